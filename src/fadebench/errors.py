@@ -1,0 +1,45 @@
+"""The errors that fadebench raises on purpose."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the mend."""
+
+
+class AmbiguityError(InputError):
+    """Input that can be read in two ways. The message names the option that settles it."""
+
+
+class PluginError(RuntimeError):
+    """A model raised, or returned something that is not one number per point."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among the valid ones."""
+    names = list(valid)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def choose(what: str, name: str, valid: Iterable[str]) -> str:
+    """Return `name` if it is one of the valid ones."""
+    names = list(valid)
+    if name not in names:
+        raise unknown(what, name, names)
+    return name
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a library of an optional extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs {module}, from the {extra!r} extra ({error}). "
+            f'In a clone of fadebench, run: pip install ".[{extra}]"'
+        ) from None

@@ -1,0 +1,1 @@
+"""Propagation formulas as pure NumPy functions. Every argument broadcasts."""

@@ -1,0 +1,72 @@
+"""The bivariate effective path length of Livieratos et al. 2019, c1 d_ITU^c2 d^c3."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fadebench.arrays import Floats, Ints
+from fadebench.errors import InputError
+from fadebench.physics import p530
+
+Table = Sequence[Sequence[float]]
+
+# The paper's Table 1: percent_time, c1, c2, c3; and its R^2.
+TABLE_1: Table = (
+    (0.001, 1.381, 0.5136, 0.15230),
+    (0.002, 1.154, 0.7017, 0.10540),
+    (0.003, 1.139, 0.7823, 0.06675),
+    (0.006, 1.165, 0.7949, 0.08788),
+    (0.01, 1.176, 0.9280, 0.00720),
+    (0.02, 1.206, 0.8342, 0.11490),
+    (0.03, 1.081, 1.0080, 0.04603),
+    (0.06, 1.296, 0.8431, 0.17980),
+    (0.1, 1.531, 0.6182, 0.34860),
+)
+TABLE_1_R2 = (0.889, 0.903, 0.906, 0.920, 0.893, 0.883, 0.861, 0.824, 0.794)
+_LEAST_FALL = 0.02
+
+
+def checked(table: Table) -> Floats:
+    """A table of coefficients as an array, refused unless it is well formed."""
+    try:
+        rows = np.array(table, dtype=float).reshape(len(table), 4)
+    except (TypeError, ValueError):
+        rows = np.empty((0, 4))
+    ordered = (np.diff(rows[:, 0]) > 0).all() and (rows[:, :2] > 0).all()
+    if not (rows.size and np.isfinite(rows).all() and ordered):
+        raise InputError(
+            "the table must have rows of percent_time, c1, c2 and c3, in rising order of "
+            "percentage and with c1 above 0. Mend it, or run the refit again."
+        )
+    return rows
+
+
+def at(rows: Floats, percent_time: Floats) -> tuple[Floats, Floats, Floats]:
+    """c1, c2 and c3, linear in ln p between the table's levels and NaN beyond them."""
+    ln_p, knots = np.log(percent_time), np.log(rows[:, 0])
+    inside = np.where((ln_p >= knots[0] - 1e-9) & (ln_p <= knots[-1] + 1e-9), 1.0, np.nan)
+    c1, c2, c3 = (inside * np.interp(ln_p, knots, column) for column in rows[:, 1:].T)
+    return c1, c2, c3
+
+
+def itu_length_km(
+    frequency_ghz: Floats, length_km: Floats, r001_mm_h: Floats, alpha: Floats
+) -> Floats:
+    """d_ITU: the effective length d r of P.530-16 at R01, the same at every level."""
+    denominator = p530.distance_denominator(frequency_ghz, length_km, r001_mm_h, alpha)
+    return length_km * p530.capped_distance_factor(denominator)
+
+
+def falling_curve(levels: Floats, at_levels: Floats, link: Ints, percent_time: Floats) -> Floats:
+    """Interpolate each link's attenuation (a row of `at_levels`) so that it falls with p.
+
+    A level that would lie below a commoner one is raised to just above it.
+    """
+    ln_p, knots = np.log(percent_time), np.log(levels)
+    tilted = np.log(at_levels) + _LEAST_FALL * knots
+    curve = np.maximum.accumulate(tilted[:, ::-1], axis=1)[:, ::-1] - _LEAST_FALL * knots
+    position = np.interp(ln_p, knots, np.arange(knots.size))
+    below = position.astype(int)
+    above = np.minimum(below + 1, knots.size - 1)
+    value = curve[link, below] + (position - below) * (curve[link, above] - curve[link, below])
+    return np.where((ln_p >= knots[0] - 1e-9) & (ln_p <= knots[-1] + 1e-9), np.exp(value), np.nan)

@@ -1,0 +1,44 @@
+"""Conversions of statistics between time bases: worst month, and rain integration time."""
+
+import numpy as np
+
+from fadebench.arrays import Floats, Number
+from fadebench.errors import InputError
+
+MINUTES_PER_YEAR = 365.25 * 24 * 60
+WORST_MONTH_RANGE = (1.9e-4, 7.8)
+_TO_ONE_MINUTE = {
+    1: (1.0, 1.0),
+    5: (0.986, 1.038),
+    10: (0.919, 1.088),
+    20: (0.680, 1.189),
+    30: (0.564, 1.288),
+}
+
+
+def annual_percent(worst_month_percent: Number) -> Floats:
+    """The percentage of an average year that matches one of the worst month (ITU-R P.841)."""
+    return 0.30 * np.power(worst_month_percent, 1.15)
+
+
+def worst_month_percent(annual: Number) -> Floats:
+    """The inverse of `annual_percent`."""
+    return np.power(annual / 0.30, 1 / 1.15)
+
+
+def one_minute_rain(rain_rate_mm_h: Number, integration_min: float) -> Floats:
+    """R(p) for 1-minute integration from R(p) for a longer one. Unconfirmed.
+
+    The law holds for distributions, not for time series. Between the tabulated
+    times (1, 5, 10, 20 and 30 minutes) its two coefficients are linear in time.
+    """
+    if not 1 <= integration_min <= 30:
+        raise InputError(
+            f"Rain integrated over {integration_min:g} minutes cannot be converted: the law "
+            "covers 1 to 30 minutes. Leave out --convert-rain."
+        )
+    a, b = (
+        np.interp(integration_min, list(_TO_ONE_MINUTE), column)
+        for column in zip(*_TO_ONE_MINUTE.values(), strict=True)
+    )
+    return a * np.power(rain_rate_mm_h, b)
