@@ -1,0 +1,257 @@
+"""Joining the parts of one or more tables into a validated databank."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.databank import schema
+from fadebench.databank.bank import Databank
+from fadebench.databank.problems import BadRowsError, Problem, bad_row_count
+from fadebench.errors import InputError
+from fadebench.phrases import count, some
+
+DEEP_FADE_DB = 100.0
+HEAVY_RAIN_MM_H = 500.0
+
+
+@dataclass(eq=False)
+class Part:
+    """Rows of one table under databank column names, with their numbers in the user's file.
+
+    Numbers are floats and text is categorical. `details` names the user's own
+    columns that describe a link rather than one of its levels.
+    """
+
+    origin: str
+    frame: pd.DataFrame
+    row_numbers: Ints
+    headers: dict[str, str] = field(default_factory=dict)
+    details: tuple[str, ...] = ()
+
+
+class _Joined:
+    """All parts as one table, and the faults found in it."""
+
+    def __init__(self, parts: list[Part], problems: list[Problem]) -> None:
+        self.parts, self.problems = parts, list(problems)
+        frames = [part.frame for part in parts]
+        self.frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+        self.part = np.repeat(np.arange(len(parts), dtype=np.int16), [len(f) for f in frames])
+        self.row_numbers = np.concatenate([part.row_numbers for part in parts])
+        self.link, self.ids = _sorted_codes(self.frame.link_id)
+        self.bad: Bools = np.zeros(len(self.frame), bool)
+        for problem in problems:
+            self._mark(problem)
+
+    def _mark(self, problem: Problem) -> None:
+        same = [i for i, part in enumerate(self.parts) if part.origin == problem.origin]
+        self.bad |= np.isin(self.part, same) & np.isin(self.row_numbers, problem.rows)
+
+    def report(self, rows: Ints, name: str, cause: str, mend: str) -> None:
+        """Record a fault in some rows, naming their links."""
+        for index in np.unique(self.part[rows]):
+            part, own = self.parts[index], rows[self.part[rows] == index]
+            links = some(map(repr, self.ids[np.unique(self.link[own])]), most=3)
+            header = part.headers.get(name, name)
+            fault = f"{cause} (link {links})"
+            self.problems.append(Problem(part.origin, self.row_numbers[own], header, fault, mend))
+        self.bad[rows] = True
+
+    def codes(self, name: str) -> tuple[Floats, Any]:
+        """A column as floats that are equal where its values are, and the values behind codes."""
+        values = self.frame[name]
+        if values.dtype.kind == "f":
+            return values.to_numpy(), None
+        codes, labels = pd.factorize(values)
+        return np.where(codes < 0, np.nan, codes), np.asarray(labels, dtype=object)
+
+
+def _sorted_codes(text: pd.Series) -> tuple[Ints, pd.Index]:
+    categorical = text.astype("category").array
+    codes, labels = categorical.codes.astype(np.int32), categorical.categories
+    if labels.is_monotonic_increasing:
+        return codes, labels
+    order = labels.argsort()
+    return np.append(np.argsort(order), -1).astype(np.int32)[codes], labels[order]
+
+
+def _decode(values: Floats, labels: Any) -> Any:
+    if labels is None:
+        return values
+    return np.append(labels, None)[np.where(np.isnan(values), -1, values).astype(int)]
+
+
+def _one_per_group(values: Floats, group: Ints, size: int) -> tuple[Floats, Bools]:
+    """A known value of each group, and the groups whose known values disagree."""
+    known = ~np.isnan(values)
+    if not known.all():
+        values, group = values[known], group[known]
+    result = np.full(size, np.nan)
+    result[group] = values
+    chosen = result[group]
+    unequal = np.flatnonzero(values != chosen)
+    far = np.abs(values[unequal] - chosen[unequal]) > 1e-9 * np.abs(chosen[unequal])
+    clash = np.zeros(size, bool)
+    clash[group[unequal[far]]] = True
+    return result, clash
+
+
+def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
+    details = dict.fromkeys(name for part in joined.parts for name in part.details)
+    names = [n for n in (*schema.LINK_NUMBERS, *schema.LINK_TEXTS) if n in joined.frame]
+    good = slice(None) if not joined.bad.any() else ~joined.bad
+    link, size = joined.link[good], len(joined.ids)
+    table: dict[str, Any] = {"link_id": joined.ids}
+    for name in (*names, *details):
+        values, labels = joined.codes(name)
+        per_link, clash = _one_per_group(values[good], link, size)
+        table[name] = _decode(per_link, labels)
+        if clash.any():
+            joined.report(
+                np.flatnonzero(clash[joined.link] & (joined.link >= 0)),
+                name,
+                f"{name} changes between the rows of one link",
+                "A link_id stands for one path, frequency, polarization and period: "
+                "give each its own.",
+            )
+    for name in required:
+        lacking = np.isnan(table[name]) if name in table else np.ones(size, bool)
+        if lacking.any():
+            joined.report(
+                np.flatnonzero(lacking[joined.link] & ~joined.bad),
+                name,
+                f"no readable row gives the link's {name}",
+                f"Fill it in, check the link's spelling, or give --constant {name}=VALUE.",
+            )
+    return pd.DataFrame(table)
+
+
+def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, int]:
+    """One row per link and level, and how many rows repeated another table's."""
+    frame = joined.frame.drop(columns=link_columns)
+    for name in ("percent_time", *schema.MEASURES, "censored"):
+        if name not in frame:
+            frame[name] = np.nan
+    level, levels = pd.factorize(frame.percent_time.to_numpy(), sort=True)
+    key = joined.link.astype(np.int64) * len(levels) + level
+    rows = np.flatnonzero(~joined.bad & (level >= 0))
+    if rows.size < len(frame) or (key[1:] <= key[:-1]).any():
+        rows = rows[np.argsort(key[rows], kind="stable")]
+        frame, key = frame.take(rows), key[rows]
+    first = np.r_[True, key[1:] != key[:-1]][: key.size]
+    link, repeats = joined.link[rows], 0
+    if not first.all():
+        group = np.cumsum(first) - 1
+        repeats = _check_repeats(joined, rows, group)
+        frame = frame.groupby(group).first()
+        link = link[first][~np.isin(np.arange(len(frame)), group[joined.bad[rows]])]
+        frame = frame.drop(index=np.unique(group[joined.bad[rows]]))
+    frame = frame.reset_index(drop=True)
+    frame["censored"] = (frame.censored == 1) & frame.attenuation_db.notna()
+    frame.insert(0, "link", link)
+    leading = ["link", *schema.ROW_COLUMNS]
+    return frame[leading + [name for name in frame if name not in leading]], repeats
+
+
+def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:
+    """Rows of one link and level may complete each other, or repeat another table exactly."""
+    size, repeated = int(group[-1]) + 1, np.zeros(rows.size, bool)
+    for name in ("censored", *schema.MEASURES):
+        if name not in joined.frame:
+            continue
+        values = joined.frame[name].to_numpy()[rows]
+        _, clash = _one_per_group(values, group, size)
+        known = np.flatnonzero(~np.isnan(values))
+        again = group[known][1:] == group[known][:-1]
+        if name != "censored":
+            repeated[known[1:][again]] = True
+            part = joined.part[rows[known]]
+            clash[group[known][1:][again & (part[1:] == part[:-1])]] = True
+        faulty = rows[clash[group] & ~joined.bad[rows]]
+        joined.report(
+            faulty,
+            "percent_time",
+            "duplicate rows for one link and percentage",
+            "Keep one, or give another period or channel its own link_id.",
+        )
+    return int((repeated & ~joined.bad[rows]).sum())
+
+
+def _finish(links: pd.DataFrame, rows: pd.DataFrame, keep: Bools) -> Databank:
+    if not keep.all():
+        links = links[keep].reset_index(drop=True)
+        rows = rows.assign(link=(np.cumsum(keep) - 1).astype(np.int32)[rows.link])
+    link = rows.link.to_numpy()
+    for name in rows.columns[1 + len(schema.ROW_COLUMNS) :]:
+        values = rows[name] if rows[name].dtype.kind == "f" else rows[name].astype(object)
+        codes, labels = pd.factorize(values)
+        per_link = np.full(len(links), -1)
+        per_link[link] = codes
+        if (per_link[link] == codes).all():
+            links[name] = pd.Series(labels).reindex(per_link).to_numpy()
+            rows = rows.drop(columns=name)
+        else:
+            rows[name] = values
+    for name, default in (("site", links.link_id), ("kind", "measured")):
+        links[name] = links[name].where(links[name].notna(), default) if name in links else default
+    if "longitude_deg" in links:
+        east = links.longitude_deg
+        links["longitude_deg"] = east.where(east <= 180, east - 360)
+    empty = [name for name in links if links[name].isna().all()]
+    return Databank(links.drop(columns=empty), rows)
+
+
+def oddities(bank: Databank) -> list[str]:
+    """Warnings about values that are possible but unlikely, naming the links."""
+    found = []
+
+    def warn(links: Ints, what: str) -> None:
+        if links.size:
+            names = bank.links.link_id.take(np.unique(links))
+            found.append(f"Warning: {what} on {count(len(names), 'link')}: {some(names)}.")
+
+    measured = ~bank.rows.censored.to_numpy()
+    for word, curves, limit, unit in (
+        ("rain rate", bank.curves("rain_rate_mm_h"), HEAVY_RAIN_MM_H, "mm/h"),
+        ("attenuation", bank.curves("attenuation_db", measured), DEEP_FADE_DB, "dB"),
+    ):
+        rises = (curves.link[1:] == curves.link[:-1]) & (curves.value[1:] > curves.value[:-1])
+        warn(curves.link[1:][rises], f"the {word} rises with the percentage of time")
+        warn(curves.link[curves.value > limit], f"the {word} is over {limit:g} {unit}")
+    return found
+
+
+def assemble(
+    parts: list[Part],
+    problems: list[Problem],
+    *,
+    skip_bad_rows: bool = False,
+    required: tuple[str, ...] = schema.LINK_REQUIRED,
+    need_levels: bool = True,
+) -> Databank:
+    """Join tables by link and level. `problems` are the faults already found in their cells."""
+    joined = _Joined(parts, problems)
+    links = _link_table(joined, required)
+    rows, repeats = _row_table(joined, links.columns)
+    if joined.problems and not skip_bad_rows:
+        raise BadRowsError(joined.problems)
+    readable = np.bincount(joined.link[~joined.bad], minlength=len(links)) > 0
+    keep = np.bincount(rows.link, minlength=len(links)) > 0 if need_levels else readable
+    if not keep.any():
+        if joined.problems:
+            raise BadRowsError(joined.problems, can_skip=False)
+        origins = some(dict.fromkeys(part.origin for part in parts))
+        raise InputError(f"{origins}: there is no row of data below the header. Add some.")
+    bank = _finish(links, rows, keep)
+    skipped = bad_row_count(joined.problems)
+    notes = [f"Skipped {count(skipped, 'bad row')}."] if skipped else []
+    notes += [f"Skipped: {problem}" for problem in joined.problems]
+    if repeats:
+        notes.append(f"{count(repeats, 'row')} repeated another table's values and count once.")
+    if (readable & ~keep).any():
+        idle = links.link_id[readable & ~keep]
+        notes.append(f"Left out {count(len(idle), 'link')} with no measurement: {some(idle)}.")
+    return Databank(bank.links, bank.rows, notes=(*notes, *oddities(bank)), skipped_rows=skipped)

@@ -1,0 +1,47 @@
+"""The facts about a databank that must stand next to any result from it."""
+
+import pandas as pd
+
+from fadebench.arrays import Bools
+from fadebench.databank.bank import Databank
+
+SHORT_DAYS = 0.9 * 365.25  # A year of records has some downtime.
+_KIND_FLAGS = {
+    "pooled": "Pooled data: {} join several links each and share storms, so intervals are "
+    "optimistic.",
+    "transformed": "Transformed data: {} were computed from other links by a model, not measured.",
+    "simulated": "Simulated data: {} are not measurements.",
+}
+
+
+def _span(values: pd.Series) -> str:
+    low, high = (f"{value:.3g}" for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def data_flags(bank: Databank, links: Bools | None = None, *, rain: bool = True) -> list[str]:
+    """Flags for data that is not measured, is short of a year, or has slow rain sensors."""
+    table = bank.links if links is None or links.all() else bank.links[links]
+
+    def share(number: int) -> str:
+        return f"{number:,} of {len(table):,} records"
+
+    kinds = table.kind.value_counts()
+    flags = [text.format(share(kinds[kind])) for kind, text in _KIND_FLAGS.items() if kind in kinds]
+    # A pool adds up many links' days, but has seen no more weather than `period_days`.
+    days = (
+        table.reindex(columns=["duration_days", "period_days"]).select_dtypes("number").min(axis=1)
+    )
+    if len(short := days[days < SHORT_DAYS]):
+        flags.append(
+            f"Short records: {share(len(short))} cover {_span(short)} days; these are not annual "
+            "statistics."
+        )
+    if rain and "rain_integration_min" in table:
+        slow = table.rain_integration_min[table.rain_integration_min > 1]
+        if len(slow):
+            flags.append(
+                f"Rain is integrated over {_span(slow)} minutes on {share(len(slow))}; "
+                "most models expect 1."
+            )
+    return flags

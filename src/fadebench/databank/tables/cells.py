@@ -1,0 +1,218 @@
+"""Turning columns of cells into numbers and text."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fadebench.arrays import Bools, Floats
+from fadebench.databank.tables.vocabulary import Quantity, fold
+
+_MISSING_WORDS = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+}
+_MISSING_NUMBERS = (-999.0, -9999.0)
+_CELL = re.compile(
+    r"(>=?|≥)?\s*([-+]?(?:\d(?:[\d.,]|[ '’]\d{3})*|[.,]\d+))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE
+)
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?")
+_ESCAPED = re.compile(r"'+[=+\-@\t\r]")
+_AS_TEXT = re.compile(r'="(.*)"')
+
+
+def _grouped(mark: str, decimal: str) -> str:
+    return rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{decimal}]\d+)?"
+
+
+class Markers(NamedTuple):
+    """The words and numbers that stand for an empty cell."""
+
+    words: frozenset[str]
+    numbers: tuple[float, ...]
+
+    @classmethod
+    def including(cls, extra: Iterable[str | float]) -> "Markers":
+        """The usual markers and a user's own."""
+        words = {str(marker).strip().lower() for marker in extra}
+        numbers = [float(w.replace(",", ".")) for w in words if _PLAIN_NUMBER.fullmatch(w)]
+        return cls(frozenset(words | _MISSING_WORDS), (*_MISSING_NUMBERS, *numbers))
+
+    def found_in(self, values: Floats) -> Bools:
+        """Where the values are markers, even after storage in single precision."""
+        found = np.zeros(values.shape, bool)
+        if values.size:
+            low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+            for marker in self.numbers:
+                slack = 1e-6 * abs(marker)
+                if low - slack <= marker <= high + slack:
+                    found |= np.abs(values - marker) <= slack
+        return found
+
+
+class Numbers(NamedTuple):
+    """A column's values. The masks are None where no cell needed a closer look."""
+
+    values: Floats
+    bad: Bools | None = None
+    own_unit: Bools | None = None
+    lower_bound: Bools | None = None
+
+
+def is_text(column: Any) -> bool:
+    """Whether Arrow holds the column as plain strings."""
+    return pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+
+
+def as_floats(column: Any) -> Floats | None:
+    """A column of plain numbers as floats, or None if some cell needs a closer look."""
+    if pa.types.is_dictionary(column.type) or pa.types.is_temporal(column.type):
+        return None
+    try:
+        if pa.types.is_float32(column.type):  # By the shortest decimal, so that 0.01 stays 0.01.
+            distinct = _encoded(column)
+            exact = distinct.dictionary.cast(pa.string()).cast(pa.float64())
+            column = exact.take(distinct.indices)
+        return pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def decimal_mark(columns: Sequence[Any]) -> str | None:
+    """The decimal mark that these columns of text show; None if they show both or neither."""
+
+    def shows(mark: str, other: str) -> bool:
+        def decimal(column: Any) -> Any:
+            grouped = pc.match_substring_regex(column, rf"^\D*{_grouped(mark, other)}\D*$")
+            used = pc.match_substring_regex(column, rf"^\W*[\d{other} ]*[{mark}]\d")
+            return pc.and_not(used, grouped)
+
+        return any(pc.any(decimal(column)).as_py() for column in columns)
+
+    comma, dot = shows(",", "."), shows(".", ",")
+    return None if comma == dot else "," if comma else "."
+
+
+def _number(digits: str, decimal: str | None) -> float:
+    """Raises ValueError for what is no number, and for '1,234' when the mark is unknown."""
+    digits = re.sub("[ '’]", "", digits)
+    for mark, other in (",.", ".,"):
+        if re.fullmatch(f"[-+]?{_grouped(mark, other)}", digits):
+            if other in digits or digits.count(mark) > 1 or decimal == other:
+                return float(digits.replace(mark, "").replace(",", "."))
+            if mark == "," and decimal is None:
+                raise ValueError(digits)
+    return float(digits.replace(",", "."))
+
+
+def _encoded(column: Any) -> Any:
+    if isinstance(column, pa.ChunkedArray):
+        return pc.dictionary_encode(column).combine_chunks()
+    return pc.dictionary_encode(column)
+
+
+def _distinct(column: Any) -> tuple[Any, Any]:
+    """A column's distinct cells as text, and the index of each row's (-1 where null)."""
+    if pa.types.is_null(column.type):
+        column = column.cast(pa.string())
+    encoded = _encoded(column)
+    index = pc.fill_null(encoded.indices.cast(pa.int32()), -1).to_numpy()
+    try:
+        return encoded.dictionary.cast(pa.string()), index
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return pa.array([str(cell) for cell in encoded.dictionary.to_pylist()], pa.string()), index
+
+
+def _unwrapped(cell: str) -> str:
+    wrapped = _AS_TEXT.fullmatch(cell)
+    return wrapped[1] if wrapped else cell
+
+
+def numbers(
+    column: Any,
+    quantity: Quantity,
+    markers: Markers,
+    decimal: str | None,
+    word: Callable[[str], float | None] = lambda _: None,
+) -> Numbers:
+    """Parse every distinct cell once. A cell that carries its own unit is converted."""
+
+    def parse(cell: str | None) -> tuple[float, bool, bool, bool]:
+        text = unicodedata.normalize("NFKC", cell or "").replace("\u200b", "").strip()
+        text = _unwrapped(text).removeprefix("'")
+        if text.lower() in markers.words:
+            return np.nan, False, False, False
+        if (named := word(text)) is not None:
+            return named, False, True, False
+        match = _CELL.fullmatch(re.sub("[−–]", "-", text))
+        if match is None or (match[4] and fold(match[4]) not in quantity.units):
+            return np.nan, True, False, False
+        try:
+            value = _number(match[2], decimal) * 10.0 ** int((match[3] or "e0")[1:])
+            value = float(f"{value:.15g}") if match[3] else value
+        except (ValueError, OverflowError):
+            return np.nan, True, False, False
+        if match[4] and value not in markers.numbers:
+            return (
+                float(quantity.unit(match[4]).convert(np.array(value))),
+                False,
+                True,
+                bool(match[1]),
+            )
+        return value, False, False, bool(match[1])
+
+    distinct, index = _distinct(column)
+    parsed = np.array([parse(cell) for cell in (*distinct.to_pylist(), None)])
+    bad, own_unit, lower_bound = (parsed[:, at].astype(bool)[index] for at in (1, 2, 3))
+    return Numbers(parsed[:, 0][index], bad, own_unit, lower_bound)
+
+
+def texts(column: Any, form: str, markers: Markers | None = None) -> pd.Categorical:
+    """A column as trimmed text. Without `markers`, only an empty cell is missing."""
+    distinct, index = _distinct(column)
+    if form != "native":
+        distinct = pc.utf8_trim(pc.utf8_trim_whitespace(distinct), "\ufeff\u200b")
+        if not pc.all(pc.string_is_ascii(distinct)).as_py():
+            composed = [c and unicodedata.normalize("NFC", c) for c in distinct.to_pylist()]
+            distinct = pa.array(composed, pa.string())
+    if form == "text" and pc.any(pc.match_substring_regex(distinct, "^['=]")).as_py():
+        cells = [c[1:] if _ESCAPED.match(c) else _unwrapped(c) for c in distinct.to_pylist()]
+        distinct = pa.array(cells, pa.string())
+    absent = sorted(markers.words) if markers and form != "native" else [""]
+    empty = pc.is_in(pc.utf8_lower(distinct), pa.array(absent))
+    merged = pc.dictionary_encode(pc.if_else(empty, pa.scalar(None, pa.string()), distinct))
+    codes = np.append(pc.fill_null(merged.indices, -1).to_numpy(), -1).astype(np.int32)[index]
+    return pd.Categorical.from_codes(codes, pd.Index(merged.dictionary.to_pandas()), validate=False)
+
+
+def own_column(column: Any, form: str, markers: Markers, decimal: str | None) -> Any:
+    """A column of the user's own: numbers if every cell is one, else text as typed."""
+    if pa.types.is_floating(column.type):
+        return as_floats(column)
+    labels = texts(column, form, markers)
+    names = pa.array(labels.categories, pa.string())
+    identifier = pc.match_substring_regex(names, r"^0\d|\d{16}$|[A-DF-Za-df-z>]|^\+")
+    if form == "native" or pc.any(pc.and_not(identifier, pc.match_substring(names, "."))).as_py():
+        return labels
+    parsed = numbers(names, Quantity("", ""), markers, decimal)
+    if np.any(parsed.bad) or np.any(parsed.lower_bound):
+        return labels
+    return np.append(np.where(markers.found_in(parsed.values), np.nan, parsed.values), np.nan)[
+        labels.codes
+    ]
