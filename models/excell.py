@@ -1,0 +1,52 @@
+"""An exponential rain-cell model after the description of SC EXCELL."""
+
+import numpy as np
+
+import fadebench
+from fadebench.arrays import Floats
+from fadebench.physics import rain_cells
+from fadebench.physics.curves import Curves
+
+
+@fadebench.model(
+    "excell",
+    reference="The EXCELL cell, after the description of SC EXCELL by Luini et al., section VI",
+    evidence="unconfirmed: not checked against SC EXCELL's published numbers",
+    bounds={
+        "stratiform_size": (0.05, 20),
+        "convective_size": (0.05, 20),
+        "threshold_mm_h": (5, 50),
+        "plateau_mm_h": (0, 5),
+    },
+)
+def excell(
+    points: fadebench.Points,
+    *,
+    stratiform_size: float = 1.0,
+    convective_size: float = 1.0,
+    threshold_mm_h: float = 10.0,
+    plateau_mm_h: float = 0.0,
+) -> Floats:
+    """Exponential rain cells, as many as reproduce the link's rain curve. Not SC EXCELL.
+
+    Cells that peak below `threshold_mm_h` are stratiform; each kind's radius is the
+    EXCELL mean times its size. Cells stand in uniform rain of `plateau_mm_h`, whose
+    specific attenuation adds to theirs. The defaults are the plain EXCELL cell.
+    """
+
+    def above_plateau(rain: Floats, alpha: Floats) -> Floats:
+        return np.maximum(rain**alpha - plateau_mm_h**alpha, 0) ** (1 / alpha)
+
+    links, rain, alpha = points.links, points.rain_rate_mm_h, points.alpha
+    whole = links.rain_curves
+    cell_rain = above_plateau(whole.value, links.alpha[whole.link])
+    top_mm_h, power = rain_cells.fit_rain(
+        Curves(whole.count, whole.link, whole.percent_time, cell_rain)
+    )
+    excess = above_plateau(rain, alpha)
+    sizes = rain_cells.Sizes(stratiform_size, convective_size, threshold_mm_h)
+    factor = rain_cells.path_factor(
+        excess, points.spread(top_mm_h), points.spread(power), alpha, points.length_km, sizes
+    )
+    cells = np.where(excess == 0, 0.0, excess**alpha * factor)
+    return points.k * points.length_km * (np.minimum(rain, plateau_mm_h) ** alpha + cells)

@@ -1,0 +1,1 @@
+"""Answers for one link or many: predictions, margins, ranges and transformations."""

@@ -1,0 +1,1 @@
+"""Models: how they are declared, found, run and given other coefficients."""

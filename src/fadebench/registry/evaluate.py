@@ -1,0 +1,87 @@
+"""Running models on points, and explaining the points that they do not predict."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.databank.points import Points, inputs_read
+from fadebench.errors import PluginError
+from fadebench.progress import track
+from fadebench.registry.model import Model
+
+SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
+DRY = "the rain rate is 0"
+OUTSIDE = "outside its range"
+DECLINED = "no finite positive value"
+_LACKING = {
+    "r001_mm_h": "no R01, nor a rain curve to derive it",
+    "rain_rate_mm_h": "no rain rate at this percentage",
+    "weibull_scale_mm_h": SHORT_CURVE,
+    "weibull_shape": SHORT_CURVE,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A model's attenuation in dB, NaN where it is not finite and positive.
+
+    `gaps` gives the points without a prediction by reason. `inputs` are the
+    names that the model read.
+    """
+
+    model: Model
+    attenuation_db: Floats
+    gaps: dict[str, Ints]
+    inputs: frozenset[str]
+
+    @property
+    def declined(self) -> Ints:
+        """The points left unpredicted although every input that the model read was there."""
+        return np.concatenate([self.gaps.get(why, np.empty(0, int)) for why in (OUTSIDE, DECLINED)])
+
+
+def _gaps(model: Model, points: Points, missing: Bools, read: frozenset[str]) -> dict[str, Ints]:
+    gaps: dict[str, Ints] = {}
+
+    def blame(reason: str, where: Bools) -> None:
+        if (found := missing & where).any():
+            gaps[reason] = np.union1d(gaps.get(reason, np.empty(0, int)), np.flatnonzero(found))
+            missing[found] = False
+
+    for name in sorted(read - {"rain_curves"}):
+        if points[name].dtype.kind == "f":
+            blame(_LACKING.get(name, f"no {name}"), np.isnan(points[name]))
+        if name in ("rain_rate_mm_h", "r001_mm_h"):
+            blame(DRY, points[name] == 0)
+    if "rain_curves" in read:
+        blame(SHORT_CURVE, np.isnan(points.weibull_shape))
+    blame(OUTSIDE, model.outside(points))
+    blame(DECLINED, np.ones_like(missing))
+    return gaps
+
+
+def evaluate(model: Model, points: Points) -> Prediction:
+    """Run one model. Raises PluginError if it fails."""
+    inputs_read(points).clear()
+    values = model(points)
+    read = frozenset(inputs_read(points))
+    missing = ~((values > 0) & (values < np.inf))
+    if not missing.any():
+        return Prediction(model, values, {}, read)
+    values = np.where(missing, np.nan, values)
+    return Prediction(model, values, _gaps(model, points, missing, read), read)
+
+
+def evaluate_all(
+    models: Iterable[Model], points: Points
+) -> tuple[list[Prediction], dict[str, str]]:
+    """Run every model; those that fail are returned by name, with the cause."""
+    predictions, failures = [], {}
+    for model in track(list(models), "Predicting"):
+        try:
+            predictions.append(evaluate(model, points))
+        except PluginError as error:
+            failures[model.name] = str(error)
+    return predictions, failures

@@ -1,0 +1,170 @@
+"""A prediction model, and the decorator that declares one."""
+
+import importlib
+import inspect
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from traceback import extract_tb
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats
+from fadebench.errors import InputError, PluginError, choose
+
+if TYPE_CHECKING:
+    from fadebench.databank.points import Points
+    from fadebench.registry.coefficients import Training
+
+_NAME = re.compile(r"[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?")
+_RANGED = ("frequency_ghz", "length_km", "percent_time", "rain_rate_mm_h", "r001_mm_h")
+_declared: ContextVar[list["Model"] | None] = ContextVar("declared_models", default=None)
+
+
+def check_name(name: object) -> None:
+    """Refuse a name that could not be given to --models."""
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name a model. Give text without commas, as in "
+            '@fadebench.model("my-model").'
+        )
+
+
+def describe_error(error: BaseException) -> str:
+    """An exception in a plugin, with the line of the plugin where it arose."""
+    ours = ("<", str(Path(__file__).parent), str(Path(importlib.__file__).parent))
+    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
+    place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A model function with what is known about it. Make one with `@fadebench.model`."""
+
+    name: str
+    function: Callable[..., Any]
+    aliases: tuple[str, ...] = ()
+    reference: str = ""
+    evidence: str = ""
+    fitted_on: str = ""
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    training: "Training | None" = None
+
+    @property
+    def summary(self) -> str:
+        """The first paragraph of the function's docstring."""
+        return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every keyword argument and its current value."""
+        arguments = list(inspect.signature(self.function).parameters.values())[1:]
+        return {a.name: a.default for a in arguments if a.default is not a.empty} | {
+            **self.settings
+        }
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """The numeric keyword arguments: those that can be refitted."""
+        return {
+            name: float(value)
+            for name, value in self.parameters.items()
+            if isinstance(value, Real) and not isinstance(value, bool)
+        }
+
+    def with_settings(self, **settings: Any) -> "Model":
+        """The same model with some keyword arguments set."""
+        for name, value in settings.items():
+            choose(f"setting of {self.name}", name, self.parameters)
+            if name in self.coefficients and not (isinstance(value, Real) and math.isfinite(value)):
+                raise InputError(f"{self.name}: {name} must be a finite number, not {value!r}.")
+            if isinstance(self.parameters[name], bool) and not isinstance(value, bool):
+                raise InputError(f"{self.name}: {name} must be true or false, not {value!r}.")
+        return replace(self, settings={**self.settings, **settings})
+
+    def __call__(self, points: "Points", **settings: Any) -> Floats:
+        """Attenuation in dB at each point. Raises PluginError if the function misbehaves."""
+        try:
+            with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
+                result = self.function(points, **{**self.settings, **settings})
+                values = np.asanyarray(result)
+        except InputError as error:
+            if self.settings:
+                raise InputError(f"{self.name}: {error}") from None
+            raise PluginError(f"{self.name} raised {describe_error(error)}") from error
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"{self.name} raised {describe_error(error)}") from error
+        if values.dtype.kind not in "fiu" or values.shape != (len(points),):
+            got = "None" if result is None else f"{values.dtype} of shape {values.shape}"
+            raise PluginError(
+                f"{self.name} returned {got}. It must return one real number per point, "
+                f"of shape ({len(points)},)."
+            )
+        return np.asarray(np.ma.filled(values.astype(float, copy=False), np.nan))
+
+    def outside(self, points: "Points") -> Bools:
+        """Where the points lie outside the model's stated ranges."""
+        result = np.zeros(len(points), bool)
+        for name, (low, high) in self.ranges.items():
+            result |= (points[name] < low) | (points[name] > high)
+        return result
+
+
+def model(
+    name: str,
+    *,
+    reference: str = "",
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    evidence: str = "",
+    fitted_on: str = "",
+    aliases: Sequence[str] = (),
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+) -> Callable[[Callable[..., Any]], Model]:
+    """Declare a function of `points` that returns attenuation in dB as a model.
+
+    `ranges` gives (low, high) for inputs, where the model is stated to hold.
+    `bounds` gives (low, high) for coefficients, within which a refit must stay.
+    """
+    aliases = (aliases,) if isinstance(aliases, str) else tuple(aliases)
+    for each in (name, *aliases):
+        check_name(each)
+
+    def spans(given: Mapping[str, Any], what: str, valid: Any) -> dict[str, tuple[float, float]]:
+        found = {choose(what, key, valid): (float(a), float(b)) for key, (a, b) in given.items()}
+        if not all(low < high for low, high in found.values()):
+            raise InputError(f"{name}: give each {what} as (low, high), with low below high.")
+        return found
+
+    def declare(function: Callable[..., Any]) -> Model:
+        declared = Model(name, function, aliases, reference, evidence, fitted_on)
+        declared = replace(
+            declared,
+            ranges=spans(ranges or {}, "range", _RANGED),
+            bounds=spans(bounds or {}, "bounded coefficient", declared.coefficients),
+        )
+        if (collected := _declared.get()) is not None:
+            collected.append(declared)
+        return declared
+
+    return declare
+
+
+@contextmanager
+def collecting() -> Iterator[list[Model]]:
+    """Gather the models that are declared within the block."""
+    found: list[Model] = []
+    token = _declared.set(found)
+    try:
+        yield found
+    finally:
+        _declared.reset(token)

@@ -1,0 +1,1 @@
+"""Scores, their uncertainty, rankings and the accuracy gate."""

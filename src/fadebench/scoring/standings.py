@@ -1,0 +1,68 @@
+"""The rules that turn predictions into a ranking."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Bools, Ints
+from fadebench.registry.evaluate import Prediction
+from fadebench.scoring.sample import Sample
+from fadebench.scoring.scores import Scores
+
+MIN_COVERAGE = 0.9
+DECLINED_V = float(np.log(10))
+
+
+def coverage(prediction: Prediction) -> float:
+    """The share of the points that have a prediction."""
+    return 1 - sum(at.size for at in prediction.gaps.values()) / prediction.attenuation_db.size
+
+
+def is_ranked(prediction: Prediction) -> bool:
+    """Whether a model predicts enough points to be compared."""
+    return coverage(prediction) >= MIN_COVERAGE - 1e-12
+
+
+def common_points(ranked: Sequence[Prediction], size: int) -> Bools:
+    """The points that every ranked model predicts."""
+    common = np.ones(size, bool)
+    for prediction in ranked:
+        for at in prediction.gaps.values():
+            common[at] = False
+    return common
+
+
+def _charged(prediction: Prediction, ranked: Sequence[Prediction]) -> Ints:
+    """The points that a model declined and another ranked model predicted."""
+    at = prediction.declined
+    return at[np.logical_or.reduce([~np.isnan(other.attenuation_db[at]) for other in ranked])]
+
+
+def standings(
+    sample: Sample,
+    ranked: Sequence[Prediction],
+    common: Ints,
+    seed: int,
+    within: Bools | None = None,
+) -> tuple[pd.DataFrame, Scores]:
+    """Models in order, scored on the common points.
+
+    Common points alone would reward a model for declining its worst ones. So the
+    order goes by `rank_score`: rho_V with each declined point charged as a tenfold
+    error. For a model that declines nothing, that is its rho_V.
+    """
+    scores = Scores(sample, {p.model.name: p.attenuation_db for p in ranked}, common, seed)
+    charged = [_charged(prediction, ranked) for prediction in ranked]
+    charged = [at if within is None else at[within[at]] for at in charged]
+    share = np.array([sample.weight[at].sum() for at in charged])
+    share /= share + scores.weight.sum()
+    rank_score = np.sqrt((1 - share) * scores.rho_v**2 + share * DECLINED_V**2)
+    key = pd.Series(rank_score).round(12)
+    leader = int(key.idxmin())
+    table = scores.overall(leader)
+    table.insert(1, "rank", key.rank(method="min").astype("Int64"))
+    tied = (table.difference_low <= 0) & (table.difference_high >= 0)
+    table["tied_with_leader"] = tied.astype("boolean").mask(table.difference_low.isna())
+    table = table.assign(declined=[at.size for at in charged], rank_score=rank_score)
+    return table.sort_values("rank", kind="stable").reset_index(drop=True), scores
