@@ -1,0 +1,70 @@
+"""Finding a campaign's files, and carrying on past the broken ones."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from fadebench.databank.tables.decoding import first_bytes
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.files import PathLike
+
+T = TypeVar("T")
+Files = PathLike | Sequence[PathLike]
+_ENDINGS = (
+    ".nc",
+    ".nc4",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".log",
+    ".gz",
+    ".parquet",
+    ".xlsx",
+    ".xls",
+)
+
+
+def expand(files: Files) -> list[Path]:
+    """Files from names, folders and patterns, each once."""
+    paths: list[Path] = []
+    for given in [files] if isinstance(files, str | os.PathLike) else files:
+        path = Path(given)
+        if path.is_dir():
+            found = [p for p in path.rglob("*") if p.suffix.lower() in _ENDINGS and p.is_file()]
+            found = [p for p in found if not any(x[0] == "." for x in p.relative_to(path).parts)]
+        else:
+            found = [path] if path.exists() else list(map(Path, glob.glob(str(path))))  # noqa: PTH207
+        if not found:
+            raise InputError(f"{given}: no such file, nor a folder of data files. Check the name.")
+        paths += sorted(found)
+    if not paths:
+        raise InputError("No file was given.")
+    return list(dict.fromkeys(paths))
+
+
+def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[str]) -> list[T]:
+    """Read every file. Broken ones are added to `broken`, unless none is left."""
+    results, errors = [], []
+    for path in paths:
+        try:
+            results.append(read(path))
+        except AmbiguityError:
+            raise
+        except InputError as error:
+            errors.append(error)
+    if errors and not results:
+        raise errors[0]
+    broken += map(str, errors)
+    return results
+
+
+def source_id(paths: Iterable[Path]) -> str:
+    """A short fingerprint of the measurements, from each file's size and first megabyte."""
+    marks = (
+        hashlib.sha256(b"%d" % p.stat().st_size + first_bytes(p, 1 << 20)).digest() for p in paths
+    )
+    return hashlib.sha256(b"".join(sorted(marks))).hexdigest()[:16]

@@ -1,0 +1,69 @@
+"""Safe, lazy access to NetCDF files."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fadebench.arrays import Ints
+from fadebench.errors import InputError, import_extra
+
+# The HDF5 library is not thread-safe, not even for opening and closing.
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """An undecoded dataset that loads nothing until it is asked."""
+    xarray = import_extra("xarray", "campaign")
+    import_extra("netCDF4", "campaign")
+    try:
+        with (
+            _LOCK,
+            xarray.open_dataset(
+                path, engine="netcdf4", decode_cf=False, cache=False, create_default_indexes=False
+            ) as dataset,
+        ):
+            yield dataset
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, KeyError, IndexError) as error:
+        raise InputError(
+            f"{path} is not a readable NetCDF file ({error}). It may be cut off: copy it again."
+        ) from None
+
+
+def decoded(variable: Any, values: Any = None) -> Any:
+    """A variable's values, or some that were picked from it, with scales and fill values applied."""
+    xarray = import_extra("xarray", "campaign")
+    values = np.asarray(variable.values if values is None else values)
+    if (
+        values.dtype.kind == "S"
+        and values.dtype.itemsize == 1
+        and "str" in "".join(variable.dims[-1:])
+    ):
+        values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
+    if values.dtype.kind in "SO":
+        return np.char.decode(values) if values.dtype.kind == "S" else values.astype(str)
+    bare = xarray.Dataset({"v": ([f"axis{i}" for i in range(values.ndim)], values, variable.attrs)})
+    return xarray.decode_cf(bare, decode_timedelta=False, decode_coords=False)["v"].values
+
+
+def find(dataset: Any, *names: str) -> Any:
+    """The first of these variables that the file has, or None."""
+    return next((dataset.variables[name] for name in names if name in dataset.variables), None)
+
+
+def times_ns(dataset: Any, path: Path, part: slice = slice(None)) -> Ints:
+    """Part of the time axis, in nanoseconds since 1970, UTC."""
+    variable = find(dataset, "time")
+    times = None if variable is None else decoded(variable[part])
+    if times is None or times.dtype.kind != "M" or np.isnat(times).any():
+        raise InputError(
+            f"{path} needs a variable 'time' without gaps, in units such as 'seconds since "
+            "1970-01-01' on the standard calendar."
+        )
+    return times.astype("datetime64[ns]").astype(np.int64)
