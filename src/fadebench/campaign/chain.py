@@ -36,6 +36,7 @@ class Job:
     rain: LinkRain | str
     weather: Series | None
     pieces: list[Piece]
+    on_shared_axis: bool = False
 
 
 @dataclass(eq=False)
@@ -79,6 +80,14 @@ def _check_signal(levels: Series, chain: Chain) -> tuple[Floats, Floats]:
     if np.fmax.reduce(loss) == np.fmin.reduce(loss):
         raise InputError("the signal never changes")
     return rsl, loss
+
+
+def _logged(job: Job, levels: Series) -> Bools | bool:
+    """A minute that a NetCDF time axis lacks was lost for all links. In a log, it can be a fade."""
+    minute = np.concatenate([piece.minute for piece in job.pieces])
+    if not job.on_shared_axis or minute.size == levels.values.shape[1]:
+        return True
+    return ~np.isnan(Series.gridded(minute, np.zeros(minute.size)).values)
 
 
 def _correct(
@@ -130,6 +139,7 @@ def _process(job: Job, chunk: Chunk, row: dict[str, Any]) -> None:
         loss_db=loss,
         gas_db=gas,
         rain_mm_h=rain[1],
+        logged=_logged(job, levels),
         floor_dbm=chain.floor_dbm,
         step_min=step,
         max_gap_min=chain.max_gap_min,
@@ -192,6 +202,7 @@ def process_chunk(chunk: Chunk) -> list[dict[str, Any]]:
             continue
         for link_id, pieces in read.items():
             jobs[link_id].pieces += pieces
+            jobs[link_id].on_shared_axis = bool(wanted.links_in_file.iloc[0] > 1)
     rows = []
     for link_id, job in jobs.items():
         row = {"link_id": link_id, "reason": "", "broken": "\n".join(broken)}

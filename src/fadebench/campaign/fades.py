@@ -13,6 +13,7 @@ from fadebench.errors import InputError
 LOW_PASS_MIN = 60
 NOISE_FLOOR_DBM = -95.0
 DEEP_DB = 10.0
+FADED_DB = 3.0
 HEAVY_MM_H = 10.0
 LONGEST_OUTAGE_MIN = 120
 _FLAT_SAMPLES, _FLAT_DEPTH_DB = 3, 15.0
@@ -71,6 +72,7 @@ def rain_attenuation(
     loss_db: ArrayLike | None = None,
     gas_db: ArrayLike = 0.0,
     rain_mm_h: ArrayLike | None = None,
+    logged: ArrayLike = True,
     floor_dbm: float | None = None,
     step_min: float = 1,
     max_gap_min: float = 5,
@@ -80,6 +82,7 @@ def rain_attenuation(
     Gases are taken out before the baseline is interpolated, so that their change during an
     event is not counted as rain. A stretch of up to two hours that is lost to a fade, at the
     floor or missing, gets a lower bound. Other short gaps are filled and long ones stay missing.
+    Where `logged` is false the logger itself was down, which is never a fade.
     """
     rsl, wet = np.asarray(rsl_dbm, float), np.asarray(in_event, bool)
     loss = (-rsl if loss_db is None else np.asarray(loss_db, float)) - np.asarray(gas_db)
@@ -90,21 +93,22 @@ def rain_attenuation(
     raw, lower_bound = loss - baseline, np.zeros(rsl.size, bool)
     excess = fill_gaps(clean - baseline, step_min=step_min, max_gap_min=max_gap_min)
     lowest = np.fmin.reduce(rsl) if floor_dbm is None else floor_dbm
-    starts, ends = runs(np.isnan(clean))
+    starts, ends = runs(np.isnan(clean) & np.asarray(logged))
     lost = (wet[starts] | wet[ends - 1]) & ((ends - starts) * step_min <= LONGEST_OUTAGE_MIN)
     for start, end in zip(starts[lost].tolist(), ends[lost].tolist(), strict=True):
-        edges = [i for i in (start - 1, end) if 0 <= i < rsl.size]
-        deeper, run = max(edges, key=raw.__getitem__), slice(start, end)
-        deep = raw[deeper] >= DEEP_DB
-        if floor[run].any() and (deep or rain_mm_h is None or (rain[run] > 0).any()):
+        edges = [i for i in (start - 1, end) if 0 <= i < rsl.size and not np.isnan(raw[i])]
+        edges.sort(key=raw.__getitem__)
+        shallow, deep = raw[[edges[0], edges[-1]]] if edges else (0.0, 0.0)
+        run, long = slice(start, end), (end - start) * step_min > max_gap_min
+        faded = deep >= DEEP_DB and (shallow >= FADED_DB or not long)
+        if floor[run].any() and (faded or rain_mm_h is None or (rain[run] > 0).any()):
             bound = np.fmax(raw[run], np.fmin.reduce(raw[run]))
-        elif deep and rsl[deeper] <= lowest + DEEP_DB:
-            bound = raw[deeper] + max(rsl[deeper] - lowest, 0)
-        elif (end - start) * step_min > max_gap_min and (deep or (rain[run] >= HEAVY_MM_H).any()):
-            bound = raw[edges].min()  # It may be a logger's gap, so claim no more than the edges.
+        elif faded and rsl[edges[-1]] <= lowest + DEEP_DB:
+            bound = deep + max(rsl[edges[-1]] - lowest, 0)
+        elif long and (faded or np.mean(rain[run] >= HEAVY_MM_H) >= 0.5):
+            bound = shallow  # It may be a logger's gap, so claim no more than the edges show.
         else:
             continue
-        excess[run] = np.where(np.isnan(bound), raw[deeper], bound)
-        lower_bound[run] = True
+        excess[run], lower_bound[run] = np.where(np.isnan(bound), deep, bound), True
     attenuation = np.maximum(excess, 0) * (wet | lower_bound)
     return Fades(attenuation, lower_bound, baseline + np.asarray(gas_db))

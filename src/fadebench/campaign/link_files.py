@@ -107,7 +107,7 @@ def describe_links(path: Path, table: TableOptions) -> pd.DataFrame:
             words = pd.Series(_per_channel(variable, axes))
             frame["tilt_deg"] = words.map({word: _tilt(word) for word in words.unique()})
         netcdf.times_ns(dataset, path, slice(2))
-        return frame.assign(file=str(path), samples=dataset.sizes["time"])
+        return frame.assign(file=str(path), samples=dataset.sizes["time"], links_in_file=links)
 
 
 def _block(dataset: Any, name: str, axes: dict[str, int], rows: Any, part: slice) -> Any:
