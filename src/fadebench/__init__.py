@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from fadebench.campaign.ingest import Campaign as Campaign
     from fadebench.campaign.ingest import ingest as ingest
     from fadebench.campaign.options import Chain as Chain
+    from fadebench.fitting.cell_sizes import CellSizes as CellSizes
+    from fadebench.fitting.cell_sizes import rain_cell_sizes as rain_cell_sizes
     from fadebench.databank.bank import Databank as Databank
     from fadebench.databank.load import list_databanks as list_databanks
     from fadebench.databank.load import load_databank as load_databank
@@ -25,32 +27,46 @@ if TYPE_CHECKING:
     from fadebench.databank.write import write_template as write_template
     from fadebench.errors import InputError as InputError
     from fadebench.errors import PluginError as PluginError
+    from fadebench.fitting.distributions import Distributions as Distributions
+    from fadebench.fitting.distributions import fit_rain_distributions as fit_rain_distributions
+    from fadebench.fitting.fair import rank_refitted as rank_refitted
+    from fadebench.fitting.refit import Refit as Refit
+    from fadebench.fitting.refit import refit as refit
     from fadebench.planning.direct import attenuation as attenuation
     from fadebench.planning.direct import rain_coefficients as rain_coefficients
     from fadebench.registry.model import Model as Model
     from fadebench.registry.model import model as model
     from fadebench.registry.selection import get_model as get_model
     from fadebench.registry.selection import list_models as list_models
+    from fadebench.scoring.gate import Check as Check
+    from fadebench.scoring.gate import check as check
     from fadebench.scoring.metrics import eps_rms_db as eps_rms_db
     from fadebench.scoring.metrics import rho_v as rho_v
     from fadebench.scoring.ranking import Ranking as Ranking
     from fadebench.scoring.ranking import rank as rank
+    from fadebench.scoring.timing import time_models as time_models
 
 _HOMES = {
     "campaign.disdrometer": ("DropAnalysis", "analyse_drops"),
     "campaign.ingest": ("Campaign", "ingest"),
     "campaign.options": ("Chain",),
+    "fitting.cell_sizes": ("CellSizes", "rain_cell_sizes"),
     "databank.bank": ("Databank",),
     "databank.load": ("list_databanks", "load_databank"),
     "databank.points": ("Points",),
     "databank.tables.options": ("TableOptions",),
     "databank.write": ("export_databank", "import_tables", "write_template"),
     "errors": ("InputError", "PluginError"),
+    "fitting.distributions": ("Distributions", "fit_rain_distributions"),
+    "fitting.fair": ("rank_refitted",),
+    "fitting.refit": ("Refit", "refit"),
     "planning.direct": ("attenuation", "rain_coefficients"),
     "registry.model": ("Model", "model"),
     "registry.selection": ("get_model", "list_models"),
+    "scoring.gate": ("Check", "check"),
     "scoring.metrics": ("eps_rms_db", "rho_v"),
     "scoring.ranking": ("Ranking", "rank"),
+    "scoring.timing": ("time_models",),
 }
 __all__ = [name for names in _HOMES.values() for name in names]
 

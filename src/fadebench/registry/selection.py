@@ -16,7 +16,7 @@ from fadebench.registry.model import Model
 
 Names = Iterable[str | Model] | str | Model | None
 Plugins = Iterable[PathLike | Model] | PathLike | Model
-Fitted = Iterable[PathLike | Coefficients] | PathLike | Coefficients
+Fitted = Iterable[PathLike] | PathLike
 Settings = Mapping[str, Mapping[str, Any]] | None
 
 
@@ -47,8 +47,7 @@ def _add_refits(registry: Registry, coefficients: Fitted) -> list[str]:
     """Register refitted models; return their names, each after its published model's."""
     names = []
     for item in listed(coefficients):
-        fitted = item if isinstance(item, Coefficients) else Coefficients.read(item)
-        origin = "a refit" if fitted is item else str(item)
+        fitted, origin = Coefficients.read(item), str(item)
         try:
             base = registry.get(fitted.model)
             refitted = fitted.apply(base)
@@ -56,7 +55,7 @@ def _add_refits(registry: Registry, coefficients: Fitted) -> list[str]:
             hint = "" if fitted.model in registry.origins else " Give its --plugin too."
             raise InputError(f"{origin}: {error}{hint}") from None
         registry.add(refitted, origin)
-        registry.files += [] if fitted is item else [Path(item)]
+        registry.files.append(Path(item))
         names += [base.name, fitted.name]
     return names
 

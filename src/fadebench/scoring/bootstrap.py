@@ -9,12 +9,19 @@ from functools import lru_cache
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
+from fadebench.errors import InputError
 
 MIN_SITES = 8
 MAX_UNITS = 1000
 RESAMPLES = 2000
 # A resample that happens to have almost no spread would otherwise blow up the interval.
 _LEAST_SPREAD = 0.2
+
+
+def check_seed(seed: object) -> None:
+    """Refuse a seed that the generator would."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
 
 
 def units_of(site: Ints, seed: int) -> tuple[Ints, int]:

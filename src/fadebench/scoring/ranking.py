@@ -20,8 +20,8 @@ from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
 from fadebench.scoring import standings as rules
 from fadebench.scoring.bands import groups_of
-from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.sample import Sample, Span, draw_sample
+from fadebench.scoring.bootstrap import MIN_SITES, check_seed
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import SCORES, Scores
 from fadebench.version import __version__
 
@@ -148,7 +148,8 @@ class Ranking:
         )
 
 
-def _in_sample(model: Model, sample: Sample) -> str | None:
+def in_sample_flag(model: Model, sample: Sample) -> str | None:
+    """Say so if a model was fitted on what it is being scored on."""
     if model.training is None:
         return None
     if seen := int((model.training.links_seen(sample.bank) & sample.links).sum()):
@@ -202,7 +203,7 @@ def rank_predictions(
                 levels.append(scores.by_level())
             else:
                 tables.append(pd.DataFrame({"name": [name], "n": [0]}))
-    seen = {p.model.name: _in_sample(p.model, sample) for p in predictions}
+    seen = {p.model.name: in_sample_flag(p.model, sample) for p in predictions}
     facts = pd.DataFrame(_facts(p, sample, bool(seen[p.model.name])) for p in predictions)
     table = pd.concat(tables).reindex(columns=_COLUMNS).merge(facts, on="name")
     table = table.astype({"rank": "Int64", "declined": "Int64", "tied_with_leader": "boolean"})
@@ -252,17 +253,10 @@ def rank(
     `frequency_ghz` and `length_km` are (low, high) filters; `settings` maps a model's
     name to keyword arguments; `rain="map"` takes rain from the P.837-7 maps.
     """
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    check_seed(seed)
     selection = select_models(models, plugins, coefficients, settings)
-    sample = draw_sample(
-        load_databank(databank, table),
-        levels=levels,
-        weights=weights,
-        frequency_ghz=frequency_ghz,
-        length_km=length_km,
-        rain=rain,
-    )
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain)
+    sample = draw_sample(load_databank(databank, table), choice)
     predictions, failures = evaluate_all(selection.models, sample.points)
     selection.failures |= failures
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,16 @@ from fadebench.phrases import count, percentages
 from fadebench.scoring.metrics import low_fade_weight
 
 Span = tuple[float | None, float | None]
+
+
+class Choice(NamedTuple):
+    """Which points to score, how to weight them, and where their rain comes from."""
+
+    levels: Iterable[float] | float | None = None
+    weights: str = "years"
+    frequency_ghz: Span | None = None
+    length_km: Span | None = None
+    rain: str = "local"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,16 +112,9 @@ def _choose_levels(
     return asked
 
 
-def draw_sample(
-    bank: Databank,
-    *,
-    levels: Iterable[float] | float | None = None,
-    weights: str = "years",
-    frequency_ghz: Span | None = None,
-    length_km: Span | None = None,
-    rain: str = "local",
-) -> Sample:
+def draw_sample(bank: Databank, choice: Choice) -> Sample:
     """Choose the points to score. Every other row is counted under the first reason that fits."""
+    levels, weights, frequency_ghz, length_km, rain = choice
     choose("weights", weights, ("years", "none"))
     asked = None if levels is None else schema.levels_of(levels)
     link, percent, measured, censored = (
@@ -157,6 +160,5 @@ def draw_sample(
         points = Points(mapped, points.link_index, percent_time=points.percent_time)
     years = np.fmax(points.links.duration_days / 365.25, 1.0)
     weight = points.spread(years) if weights == "years" else np.ones(rows.size)
-    options = {"levels": asked, "weights": weights, "rain": rain}
-    options |= {"frequency_ghz": frequency_ghz, "length_km": length_km}
+    options = choice._replace(levels=asked)._asdict()
     return Sample(bank, rows, points, measured[rows], weight, options, left_out, notes)

@@ -1,0 +1,1 @@
+"""Refitting coefficients, and finding out whether the refit is better."""

@@ -1,0 +1,61 @@
+"""Ranking models after each has had the same chance to fit the data."""
+
+from dataclasses import replace
+from typing import Any
+
+from fadebench.arrays import Floats
+from fadebench.databank.load import DEFAULT_DATABANK, Source
+from fadebench.databank.points import Points
+from fadebench.errors import InputError, PluginError
+from fadebench.fitting.folds import FOLDS, held_out
+from fadebench.fitting.refit import POOLED_HOLD_OUT, fitter_for
+from fadebench.phrases import some
+from fadebench.physics.bivariate import TABLE_1
+from fadebench.progress import track
+from fadebench.registry.model import Model
+from fadebench.registry.selection import Selection
+from fadebench.scoring.ranking import Ranking, rank, rank_predictions
+
+
+def _with_factor(model: Model) -> Model:
+    def scaled(points: Points, *, factor: float = 1.0) -> Floats:
+        return factor * model(points)
+
+    return replace(model, function=scaled, settings={}, bounds={})
+
+
+def rank_refitted(
+    databank: Source = DEFAULT_DATABANK, *, folds: int = FOLDS, **options: Any
+) -> Ranking:
+    """Rank by held-out scores: every model minimises rho_V on the same training sites.
+
+    Takes the options of `rank`. A model without coefficients is given one overall factor.
+    """
+    if options.get("coefficients"):
+        raise InputError("--refit fits every model afresh. Leave out --coefficients.")
+    published = rank(databank, **options | {"by": None})
+    sample, seed = published._sample, published.options["seed"]
+    failures, predictions, scaled, unfitted = dict(published.failures), [], [], []
+    for prediction in track(published._predictions, "Refitting"):
+        model = prediction.model
+        if not model.coefficients and model.parameters.get("table") is not TABLE_1:
+            scaled.append(model.name)
+            model = _with_factor(model)
+        try:
+            fitter = fitter_for(sample, model, "rho", seed)
+            unseen = held_out(sample, fitter.fit, folds, seed)
+            predictions.append(replace(unseen, model=prediction.model))
+            unfitted += [model.name] * (unseen.model is model)
+        except PluginError as error:
+            failures[model.name] = str(error)
+    flags = ["Every model is refitted, and scored on sites held out of its fit."]
+    flags += [POOLED_HOLD_OUT] * bool((sample.bank.links.kind[sample.links] == "pooled").any())
+    if unfitted:
+        flags.append(
+            f"Too few links to fit, so published coefficients stand: {some(unfitted, 20)}."
+        )
+    notes = published.notes[len(sample.notes) :]
+    notes += [f"Given one overall factor to fit: {some(scaled, 20)}."] * bool(scaled)
+    selection = Selection([], failures, published._files, notes)
+    changed = {"by": options.get("by"), "refit": True, "folds": folds}
+    return rank_predictions(sample, predictions, selection, published.options | changed, flags)

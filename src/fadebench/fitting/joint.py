@@ -1,0 +1,59 @@
+"""One fit over all levels: smooth in ln p and shrunk toward Table 1."""
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats
+from fadebench.fitting.folds import FOLDS, site_folds
+from fadebench.fitting.regression import Observations
+from fadebench.physics.bivariate import TABLE_1
+
+PENALTIES = np.logspace(-5, 1, 13)
+_UNTUNED = 0.01
+_TABLE = np.array(TABLE_1)
+
+
+def _basis(percent_time: Floats) -> Floats:
+    """1, x and x^2, where x runs from -1 at 0.001 % to 1 at 0.1 %."""
+    return np.vander(np.log10(percent_time) + 2, 3, increasing=True)
+
+
+def smoothed_table(percent_time: Floats) -> Floats:
+    """ln c1, c2 and c3 of Table 1 as parabolas in ln p, held level beyond its ends."""
+    published = np.column_stack([np.log(_TABLE[:, 1]), _TABLE[:, 2:]])
+    parabolas = np.linalg.lstsq(_basis(_TABLE[:, 0]), published, rcond=None)[0]
+    return _basis(np.clip(percent_time, _TABLE[0, 0], _TABLE[-1, 0])) @ parabolas
+
+
+def fit_joint(data: Observations, levels: Floats, seed: int) -> tuple[Floats, float]:
+    """ln c1, c2 and c3 at each level, and the penalty that was chosen.
+
+    Each is its smoothed published value plus a parabola in ln p. The parabolas minimise
+    rho_V^2 plus a penalty on their squared coefficients, chosen by cross-validation over
+    the sites in `data` alone.
+    """
+    level, basis = np.searchsorted(levels, data.percent_time), _basis(levels)
+    prior = smoothed_table(levels)
+    target, weight = data.target("joint")
+    residual = target - np.einsum("ij,ij->i", data.design, prior[level])
+    fold = site_folds(data.site, FOLDS, seed)
+    folds = int(fold.max()) + 1
+    cell, columns = fold * levels.size + level, np.vstack([data.design.T, residual])
+    # All that follows needs only the cross-products of the columns, by fold and level.
+    products = np.empty((folds, levels.size, 4, 4))
+    for i, j in zip(*np.triu_indices(4), strict=True):
+        sums = np.bincount(cell, weight * columns[i] * columns[j], folds * levels.size)
+        products[..., i, j] = products[..., j, i] = sums.reshape(folds, -1)
+    gram = np.einsum("flij,la,lb->fiajb", products[..., :3, :3], basis, basis).reshape(folds, 9, 9)
+    moment = np.einsum("fli,la->fia", products[..., :3, 3], basis).reshape(folds, 9)
+    mass = np.bincount(fold, data.weight)
+
+    def solve(penalty: float, train: Bools) -> Floats:
+        ridge = penalty * mass[train].sum() * np.eye(9)
+        return np.linalg.solve(gram[train].sum(0) + ridge, moment[train].sum(0))
+
+    def error(penalty: float) -> float:
+        fits = (solve(penalty, np.arange(folds) != f) for f in range(folds))
+        return sum(b @ gram[f] @ b - 2 * b @ moment[f] for f, b in enumerate(fits))
+
+    penalty = float(min(PENALTIES, key=error)) if folds > 1 else _UNTUNED
+    return prior + basis @ solve(penalty, np.ones(folds, bool)).reshape(3, 3).T, penalty

@@ -1,0 +1,171 @@
+"""The regression behind Table 1 of Livieratos et al., d_eff = c1 d_ITU^c2 L^c3, at one level."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.physics import bivariate
+from fadebench.physics.curves import weibull_value
+from fadebench.scoring.sample import Sample
+
+MIN_LINKS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Points as the regression sees them, in logarithms.
+
+    `design` has rows (1, ln d_ITU, ln L). `measured` is the paper's target, its eq. 28.
+    `weibull` is the length at which the model's own Weibull rain gives the measured
+    attenuation; its residual times `v_weight` is V.
+    """
+
+    design: Floats
+    measured: Floats
+    weibull: Floats
+    weight: Floats
+    v_weight: Floats
+    site: Ints
+    link: Ints
+    percent_time: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Observations":
+        """One observation per point. Values that cannot be had are not finite."""
+        points, links = sample.points, sample.points.links
+        with np.errstate(all="ignore"):
+            itu_km = bivariate.itu_length_km(
+                links.frequency_ghz, links.length_km, links.r001_mm_h, links.alpha
+            )
+            design = np.column_stack([np.ones(len(links)), np.log(itu_km), np.log(links.length_km)])
+            fitted = weibull_value(
+                points.percent_time, points.weibull_scale_mm_h, points.weibull_shape
+            )
+            base = np.log(sample.measured_db / points.k)
+            targets = [
+                base - points.alpha * np.log(rain) for rain in (points.rain_rate_mm_h, fitted)
+            ]
+        rest = (sample.weight, sample.v_weight, sample.site, points.link_index, points.percent_time)
+        return cls(design[points.link_index], *targets, *rest)  # type: ignore[arg-type]
+
+    def __len__(self) -> int:
+        return self.weight.size
+
+    def __getitem__(self, keep: Bools | Ints) -> "Observations":
+        at = np.flatnonzero(keep) if keep.dtype == bool else keep
+        return Observations(*(np.take(values, at, axis=0) for values in vars(self).values()))
+
+    def target(self, method: str) -> tuple[Floats, Floats]:
+        """The logarithm that a method fits, and the weight of each observation."""
+        if method in ("rho", "joint"):
+            return self.weibull, self.weight * self.v_weight**2
+        return self.measured, self.weight
+
+    def usable(self, method: str) -> Bools:
+        """Where the method has all that it needs."""
+        return np.isfinite(self.design[:, 1] + self.target(method)[0])
+
+
+def obstacle(at_level: Observations) -> str:
+    """Why a level cannot be fitted, or ''."""
+    if len(at_level) < MIN_LINKS:
+        return f"fewer than {MIN_LINKS} links"
+    spread = np.linalg.eigvalsh(np.cov(at_level.design[:, 1:].T))
+    return "too few different links" if spread[0] < 1e-10 else ""
+
+
+def regress(data: Observations, method: str, *, errors: bool = False) -> Any:
+    """A statsmodels result whose parameters are ln c1, c2 and c3.
+
+    With `errors`, its covariance is clustered by site wherever sites hold several links.
+    """
+    from statsmodels.regression.linear_model import WLS
+
+    target, weight = data.target(method)
+    options: dict[str, Any] = {"use_t": True}
+    if errors and (site := clusters(data.site)) is not None:
+        options |= {"cov_type": "cluster", "cov_kwds": {"groups": site}}
+    with warnings.catch_warnings(action="ignore"):
+        plain = WLS(target, data.design, weight, hasconst=True)
+        if method in ("log", "rho"):
+            return plain.fit(**options)
+        start = plain.fit().params
+        if method == "nonlinear":
+            from statsmodels.genmod import families
+            from statsmodels.genmod.generalized_linear_model import GLM
+
+            # Errors in km grow with the length, so the classical covariance would not hold.
+            options.setdefault("cov_type", "HC0")
+            family = families.Gaussian(families.links.Log())
+            nonlinear = GLM(np.exp(target), data.design, family, var_weights=weight)
+            return nonlinear.fit(start_params=start, tol=1e-10, **options)
+        from statsmodels.robust.robust_linear_model import RLM
+
+        root = np.sqrt(weight)
+        return RLM(target * root, data.design * root[:, None]).fit(
+            start_params=start, conv="coefs", tol=1e-6
+        )
+
+
+def clusters(site: Ints) -> Ints | None:
+    """Sites numbered from 0, if there are several and some hold more than one point."""
+    sizes = np.bincount(site)
+    if sizes.max() == 1 or np.count_nonzero(sizes) == 1:
+        return None
+    return (np.cumsum(sizes > 0) - 1)[site]
+
+
+def uncertainty(data: Observations, method: str, result: Any) -> tuple[Floats, Floats]:
+    """Standard errors of the parameters, and their 95 % intervals."""
+    from scipy.special import stdtrit
+
+    site, errors = clusters(data.site), np.asarray(result.bse)
+    if method == "robust" and site is not None:
+        from statsmodels.stats.sandwich_covariance import cov_cluster
+
+        norm, design = result.model.M, result.model.exog
+        scores = design * (result.scale * norm.psi(result.sresid))[:, None]
+        bread = np.linalg.inv(design.T @ (design * norm.psi_deriv(result.sresid)[:, None]))
+        errors = np.sqrt(np.diag(cov_cluster((scores, bread), site)))
+    freedom = len(data) - 3 if site is None else site.max()
+    return errors, result.params[:, None] + np.outer(errors * stdtrit(freedom, 0.975), [-1, 1])
+
+
+def r_squared(observed: Floats, fitted: Floats, weight: Floats) -> float:
+    """The share of the weighted variance that a fit explains."""
+    total = np.average((observed - np.average(observed, weights=weight)) ** 2, weights=weight)
+    return (
+        float(1 - np.average((observed - fitted) ** 2, weights=weight) / total) if total else np.nan
+    )
+
+
+def diagnose(
+    data: Observations, method: str, parameters: Floats
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The quality of a level's fit, and each point's residual and influence.
+
+    Leverage and Cook's distance are those of weighted least squares in logarithms.
+    """
+    target, weight = data.target(method)
+    fitted = data.design @ parameters
+    residual, scaled = target - fitted, data.design * np.sqrt(weight)[:, None]
+    leverage = np.einsum("ij,ij->i", scaled @ np.linalg.pinv(scaled.T @ scaled), scaled)
+    with np.errstate(all="ignore"):
+        squares = weight * residual**2
+        cooks = squares / (3 * squares.sum() / (len(data) - 3)) * leverage / (1 - leverage) ** 2
+        correlation = float(np.corrcoef(data.design[:, 1:].T)[0, 1])
+        centred = residual - residual.mean()
+        skew = np.mean(centred * centred * centred) / centred.std() ** 3
+    summary = {
+        "r2": r_squared(target, fitted, weight),
+        "r2_linear": r_squared(np.exp(target), np.exp(fitted), data.weight),
+        "correlation": correlation,
+        "residual_std": float(np.sqrt(np.average(residual**2, weights=weight))),
+        "residual_skew": float(skew),
+        "max_cooks_distance": float(np.fmax.reduce(cooks)),
+    }
+    each = {"link": data.link, "percent_time": data.percent_time, "residual": residual}
+    return summary, each | {"leverage": leverage, "cooks_distance": cooks}

@@ -1,0 +1,76 @@
+"""How long each model takes."""
+
+import platform
+import time
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+from fadebench.databank.load import DEFAULT_DATABANK, Source, load_databank
+from fadebench.databank.points import take_points
+from fadebench.databank.simulate import simulate_links
+from fadebench.databank.tables.options import TableOptions
+from fadebench.errors import InputError, PluginError
+from fadebench.progress import track
+from fadebench.registry.model import Model
+from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.version import __version__
+
+
+def _seconds(model: Model, sample: Sample) -> float:
+    points = take_points(sample.points, sample.weight > 0)  # A copy with nothing cached.
+    start = time.perf_counter()
+    model(points)
+    return time.perf_counter() - start
+
+
+def time_sample(models: list[Model], sample: Sample, repeats: int = 5) -> pd.DataFrame:
+    """A row per model, fastest first, with the run's facts in `attrs`."""
+    if repeats < 1:
+        raise InputError(f"Give at least 1 repeat, not {repeats}.")
+    rows, failures = [], {}
+    for model in track(models, "Timing"):
+        try:
+            times = [_seconds(model, sample) for _ in range(repeats + 1)][1:]
+            rows.append((model.name, median(times), min(times), max(times)))
+        except PluginError as error:
+            failures[model.name] = str(error)
+    table = pd.DataFrame(rows, columns=["name", "median_s", "min_s", "max_s"])
+    table = table.sort_values("median_s", ignore_index=True)
+    table["points_per_s"] = len(sample) / table.median_s
+    table["times_fastest"] = table.median_s / table.median_s.min()
+    facts: dict[str, Any] = {"version": __version__, "databank": sample.bank.summary()}
+    facts |= {"options": {"repeats": repeats}, "points": len(sample), "failures": failures}
+    table.attrs = facts | {"machine": f"{platform.machine()}, Python {platform.python_version()}"}
+    return table
+
+
+def time_models(
+    databank: Source = DEFAULT_DATABANK,
+    *,
+    simulate: int | None = None,
+    repeats: int = 5,
+    models: Names = None,
+    plugins: Plugins = (),
+    coefficients: Fitted = (),
+    settings: Settings = None,
+    table: TableOptions | None = None,
+) -> pd.DataFrame:
+    """Time each model on a databank's points, or on `simulate` simulated links at nine levels.
+
+    After a warm-up, each repeat starts afresh, so it includes k, alpha and any rain fits that the
+    model asks for. `attrs` has the number of points, the machine and any failures.
+    """
+    if simulate is not None and not 1 <= simulate <= 5_000_000:
+        raise InputError(f"Simulate from 1 to 5,000,000 links, not {simulate}.")
+    selection = select_models(models, plugins, coefficients, settings)
+    bank = (
+        load_databank(databank, table)
+        if simulate is None
+        else load_databank(simulate_links(simulate))
+    )
+    timings = time_sample(selection.models, draw_sample(bank, Choice()), repeats)
+    timings.attrs["failures"] |= selection.failures
+    return timings
