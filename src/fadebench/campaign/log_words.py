@@ -29,7 +29,7 @@ _READINGS = (
         "tsl tx ptx txlevel txpower transmitlevel transmittedlevel transmitpower transmittedpower",
         _LEVEL,
     ),
-    Quantity("attenuation_db", "attenuation att rainattenuation fade", DECIBELS, weak="a"),
+    Quantity("fade_db", "attenuation attenuationdb att rainattenuation fade", DECIBELS, weak="a"),
     Quantity(
         "rain",
         "rain rainfall precipitation precip rainamount rainfallamount",

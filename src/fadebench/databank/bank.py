@@ -11,6 +11,7 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Ints
 from fadebench.databank import schema
+from fadebench.databank.flags import data_label
 from fadebench.databank.points import Links, Points
 from fadebench.errors import InputError, unknown
 from fadebench.files import check_version
@@ -155,6 +156,7 @@ class Databank:
             "name": self.name,
             "hash": self.hash,
             "links": len(self.links),
+            "data": data_label(self),
             "kinds": self.links.kind.value_counts().to_dict(),
             **asdict(self.about),
         }

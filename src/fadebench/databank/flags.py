@@ -1,9 +1,13 @@
 """The facts about a databank that must stand next to any result from it."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.databank.bank import Databank
+
+if TYPE_CHECKING:
+    from fadebench.databank.bank import Databank
 
 SHORT_DAYS = 0.9 * 365.25  # A year of records has some downtime.
 _KIND_FLAGS = {
@@ -19,7 +23,19 @@ def _span(values: pd.Series) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def data_flags(bank: Databank, links: Bools | None = None, *, rain: bool = True) -> list[str]:
+def _short_days(links: pd.DataFrame) -> pd.Series:
+    # A pool adds up many links' days, but has seen no more weather than `period_days`.
+    days = links.reindex(columns=["duration_days", "period_days"]).select_dtypes("number")
+    return days.min(axis=1).loc[lambda shortest: shortest < SHORT_DAYS]
+
+
+def data_label(bank: "Databank") -> str:
+    """The flags in a few words, for a table's or a figure's corner."""
+    kinds, short = " and ".join(sorted(bank.links.kind.unique())), _short_days(bank.links)
+    return f"{kinds} records" + (f" of {_span(short)} days, not annual" if len(short) else "")
+
+
+def data_flags(bank: "Databank", links: Bools | None = None, *, rain: bool = True) -> list[str]:
     """Flags for data that is not measured, is short of a year, or has slow rain sensors."""
     table = bank.links if links is None or links.all() else bank.links[links]
 
@@ -28,11 +44,7 @@ def data_flags(bank: Databank, links: Bools | None = None, *, rain: bool = True)
 
     kinds = table.kind.value_counts()
     flags = [text.format(share(kinds[kind])) for kind, text in _KIND_FLAGS.items() if kind in kinds]
-    # A pool adds up many links' days, but has seen no more weather than `period_days`.
-    days = (
-        table.reindex(columns=["duration_days", "period_days"]).select_dtypes("number").min(axis=1)
-    )
-    if len(short := days[days < SHORT_DAYS]):
+    if len(short := _short_days(table)):
         flags.append(
             f"Short records: {share(len(short))} cover {_span(short)} days; these are not annual "
             "statistics."

@@ -34,6 +34,8 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl.utils import get_column_letter
 
     def cell(sheet: Any, value: Any) -> Any:
+        if isinstance(value, pd.Timestamp):  # A workbook has no time zones.
+            return value.isoformat()
         if not isinstance(value, str):
             return None if pd.isna(value) else value
         text = WriteOnlyCell(sheet, value)

@@ -15,6 +15,8 @@ SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
 DRY = "the rain rate is 0"
 OUTSIDE = "outside its range"
 DECLINED = "no finite positive value"
+UNSOLVED = "no solution"
+_OWN_GAPS = (OUTSIDE, DECLINED, UNSOLVED)
 _LACKING = {
     "r001_mm_h": "no R01, nor a rain curve to derive it",
     "rain_rate_mm_h": "no rain rate at this percentage",
@@ -39,7 +41,7 @@ class Prediction:
     @property
     def declined(self) -> Ints:
         """The points left unpredicted although every input that the model read was there."""
-        return np.concatenate([self.gaps.get(why, np.empty(0, int)) for why in (OUTSIDE, DECLINED)])
+        return np.concatenate([self.gaps.get(why, np.empty(0, int)) for why in _OWN_GAPS])
 
 
 def _gaps(model: Model, points: Points, missing: Bools, read: frozenset[str]) -> dict[str, Ints]:

@@ -86,7 +86,7 @@ def _dump(document: dict[str, Any]) -> str:
             f"{'  ' * depth}{json.dumps(key)}: "
             + (
                 block(value, depth + 1)
-                if depth == 2 or key == "models" and depth == 1
+                if depth == 2 or (key == "models" and depth == 1)
                 else json.dumps(value)
             )
             for key, value in items.items()

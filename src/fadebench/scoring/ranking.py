@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
+from fadebench.databank.bank import Databank
+from fadebench.databank.flags import data_label
 from fadebench.databank.load import DEFAULT_DATABANK, Source, load_databank
 from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError, PluginError
@@ -60,6 +62,7 @@ class Ranking:
     notes: list[str]
     failures: dict[str, str]
     options: dict[str, Any]
+    _bank: Databank
     _sample: Sample
     _predictions: list[Prediction]
     _common: Bools
@@ -68,6 +71,16 @@ class Ranking:
     def __repr__(self) -> str:
         shown = self.table[["rank", "name", "n", "rho_v", "rho_v_low", "rho_v_high", "eps_rms_db"]]
         return "\n".join([shown.to_string(index=False), self.verdict, *self.flags])
+
+    @property
+    def databank(self) -> dict[str, Any]:
+        """The databank's name, hash, credit and caveats."""
+        return self._bank.summary()
+
+    @property
+    def data(self) -> str:
+        """What kind of data this is, in a few words."""
+        return data_label(self._bank) + ", map rain" * (self.options["rain"] == "map")
 
     @property
     def verdict(self) -> str:
@@ -137,9 +150,9 @@ class Ranking:
             row["gaps"] = {why: at.size for why, at in models[row["name"]].gaps.items()}
             row["settings"] = models[row["name"]].model.parameters
             row["levels"] = with_intervals(own)
-        kept = ("options", "verdict", "sites", "flags", "notes", "left_out", "failures")
+        kept = ("options", "data", "verdict", "sites", "flags", "notes", "left_out", "failures")
         return plain(
-            {"version": __version__, "databank": self._sample.bank.summary()}
+            {"version": __version__, "databank": self.databank}
             | {name: getattr(self, name) for name in kept}
             | {
                 "models": rows,
@@ -224,6 +237,7 @@ def rank_predictions(
         [*sample.notes, *selection.notes],
         selection.failures,
         sample.options | options | {"models": [p.model.name for p in predictions]},
+        sample.bank,
         sample,
         predictions,
         common,

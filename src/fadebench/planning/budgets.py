@@ -1,0 +1,73 @@
+"""What a fade margin buys: availability on a given path, or the longest path."""
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Floats, Ints
+from fadebench.databank.points import Links, Points, take_links
+from fadebench.databank.schema import ALL_LEVELS, snap
+from fadebench.planning.crossings import Crossings, crossings
+from fadebench.registry.evaluate import DRY, evaluate
+from fadebench.registry.model import Model
+
+_PERCENT_RANGE = (0.001, 1.0)
+_LENGTH_RANGE_KM = (0.01, 100.0)
+
+
+def attenuation_or_dry(model: Model, points: Points) -> Floats:
+    """Predictions with 0 dB where there is no rain, and NaN where there is no prediction."""
+    prediction = evaluate(model, points)
+    if DRY in prediction.gaps:
+        prediction.attenuation_db[prediction.gaps[DRY]] = 0.0
+    return prediction.attenuation_db
+
+
+def _settle(found: Crossings, grid: Floats, over: str, under: str) -> tuple[Floats, list[str]]:
+    """The first crossing from within the margin, or else a bound in words."""
+    known = ~np.isnan(found.excess)
+    start, end = known.argmax(axis=1), grid.size - 1 - known[:, ::-1].argmax(axis=1)
+    starts_over = found.excess[np.arange(start.size), start] >= 0
+    value = np.where(starts_over, np.nan, found.first)
+    notes = np.where(
+        starts_over, [over.format(x) for x in grid[start]], [under.format(x) for x in grid[end]]
+    )
+    notes = np.where(known.any(axis=1), notes, "no prediction")
+    again = np.where(
+        found.count > 1, "the curve meets the margin more than once; this is the safe end", ""
+    )
+    return value, np.where(np.isnan(value), notes, again).tolist()
+
+
+def outage(model: Model, links: Links, link: Ints, margin_db: Floats) -> pd.DataFrame:
+    """The percentage of time for which each margin is exceeded, within the model's range."""
+    low, high = model.ranges.get("percent_time", _PERCENT_RANGE)
+    low, high = max(low, 1e-5), min(high, 10.0)
+    own_levels = np.unique(links.rain_curves.percent_time)[:500]
+    grid = snap(np.concatenate([np.geomspace(low, high, 40), ALL_LEVELS, own_levels]))
+    grid = np.unique(grid[(grid >= low) & (grid <= high)])[::-1]
+
+    def curve(percent_time: Floats, which: Ints) -> Floats:
+        return attenuation_or_dry(model, Points(links, link[which], percent_time=percent_time))
+
+    found = crossings(curve, margin_db, grid)
+    percent, notes = _settle(found, grid, "commoner than {:g} %", "rarer than {:g} %")
+    return pd.DataFrame({"percent_time": percent, "note": notes})
+
+
+def longest_path(
+    model: Model, links: Links, link: Ints, percent_time: Floats, margin_db: Floats
+) -> pd.DataFrame:
+    """The length up to which each margin holds for its percentage, within the model's range."""
+    low, high = model.ranges.get("length_km", _LENGTH_RANGE_KM)
+    grid = np.geomspace(max(low, _LENGTH_RANGE_KM[0]), min(high, _LENGTH_RANGE_KM[1]), 80)
+
+    def curve(length_km: Floats, which: Ints) -> Floats:
+        trial = take_links(links, link[which], length_km=length_km)
+        return attenuation_or_dry(
+            model, Points(trial, np.arange(which.size), percent_time=percent_time[which])
+        )
+
+    length, notes = _settle(
+        crossings(curve, margin_db, grid), grid, "shorter than {:g} km", "longer than {:g} km"
+    )
+    return pd.DataFrame({"longest_km": length, "note": notes})

@@ -1,0 +1,54 @@
+"""Each model's measured error on links like the ones being planned."""
+
+import numpy as np
+import pandas as pd
+
+from fadebench.databank.bank import Databank
+from fadebench.phrases import percentages, some
+from fadebench.registry.evaluate import evaluate_all
+from fadebench.registry.model import Model
+from fadebench.scoring.bootstrap import MIN_SITES
+from fadebench.scoring.ranking import in_sample_flag
+from fadebench.scoring.sample import Choice, draw_sample
+from fadebench.scoring.scores import Scores
+from fadebench.scoring.standings import common_points
+
+FREQUENCY_RATIO = 1.25
+LENGTH_RATIO = 1.5
+
+
+def errors_on_like_links(
+    planned: pd.DataFrame, models: list[Model], bank: Databank
+) -> tuple[pd.DataFrame, list[str]]:
+    """Scores on records within 25 % of a planned link's frequency and 50 % of its length.
+
+    Models are scored on the same points: those which all that predict any of them predict.
+    """
+    sample = draw_sample(bank, Choice())
+    predictions, _ = evaluate_all(models, sample.points)
+    points, frames, alone = sample.points, [], []
+    for (frequency, length), same in planned.groupby(["frequency_ghz", "length_km"], dropna=False):
+        like = np.abs(np.log(points.frequency_ghz / frequency)) <= np.log(FREQUENCY_RATIO) + 1e-9
+        like &= ~(np.abs(np.log(points.length_km / length)) > np.log(LENGTH_RATIO) + 1e-9)
+        able = [p for p in predictions if not np.isnan(p.attenuation_db[like]).all()]
+        at = np.flatnonzero(like & common_points(able, len(sample)))
+        if not (able and at.size):
+            alone += list(same.link_id)
+            continue
+        table = Scores(sample, {p.model.name: p.attenuation_db for p in able}, at).overall()
+        table = table[["name", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "eps_rms_db"]]
+        table.insert(1, "records", np.unique(points.link_index[at]).size)
+        frames.append(same[["link_id"]].merge(table.sort_values("rho_v"), how="cross"))
+    flags = []
+    if alone:
+        flags.append(
+            f"{bank.name} has no scored link like {some(alone)} (within 25 % in frequency and 50 % "
+            "in length), so it says nothing about the models' errors there."
+        )
+    if not frames:
+        return pd.DataFrame(), flags
+    if any(frame.records.min() < MIN_SITES for frame in frames):
+        flags.append(f"Errors from fewer than {MIN_SITES} records are a hint only.")
+    flags.append(f"Measured errors are from {bank.name}, at {percentages(sample.levels)}.")
+    flags += [*filter(None, (in_sample_flag(model, sample) for model in models)), *sample.flags]
+    return pd.concat(frames, ignore_index=True).rename(columns={"name": "model"}), flags

@@ -1,0 +1,116 @@
+"""The links that `predict` is asked about, each with its rain."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Floats
+from fadebench.databank import maps, schema
+from fadebench.databank.bank import Databank
+from fadebench.databank.flags import data_flags
+from fadebench.databank.load import Source, read_links
+from fadebench.databank.points import Links, take_links, with_rain
+from fadebench.databank.tables.options import TableOptions
+from fadebench.errors import InputError
+from fadebench.phrases import count
+from fadebench.physics.curves import Curves
+from fadebench.planning.direct import RainCurve, broadcast_links, shared_curve
+
+
+class Planned(NamedTuple):
+    """Links to plan: as a table, and as models see them."""
+
+    table: pd.DataFrame
+    links: Links
+    flags: list[str]
+    notes: list[str]
+    files: tuple[Path, ...]
+
+
+def read_rain_curve(source: Source, table: TableOptions | None) -> RainCurve:
+    """A table of percentages and rain rates as a curve."""
+    options = (table or TableOptions()).updated(constants={"link_id": "curve"})
+    bank = read_links(source, options, required=(), planned=True)
+    curve = bank.curves("rain_rate_mm_h")
+    if len(bank.links) > 1 or not curve.link.size:
+        raise InputError(f"{bank.name} must hold one rain curve: percentages and rain rates.")
+    return dict(zip(curve.percent_time.tolist(), curve.value.tolist(), strict=True))
+
+
+def _from_arguments(given: Mapping[str, Any]) -> Databank:
+    if given["frequency_ghz"] is None:
+        raise InputError(
+            "No link was given. Give --frequency, --length and --polarization, or --links."
+        )
+    known = {"length_km": 1.0} | {
+        k: v for k, v in given.items() if v is not None or k == "polarization"
+    }
+    links, _ = broadcast_links(known, None)
+    names = [name for name in schema.LINK_NUMBERS if given.get(name) is not None]
+    table = pd.DataFrame({name: links[name] for name in (*names, "tilt_deg")})
+    table.insert(
+        0,
+        "link_id",
+        [f"link {i + 1}" for i in range(len(links))] if len(links) > 1 else "this link",
+    )
+    rows = pd.DataFrame({"link": np.empty(0, int), "percent_time": 0.0, "rain_rate_mm_h": 0.0})
+    return Databank(table, rows)
+
+
+def _merged(own: Curves, other: Curves, links: Any) -> Curves:
+    """`own`, with the curves of `other` added for the given links."""
+    link = np.concatenate([own.link, links[other.link]])
+    order = np.argsort(link, kind="stable")
+    percent, value = (
+        np.concatenate([getattr(own, n), getattr(other, n)]) for n in ("percent_time", "value")
+    )
+    return Curves(own.count, link[order], percent[order], value[order])
+
+
+def planned_links(
+    source: Source | None,
+    given: Mapping[str, Any],
+    rain_curve: RainCurve | None,
+    levels: Floats,
+    table: TableOptions | None,
+) -> Planned:
+    """Links from a table, whose empty cells the arguments fill, or from the arguments alone.
+
+    A link without rain of its own takes the given curve, or else that of the maps.
+    """
+    if source is None:
+        bank = _from_arguments(given)
+    else:
+        constants = {name: value for name, value in given.items() if value is not None}
+        options = (table or TableOptions()).updated(constants=constants)
+        bank = read_links(source, options, required=("frequency_ghz", "tilt_deg"), planned=True)
+    frame = bank.links.reindex(
+        columns=bank.links.columns.union(["length_km", "r001_mm_h"], sort=False)
+    )
+    links, flags = replace(bank, links=frame).inputs(), []
+    curves, r001 = links.rain_curves, frame.r001_mm_h.to_numpy()
+    if rain_curve is not None:
+        bare = np.flatnonzero(curves.sizes == 0)
+        curves = _merged(curves, shared_curve(rain_curve, bare.size), bare)
+    elif (bare := np.flatnonzero((curves.sizes == 0) & np.isnan(r001))).size:
+        if np.isnan(links.longitude_deg[bare]).all():
+            raise InputError(
+                f"No rain was given for {count(bare.size, 'link')}. Give --r001, --rain-curve, or "
+                "--latitude and --longitude."
+            )
+        maps.refuse_nominal(bank)
+        curves = _merged(
+            curves, maps.with_map_rain(take_links(links, bare), levels).rain_curves, bare
+        )
+        flags.append(maps.MAP_NOTE)
+    links = with_rain(links, curves, r001)
+    if extrapolated := int(links.r001_extrapolated.sum()):
+        flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
+    flags += data_flags(bank) if "kind" in frame else []
+    return Planned(
+        frame.assign(r001_mm_h=links.r001_mm_h), links, flags, list(bank.notes), bank.files
+    )
