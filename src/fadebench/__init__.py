@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from fadebench.campaign.ingest import Campaign as Campaign
     from fadebench.campaign.ingest import ingest as ingest
     from fadebench.campaign.options import Chain as Chain
-    from fadebench.fitting.cell_sizes import CellSizes as CellSizes
-    from fadebench.fitting.cell_sizes import rain_cell_sizes as rain_cell_sizes
     from fadebench.databank.bank import Databank as Databank
     from fadebench.databank.load import list_databanks as list_databanks
     from fadebench.databank.load import load_databank as load_databank
@@ -27,17 +25,28 @@ if TYPE_CHECKING:
     from fadebench.databank.write import write_template as write_template
     from fadebench.errors import InputError as InputError
     from fadebench.errors import PluginError as PluginError
+    from fadebench.fitting.cell_sizes import CellSizes as CellSizes
+    from fadebench.fitting.cell_sizes import rain_cell_sizes as rain_cell_sizes
     from fadebench.fitting.distributions import Distributions as Distributions
     from fadebench.fitting.distributions import fit_rain_distributions as fit_rain_distributions
     from fadebench.fitting.fair import rank_refitted as rank_refitted
     from fadebench.fitting.refit import Refit as Refit
     from fadebench.fitting.refit import refit as refit
+    from fadebench.planning.carry import Transformed as Transformed
     from fadebench.planning.direct import attenuation as attenuation
     from fadebench.planning.direct import rain_coefficients as rain_coefficients
+    from fadebench.planning.neighbours import rank_transformations as rank_transformations
+    from fadebench.planning.predict import Plan as Plan
+    from fadebench.planning.predict import predict as predict
+    from fadebench.planning.series import transform_series as transform_series
+    from fadebench.planning.transform import transform as transform
     from fadebench.registry.model import Model as Model
     from fadebench.registry.model import model as model
     from fadebench.registry.selection import get_model as get_model
     from fadebench.registry.selection import list_models as list_models
+    from fadebench.report.build import write_report as write_report
+    from fadebench.report.plots import plot as plot
+    from fadebench.report.quality import write_quality_page as write_quality_page
     from fadebench.scoring.gate import Check as Check
     from fadebench.scoring.gate import check as check
     from fadebench.scoring.metrics import eps_rms_db as eps_rms_db
@@ -61,8 +70,16 @@ _HOMES = {
     "fitting.fair": ("rank_refitted",),
     "fitting.refit": ("Refit", "refit"),
     "planning.direct": ("attenuation", "rain_coefficients"),
+    "planning.neighbours": ("rank_transformations",),
+    "planning.predict": ("Plan", "predict"),
+    "planning.carry": ("Transformed",),
+    "planning.series": ("transform_series",),
+    "planning.transform": ("transform",),
     "registry.model": ("Model", "model"),
     "registry.selection": ("get_model", "list_models"),
+    "report.build": ("write_report",),
+    "report.plots": ("plot",),
+    "report.quality": ("write_quality_page",),
     "scoring.gate": ("Check", "check"),
     "scoring.metrics": ("eps_rms_db", "rho_v"),
     "scoring.ranking": ("Ranking", "rank"),

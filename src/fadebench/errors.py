@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from fadebench.phrases import some
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the mend."""
@@ -23,7 +25,7 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     names = list(valid)
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(names)}.")
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {some(names, most=40)}.")
 
 
 def choose(what: str, name: str, valid: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import math
 import os
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +52,16 @@ def whole_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path
 
 def write_whole(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
     """Write text (as UTF-8) or bytes through `whole_file`."""
-    with whole_file(path, inputs) as scratch:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+    write_together({Path(path): content}, inputs)
+
+
+def write_together(contents: Mapping[Path, str | bytes], inputs: Iterable[PathLike] = ()) -> None:
+    """Write several files. None replaces an earlier one until all have been written."""
+    inputs = list(inputs)
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            scratch = stack.enter_context(whole_file(path, inputs))
+            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def plain(value: Any) -> Any:

@@ -1,0 +1,125 @@
+"""Writing a comparison report."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fadebench.databank.load import DEFAULT_DATABANK, Source
+from fadebench.databank.spreadsheet import to_csv
+from fadebench.errors import InputError, choose
+from fadebench.files import PathLike, plain, to_json, write_together
+from fadebench.fitting.fair import rank_refitted
+from fadebench.fitting.refit import refit as refit_model
+from fadebench.progress import track
+from fadebench.registry.selection import listed
+from fadebench.report import markup
+from fadebench.report.document import Block, Picture, Table
+from fadebench.report.sections import Sections
+from fadebench.scoring.ranking import Ranking, rank
+from fadebench.scoring.sample import Choice
+from fadebench.scoring.timing import time_sample
+
+T = TypeVar("T")
+MOST_NAMED_LINKS = 20
+_MANIFEST = ".fadebench-report"
+
+
+def _attempt(work: Callable[[], T]) -> T | str:
+    try:
+        return work()
+    except InputError as error:
+        return str(error)
+
+
+def _named_links(ranking: Ranking, names: Iterable[str]) -> dict[int, str]:
+    bank = ranking._sample.bank
+    if len(names := listed(names)) > MOST_NAMED_LINKS:
+        raise InputError(f"Name at most {MOST_NAMED_LINKS} links; `rank --points` has them all.")
+    ids = bank.links.link_id[bank.curves("attenuation_db").sizes > 0]
+    return {int(ids.index[np.argmax(ids == choose("link", name, ids))]): "link" for name in names}
+
+
+def _files(
+    title: str, blocks: list[Block], ranking: Ranking, source: str
+) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {}
+    for block in blocks:
+        if isinstance(block, Picture):
+            files |= {
+                f"figures/{block.name}.{ending}": data for ending, data in block.files.items()
+            }
+        elif isinstance(block, Table):
+            alone = replace(block, caption=f"{block.caption} {source}")
+            files[f"tables/{block.name}.md"] = markup.markdown_table(alone) + "\n"
+            files[f"tables/{block.name}.tex"] = markup.to_latex(alone)
+            files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=ranking.data))
+    files["ranking.json"] = to_json(ranking.to_dict())
+    return files | {
+        "report.md": markup.to_markdown(title, blocks),
+        "index.html": markup.to_html(title, blocks),
+    }
+
+
+def _write(folder: Path, files: dict[str, str | bytes], inputs: list[Path]) -> None:
+    """Write the report, and remove what an earlier one had and this one has not."""
+    manifest = folder / _MANIFEST
+    earlier = (
+        set(manifest.read_text(errors="replace").splitlines()) if manifest.is_file() else set()
+    )
+    files = files | {_MANIFEST: "\n".join(files) + "\n"}
+    write_together({folder / name: content for name, content in files.items()}, inputs)
+    for path in chain(folder.glob("figures/*"), folder.glob("tables/*")):
+        stale = path.relative_to(folder).as_posix() in earlier - set(files)
+        if stale and not any(path.samefile(used) for used in inputs):
+            path.unlink()
+
+
+def write_report(
+    databank: Source = DEFAULT_DATABANK,
+    *,
+    out: PathLike,
+    links: Iterable[str] = (),
+    refit: bool = False,
+    timings: bool = False,
+    command: str | None = None,
+    **options: Any,
+) -> Ranking:
+    """Write `index.html` into the folder `out`, with its tables and figures beside it.
+
+    Takes the options of `rank`. `links` names records whose curves are drawn; `refit` and
+    `timings` add those sections; `command` is shown as the way to make the report again.
+    """
+    if Path(out).is_file():
+        raise InputError(f"{out} is a file. Give a folder for the report.")
+    if command is None:
+        given = {"out": out, "links": listed(links), "refit": refit, "timings": timings} | options
+        arguments = ", ".join(
+            f"{key}={plain(value)!r}" for key, value in given.items() if value is not None
+        )
+        name = str(databank) if isinstance(databank, str | Path) else "..."
+        command = f"fadebench.write_report({name!r}, {arguments})"
+    ranking = rank(databank, **options)
+    sections, named, sample = Sections(ranking), _named_links(ranking, links), ranking._sample
+    parts = [sections.answer()]
+    if sections.order:
+        parts += [sections.standings(), sections.strengths(), sections.predictions(named)]
+    if refit:
+        choice = {key: ranking.options[key] for key in (*Choice._fields, "seed")}
+        published = [p.model for p in ranking._predictions if p.model.training is None]
+        one = _attempt(lambda: refit_model(sample.bank, **choice))
+        parts.append(
+            sections.refit(
+                one, _attempt(lambda: rank_refitted(sample.bank, models=published, **choice))
+            )
+        )
+    if timings:
+        parts.append(sections.timings(time_sample([p.model for p in ranking._predictions], sample)))
+    parts += [sections.omissions(), sections.provenance(command)]
+    blocks = [block for part in track(parts, "Drawing") for block in part]
+    title = f"Rain attenuation models on {sample.bank.name}"
+    _write(Path(out), _files(title, blocks, ranking, sections.source), ranking._files)
+    return ranking

@@ -1,0 +1,119 @@
+"""Single figures of the results of `predict`, `transform` and `analyse_drops`."""
+
+from functools import partial
+
+import numpy as np
+
+from fadebench.campaign.disdrometer import DropAnalysis
+from fadebench.errors import InputError
+from fadebench.files import PathLike
+from fadebench.planning.carry import Transformed
+from fadebench.planning.predict import Plan
+from fadebench.report.figures import exceedance_axes, measured_curve
+from fadebench.report.style import Canvas, plain_log, short, styles, write_figure
+
+MOST_PANELS = 6
+
+
+def _plan(canvas: Canvas, plan: Plan) -> None:
+    looks = styles(plan.predictions.model.unique())
+    links = plan.links[plan.links.link_id.isin(plan.predictions.link_id)].head(MOST_PANELS)
+    panels = canvas.panels(len(links), 2, 3.8 if len(links) == 1 else 2.9)
+    for axes, link in zip(panels, links.itertuples(), strict=True):
+        own = plan.predictions[plan.predictions.link_id == link.link_id].dropna(
+            subset="attenuation_db"
+        )
+        one_level = own.percent_time.nunique() == 1
+        for row, (name, curve) in enumerate(own.groupby("model", sort=False)):
+            height = [row] if one_level else curve.percent_time
+            line = axes.plot(curve.attenuation_db, height, **looks[name])[0]
+            if not one_level:
+                canvas.legend(short(name), line)
+        if one_level:
+            axes.set_yticks(range(len(own)), map(short, own.model))
+            axes.set(
+                xlabel=f"Attenuation (dB) exceeded for {own.percent_time.iloc[0]:g} %",
+                xlim=(0, None),
+            )
+            axes.invert_yaxis()
+        elif len(own):
+            exceedance_axes(
+                axes, 1.05 * own.attenuation_db[~own.outside_range | own.outside_range.all()].max()
+            )
+        margins = plan.outages.reindex(columns=["link_id", "margin_db"])
+        for margin in margins.margin_db[margins.link_id == link.link_id].unique():
+            canvas.legend("margin", axes.axvline(margin, color="black", linewidth=1))
+        name = f"{short(link.link_id)}: " * (len(plan.links) > 1)
+        axes.set_title(
+            f"{name}{link.frequency_ghz:g} GHz, {link.length_km:g} km, tilt {link.tilt_deg:g}°"
+        )
+
+
+def _transformed(canvas: Canvas, result: Transformed) -> None:
+    links = list(result.points.groupby("link_id", sort=False))[:MOST_PANELS]
+    panels = canvas.panels(len(links), 2, 3.6 if len(links) == 1 else 2.9)
+    for axes, (link_id, own) in zip(panels, links, strict=True):
+        first, percent = own.iloc[0], own.percent_time
+        if len(own) > 30:
+            canvas.legend(
+                "measured", axes.plot(own.measured_db, percent, color="black", linewidth=2)[0]
+            )
+        else:
+            measured_curve(canvas, axes, own.measured_db, percent, own.censored)
+        carried = axes.plot(
+            own.attenuation_db, percent, "-" if len(own) > 30 else "s-", color="#D55E00"
+        )
+        canvas.legend("transformed", carried[0])
+        canvas.legend(
+            "P.530 law on the target",
+            axes.plot(own.theoretical_db, percent, "--", color="#0072B2")[0],
+        )
+        axes.set_title(
+            f"{short(link_id, 36)}\n{first.from_frequency_ghz:.3g} GHz, {first.from_length_km:.3g} km, tilt "
+            f"{first.from_tilt_deg:g}° → {first.frequency_ghz:.3g} GHz, {first.length_km:.3g} km, tilt {first.tilt_deg:g}°",
+            size=8,
+        )
+        exceedance_axes(axes)
+
+
+def _drops(canvas: Canvas, result: DropAnalysis) -> None:
+    (axes,), fit, options = canvas.panels(1, 1, 3.8), result.fit, result.options
+    wet = result.minutes[result.minutes.rain_rate_mm_h >= 0.1]
+    if wet.empty:
+        raise InputError("There is no minute of rain to plot. Give files with rain.")
+    dots = axes.plot(
+        wet.rain_rate_mm_h, wet.gamma_db_km, ".", color="#999999", markersize=3, rasterized=True
+    )
+    canvas.legend("one minute's drops", dots[0])
+    rain = np.geomspace(wet.rain_rate_mm_h.min(), wet.rain_rate_mm_h.max(), 50)
+    for label, prefix, look in (
+        ("local", "", {"color": "#D55E00"}),
+        ("P.838-3", "p838_", {"color": "#0072B2", "linestyle": "--"}),
+    ):
+        k, alpha = fit[f"{prefix}k"], fit[f"{prefix}alpha"]
+        if not np.isnan(k):
+            canvas.legend(
+                f"{label}: k {k:.4g}, α {alpha:.3f}",
+                axes.plot(rain, k * rain**alpha, linewidth=2, **look)[0],
+            )
+    axes.set(xlabel="Rain rate (mm/h)", ylabel="Specific attenuation (dB/km)")
+    axes.set_title(f"{options['frequency_ghz']:g} GHz, tilt {options['tilt_deg']:g}°")
+    plain_log(axes.xaxis)
+    plain_log(axes.yaxis)
+
+
+def plot(result: Plan | Transformed | DropAnalysis, out: PathLike) -> None:
+    """Draw a result into a PNG, SVG or PDF file. Of many links, the first six are drawn."""
+    footer, links = " ".join(result.flags), 1
+    if isinstance(result, Plan):
+        if result.predictions.empty:
+            raise InputError("There is no attenuation to plot. Give --length.")
+        draw, links = partial(_plan, plan=result), len(result.links)
+        beyond = ", ".join(result.predictions.model[result.predictions.outside_range].unique())
+        footer = f"Predictions, not measurements. {f'Partly outside their stated ranges: {beyond}.' * bool(beyond)}"
+    elif isinstance(result, Transformed):
+        draw, links = partial(_transformed, result=result), result.points.link_id.nunique()
+    else:
+        draw = partial(_drops, result=result)
+    footer += f" The first {MOST_PANELS} of {links:,} links." * (links > MOST_PANELS)
+    write_figure(out, draw, footer, result.files)

@@ -1,0 +1,135 @@
+"""The quality page of an `ingest` run."""
+
+from functools import partial
+
+import pandas as pd
+
+from fadebench.campaign.ingest import Campaign
+from fadebench.databank.flags import data_flags
+from fadebench.databank.write import suffix_of
+from fadebench.files import PathLike, write_whole
+from fadebench.phrases import count, some
+from fadebench.report import markup, tables
+from fadebench.report.document import Block, Bullets, Heading, Paragraph
+from fadebench.report.style import Canvas, picture, short
+
+_MOST_ROWS = 30
+_SHOWN = {
+    "link_id": "link",
+    "availability": "valid %",
+    "rain_probability": "raining %",
+    "peak_db": "deepest dB",
+    "lower_bound_min": "outage min",
+    "unexplained_fade_min": "dry fade min",
+    "dry_noise_db": "dry noise dB",
+    "spikes": "spikes",
+    "wet_antenna_a_db": "wet antenna a",
+    "wet_antenna_b_per_db": "wet antenna b",
+}
+
+
+def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
+    """Signal and baseline; attenuation with and without gases; and rain."""
+    level, fade, rain = canvas.panels(3, 1, 1.45, sharex=True)
+    start = trace.time.iloc[0].floor("h")
+    hours = (trace.time - start) / pd.Timedelta(hours=1)
+    canvas.legend("signal", level.plot(hours, -trace.loss_db, color="#0072B2", linewidth=1)[0])
+    canvas.legend("dry baseline", level.plot(hours, -trace.baseline_db, "--", color="black")[0])
+    if trace.gas_db.any():
+        total = trace.loss_db - trace.baseline_db + trace.gas_db
+        canvas.legend(
+            "total attenuation", fade.plot(hours, total, color="#999999", linewidth=0.8)[0]
+        )
+        canvas.legend("gases", fade.plot(hours, trace.gas_db, ":", color="#009E73")[0])
+    canvas.legend("rain attenuation", fade.plot(hours, trace.attenuation_db, color="#D55E00")[0])
+    if (bound := trace.lower_bound).any():
+        canvas.legend(
+            "lower bound",
+            fade.plot(hours[bound], trace.attenuation_db[bound], "k^", markersize=3)[0],
+        )
+    rain.step(hours, trace.rain_rate_mm_h, where="post", color="#332288")
+    for axes, label in zip(
+        (level, fade, rain), ("RSL − TSL (dB)", "Attenuation (dB)", "Rain (mm/h)"), strict=True
+    ):
+        shading = axes.fill_between(
+            hours,
+            0,
+            1,
+            where=trace.in_event,
+            transform=axes.get_xaxis_transform(),
+            color="#56B4E9",
+            alpha=0.15,
+            linewidth=0,
+        )
+        axes.set_ylabel(label)
+    canvas.legend("rain event", shading)
+    level.set_title(f"Link {short(trace.link_id.iloc[0], 36)}")
+    rain.set_xlabel(f"Hours from {start:%Y-%m-%d %H:%M} UTC")
+
+
+def _grouped(frame: pd.DataFrame, reason: str, names: str, noun: str) -> pd.DataFrame:
+    groups = frame.groupby(reason)[names]
+    table = pd.DataFrame({noun: groups.agg(partial(some, most=40)), "number": groups.size()})
+    return table.sort_values("number", ascending=False).rename_axis("reason").reset_index()
+
+
+def write_quality_page(campaign: Campaign, out: PathLike) -> None:
+    """Write one HTML page on what `ingest` rejected, and how it treated the deepest fades."""
+    suffix_of(out, ".html")
+    bank, links = campaign.databank, campaign.links
+    usable = links[links.reason == ""]
+    blocks: list[Block] = [
+        Paragraph(
+            f"{len(usable):,} of {count(len(links), 'link')} are usable, and give "
+            f"{count(len(bank.links), 'record')}. {int(bank.rows.censored.sum()):,} of "
+            f"{count(len(bank.rows), 'level')} are censored.",
+            "answer",
+        ),
+        Bullets([*campaign.broken, *data_flags(bank), *bank.about.caveats, *campaign.notes]),
+        Heading("Rejected"),
+    ]
+    if len(rejected := links[links.reason != ""]):
+        blocks.append(
+            tables.listing(
+                "rejected", "Links.", _grouped(rejected, "reason", "link_id", "links"), 2
+            )
+        )
+    else:
+        blocks.append(Paragraph("No link was rejected."))
+    if len(campaign.gauges):
+        blocks.append(
+            tables.listing(
+                "gauges", "Dead gauges.", _grouped(campaign.gauges, "fault", "name", "gauges"), 2
+            )
+        )
+    shown = usable.sort_values(["unexplained_fade_min", "lower_bound_min"], ascending=False).head(
+        _MOST_ROWS
+    )
+    shown = shown.assign(
+        availability=100 * shown.availability, rain_probability=100 * shown.rain_probability
+    )
+    caption = (
+        "'Dry fade' counts the minutes over 5 dB down outside any rain event: rain that the sensor missed, "
+        "or another cause. They count as 0 dB."
+    ) + f" These are the {_MOST_ROWS} links with the most; --series writes all." * (
+        len(usable) > _MOST_ROWS
+    )
+    shown = shown[[name for name in _SHOWN if name in shown]].round(2).rename(columns=_SHOWN)
+    blocks += [
+        Heading("Usable links"),
+        tables.listing("links", caption, shown),
+        Heading("Deepest fades"),
+    ]
+    for number, (link_id, trace) in enumerate(campaign.traces.groupby("link_id", sort=False)):
+        caption = f"Link {link_id}, four hours either side of its deepest fade."
+        blocks.append(
+            picture(
+                f"event-{number}",
+                caption,
+                partial(_event_figure, trace=trace),
+                bank.about.credit,
+                ("png",),
+            )
+        )
+    blocks += [Heading("Method"), Paragraph(bank.about.method)]
+    write_whole(out, markup.to_html(f"Quality of {bank.name}", blocks), campaign.files)

@@ -1,0 +1,168 @@
+"""Results as tables for readers. Reports and the terminal show the same ones."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fadebench.fitting.refit import Refit
+from fadebench.report.document import Table, interval, number
+
+
+def _each(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
+    return [number(value, spec) for value in frame[name]]
+
+
+def _intervals(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
+    return [
+        interval(low, high, spec) for low, high in frame[[f"{name}_low", f"{name}_high"]].to_numpy()
+    ]
+
+
+def share(fraction: float) -> str:
+    """A percentage that is 100 only for the whole."""
+    return "100%" if fraction == 1 else f"{math.floor(fraction * 1000 + 1e-9) / 10:g}%"
+
+
+def standings(table: pd.DataFrame, name: str = "ranking", caption: str = "") -> Table:
+    """The ranked models. '=' marks one that cannot be told from the leader."""
+    ranked = table[table["rank"].notna()].reset_index(drop=True)
+    marks = np.where(ranked.tied_with_leader.fillna(False) & (ranked.index > 0), " =", "")
+    fitted = ranked.get("in_sample", pd.Series(False, ranked.index)).map(
+        {True: " (in-sample)", False: ""}
+    )
+    cells = {
+        "model": ranked.name + fitted + marks,
+        "#": _each(ranked, "rank", "d"),
+        "rho_V": _each(ranked, "rho_v"),
+    }
+    if ranked.rho_v_low.notna().any():
+        cells["95 % interval"] = _intervals(ranked, "rho_v")
+        cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
+    cells["eps_RMS dB"] = _each(ranked, "eps_rms_db", ".2f")
+    if "coverage" in ranked:
+        cells["covers"] = ranked.coverage.map(share)
+    return Table(name, caption, pd.DataFrame(cells), table, bold={(0, 0), (0, 2)})
+
+
+def matrix(
+    long: pd.DataFrame,
+    across: str,
+    value: str,
+    order: Any,
+    name: str,
+    caption: str,
+    spec: str = ".3f",
+) -> Table:
+    """A row per model and a column per group. The best is bold, and shading grows to twice it."""
+    long = long[long.name.isin(order)]
+    groups = list(dict.fromkeys(long[across]))
+    wide = long.pivot(index="name", columns=across, values=value).reindex(
+        index=order, columns=groups
+    )
+    headers = [f"{group:g} %" if across == "percent_time" else str(group) for group in groups]
+    counts = long.groupby(across).n.first()[groups]
+    rows = [
+        [model, *(number(v, spec) for v in values)]
+        for model, values in zip(order, wide.to_numpy(), strict=True)
+    ]
+    cells = pd.DataFrame(
+        [*rows, ["points", *(f"{n:,}" for n in counts)]], columns=["model", *headers]
+    )
+    size = wide.abs().to_numpy(float)
+    best = np.nanmin(size, axis=0)
+    excess = size / (0.6 if value == "mean_v" else best + 1e-12) - (value != "mean_v")
+    places = [(i, j) for i, j in np.ndindex(size.shape) if not np.isnan(size[i, j])]
+    bold = {(i, j + 1) for i, j in places if size[i, j] <= best[j] * (1 + 1e-9)}
+    shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in places}
+    return Table(name, caption, cells, long, bold=bold, shade=shade)
+
+
+def refit_values(refit: Refit, caption: str = "") -> Table:
+    """The refitted coefficients beside the published ones."""
+    if refit.levels.empty:
+        own = refit.coefficients
+        cells = {"coefficient": own.name} | {
+            header: _each(own, column, ".5g")
+            for header, column in (
+                ("published", "published"),
+                ("refit", "value"),
+                ("std error", "se"),
+            )
+        }
+        return Table(
+            "refit",
+            caption,
+            pd.DataFrame(cells | {"95 % interval": _intervals(own, "value", ".4g")}),
+            own,
+        )
+    own = refit.levels
+    kept = np.where(own.fitted, "", " *")
+    cells = {
+        "p %": [f"{p:g}{mark}" for p, mark in zip(own.percent_time, kept, strict=True)],
+        "n": _each(own, "n", ","),
+    }
+    cells |= {name: _each(own, name) for name in ("c1", "c2", "c3")}
+    cells |= {"R2 log": _each(own, "r2", ".2f"), "R2 linear": _each(own, "r2_linear", ".2f")}
+    cells |= {f"Table 1 {name}": _each(own, f"published_{name}") for name in ("c1", "c2", "c3")}
+    return Table(
+        "refit",
+        caption,
+        pd.DataFrame(cells | {"Table 1 R2": _each(own, "published_r2", ".2f")}),
+        own,
+    )
+
+
+def refit_errors(refit: Refit, caption: str = "") -> Table:
+    """Standard errors and intervals of each fitted level."""
+    own = refit.levels.dropna(subset="se_c2").reset_index(drop=True)
+    cells = {"p %": _each(own, "percent_time", "g")}
+    for name in ("c1", "c2", "c3"):
+        cells |= {
+            f"se {name}": _each(own, f"se_{name}", ".2f"),
+            f"{name} interval": _intervals(own, name, ".2f"),
+        }
+    return Table("refit-errors", caption, pd.DataFrame(cells), own)
+
+
+def refit_diagnostics(refit: Refit, caption: str = "") -> Table:
+    """Residuals, influence and collinearity of each fitted level."""
+    own = refit.levels.dropna(subset="correlation").reset_index(drop=True)
+    cells = {"p %": _each(own, "percent_time", "g"), "most influential link": own.most_influential}
+    cells |= {
+        "its Cook's distance": _each(own, "max_cooks_distance", ".2f"),
+        "residual std": _each(own, "residual_std"),
+    }
+    cells |= {
+        "residual skew": _each(own, "residual_skew", ".2f"),
+        "length correlation": _each(own, "correlation"),
+    }
+    return Table("refit-diagnostics", caption, pd.DataFrame(cells), own, labels=2)
+
+
+def timings(table: pd.DataFrame, caption: str = "") -> Table:
+    """Each model's time."""
+    cells = {"model": table.name, "median ms": [number(1e3 * s, ".2f") for s in table.median_s]}
+    cells["range ms"] = [
+        interval(1e3 * a, 1e3 * b, ".2f") for a, b in zip(table.min_s, table.max_s, strict=True)
+    ]
+    cells |= {"points a second": [f"{rate:,.0f}" for rate in table.points_per_s]}
+    cells["times fastest"] = _each(table, "times_fastest", ".1f")
+    return Table("timings", caption, pd.DataFrame(cells), table)
+
+
+def listing(name: str, caption: str, frame: pd.DataFrame, labels: int = 1, **specs: str) -> Table:
+    """Any frame. `specs` gives the number format of columns; others use four significant digits."""
+    cells = {
+        str(column): [
+            number(v, specs.get(str(column), ",d" if isinstance(v, int) else ".4g"))
+            if isinstance(v, int | float) and not isinstance(v, bool)
+            else "-"
+            if v is None
+            else str(v)
+            for v in values.tolist()
+        ]
+        for column, values in frame.items()
+    }
+    return Table(name, caption, pd.DataFrame(cells), frame, labels)
