@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Floats, Ints
 from fadebench.campaign.drop_sizes import DropSizes, read_drop_sizes
 from fadebench.campaign.inputs import Files, expand
 from fadebench.campaign.options import Chain
@@ -30,14 +30,14 @@ _SAME_BAND = 0.01
 
 
 def fit_power_law(
-    minute: Sequence[int], rain_mm_h: Floats, gamma_db_km: Floats, least_mm_h: float
+    minute: Ints, rain_mm_h: Floats, gamma_db_km: Floats, least_mm_h: float
 ) -> dict[str, Any]:
     """k and alpha by least squares in logarithms. Intervals allow for runs of like minutes."""
     from statsmodels.regression.linear_model import OLS
 
     used = rain_mm_h >= least_mm_h
-    fit = {"minutes": int(used.sum()), "k": np.nan, "alpha": np.nan, "r2": np.nan}
-    fit |= dict.fromkeys(("k_interval", "alpha_interval", "rain_mm_h"))  # type: ignore[arg-type]
+    fit: dict[str, Any] = {"minutes": int(used.sum()), "k": np.nan, "alpha": np.nan, "r2": np.nan}
+    fit |= dict.fromkeys(("k_interval", "alpha_interval", "rain_mm_h"))
     if fit["minutes"] < MIN_FIT_MINUTES or np.ptp(rain_mm_h[used]) == 0:
         return fit
     hour = pd.factorize(np.asarray(minute)[used] // 60)[0]
@@ -75,12 +75,11 @@ class DropAnalysis:
         return plain({"version": __version__} | {name: getattr(self, name) for name in kept})
 
     def applied_to(self, databank: Source) -> Databank:
-        """The databank with this k and alpha on its links of the same frequency and polarization."""
+        """The databank with this k and alpha on its links of that frequency and tilt."""
         bank, frequency = load_databank(databank), self.options["frequency_ghz"]
         same = np.abs(bank.links.frequency_ghz / frequency - 1) <= _SAME_BAND
-        same &= np.isclose(
-            *map(p838.horizontal_share, (bank.links.tilt_deg, self.options["tilt_deg"]))
-        )
+        share = p838.horizontal_share(self.options["tilt_deg"])
+        same &= np.isclose(p838.horizontal_share(bank.links.tilt_deg), share)
         if np.isnan(self.fit["k"]):
             raise InputError("There is too little rain for a fit of k and alpha. Give more files.")
         if not same.any():

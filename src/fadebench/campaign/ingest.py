@@ -181,7 +181,8 @@ def _databank(links: pd.DataFrame, files: list[Path], chain: Chain, pool: bool) 
     placed["pool"] = records.pools_of(placed, chain.min_pool) if pool else None
     if pool and placed.pool.isna().all():
         raise InputError(
-            f"No {chain.min_pool} links are alike enough to pool. Lower --min-pool, or leave out --pool."
+            f"No {chain.min_pool} links are alike enough to pool. Lower --min-pool, or leave out "
+            "--pool."
         )
     frame = records.records(placed, results.histograms(files), chain, pool=pool)
     if frame.empty:

@@ -154,7 +154,8 @@ class RadarRain:
         self._table, self._folder, self._stamp = table, folder, chain.rain_stamp or "start"
         self._links = pd.concat(chunks).drop_duplicates("path_id")
         self._bounds = np.cumsum([0, *(chunk.path_id.nunique() for chunk in chunks)])
-        self._where, self._grid = str(paths[0]), np.empty(0)
+        self._where = str(paths[0])
+        self._grid: Floats = np.empty(0)
         for chunk in range(len(chunks)):
             self._file(chunk).write_bytes(b"")
         self._minutes: list[Ints] = []
@@ -194,7 +195,7 @@ class RadarRain:
             box = {
                 name: slice(at.min(), at.max() + 1) for name, at in zip(axes, pixels, strict=True)
             }
-            length = max(_BLOCK_VALUES // np.prod([np.ptp(at) + 1 for at in pixels]), 1)
+            length = max(_BLOCK_VALUES // int(np.prod([np.ptp(at) + 1 for at in pixels])), 1)
             stored = variable.encoding.get("preferred_chunks", {}).get("time", 1)
             length -= length % stored if length > stored else 0
             for start in range(0, minute.size, length):

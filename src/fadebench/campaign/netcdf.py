@@ -37,7 +37,7 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def decoded(variable: Any, values: Any = None) -> Any:
-    """A variable's values, or some that were picked from it, with scales and fill values applied."""
+    """A variable's values, or some picked from it, with scales and fill values applied."""
     xarray = import_extra("xarray", "campaign")
     values = np.asarray(variable.values if values is None else values)
     if (

@@ -33,7 +33,7 @@ def place(links: pd.DataFrame, chain: Chain) -> pd.DataFrame:
     number = pd.factorize(block.fillna(pd.Series(1e12 + sensor, links.index)), sort=True)[0] + 1
     names = [f"site-{n:0{len(str(number.max(initial=0)))}d}" for n in number]
     if chain.nominal_latitude_deg is not None:
-        latitude, longitude = chain.nominal_latitude_deg, np.nan
+        latitude, longitude = np.outer([chain.nominal_latitude_deg, np.nan], np.ones(len(links)))
     site = links.site.where(links.site.notna(), names)
     return links.assign(site=site, latitude_deg=latitude, longitude_deg=longitude)
 

@@ -96,7 +96,7 @@ def _from_text(text: Any, zone: str, order: str | None, where: str) -> Ints:
 
 
 def parse_stamps(column: Any, zone: str, order: str | None, where: str) -> Ints:
-    """Nanoseconds since 1970, UTC; NO_TIME where unreadable. Stamps with no offset are in `zone`."""
+    """Nanoseconds since 1970, UTC, or NO_TIME. Stamps with no offset are in `zone`."""
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
     if pa.types.is_timestamp(column.type):

@@ -116,7 +116,7 @@ def _read_text(path: Path, given: Fields, zone: str, order: str | None) -> Teleg
     width = Counter(map(len, split.values())).most_common(1)[0][0] if split else 0
     whole = [cells for cells in split.values() if len(cells) == width]
     found = next(filter(None, (_find_counts(cells, given) for cells in whole[:20])), None)
-    if found is None or not all(0 <= (at or 0) < width for at in given[1:]):  # type: ignore[operator]
+    if found is None or not all(0 <= (at or 0) < width for at in given[1:]):
         raise InputError(
             f"{path}: no run of 440 (Thies) or 1024 (Parsivel) drop counts was found in its "
             f"{width} fields. Give --instrument and --counts-field, counting fields from 0."

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "rank": comparisons.rank,
     "report": comparisons.report,
     "refit": refits.refit,
@@ -38,7 +39,8 @@ for _name, _command in {
     "cells": campaigns.cells,
     "models": catalogue.models,
     "databanks": catalogue.databanks,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(expanded(_command))
 
 

@@ -131,7 +131,8 @@ def ingest(
     def as_table() -> None:
         say(f"Wrote {out}: {count(len(bank.links), 'record')} at {percentages(bank.levels)}.")
         say(
-            f"{len(usable):,} of {count(len(campaign.links), 'link')} usable: valid {usable.availability.mean():.1%} "
+            f"{len(usable):,} of {count(len(campaign.links), 'link')} usable: valid "
+            f"{usable.availability.mean():.1%} "
             f"and raining {usable.rain_probability.mean():.2%} of the time on average. "
             f"{int(bank.rows.censored.sum()):,} of {count(len(bank.rows), 'level')} censored."
         )
@@ -213,8 +214,10 @@ def dsd(
     def as_table() -> None:
         say(
             f"{totals['instrument'].capitalize()}, {count(totals['minutes'], 'minute')}, less "
-            f"{totals['solid_minutes']:,} with snow or hail: {totals['rain_mm']:.1f} mm of raindrops, "
-            f"{totals['unscreened_bins_mm']:.1f} mm before screening, and {totals['reported_mm']:.1f} mm by the instrument."
+            f"{totals['solid_minutes']:,} with snow or hail: {totals['rain_mm']:.1f} mm of "
+            "raindrops, "
+            f"{totals['unscreened_bins_mm']:.1f} mm before screening, and "
+            f"{totals['reported_mm']:.1f} mm by the instrument."
         )
         show(
             listing("", "", frame),

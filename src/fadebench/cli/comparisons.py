@@ -34,7 +34,8 @@ def _print_ranking(ranking: "fadebench.Ranking", about: dict[str, str]) -> None:
     say(about["name"] + f": {about['title']}" * bool(about["title"]))
     if len(ranked):
         say(
-            f"{count(ranked.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}. Lower is better."
+            f"{count(ranked.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}. Lower is "
+            "better."
         )
         show(tables.standings(table))
         if ranked.tied_with_leader[1:].any():
@@ -63,7 +64,9 @@ def _emit_ranking(ranking: "fadebench.Ranking", format_: Format, points: Path | 
     if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
         counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
         flags.append(f"Points outside a model's stated range: {some(counts, 20)}.")
-    flags += [about.credit + f" Licence: {about.licence}" * bool(about.licence)] * bool(about.credit)
+    flags += [about.credit + f" Licence: {about.licence}" * bool(about.licence)] * bool(
+        about.credit
+    )
     emit(
         format_,
         ranking.to_dict,

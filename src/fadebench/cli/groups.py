@@ -27,7 +27,7 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """Offer each field of a command's dataclass parameters as an option of its own."""
     own = inspect.signature(command).parameters
     groups = {
-        n: inspect.signature(p.annotation).parameters
+        n: inspect.signature(own[n].annotation).parameters
         for n, p in own.items()
         if is_dataclass(p.annotation)
     }

@@ -80,6 +80,9 @@ def show(table: "Table", title: str = "") -> None:
     widths = [min(w, _WIDEST_LABEL) if j < table.labels else w for j, w in enumerate(widths)]
     while sum(widths) + 2 * len(widths) - 2 > _width() and max(widths[: table.labels]) > 16:
         widths[widths.index(max(widths[: table.labels]))] -= 1
+    for j in sorted(range(len(headers)), key=lambda j: len(headers[j]) - widths[j]):
+        grown = max(cell_len(headers[j]) - widths[j], 0)  # A header on one line, if there is room.
+        widths[j] += grown * (sum(widths) + grown + 2 * len(widths) - 2 <= _width())
     parts = [[0]]
     for j in range(1, len(headers)):
         if sum(widths[i] + 2 for i in parts[-1]) + widths[j] > _width():

@@ -80,7 +80,7 @@ def _print_link(plan: "fadebench.Plan", link: Any) -> None:
     if len(errors):
         frame = errors[["model", "records", "n", "rho_v", "mean_v", "eps_rms_db"]]
         frame.columns = ["model", "records", "points", "rho_V", "bias", "eps_RMS dB"]
-        table = listing("", "", frame, rho_V=".3f", bias="+.2f", **{"eps_RMS dB": ".2f"})
+        table = listing("", "", frame, 1, rho_V=".3f", bias="+.2f", **{"eps_RMS dB": ".2f"})
         show(table, "Measured error on like links (a negative bias predicts too little):")
 
 
@@ -204,7 +204,8 @@ def _print_transformed(result: "fadebench.Transformed") -> None:
             "\n"
             * bool(index)
             + f"{link_id}: {first.from_frequency_ghz:g} GHz, {first.from_length_km:g} km, tilt "
-            f"{first.from_tilt_deg:g} to {first.frequency_ghz:g} GHz, {first.length_km:g} km, tilt {first.tilt_deg:g}"
+            f"{first.from_tilt_deg:g} to {first.frequency_ghz:g} GHz, {first.length_km:g} km, "
+            f"tilt {first.tilt_deg:g}"
         )
         status = own.status + own.censored.map({True: ", lower bound", False: ""})
         frame = own[
@@ -285,7 +286,7 @@ def transform(
         )
     details["latitude_deg"] = latitude
     if series:
-        stamps = {"timezone": timezone, "date_order": date_order}
+        stamps: dict[str, Any] = {"timezone": timezone, "date_order": date_order}
         result = fadebench.transform_series(
             series, table=table.options(), **details | common | stamps
         )

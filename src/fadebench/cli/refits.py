@@ -18,7 +18,8 @@ def refit(
     method: Annotated[
         str | None,
         option(
-            "For livieratos: log (default), robust, nonlinear, rho or joint. For others: rho (default) or robust."
+            "For livieratos: log (default), robust, nonlinear, rho or joint. For others: rho "
+            "(default) or robust."
         ),
     ] = None,
     only: Annotated[str | None, option("Fit only these coefficients.", metavar="A,B")] = None,

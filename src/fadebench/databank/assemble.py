@@ -15,6 +15,7 @@ from fadebench.phrases import count, some
 
 DEEP_FADE_DB = 100.0
 HEAVY_RAIN_MM_H = 500.0
+_MOST_COMPARED_NAMES = 20_000  # Longer lists are not typed by hand.
 
 
 @dataclass(eq=False)
@@ -81,7 +82,7 @@ def _sorted_codes(text: pd.Series) -> tuple[Ints, pd.Index]:
 def _decode(values: Floats, labels: Any) -> Any:
     if labels is None:
         return values
-    return np.append(labels, None)[np.where(np.isnan(values), -1, values).astype(int)]
+    return np.array([*labels, None], object)[np.where(np.isnan(values), -1, values).astype(int)]
 
 
 def _one_per_group(values: Floats, group: Ints, size: int) -> tuple[Floats, Bools]:
@@ -213,6 +214,11 @@ def oddities(bank: Databank) -> list[str]:
             names = bank.links.link_id.take(np.unique(links))
             found.append(f"Warning: {what} on {count(len(names), 'link')}: {some(names)}.")
 
+    if len(bank.links) <= _MOST_COMPARED_NAMES:
+        alike = (
+            bank.links.link_id.str.lower().str.replace(r"\s", "", regex=True).duplicated(keep=False)
+        )
+        warn(np.flatnonzero(alike), "the names differ only in case or spacing")
     measured = ~bank.rows.censored.to_numpy()
     for word, curves, limit, unit in (
         ("rain rate", bank.curves("rain_rate_mm_h"), HEAVY_RAIN_MM_H, "mm/h"),
@@ -248,7 +254,7 @@ def assemble(
     bank = _finish(links, rows, keep)
     skipped = bad_row_count(joined.problems)
     notes = [f"Skipped {count(skipped, 'bad row')}."] if skipped else []
-    notes += [f"Skipped: {problem}" for problem in joined.problems]
+    notes += dict.fromkeys(f"Skipped: {problem}" for problem in joined.problems)
     if repeats:
         notes.append(f"{count(repeats, 'row')} repeated another table's values and count once.")
     if (readable & ~keep).any():

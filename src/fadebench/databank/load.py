@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -13,7 +14,7 @@ from fadebench.databank import schema
 from fadebench.databank.assemble import Part, assemble
 from fadebench.databank.bank import About, Databank
 from fadebench.databank.problems import Problem
-from fadebench.databank.shapes import to_parts
+from fadebench.databank.shapes import split_grids, to_parts
 from fadebench.databank.tables import sources
 from fadebench.databank.tables.columns import Columns, read_columns
 from fadebench.databank.tables.headers import check_mapping
@@ -24,7 +25,7 @@ from fadebench.files import PathLike
 from fadebench.phrases import some
 
 DEFAULT_DATABANK = "germany-2018-pooled"
-Source = Databank | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
+Source: TypeAlias = Databank | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
 
 
 def built_in() -> dict[str, Path]:
@@ -75,7 +76,7 @@ def read_links(
     abouts = list(filter(None, map(sources.stored_about, paths)))
     raw += [table for path in paths for table in sources.read_tables(path, STATISTICS, options)]
     check_mapping([header for table in raw for header in table.headers], options)
-    tables = []
+    raw, tables = [part for table in raw for part in split_grids(table)], []
     while raw:  # One at a time, so that each table's text is freed once it is understood.
         own = TableOptions() if raw[0].form == "native" and len(paths) > 1 else options
         tables.append(read_columns(raw.pop(0), STATISTICS, own))

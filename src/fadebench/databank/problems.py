@@ -50,7 +50,10 @@ class BadRowsError(InputError):
 
     def __init__(self, problems: Sequence[Problem], *, can_skip: bool = True) -> None:
         self.problems = list(problems)
-        lines = [f"{count(bad_row_count(problems), 'bad row')}:", *(f"  {p}" for p in problems)]
+        lines = [
+            f"{count(bad_row_count(problems), 'bad row')}:",
+            *dict.fromkeys(f"  {p}" for p in problems),
+        ]
         if can_skip:
             lines.append("Mend them, or leave them out with --skip-bad-rows.")
         super().__init__("\n".join(lines))

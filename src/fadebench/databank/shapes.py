@@ -1,5 +1,6 @@
 """Long and wide tables as parts of a databank."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from fadebench.arrays import Floats, Ints
 from fadebench.databank import schema
 from fadebench.databank.assemble import Part
 from fadebench.databank.tables.columns import Columns
+from fadebench.databank.tables.link_words import STATISTICS
+from fadebench.databank.tables.table import Table
 from fadebench.errors import InputError
 
 _FLAGS = {
@@ -16,6 +19,27 @@ _FLAGS = {
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0),
 }
 _LINK_COLUMNS = (*schema.LINK_NUMBERS, "site", "margin_db")
+
+
+def split_grids(table: Table) -> list[Table]:
+    """A long table with a column of percentages for rain and another for attenuation, as two."""
+    names = [meaning and meaning.name for meaning in map(STATISTICS.plain, table.headers)]
+    grids = [i for i, name in enumerate(names) if name == "percent_time"]
+    measures = [i for i, name in enumerate(names) if name in schema.MEASURES]
+    paired = len(grids) == len({names[i] for i in measures}) == len(measures) == 2
+    if not (paired and max(grids[0], measures[0]) < min(grids[1], measures[1])):
+        return [table]
+    own = [i for i, name in enumerate(names) if name is None]
+    kept = (
+        [i for i in range(len(names)) if i not in dropped]
+        for dropped in ((grids[1], measures[1]), (grids[0], measures[0], *own))
+    )
+    return [
+        replace(
+            table, headers=[table.headers[i] for i in at], columns=[table.columns[i] for i in at]
+        )
+        for at in kept
+    ]
 
 
 def _link_ids(found: Columns, *, per_row: bool) -> pd.Categorical:

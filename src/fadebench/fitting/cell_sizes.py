@@ -65,6 +65,9 @@ def rain_cell_sizes(
     flags = [f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed."]
     flags += [f"Short record: {days:.3g} days of rain are not a climate."] * bool(days < SHORT_DAYS)
     flags += [f"Rain is integrated over {step} minutes, which hides small cells."] * (step > 1)
+    flags.append(
+        "Akuon's model was built around 32.67 R^-0.46 km: rank this fit before relying on it."
+    )
     options = {"speed_m_s": speed_m_s, "thresholds_mm_h": thresholds_mm_h, "gauge": gauge}
     result = CellSizes(*fit, options, flags, [*gauges.notes, *broken])
     if out is not None:

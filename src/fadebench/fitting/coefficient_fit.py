@@ -102,7 +102,8 @@ class CoefficientFitter:
         at = np.flatnonzero(self._usable)
         if not self._enough(at):
             raise InputError(
-                f"{self.model.name} has {len(self.names)} coefficients and needs more links than that "
+                f"{self.model.name} has {len(self.names)} coefficients and needs more links than "
+                "that "
                 "with a prediction. Add links, or fit fewer with --only."
             )
         result = self._solve(at)

@@ -99,7 +99,8 @@ def fit_rain_distributions(
     known = ~np.isnan(shape)
     if not known.any():
         raise InputError(
-            f"{bank.name} has no falling rain curve with three levels from 0.001 to 1 %. Add levels."
+            f"{bank.name} has no falling rain curve with three levels from 0.001 to 1 %. Add "
+            "levels."
         )
     ln_rain, link = np.log(curves.value), curves.link
     weibull = ln_rain - np.log(weibull_value(curves.percent_time, scale[link], shape[link]))
@@ -121,7 +122,7 @@ def fit_rain_distributions(
     each["best"] = np.array(NAMES)[squares.argmin(axis=1)]
     unit, _ = bootstrap.units_of(pd.factorize(bank.links.site[known], sort=True)[0], seed)
     sums, score = (
-        np.column_stack([np.bincount(unit, column) for column in squares.T]),
+        np.column_stack([np.bincount(unit, column).astype(float) for column in squares.T]),
         squares.mean(axis=0) ** 0.5,
     )
     own, difference = bootstrap.intervals(

@@ -33,7 +33,8 @@ def rank_refitted(
     """
     if options.get("coefficients"):
         raise InputError("--refit fits every model afresh. Leave out --coefficients.")
-    published = rank(databank, **options | {"by": None})
+    by = options.pop("by", None)
+    published = rank(databank, **options)
     sample, seed = published._sample, published.options["seed"]
     failures, predictions, scaled, unfitted = dict(published.failures), [], [], []
     for prediction in track(published._predictions, "Refitting"):
@@ -57,5 +58,5 @@ def rank_refitted(
     notes = published.notes[len(sample.notes) :]
     notes += [f"Given one overall factor to fit: {some(scaled, 20)}."] * bool(scaled)
     selection = Selection([], failures, published._files, notes)
-    changed = {"by": options.get("by"), "refit": True, "folds": folds}
+    changed = {"by": by, "refit": True, "folds": folds}
     return rank_predictions(sample, predictions, selection, published.options | changed, flags)

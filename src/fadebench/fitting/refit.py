@@ -90,7 +90,7 @@ def sentence(where: str, result: dict[str, Any]) -> str:
     if result["rho_v"] is None:
         scored = [f"{row['rho_v']:.3f} at {row['percent_time']:g} %" for row in result["levels"]]
         if scored:
-            return f"{where}, rho_V is {', '.join(scored)}; the published model has no prediction there."
+            return f"{where}, rho_V is {', '.join(scored)}; the published model has none there."
         return f"{where}, there is no point to score."
     text = (
         f"{where}, rho_V is {result['rho_v']:.3f} refitted and {result['published_rho_v']:.3f} "

@@ -49,7 +49,7 @@ class Observations:
                 base - points.alpha * np.log(rain) for rain in (points.rain_rate_mm_h, fitted)
             ]
         rest = (sample.weight, sample.v_weight, sample.site, points.link_index, points.percent_time)
-        return cls(design[points.link_index], *targets, *rest)  # type: ignore[arg-type]
+        return cls(design[points.link_index], targets[0], targets[1], *rest)
 
     def __len__(self) -> int:
         return self.weight.size
@@ -156,7 +156,7 @@ def diagnose(
     with np.errstate(all="ignore"):
         squares = weight * residual**2
         cooks = squares / (3 * squares.sum() / (len(data) - 3)) * leverage / (1 - leverage) ** 2
-        correlation = float(np.corrcoef(data.design[:, 1:].T)[0, 1])
+        correlation = float(np.corrcoef(data.design[:, 1], data.design[:, 2])[0, 1])
         centred = residual - residual.mean()
         skew = np.mean(centred * centred * centred) / centred.std() ** 3
     summary = {

@@ -131,7 +131,7 @@ def _errors(parameters: Floats, errors: Floats, interval: Floats) -> dict[str, f
     """c1 is fitted as its logarithm, so its error is carried over and its interval is skew."""
     errors = errors * [np.exp(parameters[0]), 1, 1]
     interval = np.vstack([np.exp(np.minimum(interval[0], 700)), interval[1:]])
-    found = {}
+    found: dict[str, float] = {}
     for name, error, (low, high) in zip(_NAMES, errors, interval, strict=True):
         found |= {f"se_{name}": error, f"{name}_low": low, f"{name}_high": high}
     return found

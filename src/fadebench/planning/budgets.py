@@ -33,7 +33,7 @@ def _settle(found: Crossings, grid: Floats, over: str, under: str) -> tuple[Floa
     )
     notes = np.where(known.any(axis=1), notes, "no prediction")
     again = np.where(
-        found.count > 1, "the curve meets the margin more than once; this is the safe end", ""
+        found.number > 1, "the curve meets the margin more than once; this is the safe end", ""
     )
     return value, np.where(np.isnan(value), notes, again).tolist()
 

@@ -152,7 +152,8 @@ def carry_curves(
         for key, (low, high) in solution.model.ranges.items():
             if key in target and not low <= target[key] <= high:
                 flags.append(
-                    f"Warning: the target's {key} of {target[key]:g} is outside the range of {name} "
+                    f"Warning: the target's {key} of {target[key]:g} is outside the range of "
+                    f"{name} "
                     f"({low:g} to {high:g}). Do not rely on the result."
                 )
         guessed = inverse.a001_db(links, measured.where(exact))[1].sum()
@@ -177,8 +178,10 @@ def carry_curves(
 
 def status_flags(table: pd.DataFrame, noun: str) -> list[str]:
     meanings = {
-        inverse.NOT_UNIQUE: "several rain rates fit, since the model is not monotonic; the lowest was taken",
-        inverse.NO_SOLUTION: f"the model gives that attenuation at no rain rate up to {inverse.HIGHEST_RAIN_MM_H:g} mm/h",
+        inverse.NOT_UNIQUE: "the model is not monotonic and several rain rates fit; the lowest "
+        "was taken",
+        inverse.NO_SOLUTION: "the model gives that attenuation at no rain rate up to "
+        f"{inverse.HIGHEST_RAIN_MM_H:g} mm/h",
         NO_PREDICTION: "the model has no prediction on the target",
     }
     counts = table.status.value_counts()

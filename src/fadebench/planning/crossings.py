@@ -15,7 +15,7 @@ class Crossings(NamedTuple):
     """For each curve: its first crossing (NaN if none), how many it has, and its scan."""
 
     first: Floats
-    count: Ints
+    number: Ints
     excess: Floats
 
 

@@ -97,7 +97,7 @@ class _Forward:
         found = crossings(curve, measured.value, _RAIN_GRID)
         # A jump in the model is bracketed like a root, but gives no solution.
         error = curve(found.first, np.arange(found.first.size)) / measured.value - 1
-        return np.where(np.abs(error) < 1e-4, found.first, np.nan), found.count
+        return np.where(np.abs(error) < 1e-4, found.first, np.nan), found.number
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +174,8 @@ def invert(
     if "percentage_law" in model.parameters:
         return _kantor(model, links, measured, measured.where(exact), r001_mm_h)
     link = measured.link
-    rain = first = (measured.value / (links.k * links.length_km)[link]) ** (1 / links.alpha[link])
+    first: Floats = (measured.value / (links.k * links.length_km)[link]) ** (1 / links.alpha[link])
+    rain = first
     links = with_rain(links, replace(measured, value=rain).where(exact), r001_mm_h)
     read = evaluate(model, Points(links, link, percent_time=measured.percent_time)).inputs
     by_point, whole_curve = "rain_rate_mm_h" in read, bool(read & _WHOLE_CURVE)

@@ -1,4 +1,4 @@
-"""Testing transformations: carry each link to its neighbours, and compare with what they measured."""
+"""Testing transformations: carry each link to its neighbours, and score the result."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -131,7 +131,8 @@ def rank_transformations(
     paired = _pair_bank(bank, pairs, bank.rows[keep].assign(point=np.arange(keep.sum())))
     if paired.rows.empty:
         raise InputError(
-            f"No two links of {bank.name} share a site and a measured level. Give links that see the "
+            f"No two links of {bank.name} share a site and a measured level. Give links that see "
+            "the "
             "same weather the same `site`."
         )
     sample = draw_sample(paired, Choice(levels, weights))

@@ -90,7 +90,9 @@ def _predictions(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFram
     values = found.attenuation_db.copy()
     for reason, at in found.gaps.items():
         note[at], values[at] = reason, 0.0 if reason == DRY else np.nan
-    return asked.assign(attenuation_db=values, outside_range=model.outside(points), note=note)
+    return asked.assign(
+        attenuation_db=values, outside_range=model.outside(points) & ~np.isnan(values), note=note
+    )
 
 
 def _answers(

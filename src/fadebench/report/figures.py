@@ -161,7 +161,7 @@ class Figures:
         for name, axes in self._multiples(canvas, "Length (km)", "Path factor").items():
             look, prediction = self.looks[name], self.predictions[name]
             grey = self._dots(
-                axes, length, measured, {"color": "#9a9a9a", "marker": "o", "markeredgewidth": 0}
+                axes, length, measured, {"color": "#333333", "marker": ".", "zorder": 3}
             )
             canvas.legend("measured", grey)
             self._dots(axes, length, prediction.attenuation_db[at] / (gamma * length), look)

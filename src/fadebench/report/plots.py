@@ -32,7 +32,7 @@ def _plan(canvas: Canvas, plan: Plan) -> None:
         if one_level:
             axes.set_yticks(range(len(own)), map(short, own.model))
             axes.set(
-                xlabel=f"Attenuation (dB) exceeded for {own.percent_time.iloc[0]:g} %",
+                xlabel=f"Attenuation (dB) at {own.percent_time.iloc[0]:.3g} % of the year",
                 xlim=(0, None),
             )
             axes.invert_yaxis()
@@ -69,8 +69,10 @@ def _transformed(canvas: Canvas, result: Transformed) -> None:
             axes.plot(own.theoretical_db, percent, "--", color="#0072B2")[0],
         )
         axes.set_title(
-            f"{short(link_id, 36)}\n{first.from_frequency_ghz:.3g} GHz, {first.from_length_km:.3g} km, tilt "
-            f"{first.from_tilt_deg:g}° → {first.frequency_ghz:.3g} GHz, {first.length_km:.3g} km, tilt {first.tilt_deg:g}°",
+            f"{short(link_id, 36)}\n{first.from_frequency_ghz:.3g} GHz, "
+            f"{first.from_length_km:.3g} km, tilt "
+            f"{first.from_tilt_deg:g}° → {first.frequency_ghz:.3g} GHz, {first.length_km:.3g} "
+            f"km, tilt {first.tilt_deg:g}°",
             size=8,
         )
         exceedance_axes(axes)
@@ -110,7 +112,8 @@ def plot(result: Plan | Transformed | DropAnalysis, out: PathLike) -> None:
             raise InputError("There is no attenuation to plot. Give --length.")
         draw, links = partial(_plan, plan=result), len(result.links)
         beyond = ", ".join(result.predictions.model[result.predictions.outside_range].unique())
-        footer = f"Predictions, not measurements. {f'Partly outside their stated ranges: {beyond}.' * bool(beyond)}"
+        footer = "Predictions, not measurements."
+        footer += f" Partly outside their stated ranges: {beyond}." * bool(beyond)
     elif isinstance(result, Transformed):
         draw, links = partial(_transformed, result=result), result.points.link_id.nunique()
     else:

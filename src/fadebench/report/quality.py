@@ -109,7 +109,8 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
         availability=100 * shown.availability, rain_probability=100 * shown.rain_probability
     )
     caption = (
-        "'Dry fade' counts the minutes over 5 dB down outside any rain event: rain that the sensor missed, "
+        "'Dry fade' counts the minutes over 5 dB down outside any rain event: rain that the "
+        "sensor missed, "
         "or another cause. They count as 0 dB."
     ) + f" These are the {_MOST_ROWS} links with the most; --series writes all." * (
         len(usable) > _MOST_ROWS

@@ -60,7 +60,8 @@ class Sections:
             f"{about.title or self.bank.name}: {count(int(ranking._common.sum()), 'point')} from "
             f"{count(len(links), 'record')} at {percentages(sample.levels)}, "
             f"{links.frequency_ghz.min():.3g} to {links.frequency_ghz.max():.3g} GHz and "
-            f"{links.length_km.min():.3g} to {links.length_km.max():.3g} km. rho_V is the test variable of "
+            f"{links.length_km.min():.3g} to {links.length_km.max():.3g} km. rho_V is the test "
+            "variable of "
             "ITU-R P.311, the RMS of ln(predicted/measured) with fades under 10 dB weighted down: "
             "0.2 is a typical error of about 20 %."
         )
@@ -83,7 +84,11 @@ class Sections:
             self.figures.by_level,
         )
         yield self._matrix(
-            levels, "percent_time", "rho_v", "rho-by-level", "rho_V. The best is bold."
+            levels,
+            "percent_time",
+            "rho_v",
+            "rho-by-level",
+            "rho_V. In all such tables the best is bold, and darker is worse.",
         )
         yield self._matrix(
             levels, "percent_time", "eps_rms_db", "eps-by-level", "eps_RMS in dB.", ".2f"
@@ -113,7 +118,7 @@ class Sections:
             "group",
             "rho_v",
             "by-length",
-            "rho_V by path length. Shading grows up to twice the best.",
+            "rho_V by path length.",
         )
         for column, word in (("frequency_ghz", "frequency"), ("rain_rate_mm_h", "rain rate")):
             yield self._matrix(
@@ -151,21 +156,25 @@ class Sections:
         yield Heading("Predicted against measured")
         yield self._picture(
             "predicted-measured",
-            f"A perfect model lies on the line. Points beyond the axes are drawn at the edge.{thinned}",
+            "A perfect model lies on the line. Points beyond the axes are drawn at the "
+            f"edge.{thinned}",
             plots.scatter,
         )
         links = dict(reversed(plots.notable_links().items())) | named
         yield self._picture(
             "link-curves",
-            f"The leading models and P.530-17 on single records. Typical and worst are by the error of {self.order[0]}.",
+            "The leading models and P.530-17 on single records. Typical and worst are by the "
+            f"error of {self.order[0]}.",
             partial(plots.curves, links=links),
         )
         if (at := plots.path_factor_points()).size:
             yield Heading("Path factor")
             yield self._picture(
                 "path-factor",
-                f"A/(k Rp^alpha d) at {plots.sample.points.percent_time[at[0]]:g} %: measured in grey, and each "
-                "model on the same links. The line varies the length of a link with middling frequency and rain.",
+                f"A/(k Rp^alpha d) at {plots.sample.points.percent_time[at[0]]:g} %: measured in "
+                "black, and each "
+                "model on the same links. The line varies the length of a link with middling "
+                "frequency and rain.",
                 plots.path_factor,
             )
 
@@ -176,13 +185,13 @@ class Sections:
             yield Paragraph(f"The Livieratos model could not be refitted. {refit}")
         else:
             yield Paragraph(f"Livieratos model. {refit.verdict}")
-            caption = "Refitted coefficients beside Table 1 of Livieratos et al., which is from other data."
+            caption = "The refit beside Table 1 of Livieratos et al., which is from other data."
             yield tables.refit_values(
                 refit, caption + " * not fitted." * (not refit.levels.fitted.all())
             )
             yield self._picture(
                 "refit",
-                "The same, with intervals.",
+                "The refitted coefficients with their intervals.",
                 partial(figures.refit_figure, levels=refit.levels),
             )
             yield Bullets(
@@ -207,7 +216,8 @@ class Sections:
         yield Heading("Timings")
         yield tables.timings(
             table,
-            f"One evaluation of {count(table.attrs['points'], 'point')} on {table.attrs['machine']}.",
+            f"One evaluation of {count(table.attrs['points'], 'point')} on "
+            f"{table.attrs['machine']}.",
         )
 
     def omissions(self) -> Iterator[Block]:
@@ -245,7 +255,8 @@ class Sections:
             "Credit": about.credit,
             "Licence": about.licence,
             "Made by": about.method,
-            "Scoring": f"fadebench {__version__}; weights: {options['weights']}; rain: {options['rain']}; seed {options['seed']}",
+            "Scoring": f"fadebench {__version__}; weights: {options['weights']}; "
+            f"rain: {options['rain']}; seed {options['seed']}",
         }
         yield Bullets([f"{key}: {value}" for key, value in facts.items() if value])
         yield Paragraph(command, "code")

@@ -12,10 +12,10 @@ from fadebench.databank.write import suffix_of
 from fadebench.files import PathLike, write_whole
 from fadebench.report.document import Picture
 
-# Okabe and Ito's colours, with Tol's wine and indigo. Related models share a colour, and no two
+# Okabe and Ito's colours, with three of Tol's. Related models share a colour, and no two
 # share a marker, so colour is never the only cue.
 _BLUE, _VERMILION, _GREEN, _ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-_SKY, _PURPLE, _WINE, _INDIGO, _GREY = "#56B4E9", "#CC79A7", "#882255", "#332288", "#666666"
+_SKY, _PURPLE, _WINE, _INDIGO, _OLIVE = "#56B4E9", "#CC79A7", "#882255", "#332288", "#999933"
 _BUILT_IN = {
     "livieratos": (_VERMILION, "o", "-"),
     "itu-p530-17": (_BLUE, "s", "-"),
@@ -28,7 +28,7 @@ _BUILT_IN = {
     "lin": (_INDIGO, "*", "-"),
     "moupfouma-1984": (_WINE, "<", "--"),
     "moupfouma-2009": (_WINE, ">", "-"),
-    "akuon": (_GREY, "p", "-"),
+    "akuon": (_OLIVE, "p", "-"),
     "excell": (_GREEN, "X", "--"),
 }
 _SPARE_COLOURS = ("#000000", _VERMILION, _SKY, _ORANGE, _INDIGO, _PURPLE, _GREEN)
@@ -127,6 +127,11 @@ class Canvas:
         self.figure.savefig(
             buffer, format=ending, dpi=200 if self.narrow else 150, metadata=_NO_DATE[ending]
         )
+        if ending == "png":  # A palette takes a third of the space, and plots have few colours.
+            from PIL import Image
+
+            image, buffer = Image.open(buffer).convert("RGB"), io.BytesIO()
+            image.quantize(256, Image.Quantize.MEDIANCUT).save(buffer, "png")
         return buffer.getvalue()
 
 
@@ -149,7 +154,7 @@ def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
         ticker.LogLocator(subs=tuple(steps)) if ticks is None else ticker.FixedLocator(ticks)
     )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 @contextmanager

@@ -55,7 +55,7 @@ def matrix(
     caption: str,
     spec: str = ".3f",
 ) -> Table:
-    """A row per model and a column per group. The best is bold, and shading grows to twice it."""
+    """A row per model and a column per group. The best is bold, and shading grows to thrice it."""
     long = long[long.name.isin(order)]
     groups = list(dict.fromkeys(long[across]))
     wide = long.pivot(index="name", columns=across, values=value).reindex(
@@ -72,7 +72,7 @@ def matrix(
     )
     size = wide.abs().to_numpy(float)
     best = np.nanmin(size, axis=0)
-    excess = size / (0.6 if value == "mean_v" else best + 1e-12) - (value != "mean_v")
+    excess = size / 0.6 if value == "mean_v" else (size / (best + 1e-6) - 1) / 2
     places = [(i, j) for i, j in np.ndindex(size.shape) if not np.isnan(size[i, j])]
     bold = {(i, j + 1) for i, j in places if size[i, j] <= best[j] * (1 + 1e-9)}
     shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in places}

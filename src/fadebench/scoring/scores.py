@@ -1,9 +1,11 @@
 """Scores of several models on the same points, overall and per level."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fadebench.arrays import Floats, Ints
 from fadebench.scoring import bootstrap
@@ -37,7 +39,7 @@ class Scores:
         cell, weight = sample.level[where] * units + unit, sample.weight[where]
         self.sites = int(np.count_nonzero(np.bincount(sample.site[where])))
 
-        def total(values: Floats | None) -> Floats:
+        def total(values: Floats | None) -> NDArray[Any]:
             return np.bincount(cell, values, self.levels.size * units).reshape(-1, units)
 
         self.n, self.weight = total(None).sum(axis=1), total(weight)

@@ -150,8 +150,13 @@ def numbers(
     markers: Markers,
     decimal: str | None,
     word: Callable[[str], float | None] = lambda _: None,
+    *,
+    dots: bool = False,
 ) -> Numbers:
-    """Parse every distinct cell once. A cell that carries its own unit is converted."""
+    """Parse every distinct cell once. A cell that carries its own unit is converted.
+
+    With `dots`, a lone dot is a decimal point whatever `decimal` says.
+    """
 
     def parse(cell: str | None) -> tuple[float, bool, bool, bool]:
         text = unicodedata.normalize("NFKC", cell or "").replace("\u200b", "").strip()
@@ -164,7 +169,8 @@ def numbers(
         if match is None or (match[4] and fold(match[4]) not in quantity.units):
             return np.nan, True, False, False
         try:
-            value = _number(match[2], decimal) * 10.0 ** int((match[3] or "e0")[1:])
+            mark = "." if dots and "," not in match[2] else decimal
+            value = _number(match[2], mark) * 10.0 ** int((match[3] or "e0")[1:])
             value = float(f"{value:.15g}") if match[3] else value
         except (ValueError, OverflowError):
             return np.nan, True, False, False
@@ -187,7 +193,7 @@ def texts(column: Any, form: str, markers: Markers | None = None) -> pd.Categori
     """A column as trimmed text. Without `markers`, only an empty cell is missing."""
     distinct, index = _distinct(column)
     if form != "native":
-        distinct = pc.utf8_trim(pc.utf8_trim_whitespace(distinct), "\ufeff\u200b")
+        distinct = pc.utf8_trim_whitespace(pc.utf8_trim(distinct, "\ufeff\u200b\0 "))
         if not pc.all(pc.string_is_ascii(distinct)).as_py():
             composed = [c and unicodedata.normalize("NFC", c) for c in distinct.to_pylist()]
             distinct = pa.array(composed, pa.string())

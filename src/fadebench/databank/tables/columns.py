@@ -65,18 +65,21 @@ def _parse(
     written = [table.columns[i] for i in plain if cells.is_text(table.columns[i])]
     hard = [table.columns[i] for i in plain if plain[i] is None and cells.is_text(table.columns[i])]
     decimal = options.decimal
-    if decimal is None and table.form == "text":
-        commas = any(pc.any(pc.match_substring(column, ",")).as_py() for column in hard)
-        decimal = cells.decimal_mark(written) if commas else "."
+    if decimal is None and any(pc.any(pc.match_substring(c, ",")).as_py() for c in hard):
+        decimal = None if table.own_dots else cells.decimal_mark(written)
+    elif decimal is None:
+        decimal = "."
     parsed = {}
     for index, values in plain.items():
         column, quantity = table.columns[index], quantities[index]
-        if values is not None and not (decimal == "," and cells.is_text(column)):
+        if values is not None and not (
+            decimal == "," and cells.is_text(column) and not table.own_dots
+        ):
             numbers = cells.Numbers(values)
         elif quantity.name == "tilt_deg":
             numbers = cells.numbers(column, quantity, markers, decimal, schema.tilt_of_word)
         else:
-            numbers = cells.numbers(column, quantity, markers, decimal)
+            numbers = cells.numbers(column, quantity, markers, decimal, dots=table.own_dots)
         marked = markers.found_in(numbers.values)
         if marked.any():
             numbers = numbers._replace(values=np.where(marked, np.nan, numbers.values))

@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any, TextIO
 
 from fadebench.errors import InputError
 
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BLOCK = 1 << 22
+MENDED_UTF8 = "utf-8 with stray bytes"
 
 
 def first_bytes(path: Path, size: int = 4096) -> bytes:
@@ -52,6 +54,9 @@ def encoding_of(path: Path, given: str | None = None) -> tuple[str, str | None]:
     sample = _not_utf8(path)
     if sample is None:
         return "utf-8", None
+    text = sample.decode(errors="replace")
+    if sum(c > "\x7f" for c in text) > 2 * text.count("\ufffd"):
+        return MENDED_UTF8, f"{path.name} is UTF-8 with stray bytes, which were read as cp1252."
     from charset_normalizer import from_bytes
 
     # Tables hold too few letters to tell code pages apart, so prefer the commonest that fits.
@@ -64,7 +69,23 @@ def encoding_of(path: Path, given: str | None = None) -> tuple[str, str | None]:
     )
 
 
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    """Open a file in the encoding that `encoding_of` gave."""
+    if encoding != MENDED_UTF8:
+        return path.open(encoding=encoding)
+    codecs.register_error("fadebench-cp1252", _as_cp1252)
+    return path.open(encoding="utf-8", errors="fadebench-cp1252")
+
+
 def read_text(path: Path) -> str:
     """The whole of a small text file."""
     encoding, _ = encoding_of(path)
-    return path.read_text(encoding=encoding, errors="replace")
+    try:
+        with open_text(path, encoding) as handle:
+            return handle.read()
+    except UnicodeError as error:
+        raise InputError(f"{path} is not {encoding} text ({error}). Save it as UTF-8.") from None

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fadebench.databank.tables import table as tables
-from fadebench.databank.tables.decoding import encoding_of
+from fadebench.databank.tables.decoding import encoding_of, open_text
 from fadebench.databank.tables.options import TableOptions
 from fadebench.databank.tables.table import Header, Table
 from fadebench.databank.tables.vocabulary import Vocabulary
@@ -42,7 +42,7 @@ def _sniff(
     """The delimiter under which the header reads best. The file is left after the header."""
     depth = max(tables.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
     head = list(islice(_lines(handle, path), depth))
-    best, delimiter, rows = Header([], 0, -1), ",", []
+    best, delimiter, rows = Header([], 0, -1), ",", list[list[str]]()
     for candidate in _DELIMITERS:
         absent = candidate != "," and not any(candidate in line for line in head)
         if absent or (candidate == " " and best.known > 1):
@@ -120,7 +120,7 @@ def read_blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> It
     """The file as consecutive tables of bounded size. There is always at least one."""
     encoding, note = encoding_of(path, options.encoding)
     try:
-        with path.open(encoding=encoding) as handle:
+        with open_text(path, encoding) as handle:
             delimiter, header = _sniff(handle, path, vocabulary, options)
             first = header.rows + 1
             while (text := _next_block(handle)) or first == header.rows + 1:

@@ -99,7 +99,8 @@ def meanings(
             )
         for index in indices:
             if claims[index].strength < top:
-                del claims[index]
+                if claims.pop(index).strength == Strength.WEAK and top >= Strength.EXACT:
+                    continue
                 notes.append(
                     f"{table.origin}: {winners[0]!r} is read as {name}; "
                     f"{table.headers[index]!r} is only kept beside it."

@@ -70,7 +70,7 @@ class TableOptions:
 
     def updated(self, **given: Any) -> "TableOptions":
         """These options with more added. Empty values change nothing."""
-        changes = {}
+        changes: dict[str, Any] = {}
         for name, value in given.items():
             old = getattr(self, name)
             if isinstance(old, Mapping):

@@ -88,14 +88,17 @@ def frame_table(frame: pd.DataFrame) -> Table:
     """A data frame as a table. Its rows are numbered from 1."""
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index()
-    columns = []
+    columns, mixed = [], False
     for _, values in frame.items():
         try:
             columns.append(pa.array(values, from_pandas=True))
         except (pa.ArrowException, TypeError):
+            mixed = True
             columns.append(pa.array(values.astype(str).where(values.notna()), from_pandas=True))
     names = [str(name) for name in frame.columns]
-    return Table("the data frame", "", names, columns, tables.numbered(1, len(frame)), "cells")
+    return Table(
+        "the data frame", "", names, columns, tables.numbered(1, len(frame)), "cells", mixed
+    )
 
 
 def read_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> list[Table]:

@@ -27,8 +27,9 @@ Row = Sequence[str]
 class Table:
     """Headers and Arrow columns. `title` is the sheet's or file's name.
 
-    `form` is 'text' where the writer's locale shaped the numbers, 'cells' for
-    workbooks and data frames, and 'native' for a databank that fadebench wrote.
+    `form` is 'text' for delimited files, 'cells' for workbooks and data frames, and 'native'
+    for a databank that fadebench wrote. `own_dots` says that some text is our own
+    rendering of true numbers, so its dots say nothing about the writer's decimal mark.
     """
 
     origin: str
@@ -37,6 +38,7 @@ class Table:
     columns: list[Any]
     row_numbers: Ints
     form: str
+    own_dots: bool = False
     long_rows: list[int] = field(default_factory=list)
     short_rows: list[int] = field(default_factory=list)
     cut_row: int | None = None

@@ -21,6 +21,10 @@ _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].')
 _NO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
 
 
+class _Fraction(str):
+    """The text of a cell that holds a true number with a fractional part."""
+
+
 def _text(value: object, number_format: str) -> str:
     if value is None:
         return ""
@@ -30,10 +34,10 @@ def _text(value: object, number_format: str) -> str:
         return str(value)
     if number_format != "General":
         if "%" in _LITERALS.sub("", number_format):
-            return f"{value * 100:.12g}%"
+            return _Fraction(f"{value * 100:.12g}%")
         if value % 1 == 0 and re.fullmatch("00+", number_format):
             return f"{int(value):0{len(number_format)}d}"
-    return repr(value).removesuffix(".0")
+    return _Fraction(repr(value)) if value % 1 else repr(value).removesuffix(".0")
 
 
 def _trimmed(origin: str, cells: list[str]) -> list[str]:
@@ -137,7 +141,10 @@ def read_workbook(
         width = max(len(header.names), *map(len, body), 0)
         names = header.names + [""] * (width - len(header.names))
         numbers = tables.numbered(header.rows + 1, len(body))
-        found.append(Table(origin, name, names, tables.to_columns(body, width), numbers, "cells"))
+        dots = any(isinstance(cell, _Fraction) for row in body for cell in row)
+        found.append(
+            Table(origin, name, names, tables.to_columns(body, width), numbers, "cells", dots)
+        )
     if not found:
         raise tables.no_header(str(path), [r for _, _, rows in sheets for r in rows], vocabulary)
     found[0].notes += passed

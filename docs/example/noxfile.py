@@ -1,0 +1,20 @@
+"""Gate a plugin's accuracy. Set FADEBENCH to a wheel, a clone or a git URL of fadebench."""
+
+import os
+
+import nox
+
+
+@nox.session
+def accuracy(session):
+    """Fail if the scores move. `nox -s accuracy -- --update` accepts the new ones."""
+    if session.venv_backend != "none":
+        session.install(os.environ["FADEBENCH"])
+    conformance = "import fadebench; fadebench.testing.check_plugin('my_rain_model.py')"
+    session.run("python", "-c", conformance)
+    session.run(
+        *("fadebench", "check", "baseline.json"),
+        *("--plugin", "my_rain_model.py", "--models", "my-model"),
+        *("--junit", "accuracy.xml", "--markdown", "accuracy.md"),
+        *session.posargs,
+    )

@@ -1,0 +1,103 @@
+"""Development sessions. Plain `nox` runs what CI runs."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.options.sessions = ["lint", "types", "tests", "accuracy", "install"]
+nox.options.reuse_venv = "yes"
+
+ROOT = Path(__file__).parent.resolve()
+EVERYTHING = ("-e", ".[campaign,maps,test]")
+PLUGIN_PACKAGE = ROOT / "docs" / "example"
+
+
+@nox.session
+def lint(session: nox.Session) -> None:
+    """Style, formatting and the order of the layers."""
+    session.install("ruff", "import-linter")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("lint-imports", env={"PYTHONPATH": "src"})
+
+
+@nox.session
+def types(session: nox.Session) -> None:
+    """Strict mypy on the source."""
+    session.install("-e", ".", "mypy")
+    session.run("mypy")
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """The test suite. Arguments go to pytest."""
+    session.install(*EVERYTHING)
+    session.run("pytest", *(session.posargs or ("-n", "auto", "--maxprocesses", "4", "-ra")))
+
+
+@nox.session
+def accuracy(session: nox.Session) -> None:
+    """Gate the built-in models on every built-in databank. `-- --update` rewrites the baselines."""
+    session.install("-e", ".")
+    for bank in sorted(path.stem for path in ROOT.glob("datasets/*.parquet")):
+        baseline = f"reports/baseline-{bank}.json"
+        session.run("fadebench", "check", baseline, "--databank", bank, *session.posargs)
+
+
+@nox.session(reuse_venv=False)
+def install(session: nox.Session) -> None:
+    """Install from a wheel and from a git URL, with no extras, and rank outside the checkout."""
+    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+        session.run("pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", ".", str(ROOT))
+        sources = [str(next(Path(folder).glob("*.whl")))]
+        if (ROOT / ".git").exists():
+            sources.append(f"git+{ROOT.as_uri()}")
+        for source in sources:
+            session.install(source)
+            if "leads with rho_V" not in str(session.run("fadebench", "rank", silent=True)):
+                session.error(f"No ranking after installing {source}")
+            session.run("fadebench", "report", "--out", "report", "--models", "lin", silent=True)
+            session.install(
+                "--no-deps", str(shutil.copytree(PLUGIN_PACKAGE, Path(folder, "plugin")))
+            )
+            session.run("fadebench", "rank", "--models", "my-model", silent=True)
+            session.run("pip", "uninstall", "--quiet", "--yes", "fadebench", "my-rain-model")
+            shutil.rmtree("plugin")
+
+
+@nox.session
+def browser(session: nox.Session) -> None:
+    """Open the pages in Chromium. Needs `chromium` and `chromedriver` on the PATH."""
+    session.install("-e", ".[campaign,test]", "selenium")
+    session.run("pytest", "-m", "browser", *session.posargs)
+
+
+@nox.session
+def bench(session: nox.Session) -> None:
+    """The benchmarks, beside their peers. Arguments go to pytest, such as `-- -k p530`."""
+    peers = ("itur==0.4.0", "pycomlink==0.6.0")
+    session.install("-e", ".[campaign]", "pytest", "pytest-benchmark", *peers)
+    session.run("pytest", "bench", "--benchmark-columns=min,median,rounds", *session.posargs)
+
+
+@nox.session
+def datasets(session: nox.Session) -> None:
+    """Rebuild the built-in databanks: `nox -s datasets -- FOLDER_OF_RAW_DATA`."""
+    if len(session.posargs) != 1:
+        session.error("Give the folder of raw data; datasets/NOTICE.md says what it must hold.")
+    session.install("-e", ".[campaign]")
+    session.run("python", "datasets/rebuild.py", *session.posargs)
+
+
+@nox.session
+def reference(session: nox.Session) -> None:
+    """Rewrite the reference report in reports/."""
+    session.install("-e", ".")
+    with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
+        session.run("fadebench", "report", "--refit", "--out", "report", silent=True)
+        shutil.copy("report/report.md", ROOT / "reports")
+        shutil.rmtree(ROOT / "reports/figures", ignore_errors=True)
+        vector = shutil.ignore_patterns("*.svg", "*.pdf")
+        shutil.copytree("report/figures", ROOT / "reports/figures", ignore=vector)
