@@ -21,7 +21,9 @@ POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
 _LN_SPANS = np.linspace(np.log(1e-3), np.log(400.0), 40)
 _ROOT_DEPTHS = np.linspace(0.0, 5.0, 81)
-_BLOCK = 2048
+_NODES = 32
+_TOLERANCE, _MOST_STEPS = 1e-7, 80
+_BLOCK = 1024
 
 
 class Sizes(NamedTuple):
@@ -66,6 +68,7 @@ def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
     return np.exp(ln_top), np.where(np.isnan(curves.weibull[1]), np.nan, power)
 
 
+@cache
 def _nodes(count: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre nodes and weights on 0..1."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
@@ -122,36 +125,58 @@ def _area(ln_span: Floats, depth: Floats) -> Floats:
     return np.square(near + row * (far - near))
 
 
-def _ln_factor(
-    level: Floats, ln_top: Floats, n: Floats, alpha: Floats, length_km: Floats, sizes: Sizes
-) -> Floats:
-    """Solve for the attenuation that is exceeded as often as the rain at u = `level`."""
-    nodes, weights = _nodes(20)
-    shape = nodes ** (n - 3) * weights
+def _ln_efficiency(half_span: Floats) -> Floats:
+    """ln of a centred cell's attenuation over that of its peak rain along the whole path."""
+    return np.log(-np.expm1(-half_span) / half_span)
+
+
+def _level_of(reach: Floats, inputs: Floats, sizes: Sizes) -> Floats:
+    """The u of the rain that is exceeded as often as the attenuation of even rain at u = `reach`.
+
+    Each input is a column: ln Ra, n, alpha and the length.
+    """
+    ln_top, n, alpha, length_km = inputs
+    half_km = 0.5 * alpha * length_km
+    largest = Sizes(*[max(sizes[:2])] * 2)
+    last = reach
+    for _ in range(3):  # Close in on the weakest cell that can still do it.
+        last = reach + _ln_efficiency(half_km / radius_km(ln_top - last, largest)) / alpha
+    last = np.maximum(last, 1e-9)
+    # With a high n nearly all the weight lies at the far end, so the nodes are drawn toward it.
+    even, weights = _nodes(_NODES)
+    crowding = np.maximum((n - 2) / 4, 1)
+    nodes = np.exp(np.log(even) / crowding)
+    shape = np.exp(np.log(even) * ((n - 2) / crowding - 1)) * weights
+    u = last * nodes
+    half_span = half_km / radius_km(ln_top - u, sizes)
+    area = _area(np.log(2 * half_span), alpha * (reach - u) + _ln_efficiency(half_span))
     # Divided by the same sum for a vanishing path, whose exact value is known.
-    shape /= (shape * np.square(1 - nodes)).sum(axis=1, keepdims=True)
+    ratio = (shape * area).sum(axis=1) / (shape * np.square(1 - nodes)).sum(axis=1)
+    return last * (ratio[:, None] / np.square(alpha * last)) ** (1 / n)
 
-    def excess(reach: Floats) -> Floats:
-        # Cells with u beyond `reach` fall short even if they rained evenly on the whole path.
-        u = reach * nodes
-        half_span = 0.5 * alpha * length_km / radius_km(ln_top - u, sizes)
-        depth = alpha * (reach - u) + np.log(-np.expm1(-half_span) / half_span)
-        area = (shape * _area(np.log(2 * half_span), depth)).sum(axis=1, keepdims=True)
-        return reach * (area / np.square(alpha * reach)) ** (1 / n) - level
 
-    # The excess is nearly a line of slope 1, so secant steps settle fast.
+def _reach(level: Floats, inputs: Floats, sizes: Sizes) -> Floats:
+    """Invert `_level_of`. It rises with a slope near 1, so secant steps mostly do; else bisect."""
+    ln_top, _, alpha, length_km = inputs
     half_span = 0.5 * alpha * length_km / radius_km(ln_top - level / 2, sizes)
-    reach = level - 0.7 * np.log(-np.expm1(-half_span) / half_span) / alpha
-    miss, slope = excess(reach), np.ones_like(level)
-    for _ in range(4):
-        step = np.maximum(-miss / slope, -reach / 2)
-        new_miss = excess(reach + step)
-        moved = np.abs(step) > 1e-9
-        slope = np.where(
-            moved, np.clip((new_miss - miss) / np.where(moved, step, 1), 0.3, 10), slope
-        )
-        reach, miss = reach + step, new_miss
-    return (alpha * (level - reach + miss / slope))[:, 0]
+    reach, slope = level - 0.7 * _ln_efficiency(half_span) / alpha, np.ones_like(level)
+    low, high = np.zeros_like(level), np.full_like(level, np.inf)
+    miss = _level_of(reach, inputs, sizes) - level
+    at = np.arange(level.size)
+    for step in range(_MOST_STEPS):
+        low[at] = np.where(miss[at] < 0, reach[at], low[at])
+        high[at] = np.where(miss[at] < 0, high[at], reach[at])
+        at = at[((np.abs(miss[at]) > _TOLERANCE) & (high[at] - low[at] > _TOLERANCE))[:, 0]]
+        if not at.size:
+            break
+        trial = reach[at] - miss[at] / slope[at]
+        trusted = (trial > low[at]) & (trial < high[at]) & ((step < 5) | (step % 2 == 0))
+        trial = np.where(trusted, trial, np.minimum((low[at] + high[at]) / 2, low[at] + 2))
+        new_miss = _level_of(trial, inputs[:, at], sizes) - level[at]
+        slope[at] = np.maximum((new_miss - miss[at]) / (trial - reach[at]), 0.3)
+        reach[at], miss[at] = trial, new_miss
+    # A last step costs nothing, and keeps the result smooth enough to differentiate.
+    return reach - np.clip(miss / slope, -10 * _TOLERANCE, 10 * _TOLERANCE)
 
 
 def path_factor(
@@ -165,8 +190,7 @@ def path_factor(
         factor = np.full(level.shape, np.nan)
         for start in range(0, known.size, _BLOCK):  # Blocks that stay in the processor's cache.
             rows = known[start : start + _BLOCK]
-            own, top, power, exponent, length = (
-                values[rows, None] for values in (level, ln_top, n, alpha, length_km)
-            )
-            factor[rows] = np.exp(_ln_factor(own, top, power, exponent, length, sizes))
+            inputs = np.stack([values[rows, None] for values in (ln_top, n, alpha, length_km)])
+            reach = _reach(level[rows, None], inputs, sizes)[:, 0]
+            factor[rows] = np.exp(alpha[rows] * (level[rows] - reach))
     return factor

@@ -1,0 +1,163 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import fadebench
+from fadebench import attenuation
+from support import CURVE, LINK_B, MODELS, reference
+
+
+def link_b(model="itu-p530-17", **changes):
+    with warnings.catch_warnings(action="error"):
+        return attenuation(model, **LINK_B | changes)
+
+
+def inputs(rows):
+    names = {"frequency_ghz": "f_ghz", "length_km": "d_km", "polarization": "tau_deg"}
+    return {name: rows[column] for name, column in (names | {"percent_time": "p_percent"}).items()}
+
+
+def test_thirteen_models_are_built_in():
+    assert len(MODELS) == 13
+    assert fadebench.get_model("itu-p530-15") is fadebench.get_model("itu-p530-16")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_conformance_and_provenance(name):
+    fadebench.testing.check_model(name)
+    model = fadebench.get_model(name)
+    assert model.reference
+    assert model.evidence
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, 33.8762),
+        ({"percent_time": [0.001, 1]}, [64.5733, 3.4699]),
+        ({"frequency_ghz": [15, 23]}, [18.3068, 33.8762]),
+        ({"frequency_ghz": pd.Series([15, 23], index=[7, 3])}, [18.3068, 33.8762]),
+        ({"frequency_ghz": 7}, 2.9518),
+        ({"r001_mm_h": 0}, 0),
+        ({"frequency_ghz": 11, "length_km": 40, "r001_mm_h": 0.5}, 0.7623),
+        ({"polarization": ["V", "v", "Vertical", " VERTICAL", 90]}, [28.2060] * 5),
+    ],
+)
+def test_link_b(changes, expected):
+    assert link_b(**changes) == approx(expected, abs=5e-5)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 9])
+@pytest.mark.parametrize("name", [*LINK_B, "percent_time"])
+def test_every_argument_broadcasts(name, size):
+    assert link_b(**{name: [LINK_B.get(name, 0.01)] * size}) == approx([33.8762] * size, abs=5e-5)
+
+
+def test_links_broadcast_against_levels():
+    found = link_b(frequency_ghz=[[15], [23]], percent_time=[0.001, 0.01, 1])
+    assert found.shape == (2, 3)
+    assert found[1] == approx([64.5733, 33.8762, 3.4699], abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"polarization": None}, "H, V, C"),
+        ({"polarization": "X"}, "H, V, C"),
+        ({"frequency_ghz": 23000}, "like MHz"),
+        ({"frequency_ghz": 23e9}, "like Hz"),
+        ({"length_km": 10000}, "like metres"),
+        ({"percent_time": 99.99}, "like availability"),
+        ({"length_km": [1, 2], "frequency_ghz": [1, 2, 3]}, "do not broadcast"),
+        ({"r001_mm_h": None}, "No rain"),
+        ({"model": "itu-p530-13"}, "no latitude_deg"),
+    ],
+)
+def test_wrong_arguments_are_explained(changes, words):
+    with pytest.raises(fadebench.InputError, match=words):
+        link_b(**changes)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "livieratos"])
+def test_no_rain_is_no_attenuation(name):
+    rain = {"rain_rate_mm_h": 0, "r001_mm_h": 0, "rain_curve": CURVE}
+    assert link_b(name, latitude_deg=45, **rain) == 0
+
+
+def test_examples_from_the_matlab_documentation():
+    link = {"frequency_ghz": 20, "length_km": 10, "polarization": "H"}
+    a001 = attenuation("itu-p530-17", r001_mm_h=[1, 10], settings={"percentage_law": False}, **link)
+    assert a001 == approx([1.3009, 8.1584], abs=5e-5)
+    assert attenuation("crane-global", rain_rate_mm_h=[10, 100], **link) == approx(
+        [12.5988, 73.1912], abs=5e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("rain", "factors"), [(120, [0.6299, 0.578, 0.543]), (48, [0.8775, 0.8051, 0.7565])]
+)
+def test_akuon_gives_its_tables_1_and_3(rain, factors):
+    unit = {"k": 1, "alpha": 1, "length_km": 5.83, "r001_mm_h": 120, "rain_rate_mm_h": rain}
+    assert link_b("akuon", frequency_ghz=[15, 26, 38], **unit) / (rain * 5.83) == approx(
+        factors, abs=5e-5
+    )
+
+
+def test_akuon_keeps_its_20_km_factor():
+    assert link_b("akuon", length_km=40) == approx(2 * link_b("akuon", length_km=20))
+
+
+def test_livieratos_by_hand():
+    # Weibull rain with R01 = 42 on link B: d_ITU is 33.8762/(0.99812 * 0.12864 * 42^1.02137) km.
+    curve = {p: 42 * (np.log(p / 100) / np.log(1e-4)) ** 3 for p in (0.001, 0.01, 0.1, 1)}
+    gamma, itu_km = 0.12864 * 42**1.02137, 5.7998
+    found = link_b("livieratos", rain_curve=curve, percent_time=[0.01, 0.2])
+    assert found == approx(
+        [gamma * 1.176 * itu_km**0.9280 * 10**0.0072, np.nan], rel=3e-4, nan_ok=True
+    )
+
+
+def test_p530_18_has_no_prediction_where_its_denominator_is_negative():
+    assert np.isnan(link_b("itu-p530-18", frequency_ghz=11, length_km=40, r001_mm_h=0.5))
+
+
+@given(st.floats(-1e-9, 1e-9))
+def test_crane_is_smooth_where_its_exponent_vanishes(offset):
+    rain = np.exp(0.026 / 0.03)
+    assert link_b("crane-global", rain_rate_mm_h=rain + offset) == approx(
+        link_b("crane-global", rain_rate_mm_h=rain * 1.00001), rel=1e-4
+    )
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(
+    ("column", "model", "extra"),
+    [
+        ("a_v13_lat_ge30_db", "itu-p530-13", {"latitude_deg": -30}),
+        ("a_v13_lat_lt30_db", "itu-p530-13", {"latitude_deg": 29}),
+        ("a_v17_c0_inner_db", "itu-p530-17", {"settings": {"c0_form": "inner"}}),
+        ("a_v17_c0_outer_db", "itu-p530-17", {}),
+        ("a_v18_c0_inner_db", "itu-p530-18", {"settings": {"c0_form": "inner"}}),
+        ("a_v19_c0_outer_db", "itu-p530-19", {}),
+    ],
+)
+def test_p530_editions_give_the_reference_file(column, model, extra):
+    rows = reference("computed_p530_editions.csv")
+    found = attenuation(model, r001_mm_h=rows.r001_mm_h, **inputs(rows), **extra)
+    assert found == approx(rows[column].to_numpy(), rel=1e-6, nan_ok=True)
+
+
+@pytest.mark.shared
+def test_other_models_give_the_reference_file():
+    rows = reference("computed_other_models.csv")
+    for column in rows.columns[6:]:
+        model = column.removesuffix("_db").removesuffix("_2636").replace("_", "-")
+        found = attenuation(
+            model, r001_mm_h=rows.r001_mm_h, rain_rate_mm_h=rows.rp_mm_h, **inputs(rows)
+        )
+        assert found == approx(rows[column].to_numpy(), rel=1e-6), model
