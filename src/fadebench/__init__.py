@@ -12,9 +12,9 @@ from fadebench.version import __version__ as __version__
 if TYPE_CHECKING:
     from fadebench.campaign.disdrometer import DropAnalysis as DropAnalysis
     from fadebench.campaign.disdrometer import analyse_drops as analyse_drops
-    from fadebench.campaign.ingest import Campaign as Campaign
     from fadebench.campaign.ingest import ingest as ingest
     from fadebench.campaign.options import Chain as Chain
+    from fadebench.campaign.outcome import Campaign as Campaign
     from fadebench.databank.bank import Databank as Databank
     from fadebench.databank.load import list_databanks as list_databanks
     from fadebench.databank.load import load_databank as load_databank
@@ -57,7 +57,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "campaign.disdrometer": ("DropAnalysis", "analyse_drops"),
-    "campaign.ingest": ("Campaign", "ingest"),
+    "campaign.ingest": ("ingest",),
+    "campaign.outcome": ("Campaign",),
     "campaign.options": ("Chain",),
     "fitting.cell_sizes": ("CellSizes", "rain_cell_sizes"),
     "databank.bank": ("Databank",),

@@ -24,6 +24,7 @@ REMOTE_MARGIN_MIN = 30
 SLOWEST_STEP_MIN = 15
 UNSTABLE_DB = 3.0
 UNEXPLAINED_DB = 5.0
+PLOTTED_LINKS = 3
 _GAS_STEP_MIN = 10
 _TRACE_MIN = 240
 
@@ -48,6 +49,7 @@ class Chunk:
     chain: Chain
     markers: Sequence[str | float]
     keep_series: bool
+    plotted: Sequence[str]
 
 
 def _gas_db(job: Job, levels: Series) -> Floats | float:
@@ -107,11 +109,10 @@ def _correct(
 def _events(levels: Series, wet: Bools, attenuation: Floats, rain: Floats, bound: Bools) -> Floats:
     """Rows of start, end, peak attenuation, peak rain, rain depth and lower-bound minutes."""
     starts, ends = events.runs(wet)
-    edges, step = np.column_stack([starts, ends]).ravel(), levels.step
-    edges = edges[edges < wet.size]
-    peaks = [np.fmax.reduceat(values, edges)[::2] for values in (attenuation, rain)]
-    depth = np.add.reduceat(np.nan_to_num(rain), edges)[::2] * step / 60
-    lost = np.add.reduceat(bound, edges, dtype=int)[::2] * step
+    step, first = levels.step, np.cumsum(ends - starts) - (ends - starts)
+    peaks = [np.fmax.reduceat(values[wet], first) for values in (attenuation, rain)]
+    depth = np.add.reduceat(np.fmax(rain[wet], 0), first) * step / 60
+    lost = np.add.reduceat(bound[wet], first, dtype=int) * step
     return np.stack([levels.start + starts * step, levels.start + ends * step, *peaks, depth, lost])
 
 
@@ -214,4 +215,8 @@ def process_chunk(chunk: Chunk) -> list[dict[str, Any]]:
             row["reason"] = f"processing failed ({type(error).__name__}: {error})"
         job.pieces.clear()
         rows.append(row)
+    deepest = sorted(rows, key=lambda row: -row.get("peak_db", 0))[:PLOTTED_LINKS]
+    for row in rows:
+        if row["link_id"] not in (*chunk.plotted, *(own["link_id"] for own in deepest)):
+            row.pop("trace", None)
     return rows

@@ -1,6 +1,5 @@
 """Local k and alpha from a disdrometer."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any

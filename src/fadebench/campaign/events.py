@@ -11,7 +11,9 @@ DRY_MINUTES = 60
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """The start and the end (exclusive) of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(mask.size + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[0::2], edges[1::2]
 
 

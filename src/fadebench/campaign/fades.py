@@ -16,7 +16,7 @@ DEEP_DB = 10.0
 FADED_DB = 3.0
 HEAVY_MM_H = 10.0
 LONGEST_OUTAGE_MIN = 120
-_FLAT_SAMPLES, _FLAT_DEPTH_DB = 3, 15.0
+_FLAT_SAMPLES, _FLAT_DEPTH_DB, _STEADY_RATIO = 3, 15.0, 1.1
 
 
 class Fades(NamedTuple):
@@ -48,11 +48,11 @@ def dry_baseline(loss_db: ArrayLike, in_event: ArrayLike, *, step_min: float = 1
     return np.interp(np.arange(loss.size), at, smooth)
 
 
-def at_floor(rsl_dbm: Floats, floor_dbm: float | None = None) -> Bools:
+def at_floor(rsl_dbm: Floats, rain_mm_h: Floats, floor_dbm: float | None) -> Bools:
     """Where the receiver reports its own floor rather than the signal.
 
     Unless given, that is -95 dBm and below, or a link's lowest level if it rests there
-    for three samples running, 15 dB or more into a fade.
+    for three samples running, 15 dB or more into a fade, unless the rain holds steady too.
     """
     if floor_dbm is not None:
         return rsl_dbm <= floor_dbm + 1e-3
@@ -60,7 +60,8 @@ def at_floor(rsl_dbm: Floats, floor_dbm: float | None = None) -> Bools:
     if lowest <= typical(rsl_dbm) - _FLAT_DEPTH_DB:
         flat = rsl_dbm <= lowest + 0.01
         starts, ends = runs(flat)
-        if (ends - starts).max() >= _FLAT_SAMPLES:
+        steady = rain_mm_h[flat].max() < _STEADY_RATIO * rain_mm_h[flat].min()
+        if (ends - starts).max() >= _FLAT_SAMPLES and not steady:
             return flat | (rsl_dbm <= NOISE_FLOOR_DBM)
     return rsl_dbm <= NOISE_FLOOR_DBM
 
@@ -87,7 +88,7 @@ def rain_attenuation(
     rsl, wet = np.asarray(rsl_dbm, float), np.asarray(in_event, bool)
     loss = (-rsl if loss_db is None else np.asarray(loss_db, float)) - np.asarray(gas_db)
     rain = np.zeros(rsl.size) if rain_mm_h is None else np.asarray(rain_mm_h)
-    floor = at_floor(rsl, floor_dbm)
+    floor = at_floor(rsl, rain, floor_dbm)
     clean = np.where(floor, np.nan, loss)
     baseline = dry_baseline(clean, wet | np.isnan(rain), step_min=step_min)
     raw, lower_bound = loss - baseline, np.zeros(rsl.size, bool)

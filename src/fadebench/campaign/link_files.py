@@ -136,11 +136,14 @@ def read_signals(
             time = netcdf.times_ns(dataset, path, part)
             raw = [_block(dataset, name, axes, rows, part) for name in ("rsl", "tsl")]
         order = slice(None) if (np.diff(time) >= 0).all() else np.argsort(time, kind="stable")
-        rsl, tsl = (block and netcdf.decoded(*block)[..., order] for block in raw)
+        rsl, tsl = (
+            block and netcdf.decoded(*block).astype(np.float32)[..., order] for block in raw
+        )
+        clock = series.to_minutes(time[order])
         for link in wanted.itertuples():
             at = (np.searchsorted(rows, link.row), link.column)
             level = signal.mask_missing(rsl[at], markers)
             sent = None if tsl is None else signal.mask_missing(tsl[at], markers)
             loss = signal.path_loss_db(level, sent)
-            pieces[link.link_id].append(series.reduce_signal(time[order], level, loss, spike_db))
+            pieces[link.link_id].append(series.reduce_signal(*clock, level, loss, spike_db))
     return pieces

@@ -190,7 +190,7 @@ class RadarRain:
             grid = _grid_km(dataset, path, axes)
             if not np.array_equal(grid, self._grid, equal_nan=True):
                 self._locate(grid)
-            minute = series.to_minutes(netcdf.times_ns(dataset, path), 60)
+            minute, _ = series.to_minutes(netcdf.times_ns(dataset, path))
             pixels = np.unravel_index(np.r_[self._middle, self._along], tuple(axes.values()))
             box = {
                 name: slice(at.min(), at.max() + 1) for name, at in zip(axes, pixels, strict=True)

@@ -82,13 +82,13 @@ def timed_blocks(
 
 def _reduce(found: Columns, time_ns: Ints, rows: Ints, table: TableOptions, chain: Chain) -> Any:
     """One link's rows, in time order, as sums by minute."""
-    minute = series.to_minutes(time_ns, series.step_seconds(time_ns))
+    minute, step_s = series.to_minutes(time_ns)
     frame: dict[str, Any] = {"minute": minute[np.diff(minute, prepend=minute[0] - 1) != 0]}
     if (received := found.get("rsl_dbm")) is not None:
         rsl, sent = signal.mask_missing(received[rows], table.missing), found.get("tsl_dbm")
         tsl = None if sent is None else signal.mask_missing(sent[rows], table.missing)
         loss = signal.path_loss_db(rsl, tsl)
-        piece = series.reduce_signal(time_ns, rsl, loss, chain.spike_db)
+        piece = series.reduce_signal(minute, step_s, rsl, loss, chain.spike_db)
         for name, values in zip(("rsl", "loss"), piece.values, strict=True):
             weight = np.where(np.isnan(values), np.nan, piece.samples)
             frame[name] = signal.minute_sums(piece.minute, values * weight)[1]
@@ -134,7 +134,7 @@ def read_log(path: Path, table: TableOptions, chain: Chain, zone: str) -> Log:
             details.append({"link_id": name})
             for key in DETAILS:
                 if (values := found.get(key)) is not None:
-                    distinct = pd.unique(values[own])
+                    distinct = pd.unique(values[own[:: own.size // 10_000 + 1]])
                     details += [{"link_id": name, key: v} for v in distinct[pd.notna(distinct)][:3]]
     if not frames:
         raise InputError(f"{path} has no row of data below its header.")

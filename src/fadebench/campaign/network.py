@@ -22,7 +22,7 @@ from fadebench.errors import AmbiguityError, InputError
 from fadebench.files import PathLike, whole_file
 from fadebench.progress import track
 
-CHUNK_SAMPLES = 2_000_000
+CHUNK_SAMPLES = 4_000_000
 _ROW_GROUP = 100_000
 
 

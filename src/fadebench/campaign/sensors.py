@@ -77,17 +77,11 @@ def to_rates(minute: Ints, values: Floats, *, amount: bool, stamp: str, where: s
     return grid.shifted(stamp)
 
 
-def _netcdf_minutes(dataset: Any, path: Path) -> tuple[Ints, float]:
-    time = netcdf.times_ns(dataset, path)
-    step_s = series.step_seconds(np.sort(time))
-    return series.to_minutes(time, step_s), step_s
-
-
 def _netcdf_gauges(path: Path, table: TableOptions) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
     with netcdf.opened(path) as dataset:
         variable, unit, amount = rain_variable(dataset, path, table)
         axis = next((name for name in variable.dims if name != "time"), None)
-        minute, step_s = _netcdf_minutes(dataset, path)
+        minute, step_s = series.to_minutes(netcdf.times_ns(dataset, path))
         values = netcdf.decoded(variable.transpose("time", ...)).reshape(minute.size, -1)
         labels = netcdf.find(dataset, str(axis))
         places = pd.DataFrame({"name": np.arange(values.shape[1])})
@@ -170,7 +164,7 @@ def _weather_frame(path: Path, table: TableOptions, chain: Chain) -> pd.DataFram
         frame = log.minutes.set_index("minute")
     else:
         with netcdf.opened(path) as dataset:
-            frame = pd.DataFrame(index=_netcdf_minutes(dataset, path)[0])
+            frame = pd.DataFrame(index=series.to_minutes(netcdf.times_ns(dataset, path))[0])
             for name, key in zip(WEATHER, _WEATHER_VARIABLES, strict=True):
                 if (variable := netcdf.find(dataset, key)) is not None:
                     stated = str(variable.attrs.get("units", ""))

@@ -1,6 +1,7 @@
 """Regular time series. Time is counted in whole minutes since 1970, UTC."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +21,15 @@ def usual_step(ticks: Ints) -> int:
 
 
 def step_seconds(time_ns: Ints) -> float:
-    """The median interval between sorted stamps; 60 if there is none."""
+    """The interval between sorted stamps, gaps aside; 60 if there is none."""
     steps = np.diff(time_ns[:10_000])
-    return float(np.median(steps[steps > 0])) / 1e9 if steps.any() else 60.0
+    return float(np.quantile(steps[steps > 0], 0.4, method="lower")) / 1e9 if steps.any() else 60.0
 
 
-def to_minutes(time_ns: Ints, step_s: float) -> Ints:
-    """The minute of each stamp. A slow logger's stamp may come a moment early."""
-    return (time_ns + (2 * 10**9 if step_s >= 30 else 0)) // NS_PER_MINUTE
+def to_minutes(time_ns: Ints) -> tuple[Ints, float]:
+    """The minute of each stamp, and the step in seconds. A slow logger may stamp a moment early."""
+    step_s = step_seconds(np.sort(time_ns[:10_000]))
+    return (time_ns + (2 * 10**9 if step_s >= 30 else 0)) // NS_PER_MINUTE, step_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,10 @@ class Series:
     @classmethod
     def gridded(cls, minute: Ints, values: Floats, weights: Floats | None = None) -> "Series":
         """Put samples in any order on a regular grid. Repeats are averaged and gaps are NaN."""
-        rising = bool((np.diff(minute) > 0).all())
+        steps = np.diff(minute)
+        if steps.size and steps.min() == steps.max() > 0:
+            return cls(int(minute[0]), int(steps[0]), values)
+        rising = bool((steps > 0).all())
         distinct = minute if rising else np.unique(minute)
         start, step = int(distinct[0]), usual_step(distinct) or 1
         if distinct[-1] - start > _LONGEST_SPAN_MIN:
@@ -50,8 +55,6 @@ class Series:
         index = (minute - start + step // 2) // step
         size = int(index.max()) + 1
         if rising and (np.diff(index) > 0).all():
-            if size == minute.size:
-                return cls(start, step, values)
             grid = np.full((*values.shape[:-1], size), np.nan, values.dtype)
             grid[..., index] = values
             return cls(start, step, grid)
@@ -63,7 +66,7 @@ class Series:
             start, step, (sums / np.where(counts > 0, counts, np.nan)).T.astype(values.dtype)
         )
 
-    @property
+    @cached_property
     def minutes(self) -> Ints:
         """The time of each value."""
         return self.start + self.step * np.arange(self.values.shape[-1])
@@ -89,13 +92,13 @@ class Piece(NamedTuple):
     spikes: int = 0
 
 
-def reduce_signal(time_ns: Ints, rsl_dbm: Floats, loss_db: Floats, spike_db: float) -> Piece:
+def reduce_signal(
+    minute: Ints, step_s: float, rsl_dbm: Floats, loss_db: Floats, spike_db: float
+) -> Piece:
     """Remove spikes from samples in time order, and average them by minute."""
-    step_s = step_seconds(time_ns)
     cleaned = remove_spikes(loss_db, step_s=step_s, threshold_db=spike_db)
     spike = np.isnan(cleaned) & ~np.isnan(loss_db) if cleaned is not loss_db else np.zeros(1, bool)
     rsl = np.where(spike, np.nan, rsl_dbm)
-    minute = to_minutes(time_ns, step_s)
     if step_s >= 59:
         return Piece(minute, np.stack([rsl, cleaned]), np.ones(minute.size), int(spike.sum()))
     (minutes, *level), (_, *loss) = minute_sums(minute, rsl), minute_sums(minute, cleaned)

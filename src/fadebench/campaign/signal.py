@@ -30,11 +30,11 @@ def path_loss_db(rsl_dbm: ArrayLike, tsl_dbm: ArrayLike | None = None) -> Floats
 
 
 def typical(values: Floats) -> float:
-    """The median of the known values, from a few thousand evenly spaced ones."""
-    thinned = values[:: values.size // 2000 + 1]
+    """The median of the known values, from about a thousand evenly spaced ones."""
+    thinned = values[:: values.size // 1000 + 1]
     known = thinned[~np.isnan(thinned)]
     known = known if known.size else values[~np.isnan(values)]
-    return float(np.median(known)) if known.size else np.nan
+    return float(np.partition(known, known.size // 2)[known.size // 2]) if known.size else np.nan
 
 
 def remove_spikes(loss_db: ArrayLike, *, step_s: float, threshold_db: float = 5.0) -> Floats:

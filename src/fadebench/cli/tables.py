@@ -19,7 +19,7 @@ def import_(
     about: AboutFlags,
     table: TableFlags,
     files: Annotated[
-        list[Path], typer.Argument(help="CSV, TSV, xlsx, xls or Parquet tables, joined by link.")
+        list[str], typer.Argument(help="CSV, TSV, xlsx, xls or Parquet tables, joined by link.")
     ],
     out: Annotated[Path, option("The databank to write.", metavar="BANK.parquet")],
     append: Annotated[bool, option("Add to the databank at --out.", "--append")] = False,

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
-import pyarrow as pa
 
 from fadebench.bundled_files import bundled
 from fadebench.databank import schema
@@ -92,7 +91,6 @@ def read_links(
         problems += table.problems
         if (stored := table.get(ABOUT_COLUMN)) is not None:
             abouts += [sources.parse_about(text, table.origin) for text in stored.categories]
-    pa.default_memory_pool().release_unused()
     bank = assemble(
         parts,
         problems,

@@ -1,6 +1,6 @@
 """What a model is given: the inputs of each link, spread over the points to predict."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -165,6 +165,18 @@ class Points(_Inputs):
     def spread(self, per_link: NDArray[Any]) -> NDArray[Any]:
         """Turn one value per link into one per point."""
         return per_link[self._index]
+
+    def combine(self, formula: Callable[..., Floats], *per_link: Floats) -> Floats:
+        """`formula(percent_time, *values of the link)` at each point. It must broadcast.
+
+        Where every link has the same levels, this spares spreading either over the points.
+        """
+        percent, links = self.percent_time, len(self._links)
+        if links and len(self) % links == 0:
+            grid, index = percent.reshape(links, -1), self._index.reshape(links, -1)
+            if (index == np.arange(links)[:, None]).all() and (grid == grid[0]).all():
+                return formula(grid[0, :, None], *per_link).T.ravel()
+        return formula(percent, *map(self.spread, per_link))
 
     def rain_rate_at(self, percent_time: Floats | float) -> Floats:
         """The rain rate of each point's link at another percentage; NaN outside its curve."""

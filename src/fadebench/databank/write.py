@@ -36,7 +36,10 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
     """Write a databank with its metadata and format version."""
     link = pa.array(bank.rows.link)
     columns = {name: pa.array(values, from_pandas=True) for name, values in bank.rows.items()}
-    for name, values in bank.links.items():
+    own_sites = bank.links.site.array.equals(
+        bank.links.link_id.array
+    )  # The default needs no column.
+    for name, values in bank.links.drop(columns=["site"] * own_sites).items():
         if values.dtype.kind == "f":
             columns[name] = pa.array(values, from_pandas=True).take(link)
         else:
@@ -52,9 +55,7 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
             scratch,
             table.schema,
             store_schema=False,
-            use_dictionary=[
-                n for n in columns if n not in (*schema.MEASURES, *schema.LINK_REQUIRED)
-            ],
+            use_dictionary=["kind", "percent_time", "tilt_deg"],
             write_statistics=False,
             write_page_checksum=True,
         ) as writer,

@@ -57,10 +57,10 @@ def percentage_law(percent_time: Number, c0: Number) -> Floats:
     C0 = 0 and C0 = 1 give the two laws of edition 13, for high and low latitudes.
     """
     ln_p = np.log(percent_time)
-    ln_c1 = np.log(0.12) + c0 * np.log(0.07 / 0.12)
-    c2 = 0.546 + c0 * (0.855 - 0.546)
-    c3 = 0.043 + c0 * (0.139 - 0.043)
-    return np.exp(ln_c1 - (c2 + c3 / np.log(10) * ln_p) * ln_p)
+    # C1, C2 and C3 are each geometric or linear in C0, so the logarithm of the law is linear in it.
+    high_latitudes = np.log(0.12) - (0.546 + 0.043 / np.log(10) * ln_p) * ln_p
+    low_latitudes = np.log(0.07) - (0.855 + 0.139 / np.log(10) * ln_p) * ln_p
+    return np.exp(high_latitudes + c0 * (low_latitudes - high_latitudes))
 
 
 def scale_frequency(attenuation_db: Number, from_ghz: Number, to_ghz: Number) -> Floats:

@@ -1,5 +1,6 @@
 """Carrying a time series of attenuation to another link."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +101,9 @@ def transform_series(
     if not wet.size:
         raise InputError("The series has no attenuation above 0 dB to transform.")
     curve = _knots(schema.checked("attenuation_db", values[wet]), int(known.sum()))
+    too_short = curve.percent_time[0] > 0.01
+    if too_short:  # The deepest fade is then the best that the series says about 0.01 %.
+        curve = replace(curve, percent_time=np.r_[0.01, curve.percent_time[1:]])
     points, flags = carry_curves(
         selection, links, curve, np.ones(curve.link.size, bool), target, r001_mm_h
     )
@@ -125,6 +129,11 @@ def transform_series(
     series = pd.DataFrame(columns, source.index, copy=False)
     flags += status_flags(series, "sample")
     flags.append(f"Percentages are of the series' own {int(known.sum()):,} samples.")
+    if too_short and r001_mm_h is None:
+        flags.append(
+            "The series does not reach 0.01 %, so its deepest fade stands for A01. Give --r001 "
+            "if known."
+        )
     options = {
         "method": getattr(method, "name", method),
         "target": target,

@@ -58,7 +58,8 @@ def _run_file(path: Path) -> list[Model]:
 
 
 @cache
-def _built_in() -> tuple[Model, ...]:
+def built_in_models() -> tuple[Model, ...]:
+    """The models of the built-in folder, loaded once."""
     return tuple(found for path in _plugin_files(bundled("models")) for found in _run_file(path))
 
 
@@ -102,7 +103,7 @@ def _load(registry: Registry, origin: str, load: Callable[[], list[Model]]) -> N
 def discover(plugins: Iterable[PathLike | Model] = ()) -> Registry:
     """Load the built-in models, those of installed packages, and the plugins given."""
     registry = Registry()
-    for found in _built_in():
+    for found in built_in_models():
         registry.add(found, "built-in")
     for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
         _load(registry, f"entry point {point.name}", partial(_from_entry_point, point))

@@ -16,4 +16,4 @@ def from_distance_factor(
     a001 = np.where(links.r001_mm_h == 0, 0.0, a001)
     if not percentage_law:
         return points.spread(a001)
-    return points.spread(a001) * p530.percentage_law(points.percent_time, points.spread(c0))
+    return points.combine(lambda p, a001, c0: a001 * p530.percentage_law(p, c0), a001, c0)

@@ -11,7 +11,7 @@ from fadebench.errors import InputError, PluginError
 from fadebench.files import PathLike
 from fadebench.phrases import some
 from fadebench.registry.coefficients import Coefficients
-from fadebench.registry.discovery import Registry, discover
+from fadebench.registry.discovery import Registry, built_in_models, discover
 from fadebench.registry.model import Model
 
 Names = Iterable[str | Model] | str | Model | None
@@ -103,7 +103,9 @@ def select_models(
 
 def get_model(name: str, *, plugins: Plugins = ()) -> Model:
     """A registered model, by name or alias."""
-    return select_models(name, plugins).only()
+    # No plugin can take a built-in name, so those need no search of the installed packages.
+    own = [found for found in built_in_models() if name in (found.name, *found.aliases)]
+    return own[0] if own else select_models(name, plugins).only()
 
 
 def list_models(*, plugins: Plugins = ()) -> pd.DataFrame:

@@ -94,8 +94,11 @@ def as_floats(column: Any) -> Floats | None:
         return None
 
 
-def decimal_mark(columns: Sequence[Any]) -> str | None:
-    """The decimal mark that these columns of text show; None if they show both or neither."""
+def decimal_mark(columns: Sequence[Any], semicolons: bool) -> str | None:
+    """The decimal mark that these columns of text show; None if that is unclear.
+
+    Semicolons between cells are the sign of a locale with decimal commas.
+    """
 
     def shows(mark: str, other: str) -> bool:
         def decimal(column: Any) -> Any:
@@ -106,6 +109,7 @@ def decimal_mark(columns: Sequence[Any]) -> str | None:
         return any(pc.any(decimal(column)).as_py() for column in columns)
 
     comma, dot = shows(",", "."), shows(".", ",")
+    comma |= semicolons and not dot
     return None if comma == dot else "," if comma else "."
 
 
@@ -122,9 +126,15 @@ def _number(digits: str, decimal: str | None) -> float:
 
 
 def _encoded(column: Any) -> Any:
-    if isinstance(column, pa.ChunkedArray):
-        return pc.dictionary_encode(column).combine_chunks()
-    return pc.dictionary_encode(column)
+    if not isinstance(column, pa.ChunkedArray):
+        return pc.dictionary_encode(column)
+    if is_text(column):  # A link's rows mostly stand together, and runs are quicker than hashing.
+        runs = pc.run_end_encode(column.combine_chunks())
+        encoded = pc.dictionary_encode(runs.values)
+        repeats = np.diff(runs.run_ends.to_numpy(), prepend=0)
+        index = encoded.indices.take(np.repeat(np.arange(repeats.size), repeats))
+        return pa.DictionaryArray.from_arrays(index, encoded.dictionary, safe=False)
+    return pc.dictionary_encode(column).combine_chunks()
 
 
 def _distinct(column: Any) -> tuple[Any, Any]:

@@ -22,6 +22,8 @@ from fadebench.errors import AmbiguityError
 from fadebench.phrases import count, some
 
 Key = tuple[str, float | None]
+_KEYS = (*schema.LINK_REQUIRED, "percent_time", "availability")
+_MOST_NOTES = 200
 _REMARK = re.compile(r"[#*]|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
 
 
@@ -66,7 +68,7 @@ def _parse(
     hard = [table.columns[i] for i in plain if plain[i] is None and cells.is_text(table.columns[i])]
     decimal = options.decimal
     if decimal is None and any(pc.any(pc.match_substring(c, ",")).as_py() for c in hard):
-        decimal = None if table.own_dots else cells.decimal_mark(written)
+        decimal = None if table.own_dots else cells.decimal_mark(written, table.semicolons)
     elif decimal is None:
         decimal = "."
     parsed = {}
@@ -87,13 +89,19 @@ def _parse(
     return parsed, decimal
 
 
-def _data_rows(table: Table, parsed: dict[int, cells.Numbers], notes: list[str]) -> Bools:
+def _data_rows(
+    table: Table, parsed: dict[int, cells.Numbers], claims: dict[int, Meaning], notes: list[str]
+) -> Bools:
     """Leave out empty rows, comments, repeats of the header, and notes below the table."""
     size = table.row_numbers.size
-    figures, faults = np.zeros(size, np.int16), np.zeros(size, bool)
-    for numbers in parsed.values():
-        figures += ~np.isnan(numbers.values)
-        faults |= False if numbers.bad is None else numbers.bad
+    if not size:
+        return np.ones(0, bool)
+    figures, incomplete = np.zeros(size, np.int16), np.zeros(size, bool)
+    for index, numbers in parsed.items():
+        empty = np.isnan(numbers.values)
+        figures += ~empty
+        if claims[index].name in _KEYS and empty.mean() < 0.5:  # A column that rows do fill.
+            incomplete |= empty
     keep = figures > (len(parsed) > 2)
     doubtful = np.flatnonzero(~keep)
     if doubtful.size:
@@ -103,12 +111,12 @@ def _data_rows(table: Table, parsed: dict[int, cells.Numbers], notes: list[str])
         )
         keep[doubtful[~blank]] = True
     below: list[int] = []
-    for row in np.flatnonzero(keep)[::-1][:200]:
+    for row in np.flatnonzero(keep)[::-1][:_MOST_NOTES]:
         texts = _row_texts(table, row)
         after_gap = row > 0 and not keep[max(0, row - 20) : row].all()
         sparse = figures[row] == 0 and (after_gap or len(texts) <= max(2, len(table.headers) // 2))
-        remark = _REMARK.match(texts[0]) and (figures[row] < len(parsed) or faults[row])
-        if not (sparse or (remark and (after_gap or figures[row] < 2 or texts[0].isalpha()))):
+        remark = _REMARK.match(texts[0]) and (figures[row] < 2 or incomplete[row])
+        if not (sparse or remark):
             break
         below.append(row)
     for row in np.flatnonzero(keep & (figures == 0))[:100_000]:
@@ -229,7 +237,7 @@ def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) ->
     """Understand a table. Ambiguity raises; faults in rows are collected."""
     claims, notes = meanings(table, vocabulary, options)
     parsed, decimal = _parse(table, claims, vocabulary, options)
-    keep = _data_rows(table, parsed, notes)
+    keep = _data_rows(table, parsed, claims, notes)
     if not keep.all():
         table.columns = [column.filter(pa.array(keep)) for column in table.columns]
         table.row_numbers = table.row_numbers[keep]

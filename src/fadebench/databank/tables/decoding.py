@@ -32,7 +32,8 @@ def _not_utf8(path: Path) -> bytes | None:
     with path.open("rb") as handle:
         while block := handle.read(_BLOCK):
             try:
-                decoder.decode(block)
+                if not block.isascii() or decoder.getstate()[0]:
+                    decoder.decode(block)
             except UnicodeDecodeError as error:
                 return block[max(0, error.start - 2000) : error.start + 60000]
     return None

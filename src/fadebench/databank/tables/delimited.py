@@ -68,20 +68,21 @@ def _is_regular(rows: list[list[str]], header: Header) -> bool:
     return bool(below) and below[0] == len(header.names)
 
 
-def _regular_block(text: str, delimiter: str, width: int) -> list[Any] | None:
-    """The columns of a block whose rows all have the header's width, else None."""
-    if delimiter == " " or ('"' in text and (f'{delimiter} "' in text or text.count('"') % 2)):
+def _regular_block(text: str, delimiter: str, types: list[Any]) -> list[Any] | None:
+    """The columns of a block whose rows all have the header's width and these types, else None."""
+    quoted = '"' in text
+    if delimiter == " " or (quoted and (f'{delimiter} "' in text or text.count('"') % 2)):
         return None
-    names = [str(index) for index in range(width)]
+    names = [str(index) for index in range(len(types))]
     try:
         return pyarrow.csv.read_csv(
             pa.BufferReader(text.encode()),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values='"' in text
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types=dict(zip(names, types, strict=True)),
                 null_values=[""],
                 strings_can_be_null=True,
                 check_utf8=False,
@@ -89,6 +90,25 @@ def _regular_block(text: str, delimiter: str, width: int) -> list[Any] | None:
         ).columns
     except pa.ArrowInvalid:
         return None
+
+
+def _columns(text: str, delimiter: str, numeric: list[bool], first: int, into: Table) -> list[Any]:
+    """The quickest reading that works: numbers at once, then all as text, then row by row.
+
+    Numbers are read at once only between commas, where a comma cannot be a decimal mark.
+    """
+    found = None
+    if delimiter == "," and '"' not in text:
+        cells = text[:10_000].partition("\n")[0].split(",") + [""] * len(numeric)
+        plain = (
+            wanted and not re.search("[a-df-z%>]", cell, re.I)
+            for wanted, cell in zip(numeric, cells, strict=False)
+        )
+        found = _regular_block(
+            text, ",", [pa.float64() if is_plain else pa.string() for is_plain in plain]
+        )
+    found = found or _regular_block(text, delimiter, [pa.string()] * len(numeric))
+    return found or _ragged_block(text, delimiter, first, into)
 
 
 def _ragged_block(text: str, delimiter: str, first: int, into: Table) -> list[Any]:
@@ -116,18 +136,33 @@ def _ragged_block(text: str, delimiter: str, first: int, into: Table) -> list[An
     return tables.to_columns(rows, width)
 
 
+def _numeric(headers: list[str], vocabulary: Vocabulary, options: TableOptions) -> list[bool]:
+    """The columns that are sure to be read as numbers."""
+    meanings = (vocabulary.plain(header) for header in headers)
+    sure = not options.columns and options.decimal != ","
+    return [bool(sure and m and vocabulary.quantities[m.name].units) for m in meanings]
+
+
+def _stacked(parts: tuple[Any, ...]) -> Any:
+    kind = parts[0].type if len({part.type for part in parts}) == 1 else pa.string()
+    same = (part.cast(kind) for part in parts)
+    return pa.chunked_array(
+        [chunk for part in same for chunk in getattr(part, "chunks", [part])], kind
+    )
+
+
 def read_blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[Table]:
     """The file as consecutive tables of bounded size. There is always at least one."""
     encoding, note = encoding_of(path, options.encoding)
     try:
         with open_text(path, encoding) as handle:
             delimiter, header = _sniff(handle, path, vocabulary, options)
-            first = header.rows + 1
+            first, numeric = header.rows + 1, _numeric(header.names, vocabulary, options)
             while (text := _next_block(handle)) or first == header.rows + 1:
                 block = Table(str(path), path.stem, header.names, [], tables.numbered(0, 0), "text")
+                block.semicolons = delimiter == ";"
                 block.notes = [note] if note else []
-                regular = _regular_block(text, delimiter, len(header.names))
-                block.columns = regular or _ragged_block(text, delimiter, first, block)
+                block.columns = _columns(text, delimiter, numeric, first, block)
                 block.row_numbers = tables.numbered(first, len(block.columns[0]))
                 first += max(block.row_numbers.size, 1)
                 yield block
@@ -151,12 +186,7 @@ def read_whole(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Tab
     """The file as one table."""
     blocks = list(read_blocks(path, vocabulary, options))
     whole = blocks[-1]
-    whole.columns = [
-        pa.chunked_array(
-            [c for part in parts for c in getattr(part, "chunks", [part])], pa.string()
-        )
-        for parts in zip(*(block.columns for block in blocks), strict=True)
-    ]
+    whole.columns = list(map(_stacked, zip(*(block.columns for block in blocks), strict=True)))
     whole.row_numbers = tables.numbered(int(blocks[0].row_numbers[:1].sum()), len(whole.columns[0]))
     whole.long_rows = [row for block in blocks for row in block.long_rows]
     whole.short_rows = [row for block in blocks for row in block.short_rows]

@@ -39,6 +39,7 @@ class Table:
     row_numbers: Ints
     form: str
     own_dots: bool = False
+    semicolons: bool = False
     long_rows: list[int] = field(default_factory=list)
     short_rows: list[int] = field(default_factory=list)
     cut_row: int | None = None

@@ -15,7 +15,7 @@ _FILLERS = re.compile(
     r"|centre|center|exceeded|local|total|value|annual)\b"
 )
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
-_LEVEL = re.compile(r"(?<![\d.,])(\d*[.,_p]\d+|\d+)(e[-+]?\d+)?\s*(%|pct|percent)?(?!\d)")
+_LEVEL = re.compile(r"(?<![\d.,])(\d+[.,_p]\d+|\.\d+|\d+)(e[-+]?\d+)?\s*(%|pct|percent)?(?!\d)")
 
 
 def _lower(text: str) -> str:
@@ -159,8 +159,6 @@ class Vocabulary:
         rest = text[: numbers[0].start()] + " " + text[numbers[0].end() :]
         rest = re.sub(r"\bp\s*=|(?<=[ar])p\b|\bof time\b|\(\s*\)", " ", rest)
         digits, exponent, _ = numbers[0].groups()
-        if digits[0] in "_p":
-            digits = digits[1:]
         level = float(re.sub("[,_p]", ".", digits) + (exponent or ""))
         if re.fullmatch(r"0\d+", digits):
             level = 0.01 if digits == "001" else float("nan")
