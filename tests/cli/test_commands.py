@@ -1,0 +1,144 @@
+import io
+import os
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import fadebench
+from support import LINK_B_FLAGS, ROOT, UNIFORM_RAIN, links, write
+
+COMMANDS = [
+    "rank --by frequency",
+    "rank --refit --models lin,livieratos",
+    "refit",
+    "refit --model lin --test italy-2022-pooled",
+    "distributions",
+    "neighbours italy-2022 --methods lin,unchanged",
+    "time --simulate 50 --repeats 1",
+    f"predict {LINK_B_FLAGS} --margin 30 --availability 99.99 --databank germany-2018 --plot p.png",
+    f"predict {LINK_B_FLAGS} --plot p.pdf",
+    "transform germany-2018 --link 7 --to-frequency 80 --method lin",
+    "import germany-2018 --out b.parquet",
+    "check b.json --update",
+    "models",
+    "databanks",
+]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_format_of_every_command(cli, command):
+    table = cli(command)
+    assert table.status == 0
+    assert 0 < max(map(len, table.out.splitlines())) <= 80
+    assert cli(f"{command} --format json").json["version"] == fadebench.__version__
+    assert len(pd.read_csv(io.StringIO(cli(f"{command} --format csv").out)).columns) > 3
+
+
+def test_the_default_ranking_shows_intervals_coverage_and_caveats(cli):
+    out = cli("rank").out
+    assert re.search(r"itu-p530-17 +\d+ +0\.\d{3} +0\.\d{3} to 0\.\d{3} .* 100%", out)
+    assert all(
+        words in out
+        for words in ("Pooled data", "11 days", "wet-antenna", "censored (", "pycomlink")
+    )
+
+
+def test_the_json_contract_of_rank(cli):
+    document = cli("rank --weights none --format json").json
+    model = document["models"][0]
+    assert {"name", "rank", "n", "rho_v", "rho_v_interval", "eps_rms_db", "levels"} <= set(model)
+    assert {"percent_time", "n", "mean_v", "std_v", "rho_v", "eps_rms_db"} <= set(
+        model["levels"][0]
+    )
+    assert (document["options"]["weights"], len(document["databank"]["hash"])) == ("none", 64)
+
+
+def test_per_point_predictions_give_the_score(cli):
+    run = cli(
+        "rank --models lin --weights none --frequency-range 20:30 --points p.csv --format json"
+    )
+    points = pd.read_csv("p.csv")
+    assert points.frequency_ghz.between(20, 30).all()
+    assert fadebench.rho_v(points.predicted_db, points.measured_db) == pytest.approx(
+        run.json["models"][0]["rho_v"]
+    )
+
+
+def test_import_shows_how_each_column_was_read(cli):
+    write("my.csv", "Hop,F,Dist,% time,A (dB),Owner\nx,23000,10,0.01,30,us\n")
+    run = cli("import my.csv --out b.parquet --unit frequency=MHz --constant polarization=V")
+    assert re.search(r"F +frequency_ghz +MHz", run.out)
+    assert re.search(r"Owner +kept", run.out)
+    assert "'Dist' states no unit and was read as km" in run.err
+
+
+def test_names_are_not_taken_for_terminal_markup(cli):
+    links(2).assign(owner="[red]x\x1b[0m").to_csv("a.csv", index=False)
+    out = cli("rank a.csv --by owner --models lin").out
+    assert ("[red]x" in out, "\x1b" in out) == (True, False)
+
+
+def test_time_includes_plugins(cli):
+    run = cli("time --repeats 1 --format json --plugin", write("u.py", UNIFORM_RAIN))
+    assert {model["name"]: model["median_s"] for model in run.json["models"]}["uniform-rain"] > 0
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("rank nowhere.csv", "germany-2018-pooled"),
+        ("rank --models linn", "Did you mean 'lin'"),
+        ("rank --levels often", "--levels often"),
+        ("rank --weights few", "years, none"),
+        ("rank --length-range 5", "LOW:HIGH"),
+        ("rank --length-range 200:", "no point"),
+        ("rank --seed -1", "seed"),
+        ("rank --plugin nowhere.py", "no such file"),
+        ("rank --coefficients nowhere.json", "fadebench refit"),
+        ("refit --method best", "joint"),
+        ("refit --folds 1", "2 folds"),
+        ("check nowhere.json", "--update"),
+        ("export --out a.doc", ".csv"),
+        ("report --out r --link nobody", "Unknown link"),
+        ("transform germany-2018", "--to-length"),
+        ("ingest nowhere.nc --out b.parquet", "no such file"),
+        ("dsd nowhere --frequency 19", "polarization"),
+    ],
+)
+def test_bad_input_exits_2_with_the_mend(cli, command, words):
+    run = cli(command)
+    assert (run.status, run.out) == (2, "")
+    assert words in run.err
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "fadebench", "rank", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--plugin" in run.stdout
+    assert not re.search(r"\| +(numpy|pandas)$", run.stderr, re.MULTILINE)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_progress_bar_is_drawn_on_a_terminal_only():
+    import pty
+
+    command = [sys.executable, "-m", "fadebench", "rank", "--models", "lin"]
+    reader, terminal = pty.openpty()
+    environment = {"TERM": "xterm", "PATH": os.environ["PATH"]}
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment, check=True)
+    os.close(terminal)
+    assert b"Predicting" in os.read(reader, 10_000)
+    os.close(reader)
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+
+
+def test_every_public_name_imports_and_is_documented():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [
+        name
+        for name in fadebench.__all__
+        if not getattr(fadebench, name).__doc__ or f"`{name}" not in text
+    ] == []

@@ -1,0 +1,239 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, refit
+from fadebench.databank.schema import PAPER_LEVELS
+from fadebench.fitting import regression, table_fit
+from fadebench.physics.bivariate import TABLE_1
+from support import (
+    CURVE,
+    LINK_B_FLAGS,
+    SCORING_BANK,
+    UNIFORM_RAIN,
+    links,
+    rain_model,
+    reference,
+    write,
+)
+
+PLANTED = (1.5, 0.5, 0.35)
+
+
+def planted(count, *, noise=0.1, seed=0, levels=(0.01, 0.1, 1), links_per_site=1):
+    """Links that follow the regression with PLANTED coefficients. A site shares half the noise."""
+    frame = links(count, seed=seed, levels=levels, links_per_site=links_per_site)
+    k, alpha = fadebench.rain_coefficients(frame.frequency_ghz, frame.tilt_deg)
+    r001 = (
+        frame.rain_rate_mm_h.where(frame.percent_time == 0.01)
+        .groupby(frame.link_id)
+        .transform("max")
+    )
+    length = frame.length_km
+    inverse = 0.477 * length**0.633 * r001 ** (0.073 * alpha) * frame.frequency_ghz**0.123
+    itu_km = length / np.maximum(inverse - 10.579 * (1 - np.exp(-0.024 * length)), 0.4)
+    rng = np.random.default_rng(seed + 1000)
+    scatter = sum(
+        rng.normal(0, noise / 2**0.5, count)[frame[name].factorize()[0]]
+        for name in ("site", "link_id")
+    )
+    effective_km = PLANTED[0] * itu_km ** PLANTED[1] * length ** PLANTED[2] * np.exp(scatter)
+    return frame.assign(attenuation_db=k * frame.rain_rate_mm_h**alpha * effective_km)
+
+
+@pytest.mark.shared
+def test_the_reference_refit(cli):
+    run = cli("refit --weights none --format json --out c.json", SCORING_BANK)
+    thin, *levels = run.json["levels"]
+    for found, row in zip(levels, reference("refit_expected.csv").to_dict("records"), strict=True):
+        row["r2"] = row.pop("r2_log")
+        assert {key: found[key] for key in row} == approx(row, abs=1e-5)
+    assert (thin["n"], thin["c1"], thin["fitted"]) == (3, 1.381, False)
+    assert run.json["held_out"]["published_rho_v"] == approx(0.171934, abs=1e-5)
+    assert "collinear" in " ".join(run.json["notes"])
+
+
+@pytest.mark.parametrize("method", table_fit.METHODS)
+def test_planted_coefficients_are_recovered_at_any_level(method):
+    result = refit(planted(1500, noise=0.01), method=method, levels=[0.01, 0.1, 1])
+    assert result.levels[["c1", "c2", "c3"]].to_numpy() == approx(
+        np.tile(PLANTED, (3, 1)), abs=0.04
+    )
+    assert (result.held_out["verdict"], result.held_out["rho_v"] < 0.012) == ("better", True)
+
+
+@pytest.mark.parametrize(("method", "links_per_site"), [("log", 1), ("log", 4), ("robust", 4)])
+def test_intervals_cover_the_planted_values(method, links_per_site):
+    frame, covered = planted(200 * 160, links_per_site=links_per_site), []
+    sample = fadebench.rank(frame, models="lin", levels=0.1)._sample
+    data = regression.Observations.of(sample)
+    for at in np.split(np.arange(len(data)), 200):
+        _, bounds = regression.uncertainty(
+            data[at], method, regression.regress(data[at], method, errors=True)
+        )
+        truth = np.array([np.log(PLANTED[0]), *PLANTED[1:]])
+        covered.append((bounds[:, 0] < truth) & (truth < bounds[:, 1]))
+    assert np.mean(covered, axis=0) == approx([0.95] * 3, abs=0.045)
+
+
+def test_diagnostics_match_statsmodels_and_find_an_outlier():
+    frame = planted(40)
+    frame.loc[frame.link_id == "sim-07", "attenuation_db"] *= 8
+    result = refit(frame, levels=0.1)
+    data = regression.Observations.of(fadebench.rank(frame, models="lin", levels=0.1)._sample)
+    from statsmodels.regression.linear_model import OLS
+
+    influence = OLS(data.measured, data.design).fit().get_influence()
+    assert list(result.influence.cooks_distance) == approx(influence.cooks_distance[0])
+    assert result.levels.most_influential[0] == "sim-07"
+    assert refit(frame, levels=0.1, method="robust").held_out["rho_v"] < result.held_out["rho_v"]
+
+
+@pytest.mark.parametrize(
+    ("model", "method"), [("livieratos", "log"), ("livieratos", "joint"), ("lin", "rho")]
+)
+def test_no_held_out_site_reaches_a_fit(model, method):
+    """Spoiling a site's measurements must leave its own held-out predictions as they were."""
+    from fadebench.fitting.folds import held_out
+    from fadebench.fitting.refit import fitter_for
+
+    def predictions(frame):
+        sample = fadebench.rank(frame, models=model)._sample
+        fitter = fitter_for(sample, fadebench.get_model(model), method, seed=0)
+        return held_out(sample, fitter.fit, 5, seed=0).attenuation_db, sample.points.site
+
+    frame = planted(45, links_per_site=3)
+    clean, site = predictions(frame)
+    for spoiled in ("site-00", "site-07", "site-14"):
+        changed, _ = predictions(
+            frame.assign(
+                attenuation_db=frame.attenuation_db * np.where(frame.site == spoiled, 3, 1)
+            )
+        )
+        assert np.array_equal(changed[site == spoiled], clean[site == spoiled])
+        assert not np.allclose(changed, clean)
+
+
+def test_the_verdict_can_be_worse_or_undecided():
+    frame = planted(100)
+    assert (
+        refit(frame.assign(attenuation_db=3 * frame.attenuation_db), test=planted(50, seed=1)).test[
+            "verdict"
+        ]
+        == "worse"
+    )
+    assert refit(planted(30, links_per_site=10)).held_out["verdict"] == "cannot tell"
+    alone = refit(frame.assign(site="one"))
+    assert (alone.held_out["rho_v"], "could not be validated" in alone.flags[0]) == (None, True)
+
+
+def test_joint_curves_fall_with_the_percentage_on_any_link():
+    model = refit(method="joint").model
+    grid = {
+        "length_km": np.geomspace(0.3, 58, 25)[:, None],
+        "percent_time": np.geomspace(0.001, 0.1, 60),
+    }
+    for curve in (CURVE, {0.001: 21, 0.01: 20, 0.1: 19}):
+        fades = fadebench.attenuation(
+            model, frequency_ghz=23, polarization="V", rain_curve=curve, **grid
+        )
+        assert (np.diff(fades) < 0).all()
+
+
+def test_the_joint_fit_shrinks_toward_table_1():
+    frame = links(30, levels=PAPER_LEVELS)
+    exact = fadebench.rank(frame, models="livieratos").points().predicted_db
+    noisy = frame.assign(
+        attenuation_db=exact * np.random.default_rng(0).lognormal(0, 0.3, len(frame))
+    )
+    away = {
+        m: np.abs(refit(noisy, method=m).levels.c2 - np.array(TABLE_1)[:, 2]).mean()
+        for m in ("log", "joint")
+    }
+    assert away["joint"] < away["log"] / 2
+
+
+def test_any_models_coefficients_are_recovered():
+    frame = links(200)
+    true = {"length_rain_km_mm_h": 900.0, "onset_mm_h": 12.0}
+    frame["attenuation_db"] = (
+        fadebench.rank(frame, models="lin", settings={"lin": true}).points().predicted_db
+    )
+    assert dict(refit(frame, model="lin").model.coefficients) == approx(true, rel=0.01)
+    assert (
+        refit(frame, model="lin", only="onset_mm_h").model.coefficients["length_rain_km_mm_h"]
+        == 2636
+    )
+
+
+def test_intervals_of_a_plugins_coefficient_cover():
+    frame, rng, covered = links(40, levels=[0.01, 0.02]), np.random.default_rng(0), 0
+    for _ in range(100):
+        frame["attenuation_db"] = 2 * frame.rain_rate_mm_h * np.repeat(rng.lognormal(0, 0.2, 40), 2)
+        row = refit(frame, model=rain_model, folds=2).coefficients.iloc[0]
+        covered += row.value_low < 2 < row.value_high
+    assert 88 <= covered <= 99
+
+
+def test_ranking_after_refitting_gives_every_model_its_chance():
+    frame = links(40)
+    frame["attenuation_db"] = 3 * frame.rain_rate_mm_h
+    bare = fadebench.model("bare")(lambda points: points.rain_rate_mm_h)
+    ranking = fadebench.rank_refitted(frame, models=["lin", "livieratos", rain_model, bare])
+    assert set(ranking.table.name[:2]) == {"rain", "bare"}
+    assert ranking.table.rho_v[1] < 1e-3
+    assert "held out" in ranking.flags[0]
+
+
+def test_saved_coefficients_work_everywhere_and_in_sample_use_is_flagged(cli):
+    frame = planted(30)
+    frame.to_csv("train.csv", index=False)
+    frame.assign(link_id=frame.link_id + "x").to_csv("renamed.csv", index=False)
+    planted(30, seed=5).to_csv("other.csv", index=False)
+    fitted = cli("refit train.csv --out c.json --format json").json["levels"][0]
+    stored = json.loads(Path("c.json").read_text())
+    assert (stored["format_version"], stored["fitted_on"]["hash"]) == (
+        1,
+        fadebench.load_databank(frame).hash,
+    )
+    assert [0.01, fitted["c1"], fitted["c2"], fitted["c3"]] in stored["settings"]["table"]
+    for bank, seen in (("train.csv", True), ("renamed.csv", True), ("other.csv", False)):
+        models = cli(f"rank {bank} --coefficients c.json --models lin --format json").json["models"]
+        assert {m["name"]: m["in_sample"] for m in models} == {
+            "lin": False,
+            "livieratos": False,
+            "livieratos-refit": seen,
+        }
+    run = cli(
+        f"predict {LINK_B_FLAGS} --rain-curve 0.01:42,0.1:12,1:2 --model livieratos "
+        "--coefficients c.json"
+    )
+    assert ("livieratos-refit" in run.out, "Simulated" in run.out) == (True, True)
+    cli("check b.json --update --databank other.csv --coefficients c.json")
+    assert (cli("check b.json --coefficients c.json").status, cli("check b.json").status) == (0, 1)
+
+
+def test_a_pool_of_the_training_links_is_in_sample_too():
+    result = refit("germany-2018", test="germany-2018-pooled")
+    assert "same measurements" in result.test["flags"][0]
+    assert "optimistic" in refit("germany-2018-pooled").flags[0]
+
+
+def test_a_plugins_refit_needs_its_plugin(cli):
+    write("u.py", UNIFORM_RAIN)
+    assert cli("refit --model uniform-rain --plugin u.py --out c.json").status == 0
+    assert "--plugin" in cli("rank --coefficients c.json").err
+    assert "uniform-rain-refit" in cli("rank --coefficients c.json --plugin u.py").out
+
+
+def test_too_little_data_is_a_clear_error():
+    with pytest.raises(InputError, match="no level can be fitted"):
+        refit(links(3))
+    with pytest.raises(InputError, match="no level can be fitted"):
+        refit(links(20).assign(length_km=5.0))
+    with pytest.raises(InputError, match="needs more links"):
+        refit(links(3), model="itu-p530-17")

@@ -1,0 +1,156 @@
+import sys
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError
+from fadebench.databank.maps import map_rain_rate
+from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, plain_points, rain_model, reference, write
+
+
+def plan(models="itu-p530-17", **changes):
+    return fadebench.predict(models=models, **LINK_B | changes)
+
+
+def test_the_json_contract(cli):
+    run = cli(f"predict --model itu-p530-17 {LINK_B_FLAGS} --levels 0.001,1% --format json")
+    found = [
+        (row["model"], row["percent_time"], round(row["attenuation_db"], 4))
+        for row in run.json["predictions"]
+    ]
+    assert found == [("itu-p530-17", 0.001, 64.5733), ("itu-p530-17", 1, 3.4699)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("--polarization H", "", "H, V, C"),
+        ("--polarization H", "--polarization X", "H, V, C"),
+        ("23", "23000", "MHz"),
+        ("23", "23e9", "like Hz"),
+        ("10", "10000", "metres"),
+        ("42", "42 --levels 99.99", "availability"),
+        ("42", "42 --availability 0.9999", "fraction"),
+        ("42", "nan", "missing"),
+        ("--r001 42", "", "No rain was given"),
+        ("--length 10", "", "Give --length"),
+        ("--r001 42", "--rain-curve 0.01:5,0.1:40", "fall as the percentage rises"),
+    ],
+)
+def test_wrong_flags_are_explained(cli, old, new, words):
+    run = cli(f"predict {LINK_B_FLAGS.replace(old, new)}")
+    assert (run.status, words in run.err) == (2, True)
+
+
+def test_values_outside_a_range_are_given_and_marked():
+    for row in (
+        plan(length_km=100).predictions.iloc[1],
+        plan("silva-mello", length_km=0.2).predictions.iloc[1],
+    ):
+        assert (row.attenuation_db > 0, row.outside_range) == (True, True)
+
+
+def test_r01_alone_is_not_stretched_into_a_curve():
+    found = plan("lin").predictions
+    assert list(found.attenuation_db.notna()) == [False, True, False, False]
+    assert "no rain rate" in found.note[0]
+
+
+def test_margin_for_an_availability():
+    assert plan(availability=99.999).predictions.attenuation_db[0] == approx(64.5733, abs=5e-5)
+
+
+def test_availability_for_a_margin():
+    found = plan(margin_db=[20, 200, 1]).outages
+    assert (found.percent_time[0], found.availability[0]) == approx((0.038183, 99.961817), abs=5e-7)
+    assert found.outage_min_per_year[0] == approx(0.038183e-2 * 525960, rel=1e-4)
+    assert list(found.note) == ["", "rarer than 0.001 %", "commoner than 1 %"]
+
+
+def test_longest_path_for_a_margin():
+    found = plan(length_km=None, margin_db=[33.8762, 500], availability=99.99).ranges
+    assert (found.longest_km[0], found.note[1]) == (approx(10, abs=1e-4), "longer than 60 km")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_inverts_its_own_prediction(name):
+    link = {
+        "rain_curve": CURVE,
+        "r001_mm_h": None,
+        "latitude_deg": 45,
+        "length_km": 3,
+        "levels": 0.02,
+    }
+    fade = plan(name, **link).predictions.attenuation_db[0]
+    found = plan(name, margin_db=fade, **link)
+    assert (found.outages.percent_time[0], found.ranges.longest_km[0]) == approx(
+        (0.02, 3), rel=1e-4
+    )
+
+
+def test_worst_month():
+    # 0.052 % of the worst month is 0.01 % of the year.
+    found = plan(levels=(0.01 / 0.3) ** (1 / 1.15), margin_db=33.8762, worst_month=True)
+    assert found.predictions.attenuation_db[0] == approx(33.8762, abs=2e-4)
+    assert found.outages.availability[0] == approx(100 - 0.05195, abs=1e-4)
+
+
+def test_a_table_of_planned_links(cli):
+    write(
+        "p.csv",
+        "Link;Freq (MHz);Length [m];Pol;R0.01;Margin "
+        "(dB);Availability\nB;23000;10000;H;42;20;99,999\nV;23000;10000;;;;\n",
+    )
+    run = cli(
+        "predict --links p.csv --model itu-p530-17 --polarization V --r001 42 --levels 0.01 "
+        "--format json"
+    )
+    assert [row["attenuation_db"] for row in run.json["predictions"]] == approx(
+        [64.5733, 28.2060], abs=5e-5
+    )
+    assert [(row["link_id"], round(row["percent_time"], 6)) for row in run.json["outages"]] == [
+        ("B", 0.038183)
+    ]
+
+
+def test_a_rain_curve_from_a_file():
+    found = plan(
+        rain_model,
+        r001_mm_h=None,
+        rain_curve=write("r.csv", "% time,Rain rate\n0.001,100\n0.1,4\n"),
+        levels=0.01,
+    )
+    assert found.predictions.attenuation_db[0] == approx(20)
+
+
+def test_measured_error_on_like_links_or_that_there_are_none():
+    bank = plain_points(
+        [20.0, 20, 20], [22.0, 40, 40], length_km=[9, 9, 1], frequency_ghz=[22, 80, 22]
+    )
+    errors = plan(rain_model, databank=bank).errors
+    assert (errors.records[0], errors.rho_v[0]) == approx((1, np.log(1.1)))
+    none = plan(rain_model, databank=bank, length_km=40)
+    assert (none.errors.empty, "no scored link like" in none.flags[0]) == (True, True)
+
+
+def test_a_place_gives_map_rain():
+    # ITU-R validation example for P.837-7.
+    found = plan(
+        rain_model, r001_mm_h=None, latitude_deg=3.133, longitude_deg=101.7, levels=[0.01, 0.15]
+    )
+    assert list(found.predictions.attenuation_db) == approx([99.15117186, 27.7636201], rel=1e-3)
+
+
+@pytest.mark.shared
+def test_maps_give_all_itu_validation_examples():
+    for level, rows in reference("itu_p837_7_rain_rate.csv").groupby("p_percent"):
+        found = map_rain_rate(rows.lat_deg.to_numpy(), rows.lon_deg.to_numpy(), [level])
+        assert found[:, 0] == approx(rows.rp_mm_h.to_numpy(), rel=1e-3)
+
+
+def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "itur.models.itu837", None)
+    with pytest.raises(InputError, match=r'pip install "\.\[maps\]"'):
+        plan(r001_mm_h=None, latitude_deg=45, longitude_deg=9)

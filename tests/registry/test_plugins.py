@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench.testing import check_model, check_plugin
+from support import UNIFORM_RAIN, links, plain_points, write
+
+
+def plugin(body, name="mine"):
+    return (
+        f"import fadebench, numpy as np\n@fadebench.model({name!r})\ndef f(points):\n    {body}\n"
+    )
+
+
+def names(run):
+    return {model["name"] for model in run.json["models"]}
+
+
+@pytest.mark.parametrize("given", ["mine/uniform.py", "mine"])
+def test_a_plugin_file_or_folder_is_ranked(cli, given):
+    write("mine/uniform.py", UNIFORM_RAIN)
+    write("mine/_helper.py", "raise SystemExit")
+    run = cli("rank --format json --plugin", given)
+    assert run.status == 0
+    assert {"uniform-rain", "lin"} <= names(run)
+
+
+def test_the_working_directory_is_not_searched():
+    write("uniform.py", UNIFORM_RAIN)
+    write("models/uniform.py", UNIFORM_RAIN)
+    assert "uniform-rain" not in set(fadebench.list_models().name)
+
+
+@pytest.mark.parametrize("target", ["installed_rain", "installed_rain:uniform_rain"])
+def test_an_installed_package_is_found_by_its_entry_point(tmp_path, monkeypatch, target):
+    write("site/installed_rain.py", UNIFORM_RAIN)
+    write("site/rain-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: rain\nVersion: 1\n")
+    write("site/rain-1.dist-info/entry_points.txt", f"[fadebench.models]\nrain = {target}\n")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    assert fadebench.get_model("uniform-rain").coefficients == {"scale": 1.0}
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("import nothing_of_the_kind", "bad.py failed to load: ModuleNotFoundError"),
+        ("def (", "bad.py failed to load: SyntaxError"),
+        ("x = 1", "declares no model"),
+        (
+            plugin("return 1 / 0"),
+            "mine raised ZeroDivisionError: division by zero (bad.py, line 4)",
+        ),
+        (plugin("raise SystemExit"), "mine raised SystemExit"),
+        (plugin("return points.k[:3]"), "shape (3,)"),
+        (plugin("pass"), "returned None"),
+        (plugin("return points.attenuation_db"), "no input 'attenuation_db'"),
+        (plugin("points.k[0] = 0"), "read-only"),
+        (plugin("points.k = 0"), "AttributeError"),
+    ],
+)
+def test_a_broken_plugin_is_named_and_the_others_run(cli, source, cause):
+    run = cli("rank --format json --plugin", write("bad.py", source))
+    assert (run.status, len(names(run))) == (1, 13)
+    assert cause in run.err
+
+
+def test_a_plugins_printing_does_not_spoil_the_result(cli):
+    run = cli(
+        "rank --format json --plugin",
+        write("p.py", "print(1)\n" + plugin("print(2); return points.k")),
+    )
+    assert "mine" in names(run)
+
+
+@pytest.mark.parametrize("name", ["lin", "itu-p530-16"])
+def test_a_taken_name_is_an_error(cli, name):
+    run = cli("rank --plugin", write("p.py", plugin("return points.k", name)))
+    assert run.status == 2
+    assert "is taken" in run.err
+
+
+def test_points_hold_the_inputs_and_the_whole_rain_curve_but_no_attenuation():
+    seen = {}
+
+    @fadebench.model("spy")
+    def spy(points):
+        seen.update(rain=points.rain_rate_at(0.1), height=points.height_m, site=points.site)
+        seen["leak"] = hasattr(points, "raw_attenuation")
+        return points.k
+
+    frame = links(2).assign(height_m=30.0, raw_attenuation=lambda f: f.attenuation_db)
+    fadebench.rank(frame, models=spy, levels=0.01)
+    assert seen["rain"] == approx(frame.rain_rate_mm_h[frame.percent_time == 0.1].to_numpy())
+    assert (list(seen["height"]), list(seen["site"]), seen["leak"]) == (
+        [30, 30],
+        ["site-0", "site-1"],
+        False,
+    )
+
+
+def test_coefficients_can_be_set_and_are_recorded(cli):
+    plain_points([20.0], [10.0]).to_csv("a.csv", index=False)
+    write("u.py", UNIFORM_RAIN)
+    run = cli(
+        "rank a.csv --plugin u.py --models uniform-rain --set uniform-rain.scale=2 --format json"
+    )
+    assert (run.json["models"][0]["rho_v"], run.json["models"][0]["settings"]) == (0, {"scale": 2})
+    assert "Choose from: scale" in cli("rank --plugin u.py --set uniform-rain.size=2").err
+    assert "outer, inner" in cli("rank --set itu-p530-17.c0_form=middle").err
+
+
+@pytest.mark.parametrize(
+    ("function", "fault"),
+    [
+        (lambda p: -p.k, "not finite and positive"),
+        (lambda p: np.random.default_rng().random(len(p)), "different results"),
+        (lambda p: p.rain_rate_mm_h / p.k.mean(), "depends on the number"),
+        (lambda p: np.cumsum(p.rain_rate_mm_h), "depends on the order"),
+        (lambda p: p.k, "does not rise"),
+        (lambda p: 1.0, "one real number per point"),
+    ],
+)
+def test_conformance_catches_faults(function, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_model(fadebench.model("bad")(function))
+
+
+def test_conformance_of_a_plugin_file():
+    check_plugin(write("good.py", UNIFORM_RAIN))
+    with pytest.raises(AssertionError, match="failed to load"):
+        check_plugin(write("bad.py", "def ("))

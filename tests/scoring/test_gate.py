@@ -1,0 +1,150 @@
+import difflib
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from support import ROOT, UNIFORM_RAIN, links, write
+
+CHECK = "check gate/base.json --plugin u.py"
+
+
+@pytest.fixture
+def gate(cli):
+    links(12).to_csv("bank.csv", index=False)
+    write("u.py", UNIFORM_RAIN)
+    assert cli(f"{CHECK} --update --databank bank.csv --models lin,uniform-rain").status == 0
+    return cli
+
+
+def edit(old, new):
+    write("u.py", UNIFORM_RAIN.replace(old, new))
+
+
+def findings(run):
+    return {change["finding"] for change in run.json["changes"] if change["fails"]}
+
+
+def test_nothing_moved(gate):
+    run = gate(CHECK)
+    assert (run.status, "passed: 2 models" in run.out) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "finding"),
+    [
+        ("scale=1.0", "scale=1.01", "worse"),
+        ("scale=1.0", "scale=0.99", "improved"),
+        ("return scale", "return (points.percent_time > 0.001) * scale", "coverage fell"),
+        ("uniform-rain", "renamed", "vanished (a plugin needs --plugin)"),
+    ],
+)
+def test_each_cause_fails(gate, old, new, finding):
+    edit(old, new)
+    run = gate(f"{CHECK} --format json")
+    assert run.status == 1
+    assert finding in findings(run)
+    assert {change["model"] for change in run.json["changes"]} == {"uniform-rain"}
+    assert gate(f"{CHECK} --allow-improvement").status == (finding != "improved")
+
+
+def test_tolerances(gate):
+    edit("scale=1.0", "scale=1.01")
+    assert gate(f"{CHECK} --tolerance 0.02 --eps-tolerance 2").status == 0
+    assert gate(f"{CHECK} --tolerance nan").status == 2
+
+
+def test_a_changed_databank_or_option_is_reported_as_that(gate):
+    assert findings(gate(f"{CHECK} --weights none --format json")) == {"the options changed"}
+    links(12).sample(frac=1, random_state=0).to_csv("bank.csv", index=False)
+    assert gate(CHECK).status == 0
+    links(12, seed=1).to_csv("bank.csv", index=False)
+    assert findings(gate(f"{CHECK} --format json")) == {"the databank changed"}
+
+
+def test_a_broken_plugin_fails_and_is_never_written_into_the_baseline(gate):
+    before = Path("gate/base.json").read_text()
+    edit("return scale", "return 1 / 0 * scale")
+    assert (gate(CHECK).status, gate(f"{CHECK} --update").status) == (1, 1)
+    assert Path("gate/base.json").read_text() == before
+
+
+def test_an_update_changes_only_the_lines_that_moved(gate):
+    before = Path("gate/base.json").read_text().splitlines()
+    edit("return scale", "return (1 + (points.percent_time == 0.1)) * scale")
+    gate(f"{CHECK} --update")
+    changed = [
+        line
+        for line in difflib.ndiff(before, Path("gate/base.json").read_text().splitlines())
+        if line[0] == "+"
+    ]
+    assert [line.split('"')[1] for line in changed] == ["all", "0.1"]
+    assert gate(CHECK).status == 0
+
+
+def test_junit_and_markdown(gate):
+    edit("scale=1.0", "scale=2.0")
+    gate(f"{CHECK} --junit j.xml --markdown s.md")
+    cases = {
+        case.get("name"): case.find("failure") is None
+        for case in ElementTree.parse("j.xml").iter("testcase")
+    }
+    assert cases == {"databank and options": True, "lin": True, "uniform-rain": False}
+    assert "| uniform-rain | all | rho_v | worse |" in Path("s.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format_version": 2}, "Upgrade"),
+        ({"models": {}}, "damaged"),
+        ({"format": "x"}, "not a fadebench baseline"),
+    ],
+)
+def test_a_bad_baseline_is_refused(gate, change, words):
+    write("gate/base.json", json.dumps(json.loads(Path("gate/base.json").read_text()) | change))
+    run = gate(CHECK)
+    assert (run.status, words in run.err) == (2, True)
+
+
+def test_changing_0_477_in_p530_fails_the_projects_own_gate(tmp_path):
+    for folder in ("src", "models", "datasets"):
+        shutil.copytree(ROOT / folder, folder)
+    source = Path("src/fadebench/physics/p530.py")
+    command = [
+        sys.executable,
+        "-B",
+        "-m",
+        "fadebench",
+        "check",
+        ROOT / "reports/baseline-germany-2018-pooled.json",
+    ]
+    options = {
+        "env": os.environ | {"PYTHONPATH": str(tmp_path / "src")},
+        "capture_output": True,
+        "text": True,
+    }
+    assert subprocess.run(command, check=False, **options).returncode == 0
+    source.write_text(source.read_text().replace("0.477", "0.5"))
+    run = subprocess.run(command, check=False, **options)
+    assert (run.returncode, "itu-p530-17" in run.stdout) == (1, True)
+
+
+def test_the_noxfile_in_the_docs_gates_a_plugin():
+    shutil.copytree(ROOT / "docs/example", ".", dirs_exist_ok=True)
+    assert Path("noxfile.py").read_text() in (ROOT / "docs/gate.md").read_text()
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+    def nox(*arguments):
+        command = [sys.executable, "-m", "nox", "--no-venv", "-s", "accuracy", "--", *arguments]
+        return subprocess.run(command, env=os.environ | {"PATH": path}, check=False).returncode
+
+    assert (nox("--update"), nox()) == (0, 0)
+    write("my_rain_model.py", Path("my_rain_model.py").read_text().replace("25.0", "5.0"))
+    assert nox() == 1
+    assert "FAILED" in Path("accuracy.md").read_text()

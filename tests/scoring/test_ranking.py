@@ -1,0 +1,183 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, rank
+from fadebench.scoring import bootstrap
+from support import SCORING_BANK, links, plain_points, rain_model, reference
+
+
+def times(name, factor):
+    """A model that predicts the rain times a function of the points."""
+    return fadebench.model(name)(lambda points: points.rain_rate_mm_h * factor(points))
+
+
+def test_scores_by_hand():
+    # V is ln(22/20) = 0.09531 and 0.5^0.2 ln(4/5) = -0.19426; the errors are -2 and 1 dB.
+    row = rank(plain_points([20.0, 5], [22.0, 4]), models=rain_model).table.iloc[0]
+    assert (row.mean_v, row.std_v, row.rho_v) == approx((-0.04947, 0.14478, 0.15300), abs=1e-5)
+    assert (row.eps_mean_db, row.eps_rms_db) == approx((-0.5, 1.58114), abs=1e-5)
+    assert fadebench.rho_v([22, 4], [20, 5]) == approx(0.15300, abs=1e-5)
+    assert fadebench.eps_rms_db([22, 4], [20, 5], weights=[3, 1]) == approx((13 / 4) ** 0.5)
+
+
+def test_a_record_counts_once_a_year_and_at_least_once():
+    frame = plain_points([20.0, 20], [22.0, 19], duration_days=[3 * 365.25, 11])
+    assert rank(frame, models=rain_model).table.eps_rms_db[0] == approx((13 / 4) ** 0.5)
+    assert rank(frame, models=rain_model, weights="none").table.eps_rms_db[0] == approx(2.5**0.5)
+
+
+@pytest.mark.shared
+def test_the_reference_scores(cli):
+    expected = reference("scoring_expected.csv")
+    run = cli(
+        "rank --weights none --format json --models", ",".join(set(expected.model)), SCORING_BANK
+    )
+    found = {
+        (m["name"], str(row.get("percent_time", "all"))): row
+        for m in run.json["models"]
+        for row in (m, *m["levels"])
+    }
+    assert len(found) == len(expected)
+    for row in expected.to_dict("records"):
+        own = found[row.pop("model"), row.pop("percent_time")]
+        assert {key: own[key] for key in row} == approx(row, abs=1e-5)
+
+
+def test_every_row_is_scored_or_counted_by_reason():
+    frame = plain_points(
+        [10, 10, 0, np.nan, 10, 10, 10],
+        [9, 9, 9, 9, np.nan, 9, 9],
+        censored=[False, True, *[False] * 5],
+    )
+    frame.loc[5, "percent_time"], frame.loc[6, "length_km"] = 1, 50
+    ranking = rank(frame, models=rain_model, length_km=(None, 20))
+    assert ranking.table.n[0] == 1
+    assert list(ranking.left_out.values()) == [1] * 6
+
+
+def test_levels():
+    assert list(rank(links(3, levels=[0.01, 1]), models="lin").levels.percent_time) == [0.01]
+    assert rank(links(3), models="lin", levels=[100 - 99.99]).table.n[0] == 3
+    coarse = rank(links(3, levels=[0.3, 1]), models="lin")
+    assert (coarse.table.n[0], "all its levels" in coarse.notes[0]) == (6, True)
+    with pytest.raises(InputError, match=r"no attenuation at 0\.5 %\. Its levels are"):
+        rank(links(3), levels=0.5)
+
+
+def test_r01_comes_from_the_column_the_curve_or_the_fit():
+    frame = pd.concat(
+        links(1, levels=levels).assign(link_id=name, r001_mm_h=given)
+        for name, levels, given in (
+            ("a", [0.01, 0.1], 7.0),
+            ("b", [0.01, 0.1], np.nan),
+            ("c", [0.1, 0.3, 1], np.nan),
+        )
+    )
+    ranking = rank(
+        frame, models=fadebench.model("r01")(lambda points: points.r001_mm_h), levels=0.1
+    )
+    true = frame.rain_rate_mm_h.iloc[0]
+    assert list(ranking.points().predicted_db) == approx([7, true, true])
+    assert "extrapolated by a Weibull fit on 1 link." in " ".join(ranking.flags)
+
+
+@pytest.mark.parametrize("declined", [2, 9, 30])
+def test_declining_its_worst_points_does_not_move_a_model_up(declined):
+    frame = plain_points([20.0] * 100, [20.0] * 100, hard=(np.arange(100) < declined) * 1.0)
+    steady = times("steady", lambda points: 1.2)
+    for at_hard_points in (5.0, np.nan, -1.0, np.inf):
+        erratic = times(
+            "erratic", lambda points, value=at_hard_points: np.where(points.hard, value, 1)
+        )
+        table = rank(frame, models=[erratic, steady]).table
+        assert list(table.name) == ["steady", "erratic"]
+    assert list(table.coverage) == approx([1, 1 - declined / 100])
+    assert table["rank"].isna()[1] == (declined > 10)
+    assert table.n[0] == (100 if declined > 10 else 100 - declined)
+
+
+def test_a_missing_input_is_the_reason_and_is_not_charged():
+    frame = links(20)
+    frame.loc[frame.link_id == "sim-00", "latitude_deg"] = np.nan
+    row = rank(frame, models=["itu-p530-13", "lin"]).table.set_index("name").loc["itu-p530-13"]
+    assert (row.n, row.declined, row.reason) == (171, 0, "no latitude_deg (9 points)")
+
+
+def test_points_outside_a_range_are_scored_and_counted():
+    row = rank(links(2).assign(length_km=0.2), models="silva-mello").table.iloc[0]
+    assert (row.n, row.outside_range) == (18, 18)
+
+
+def test_groups_have_bands_and_their_own_leaders():
+    frame = plain_points(
+        [20.0] * 4, [20.0, 20, 10, 10], length_km=[1, 1.9, 2, 4], owner=["a", "b", "b", None]
+    )
+    models = [rain_model, times("double", lambda points: 2)]
+    leaders = rank(frame, models=models, by="length").groups.query("rank == 1")
+    assert leaders[["group", "name", "rho_v"]].to_numpy().tolist() == [
+        ["under 2 km", "rain", 0],
+        ["2 to 5 km", "double", 0],
+    ]
+    assert list(rank(frame, models=rain_model, by="owner").groups.n) == [1, 2, 1]
+    with pytest.raises(InputError, match="Unknown column 'onwer'. Did you mean 'owner'"):
+        rank(frame, by="onwer")
+
+
+def test_one_link_gives_scores_and_no_intervals(cli):
+    links(1).to_csv("one.csv", index=False)
+    run = cli("rank one.csv --format json")
+    assert {model["rho_v_interval"] for model in run.json["models"]} == {None}
+    assert "there are no intervals" in run.json["verdict"]
+
+
+def test_no_usable_point_is_a_clear_error():
+    with pytest.raises(InputError, match=r"no point that can be scored \(censored: 9\)"):
+        rank(links(1).assign(censored=True))
+
+
+def test_resamples_are_paired_seeded_and_of_whole_sites():
+    frame = links(40, links_per_site=4)
+    models = [rain_model, times("twin", lambda points: 1), times("a bit more", lambda points: 1.01)]
+    table = rank(frame, models=models).table.set_index("name")
+    assert (
+        table.difference_low["twin"],
+        table.difference_high["twin"],
+        table.tied_with_leader["twin"],
+    ) == (0, 0, True)
+    assert table.difference_high["a bit more"] - table.difference_low["a bit more"] < 0.01
+    doubled = pd.concat([frame, frame.assign(link_id=frame.link_id + "b")])
+    assert rank(doubled, models=rain_model).table.rho_v_low[0] == approx(table.rho_v_low["rain"])
+    assert rank(frame, models=rain_model, seed=1).table.rho_v_low[0] != table.rho_v_low["rain"]
+
+
+@pytest.mark.parametrize(("sites", "trials"), [(10, 1000), (25, 1000), (3000, 300)])
+def test_intervals_cover_the_truth_about_95_times_in_100(sites, trials):
+    rng, covered = np.random.default_rng(0), np.zeros(2)
+    true = np.sqrt([0.1**2 + 0.2**2 + 0.08**2, 0.15**2 + 0.16**2 + 0.15**2 + 0.08**2])
+    unit, _ = bootstrap.units_of(np.repeat(np.arange(sites), 7), seed=0)
+    for _ in range(trials):
+        weather, own = rng.normal(0, [[[0.2]], [[0.15]]], (2, sites, 1))
+        noise = rng.normal(0, 0.08, (sites, 7))
+        errors = (weather + noise - 0.1, 0.8 * weather + own + noise + 0.15)
+        squares = np.column_stack([np.bincount(unit, v.ravel() ** 2) for v in errors])
+        score, difference = bootstrap.intervals(squares, np.bincount(unit) * 1.0, 0, reference=0)
+        covered += (
+            score[0, 0] < true[0] < score[0, 1],
+            difference[1, 0] < true[1] - true[0] < difference[1, 1],
+        )
+    assert covered / trials == approx([0.95, 0.95], abs=0.03)
+
+
+def test_map_rain_replaces_local_rain_but_not_at_nominal_coordinates():
+    # Luini et al. quote 35.3 mm/h from P.837-7 for their site in Milan.
+    frame = plain_points([35.3], [1.0], latitude_deg=45.48, longitude_deg=9.23)
+    before = np.geterr()
+    assert rank(frame, models=rain_model, rain="map").points().predicted_db[0] == approx(
+        35.3, abs=0.05
+    )
+    assert np.geterr() == before
+    with pytest.raises(InputError, match="nominal"):
+        rank("germany-2018", rain="map")
