@@ -1,0 +1,52 @@
+"""Timing calls and processes, and collecting the ratios."""
+
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+ROWS = []
+# A child of this process would inherit its peak memory, so a small launcher starts each command.
+_LAUNCHER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
+def process(*arguments):
+    """The wall time and peak memory of a fresh Python process."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(os.fspath, arguments)]
+    seconds, peak = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()
+    return Cost(float(seconds), int(peak) / 1e9)
+
+
+def best_process(*arguments, rounds=3):
+    return min(process(*arguments) for _ in range(rounds))
+
+
+def best_call(work, rounds=5):
+    """The shortest time of a call, and its result."""
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def report(work, value, unit, detail="", *, least=None, most=None):
+    """Add a line to the table at the end of the run."""
+    target = f">= {least:g}" if least is not None else f"<= {most:g}" if most is not None else ""
+    met = (least is None or value >= least) and (most is None or value <= most)
+    verdict = f" (target {target}: {'met' if met else 'NOT MET'})" if target else ""
+    ROWS.append(f"{work}: {value:,.{0 if value > 99 else 2}f} {unit}{verdict}. {detail}")
