@@ -72,8 +72,13 @@ def test_import(benchmark, tmp_path):
     large_s, _ = best_call(
         lambda: fadebench.import_tables(tmp_path / "large.csv", tmp_path / "b.parquet"), 2
     )
+    large_peer_s, _ = best_call(lambda: len(pd.read_csv(tmp_path / "large.csv")), 2)
     detail = f"{own_s:.2f} s against {peer_s:.2f} s"
     report("import, a million rows", own_s / peer_s, "times pandas.read_csv", detail, most=3)
     report(
-        "import, ten million rows", large_s / own_s, "times a million", f"{large_s:.1f} s", most=12
+        "import, ten million rows",
+        large_s / own_s,
+        "times a million",
+        f"{large_s:.1f} s; pandas.read_csv grows {large_peer_s / peer_s:.0f} times",
+        most=12,
     )

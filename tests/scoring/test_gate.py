@@ -53,6 +53,13 @@ def test_each_cause_fails(gate, old, new, finding):
     assert gate(f"{CHECK} --allow-improvement").status == (finding != "improved")
 
 
+def test_groups_are_gated_too(gate):
+    gate(f"{CHECK} --update --by length")
+    edit("return scale", "return (1 + (points.length_km < 2)) * scale")
+    moved = {change["level"] for change in gate(f"{CHECK} --format json").json["changes"]}
+    assert {level for level in moved if level.startswith("length")} == {"length: under 2 km"}
+
+
 def test_tolerances(gate):
     edit("scale=1.0", "scale=1.01")
     assert gate(f"{CHECK} --tolerance 0.02 --eps-tolerance 2").status == 0

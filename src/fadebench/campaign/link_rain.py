@@ -23,7 +23,7 @@ from fadebench.progress import track
 WITNESS_KM = 15.0
 COLLOCATED_KM = 1.0
 _DRY_SHARE, _NEIGHBOURS = 0.05, 5
-_BLOCK_VALUES = 30_000_000
+_BLOCK_VALUES, _PICKED_VALUES = 30_000_000, 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,14 +201,20 @@ class RadarRain:
             for start in range(0, minute.size, length):
                 part = slice(start, start + length)
                 block = variable.isel(time=part, **box).load().transpose("time", *axes).values
-                picked = block[:, pixels[0] - pixels[0].min(), pixels[1] - pixels[1].min()]
-                rain = unit.convert(netcdf.decoded(variable, picked))
-                point, along = np.split(rain, [self._middle.size], axis=1)
-                both = np.stack([point, np.fmax.reduceat(along, self._starts, axis=1)], axis=2)
-                for chunk, own in enumerate(np.split(both, self._bounds[1:-1], axis=1)):
-                    with self._file(chunk).open("ab") as handle:
-                        handle.write(own.astype(np.float32).tobytes())
+                for rows in np.array_split(
+                    block, len(block) * pixels[0].size // _PICKED_VALUES + 1
+                ):
+                    picked = rows[:, pixels[0] - pixels[0].min(), pixels[1] - pixels[1].min()]
+                    self._keep(unit.convert(netcdf.decoded(variable, picked)))
                 self._minutes.append(minute[part])
+
+    def _keep(self, rain: Floats) -> None:
+        """Add some times' pixels to each chunk's file."""
+        point, along = np.split(rain, [self._middle.size], axis=1)
+        both = np.stack([point, np.fmax.reduceat(along, self._starts, axis=1)], axis=2)
+        for chunk, own in enumerate(np.split(both, self._bounds[1:-1], axis=1)):
+            with self._file(chunk).open("ab") as handle:
+                handle.write(own.astype(np.float32).tobytes())
 
     def for_links(self, links: pd.DataFrame, chunk: int) -> list[LinkRain | str]:
         """Each link's rain, or the reason that it has none."""

@@ -191,6 +191,9 @@ def check(
     junit: Annotated[Path | None, option("Write JUnit XML.", metavar="FILE")] = None,
     markdown: Annotated[Path | None, option("Write a Markdown summary.", metavar="FILE")] = None,
     models: groups.ModelNames = None,
+    by: Annotated[
+        str | None, option("Also gate each group of this column.", metavar="COLUMN")
+    ] = None,
     format_: groups.FormatOption = Format.table,
 ) -> None:
     """Gate accuracy against a stored baseline."""
@@ -204,6 +207,7 @@ def check(
         rho_v_tolerance=tolerance,
         eps_tolerance_db=eps_tolerance,
         models=groups.names(models),
+        by=by,
         table=table.options(),
         **chosen.arguments() | sources.arguments(),
     )

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from fadebench.campaign.ingest import Campaign
+from fadebench.campaign.outcome import Campaign
 from fadebench.databank.flags import data_flags
 from fadebench.databank.write import suffix_of
 from fadebench.files import PathLike, write_whole

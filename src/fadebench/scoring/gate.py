@@ -19,6 +19,7 @@ from fadebench.files import PathLike, plain, read_versioned_json, write_whole
 from fadebench.phrases import count
 from fadebench.registry.evaluate import Prediction, evaluate_all
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.scoring.bands import groups_of
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.version import __version__
@@ -26,6 +27,7 @@ from fadebench.version import __version__
 FORMAT_VERSION = 1
 TOLERANCES = {"rho_v": 1e-4, "eps_rms_db": 1e-3}
 _DECIMALS = 8
+_COMPARED = (*Choice._fields, "by")
 _COLUMNS = ("model", "level", "what", "baseline", "now", "finding", "fails")
 Scored = dict[str, dict[str, dict[str, float]]]
 
@@ -63,17 +65,25 @@ class Check:
         return plain({"version": __version__, "verdict": self.verdict} | shown)
 
 
-def own_scores(sample: Sample, predictions: list[Prediction]) -> Scored:
+def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) -> Scored:
     """Each model on all the points that it predicts, so that no model's row depends on another."""
     scored: Scored = {}
+    groups = pd.Categorical([]) if by is None else groups_of(sample, by)
     for prediction in sorted(predictions, key=lambda p: p.model.name):
         name, values = prediction.model.name, prediction.attenuation_db
         scored[name] = {"all": {"n": 0}}
         if (at := np.flatnonzero(~np.isnan(values))).size:
             scores = Scores(sample, {name: values}, at)
             levels = scores.by_level(intervals=False)
-            table = pd.concat([scores.overall(), levels])[["n", *TOLERANCES]].round(_DECIMALS)
-            labels = ["all", *(f"{level:g}" for level in levels.percent_time)]
+            tables, labels = (
+                [scores.overall(), levels],
+                ["all", *map("{:g}".format, levels.percent_time)],
+            )
+            for code, group in enumerate(groups.categories):
+                if (within := at[groups.codes[at] == code]).size:
+                    tables.append(Scores(sample, {name: values}, within).overall())
+                    labels.append(f"{by}: {group}")
+            table = pd.concat(tables)[["n", *TOLERANCES]].round(_DECIMALS)
             scored[name] = dict(zip(labels, table.to_dict("records"), strict=True))
     return scored
 
@@ -105,7 +115,7 @@ def _read(path: PathLike) -> dict[str, Any]:
         numbers = [row[key] for row in rows for key in ("n", *TOLERANCES)[: 3 if row["n"] else 1]]
         numbers += [stored["tolerances"][key] for key in TOLERANCES]
         sound = rows and all(map(math.isfinite, numbers)) and stored["databank"]["hash"]
-        sound = sound and {*Choice._fields, "models"} <= stored["options"].keys()
+        sound = sound and {*_COMPARED, "models"} <= stored["options"].keys()
     except (AttributeError, KeyError, TypeError):
         sound = False
     if not sound:
@@ -156,7 +166,7 @@ def _incomparable(
     if stored["databank"]["hash"] != hash_:
         hashes = (str(stored["databank"]["hash"])[:12], hash_[:12])
         return [("", "", "databank", *hashes, "the databank changed", True)]
-    pairs = {key: (stored["options"][key], options[key]) for key in Choice._fields}
+    pairs = {key: (stored["options"][key], options[key]) for key in _COMPARED}
     return [
         ("", "", key, a, b, "the options changed", True) for key, (a, b) in pairs.items() if a != b
     ]
@@ -195,6 +205,7 @@ def check(
     models: Names = None,
     levels: Iterable[float] | float | None = None,
     weights: str | None = None,
+    by: str | None = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
@@ -203,7 +214,7 @@ def check(
     rain: str | None = None,
     table: TableOptions | None = None,
 ) -> Check:
-    """Compare scores with a baseline, per model and level, or with `update` rewrite it.
+    """Compare scores with a baseline, per model, level and `by` group; or `update` it.
 
     The databank, the choice of points and models, and the tolerances default to the baseline's.
     Plugins, coefficient files and settings must be given each time: a baseline never runs code.
@@ -224,8 +235,9 @@ def check(
     sample = draw_sample(load_databank(databank, table), choice)
     predictions, failures = evaluate_all(selection.models, sample.points)
     failures |= selection.failures
-    bank, scores = sample.bank, own_scores(sample, predictions)
-    options = plain(sample.options | {"models": None if models is None else list(scores)})
+    by = by or stored.get("options", {}).get("by")
+    bank, scores = sample.bank, own_scores(sample, predictions, by)
+    options = plain(sample.options | {"by": by, "models": None if models is None else list(scores)})
     found = [(name, "", "plugin", None, None, cause, True) for name, cause in failures.items()]
     if stored:
         found += _incomparable(stored, bank.hash, options) or _changes(
