@@ -143,3 +143,15 @@ def test_totals_against_the_instruments_own(folder, stated_mm):
     # On thies-day, half the volume falls too slowly to be rain (docs/disdrometers.md).
     differs = totals["rain_mm"] != approx(totals["reported_mm"], rel=0.15)
     assert differs == (folder == "thies-day") == any("over 15 %" in flag for flag in result.flags)
+
+
+def test_each_file_has_its_own_interval_and_a_wrong_clock_yields_to_the_files_name():
+    write("in/2021030412.txt", "".join(thies(minute) for minute in range(5)))
+    halves = (thies(i // 2).replace(":00;", f":{30 * (i % 2):02d};", 1) for i in range(8))
+    write("in/2021030413.txt", "".join(halves))
+    minutes = analyse("in").minutes
+    assert list(minutes.rain_rate_mm_h) == approx([THIES_MM_H] * 5 + [2 * THIES_MM_H] * 4, rel=1e-4)
+    assert list(minutes.time[[0, 5]].dt.strftime("%Y-%m-%d %H:%M")) == [
+        "2021-03-04 12:00",
+        "2021-03-04 13:00",
+    ]

@@ -48,6 +48,9 @@ ROME = TIME.tz_convert("Europe/Rome")  # The clocks go back during this record.
 STAMPS = {
     "iso": (TIME.strftime("%Y-%m-%dT%H:%M:%SZ"), {}),
     "offsets": (ROME.map(pd.Timestamp.isoformat), {}),
+    "GMT+0200": (ROME.strftime("%a %b %d %Y %H:%M:%S GMT%z"), {}),
+    "UTC+2": ((TIME + pd.Timedelta(hours=2)).strftime("%Y-%m-%d %H:%M:%S UTC+2"), {}),
+    "UTC within": (TIME.strftime("%a %b %d %H:%M:%S UTC %Y"), {"timezone": "Europe/Rome"}),
     "local time": (ROME.strftime("%Y-%m-%d %H:%M"), {"timezone": "Europe/Rome"}),
     "day first": (TIME.strftime("%d.%m.%Y %H:%M"), {}),
     "month first, 12 hours": (TIME.strftime("%m/%d/%Y %I:%M:%S %p"), {}),
@@ -226,3 +229,80 @@ def test_a_campaign_built_on_the_palaiseau_drops_is_recovered(wet_antenna):
     check_recovered(campaign, fade)
     assert campaign.links.wet_antenna_a_db[0] == approx(0.3528, abs=0.15)
     assert campaign.databank.links.k[0] == approx(drops.fit["k"])
+
+
+SIGNAL, GAUGE = LOG.iloc[:, :2], LOG.iloc[:, [0, 2]]
+DEPTHS = pd.DataFrame({"time": LOG.time, "Rain (mm)": RAIN / 60})
+
+
+def every(minutes, depths):
+    return depths.resample(f"{minutes}min", on="time").sum().reset_index()
+
+
+@pytest.mark.parametrize(
+    ("signals", "gauges", "words"),
+    [
+        (
+            [SIGNAL.assign(**{"RSL (dBm)": -35 - 3 * RAIN})],
+            [GAUGE.assign(time=LOG.time + pd.Timedelta(hours=4))],
+            "check the clocks",
+        ),
+        ([LOG, LOG.assign(**{"RSL (dBm)": -50 - RAIN})], [], "Link or Gauge column"),
+        ([SIGNAL], [GAUGE, GAUGE.assign(**{"Rain rate (mm/h)": RAIN / 5})], "Link or Gauge column"),
+        ([pd.concat([LOG, LOG.assign(**{"RSL (dBm)": -50.0})])], [], "--column channel="),
+        (
+            [SIGNAL],
+            [DEPTHS.assign(**{"Rain (mm)": DEPTHS.groupby(TIME.date)["Rain (mm)"].cumsum()})],
+            "running total",
+        ),
+        (
+            [SIGNAL],
+            [every(10, DEPTHS[:1500]), every(5, DEPTHS[1500:])],
+            "process the periods apart",
+        ),
+        ([SIGNAL], [GAUGE[RAIN > 0]], "must include the dry intervals"),
+        ([LOG[:1500], SIGNAL[1500:].join(DEPTHS["Rain (mm)"])], [], "a depth and some as a rate"),
+        ([LOG[:1500], LOG[1500:].assign(TSL=15.0)], [], "only some of its files give the transmit"),
+    ],
+    ids=range(9),
+)
+def test_files_that_do_not_fit_together_are_refused(signals, gauges, words):
+    logs, rain = (
+        [saved(f, f"{name}{i}.csv") for i, f in enumerate(frames)]
+        for name, frames in (("s", signals), ("g", gauges))
+    )
+    with pytest.raises(InputError, match=words):
+        ingest(logs, rain=rain)
+
+
+def test_slow_fades_outside_the_rain_get_a_warning():
+    late = saved(GAUGE.assign(time=LOG.time + pd.Timedelta(hours=4)), "late.csv")
+    warning = "fall outside the rain"
+    assert warning in " ".join(ingest(saved(SIGNAL), rain=late).notes)
+    assert warning not in " ".join(ingest(saved(LOG)).notes)
+
+
+def test_a_reset_clock_and_a_seldom_logged_transmit_level():
+    log = LOG.assign(TSL=np.where(LOG.index % 15 == 0, 10, np.nan))
+    check_truth(ingest(saved(pd.concat([log[:1].assign(time=pd.Timestamp("2000-01-01")), log]))))
+
+
+def test_channels_of_one_log_across_a_change_of_the_clocks():
+    log = pd.concat(LOG.assign(time=STAMPS["local time"][0], Link="a", Sublink=n) for n in (1, 2))
+    campaign = ingest(saved(log.sort_index()), chain={"timezone": "Europe/Rome"})
+    assert (list(campaign.links.link_id), list(campaign.links.availability)) == (
+        ["a:1", "a:2"],
+        [1, 1],
+    )
+    assert set(campaign.databank.links.path_id) == {"a"}
+
+
+def test_gauges_without_names_are_told_apart_by_position():
+    near, far = (
+        GAUGE.assign(Lat=45, Lon=9),
+        GAUGE.assign(Lat=45.6, Lon=9, **{"Rain rate (mm/h)": RAIN / 5}),
+    )
+    rain = [saved(far, "far.csv"), saved(near, "near.csv")]
+    check_truth(
+        ingest(saved(SIGNAL.assign(Lat=45, Lon=9)), rain=rain, chain={"rain_stamp": "start"})
+    )

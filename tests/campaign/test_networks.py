@@ -227,3 +227,24 @@ def test_the_recipe_rebuilds_the_built_in_databanks(tmp_path):
         shipped, rebuilt = fadebench.load_databank(name), fadebench.load_databank(f"{name}.parquet")
         assert rebuilt.about == shipped.about
         pd.testing.assert_frame_equal(rebuilt.to_frame(), shipped.to_frame(), atol=0.011)
+
+
+def test_a_cut_off_classic_file_is_not_read_as_zeros():
+    signals, gauges, fade = network(2)
+    signals.rename(rsl="rsl_avg").to_netcdf("classic.nc", format="NETCDF3_CLASSIC")
+    gauges.to_netcdf("rain.nc")
+    table = fadebench.TableOptions(columns={"rsl": "rsl_avg"})
+    check_truth(fadebench.ingest("classic.nc", rain="rain.nc", table=table), fade, range(2))
+    write("cut.nc", Path("classic.nc").read_bytes()[:-9000])
+    with pytest.raises(InputError, match="cut off"):
+        fadebench.ingest("cut.nc", rain="rain.nc", table=table)
+
+
+def test_a_file_per_gauge():
+    signals, gauges, fade = network(3)
+    signals.to_netcdf("links.nc")
+    for index in range(3):
+        gauges.isel(id=index).to_netcdf(f"gauge{index}.nc")
+    campaign = fadebench.ingest("links.nc", rain="gauge*.nc")
+    check_truth(campaign, fade, range(3))
+    assert list(campaign.links.sensor) == ["gauge 0", "gauge 1", "gauge 2"]

@@ -147,3 +147,10 @@ def test_wet_antenna_presets_are_equations_10_and_11():
 )
 def test_equation_9_on_table_2_gives_the_papers_fits(link, drops, published):
     assert wet_antenna_from_laws(link, drops, 0.325)[:3] == approx(published, rel=0.07)
+
+
+@pytest.mark.parametrize("minutes", [110, 130])
+def test_a_long_stay_at_the_floor_is_a_fade_while_the_rain_lasts(minutes):
+    wet = np.repeat([False, True, False], [50, minutes, 50])
+    fades = stages.rain_attenuation(-45 - 45 * wet, wet, rain_mm_h=60.0 * wet, floor_dbm=-90)
+    assert (fades.lower_bound.sum(), fades.attenuation_db.max()) == (minutes, 45)

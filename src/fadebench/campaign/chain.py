@@ -17,6 +17,7 @@ from fadebench.campaign.link_rain import LinkRain
 from fadebench.campaign.options import Chain
 from fadebench.campaign.series import Piece, Series, join_pieces
 from fadebench.campaign.wet_antenna import WetAntenna, fit_wet_antenna
+from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError
 from fadebench.physics.gases import gas_attenuation_db
 
@@ -25,6 +26,7 @@ SLOWEST_STEP_MIN = 15
 UNSTABLE_DB = 3.0
 UNEXPLAINED_DB = 5.0
 PLOTTED_LINKS = 3
+_LEAST_UNEXPLAINED_MIN = 30
 _GAS_STEP_MIN = 10
 _TRACE_MIN = 240
 
@@ -47,7 +49,7 @@ class Chunk:
     jobs: list[Job]
     stored: pd.DataFrame
     chain: Chain
-    markers: Sequence[str | float]
+    table: TableOptions
     keep_series: bool
     plotted: Sequence[str]
 
@@ -116,6 +118,12 @@ def _events(levels: Series, wet: Bools, attenuation: Floats, rain: Floats, bound
     return np.stack([levels.start + starts * step, levels.start + ends * step, *peaks, depth, lost])
 
 
+def _fades_in_rain(attenuation_db: Floats, rain_mm_h: Floats) -> bool:
+    """Whether the link shows any fade in the heaviest tenth of its rain."""
+    wet = rain_mm_h[rain_mm_h > 0]
+    return bool(wet.size and np.median(attenuation_db[rain_mm_h >= np.quantile(wet, 0.9)]) > 0.3)
+
+
 def _process(job: Job, chunk: Chunk, row: dict[str, Any]) -> None:
     """Fill in a link's row. Raises InputError with the reason for rejecting it."""
     chain = chunk.chain
@@ -129,6 +137,10 @@ def _process(job: Job, chunk: Chunk, row: dict[str, Any]) -> None:
     rain = job.rain.rain.on(levels)
     if np.isnan(rain[0]).all():
         raise InputError("the rain does not overlap the signal in time")
+    covered = np.flatnonzero(~np.isnan(rain[0]))
+    period = int(covered[-1] - covered[0]) + 1
+    if covered.size < chain.min_availability * period:
+        raise InputError("its rain is mostly missing; a gauge's log must include the dry intervals")
     margin = chain.event_margin_min
     if margin is None:
         margin = 0 if job.rain.collocated else REMOTE_MARGIN_MIN
@@ -146,8 +158,6 @@ def _process(job: Job, chunk: Chunk, row: dict[str, Any]) -> None:
         max_gap_min=chain.max_gap_min,
     )
     valid = ~np.isnan(found.attenuation_db + rain[0])
-    covered = np.flatnonzero(~np.isnan(rain[0]))
-    period = int(covered[-1] - covered[0]) + 1
     row |= {"period_days": period * step / 1440, "availability": float(valid.sum() / period)}
     if not valid.any() or row["availability"] < chain.min_availability:
         raise InputError(
@@ -159,6 +169,14 @@ def _process(job: Job, chunk: Chunk, row: dict[str, Any]) -> None:
     )
     row["unexplained_fade_min"] = int((residual > UNEXPLAINED_DB).sum()) * step
     row["rain_probability"] = float((rain[0][valid] > events.WET_MM_H).mean())
+    explained_min = np.count_nonzero(found.attenuation_db > UNEXPLAINED_DB) * step
+    row["astray"] = bool(row["unexplained_fade_min"] > max(explained_min, _LEAST_UNEXPLAINED_MIN))
+    if not _fades_in_rain(found.attenuation_db[valid], rain[0][valid]):
+        if row["astray"]:
+            raise InputError("it fades only outside the rain; check the clocks and time zones")
+        # The baseline follows slow fades, so look for them against the usual level.
+        slow = loss[valid & ~wet] > signal.typical(loss) + fades.FADED_DB
+        row["astray"] = bool(slow.sum() * step > _LEAST_UNEXPLAINED_MIN)
     if row["dry_noise_db"] > UNSTABLE_DB:
         raise InputError(f"the dry signal varies by over {UNSTABLE_DB:g} dB")
     if not row["rain_probability"]:
@@ -197,7 +215,7 @@ def process_chunk(chunk: Chunk) -> list[dict[str, Any]]:
     jobs = {job.link["link_id"]: replace(job, pieces=list(job.pieces)) for job in chunk.jobs}
     for file, wanted in chunk.stored.groupby("file"):
         try:
-            read = read_signals(Path(file), wanted, chunk.markers, chunk.chain.spike_db)
+            read = read_signals(Path(file), wanted, chunk.table, chunk.chain.spike_db)
         except InputError as error:
             broken.append(str(error))
             continue

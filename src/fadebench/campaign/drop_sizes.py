@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Floats, Ints
 from fadebench.campaign import series
 from fadebench.campaign.inputs import read_each
 from fadebench.campaign.instruments import LARGEST_DROP_MM, Instrument
@@ -97,6 +97,15 @@ class DropSizes:
         return drops.specific_attenuation(self.concentration, extinction, widths)
 
 
+def _minutes(end_ns: Ints, seconds: int) -> Ints:
+    """The minute that holds the middle of each telegram's interval."""
+    middle = end_ns - seconds * 10**9 // 2
+    if seconds < 60:
+        return middle // NS_PER_MINUTE
+    # Stamps that jitter around half past would fall two to a minute, so all follow the first.
+    return middle[0] // NS_PER_MINUTE + np.rint((middle - middle[0]) / NS_PER_MINUTE).astype(int)
+
+
 def read_drop_sizes(
     paths: Sequence[Path], fields: Fields, zone: str = "UTC", date_order: str | None = None
 ) -> DropSizes:
@@ -111,35 +120,27 @@ def read_drop_sizes(
         size, area = read.instrument.diameter_mm, read.instrument.area_mm2
         instruments[read.instrument.name] = read.instrument
         notes.extend(read.notes)
-        kept = (read.counts * read.instrument.raindrop_bins).sum(axis=2) / area
-        every = drops.rain_rate_mm_h(
-            read.counts.sum(axis=2) * (size <= LARGEST_DROP_MM) / area, size
-        )
+        seconds = round(series.step_seconds(np.sort(read.time_ns)))
+        if seconds > 65 and read.time_ns.size > 5:
+            raise InputError(f"{path}: telegrams come every {seconds} s; up to 60 s is supported.")
+        seconds = 60 if seconds > 55 else max(seconds, 1)
+        kept = (read.counts * read.instrument.raindrop_bins).sum(axis=2) / area / seconds
+        every = read.counts.sum(axis=2) * (size <= LARGEST_DROP_MM) / area / seconds
         return pd.DataFrame(kept).assign(
-            time=read.time_ns, every=every, reported=read.reported_mm_h, solid=read.solid
+            minute=_minutes(read.time_ns, seconds),
+            time=read.time_ns,
+            every=drops.rain_rate_mm_h(every, size),
+            reported=read.reported_mm_h,
+            solid=read.solid,
         )
 
     frames = read_each(track(paths, "Reading drops"), screened, notes)
     if len(instruments) > 1:
         raise InputError("The files come from both a Thies and a Parsivel. Give one's at a time.")
     (instrument,) = instruments.values()
-    frame = pd.concat(frames).drop_duplicates("time").sort_values("time")
-    time_ns = frame.pop("time").to_numpy()
-    seconds = round(series.step_seconds(time_ns))
-    if seconds > 65:
-        raise InputError(f"{paths[0]}: telegrams come every {seconds} s; up to 60 s is supported.")
-    seconds = 60 if seconds > 55 else seconds
-    middle = time_ns - seconds * 10**9 // 2
-    minute = middle // NS_PER_MINUTE
-    if seconds == 60:  # Count whole steps, so that stamps which wander past :30 do not collide.
-        steps = np.rint(np.diff(time_ns) / NS_PER_MINUTE).astype(int)
-        minute = minute[0] + np.r_[0, np.cumsum(steps)]
-        minute += np.rint((middle - (minute + 0.5) * NS_PER_MINUTE) / NS_PER_MINUTE / 1.2).astype(
-            int
-        )
-    means = frame.groupby(minute).mean()
-    flux = means.iloc[:, :-3].to_numpy() / seconds
-    rain, every = drops.rain_rate_mm_h(flux, instrument.diameter_mm), means.every / seconds
+    means = pd.concat(frames).drop_duplicates("time").drop(columns="time").groupby("minute").mean()
+    flux = means.iloc[:, :-3].to_numpy()
+    rain, every = drops.rain_rate_mm_h(flux, instrument.diameter_mm), means.every
     # Where the instrument gives no weather code, ice shows as volume away from raindrop speeds.
     solid = (means.solid > 0) | (means.solid.isna() & (rain < every / 2))
     minutes = pd.DataFrame(

@@ -81,8 +81,8 @@ def rain_attenuation(
     """Loss above the baseline within events, and 0 outside them. `loss_db` defaults to -rsl.
 
     Gases are taken out before the baseline is interpolated, so that their change during an
-    event is not counted as rain. A stretch of up to two hours that is lost to a fade, at the
-    floor or missing, gets a lower bound. Other short gaps are filled and long ones stay missing.
+    event is not counted as rain. A stretch that is lost to a fade, at the floor or missing, gets
+    a lower bound if it is under two hours or the rain lasts. Other short gaps are filled.
     Where `logged` is false the logger itself was down, which is never a fade.
     """
     rsl, wet = np.asarray(rsl_dbm, float), np.asarray(in_event, bool)
@@ -95,7 +95,11 @@ def rain_attenuation(
     excess = fill_gaps(clean - baseline, step_min=step_min, max_gap_min=max_gap_min)
     lowest = np.fmin.reduce(rsl) if floor_dbm is None else floor_dbm
     starts, ends = runs(np.isnan(clean) & np.asarray(logged))
-    lost = (wet[starts] | wet[ends - 1]) & ((ends - starts) * step_min <= LONGEST_OUTAGE_MIN)
+    rainy = np.r_[0, np.cumsum(rain > 0)]
+    rains_on = rainy[ends] - rainy[starts] >= 0.9 * (ends - starts)
+    lost = (wet[starts] | wet[ends - 1]) & (
+        ((ends - starts) * step_min <= LONGEST_OUTAGE_MIN) | rains_on
+    )
     for start, end in zip(starts[lost].tolist(), ends[lost].tolist(), strict=True):
         edges = [i for i in (start - 1, end) if 0 <= i < rsl.size and not np.isnan(raw[i])]
         edges.sort(key=raw.__getitem__)

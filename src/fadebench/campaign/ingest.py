@@ -9,7 +9,7 @@ import pandas as pd
 
 from fadebench.campaign import results, sensors
 from fadebench.campaign.chain import PLOTTED_LINKS, Chunk, process_chunk
-from fadebench.campaign.inputs import Files, expand, read_each, source_id
+from fadebench.campaign.inputs import Files, expand, first_readable, source_id
 from fadebench.campaign.jobs import jobs_for
 from fadebench.campaign.link_rain import GaugeRain, RadarRain, is_radar
 from fadebench.campaign.network import survey
@@ -27,6 +27,7 @@ from fadebench.databank.tables.options import TableOptions
 from fadebench.databank.write import suffix_of, write_parquet
 from fadebench.errors import InputError, choose
 from fadebench.files import PathLike, refuse_input
+from fadebench.phrases import some
 from fadebench.progress import track
 
 
@@ -101,7 +102,10 @@ def ingest(
             [choose("link", n, network.links.link_id) for n in plot_links],
         )
         source: GaugeRain | RadarRain | None = None
-        if rain_paths and read_each(rain_paths[:3], partial(is_radar, table=others), [])[0]:
+        gridded = bool(rain_paths) and bool(
+            first_readable(rain_paths, partial(is_radar, table=others))
+        )
+        if gridded:
             source = RadarRain(rain_paths, chunks, others, chain, folder, broken)
         elif rain_paths:
             source = GaugeRain(sensors.read_gauges(rain_paths, others, chain, broken), chain)
@@ -117,13 +121,19 @@ def ingest(
             jobs = list(jobs_for(number, chunks[number], network, source, air, chain))
             wanted = [job.link["link_id"] for job in jobs if not isinstance(job.rain, str)]
             stored = network.stored[network.stored.link_id.isin(wanted)]
-            return Chunk(jobs, stored, chain, table.missing, series is not None, plotted)
+            return Chunk(jobs, stored, chain, table, series is not None, plotted)
 
         files = _run(chunks, make, runner, folder, notes)
         found = network.links.merge(results.link_rows(files), on="link_id")
         broken += dict.fromkeys(
             line for text in found.broken.unique() for line in text.splitlines()
         )
+        astray = found.reindex(columns=["astray"]).astray.eq(True) & (found.reason == "")
+        if astray.any():
+            notes.append(
+                f"Warning: most fades of {some(found.link_id[astray])} fall outside the rain, "
+                "and count as 0 dB. Check the clocks, time zones and gauges."
+            )
         bank = build_databank(found, files, chain, pool)
         about = About(title, credit, licence, tuple(caveats), source_id=source_id(link_paths))
         name = "ingested" if out is None else Path(out).name

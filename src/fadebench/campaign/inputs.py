@@ -4,6 +4,7 @@ import glob
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -21,6 +22,7 @@ _ENDINGS = (
     ".txt",
     ".dat",
     ".log",
+    ".mis",
     ".gz",
     ".parquet",
     ".xlsx",
@@ -60,6 +62,14 @@ def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[str
         raise errors[0]
     broken += map(str, errors)
     return results
+
+
+def first_readable(paths: Sequence[Path], read: Callable[[Path], T]) -> T:
+    """What the first file that is not broken gives."""
+    for path in paths[:-1]:
+        with suppress(InputError):
+            return read(path)
+    return read(paths[-1])
 
 
 def source_id(paths: Iterable[Path]) -> str:

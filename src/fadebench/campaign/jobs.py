@@ -16,7 +16,10 @@ from fadebench.campaign.series import Piece, Series
 
 def _own_rain(minutes: pd.DataFrame | None, link: Any, chain: Chain) -> LinkRain | str:
     """The rain column of a link's own log."""
-    for name in ("rain_rate", "rain_amount"):
+    kinds = ["rain_rate", "rain_amount"]
+    if minutes is not None and minutes.reindex(columns=kinds).notna().any().all():
+        return "some of its logs give rain as a depth and some as a rate"
+    for name in kinds:
         if minutes is not None and name in minutes and len(known := minutes.dropna(subset=name)):
             rain = sensors.to_rates(
                 known.minute.to_numpy(),

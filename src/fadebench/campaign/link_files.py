@@ -1,7 +1,8 @@
 """Link signals in NetCDF, in the OpenSense and pycomlink layouts."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,24 @@ ENDS = {
 }
 
 
+@contextmanager
+def _opened(path: Path, table: TableOptions) -> Iterator[Any]:
+    """The file, with the variables that --column names as `rsl` and `tsl`."""
+    given = {LOGS.quantity(key).name[:3]: name for key, name in table.columns.items()}
+    with netcdf.opened(path) as dataset:
+        own = {given[key]: key for key in ("rsl", "tsl") if given.get(key, key) != key}
+        own = {name: key for name, key in own.items() if name in dataset.variables}
+        yield dataset.drop_vars(own.values(), errors="ignore").rename_vars(own) if own else dataset
+
+
 def _axes(dataset: Any, path: Path) -> dict[str, int]:
     """The link and channel axes with their sizes. One that the file lacks has size 1."""
     rsl = netcdf.find(dataset, "rsl")
     if rsl is None or "time" not in rsl.dims or set(rsl.dims) - {"time", "cml_id", *_CHANNEL_AXES}:
         raise InputError(
             f"{path} is not a link file: it needs a variable 'rsl' over time, cml_id and "
-            f"sublink_id or channel_id. It has {', '.join(map(str, dataset.data_vars))}."
+            f"sublink_id or channel_id. Give --column rsl=NAME if it is one of "
+            f" {', '.join(map(str, dataset.data_vars))}."
         )
     channel = next((axis for axis in _CHANNEL_AXES if axis in rsl.dims), _CHANNEL_AXES[0])
     return {axis: rsl.sizes.get(axis, 1) for axis in ("cml_id", channel)}
@@ -79,7 +91,7 @@ def _tilt(text: Any) -> float:
 
 def describe_links(path: Path, table: TableOptions) -> pd.DataFrame:
     """A row per link and channel: its description, its place in the file and its sample count."""
-    with netcdf.opened(path) as dataset:
+    with _opened(path, table) as dataset:
         axes = _axes(dataset, path)
         links, channels = axes.values()
         frame = pd.DataFrame(
@@ -107,7 +119,12 @@ def describe_links(path: Path, table: TableOptions) -> pd.DataFrame:
             words = pd.Series(_per_channel(variable, axes))
             frame["tilt_deg"] = words.map({word: _tilt(word) for word in words.unique()})
         netcdf.times_ns(dataset, path, slice(2))
-        return frame.assign(file=str(path), samples=dataset.sizes["time"], links_in_file=links)
+        return frame.assign(
+            file=str(path),
+            samples=dataset.sizes["time"],
+            links_in_file=links,
+            has_tsl=float("tsl" in dataset.variables),
+        )
 
 
 def _block(dataset: Any, name: str, axes: dict[str, int], rows: Any, part: slice) -> Any:
@@ -125,13 +142,13 @@ def _block(dataset: Any, name: str, axes: dict[str, int], rows: Any, part: slice
 
 
 def read_signals(
-    path: Path, wanted: pd.DataFrame, markers: Sequence[str | float], spike_db: float
+    path: Path, wanted: pd.DataFrame, table: TableOptions, spike_db: float
 ) -> dict[str, list[Piece]]:
     """The signals of some rows of `describe_links`, by `link_id`, a block of time at once."""
     rows, pieces = np.unique(wanted.row), defaultdict(list)
     length = max(_BLOCK_VALUES // (2 * rows.size), 1 << 16)
     for start in range(0, int(wanted.samples.iloc[0]), length):
-        with netcdf.opened(path) as dataset:
+        with _opened(path, table) as dataset:
             axes, part = _axes(dataset, path), slice(start, start + length)
             time = netcdf.times_ns(dataset, path, part)
             raw = [_block(dataset, name, axes, rows, part) for name in ("rsl", "tsl")]
@@ -142,8 +159,8 @@ def read_signals(
         clock = series.to_minutes(time[order])
         for link in wanted.itertuples():
             at = (np.searchsorted(rows, link.row), link.column)
-            level = signal.mask_missing(rsl[at], markers)
-            sent = None if tsl is None else signal.mask_missing(tsl[at], markers)
+            level = signal.mask_missing(rsl[at], table.missing)
+            sent = None if tsl is None else signal.mask_missing(tsl[at], table.missing)
             loss = signal.path_loss_db(level, sent)
             pieces[link.link_id].append(series.reduce_signal(*clock, level, loss, spike_db))
     return pieces

@@ -17,6 +17,7 @@ _READINGS = (
         weak="t hour",
         raw=True,
     ),
+    Quantity("channel", "channel channelid sublink sublinkid"),
     Quantity("date", "date day", raw=True),
     Quantity(
         "rsl_dbm",

@@ -20,11 +20,12 @@ from fadebench.databank.problems import BadRowsError, Problem, bad_row_count
 from fadebench.databank.tables.columns import Columns, read_columns
 from fadebench.databank.tables.options import TableOptions
 from fadebench.databank.tables.sources import stream_tables
-from fadebench.errors import InputError
+from fadebench.errors import AmbiguityError, InputError
 from fadebench.phrases import count
 
 DETAILS = (*schema.LINK_REQUIRED, "latitude_deg", "longitude_deg", "elevation_deg", "site")
 ONLY_LINK = "link"
+CHANNEL_MARK = ":"
 
 
 @dataclass(eq=False)
@@ -41,6 +42,27 @@ class Log:
     notes: list[str] = field(default_factory=list)
 
 
+def _ids(found: Columns) -> pd.Categorical | None:
+    """Each row's link and channel. A gauge without a name is known by its site or position."""
+    ids, channel = found.get("link_id"), found.get("channel")
+    if ids is None and found.get("rsl_dbm") is None:
+        ids, place = (
+            found.get("site"),
+            [found.get(f"{name}_deg") for name in ("latitude", "longitude")],
+        )
+        if ids is None and all(values is not None for values in place):
+            codes, places = pd.MultiIndex.from_arrays(
+                [pd.Series(v).ffill() for v in place]
+            ).factorize()
+            return pd.Categorical.from_codes(
+                codes, [f"{lat:.10g} {lon:.10g}" for lat, lon in places]
+            )
+    if channel is None:
+        return ids
+    paths = ONLY_LINK if ids is None else pd.Series(ids).astype(str)
+    return pd.Categorical(paths + CHANNEL_MARK + pd.Series(channel).astype(str))
+
+
 def _times(found: Columns, zone: str, order: str | None) -> Ints:
     date, time = found.get("date"), found.get("time")
     if date is None and time is None:
@@ -52,7 +74,14 @@ def _times(found: Columns, zone: str, order: str | None) -> Ints:
         if not pc.any(pc.match_substring_regex(clock, r"\d[-/.]\d+[-/.]\d|^\d{9}")).as_py():
             day = pc.replace_substring_regex(date.cast(pa.string()), r"[T ]00:00:00[.0]*$", "")
             column = pc.binary_join_element_wise(day, clock, " ")
-    stamps = parse_stamps(column, zone, order, f"{found.origin}, column {header!r}")
+    where = f"{found.origin}, column {header!r}"
+    stamps = parse_stamps(column, zone, order, where)
+    if zone != "UTC" and (stamps == NO_TIME).any() and (ids := _ids(found)) is not None:
+        # Only a single link's order tells the two passes through a repeated hour apart.
+        stamps = stamps.copy()
+        for code in np.unique(ids.codes[stamps == NO_TIME]):
+            own = np.flatnonzero(ids.codes == code)
+            stamps[own] = parse_stamps(column.take(own), zone, order, where)
     if (unread := stamps == NO_TIME).any():
         cause = "not a time" if zone == "UTC" else f"not a time, or not a unique one in {zone}"
         typed = np.asarray(column.cast(pa.string()).to_pylist(), object)
@@ -87,6 +116,8 @@ def _reduce(found: Columns, time_ns: Ints, rows: Ints, table: TableOptions, chai
     if (received := found.get("rsl_dbm")) is not None:
         rsl, sent = signal.mask_missing(received[rows], table.missing), found.get("tsl_dbm")
         tsl = None if sent is None else signal.mask_missing(sent[rows], table.missing)
+        if tsl is not None and np.isnan(tsl[~np.isnan(rsl)]).sum() > tsl.size / 2:
+            tsl = pd.Series(tsl).ffill().to_numpy()  # It is logged seldom, or only when it changes.
         loss = signal.path_loss_db(rsl, tsl)
         piece = series.reduce_signal(minute, step_s, rsl, loss, chain.spike_db)
         for name, values in zip(("rsl", "loss"), piece.values, strict=True):
@@ -114,6 +145,13 @@ def _ordered(found: Columns, stamps: Ints, rows: Ints, link: Ints) -> tuple[Ints
         if isinstance(values, np.ndarray):
             before, after = values[rows[:-1]], values[rows[1:]]
             again &= (before == after) | (np.isnan(before) & np.isnan(after))
+    # A fast logger may stamp many samples alike. A slow one that does is logging several links.
+    if repeated - again.sum() > max(rows.size / 10, 60) and series.step_seconds(stamps[rows]) >= 30:
+        raise AmbiguityError(
+            f"{found.origin}: {count(repeated, 'stamp')} come twice with different values. If the "
+            "rows are of several links or channels, give --column link=HEADER or --column "
+            "channel=HEADER."
+        )
     return rows[np.r_[True, ~again]], repeated
 
 
@@ -122,8 +160,7 @@ def read_log(path: Path, table: TableOptions, chain: Chain, zone: str) -> Log:
     frames, details, repeated = [], [], 0
     notes: list[str] = []
     for found, stamps, good in timed_blocks(path, table, zone, chain.date_order, notes):
-        ids = found.get("link_id")
-        ids = found.get("site") if ids is None and found.get("rsl_dbm") is None else ids
+        ids = _ids(found)
         names = [ONLY_LINK] if ids is None else [*ids.categories, ONLY_LINK]
         link = np.zeros(stamps.size, np.int8) if ids is None else ids.codes
         rows, twice = _ordered(found, stamps, good, link)
@@ -131,7 +168,9 @@ def read_log(path: Path, table: TableOptions, chain: Chain, zone: str) -> Log:
         for own in np.split(rows, np.flatnonzero(np.diff(link[rows])) + 1):
             name = names[link[own[0]]]
             frames.append(_reduce(found, stamps[own], own, table, chain).assign(link_id=name))
-            details.append({"link_id": name})
+            path_id = name if found.get("channel") is None else name.rpartition(CHANNEL_MARK)[0]
+            sent = found.get("tsl_dbm") is not None
+            details.append({"link_id": name, "path_id": path_id, "has_tsl": float(sent)})
             for key in DETAILS:
                 if (values := found.get(key)) is not None:
                     distinct = pd.unique(values[own[:: own.size // 10_000 + 1]])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fadebench.arrays import Ints
+from fadebench.databank.tables.decoding import first_bytes
 from fadebench.errors import InputError, import_extra
 
 # The HDF5 library is not thread-safe, not even for opening and closing.
@@ -27,6 +28,9 @@ def opened(path: Path) -> Iterator[Any]:
                 path, engine="netcdf4", decode_cf=False, cache=False, create_default_indexes=False
             ) as dataset,
         ):
+            # The classic format reads whatever is missing from a cut-off file as zeros.
+            if first_bytes(path, 3) == b"CDF" and path.stat().st_size < dataset.nbytes:
+                raise OSError("it is shorter than its header says")
             yield dataset
     except InputError:
         raise

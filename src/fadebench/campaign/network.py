@@ -56,7 +56,7 @@ def _reduced(path: Path, table: TableOptions, chain: Chain) -> tuple[pd.DataFram
     log = read_log(path, table, chain, chain.timezone)
     if "rsl" not in log.minutes:
         raise InputError(f"{path}: no column gives the received level. Give --column rsl=HEADER.")
-    details = log.details.assign(path_id=log.details.link_id, channel="")
+    details = log.details.assign(channel="")
     details["samples"] = details.link_id.map(log.minutes.link_id.value_counts())
     details["samples"] = details.samples.mask(details.link_id.duplicated(), 0)
     details["notes"] = "\n".join(log.notes)
@@ -102,6 +102,8 @@ def _constants(table: TableOptions) -> dict[str, float]:
 def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
     faults = pd.Series("", links.index, dtype=object)
     spans = described.groupby("link_id")[list(schema.LINK_REQUIRED)].agg(["min", "max"])
+    mixed = described.groupby("link_id").has_tsl.nunique() > 1
+    faults[mixed.index[mixed]] = "only some of its files give the transmit level"
     for name in schema.LINK_REQUIRED:
         changes = ~np.isclose(spans[name, "min"], spans[name, "max"], rtol=1e-6, equal_nan=True)
         faults[spans.index[changes]] = f"its {name} changes; give each setting its own link"
@@ -145,7 +147,7 @@ def survey(
     if not described:
         raise errors[0]
     broken += map(str, errors)
-    names = ["link_id", "path_id", "channel", *DETAILS, *ENDS, "samples"]
+    names = ["link_id", "path_id", "channel", *DETAILS, *ENDS, "samples", "has_tsl"]
     every = pd.concat(described).reindex(columns=names)
     links = every.groupby("link_id", sort=False).first()
     links["samples"] = every.groupby("link_id").samples.sum()
@@ -156,7 +158,16 @@ def survey(
         for name in given.columns.intersection(DETAILS):
             own = given[name].reindex(links.index).fillna(links.path_id.map(given[name]))
             links[name] = own.where(own.notna(), links[name])
-    links = links.fillna(_constants(table))
+    constants = _constants(table)
+    notes += [
+        f"The files give their own {name}, so the {value:g} that was given is not used."
+        for name, value in constants.items()
+        if links[name].notna().all() and (links[name] != value).all()
+    ]
+    notes += ["NetCDF times are UTC; --timezone applies to tables only."] * bool(
+        arrays and chain.timezone != "UTC"
+    )
+    links = links.fillna(constants)
     for end in ENDS:
         links[end] = links[end].fillna(links[f"{end[:-2]}_deg"])
     return Network(links.assign(fault=_faults(every, links)).reset_index(), stored, logs, notes)

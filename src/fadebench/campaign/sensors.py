@@ -12,12 +12,13 @@ import pandas as pd
 from fadebench.arrays import Floats, Ints
 from fadebench.campaign import netcdf, series
 from fadebench.campaign.drop_sizes import DropSizes, read_drop_sizes
-from fadebench.campaign.inputs import read_each
+from fadebench.campaign.inputs import first_readable, read_each
 from fadebench.campaign.log_words import AMOUNTS, LOGS, WEATHER
 from fadebench.campaign.logs import read_log
 from fadebench.campaign.options import Chain
 from fadebench.campaign.series import Series
 from fadebench.campaign.telegrams import Fields, is_disdrometer
+from fadebench.databank.tables.cells import Markers
 from fadebench.databank.tables.options import TableOptions
 from fadebench.databank.tables.sources import file_type
 from fadebench.databank.tables.vocabulary import Unit, fold
@@ -65,12 +66,15 @@ def rain_variable(dataset: Any, path: Path, table: TableOptions) -> tuple[Any, U
 
 def to_rates(minute: Ints, values: Floats, *, amount: bool, stamp: str, where: str) -> Series:
     """Rain as mm/h on a regular grid, stamped at the start of each interval."""
-    grid = Series.gridded(minute, np.where(values < 0, np.nan, values).astype(np.float32))
+    try:
+        grid = Series.gridded(minute, np.where(values < 0, np.nan, values).astype(np.float32))
+    except InputError as error:
+        raise InputError(f"{where}, rain: {error}.") from None
     if amount:
         steps = np.diff(grid.values, axis=-1)
-        if (steps > 0).sum() > 10 + 10 * (steps < 0).sum():
+        if (steps > 0).sum() > 10 + 3 * (steps < 0).sum():
             raise AmbiguityError(
-                f"{where}: the rain only ever rises, so it looks like a running total. "
+                f"{where}: the rain hardly ever falls back, so it looks like a running total. "
                 "Give the depth in each interval, or the rate."
             )
         grid = Series(grid.start, grid.step, grid.values * np.float32(60 / grid.step))
@@ -83,15 +87,22 @@ def _netcdf_gauges(path: Path, table: TableOptions) -> tuple[pd.DataFrame, pd.Da
         axis = next((name for name in variable.dims if name != "time"), None)
         minute, step_s = series.to_minutes(netcdf.times_ns(dataset, path))
         values = netcdf.decoded(variable.transpose("time", ...)).reshape(minute.size, -1)
-        labels = netcdf.find(dataset, str(axis))
-        places = pd.DataFrame({"name": np.arange(values.shape[1])})
-        places["name"] = (
-            places.name if labels is None else pd.Series(netcdf.decoded(labels))
-        ).astype(str)
-        for key, names in (("latitude_deg", LATITUDES), ("longitude_deg", LONGITUDES)):
-            found = netcdf.find(dataset, *names)
+        values = np.where(Markers.including(table.missing).found_in(values), np.nan, values)
+        labels = netcdf.find(dataset, *([str(axis)] if axis else ["id", "station_id"]))
+        places = pd.DataFrame(index=range(values.shape[1]))
+        for key, spellings in (("latitude_deg", LATITUDES), ("longitude_deg", LONGITUDES)):
+            found = netcdf.find(dataset, *spellings)
             fits = found is not None and found.size == len(places)
             places[key] = np.ravel(netcdf.decoded(found)).astype(float) if fits else np.nan
+        names = places.astype(str).agg(" ".join, axis=1) if axis is None else places.index
+        places["name"] = pd.Index(
+            names if labels is None else np.ravel(netcdf.decoded(labels))
+        ).astype(str)
+    if places.name.duplicated().any():
+        raise InputError(
+            f"{path}: the gauge {places.name[places.name.duplicated()].iloc[0]!r} comes twice. "
+            "Rename one."
+        )
     by_minute = pd.DataFrame(unit.convert(values), columns=places.name).groupby(minute)
     frame = by_minute.sum(min_count=1) if amount and step_s < 59 else by_minute.mean()
     return places.assign(per_link=axis == "cml_id"), frame, amount
@@ -115,7 +126,7 @@ def read_gauges(
     paths: Sequence[Path], table: TableOptions, chain: Chain, broken: list[str]
 ) -> Gauges:
     """Rain from gauge files of any kind, or from a disdrometer's."""
-    if read_each(paths[:3], is_disdrometer, [])[0]:
+    if first_readable(paths, is_disdrometer):
         drops = read_drop_sizes(
             paths, Fields(), chain.rain_timezone or chain.timezone, chain.date_order
         )

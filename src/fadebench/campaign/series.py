@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.campaign.events import runs
 from fadebench.campaign.signal import NS_PER_MINUTE, minute_sums, remove_spikes
 from fadebench.errors import InputError
 
+_STEADY_STEPS = 30
+_MOST_CLASHES = 60  # An hour may repeat when the clocks go back.
 _LONGEST_SPAN_MIN = 30 * 366 * 1440
 
 
@@ -32,6 +35,26 @@ def to_minutes(time_ns: Ints) -> tuple[Ints, float]:
     return (time_ns + (2 * 10**9 if step_s >= 30 else 0)) // NS_PER_MINUTE, step_s
 
 
+def _not_astray(minute: Ints) -> Bools | None:
+    """All stamps but the few of a reset clock, far from the rest; None if there are no such."""
+    low, high = np.quantile(minute, [0.01, 0.99])
+    reach = max(high - low, 30 * 1440)
+    near = (minute >= low - reach) & (minute <= high + reach)
+    return None if near.all() else near
+
+
+def _refuse_two_intervals(distinct: Ints, step: int) -> None:
+    """A steady run at another interval would be taken for gaps, or give depths the wrong length."""
+    steps = np.diff(distinct)
+    starts, ends = runs((steps[1:] == steps[:-1]) & (steps[1:] != step))
+    if (long := starts[ends - starts >= _STEADY_STEPS]).size:
+        raise InputError(
+            f"the interval is {steps[long[0]]} minutes from "
+            f"{distinct[long[0]].astype('datetime64[m]')}, "
+            f"but {step} elsewhere; process the periods apart"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Values along a last axis, each for the `step` minutes from its time."""
@@ -46,9 +69,14 @@ class Series:
         steps = np.diff(minute)
         if steps.size and steps.min() == steps.max() > 0:
             return cls(int(minute[0]), int(steps[0]), values)
+        if (near := _not_astray(minute)) is not None:
+            return cls.gridded(
+                minute[near], values[..., near], None if weights is None else weights[near]
+            )
         rising = bool((steps > 0).all())
         distinct = minute if rising else np.unique(minute)
         start, step = int(distinct[0]), usual_step(distinct) or 1
+        _refuse_two_intervals(distinct, step)
         if distinct[-1] - start > _LONGEST_SPAN_MIN:
             first, last = distinct[[0, -1]].astype("datetime64[m]")
             raise InputError(f"the stamps run from {first} to {last}; remove the wrong ones")
@@ -62,9 +90,14 @@ class Series:
         sums, counts = np.zeros((2, size, *values.shape[:-1]))
         np.add.at(sums, index, (np.nan_to_num(values) * known).T)
         np.add.at(counts, index, known.T)
-        return cls(
-            start, step, (sums / np.where(counts > 0, counts, np.nan)).T.astype(values.dtype)
-        )
+        means = (sums / np.where(counts > 0, counts, np.nan)).T.astype(values.dtype)
+        differs = np.abs(means[..., index] - values) > np.maximum(0.01 * np.abs(values), 0.02)
+        if np.unique(index[differs.reshape(-1, index.size).any(axis=0)]).size > _MOST_CLASHES:
+            raise InputError(
+                "many stamps come twice with different values; if the files hold different links "
+                "or gauges, name each in a Link or Gauge column"
+            )
+        return cls(start, step, means)
 
     @cached_property
     def minutes(self) -> Ints:

@@ -14,7 +14,7 @@ from fadebench.errors import AmbiguityError
 
 NO_TIME = np.iinfo(np.int64).min
 _DAY_AND_MONTH = r"^(?P<a>\d{1,2})[./-](?P<b>\d{1,2})[./-](?P<year>\d{4}|\d{2})(?P<rest>\D.*|)$"
-_OFFSET = r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
+_OFFSET = r":\d\d(\.\d+)?\s*(Z$|UTC|GMT|[-+]\d\d(:?\d\d)?$)"
 _EPOCH_UNITS = ((1e17, 1), (1e14, 10**3), (1e11, 10**6), (1e8, 10**9))
 _EXCEL_DAYS_TO_1970 = 25569
 
@@ -80,6 +80,13 @@ def _from_text(text: Any, zone: str, order: str | None, where: str) -> Ints:
         except pa.ArrowInvalid:
             continue
     text = pc.replace_substring_regex(pc.utf8_trim_whitespace(text), r"(:\d\d),(\d)", r"\1.\2")
+    # Parsers read "GMT+2" the POSIX way, as two hours west.
+    for pattern, plain in (
+        (r"\s*(?:UTC|GMT)([-+])(\d)$", r"\10\2"),
+        (r"\s*(?:UTC|GMT)([-+]\d+)", r"\1"),
+        (r"(\d)_(\d)", r"\1 \2"),
+    ):
+        text = pc.replace_substring_regex(text, pattern, plain)
     text = _year_first(text, order, where)
     aware = pc.fill_null(pc.match_substring_regex(text, _OFFSET), False).to_numpy(False)
     cells = text.to_pandas()

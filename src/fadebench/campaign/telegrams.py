@@ -15,6 +15,7 @@ import pyarrow as pa
 from fadebench.arrays import Floats, Ints
 from fadebench.campaign import netcdf
 from fadebench.campaign.instruments import INSTRUMENTS, PARSIVEL, THIES, Instrument
+from fadebench.campaign.series import step_seconds
 from fadebench.campaign.signal import NS_PER_MINUTE
 from fadebench.campaign.stamps import NO_TIME, parse_stamps
 from fadebench.databank.tables.decoding import first_bytes, read_text
@@ -26,7 +27,9 @@ from fadebench.phrases import count, some
 _SOLID_SYNOP = (45, 46, 67, 68, *range(70, 79), 85, 86, 87, 89, 93, 96)
 _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
-_LOGGER_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*|\d\d[./-]\d\d[./-]\d{4} \d\d:\d\d.*")
+_LOGGER_STAMP = re.compile(
+    r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*|\d\d[./-]\d\d[./-]\d{4} \d\d:\d\d.*|1\d{9}"
+)
 _HOUR_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T]?(\d\d)(?!\d)")
 
 
@@ -91,18 +94,30 @@ def _stamps(
         at = next((i for i, cell in enumerate(first) if _LOGGER_STAMP.fullmatch(cell)), None)
     if at is not None:
         return parse_stamps(pa.array([row[at] for row in rows]), zone, order, f"{path}, field {at}")
-    if (hour := _HOUR_IN_NAME.search(path.name)) and len(rows) <= 61:
-        start = pa.array(["{}-{}-{} {}:00".format(*hour.groups())])
-        start_ns = parse_stamps(start, zone, None, str(path))[0]
-        if start_ns != NO_TIME:
-            return start_ns + NS_PER_MINUTE * np.arange(1, len(rows) + 1)
     date, clock = (
         next((i for i, cell in enumerate(first) if re.fullmatch(pattern, cell)), None)
         for pattern in (r"\d\d\.\d\d\.\d\d(\d\d)?|\d{4}-\d\d-\d\d", r"\d\d:\d\d:\d\d")
     )
-    if date is None or clock is None:
+    own = None
+    if date is not None and clock is not None:
+        own = parse_stamps(
+            pa.array([f"{r[date]} {r[clock]}" for r in rows]), zone, "dmy", str(path)
+        )
+    hour = _HOUR_IN_NAME.search(path.name)
+    named = pa.array(["{}-{}-{} {}:00".format(*hour.groups()) if hour else ""])
+    start = parse_stamps(named, zone, None, str(path))[0] if hour else NO_TIME
+    if start == NO_TIME and own is None:
         raise InputError(f"{path}: no time stamp was found. Give its position with --time-field.")
-    return parse_stamps(pa.array([f"{r[date]} {r[clock]}" for r in rows]), zone, "dmy", str(path))
+    if own is None or own[0] == NO_TIME:
+        return (
+            own
+            if start == NO_TIME and own is not None
+            else start + NS_PER_MINUTE * np.arange(1, len(rows) + 1)
+        )
+    if start == NO_TIME or 0 <= own[0] - start <= 60 * NS_PER_MINUTE:
+        return own
+    # The instrument's clock is set wrong, but still counts the time between telegrams.
+    return np.where(own == NO_TIME, NO_TIME, own - own[0] + start + int(step_seconds(own) * 1e9))
 
 
 def _number(cell: str) -> float:
@@ -150,6 +165,11 @@ def _read_text(path: Path, given: Fields, zone: str, order: str | None) -> Teleg
     notes = [f"{path}: skipped {count(len(broken), 'broken line')} ({some(broken)})."] * bool(
         broken
     )
+    if not codes:
+        notes.append(
+            "No METAR weather code was found, so snow is screened by its speed and hail hardly "
+            "at all."
+        )
     return Telegrams(instrument, time[timed], counts[timed], reported[timed], solid[timed], notes)
 
 
@@ -197,6 +217,7 @@ def is_disdrometer(path: Path) -> bool:
     if kind == "netcdf":
         with netcdf.opened(path) as dataset:
             return "data_raw" in dataset.variables
-    lines = first_bytes(path, 20000).splitlines() if kind == "text" else []
-    counts = re.compile(rb"(?:[;,\t]\d{1,3}){400}")
-    return kind == "gzip" or any(counts.search(line) for line in lines)
+    head = first_bytes(path, 20000) if kind == "text" else b""
+    if kind == "gzip":
+        head = "\n".join(_lines(path)[:20]).encode()
+    return bool(re.search(rb"(?:[;,\t]\d{1,3}){400}", head))

@@ -176,7 +176,7 @@ def dsd(
     import pandas as pd
 
     from fadebench.databank.write import write_table
-    from fadebench.report.document import interval
+    from fadebench.report.document import interval, number
     from fadebench.report.tables import listing
 
     if bool(databank) != bool(out):
@@ -215,9 +215,8 @@ def dsd(
         say(
             f"{totals['instrument'].capitalize()}, {count(totals['minutes'], 'minute')}, less "
             f"{totals['solid_minutes']:,} with snow or hail: {totals['rain_mm']:.1f} mm of "
-            "raindrops, "
-            f"{totals['unscreened_bins_mm']:.1f} mm before screening, and "
-            f"{totals['reported_mm']:.1f} mm by the instrument."
+            f"raindrops, {totals['unscreened_bins_mm']:.1f} mm before screening, and "
+            f"{number(totals['reported_mm'], '.1f')} mm by the instrument."
         )
         show(
             listing("", "", frame),

@@ -69,7 +69,7 @@ def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
 
 def _grouped(frame: pd.DataFrame, reason: str, names: str, noun: str) -> pd.DataFrame:
     groups = frame.groupby(reason)[names]
-    table = pd.DataFrame({noun: groups.agg(partial(some, most=40)), "number": groups.size()})
+    table = pd.DataFrame({noun: groups.agg(partial(some, most=500)), "number": groups.size()})
     return table.sort_values("number", ascending=False).rename_axis("reason").reset_index()
 
 
