@@ -105,6 +105,6 @@ def read_versioned_json(path: PathLike, kind: str, version: int, maker: str) -> 
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}. {mend}") from None
     if not isinstance(document, dict) or document.get("format") != f"fadebench-{kind}":
-        raise InputError(f"{path} is not a fadebench {kind} file. {mend}")
+        raise InputError(f"{path} is not a fadebench {kind} file. Check the name.")
     check_version(path, document.get("format_version"), version)
     return document

@@ -12,6 +12,7 @@ from support import LINK_B_FLAGS, ROOT, UNIFORM_RAIN, links, write
 
 COMMANDS = [
     "rank --by frequency",
+    "rank --by Pol",
     "rank --refit --models lin,livieratos",
     "refit",
     "refit --model lin --test italy-2022-pooled",

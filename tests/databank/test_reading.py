@@ -218,6 +218,7 @@ def test_what_is_unclear_names_the_option_that_settles_it(old, new, words, optio
         ("Link,Freq,Frequency,Pol\na,1,2,H\n", "could each be frequency_ghz"),
         ("Link,f,d,Pol,0.01,0.1\na,23,10,H,3,1\n", "rain or attenuation"),
         ("Link,f,d,Pol,R01,A0.01\na,23,10,H,3,1\n", "percentage is unclear"),
+        (CLEAN.replace("percent_time", "% time (worst month)"), "not its worst month"),
         (HEADER, "no row of data"),
         ("", "is empty"),
         ("just some words\n", "no header with known columns"),
@@ -284,3 +285,37 @@ def test_size_limits(monkeypatch):
     monkeypatch.setattr(table, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="Split it"):
         read(CLEAN)
+
+
+def test_a_cell_merged_over_several_links_holds_for_each():
+    header = ["Link", "Site", "Freq (GHz)", "Length (km)", "Pol", "Lat", "Lon", "A 0.01%"]
+    book = workbook(
+        data=[
+            header,
+            ["a", "Milan", 23, 10, "H", "45.5N", "9.2 W", 30],
+            ["b", None, None, 5, "V", None, None, 15],
+        ]
+    )
+    for span in ("B2:B3", "C2:C3"):
+        book["data"].merge_cells(span)
+    book.save("book.xlsx")
+    links = load_databank("book.xlsx").links
+    assert (list(links.site), list(links.frequency_ghz)) == (["Milan"] * 2, [23, 23])
+    assert (links.latitude_deg[0], links.longitude_deg[0]) == (45.5, -9.2)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CLEAN.replace("Köln", "#Köln"), "does not leave it out"),
+        (CLEAN.replace(",90,", ",1,"), "may be a code"),
+        (CLEAN.replace("\n", ",2019\n").replace("2019", "Years", 1), "calendar year"),
+        (
+            CLEAN.replace("\n", ",3\n").replace(",3\n", ",Att. 2019\n", 1),
+            "'Att. 2019' was not recognised",
+        ),
+    ],
+    ids=range(4),
+)
+def test_likely_slips_are_pointed_out(text, words):
+    assert words in " ".join(read(text).notes)

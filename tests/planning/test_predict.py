@@ -33,6 +33,7 @@ def test_the_json_contract(cli):
         ("10", "10000", "metres"),
         ("42", "42 --levels 99.99", "availability"),
         ("42", "42 --availability 0.9999", "fraction"),
+        ("42", "42 --availability 99,99", "decimal mark"),
         ("42", "nan", "missing"),
         ("--r001 42", "", "No rain was given"),
         ("--length 10", "", "Give --length"),
@@ -154,3 +155,14 @@ def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "itur.models.itu837", None)
     with pytest.raises(InputError, match=r'pip install "\.\[maps\]"'):
         plan(r001_mm_h=None, latitude_deg=45, longitude_deg=9)
+
+
+def test_a_flag_never_replaces_a_links_own_rain():
+    table = write("p.csv", "Link,Freq (GHz),Length (km),Pol,R 0.01%\nB,23,10,H,42\nC,23,10,H,\n")
+    assert list(fadebench.predict(links=table, r001_mm_h=7).links.r001_mm_h) == [42, 7]
+
+
+def test_an_impossible_curve_is_flagged():
+    rising = fadebench.model("rising")(lambda points: 10 * points.percent_time)
+    assert "rises with the percentage" in plan(rising).flags[0]
+    assert plan().flags == []

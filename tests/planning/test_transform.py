@@ -164,3 +164,8 @@ def test_the_method_that_made_the_data_wins_between_neighbours():
     assert table.name.iloc[-1] == "unchanged"
     with pytest.raises(InputError, match="share a site"):
         fadebench.rank_transformations(links(4))
+
+
+def test_a_curve_too_short_for_a_model_is_named_as_the_cause():
+    flags = transform(measured()[:2], method="livieratos", to_length_km=1).flags
+    assert "three levels" in " ".join(flags)

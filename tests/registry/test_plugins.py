@@ -130,3 +130,9 @@ def test_conformance_of_a_plugin_file():
     check_plugin(write("good.py", UNIFORM_RAIN))
     with pytest.raises(AssertionError, match="failed to load"):
         check_plugin(write("bad.py", "def ("))
+
+
+def test_a_plugin_can_import_a_file_beside_it(cli):
+    write("mine/_rain_helper.py", "FACTOR = 2")
+    write("mine/model.py", plugin("return FACTOR * points.k") + "from _rain_helper import FACTOR\n")
+    assert cli("rank --models mine --plugin mine").status == 0

@@ -110,6 +110,7 @@ def test_junit_and_markdown(gate):
     [
         ({"format_version": 2}, "Upgrade"),
         ({"models": {}}, "damaged"),
+        ({"databank": {"hash": "a", "source": 1}}, "damaged"),
         ({"format": "x"}, "not a fadebench baseline"),
     ],
 )

@@ -53,6 +53,10 @@ def names(text: str | None) -> list[str] | None:
 
 def numbers(flag: str, text: str | None) -> Any:
     """'0.01,0.1' as floats. A percent sign may follow each."""
+    if text and re.fullmatch(r"99,99\d*%?", text):
+        raise InputError(
+            f"{flag} {text}: write the decimal mark as a point, since commas separate values."
+        )
     try:
         return (
             None
@@ -75,7 +79,10 @@ def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
 
 def curve(flag: str, text: str) -> dict[float, float]:
     """'0.01:42,0.1:12' as a dictionary."""
-    parts = [numbers(flag, re.sub("[:=]", ",", pair)) for pair in names(text) or [""]]
+    try:
+        parts = [numbers(flag, re.sub("[:=]", ",", pair)) for pair in names(text) or [""]]
+    except InputError:
+        parts = [()]
     if any(len(part) != 2 for part in parts) or len(dict(parts)) < len(parts):
         raise InputError(
             f"{flag} {text}: give each percentage once with its value, as in 0.01:42,0.1:12."

@@ -219,6 +219,16 @@ def oddities(bank: Databank) -> list[str]:
             bank.links.link_id.str.lower().str.replace(r"\s", "", regex=True).duplicated(keep=False)
         )
         warn(np.flatnonzero(alike), "the names differ only in case or spacing")
+        commented = bank.links.link_id.str.startswith("#")
+        if not commented.all():
+            warn(np.flatnonzero(commented), "a name starts with '#', which does not leave it out,")
+    table = bank.links.reindex(columns=["tilt_deg", "duration_days"])
+    warn(
+        np.flatnonzero(table.tilt_deg.isin([1, 2, 3])),
+        "a tilt of 1 to 3 degrees may be a code for the polarization",
+    )
+    ancient = (table.duration_days > 100 * 365.25) & (bank.links.kind != "pooled")
+    warn(np.flatnonzero(ancient), "a duration of over 100 years may be a calendar year")
     measured = ~bank.rows.censored.to_numpy()
     for word, curves, limit, unit in (
         ("rain rate", bank.curves("rain_rate_mm_h"), HEAVY_RAIN_MM_H, "mm/h"),

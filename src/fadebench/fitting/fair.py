@@ -49,7 +49,7 @@ def rank_refitted(
             unfitted += [model.name] * (unseen.model is model)
         except PluginError as error:
             failures[model.name] = str(error)
-    flags = ["Every model is refitted, and scored on sites held out of its fit."]
+    flags = ["Models are refitted, and scored on sites held out of each fit."]
     flags += [POOLED_HOLD_OUT] * bool((sample.bank.links.kind[sample.links] == "pooled").any())
     if unfitted:
         flags.append(

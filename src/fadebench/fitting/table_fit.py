@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats
+from fadebench.databank.points import Points, take_links
 from fadebench.errors import InputError, choose
 from fadebench.fitting import regression
 from fadebench.fitting.joint import fit_joint
@@ -58,6 +59,8 @@ class TableFitter:
 
     def _model(self, fitted: dict[float, Floats]) -> Model:
         """Published values stand at levels too thin to fit, and beyond the sample's levels."""
+        if not fitted:
+            return self.model
         levels = self.sample.levels
         rows = {p: c for p, *c in _PUBLISHED.tolist() if not levels[0] <= p <= levels[-1]}
         for level in levels.tolist():
@@ -122,9 +125,24 @@ class TableFitter:
         )
         points.insert(0, "link_id", ids.take(points.pop("link")).array)
         used = self._usable & np.isin(self.sample.level, np.flatnonzero(table.fitted))
+        model = self._model(fitted)
         return Outcome(
-            self._model(fitted), used, _notes(table, penalty), levels=table, influence=points
+            model,
+            used,
+            _notes(table, penalty) + self._rising(model),
+            levels=table,
+            influence=points,
         )
+
+    def _rising(self, model: Model) -> list[str]:
+        """Levels that are fitted apart can cross. Count how often, on up to 1000 links."""
+        levels = np.array(model.settings["table"])[:, 0]
+        links = take_links(self.sample.points.links, np.flatnonzero(self.sample.links)[:1000])
+        index = np.repeat(np.arange(len(links)), levels.size)
+        curves = model(Points(links, index, percent_time=np.tile(levels, len(links))))
+        share = (np.diff(curves.reshape(len(links), -1)) > 0).any(axis=1).mean()
+        note = f"On {share:.0%} of these links, the predicted curve rises with p somewhere."
+        return [f"{note} --method joint prevents that."] * bool(share >= 0.005)
 
 
 def _errors(parameters: Floats, errors: Floats, interval: Floats) -> dict[str, float]:
@@ -154,7 +172,8 @@ def _notes(table: pd.DataFrame, penalty: float) -> list[str]:
         notes.append(
             f"The two lengths are nearly collinear (correlation {span}): the data can hardly tell "
             f"c2 from c3, which trade off against each other (standard error of c2 up to "
-            f"{fitted.se_c2.max():.2g}). Trust the predictions, not the single coefficients. "
+            f"{fitted.se_c2.max():.2g}). Single coefficients mean little, and hold only "
+            "on links like these. "
             "--method joint is steadier."
         )
     if (few := fitted[(fitted.sites < FEW_SITES) & (fitted.sites < fitted.n)]).size:

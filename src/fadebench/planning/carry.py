@@ -16,9 +16,10 @@ from fadebench.databank.write import export_databank, write_table
 from fadebench.errors import InputError
 from fadebench.files import PathLike, plain
 from fadebench.phrases import count
-from fadebench.physics import p530
+from fadebench.physics import p530, p838
 from fadebench.physics.curves import Curves
 from fadebench.planning import inverse
+from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Plugins, Selection, Settings, select_models
 from fadebench.version import __version__
@@ -156,6 +157,17 @@ def carry_curves(
                     f"{name} "
                     f"({low:g} to {high:g}). Do not rely on the result."
                 )
+        lacking = evaluate(solution.model, Points(solution.links, link, percent_time=percent))
+        for reason, at in lacking.gaps.items():
+            if unsolved := int(np.isnan(rain[at]).sum()):
+                flags.append(f"{name} has no prediction for {count(unsolved, 'point')}: {reason}.")
+        local = ~np.isclose(
+            links.k, p838.coefficients(links.frequency_ghz, links.tilt_deg, links.elevation_deg)[0]
+        )
+        if (local & (targets.k != links.k)).any():
+            flags.append(
+                "Local k and alpha hold only for the measured wave; the target takes P.838-3's."
+            )
         guessed = inverse.a001_db(links, measured.where(exact))[1].sum()
         if guessed and r001 is None and "percentage_law" in solution.model.parameters:
             flags.append(

@@ -86,6 +86,7 @@ def planned_links(
         bank = _from_arguments(given)
     else:
         constants = {name: value for name, value in given.items() if value is not None}
+        constants.pop("r001_mm_h", None)  # It must not replace the R01 on a link's own curve.
         options = (table or TableOptions()).updated(constants=constants)
         bank = read_links(source, options, required=("frequency_ghz", "tilt_deg"), planned=True)
     frame = bank.links.reindex(
@@ -93,6 +94,9 @@ def planned_links(
     )
     links, flags = replace(bank, links=frame).inputs(), []
     curves, r001 = links.rain_curves, frame.r001_mm_h.to_numpy()
+    if source is not None and given["r001_mm_h"] is not None:
+        lacking = np.isnan(links.r001_mm_h) | links.r001_extrapolated
+        r001 = np.where(lacking, schema.checked("r001_mm_h", given["r001_mm_h"]), r001)
     if rain_curve is not None:
         bare = np.flatnonzero(curves.sizes == 0)
         curves = _merged(curves, shared_curve(rain_curve, bare.size), bare)

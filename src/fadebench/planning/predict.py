@@ -16,6 +16,7 @@ from fadebench.databank.points import Links, Points, take_links
 from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError, PluginError
 from fadebench.files import plain
+from fadebench.phrases import some
 from fadebench.physics import time_bases
 from fadebench.planning import budgets
 from fadebench.planning.direct import RainCurve
@@ -197,6 +198,16 @@ def predict(
     }
     ran = [model for model in selection.models if model.name not in selection.failures]
     flags = [*planned.flags, *(f"{m.name} was fitted on {m.fitted_on}" for m in ran if m.training)]
+    if len(curves := tables["predictions"]):
+        rises = (
+            curves.sort_values("percent_time").groupby(["model", "link_id"]).attenuation_db.diff()
+            > 0
+        )
+        if len(odd := curves.model[rises & ~curves.outside_range].unique()):
+            flags.append(
+                "Warning: the attenuation rises with the percentage, which is impossible, for "
+                f"{some(odd, 20)}."
+            )
     errors, bank = pd.DataFrame(), None if databank is None else load_databank(databank)
     if bank is not None:
         errors, caveats = errors_on_like_links(planned.table, ran, bank)

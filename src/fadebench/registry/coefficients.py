@@ -104,6 +104,8 @@ class Coefficients:
             check_name(stored["name"])
             marks = np.frombuffer(bytes.fromhex(stored["fitted_links"]), ">u8").astype(np.uint64)
             training = Training(dict(stored["fitted_on"]), marks)
+            if not (training.describe() and stored["settings"]):
+                raise ValueError("it has no settings")
             return cls(str(stored["model"]), stored["name"], dict(stored["settings"]), training)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(

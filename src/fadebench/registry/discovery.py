@@ -52,8 +52,14 @@ def _run_file(path: Path) -> list[Model]:
     name = f"fadebench_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
-    with collecting() as found, redirect_stdout(sys.stderr):
-        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    sys.path.append(
+        folder := str(path.resolve().parent)
+    )  # As a script can, it may import its neighbours.
+    try:
+        with collecting() as found, redirect_stdout(sys.stderr):
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    finally:
+        sys.path.remove(folder)
     return found
 
 

@@ -97,9 +97,13 @@ def to_latex(table: Table) -> str:
         [rf"\textbf{{{text(c)}}}" if (i, j) in table.bold else text(c) for j, c in enumerate(row)]
         for i, row in enumerate(table.cells.to_numpy())
     ]
-    columns = "l" * table.labels + "r" * (table.cells.shape[1] - table.labels)
+    lengths = table.cells.map(lambda cell: len(str(cell))).max()
+    long = (lengths > 30).to_numpy()  # These wrap, and share the width that the others leave.
+    wrapped = f"p{{{0.7 / max(long.sum(), 1):.2f}\\linewidth}}"
+    columns = "".join(wrapped if long[j] else "lr"[j >= table.labels] for j in range(long.size))
+    size = r"\scriptsize" if long.size > 6 else r"\footnotesize"
     lines = [
-        *(r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"),
+        *(r"\begin{table}", rf"\centering{size}\setlength{{\tabcolsep}}{{3pt}}"),
         rf"\caption{{{text(table.caption)}}}",
         *(rf"\begin{{tabular}}{{{columns}}}", r"\toprule"),
         " & ".join(map(text, table.cells)) + r" \\",

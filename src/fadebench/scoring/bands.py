@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from fadebench.databank.tables.link_words import STATISTICS
 from fadebench.errors import InputError
 from fadebench.scoring.sample import Sample
 
@@ -16,14 +17,6 @@ _BANDS = {
     "rain_rate_mm_h": ((10, 20, 40, 80), "mm/h"),
     "r001_mm_h": ((30, 50, 80), "mm/h"),
     "attenuation_db": ((5, 10, 20, 40), "dB"),
-}
-_SHORT_NAMES = {
-    "frequency": "frequency_ghz",
-    "length": "length_km",
-    "rain": "rain_rate_mm_h",
-    "polarization": "tilt_deg",
-    "link": "link_id",
-    "level": "percent_time",
 }
 
 
@@ -37,7 +30,8 @@ def _banded(values: pd.Series, edges: tuple[float, ...], unit: str) -> pd.Catego
 def groups_of(sample: Sample, column: str) -> pd.Categorical:
     """Each point's group, in a natural order. A band includes its lower edge."""
     if column not in sample.bank.links and column not in sample.bank.rows.columns[1:]:
-        column = _SHORT_NAMES.get(column, column)
+        meaning = STATISTICS.plain("percent_time" if column == "level" else column)
+        column = meaning.name if meaning else column
     if column in ("rain_rate_mm_h", "r001_mm_h", "k", "alpha"):
         values = pd.Series(sample.points[column])
     else:

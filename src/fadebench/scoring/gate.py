@@ -116,6 +116,9 @@ def _read(path: PathLike) -> dict[str, Any]:
         numbers += [stored["tolerances"][key] for key in TOLERANCES]
         sound = rows and all(map(math.isfinite, numbers)) and stored["databank"]["hash"]
         sound = sound and {*_COMPARED, "models"} <= stored["options"].keys()
+        options, source = stored["options"], stored["databank"]["source"]
+        sound = sound and isinstance(options["by"], str | None) and isinstance(source, list)
+        sound = sound and isinstance(options["models"], list | None)
     except (AttributeError, KeyError, TypeError):
         sound = False
     if not sound:

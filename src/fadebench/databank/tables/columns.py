@@ -24,6 +24,7 @@ from fadebench.phrases import count, some
 Key = tuple[str, float | None]
 _KEYS = (*schema.LINK_REQUIRED, "percent_time", "availability")
 _MOST_NOTES = 200
+_NEAR_MISS = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.IGNORECASE)
 _REMARK = re.compile(r"[#*]|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
 
 
@@ -90,7 +91,11 @@ def _parse(
 
 
 def _data_rows(
-    table: Table, parsed: dict[int, cells.Numbers], claims: dict[int, Meaning], notes: list[str]
+    table: Table,
+    parsed: dict[int, cells.Numbers],
+    claims: dict[int, Meaning],
+    vocabulary: Vocabulary,
+    notes: list[str],
 ) -> Bools:
     """Leave out empty rows, comments, repeats of the header, and notes below the table."""
     size = table.row_numbers.size
@@ -122,7 +127,8 @@ def _data_rows(
     for row in np.flatnonzero(keep & (figures == 0))[:100_000]:
         texts = _row_texts(table, row)
         named = {fold(header) for header in table.headers}
-        keep[row] = not (texts[0].startswith("#") or {fold(text) for text in texts} <= named)
+        idle = all(fold(text) in named or vocabulary.is_unit(text) for text in texts)
+        keep[row] = not (texts[0].startswith("#") or idle)
     if below and parsed and keep[: below[-1]].any():
         keep[below] = False
         notes.append(
@@ -237,7 +243,7 @@ def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) ->
     """Understand a table. Ambiguity raises; faults in rows are collected."""
     claims, notes = meanings(table, vocabulary, options)
     parsed, decimal = _parse(table, claims, vocabulary, options)
-    keep = _data_rows(table, parsed, claims, notes)
+    keep = _data_rows(table, parsed, claims, vocabulary, notes)
     if not keep.all():
         table.columns = [column.filter(pa.array(keep)) for column in table.columns]
         table.row_numbers = table.row_numbers[keep]
@@ -269,6 +275,11 @@ def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) ->
             if earlier is not None:  # A constant fills only the cells that are empty.
                 kind = float if index in parsed else object
                 old, new = np.asarray(earlier, kind), np.asarray(found.values[key], kind)
+                if old.size and not pd.isna(old).any() and (old != new).all():
+                    found.notes.append(
+                        f"{table.origin} gives its own {meaning.name} throughout, so {new[0]} is "
+                        "not used."
+                    )
                 merged = np.where(pd.isna(old), new, old)
                 found.values[key] = merged if index in parsed else pd.Categorical(merged)
             found.headers.setdefault(key, header)
@@ -287,6 +298,11 @@ def _add_own(
             name += "_"
         found.own[name] = values
         found.read_as(header, "kept as it is")
+        if _NEAR_MISS.search(header) and not re.fullmatch("[a-z_]+", header):
+            found.notes.append(
+                f"{found.origin}, column {header!r} was not recognised and is not used (see "
+                "--column)."
+            )
 
 
 def _check_shape(table: Table, found: Columns) -> None:

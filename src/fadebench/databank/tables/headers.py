@@ -84,6 +84,14 @@ def meanings(
 ) -> tuple[dict[int, Meaning], list[str]]:
     """The meaning of each recognised column by position, and notes on those passed over."""
     claims, notes = _claims(table, vocabulary, options), []
+    for index, meaning in claims.items():
+        if meaning.strength < Strength.MAPPED and "worst" in table.headers[index].lower():
+            raise AmbiguityError(
+                f"{table.origin}, column {table.headers[index]!r}: models predict an average "
+                "year, not its "
+                "worst month. Convert with p = 0.30 pw^1.15, or for `predict` give --worst-month "
+                "and rename it."
+            )
     rivals = defaultdict(list)
     for index, meaning in claims.items():
         rivals[meaning.name, meaning.level].append(index)

@@ -10,7 +10,8 @@ DECIBELS = units(db=Unit("dB"))
 PERCENT = units(percent_pct=Unit("percent"), fraction=Unit("fraction", times=100))
 RAIN_RATE = units(
     mmh_mmhr_mmh1_mmhr1_mmhour_mmph_mmperh_mmperhour=Unit("mm/h"),
-    mmmin=Unit("mm/min", times=60),
+    kgm2s1_mms_mms1=Unit("mm/s", times=3600),
+    mmmin_mmmin1=Unit("mm/min", times=60),
     inh_inhr_inchh_inchesperhour=Unit("in/h", times=25.4),
     ms_ms1=Unit("m/s", times=3.6e6),
 )
@@ -41,8 +42,14 @@ LINK_DETAILS = (
         "polarisationtilt polarizationangle polarisationangle poltilt polangle",
         DEGREES,
     ),
-    Quantity("latitude_deg", "latitude lat", DEGREES),
-    Quantity("longitude_deg", "longitude lon long lng", DEGREES),
+    Quantity(
+        "latitude_deg", "latitude lat", DEGREES | units(n=Unit("N"), s_degs=Unit("S", times=-1))
+    ),
+    Quantity(
+        "longitude_deg",
+        "longitude lon long lng",
+        DEGREES | units(e=Unit("E"), w_degw=Unit("W", times=-1)),
+    ),
     Quantity("elevation_deg", "elevationangle", DEGREES, with_unit="elevation elev"),
 )
 
@@ -55,7 +62,12 @@ _STATISTICS = (
         with_unit="time timeexceedance level year",
         assume=None,
     ),
-    Quantity("availability", "availability avail", PERCENT, assume=None),
+    Quantity(
+        "availability",
+        "availability avail targetavailability requiredavailability reqavailability",
+        PERCENT,
+        assume=None,
+    ),
     Quantity(
         "rain_rate_mm_h",
         "rainrate rain rainfall rainfallrate rainintensity rainfallintensity pointrainrate rp rr",
@@ -69,7 +81,7 @@ _STATISTICS = (
         weak="a",
     ),
     Quantity("r001_mm_h", "r001", RAIN_RATE),
-    Quantity("margin_db", "margin fademargin", DECIBELS),
+    Quantity("margin_db", "margin fademargin fm", DECIBELS),
     Quantity(
         "duration_days",
         "duration recordlength",

@@ -15,9 +15,11 @@ from fadebench.databank.tables.table import Table
 from fadebench.databank.tables.vocabulary import Vocabulary
 from fadebench.errors import InputError, choose
 
-Sheet = tuple[str, bool, list[list[str]]]
+# Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
+Sheet = tuple[str, bool, list[list[str]], list[tuple[int, int, int]]]
 UNCALCULATED = "=(a formula with no saved result)"
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _NO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
 
 
@@ -75,6 +77,8 @@ def _xlsx_rows(path: Path, *, results: bool) -> Iterator[tuple[Any, Any]]:
 
 
 def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
+    from openpyxl.utils import column_index_from_string
+
     formulas: set[tuple[str, str]] = set()
     if _lacks_results(path):
         for sheet, rows in _xlsx_rows(path, results=False):
@@ -88,7 +92,13 @@ def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
 
     for sheet, rows in _xlsx_rows(path, results=True):
         texts = [_trimmed(str(path), [text(sheet.title, cell) for cell in row]) for row in rows]
-        yield sheet.title, sheet.sheet_state == "visible", texts
+        with zipfile.ZipFile(path) as archive:  # The streaming reader does not give merged cells.
+            spans = _MERGED.findall(archive.read(sheet._worksheet_path))
+        merged = [
+            (int(top) - 1, int(end), column_index_from_string(c.decode()) - 1)
+            for c, top, end in spans
+        ]
+        yield sheet.title, sheet.sheet_state == "visible", texts, merged
 
 
 def _xls_sheets(path: Path) -> Iterator[Sheet]:
@@ -106,7 +116,16 @@ def _xls_sheets(path: Path) -> Iterator[Sheet]:
 
     for sheet in book.sheets():
         rows = [_trimmed(str(path), list(map(text, row))) for row in sheet.get_rows()]
-        yield sheet.name, not sheet.visibility, rows
+        yield sheet.name, not sheet.visibility, rows, [span[:3] for span in sheet.merged_cells]
+
+
+def _fill_merged(rows: list[list[str]], merged: list[tuple[int, int, int]]) -> None:
+    """A cell that is merged over several rows holds for each that has anything else on it."""
+    for top, end, column in merged:
+        if top < len(rows) and column < len(rows[top]):
+            for row in filter(None, rows[top + 1 : end]):
+                row += [""] * (column + 1 - len(row))
+                row[column] = rows[top][column]
 
 
 def read_workbook(
@@ -126,7 +145,7 @@ def read_workbook(
     for name in options.sheets:
         choose(f"sheet of {path}", name, (sheet[0] for sheet in sheets))
     found, passed = [], []
-    for name, visible, rows in sheets:
+    for name, visible, rows, merged in sheets:
         if options.sheets and name not in options.sheets:
             continue
         origin = f"{path}, sheet {name!r}"
@@ -137,6 +156,7 @@ def read_workbook(
             why = "no known header" if visible else "hidden; name it with --sheet"
             passed += [f"Passed over {origin} ({why})."] if any(rows) else []
             continue
+        _fill_merged(rows, [span for span in merged if span[0] >= header.rows])
         body = rows[header.rows :]
         width = max(len(header.names), *map(len, body), 0)
         names = header.names + [""] * (width - len(header.names))
@@ -146,6 +166,6 @@ def read_workbook(
             Table(origin, name, names, tables.to_columns(body, width), numbers, "cells", dots)
         )
     if not found:
-        raise tables.no_header(str(path), [r for _, _, rows in sheets for r in rows], vocabulary)
+        raise tables.no_header(str(path), [row for sheet in sheets for row in sheet[2]], vocabulary)
     found[0].notes += passed
     return found
