@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from fadebench.report.document import Block, Bullets, Heading, Paragraph, Picture, Table
 
+_LETTER_WIDTH = 0.013  # As a share of a LaTeX article's line.
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -99,7 +100,8 @@ def to_latex(table: Table) -> str:
     ]
     lengths = table.cells.map(lambda cell: len(str(cell))).max()
     long = (lengths > 30).to_numpy()  # These wrap, and share the width that the others leave.
-    wrapped = f"p{{{0.7 / max(long.sum(), 1):.2f}\\linewidth}}"
+    spare = max(0.95 - _LETTER_WIDTH * lengths[~long].sum(), 0.3)
+    wrapped = f"p{{{spare / max(long.sum(), 1):.2f}\\linewidth}}"
     columns = "".join(wrapped if long[j] else "lr"[j >= table.labels] for j in range(long.size))
     size = r"\scriptsize" if long.size > 6 else r"\footnotesize"
     lines = [
