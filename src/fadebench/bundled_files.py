@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+DEFAULT_DATABANK = "germany-2018-pooled"
+
 
 def bundled(folder: str) -> Path:
     """The folder inside an installed package, or at the top of a checkout."""

@@ -88,9 +88,9 @@ def _check_signal(levels: Series, chain: Chain) -> tuple[Floats, Floats]:
 
 def _logged(job: Job, levels: Series) -> Bools | bool:
     """A minute that a NetCDF time axis lacks was lost for all links. In a log, it can be a fade."""
-    minute = np.concatenate([piece.minute for piece in job.pieces])
-    if not job.on_shared_axis or minute.size == levels.values.shape[1]:
+    if not job.on_shared_axis or sum(p.minute.size for p in job.pieces) == levels.values.shape[1]:
         return True
+    minute = np.concatenate([piece.minute for piece in job.pieces])
     return ~np.isnan(Series.gridded(minute, np.zeros(minute.size)).values)
 
 

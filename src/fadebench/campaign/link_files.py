@@ -28,6 +28,14 @@ ENDS = {
 }
 
 
+def ends_km(links: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The Earth-centred positions of both ends of each link."""
+    a, b = (
+        position_km(*links[[f"latitude_{e}", f"longitude_{e}"]].to_numpy(float).T) for e in "ab"
+    )
+    return a, b
+
+
 @contextmanager
 def _opened(path: Path, table: TableOptions) -> Iterator[Any]:
     """The file, with the variables that --column names as `rsl` and `tsl`."""
@@ -45,7 +53,7 @@ def _axes(dataset: Any, path: Path) -> dict[str, int]:
         raise InputError(
             f"{path} is not a link file: it needs a variable 'rsl' over time, cml_id and "
             f"sublink_id or channel_id. Give --column rsl=NAME if it is one of "
-            f" {', '.join(map(str, dataset.data_vars))}."
+            f"{', '.join(map(str, dataset.data_vars))}."
         )
     channel = next((axis for axis in _CHANNEL_AXES if axis in rsl.dims), _CHANNEL_AXES[0])
     return {axis: rsl.sizes.get(axis, 1) for axis in ("cml_id", channel)}
@@ -62,7 +70,7 @@ def _in_own_unit(
 ) -> Floats:
     """Frequency in GHz or length in km. The possible ranges of the units do not overlap."""
     quantity = LOGS.quantities[name]
-    given = {LOGS.quantity(key).name: unit for key, unit in table.units.items()}
+    given = LOGS.by_quantity(table.units)
     if stated := given.get(name) or variable.attrs.get("units"):
         return quantity.unit(str(stated)).convert(values)
     if np.isnan(values).all():
@@ -106,8 +114,7 @@ def describe_links(path: Path, table: TableOptions) -> pd.DataFrame:
         for name, spellings in ENDS.items():
             variable = netcdf.find(dataset, *spellings)
             frame[name] = np.nan if variable is None else _per_channel(variable, axes).astype(float)
-        ends = [position_km(frame[f"latitude_{e}"], frame[f"longitude_{e}"]) for e in "ab"]
-        span_km = np.linalg.norm(ends[0] - ends[1], axis=-1)
+        span_km = np.linalg.norm(np.subtract(*ends_km(frame)), axis=-1)
         for name in ("frequency_ghz", "length_km"):
             variable = netcdf.find(dataset, name.split("_")[0])
             if variable is not None:

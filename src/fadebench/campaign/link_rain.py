@@ -11,6 +11,7 @@ import pandas as pd
 from fadebench.arrays import Floats, Ints
 from fadebench.campaign import netcdf, sensors, series
 from fadebench.campaign.inputs import read_each
+from fadebench.campaign.link_files import ends_km
 from fadebench.campaign.options import Chain
 from fadebench.campaign.sensors import Gauges
 from fadebench.campaign.series import Series
@@ -38,14 +39,6 @@ class LinkRain:
     sensor: str
     distance_km: float = np.nan
     collocated: bool = False
-
-
-def ends_km(links: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The Earth-centred positions of both ends of each link."""
-    a, b = (
-        position_km(*links[[f"latitude_{e}", f"longitude_{e}"]].to_numpy(float).T) for e in "ab"
-    )
-    return a, b
 
 
 def gauge_faults(gauges: Gauges) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fadebench.arrays import Ints
 from fadebench.campaign.exceedance import Histograms
-from fadebench.campaign.link_rain import ends_km
+from fadebench.campaign.link_files import ends_km
 from fadebench.campaign.options import Chain
 from fadebench.databank import schema
 from fadebench.physics import geometry, time_bases

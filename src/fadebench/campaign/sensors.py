@@ -43,7 +43,7 @@ class Gauges:
 
 def rain_variable(dataset: Any, path: Path, table: TableOptions) -> tuple[Any, Unit, bool]:
     """A NetCDF file's rain, its unit, and whether it is a depth per interval rather than a rate."""
-    given = {LOGS.quantity(key).name: value for key, value in table.columns.items()}
+    given = LOGS.by_quantity(table.columns)
     name = next((n for n in (given.get("rain"), *RAIN_VARIABLES) if n in dataset.variables), None)
     if name is None or "time" not in dataset.variables[name].dims:
         raise InputError(
@@ -51,7 +51,7 @@ def rain_variable(dataset: Any, path: Path, table: TableOptions) -> tuple[Any, U
             f"Give --column rain=NAME, one of {', '.join(map(str, dataset.data_vars))}."
         )
     variable = dataset.variables[name]
-    units = {LOGS.quantity(key).name: value for key, value in table.units.items()}
+    units = LOGS.by_quantity(table.units)
     stated = fold(str(units.get("rain") or variable.attrs.get("units", "")))
     stated = stated or ("mm" if "amount" in name else "")
     if stated in _DEPTHS:

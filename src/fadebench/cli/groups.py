@@ -13,9 +13,8 @@ from typing import Annotated, Any
 import typer
 
 import fadebench
+from fadebench.bundled_files import DEFAULT_DATABANK as DEFAULT_DATABANK
 from fadebench.errors import InputError
-
-DEFAULT_DATABANK = "germany-2018-pooled"
 
 
 def option(help_: str, *names: str, metavar: str | None = None) -> Any:

@@ -23,6 +23,14 @@ def _marked(frame: Any, name: str, spec: str) -> list[str]:
     return [number(value, spec) + mark for value, mark in zip(frame[name], marks, strict=True)]
 
 
+def _show_noted(frame: Any, specs: dict[str, str], title: str) -> None:
+    """Print a row per model, with the column of notes only if there are any."""
+    from fadebench.report.tables import listing
+
+    noted = any(frame.note)
+    show(listing("", "", frame if noted else frame.drop(columns="note"), 1 + noted, **specs), title)
+
+
 def _print_link(plan: "fadebench.Plan", link: Any) -> None:
     from fadebench.report.tables import listing
 
@@ -56,27 +64,13 @@ def _print_link(plan: "fadebench.Plan", link: Any) -> None:
         frame = outages[["model", "note", "margin_db", "availability", "outage_min_per_year"]]
         frame = frame.assign(availability=_marked(outages, "availability", ".5f"))
         frame.columns = ["model", "note", "margin dB", "availability %", "outage min/year"]
-        table = listing(
-            "",
-            "",
-            frame if any(outages.note) else frame.drop(columns="note"),
-            1 + any(outages.note),
-            **{"outage min/year": ".1f"},
-        )
-        show(table, f"Availability over {period}, for a margin:")
+        _show_noted(frame, {"outage min/year": ".1f"}, f"Availability over {period}, for a margin:")
     if len(ranges):
         frame = ranges[["model", "note", "margin_db", "availability"]].assign(
             longest=_marked(ranges, "longest_km", ".3f")
         )
         frame.columns = ["model", "note", "margin dB", "availability %", "longest km"]
-        table = listing(
-            "",
-            "",
-            frame if any(ranges.note) else frame.drop(columns="note"),
-            1 + any(ranges.note),
-            **{"availability %": ".8g"},
-        )
-        show(table, "Longest path:")
+        _show_noted(frame, {"availability %": ".8g"}, "Longest path:")
     if len(errors):
         frame = errors[["model", "records", "n", "rho_v", "mean_v", "eps_rms_db"]]
         frame.columns = ["model", "records", "points", "rho_V", "bias", "eps_RMS dB"]

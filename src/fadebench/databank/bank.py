@@ -103,8 +103,7 @@ class Databank:
         """The databank as one long table, a row per link and percentage."""
         links = self.links.take(self.rows.link).reset_index(drop=True)
         frame = pd.concat([links, self.rows.drop(columns="link")], axis=1)
-        known = [name for name in schema.COLUMNS if name in frame]
-        return frame[known + sorted(set(frame) - set(known))]
+        return frame[schema.in_order(frame)]
 
     def column(self, name: str, rows: Ints) -> pd.Series:
         """The values of any column at some rows."""

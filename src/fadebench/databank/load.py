@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from fadebench.bundled_files import DEFAULT_DATABANK as DEFAULT_DATABANK
 from fadebench.bundled_files import bundled
 from fadebench.databank import schema
 from fadebench.databank.assemble import Part, assemble
@@ -23,7 +24,6 @@ from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.phrases import some
 
-DEFAULT_DATABANK = "germany-2018-pooled"
 Source: TypeAlias = Databank | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
 
 

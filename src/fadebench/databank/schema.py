@@ -71,6 +71,12 @@ _TILTS = {
 POLARIZATIONS = "H, V, C (circular), those words in full, or a tilt angle in degrees"
 
 
+def in_order(names: Iterable[str]) -> list[str]:
+    """Column names as a databank lists them: ours first, then the user's own by name."""
+    given = set(names)
+    return [name for name in COLUMNS if name in given] + sorted(given - {*COLUMNS})
+
+
 def impossible(name: str, values: Floats) -> Bools:
     """Where the values cannot be the named quantity. A missing value is not impossible."""
     limit = LIMITS[name]

@@ -36,9 +36,8 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
     """Write a databank with its metadata and format version."""
     link = pa.array(bank.rows.link)
     columns = {name: pa.array(values, from_pandas=True) for name, values in bank.rows.items()}
-    own_sites = bank.links.site.array.equals(
-        bank.links.link_id.array
-    )  # The default needs no column.
+    # Each link as its own site is the default, and needs no column.
+    own_sites = bank.links.site.array.equals(bank.links.link_id.array)
     for name, values in bank.links.drop(columns=["site"] * own_sites).items():
         if values.dtype.kind == "f":
             columns[name] = pa.array(values, from_pandas=True).take(link)
@@ -47,8 +46,7 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
             index = pa.array(codes.astype(np.int32), mask=codes < 0).take(link)
             columns[name] = pa.DictionaryArray.from_arrays(index, pa.array(labels, pa.string()))
     del columns["link"]
-    known = [name for name in schema.COLUMNS if name in columns]
-    table = pa.table({name: columns[name] for name in (*known, *sorted(set(columns) - {*known}))})
+    table = pa.table({name: columns[name] for name in schema.in_order(columns)})
     with (
         whole_file(out, inputs) as scratch,
         pq.ParquetWriter(

@@ -8,9 +8,8 @@ from fadebench.databank.load import DEFAULT_DATABANK, Source
 from fadebench.databank.points import Points
 from fadebench.errors import InputError, PluginError
 from fadebench.fitting.folds import FOLDS, held_out
-from fadebench.fitting.refit import POOLED_HOLD_OUT, fitter_for
+from fadebench.fitting.refit import fitter_for, has_table, hold_out_flags
 from fadebench.phrases import some
-from fadebench.physics.bivariate import TABLE_1
 from fadebench.progress import track
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Selection
@@ -39,7 +38,7 @@ def rank_refitted(
     failures, predictions, scaled, unfitted = dict(published.failures), [], [], []
     for prediction in track(published._predictions, "Refitting"):
         model = prediction.model
-        if not model.coefficients and model.parameters.get("table") is not TABLE_1:
+        if not model.coefficients and not has_table(model):
             scaled.append(model.name)
             model = _with_factor(model)
         try:
@@ -50,7 +49,7 @@ def rank_refitted(
         except PluginError as error:
             failures[model.name] = str(error)
     flags = ["Models are refitted, and scored on sites held out of each fit."]
-    flags += [POOLED_HOLD_OUT] * bool((sample.bank.links.kind[sample.links] == "pooled").any())
+    flags += hold_out_flags(sample)
     if unfitted:
         flags.append(
             f"Too few links to fit, so published coefficients stand: {some(unfitted, 20)}."

@@ -25,17 +25,26 @@ from fadebench.scoring.bootstrap import MIN_SITES, check_seed
 from fadebench.scoring.ranking import in_sample_flag, with_intervals
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
-from fadebench.scoring.standings import DECLINED_V
+from fadebench.scoring.standings import charged_rho_v
 from fadebench.version import __version__
 
-POOLED_HOLD_OUT = "Pooled records share storms, so holding some out is optimistic."
+
+def hold_out_flags(sample: Sample) -> list[str]:
+    """What limits a score on held-out sites of this sample."""
+    pooled = (sample.bank.links.kind[sample.links] == "pooled").any()
+    return ["Pooled records share storms, so holding some out is optimistic."] if pooled else []
+
+
+def has_table(model: Model) -> bool:
+    """Whether a model is refitted through Table 1 of Livieratos et al."""
+    return model.parameters.get("table") is TABLE_1
 
 
 def fitter_for(
     sample: Sample, model: Model, method: str | None, seed: int, only: Iterable[str] = ()
 ) -> TableFitter | CoefficientFitter:
     """The table fitter for the Livieratos model, and the general one for any other."""
-    if model.parameters.get("table") is not TABLE_1:
+    if not has_table(model):
         return CoefficientFitter(sample, model, method or "rho", list(only))
     if list(only):
         raise InputError(f"--only does not apply to {model.name}; choose --levels instead.")
@@ -62,7 +71,7 @@ def compare(
         }
         low, high = new["difference_interval"] or (0, 0)
         share = lost.sum() / (lost | both).sum()
-        keeps_lead = (1 - share) * new["rho_v"] ** 2 + share * DECLINED_V**2 < old["rho_v"] ** 2
+        keeps_lead = charged_rho_v(new["rho_v"], share) < old["rho_v"]
         result["verdict"] = (
             "worse" if low > 0 else "better" if high < 0 and keeps_lead else "cannot tell"
         )
@@ -221,8 +230,7 @@ def refit(
     else:
         unseen = replace(baseline, attenuation_db=np.full(len(sample), np.nan))
         flags.insert(0, "All links are at one site, so the refit could not be validated.")
-    if (bank.links.kind[sample.links] == "pooled").any():
-        flags.insert(0, POOLED_HOLD_OUT)
+    flags = [*hold_out_flags(sample), *flags]
     seen = np.unique(sample.points.link_index[outcome.used])
     training = Training(bank.summary() | {"flags": sample.flags}, link_marks(bank)[seen].ravel())
     stored = Coefficients(published.name, name, outcome.model.settings, training)

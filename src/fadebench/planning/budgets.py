@@ -7,19 +7,11 @@ from fadebench.arrays import Floats, Ints
 from fadebench.databank.points import Links, Points, take_links
 from fadebench.databank.schema import ALL_LEVELS, snap
 from fadebench.planning.crossings import Crossings, crossings
-from fadebench.registry.evaluate import DRY, evaluate
+from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
 
 _PERCENT_RANGE = (0.001, 1.0)
 _LENGTH_RANGE_KM = (0.01, 100.0)
-
-
-def attenuation_or_dry(model: Model, points: Points) -> Floats:
-    """Predictions with 0 dB where there is no rain, and NaN where there is no prediction."""
-    prediction = evaluate(model, points)
-    if DRY in prediction.gaps:
-        prediction.attenuation_db[prediction.gaps[DRY]] = 0.0
-    return prediction.attenuation_db
 
 
 def _settle(found: Crossings, grid: Floats, over: str, under: str) -> tuple[Floats, list[str]]:
@@ -47,7 +39,7 @@ def outage(model: Model, links: Links, link: Ints, margin_db: Floats) -> pd.Data
     grid = np.unique(grid[(grid >= low) & (grid <= high)])[::-1]
 
     def curve(percent_time: Floats, which: Ints) -> Floats:
-        return attenuation_or_dry(model, Points(links, link[which], percent_time=percent_time))
+        return evaluate(model, Points(links, link[which], percent_time=percent_time)).with_dry()
 
     found = crossings(curve, margin_db, grid)
     percent, notes = _settle(found, grid, "commoner than {:g} %", "rarer than {:g} %")
@@ -63,9 +55,8 @@ def longest_path(
 
     def curve(length_km: Floats, which: Ints) -> Floats:
         trial = take_links(links, link[which], length_km=length_km)
-        return attenuation_or_dry(
-            model, Points(trial, np.arange(which.size), percent_time=percent_time[which])
-        )
+        points = Points(trial, np.arange(which.size), percent_time=percent_time[which])
+        return evaluate(model, points).with_dry()
 
     length, notes = _settle(
         crossings(curve, margin_db, grid), grid, "shorter than {:g} km", "longer than {:g} km"

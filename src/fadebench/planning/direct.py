@@ -108,10 +108,8 @@ def attenuation(
         links, index, **{n: np.broadcast_to(a, shape).ravel() for n, a in given.items()}
     )
     prediction = evaluate(found, points)
-    values = prediction.attenuation_db
+    values = prediction.with_dry()
     for reason, at in prediction.gaps.items():
-        if reason == DRY:
-            values[at] = 0.0
-        elif at.size == values.size and not prediction.declined.size:
+        if reason != DRY and at.size == values.size and not prediction.declined.size:
             raise InputError(f"{found.name} cannot predict: {reason}. Give that input.")
     return (values if values.flags.writeable else values.copy()).reshape(shape)[()]

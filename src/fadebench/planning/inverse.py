@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank.points import Links, Points, take_links, with_rain
+from fadebench.databank.points import Links, Points, no_curves, take_links, with_rain
 from fadebench.physics import p530
 from fadebench.physics.curves import Curves, weibull_value
 from fadebench.planning.crossings import crossings
@@ -151,11 +151,11 @@ def _kantor(
     )
     count = np.ones(len(links), int)
     if r001 is None:
-        unit = with_rain(links, exact.where(np.zeros(exact.link.size, bool)), np.ones(len(links)))
+        unit = with_rain(links, no_curves(len(links)), np.ones(len(links)))
         anchors = Curves(len(links), every, at_001, a001_db(links, exact)[0])
         r001, count = _Forward(model, whole=True, weibull=False).solve(unit, anchors)
     links, link = (
-        with_rain(links, exact.where(np.zeros(exact.link.size, bool)), r001),
+        with_rain(links, no_curves(len(links)), r001),
         measured.link,
     )
     a001 = model(Points(links, every, percent_time=at_001))

@@ -23,7 +23,7 @@ from fadebench.planning.direct import RainCurve
 from fadebench.planning.evidence import errors_on_like_links
 from fadebench.planning.planned import planned_links, read_rain_curve
 from fadebench.progress import track
-from fadebench.registry.evaluate import DRY, evaluate
+from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed, select_models
 from fadebench.scoring.ranking import with_intervals
@@ -88,9 +88,9 @@ def _with_time(frame: pd.DataFrame, worst_month: bool) -> pd.DataFrame:
 def _predictions(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFrame:
     points = Points(links, asked.link.to_numpy(), percent_time=asked.percent_time.to_numpy())
     found, note = evaluate(model, points), np.full(len(asked), "", object)
-    values = found.attenuation_db.copy()
+    values = found.with_dry()
     for reason, at in found.gaps.items():
-        note[at], values[at] = reason, 0.0 if reason == DRY else np.nan
+        note[at] = reason
     return asked.assign(
         attenuation_db=values, outside_range=model.outside(points) & ~np.isnan(values), note=note
     )

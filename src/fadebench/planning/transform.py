@@ -42,7 +42,7 @@ def _as_databank(points: pd.DataFrame, bank: Databank, flags: list[str]) -> Data
     )
     frame = solved[own].merge(bank.links[kept], on="link_id")
     frame["rain_rate_mm_h"] = frame.rain_rate_mm_h.where(
-        ~frame.censored & (frame.rain_rate_mm_h <= 2000)
+        ~frame.censored & (frame.rain_rate_mm_h <= schema.LIMITS["rain_rate_mm_h"].high)
     )
     caveat = "Its rain rates are implied by the method, so a ranking on it favours that model."
     about = replace(bank.about, caveats=(*bank.about.caveats, *flags, caveat))

@@ -38,6 +38,14 @@ class Prediction:
     gaps: dict[str, Ints]
     inputs: frozenset[str]
 
+    def with_dry(self) -> Floats:
+        """The attenuation with 0 dB, rather than NaN, where there is no rain."""
+        if DRY not in self.gaps:
+            return self.attenuation_db
+        values = self.attenuation_db.copy()
+        values[self.gaps[DRY]] = 0.0
+        return values
+
     @property
     def declined(self) -> Ints:
         """The points left unpredicted although every input that the model read was there."""

@@ -181,12 +181,8 @@ def picture(
         return Picture(name, caption, files, canvas.encoded("png"))
 
 
-def figure_ending(out: PathLike) -> str:
-    """The type of figure that a name asks for."""
-    return suffix_of(out, ".png", ".svg", ".pdf")[1:]
-
-
 def write_figure(out: PathLike, draw: Draw, footer: str, inputs: Iterable[Path]) -> None:
     """Draw one figure into a PNG, SVG or PDF file."""
+    ending = suffix_of(out, ".png", ".svg", ".pdf")[1:]
     with _drawn(draw, footer) as canvas:
-        write_whole(out, canvas.encoded(figure_ending(out)), inputs)
+        write_whole(out, canvas.encoded(ending), inputs)

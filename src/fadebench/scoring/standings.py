@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.registry.evaluate import Prediction
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
@@ -33,6 +33,11 @@ def common_points(ranked: Sequence[Prediction], size: int) -> Bools:
     return common
 
 
+def charged_rho_v(rho_v: Floats, share: Floats) -> Floats:
+    """rho_V once a share of declined points is counted, each as a tenfold error."""
+    return np.sqrt((1 - share) * rho_v**2 + share * DECLINED_V**2)
+
+
 def _charged(prediction: Prediction, ranked: Sequence[Prediction]) -> Ints:
     """The points that a model declined and another ranked model predicted."""
     at = prediction.declined
@@ -57,7 +62,7 @@ def standings(
     charged = [at if within is None else at[within[at]] for at in charged]
     share = np.array([sample.weight[at].sum() for at in charged])
     share /= share + scores.weight.sum()
-    rank_score = np.sqrt((1 - share) * scores.rho_v**2 + share * DECLINED_V**2)
+    rank_score = charged_rho_v(scores.rho_v, share)
     key = pd.Series(rank_score).round(12)
     leader = int(key.idxmin())
     table = scores.overall(leader)

@@ -253,7 +253,7 @@ def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) ->
     constants = _with_constants(table, vocabulary, options)
     parsed |= _parse(table, constants, vocabulary, options.updated(decimal="."))[0]
     markers = cells.Markers.including(options.missing)
-    given = {vocabulary.quantity(k).name: unit for k, unit in options.units.items()}
+    given = vocabulary.by_quantity(options.units)
     for index, (header, column) in enumerate(zip(table.headers, table.columns, strict=True)):
         meaning = claims.get(index) or constants.get(index)
         if any(same_header(header, unwanted) for unwanted in options.ignore):

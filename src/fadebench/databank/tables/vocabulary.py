@@ -127,6 +127,10 @@ class Vocabulary:
             raise unknown("quantity", name, self.quantities)
         return self.quantities[meaning.name]
 
+    def by_quantity(self, option: Mapping[str, str]) -> dict[str, str]:
+        """A table option, with each key as the name of its quantity."""
+        return {self.quantity(key).name: value for key, value in option.items()}
+
     def is_unit(self, text: str) -> bool:
         """Whether a cell holds nothing but a unit."""
         return fold(text) in self._spellings or not fold(text)
