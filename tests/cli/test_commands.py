@@ -1,6 +1,7 @@
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -22,7 +23,7 @@ COMMANDS = [
     f"predict {LINK_B_FLAGS} --margin 30 --availability 99.99 --databank germany-2018 --plot p.png",
     f"predict {LINK_B_FLAGS} --plot p.pdf",
     "transform germany-2018 --link 7 --to-frequency 80 --method lin",
-    "import germany-2018 --out b.parquet",
+    "import germany-2018.parquet --out b.parquet",
     "check b.json --update",
     "models",
     "databanks",
@@ -31,6 +32,8 @@ COMMANDS = [
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_format_of_every_command(cli, command):
+    # A copy, since `import` prints its source's path unbroken, and the checkout's may be long.
+    shutil.copy(ROOT / "datasets/germany-2018.parquet", ".")
     table = cli(command)
     assert table.status == 0
     assert 0 < max(map(len, table.out.splitlines())) <= 80
