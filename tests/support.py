@@ -113,3 +113,11 @@ def ingest_network(signals, gauges, **options):
     signals.to_netcdf("links.nc")
     gauges.to_netcdf("rain.nc")
     return fadebench.ingest("links.nc", rain="rain.nc", **options)
+
+
+def thies_telegram(minute, drops=100, code="RA", width=3):
+    """A line of a Thies log, stamped 10:MM, with so many drops of 1.375 mm at raindrop speed."""
+    counts = np.zeros((22, 20), int)
+    counts[6, 13] = drops
+    head = f"00;0436;07.06.13;10:{minute:02d}:00;61;RA;001.000;61;{code};001.750;00000.000"
+    return ";".join([head, *(f"{n:0{width}d}" for n in counts.ravel()), "99999", "ED"]) + "\r\n"

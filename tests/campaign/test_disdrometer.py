@@ -9,7 +9,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError
 from fadebench.campaign.instruments import PARSIVEL, THIES
-from support import SHARED, links, reference, write
+from support import SHARED, links, reference, thies_telegram, write
 
 # 100 drops of 1.375 mm a minute on 4560 mm2, and on 180 (30 - 1.375/2) mm2.
 THIES_MM_H, PARSIVEL_MM_H = 1.79100, 1.54787
@@ -19,25 +19,6 @@ def analyse(files, **options):
     return fadebench.analyse_drops(files, frequency_ghz=19, polarization="H", **options)
 
 
-def thies(minute, drops=100, code="RA", width=3):
-    counts = np.zeros((22, 20), int)
-    counts[6, 13] = drops
-    head = [
-        "00",
-        "0436",
-        "07.06.13",
-        f"10:{minute:02d}:00",
-        "61",
-        "RA",
-        "001.000",
-        "61",
-        code,
-        "001.750",
-        "00000.000",
-    ]
-    return ";".join([*head, *(f"{n:0{width}d}" for n in counts.ravel()), "99999", "ED"]) + "\r\n"
-
-
 def parsivel_counts():
     counts = np.zeros((32, 32), int)  # Speed, then diameter.
     counts[21, 10], counts[31, 31], counts[3, 18] = 100, 256, 1
@@ -45,7 +26,13 @@ def parsivel_counts():
 
 
 def test_thies_with_hail_and_a_broken_line():
-    text = thies(1) + thies(2, code="+GR") + thies(3)[:700] + "\n" + thies(4, 200)
+    text = (
+        thies_telegram(1)
+        + thies_telegram(2, code="+GR")
+        + thies_telegram(3)[:700]
+        + "\n"
+        + thies_telegram(4, 200)
+    )
     result = analyse(write("t.txt", text))
     assert list(result.minutes.rain_rate_mm_h) == approx(
         [THIES_MM_H, np.nan, 2 * THIES_MM_H], rel=1e-4, nan_ok=True
@@ -88,14 +75,14 @@ def test_cloudnet_whichever_way_its_axes_are_labelled(axes):
 
 
 def test_positions_can_be_given_where_they_cannot_be_found():
-    path = write("t.txt", thies(1, width=1))
+    path = write("t.txt", thies_telegram(1, width=1))
     with pytest.raises(InputError, match="--counts-field"):
         analyse(path)
     assert analyse(path, counts_field=11).minutes.rain_rate_mm_h[0] == approx(THIES_MM_H, rel=1e-4)
 
 
 def test_local_coefficients_go_into_a_databank(cli):
-    write("t.txt", "".join(thies(minute, 100 + 10 * minute) for minute in range(30)))
+    write("t.txt", "".join(thies_telegram(minute, 100 + 10 * minute) for minute in range(30)))
     links(2).assign(frequency_ghz=[19] * 9 + [38] * 9, tilt_deg=0).to_csv("bank.csv", index=False)
     run = cli(
         "dsd t.txt --frequency 19 --polarization H --databank bank.csv --out b.parquet --plot "
@@ -146,8 +133,8 @@ def test_totals_against_the_instruments_own(folder, stated_mm):
 
 
 def test_each_file_has_its_own_interval_and_a_wrong_clock_yields_to_the_files_name():
-    write("in/2021030412.txt", "".join(thies(minute) for minute in range(5)))
-    halves = (thies(i // 2).replace(":00;", f":{30 * (i % 2):02d};", 1) for i in range(8))
+    write("in/2021030412.txt", "".join(thies_telegram(minute) for minute in range(5)))
+    halves = (thies_telegram(i // 2).replace(":00;", f":{30 * (i % 2):02d};", 1) for i in range(8))
     write("in/2021030413.txt", "".join(halves))
     minutes = analyse("in").minutes
     assert list(minutes.rain_rate_mm_h) == approx([THIES_MM_H] * 5 + [2 * THIES_MM_H] * 4, rel=1e-4)

@@ -1,0 +1,103 @@
+"""What a release offered must still be there. Never rewrite a pin or a model file here."""
+
+import json
+import re
+from contextlib import chdir
+from pathlib import Path
+
+import pytest
+
+import fadebench
+import interface
+from support import write
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "interface-e2635fd.json").read_text(encoding="utf-8"))
+MODEL_FILES = sorted((HERE / "models").glob("*.py.txt"))
+
+
+def breaks(released, current):
+    """The ways in which a call that worked with the released arguments could now fail."""
+
+    def positional(arguments):
+        return [text for text in arguments if " positional_" in text]
+
+    found = [f"changed or gone: {text}" for text in released if text not in current]
+    found += [
+        f"new and required: {text}"
+        for text in current
+        if text not in released and text.endswith(" required") and " var_" not in text
+    ]
+    if positional(current)[: len(positional(released))] != positional(released):
+        found.append("the positional arguments moved")
+    return found
+
+
+def missing(released, current):
+    """The released entries that are not among the current ones, by name."""
+    gone = {name: set(entries) - set(current.get(name, ())) for name, entries in released.items()}
+    return {name: entries for name, entries in gone.items() if entries}
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    with chdir(folder):
+        interface.write_inputs()
+    return folder
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [lambda b, a=1: 0, lambda a, b=2: 0, lambda a, *, b=1: 0, lambda a, b=1, *, c: 0, lambda a: 0],
+)
+def test_the_comparison_notices_each_kind_of_break(changed):
+    assert breaks(interface.arguments(lambda a, b=1: 0), interface.arguments(changed))
+
+
+@pytest.mark.parametrize(
+    ("part", "describe"),
+    [("signatures", interface.signatures), ("models", interface.model_arguments)],
+)
+def test_names_and_arguments(part, describe):
+    current = describe()
+    assert set(RELEASED[part]) <= set(current)
+    broken = {name: breaks(released, current[name]) for name, released in RELEASED[part].items()}
+    assert {name: ways for name, ways in broken.items() if ways} == {}
+
+
+def test_attributes_of_classes():
+    assert missing(RELEASED["attributes"], interface.attributes()) == {}
+
+
+def test_attributes_and_columns_of_results(inputs):
+    with chdir(inputs):
+        assert missing(RELEASED["results"], interface.result_parts()) == {}
+
+
+def test_flags():
+    assert missing(RELEASED["flags"], interface.flags()) == {}
+
+
+@pytest.mark.parametrize("command", RELEASED["json"])
+def test_json_keys_and_csv_columns(command, inputs):
+    with chdir(inputs):
+        assert set(RELEASED["json"][command]) - set(interface.json_keys(command)) == set()
+        assert set(RELEASED["csv"][command]) - set(interface.csv_columns(command)) == set()
+    if command.startswith("report"):
+        assert [name for name in RELEASED["report files"] if not (inputs / name).exists()] == []
+
+
+@pytest.mark.parametrize(("name", "released"), RELEASED["databanks"].items())
+def test_built_in_databanks_keep_their_content(name, released):
+    assert fadebench.load_databank(name).hash == released
+
+
+@pytest.mark.parametrize("file", MODEL_FILES, ids=lambda file: file.name)
+def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
+    source = file.read_text(encoding="utf-8")
+    name = re.search(r'model\(\s*"(.+?)"', source)[1]
+    # As a user must: built-in names are taken.
+    renamed = re.sub(r"    aliases=.*\n", "", source).replace(f'"{name}"', '"my-copy"', 1)
+    copy = fadebench.get_model("my-copy", plugins=write("my_copy.py", renamed))
+    assert interface.model_predictions(copy) == pytest.approx(RELEASED["predictions"][name])
