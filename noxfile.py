@@ -6,18 +6,25 @@ from pathlib import Path
 
 import nox
 
+nox.needs_version = ">=2025.2.9"
 nox.options.sessions = ["lint", "types", "tests", "accuracy", "install"]
 nox.options.reuse_venv = "yes"
 
 ROOT = Path(__file__).parent.resolve()
-EVERYTHING = ("-e", ".[campaign,maps,test]")
+PYPROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGIN_PACKAGE = ROOT / "docs" / "example"
+PYTEST_IN_PARALLEL = ("-n", "auto", "--maxprocesses", "4", "-ra")
+
+
+def tools(group: str) -> tuple[str, ...]:
+    """The requirements of one of pyproject.toml's dependency groups."""
+    return nox.project.dependency_groups(PYPROJECT, group)
 
 
 @nox.session
 def lint(session: nox.Session) -> None:
     """Style, formatting and the order of the layers."""
-    session.install("ruff", "import-linter")
+    session.install(*tools("lint"))
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("lint-imports", env={"PYTHONPATH": "src"})
@@ -26,15 +33,25 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def types(session: nox.Session) -> None:
     """Strict mypy on the source."""
-    session.install("-e", ".", "mypy")
+    session.install("-e", ".", *tools("types"))
     session.run("mypy")
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
-    session.install(*EVERYTHING)
-    session.run("pytest", *(session.posargs or ("-n", "auto", "--maxprocesses", "4", "-ra")))
+    session.install("-e", ".[campaign,maps]", *tools("test"))
+    session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL))
+
+
+@nox.session(python="3.11", reuse_venv=False)
+def lowest(session: nox.Session) -> None:
+    """The test suite, with every dependency at the lowest version that pyproject.toml allows."""
+    project = PYPROJECT["project"]
+    extras = [each for extra in project["optional-dependencies"].values() for each in extra]
+    pinned = [each.replace(">=", "==") for each in (*project["dependencies"], *extras)]
+    session.install("-e", ".", *pinned, *tools("test"))
+    session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL))
 
 
 @nox.session
@@ -70,15 +87,14 @@ def install(session: nox.Session) -> None:
 @nox.session
 def browser(session: nox.Session) -> None:
     """Open the pages in Chromium. Needs `chromium` and `chromedriver` on the PATH."""
-    session.install("-e", ".[campaign,test]", "selenium")
+    session.install("-e", ".[campaign]", *tools("browser"))
     session.run("pytest", "-m", "browser", *session.posargs)
 
 
 @nox.session
 def bench(session: nox.Session) -> None:
     """The benchmarks, beside their peers. Arguments go to pytest, such as `-- -k p530`."""
-    peers = ("itur==0.4.0", "pycomlink==0.6.0")
-    session.install("-e", ".[campaign]", "pytest", "pytest-benchmark", *peers)
+    session.install("-e", ".[campaign]", *tools("bench"))
     session.run("pytest", "bench", "--benchmark-columns=min,median,rounds", *session.posargs)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import fadebench
-from fadebench.arrays import Floats
+from fadebench import Floats
 
 
 @fadebench.model(
@@ -28,12 +28,11 @@ def akuon(
     It is derived for rain up to R01. Beyond 20 km the path factor keeps its 20 km value.
     """
     links, rain = points.links, points.rain_rate_mm_h
-    length = np.minimum(links.length_km, 20)
+    d = np.minimum(links.length_km, 20)
     scaled_frequency = links.frequency_ghz * np.sqrt(1 + 1e-4 * links.frequency_ghz**2)
-    smallest_cell_km = cell_km * links.r001_mm_h**-cell_power
-    fresnel = (length / scaled_frequency) ** fresnel_power
-    link_factor = np.exp(-0.5 * (length / smallest_cell_km - 1))
+    fresnel = points.spread((d / scaled_frequency) ** fresnel_power)
+    cells_on_path = points.spread(d / (cell_km * links.r001_mm_h**-cell_power))
     ratio = rain / points.r001_mm_h
-    packing = np.exp(-0.5 * (ratio - break_point) ** 2)
-    factor = points.spread(fresnel * link_factor) * ratio**-cell_power * packing
-    return np.where(rain == 0, 0.0, points.k * rain**points.alpha * points.length_km * factor)
+    exponent = (ratio - break_point) ** 2 + cells_on_path - 1
+    r = fresnel * ratio**-cell_power * np.exp(-0.5 * exponent)
+    return np.where(rain == 0, 0.0, points.k * rain**points.alpha * points.length_km * r)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import fadebench
-from fadebench.arrays import Floats
+from fadebench import Floats
 
 
 def _integral_of_exp(rate: Floats, length_km: Floats) -> Floats:
@@ -35,6 +35,7 @@ def crane_global(
     c = c_offset - c_slope * ln_rain
     delta = delta_km - delta_slope_km * ln_rain
     y, z = alpha * (c + ln_b / delta), alpha * c
+    # The profile is exp(y s) up to delta, and b^alpha exp(z s) beyond it.
     near = _integral_of_exp(y, np.minimum(length, delta))
     far = np.exp(alpha * ln_b + z * delta) * _integral_of_exp(z, np.maximum(length - delta, 0))
     return np.where(rain == 0, 0.0, points.k * np.exp(alpha * ln_rain) * (near + far))

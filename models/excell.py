@@ -3,9 +3,8 @@
 import numpy as np
 
 import fadebench
-from fadebench.arrays import Floats
-from fadebench.physics import rain_cells
-from fadebench.physics.curves import Curves
+from fadebench import Floats
+from fadebench.physics import curves, rain_cells
 
 
 @fadebench.model(
@@ -38,11 +37,13 @@ def excell(
         return np.maximum(rain**alpha - plateau_mm_h**alpha, 0) ** (1 / alpha)
 
     links, rain, alpha = points.links, points.rain_rate_mm_h, points.alpha
+    # The rain curve, as P(R) = P0 ln^n(Ra/R), says how many cells there are of each peak rate.
     whole = links.rain_curves
     cell_rain = above_plateau(whole.value, links.alpha[whole.link])
     top_mm_h, power = rain_cells.fit_rain(
-        Curves(whole.count, whole.link, whole.percent_time, cell_rain)
+        curves.Curves(whole.count, whole.link, whole.percent_time, cell_rain)
     )
+    # Their attenuation, relative to rain that is even along the path.
     excess = above_plateau(rain, alpha)
     sizes = rain_cells.Sizes(stratiform_size, convective_size, threshold_mm_h)
     factor = rain_cells.path_factor(

@@ -3,22 +3,55 @@
 import numpy as np
 
 import fadebench
-from fadebench.arrays import Floats
-from fadebench.databank.points import Links
+from fadebench import Floats
 from fadebench.physics import p530
-from fadebench.registry.p530_steps import Fit, edition
 
 
 @fadebench.model(
     "itu-p530-18",
     reference="Recommendation ITU-R P.530-18",
-    ranges={"frequency_ghz": (1, 100), **p530.RANGES},
+    ranges={"frequency_ghz": (1, 100), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="from two implementations",
 )
-@edition
-def itu_p530_18(links: Links, fit: Fit) -> Floats:
-    """As edition 17, with no cap on the distance factor."""
-    denominator = p530.distance_denominator(
-        links.frequency_ghz, links.length_km, links.r001_mm_h, links.alpha, *fit
-    )
-    return np.where(denominator > 0, 1 / denominator, np.nan)
+def itu_p530_18(
+    points: fadebench.Points,
+    *,
+    scale: float = 0.477,
+    length_power: float = 0.633,
+    rain_power: float = 0.073,
+    frequency_power: float = 0.123,
+    offset: float = 10.579,
+    decay_per_km: float = 0.024,
+    c0_form: str = "outer",
+    percentage_law: bool = True,
+) -> Floats:
+    """As edition 17, with no cap on the distance factor.
+
+    `c0_form` is "outer" or "inner": where C0's exponent stands, on which implementations differ.
+    Without `percentage_law`, every point gets A01.
+    """
+    links = points.links
+    gamma_db_km = links.k * links.r001_mm_h**links.alpha
+
+    # The distance factor r.
+    f, d, r001 = links.frequency_ghz, links.length_km, links.r001_mm_h
+    denominator = scale * d**length_power * r001 ** (rain_power * links.alpha) * f**frequency_power
+    denominator -= offset * (1 - np.exp(-decay_per_km * d))
+    # The denominator is negative on long paths in light rain, where there is no prediction.
+    r = np.where(denominator > 0, 1 / denominator, np.nan)
+
+    a001_db = np.where(links.r001_mm_h == 0, 0.0, gamma_db_km * links.length_km * r)
+    if not percentage_law:
+        return points.spread(a001_db)
+
+    # From 0.01 % to other percentages.
+    c0 = p530.c0(links.frequency_ghz, c0_form)  # 0.12 + 0.4 log10(f/10)^0.8, from 10 GHz up.
+    c1 = 0.12 * (0.07 / 0.12) ** c0
+    c2 = 0.855 * c0 + 0.546 * (1 - c0)
+    c3 = 0.139 * c0 + 0.043 * (1 - c0)
+    return points.combine(_at_percentage, a001_db * c1, c2, c3)
+
+
+def _at_percentage(p: Floats, a001_c1_db: Floats, c2: Floats, c3: Floats) -> Floats:
+    """Ap = A01 C1 p^-(C2 + C3 log p), through exp because it is faster than a power."""
+    return a001_c1_db * np.exp(-np.log(p) * (c2 + c3 * np.log10(p)))

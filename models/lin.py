@@ -1,7 +1,7 @@
 """Lin's model."""
 
 import fadebench
-from fadebench.arrays import Floats
+from fadebench import Floats
 
 
 @fadebench.model(

@@ -1,9 +1,12 @@
 """The model of Livieratos et al.: Weibull rain over a bivariate effective path length."""
 
+from typing import Any
+
+import numpy as np
+
 import fadebench
-from fadebench.arrays import Floats
-from fadebench.physics import bivariate
-from fadebench.physics.curves import weibull_value
+from fadebench import Floats
+from fadebench.physics import bivariate, curves
 
 
 @fadebench.model(
@@ -18,22 +21,23 @@ def livieratos(
 ) -> Floats:
     """Weibull-fitted rain over the path length c1 d_ITU^c2 d^c3.
 
-    `table` has rows of (percent_time, c1, c2, c3); outside its span there is no
-    prediction. With `falling`, each link's curve is made to fall with the percentage.
+    `table` has rows of (percent_time, c1, c2, c3), by default the paper's Table 1. Outside its
+    span there is no prediction. With `falling`, each link's curve is made to fall with p.
     """
     links, rows = points.links, bivariate.checked(table)
-    itu_km = bivariate.itu_length_km(
+    # d_ITU: the effective length d r of P.530-16, at R01.
+    d_itu = bivariate.itu_length_km(
         links.frequency_ghz, links.length_km, links.r001_mm_h, links.alpha
     )
-    inputs = (links.k, links.alpha, links.weibull_scale_mm_h, links.weibull_shape, itu_km)
 
-    def attenuation_db(percent_time: Floats, *per_point: Floats) -> Floats:
-        k, alpha, scale, shape, itu_length_km, length_km = per_point
-        c1, c2, c3 = bivariate.at(rows, percent_time)
-        rain = weibull_value(percent_time, scale, shape)
-        return k * rain**alpha * c1 * itu_length_km**c2 * length_km**c3
+    def attenuation_db(p: Floats, link: Any) -> Floats:
+        rain = curves.weibull_value(p, links.weibull_scale_mm_h[link], links.weibull_shape[link])
+        c1, c2, c3 = bivariate.at(rows, p)
+        effective_km = c1 * d_itu[link] ** c2 * links.length_km[link] ** c3
+        return links.k[link] * rain ** links.alpha[link] * effective_km
 
     if not falling:
-        return attenuation_db(points.percent_time, *map(points.spread, (*inputs, links.length_km)))
-    at_levels = attenuation_db(rows[:, 0], *(a[:, None] for a in (*inputs, links.length_km)))
-    return bivariate.falling_curve(rows[:, 0], at_levels, points.link_index, points.percent_time)
+        return attenuation_db(points.percent_time, points.link_index)
+    levels = rows[:, 0]
+    every_link = attenuation_db(levels, np.arange(len(links))[:, None])
+    return bivariate.falling_curve(levels, every_link, points.link_index, points.percent_time)

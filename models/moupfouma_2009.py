@@ -3,7 +3,7 @@
 import numpy as np
 
 import fadebench
-from fadebench.arrays import Floats
+from fadebench import Floats
 
 
 @fadebench.model(

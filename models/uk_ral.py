@@ -1,7 +1,7 @@
 """The UK model of 2003, from the Rutherford Appleton Laboratory."""
 
 import fadebench
-from fadebench.arrays import Floats
+from fadebench import Floats
 
 
 @fadebench.model(

@@ -69,9 +69,10 @@ def arguments(function):
 
 def public_objects():
     """Every public function and class, by its dotted name."""
-    modules = [fadebench, fadebench.stages, fadebench.testing]
+    physics = [getattr(fadebench.physics, name) for name in fadebench.physics.__all__]
+    modules = [fadebench, fadebench.stages, fadebench.testing, *physics]
     found = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
-    return {name: each for name, each in found.items() if not inspect.ismodule(each)}
+    return {n: each for n, each in found.items() if inspect.isfunction(each) or type(each) is type}
 
 
 def _attributes(kind):
@@ -87,10 +88,10 @@ def _attributes(kind):
 
 def signatures():
     """The arguments of every public function and method, and of the classes that users make."""
-    made_by_users = ("Chain", "Model", "TableOptions", "WetAntenna")
+    made_by_users = ("Chain", "Curves", "Model", "Sizes", "TableOptions", "WetAntenna")
     found = {}
     for name, each in public_objects().items():
-        if inspect.isfunction(each) or name.endswith(made_by_users):
+        if inspect.isfunction(each) or name.rpartition(".")[2] in made_by_users:
             found[name] = arguments(each)
         if inspect.isclass(each):
             methods = {n: getattr(each, n, None) for n in _attributes(each)}

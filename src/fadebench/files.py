@@ -14,6 +14,14 @@ from fadebench.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def suffix_of(out: PathLike, *allowed: str) -> str:
+    """The ending of an output's name, which chooses its type."""
+    suffix = Path(out).suffix.lower()
+    if suffix not in allowed:
+        raise InputError(f"{out}: the name must end in {' or '.join(allowed)}.")
+    return suffix
+
+
 def refuse_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
     """Stop if writing `path` would destroy one of the inputs, or cannot succeed."""
     target = Path(path)

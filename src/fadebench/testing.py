@@ -32,11 +32,21 @@ def _points(model: Model, rain_factor: float = 1.0) -> Points:
 
 
 def check_model(model: Model | str) -> None:
-    """Raise AssertionError unless the model behaves as the harness expects.
+    """Run the conformance test that every built-in model passes.
 
-    On simulated links it must give one finite, positive value per point within its
-    ranges; give the same again; not let one link's result depend on the others or
-    on their order; and predict more attenuation under heavier rain.
+    On simulated links a model must give one finite, positive value per point within its ranges;
+    give the same again; not let one link's result depend on the others or on their order; and
+    predict more attenuation under heavier rain.
+
+    Parameters
+    ----------
+    model : Model or str
+        The model, or its name.
+
+    Raises
+    ------
+    AssertionError
+        With the fault, if the model fails.
     """
     found = get_model(model) if isinstance(model, str) else model
 
@@ -65,7 +75,18 @@ def check_model(model: Model | str) -> None:
 
 
 def check_plugin(path: PathLike) -> None:
-    """Run `check_model` on every model in a plugin file or folder."""
+    """Run `check_model` on every model of a plugin.
+
+    Parameters
+    ----------
+    path : path
+        A plugin file, or a folder of them.
+
+    Raises
+    ------
+    AssertionError
+        With the fault, if the plugin does not load or a model fails.
+    """
     registry = discover([path])
     files = {str(file) for file in registry.files}
     if failures := [cause for origin, cause in registry.failures.items() if origin in files]:

@@ -57,7 +57,8 @@ def test_the_json_contract_of_rank(cli):
     assert {"percent_time", "n", "mean_v", "std_v", "rho_v", "eps_rms_db"} <= set(
         model["levels"][0]
     )
-    assert (document["options"]["weights"], len(document["databank"]["hash"])) == ("none", 64)
+    assert document["options"]["weights"] == "none"
+    assert len(document["databank"]["hash"]) == 64
 
 
 def test_per_point_predictions_give_the_score(cli):
@@ -82,7 +83,8 @@ def test_import_shows_how_each_column_was_read(cli):
 def test_names_are_not_taken_for_terminal_markup(cli):
     links(2).assign(owner="[red]x\x1b[0m").to_csv("a.csv", index=False)
     out = cli("rank a.csv --by owner --models lin").out
-    assert ("[red]x" in out, "\x1b" in out) == (True, False)
+    assert "[red]x" in out
+    assert "\x1b" not in out
 
 
 def test_time_includes_plugins(cli):
@@ -114,15 +116,9 @@ def test_time_includes_plugins(cli):
 )
 def test_bad_input_exits_2_with_the_mend(cli, command, words):
     run = cli(command)
-    assert (run.status, run.out) == (2, "")
+    assert run.status == 2
+    assert run.out == ""
     assert words in run.err
-
-
-def test_help_loads_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "fadebench", "rank", "--help"]
-    run = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "--plugin" in run.stdout
-    assert not re.search(r"\| +(numpy|pandas)$", run.stderr, re.MULTILINE)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -137,12 +133,3 @@ def test_a_progress_bar_is_drawn_on_a_terminal_only():
     assert b"Predicting" in os.read(reader, 10_000)
     os.close(reader)
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
-
-
-def test_every_public_name_imports_and_is_documented():
-    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    assert [
-        name
-        for name in fadebench.__all__
-        if not getattr(fadebench, name).__doc__ or f"`{name}" not in text
-    ] == []

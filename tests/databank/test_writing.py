@@ -55,7 +55,8 @@ def test_export_and_import_round_trip(frame, name, wide):
 @pytest.mark.parametrize(("name", "wide"), FORMS)
 def test_credit_and_caveats_survive_export(name, wide):
     bank = export_databank("germany-2018-pooled", name, wide=wide)
-    assert (load_databank(name).about, load_databank(name).hash) == (bank.about, bank.hash)
+    assert load_databank(name).about == bank.about
+    assert load_databank(name).hash == bank.hash
 
 
 @given(st.integers(0, 1000))
@@ -85,7 +86,8 @@ def test_appending_loses_and_doubles_nothing():
     frame[18:].to_csv("second.csv", index=False)
     import_tables("first.csv", "bank.parquet", credit="Us")
     bank = import_tables("second.csv", "bank.parquet", append=True)
-    assert (bank.hash, bank.about.credit) == (load_databank(frame).hash, "Us")
+    assert bank.hash == load_databank(frame).hash
+    assert bank.about.credit == "Us"
     assert "18 rows repeated" in " ".join(bank.notes)
     before = Path("bank.parquet").read_bytes()
     frame.assign(attenuation_db=frame.attenuation_db + 1)[:1].to_csv("third.csv", index=False)
@@ -110,7 +112,8 @@ def test_a_full_disk_leaves_the_old_file_whole(monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", fail)
     with pytest.raises(InputError, match="No space left"):
         export_databank(links(2), old)
-    assert (old.read_text(), list(Path().iterdir())) == ("old", [old])
+    assert old.read_text() == "old"
+    assert list(Path().iterdir()) == [old]
 
 
 def test_a_kill_during_a_write_leaves_the_old_file_whole():
@@ -157,7 +160,8 @@ def test_the_built_in_databanks_carry_their_provenance():
     assert banks[["credit", "licence", "caveats", "method"]].map(bool).all(axis=None)
     assert banks.data.str.contains("not annual").all()
     germany = load_databank("germany-2018").links
-    assert (set(germany.latitude_deg), "longitude_deg" in germany) == ({51}, False)
+    assert set(germany.latitude_deg) == {51}
+    assert "longitude_deg" not in germany
     default = fadebench.rank()
     assert default.sites >= 15
     assert default.levels.percent_time.nunique() >= 7

@@ -7,9 +7,9 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, refit
-from fadebench.databank.schema import PAPER_LEVELS
 from fadebench.fitting import regression, table_fit
 from fadebench.physics.bivariate import TABLE_1
+from fadebench.quantities import PAPER_LEVELS
 from support import (
     CURVE,
     LINK_B_FLAGS,
@@ -52,7 +52,9 @@ def test_the_reference_refit(cli):
     for found, row in zip(levels, reference("refit_expected.csv").to_dict("records"), strict=True):
         row["r2"] = row.pop("r2_log")
         assert {key: found[key] for key in row} == approx(row, abs=1e-5)
-    assert (thin["n"], thin["c1"], thin["fitted"]) == (3, 1.381, False)
+    assert thin["n"] == 3
+    assert thin["c1"] == 1.381
+    assert not thin["fitted"]
     assert run.json["held_out"]["published_rho_v"] == approx(0.171934, abs=1e-5)
     assert "collinear" in " ".join(run.json["notes"])
 
@@ -63,7 +65,8 @@ def test_planted_coefficients_are_recovered_at_any_level(method):
     assert result.levels[["c1", "c2", "c3"]].to_numpy() == approx(
         np.tile(PLANTED, (3, 1)), abs=0.04
     )
-    assert (result.held_out["verdict"], result.held_out["rho_v"] < 0.012) == ("better", True)
+    assert result.held_out["verdict"] == "better"
+    assert result.held_out["rho_v"] < 0.012
 
 
 @pytest.mark.parametrize(("method", "links_per_site"), [("log", 1), ("log", 4), ("robust", 4)])
@@ -128,7 +131,8 @@ def test_the_verdict_can_be_worse_or_undecided():
     )
     assert refit(planted(30, links_per_site=10)).held_out["verdict"] == "cannot tell"
     alone = refit(frame.assign(site="one"))
-    assert (alone.held_out["rho_v"], "could not be validated" in alone.flags[0]) == (None, True)
+    assert (alone.held_out["rho_v"]) is None
+    assert "could not be validated" in alone.flags[0]
 
 
 def test_joint_curves_fall_with_the_percentage_on_any_link():
@@ -196,10 +200,8 @@ def test_saved_coefficients_work_everywhere_and_in_sample_use_is_flagged(cli):
     planted(30, seed=5).to_csv("other.csv", index=False)
     fitted = cli("refit train.csv --out c.json --format json").json["levels"][0]
     stored = json.loads(Path("c.json").read_text())
-    assert (stored["format_version"], stored["fitted_on"]["hash"]) == (
-        1,
-        fadebench.load_databank(frame).hash,
-    )
+    assert stored["format_version"] == 1
+    assert stored["fitted_on"]["hash"] == fadebench.load_databank(frame).hash
     assert [0.01, fitted["c1"], fitted["c2"], fitted["c3"]] in stored["settings"]["table"]
     for bank, seen in (("train.csv", True), ("renamed.csv", True), ("other.csv", False)):
         models = cli(f"rank {bank} --coefficients c.json --models lin --format json").json["models"]
@@ -212,9 +214,11 @@ def test_saved_coefficients_work_everywhere_and_in_sample_use_is_flagged(cli):
         f"predict {LINK_B_FLAGS} --rain-curve 0.01:42,0.1:12,1:2 --model livieratos "
         "--coefficients c.json"
     )
-    assert ("livieratos-refit" in run.out, "Simulated" in run.out) == (True, True)
+    assert "livieratos-refit" in run.out
+    assert "Simulated" in run.out
     cli("check b.json --update --databank other.csv --coefficients c.json")
-    assert (cli("check b.json --coefficients c.json").status, cli("check b.json").status) == (0, 1)
+    assert cli("check b.json --coefficients c.json").status == 0
+    assert cli("check b.json").status == 1
 
 
 def test_a_pool_of_the_training_links_is_in_sample_too():

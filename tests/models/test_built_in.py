@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -9,7 +10,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import attenuation
-from support import CURVE, LINK_B, MODELS, reference
+from support import CURVE, LINK_B, MODELS, ROOT, reference
 
 
 def link_b(model="itu-p530-17", **changes):
@@ -161,3 +162,14 @@ def test_other_models_give_the_reference_file():
             model, r001_mm_h=rows.r001_mm_h, rain_rate_mm_h=rows.rp_mm_h, **inputs(rows)
         )
         assert found == approx(rows[column].to_numpy(), rel=1e-6), model
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("models/*.py")), ids=lambda file: file.name)
+def test_a_built_in_model_uses_only_public_names(file):
+    source = file.read_text(encoding="utf-8")
+    public = {"fadebench": fadebench, "fadebench.physics": fadebench.physics}
+    for module, names in re.findall(r"^from (fadebench\S*) import (.*)", source, re.MULTILINE):
+        assert set(names.split(", ")) <= set(public[module].__all__)
+    for module in fadebench.physics.__all__:
+        used = re.findall(rf"(?<![\w.]){module}\.(\w+)", source)
+        assert set(used) <= set(getattr(fadebench.physics, module).__all__)

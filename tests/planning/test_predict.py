@@ -42,7 +42,8 @@ def test_the_json_contract(cli):
 )
 def test_wrong_flags_are_explained(cli, old, new, words):
     run = cli(f"predict {LINK_B_FLAGS.replace(old, new)}")
-    assert (run.status, words in run.err) == (2, True)
+    assert run.status == 2
+    assert words in run.err
 
 
 def test_values_outside_a_range_are_given_and_marked():
@@ -50,7 +51,8 @@ def test_values_outside_a_range_are_given_and_marked():
         plan(length_km=100).predictions.iloc[1],
         plan("silva-mello", length_km=0.2).predictions.iloc[1],
     ):
-        assert (row.attenuation_db > 0, row.outside_range) == (True, True)
+        assert row.attenuation_db > 0
+        assert row.outside_range
 
 
 def test_r01_alone_is_not_stretched_into_a_curve():
@@ -72,7 +74,8 @@ def test_availability_for_a_margin():
 
 def test_longest_path_for_a_margin():
     found = plan(length_km=None, margin_db=[33.8762, 500], availability=99.99).ranges
-    assert (found.longest_km[0], found.note[1]) == (approx(10, abs=1e-4), "longer than 60 km")
+    assert found.longest_km[0] == approx(10, abs=1e-4)
+    assert found.note[1] == "longer than 60 km"
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -133,7 +136,8 @@ def test_measured_error_on_like_links_or_that_there_are_none():
     errors = plan(rain_model, databank=bank).errors
     assert (errors.records[0], errors.rho_v[0]) == approx((1, np.log(1.1)))
     none = plan(rain_model, databank=bank, length_km=40)
-    assert (none.errors.empty, "no scored link like" in none.flags[0]) == (True, True)
+    assert none.errors.empty
+    assert "no scored link like" in none.flags[0]
 
 
 def test_a_place_gives_map_rain():

@@ -61,7 +61,8 @@ def test_an_installed_package_is_found_by_its_entry_point(tmp_path, monkeypatch,
 )
 def test_a_broken_plugin_is_named_and_the_others_run(cli, source, cause):
     run = cli("rank --format json --plugin", write("bad.py", source))
-    assert (run.status, len(names(run))) == (1, 13)
+    assert run.status == 1
+    assert len(names(run)) == 13
     assert cause in run.err
 
 
@@ -92,11 +93,9 @@ def test_points_hold_the_inputs_and_the_whole_rain_curve_but_no_attenuation():
     frame = links(2).assign(height_m=30.0, raw_attenuation=lambda f: f.attenuation_db)
     fadebench.rank(frame, models=spy, levels=0.01)
     assert seen["rain"] == approx(frame.rain_rate_mm_h[frame.percent_time == 0.1].to_numpy())
-    assert (list(seen["height"]), list(seen["site"]), seen["leak"]) == (
-        [30, 30],
-        ["site-0", "site-1"],
-        False,
-    )
+    assert list(seen["height"]) == [30, 30]
+    assert list(seen["site"]) == ["site-0", "site-1"]
+    assert not seen["leak"]
 
 
 def test_coefficients_can_be_set_and_are_recorded(cli):
@@ -105,7 +104,8 @@ def test_coefficients_can_be_set_and_are_recorded(cli):
     run = cli(
         "rank a.csv --plugin u.py --models uniform-rain --set uniform-rain.scale=2 --format json"
     )
-    assert (run.json["models"][0]["rho_v"], run.json["models"][0]["settings"]) == (0, {"scale": 2})
+    assert run.json["models"][0]["rho_v"] == 0
+    assert run.json["models"][0]["settings"] == {"scale": 2}
     assert "Choose from: scale" in cli("rank --plugin u.py --set uniform-rain.size=2").err
     assert "outer, inner" in cli("rank --set itu-p530-17.c0_form=middle").err
 

@@ -57,7 +57,8 @@ def check_fits(browser, page, width):
 def test_the_report_fits_and_needs_nothing_else(browser, report, width):
     check_fits(browser, report, width)
     answer = browser.find_element("css selector", ".answer")
-    assert ("leads with" in answer.text, answer.location["y"] < 300) == (True, True)
+    assert "leads with" in answer.text
+    assert answer.location["y"] < 300
 
 
 def test_no_table_is_cut_in_print(browser, report):

@@ -68,7 +68,8 @@ def test_every_table_and_figure_stands_beside_it_and_names_its_data(report):
 def test_names_stay_text(report):
     page = Page(report / "index.html")
     assert not {"script", "b"} & page.tags
-    assert (LINK in page.text, MODEL in page.text) == (True, True)
+    assert LINK in page.text
+    assert MODEL in page.text
     assert (
         r"\_\textless{}script\textgreater{}\$\textbackslash{}bad\{\$"
         in (report / "tables/ranking.tex").read_text()
@@ -94,7 +95,8 @@ def test_a_report_on_one_point_replaces_an_earlier_one(cli):
     assert "fadebench report one.csv --out out --timings --refit" in Page("out/index.html").text
     assert cli("report one.csv --out out --models livieratos").status == 0
     assert "none is ranked" in Page("out/index.html").text
-    assert (Path("out/tables/timings.csv").exists(), mine.read_text()) == (False, "kept")
+    assert not Path("out/tables/timings.csv").exists()
+    assert mine.read_text() == "kept"
 
 
 def test_the_reference_report_and_the_readme_are_current():

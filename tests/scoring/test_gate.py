@@ -32,7 +32,8 @@ def findings(run):
 
 def test_nothing_moved(gate):
     run = gate(CHECK)
-    assert (run.status, "passed: 2 models" in run.out) == (0, True)
+    assert run.status == 0
+    assert "passed: 2 models" in run.out
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,8 @@ def test_a_changed_databank_or_option_is_reported_as_that(gate):
 def test_a_broken_plugin_fails_and_is_never_written_into_the_baseline(gate):
     before = Path("gate/base.json").read_text()
     edit("return scale", "return 1 / 0 * scale")
-    assert (gate(CHECK).status, gate(f"{CHECK} --update").status) == (1, 1)
+    assert gate(CHECK).status == 1
+    assert gate(f"{CHECK} --update").status == 1
     assert Path("gate/base.json").read_text() == before
 
 
@@ -117,13 +119,14 @@ def test_junit_and_markdown(gate):
 def test_a_bad_baseline_is_refused(gate, change, words):
     write("gate/base.json", json.dumps(json.loads(Path("gate/base.json").read_text()) | change))
     run = gate(CHECK)
-    assert (run.status, words in run.err) == (2, True)
+    assert run.status == 2
+    assert words in run.err
 
 
 def test_changing_0_477_in_p530_fails_the_projects_own_gate(tmp_path):
     for folder in ("src", "models", "datasets"):
         shutil.copytree(ROOT / folder, folder)
-    source = Path("src/fadebench/physics/p530.py")
+    source = Path("models/itu_p530_17.py")
     command = [
         sys.executable,
         "-B",
@@ -140,7 +143,8 @@ def test_changing_0_477_in_p530_fails_the_projects_own_gate(tmp_path):
     assert subprocess.run(command, check=False, **options).returncode == 0
     source.write_text(source.read_text().replace("0.477", "0.5"))
     run = subprocess.run(command, check=False, **options)
-    assert (run.returncode, "itu-p530-17" in run.stdout) == (1, True)
+    assert run.returncode == 1
+    assert "itu-p530-17" in run.stdout
 
 
 def test_the_noxfile_in_the_docs_gates_a_plugin():
@@ -152,7 +156,8 @@ def test_the_noxfile_in_the_docs_gates_a_plugin():
         command = [sys.executable, "-m", "nox", "--no-venv", "-s", "accuracy", "--", *arguments]
         return subprocess.run(command, env=os.environ | {"PATH": path}, check=False).returncode
 
-    assert (nox("--update"), nox()) == (0, 0)
+    assert nox("--update") == 0
+    assert nox() == 0
     write("my_rain_model.py", Path("my_rain_model.py").read_text().replace("25.0", "5.0"))
     assert nox() == 1
     assert "FAILED" in Path("accuracy.md").read_text()

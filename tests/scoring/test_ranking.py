@@ -62,7 +62,8 @@ def test_levels():
     assert list(rank(links(3, levels=[0.01, 1]), models="lin").levels.percent_time) == [0.01]
     assert rank(links(3), models="lin", levels=[100 - 99.99]).table.n[0] == 3
     coarse = rank(links(3, levels=[0.3, 1]), models="lin")
-    assert (coarse.table.n[0], "all its levels" in coarse.notes[0]) == (6, True)
+    assert coarse.table.n[0] == 6
+    assert "all its levels" in coarse.notes[0]
     with pytest.raises(InputError, match=r"no attenuation at 0\.5 %\. Its levels are"):
         rank(links(3), levels=0.5)
 
@@ -103,12 +104,15 @@ def test_a_missing_input_is_the_reason_and_is_not_charged():
     frame = links(20)
     frame.loc[frame.link_id == "sim-00", "latitude_deg"] = np.nan
     row = rank(frame, models=["itu-p530-13", "lin"]).table.set_index("name").loc["itu-p530-13"]
-    assert (row.n, row.declined, row.reason) == (171, 0, "no latitude_deg (9 points)")
+    assert row.n == 171
+    assert row.declined == 0
+    assert row.reason == "no latitude_deg (9 points)"
 
 
 def test_points_outside_a_range_are_scored_and_counted():
     row = rank(links(2).assign(length_km=0.2), models="silva-mello").table.iloc[0]
-    assert (row.n, row.outside_range) == (18, 18)
+    assert row.n == 18
+    assert row.outside_range == 18
 
 
 def test_groups_have_bands_and_their_own_leaders():
@@ -142,11 +146,9 @@ def test_resamples_are_paired_seeded_and_of_whole_sites():
     frame = links(40, links_per_site=4)
     models = [rain_model, times("twin", lambda points: 1), times("a bit more", lambda points: 1.01)]
     table = rank(frame, models=models).table.set_index("name")
-    assert (
-        table.difference_low["twin"],
-        table.difference_high["twin"],
-        table.tied_with_leader["twin"],
-    ) == (0, 0, True)
+    assert table.difference_low["twin"] == 0
+    assert table.difference_high["twin"] == 0
+    assert table.tied_with_leader["twin"]
     assert table.difference_high["a bit more"] - table.difference_low["a bit more"] < 0.01
     doubled = pd.concat([frame, frame.assign(link_id=frame.link_id + "b")])
     assert rank(doubled, models=rain_model).table.rho_v_low[0] == approx(table.rho_v_low["rain"])

@@ -1,1 +1,1 @@
-"""From measurement campaigns to databanks, after sections III to V of Luini et al."""
+"""From raw measurements to a databank. Start at `pipeline.py`, and at `chain.py` for one link."""

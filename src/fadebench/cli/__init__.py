@@ -2,15 +2,15 @@
 
 import os
 import sys
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from fadebench import progress
-from fadebench.cli import campaigns, catalogue, comparisons, plans, refits, tables
-from fadebench.cli.groups import expanded
-from fadebench.cli.output import note
+from fadebench.cli.shared.help import GroupedHelp
+from fadebench.cli.shared.options import expanded
+from fadebench.cli.shared.output import note
 from fadebench.errors import InputError, PluginError
 from fadebench.version import __version__
 
@@ -21,27 +21,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "rank": comparisons.rank,
-    "report": comparisons.report,
-    "refit": refits.refit,
-    "check": comparisons.check,
-    "time": comparisons.time,
-    "predict": plans.predict,
-    "transform": plans.transform,
-    "neighbours": comparisons.neighbours,
-    "distributions": refits.distributions,
-    "import": tables.import_,
-    "export": tables.export,
-    "template": tables.template,
-    "ingest": campaigns.ingest,
-    "dsd": campaigns.dsd,
-    "cells": campaigns.cells,
-    "models": catalogue.models,
-    "databanks": catalogue.databanks,
-}
-for _name, _command in _COMMANDS.items():
-    app.command(_name)(expanded(_command))
+# In the order of --help. Each has a file, with a function of that name and its `EXAMPLES`.
+_COMMANDS = (
+    *("rank", "report", "refit", "check", "time", "predict", "transform", "neighbours"),
+    *("distributions", "import_", "export", "template", "ingest", "dsd", "cells"),
+    *("models", "databanks"),
+)
+
+
+def _add_command(name: str) -> None:
+    module = import_module(f"fadebench.cli.{name}")
+    register = app.command(name.rstrip("_"), cls=GroupedHelp, epilog="\n".join(module.EXAMPLES))
+    register(expanded(getattr(module, name)))
+
+
+for _name in _COMMANDS:
+    _add_command(_name)
 
 
 def _print_version(asked: bool) -> None:

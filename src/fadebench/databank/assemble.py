@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fadebench import quantities
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import schema
 from fadebench.databank.bank import Databank
-from fadebench.databank.problems import BadRowsError, Problem, bad_row_count
+from fadebench.databank.oddities import oddities
 from fadebench.errors import InputError
 from fadebench.phrases import count, some
-
-DEEP_FADE_DB = 100.0
-HEAVY_RAIN_MM_H = 500.0
-_MOST_COMPARED_NAMES = 20_000  # Longer lists are not typed by hand.
+from fadebench.readers.tables.problems import BadRowsError, Problem, bad_row_count
 
 
 @dataclass(eq=False)
@@ -133,10 +131,11 @@ def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
 def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, int]:
     """One row per link and level, and how many rows repeated another table's."""
     frame = joined.frame.drop(columns=link_columns)
-    for name in ("percent_time", *schema.MEASURES, "censored"):
+    for name in ("percent_time", *quantities.MEASURES, "censored"):
         if name not in frame:
             frame[name] = np.nan
     level, levels = pd.factorize(frame.percent_time.to_numpy(), sort=True)
+    # One number that sorts by link and then by level. Most tables are in that order already.
     key = joined.link.astype(np.int64) * len(levels) + level
     rows = np.flatnonzero(~joined.bad & (level >= 0))
     if rows.size < len(frame) or (key[1:] <= key[:-1]).any():
@@ -160,7 +159,7 @@ def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, i
 def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:
     """Rows of one link and level may complete each other, or repeat another table exactly."""
     size, repeated = int(group[-1]) + 1, np.zeros(rows.size, bool)
-    for name in ("censored", *schema.MEASURES):
+    for name in ("censored", *quantities.MEASURES):
         if name not in joined.frame:
             continue
         values = joined.frame[name].to_numpy()[rows]
@@ -186,6 +185,7 @@ def _finish(links: pd.DataFrame, rows: pd.DataFrame, keep: Bools) -> Databank:
         links = links[keep].reset_index(drop=True)
         rows = rows.assign(link=(np.cumsum(keep) - 1).astype(np.int32)[rows.link])
     link = rows.link.to_numpy()
+    # A column of the user's own that never changes within a link describes the link.
     for name in rows.columns[1 + len(schema.ROW_COLUMNS) :]:
         values = rows[name] if rows[name].dtype.kind == "f" else rows[name].astype(object)
         codes, labels = pd.factorize(values)
@@ -205,47 +205,12 @@ def _finish(links: pd.DataFrame, rows: pd.DataFrame, keep: Bools) -> Databank:
     return Databank(links.drop(columns=empty), rows)
 
 
-def oddities(bank: Databank) -> list[str]:
-    """Warnings about values that are possible but unlikely, naming the links."""
-    found = []
-
-    def warn(links: Ints, what: str) -> None:
-        if links.size:
-            names = bank.links.link_id.take(np.unique(links))
-            found.append(f"Warning: {what} on {count(len(names), 'link')}: {some(names)}.")
-
-    if len(bank.links) <= _MOST_COMPARED_NAMES:
-        alike = (
-            bank.links.link_id.str.lower().str.replace(r"\s", "", regex=True).duplicated(keep=False)
-        )
-        warn(np.flatnonzero(alike), "the names differ only in case or spacing")
-        commented = bank.links.link_id.str.startswith("#")
-        if not commented.all():
-            warn(np.flatnonzero(commented), "a name starts with '#', which does not leave it out,")
-    table = bank.links.reindex(columns=["tilt_deg", "duration_days"])
-    warn(
-        np.flatnonzero(table.tilt_deg.isin([1, 2, 3])),
-        "a tilt of 1 to 3 degrees may be a code for the polarization",
-    )
-    ancient = (table.duration_days > 100 * 365.25) & (bank.links.kind != "pooled")
-    warn(np.flatnonzero(ancient), "a duration of over 100 years may be a calendar year")
-    measured = ~bank.rows.censored.to_numpy()
-    for word, curves, limit, unit in (
-        ("rain rate", bank.curves("rain_rate_mm_h"), HEAVY_RAIN_MM_H, "mm/h"),
-        ("attenuation", bank.curves("attenuation_db", measured), DEEP_FADE_DB, "dB"),
-    ):
-        rises = (curves.link[1:] == curves.link[:-1]) & (curves.value[1:] > curves.value[:-1])
-        warn(curves.link[1:][rises], f"the {word} rises with the percentage of time")
-        warn(curves.link[curves.value > limit], f"the {word} is over {limit:g} {unit}")
-    return found
-
-
 def assemble(
     parts: list[Part],
     problems: list[Problem],
     *,
     skip_bad_rows: bool = False,
-    required: tuple[str, ...] = schema.LINK_REQUIRED,
+    required: tuple[str, ...] = quantities.LINK_REQUIRED,
     need_levels: bool = True,
 ) -> Databank:
     """Join tables by link and level. `problems` are the faults already found in their cells."""

@@ -1,7 +1,7 @@
 """A databank in memory."""
 
 import hashlib
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,74 +11,35 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Ints
 from fadebench.databank import schema
+from fadebench.databank.about import About
 from fadebench.databank.flags import data_label
 from fadebench.databank.points import Links, Points
-from fadebench.errors import InputError, unknown
-from fadebench.files import check_version
+from fadebench.errors import unknown
 from fadebench.physics.curves import Curves
-
-FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class About:
-    """A databank's metadata.
-
-    `source_id` is shared by databanks made from the same measurements.
-    `nominal_coordinates` says that the coordinates must not reach a climate map.
-    """
-
-    title: str = ""
-    credit: str = ""
-    licence: str = ""
-    caveats: tuple[str, ...] = ()
-    method: str = ""
-    source_id: str = ""
-    nominal_coordinates: bool = False
-
-    def to_dict(self) -> dict[str, Any]:
-        """The metadata as it is stored, with the format version."""
-        return {"format_version": FORMAT_VERSION, **asdict(self)}
-
-    @classmethod
-    def from_dict(cls, stored: object, origin: str) -> "About":
-        """Read stored metadata, refusing a newer format."""
-        damaged = InputError(f"{origin}: the databank's metadata is damaged. Write it again.")
-        if not isinstance(stored, dict):
-            raise damaged
-        check_version(origin, stored.get("format_version"), FORMAT_VERSION)
-        given = {f.name: stored[f.name] for f in fields(cls) if f.name in stored}
-        if isinstance(given.get("caveats"), list):
-            given["caveats"] = tuple(map(str, given["caveats"]))
-        if any(type(value) is not type(getattr(cls, name)) for name, value in given.items()):
-            raise damaged
-        return cls(**given)
-
-    @classmethod
-    def joined(cls, parts: list["About"]) -> "About":
-        """The metadata of several databanks put together. No credit or caveat is lost."""
-
-        def texts(name: str, joint: str) -> str:
-            pieces = (piece for part in parts for piece in getattr(part, name).split(joint))
-            return joint.join(dict.fromkeys(filter(None, pieces)))
-
-        return cls(
-            title=texts("title", " + "),
-            credit=texts("credit", " | "),
-            licence=texts("licence", " | "),
-            caveats=tuple(dict.fromkeys(c for part in parts for c in part.caveats)),
-            method=texts("method", " | "),
-            source_id=texts("source_id", " "),
-            nominal_coordinates=any(part.nominal_coordinates for part in parts),
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Databank:
     """Validated exceedance statistics of terrestrial links. Get one from `load_databank`.
 
-    `links` has one row per link, sorted by `link_id`. `rows` has one per link and
-    percentage, in that order; its `link` column is the position in `links`.
+    Attributes
+    ----------
+    links : DataFrame
+        A row per link, sorted by `link_id`.
+    rows : DataFrame
+        A row per link and percentage, in that order. Its `link` column is the position in `links`.
+    about : About
+        The title, credit, licence, caveats and method.
+    name : str
+        The built-in name, or those of its files.
+    files : tuple of Path
+        The files that were read.
+    notes : tuple of str
+        What was assumed or passed over in reading.
+    skipped_rows : int
+        The number of bad rows that were left out.
+    readings : tuple of dict
+        How each column was read.
     """
 
     links: pd.DataFrame
@@ -106,7 +67,20 @@ class Databank:
         return frame[schema.in_order(frame)]
 
     def column(self, name: str, rows: Ints) -> pd.Series:
-        """The values of any column at some rows."""
+        """The values of any column at some rows.
+
+        Parameters
+        ----------
+        name : str
+            A column of `links` or of `rows`.
+        rows : array of int
+            Positions in `rows`.
+
+        Returns
+        -------
+        Series
+            A value for each of the rows.
+        """
         if name in self.links:
             return self.links[name].take(self.rows.link.to_numpy()[rows]).reset_index(drop=True)
         if name in self.rows and name != "link":
@@ -125,13 +99,26 @@ class Databank:
                 if name in table:
                     # Single precision, so that a spreadsheet's last digit does not matter.
                     values = table[name].to_numpy(dtype="<f4") + np.float32(0)
-                    values[np.isnan(values)] = -1e30
+                    values[np.isnan(values)] = -1e30  # NaN has many bit patterns.
                     digest.update(name.encode())
                     digest.update(values.data)
         return digest.hexdigest()
 
     def curves(self, name: str, keep: Bools | None = None) -> Curves:
-        """The rain or attenuation curves of all links."""
+        """The rain or attenuation curves of all links.
+
+        Parameters
+        ----------
+        name : {"rain_rate_mm_h", "attenuation_db"}
+            Which curves.
+        keep : array of bool, optional
+            The rows to take.
+
+        Returns
+        -------
+        fadebench.physics.curves.Curves
+            The known points, in mm/h or dB.
+        """
         every = Curves(
             len(self.links),
             *(self.rows[key].to_numpy().view() for key in ("link", "percent_time", name)),
@@ -144,7 +131,18 @@ class Databank:
         return Links(_model_columns(self.links), self.curves("rain_rate_mm_h"))
 
     def points(self, rows: Ints) -> Points:
-        """What models may know of some rows."""
+        """What models may know of some rows.
+
+        Parameters
+        ----------
+        rows : array of int
+            Positions in `rows`.
+
+        Returns
+        -------
+        Points
+            A point for each of the rows.
+        """
         table = self.rows.drop(columns=["link", "censored"])
         given = {name: values[rows] for name, values in _model_columns(table).items()}
         return Points(self.inputs(), self.rows.link.to_numpy()[rows].astype(np.intp), **given)
@@ -155,7 +153,7 @@ class Databank:
             "name": self.name,
             "hash": self.hash,
             "links": len(self.links),
-            "data": data_label(self),
+            "data": data_label(self.links),
             "kinds": self.links.kind.value_counts().to_dict(),
             **asdict(self.about),
         }

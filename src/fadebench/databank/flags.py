@@ -1,13 +1,9 @@
-"""The facts about a databank that must stand next to any result from it."""
+"""The facts about a databank that must stand next to any result from it.
 
-from typing import TYPE_CHECKING
+Each function takes `Databank.links`, or some of its rows.
+"""
 
 import pandas as pd
-
-from fadebench.arrays import Bools
-
-if TYPE_CHECKING:
-    from fadebench.databank.bank import Databank
 
 SHORT_DAYS = 0.9 * 365.25  # A year of records has some downtime.
 _KIND_FLAGS = {
@@ -29,28 +25,28 @@ def _short_days(links: pd.DataFrame) -> pd.Series:
     return days.min(axis=1).loc[lambda shortest: shortest < SHORT_DAYS]
 
 
-def data_label(bank: "Databank") -> str:
+def data_label(links: pd.DataFrame) -> str:
     """The flags in a few words, for a table's or a figure's corner."""
-    kinds, short = " and ".join(sorted(bank.links.kind.unique())), _short_days(bank.links)
-    return f"{kinds} records" + (f" of {_span(short)} days, not annual" if len(short) else "")
+    label = " and ".join(sorted(links.kind.unique())) + " records"
+    short = _short_days(links)
+    return f"{label} of {_span(short)} days, not annual" if len(short) else label
 
 
-def data_flags(bank: "Databank", links: Bools | None = None, *, rain: bool = True) -> list[str]:
+def data_flags(links: pd.DataFrame, *, rain: bool = True) -> list[str]:
     """Flags for data that is not measured, is short of a year, or has slow rain sensors."""
-    table = bank.links if links is None or links.all() else bank.links[links]
 
     def share(number: int) -> str:
-        return f"{number:,} of {len(table):,} records"
+        return f"{number:,} of {len(links):,} records"
 
-    kinds = table.kind.value_counts()
+    kinds = links.kind.value_counts()
     flags = [text.format(share(kinds[kind])) for kind, text in _KIND_FLAGS.items() if kind in kinds]
-    if len(short := _short_days(table)):
+    if len(short := _short_days(links)):
         flags.append(
             f"Short records: {share(len(short))} cover {_span(short)} days; these are not annual "
             "statistics."
         )
-    if rain and "rain_integration_min" in table:
-        slow = table.rain_integration_min[table.rain_integration_min > 1]
+    if rain and "rain_integration_min" in links:
+        slow = links.rain_integration_min[links.rain_integration_min > 1]
         if len(slow):
             flags.append(
                 f"Rain is integrated over {_span(slow)} minutes on {share(len(slow))}; "

@@ -8,21 +8,20 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from fadebench.bundled_files import DEFAULT_DATABANK as DEFAULT_DATABANK
-from fadebench.bundled_files import bundled
-from fadebench.databank import schema
+from fadebench import quantities
+from fadebench.bundled_files import DEFAULT_DATABANK, bundled
+from fadebench.databank.about import About
 from fadebench.databank.assemble import Part, assemble
-from fadebench.databank.bank import About, Databank
-from fadebench.databank.problems import Problem
+from fadebench.databank.bank import Databank
 from fadebench.databank.shapes import split_grids, to_parts
-from fadebench.databank.tables import sources
-from fadebench.databank.tables.columns import Columns, read_columns
-from fadebench.databank.tables.headers import check_mapping
-from fadebench.databank.tables.link_words import ABOUT_COLUMN, STATISTICS
-from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.phrases import some
+from fadebench.readers.tables import sources
+from fadebench.readers.tables.columns import Columns, read_columns
+from fadebench.readers.tables.headers import check_mapping
+from fadebench.readers.tables.link_words import ABOUT_COLUMN, STATISTICS
+from fadebench.readers.tables.options import TableOptions
 
 Source: TypeAlias = Databank | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
 
@@ -59,66 +58,124 @@ def _require(tables: list[Columns], names: tuple[str, ...], mend: str) -> None:
         )
 
 
+def _read_tables(
+    frames: list[pd.DataFrame], paths: list[Path], options: TableOptions
+) -> list[Columns]:
+    raw = [sources.frame_table(frame) for frame in frames]
+    raw += [table for path in paths for table in sources.read_tables(path, STATISTICS, options)]
+    check_mapping([header for table in raw for header in table.headers], options)
+    raw = [part for table in raw for part in split_grids(table)]
+    tables = []
+    while raw:  # One at a time, so that each table's text is freed once it is understood.
+        # Options such as --unit are meant for the user's tables, not a databank joined to them.
+        joined_databank = raw[0].form == "native" and len(paths) > 1
+        own_options = TableOptions() if joined_databank else options
+        tables.append(read_columns(raw.pop(0), STATISTICS, own_options))
+    return tables
+
+
+def _stored_metadata(paths: list[Path]) -> list[About]:
+    stored = {str(path): sources.stored_metadata(path) for path in paths}
+    return [About.from_json(text, origin) for origin, text in stored.items() if text is not None]
+
+
+def _exported_metadata(tables: list[Columns]) -> list[About]:
+    """The metadata that `export` keeps in a column of a CSV file or a workbook."""
+    return [
+        About.from_json(text, table.origin)
+        for table in tables
+        if (column := table.get(ABOUT_COLUMN)) is not None
+        for text in column.categories
+    ]
+
+
 def read_links(
     source: Source, options: TableOptions | None, *, required: tuple[str, ...], planned: bool
 ) -> Databank:
-    """Read and join tables. `planned` links need no measurements."""
+    """Read and join tables. Each link must have the `required` details.
+
+    `planned` links need no measurements.
+    """
     if isinstance(source, Databank):
         return source
     options = options or TableOptions()
     items = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
     if not items:
         raise InputError("No table was given. Give a file or a built-in databank.")
-    raw = [sources.frame_table(item) for item in items if isinstance(item, pd.DataFrame)]
-    paths = [p for item in items if not isinstance(item, pd.DataFrame) for p in _paths(item)]
-    paths = list(dict.fromkeys(paths))
-    abouts = list(filter(None, map(sources.stored_about, paths)))
-    raw += [table for path in paths for table in sources.read_tables(path, STATISTICS, options)]
-    check_mapping([header for table in raw for header in table.headers], options)
-    raw, tables = [part for table in raw for part in split_grids(table)], []
-    while raw:  # One at a time, so that each table's text is freed once it is understood.
-        own = TableOptions() if raw[0].form == "native" and len(paths) > 1 else options
-        tables.append(read_columns(raw.pop(0), STATISTICS, own))
+    frames = [item for item in items if isinstance(item, pd.DataFrame)]
+    named = [item for item in items if not isinstance(item, pd.DataFrame)]
+    paths = list(dict.fromkeys(path for item in named for path in _paths(item)))
+
+    # Metadata comes first, so that a newer format is refused before its columns are judged.
+    metadata = _stored_metadata(paths)
+    tables = _read_tables(frames, paths, options)
     for name in required:
         example = "H" if name == "tilt_deg" else "VALUE"
         _require(tables, (name,), f", or --constant {name}={example} for all links")
     if not planned:
-        _require(tables, schema.MEASURES[::-1], "")
+        _require(tables, ("attenuation_db", "rain_rate_mm_h"), "")
+
     parts: list[Part] = []
-    problems: list[Problem] = []
     for table in tables:
         parts += to_parts(table, only_table=len(tables) == 1, planned=planned)
-        problems += table.problems
-        if (stored := table.get(ABOUT_COLUMN)) is not None:
-            abouts += [sources.parse_about(text, table.origin) for text in stored.categories]
+    metadata += _exported_metadata(tables)
     bank = assemble(
         parts,
-        problems,
+        [problem for table in tables for problem in table.problems],
         skip_bad_rows=options.skip_bad_rows,
         required=required,
         need_levels=not planned,
     )
-    names = (Path(item).name if not isinstance(item, pd.DataFrame) else "table" for item in items)
+    names = ("table" if isinstance(item, pd.DataFrame) else Path(item).name for item in items)
+    table_notes = dict.fromkeys(note for table in tables for note in table.notes)
     return replace(
         bank,
-        about=About.joined(abouts),
+        about=About.joined(metadata),
         name=" + ".join(names),
         files=tuple(paths),
-        notes=(*dict.fromkeys(note for table in tables for note in table.notes), *bank.notes),
+        notes=(*table_notes, *bank.notes),
         readings=tuple(reading for table in tables for reading in table.readings),
     )
 
 
 def load_databank(source: Source = DEFAULT_DATABANK, table: TableOptions | None = None) -> Databank:
-    """Open and validate a built-in databank, a table, a folder of Parquet files or a data frame.
+    """Open and validate a databank.
 
-    Several tables are joined by link and percentage.
+    Parameters
+    ----------
+    source : str, path, DataFrame, Databank, or a list of them
+        A built-in name; a CSV, xlsx or Parquet file; a folder of Parquet files; or a data frame.
+        Several are joined by link and percentage.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Databank
+        The links and their exceedance statistics.
+
+    Raises
+    ------
+    InputError
+        If a table cannot be read. The message names the place, the cause and the mend.
+
+    Examples
+    --------
+    >>> bank = fadebench.load_databank("italy-2022-pooled")
+    >>> bank.links.kind.unique().tolist()
+    ['pooled']
     """
-    return read_links(source, table, required=schema.LINK_REQUIRED, planned=False)
+    return read_links(source, table, required=quantities.LINK_REQUIRED, planned=False)
 
 
 def list_databanks() -> pd.DataFrame:
-    """The built-in databanks, with their ranges and provenance."""
+    """The built-in databanks.
+
+    Returns
+    -------
+    DataFrame
+        A row for each, with its ranges and provenance.
+    """
     rows = []
     for name in built_in():
         bank = load_databank(name)

@@ -163,13 +163,36 @@ class Points(_Inputs):
         return self._index
 
     def spread(self, per_link: NDArray[Any]) -> NDArray[Any]:
-        """Turn one value per link into one per point."""
+        """Turn one value per link into one per point.
+
+        Parameters
+        ----------
+        per_link : ndarray
+            A value for each of `links`.
+
+        Returns
+        -------
+        ndarray
+            The value of each point's link.
+        """
         return per_link[self._index]
 
     def combine(self, formula: Callable[..., Floats], *per_link: Floats) -> Floats:
-        """`formula(percent_time, *values of the link)` at each point. It must broadcast.
+        """Evaluate a formula of the percentage of time and of values per link.
 
-        Where every link has the same levels, this spares spreading either over the points.
+        Where every link has the same levels, this is faster than spreading the values first.
+
+        Parameters
+        ----------
+        formula : callable
+            Called as ``formula(percent_time, *per_link)``. It must broadcast.
+        *per_link : ndarray
+            Arrays with a value for each of `links`.
+
+        Returns
+        -------
+        ndarray
+            The formula's value at each point.
         """
         percent, links = self.percent_time, len(self._links)
         if links and len(self) % links == 0:
@@ -179,7 +202,18 @@ class Points(_Inputs):
         return formula(percent, *map(self.spread, per_link))
 
     def rain_rate_at(self, percent_time: Floats | float) -> Floats:
-        """The rain rate of each point's link at another percentage; NaN outside its curve."""
+        """The rain rate of each point's link at another percentage.
+
+        Parameters
+        ----------
+        percent_time : array_like
+            The percentage of time.
+
+        Returns
+        -------
+        ndarray
+            In mm/h, interpolated in logarithms; NaN outside the link's curve.
+        """
         return self._links.rain_curves.at(self._index, percent_time)
 
     def _compute(self, name: str) -> Any:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fadebench import quantities
 from fadebench.arrays import Floats, Ints
 from fadebench.databank import schema
 from fadebench.databank.assemble import Part
-from fadebench.databank.tables.columns import Columns
-from fadebench.databank.tables.link_words import STATISTICS
-from fadebench.databank.tables.table import Table
 from fadebench.errors import InputError
+from fadebench.readers.tables.columns import Columns
+from fadebench.readers.tables.link_words import STATISTICS
+from fadebench.readers.tables.table import Table
 
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "x"), 1),
@@ -25,7 +26,7 @@ def split_grids(table: Table) -> list[Table]:
     """A long table with a column of percentages for rain and another for attenuation, as two."""
     names = [meaning and meaning.name for meaning in map(STATISTICS.plain, table.headers)]
     grids = [i for i, name in enumerate(names) if name == "percent_time"]
-    measures = [i for i, name in enumerate(names) if name in schema.MEASURES]
+    measures = [i for i, name in enumerate(names) if name in quantities.MEASURES]
     paired = len(grids) == len({names[i] for i in measures}) == len(measures) == 2
     if not (paired and max(grids[0], measures[0]) < min(grids[1], measures[1])):
         return [table]
@@ -57,7 +58,7 @@ def _link_ids(found: Columns, *, per_row: bool) -> pd.Categorical:
     codes = ids.codes
     if (codes < 0).any() and not per_row:
         codes = codes[np.maximum.accumulate(np.where(codes < 0, 0, np.arange(codes.size)))]
-    found.fault(codes < 0, found.headers["link_id", None], "the link has no name", "Fill it in.")
+    found.fault(codes < 0, found.header("link_id"), "the link has no name", "Fill it in.")
     return pd.Categorical.from_codes(codes, dtype=ids.dtype, validate=False)
 
 
@@ -67,7 +68,7 @@ def _coded(found: Columns, name: str, codes: dict[str, int], mend: str) -> Ints:
     known = [codes.get(label.lower(), -1) for label in labels.categories]
     coded = np.array([*known, -1], np.int8)[labels.codes]
     unknown = (coded < 0) & (labels.codes >= 0)
-    found.fault(unknown, found.headers[name, None], f"not a value of {name}", mend, labels)
+    found.fault(unknown, found.header(name), f"not a value of {name}", mend, labels)
     return coded
 
 
@@ -81,10 +82,12 @@ def _censored(found: Columns, level: float | None) -> Floats:
 
 
 def _long(found: Columns, frame: dict[str, Any], percent: str) -> None:
-    header = found.headers[percent, None]
+    header = found.header(percent)
     levels = found.get(percent) if percent == "percent_time" else 100 - found.get(percent)
-    measures = {name: found.get(name) for name in schema.MEASURES if found.get(name) is not None}
-    frame |= {"percent_time": schema.snap(levels), **measures}
+    measures = {
+        name: found.get(name) for name in quantities.MEASURES if found.get(name) is not None
+    }
+    frame |= {"percent_time": quantities.snap(levels), **measures}
     if "attenuation_db" in measures:
         frame["censored"] = _censored(found, None)
     if np.isnan(levels).any():
@@ -100,25 +103,37 @@ def _wide(
     empty = np.full(len(ids), np.nan)
     frame = {
         name: np.column_stack([found.values.get((name, p), empty) for p in levels]).ravel()
-        for name in schema.MEASURES
+        for name in quantities.MEASURES
     }
     flags = [
         _censored(found, p) if ("attenuation_db", p) in found.values else empty for p in levels
     ]
     frame["censored"] = np.column_stack(flags).ravel()
-    frame["percent_time"] = np.tile(schema.snap(schema.checked("percent_time", levels)), len(ids))
+    frame["percent_time"] = np.tile(
+        quantities.snap(quantities.checked("percent_time", levels)), len(ids)
+    )
     filled = np.flatnonzero(~np.isnan(frame["rain_rate_mm_h"]) | ~np.isnan(frame["attenuation_db"]))
     rows = filled // len(levels)
     table = pd.DataFrame({"link_id": ids[rows]} | {k: v[filled] for k, v in frame.items()})
     return Part(found.origin, table, found.row_numbers[rows], headers | {"percent_time": ""})
 
 
-def _details(found: Columns) -> tuple[str, ...]:
+def _own_columns(found: Columns) -> dict[str, Any]:
+    """The user's own columns. One that bears a databank column's name gets an underscore."""
+    own: dict[str, Any] = {}
+    for name, values in found.own.items():
+        while name in own or name in (*schema.COLUMNS, "link"):
+            name += "_"
+        own[name] = values
+    return own
+
+
+def _details(found: Columns, own: dict[str, Any]) -> tuple[str, ...]:
     """The user's own columns that, like the frequency, are given on a link's first row only."""
     frequency = found.get("frequency_ghz")
     if frequency is None or not (blank := np.isnan(frequency)).any():
         return ()
-    return tuple(name for name, values in found.own.items() if pd.isna(values[blank]).all())
+    return tuple(name for name, values in own.items() if pd.isna(values[blank]).all())
 
 
 def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
@@ -127,13 +142,13 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
     In a table of `planned` links, an availability is a requirement and not a level.
     """
     levels = sorted({level for _, level in found.values if level is not None})
-    measures = [name for name in schema.MEASURES if found.get(name) is not None]
+    measures = [name for name in quantities.MEASURES if found.get(name) is not None]
     choices = ("percent_time",) if planned and not measures else ("percent_time", "availability")
     percent = next((name for name in choices if found.get(name) is not None), None)
     if measures and percent is None:
         raise InputError(
             f"{found.origin}: nothing says for what percentage of time "
-            f"{found.headers[measures[0], None]!r} is exceeded. Give --column percent_time=HEADER, "
+            f"{found.header(measures[0])!r} is exceeded. Give --column percent_time=HEADER, "
             "or --constant percent_time=0.01 if it is one level throughout."
         )
     named = only_table or found.get("link_id") is not None
@@ -144,13 +159,14 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
         codes = {kind: code for code, kind in enumerate(schema.KINDS)}
         mend = f"Give {', '.join(schema.KINDS)}, or --ignore the column."
         frame["kind"] = pd.Categorical.from_codes(_coded(found, "kind", codes, mend), schema.KINDS)
-    details = tuple(found.own) if percent is None else _details(found)
+    own = _own_columns(found)
+    details = tuple(own) if percent is None else _details(found, own)
     if percent is not None:
         _long(found, frame, percent)
     if percent != "availability" and found.get("availability") is not None:
         frame["availability"] = found.get("availability")
     details += tuple(n for n in ("margin_db", "availability") if n in frame and percent is None)
     headers = {name: header for (name, level), header in found.headers.items() if level is None}
-    table = pd.DataFrame(frame | found.own, copy=False)
+    table = pd.DataFrame(frame | own, copy=False)
     parts = [Part(found.origin, table, found.row_numbers, headers, details)]
     return [*parts, _wide(found, ids, levels, headers)] if levels else parts

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.schema import PAPER_LEVELS
 from fadebench.physics import p838
 from fadebench.physics.curves import weibull_value
+from fadebench.quantities import PAPER_LEVELS
 
 _BANDS_GHZ = (7.5, 11, 13, 15, 18, 23, 26, 28, 32, 38)
 
@@ -20,10 +20,27 @@ def simulate_links(
     links_per_site: int = 1,
     banded: bool = False,
 ) -> pd.DataFrame:
-    """A long table of links under Weibull rain, marked `simulated`.
+    """Make up links under Weibull rain, for tests and benchmarks.
 
-    Attenuation is k R^alpha d/(1 + d/20) with lognormal scatter. Frequencies are
-    all different, or with `banded` drawn from ten bands.
+    Attenuation is k R^alpha d/(1 + d/20) with lognormal scatter.
+
+    Parameters
+    ----------
+    count : int
+        The number of links.
+    seed : int
+        The seed of the random numbers.
+    levels : list of float
+        The percentages of time.
+    links_per_site : int
+        How many links share each site.
+    banded : bool
+        Draw frequencies from ten bands. Otherwise they all differ, from 7 to 40 GHz.
+
+    Returns
+    -------
+    DataFrame
+        A long table that opens as a databank, of the kind "simulated".
     """
     rng = np.random.default_rng(seed)
     frequency = rng.choice(_BANDS_GHZ, count) if banded else rng.uniform(7, 40, count)

@@ -10,26 +10,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fadebench import quantities
 from fadebench.databank import schema, spreadsheet
-from fadebench.databank.bank import About, Databank
+from fadebench.databank.about import About
+from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, load_databank
-from fadebench.databank.tables.link_words import ABOUT_COLUMN
-from fadebench.databank.tables.options import TableOptions
-from fadebench.databank.tables.sources import METADATA_KEY
 from fadebench.errors import InputError
-from fadebench.files import PathLike, refuse_input, whole_file, write_whole
+from fadebench.files import PathLike, refuse_input, suffix_of, whole_file, write_whole
 from fadebench.phrases import count, some
+from fadebench.readers.tables.link_words import ABOUT_COLUMN
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.sources import METADATA_KEY
 
 _TEMPLATE_LINK = ("Link", "Frequency (GHz)", "Length (km)", "Polarization")
 _TEMPLATE_OPTIONAL = ("Site", "Duration (years)", "Latitude")
-
-
-def suffix_of(out: PathLike, *allowed: str) -> str:
-    """The ending of an output's name, which chooses its type."""
-    suffix = Path(out).suffix.lower()
-    if suffix not in allowed:
-        raise InputError(f"{out}: the name must end in {' or '.join(allowed)}.")
-    return suffix
 
 
 def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -38,7 +32,8 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
     columns = {name: pa.array(values, from_pandas=True) for name, values in bank.rows.items()}
     # Each link as its own site is the default, and needs no column.
     own_sites = bank.links.site.array.equals(bank.links.link_id.array)
-    for name, values in bank.links.drop(columns=["site"] * own_sites).items():
+    links = bank.links.drop(columns="site") if own_sites else bank.links
+    for name, values in links.items():
         if values.dtype.kind == "f":
             columns[name] = pa.array(values, from_pandas=True).take(link)
         else:
@@ -75,7 +70,7 @@ def _wide(bank: Databank) -> pd.DataFrame:
         attenuation_db=rows.attenuation_db.astype(object).mask(rows.censored, bounds)
     )
     tables = [bank.links]
-    for name, header in zip(schema.MEASURES, ("R {:g}% (mm/h)", "A {:g}% (dB)"), strict=True):
+    for name, header in zip(quantities.MEASURES, ("R {:g}% (mm/h)", "A {:g}% (dB)"), strict=True):
         table = rows.pivot(index="link", columns="percent_time", values=name)
         tables.append(table.dropna(axis=1, how="all").rename(columns=header.format))
     return pd.concat(tables, axis=1)
@@ -97,7 +92,24 @@ def write_table(frame: pd.DataFrame, out: PathLike, inputs: Iterable[PathLike] =
 def export_databank(
     databank: Source, out: PathLike, *, wide: bool = False, table: TableOptions | None = None
 ) -> Databank:
-    """Write a databank as Parquet, CSV or xlsx, in a form that opens as the same databank."""
+    """Write a databank in a form that opens as the same databank.
+
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    out : path
+        A Parquet, CSV or xlsx file.
+    wide : bool
+        Write a row per link, with a column per percentage. Not for Parquet.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Databank
+        The databank that was written.
+    """
     suffix = suffix_of(out, ".parquet", ".csv", ".xlsx")
     bank = load_databank(databank, table)
     if suffix == ".parquet":
@@ -123,7 +135,32 @@ def import_tables(
     licence: str = "",
     caveats: Iterable[str] = (),
 ) -> Databank:
-    """Turn tables into a Parquet databank. With `append`, add them to the one at `out`."""
+    """Turn tables into a Parquet databank.
+
+    Parameters
+    ----------
+    files : path, DataFrame, or a list of them
+        Tables that are joined by link and percentage.
+    out : path
+        The Parquet file to write.
+    append : bool
+        Add to the databank at `out`, and do not replace it.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+    title : str
+        What the data is.
+    credit : str
+        Who measured it.
+    licence : str
+        Its terms of use.
+    caveats : list of str
+        Warnings to show with every result from it.
+
+    Returns
+    -------
+    Databank
+        The databank that was written. Its `readings` say how each column was read.
+    """
     suffix_of(out, ".parquet")
     given = [*files] if isinstance(files, list | tuple) else [files]
     refuse_input(out, [item for item in given if isinstance(item, str | Path)])
@@ -131,14 +168,16 @@ def import_tables(
     bank = load_databank([Path(out), *given] if append and exists else files, table)
     if not append:
         refuse_input(out, bank.files)
-    left_out = f"{count(bank.skipped_rows, 'bad row')} of the source tables were skipped."
     old = bank.about
+    caveats = [*old.caveats, *caveats]
+    if bank.skipped_rows:
+        caveats.append(f"{count(bank.skipped_rows, 'bad row')} of the source tables were skipped.")
     about = replace(
         old,
         title=title or old.title,
         credit=credit or old.credit,
         licence=licence or old.licence,
-        caveats=tuple(dict.fromkeys((*old.caveats, *caveats, *[left_out][: bank.skipped_rows]))),
+        caveats=tuple(dict.fromkeys(caveats)),
         method=old.method or f"Imported from {bank.name}.",
     )
     replaced = [f"Replaced {out}; --append adds to a databank."] if exists and not append else []
@@ -148,11 +187,19 @@ def import_tables(
 
 
 def write_template(out: PathLike, *, wide: bool = False) -> None:
-    """Write an empty table with the headers to fill in. An existing file is refused."""
+    """Write an empty table with the headers to fill in.
+
+    Parameters
+    ----------
+    out : path
+        A CSV or xlsx file that does not exist yet.
+    wide : bool
+        A row per link, with a column per percentage.
+    """
     suffix_of(out, ".csv", ".xlsx")
     if Path(out).exists():
         raise InputError(f"{out} exists, and may hold your data. Choose another name.")
     measures = ["% time", "Rain rate (mm/h)", "Attenuation (dB)"]
     if wide:
-        measures = [f"{letter} {p:g}%" for letter in "RA" for p in schema.ALL_LEVELS]
+        measures = [f"{letter} {p:g}%" for letter in "RA" for p in quantities.ALL_LEVELS]
     write_table(pd.DataFrame(columns=[*_TEMPLATE_LINK, *measures, *_TEMPLATE_OPTIONAL]), out)

@@ -11,7 +11,7 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import take_points
 from fadebench.errors import InputError, choose
 from fadebench.fitting import regression
-from fadebench.fitting.outcome import Outcome
+from fadebench.fitting.full_fit import FullFit
 from fadebench.phrases import some
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
@@ -22,7 +22,8 @@ METHODS = ("rho", "robust")
 # A slight pull toward the published values, so that a coefficient which the data does not
 # determine stays put. Doubling one costs as much as raising rho_V from 0.3 by 0.00002.
 _ANCHOR = 3e-3
-_HUBER = 1.345 / 0.6745
+_HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
+_ROBUST_ROUNDS = 4
 
 
 class CoefficientFitter:
@@ -78,7 +79,7 @@ class CoefficientFitter:
             )
 
         result = solve(np.sqrt(share), start)
-        for _ in range(4 * (self.method == "robust")):
+        for _ in range(_ROBUST_ROUNDS if self.method == "robust" else 0):
             size = np.abs(v(result.x)) + 1e-12
             result = solve(
                 np.sqrt(share * np.minimum(1, _HUBER * np.median(size) / size)), result.x
@@ -95,7 +96,7 @@ class CoefficientFitter:
             return self.model
         return self.model.with_settings(**self._settings(self._solve(at).x))
 
-    def fit_all(self) -> Outcome:
+    def fit_all(self) -> FullFit:
         """The fit on every point. Its errors are those of the regression linearised there."""
         from statsmodels.regression.linear_model import OLS
 
@@ -103,8 +104,7 @@ class CoefficientFitter:
         if not self._enough(at):
             raise InputError(
                 f"{self.model.name} has {len(self.names)} coefficients and needs more links than "
-                "that "
-                "with a prediction. Add links, or fit fewer with --only."
+                "that with a prediction. Add links, or fit fewer with --only."
             )
         result = self._solve(at)
         jacobian, values = result.jac[: at.size], self._settings(result.x)
@@ -131,4 +131,4 @@ class CoefficientFitter:
         each = {name: self.sample.points[name][at] for name in ("link_id", "percent_time")}
         influence = pd.DataFrame(each | {"residual": self._residuals(at)(result.x)})
         model = self.model.with_settings(**values)
-        return Outcome(model, self._usable, notes, coefficients=table, influence=influence)
+        return FullFit(model, self._usable, notes, coefficients=table, influence=influence)

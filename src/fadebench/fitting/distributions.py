@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
+from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.flags import data_flags
-from fadebench.databank.load import DEFAULT_DATABANK, Source, load_databank
-from fadebench.databank.tables.options import TableOptions
+from fadebench.databank.load import Source, load_databank
 from fadebench.errors import InputError
 from fadebench.files import plain
 from fadebench.phrases import count
 from fadebench.physics.curves import Curves, weibull_value
+from fadebench.readers.tables.options import TableOptions
 from fadebench.scoring import bootstrap
-from fadebench.scoring.ranking import with_intervals
-from fadebench.scoring.scores import bounds
+from fadebench.scoring.interval_columns import bounds, with_intervals
 from fadebench.version import __version__
 
 NAMES = ("weibull", "lognormal", "gamma")
@@ -25,7 +25,23 @@ _LN_SHAPES = np.linspace(np.log(1e-4), np.log(100), 57)
 
 @dataclass(frozen=True, eq=False)
 class Distributions:
-    """What `fit_rain_distributions` returns: a row per distribution, and a row per link."""
+    """What `fit_rain_distributions` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per distribution, best first, with its RMS error in ln R.
+    links : DataFrame
+        A row per link, with the parameters of each distribution.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    databank : dict
+        The databank's name, hash, credit and caveats.
+    seed : int
+        The seed of the bootstrap.
+    """
 
     table: pd.DataFrame
     links: pd.DataFrame
@@ -86,9 +102,24 @@ def _gamma(curves: Curves, ln_rain: Floats) -> tuple[Floats, Floats, Floats]:
 def fit_rain_distributions(
     databank: Source = DEFAULT_DATABANK, *, seed: int = 0, table: TableOptions | None = None
 ) -> Distributions:
-    """Fit three two-parameter distributions to each rain curve, by least squares in ln R.
+    """Fit Weibull, lognormal and gamma distributions to each link's rain curve.
 
-    Also gives the Weibull parameters of specific attenuation: eq. 34 and 35 of Livieratos et al.
+    The fits are by least squares in ln R, from 0.001 to 1 %. The Weibull parameters of specific
+    attenuation follow by eq. 34 and 35 of Livieratos et al. 2019.
+
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    seed : int
+        The seed of the bootstrap.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Distributions
+        Which fits best, and each link's parameters.
     """
     from scipy.special import ndtri
 
@@ -121,10 +152,8 @@ def fit_rain_distributions(
     squares = squares[known]
     each["best"] = np.array(NAMES)[squares.argmin(axis=1)]
     unit, _ = bootstrap.units_of(pd.factorize(bank.links.site[known], sort=True)[0], seed)
-    sums, score = (
-        np.column_stack([np.bincount(unit, column).astype(float) for column in squares.T]),
-        squares.mean(axis=0) ** 0.5,
-    )
+    sums = np.column_stack([np.bincount(unit, column) for column in squares.T]).astype(float)
+    score = squares.mean(axis=0) ** 0.5
     own, difference = bootstrap.intervals(
         sums, np.bincount(unit).astype(float), seed, int(score.argmin())
     )
@@ -138,4 +167,4 @@ def fit_rain_distributions(
         notes.append(
             f"Left out {count(int((~known).sum()), 'link')} without three falling rain levels."
         )
-    return Distributions(summary, each, data_flags(bank, known), notes, bank.summary(), seed)
+    return Distributions(summary, each, data_flags(bank.links[known]), notes, bank.summary(), seed)

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from fadebench.arrays import Floats
-from fadebench.databank.load import DEFAULT_DATABANK, Source
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.databank.load import Source
 from fadebench.databank.points import Points
 from fadebench.errors import InputError, PluginError
 from fadebench.fitting.folds import FOLDS, held_out
@@ -13,7 +14,8 @@ from fadebench.phrases import some
 from fadebench.progress import track
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Selection
-from fadebench.scoring.ranking import Ranking, rank, rank_predictions
+from fadebench.scoring.rank import rank, rank_predictions
+from fadebench.scoring.ranking import Ranking
 
 
 def _with_factor(model: Model) -> Model:
@@ -26,9 +28,23 @@ def _with_factor(model: Model) -> Model:
 def rank_refitted(
     databank: Source = DEFAULT_DATABANK, *, folds: int = FOLDS, **options: Any
 ) -> Ranking:
-    """Rank by held-out scores: every model minimises rho_V on the same training sites.
+    """Rank models by their scores on held-out sites, after refitting each on the other sites.
 
-    Takes the options of `rank`. A model without coefficients is given one overall factor.
+    Every model minimises rho_V. One without coefficients is given one overall factor.
+
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    folds : int
+        The number of groups of sites that are held out in turn.
+    **options
+        The options of `rank`, but for `coefficients`.
+
+    Returns
+    -------
+    Ranking
+        As from `rank`.
     """
     if options.get("coefficients"):
         raise InputError("--refit fits every model afresh. Leave out --coefficients.")
@@ -45,7 +61,8 @@ def rank_refitted(
             fitter = fitter_for(sample, model, "rho", seed)
             unseen = held_out(sample, fitter.fit, folds, seed)
             predictions.append(replace(unseen, model=prediction.model))
-            unfitted += [model.name] * (unseen.model is model)
+            if unseen.model is model:
+                unfitted.append(model.name)
         except PluginError as error:
             failures[model.name] = str(error)
     flags = ["Models are refitted, and scored on sites held out of each fit."]
@@ -55,7 +72,8 @@ def rank_refitted(
             f"Too few links to fit, so published coefficients stand: {some(unfitted, 20)}."
         )
     notes = published.notes[len(sample.notes) :]
-    notes += [f"Given one overall factor to fit: {some(scaled, 20)}."] * bool(scaled)
+    if scaled:
+        notes.append(f"Given one overall factor to fit: {some(scaled, 20)}.")
     selection = Selection([], failures, published._files, notes)
     changed = {"by": by, "refit": True, "folds": folds}
     return rank_predictions(sample, predictions, selection, published.options | changed, flags)

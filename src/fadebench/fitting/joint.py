@@ -37,11 +37,11 @@ def fit_joint(data: Observations, levels: Floats, seed: int) -> tuple[Floats, fl
     residual = target - np.einsum("ij,ij->i", data.design, prior[level])
     fold = site_folds(data.site, FOLDS, seed)
     folds = int(fold.max()) + 1
-    cell, columns = fold * levels.size + level, np.vstack([data.design.T, residual])
+    group, columns = fold * levels.size + level, np.vstack([data.design.T, residual])
     # All that follows needs only the cross-products of the columns, by fold and level.
     products = np.empty((folds, levels.size, 4, 4))
     for i, j in zip(*np.triu_indices(4), strict=True):
-        sums = np.bincount(cell, weight * columns[i] * columns[j], folds * levels.size)
+        sums = np.bincount(group, weight * columns[i] * columns[j], folds * levels.size)
         products[..., i, j] = products[..., j, i] = sums.reshape(folds, -1)
     gram = np.einsum("flij,la,lb->fiajb", products[..., :3, :3], basis, basis).reshape(folds, 9, 9)
     moment = np.einsum("fli,la->fia", products[..., :3, 3], basis).reshape(folds, 9)

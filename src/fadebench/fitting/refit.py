@@ -7,25 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.load import DEFAULT_DATABANK, Source, load_databank
-from fadebench.databank.tables.options import TableOptions
-from fadebench.databank.write import suffix_of
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.databank.load import Source, load_databank
 from fadebench.errors import InputError
-from fadebench.files import PathLike, plain, refuse_input, to_json, write_whole
+from fadebench.files import PathLike, plain, refuse_input, suffix_of, to_json, write_whole
 from fadebench.fitting.coefficient_fit import CoefficientFitter
 from fadebench.fitting.folds import FOLDS, held_out
 from fadebench.fitting.table_fit import TableFitter
-from fadebench.phrases import count, percentages
+from fadebench.fitting.verdict import compare, sentence
+from fadebench.phrases import percentages
 from fadebench.physics.bivariate import TABLE_1
-from fadebench.registry.coefficients import Coefficients, Training, link_marks
-from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.coefficients import Coefficients
+from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model, check_name
 from fadebench.registry.selection import Plugins, listed, select_models
-from fadebench.scoring.bootstrap import MIN_SITES, check_seed
-from fadebench.scoring.ranking import in_sample_flag, with_intervals
+from fadebench.registry.training import Training, link_marks
+from fadebench.scoring.bootstrap import check_seed
+from fadebench.scoring.interval_columns import with_intervals
+from fadebench.scoring.rank import in_sample_flag
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
-from fadebench.scoring.scores import Scores
-from fadebench.scoring.standings import charged_rho_v
 from fadebench.version import __version__
 
 
@@ -51,80 +52,32 @@ def fitter_for(
     return TableFitter(sample, model, method or "log", seed)
 
 
-def compare(
-    sample: Sample, refitted: Prediction, published: Prediction, seed: int
-) -> dict[str, Any]:
-    """The refit's rho_V beside the published coefficients', on the points that both predict."""
-    own, other = refitted.attenuation_db, published.attenuation_db
-    both, lost = ~np.isnan(own + other), np.isnan(own) & ~np.isnan(other)
-    result: dict[str, Any] = dict.fromkeys(
-        ("rho_v", "rho_v_interval", "published_rho_v", "ratio", "difference", "difference_interval")
-    )
-    result |= {"n": int(both.sum()), "sites": 0, "lost": int(lost.sum()), "verdict": "cannot tell"}
-    if both.any():
-        scores = Scores(sample, {"refit": own, "published": other}, np.flatnonzero(both), seed)
-        new, old = with_intervals(scores.overall(reference=1))
-        result |= {key: new[key] for key in result if key in new} | {"sites": scores.sites}
-        result |= {
-            "published_rho_v": old["rho_v"],
-            "ratio": old["rho_v"] and new["rho_v"] / old["rho_v"],
-        }
-        low, high = new["difference_interval"] or (0, 0)
-        share = lost.sum() / (lost | both).sum()
-        keeps_lead = charged_rho_v(new["rho_v"], share) < old["rho_v"]
-        result["verdict"] = (
-            "worse" if low > 0 else "better" if high < 0 and keeps_lead else "cannot tell"
-        )
-    levels = []
-    for index, level in enumerate(sample.levels):
-        here = (sample.level == index) & ~np.isnan(own)
-        at = np.flatnonzero(here & both if (here & both).any() else here)
-        if at.size:
-            new_v, old_v = (
-                np.average(sample.v(a, at) ** 2, weights=sample.weight[at]) for a in (own, other)
-            )
-            levels.append(
-                {
-                    "percent_time": level,
-                    "n": at.size,
-                    "rho_v": new_v**0.5,
-                    "published_rho_v": old_v**0.5,
-                }
-            )
-    return dict(plain(result | {"levels": levels}))
-
-
-def sentence(where: str, result: dict[str, Any]) -> str:
-    """A comparison in words."""
-    if result["rho_v"] is None:
-        scored = [f"{row['rho_v']:.3f} at {row['percent_time']:g} %" for row in result["levels"]]
-        if scored:
-            return f"{where}, rho_V is {', '.join(scored)}; the published model has none there."
-        return f"{where}, there is no point to score."
-    text = (
-        f"{where}, rho_V is {result['rho_v']:.3f} refitted and {result['published_rho_v']:.3f} "
-        f"published ({count(result['n'], 'point')}, {count(result['sites'], 'site')}). "
-    )
-    if result["lost"]:
-        text += f"The refit fails to predict {count(result['lost'], 'other point')}. "
-    if result["difference_interval"] is None:
-        return (
-            f"{text}With fewer than {MIN_SITES} sites there is no interval. Verdict: cannot tell."
-        )
-    low, high = result["difference_interval"]
-    return (
-        f"{text}The difference is {result['difference']:+.3f} (95 % interval {low:+.3f} to "
-        f"{high:+.3f}). Verdict: {result['verdict']}."
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Refit:
     """What `refit` returns.
 
-    `model` is ready to rank or predict with. `levels` has the table of the Livieratos model,
-    and `coefficients` those of any other. `held_out` and `test` compare the refit with the
-    published coefficients. `influence` has each point's residual and pull on the fit.
+    Attributes
+    ----------
+    model : Model
+        The refitted model, ready to rank or predict with.
+    levels : DataFrame
+        For the Livieratos model, c1, c2 and c3 at each percentage of time.
+    coefficients : DataFrame
+        For any other model, a row per coefficient.
+    held_out, test : dict
+        The refit beside the published model, on held-out sites and on the test databank.
+    influence : DataFrame
+        Each point's residual and pull on the fit.
+    left_out : dict
+        The number of the databank's rows that were not fitted, by reason.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    failures : dict
+        The cause for each plugin that failed.
+    options : dict
+        The options in force.
     """
 
     model: Model
@@ -165,7 +118,13 @@ class Refit:
         )
 
     def save(self, out: PathLike) -> None:
-        """Write the coefficient file that `--coefficients` reads."""
+        """Write the coefficient file that `--coefficients` reads.
+
+        Parameters
+        ----------
+        out : path
+            The JSON file to write.
+        """
         provenance = {key: value for key, value in self.to_dict().items() if key != "databank"}
         write_whole(
             out, to_json(replace(self._stored, provenance=provenance).to_dict()), self._files
@@ -179,7 +138,8 @@ def _test(
     flags = [*filter(None, [in_sample_flag(refitted, test)]), *test.flags]
     if "table" in refitted.settings:
         beyond = test.levels[(test.levels < fitted.levels[0]) | (test.levels > fitted.levels[-1])]
-        flags += [f"The refit has no data at {percentages(beyond)}."] * bool(beyond.size)
+        if beyond.size:
+            flags.append(f"The refit has no data at {percentages(beyond)}.")
     return result | {"databank": test.bank.summary(), "flags": flags}
 
 
@@ -202,10 +162,54 @@ def refit(
     seed: int = 0,
     table: TableOptions | None = None,
 ) -> Refit:
-    """Refit a model's coefficients, and score the refit on held-out sites and on `test`.
+    """Refit a model's coefficients, and score the refit on sites that it was not fitted on.
 
-    For `livieratos`, `method` is log (the default), robust, nonlinear, rho or joint. For other
-    models it is rho (the default) or robust, and `only` names the coefficients to free.
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    model : str or Model
+        The model to refit.
+    method : str, optional
+        For `livieratos`: "log" (the default), "robust", "nonlinear", "rho" or "joint". For other
+        models: "rho" (the default) or "robust".
+    only : list of str
+        The coefficients to fit. The default is all.
+    test : databank, optional
+        Another databank on which to score the refit.
+    out : path, optional
+        A JSON file to save the coefficients in.
+    name : str, optional
+        The new model's name. The default is the old one with "-refit".
+    folds : int
+        The number of groups of sites that are held out in turn.
+    levels : float or list of float, optional
+        The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
+    weights : {"years", "none"}
+        Whether a record of n years counts n times, or every point once.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    frequency_ghz : (low, high), optional
+        Score only the links in this range, in GHz. Either end may be None.
+    length_km : (low, high), optional
+        Score only the links in this range, in km. Either end may be None.
+    rain : {"local", "map"}
+        The links' own rain, or that of the P.837-7 maps.
+    seed : int
+        The seed of the bootstrap and of any folds.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Refit
+        The new model, its coefficients, and its held-out score beside the published one.
+
+    Examples
+    --------
+    >>> fit = fadebench.refit("germany-2018-pooled", model="lin", only=["onset_mm_h"])
+    >>> fit.model.name, list(fit.coefficients.name)
+    ('lin-refit', ['onset_mm_h'])
     """
     check_seed(seed)
     selection = select_models(model, plugins)
@@ -220,38 +224,36 @@ def refit(
         suffix_of(out, ".json")
         refuse_input(out, files)
     fitter = fitter_for(sample, published, method, seed, listed(only))
-    outcome, baseline, flags = (
-        fitter.fit_all(),
-        evaluate(published, sample.points),
-        list(sample.flags),
-    )
+    fit, baseline = fitter.fit_all(), evaluate(published, sample.points)
+    flags = list(sample.flags)
     if np.ptp(sample.site):
         unseen = held_out(sample, fitter.fit, folds, seed)
     else:
         unseen = replace(baseline, attenuation_db=np.full(len(sample), np.nan))
         flags.insert(0, "All links are at one site, so the refit could not be validated.")
     flags = [*hold_out_flags(sample), *flags]
-    seen = np.unique(sample.points.link_index[outcome.used])
+    seen = np.unique(sample.points.link_index[fit.used])
     training = Training(bank.summary() | {"flags": sample.flags}, link_marks(bank)[seen].ravel())
-    stored = Coefficients(published.name, name, outcome.model.settings, training)
+    stored = Coefficients(published.name, name, fit.model.settings, training)
     refitted = stored.apply(published)
-    unused = int((~outcome.used).sum())
+    left_out = dict(sample.left_out)
+    if unused := int((~fit.used).sum()):
+        left_out["lacking an input, or at a level too thin to fit"] = unused
+    options = {"method": fitter.method, "only": listed(only), "folds": folds, "seed": seed}
     result = Refit(
-        refitted,
-        outcome.levels,
-        outcome.coefficients,
-        compare(sample, unseen, baseline, seed),
-        None if other is None else _test(other, refitted, published, sample, seed),
-        outcome.influence,
-        sample.left_out
-        | ({"lacking an input, or at a level too thin to fit": unused} if unused else {}),
-        flags,
-        [*sample.notes, *outcome.notes],
-        selection.failures,
-        sample.options
-        | {"method": fitter.method, "only": listed(only), "folds": folds, "seed": seed},
-        stored,
-        files,
+        model=refitted,
+        levels=fit.levels,
+        coefficients=fit.coefficients,
+        held_out=compare(sample, unseen, baseline, seed),
+        test=None if other is None else _test(other, refitted, published, sample, seed),
+        influence=fit.influence,
+        left_out=left_out,
+        flags=flags,
+        notes=[*sample.notes, *fit.notes],
+        failures=selection.failures,
+        options=sample.options | options,
+        _stored=stored,
+        _files=files,
     )
     if out is not None:
         result.save(out)

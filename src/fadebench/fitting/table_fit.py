@@ -9,8 +9,8 @@ from fadebench.arrays import Bools, Floats
 from fadebench.databank.points import Points, take_links
 from fadebench.errors import InputError, choose
 from fadebench.fitting import regression
+from fadebench.fitting.full_fit import FullFit
 from fadebench.fitting.joint import fit_joint
-from fadebench.fitting.outcome import Outcome
 from fadebench.fitting.regression import MIN_LINKS, Observations
 from fadebench.phrases import count, percentages
 from fadebench.physics import bivariate
@@ -82,7 +82,7 @@ class TableFitter:
             {p: regression.regress(d, self.method).params for p, d in levels.items()}
         )
 
-    def fit_all(self) -> Outcome:
+    def fit_all(self) -> FullFit:
         """The fit on every point, with its uncertainty and diagnostics."""
         everything = np.ones(len(self.sample), bool)
         fitted, penalty = self._joint(everything) if self.method == "joint" else ({}, np.nan)
@@ -126,7 +126,7 @@ class TableFitter:
         points.insert(0, "link_id", ids.take(points.pop("link")).array)
         used = self._usable & np.isin(self.sample.level, np.flatnonzero(table.fitted))
         model = self._model(fitted)
-        return Outcome(
+        return FullFit(
             model,
             used,
             _notes(table, penalty) + self._rising(model),
@@ -141,8 +141,12 @@ class TableFitter:
         index = np.repeat(np.arange(len(links)), levels.size)
         curves = model(Points(links, index, percent_time=np.tile(levels, len(links))))
         share = (np.diff(curves.reshape(len(links), -1)) > 0).any(axis=1).mean()
-        note = f"On {share:.0%} of these links, the predicted curve rises with p somewhere."
-        return [f"{note} --method joint prevents that."] * bool(share >= 0.005)
+        if share < 0.005:  # It would be printed as 0 %.
+            return []
+        return [
+            f"On {share:.0%} of these links, the predicted curve rises with p somewhere. "
+            "--method joint prevents that."
+        ]
 
 
 def _errors(parameters: Floats, errors: Floats, interval: Floats) -> dict[str, float]:

@@ -8,6 +8,8 @@ from fadebench.arrays import Floats, Ints
 from fadebench.errors import InputError
 from fadebench.physics import p530
 
+__all__ = ["TABLE_1", "Table", "at", "checked", "falling_curve", "itu_length_km"]
+
 Table = Sequence[Sequence[float]]
 
 # The paper's Table 1: percent_time, c1, c2, c3; and its R^2.
@@ -27,7 +29,18 @@ _LEAST_FALL = 0.02
 
 
 def checked(table: Table) -> Floats:
-    """A table of coefficients as an array, refused unless it is well formed."""
+    """A table of coefficients as an array, refused unless it is well formed.
+
+    Parameters
+    ----------
+    table : list of rows
+        Rows of percent_time, c1, c2 and c3, in rising order of percentage.
+
+    Returns
+    -------
+    ndarray
+        The same rows.
+    """
     try:
         rows = np.array(table, dtype=float).reshape(len(table), 4)
     except (TypeError, ValueError):
@@ -42,7 +55,20 @@ def checked(table: Table) -> Floats:
 
 
 def at(rows: Floats, percent_time: Floats) -> tuple[Floats, Floats, Floats]:
-    """c1, c2 and c3, linear in ln p between the table's levels and NaN beyond them."""
+    """The coefficients at any percentage: linear in ln p between the table's levels.
+
+    Parameters
+    ----------
+    rows : ndarray
+        A table from `checked`.
+    percent_time : array_like
+        The percentage of time.
+
+    Returns
+    -------
+    c1, c2, c3 : ndarray
+        NaN beyond the table's levels.
+    """
     ln_p, knots = np.log(percent_time), np.log(rows[:, 0])
     inside = np.where((ln_p >= knots[0] - 1e-9) & (ln_p <= knots[-1] + 1e-9), 1.0, np.nan)
     c1, c2, c3 = (inside * np.interp(ln_p, knots, column) for column in rows[:, 1:].T)
@@ -52,15 +78,48 @@ def at(rows: Floats, percent_time: Floats) -> tuple[Floats, Floats, Floats]:
 def itu_length_km(
     frequency_ghz: Floats, length_km: Floats, r001_mm_h: Floats, alpha: Floats
 ) -> Floats:
-    """d_ITU: the effective length d r of P.530-16 at R01, the same at every level."""
+    """d_ITU: the effective length d r of P.530-16.
+
+    Parameters
+    ----------
+    frequency_ghz : array_like
+        The frequency, in GHz.
+    length_km : array_like
+        The path's length, in km.
+    r001_mm_h : array_like
+        The rain rate exceeded for 0.01 % of the time, in mm/h.
+    alpha : array_like
+        The exponent of gamma = k R^alpha.
+
+    Returns
+    -------
+    ndarray
+        The length, in km.
+    """
     denominator = p530.distance_denominator(frequency_ghz, length_km, r001_mm_h, alpha)
     return length_km * p530.capped_distance_factor(denominator)
 
 
 def falling_curve(levels: Floats, at_levels: Floats, link: Ints, percent_time: Floats) -> Floats:
-    """Interpolate each link's attenuation (a row of `at_levels`) so that it falls with p.
+    """Interpolate each link's attenuation so that it falls with the percentage.
 
     A level that would lie below a commoner one is raised to just above it.
+
+    Parameters
+    ----------
+    levels : ndarray
+        Rising percentages of time.
+    at_levels : ndarray
+        Attenuation in dB, with a row per link and a column per level.
+    link : array of int
+        Each point's link.
+    percent_time : ndarray
+        Each point's percentage of time.
+
+    Returns
+    -------
+    ndarray
+        The attenuation at each point, in dB; NaN beyond the levels.
     """
     ln_p, knots = np.log(percent_time), np.log(levels)
     tilted = np.log(at_levels) + _LEAST_FALL * knots

@@ -7,6 +7,8 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints, Number
 
+__all__ = ["Curves", "weibull_value"]
+
 FIT_RANGE = (0.001, 1.0)
 MIN_FIT_LEVELS = 3
 
@@ -17,13 +19,40 @@ def weibull_abscissa(percent_time: Number) -> Floats:
 
 
 def weibull_value(percent_time: Number, scale: Number, shape: Number) -> Floats:
-    """The value that a Weibull variable exceeds for a percentage of time."""
+    """The value that a Weibull variable exceeds for a percentage of time.
+
+    Parameters
+    ----------
+    percent_time : array_like
+        The percentage of time.
+    scale : array_like
+        The scale, such as in mm/h.
+    shape : array_like
+        The shape.
+
+    Returns
+    -------
+    ndarray
+        scale (-ln(p/100))^(1/shape), in the unit of `scale`.
+    """
     return scale * np.exp(weibull_abscissa(percent_time) / shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """The known points of `count` curves, sorted by link and then by percentage."""
+    """The known points of many links' exceedance curves, sorted by link and then by percentage.
+
+    Parameters
+    ----------
+    count : int
+        The number of curves. Some may have no point.
+    link : array of int
+        Each point's curve.
+    percent_time : ndarray
+        Each point's percentage of time.
+    value : ndarray
+        The value exceeded for that time, in mm/h or dB.
+    """
 
     count: int
     link: Ints
@@ -44,7 +73,20 @@ class Curves:
         return self._key(self.link, self.percent_time)
 
     def at(self, link: Ints, percent_time: Number) -> Floats:
-        """Values interpolated as ln(value) against ln(p); NaN outside a link's curve."""
+        """Interpolate the curves, as ln(value) against ln(p).
+
+        Parameters
+        ----------
+        link : array of int
+            The curve to read each value from.
+        percent_time : array_like
+            The percentage of time.
+
+        Returns
+        -------
+        ndarray
+            NaN outside a link's curve.
+        """
         link, percent_time = np.broadcast_arrays(link, percent_time)
         if not self.link.size:
             return np.full(link.shape, np.nan)
@@ -63,13 +105,35 @@ class Curves:
         return result
 
     def where(self, keep: Bools) -> "Curves":
-        """The same curves with only some of their points."""
+        """The same curves with only some of their points.
+
+        Parameters
+        ----------
+        keep : array of bool
+            A value for each point.
+
+        Returns
+        -------
+        Curves
+            As many curves as before.
+        """
         if keep.all():
             return self
         return Curves(self.count, self.link[keep], self.percent_time[keep], self.value[keep])
 
     def take(self, links: Ints) -> "Curves":
-        """The curves of the given links, renumbered in that order. Links may repeat."""
+        """Some of the curves.
+
+        Parameters
+        ----------
+        links : array of int
+            The curves to take. They may repeat.
+
+        Returns
+        -------
+        Curves
+            Renumbered in the order given.
+        """
         sizes = self.sizes[links]
         starts = (np.cumsum(self.sizes) - self.sizes)[links]
         rows = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
@@ -89,12 +153,36 @@ class Curves:
         return kept.where(kept.sizes[kept.link] >= MIN_FIT_LEVELS)
 
     def mean(self, values: Floats) -> Floats:
-        """The mean over each curve of one value per point; NaN for an empty curve."""
+        """The mean over each curve.
+
+        Parameters
+        ----------
+        values : ndarray
+            A value for each point.
+
+        Returns
+        -------
+        ndarray
+            A value for each curve; NaN for an empty one.
+        """
         with np.errstate(invalid="ignore"):
             return np.bincount(self.link, values, self.count) / self.sizes
 
     def line(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The least-squares intercept and slope of y on x along each curve."""
+        """Fit a straight line along each curve, by least squares.
+
+        Parameters
+        ----------
+        x : ndarray
+            A value for each point.
+        y : ndarray
+            A value for each point.
+
+        Returns
+        -------
+        intercept, slope : ndarray
+            Of y on x, for each curve.
+        """
         mean_x, mean_y = self.mean(x), self.mean(y)
         centred = x - mean_x[self.link]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -110,7 +198,18 @@ class Curves:
         return np.where(np.isnan(slope), np.nan, np.exp(intercept)), 1 / slope
 
     def at_or_beyond(self, percent_time: float) -> tuple[Floats, Bools]:
-        """Each curve's value at one percentage, and where its Weibull fit had to supply it."""
+        """Each curve's value at one percentage, from its Weibull fit if that lies beyond the curve.
+
+        Parameters
+        ----------
+        percent_time : float
+            The percentage of time.
+
+        Returns
+        -------
+        value, extrapolated : ndarray
+            The values, and where the fit supplied them.
+        """
         value = self.at(np.arange(self.count), percent_time)
         missing = np.isnan(value)
         if missing.any():

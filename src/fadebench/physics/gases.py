@@ -18,7 +18,24 @@ def gas_specific_attenuation(
     temperature_k: ArrayLike,
     vapour_g_m3: ArrayLike,
 ) -> tuple[Floats, Floats]:
-    """The specific attenuations of dry air and of water vapour, in dB/km."""
+    """The specific attenuation of air, line by line: ITU-R P.676, Annex 1.
+
+    Parameters
+    ----------
+    frequency_ghz : array_like
+        The frequency, in GHz.
+    dry_pressure_hpa : array_like
+        The pressure without that of the water vapour, in hPa.
+    temperature_k : array_like
+        The air's temperature, in kelvin.
+    vapour_g_m3 : array_like
+        The density of water vapour, in g/m^3.
+
+    Returns
+    -------
+    dry_air, water_vapour : ndarray
+        Each in dB/km.
+    """
     f, p, t, density = (
         np.asarray(x, float) for x in (frequency_ghz, dry_pressure_hpa, temperature_k, vapour_g_m3)
     )
@@ -47,9 +64,27 @@ def gas_attenuation_db(
     temperature_k: ArrayLike,
     humidity_percent: ArrayLike,
 ) -> Floats:
-    """The path's attenuation by gases, from total pressure and relative humidity.
+    """A path's attenuation by gases, from a weather station's readings.
 
     Saturation pressure over water follows Buck's 1996 formula.
+
+    Parameters
+    ----------
+    frequency_ghz : array_like
+        The frequency, in GHz.
+    length_km : array_like
+        The path's length, in km.
+    pressure_hpa : array_like
+        The total pressure, in hPa.
+    temperature_k : array_like
+        The air's temperature, in kelvin.
+    humidity_percent : array_like
+        The relative humidity, in percent.
+
+    Returns
+    -------
+    ndarray
+        The attenuation, in dB.
     """
     kelvin = np.asarray(temperature_k, float)
     celsius = kelvin - 273.15

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats
 
+__all__ = ["coefficients"]
+
 
 class _Fit(NamedTuple):
     heights: tuple[float, ...]
@@ -76,5 +78,20 @@ def mix(
 def coefficients(
     frequency_ghz: ArrayLike, tilt_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
 ) -> tuple[Floats, Floats]:
-    """k and alpha, for gamma in dB/km and R in mm/h. Tilt 0 is horizontal, 90 vertical."""
+    """The law of specific attenuation, gamma = k R^alpha.
+
+    Parameters
+    ----------
+    frequency_ghz : array_like
+        The frequency, in GHz.
+    tilt_deg : array_like
+        The polarization's tilt in degrees: 0 horizontal, 45 circular, 90 vertical.
+    elevation_deg : array_like
+        The path's angle above the horizontal, in degrees.
+
+    Returns
+    -------
+    k, alpha : ndarray
+        For gamma in dB/km and R in mm/h.
+    """
     return mix(*linear_coefficients(frequency_ghz), horizontal_share(tilt_deg, elevation_deg))

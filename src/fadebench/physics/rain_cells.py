@@ -17,6 +17,8 @@ import numpy as np
 from fadebench.arrays import Floats
 from fadebench.physics.curves import Curves
 
+__all__ = ["Sizes", "fit_rain", "path_factor"]
+
 POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
 _LN_SPANS = np.linspace(np.log(1e-3), np.log(400.0), 40)
@@ -27,7 +29,17 @@ _BLOCK = 1024
 
 
 class Sizes(NamedTuple):
-    """Factors on the mean radius of cells that peak below and above a threshold."""
+    """Factors on the mean radius of the EXCELL cell.
+
+    Parameters
+    ----------
+    stratiform : float
+        For cells that peak below the threshold.
+    convective : float
+        For the others.
+    threshold_mm_h : float
+        The peak rate between the two kinds, in mm/h.
+    """
 
     stratiform: float = 1.0
     convective: float = 1.0
@@ -46,7 +58,18 @@ def radius_km(ln_peak_mm_h: Floats, sizes: Sizes) -> Floats:
 
 
 def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
-    """Ra and n of each curve, by least squares in ln R; NaN where it cannot be fitted."""
+    """Fit P(R) = P0 ln^n(Ra/R) to rain curves, by least squares in ln R.
+
+    Parameters
+    ----------
+    curves : Curves
+        Rain rates, in mm/h.
+
+    Returns
+    -------
+    top_mm_h, n : ndarray
+        Ra in mm/h and n for each curve; NaN where it cannot be fitted.
+    """
     fit = curves.fittable
     ln_rain, ln_p = np.log(fit.value), np.log(fit.percent_time)
     highest = np.full(fit.count, -np.inf)
@@ -182,7 +205,28 @@ def _reach(level: Floats, inputs: Floats, sizes: Sizes) -> Floats:
 def path_factor(
     rain_mm_h: Floats, top_mm_h: Floats, n: Floats, alpha: Floats, length_km: Floats, sizes: Sizes
 ) -> Floats:
-    """A/(k R^alpha d) at the percentage for which `rain_mm_h` is exceeded. 1-D arrays."""
+    """The attenuation of a field of cells, relative to rain that is even along the path.
+
+    Parameters
+    ----------
+    rain_mm_h : 1-D ndarray
+        The point rain rate, in mm/h.
+    top_mm_h : 1-D ndarray
+        Ra from `fit_rain`, in mm/h.
+    n : 1-D ndarray
+        n from `fit_rain`.
+    alpha : 1-D ndarray
+        The exponent of gamma = k R^alpha.
+    length_km : 1-D ndarray
+        The path's length, in km.
+    sizes : Sizes
+        The cells' sizes.
+
+    Returns
+    -------
+    ndarray
+        A/(k R^alpha d), at the percentage for which `rain_mm_h` is exceeded.
+    """
     with np.errstate(all="ignore"):
         ln_top = np.log(top_mm_h)
         level = ln_top - np.log(rain_mm_h)

@@ -27,10 +27,22 @@ def worst_month_percent(annual: Number) -> Floats:
 
 
 def one_minute_rain(rain_rate_mm_h: Number, integration_min: float) -> Floats:
-    """R(p) for 1-minute integration from R(p) for a longer one. Unconfirmed.
+    """Convert a rain curve to 1-minute integration, by an unconfirmed law.
 
-    The law holds for distributions, not for time series. Between the tabulated
-    times (1, 5, 10, 20 and 30 minutes) its two coefficients are linear in time.
+    The law holds for distributions, not for time series. Between the tabulated times (1, 5, 10, 20
+    and 30 minutes) its two coefficients are linear in time.
+
+    Parameters
+    ----------
+    rain_rate_mm_h : array_like
+        Rates exceeded for some percentages of time, in mm/h.
+    integration_min : float
+        Their integration time, from 1 to 30 minutes.
+
+    Returns
+    -------
+    ndarray
+        The 1-minute rates exceeded for the same percentages, in mm/h.
     """
     if not 1 <= integration_min <= 30:
         raise InputError(

@@ -1,1 +1,1 @@
-"""Answers for one link or many: predictions, margins, ranges and transformations."""
+"""A planner's questions: fade margin, availability and the longest path."""

@@ -5,8 +5,8 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.databank.points import Links, Points, take_links
-from fadebench.databank.schema import ALL_LEVELS, snap
-from fadebench.planning.crossings import Crossings, crossings
+from fadebench.quantities import ALL_LEVELS, snap
+from fadebench.registry.crossings import Crossings, crossings
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
 

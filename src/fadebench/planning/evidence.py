@@ -8,7 +8,7 @@ from fadebench.phrases import percentages, some
 from fadebench.registry.evaluate import evaluate_all
 from fadebench.registry.model import Model
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.ranking import in_sample_flag
+from fadebench.scoring.rank import in_sample_flag
 from fadebench.scoring.sample import Choice, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.scoring.standings import common_points
@@ -29,6 +29,7 @@ def errors_on_like_links(
     points, frames, alone = sample.points, [], []
     for (frequency, length), same in planned.groupby(["frequency_ghz", "length_km"], dropna=False):
         like = np.abs(np.log(points.frequency_ghz / frequency)) <= np.log(FREQUENCY_RATIO) + 1e-9
+        # Negated, so that a link without a length is like links of every length.
         like &= ~(np.abs(np.log(points.length_km / length)) > np.log(LENGTH_RATIO) + 1e-9)
         able = [p for p in predictions if not np.isnan(p.attenuation_db[like]).all()]
         at = np.flatnonzero(like & common_points(able, len(sample)))

@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fadebench import quantities
 from fadebench.arrays import Floats
 from fadebench.databank import maps, schema
+from fadebench.databank.arguments import RainCurve, broadcast_links, shared_curve
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags
 from fadebench.databank.load import Source, read_links
 from fadebench.databank.points import Links, take_links, with_rain
-from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError
 from fadebench.phrases import count
 from fadebench.physics.curves import Curves
-from fadebench.planning.direct import RainCurve, broadcast_links, shared_curve
+from fadebench.readers.tables.options import TableOptions
 
 
 class Planned(NamedTuple):
@@ -46,17 +47,13 @@ def _from_arguments(given: Mapping[str, Any]) -> Databank:
         raise InputError(
             "No link was given. Give --frequency, --length and --polarization, or --links."
         )
-    known = {"length_km": 1.0} | {
-        k: v for k, v in given.items() if v is not None or k == "polarization"
-    }
-    links, _ = broadcast_links(known, None)
+    known = {name: value for name, value in given.items() if value is not None}
+    # The length may be what is asked for. A stand-in passes the checks, and is not kept.
+    links, _ = broadcast_links({"length_km": 1.0, "polarization": None} | known, None)
     names = [name for name in schema.LINK_NUMBERS if given.get(name) is not None]
     table = pd.DataFrame({name: links[name] for name in (*names, "tilt_deg")})
-    table.insert(
-        0,
-        "link_id",
-        [f"link {i + 1}" for i in range(len(links))] if len(links) > 1 else "this link",
-    )
+    numbered = [f"link {number}" for number in range(1, len(links) + 1)]
+    table.insert(0, "link_id", numbered if len(links) > 1 else "this link")
     rows = pd.DataFrame({"link": np.empty(0, int), "percent_time": 0.0, "rain_rate_mm_h": 0.0})
     return Databank(table, rows)
 
@@ -96,7 +93,7 @@ def planned_links(
     curves, r001 = links.rain_curves, frame.r001_mm_h.to_numpy()
     if source is not None and given["r001_mm_h"] is not None:
         lacking = np.isnan(links.r001_mm_h) | links.r001_extrapolated
-        r001 = np.where(lacking, schema.checked("r001_mm_h", given["r001_mm_h"]), r001)
+        r001 = np.where(lacking, quantities.checked("r001_mm_h", given["r001_mm_h"]), r001)
     if rain_curve is not None:
         bare = np.flatnonzero(curves.sizes == 0)
         curves = _merged(curves, shared_curve(rain_curve, bare.size), bare)
@@ -114,7 +111,8 @@ def planned_links(
     links = with_rain(links, curves, r001)
     if extrapolated := int(links.r001_extrapolated.sum()):
         flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
-    flags += data_flags(bank) if "kind" in frame else []
+    if "kind" in frame:
+        flags += data_flags(bank.links)
     return Planned(
         frame.assign(r001_mm_h=links.r001_mm_h), links, flags, list(bank.notes), bank.files
     )

@@ -1,132 +1,34 @@
 """Planning answers from every model: fade margin, availability and range."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench.arrays import Floats
-from fadebench.databank import schema
+from fadebench import quantities
+from fadebench.databank.arguments import RainCurve
 from fadebench.databank.load import Source, load_databank
-from fadebench.databank.points import Links, Points, take_links
-from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError, PluginError
-from fadebench.files import plain
 from fadebench.phrases import some
-from fadebench.physics import time_bases
-from fadebench.planning import budgets
-from fadebench.planning.direct import RainCurve
+from fadebench.planning.answers import Answers, answer, joined
 from fadebench.planning.evidence import errors_on_like_links
-from fadebench.planning.planned import planned_links, read_rain_curve
+from fadebench.planning.plan import Plan
+from fadebench.planning.planned import Planned, planned_links, read_rain_curve
+from fadebench.planning.questions import Questions, annual_levels, questions_for
 from fadebench.progress import track
-from fadebench.registry.evaluate import evaluate
-from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed, select_models
-from fadebench.scoring.ranking import with_intervals
-from fadebench.version import __version__
+from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.selection import (
+    Fitted,
+    Names,
+    Plugins,
+    Selection,
+    Settings,
+    listed,
+    select_models,
+)
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
-_TABLES = ("links", "predictions", "outages", "ranges", "errors")
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """What `predict` returns. A table is empty where its question was not asked.
-
-    `predictions` has the attenuation, which is the fade margin for that availability; `outages`
-    the availability that a margin gives; `ranges` the longest path; and `errors` each model's
-    measured error on like links. `percent_time` is always of an average year.
-    """
-
-    links: pd.DataFrame
-    predictions: pd.DataFrame
-    outages: pd.DataFrame
-    ranges: pd.DataFrame
-    errors: pd.DataFrame
-    flags: list[str]
-    notes: list[str]
-    failures: dict[str, str]
-    options: dict[str, Any]
-    databank: dict[str, Any] | None
-    files: list[Path]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON holds it."""
-        facts = ("options", "databank", "flags", "notes", "failures")
-        return plain(
-            {"version": __version__}
-            | {name: getattr(self, name) for name in facts}
-            | {name: with_intervals(getattr(self, name)) for name in _TABLES}
-        )
-
-
-def _annual(percent: Floats, worst_month: bool) -> Floats:
-    if not worst_month:
-        return percent
-    low, high = time_bases.WORST_MONTH_RANGE
-    if ((percent < low) | (percent > high)).any():
-        raise InputError(
-            f"The worst-month conversion holds from {low:g} to {high:g} %. Stay within that."
-        )
-    return schema.snap(time_bases.annual_percent(percent))
-
-
-def _with_time(frame: pd.DataFrame, worst_month: bool) -> pd.DataFrame:
-    """Add the availability, of the year or its worst month, and the outage."""
-    percent = frame.percent_time.to_numpy()
-    if worst_month:
-        percent = np.array([float(f"{p:.5g}") for p in time_bases.worst_month_percent(percent)])
-        frame = frame.assign(worst_month_percent=percent)
-    minutes = frame.percent_time / 100 * time_bases.MINUTES_PER_YEAR
-    return frame.assign(availability=(100 - percent).round(10), outage_min_per_year=minutes)
-
-
-def _predictions(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFrame:
-    points = Points(links, asked.link.to_numpy(), percent_time=asked.percent_time.to_numpy())
-    found, note = evaluate(model, points), np.full(len(asked), "", object)
-    values = found.with_dry()
-    for reason, at in found.gaps.items():
-        note[at] = reason
-    return asked.assign(
-        attenuation_db=values, outside_range=model.outside(points) & ~np.isnan(values), note=note
-    )
-
-
-def _answers(
-    model: Model, links: Links, asked: pd.DataFrame, margins: pd.DataFrame
-) -> dict[str, Any]:
-    found = {}
-    if len(placed := asked[~np.isnan(links.length_km)[asked.link]]):
-        found["predictions"] = _predictions(model, links, placed.drop(columns="stated"))
-    if len(placed := margins[~np.isnan(links.length_km)[margins.link]].reset_index(drop=True)):
-        link, margin = placed.link.to_numpy(), placed.margin_db.to_numpy()
-        outages = placed.join(budgets.outage(model, links, link, margin))
-        points = Points(links, link, percent_time=outages.percent_time.to_numpy())
-        found["outages"] = outages.assign(outside_range=model.outside(points))
-    if len(both := asked[asked.stated].drop(columns="stated").merge(margins, on="link")):
-        link, percent, margin = (
-            both[name].to_numpy() for name in ("link", "percent_time", "margin_db")
-        )
-        ranges = both.join(budgets.longest_path(model, links, link, percent, margin))
-        longest = take_links(links, link, length_km=ranges.longest_km.to_numpy())
-        points = Points(longest, np.arange(link.size), percent_time=percent)
-        found["ranges"] = ranges.assign(outside_range=model.outside(points))
-    return found
-
-
-def _per_link(table: pd.DataFrame, column: str, given: Floats) -> pd.DataFrame:
-    """Each link with its own value from the table, or else with each of the given values."""
-    own = table[column].to_numpy(float) if column in table else np.full(len(table), np.nan)
-    bare, filled = np.flatnonzero(np.isnan(own)), np.flatnonzero(~np.isnan(own))
-    link = np.concatenate([filled, np.repeat(bare, given.size)])
-    frame = pd.DataFrame(
-        {"link": link, column: np.concatenate([own[filled], np.tile(given, bare.size)])}
-    )
-    return frame.assign(own=np.arange(link.size) < filled.size).sort_values("link", kind="stable")
 
 
 def predict(
@@ -153,75 +55,151 @@ def predict(
     settings: Settings = None,
     table: TableOptions | None = None,
 ) -> Plan:
-    """Answer a planner's questions for one link, arrays of links, or the table `links`.
+    """Answer a planner's questions for one link, arrays of links, or a table of them.
 
-    With a length: the attenuation at `levels` or for an `availability` (in percent), and given
-    `margin_db` its outage. With a margin and a level or availability: the longest path. With a
-    `databank`: each model's measured error on like links.
+    With a length, it gives the attenuation at each level, and the outage for each margin. With a
+    margin and a level or an availability, it gives the longest path.
+
+    Parameters
+    ----------
+    models : str, Model, or a list of them, optional
+        The models to run. The default is all.
+    frequency_ghz : array_like, optional
+        The frequency, in GHz.
+    length_km : array_like, optional
+        The path's length, in km.
+    polarization : array_like, optional
+        "H", "V", "C" (circular), or a tilt from the horizontal in degrees.
+    r001_mm_h : array_like, optional
+        The rain rate exceeded for 0.01 % of the time, in mm/h.
+    rain_curve : dict or table, optional
+        Rain rates in mm/h by percentage of time, for links with no rain of their own.
+    latitude_deg : array_like, optional
+        The latitude in degrees north, which P.530-13 needs.
+    longitude_deg : array_like, optional
+        The longitude in degrees east. With a latitude and no other rain, the P.837-7 maps are used.
+    elevation_deg : array_like, optional
+        The path's angle above the horizontal, in degrees.
+    k : array_like, optional
+        A local k in place of P.838-3's, for gamma in dB/km and R in mm/h.
+    alpha : array_like, optional
+        A local alpha in place of P.838-3's.
+    links : table, optional
+        A table of planned links. The arguments above fill its empty cells.
+    levels : float or list of float, optional
+        Percentages of time. The default is 0.001, 0.01, 0.1 and 1.
+    availability : float or list of float, optional
+        Availabilities in percent, in place of `levels`.
+    margin_db : float or list of float, optional
+        Fade margins, in dB.
+    worst_month : bool
+        Take percentages as those of the worst month, by ITU-R P.841.
+    databank : databank, optional
+        Also give each model's measured error on like links in this databank.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    coefficients : path or list of paths
+        Files from `refit`. Each adds its refitted model beside the published one.
+    settings : dict, optional
+        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Plan
+        A table for each question.
+
+    Examples
+    --------
+    >>> link = {"frequency_ghz": 23, "length_km": 10, "polarization": "H", "r001_mm_h": 42}
+    >>> plan = fadebench.predict(models="itu-p530-17", availability=99.99, **link)
+    >>> plan.predictions.attenuation_db.round(2).tolist()
+    [33.88]
     """
     if levels is not None and availability is not None:
         raise InputError("Give --levels or --availability, not both.")
     selection = select_models(models, plugins, coefficients, settings)
     if availability is not None:
-        levels = 100 - schema.checked("availability", listed(availability))
-    wanted = schema.levels_of(DEFAULT_LEVELS if levels is None else levels)
+        levels = 100 - quantities.checked("availability", listed(availability))
+    wanted = quantities.levels_of(DEFAULT_LEVELS if levels is None else levels)
     if rain_curve is not None and not isinstance(rain_curve, Mapping | pd.Series):
-        selection.files += [Path(rain_curve)] if isinstance(rain_curve, str | Path) else []
+        if isinstance(rain_curve, str | Path):
+            selection.files.append(Path(rain_curve))
+        # The table options describe the table of links, where there is one.
         rain_curve = read_rain_curve(rain_curve, table if links is None else None)
-    given = {"frequency_ghz": frequency_ghz, "length_km": length_km, "polarization": polarization}
-    given |= {"r001_mm_h": r001_mm_h, "latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
-    given |= {"elevation_deg": elevation_deg, "k": k, "alpha": alpha}
-    planned = planned_links(links, given, rain_curve, _annual(wanted, worst_month), table)
-    asked = _per_link(planned.table, "availability", 100 - wanted)
-    percent = _annual(schema.snap(100 - asked.pop("availability").to_numpy()), worst_month)
-    asked = asked.assign(percent_time=percent, stated=asked.pop("own") | (levels is not None))
-    margins = _per_link(planned.table, "margin_db", schema.checked("margin_db", listed(margin_db)))
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in _TABLES[1:4]}
-    for model in track(selection.models, "Predicting"):
-        try:
-            answers = _answers(model, planned.links, asked, margins.drop(columns="own"))
-        except PluginError as error:
-            selection.failures[model.name] = str(error)
-            continue
-        if not answers:
-            raise InputError(
-                "Give --length; or, for the longest path, --margin and --availability."
-            )
-        for name, frame in answers.items():
-            frame.insert(0, "model", model.name)
-            frame.insert(0, "link_id", planned.table.link_id.take(frame.pop("link")).array)
-            parts[name].append(_with_time(frame, worst_month))
-    if not any(parts.values()):
-        raise PluginError("No model ran. " + " ".join(selection.failures.values()))
-    tables = {
-        name: pd.concat(p, ignore_index=True) if p else pd.DataFrame() for name, p in parts.items()
+    details = {
+        "frequency_ghz": frequency_ghz,
+        "length_km": length_km,
+        "polarization": polarization,
+        "r001_mm_h": r001_mm_h,
+        "latitude_deg": latitude_deg,
+        "longitude_deg": longitude_deg,
+        "elevation_deg": elevation_deg,
+        "k": k,
+        "alpha": alpha,
     }
+    planned = planned_links(links, details, rain_curve, annual_levels(wanted, worst_month), table)
+    margins_db = quantities.checked("margin_db", listed(margin_db))
+    questions = questions_for(
+        planned, wanted, margins_db, levels_stated=levels is not None, worst_month=worst_month
+    )
+
+    answers = _ask_every_model(selection, planned, questions)
     ran = [model for model in selection.models if model.name not in selection.failures]
-    flags = [*planned.flags, *(f"{m.name} was fitted on {m.fitted_on}" for m in ran if m.training)]
-    if len(curves := tables["predictions"]):
-        rises = (
-            curves.sort_values("percent_time").groupby(["model", "link_id"]).attenuation_db.diff()
-            > 0
-        )
-        if len(odd := curves.model[rises & ~curves.outside_range].unique()):
-            flags.append(
-                "Warning: the attenuation rises with the percentage, which is impossible, for "
-                f"{some(odd, 20)}."
-            )
-    errors, bank = pd.DataFrame(), None if databank is None else load_databank(databank)
-    if bank is not None:
+    flags = [
+        *planned.flags,
+        *(f"{model.name} was fitted on {model.fitted_on}" for model in ran if model.training),
+        *_warn_of_rising_curves(answers.predictions),
+    ]
+
+    bank, errors = None, pd.DataFrame()
+    if databank is not None:
+        bank = load_databank(databank)
         errors, caveats = errors_on_like_links(planned.table, ran, bank)
         flags += caveats
-    options = {"levels": wanted, "margin_db": listed(margin_db), "worst_month": worst_month}
-    options |= {"rain_curve": None if rain_curve is None else dict(rain_curve.items())}
     return Plan(
-        planned.table,
-        **tables,
+        links=planned.table,
+        predictions=answers.predictions,
+        outages=answers.outages,
+        ranges=answers.ranges,
         errors=errors,
         flags=flags,
         notes=[*planned.notes, *selection.notes],
         failures=selection.failures,
-        options=options | {"settings": {model.name: model.parameters for model in ran}},
+        options={
+            "levels": wanted,
+            "margin_db": listed(margin_db),
+            "worst_month": worst_month,
+            "rain_curve": None if rain_curve is None else dict(rain_curve.items()),
+            "settings": {model.name: model.parameters for model in ran},
+        },
         databank=None if bank is None else bank.summary(),
         files=[*planned.files, *selection.files, *(bank.files if bank else ())],
     )
+
+
+def _ask_every_model(selection: Selection, planned: Planned, questions: Questions) -> Answers:
+    """A model that fails is added to the selection's failures, and the others go on."""
+    found = []
+    for model in track(selection.models, "Predicting"):
+        try:
+            found.append(answer(model, planned, questions))
+        except PluginError as error:
+            selection.failures[model.name] = str(error)
+    if not found:
+        raise PluginError("No model ran. " + " ".join(selection.failures.values()))
+    return joined(found)
+
+
+def _warn_of_rising_curves(predictions: pd.DataFrame) -> list[str]:
+    if predictions.empty:
+        return []
+    curves = predictions.sort_values("percent_time").groupby(["model", "link_id"])
+    rises = (curves.attenuation_db.diff() > 0) & ~predictions.outside_range
+    if not rises.any():
+        return []
+    return [
+        "Warning: the attenuation rises with the percentage, which is impossible, for "
+        f"{some(predictions.model[rises].unique(), 20)}."
+    ]

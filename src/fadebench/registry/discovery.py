@@ -52,9 +52,8 @@ def _run_file(path: Path) -> list[Model]:
     name = f"fadebench_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
-    sys.path.append(
-        folder := str(path.resolve().parent)
-    )  # As a script can, it may import its neighbours.
+    folder = str(path.resolve().parent)
+    sys.path.append(folder)  # As a script can, it may import its neighbours.
     try:
         with collecting() as found, redirect_stdout(sys.stderr):
             exec(compile(path.read_bytes(), path, "exec"), module.__dict__)

@@ -12,16 +12,14 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from traceback import extract_tb
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats
+from fadebench.databank.points import Points
 from fadebench.errors import InputError, PluginError, choose
-
-if TYPE_CHECKING:
-    from fadebench.databank.points import Points
-    from fadebench.registry.coefficients import Training
+from fadebench.registry.training import Training
 
 _NAME = re.compile(r"[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?")
 _RANGED = ("frequency_ghz", "length_km", "percent_time", "rain_rate_mm_h", "r001_mm_h")
@@ -47,7 +45,31 @@ def describe_error(error: BaseException) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A model function with what is known about it. Make one with `@fadebench.model`."""
+    """A model function with what is known about it. Make one with `@fadebench.model`.
+
+    Parameters
+    ----------
+    name : str
+        The name in rankings and on the command line.
+    function : callable
+        From `Points` to attenuation in dB.
+    aliases : tuple of str
+        Other names that it answers to.
+    reference : str
+        Where it is published.
+    evidence : str
+        How far the implementation is confirmed.
+    fitted_on : str
+        The data behind its coefficients.
+    ranges : dict
+        (low, high) for inputs, in their own units.
+    bounds : dict
+        (low, high) for coefficients.
+    settings : dict
+        Keyword arguments that replace the function's defaults.
+    training : object, optional
+        Set by `refit`: the links that it was fitted on.
+    """
 
     name: str
     function: Callable[..., Any]
@@ -58,7 +80,7 @@ class Model:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
-    training: "Training | None" = None
+    training: Training | None = None
 
     @property
     def summary(self) -> str:
@@ -69,9 +91,8 @@ class Model:
     def parameters(self) -> dict[str, Any]:
         """Every keyword argument and its current value."""
         arguments = list(inspect.signature(self.function).parameters.values())[1:]
-        return {a.name: a.default for a in arguments if a.default is not a.empty} | {
-            **self.settings
-        }
+        defaults = {a.name: a.default for a in arguments if a.default is not a.empty}
+        return defaults | dict(self.settings)
 
     @property
     def coefficients(self) -> dict[str, float]:
@@ -83,7 +104,18 @@ class Model:
         }
 
     def with_settings(self, **settings: Any) -> "Model":
-        """The same model with some keyword arguments set."""
+        """The same model with some keyword arguments set.
+
+        Parameters
+        ----------
+        **settings
+            Coefficients or options of the model's function.
+
+        Returns
+        -------
+        Model
+            A copy.
+        """
         for name, value in settings.items():
             choose(f"setting of {self.name}", name, self.parameters)
             if name in self.coefficients and not (isinstance(value, Real) and math.isfinite(value)):
@@ -92,7 +124,7 @@ class Model:
                 raise InputError(f"{self.name}: {name} must be true or false, not {value!r}.")
         return replace(self, settings={**self.settings, **settings})
 
-    def __call__(self, points: "Points", **settings: Any) -> Floats:
+    def __call__(self, points: Points, **settings: Any) -> Floats:
         """Attenuation in dB at each point. Raises PluginError if the function misbehaves."""
         try:
             with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
@@ -112,8 +144,19 @@ class Model:
             )
         return np.asarray(np.ma.filled(values.astype(float, copy=False), np.nan))
 
-    def outside(self, points: "Points") -> Bools:
-        """Where the points lie outside the model's stated ranges."""
+    def outside(self, points: Points) -> Bools:
+        """Where points lie outside the model's stated ranges.
+
+        Parameters
+        ----------
+        points : Points
+            The points to predict.
+
+        Returns
+        -------
+        array of bool
+            A value for each point.
+        """
         result = np.zeros(len(points), bool)
         for name, (low, high) in self.ranges.items():
             result |= (points[name] < low) | (points[name] > high)
@@ -130,10 +173,42 @@ def model(
     aliases: Sequence[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> Callable[[Callable[..., Any]], Model]:
-    """Declare a function of `points` that returns attenuation in dB as a model.
+    """Declare a function as a model.
 
-    `ranges` gives (low, high) for inputs, where the model is stated to hold.
-    `bounds` gives (low, high) for coefficients, within which a refit must stay.
+    The function takes `Points` and returns the attenuation in dB at each. Its keyword arguments
+    with numeric defaults are coefficients, which `refit` fits.
+
+    Parameters
+    ----------
+    name : str
+        The name in rankings and on the command line. It may not hold a comma.
+    reference : str
+        Where the model is published.
+    ranges : dict, optional
+        (low, high) for inputs, where the model is stated to hold, such as ``{"length_km": (0.8,
+        60)}``. Points outside are still predicted, and counted.
+    evidence : str
+        How far the implementation is confirmed.
+    fitted_on : str
+        The data behind its coefficients.
+    aliases : list of str
+        Other names that it answers to.
+    bounds : dict, optional
+        (low, high) for coefficients, within which a refit must stay.
+
+    Returns
+    -------
+    callable
+        A decorator that turns the function into a `Model`.
+
+    Examples
+    --------
+    >>> @fadebench.model("uniform-rain")
+    ... def uniform_rain(points, *, scale=1.0):
+    ...     return scale * points.k * points.rain_rate_mm_h**points.alpha * points.length_km
+    >>> link = {"frequency_ghz": 20, "length_km": 2, "polarization": "H", "k": 0.1, "alpha": 1}
+    >>> float(fadebench.attenuation(uniform_rain, rain_rate_mm_h=30, **link))
+    6.0
     """
     aliases = (aliases,) if isinstance(aliases, str) else tuple(aliases)
     for each in (name, *aliases):

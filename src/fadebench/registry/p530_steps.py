@@ -1,4 +1,7 @@
-"""The steps of P.530's rain method that the plugins of its editions share."""
+"""Kept for users' copies of the P.530 model files of release 0.1.0, which import it.
+
+Nothing in fadebench uses it: each file in `models/` holds its own formula.
+"""
 
 from collections.abc import Callable
 

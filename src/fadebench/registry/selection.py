@@ -102,14 +102,38 @@ def select_models(
 
 
 def get_model(name: str, *, plugins: Plugins = ()) -> Model:
-    """A registered model, by name or alias."""
+    """Find a model.
+
+    Parameters
+    ----------
+    name : str
+        Its name or an alias.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+
+    Returns
+    -------
+    Model
+        The model, which can be given to any function that takes a model's name.
+    """
     # No plugin can take a built-in name, so those need no search of the installed packages.
     own = [found for found in built_in_models() if name in (found.name, *found.aliases)]
     return own[0] if own else select_models(name, plugins).only()
 
 
 def list_models(*, plugins: Plugins = ()) -> pd.DataFrame:
-    """Every model with its ranges and provenance. `attrs["failures"]` names broken plugins."""
+    """Every model that is built in, installed or given.
+
+    Parameters
+    ----------
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+
+    Returns
+    -------
+    DataFrame
+        A row for each, with its ranges and provenance. ``attrs["failures"]`` names broken plugins.
+    """
     registry = discover(listed(plugins))
     facts = ("name", "aliases", "summary", "reference", "evidence", "fitted_on", "ranges")
     frame = pd.DataFrame(

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fadebench.databank.load import DEFAULT_DATABANK, Source
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.databank.load import Source
 from fadebench.databank.spreadsheet import to_csv
 from fadebench.errors import InputError, choose
 from fadebench.files import PathLike, plain, to_json, write_together
@@ -19,7 +20,8 @@ from fadebench.registry.selection import listed
 from fadebench.report import markup
 from fadebench.report.document import Block, Picture, Table
 from fadebench.report.sections import Sections
-from fadebench.scoring.ranking import Ranking, rank
+from fadebench.scoring.rank import rank
+from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
 
@@ -88,10 +90,29 @@ def write_report(
     command: str | None = None,
     **options: Any,
 ) -> Ranking:
-    """Write `index.html` into the folder `out`, with its tables and figures beside it.
+    """Write a comparison report: `index.html`, with its tables and figures beside it.
 
-    Takes the options of `rank`. `links` names records whose curves are drawn; `refit` and
-    `timings` add those sections; `command` is shown as the way to make the report again.
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    out : path
+        The folder to write.
+    links : list of str
+        Records whose curves are also drawn, by `link_id`.
+    refit : bool
+        Add the refit, and the ranking after refitting.
+    timings : bool
+        Add each model's time.
+    command : str, optional
+        Shown as the way to make the report again. The default is this call.
+    **options
+        The options of `rank`.
+
+    Returns
+    -------
+    Ranking
+        The ranking that the report shows.
     """
     if Path(out).is_file():
         raise InputError(f"{out} is a file. Give a folder for the report.")

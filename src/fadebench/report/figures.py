@@ -55,7 +55,7 @@ class Figures:
         """rho_V with its interval."""
         table = self.ranked
         has_intervals = table.rho_v_low.notna().any()
-        label = "ρV" + " with 95 % interval" * int(has_intervals) + " (lower is better)"
+        label = f"ρV{' with 95 % interval' if has_intervals else ''} (lower is better)"
         axes = self._bars(canvas, table.rho_v, table.rho_v_low, table.rho_v_high, label)
         axes.set_xlim(0, limit := self._cap(table[["rho_v", "rho_v_high"]].to_numpy()))
         for row in np.flatnonzero(table.rho_v > limit):
@@ -98,10 +98,10 @@ class Figures:
             axes.set_title(short(name, 22))
         for index, axes in enumerate(panels):
             columns = axes.get_subplotspec().get_gridspec().ncols
-            axes.set(
-                xlabel=x_label * (index + columns >= len(panels)),
-                ylabel=y_label * (index % columns == 0),
-            )
+            if index + columns >= len(panels):
+                axes.set_xlabel(x_label)
+            if index % columns == 0:
+                axes.set_ylabel(y_label)
         return dict(zip(self.ranked.name, panels, strict=True))
 
     def _dots(self, axes: Any, x: Floats, y: Floats, look: dict[str, Any]) -> Any:

@@ -21,9 +21,9 @@ def changes_table(check: Check) -> Table:
 def to_markdown(check: Check) -> str:
     """A summary for a pull request or a CI job's page."""
     blocks: list[Block] = [Paragraph(check.verdict, "answer"), Bullets(check.flags)]
-    return markup.to_markdown(
-        "Accuracy gate", blocks + [changes_table(check)] * bool(len(check.changes))
-    )
+    if len(check.changes):
+        blocks.append(changes_table(check))
+    return markup.to_markdown("Accuracy gate", blocks)
 
 
 def to_junit(check: Check) -> str:

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from fadebench.campaign.disdrometer import DropAnalysis
 from fadebench.errors import InputError
 from fadebench.files import PathLike
-from fadebench.planning.carry import Transformed
-from fadebench.planning.predict import Plan
+from fadebench.planning.plan import Plan
+from fadebench.rain.drop_analysis import DropAnalysis
 from fadebench.report.figures import exceedance_axes, measured_curve
 from fadebench.report.style import Canvas, plain_log, short, styles, write_figure
+from fadebench.transformation.transformed import Transformed
 
 MOST_PANELS = 6
 
@@ -43,7 +43,7 @@ def _plan(canvas: Canvas, plan: Plan) -> None:
         margins = plan.outages.reindex(columns=["link_id", "margin_db"])
         for margin in margins.margin_db[margins.link_id == link.link_id].unique():
             canvas.legend("margin", axes.axvline(margin, color="black", linewidth=1))
-        name = f"{short(link.link_id)}: " * (len(plan.links) > 1)
+        name = f"{short(link.link_id)}: " if len(plan.links) > 1 else ""
         axes.set_title(
             f"{name}{link.frequency_ghz:g} GHz, {link.length_km:g} km, tilt {link.tilt_deg:g}°"
         )
@@ -105,7 +105,15 @@ def _drops(canvas: Canvas, result: DropAnalysis) -> None:
 
 
 def plot(result: Plan | Transformed | DropAnalysis, out: PathLike) -> None:
-    """Draw a result into a PNG, SVG or PDF file. Of many links, the first six are drawn."""
+    """Draw a result into a file. Of many links, the first six are drawn.
+
+    Parameters
+    ----------
+    result : Plan, Transformed or DropAnalysis
+        What to draw.
+    out : path
+        A PNG, SVG or PDF file.
+    """
     footer, links = " ".join(result.flags), 1
     if isinstance(result, Plan):
         if result.predictions.empty:
@@ -113,10 +121,12 @@ def plot(result: Plan | Transformed | DropAnalysis, out: PathLike) -> None:
         draw, links = partial(_plan, plan=result), len(result.links)
         beyond = ", ".join(result.predictions.model[result.predictions.outside_range].unique())
         footer = "Predictions, not measurements."
-        footer += f" Partly outside their stated ranges: {beyond}." * bool(beyond)
+        if beyond:
+            footer += f" Partly outside their stated ranges: {beyond}."
     elif isinstance(result, Transformed):
         draw, links = partial(_transformed, result=result), result.points.link_id.nunique()
     else:
         draw = partial(_drops, result=result)
-    footer += f" The first {MOST_PANELS} of {links:,} links." * (links > MOST_PANELS)
+    if links > MOST_PANELS:
+        footer += f" The first {MOST_PANELS} of {links:,} links."
     write_figure(out, draw, footer, result.files)

@@ -4,10 +4,9 @@ from functools import partial
 
 import pandas as pd
 
-from fadebench.campaign.outcome import Campaign
+from fadebench.campaign.result import Campaign
 from fadebench.databank.flags import data_flags
-from fadebench.databank.write import suffix_of
-from fadebench.files import PathLike, write_whole
+from fadebench.files import PathLike, suffix_of, write_whole
 from fadebench.phrases import count, some
 from fadebench.report import markup, tables
 from fadebench.report.document import Block, Bullets, Heading, Paragraph
@@ -74,7 +73,15 @@ def _grouped(frame: pd.DataFrame, reason: str, names: str, noun: str) -> pd.Data
 
 
 def write_quality_page(campaign: Campaign, out: PathLike) -> None:
-    """Write one HTML page on what `ingest` rejected, and how it treated the deepest fades."""
+    """Write one page on what `ingest` rejected, and how it treated the deepest fades.
+
+    Parameters
+    ----------
+    campaign : Campaign
+        The result of `ingest`.
+    out : path
+        The HTML file to write.
+    """
     suffix_of(out, ".html")
     bank, links = campaign.databank, campaign.links
     usable = links[links.reason == ""]
@@ -85,7 +92,7 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
             f"{count(len(bank.rows), 'level')} are censored.",
             "answer",
         ),
-        Bullets([*campaign.broken, *data_flags(bank), *bank.about.caveats, *campaign.notes]),
+        Bullets([*campaign.broken, *data_flags(bank.links), *bank.about.caveats, *campaign.notes]),
         Heading("Rejected"),
     ]
     if len(rejected := links[links.reason != ""]):
@@ -110,11 +117,10 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
     )
     caption = (
         "'Dry fade' counts the minutes over 5 dB down outside any rain event: rain that the "
-        "sensor missed, "
-        "or another cause. They count as 0 dB."
-    ) + f" These are the {_MOST_ROWS} links with the most; --series writes all." * (
-        len(usable) > _MOST_ROWS
+        "sensor missed, or another cause. They count as 0 dB."
     )
+    if len(usable) > _MOST_ROWS:
+        caption += f" These are the {_MOST_ROWS} links with the most; --series writes all."
     shown = shown[[name for name in _SHOWN if name in shown]].round(2).rename(columns=_SHOWN)
     blocks += [
         Heading("Usable links"),

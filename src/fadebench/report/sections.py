@@ -33,12 +33,10 @@ class Sections:
         self.source = f"Data: {self.bank.name}; {ranking.data}."
 
     def _picture(self, name: str, caption: str, draw: Draw) -> Picture:
-        fitted = [
-            name for name, seen in self.ranking.table[["name", "in_sample"]].to_numpy() if seen
-        ]
-        return picture(
-            name, caption, draw, self.source + f" In-sample: {', '.join(fitted)}." * bool(fitted)
-        )
+        table, footer = self.ranking.table, self.source
+        if table.in_sample.any():
+            footer += f" In-sample: {', '.join(table.name[table.in_sample])}."
+        return picture(name, caption, draw, footer)
 
     def _matrix(
         self,
@@ -131,9 +129,8 @@ class Sections:
         if (groups := self.ranking.groups) is not None:
             caption = f"rho_V by {self.ranking.options['by']}."
             shown = groups[groups.group.isin(groups.group.unique()[:_MOST_COLUMNS])]
-            caption += f" The first {_MOST_COLUMNS} groups; by-group.csv has all." * (
-                len(shown) < len(groups)
-            )
+            if len(shown) < len(groups):
+                caption += f" The first {_MOST_COLUMNS} groups; by-group.csv has all."
             yield replace(
                 self._matrix(shown, "group", "rho_v", "by-group", caption), numbers=groups
             )
@@ -150,9 +147,9 @@ class Sections:
     def predictions(self, named: dict[int, str]) -> Iterator[Block]:
         """Predictions against measurements."""
         plots = self.figures
-        thinned = f" A random {figures.MOST_DOTS:,} points are drawn." * (
-            plots.common.size > figures.MOST_DOTS
-        )
+        thinned = ""
+        if plots.common.size > figures.MOST_DOTS:
+            thinned = f" A random {figures.MOST_DOTS:,} points are drawn."
         yield Heading("Predicted against measured")
         yield self._picture(
             "predicted-measured",
@@ -186,9 +183,9 @@ class Sections:
         else:
             yield Paragraph(f"Livieratos model. {refit.verdict}")
             caption = "The refit beside Table 1 of Livieratos et al., which is from other data."
-            yield tables.refit_values(
-                refit, caption + " * not fitted." * (not refit.levels.fitted.all())
-            )
+            if not refit.levels.fitted.all():
+                caption += " * not fitted."
+            yield tables.refit_values(refit, caption)
             yield self._picture(
                 "refit",
                 "The refitted coefficients with their intervals.",

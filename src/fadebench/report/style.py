@@ -8,8 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fadebench.databank.write import suffix_of
-from fadebench.files import PathLike, write_whole
+from fadebench.files import PathLike, suffix_of, write_whole
 from fadebench.report.document import Picture
 
 # Okabe and Ito's colours, with three of Tol's. Related models share a colour, and no two
@@ -50,6 +49,7 @@ _SETTINGS = {
     "svg.hashsalt": "fadebench",
 }
 _NO_DATE = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_TICKS_IN_A_DECADE = ((200, (1,)), (30, (1, 3)), (4, (1, 2, 5)))  # By the axis's range.
 Draw = Callable[["Canvas"], None]
 
 
@@ -141,15 +141,7 @@ def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
 
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = sorted(axis.get_view_interval())
-    steps = (
-        (1.0,)
-        if high / low > 200
-        else (1, 3)
-        if high / low > 30
-        else (1, 2, 5)
-        if high / low > 4
-        else range(1, 10)
-    )
+    steps = next((each for ratio, each in _TICKS_IN_A_DECADE if high / low > ratio), range(1, 10))
     axis.set_major_locator(
         ticker.LogLocator(subs=tuple(steps)) if ticks is None else ticker.FixedLocator(ticks)
     )

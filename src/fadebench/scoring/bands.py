@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.tables.link_words import STATISTICS
 from fadebench.errors import InputError
+from fadebench.readers.tables.link_words import STATISTICS
 from fadebench.scoring.sample import Sample
 
 MAX_GROUPS = 1000

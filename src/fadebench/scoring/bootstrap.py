@@ -5,6 +5,7 @@ too rarely at the few dozen sites that databanks have.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,51 +43,84 @@ def units_of(site: Ints, seed: int) -> tuple[Ints, int]:
 def _counts(units: int, seed: int) -> Floats:
     """How often each resample draws each unit. Row 0 is the sample itself."""
     draws = np.random.default_rng(seed).integers(units, size=(RESAMPLES, units))
+    # Offset each resample's draws, so that one bincount counts them all.
     draws += units * np.arange(RESAMPLES)[:, None]
     counts = np.bincount(draws.ravel(), minlength=RESAMPLES * units).reshape(RESAMPLES, units)
     return np.vstack([np.ones(units), counts])
 
 
-def _half_width(value: Floats, variance: Floats) -> Floats:
-    error = np.sqrt(np.maximum(variance, 0))
-    scale = np.maximum(error[1:], _LEAST_SPREAD * error[0])
-    pivots = np.nan_to_num(np.abs(value[1:] - value[0]) / scale, nan=0.0)
-    return np.where(error[0] > 0, np.quantile(pivots, 0.95, axis=0) * error[0], 0.0)
+class Intervals(NamedTuple):
+    """Rows of (low, high): of each model's score, and of its difference from the reference."""
+
+    score: Floats
+    difference: Floats
+
+
+class _Term(NamedTuple):
+    """Part of a unit's influence on a statistic: a factor for each resample, times a unit's sum."""
+
+    factor: Floats
+    per_unit: Floats
 
 
 def intervals(
     squares: Floats, weight: Floats, seed: int, reference: int | None = None
-) -> tuple[Floats, Floats]:
+) -> Intervals:
     """95 % intervals of each model's score, and of its difference from the `reference` model.
 
-    `squares` holds weighted sums of squared errors, a row per unit and a column per
-    model; `weight` holds each unit's total weight. Both results have a row of (low,
-    high) per model, and are NaN with too few sites.
+    `squares` holds weighted sums of squared errors, a row per unit and a column per model;
+    `weight` holds each unit's total weight. With too few units the intervals are NaN.
     """
-    squares, weight = squares[weight > 0], weight[weight > 0, None]
-    own, difference = np.full((2, squares.shape[1], 2), np.nan)
+    present = weight > 0
+    squares, weight = squares[present], weight[present, None]
+    unknown = np.full((squares.shape[1], 2), np.nan)
     if len(weight) < MIN_SITES:
-        return own, difference
-    counts, sides = _counts(len(weight), seed), np.array([-1, 1])
-    total = counts @ weight
+        return Intervals(unknown, unknown)
+    counts = _counts(len(weight), seed)
+    with np.errstate(all="ignore"):  # A perfect model has a score of 0.
+        score = np.sqrt(counts @ squares / (counts @ weight))
+        # The score is sqrt(S/W). Its logarithm keeps the interval above 0, and a unit with
+        # sums s and w moves that by (s/(2 score^2) - w/2)/W.
+        influence = [_Term(0.5 / score**2, squares), _Term(np.array(-0.5), weight)]
+        reach = _reach(np.log(score), _variance(influence, counts, weight))
+        own = score[0, :, None] * np.exp(reach)
+        if reference is None:
+            return Intervals(own, unknown)
+        return Intervals(own, _difference(score, squares, weight, counts, reference))
 
-    def variance(*terms: tuple[Floats, Floats]) -> Floats:
-        """The variance, in every resample, of the mean of a sum of factor * column."""
-        products = (
-            (1 if i == j else 2) * a * b * (counts @ (x * y))
-            for i, (a, x) in enumerate(terms)
-            for j, (b, y) in enumerate(terms[: i + 1])
-        )
-        return sum(products) / total**2
 
-    with np.errstate(all="ignore"):
-        score = np.sqrt(counts @ squares / total)
-        spread = variance((0.5 / score**2, squares), (np.array(-0.5), weight))
-        own = score[0, :, None] * np.exp(sides * _half_width(np.log(score), spread)[:, None])
-        if reference is not None:
-            base, base_score = squares[:, [reference]], score[:, [reference]]
-            half, base_half = (np.where(s > 0, 0.5 / s, 0) for s in (score, base_score))
-            gap = score - base_score
-            spread = variance((half, squares - base), (half - base_half, base), (-gap / 2, weight))
-            difference = gap[0, :, None] + sides * _half_width(gap, spread)[:, None]
-    return own, difference
+def _difference(
+    score: Floats, squares: Floats, weight: Floats, counts: Floats, reference: int
+) -> Floats:
+    base_squares, base_score = squares[:, [reference]], score[:, [reference]]
+    slope, base_slope = (np.where(each > 0, 0.5 / each, 0) for each in (score, base_score))
+    difference = score - base_score
+    # Written as differences, so that two models that are nearly the same lose no precision.
+    influence = [
+        _Term(slope, squares - base_squares),
+        _Term(slope - base_slope, base_squares),
+        _Term(-difference / 2, weight),
+    ]
+    return difference[0, :, None] + _reach(difference, _variance(influence, counts, weight))
+
+
+def _variance(influence: list[_Term], counts: Floats, weight: Floats) -> Floats:
+    """A statistic's variance in every resample: the sum of its units' squared influences.
+
+    The square is multiplied out, so that one matrix product serves all the resamples.
+    """
+    total = np.zeros(1)
+    for i, one in enumerate(influence):
+        for j, other in enumerate(influence[: i + 1]):
+            sums = counts @ (one.per_unit * other.per_unit)
+            total = total + (1 if i == j else 2) * one.factor * other.factor * sums
+    return total / (counts @ weight) ** 2
+
+
+def _reach(value: Floats, variance: Floats) -> Floats:
+    """How far each interval reaches below and above its value. Row 0 is the sample itself."""
+    error = np.sqrt(np.maximum(variance, 0))
+    scale = np.maximum(error[1:], _LEAST_SPREAD * error[0])
+    t_values = np.nan_to_num(np.abs(value[1:] - value[0]) / scale, nan=0.0)
+    half_width = np.where(error[0] > 0, np.quantile(t_values, 0.95, axis=0) * error[0], 0.0)
+    return half_width[:, None] * np.array([-1, 1])

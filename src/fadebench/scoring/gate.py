@@ -1,40 +1,69 @@
 """The accuracy gate: today's scores against a stored baseline."""
 
-import json
 import math
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.load import DEFAULT_DATABANK, Source, built_in, load_databank
-from fadebench.databank.tables.options import TableOptions
-from fadebench.databank.write import suffix_of
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.databank.load import Source, load_databank
 from fadebench.errors import InputError, PluginError
-from fadebench.files import PathLike, plain, read_versioned_json, write_whole
+from fadebench.files import PathLike, plain, suffix_of
 from fadebench.phrases import count
+from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import Prediction, evaluate_all
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.scoring import baselines
 from fadebench.scoring.bands import groups_of
+from fadebench.scoring.baselines import COMPARED_OPTIONS, TOLERANCES, Scored
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.version import __version__
 
-FORMAT_VERSION = 1
-TOLERANCES = {"rho_v": 1e-4, "eps_rms_db": 1e-3}
 _DECIMALS = 8
-_COMPARED = (*Choice._fields, "by")
-_COLUMNS = ("model", "level", "what", "baseline", "now", "finding", "fails")
-Scored = dict[str, dict[str, dict[str, float]]]
+
+
+class Change(NamedTuple):
+    """Something that differs from the baseline: a row of `Check.changes`."""
+
+    model: str
+    level: str
+    what: str
+    baseline: Any
+    now: Any
+    finding: str
+    fails: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """What `check` returns. `changes` has a row for each thing that moved."""
+    """What `check` returns.
+
+    Attributes
+    ----------
+    passed, updated : bool
+        Whether the gate passed, and whether the baseline was written.
+    changes : DataFrame
+        A row for each thing that moved.
+    models : list of str
+        The models that were compared.
+    tolerances : dict
+        For rho_V, and for eps_RMS in dB.
+    databank : dict
+        The databank's name, hash, credit and caveats.
+    options : dict
+        The options in force.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    files : list of Path
+        The files that were read.
+    """
 
     passed: bool
     updated: bool
@@ -65,138 +94,6 @@ class Check:
         return plain({"version": __version__, "verdict": self.verdict} | shown)
 
 
-def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) -> Scored:
-    """Each model on all the points that it predicts, so that no model's row depends on another."""
-    scored: Scored = {}
-    groups = pd.Categorical([]) if by is None else groups_of(sample, by)
-    for prediction in sorted(predictions, key=lambda p: p.model.name):
-        name, values = prediction.model.name, prediction.attenuation_db
-        scored[name] = {"all": {"n": 0}}
-        if (at := np.flatnonzero(~np.isnan(values))).size:
-            scores = Scores(sample, {name: values}, at)
-            levels = scores.by_level(intervals=False)
-            tables, labels = (
-                [scores.overall(), levels],
-                ["all", *map("{:g}".format, levels.percent_time)],
-            )
-            for code, group in enumerate(groups.categories):
-                if (within := at[groups.codes[at] == code]).size:
-                    tables.append(Scores(sample, {name: values}, within).overall())
-                    labels.append(f"{by}: {group}")
-            table = pd.concat(tables)[["n", *TOLERANCES]].round(_DECIMALS)
-            scored[name] = dict(zip(labels, table.to_dict("records"), strict=True))
-    return scored
-
-
-def _dump(document: dict[str, Any]) -> str:
-    """JSON with a line for each model and level, so that a change makes a small diff."""
-
-    def block(items: dict[str, Any], depth: int) -> str:
-        lines = (
-            f"{'  ' * depth}{json.dumps(key)}: "
-            + (
-                block(value, depth + 1)
-                if depth == 2 or (key == "models" and depth == 1)
-                else json.dumps(value)
-            )
-            for key, value in items.items()
-        )
-        return "{\n" + ",\n".join(lines) + f"\n{'  ' * (depth - 1)}}}"
-
-    return block(plain(document), 1) + "\n"
-
-
-def _read(path: PathLike) -> dict[str, Any]:
-    stored = read_versioned_json(
-        path, "baseline", FORMAT_VERSION, f"fadebench check {path} --update"
-    )
-    try:
-        rows = [row for levels in stored["models"].values() for row in levels.values()]
-        numbers = [row[key] for row in rows for key in ("n", *TOLERANCES)[: 3 if row["n"] else 1]]
-        numbers += [stored["tolerances"][key] for key in TOLERANCES]
-        sound = rows and all(map(math.isfinite, numbers)) and stored["databank"]["hash"]
-        sound = sound and {*_COMPARED, "models"} <= stored["options"].keys()
-        options, source = stored["options"], stored["databank"]["source"]
-        sound = sound and isinstance(options["by"], str | None) and isinstance(source, list)
-        sound = sound and isinstance(options["models"], list | None)
-    except (AttributeError, KeyError, TypeError):
-        sound = False
-    if not sound:
-        raise InputError(f"{path} is damaged. Restore it, or delete it and run with --update.")
-    return stored
-
-
-def _changes(
-    old: Scored, new: Scored, tolerances: dict[str, float], allow: bool
-) -> list[tuple[Any, ...]]:
-    found: list[tuple[Any, ...]] = []
-    for name in sorted({*old, *new}):
-        if name not in new or name not in old:
-            finding = (
-                "vanished (a plugin needs --plugin)"
-                if name in old
-                else "new model, not gated until --update"
-            )
-            found.append((name, "", "model", None, None, finding, name in old))
-            continue
-        for level in dict.fromkeys([*old[name], *new[name]]):
-            before, now = (scores[name].get(level, {"n": 0}) for scores in (old, new))
-            if now["n"] != before["n"]:
-                fell = now["n"] < before["n"]
-                finding = "coverage fell" if fell else "coverage rose"
-                found.append((name, level, "n", before["n"], now["n"], finding, fell or not allow))
-            for what, tolerance in tolerances.items():
-                if now["n"] and before["n"] and abs(change := now[what] - before[what]) > tolerance:
-                    finding = "worse" if change > 0 else "improved"
-                    found.append(
-                        (
-                            name,
-                            level,
-                            what,
-                            before[what],
-                            now[what],
-                            finding,
-                            change > 0 or not allow,
-                        )
-                    )
-    return found
-
-
-def _incomparable(
-    stored: dict[str, Any], hash_: str, options: dict[str, Any]
-) -> list[tuple[Any, ...]]:
-    """Changes in what is measured. After one, comparing scores would blame the models."""
-    if stored["databank"]["hash"] != hash_:
-        hashes = (str(stored["databank"]["hash"])[:12], hash_[:12])
-        return [("", "", "databank", *hashes, "the databank changed", True)]
-    pairs = {key: (stored["options"][key], options[key]) for key in _COMPARED}
-    return [
-        ("", "", key, a, b, "the options changed", True) for key, (a, b) in pairs.items() if a != b
-    ]
-
-
-def _settled(
-    defaults: dict[str, Any], stored: dict[str, Any] | None, asked: Iterable[Any]
-) -> dict[str, Any]:
-    """What was asked for, else what the baseline has, else the default."""
-    pairs = zip(defaults, asked, strict=True)
-    return {key: (stored or defaults)[key] if value is None else value for key, value in pairs}
-
-
-def _source(stored: dict[str, Any], baseline: Path) -> Source:
-    names = stored["databank"].get("source")
-    if not names:
-        raise InputError(f"{baseline} does not say where its databank is. Give --databank.")
-    return [name if name in built_in() else baseline.parent / name for name in map(str, names)]
-
-
-def _portable(files: tuple[Path, ...], baseline: Path) -> list[str]:
-    """Built-in databanks by name, and other files relative to the baseline."""
-    names = {path: name for name, path in built_in().items()}
-    folder = baseline.resolve().parent
-    return [names.get(f) or Path(os.path.relpath(f.resolve(), folder)).as_posix() for f in files]
-
-
 def check(
     baseline: PathLike,
     *,
@@ -217,54 +114,189 @@ def check(
     rain: str | None = None,
     table: TableOptions | None = None,
 ) -> Check:
-    """Compare scores with a baseline, per model, level and `by` group; or `update` it.
+    """Compare today's scores with a stored baseline, or write the baseline.
 
-    The databank, the choice of points and models, and the tolerances default to the baseline's.
-    Plugins, coefficient files and settings must be given each time: a baseline never runs code.
+    An option left as None takes the baseline's value. Plugins, coefficient files and settings must
+    be given each time, so that a baseline never runs code.
+
+    Parameters
+    ----------
+    baseline : path
+        The baseline, a JSON file.
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    update : bool
+        Write today's scores into the baseline.
+    allow_improvement : bool
+        Pass when scores improve or coverage rises.
+    rho_v_tolerance : float, optional
+        How far rho_V may move. A new baseline takes 0.0001.
+    eps_tolerance_db : float, optional
+        How far eps_RMS may move, in dB. A new baseline takes 0.001.
+    models : str, Model, or a list of them, optional
+        The models to run. The default is all.
+    levels : float or list of float, optional
+        The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
+    weights : {"years", "none"}
+        Whether a record of n years counts n times, or every point once.
+    by : str, optional
+        A column, each of whose groups is gated as well.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    coefficients : path or list of paths
+        Files from `refit`. Each adds its refitted model beside the published one.
+    settings : dict, optional
+        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    frequency_ghz : (low, high), optional
+        Score only the links in this range, in GHz. Either end may be None.
+    length_km : (low, high), optional
+        Score only the links in this range, in km. Either end may be None.
+    rain : {"local", "map"}
+        The links' own rain, or that of the P.837-7 maps.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Check
+        Whether the gate passed, and what moved.
+
+    Examples
+    --------
+    >>> fadebench.check("baseline.json", models="lin", update=True).updated
+    True
+    >>> fadebench.check("baseline.json").passed
+    True
+    >>> fadebench.check("baseline.json", settings={"lin": {"onset_mm_h": 20}}).passed
+    False
     """
     path = Path(baseline)
     suffix_of(path, ".json")
-    stored = _read(path) if path.exists() or not update else {}
-    tolerances = _settled(TOLERANCES, stored.get("tolerances"), (rho_v_tolerance, eps_tolerance_db))
+    stored = {} if update and not path.exists() else baselines.read(path)
+    stored_options = stored.get("options", {})
+    tolerances = _settled(
+        {"rho_v": rho_v_tolerance, "eps_rms_db": eps_tolerance_db},
+        stored.get("tolerances", TOLERANCES),
+    )
     if not all(0 <= value < math.inf for value in tolerances.values()):
         raise InputError("A tolerance must be a finite number, 0 or more.")
-    asked = (levels, weights, frequency_ghz, length_km, rain)
-    choice = Choice(**_settled(Choice()._asdict(), stored.get("options"), asked))
+    asked = {
+        "levels": levels,
+        "weights": weights,
+        "frequency_ghz": frequency_ghz,
+        "length_km": length_km,
+        "rain": rain,
+    }
+    choice = Choice(**_settled(asked, stored_options or Choice()._asdict()))
+    by = by or stored_options.get("by")
     if databank is None:
-        databank = _source(stored, path) if stored else DEFAULT_DATABANK
+        databank = baselines.databank_of(stored, path) if stored else DEFAULT_DATABANK
     selection = select_models(models, plugins, coefficients, settings)
-    if models is None and stored and (names := stored["options"]["models"]) is not None:
+    if models is None and (names := stored_options.get("models")) is not None:
         models = selection.models = [model for model in selection.models if model.name in names]
+
     sample = draw_sample(load_databank(databank, table), choice)
     predictions, failures = evaluate_all(selection.models, sample.points)
     failures |= selection.failures
-    by = by or stored.get("options", {}).get("by")
-    bank, scores = sample.bank, own_scores(sample, predictions, by)
+    scores = own_scores(sample, predictions, by)
     options = plain(sample.options | {"by": by, "models": None if models is None else list(scores)})
-    found = [(name, "", "plugin", None, None, cause, True) for name, cause in failures.items()]
+
+    found = [Change(name, "", "plugin", None, None, why, True) for name, why in failures.items()]
     if stored:
-        found += _incomparable(stored, bank.hash, options) or _changes(
+        found += _incomparable(stored, sample.bank.hash, options) or _moved(
             stored["models"], scores, tolerances, allow_improvement
         )
-    files = [*bank.files, *selection.files]
+    files = [*sample.bank.files, *selection.files]
     if update:
         if failures or not scores:
             causes = " ".join(failures.values()) or "None of its models was found; give --plugin."
             raise PluginError(f"{path} was not written. {causes}")
-        about = {"name": bank.name, "source": _portable(bank.files, path), "hash": bank.hash}
-        document = {"format": "fadebench-baseline", "format_version": FORMAT_VERSION}
-        document |= {"databank": about, "flags": sample.flags, "tolerances": tolerances}
-        write_whole(path, _dump(document | {"options": options, "models": scores}), files)
-    changes = pd.DataFrame(found, columns=_COLUMNS, dtype=object).astype({"fails": bool})
+        baselines.write(path, sample, scores, tolerances, options, files)
+    changes = pd.DataFrame(found, columns=Change._fields, dtype=object).astype({"fails": bool})
     return Check(
-        update or not changes.fails.any(),
-        update,
-        changes,
-        sorted({*scores, *(() if update else stored["models"])}),
-        tolerances,
-        bank.summary(),
-        options | {"allow_improvement": allow_improvement, "settings": settings or {}},
-        sample.flags,
-        [*sample.notes, *selection.notes],
-        [path, *files],
+        passed=update or not changes.fails.any(),
+        updated=update,
+        changes=changes,
+        models=sorted(scores if update else {*scores, *stored["models"]}),
+        tolerances=tolerances,
+        databank=sample.bank.summary(),
+        options=options | {"allow_improvement": allow_improvement, "settings": settings or {}},
+        flags=sample.flags,
+        notes=[*sample.notes, *selection.notes],
+        files=[path, *files],
     )
+
+
+def _settled(asked: dict[str, Any], otherwise: dict[str, Any]) -> dict[str, Any]:
+    return {key: otherwise[key] if value is None else value for key, value in asked.items()}
+
+
+def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) -> Scored:
+    """Each model on all the points that it predicts, so that no model's row depends on another."""
+    groups = pd.Categorical([]) if by is None else groups_of(sample, by)
+    scored: Scored = {}
+    for prediction in sorted(predictions, key=lambda each: each.model.name):
+        name = prediction.model.name
+        at = np.flatnonzero(~np.isnan(prediction.attenuation_db))
+        if not at.size:
+            scored[name] = {"all": {"n": 0}}
+            continue
+        alone = {name: prediction.attenuation_db}
+        scores = Scores(sample, alone, at)
+        levels = scores.by_level(intervals=False)
+        tables = [scores.overall(), levels]
+        labels = ["all", *(f"{level:g}" for level in levels.percent_time)]
+        for code, group in enumerate(groups.categories):
+            if (within := at[groups.codes[at] == code]).size:
+                tables.append(Scores(sample, alone, within).overall())
+                labels.append(f"{by}: {group}")
+        rows = pd.concat(tables)[["n", *TOLERANCES]].round(_DECIMALS).to_dict("records")
+        scored[name] = dict(zip(labels, rows, strict=True))
+    return scored
+
+
+def _incomparable(stored: dict[str, Any], hash_now: str, options: dict[str, Any]) -> list[Change]:
+    """Changes in what is measured. After one, comparing scores would blame the models."""
+    hash_then = str(stored["databank"]["hash"])
+    if hash_then != hash_now:
+        finding = "the databank changed"
+        return [Change("", "", "databank", hash_then[:12], hash_now[:12], finding, True)]
+    return [
+        Change("", "", key, stored["options"][key], options[key], "the options changed", True)
+        for key in COMPARED_OPTIONS
+        if stored["options"][key] != options[key]
+    ]
+
+
+def _moved(
+    old: Scored, new: Scored, tolerances: dict[str, float], allow_improvement: bool
+) -> list[Change]:
+    found = []
+    for name in sorted({*old, *new}):
+        if name not in new:
+            finding = "vanished (a plugin needs --plugin)"
+            found.append(Change(name, "", "model", None, None, finding, True))
+        elif name not in old:
+            finding = "new model, not gated until --update"
+            found.append(Change(name, "", "model", None, None, finding, False))
+        else:
+            for level in dict.fromkeys([*old[name], *new[name]]):
+                before, now = old[name].get(level, {"n": 0}), new[name].get(level, {"n": 0})
+                for what, finding, is_better in _differences(before, now, tolerances):
+                    fails = not (is_better and allow_improvement)
+                    found.append(Change(name, level, what, before[what], now[what], finding, fails))
+    return found
+
+
+def _differences(
+    before: dict[str, float], now: dict[str, float], tolerances: dict[str, float]
+) -> Iterator[tuple[str, str, bool]]:
+    """What moved in one row of scores, in words, and whether it is for the better."""
+    if now["n"] != before["n"]:
+        rose = now["n"] > before["n"]
+        yield "n", "coverage rose" if rose else "coverage fell", rose
+    if now["n"] and before["n"]:
+        for what, tolerance in tolerances.items():
+            if abs(now[what] - before[what]) > tolerance:
+                fell = now[what] < before[what]
+                yield what, "improved" if fell else "worse", fell

@@ -23,9 +23,30 @@ def _pairs(predicted_db: ArrayLike, measured_db: ArrayLike) -> tuple[Floats, Flo
 def rho_v(
     predicted_db: ArrayLike, measured_db: ArrayLike, *, weights: ArrayLike | None = None
 ) -> float:
-    """sqrt(mean(V)^2 + std(V)^2), where V = ln(Ap/Am), times (Am/10)^0.2 below 10 dB.
+    """The score of ITU-R P.311: sqrt(mean(V)^2 + std(V)^2).
 
-    For 22 dB against 20 and 4 against 5, V is 0.0953 and -0.1943, and rho_V is 0.1530.
+    V is ln(Ap/Am), times (Am/10)^0.2 where Am is below 10 dB.
+
+    Parameters
+    ----------
+    predicted_db : array_like
+        The predicted attenuation Ap, in dB.
+    measured_db : array_like
+        The measured attenuation Am, in dB.
+    weights : array_like, optional
+        The weight of each pair, such as its years of measurement.
+
+    Returns
+    -------
+    float
+        The score. 0.2 is a typical error of about 20 %.
+
+    Examples
+    --------
+    For 22 dB against 20 and 4 against 5, V is 0.0953 and -0.1943:
+
+    >>> round(fadebench.rho_v([22, 4], [20, 5]), 4)
+    0.153
     """
     predicted, measured = _pairs(predicted_db, measured_db)
     v = low_fade_weight(measured) * np.log(predicted / measured)
@@ -37,9 +58,28 @@ def rho_v(
 def eps_rms_db(
     predicted_db: ArrayLike, measured_db: ArrayLike, *, weights: ArrayLike | None = None
 ) -> float:
-    """The root mean square of Am - Ap, in dB.
+    """The root mean square of Am - Ap (Livieratos et al. 2019).
 
-    For 22 dB against 20 and 4 against 5, it is sqrt((4 + 1)/2) = 1.5811.
+    Parameters
+    ----------
+    predicted_db : array_like
+        The predicted attenuation Ap, in dB.
+    measured_db : array_like
+        The measured attenuation Am, in dB.
+    weights : array_like, optional
+        The weight of each pair, such as its years of measurement.
+
+    Returns
+    -------
+    float
+        The error, in dB.
+
+    Examples
+    --------
+    For errors of 2 and 1 dB, it is sqrt((4 + 1)/2):
+
+    >>> round(fadebench.eps_rms_db([22, 4], [20, 5]), 4)
+    1.5811
     """
     predicted, measured = _pairs(predicted_db, measured_db)
     squares = (measured - predicted) ** 2

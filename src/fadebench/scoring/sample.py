@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fadebench import quantities
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank import maps, schema
+from fadebench.databank import maps
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags
 from fadebench.databank.points import Points
@@ -78,11 +79,13 @@ class Sample:
     @cached_property
     def flags(self) -> list[str]:
         """What a reader must know about this data before trusting a result."""
-        flags = data_flags(self.bank, self.links, rain=self.options["rain"] == "local")
+        flags = data_flags(self.bank.links[self.links], rain=self.options["rain"] == "local")
         extrapolated = int((self.points.links.r001_extrapolated & self.links).sum())
         if extrapolated:
             flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
-        return flags + [maps.MAP_NOTE] * (self.options["rain"] == "map")
+        if self.options["rain"] == "map":
+            flags.append(maps.MAP_NOTE)
+        return flags
 
 
 def _within(name: str, values: Floats, span: Span | None) -> Bools:
@@ -116,7 +119,7 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     """Choose the points to score. Every other row is counted under the first reason that fits."""
     levels, weights, frequency_ghz, length_km, rain = choice
     choose("weights", weights, ("years", "none"))
-    asked = None if levels is None else schema.levels_of(levels)
+    asked = None if levels is None else quantities.levels_of(levels)
     link, percent, measured, censored = (
         bank.rows[name].to_numpy()
         for name in ("link", "percent_time", "attenuation_db", "censored")

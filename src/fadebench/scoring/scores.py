@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fadebench.arrays import Floats, Ints
 from fadebench.scoring import bootstrap
+from fadebench.scoring.interval_columns import bounds
 from fadebench.scoring.sample import Sample
 
 SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
@@ -22,11 +23,6 @@ def _statistics(sums: Floats, weight: float, n: int) -> dict[str, Floats | int]:
     return dict(zip(SCORES, values, strict=True))
 
 
-def bounds(name: str, interval: Floats) -> dict[str, Floats]:
-    """An array of intervals as two columns."""
-    return {f"{name}_low": interval[:, 0], f"{name}_high": interval[:, 1]}
-
-
 class Scores:
     """Sums of errors by model, level and resampling unit, at points that all the models predict."""
 
@@ -36,11 +32,11 @@ class Scores:
         self.names, self.levels, self.seed = list(predicted_db), sample.levels, seed
         where = slice(None) if at.size == len(sample) else at
         unit, units = bootstrap.units_of(sample.site[where], seed)
-        cell, weight = sample.level[where] * units + unit, sample.weight[where]
+        group, weight = sample.level[where] * units + unit, sample.weight[where]
         self.sites = int(np.count_nonzero(np.bincount(sample.site[where])))
 
         def total(values: Floats | None) -> NDArray[Any]:
-            return np.bincount(cell, values, self.levels.size * units).reshape(-1, units)
+            return np.bincount(group, values, self.levels.size * units).reshape(-1, units)
 
         self.n, self.weight = total(None).sum(axis=1), total(weight)
         self.sums = np.zeros((4, self.levels.size, units, len(self.names)))
@@ -66,7 +62,7 @@ class Scores:
             {"name": self.names}
             | _statistics(sums.sum(axis=1), weight.sum(), self.n.sum())
             | bounds("rho_v", own)
-            | bounds("eps_rms_db", bootstrap.intervals(sums[3], weight, self.seed)[0])
+            | bounds("eps_rms_db", bootstrap.intervals(sums[3], weight, self.seed).score)
             | {"difference": gap}
             | bounds("difference", difference)
         )
@@ -79,6 +75,6 @@ class Scores:
             table = {"name": self.names, "percent_time": self.levels[level]}
             table |= _statistics(sums.sum(axis=1), weight.sum(), self.n[level])
             if intervals:
-                table |= bounds("rho_v", bootstrap.intervals(sums[1], weight, self.seed)[0])
+                table |= bounds("rho_v", bootstrap.intervals(sums[1], weight, self.seed).score)
             frames.append(pd.DataFrame(table))
         return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.databank.load import DEFAULT_DATABANK, Source, load_databank
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import take_points
 from fadebench.databank.simulate import simulate_links
-from fadebench.databank.tables.options import TableOptions
 from fadebench.errors import InputError, PluginError
 from fadebench.progress import track
+from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
 from fadebench.scoring.sample import Choice, Sample, draw_sample
@@ -58,10 +59,35 @@ def time_models(
     settings: Settings = None,
     table: TableOptions | None = None,
 ) -> pd.DataFrame:
-    """Time each model on a databank's points, or on `simulate` simulated links at nine levels.
+    """Time each model on a databank's points.
 
-    After a warm-up, each repeat starts afresh, so it includes k, alpha and any rain fits that the
-    model asks for. `attrs` has the number of points, the machine and any failures.
+    After a warm-up, each repeat starts afresh, so it includes k, alpha and any rain fit that the
+    model asks for.
+
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    simulate : int, optional
+        Use this many simulated links, at nine levels, in place of the databank.
+    repeats : int
+        The number of timed runs of each model.
+    models : str, Model, or a list of them, optional
+        The models to run. The default is all.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    coefficients : path or list of paths
+        Files from `refit`. Each adds its refitted model beside the published one.
+    settings : dict, optional
+        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    DataFrame
+        A row per model, fastest first, in seconds. `attrs` has the number of points, the machine
+        and any failures.
     """
     if simulate is not None and not 1 <= simulate <= 5_000_000:
         raise InputError(f"Simulate from 1 to 5,000,000 links, not {simulate}.")

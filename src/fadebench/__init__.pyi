@@ -1,0 +1,52 @@
+# The public names. lazy-loader reads this file, and so do type checkers and editors.
+
+from . import physics as physics
+from . import stages as stages
+from . import testing as testing
+from .arrays import Floats as Floats
+from .campaign.pipeline import ingest as ingest
+from .campaign.result import Campaign as Campaign
+from .campaign.settings import Chain as Chain
+from .databank.bank import Databank as Databank
+from .databank.load import list_databanks as list_databanks
+from .databank.load import load_databank as load_databank
+from .databank.points import Points as Points
+from .databank.write import export_databank as export_databank
+from .databank.write import import_tables as import_tables
+from .databank.write import write_template as write_template
+from .errors import InputError as InputError
+from .errors import PluginError as PluginError
+from .fitting.akuon_cells import CellSizes as CellSizes
+from .fitting.akuon_cells import rain_cell_sizes as rain_cell_sizes
+from .fitting.distributions import Distributions as Distributions
+from .fitting.distributions import fit_rain_distributions as fit_rain_distributions
+from .fitting.fair import rank_refitted as rank_refitted
+from .fitting.refit import Refit as Refit
+from .fitting.refit import refit as refit
+from .planning.plan import Plan as Plan
+from .planning.predict import predict as predict
+from .rain.drop_analysis import DropAnalysis as DropAnalysis
+from .rain.drop_analysis import analyse_drops as analyse_drops
+from .readers.tables.options import TableOptions as TableOptions
+from .registry.attenuation import attenuation as attenuation
+from .registry.attenuation import rain_coefficients as rain_coefficients
+from .registry.model import Model as Model
+from .registry.model import model as model
+from .registry.selection import get_model as get_model
+from .registry.selection import list_models as list_models
+from .report.build import write_report as write_report
+from .report.plots import plot as plot
+from .report.quality import write_quality_page as write_quality_page
+from .scoring.gate import Check as Check
+from .scoring.gate import check as check
+from .scoring.metrics import eps_rms_db as eps_rms_db
+from .scoring.metrics import rho_v as rho_v
+from .scoring.rank import rank as rank
+from .scoring.ranking import Ranking as Ranking
+from .scoring.timing import time_models as time_models
+from .transformation.databanks import transform as transform
+from .transformation.neighbours import rank_transformations as rank_transformations
+from .transformation.series import transform_series as transform_series
+from .transformation.transformed import Transformed as Transformed
+
+__version__: str

@@ -1,0 +1,41 @@
+"""One link's whole signal, joined from the stretches in its files."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.campaign.processing.cleaning import remove_spikes
+from fadebench.campaign.settings import Chain
+from fadebench.readers.series import Series
+from fadebench.readers.signals import SignalMinutes
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Received level and path loss at regular times, each the start of its interval.
+
+    `logged` is false where the logger itself was down.
+    """
+
+    minutes: Ints
+    step_min: int
+    rsl_dbm: Floats
+    loss_db: Floats
+    logged: Bools | bool
+
+
+def join_signal(stretches: list[SignalMinutes], chain: Chain, *, on_shared_axis: bool) -> Signal:
+    """`on_shared_axis` says that the link shares its stamps with others, in a NetCDF file."""
+    minute = np.concatenate([stretch.minute for stretch in stretches])
+    levels = np.concatenate([[each.rsl_dbm, each.loss_db] for each in stretches], axis=1)
+    samples = np.concatenate([stretch.samples for stretch in stretches])
+    grid = Series.gridded(minute, levels, samples).stamped_at_start(chain.signal_stamp)
+    rsl, loss = grid.values
+    if np.isnan(loss).all():  # The file has transmit levels, but none for this link.
+        loss = remove_spikes(-rsl, step_s=60 * grid.step, threshold_db=chain.spike_db)
+    logged: Bools | bool = True
+    # A minute that a shared axis lacks was lost for all links. In a log, it can be a fade.
+    if on_shared_axis and minute.size != rsl.size:
+        logged = ~np.isnan(Series.gridded(minute, np.zeros(minute.size)).values)
+    return Signal(grid.minutes, grid.step, rsl, loss, logged)

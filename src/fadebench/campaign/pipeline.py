@@ -1,0 +1,271 @@
+"""`ingest`: the steps from a campaign's raw files to a databank."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from fadebench.campaign import checkpoints
+from fadebench.campaign.chunks import (
+    PLOTTED_LINKS,
+    Chunk,
+    ChunkOptions,
+    ProcessedChunk,
+    ProcessedLink,
+    RainSource,
+    make_chunk,
+    process_chunk,
+)
+from fadebench.campaign.gauge_matching import GaugeRain
+from fadebench.campaign.network import Network, survey
+from fadebench.campaign.radar_matching import RadarRain
+from fadebench.campaign.result import LINK_COLUMNS, Campaign, write_series
+from fadebench.campaign.settings import Chain, needs_drops, rain_clock
+from fadebench.campaign.to_databank import (
+    describe,
+    place_and_pool,
+    pooled_records,
+    single_records,
+    to_databank,
+)
+from fadebench.databank.about import About
+from fadebench.databank.bank import Databank
+from fadebench.databank.write import write_parquet
+from fadebench.errors import InputError, choose
+from fadebench.files import PathLike, refuse_input, suffix_of
+from fadebench.parallel import Runner, runner_for
+from fadebench.phrases import some
+from fadebench.progress import track
+from fadebench.rain.sensors import kind_of, read_sensors
+from fadebench.readers.inputs import Files, expand, source_id
+from fadebench.readers.rain import RainKind
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.weather import Weather, read_weather
+
+
+def ingest(
+    links: Files,
+    *,
+    rain: Files | None = None,
+    out: PathLike | None = None,
+    pool: bool = False,
+    weather: Files | None = None,
+    details: PathLike | None = None,
+    chain: Chain | None = None,
+    table: TableOptions | None = None,
+    scheduler: str | None = None,
+    series: PathLike | None = None,
+    plot_links: Iterable[str] = (),
+    title: str = "",
+    credit: str = "",
+    licence: str = "",
+    caveats: Iterable[str] = (),
+) -> Campaign:
+    """Make a databank from links' signal series and their rain (Luini et al., section III).
+
+    Parameters
+    ----------
+    links : path or list of paths
+        Files, folders or patterns of signals: NetCDF, or logs as tables.
+    rain : path or list of paths, optional
+        Gauges, radar or a disdrometer. The default is the rain column of each link's log.
+    out : path, optional
+        The Parquet databank to write. With it, an interrupted run resumes when called again.
+    pool : bool
+        Join like links into longer records.
+    weather : path or list of paths, optional
+        One station's pressure, temperature and humidity, for the attenuation by gases.
+    details : path, optional
+        A table of the links' frequency, length and polarization.
+    chain : Chain, optional
+        The settings of the processing.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+    scheduler : str, optional
+        The address of a Dask scheduler. The default is this machine's cores.
+    series : path, optional
+        A folder for the attenuation series, the rain events and the table of links.
+    plot_links : list of str
+        The links whose deepest fade the quality page shows. The default is the three deepest.
+    title : str
+        What the data is.
+    credit : str
+        Who measured it.
+    licence : str
+        Its terms of use.
+    caveats : list of str
+        Warnings to show with every result from it.
+
+    Returns
+    -------
+    Campaign
+        The databank, with each link's quality and the reason for any rejection.
+
+    Examples
+    --------
+    A made-up link that loses 0.5 dB for each mm/h, with an hour of 8 to 20 mm/h in every ten:
+
+    >>> minute = np.arange(6000)
+    >>> rain = np.where(minute % 600 >= 540, 8 + minute % 60 / 5, 0).round()
+    >>> time = pd.Timestamp("2024-06-01") + pd.to_timedelta(minute, "min")
+    >>> log = pd.DataFrame({"Time": time, "RSL (dBm)": -40 - rain / 2, "Rain (mm/h)": rain})
+    >>> log.to_csv("log.csv", index=False)
+    >>> link = {"frequency_ghz": 38, "length_km": 1.5, "polarization": "V"}
+    >>> campaign = fadebench.ingest("log.csv", table=fadebench.TableOptions(constants=link))
+    >>> campaign.databank.rows[["percent_time", "rain_rate_mm_h", "attenuation_db"]].tail(1)
+       percent_time  rain_rate_mm_h  attenuation_db
+    3           1.0            19.0             9.5
+    """
+    chain, table = chain or Chain(), table or TableOptions()
+    link_paths, rain_paths, weather_paths = expand(links), _expand(rain), _expand(weather)
+    inputs = [*link_paths, *rain_paths, *weather_paths, *_expand(details)]
+    if out is not None:
+        suffix_of(out, ".parquet")
+        refuse_input(out, inputs)
+    broken: list[str] = []  # Each step adds the files that it had to pass over.
+    settings = (chain, table, series is None)
+    with (
+        checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
+        runner_for(scheduler) as runner,
+    ):
+        # Find the links, and the rain and weather that go with them.
+        network = survey(link_paths, details, table, chain, runner, folder, broken)
+        plotted = [choose("link", name, network.links.link_id) for name in plot_links]
+        source = _rain_source(rain_paths, network, table, chain, folder, broken)
+        station = _weather(weather_paths, table, chain, broken)
+        notes = [*network.notes, *(source.notes if source else ())]
+
+        # Run the chain on every link, a chunk at a time.
+        options = ChunkOptions(chain, table, series is not None, plotted)
+        make = partial(make_chunk, network=network, source=source, weather=station, options=options)
+        files = _run_chunks(network.chunks, make, runner, folder, notes)
+        processed = network.links.merge(checkpoints.load_links(files), on="link_id")
+        broken += dict.fromkeys(line for text in processed.broken for line in text.splitlines())
+        notes += _warn_of_fades_outside_rain(processed)
+
+        # Turn the links' histograms into a databank.
+        bank, processed = _build_databank(processed, files, chain, pool=pool)
+        given = About(title, credit, licence, tuple(caveats), source_id=source_id(link_paths))
+        bank = replace(
+            bank,
+            name="ingested" if out is None else Path(out).name,
+            about=describe(given, processed, chain, broken, pool=pool),
+        )
+        campaign = Campaign(
+            databank=bank,
+            links=processed.reindex(columns=LINK_COLUMNS).dropna(axis=1, how="all"),
+            gauges=source.dead_gauges if source else pd.DataFrame(columns=["name", "fault"]),
+            events=checkpoints.load_events(files),
+            traces=_traces(processed, plotted, network.chunks, files),
+            broken=broken,
+            notes=[*notes, *bank.notes],
+            chain=chain,
+            files=inputs,
+        )
+        if series is not None:
+            write_series(campaign, files, Path(series))
+        if out is not None:
+            write_parquet(bank, out, inputs)
+    return campaign
+
+
+def _expand(files: Files | None) -> list[Path]:
+    return expand(files) if files else []
+
+
+def _for_other_tables(table: TableOptions) -> TableOptions:
+    """Constants such as --frequency describe the links, and not the gauges or the station."""
+    return replace(table, constants={})
+
+
+def _rain_source(
+    paths: list[Path],
+    network: Network,
+    table: TableOptions,
+    chain: Chain,
+    folder: Path,
+    broken: list[str],
+) -> RainSource | None:
+    """None if no rain files are given, and each link's log must hold its own."""
+    table = _for_other_tables(table)
+    kind = kind_of(paths, table) if paths else None
+    if needs_drops(chain) and kind is not RainKind.DROPS:
+        raise InputError("--wet-antenna fit and --local-coefficients need a disdrometer as --rain.")
+    if kind is None:
+        return None
+    if kind is RainKind.RADAR:
+        return RadarRain(paths, network.chunks, table, chain, folder, broken)
+    return GaugeRain(read_sensors(paths, table, rain_clock(chain), chain.rain_stamp, broken), chain)
+
+
+def _weather(
+    paths: list[Path], table: TableOptions, chain: Chain, broken: list[str]
+) -> Weather | None:
+    if not paths:
+        return None
+    return read_weather(paths, _for_other_tables(table), rain_clock(chain), broken)
+
+
+def _run_chunks(
+    chunks: Sequence[pd.DataFrame],
+    make: Callable[[int], Chunk],
+    runner: Runner,
+    folder: Path,
+    notes: list[str],
+) -> list[Path]:
+    """Process the chunks that no earlier run has finished, and give each chunk's file."""
+    files = [folder / f"chunk-{number}.parquet" for number in range(len(chunks))]
+    todo = [number for number, file in enumerate(files) if not file.exists()]
+    if len(todo) < len(files):
+        notes.append(f"Resumed: {len(files) - len(todo)} of {len(files)} chunks were already done.")
+    tasks = ((number, partial(process_chunk, make(number))) for number in todo)
+    for number, result in track(runner.run(tasks), "Processing links", len(todo)):
+        if isinstance(result, InputError):
+            # Under another name, so that a resumed run tries the chunk again.
+            files[number] = folder / f"failed-{number}.parquet"
+            reason = f"its chunk failed: {result}"
+            lost = [ProcessedLink(link_id, reason) for link_id in chunks[number].link_id]
+            result = ProcessedChunk(lost, broken=[])
+        checkpoints.save_chunk(files[number], result)
+    return files
+
+
+def _warn_of_fades_outside_rain(processed: pd.DataFrame) -> list[str]:
+    marked = processed.reindex(columns=["fades_outside_rain"]).fades_outside_rain.eq(True)
+    suspect = processed.link_id[marked & (processed.reason == "")]
+    if suspect.empty:
+        return []
+    return [
+        f"Warning: most fades of {some(suspect)} fall outside the rain, and count as 0 dB. "
+        "Check the clocks, time zones and gauges."
+    ]
+
+
+def _build_databank(
+    processed: pd.DataFrame, files: list[Path], chain: Chain, *, pool: bool
+) -> tuple[Databank, pd.DataFrame]:
+    """The databank, and the table of links with each one's site, pool or further reason."""
+    usable = place_and_pool(processed, chain, pool=pool)
+    records = pooled_records if pool else single_records
+    bank = to_databank(records(usable, checkpoints.load_histograms(files)), chain)
+    processed = processed.assign(site=usable.site, pool=usable.pool)
+    if not pool:
+        too_short = (processed.reason == "") & ~processed.link_id.isin(bank.links.link_id)
+        processed.loc[too_short, "reason"] = "too short for any level"
+    return bank, processed
+
+
+def _traces(
+    processed: pd.DataFrame, plotted: list[str], chunks: Sequence[pd.DataFrame], files: list[Path]
+) -> pd.DataFrame:
+    """The series around the deepest fade of the links asked for, or else of the deepest links."""
+    plotted = plotted or list(processed.nlargest(PLOTTED_LINKS, "peak_db").link_id)
+    traces = [
+        trace
+        for links, file in zip(chunks, files, strict=True)
+        if links.link_id.isin(plotted).any()
+        for trace in checkpoints.load_series(file, "trace", plotted)
+    ]
+    return pd.concat(traces) if traces else pd.DataFrame(columns=["link_id"])

@@ -1,0 +1,64 @@
+"""Joining like links into longer records: the station-year method."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Ints
+from fadebench.campaign.processing.exceedance import Histograms
+from fadebench.quantities import LINK_REQUIRED
+
+FREQUENCY_RATIO = 1.1
+LENGTH_RATIO = 1.35
+_POLARIZATIONS = {0.0: "H", 45.0: "C", 90.0: "V"}
+
+
+def pools_of(links: pd.DataFrame, min_pool: int) -> pd.Series:
+    """Each link's pool, or NaN. Pools follow from frequency, polarization and length alone."""
+    classed = links.assign(band=_classes(links.frequency_ghz, FREQUENCY_RATIO))
+    # A path's channels repeat the same rain, so only one joins any pool.
+    classed = classed.drop_duplicates(["path_id", "band", "tilt_deg"])
+    lengths = classed.groupby(["band", "tilt_deg"]).length_km
+    classed["length_class"] = lengths.transform(_classes, LENGTH_RATIO)
+    groups = classed.groupby(["band", "tilt_deg", "length_class"])
+    large_enough = [members for _, members in groups if len(members) >= min_pool]
+    pools = pd.Series(np.nan, links.index, dtype=object)
+    for number, members in enumerate(large_enough, 1):
+        tilt = members.tilt_deg.iloc[0]
+        pools[members.index] = (
+            f"pool-{number:02d} {members.frequency_ghz.mean():.0f}GHz "
+            f"{_POLARIZATIONS.get(tilt, f'{tilt:g}deg')} {members.length_km.mean():.1f}km"
+        )
+    return pools
+
+
+def _classes(values: pd.Series, ratio: float) -> Ints:
+    """From the smallest value up, start a new class wherever the spread would pass `ratio`."""
+    ordered, lows = np.sort(values), [values.min()]
+    while (index := np.searchsorted(ordered, lows[-1] * ratio, "right")) < ordered.size:
+        lows.append(ordered[index])
+    return np.searchsorted(lows, values, "right")
+
+
+def pooled_histograms(
+    pool_of_link: dict[str, str], histograms: Iterable[tuple[str, Histograms]]
+) -> dict[str, Histograms]:
+    """Each pool's histograms: the sum of its members'."""
+    totals: dict[str, Histograms] = {}
+    for link_id, own in histograms:
+        if pool := pool_of_link.get(link_id):
+            totals[pool] = totals[pool] + own if pool in totals else own
+    return totals
+
+
+def describe_pool(members: pd.DataFrame) -> dict[str, Any]:
+    """A pool's columns in a databank. Its details are its members' means, by valid time."""
+    details = members.reindex(columns=[*LINK_REQUIRED, "latitude_deg", "k", "alpha"]).astype(float)
+    means = details.mul(members.valid_min, axis=0).sum(skipna=False) / members.valid_min.sum()
+    return means.round(4).to_dict() | {
+        "kind": "pooled",
+        "links_pooled": len(members),
+        "period_days": members.period_days.max(),
+    }

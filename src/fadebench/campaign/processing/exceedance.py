@@ -1,0 +1,123 @@
+"""Exceedance levels of attenuation and rain, for one link or a pool of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fadebench import quantities
+from fadebench.arrays import Bools, Floats
+from fadebench.rain.tally import Tally
+
+MIN_SIGNAL_SAMPLES = 10
+MIN_RAIN_INTERVALS = 2
+CENSOR_TOLERANCE = 0.05
+
+
+class Levels(NamedTuple):
+    """A record's rows in a databank."""
+
+    percent_time: Floats
+    rain_rate_mm_h: Floats
+    attenuation_db: Floats
+    censored: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Histograms:
+    """Minutes by attenuation, `exact` or `bounded` from below, and by rain. Pooling is addition."""
+
+    valid_min: int
+    step_min: int
+    rain_step_min: int
+    exact: Tally
+    bounded: Tally
+    rain: Tally
+
+    @classmethod
+    def of(
+        cls,
+        attenuation_db: Floats,
+        rain_mm_h: Floats,
+        lower_bound: Bools,
+        step_min: int,
+        rain_step_min: int,
+    ) -> "Histograms":
+        """Count the samples at which both series are valid."""
+        valid = ~np.isnan(attenuation_db + rain_mm_h)
+        return cls(
+            int(valid.sum()) * step_min,
+            step_min,
+            rain_step_min,
+            exact=Tally.of(attenuation_db[valid & ~lower_bound], step_min),
+            # A tally leaves out zeros, but a bound of 0 dB is still an outage.
+            bounded=Tally.of(attenuation_db[valid & lower_bound] + 1e-9, step_min),
+            rain=Tally.of(rain_mm_h[valid], step_min),
+        )
+
+    def __add__(self, other: "Histograms") -> "Histograms":
+        return Histograms(
+            self.valid_min + other.valid_min,
+            max(self.step_min, other.step_min),
+            max(self.rain_step_min, other.rain_step_min),
+            self.exact + other.exact,
+            self.bounded + other.bounded,
+            self.rain + other.rain,
+        )
+
+    def levels(self, percent_time: Floats) -> Levels:
+        """The levels that have enough samples.
+
+        A level is censored if the unknown depth of the outages could raise it by over 5 %.
+        """
+        least_min = max(MIN_SIGNAL_SAMPLES * self.step_min, MIN_RAIN_INTERVALS * self.rain_step_min)
+        percent_time = percent_time[percent_time / 100 * self.valid_min >= least_min * (1 - 1e-9)]
+        minutes = percent_time / 100 * self.valid_min
+        at_least = (self.exact + self.bounded).exceeded(minutes)
+        # If every outage were deeper than any measured fade, they would take up the top minutes.
+        at_most = self.exact.exceeded(minutes, minutes_above=self.bounded.total_min)
+        censored = at_most > at_least * (1 + CENSOR_TOLERANCE)
+        return Levels(percent_time, self.rain.exceeded(minutes), at_least, censored)
+
+
+def exceedance_levels(
+    attenuation_db: ArrayLike,
+    rain_mm_h: ArrayLike,
+    *,
+    lower_bound: ArrayLike = False,
+    levels: Sequence[float] = quantities.ALL_LEVELS,
+    step_min: int = 1,
+    rain_step_min: int = 1,
+) -> pd.DataFrame:
+    """The attenuation and the rain exceeded for each percentage of the time when both are valid.
+
+    A level is left out unless its share of that time holds 10 signal samples and 2 rain intervals.
+
+    Parameters
+    ----------
+    attenuation_db : array_like
+        Rain attenuation in dB, evenly spaced, with NaN in gaps.
+    rain_mm_h : array_like
+        Point rain at the same times, in mm/h.
+    lower_bound : array of bool
+        Where the attenuation is only a lower bound.
+    levels : list of float
+        The percentages of time.
+    step_min : int
+        The time between samples, in minutes.
+    rain_step_min : int
+        The rain sensor's own interval, in minutes.
+
+    Returns
+    -------
+    DataFrame
+        `percent_time`, `rain_rate_mm_h`, `attenuation_db` and `censored`.
+    """
+    attenuation, rain = np.asarray(attenuation_db, float), np.asarray(rain_mm_h, float)
+    counted = Histograms.of(
+        attenuation, rain, np.asarray(lower_bound, bool), step_min, rain_step_min
+    )
+    return pd.DataFrame(counted.levels(quantities.levels_of(levels))._asdict())

@@ -1,0 +1,104 @@
+"""Stretches in which a fade took the signal away, and how deep each fade was at least."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats
+from fadebench.campaign.processing.cleaning import typical
+from fadebench.runs import runs
+
+NOISE_FLOOR_DBM = -95.0
+DEEP_DB = 10.0
+FADED_DB = 3.0
+HEAVY_MM_H = 10.0
+LONGEST_OUTAGE_MIN = 120  # A longer loss is a failure, unless it rains throughout.
+_FLAT_SAMPLES = 3
+_FLAT_DEPTH_DB = 15.0
+_STEADY_RAIN_RATIO = 1.1
+
+
+def at_floor(rsl_dbm: Floats, rain_mm_h: Floats, floor_dbm: float | None) -> Bools:
+    """Where the receiver reports its own floor rather than the signal.
+
+    Unless given, that is -95 dBm and below, or a link's lowest level if it rests there
+    for three samples running, 15 dB or more into a fade, unless the rain holds steady too.
+    """
+    if floor_dbm is not None:
+        return rsl_dbm <= floor_dbm + 1e-3  # Levels are stored in single precision.
+    lowest = np.fmin.reduce(rsl_dbm)
+    if lowest <= typical(rsl_dbm) - _FLAT_DEPTH_DB:
+        flat = rsl_dbm <= lowest + 0.01
+        starts, ends = runs(flat)
+        steady_rain = rain_mm_h[flat].max() < _STEADY_RAIN_RATIO * rain_mm_h[flat].min()
+        if (ends - starts).max() >= _FLAT_SAMPLES and not steady_rain:
+            return flat | (rsl_dbm <= NOISE_FLOOR_DBM)
+    return rsl_dbm <= NOISE_FLOOR_DBM
+
+
+def lost_in_rain(
+    lost: Bools, in_event: Bools, rain_mm_h: Floats, step_min: float
+) -> Iterator[slice]:
+    """The stretches without a signal that rain could have caused."""
+    starts, ends = runs(lost)
+    samples = ends - starts
+    rainy_so_far = np.r_[0, np.cumsum(rain_mm_h > 0)]
+    rains_throughout = rainy_so_far[ends] - rainy_so_far[starts] >= 0.9 * samples
+    brief = samples * step_min <= LONGEST_OUTAGE_MIN
+    kept = (in_event[starts] | in_event[ends - 1]) & (brief | rains_throughout)
+    return map(slice, starts[kept].tolist(), ends[kept].tolist())
+
+
+class _Edges(NamedTuple):
+    """The fades just before and after a stretch, and the received level at the deeper one."""
+
+    shallow_db: float = 0.0
+    deep_db: float = 0.0
+    deep_rsl_dbm: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """The rules for a lower bound. `fade_db` is the reported loss above the dry baseline."""
+
+    rsl_dbm: Floats
+    fade_db: Floats
+    is_floor: Bools
+    rain_mm_h: Floats | None
+    floor_dbm: float | None
+    step_min: float
+    max_gap_min: float
+
+    def bound_db(self, stretch: slice) -> Floats | float | None:
+        """The least that the fade was during a stretch; None if it does not look like a fade."""
+        edges = self._edges(stretch)
+        long = (stretch.stop - stretch.start) * self.step_min > self.max_gap_min
+        # One faded edge is enough for a short gap. A long one may have outlasted the fade.
+        within_fade = edges.deep_db >= DEEP_DB and (edges.shallow_db >= FADED_DB or not long)
+        rain = None if self.rain_mm_h is None else self.rain_mm_h[stretch]
+        if self.is_floor[stretch].any() and (within_fade or rain is None or (rain > 0).any()):
+            reported = self.fade_db[stretch]
+            bound = np.fmax(reported, np.fmin.reduce(reported))
+            return np.where(np.isnan(bound), edges.deep_db, bound)
+        if within_fade and edges.deep_rsl_dbm <= self._lowest_dbm + DEEP_DB:
+            # The link was near the end of its range, and so fell below its lowest level.
+            return edges.deep_db + max(edges.deep_rsl_dbm - self._lowest_dbm, 0)
+        if long and (within_fade or (rain is not None and np.mean(rain >= HEAVY_MM_H) >= 0.5)):
+            return edges.shallow_db  # It may be a logger's gap: claim no more than the edges show.
+        return None
+
+    @cached_property
+    def _lowest_dbm(self) -> float:
+        return np.fmin.reduce(self.rsl_dbm) if self.floor_dbm is None else self.floor_dbm
+
+    def _edges(self, stretch: slice) -> _Edges:
+        beside = (stretch.start - 1, stretch.stop)
+        known = [i for i in beside if 0 <= i < self.fade_db.size and not np.isnan(self.fade_db[i])]
+        if not known:
+            return _Edges()
+        known.sort(key=lambda index: self.fade_db[index])
+        shallow, deep = known[0], known[-1]
+        return _Edges(self.fade_db[shallow], self.fade_db[deep], self.rsl_dbm[deep])

@@ -1,0 +1,78 @@
+"""`fadebench check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fadebench
+from fadebench.cli.shared import options, values
+from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.shared.output import emit, say, show
+from fadebench.files import write_together
+
+EXAMPLES = (
+    "fadebench check baseline.json --update",
+    "fadebench check baseline.json --junit accuracy.xml",
+)
+
+
+def check(
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: TableFlags,
+    baseline: Annotated[Path, typer.Argument(metavar="BASELINE.json", help="The stored scores.")],
+    update: Annotated[bool, option("Rewrite the baseline.", "--update")] = False,
+    databank: Annotated[
+        list[str] | None, option("The databank. [default: the baseline's]", metavar="DATABANK")
+    ] = None,
+    allow_improvement: Annotated[
+        bool, option("Pass when scores improve.", "--allow-improvement")
+    ] = False,
+    tolerance: Annotated[
+        float | None, option("For rho_V. [default: the baseline's, or 0.0001]", metavar="RHO")
+    ] = None,
+    eps_tolerance: Annotated[
+        float | None,
+        option("For eps_RMS, in dB. [default: the baseline's, or 0.001]", metavar="DB"),
+    ] = None,
+    junit: Annotated[
+        Path | None, option("Write JUnit XML.", metavar="FILE", group=options.OUTPUT)
+    ] = None,
+    markdown: Annotated[
+        Path | None, option("Write a Markdown summary.", metavar="FILE", group=options.OUTPUT)
+    ] = None,
+    models: options.ModelNames = None,
+    by: Annotated[
+        str | None, option("Also gate each group of this column.", metavar="COLUMN")
+    ] = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Gate accuracy against a stored baseline."""
+    from fadebench.report import gate_formats
+
+    result = fadebench.check(
+        baseline,
+        databank=databank or None,
+        update=update,
+        allow_improvement=allow_improvement,
+        rho_v_tolerance=tolerance,
+        eps_tolerance_db=eps_tolerance,
+        models=values.names(models),
+        by=by,
+        table=table.options(),
+        **chosen.arguments() | sources.arguments(),
+    )
+    writers = ((junit, gate_formats.to_junit), (markdown, gate_formats.to_markdown))
+    write_together({path: write(result) for path, write in writers if path}, result.files)
+
+    def as_table() -> None:
+        say(result.verdict)
+        show(gate_formats.changes_table(result))
+
+    notes = list(result.notes)
+    if not result.passed:
+        notes.append("If the changes are intended, run again with --update.")
+    flags = result.flags if len(result.changes) else []  # They matter only beside a score.
+    emit(format_, result.to_dict, result.changes, as_table, flags=flags, notes=notes)
+    raise typer.Exit(0 if result.passed else 1)

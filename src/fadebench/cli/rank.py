@@ -1,0 +1,40 @@
+"""`fadebench rank`."""
+
+from typing import Annotated
+
+import fadebench
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.cli.shared import options, values
+from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.shared.rankings import emit_ranking
+
+EXAMPLES = (
+    "fadebench rank",
+    "fadebench rank my.xlsx --by length --plugin my_model.py",
+)
+
+
+def rank(
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: TableFlags,
+    databank: options.Databanks = None,
+    models: options.ModelNames = None,
+    by: options.By = None,
+    refit: Annotated[
+        bool, option("Refit every model, and rank by held-out scores.", "--refit")
+    ] = False,
+    points: options.PointsFile = None,
+    seed: options.Seed = 0,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Rank the models on a databank."""
+    ranking = (fadebench.rank_refitted if refit else fadebench.rank)(
+        databank or DEFAULT_DATABANK,
+        models=values.names(models),
+        by=by,
+        seed=seed,
+        table=table.options(),
+        **chosen.arguments() | sources.arguments(),
+    )
+    emit_ranking(ranking, format_, points)

@@ -1,0 +1,102 @@
+"""`fadebench refit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import fadebench
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.cli.shared import options, values
+from fadebench.cli.shared.options import Format, PointFlags, TableFlags, option
+from fadebench.cli.shared.output import emit, left_out, say, show
+
+EXAMPLES = ("fadebench refit --model lin --test italy-2022-pooled --out lin.json",)
+
+
+def refit(
+    chosen: PointFlags,
+    table: TableFlags,
+    databank: options.Databanks = None,
+    model: Annotated[
+        str, option("The model to refit.", metavar="NAME", group=options.MODELS)
+    ] = "livieratos",
+    out: Annotated[
+        Path | None, option("Save the coefficients.", metavar="FILE.json", group=options.OUTPUT)
+    ] = None,
+    method: Annotated[
+        str | None,
+        option(
+            "For livieratos: log (default), robust, nonlinear, rho or joint. For others: rho "
+            "(default) or robust.",
+            metavar="NAME",
+        ),
+    ] = None,
+    only: Annotated[str | None, option("Fit only these coefficients.", metavar="A,B")] = None,
+    test: Annotated[
+        str | None, option("Also score the refit on this databank.", metavar="DATABANK")
+    ] = None,
+    name: Annotated[
+        str | None,
+        option(
+            "The refitted model's name. [default: MODEL-refit]",
+            metavar="NAME",
+            group=options.OUTPUT,
+        ),
+    ] = None,
+    folds: Annotated[int, option("Folds of the cross-validation.", metavar="N")] = 5,
+    residuals: Annotated[
+        Path | None,
+        option("Write each point's residual and influence.", metavar="FILE", group=options.OUTPUT),
+    ] = None,
+    plugin: options.Plugin = None,
+    seed: options.Seed = 0,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Refit a model's coefficients, and test the refit."""
+    from fadebench.databank.write import write_table
+    from fadebench.report import tables
+
+    result = fadebench.refit(
+        databank or DEFAULT_DATABANK,
+        model=model,
+        method=method,
+        only=values.names(only) or (),
+        test=test,
+        out=out,
+        name=name,
+        folds=folds,
+        plugins=plugin or (),
+        seed=seed,
+        table=table.options(),
+        **chosen.arguments(),
+    )
+    if residuals:
+        write_table(result.influence, residuals, result._files)
+    about = result._stored.training.about
+
+    def as_table() -> None:
+        say(f"{model} refitted on {about['name']} (method: {result.options['method']})")
+        show(tables.refit_values(result))
+        if len(result.levels):
+            if not result.levels.fitted.all():
+                say("* not fitted")
+            clustered = ", clustered by site" if result.levels.clustered.any() else ""
+            show(tables.refit_errors(result), f"Standard errors and 95 % intervals{clustered}:")
+            show(tables.refit_diagnostics(result), "Diagnostics, in logarithms:")
+        say()
+        say(result.verdict)
+
+    flags = [*result.notes, *result.flags, *about["caveats"]]
+    flags += [f"Test data: {flag}" for flag in (result.test or {}).get("flags", ())]
+    flags += left_out(result.left_out)
+    notes = [result.verdict] if format_ == Format.csv else []
+    notes.append(
+        f"Wrote {out}; use it with --coefficients."
+        if out
+        else "Give --out to save the coefficients."
+    )
+    frame = (result.levels if len(result.levels) else result.coefficients).assign(
+        data=about["data"]
+    )
+    emit(
+        format_, result.to_dict, frame, as_table, flags=flags, notes=notes, failures=result.failures
+    )

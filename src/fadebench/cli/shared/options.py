@@ -1,0 +1,270 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fadebench
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.cli.shared import values
+from fadebench.errors import InputError
+
+# The headings of --help. Options under none of them come first.
+LINK = "The link"
+MODELS = "Models"
+POINTS = "Which points are scored"
+OUTPUT = "Output"
+STAMPS = "Time stamps"
+ABOUT = "Describing the data"
+TABLES = "Reading tables"
+
+
+def option(help_: str, *names: str, metavar: str | None = None, group: str | None = None) -> Any:
+    """A Typer option with its help text, and the heading that it stands under."""
+    return typer.Option(*names, help=help_, metavar=metavar, rich_help_panel=group)
+
+
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer each field of a command's dataclass parameters as an option of its own."""
+    parameters = inspect.signature(command).parameters
+    bundles: dict[str, Any] = {
+        name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
+    }
+    flat = [parameter for name, parameter in parameters.items() if name not in bundles]
+    for bundle in bundles.values():
+        flat += inspect.signature(bundle).parameters.values()
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, bundle in bundles.items():
+            given[name] = bundle(**{field.name: given.pop(field.name) for field in fields(bundle)})
+        command(**given)
+
+    # Typer reads the options from these two.
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
+class Format(StrEnum):
+    """How results are printed."""
+
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+FormatOption = Annotated[
+    Format, option("How to print the result.", "--format", metavar="table|json|csv", group=OUTPUT)
+]
+Inputs = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Files, folders or quoted patterns.")
+]
+Wide = Annotated[bool, option("A row per link, with a column per percentage.", "--wide")]
+PointsFile = Annotated[
+    Path | None,
+    option(
+        "Write every prediction to this CSV, xlsx or Parquet file.", metavar="FILE", group=OUTPUT
+    ),
+]
+Databanks = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[DATABANK]...",
+        help=f"A built-in name, or tables to join. [default: {DEFAULT_DATABANK}]",
+        show_default=False,
+    ),
+]
+ModelNames = Annotated[
+    str | None,
+    option("Models to run. [default: all]", "--models", "--model", metavar="A,B", group=MODELS),
+]
+Plugin = Annotated[
+    list[Path] | None,
+    option("A plugin file or folder. May be repeated.", metavar="PATH", group=MODELS),
+]
+Seed = Annotated[int, option("Seed of the bootstrap and the folds.", metavar="N")]
+By = Annotated[str | None, option("Also rank within each group of this column.", metavar="COLUMN")]
+Levels = Annotated[str | None, option("Percentages of time.", metavar="P,Q", group=POINTS)]
+Weights = Annotated[
+    str | None,
+    option(
+        "Count an n-year record n times, or not. [default: years]",
+        metavar="years|none",
+        group=POINTS,
+    ),
+]
+Frequency = Annotated[float | None, option("The link's frequency.", metavar="GHZ", group=LINK)]
+Length = Annotated[float | None, option("The link's length.", metavar="KM", group=LINK)]
+Polarization = Annotated[
+    str | None, option("H, V, C or a tilt in degrees.", metavar="P", group=LINK)
+]
+Plot = Annotated[
+    Path | None,
+    option("Draw the result into this PNG, SVG or PDF file.", metavar="FILE", group=OUTPUT),
+]
+Timezone = Annotated[
+    str, option("The zone of stamps that carry no offset.", metavar="ZONE", group=STAMPS)
+]
+DateOrder = Annotated[
+    str | None, option("How to read 01/02/2021.", metavar="dmy|mdy", group=STAMPS)
+]
+
+
+@dataclass
+class ModelFlags:
+    """Where models and their coefficients come from."""
+
+    plugin: Plugin = None
+    coefficients: Annotated[
+        list[Path] | None,
+        option("A file from `refit`; adds its model.", metavar="FILE", group=MODELS),
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        option(
+            "Set a coefficient or option of a model.",
+            "--set",
+            metavar="MODEL.NAME=VALUE",
+            group=MODELS,
+        ),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """As keyword arguments of the API."""
+        settings: dict[str, dict[str, Any]] = {}
+        for key, value in values.pairs("--set", self.settings).items():
+            model, _, name = key.rpartition(".")
+            if not model:
+                raise InputError(
+                    f"--set {key}: name the model too, as in itu-p530-17.c0_form=inner."
+                )
+            settings.setdefault(model, {})[name] = values.setting(value)
+        return {
+            "plugins": self.plugin or (),
+            "coefficients": self.coefficients or (),
+            "settings": settings,
+        }
+
+
+@dataclass
+class PointFlags:
+    """Which points are scored."""
+
+    levels: Levels = None
+    weights: Weights = None
+    frequency_range: Annotated[
+        str | None, option("Only these frequencies, in GHz.", metavar="LOW:HIGH", group=POINTS)
+    ] = None
+    length_range: Annotated[
+        str | None, option("Only these lengths, in km.", metavar="LOW:HIGH", group=POINTS)
+    ] = None
+    rain: Annotated[
+        str | None,
+        option(
+            "Measured rain, or the P.837-7 maps'. [default: local]",
+            metavar="local|map",
+            group=POINTS,
+        ),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Those that were given, as keyword arguments of the API."""
+        given = {
+            "levels": values.numbers("--levels", self.levels),
+            "weights": self.weights,
+            "frequency_ghz": values.span("--frequency-range", self.frequency_range),
+            "length_km": values.span("--length-range", self.length_range),
+            "rain": self.rain,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass
+class TableFlags:
+    """How a user's tables are read."""
+
+    column: Annotated[
+        list[str] | None, option("Say what a column holds.", metavar="NAME=HEADER", group=TABLES)
+    ] = None
+    unit: Annotated[
+        list[str] | None,
+        option("Say what unit a quantity is in.", metavar="NAME=UNIT", group=TABLES),
+    ] = None
+    constant: Annotated[
+        list[str] | None,
+        option("A value for rows that have none.", metavar="NAME=VALUE", group=TABLES),
+    ] = None
+    missing: Annotated[
+        list[str] | None, option("Another marker of an empty cell.", metavar="TEXT", group=TABLES)
+    ] = None
+    ignore: Annotated[
+        list[str] | None, option("Drop a column.", metavar="HEADER", group=TABLES)
+    ] = None
+    sheet: Annotated[
+        list[str] | None, option("Read only this sheet.", metavar="NAME", group=TABLES)
+    ] = None
+    decimal: Annotated[
+        str | None, option("The decimal mark: . or ,", metavar="MARK", group=TABLES)
+    ] = None
+    encoding: Annotated[
+        str | None, option("The code page of a text file.", metavar="NAME", group=TABLES)
+    ] = None
+    header_row: Annotated[
+        int | None, option("The header's row, from 1.", metavar="N", group=TABLES)
+    ] = None
+    skip_bad_rows: Annotated[
+        bool, option("Leave out bad rows, and count them.", "--skip-bad-rows", group=TABLES)
+    ] = False
+    mapping: Annotated[
+        Path | None, option("A TOML file of these table options.", metavar="FILE", group=TABLES)
+    ] = None
+
+    def options(self, **constants: Any) -> "fadebench.TableOptions":
+        """As the API takes them. `constants` that are not None are added."""
+        base = (
+            fadebench.TableOptions.from_toml(self.mapping)
+            if self.mapping
+            else fadebench.TableOptions()
+        )
+        return base.updated(
+            columns=values.pairs("--column", self.column),
+            units=values.pairs("--unit", self.unit),
+            constants=values.pairs("--constant", self.constant)
+            | {k: v for k, v in constants.items() if v is not None},
+            missing=self.missing,
+            ignore=self.ignore,
+            sheets=self.sheet,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            header_row=self.header_row,
+            skip_bad_rows=self.skip_bad_rows,
+        )
+
+
+@dataclass
+class AboutFlags:
+    """A new databank's metadata."""
+
+    title: Annotated[str, option("What the data is.", metavar="TEXT", group=ABOUT)] = ""
+    credit: Annotated[str, option("Who measured it.", metavar="TEXT", group=ABOUT)] = ""
+    licence: Annotated[str, option("Its terms of use.", metavar="TEXT", group=ABOUT)] = ""
+    caveat: Annotated[
+        list[str] | None,
+        option("A warning to show with every result.", metavar="TEXT", group=ABOUT),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """As keyword arguments of the API."""
+        return {
+            "title": self.title,
+            "credit": self.credit,
+            "licence": self.licence,
+            "caveats": self.caveat or (),
+        }

@@ -1,0 +1,74 @@
+"""Parsing the values of options."""
+
+import json
+import re
+from typing import Any
+
+from fadebench.errors import InputError
+
+
+def names(text: str | None) -> list[str] | None:
+    """'a,b' as a list."""
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def numbers(flag: str, text: str | None) -> Any:
+    """'0.01,0.1' as floats. A percent sign may follow each."""
+    if text and re.fullmatch(r"99,99\d*%?", text):
+        raise InputError(
+            f"{flag} {text}: write the decimal mark as a point, since commas separate values."
+        )
+    try:
+        return (
+            None
+            if text is None
+            else [float(part.removesuffix("%")) for part in names(text) or [""]]
+        )
+    except ValueError:
+        raise InputError(
+            f"{flag} {text}: give numbers separated by commas, such as 0.01,0.1."
+        ) from None
+
+
+def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    """['a=b'] as a dictionary."""
+    for item in items or ():
+        if not all(item.partition("=")):
+            raise InputError(f"{flag} {item}: give it as NAME=VALUE.")
+    return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}
+
+
+def curve(flag: str, text: str) -> dict[float, float]:
+    """'0.01:42,0.1:12' as a dictionary."""
+    try:
+        parts = [numbers(flag, re.sub("[:=]", ",", pair)) for pair in names(text) or [""]]
+    except InputError:
+        parts = [()]
+    if any(len(part) != 2 for part in parts) or len(dict(parts)) < len(parts):
+        raise InputError(
+            f"{flag} {text}: give each percentage once with its value, as in 0.01:42,0.1:12."
+        )
+    return dict(parts)
+
+
+def span(flag: str, text: str | None) -> tuple[float | None, float | None] | None:
+    """'2:10' as a pair, with None for an end that is left out."""
+    if text is None:
+        return None
+    try:
+        low, high = (float(end) if end.strip() else None for end in re.split("[:,]", text))
+    except ValueError:
+        raise InputError(
+            f"{flag} {text}: give LOW:HIGH. Either may be left out, as in :2."
+        ) from None
+    return low, high
+
+
+def setting(text: str) -> Any:
+    """A model's setting: a number, true or false, a JSON table, or else the text."""
+    for parse in (float, json.loads):
+        try:
+            return parse(text.lower() if text.lower() in ("true", "false") else text)
+        except ValueError:
+            continue
+    return text

@@ -1,0 +1,120 @@
+"""Local rain cell sizes as coefficients of the `akuon` model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fadebench.campaign.settings import Chain, rain_clock
+from fadebench.databank.flags import SHORT_DAYS
+from fadebench.errors import InputError, choose
+from fadebench.files import PathLike, plain, suffix_of, to_json, write_whole
+from fadebench.phrases import some
+from fadebench.rain.cell_sizes import THRESHOLDS_MM_H, synthetic_storm
+from fadebench.rain.sensors import read_sensors
+from fadebench.readers.inputs import Files, expand, source_id
+from fadebench.readers.series import MINUTES_PER_DAY
+from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.coefficients import Coefficients
+from fadebench.registry.training import Training
+from fadebench.version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class CellSizes:
+    """What `rain_cell_sizes` returns.
+
+    Attributes
+    ----------
+    cell_km, cell_power : float
+        The law D = cell_km R^-cell_power, with D in km and R in mm/h.
+    r2 : float
+        The R^2 of the fit, in logarithms.
+    table : DataFrame
+        The number of cells and their mean size at each threshold.
+    options : dict
+        The options in force.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    """
+
+    cell_km: float
+    cell_power: float
+    r2: float
+    table: pd.DataFrame
+    options: dict[str, Any]
+    flags: list[str]
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it."""
+        return plain({"version": __version__} | vars(self))
+
+
+def rain_cell_sizes(
+    rain: Files,
+    *,
+    speed_m_s: float,
+    thresholds_mm_h: Sequence[float] = THRESHOLDS_MM_H,
+    gauge: str | None = None,
+    out: PathLike | None = None,
+    chain: Chain | None = None,
+    table: TableOptions | None = None,
+) -> CellSizes:
+    """Find rain cell sizes from a gauge or a disdrometer, by the synthetic storm method.
+
+    Parameters
+    ----------
+    rain : path or list of paths
+        Files, folders or patterns of point rain.
+    speed_m_s : float
+        The speed at which storms pass, in m/s.
+    thresholds_mm_h : list of float
+        The rain rates that bound a cell, in mm/h.
+    gauge : str, optional
+        Which gauge, if the files hold several.
+    out : path, optional
+        A coefficient file to write, which adds the model `akuon-local`.
+    chain : Chain, optional
+        For its time zone, date order and rain stamp.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    CellSizes
+        The law D = cell_km R^-cell_power, and the sizes behind it.
+    """
+    paths, broken = expand(rain), list[str]()
+    chain, table = chain or Chain(), table or TableOptions()
+    gauges = read_sensors(paths, table, rain_clock(chain), chain.rain_stamp, broken)
+    names, step = list(gauges.places.name), gauges.rain.step
+    if gauge is None and len(names) > 1:
+        raise InputError(f"The files hold several gauges. Give --gauge, one of {some(names)}.")
+    series = gauges.rain.values[names.index(choose("gauge", gauge or names[0], names))]
+    fit = synthetic_storm(
+        series, speed_m_s=speed_m_s, step_min=step, thresholds_mm_h=thresholds_mm_h
+    )
+    days = np.count_nonzero(~np.isnan(series)) * step / MINUTES_PER_DAY
+    flags = [f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed."]
+    if days < SHORT_DAYS:
+        flags.append(f"Short record: {days:.3g} days of rain are not a climate.")
+    if step > 1:
+        flags.append(f"Rain is integrated over {step} minutes, which hides small cells.")
+    flags.append(
+        "Akuon's model was built around 32.67 R^-0.46 km: rank this fit before relying on it."
+    )
+    options = {"speed_m_s": speed_m_s, "thresholds_mm_h": thresholds_mm_h, "gauge": gauge}
+    result = CellSizes(*fit, options, flags, [*gauges.notes, *broken])
+    if out is not None:
+        suffix_of(out, ".json")
+        about = {"name": f"rain cells in {paths[0].name}", "flags": flags}
+        training = Training(about | {"source_id": source_id(paths)}, np.empty(0, np.uint64))
+        settings = {"cell_km": fit.cell_km, "cell_power": fit.cell_power}
+        stored = Coefficients("akuon", "akuon-local", settings, training, result.to_dict())
+        write_whole(out, to_json(stored.to_dict()), paths)
+    return result

@@ -1,0 +1,217 @@
+"""Local k and alpha from a disdrometer."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fadebench import quantities
+from fadebench.databank.bank import Databank
+from fadebench.databank.flags import SHORT_DAYS
+from fadebench.databank.load import Source, load_databank
+from fadebench.errors import InputError
+from fadebench.files import plain
+from fadebench.phrases import count
+from fadebench.physics import p838
+from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
+from fadebench.rain.power_law import MIN_FIT_MINUTES, MIN_FIT_RAIN_MM_H, PowerLawFit, fit_power_law
+from fadebench.readers.inputs import Files, expand
+from fadebench.readers.series import MINUTES_PER_DAY
+from fadebench.readers.telegrams import Fields
+from fadebench.readers.timestamps import Clock
+from fadebench.version import __version__
+
+_SAME_BAND = 0.01
+_TOTALS_AGREE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class DropAnalysis:
+    """What `analyse_drops` returns.
+
+    Attributes
+    ----------
+    fit : dict
+        The local k and alpha with their intervals, beside those of P.838-3.
+    totals : dict
+        Depths of rain in mm, from the counts and by the instrument.
+    minutes : DataFrame
+        Each minute's rain rate in mm/h and specific attenuation in dB/km.
+    n_d : DataFrame
+        Each minute's N(D) in drops per m^3 per mm, with a column per diameter in mm.
+    options : dict
+        The options in force.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    files : list of Path
+        The files that were read.
+    """
+
+    fit: dict[str, Any]
+    totals: dict[str, Any]
+    minutes: pd.DataFrame
+    n_d: pd.DataFrame
+    options: dict[str, Any]
+    flags: list[str]
+    notes: list[str]
+    files: list[Path]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it, without the series."""
+        kept = ("options", "fit", "totals", "flags", "notes")
+        return plain({"version": __version__} | {name: getattr(self, name) for name in kept})
+
+    def applied_to(self, databank: Source) -> Databank:
+        """Put this k and alpha on a databank's links of the same frequency and polarization.
+
+        Parameters
+        ----------
+        databank : str, path, DataFrame, Databank, or a list of them
+            A built-in name, or tables that are joined by link and percentage.
+
+        Returns
+        -------
+        Databank
+            A copy, with a caveat that says so.
+        """
+        bank, frequency = load_databank(databank), self.options["frequency_ghz"]
+        same = np.abs(bank.links.frequency_ghz / frequency - 1) <= _SAME_BAND
+        share = p838.horizontal_share(self.options["tilt_deg"])
+        same &= np.isclose(p838.horizontal_share(bank.links.tilt_deg), share)
+        if np.isnan(self.fit["k"]):
+            raise InputError("There is too little rain for a fit of k and alpha. Give more files.")
+        if not same.any():
+            raise InputError(
+                f"{bank.name} has no link within 1 % of {frequency:g} GHz with this polarization. "
+                "Give the link's own frequency and polarization."
+            )
+        links = bank.links.copy()
+        for name in ("k", "alpha"):
+            links[name] = np.where(same, self.fit[name], links.get(name, np.nan))
+        caveat = (
+            f"k and alpha of {count(int(same.sum()), 'link')} at {frequency:g} GHz come from "
+            f"{self.totals['days']:.3g} days of local drop sizes."
+        )
+        about = replace(bank.about, caveats=(*bank.about.caveats, caveat))
+        return replace(bank, links=links, about=about, notes=(caveat,))
+
+
+def _totals(sizes: DropSizes) -> dict[str, Any]:
+    minutes = sizes.minutes
+    liquid = minutes[~minutes.solid]
+
+    def depth(rates: pd.Series) -> float:
+        return float(rates.sum(min_count=1) / 60)
+
+    return {
+        "instrument": sizes.instrument.name,
+        "days": len(minutes) / MINUTES_PER_DAY,
+        "minutes": len(minutes),
+        "solid_minutes": int(minutes.solid.sum()),
+        "rain_mm": depth(liquid.raindrops_mm_h),
+        "unscreened_bins_mm": depth(liquid.all_bins_mm_h),
+        "reported_mm": depth(liquid.reported_mm_h),
+        "reported_with_solid_mm": depth(minutes.reported_mm_h),
+    }
+
+
+def _flags(totals: dict[str, Any], fit: PowerLawFit, min_rain_mm_h: float) -> list[str]:
+    flags = []
+    if totals["days"] < SHORT_DAYS:
+        flags.append(f"Short record: {totals['days']:.3g} days of drops are not a climate.")
+    if np.isnan(fit.k):
+        flags.append(
+            f"No fit: it needs {MIN_FIT_MINUTES} minutes of {min_rain_mm_h:g} mm/h or more."
+        )
+    if abs(totals["rain_mm"] - totals["reported_mm"]) > _TOTALS_AGREE * totals["reported_mm"]:
+        flags.append("The counts and the instrument's own total differ by over 15 %.")
+    return flags
+
+
+def analyse_drops(
+    files: Files,
+    *,
+    frequency_ghz: float,
+    polarization: str | float | None = None,
+    temperature_c: float = 20.0,
+    min_rain_mm_h: float = MIN_FIT_RAIN_MM_H,
+    instrument: str | None = None,
+    counts_field: int | None = None,
+    rate_field: int | None = None,
+    time_field: int | None = None,
+    timezone: str = "UTC",
+    date_order: str | None = None,
+) -> DropAnalysis:
+    """Turn a disdrometer's counts into rain rate and specific attenuation, and fit k and alpha.
+
+    This follows section IV of Luini et al. Fields are counted from 0, and found if not given.
+
+    Parameters
+    ----------
+    files : path or list of paths
+        Files, folders or patterns: Thies or Parsivel telegrams, or Cloudnet NetCDF.
+    frequency_ghz : float
+        The link's frequency, in GHz.
+    polarization : str or float
+        "H", "V", "C" (circular), or a tilt from the horizontal in degrees.
+    temperature_c : float
+        The water's temperature, in degrees Celsius.
+    min_rain_mm_h : float
+        The least rain rate of a minute that is fitted, in mm/h.
+    instrument : {"thies", "parsivel"}, optional
+        The make.
+    counts_field : int, optional
+        The field of a telegram's first count.
+    rate_field : int, optional
+        The field of the instrument's own rain rate.
+    time_field : int, optional
+        The field of the time stamp.
+    timezone : str
+        The zone of stamps that carry no offset, such as "Europe/Rome".
+    date_order : {"dmy", "mdy"}, optional
+        How to read a date such as 01/02/2021.
+
+    Returns
+    -------
+    DropAnalysis
+        The local law beside P.838-3's, the totals, and each minute's values.
+    """
+    frequency = float(quantities.checked("frequency_ghz", frequency_ghz))
+    tilt = float(quantities.tilt_deg(polarization))
+    if not -20 <= temperature_c <= 50 or not min_rain_mm_h > 0:
+        raise InputError(
+            "Give a water temperature from -20 to 50 C, and a least rain rate above 0."
+        )
+    clock, paths = Clock(timezone, date_order), expand(files)
+    sizes = read_drop_sizes(paths, Fields(instrument, counts_field, rate_field, time_field), clock)
+    rain, gamma = sizes.rain_mm_h, sizes.gamma_db_km(frequency, tilt, temperature_c)
+    fit = fit_power_law(sizes.minute, rain, gamma, min_rain_mm_h)
+    p838_k, p838_alpha = map(float, p838.coefficients(frequency, tilt))
+    time = pd.to_datetime(sizes.minutes.minute, unit="m", utc=True).rename("time")
+    minutes = time.to_frame().assign(
+        rain_rate_mm_h=rain,
+        gamma_db_km=gamma,
+        p838_gamma_db_km=p838_k * rain**p838_alpha,
+        reported_mm_h=sizes.minutes.reported_mm_h,
+        solid=sizes.minutes.solid,
+    )
+    totals = _totals(sizes)
+    return DropAnalysis(
+        fit=fit._asdict() | {"p838_k": p838_k, "p838_alpha": p838_alpha},
+        totals=totals,
+        minutes=minutes,
+        n_d=pd.DataFrame(sizes.concentration, time, sizes.instrument.diameter_mm),
+        options={
+            "frequency_ghz": frequency,
+            "tilt_deg": tilt,
+            "temperature_c": temperature_c,
+            "min_rain_mm_h": min_rain_mm_h,
+        },
+        flags=_flags(totals, fit, min_rain_mm_h),
+        notes=sizes.notes,
+        files=paths,
+    )

@@ -1,0 +1,1 @@
+"""Files to typed records: tables, link signals, rain, weather and drops. No science."""

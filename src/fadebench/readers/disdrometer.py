@@ -1,0 +1,76 @@
+"""What describes a disdrometer, and the counts that any of its files gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.physics.drops import fall_speed_m_s
+
+LARGEST_DROP_MM = 8.0  # Larger drops break up as they fall.
+SPEED_TOLERANCE = 0.6
+
+
+def class_edges(first: float, *classes: tuple[int, float]) -> Floats:
+    """The edges of classes given as pairs of (how many, how wide), from the `first` edge up."""
+    return first + np.cumsum([0, *(width for number, width in classes for _ in range(number))])
+
+
+def middles(edges: Floats) -> Floats:
+    """The middle of each class."""
+    return (edges[1:] + edges[:-1]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument:
+    """A make of disdrometer: its classes, its sampling area, and the habits of its telegram.
+
+    `arrange` turns rows of counts in telegram order into (telegram, diameter, speed).
+    `rate_field` finds the rain rate among a telegram's fields, given the weather code's place.
+    """
+
+    name: str
+    diameter_edges_mm: Floats
+    speed_edges_m_s: Floats
+    area_mm2: Floats
+    arrange: Callable[[Ints], Ints]
+    rate_field: Callable[[list[str], int | None], int | None]
+
+    @property
+    def diameter_mm(self) -> Floats:
+        """The middle of each diameter class."""
+        return middles(self.diameter_edges_mm)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of diameter classes and of speed classes."""
+        return self.diameter_edges_mm.size - 1, self.speed_edges_m_s.size - 1
+
+    @property
+    def bins(self) -> int:
+        """The number of counts in a telegram."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def raindrop_bins(self) -> Bools:
+        """The (diameter, speed) bins that can hold raindrops: to 8 mm, and near terminal speed."""
+        terminal, edges = fall_speed_m_s(self.diameter_mm)[:, None], self.speed_edges_m_s
+        slack = np.maximum(SPEED_TOLERANCE * terminal, 1.0)  # Wind moves small, slow drops most.
+        near = (edges[1:] > terminal - slack) & (edges[:-1] < terminal + slack)
+        return near & (terminal > 0) & (self.diameter_mm <= LARGEST_DROP_MM)[:, None]
+
+
+class DropCounts(NamedTuple):
+    """One file's counts, as (telegram, diameter, speed). Stamps mark the end of each interval.
+
+    `solid` is 1 where the instrument reports snow or hail, 0 where not, and NaN if it does not say.
+    """
+
+    instrument: Instrument
+    time_ns: Ints
+    counts: Ints
+    reported_mm_h: Floats
+    solid: Floats
+    notes: list[str]

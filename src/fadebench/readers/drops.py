@@ -1,0 +1,23 @@
+"""Drop counts from a file of any kind. Every command detects and reads them through here."""
+
+from pathlib import Path
+
+from fadebench.readers import cloudnet, telegrams
+from fadebench.readers.disdrometer import DropCounts
+from fadebench.readers.file_types import file_type
+from fadebench.readers.timestamps import Clock
+
+
+def holds_drops(path: Path) -> bool:
+    """Whether `read_drop_counts` would find drop counts in a file."""
+    kind = file_type(path)
+    if kind == "netcdf":
+        return cloudnet.holds_counts(path)
+    return kind in ("text", "gzip") and telegrams.holds_telegrams(path)
+
+
+def read_drop_counts(path: Path, given: telegrams.Fields, clock: Clock) -> DropCounts:
+    """Read one disdrometer file."""
+    if file_type(path) == "netcdf":
+        return cloudnet.read_cloudnet(path)
+    return telegrams.read_telegrams(path, given, clock)

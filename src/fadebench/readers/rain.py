@@ -1,0 +1,116 @@
+"""What all rain series share, from gauges, radar or a link's own log: units, markers and rates."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fadebench.arrays import Floats, Ints
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.readers import netcdf
+from fadebench.readers.drops import holds_drops
+from fadebench.readers.file_types import file_type
+from fadebench.readers.log_words import DEPTH_UNITS, LOGS
+from fadebench.readers.series import Series
+from fadebench.readers.tables.cells import Markers
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.vocabulary import Unit, simplified
+
+RAIN_VARIABLES = ("rainfall_rate", "rainfall_amount", "rain_rate", "precipitation_amount", "R")
+# Millimetres in each unit of depth. pycomlink's radar files say 'kg' for kg/m^2.
+_DEPTHS_MM = {"mm": 1.0, "kg": 1.0, "kgm2": 1.0, "m": 1e3}
+
+
+class RainKind(Enum):
+    """What measured the rain."""
+
+    GAUGES = auto()
+    RADAR = auto()
+    DROPS = auto()
+
+
+def rain_kind(path: Path, table: TableOptions) -> RainKind:
+    """Tell from a file's content what kind of rain it holds."""
+    if holds_drops(path):
+        return RainKind.DROPS
+    if file_type(path) == "netcdf":
+        with netcdf.opened(path) as dataset:
+            if find_rain(dataset, path, table).variable.ndim == 3:
+                return RainKind.RADAR
+    return RainKind.GAUGES
+
+
+@dataclass(frozen=True, eq=False)
+class RainVariable:
+    """The rain in a NetCDF file. `is_depth` says that it is mm per interval, and not mm/h."""
+
+    variable: Any
+    unit: Unit
+    is_depth: bool
+    markers: Markers
+
+    def decode(self, stored: Any) -> Floats:
+        """Values picked from the variable as mm or mm/h, with NaN where they are missing."""
+        values = netcdf.decoded(self.variable, stored)
+        return self.unit.convert(np.where(self.markers.found_in(values), np.nan, values))
+
+
+def find_rain(dataset: Any, path: Path, table: TableOptions) -> RainVariable:
+    """The rain of an open NetCDF file, whether of gauges or of a radar."""
+    given = LOGS.by_quantity(table.columns).get("rain")
+    name = next((n for n in (given, *RAIN_VARIABLES) if n in dataset.variables), None)
+    if name is None or "time" not in dataset.variables[name].dims:
+        raise InputError(
+            f"{path} has no rain over time: no variable {' or '.join(RAIN_VARIABLES[:2])}. "
+            f"Give --column rain=NAME, one of {', '.join(map(str, dataset.data_vars))}."
+        )
+    variable = dataset.variables[name]
+    stated = LOGS.by_quantity(table.units).get("rain") or variable.attrs.get("units", "")
+    unit = _rain_unit(str(stated), name)
+    if unit is None:
+        raise AmbiguityError(
+            f"{path}: the unit of {name!r} is unclear. Give --unit rain=mm/h for a rate, "
+            "or --unit rain=mm for a depth per interval."
+        )
+    return RainVariable(variable, unit, unit.label in DEPTH_UNITS, Markers.including(table.missing))
+
+
+def _rain_unit(stated: str, variable_name: str) -> Unit | None:
+    spelling = simplified(stated)
+    if not spelling and "amount" in variable_name:  # The OpenSense convention has amounts in mm.
+        spelling = "mm"
+    if spelling in _DEPTHS_MM:
+        return Unit("mm", times=_DEPTHS_MM[spelling])
+    return LOGS.quantities["rain"].units.get(spelling)
+
+
+def to_rates(minute: Ints, values: Floats, *, is_depth: bool, stamp: str, where: str) -> Series:
+    """Rain as mm/h on a regular grid, stamped at the start of each interval."""
+    known = np.where(values < 0, np.nan, values).astype(np.float32)
+    try:
+        rain = Series.gridded(minute, known)
+    except InputError as error:
+        raise InputError(f"{where}, rain: {error}.") from None
+    if is_depth:
+        _refuse_running_total(rain.values, where)
+        rain = rain.holding(rain.values * np.float32(60 / rain.step))
+    return rain.stamped_at_start(stamp)
+
+
+def _refuse_running_total(depths: Floats, where: str) -> None:
+    """Depths fall about as often as they rise. A total falls only when it is reset."""
+    changes = np.diff(depths, axis=-1)
+    if (changes > 0).sum() > 10 + 3 * (changes < 0).sum():
+        raise AmbiguityError(
+            f"{where}: the rain hardly ever falls back, so it looks like a running total. "
+            "Give the depth in each interval, or the rate."
+        )
+
+
+def stamp_note(stamp: str, step_min: int) -> str:
+    """Say which end of its interval a rain stamp was taken for."""
+    return (
+        f"Rain stamps were taken as the {stamp} of each {step_min}-minute interval (--rain-stamp)."
+    )

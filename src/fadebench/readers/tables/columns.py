@@ -1,0 +1,297 @@
+"""A table's cells as values in the project's own units, with every fault noted."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fadebench import quantities
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.errors import AmbiguityError
+from fadebench.phrases import count, some
+from fadebench.readers.tables import cells
+from fadebench.readers.tables.headers import Meanings, is_ignored, meanings
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.problems import Problem
+from fadebench.readers.tables.rows import data_rows
+from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.vocabulary import Meaning, Quantity, Strength, Unit, Vocabulary
+from fadebench.readers.tables.workbook import UNCALCULATED
+
+Key = tuple[str, float | None]
+_NEAR_MISS = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.IGNORECASE)
+
+
+@dataclass(eq=False)
+class Columns:
+    """What a table holds. `values` is keyed by quantity and, in wide form, level."""
+
+    origin: str
+    row_numbers: Ints
+    values: dict[Key, Any] = field(default_factory=dict)
+    headers: dict[Key, str] = field(default_factory=dict)
+    units: dict[Key, str] = field(default_factory=dict)
+    lower_bounds: dict[Key, Bools] = field(default_factory=dict)
+    own: dict[str, Any] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    readings: list[dict[str, str]] = field(default_factory=list)
+
+    def get(self, name: str) -> Any:
+        """The column of a quantity, or None."""
+        return self.values.get((name, None))
+
+    def header(self, name: str) -> str:
+        """The header of a quantity's column, as the user wrote it."""
+        return self.headers[name, None]
+
+    def unit(self, name: str) -> str | None:
+        """The unit that a quantity's column was written in, or None."""
+        return self.units.get((name, None))
+
+    def fault(self, where: Bools, header: str, cause: str, mend: str, found: Any = ()) -> None:
+        """Record a fault in the rows where `where` holds."""
+        if where.any():
+            examples = np.asarray(found[where][:50]).tolist() if len(found) else ()
+            rows = self.row_numbers[where]
+            self.problems.append(Problem(self.origin, rows, header, cause, mend, examples))
+
+    def read_as(self, header: str, name: str, unit: str = "") -> None:
+        """Record how a column was read."""
+        self.readings.append({"table": self.origin, "column": header, "as": name, "unit": unit})
+
+
+def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Columns:
+    """Understand a table. Ambiguity raises; faults in rows are collected."""
+    claims, header_notes = meanings(table, vocabulary, options)
+    parsed, decimal = _parse(table, claims, vocabulary, options)
+    keep, row_notes = data_rows(table, parsed, claims, vocabulary)
+    if not keep.all():
+        table.columns = [column.filter(pa.array(keep)) for column in table.columns]
+        table.row_numbers = table.row_numbers[keep]
+        # A footnote's commas may have misled the choice of decimal mark.
+        parsed, decimal = _parse(table, claims, vocabulary, options)
+    found = Columns(
+        table.origin, table.row_numbers, notes=[*table.notes, *header_notes, *row_notes]
+    )
+    _check_shape(table, found)
+    constants = _with_constants(table, vocabulary, options)
+    parsed |= _parse(table, constants, vocabulary, options.updated(decimal="."))[0]
+    markers = cells.Markers.including(options.missing)
+    given_units = vocabulary.by_quantity(options.units)
+    for index, (header, column) in enumerate(zip(table.headers, table.columns, strict=True)):
+        meaning = claims.get(index) or constants.get(index)
+        if is_ignored(header, options):
+            found.read_as(header, "ignored")
+            continue
+        if meaning is None:
+            _add_own(found, header or f"column {index + 1}", column, table.form, markers, decimal)
+            continue
+        quantity, unit_label = vocabulary.quantities[meaning.name], ""
+        if index in parsed:
+            stated = given_units.get(meaning.name) if index in claims else None
+            if stated:
+                meaning = meaning._replace(unit=quantity.unit(str(stated)))
+            values, unit_label = _numbers(found, header, column, meaning, quantity, parsed[index])
+        elif quantity.raw:
+            values = column
+        else:
+            is_name = meaning.name in ("link_id", "site")  # "NA" can be a name.
+            values = cells.texts(column, table.form, None if is_name else markers)
+        _add(found, header, meaning, values, unit_label)
+    return found
+
+
+def _add(found: Columns, header: str, meaning: Meaning, values: Any, unit_label: str) -> None:
+    key = (meaning.name, meaning.level)
+    if key in found.values:  # Constants come last, and only they can repeat a quantity.
+        values = _fill_empty_cells(found, meaning.name, found.values[key], values)
+    found.values[key] = values
+    found.headers.setdefault(key, header)
+    found.units.setdefault(key, unit_label)
+    level = "" if meaning.level is None else f" at {meaning.level:g} %"
+    found.read_as(header, meaning.name + level, unit_label)
+
+
+def _fill_empty_cells(found: Columns, name: str, column: Any, constant: Any) -> Any:
+    numeric = isinstance(constant, np.ndarray)
+    own, given = (np.asarray(values, float if numeric else object) for values in (column, constant))
+    if own.size and not pd.isna(own).any() and (own != given).all():
+        found.notes.append(
+            f"{found.origin} gives its own {name} throughout, so {given[0]} is not used."
+        )
+    filled = np.where(pd.isna(own), given, own)
+    return filled if numeric else pd.Categorical(filled)
+
+
+def _parse(
+    table: Table, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
+) -> tuple[dict[int, cells.Numbers], str | None]:
+    """The numeric columns by position, and the table's decimal mark."""
+    markers = cells.Markers.including(options.missing)
+    claimed = {index: vocabulary.quantities[meaning.name] for index, meaning in claims.items()}
+    quick = {i: cells.as_floats(table.columns[i]) for i, q in claimed.items() if q.units}
+    decimal = options.decimal or _decimal_mark(table, quick)
+    parsed = {}
+    for index, values in quick.items():
+        column, quantity = table.columns[index], claimed[index]
+        # Under decimal commas, '1.234' parses quickly but means a thousand and more.
+        dots_mislead = decimal == "," and cells.is_text(column) and not table.own_dots
+        if values is not None and not dots_mislead:
+            numbers = cells.Numbers(values)
+        elif quantity.name == "tilt_deg":
+            numbers = cells.numbers(column, quantity, markers, decimal, quantities.tilt_of_word)
+        else:
+            numbers = cells.numbers(column, quantity, markers, decimal, dots=table.own_dots)
+        if (marked := markers.found_in(numbers.values)).any():
+            numbers = numbers._replace(values=np.where(marked, np.nan, numbers.values))
+        parsed[index] = numbers
+    return parsed, decimal
+
+
+def _decimal_mark(table: Table, quick: dict[int, Floats | None]) -> str | None:
+    """The mark that the numeric columns show. `quick` is None for those that did not parse."""
+    written = {i: table.columns[i] for i in quick if cells.is_text(table.columns[i])}
+    unparsed = (column for index, column in written.items() if quick[index] is None)
+    if not any(pc.any(pc.match_substring(column, ",")).as_py() for column in unparsed):
+        return "."
+    return None if table.own_dots else cells.decimal_mark(list(written.values()), table.semicolons)
+
+
+def _numbers(
+    found: Columns,
+    header: str,
+    column: Any,
+    meaning: Meaning,
+    quantity: Quantity,
+    numbers: cells.Numbers,
+) -> tuple[Floats, str]:
+    """One numeric column in its quantity's own unit, and the unit that it was written in."""
+    where, name = f"{found.origin}, column {header!r}", quantity.name
+    if meaning.unit is None and meaning.strength == Strength.ODD_UNIT:
+        raise AmbiguityError(
+            f"{where}: this looks like {name} in an unknown unit. Give --unit {name}=UNIT "
+            f"({some(dict.fromkeys(u.label for u in quantity.units.values()))}), or --ignore it."
+        )
+    bare = numbers.values
+    if numbers.own_unit is not None:  # A cell such as '23 GHz' is converted already.
+        bare = np.where(numbers.own_unit, np.nan, bare)
+    unit = meaning.unit or _unstated_unit(quantity, bare, where, found.notes)
+    values = unit.convert(bare)
+    if numbers.own_unit is not None:
+        values = np.where(numbers.own_unit, numbers.values, values)
+    bad = np.zeros(values.size, bool) if numbers.bad is None else numbers.bad
+    if numbers.lower_bound is not None and name == "attenuation_db":
+        found.lower_bounds[name, meaning.level] = numbers.lower_bound
+    elif numbers.lower_bound is not None:
+        bad = bad | numbers.lower_bound
+    if bad.any():
+        _report_unreadable(found, header, name, column, bad)
+    return _without_impossible(found, header, name, values), unit.label
+
+
+def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad: Bools) -> None:
+    typed = np.asarray(cells.texts(column, "cells"), dtype=object)
+    unclear = bad & pd.Series(typed).str.fullmatch(r"-?\d{1,3},\d{3}", na=False).to_numpy()
+    formula = bad & (typed == UNCALCULATED)
+    cause, mend = "not a number", "Correct it; if it marks a missing value, give --missing."
+    if name == "tilt_deg":
+        cause, mend = "not a polarization", f"Give {quantities.POLARIZATIONS}."
+    found.fault(bad & ~unclear & ~formula, header, cause, mend, typed)
+    ask = "Give --decimal , or --decimal . to say which mark is the decimal."
+    found.fault(unclear, header, "the comma may be a decimal or mark thousands", ask, typed)
+    found.fault(formula, header, "a formula has no saved result", "Save the file from Excel.")
+
+
+def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[str]) -> Unit:
+    own = next(iter(quantity.units.values()))
+    known = values[~np.isnan(values)]
+    if not known.size or quantity.assume == (-np.inf, np.inf):
+        return own
+    median = float(np.median(known))
+    if quantity.name == "availability" or (quantity.name == "percent_time" and known.max() > 1):
+        return quantity.unit("fraction" if known.max() <= 1 else "percent")
+    if quantity.assume and quantity.assume[0] <= median <= quantity.assume[1]:
+        notes.append(f"{where} states no unit and was read as {own.label}.")
+        return own
+    labels = list(dict.fromkeys(unit.label for unit in quantity.units.values()))
+    seems = (
+        quantities.explain(quantity.name, median)[1] if quantity.name in quantities.LIMITS else None
+    )
+    hint = f", which looks like {'metres' if seems == 'm' else seems}" if seems else ""
+    raise AmbiguityError(
+        f"{where}: the unit is not stated, and a typical value is {median:g}{hint}. "
+        f"Give --unit {quantity.name}=UNIT, where UNIT is {' or '.join(labels)}."
+    )
+
+
+def _without_impossible(found: Columns, header: str, name: str, values: Floats) -> Floats:
+    """Record impossible values, and blank them."""
+    if name not in quantities.LIMITS:
+        return values
+    bad = quantities.impossible(name, values)
+    if not bad.any():
+        return values
+    typical = float(np.median(values[bad][:1001:2]))
+    cause, seems = quantities.explain(name, typical)
+    mend = "Correct it; if it marks a missing value, give --missing VALUE."
+    if seems == "availability":
+        mend = f"If it is, give --column 'availability={header}'."
+    elif seems:
+        mend = f"If the whole column is, give --unit {name}={seems}."
+    found.fault(bad, header, cause, mend, values)
+    return np.where(bad, np.nan, values)
+
+
+def _with_constants(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Meanings:
+    """Add a column for each constant, and say what those columns mean."""
+    added = {}
+    for key, value in options.constants.items():
+        quantity = vocabulary.quantity(key)
+        named = vocabulary.plain(key)
+        unit = (named and named.unit) or next(iter(quantity.units.values()), None)
+        added[len(table.columns)] = Meaning(quantity.name, Strength.MAPPED, unit)
+        table.headers = [*table.headers, f"--constant {key}"]
+        index = pa.array(np.zeros(table.row_numbers.size, np.int8))
+        table.columns = [*table.columns, pa.DictionaryArray.from_arrays(index, [str(value)])]
+    return added
+
+
+def _add_own(
+    found: Columns, header: str, column: Any, form: str, markers: cells.Markers, decimal: str | None
+) -> None:
+    values = cells.own_column(column, form, markers, decimal)
+    if not pd.isna(values).all():
+        # Our own CSV puts an apostrophe before text that a spreadsheet would run.
+        escaped = form == "text" and re.match(r"'+[=+\-@]", header)
+        name = header[1:] if escaped else header
+        while name in found.own:
+            name += "_"
+        found.own[name] = values
+        found.read_as(header, "kept as it is")
+        if _NEAR_MISS.search(header) and not re.fullmatch("[a-z_]+", header):
+            found.notes.append(
+                f"{found.origin}, column {header!r} was not recognised and is not used (see "
+                "--column)."
+            )
+
+
+def _check_shape(table: Table, found: Columns) -> None:
+    if table.long_rows or table.cut_row:
+        found.fault(
+            np.isin(table.row_numbers, table.long_rows),
+            "",
+            "the row does not have as many cells as the header",
+            "Put quotation marks around cells that hold the delimiter, such as decimal commas.",
+        )
+        cut = table.row_numbers == table.cut_row
+        found.fault(cut, "", "the file ends within this row", "It seems cut off: copy it again.")
+    if table.short_rows and (short := np.intersect1d(table.row_numbers, table.short_rows)).size:
+        found.notes.append(
+            f"{table.origin}: {count(short.size, 'row')} with fewer cells than the header "
+            f"({some(short)}); the last cells were taken as empty."
+        )

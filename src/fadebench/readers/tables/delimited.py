@@ -1,0 +1,193 @@
+"""CSV, TSV and their relatives, read a block at a time."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import pyarrow as pa
+import pyarrow.csv
+
+from fadebench.errors import InputError
+from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.decoding import encoding_of, open_text
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import Header, Table
+from fadebench.readers.tables.vocabulary import Vocabulary
+
+BLOCK_CHARACTERS = 1 << 24
+_MAX_LINE = 1 << 20
+_DELIMITERS = (",", ";", "\t", "|", " ")
+
+
+def _lines(handle: TextIO, path: Path) -> Iterator[str]:
+    while line := handle.readline(_MAX_LINE):
+        if len(line) >= _MAX_LINE:
+            raise InputError(f"{path} has a line of over a million characters: it is no table.")
+        yield line
+
+
+def _reader(lines: Any, delimiter: str, *, strict: bool = False) -> Any:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _sniff(
+    handle: TextIO, path: Path, vocabulary: Vocabulary, options: TableOptions
+) -> tuple[str, Header]:
+    """The delimiter under which the header reads best. The file is left after the header."""
+    depth = max(tables.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
+    head = list(islice(_lines(handle, path), depth))
+    best, delimiter, rows = Header([], 0, -1), ",", list[list[str]]()
+    for candidate in _DELIMITERS:
+        absent = candidate != "," and not any(candidate in line for line in head)
+        if absent or (candidate == " " and best.known > 1):
+            continue
+        try:
+            split = list(_reader(head, candidate))
+        except csv.Error:
+            continue
+        header = tables.find_header(split, vocabulary, options)
+        rows = rows or split
+        if header.known > best.known and (candidate != " " or _is_regular(split, header)):
+            best, delimiter = header, candidate
+    if best.known < (1 if options.header_row else 2):
+        raise tables.no_header(str(path), rows, vocabulary)
+    tables.check_width(str(path), len(best.names))
+    handle.seek(0)
+    list(islice(_reader(_lines(handle, path), delimiter), best.rows))
+    return delimiter, best
+
+
+def _is_regular(rows: list[list[str]], header: Header) -> bool:
+    below = [len(row) for row in rows[header.rows :] if row]
+    return bool(below) and below[0] == len(header.names)
+
+
+def _regular_block(text: str, delimiter: str, types: list[Any]) -> list[Any] | None:
+    """The columns of a block whose rows all have the header's width and these types, else None."""
+    quoted = '"' in text
+    if delimiter == " " or (quoted and (f'{delimiter} "' in text or text.count('"') % 2)):
+        return None
+    names = [str(index) for index in range(len(types))]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict(zip(names, types, strict=True)),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        ).columns
+    except pa.ArrowInvalid:
+        return None
+
+
+def _columns(text: str, delimiter: str, numeric: list[bool], first: int, into: Table) -> list[Any]:
+    """The quickest reading that works: numbers at once, then all as text, then row by row.
+
+    Numbers are read at once only between commas, where a comma cannot be a decimal mark.
+    """
+    found = None
+    if delimiter == "," and '"' not in text:
+        cells = text[:10_000].partition("\n")[0].split(",") + [""] * len(numeric)
+        plain = (
+            wanted and not re.search("[a-df-z%>]", cell, re.I)
+            for wanted, cell in zip(numeric, cells, strict=False)
+        )
+        found = _regular_block(
+            text, ",", [pa.float64() if is_plain else pa.string() for is_plain in plain]
+        )
+    found = found or _regular_block(text, delimiter, [pa.string()] * len(numeric))
+    return found or _ragged_block(text, delimiter, first, into)
+
+
+def _ragged_block(text: str, delimiter: str, first: int, into: Table) -> list[Any]:
+    rows: list[list[str]] = []
+    width = len(into.headers)
+    reader = _reader(io.StringIO(text), delimiter, strict=bool(text.count('"') % 2))
+    try:
+        for row in reader:
+            rows.append(row)
+    except csv.Error as error:
+        raise InputError(
+            f"{into.origin}, row {first + len(rows)}: a quotation mark is not closed ({error}). "
+            "Close it or remove it."
+        ) from None
+    named = max(index for index, name in enumerate(into.headers) if name) + 1
+    for number, row in enumerate(rows, first):
+        if any(cell.strip() for cell in row[width:]):
+            into.long_rows.append(number)
+        elif 0 < len(row) < named or (delimiter == " " and 0 < len(row) < width):
+            into.short_rows.append(number)
+    if into.short_rows[-1:] == [first + len(rows) - 1] and not text.endswith("\n"):
+        into.cut_row = into.short_rows.pop()
+    if delimiter == " ":  # Without delimiters, a short row does not say which cell is empty.
+        into.long_rows += into.short_rows
+    return tables.to_columns(rows, width)
+
+
+def _numeric(headers: list[str], vocabulary: Vocabulary, options: TableOptions) -> list[bool]:
+    """The columns that are sure to be read as numbers."""
+    meanings = (vocabulary.plain(header) for header in headers)
+    sure = not options.columns and options.decimal != ","
+    return [bool(sure and m and vocabulary.quantities[m.name].units) for m in meanings]
+
+
+def _stacked(parts: tuple[Any, ...]) -> Any:
+    kind = parts[0].type if len({part.type for part in parts}) == 1 else pa.string()
+    same = (part.cast(kind) for part in parts)
+    return pa.chunked_array(
+        [chunk for part in same for chunk in getattr(part, "chunks", [part])], kind
+    )
+
+
+def read_blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[Table]:
+    """The file as consecutive tables of bounded size. There is always at least one."""
+    encoding, note = encoding_of(path, options.encoding)
+    try:
+        with open_text(path, encoding) as handle:
+            delimiter, header = _sniff(handle, path, vocabulary, options)
+            first, numeric = header.rows + 1, _numeric(header.names, vocabulary, options)
+            while (text := _next_block(handle)) or first == header.rows + 1:
+                block = Table(str(path), path.stem, header.names, [], tables.numbered(0, 0), "text")
+                block.semicolons = delimiter == ";"
+                block.notes = [note] if note else []
+                block.columns = _columns(text, delimiter, numeric, first, block)
+                block.row_numbers = tables.numbered(first, len(block.columns[0]))
+                first += max(block.row_numbers.size, 1)
+                yield block
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not {encoding} text throughout ({error}). It may be cut off; "
+            "otherwise give its --encoding."
+        ) from None
+
+
+def _next_block(handle: TextIO) -> str:
+    text = handle.read(BLOCK_CHARACTERS) + handle.readline(_MAX_LINE)
+    for _ in range(100):
+        if '"' not in text or text.count('"') % 2 == 0:
+            break
+        text += handle.readline(_MAX_LINE)
+    return re.sub("\x1a\n?$", "", text) if "\x1a" in text[-2:] else text
+
+
+def read_whole(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Table:
+    """The file as one table."""
+    blocks = list(read_blocks(path, vocabulary, options))
+    whole = blocks[-1]
+    whole.columns = list(map(_stacked, zip(*(block.columns for block in blocks), strict=True)))
+    whole.row_numbers = tables.numbered(int(blocks[0].row_numbers[:1].sum()), len(whole.columns[0]))
+    whole.long_rows = [row for block in blocks for row in block.long_rows]
+    whole.short_rows = [row for block in blocks for row in block.short_rows]
+    return whole

@@ -1,0 +1,109 @@
+"""Opening a file or a data frame as tables, by its content rather than its name."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fadebench.errors import InputError
+from fadebench.readers.file_types import file_type
+from fadebench.readers.tables import delimited
+from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.vocabulary import Vocabulary
+from fadebench.readers.tables.workbook import read_workbook
+
+METADATA_KEY = b"fadebench"
+_BLOCK_ROWS = 1 << 20
+_MAX_PARQUET_CELLS = 10**9
+_FOREIGN = {
+    "netcdf": "is NetCDF, not a table. For signal time series, use `fadebench ingest`",
+    "gzip": "is compressed with gzip. Unpack it first",
+    "pdf": "is a PDF, not a table. Give CSV, xlsx or Parquet",
+}
+
+
+@contextmanager
+def _parquet(path: Path) -> Iterator[Any]:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            tables.check_width(str(path), file.metadata.num_columns)
+            yield file
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{path} is not a whole Parquet file ({error}). Copy or write it again."
+        ) from None
+
+
+def stored_metadata(path: Path) -> bytes | None:
+    """The JSON that fadebench keeps in a Parquet databank; None for any other file."""
+    if file_type(path) != "parquet":
+        return None
+    with _parquet(path) as file:
+        return (file.schema_arrow.metadata or {}).get(METADATA_KEY)
+
+
+def _typed(origin: str, title: str, data: Any, first: int, form: str = "cells") -> Table:
+    kept = [i for i, name in enumerate(data.schema.names) if not name.startswith("__index_level_")]
+    names = [data.schema.names[index] for index in kept]
+    columns = [data.column(index) for index in kept]
+    return Table(origin, title, names, columns, tables.numbered(first, data.num_rows), form)
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """A data frame as a table. Its rows are numbered from 1."""
+    if any(name is not None and name not in frame for name in frame.index.names):
+        frame = frame.reset_index()
+    columns, mixed = [], False
+    for _, values in frame.items():
+        try:
+            columns.append(pa.array(values, from_pandas=True))
+        except (pa.ArrowException, TypeError):
+            mixed = True
+            columns.append(pa.array(values.astype(str).where(values.notna()), from_pandas=True))
+    names = [str(name) for name in frame.columns]
+    return Table(
+        "the data frame", "", names, columns, tables.numbered(1, len(frame)), "cells", mixed
+    )
+
+
+def read_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> list[Table]:
+    """Every table in a file, whole."""
+    kind = file_type(path)
+    if kind in _FOREIGN:
+        raise InputError(f"{path} {_FOREIGN[kind]}.")
+    if (size := path.stat().st_size) > tables.MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} holds {size / 2**30:.1f} GiB; the limit is {tables.MAX_FILE_BYTES >> 30} GiB. "
+            "Split it by link into several files."
+        )
+    if kind == "text":
+        return [delimited.read_whole(path, vocabulary, options)]
+    if kind != "parquet":
+        return read_workbook(path, vocabulary, options, legacy=kind == "xls")
+    form = "cells" if stored_metadata(path) is None else "native"
+    with _parquet(path) as file:
+        if file.metadata.num_rows * file.metadata.num_columns > _MAX_PARQUET_CELLS:
+            raise InputError(f"{path} has over {_MAX_PARQUET_CELLS:,} cells. Split it by link.")
+        return [_typed(str(path), path.stem, file.read(), 1, form)]
+
+
+def stream_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[Table]:
+    """A file of any size as consecutive tables of bounded size."""
+    kind = file_type(path)
+    if kind == "text":
+        yield from delimited.read_blocks(path, vocabulary, options)
+    elif kind == "parquet":
+        with _parquet(path) as file:
+            first = 1
+            for group in range(file.num_row_groups):
+                for batch in file.iter_batches(_BLOCK_ROWS, row_groups=[group]):
+                    yield _typed(str(path), path.stem, batch, first)
+                    first += batch.num_rows
+    else:
+        yield from read_tables(path, vocabulary, options)

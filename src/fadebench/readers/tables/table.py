@@ -1,0 +1,140 @@
+"""A table as found in a file, before its cells are understood, and how its header is found."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from fadebench.arrays import Ints
+from fadebench.errors import InputError
+from fadebench.phrases import some
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.vocabulary import Vocabulary, simplified
+
+MAX_FILE_BYTES = 2 << 30
+MAX_UNPACKED_BYTES = 1 << 30
+MAX_COLUMNS = 2000
+HEADER_SEARCH_ROWS = 100
+
+Row = Sequence[str]
+
+
+@dataclass(eq=False)
+class Table:
+    """Headers and Arrow columns. `title` is the sheet's or file's name.
+
+    `form` is 'text' for delimited files, 'cells' for workbooks and data frames, and 'native'
+    for a databank that fadebench wrote. `own_dots` says that some text is our own
+    rendering of true numbers, so its dots say nothing about the writer's decimal mark.
+    """
+
+    origin: str
+    title: str
+    headers: list[str]
+    columns: list[Any]
+    row_numbers: Ints
+    form: str
+    own_dots: bool = False
+    semicolons: bool = False
+    long_rows: list[int] = field(default_factory=list)
+    short_rows: list[int] = field(default_factory=list)
+    cut_row: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+class Header(NamedTuple):
+    """The names of the columns, the rows up to and including them, and how many are known."""
+
+    names: list[str]
+    rows: int
+    known: int
+
+
+def check_width(origin: str, width: int) -> None:
+    """Refuse a table with absurdly many columns."""
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"{origin} has {width:,} columns; the limit is {MAX_COLUMNS:,}. "
+            "Put each link on a row, not in a column."
+        )
+
+
+def to_columns(rows: Sequence[Row], width: int) -> list[Any]:
+    """Rows of text as Arrow columns, padded or cut to `width`. Empty cells are null."""
+    columns = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
+    columns += [("",) * len(rows)] * (width - len(columns))
+    return [pa.array([cell or None for cell in column], pa.string()) for column in columns]
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?\s*%?", cell.strip(), re.IGNORECASE))
+
+
+def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary) -> list[str] | None:
+    """A header that runs over two rows: names above units, or a quantity above its levels."""
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    filled = [below for _, below in pairs if below.strip()]
+    units = [cell for cell in filled if simplified(cell) and vocabulary.is_unit(cell)]
+    if len(units) >= min(2, len(filled)) > 0 and not any(re.search(r"\d\d|^\d", c) for c in filled):
+        return [f"{a} ({b.strip('()[] ')})" if b in units else a for a, b in pairs]
+    if not any(not above.strip() and _is_number(below) for above, below in pairs):
+        return None
+    names, group = [], ""
+    for above, below in pairs:
+        group = above.strip() or group
+        if _is_number(below) and not vocabulary.at_level(f"{group} {below}"):
+            return None
+        names.append(f"{group} {below}" if _is_number(below) else below.strip() or above)
+    return names
+
+
+def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> Header:
+    """The row, or pair of rows, among the first that names the most known columns."""
+    mapped = {simplified(str(header)) for header in options.columns.values()}
+
+    def known(names: Row) -> int:
+        plain = [vocabulary.plain(name) for name in names]
+        found = {meaning.name for meaning in plain if meaning}
+        found |= {name for name in names if simplified(name) in mapped}
+        wide = [vocabulary.at_level(name) for name in names if name not in found]
+        named = sum(bool(meaning and meaning.name) for meaning in wide)
+        bare = sum(map(bool, wide)) > named and any(m and m.name == "link_id" for m in plain)
+        return len(found) + named + bare
+
+    if options.header_row:
+        indices = range(options.header_row - 1, min(options.header_row, len(rows)))
+    else:
+        indices = range(min(len(rows), HEADER_SEARCH_ROWS))
+    best = Header([], 0, -1)
+    for index in indices:
+        row = rows[index][: MAX_COLUMNS + 1]
+        if sum(map(_is_number, row)) > len(row) / 2 and best.known > 1:
+            continue
+        single = Header(list(rows[index]), index + 1, known(row))
+        if index + 1 < len(rows) and single.known:
+            names = _two_rows(row, rows[index + 1][: MAX_COLUMNS + 1], vocabulary)
+            if names and known(names) >= single.known:
+                single = Header(names, index + 2, known(names))
+        best = single if single.known > best.known else best
+    return best._replace(names=[" ".join(name.split()) for name in best.names])
+
+
+def no_header(origin: str, rows: Sequence[Row], vocabulary: Vocabulary) -> InputError:
+    """The error for a file in which no header was recognised."""
+    first = next((row for row in rows if any(cell.strip() for cell in row)), None)
+    if first is None:
+        return InputError(f"{origin} is empty. Give a table with a header and rows of data.")
+    return InputError(
+        f"{origin}: no header with known columns is in the first {HEADER_SEARCH_ROWS} rows "
+        f"(the first row has {some((repr(cell[:30]) for cell in first), most=8)}). Name the "
+        f"columns with --column NAME=HEADER, where NAME is {some(vocabulary.quantities, most=30)}."
+    )
+
+
+def numbered(first: int, count: int) -> Ints:
+    """Consecutive row numbers."""
+    return np.arange(first, first + count)

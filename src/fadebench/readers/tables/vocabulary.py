@@ -1,0 +1,191 @@
+"""Recognising quantities and their units in headers as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+from fadebench.arrays import Floats
+from fadebench.errors import unknown
+
+_FILLERS = re.compile(
+    r"\b(of|the|in|at|for|link|radio|path|hop|measured|meas|observed|obs|operating|carrier"
+    r"|centre|center|exceeded|local|total|value|annual)\b"
+)
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_LEVEL = re.compile(r"(?<![\d.,])(\d+[.,_p]\d+|\.\d+|\d+)(e[-+]?\d+)?\s*(%|pct|percent)?(?!\d)")
+
+
+def _lower(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
+    return text.replace("⁻", "-").replace("α", "alpha").replace("τ", "tau")
+
+
+def simplified(text: str) -> str:
+    """Text without case, spaces or punctuation: 'Freq. (MHz)' becomes 'freqmhz'."""
+    return "".join(filter(str.isalnum, _lower(text).replace("%", "percent").replace("°", "deg")))
+
+
+class Unit(NamedTuple):
+    """A unit, and how its values become the quantity's own."""
+
+    label: str
+    times: float = 1.0
+    over: float = 1.0
+    plus: float = 0.0
+
+    def convert(self, values: Floats) -> Floats:
+        """Values in the quantity's own unit."""
+        if self[1:] == (1, 1, 0):
+            return values
+        return values * self.times / self.over + self.plus
+
+
+def units(**spellings: Unit) -> dict[str, Unit]:
+    """Units by simplified spelling. A keyword lists its spellings with underscores between."""
+    return {word: unit for words, unit in spellings.items() for word in words.split("_")}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that a column can hold. Names are simplified and separated by spaces.
+
+    `weak` names give way to the others; `with_unit` names count only beside a unit.
+    A column that states no unit is in the first of `units` if its median lies in
+    `assume`, and is refused otherwise. A quantity without units is text, or
+    with `raw` is passed on as it was found.
+    """
+
+    name: str
+    names: str
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    weak: str = ""
+    with_unit: str = ""
+    assume: tuple[float, float] | None = (-float("inf"), float("inf"))
+    raw: bool = False
+
+    def unit(self, text: str) -> Unit:
+        """The unit with this spelling."""
+        if simplified(text) not in self.units:
+            labels = dict.fromkeys(unit.label for unit in self.units.values())
+            raise unknown(f"unit of {self.name}", text, labels)
+        return self.units[simplified(text)]
+
+
+class Strength(IntEnum):
+    """How surely a header names a quantity. The surest claim takes it."""
+
+    ODD_UNIT = 1
+    WEAK = 2
+    PLAIN = 3
+    EXACT = 4
+    MAPPED = 5
+
+
+class Meaning(NamedTuple):
+    """What a header says. `level` is the percentage of time of a wide column (NaN: unclear)."""
+
+    name: str
+    strength: Strength
+    unit: Unit | None = None
+    level: float | None = None
+
+
+class Vocabulary:
+    """The quantities that one kind of table can hold.
+
+    Those in `by_level` may head a column per percentage, as in 'A 0.01%'.
+    """
+
+    def __init__(self, quantities: Iterable[Quantity], by_level: Iterable[str] = ()) -> None:
+        self.quantities = {quantity.name: quantity for quantity in quantities}
+        self.by_level = tuple(by_level)
+        self._known: dict[str, Meaning] = {}
+        for q in self.quantities.values():
+            for name in f"{q.names} {q.weak} {q.with_unit}".split():
+                for spelling, unit in q.units.items():
+                    self._known.setdefault(name + spelling, Meaning(q.name, Strength.PLAIN, unit))
+        for q in self.quantities.values():
+            self._known |= dict.fromkeys(q.weak.split(), Meaning(q.name, Strength.WEAK))
+            self._known |= dict.fromkeys(q.names.split(), Meaning(q.name, Strength.PLAIN))
+            own = next(iter(q.units.values()), None)
+            self._known.setdefault(simplified(q.name), Meaning(q.name, Strength.PLAIN, own))
+        self._spellings = {word for q in self.quantities.values() for word in q.units}
+
+    def add(self, name: str, unit: str, headers: str) -> None:
+        """Add simplified headers that state a unit by their wording."""
+        meaning = Meaning(name, Strength.PLAIN, self.quantities[name].unit(unit))
+        for header in headers.split():
+            self._known |= {header: meaning, header + simplified(unit): meaning}
+
+    def quantity(self, name: str) -> Quantity:
+        """The quantity that an option names, in any of its spellings."""
+        meaning = self.plain(name)
+        if meaning is None:
+            raise unknown("quantity", name, self.quantities)
+        return self.quantities[meaning.name]
+
+    def by_quantity(self, option: Mapping[str, str]) -> dict[str, str]:
+        """A table option, with each key as the name of its quantity."""
+        return {self.quantity(key).name: value for key, value in option.items()}
+
+    def is_unit(self, text: str) -> bool:
+        """Whether a cell holds nothing but a unit."""
+        return simplified(text) in self._spellings or not simplified(text)
+
+    def plain(self, header: str) -> Meaning | None:
+        """The meaning of a header, taking no number in it for a percentage."""
+        text = _lower(header).strip()
+        if len(text) > 100:
+            return None
+        spaced = text.replace("_", " ")
+        found = self._known.get(simplified(text)) or self._known.get(
+            simplified(_FILLERS.sub("", spaced))
+        )
+        if found:
+            return found._replace(strength=Strength.EXACT) if text == found.name else found
+        outside = _BRACKETS.sub("", spaced).strip()
+        if outside == spaced or not (found := self.plain(outside)):
+            return None
+        quantity = self.quantities[found.name]
+        for inside in _BRACKETS.findall(spaced):
+            if unit := quantity.units.get(simplified(inside)):
+                return found._replace(unit=unit, strength=Strength.WEAK)
+        odd = quantity.units and found.unit is None and quantity.name != "tilt_deg"
+        return found._replace(strength=Strength.ODD_UNIT if odd else Strength.WEAK)
+
+    def at_level(self, header: str, context: str = "") -> Meaning | None:
+        """The meaning of a wide column. A bare percentage takes its quantity from `context`."""
+        text = re.sub(r"(mm\W*hr?)\W*-1", r"\1", _lower(header))
+        numbers = list(_LEVEL.finditer(text))
+        if not self.by_level or len(numbers) != 1:
+            return None
+        rest = text[: numbers[0].start()] + " " + text[numbers[0].end() :]
+        rest = re.sub(r"\bp\s*=|(?<=[ar])p\b|\bof time\b|\(\s*\)", " ", rest)
+        digits, exponent, _ = numbers[0].groups()
+        level = float(re.sub("[,_p]", ".", digits) + (exponent or ""))
+        if re.fullmatch(r"0\d+", digits):
+            level = 0.01 if digits == "001" else float("nan")
+        elif 50 < level < 100:
+            level = 100 - level
+        elif not 0 < level <= 50:
+            return None
+        if simplified(rest) in ("", "p"):
+            return Meaning(self.named_in(context), Strength.PLAIN, None, float(f"{level:.6g}"))
+        found = self.plain(rest)
+        if found is None or found.name not in self.by_level:
+            return None
+        return found._replace(
+            strength=Strength.PLAIN if found.strength > Strength.ODD_UNIT else Strength.ODD_UNIT,
+            level=float(f"{level:.6g}"),
+        )
+
+    def named_in(self, title: str) -> str:
+        """The one quantity by level that a sheet's or file's name speaks of, or ''."""
+        for texts in ([title], re.split(r"[\W_\d]+", title)):
+            named = {m.name for m in map(self.plain, texts) if m and m.name in self.by_level}
+            if len(named) == 1:
+                return named.pop()
+        return ""

@@ -1,0 +1,171 @@
+"""Excel workbooks, old and new, read as the text that their cells stand for."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fadebench.errors import InputError, choose
+from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.vocabulary import Vocabulary
+
+# Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
+Sheet = tuple[str, bool, list[list[str]], list[tuple[int, int, int]]]
+UNCALCULATED = "=(a formula with no saved result)"
+_LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+_NO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
+
+
+class _Fraction(str):
+    """The text of a cell that holds a true number with a fractional part."""
+
+
+def _text(value: object, number_format: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    if number_format != "General":
+        if "%" in _LITERALS.sub("", number_format):
+            return _Fraction(f"{value * 100:.12g}%")
+        if value % 1 == 0 and re.fullmatch("00+", number_format):
+            return f"{int(value):0{len(number_format)}d}"
+    return _Fraction(repr(value)) if value % 1 else repr(value).removesuffix(".0")
+
+
+def _trimmed(origin: str, cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    tables.check_width(origin, len(cells))
+    return cells
+
+
+def _lacks_results(path: Path) -> bool:
+    """Check the workbook's size; say whether some formula may have no saved result."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        if size > tables.MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{path} unpacks to {size / 2**30:.1f} GiB; the limit is "
+                f"{tables.MAX_UNPACKED_BYTES >> 30} GiB. Save it as CSV or Parquet."
+            )
+        names = archive.namelist()
+        if "xl/workbook.xml" not in names:
+            raise InputError(
+                f"{path} is a zip archive but no xlsx workbook. Save it as xlsx or CSV."
+            )
+        return any(_NO_RESULT.search(archive.read(n)) for n in names if "worksheets/sheet" in n)
+
+
+def _xlsx_rows(path: Path, *, results: bool) -> Iterator[tuple[Any, Any]]:
+    import openpyxl
+
+    with path.open("rb") as handle:
+        book = openpyxl.load_workbook(handle, read_only=True, data_only=results)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # Some writers state a wrong size.
+            yield sheet, sheet.iter_rows()
+
+
+def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
+    from openpyxl.utils import column_index_from_string
+
+    formulas: set[tuple[str, str]] = set()
+    if _lacks_results(path):
+        for sheet, rows in _xlsx_rows(path, results=False):
+            formulas |= {(sheet.title, c.coordinate) for r in rows for c in r if c.data_type == "f"}
+
+    def text(title: str, cell: Any) -> str:
+        if cell.value is not None:
+            return _text(cell.value, cell.number_format)
+        lost = cell.data_type == "n" and (title, getattr(cell, "coordinate", "")) in formulas
+        return UNCALCULATED if lost else ""
+
+    for sheet, rows in _xlsx_rows(path, results=True):
+        texts = [_trimmed(str(path), [text(sheet.title, cell) for cell in row]) for row in rows]
+        with zipfile.ZipFile(path) as archive:  # The streaming reader does not give merged cells.
+            spans = _MERGED.findall(archive.read(sheet._worksheet_path))
+        merged = [
+            (int(top) - 1, int(end), column_index_from_string(c.decode()) - 1)
+            for c, top, end in spans
+        ]
+        yield sheet.title, sheet.sheet_state == "visible", texts, merged
+
+
+def _xls_sheets(path: Path) -> Iterator[Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(str(path), formatting_info=True, logfile=io.StringIO())
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode).isoformat()
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _text(cell.value, style.format_str if style else "General")
+
+    for sheet in book.sheets():
+        rows = [_trimmed(str(path), list(map(text, row))) for row in sheet.get_rows()]
+        yield sheet.name, not sheet.visibility, rows, [span[:3] for span in sheet.merged_cells]
+
+
+def _fill_merged(rows: list[list[str]], merged: list[tuple[int, int, int]]) -> None:
+    """A cell that is merged over several rows holds for each that has anything else on it."""
+    for top, end, column in merged:
+        if top < len(rows) and column < len(rows[top]):
+            for row in filter(None, rows[top + 1 : end]):
+                row += [""] * (column + 1 - len(row))
+                row[column] = rows[top][column]
+
+
+def read_workbook(
+    path: Path, vocabulary: Vocabulary, options: TableOptions, *, legacy: bool
+) -> list[Table]:
+    """A table for every visible sheet that has a known header, or for the sheets asked for."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            sheets = list((_xls_sheets if legacy else _xlsx_sheets)(path))
+    except InputError:
+        raise
+    except Exception as error:  # The two libraries raise many types for a damaged file.
+        raise InputError(
+            f"{path} is not a readable workbook ({type(error).__name__}: {error}). It may be cut "
+            "off or protected by a password: copy or save it again."
+        ) from None
+    for name in options.sheets:
+        choose(f"sheet of {path}", name, (sheet[0] for sheet in sheets))
+    found, passed = [], []
+    for name, visible, rows, merged in sheets:
+        if options.sheets and name not in options.sheets:
+            continue
+        origin = f"{path}, sheet {name!r}"
+        header = tables.find_header(rows, vocabulary, options)
+        if header.known < 2 and options.sheets:
+            raise tables.no_header(origin, rows, vocabulary)
+        if header.known < 2 or not (visible or options.sheets):
+            why = "no known header" if visible else "hidden; name it with --sheet"
+            passed += [f"Passed over {origin} ({why})."] if any(rows) else []
+            continue
+        _fill_merged(rows, [span for span in merged if span[0] >= header.rows])
+        body = rows[header.rows :]
+        width = max(len(header.names), *map(len, body), 0)
+        names = header.names + [""] * (width - len(header.names))
+        numbers = tables.numbered(header.rows + 1, len(body))
+        dots = any(isinstance(cell, _Fraction) for row in body for cell in row)
+        found.append(
+            Table(origin, name, names, tables.to_columns(body, width), numbers, "cells", dots)
+        )
+    if not found:
+        raise tables.no_header(str(path), [row for sheet in sheets for row in sheet[2]], vocabulary)
+    found[0].notes += passed
+    return found

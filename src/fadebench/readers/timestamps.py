@@ -1,0 +1,168 @@
+"""Time stamps as loggers and spreadsheets write them. Every reader of text gets its times here."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fadebench.arrays import Floats, Ints
+from fadebench.errors import AmbiguityError, InputError, choose
+
+NO_TIME = np.iinfo(np.int64).min
+_DAY_AND_MONTH = r"^(?P<a>\d{1,2})[./-](?P<b>\d{1,2})[./-](?P<year>\d{4}|\d{2})(?P<rest>\D.*|)$"
+_OFFSET = r":\d\d(\.\d+)?\s*(Z$|UTC|GMT|[-+]\d\d(:?\d\d)?$)"
+# Unix time in ns, µs, ms or s: the least value of each (1973), and its unit in nanoseconds.
+_EPOCH_UNITS = ((1e17, 1), (1e14, 10**3), (1e11, 10**6), (1e8, 10**9))
+_SPREADSHEET_DAYS_TO_1970 = 25569
+_RESPELLINGS = (
+    (r"(:\d\d),(\d)", r"\1.\2"),  # A decimal comma in the seconds.
+    # Parsers read "GMT+2" the POSIX way, as two hours west, so leave the offset alone.
+    (r"\s*(?:UTC|GMT)([-+])(\d)$", r"\10\2"),
+    (r"\s*(?:UTC|GMT)([-+]\d+)", r"\1"),
+    (r"(\d)_(\d)", r"\1 \2"),
+)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How to read stamps that do not say it themselves: their zone, and 'dmy' or 'mdy'."""
+
+    zone: str = "UTC"
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        choose("date order", self.date_order or "dmy", ("dmy", "mdy"))
+        try:
+            ZoneInfo(self.zone)
+        except (KeyError, ValueError, OSError):
+            raise InputError(
+                f"Unknown time zone {self.zone!r}. Give a name such as UTC, Europe/Rome or "
+                "Etc/GMT-1 (which is UTC+1 all year)."
+            ) from None
+
+
+def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
+    """An Arrow column of stamps as nanoseconds since 1970, UTC; NO_TIME where one is unreadable."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if pa.types.is_timestamp(column.type):
+        stamps = column.cast(pa.timestamp("ns", column.type.tz)).cast(pa.int64())
+        found = pc.fill_null(stamps, NO_TIME).to_numpy()
+        return found if column.type.tz else _localised(found, clock.zone)
+    if column.null_count == len(column):
+        return np.full(len(column), NO_TIME)
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        return _from_numbers(values, clock.zone, where)
+    return _from_text(column.cast(pa.string()), clock, where)
+
+
+def with_dates(dates: Any, times: Any) -> Any:
+    """One column of stamps from a column of dates and one of times of day."""
+    time_text = times.cast(pa.string())
+    has_own_date = pc.match_substring_regex(time_text, r"\d[-/.]\d+[-/.]\d|^\d{9}")
+    if pc.any(has_own_date).as_py():
+        return times
+    # A spreadsheet's date comes with a time of midnight.
+    day = pc.replace_substring_regex(dates.cast(pa.string()), r"[T ]00:00:00[.0]*$", "")
+    return pc.binary_join_element_wise(day, time_text, " ")
+
+
+def _nanoseconds(times: Any) -> Ints:
+    index = pd.DatetimeIndex(times)
+    plausible = (index.year >= 1900) & (index.year < 2200)
+    return np.asarray(index.where(plausible).as_unit("ns").asi8)
+
+
+def _localised(naive_ns: Ints, zone: str) -> Ints:
+    """The hour that repeats in autumn is told apart by the stamps' order, if they allow it."""
+    if zone == "UTC":
+        return naive_ns
+    index = pd.DatetimeIndex(naive_ns.view("datetime64[ns]"))
+    try:
+        return _nanoseconds(index.tz_localize(zone, ambiguous="infer", nonexistent="NaT"))
+    except Exception:  # The type differs between pandas releases.
+        return _nanoseconds(index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT"))
+
+
+def _from_numbers(values: Floats, zone: str, where: str) -> Ints:
+    """The size of a number tells its form, since each form has its own range for real dates."""
+    size = float(np.nanmedian(values))
+    if 1.9e11 < size < 2.1e11 or 1.9e13 < size < 2.1e13:  # 202102011305, or with seconds.
+        digits = pd.Series(values).map("{:.0f}".format).str.ljust(14, "0")
+        compact = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce")
+        return _localised(_nanoseconds(compact), zone)
+    if 2e4 < size < 8e4:  # A spreadsheet's day number, from 1954 to 2119.
+        milliseconds = ((values - _SPREADSHEET_DAYS_TO_1970) * 864e5).round()
+        days = pd.to_datetime(milliseconds, unit="ms", errors="coerce")
+        return _localised(_nanoseconds(days), zone)
+    for least, unit_ns in _EPOCH_UNITS:
+        if least < size < 50 * least:
+            microseconds = np.round(values * (unit_ns / 1e3))
+            return _nanoseconds(pd.to_datetime(microseconds, unit="us", errors="coerce"))
+    raise AmbiguityError(
+        f"{where}: {size:.10g} is neither a date, Unix time nor a spreadsheet's day number. "
+        "Write the stamps as dates, such as 2021-02-01 13:05."
+    )
+
+
+def _evident_order(first: Any, second: Any, example: str, where: str) -> str:
+    """A number over 12 must be a day. With a two-digit year, even that could be the year."""
+    first_is_day, second_is_day = (
+        pc.max(part.cast(pa.int8())).as_py() > 12 for part in (first, second)
+    )
+    short_year = len(re.split(r"\D", example)[2]) == 2
+    if first_is_day == second_is_day or short_year:
+        raise AmbiguityError(
+            f"{where}: in {example!r} the order of day and month is unclear. "
+            "Give --date-order dmy or mdy."
+        )
+    return "dmy" if first_is_day else "mdy"
+
+
+def _year_first(text: Any, order: str | None, where: str) -> Any:
+    """Rewrite dates that end in the year, once it is certain which number is the day."""
+    parts = pc.extract_regex(text, _DAY_AND_MONTH)
+    if parts.null_count == len(parts):
+        return text
+    first, second, year, rest = (pc.struct_field(parts, n) for n in ("a", "b", "year", "rest"))
+    if order is None:
+        example = text.filter(parts.is_valid())[0].as_py()
+        order = _evident_order(first, second, example, where)
+    day, month = (first, second) if order == "dmy" else (second, first)
+    year = pc.replace_substring_regex(year, r"^(\d\d)$", r"20\1")
+    date = pc.binary_join_element_wise(
+        year, pc.utf8_lpad(month, 2, "0"), pc.utf8_lpad(day, 2, "0"), "-"
+    )
+    return pc.coalesce(pc.binary_join_element_wise(date, rest, ""), text)
+
+
+def _from_text(text: Any, clock: Clock, where: str) -> Ints:
+    # Arrow reads a column of clean ISO stamps or numbers many times faster than pandas.
+    for target in (pa.timestamp("ns"), pa.timestamp("ns", "UTC"), pa.float64()):
+        try:
+            return parse_stamps(text.cast(target), clock, where)
+        except pa.ArrowInvalid:
+            continue
+    text = pc.utf8_trim_whitespace(text)
+    for pattern, plain in _RESPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, plain)
+    text = _year_first(text, clock.date_order, where)
+    cells = text.to_pandas()
+    times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+    found = _nanoseconds(times).copy()
+    # Month names and 12-hour clocks. Only text with a full year and a letter or slash is tried.
+    other = times.isna() & cells.str.contains(r"\d{4}", na=False) & cells.str.contains("[A-Za-z/.]")
+    if other.any():
+        with warnings.catch_warnings(action="ignore"):
+            spelled = pd.to_datetime(cells[other], format="mixed", utc=True, errors="coerce")
+        found[other.to_numpy()] = _nanoseconds(spelled)
+    has_offset = pc.fill_null(pc.match_substring_regex(text, _OFFSET), False).to_numpy(False)
+    found[~has_offset] = _localised(found[~has_offset], clock.zone)
+    return found

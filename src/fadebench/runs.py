@@ -1,0 +1,20 @@
+"""Runs of consecutive samples, such as rain events and gaps."""
+
+import numpy as np
+
+from fadebench.arrays import Bools, Ints
+
+
+def runs(mask: Bools) -> tuple[Ints, Ints]:
+    """The start and the end (exclusive) of each run of True."""
+    padded = np.zeros(mask.size + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
+    return edges[0::2], edges[1::2]
+
+
+def within(starts: Ints, ends: Ints, size: int) -> Bools:
+    """The mask of sorted runs that do not overlap: the inverse of `runs`."""
+    edges = np.concatenate([[0], np.column_stack([starts, ends]).ravel(), [size]])
+    inside = np.arange(edges.size - 1) % 2 == 1
+    return np.repeat(inside, np.diff(edges))

@@ -1,0 +1,211 @@
+"""`rank`: running the models on a databank, and putting their scores in order."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Bools
+from fadebench.bundled_files import DEFAULT_DATABANK
+from fadebench.databank.load import Source, load_databank
+from fadebench.errors import InputError, PluginError
+from fadebench.phrases import count
+from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.evaluate import Prediction, evaluate_all
+from fadebench.registry.model import Model
+from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
+from fadebench.scoring import standings as rules
+from fadebench.scoring.bootstrap import check_seed
+from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
+from fadebench.scoring.scores import SCORES, Scores
+
+_COLUMNS = (
+    *("name", "rank", *SCORES, "rho_v_low", "rho_v_high", "eps_rms_db_low", "eps_rms_db_high"),
+    *("difference", "difference_low", "difference_high", "tied_with_leader"),
+    *("declined", "rank_score"),
+)
+
+
+def rank(
+    databank: Source = DEFAULT_DATABANK,
+    *,
+    models: Names = None,
+    levels: Iterable[float] | float | None = None,
+    weights: str = "years",
+    by: str | None = None,
+    plugins: Plugins = (),
+    coefficients: Fitted = (),
+    settings: Settings = None,
+    frequency_ghz: Span | None = None,
+    length_km: Span | None = None,
+    rain: str = "local",
+    seed: int = 0,
+    table: TableOptions | None = None,
+) -> Ranking:
+    """Rank models by rho_V, the test variable of ITU-R P.311.
+
+    Every model is scored on the same points, with intervals from a bootstrap of whole sites.
+
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    models : str, Model, or a list of them, optional
+        The models to run. The default is all.
+    levels : float or list of float, optional
+        The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
+    weights : {"years", "none"}
+        Whether a record of n years counts n times, or every point once.
+    by : str, optional
+        A column, such as "length" or "site", within whose groups to rank as well.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    coefficients : path or list of paths
+        Files from `refit`. Each adds its refitted model beside the published one.
+    settings : dict, optional
+        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    frequency_ghz : (low, high), optional
+        Score only the links in this range, in GHz. Either end may be None.
+    length_km : (low, high), optional
+        Score only the links in this range, in km. Either end may be None.
+    rain : {"local", "map"}
+        The links' own rain, or that of the P.837-7 maps.
+    seed : int
+        The seed of the bootstrap and of any folds.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Ranking
+        The scores, best first, with a verdict and what limits it.
+
+    Examples
+    --------
+    >>> ranking = fadebench.rank("germany-2018-pooled", models=["itu-p530-17", "uk-ral"])
+    >>> list(ranking.table.name)
+    ['uk-ral', 'itu-p530-17']
+    """
+    check_seed(seed)
+    selection = select_models(models, plugins, coefficients, settings)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain)
+    sample = draw_sample(load_databank(databank, table), choice)
+    predictions, failures = evaluate_all(selection.models, sample.points)
+    selection.failures |= failures
+    options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
+    return rank_predictions(sample, predictions, selection, options)
+
+
+def rank_predictions(
+    sample: Sample,
+    predictions: list[Prediction],
+    selection: Selection,
+    options: dict[str, Any],
+    flags: Iterable[str] = (),
+) -> Ranking:
+    """Rank predictions that have already been made. `flags` come before the ranking's own."""
+    if not predictions:
+        raise PluginError("No model ran. " + " ".join(selection.failures.values()))
+    ranked = [each for each in predictions if rules.is_ranked(each)]
+    common = rules.common_points(ranked, len(sample))
+    if not common.any():
+        raise InputError("No point is predicted by all the models. Name fewer with --models.")
+    scored = _score(sample, predictions, common, options["seed"])
+    table = scored.table.merge(pd.DataFrame(_facts(p, sample) for p in predictions), on="name")
+    left_out = dict(sample.left_out)
+    if not common.all():
+        left_out["not predicted by every ranked model"] = int((~common).sum())
+    models = [each.model for each in predictions]
+    ranking = Ranking(
+        table=table,
+        levels=scored.levels,
+        groups=None,
+        sites=scored.sites,
+        left_out=left_out,
+        flags=[*flags, *sample.flags, *_declined_flags(table), *_training_flags(models, sample)],
+        notes=[*sample.notes, *selection.notes],
+        failures=selection.failures,
+        options=sample.options | options | {"models": [model.name for model in models]},
+        _bank=sample.bank,
+        _sample=sample,
+        _predictions=predictions,
+        _common=common,
+        _files=[*sample.bank.files, *selection.files],
+    )
+    return ranking if options["by"] is None else replace(ranking, groups=ranking.by(options["by"]))
+
+
+class _Scored(NamedTuple):
+    table: pd.DataFrame
+    levels: pd.DataFrame
+    sites: int
+
+
+def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: int) -> _Scored:
+    """The ranked models in order; then each of the others, on the common points that it has."""
+    tables, levels, sites = [], [], 0
+    if ranked := [each for each in predictions if rules.is_ranked(each)]:
+        table, scores = rules.standings(sample, ranked, np.flatnonzero(common), seed)
+        tables, levels, sites = [table], [scores.by_level()], scores.sites
+    unranked = [each for each in predictions if not rules.is_ranked(each)]
+    for prediction in sorted(unranked, key=rules.coverage, reverse=True):
+        name, predicted_db = prediction.model.name, prediction.attenuation_db
+        at = np.flatnonzero(common & ~np.isnan(predicted_db))
+        if at.size:
+            scores = Scores(sample, {name: predicted_db}, at, seed)
+            tables.append(scores.overall())
+            levels.append(scores.by_level())
+        else:
+            tables.append(pd.DataFrame({"name": [name], "n": [0]}))
+    # These types allow for the empty cells of unranked models.
+    types = {"rank": "Int64", "declined": "Int64", "tied_with_leader": "boolean"}
+    return _Scored(
+        pd.concat(tables).reindex(columns=_COLUMNS).astype(types),
+        pd.concat(levels, ignore_index=True) if levels else pd.DataFrame(columns=["name"]),
+        sites,
+    )
+
+
+def _facts(prediction: Prediction, sample: Sample) -> dict[str, Any]:
+    """A model's columns that are not scores."""
+    gaps = sorted(prediction.gaps.items(), key=lambda gap: -gap[1].size)
+    return {
+        "name": prediction.model.name,
+        "coverage": rules.coverage(prediction),
+        "outside_range": int(prediction.model.outside(sample.points).sum()),
+        "in_sample": in_sample_flag(prediction.model, sample) is not None,
+        "reason": "; ".join(f"{why} ({count(at.size, 'point')})" for why, at in gaps),
+    }
+
+
+def _declined_flags(table: pd.DataFrame) -> list[str]:
+    return [
+        f"{row.name} declines {count(row.declined, 'point')} that others predict. Each "
+        f"counts as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V."
+        for row in table[table.declined.fillna(0) > 0].itertuples()
+    ]
+
+
+def _training_flags(models: list[Model], sample: Sample) -> list[str]:
+    """What refitted models were fitted on, with those that have seen these links first."""
+    in_sample, elsewhere = [], []
+    for model in models:
+        if flag := in_sample_flag(model, sample):
+            in_sample.append(flag)
+        elif model.training:
+            elsewhere.append(f"{model.name} was fitted on {model.fitted_on}")
+    return [*in_sample, *elsewhere]
+
+
+def in_sample_flag(model: Model, sample: Sample) -> str | None:
+    """Say so if a model was fitted on what it is being scored on."""
+    if model.training is None:
+        return None
+    if seen := int((model.training.links_seen(sample.bank) & sample.links).sum()):
+        return f"In-sample: {model.name} was fitted on {seen:,} of these links."
+    if model.training.same_source(sample.bank):
+        return f"In-sample: {model.name} was fitted on data from the same measurements."
+    return None

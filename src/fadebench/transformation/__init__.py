@@ -1,0 +1,1 @@
+"""Carrying measured attenuation to a link of another length, frequency or polarization."""

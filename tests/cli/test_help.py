@@ -1,0 +1,46 @@
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import interface
+from support import UNIFORM_RAIN, links, write
+
+COMMANDS = [name for name in interface.flags() if name]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_shows_every_flag_and_no_python_type(cli, command):
+    text = cli(f"{command} --help").out
+    flags = [entry.split()[0] for entry in interface.flags()[command] if entry.startswith("-")]
+    assert [flag for flag in flags if flag not in text] == []
+    assert not re.search(r"<[\w\[\]|]+>", text)
+
+
+def test_help_groups_the_options(cli):
+    headings = re.findall(r"^(\w.*):$", cli("rank --help").out, re.MULTILINE)
+    assert headings[:3] == ["Examples", "Arguments", "Options"]
+    assert {"Models", "Output", "Reading tables"} <= set(headings)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_examples_in_help_run_as_processes(cli, command):
+    interface.write_inputs()
+    links(3).to_excel("my.xlsx", index=False)
+    write("my_model.py", UNIFORM_RAIN)
+    write("planned.csv", "Link,Frequency (GHz),Length (km),Polarization\na,23,10,H\n")
+    examples = re.findall(r"^  fadebench (.*)", cli(f"{command} --help").out, re.MULTILINE)
+    assert examples
+    for example in examples:
+        arguments = [sys.executable, "-m", "fadebench", *shlex.split(example)]
+        run = subprocess.run(arguments, capture_output=True, text=True, check=False)
+        assert run.returncode == 0, run.stderr
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "fadebench", "rank", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--plugin" in run.stdout
+    assert not re.search(r"\| +(numpy|pandas|rich)$", run.stderr, re.MULTILINE)

@@ -1,0 +1,128 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pytest import approx
+
+import fadebench
+from fadebench import InputError
+from support import SHARED, links, thies_telegram, write
+
+# 100 drops of 1.375 mm a minute on 4560 mm2, and on 180 (30 - 1.375/2) mm2.
+THIES_MM_H, PARSIVEL_MM_H = 1.79100, 1.54787
+
+
+def analyse(files, **options):
+    return fadebench.analyse_drops(files, frequency_ghz=19, polarization="H", **options)
+
+
+def parsivel_counts():
+    counts = np.zeros((32, 32), int)  # Speed, then diameter.
+    counts[21, 10], counts[31, 31], counts[3, 18] = 100, 256, 1
+    return counts
+
+
+def test_thies_with_hail_and_a_broken_line():
+    text = (
+        thies_telegram(1)
+        + thies_telegram(2, code="+GR")
+        + thies_telegram(3)[:700]
+        + "\n"
+        + thies_telegram(4, 200)
+    )
+    result = analyse(write("t.txt", text))
+    assert list(result.minutes.rain_rate_mm_h) == approx(
+        [THIES_MM_H, np.nan, 2 * THIES_MM_H], rel=1e-4, nan_ok=True
+    )
+    assert str(result.minutes.time[0]) == "2013-06-07 10:00:00+00:00"
+    assert result.minutes.reported_mm_h[0] == 1.75
+    assert "1 broken line (3)" in result.notes[0]
+    # N = 1e6 * 100/(4560 * 5.1362 * 60 * 0.25); the drop's extinction is that of the T-matrix.
+    assert result.n_d.iloc[0][1.375] == approx(284.64, rel=1e-4)
+    extinction = fadebench.stages.extinction_mm2(19, 1.375)[0]
+    assert result.minutes.gamma_db_km[0] == approx(4.343e-3 * extinction * 284.64 * 0.25, rel=1e-4)
+
+
+def test_parsivel_with_spurious_bins_in_a_gzip_file():
+    line = ",".join(
+        [
+            "2015-06-10 02:01:04",
+            "0001.500",
+            "-RA",
+            "-9.999",
+            *(f"{n:03d}" for n in parsivel_counts().ravel()),
+        ]
+    )
+    result = analyse(write("p.gz", gzip.compress(line.encode())))
+    assert list(result.minutes.rain_rate_mm_h) == approx([PARSIVEL_MM_H], rel=1e-4)
+
+
+@pytest.mark.parametrize("axes", [("velocity", "diameter"), ("diameter", "velocity")])
+def test_cloudnet_whichever_way_its_axes_are_labelled(axes):
+    data = {
+        "data_raw": (("time", *axes), [parsivel_counts()] * 2),
+        "synop_WaWa": ("time", [61, 71]),
+    }
+    xr.Dataset(data, {"time": pd.date_range("2021-02-01", periods=2, freq="min")}).to_netcdf("c.nc")
+    assert list(analyse("c.nc").minutes.rain_rate_mm_h) == approx(
+        [PARSIVEL_MM_H, np.nan], rel=1e-4, nan_ok=True
+    )
+
+
+def test_positions_can_be_given_where_they_cannot_be_found():
+    path = write("t.txt", thies_telegram(1, width=1))
+    with pytest.raises(InputError, match="--counts-field"):
+        analyse(path)
+    assert analyse(path, counts_field=11).minutes.rain_rate_mm_h[0] == approx(THIES_MM_H, rel=1e-4)
+
+
+def test_local_coefficients_go_into_a_databank(cli):
+    write("t.txt", "".join(thies_telegram(minute, 100 + 10 * minute) for minute in range(30)))
+    links(2).assign(frequency_ghz=[19] * 9 + [38] * 9, tilt_deg=0).to_csv("bank.csv", index=False)
+    run = cli(
+        "dsd t.txt --frequency 19 --polarization H --databank bank.csv --out b.parquet --plot "
+        "d.png --series s.csv --format json"
+    )
+    # With one drop size, attenuation is proportional to rain.
+    first = pd.read_csv("s.csv").iloc[0]
+    assert (run.json["fit"]["alpha"], run.json["fit"]["k"]) == approx(
+        (1, first.gamma_db_km / first.rain_rate_mm_h)
+    )
+    assert list(fadebench.load_databank("b.parquet").links.alpha) == approx(
+        [1, np.nan], nan_ok=True
+    )
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(
+    ("folder", "stated_mm"),
+    [
+        ("thies-day", 10.5),
+        ("parsivel-day", 7.2),
+        ("thies-storm", 41),
+        ("parsivel-storm", 22),
+        ("palaiseau/disdrometer", 81),
+    ],
+)
+def test_totals_against_the_instruments_own(folder, stated_mm):
+    result = analyse(SHARED / "data/disdrometer" / folder)
+    totals = result.totals
+    assert totals["reported_with_solid_mm"] == approx(stated_mm, rel=0.02)
+    assert totals["unscreened_bins_mm"] == approx(totals["reported_mm"], rel=0.15)
+    # On thies-day, half the volume falls too slowly to be rain (docs/disdrometers.md).
+    differs = totals["rain_mm"] != approx(totals["reported_mm"], rel=0.15)
+    assert differs == (folder == "thies-day") == any("over 15 %" in flag for flag in result.flags)
+
+
+def test_each_file_has_its_own_interval_and_a_wrong_clock_yields_to_the_files_name():
+    write("in/2021030412.txt", "".join(thies_telegram(minute) for minute in range(5)))
+    halves = (thies_telegram(i // 2).replace(":00;", f":{30 * (i % 2):02d};", 1) for i in range(8))
+    write("in/2021030413.txt", "".join(halves))
+    minutes = analyse("in").minutes
+    assert list(minutes.rain_rate_mm_h) == approx([THIES_MM_H] * 5 + [2 * THIES_MM_H] * 4, rel=1e-4)
+    assert list(minutes.time[[0, 5]].dt.strftime("%Y-%m-%d %H:%M")) == [
+        "2021-03-04 12:00",
+        "2021-03-04 13:00",
+    ]

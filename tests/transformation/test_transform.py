@@ -1,0 +1,171 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, transform, transform_series
+from support import MODELS, links, storms
+
+KANTOR = {"frequency_ghz": 38, "length_km": 1.5, "polarization": "H"}
+LINKS = st.fixed_dictionaries(
+    {
+        "frequency_ghz": st.floats(15, 38),
+        "length_km": st.floats(1, 8),
+        "polarization": st.sampled_from("HVC"),
+    }
+)
+
+
+def to(link):
+    return {f"to_{name}": value for name, value in link.items()}
+
+
+def measured(link=KANTOR, model="uk-ral", r001=30.0):
+    levels = np.array([0.01, 0.02, 0.03, 0.06, 0.1])
+    curve = dict(zip(levels, r001 * (levels / 0.01) ** -0.45, strict=True))
+    fade = fadebench.attenuation(model, percent_time=levels, rain_curve=curve, **link)
+    return pd.DataFrame(
+        {"link_id": "a", "latitude_deg": 47, "percent_time": levels, "attenuation_db": fade} | link
+    )
+
+
+@pytest.mark.parametrize("method", [*MODELS, "frequency-scaling"])
+@settings(max_examples=5)
+@given(link=LINKS)
+def test_a_link_transformed_to_itself_is_unchanged(method, link):
+    points = transform(measured(link), method=method, **to(link)).points
+    assert list(points.attenuation_db) == approx(list(points.measured_db), rel=1e-8)
+
+
+@pytest.mark.parametrize("method", MODELS)
+@settings(max_examples=5)
+@given(link=LINKS, other=LINKS, rarest=st.sampled_from([0.01, 0.03]))
+def test_there_and_back_returns_the_input(method, link, other, rarest):
+    start = measured(link).query("percent_time >= @rarest")
+    there = transform(start, method=method, **to(other))
+    back = transform(there.databank, method=method, **to(link))
+    assert list(back.points.attenuation_db) == approx(list(start.attenuation_db), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "method", ["lin", "uk-ral", "crane-global", "akuon", "excell", "moupfouma-1984"]
+)
+def test_a_models_own_curve_gives_back_its_rain_and_its_prediction(method):
+    target = {"frequency_ghz": 23, "length_km": 6, "polarization": "V"}
+    points = transform(measured(model=method), method=method, **to(target)).points
+    assert list(points.rain_rate_mm_h) == approx(
+        list(30 * (points.percent_time / 0.01) ** -0.45), rel=2e-3
+    )
+    assert list(points.attenuation_db) == approx(
+        list(measured(target, method).attenuation_db), rel=2e-3
+    )
+
+
+def test_kantors_case(cli):
+    # At R01 = 42: r = 1.17276 on 1.5 km,
+    # so A01 = 0.40011 * 42^0.88156 * 1.5 * 1.17276 = 18.9877 dB.
+    command = "transform --curve 0.01:18.9877,0.1:6 --frequency 38 --length 1.5"
+    command += " --polarization H --to-length 0.2"
+    first, second = cli(f"{command} --method itu-p530-15 --format json").json["points"]
+    assert (first["path_factor"], second["path_factor"]) == approx((2.5, 2.5))
+    assert first["r001_mm_h"] == approx(42, rel=1e-4)
+    assert second["attenuation_db"] == approx(6 * 0.2 * 2.5 / (1.5 * 1.17276), rel=1e-3)
+    assert "outside the range of silva-mello" in cli(f"{command} --method silva-mello").out
+
+
+def test_points_with_several_solutions_or_none_say_so():
+    hump = fadebench.model("hump")(
+        lambda p: p.length_km * p.rain_rate_mm_h * np.exp(-p.rain_rate_mm_h / 50)
+    )
+    result = transform(
+        measured().assign(attenuation_db=[99, 15, 9, 6, 3]), method=hump, to_length_km=3
+    )
+    assert list(result.points.status[:2]) == ["no solution", "not unique"]
+    assert result.points.rain_rate_mm_h[1] == approx(12.9586, rel=1e-4)  # 1.5 R exp(-R/50) = 15
+    assert len(result.databank.rows) == 4
+    assert "not monotonic" in " ".join(result.flags)
+
+
+def test_frequency_scaling():
+    start = measured().assign(frequency_ghz=15, attenuation_db=[10, 8, 6, 4, 2])
+    assert transform(start, method="frequency-scaling", to_frequency_ghz=38).points.attenuation_db[
+        0
+    ] == approx(41.52, abs=0.01)
+    assert transform(
+        start, method="frequency-scaling", to_frequency_ghz=80
+    ).points.outside_range.all()
+    with pytest.raises(InputError, match="keeps the length"):
+        transform(start, method="frequency-scaling", to_length_km=1)
+
+
+def test_a_transformed_databank_says_so_wherever_it_is_used(cli):
+    assert (
+        cli("transform germany-2018-pooled --to-length 0.5 --out t.parquet --plot t.png").status
+        == 0
+    )
+    bank = fadebench.load_databank("t.parquet")
+    assert set(bank.links.kind) == {"transformed"}
+    assert bank.rows.censored.any()
+    assert {"Transformed", "Pooled", "Short"} <= set(cli("rank t.parquet").out.split())
+
+
+@pytest.mark.parametrize("method", ["itu-p530-17", "lin", "silva-mello"])
+def test_a_series_follows_the_model_sample_by_sample(method):
+    rain, target = storms(30_000), {"frequency_ghz": 26, "length_km": 4, "polarization": "V"}
+    rain[5] = np.nan
+
+    def fade(link):
+        if method != "itu-p530-17":
+            return fadebench.attenuation(method, rain_rate_mm_h=rain, **link)
+        a001 = fadebench.attenuation(
+            method, r001_mm_h=40, settings={"percentage_law": False}, **link
+        )
+        return (
+            a001
+            * (rain / 40)
+            ** fadebench.rain_coefficients(link["frequency_ghz"], link["polarization"])[1]
+        )
+
+    series = transform_series(
+        fade(KANTOR), method=method, r001_mm_h=40, **KANTOR, **to(target)
+    ).series
+    assert series.attenuation_db.to_numpy() == approx(fade(target), rel=1e-4, nan_ok=True)
+    assert series.rain_rate_mm_h.to_numpy() == approx(rain, rel=1e-4, nan_ok=True)
+
+
+def test_a_series_file_keeps_its_stamps(cli):
+    time = pd.date_range("2021-05-01", periods=3, freq="min", tz="UTC")
+    pd.DataFrame({"Time": time, "Attenuation (dB)": [-0.2, 3, 6]}).to_csv("s.csv", index=False)
+    cli(
+        "transform --series s.csv --frequency 38 --length 0.1 --polarization H --to-length 0.2 "
+        "--out t.csv --plot t.svg"
+    )
+    found = pd.read_csv("t.csv", parse_dates=["time"])
+    assert list(found.time) == list(time)
+    assert list(found.attenuation_db) == approx([0, 6, 12])
+
+
+def test_the_method_that_made_the_data_wins_between_neighbours():
+    frame = links(36, links_per_site=3, levels=[0.01, 0.03, 0.1])
+    frame["rain_rate_mm_h"] = frame.groupby(["site", "percent_time"]).rain_rate_mm_h.transform(
+        "first"
+    )
+    frame["attenuation_db"] = fadebench.rank(frame, models="uk-ral").points().predicted_db
+    methods = ["unchanged", "frequency-scaling", "itu-p530-17", "uk-ral", "livieratos"]
+    table = fadebench.rank_transformations(
+        frame.drop(columns="rain_rate_mm_h"), methods=methods
+    ).table
+    assert table.name[0] == "uk-ral"
+    assert table.rho_v[0] == approx(0, abs=1e-8)
+    assert table.n[0] == 36 * 2 * 3
+    assert table.name.iloc[-1] == "unchanged"
+    with pytest.raises(InputError, match="share a site"):
+        fadebench.rank_transformations(links(4))
+
+
+def test_a_curve_too_short_for_a_model_is_named_as_the_cause():
+    flags = transform(measured()[:2], method="livieratos", to_length_km=1).flags
+    assert "three levels" in " ".join(flags)
