@@ -13,7 +13,7 @@ from fadebench.campaign.settings import Chain
 from fadebench.progress import track
 from fadebench.readers.inputs import read_each
 from fadebench.readers.links import ends_km
-from fadebench.readers.radar import Scans, open_radar
+from fadebench.readers.radar import USUAL_STAMP, Scans, open_radar
 from fadebench.readers.rain import stamp_note, to_rates
 from fadebench.readers.series import usual_step
 from fadebench.readers.tables.options import TableOptions
@@ -77,7 +77,8 @@ class RadarRain:
         broken: list[str],
     ) -> None:
         self._table, self._where = table, str(files[0])
-        self._stamp = chain.rain_stamp or "start"
+        self._given_stamp, self._stamp = chain.rain_stamp, chain.rain_stamp or USUAL_STAMP
+        self._stamp_assumed = False
         self._paths = pd.concat(chunks).drop_duplicates("path_id")
         self._first_path = np.cumsum([0, *(chunk.path_id.nunique() for chunk in chunks)])
         self._spills = [folder / f"rain-{number}.f32" for number in range(len(chunks))]
@@ -87,7 +88,7 @@ class RadarRain:
         self._minutes: list[Ints] = []
         read_each(track(files, "Reading radar"), self._read, broken)
         step_min = usual_step(np.unique(np.concatenate(self._minutes)))
-        self.notes = [] if chain.rain_stamp else [stamp_note(self._stamp, step_min)]
+        self.notes = [stamp_note(self._stamp, step_min)] if self._stamp_assumed else []
 
     @property
     def dead_gauges(self) -> pd.DataFrame:
@@ -113,8 +114,9 @@ class RadarRain:
         return found
 
     def _read(self, file: Path) -> None:
-        with open_radar(file, self._table) as radar:
+        with open_radar(file, self._table, self._given_stamp) as radar:
             self._is_depth = radar.is_depth
+            self._stamp_assumed |= radar.times.assumed
             grid_km = radar.pixel_positions_km()
             if not np.array_equal(grid_km, self._grid_km, equal_nan=True):
                 self._grid_km, self._pixels = grid_km, PathPixels.locate(self._paths, grid_km)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fadebench.arrays import Ints
 from fadebench.errors import InputError, import_extra
+from fadebench.readers import cf
 from fadebench.readers.file_types import first_bytes
 from fadebench.readers.log_words import LOGS
 from fadebench.readers.tables.options import TableOptions
@@ -17,10 +18,6 @@ from fadebench.readers.tables.vocabulary import Quantity, Unit
 
 # The HDF5 library is not thread-safe, not even for opening and closing.
 _LOCK = threading.RLock()
-_COORDINATE_NAMES = {
-    "latitude": ("lat", "latitude", "latitudes"),
-    "longitude": ("lon", "longitude", "longitudes"),
-}
 
 
 @contextmanager
@@ -75,15 +72,23 @@ def find(dataset: Any, *names: str) -> Any:
     return next((dataset.variables[name] for name in names if name in dataset.variables), None)
 
 
-def find_coordinate(dataset: Any, role: str) -> Any:
-    """The variable of 'latitude' or 'longitude', or None."""
-    return find(dataset, *_COORDINATE_NAMES[role])
-
-
 def times_ns(dataset: Any, path: Path, part: slice = slice(None)) -> Ints:
     """Part of the time axis, in nanoseconds since 1970, UTC."""
     variable = find(dataset, "time")
-    times = None if variable is None else decoded(variable[part])
+    return _as_nanoseconds(None if variable is None else decoded(variable[part]), path)
+
+
+def bounds_ns(dataset: Any, path: Path) -> tuple[Ints, Ints] | None:
+    """The start and the end of each time's interval, if the file gives them."""
+    bounds = cf.time_bounds(dataset)
+    if bounds is None:
+        return None
+    # Bounds are in the units of their axis, and need not repeat them.
+    ends = _as_nanoseconds(decoded(dataset.variables["time"], bounds.values.astype(float)), path)
+    return ends.min(axis=-1), ends.max(axis=-1)
+
+
+def _as_nanoseconds(times: Any, path: Path) -> Ints:
     if times is None or times.dtype.kind != "M" or np.isnat(times).any():
         raise InputError(
             f"{path} needs a variable 'time' without gaps, in units such as 'seconds since "
@@ -95,4 +100,7 @@ def times_ns(dataset: Any, path: Path, part: slice = slice(None)) -> Ints:
 def stated_unit(variable: Any, quantity: Quantity, table: TableOptions) -> Unit | None:
     """The unit that --unit gives a quantity, or else the variable's own; None if neither does."""
     stated = LOGS.by_quantity(table.units).get(quantity.name) or variable.attrs.get("units")
-    return quantity.unit(str(stated)) if stated else None
+    if not stated:
+        return None
+    own = next(iter(quantity.units.values())).label
+    return cf.conversion(str(stated), own, str(stated)) or quantity.unit(str(stated))

@@ -10,11 +10,11 @@ import numpy as np
 from fadebench.arrays import Floats, Ints
 from fadebench.errors import InputError
 from fadebench.physics.geometry import position_km
-from fadebench.readers import netcdf
-from fadebench.readers.rain import find_rain
-from fadebench.readers.series import to_minutes
+from fadebench.readers import cf, netcdf
+from fadebench.readers.rain import Stamp, find_rain, rain_minutes
 from fadebench.readers.tables.options import TableOptions
 
+USUAL_STAMP = "start"
 # The most values held at once: as the file stores them, and picked out and decoded.
 _STORED_VALUES = 30_000_000
 _PICKED_VALUES = 2_000_000
@@ -30,17 +30,18 @@ class Scans(NamedTuple):
 class RadarFile:
     """An open file of scans. Pixels are numbered row by row."""
 
-    def __init__(self, dataset: Any, path: Path, table: TableOptions) -> None:
+    def __init__(self, dataset: Any, path: Path, table: TableOptions, stamp: Stamp) -> None:
         self._dataset, self._path = dataset, path
         self._rain = find_rain(dataset, path, table)
         self._axes = {name: n for name, n in self._rain.variable.sizes.items() if name != "time"}
         self.is_depth = self._rain.is_depth
+        self.times = rain_minutes(dataset, path, stamp)
 
     def pixel_positions_km(self) -> Floats:
         """The Earth-centred position of each pixel."""
         degrees = []
         for role in ("latitude", "longitude"):
-            variable = netcdf.find_coordinate(self._dataset, role)
+            variable = cf.coordinate(self._dataset, role)
             if variable is None or not set(variable.dims) <= set(self._axes):
                 raise InputError(
                     f"{self._path}: the grid needs variables 'latitude' and 'longitude'."
@@ -50,7 +51,7 @@ class RadarFile:
 
     def scans(self, pixels: Ints) -> Iterator[Scans]:
         """The rain of some pixels, in mm per scan if `is_depth` and else in mm/h."""
-        minute, _ = to_minutes(netcdf.times_ns(self._dataset, self._path))
+        minute = self.times.minute
         rows, columns = np.unravel_index(pixels, tuple(self._axes.values()))
         # One box around all the pixels reads far faster than the pixels one by one.
         top, left = rows.min(), columns.min()
@@ -74,7 +75,7 @@ class RadarFile:
 
 
 @contextmanager
-def open_radar(path: Path, table: TableOptions) -> Iterator[RadarFile]:
+def open_radar(path: Path, table: TableOptions, stamp: str | None = None) -> Iterator[RadarFile]:
     """Open a NetCDF file of rain over time and two axes of a grid."""
     with netcdf.opened(path) as dataset:
-        yield RadarFile(dataset, path, table)
+        yield RadarFile(dataset, path, table, Stamp(stamp, USUAL_STAMP))

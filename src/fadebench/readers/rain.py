@@ -3,24 +3,24 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
 from fadebench.errors import AmbiguityError, InputError
-from fadebench.readers import netcdf
+from fadebench.readers import cf, netcdf
 from fadebench.readers.drops import holds_drops
 from fadebench.readers.file_types import file_type
 from fadebench.readers.log_words import DEPTH_UNITS, LOGS
-from fadebench.readers.series import Series
+from fadebench.readers.series import Series, to_minutes
 from fadebench.readers.tables.cells import Markers
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.vocabulary import Unit, simplified
 
 RAIN_VARIABLES = ("rainfall_rate", "rainfall_amount", "rain_rate", "precipitation_amount", "R")
-# Millimetres in each unit of depth. pycomlink's radar files say 'kg' for kg/m^2.
-_DEPTHS_MM = {"mm": 1.0, "kg": 1.0, "kgm2": 1.0, "m": 1e3}
+# What rain can be given as in CF, and what we call that. A kilogram on a square metre is 1 mm.
+_CF_UNITS = {"mm": "mm", "kg m-2": "mm", "mm h-1": "mm/h", "kg m-2 h-1": "mm/h"}
 
 
 class RainKind(Enum):
@@ -40,6 +40,26 @@ def rain_kind(path: Path, table: TableOptions) -> RainKind:
             if find_rain(dataset, path, table).variable.ndim == 3:
                 return RainKind.RADAR
     return RainKind.GAUGES
+
+
+class Stamp(NamedTuple):
+    """Which end of its interval a stamp marks: as the user has `given`, or else as is `usual`."""
+
+    given: str | None
+    usual: str
+
+    @property
+    def position(self) -> str:
+        """'start' or 'end'."""
+        return self.given or self.usual
+
+
+class RainTimes(NamedTuple):
+    """A file's stamps. `assumed` says that nothing told which end of an interval they mark."""
+
+    minute: Ints
+    step_s: float
+    assumed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +99,23 @@ def find_rain(dataset: Any, path: Path, table: TableOptions) -> RainVariable:
 
 def _rain_unit(stated: str, variable_name: str) -> Unit | None:
     spelling = simplified(stated)
-    if not spelling and "amount" in variable_name:  # The OpenSense convention has amounts in mm.
-        spelling = "mm"
-    if spelling in _DEPTHS_MM:
-        return Unit("mm", times=_DEPTHS_MM[spelling])
-    return LOGS.quantities["rain"].units.get(spelling)
+    # pycomlink's radar files say 'kg' for kg/m^2. OpenSense amounts are in mm, stated or not.
+    if spelling in ("mm", "kg", "kgm2") or (not spelling and "amount" in variable_name):
+        return Unit("mm")
+    # Spellings as people type them come first, since UDUNITS may read 'mmph' as something else.
+    if typed := LOGS.quantities["rain"].units.get(spelling):
+        return typed
+    by_cf = (cf.conversion(stated, wanted, label) for wanted, label in _CF_UNITS.items())
+    return next(filter(None, by_cf), None)
+
+
+def rain_minutes(dataset: Any, path: Path, stamp: Stamp) -> RainTimes:
+    """The minute of each value. Unless the user has said, time bounds settle what a stamp marks."""
+    bounds = None if stamp.given else netcdf.bounds_ns(dataset, path)
+    if bounds is None:
+        return RainTimes(*to_minutes(netcdf.times_ns(dataset, path)), assumed=not stamp.given)
+    start, end = bounds
+    return RainTimes(*to_minutes(end if stamp.position == "end" else start), assumed=False)
 
 
 def to_rates(minute: Ints, values: Floats, *, is_depth: bool, stamp: str, where: str) -> Series:

@@ -1,0 +1,99 @@
+"""Gauges and radar share one reader of units and markers; all commands share one of telegrams."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pytest import approx
+
+import fadebench
+from fadebench.readers.gauges import read_gauges
+from fadebench.readers.radar import open_radar
+from fadebench.readers.rain import RainKind, rain_kind
+from fadebench.readers.timestamps import Clock
+from support import thies_telegram, write
+
+TIME = pd.date_range("2022-08-01", periods=3, freq="5min")
+
+
+def from_gauge(values, units, table):
+    rain = ("time", np.array(values, float), {"units": units})
+    xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("gauge.nc")
+    return read_gauges([Path("gauge.nc")], table, Clock(), "start", []).rain.values[0]
+
+
+def from_radar(values, units, table):
+    grids = np.array(values, float)[:, None, None] * np.ones((1, 2, 2))
+    rain = (("time", "y", "x"), grids, {"units": units})
+    xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("radar.nc")
+    with open_radar(Path("radar.nc"), table) as radar:
+        return next(radar.scans(np.array([3]))).rain[:, 0]
+
+
+@pytest.mark.parametrize("read", [from_gauge, from_radar])
+def test_a_users_missing_marker_holds_for_gauges_and_radar(read):
+    table = fadebench.TableOptions(missing=[9999])
+    assert read([1, 9999, 2], "mm/h", table) == approx([1, np.nan, 2], nan_ok=True)
+
+
+@pytest.mark.parametrize("read", [from_gauge, from_radar])
+@pytest.mark.parametrize(
+    ("units", "mm_h"),
+    [
+        ("mm h-1", 1),
+        ("mmph", 1),
+        ("kg m-2 s-1", 3600),
+        ("kg/m^2/h", 1),
+        ("m s**-1", 3.6e6),
+        ("millimeter/day", 1 / 24),
+        ("0.01 mm/h", 0.01),
+        ("mm/(5 min)", 12),
+    ],
+)
+def test_cf_unit_strings(read, units, mm_h):
+    assert read([1, 1, 1], units, fadebench.TableOptions()) == approx([mm_h] * 3)
+
+
+def test_coordinates_and_station_names_are_found_by_their_cf_roles():
+    dataset = xr.Dataset(
+        {
+            "rainfall_rate": (("station", "time"), np.ones((2, 3)), {"units": "mm/h"}),
+            "code": ("station", ["west", "east"], {"cf_role": "timeseries_id"}),
+            "y": ("station", [44.0, 45.0], {"standard_name": "latitude"}),
+            "x": ("station", [11.0, 12.0], {"units": "degrees_east"}),
+        },
+        {"time": TIME},
+    )
+    dataset.to_netcdf("gauges.nc")
+    places = read_gauges([Path("gauges.nc")], fadebench.TableOptions(), Clock(), None, []).places
+    assert places.name.tolist() == ["west", "east"]
+    assert places.latitude_deg.tolist() == [44, 45]
+    assert places.longitude_deg.tolist() == [11, 12]
+
+
+def test_telegrams_with_quoted_fields_are_drops_to_every_command():
+    lines = ('"' + thies_telegram(minute).strip().replace(";", '";"') + '"' for minute in range(9))
+    log = write("drops.txt", "\n".join(lines))
+    assert fadebench.analyse_drops(log, frequency_ghz=19, polarization="H").totals["minutes"] == 9
+    assert rain_kind(log, fadebench.TableOptions()) is RainKind.DROPS
+
+
+@pytest.mark.parametrize("minutes_into_interval", [0, 2.5, 5])
+def test_time_bounds_settle_where_a_stamp_lies(minutes_into_interval):
+    starts = np.array([0, 5, 10])
+    attributes = {"units": "minutes since 1970-01-02", "bounds": "time_bnds"}
+    dataset = xr.Dataset(
+        {
+            "rainfall_amount": ("time", [1.0, 0.0, 2.0], {"units": "mm"}),
+            "time_bnds": (("time", "end"), np.c_[starts, starts + 5]),
+            "id": "a gauge",
+        },
+        {"time": ("time", starts + minutes_into_interval, attributes)},
+    )
+    dataset.to_netcdf("gauge.nc")
+    gauges = read_gauges([Path("gauge.nc")], fadebench.TableOptions(), Clock(), None, [])
+    assert gauges.rain.minutes.tolist() == [1440, 1445, 1450]
+    assert gauges.rain.values[0].tolist() == [12, 0, 24]
+    assert gauges.notes == []
