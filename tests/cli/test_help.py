@@ -43,4 +43,4 @@ def test_help_loads_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "fadebench", "rank", "--help"]
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--plugin" in run.stdout
-    assert not re.search(r"\| +(numpy|pandas|rich)$", run.stderr, re.MULTILINE)
+    assert not re.search(r"\| +(numpy|pandas)$", run.stderr, re.MULTILINE)

@@ -37,7 +37,7 @@ def _pairs(bank: Databank, most: int, seed: int) -> pd.DataFrame:
     """For each link, up to `most` others at its site: the nearest, or without positions any."""
     links = bank.links.reindex(columns=["site", "path_id", "latitude_deg", "longitude_deg"])
     site = pd.factorize(links.site, sort=True)[0]
-    path = pd.factorize(links.path_id.astype(object).fillna(bank.links.link_id))[0]
+    path = pd.factorize(np.where(links.path_id.isna(), bank.links.link_id, links.path_id))[0]
     # Each site's links stand in a shuffled ring, and a link's candidates are those after it.
     order = np.lexsort((np.random.default_rng(seed).random(site.size), site))
     size = np.bincount(site)[site[order]]
