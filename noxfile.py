@@ -100,7 +100,7 @@ def bench(session: nox.Session) -> None:
 
 @nox.session
 def datasets(session: nox.Session) -> None:
-    """Rebuild the built-in databanks: `nox -s datasets -- FOLDER_OF_RAW_DATA`."""
+    """Rebuild and verify the built-in databanks: `nox -s datasets -- FOLDER_OF_RAW_DATA`."""
     if len(session.posargs) != 1:
         session.error("Give the folder of raw data; datasets/NOTICE.md says what it must hold.")
     session.install("-e", ".[campaign]")
@@ -109,11 +109,22 @@ def datasets(session: nox.Session) -> None:
 
 @nox.session
 def reference(session: nox.Session) -> None:
-    """Rewrite the reference report in reports/."""
+    """Rewrite the reference report and the comparison in reports/."""
     session.install("-e", ".")
     with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
-        session.run("fadebench", "report", "--refit", "--out", "report", silent=True)
+        session.run(
+            "fadebench", "report", "--refit", "--sensitivity", "--out", "report", silent=True
+        )
         shutil.copy("report/report.md", ROOT / "reports")
         shutil.rmtree(ROOT / "reports/figures", ignore_errors=True)
         vector = shutil.ignore_patterns("*.svg", "*.pdf")
         shutil.copytree("report/figures", ROOT / "reports/figures", ignore=vector)
+        figure = ROOT / "reports/comparison.png"
+        session.run("fadebench", "compare", "--sensitivity", "--plot", str(figure), silent=True)
+
+
+@nox.session
+def storm(session: nox.Session) -> None:
+    """The synthetic storm against the radar's own paths: `nox -s storm -- FOLDER_OF_RAW_DATA`."""
+    session.install("-e", ".[campaign]")
+    session.run("python", "reports/synthetic_storm.py", *session.posargs)

@@ -1,5 +1,9 @@
 """Benchmarks report ratios to a peer measured in the same run. They assert results, never times."""
 
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
 import pytest
 
 import fadebench
@@ -45,3 +49,15 @@ def itur_per_link():
     links = peers.link_arrays(banded=False)
     peers.itur_per_link({name: values[:10] for name, values in links.items()})
     return best_call(lambda: peers.itur_per_link(links), rounds=1)
+
+
+class RawFiles(NamedTuple):
+    links: Path
+    radar: Path
+
+
+@pytest.fixture(scope="session")
+def germany():
+    """The raw files of germany-2018, which are pycomlink's example data."""
+    folder = Path(find_spec("pycomlink").origin).parent / "io" / "example_data"
+    return RawFiles(folder / "example_cml_data.nc", folder / "example_areal_reference_data.nc")

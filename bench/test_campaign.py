@@ -1,4 +1,3 @@
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +12,8 @@ from measure import best_process, process, report
 INGEST = "import sys, fadebench; fadebench.ingest(sys.argv[1], rain=sys.argv[2], out=sys.argv[3])"
 
 
-@pytest.fixture(scope="module")
-def germany():
-    """The raw files of germany-2018, which are pycomlink's example data."""
-    folder = Path(find_spec("pycomlink").origin).parent / "io" / "example_data"
-    return folder / "example_cml_data.nc", folder / "example_areal_reference_data.nc"
-
-
 def test_germany_beside_pycomlink(measured_process, germany, tmp_path):
-    peer = best_process(Path(__file__).with_name("peers.py"), germany[0], rounds=2)
+    peer = best_process(Path(__file__).with_name("peers.py"), germany.links, rounds=2)
     own = measured_process("-c", INGEST, *germany, tmp_path / "b.parquet")
     assert len(fadebench.load_databank(tmp_path / "b.parquet").links) > 950
     detail = f"{own.seconds:.1f} s against {peer.seconds:.1f} s"
@@ -38,13 +30,13 @@ def test_germany_beside_pycomlink(measured_process, germany, tmp_path):
 
 
 def test_memory_at_ten_times_the_links(measured_process, germany, tmp_path):
-    links, many = xr.load_dataset(germany[0], mask_and_scale=False), tmp_path / "many"
+    links, many = xr.load_dataset(germany.links, mask_and_scale=False), tmp_path / "many"
     many.mkdir()
     for copy in range(10):
         renamed = links.assign_coords(cml_id=[f"{copy}-{name}" for name in links.cml_id.values])
         renamed.to_netcdf(many / f"{copy}.nc")
     one = process("-c", INGEST, *germany, tmp_path / "a.parquet")
-    ten = measured_process("-c", INGEST, many, germany[1], tmp_path / "b.parquet", rounds=1)
+    ten = measured_process("-c", INGEST, many, germany.radar, tmp_path / "b.parquet", rounds=1)
     assert len(fadebench.load_databank(tmp_path / "b.parquet").links) > 9500
     detail = f"{ten.gigabytes:.2f} GB, {ten.seconds:.0f} s"
     report(

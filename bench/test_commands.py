@@ -4,7 +4,7 @@ import pytest
 import fadebench
 from measure import best_call, best_process, report
 
-CLOSED_FORM = ",".join(name for name in fadebench.list_models().name if name != "excell")
+CLOSED_FORM = ",".join(name for name in fadebench.list_models().name if "excell" not in name)
 
 
 def rank(bank):

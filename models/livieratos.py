@@ -17,23 +17,34 @@ from fadebench.physics import bivariate, curves
     fitted_on="the ITU-R databank",
 )
 def livieratos(
-    points: fadebench.Points, *, table: bivariate.Table = bivariate.TABLE_1, falling: bool = False
+    points: fadebench.Points,
+    *,
+    table: bivariate.Table = bivariate.TABLE_1,
+    falling: bool = False,
+    d_itu: str = "r001",
 ) -> Floats:
     """Weibull-fitted rain over the path length c1 d_ITU^c2 d^c3.
 
     `table` has rows of (percent_time, c1, c2, c3), by default the paper's Table 1. Outside its
     span there is no prediction. With `falling`, each link's curve is made to fall with p.
+    `d_itu` chooses among the readings of d_ITU: "r001", "rp" or "ap".
     """
     links, rows = points.links, bivariate.checked(table)
-    # d_ITU: the effective length d r of P.530-16, at R01.
-    d_itu = bivariate.itu_length_km(
-        links.frequency_ghz, links.length_km, links.r001_mm_h, links.alpha
-    )
+
+    def itu_length_km(p: Floats, link: Any, weibull_rain: Floats) -> Floats:
+        """d_ITU, the effective length d r of P.530-16."""
+        inputs = (links.frequency_ghz, links.length_km, links.r001_mm_h, links.alpha)
+        if d_itu == "r001":  # The same at every level.
+            return bivariate.itu_length_km(*inputs)[link]
+        rain = links.rain_curves.at(link, p)
+        rain = np.where(np.isnan(rain), weibull_rain, rain)
+        own = (values[link] for values in inputs)
+        return bivariate.itu_length_km(*own, reading=d_itu, percent_time=p, rain_mm_h=rain)
 
     def attenuation_db(p: Floats, link: Any) -> Floats:
         rain = curves.weibull_value(p, links.weibull_scale_mm_h[link], links.weibull_shape[link])
         c1, c2, c3 = bivariate.at(rows, p)
-        effective_km = c1 * d_itu[link] ** c2 * links.length_km[link] ** c3
+        effective_km = c1 * itu_length_km(p, link, rain) ** c2 * links.length_km[link] ** c3
         return links.k[link] * rain ** links.alpha[link] * effective_km
 
     if not falling:

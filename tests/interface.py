@@ -19,7 +19,16 @@ import typer.main
 
 import fadebench
 from fadebench import cli
-from support import LINK_B, LINK_B_FLAGS, network, storms, thies_telegram, write
+from support import (
+    LINK_B,
+    LINK_B_FLAGS,
+    network,
+    radar_dataset,
+    rain_fields,
+    storms,
+    thies_telegram,
+    write,
+)
 
 BANK = "germany-2018-pooled"
 # Each is run with `--format json` and `--format csv`, in a folder that `write_inputs` has filled.
@@ -51,6 +60,7 @@ def write_inputs():
     signals, gauges, _ = network(2)
     signals.to_netcdf("links.nc")
     gauges.to_netcdf("rain.nc")
+    radar_dataset(rain_fields(60, (20, 20))).to_netcdf("radar.nc")
     time = pd.date_range("2021-06-01", periods=20_000, freq="min")
     pd.DataFrame({"Time": time, "Rain (mm/h)": storms(time.size)}).to_csv("gauge.csv", index=False)
     write("drops.txt", "\n".join(thies_telegram(m, drops=100 + m) for m in range(1, 40)))
@@ -188,7 +198,7 @@ def _printed(command):
 
 def _keys(value, path=""):
     if isinstance(value, list):
-        return {key for item in value for key in _keys(item, f"{path}[]")}
+        return {path}.union(*(_keys(item, f"{path}[]") for item in value))
     if not isinstance(value, dict) or path.rpartition(".")[2] in _KEYED_BY_DATA:
         return {path}
     return {path}.union(*(_keys(item, f"{path}.{key}") for key, item in value.items()))

@@ -121,3 +121,29 @@ def thies_telegram(minute, drops=100, code="RA", width=3):
     counts[6, 13] = drops
     head = f"00;0436;07.06.13;10:{minute:02d}:00;61;RA;001.000;61;{code};001.750;00000.000"
     return ";".join([head, *(f"{n:0{width}d}" for n in counts.ravel()), "99999", "ED"]) + "\r\n"
+
+
+def rain_fields(scans=200, shape=(40, 40), seed=0, cell_km=3.0):
+    """Made-up radar rain in mm/h on 1 km pixels: round showers, in every other pair of scans."""
+    rng, rain = np.random.default_rng(seed), np.zeros((scans, *shape))
+    rows, columns = np.indices(shape)
+    for scan in np.flatnonzero(np.arange(scans) % 4 < 2):
+        for _ in range(shape[0] * shape[1] // 250):
+            row, column = rng.uniform(-8, np.array(shape) + 8)
+            distance = np.hypot(rows - row, columns - column)
+            rain[scan] += rng.lognormal(2.5, 0.5) * np.exp(-((distance / cell_km) ** 2) / 2)
+    return np.where(rain > 0.2, rain.round(2), 0)
+
+
+def radar_dataset(rain_mm_h, **coordinates):
+    """Scans five minutes apart. Without other coordinates, they lie on a projection in km."""
+    import xarray as xr
+
+    scans, rows, columns = rain_mm_h.shape
+    coordinates = coordinates or {
+        "y": ("y", np.arange(rows, dtype=float), {"units": "km"}),
+        "x": ("x", np.arange(columns, dtype=float), {"units": "km"}),
+    }
+    time = pd.date_range("2022-08-01", periods=scans, freq="5min")
+    rain = (("time", "y", "x"), rain_mm_h, {"units": "mm/h"})
+    return xr.Dataset({"rainfall_rate": rain}, {"time": time} | coordinates)

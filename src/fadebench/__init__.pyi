@@ -37,6 +37,8 @@ from .registry.selection import list_models as list_models
 from .report.build import write_report as write_report
 from .report.plots import plot as plot
 from .report.quality import write_quality_page as write_quality_page
+from .scoring.comparison import Comparison as Comparison
+from .scoring.comparison import compare as compare
 from .scoring.gate import Check as Check
 from .scoring.gate import check as check
 from .scoring.metrics import eps_rms_db as eps_rms_db
@@ -44,6 +46,7 @@ from .scoring.metrics import rho_v as rho_v
 from .scoring.rank import rank as rank
 from .scoring.ranking import Ranking as Ranking
 from .scoring.timing import time_models as time_models
+from .synthesis.links import synthesize as synthesize
 from .transformation.databanks import transform as transform
 from .transformation.neighbours import rank_transformations as rank_transformations
 from .transformation.series import transform_series as transform_series

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-DEFAULT_DATABANK = "germany-2018-pooled"
+DEFAULT_DATABANK = "germany-2018-corrected-pooled"
 
 
 def bundled(folder: str) -> Path:

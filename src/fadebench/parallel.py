@@ -55,7 +55,11 @@ class Runner:
                 running[self._client.submit(_attempt, task, pure=False)] = key
             if not running:
                 return
-            for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:
+            with (
+                self._client.as_current()
+            ):  # `wait` looks for a client, and ours is not the default.
+                finished = distributed.wait(list(running), return_when="FIRST_COMPLETED").done
+            for future in finished:
                 try:
                     result = future.result()
                 except distributed.KilledWorker:

@@ -15,6 +15,17 @@ def some(names: Iterable[object], most: int = 5) -> str:
     return ", ".join(map(str, names[:most])) + rest
 
 
+def together(names: Iterable[object]) -> str:
+    """'a, b and c'."""
+    *others, last = [str(name) for name in names] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def percentages(levels: Iterable[float]) -> str:
     """'0.01, 0.1 %'."""
     return some((f"{level:g}" for level in levels), most=15) + " %"
+
+
+def polarization_letter(tilt_deg: float) -> str:
+    """'H', 'C' or 'V', or the tilt as in '30deg'."""
+    return {0.0: "H", 45.0: "C", 90.0: "V"}.get(tilt_deg, f"{tilt_deg:g}deg")

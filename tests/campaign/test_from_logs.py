@@ -301,3 +301,16 @@ def test_gauges_without_names_are_told_apart_by_position():
     check_truth(
         ingest(saved(SIGNAL.assign(Lat=45, Lon=9)), rain=rain, chain={"rain_stamp": "start"})
     )
+
+
+@pytest.mark.parametrize("shown_dbm", [-90, -120])
+@pytest.mark.parametrize("step_s", [10, 60])
+def test_what_a_lost_link_shows_never_becomes_a_fade(shown_dbm, step_s):
+    seconds = np.arange(0, 6000 * 60, step_s)
+    fade = np.interp(seconds, 60 * np.arange(6000), storms(6000))
+    fade *= 20 / fade.max()
+    log = pd.DataFrame({"Time": pd.Timestamp("2021-02-01") + pd.to_timedelta(seconds, "s")})
+    log = log.assign(RSL=np.where(fade > 18, shown_dbm, -45 - fade), **{"Rain (mm/h)": fade})
+    campaign = ingest(saved(log))
+    assert campaign.links.peak_db[0] == approx(18, abs=0.3)
+    assert campaign.links.lower_bound_min[0] == approx(np.sum(fade > 18) * step_s / 60, abs=2)

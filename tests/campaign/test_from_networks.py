@@ -11,6 +11,7 @@ from pytest import approx
 import fadebench
 from fadebench import Chain, InputError, parallel
 from fadebench.campaign import network as chunking
+from fadebench.databank.about import as_shown
 from support import ROOT, SHARED, exceeded, ingest_network, network, write
 
 
@@ -211,11 +212,13 @@ def test_a_cluster_gives_the_same_databank_even_if_a_worker_dies(monkeypatch, tm
 def test_the_recipe_rebuilds_the_built_in_databanks(tmp_path):
     import runpy
 
-    runpy.run_path(ROOT / "datasets/rebuild.py")["rebuild"](SHARED / "data", tmp_path)
+    recipe = runpy.run_path(ROOT / "datasets/rebuild.py")
+    recipe["rebuild"](SHARED / "data", tmp_path)
     for name in fadebench.list_databanks().name:
         shipped, rebuilt = fadebench.load_databank(name), fadebench.load_databank(f"{name}.parquet")
-        assert rebuilt.about == shipped.about
-        pd.testing.assert_frame_equal(rebuilt.to_frame(), shipped.to_frame(), atol=0.011)
+        assert rebuilt.about.attribution == shipped.about.attribution
+        assert as_shown(rebuilt.about.caveats) == as_shown(shipped.about.caveats)
+        assert recipe["is_same"](rebuilt, shipped), name
 
 
 def test_a_cut_off_classic_file_is_not_read_as_zeros():

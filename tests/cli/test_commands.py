@@ -14,6 +14,8 @@ from support import LINK_B_FLAGS, ROOT, UNIFORM_RAIN, links, write
 COMMANDS = [
     "rank --by frequency",
     "rank --by Pol",
+    "rank --sensitivity --models lin,livieratos,excell-radar",
+    "compare --sensitivity --models lin,livieratos,itu-p530-17",
     "rank --refit --models lin,livieratos",
     "refit",
     "refit --model lin --test italy-2022-pooled",
@@ -46,7 +48,7 @@ def test_the_default_ranking_shows_intervals_coverage_and_caveats(cli):
     assert re.search(r"itu-p530-17 +\d+ +0\.\d{3} +0\.\d{3} to 0\.\d{3} .* 100%", out)
     assert all(
         words in out
-        for words in ("Pooled data", "11 days", "wet-antenna", "censored (", "pycomlink")
+        for words in ("Pooled data", "11 days", "Wet-antenna", "lower bound", "pycomlink")
     )
 
 
@@ -63,7 +65,8 @@ def test_the_json_contract_of_rank(cli):
 
 def test_per_point_predictions_give_the_score(cli):
     run = cli(
-        "rank --models lin --weights none --frequency-range 20:30 --points p.csv --format json"
+        "rank --models lin --weights none --frequency-range 20:30 --censored drop "
+        "--points p.csv --format json"
     )
     points = pd.read_csv("p.csv")
     assert points.frequency_ghz.between(20, 30).all()

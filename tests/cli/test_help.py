@@ -31,7 +31,8 @@ def test_the_examples_in_help_run_as_processes(cli, command):
     links(3).to_excel("my.xlsx", index=False)
     write("my_model.py", UNIFORM_RAIN)
     write("planned.csv", "Link,Frequency (GHz),Length (km),Polarization\na,23,10,H\n")
-    examples = re.findall(r"^  fadebench (.*)", cli(f"{command} --help").out, re.MULTILINE)
+    text = cli(f"{command} --help").out.replace("\\\n", "")
+    examples = re.findall(r"^  fadebench (.*)", text, re.MULTILINE)
     assert examples
     for example in examples:
         arguments = [sys.executable, "-m", "fadebench", *shlex.split(example)]

@@ -153,7 +153,10 @@ def test_the_built_in_databanks_carry_their_provenance():
     banks = fadebench.list_databanks().set_index("name")
     assert list(banks.index) == [
         "germany-2018",
+        "germany-2018-corrected",
+        "germany-2018-corrected-pooled",
         "germany-2018-pooled",
+        "germany-2018-radar",
         "italy-2022",
         "italy-2022-pooled",
     ]

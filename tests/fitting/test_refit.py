@@ -73,7 +73,7 @@ def test_planted_coefficients_are_recovered_at_any_level(method):
 def test_intervals_cover_the_planted_values(method, links_per_site):
     frame, covered = planted(200 * 160, links_per_site=links_per_site), []
     sample = fadebench.rank(frame, models="lin", levels=0.1)._sample
-    data = regression.Observations.of(sample)
+    data = regression.Observations.of(sample, "r001")
     for at in np.split(np.arange(len(data)), 200):
         _, bounds = regression.uncertainty(
             data[at], method, regression.regress(data[at], method, errors=True)
@@ -87,7 +87,9 @@ def test_diagnostics_match_statsmodels_and_find_an_outlier():
     frame = planted(40)
     frame.loc[frame.link_id == "sim-07", "attenuation_db"] *= 8
     result = refit(frame, levels=0.1)
-    data = regression.Observations.of(fadebench.rank(frame, models="lin", levels=0.1)._sample)
+    data = regression.Observations.of(
+        fadebench.rank(frame, models="lin", levels=0.1)._sample, "r001"
+    )
     from statsmodels.regression.linear_model import OLS
 
     influence = OLS(data.measured, data.design).fit().get_influence()

@@ -23,8 +23,8 @@ def inputs(rows):
     return {name: rows[column] for name, column in (names | {"percent_time": "p_percent"}).items()}
 
 
-def test_thirteen_models_are_built_in():
-    assert len(MODELS) == 13
+def test_fourteen_models_are_built_in():
+    assert len(MODELS) == 14
     assert fadebench.get_model("itu-p530-15") is fadebench.get_model("itu-p530-16")
 
 
@@ -173,3 +173,22 @@ def test_a_built_in_model_uses_only_public_names(file):
     for module in fadebench.physics.__all__:
         used = re.findall(rf"(?<![\w.]){module}\.(\w+)", source)
         assert set(used) <= set(getattr(fadebench.physics, module).__all__)
+
+
+def test_the_readings_of_d_itu_by_hand():
+    # With k = alpha = c1 = c2 = 1 and c3 = 0, the model gives its Weibull rain times d_ITU.
+    curve = {p: 0.2 * (-np.log(p / 100)) ** 2.4 for p in (0.001, 0.01, 0.1)}
+    link = {"frequency_ghz": 10, "length_km": 10, "polarization": "H", "k": 1, "alpha": 1}
+
+    def itu_km(reading):
+        settings = {"table": [[0.1, 1, 1, 0]], "d_itu": reading}
+        given = {"percent_time": 0.1, "rain_curve": curve, "settings": settings}
+        return fadebench.attenuation("livieratos", **link, **given) / curve[0.1]
+
+    def effective_km(rain):
+        return 10 / (0.477 * 10**0.633 * rain**0.073 * 10**0.123 - 10.579 * (1 - np.exp(-0.24)))
+
+    law = 0.07**0.12 * 0.12**0.88 * 0.1 ** -(0.58308 - 0.05452)
+    assert itu_km("r001") == approx(effective_km(curve[0.01]))
+    assert itu_km("rp") == approx(effective_km(curve[0.1]))
+    assert itu_km("ap") == approx(law * effective_km(curve[0.01]) * curve[0.01] / curve[0.1])

@@ -4,7 +4,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.testing import check_model, check_plugin
-from support import UNIFORM_RAIN, links, plain_points, write
+from support import MODELS, UNIFORM_RAIN, links, plain_points, write
 
 
 def plugin(body, name="mine"):
@@ -62,7 +62,7 @@ def test_an_installed_package_is_found_by_its_entry_point(tmp_path, monkeypatch,
 def test_a_broken_plugin_is_named_and_the_others_run(cli, source, cause):
     run = cli("rank --format json --plugin", write("bad.py", source))
     assert run.status == 1
-    assert len(names(run)) == 13
+    assert names(run) == set(MODELS)
     assert cause in run.err
 
 

@@ -33,6 +33,12 @@ def breaks(released, current):
     return found
 
 
+def with_new_default(arguments):
+    """The one deliberate change: the old default's order came from wet antennas."""
+    old, new = "= 'germany-2018-pooled'", "= 'germany-2018-corrected-pooled'"
+    return [text.replace(old, new) for text in arguments]
+
+
 def missing(released, current):
     """The released entries that are not among the current ones, by name."""
     gone = {name: set(entries) - set(current.get(name, ())) for name, entries in released.items()}
@@ -62,7 +68,10 @@ def test_the_comparison_notices_each_kind_of_break(changed):
 def test_names_and_arguments(part, describe):
     current = describe()
     assert set(RELEASED[part]) <= set(current)
-    broken = {name: breaks(released, current[name]) for name, released in RELEASED[part].items()}
+    broken = {
+        name: breaks(with_new_default(released), current[name])
+        for name, released in RELEASED[part].items()
+    }
     assert {name: ways for name, ways in broken.items() if ways} == {}
 
 
@@ -91,6 +100,11 @@ def test_json_keys_and_csv_columns(command, inputs):
 @pytest.mark.parametrize(("name", "released"), RELEASED["databanks"].items())
 def test_built_in_databanks_keep_their_content(name, released):
     assert fadebench.load_databank(name).hash == released
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("baselines/*.json")), ids=lambda file: file.stem)
+def test_released_baselines_pass_untouched(file):
+    assert fadebench.check(file).passed
 
 
 @pytest.mark.parametrize("file", MODEL_FILES, ids=lambda file: file.name)

@@ -84,7 +84,7 @@ def test_names_stay_text(report):
 
 def test_no_two_models_look_alike():
     looks = style.styles([*MODELS, *map(str, range(20))])
-    assert len({(look["color"], look["marker"]) for look in looks.values()}) == 33
+    assert len({(look["color"], look["marker"]) for look in looks.values()}) == 34
     assert len({looks[name]["marker"] for name in MODELS}) == 13
 
 
@@ -99,11 +99,22 @@ def test_a_report_on_one_point_replaces_an_earlier_one(cli):
     assert mine.read_text() == "kept"
 
 
-def test_the_reference_report_and_the_readme_are_current():
-    ranking, text = fadebench.rank(), (ROOT / "reports/report.md").read_text(encoding="utf-8")
+def test_the_reference_report_is_current():
+    ranking = fadebench.rank(sensitivity=True)
+    text = (ROOT / "reports/report.md").read_text(encoding="utf-8")
     assert ranking.verdict in text
     assert ranking.databank["hash"] in text
     assert all(
         (ROOT / "reports" / name).exists() for name in re.findall(r"\((figures/.*?)\)", text)
     )
-    assert f"{ranking.table.rho_v[0]:.3f}" in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_claims_what_compare_finds():
+    result = fadebench.compare(sensitivity=True)
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    assert result.findings[0].startswith("No model leads on every databank.")
+    assert result.findings[1].endswith("under every assumption: no model.")
+    assert result.findings[2].endswith("under every assumption: excell.")
+    leaders = result.table[(result.table["rank"] == 1) & result.table.databank.isin(result.counted)]
+    for row in leaders.itertuples():
+        assert f"`{row.name}`, {row.rho_v:.3f} | {row.best_rank} to {row.worst_rank} |" in readme

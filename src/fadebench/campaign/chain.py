@@ -70,13 +70,19 @@ def process_link(
         floor_dbm=chain.floor_dbm,
         step_min=step,
         max_gap_min=chain.max_gap_min,
+        trust_floor=chain.trust_floor,
     )
     quality = assess(signal, fades, rain.point_mm_h, in_event, chain)
 
     antenna = _wet_antenna(link, fades, rain, in_event, chain, quality)
     attenuation_db = antenna.correct(fades.attenuation_db) if antenna else fades.attenuation_db
     histograms = Histograms.of(
-        attenuation_db, rain.point_mm_h, fades.lower_bound, step, link_rain.point.step
+        attenuation_db,
+        rain.point_mm_h,
+        fades.lower_bound,
+        step,
+        link_rain.point.step,
+        rain.radar_db,
     )
     series = LinkSeries(
         signal.minutes,
@@ -107,7 +113,7 @@ def _gases(link: Link, signal: Signal, weather: Weather | None) -> Floats:
 def _wet_antenna(
     link: Link, fades: Fades, rain: RainSamples, in_event: Bools, chain: Chain, quality: Quality
 ) -> WetAntenna | None:
-    if chain.wet_antenna is None:
+    if chain.wet_antenna in (None, "radar"):  # That law needs all the links, and comes afterwards.
         return None
     if chain.wet_antenna != "fit" or rain.drop_gamma_db_km is None:
         return WetAntenna.of(chain.wet_antenna)

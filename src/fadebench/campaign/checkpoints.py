@@ -22,9 +22,9 @@ from fadebench.rain.tally import Tally
 from fadebench.readers.series import to_times
 from fadebench.version import __version__
 
-_LAYOUT = 2  # Raise it when the files change, so that no run resumes from the older ones.
+_LAYOUT = 3  # Raise it when the files change, so that no run resumes from the older ones.
 _STEPS = ("valid_min", "step_min", "rain_step_min")
-_TALLIES = ("exact", "bounded", "rain")
+_TALLIES = ("exact", "bounded", "rain", "radar")
 _TABLES = ("events", "trace", "series")
 
 
@@ -77,7 +77,7 @@ def _row(link: ProcessedLink) -> dict[str, Any]:
         row |= {name: getattr(link.histograms, name) for name in _STEPS}
         for name in _TALLIES:
             tally = getattr(link.histograms, name)
-            row[name] = np.concatenate([tally.bins, tally.minutes])
+            row[name] = np.concatenate([tally.bins, tally.time])
     for name in _TABLES:
         if (columns := getattr(link, name)) is not None:
             row[name] = np.concatenate(columns, dtype=float)

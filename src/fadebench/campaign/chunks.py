@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -134,13 +135,17 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
     """Read a chunk's signals and run the chain. A link or file that fails stops no other."""
     options, broken = chunk.options, []
     stretches = {job.link.link_id: list(job.logged) for job in chunk.jobs}
+    chain = options.chain
+    clean = partial(
+        clean_signal,
+        markers=options.table.missing,
+        spike_db=chain.spike_db,
+        floor_dbm=chain.floor_dbm,
+    )
     on_shared_axis: dict[str, bool] = {}
     for file in chunk.files:
         try:
-            cleaned = [
-                (link_id, clean_signal(raw, options.table.missing, options.chain.spike_db))
-                for link_id, raw in read_signals(file, options.table)
-            ]
+            cleaned = [(link_id, clean(raw)) for link_id, raw in read_signals(file, options.table)]
         except InputError as error:
             broken.append(str(error))
             continue
@@ -177,7 +182,7 @@ def _run(
     except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
     facts["peak_db"] = float(np.nanmax(result.series.attenuation_db))
-    facts["lower_bound_min"] = result.histograms.bounded.total_min
+    facts["lower_bound_min"] = result.histograms.bounded.total
     if antenna := result.wet_antenna:
         facts |= {"wet_antenna_a_db": antenna.a_db, "wet_antenna_b_per_db": antenna.b_per_db}
     return ProcessedLink(

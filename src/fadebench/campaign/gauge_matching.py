@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
-from fadebench.campaign.gauge_rejection import gauge_faults
 from fadebench.campaign.link_rain import LinkRain
 from fadebench.campaign.settings import Chain, needs_drops
 from fadebench.physics.geometry import position_km
+from fadebench.rain.gauge_rejection import gauge_faults
 from fadebench.rain.sensors import Sensors
 from fadebench.readers.links import ends_km
 from fadebench.readers.series import Series

@@ -20,6 +20,7 @@ class RainSamples(NamedTuple):
     point_mm_h: Floats
     nearby_mm_h: Floats
     drop_gamma_db_km: Floats | None
+    radar_db: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class LinkRain:
     """Rain in mm/h at one `point`, which models take, and the most seen `nearby`, for events.
 
     `collocated` says that the sensor sees all the rain on the path as it falls.
-    `drop_gamma` is the specific attenuation of a disdrometer's drops, in dB/km.
+    `drop_gamma` is the specific attenuation of a disdrometer's drops, in dB/km, and
+    `radar_attenuation` the integral of k R^alpha along the path, in dB.
     """
 
     point: Series
@@ -36,11 +38,13 @@ class LinkRain:
     distance_km: float = np.nan
     collocated: bool = False
     drop_gamma: Series | None = None
+    radar_attenuation: Series | None = None
 
     def at(self, minutes: Ints) -> RainSamples:
         """The values in force at some times; NaN outside the sensor's record."""
         gamma = None if self.drop_gamma is None else self.drop_gamma.at(minutes)
-        return RainSamples(self.point.at(minutes), self.nearby.at(minutes), gamma)
+        radar = None if self.radar_attenuation is None else self.radar_attenuation.at(minutes)
+        return RainSamples(self.point.at(minutes), self.nearby.at(minutes), gamma, radar)
 
 
 def rain_from_log(

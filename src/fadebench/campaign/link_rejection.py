@@ -10,10 +10,10 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats
 from fadebench.campaign.link_signal import Signal
-from fadebench.campaign.processing.cleaning import typical
+from fadebench.campaign.processing.cleaning import NOISE_FLOOR_DBM, typical
 from fadebench.campaign.processing.events import WET_MM_H
 from fadebench.campaign.processing.fades import Fades
-from fadebench.campaign.processing.outages import FADED_DB, NOISE_FLOOR_DBM
+from fadebench.campaign.processing.outages import FADED_DB
 from fadebench.campaign.settings import Chain
 from fadebench.errors import InputError
 from fadebench.readers.series import MINUTES_PER_DAY

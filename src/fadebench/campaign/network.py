@@ -150,7 +150,9 @@ def _reduce_logs(
 
 def _reduce_log(path: Path, table: TableOptions, chain: Chain) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A log's minutes, and the descriptions of its links."""
-    clean = partial(clean_signal, markers=table.missing, spike_db=chain.spike_db)
+    clean = partial(
+        clean_signal, markers=table.missing, spike_db=chain.spike_db, floor_dbm=chain.floor_dbm
+    )
     log = read_log(path, table, signal_clock(chain), clean)
     if "rsl" not in log.minutes:
         raise InputError(f"{path}: no column gives the received level. Give --column rsl=HEADER.")

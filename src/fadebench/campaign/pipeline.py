@@ -20,6 +20,7 @@ from fadebench.campaign.chunks import (
 )
 from fadebench.campaign.gauge_matching import GaugeRain
 from fadebench.campaign.network import Network, survey
+from fadebench.campaign.radar_antennas import RadarAntennas, fit_radar_antennas
 from fadebench.campaign.radar_matching import RadarRain
 from fadebench.campaign.result import LINK_COLUMNS, Campaign, write_series
 from fadebench.campaign.settings import Chain, needs_drops, rain_clock
@@ -146,26 +147,42 @@ def ingest(
         notes += _warn_of_fades_outside_rain(processed)
 
         # Turn the links' histograms into a databank.
-        bank, processed = _build_databank(processed, files, chain, pool=pool)
-        given = About(title, credit, licence, tuple(caveats), source_id=source_id(link_paths))
+        usable = place_and_pool(processed, chain, pool=pool)
+        antennas = None
+        if chain.wet_antenna == "radar":
+            antennas = fit_radar_antennas(usable, checkpoints.load_histograms(files), chain)
+        bank = _build_databank(usable, files, chain, antennas, pool=pool)
+        processed = _corrected(
+            _with_outcome(processed, usable, bank, pool=pool), "peak_db", antennas
+        )
+        given = About(
+            title,
+            credit,
+            licence,
+            tuple(caveats),
+            source_id=source_id(link_paths),
+            rain_id=source_id(rain_paths) if rain_paths else "",
+        )
         bank = replace(
             bank,
             name="ingested" if out is None else Path(out).name,
-            about=describe(given, processed, chain, broken, pool=pool),
+            about=describe(given, processed, chain, antennas, broken, pool=pool),
         )
+        traces = _traces(processed, plotted, network.chunks, files)
         campaign = Campaign(
             databank=bank,
             links=processed.reindex(columns=LINK_COLUMNS).dropna(axis=1, how="all"),
             gauges=source.dead_gauges if source else pd.DataFrame(columns=["name", "fault"]),
-            events=checkpoints.load_events(files),
-            traces=_traces(processed, plotted, network.chunks, files),
+            events=_corrected(checkpoints.load_events(files), "peak_db", antennas),
+            traces=_corrected(traces, "attenuation_db", antennas),
             broken=broken,
             notes=[*notes, *bank.notes],
             chain=chain,
             files=inputs,
+            wet_antenna=antennas.to_dict() if antennas else None,
         )
         if series is not None:
-            write_series(campaign, files, Path(series))
+            write_series(campaign, (_series(file, antennas) for file in files), Path(series))
         if out is not None:
             write_parquet(bank, out, inputs)
     return campaign
@@ -193,6 +210,8 @@ def _rain_source(
     kind = kind_of(paths, table) if paths else None
     if needs_drops(chain) and kind is not RainKind.DROPS:
         raise InputError("--wet-antenna fit and --local-coefficients need a disdrometer as --rain.")
+    if chain.wet_antenna == "radar" and kind is not RainKind.RADAR:
+        raise InputError("--wet-antenna radar needs radar fields as --rain, to follow each path.")
     if kind is None:
         return None
     if kind is RainKind.RADAR:
@@ -244,17 +263,39 @@ def _warn_of_fades_outside_rain(processed: pd.DataFrame) -> list[str]:
 
 
 def _build_databank(
-    processed: pd.DataFrame, files: list[Path], chain: Chain, *, pool: bool
-) -> tuple[Databank, pd.DataFrame]:
-    """The databank, and the table of links with each one's site, pool or further reason."""
-    usable = place_and_pool(processed, chain, pool=pool)
+    usable: pd.DataFrame,
+    files: list[Path],
+    chain: Chain,
+    antennas: RadarAntennas | None,
+    *,
+    pool: bool,
+) -> Databank:
+    histograms = checkpoints.load_histograms(files)
+    if antennas is not None:
+        histograms = antennas.corrected_histograms(histograms)
     records = pooled_records if pool else single_records
-    bank = to_databank(records(usable, checkpoints.load_histograms(files)), chain)
+    return to_databank(records(usable, histograms), chain, antennas)
+
+
+def _with_outcome(
+    processed: pd.DataFrame, usable: pd.DataFrame, bank: Databank, *, pool: bool
+) -> pd.DataFrame:
+    """The table of links, with each one's site, pool or further reason."""
     processed = processed.assign(site=usable.site, pool=usable.pool)
     if not pool:
         too_short = (processed.reason == "") & ~processed.link_id.isin(bank.links.link_id)
         processed.loc[too_short, "reason"] = "too short for any level"
-    return bank, processed
+    return processed
+
+
+def _corrected(table: pd.DataFrame, column: str, antennas: RadarAntennas | None) -> pd.DataFrame:
+    """Chunks are kept as measured, since the radar's law is known only once all are done."""
+    return table if antennas is None else antennas.corrected_column(table, column)
+
+
+def _series(file: Path, antennas: RadarAntennas | None) -> list[pd.DataFrame]:
+    frames = checkpoints.load_series(file, "series")
+    return [_corrected(frame, "attenuation_db", antennas) for frame in frames]
 
 
 def _traces(

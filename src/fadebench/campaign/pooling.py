@@ -8,11 +8,11 @@ import pandas as pd
 
 from fadebench.arrays import Ints
 from fadebench.campaign.processing.exceedance import Histograms
+from fadebench.phrases import polarization_letter
 from fadebench.quantities import LINK_REQUIRED
 
 FREQUENCY_RATIO = 1.1
 LENGTH_RATIO = 1.35
-_POLARIZATIONS = {0.0: "H", 45.0: "C", 90.0: "V"}
 
 
 def pools_of(links: pd.DataFrame, min_pool: int) -> pd.Series:
@@ -29,7 +29,7 @@ def pools_of(links: pd.DataFrame, min_pool: int) -> pd.Series:
         tilt = members.tilt_deg.iloc[0]
         pools[members.index] = (
             f"pool-{number:02d} {members.frequency_ghz.mean():.0f}GHz "
-            f"{_POLARIZATIONS.get(tilt, f'{tilt:g}deg')} {members.length_km.mean():.1f}km"
+            f"{polarization_letter(tilt)} {members.length_km.mean():.1f}km"
         )
     return pools
 

@@ -1,63 +1,22 @@
 """Giving each link the rain of the radar pixels on its path."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Floats, Ints
 from fadebench.campaign.link_rain import LinkRain
+from fadebench.campaign.radar_paths import PathPixels, PathShares
 from fadebench.campaign.settings import Chain
+from fadebench.physics import p838
 from fadebench.progress import track
 from fadebench.readers.inputs import read_each
-from fadebench.readers.links import ends_km
 from fadebench.readers.radar import USUAL_STAMP, Scans, open_radar
 from fadebench.readers.rain import stamp_note, to_rates
-from fadebench.readers.series import usual_step
+from fadebench.readers.series import Series, usual_step
 from fadebench.readers.tables.options import TableOptions
-
-_STEPS_PER_KM = 2
-_MOST_STEPS = 600
-
-
-@dataclass(frozen=True, eq=False)
-class PathPixels:
-    """Where some paths lie on a grid.
-
-    `middle` has each path's mid-path pixel, `distance_km` away. `along` lists the pixels of one
-    path after another, and `starts` says where each path's begin.
-    """
-
-    middle: Ints
-    distance_km: Floats
-    covered: Bools
-    along: Ints
-    starts: Ints
-
-    @classmethod
-    def locate(cls, paths: pd.DataFrame, pixels_km: Floats) -> "PathPixels":
-        """Find the pixels nearest to mid-path, and to every half kilometre along each path."""
-        from scipy.spatial import KDTree
-
-        known = np.flatnonzero(~np.isnan(pixels_km[:, 0]))
-        # These options build the tree of a million pixels several times faster.
-        tree = KDTree(pixels_km[known], balanced_tree=False, compact_nodes=False)
-        distances, _ = tree.query(pixels_km[known[:: known.size // 200 + 1]], 2)
-        spacing_km = np.median(distances[:, 1])
-        # A path without coordinates goes to the Earth's centre, which no grid covers.
-        a, b = (np.nan_to_num(end) for end in ends_km(paths))
-        length_km = np.linalg.norm(a - b, axis=1)
-        samples = np.clip(length_km * _STEPS_PER_KM, 1, _MOST_STEPS).astype(int) + 1
-        path = np.repeat(np.arange(len(paths)), samples)
-        step = np.arange(path.size) - (np.cumsum(samples) - samples)[path]
-        share = step / (samples - 1)[path]
-        _, along = tree.query(a[path] + share[:, None] * (b - a)[path])
-        path, along = np.unique(np.stack([path, known[along]]), axis=1)
-        distance_km, middle = tree.query((a + b) / 2)
-        starts = np.flatnonzero(np.diff(path, prepend=-1))
-        return cls(known[middle], distance_km, distance_km <= 2 * spacing_km, along, starts)
 
 
 class RadarRain:
@@ -81,8 +40,11 @@ class RadarRain:
         self._stamp_assumed = False
         self._paths = pd.concat(chunks).drop_duplicates("path_id")
         self._first_path = np.cumsum([0, *(chunk.path_id.nunique() for chunk in chunks)])
+        self._links = pd.concat(chunks) if chain.wet_antenna == "radar" else None
+        self._first_link = np.cumsum([0, *map(len, chunks)])
         self._spills = [folder / f"rain-{number}.f32" for number in range(len(chunks))]
-        for spill in self._spills:
+        self._even_spills = [folder / f"even-{number}.f32" for number in range(len(chunks))]
+        for spill in (*self._spills, *self._even_spills):
             spill.write_bytes(b"")
         self._grid_km: Floats = np.empty(0)
         self._minutes: list[Ints] = []
@@ -97,21 +59,35 @@ class RadarRain:
 
     def for_links(self, links: pd.DataFrame, chunk: int) -> list[LinkRain | str]:
         """Each link's rain, or the reason that it has none."""
-        minute = np.concatenate(self._minutes)
-        spilled = np.fromfile(self._spills[chunk], np.float32).reshape(minute.size, -1, 2)
-        by_path = np.ascontiguousarray(spilled.transpose(1, 2, 0))
-        rain = to_rates(
-            minute, by_path, is_depth=self._is_depth, stamp=self._stamp, where=self._where
-        )
+        rain = self._load(self._spills[chunk], per_scan=(links.path_id.nunique(), 2))
+        attenuation = self._attenuation(links, chunk)
         found: list[LinkRain | str] = []
-        for index in pd.factorize(links.path_id)[0]:
+        for index, own in zip(pd.factorize(links.path_id)[0], attenuation, strict=True):
             path = self._first_path[chunk] + index
-            if self._pixels.covered[path]:
-                point, nearby = map(rain.holding, rain.values[index])
-                found.append(LinkRain(point, nearby, "radar", self._pixels.distance_km[path]))
-            else:
+            if not self._pixels.covered[path]:
                 found.append("outside the radar grid, or without coordinates")
+                continue
+            point, nearby = map(rain.holding, rain.values[index])
+            distance_km = self._pixels.distance_km[path]
+            found.append(LinkRain(point, nearby, "radar", distance_km, radar_attenuation=own))
         return found
+
+    def _attenuation(self, links: pd.DataFrame, chunk: int) -> Sequence[Series | None]:
+        """The integral of k R^alpha along each link, if the wet-antenna fit needs it."""
+        if self._links is None:
+            return [None] * len(links)
+        even = self._load(self._even_spills[chunk], per_scan=(len(links),))
+        k, alpha, length_km = (*_coefficients(links), links.length_km.to_numpy())
+        attenuation_db = (k * length_km)[:, None] * even.values ** alpha[:, None]
+        return [even.holding(own) for own in attenuation_db]
+
+    def _load(self, spill: Path, per_scan: tuple[int, ...]) -> Series:
+        minute = np.concatenate(self._minutes)
+        by_scan = np.fromfile(spill, np.float32).reshape(minute.size, *per_scan)
+        values = np.ascontiguousarray(np.moveaxis(by_scan, 0, -1))
+        return to_rates(
+            minute, values, is_depth=self._is_depth, stamp=self._stamp, where=self._where
+        )
 
     def _read(self, file: Path) -> None:
         with open_radar(file, self._table, self._given_stamp) as radar:
@@ -120,16 +96,37 @@ class RadarRain:
             grid_km = radar.pixel_positions_km()
             if not np.array_equal(grid_km, self._grid_km, equal_nan=True):
                 self._grid_km, self._pixels = grid_km, PathPixels.locate(self._paths, grid_km)
-            for scans in radar.scans(np.concatenate([self._pixels.middle, self._pixels.along])):
+                self._shares = (
+                    None if self._links is None else PathShares.locate(self._links, grid_km)
+                )
+            wanted = [self._pixels.middle, self._pixels.along]
+            if self._shares is not None:
+                wanted.append(self._shares.pixels)
+            for scans in radar.scans(np.concatenate(wanted)):
                 self._spill(scans)
 
     def _spill(self, scans: Scans) -> None:
         """Add each path's point rain and heaviest rain to its chunk's file."""
-        point, along = np.split(scans.rain, [len(self._paths)], axis=1)
+        sizes = np.cumsum([self._pixels.middle.size, self._pixels.along.size])
+        point, along, crossed = np.split(scans.rain, sizes, axis=1)
         heaviest = np.fmax.reduceat(along, self._pixels.starts, axis=1)
-        both = np.stack([point, heaviest], axis=2).astype(np.float32)
-        by_chunk = np.split(both, self._first_path[1:-1], axis=1)
-        for spill, own in zip(self._spills, by_chunk, strict=True):
-            with spill.open("ab") as handle:
-                handle.write(own.tobytes())
+        _append(self._spills, np.stack([point, heaviest], axis=2), self._first_path)
+        if self._shares is not None:
+            _, alpha = _coefficients(self._links)
+            _append(self._even_spills, self._shares.even_rain(crossed, alpha), self._first_link)
         self._minutes.append(scans.minute)
+
+
+def _coefficients(links: pd.DataFrame) -> tuple[Floats, Floats]:
+    """k and alpha. A link with a fault gets any, since it is not processed."""
+    sound = links.fault == ""
+    return p838.coefficients(
+        links.frequency_ghz.where(sound, 20).to_numpy(), links.tilt_deg.where(sound, 0).to_numpy()
+    )
+
+
+def _append(spills: list[Path], by_scan: Floats, first_of_chunk: Ints) -> None:
+    by_chunk = np.split(by_scan.astype(np.float32), first_of_chunk[1:-1], axis=1)
+    for spill, own in zip(spills, by_chunk, strict=True):
+        with spill.open("ab") as handle:
+            handle.write(own.tobytes())

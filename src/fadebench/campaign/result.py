@@ -1,12 +1,12 @@
 """`Campaign`, the result of `ingest`, and the folder that `--series` writes."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fadebench.campaign.checkpoints import load_series
 from fadebench.campaign.settings import Chain
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_table
@@ -45,6 +45,8 @@ class Campaign:
         The settings in force.
     files : list of Path
         The files that were read.
+    wet_antenna : dict or None
+        After the correction "radar", the `c` and `e` of its law c R^e dB, and those at other gains.
     """
 
     databank: Databank
@@ -56,6 +58,7 @@ class Campaign:
     notes: list[str]
     chain: Chain
     files: list[Path]
+    wet_antenna: dict[str, Any] | None = None
 
     @property
     def rejected(self) -> dict[str, int]:
@@ -74,15 +77,16 @@ class Campaign:
                 "notes": self.notes,
                 "links": self.links,
                 "gauges": self.gauges,
+                "wet_antenna": self.wet_antenna,
             }
         )
 
 
-def write_series(campaign: Campaign, files: list[Path], folder: Path) -> None:
+def write_series(campaign: Campaign, by_chunk: Iterable[list[pd.DataFrame]], folder: Path) -> None:
     """Write each chunk's series, the events and the links, and remove an earlier run's parts."""
     written = []
-    for number, file in enumerate(files):
-        if frames := list(load_series(file, "series")):
+    for number, frames in enumerate(by_chunk):
+        if frames:
             written.append(folder / "series" / f"part-{number:05d}.parquet")
             write_table(pd.concat(frames), written[-1], campaign.files)
     for stale in set(folder.glob("series/part-?????.parquet")) - {*written, *campaign.files}:

@@ -38,7 +38,8 @@ class Chain:
     event_margin_min : float, optional
         The minutes by which rain events are widened. The default is 30, or 0 beside the sensor.
     wet_antenna : str or WetAntenna, optional
-        "luini-73", "luini-83", "fit", or "a,b" in dB and 1/dB. The default is no correction.
+        "luini-73", "luini-83", "fit", "radar", or "a,b" in dB and 1/dB. The default is no
+        correction.
     local_coefficients : bool
         Take k and alpha from the disdrometer.
     convert_rain : bool
@@ -53,6 +54,10 @@ class Chain:
         The fewest links in a pool.
     nominal_latitude_deg : float, optional
         A latitude in degrees north to store in place of the links' positions.
+    radar_gain : float
+        For the correction "radar", the factor on the attenuation that the radar's rain gives.
+    trust_floor : bool
+        Take a reading at the receiver's floor as a lower bound, and not only as a lost link.
     """
 
     levels: Sequence[float] = quantities.ALL_LEVELS
@@ -74,6 +79,8 @@ class Chain:
     site_km: float = 25.0
     min_pool: int = 5
     nominal_latitude_deg: float | None = None
+    radar_gain: float = 1.0
+    trust_floor: bool = False
 
     def __post_init__(self) -> None:
         quantities.levels_of(self.levels)
@@ -91,7 +98,11 @@ class Chain:
             raise InputError("min_availability is a fraction from 0 to 1.")
         if self.nominal_latitude_deg is not None:
             quantities.checked("latitude_deg", self.nominal_latitude_deg)
-        if self.wet_antenna not in (None, "fit"):
+        if not 0.1 <= self.radar_gain <= 10:
+            raise InputError(f"radar_gain is a factor from 0.1 to 10, not {self.radar_gain}.")
+        if self.radar_gain != 1 and self.wet_antenna != "radar":
+            raise InputError("--radar-gain applies only with --wet-antenna radar. Add that.")
+        if self.wet_antenna not in (None, "fit", "radar"):
             WetAntenna.of(self.wet_antenna)
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 from fadebench import quantities
 from fadebench.campaign import pooling
 from fadebench.campaign.processing.exceedance import Histograms, Levels
+from fadebench.campaign.radar_antennas import RadarAntennas
 from fadebench.campaign.settings import Chain
 from fadebench.campaign.sites import with_sites
-from fadebench.databank.about import About
+from fadebench.databank.about import CENSORING_CAVEAT, NO_CORRECTION_CAVEAT, About
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.errors import InputError
@@ -70,7 +71,9 @@ def pooled_records(
         yield Record(pool, pooling.describe_pool(members), totals[pool])
 
 
-def to_databank(records: Iterable[Record], chain: Chain) -> Databank:
+def to_databank(
+    records: Iterable[Record], chain: Chain, antennas: RadarAntennas | None
+) -> Databank:
     """A databank of the records' levels. Those too short for any level are left out."""
     wanted = quantities.levels_of(chain.levels)
     described, curves = [], []
@@ -97,11 +100,17 @@ def to_databank(records: Iterable[Record], chain: Chain) -> Databank:
     rows = pd.DataFrame(described).take(record_of_row).reset_index(drop=True)
     for name in Levels._fields:
         rows[name] = np.concatenate([getattr(curve, name) for curve in curves])
-    return load_databank(rows)
+    return load_databank(rows.assign(**antennas.columns()) if antennas else rows)
 
 
 def describe(
-    given: About, links: pd.DataFrame, chain: Chain, broken: list[str], *, pool: bool
+    given: About,
+    links: pd.DataFrame,
+    chain: Chain,
+    antennas: RadarAntennas | None,
+    broken: list[str],
+    *,
+    pool: bool,
 ) -> About:
     """Add what was done, and what limits the result, to the user's own description."""
     used = links[links.pool.notna()] if pool else links[links.reason == ""]
@@ -116,19 +125,23 @@ def describe(
         method += f" Settings: {some(changed, 20)}."
     return replace(
         given,
-        caveats=(*given.caveats, *_caveats(used, chain, broken)),
+        caveats=(*given.caveats, *_caveats(used, chain, antennas, broken)),
         method=method,
         nominal_coordinates=pool or chain.nominal_latitude_deg is not None,
     )
 
 
-def _caveats(used: pd.DataFrame, chain: Chain, broken: list[str]) -> Iterator[str]:
-    if chain.wet_antenna is None:
-        yield "No wet-antenna correction was made, so attenuation reads high, most on short links."
+def _caveats(
+    used: pd.DataFrame, chain: Chain, antennas: RadarAntennas | None, broken: list[str]
+) -> Iterator[str]:
+    if antennas is not None:
+        yield antennas.caveat()
+    elif chain.wet_antenna is None:
+        yield NO_CORRECTION_CAVEAT
     else:
         yield f"Wet-antenna attenuation was removed ({chain.wet_antenna})."
     if used.lower_bound_min.sum():
-        yield "Fades beyond a receiver's range are censored, which removes the deepest from scores."
+        yield CENSORING_CAVEAT
     if chain.convert_rain:
         yield "Rain rates were converted to 1-minute integration by an unconfirmed law."
     if chain.nominal_latitude_deg is not None:

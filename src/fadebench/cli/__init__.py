@@ -23,8 +23,8 @@ app = typer.Typer(
 )
 # In the order of --help. Each has a file, with a function of that name and its `EXAMPLES`.
 _COMMANDS = (
-    *("rank", "report", "refit", "check", "time", "predict", "transform", "neighbours"),
-    *("distributions", "import_", "export", "template", "ingest", "dsd", "cells"),
+    *("rank", "compare", "report", "refit", "check", "time", "predict", "transform", "neighbours"),
+    *("distributions", "import_", "export", "template", "ingest", "synthesize", "dsd", "cells"),
     *("models", "databanks"),
 )
 

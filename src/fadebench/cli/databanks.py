@@ -12,6 +12,8 @@ EXAMPLES = ("fadebench databanks",)
 
 def databanks(format_: options.FormatOption = Format.table) -> None:
     """List the built-in databanks, with their provenance."""
+    from fadebench.databank.about import as_shown
+
     found = fadebench.list_databanks()
 
     def as_table() -> None:
@@ -24,7 +26,7 @@ def databanks(format_: options.FormatOption = Format.table) -> None:
                 "Size": f"{count(row.links, 'record')} at {count(row.sites, 'site')}, {extent}",
                 "Levels": percentages(row.levels),
                 "Data": row.data,
-                "Caveats": " ".join(row.caveats),
+                "Caveats": " ".join(as_shown(row.caveats)),
                 "Credit": row.credit,
                 "Licence": row.licence,
             }

@@ -64,13 +64,26 @@ class ChainFlags:
         float | None,
         option("The receiver's floor. [default: found per link]", metavar="DBM", group=CHAIN),
     ] = None
+    trust_floor: Annotated[
+        bool, option("Take a reading at the floor as a lower bound.", "--trust-floor", group=CHAIN)
+    ] = False
     event_margin_min: Annotated[
         float | None,
         option("Widen events. [default: 30, or 0 beside the sensor]", metavar="MIN", group=CHAIN),
     ] = None
     wet_antenna: Annotated[
         str | None,
-        option("luini-73, luini-83, fit, or a,b. [default: none]", metavar="METHOD", group=CHAIN),
+        option(
+            "radar, fit, luini-73, luini-83, or a,b. [default: none]", metavar="METHOD", group=CHAIN
+        ),
+    ] = None
+    radar_gain: Annotated[
+        float | None,
+        option(
+            "For --wet-antenna radar, a factor on the radar's attenuation. [default: 1]",
+            metavar="G",
+            group=CHAIN,
+        ),
     ] = None
     local_coefficients: Annotated[
         bool, option("Take k and alpha from the disdrometer.", "--local-coefficients", group=CHAIN)

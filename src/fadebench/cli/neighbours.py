@@ -36,6 +36,7 @@ def neighbours(
     ] = 10,
     levels: options.Levels = None,
     weights: options.Weights = None,
+    censored: options.Censored = None,
     by: options.By = None,
     points: options.PointsFile = None,
     seed: options.Seed = 0,
@@ -49,6 +50,6 @@ def neighbours(
         by=by,
         seed=seed,
         table=table.options(),
-        **PointFlags(levels, weights).arguments() | sources.arguments(),
+        **PointFlags(levels, weights, censored=censored).arguments() | sources.arguments(),
     )
     emit_ranking(ranking, format_, points)

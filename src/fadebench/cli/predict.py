@@ -96,6 +96,10 @@ def predict(
             group=QUESTIONS,
         ),
     ] = None,
+    censored: Annotated[
+        str,
+        option("How those errors treat lower bounds.", metavar="likelihood|drop", group=QUESTIONS),
+    ] = "likelihood",
     plot: options.Plot = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
@@ -122,6 +126,7 @@ def predict(
         margin_db=values.numbers("--margin", margin),
         worst_month=worst_month,
         databank=databank,
+        censored=censored,
         table=table.options(),
         **sources.arguments(),
     )

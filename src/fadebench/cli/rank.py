@@ -10,6 +10,7 @@ from fadebench.cli.shared.rankings import emit_ranking
 
 EXAMPLES = (
     "fadebench rank",
+    "fadebench rank italy-2022-pooled --sensitivity",
     "fadebench rank my.xlsx --by length --plugin my_model.py",
 )
 
@@ -24,6 +25,7 @@ def rank(
     refit: Annotated[
         bool, option("Refit every model, and rank by held-out scores.", "--refit")
     ] = False,
+    sensitivity: options.Sensitivity = False,
     points: options.PointsFile = None,
     seed: options.Seed = 0,
     format_: options.FormatOption = Format.table,
@@ -33,6 +35,7 @@ def rank(
         databank or DEFAULT_DATABANK,
         models=values.names(models),
         by=by,
+        sensitivity=sensitivity,
         seed=seed,
         table=table.options(),
         **chosen.arguments() | sources.arguments(),

@@ -52,6 +52,7 @@ def refit(
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Refit a model's coefficients, and test the refit."""
+    from fadebench.databank.about import as_shown
     from fadebench.databank.write import write_table
     from fadebench.report import tables
 
@@ -85,7 +86,7 @@ def refit(
         say()
         say(result.verdict)
 
-    flags = [*result.notes, *result.flags, *about["caveats"]]
+    flags = [*result.notes, *result.flags, *as_shown(about["caveats"])]
     flags += [f"Test data: {flag}" for flag in (result.test or {}).get("flags", ())]
     flags += left_out(result.left_out)
     notes = [result.verdict] if format_ == Format.csv else []

@@ -13,7 +13,7 @@ from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFl
 from fadebench.cli.shared.output import note
 from fadebench.cli.shared.rankings import emit_ranking
 
-EXAMPLES = ("fadebench report my.xlsx --out report",)
+EXAMPLES = ("fadebench report my.xlsx --models lin,itu-p530-17 --out report",)
 
 
 def report(
@@ -27,6 +27,7 @@ def report(
     refit: Annotated[
         bool, option("Add the refit, and the ranking after refitting.", "--refit")
     ] = False,
+    sensitivity: options.Sensitivity = False,
     timings: Annotated[bool, option("Add each model's time.", "--timings")] = False,
     models: options.ModelNames = None,
     by: options.By = None,
@@ -44,6 +45,7 @@ def report(
         command=shlex.join(["fadebench", *context.obj]),
         models=values.names(models),
         by=by,
+        sensitivity=sensitivity,
         seed=seed,
         table=table.options(),
         **chosen.arguments() | sources.arguments(),

@@ -1,6 +1,7 @@
 """A databank's metadata, with its format version."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -8,13 +9,24 @@ from fadebench.errors import InputError
 from fadebench.files import check_version
 
 FORMAT_VERSION = 1
+NO_CORRECTION_CAVEAT = (
+    "No wet-antenna correction was made, so attenuation reads high, most on short links."
+)
+CENSORING_CAVEAT = "Fades beyond a receiver's range are censored: they are known only by a bound."
+# Databanks of release 0.1.0 say this, which holds only under `--censored drop`.
+_OLD_CENSORING_CAVEAT = (
+    "Fades beyond a receiver's range are censored, which removes the deepest from scores."
+)
+# The German links of that release. Their bounds are the same under today's rule.
+_SOUND_OLD_SOURCE = "75d4ce33147084f0"
 
 
 @dataclass(frozen=True)
 class About:
     """A databank's metadata.
 
-    `source_id` is shared by databanks made from the same measurements.
+    `source_id` is shared by databanks made from the same measurements, and `rain_id` by
+    those made with the same rain files.
     `nominal_coordinates` says that the coordinates must not reach a climate map.
     """
 
@@ -25,6 +37,16 @@ class About:
     method: str = ""
     source_id: str = ""
     nominal_coordinates: bool = False
+    rain_id: str = ""
+
+    @property
+    def attribution(self) -> str:
+        """The credit with its licence, or ''."""
+        return (
+            f"{self.credit} Licence: {self.licence}"
+            if self.credit and self.licence
+            else self.credit
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The metadata as it is stored, with the format version."""
@@ -69,4 +91,15 @@ class About:
             method=texts("method", " | "),
             source_id=texts("source_id", " "),
             nominal_coordinates=any(part.nominal_coordinates for part in parts),
+            rain_id=texts("rain_id", " "),
         )
+
+
+def as_shown(caveats: Iterable[str]) -> list[str]:
+    """A databank's caveats for a reader, in words that are true of today's scores."""
+    return [CENSORING_CAVEAT if text == _OLD_CENSORING_CAVEAT else text for text in caveats]
+
+
+def may_have_false_bounds(about: About) -> bool:
+    """Whether release 0.1.0 made a databank, taking any reading at the floor as a lower bound."""
+    return _OLD_CENSORING_CAVEAT in about.caveats and about.source_id != _SOUND_OLD_SOURCE

@@ -25,6 +25,11 @@ def _short_days(links: pd.DataFrame) -> pd.Series:
     return days.min(axis=1).loc[lambda shortest: shortest < SHORT_DAYS]
 
 
+def is_short(links: pd.DataFrame) -> pd.Series:
+    """Whether each record is known to cover less than a year's weather."""
+    return pd.Series(links.index.isin(_short_days(links).index), links.index)
+
+
 def data_label(links: pd.DataFrame) -> str:
     """The flags in a few words, for a table's or a figure's corner."""
     label = " and ".join(sorted(links.kind.unique())) + " records"

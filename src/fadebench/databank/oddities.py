@@ -36,11 +36,14 @@ def oddities(bank: Databank) -> list[str]:
     ancient = (table.duration_days > 100 * 365.25) & (bank.links.kind != "pooled")
     warn(np.flatnonzero(ancient), "a duration of over 100 years may be a calendar year")
     measured = ~bank.rows.censored.to_numpy()
+    # No receiver limits a simulated fade.
+    simulated = (bank.links.kind == "simulated").to_numpy()
     for word, curves, limit, unit in (
         ("rain rate", bank.curves("rain_rate_mm_h"), HEAVY_RAIN_MM_H, "mm/h"),
         ("attenuation", bank.curves("attenuation_db", measured), DEEP_FADE_DB, "dB"),
     ):
         rises = (curves.link[1:] == curves.link[:-1]) & (curves.value[1:] > curves.value[:-1])
         warn(curves.link[1:][rises], f"the {word} rises with the percentage of time")
-        warn(curves.link[curves.value > limit], f"the {word} is over {limit:g} {unit}")
+        beyond = (curves.value > limit) & ~(simulated[curves.link] & (unit == "dB"))
+        warn(curves.link[beyond], f"the {word} is over {limit:g} {unit}")
     return found

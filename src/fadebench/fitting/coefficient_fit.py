@@ -10,7 +10,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import take_points
 from fadebench.errors import InputError, choose
-from fadebench.fitting import regression
+from fadebench.fitting import lower_bounds, regression
 from fadebench.fitting.full_fit import FullFit
 from fadebench.phrases import some
 from fadebench.registry.evaluate import evaluate
@@ -24,6 +24,7 @@ METHODS = ("rho", "robust")
 _ANCHOR = 3e-3
 _HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
 _ROBUST_ROUNDS = 4
+_MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-3
 
 
 class CoefficientFitter:
@@ -47,47 +48,61 @@ class CoefficientFitter:
         return dict(zip(self.names, (self._start + change * self._scale).tolist(), strict=True))
 
     def _residuals(self, at: Ints) -> Callable[[Floats], Floats]:
-        """V at some points, as a function of the coefficients' relative changes."""
+        """V at some points, as a function of the coefficients' relative changes; NaN where lost."""
         points, measured = take_points(self.sample.points, at), self.sample.measured_db[at]
 
         def v(change: Floats) -> Floats:
             with np.errstate(all="ignore"):
                 values = np.log(self.model(points, **self._settings(change)) / measured)
-            # Losing a prediction must cost more than any it could replace.
-            return np.where(np.isfinite(values), values * self.sample.v_weight[at], 3 * DECLINED_V)
+            return np.where(np.isfinite(values), values * self.sample.v_weight[at], np.nan)
 
         return v
 
     def _solve(self, at: Ints) -> Any:
         from scipy.optimize import least_squares
 
-        v, share = self._residuals(at), self.sample.weight[at] / self.sample.weight[at].sum()
+        v, censored = self._residuals(at), self.sample.censored[at]
+        share = self.sample.weight[at] / self.sample.weight[at].sum()
         limits = np.array([self.model.bounds.get(name, (-np.inf, np.inf)) for name in self.names])
         low, high = (limits.T - self._start) / self._scale
-        # A solver that starts on a bound stays there.
-        start = np.clip(
-            0, low + 0.01 * np.minimum(high - low, 1), high - 0.01 * np.minimum(high - low, 1)
-        )
+        inset = 0.01 * np.minimum(high - low, 1)  # A solver that starts on a limit stays there.
 
-        def solve(root: Floats, start: Floats) -> Any:
+        def spread(change: Floats) -> float:
+            if not censored.any():
+                return 1.0  # Least squares does not depend on it.
+            return lower_bounds.spread(np.nan_to_num(v(change)), censored, share)
+
+        def misfit(change: Floats, std: float) -> Floats:
+            found = lower_bounds.likelihood_residuals(v(change), censored, std)
+            # Losing a prediction must cost more than any it could replace.
+            return np.nan_to_num(found, nan=3 * DECLINED_V)
+
+        def solve(weight: Floats, start: Floats, std: float) -> Any:
+            root = np.sqrt(weight)
             return least_squares(
-                lambda change: np.concatenate([root * v(change), _ANCHOR * change]),
+                lambda change: np.concatenate([root * misfit(change, std), _ANCHOR * change]),
                 start,
                 bounds=(low, high),
                 ftol=1e-5,
                 max_nfev=60,
             )
 
-        result = solve(np.sqrt(share), start)
+        change = np.clip(0, low + inset, high - inset)
+        std = spread(change)
+        for _ in range(_MOST_SPREAD_ROUNDS):  # The fit and the spread each depend on the other.
+            result = solve(share, change, std)
+            change, earlier, std = result.x, std, spread(result.x)
+            if abs(std / earlier - 1) < _SPREAD_TOLERANCE:
+                break
         for _ in range(_ROBUST_ROUNDS if self.method == "robust" else 0):
-            size = np.abs(v(result.x)) + 1e-12
-            result = solve(
-                np.sqrt(share * np.minimum(1, _HUBER * np.median(size) / size)), result.x
-            )
+            size = np.abs(misfit(result.x, std)) + 1e-12
+            result = solve(share * np.minimum(1, _HUBER * np.median(size) / size), result.x, std)
         return result
 
     def _enough(self, at: Ints) -> bool:
-        return np.unique(self.sample.points.link_index[at]).size > len(self.names)
+        """Lower bounds alone would drive the predictions up without end."""
+        exact = at[~self.sample.censored[at]]
+        return np.unique(self.sample.points.link_index[exact]).size > len(self.names)
 
     def fit(self, train: Bools) -> Model:
         """The model with coefficients from some points; the published ones if links are too few."""
@@ -104,7 +119,8 @@ class CoefficientFitter:
         if not self._enough(at):
             raise InputError(
                 f"{self.model.name} has {len(self.names)} coefficients and needs more links than "
-                "that with a prediction. Add links, or fit fewer with --only."
+                "that with a prediction and an exact attenuation. Add links, or fit fewer with "
+                "--only."
             )
         result = self._solve(at)
         jacobian, values = result.jac[: at.size], self._settings(result.x)
@@ -112,7 +128,7 @@ class CoefficientFitter:
         errors, margins = np.full((2, len(self.names)), np.nan)
         if free.any():
             site = regression.clusters(self.sample.site[at])
-            options = {} if site is None else {"cov_type": "cluster", "cov_kwds": {"groups": site}}
+            options = regression.covariance(site, self.sample.censored[at])
             with warnings.catch_warnings(action="ignore"):
                 linear = OLS(result.fun[: at.size], jacobian[:, free]).fit(use_t=True, **options)
                 errors[free], margins[free] = linear.bse, np.ptp(linear.conf_int(), axis=1) / 2
@@ -130,5 +146,6 @@ class CoefficientFitter:
             )
         each = {name: self.sample.points[name][at] for name in ("link_id", "percent_time")}
         influence = pd.DataFrame(each | {"residual": self._residuals(at)(result.x)})
+        influence["censored"] = self.sample.censored[at]
         model = self.model.with_settings(**values)
         return FullFit(model, self._usable, notes, coefficients=table, influence=influence)

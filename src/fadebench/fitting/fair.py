@@ -39,7 +39,7 @@ def rank_refitted(
     folds : int
         The number of groups of sites that are held out in turn.
     **options
-        The options of `rank`, but for `coefficients`.
+        The options of `rank`, but for `coefficients` and `sensitivity`.
 
     Returns
     -------
@@ -48,6 +48,8 @@ def rank_refitted(
     """
     if options.get("coefficients"):
         raise InputError("--refit fits every model afresh. Leave out --coefficients.")
+    if options.get("sensitivity"):
+        raise InputError("--sensitivity tests the published models. Leave out --refit.")
     by = options.pop("by", None)
     published = rank(databank, **options)
     sample, seed = published._sample, published.options["seed"]

@@ -31,6 +31,26 @@ def fit_joint(data: Observations, levels: Floats, seed: int) -> tuple[Floats, fl
     rho_V^2 plus a penalty on their squared coefficients, chosen by cross-validation over
     the sites in `data` alone.
     """
+    parameters, penalty = _fit(data, levels, seed)
+    if not data.censored.any():
+        return parameters, penalty
+    level = np.searchsorted(levels, data.percent_time)
+
+    def completed(penalty: float) -> Observations:
+        def fitted(working: Observations, method: str) -> Floats:
+            found, _ = _fit(working, levels, seed, penalty)
+            return np.einsum("ij,ij->i", data.design, found[level])
+
+        return data.completed("joint", fitted)
+
+    # The penalty was chosen with bounds taken as exact, so choose it once more without that.
+    _, penalty = _fit(completed(penalty), levels, seed)
+    return _fit(completed(penalty), levels, seed, penalty)
+
+
+def _fit(
+    data: Observations, levels: Floats, seed: int, penalty: float | None = None
+) -> tuple[Floats, float]:
     level, basis = np.searchsorted(levels, data.percent_time), _basis(levels)
     prior = smoothed_table(levels)
     target, weight = data.target("joint")
@@ -55,5 +75,6 @@ def fit_joint(data: Observations, levels: Floats, seed: int) -> tuple[Floats, fl
         fits = (solve(penalty, np.arange(folds) != f) for f in range(folds))
         return sum(b @ gram[f] @ b - 2 * b @ moment[f] for f, b in enumerate(fits))
 
-    penalty = float(min(PENALTIES, key=error)) if folds > 1 else _UNTUNED
+    if penalty is None:
+        penalty = float(min(PENALTIES, key=error)) if folds > 1 else _UNTUNED
     return prior + basis @ solve(penalty, np.ones(folds, bool)).reshape(3, 3).T, penalty

@@ -15,7 +15,7 @@ from fadebench.fitting.coefficient_fit import CoefficientFitter
 from fadebench.fitting.folds import FOLDS, held_out
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.fitting.verdict import compare, sentence
-from fadebench.phrases import percentages
+from fadebench.phrases import count, percentages
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.coefficients import Coefficients
@@ -25,7 +25,7 @@ from fadebench.registry.selection import Plugins, listed, select_models
 from fadebench.registry.training import Training, link_marks
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.interval_columns import with_intervals
-from fadebench.scoring.rank import in_sample_flag
+from fadebench.scoring.ranking_flags import in_sample_flag
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.version import __version__
 
@@ -159,6 +159,7 @@ def refit(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str = "local",
+    censored: str = "likelihood",
     seed: int = 0,
     table: TableOptions | None = None,
 ) -> Refit:
@@ -195,6 +196,8 @@ def refit(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    censored : {"likelihood", "drop"}
+        Whether lower bounds enter the fit and scores by their likelihood, or are left out.
     seed : int
         The seed of the bootstrap and of any folds.
     table : TableOptions, optional
@@ -216,7 +219,7 @@ def refit(
     published, bank = selection.only(), load_databank(databank, table)
     name = name or f"{published.name}-refit"
     check_name(name)
-    choice = Choice(levels, weights, frequency_ghz, length_km, rain)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
     sample = draw_sample(bank, choice)
     other = None if test is None else draw_sample(load_databank(test), choice)
     files = [*bank.files, *selection.files, *(() if other is None else other.bank.files)]
@@ -232,6 +235,8 @@ def refit(
         unseen = replace(baseline, attenuation_db=np.full(len(sample), np.nan))
         flags.insert(0, "All links are at one site, so the refit could not be validated.")
     flags = [*hold_out_flags(sample), *flags]
+    if bounds := int((sample.censored & fit.used).sum()):
+        flags.append(f"{count(bounds, 'lower bound')} entered the fit, by their likelihood.")
     seen = np.unique(sample.points.link_index[fit.used])
     training = Training(bank.summary() | {"flags": sample.flags}, link_marks(bank)[seen].ravel())
     stored = Coefficients(published.name, name, fit.model.settings, training)

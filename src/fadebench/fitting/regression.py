@@ -1,12 +1,14 @@
 """The regression behind Table 1 of Livieratos et al., d_eff = c1 d_ITU^c2 L^c3, at one level."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.fitting.lower_bounds import WorkingData, working_data
 from fadebench.physics import bivariate
 from fadebench.physics.curves import weibull_value
 from fadebench.scoring.sample import Sample
@@ -20,7 +22,7 @@ class Observations:
 
     `design` has rows (1, ln d_ITU, ln L). `measured` is the paper's target, its eq. 28.
     `weibull` is the length at which the model's own Weibull rain gives the measured
-    attenuation; its residual times `v_weight` is V.
+    attenuation; its residual times `v_weight` is V. Both are lower bounds where `censored`.
     """
 
     design: Floats
@@ -31,25 +33,37 @@ class Observations:
     site: Ints
     link: Ints
     percent_time: Floats
+    censored: Bools
 
     @classmethod
-    def of(cls, sample: Sample) -> "Observations":
+    def of(cls, sample: Sample, d_itu: str) -> "Observations":
         """One observation per point. Values that cannot be had are not finite."""
-        points, links = sample.points, sample.points.links
+        points = sample.points
         with np.errstate(all="ignore"):
-            itu_km = bivariate.itu_length_km(
-                links.frequency_ghz, links.length_km, links.r001_mm_h, links.alpha
-            )
-            design = np.column_stack([np.ones(len(links)), np.log(itu_km), np.log(links.length_km)])
-            fitted = weibull_value(
+            weibull_rain = weibull_value(
                 points.percent_time, points.weibull_scale_mm_h, points.weibull_shape
             )
-            base = np.log(sample.measured_db / points.k)
-            targets = [
-                base - points.alpha * np.log(rain) for rain in (points.rain_rate_mm_h, fitted)
-            ]
-        rest = (sample.weight, sample.v_weight, sample.site, points.link_index, points.percent_time)
-        return cls(design[points.link_index], targets[0], targets[1], *rest)
+            itu_km = bivariate.itu_length_km(
+                points.frequency_ghz,
+                points.length_km,
+                points.r001_mm_h,
+                points.alpha,
+                reading=d_itu,
+                percent_time=points.percent_time,
+                rain_mm_h=points.rain_rate_mm_h,
+            )
+            ln_length_times_rain = np.log(sample.measured_db / points.k)
+            return cls(
+                design=np.c_[np.ones(len(points)), np.log(itu_km), np.log(points.length_km)],
+                measured=ln_length_times_rain - points.alpha * np.log(points.rain_rate_mm_h),
+                weibull=ln_length_times_rain - points.alpha * np.log(weibull_rain),
+                weight=sample.weight,
+                v_weight=sample.v_weight,
+                site=sample.site,
+                link=points.link_index,
+                percent_time=points.percent_time,
+                censored=sample.censored,
+            )
 
     def __len__(self) -> int:
         return self.weight.size
@@ -64,30 +78,70 @@ class Observations:
             return self.weibull, self.weight * self.v_weight**2
         return self.measured, self.weight
 
+    def completed(self, method: str, fit: "Fit | None" = None) -> "Observations":
+        """With each lower bound turned into a value and a weight that least squares can use.
+
+        `fit` gives the fitted values of observations; the default is the regression at one level.
+        """
+        of_v = method in ("rho", "joint")
+
+        def with_working(data: WorkingData) -> "Observations":
+            weight = self.weight * data.information
+            if of_v:
+                return replace(self, weibull=data.target, weight=weight)
+            return replace(self, measured=data.target, weight=weight)
+
+        def fitted(data: WorkingData) -> Floats:
+            return (fit or _least_squares)(with_working(data), method)
+
+        scale = self.v_weight if of_v else np.ones(len(self))
+        target, _ = self.target(method)
+        return with_working(working_data(fitted, target, self.censored, self.weight, scale))
+
     def usable(self, method: str) -> Bools:
         """Where the method has all that it needs."""
         return np.isfinite(self.design[:, 1] + self.target(method)[0])
 
 
+Fit = Callable[[Observations, str], Floats]
+
+
+def _least_squares(data: Observations, method: str) -> Floats:
+    target, weight = data.target(method)
+    root = np.sqrt(weight)
+    return data.design @ np.linalg.lstsq(data.design * root[:, None], target * root)[0]
+
+
 def obstacle(at_level: Observations) -> str:
-    """Why a level cannot be fitted, or ''."""
-    if len(at_level) < MIN_LINKS:
-        return f"fewer than {MIN_LINKS} links"
-    spread = np.linalg.eigvalsh(np.cov(at_level.design[:, 1:].T))
+    """Why a level cannot be fitted, or ''. Lower bounds alone do not determine a fit."""
+    exact = at_level.design[~at_level.censored]
+    if len(exact) < MIN_LINKS:
+        kind = " with an exact attenuation" if at_level.censored.any() else ""
+        return f"fewer than {MIN_LINKS} links{kind}"
+    spread = np.linalg.eigvalsh(np.cov(exact[:, 1:].T))
     return "too few different links" if spread[0] < 1e-10 else ""
+
+
+def covariance(site: Ints | None, censored: Bools) -> dict[str, Any]:
+    """statsmodels' options for standard errors, given `clusters`."""
+    if site is not None:
+        return {"cov_type": "cluster", "cov_kwds": {"groups": site}}
+    # Bounds vary less than exact values do, so the classical covariance would not hold.
+    return {"cov_type": "HC3"} if censored.any() else {}
 
 
 def regress(data: Observations, method: str, *, errors: bool = False) -> Any:
     """A statsmodels result whose parameters are ln c1, c2 and c3.
 
-    With `errors`, its covariance is clustered by site wherever sites hold several links.
+    `data` must be `completed`. With `errors`, the covariance is clustered by site wherever
+    sites hold several links.
     """
     from statsmodels.regression.linear_model import WLS
 
     target, weight = data.target(method)
     options: dict[str, Any] = {"use_t": True}
-    if errors and (site := clusters(data.site)) is not None:
-        options |= {"cov_type": "cluster", "cov_kwds": {"groups": site}}
+    if errors:
+        options |= covariance(clusters(data.site), data.censored)
     with warnings.catch_warnings(action="ignore"):
         plain = WLS(target, data.design, weight, hasconst=True)
         if method in ("log", "rho"):
@@ -168,4 +222,8 @@ def diagnose(
         "max_cooks_distance": float(np.fmax.reduce(cooks)),
     }
     each = {"link": data.link, "percent_time": data.percent_time, "residual": residual}
-    return summary, each | {"leverage": leverage, "cooks_distance": cooks}
+    return summary, each | {
+        "leverage": leverage,
+        "cooks_distance": cooks,
+        "censored": data.censored,
+    }

@@ -29,6 +29,7 @@ _COLUMNS = (
     *(f"{name}_{end}" for name in _NAMES for end in ("low", "high")),
     *("published_c1", "published_c2", "published_c3", "published_r2", "clustered", "correlation"),
     *("residual_std", "residual_skew", "max_cooks_distance", "most_influential", "note"),
+    "n_censored",
 )
 
 
@@ -42,7 +43,7 @@ class TableFitter:
     def __init__(self, sample: Sample, model: Model, method: str, seed: int) -> None:
         self.sample, self.model, self.seed = sample, model, seed
         self.method = choose("method", method, METHODS)
-        self._data = Observations.of(sample)
+        self._data = Observations.of(sample, model.parameters.get("d_itu", "r001"))
         self._usable = self._data.usable(method)
 
     def _by_level(self, train: Bools) -> dict[float, Observations]:
@@ -52,7 +53,7 @@ class TableFitter:
 
     def _joint(self, train: Bools) -> tuple[dict[float, Floats], float]:
         data = self._data[train & self._usable]
-        if np.count_nonzero(np.bincount(data.link)) < MIN_LINKS:
+        if np.count_nonzero(np.bincount(data.link[~data.censored])) < MIN_LINKS:
             return {}, np.nan
         parameters, penalty = fit_joint(data, self.sample.levels, self.seed)
         return dict(zip(self.sample.levels.tolist(), parameters, strict=True)), penalty
@@ -75,12 +76,12 @@ class TableFitter:
         """The model with coefficients from some of the points."""
         if self.method == "joint":
             return self._model(self._joint(train)[0])
-        levels = {
-            p: data for p, data in self._by_level(train).items() if not regression.obstacle(data)
+        fitted = {
+            level: regression.regress(data.completed(self.method), self.method).params
+            for level, data in self._by_level(train).items()
+            if not regression.obstacle(data)
         }
-        return self._model(
-            {p: regression.regress(d, self.method).params for p, d in levels.items()}
-        )
+        return self._model(fitted)
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with its uncertainty and diagnostics."""
@@ -92,8 +93,10 @@ class TableFitter:
             row: dict[str, Any] = {"percent_time": level, "n": len(data), "sites": sites}
             row |= {f"published_{n}": c for n, c in zip(_NAMES, _published(level), strict=True)}
             row |= {"published_r2": _PUBLISHED_R2.get(level), "note": ""}
+            row["n_censored"] = int(data.censored.sum())
             obstacle = regression.obstacle(data)
             if not obstacle and self.method != "joint":
+                data = data.completed(self.method)
                 result = regression.regress(data, self.method, errors=True)
                 fitted[level] = np.asarray(result.params)
                 row |= _errors(fitted[level], *regression.uncertainty(data, self.method, result))
@@ -118,7 +121,8 @@ class TableFitter:
         if not fitted:
             raise InputError(
                 f"{self.sample.bank.name}: no level can be fitted. Each needs {MIN_LINKS} links of "
-                f"differing lengths with rain data, and the most is {table.n.max()}."
+                "differing lengths with rain data and an exact attenuation, and the most is "
+                f"{(table.n - table.n_censored).max()}."
             )
         points = (
             pd.concat(influence, ignore_index=True) if influence else pd.DataFrame({"link": []})

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from fadebench.arrays import Floats, Ints
 from fadebench.files import plain
 from fadebench.phrases import count
 from fadebench.registry.evaluate import Prediction
 from fadebench.scoring.bootstrap import MIN_SITES
+from fadebench.scoring.censored import is_determined, moments
 from fadebench.scoring.interval_columns import with_intervals
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
@@ -24,37 +26,46 @@ def compare(
         ("rho_v", "rho_v_interval", "published_rho_v", "ratio", "difference", "difference_interval")
     )
     result |= {"n": int(both.sum()), "sites": 0, "lost": int(lost.sum()), "verdict": "cannot tell"}
-    if both.any():
+    result["n_censored"] = int(sample.censored[both].sum())
+    if both.any() and is_determined(sample.censored[both]):
         scores = Scores(sample, {"refit": own, "published": other}, np.flatnonzero(both), seed)
         new, old = with_intervals(scores.overall(reference=1))
-        result |= {key: new[key] for key in result if key in new} | {"sites": scores.sites}
+        result |= {key: new[key] for key in result if key in new}
         result |= {
+            "sites": scores.sites,
             "published_rho_v": old["rho_v"],
             "ratio": old["rho_v"] and new["rho_v"] / old["rho_v"],
+            "verdict": _verdict(new, old, lost_share=lost.sum() / (lost | both).sum()),
         }
-        low, high = new["difference_interval"] or (0, 0)
-        share = lost.sum() / (lost | both).sum()
-        keeps_lead = charged_rho_v(new["rho_v"], share) < old["rho_v"]
-        result["verdict"] = (
-            "worse" if low > 0 else "better" if high < 0 and keeps_lead else "cannot tell"
-        )
-    levels = []
+    return dict(plain(result | {"levels": _by_level(sample, own, other)}))
+
+
+def _verdict(new: dict[str, Any], old: dict[str, Any], lost_share: Floats) -> str:
+    low, high = new["difference_interval"] or (0, 0)
+    if low > 0:
+        return "worse"
+    # A refit must not win by failing to predict its worst points.
+    keeps_lead = charged_rho_v(new["rho_v"], lost_share) < old["rho_v"]
+    return "better" if high < 0 and keeps_lead else "cannot tell"
+
+
+def _by_level(sample: Sample, refitted_db: Floats, published_db: Floats) -> list[dict[str, Any]]:
+    """At a level where the published model predicts nothing, the refit is scored alone."""
+
+    def rho_v(predicted_db: Floats, at: Ints) -> float:
+        found = moments(sample.v(predicted_db, at), sample.censored[at], sample.weight[at])
+        return float(np.sqrt(np.average(found.square, weights=sample.weight[at])))
+
+    rows = []
     for index, level in enumerate(sample.levels):
-        here = (sample.level == index) & ~np.isnan(own)
-        at = np.flatnonzero(here & both if (here & both).any() else here)
-        if at.size:
-            new_v, old_v = (
-                np.average(sample.v(a, at) ** 2, weights=sample.weight[at]) for a in (own, other)
-            )
-            levels.append(
-                {
-                    "percent_time": level,
-                    "n": at.size,
-                    "rho_v": new_v**0.5,
-                    "published_rho_v": old_v**0.5,
-                }
-            )
-    return dict(plain(result | {"levels": levels}))
+        here = (sample.level == index) & ~np.isnan(refitted_db)
+        both = here & ~np.isnan(published_db)
+        at = np.flatnonzero(both if both.any() else here)
+        if at.size and is_determined(sample.censored[at]):
+            published = rho_v(published_db, at) if both.any() else None
+            row = {"percent_time": level, "n": at.size, "rho_v": rho_v(refitted_db, at)}
+            rows.append(row | {"published_rho_v": published})
+    return rows
 
 
 def sentence(where: str, result: dict[str, Any]) -> str:

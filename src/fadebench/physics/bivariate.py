@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
+from fadebench.arrays import Floats, Ints, Number
+from fadebench.errors import InputError, choose
 from fadebench.physics import p530
 
 __all__ = ["TABLE_1", "Table", "at", "checked", "falling_curve", "itu_length_km"]
@@ -25,6 +25,7 @@ TABLE_1: Table = (
     (0.1, 1.531, 0.6182, 0.34860),
 )
 TABLE_1_R2 = (0.889, 0.903, 0.906, 0.920, 0.893, 0.883, 0.861, 0.824, 0.794)
+READINGS = ("r001", "rp", "ap")
 _LEAST_FALL = 0.02
 
 
@@ -76,7 +77,14 @@ def at(rows: Floats, percent_time: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def itu_length_km(
-    frequency_ghz: Floats, length_km: Floats, r001_mm_h: Floats, alpha: Floats
+    frequency_ghz: Floats,
+    length_km: Floats,
+    r001_mm_h: Floats,
+    alpha: Floats,
+    *,
+    reading: str = "r001",
+    percent_time: Number = np.nan,
+    rain_mm_h: Number = np.nan,
 ) -> Floats:
     """d_ITU: the effective length d r of P.530-16.
 
@@ -90,14 +98,26 @@ def itu_length_km(
         The rain rate exceeded for 0.01 % of the time, in mm/h.
     alpha : array_like
         The exponent of gamma = k R^alpha.
+    reading : {"r001", "rp", "ap"}
+        The paper leaves open how d_ITU depends on the percentage. "r001" takes r at R01 for every
+        level, "rp" takes r at the level's own rain, and "ap" is P.530's Ap/(k Rp^alpha).
+    percent_time : array_like
+        The level, in percent. Only "ap" needs it.
+    rain_mm_h : array_like
+        The rain rate Rp at that level, in mm/h. "rp" and "ap" need it.
 
     Returns
     -------
     ndarray
         The length, in km.
     """
-    denominator = p530.distance_denominator(frequency_ghz, length_km, r001_mm_h, alpha)
-    return length_km * p530.capped_distance_factor(denominator)
+    rain = rain_mm_h if choose("d_itu", reading, READINGS) == "rp" else r001_mm_h
+    denominator = p530.distance_denominator(frequency_ghz, length_km, rain, alpha)
+    effective_km = length_km * p530.capped_distance_factor(denominator)
+    if reading != "ap":
+        return effective_km
+    ap_over_a001 = p530.percentage_law(percent_time, p530.c0(frequency_ghz))
+    return effective_km * ap_over_a001 * (r001_mm_h / rain_mm_h) ** alpha
 
 
 def falling_curve(levels: Floats, at_levels: Floats, link: Ints, percent_time: Floats) -> Floats:

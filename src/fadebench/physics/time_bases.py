@@ -7,6 +7,7 @@ from fadebench.errors import InputError
 
 MINUTES_PER_YEAR = 365.25 * 24 * 60
 WORST_MONTH_RANGE = (1.9e-4, 7.8)
+LONGEST_INTEGRATION_MIN = 30
 _TO_ONE_MINUTE = {
     1: (1.0, 1.0),
     5: (0.986, 1.038),
@@ -44,7 +45,7 @@ def one_minute_rain(rain_rate_mm_h: Number, integration_min: float) -> Floats:
     ndarray
         The 1-minute rates exceeded for the same percentages, in mm/h.
     """
-    if not 1 <= integration_min <= 30:
+    if not 1 <= integration_min <= LONGEST_INTEGRATION_MIN:
         raise InputError(
             f"Rain integrated over {integration_min:g} minutes cannot be converted: the law "
             "covers 1 to 30 minutes. Leave out --convert-rain."

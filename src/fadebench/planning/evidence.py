@@ -8,9 +8,9 @@ from fadebench.phrases import percentages, some
 from fadebench.registry.evaluate import evaluate_all
 from fadebench.registry.model import Model
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.rank import in_sample_flag
+from fadebench.scoring.ranking_flags import in_sample_flag
 from fadebench.scoring.sample import Choice, draw_sample
-from fadebench.scoring.scores import Scores
+from fadebench.scoring.scores import BOUND_COUNTS, Scores
 from fadebench.scoring.standings import common_points
 
 FREQUENCY_RATIO = 1.25
@@ -18,13 +18,13 @@ LENGTH_RATIO = 1.5
 
 
 def errors_on_like_links(
-    planned: pd.DataFrame, models: list[Model], bank: Databank
+    planned: pd.DataFrame, models: list[Model], bank: Databank, censored: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """Scores on records within 25 % of a planned link's frequency and 50 % of its length.
 
     Models are scored on the same points: those which all that predict any of them predict.
     """
-    sample = draw_sample(bank, Choice())
+    sample = draw_sample(bank, Choice(censored=censored))
     predictions, _ = evaluate_all(models, sample.points)
     points, frames, alone = sample.points, [], []
     for (frequency, length), same in planned.groupby(["frequency_ghz", "length_km"], dropna=False):
@@ -37,7 +37,9 @@ def errors_on_like_links(
             alone += list(same.link_id)
             continue
         table = Scores(sample, {p.model.name: p.attenuation_db for p in able}, at).overall()
-        table = table[["name", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "eps_rms_db"]]
+        table = table[
+            ["name", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "eps_rms_db", *BOUND_COUNTS]
+        ]
         table.insert(1, "records", np.unique(points.link_index[at]).size)
         frames.append(same[["link_id"]].merge(table.sort_values("rho_v"), how="cross"))
     flags = []
@@ -50,6 +52,8 @@ def errors_on_like_links(
         return pd.DataFrame(), flags
     if any(frame.records.min() < MIN_SITES for frame in frames):
         flags.append(f"Errors from fewer than {MIN_SITES} records are a hint only.")
+    if any(frame.rho_v.isna().any() for frame in frames):
+        flags.append("Where nearly all like points are lower bounds, they give no score.")
     flags.append(f"Measured errors are from {bank.name}, at {percentages(sample.levels)}.")
     flags += [*filter(None, (in_sample_flag(model, sample) for model in models)), *sample.flags]
     return pd.concat(frames, ignore_index=True).rename(columns={"name": "model"}), flags

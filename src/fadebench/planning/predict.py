@@ -50,6 +50,7 @@ def predict(
     margin_db: Iterable[float] | float | None = None,
     worst_month: bool = False,
     databank: Source | None = None,
+    censored: str = "likelihood",
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
@@ -96,6 +97,8 @@ def predict(
         Take percentages as those of the worst month, by ITU-R P.841.
     databank : databank, optional
         Also give each model's measured error on like links in this databank.
+    censored : {"likelihood", "drop"}
+        Whether lower bounds enter those errors by their likelihood, or are left out.
     plugins : path, Model, or a list of them
         Further models: plugin files, folders of them, or `Model` objects.
     coefficients : path or list of paths
@@ -156,7 +159,7 @@ def predict(
     bank, errors = None, pd.DataFrame()
     if databank is not None:
         bank = load_databank(databank)
-        errors, caveats = errors_on_like_links(planned.table, ran, bank)
+        errors, caveats = errors_on_like_links(planned.table, ran, bank, censored)
         flags += caveats
     return Plan(
         links=planned.table,

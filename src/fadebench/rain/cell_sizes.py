@@ -12,6 +12,7 @@ from fadebench.runs import runs
 
 THRESHOLDS_MM_H = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
 MIN_CELLS = 5
+FASTEST_STORM_M_S = 60.0
 
 
 class CellFit(NamedTuple):
@@ -54,7 +55,9 @@ def synthetic_storm(
     """
     from statsmodels.regression.linear_model import OLS
 
-    if not 0 < speed_m_s <= 60 or not all(threshold > 0 for threshold in thresholds_mm_h):
+    if not 0 < speed_m_s <= FASTEST_STORM_M_S or not all(
+        threshold > 0 for threshold in thresholds_mm_h
+    ):
         raise InputError(
             "Give an advection speed above 0 and up to 60 m/s, and thresholds above 0."
         )

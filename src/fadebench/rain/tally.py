@@ -7,41 +7,66 @@ import numpy as np
 from fadebench.arrays import Floats, Ints
 
 BINS_PER_UNIT = 100
+# A level needs so many samples above it, and so many of the rain sensor's own intervals.
+MIN_SAMPLES = 10
+MIN_RAIN_INTERVALS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """The minutes in each occupied bin of 0.01 mm/h or dB, in rising order of bin.
+    """The time in each occupied bin of 0.01 mm/h or dB, in rising order of bin.
 
-    It stays small however long the series is, and tallies add up exactly in any order.
+    Time is in whole minutes or samples. A tally stays small however long the series is, and
+    tallies add up exactly in any order.
     """
 
     bins: Ints
-    minutes: Ints
+    time: Ints
 
     @classmethod
-    def of(cls, values: Floats, step_min: int) -> "Tally":
-        """Count the values above zero. The rest cannot move a level."""
-        rounded = np.rint(values[values > 0] * BINS_PER_UNIT).astype(np.int64)
-        bins, counts = np.unique(rounded, return_counts=True)
-        return cls(bins, counts * step_min)
+    def of(cls, values: Floats, each: int | Ints = 1) -> "Tally":
+        """Count the values above zero, each for some time. The rest cannot move a level."""
+        above_zero = values > 0
+        counted = slice(None) if above_zero.all() else above_zero
+        rounded = np.rint(values[counted] * BINS_PER_UNIT).astype(np.int64)
+        if isinstance(each, np.ndarray):
+            return cls._summed(rounded, each[counted])
+        once = cls._summed(rounded, None)
+        return cls(once.bins, once.time * each)
+
+    @classmethod
+    def _summed(cls, bins: Ints, time: Ints | None) -> "Tally":
+        # Counting straight into every bin beats sorting, unless most bins would stay empty.
+        if bins.size and bins.min() >= 0 and bins.max() < 10 * bins.size:
+            totals = np.bincount(bins, time).astype(np.int64)
+            occupied = np.flatnonzero(totals)
+            return cls(occupied, totals[occupied])
+        occupied, index = np.unique(bins, return_inverse=True)
+        return cls(occupied, np.bincount(index, time, occupied.size).astype(np.int64))
 
     def __add__(self, other: "Tally") -> "Tally":
-        bins, index = np.unique(np.concatenate([self.bins, other.bins]), return_inverse=True)
-        minutes = np.bincount(index, np.concatenate([self.minutes, other.minutes]), bins.size)
-        return Tally(bins, minutes.astype(np.int64))
+        return self._summed(np.r_[self.bins, other.bins], np.r_[self.time, other.time])
 
     @property
-    def total_min(self) -> int:
-        """The minutes in all bins."""
-        return int(self.minutes.sum())
+    def values(self) -> Floats:
+        """The value of each bin."""
+        return self.bins / BINS_PER_UNIT
 
-    def exceeded(self, minutes: Floats, minutes_above: int = 0) -> Floats:
-        """The greatest value that is reached for at least so many minutes; 0 if none is.
+    @property
+    def total(self) -> int:
+        """The time in all bins."""
+        return int(self.time.sum())
 
-        `minutes_above` are spent above every bin. Where they are enough, the value is infinite.
+    def moved_to(self, values: Floats) -> "Tally":
+        """The same times, with another value for each bin."""
+        return self._summed(np.rint(values * BINS_PER_UNIT).astype(np.int64), self.time)
+
+    def exceeded(self, time: Floats, time_above: int = 0) -> Floats:
+        """The greatest value that is reached for at least some time; 0 if none is.
+
+        `time_above` is spent above every bin. Where it is enough, the value is infinite.
         """
-        values = np.concatenate([[np.inf], self.bins[::-1] / BINS_PER_UNIT, [0.0]])
-        reached_for = np.cumsum(np.concatenate([[minutes_above], self.minutes[::-1]]))
-        # A percentage of the valid time can miss a whole number of minutes by a rounding error.
-        return values[np.searchsorted(reached_for, minutes * (1 - 1e-9))]
+        values = np.concatenate([[np.inf], self.values[::-1], [0.0]])
+        reached_for = np.cumsum(np.concatenate([[time_above], self.time[::-1]]))
+        # A percentage of the valid time can miss a whole number by a rounding error.
+        return values[np.searchsorted(reached_for, time * (1 - 1e-9))]

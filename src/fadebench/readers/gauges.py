@@ -14,8 +14,8 @@ from fadebench.readers import cf, netcdf
 from fadebench.readers.file_types import file_type
 from fadebench.readers.inputs import read_each
 from fadebench.readers.logs import read_log
-from fadebench.readers.rain import Stamp, find_rain, rain_minutes, stamp_note, to_rates
-from fadebench.readers.series import Series
+from fadebench.readers.rain import Stamp, find_rain, rain_times, stamp_note, to_rates
+from fadebench.readers.series import Series, to_minutes
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 
@@ -104,7 +104,8 @@ def _read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFil
         found = find_rain(dataset, path, table)
         axis = next((name for name in found.variable.dims if name != "time"), None)
         per_link = axis == "cml_id"
-        minute, step_s, stamp_assumed = rain_minutes(dataset, path, _stamp(stamp, per_link))
+        time_ns, stamp_assumed = rain_times(dataset, path, _stamp(stamp, per_link))
+        minute, step_s = to_minutes(time_ns)
         stored = found.variable.transpose("time", ...).values
         values = found.decode(stored).reshape(minute.size, -1)
         places = _netcdf_places(dataset, axis, values.shape[1])
@@ -125,6 +126,7 @@ def _netcdf_places(dataset: Any, axis: str | None, count: int) -> pd.DataFrame:
         places[f"{role}_deg"] = np.ravel(netcdf.decoded(variable)).astype(float) if fits else np.nan
     labels = netcdf.find(dataset, axis) if axis else netcdf.find(dataset, "id", "station_id")
     labels = cf.station_names(dataset) if labels is None else labels
+    names: Any
     if labels is not None:
         names = np.ravel(netcdf.decoded(labels))
     elif axis is None:  # Files of one gauge each are told apart by position.

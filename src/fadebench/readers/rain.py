@@ -13,7 +13,7 @@ from fadebench.readers import cf, netcdf
 from fadebench.readers.drops import holds_drops
 from fadebench.readers.file_types import file_type
 from fadebench.readers.log_words import DEPTH_UNITS, LOGS
-from fadebench.readers.series import Series, to_minutes
+from fadebench.readers.series import Series
 from fadebench.readers.tables.cells import Markers
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.vocabulary import Unit, simplified
@@ -57,8 +57,7 @@ class Stamp(NamedTuple):
 class RainTimes(NamedTuple):
     """A file's stamps. `assumed` says that nothing told which end of an interval they mark."""
 
-    minute: Ints
-    step_s: float
+    time_ns: Ints
     assumed: bool
 
 
@@ -74,7 +73,9 @@ class RainVariable:
     def decode(self, stored: Any) -> Floats:
         """Values picked from the variable as mm or mm/h, with NaN where they are missing."""
         values = netcdf.decoded(self.variable, stored)
-        return self.unit.convert(np.where(self.markers.found_in(values), np.nan, values))
+        if (marked := self.markers.found_in(values)).any():
+            values = np.where(marked, np.nan, values)
+        return self.unit.convert(values.astype(np.result_type(values, np.float32), copy=False))
 
 
 def find_rain(dataset: Any, path: Path, table: TableOptions) -> RainVariable:
@@ -109,13 +110,13 @@ def _rain_unit(stated: str, variable_name: str) -> Unit | None:
     return next(filter(None, by_cf), None)
 
 
-def rain_minutes(dataset: Any, path: Path, stamp: Stamp) -> RainTimes:
-    """The minute of each value. Unless the user has said, time bounds settle what a stamp marks."""
+def rain_times(dataset: Any, path: Path, stamp: Stamp) -> RainTimes:
+    """The time of each value. Unless the user has said, time bounds settle what a stamp marks."""
     bounds = None if stamp.given else netcdf.bounds_ns(dataset, path)
     if bounds is None:
-        return RainTimes(*to_minutes(netcdf.times_ns(dataset, path)), assumed=not stamp.given)
+        return RainTimes(netcdf.times_ns(dataset, path), assumed=not stamp.given)
     start, end = bounds
-    return RainTimes(*to_minutes(end if stamp.position == "end" else start), assumed=False)
+    return RainTimes(end if stamp.position == "end" else start, assumed=False)
 
 
 def to_rates(minute: Ints, values: Floats, *, is_depth: bool, stamp: str, where: str) -> Series:
@@ -126,12 +127,12 @@ def to_rates(minute: Ints, values: Floats, *, is_depth: bool, stamp: str, where:
     except InputError as error:
         raise InputError(f"{where}, rain: {error}.") from None
     if is_depth:
-        _refuse_running_total(rain.values, where)
+        refuse_running_total(rain.values, where)
         rain = rain.holding(rain.values * np.float32(60 / rain.step))
     return rain.stamped_at_start(stamp)
 
 
-def _refuse_running_total(depths: Floats, where: str) -> None:
+def refuse_running_total(depths: Floats, where: str) -> None:
     """Depths fall about as often as they rise. A total falls only when it is reset."""
     changes = np.diff(depths, axis=-1)
     if (changes > 0).sum() > 10 + 3 * (changes < 0).sum():

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from fadebench.arrays import Bools
 from fadebench.databank.bank import Databank
+from fadebench.databank.load import built_in, load_databank
 
 Marks = NDArray[np.uint64]
 
@@ -54,3 +56,12 @@ class Training:
         """Where the coefficients come from, with what limits their use."""
         flags = " ".join(map(str, self.about.get("flags", ())))
         return f"{self.about.get('name', 'an unnamed databank')}. {flags}".strip()
+
+
+@cache
+def built_in_training(name: str) -> Training | None:
+    """The whole of a built-in databank as training data; None if there is none of that name."""
+    if name not in built_in():
+        return None
+    bank = load_databank(name)
+    return Training(bank.summary(), link_marks(bank).ravel())

@@ -27,6 +27,7 @@ class Figures:
         self.predictions = {p.model.name: p for p in ranking._predictions}
         self.looks = styles(self.predictions)
         self.common = np.flatnonzero(ranking._common)
+        self.exact = self.common[~self.sample.censored[self.common]]
 
     def _thinned(self, at: Ints) -> Ints:
         return (
@@ -49,7 +50,16 @@ class Figures:
 
     def _cap(self, values: Any) -> float:
         """An axis limit that one wild model cannot stretch."""
-        return float(1.08 * min(np.nanmax(values), 3 * self.ranked.rho_v.median() + 1e-3)) or 1.0
+        return (
+            float(
+                1.08
+                * min(
+                    np.nanmax(np.asarray(values, float), initial=0),
+                    3 * self.ranked.rho_v.median() + 1e-3,
+                )
+            )
+            or 1.0
+        )
 
     def standings(self, canvas: Canvas) -> None:
         """rho_V with its interval."""
@@ -83,7 +93,7 @@ class Figures:
             canvas.legend(
                 short(name), axes.plot(own.percent_time, own.rho_v, **self.looks[name], **heavy)[0]
             )
-        counts = levels.groupby("percent_time").n.first()
+        counts = levels.dropna(subset="rho_v").groupby("percent_time").n.first()
         few = len(counts) <= (5 if canvas.narrow else 9)
         plain_log(axes.xaxis, list(counts.index) if few else None)
         if few:
@@ -118,23 +128,29 @@ class Figures:
     def scatter(self, canvas: Canvas) -> None:
         """Predicted against measured attenuation."""
         at = self._thinned(self.common)
-        measured = self.sample.measured_db[at]
+        measured, bound = self.sample.measured_db[at], self.sample.censored[at]
         limits = (measured.min() / 3, measured.max() * 3)
         for name, axes in self._multiples(canvas, "Measured (dB)", "Predicted (dB)").items():
             axes.plot(limits, limits, color="black", linewidth=0.7)
-            self._dots(
-                axes,
-                measured,
-                np.clip(self.predictions[name].attenuation_db[at], *limits),
-                self.looks[name],
-            )
+            predicted = np.clip(self.predictions[name].attenuation_db[at], *limits)
+            self._dots(axes, measured[~bound], predicted[~bound], self.looks[name])
+            if bound.any():
+                look = {
+                    "color": "#333333",
+                    "marker": ">",
+                    "markerfacecolor": "none",
+                    "markeredgewidth": 0.6,
+                }
+                canvas.legend(
+                    "lower bound", self._dots(axes, measured[bound], predicted[bound], look)
+                )
             axes.set(xlim=limits, ylim=limits)
             plain_log(axes.xaxis)
             plain_log(axes.yaxis)
 
     def path_factor_points(self) -> Ints:
-        """The common points with rain at the level nearest 0.01 %, among well-filled levels."""
-        at = self.common[self.sample.points.rain_rate_mm_h[self.common] > 0]
+        """The exact points with rain at the level nearest 0.01 %, among well-filled levels."""
+        at = self.exact[self.sample.points.rain_rate_mm_h[self.exact] > 0]
         counts = np.bincount(self.sample.level[at], minlength=self.sample.levels.size)
         distance = np.abs(np.log(self.sample.levels / 0.01)) + 100 * (counts < 0.7 * counts.max())
         return at[self.sample.level[at] == distance.argmin()]
@@ -174,7 +190,7 @@ class Figures:
 
     def notable_links(self) -> dict[int, str]:
         """The links on which the leader's error is the median and the greatest."""
-        leader, at = self.predictions[self.ranked.name.iloc[0]], self.common
+        leader, at = self.predictions[self.ranked.name.iloc[0]], self.exact
         squares = pd.Series(self.sample.v(leader.attenuation_db, at) ** 2)
         order = (
             squares.groupby(self.sample.points.link_index[at])

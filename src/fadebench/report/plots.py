@@ -1,4 +1,4 @@
-"""Single figures of the results of `predict`, `transform` and `analyse_drops`."""
+"""Single figures of the results of `compare`, `predict`, `transform` and `analyse_drops`."""
 
 from functools import partial
 
@@ -8,8 +8,10 @@ from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.planning.plan import Plan
 from fadebench.rain.drop_analysis import DropAnalysis
+from fadebench.report.comparison_figure import comparison_figure, comparison_footer
 from fadebench.report.figures import exceedance_axes, measured_curve
 from fadebench.report.style import Canvas, plain_log, short, styles, write_figure
+from fadebench.scoring.comparison import Comparison
 from fadebench.transformation.transformed import Transformed
 
 MOST_PANELS = 6
@@ -104,18 +106,20 @@ def _drops(canvas: Canvas, result: DropAnalysis) -> None:
     plain_log(axes.yaxis)
 
 
-def plot(result: Plan | Transformed | DropAnalysis, out: PathLike) -> None:
+def plot(result: Comparison | Plan | Transformed | DropAnalysis, out: PathLike) -> None:
     """Draw a result into a file. Of many links, the first six are drawn.
 
     Parameters
     ----------
-    result : Plan, Transformed or DropAnalysis
+    result : Comparison, Plan, Transformed or DropAnalysis
         What to draw.
     out : path
         A PNG, SVG or PDF file.
     """
     footer, links = " ".join(result.flags), 1
-    if isinstance(result, Plan):
+    if isinstance(result, Comparison):
+        draw, footer = partial(comparison_figure, result=result), comparison_footer(result)
+    elif isinstance(result, Plan):
         if result.predictions.empty:
             raise InputError("There is no attenuation to plot. Give --length.")
         draw, links = partial(_plan, plan=result), len(result.links)

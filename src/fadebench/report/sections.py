@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from fadebench.databank.about import as_shown
 from fadebench.fitting.refit import Refit
 from fadebench.phrases import count, percentages
 from fadebench.report import figures, tables
@@ -17,7 +18,7 @@ from fadebench.version import __version__
 
 _STANDINGS = (
     "'=' marks a model that cannot be told from the leader. 'Behind leader' is the 95 % interval "
-    "of the difference in rho_V."
+    "of the difference in rho_V. Bias and spread are the mean and standard deviation of V."
 )
 _SHORT_LINKS = "under 2 km"
 _MOST_COLUMNS = 12
@@ -63,7 +64,9 @@ class Sections:
             "ITU-R P.311, the RMS of ln(predicted/measured) with fades under 10 dB weighted down: "
             "0.2 is a typical error of about 20 %."
         )
-        yield Bullets([*ranking.failures.values(), *ranking.flags, *about.caveats, *ranking.notes])
+        yield Bullets(
+            [*ranking.failures.values(), *ranking.flags, *as_shown(about.caveats), *ranking.notes]
+        )
 
     def standings(self) -> Iterator[Block]:
         """The ranking, overall and by percentage."""
@@ -74,7 +77,18 @@ class Sections:
             "Every model on the same points. Intervals resample whole sites.",
             self.figures.standings,
         )
-        yield tables.standings(self.ranking.table, caption=f"The ranking. {_STANDINGS}")
+        caption = f"The ranking. {_STANDINGS}"
+        if bounds := self.ranking.table.n_censored.iloc[0]:
+            caption += (
+                f" {count(bounds, 'point')} are lower bounds, scored by their likelihood; 'under "
+                "bound' counts those that a model is known to miss. A level or group with fewer "
+                "than three exact points has no score."
+            )
+        yield tables.standings(self.ranking.table, caption=caption)
+        if (sensitivity := self.ranking.sensitivity) is not None and len(sensitivity):
+            yield Heading("Under other assumptions")
+            yield tables.assumptions(sensitivity, "The leader with one assumption changed.")
+            yield tables.places(self.ranking.table, "Each model's best and worst place.")
         yield Heading("By percentage of time")
         yield self._picture(
             "rho-by-level",
@@ -136,9 +150,9 @@ class Sections:
             )
         yield Heading("Links under 2 km")
         short = by_length[by_length.group == _SHORT_LINKS]
-        if short.empty:
+        if short.empty or short["rank"].isna().all():
             yield Paragraph(
-                "No scored link is under 2 km, so this ranking says nothing about short links."
+                "No link under 2 km gives a score, so this ranking says nothing about short links."
             )
         else:
             extent = f"{count(short.n.iloc[0], 'point')} at {count(short.sites.iloc[0], 'site')}"
@@ -253,7 +267,7 @@ class Sections:
             "Licence": about.licence,
             "Made by": about.method,
             "Scoring": f"fadebench {__version__}; weights: {options['weights']}; "
-            f"rain: {options['rain']}; seed {options['seed']}",
+            f"rain: {options['rain']}; censored: {options['censored']}; seed {options['seed']}",
         }
         yield Bullets([f"{key}: {value}" for key, value in facts.items() if value])
         yield Paragraph(command, "code")

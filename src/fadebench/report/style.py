@@ -29,6 +29,7 @@ _BUILT_IN = {
     "moupfouma-2009": (_WINE, ">", "-"),
     "akuon": (_OLIVE, "p", "-"),
     "excell": (_GREEN, "X", "--"),
+    "excell-radar": (_INDIGO, "X", ":"),
 }
 _SPARE_COLOURS = ("#000000", _VERMILION, _SKY, _ORANGE, _INDIGO, _PURPLE, _GREEN)
 _SPARE_MARKERS = ("d", "h", "1", "2", "H", "3", "8", "4")

@@ -1,6 +1,9 @@
 """Results as tables for readers. Reports and the terminal show the same ones."""
 
+import itertools
 import math
+from collections.abc import Iterator
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -8,6 +11,7 @@ import pandas as pd
 
 from fadebench.fitting.refit import Refit
 from fadebench.report.document import Table, interval, number
+from fadebench.scoring.comparison import Comparison
 
 
 def _each(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
@@ -25,25 +29,81 @@ def share(fraction: float) -> str:
     return "100%" if fraction == 1 else f"{math.floor(fraction * 1000 + 1e-9) / 10:g}%"
 
 
-def standings(table: pd.DataFrame, name: str = "ranking", caption: str = "") -> Table:
-    """The ranked models. '=' marks one that cannot be told from the leader."""
+def standings(
+    table: pd.DataFrame, name: str = "ranking", caption: str = "", *, narrow: bool = False
+) -> Table:
+    """The ranked models. '=' marks one that cannot be told from the leader.
+
+    A `narrow` table fits a terminal, and lacks the distance to the leader and the count of misses.
+    """
     ranked = table[table["rank"].notna()].reset_index(drop=True)
     marks = np.where(ranked.tied_with_leader.fillna(False) & (ranked.index > 0), " =", "")
-    fitted = ranked.get("in_sample", pd.Series(False, ranked.index)).map(
-        {True: " (in-sample)", False: ""}
-    )
+    in_sample = ranked.get("in_sample", pd.Series(False, ranked.index))
     cells = {
-        "model": ranked.name + fitted + marks,
+        "model": ranked.name + np.where(in_sample, " (in-sample)", "") + marks,
         "#": _each(ranked, "rank", "d"),
         "rho_V": _each(ranked, "rho_v"),
     }
     if ranked.rho_v_low.notna().any():
         cells["95 % interval"] = _intervals(ranked, "rho_v")
-        cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
+        if not narrow:
+            cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
+    cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+.2f"), _each(ranked, "std_v", ".2f")
     cells["eps_RMS dB"] = _each(ranked, "eps_rms_db", ".2f")
+    if ranked.n_censored.any() and not narrow:
+        cells["under bound"] = _each(ranked, "below_bound", ",d")
     if "coverage" in ranked:
         cells["covers"] = ranked.coverage.map(share)
     return Table(name, caption, pd.DataFrame(cells), table, bold={(0, 0), (0, 2)})
+
+
+def assumptions(sensitivity: pd.DataFrame, caption: str = "") -> Table:
+    """The leader under each assumption, in bold where it is another model."""
+    scores = [row.rho_v[row.leader] for row in sensitivity.itertuples()]
+    numbers = sensitivity[["assumption", "leader", "changes_leader"]].assign(rho_v=scores)
+    cells = numbers[["assumption", "leader"]].assign(rho_V=_each(numbers, "rho_v"))
+    bold = {(int(row), 1) for row in np.flatnonzero(numbers.changes_leader)}
+    return Table("sensitivity", caption, cells, numbers, labels=2, bold=bold)
+
+
+def places(table: pd.DataFrame, caption: str = "") -> Table:
+    """Each ranked model's best and worst place over all the assumptions."""
+    numbers = table.loc[table["rank"].notna(), ["name", "rank", "best_rank", "worst_rank"]]
+    headers = {"rank": "place", "best_rank": "best", "worst_rank": "worst"}
+    cells = {"model": list(numbers.name)}
+    cells |= {header: _each(numbers, column, "d") for column, header in headers.items()}
+    return Table("places", caption, pd.DataFrame(cells), numbers)
+
+
+def letters() -> Iterator[str]:
+    """A, B, ... Z, AA, AB and so on: labels for databanks, whose names are too long for headers."""
+    for length in itertools.count(1):
+        yield from map("".join, itertools.product(ascii_uppercase, repeat=length))
+
+
+def place_in_words(row: Any) -> str:
+    """A row's place, or with a sensitivity its range, such as '2-5'."""
+    if pd.isna(row.best_rank) or row.best_rank == row.worst_rank:
+        return number(row.rank, "d")
+    return f"{row.best_rank}-{row.worst_rank}"
+
+
+def comparison(result: Comparison, caption: str = "") -> Table:
+    """A row per model, with its rho_V and place on each databank. '*' marks an in-sample score."""
+    names = list(result.table.name.unique())
+    cells, bold = {"model": names}, set()
+    for column, (label, databank) in enumerate(zip(letters(), result.rankings, strict=False), 1):
+        own = result.table[(result.table.databank == databank) & result.table["rank"].notna()]
+        places_ = {row.name: f"({place_in_words(row)})" for row in own.itertuples()}
+        width = max(map(len, places_.values()), default=0)
+        marks = np.where(own.in_sample, "*", "")
+        shown = {
+            name: f"{mark}{number(rho_v)} {places_[name]:<{width}}"
+            for name, mark, rho_v in zip(own.name, marks, own.rho_v, strict=True)
+        }
+        cells[label] = [shown.get(name, "not ranked") for name in names]
+        bold |= {(names.index(name), column) for name in own.name[own["rank"] == 1]}
+    return Table("comparison", caption, pd.DataFrame(cells), result.table, bold=bold)
 
 
 def matrix(
@@ -62,20 +122,21 @@ def matrix(
         index=order, columns=groups
     )
     headers = [f"{group:g} %" if across == "percent_time" else str(group) for group in groups]
-    counts = long.groupby(across).n.first()[groups]
+    counts = long.groupby(across)[["n", "n_censored"]].first().loc[groups]
     rows = [
         [model, *(number(v, spec) for v in values)]
         for model, values in zip(order, wide.to_numpy(), strict=True)
     ]
-    cells = pd.DataFrame(
-        [*rows, ["points", *(f"{n:,}" for n in counts)]], columns=["model", *headers]
-    )
+    rows.append(["points", *(f"{n:,}" for n in counts.n)])
+    if counts.n_censored.any():
+        rows.append(["lower bounds", *(f"{n:,}" for n in counts.n_censored)])
+    cells = pd.DataFrame(rows, columns=["model", *headers])
     size = wide.abs().to_numpy(float)
-    best = np.nanmin(size, axis=0)
+    best = np.fmin.reduce(size, axis=0)  # NaN for a group whose points are nearly all bounds.
     excess = size / 0.6 if value == "mean_v" else (size / (best + 1e-6) - 1) / 2
-    places = [(i, j) for i, j in np.ndindex(size.shape) if not np.isnan(size[i, j])]
-    bold = {(i, j + 1) for i, j in places if size[i, j] <= best[j] * (1 + 1e-9)}
-    shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in places}
+    filled = [(i, j) for i, j in np.ndindex(size.shape) if not np.isnan(size[i, j])]
+    bold = {(i, j + 1) for i, j in filled if size[i, j] <= best[j] * (1 + 1e-9)}
+    shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in filled}
     return Table(name, caption, cells, long, bold=bold, shade=shade)
 
 

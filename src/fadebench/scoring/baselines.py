@@ -13,6 +13,7 @@ from fadebench.scoring.sample import Choice, Sample
 
 FORMAT_VERSION = 1
 TOLERANCES = {"rho_v": 1e-4, "eps_rms_db": 1e-3}
+UNDETERMINED = "too_few_exact"  # Marks a row whose points are nearly all lower bounds.
 COMPARED_OPTIONS = (*Choice._fields, "by")
 Scored = dict[str, dict[str, dict[str, float]]]  # By model, then level or group, then score.
 
@@ -22,6 +23,7 @@ def read(path: Path) -> dict[str, Any]:
     maker = f"fadebench check {path} --update"
     stored = read_versioned_json(path, "baseline", FORMAT_VERSION, maker)
     try:
+        stored["options"].setdefault("censored", "drop")  # The only rule of release 0.1.0.
         sound = _is_sound(stored)
     except (AttributeError, KeyError, TypeError):
         sound = False
@@ -35,7 +37,8 @@ def _is_sound(stored: dict[str, Any]) -> bool:
     rows = [row for levels in stored["models"].values() for row in levels.values()]
     numbers = [stored["tolerances"][score] for score in TOLERANCES]
     numbers += [row["n"] for row in rows]
-    numbers += [row[score] for row in rows if row["n"] for score in TOLERANCES]
+    scored = [row for row in rows if row["n"] and not row.get(UNDETERMINED)]
+    numbers += [row[score] for row in scored for score in TOLERANCES]
     options, databank = stored["options"], stored["databank"]
     return (
         bool(rows and databank["hash"])

@@ -74,7 +74,7 @@ def intervals(
     present = weight > 0
     squares, weight = squares[present], weight[present, None]
     unknown = np.full((squares.shape[1], 2), np.nan)
-    if len(weight) < MIN_SITES:
+    if len(weight) < MIN_SITES or np.isnan(squares).any():
         return Intervals(unknown, unknown)
     counts = _counts(len(weight), seed)
     with np.errstate(all="ignore"):  # A perfect model has a score of 0.

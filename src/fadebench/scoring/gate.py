@@ -19,7 +19,7 @@ from fadebench.registry.evaluate import Prediction, evaluate_all
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
 from fadebench.scoring import baselines
 from fadebench.scoring.bands import groups_of
-from fadebench.scoring.baselines import COMPARED_OPTIONS, TOLERANCES, Scored
+from fadebench.scoring.baselines import COMPARED_OPTIONS, TOLERANCES, UNDETERMINED, Scored
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.version import __version__
@@ -112,6 +112,7 @@ def check(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str | None = None,
+    censored: str | None = None,
     table: TableOptions | None = None,
 ) -> Check:
     """Compare today's scores with a stored baseline, or write the baseline.
@@ -153,6 +154,9 @@ def check(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    censored : {"likelihood", "drop"}
+        Whether lower bounds enter the scores by their likelihood, or are left out. A baseline
+        that names no rule means "drop".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -186,6 +190,7 @@ def check(
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,
         "rain": rain,
+        "censored": censored,
     }
     choice = Choice(**_settled(asked, stored_options or Choice()._asdict()))
     by = by or stored_options.get("by")
@@ -251,7 +256,10 @@ def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) ->
                 tables.append(Scores(sample, alone, within).overall())
                 labels.append(f"{by}: {group}")
         rows = pd.concat(tables)[["n", *TOLERANCES]].round(_DECIMALS).to_dict("records")
-        scored[name] = dict(zip(labels, rows, strict=True))
+        scored[name] = {
+            label: {"n": row["n"], UNDETERMINED: True} if math.isnan(row["rho_v"]) else row
+            for label, row in zip(labels, rows, strict=True)
+        }
     return scored
 
 
@@ -295,7 +303,7 @@ def _differences(
     if now["n"] != before["n"]:
         rose = now["n"] > before["n"]
         yield "n", "coverage rose" if rose else "coverage fell", rose
-    if now["n"] and before["n"]:
+    if "rho_v" in now and "rho_v" in before:
         for what, tolerance in tolerances.items():
             if abs(now[what] - before[what]) > tolerance:
                 fell = now[what] < before[what]

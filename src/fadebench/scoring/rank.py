@@ -14,18 +14,25 @@ from fadebench.errors import InputError, PluginError
 from fadebench.phrases import count
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import Prediction, evaluate_all
-from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
 from fadebench.scoring import standings as rules
 from fadebench.scoring.bootstrap import check_seed
+from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.ranking_flags import (
+    declined_flags,
+    in_sample_flag,
+    offset_flags,
+    training_flags,
+)
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
-from fadebench.scoring.scores import SCORES, Scores
+from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores
+from fadebench.scoring.sensitivity import with_sensitivity
 
 _COLUMNS = (
     *("name", "rank", *SCORES, "rho_v_low", "rho_v_high", "eps_rms_db_low", "eps_rms_db_high"),
     *("difference", "difference_low", "difference_high", "tied_with_leader"),
-    *("declined", "rank_score"),
+    *("declined", "rank_score", *BOUND_COUNTS),
 )
 
 
@@ -42,6 +49,8 @@ def rank(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str = "local",
+    censored: str = "likelihood",
+    sensitivity: bool = False,
     seed: int = 0,
     table: TableOptions | None = None,
 ) -> Ranking:
@@ -73,6 +82,10 @@ def rank(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    censored : {"likelihood", "drop"}
+        Whether lower bounds enter the scores by their likelihood, or are left out.
+    sensitivity : bool
+        Rank again under each of several other assumptions about the data and the models.
     seed : int
         The seed of the bootstrap and of any folds.
     table : TableOptions, optional
@@ -91,12 +104,13 @@ def rank(
     """
     check_seed(seed)
     selection = select_models(models, plugins, coefficients, settings)
-    choice = Choice(levels, weights, frequency_ghz, length_km, rain)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
     sample = draw_sample(load_databank(databank, table), choice)
     predictions, failures = evaluate_all(selection.models, sample.points)
     selection.failures |= failures
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
-    return rank_predictions(sample, predictions, selection, options)
+    ranking = rank_predictions(sample, predictions, selection, options)
+    return with_sensitivity(ranking) if sensitivity else ranking
 
 
 def rank_predictions(
@@ -113,19 +127,26 @@ def rank_predictions(
     common = rules.common_points(ranked, len(sample))
     if not common.any():
         raise InputError("No point is predicted by all the models. Name fewer with --models.")
+    if not is_determined(sample.censored[common]):
+        raise InputError(
+            f"The points that all the models predict hold fewer than {MIN_EXACT} exact ones, so "
+            "their lower bounds give no estimate. Name fewer with --models, or give "
+            "--censored drop."
+        )
     scored = _score(sample, predictions, common, options["seed"])
     table = scored.table.merge(pd.DataFrame(_facts(p, sample) for p in predictions), on="name")
     left_out = dict(sample.left_out)
     if not common.all():
         left_out["not predicted by every ranked model"] = int((~common).sum())
     models = [each.model for each in predictions]
+    own_flags = [*offset_flags(table), *declined_flags(table), *training_flags(models, sample)]
     ranking = Ranking(
         table=table,
         levels=scored.levels,
         groups=None,
         sites=scored.sites,
         left_out=left_out,
-        flags=[*flags, *sample.flags, *_declined_flags(table), *_training_flags(models, sample)],
+        flags=[*flags, *sample.flags, *own_flags],
         notes=[*sample.notes, *selection.notes],
         failures=selection.failures,
         options=sample.options | options | {"models": [model.name for model in models]},
@@ -161,7 +182,8 @@ def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: i
         else:
             tables.append(pd.DataFrame({"name": [name], "n": [0]}))
     # These types allow for the empty cells of unranked models.
-    types = {"rank": "Int64", "declined": "Int64", "tied_with_leader": "boolean"}
+    types = dict.fromkeys(("rank", "declined", *BOUND_COUNTS), "Int64")
+    types["tied_with_leader"] = "boolean"
     return _Scored(
         pd.concat(tables).reindex(columns=_COLUMNS).astype(types),
         pd.concat(levels, ignore_index=True) if levels else pd.DataFrame(columns=["name"]),
@@ -179,33 +201,3 @@ def _facts(prediction: Prediction, sample: Sample) -> dict[str, Any]:
         "in_sample": in_sample_flag(prediction.model, sample) is not None,
         "reason": "; ".join(f"{why} ({count(at.size, 'point')})" for why, at in gaps),
     }
-
-
-def _declined_flags(table: pd.DataFrame) -> list[str]:
-    return [
-        f"{row.name} declines {count(row.declined, 'point')} that others predict. Each "
-        f"counts as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V."
-        for row in table[table.declined.fillna(0) > 0].itertuples()
-    ]
-
-
-def _training_flags(models: list[Model], sample: Sample) -> list[str]:
-    """What refitted models were fitted on, with those that have seen these links first."""
-    in_sample, elsewhere = [], []
-    for model in models:
-        if flag := in_sample_flag(model, sample):
-            in_sample.append(flag)
-        elif model.training:
-            elsewhere.append(f"{model.name} was fitted on {model.fitted_on}")
-    return [*in_sample, *elsewhere]
-
-
-def in_sample_flag(model: Model, sample: Sample) -> str | None:
-    """Say so if a model was fitted on what it is being scored on."""
-    if model.training is None:
-        return None
-    if seen := int((model.training.links_seen(sample.bank) & sample.links).sum()):
-        return f"In-sample: {model.name} was fitted on {seen:,} of these links."
-    if model.training.same_source(sample.bank):
-        return f"In-sample: {model.name} was fitted on data from the same measurements."
-    return None

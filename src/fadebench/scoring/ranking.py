@@ -46,6 +46,9 @@ class Ranking:
         The cause for each plugin that failed.
     options : dict
         The options in force.
+    sensitivity : DataFrame or None
+        If asked for, a row per assumption, with its `leader` and each model's `rank` and `rho_v`.
+        `table` then has each model's `best_rank` and `worst_rank`.
     """
 
     table: pd.DataFrame
@@ -62,9 +65,11 @@ class Ranking:
     _predictions: list[Prediction]
     _common: Bools
     _files: list[Path] = field(default_factory=list)
+    sensitivity: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        shown = self.table[["rank", "name", "n", "rho_v", "rho_v_low", "rho_v_high", "eps_rms_db"]]
+        scores = ["rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"]
+        shown = self.table[["rank", "name", "n", *scores]]
         return "\n".join([shown.to_string(index=False), self.verdict, *self.flags])
 
     @property
@@ -81,6 +86,16 @@ class Ranking:
     @property
     def verdict(self) -> str:
         """Which model leads, by how much, and how surely."""
+        if self.sensitivity is None or self.sensitivity.empty:
+            return self._leader_in_words()
+        upsets = self.sensitivity[self.sensitivity.changes_leader]
+        if upsets.empty:
+            tried = count(len(self.sensitivity), "other assumption")
+            return f"{self._leader_in_words()} It stays first under all {tried}."
+        others = "; ".join(f"{row.assumption} ({row.leader})" for row in upsets.itertuples())
+        return f"{self._leader_in_words()} The leader changes with: {others}."
+
+    def _leader_in_words(self) -> str:
         ranked = self.table[self.table["rank"].notna()]
         if ranked.empty:
             return f"No model predicts {rules.MIN_COVERAGE:.0%} of the points, so none is ranked."
@@ -127,7 +142,10 @@ class Ranking:
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["group"])
 
     def points(self) -> pd.DataFrame:
-        """Every model's prediction at every point. `common` marks those behind the ranking."""
+        """Every model's prediction at every point. `common` marks those behind the ranking.
+
+        Where `censored`, `measured_db` is a lower bound and `v` an upper one.
+        """
         sample = self._sample
         columns = ("link_id", "site", "kind", "frequency_ghz", "length_km", "tilt_deg")
         base = pd.DataFrame({name: sample.bank.column(name, sample.rows) for name in columns})
@@ -144,6 +162,7 @@ class Ranking:
                 predicted_db=p.attenuation_db,
                 v=sample.v(p.attenuation_db),
                 outside_range=p.model.outside(sample.points),
+                censored=sample.censored,
             )
             for p in self._predictions
         ]
@@ -158,6 +177,8 @@ class Ranking:
             row["gaps"] = {why: at.size for why, at in models[row["name"]].gaps.items()}
             row["settings"] = models[row["name"]].model.parameters
             row["levels"] = with_intervals(own)
+            places = [row.pop("best_rank", None), row.pop("worst_rank", None)]
+            row["rank_range"] = None if None in places else places
         kept = ("options", "data", "verdict", "sites", "flags", "notes", "left_out", "failures")
         return plain(
             {"version": __version__, "databank": self.databank}
@@ -165,5 +186,6 @@ class Ranking:
             | {
                 "models": rows,
                 "groups": None if self.groups is None else with_intervals(self.groups),
+                "sensitivity": self.sensitivity,
             }
         )

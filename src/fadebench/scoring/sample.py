@@ -11,13 +11,17 @@ import pandas as pd
 from fadebench import quantities
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
+from fadebench.databank.about import may_have_false_bounds
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags
 from fadebench.databank.points import Points
 from fadebench.errors import InputError, choose
 from fadebench.phrases import count, percentages
+from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.metrics import low_fade_weight
 
+CENSORING_RULES = ("likelihood", "drop")
+_USUAL_LEVELS = (0.001, 0.1)
 Span = tuple[float | None, float | None]
 
 
@@ -29,20 +33,26 @@ class Choice(NamedTuple):
     frequency_ghz: Span | None = None
     length_km: Span | None = None
     rain: str = "local"
+    censored: str = "likelihood"
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows of a databank with a usable measurement. Arrays have one value per point."""
+    """Rows of a databank with a usable measurement. Arrays have one value per point.
+
+    Where `censored`, `measured_db` is a lower bound. `warnings` are flags on the choice of points.
+    """
 
     bank: Databank
     rows: Ints
     points: Points
     measured_db: Floats
+    censored: Bools
     weight: Floats
     options: dict[str, Any]
     left_out: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return self.rows.size
@@ -85,7 +95,7 @@ class Sample:
             flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
         if self.options["rain"] == "map":
             flags.append(maps.MAP_NOTE)
-        return flags
+        return [*self.warnings, *flags]
 
 
 def _within(name: str, values: Floats, span: Span | None) -> Bools:
@@ -96,14 +106,18 @@ def _within(name: str, values: Floats, span: Span | None) -> Bools:
     return (values >= (low or 0)) & (values <= (np.inf if high is None else high))
 
 
-def _choose_levels(
-    bank: Databank, asked: Floats | None, usable: Floats, notes: list[str]
-) -> Floats:
+def _at_chosen_levels(
+    bank: Databank, asked: Floats | None, exact: Bools, notes: list[str]
+) -> Bools:
+    """The rows at the levels to score. `exact` marks those that give a score by themselves."""
+    percent = bank.rows.percent_time.to_numpy()
     if asked is None:
-        usual = usable[(usable >= 0.001) & (usable <= 0.1)]
-        if usable.size and not usual.size:
+        usual = (percent >= _USUAL_LEVELS[0]) & (percent <= _USUAL_LEVELS[1])
+        if (usual & exact).any():
+            return usual
+        if exact.any():
             notes.append("The data has no level from 0.001 to 0.1 %, so all its levels are scored.")
-        return usual if usual.size else usable
+        return np.ones(percent.size, bool)
     absent = np.setdiff1d(asked, bank.levels)
     if absent.size == asked.size:
         raise InputError(
@@ -112,39 +126,19 @@ def _choose_levels(
         )
     if absent.size:
         notes.append(f"The data has no attenuation at {percentages(absent)}.")
-    return asked
+    return np.asarray(pd.Index(percent).isin(asked))
 
 
-def draw_sample(bank: Databank, choice: Choice) -> Sample:
-    """Choose the points to score. Every other row is counted under the first reason that fits."""
-    levels, weights, frequency_ghz, length_km, rain = choice
-    choose("weights", weights, ("years", "none"))
-    asked = None if levels is None else quantities.levels_of(levels)
-    link, percent, measured, censored = (
-        bank.rows[name].to_numpy()
-        for name in ("link", "percent_time", "attenuation_db", "censored")
-    )
-    wanted = _within("frequency", bank.links.frequency_ghz.to_numpy(), frequency_ghz)
-    wanted &= _within("length", bank.links.length_km.to_numpy(), length_km)
-    rainy = np.ones(len(bank.links), bool)
-    if choose("rain", rain, ("local", "map")) == "local":
-        rainy = bank.curves("rain_rate_mm_h").sizes > 0
-        rainy |= bank.links.r001_mm_h.notna().to_numpy() if "r001_mm_h" in bank.links else False
-    faults = {
-        "no measured attenuation": np.isnan(measured),
-        "censored": censored,
-        "measured attenuation is 0 dB": measured == 0,
-        "no rain data for the link": ~rainy[link],
-    }
-    notes = list(bank.notes)
-    usable = wanted[link] & ~np.logical_or.reduce(list(faults.values()))
-    chosen = _choose_levels(bank, asked, np.sort(pd.unique(percent[usable])), notes)
-    reasons = {
-        "outside the frequency or length range": ~wanted[link],
-        "at other levels": ~pd.Index(percent).isin(chosen if chosen.size else bank.levels),
-        **faults,
-    }
-    keep, left_out = np.ones(link.size, bool), {"bad rows skipped": bank.skipped_rows}
+def _has_rain(bank: Databank) -> Bools:
+    has_curve = bank.curves("rain_rate_mm_h").sizes > 0
+    if "r001_mm_h" not in bank.links:
+        return has_curve
+    return has_curve | bank.links.r001_mm_h.notna().to_numpy()
+
+
+def _counted(bank: Databank, reasons: dict[str, Bools]) -> tuple[Ints, dict[str, int]]:
+    """The rows that no reason leaves out, and how many each reason is the first to fit."""
+    keep, left_out = np.ones(len(bank.rows), bool), {"bad rows skipped": bank.skipped_rows}
     for reason, where in reasons.items():
         left_out[reason] = int(np.count_nonzero(keep & where))
         keep &= ~where
@@ -152,16 +146,68 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     if not keep.any():
         account = "; ".join(f"{reason}: {number:,}" for reason, number in left_out.items())
         raise InputError(
-            f"{bank.name} has no point that can be scored ({account}). A point needs an "
+            f"{bank.name} has no point that can be scored ({account}). A score needs an "
             "uncensored attenuation above 0 dB on a link with rain data, within any filters."
         )
-    rows = np.flatnonzero(keep)
+    return np.flatnonzero(keep), left_out
+
+
+def draw_sample(bank: Databank, choice: Choice) -> Sample:
+    """Choose the points to score. Every other row is counted under the first reason that fits."""
+    choose("weights", choice.weights, ("years", "none"))
+    choose("rain", choice.rain, ("local", "map"))
+    choose("censoring rule", choice.censored, CENSORING_RULES)
+    asked = None if choice.levels is None else quantities.levels_of(choice.levels)
+    link, measured, censored = (
+        bank.rows[name].to_numpy() for name in ("link", "attenuation_db", "censored")
+    )
+    wanted = _within("frequency", bank.links.frequency_ghz.to_numpy(), choice.frequency_ghz)
+    wanted &= _within("length", bank.links.length_km.to_numpy(), choice.length_km)
+    rainy = _has_rain(bank) if choice.rain == "local" else np.ones(len(bank.links), bool)
+    usable = (wanted & rainy)[link] & (measured > 0)
+    notes, warnings = list(bank.notes), []
+    chosen = _at_chosen_levels(bank, asked, usable & ~censored, notes)
+
+    uses_bounds = choice.censored == "likelihood"
+    if uses_bounds and not is_determined(censored[usable & chosen]):
+        uses_bounds = False
+        warnings.append(
+            f"Warning: with fewer than {MIN_EXACT} exact points, lower bounds give no estimate and "
+            "are left out. That hides the misses of a model that predicts too little."
+        )
+    rows, left_out = _counted(
+        bank,
+        {
+            "outside the frequency or length range": ~wanted[link],
+            "at other levels": ~chosen,
+            "no measured attenuation": np.isnan(measured),
+            "censored": censored & (not uses_bounds),
+            "measured attenuation is 0 dB": measured == 0,
+            "no rain data for the link": ~rainy[link],
+        },
+    )
+
+    if censored[rows].any() and may_have_false_bounds(bank.about):
+        warnings.append(
+            "Warning: this databank took readings at a receiver's floor as lower bounds, so some "
+            "may be too high. Compare with --censored drop, or ingest its signals again."
+        )
+
     points = bank.points(rows)
-    if rain == "map":
+    if choice.rain == "map":
         maps.refuse_nominal(bank)
-        mapped = maps.with_map_rain(points.links, chosen)
+        mapped = maps.with_map_rain(points.links, np.unique(points.percent_time))
         points = Points(mapped, points.link_index, percent_time=points.percent_time)
     years = np.fmax(points.links.duration_days / 365.25, 1.0)
-    weight = points.spread(years) if weights == "years" else np.ones(rows.size)
-    options = choice._replace(levels=asked)._asdict()
-    return Sample(bank, rows, points, measured[rows], weight, options, left_out, notes)
+    return Sample(
+        bank=bank,
+        rows=rows,
+        points=points,
+        measured_db=measured[rows],
+        censored=censored[rows],
+        weight=points.spread(years) if choice.weights == "years" else np.ones(rows.size),
+        options=choice._replace(levels=asked)._asdict(),
+        left_out=left_out,
+        notes=notes,
+        warnings=warnings,
+    )

@@ -1,80 +1,139 @@
 """Scores of several models on the same points, overall and per level."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fadebench.arrays import Floats, Ints
 from fadebench.scoring import bootstrap
+from fadebench.scoring.censored import moments
 from fadebench.scoring.interval_columns import bounds
 from fadebench.scoring.sample import Sample
 
 SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
+BOUND_COUNTS = ("n_censored", "below_bound")
 
 
-def _statistics(sums: Floats, weight: float, n: int) -> dict[str, Floats | int]:
-    """From weighted sums of V, V^2, Am - Ap and its square, each with a value per model."""
-    mean_v, square_v, mean_error, square_error = sums / weight
-    std_v = np.sqrt(np.maximum(square_v - mean_v**2, 0))
-    values = (n, mean_v, std_v, np.sqrt(square_v), mean_error, np.sqrt(square_error))
-    return dict(zip(SCORES, values, strict=True))
+class _Sums(NamedTuple):
+    """Weighted sums over some points, with a row per resampling unit and a column per model.
+
+    `error` is Am - Ap, in dB. `weight` has one value per unit, and `below_bound` one per model.
+    """
+
+    n: int
+    n_censored: int
+    below_bound: Ints
+    weight: Floats
+    v: Floats
+    v_squared: Floats
+    error: Floats
+    error_squared: Floats
+
+
+def _statistics(sums: _Sums) -> dict[str, Floats | int]:
+    """The `SCORES`, each with a value per model."""
+
+    def mean(by_unit: Floats) -> Floats:
+        return by_unit.sum(axis=0) / sums.weight.sum()
+
+    return {
+        "n": sums.n,
+        "mean_v": mean(sums.v),
+        "std_v": np.sqrt(np.maximum(mean(sums.v_squared) - mean(sums.v) ** 2, 0)),
+        "rho_v": np.sqrt(mean(sums.v_squared)),
+        "eps_mean_db": mean(sums.error),
+        "eps_rms_db": np.sqrt(mean(sums.error_squared)),
+    }
+
+
+def _bound_counts(sums: _Sums) -> dict[str, Ints | int]:
+    return {"n_censored": sums.n_censored, "below_bound": sums.below_bound}
 
 
 class Scores:
-    """Sums of errors by model, level and resampling unit, at points that all the models predict."""
+    """The scores at points `at` of a sample, which all the models must predict.
+
+    Scores are NaN where there are lower bounds and too few exact points to go with them.
+    """
 
     def __init__(
         self, sample: Sample, predicted_db: Mapping[str, Floats], at: Ints, seed: int = 0
     ) -> None:
-        self.names, self.levels, self.seed = list(predicted_db), sample.levels, seed
-        where = slice(None) if at.size == len(sample) else at
-        unit, units = bootstrap.units_of(sample.site[where], seed)
-        group, weight = sample.level[where] * units + unit, sample.weight[where]
-        self.sites = int(np.count_nonzero(np.bincount(sample.site[where])))
-
-        def total(values: Floats | None) -> NDArray[Any]:
-            return np.bincount(group, values, self.levels.size * units).reshape(-1, units)
-
-        self.n, self.weight = total(None).sum(axis=1), total(weight)
-        self.sums = np.zeros((4, self.levels.size, units, len(self.names)))
-        for index, predicted in enumerate(predicted_db.values()):
-            # Capped so that one absurd prediction gives a huge score rather than an overflow.
-            error = np.maximum(sample.measured_db[where] - predicted[where], -1e60)
-            for row, values in ((0, sample.v(predicted, where)), (2, error)):
-                weighted = weight * values
-                self.sums[row, ..., index] = total(weighted)
-                self.sums[row + 1, ..., index] = total(np.multiply(weighted, values, out=weighted))
+        self.names, self._predicted_db = list(predicted_db), list(predicted_db.values())
+        self._sample, self._at, self._seed = sample, at, seed
+        self._unit, self._units = bootstrap.units_of(sample.site[at], seed)
+        self.sites = int(np.count_nonzero(np.bincount(sample.site[at])))
 
     @property
     def rho_v(self) -> Floats:
         """Each model's overall score."""
-        return np.sqrt(self.sums[1].sum(axis=(0, 1)) / self.weight.sum())
+        return np.asarray(_statistics(self._overall)["rho_v"])
+
+    @property
+    def weight(self) -> float:
+        """The total weight of the points."""
+        return float(self._overall.weight.sum())
 
     def overall(self, reference: int | None = None) -> pd.DataFrame:
         """A row per model, with intervals and the difference from the `reference` model."""
-        sums, weight = self.sums.sum(axis=1), self.weight.sum(axis=0)
-        own, difference = bootstrap.intervals(sums[1], weight, self.seed, reference)
-        gap = np.nan if reference is None else self.rho_v - self.rho_v[reference]
+        sums = self._overall
+        of_v = bootstrap.intervals(sums.v_squared, sums.weight, self._seed, reference)
+        of_error = bootstrap.intervals(sums.error_squared, sums.weight, self._seed)
         return pd.DataFrame(
             {"name": self.names}
-            | _statistics(sums.sum(axis=1), weight.sum(), self.n.sum())
-            | bounds("rho_v", own)
-            | bounds("eps_rms_db", bootstrap.intervals(sums[3], weight, self.seed).score)
-            | {"difference": gap}
-            | bounds("difference", difference)
+            | _statistics(sums)
+            | bounds("rho_v", of_v.score)
+            | bounds("eps_rms_db", of_error.score)
+            | {"difference": np.nan if reference is None else self.rho_v - self.rho_v[reference]}
+            | bounds("difference", of_v.difference)
+            | _bound_counts(sums)
         )
 
     def by_level(self, *, intervals: bool = True) -> pd.DataFrame:
         """A row per model and level."""
         frames = []
-        for level in np.flatnonzero(self.n):
-            sums, weight = self.sums[:, level], self.weight[level]
-            table = {"name": self.names, "percent_time": self.levels[level]}
-            table |= _statistics(sums.sum(axis=1), weight.sum(), self.n[level])
+        for level, sums in self._levels.items():
+            table = {"name": self.names, "percent_time": level} | _statistics(sums)
             if intervals:
-                table |= bounds("rho_v", bootstrap.intervals(sums[1], weight, self.seed).score)
-            frames.append(pd.DataFrame(table))
+                found = bootstrap.intervals(sums.v_squared, sums.weight, self._seed)
+                table |= bounds("rho_v", found.score)
+            frames.append(pd.DataFrame(table | _bound_counts(sums)))
         return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+    @cached_property
+    def _levels(self) -> dict[float, _Sums]:
+        level = self._sample.level[self._at]
+        return {
+            self._sample.levels[index]: self._sums(np.flatnonzero(level == index))
+            for index in np.flatnonzero(np.bincount(level))
+        }
+
+    @cached_property
+    def _overall(self) -> _Sums:
+        if self._sample.censored[self._at].any():
+            return self._sums(np.arange(self._at.size))  # One distribution for all the levels.
+        # Without bounds the levels' sums add up, which saves a pass over millions of points.
+        totals: list[Any] = [sum(parts) for parts in zip(*self._levels.values(), strict=True)]
+        return _Sums(*totals)
+
+    def _sums(self, among: Ints) -> _Sums:
+        """The sums over some of the scored points."""
+        sample, at, unit = self._sample, self._at[among], self._unit[among]
+        weight, censored, measured = sample.weight[at], sample.censored[at], sample.measured_db[at]
+        v_weight = sample.v_weight[at]
+        by_unit = np.empty((4, self._units, len(self.names)))
+        below_bound = np.empty(len(self.names), int)
+        for model, everywhere in enumerate(self._predicted_db):
+            predicted = everywhere[at]
+            # A deeper true fade makes both smaller, so a lower bound on it bounds them from above.
+            of_v = moments(v_weight * np.log(predicted / measured), censored, weight)
+            # Capped so that one absurd prediction gives a huge score rather than an overflow.
+            of_excess = moments(np.minimum(predicted - measured, 1e60), censored, weight)
+            for row, values in enumerate((*of_v, -of_excess.error, of_excess.square)):
+                by_unit[row, :, model] = np.bincount(unit, weight * values, self._units)
+            below_bound[model] = np.count_nonzero(predicted[censored] < measured[censored])
+        unit_weight = np.bincount(unit, weight, self._units).astype(float)
+        return _Sums(at.size, int(censored.sum()), below_bound, unit_weight, *by_unit)

@@ -61,10 +61,10 @@ def standings(
     charged = [_charged(prediction, ranked) for prediction in ranked]
     charged = [at if within is None else at[within[at]] for at in charged]
     share = np.array([sample.weight[at].sum() for at in charged])
-    share /= share + scores.weight.sum()
+    share /= share + scores.weight
     rank_score = charged_rho_v(scores.rho_v, share)
     key = pd.Series(rank_score).round(12)
-    leader = int(key.idxmin())
+    leader = int(key.fillna(np.inf).idxmin())  # With too few exact points, none has a score.
     table = scores.overall(leader)
     table.insert(1, "rank", key.rank(method="min").astype("Int64"))
     tied = (table.difference_low <= 0) & (table.difference_high >= 0)

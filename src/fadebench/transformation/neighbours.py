@@ -54,11 +54,11 @@ def _pairs(bank: Databank, most: int, seed: int) -> pd.DataFrame:
     return pairs.groupby("source").head(most).sort_values(["source", "target"], ignore_index=True)
 
 
-def _pair_bank(bank: Databank, pairs: pd.DataFrame, usable: pd.DataFrame) -> Databank:
-    """A record per pair, holding the target's measurements at the levels that both links have."""
-    rows = pairs.reset_index(names="pair").merge(usable, left_on="source", right_on="link")
+def _pair_bank(bank: Databank, pairs: pd.DataFrame, exact: pd.DataFrame) -> Databank:
+    """A record per pair, with the target's measurements at the source's `exact` levels."""
+    rows = pairs.reset_index(names="pair").merge(exact, left_on="source", right_on="link")
     rows = rows[["pair", "target", "percent_time", "point"]].merge(
-        usable.drop(columns="point"),
+        bank.rows[bank.rows.attenuation_db > 0],
         left_on=["target", "percent_time"],
         right_on=["link", "percent_time"],
     )
@@ -104,6 +104,7 @@ def rank_transformations(
     neighbours: int = 10,
     levels: Iterable[float] | float | None = None,
     weights: str = "years",
+    censored: str = "likelihood",
     by: str | None = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
@@ -126,6 +127,8 @@ def rank_transformations(
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
         Whether a record of n years counts n times, or every point once.
+    censored : {"likelihood", "drop"}
+        Whether a target's lower bounds enter the scores by their likelihood, or are left out.
     by : str, optional
         A column, such as "length" or "site", within whose groups to rank as well.
     plugins : path, Model, or a list of them
@@ -160,7 +163,7 @@ def rank_transformations(
             f"No two links of {bank.name} share a site and a measured level. Give links that see "
             "the same weather the same `site`."
         )
-    sample = draw_sample(paired, Choice(levels, weights))
+    sample = draw_sample(paired, Choice(levels, weights, censored=censored))
     point, pair = paired.rows.point.to_numpy()[sample.rows], sample.points.link_index
     source = Points(links, measured.link[point])
     yardsticks = _yardsticks(source, sample.points, measured.value[point])
@@ -179,7 +182,7 @@ def rank_transformations(
             selection.failures[model.name] = str(error)
     left_out = {}
     if not keep.all():
-        left_out["censored or without a fade, in the databank"] = int((~keep).sum())
+        left_out["censored or without a fade, and so not transformed"] = int((~keep).sum())
     involved = np.isin(np.arange(len(links)), pairs[["source", "target"]].to_numpy()[pair])
     sample = replace(sample, left_out=left_out | sample.left_out)
     options = {"by": by, "seed": seed, "settings": settings or {}, "neighbours": neighbours}

@@ -67,3 +67,26 @@ def test_a_long_stay_at_the_floor_is_a_fade_while_the_rain_lasts(minutes):
     fades = stages.rain_attenuation(-45 - 45 * wet, wet, rain_mm_h=60.0 * wet, floor_dbm=-90)
     assert fades.lower_bound.sum() == minutes
     assert fades.attenuation_db.max() == 45
+
+
+@pytest.mark.parametrize("shown_dbm", [NAN, -85, -100, -120])
+def test_an_outage_is_bounded_by_what_the_link_measured_whatever_it_shows(shown_dbm):
+    fade = np.r_[[0] * 50, 5, 12, 18, [20] * 8, 17, 9, [0] * 50]
+    rsl = np.where(fade >= 20, shown_dbm, -45.0 - fade)
+    fades = stages.rain_attenuation(rsl, fade > 0, rain_mm_h=fade + np.arange(113) % 3 * fade)
+    assert list(fades.attenuation_db[fades.lower_bound]) == [18] * 8
+
+
+def test_a_marker_in_light_rain_claims_no_more_than_its_edges():
+    fade = np.r_[[0] * 50, 2, [np.inf] * 4, 3, [0] * 50, 30, [0] * 50]
+    fades = stages.rain_attenuation(np.maximum(-45 - fade, -120), fade > 0)
+    assert list(fades.attenuation_db[fades.lower_bound]) == [2] * 4
+
+
+@pytest.mark.parametrize(
+    ("options", "bound_db"), [({"floor_dbm": -70}, 25), ({"trust_floor": True}, 75)]
+)
+def test_a_known_floor_bounds_the_fade(options, bound_db):
+    rsl = np.r_[[-45] * 50, -60, [-120] * 4, -60, [-45] * 50]
+    fades = stages.rain_attenuation(rsl, rsl < -45, **options)
+    assert list(fades.attenuation_db[fades.lower_bound]) == [bound_db] * 4

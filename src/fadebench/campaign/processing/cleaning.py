@@ -6,17 +6,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.series import NS_PER_MINUTE, minute_sums
 from fadebench.readers.signals import RawSignal, SignalMinutes
 from fadebench.readers.tables.cells import Markers
 from fadebench.runs import runs, within
 
 SIGNAL_MARKERS = (-99.9, 255.0)  # What operators' radios report in place of a level.
+NOISE_FLOOR_DBM = -95.0
+MARKER_JUMP_DB = 10.0  # A real fade leaves no such gap between its lowest level and the next.
 _LOWEST_DBM, _HIGHEST_DBM = -200.0, 100.0
 
 
-def clean_signal(raw: RawSignal, markers: Iterable[str | float], spike_db: float) -> SignalMinutes:
+def clean_signal(
+    raw: RawSignal, markers: Iterable[str | float], spike_db: float, floor_dbm: float | None
+) -> SignalMinutes:
     """A stretch of samples as received level and path loss by minute, without markers or spikes."""
     rsl = mask_missing(raw.rsl_dbm, markers)
     tsl = None if raw.tsl_dbm is None else mask_missing(raw.tsl_dbm, markers)
@@ -29,9 +33,25 @@ def clean_signal(raw: RawSignal, markers: Iterable[str | float], spike_db: float
         rsl, spikes = np.where(is_spike, np.nan, rsl), int(is_spike.sum())
     if raw.step_s >= 59:  # At most one sample a minute, give or take the logger's jitter.
         return SignalMinutes(raw.minute, rsl, loss, np.ones(raw.minute.size), spikes)
+    if (mixed := _lost_within_a_minute(raw.minute, rsl, floor_dbm)).any():
+        rsl, loss = np.where(mixed, np.nan, rsl), np.where(mixed, np.nan, loss)
     level = minute_sums(raw.minute, rsl)
     mean_loss = minute_sums(raw.minute, loss).mean
     return SignalMinutes(level.minute, level.mean, mean_loss, level.known.astype(float), spikes)
+
+
+def _lost_within_a_minute(minute: Ints, rsl_dbm: Floats, floor_dbm: float | None) -> Bools:
+    """Readings of a lost link, in minutes that also have real levels.
+
+    Averaged together, the two would pass for a measured fade that never was.
+    """
+    lowest = np.fmin.reduce(rsl_dbm)
+    floor = NOISE_FLOOR_DBM if floor_dbm is None else floor_dbm
+    if lowest > floor and lowest < typical(rsl_dbm) - MARKER_JUMP_DB:
+        next_lowest = np.fmin.reduce(rsl_dbm, where=rsl_dbm > lowest, initial=np.inf)
+        floor = lowest if next_lowest - lowest > MARKER_JUMP_DB else floor
+    lost = rsl_dbm <= floor
+    return lost & np.isin(minute, minute[rsl_dbm > floor]) if lost.any() else lost
 
 
 def _held_between_changes(tsl_dbm: Floats, rsl_dbm: Floats) -> Floats:

@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 
 from fadebench import quantities
 from fadebench.arrays import Bools, Floats
-from fadebench.rain.tally import Tally
+from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally
 
-MIN_SIGNAL_SAMPLES = 10
-MIN_RAIN_INTERVALS = 2
 CENSOR_TOLERANCE = 0.05
 
 
@@ -28,7 +26,10 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Histograms:
-    """Minutes by attenuation, `exact` or `bounded` from below, and by rain. Pooling is addition."""
+    """Minutes by attenuation, `exact` or `bounded` from below, and by rain. Pooling is addition.
+
+    `radar` is by the attenuation that radar rain gives along the path, where that was asked for.
+    """
 
     valid_min: int
     step_min: int
@@ -36,6 +37,7 @@ class Histograms:
     exact: Tally
     bounded: Tally
     rain: Tally
+    radar: Tally
 
     @classmethod
     def of(
@@ -45,6 +47,7 @@ class Histograms:
         lower_bound: Bools,
         step_min: int,
         rain_step_min: int,
+        radar_db: Floats | None = None,
     ) -> "Histograms":
         """Count the samples at which both series are valid."""
         valid = ~np.isnan(attenuation_db + rain_mm_h)
@@ -56,6 +59,7 @@ class Histograms:
             # A tally leaves out zeros, but a bound of 0 dB is still an outage.
             bounded=Tally.of(attenuation_db[valid & lower_bound] + 1e-9, step_min),
             rain=Tally.of(rain_mm_h[valid], step_min),
+            radar=Tally.of(np.empty(0) if radar_db is None else radar_db[valid], step_min),
         )
 
     def __add__(self, other: "Histograms") -> "Histograms":
@@ -66,6 +70,7 @@ class Histograms:
             self.exact + other.exact,
             self.bounded + other.bounded,
             self.rain + other.rain,
+            self.radar + other.radar,
         )
 
     def levels(self, percent_time: Floats) -> Levels:
@@ -73,12 +78,12 @@ class Histograms:
 
         A level is censored if the unknown depth of the outages could raise it by over 5 %.
         """
-        least_min = max(MIN_SIGNAL_SAMPLES * self.step_min, MIN_RAIN_INTERVALS * self.rain_step_min)
+        least_min = max(MIN_SAMPLES * self.step_min, MIN_RAIN_INTERVALS * self.rain_step_min)
         percent_time = percent_time[percent_time / 100 * self.valid_min >= least_min * (1 - 1e-9)]
         minutes = percent_time / 100 * self.valid_min
         at_least = (self.exact + self.bounded).exceeded(minutes)
         # If every outage were deeper than any measured fade, they would take up the top minutes.
-        at_most = self.exact.exceeded(minutes, minutes_above=self.bounded.total_min)
+        at_most = self.exact.exceeded(minutes, time_above=self.bounded.total)
         censored = at_most > at_least * (1 + CENSOR_TOLERANCE)
         return Levels(percent_time, self.rain.exceeded(minutes), at_least, censored)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fadebench.arrays import Bools, Floats
 from fadebench.campaign.processing.baseline import dry_baseline
 from fadebench.campaign.processing.cleaning import fill_gaps
-from fadebench.campaign.processing.outages import Outages, at_floor, lost_in_rain
+from fadebench.campaign.processing.outages import Outages, at_floor, lost_in_rain, shows_marker
 
 
 class Fades(NamedTuple):
@@ -30,6 +30,7 @@ def rain_attenuation(
     floor_dbm: float | None = None,
     step_min: float = 1,
     max_gap_min: float = 5,
+    trust_floor: bool = False,
 ) -> Fades:
     """The loss above the dry baseline within rain events, and 0 outside them.
 
@@ -57,6 +58,9 @@ def rain_attenuation(
         The time between samples, in minutes.
     max_gap_min : float
         The longest gap to interpolate across, in minutes.
+    trust_floor : bool
+        Take a reading at the floor as the bound. By default a bound rests on levels that the link
+        measured, since a radio that has lost its link may show any low number.
 
     Returns
     -------
@@ -74,13 +78,17 @@ def rain_attenuation(
     rain = np.zeros(rsl.size) if rain_mm_h is None else np.asarray(rain_mm_h)
 
     is_floor = at_floor(rsl, rain, floor_dbm)
+    if floor_dbm is None and not trust_floor:
+        is_floor |= shows_marker(rsl, rain)
     measured = np.where(is_floor, np.nan, loss)
     # Where the rain is unknown it may be raining, so those samples cannot set the baseline.
     baseline = dry_baseline(measured, wet | np.isnan(rain), step_min=step_min)
     fade = fill_gaps(measured - baseline, step_min=step_min, max_gap_min=max_gap_min)
 
     known_rain = None if rain_mm_h is None else rain
-    outages = Outages(rsl, loss - baseline, is_floor, known_rain, floor_dbm, step_min, max_gap_min)
+    outages = Outages(
+        rsl, loss - baseline, is_floor, known_rain, floor_dbm, step_min, max_gap_min, trust_floor
+    )
     lower_bound = np.zeros(rsl.size, bool)
     for stretch in lost_in_rain(np.isnan(measured) & np.asarray(logged), wet, rain, step_min):
         if (bound := outages.bound_db(stretch)) is not None:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats
-from fadebench.campaign.processing.cleaning import typical
+from fadebench.campaign.processing.cleaning import MARKER_JUMP_DB, NOISE_FLOOR_DBM, typical
 from fadebench.runs import runs
 
-NOISE_FLOOR_DBM = -95.0
 DEEP_DB = 10.0
 FADED_DB = 3.0
 HEAVY_MM_H = 10.0
@@ -39,6 +38,20 @@ def at_floor(rsl_dbm: Floats, rain_mm_h: Floats, floor_dbm: float | None) -> Boo
     return rsl_dbm <= NOISE_FLOOR_DBM
 
 
+def shows_marker(rsl_dbm: Floats, rain_mm_h: Floats) -> Bools:
+    """Where the link jumps to one lowest level, far under all others, without a jump in the rain.
+
+    That is what a radio shows when its link is lost, even for a minute or in steady rain.
+    """
+    lowest = rsl_dbm <= np.fmin.reduce(rsl_dbm) + 0.01
+    jump_db = np.fmin.reduce(rsl_dbm[~lowest], initial=np.inf) - np.fmin.reduce(rsl_dbm)
+    if lowest.sum() >= _FLAT_SAMPLES and MARKER_JUMP_DB < jump_db < np.inf:
+        beside = (np.roll(lowest, 1) | np.roll(lowest, -1)) & ~lowest
+        if np.fmax.reduce(rain_mm_h[beside]) > np.fmax.reduce(rain_mm_h[lowest]) / 2:
+            return lowest
+    return np.zeros(rsl_dbm.size, bool)
+
+
 def lost_in_rain(
     lost: Bools, in_event: Bools, rain_mm_h: Floats, step_min: float
 ) -> Iterator[slice]:
@@ -62,7 +75,11 @@ class _Edges(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    """The rules for a lower bound. `fade_db` is the reported loss above the dry baseline."""
+    """The rules for a lower bound. `fade_db` is the reported loss above the dry baseline.
+
+    A radio that has lost its link may show any low number, so a reading at the floor says only
+    that the link was lost. With `trust_floor` it is taken for the level itself.
+    """
 
     rsl_dbm: Floats
     fade_db: Floats
@@ -71,6 +88,7 @@ class Outages:
     floor_dbm: float | None
     step_min: float
     max_gap_min: float
+    trust_floor: bool
 
     def bound_db(self, stretch: slice) -> Floats | float | None:
         """The least that the fade was during a stretch; None if it does not look like a fade."""
@@ -79,20 +97,31 @@ class Outages:
         # One faded edge is enough for a short gap. A long one may have outlasted the fade.
         within_fade = edges.deep_db >= DEEP_DB and (edges.shallow_db >= FADED_DB or not long)
         rain = None if self.rain_mm_h is None else self.rain_mm_h[stretch]
-        if self.is_floor[stretch].any() and (within_fade or rain is None or (rain > 0).any()):
-            reported = self.fade_db[stretch]
-            bound = np.fmax(reported, np.fmin.reduce(reported))
-            return np.where(np.isnan(bound), edges.deep_db, bound)
+        floored = self.is_floor[stretch].any() and (within_fade or rain is None or (rain > 0).any())
+        if floored and (self.trust_floor or self.floor_dbm is not None):
+            return self._known_floor_db(stretch, edges)
         if within_fade and edges.deep_rsl_dbm <= self._lowest_dbm + DEEP_DB:
             # The link was near the end of its range, and so fell below its lowest level.
             return edges.deep_db + max(edges.deep_rsl_dbm - self._lowest_dbm, 0)
-        if long and (within_fade or (rain is not None and np.mean(rain >= HEAVY_MM_H) >= 0.5)):
-            return edges.shallow_db  # It may be a logger's gap: claim no more than the edges show.
+        heavy_rain = rain is not None and np.mean(rain >= HEAVY_MM_H) >= 0.5
+        if floored or (long and (within_fade or heavy_rain)):
+            return edges.shallow_db  # It may be a failure: claim no more than the edges show.
         return None
+
+    def _known_floor_db(self, stretch: slice, edges: _Edges) -> Floats:
+        """The fade at which the level reaches the floor."""
+        fade_db = self.fade_db[stretch]
+        if self.floor_dbm is not None and not self.trust_floor:
+            fade_db = fade_db - np.maximum(self.floor_dbm - self.rsl_dbm[stretch], 0)
+        bound = np.fmax(fade_db, np.fmin.reduce(fade_db))  # Gaps take the least of the readings.
+        return np.where(np.isnan(bound), edges.deep_db, bound)
 
     @cached_property
     def _lowest_dbm(self) -> float:
-        return np.fmin.reduce(self.rsl_dbm) if self.floor_dbm is None else self.floor_dbm
+        """The lowest level that the link is known to be able to measure."""
+        if self.floor_dbm is not None:
+            return self.floor_dbm
+        return np.fmin.reduce(self.rsl_dbm if self.trust_floor else self.rsl_dbm[~self.is_floor])
 
     def _edges(self, stretch: slice) -> _Edges:
         beside = (stretch.start - 1, stretch.stop)

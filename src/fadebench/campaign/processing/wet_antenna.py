@@ -91,7 +91,7 @@ class WetAntenna(NamedTuple):
         if not (0 <= a_db < math.inf and 0 < b_per_db < math.inf):
             raise InputError(
                 f"{given!r} is no wet-antenna correction. Give {', '.join(PRESETS)}, fit, "
-                "or a,b with a in dB and b in 1/dB."
+                "radar, or a,b with a in dB and b in 1/dB."
             )
         return cls(a_db, b_per_db)
 

@@ -100,6 +100,17 @@ Weights = Annotated[
         group=POINTS,
     ),
 ]
+Censored = Annotated[
+    str | None,
+    option(
+        "Score lower bounds by their likelihood, or leave them out. [default: likelihood]",
+        metavar="likelihood|drop",
+        group=POINTS,
+    ),
+]
+Sensitivity = Annotated[
+    bool, option("Rank again under other assumptions, one at a time.", "--sensitivity")
+]
 Frequency = Annotated[float | None, option("The link's frequency.", metavar="GHZ", group=LINK)]
 Length = Annotated[float | None, option("The link's length.", metavar="KM", group=LINK)]
 Polarization = Annotated[
@@ -173,6 +184,7 @@ class PointFlags:
             group=POINTS,
         ),
     ] = None
+    censored: Censored = None
 
     def arguments(self) -> dict[str, Any]:
         """Those that were given, as keyword arguments of the API."""
@@ -182,6 +194,7 @@ class PointFlags:
             "frequency_ghz": values.span("--frequency-range", self.frequency_range),
             "length_km": values.span("--length-range", self.length_range),
             "rain": self.rain,
+            "censored": self.censored,
         }
         return {name: value for name, value in given.items() if value is not None}
 

@@ -11,18 +11,20 @@ from fadebench.phrases import count, some
 
 def emit_ranking(ranking: "fadebench.Ranking", format_: Format, points: Path | None) -> None:
     """Print a ranking in any format, and write its points if a file is named."""
+    from fadebench.databank.about import as_shown
+
     if points:
         from fadebench.databank.write import write_table
 
         write_table(ranking.points(), points, ranking._files)
     table, about = ranking.table, ranking._bank.about
-    flags = [*ranking.flags, *about.caveats]
+    flags = [*ranking.flags, *as_shown(about.caveats)]
     flags += left_out(ranking.left_out)
     if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
         counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
         flags.append(f"Points outside a model's stated range: {some(counts, 20)}.")
-    if about.credit:
-        flags.append(f"{about.credit} Licence: {about.licence}" if about.licence else about.credit)
+    if about.attribution:
+        flags.append(about.attribution)
     emit(
         format_,
         ranking.to_dict,
@@ -42,13 +44,17 @@ def _print_ranking(ranking: "fadebench.Ranking") -> None:
     bank = ranking._bank
     say(f"{bank.name}: {bank.about.title}" if bank.about.title else bank.name)
     if len(ranked):
-        say(
-            f"{count(ranked.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}. Lower is "
-            "better."
-        )
-        show(tables.standings(table))
+        first = ranked.iloc[0]
+        extent = f"{count(first.n, 'point')} at {count(ranking.sites, 'site')}"
+        if first.n_censored:
+            extent += f", of which {first.n_censored:,} are lower bounds"
+        say(f"{extent}. Lower is better; a negative bias predicts too little.")
+        show(tables.standings(table, narrow=True))
         if ranked.tied_with_leader[1:].any():
             say("= cannot be told from the leader")
+        if first.n_censored:
+            counts = (f"{row.name} {row.below_bound:,}" for row in ranked.itertuples())
+            say(f"Predictions under their lower bound: {some(counts, 30)}.")
     for row in table[table["rank"].isna()].itertuples():
         say(f"Not ranked: {row.name} covers {tables.share(row.coverage)}: {row.reason}.")
     if len(ranked) and ranking.levels.percent_time.nunique() > 1:
@@ -58,5 +64,8 @@ def _print_ranking(ranking: "fadebench.Ranking") -> None:
     if ranking.groups is not None and len(ranking.groups):
         by_group = tables.matrix(ranking.groups, "group", "rho_v", list(ranked.name), "", "")
         show(by_group, f"rho_V by {ranking.options['by']}:")
+    if ranking.sensitivity is not None and len(ranking.sensitivity):
+        show(tables.assumptions(ranking.sensitivity), "With one assumption changed at a time:")
+        show(tables.places(table))
     say()
     say(ranking.verdict)

@@ -1,0 +1,39 @@
+"""The exponential rain-cell model, with cell sizes fitted on links drawn over radar rain."""
+
+import fadebench
+from fadebench import Floats
+
+
+@fadebench.model(
+    "excell-radar",
+    reference="excell, refitted by `fadebench refit germany-2018-radar --model excell`",
+    evidence="fitted on simulated links over 11 days of German radar rain",
+    fitted_on="germany-2018-radar",
+    bounds={
+        "stratiform_size": (0.05, 20),
+        "convective_size": (0.05, 20),
+        "threshold_mm_h": (5, 50),
+        "plateau_mm_h": (0, 5),
+    },
+)
+def excell_radar(
+    points: fadebench.Points,
+    *,
+    stratiform_size: float = 1.0,
+    convective_size: float = 2.69,
+    threshold_mm_h: float = 10.0,
+    plateau_mm_h: float = 0.36,
+) -> Floats:
+    """`excell` with the larger cells that radar shows. No measured link entered the fit.
+
+    Each size is a factor on the EXCELL cell's mean radius, for cells that peak below and above
+    `threshold_mm_h`. Radar smooths rain over a kilometre and five minutes, which enlarges cells.
+    Those links do not determine `stratiform_size` and `threshold_mm_h`, which stay as in `excell`.
+    """
+    return fadebench.get_model("excell").function(
+        points,
+        stratiform_size=stratiform_size,
+        convective_size=convective_size,
+        threshold_mm_h=threshold_mm_h,
+        plateau_mm_h=plateau_mm_h,
+    )

@@ -1,0 +1,76 @@
+"""`fadebench compare`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+import fadebench
+from fadebench.cli.shared import options, values
+from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags
+from fadebench.cli.shared.output import emit, say, show
+from fadebench.phrases import count
+
+EXAMPLES = (
+    "fadebench compare --sensitivity --plot compare.png",
+    "fadebench compare my.xlsx germany-2018-radar --models lin,uk-ral",
+)
+
+
+def compare(
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: TableFlags,
+    databanks: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[DATABANK]...",
+            help="Built-in names or tables, each a databank. [default: corrected Germany, radar "
+            "Germany and Italy, with raw Germany beside them]",
+        ),
+    ] = None,
+    sensitivity: options.Sensitivity = False,
+    models: options.ModelNames = None,
+    plot: options.Plot = None,
+    seed: options.Seed = 0,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Put the models against several databanks, and say what holds on all."""
+    result = fadebench.compare(
+        databanks or None,
+        models=values.names(models),
+        sensitivity=sensitivity,
+        seed=seed,
+        table=table.options(),
+        **chosen.arguments() | sources.arguments(),
+    )
+    if plot:
+        fadebench.plot(result, plot)
+    data = {name: ranking.data for name, ranking in result.rankings.items()}
+    credits_ = dict.fromkeys(
+        ranking._bank.about.attribution for ranking in result.rankings.values()
+    )
+    emit(
+        format_,
+        result.to_dict,
+        result.table.assign(data=result.table.databank.map(data)),
+        partial(_print_comparison, result),
+        flags=[*result.flags, *filter(None, credits_)],
+        notes=result.notes,
+        failures=result.failures,
+    )
+
+
+def _print_comparison(result: "fadebench.Comparison") -> None:
+    from fadebench.report import tables
+
+    for label, (name, ranking) in zip(tables.letters(), result.rankings.items(), strict=False):
+        extent = f"{count(ranking.table.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}"
+        say(f"{name}: {ranking.data}; {extent}.", indent=f"{label}  ")
+    places = "the best to the worst place" if result.options["sensitivity"] else "the place"
+    show(tables.comparison(result), f"rho_V, and {places}. Lower is better.")
+    if result.table.in_sample.any():
+        say("* in-sample, and so no evidence")
+    for finding in result.findings:
+        say()
+        say(finding)

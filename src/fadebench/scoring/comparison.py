@@ -1,0 +1,284 @@
+"""`compare`: the models against several databanks at once."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fadebench.databank.about import NO_CORRECTION_CAVEAT
+from fadebench.databank.bank import Databank
+from fadebench.databank.flags import data_flags, is_short
+from fadebench.databank.load import Source, built_in, load_databank
+from fadebench.databank.sources import share_weather
+from fadebench.errors import InputError
+from fadebench.files import plain
+from fadebench.phrases import together
+from fadebench.progress import track
+from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed
+from fadebench.scoring.bootstrap import MIN_SITES
+from fadebench.scoring.findings import findings
+from fadebench.scoring.interval_columns import with_intervals
+from fadebench.scoring.rank import rank
+from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.sample import Span
+from fadebench.version import __version__
+
+USUAL = ("germany-2018-corrected-pooled", "germany-2018-radar", "italy-2022-pooled")
+# The first of those without its correction: shown for contrast, and no evidence of its own.
+BESIDE = "germany-2018-pooled"
+_COLUMNS = (
+    *("name", "rank", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"),
+    *("n_censored", "below_bound", "tied_with_leader", "in_sample", "best_rank", "worst_rank"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row per model and databank, with the models in the order of their mean place.
+    rankings : dict
+        The whole `Ranking` on each databank, by name.
+    counted : list of str
+        The databanks that the findings rest on. Any other is shown for contrast.
+    findings : list of str
+        What holds on all of those, and what does not.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    failures : dict
+        The cause for each plugin that failed.
+    options : dict
+        The options in force.
+    files : list of Path
+        The files that were read.
+    """
+
+    table: pd.DataFrame
+    rankings: dict[str, Ranking]
+    counted: list[str]
+    findings: list[str]
+    flags: list[str]
+    notes: list[str]
+    failures: dict[str, str]
+    options: dict[str, Any]
+    files: list[Path]
+
+    def __repr__(self) -> str:
+        scores = self.table.pivot(index="name", columns="databank", values="rho_v")
+        scores = scores.reindex(index=self.table.name.unique(), columns=list(self.rankings))
+        return "\n".join([scores.round(3).to_string(), *self.findings, *self.flags])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it."""
+        databanks = [
+            ranking.databank
+            | {"name": name, "counted": name in self.counted, "sites": ranking.sites}
+            | {"verdict": ranking.verdict, "flags": ranking.flags, "left_out": ranking.left_out}
+            | {"sensitivity": ranking.sensitivity}
+            for name, ranking in self.rankings.items()
+        ]
+        kept = ("options", "findings", "flags", "notes", "failures")
+        return plain(
+            {"version": __version__, "databanks": databanks, "models": list(self._models())}
+            | {name: getattr(self, name) for name in kept}
+        )
+
+    def _models(self) -> Iterator[dict[str, Any]]:
+        """Each model, with every column as a mapping from databank to value."""
+        for name, own in self.table.groupby("name", sort=False):
+            rows = dict(zip(own.databank, with_intervals(own), strict=True))
+            for row in rows.values():
+                places = [row.pop("best_rank"), row.pop("worst_rank")]
+                row["rank_range"] = None if None in places else places
+            keys = [key for key in next(iter(rows.values())) if key not in ("databank", "name")]
+            yield {"name": name} | {key: {bank: rows[bank][key] for bank in rows} for key in keys}
+
+
+def compare(
+    databanks: Sequence[Source] | None = None,
+    *,
+    models: Names = None,
+    levels: Iterable[float] | float | None = None,
+    weights: str = "years",
+    censored: str = "likelihood",
+    sensitivity: bool = False,
+    plugins: Plugins = (),
+    coefficients: Fitted = (),
+    settings: Settings = None,
+    frequency_ghz: Span | None = None,
+    length_km: Span | None = None,
+    rain: str = "local",
+    seed: int = 0,
+    table: TableOptions | None = None,
+) -> Comparison:
+    """Rank the models on several databanks, and say what holds on all of them.
+
+    Parameters
+    ----------
+    databanks : list, optional
+        Each item is one databank: a built-in name, a path, a data frame, or a list of tables to
+        join. The default is corrected Germany, radar Germany and Italy, with raw Germany beside
+        them.
+    models : str, Model, or a list of them, optional
+        The models to run. The default is all.
+    levels : float or list of float, optional
+        The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
+    weights : {"years", "none"}
+        Whether a record of n years counts n times, or every point once.
+    censored : {"likelihood", "drop"}
+        Whether lower bounds enter the scores by their likelihood, or are left out.
+    sensitivity : bool
+        Rank again under other assumptions, and find only what holds under all of those too.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    coefficients : path or list of paths
+        Files from `refit`. Each adds its refitted model beside the published one.
+    settings : dict, optional
+        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    frequency_ghz : (low, high), optional
+        Score only the links in this range, in GHz. Either end may be None.
+    length_km : (low, high), optional
+        Score only the links in this range, in km. Either end may be None.
+    rain : {"local", "map"}
+        The links' own rain, or that of the P.837-7 maps.
+    seed : int
+        The seed of the bootstrap.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Comparison
+        The scores and places side by side, with the findings.
+
+    Examples
+    --------
+    >>> german = ["germany-2018-radar", "germany-2018-corrected-pooled"]
+    >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[0]
+    'uk-ral leads on every databank.'
+    """
+    banks = _load((*USUAL, BESIDE) if databanks is None else databanks, table)
+    counted = list(USUAL if databanks is None else banks)
+    # Lists, since each is used for every databank.
+    options: dict[str, Any] = {
+        "models": None if models is None else listed(models),
+        "levels": None if levels is None else listed(levels),
+        "plugins": listed(plugins),
+        "coefficients": listed(coefficients),
+        "weights": weights,
+        "censored": censored,
+        "sensitivity": sensitivity,
+        "settings": settings,
+        "frequency_ghz": frequency_ghz,
+        "length_km": length_km,
+        "rain": rain,
+        "seed": seed,
+    }
+    rankings = {name: rank(banks[name], **options) for name in track(list(banks), "Ranking")}
+    scores = _in_one_table(rankings, counted)
+    first = next(iter(rankings.values()))
+    return Comparison(
+        table=scores,
+        rankings=rankings,
+        counted=counted,
+        findings=findings(scores, counted),
+        flags=list(_flags(rankings, banks)),
+        notes=_by_databank({name: ranking.notes for name, ranking in rankings.items()}),
+        failures={k: why for ranking in rankings.values() for k, why in ranking.failures.items()},
+        options=first.options | {"sensitivity": sensitivity},
+        files=[file for ranking in rankings.values() for file in ranking._files],
+    )
+
+
+def _load(sources: Sequence[Source], table: TableOptions | None) -> dict[str, Databank]:
+    """The databanks by name. Two that bear the same name are told apart by path or number."""
+    if isinstance(sources, str | os.PathLike | Databank | pd.DataFrame):
+        sources = [sources]
+    # Table options describe the user's own files, and a built-in databank needs none.
+    banks = [load_databank(each, None if _is_built_in(each) else table) for each in sources]
+    if not banks:
+        raise InputError("No databank was given. Give some, or none at all for the built-in ones.")
+    uses, named = Counter(bank.name for bank in banks), {}
+    for number, (source, bank) in enumerate(zip(sources, banks, strict=True), 1):
+        if uses[bank.name] == 1:
+            name = bank.name
+        else:
+            name = str(source) if isinstance(source, str | os.PathLike) else f"{bank.name} {number}"
+        if name in named:
+            raise InputError(f"{name} is given twice. Give each databank once.")
+        named[name] = bank
+    return named
+
+
+def _is_built_in(source: Source) -> bool:
+    return isinstance(source, str) and source in built_in()
+
+
+def _in_one_table(rankings: dict[str, Ranking], counted: list[str]) -> pd.DataFrame:
+    """A row per model and databank, with models in the order of their mean place."""
+    frames = {name: ranking.table.reindex(columns=_COLUMNS) for name, ranking in rankings.items()}
+    table = pd.concat(frames, names=["databank"]).reset_index("databank")
+    table = table.astype({"best_rank": "Int64", "worst_rank": "Int64"})
+    evidence = table[table.databank.isin(counted)]
+    place = table.name.map(evidence["rank"].astype(float).groupby(evidence.name).mean())
+    # A model that was fitted on any of the data goes last, so that it does not seem to lead.
+    fitted = table.name.isin(table.name[table.in_sample])
+    ordered = table.assign(fitted=fitted, place=place)
+    ordered = ordered.sort_values(["fitted", "place", "name"], kind="stable")
+    return ordered[table.columns].reset_index(drop=True)
+
+
+def _by_databank(texts: dict[str, list[str]]) -> list[str]:
+    """Each distinct text once, followed by the databanks that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, own in texts.items():
+        for text in own:
+            about.setdefault(text, []).append(name)
+    return [f"{text} [{', '.join(names)}]" for text, names in about.items()]
+
+
+def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator[str]:
+    for names in _related(banks):
+        yield f"{together(names)} share their rain or their signals, so they are not independent."
+    short = [name for name, bank in banks.items() if is_short(bank.links).any()]
+    models = [name for ranking in rankings.values() for name in ranking.table.name]
+    if short and any(name.startswith("itu-p530") for name in models):
+        which = "These are all short records" if len(short) == len(banks) else None
+        yield (
+            f"{which or 'Short records are in ' + together(short)}. No short record can judge "
+            "P.530's percentage law, which was made for a whole year."
+        )
+    own = {name: _own_flags(ranking, banks[name]) for name, ranking in rankings.items()}
+    yield from _by_databank(own)
+
+
+def _own_flags(ranking: Ranking, bank: Databank) -> list[str]:
+    """What limits one databank's order. Its kind and its length are in `Ranking.data`."""
+    of_data = data_flags(bank.links[ranking._sample.links])
+    flags = [flag for flag in ranking.flags if flag not in of_data and not flag.startswith("R01")]
+    if NO_CORRECTION_CAVEAT in bank.about.caveats:
+        flags.append(NO_CORRECTION_CAVEAT)
+    if 0 < ranking.sites < MIN_SITES:
+        flags.append(f"With fewer than {MIN_SITES} sites there are no intervals.")
+    return flags
+
+
+def _related(banks: dict[str, Databank]) -> list[list[str]]:
+    """The groups of databanks that rest on the same measurements."""
+    group = {name: name for name in banks}
+    for one, other in combinations(banks, 2):
+        if share_weather(vars(banks[one].about), vars(banks[other].about)):
+            group = {name: group[one] if at == group[other] else at for name, at in group.items()}
+    members = ([name for name in banks if group[name] == key] for key in banks)
+    return [names for names in members if len(names) > 1]

@@ -1,0 +1,215 @@
+"""How far a ranking depends on its assumptions: rank again with one of them changed at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench import quantities
+from fadebench.arrays import Floats
+from fadebench.databank import antennas
+from fadebench.databank.bank import Databank
+from fadebench.databank.flags import is_short
+from fadebench.errors import InputError, PluginError
+from fadebench.phrases import some
+from fadebench.physics import bivariate
+from fadebench.physics.time_bases import LONGEST_INTEGRATION_MIN, one_minute_rain
+from fadebench.physics.wet_antenna import AntennaLaw, Path
+from fadebench.progress import track
+from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.scoring import standings as rules
+from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.sample import Choice, Sample, draw_sample
+
+TRIAL_ANTENNAS_DB_PER_MM_H = (0.1, 0.25)
+RAIN_FACTORS = {"rain 15 % higher": 1.15, "rain 15 % lower": 0.85}
+PADDINGS = {"twice": 2, "three times": 3}
+_D_ITU = {"r001": "r at R01", "rp": "r at Rp", "ap": "P.530's Ap"}
+_COLUMNS = ("assumption", "leader", "changes_leader", "rank", "rho_v")
+
+
+class Case(NamedTuple):
+    """Some points, and the predictions of the ranked models at them."""
+
+    sample: Sample
+    predictions: list[Prediction]
+
+
+Change = Callable[[Case], Case]
+
+
+def with_sensitivity(ranking: Ranking) -> Ranking:
+    """Add each assumption's leader, and each model's best and worst place."""
+    table, notes = ranking.table, list(ranking.notes)
+    ranked = table[table["rank"].notna()]
+    base = Case(ranking._sample, [p for p in ranking._predictions if rules.is_ranked(p)])
+    leader, rows = next(iter(ranked.name), None), []
+    for assumption, change in track(list(_assumptions(base)) if leader else [], "Assumptions"):
+        try:
+            order = _order(change(base), ranking.options["seed"])
+        except (InputError, PluginError) as error:
+            notes.append(f"Not tried, {assumption}: {error}")
+            continue
+        if unranked := [name for name in ranked.name if name not in order.index]:
+            notes.append(f"With {assumption}, too few points are predicted by {some(unranked)}.")
+        # A leader that only ties with another has not lost its place.
+        stays = order["rank"].get(leader) == 1
+        first = leader if stays else order.index[0]
+        rows.append((assumption, first, not stays, order["rank"].to_dict(), order.rho_v.to_dict()))
+    sensitivity = pd.DataFrame(rows, columns=_COLUMNS).astype({"changes_leader": bool})
+    own_places = dict(zip(ranked.name, ranked["rank"], strict=True))
+    places = pd.DataFrame([own_places, *sensitivity["rank"]], columns=table.name, dtype=float)
+    table = table.assign(
+        best_rank=places.min().astype("Int64").array, worst_rank=places.max().astype("Int64").array
+    )
+    return replace(ranking, table=table, sensitivity=sensitivity, notes=notes)
+
+
+def _order(case: Case, seed: int) -> pd.DataFrame:
+    """The models that have a place, best first, indexed by name."""
+    ranked = [each for each in case.predictions if rules.is_ranked(each)]
+    common = np.flatnonzero(rules.common_points(ranked, len(case.sample)))
+    if ranked and common.size:
+        table, _ = rules.standings(case.sample, ranked, common, seed)
+        if table["rank"].notna().any():
+            return table.set_index("name")
+    raise InputError("too few points are left to rank any model.")
+
+
+def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
+    """Each assumption that could make a difference to this data and these models."""
+    sample = base.sample
+    links = sample.bank.links[sample.links]
+    if np.isnan(antennas.stored_law(links).c).any():
+        for c in TRIAL_ANTENNAS_DB_PER_MM_H:
+            yield f"a wet antenna of {c:g} R dB", partial(_trial_antenna, c=c)
+    for name, gain in antennas.OTHER_GAINS.items():
+        if not np.isnan(antennas.stored_law(links, name).c).all():
+            yield f"a radar gain {gain:g} times as high", partial(_other_gain, name=name)
+    if sample.options["rain"] == "local":
+        for name, factor in RAIN_FACTORS.items():
+            yield name, partial(_scaled_rain, factor=factor)
+        if _convertible(links).any():
+            yield "rain converted to 1 minute", _one_minute_rain
+    if sample.censored.any():
+        yield "censored points dropped", partial(_censoring, rule="drop")
+    elif sample.options["censored"] == "drop" and "censored" in sample.left_out:
+        yield "censored points scored by likelihood", partial(_censoring, rule="likelihood")
+    if is_short(links).any():
+        for name, factor in PADDINGS.items():
+            yield f"short records padded to {name} their length", partial(_padded, factor=factor)
+    for reading in _other_values(base, "d_itu", bivariate.READINGS):
+        change = partial(_setting, name="d_itu", value=reading)
+        yield f"Livieratos's d_ITU from {_D_ITU[reading]}", change
+    for form in _other_values(base, "c0_form", ("outer", "inner")):
+        yield f"P.530's C0 in its {form} form", partial(_setting, name="c0_form", value=form)
+
+
+def _has_setting(prediction: Prediction, name: str) -> bool:
+    """A refit's coefficients hold only for the reading that they were fitted with."""
+    return name in prediction.model.parameters and prediction.model.training is None
+
+
+def _other_values(base: Case, name: str, values: tuple[str, ...]) -> list[str]:
+    in_use = {p.model.parameters[name] for p in base.predictions if _has_setting(p, name)}
+    return [value for value in values if in_use - {value}]
+
+
+def _setting(case: Case, name: str, value: str) -> Case:
+    predictions = [
+        evaluate(each.model.with_settings(**{name: value}), case.sample.points)
+        if _has_setting(each, name)
+        else each
+        for each in case.predictions
+    ]
+    return Case(case.sample, predictions)
+
+
+def _law_at_points(sample: Sample, gain: str = "") -> AntennaLaw:
+    c, e = antennas.stored_law(sample.bank.links, gain)
+    return AntennaLaw(sample.points.spread(np.asarray(c)), sample.points.spread(np.asarray(e)))
+
+
+def _remeasured(case: Case, measured_db: Floats) -> Case:
+    """Models never see the attenuation, so their predictions stand. NaN keeps a point as it is."""
+    kept = np.where(np.isnan(measured_db), case.sample.measured_db, measured_db)
+    return Case(replace(case.sample, measured_db=kept), case.predictions)
+
+
+def _path(sample: Sample) -> Path:
+    return Path(sample.points.k, sample.points.alpha, sample.points.length_km)
+
+
+def _trial_antenna(case: Case, c: float) -> Case:
+    sample = case.sample
+    corrected = AntennaLaw(c, 1.0).removed_from(sample.measured_db, _path(sample))
+    return _remeasured(case, np.where(np.isnan(_law_at_points(sample).c), corrected, np.nan))
+
+
+def _other_gain(case: Case, name: str) -> Case:
+    sample, path = case.sample, _path(case.sample)
+    as_received = _law_at_points(sample).added_to(sample.measured_db, path)
+    return _remeasured(case, _law_at_points(sample, name).removed_from(as_received, path))
+
+
+def _redrawn(case: Case, bank: Databank, **changes: Any) -> Case:
+    options = {name: case.sample.options[name] for name in Choice._fields}
+    sample = draw_sample(bank, Choice(**options | changes))
+    return Case(sample, [evaluate(each.model, sample.points) for each in case.predictions])
+
+
+def _with_rain(case: Case, convert: Callable[[Floats, Any], Floats]) -> Case:
+    """`convert` takes rain rates, and the position of each one's link."""
+    bank = case.sample.bank
+    rain = convert(bank.rows.rain_rate_mm_h.to_numpy(), bank.rows.link.to_numpy())
+    links = bank.links
+    if "r001_mm_h" in links:
+        links = links.assign(r001_mm_h=convert(links.r001_mm_h.to_numpy(), slice(None)))
+    return _redrawn(case, replace(bank, links=links, rows=bank.rows.assign(rain_rate_mm_h=rain)))
+
+
+def _scaled_rain(case: Case, factor: float) -> Case:
+    return _with_rain(case, lambda rain, _: factor * rain)
+
+
+def _convertible(links: pd.DataFrame) -> pd.Series:
+    minutes = links.reindex(columns=["rain_integration_min"]).rain_integration_min
+    return (minutes > 1) & (minutes <= LONGEST_INTEGRATION_MIN)
+
+
+def _one_minute_rain(case: Case) -> Case:
+    links = case.sample.bank.links
+    integration_min = links.rain_integration_min.where(_convertible(links), 1.0).to_numpy()
+
+    def convert(rain: Floats, link: Any) -> Floats:
+        converted = rain.copy()
+        for minutes in np.unique(integration_min):
+            own = integration_min[link] == minutes
+            converted[own] = one_minute_rain(rain[own], minutes)
+        return converted
+
+    return _with_rain(case, convert)
+
+
+def _censoring(case: Case, rule: str) -> Case:
+    return _redrawn(case, case.sample.bank, censored=rule)
+
+
+def _padded(case: Case, factor: int) -> Case:
+    """A campaign covers rainy days. With dry ones added, each value belongs to a rarer level."""
+    bank, levels = case.sample.bank, case.sample.options["levels"]
+    short = is_short(bank.links).to_numpy()
+    percent = bank.rows.percent_time / np.where(short, factor, 1)[bank.rows.link]
+    rows = bank.rows.assign(percent_time=quantities.snap(percent.to_numpy()))
+    links = bank.links
+    if "r001_mm_h" in links:  # A stated R01 is no longer at 0.01 %, so the curve must give it.
+        has_curve = bank.curves("rain_rate_mm_h").fittable.sizes > 0
+        links = links.assign(r001_mm_h=links.r001_mm_h.mask(short & has_curve))
+    if levels is not None:  # Follow the measurements that were asked for to their new levels.
+        asked = bank.rows.percent_time.isin(levels)
+        rows = rows.assign(attenuation_db=rows.attenuation_db.where(asked))
+        levels = rows.percent_time[asked].unique()
+    return _redrawn(case, replace(bank, links=links, rows=rows), levels=levels)

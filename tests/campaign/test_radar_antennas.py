@@ -1,0 +1,94 @@
+"""Wet antennas from radar, on a made-up network whose truth is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pytest import approx
+
+import fadebench
+from fadebench import Chain, InputError
+from fadebench.physics.wet_antenna import AntennaLaw, Path
+from support import exceeded, ingest_network, network, radar_dataset, rain_fields
+
+KM_PER_DEGREE = 111.195
+LENGTHS_KM = np.repeat([1, 3, 7, 13], 5)
+K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
+
+
+def campaign_files(c, e, gain=1.0):
+    """East-west links at the equator, with antennas that lose c R^e dB. Gives the true fades."""
+    rain = rain_fields(scans=1200, shape=(20, 14))
+    rain[np.arange(1200) % 60 >= 24] = 0  # Dry hours, for the baseline.
+    row = np.arange(20)
+    true_db = [gain * K * (rain[:, r, :d] ** ALPHA).sum(1) for r, d in enumerate(LENGTHS_KM)]
+    true_db = np.repeat(true_db, 5, axis=1)
+    even_mm_h = (true_db / (K * LENGTHS_KM[:, None])) ** (1 / ALPHA)
+    noise = np.random.default_rng(1).normal(0, 0.1, true_db.shape)
+    rsl = -40 - true_db - c * even_mm_h**e + noise
+    ends = {"site_0_lat": row, "site_1_lat": row, "site_0_lon": 0 * row - 0.49}
+    ends["site_1_lon"] = LENGTHS_KM - 0.51
+    details = {name: ("cml_id", km / KM_PER_DEGREE) for name, km in ends.items()}
+    details |= {"length": ("cml_id", LENGTHS_KM, {"units": "km"}), "frequency": 23.0}
+    axes = {"cml_id": [f"{r:02d}" for r in row], "polarization": "V"}
+    axes["time"] = pd.date_range("2022-08-01", periods=6000, freq="min")
+    xr.Dataset({"rsl": (("cml_id", "time"), rsl)}, details | axes).to_netcdf("links.nc")
+    grid = {"lat": ("y", row / KM_PER_DEGREE), "lon": ("x", np.arange(14) / KM_PER_DEGREE)}
+    radar_dataset(rain, **grid).to_netcdf("radar.nc")
+    return true_db
+
+
+def ingest(series=None, **settings):
+    chain = Chain(wet_antenna="radar", **settings)
+    return fadebench.ingest("links.nc", rain="radar.nc", chain=chain, series=series)
+
+
+def worst_error_db(campaign, true_db):
+    rows = campaign.databank.rows
+    true = [exceeded(true_db[row.link], row.percent_time) for row in rows.itertuples()]
+    return np.abs(rows.attenuation_db - true).max()
+
+
+@pytest.mark.parametrize(("c", "e"), [(0.25, 1.0), (1.0, 0.4)])
+def test_a_planted_antenna_is_removed_on_paths_of_1_to_13_km(c, e):
+    true_db = campaign_files(c, e)
+    campaign = ingest(series="out")
+    assert worst_error_db(fadebench.ingest("links.nc", rain="radar.nc"), true_db) > 3
+    assert worst_error_db(campaign, true_db) < 0.6
+    assert campaign.wet_antenna["loss_db_at_15_mm_h"] == approx(c * 15**e, abs=0.3)
+    assert campaign.links.peak_db.to_numpy() == approx(true_db.max(axis=1), abs=1)
+    assert campaign.events.peak_db.max() == approx(true_db.max(), abs=1)
+    assert pd.read_parquet("out/series").attenuation_db.max() == approx(true_db.max(), abs=1)
+
+
+def test_none_is_found_where_none_was_planted():
+    true_db = campaign_files(0, 1)
+    campaign = ingest()
+    assert campaign.wet_antenna["c"] == 0
+    assert worst_error_db(campaign, true_db) < 0.3
+    assert "No wet-antenna attenuation was found" in campaign.databank.about.caveats[0]
+
+
+def test_the_gain_is_applied_and_its_effect_is_stated(cli):
+    true_db = campaign_files(0.25, 1, gain=1.2)
+    assert worst_error_db(ingest(radar_gain=1.2), true_db) < 0.6
+    command = "ingest links.nc --rain radar.nc --wet-antenna radar --radar-gain 1.2 --out b.parquet"
+    law = cli(f"{command} --format json").json["wet_antenna"]
+    low, high = law["other_gains"]
+    assert [low["radar_gain"], high["radar_gain"]] == approx([1.02, 1.38])
+    assert low["loss_db_at_15_mm_h"] > law["loss_db_at_15_mm_h"] > high["loss_db_at_15_mm_h"]
+    assert "with a radar gain of 1.2" in " ".join(cli(command).out.split())
+    assert "a radar gain 0.85 times" in cli("rank b.parquet --models lin --sensitivity").out
+
+
+def test_it_needs_radar():
+    with pytest.raises(InputError, match="needs radar fields"):
+        ingest_network(*network(2)[:2], chain=Chain(wet_antenna="radar"))
+    with pytest.raises(InputError, match="only with --wet-antenna radar"):
+        Chain(radar_gain=1.1)
+
+
+def test_the_correction_by_hand():
+    # 16 mm/h gives 0.5 * 16^0.5 * 3 = 6 dB on the path, and 0.25 * 16 = 4 dB on the antennas.
+    corrected = AntennaLaw(0.25, 1).removed_from(np.array([10, 0, np.nan]), Path(0.5, 0.5, 3))
+    assert corrected == approx([6, 0, np.nan], nan_ok=True)

@@ -1,0 +1,150 @@
+"""Scores with lower bounds. All the data here is simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import fadebench
+from fadebench import rank
+from fadebench.scoring import bootstrap
+from fadebench.scoring.censored import moments
+from support import links, plain_points, rain_model
+
+
+def points_with(v, censored, **columns):
+    """Fades of 20 dB, on which `rain_model` has these values of V."""
+    return plain_points([20.0] * len(v), 20 * np.exp(v), censored=censored, **columns)
+
+
+def cut_by_receivers(rng, sites, per_site, share=0.25):
+    """Predictions, and fades with V of mean -0.1 and std 0.25 of which a share are only bounds."""
+    predicted = rng.uniform(30, 60, (sites, per_site))
+    v = rng.normal(-0.1, 0.2, (sites, 1)) + rng.normal(0, 0.15, (sites, per_site))
+    true = predicted * np.exp(-v)
+    limit = np.quantile(true, 1 - share) * rng.uniform(0.9, 1.1, (sites, 1))
+    return predicted.ravel(), np.minimum(true, limit).ravel(), (true > limit).ravel()
+
+
+def test_the_worked_example():
+    frame = points_with([-0.1, 0, 0.1, 0.2, -0.05, -0.2], [False] * 4 + [True] * 2)
+    row = rank(frame, models=rain_model).table.iloc[0]
+    assert (row.mean_v, row.std_v, row.rho_v) == approx((-0.0485, 0.1782, 0.1846), abs=5e-5)
+    assert (row.n, row.n_censored, row.below_bound) == approx((6, 2, 2))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_scores_agree_with_scipy(seed):
+    predicted, measured, censored = cut_by_receivers(np.random.default_rng(seed), 60, 1)
+    row = rank(plain_points(measured, predicted, censored=censored), models=rain_model).table.iloc[
+        0
+    ]
+    v, error = np.log(predicted / measured), measured - predicted
+    mean, std = stats.norm.fit(stats.CensoredData.left_censored(v, censored))
+    assert (row.mean_v, row.std_v) == approx((mean, std), abs=2e-4)
+    mean, std = stats.norm.fit(stats.CensoredData.right_censored(error, censored))
+    assert (row.eps_mean_db, row.eps_rms_db) == approx((mean, np.hypot(mean, std)), abs=2e-3)
+    assert row.below_bound == np.sum(censored & (predicted < measured))
+
+
+def test_a_weight_counts_as_so_many_copies():
+    v, censored = [-0.1, 0, 0.1, 0.2, -0.05], [False] * 4 + [True]
+    weighted = points_with(v, censored, duration_days=[365.25] * 4 + [3 * 365.25])
+    copied = points_with([*v, -0.05, -0.05], [*censored, True, True])
+    assert rank(weighted, models=rain_model).table.rho_v[0] == approx(
+        rank(copied, models=rain_model).table.rho_v[0]
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_truth_comes_back_with_a_quarter_censored_and_dropping_misses_it(seed):
+    predicted, measured, censored = cut_by_receivers(np.random.default_rng(seed), 10_000, 1)
+    frame = plain_points(measured, predicted, censored=censored)
+    row = rank(frame, models=rain_model).table.iloc[0]
+    assert censored.mean() == approx(0.25, abs=0.02)
+    assert row.mean_v == approx(-0.1, abs=0.015)
+    assert row.rho_v == approx(np.hypot(0.1, 0.25), abs=0.015)
+    assert rank(frame, models=rain_model, censored="drop").table.mean_v[0] > -0.1 + 0.05
+
+
+@pytest.mark.parametrize(("sites", "trials"), [(10, 500), (25, 500), (200, 300)])
+def test_intervals_cover_the_truth_about_95_times_in_100(sites, trials):
+    rng, covered = np.random.default_rng(0), np.zeros(2)
+    true = np.array([np.hypot(0.1, 0.25), np.hypot(0.15, np.hypot(0.25, 0.1))])
+    site, weight = np.repeat(np.arange(sites), 7), np.ones(7 * sites)
+    for _ in range(trials):
+        predicted, measured, censored = cut_by_receivers(rng, sites, 7)
+        other = predicted * np.exp(np.repeat(rng.normal(0.25, 0.1, sites), 7))
+        squares = [
+            moments(np.log(p / measured), censored, weight).square for p in (predicted, other)
+        ]
+        by_site = np.column_stack([np.bincount(site, own) for own in squares])
+        score, difference = bootstrap.intervals(by_site, np.bincount(site, weight), 0, reference=0)
+        covered += (
+            score[0, 0] < true[0] < score[0, 1],
+            difference[1, 0] < true[1] - true[0] < difference[1, 1],
+        )
+    assert covered / trials == approx([0.95, 0.95], abs=0.035)
+
+
+def test_without_bounds_the_two_rules_are_the_same():
+    frame = links(12)
+    pd.testing.assert_frame_equal(rank(frame).table, rank(frame, censored="drop").table)
+
+
+def test_a_bound_far_under_the_prediction_changes_nothing():
+    exact = [-0.1, 0, 0.1, 0.2]
+    row = rank(points_with([*exact, 4], [False] * 4 + [True]), models=rain_model).table.iloc[0]
+    assert row.rho_v == approx(np.sqrt(np.mean(np.square(exact))))
+    assert row.below_bound == 0
+
+
+@pytest.mark.parametrize(("bound", "rho_v"), [(0.1, 0), (0, 0), (-0.1, None)])
+def test_a_perfect_model_stays_perfect_unless_a_bound_says_otherwise(bound, rho_v):
+    found = rank(points_with([0, 0, 0, bound], [False] * 3 + [True]), models=rain_model).table
+    if rho_v is None:
+        data = stats.CensoredData([0, 0, 0], left=[bound])
+        rho_v = np.hypot(*stats.norm.fit(data))
+    assert found.rho_v[0] == approx(rho_v, abs=2e-4)
+
+
+def test_too_few_exact_points_give_no_score_at_a_level_and_a_warning_overall(cli):
+    frame = links(5, levels=[0.01, 0.1])
+    frame["censored"] = (frame.percent_time == 0.01) & (frame.link_id > "sim-1")
+    frame.to_csv("a.csv", index=False)
+    rare, common = cli("rank a.csv --models lin --format json").json["models"][0]["levels"]
+    assert rare["rho_v"] is None
+    assert rare["n_censored"] == 3
+    assert common["rho_v"] > 0
+    alone = rank(frame, models="lin", levels=0.01)
+    assert alone.left_out["censored"] == 3
+    assert alone.flags[0].startswith("Warning: with fewer than 3 exact points")
+    assert cli("report a.csv --models lin,uk-ral --by level --out report").status == 0
+
+
+def test_wholly_censored_levels_are_counted_as_censored():
+    stored = fadebench.load_databank("germany-2018-pooled").rows
+    in_range = int(stored.censored[stored.percent_time <= 0.1].sum())
+    assert in_range == 43
+    assert rank("germany-2018-pooled", models="lin", censored="drop").left_out["censored"] == 43
+    assert rank("germany-2018-pooled", models="lin").table.n_censored[0] == 43
+
+
+def test_a_baseline_keeps_its_rule_and_a_level_without_a_score(cli):
+    check = "check b.json --databank germany-2018-pooled --models lin"
+    assert cli(f"{check} --update").status == 0
+    assert cli(check).status == 0
+    assert "the options changed" in cli(f"{check} --censored drop").out
+    assert cli(f"{check} --update --censored drop").status == 0
+    assert cli(f"{check} --format json").json["options"]["censored"] == "drop"
+
+
+def test_bounds_from_the_old_floor_rule_are_warned_of():
+    def warned(bank, **options):
+        return any("may be too high" in flag for flag in rank(bank, models="lin", **options).flags)
+
+    assert warned("italy-2022-pooled")
+    assert not warned("italy-2022-pooled", censored="drop")
+    assert not warned("germany-2018-pooled")
+    assert not warned("germany-2018-corrected-pooled")

@@ -1,0 +1,106 @@
+"""`rank --sensitivity`, and the warning of a common offset. All the data here is simulated."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, rank
+from support import links, plain_points, rain_model
+
+RAIN = np.array([20.0, 30, 40, 50])
+
+
+def times(factor):
+    return fadebench.model(f"times {factor}")(lambda points: factor * points.rain_rate_mm_h)
+
+
+def scores(ranking, name="rain"):
+    return {row.assumption: row.rho_v[name] for row in ranking.sensitivity.itertuples()}
+
+
+def test_each_assumption_by_hand():
+    # With k = alpha = d = 1, an antenna of c R dB is the share c/(1 + c) of a fade.
+    frame = plain_points(RAIN, RAIN, rain_integration_min=5)
+    found = scores(rank(frame, models=rain_model, sensitivity=True))
+    assert found == approx(
+        {
+            "a wet antenna of 0.1 R dB": np.log(1.1),
+            "a wet antenna of 0.25 R dB": np.log(1.25),
+            "rain 15 % higher": np.log(1.15),
+            "rain 15 % lower": -np.log(0.85),
+            "rain converted to 1 minute": np.sqrt(np.mean(np.log(0.986 * RAIN**0.038) ** 2)),
+        }
+    )
+
+
+def test_corrected_data_is_tried_at_its_other_gains():
+    laws = {"": 0.2, "_low_gain": 0.5, "_high_gain": 0.0}
+    columns = {f"wet_antenna_c{gain}": c for gain, c in laws.items()}
+    columns |= {f"wet_antenna_e{gain}": 1.0 for gain in laws}
+    found = scores(rank(plain_points(RAIN, RAIN, **columns), models=rain_model, sensitivity=True))
+    assert found["a radar gain 0.85 times as high"] == approx(np.log(1.5 / 1.2))
+    assert found["a radar gain 1.15 times as high"] == approx(np.log(1.2))
+    assert not any("wet antenna" in assumption for assumption in found)
+
+
+def test_padding_moves_short_records_to_rarer_levels():
+    frame = plain_points([20.0] * 2, [9.0] * 2, percent_time=0.06, duration_days=[10, 3650])
+    by_level = fadebench.model("level")(lambda points: 20 * 0.06 / points.percent_time)
+    found = scores(rank(frame, models=by_level, weights="none", sensitivity=True), "level")
+    assert found["short records padded to twice their length"] == approx(np.log(2) / 2**0.5)
+    assert found["short records padded to three times their length"] == approx(np.log(3) / 2**0.5)
+
+
+def test_the_rule_and_the_readings_are_those_that_options_give():
+    bank, models = "germany-2018-pooled", ["livieratos", "itu-p530-17"]
+    ranking = rank(bank, models=models, sensitivity=True)
+
+    def score(name, **options):
+        return rank(bank, models=models, **options).table.set_index("name").rho_v[name]
+
+    found = scores(ranking, "livieratos")
+    assert found["censored points dropped"] == approx(score("livieratos", censored="drop"))
+    for reading, words in (("rp", "r at Rp"), ("ap", "P.530's Ap")):
+        expected = score("livieratos", settings={"livieratos": {"d_itu": reading}})
+        assert found[f"Livieratos's d_ITU from {words}"] == approx(expected)
+    inner = score("itu-p530-17", settings={"itu-p530-17": {"c0_form": "inner"}})
+    assert scores(ranking, "itu-p530-17")["P.530's C0 in its inner form"] == approx(inner)
+
+
+def test_the_assumptions_that_change_the_leader_are_named():
+    ranking = rank(plain_points(RAIN, RAIN), models=[*map(times, (1, 0.8, 0.3))], sensitivity=True)
+    document = ranking.to_dict()
+    assert [model["rank_range"] for model in document["models"]] == [[1, 2], [1, 2], [3, 3]]
+    upsets = [row["assumption"] for row in document["sensitivity"] if row["leader"] != "times 1"]
+    assert upsets == ["a wet antenna of 0.25 R dB", "rain 15 % higher"]
+    assert all(f"{assumption} (times 0.8)" in ranking.verdict for assumption in upsets)
+
+
+def test_it_runs_on_one_link_and_says_when_nothing_changes(cli):
+    links(1).to_csv("one.csv", index=False)
+    assert "stays first under all" in " ".join(
+        cli("rank one.csv --models lin --sensitivity").out.split()
+    )
+
+
+def test_it_is_refused_with_a_refit():
+    with pytest.raises(InputError, match="Leave out --refit"):
+        fadebench.rank_refitted(links(9), sensitivity=True)
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"), [((0.5, 0.6, 0.7), "too little"), ((1.5, 2, 3), "too much")]
+)
+def test_a_common_offset_is_warned_of_with_the_steadiest_model(factors, words):
+    wobbly = [
+        fadebench.model(f"wobbly {f}")(lambda points, f=f: f * (points.rain_rate_mm_h + 3))
+        for f in factors[:2]
+    ]
+    (warning,) = rank(plain_points(RAIN, RAIN), models=[*wobbly, times(factors[2])]).flags
+    assert warning.startswith(f"Warning: 3 of 3 models predict {words}")
+    assert f"times {factors[2]} has the least spread" in warning
+
+
+def test_models_on_both_sides_give_no_warning():
+    assert rank(plain_points(RAIN, RAIN), models=[*map(times, (0.5, 0.7, 1.4, 2))]).flags == []

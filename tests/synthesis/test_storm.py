@@ -1,0 +1,69 @@
+"""The synthetic storm, on made-up gauges."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError
+from support import exceeded, network, storms, thies_telegram, write
+
+K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
+
+
+def gauge(rain_mm_h):
+    time = pd.date_range("2022-08-01", periods=len(rain_mm_h), freq="min")
+    pd.DataFrame({"Time": time, "Rain (mm/h)": rain_mm_h}).dropna().to_csv("g.csv", index=False)
+    return "g.csv"
+
+
+def drawn(files, **options):
+    options = {"frequency_ghz": 23, "polarization": "V", "speed_m_s": 10, "levels": 1} | options
+    return fadebench.synthesize(files, **{"length_km": 6} | options)
+
+
+def test_it_is_a_moving_mean():
+    rain = storms(20_000)
+    # At 10 m/s, rain takes ten minutes to cross 6 km.
+    fades = 6 * pd.Series(K * rain**ALPHA).rolling(10).mean().dropna().to_numpy()
+    rows = drawn(gauge(rain), levels=[0.1, 1]).rows
+    assert list(rows.attenuation_db) == approx([exceeded(fades, p) for p in (0.1, 1)], rel=2e-3)
+    assert list(rows.rain_rate_mm_h) == approx([exceeded(rain, p) for p in (0.1, 1)], rel=2e-3)
+
+
+@pytest.mark.parametrize(("length_km", "wet_km"), [(0.3, 0.3), (1.5, 1.5), (2.1, 1.8), (9, 1.8)])
+def test_a_shower_of_three_minutes_wets_1_8_km(length_km, wet_km):
+    rain = np.where(np.arange(3000) % 50 < 3, 40.0, 0)
+    fade_db = drawn(gauge(rain), length_km=length_km).rows.attenuation_db[0]
+    assert fade_db == approx(K * 40**ALPHA * wet_km, rel=2e-3)
+
+
+def test_a_gap_is_not_dry_time():
+    rain = storms(20_000)
+    rain[5000:12_200] = np.nan
+    assert drawn(gauge(rain)).links.duration_days[0] == approx((20_000 - 7200) / 1440, abs=0.02)
+
+
+def test_each_live_gauge_is_a_site():
+    _, gauges, _ = network(3)
+    gauges.rainfall_amount[1] = 0
+    gauges.to_netcdf("gauges.nc")
+    bank = drawn("gauges.nc")
+    assert list(bank.links.site) == ["2022-08-01 gauge 0", "2022-08-01 gauge 2"]
+    assert bank.notes == ("Left out: gauge 1 recorded no rain.",)
+    assert list(drawn("gauges.nc", gauge="gauge 2").links.latitude_deg) == [44.6]
+
+
+def test_a_disdrometer_serves_as_a_gauge():
+    log = write("drops.txt", "".join(thies_telegram(m, 100 * (m < 40)) for m in range(60)))
+    rows = drawn(log, length_km=1.2, levels=30).rows
+    assert rows.attenuation_db[0] == approx(K * 1.791**ALPHA * 1.2, rel=5e-3)
+
+
+def test_what_would_give_a_wrong_number_is_refused():
+    rain = storms(20_000)
+    with pytest.raises(InputError, match="Give --speed"):
+        drawn(gauge(rain), speed_m_s=None)
+    with pytest.raises(InputError, match="must include the dry intervals"):
+        drawn(gauge(np.where(rain > 0, rain, np.nan)))
