@@ -6,7 +6,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "excell-radar",
-    reference="excell, refitted by `fadebench refit germany-2018-radar --model excell`",
+    reference="excell, refitted on links drawn over radar rain",
     evidence="fitted on simulated links over 11 days of German radar rain",
     fitted_on="germany-2018-radar",
     bounds={
@@ -19,16 +19,17 @@ from fadebench import Floats
 def excell_radar(
     points: fadebench.Points,
     *,
-    stratiform_size: float = 1.0,
-    convective_size: float = 2.69,
+    stratiform_size: float = 2.79,
+    convective_size: float = 2.79,
     threshold_mm_h: float = 10.0,
-    plateau_mm_h: float = 0.36,
+    plateau_mm_h: float = 0.0,
 ) -> Floats:
     """`excell` with the larger cells that radar shows. No measured link entered the fit.
 
     Each size is a factor on the EXCELL cell's mean radius, for cells that peak below and above
     `threshold_mm_h`. Radar smooths rain over a kilometre and five minutes, which enlarges cells.
-    Those links do not determine `stratiform_size` and `threshold_mm_h`, which stay as in `excell`.
+    Those links determine only `convective_size`. Weak cells take the same size, so that the
+    attenuation has no jump at the threshold.
     """
     return fadebench.get_model("excell").function(
         points,

@@ -94,7 +94,9 @@ def test_p530_is_two_and_a_half_times_lin_and_excell_on_luinis_link(frequency):
     assert (itu / lin, itu / cells) == approx((2.5, 2.5), abs=0.1)
 
 
-def test_excell_radar_has_the_coefficients_that_a_refit_on_the_radar_links_gives():
-    fit = fadebench.refit("germany-2018-radar", model="excell", folds=2)
-    shipped = fadebench.get_model("excell-radar").coefficients
-    assert shipped == approx(fit.model.coefficients, abs=0.03)
+def test_excell_radar_has_the_size_that_a_refit_on_the_radar_links_gives():
+    fit = fadebench.refit("germany-2018-radar", model="excell", only="convective_size", folds=2)
+    shipped = fadebench.get_model("excell-radar")
+    assert shipped.coefficients["convective_size"] == approx(fit.coefficients.value[0], abs=0.01)
+    own, refitted = fadebench.rank("germany-2018-radar", models=[shipped, fit.model]).table.rho_v
+    assert own == approx(refitted, abs=1e-3)
