@@ -314,3 +314,38 @@ def test_what_a_lost_link_shows_never_becomes_a_fade(shown_dbm, step_s):
     campaign = ingest(saved(log))
     assert campaign.links.peak_db[0] == approx(18, abs=0.3)
     assert campaign.links.lower_bound_min[0] == approx(np.sum(fade > 18) * step_s / 60, abs=2)
+
+
+def test_a_link_that_never_comes_back_is_not_bounded_by_its_last_fade():
+    rain = np.r_[RAIN[:2800], np.zeros(100), np.linspace(0.1, 8, 10), np.full(90, 8.0)]
+    fade = np.r_[0.4 * RAIN[:2800], np.zeros(100), np.linspace(0, 12, 10), np.full(90, np.nan)]
+    log = LOG.assign(**{"RSL (dBm)": -35 - fade, "Rain rate (mm/h)": rain})
+    assert ingest(saved(log)).links.lower_bound_min[0] == 0
+    log.loc[2999, "RSL (dBm)"] = -47  # Back, and still 12 dB down.
+    assert ingest(saved(log)).links.lower_bound_min[0] == 89
+
+
+@pytest.mark.parametrize("step_s", [10, 60])
+def test_a_trusted_floor_is_a_level_and_the_databank_says_so(step_s):
+    seconds = np.arange(0, 3000 * 60, step_s)
+    rain = np.interp(seconds, 60 * np.arange(3000), RAIN)
+    rsl = -45 - 20 * rain / rain.max()
+    peak = np.argmax(rain) // (60 // step_s) * (60 // step_s)
+    lost = (seconds >= seconds[peak]) & (seconds < seconds[peak] + 330)
+    log = pd.DataFrame({"Time": pd.Timestamp("2021-02-01") + pd.to_timedelta(seconds, "s")})
+    log = log.assign(RSL=np.where(lost, -105, rsl), **{"Rain (mm/h)": rain})
+    campaign = ingest(saved(log), chain={"trust_floor": True}, series="out")
+    by_minute = -45 - log.RSL.groupby(seconds // 60).mean()
+    assert pd.read_parquet("out/series").attenuation_db.to_numpy() == approx(by_minute, abs=0.3)
+    assert "some may be too high" in " ".join(campaign.databank.about.caveats)
+
+
+def test_sensitivity_does_not_remove_a_wet_antenna_twice():
+    def tried(**chain):
+        bank = ingest(saved(LOG), chain=chain).databank
+        return fadebench.rank(bank, models="lin", sensitivity=True)
+
+    assert "a wet antenna of 0.1 R dB" in set(tried().sensitivity.assumption)
+    corrected = tried(wet_antenna="luini-73")
+    assert not corrected.sensitivity.assumption.str.contains("wet antenna").any()
+    assert "it was already removed" in " ".join(corrected.notes)

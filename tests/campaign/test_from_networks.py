@@ -217,7 +217,9 @@ def test_the_recipe_rebuilds_the_built_in_databanks(tmp_path):
     for name in fadebench.list_databanks().name:
         shipped, rebuilt = fadebench.load_databank(name), fadebench.load_databank(f"{name}.parquet")
         assert rebuilt.about.attribution == shipped.about.attribution
-        assert as_shown(rebuilt.about.caveats) == as_shown(shipped.about.caveats)
+        # The released databanks have no caveat on their floors; `rank` warns of those instead.
+        caveats = [text for text in rebuilt.about.caveats if "receiver's floor" not in text]
+        assert as_shown(caveats) == as_shown(shipped.about.caveats)
         assert recipe["is_same"](rebuilt, shipped), name
 
 

@@ -8,6 +8,8 @@ from pytest import approx
 
 import fadebench
 from fadebench import Chain, InputError
+from fadebench.campaign.radar_paths import PathShares
+from fadebench.physics.geometry import position_km
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from support import exceeded, ingest_network, network, radar_dataset, rain_fields
 
@@ -92,3 +94,26 @@ def test_the_correction_by_hand():
     # 16 mm/h gives 0.5 * 16^0.5 * 3 = 6 dB on the path, and 0.25 * 16 = 4 dB on the antennas.
     corrected = AntennaLaw(0.25, 1).removed_from(np.array([10, 0, np.nan]), Path(0.5, 0.5, 3))
     assert corrected == approx([6, 0, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("depths_in", [0, 1])
+def test_radar_files_may_mix_depths_and_rates(depths_in):
+    true_db = campaign_files(0.25, 1.0)
+    radar = xr.load_dataset("radar.nc")
+    halves = [radar.isel(time=slice(600)), radar.isel(time=slice(600, None))]
+    depths = (halves[depths_in].rainfall_rate / 12).assign_attrs(units="mm")
+    halves[depths_in] = depths.to_dataset(name="rainfall_amount")
+    for name, half in zip(("a.nc", "b.nc"), halves, strict=True):
+        half.to_netcdf(name)
+    mixed = fadebench.ingest("links.nc", rain=["a.nc", "b.nc"], chain=Chain(wet_antenna="radar"))
+    assert worst_error_db(mixed, true_db) < 0.6
+    rain = mixed.databank.rows.rain_rate_mm_h.to_numpy()
+    assert rain == approx(ingest().databank.rows.rain_rate_mm_h.to_numpy(), abs=0.011)
+
+
+def test_the_edge_pixel_does_not_stand_for_a_path_beyond_the_grid():
+    pixels_km = position_km(np.zeros(10), np.arange(10) / KM_PER_DEGREE)
+    ends = {"latitude_a": 0, "longitude_a": -0.5, "latitude_b": 0, "longitude_b": 17}
+    shares = PathShares.locate(pd.DataFrame([ends]) / KM_PER_DEGREE, pixels_km)
+    # The last pixel reaches two pixels past its centre: 2.5 km of the 11.5 that count.
+    assert shares.share == approx(np.r_[[1] * 9, 2.5] / 11.5, abs=0.01)

@@ -148,3 +148,17 @@ def test_bounds_from_the_old_floor_rule_are_warned_of():
     assert not warned("italy-2022-pooled", censored="drop")
     assert not warned("germany-2018-pooled")
     assert not warned("germany-2018-corrected-pooled")
+
+
+def test_bands_of_attenuation_warn_of_their_bounds():
+    def flags(by):
+        return " ".join(fadebench.rank("germany-2018-pooled", models="lin", by=by).flags)
+
+    assert "band of its lower bound" in flags("attenuation")
+    assert "band of its lower bound" not in flags("rain")
+
+
+def test_the_note_is_true_when_the_usual_levels_hold_only_bounds():
+    frame = plain_points([9.0, 8, 7, 30], [9.0] * 4, percent_time=[1, 1, 1, 0.01])
+    ranking = fadebench.rank(frame.assign(censored=frame.percent_time < 1), models=rain_model)
+    assert "no exact point to score from 0.001 to 0.1 %" in " ".join(ranking.notes)

@@ -141,6 +141,7 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
         markers=options.table.missing,
         spike_db=chain.spike_db,
         floor_dbm=chain.floor_dbm,
+        trust_floor=chain.trust_floor,
     )
     on_shared_axis: dict[str, bool] = {}
     for file in chunk.files:

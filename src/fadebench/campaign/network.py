@@ -151,7 +151,11 @@ def _reduce_logs(
 def _reduce_log(path: Path, table: TableOptions, chain: Chain) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A log's minutes, and the descriptions of its links."""
     clean = partial(
-        clean_signal, markers=table.missing, spike_db=chain.spike_db, floor_dbm=chain.floor_dbm
+        clean_signal,
+        markers=table.missing,
+        spike_db=chain.spike_db,
+        floor_dbm=chain.floor_dbm,
+        trust_floor=chain.trust_floor,
     )
     log = read_log(path, table, signal_clock(chain), clean)
     if "rsl" not in log.minutes:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.campaign.link_rain import LinkRain
 from fadebench.campaign.radar_paths import PathPixels, PathShares
 from fadebench.campaign.settings import Chain
@@ -48,9 +48,10 @@ class RadarRain:
             spill.write_bytes(b"")
         self._grid_km: Floats = np.empty(0)
         self._minutes: list[Ints] = []
+        self._depths: list[Bools] = []
         read_each(track(files, "Reading radar"), self._read, broken)
-        step_min = usual_step(np.unique(np.concatenate(self._minutes)))
-        self.notes = [stamp_note(self._stamp, step_min)] if self._stamp_assumed else []
+        self._step_min = usual_step(np.unique(np.concatenate(self._minutes)))
+        self.notes = [stamp_note(self._stamp, self._step_min)] if self._stamp_assumed else []
 
     @property
     def dead_gauges(self) -> pd.DataFrame:
@@ -85,13 +86,15 @@ class RadarRain:
         minute = np.concatenate(self._minutes)
         by_scan = np.fromfile(spill, np.float32).reshape(minute.size, *per_scan)
         values = np.ascontiguousarray(np.moveaxis(by_scan, 0, -1))
+        is_depth = np.concatenate(self._depths)
+        if not is_depth.all():  # Some files may give depths, and others rates.
+            values[..., is_depth] *= 60 / self._step_min
         return to_rates(
-            minute, values, is_depth=self._is_depth, stamp=self._stamp, where=self._where
+            minute, values, is_depth=bool(is_depth.all()), stamp=self._stamp, where=self._where
         )
 
     def _read(self, file: Path) -> None:
         with open_radar(file, self._table, self._given_stamp) as radar:
-            self._is_depth = radar.is_depth
             self._stamp_assumed |= radar.times.assumed
             grid_km = radar.pixel_positions_km()
             if not np.array_equal(grid_km, self._grid_km, equal_nan=True):
@@ -104,6 +107,7 @@ class RadarRain:
                 wanted.append(self._shares.pixels)
             for scans in radar.scans(np.concatenate(wanted)):
                 self._spill(scans)
+                self._depths.append(np.full(scans.minute.size, radar.is_depth))
 
     def _spill(self, scans: Scans) -> None:
         """Add each path's point rain and heaviest rain to its chunk's file."""

@@ -23,7 +23,7 @@ class _Nearest:
         # These options build the tree of a million pixels several times faster.
         self._tree = KDTree(pixels_km[self._known], balanced_tree=False, compact_nodes=False)
         distances, _ = self._tree.query(self._tree.data[:: self._known.size // 200 + 1], 2)
-        self.spacing_km = np.median(distances[:, 1])
+        self.reach_km = 2 * np.median(distances[:, 1])  # Further than this is off the grid.
 
     def __call__(self, positions_km: Floats) -> tuple[Floats, Ints]:
         distance_km, index = self._tree.query(positions_km)
@@ -68,7 +68,7 @@ class PathPixels:
         path, along = np.unique(np.stack([path, nearest(positions)[1]]), axis=1)
         distance_km, middle = nearest((a + b) / 2)
         starts = np.flatnonzero(np.diff(path, prepend=-1))
-        return cls(middle, distance_km, distance_km <= 2 * nearest.spacing_km, along, starts)
+        return cls(middle, distance_km, distance_km <= nearest.reach_km, along, starts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +81,15 @@ class PathShares:
 
     @classmethod
     def locate(cls, links: pd.DataFrame, pixels_km: Floats) -> "PathShares":
-        """Walk along each link in steps of 50 m."""
+        """Walk along each link in steps of 50 m. The part on the grid stands for any beyond it."""
+        nearest = _Nearest(pixels_km)
         link, positions = _along(*_ends(links), _INTEGRAL_STEPS_PER_KM)
-        crossed = np.stack([link, _Nearest(pixels_km)(positions)[1]])
-        (own, pixels), steps = np.unique(crossed, axis=1, return_counts=True)
+        distance_km, pixel = nearest(positions)
+        on_grid = distance_km <= nearest.reach_km
+        # A link that is wholly outside is rejected later, but must keep its place in the list.
+        kept = on_grid | (np.bincount(link, on_grid) == 0)[link]
+        link, pixel = link[kept], pixel[kept]
+        (own, pixels), steps = np.unique(np.stack([link, pixel]), axis=1, return_counts=True)
         return cls(own, pixels, steps / np.bincount(link)[own])
 
     def even_rain(self, rain: Floats, alpha: Floats) -> Floats:

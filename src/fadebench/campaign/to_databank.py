@@ -13,7 +13,12 @@ from fadebench.campaign.processing.exceedance import Histograms, Levels
 from fadebench.campaign.radar_antennas import RadarAntennas
 from fadebench.campaign.settings import Chain
 from fadebench.campaign.sites import with_sites
-from fadebench.databank.about import CENSORING_CAVEAT, NO_CORRECTION_CAVEAT, About
+from fadebench.databank.about import (
+    CENSORING_CAVEAT,
+    CORRECTION_CAVEAT,
+    NO_CORRECTION_CAVEAT,
+    About,
+)
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.errors import InputError
@@ -139,9 +144,11 @@ def _caveats(
     elif chain.wet_antenna is None:
         yield NO_CORRECTION_CAVEAT
     else:
-        yield f"Wet-antenna attenuation was removed ({chain.wet_antenna})."
+        yield f"{CORRECTION_CAVEAT} ({chain.wet_antenna})."
     if used.lower_bound_min.sum():
         yield CENSORING_CAVEAT
+        if chain.trust_floor:
+            yield "Readings at a receiver's floor were taken as lower bounds; some may be too high."
     if chain.convert_rain:
         yield "Rain rates were converted to 1-minute integration by an unconfirmed law."
     if chain.nominal_latitude_deg is not None:

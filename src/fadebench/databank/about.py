@@ -12,6 +12,7 @@ FORMAT_VERSION = 1
 NO_CORRECTION_CAVEAT = (
     "No wet-antenna correction was made, so attenuation reads high, most on short links."
 )
+CORRECTION_CAVEAT = "Wet-antenna attenuation was removed"
 CENSORING_CAVEAT = "Fades beyond a receiver's range are censored: they are known only by a bound."
 # Databanks of release 0.1.0 say this, which holds only under `--censored drop`.
 _OLD_CENSORING_CAVEAT = (
@@ -98,6 +99,11 @@ class About:
 def as_shown(caveats: Iterable[str]) -> list[str]:
     """A databank's caveats for a reader, in words that are true of today's scores."""
     return [CENSORING_CAVEAT if text == _OLD_CENSORING_CAVEAT else text for text in caveats]
+
+
+def has_own_antenna_correction(about: About) -> bool:
+    """Whether wet antennas were removed by a law that the records do not store."""
+    return any(text.startswith(f"{CORRECTION_CAVEAT} (") for text in about.caveats)
 
 
 def may_have_false_bounds(about: About) -> bool:

@@ -27,11 +27,27 @@ def _banded(values: pd.Series, edges: tuple[float, ...], unit: str) -> pd.Catego
     return pd.cut(values.to_numpy(), [-np.inf, *edges, np.inf], right=False, labels=labels)
 
 
+def _full_name(sample: Sample, column: str) -> str:
+    """The databank's name for a column that may be given in short, such as `length`."""
+    if column in sample.bank.links or column in sample.bank.rows.columns[1:]:
+        return column
+    meaning = STATISTICS.plain("percent_time" if column == "level" else column)
+    return meaning.name if meaning else column
+
+
+def grouping_flags(sample: Sample, column: str | None) -> list[str]:
+    """What a reader must know about the groups of a column."""
+    if column and sample.censored.any() and _full_name(sample, column) == "attenuation_db":
+        return [
+            "Warning: a censored point is put in the band of its lower bound, but its fade may "
+            "belong to a deeper one. Group by rain or by level for scores without that bias."
+        ]
+    return []
+
+
 def groups_of(sample: Sample, column: str) -> pd.Categorical:
     """Each point's group, in a natural order. A band includes its lower edge."""
-    if column not in sample.bank.links and column not in sample.bank.rows.columns[1:]:
-        meaning = STATISTICS.plain("percent_time" if column == "level" else column)
-        column = meaning.name if meaning else column
+    column = _full_name(sample, column)
     if column in ("rain_rate_mm_h", "r001_mm_h", "k", "alpha"):
         values = pd.Series(sample.points[column])
     else:

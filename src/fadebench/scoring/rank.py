@@ -16,6 +16,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import Prediction, evaluate_all
 from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
 from fadebench.scoring import standings as rules
+from fadebench.scoring.bands import grouping_flags
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.ranking import Ranking
@@ -140,6 +141,7 @@ def rank_predictions(
         left_out["not predicted by every ranked model"] = int((~common).sum())
     models = [each.model for each in predictions]
     own_flags = [*offset_flags(table), *declined_flags(table), *training_flags(models, sample)]
+    own_flags += grouping_flags(sample, options["by"])
     ranking = Ranking(
         table=table,
         levels=scored.levels,

@@ -116,7 +116,10 @@ def _at_chosen_levels(
         if (usual & exact).any():
             return usual
         if exact.any():
-            notes.append("The data has no level from 0.001 to 0.1 %, so all its levels are scored.")
+            lacking = "exact point to score" if usual.any() else "level"
+            notes.append(
+                f"The data has no {lacking} from 0.001 to 0.1 %, so all its levels are scored."
+            )
         return np.ones(percent.size, bool)
     absent = np.setdiff1d(asked, bank.levels)
     if absent.size == asked.size:

@@ -11,6 +11,7 @@ import pandas as pd
 from fadebench import quantities
 from fadebench.arrays import Floats
 from fadebench.databank import antennas
+from fadebench.databank.about import has_own_antenna_correction
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import is_short
 from fadebench.errors import InputError, PluginError
@@ -47,6 +48,8 @@ def with_sensitivity(ranking: Ranking) -> Ranking:
     ranked = table[table["rank"].notna()]
     base = Case(ranking._sample, [p for p in ranking._predictions if rules.is_ranked(p)])
     leader, rows = next(iter(ranked.name), None), []
+    if has_own_antenna_correction(base.sample.bank.about):
+        notes.append("Not tried, a wet antenna: it was already removed from some or all records.")
     for assumption, change in track(list(_assumptions(base)) if leader else [], "Assumptions"):
         try:
             order = _order(change(base), ranking.options["seed"])
@@ -83,7 +86,8 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
     """Each assumption that could make a difference to this data and these models."""
     sample = base.sample
     links = sample.bank.links[sample.links]
-    if np.isnan(antennas.stored_law(links).c).any():
+    stores_no_law = np.isnan(antennas.stored_law(links).c).any()
+    if stores_no_law and not has_own_antenna_correction(sample.bank.about):
         for c in TRIAL_ANTENNAS_DB_PER_MM_H:
             yield f"a wet antenna of {c:g} R dB", partial(_trial_antenna, c=c)
     for name, gain in antennas.OTHER_GAINS.items():

@@ -19,7 +19,11 @@ _LOWEST_DBM, _HIGHEST_DBM = -200.0, 100.0
 
 
 def clean_signal(
-    raw: RawSignal, markers: Iterable[str | float], spike_db: float, floor_dbm: float | None
+    raw: RawSignal,
+    markers: Iterable[str | float],
+    spike_db: float,
+    floor_dbm: float | None,
+    trust_floor: bool,
 ) -> SignalMinutes:
     """A stretch of samples as received level and path loss by minute, without markers or spikes."""
     rsl = mask_missing(raw.rsl_dbm, markers)
@@ -33,7 +37,7 @@ def clean_signal(
         rsl, spikes = np.where(is_spike, np.nan, rsl), int(is_spike.sum())
     if raw.step_s >= 59:  # At most one sample a minute, give or take the logger's jitter.
         return SignalMinutes(raw.minute, rsl, loss, np.ones(raw.minute.size), spikes)
-    if (mixed := _lost_within_a_minute(raw.minute, rsl, floor_dbm)).any():
+    if not trust_floor and (mixed := _lost_within_a_minute(raw.minute, rsl, floor_dbm)).any():
         rsl, loss = np.where(mixed, np.nan, rsl), np.where(mixed, np.nan, loss)
     level = minute_sums(raw.minute, rsl)
     mean_loss = minute_sums(raw.minute, loss).mean

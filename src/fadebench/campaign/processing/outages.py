@@ -41,7 +41,7 @@ def at_floor(rsl_dbm: Floats, rain_mm_h: Floats, floor_dbm: float | None) -> Boo
 def shows_marker(rsl_dbm: Floats, rain_mm_h: Floats) -> Bools:
     """Where the link jumps to one lowest level, far under all others, without a jump in the rain.
 
-    That is what a radio shows when its link is lost, even for a minute or in steady rain.
+    That is what a radio shows when its link is lost. The samples need not be consecutive.
     """
     lowest = rsl_dbm <= np.fmin.reduce(rsl_dbm) + 0.01
     jump_db = np.fmin.reduce(rsl_dbm[~lowest], initial=np.inf) - np.fmin.reduce(rsl_dbm)
@@ -130,4 +130,6 @@ class Outages:
             return _Edges()
         known.sort(key=lambda index: self.fade_db[index])
         shallow, deep = known[0], known[-1]
-        return _Edges(self.fade_db[shallow], self.fade_db[deep], self.rsl_dbm[deep])
+        # Where the record stops, nothing shows that the fade lasted.
+        shallow_db = self.fade_db[shallow] if len(known) == 2 or self.trust_floor else 0.0
+        return _Edges(shallow_db, self.fade_db[deep], self.rsl_dbm[deep])
