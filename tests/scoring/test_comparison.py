@@ -6,7 +6,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, compare
-from support import plain_points
+from support import plain_points, rain_model
 
 RAIN = np.array([20.0, 30, 40, 50])
 MODELS = [
@@ -73,3 +73,15 @@ def test_excell_radar_is_in_sample_on_its_own_links_only():
         n for n, ranking in result.rankings.items() if "same rain" in " ".join(ranking.flags)
     ]
     assert same_rain == ["germany-2018-corrected-pooled", "germany-2018-pooled"]
+
+
+def test_models_that_share_first_place_are_all_named():
+    rain = np.array([20.0, 30, 40])
+    twin = fadebench.model("twin")(lambda points: points.rain_rate_mm_h)
+    double = fadebench.model("double")(lambda points: 2 * points.rain_rate_mm_h)
+    models = [rain_model, twin, double]
+    plain_points(1.1 * rain, rain).to_csv("a.csv", index=False)
+    plain_points(1.2 * rain, rain).to_csv("b.csv", index=False)
+    assert "equal with twin; next is double" in fadebench.rank("a.csv", models=models).verdict
+    found = fadebench.compare(["a.csv", "b.csv"], models=models).findings
+    assert found[0] == "rain = twin leads on every databank."

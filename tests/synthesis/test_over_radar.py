@@ -171,3 +171,33 @@ def test_a_cluster_gives_the_same_databank_to_a_separate_process():
         )
         subprocess.run([sys.executable, "-m", "fadebench", *command.split()], check=True)
     assert fadebench.load_databank("b.parquet").hash == expected.hash
+
+
+def test_dry_pixels_stored_as_missing_get_a_warning():
+    rain = np.zeros((100, 12, 12))
+    rain[:30], rain[30:40] = 30, np.nan
+    bank = from_dataset(radar_dataset(rain))
+    assert "10% of the paths crossed a missing pixel" in " ".join(bank.notes)
+    assert "no dry ones" not in " ".join(bank.about.caveats)
+    bank = from_dataset(radar_dataset(np.where(rain > 0, rain, np.nan)))
+    assert "no dry ones" in " ".join(bank.about.caveats)
+
+
+def test_reflectivity_is_never_read_as_rain():
+    dataset = radar_dataset(RAIN)
+    dataset.rainfall_rate.attrs["units"] = "dBZ"
+    with pytest.raises(InputError, match="reflectivity"):
+        from_dataset(dataset, table=fadebench.TableOptions(units={"rain": "mm/h"}))
+
+
+def test_a_second_grid_is_refused_and_not_skipped():
+    whole = radar_dataset(RAIN)
+    whole.isel(time=slice(30)).to_netcdf("a.nc")
+    whole.isel(time=slice(30, None), y=slice(None, None, -1)).to_netcdf("b.nc")
+    with pytest.raises(InputError, match=r"b\.nc is on another grid"):
+        drawn(["a.nc", "b.nc"])
+
+
+def test_a_dry_period_is_named_as_the_cause():
+    with pytest.raises(InputError, match="No path has any rain"):
+        from_dataset(radar_dataset(0 * RAIN))

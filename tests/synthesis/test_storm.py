@@ -67,3 +67,9 @@ def test_what_would_give_a_wrong_number_is_refused():
         drawn(gauge(rain), speed_m_s=None)
     with pytest.raises(InputError, match="must include the dry intervals"):
         drawn(gauge(np.where(rain > 0, rain, np.nan)))
+
+
+def test_bucket_tips_by_the_minute_get_a_warning():
+    tips = np.diff(np.floor(np.cumsum(storms(20_000)) / 60 / 0.2), prepend=0)
+    assert "steps of 12 mm/h" in drawn(gauge(12 * tips)).about.caveats[-1]
+    assert "bucket" not in " ".join(drawn(gauge(storms(20_000).round(1))).about.caveats)

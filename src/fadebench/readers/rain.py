@@ -88,6 +88,11 @@ def find_rain(dataset: Any, path: Path, table: TableOptions) -> RainVariable:
             f"Give --column rain=NAME, one of {', '.join(map(str, dataset.data_vars))}."
         )
     variable = dataset.variables[name]
+    if simplified(str(variable.attrs.get("units", ""))) == "dbz":
+        raise InputError(
+            f"{path}: {name!r} is reflectivity in dBZ, and not rain. Convert it to mm/h first, "
+            "with the Z-R relation that suits your radar."
+        )
     stated = LOGS.by_quantity(table.units).get("rain") or variable.attrs.get("units", "")
     unit = _rain_unit(str(stated), name)
     if unit is None:

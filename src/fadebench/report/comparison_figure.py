@@ -26,11 +26,11 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
     columns = min(len(result.rankings), _MOST_COLUMNS)
     panels = canvas.panels(len(result.rankings), columns, 0.25 * len(names) + 1.2, sharey=True)
     for axes, (databank, ranking) in zip(panels, result.rankings.items(), strict=True):
-        _panel(axes, ranked[ranked.databank == databank], names, limit)
         lines = [short(databank, 32), ranking.data]
         if databank not in result.counted:
             axes.set_facecolor("#f3f3f3")
             lines[0] += " (for contrast)"
+        _panel(axes, ranked[ranked.databank == databank], names, limit)
         wrapped = (textwrap.fill(line, 92 // columns) for line in lines)
         axes.set_title("\n".join(wrapped), size=8)
     panels[0].set_yticks(range(len(names)), [short(name, 20) for name in names])
@@ -38,21 +38,38 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
 
 
 def _panel(axes: Any, own: pd.DataFrame, names: list[str], limit: float) -> None:
+    from matplotlib.markers import CARETRIGHTBASE
     from matplotlib.ticker import MaxNLocator
 
     looks = styles(names)
     for row in own.itertuples():
         height, look = names.index(row.name), looks[row.name] | {"linestyle": "none"}
         interval = np.minimum([row.rho_v_low, row.rho_v_high], limit)
-        axes.plot(interval, [height, height], color=look["color"], linewidth=2, alpha=0.5)
+        line = {"color": look["color"], "linewidth": 2, "alpha": 0.5}
+        axes.plot(interval, [height, height], **line)
         if row.rho_v > limit:
-            axes.text(limit, height, f"{row.rho_v:.2g} →", ha="right", va="center", size=7)
+            clear = {"facecolor": axes.get_facecolor(), "linewidth": 0, "pad": 1}
+            axes.text(
+                limit, height, f"{row.rho_v:.2g} →", ha="right", va="center", size=7, bbox=clear
+            )
         else:
+            if row.rho_v_high > limit:
+                axes.plot(limit, height, marker=CARETRIGHTBASE, markersize=5, **line)
             hollow = {"markerfacecolor": "white"} if row.in_sample else {}
-            axes.plot(row.rho_v, height, **look | hollow, markersize=6)
+            axes.plot(row.rho_v, height, **look | hollow, markersize=6, clip_on=False)
         place = place_in_words(row) + ("*" if row.in_sample else "")
         weight = "bold" if row.rank == 1 and not row.in_sample else "normal"
         axes.text(_MARGIN * limit, height, place, ha="right", va="center", size=7.5, weight=weight)
+    for name in sorted(set(names) - set(own.name)):
+        axes.text(
+            _MARGIN * limit,
+            names.index(name),
+            "not ranked",
+            ha="right",
+            va="center",
+            size=7,
+            color="gray",
+        )
     axes.set(xlim=(0, _MARGIN * limit), xlabel="ρV (lower is better)")
     ticks = MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, limit)
     axes.set_xticks([tick for tick in ticks if 0 <= tick <= limit])
@@ -62,11 +79,12 @@ def _panel(axes: Any, own: pd.DataFrame, names: list[str], limit: float) -> None
 
 def comparison_footer(result: Comparison) -> str:
     """How to read the figure, and the limits that the panels' titles do not give."""
-    parts = ["Lines are 95 % intervals, where there are enough sites."]
+    parts = ["Lines are 95 % intervals, where there are enough sites; an arrow runs off the scale."]
     if result.options["sensitivity"]:
         parts.append("Numbers are the best and the worst place under the assumptions tried.")
     else:
         parts.append("Numbers are places.")
+    parts.append("The leader's is bold.")
     if result.table.in_sample.any():
         parts.append("A star marks a model fitted on that data.")
     caveats = {name: ranking._bank.about.caveats for name, ranking in result.rankings.items()}

@@ -32,7 +32,7 @@ _BUILT_IN = {
     "excell-radar": (_INDIGO, "H", ":"),
 }
 _SPARE_COLOURS = ("#000000", _VERMILION, _SKY, _ORANGE, _INDIGO, _PURPLE, _GREEN)
-_SPARE_MARKERS = ("d", "h", "1", "2", "3", "8", "4")
+_SPARE_MARKERS = ("d", "h", "1", "2", "3", "8", "4", "|")
 _SETTINGS = {
     "text.parse_math": False,
     "text.usetex": False,

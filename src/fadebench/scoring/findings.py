@@ -26,17 +26,18 @@ def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
 
 
 def _first(own: pd.DataFrame) -> str:
-    return str(own.name[own["rank"].idxmin()])
+    """The best model, and any whose score is the same."""
+    return " = ".join(own.name[own["rank"] == own["rank"].min()])
 
 
 def _leaders(evidence: pd.DataFrame, counted: list[str]) -> str:
     banks = {name: own for name in counted if len(own := evidence[evidence.databank == name])}
-    leaders = {name: _first(own) for name, own in banks.items()}
-    if len(set(leaders.values())) > 1 or len(banks) < len(counted):
-        each = "; ".join(f"{leader} on {name}" for name, leader in leaders.items())
+    first = evidence[evidence["rank"] == evidence.groupby("databank")["rank"].transform("min")]
+    own = first.groupby("name").filter(lambda leads: len(leads) == len(counted))
+    if own.empty:
+        each = "; ".join(f"{_first(rows)} on {name}" for name, rows in banks.items())
         return f"No model leads on every databank. The leaders are {each}."
-    leader = leaders[counted[0]]
-    own = evidence[evidence.name == leader]
+    leader = " = ".join(own.name.unique())
     if own.worst_rank.isna().all():
         return f"{leader} leads on every databank."
     if (own.worst_rank > own["rank"]).any():

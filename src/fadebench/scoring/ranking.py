@@ -11,7 +11,7 @@ from fadebench.arrays import Bools
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_label
 from fadebench.files import plain
-from fadebench.phrases import count, some
+from fadebench.phrases import count, some, together
 from fadebench.progress import track
 from fadebench.registry.evaluate import Prediction
 from fadebench.scoring import standings as rules
@@ -103,8 +103,11 @@ class Ranking:
         text = f"{first['name']} {'leads with' if len(rest) else 'has'} rho_V {first.rho_v:.3f}"
         if self.sites >= MIN_SITES:
             text += f" (95 % interval {first.rho_v_low:.3f} to {first.rho_v_high:.3f})"
-        if len(rest):
-            text += f"; next is {rest.iloc[0]['name']} with {rest.iloc[0].rho_v:.3f}"
+        is_equal = rest["rank"] == first["rank"]
+        if is_equal.any():
+            text += f", equal with {together(list(rest.name[is_equal]))}"
+        if len(behind := rest[~is_equal]):
+            text += f"; next is {behind.iloc[0]['name']} with {behind.iloc[0].rho_v:.3f}"
         if self.sites < MIN_SITES:
             return (
                 f"{text}. With {count(self.sites, 'site')} (fewer than {MIN_SITES}) there are no "

@@ -221,10 +221,16 @@ def _rows(drawn: Drawn, waves: list[Wave], levels: ArrayLike) -> tuple[pd.DataFr
         if own := list(records(site, waves, np.asarray(levels))):
             frames += own
             filled.add(site.site)
+    if not any(site.tallies.rain.total for site in drawn.sites):
+        raise InputError(
+            "No path has any rain: all is dry or missing. Give a rainy period, or shorter paths "
+            "if they all cross a gap."
+        )
     if not frames:
         raise InputError(
             f"The rain is too short or too dry for any level: one needs {MIN_SAMPLES} samples of "
-            "rain above it. Give a longer period, or other --levels such as 1,5."
+            "rain above it. Give a longer period, or --levels that are common enough, but at "
+            "which it still rains."
         )
     empty = list(dict.fromkeys(site.site for site in drawn.sites if site.site not in filled))
     notes = [f"Left out, as too short or too dry for any level: {some(empty)}."] if empty else []

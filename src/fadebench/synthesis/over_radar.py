@@ -25,6 +25,7 @@ from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_nam
 SITE_KM = 50.0
 _SITE_IN_PATHS = 1.5  # A site is at least this many of the longest paths wide.
 _RESOLVED_PIXELS = 2
+_NOTABLE_SHARE = 0.01
 
 
 class _Work(NamedTuple):
@@ -56,11 +57,12 @@ def draw_over_radar(
     work = _Work(blocks, lengths_km, alphas, found.step_min, table)
     totals = _run(found.chunks, work, runner)
 
-    sites = []
+    sites, paths_laid = [], 0
     for number, (block, by_length) in enumerate(zip(blocks, totals, strict=True), 1):
         name = site_name(found.first_minute, f"block-{number:0{len(str(len(blocks)))}d}")
         for length_km, tallies in zip(lengths_km, by_length, strict=True):
             paths = lay_paths(block.shape, block.pixel, length_km).number
+            paths_laid += paths
             details = {
                 "latitude_deg": block.latitude_deg,
                 "longitude_deg": block.longitude_deg,
@@ -74,15 +76,29 @@ def draw_over_radar(
     size = f"{pixel.row_km:g} by {pixel.column_km:g} km"
     source = "as given" if pixel_km else "from the file's coordinates (--pixel-km)"
     notes = [f"Pixels of {size}, {source}; a scan every {found.step_min:g} minutes.", *found.notes]
+    caveats = _caveats(pixel, lengths_km, site_km, len(blocks))
+    scans = sum(part.scans.size for chunk in found.chunks for part in chunk)
+    missing_share = 1 - sum(site.tallies.samples for site in sites) / (paths_laid * scans)
+    if missing_share >= _NOTABLE_SHARE:
+        notes.append(f"{missing_share:.0%} of the paths crossed a missing pixel, and are left out.")
+        if not any(_has_dry_time(site.tallies) for site in sites):
+            caveats.append(
+                "Warning: the radar has missing pixels but no dry ones. If missing means dry, the "
+                "levels are far too high: set those pixels to 0, and synthesize again."
+            )
     return Drawn(
         sites=sites,
         method=f"the integral of k R^alpha along paths at many positions and directions in "
         f"{count(len(blocks), 'block')} of radar pixels of {size}; point rain from the same "
         "pixels and scans",
-        caveats=_caveats(pixel, lengths_km, site_km, len(blocks)),
+        caveats=caveats,
         notes=notes,
         broken=broken,
     )
+
+
+def _has_dry_time(tallies: PathTallies) -> bool:
+    return tallies.rain.total < tallies.samples * tallies.rain_weight
 
 
 def _pixel(grid: Grid, pixel_km: float | None, path: Path) -> Pixel:

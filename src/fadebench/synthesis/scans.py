@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Ints
-from fadebench.errors import InputError
+from fadebench.errors import AmbiguityError, InputError
 from fadebench.phrases import count
 from fadebench.progress import track
 from fadebench.readers.inputs import read_each
@@ -74,7 +74,10 @@ def _describe(table: TableOptions, grids: list[Grid], path: Path) -> _File:
         if not grids:
             grids.append(grid)
         elif not grid.is_same(grids[0]):
-            raise InputError(f"{path} is on another grid than the first file. Give it apart.")
+            raise AmbiguityError(
+                f"{path} is on another grid than the first file, or has its axes in another "
+                "direction. Synthesize each grid apart, and rank the databanks together."
+            )
         return _File(
             path.resolve(), radar.times.time_ns, radar.scans_per_read(math.prod(grid.shape))
         )

@@ -13,12 +13,14 @@ from fadebench.progress import track
 from fadebench.rain.gauge_rejection import gauge_faults
 from fadebench.rain.sensors import read_sensors
 from fadebench.rain.tally import Tally
+from fadebench.readers.logs import ONLY_LINK
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
 
 _LEAST_KNOWN_SHARE = 0.5
+_COARSE_MM_H = 2.0  # A 0.2 mm bucket counted every 5 minutes moves in steps of 2.4 mm/h.
 
 
 def tally_storm(rain_mm_h: Floats, window: float, alphas: list[float]) -> PathTallies:
@@ -59,7 +61,8 @@ def draw_by_storm(
     position = position_km(
         places.latitude_deg.to_numpy(float), places.longitude_deg.to_numpy(float)
     )
-    places = places.assign(fault=gauge_faults(rain.values, position))
+    names = places.name.replace(ONLY_LINK, "gauge")  # A log without names holds one gauge.
+    places = places.assign(name=names, fault=gauge_faults(rain.values, position))
     if gauge is not None:
         places = places[places.name == choose("gauge", gauge, places.name)]
     dead = [f"{row.name} {row.fault}" for row in places.itertuples() if row.fault]
@@ -91,6 +94,12 @@ def draw_by_storm(
             f"Warning: rain moves {step_km:.3g} km in one sample, so on paths of {some(short)} km "
             "it looks more even than it is."
         )
+    if (tip_mm_h := max(_tip_mm_h(rain.values[index]) for index in live.index)) >= _COARSE_MM_H:
+        caveats.append(
+            f"Warning: the rain moves in steps of {tip_mm_h:.3g} mm/h, as a tipping bucket's does. "
+            "Single tips then overstate point rain but not the path's, so models seem to predict "
+            "too much. Sum the log to longer intervals."
+        )
     return Drawn(
         sites=sites,
         method=f"the synthetic storm at {speed_m_s:g} m/s: d times the mean of k R^alpha over the "
@@ -101,12 +110,19 @@ def draw_by_storm(
     )
 
 
+def _tip_mm_h(series: Floats) -> float:
+    """The rate of one bucket tip, if every rate is a whole number of them; else 0."""
+    rates = np.unique(series[series > 0])
+    tips = rates / rates[0]
+    return float(rates[0]) if np.allclose(tips, np.round(tips), atol=0.05) else 0.0
+
+
 def _refuse_wet_minutes_only(series: Floats, name: str, path: Path) -> None:
     """A log that skips dry time would give percentages of the rainy time, not of all time."""
     known = np.flatnonzero(~np.isnan(series))
     mostly_missing = known.size < _LEAST_KNOWN_SHARE * (known[-1] - known[0] + 1)
     if mostly_missing and (series[known] > 0).mean() > 0.5:
         raise InputError(
-            f"{path}: most stamps of {name!r} are missing, and it rains at most of the others. "
-            "The log must include the dry intervals: add them, with a rain of 0."
+            f"{path}: {name!r} has no value at most times, and rain at most of the others. "
+            "The log must include the dry intervals: give each a rain of 0."
         )
