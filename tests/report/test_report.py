@@ -84,8 +84,8 @@ def test_names_stay_text(report):
 
 def test_no_two_models_look_alike():
     looks = style.styles([*MODELS, *map(str, range(20))])
-    assert len({(look["color"], look["marker"]) for look in looks.values()}) == 34
-    assert len({looks[name]["marker"] for name in MODELS}) == 13
+    assert len({(look["color"], look["marker"]) for look in looks.values()}) == len(looks)
+    assert len({looks[name]["marker"] for name in MODELS}) == len(MODELS)
 
 
 def test_a_report_on_one_point_replaces_an_earlier_one(cli):
