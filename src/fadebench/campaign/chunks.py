@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,9 +11,8 @@ from fadebench.campaign.chain import Link, process_link
 from fadebench.campaign.link_rain import LinkRain, rain_from_log
 from fadebench.campaign.link_rejection import Quality, RejectedLink
 from fadebench.campaign.link_series import Events, LinkSeries, list_events
-from fadebench.campaign.link_signal import join_signal
+from fadebench.campaign.link_signal import join_signal, signal_cleaner
 from fadebench.campaign.network import Network
-from fadebench.campaign.processing.cleaning import clean_signal
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
 from fadebench.errors import InputError
@@ -135,14 +133,7 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
     """Read a chunk's signals and run the chain. A link or file that fails stops no other."""
     options, broken = chunk.options, []
     stretches = {job.link.link_id: list(job.logged) for job in chunk.jobs}
-    chain = options.chain
-    clean = partial(
-        clean_signal,
-        markers=options.table.missing,
-        spike_db=chain.spike_db,
-        floor_dbm=chain.floor_dbm,
-        trust_floor=chain.trust_floor,
-    )
+    clean = signal_cleaner(options.table, options.chain)
     on_shared_axis: dict[str, bool] = {}
     for file in chunk.files:
         try:

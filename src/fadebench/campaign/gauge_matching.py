@@ -8,7 +8,6 @@ import pandas as pd
 from fadebench.arrays import Floats
 from fadebench.campaign.link_rain import LinkRain
 from fadebench.campaign.settings import Chain, needs_drops
-from fadebench.physics.geometry import position_km
 from fadebench.rain.gauge_rejection import gauge_faults
 from fadebench.rain.sensors import Sensors
 from fadebench.readers.links import ends_km
@@ -23,12 +22,9 @@ class GaugeRain:
 
     def __init__(self, sensors: Sensors, chain: Chain) -> None:
         self.sensors, self.notes, self._chain = sensors, sensors.notes, chain
-        places = sensors.places
-        self._names = places.name.tolist()
+        self._names = sensors.places.name.tolist()
         self._by_name = {name: index for index, name in enumerate(self._names)}
-        self._position_km = position_km(
-            places.latitude_deg.to_numpy(float), places.longitude_deg.to_numpy(float)
-        )
+        self._position_km = sensors.positions_km
         self._faults = gauge_faults(sensors.rain.values, self._position_km)
         self._live = np.array(self._faults) == ""
 

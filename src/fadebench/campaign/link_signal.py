@@ -1,14 +1,16 @@
 """One link's whole signal, joined from the stretches in its files."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.campaign.processing.cleaning import remove_spikes
+from fadebench.campaign.processing.cleaning import clean_signal, remove_spikes
 from fadebench.campaign.settings import Chain
 from fadebench.readers.series import Series
-from fadebench.readers.signals import SignalMinutes
+from fadebench.readers.signals import ReduceSignal, SignalMinutes
+from fadebench.readers.tables.options import TableOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,17 @@ class Signal:
     rsl_dbm: Floats
     loss_db: Floats
     logged: Bools | bool
+
+
+def signal_cleaner(table: TableOptions, chain: Chain) -> ReduceSignal:
+    """The cleaning that every stretch gets, whether it comes from a log or from NetCDF."""
+    return partial(
+        clean_signal,
+        markers=table.missing,
+        spike_db=chain.spike_db,
+        floor_dbm=chain.floor_dbm,
+        trust_floor=chain.trust_floor,
+    )
 
 
 def join_signal(stretches: list[SignalMinutes], chain: Chain, *, on_shared_axis: bool) -> Signal:

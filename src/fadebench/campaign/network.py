@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.campaign.link_details import complete_details
-from fadebench.campaign.processing.cleaning import clean_signal
+from fadebench.campaign.link_signal import signal_cleaner
 from fadebench.campaign.settings import Chain, signal_clock
 from fadebench.errors import AmbiguityError, InputError
 from fadebench.files import PathLike, whole_file
@@ -150,14 +150,7 @@ def _reduce_logs(
 
 def _reduce_log(path: Path, table: TableOptions, chain: Chain) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A log's minutes, and the descriptions of its links."""
-    clean = partial(
-        clean_signal,
-        markers=table.missing,
-        spike_db=chain.spike_db,
-        floor_dbm=chain.floor_dbm,
-        trust_floor=chain.trust_floor,
-    )
-    log = read_log(path, table, signal_clock(chain), clean)
+    log = read_log(path, table, signal_clock(chain), signal_cleaner(table, chain))
     if "rsl" not in log.minutes:
         raise InputError(f"{path}: no column gives the received level. Give --column rsl=HEADER.")
     link_id = log.details.link_id

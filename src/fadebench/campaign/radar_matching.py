@@ -1,6 +1,7 @@
 """Giving each link the rain of the radar pixels on its path."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +110,10 @@ class RadarRain:
                 self._spill(scans)
                 self._depths.append(np.full(scans.minute.size, radar.is_depth))
 
+    @cached_property
+    def _alpha(self) -> Floats:
+        return _coefficients(self._links)[1]
+
     def _spill(self, scans: Scans) -> None:
         """Add each path's point rain and heaviest rain to its chunk's file."""
         sizes = np.cumsum([self._pixels.middle.size, self._pixels.along.size])
@@ -116,8 +121,9 @@ class RadarRain:
         heaviest = np.fmax.reduceat(along, self._pixels.starts, axis=1)
         _append(self._spills, np.stack([point, heaviest], axis=2), self._first_path)
         if self._shares is not None:
-            _, alpha = _coefficients(self._links)
-            _append(self._even_spills, self._shares.even_rain(crossed, alpha), self._first_link)
+            _append(
+                self._even_spills, self._shares.even_rain(crossed, self._alpha), self._first_link
+            )
         self._minutes.append(scans.minute)
 
 

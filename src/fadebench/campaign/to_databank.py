@@ -18,6 +18,7 @@ from fadebench.databank.about import (
     CORRECTION_CAVEAT,
     NO_CORRECTION_CAVEAT,
     About,
+    source_caveats,
 )
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
@@ -151,7 +152,4 @@ def _caveats(
             yield "Readings at a receiver's floor were taken as lower bounds; some may be too high."
     if chain.convert_rain:
         yield "Rain rates were converted to 1-minute integration by an unconfirmed law."
-    if chain.nominal_latitude_deg is not None:
-        yield f"The latitude, {chain.nominal_latitude_deg:g}, is nominal; no position is stored."
-    if broken:
-        yield f"{count(len(broken), 'input file')} could not be read."
+    yield from source_caveats(chain.nominal_latitude_deg, broken)

@@ -1,12 +1,13 @@
 """A databank's metadata, with its format version."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from fadebench.errors import InputError
 from fadebench.files import check_version
+from fadebench.phrases import count
 
 FORMAT_VERSION = 1
 NO_CORRECTION_CAVEAT = (
@@ -94,6 +95,14 @@ class About:
             nominal_coordinates=any(part.nominal_coordinates for part in parts),
             rain_id=texts("rain_id", " "),
         )
+
+
+def source_caveats(nominal_latitude_deg: float | None, broken: list[str]) -> Iterator[str]:
+    """What any databank made from raw files must say of its position and of files passed over."""
+    if nominal_latitude_deg is not None:
+        yield f"The latitude, {nominal_latitude_deg:g}, is nominal; no position is stored."
+    if broken:
+        yield f"{count(len(broken), 'input file')} could not be read."
 
 
 def as_shown(caveats: Iterable[str]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats
-from fadebench.scoring.censored import mills_ratio
+from fadebench.scoring.censored import FAR, mills_ratio
 
 _MOST_STEPS, _TOLERANCE = 100, 1e-7
 _LEAST_SPREAD = 1e-6  # Of residuals in logarithms. A fit that is exact has no likelihood.
@@ -24,7 +24,7 @@ def spread(residual: Floats, censored: Bools, weight: Floats) -> float:
     exact_squares, bounds = weight[~censored] @ residual[~censored] ** 2, residual[censored]
 
     def slope(ln_spread: float) -> float:
-        z = np.minimum(bounds / np.exp(ln_spread), 38)
+        z = np.minimum(bounds / np.exp(ln_spread), FAR)
         of_bounds = bound_weight @ (z * mills_ratio(z))
         return float(exact_squares / np.exp(2 * ln_spread) - exact_weight - of_bounds)
 

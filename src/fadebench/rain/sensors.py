@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fadebench.arrays import Floats
+from fadebench.physics.geometry import position_km
 from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
 from fadebench.readers.gauges import read_gauges
 from fadebench.readers.inputs import first_readable
@@ -26,6 +28,14 @@ class Sensors:
     rain: Series
     notes: list[str]
     drops: DropSizes | None = None
+
+    @property
+    def positions_km(self) -> Floats:
+        """The Earth-centred position of each sensor; NaN where it has no coordinates."""
+        places = self.places
+        return position_km(
+            places.latitude_deg.to_numpy(float), places.longitude_deg.to_numpy(float)
+        )
 
 
 def kind_of(paths: Sequence[Path], table: TableOptions) -> RainKind:

@@ -12,7 +12,7 @@ from fadebench.arrays import Bools, Floats
 
 MIN_EXACT = 3  # Two points fit a mean and a spread exactly, whatever the bounds say.
 _MOST_STEPS, _TOLERANCE = 100, 1e-11
-_FAR = 38.0  # A bound so many standard deviations above the mean says nothing.
+FAR = 38.0  # A bound so many standard deviations above the mean says nothing.
 
 
 class Moments(NamedTuple):
@@ -37,7 +37,7 @@ def mills_ratio(z: Floats) -> Floats:
     from scipy.special import erfcx
 
     # Through erfcx, since pdf and cdf both underflow far below the mean.
-    return np.sqrt(2 / np.pi) / erfcx(-np.minimum(z, _FAR) / np.sqrt(2))
+    return np.sqrt(2 / np.pi) / erfcx(-np.minimum(z, FAR) / np.sqrt(2))
 
 
 def moments(error: Floats, censored: Bools, weight: Floats) -> Moments:
@@ -87,7 +87,7 @@ def _maximise(error: Floats, censored: Bools, share: Floats) -> Floats:
     at = np.array([0.0, 1.0])
     for _ in range(_MOST_STEPS):
         z = at @ bounds
-        ratio = np.where(z < _FAR, mills_ratio(z), 0)
+        ratio = np.where(z < FAR, mills_ratio(z), 0)
         gradient = [0, exact_share / at[1]] - exact_products @ at + bounds @ (bound_share * ratio)
         curvature = exact_products + (bounds * (bound_share * ratio * (z + ratio))) @ bounds.T
         curvature[1, 1] += exact_share / at[1] ** 2
@@ -106,7 +106,7 @@ def _influence(z: Floats, censored: Bools, weight: Floats) -> Floats:
     A point pulls by how far its z and z^2, expected ones for a bound, lie from 0 and 1. The pulls
     are scaled up by the information that the bounds hide (Louis's method).
     """
-    bound = np.minimum(z[censored], _FAR)
+    bound = np.minimum(z[censored], FAR)
     ratio = mills_ratio(bound)
     # The first four moments of a standard normal value that is known to lie under the bound.
     first, second = -ratio, 1 - bound * ratio

@@ -23,7 +23,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.findings import findings
-from fadebench.scoring.interval_columns import with_intervals
+from fadebench.scoring.interval_columns import join_rank_range, with_intervals
 from fadebench.scoring.rank import rank
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.sample import Span
@@ -99,8 +99,7 @@ class Comparison:
         for name, own in self.table.groupby("name", sort=False):
             rows = dict(zip(own.databank, with_intervals(own), strict=True))
             for row in rows.values():
-                places = [row.pop("best_rank"), row.pop("worst_rank")]
-                row["rank_range"] = None if None in places else places
+                join_rank_range(row)
             keys = [key for key in next(iter(rows.values())) if key not in ("databank", "name")]
             yield {"name": name} | {key: {bank: rows[bank][key] for bank in rows} for key in keys}
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fadebench.phrases import together
-
-_CLEAR_BIAS = 0.05
+from fadebench.scoring.ranking_flags import CLEAR_BIAS
 
 
 def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
@@ -59,9 +58,9 @@ def _places(table: pd.DataFrame) -> Iterator[str]:
     better, worse = always(worst < middle), always(best > middle)
     yield f"In the better half {scope}: {together(better) or 'no model'}."
     yield f"In the worse half {scope}: {together(worse) or 'no model'}."
-    if low := always(table.mean_v < -_CLEAR_BIAS):
+    if low := always(table.mean_v < -CLEAR_BIAS):
         yield f"Too little attenuation on every databank, as the data stands: {together(low)}."
-    if high := always(table.mean_v > _CLEAR_BIAS):
+    if high := always(table.mean_v > CLEAR_BIAS):
         yield f"Too much attenuation on every databank, as the data stands: {together(high)}."
     spans = pd.DataFrame({"best": best, "worst": worst}).groupby(table.name, sort=False)
     moving = [

@@ -17,7 +17,7 @@ from fadebench.registry.evaluate import Prediction
 from fadebench.scoring import standings as rules
 from fadebench.scoring.bands import groups_of
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.interval_columns import with_intervals
+from fadebench.scoring.interval_columns import join_rank_range, with_intervals
 from fadebench.scoring.sample import Sample
 from fadebench.version import __version__
 
@@ -180,8 +180,7 @@ class Ranking:
             row["gaps"] = {why: at.size for why, at in models[row["name"]].gaps.items()}
             row["settings"] = models[row["name"]].model.parameters
             row["levels"] = with_intervals(own)
-            places = [row.pop("best_rank", None), row.pop("worst_rank", None)]
-            row["rank_range"] = None if None in places else places
+            join_rank_range(row)
         kept = ("options", "data", "verdict", "sites", "flags", "notes", "left_out", "failures")
         return plain(
             {"version": __version__, "databank": self.databank}

@@ -10,13 +10,13 @@ from fadebench.scoring.sample import Sample
 
 _NEARLY_ALL = 0.8
 _FEWEST_MODELS = 3
-_CLEAR_BIAS = 0.05  # A mean error of 5 %.
+CLEAR_BIAS = 0.05  # A mean error of 5 %.
 
 
 def offset_flags(table: pd.DataFrame) -> list[str]:
     """Warn where the order comes from an error that the models share, and so may be the data's."""
     ranked = table[table["rank"].notna()]
-    too_low, too_high = ranked.mean_v < -_CLEAR_BIAS, ranked.mean_v > _CLEAR_BIAS
+    too_low, too_high = ranked.mean_v < -CLEAR_BIAS, ranked.mean_v > CLEAR_BIAS
     alike, way = (too_low, "little") if too_low.sum() >= too_high.sum() else (too_high, "much")
     if len(ranked) < _FEWEST_MODELS or alike.mean() < _NEARLY_ALL:
         return []

@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench import quantities
-from fadebench.databank.about import About
+from fadebench.databank.about import About, source_caveats
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.write import write_parquet
 from fadebench.errors import InputError
 from fadebench.files import PathLike, refuse_input, suffix_of
 from fadebench.parallel import runner_for
-from fadebench.phrases import count, some
+from fadebench.phrases import some
 from fadebench.physics import p838
 from fadebench.rain.cell_sizes import FASTEST_STORM_M_S
 from fadebench.rain.sensors import kind_of
@@ -141,14 +141,8 @@ def synthesize(
         drawn = draw_by_storm(files, lengths, alphas, speed, gauge, table, clock)
 
     rows, notes = _rows(drawn, waves, wanted)
-    own_caveats = [*caveats, *drawn.caveats]
     if nominal_latitude_deg is not None:
         rows = rows.assign(latitude_deg=float(nominal_latitude_deg), longitude_deg=np.nan)
-        own_caveats.append(
-            f"The latitude, {nominal_latitude_deg:g}, is nominal; no position is stored."
-        )
-    if drawn.broken:
-        own_caveats.append(f"{count(len(drawn.broken), 'input file')} could not be read.")
     fingerprint = source_id(files)
     bank = replace(
         load_databank(rows),
@@ -156,7 +150,7 @@ def synthesize(
             title=title,
             credit=credit,
             licence=licence,
-            caveats=tuple(own_caveats),
+            caveats=(*caveats, *drawn.caveats, *source_caveats(nominal_latitude_deg, drawn.broken)),
             method=f"fadebench synthesize: {drawn.method}; k and alpha of P.838-3.",
             source_id=fingerprint,
             nominal_coordinates=nominal_latitude_deg is not None,

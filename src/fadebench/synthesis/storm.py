@@ -8,7 +8,6 @@ import numpy as np
 from fadebench.arrays import Floats
 from fadebench.errors import InputError, choose
 from fadebench.phrases import some
-from fadebench.physics.geometry import position_km
 from fadebench.progress import track
 from fadebench.rain.gauge_rejection import gauge_faults
 from fadebench.rain.sensors import read_sensors
@@ -58,11 +57,8 @@ def draw_by_storm(
     broken: list[str] = []
     sensors = read_sensors(files, table, clock, "start", broken)  # Only the stamps' order matters.
     places, rain = sensors.places, sensors.rain
-    position = position_km(
-        places.latitude_deg.to_numpy(float), places.longitude_deg.to_numpy(float)
-    )
     names = places.name.replace(ONLY_LINK, "gauge")  # A log without names holds one gauge.
-    places = places.assign(name=names, fault=gauge_faults(rain.values, position))
+    places = places.assign(name=names, fault=gauge_faults(rain.values, sensors.positions_km))
     if gauge is not None:
         places = places[places.name == choose("gauge", gauge, places.name)]
     dead = [f"{row.name} {row.fault}" for row in places.itertuples() if row.fault]
