@@ -117,3 +117,11 @@ def test_the_edge_pixel_does_not_stand_for_a_path_beyond_the_grid():
     shares = PathShares.locate(pd.DataFrame([ends]) / KM_PER_DEGREE, pixels_km)
     # The last pixel reaches two pixels past its centre: 2.5 km of the 11.5 that count.
     assert shares.share == approx(np.r_[[1] * 9, 2.5] / 11.5, abs=0.01)
+
+
+def test_the_deepest_fades_are_drawn_though_the_correction_changes_their_order():
+    campaign_files(2.0, 1.0)  # Antennas so wet that short links fade most as measured.
+    measured = fadebench.ingest("links.nc", rain="radar.nc").links.nlargest(3, "peak_db")
+    campaign = ingest()
+    assert set(campaign.links.nlargest(3, "peak_db").link_id) != set(measured.link_id)
+    assert set(campaign.traces.link_id) == set(measured.link_id)

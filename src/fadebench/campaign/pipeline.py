@@ -152,6 +152,8 @@ def ingest(
         if chain.wet_antenna == "radar":
             antennas = fit_radar_antennas(usable, checkpoints.load_histograms(files), chain)
         bank = _build_databank(usable, files, chain, antennas, pool=pool)
+        # Before any correction, since the chunks kept the deepest fades as measured.
+        traces = _traces(processed, plotted, network.chunks, files)
         processed = _corrected(
             _with_outcome(processed, usable, bank, pool=pool), "peak_db", antennas
         )
@@ -168,7 +170,6 @@ def ingest(
             name="ingested" if out is None else Path(out).name,
             about=describe(given, processed, chain, antennas, broken, pool=pool),
         )
-        traces = _traces(processed, plotted, network.chunks, files)
         campaign = Campaign(
             databank=bank,
             links=processed.reindex(columns=LINK_COLUMNS).dropna(axis=1, how="all"),
