@@ -48,6 +48,9 @@ COMMANDS = (
     "ingest links.nc --rain rain.nc --out ingested.parquet",
     "dsd drops.txt --frequency 73 --polarization V",
     "cells gauge.csv --speed 10",
+    f"rank {BANK} --models lin,uk-ral --sensitivity",
+    f"compare {BANK} italy-2022-pooled --models lin,uk-ral",
+    "synthesize radar.nc --frequency 23 --length 3 --polarization V --out drawn.parquet",
     "models",
     "databanks",
 )

@@ -12,7 +12,10 @@ import interface
 from support import write
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface-e2635fd.json").read_text(encoding="utf-8"))
+FIRST, LATEST = (
+    json.loads((HERE / f"interface-{commit}.json").read_text(encoding="utf-8"))
+    for commit in ("e2635fd", "d9df2a1")
+)
 MODEL_FILES = sorted((HERE / "models").glob("*.py.txt"))
 
 
@@ -65,39 +68,45 @@ def test_the_comparison_notices_each_kind_of_break(changed):
     ("part", "describe"),
     [("signatures", interface.signatures), ("models", interface.model_arguments)],
 )
-def test_names_and_arguments(part, describe):
+@pytest.mark.parametrize("pin", [FIRST, LATEST], ids=["first", "latest"])
+def test_names_and_arguments(part, describe, pin):
     current = describe()
-    assert set(RELEASED[part]) <= set(current)
+    assert set(pin[part]) <= set(current)
     broken = {
         name: breaks(with_new_default(released), current[name])
-        for name, released in RELEASED[part].items()
+        for name, released in pin[part].items()
     }
     assert {name: ways for name, ways in broken.items() if ways} == {}
 
 
+@pytest.mark.parametrize("part", ["attributes", "results", "flags", "json", "csv"])
+def test_the_latest_pin_holds_all_that_the_first_did(part):
+    assert missing(FIRST[part], LATEST[part]) == {}
+
+
 def test_attributes_of_classes():
-    assert missing(RELEASED["attributes"], interface.attributes()) == {}
+    assert missing(LATEST["attributes"], interface.attributes()) == {}
 
 
 def test_attributes_and_columns_of_results(inputs):
     with chdir(inputs):
-        assert missing(RELEASED["results"], interface.result_parts()) == {}
+        assert missing(LATEST["results"], interface.result_parts()) == {}
 
 
 def test_flags():
-    assert missing(RELEASED["flags"], interface.flags()) == {}
+    assert missing(LATEST["flags"], interface.flags()) == {}
 
 
-@pytest.mark.parametrize("command", RELEASED["json"])
+@pytest.mark.parametrize("command", LATEST["json"])
 def test_json_keys_and_csv_columns(command, inputs):
     with chdir(inputs):
-        assert set(RELEASED["json"][command]) - set(interface.json_keys(command)) == set()
-        assert set(RELEASED["csv"][command]) - set(interface.csv_columns(command)) == set()
+        assert set(LATEST["json"][command]) - set(interface.json_keys(command)) == set()
+        assert set(LATEST["csv"][command]) - set(interface.csv_columns(command)) == set()
     if command.startswith("report"):
-        assert [name for name in RELEASED["report files"] if not (inputs / name).exists()] == []
+        assert [name for name in LATEST["report files"] if not (inputs / name).exists()] == []
 
 
-@pytest.mark.parametrize(("name", "released"), RELEASED["databanks"].items())
+@pytest.mark.parametrize(("name", "released"), (LATEST["databanks"] | FIRST["databanks"]).items())
 def test_built_in_databanks_keep_their_content(name, released):
     assert fadebench.load_databank(name).hash == released
 
@@ -114,4 +123,4 @@ def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
     # As a user must: built-in names are taken.
     renamed = re.sub(r"    aliases=.*\n", "", source).replace(f'"{name}"', '"my-copy"', 1)
     copy = fadebench.get_model("my-copy", plugins=write("my_copy.py", renamed))
-    assert interface.model_predictions(copy) == pytest.approx(RELEASED["predictions"][name])
+    assert interface.model_predictions(copy) == pytest.approx(FIRST["predictions"][name])
