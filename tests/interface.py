@@ -51,6 +51,7 @@ COMMANDS = (
     f"rank {BANK} --models lin,uk-ral --sensitivity",
     f"compare {BANK} italy-2022-pooled --models lin,uk-ral",
     "synthesize radar.nc --frequency 23 --length 3 --polarization V --out drawn.parquet",
+    "rain gauge.csv",
     "models",
     "databanks",
 )
@@ -66,6 +67,7 @@ def write_inputs():
     radar_dataset(rain_fields(60, (20, 20))).to_netcdf("radar.nc")
     time = pd.date_range("2021-06-01", periods=20_000, freq="min")
     pd.DataFrame({"Time": time, "Rain (mm/h)": storms(time.size)}).to_csv("gauge.csv", index=False)
+    pd.DataFrame({"Time": time[storms(time.size) > 5][::3]}).to_csv("tips.csv", index=False)
     write("drops.txt", "\n".join(thies_telegram(m, drops=100 + m) for m in range(1, 40)))
     fadebench.testing.simulate_links(3).to_csv("links.csv", index=False)
     fadebench.check("baseline.json", databank=BANK, models="lin", update=True)

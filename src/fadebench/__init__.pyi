@@ -27,6 +27,8 @@ from .planning.plan import Plan as Plan
 from .planning.predict import predict as predict
 from .rain.drop_analysis import DropAnalysis as DropAnalysis
 from .rain.drop_analysis import analyse_drops as analyse_drops
+from .rain.statistics import RainStatistics as RainStatistics
+from .rain.statistics import rain_statistics as rain_statistics
 from .readers.tables.options import TableOptions as TableOptions
 from .registry.attenuation import attenuation as attenuation
 from .registry.attenuation import rain_coefficients as rain_coefficients

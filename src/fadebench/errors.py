@@ -16,6 +16,10 @@ class AmbiguityError(InputError):
     """Input that can be read in two ways. The message names the option that settles it."""
 
 
+class SetupError(InputError):
+    """Something that a machine lacks. No file or link is to blame, so none is passed over."""
+
+
 class PluginError(RuntimeError):
     """A model raised, or returned something that is not one number per point."""
 
@@ -41,7 +45,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
+        raise SetupError(
             f"This needs {module}, from the {extra!r} extra ({error}). "
             f'In a clone of fadebench, run: pip install ".[{extra}]"'
         ) from None

@@ -29,3 +29,11 @@ def percentages(levels: Iterable[float]) -> str:
 def polarization_letter(tilt_deg: float) -> str:
     """'H', 'C' or 'V', or the tilt as in '30deg'."""
     return {0.0: "H", 45.0: "C", 90.0: "V"}.get(tilt_deg, f"{tilt_deg:g}deg")
+
+
+def interval(seconds: float) -> str:
+    """'10 s', 'minute' or '15 minutes', to follow 'every'."""
+    minutes = round(seconds / 60)
+    if minutes < 1 or abs(seconds - 60 * minutes) > 3:
+        return f"{seconds:.3g} s"
+    return "minute" if minutes == 1 else f"{minutes:,} minutes"

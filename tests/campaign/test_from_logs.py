@@ -130,7 +130,10 @@ def test_several_links_with_a_table_of_details():
             "column 'time'.*'01/11/2021 05:20'.*--date-order",
         ),
         (LOG.rename(columns={"Rain rate (mm/h)": "Rain"}), "column 'Rain'.*--unit rain="),
-        (LOG.assign(Temperature=12.0), "column 'Temperature'.*--unit temperature_k="),
+        (
+            LOG.assign(Temperature=12.0, Pressure=990, RH=60),
+            "column 'Temperature'.*--unit temperature_k=",
+        ),
         (
             LOG.drop(columns="Rain rate (mm/h)").assign(**{"Rain (mm)": RAIN.cumsum() / 60}),
             "running total",

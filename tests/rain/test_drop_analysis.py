@@ -38,7 +38,7 @@ def test_thies_with_hail_and_a_broken_line():
     )
     assert str(result.minutes.time[0]) == "2013-06-07 10:00:00+00:00"
     assert result.minutes.reported_mm_h[0] == 1.75
-    assert "1 broken line (3)" in result.notes[0]
+    assert "1 broken line (3)" in " ".join(result.notes)
     # N = 1e6 * 100/(4560 * 5.1362 * 60 * 0.25); the drop's extinction is that of the T-matrix.
     assert result.n_d.iloc[0][1.375] == approx(284.64, rel=1e-4)
     extinction = fadebench.stages.extinction_mm2(19, 1.375)[0]
@@ -72,7 +72,7 @@ def test_cloudnet_whichever_way_its_axes_are_labelled(axes):
 
 
 def test_positions_can_be_given_where_they_cannot_be_found():
-    path = write("t.txt", thies_telegram(1, width=1))
+    path = write("t.txt", thies_telegram(1, width=1).replace("99999", "7"))
     with pytest.raises(InputError, match="--counts-field"):
         analyse(path)
     assert analyse(path, counts_field=11).minutes.rain_rate_mm_h[0] == approx(THIES_MM_H, rel=1e-4)
@@ -116,13 +116,13 @@ def test_totals_against_the_instruments_own(folder, stated_mm):
     assert differs == (folder == "thies-day") == any("over 15 %" in flag for flag in result.flags)
 
 
-def test_each_file_has_its_own_interval_and_a_wrong_clock_yields_to_the_files_name():
-    write("in/2021030412.txt", "".join(thies_telegram(minute) for minute in range(5)))
-    halves = (thies_telegram(i // 2).replace(":00;", f":{30 * (i % 2):02d};", 1) for i in range(8))
-    write("in/2021030413.txt", "".join(halves))
-    minutes = analyse("in").minutes
-    assert list(minutes.rain_rate_mm_h) == approx([THIES_MM_H] * 5 + [2 * THIES_MM_H] * 4, rel=1e-4)
-    assert list(minutes.time[[0, 5]].dt.strftime("%Y-%m-%d %H:%M")) == [
+def test_a_wrong_clock_yields_to_the_files_name_with_a_warning():
+    for hour in (12, 13):
+        write(f"in/20210304{hour}.txt", "".join(thies_telegram(minute) for minute in range(5)))
+    result = analyse("in")
+    assert list(result.minutes.rain_rate_mm_h) == approx([THIES_MM_H] * 10, rel=1e-4)
+    assert list(result.minutes.time[[0, 5]].dt.strftime("%Y-%m-%d %H:%M")) == [
         "2021-03-04 12:00",
         "2021-03-04 13:00",
     ]
+    assert sum("Warning:" in note and "was moved to it" in note for note in result.notes) == 1

@@ -9,19 +9,24 @@ import xarray as xr
 from pytest import approx
 
 import fadebench
-from fadebench.readers.gauges import read_gauges
+from fadebench.rain.sensors import RainOptions, read_sensors
 from fadebench.readers.radar import open_radar
-from fadebench.readers.rain import RainKind, rain_kind
+from fadebench.readers.rain_kinds import RainKind, kind_of
 from fadebench.readers.timestamps import Clock
 from support import thies_telegram, write
 
 TIME = pd.date_range("2022-08-01", periods=3, freq="5min")
 
 
+def gauges_in(*names, table=None, stamp=None):
+    options = RainOptions(table or fadebench.TableOptions(), Clock(), stamp, bucket_mm=0)
+    return read_sensors([Path(name) for name in names], options, [])
+
+
 def from_gauge(values, units, table):
     rain = ("time", np.array(values, float), {"units": units})
     xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("gauge.nc")
-    return read_gauges([Path("gauge.nc")], table, Clock(), "start", []).rain.values[0]
+    return gauges_in("gauge.nc", table=table).every[0].rain.values
 
 
 def from_radar(values, units, table):
@@ -29,7 +34,7 @@ def from_radar(values, units, table):
     rain = (("time", "y", "x"), grids, {"units": units})
     xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("radar.nc")
     with open_radar(Path("radar.nc"), table) as radar:
-        return next(radar.scans(np.array([3]))).rain[:, 0]
+        return next(radar.scans(np.array([3]), step_min=5)).rain[:, 0]
 
 
 @pytest.mark.parametrize("read", [from_gauge, from_radar])
@@ -50,10 +55,12 @@ def test_a_users_missing_marker_holds_for_gauges_and_radar(read):
         ("millimeter/day", 1 / 24),
         ("0.01 mm/h", 0.01),
         ("mm/(5 min)", 12),
+        ("mm/5min", 12),
+        ("mm/20 min", 3),
     ],
 )
 def test_cf_unit_strings(read, units, mm_h):
-    assert read([1, 1, 1], units, fadebench.TableOptions()) == approx([mm_h] * 3)
+    assert read([5 / mm_h] * 3, units, fadebench.TableOptions()) == approx([5] * 3)
 
 
 def test_coordinates_and_station_names_are_found_by_their_cf_roles():
@@ -67,17 +74,15 @@ def test_coordinates_and_station_names_are_found_by_their_cf_roles():
         {"time": TIME},
     )
     dataset.to_netcdf("gauges.nc")
-    places = read_gauges([Path("gauges.nc")], fadebench.TableOptions(), Clock(), None, []).places
-    assert places.name.tolist() == ["west", "east"]
-    assert places.latitude_deg.tolist() == [44, 45]
-    assert places.longitude_deg.tolist() == [11, 12]
+    places = [(g.name, g.latitude_deg, g.longitude_deg) for g in gauges_in("gauges.nc").every]
+    assert places == [("west", 44, 11), ("east", 45, 12)]
 
 
 def test_telegrams_with_quoted_fields_are_drops_to_every_command():
     lines = ('"' + thies_telegram(minute).strip().replace(";", '";"') + '"' for minute in range(9))
     log = write("drops.txt", "\n".join(lines))
     assert fadebench.analyse_drops(log, frequency_ghz=19, polarization="H").totals["minutes"] == 9
-    assert rain_kind(log, fadebench.TableOptions()) is RainKind.DROPS
+    assert kind_of([log], fadebench.TableOptions()) is RainKind.DROPS
 
 
 @pytest.mark.parametrize("minutes_into_interval", [0, 2.5, 5])
@@ -93,7 +98,7 @@ def test_time_bounds_settle_where_a_stamp_lies(minutes_into_interval):
         {"time": ("time", starts + minutes_into_interval, attributes)},
     )
     dataset.to_netcdf("gauge.nc")
-    gauges = read_gauges([Path("gauge.nc")], fadebench.TableOptions(), Clock(), None, [])
-    assert gauges.rain.minutes.tolist() == [1440, 1445, 1450]
-    assert gauges.rain.values[0].tolist() == [12, 0, 24]
-    assert gauges.notes == []
+    gauges = gauges_in("gauge.nc")
+    assert gauges.every[0].rain.minutes.tolist() == [1440, 1445, 1450]
+    assert gauges.every[0].rain.values.tolist() == [12, 0, 24]
+    assert "the time bounds give" in gauges.notes[-1]

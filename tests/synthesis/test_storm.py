@@ -51,7 +51,7 @@ def test_each_live_gauge_is_a_site():
     gauges.to_netcdf("gauges.nc")
     bank = drawn("gauges.nc")
     assert list(bank.links.site) == ["2022-08-01 gauge 0", "2022-08-01 gauge 2"]
-    assert bank.notes == ("Left out: gauge 1 recorded no rain.",)
+    assert "Gauge left out: 'gauge 1' recorded no rain." in bank.notes
     assert list(drawn("gauges.nc", gauge="gauge 2").links.latitude_deg) == [44.6]
 
 
@@ -69,7 +69,10 @@ def test_what_would_give_a_wrong_number_is_refused():
         drawn(gauge(np.where(rain > 0, rain, np.nan)))
 
 
-def test_bucket_tips_by_the_minute_get_a_warning():
-    tips = np.diff(np.floor(np.cumsum(storms(20_000)) / 60 / 0.2), prepend=0)
-    assert "steps of 12 mm/h" in drawn(gauge(12 * tips)).about.caveats[-1]
-    assert "bucket" not in " ".join(drawn(gauge(storms(20_000).round(1))).about.caveats)
+def test_bucket_tips_by_the_minute_are_spread_and_say_so():
+    rain = storms(20_000)
+    tips = np.diff(np.floor(np.cumsum(rain) / 60 / 0.2), prepend=0)
+    bank = drawn(gauge(12 * tips), levels=3)
+    assert bank.rows.rain_rate_mm_h[0] == approx(exceeded(rain, 3), rel=0.1)
+    assert "bucket tips of 0.2 mm" in bank.about.caveats[-1]
+    assert "bucket" not in " ".join(drawn(gauge(rain.round(1))).about.caveats)

@@ -34,6 +34,8 @@ class Link(NamedTuple):
     link_id: str
     frequency_ghz: float
     length_km: float
+    tilt_deg: float
+    has_rsl: bool
 
 
 @dataclass(frozen=True, eq=False)

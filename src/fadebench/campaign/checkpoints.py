@@ -16,13 +16,13 @@ import pyarrow.parquet as pq
 from fadebench.campaign.chunks import ProcessedChunk, ProcessedLink
 from fadebench.campaign.link_series import Events, LinkSeries
 from fadebench.campaign.processing.exceedance import Histograms
-from fadebench.errors import InputError
+from fadebench.errors import InputError, SetupError
 from fadebench.files import whole_file
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import to_times
 from fadebench.version import __version__
 
-_LAYOUT = 3  # Raise it when the files change, so that no run resumes from the older ones.
+_LAYOUT = 4  # Raise it when the files change, so that no run resumes from the older ones.
 _STEPS = ("valid_min", "step_min", "rain_step_min")
 _TALLIES = ("exact", "bounded", "rain", "radar")
 _TABLES = ("events", "trace", "series")
@@ -52,8 +52,10 @@ def work_folder(out: Path | None, inputs: Iterable[Path], settings: object) -> I
             f"{error.filename or folder}: {error.strerror or error}. Check permissions and free "
             "space, then run the same command to resume."
         ) from None
-    except InputError:
-        if not any(folder.glob("chunk-*")):
+    except InputError as error:
+        # After a fault of the cluster, even the logs that were reduced are worth keeping.
+        finished = "*.parquet" if isinstance(error, SetupError) else "chunk-*"
+        if not any(folder.glob(finished)):
             shutil.rmtree(root, ignore_errors=True)
         raise
     with suppress(OSError):

@@ -13,9 +13,10 @@ from fadebench.campaign.link_rejection import Quality, RejectedLink
 from fadebench.campaign.link_series import Events, LinkSeries, list_events
 from fadebench.campaign.link_signal import join_signal, signal_cleaner
 from fadebench.campaign.network import Network
+from fadebench.campaign.plausibility import in_heavy_rain
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
-from fadebench.errors import InputError
+from fadebench.errors import AmbiguityError, InputError, SetupError
 from fadebench.rain.power_law import fit_power_law
 from fadebench.readers.links import Channels, read_signals
 from fadebench.readers.log_words import WEATHER
@@ -106,11 +107,13 @@ def make_chunk(
     jobs, rejected = [], []
     for row, found in zip(links.itertuples(), matched, strict=True):
         log = logs.get(row.link_id)
-        rain = row.fault or found or rain_from_log(log, row.link_id, row.length_km, options.chain)
+        rain = row.fault or found or rain_from_log(log, row, options.chain, options.table)
         if isinstance(rain, str):
             rejected.append(ProcessedLink(row.link_id, reason=rain))
             continue
-        link = Link(row.link_id, row.frequency_ghz, row.length_km)
+        link = Link(
+            row.link_id, row.frequency_ghz, row.length_km, row.tilt_deg, "rsl" in row.levels
+        )
         if log is None:
             jobs.append(Job(link, rain, weather, []))
         else:
@@ -121,7 +124,9 @@ def make_chunk(
 def _logged_signal(log: pd.DataFrame) -> SignalMinutes:
     columns = (log[name].to_numpy() for name in ("minute", "rsl", "loss", "samples"))
     minute, rsl_dbm, loss_db, samples = columns
-    return SignalMinutes(minute, rsl_dbm, loss_db, samples, int(log.spikes.sum()))
+    return SignalMinutes(
+        minute, rsl_dbm, loss_db, samples, int(log.spikes.sum()), int(log.zeros.sum())
+    )
 
 
 def _logged_weather(log: pd.DataFrame) -> Weather | None:
@@ -133,11 +138,14 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
     """Read a chunk's signals and run the chain. A link or file that fails stops no other."""
     options, broken = chunk.options, []
     stretches = {job.link.link_id: list(job.logged) for job in chunk.jobs}
-    clean = signal_cleaner(options.table, options.chain)
+    clean = signal_cleaner(options.chain)
     on_shared_axis: dict[str, bool] = {}
     for file in chunk.files:
         try:
-            cleaned = [(link_id, clean(raw)) for link_id, raw in read_signals(file, options.table)]
+            signals = read_signals(file, options.table, options.chain.signal_stamp)
+            cleaned = [(link_id, clean(raw)) for link_id, raw in signals]
+        except (AmbiguityError, SetupError):  # The file is whole, and must not be left out.
+            raise
         except InputError as error:
             broken.append(str(error))
             continue
@@ -162,9 +170,14 @@ def _run(
         "sensor": job.rain.sensor,
         "sensor_km": float(job.rain.distance_km),
         "spikes": sum(stretch.spikes for stretch in stretches),
+        "zero_readings": sum(stretch.zeros for stretch in stretches),
+        "rain_notes": "\n".join(job.rain.notes),
+        "rain_caveats": "\n".join(job.rain.caveats),
     }
     try:
-        signal = join_signal(stretches, chain, on_shared_axis=on_shared_axis)
+        signal = join_signal(
+            stretches, chain, on_shared_axis=on_shared_axis, has_rsl=job.link.has_rsl
+        )
         result = process_link(job.link, signal, job.rain, job.weather, chain)
         facts |= _local_coefficients(job.rain) if chain.local_coefficients else {}
     except RejectedLink as rejection:
@@ -175,6 +188,10 @@ def _run(
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
     facts["peak_db"] = float(np.nanmax(result.series.attenuation_db))
     facts["lower_bound_min"] = result.histograms.bounded.total
+    link = job.link
+    facts |= in_heavy_rain(
+        result.histograms, link.frequency_ghz, link.length_km, link.tilt_deg
+    )._asdict()
     if antenna := result.wet_antenna:
         facts |= {"wet_antenna_a_db": antenna.a_db, "wet_antenna_b_per_db": antenna.b_per_db}
     return ProcessedLink(

@@ -1,5 +1,7 @@
 """Giving each link the rain of a gauge or a disdrometer."""
 
+import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,9 @@ import pandas as pd
 from fadebench.arrays import Floats
 from fadebench.campaign.link_rain import LinkRain
 from fadebench.campaign.settings import Chain, needs_drops
-from fadebench.rain.gauge_rejection import gauge_faults
-from fadebench.rain.sensors import Sensors
-from fadebench.readers.links import ends_km
+from fadebench.phrases import some
+from fadebench.rain.sensors import Sensors, positions_km, sensor_caveats
+from fadebench.readers.link_variables import ends_km
 from fadebench.readers.series import Series
 
 NEARBY_KM = 15.0  # Rain at any gauge this close may be on the path too.
@@ -21,17 +23,24 @@ class GaugeRain:
     """A link takes the nearest live gauge, or without coordinates its namesake or the only one."""
 
     def __init__(self, sensors: Sensors, chain: Chain) -> None:
-        self.sensors, self.notes, self._chain = sensors, sensors.notes, chain
-        self._names = sensors.places.name.tolist()
-        self._by_name = {name: index for index, name in enumerate(self._names)}
-        self._position_km = sensors.positions_km
-        self._faults = gauge_faults(sensors.rain.values, self._position_km)
-        self._live = np.array(self._faults) == ""
+        self._drops, self._gauges, self._chain = sensors.drops, sensors.every, chain
+        self._by_name = {gauge.name: index for index, gauge in enumerate(self._gauges)}
+        self._position_km = positions_km(self._gauges)
+        self._live = np.array([not gauge.fault for gauge in self._gauges])
+        _, left_out = sensors.live()
+        self.notes = [*sensors.notes, *left_out]
+        unplaced = self._live & np.isnan(self._position_km[:, 0])
+        if unplaced.any() and not unplaced[self._live].all():
+            names = (self._gauges[index].name for index in np.flatnonzero(unplaced))
+            self.notes.append(
+                f"Without a position, so matched to no link that has one: {some(names)}."
+            )
 
     @property
     def dead_gauges(self) -> pd.DataFrame:
         """The `name` and `fault` of each gauge that is not used."""
-        return self.sensors.places[["name"]].assign(fault=self._faults)[~self._live]
+        dead = [(gauge.name, gauge.fault) for gauge in self._gauges if gauge.fault]
+        return pd.DataFrame(dead, columns=["name", "fault"])
 
     def for_links(self, links: pd.DataFrame, chunk: int) -> list[LinkRain | str]:
         """Each link's rain, or the reason that it has none."""
@@ -49,22 +58,43 @@ class GaugeRain:
             usable = np.where(self._live & ~np.isnan(distance_km), distance_km, np.inf)
             if usable.min() > self._chain.max_gauge_km or np.isinf(usable.min()):
                 return f"no live gauge within {self._chain.max_gauge_km:g} km of mid-path"
-            return int(usable.argmin())
-        if path_id not in self._by_name and len(self._names) > 1:
-            return "no coordinates, and no gauge bears its name"
+            # Of gauges in one place, the name decides, so that the files' order does not.
+            nearest = np.flatnonzero(usable == usable.min())
+            return int(
+                min(nearest, key=lambda i: (self._gauges[i].rain.step, self._gauges[i].name))
+            )
+        if path_id not in self._by_name and len(self._gauges) > 1:
+            lacking = "gauges" if np.isnan(self._position_km).all() else "link"
+            return (
+                f"no gauge bears its name, and no position is known for the {lacking}; give "
+                f"--gauge with one of {some(self._by_name)}, or a table of positions in "
+                f"{'--rain' if lacking == 'gauges' else '--details'}"
+            )
         gauge = self._by_name.get(path_id, 0)
-        return gauge if self._live[gauge] else f"its gauge {self._faults[gauge]}"
+        return gauge if self._live[gauge] else f"its gauge {self._gauges[gauge].fault}"
 
-    def _rain(self, link: Any, gauge: int, distance_km: Floats) -> LinkRain:
-        every, drops = self.sensors.rain, self.sensors.drops
-        point = nearby = every.holding(every.values[gauge])
-        farthest_km = np.nan_to_num(distance_km[gauge]) + link.length_km / 2
-        collocated = bool(farthest_km <= COLLOCATED_KM and every.step == 1)
+    def _rain(self, link: Any, index: int, distance_km: Floats) -> LinkRain:
+        gauge, drops = self._gauges[index], self._drops
+        nearby = gauge.rain
+        farthest_km = np.nan_to_num(distance_km[index]) + link.length_km / 2
+        collocated = bool(farthest_km <= COLLOCATED_KM and gauge.is_prompt)
         if not collocated:
-            around = [gauge, *np.flatnonzero(self._live & (distance_km <= NEARBY_KM))]
-            nearby = every.holding(np.fmax.reduce(every.values[around]))
+            around = {index, *np.flatnonzero(self._live & (distance_km <= NEARBY_KM))}
+            nearby = _heaviest([self._gauges[each].rain for each in around], gauge.rain)
         gamma = None
         if drops is not None and needs_drops(self._chain):
             gamma_db_km = drops.gamma_db_km(link.frequency_ghz, link.tilt_deg)
             gamma = Series.gridded(drops.minute, gamma_db_km)
-        return LinkRain(point, nearby, self._names[gauge], distance_km[gauge], collocated, gamma)
+        caveats = tuple(sensor_caveats([gauge]))
+        return LinkRain(
+            gauge.rain, nearby, gauge.name, distance_km[index], collocated, gamma, caveats=caveats
+        )
+
+
+def _heaviest(gauges: list[Series], own: Series) -> Series:
+    """The most rain at any of some gauges, on a grid fine enough for all their intervals."""
+    start = min(gauge.start for gauge in gauges)
+    end = max(gauge.start + gauge.step * gauge.values.size for gauge in gauges)
+    step = math.gcd(*(n for gauge in gauges for n in (gauge.step, gauge.start - own.start)))
+    minutes = np.arange(start, end, step)
+    return Series(start, step, reduce(np.fmax, (gauge.at(minutes) for gauge in gauges)))

@@ -1,15 +1,20 @@
 """The rain that belongs to one link, whatever measured it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.campaign.settings import Chain
-from fadebench.readers.rain import to_rates
-from fadebench.readers.series import Series
+from fadebench.rain.gauge_series import UnusableGauge, gauge_series
+from fadebench.rain.sensors import Sensor, sensor_caveats
+from fadebench.readers.gauge_logs import GaugeLog
+from fadebench.readers.rain import Stamp, stamp_note
+from fadebench.readers.series import NS_PER_MINUTE, Series
+from fadebench.readers.tables.options import TableOptions
 
 _COLLOCATED_LENGTH_KM = 2.0
 
@@ -29,7 +34,8 @@ class LinkRain:
 
     `collocated` says that the sensor sees all the rain on the path as it falls.
     `drop_gamma` is the specific attenuation of a disdrometer's drops, in dB/km, and
-    `radar_attenuation` the integral of k R^alpha along the path, in dB.
+    `radar_attenuation` the integral of k R^alpha along the path, in dB. `notes` and `caveats`
+    are what the run and the databank must say of this link's rain in particular.
     """
 
     point: Series
@@ -39,6 +45,8 @@ class LinkRain:
     collocated: bool = False
     drop_gamma: Series | None = None
     radar_attenuation: Series | None = None
+    notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
 
     def at(self, minutes: Ints) -> RainSamples:
         """The values in force at some times; NaN outside the sensor's record."""
@@ -48,7 +56,7 @@ class LinkRain:
 
 
 def rain_from_log(
-    logged: pd.DataFrame | None, link_id: str, length_km: float, chain: Chain
+    logged: pd.DataFrame | None, link: Any, chain: Chain, table: TableOptions
 ) -> LinkRain | str:
     """The rain column of a link's own log, or the reason that there is none."""
     both = pd.DataFrame(logged).reindex(columns=["minute", "rain_rate", "rain_amount"])
@@ -57,16 +65,24 @@ def rain_from_log(
         return "some of its logs give rain as a depth and some as a rate"
     if not (has_rates or has_depths):
         return "no rain: give --rain, or a rain column in its log"
-    column = "rain_amount" if has_depths else "rain_rate"
-    known = both.dropna(subset=column)
+    values = (both.rain_amount if has_depths else both.rain_rate).to_numpy()
     # A depth is what has fallen by its stamp. A rate is sampled along with the signal.
-    stamp = chain.rain_stamp or ("end" if has_depths else chain.signal_stamp)
-    rain = to_rates(
-        known.minute.to_numpy(),
-        known[column].to_numpy(),
-        is_depth=has_depths,
-        stamp=stamp,
-        where=f"link {link_id}",
+    stamp = Stamp(chain.rain_stamp, usual="end" if has_depths else chain.signal_stamp)
+    time_ns = both.minute.to_numpy() * NS_PER_MINUTE
+    log = GaugeLog(link.link_id, Path(link.file), time_ns, values, has_depths, stamp)
+    try:
+        found = gauge_series([log], chain.bucket_mm, missing_is_dry="missing" in table.dry)
+    except UnusableGauge as fault:
+        return f"its rain {fault}"
+    rain = found.rain
+    sensor = Sensor(
+        f"log of {link.link_id}", np.nan, np.nan, rain, "", found.bucket_mm, found.dry_assumed
     )
-    collocated = length_km <= _COLLOCATED_LENGTH_KM and rain.step == 1
-    return LinkRain(rain, rain, f"log of {link_id}", collocated=collocated)
+    return LinkRain(
+        rain,
+        rain,
+        sensor.name,
+        collocated=link.length_km <= _COLLOCATED_LENGTH_KM and sensor.is_prompt,
+        notes=(stamp_note([60.0 * rain.step], stamp.position, stamp.source()), *found.warnings),
+        caveats=tuple(sensor_caveats([sensor])),
+    )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.campaign.link_signal import Signal
 from fadebench.campaign.processing.cleaning import NOISE_FLOOR_DBM, typical
 from fadebench.campaign.processing.events import WET_MM_H
@@ -23,6 +23,7 @@ UNSTABLE_DB = 3.0
 CLEAR_FADE_DB = 5.0
 _LEAST_OUTSIDE_MIN = 30  # Any link has some minutes of multipath or missed showers.
 _LEAST_RAIN_FADE_DB = 0.3  # One step of a typical receiver's scale.
+_LEAST_GAIN_DB = 1.0
 _NOISE_CAP_DB = 10.0  # So that a few missed showers do not pass for a noisy link.
 
 
@@ -63,10 +64,11 @@ def check_rain(rain_mm_h: Floats, chain: Chain) -> None:
     """The rules that need the rain alone, at the signal's times."""
     known = np.count_nonzero(~np.isnan(rain_mm_h))
     if not known:
-        raise RejectedLink("the rain does not overlap the signal in time")
+        raise RejectedLink("the rain does not overlap the signal in time; check the dates of both")
     if known < chain.min_availability * _samples_in_period(rain_mm_h):
         raise RejectedLink(
-            "its rain is mostly missing; a gauge's log must include the dry intervals"
+            "its rain is mostly missing; a log must include the dry intervals, so if all the "
+            "missing time was dry, give --dry missing"
         )
 
 
@@ -90,7 +92,8 @@ def assess(
     outside_min = _minutes(dry_residual_db > CLEAR_FADE_DB, signal)
     inside_min = _minutes(fades.attenuation_db > CLEAR_FADE_DB, signal)
     mostly_outside = outside_min > max(inside_min, _LEAST_OUTSIDE_MIN)
-    responds = _fades_in_heavy_rain(fades.attenuation_db[valid], rain_mm_h[valid])
+    heavy = _heaviest_rain(rain_mm_h, valid)
+    responds = bool(heavy.size and np.median(fades.attenuation_db[heavy]) > _LEAST_RAIN_FADE_DB)
     quality = Quality(
         period_days,
         availability,
@@ -100,6 +103,12 @@ def assess(
         fades_outside_rain=mostly_outside or (not responds and _has_slow_fades(signal, dry)),
     )
 
+    if not responds and _rises(signal, fades, heavy, dry_noise_db):
+        raise RejectedLink(
+            "its level rises in rain, as a loss would, or a level without its minus sign; if so, "
+            "give its column as --column loss=NAME",
+            quality,
+        )
     if mostly_outside and not responds:
         raise RejectedLink(
             "it fades only outside the rain; check the clocks and time zones", quality
@@ -127,13 +136,19 @@ def _capped_rms(values_db: Floats) -> float:
     return float(np.sqrt(np.nanmean(np.minimum(values_db**2, _NOISE_CAP_DB**2))))
 
 
-def _fades_in_heavy_rain(attenuation_db: Floats, rain_mm_h: Floats) -> bool:
-    """Whether the link shows any fade in the heaviest tenth of its rain."""
-    raining = rain_mm_h[rain_mm_h > 0]
+def _heaviest_rain(rain_mm_h: Floats, valid: Bools) -> Ints:
+    """The positions of the heaviest tenth of the rain."""
+    raining = np.flatnonzero(valid & (rain_mm_h > 0))
     if not raining.size:
-        return False
-    heavy = rain_mm_h >= np.quantile(raining, 0.9)
-    return bool(np.median(attenuation_db[heavy]) > _LEAST_RAIN_FADE_DB)
+        return raining
+    return raining[rain_mm_h[raining] >= np.quantile(rain_mm_h[raining], 0.9)]
+
+
+def _rises(signal: Signal, fades: Fades, heavy: Ints, dry_noise_db: float) -> bool:
+    """Whether the signal clearly gains in heavy rain, which no rain can cause."""
+    gain_db = fades.baseline_db[heavy] - signal.loss_db[heavy]
+    gain_db = gain_db[~np.isnan(gain_db)]
+    return bool(gain_db.size and np.median(gain_db) > max(_LEAST_GAIN_DB, 3 * dry_noise_db))
 
 
 def _has_slow_fades(signal: Signal, dry: Bools) -> bool:

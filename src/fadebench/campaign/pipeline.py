@@ -18,12 +18,13 @@ from fadebench.campaign.chunks import (
     make_chunk,
     process_chunk,
 )
+from fadebench.campaign.findings import CHUNK_FAILED, findings
 from fadebench.campaign.gauge_matching import GaugeRain
-from fadebench.campaign.network import Network, survey
+from fadebench.campaign.network import Network, SignalFiles, survey
 from fadebench.campaign.radar_antennas import RadarAntennas, fit_radar_antennas
 from fadebench.campaign.radar_matching import RadarRain
 from fadebench.campaign.result import LINK_COLUMNS, Campaign, write_series
-from fadebench.campaign.settings import Chain, needs_drops, rain_clock
+from fadebench.campaign.settings import Chain, needs_drops, rain_clock, rain_options
 from fadebench.campaign.to_databank import (
     describe,
     place_and_pool,
@@ -34,14 +35,16 @@ from fadebench.campaign.to_databank import (
 from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_parquet
-from fadebench.errors import InputError, choose
+from fadebench.errors import AmbiguityError, InputError, choose
 from fadebench.files import PathLike, refuse_input, suffix_of
 from fadebench.parallel import Runner, runner_for
-from fadebench.phrases import some
 from fadebench.progress import track
-from fadebench.rain.sensors import kind_of, read_sensors
+from fadebench.rain.sensors import read_sensors
+from fadebench.readers.account import merged
+from fadebench.readers.headings import check_options
 from fadebench.readers.inputs import Files, expand, source_id
-from fadebench.readers.rain import RainKind
+from fadebench.readers.logs import Beside
+from fadebench.readers.rain_kinds import RainKind, kind_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
 
@@ -71,7 +74,8 @@ def ingest(
     links : path or list of paths
         Files, folders or patterns of signals: NetCDF, or logs as tables.
     rain : path or list of paths, optional
-        Gauges, radar or a disdrometer. The default is the rain column of each link's log.
+        Gauges, with any table of their positions; radar; or a disdrometer. The default is the rain
+        column of each link's log.
     out : path, optional
         The Parquet databank to write. With it, an interrupted run resumes when called again.
     pool : bool
@@ -79,7 +83,7 @@ def ingest(
     weather : path or list of paths, optional
         One station's pressure, temperature and humidity, for the attenuation by gases.
     details : path, optional
-        A table of the links' frequency, length and polarization.
+        A table of the links' frequency, length, polarization or ends, by link or by channel.
     chain : Chain, optional
         The settings of the processing.
     table : TableOptions, optional
@@ -125,18 +129,23 @@ def ingest(
     if out is not None:
         suffix_of(out, ".parquet")
         refuse_input(out, inputs)
+    check_options(
+        [*_expand(details), *_first_of_each(link_paths, rain_paths, weather_paths)], table
+    )
+    beside = Beside(rain=not rain_paths, weather=not weather_paths)
+    signals = SignalFiles(link_paths, None if details is None else Path(details), beside)
     broken: list[str] = []  # Each step adds the files that it had to pass over.
     settings = (chain, table, series is None)
     with (
         checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
-        runner_for(scheduler) as runner,
+        runner_for(scheduler, link_paths) as runner,
     ):
         # Find the links, and the rain and weather that go with them.
-        network = survey(link_paths, details, table, chain, runner, folder, broken)
+        network = survey(signals, table, chain, runner, folder, broken)
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
         source = _rain_source(rain_paths, network, table, chain, folder, broken)
-        station = _weather(weather_paths, table, chain, broken)
         notes = [*network.notes, *(source.notes if source else ())]
+        station = _weather(weather_paths, table, chain, notes, broken)
 
         # Run the chain on every link, a chunk at a time.
         options = ChunkOptions(chain, table, series is not None, plotted)
@@ -144,7 +153,7 @@ def ingest(
         files = _run_chunks(network.chunks, make, runner, folder, notes)
         processed = network.links.merge(checkpoints.load_links(files), on="link_id")
         broken += dict.fromkeys(line for text in processed.broken for line in text.splitlines())
-        notes += _warn_of_fades_outside_rain(processed)
+        link_notes, link_caveats = findings(processed)
 
         # Turn the links' histograms into a databank.
         usable = place_and_pool(processed, chain, pool=pool)
@@ -161,7 +170,7 @@ def ingest(
             title,
             credit,
             licence,
-            tuple(caveats),
+            (*caveats, *network.caveats, *link_caveats),
             source_id=source_id(link_paths),
             rain_id=source_id(rain_paths) if rain_paths else "",
         )
@@ -177,7 +186,7 @@ def ingest(
             events=_corrected(checkpoints.load_events(files), "peak_db", antennas),
             traces=_corrected(traces, "attenuation_db", antennas),
             broken=broken,
-            notes=[*notes, *bank.notes],
+            notes=merged([*notes, *link_notes, *bank.notes], inputs),
             chain=chain,
             files=inputs,
             wet_antenna=antennas.to_dict() if antennas else None,
@@ -191,6 +200,14 @@ def ingest(
 
 def _expand(files: Files | None) -> list[Path]:
     return expand(files) if files else []
+
+
+def _first_of_each(*kinds: list[Path]) -> list[Path]:
+    """All the files, with one of each kind in front: those most often settle a question."""
+    return [
+        *(paths[0] for paths in kinds if paths),
+        *(path for paths in kinds for path in paths[1:]),
+    ]
 
 
 def _for_other_tables(table: TableOptions) -> TableOptions:
@@ -213,19 +230,23 @@ def _rain_source(
         raise InputError("--wet-antenna fit and --local-coefficients need a disdrometer as --rain.")
     if chain.wet_antenna == "radar" and kind is not RainKind.RADAR:
         raise InputError("--wet-antenna radar needs radar fields as --rain, to follow each path.")
+    if chain.gauge is not None and kind in (None, RainKind.RADAR):
+        raise InputError("--gauge chooses among the gauges of --rain. Give those, or leave it out.")
     if kind is None:
         return None
     if kind is RainKind.RADAR:
         return RadarRain(paths, network.chunks, table, chain, folder, broken)
-    return GaugeRain(read_sensors(paths, table, rain_clock(chain), chain.rain_stamp, broken), chain)
+    return GaugeRain(read_sensors(paths, rain_options(chain, table), broken), chain)
 
 
 def _weather(
-    paths: list[Path], table: TableOptions, chain: Chain, broken: list[str]
+    paths: list[Path], table: TableOptions, chain: Chain, notes: list[str], broken: list[str]
 ) -> Weather | None:
     if not paths:
         return None
-    return read_weather(paths, _for_other_tables(table), rain_clock(chain), broken)
+    station, said = read_weather(paths, _for_other_tables(table), rain_clock(chain), broken)
+    notes += said
+    return station
 
 
 def _run_chunks(
@@ -242,25 +263,17 @@ def _run_chunks(
         notes.append(f"Resumed: {len(files) - len(todo)} of {len(files)} chunks were already done.")
     tasks = ((number, partial(process_chunk, make(number))) for number in todo)
     for number, result in track(runner.run(tasks), "Processing links", len(todo)):
-        if isinstance(result, InputError):
-            # Under another name, so that a resumed run tries the chunk again.
-            files[number] = folder / f"failed-{number}.parquet"
-            reason = f"its chunk failed: {result}"
+        if isinstance(result, AmbiguityError):
+            raise result
+        failed = isinstance(result, InputError)
+        if failed:
+            reason = f"{CHUNK_FAILED}: {result}"
             lost = [ProcessedLink(link_id, reason) for link_id in chunks[number].link_id]
             result = ProcessedChunk(lost, broken=[])
+        if failed or result.broken:  # Under another name, so that a resumed run tries it again.
+            files[number] = folder / f"failed-{number}.parquet"
         checkpoints.save_chunk(files[number], result)
     return files
-
-
-def _warn_of_fades_outside_rain(processed: pd.DataFrame) -> list[str]:
-    marked = processed.reindex(columns=["fades_outside_rain"]).fades_outside_rain.eq(True)
-    suspect = processed.link_id[marked & (processed.reason == "")]
-    if suspect.empty:
-        return []
-    return [
-        f"Warning: most fades of {some(suspect)} fall outside the rain, and count as 0 dB. "
-        "Check the clocks, time zones and gauges."
-    ]
 
 
 def _build_databank(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.readers.links import ends_km
+from fadebench.readers.link_variables import ends_km
 
 _EVENT_STEPS_PER_KM = 2  # Enough to notice rain anywhere on a path.
 _INTEGRAL_STEPS_PER_KM = 20

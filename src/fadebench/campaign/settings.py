@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from fadebench import quantities
 from fadebench.campaign.processing.wet_antenna import WetAntenna
 from fadebench.errors import InputError, choose
+from fadebench.rain.sensors import RainOptions
+from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 
 
@@ -20,7 +22,7 @@ class Chain:
     channels : {"all", "first"}
         A record for each channel of a link, or for its first.
     timezone : str
-        The zone of stamps in tables that carry no offset, such as "Europe/Rome".
+        The zone of stamps in tables that carry no offset, such as "Europe/Rome" or "UTC+1".
     rain_timezone : str, optional
         The same for rain and weather, if it differs.
     date_order : {"dmy", "mdy"}, optional
@@ -58,6 +60,11 @@ class Chain:
         For the correction "radar", the factor on the attenuation that the radar's rain gives.
     trust_floor : bool
         Take a reading at the receiver's floor as a lower bound, and not only as a lost link.
+    bucket_mm : float, optional
+        The depth of one tip of a bucket gauge, in mm. The default is to find it, and 0 leaves tips
+        as they were counted.
+    gauge : str, optional
+        Use only this gauge. The default is each link's nearest.
     """
 
     levels: Sequence[float] = quantities.ALL_LEVELS
@@ -81,6 +88,8 @@ class Chain:
     nominal_latitude_deg: float | None = None
     radar_gain: float = 1.0
     trust_floor: bool = False
+    bucket_mm: float | None = None
+    gauge: str | None = None
 
     def __post_init__(self) -> None:
         quantities.levels_of(self.levels)
@@ -114,6 +123,11 @@ def signal_clock(chain: Chain) -> Clock:
 def rain_clock(chain: Chain) -> Clock:
     """How to read the stamps of rain and weather."""
     return Clock(chain.rain_timezone or chain.timezone, chain.date_order)
+
+
+def rain_options(chain: Chain, table: TableOptions) -> RainOptions:
+    """How to read point rain."""
+    return RainOptions(table, rain_clock(chain), chain.rain_stamp, chain.bucket_mm, chain.gauge)
 
 
 def needs_drops(chain: Chain) -> bool:

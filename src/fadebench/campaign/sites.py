@@ -5,7 +5,7 @@ import pandas as pd
 
 from fadebench.campaign.settings import Chain
 from fadebench.physics import geometry
-from fadebench.readers.links import ends_km
+from fadebench.readers.link_variables import ends_km
 
 
 def with_sites(links: pd.DataFrame, chain: Chain) -> pd.DataFrame:

@@ -45,8 +45,12 @@ def place_and_pool(links: pd.DataFrame, chain: Chain, *, pool: bool) -> pd.DataF
     """The usable links, each with its `site` and `pool`."""
     usable = links[links.reason == ""]
     if usable.empty:
-        reasons = "; ".join(f"{why}: {n}" for why, n in links.reason.value_counts().items())
-        raise InputError(f"No link is usable ({reasons}).")
+        by_reason = links.groupby("reason", sort=False)
+        lines = (
+            f"  {some(own.link_id)} in {some(own.file.unique(), 2)}: {why}."
+            for why, own in by_reason
+        )
+        raise InputError("\n".join(["No link is usable:", *lines]))
     usable = with_sites(usable, chain)
     usable["pool"] = pooling.pools_of(usable, chain.min_pool) if pool else None
     if pool and usable.pool.isna().all():
@@ -106,7 +110,9 @@ def to_databank(
     rows = pd.DataFrame(described).take(record_of_row).reset_index(drop=True)
     for name in Levels._fields:
         rows[name] = np.concatenate([getattr(curve, name) for curve in curves])
-    return load_databank(rows.assign(**antennas.columns()) if antennas else rows)
+    bank = load_databank(rows.assign(**antennas.columns()) if antennas else rows)
+    # Notes on how our own columns were read would mean nothing to the user.
+    return replace(bank, notes=tuple(note for note in bank.notes if note.startswith("Warning:")))
 
 
 def describe(

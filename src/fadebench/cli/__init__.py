@@ -24,8 +24,8 @@ app = typer.Typer(
 # In the order of --help. Each has a file, with a function of that name and its `EXAMPLES`.
 _COMMANDS = (
     *("rank", "compare", "report", "refit", "check", "time", "predict", "transform", "neighbours"),
-    *("distributions", "import_", "export", "template", "ingest", "synthesize", "dsd", "cells"),
-    *("models", "databanks"),
+    *("distributions", "import_", "export", "template", "ingest", "synthesize", "rain", "dsd"),
+    *("cells", "models", "databanks"),
 )
 
 

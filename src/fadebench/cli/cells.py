@@ -18,15 +18,16 @@ def cells(
     thresholds: Annotated[
         str | None, option("Rain rates that bound a cell, in mm/h.", metavar="R,S")
     ] = None,
-    gauge: Annotated[
-        str | None, option("Which gauge, if there are several.", metavar="NAME")
-    ] = None,
+    gauge: options.Gauge = None,
+    bucket_mm: options.BucketMm = None,
+    dry: options.Dry = None,
     out: Annotated[
         Path | None,
         option("Save the fit as coefficients of akuon.", metavar="FILE.json", group=options.OUTPUT),
     ] = None,
     timezone: options.Timezone = "UTC",
     date_order: options.DateOrder = None,
+    rain_stamp: options.RainStamp = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Find rain cell sizes from a point rain series."""
@@ -38,8 +39,10 @@ def cells(
         speed_m_s=speed,
         gauge=gauge,
         out=out,
-        chain=fadebench.Chain(timezone=timezone, date_order=date_order),
-        table=table.options(),
+        chain=fadebench.Chain(
+            timezone=timezone, date_order=date_order, rain_stamp=rain_stamp, bucket_mm=bucket_mm
+        ),
+        table=table.options().updated(dry=dry),
         **given,
     )
 

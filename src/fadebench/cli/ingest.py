@@ -45,14 +45,9 @@ class ChainFlags:
             group=options.STAMPS,
         ),
     ] = None
-    rain_stamp: Annotated[
-        str | None,
-        option(
-            "The same for rain. [default: end for gauges, start for radar]",
-            metavar="start|end",
-            group=options.STAMPS,
-        ),
-    ] = None
+    rain_stamp: options.RainStamp = None
+    gauge: options.Gauge = None
+    bucket_mm: options.BucketMm = None
     spike_db: Annotated[
         float | None, option("The least height of a spike. [default: 5]", metavar="DB", group=CHAIN)
     ] = None
@@ -133,7 +128,10 @@ def ingest(
     out: Annotated[Path, option("The databank to write.", metavar="BANK.parquet")],
     rain: Annotated[
         list[Path] | None,
-        option("Gauges, radar or a disdrometer. [default: the logs' own]", metavar="FILE"),
+        option(
+            "Gauges and their positions, radar or a disdrometer. [default: the logs' own]",
+            metavar="FILE",
+        ),
     ] = None,
     weather: Annotated[
         list[Path] | None, option("Pressure, temperature and humidity, for gases.", metavar="FILE")
@@ -141,11 +139,12 @@ def ingest(
     details: Annotated[
         Path | None,
         option(
-            "A table of the links' frequency, length and polarization.",
+            "A table of the links' frequency, length, polarization or ends.",
             metavar="FILE",
             group=options.LINK,
         ),
     ] = None,
+    dry: options.Dry = None,
     frequency: options.Frequency = None,
     length: options.Length = None,
     polarization: options.Polarization = None,
@@ -186,7 +185,9 @@ def ingest(
         weather=weather,
         details=details,
         chain=settings.chain(),
-        table=table.options(frequency_ghz=frequency, length_km=length, tilt_deg=polarization),
+        table=table.options(
+            frequency_ghz=frequency, length_km=length, tilt_deg=polarization
+        ).updated(dry=dry),
         scheduler=scheduler,
         series=series,
         plot_links=plot_link or (),

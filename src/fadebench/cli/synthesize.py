@@ -51,9 +51,9 @@ def synthesize(
     speed: Annotated[
         float | None, option("The speed at which storms pass.", metavar="M/S", group=POINT)
     ] = None,
-    gauge: Annotated[
-        str | None, option("Only this gauge. [default: all]", metavar="NAME", group=POINT)
-    ] = None,
+    gauge: options.Gauge = None,
+    bucket_mm: options.BucketMm = None,
+    dry: options.Dry = None,
     timezone: options.Timezone = "UTC",
     date_order: options.DateOrder = None,
     format_: options.FormatOption = Format.table,
@@ -73,13 +73,14 @@ def synthesize(
         "site_km": site_km,
         "speed_m_s": speed,
         "gauge": gauge,
+        "bucket_mm": bucket_mm,
     }
     bank = fadebench.synthesize(
         rain,
         out=out,
         nominal_latitude_deg=nominal_latitude,
         scheduler=scheduler,
-        table=table.options(),
+        table=table.options().updated(dry=dry),
         timezone=timezone,
         date_order=date_order,
         **links | method | about.arguments(),

@@ -14,6 +14,7 @@ from fadebench.databank.about import About
 from fadebench.databank.assemble import Part, assemble
 from fadebench.databank.bank import Databank
 from fadebench.databank.shapes import split_grids, to_parts
+from fadebench.databank.shared_rain import with_shared_rain
 from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.phrases import some
@@ -108,7 +109,7 @@ def read_links(
 
     # Metadata comes first, so that a newer format is refused before its columns are judged.
     metadata = _stored_metadata(paths)
-    tables = _read_tables(frames, paths, options)
+    tables = with_shared_rain(_read_tables(frames, paths, options))
     for name in required:
         example = "H" if name == "tilt_deg" else "VALUE"
         _require(tables, (name,), f", or --constant {name}={example} for all links")
@@ -127,7 +128,9 @@ def read_links(
         need_levels=not planned,
     )
     names = ("table" if isinstance(item, pd.DataFrame) else Path(item).name for item in items)
-    table_notes = dict.fromkeys(note for table in tables for note in table.notes)
+    table_notes = dict.fromkeys(
+        note for table in tables for note in (*table.notes, *table.near_misses)
+    )
     return replace(
         bank,
         about=About.joined(metadata),

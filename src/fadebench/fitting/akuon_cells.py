@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.campaign.settings import Chain, rain_clock
+from fadebench.campaign.settings import Chain, rain_options
 from fadebench.databank.flags import SHORT_DAYS
-from fadebench.errors import InputError, choose
+from fadebench.errors import InputError
 from fadebench.files import PathLike, plain, suffix_of, to_json, write_whole
 from fadebench.phrases import some
 from fadebench.rain.cell_sizes import THRESHOLDS_MM_H, synthetic_storm
-from fadebench.rain.sensors import read_sensors
+from fadebench.rain.sensors import read_sensors, sensor_caveats
+from fadebench.readers.headings import check_options
 from fadebench.readers.inputs import Files, expand, source_id
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
@@ -80,7 +81,7 @@ def rain_cell_sizes(
     out : path, optional
         A coefficient file to write, which adds the model `akuon-local`.
     chain : Chain, optional
-        For its time zone, date order and rain stamp.
+        For its time zone, date order, rain stamp and bucket.
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -91,16 +92,26 @@ def rain_cell_sizes(
     """
     paths, broken = expand(rain), list[str]()
     chain, table = chain or Chain(), table or TableOptions()
-    gauges = read_sensors(paths, table, rain_clock(chain), chain.rain_stamp, broken)
-    names, step = list(gauges.places.name), gauges.rain.step
-    if gauge is None and len(names) > 1:
-        raise InputError(f"The files hold several gauges. Give --gauge, one of {some(names)}.")
-    series = gauges.rain.values[names.index(choose("gauge", gauge or names[0], names))]
+    check_options(paths, table)
+    reading = rain_options(chain, table)._replace(gauge=gauge or chain.gauge)
+    gauges = read_sensors(paths, reading, broken)
+    if len(gauges.every) > 1:
+        names = some(sensor.name for sensor in gauges.every)
+        raise InputError(f"The files hold several gauges. Give --gauge, one of {names}.")
+    (sensor,), _ = gauges.live()
+    series, step = sensor.rain.values, sensor.rain.step
     fit = synthetic_storm(
         series, speed_m_s=speed_m_s, step_min=step, thresholds_mm_h=thresholds_mm_h
     )
+    if fit.cell_power <= 0:
+        raise InputError(
+            f"{paths[0]}: the cells grow with the rain rate (D = {fit.cell_km:.3g} "
+            f"R^{-fit.cell_power:.2f} km), which real cells do not. The record is too short, or "
+            "its rates too coarse. Give a longer one, or a disdrometer's."
+        )
     days = np.count_nonzero(~np.isnan(series)) * step / MINUTES_PER_DAY
     flags = [f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed."]
+    flags += sensor_caveats([sensor])
     if days < SHORT_DAYS:
         flags.append(f"Short record: {days:.3g} days of rain are not a climate.")
     if step > 1:

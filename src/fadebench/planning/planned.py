@@ -20,6 +20,7 @@ from fadebench.errors import InputError
 from fadebench.phrases import count
 from fadebench.physics.curves import Curves
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.problems import BadRowsError
 
 
 class Planned(NamedTuple):
@@ -32,14 +33,24 @@ class Planned(NamedTuple):
     files: tuple[Path, ...]
 
 
-def read_rain_curve(source: Source, table: TableOptions | None) -> RainCurve:
-    """A table of percentages and rain rates as a curve."""
+def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCurve, list[str]]:
+    """A table of percentages and rain rates as a curve, with the flags that go with it."""
     options = (table or TableOptions()).updated(constants={"link_id": "curve"})
-    bank = read_links(source, options, required=(), planned=True)
+    one_curve = (
+        "must hold one rain curve: percentages and rain rates. `fadebench rain --gauge NAME` "
+        "writes a single gauge's."
+    )
+    try:
+        bank = read_links(source, options, required=(), planned=True)
+    except BadRowsError as error:
+        if any(problem.cause.startswith("site changes") for problem in error.problems):
+            raise InputError(f"{error.problems[0].origin} {one_curve}") from None
+        raise
     curve = bank.curves("rain_rate_mm_h")
     if len(bank.links) > 1 or not curve.link.size:
-        raise InputError(f"{bank.name} must hold one rain curve: percentages and rain rates.")
-    return dict(zip(curve.percent_time.tolist(), curve.value.tolist(), strict=True))
+        raise InputError(f"{bank.name} {one_curve}")
+    rates = dict(zip(curve.percent_time.tolist(), curve.value.tolist(), strict=True))
+    return rates, [*data_flags(bank.links), *bank.about.caveats]
 
 
 def _from_arguments(given: Mapping[str, Any]) -> Databank:

@@ -126,11 +126,12 @@ def predict(
     if availability is not None:
         levels = 100 - quantities.checked("availability", listed(availability))
     wanted = quantities.levels_of(DEFAULT_LEVELS if levels is None else levels)
+    rain_flags: list[str] = []
     if rain_curve is not None and not isinstance(rain_curve, Mapping | pd.Series):
         if isinstance(rain_curve, str | Path):
             selection.files.append(Path(rain_curve))
         # The table options describe the table of links, where there is one.
-        rain_curve = read_rain_curve(rain_curve, table if links is None else None)
+        rain_curve, rain_flags = read_rain_curve(rain_curve, table if links is None else None)
     details = {
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,
@@ -152,6 +153,7 @@ def predict(
     ran = [model for model in selection.models if model.name not in selection.failures]
     flags = [
         *planned.flags,
+        *rain_flags,
         *(f"{model.name} was fitted on {model.fitted_on}" for model in ran if model.training),
         *_warn_of_rising_curves(answers.predictions),
     ]

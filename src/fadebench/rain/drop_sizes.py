@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.phrases import count, interval, some, together
 from fadebench.physics import drops, p838
 from fadebench.progress import track
 from fadebench.rain.extinction import extinction_mm2
-from fadebench.readers.disdrometer import LARGEST_DROP_MM, Instrument
+from fadebench.readers.account import merged
+from fadebench.readers.disdrometer import LARGEST_DROP_MM, DropCounts, Instrument
 from fadebench.readers.drops import read_drop_counts
 from fadebench.readers.inputs import read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
@@ -22,6 +24,9 @@ from fadebench.readers.telegrams import Fields
 from fadebench.readers.timestamps import Clock
 
 _SLOWEST_INTERVAL_S = 65
+_FEWEST_CLASHES, _CLASHING_SHARE = 3, 0.02
+# Sound instruments agree with their own counts to some tens of percent.
+_GROSS_RATIO, _LEAST_COMPARED_MM = 1.5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +76,14 @@ class DropSizes:
         return drops.specific_attenuation(self.concentration, extinction, widths)
 
 
-def _minutes(end_ns: Ints, seconds: int) -> Ints:
-    """The minute that holds the middle of each telegram's interval."""
-    middle = end_ns - seconds * 10**9 // 2
-    if seconds < 60:
+def _minutes(end_ns: Ints, step_s: float) -> Ints:
+    """The minute that holds the middle of the time since the telegram before."""
+    middle = end_ns - int(min(step_s, 60) * 5e8)
+    if step_s < 55:
         return middle // NS_PER_MINUTE
     # Stamps that jitter around half past would fall two to a minute, so all follow the first.
-    return middle[0] // NS_PER_MINUTE + np.rint((middle - middle[0]) / NS_PER_MINUTE).astype(int)
+    first = middle.min()
+    return first // NS_PER_MINUTE + np.rint((middle - first) / NS_PER_MINUTE).astype(int)
 
 
 class _Screened(NamedTuple):
@@ -88,11 +94,31 @@ class _Screened(NamedTuple):
     notes: list[str]
 
 
-def _interval_s(path: Path, time_ns: Ints) -> int:
-    seconds = round(step_seconds(np.sort(time_ns)))
-    if seconds > _SLOWEST_INTERVAL_S and time_ns.size > 5:
-        raise InputError(f"{path}: telegrams come every {seconds} s; up to 60 s is supported.")
-    return 60 if seconds > 55 else max(seconds, 1)  # A logger's stamps jitter by some seconds.
+def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[str]]:
+    """The time over which each telegram counted: as it states, or else as its stamps show."""
+    seconds, notes = read.seconds, []
+    if np.isnan(seconds).all():
+        ordered = np.sort(read.time_ns)
+        # Over ten telegrams at a time, since a logger may stamp them in bursts.
+        reach = min(10, ordered.size - 1)
+        by_stamps = np.median(ordered[reach:] - ordered[:-reach]) / reach / 1e9 if reach else 60
+        by_stamps = min(by_stamps, 60) if step_s <= _SLOWEST_INTERVAL_S else by_stamps
+        if ordered.size <= 5 or 55 < by_stamps <= _SLOWEST_INTERVAL_S:
+            by_stamps = 60 if by_stamps > 55 else by_stamps  # Stamps jitter by some seconds.
+        seconds = np.full(seconds.size, max(round(by_stamps), 1.0))
+        notes.append(f"{path}: no sample interval is stated, so {seconds[0]:g} s is assumed.")
+    usual_s = float(np.nanmedian(seconds))
+    if usual_s > _SLOWEST_INTERVAL_S:
+        raise InputError(
+            f"{path}: each telegram covers {usual_s:g} s, and drops are read by the minute. Set "
+            "the instrument to 60 s or less, or give its rain rates as a table."
+        )
+    if usual_s < step_s / 2:
+        notes.append(
+            f"Warning: {path}: each telegram counts for {usual_s:g} s of every {interval(step_s)}, "
+            "so rates scatter more than true 1-minute means, and rare levels read high."
+        )
+    return np.where(np.isnan(seconds), usual_s, seconds), notes
 
 
 def _screen(path: Path, fields: Fields, clock: Clock) -> _Screened:
@@ -100,18 +126,22 @@ def _screen(path: Path, fields: Fields, clock: Clock) -> _Screened:
     read = read_drop_counts(path, fields, clock)
     if not read.time_ns.size:
         raise InputError(f"{path} holds no whole telegram with a readable time.")
-    instrument, seconds = read.instrument, _interval_s(path, read.time_ns)
-    diameter, area = instrument.diameter_mm, instrument.area_mm2
-    raindrops = (read.counts * instrument.raindrop_bins).sum(axis=2) / area / seconds
-    any_speed = read.counts.sum(axis=2) * (diameter <= LARGEST_DROP_MM) / area / seconds
+    instrument, step_s = read.instrument, step_seconds(np.sort(read.time_ns))
+    seconds, notes = _seconds(path, read, step_s)
+    diameter, exposure = instrument.diameter_mm, instrument.area_mm2 * seconds[:, None]
+    raindrops = (read.counts * instrument.raindrop_bins).sum(axis=2) / exposure
+    any_speed = read.counts.sum(axis=2) * (diameter <= LARGEST_DROP_MM) / exposure
     telegrams = pd.DataFrame(raindrops).assign(
-        minute=_minutes(read.time_ns, seconds),
-        time_ns=read.time_ns,
         all_bins_mm_h=drops.rain_rate_mm_h(any_speed, diameter),
         reported_mm_h=read.reported_mm_h,
         solid=read.solid,
+        minute=_minutes(read.time_ns, max(step_s, float(np.median(seconds)))),
+        time_ns=read.time_ns,
+        seconds=seconds,
+        serial=read.serial,
+        file=str(path),
     )
-    return _Screened(instrument, telegrams, read.notes)
+    return _Screened(instrument, telegrams, [*read.notes, *notes])
 
 
 def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> DropSizes:
@@ -122,13 +152,76 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
     instrument = files[0].instrument
     if any(file.instrument is not instrument for file in files):
         raise InputError("The files come from both a Thies and a Parsivel. Give one's at a time.")
-    telegrams = pd.concat(file.telegrams for file in files).drop_duplicates("time_ns")
-    means = telegrams.drop(columns="time_ns").groupby("minute").mean()
+    telegrams = pd.concat((file.telegrams for file in files), ignore_index=True)
+    _refuse_two_instruments(telegrams)
+    telegrams = telegrams.drop_duplicates(["time_ns", "all_bins_mm_h"])
+    every = together(f"every {interval(s)}" for s in _usual_intervals(files))
+    means = (
+        telegrams.drop(columns=["time_ns", "seconds", "serial", "file"]).groupby("minute").mean()
+    )
     named = ["all_bins_mm_h", "reported_mm_h", "solid"]
     flux, minutes = means.drop(columns=named).to_numpy(), means[named]
     rain = drops.rain_rate_mm_h(flux, instrument.diameter_mm)
     # Where the instrument gives no weather code, ice shows as volume away from raindrop speeds.
     looks_solid = minutes.solid.isna() & (rain < minutes.all_bins_mm_h / 2)
     minutes = minutes.assign(raindrops_mm_h=rain, solid=(minutes.solid > 0) | looks_solid)
-    notes = [*(note for file in files for note in file.notes), *broken]
-    return DropSizes(instrument, minutes.reset_index(), flux, list(dict.fromkeys(notes)))
+    notes = [
+        *(note for file in files for note in file.notes),
+        f"Drops are counted {every}, and averaged by minute. A stamp marks the end of its "
+        "interval.",
+        *_against_own_rate(minutes),
+        *(f"Passed over: {text}" for text in broken),
+    ]
+    return DropSizes(instrument, minutes.reset_index(), flux, merged(notes, paths))
+
+
+def _usual_intervals(files: list[_Screened]) -> list[float]:
+    return sorted({float(file.telegrams.seconds.median()) for file in files})
+
+
+def _refuse_two_instruments(telegrams: pd.DataFrame) -> None:
+    """Files may overlap, but then hold the same drops. Different drops at one time are two logs."""
+    by_stamp = telegrams.groupby("time_ns").agg(
+        minute=("minute", "first"), kinds=("all_bins_mm_h", "nunique")
+    )
+    clashing = set(by_stamp.minute[by_stamp.kinds > 1])
+    by_log = telegrams.groupby(["minute", "file", "serial"]).agg(
+        seconds=("seconds", "sum"), rate=("all_bins_mm_h", "mean")
+    )
+    whole_minutes = by_log.rate[by_log.seconds > 55].round(4).groupby("minute").nunique()
+    clashing |= set(whole_minutes.index[whole_minutes > 1])
+    wet_minutes = telegrams.minute[telegrams.all_bins_mm_h > 0].nunique()
+    if clashing and len(clashing) >= min(
+        max(_FEWEST_CLASHES, _CLASHING_SHARE * wet_minutes), wet_minutes
+    ):
+        involved = telegrams[telegrams.minute.isin(clashing)]
+        raise AmbiguityError(
+            f"{some(involved.file.unique())}: {count(len(clashing), 'minute')} from "
+            f"{np.datetime64(int(min(clashing)), 'm')} come twice with different drops. If these "
+            "are two instruments, give one's files at a time; if the clocks went back, give "
+            "--timezone."
+        )
+
+
+def _against_own_rate(minutes: pd.DataFrame) -> list[str]:
+    """A warning if the counts are far from the rate that the instrument worked out from them."""
+    both = minutes[~minutes.solid & minutes.reported_mm_h.notna()]
+    counted, any_speed, reported = (
+        both[name].sum() / 60 for name in ("raindrops_mm_h", "all_bins_mm_h", "reported_mm_h")
+    )
+
+    def agrees(depth_mm: float) -> bool:
+        small, large = sorted((depth_mm, reported))
+        return large <= max(_GROSS_RATIO * small, _LEAST_COMPARED_MM)
+
+    if agrees(counted):
+        return []
+    causes = (
+        "The rest falls too slowly or too fast for rain, as in strong wind, splashes or ice."
+        if agrees(any_speed)
+        else "Likely causes are a wrong sample interval, or the wrong fields for counts or rate."
+    )
+    return [
+        f"Warning: the disdrometer's counts give {counted:.3g} mm of rain, but its own rate gives "
+        f"{reported:.3g} mm. {causes}"
+    ]

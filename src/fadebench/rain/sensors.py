@@ -1,56 +1,177 @@
 """Rain at a point, from gauges or a disdrometer. Every command gets its point rain here."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from fadebench.arrays import Floats
+from fadebench.errors import InputError, choose
+from fadebench.phrases import count, some, together
 from fadebench.physics.geometry import position_km
 from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
-from fadebench.readers.gauges import read_gauges
-from fadebench.readers.inputs import first_readable
-from fadebench.readers.rain import RainKind, rain_kind
-from fadebench.readers.series import Series
+from fadebench.rain.gauge_rejection import gauge_faults
+from fadebench.rain.gauge_series import WET_ONLY, GaugeSeries, UnusableGauge, gauge_series
+from fadebench.rain.tips import logs_only_rain
+from fadebench.readers.account import merged
+from fadebench.readers.gauges import Gauge, read_gauges
+from fadebench.readers.rain import stamp_note
+from fadebench.readers.rain_kinds import RainKind, kind_of
+from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.telegrams import Fields
 from fadebench.readers.timestamps import Clock
 
+NO_OUTAGES_CAVEAT = (
+    "A log of tips, or of wet intervals alone, cannot show its own outages: all time without rain, "
+    "from its first day to its last, counts as dry. Any outage makes the rain read low."
+)
+
+
+class RainOptions(NamedTuple):
+    """How to read point rain. `gauge` keeps one alone; the rest are as in `Chain`."""
+
+    table: TableOptions
+    clock: Clock
+    stamp: str | None = None
+    bucket_mm: float | None = None
+    gauge: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """A gauge or a disdrometer. `rain` is in mm/h, and `fault` says why it is not to be used."""
+
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    rain: Series
+    fault: str = ""
+    bucket_mm: float | None = None
+    dry_assumed: bool = False
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def is_prompt(self) -> bool:
+        """Whether it shows the very minute when rain starts and stops, as no bucket can."""
+        return self.rain.step == 1 and not self.bucket_mm
+
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
-    """`rain` is in mm/h, with a row for each row of `places`: name, latitude and longitude."""
+    """All the sensors in some files, and how they were read."""
 
-    places: pd.DataFrame
-    rain: Series
+    every: list[Sensor]
     notes: list[str]
     drops: DropSizes | None = None
 
-    @property
-    def positions_km(self) -> Floats:
-        """The Earth-centred position of each sensor; NaN where it has no coordinates."""
-        places = self.places
-        return position_km(
-            places.latitude_deg.to_numpy(float), places.longitude_deg.to_numpy(float)
+    def live(self) -> tuple[list[Sensor], list[str]]:
+        """Those without a fault, of which there must be one; and a note on the others."""
+        by_fault: dict[str, list[str]] = {}
+        for sensor in self.every:
+            by_fault.setdefault(sensor.fault, []).append(repr(sensor.name))
+        dead = [
+            f"{some(names, 3)}{': each' if names[1:] else ''} {fault}"
+            for fault, names in by_fault.items()
+            if fault
+        ]
+        if "" not in by_fault:
+            raise InputError(f"No gauge is usable. {'. '.join(dead[:5])}.")
+        live = [sensor for sensor in self.every if not sensor.fault]
+        return live, [f"Gauge left out: {text}." for text in dead]
+
+
+def positions_km(sensors: Sequence[Sensor]) -> Floats:
+    """The Earth-centred position of each sensor; NaN where it has no coordinates."""
+    degrees = np.array([(each.latitude_deg, each.longitude_deg) for each in sensors], float)
+    return position_km(*degrees.reshape(-1, 2).T)
+
+
+def sensor_caveats(sensors: Iterable[Sensor]) -> list[str]:
+    """What every result from these sensors must say about how their rates were found."""
+    sensors, caveats = list(sensors), []
+    if buckets := sorted({sensor.bucket_mm for sensor in sensors if sensor.bucket_mm}):
+        caveats.append(
+            f"Rain rates come from bucket tips of {together(f'{mm:g}' for mm in buckets)} mm, each "
+            "spread over the time since the one before."
         )
+    if any(sensor.dry_assumed for sensor in sensors):
+        caveats.append(NO_OUTAGES_CAVEAT)
+    return list(dict.fromkeys([*caveats, *(text for each in sensors for text in each.caveats)]))
 
 
-def kind_of(paths: Sequence[Path], table: TableOptions) -> RainKind:
-    """What measured the rain in some files, by the first that is not broken."""
-    return first_readable(paths, partial(rain_kind, table=table))
-
-
-def read_sensors(
-    paths: Sequence[Path], table: TableOptions, clock: Clock, stamp: str | None, broken: list[str]
-) -> Sensors:
+def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[str]) -> Sensors:
     """Read gauge files of any format, or a disdrometer's."""
-    if kind_of(paths, table) is not RainKind.DROPS:
-        gauges = read_gauges(paths, table, clock, stamp, broken)
-        return Sensors(gauges.places, gauges.rain, gauges.notes)
-    drops = read_drop_sizes(paths, Fields(), clock)
-    place = {"name": ["disdrometer"], "latitude_deg": np.nan, "longitude_deg": np.nan}
-    rain = Series.gridded(drops.minute, drops.rain_mm_h[None, :])
-    return Sensors(pd.DataFrame(place), rain, drops.notes, drops)
+    table, clock, stamp, bucket_mm, wanted = options
+    choose("stamp position", stamp or "end", ("start", "end"))
+    if bucket_mm is not None and not 0 <= bucket_mm <= 5:
+        raise InputError(f"--bucket-mm is one tip's depth, from 0 to 5 mm, not {bucket_mm:g}.")
+    if kind_of(paths, table) is RainKind.DROPS:
+        return _disdrometer(paths, options)
+    gauges, notes = read_gauges(paths, table, clock, stamp, bucket_mm, broken)
+    sensors, usable = [], []
+    for gauge in gauges:
+        place = gauge.name, gauge.latitude_deg, gauge.longitude_deg
+        try:
+            series = gauge_series(gauge.logs, bucket_mm, missing_is_dry="missing" in table.dry)
+        except UnusableGauge as fault:
+            sensors.append(Sensor(*place, Series(0, 1, np.full(1, np.nan)), str(fault)))
+            continue
+        stated = tuple(caveat for log in gauge.logs for caveat in log.caveats)
+        sensors.append(
+            Sensor(*place, series.rain, "", series.bucket_mm, series.dry_assumed, stated)
+        )
+        usable.append((gauge, series))
+    sensors = _with_faults(sensors)
+    if wanted is not None:
+        name = choose("gauge", wanted, (sensor.name for sensor in sensors))
+        sensors = [sensor for sensor in sensors if sensor.name == name]
+        usable = [(gauge, series) for gauge, series in usable if gauge.name == name]
+    return Sensors(sensors, merged([*notes, *_gauge_notes(usable)], paths))
+
+
+def _with_faults(sensors: list[Sensor]) -> list[Sensor]:
+    readable = [sensor for sensor in sensors if not sensor.fault]
+    faults = iter(gauge_faults([sensor.rain for sensor in readable], positions_km(readable)))
+    return [each if each.fault else replace(each, fault=next(faults)) for each in sensors]
+
+
+def _gauge_notes(usable: list[tuple[Gauge, GaugeSeries]]) -> list[str]:
+    steps_s: dict[tuple[str, str], list[float]] = {}
+    notes: list[str] = []
+    negative = 0
+    for gauge, series in usable:
+        notes += series.warnings
+        negative += sum(int((log.values < 0).sum()) for log in gauge.logs)
+        if series.logged_step_s is None:
+            notes.append("Each row of rain is a tip, at the time of its stamp.")
+            continue
+        for log in gauge.logs:
+            how = (log.stamp.position, log.stamp.source(has_bounds=log.has_bounds))
+            steps_s.setdefault(how, []).append(series.logged_step_s)
+    if negative:
+        notes.append(f"{count(negative, 'negative value')} of rain count as missing (see --dry).")
+    return [*(stamp_note(steps, *how) for how, steps in steps_s.items()), *notes]
+
+
+def _disdrometer(paths: Sequence[Path], options: RainOptions) -> Sensors:
+    drops = read_drop_sizes(paths, Fields(), options.clock)
+    choose("gauge", options.gauge or "disdrometer", ["disdrometer"])
+    notes = list(drops.notes)
+    if solid := int(drops.minutes.solid.sum()):
+        notes.append(f"{count(solid, 'minute')} of snow or hail leave the valid time.")
+    if options.stamp == "start" or options.bucket_mm:
+        notes.append("--rain-stamp and --bucket-mm do not apply to a disdrometer.")
+    rain, dry_assumed = (
+        Series.gridded(drops.minute, drops.rain_mm_h),
+        "missing" in options.table.dry,
+    )
+    fault = "recorded only snow or hail" if drops.minutes.solid.all() else ""
+    if dry_assumed:
+        rain = rain.holding(np.where(np.isin(rain.minutes, drops.minute), rain.values, 0))
+    elif logs_only_rain(drops.minute * NS_PER_MINUTE, drops.minutes.all_bins_mm_h.to_numpy()):
+        fault = f"in {paths[0]} {WET_ONLY}"
+    sensor = Sensor("disdrometer", np.nan, np.nan, rain, fault, dry_assumed=dry_assumed)
+    return Sensors([sensor], notes, drops)

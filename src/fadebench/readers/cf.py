@@ -1,26 +1,31 @@
-"""What a NetCDF file says of itself by the CF conventions: units, roles and time bounds."""
+"""What a NetCDF file says of itself by the CF conventions: units, coordinates and roles."""
 
+import re
+from collections.abc import Collection
 from typing import Any
 
 from fadebench.errors import import_extra
+from fadebench.readers.netcdf import Group, Variable
 from fadebench.readers.tables.vocabulary import Unit
 
 # Files often name their coordinates without giving them CF's attributes.
 _USUAL_NAMES = {
-    "latitude": ("lat", "latitude", "latitudes"),
-    "longitude": ("lon", "longitude", "longitudes"),
+    "latitude": ("lat", "latitude", "latitudes", "lats"),
+    "longitude": ("lon", "longitude", "longitudes", "lons"),
 }
 
 
 def conversion(stated: str, wanted: str, label: str) -> Unit | None:
     """From a CF unit string to the `wanted` one; None if it is no unit of that kind."""
     cf_units = import_extra("cf_units", "campaign")
+    # UDUNITS takes 'mm/5min' for a fifth of a millimetre times a minute.
+    stated = re.sub(r"/\s*(\d+\s*[a-z]+)$", r"/(\1)", stated)
     try:
         with cf_units.suppress_errors():
             source, target = cf_units.Unit(stated), cf_units.Unit(wanted)
-        # UDUNITS would also turn s/m into m/s, which is no change of scale.
-        if not (source.is_convertible(target) and (source / target).is_dimensionless()):
-            return None
+            # UDUNITS would also turn s/m into m/s, which is no change of scale.
+            if not (source.is_convertible(target) and (source / target).is_dimensionless()):
+                return None
     except ValueError:
         return None
     offset = source.convert(0.0, target)
@@ -31,28 +36,46 @@ def conversion(stated: str, wanted: str, label: str) -> Unit | None:
     return Unit(label, times=float(f"{factor:.12g}"), plus=offset)
 
 
-def coordinate(dataset: Any, role: str) -> Any:
-    """The variable of 'latitude' or 'longitude', or None."""
-    names = [name for name in _USUAL_NAMES[role] if name in dataset.variables]
-    names = names or _described(dataset).coordinates.get(role, [])
-    return dataset.variables[names[0]] if names else None
+def coordinate(group: Group, role: str, axes: Collection[str]) -> Variable | None:
+    """The 'latitude' or 'longitude' that runs along some of these axes, or along none."""
+
+    def fits(variable: Variable | None) -> bool:
+        if variable is None or variable.is_text:
+            return False
+        return all(axis in axes or size == 1 for axis, size in variable.sizes.items())
+
+    found = list(filter(fits, map(group.find, _USUAL_NAMES[role])))
+    if not found and _says(group, "units", "degree") | _says(group, "standard_name", role):
+        names = _described(group).coordinates.get(role, [])
+        found = list(filter(fits, map(group.find, names)))
+    # A radar's file may give the place of its antenna as well as those of its pixels.
+    return max(filter(None, found), key=lambda variable: len(variable.sizes), default=None)
 
 
-def station_names(dataset: Any) -> Any:
+def station_names(group: Group) -> Variable | None:
     """The variable that names each station of a file of time series, or None."""
-    names = _described(dataset).cf_roles.get("timeseries_id")
-    return dataset.variables[names[0]] if names else None
-
-
-def time_bounds(dataset: Any) -> Any:
-    """The variable with the start and the end of each time's interval, or None."""
-    if "time" not in dataset.variables or "bounds" not in dataset.variables["time"].attrs:
+    if not _says(group, "cf_role", "timeseries_id"):
         return None
-    names = _described(dataset).bounds.get("time")
-    return dataset.variables[names[0]] if names else None
+    return group.find(*_described(group).cf_roles.get("timeseries_id", ()))
 
 
-def _described(dataset: Any) -> Any:
-    """cf-xarray's view. It looks only at coordinates, which an undecoded file does not mark."""
+def bounds_of(group: Group, variable: Variable) -> Variable | None:
+    """The variable with the two ends of each of another's cells, or None."""
+    if "bounds" not in variable.attributes:
+        return None
+    return group.find(*_described(group).bounds.get(variable.name, ()))
+
+
+def _says(group: Group, attribute: str, word: str) -> bool:
+    """Whether to ask cf-xarray at all. Importing it takes as long as reading most files."""
+    return any(word in str(v.attributes.get(attribute, "")) for v in group.variables.values())
+
+
+def _described(group: Group) -> Any:
+    """cf-xarray's view of the variables' attributes, without their values."""
     import_extra("cf_xarray", "campaign")
-    return dataset.set_coords(list(dataset.data_vars)).cf
+    described = {}
+    for name, variable in group.variables.items():
+        texts = {key: text for key, text in variable.attributes.items() if isinstance(text, str)}
+        described[name] = ((), 0, texts)
+    return import_extra("xarray", "campaign").Dataset(coords=described).cf

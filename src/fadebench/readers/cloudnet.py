@@ -4,52 +4,67 @@ from pathlib import Path
 
 import numpy as np
 
-from fadebench.arrays import Ints
+from fadebench.arrays import Floats, Ints
 from fadebench.errors import InputError
-from fadebench.readers import netcdf
-from fadebench.readers.disdrometer import DropCounts
+from fadebench.readers import cf, cf_times, netcdf
+from fadebench.readers.disdrometer import SOLID_SYNOP, DropCounts
+from fadebench.readers.netcdf import Group
 from fadebench.readers.parsivel import PARSIVEL
 from fadebench.readers.thies import THIES
+from fadebench.readers.timestamps import NO_TIME
 
 _COUNTS = "data_raw"
 _BY_SHAPE = {instrument.shape: instrument for instrument in (THIES, PARSIVEL)}
-# SYNOP table 4680: rain with snow, snow and ice, snow showers, hail.
-_SOLID_SYNOP = (45, 46, 67, 68, *range(70, 79), 85, 86, 87, 89, 93, 96)
-_MM_H_PER_M_S = 3.6e6
 
 
 def holds_counts(path: Path) -> bool:
     """Whether a NetCDF file holds drop counts."""
-    with netcdf.opened(path) as dataset:
-        return _COUNTS in dataset.variables
+    with netcdf.opened(path) as groups:
+        return _COUNTS in groups[0].variables
 
 
 def read_cloudnet(path: Path) -> DropCounts:
     """Read a file's counts. Intervals with a missing count are left out."""
-    with netcdf.opened(path) as dataset:
-        raw = netcdf.find(dataset, _COUNTS)
+    with netcdf.opened(path) as (root, *_):
+        raw = root.find(_COUNTS)
         sizes = {} if raw is None else raw.sizes
         instrument = _BY_SHAPE.get((sizes.get("diameter", 0), sizes.get("velocity", 0)))
-        if instrument is None:
+        time = None if raw is None else cf_times.time_of(root, raw)
+        if raw is None or instrument is None or time is None:
             raise InputError(
                 f"{path} is not a Cloudnet disdrometer file: it needs 'data_raw' over time, "
                 "diameter and velocity."
             )
-        counts = netcdf.decoded(raw.transpose("time", "diameter", "velocity"))
-        time_ns = netcdf.times_ns(dataset, path)
-        reported, solid = np.full((2, time_ns.size), np.nan)
-        if (rate := netcdf.find(dataset, "rainfall_rate")) is not None:
-            reported[:] = netcdf.decoded(rate) * _MM_H_PER_M_S
-        if (code := netcdf.find(dataset, "synop_WaWa")) is not None:
-            solid[:] = np.isin(netcdf.decoded(code), _SOLID_SYNOP)
-    whole = ((counts >= 0) & (counts < 1e6)).all(axis=(1, 2))  # Fill values lie outside.
-    counts, solid, notes = counts[whole].astype(np.int32), solid[whole], []
+        along = {cf_times.axis_of(time): sizes[cf_times.axis_of(time)]}
+        counts = raw.packing.decode(raw.stored([*along, "diameter", "velocity"]))
+        time_ns = cf_times.intervals(root, time, "end").time_ns
+        reported = _series(root, "rainfall_rate", along, "m s-1") * 3.6e6
+        seconds = _series(root, "interval", along, "s")
+        codes = _series(root, "synop_WaWa", along, "1")
+    seconds = np.where(seconds > 0, seconds, instrument.fixed_interval_s or np.nan)
+    whole = (counts >= 0).all(axis=(1, 2)) & (time_ns != NO_TIME)
+    solid = np.where(np.isnan(codes), np.nan, np.isin(codes, SOLID_SYNOP))[whole]
+    counts = counts[whole].astype(np.int32)
+    notes = [f"Read {path}: {_COUNTS!r} as a {instrument.name.capitalize()}'s counts, in UTC."]
     if instrument is PARSIVEL and _axes_are_swapped(counts[solid != 1].sum(axis=0)):
         counts = counts.transpose(0, 2, 1)
         notes.append(
             "The size and speed axes of data_raw are the reverse of their labels, and were swapped."
         )
-    return DropCounts(instrument, time_ns[whole], counts, reported[whole], solid, notes)
+    serial = np.full(len(counts), "")
+    return DropCounts(
+        instrument, time_ns[whole], seconds[whole], counts, reported[whole], solid, serial, notes
+    )
+
+
+def _series(root: Group, name: str, along: dict[str, int], cloudnet_unit: str) -> Floats:
+    """A variable in the unit that Cloudnet gives it; NaN if the file lacks it."""
+    variable = root.find(name)
+    if variable is None:
+        return np.full(tuple(along.values()), np.nan)
+    unit = cf.conversion(variable.units or cloudnet_unit, cloudnet_unit, "")
+    values = variable.values(along).astype(float)
+    return unit.convert(values) if unit else values
 
 
 def _axes_are_swapped(liquid: Ints) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from fadebench.physics.drops import fall_speed_m_s
 
 LARGEST_DROP_MM = 8.0  # Larger drops break up as they fall.
 SPEED_TOLERANCE = 0.6
+# SYNOP table 4680: rain with snow, snow and ice, snow showers, hail.
+SOLID_SYNOP = (45, 46, 67, 68, *range(70, 79), 85, 86, 87, 89, 93, 96)
 
 
 def class_edges(first: float, *classes: tuple[int, float]) -> Floats:
@@ -23,12 +25,22 @@ def middles(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
+class Places(NamedTuple):
+    """Which fields of a telegram hold its rain rate, sample interval, serial number and code."""
+
+    rate: int | None = None
+    interval: int | None = None
+    serial: int | None = None
+    synop: int | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Instrument:
     """A make of disdrometer: its classes, its sampling area, and the habits of its telegram.
 
     `arrange` turns rows of counts in telegram order into (telegram, diameter, speed).
-    `rate_field` finds the rain rate among a telegram's fields, given the weather code's place.
+    `find_places` looks at the fields before the counts, given the METAR code's place.
+    `counts_start` says where the counts begin within a longer run of integers, if it can.
     """
 
     name: str
@@ -36,7 +48,9 @@ class Instrument:
     speed_edges_m_s: Floats
     area_mm2: Floats
     arrange: Callable[[Ints], Ints]
-    rate_field: Callable[[list[str], int | None], int | None]
+    find_places: Callable[[list[list[str]], int | None], Places]
+    counts_start: Callable[[list[str], slice], int | None]
+    fixed_interval_s: float | None = None
 
     @property
     def diameter_mm(self) -> Floats:
@@ -65,12 +79,15 @@ class Instrument:
 class DropCounts(NamedTuple):
     """One file's counts, as (telegram, diameter, speed). Stamps mark the end of each interval.
 
-    `solid` is 1 where the instrument reports snow or hail, 0 where not, and NaN if it does not say.
+    `seconds` is the time over which each counted, and `solid` is 1 where the instrument reports
+    snow or hail and 0 where not. Both are NaN, and `serial` is '', if the file does not say.
     """
 
     instrument: Instrument
     time_ns: Ints
+    seconds: Floats
     counts: Ints
     reported_mm_h: Floats
     solid: Floats
+    serial: Any
     notes: list[str]

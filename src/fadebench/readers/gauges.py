@@ -1,136 +1,118 @@
 """Rain gauges. A new format needs a function that gives a `GaugeFile`, called from `_read_file`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fadebench.errors import InputError
-from fadebench.readers import cf, netcdf
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.phrases import some
+from fadebench.physics.geometry import position_km
+from fadebench.readers.drops import holds_drops
 from fadebench.readers.file_types import file_type
+from fadebench.readers.gauge_logs import ONLY_GAUGE, GaugeFile, GaugeLog
+from fadebench.readers.gauge_netcdf import read_netcdf
+from fadebench.readers.gauge_tables import read_table
 from fadebench.readers.inputs import read_each
-from fadebench.readers.logs import read_log
-from fadebench.readers.rain import Stamp, find_rain, rain_times, stamp_note, to_rates
-from fadebench.readers.series import Series, to_minutes
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 
-
-@dataclass(frozen=True, eq=False)
-class GaugeFile:
-    """One file's gauges.
-
-    `places` has `name`, `latitude_deg` and `longitude_deg`. `rain` has a row per minute and a
-    column per name, in mm per interval if `is_depth` and else in mm/h. `per_link` says that
-    the series belong to links, as radar rain averaged along their paths does. `stamp_assumed`
-    says that the file does not tell which end of an interval its stamps mark.
-    """
-
-    places: pd.DataFrame
-    rain: pd.DataFrame
-    is_depth: bool
-    per_link: bool = False
-    stamp_assumed: bool = True
-    notes: list[str] = field(default_factory=list)
+# Further apart than this, two logs are of two gauges. A name vouches for a small move.
+_SAME_PLACE_KM, _SAME_NAMED_PLACE_KM = 0.02, 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Gauges:
-    """The gauges of all files. `rain` is in mm/h, with a row for each row of `places`."""
+class Gauge(NamedTuple):
+    """One gauge, with its log in each file that has one."""
 
-    places: pd.DataFrame
-    rain: Series
-    notes: list[str]
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    logs: list[GaugeLog]
 
 
 def read_gauges(
-    paths: Sequence[Path], table: TableOptions, clock: Clock, stamp: str | None, broken: list[str]
-) -> Gauges:
-    """Join gauge files of any format. `stamp` is 'start', 'end', or None for the usual one."""
-    files = read_each(paths, partial(_read_file, table=table, clock=clock, stamp=stamp), broken)
-    if len({file.is_depth for file in files}) > 1:
-        raise InputError("Some rain files give depths and some rates. Give one kind at a time.")
-    places = pd.concat(file.places for file in files).drop_duplicates("name", ignore_index=True)
-    joined = pd.concat(file.rain for file in files).reindex(columns=places.name)
-    if joined.empty:
-        raise InputError(f"{paths[0]} holds no rain value. Check the file.")
-    per_link = any(file.per_link for file in files)
-    taken_as = _stamp(stamp, per_link).position
-    rain = to_rates(
-        joined.index.to_numpy(),
-        joined.to_numpy().T,
-        is_depth=files[0].is_depth,
-        stamp=taken_as,
-        where=str(paths[0]),
-    )
+    paths: Sequence[Path],
+    table: TableOptions,
+    clock: Clock,
+    stamp: str | None,
+    bucket_mm: float | None,
+    broken: list[str],
+) -> tuple[list[Gauge], list[str]]:
+    """Join gauge files of any format by the gauges' names, and say how each was read."""
+    read = partial(_read_file, table=table, clock=clock, stamp=stamp, bucket_mm=bucket_mm)
+    files = read_each(paths, read, broken)
+    logs = [log for file in files for log in file.logs]
+    if not any(log.time_ns.size for log in logs):
+        raise InputError(broken[-1] if broken else f"{paths[0]} holds no rain. Check the file.")
     notes = [note for file in files for note in file.notes]
-    if per_link:
+    by_name = _by_name(logs)
+    if moved := [name for name, own in by_name.items() if _is_in_several_places(own)]:
+        numbered = any(not log.named for name in moved for log in by_name[name])
         notes.append(
-            "Rain is given per link. If it is path-averaged, models reduce it a second time."
+            f"{some(moved)} stood in several places, so gauges are told apart by position."
         )
-    if stamp is None and any(file.stamp_assumed for file in files):
-        notes.append(stamp_note(taken_as, rain.step))
-    return Gauges(places, rain, notes)
+        by_name = _by_name([_named_by_place(log, moved, numbered) for log in logs])
+    gauges = [Gauge(name, *_place(own), own) for name, own in by_name.items()]
+    if tables := [file.positions for file in files if len(file.positions)]:
+        gauges = _placed(gauges, pd.concat(tables), notes)
+    return gauges, notes
 
 
-def _stamp(given: str | None, per_link: bool) -> Stamp:
-    """A gauge reports what has fallen. Series per link come from radar, which stamps the start."""
-    return Stamp(given, usual="start" if per_link else "end")
-
-
-def _read_file(path: Path, table: TableOptions, clock: Clock, stamp: str | None) -> GaugeFile:
+def _read_file(
+    path: Path, table: TableOptions, clock: Clock, stamp: str | None, bucket_mm: float | None
+) -> GaugeFile:
+    if holds_drops(path):
+        raise AmbiguityError(f"{path} is a disdrometer's. Give it apart from the gauges.")
     if file_type(path) == "netcdf":
-        return _read_netcdf(path, table, stamp)
-    return _read_table(path, table, clock)
+        return read_netcdf(path, table, stamp)
+    return read_table(path, table, clock, stamp, bucket_mm)
 
 
-def _read_table(path: Path, table: TableOptions, clock: Clock) -> GaugeFile:
-    log = read_log(path, table, clock)
-    column = next((name for name in ("rain_amount", "rain_rate") if name in log.minutes), None)
-    if column is None:
-        raise InputError(f"{path}: no column gives the rain. Give --column rain=HEADER.")
-    rain = log.minutes.pivot(index="minute", columns="link_id", values=column).dropna(how="all")
-    details = log.details.reindex(columns=["link_id", "latitude_deg", "longitude_deg"])
-    places = details.groupby("link_id").first().rename_axis("name").reset_index()
-    return GaugeFile(places, rain, is_depth=column == "rain_amount", notes=log.notes)
+def _by_name(logs: list[GaugeLog]) -> dict[str, list[GaugeLog]]:
+    found = defaultdict(list)
+    for log in logs:
+        found[log.name].append(log)
+    return found
 
 
-def _read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile:
-    with netcdf.opened(path) as dataset:
-        found = find_rain(dataset, path, table)
-        axis = next((name for name in found.variable.dims if name != "time"), None)
-        per_link = axis == "cml_id"
-        time_ns, stamp_assumed = rain_times(dataset, path, _stamp(stamp, per_link))
-        minute, step_s = to_minutes(time_ns)
-        stored = found.variable.transpose("time", ...).values
-        values = found.decode(stored).reshape(minute.size, -1)
-        places = _netcdf_places(dataset, axis, values.shape[1])
-    if len(twice := places.name[places.name.duplicated()]):
-        raise InputError(f"{path}: the gauge {twice.iloc[0]!r} comes twice. Rename one.")
-    by_minute = pd.DataFrame(values, columns=places.name).groupby(minute)
-    several_a_minute = step_s < 59
-    rain = by_minute.sum(min_count=1) if found.is_depth and several_a_minute else by_minute.mean()
-    return GaugeFile(places, rain, found.is_depth, per_link, stamp_assumed)
+def _places(logs: list[GaugeLog]) -> list[tuple[float, float]]:
+    every = ((log.latitude_deg, log.longitude_deg) for log in logs)
+    return sorted({place for place in every if not np.isnan(place).any()})
 
 
-def _netcdf_places(dataset: Any, axis: str | None, count: int) -> pd.DataFrame:
-    """The gauges along `axis`, which is None in a file of one gauge."""
-    places = pd.DataFrame(index=range(count))
-    for role in ("latitude", "longitude"):
-        variable = cf.coordinate(dataset, role)
-        fits = variable is not None and variable.size == count
-        places[f"{role}_deg"] = np.ravel(netcdf.decoded(variable)).astype(float) if fits else np.nan
-    labels = netcdf.find(dataset, axis) if axis else netcdf.find(dataset, "id", "station_id")
-    labels = cf.station_names(dataset) if labels is None else labels
-    names: Any
-    if labels is not None:
-        names = np.ravel(netcdf.decoded(labels))
-    elif axis is None:  # Files of one gauge each are told apart by position.
-        names = [f"{latitude} {longitude}" for latitude, longitude in places.to_numpy()]
-    else:
-        names = places.index
-    return places.assign(name=pd.Index(names).astype(str))
+def _place(logs: list[GaugeLog]) -> tuple[float, float]:
+    return next(iter(_places(logs)), (np.nan, np.nan))
+
+
+def _is_in_several_places(logs: list[GaugeLog]) -> bool:
+    if len(places := _places(logs)) < 2:
+        return False
+    positions = position_km(*np.transpose(places))
+    limit_km = _SAME_NAMED_PLACE_KM if logs[0].named else _SAME_PLACE_KM
+    return bool(np.linalg.norm(positions - positions[0], axis=1).max() > limit_km)
+
+
+def _named_by_place(log: GaugeLog, moved: list[str], numbered: bool) -> GaugeLog:
+    """If files number their gauges in different orders, no number says which gauge it is."""
+    place = f"{log.latitude_deg:.7g} {log.longitude_deg:.7g}"
+    if not log.named:
+        return replace(log, name=place) if numbered else log
+    return replace(log, name=f"{log.name} at {place}") if log.name in moved else log
+
+
+def _placed(gauges: list[Gauge], positions: pd.DataFrame, notes: list[str]) -> list[Gauge]:
+    """A table of positions overrides the files. One row serves a lone gauge without a name."""
+    places = {name: (latitude, longitude) for name, latitude, longitude in positions.itertuples()}
+    if len(places) == 1 and [gauge.name for gauge in gauges] == [ONLY_GAUGE]:
+        places = {ONLY_GAUGE: next(iter(places.values()))}
+    if lacking := [gauge.name for gauge in gauges if gauge.name not in places]:
+        notes.append(f"The table of positions has no row for {some(lacking)}.")
+    return [
+        Gauge(gauge.name, *places[gauge.name], gauge.logs) if gauge.name in places else gauge
+        for gauge in gauges
+    ]

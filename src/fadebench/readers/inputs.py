@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from fadebench.errors import AmbiguityError, InputError
+from fadebench.errors import AmbiguityError, InputError, SetupError
 from fadebench.files import PathLike
 from fadebench.readers.file_types import first_bytes
 
@@ -17,6 +17,7 @@ Files = PathLike | Sequence[PathLike]
 _ENDINGS = (
     ".nc",
     ".nc4",
+    ".cdf",
     ".csv",
     ".tsv",
     ".txt",
@@ -66,7 +67,7 @@ def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[str
     for path in paths:
         try:
             results.append(read(path))
-        except AmbiguityError:  # The file is whole, and an option would settle it.
+        except (AmbiguityError, SetupError):  # The file is whole, and must not be left out.
             raise
         except InputError as error:
             errors.append(error)

@@ -1,30 +1,36 @@
 """Rain on a grid, read a few scans at a time."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.phrases import some
 from fadebench.physics.geometry import position_km
-from fadebench.readers import cf, netcdf
-from fadebench.readers.rain import RainVariable, Stamp, find_rain, rain_times
-from fadebench.readers.series import to_minutes
+from fadebench.readers import cf, cf_times, netcdf
+from fadebench.readers.rain import HEAVIEST_MM_H, Stamp, impossible_rain
+from fadebench.readers.rain_kinds import is_grid
+from fadebench.readers.rain_variables import RainVariable, find_rain
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.timestamps import NO_TIME
+from fadebench.readers.variables import Decoder
 
 USUAL_STAMP = "start"
 # The most that is held at once: as the file stores it, and picked out and decoded.
 _STORED_BYTES = 60_000_000
 _PICKED_VALUES = 2_000_000
+_SAMPLED_FILES, _SAMPLED_SCANS, _SAMPLED_SIDE = 20, 5, 16
 
 
 class Scans(NamedTuple):
     """Some scans: their stamps, and their rain with a row per scan and a column per pixel."""
 
-    minute: Ints
+    time_ns: Ints
     rain: Floats
 
 
@@ -48,41 +54,62 @@ class Grid(NamedTuple):
 
 
 class StoredScans(NamedTuple):
-    """Whole scans as the file stores them, as (scan, row, column)."""
+    """Scans as the file stores them, along a first axis. They outlive the open file.
+
+    `is_depth` says that they decode to mm per scan, and not to mm/h. Depths whose intervals the
+    file states are decoded to rates, by each scan's factor `per_hour`.
+    """
 
     path: Path
     values: Any
-    rain: RainVariable
+    decode: Decoder
+    is_depth: bool
+    per_hour: Floats | None
 
-    @property
-    def is_depth(self) -> bool:
-        """Whether the rain is in mm per scan, and not in mm/h."""
-        return self.rain.is_depth
+    def decoded(self, *index: Any) -> Floats:
+        """The rain in part of each scan, with NaN where it is missing."""
+        rain = self.decode(self.values[:, *index])
+        return rain if self.per_hour is None else (rain.T * self.per_hour).T
 
-    def decoded(self, rows: slice, columns: slice) -> Floats:
-        """The rain in part of the grid, with NaN where it is missing."""
-        return self.rain.decode(self.values[:, rows, columns])
+    def refuse_impossible(self, rain: Floats, step_min: float) -> None:
+        """Stop at decoded rain that can only be a marker, or in another unit."""
+        heaviest = np.fmax.reduce(rain.reshape(len(rain), -1), axis=1)
+        rates = heaviest * (60 / step_min if self.is_depth else 1)
+        if (rates > HEAVIEST_MM_H).any():
+            scan = np.nanargmax(rates)
+            value = heaviest[scan] / (1 if self.per_hour is None else self.per_hour[scan])
+            cause = impossible_rain(rates[scan], self.decode.as_written(value))
+            raise AmbiguityError(f"{self.path} {cause}.")
 
 
 class RadarFile:
     """An open file of scans. Pixels are numbered row by row."""
 
-    def __init__(self, dataset: Any, path: Path, table: TableOptions, stamp: Stamp) -> None:
-        self._dataset, self._path = dataset, path
-        self._rain = find_rain(dataset, path, table)
-        if self._rain.variable.ndim != 3:
-            raise InputError(f"{path} holds no grid of rain. Give it apart from the radar files.")
-        self._axes = {name: n for name, n in self._rain.variable.sizes.items() if name != "time"}
-        self.is_depth = self._rain.is_depth
-        self.times = rain_times(dataset, path, stamp)
+    def __init__(self, rain: RainVariable, stamp: Stamp) -> None:
+        self._rain, self._path, self._group = rain, rain.group.path, rain.group
+        if not is_grid(rain):
+            raise InputError(f"{self._path} holds no grid of rain. Give it apart from the radar.")
+        self._axes = dict(list(rain.places.items())[-2:])  # CF puts the map's axes last.
+        rain.variable.refuse_other_axes([rain.time_axis, *self._axes])
+        end = None if stamp.given else stamp.position
+        self.time_ns, seconds = cf_times.intervals(rain.group, rain.time, end)
+        if not self.time_ns.size or (self.time_ns == NO_TIME).any():
+            raise InputError(f"{self._path} has no scans, or some without a time. Write it again.")
+        self.stamp_source, self.note = stamp.source(has_bounds=seconds is not None), rain.note
+        self._per_hour = None
+        if rain.is_depth and seconds is not None and (seconds > 0).all():
+            self._per_hour = 3600 / seconds
+        self.is_depth = rain.is_depth and self._per_hour is None
 
     def grid(self) -> Grid:
         """Latitudes and longitudes come first, since a projection stretches distances."""
         shape = tuple(self._axes.values())
-        degrees = [cf.coordinate(self._dataset, role) for role in ("latitude", "longitude")]
-        if all(each is not None and set(each.dims) <= set(self._axes) for each in degrees):
-            latitude, longitude = (netcdf.decoded(each.set_dims(self._axes)) for each in degrees)
-            return Grid(shape, position_km(latitude.astype(float), longitude.astype(float)), True)
+        latitude, longitude = (
+            cf.coordinate(self._group, role, self._axes) for role in ("latitude", "longitude")
+        )
+        if latitude and longitude and set(self._axes) <= {*latitude.sizes, *longitude.sizes}:
+            degrees = (each.values(self._axes).astype(float) for each in (latitude, longitude))
+            return Grid(shape, position_km(*degrees), True)
         projected = [self._axis_km(name) for name in self._axes]
         if any(axis is None for axis in projected):
             return Grid(shape, None, False)
@@ -92,52 +119,99 @@ class RadarFile:
         """The Earth-centred position of each pixel."""
         grid = self.grid()
         if grid.points_km is None or not grid.geographic:
-            raise InputError(f"{self._path}: the grid needs variables 'latitude' and 'longitude'.")
+            raise InputError(
+                f"{self._path} does not give the latitude and longitude of its pixels. Add them, "
+                "as variables 'lat' and 'lon'."
+            )
         return grid.points_km.reshape(-1, 3)
 
     def _axis_km(self, name: str) -> Any:
         """The coordinates along an axis, or None unless they have a unit of length."""
-        variable = netcdf.find(self._dataset, name)
-        unit = (
-            None if variable is None else cf.conversion(str(variable.attrs.get("units")), "km", "")
-        )
-        return None if unit is None else unit.convert(netcdf.decoded(variable).astype(float))
+        variable = self._group.find(name)
+        unit = None if variable is None else cf.conversion(variable.units, "km", "")
+        return None if variable is None or unit is None else unit.convert(variable.values())
 
-    def stored_scans(self, scans: Ints) -> StoredScans:
-        """Some nearly consecutive scans, by rising position."""
-        span = self._rain.variable.isel(time=slice(scans[0], scans[-1] + 1))
-        values = span.load().transpose("time", *self._axes).values
+    def stored_scans(self, scans: Ints, *box: slice) -> StoredScans:
+        """Some nearly consecutive scans, by rising position: whole, or some rows and columns."""
+        time_axis = self._rain.time_axis
+        part = dict(zip(self._axes, box, strict=False)) | {
+            time_axis: slice(scans[0], scans[-1] + 1)
+        }
+        values = self._rain.variable.stored([time_axis, *self._axes], part)
         if len(values) > scans.size:
             values = values[scans - scans[0]]
-        return StoredScans(self._path, values, self._rain)
+        per_hour = None if self._per_hour is None else self._per_hour[scans]
+        return StoredScans(self._path, values, self._rain.decode, self.is_depth, per_hour)
 
-    def scans(self, pixels: Ints) -> Iterator[Scans]:
+    def scans(self, pixels: Ints, step_min: float) -> Iterator[Scans]:
         """The rain of some pixels, in mm per scan if `is_depth` and else in mm/h."""
-        minute, _ = to_minutes(self.times.time_ns)
         rows, columns = np.unravel_index(pixels, tuple(self._axes.values()))
         # One box around all the pixels reads far faster than the pixels one by one.
         top, left = rows.min(), columns.min()
-        sides = (slice(top, rows.max() + 1), slice(left, columns.max() + 1))
-        box = self._rain.variable.isel(dict(zip(self._axes, sides, strict=True)))
-        length = self.scans_per_read(int(np.prod([box.sizes[axis] for axis in self._axes])))
-        for start in range(0, minute.size, length):
-            times = slice(start, start + length)
-            stored = box.isel(time=times).load().transpose("time", *self._axes).values
-            parts = len(stored) * pixels.size // _PICKED_VALUES + 1
-            for stamps, grids in zip(
-                np.array_split(minute[times], parts), np.array_split(stored, parts), strict=True
-            ):
-                yield Scans(stamps, self._rain.decode(grids[:, rows - top, columns - left]))
+        height, width = rows.max() + 1 - top, columns.max() + 1 - left
+        in_box = (rows - top) * width + columns - left
+        every, length = np.arange(self.time_ns.size), self.scans_per_read(height * width)
+        for scans in np.split(every, every[length::length]):
+            box = self.stored_scans(scans, slice(top, top + height), slice(left, left + width))
+            flat = box.values.reshape(scans.size, -1)
+            parts = min(scans.size * pixels.size // _PICKED_VALUES + 1, scans.size)
+            for part in np.array_split(np.arange(scans.size), parts):
+                own = slice(part[0], part[-1] + 1)
+                per_hour = None if box.per_hour is None else box.per_hour[own]
+                picked = box._replace(values=flat[own].take(in_box, axis=1), per_hour=per_hour)
+                rain = picked.decoded()
+                picked.refuse_impossible(rain, step_min)
+                yield Scans(self.time_ns[scans[own]], rain)
 
     def scans_per_read(self, pixels: int) -> int:
         """Whole compressed chunks where they fit, so that none is unpacked twice."""
-        most = max(int(_STORED_BYTES // (pixels * self._rain.variable.dtype.itemsize)), 1)
-        chunk = self._rain.variable.encoding.get("preferred_chunks", {}).get("time", 1)
+        variable = self._rain.variable
+        most = max(int(_STORED_BYTES // (pixels * variable.packing.stored_type.itemsize)), 1)
+        chunk = variable.chunk_length(self._rain.time_axis)
         return most - most % chunk if most > chunk else most
+
+    def samples(self) -> Iterator[Floats]:
+        """Some rain in the file's unit, the quickest to read first: a few pixels, then scans."""
+        middle = (slice(size // 2, size // 2 + _SAMPLED_SIDE) for size in self._axes.values())
+        decode = self._rain.decode
+        yield decode.as_written(decode(self.stored_scans(np.arange(1), *middle).values.ravel()))
+        for scan in np.unique(np.linspace(0, self.time_ns.size - 1, _SAMPLED_SCANS).astype(int)):
+            whole = self.stored_scans(np.array([scan])).values.ravel()
+            yield decode.as_written(decode(whole[:: math.ceil(whole.size / 100_000)]))
 
 
 @contextmanager
 def open_radar(path: Path, table: TableOptions, stamp: str | None = None) -> Iterator[RadarFile]:
     """Open a NetCDF file of rain over time and two axes of a grid."""
-    with netcdf.opened(path) as dataset:
-        yield RadarFile(dataset, path, table, Stamp(stamp, USUAL_STAMP))
+    with netcdf.opened(path) as groups:
+        found = find_rain(groups, path, table)
+        if len(found) > 1:
+            raise AmbiguityError(
+                f"{path} has rain in several groups ({some(rain.group.name for rain in found)}). "
+                "Save the one that you want as a file of its own."
+            )
+        yield RadarFile(found[0], Stamp(stamp, USUAL_STAMP))
+
+
+def with_dry_marker(paths: Sequence[Path], table: TableOptions) -> tuple[TableOptions, list[str]]:
+    """The options with `dry` set, if the radar marks dry pixels by a negative number; and a note.
+
+    Most pixels are dry. So where none is 0 and most hold one negative number, it can only mean
+    that.
+    """
+    seen: list[Floats] = [np.empty(0)]
+    for path in paths[:: len(paths) // _SAMPLED_FILES + 1] if not table.dry else ():
+        with suppress(InputError), open_radar(path, table) as radar:  # It is reported when read.
+            for rain in radar.samples():
+                if (rain == 0).any():
+                    return table, []
+                seen.append(rain[~np.isnan(rain)])
+    values, numbers = np.unique(np.concatenate(seen), return_counts=True)
+    if not values.size or values[numbers.argmax()] >= 0 or numbers.max() <= numbers.sum() / 2:
+        return table, []
+    marker = f"{values[numbers.argmax()]:.7g}"
+    return table.updated(dry=[marker]), [
+        f"Warning: {paths[0]}: most pixels hold {marker} and none holds 0, so {marker} was taken "
+        f"as no rain. If it also marks missing scans, they count as dry. --dry {marker} confirms "
+        "this."
+    ]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.errors import InputError
+from fadebench.phrases import interval
 from fadebench.runs import runs
 
 NS_PER_MINUTE = 60 * 10**9
@@ -62,11 +63,12 @@ class MinuteSums(NamedTuple):
 
 
 def minute_sums(minute: Ints, values: Floats) -> MinuteSums:
-    """Add up a series, in time order, by minute."""
+    """Add up series, in time order along their last axis, by minute."""
     starts = np.flatnonzero(np.diff(minute, prepend=minute[:1] - 1))
     known = ~np.isnan(values)
-    total = np.add.reduceat(np.where(known, values, 0), starts, dtype=float)
-    return MinuteSums(minute[starts], total, np.add.reduceat(known, starts, dtype=np.int64))
+    total = np.add.reduceat(np.where(known, values, 0), starts, axis=-1, dtype=float)
+    number = np.add.reduceat(known, starts, axis=-1, dtype=np.int64)
+    return MinuteSums(minute[starts], total, number)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +92,11 @@ class Series:
         rising = bool((steps > 0).all())
         distinct = minute if rising else np.unique(minute)
         start, step = int(distinct[0]), usual_step(distinct) or 1
-        _refuse_two_intervals(distinct, step)
+        refuse_two_intervals(distinct, step, unit_s=60)
         _refuse_decades(distinct)
         slot = (minute - start + step // 2) // step
         if not (rising and (np.diff(slot) > 0).all()):
-            return cls(start, step, _slot_means(slot, values, weights))
+            return cls(start, step, means_of_repeats(slot, values, weights))
         grid = np.full((*values.shape[:-1], int(slot[-1]) + 1), np.nan, values.dtype)
         grid[..., slot] = values
         return cls(start, step, grid)
@@ -129,16 +131,21 @@ def _near_the_rest(minute: Ints) -> Bools:
     return (minute >= low - reach) & (minute <= high + reach)
 
 
-def _refuse_two_intervals(distinct: Ints, step: int) -> None:
-    """A steady run at another interval would be taken for gaps, or give depths the wrong length."""
-    steps = np.diff(distinct)
-    starts, ends = runs((steps[1:] == steps[:-1]) & (steps[1:] != step))
+def refuse_two_intervals(ticks: Ints, step: float, *, unit_s: int) -> None:
+    """A steady run at another interval would be taken for gaps, or give depths the wrong length.
+
+    `ticks` rise, and like `step` count units of `unit_s` seconds.
+    """
+    steps = np.diff(ticks)
+    starts, ends = runs(
+        (steps[1:] == steps[:-1]) & (np.abs(steps[1:] - step) > max(step / 20, 0.9))
+    )
     steady = starts[ends - starts >= _STEADY_STEPS]
-    if steady.size:
-        since = distinct[steady[0]].astype("datetime64[m]")
+    if steady.size and step >= 1:
+        since = (ticks[steady[0]] * unit_s // 60).astype("datetime64[m]")
         raise InputError(
-            f"the interval is {steps[steady[0]]} minutes from {since}, "
-            f"but {step} elsewhere; process the periods apart"
+            f"there is a value every {interval(steps[steady[0]] * unit_s)} from {since}, but every "
+            f"{interval(step * unit_s)} elsewhere; process the periods apart"
         )
 
 
@@ -149,13 +156,14 @@ def _refuse_decades(distinct: Ints) -> None:
         raise InputError(f"the stamps run from {first} to {last}; remove the wrong ones")
 
 
-def _slot_means(slot: Ints, values: Floats, weights: Floats | None) -> Floats:
+def means_of_repeats(slot: Ints, values: Floats, weights: Floats | None = None) -> Floats:
     """The mean of the values in each slot of a grid. Overlapping files repeat, but must agree."""
     known = np.where(np.isnan(values), 0, 1.0 if weights is None else weights)
-    sums, counts = np.zeros((2, int(slot.max()) + 1, *values.shape[:-1]))
-    np.add.at(sums, slot, (np.nan_to_num(values) * known).T)
-    np.add.at(counts, slot, known.T)
-    means = (sums / np.where(counts > 0, counts, np.nan)).T.astype(values.dtype)
+    order = np.argsort(slot, kind="stable")
+    sums = minute_sums(slot[order], (values * known)[..., order])
+    total_weight = minute_sums(slot[order], known[..., order]).total
+    means = np.full((*values.shape[:-1], int(slot.max()) + 1), np.nan, values.dtype)
+    means[..., sums.minute] = sums.total / np.where(total_weight > 0, total_weight, np.nan)
     rounding = np.maximum(0.01 * np.abs(values), 0.02)
     differs = (np.abs(means[..., slot] - values) > rounding).reshape(-1, slot.size).any(axis=0)
     if np.unique(slot[differs]).size > _MOST_CLASHES:

@@ -2,43 +2,98 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from fadebench.arrays import Ints
+from fadebench.arrays import Floats, Ints
 from fadebench.errors import InputError
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
 
-_LOGGER_STAMP = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d.*|\d\d[./-]\d\d[./-]\d{4} \d\d:\d\d.*|1\d{9}"
-_OWN_DATE = r"\d\d\.\d\d\.\d\d(\d\d)?|\d{4}-\d\d-\d\d"
+_LOGGER_STAMPS = (
+    r"\d{4}[-/]\d\d[-/]\d\d[ T_]\d\d:\d\d.*|\d\d?[./-]\d\d?[./-]\d{4} \d\d?:\d\d.*",
+    r"(19|20)\d\d[01]\d[0-3]\d[T_ ]?[0-2]\d[0-5]\d([0-5]\d)?Z?",
+    r"1\d{9}(\.\d+|\d{3})?",
+)
+_OWN_DATE = r"\d\d\.\d\d\.\d\d(\d\d)?|\d{4}[-/]\d\d[-/]\d\d"
 _OWN_TIME = r"\d\d:\d\d:\d\d"
 _HOUR_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T]?(\d\d)(?!\d)")
+_LONGEST_DELAY_NS = 15 * NS_PER_MINUTE
 
 
-def telegram_times(path: Path, telegrams: list[list[str]], field: int | None, clock: Clock) -> Ints:
-    """Each telegram's stamp, or NO_TIME. A logger's clock is trusted above the instrument's."""
+class Times(NamedTuple):
+    """Each telegram's stamp or NO_TIME, where the stamps came from, and what was done to them."""
+
+    time_ns: Ints
+    source: str
+    notes: list[str]
+
+
+def telegram_times(
+    path: Path, telegrams: list[list[str]], seconds: Floats, field: int | None, clock: Clock
+) -> Times:
+    """A logger's clock is trusted above the instrument's. `seconds` is NaN where not stated."""
+    stated_s = None if np.isnan(seconds).all() else float(np.nanmedian(seconds))
     if field is None:
-        field = _first_field_like(_LOGGER_STAMP, telegrams[0])
+        found = (_first_field_like(pattern, telegrams[0]) for pattern in _LOGGER_STAMPS)
+        field = next((each for each in found if each is not None), None)
     if field is not None:
-        stamps = pa.array([telegram[field] for telegram in telegrams])
-        return parse_stamps(stamps, clock, f"{path}, field {field}")
+        stamps = pa.array([re.sub(r"^(\d{8})[_ ]", r"\1T", each[field]) for each in telegrams])
+        logged = parse_stamps(stamps, clock, f"{path}, field {field}")
+        return Times(_without_delays(logged, stated_s), f"field {field} in {clock.zone}", [])
     own = _instrument_times(path, telegrams, clock.zone)
     hour = _hour_in_name(path, clock.zone)
-    if hour == NO_TIME:
-        if own is None:
-            raise InputError(
-                f"{path}: no time stamp was found. Give its position with --time-field."
-            )
-        return own
-    if own is None or own[0] == NO_TIME:
-        return hour + NS_PER_MINUTE * np.arange(1, len(telegrams) + 1)
-    if 0 <= own[0] - hour <= 60 * NS_PER_MINUTE:
-        return own
+    if own is None or (own == NO_TIME).all():
+        return _by_name_alone(path, len(telegrams), hour, stated_s)
+    known = own[own != NO_TIME]
+    if hour == NO_TIME or 0 <= known[0] - hour <= 60 * NS_PER_MINUTE:
+        return Times(own, f"the instrument's clock in {clock.zone}", [])
     # The instrument's clock is set wrong, but still counts the time between telegrams.
-    first = hour + int(step_seconds(own) * 1e9)
-    return np.where(own == NO_TIME, NO_TIME, own - own[0] + first)
+    first = hour + int(step_seconds(known) * 1e9)
+    note = (
+        f"Warning: {path}: the instrument's clock disagrees with the hour in the file's name, and "
+        "was moved to it. If the clock is the right one, rename the file."
+    )
+    moved = np.where(own == NO_TIME, NO_TIME, own - known[0] + first)
+    return Times(moved, f"the file's name in {clock.zone}", [note])
+
+
+def _without_delays(logged_ns: Ints, interval_s: float | None) -> Ints:
+    """A logger may hold telegrams back and stamp several together, but never stamps one early.
+
+    So each was sent at least one interval before the next. Stamps that this would move far are
+    left as they are: those telegrams really come faster than their interval.
+    """
+    known = np.flatnonzero(logged_ns != NO_TIME)
+    if interval_s is None or known.size < 2:
+        return logged_ns
+    known = known[np.argsort(logged_ns[known], kind="stable")]
+    steady = np.arange(known.size) * int(interval_s * 1e9)
+    sent = np.minimum.accumulate((logged_ns[known] - steady)[::-1])[::-1] + steady
+    delay = logged_ns[known] - sent
+    # Bursts catch up again and again. Telegrams that come too fast only ever fall behind.
+    keeps_up = delay[: known.size // 2 + 1].min() < interval_s * 1e9 * 0.9
+    if delay.max() > _LONGEST_DELAY_NS or not keeps_up:
+        return logged_ns
+    time_ns = logged_ns.copy()
+    time_ns[known] = sent
+    return time_ns
+
+
+def _by_name_alone(path: Path, telegrams: int, hour: int, stated_s: float | None) -> Times:
+    step_s = stated_s or 60
+    if hour == NO_TIME or telegrams * step_s > 3600 + 2 * step_s:
+        raise InputError(
+            f"{path}: no time stamp was found. Give `fadebench dsd` its position with "
+            "--time-field, or keep each hour in a file named like 2021061310.txt."
+        )
+    note = (
+        f"Warning: {path}: the telegrams have no stamps, and were taken as {step_s:g} s apart from "
+        "the hour in the file's name."
+    )
+    return Times(hour + int(step_s * 1e9) * np.arange(1, telegrams + 1), "the file's name", [note])
 
 
 def _first_field_like(pattern: str, fields: list[str]) -> int | None:

@@ -1,8 +1,6 @@
-"""Logs of disdrometer telegrams, one to a line. Loggers differ, so the layout is found."""
+"""Logs of disdrometer telegrams. Loggers differ, so the layout is found."""
 
-import gzip
 import re
-import zlib
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -13,10 +11,10 @@ import numpy as np
 from fadebench.arrays import Floats
 from fadebench.errors import InputError, choose
 from fadebench.phrases import count, some
-from fadebench.readers.disdrometer import DropCounts, Instrument
+from fadebench.readers.disdrometer import SOLID_SYNOP, DropCounts, Instrument, Places
 from fadebench.readers.file_types import file_type
 from fadebench.readers.parsivel import PARSIVEL
-from fadebench.readers.tables.decoding import read_text
+from fadebench.readers.telegram_lines import FEWEST_COUNTS, SEARCHED_LINES, Lines, read_lines
 from fadebench.readers.telegram_times import telegram_times
 from fadebench.readers.thies import THIES
 from fadebench.readers.timestamps import NO_TIME, Clock
@@ -25,13 +23,19 @@ from fadebench.runs import runs
 INSTRUMENTS = {instrument.name: instrument for instrument in (THIES, PARSIVEL)}
 _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
-_PADDING = ' "\x02\x03'  # Spaces, quotes, and the marks of a serial message's start and end.
-_INTEGER = r"\d+"
-_FEWEST_COUNTS = 400
-_SEARCHED_LINES = 20
+_COUNT = r"\d{1,4}"
 _SEARCHED_CHARACTERS = 200_000
-
-Lines = dict[int, list[str]]  # The fields of each line, by its number in the file.
+_FAULT_MM_H = 999  # A Thies reports a fault as 999.999, and a Parsivel as 9999.999.
+# What the header lines of Campbell loggers, OTT's software and ACTRIS call a Parsivel's values.
+_HEADERS = {
+    "rate": r"rain.?(rate|intensity)|intensity of precipitation",
+    "interval": r"sample.?interval",
+    "synop": r"(weather.?code.?)?(synop.?)?wawa$",
+}
+_HOW_TO_SAY = (
+    "Give `fadebench dsd` --instrument and --counts-field, counting fields from 0. Its --series "
+    "file serves other commands as rain, with --rain-stamp start."
+)
 
 
 class Fields(NamedTuple):
@@ -61,25 +65,24 @@ def holds_telegrams(path: Path) -> bool:
     That is so for every log that can be read, and for dialects that `read_telegrams` then names.
     """
     try:
-        head = _text(path, _SEARCHED_CHARACTERS)
+        lines = read_lines(path, _SEARCHED_CHARACTERS)
     except InputError:
         if file_type(path) == "gzip":
             raise
         return False  # It may be a table in a code page that --encoding names.
-    lines = islice(_split_lines(head).values(), _SEARCHED_LINES)
-    found = (run for fields in lines for run in _runs_like(_INTEGER, fields))
-    return any(run.stop - run.start >= _FEWEST_COUNTS for run in found)
+    head = islice(lines.values(), SEARCHED_LINES)
+    found = (run for fields in head for run in _runs_like(r"\d+", fields))
+    return any(run.stop - run.start >= FEWEST_COUNTS for run in found)
 
 
 def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     """Read a log. Lines that are cut off, garbled or without a time are skipped, with a note."""
-    lines = _split_lines(_text(path))
+    lines = read_lines(path)
     layout = _find_layout(lines, given)
     if layout is None:
         raise InputError(
             f"{path}: no run of 440 (Thies) or 1024 (Parsivel) drop counts was found in its "
-            f"{_usual_width(lines)} fields. Give --instrument and --counts-field, counting fields "
-            "from 0."
+            f"{_usual_width(lines)} fields. {_HOW_TO_SAY}"
         )
     whole = {number: fields for number, fields in lines.items() if layout.fits(fields)}
     if not whole:
@@ -87,33 +90,64 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
             f"{path}: the fields from {layout.counts.start} on are not counts. "
             "Check --counts-field."
         )
-    telegrams = list(whole.values())
-    instrument = layout.instrument
-    counts = instrument.arrange(np.array([t[layout.counts] for t in telegrams], dtype=np.int32))
-    code_field = _weather_code_field(telegrams[0][: layout.counts.start])
-    rate_field = given.rate
-    if rate_field is None:
-        rate_field = instrument.rate_field(telegrams[0], code_field)
-    time_ns = telegram_times(path, telegrams, given.time, clock)
-    timed = time_ns != NO_TIME
+    headers = [fields for number, fields in lines.items() if number < min(whole)]
+    # A logger that resends a line must not add a minute.
+    numbers = list({tuple(fields): number for number, fields in whole.items()}.values())
+    if not any(re.search(r"\d:\d|\d{10}", text) for text in whole[numbers[0]]):
+        numbers = list(whole)  # Without stamps, like lines are like minutes.
+    telegrams, instrument = [whole[number] for number in numbers], layout.instrument
+    beside = [fields[: layout.counts.start] for fields in telegrams]
+    code_field = _weather_code_field(beside)
+    places = _with_headers(instrument.find_places(beside, code_field), headers, layout)
+    if given.rate is not None:
+        places = places._replace(rate=given.rate)
+    seconds = np.full(len(telegrams), instrument.fixed_interval_s or np.nan)
+    if places.interval is not None:
+        seconds = _numbers(telegrams, places.interval)
+    times = telegram_times(path, telegrams, seconds, given.time, clock)
+    reported = _numbers(telegrams, places.rate)
+    used = (times.time_ns != NO_TIME) & ~(reported >= _FAULT_MM_H) & (seconds != 0)
 
-    notes = []
-    used = {number for number, has_time in zip(whole, timed, strict=True) if has_time}
-    if skipped := sorted(set(lines) - used):
+    notes = [_read_note(path, layout, places, times.source), *times.notes]
+    unread = {number for number in lines if number > min(whole)} - set(whole)
+    unread |= {
+        number for number, fields in lines.items() if number < min(whole) and _is_cut(fields)
+    }
+    if skipped := sorted(unread | set(np.array(numbers)[~used].tolist())):
         notes.append(f"{path}: skipped {count(len(skipped), 'broken line')} ({some(skipped)}).")
-    if code_field is None:
+    if code_field is None and places.synop is None:
         notes.append(
-            "No METAR weather code was found, so snow is screened by its speed and hail hardly "
-            "at all."
+            "No weather code was found, so snow is screened by its speed and hail hardly at all."
         )
+    counts = np.array([fields[layout.counts] for fields in telegrams], dtype=np.int32)
+    serial = [("" if places.serial is None else fields[places.serial]) for fields in telegrams]
     return DropCounts(
         instrument,
-        time_ns[timed],
-        counts[timed],
-        reported_mm_h=_rates(telegrams, rate_field)[timed],
-        solid=_solid(telegrams, code_field)[timed],
+        times.time_ns[used],
+        seconds[used],
+        instrument.arrange(counts[used]),
+        reported_mm_h=reported[used],
+        solid=_solid(telegrams, code_field, places.synop)[used],
+        serial=np.array(serial)[used],
         notes=notes,
     )
+
+
+def _read_note(path: Path, layout: Layout, places: Places, time_source: str) -> str:
+    read = [f"fields {layout.counts.start} to {layout.counts.stop - 1} as its counts"]
+    if places.rate is not None:
+        read.append(f"field {places.rate} as its own rate in mm/h")
+    if places.interval is not None:
+        read.append(f"field {places.interval} as its sample interval in s")
+    name = layout.instrument.name.capitalize()
+    return (
+        f"Read {path}: {name} telegrams, with {', '.join(read)}, and the time from {time_source}."
+    )
+
+
+def _is_cut(fields: list[str]) -> bool:
+    """Whether a line before the first telegram is part of one, and not a header."""
+    return sum(map(str.isdecimal, fields)) > len(fields) / 2
 
 
 def _find_layout(lines: Lines, given: Fields) -> Layout | None:
@@ -130,19 +164,32 @@ def _find_layout(lines: Lines, given: Fields) -> Layout | None:
             return None
         largest = max(fitting, key=lambda each: each.bins)
         return Layout(largest, width, slice(given.counts, given.counts + largest.bins))
-    usual = (fields for fields in lines.values() if len(fields) == width)
-    layouts = (_layout_of(fields, instruments) for fields in islice(usual, _SEARCHED_LINES))
-    return next(filter(None, layouts), None)
+    usual = list(islice((each for each in lines.values() if len(each) == width), SEARCHED_LINES))
+    exact = (_exact_run(fields, instruments) for fields in usual)
+    by_place = (_by_place(fields, instruments, usual[0]) for fields in usual)
+    return next(filter(None, exact), None) or next(filter(None, by_place), None)
 
 
-def _layout_of(fields: list[str], instruments: list[Instrument]) -> Layout | None:
+def _exact_run(fields: list[str], instruments: list[Instrument]) -> Layout | None:
     """The counts are the one run of exactly 440 or 1024 integers."""
     by_bins = {each.bins: each for each in instruments}
-    # Counts are usually three digits wide, which sets them apart from integers beside them.
-    for pattern in (r"\d{3}", _INTEGER):
+    # Counts are usually padded to one width, which sets them apart from integers beside them.
+    for pattern in (r"\d{3}", r"\d{4}", _COUNT, r"\d+"):
         for run in _runs_like(pattern, fields):
             if instrument := by_bins.get(run.stop - run.start):
                 return Layout(instrument, len(fields), run)
+    return None
+
+
+def _by_place(fields: list[str], instruments: list[Instrument], first: list[str]) -> Layout | None:
+    """Counts that run on into other integers, by a header's name or the telegram's own order."""
+    named = (i for i, text in enumerate(first) if re.match(r"(?i)spectrum|M_0+_0+$", text))
+    header_start = next(named, None)
+    for run in _runs_like(_COUNT, fields):
+        for instrument in sorted(instruments, key=lambda each: -each.bins):
+            start = instrument.counts_start(fields, run) if header_start is None else header_start
+            if start is not None and run.start <= start <= run.stop - instrument.bins:
+                return Layout(instrument, len(fields), slice(start, start + instrument.bins))
     return None
 
 
@@ -151,46 +198,42 @@ def _runs_like(pattern: str, fields: list[str]) -> list[slice]:
     return list(map(slice, starts.tolist(), ends.tolist()))
 
 
-def _text(path: Path, most_characters: int = -1) -> str:
-    if file_type(path) != "gzip":
-        return read_text(path, most_characters)
-    try:
-        with gzip.open(path, "rt", encoding="utf-8-sig", errors="replace") as handle:
-            return handle.read(most_characters)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is not a whole gzip file ({error}). Copy it again.") from None
-
-
-def _split_lines(text: str) -> Lines:
-    lines = {number: line for number, line in enumerate(text.splitlines(), 1) if line.strip()}
-    head = "".join(islice(lines.values(), 5))
-    delimiter = max(";,\t", key=head.count)
-    return {
-        number: [field.strip(_PADDING) for field in line.split(delimiter)]
-        for number, line in lines.items()
-    }
-
-
 def _usual_width(lines: Lines) -> int:
+    """The commonest number of fields, among the lines that are long enough to be telegrams."""
     widths = Counter(len(fields) for fields in lines.values())
-    return widths.most_common(1)[0][0] if widths else 0
+    return max(widths, key=lambda width: (width >= FEWEST_COUNTS, widths[width]), default=0)
 
 
-def _weather_code_field(fields: list[str]) -> int | None:
+def _with_headers(places: Places, headers: list[list[str]], layout: Layout) -> Places:
+    """A Parsivel's owner chooses its fields, so their names are surer than their form."""
+    named = {}
+    for header in (each for each in headers if layout.instrument is PARSIVEL):
+        is_whole = abs(len(header) - layout.width) <= 1 or header[-1].lower() == "spectrum"
+        for name, pattern in _HEADERS.items() if is_whole else ():
+            at = next((i for i, text in enumerate(header) if re.match(pattern, text, re.I)), None)
+            if at is not None and at < layout.counts.start:
+                named[name] = at
+    return places._replace(**named)
+
+
+def _weather_code_field(beside: list[list[str]]) -> int | None:
     """The last METAR code before the counts. A Thies gives its 5-minute code first."""
-    return max((i for i, text in enumerate(fields) if _METAR.fullmatch(text)), default=None)
+    head = beside[:SEARCHED_LINES]
+    found = (i for fields in head for i, text in enumerate(fields) if _METAR.fullmatch(text))
+    return max(found, default=None)
 
 
-def _rates(telegrams: list[list[str]], field: int | None) -> Floats:
-    rates = np.full(len(telegrams), np.nan)
+def _numbers(telegrams: list[list[str]], field: int | None) -> Floats:
+    values = np.full(len(telegrams), np.nan)
     if field is not None:
         for index, telegram in enumerate(telegrams):
-            if re.fullmatch(r"\+?\d+(\.\d*)?", telegram[field]):
-                rates[index] = float(telegram[field])
-    return rates
+            if re.fullmatch(r"\+?\d+([.,]\d*)?", telegram[field]):
+                values[index] = float(telegram[field].replace(",", "."))
+    return values
 
 
-def _solid(telegrams: list[list[str]], code_field: int | None) -> Floats:
-    if code_field is None:
-        return np.full(len(telegrams), np.nan)
-    return np.array([bool(_SOLID_METAR.search(t[code_field])) for t in telegrams], float)
+def _solid(telegrams: list[list[str]], metar_field: int | None, synop_field: int | None) -> Floats:
+    if metar_field is not None:
+        return np.array([bool(_SOLID_METAR.search(t[metar_field])) for t in telegrams], float)
+    codes = _numbers(telegrams, synop_field)
+    return np.where(np.isnan(codes), np.nan, np.isin(codes, SOLID_SYNOP))

@@ -2,17 +2,17 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fadebench.arrays import Floats, Ints
-from fadebench.errors import AmbiguityError, InputError, choose
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.errors import AmbiguityError, choose
+from fadebench.readers.zones import zone_in, zone_named
 
 NO_TIME = np.iinfo(np.int64).min
 _DAY_AND_MONTH = r"^(?P<a>\d{1,2})[./-](?P<b>\d{1,2})[./-](?P<year>\d{4}|\d{2})(?P<rest>\D.*|)$"
@@ -27,6 +27,13 @@ _RESPELLINGS = (
     (r"\s*(?:UTC|GMT)([-+]\d+)", r"\1"),
     (r"(\d)_(\d)", r"\1 \2"),
 )
+_END_OF_DAY = r"([ T])24(:00)"
+# A spreadsheet keeps a time of day as a moment of its day zero, and 24:00 as the day after.
+_SPREADSHEET_TIMES = (
+    (r"^(1899-12-3[01]|1904-01-01)[T ]", ""),
+    (r"^((1900-01-01|1904-01-02)[T ]0|1 day, )0:00:00$", "24:00:00"),
+)
+_NS_PER_DAY = 86_400 * 10**9
 
 
 @dataclass(frozen=True)
@@ -38,13 +45,19 @@ class Clock:
 
     def __post_init__(self) -> None:
         choose("date order", self.date_order or "dmy", ("dmy", "mdy"))
-        try:
-            ZoneInfo(self.zone)
-        except (KeyError, ValueError, OSError):
-            raise InputError(
-                f"Unknown time zone {self.zone!r}. Give a name such as UTC, Europe/Rome or "
-                "Etc/GMT-1 (which is UTC+1 all year)."
-            ) from None
+        zone_named(self.zone)
+
+    def under(self, header: str, origin: str) -> tuple["Clock", list[str]]:
+        """The clock for a column whose header may name a zone, and any warning about that."""
+        stated = zone_in(header)
+        if stated is None or (self.zone != "UTC" and not stated.certain):
+            return self, []
+        clock = replace(self, zone=stated.zone or "UTC")
+        warning = (
+            f"Warning: {origin}: {header!r} was read as {clock.zone} all year. If the clock "
+            "kept another time, or summer time, give its zone with --timezone or --rain-timezone."
+        )
+        return clock, [] if stated.certain else [warning]
 
 
 def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
@@ -66,6 +79,8 @@ def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
 def with_dates(dates: Any, times: Any) -> Any:
     """One column of stamps from a column of dates and one of times of day."""
     time_text = times.cast(pa.string())
+    for pattern, plain in _SPREADSHEET_TIMES:
+        time_text = pc.replace_substring_regex(time_text, pattern, plain)
     has_own_date = pc.match_substring_regex(time_text, r"\d[-/.]\d+[-/.]\d|^\d{9}")
     if pc.any(has_own_date).as_py():
         return times
@@ -84,11 +99,11 @@ def _localised(naive_ns: Ints, zone: str) -> Ints:
     """The hour that repeats in autumn is told apart by the stamps' order, if they allow it."""
     if zone == "UTC":
         return naive_ns
-    index = pd.DatetimeIndex(naive_ns.view("datetime64[ns]"))
+    index, local = pd.DatetimeIndex(naive_ns.view("datetime64[ns]")), zone_named(zone)
     try:
-        return _nanoseconds(index.tz_localize(zone, ambiguous="infer", nonexistent="NaT"))
+        return _nanoseconds(index.tz_localize(local, ambiguous="infer", nonexistent="NaT"))
     except Exception:  # The type differs between pandas releases.
-        return _nanoseconds(index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT"))
+        return _nanoseconds(index.tz_localize(local, ambiguous="NaT", nonexistent="NaT"))
 
 
 def _from_numbers(values: Floats, zone: str, where: str) -> Ints:
@@ -96,7 +111,10 @@ def _from_numbers(values: Floats, zone: str, where: str) -> Ints:
     size = float(np.nanmedian(values))
     if 1.9e11 < size < 2.1e11 or 1.9e13 < size < 2.1e13:  # 202102011305, or with seconds.
         digits = pd.Series(values).map("{:.0f}".format).str.ljust(14, "0")
+        ends_day = digits.str.endswith("240000")
+        digits = digits.mask(ends_day, digits.str[:8] + "000000")
         compact = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce")
+        compact += pd.to_timedelta(ends_day.astype(int), "D")
         return _localised(_nanoseconds(compact), zone)
     if 2e4 < size < 8e4:  # A spreadsheet's day number, from 1954 to 2119.
         milliseconds = ((values - _SPREADSHEET_DAYS_TO_1970) * 864e5).round()
@@ -143,6 +161,10 @@ def _year_first(text: Any, order: str | None, where: str) -> Any:
     return pc.coalesce(pc.binary_join_element_wise(date, rest, ""), text)
 
 
+def _matches(text: Any, pattern: str) -> Bools:
+    return pc.fill_null(pc.match_substring_regex(text, pattern), False).to_numpy(False)
+
+
 def _from_text(text: Any, clock: Clock, where: str) -> Ints:
     # Arrow reads a column of clean ISO stamps or numbers many times faster than pandas.
     for target in (pa.timestamp("ns"), pa.timestamp("ns", "UTC"), pa.float64()):
@@ -154,7 +176,8 @@ def _from_text(text: Any, clock: Clock, where: str) -> Ints:
     for pattern, plain in _RESPELLINGS:
         text = pc.replace_substring_regex(text, pattern, plain)
     text = _year_first(text, clock.date_order, where)
-    cells = text.to_pandas()
+    ends_day = _matches(text, _END_OF_DAY)  # Gauges stamp the last interval of a day 24:00.
+    cells = pc.replace_substring_regex(text, _END_OF_DAY, r"\100\2").to_pandas()
     times = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
     found = _nanoseconds(times).copy()
     # Month names and 12-hour clocks. Only text with a full year and a letter or slash is tried.
@@ -163,6 +186,7 @@ def _from_text(text: Any, clock: Clock, where: str) -> Ints:
         with warnings.catch_warnings(action="ignore"):
             spelled = pd.to_datetime(cells[other], format="mixed", utc=True, errors="coerce")
         found[other.to_numpy()] = _nanoseconds(spelled)
-    has_offset = pc.fill_null(pc.match_substring_regex(text, _OFFSET), False).to_numpy(False)
+    found[ends_day & (found != NO_TIME)] += _NS_PER_DAY
+    has_offset = _matches(text, _OFFSET)
     found[~has_offset] = _localised(found[~has_offset], clock.zone)
     return found

@@ -1,28 +1,28 @@
-"""A weather station's pressure, temperature and humidity, from tables or Cloudnet NetCDF."""
+"""A weather station's pressure, temperature and humidity, from tables or NetCDF."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from fadebench import quantities
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
-from fadebench.readers import netcdf
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.readers import cf_times, netcdf, variables
+from fadebench.readers.account import Reading, read_note
 from fadebench.readers.file_types import file_type
 from fadebench.readers.inputs import read_each
-from fadebench.readers.log_words import LOGS, WEATHER
-from fadebench.readers.logs import read_log
+from fadebench.readers.log_blocks import only
+from fadebench.readers.log_words import LOGS, WEATHER, in_words
+from fadebench.readers.logs import read_weather_log
 from fadebench.readers.series import Series, to_minutes
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.timestamps import Clock
+from fadebench.readers.timestamps import NO_TIME, Clock
 
-_VARIABLES = {
-    "pressure_hpa": "air_pressure",
-    "temperature_k": "air_temperature",
-    "humidity_percent": "relative_humidity",
-}
+_FRACTION = LOGS.quantities["humidity_percent"].unit("fraction")  # CF writes it as the unit 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,31 +44,55 @@ class Weather:
 
 def read_weather(
     paths: Sequence[Path], table: TableOptions, clock: Clock, broken: list[str]
-) -> Weather:
-    """Join one station's files."""
+) -> tuple[Weather, list[str]]:
+    """Join one station's files, and say how they were read."""
     files = read_each(paths, partial(_read_file, table=table, clock=clock), broken)
-    return Weather.of(pd.concat(files))
+    try:
+        weather = Weather.of(pd.concat(readings for readings, _ in files))
+    except InputError as error:
+        raise InputError(f"{paths[0]}: {error}. Give one station's weather.") from None
+    return weather, [note for _, notes in files for note in notes]
 
 
-def _read_file(path: Path, table: TableOptions, clock: Clock) -> pd.DataFrame:
+def _read_file(path: Path, table: TableOptions, clock: Clock) -> tuple[pd.DataFrame, list[str]]:
     if file_type(path) == "netcdf":
-        readings = _read_netcdf(path)
+        readings, notes = _read_netcdf(path, table)
     else:
-        readings = read_log(path, table, clock).minutes.set_index("minute")
-    if lacking := [name for name in WEATHER if name not in readings]:
+        log = read_weather_log(path, table, clock)
+        readings, notes = log.minutes.set_index("minute"), log.notes
+    if lacking := [in_words(name) for name in WEATHER if name not in readings]:
         raise InputError(
-            f"{path} gives no {lacking[0]}. Gases need pressure, temperature and humidity."
+            f"{path} gives no {lacking[0]}, and gases need pressure, temperature and humidity. "
+            f"Give --column {lacking[0]}=NAME, or leave out --weather."
         )
-    return readings[list(WEATHER)]
+    return readings[list(WEATHER)], notes
 
 
-def _read_netcdf(path: Path) -> pd.DataFrame:
-    with netcdf.opened(path) as dataset:
-        minute, _ = to_minutes(netcdf.times_ns(dataset, path))
-        readings = pd.DataFrame(index=minute)
-        for name, variable_name in _VARIABLES.items():
-            if (variable := netcdf.find(dataset, variable_name)) is not None:
-                stated = str(variable.attrs.get("units", ""))
-                unit = LOGS.quantities[name].unit("fraction" if stated == "1" else stated)
-                readings[name] = unit.convert(netcdf.decoded(variable).astype(float))
-    return readings
+def _read_netcdf(path: Path, table: TableOptions) -> tuple[pd.DataFrame, list[str]]:
+    with netcdf.opened(path) as groups:
+        group = next(filter(variables.over_time, groups), groups[0])
+        found = variables.by_meaning(group, variables.over_time(group), table, only(*WEATHER))
+        time = next((cf_times.time_of(group, variable) for variable in found.values()), None)
+        if time is None:
+            return pd.DataFrame(), []
+        time_ns = cf_times.intervals(group, time, "start").time_ns
+        frame, said = pd.DataFrame(index=time_ns), []
+        for name, variable in found.items():
+            is_fraction = variable.units == "1" and name not in LOGS.by_quantity(table.units)
+            unit = _FRACTION if is_fraction else variables.stated_unit(group, variable, name, table)
+            if unit is None:
+                raise AmbiguityError(
+                    f"{path}: {variable.name!r} states no unit. Give --unit {name}=UNIT."
+                )
+            decode = variables.Decoder(variable.packing, name, unit, table, float)
+            values = decode(variable.stored([cf_times.axis_of(time)]))
+            if quantities.impossible(name, values).mean() > 0.5:
+                raise AmbiguityError(
+                    f"{path}: {variable.name!r} is impossible in {unit.label}. Give --unit "
+                    f"{name}=UNIT."
+                )
+            frame[name] = np.where(quantities.impossible(name, values), np.nan, values)
+            said.append(Reading(variable.name, name, unit.label))
+    timed = time_ns != NO_TIME
+    by_minute = frame[timed].groupby(to_minutes(time_ns[timed])[0]).mean()
+    return by_minute, [read_note(path, said)]

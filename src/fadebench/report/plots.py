@@ -1,4 +1,4 @@
-"""Single figures of the results of `compare`, `predict`, `transform` and `analyse_drops`."""
+"""Single figures of the results of `compare`, `predict`, `transform`, `rain` and `dsd`."""
 
 from functools import partial
 
@@ -8,8 +8,10 @@ from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.planning.plan import Plan
 from fadebench.rain.drop_analysis import DropAnalysis
+from fadebench.rain.statistics import RainStatistics
 from fadebench.report.comparison_figure import comparison_figure, comparison_footer
 from fadebench.report.figures import exceedance_axes, measured_curve
+from fadebench.report.rain_figure import rain_figure
 from fadebench.report.style import Canvas, plain_log, short, styles, write_figure
 from fadebench.scoring.comparison import Comparison
 from fadebench.transformation.transformed import Transformed
@@ -106,12 +108,14 @@ def _drops(canvas: Canvas, result: DropAnalysis) -> None:
     plain_log(axes.yaxis)
 
 
-def plot(result: Comparison | Plan | Transformed | DropAnalysis, out: PathLike) -> None:
+def plot(
+    result: Comparison | Plan | Transformed | DropAnalysis | RainStatistics, out: PathLike
+) -> None:
     """Draw a result into a file. Of many links, the first six are drawn.
 
     Parameters
     ----------
-    result : Comparison, Plan, Transformed or DropAnalysis
+    result : Comparison, Plan, Transformed, DropAnalysis or RainStatistics
         What to draw.
     out : path
         A PNG, SVG or PDF file.
@@ -129,6 +133,8 @@ def plot(result: Comparison | Plan | Transformed | DropAnalysis, out: PathLike) 
             footer += f" Partly outside their stated ranges: {beyond}."
     elif isinstance(result, Transformed):
         draw, links = partial(_transformed, result=result), result.points.link_id.nunique()
+    elif isinstance(result, RainStatistics):
+        draw = partial(rain_figure, result=result)
     else:
         draw = partial(_drops, result=result)
     if links > MOST_PANELS:

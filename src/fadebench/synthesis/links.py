@@ -19,10 +19,11 @@ from fadebench.parallel import runner_for
 from fadebench.phrases import some
 from fadebench.physics import p838
 from fadebench.rain.cell_sizes import FASTEST_STORM_M_S
-from fadebench.rain.sensors import kind_of
+from fadebench.rain.sensors import RainOptions
 from fadebench.rain.tally import MIN_SAMPLES
+from fadebench.readers.headings import check_options
 from fadebench.readers.inputs import Files, expand, source_id
-from fadebench.readers.rain import RainKind
+from fadebench.readers.rain_kinds import RainKind, kind_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.synthesis.over_radar import draw_over_radar
@@ -51,6 +52,7 @@ def synthesize(
     credit: str = "",
     licence: str = "",
     caveats: Iterable[str] = (),
+    bucket_mm: float | None = None,
 ) -> Databank:
     """Make a simulated databank by drawing links over measured rain.
 
@@ -100,6 +102,9 @@ def synthesize(
         Its terms of use.
     caveats : list of str
         Warnings to show with every result from it.
+    bucket_mm : float, optional
+        The depth of one tip of a bucket gauge, in mm. The default is to find it, and 0 leaves tips
+        as they were counted.
 
     Returns
     -------
@@ -127,18 +132,20 @@ def synthesize(
     if out is not None:
         suffix_of(out, ".parquet")
         refuse_input(out, files)
+    check_options(files, table)
 
     if kind_of(files, table) is RainKind.RADAR:
-        _refuse_unused(files[0], "radar fields", speed=speed_m_s, gauge=gauge)
+        _refuse_unused(files[0], "radar fields", speed=speed_m_s, gauge=gauge, bucket_mm=bucket_mm)
         _refuse_not_positive(pixel_km=pixel_km, site_km=site_km)
-        with runner_for(scheduler) as runner:
+        with runner_for(scheduler, files) as runner:
             drawn = draw_over_radar(files, lengths, alphas, pixel_km, site_km, table, runner)
     else:
         _refuse_unused(
             files[0], "point rain", pixel_km=pixel_km, site_km=site_km, scheduler=scheduler
         )
         speed = _checked_speed(speed_m_s, files[0])
-        drawn = draw_by_storm(files, lengths, alphas, speed, gauge, table, clock)
+        options = RainOptions(table, clock, None, bucket_mm, gauge)
+        drawn = draw_by_storm(files, lengths, alphas, speed, options)
 
     rows, notes = _rows(drawn, waves, wanted)
     if nominal_latitude_deg is not None:

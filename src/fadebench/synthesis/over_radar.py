@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench import quantities
 from fadebench.arrays import Floats
 from fadebench.errors import InputError
 from fadebench.parallel import Runner
 from fadebench.phrases import count, some
 from fadebench.progress import track
-from fadebench.readers.radar import Grid, StoredScans, open_radar
+from fadebench.readers.radar import Grid, StoredScans, open_radar, with_dry_marker
 from fadebench.readers.rain import refuse_running_total
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
@@ -49,6 +48,7 @@ def draw_over_radar(
 ) -> Drawn:
     """Tally the paths of each length in each block of the map."""
     broken: list[str] = []
+    table, dry_notes = with_dry_marker(files, table)
     found = survey(files, table, broken)
     pixel = _pixel(found.grid, pixel_km, files[0])
     longest_km = max(lengths_km)
@@ -75,7 +75,11 @@ def draw_over_radar(
 
     size = f"{pixel.row_km:g} by {pixel.column_km:g} km"
     source = "as given" if pixel_km else "from the file's coordinates (--pixel-km)"
-    notes = [f"Pixels of {size}, {source}; a scan every {found.step_min:g} minutes.", *found.notes]
+    notes = [
+        f"Pixels of {size}, {source}; a scan every {found.step_min:g} minutes.",
+        *found.notes,
+        *dry_notes,
+    ]
     caveats = _caveats(pixel, lengths_km, site_km, len(blocks))
     scans = sum(part.scans.size for chunk in found.chunks for part in chunk)
     missing_share = 1 - sum(site.tallies.samples for site in sites) / (paths_laid * scans)
@@ -84,7 +88,7 @@ def draw_over_radar(
         if not any(_has_dry_time(site.tallies) for site in sites):
             caveats.append(
                 "Warning: the radar has missing pixels but no dry ones. If missing means dry, the "
-                "levels are far too high: set those pixels to 0, and synthesize again."
+                "levels are far too high: give --dry missing."
             )
     return Drawn(
         sites=sites,
@@ -159,17 +163,11 @@ def _tally_chunk(parts: list[Part], work: _Work) -> list[list[PathTallies]]:
 
 def _rates(scans: StoredScans, block: Block, step_min: float) -> Floats:
     """A block's rain in mm/h, with a row per scan. Decoding block by block keeps memory low."""
-    rain = scans.decoded(block.rows, block.columns).astype(np.float32)
-    rain = rain.reshape(len(rain), -1)
+    rain = scans.decoded(block.rows, block.columns)
+    scans.refuse_impossible(rain, step_min)
+    rain = rain.astype(np.float32).reshape(len(rain), -1)
     rain[rain < 0] = np.nan
     if scans.is_depth:
-        refuse_running_total(rain[:, :: rain.shape[1] // 50 + 1].T, str(scans.path))
+        refuse_running_total(rain.T, str(scans.path))
         rain *= np.float32(60 / step_min)
-    heaviest = float(np.fmax.reduce(rain, axis=None))
-    if heaviest > quantities.LIMITS["rain_rate_mm_h"].high:
-        value = heaviest * step_min / 60 if scans.is_depth else heaviest
-        raise InputError(
-            f"{scans.path} holds rain of {heaviest:.4g} mm/h, which is impossible. If that marks "
-            f"a missing value, give --missing {value:.7g}; if the unit is wrong, --unit rain=UNIT."
-        )
     return rain

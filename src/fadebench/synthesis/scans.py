@@ -13,6 +13,7 @@ from fadebench.arrays import Bools, Ints
 from fadebench.errors import AmbiguityError, InputError
 from fadebench.phrases import count
 from fadebench.progress import track
+from fadebench.readers.account import merged
 from fadebench.readers.inputs import read_each
 from fadebench.readers.radar import Grid, open_radar
 from fadebench.readers.series import NS_PER_MINUTE, Series, step_seconds, to_minutes
@@ -30,6 +31,7 @@ class _File(NamedTuple):
     path: Path
     time_ns: Ints
     scans_per_read: int
+    note: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def survey(paths: Sequence[Path], table: TableOptions, broken: list[str]) -> Sur
     is_first = np.zeros(every.size, bool)
     is_first[first] = True
     by_file = np.split(is_first, np.cumsum([file.time_ns.size for file in files])[:-1])
-    notes = []
+    notes = merged((file.note for file in files), paths)
     if repeats := every.size - seconds.size:
         notes.append(f"{count(repeats, 'scan')} came twice, and count once.")
     return Survey(
@@ -79,7 +81,7 @@ def _describe(table: TableOptions, grids: list[Grid], path: Path) -> _File:
                 "direction. Synthesize each grid apart, and rank the databanks together."
             )
         return _File(
-            path.resolve(), radar.times.time_ns, radar.scans_per_read(math.prod(grid.shape))
+            path.resolve(), radar.time_ns, radar.scans_per_read(math.prod(grid.shape)), radar.note
         )
 
 

@@ -6,20 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from fadebench.arrays import Floats
-from fadebench.errors import InputError, choose
 from fadebench.phrases import some
 from fadebench.progress import track
-from fadebench.rain.gauge_rejection import gauge_faults
-from fadebench.rain.sensors import read_sensors
+from fadebench.rain.sensors import RainOptions, read_sensors, sensor_caveats
 from fadebench.rain.tally import Tally
-from fadebench.readers.logs import ONLY_LINK
 from fadebench.readers.series import MINUTES_PER_DAY
-from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.timestamps import Clock
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
-
-_LEAST_KNOWN_SHARE = 0.5
-_COARSE_MM_H = 2.0  # A 0.2 mm bucket counted every 5 minutes moves in steps of 2.4 mm/h.
 
 
 def tally_storm(rain_mm_h: Floats, window: float, alphas: list[float]) -> PathTallies:
@@ -49,38 +41,30 @@ def draw_by_storm(
     lengths_km: list[float],
     alphas: list[float],
     speed_m_s: float,
-    gauge: str | None,
-    table: TableOptions,
-    clock: Clock,
+    options: RainOptions,
 ) -> Drawn:
     """Tally each length at each live gauge, or at the one named."""
     broken: list[str] = []
-    sensors = read_sensors(files, table, clock, "start", broken)  # Only the stamps' order matters.
-    places, rain = sensors.places, sensors.rain
-    names = places.name.replace(ONLY_LINK, "gauge")  # A log without names holds one gauge.
-    places = places.assign(name=names, fault=gauge_faults(rain.values, sensors.positions_km))
-    if gauge is not None:
-        places = places[places.name == choose("gauge", gauge, places.name)]
-    dead = [f"{row.name} {row.fault}" for row in places.itertuples() if row.fault]
-    live = places[places.fault == ""]
-    if live.empty:
-        raise InputError(f"{files[0]} has no live gauge: {some(dead)}. Check the file.")
-    step_km = speed_m_s * rain.step * 60 / 1e3
+    sensors = read_sensors(files, options, broken)
+    live, left_out = sensors.live()
+    first_minute = min(sensor.rain.start + sensor.rain.step for sensor in live)
 
     sites = []
-    for place in track(list(live.itertuples()), "Passing storms"):
-        series = rain.values[place.Index]
-        _refuse_wet_minutes_only(series, place.name, files[0])
+    for sensor in track(live, "Passing storms"):
+        rain = sensor.rain
         for length_km in lengths_km:
-            tallies = tally_storm(series, length_km / step_km, alphas)
+            tallies = tally_storm(rain.values, length_km / _step_km(rain.step, speed_m_s), alphas)
             details = {
-                "latitude_deg": place.latitude_deg,
-                "longitude_deg": place.longitude_deg,
+                "latitude_deg": sensor.latitude_deg,
+                "longitude_deg": sensor.longitude_deg,
                 "duration_days": tallies.samples * rain.step / MINUTES_PER_DAY,
                 "rain_integration_min": rain.step,
             }
-            sites.append(SiteLength(site_name(rain.start, place.name), length_km, tallies, details))
+            sites.append(
+                SiteLength(site_name(first_minute, sensor.name), length_km, tallies, details)
+            )
 
+    step_km = _step_km(max(sensor.rain.step for sensor in live), speed_m_s)
     caveats = [
         f"The links are drawn over point rain that is assumed to pass, unchanged, at {speed_m_s:g} "
         "m/s. A lower speed gives less attenuation on long paths."
@@ -90,35 +74,15 @@ def draw_by_storm(
             f"Warning: rain moves {step_km:.3g} km in one sample, so on paths of {some(short)} km "
             "it looks more even than it is."
         )
-    if (tip_mm_h := max(_tip_mm_h(rain.values[index]) for index in live.index)) >= _COARSE_MM_H:
-        caveats.append(
-            f"Warning: the rain moves in steps of {tip_mm_h:.3g} mm/h, as a tipping bucket's does. "
-            "Single tips then overstate point rain but not the path's, so models seem to predict "
-            "too much. Sum the log to longer intervals."
-        )
     return Drawn(
         sites=sites,
         method=f"the synthetic storm at {speed_m_s:g} m/s: d times the mean of k R^alpha over the "
         "time that rain takes to cross the path",
-        caveats=caveats,
-        notes=[*sensors.notes, *([f"Left out: {some(dead, 20)}."] if dead else [])],
+        caveats=[*caveats, *sensor_caveats(live)],
+        notes=[*sensors.notes, *left_out],
         broken=broken,
     )
 
 
-def _tip_mm_h(series: Floats) -> float:
-    """The rate of one bucket tip, if every rate is a whole number of them; else 0."""
-    rates = np.unique(series[series > 0])
-    tips = rates / rates[0]
-    return float(rates[0]) if np.allclose(tips, np.round(tips), atol=0.05) else 0.0
-
-
-def _refuse_wet_minutes_only(series: Floats, name: str, path: Path) -> None:
-    """A log that skips dry time would give percentages of the rainy time, not of all time."""
-    known = np.flatnonzero(~np.isnan(series))
-    mostly_missing = known.size < _LEAST_KNOWN_SHARE * (known[-1] - known[0] + 1)
-    if mostly_missing and (series[known] > 0).mean() > 0.5:
-        raise InputError(
-            f"{path}: {name!r} has no value at most times, and rain at most of the others. "
-            "The log must include the dry intervals: give each a rain of 0."
-        )
+def _step_km(step_min: int, speed_m_s: float) -> float:
+    return speed_m_s * step_min * 60 / 1e3

@@ -14,7 +14,8 @@ from fadebench.databank.arguments import broadcast_links
 from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.physics.curves import Curves
-from fadebench.readers.logs import timed_blocks
+from fadebench.readers.headings import check_options
+from fadebench.readers.log_blocks import only, timed_blocks
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.registry.model import Model
@@ -35,8 +36,9 @@ _STATUSES = [inverse.SOLVED, inverse.NOT_UNIQUE, NO_PREDICTION, inverse.NO_SOLUT
 
 
 def _read_series(path: Path, table: TableOptions, clock: Clock, notes: list[str]) -> pd.Series:
+    check_options([path], table)
     parts = []
-    for found, stamps, good in timed_blocks(path, table, clock, notes):
+    for found, stamps, good in timed_blocks(path, table, clock, notes, only("link_id", "fade_db")):
         ids = found.get("link_id")
         if found.get("fade_db") is None or (ids is not None and len(ids.categories) > 1):
             raise InputError(

@@ -8,26 +8,26 @@ from numpy.typing import ArrayLike, NDArray
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.series import NS_PER_MINUTE, minute_sums
-from fadebench.readers.signals import RawSignal, SignalMinutes
+from fadebench.readers.signals import HIGHEST_DBM, LOWEST_DBM, RawSignal, SignalMinutes
 from fadebench.readers.tables.cells import Markers
 from fadebench.runs import runs, within
 
 SIGNAL_MARKERS = (-99.9, 255.0)  # What operators' radios report in place of a level.
 NOISE_FLOOR_DBM = -95.0
 MARKER_JUMP_DB = 10.0  # A real fade leaves no such gap between its lowest level and the next.
-_LOWEST_DBM, _HIGHEST_DBM = -200.0, 100.0
+# No up-fade gains this much, and no receiver of a working link is fed more than this level.
+_GREATEST_GAIN_DB, _STRONGEST_DBM = 20.0, -10.0
+_GREATEST_LOSS_DB = 250.0
 
 
 def clean_signal(
-    raw: RawSignal,
-    markers: Iterable[str | float],
-    spike_db: float,
-    floor_dbm: float | None,
-    trust_floor: bool,
+    raw: RawSignal, spike_db: float, floor_dbm: float | None, trust_floor: bool
 ) -> SignalMinutes:
     """A stretch of samples as received level and path loss by minute, without markers or spikes."""
-    rsl = mask_missing(raw.rsl_dbm, markers)
-    tsl = None if raw.tsl_dbm is None else mask_missing(raw.tsl_dbm, markers)
+    rsl, tsl = _levels(raw)
+    is_zero = shows_zero(rsl)
+    if zeros := int(np.count_nonzero(is_zero)):
+        rsl = np.where(is_zero, np.nan, rsl)
     if tsl is not None and raw.tsl_may_be_sparse:
         tsl = _held_between_changes(tsl, rsl)
     with_spikes = path_loss_db(rsl, tsl)
@@ -36,12 +36,31 @@ def clean_signal(
         is_spike = np.isnan(loss) & ~np.isnan(with_spikes)
         rsl, spikes = np.where(is_spike, np.nan, rsl), int(is_spike.sum())
     if raw.step_s >= 59:  # At most one sample a minute, give or take the logger's jitter.
-        return SignalMinutes(raw.minute, rsl, loss, np.ones(raw.minute.size), spikes)
+        return SignalMinutes(raw.minute, rsl, loss, np.ones(raw.minute.size), spikes, zeros)
+    floor_dbm = -np.inf if raw.rsl_dbm is None else floor_dbm
     if not trust_floor and (mixed := _lost_within_a_minute(raw.minute, rsl, floor_dbm)).any():
         rsl, loss = np.where(mixed, np.nan, rsl), np.where(mixed, np.nan, loss)
     level = minute_sums(raw.minute, rsl)
-    mean_loss = minute_sums(raw.minute, loss).mean
-    return SignalMinutes(level.minute, level.mean, mean_loss, level.known.astype(float), spikes)
+    mean_loss, samples = minute_sums(raw.minute, loss).mean, level.known.astype(float)
+    return SignalMinutes(level.minute, level.mean, mean_loss, samples, spikes, zeros)
+
+
+def _levels(raw: RawSignal) -> tuple[Floats, Floats | None]:
+    """The received and transmit levels. Without the first, minus the loss stands in for it."""
+    tsl = None if raw.tsl_dbm is None else mask_missing(raw.tsl_dbm)
+    if raw.rsl_dbm is not None:
+        return mask_missing(raw.rsl_dbm), tsl
+    loss = tsl if raw.loss_db is None else raw.loss_db
+    assert loss is not None  # A reader gives at least one of the three.
+    marked = Markers.including(SIGNAL_MARKERS).found_in(loss) | (np.abs(loss) > _GREATEST_LOSS_DB)
+    return np.where(marked, np.nan, -loss), None
+
+
+def shows_zero(rsl_dbm: Floats) -> Bools:
+    """Where a radio shows 0 dBm, or another level far above its usual one, for a lost link."""
+    if not np.fmax.reduce(rsl_dbm) >= _STRONGEST_DBM:
+        return np.zeros(rsl_dbm.size, bool)
+    return (rsl_dbm >= _STRONGEST_DBM) & (rsl_dbm > typical(rsl_dbm) + _GREATEST_GAIN_DB)
 
 
 def _lost_within_a_minute(minute: Ints, rsl_dbm: Floats, floor_dbm: float | None) -> Bools:
@@ -87,7 +106,7 @@ def mask_missing(level_dbm: ArrayLike, markers: Iterable[str | float] = ()) -> F
     level = np.asarray(level_dbm)
     level = level if level.dtype.kind == "f" else level.astype(float)
     missing = Markers.including((*SIGNAL_MARKERS, *markers)).found_in(level)
-    impossible = (level < _LOWEST_DBM) | (level > _HIGHEST_DBM)
+    impossible = (level < LOWEST_DBM) | (level > HIGHEST_DBM)
     return np.where(missing | impossible, np.nan, level)
 
 

@@ -20,6 +20,7 @@ LINK = "The link"
 MODELS = "Models"
 POINTS = "Which points are scored"
 OUTPUT = "Output"
+RAIN = "The rain sensor"
 STAMPS = "Time stamps"
 ABOUT = "Describing the data"
 TABLES = "Reading tables"
@@ -123,6 +124,25 @@ Plot = Annotated[
 Timezone = Annotated[
     str, option("The zone of stamps that carry no offset.", metavar="ZONE", group=STAMPS)
 ]
+RainStamp = Annotated[
+    str | None,
+    option(
+        "Where in its interval a rain stamp lies. [default: end for gauges, start for radar]",
+        metavar="start|end",
+        group=STAMPS,
+    ),
+]
+BucketMm = Annotated[
+    float | None,
+    option(
+        "The depth of one tip; 0 leaves tips as counted. [default: found]", metavar="MM", group=RAIN
+    ),
+]
+Dry = Annotated[
+    list[str] | None,
+    option("A value that means no rain, or the word missing.", metavar="VALUE", group=RAIN),
+]
+Gauge = Annotated[str | None, option("Use only this gauge.", metavar="NAME", group=RAIN)]
 DateOrder = Annotated[
     str | None, option("How to read 01/02/2021.", metavar="dmy|mdy", group=STAMPS)
 ]
@@ -215,7 +235,12 @@ class TableFlags:
         option("A value for rows that have none.", metavar="NAME=VALUE", group=TABLES),
     ] = None
     missing: Annotated[
-        list[str] | None, option("Another marker of an empty cell.", metavar="TEXT", group=TABLES)
+        list[str] | None,
+        option(
+            "Another marker of an empty cell; rsl=0 is for one quantity.",
+            metavar="TEXT",
+            group=TABLES,
+        ),
     ] = None
     ignore: Annotated[
         list[str] | None, option("Drop a column.", metavar="HEADER", group=TABLES)

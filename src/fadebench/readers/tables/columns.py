@@ -14,7 +14,7 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.errors import AmbiguityError
 from fadebench.phrases import count, some
 from fadebench.readers.tables import cells
-from fadebench.readers.tables.headers import Meanings, is_ignored, meanings
+from fadebench.readers.tables.headers import Meanings, Select, is_ignored, meanings
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.problems import Problem
 from fadebench.readers.tables.rows import data_rows
@@ -28,17 +28,23 @@ _NEAR_MISS = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.IGNORECASE)
 
 @dataclass(eq=False)
 class Columns:
-    """What a table holds. `values` is keyed by quantity and, in wide form, level."""
+    """What a table holds. `values` is keyed by quantity and, in wide form, level.
+
+    `assumed` has the keys of the columns whose unit nothing stated. `near_misses` are notes on
+    unrecognised columns that look as if they belong in a databank.
+    """
 
     origin: str
     row_numbers: Ints
     values: dict[Key, Any] = field(default_factory=dict)
     headers: dict[Key, str] = field(default_factory=dict)
     units: dict[Key, str] = field(default_factory=dict)
+    assumed: set[Key] = field(default_factory=set)
     lower_bounds: dict[Key, Bools] = field(default_factory=dict)
     own: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    near_misses: list[str] = field(default_factory=list)
     readings: list[dict[str, str]] = field(default_factory=list)
 
     def get(self, name: str) -> Any:
@@ -65,9 +71,11 @@ class Columns:
         self.readings.append({"table": self.origin, "column": header, "as": name, "unit": unit})
 
 
-def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Columns:
+def read_columns(
+    table: Table, vocabulary: Vocabulary, options: TableOptions, select: Select | None = None
+) -> Columns:
     """Understand a table. Ambiguity raises; faults in rows are collected."""
-    claims, header_notes = meanings(table, vocabulary, options)
+    claims, header_notes = meanings(table, vocabulary, options, select)
     parsed, decimal = _parse(table, claims, vocabulary, options)
     keep, row_notes = data_rows(table, parsed, claims, vocabulary)
     if not keep.all():
@@ -81,7 +89,7 @@ def read_columns(table: Table, vocabulary: Vocabulary, options: TableOptions) ->
     _check_shape(table, found)
     constants = _with_constants(table, vocabulary, options)
     parsed |= _parse(table, constants, vocabulary, options.updated(decimal="."))[0]
-    markers = cells.Markers.including(options.missing)
+    markers = _markers(None, vocabulary, options)
     given_units = vocabulary.by_quantity(options.units)
     for index, (header, column) in enumerate(zip(table.headers, table.columns, strict=True)):
         meaning = claims.get(index) or constants.get(index)
@@ -132,13 +140,13 @@ def _parse(
     table: Table, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
 ) -> tuple[dict[int, cells.Numbers], str | None]:
     """The numeric columns by position, and the table's decimal mark."""
-    markers = cells.Markers.including(options.missing)
     claimed = {index: vocabulary.quantities[meaning.name] for index, meaning in claims.items()}
     quick = {i: cells.as_floats(table.columns[i]) for i, q in claimed.items() if q.units}
     decimal = options.decimal or _decimal_mark(table, quick)
     parsed = {}
     for index, values in quick.items():
         column, quantity = table.columns[index], claimed[index]
+        markers = _markers(quantity.name, vocabulary, options)
         # Under decimal commas, '1.234' parses quickly but means a thousand and more.
         dots_mislead = decimal == "," and cells.is_text(column) and not table.own_dots
         if values is not None and not dots_mislead:
@@ -147,10 +155,13 @@ def _parse(
             numbers = cells.numbers(column, quantity, markers, decimal, quantities.tilt_of_word)
         else:
             numbers = cells.numbers(column, quantity, markers, decimal, dots=table.own_dots)
-        if (marked := markers.found_in(numbers.values)).any():
-            numbers = numbers._replace(values=np.where(marked, np.nan, numbers.values))
-        parsed[index] = numbers
+        dry = options.dry if quantity.name == "rain" else ()
+        parsed[index] = numbers._replace(values=markers.applied_to(numbers.values, dry))
     return parsed, decimal
+
+
+def _markers(quantity: str | None, vocabulary: Vocabulary, options: TableOptions) -> cells.Markers:
+    return cells.Markers.including(vocabulary.markers_of(quantity, options.missing))
 
 
 def _decimal_mark(table: Table, quick: dict[int, Floats | None]) -> str | None:
@@ -181,6 +192,8 @@ def _numbers(
     if numbers.own_unit is not None:  # A cell such as '23 GHz' is converted already.
         bare = np.where(numbers.own_unit, np.nan, bare)
     unit = meaning.unit or _unstated_unit(quantity, bare, where, found.notes)
+    if meaning.unit is None and numbers.own_unit is None:
+        found.assumed.add((name, meaning.level))
     values = unit.convert(bare)
     if numbers.own_unit is not None:
         values = np.where(numbers.own_unit, numbers.values, values)
@@ -218,6 +231,11 @@ def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[s
     if quantity.assume and quantity.assume[0] <= median <= quantity.assume[1]:
         notes.append(f"{where} states no unit and was read as {own.label}.")
         return own
+    if quantity.name == "rain":
+        raise AmbiguityError(
+            f"{where}: the unit is not stated. Give --unit rain=mm/h for a rate, or --unit rain=mm "
+            "for a depth per interval."
+        )
     labels = list(dict.fromkeys(unit.label for unit in quantity.units.values()))
     seems = (
         quantities.explain(quantity.name, median)[1] if quantity.name in quantities.LIMITS else None
@@ -239,7 +257,9 @@ def _without_impossible(found: Columns, header: str, name: str, values: Floats) 
     typical = float(np.median(values[bad][:1001:2]))
     cause, seems = quantities.explain(name, typical)
     mend = "Correct it; if it marks a missing value, give --missing VALUE."
-    if seems == "availability":
+    if name == "rain" and typical < 0:
+        mend = f"If it means missing, give --missing {typical:g}; if no rain, --dry {typical:g}."
+    elif seems == "availability":
         mend = f"If it is, give --column 'availability={header}'."
     elif seems:
         mend = f"If the whole column is, give --unit {name}={seems}."
@@ -274,7 +294,7 @@ def _add_own(
         found.own[name] = values
         found.read_as(header, "kept as it is")
         if _NEAR_MISS.search(header) and not re.fullmatch("[a-z_]+", header):
-            found.notes.append(
+            found.near_misses.append(
                 f"{found.origin}, column {header!r} was not recognised and is not used (see "
                 "--column)."
             )

@@ -55,7 +55,7 @@ def _sniff(
         rows = rows or split
         if header.known > best.known and (candidate != " " or _is_regular(split, header)):
             best, delimiter = header, candidate
-    if best.known < (1 if options.header_row else 2):
+    if best.known < (1 if options.header_row else vocabulary.fewest_known):
         raise tables.no_header(str(path), rows, vocabulary)
     tables.check_width(str(path), len(best.names))
     handle.seek(0)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Callable
 
 from fadebench.errors import AmbiguityError, InputError
 from fadebench.phrases import some
@@ -11,33 +12,37 @@ from fadebench.readers.tables.table import Table
 from fadebench.readers.tables.vocabulary import Meaning, Strength, Vocabulary, simplified
 
 Meanings = dict[int, Meaning]  # By the position of the column.
+# Picks the columns that a reader has a use for, so that no other can stop it.
+Select = Callable[[Table, Meanings], Meanings]
 
 
 def meanings(
-    table: Table, vocabulary: Vocabulary, options: TableOptions
+    table: Table, vocabulary: Vocabulary, options: TableOptions, select: Select | None = None
 ) -> tuple[Meanings, list[str]]:
     """The meaning of each recognised column, and notes on those passed over for a surer one."""
     claims = _claims(table, vocabulary, options)
+    if select is not None:
+        claims = select(table, claims)
     _refuse_worst_month(table, claims)
     return _settle_rivals(table, claims)
 
 
 def is_ignored(header: str, options: TableOptions) -> bool:
     """Whether --ignore names a header."""
-    return any(_same_header(header, unwanted) for unwanted in options.ignore)
+    return any(same_header(header, unwanted) for unwanted in options.ignore)
 
 
 def check_mapping(seen: list[str], options: TableOptions) -> None:
     """Refuse an option that names a header which no table has."""
     for wanted in (*options.columns.values(), *options.ignore):
-        if not any(_same_header(wanted, header) for header in seen):
+        if not any(same_header(wanted, header) for header in seen):
             raise InputError(
-                f"No table has a column headed {wanted!r}. "
+                f"No file has a column headed {wanted!r}. "
                 f"The headers are {some(map(repr, dict.fromkeys(filter(None, seen))), most=30)}."
             )
 
 
-def _same_header(one: object, other: object) -> bool:
+def same_header(one: object, other: object) -> bool:
     """Whether two headers differ only in case and spacing."""
     return "".join(str(one).lower().split()) == "".join(str(other).lower().split())
 
@@ -46,7 +51,7 @@ def _claims(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Mean
     """What each header says that its column is. Several may claim the same quantity."""
     claims = {}
     for index, header in enumerate(table.headers):
-        meaning = _mapped(header, vocabulary, options) or vocabulary.plain(header)
+        meaning = mapped(header, vocabulary, options) or vocabulary.plain(header)
         if meaning and not is_ignored(header, options):
             claims[index] = meaning
     if table.form == "native":
@@ -58,9 +63,9 @@ def _claims(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Mean
     return claims | _wide_columns(table, by_level)
 
 
-def _mapped(header: str, vocabulary: Vocabulary, options: TableOptions) -> Meaning | None:
+def mapped(header: str, vocabulary: Vocabulary, options: TableOptions) -> Meaning | None:
     """The meaning that --column gives a header. The unit still comes from the header."""
-    key = next((k for k, wanted in options.columns.items() if _same_header(header, wanted)), None)
+    key = next((k for k, wanted in options.columns.items() if same_header(header, wanted)), None)
     if key is None:
         return None
     name, _, level = key.partition("@")

@@ -1,6 +1,7 @@
 """What a user can say about a table when the table does not say it itself."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -25,7 +26,7 @@ class TableOptions:
     constants : dict
         The value of a quantity on rows that have none, in the databank's own unit.
     missing : list of str or float
-        Further markers of an empty cell.
+        Further markers of an empty cell. One like ``"rsl=0"`` holds for that quantity alone.
     ignore : list of str
         Headers of columns to drop.
     sheets : list of str
@@ -38,6 +39,8 @@ class TableOptions:
         The header's row, counted from 1.
     skip_bad_rows : bool
         Leave out bad rows and count them, where otherwise they are refused.
+    dry : list of str or float
+        Values of a rain series that mean no rain, such as -99, or "missing" for all missing ones.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -50,11 +53,12 @@ class TableOptions:
     encoding: str | None = None
     header_row: int | None = None
     skip_bad_rows: bool = False
+    dry: Sequence[str | float] = ()
 
     def __post_init__(self) -> None:
         for names, kinds, shape in (
             (("columns", "units", "constants"), Mapping, "a table of name = value"),
-            (("missing", "ignore", "sheets"), list | tuple, "a list"),
+            (("missing", "ignore", "sheets", "dry"), list | tuple, "a list"),
             (("decimal", "encoding"), str | None, "text"),
             (("header_row",), int | None, "a whole number"),
             (("skip_bad_rows",), bool, "true or false"),
@@ -62,6 +66,9 @@ class TableOptions:
             for name in names:
                 if not isinstance(getattr(self, name), kinds):
                     raise InputError(f"{name} must be {shape}, not {getattr(self, name)!r}.")
+        for value in self.dry:
+            if not re.fullmatch(r"missing|[-+]?\d+(\.\d*)?(e[-+]?\d+)?", str(value)):
+                raise InputError(f"--dry {value}: give a number, or the word missing.")
         if self.decimal is not None:
             choose("decimal mark", self.decimal, (".", ","))
         if self.header_row is not None and self.header_row < 1:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from fadebench.arrays import Floats
 from fadebench.errors import unknown
 
@@ -29,16 +31,19 @@ def simplified(text: str) -> str:
 
 
 class Unit(NamedTuple):
-    """A unit, and how its values become the quantity's own."""
+    """A unit, and how its values become the quantity's own. A power is first put in decibels."""
 
     label: str
     times: float = 1.0
     over: float = 1.0
     plus: float = 0.0
+    to_decibels: bool = False
 
     def convert(self, values: Floats) -> Floats:
         """Values in the quantity's own unit."""
-        if self[1:] == (1, 1, 0):
+        if self.to_decibels:
+            values = 10 * np.log10(np.where(values > 0, values, np.nan))
+        if (self.times, self.over, self.plus) == (1, 1, 0):
             return values
         return values * self.times / self.over + self.plus
 
@@ -96,10 +101,14 @@ class Meaning(NamedTuple):
 class Vocabulary:
     """The quantities that one kind of table can hold.
 
-    Those in `by_level` may head a column per percentage, as in 'A 0.01%'.
+    Those in `by_level` may head a column per percentage, as in 'A 0.01%'. A row must name
+    `fewest_known` columns to be taken for a header.
     """
 
-    def __init__(self, quantities: Iterable[Quantity], by_level: Iterable[str] = ()) -> None:
+    def __init__(
+        self, quantities: Iterable[Quantity], by_level: Iterable[str] = (), fewest_known: int = 2
+    ) -> None:
+        self.fewest_known = fewest_known
         self.quantities = {quantity.name: quantity for quantity in quantities}
         self.by_level = tuple(by_level)
         self._known: dict[str, Meaning] = {}
@@ -130,6 +139,18 @@ class Vocabulary:
     def by_quantity(self, option: Mapping[str, str]) -> dict[str, str]:
         """A table option, with each key as the name of its quantity."""
         return {self.quantity(key).name: value for key, value in option.items()}
+
+    def markers_of(self, name: str | None, missing: Iterable[str | float]) -> list[str | float]:
+        """A user's markers that hold for a quantity: those for all, and those like 'rsl=0'."""
+        found = []
+        for marker in missing:
+            key, _, value = str(marker).partition("=")
+            meaning = self.plain(key) if value else None
+            if meaning is None:
+                found.append(marker)
+            elif meaning.name == name:
+                found.append(value)
+        return found
 
     def is_unit(self, text: str) -> bool:
         """Whether a cell holds nothing but a unit."""

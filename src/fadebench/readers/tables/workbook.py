@@ -108,7 +108,8 @@ def _xls_sheets(path: Path) -> Iterator[Sheet]:
 
     def text(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode).isoformat()
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return (moment.time() if cell.value < 1 else moment).isoformat()  # No day: a time.
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
@@ -150,9 +151,9 @@ def read_workbook(
             continue
         origin = f"{path}, sheet {name!r}"
         header = tables.find_header(rows, vocabulary, options)
-        if header.known < 2 and options.sheets:
+        if header.known < vocabulary.fewest_known and options.sheets:
             raise tables.no_header(origin, rows, vocabulary)
-        if header.known < 2 or not (visible or options.sheets):
+        if header.known < vocabulary.fewest_known or not (visible or options.sheets):
             why = "no known header" if visible else "hidden; name it with --sheet"
             passed += [f"Passed over {origin} ({why})."] if any(rows) else []
             continue

@@ -1,0 +1,120 @@
+"""`fadebench rain`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import fadebench
+from fadebench.cli.shared import options, values
+from fadebench.cli.shared.options import Format, TableFlags, option
+from fadebench.cli.shared.output import emit, say, show
+from fadebench.files import suffix_of
+
+PLACE = "The P.837 curve"
+EXAMPLES = (
+    "fadebench rain gauge.csv --plot rain.png --out curve.csv",
+    "fadebench rain tips.csv --bucket-mm 0.2 --latitude 45.5 --longitude 9.2",
+)
+_MOST_CURVES = 12
+_HEADERS = {
+    "valid_days": "valid days",
+    "valid_share": "valid %",
+    "total_mm": "total mm",
+    "yearly_mm": "mm a year",
+    "r001_mm_h": "R0.01 mm/h",
+}
+
+
+def rain(
+    table: TableFlags,
+    files: options.Inputs,
+    levels: Annotated[str | None, option("Percentages of time.", metavar="P,Q")] = None,
+    gauge: options.Gauge = None,
+    bucket_mm: options.BucketMm = None,
+    dry: options.Dry = None,
+    latitude: Annotated[
+        float | None, option("Degrees north. [default: the gauge's]", metavar="DEG", group=PLACE)
+    ] = None,
+    longitude: Annotated[float | None, option("Degrees east.", metavar="DEG", group=PLACE)] = None,
+    out: Annotated[
+        Path | None,
+        option("Write the curve, for predict and rank.", metavar="FILE", group=options.OUTPUT),
+    ] = None,
+    series: Annotated[
+        Path | None,
+        option("Write the rates over time, for synthesize.", metavar="FILE", group=options.OUTPUT),
+    ] = None,
+    plot: options.Plot = None,
+    timezone: options.Timezone = "UTC",
+    date_order: options.DateOrder = None,
+    rain_stamp: options.RainStamp = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Find the rain curve and totals of a gauge or a disdrometer."""
+    if plot:
+        suffix_of(plot, ".png", ".svg", ".pdf")
+    given = {} if levels is None else {"levels": values.numbers("--levels", levels)}
+    result = fadebench.rain_statistics(
+        files,
+        out=out,
+        series=series,
+        bucket_mm=bucket_mm,
+        gauge=gauge,
+        latitude_deg=latitude,
+        longitude_deg=longitude,
+        table=table.options().updated(dry=dry),
+        timezone=timezone,
+        date_order=date_order,
+        rain_stamp=rain_stamp,
+        **given,
+    )
+    if plot:
+        fadebench.plot(result, plot)
+    notes = [*result.notes, *(f"Wrote {path}" for path in (out, series, plot) if path)]
+    emit(
+        format_,
+        result.to_dict,
+        result.curves,
+        lambda: _print(result),
+        flags=result.flags,
+        notes=notes,
+    )
+
+
+def _print(result: "fadebench.RainStatistics") -> None:
+    import pandas as pd
+
+    from fadebench.report.tables import listing
+
+    sensors, years = result.sensors, result.years
+    start, end = sensors.start.min(), sensors.end.max()
+    say(f"Rain from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC.")
+    _show_totals(sensors, ["sensor"], "Overall:")
+    _show_totals(
+        years.astype({"year": str}), ["sensor", "year"], "By year, with the valid part of it:"
+    )
+
+    columns = dict(iter(result.curves.groupby("sensor", sort=False)))
+    if len(sensors) == 1 and len(years) > 1:
+        columns |= {str(year): own for year, own in result.yearly_curves.groupby("year")}
+    shown = dict(list(columns.items())[:_MOST_CURVES])
+    if len(result.map_curve):
+        shown["P.837-7"] = result.map_curve
+    wide = pd.DataFrame(
+        {n: own.set_index("percent_time").rain_rate_mm_h for n, own in shown.items()}
+    )
+    specs: dict[str, Any] = dict.fromkeys(shown, ".1f")
+    frame = wide.sort_index().rename(index="{:g}".format).reset_index(names="% of time")
+    show(listing("", "", frame, 1, **specs), "Rain rate exceeded, in mm/h:")
+    if len(columns) > _MOST_CURVES:
+        say(f"\nThe first {_MOST_CURVES} of {len(columns):,} curves; --format json gives all.")
+    if sensors.r001_mm_h.isna().any():
+        say("\nR0.01 needs 70 valid days at one value a minute, and more at longer intervals.")
+
+
+def _show_totals(totals: Any, labels: list[str], title: str) -> None:
+    from fadebench.report.tables import listing
+
+    frame = totals.assign(valid_share=100 * totals.valid_share)
+    frame = frame[[*labels, *(name for name in _HEADERS if name in frame)]].rename(columns=_HEADERS)
+    specs: dict[str, Any] = dict.fromkeys(_HEADERS.values(), ".1f")
+    show(listing("", "", frame, len(labels), **specs), title)

@@ -1,0 +1,124 @@
+"""Finding the rain in a NetCDF file, whether of gauges or of a radar."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.phrases import some
+from fadebench.readers import cf, cf_times, variables
+from fadebench.readers.account import Reading, read_note
+from fadebench.readers.log_words import DEPTH_UNITS, LOGS
+from fadebench.readers.netcdf import Group, Variable
+from fadebench.readers.tables.headers import same_header
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.vocabulary import Unit, simplified
+
+_NAMES = ("rainfall_rate", "rainfall_amount", "rain_rate", "precipitation_amount", "R")
+_STANDARD_NAMES = (
+    *("rainfall_rate", "rainfall_flux", "rainfall_amount", "thickness_of_rainfall_amount"),
+    *("lwe_precipitation_rate", "precipitation_flux", "precipitation_amount"),
+    "lwe_thickness_of_precipitation_amount",
+)
+# What rain can be given as in CF, and what we call that. A kilogram on a square metre is 1 mm.
+_CF_UNITS = {"mm": "mm", "kg m-2": "mm", "mm h-1": "mm/h", "kg m-2 h-1": "mm/h"}
+
+
+@dataclass(frozen=True, eq=False)
+class RainVariable:
+    """The rain of one group, in mm per interval if `is_depth`, and else in mm/h once decoded."""
+
+    group: Group
+    variable: Variable
+    time: Variable
+    decode: variables.Decoder
+    is_depth: bool
+    note: str
+
+    @property
+    def time_axis(self) -> str:
+        """The axis along which time runs."""
+        return cf_times.axis_of(self.time)
+
+    @property
+    def places(self) -> dict[str, int]:
+        """The sizes of the other axes. One of length 1, such as a height, says nothing."""
+        sizes = self.variable.sizes
+        return {axis: size for axis, size in sizes.items() if axis != self.time_axis and size > 1}
+
+
+def find_rain(groups: list[Group], path: Path, table: TableOptions) -> list[RainVariable]:
+    """The rain of each group that has any."""
+    found = [_rain_of(group, v, table) for group in groups if (v := _variable(group, table))]
+    if found:
+        return found
+    if others := [each.name for group in groups for each in variables.over_time(group)]:
+        raise InputError(
+            f"{path} has no variable such as {' or '.join(_NAMES[:2])}. Give --column rain=NAME, "
+            f"where NAME is one of {some(dict.fromkeys(others), 30)}."
+        )
+    raise InputError(
+        f"{path} has no variable over time. It needs a time axis with units such as 'seconds "
+        "since 1970-01-01', and the rain along it."
+    )
+
+
+def _variable(group: Group, table: TableOptions) -> Variable | None:
+    series = [each for each in variables.over_time(group) if each.name not in table.ignore]
+    given = LOGS.by_quantity(table.columns).get("rain")
+    in_order = (
+        *(each for each in series if given and same_header(each.name, given)),
+        *(each for name in _NAMES for each in series if each.name == name),
+        *(
+            v
+            for name in _STANDARD_NAMES
+            for v in series
+            if v.attributes.get("standard_name") == name
+        ),
+        *(each for each in series if (said := LOGS.plain(each.name)) and said.name == "rain"),
+    )
+    return next(iter(in_order), None)
+
+
+def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVariable:
+    where = f"{group.path}: {variable.name!r}"
+    if simplified(variable.units) == "dbz":
+        raise InputError(
+            f"{where} is reflectivity in dBZ, and not rain. Convert it to mm/h first, with the "
+            "Z-R relation that suits your radar."
+        )
+    stated = str(LOGS.by_quantity(table.units).get("rain") or variable.units)
+    unit = _unit(stated, variable.name)
+    if unit is None:
+        raise AmbiguityError(
+            f"{where} has no clear unit of rain. Give --unit rain=mm/h for a rate, or --unit "
+            "rain=mm for a depth per interval."
+        )
+    time = cf_times.time_of(group, variable)
+    assert time is not None  # Only variables over time were offered.
+    is_depth = unit.label in DEPTH_UNITS
+    label = unit.label if simplified(stated) in ("", "kg") else stated
+    label += " per interval" if is_depth else ""
+    readings = [
+        Reading(time.name, "time", "UTC"),
+        Reading(variable.name, "rain", label, not stated),
+    ]
+    unused = [each.name for each in variables.over_time(group) if each is not variable]
+    note = read_note(group.path, readings, unused)
+    if not stated:
+        note += " If it is a rate, give --unit rain=mm/h."
+    decode = variables.Decoder(variable.packing, "rain", unit, table, np.float64)
+    return RainVariable(group, variable, time, decode, is_depth, note)
+
+
+def _unit(stated: str, variable_name: str) -> Unit | None:
+    spelling = simplified(stated)
+    # pycomlink's radar files say 'kg' for kg/m^2. OpenSense amounts are in mm, stated or not.
+    if spelling in ("mm", "kg", "kgm2") or (not spelling and "amount" in variable_name):
+        return Unit("mm")
+    # Spellings as people type them come first, since UDUNITS may read 'mmph' as something else.
+    if typed := LOGS.quantities["rain"].units.get(spelling):
+        return typed
+    by_cf = (cf.conversion(stated, wanted, label) for wanted, label in _CF_UNITS.items())
+    return next(filter(None, by_cf), None)
