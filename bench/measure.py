@@ -8,12 +8,22 @@ from typing import NamedTuple
 
 ROWS = []
 # A child of this process would inherit its peak memory, so a small launcher starts each command.
+# The system reports only the largest of a command's processes, so their sum is sampled as well.
 _LAUNCHER = """
-import os, subprocess, sys, time
-start = time.perf_counter()
+import contextlib, os, subprocess, sys, threading, time, psutil
+def sample():
+    global together
+    while True:
+        time.sleep(0.1)
+        with contextlib.suppress(psutil.Error):
+            every = psutil.Process().children(recursive=True)
+            together = max(together, sum(each.memory_info().rss for each in every))
+together, start = 0, time.perf_counter()
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+threading.Thread(target=sample, daemon=True).start()
 _, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+largest = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(time.perf_counter() - start, max(largest, together))
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -24,7 +34,7 @@ class Cost(NamedTuple):
 
 
 def process(*arguments):
-    """The wall time and peak memory of a fresh Python process."""
+    """The wall time and peak memory of a fresh Python process, with any that it starts."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(os.fspath, arguments)]
     seconds, peak = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()
     return Cost(float(seconds), int(peak) / 1e9)

@@ -22,7 +22,7 @@ def test_germany_beside_pycomlink(measured_process, germany, tmp_path):
         peer.seconds / own.seconds,
         "times as fast as pycomlink",
         detail,
-        least=3,
+        least=5,
     )
     report(
         "ingest, 1000 channels", own.gigabytes, "GB", f"pycomlink {peer.gigabytes:.1f} GB", most=1

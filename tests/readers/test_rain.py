@@ -34,7 +34,7 @@ def from_radar(values, units, table):
     rain = (("time", "y", "x"), grids, {"units": units})
     xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("radar.nc")
     with open_radar(Path("radar.nc"), table) as radar:
-        return next(radar.scans(np.array([3]), step_min=5)).rain[:, 0]
+        return radar.stored_pixels(np.arange(3), np.array([3])).decoded()[:, 0]
 
 
 @pytest.mark.parametrize("read", [from_gauge, from_radar])

@@ -186,12 +186,9 @@ def _run(
         return ProcessedLink(link_id, str(error), facts)
     except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
-    facts["peak_db"] = float(np.nanmax(result.series.attenuation_db))
+    facts["peak_db"] = float(np.fmax.reduce(result.series.attenuation_db))
     facts["lower_bound_min"] = result.histograms.bounded.total
-    link = job.link
-    facts |= in_heavy_rain(
-        result.histograms, link.frequency_ghz, link.length_km, link.tilt_deg
-    )._asdict()
+    facts |= in_heavy_rain(result.histograms)._asdict()
     if antenna := result.wet_antenna:
         facts |= {"wet_antenna_a_db": antenna.a_db, "wet_antenna_b_per_db": antenna.b_per_db}
     return ProcessedLink(

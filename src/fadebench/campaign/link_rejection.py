@@ -4,6 +4,7 @@ A new rule raises `RejectedLink` from the check that has its inputs. The reason 
 the command's output and on the quality page. No rule may ask whether a link agrees with a model.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,8 +80,9 @@ def assess(
     valid = ~np.isnan(fades.attenuation_db + rain_mm_h)
     period = _samples_in_period(rain_mm_h)
     period_days = period * signal.step_min / MINUTES_PER_DAY
-    availability = float(valid.sum() / period)
-    if not valid.any() or availability < chain.min_availability:
+    valid_samples = np.count_nonzero(valid)
+    availability = valid_samples / period
+    if not valid_samples or availability < chain.min_availability:
         raise RejectedLink(
             f"signal and rain are both valid under {chain.min_availability:.0%} of the time",
             Quality(period_days, availability),
@@ -93,13 +95,13 @@ def assess(
     inside_min = _minutes(fades.attenuation_db > CLEAR_FADE_DB, signal)
     mostly_outside = outside_min > max(inside_min, _LEAST_OUTSIDE_MIN)
     heavy = _heaviest_rain(rain_mm_h, valid)
-    responds = bool(heavy.size and np.median(fades.attenuation_db[heavy]) > _LEAST_RAIN_FADE_DB)
+    responds = typical(fades.attenuation_db[heavy]) > _LEAST_RAIN_FADE_DB
     quality = Quality(
         period_days,
         availability,
         dry_noise_db,
         unexplained_fade_min=outside_min,
-        rain_probability=float((rain_mm_h[valid] > WET_MM_H).mean()),
+        rain_probability=np.count_nonzero(valid & (rain_mm_h > WET_MM_H)) / valid_samples,
         fades_outside_rain=mostly_outside or (not responds and _has_slow_fades(signal, dry)),
     )
 
@@ -122,8 +124,8 @@ def assess(
 
 def _samples_in_period(rain_mm_h: Floats) -> int:
     """From the first to the last sample that has rain data: the time that both sensors share."""
-    known = np.flatnonzero(~np.isnan(rain_mm_h))
-    return int(known[-1] - known[0]) + 1
+    known = ~np.isnan(rain_mm_h)
+    return int(known.size - known[::-1].argmax() - known.argmax())
 
 
 def _minutes(where: Bools, signal: Signal) -> int:
@@ -131,9 +133,9 @@ def _minutes(where: Bools, signal: Signal) -> int:
 
 
 def _capped_rms(values_db: Floats) -> float:
-    if not values_db.size:
-        return 0.0
-    return float(np.sqrt(np.nanmean(np.minimum(values_db**2, _NOISE_CAP_DB**2))))
+    squares = np.minimum(values_db**2, _NOISE_CAP_DB**2)
+    known = ~np.isnan(squares)
+    return float(np.sqrt(squares.sum(where=known) / max(np.count_nonzero(known), 1)))
 
 
 def _heaviest_rain(rain_mm_h: Floats, valid: Bools) -> Ints:
@@ -141,14 +143,14 @@ def _heaviest_rain(rain_mm_h: Floats, valid: Bools) -> Ints:
     raining = np.flatnonzero(valid & (rain_mm_h > 0))
     if not raining.size:
         return raining
-    return raining[rain_mm_h[raining] >= np.quantile(rain_mm_h[raining], 0.9)]
+    rates_mm_h = rain_mm_h[raining]
+    return raining[rates_mm_h >= np.sort(rates_mm_h)[math.ceil(0.9 * (raining.size - 1))]]
 
 
 def _rises(signal: Signal, fades: Fades, heavy: Ints, dry_noise_db: float) -> bool:
     """Whether the signal clearly gains in heavy rain, which no rain can cause."""
     gain_db = fades.baseline_db[heavy] - signal.loss_db[heavy]
-    gain_db = gain_db[~np.isnan(gain_db)]
-    return bool(gain_db.size and np.median(gain_db) > max(_LEAST_GAIN_DB, 3 * dry_noise_db))
+    return typical(gain_db) > max(_LEAST_GAIN_DB, 3 * dry_noise_db)
 
 
 def _has_slow_fades(signal: Signal, dry: Bools) -> bool:

@@ -24,7 +24,8 @@ class LinkSeries(NamedTuple):
 
     def around_deepest_fade(self, step_min: int) -> "LinkSeries":
         """Four hours either side, copied so that the whole series can be freed."""
-        peak, reach = int(np.nanargmax(self.attenuation_db)), TRACE_MIN // step_min
+        peak = int((self.attenuation_db == np.fmax.reduce(self.attenuation_db)).argmax())
+        reach = TRACE_MIN // step_min
         near = slice(max(peak - reach, 0), peak + reach + 1)
         columns: list[Any] = [values[near].copy() for values in self]
         return LinkSeries(*columns)

@@ -48,6 +48,8 @@ from fadebench.readers.rain_kinds import RainKind, kind_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
 
+_MANY_SAMPLES = 10_000_000  # Less work than this is done before another process has started.
+
 
 def ingest(
     links: Files,
@@ -142,8 +144,10 @@ def ingest(
     ):
         # Find the links, and the rain and weather that go with them.
         network = survey(signals, table, chain, runner, folder, broken)
+        if network.links.samples.sum() >= _MANY_SAMPLES:
+            runner.start_helpers(__name__)
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
-        source = _rain_source(rain_paths, network, table, chain, folder, broken)
+        source = _rain_source(rain_paths, network, table, chain, runner, folder, broken)
         notes = [*network.notes, *(source.notes if source else ())]
         station = _weather(weather_paths, table, chain, notes, broken)
 
@@ -220,6 +224,7 @@ def _rain_source(
     network: Network,
     table: TableOptions,
     chain: Chain,
+    runner: Runner,
     folder: Path,
     broken: list[str],
 ) -> RainSource | None:
@@ -235,7 +240,7 @@ def _rain_source(
     if kind is None:
         return None
     if kind is RainKind.RADAR:
-        return RadarRain(paths, network.chunks, table, chain, folder, broken)
+        return RadarRain(paths, network.chunks, table, chain, runner, folder, broken)
     return GaugeRain(read_sensors(paths, rain_options(chain, table), broken), chain)
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.phrases import count, some
 from fadebench.physics import p838
-from fadebench.rain.tally import MIN_SAMPLES
+from fadebench.quantities import LINK_REQUIRED
+from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES
 from fadebench.readers.link_variables import span_km
 
 # Rain that is passed for a tenth of the wet time is heavy enough to measure, and widespread enough
@@ -34,30 +35,32 @@ _TOO_DEEP = (
 
 
 class HeavyRain(NamedTuple):
-    """A link's fade in its heavier rain, and k R^alpha d at the same percentage of time."""
+    """A link's heavier rain, and its fade at the same percentage of time."""
 
+    heavy_rain_mm_h: float
     heavy_fade_db: float
-    even_rain_fade_db: float
 
 
-def in_heavy_rain(
-    histograms: Histograms, frequency_ghz: float, length_km: float, tilt_deg: float
-) -> HeavyRain:
+def in_heavy_rain(histograms: Histograms) -> HeavyRain:
     """Both are NaN if there is too little rain, or if outages hide the fade."""
-    least_min = max(MIN_SAMPLES * histograms.step_min, 2 * histograms.rain_step_min)
+    least_min = max(
+        MIN_SAMPLES * histograms.step_min, MIN_RAIN_INTERVALS * histograms.rain_step_min
+    )
     minutes = np.array([max(HEAVY_SHARE * histograms.rain.total, least_min)])
-    rain_mm_h = histograms.rain.exceeded(minutes)[0]
-    if not rain_mm_h or histograms.bounded.total >= minutes[0]:
+    rain_mm_h, outage_min = histograms.rain.exceeded(minutes)[0], histograms.bounded.total
+    if not rain_mm_h or outage_min >= minutes[0]:
         return HeavyRain(np.nan, np.nan)
-    fade_db = histograms.exact.exceeded(minutes, time_above=histograms.bounded.total)[0]
-    k, alpha = p838.coefficients(frequency_ghz, tilt_deg)
-    return HeavyRain(float(fade_db), float(k * rain_mm_h**alpha * length_km))
+    fade_db = histograms.exact.exceeded(minutes, time_above=outage_min)[0]
+    return HeavyRain(float(rain_mm_h), float(fade_db))
 
 
 def fade_warnings(links: pd.DataFrame) -> tuple[list[str], list[str]]:
     """Warnings on the usable links; and as caveats, those that hold for most of them."""
-    usable = links[links.reason == ""].reindex(columns=["link_id", *HeavyRain._fields])
-    measured, expected = usable.heavy_fade_db, usable.even_rain_fade_db
+    usable = links[links.reason == ""].reindex(
+        columns=["link_id", *LINK_REQUIRED, *HeavyRain._fields]
+    )
+    k, alpha = p838.coefficients(usable.frequency_ghz.to_numpy(), usable.tilt_deg.to_numpy())
+    measured, expected = usable.heavy_fade_db, k * usable.heavy_rain_mm_h**alpha * usable.length_km
     warnings, caveats = [], []
     for odd, word, causes in (
         (measured + RECEIVER_STEP_DB < expected / FADE_FACTOR, "shallow", _TOO_SHALLOW),
@@ -72,7 +75,7 @@ def fade_warnings(links: pd.DataFrame) -> tuple[list[str], list[str]]:
         )
         warnings.append(
             f"{finding} ({some(usable.link_id[odd])}). On {first.link_id}, k R^alpha d is "
-            f"{first.even_rain_fade_db:.1f} dB where {first.heavy_fade_db:.1f} dB was measured. "
+            f"{expected[first.name]:.1f} dB where {first.heavy_fade_db:.1f} dB was measured. "
             f"Likely causes are {causes}. Such links are kept."
         )
         if odd.sum() > measured.notna().sum() / 2:

@@ -17,7 +17,7 @@ LINK_COLUMNS = (
     *("link_id", "reason", "frequency_ghz", "length_km", "tilt_deg", "site", "pool", "sensor"),
     *("sensor_km", "period_days", "availability", "rain_probability", "peak_db", "spikes"),
     *("lower_bound_min", "unexplained_fade_min", "dry_noise_db", "zero_readings"),
-    *("heavy_fade_db", "even_rain_fade_db"),
+    *("heavy_rain_mm_h", "heavy_fade_db"),
     *("wet_antenna_a_db", "wet_antenna_b_per_db", "k", "alpha"),
 )
 

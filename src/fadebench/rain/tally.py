@@ -36,8 +36,10 @@ class Tally:
 
     @classmethod
     def _summed(cls, bins: Ints, time: Ints | None) -> "Tally":
+        if not bins.size:
+            return cls(bins, bins)
         # Counting straight into every bin beats sorting, unless most bins would stay empty.
-        if bins.size and bins.min() >= 0 and bins.max() < 10 * bins.size:
+        if bins.min() >= 0 and bins.max() < 10 * bins.size:
             totals = np.bincount(bins, time).astype(np.int64)
             occupied = np.flatnonzero(totals)
             return cls(occupied, totals[occupied])
@@ -45,7 +47,13 @@ class Tally:
         return cls(occupied, np.bincount(index, time, occupied.size).astype(np.int64))
 
     def __add__(self, other: "Tally") -> "Tally":
-        return self._summed(np.r_[self.bins, other.bins], np.r_[self.time, other.time])
+        if not other.bins.size:
+            return self
+        bins, time = (
+            np.concatenate([self.bins, other.bins]),
+            np.concatenate([self.time, other.time]),
+        )
+        return self._summed(bins, time)
 
     @property
     def values(self) -> Floats:

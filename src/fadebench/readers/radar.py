@@ -23,15 +23,8 @@ from fadebench.readers.variables import Decoder
 USUAL_STAMP = "start"
 # The most that is held at once: as the file stores it, and picked out and decoded.
 _STORED_BYTES = 60_000_000
-_PICKED_VALUES = 2_000_000
+_PICKED_VALUES = 12_000_000
 _SAMPLED_FILES, _SAMPLED_SCANS, _SAMPLED_SIDE = 20, 5, 16
-
-
-class Scans(NamedTuple):
-    """Some scans: their stamps, and their rain with a row per scan and a column per pixel."""
-
-    time_ns: Ints
-    rain: Floats
 
 
 class Grid(NamedTuple):
@@ -143,25 +136,22 @@ class RadarFile:
         per_hour = None if self._per_hour is None else self._per_hour[scans]
         return StoredScans(self._path, values, self._rain.decode, self.is_depth, per_hour)
 
-    def scans(self, pixels: Ints, step_min: float) -> Iterator[Scans]:
-        """The rain of some pixels, in mm per scan if `is_depth` and else in mm/h."""
+    def blocks_around(self, pixels: Ints) -> list[Ints]:
+        """The scans in runs that are short enough to read at once for some pixels."""
+        rows, columns = np.unravel_index(pixels, tuple(self._axes.values()))
+        length = self.scans_per_read(int((np.ptp(rows) + 1) * (np.ptp(columns) + 1)))
+        length = min(length, max(_PICKED_VALUES // pixels.size, 1))
+        every = np.arange(self.time_ns.size)
+        return np.split(every, every[length::length])
+
+    def stored_pixels(self, scans: Ints, pixels: Ints) -> StoredScans:
+        """Some pixels of some nearly consecutive scans, with a row per scan."""
         rows, columns = np.unravel_index(pixels, tuple(self._axes.values()))
         # One box around all the pixels reads far faster than the pixels one by one.
-        top, left = rows.min(), columns.min()
-        height, width = rows.max() + 1 - top, columns.max() + 1 - left
-        in_box = (rows - top) * width + columns - left
-        every, length = np.arange(self.time_ns.size), self.scans_per_read(height * width)
-        for scans in np.split(every, every[length::length]):
-            box = self.stored_scans(scans, slice(top, top + height), slice(left, left + width))
-            flat = box.values.reshape(scans.size, -1)
-            parts = min(scans.size * pixels.size // _PICKED_VALUES + 1, scans.size)
-            for part in np.array_split(np.arange(scans.size), parts):
-                own = slice(part[0], part[-1] + 1)
-                per_hour = None if box.per_hour is None else box.per_hour[own]
-                picked = box._replace(values=flat[own].take(in_box, axis=1), per_hour=per_hour)
-                rain = picked.decoded()
-                picked.refuse_impossible(rain, step_min)
-                yield Scans(self.time_ns[scans[own]], rain)
+        top, left, right = rows.min(), columns.min(), columns.max() + 1
+        box = self.stored_scans(scans, slice(top, rows.max() + 1), slice(left, right))
+        in_box = (rows - top) * (right - left) + columns - left
+        return box._replace(values=box.values.reshape(scans.size, -1).take(in_box, axis=1))
 
     def scans_per_read(self, pixels: int) -> int:
         """Whole compressed chunks where they fit, so that none is unpacked twice."""

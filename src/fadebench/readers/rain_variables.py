@@ -108,7 +108,7 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVaria
     note = read_note(group.path, readings, unused)
     if not stated:
         note += " If it is a rate, give --unit rain=mm/h."
-    decode = variables.Decoder(variable.packing, "rain", unit, table, np.float64)
+    decode = variables.Decoder(variable.packing, "rain", unit, table, np.float32)
     return RainVariable(group, variable, time, decode, is_depth, note)
 
 

@@ -108,9 +108,13 @@ class Series:
 
     def at(self, minutes: Ints) -> Floats:
         """The values in force at some rising times; NaN outside the series."""
+        size, first = self.values.shape[-1], int(minutes[0]) - self.start
+        every_minute = minutes[-1] - minutes[0] == minutes.size - 1
+        if every_minute and 0 <= first <= size * self.step - minutes.size:  # The usual case.
+            held = self.values[..., first // self.step : (first + minutes.size) // self.step + 1]
+            return held.repeat(self.step, axis=-1)[..., first % self.step :][..., : minutes.size]
         index = (minutes - self.start) // self.step
         found = np.take(self.values, index, axis=-1, mode="clip")
-        size = self.values.shape[-1]
         if index[0] >= 0 and index[-1] < size:
             return found
         return np.where((index >= 0) & (index < size), found, np.nan)

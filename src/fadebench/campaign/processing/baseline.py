@@ -1,9 +1,11 @@
 """The path loss that a link would have without rain."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Floats
 from fadebench.errors import InputError
 
 LOW_PASS_MIN = 60
@@ -35,12 +37,17 @@ def dry_baseline(loss_db: ArrayLike, in_event: ArrayLike, *, step_min: float = 1
         raise InputError("no dry sample to take the baseline from")
     half_width, at = int(LOW_PASS_MIN / 2 / step_min), np.flatnonzero(dry)
     sums = _moving_sum(np.where(dry, loss, 0), half_width)
-    counts = _moving_sum(dry, half_width)
-    return np.interp(np.arange(loss.size), at, sums[at] / counts[at])
+    counts = _moving_sum(dry.astype(np.int32), half_width)
+    baseline = np.divide(sums, counts, out=sums, where=dry)
+    between = np.flatnonzero(~dry)
+    baseline[between] = np.interp(between, at, baseline[at])
+    return baseline
 
 
-def _moving_sum(values: Floats | Bools, half_width: int) -> Floats:
+def _moving_sum(values: Any, half_width: int) -> Any:
     """The sum over a centred window, which is cut short at the ends."""
-    sums = np.cumsum(values, dtype=float)
-    padded = np.concatenate([np.zeros(half_width + 1), sums, np.full(half_width, sums[-1])])
-    return padded[2 * half_width + 1 :] - padded[: sums.size]
+    size = values.size
+    so_far = np.zeros(size + 2 * half_width + 1, values.dtype)
+    np.cumsum(values, out=so_far[half_width + 1 : half_width + 1 + size], dtype=values.dtype)
+    so_far[half_width + 1 + size :] = so_far[half_width + size]
+    return so_far[2 * half_width + 1 :] - so_far[:size]

@@ -51,14 +51,16 @@ class Histograms:
     ) -> "Histograms":
         """Count the samples at which both series are valid."""
         valid = ~np.isnan(attenuation_db + rain_mm_h)
+        # Most of the time is dry, and a tally leaves out zeros: picking the rest first is quicker.
+        faded = valid & ~lower_bound & (attenuation_db > 0)
         return cls(
-            int(valid.sum()) * step_min,
+            int(np.count_nonzero(valid)) * step_min,
             step_min,
             rain_step_min,
-            exact=Tally.of(attenuation_db[valid & ~lower_bound], step_min),
-            # A tally leaves out zeros, but a bound of 0 dB is still an outage.
+            exact=Tally.of(attenuation_db[faded], step_min),
+            # A bound of 0 dB is still an outage.
             bounded=Tally.of(attenuation_db[valid & lower_bound] + 1e-9, step_min),
-            rain=Tally.of(rain_mm_h[valid], step_min),
+            rain=Tally.of(rain_mm_h[valid & (rain_mm_h > 0)], step_min),
             radar=Tally.of(np.empty(0) if radar_db is None else radar_db[valid], step_min),
         )
 

@@ -1,5 +1,6 @@
 """Stretches in which a fade took the signal away, and how deep each fade was at least."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,12 +58,11 @@ def lost_in_rain(
 ) -> Iterator[slice]:
     """The stretches without a signal that rain could have caused."""
     starts, ends = runs(lost)
-    samples = ends - starts
-    rainy_so_far = np.r_[0, np.cumsum(rain_mm_h > 0)]
-    rains_throughout = rainy_so_far[ends] - rainy_so_far[starts] >= 0.9 * samples
-    brief = samples * step_min <= LONGEST_OUTAGE_MIN
-    kept = (in_event[starts] | in_event[ends - 1]) & (brief | rains_throughout)
-    return map(slice, starts[kept].tolist(), ends[kept].tolist())
+    touches_rain = in_event[starts] | in_event[ends - 1]
+    for start, end in zip(starts[touches_rain].tolist(), ends[touches_rain].tolist(), strict=True):
+        brief = (end - start) * step_min <= LONGEST_OUTAGE_MIN
+        if brief or np.count_nonzero(rain_mm_h[start:end] > 0) >= 0.9 * (end - start):
+            yield slice(start, end)
 
 
 class _Edges(NamedTuple):
@@ -94,6 +94,8 @@ class Outages:
         """The least that the fade was during a stretch; None if it does not look like a fade."""
         edges = self._edges(stretch)
         long = (stretch.stop - stretch.start) * self.step_min > self.max_gap_min
+        if not (long or edges.deep_db >= DEEP_DB or self.is_floor[stretch].any()):
+            return None  # Most gaps are a sample or two that the logger missed.
         # One faded edge is enough for a short gap. A long one may have outlasted the fade.
         within_fade = edges.deep_db >= DEEP_DB and (edges.shallow_db >= FADED_DB or not long)
         rain = None if self.rain_mm_h is None else self.rain_mm_h[stretch]
@@ -125,7 +127,9 @@ class Outages:
 
     def _edges(self, stretch: slice) -> _Edges:
         beside = (stretch.start - 1, stretch.stop)
-        known = [i for i in beside if 0 <= i < self.fade_db.size and not np.isnan(self.fade_db[i])]
+        known = [
+            i for i in beside if 0 <= i < self.fade_db.size and not math.isnan(self.fade_db[i])
+        ]
         if not known:
             return _Edges()
         known.sort(key=lambda index: self.fade_db[index])
