@@ -65,7 +65,8 @@ def _can_import(name: str) -> bool:
 
 def _require(who: str, answer: Any, version: str, code: str) -> None:
     """Raise unless a machine's answer, or the error in its place, shows that it is fit."""
-    if isinstance(answer, ImportError) and answer.name == "fadebench":
+    # By its words, since Dask does not always keep an error's type.
+    if isinstance(answer, BaseException) and "No module named 'fadebench'" in str(answer):
         raise SetupError(f"{who} has no fadebench. {_INSTALL}")
     if isinstance(answer, BaseException):
         raise SetupError(

@@ -57,6 +57,7 @@ def test_a_users_missing_marker_holds_for_gauges_and_radar(read):
         ("mm/(5 min)", 12),
         ("mm/5min", 12),
         ("mm/20 min", 3),
+        ("mm 10min-1", 6),
     ],
 )
 def test_cf_unit_strings(read, units, mm_h):

@@ -14,6 +14,7 @@ from fadebench.campaign.link_series import Events, LinkSeries, list_events
 from fadebench.campaign.link_signal import join_signal, signal_cleaner
 from fadebench.campaign.network import Network
 from fadebench.campaign.plausibility import in_heavy_rain
+from fadebench.campaign.processing.cleaning import typical
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
 from fadebench.errors import AmbiguityError, InputError, SetupError
@@ -188,6 +189,7 @@ def _run(
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
     facts["peak_db"] = float(np.fmax.reduce(result.series.attenuation_db))
     facts["lower_bound_min"] = result.histograms.bounded.total
+    facts["usual_rsl_dbm"] = typical(signal.rsl_dbm)
     facts |= in_heavy_rain(result.histograms)._asdict()
     if antenna := result.wet_antenna:
         facts |= {"wet_antenna_a_db": antenna.a_db, "wet_antenna_b_per_db": antenna.b_per_db}

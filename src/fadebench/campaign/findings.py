@@ -6,7 +6,8 @@ from fadebench.campaign import plausibility
 from fadebench.phrases import count, some
 
 CHUNK_FAILED = "its chunk failed"
-_FACTS = ("fades_outside_rain", "zero_readings", "rain_notes", "rain_caveats")
+_STRONGEST_DBM = 10
+_FACTS = ("fades_outside_rain", "zero_readings", "usual_rsl_dbm", "rain_notes", "rain_caveats")
 
 
 def findings(processed: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -18,6 +19,11 @@ def findings(processed: pd.DataFrame) -> tuple[list[str], list[str]]:
         notes.append(
             f"{count(int(zeroed.zero_readings.sum()), 'reading')} of 0 dBm, or otherwise far above "
             f"the usual level, count as a lost link ({some(zeroed.link_id)})."
+        )
+    if len(strong := usable.link_id[usable.usual_rsl_dbm > _STRONGEST_DBM]):
+        notes.append(
+            f"Warning: the received level of {some(strong)} is over {_STRONGEST_DBM} dBm, which no "
+            "receiver is fed. If it lacks its minus sign, give --unit rsl=minus-dBm."
         )
     if len(suspect := usable.link_id[usable.fades_outside_rain.eq(True)]):
         notes.append(

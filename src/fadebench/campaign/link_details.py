@@ -38,7 +38,7 @@ def complete_details(
     notes: list[str] = []
     if details is not None:
         links = _overridden(links, details, table, notes)
-    constants = _constants(table)
+    constants = given_details(table)
     notes += [
         f"The files give their own {name}, so the {value:g} that was given is not used."
         for name, value in constants.items()
@@ -113,7 +113,7 @@ def _own_rows(links: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
     return found
 
 
-def _constants(table: TableOptions) -> dict[str, float]:
+def given_details(table: TableOptions) -> dict[str, float]:
     """The link details among the constants, read as a table's cells would be."""
     given = {k: v for k, v in table.constants.items() if LOGS.quantity(k).name in NUMERIC_DETAILS}
     if not given:

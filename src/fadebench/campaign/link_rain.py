@@ -83,6 +83,6 @@ def rain_from_log(
         rain,
         sensor.name,
         collocated=link.length_km <= _COLLOCATED_LENGTH_KM and sensor.is_prompt,
-        notes=(stamp_note([60.0 * rain.step], stamp.position, stamp.source()), *found.warnings),
+        notes=(stamp_note([60.0 * rain.step], stamp.position, stamp.source()), *found.notes),
         caveats=tuple(sensor_caveats([sensor])),
     )

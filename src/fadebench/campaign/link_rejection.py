@@ -107,8 +107,11 @@ def assess(
 
     if not responds and _rises(signal, fades, heavy, dry_noise_db):
         raise RejectedLink(
-            "its level rises in rain, as a loss would, or a level without its minus sign; if so, "
-            "give its column as --column loss=NAME",
+            "its level rises in rain. If it is a loss, give --column loss=NAME; if a level without "
+            "its minus sign, --unit rsl=minus-dBm"
+            if signal.has_rsl
+            else "its loss falls in rain. If it is logged as a negative number, give --unit "
+            "loss=minus-dB --unit attenuation=minus-dB",
             quality,
         )
     if mostly_outside and not responds:

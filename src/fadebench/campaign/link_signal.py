@@ -25,6 +25,7 @@ class Signal:
     rsl_dbm: Floats
     loss_db: Floats
     logged: Bools | bool
+    has_rsl: bool
 
 
 def signal_cleaner(chain: Chain) -> ReduceSignal:
@@ -56,4 +57,4 @@ def join_signal(
     # A minute that a shared axis lacks was lost for all links. In a log, it can be a fade.
     if on_shared_axis and minute.size != rsl.size:
         logged = ~np.isnan(Series.gridded(minute, np.zeros(minute.size)).values)
-    return Signal(grid.minutes, grid.step, rsl, loss, logged)
+    return Signal(grid.minutes, grid.step, rsl, loss, logged, has_rsl)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.campaign.link_details import complete_details
+from fadebench.campaign.link_details import complete_details, given_details
 from fadebench.campaign.link_signal import signal_cleaner
 from fadebench.campaign.settings import Chain, signal_clock
 from fadebench.errors import AmbiguityError, InputError
@@ -91,6 +91,7 @@ def survey(
     broken: list[str],
 ) -> Network:
     """Find the links in NetCDF files and logs, and complete their descriptions."""
+    given_details(table)  # A wrong flag is best refused before any file is read.
     netcdf_paths = [path for path in files.paths if file_type(path) == "netcdf"]
     log_paths = [path for path in files.paths if path not in netcdf_paths]
     reduce = partial(_reduce_log, table=table, chain=chain, beside=files.beside)
@@ -112,7 +113,9 @@ def survey(
     notes += [*_signal_notes(described, chain), *detail_notes]
     if netcdf_paths and chain.timezone != "UTC":
         notes.append("NetCDF times are UTC; --timezone applies to tables only.")
-    summaries = sorted(set(described.summary.dropna()) - {""})
+    # The mean of a minute or less is what `ingest` makes of any fast samples.
+    is_harmless = (described.summary == "avg") & (described.step_s < 90)
+    summaries = sorted(set(described.summary[~is_harmless].dropna()) - {""})
     caveats = [SUMMARY_CAVEATS[summary] for summary in summaries]
     return Network(links, stored, [log.minutes for log in logs.values()], notes, caveats)
 

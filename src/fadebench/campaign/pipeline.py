@@ -1,6 +1,7 @@
 """`ingest`: the steps from a campaign's raw files to a databank."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -160,7 +161,8 @@ def ingest(
         link_notes, link_caveats = findings(processed)
 
         # Turn the links' histograms into a databank.
-        usable = place_and_pool(processed, chain, pool=pool)
+        with _with_warnings(notes):
+            usable = place_and_pool(processed, chain, pool=pool)
         antennas = None
         if chain.wet_antenna == "radar":
             antennas = fit_radar_antennas(usable, checkpoints.load_histograms(files), chain)
@@ -200,6 +202,16 @@ def ingest(
         if out is not None:
             write_parquet(bank, out, inputs)
     return campaign
+
+
+@contextmanager
+def _with_warnings(notes: list[str]) -> Iterator[None]:
+    """A run that fails gives no notes, but a warning among them may be the very cause."""
+    try:
+        yield
+    except InputError as error:
+        warnings = [note for note in dict.fromkeys(notes) if note.startswith("Warning:")]
+        raise InputError("\n".join([str(error), *warnings[:5]])) from None
 
 
 def _expand(files: Files | None) -> list[Path]:

@@ -112,6 +112,11 @@ def rain_cell_sizes(
     days = np.count_nonzero(~np.isnan(series)) * step / MINUTES_PER_DAY
     flags = [f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed."]
     flags += sensor_caveats([sensor])
+    if sensor.bucket_mm:
+        flags.append(
+            "Warning: tips smooth light rain and split heavy rain, so a bucket makes the cells' "
+            "size fall too fast with the rain rate. A disdrometer does not."
+        )
     if days < SHORT_DAYS:
         flags.append(f"Short record: {days:.3g} days of rain are not a climate.")
     if step > 1:

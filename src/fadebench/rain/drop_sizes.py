@@ -94,18 +94,21 @@ class _Screened(NamedTuple):
     notes: list[str]
 
 
+def _seconds_by_stamps(time_ns: Ints, step_s: float) -> float:
+    """The time between telegrams, which a logger may stamp in bursts and with some jitter."""
+    steps_s = np.diff(time_ns) / 1e9
+    if steps_s.size and np.mean(np.abs(steps_s - step_s) <= 0.1 * step_s) < 0.6:
+        reach = min(_BURST, steps_s.size)
+        step_s = min(float(np.median(time_ns[reach:] - time_ns[:-reach])) / reach / 1e9, 60)
+    is_a_minute = step_s > 55 and (step_s <= _SLOWEST_INTERVAL_S or time_ns.size <= 5)
+    return 60.0 if is_a_minute else max(float(round(step_s)), 1.0)
+
+
 def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[str]]:
     """The time over which each telegram counted: as it states, or else as its stamps show."""
     seconds, notes = read.seconds, []
     if np.isnan(seconds).all():
-        ordered = np.sort(read.time_ns)
-        # Over ten telegrams at a time, since a logger may stamp them in bursts.
-        reach = min(10, ordered.size - 1)
-        by_stamps = np.median(ordered[reach:] - ordered[:-reach]) / reach / 1e9 if reach else 60
-        by_stamps = min(by_stamps, 60) if step_s <= _SLOWEST_INTERVAL_S else by_stamps
-        if ordered.size <= 5 or 55 < by_stamps <= _SLOWEST_INTERVAL_S:
-            by_stamps = 60 if by_stamps > 55 else by_stamps  # Stamps jitter by some seconds.
-        seconds = np.full(seconds.size, max(round(by_stamps), 1.0))
+        seconds = np.full(seconds.size, _seconds_by_stamps(np.sort(read.time_ns), step_s))
         notes.append(f"{path}: no sample interval is stated, so {seconds[0]:g} s is assumed.")
     usual_s = float(np.nanmedian(seconds))
     if usual_s > _SLOWEST_INTERVAL_S:

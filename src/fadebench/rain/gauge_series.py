@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Floats
 from fadebench.errors import InputError
 from fadebench.rain import tips
+from fadebench.rain.tip_logs import tip_rates
 from fadebench.readers.gauge_logs import GaugeLog
 from fadebench.readers.rain import (
     HEAVIEST_MM_H,
@@ -37,7 +38,7 @@ class GaugeSeries(NamedTuple):
     logged_step_s: float | None
     bucket_mm: float | None = None
     dry_assumed: bool = False
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 class UnusableGauge(InputError):
@@ -69,11 +70,14 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
     only_rain = tips.logs_only_rain(time_ns, values)
     is_events = known.is_depth.all() and (only_rain or tips.logs_each_tip(time_ns, values))
     if is_events and (found_mm := stated_mm or tips.bucket_of(values)):
-        time_ns, depth_mm = _each_tip_once(known)
-        rain = tips.from_times(time_ns, depth_mm, found_mm, stamp)
+        try:
+            rain, shows_outages, notes = tip_rates(known, found_mm, stamp, str(path))
+        except InputError as error:
+            raise InputError(f"in {path}: {error}") from None
         _refuse_impossible(rain, logs, values.max())
         step_s = None if (time_ns % NS_PER_MINUTE).any() else 60.0 * rain.step
-        return GaugeSeries(rain, step_s, found_mm, dry_assumed=True)
+        notes += _bucket_warning(values, bucket_mm, logs)
+        return GaugeSeries(rain, step_s, found_mm, not shows_outages, tuple(notes))
     if only_rain and not missing_is_dry:
         raise UnusableGauge(f"in {path} {WET_ONLY}")
 
@@ -87,7 +91,8 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
     _refuse_impossible(rain, logs, np.nanmax(values))
     if missing_is_dry:
         rain = rain.holding(np.nan_to_num(rain.values))
-    warnings = tuple(_marker_warning(rain, values, logs))
+    depth_mm = rain.values * (rain.step / 60)
+    warnings = (*_marker_warning(rain, values, logs), *_bucket_warning(depth_mm, bucket_mm, logs))
     if bucket_mm != 0 and (found_mm := bucket_mm or tips.counted_bucket(rain, stated_mm)):
         rain = tips.from_counts(rain, found_mm)
     else:
@@ -110,11 +115,15 @@ def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
     )
 
 
-def _each_tip_once(rows: pd.DataFrame) -> tuple[Ints, Floats]:
-    """Two tips within one file's second are both real. One that two files hold is the same tip."""
-    by_file = rows.groupby(["time_ns", "file"]).value.sum()
-    once = by_file.groupby("time_ns").max()
-    return once.index.to_numpy(), once.to_numpy()
+def _bucket_warning(depth_mm: Floats, bucket_mm: float | None, logs: list[GaugeLog]) -> list[str]:
+    """Counts of tips that were read as millimetres never show a single tip's depth."""
+    least_mm = np.min(depth_mm, where=depth_mm > 0, initial=np.inf)
+    if not bucket_mm or not 1.5 * bucket_mm < least_mm < np.inf:
+        return []
+    return [
+        f"Warning: {logs[0].path}: the least rain is {least_mm:g} mm, though a tip is "
+        f"{bucket_mm:g} mm. If the column counts tips, give --column tips=HEADER."
+    ]
 
 
 def _holder(logs: list[GaugeLog], value: float) -> GaugeLog:

@@ -143,7 +143,7 @@ def _gauge_notes(usable: list[tuple[Gauge, GaugeSeries]]) -> list[str]:
     notes: list[str] = []
     negative = 0
     for gauge, series in usable:
-        notes += series.warnings
+        notes += series.notes
         negative += sum(int((log.values < 0).sum()) for log in gauge.logs)
         if series.logged_step_s is None:
             notes.append("Each row of rain is a tip, at the time of its stamp.")

@@ -158,8 +158,7 @@ def rain_statistics(
     if curves.empty:
         raise InputError(
             f"{paths[0]} is too short for {percentages(wanted)}: a level needs {MIN_SAMPLES} "
-            f"minutes and {MIN_RAIN_INTERVALS} intervals above it. Give more, or --levels such as "
-            "10,30."
+            f"minutes and {MIN_RAIN_INTERVALS} intervals above it. Give more, or commoner --levels."
         )
     notes = [*sensors.notes, *left_out, *(f"Passed over: {text}" for text in broken)]
     map_curve, place = _map_curve(live, latitude_deg, longitude_deg, wanted, notes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, Series, step_seconds
+from fadebench.runs import runs
 
 LONGEST_FILL_MIN = 60
 _BUCKETS_MM = (0.05, 2.0)
@@ -15,6 +16,7 @@ _HUNDREDTH_INCH_MM = 0.254
 # A log in steps finer than this, or as slow as this, gains nothing from spreading.
 _COARSE_MM_H, _SLOW_MIN = 1.0, 15
 _FEWEST_LONE_TIPS = 3
+_REPEATED_STRETCH, _PAUSE_MIN = 5, 3
 
 
 def bucket_of(depth_mm: Floats) -> float | None:
@@ -87,6 +89,24 @@ def from_times(time_ns: Ints, depth_mm: Floats, bucket_mm: float, stamp: str) ->
         _, tip_min, tip_mm = _placed_evenly(opens, step, sums_mm, bucket_mm)
     size = max(last_day + 1 - first_day, 1) * MINUTES_PER_DAY // step
     return Series(start, step, _spread(tip_min, tip_mm, 0, size, step).astype(np.float32))
+
+
+def without_repeats(time_ns: Ints, depth_mm: Floats) -> Bools:
+    """Which rows of one log of tips, in time order, are not there twice by mistake.
+
+    Two tips can share a stamp in heavy rain. Downloads that overlap repeat a whole stretch.
+    """
+    first = np.r_[True, (np.diff(time_ns) != 0) | (np.diff(depth_mm) != 0)]
+    if np.unique(depth_mm[depth_mm > 0]).size > 1:  # Rows are counts, so each stamp has one.
+        return first
+    group = np.cumsum(first) - 1
+    stamps, copies = time_ns[first], np.bincount(group)
+    to_the_second, wanted = bool((stamps % NS_PER_MINUTE).any()), copies.copy()
+    for start, end in zip(*runs(copies > 1 if to_the_second else copies % 2 == 0), strict=True):
+        has_pause = np.diff(stamps[start:end]).max(initial=0) > _PAUSE_MIN * NS_PER_MINUTE
+        if end - start >= _REPEATED_STRETCH and (to_the_second or has_pause):
+            wanted[start:end] = 1 if to_the_second else copies[start:end] // 2
+    return np.arange(group.size) - np.flatnonzero(first)[group] < wanted[group]
 
 
 def _start_of_run(known: Bools) -> Ints:

@@ -18,8 +18,9 @@ _USUAL_NAMES = {
 def conversion(stated: str, wanted: str, label: str) -> Unit | None:
     """From a CF unit string to the `wanted` one; None if it is no unit of that kind."""
     cf_units = import_extra("cf_units", "campaign")
-    # UDUNITS takes 'mm/5min' for a fifth of a millimetre times a minute.
-    stated = re.sub(r"/\s*(\d+\s*[a-z]+)$", r"/(\1)", stated)
+    # UDUNITS takes 'mm/5min' for a fifth of a millimetre times a minute, which nobody means.
+    stated = re.sub(r"(?:/| per )\s*([\d.]+\s*[A-Za-z]+)$", r"/(\1)", stated)
+    stated = re.sub(r"(?<=[a-z]) (\d+\s*[a-z]+)\^?-1$", r"/(\1)", stated)
     try:
         with cf_units.suppress_errors():
             source, target = cf_units.Unit(stated), cf_units.Unit(wanted)
@@ -64,6 +65,13 @@ def bounds_of(group: Group, variable: Variable) -> Variable | None:
     if "bounds" not in variable.attributes:
         return None
     return group.find(*_described(group).bounds.get(variable.name, ()))
+
+
+def over_each_interval(variable: Variable) -> str:
+    """'min', 'max' or 'avg' if `cell_methods` says that each value sums up its interval so."""
+    methods = str(variable.attributes.get("cell_methods", ""))
+    found = re.search(r"\btime:\s*(?:\w+:\s*)*(minimum|maximum|mean)\b", methods)
+    return {"minimum": "min", "maximum": "max", "mean": "avg"}[found[1]] if found else ""
 
 
 def _says(group: Group, attribute: str, word: str) -> bool:

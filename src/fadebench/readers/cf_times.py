@@ -12,11 +12,16 @@ from fadebench.readers import cf
 from fadebench.readers.netcdf import Group, Variable
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
 
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc")
 _UNIX = "seconds since 1970-01-01"
 _GREGORIAN_REFORM_S = -12_219_292_800
 _FARTHEST_S = 9e9  # Nanoseconds in 64 bits reach 292 years either side of 1970.
-_COARSEST_STAMP_S = 30
+_COARSEST_STAMP_S = 2
+# A date, any time of day, and then a zone. UDUNITS would take an offset after a date for a time.
+_SINCE = re.compile(
+    r"(?P<date>\d+-\d+-\d+)(?:[T\s]+(?P<time>\d[\d:.]*))?\s*(?:UTC|GMT|Z)?\s*"
+    r"(?:(?P<sign>[-+]?)(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
 
 
 class Intervals(NamedTuple):
@@ -52,21 +57,28 @@ def axis_of(time: Variable) -> str:
 
 
 def intervals(
-    group: Group, time: Variable, end: str | None, part: slice = slice(None)
+    group: Group,
+    time: Variable,
+    end: str | None,
+    part: slice = slice(None),
+    axes: list[str] | None = None,
 ) -> Intervals:
     """Stamps in nanoseconds since 1970, UTC, with NO_TIME for missing ones.
 
-    If the file has bounds, their 'start' or 'end' is given; with no `end`, they are passed over.
+    If the file has bounds, their 'start' or 'end' is given; with no `end`, the stamps themselves.
+    `axes` are for a time that has more than one, and `part` picks along the last.
     """
-    axis = axis_of(time)
-    bounds = cf.bounds_of(group, time) if end else None
+    axes = axes or [axis_of(time)]
+    picked, bounds = {axes[-1]: part}, cf.bounds_of(group, time)
+    stamps = nanoseconds(group, time, time.stored(axes, picked))
     if bounds is None:
-        return Intervals(nanoseconds(group, time, time.stored([axis], {axis: part})), None)
+        return Intervals(stamps, None)
     # Bounds are in the units of their axis, and need not repeat them.
-    both = bounds.stored([axis, *(name for name in bounds.sizes if name != axis)], {axis: part})
+    both = bounds.stored([*axes, *(name for name in bounds.sizes if name not in axes)], picked)
     ends = nanoseconds(group, bounds if " since " in bounds.units else time, both, bounds)
     first, last = ends.min(axis=-1), ends.max(axis=-1)
-    stamps = np.where(first == NO_TIME, NO_TIME, last if end == "end" else first)
+    if end is not None:
+        stamps = np.where(first == NO_TIME, NO_TIME, last if end == "end" else first)
     return Intervals(stamps, np.where(first == NO_TIME, np.nan, (last - first) / 1e9))
 
 
@@ -79,7 +91,8 @@ def nanoseconds(group: Group, time: Variable, stored: Any, of: Variable | None =
     values = (of or time).packing.decode(stored)
     if values.dtype == np.float32 and values.size:
         precision_s = np.spacing(np.fmax.reduce(np.abs(values), axis=None)) * unit_s
-        if precision_s > _COARSEST_STAMP_S and (unit_s < 60 or precision_s > unit_s):
+        is_exact = precision_s <= unit_s and not (values % 1 > 0).any()  # Such as whole minutes.
+        if precision_s > _COARSEST_STAMP_S and not is_exact:
             raise InputError(
                 f"{where} is in single precision, which keeps these stamps only to "
                 f"{precision_s:.0f} s. Write the file again with the time in double precision."
@@ -100,8 +113,11 @@ def _epoch_and_unit_s(time: Variable, where: str) -> tuple[float, float]:
         )
     cf_units = import_extra("cf_units", "campaign")
     unit, _, since = time.units.partition(" since ")
-    # UDUNITS wants no zone name after a date alone, and no 'T' before an offset.
-    since = re.sub(r"(?<=\d)T(?=\d)", " ", re.sub(r"\s*(UTC|GMT|Z)$", "", since.strip()))
+    east_s = 0
+    if found := _SINCE.fullmatch(since.strip()):
+        since = f"{found['date']} {found['time'] or ''}".strip()
+        east_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
+        east_s *= -1 if found["sign"] == "-" else 1
     try:
         with cf_units.suppress_errors():
             unit_s = cf_units.Unit(unit.lower()).convert(1.0, "s")
@@ -115,4 +131,4 @@ def _epoch_and_unit_s(time: Variable, where: str) -> tuple[float, float]:
         # UDUNITS turns to the Julian calendar there, which is days apart.
         epoch = cf_units.Unit(f"seconds since {since}", calendar).num2date(0)
         epoch_s = cf_units.Unit(_UNIX, calendar).date2num(epoch)
-    return float(epoch_s), float(unit_s)
+    return float(epoch_s) - east_s, float(unit_s)

@@ -24,7 +24,7 @@ def holds_counts(path: Path) -> bool:
 
 
 def read_cloudnet(path: Path) -> DropCounts:
-    """Read a file's counts. Intervals with a missing count are left out."""
+    """Read a file's counts. Intervals with a missing count, or a failed laser, are left out."""
     with netcdf.opened(path) as (root, *_):
         raw = root.find(_COUNTS)
         sizes = {} if raw is None else raw.sizes
@@ -40,9 +40,13 @@ def read_cloudnet(path: Path) -> DropCounts:
         time_ns = cf_times.intervals(root, time, "end").time_ns
         reported = _series(root, "rainfall_rate", along, "m s-1") * 3.6e6
         seconds = _series(root, "interval", along, "s")
+        status = _series(
+            root, "status_laser" if instrument is THIES else "state_sensor", along, "1"
+        )
         codes = _series(root, "synop_WaWa", along, "1")
     seconds = np.where(seconds > 0, seconds, instrument.fixed_interval_s or np.nan)
     whole = (counts >= 0).all(axis=(1, 2)) & (time_ns != NO_TIME)
+    whole &= ~instrument.has_failed(status, counts)
     solid = np.where(np.isnan(codes), np.nan, np.isin(codes, SOLID_SYNOP))[whole]
     counts = counts[whole].astype(np.int32)
     notes = [f"Read {path}: {_COUNTS!r} as a {instrument.name.capitalize()}'s counts, in UTC."]

@@ -11,8 +11,8 @@ from fadebench.physics.drops import fall_speed_m_s
 
 LARGEST_DROP_MM = 8.0  # Larger drops break up as they fall.
 SPEED_TOLERANCE = 0.6
-# SYNOP table 4680: rain with snow, snow and ice, snow showers, hail.
-SOLID_SYNOP = (45, 46, 67, 68, *range(70, 79), 85, 86, 87, 89, 93, 96)
+# SYNOP table 4680: rain with snow, snow and ice, snow showers, hail. OTT adds 88, soft hail.
+SOLID_SYNOP = (45, 46, 67, 68, *range(70, 79), 85, 86, 87, 88, 89, 93, 96)
 
 
 def class_edges(first: float, *classes: tuple[int, float]) -> Floats:
@@ -26,12 +26,16 @@ def middles(edges: Floats) -> Floats:
 
 
 class Places(NamedTuple):
-    """Which fields of a telegram hold its rain rate, sample interval, serial number and code."""
+    """Which fields of a telegram hold its rain rate, sample interval, serial number and code.
+
+    `status` is where it reports on its own laser.
+    """
 
     rate: int | None = None
     interval: int | None = None
     serial: int | None = None
     synop: int | None = None
+    status: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class Instrument:
     `arrange` turns rows of counts in telegram order into (telegram, diameter, speed).
     `find_places` looks at the fields before the counts, given the METAR code's place.
     `counts_start` says where the counts begin within a longer run of integers, if it can.
+    A status of `failed_from` or more says that it cannot measure.
     """
 
     name: str
@@ -50,6 +55,7 @@ class Instrument:
     arrange: Callable[[Ints], Ints]
     find_places: Callable[[list[list[str]], int | None], Places]
     counts_start: Callable[[list[str], slice], int | None]
+    failed_from: int
     fixed_interval_s: float | None = None
 
     @property
@@ -66,6 +72,10 @@ class Instrument:
     def bins(self) -> int:
         """The number of counts in a telegram."""
         return self.shape[0] * self.shape[1]
+
+    def has_failed(self, status: Floats, counts: Any) -> Bools:
+        """Where no drops mean no measurement. Heavy rain dims the laser too, but is counted."""
+        return (status >= self.failed_from) & ~counts.reshape(len(counts), -1).any(axis=1)
 
     @property
     def raindrop_bins(self) -> Bools:

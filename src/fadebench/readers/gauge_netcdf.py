@@ -8,7 +8,7 @@ import numpy as np
 
 from fadebench.arrays import Floats, Ints
 from fadebench.errors import AmbiguityError, InputError
-from fadebench.readers import cf, cf_times, netcdf
+from fadebench.readers import cf, netcdf
 from fadebench.readers.gauge_logs import ONLY_GAUGE, GaugeFile, GaugeLog, gauge_stamp
 from fadebench.readers.rain import Stamp
 from fadebench.readers.rain_kinds import is_grid
@@ -106,10 +106,8 @@ def _time_axis(rain: RainVariable, stations: dict[str, int]) -> str:
 def _times(rain: RainVariable, stations: dict[str, int], stamp: Stamp) -> tuple[Any, Floats | None]:
     """The stamps, with a row for each station or one for all; and the intervals, if bounded."""
     if set(stations) & set(rain.time.sizes):
-        stored = rain.time.stored([*stations, _time_axis(rain, stations)])
-        return cf_times.nanoseconds(rain.group, rain.time, stored), None
-    end = None if stamp.given else stamp.position
-    time_ns, seconds = cf_times.intervals(rain.group, rain.time, end)
+        return rain.intervals(stamp, [*stations, _time_axis(rain, stations)])
+    time_ns, seconds = rain.intervals(stamp)
     return time_ns[None], seconds
 
 
@@ -129,7 +127,8 @@ def _names(rain: RainVariable, stations: dict[str, int]) -> tuple[list[str], boo
         if {axis for axis, size in variable.sizes.items() if size > 1} == {
             axis for axis, size in stations.items() if size > 1
         }:
-            names = variable.labels(stations)
+            # CF lets a file keep places for stations to come, which have no name yet.
+            names = [name or str(n) for n, name in enumerate(variable.labels(stations))]
             if len(set(names)) < len(names):
                 twice = next(name for name in names if names.count(name) > 1)
                 raise InputError(f"{group.path}: the gauge {twice!r} comes twice. Rename one.")

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from fadebench.arrays import Floats, Ints
 from fadebench.errors import AmbiguityError, InputError
+from fadebench.phrases import some
 from fadebench.readers.detail_tables import read_details
 from fadebench.readers.gauge_logs import ONLY_GAUGE, GaugeFile, GaugeLog, gauge_stamp
 from fadebench.readers.headings import headings
@@ -30,6 +31,8 @@ from fadebench.readers.timestamps import Clock
 _NAMING = ("link_id", "site", "latitude_deg", "longitude_deg")
 _UNIT_AT_END = re.compile(r"(.+?)[\s_]*[(\[]([^)\]]*)[)\]]|(.+)[\s_](mm(?:/h|_h)?)")
 _ROW_NUMBERS = ("", "record", "index", "no", "row", "n")
+_RAIN = ("rain", "tips")
+_TELLING_ROWS = 10
 _FAST_S, _MANY_ROWS = 5, 10_000
 
 
@@ -58,24 +61,42 @@ def _holds_only_positions(path: Path, table: TableOptions) -> bool:
 
 def _select(table: Table, claims: Meanings, options: TableOptions) -> Meanings:
     """The rain, or else the tips, or else each column of numbers as a gauge of its own."""
-    for quantity in ("rain", "tips"):
-        if any(meaning.name == quantity for meaning in claims.values()):
-            return only(quantity, "caveat", *_NAMING)(table, claims)
-    kept = only(*_NAMING)(table, claims)
+    claimed = [meaning for meaning in claims.values() if meaning.name in _RAIN]
+    if claimed:
+        surest = max(claimed, key=lambda meaning: (meaning.strength, meaning.name == "rain"))
+        return only(surest.name, "caveat", *_NAMING)(table, claims)
     # A gauge may be called A or F, which are only weak claims to other quantities.
-    gauges = {
-        index: Meaning("rain", Strength.PLAIN, _name_and_unit(header)[1], level=float(index))
+    numeric = [
+        index
         for index, header in enumerate(table.headers)
-        if index not in kept
-        and (index not in claims or claims[index].strength == Strength.WEAK)
+        if (_name_and_unit(header)[1] or _is_unclaimed(claims.get(index)))
         and simplified(header) not in _ROW_NUMBERS
         and not is_ignored(header, options)
         and _holds_numbers(table.columns[index])
-    }
-    with_unit = {index: meaning for index, meaning in gauges.items() if meaning.unit}
-    if not gauges and len(kept) < len(claims):
+    ]
+    kept = {i: each for i, each in only(*_NAMING)(table, claims).items() if i not in numeric}
+    with_unit = [index for index in numeric if _name_and_unit(table.headers[index])[1]]
+    bare = [index for index in numeric if not _UNIT_AT_END.fullmatch(table.headers[index])]
+    if bare and not with_unit and "rain" not in GAUGE_LOGS.by_quantity(options.units):
+        raise AmbiguityError(
+            f"{table.origin}: it is unclear what {some(repr(table.headers[i]) for i in bare)} "
+            "holds. For a column per gauge, give --unit rain=mm or --unit rain=mm/h. For a count "
+            "of tips, give --column tips=HEADER and --bucket-mm. Or --ignore what is neither."
+        )
+    if not (with_unit or bare) and any(name.endswith("_dbm") for name, *_ in claims.values()):
         raise InputError(f"{table.origin}: no column gives the rain. Give --column rain=HEADER.")
-    return kept | (with_unit or gauges)
+    return kept | {
+        index: Meaning(
+            "rain", Strength.PLAIN, _name_and_unit(table.headers[index])[1], float(index)
+        )
+        for index in with_unit or bare
+    }
+
+
+def _is_unclaimed(claim: Meaning | None) -> bool:
+    return claim is None or (
+        claim.strength <= Strength.WEAK and claim.name not in (*_NAMING, *STAMPS)
+    )
 
 
 def _name_and_unit(header: str) -> tuple[str, Unit | None]:
@@ -109,6 +130,8 @@ def _logs(
             longitude_deg=_first_known(columns.get("longitude_deg"), rows),
             caveats=() if caveats is None else tuple(caveats.categories),
         )
+        if all((columns.values[key][rows] > 0).all() for key in columns.values if key[0] in _RAIN):
+            _refuse_kinds_of_row(columns, rows)
         if not series:
             yield replace(blank, values=_tip_depths(columns, rows, bucket_mm))
         for key in series:
@@ -138,8 +161,25 @@ def _tip_depths(columns: Columns, rows: Ints, bucket_mm: float | None) -> Floats
             f"{columns.origin}: no column gives the rain. If it logs a bucket's tips, give their "
             "depth, as in --bucket-mm 0.2; otherwise give --column rain=HEADER."
         )
-    tips = columns.get("tips")
-    return bucket_mm * (np.ones(rows.size) if tips is None else tips[rows])
+    if (counted := columns.get("tips")) is None:
+        return np.full(rows.size, bucket_mm)
+    tips = counted[rows]
+    known = ~np.isnan(tips)
+    rises = np.diff(tips[known], prepend=tips[known][:1] - 1)
+    if rises.size >= _TELLING_ROWS and np.mean(rises == 1) > 0.9:  # An event logger numbers them.
+        tips[known] = np.where(rises < 0, np.minimum(tips[known], 1), rises)
+    return bucket_mm * tips
+
+
+def _refuse_kinds_of_row(columns: Columns, rows: Ints) -> None:
+    """Where every row counts as rain, a column of words may say that some are something else."""
+    for header, values in columns.own.items():
+        if isinstance(values, pd.Categorical) and len(kinds := values[rows].dropna().unique()) > 1:
+            raise AmbiguityError(
+                f"{columns.origin}: every row would count as a tip, but {header!r} differs between "
+                f"them ({some(kinds, 3)}). If it names gauges, give --column 'gauge={header}'; if "
+                "it does not matter, --ignore it. Otherwise remove the rows that are no tips."
+            )
 
 
 def _by_minute(log: GaugeLog) -> GaugeLog:

@@ -44,6 +44,8 @@ def check_options(paths: Iterable[Path], table: TableOptions) -> None:
             continue
         sought = [name for name in sought if not any(same_header(name, h) for h in own)]
         seen += own
+    if unread and not seen:
+        return  # The files' own readers say what is wrong with them.
     try:
         check_mapping(seen, table)
     except InputError as error:  # The column may be in a file that is broken.

@@ -11,7 +11,7 @@ from fadebench.readers.log_words import LOGS, SUMMARIES, in_words
 from fadebench.readers.signals import HIGHEST_DBM, LOWEST_DBM
 from fadebench.readers.tables.headers import Meanings
 from fadebench.readers.tables.table import Table
-from fadebench.readers.tables.vocabulary import Strength
+from fadebench.readers.tables.vocabulary import Meaning, Strength
 
 LEVELS = ("rsl_dbm", "tsl_dbm", "loss_db", "fade_db")
 LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.IGNORECASE)
@@ -23,6 +23,9 @@ _PARTNER = {"": "", "avg": "avg", "min": "max", "max": "min"}
 _SHORT = {"rsl_dbm": "rsl", "tsl_dbm": "tsl", "loss_db": "loss"}
 _HIGHEST = {"rsl_dbm": HIGHEST_DBM, "tsl_dbm": 50}  # 50 dBm is 100 W, far above any such radio.
 SUMMARY_CAVEATS = {
+    "unpaired": "Warning: the extremes of the received and transmit levels are not of the same "
+    "moments, so under power control the fades are wrong. The lowest level needs the highest "
+    "power.",
     "avg": "The signal is the mean of each interval, which flattens the deepest fades: rare "
     "levels read lower than 1-minute samples would.",
     "min": "The signal is the lowest level of each interval, so fades read deeper and longer than "
@@ -39,7 +42,9 @@ def describe(sources: dict[str, str]) -> dict[str, str]:
     """
     summary = _PARTNER[_summary(sources.get("tsl_dbm", ""))]
     if "rsl_dbm" in sources:
-        summary = _summary(sources["rsl_dbm"])
+        sent, summary = summary, _summary(sources["rsl_dbm"])
+        if summary in ("min", "max") and sent == _PARTNER[summary]:
+            summary = "unpaired"
     return {"levels": " ".join(name for name in LEVELS if name in sources), "summary": summary}
 
 
@@ -76,10 +81,26 @@ def select_levels(table: Table, claims: Meanings) -> Meanings:
         return _transmit_level_alone(table, levels, claims)
     surest = max(first, key=lambda index: first[index].strength)
     if not first[surest].name.startswith("rsl_"):
+        _refuse_loss_with_power(table, first[surest], table.headers[surest], levels)
         return first
     partner = _PARTNER[_summary(table.headers[surest])]
     order = [f"tsl_{partner}_dbm".replace("__", "_"), "tsl_dbm", "tsl_avg_dbm", "tsl_max_dbm"]
     return _as("rsl_dbm", first) | _as("tsl_dbm", _best(levels, (*order, "tsl_min_dbm")))
+
+
+def _refuse_loss_with_power(table: Table, loss: Meaning, header: str, levels: Meanings) -> None:
+    """A received level without its sign is a loss only if the transmit level is constant."""
+    sent = [meaning for meaning in levels.values() if meaning.name.startswith("tsl_")]
+    own = LOGS.plain(header)
+    is_a_level = (
+        loss.strength == Strength.MAPPED and own is not None and own.name.startswith("rsl_")
+    )
+    if any(is_a_level or meaning.strength == Strength.MAPPED for meaning in sent):
+        raise AmbiguityError(
+            f"{table.origin}: a loss takes no transmit level. If {header!r} is a received level "
+            f"without its minus sign, give --column 'rsl={header}' --unit rsl=minus-dBm instead. "
+            "If it is the whole loss, --ignore the transmit level."
+        )
 
 
 def _best(levels: Meanings, order: tuple[str, ...]) -> Meanings:
@@ -141,11 +162,11 @@ def refuse_unscaled(levels: dict[str, Floats], units: dict[str, str], origin: ob
 
 
 def unused_level_warning(origin: object, headers: list[str]) -> list[str]:
-    """For a file without a transmit level, whose unused columns could be one."""
+    """For a file with unused columns that could be the transmit level."""
     if not headers:
         return []
     return [
-        f"Warning: {origin}: {some(map(repr, headers))} is not used, and no transmit level was "
-        f"found. If that is one, power control hides part of each fade: give --column "
-        f"'tsl={headers[0]}'. If not, --ignore it."
+        f"Warning: {origin}: {some(map(repr, headers))} is not used. If that is the transmit "
+        f"level, power control hides part of each fade: give --column 'tsl={headers[0]}'. If not, "
+        "--ignore it."
     ]

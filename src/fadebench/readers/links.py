@@ -127,9 +127,12 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
     group, time, axes = layout.group, layout.time, layout.axes
     details, detail_readings = read_details(group, axes, table)
     first_stamps = cf_times.intervals(group, time, "start", slice(_SAMPLED_TIMES))
+    logged = levels.describe({name: variable.name for name, variable in layout.levels.items()})
+    if "rsl_dbm" in layout.levels and not logged["summary"]:
+        logged["summary"] = cf.over_each_interval(layout.levels["rsl_dbm"])
     channels = _labels(group, axes).assign(
         **details,
-        **levels.describe({name: variable.name for name, variable in layout.levels.items()}),
+        **logged,
         group=group.name,
         samples=time.sizes.get(cf_times.axis_of(time), 1),
         step_s=step_seconds(np.sort(first_stamps.time_ns[first_stamps.time_ns != NO_TIME])),
@@ -144,8 +147,10 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
     unused = [v for v in variables.over_time(group) if v not in layout.levels.values()]
     unused = [v for v in unused if v.name not in table.ignore]
     notes = [read_note(group.path, [*readings, *detail_readings], (v.name for v in unused))]
-    if "rsl_dbm" in layout.levels and "tsl_dbm" not in layout.levels:
+    if "rsl_dbm" in layout.levels:
         suspects = [v.name for v in unused if not levels.is_known_otherwise(v.name)]
+        if "tsl_dbm" in layout.levels:
+            suspects = list(filter(levels.LIKE_A_TRANSMIT_LEVEL.search, suspects))
         notes += levels.unused_level_warning(group.path, suspects)
     return channels, notes
 

@@ -19,7 +19,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.problems import BadRowsError, Problem, bad_row_count
 from fadebench.readers.tables.sources import stream_tables
 from fadebench.readers.tables.table import Table
-from fadebench.readers.tables.vocabulary import Vocabulary
+from fadebench.readers.tables.vocabulary import Vocabulary, simplified
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps, with_dates
 
 ONLY_LINK = "link"
@@ -77,6 +77,7 @@ def timed_blocks(
                 f"{columns.origin}: no column gives the time. Give --column time=HEADER."
             )
         own_clock, warnings = clock.under(headers, columns.origin)
+        warnings += _zone_column_warnings(columns, own_clock)
         time_ns = _stamps(columns, own_clock)
         problems += columns.problems
         said = (read_note(columns.origin, readings(columns, own_clock), columns.own), *warnings)
@@ -90,6 +91,15 @@ def timed_blocks(
         raise BadRowsError(problems)
     if problems:
         notes.append(f"{path}: skipped {count(bad_row_count(problems), 'bad row')}.")
+
+
+def _zone_column_warnings(columns: Columns, clock: Clock) -> list[str]:
+    return [
+        f"Warning: {columns.origin}: {header!r} is not used, and stamps were read in {clock.zone}. "
+        "Give their zone with --timezone or --rain-timezone, and --ignore the column."
+        for header in columns.own
+        if simplified(header) in ("timezone", "tz", "zone", "utcoffset", "offset")
+    ]
 
 
 def readings(columns: Columns, clock: Clock | None = None) -> list[Reading]:

@@ -20,8 +20,10 @@ _LEVEL = {
     **units(mw=Unit("mW", to_decibels=True), w=Unit("W", plus=30, to_decibels=True)),
     **dict.fromkeys(("01dbm", "01db", "dbm10", "dbmx10", "tenths"), Unit("0.1dBm", over=10)),
     **dict.fromkeys(("001dbm", "001db", "dbm100", "dbmx100"), Unit("0.01dBm", over=100)),
+    "minusdbm": Unit("minus-dBm", times=-1),  # For a level that is logged without its sign.
 }
-_LOSS = DECIBELS | {word: unit for word, unit in _LEVEL.items() if "dBm" in unit.label}
+_FADE = DECIBELS | {"minusdb": Unit("minus-dB", times=-1)}
+_LOSS = _FADE | {word: unit for word, unit in _LEVEL.items() if "dBm" in unit.label}
 _LEVEL_NAMES = {
     "rsl": "rsl rx prx rssi rxlevel rxpower rxpwr rxl receivedlevel receivelevel receivedpower "
     "receivepower receivedsignallevel receivesignallevel signallevel inputpower",
@@ -64,7 +66,7 @@ _READINGS = (
     *_levels("rsl"),
     *_levels("tsl"),
     Quantity("loss_db", "loss tl trsl totalloss pathloss", _LOSS),
-    Quantity("fade_db", "attenuation attenuationdb att rainattenuation fade", DECIBELS, weak="a"),
+    Quantity("fade_db", "attenuation attenuationdb att rainattenuation fade", _FADE, weak="a"),
     Quantity(
         "rain",
         "rain rainfall precipitation precip rainamount rainfallamount precipitationamount",
@@ -80,7 +82,12 @@ _READINGS = (
         assume=None,
     ),
     Quantity("caveat", "caveat"),
-    Quantity("tips", "tips tip tipcount buckettips", units(one=Unit("")), weak="count pulses"),
+    Quantity(
+        "tips",
+        "tips tip tipcount buckettips raintips rainfalltips",
+        units(one=Unit("")),
+        weak="count pulses",
+    ),
     Quantity(
         "pressure_hpa",
         "pressure airpressure",

@@ -1,5 +1,6 @@
 """Logs of signals and weather, read a block at a time and reduced to minutes."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from fadebench.readers.timestamps import Clock
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
+_LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.IGNORECASE)
 
 
 class Beside(NamedTuple):
@@ -59,6 +61,7 @@ def read_signal_log(
         found = {name: v for name in levels.LEVELS if (v := columns.get(name)) is not None}
         units = {n: "" if (n, None) in columns.assumed else str(columns.unit(n)) for n in found}
         levels.refuse_unscaled(found, units, columns.origin)
+        notes += [text for text in _status_warnings(columns) if text not in notes]
         for name, rows in block.by_name():
             kept, repeated = _without_exact_repeats(block, rows)
             repeats += repeated
@@ -96,26 +99,39 @@ def _select(table: Table, claims: Meanings, beside: Beside) -> Meanings:
 
 
 def _like_a_transmit_level(columns: Columns, rows: Ints) -> list[str]:
-    """The unused columns that vary, and either sound like a power or rise as the signal fades."""
-    rsl = columns.get("rsl_dbm")
-    if rsl is None or columns.get("tsl_dbm") is not None:
-        return []
+    """The unused columns that vary as power control does, where no transmit level is seen to."""
+    rsl, tsl = columns.get("rsl_dbm"), columns.get("tsl_dbm")
     thinned = rows[:: rows.size // 100_000 + 1]
+    if rsl is None or (tsl is not None and pd.Series(tsl[thinned]).nunique() > 1):
+        return []
     found = []
     for header, values in columns.own.items():
         if not isinstance(values, np.ndarray) or levels.is_known_otherwise(header):
             continue
         own = pd.Series(values[thinned])
         if own.nunique() > 1 and (
-            levels.LIKE_A_TRANSMIT_LEVEL.search(header) or _follows(own, -rsl[thinned])
+            levels.LIKE_A_TRANSMIT_LEVEL.search(header) or _rises_in_fades(own, -rsl[thinned])
         ):
             found.append(header)
     return found
 
 
-def _follows(values: pd.Series, fade_db: Floats) -> bool:
+def _rises_in_fades(values: pd.Series, fade_db: Floats) -> bool:
+    """Power control may hide the fades wholly. Then it shows as rises from a level of rest."""
+    if values.median() - values.min() < 1 and 2 <= values.max() - values.median() <= 50:
+        return True
     with np.errstate(all="ignore"):  # A signal that never changes has no correlation.
         return bool(values.corr(pd.Series(fade_db), min_periods=10) > _FOLLOWS_FADES)
+
+
+def _status_warnings(columns: Columns) -> list[str]:
+    """Some radios repeat their last level while the link is lost, and only a status says so."""
+    return [
+        f"Warning: {columns.origin}: {header!r} changes, and is not used. If it marks a lost link, "
+        "empty the level in those rows, or the deepest fades read shallow. If not, --ignore it."
+        for header, values in columns.own.items()
+        if _LIKE_A_STATUS.search(header) and pd.Series(values).nunique(dropna=False) > 1
+    ]
 
 
 def _without_exact_repeats(block: TimedBlock, rows: Ints) -> tuple[Ints, int]:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,16 +21,18 @@ _LOCK = threading.RLock()
 class Variable:
     """A variable of an open file. Text stored as single letters is seen as whole words."""
 
-    def __init__(self, source: Any, origin: str) -> None:
+    def __init__(self, source: Any, origin: str, numeric_axes: Collection[str]) -> None:
         self._source, self._origin = source, origin
         self.name: str = source.name
         self.attributes: dict[str, Any] = {
             name: source.getncattr(name) for name in source.ncattrs()
         }
-        self._is_letters = source.dtype == "S1"
-        self.is_text = self._is_letters or source.dtype is str
+        self.is_text = source.dtype == "S1" or source.dtype is str
+        # The last axis holds the letters, unless numbers run along it too: then each is a name.
+        last = source.dimensions[-1:]
+        self._is_letters = source.dtype == "S1" and bool(last) and last[0] not in numeric_axes
         self.sizes: dict[str, int] = dict(zip(source.dimensions, source.shape, strict=True))
-        if self._is_letters and self.sizes:
+        if self._is_letters:
             self.sizes.popitem()
 
     @property
@@ -123,8 +125,10 @@ class Group:
 def _groups(source: Any, path: Path, inherited: dict[str, Variable]) -> Iterator[Group]:
     source.set_auto_maskandscale(False)
     source.set_auto_chartostring(False)
+    numeric = (each for each in source.variables.values() if each.dtype not in ("S1", str))
+    numeric_axes = {axis for each in numeric for axis in each.dimensions}
     own = {
-        name: Variable(variable, str(path))
+        name: Variable(variable, str(path), numeric_axes)
         for name, variable in source.variables.items()
         if variable.dtype is str or np.dtype(variable.dtype).kind in "Siuf"
     }

@@ -40,8 +40,9 @@ def _find_places(telegrams: list[list[str]], _: int | None) -> Places:
     interval = first(r"-?\d{1,2}\.\d{3}", r"\d{4,5}", r"0[0-3]\d{3}")
     if interval is not None and not _is_a_setting(columns[interval]):
         interval = None
+    status = first(r"\d\.\d\d", r"\d\d\.\d", r"[0-3]")  # After the heating current and the voltage.
     version = first(r"\d{6}", r"\d\.\d+\.\d+")
-    return Places(rate, interval, serial=None if version is None else version - 1)
+    return Places(rate, interval, serial=None if version is None else version - 1, status=status)
 
 
 def _is_a_setting(texts: tuple[str, ...]) -> bool:
@@ -65,4 +66,5 @@ PARSIVEL = Instrument(
     arrange=_arrange,
     find_places=_find_places,
     counts_start=_counts_start,
+    failed_from=2,  # The glass is too dirty to measure, or with 3 the laser is damaged.
 )

@@ -12,7 +12,7 @@ from fadebench.arrays import Floats, Ints
 from fadebench.errors import AmbiguityError, InputError
 from fadebench.phrases import some
 from fadebench.physics.geometry import position_km
-from fadebench.readers import cf, cf_times, netcdf
+from fadebench.readers import cf, netcdf
 from fadebench.readers.rain import HEAVIEST_MM_H, Stamp, impossible_rain
 from fadebench.readers.rain_kinds import is_grid
 from fadebench.readers.rain_variables import RainVariable, find_rain
@@ -84,8 +84,7 @@ class RadarFile:
             raise InputError(f"{self._path} holds no grid of rain. Give it apart from the radar.")
         self._axes = dict(list(rain.places.items())[-2:])  # CF puts the map's axes last.
         rain.variable.refuse_other_axes([rain.time_axis, *self._axes])
-        end = None if stamp.given else stamp.position
-        self.time_ns, seconds = cf_times.intervals(rain.group, rain.time, end)
+        self.time_ns, seconds = rain.intervals(stamp)
         if not self.time_ns.size or (self.time_ns == NO_TIME).any():
             raise InputError(f"{self._path} has no scans, or some without a time. Write it again.")
         self.stamp_source, self.note = stamp.source(has_bounds=seconds is not None), rain.note

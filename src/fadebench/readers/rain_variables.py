@@ -11,6 +11,7 @@ from fadebench.readers import cf, cf_times, variables
 from fadebench.readers.account import Reading, read_note
 from fadebench.readers.log_words import DEPTH_UNITS, LOGS
 from fadebench.readers.netcdf import Group, Variable
+from fadebench.readers.rain import Stamp
 from fadebench.readers.tables.headers import same_header
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.vocabulary import Unit, simplified
@@ -21,6 +22,7 @@ _STANDARD_NAMES = (
     *("lwe_precipitation_rate", "precipitation_flux", "precipitation_amount"),
     "lwe_thickness_of_precipitation_amount",
 )
+_EXTREMES = ("min", "max")
 # What rain can be given as in CF, and what we call that. A kilogram on a square metre is 1 mm.
 _CF_UNITS = {"mm": "mm", "kg m-2": "mm", "mm h-1": "mm/h", "kg m-2 h-1": "mm/h"}
 
@@ -46,6 +48,24 @@ class RainVariable:
         """The sizes of the other axes. One of length 1, such as a height, says nothing."""
         sizes = self.variable.sizes
         return {axis: size for axis, size in sizes.items() if axis != self.time_axis and size > 1}
+
+    def intervals(self, stamp: Stamp, axes: list[str] | None = None) -> cf_times.Intervals:
+        """The stamps, by any bounds unless the user has said what they mark; and their lengths."""
+        end = None if stamp.given else stamp.position
+        found = cf_times.intervals(self.group, self.time, end, axes=axes)
+        if found.seconds is not None and found.time_ns.shape[-1] > 1:
+            starts = cf_times.intervals(self.group, self.time, "start", axes=axes).time_ns
+            to_next_s = np.diff(starts) / 1e9
+            overlaps = (to_next_s >= 0) & (to_next_s < found.seconds[..., :-1] - 2)
+            # The stations of a ragged array may take turns within the very same interval.
+            is_same = (to_next_s == 0) & (np.diff(found.seconds) == 0)
+            if np.mean(overlaps & ~is_same) > 0.5:
+                raise AmbiguityError(
+                    f"{self.group.path}: by its time bounds, the intervals of "
+                    f"{self.variable.name!r} overlap, as those of a running total or a moving sum "
+                    "do. Give the depth in each interval alone, or the rate."
+                )
+        return found
 
 
 def find_rain(groups: list[Group], path: Path, table: TableOptions) -> list[RainVariable]:
@@ -78,7 +98,8 @@ def _variable(group: Group, table: TableOptions) -> Variable | None:
         ),
         *(each for each in series if (said := LOGS.plain(each.name)) and said.name == "rain"),
     )
-    return next(iter(in_order), None)
+    usual = (v for v in in_order if v.name == given or cf.over_each_interval(v) not in _EXTREMES)
+    return next(usual, next(iter(in_order), None))
 
 
 def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVariable:
@@ -87,6 +108,12 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVaria
         raise InputError(
             f"{where} is reflectivity in dBZ, and not rain. Convert it to mm/h first, with the "
             "Z-R relation that suits your radar."
+        )
+    is_named = variable.name == LOGS.by_quantity(table.columns).get("rain")
+    if cf.over_each_interval(variable) in _EXTREMES and not is_named:
+        raise AmbiguityError(
+            f"{where} holds the extreme of each interval, and not its mean or sum. Give --column "
+            f"rain=NAME for another variable, or --column rain={variable.name} to use it anyway."
         )
     stated = str(LOGS.by_quantity(table.units).get("rain") or variable.units)
     unit = _unit(stated, variable.name)

@@ -85,7 +85,7 @@ class Series:
         steps = np.diff(minute)
         if steps.size and steps.min() == steps.max() > 0:
             return cls(int(minute[0]), int(steps[0]), values)
-        kept = _near_the_rest(minute)
+        kept = near_the_rest(minute)
         if not kept.all():
             kept_weights = None if weights is None else weights[kept]
             return cls.gridded(minute[kept], values[..., kept], kept_weights)
@@ -128,7 +128,7 @@ class Series:
         return Series(self.start - self.step, self.step, self.values) if stamp == "end" else self
 
 
-def _near_the_rest(minute: Ints) -> Bools:
+def near_the_rest(minute: Ints) -> Bools:
     """All stamps but the few of a reset clock, which lie a month or more from the others."""
     low, high = np.quantile(minute, [0.01, 0.99])
     reach = max(high - low, 30 * MINUTES_PER_DAY)

@@ -17,13 +17,11 @@ _PADDING = ' "\x02\x03'  # Spaces, quotes, and the marks of a serial message's s
 # Counts may be joined by another mark than the fields are. Lindenberg's end in '/R'.
 _COUNTS = re.compile(rf"(?<![\d.:])\d+([;,/\t ])(?:\d+\1){{{FEWEST_COUNTS},}}(?:\d+(?![\d.:-])|R)?")
 _SPECTRUM = re.compile(r"<SPECTRUM>(.*?)</SPECTRUM>")
-# The Parsivel's answer to CS/PA has a line for each numbered value, and begins with this one.
-_NUMBERED = re.compile(r"^(\d\d):(.*)$", re.MULTILINE)
-_NUMBERED_START = re.compile(
-    r"^(?:\W*\d{4}-\d\d-\d\d.*\n)?(?:.*TYP OP4A.*\n)?\W?01:\s*\d+\.", re.MULTILINE
-)
-_NUMBERED_KEPT = ("01", "05", "07", "08", "09", "13", "14", "21", "20", "93")
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d")
+# The Parsivel's answer to CS/PA has a line for each numbered value. Number 93 is the counts.
+_NUMBERED = re.compile(r"^\W*?(\d\d):(.*)$", re.MULTILINE)
+_TO_COUNTS = re.compile(r".*?\n93:[^\n]*", re.DOTALL)
+_NUMBERED_KEPT = ("01", "05", "07", "08", "09", "13", "14", "16", "17", "18", "21", "20", "93")
+_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:?\d\d)?")
 
 Lines = dict[int, list[str]]  # The fields of each line, by its number in the file.
 
@@ -83,13 +81,11 @@ def _written_out(spectrum: re.Match[str]) -> str:
 
 def _numbered_values(text: str) -> dict[int, str]:
     """Each telegram of many lines as one line, with the logger's stamp if one comes before it."""
-    starts = [found.start() for found in _NUMBERED_START.finditer(text)]
-    lines, number, counted = {}, 1, 0
-    for start, end in zip(starts, [*starts[1:], len(text)], strict=True):
-        number, counted = number + text.count("\n", counted, start), start
-        telegram = text[start:end]
-        values = dict(_NUMBERED.findall(telegram.replace("\x02", "")))
-        stamp = _STAMP.search(telegram.partition("\n")[0])
+    lines, number = {}, 1
+    for telegram in _TO_COUNTS.findall(text[: text.rfind("\n93:") + 10_000]):
+        number += telegram.count("\n")
+        stamp = _STAMP.search(telegram)
+        values = dict(_NUMBERED.findall(_STAMP.sub("", telegram)))
         fields = (values.get(name, "").strip().rstrip(";/") for name in _NUMBERED_KEPT)
         lines[number] = ";".join([stamp[0] if stamp else "", *fields])
     return lines

@@ -17,7 +17,7 @@ _LOGGER_STAMPS = (
     r"(19|20)\d\d[01]\d[0-3]\d[T_ ]?[0-2]\d[0-5]\d([0-5]\d)?Z?",
     r"1\d{9}(\.\d+|\d{3})?",
 )
-_OWN_DATE = r"\d\d\.\d\d\.\d\d(\d\d)?|\d{4}[-/]\d\d[-/]\d\d"
+_OWN_DATE = r"\d\d[-/.]\d\d[-/.]\d\d(\d\d)?|\d{4}[-/]\d\d[-/]\d\d|20\d\d[01]\d[0-3]\d"
 _OWN_TIME = r"\d\d:\d\d:\d\d"
 _HOUR_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T]?(\d\d)(?!\d)")
 _LONGEST_DELAY_NS = 15 * NS_PER_MINUTE
@@ -37,13 +37,16 @@ def telegram_times(
     """A logger's clock is trusted above the instrument's. `seconds` is NaN where not stated."""
     stated_s = None if np.isnan(seconds).all() else float(np.nanmedian(seconds))
     if field is None:
-        found = (_first_field_like(pattern, telegrams[0]) for pattern in _LOGGER_STAMPS)
+        # A Parsivel also sends the time at which it was switched on, which never changes.
+        first, last = telegrams[0], telegrams[-1]
+        changing = [a if a != b or first is last else "" for a, b in zip(first, last, strict=True)]
+        found = (_first_field_like(pattern, changing) for pattern in _LOGGER_STAMPS)
         field = next((each for each in found if each is not None), None)
     if field is not None:
         stamps = pa.array([re.sub(r"^(\d{8})[_ ]", r"\1T", each[field]) for each in telegrams])
         logged = parse_stamps(stamps, clock, f"{path}, field {field}")
         return Times(_without_delays(logged, stated_s), f"field {field} in {clock.zone}", [])
-    own = _instrument_times(path, telegrams, clock.zone)
+    own = _instrument_times(path, telegrams, clock)
     hour = _hour_in_name(path, clock.zone)
     if own is None or (own == NO_TIME).all():
         return _by_name_alone(path, len(telegrams), hour, stated_s)
@@ -100,14 +103,20 @@ def _first_field_like(pattern: str, fields: list[str]) -> int | None:
     return next((i for i, text in enumerate(fields) if re.fullmatch(pattern, text)), None)
 
 
-def _instrument_times(path: Path, telegrams: list[list[str]], zone: str) -> Ints | None:
-    """Both makes write the day first."""
-    date = _first_field_like(_OWN_DATE, telegrams[0])
-    time = _first_field_like(_OWN_TIME, telegrams[0])
-    if date is None or time is None:
+def _instrument_times(path: Path, telegrams: list[list[str]], clock: Clock) -> Ints | None:
+    """The first time of day, with the date nearest to it. A logger may put its own in front."""
+    first = telegrams[0]
+    dates = [index for index, text in enumerate(first) if re.fullmatch(_OWN_DATE, text)]
+    time = _first_field_like(_OWN_TIME, first)
+    if not dates or time is None:
         return None
-    stamps = pa.array([f"{telegram[date]} {telegram[time]}" for telegram in telegrams])
-    return parse_stamps(stamps, Clock(zone, "dmy"), str(path))
+    date = min(dates, key=lambda index: abs(index - time))
+    days = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", each[date]) for each in telegrams)
+    stamps = pa.array([f"{day} {each[time]}" for day, each in zip(days, telegrams, strict=True)])
+    # Both makes write the day first, with dots.
+    return parse_stamps(
+        stamps, Clock(clock.zone, "dmy") if "." in first[date] else clock, str(path)
+    )
 
 
 def _hour_in_name(path: Path, zone: str) -> int:

@@ -31,6 +31,7 @@ _HEADERS = {
     "rate": r"rain.?(rate|intensity)|intensity of precipitation",
     "interval": r"sample.?interval",
     "synop": r"(weather.?code.?)?(synop.?)?wawa$",
+    "status": r"(sensor|optics).?status",
 }
 _HOW_TO_SAY = (
     "Give `fadebench dsd` --instrument and --counts-field, counting fields from 0. Its --series "
@@ -106,7 +107,10 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
         seconds = _numbers(telegrams, places.interval)
     times = telegram_times(path, telegrams, seconds, given.time, clock)
     reported = _numbers(telegrams, places.rate)
-    used = (times.time_ns != NO_TIME) & ~(reported >= _FAULT_MM_H) & (seconds != 0)
+    counts = np.array([fields[layout.counts] for fields in telegrams], dtype=np.int32)
+    failed = instrument.has_failed(_numbers(telegrams, places.status), counts)
+    failed |= reported >= _FAULT_MM_H
+    used = (times.time_ns != NO_TIME) & (seconds != 0)
 
     notes = [_read_note(path, layout, places, times.source), *times.notes]
     unread = {number for number in lines if number > min(whole)} - set(whole)
@@ -115,11 +119,15 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     }
     if skipped := sorted(unread | set(np.array(numbers)[~used].tolist())):
         notes.append(f"{path}: skipped {count(len(skipped), 'broken line')} ({some(skipped)}).")
+    if failed.any():
+        notes.append(
+            f"{path}: left out {count(int(failed.sum()), 'telegram')} that report a fault."
+        )
+    used &= ~failed
     if code_field is None and places.synop is None:
         notes.append(
             "No weather code was found, so snow is screened by its speed and hail hardly at all."
         )
-    counts = np.array([fields[layout.counts] for fields in telegrams], dtype=np.int32)
     serial = [("" if places.serial is None else fields[places.serial]) for fields in telegrams]
     return DropCounts(
         instrument,

@@ -8,6 +8,7 @@ from fadebench.arrays import Ints
 from fadebench.readers.disdrometer import Instrument, Places, class_edges
 
 _DATE_TO_COUNTS = 76  # In telegrams 4 and 5, the date is field 3 and the first count field 79.
+_DATE_TO_LASER = 17
 
 
 def _arrange(counts: Ints) -> Ints:
@@ -25,9 +26,11 @@ def _find_places(telegrams: list[list[str]], weather_code: int | None) -> Places
     first, date = telegrams[0], _date_field(telegrams[0])
     # The serial number and the software's version come just before the date.
     has_serial = date is not None and re.fullmatch(r"\d+;\d\.\d+", ";".join(first[date - 2 : date]))
+    is_whole = len(first) - _DATE_TO_COUNTS == date
     return Places(
         rate=None if weather_code is None else weather_code + 1,
         serial=date - 2 if date is not None and has_serial else None,
+        status=date + _DATE_TO_LASER if date is not None and is_whole else None,
     )
 
 
@@ -44,5 +47,6 @@ THIES = Instrument(
     arrange=_arrange,
     find_places=_find_places,
     counts_start=_counts_start,
+    failed_from=1,  # The laser is off.
     fixed_interval_s=60,  # However often it is asked, it answers with its last whole minute.
 )

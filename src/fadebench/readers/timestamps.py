@@ -78,7 +78,7 @@ def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
 
 def with_dates(dates: Any, times: Any) -> Any:
     """One column of stamps from a column of dates and one of times of day."""
-    time_text = times.cast(pa.string())
+    time_text = _as_clock_time(times.cast(pa.string()))
     for pattern, plain in _SPREADSHEET_TIMES:
         time_text = pc.replace_substring_regex(time_text, pattern, plain)
     has_own_date = pc.match_substring_regex(time_text, r"\d[-/.]\d+[-/.]\d|^\d{9}")
@@ -87,6 +87,15 @@ def with_dates(dates: Any, times: Any) -> Any:
     # A spreadsheet's date comes with a time of midnight.
     day = pc.replace_substring_regex(dates.cast(pa.string()), r"[T ]00:00:00[.0]*$", "")
     return pc.binary_join_element_wise(day, time_text, " ")
+
+
+def _as_clock_time(text: Any) -> Any:
+    """Hours from 0 to 24, or Campbell's 100 to 2400, as '01:00'. Other text is left as it is."""
+    if not pc.all(pc.match_substring_regex(text, r"^\d{1,4}$")).as_py():
+        return text
+    if pc.max(text.cast(pa.int32())).as_py() <= 24:
+        return pc.binary_join_element_wise(pc.utf8_lpad(text, 2, "0"), "00", ":")
+    return pc.replace_substring_regex(pc.utf8_lpad(text, 4, "0"), r"^(..)", r"\1:")
 
 
 def _nanoseconds(times: Any) -> Ints:

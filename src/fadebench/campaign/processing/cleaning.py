@@ -15,8 +15,8 @@ from fadebench.runs import runs, within
 SIGNAL_MARKERS = (-99.9, 255.0)  # What operators' radios report in place of a level.
 NOISE_FLOOR_DBM = -95.0
 MARKER_JUMP_DB = 10.0  # A real fade leaves no such gap between its lowest level and the next.
-# No up-fade gains this much, and no receiver of a working link is fed more than this level.
-_GREATEST_GAIN_DB, _STRONGEST_DBM = 20.0, -10.0
+# Hardly an up-fade gains this much, and no receiver of a working link is fed more than this level.
+_GREATEST_GAIN_DB, _STRONGEST_DBM = 15.0, -10.0
 _GREATEST_LOSS_DB = 250.0
 
 
@@ -58,9 +58,13 @@ def _levels(raw: RawSignal) -> tuple[Floats, Floats | None]:
 
 def shows_zero(rsl_dbm: Floats) -> Bools:
     """Where a radio shows 0 dBm, or another level far above its usual one, for a lost link."""
-    if not np.fmax.reduce(rsl_dbm) >= _STRONGEST_DBM:
+    highest, usual = np.fmax.reduce(rsl_dbm), typical(rsl_dbm)
+    if not highest > usual + _GREATEST_GAIN_DB:
         return np.zeros(rsl_dbm.size, bool)
-    return (rsl_dbm >= _STRONGEST_DBM) & (rsl_dbm > typical(rsl_dbm) + _GREATEST_GAIN_DB)
+    is_highest = rsl_dbm == highest
+    # An up-fade would pass through the levels between, and a single sample is only a spike.
+    jumps = np.fmax.reduce(rsl_dbm[~is_highest]) < highest - MARKER_JUMP_DB and is_highest.sum() > 1
+    return (is_highest & jumps) | (rsl_dbm >= max(_STRONGEST_DBM, usual + _GREATEST_GAIN_DB))
 
 
 def _lost_within_a_minute(minute: Ints, rsl_dbm: Floats, floor_dbm: float | None) -> Bools:

@@ -234,7 +234,8 @@ def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[s
     if quantity.name == "rain":
         raise AmbiguityError(
             f"{where}: the unit is not stated. Give --unit rain=mm/h for a rate, or --unit rain=mm "
-            "for a depth per interval."
+            "for a depth per interval. If it counts a bucket's tips, give --column tips=HEADER and "
+            "--bucket-mm."
         )
     labels = list(dict.fromkeys(unit.label for unit in quantity.units.values()))
     seems = (
