@@ -250,7 +250,20 @@ def test_regular_rows_between_tips_show_an_outage():
     assert fadebench.rain_statistics(log).sensors.valid_days[0] == approx(10, abs=0.1)
 
 
-def test_counts_whose_interval_changes_are_refused():
+def test_one_storm_of_tips_is_no_stuck_gauge():
+    times = START + pd.to_timedelta(36_000 + np.cumsum(np.resize([118, 121, 122], 40)), "s")
+    result = fadebench.rain_statistics(raw.table("tips.csv", times, **{"Rain (mm)": 0.2}), levels=1)
+    assert result.curves.rain_rate_mm_h[0] == approx(6, rel=0.03)
+
+
+def test_a_loggers_own_rows_are_not_tips():
+    log = raw.table("tips.csv", TIPS.append(pd.date_range(START, periods=48, freq="h")))
+    with pytest.raises(InputError, match="round times"):
+        fadebench.rain_statistics(log, bucket_mm=0.2)
+
+
+@pytest.mark.parametrize("with_dry_rows", [True, False])
+def test_counts_whose_interval_changes_are_refused(with_dry_rows):
     counted = 0.2 * counts_by_minute(np.tile(raw.RAIN, 12))
     time = START + pd.to_timedelta(np.arange(1, counted.size + 1), "min")
     slow = counted[:-3000].reshape(-1, 10).sum(axis=1)
@@ -259,6 +272,8 @@ def test_counts_whose_interval_changes_are_refused():
         time[9:-3000:10].append(time[-3000:]),
         **{"Rain (mm)": np.r_[slow, counted[-3000:]]},
     )
+    if not with_dry_rows:
+        pd.read_csv(log).query("`Rain (mm)` > 0").to_csv(log, index=False)
     with pytest.raises(InputError, match="process the periods apart"):
         fadebench.rain_statistics(log)
 

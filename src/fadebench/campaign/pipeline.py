@@ -161,7 +161,7 @@ def ingest(
         link_notes, link_caveats = findings(processed)
 
         # Turn the links' histograms into a databank.
-        with _with_warnings(notes):
+        with _with_warnings(notes, broken):
             usable = place_and_pool(processed, chain, pool=pool)
         antennas = None
         if chain.wet_antenna == "radar":
@@ -205,13 +205,14 @@ def ingest(
 
 
 @contextmanager
-def _with_warnings(notes: list[str]) -> Iterator[None]:
+def _with_warnings(notes: list[str], broken: list[str]) -> Iterator[None]:
     """A run that fails gives no notes, but a warning among them may be the very cause."""
     try:
         yield
     except InputError as error:
         warnings = [note for note in dict.fromkeys(notes) if note.startswith("Warning:")]
-        raise InputError("\n".join([str(error), *warnings[:5]])) from None
+        passed = [f"Passed over: {text}" for text in broken]
+        raise InputError("\n".join([str(error), *passed[:5], *warnings[:5]])) from None
 
 
 def _expand(files: Files | None) -> list[Path]:

@@ -24,6 +24,7 @@ from fadebench.readers.telegrams import Fields
 from fadebench.readers.timestamps import Clock
 
 _SLOWEST_INTERVAL_S = 65
+_BURST = 10  # The most telegrams that a logger is taken to stamp together.
 _FEWEST_CLASHES, _CLASHING_SHARE = 3, 0.02
 # Sound instruments agree with their own counts to some tens of percent.
 _GROSS_RATIO, _LEAST_COMPARED_MM = 1.5, 0.05

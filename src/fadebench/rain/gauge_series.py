@@ -68,7 +68,11 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
     if known.is_depth.all():  # Before tips are looked for, since a total rises by whole tips too.
         refuse_running_total(values, f"in {path}")
     only_rain = tips.logs_only_rain(time_ns, values)
-    is_events = known.is_depth.all() and (only_rain or tips.logs_each_tip(time_ns, values))
+    # One storm's tips leave no long pause. A stuck gauge has no dry row either, but keeps its beat.
+    one_storm = (values > 0).all() and (stated_mm or np.unique(np.diff(time_ns)).size > 2)
+    is_events = known.is_depth.all() and (
+        only_rain or one_storm or tips.logs_each_tip(time_ns, values)
+    )
     if is_events and (found_mm := stated_mm or tips.bucket_of(values)):
         try:
             rain, shows_outages, notes = tip_rates(known, found_mm, stamp, str(path))

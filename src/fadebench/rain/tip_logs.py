@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Ints
+from fadebench.errors import InputError
 from fadebench.phrases import count
 from fadebench.rain import tips
 from fadebench.readers import series
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, Series
+from fadebench.runs import runs
 
 # Deserts have longer dry spells than the first, so it is only warned of. None lasts the second.
 _SUSPECT_DRY_DAYS, _LONGEST_DRY_DAYS = 60, 365
@@ -44,6 +46,7 @@ def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> T
     beat_min = series.step_seconds(beats_ns) / 60 if beats_ns.size >= _FEWEST_BEATS else None
     if beat_min is not None:  # Counts whose interval changes look like tips between beats.
         series.refuse_two_intervals(beats_ns // 10**9, 60 * beat_min, unit_s=1)
+    _refuse_slower_stretch(time_ns[depth_mm > 0])
     rain = tips.from_times(time_ns, depth_mm, bucket_mm, stamp)
     longest_min = _MISSED_BEATS * beat_min if beat_min else _LONGEST_DRY_DAYS * MINUTES_PER_DAY
     minute = time_ns // NS_PER_MINUTE
@@ -53,6 +56,18 @@ def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> T
     if beat_min is None:
         notes += _pause_warnings(minute, where)
     return TipRates(rain, beat_min is not None, notes)
+
+
+def _refuse_slower_stretch(wet_ns: Ints) -> None:
+    """Tips by the minute do not fall on every fifth one for long. Sums over 5 or 10 minutes do."""
+    on_fifth = wet_ns % (5 * NS_PER_MINUTE) == 0
+    starts, ends = runs(on_fifth)
+    if not on_fifth.all() and (long := starts[ends - starts >= _FEWEST_BEATS]).size:
+        since = np.datetime64(int(wet_ns[long[0]] // NS_PER_MINUTE), "m")
+        raise InputError(
+            f"rain is summed over 5 minutes or more from {since}, but not elsewhere; process the "
+            "periods apart"
+        )
 
 
 def _pauses(minute: Ints, longer_than_min: float) -> list[tuple[int, int]]:

@@ -131,7 +131,7 @@ def _logs(
             caveats=() if caveats is None else tuple(caveats.categories),
         )
         if all((columns.values[key][rows] > 0).all() for key in columns.values if key[0] in _RAIN):
-            _refuse_kinds_of_row(columns, rows)
+            _refuse_kinds_of_row(columns, rows, blank.time_ns)
         if not series:
             yield replace(blank, values=_tip_depths(columns, rows, bucket_mm))
         for key in series:
@@ -171,15 +171,37 @@ def _tip_depths(columns: Columns, rows: Ints, bucket_mm: float | None) -> Floats
     return bucket_mm * tips
 
 
-def _refuse_kinds_of_row(columns: Columns, rows: Ints) -> None:
-    """Where every row counts as rain, a column of words may say that some are something else."""
+def _refuse_kinds_of_row(columns: Columns, rows: Ints, time_ns: Ints) -> None:
+    """Where every row counts as rain, stop at any sign that some are something else."""
+    has_only_times = not any(name in _RAIN for name, _ in columns.values)
+    on_the_beat = time_ns % (10 * NS_PER_MINUTE) == 0
+    # By chance, one tip in 600 falls on such a second.
+    if (
+        has_only_times
+        and on_the_beat.sum() > 10 + 0.02 * rows.size
+        and (time_ns % NS_PER_MINUTE).any()
+    ):
+        raise AmbiguityError(
+            f"{columns.origin}: every row would count as a tip, but {on_the_beat.sum():,} come at "
+            "round times, as a logger's own do. Remove those, or give --column tips=HEADER."
+        )
     for header, values in columns.own.items():
+        if has_only_times and isinstance(values, np.ndarray) and _is_like_a_count(values[rows]):
+            raise AmbiguityError(
+                f"{columns.origin}: every row would count as one tip. If {header!r} counts them, "
+                f"give --column 'tips={header}'; if not, --ignore it."
+            )
         if isinstance(values, pd.Categorical) and len(kinds := values[rows].dropna().unique()) > 1:
             raise AmbiguityError(
                 f"{columns.origin}: every row would count as a tip, but {header!r} differs between "
                 f"them ({some(kinds, 3)}). If it names gauges, give --column 'gauge={header}'; if "
                 "it does not matter, --ignore it. Otherwise remove the rows that are no tips."
             )
+
+
+def _is_like_a_count(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(np.unique(known).size > 1 and not (known % 1).any() and 0 <= np.median(known) <= 3)
 
 
 def _by_minute(log: GaugeLog) -> GaugeLog:

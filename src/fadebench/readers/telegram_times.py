@@ -54,12 +54,12 @@ def telegram_times(
     if hour == NO_TIME or 0 <= known[0] - hour <= 60 * NS_PER_MINUTE:
         return Times(own, f"the instrument's clock in {clock.zone}", [])
     # The instrument's clock is set wrong, but still counts the time between telegrams.
-    first = hour + int(step_seconds(known) * 1e9)
+    begins = hour + int(step_seconds(known) * 1e9)
     note = (
         f"Warning: {path}: the instrument's clock disagrees with the hour in the file's name, and "
         "was moved to it. If the clock is the right one, rename the file."
     )
-    moved = np.where(own == NO_TIME, NO_TIME, own - known[0] + first)
+    moved = np.where(own == NO_TIME, NO_TIME, own - known[0] + begins)
     return Times(moved, f"the file's name in {clock.zone}", [note])
 
 
