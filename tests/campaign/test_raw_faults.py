@@ -134,6 +134,12 @@ def test_a_level_that_rises_in_rain_is_caught(ingest):
     check_truth(ingest(arguments, *advice(run, "--unit")))
 
 
+@pytest.mark.parametrize("depth", [0.3, 3])
+def test_it_is_caught_however_deep_the_fades_are(ingest, depth):
+    run = ingest(f"{raw.signal_log(RSL=45 + depth * FADE)} --rain {raw.gauge_log()} {LINK}")
+    assert "rises in rain" in run.err
+
+
 def test_a_level_without_its_sign_under_power_control(ingest):
     arguments = f"{raw.signal_log(RSL=-CONTROLLED, TSL=POWER)} --rain {raw.gauge_log()} {LINK}"
     assert "--unit rsl=minus-dBm" in ingest(arguments).err

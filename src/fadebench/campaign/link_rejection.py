@@ -105,7 +105,7 @@ def assess(
         fades_outside_rain=mostly_outside or (not responds and _has_slow_fades(signal, dry)),
     )
 
-    if not responds and _rises(signal, fades, heavy, dry_noise_db):
+    if _rises(signal, fades, heavy, dry_noise_db):
         raise RejectedLink(
             "its level rises in rain. If it is a loss, give --column loss=NAME; if a level without "
             "its minus sign, --unit rsl=minus-dBm"

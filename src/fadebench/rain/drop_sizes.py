@@ -142,6 +142,7 @@ def _screen(path: Path, fields: Fields, clock: Clock) -> _Screened:
         minute=_minutes(read.time_ns, max(step_s, float(np.median(seconds)))),
         time_ns=read.time_ns,
         seconds=seconds,
+        alarm=read.alarm,
         serial=read.serial,
         file=str(path),
     )
@@ -157,11 +158,14 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
     if any(file.instrument is not instrument for file in files):
         raise InputError("The files come from both a Thies and a Parsivel. Give one's at a time.")
     telegrams = pd.concat((file.telegrams for file in files), ignore_index=True)
+    telegrams, alarm_notes = _without_failures(telegrams)
     _refuse_two_instruments(telegrams)
     telegrams = telegrams.drop_duplicates(["time_ns", "all_bins_mm_h"])
     every = together(f"every {interval(s)}" for s in _usual_intervals(files))
     means = (
-        telegrams.drop(columns=["time_ns", "seconds", "serial", "file"]).groupby("minute").mean()
+        telegrams.drop(columns=["time_ns", "seconds", "alarm", "serial", "file"])
+        .groupby("minute")
+        .mean()
     )
     named = ["all_bins_mm_h", "reported_mm_h", "solid"]
     flux, minutes = means.drop(columns=named).to_numpy(), means[named]
@@ -173,6 +177,7 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
         *(note for file in files for note in file.notes),
         f"Drops are counted {every}, and averaged by minute. A stamp marks the end of its "
         "interval.",
+        *alarm_notes,
         *_against_own_rate(minutes),
         *(f"Passed over: {text}" for text in broken),
     ]
@@ -181,6 +186,22 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
 
 def _usual_intervals(files: list[_Screened]) -> list[float]:
     return sorted({float(file.telegrams.seconds.median()) for file in files})
+
+
+def _without_failures(telegrams: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A failed laser sees no drops, which is not dry time. Some report it and still count."""
+    counts_anyway = (telegrams.all_bins_mm_h > 0).groupby(telegrams.alarm).transform("any")
+    alarmed, notes = telegrams.alarm > 0, []
+    if (alarmed & ~counts_anyway).all():
+        raise InputError(f"{telegrams.file[0]}: the laser has failed throughout. Give other files.")
+    if failed := int((alarmed & ~counts_anyway).sum()):
+        notes.append(f"Left out {count(failed, 'telegram')} in which the laser has failed.")
+    if doubtful := int((alarmed & counts_anyway).sum()):
+        notes.append(
+            f"Warning: {count(doubtful, 'telegram')} report a failed laser or dirty glass. They "
+            "are kept, since drops were still counted, but may miss small ones."
+        )
+    return telegrams[~alarmed | counts_anyway], notes
 
 
 def _refuse_two_instruments(telegrams: pd.DataFrame) -> None:

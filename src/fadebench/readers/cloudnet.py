@@ -24,7 +24,7 @@ def holds_counts(path: Path) -> bool:
 
 
 def read_cloudnet(path: Path) -> DropCounts:
-    """Read a file's counts. Intervals with a missing count, or a failed laser, are left out."""
+    """Read a file's counts. Intervals with a missing count are left out."""
     with netcdf.opened(path) as (root, *_):
         raw = root.find(_COUNTS)
         sizes = {} if raw is None else raw.sizes
@@ -46,7 +46,6 @@ def read_cloudnet(path: Path) -> DropCounts:
         codes = _series(root, "synop_WaWa", along, "1")
     seconds = np.where(seconds > 0, seconds, instrument.fixed_interval_s or np.nan)
     whole = (counts >= 0).all(axis=(1, 2)) & (time_ns != NO_TIME)
-    whole &= ~instrument.has_failed(status, counts)
     solid = np.where(np.isnan(codes), np.nan, np.isin(codes, SOLID_SYNOP))[whole]
     counts = counts[whole].astype(np.int32)
     notes = [f"Read {path}: {_COUNTS!r} as a {instrument.name.capitalize()}'s counts, in UTC."]
@@ -55,9 +54,16 @@ def read_cloudnet(path: Path) -> DropCounts:
         notes.append(
             "The size and speed axes of data_raw are the reverse of their labels, and were swapped."
         )
-    serial = np.full(len(counts), "")
     return DropCounts(
-        instrument, time_ns[whole], seconds[whole], counts, reported[whole], solid, serial, notes
+        instrument,
+        time_ns[whole],
+        seconds[whole],
+        counts,
+        reported[whole],
+        solid,
+        alarm=instrument.alarm(status[whole]),
+        serial=np.full(len(counts), ""),
+        notes=notes,
     )
 
 

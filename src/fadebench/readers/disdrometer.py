@@ -73,9 +73,9 @@ class Instrument:
         """The number of counts in a telegram."""
         return self.shape[0] * self.shape[1]
 
-    def has_failed(self, status: Floats, counts: Any) -> Bools:
-        """Where no drops mean no measurement. Heavy rain dims the laser too, but is counted."""
-        return (status >= self.failed_from) & ~counts.reshape(len(counts), -1).any(axis=1)
+    def alarm(self, status: Floats) -> Floats:
+        """The status where it says that the instrument cannot measure, and else 0."""
+        return np.where(status >= self.failed_from, status, 0)
 
     @property
     def raindrop_bins(self) -> Bools:
@@ -91,6 +91,7 @@ class DropCounts(NamedTuple):
 
     `seconds` is the time over which each counted, and `solid` is 1 where the instrument reports
     snow or hail and 0 where not. Both are NaN, and `serial` is '', if the file does not say.
+    `alarm` is not 0 where it reports that its laser has failed.
     """
 
     instrument: Instrument
@@ -99,5 +100,6 @@ class DropCounts(NamedTuple):
     counts: Ints
     reported_mm_h: Floats
     solid: Floats
+    alarm: Floats
     serial: Any
     notes: list[str]

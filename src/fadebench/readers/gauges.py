@@ -107,12 +107,14 @@ def _named_by_place(log: GaugeLog, moved: list[str], numbered: bool) -> GaugeLog
 
 def _placed(gauges: list[Gauge], positions: pd.DataFrame, notes: list[str]) -> list[Gauge]:
     """A table of positions overrides the files. One row serves a lone gauge without a name."""
-    places = {name: (latitude, longitude) for name, latitude, longitude in positions.itertuples()}
+    places = {str(name).casefold(): tuple(place) for name, *place in positions.itertuples()}
     if len(places) == 1 and [gauge.name for gauge in gauges] == [ONLY_GAUGE]:
         places = {ONLY_GAUGE: next(iter(places.values()))}
-    if lacking := [gauge.name for gauge in gauges if gauge.name not in places]:
-        notes.append(f"The table of positions has no row for {some(lacking)}.")
-    return [
-        Gauge(gauge.name, *places[gauge.name], gauge.logs) if gauge.name in places else gauge
-        for gauge in gauges
-    ]
+    placed = []
+    for gauge in gauges:
+        own = (gauge.latitude_deg, gauge.longitude_deg)
+        latitude_deg, longitude_deg = places.get(gauge.name.casefold(), own)
+        placed.append(gauge._replace(latitude_deg=latitude_deg, longitude_deg=longitude_deg))
+    if lacking := [gauge.name for gauge in placed if np.isnan(gauge.latitude_deg)]:
+        notes.append(f"Warning: the table of positions has no row for {some(lacking)}.")
+    return placed

@@ -108,8 +108,7 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     times = telegram_times(path, telegrams, seconds, given.time, clock)
     reported = _numbers(telegrams, places.rate)
     counts = np.array([fields[layout.counts] for fields in telegrams], dtype=np.int32)
-    failed = instrument.has_failed(_numbers(telegrams, places.status), counts)
-    failed |= reported >= _FAULT_MM_H
+    failed = reported >= _FAULT_MM_H
     used = (times.time_ns != NO_TIME) & (seconds != 0)
 
     notes = [_read_note(path, layout, places, times.source), *times.notes]
@@ -136,6 +135,7 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
         instrument.arrange(counts[used]),
         reported_mm_h=reported[used],
         solid=_solid(telegrams, code_field, places.synop)[used],
+        alarm=instrument.alarm(_numbers(telegrams, places.status))[used],
         serial=np.array(serial)[used],
         notes=notes,
     )

@@ -58,13 +58,15 @@ def _levels(raw: RawSignal) -> tuple[Floats, Floats | None]:
 
 def shows_zero(rsl_dbm: Floats) -> Bools:
     """Where a radio shows 0 dBm, or another level far above its usual one, for a lost link."""
-    highest, usual = np.fmax.reduce(rsl_dbm), typical(rsl_dbm)
-    if not highest > usual + _GREATEST_GAIN_DB:
-        return np.zeros(rsl_dbm.size, bool)
-    is_highest = rsl_dbm == highest
-    # An up-fade would pass through the levels between, and a single sample is only a spike.
-    jumps = np.fmax.reduce(rsl_dbm[~is_highest]) < highest - MARKER_JUMP_DB and is_highest.sum() > 1
-    return (is_highest & jumps) | (rsl_dbm >= max(_STRONGEST_DBM, usual + _GREATEST_GAIN_DB))
+    usual = typical(rsl_dbm)
+    high = rsl_dbm > usual + _GREATEST_GAIN_DB
+    if not high.any():
+        return high
+    # A real level passes through those between, and a single sample is only a spike.
+    jump_db = rsl_dbm[high].min() - np.fmax.reduce(rsl_dbm[~high])
+    if jump_db > MARKER_JUMP_DB and high.sum() > 1:
+        return high
+    return high & (rsl_dbm >= _STRONGEST_DBM) & (usual < _STRONGEST_DBM - _GREATEST_GAIN_DB)
 
 
 def _lost_within_a_minute(minute: Ints, rsl_dbm: Floats, floor_dbm: float | None) -> Bools:
