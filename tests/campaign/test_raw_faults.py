@@ -373,6 +373,9 @@ def test_details_follow_the_options_and_may_name_channels(ingest):
     check_truth(ingest(f"{arguments} --unit frequency_ghz=MHz"))
     assert list(fadebench.load_databank("b.parquet").links.frequency_ghz) == [23, 22]
 
+    write("details.csv", "Link,Channel,Frequency (GHz),Length (km)\nA,s1,23,5\nA,s2,,\n")
+    assert "Rejected 1 link: its frequency_ghz is missing" in ingest(arguments).out
+
 
 def test_details_of_other_links_are_refused(ingest):
     write("details.csv", "Link,Frequency (GHz)\nB,23\nC,23\n")

@@ -18,6 +18,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.problems import BadRowsError
 
 _FLAGS = {"frequency_ghz": "frequency", "length_km": "length", "tilt_deg": "polarization"}
+_BY_CHANNEL = ("frequency_ghz", "tilt_deg")
 
 
 def complete_details(
@@ -77,7 +78,11 @@ def _overridden(
     for name in rows.columns.intersection([*DETAILS, *ENDS]):
         by_path = rows.groupby("link_id")[name]
         shared = by_path.first().where(by_path.nunique() == 1)  # What all its channels agree on.
-        given = own_row.map(rows[name]).where(lambda own: own.notna(), links.path_id.map(shared))
+        inherited = links.path_id.map(shared)
+        if name in _BY_CHANNEL:  # An empty cell must not take the other channel's frequency.
+            whole_path = rows[rows.channel.isna()].groupby("link_id")[name].first()
+            inherited = inherited.where(own_row.isna(), links.path_id.map(whole_path))
+        given = own_row.map(rows[name]).where(lambda own: own.notna(), inherited)
         if (given.isna() & links.path_id.map(by_path.nunique() > 1).eq(True)).any():
             unclear.append(in_words(name))
         links[name] = given.where(given.notna(), links[name])

@@ -19,7 +19,7 @@ from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
 from fadebench.rain.power_law import MIN_FIT_MINUTES, MIN_FIT_RAIN_MM_H, PowerLawFit, fit_power_law
 from fadebench.readers.inputs import Files, expand
 from fadebench.readers.series import MINUTES_PER_DAY
-from fadebench.readers.telegrams import Fields
+from fadebench.readers.telegram_layout import Fields
 from fadebench.readers.timestamps import Clock
 from fadebench.version import __version__
 

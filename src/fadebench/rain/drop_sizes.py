@@ -10,24 +10,22 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import AmbiguityError, InputError
-from fadebench.phrases import count, interval, some, together
+from fadebench.errors import InputError
+from fadebench.phrases import interval, together
 from fadebench.physics import drops, p838
 from fadebench.progress import track
+from fadebench.rain.drop_checks import against_own_rate, refuse_two_instruments, without_failures
 from fadebench.rain.extinction import extinction_mm2
 from fadebench.readers.account import merged
 from fadebench.readers.disdrometer import LARGEST_DROP_MM, DropCounts, Instrument
 from fadebench.readers.drops import read_drop_counts
 from fadebench.readers.inputs import read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
-from fadebench.readers.telegrams import Fields
+from fadebench.readers.telegram_layout import Fields
 from fadebench.readers.timestamps import Clock
 
 _SLOWEST_INTERVAL_S = 65
 _BURST = 10  # The most telegrams that a logger is taken to stamp together.
-_FEWEST_CLASHES, _CLASHING_SHARE = 3, 0.02
-# Sound instruments agree with their own counts to some tens of percent.
-_GROSS_RATIO, _LEAST_COMPARED_MM = 1.5, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +156,8 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
     if any(file.instrument is not instrument for file in files):
         raise InputError("The files come from both a Thies and a Parsivel. Give one's at a time.")
     telegrams = pd.concat((file.telegrams for file in files), ignore_index=True)
-    telegrams, alarm_notes = _without_failures(telegrams)
-    _refuse_two_instruments(telegrams)
+    telegrams, alarm_notes = without_failures(telegrams)
+    refuse_two_instruments(telegrams)
     telegrams = telegrams.drop_duplicates(["time_ns", "all_bins_mm_h"])
     every = together(f"every {interval(s)}" for s in _usual_intervals(files))
     means = (
@@ -178,7 +176,7 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
         f"Drops are counted {every}, and averaged by minute. A stamp marks the end of its "
         "interval.",
         *alarm_notes,
-        *_against_own_rate(minutes),
+        *against_own_rate(minutes),
         *(f"Passed over: {text}" for text in broken),
     ]
     return DropSizes(instrument, minutes.reset_index(), flux, merged(notes, paths))
@@ -186,67 +184,3 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
 
 def _usual_intervals(files: list[_Screened]) -> list[float]:
     return sorted({float(file.telegrams.seconds.median()) for file in files})
-
-
-def _without_failures(telegrams: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A failed laser sees no drops, which is not dry time. Some report it and still count."""
-    counts_anyway = (telegrams.all_bins_mm_h > 0).groupby(telegrams.alarm).transform("any")
-    alarmed, notes = telegrams.alarm > 0, []
-    if (alarmed & ~counts_anyway).all():
-        raise InputError(f"{telegrams.file[0]}: the laser has failed throughout. Give other files.")
-    if failed := int((alarmed & ~counts_anyway).sum()):
-        notes.append(f"Left out {count(failed, 'telegram')} in which the laser has failed.")
-    if doubtful := int((alarmed & counts_anyway).sum()):
-        notes.append(
-            f"Warning: {count(doubtful, 'telegram')} report a failed laser or dirty glass. They "
-            "are kept, since drops were still counted, but may miss small ones."
-        )
-    return telegrams[~alarmed | counts_anyway], notes
-
-
-def _refuse_two_instruments(telegrams: pd.DataFrame) -> None:
-    """Files may overlap, but then hold the same drops. Different drops at one time are two logs."""
-    by_stamp = telegrams.groupby("time_ns").agg(
-        minute=("minute", "first"), kinds=("all_bins_mm_h", "nunique")
-    )
-    clashing = set(by_stamp.minute[by_stamp.kinds > 1])
-    by_log = telegrams.groupby(["minute", "file", "serial"]).agg(
-        seconds=("seconds", "sum"), rate=("all_bins_mm_h", "mean")
-    )
-    whole_minutes = by_log.rate[by_log.seconds > 55].round(4).groupby("minute").nunique()
-    clashing |= set(whole_minutes.index[whole_minutes > 1])
-    wet_minutes = telegrams.minute[telegrams.all_bins_mm_h > 0].nunique()
-    if clashing and len(clashing) >= min(
-        max(_FEWEST_CLASHES, _CLASHING_SHARE * wet_minutes), wet_minutes
-    ):
-        involved = telegrams[telegrams.minute.isin(clashing)]
-        raise AmbiguityError(
-            f"{some(involved.file.unique())}: {count(len(clashing), 'minute')} from "
-            f"{np.datetime64(int(min(clashing)), 'm')} come twice with different drops. If these "
-            "are two instruments, give one's files at a time; if the clocks went back, give "
-            "--timezone."
-        )
-
-
-def _against_own_rate(minutes: pd.DataFrame) -> list[str]:
-    """A warning if the counts are far from the rate that the instrument worked out from them."""
-    both = minutes[~minutes.solid & minutes.reported_mm_h.notna()]
-    counted, any_speed, reported = (
-        both[name].sum() / 60 for name in ("raindrops_mm_h", "all_bins_mm_h", "reported_mm_h")
-    )
-
-    def agrees(depth_mm: float) -> bool:
-        small, large = sorted((depth_mm, reported))
-        return large <= max(_GROSS_RATIO * small, _LEAST_COMPARED_MM)
-
-    if agrees(counted):
-        return []
-    causes = (
-        "The rest falls too slowly or too fast for rain, as in strong wind, splashes or ice."
-        if agrees(any_speed)
-        else "Likely causes are a wrong sample interval, or the wrong fields for counts or rate."
-    )
-    return [
-        f"Warning: the disdrometer's counts give {counted:.3g} mm of rain, but its own rate gives "
-        f"{reported:.3g} mm. {causes}"
-    ]

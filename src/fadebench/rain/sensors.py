@@ -21,7 +21,7 @@ from fadebench.readers.rain import stamp_note
 from fadebench.readers.rain_kinds import RainKind, kind_of
 from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.telegrams import Fields
+from fadebench.readers.telegram_layout import Fields
 from fadebench.readers.timestamps import Clock
 
 NO_OUTAGES_CAVEAT = (

@@ -5,6 +5,7 @@ from pathlib import Path
 from fadebench.readers import cloudnet, telegrams
 from fadebench.readers.disdrometer import DropCounts
 from fadebench.readers.file_types import file_type
+from fadebench.readers.telegram_layout import Fields
 from fadebench.readers.timestamps import Clock
 
 
@@ -16,7 +17,7 @@ def holds_drops(path: Path) -> bool:
     return kind in ("text", "gzip") and telegrams.holds_telegrams(path)
 
 
-def read_drop_counts(path: Path, given: telegrams.Fields, clock: Clock) -> DropCounts:
+def read_drop_counts(path: Path, given: Fields, clock: Clock) -> DropCounts:
     """Read one disdrometer file."""
     if file_type(path) == "netcdf":
         return cloudnet.read_cloudnet(path)

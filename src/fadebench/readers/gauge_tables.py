@@ -1,6 +1,7 @@
 """Gauges in tables: a column of rain, a column per gauge, a log of tips, or just positions."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -101,7 +102,7 @@ def _is_unclaimed(claim: Meaning | None) -> bool:
 
 def _name_and_unit(header: str) -> tuple[str, Unit | None]:
     """'North (mm)' as the gauge's name and the unit of its rain."""
-    found = _UNIT_AT_END.fullmatch(header)
+    found = _UNIT_AT_END.fullmatch(unicodedata.normalize("NFKC", header))
     unit = found and GAUGE_LOGS.quantities["rain"].units.get(simplified(found[2] or found[4] or ""))
     return (found[1] or found[3], unit) if found and unit else (header, None)
 

@@ -1,29 +1,24 @@
 """Logs of disdrometer telegrams. Loggers differ, so the layout is found."""
 
 import re
-from collections import Counter
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Floats
-from fadebench.errors import InputError, choose
+from fadebench.errors import InputError
 from fadebench.phrases import count, some
-from fadebench.readers.disdrometer import SOLID_SYNOP, DropCounts, Instrument, Places
+from fadebench.readers.disdrometer import SOLID_SYNOP, DropCounts, Places
 from fadebench.readers.file_types import file_type
 from fadebench.readers.parsivel import PARSIVEL
-from fadebench.readers.telegram_lines import FEWEST_COUNTS, SEARCHED_LINES, Lines, read_lines
+from fadebench.readers.telegram_layout import Fields, Layout, find_layout, runs_like, usual_width
+from fadebench.readers.telegram_lines import FEWEST_COUNTS, SEARCHED_LINES, read_lines
 from fadebench.readers.telegram_times import telegram_times
-from fadebench.readers.thies import THIES
 from fadebench.readers.timestamps import NO_TIME, Clock
-from fadebench.runs import runs
 
-INSTRUMENTS = {instrument.name: instrument for instrument in (THIES, PARSIVEL)}
 _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
-_COUNT = r"\d{1,4}"
 _SEARCHED_CHARACTERS = 200_000
 _FAULT_MM_H = 999  # A Thies reports a fault as 999.999, and a Parsivel as 9999.999.
 # What the header lines of Campbell loggers, OTT's software and ACTRIS call a Parsivel's values.
@@ -39,27 +34,6 @@ _HOW_TO_SAY = (
 )
 
 
-class Fields(NamedTuple):
-    """Where a logger puts things, counted from 0. None means: find it."""
-
-    instrument: str | None = None
-    counts: int | None = None
-    rate: int | None = None
-    time: int | None = None
-
-
-class Layout(NamedTuple):
-    """The instrument behind a log, the number of fields in a whole line, and the counts' place."""
-
-    instrument: Instrument
-    width: int
-    counts: slice
-
-    def fits(self, fields: list[str]) -> bool:
-        """Whether a line is a whole telegram."""
-        return len(fields) == self.width and all(map(str.isdecimal, fields[self.counts]))
-
-
 def holds_telegrams(path: Path) -> bool:
     """Whether a text or gzip file starts with lines that hold a long run of integers.
 
@@ -72,18 +46,18 @@ def holds_telegrams(path: Path) -> bool:
             raise
         return False  # It may be a table in a code page that --encoding names.
     head = islice(lines.values(), SEARCHED_LINES)
-    found = (run for fields in head for run in _runs_like(r"\d+", fields))
+    found = (run for fields in head for run in runs_like(r"\d+", fields))
     return any(run.stop - run.start >= FEWEST_COUNTS for run in found)
 
 
 def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     """Read a log. Lines that are cut off, garbled or without a time are skipped, with a note."""
     lines = read_lines(path)
-    layout = _find_layout(lines, given)
+    layout = find_layout(lines, given)
     if layout is None:
         raise InputError(
             f"{path}: no run of 440 (Thies) or 1024 (Parsivel) drop counts was found in its "
-            f"{_usual_width(lines)} fields. {_HOW_TO_SAY}"
+            f"{usual_width(lines)} fields. {_HOW_TO_SAY}"
         )
     whole = {number: fields for number, fields in lines.items() if layout.fits(fields)}
     if not whole:
@@ -156,60 +130,6 @@ def _read_note(path: Path, layout: Layout, places: Places, time_source: str) -> 
 def _is_cut(fields: list[str]) -> bool:
     """Whether a line before the first telegram is part of one, and not a header."""
     return sum(map(str.isdecimal, fields)) > len(fields) / 2
-
-
-def _find_layout(lines: Lines, given: Fields) -> Layout | None:
-    """The layout of the first lines of the usual width, or None if they are not telegrams."""
-    width = _usual_width(lines)
-    if not all(0 <= (field or 0) < width for field in (given.counts, given.rate, given.time)):
-        return None
-    instruments = list(INSTRUMENTS.values())
-    if given.instrument:
-        instruments = [INSTRUMENTS[choose("instrument", given.instrument, INSTRUMENTS)]]
-    if given.counts is not None:
-        fitting = [each for each in instruments if given.counts + each.bins <= width]
-        if not fitting:
-            return None
-        largest = max(fitting, key=lambda each: each.bins)
-        return Layout(largest, width, slice(given.counts, given.counts + largest.bins))
-    usual = list(islice((each for each in lines.values() if len(each) == width), SEARCHED_LINES))
-    exact = (_exact_run(fields, instruments) for fields in usual)
-    by_place = (_by_place(fields, instruments, usual[0]) for fields in usual)
-    return next(filter(None, exact), None) or next(filter(None, by_place), None)
-
-
-def _exact_run(fields: list[str], instruments: list[Instrument]) -> Layout | None:
-    """The counts are the one run of exactly 440 or 1024 integers."""
-    by_bins = {each.bins: each for each in instruments}
-    # Counts are usually padded to one width, which sets them apart from integers beside them.
-    for pattern in (r"\d{3}", r"\d{4}", _COUNT, r"\d+"):
-        for run in _runs_like(pattern, fields):
-            if instrument := by_bins.get(run.stop - run.start):
-                return Layout(instrument, len(fields), run)
-    return None
-
-
-def _by_place(fields: list[str], instruments: list[Instrument], first: list[str]) -> Layout | None:
-    """Counts that run on into other integers, by a header's name or the telegram's own order."""
-    named = (i for i, text in enumerate(first) if re.match(r"(?i)spectrum|M_0+_0+$", text))
-    header_start = next(named, None)
-    for run in _runs_like(_COUNT, fields):
-        for instrument in sorted(instruments, key=lambda each: -each.bins):
-            start = instrument.counts_start(fields, run) if header_start is None else header_start
-            if start is not None and run.start <= start <= run.stop - instrument.bins:
-                return Layout(instrument, len(fields), slice(start, start + instrument.bins))
-    return None
-
-
-def _runs_like(pattern: str, fields: list[str]) -> list[slice]:
-    starts, ends = runs(np.array([bool(re.fullmatch(pattern, text)) for text in fields]))
-    return list(map(slice, starts.tolist(), ends.tolist()))
-
-
-def _usual_width(lines: Lines) -> int:
-    """The commonest number of fields, among the lines that are long enough to be telegrams."""
-    widths = Counter(len(fields) for fields in lines.values())
-    return max(widths, key=lambda width: (width >= FEWEST_COUNTS, widths[width]), default=0)
 
 
 def _with_headers(places: Places, headers: list[list[str]], layout: Layout) -> Places:
