@@ -220,6 +220,8 @@ def _overall(sensor: Sensor) -> dict[str, Any]:
 
 def _years(sensor: Sensor) -> Iterator[tuple[int, Floats]]:
     year = sensor.rain.minutes.astype("datetime64[m]").astype("datetime64[Y]").astype(int) + 1970
+    if year.size > 1:  # The first stamp of a year ends an interval of the year before.
+        year[0] = year[1]
     for each in np.unique(year[~np.isnan(sensor.rain.values)]):
         yield int(each), sensor.rain.values[year == each]
 
