@@ -13,12 +13,18 @@ nox.options.reuse_venv = "yes"
 ROOT = Path(__file__).parent.resolve()
 PYPROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGIN_PACKAGE = ROOT / "docs" / "example"
-PYTEST_IN_PARALLEL = ("-n", "auto", "--maxprocesses", "4", "-ra")
+PYTEST_IN_PARALLEL = ("-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", "-ra")
 
 
 def tools(group: str) -> tuple[str, ...]:
     """The requirements of one of pyproject.toml's dependency groups."""
     return nox.project.dependency_groups(PYPROJECT, group)
+
+
+def install_quickly(session: nox.Session, *requirements: str) -> None:
+    """Compile only the modules that get imported. Compiling all takes half of pip's time."""
+    session.env["PYTHONDONTWRITEBYTECODE"] = None
+    session.install("--no-compile", *requirements)
 
 
 @nox.session
@@ -33,14 +39,14 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def types(session: nox.Session) -> None:
     """Strict mypy on the source."""
-    session.install("-e", ".", *tools("types"))
+    install_quickly(session, "-e", ".", *tools("types"))
     session.run("mypy")
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
-    session.install("-e", ".[campaign,maps]", *tools("test"))
+    install_quickly(session, "-e", ".[campaign,maps]", *tools("test"))
     session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL))
 
 
@@ -57,7 +63,7 @@ def lowest(session: nox.Session) -> None:
 @nox.session
 def accuracy(session: nox.Session) -> None:
     """Gate the built-in models on every built-in databank. `-- --update` rewrites the baselines."""
-    session.install("-e", ".")
+    install_quickly(session, "-e", ".")
     for bank in sorted(path.stem for path in ROOT.glob("datasets/*.parquet")):
         baseline = f"reports/baseline-{bank}.json"
         session.run("fadebench", "check", baseline, "--databank", bank, *session.posargs)
@@ -72,7 +78,7 @@ def install(session: nox.Session) -> None:
         if (ROOT / ".git").exists():
             sources.append(f"git+{ROOT.as_uri()}")
         for source in sources:
-            session.install(source)
+            install_quickly(session, source)
             if "leads with rho_V" not in str(session.run("fadebench", "rank", silent=True)):
                 session.error(f"No ranking after installing {source}")
             session.run("fadebench", "report", "--out", "report", "--models", "lin", silent=True)

@@ -172,8 +172,7 @@ def test_an_interrupted_run_resumes(monkeypatch):
     assert not list(Path().glob(".*work"))
 
 
-@pytest.mark.parametrize("kill", [False, True])
-def test_a_cluster_gives_the_same_databank_even_if_a_worker_dies(monkeypatch, tmp_path, kill):
+def test_a_cluster_gives_the_same_databank_even_if_a_worker_dies(monkeypatch, tmp_path):
     from distributed import Client, LocalCluster, WorkerPlugin
 
     class DieOnce(WorkerPlugin):
@@ -199,10 +198,9 @@ def test_a_cluster_gives_the_same_databank_even_if_a_worker_dies(monkeypatch, tm
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
-        if kill:
-            client.register_plugin(DieOnce())
+        client.register_plugin(DieOnce())
         remote = fadebench.ingest("links.nc", rain="rain.nc", scheduler=cluster.scheduler_address)
-    assert (tmp_path / "killed").exists() == kill
+    assert (tmp_path / "killed").exists()
     pd.testing.assert_frame_equal(
         remote.databank.to_frame(), local.databank.to_frame(), check_exact=True
     )

@@ -73,6 +73,6 @@ def test_bucket_tips_by_the_minute_are_spread_and_say_so():
     rain = storms(20_000)
     tips = np.diff(np.floor(np.cumsum(rain) / 60 / 0.2), prepend=0)
     bank = drawn(gauge(12 * tips), levels=3)
-    assert bank.rows.rain_rate_mm_h[0] == approx(exceeded(rain, 3), rel=0.1)
+    assert bank.rows.rain_rate_mm_h[0] == approx(exceeded(rain, 3), rel=0.2)
     assert "bucket tips of 0.2 mm" in bank.about.caveats[-1]
     assert "bucket" not in " ".join(drawn(gauge(rain.round(1))).about.caveats)

@@ -79,9 +79,10 @@ def _overridden(
         by_path = rows.groupby("link_id")[name]
         shared = by_path.first().where(by_path.nunique() == 1)  # What all its channels agree on.
         inherited = links.path_id.map(shared)
-        if name in _BY_CHANNEL:  # An empty cell must not take the other channel's frequency.
+        if name in _BY_CHANNEL:  # A channel that lacks its own must not take another's.
             whole_path = rows[rows.channel.isna()].groupby("link_id")[name].first()
-            inherited = inherited.where(own_row.isna(), links.path_id.map(whole_path))
+            by_channel = own_row.notna().groupby(links.path_id).transform("any")
+            inherited = inherited.mask(by_channel, links.path_id.map(whole_path))
         given = own_row.map(rows[name]).where(lambda own: own.notna(), inherited)
         if (given.isna() & links.path_id.map(by_path.nunique() > 1).eq(True)).any():
             unclear.append(in_words(name))

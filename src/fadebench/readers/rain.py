@@ -49,10 +49,10 @@ def stamp_note(steps_s: list[float], position: str, source: str) -> str:
 
 def interval_s(time_ns: Ints) -> float:
     """The usual time between stamps in any order, in whole minutes unless it clearly is not."""
-    distinct = np.unique(time_ns)
+    distinct = series.in_order_once(time_ns)
     step_s = series.step_seconds(distinct)
     if step_s >= 55 and abs(step_s - 60 * round(step_s / 60)) <= max(5, 0.05 * step_s):
-        return 60.0 * (series.usual_step(np.unique(series.to_minutes(distinct)[0])) or 1)
+        return 60.0 * (series.usual_step(series.to_minutes(distinct)[0]) or 1)
     return step_s
 
 
@@ -68,7 +68,9 @@ def to_rates(
     if is_depth.any():
         rates *= np.where(is_depth, 3600 / step_s, 1).astype(np.float32)
     try:
-        series.refuse_two_intervals(np.unique(time_ns + 5 * 10**8) // 10**9, step_s, unit_s=1)
+        series.refuse_two_intervals(
+            series.in_order_once((time_ns + 5 * 10**8) // 10**9), step_s, unit_s=1
+        )
         if step_s % 60:
             rain = _in_whole_minutes(time_ns, rates, step_s, stamp)
         else:

@@ -20,6 +20,12 @@ _MOST_CLASHES = 60  # An hour may repeat when the clocks go back.
 _LONGEST_SPAN_MIN = 30 * 366 * MINUTES_PER_DAY
 
 
+def in_order_once(ticks: Ints) -> Ints:
+    """As `np.unique`, whose hashing is a hundred times slower on long runs of round stamps."""
+    ordered = np.sort(ticks)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
 def usual_step(ticks: Ints) -> int:
     """The commonest interval between sorted stamps; 0 if there is none."""
     steps = np.diff(ticks[:100_000])
@@ -90,7 +96,7 @@ class Series:
             kept_weights = None if weights is None else weights[kept]
             return cls.gridded(minute[kept], values[..., kept], kept_weights)
         rising = bool((steps > 0).all())
-        distinct = minute if rising else np.unique(minute)
+        distinct = minute if rising else in_order_once(minute)
         start, step = int(distinct[0]), usual_step(distinct) or 1
         refuse_two_intervals(distinct, step, unit_s=60)
         _refuse_decades(distinct)

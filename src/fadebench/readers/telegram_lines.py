@@ -12,6 +12,7 @@ from fadebench.readers.tables.decoding import read_text
 
 FEWEST_COUNTS = 400
 SEARCHED_LINES = 20
+_SEARCHED_CHARACTERS = 200_000
 _PARSIVEL_BINS = 1024
 _PADDING = ' "\x02\x03'  # Spaces, quotes, and the marks of a serial message's start and end.
 # Counts may be joined by another mark than the fields are. Lindenberg's end in '/R'.
@@ -26,13 +27,15 @@ _STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:?
 Lines = dict[int, list[str]]  # The fields of each line, by its number in the file.
 
 
-def read_lines(path: Path, most_characters: int = -1) -> Lines:
+def read_lines(path: Path, *, only_first: bool = False) -> Lines:
     """The lines that hold anything, with every count in a field of its own."""
-    text = _text(path, most_characters)
+    text = _text(path, _SEARCHED_CHARACTERS if only_first else -1)
     if "\n93:" in text:
         lines = _numbered_values(text)
     else:
         lines = {number: line for number, line in enumerate(text.splitlines(), 1) if line.strip()}
+    if only_first:
+        lines = dict(islice(lines.items(), SEARCHED_LINES))
     if "<SPECTRUM>" in text:
         lines = {number: _SPECTRUM.sub(_written_out, line) for number, line in lines.items()}
     head = list(islice(lines.values(), SEARCHED_LINES))

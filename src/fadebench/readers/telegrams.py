@@ -1,7 +1,6 @@
 """Logs of disdrometer telegrams. Loggers differ, so the layout is found."""
 
 import re
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,6 @@ from fadebench.readers.timestamps import NO_TIME, Clock
 
 _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
-_SEARCHED_CHARACTERS = 200_000
 _FAULT_MM_H = 999  # A Thies reports a fault as 999.999, and a Parsivel as 9999.999.
 # What the header lines of Campbell loggers, OTT's software and ACTRIS call a Parsivel's values.
 _HEADERS = {
@@ -40,13 +38,12 @@ def holds_telegrams(path: Path) -> bool:
     That is so for every log that can be read, and for dialects that `read_telegrams` then names.
     """
     try:
-        lines = read_lines(path, _SEARCHED_CHARACTERS)
+        lines = read_lines(path, only_first=True)
     except InputError:
         if file_type(path) == "gzip":
             raise
         return False  # It may be a table in a code page that --encoding names.
-    head = islice(lines.values(), SEARCHED_LINES)
-    found = (run for fields in head for run in runs_like(r"\d+", fields))
+    found = (run for fields in lines.values() for run in runs_like(r"\d+", fields))
     return any(run.stop - run.start >= FEWEST_COUNTS for run in found)
 
 
