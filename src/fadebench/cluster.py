@@ -120,13 +120,13 @@ class Cluster:
         """Stop unless the scheduler and every worker run this very fadebench."""
         client = self._client
         try:
-            answer = self._ask(client._run_on_scheduler, describe_machine, {})
+            answer = self._ask(client.run_on_scheduler, describe_machine, {})
         except SetupError:
             raise
         except Exception as error:  # Whatever importing fadebench raised there.
             answer = error
         _require(f"The scheduler at {self._address}", answer, __version__, _code())
-        answers = self._ask(client._run, describe_machine, self._files, on_error="return")
+        answers = self._ask(client.run, describe_machine, self._files, on_error="return")
         for address, answer in answers.items():
             if not isinstance(answer, OSError):  # A worker that has just left is no fault.
                 _require(f"The worker at {address}", answer, __version__, _code())
@@ -136,7 +136,7 @@ class Cluster:
         running: dict[Any, K] = {}
         last_worker_seen = time.monotonic()
         while True:
-            threads = sum(self._ask(self._client.scheduler.ncores).values()) if self._is_up() else 0
+            threads = self._threads()
             for key, task in islice(pending, max(2 * max(threads, 1) - len(running), 0)):
                 running[self._submit(task)] = key
             if not running:
@@ -151,10 +151,13 @@ class Cluster:
             for future in self._finished(list(running)):
                 yield running.pop(future), self._result(future)
 
-    def _is_up(self) -> bool:
+    def _threads(self) -> int:
+        """How many the workers have. Asking also shows that the scheduler is still there."""
+        return sum(self._ask(self._client.nthreads).values())
+
+    def _refuse_if_closed(self) -> None:
         if self._client.status != "running" or self._client.scheduler is None:
             raise self._lost()
-        return True
 
     def _lost(self) -> SetupError:
         return SetupError(
@@ -163,14 +166,15 @@ class Cluster:
         )
 
     def _ask(self, call: Any, *arguments: Any, **options: Any) -> Any:
-        """Dask's own blocking calls would wait for ever on a scheduler that has frozen."""
+        """Without a time limit, Dask would wait for ever on a scheduler that has frozen."""
+        self._refuse_if_closed()
         try:
-            return self._client.sync(call, *arguments, callback_timeout=self._wait_s, **options)
+            return call(*arguments, callback_timeout=self._wait_s, **options)
         except (OSError, CancelledError):
             raise self._lost() from None
 
     def _submit(self, task: Task) -> Any:
-        self._is_up()
+        self._refuse_if_closed()
         return self._client.submit(
             _attempt_if_fit, task, self._files, __version__, _code(), pure=False
         )
@@ -186,6 +190,9 @@ class Cluster:
 
     def _result(self, future: Any) -> Any:
         try:
+            with suppress(TimeoutError):
+                return future.result(timeout=self._wait_s / 4)
+            self._threads()  # It still answers, so the result is merely large.
             return future.result(timeout=30 * self._wait_s)
         except SetupError:
             raise

@@ -284,7 +284,10 @@ def test_slow_fades_outside_the_rain_get_a_warning():
 
 def test_a_reset_clock_and_a_seldom_logged_transmit_level():
     log = LOG.assign(TSL=np.where(LOG.index % 15 == 0, 10, np.nan))
-    check_truth(ingest(saved(pd.concat([log[:1].assign(time=pd.Timestamp("2000-01-01")), log]))))
+    campaign = ingest(saved(pd.concat([log[:1].assign(time=pd.Timestamp("2000-01-01")), log])))
+    check_truth(campaign)
+    assert "Stamps far from all others" in " ".join(campaign.notes)
+    assert "1 row far from all others" in " ".join(campaign.notes)
 
 
 def test_channels_of_one_log_across_a_change_of_the_clocks():

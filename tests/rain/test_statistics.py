@@ -250,6 +250,15 @@ def test_regular_rows_between_tips_show_an_outage():
     assert fadebench.rain_statistics(log).sensors.valid_days[0] == approx(10, abs=0.1)
 
 
+def test_wind_is_no_gauge_and_repeats_that_differ_are_named():
+    time, depth = raw.TIME.append(raw.TIME[:1]), np.r_[raw.RAIN / 60, 0.013]
+    result = fadebench.rain_statistics(
+        raw.table("g.csv", time, **{"Pluie (mm)": depth, "Vent (m/s)": 3})
+    )
+    assert list(result.sensors.sensor) == ["Pluie"]
+    assert "g.csv: 1 stamp came twice with different rain, which is averaged." in result.notes
+
+
 def test_one_storm_of_tips_is_no_stuck_gauge():
     times = START + pd.to_timedelta(36_000 + np.cumsum(np.resize([118, 121, 122], 40)), "s")
     result = fadebench.rain_statistics(raw.table("tips.csv", times, **{"Rain (mm)": 0.2}), levels=1)

@@ -21,6 +21,7 @@ from fadebench.errors import AmbiguityError, InputError, SetupError
 from fadebench.rain.power_law import fit_power_law
 from fadebench.readers.links import Channels, read_signals
 from fadebench.readers.log_words import WEATHER
+from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.signals import SignalMinutes
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather
@@ -189,6 +190,8 @@ def _run(
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
     facts["peak_db"] = float(np.fmax.reduce(result.series.attenuation_db))
     facts["lower_bound_min"] = result.histograms.bounded.total
+    first, last = signal.minutes[0] - MINUTES_PER_DAY, signal.minutes[-1] + MINUTES_PER_DAY
+    facts["has_stray_stamps"] = any(s.minute[0] < first or s.minute[-1] > last for s in stretches)
     facts["usual_rsl_dbm"] = typical(signal.rsl_dbm)
     facts |= in_heavy_rain(result.histograms)._asdict()
     if antenna := result.wet_antenna:

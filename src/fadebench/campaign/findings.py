@@ -7,7 +7,14 @@ from fadebench.phrases import count, some
 
 CHUNK_FAILED = "its chunk failed"
 _STRONGEST_DBM = 10
-_FACTS = ("fades_outside_rain", "zero_readings", "usual_rsl_dbm", "rain_notes", "rain_caveats")
+_FACTS = (
+    "fades_outside_rain",
+    "zero_readings",
+    "usual_rsl_dbm",
+    "has_stray_stamps",
+    "rain_notes",
+    "rain_caveats",
+)
 
 
 def findings(processed: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -19,6 +26,10 @@ def findings(processed: pd.DataFrame) -> tuple[list[str], list[str]]:
         notes.append(
             f"{count(int(zeroed.zero_readings.sum()), 'reading')} of 0 dBm, or otherwise far above "
             f"the usual level, count as a lost link ({some(zeroed.link_id)})."
+        )
+    if len(stray := usable.link_id[usable.has_stray_stamps.eq(True)]):
+        notes.append(
+            f"Stamps far from all others, as of a reset clock, are not used: {some(stray)}."
         )
     if len(strong := usable.link_id[usable.usual_rsl_dbm > _STRONGEST_DBM]):
         notes.append(

@@ -1,5 +1,6 @@
 """One gauge's logs as rain rates at its own interval."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from fadebench.arrays import Floats
 from fadebench.errors import InputError
+from fadebench.phrases import count
 from fadebench.rain import tips
 from fadebench.rain.tip_logs import tip_rates
 from fadebench.readers.gauge_logs import GaugeLog
@@ -96,12 +98,16 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
     if missing_is_dry:
         rain = rain.holding(np.nan_to_num(rain.values))
     depth_mm = rain.values * (rain.step / 60)
-    warnings = (*_marker_warning(rain, values, logs), *_bucket_warning(depth_mm, bucket_mm, logs))
+    notes = (
+        *_marker_warning(rain, values, logs),
+        *_bucket_warning(depth_mm, bucket_mm, logs),
+        *(f"{path}: {note}" for note in _stamp_notes(known.dropna(subset="value"), rain)),
+    )
     if bucket_mm != 0 and (found_mm := bucket_mm or tips.counted_bucket(rain, stated_mm)):
         rain = tips.from_counts(rain, found_mm)
     else:
         found_mm = None
-    return GaugeSeries(rain, interval_s(time_ns), found_mm, missing_is_dry, warnings)
+    return GaugeSeries(rain, interval_s(time_ns), found_mm, missing_is_dry, notes)
 
 
 def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
@@ -117,6 +123,17 @@ def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
     return (
         rows if rows.time_ns.is_monotonic_increasing else rows.sort_values("time_ns", kind="stable")
     )
+
+
+def _stamp_notes(rows: pd.DataFrame, rain: Series) -> Iterator[str]:
+    """What putting the rows on a regular grid has merged or left out."""
+    repeats = rows[rows.time_ns.duplicated(keep=False)].groupby(["time_ns", "is_depth"]).value
+    if differing := int((repeats.nunique() > 1).sum()):
+        yield f"{count(differing, 'stamp')} came twice with different rain, which is averaged."
+    minute = rows.time_ns // NS_PER_MINUTE
+    within = minute.between(rain.start - 2 * rain.step, rain.minutes[-1] + 2 * rain.step)
+    if stray := int((~within).sum()):
+        yield f"{count(stray, 'row')} far from all others in time, not used."
 
 
 def _bucket_warning(depth_mm: Floats, bucket_mm: float | None, logs: list[GaugeLog]) -> list[str]:

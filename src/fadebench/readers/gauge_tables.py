@@ -76,7 +76,10 @@ def _select(table: Table, claims: Meanings, options: TableOptions) -> Meanings:
         and _holds_numbers(table.columns[index])
     ]
     kept = {i: each for i, each in only(*_NAMING)(table, claims).items() if i not in numeric}
-    with_unit = [index for index in numeric if _name_and_unit(table.headers[index])[1]]
+    units = {index: _name_and_unit(table.headers[index])[1] for index in numeric}
+    with_unit = [index for index, unit in units.items() if unit]
+    # Beside any other unit of rain, m/s is that of the wind.
+    with_unit = [i for i, unit in units.items() if unit and unit.label != "m/s"] or with_unit
     bare = [index for index in numeric if not _UNIT_AT_END.fullmatch(table.headers[index])]
     if bare and not with_unit and "rain" not in GAUGE_LOGS.by_quantity(options.units):
         raise AmbiguityError(
@@ -86,12 +89,8 @@ def _select(table: Table, claims: Meanings, options: TableOptions) -> Meanings:
         )
     if not (with_unit or bare) and any(name.endswith("_dbm") for name, *_ in claims.values()):
         raise InputError(f"{table.origin}: no column gives the rain. Give --column rain=HEADER.")
-    return kept | {
-        index: Meaning(
-            "rain", Strength.PLAIN, _name_and_unit(table.headers[index])[1], float(index)
-        )
-        for index in with_unit or bare
-    }
+    gauges = with_unit or bare
+    return kept | {i: Meaning("rain", Strength.PLAIN, units[i], level=float(i)) for i in gauges}
 
 
 def _is_unclaimed(claim: Meaning | None) -> bool:
