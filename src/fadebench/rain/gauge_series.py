@@ -98,16 +98,16 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
     if missing_is_dry:
         rain = rain.holding(np.nan_to_num(rain.values))
     depth_mm = rain.values * (rain.step / 60)
-    notes = (
+    notes = [
         *_marker_warning(rain, values, logs),
         *_bucket_warning(depth_mm, bucket_mm, logs),
         *(f"{path}: {note}" for note in _stamp_notes(known.dropna(subset="value"), rain)),
-    )
+    ]
     if bucket_mm != 0 and (found_mm := bucket_mm or tips.counted_bucket(rain, stated_mm)):
         rain = tips.from_counts(rain, found_mm)
     else:
         found_mm = None
-    return GaugeSeries(rain, interval_s(time_ns), found_mm, missing_is_dry, notes)
+    return GaugeSeries(rain, interval_s(time_ns), found_mm, missing_is_dry, tuple(notes))
 
 
 def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
