@@ -3,11 +3,13 @@
 import hashlib
 import importlib.util
 import logging
+import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -107,6 +109,20 @@ def _attempt_if_fit(task: Task, files: dict[str, int], version: str, code: str) 
         raise SetupError(f"A worker cannot do its task. {error}") from None
 
 
+@dataclass(frozen=True)
+class _RunWhenUnpacked:
+    """A worker dies of a task that it cannot unpack, as for want of fadebench, and tells no one.
+
+    Sent as plain bytes, with unpacking as the task itself, that is an ordinary error.
+    """
+
+    task: Task
+    files: dict[str, int]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _attempt_if_fit, (self.task, self.files, __version__, _code())
+
+
 class Cluster:
     """A connection to a scheduler, whose workers are to read some files."""
 
@@ -175,9 +191,8 @@ class Cluster:
 
     def _submit(self, task: Task) -> Any:
         self._refuse_if_closed()
-        return self._client.submit(
-            _attempt_if_fit, task, self._files, __version__, _code(), pure=False
-        )
+        packed = pickle.dumps(_RunWhenUnpacked(task, self._files))
+        return self._client.submit(pickle.loads, packed, pure=False)
 
     def _finished(self, futures: list[Any]) -> list[Any]:
         """Those that are done within a second."""
@@ -197,7 +212,6 @@ class Cluster:
         except SetupError:
             raise
         except self._distributed.KilledWorker:
-            self.check()  # A worker that cannot unpack a task may die of it.
             return InputError("it killed every worker that tried it; are they out of memory?")
         except (OSError, CancelledError):
             raise self._lost() from None

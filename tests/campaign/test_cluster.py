@@ -87,14 +87,14 @@ class Machines:
         wait_for(lambda: "Registered to" in log.read_text())
         return process
 
-    def ingest(self, program=("-m", "fadebench")):
+    def ingest(self, program=("-m", "fadebench"), wait_s=WAIT_S):
         arguments = ["ingest", "links.nc", "--rain", "rain.nc", "--out", "b.parquet", "--scheduler"]
         return subprocess.Popen(
             [sys.executable, *program, *arguments, self.address],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | {"DASK_FADEBENCH__WAIT": str(WAIT_S)},
+            env=os.environ | {"DASK_FADEBENCH__WAIT": str(wait_s)},
         )
 
 
@@ -132,10 +132,15 @@ def test_unfit_workers_are_named_and_a_fit_one_gives_the_local_result(machines, 
     machines.scheduler()
     assert f"no workers for {WAIT_S} s" in refusal(machines.ingest())
 
+    waiting = machines.ingest(wait_s=100)  # This worker joins after the first check.
+    wait_for(lambda: Path("s.log").read_text().count("Receive client connection") == 2)
+    worker = machines.worker(LACKS="fadebench")
+    assert "has no fadebench" in refusal(waiting)
+    worker.kill()
+
     other = shutil.copytree(Path(fadebench.__file__).parent, "other/fadebench")
     Path(other, "version.py").write_text('__version__ = "9.9"\n')
     for environment, words in (
-        ({"LACKS": "fadebench"}, "has no fadebench"),
         ({"LACKS": "netCDF4"}, "lacks netCDF4, from the 'campaign' extra"),
         ({"PYTHONPATH": str(Path("other").resolve())}, "another version of fadebench: 9.9"),
     ):
@@ -171,7 +176,7 @@ def test_a_scheduler_lost_midway_leaves_only_finished_chunks(
     pd.testing.assert_frame_equal(fadebench.load_databank("b.parquet").to_frame(), expected)
 
 
-def test_a_worker_that_joins_late_is_checked_too(machines, expected):
+def test_each_task_checks_its_own_worker():
     from fadebench.cluster import _attempt_if_fit, _code
 
     with pytest.raises(fadebench.InputError, match="another version"):
