@@ -58,7 +58,7 @@ class GaugeRain:
             usable = np.where(self._live & ~np.isnan(distance_km), distance_km, np.inf)
             if usable.min() > self._chain.max_gauge_km or np.isinf(usable.min()):
                 return f"no live gauge within {self._chain.max_gauge_km:g} km of mid-path"
-            # Of gauges in one place, the name decides, so that the files' order does not.
+            # Of gauges in one place the finest wins, then the name: never the files' order.
             nearest = np.flatnonzero(usable == usable.min())
             return int(
                 min(nearest, key=lambda i: (self._gauges[i].rain.step, self._gauges[i].name))

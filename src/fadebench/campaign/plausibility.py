@@ -13,7 +13,7 @@ from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.phrases import count, some
 from fadebench.physics import p838
 from fadebench.quantities import LINK_REQUIRED
-from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES
+from fadebench.rain.tally import least_minutes
 from fadebench.readers.link_variables import span_km
 
 # Rain that is passed for a tenth of the wet time is heavy enough to measure, and widespread enough
@@ -43,9 +43,7 @@ class HeavyRain(NamedTuple):
 
 def in_heavy_rain(histograms: Histograms) -> HeavyRain:
     """Both are NaN if there is too little rain, or if outages hide the fade."""
-    least_min = max(
-        MIN_SAMPLES * histograms.step_min, MIN_RAIN_INTERVALS * histograms.rain_step_min
-    )
+    least_min = least_minutes(histograms.step_min, histograms.rain_step_min)
     minutes = np.array([max(HEAVY_SHARE * histograms.rain.total, least_min)])
     rain_mm_h, outage_min = histograms.rain.exceeded(minutes)[0], histograms.bounded.total
     if not rain_mm_h or outage_min >= minutes[0]:

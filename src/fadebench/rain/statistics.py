@@ -20,7 +20,7 @@ from fadebench.errors import InputError, SetupError
 from fadebench.files import PathLike, plain, refuse_input, suffix_of
 from fadebench.phrases import percentages, some
 from fadebench.rain.sensors import RainOptions, Sensor, read_sensors, sensor_caveats
-from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally
+from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally, least_minutes
 from fadebench.readers.headings import check_options
 from fadebench.readers.inputs import Files, expand, source_id
 from fadebench.readers.series import MINUTES_PER_DAY, to_times
@@ -185,7 +185,7 @@ def _curve(sensor: Sensor, rates_mm_h: Floats, levels: Floats) -> pd.DataFrame:
     """The levels that have enough of the valid time above them, by the same rule as in `ingest`."""
     step = sensor.rain.step
     minutes = levels / 100 * np.count_nonzero(~np.isnan(rates_mm_h)) * step
-    reached = minutes >= max(MIN_SAMPLES, MIN_RAIN_INTERVALS * step) * (1 - 1e-9)
+    reached = minutes >= least_minutes(step_min=1, rain_step_min=step) * (1 - 1e-9)
     exceeded = Tally.of(rates_mm_h, step).exceeded(minutes[reached])
     return pd.DataFrame(dict(zip(_CURVE, (sensor.name, levels[reached], exceeded), strict=True)))
 

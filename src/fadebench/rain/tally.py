@@ -12,6 +12,11 @@ MIN_SAMPLES = 10
 MIN_RAIN_INTERVALS = 2
 
 
+def least_minutes(step_min: float, rain_step_min: float) -> float:
+    """How long a level must be exceeded for, given the steps of the samples and of the sensor."""
+    return max(MIN_SAMPLES * step_min, MIN_RAIN_INTERVALS * rain_step_min)
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """The time in each occupied bin of 0.01 mm/h or dB, in rising order of bin.

@@ -62,7 +62,8 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
             f"{path}: the fields from {layout.counts.start} on are not counts. "
             "Check --counts-field."
         )
-    headers = [fields for number, fields in lines.items() if number < min(whole)]
+    first = min(whole)
+    headers = [fields for number, fields in lines.items() if number < first]
     # A logger that resends a line must not add a minute.
     numbers = list({tuple(fields): number for number, fields in whole.items()}.values())
     if not any(re.search(r"\d:\d|\d{10}", text) for text in whole[numbers[0]]):
@@ -83,10 +84,8 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     used = (times.time_ns != NO_TIME) & (seconds != 0)
 
     notes = [_read_note(path, layout, places, times.source), *times.notes]
-    unread = {number for number in lines if number > min(whole)} - set(whole)
-    unread |= {
-        number for number, fields in lines.items() if number < min(whole) and _is_cut(fields)
-    }
+    unread = {number for number in lines if number > first} - set(whole)
+    unread |= {number for number, fields in lines.items() if number < first and _is_cut(fields)}
     if skipped := sorted(unread | set(np.array(numbers)[~used].tolist())):
         notes.append(f"{path}: skipped {count(len(skipped), 'broken line')} ({some(skipped)}).")
     if failed.any():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fadebench import quantities
 from fadebench.arrays import Bools, Floats
-from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally
+from fadebench.rain.tally import Tally, least_minutes
 
 CENSOR_TOLERANCE = 0.05
 
@@ -80,7 +80,7 @@ class Histograms:
 
         A level is censored if the unknown depth of the outages could raise it by over 5 %.
         """
-        least_min = max(MIN_SAMPLES * self.step_min, MIN_RAIN_INTERVALS * self.rain_step_min)
+        least_min = least_minutes(self.step_min, self.rain_step_min)
         percent_time = percent_time[percent_time / 100 * self.valid_min >= least_min * (1 - 1e-9)]
         minutes = percent_time / 100 * self.valid_min
         at_least = (self.exact + self.bounded).exceeded(minutes)
