@@ -12,10 +12,11 @@ import interface
 from support import write
 
 HERE = Path(__file__).parent
-FIRST, LATEST = (
-    json.loads((HERE / f"interface-{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("e2635fd", "d9df2a1")
-)
+PINS = {
+    commit: json.loads((HERE / f"interface-{commit}.json").read_text(encoding="utf-8"))
+    for commit in ("e2635fd", "d9df2a1", "d9d250f")
+}
+FIRST, *_, LATEST = PINS.values()
 MODEL_FILES = sorted((HERE / "models").glob("*.py.txt"))
 
 
@@ -68,7 +69,7 @@ def test_the_comparison_notices_each_kind_of_break(changed):
     ("part", "describe"),
     [("signatures", interface.signatures), ("models", interface.model_arguments)],
 )
-@pytest.mark.parametrize("pin", [FIRST, LATEST], ids=["first", "latest"])
+@pytest.mark.parametrize("pin", PINS.values(), ids=list(PINS))
 def test_names_and_arguments(part, describe, pin):
     current = describe()
     assert set(pin[part]) <= set(current)
@@ -80,8 +81,9 @@ def test_names_and_arguments(part, describe, pin):
 
 
 @pytest.mark.parametrize("part", ["attributes", "results", "flags", "json", "csv"])
-def test_the_latest_pin_holds_all_that_the_first_did(part):
-    assert missing(FIRST[part], LATEST[part]) == {}
+@pytest.mark.parametrize("commit", list(PINS)[:-1])
+def test_the_latest_pin_holds_all_that_the_earlier_ones_did(commit, part):
+    assert missing(PINS[commit][part], LATEST[part]) == {}
 
 
 def test_attributes_of_classes():
@@ -94,7 +96,12 @@ def test_attributes_and_columns_of_results(inputs):
 
 
 def test_flags():
-    assert missing(LATEST["flags"], interface.flags()) == {}
+    # A flag that may now be repeated still takes one value.
+    current = {
+        command: [*own, *(text.replace("takes values", "takes a value") for text in own)]
+        for command, own in interface.flags().items()
+    }
+    assert missing(LATEST["flags"], current) == {}
 
 
 @pytest.mark.parametrize("command", LATEST["json"])
