@@ -134,3 +134,11 @@ def storm(session: nox.Session) -> None:
     """The synthetic storm against the radar's own paths: `nox -s storm -- FOLDER_OF_RAW_DATA`."""
     session.install("-e", ".[campaign]")
     session.run("python", "reports/synthetic_storm.py", *session.posargs)
+
+
+@nox.session
+def refits(session: nox.Session) -> None:
+    """The figures of docs/refit.md: its table for 12 seeds, and the simulations of its verdict."""
+    session.install("-e", ".")
+    session.run("python", "reports/refit_table.py")
+    session.run("python", "reports/refit_simulation.py")

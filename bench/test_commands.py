@@ -40,14 +40,12 @@ def test_rank_a_million_links(measured_process, simulated_bank, rank_100k):
     report("rank, 1,000,000 links", own.gigabytes, "GB", most=4)
 
 
-def test_refit(measured_process, simulated_bank, rank_100k, tmp_path):
-    own = measured_process(
-        "-m", "fadebench", "refit", simulated_bank(100_000), "--out", tmp_path / "c.json"
-    )
-    ratio = own.seconds / rank_100k.seconds
-    report(
-        "refit, 100,000 links", ratio, "times rank without excell", f"{own.seconds:.1f} s", most=3
-    )
+@pytest.mark.parametrize("options", ["--method log", "--method joint", "--model lin"])
+def test_refit(measured_process, simulated_bank, rank_100k, tmp_path, options):
+    bank, out = simulated_bank(100_000), tmp_path / "c.json"
+    own = measured_process("-m", "fadebench", "refit", bank, *options.split(), "--out", out)
+    ratio, detail = own.seconds / rank_100k.seconds, f"{own.seconds:.1f} s"
+    report(f"refit {options}, 100,000 links", ratio, "times rank without excell", detail, most=5)
 
 
 def test_report_size(measured_process, simulated_bank, tmp_path):

@@ -56,6 +56,16 @@ def rain_model(points, *, factor=1.0):
     return factor * points.rain_rate_mm_h
 
 
+class Linear:
+    """An estimator, as `fadebench.learned` takes them."""
+
+    def fit(self, x, y):
+        self.slopes = np.linalg.lstsq(np.c_[np.ones(len(x)), x], y)[0]
+
+    def predict(self, x):
+        return self.slopes[0] + x @ self.slopes[1:]
+
+
 def storms(minutes, seed=0, every=700):
     """Rain in mm/h by the minute: smooth showers with dry time between."""
     rng, rain = np.random.default_rng(seed), np.zeros(minutes)

@@ -1,6 +1,7 @@
 """Gate a plugin's accuracy. Set FADEBENCH to a wheel, a clone or a git URL of fadebench."""
 
 import os
+from pathlib import Path
 
 import nox
 
@@ -8,6 +9,9 @@ import nox
 @nox.session
 def accuracy(session):
     """Fail if the scores move. `nox -s accuracy -- --update` accepts the new ones."""
+    # If a step fails before the gate runs, an earlier run's "passed" must not be left behind.
+    Path("accuracy.xml").unlink(missing_ok=True)
+    Path("accuracy.md").write_text("# Accuracy gate\n\nThe gate did not finish. See the log.\n")
     if session.venv_backend != "none":
         session.install(os.environ["FADEBENCH"])
     conformance = "import fadebench; fadebench.testing.check_plugin('my_rain_model.py')"

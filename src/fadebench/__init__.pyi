@@ -16,13 +16,15 @@ from .databank.write import import_tables as import_tables
 from .databank.write import write_template as write_template
 from .errors import InputError as InputError
 from .errors import PluginError as PluginError
+from .errors import PluginWarning as PluginWarning
 from .fitting.akuon_cells import CellSizes as CellSizes
 from .fitting.akuon_cells import rain_cell_sizes as rain_cell_sizes
 from .fitting.distributions import Distributions as Distributions
 from .fitting.distributions import fit_rain_distributions as fit_rain_distributions
 from .fitting.fair import rank_refitted as rank_refitted
-from .fitting.refit import Refit as Refit
+from .fitting.learning import learned as learned
 from .fitting.refit import refit as refit
+from .fitting.result import Refit as Refit
 from .planning.plan import Plan as Plan
 from .planning.predict import predict as predict
 from .rain.drop_analysis import DropAnalysis as DropAnalysis

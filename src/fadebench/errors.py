@@ -2,7 +2,10 @@
 
 import difflib
 import importlib
+import inspect
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from types import ModuleType
 
 from fadebench.phrases import some
@@ -22,6 +25,24 @@ class SetupError(InputError):
 
 class PluginError(RuntimeError):
     """A model raised, or returned something that is not one number per point."""
+
+
+class PluginWarning(UserWarning):
+    """A model failed, and the result was made without it."""
+
+
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """Raise a Python warning that points at the user's own line."""
+    frame, level, ours = inspect.currentframe(), 1, str(Path(__file__).parent)
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
+
+
+def warn_of_failure(cause: object) -> str:
+    """Warn that a plugin failed, and give the cause as a result's `failures` holds it."""
+    warn(str(cause), PluginWarning)
+    return str(cause)
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:

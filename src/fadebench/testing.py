@@ -1,15 +1,18 @@
 """The conformance test that every model should pass, built in or not."""
 
+import warnings
+
 import numpy as np
 
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points, take_points
 from fadebench.databank.simulate import simulate_links
-from fadebench.errors import PluginError
+from fadebench.errors import PluginError, PluginWarning
 from fadebench.files import PathLike
 from fadebench.registry.discovery import discover
 from fadebench.registry.model import Model
 from fadebench.registry.selection import get_model
+from fadebench.scoring.sample import Choice, draw_sample
 
 __all__ = ["check_model", "check_plugin", "simulate_links"]
 
@@ -36,7 +39,8 @@ def check_model(model: Model | str) -> None:
 
     On simulated links a model must give one finite, positive value per point within its ranges;
     give the same again; not let one link's result depend on the others or on their order; and
-    predict more attenuation under heavier rain.
+    predict more attenuation under heavier rain. A learned model is first trained on other such
+    links.
 
     Parameters
     ----------
@@ -58,6 +62,9 @@ def check_model(model: Model | str) -> None:
         return np.allclose(one, other, rtol=1e-6, atol=0, equal_nan=True)  # type: ignore[arg-type]
 
     try:
+        if found.learner and not found.training:
+            sample = draw_sample(load_databank(simulate_links(200)), Choice())
+            found = found.learner.train(found, sample, np.ones(len(sample), bool), seed=0)
         points = _points(found)
         values, inside = found(points).copy(), ~found.outside(points)
         require(inside.any(), "has ranges that exclude every test link")
@@ -87,7 +94,8 @@ def check_plugin(path: PathLike) -> None:
     AssertionError
         With the fault, if the plugin does not load or a model fails.
     """
-    registry = discover([path])
+    with warnings.catch_warnings(action="ignore", category=PluginWarning):  # It is raised below.
+        registry = discover([path])
     files = {str(file) for file in registry.files}
     if failures := [cause for origin, cause in registry.failures.items() if origin in files]:
         raise AssertionError(" ".join(failures))

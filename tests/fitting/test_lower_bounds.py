@@ -1,5 +1,7 @@
 """Refits use lower bounds by their likelihood. All the data here is simulated."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,8 @@ from scipy import optimize, stats
 
 import fadebench
 from support import links, plain_points, rain_model
+
+refit = partial(fadebench.refit, repeats=1)
 
 
 def cut_off(frame, share=0.3):
@@ -32,10 +36,8 @@ def test_a_factor_is_that_of_scipys_censored_fit():
     frame = cut_off(plain_points(1.4 * rain * rng.lognormal(0, 0.3, 200), rain))
     ln_ratio = np.log(frame.attenuation_db / rain)
     mean, _ = stats.norm.fit(stats.CensoredData.right_censored(ln_ratio, frame.censored))
-    assert fadebench.refit(frame, model=rain_model).coefficients.value[0] == approx(
-        np.exp(mean), rel=1e-3
-    )
-    assert fadebench.refit(frame, model=rain_model, censored="drop").coefficients.value[0] < 1.3
+    assert refit(frame, model=rain_model).coefficients.value[0] == approx(np.exp(mean), rel=1e-3)
+    assert refit(frame, model=rain_model, censored="drop").coefficients.value[0] < 1.3
 
 
 def test_the_table_is_the_tobit_regression():
@@ -54,7 +56,7 @@ def test_the_table_is_the_tobit_regression():
         return -np.where(own.censored, law.logsf(target), law.logpdf(target)).sum()
 
     ln_c1, c2, c3, _ = optimize.minimize(cost, [0, 1, 0, -1]).x
-    row = fadebench.refit(frame, levels=0.01).levels.iloc[0]
+    row = refit(frame, levels=0.01).levels.iloc[0]
     assert (row.c1, row.c2, row.c3) == approx((np.exp(ln_c1), c2, c3), abs=1e-3)
 
 
@@ -63,7 +65,7 @@ def test_every_method_recovers_the_fades_that_were_cut_off(method):
     whole = above_livieratos(400, seed=2)
 
     def bias(**options):
-        fit = fadebench.refit(cut_off(whole), method=method, folds=2, **options)
+        fit = refit(cut_off(whole), method=method, folds=2, **options)
         return fadebench.rank(whole, models=fit.model).table.mean_v[0]
 
     assert bias() == approx(0, abs=0.04)
@@ -77,7 +79,7 @@ def test_intervals_of_a_coefficient_cover():
         frame = cut_off(
             plain_points(1.4 * rain * rng.lognormal(0, 0.3, 60), rain, site="one"), 0.25
         )
-        row = fadebench.refit(frame, model=rain_model).coefficients.iloc[0]
+        row = refit(frame, model=rain_model, folds=2).coefficients.iloc[0]
         covered += row.value_low < 1.4 < row.value_high
     assert covered >= 89
 
@@ -85,6 +87,6 @@ def test_intervals_of_a_coefficient_cover():
 def test_bounds_alone_do_not_fit_a_level():
     frame = above_livieratos(20, seed=3)
     frame["censored"] = (frame.percent_time == 0.003) & (frame.link_id > "sim-04")
-    levels = fadebench.refit(frame).levels
+    levels = refit(frame).levels
     assert list(levels.fitted) == [False, True, True]
     assert levels.note[0].startswith("fewer than 8 links with an exact attenuation")

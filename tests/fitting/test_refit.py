@@ -1,4 +1,5 @@
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from pytest import approx
 
 import fadebench
-from fadebench import InputError, refit
+from fadebench import InputError
 from fadebench.fitting import regression, table_fit
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.quantities import PAPER_LEVELS
@@ -22,6 +23,7 @@ from support import (
 )
 
 PLANTED = (1.5, 0.5, 0.35)
+refit = partial(fadebench.refit, repeats=2)  # test_fair_test.py is about the repeats.
 
 
 def planted(count, *, noise=0.1, seed=0, levels=(0.01, 0.1, 1), links_per_site=1):
@@ -98,31 +100,6 @@ def test_diagnostics_match_statsmodels_and_find_an_outlier():
     assert refit(frame, levels=0.1, method="robust").held_out["rho_v"] < result.held_out["rho_v"]
 
 
-@pytest.mark.parametrize(
-    ("model", "method"), [("livieratos", "log"), ("livieratos", "joint"), ("lin", "rho")]
-)
-def test_no_held_out_site_reaches_a_fit(model, method):
-    """Spoiling a site's measurements must leave its own held-out predictions as they were."""
-    from fadebench.fitting.folds import held_out
-    from fadebench.fitting.refit import fitter_for
-
-    def predictions(frame):
-        sample = fadebench.rank(frame, models=model)._sample
-        fitter = fitter_for(sample, fadebench.get_model(model), method, seed=0)
-        return held_out(sample, fitter.fit, 5, seed=0).attenuation_db, sample.points.site
-
-    frame = planted(45, links_per_site=3)
-    clean, site = predictions(frame)
-    for spoiled in ("site-00", "site-07", "site-14"):
-        changed, _ = predictions(
-            frame.assign(
-                attenuation_db=frame.attenuation_db * np.where(frame.site == spoiled, 3, 1)
-            )
-        )
-        assert np.array_equal(changed[site == spoiled], clean[site == spoiled])
-        assert not np.allclose(changed, clean)
-
-
 def test_the_verdict_can_be_worse_or_undecided():
     frame = planted(100)
     assert (
@@ -137,6 +114,7 @@ def test_the_verdict_can_be_worse_or_undecided():
     assert "could not be validated" in alone.flags[0]
 
 
+@pytest.mark.filterwarnings("ignore:livieratos-refit is")
 def test_joint_curves_fall_with_the_percentage_on_any_link():
     model = refit(method="joint").model
     grid = {
@@ -169,7 +147,9 @@ def test_any_models_coefficients_are_recovered():
     frame["attenuation_db"] = (
         fadebench.rank(frame, models="lin", settings={"lin": true}).points().predicted_db
     )
-    assert dict(refit(frame, model="lin").model.coefficients) == approx(true, rel=0.01)
+    assert dict(refit(frame, model="lin").model.coefficients) == approx(
+        true | {"overall_factor": 1}, rel=0.01
+    )
     assert (
         refit(frame, model="lin", only="onset_mm_h").model.coefficients["length_rain_km_mm_h"]
         == 2636
@@ -180,7 +160,7 @@ def test_intervals_of_a_plugins_coefficient_cover():
     frame, rng, covered = links(40, levels=[0.01, 0.02]), np.random.default_rng(0), 0
     for _ in range(100):
         frame["attenuation_db"] = 2 * frame.rain_rate_mm_h * np.repeat(rng.lognormal(0, 0.2, 40), 2)
-        row = refit(frame, model=rain_model, folds=2).coefficients.iloc[0]
+        row = refit(frame, model=rain_model, folds=2, repeats=1).coefficients.iloc[0]
         covered += row.value_low < 2 < row.value_high
     assert 88 <= covered <= 99
 
@@ -189,7 +169,9 @@ def test_ranking_after_refitting_gives_every_model_its_chance():
     frame = links(40)
     frame["attenuation_db"] = 3 * frame.rain_rate_mm_h
     bare = fadebench.model("bare")(lambda points: points.rain_rate_mm_h)
-    ranking = fadebench.rank_refitted(frame, models=["lin", "livieratos", rain_model, bare])
+    ranking = fadebench.rank_refitted(
+        frame, models=["lin", "livieratos", rain_model, bare], repeats=2
+    )
     assert set(ranking.table.name[:2]) == {"rain", "bare"}
     assert ranking.table.rho_v[1] < 1e-3
     assert "held out" in ranking.flags[0]

@@ -95,7 +95,9 @@ def test_p530_is_two_and_a_half_times_lin_and_excell_on_luinis_link(frequency):
 
 
 def test_excell_radar_has_the_size_that_a_refit_on_the_radar_links_gives():
-    fit = fadebench.refit("germany-2018-radar", model="excell", only="convective_size", folds=2)
+    fit = fadebench.refit(
+        "germany-2018-radar", model="excell", only="convective_size", folds=2, repeats=1
+    )
     shipped = fadebench.get_model("excell-radar")
     assert shipped.coefficients["convective_size"] == approx(fit.coefficients.value[0], abs=0.01)
     own, refitted = fadebench.rank("germany-2018-radar", models=[shipped, fit.model]).table.rho_v

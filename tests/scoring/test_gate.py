@@ -158,6 +158,24 @@ def test_the_noxfile_in_the_docs_gates_a_plugin():
 
     assert nox("--update") == 0
     assert nox() == 0
+    assert "passed" in Path("accuracy.md").read_text()
+    working = Path("my_rain_model.py").read_text()
+    write("my_rain_model.py", "def (")
+    assert nox() == 1
+    assert "did not finish" in Path("accuracy.md").read_text()
+    assert not Path("accuracy.xml").exists()
+    write("my_rain_model.py", working)
     write("my_rain_model.py", Path("my_rain_model.py").read_text().replace("25.0", "5.0"))
     assert nox() == 1
     assert "FAILED" in Path("accuracy.md").read_text()
+
+
+def test_a_gate_that_stops_leaves_no_earlier_pass_behind(cli):
+    command = "check b.json --models lin --junit out.xml --markdown out.md"
+    cli(f"{command} --update")
+    assert cli(command).status == 0
+    write("b.json", "{")
+    assert cli(command).status == 2
+    assert "passed" not in Path("out.md").read_text()
+    assert "not valid JSON" in Path("out.md").read_text()
+    assert 'errors="1"' in Path("out.xml").read_text()

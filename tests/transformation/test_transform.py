@@ -169,3 +169,13 @@ def test_the_method_that_made_the_data_wins_between_neighbours():
 def test_a_curve_too_short_for_a_model_is_named_as_the_cause():
     flags = transform(measured()[:2], method="livieratos", to_length_km=1).flags
     assert "three levels" in " ".join(flags)
+
+
+def test_the_method_that_is_named_is_the_one_that_runs():
+    fadebench.refit(model="lin", out="c.json", repeats=1)
+    asked = {"links": ["7"], "to_length_km": 3, "coefficients": "c.json"}
+    for method in ("lin-refit", "lin"):
+        carried = fadebench.transform("germany-2018", method=method, **asked)
+        assert carried.flags[0].startswith("Transformed by lin-refit:")
+    with pytest.raises(fadebench.InputError, match="no refit of uk-ral"):
+        fadebench.transform("germany-2018", method="uk-ral", **asked)

@@ -10,6 +10,7 @@ import pandas as pd
 from fadebench.campaign.settings import Chain
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_table
+from fadebench.display import Part, Shown
 from fadebench.files import plain
 from fadebench.version import __version__
 
@@ -22,8 +23,8 @@ LINK_COLUMNS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Campaign:
+@dataclass(frozen=True, eq=False, repr=False)
+class Campaign(Shown):
     """What `ingest` returns.
 
     Attributes
@@ -60,6 +61,10 @@ class Campaign:
     chain: Chain
     files: list[Path]
     wet_antenna: dict[str, Any] | None = None
+
+    def _parts(self) -> list[Part]:
+        rejected = [f"Rejected, {why}: {number}." for why, number in self.rejected.items()]
+        return [repr(self.databank), *rejected, *self.broken, *self.databank.about.caveats]
 
     @property
     def rejected(self) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from fadebench import progress
 from fadebench.cli.shared.help import GroupedHelp
 from fadebench.cli.shared.options import expanded
 from fadebench.cli.shared.output import note
-from fadebench.errors import InputError, PluginError
+from fadebench.errors import InputError, PluginError, PluginWarning
 from fadebench.version import __version__
 
 app = typer.Typer(
@@ -64,7 +65,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        with progress.shown():
+        # Commands print the plugins that failed themselves.
+        with progress.shown(), warnings.catch_warnings(action="ignore", category=PluginWarning):
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:
         note(f"Error: {error}", wrap=False)

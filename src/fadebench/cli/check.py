@@ -15,6 +15,7 @@ EXAMPLES = (
     "fadebench check baseline.json --update",
     "fadebench check baseline.json --junit accuracy.xml",
 )
+_ALWAYS = ("In-sample:", "Warning:")
 
 
 def check(
@@ -51,18 +52,33 @@ def check(
     """Gate accuracy against a stored baseline."""
     from fadebench.report import gate_formats
 
-    result = fadebench.check(
-        baseline,
-        databank=databank or None,
-        update=update,
-        allow_improvement=allow_improvement,
-        rho_v_tolerance=tolerance,
-        eps_tolerance_db=eps_tolerance,
-        models=values.names(models),
-        by=by,
-        table=table.options(),
-        **chosen.arguments() | sources.arguments(),
-    )
+    def mark_unfinished(cause: str) -> None:
+        """An earlier run's "passed" must not outlive a run that stops, however it stops."""
+        texts = (
+            (junit, gate_formats.unfinished_junit),
+            (markdown, gate_formats.unfinished_markdown),
+        )
+        write_together(
+            {path: text(cause) for path, text in texts if path and gate_formats.is_summary(path)}
+        )
+
+    mark_unfinished("See the log.")
+    try:
+        result = fadebench.check(
+            baseline,
+            databank=databank or None,
+            update=update,
+            allow_improvement=allow_improvement,
+            rho_v_tolerance=tolerance,
+            eps_tolerance_db=eps_tolerance,
+            models=values.names(models),
+            by=by,
+            table=table.options(),
+            **chosen.arguments() | sources.arguments(),
+        )
+    except (fadebench.InputError, fadebench.PluginError) as error:
+        mark_unfinished(str(error))
+        raise
     writers = ((junit, gate_formats.to_junit), (markdown, gate_formats.to_markdown))
     write_together({path: write(result) for path, write in writers if path}, result.files)
 
@@ -73,6 +89,7 @@ def check(
     notes = list(result.notes)
     if not result.passed:
         notes.append("If the changes are intended, run again with --update.")
-    flags = result.flags if len(result.changes) else []  # They matter only beside a score.
+    # Flags on the data matter only beside a score, but one that is in-sample is always told.
+    flags = [flag for flag in result.flags if len(result.changes) or flag.startswith(_ALWAYS)]
     emit(format_, result.to_dict, result.changes, as_table, flags=flags, notes=notes)
     raise typer.Exit(0 if result.passed else 1)

@@ -140,8 +140,10 @@ def predict(
     }
     frame = pd.concat([own.assign(answer=name) for name, own in answers.items() if len(own)])
     flags = list(plan.flags)
+    if len(loose := frame.model[frame.poorly_determined.eq(True)].unique()):
+        flags.insert(0, f"? poorly determined by the model's fit: {some(loose, 20)}.")
     if len(beyond := frame.model[frame.outside_range.eq(True)].unique()):
-        flags.insert(0, f"* outside the model's stated range: {some(beyond, 20)}.")
+        flags.insert(0, f"* outside the model's range: {some(beyond, 20)}.")
     if len(plan.predictions):
         gaps = (
             plan.predictions[plan.predictions.attenuation_db.isna()].groupby("note").model.unique()

@@ -1,5 +1,6 @@
 """`fadebench rank`."""
 
+from functools import partial
 from typing import Annotated
 
 import fadebench
@@ -25,13 +26,16 @@ def rank(
     refit: Annotated[
         bool, option("Refit every model, and rank by held-out scores.", "--refit")
     ] = False,
+    repeats: options.Repeats = None,
     sensitivity: options.Sensitivity = False,
     points: options.PointsFile = None,
     seed: options.Seed = 0,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Rank the models on a databank."""
-    ranking = (fadebench.rank_refitted if refit else fadebench.rank)(
+    if repeats is not None and not refit:
+        raise fadebench.InputError("--repeats is for the folds of --refit. Give that too.")
+    ranking = (partial(fadebench.rank_refitted, repeats=repeats) if refit else fadebench.rank)(
         databank or DEFAULT_DATABANK,
         models=values.names(models),
         by=by,

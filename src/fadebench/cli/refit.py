@@ -32,7 +32,8 @@ def refit(
     ] = None,
     only: Annotated[str | None, option("Fit only these coefficients.", metavar="A,B")] = None,
     test: Annotated[
-        str | None, option("Also score the refit on this databank.", metavar="DATABANK")
+        list[str] | None,
+        option("Also score the refit on this databank. May be repeated.", metavar="DATABANK"),
     ] = None,
     name: Annotated[
         str | None,
@@ -43,6 +44,7 @@ def refit(
         ),
     ] = None,
     folds: Annotated[int, option("Folds of the cross-validation.", metavar="N")] = 5,
+    repeats: options.Repeats = None,
     residuals: Annotated[
         Path | None,
         option("Write each point's residual and influence.", metavar="FILE", group=options.OUTPUT),
@@ -61,10 +63,11 @@ def refit(
         model=model,
         method=method,
         only=values.names(only) or (),
-        test=test,
+        tests=test or (),
         out=out,
         name=name,
         folds=folds,
+        repeats=repeats,
         plugins=plugin or (),
         seed=seed,
         table=table.options(),
@@ -72,7 +75,7 @@ def refit(
     )
     if residuals:
         write_table(result.influence, residuals, result._files)
-    about = result._stored.training.about
+    about, factor = result._stored.training.about, result.held_out["factor"]
 
     def as_table() -> None:
         say(f"{model} refitted on {about['name']} (method: {result.options['method']})")
@@ -83,11 +86,13 @@ def refit(
             clustered = ", clustered by site" if result.levels.clustered.any() else ""
             show(tables.refit_errors(result), f"Standard errors and 95 % intervals{clustered}:")
             show(tables.refit_diagnostics(result), "Diagnostics, in logarithms:")
-        say()
-        say(result.verdict)
+        show(tables.refit_scores(result), f"rho_V, with one factor of {factor:.3f}:")
+        for line in result.verdict.splitlines():
+            say()
+            say(line)
 
     flags = [*result.notes, *result.flags, *as_shown(about["caveats"])]
-    flags += [f"Test data: {flag}" for flag in (result.test or {}).get("flags", ())]
+    flags += result.test_flags
     flags += left_out(result.left_out)
     notes = [result.verdict] if format_ == Format.csv else []
     notes.append(

@@ -166,4 +166,6 @@ def _print_transformed(result: "fadebench.Transformed") -> None:
     if len(links) > MOST_LINKS_SHOWN:
         say(f"\nThe first {MOST_LINKS_SHOWN} of {len(links):,} links; --format csv gives all.")
     if points.outside_range.any():
-        say("* outside the method's stated range")
+        say("* outside the method's range")
+    if points.poorly_determined.any():
+        say("? poorly determined by the model's fit")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -139,6 +139,12 @@ def read_links(
         notes=(*table_notes, *bank.notes),
         readings=tuple(reading for table in tables for reading in table.readings),
     )
+
+
+def databank_list(sources: Any) -> list[Source]:
+    """One databank or several as a list, where each item is a databank of its own."""
+    is_one = isinstance(sources, str | os.PathLike | Databank | pd.DataFrame)
+    return [sources] if is_one else list(sources)
 
 
 def load_databank(source: Source = DEFAULT_DATABANK, table: TableOptions | None = None) -> Databank:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fadebench.campaign.settings import Chain, rain_options
 from fadebench.databank.flags import SHORT_DAYS
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError
 from fadebench.files import PathLike, plain, suffix_of, to_json, write_whole
 from fadebench.phrases import some
@@ -23,8 +24,8 @@ from fadebench.registry.training import Training
 from fadebench.version import __version__
 
 
-@dataclass(frozen=True, eq=False)
-class CellSizes:
+@dataclass(frozen=True, eq=False, repr=False)
+class CellSizes(Shown):
     """What `rain_cell_sizes` returns.
 
     Attributes
@@ -50,6 +51,9 @@ class CellSizes:
     options: dict[str, Any]
     flags: list[str]
     notes: list[str]
+
+    def _parts(self) -> list[Part]:
+        return [f"D = {self.cell_km:.4g} R^-{self.cell_power:.3g} km", self.table]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,64 +13,117 @@ from fadebench.databank.points import take_points
 from fadebench.errors import InputError, choose
 from fadebench.fitting import lower_bounds, regression
 from fadebench.fitting.full_fit import FullFit
+from fadebench.fitting.one_factor import best_factor
 from fadebench.phrases import some
 from fadebench.registry.evaluate import evaluate
-from fadebench.registry.model import Model
+from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.standings import DECLINED_V
 
 METHODS = ("rho", "robust")
 # A slight pull toward the published values, so that a coefficient which the data does not
 # determine stays put. Doubling one costs as much as raising rho_V from 0.3 by 0.00002.
-_ANCHOR = 3e-3
+_LEAST_PULL = 3e-3
 _HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
 _ROBUST_ROUNDS = 4
-_MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-3
+_MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-2
+_TRIAL_POINTS = 500
 
 
 class CoefficientFitter:
-    """Fits some or all of a model's numeric keyword arguments."""
+    """Fits some or all of a model's numeric keyword arguments, and an overall factor."""
 
-    def __init__(self, sample: Sample, model: Model, method: str, only: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        model: Model,
+        method: str,
+        only: Sequence[str] = (),
+        *,
+        always_factor: bool = False,
+    ) -> None:
         self.sample, self.model = sample, model
         self.method = choose(f"method for {model.name}", method, METHODS)
-        whole = list(model.coefficients)
-        self.names = [choose(f"coefficient of {model.name}", name, whole) for name in only] or whole
+        self._published_db = evaluate(model, sample.points).attenuation_db
+        self._usable = ~np.isnan(self._published_db)
+        published = model.coefficients | {FACTOR: model.coefficients.get(FACTOR, 1.0)}
+        self.names = [choose(f"coefficient of {model.name}", name, published) for name in only]
+        self._chosen_by_user = bool(self.names)
         if not self.names:
-            raise InputError(
-                f"{model.name} has no coefficients. Give its function keyword arguments with "
-                "numeric defaults."
-            )
-        self._start = np.array([model.coefficients[name] for name in self.names])
+            needs_factor = always_factor or not self._has_own_factor()
+            self.names = list(published if needs_factor else model.coefficients)
+        self._start = np.array([published[name] for name in self.names])
         self._scale = np.where(self._start == 0, 1.0, np.abs(self._start))
-        self._usable = ~np.isnan(evaluate(model, sample.points).attenuation_db)
+        self._is_factor = np.array([name == FACTOR for name in self.names])
+
+    def _has_own_factor(self) -> bool:
+        """Whether the coefficients can already scale every prediction alike.
+
+        A second factor would then leave both undetermined. Measurements play no part in this.
+        """
+        at = np.flatnonzero(self._usable)
+        if at.size <= len(self.model.coefficients) or not self.model.coefficients:
+            return False
+        at = at[:: -(-at.size // _TRIAL_POINTS)]
+        points, slopes = take_points(self.sample.points, at), []
+        for name, value in self.model.coefficients.items():
+            step = 1e-6 * (abs(value) or 1)
+            if value + step > self.model.bounds.get(name, (0, np.inf))[1]:
+                step = -step
+            with np.errstate(all="ignore"):
+                moved = self.model(points, **{name: value + step}) / self.model(points)
+                slopes.append(np.nan_to_num(np.log(moved) / 1e-6, posinf=0, neginf=0))
+        design = np.column_stack(slopes)
+        nearest = design @ np.linalg.lstsq(design, np.ones(at.size), rcond=1e-6)[0]
+        return bool(np.abs(nearest - 1).max() < 1e-4)
 
     def _settings(self, change: Floats) -> dict[str, float]:
-        return dict(zip(self.names, (self._start + change * self._scale).tolist(), strict=True))
+        # The factor moves in logarithms, so that it stays above 0.
+        factor = self._start * np.exp(np.where(self._is_factor, change, 0))
+        values = np.where(self._is_factor, factor, self._start + change * self._scale)
+        return dict(zip(self.names, values.tolist(), strict=True))
 
     def _residuals(self, at: Ints) -> Callable[[Floats], Floats]:
         """V at some points, as a function of the coefficients' relative changes; NaN where lost."""
         points, measured = take_points(self.sample.points, at), self.sample.measured_db[at]
+        v_weight = self.sample.v_weight[at]
+
+        # The solver comes back to the same values as it restarts, and the factor needs no run.
+        @lru_cache(maxsize=len(self.names) + 2)
+        def ln_ratio(own_change: tuple[float, ...]) -> Floats:
+            with np.errstate(all="ignore"):
+                predicted = self.model(points, **self._settings(np.array(own_change)))
+                values = np.log(predicted / measured)
+            return np.where(np.isfinite(values), values, np.nan)
 
         def v(change: Floats) -> Floats:
-            with np.errstate(all="ignore"):
-                values = np.log(self.model(points, **self._settings(change)) / measured)
-            return np.where(np.isfinite(values), values * self.sample.v_weight[at], np.nan)
+            own_change = tuple(np.where(self._is_factor, 0, change).tolist())
+            return (ln_ratio(own_change) + change[self._is_factor].sum()) * v_weight
 
         return v
+
+    def _pull(self, std: float, links: int) -> Floats:
+        """The cost, in V, of doubling each coefficient. The factor is free.
+
+        Six coefficients on twenty links would fit their noise. So a published value counts as
+        known to within its own size, against links that each scatter by `std`. That pull fades as
+        links are added, or as the fit becomes exact.
+        """
+        of_prior = 0.0 if self._chosen_by_user else std / np.sqrt(links)
+        return np.where(self._is_factor, 0, max(_LEAST_PULL, of_prior))
 
     def _solve(self, at: Ints) -> Any:
         from scipy.optimize import least_squares
 
         v, censored = self._residuals(at), self.sample.censored[at]
         share = self.sample.weight[at] / self.sample.weight[at].sum()
-        limits = np.array([self.model.bounds.get(name, (-np.inf, np.inf)) for name in self.names])
+        bounds = {**self.model.bounds, FACTOR: (-np.inf, np.inf)}
+        limits = np.array([bounds.get(name, (-np.inf, np.inf)) for name in self.names])
+        links = np.unique(self.sample.points.link_index[at]).size
         low, high = (limits.T - self._start) / self._scale
         inset = 0.01 * np.minimum(high - low, 1)  # A solver that starts on a limit stays there.
 
         def spread(change: Floats) -> float:
-            if not censored.any():
-                return 1.0  # Least squares does not depend on it.
             return lower_bounds.spread(np.nan_to_num(v(change)), censored, share)
 
         def misfit(change: Floats, std: float) -> Floats:
@@ -78,9 +132,9 @@ class CoefficientFitter:
             return np.nan_to_num(found, nan=3 * DECLINED_V)
 
         def solve(weight: Floats, start: Floats, std: float) -> Any:
-            root = np.sqrt(weight)
+            root, pull = np.sqrt(weight), self._pull(std, links)
             return least_squares(
-                lambda change: np.concatenate([root * misfit(change, std), _ANCHOR * change]),
+                lambda change: np.concatenate([root * misfit(change, std), pull * change]),
                 start,
                 bounds=(low, high),
                 ftol=1e-5,
@@ -88,11 +142,15 @@ class CoefficientFitter:
             )
 
         change = np.clip(0, low + inset, high - inset)
+        if self._is_factor.any():  # Start from the best that the factor can do by itself.
+            train = np.bincount(at, minlength=len(self.sample)) > 0
+            change[self._is_factor] = np.log(best_factor(self.sample, self._published_db, train))
         std = spread(change)
         for _ in range(_MOST_SPREAD_ROUNDS):  # The fit and the spread each depend on the other.
             result = solve(share, change, std)
             change, earlier, std = result.x, std, spread(result.x)
-            if abs(std / earlier - 1) < _SPREAD_TOLERANCE:
+            same_pull = np.array_equal(self._pull(std, links), self._pull(earlier, links))
+            if abs(std / earlier - 1) < _SPREAD_TOLERANCE or (same_pull and not censored.any()):
                 break
         for _ in range(_ROBUST_ROUNDS if self.method == "robust" else 0):
             size = np.abs(misfit(result.x, std)) + 1e-12
@@ -134,10 +192,10 @@ class CoefficientFitter:
                 errors[free], margins[free] = linear.bse, np.ptp(linear.conf_int(), axis=1) / 2
         value = np.array(list(values.values()))
         table = pd.DataFrame({"name": self.names, "published": self._start, "value": value})
-        table["se"] = errors * self._scale
-        table["value_low"], table["value_high"] = (
-            value + s * margins * self._scale for s in (-1, 1)
-        )
+        table["se"] = errors * np.where(self._is_factor, value, self._scale)
+        for end, sign in (("value_low", -1), ("value_high", 1)):
+            moved = np.minimum(result.x + sign * margins, np.where(self._is_factor, 700, np.inf))
+            table[end] = list(self._settings(moved).values())
         notes = [] if result.success else ["The fit stopped before it had fully converged."]
         if loose := list(table.name[~(errors < np.maximum(np.abs(value) / self._scale, 1))]):
             notes.append(

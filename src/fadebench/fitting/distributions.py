@@ -10,6 +10,7 @@ from fadebench.arrays import Floats
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.flags import data_flags
 from fadebench.databank.load import Source, load_databank
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError
 from fadebench.files import plain
 from fadebench.phrases import count
@@ -23,8 +24,8 @@ NAMES = ("weibull", "lognormal", "gamma")
 _LN_SHAPES = np.linspace(np.log(1e-4), np.log(100), 57)
 
 
-@dataclass(frozen=True, eq=False)
-class Distributions:
+@dataclass(frozen=True, eq=False, repr=False)
+class Distributions(Shown):
     """What `fit_rain_distributions` returns.
 
     Attributes
@@ -49,6 +50,9 @@ class Distributions:
     notes: list[str]
     databank: dict[str, Any]
     seed: int
+
+    def _parts(self) -> list[Part]:
+        return [self.verdict, self.table]
 
     @property
     def verdict(self) -> str:

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats
-from fadebench.fitting.folds import FOLDS, site_folds
+from fadebench.arrays import Floats
 from fadebench.fitting.regression import Observations
 from fadebench.physics.bivariate import TABLE_1
 
 PENALTIES = np.logspace(-5, 1, 13)
 _UNTUNED = 0.01
+# Each site is left out in turn, or each of this many groups. No seed enters the coefficients.
+_MOST_FOLDS = 50
+# A constant factor on c1 goes free, so the fit is shrunk toward Table 1 times one factor.
+_PENALISED = np.diag([1e-6, *[1.0] * 8])
 _TABLE = np.array(TABLE_1)
 
 
@@ -24,38 +27,36 @@ def smoothed_table(percent_time: Floats) -> Floats:
     return _basis(np.clip(percent_time, _TABLE[0, 0], _TABLE[-1, 0])) @ parabolas
 
 
-def fit_joint(data: Observations, levels: Floats, seed: int) -> tuple[Floats, float]:
+def fit_joint(data: Observations, levels: Floats) -> tuple[Floats, float]:
     """ln c1, c2 and c3 at each level, and the penalty that was chosen.
 
     Each is its smoothed published value plus a parabola in ln p. The parabolas minimise
     rho_V^2 plus a penalty on their squared coefficients, chosen by cross-validation over
     the sites in `data` alone.
     """
-    parameters, penalty = _fit(data, levels, seed)
+    parameters, penalty = _fit(data, levels)
     if not data.censored.any():
         return parameters, penalty
     level = np.searchsorted(levels, data.percent_time)
 
     def completed(penalty: float) -> Observations:
         def fitted(working: Observations, method: str) -> Floats:
-            found, _ = _fit(working, levels, seed, penalty)
+            found, _ = _fit(working, levels, penalty)
             return np.einsum("ij,ij->i", data.design, found[level])
 
         return data.completed("joint", fitted)
 
     # The penalty was chosen with bounds taken as exact, so choose it once more without that.
-    _, penalty = _fit(completed(penalty), levels, seed)
-    return _fit(completed(penalty), levels, seed, penalty)
+    _, penalty = _fit(completed(penalty), levels)
+    return _fit(completed(penalty), levels, penalty)
 
 
-def _fit(
-    data: Observations, levels: Floats, seed: int, penalty: float | None = None
-) -> tuple[Floats, float]:
+def _fit(data: Observations, levels: Floats, penalty: float | None = None) -> tuple[Floats, float]:
     level, basis = np.searchsorted(levels, data.percent_time), _basis(levels)
     prior = smoothed_table(levels)
     target, weight = data.target("joint")
     residual = target - np.einsum("ij,ij->i", data.design, prior[level])
-    fold = site_folds(data.site, FOLDS, seed)
+    fold = (np.cumsum(np.bincount(data.site) > 0)[data.site] - 1) % _MOST_FOLDS
     folds = int(fold.max()) + 1
     group, columns = fold * levels.size + level, np.vstack([data.design.T, residual])
     # All that follows needs only the cross-products of the columns, by fold and level.
@@ -67,14 +68,26 @@ def _fit(
     moment = np.einsum("fli,la->fia", products[..., :3, 3], basis).reshape(folds, 9)
     mass = np.bincount(fold, data.weight)
 
-    def solve(penalty: float, train: Bools) -> Floats:
-        ridge = penalty * mass[train].sum() * np.eye(9)
-        return np.linalg.solve(gram[train].sum(0) + ridge, moment[train].sum(0))
+    def solve(penalty: float, gram: Floats, moment: Floats, mass: Floats) -> Floats:
+        ridge = penalty * np.multiply.outer(mass, _PENALISED)
+        return np.linalg.solve(gram + ridge, moment[..., None])[..., 0]
 
-    def error(penalty: float) -> float:
-        fits = (solve(penalty, np.arange(folds) != f) for f in range(folds))
-        return sum(b @ gram[f] @ b - 2 * b @ moment[f] for f, b in enumerate(fits))
+    def errors(penalty: float) -> Floats:
+        """Each fold's sum of squares when it is left out, less a part that no fit changes."""
+        b = solve(penalty, gram.sum(0) - gram, moment.sum(0) - moment, mass.sum() - mass)
+        return np.einsum("fi,fij,fj->f", b, gram, b) - 2 * np.sum(b * moment, axis=1)
 
     if penalty is None:
-        penalty = float(min(PENALTIES, key=error)) if folds > 1 else _UNTUNED
-    return prior + basis @ solve(penalty, np.ones(folds, bool)).reshape(3, 3).T, penalty
+        penalty = _safest(np.array([errors(each) for each in PENALTIES])) if folds > 1 else _UNTUNED
+    whole = solve(penalty, gram.sum(0), moment.sum(0), mass.sum())
+    return prior + basis @ whole.reshape(3, 3).T, penalty
+
+
+def _safest(errors: Floats) -> float:
+    """The heaviest penalty that is within a standard error of the best. A row is one penalty.
+
+    The very best would change with every site that is left out, and the predictions with it.
+    """
+    excess = errors - errors[errors.sum(axis=1).argmin()]
+    standard_error = excess.std(axis=1, ddof=1) * np.sqrt(excess.shape[1])
+    return float(PENALTIES[excess.sum(axis=1) <= standard_error].max())

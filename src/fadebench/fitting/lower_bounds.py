@@ -84,3 +84,26 @@ def working_data(
         if np.abs(fitted - earlier).max() < _TOLERANCE:
             break
     return data
+
+
+def expected_values(
+    features: Floats, target: Floats, censored: Bools, weight: Floats, scale: Floats
+) -> Floats:
+    """The targets, with each lower bound replaced by the value that is expected above it.
+
+    This is for an estimator that knows nothing of bounds. The expectation is that of a linear
+    Tobit model on the same features.
+    """
+    if not censored.any():
+        return target
+    design = np.c_[np.ones(target.size), features - features.mean(axis=0)]
+
+    def fit(data: WorkingData) -> Floats:
+        root = np.sqrt(weight * data.information) * scale
+        return design @ np.linalg.lstsq(design * root[:, None], data.target * root)[0]
+
+    fitted = fit(working_data(fit, target, censored, weight, scale))
+    residual = scale * (fitted - target)
+    std = spread(residual, censored, weight)
+    above = fitted + std / scale * mills_ratio(np.maximum(residual / std, -1e4))
+    return np.where(censored, np.maximum(above, target), target)

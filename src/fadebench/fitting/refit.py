@@ -1,39 +1,43 @@
 """A refit, with its score on sites that it has not seen."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from fadebench.arrays import Bools
 from fadebench.bundled_files import DEFAULT_DATABANK
-from fadebench.databank.load import Source, load_databank
+from fadebench.databank.load import Source, databank_list, load_databank
+from fadebench.databank.points import take_points
 from fadebench.errors import InputError
-from fadebench.files import PathLike, plain, refuse_input, suffix_of, to_json, write_whole
+from fadebench.files import PathLike, refuse_input, suffix_of
 from fadebench.fitting.coefficient_fit import CoefficientFitter
-from fadebench.fitting.folds import FOLDS, held_out
+from fadebench.fitting.full_fit import FullFit
+from fadebench.fitting.one_factor import best_factor, held_out_with_factor, scaled
+from fadebench.fitting.result import Refit
 from fadebench.fitting.table_fit import TableFitter
-from fadebench.fitting.verdict import compare, sentence
+from fadebench.fitting.verdict import IN_SAMPLE, Rivals, compare, doubt_of_hold_out
 from fadebench.phrases import count, percentages
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.coefficients import Coefficients
-from fadebench.registry.evaluate import evaluate
-from fadebench.registry.model import Model, check_name
+from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.registry.model import FACTOR, Model, check_name
 from fadebench.registry.selection import Plugins, listed, select_models
-from fadebench.registry.training import Training, link_marks
+from fadebench.registry.training import FoldFits, training_on
+from fadebench.registry.trust import MOST_MARGIN, doubts, warnings_at
+from fadebench.scoring import folds as cv
 from fadebench.scoring.bootstrap import check_seed
-from fadebench.scoring.interval_columns import with_intervals
-from fadebench.scoring.ranking_flags import in_sample_flag
+from fadebench.scoring.folds import FOLDS
+from fadebench.scoring.in_sample import fitted_flags, in_sample_flag
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
-from fadebench.version import __version__
 
-
-def hold_out_flags(sample: Sample) -> list[str]:
-    """What limits a score on held-out sites of this sample."""
-    pooled = (sample.bank.links.kind[sample.links] == "pooled").any()
-    return ["Pooled records share storms, so holding some out is optimistic."] if pooled else []
+Fitter = TableFitter | CoefficientFitter
+# Every use of the coefficients runs the model once with each of the fold fits that are kept.
+_KEPT_REPEATS = 4
+_MOST_CHECKED_POINTS = 2000
 
 
 def has_table(model: Model) -> bool:
@@ -42,105 +46,14 @@ def has_table(model: Model) -> bool:
 
 
 def fitter_for(
-    sample: Sample, model: Model, method: str | None, seed: int, only: Iterable[str] = ()
-) -> TableFitter | CoefficientFitter:
+    sample: Sample, model: Model, method: str | None, only: Iterable[str] = ()
+) -> Fitter:
     """The table fitter for the Livieratos model, and the general one for any other."""
     if not has_table(model):
         return CoefficientFitter(sample, model, method or "rho", list(only))
     if list(only):
         raise InputError(f"--only does not apply to {model.name}; choose --levels instead.")
-    return TableFitter(sample, model, method or "log", seed)
-
-
-@dataclass(frozen=True, eq=False)
-class Refit:
-    """What `refit` returns.
-
-    Attributes
-    ----------
-    model : Model
-        The refitted model, ready to rank or predict with.
-    levels : DataFrame
-        For the Livieratos model, c1, c2 and c3 at each percentage of time.
-    coefficients : DataFrame
-        For any other model, a row per coefficient.
-    held_out, test : dict
-        The refit beside the published model, on held-out sites and on the test databank.
-    influence : DataFrame
-        Each point's residual and pull on the fit.
-    left_out : dict
-        The number of the databank's rows that were not fitted, by reason.
-    flags : list of str
-        What limits the result. Quote them with any number from it.
-    notes : list of str
-        What was assumed or passed over.
-    failures : dict
-        The cause for each plugin that failed.
-    options : dict
-        The options in force.
-    """
-
-    model: Model
-    levels: pd.DataFrame
-    coefficients: pd.DataFrame
-    held_out: dict[str, Any]
-    test: dict[str, Any] | None
-    influence: pd.DataFrame
-    left_out: dict[str, int]
-    flags: list[str]
-    notes: list[str]
-    failures: dict[str, str]
-    options: dict[str, Any]
-    _stored: Coefficients
-    _files: list[Any]
-
-    @property
-    def verdict(self) -> str:
-        """Whether the refit is better, in words."""
-        text = sentence("On held-out sites", self.held_out)
-        return (
-            f"{text}\n{sentence('On ' + self.test['databank']['name'], self.test)}"
-            if self.test
-            else text
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON holds it."""
-        kept = ("options", "held_out", "test", "verdict", "left_out", "flags", "notes", "failures")
-        return plain(
-            {"version": __version__, "databank": self._stored.training.about}
-            | {"model": self._stored.model, "name": self.model.name}
-            | {
-                "levels": with_intervals(self.levels),
-                "coefficients": with_intervals(self.coefficients),
-            }
-            | {name: getattr(self, name) for name in kept}
-        )
-
-    def save(self, out: PathLike) -> None:
-        """Write the coefficient file that `--coefficients` reads.
-
-        Parameters
-        ----------
-        out : path
-            The JSON file to write.
-        """
-        provenance = {key: value for key, value in self.to_dict().items() if key != "databank"}
-        write_whole(
-            out, to_json(replace(self._stored, provenance=provenance).to_dict()), self._files
-        )
-
-
-def _test(
-    test: Sample, refitted: Model, published: Model, fitted: Sample, seed: int
-) -> dict[str, Any]:
-    result = compare(test, evaluate(refitted, test.points), evaluate(published, test.points), seed)
-    flags = [*filter(None, [in_sample_flag(refitted, test)]), *test.flags]
-    if "table" in refitted.settings:
-        beyond = test.levels[(test.levels < fitted.levels[0]) | (test.levels > fitted.levels[-1])]
-        if beyond.size:
-            flags.append(f"The refit has no data at {percentages(beyond)}.")
-    return result | {"databank": test.bank.summary(), "flags": flags}
+    return TableFitter(sample, model, method or "log")
 
 
 def refit(
@@ -150,9 +63,11 @@ def refit(
     method: str | None = None,
     only: Iterable[str] = (),
     test: Source | None = None,
+    tests: Iterable[Source] = (),
     out: PathLike | None = None,
     name: str | None = None,
     folds: int = FOLDS,
+    repeats: int | None = None,
     levels: Iterable[float] | float | None = None,
     weights: str = "years",
     plugins: Plugins = (),
@@ -165,6 +80,8 @@ def refit(
 ) -> Refit:
     """Refit a model's coefficients, and score the refit on sites that it was not fitted on.
 
+    The score stands beside that of the published model, and of that model times one fitted factor.
+
     Parameters
     ----------
     databank : str, path, DataFrame, Databank, or a list of them
@@ -175,15 +92,20 @@ def refit(
         For `livieratos`: "log" (the default), "robust", "nonlinear", "rho" or "joint". For other
         models: "rho" (the default) or "robust".
     only : list of str
-        The coefficients to fit. The default is all.
+        The coefficients to fit. The default is all, and an `overall_factor`.
     test : databank, optional
-        Another databank on which to score the refit.
+        Another databank on which to score the refit. A list is one databank, joined from its
+        tables.
+    tests : list of databanks
+        Several such databanks, each scored by itself.
     out : path, optional
         A JSON file to save the coefficients in.
     name : str, optional
         The new model's name. The default is the old one with "-refit".
     folds : int
         The number of groups of sites that are held out in turn.
+    repeats : int, optional
+        How often the sites are dealt into folds. The default is 40, and fewer on large databanks.
     levels : float or list of float, optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
@@ -217,30 +139,33 @@ def refit(
     check_seed(seed)
     selection = select_models(model, plugins)
     published, bank = selection.only(), load_databank(databank, table)
+    if published.learner is not None:
+        raise InputError(
+            f"{published.name} is a learned model, with no coefficients. `rank` trains and scores "
+            "it; to try it on other data, give fadebench.learned a databank as trained_on."
+        )
     name = name or f"{published.name}-refit"
     check_name(name)
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
     sample = draw_sample(bank, choice)
-    other = None if test is None else draw_sample(load_databank(test), choice)
-    files = [*bank.files, *selection.files, *(() if other is None else other.bank.files)]
+    folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_REFIT, seed)
+    sources = [*([] if test is None else [test]), *databank_list(tests)]
+    others = [draw_sample(load_databank(source), choice) for source in sources]
+    files = [*bank.files, *selection.files, *(file for o in others for file in o.bank.files)]
     if out is not None:
         suffix_of(out, ".json")
         refuse_input(out, files)
-    fitter = fitter_for(sample, published, method, seed, listed(only))
+
+    fitter = fitter_for(sample, published, method, listed(only))
     fit, baseline = fitter.fit_all(), evaluate(published, sample.points)
-    flags = list(sample.flags)
-    if np.ptp(sample.site):
-        unseen = held_out(sample, fitter.fit, folds, seed)
-    else:
-        unseen = replace(baseline, attenuation_db=np.full(len(sample), np.nan))
-        flags.insert(0, "All links are at one site, so the refit could not be validated.")
-    flags = [*hold_out_flags(sample), *flags]
-    if bounds := int((sample.censored & fit.used).sum()):
-        flags.append(f"{count(bounds, 'lower bound')} entered the fit, by their likelihood.")
-    seen = np.unique(sample.points.link_index[fit.used])
-    training = Training(bank.summary() | {"flags": sample.flags}, link_marks(bank)[seen].ravel())
+    factor = best_factor(sample, baseline.attenuation_db, np.ones(len(sample), bool))
+    held_out, fold_models = _validate(sample, fitter, baseline, folding)
+    training = training_on(bank, sample.points, fit.used, sample.censored, sample.flags)
+    training = replace(training, fold_fits=_fold_fits(fit.model, fold_models, folding))
     stored = Coefficients(published.name, name, fit.model.settings, training)
     refitted = stored.apply(published)
+    tested = [_test(other, refitted, published, factor, sample, seed) for other in others]
+
     left_out = dict(sample.left_out)
     if unused := int((~fit.used).sum()):
         left_out["lacking an input, or at a level too thin to fit"] = unused
@@ -249,17 +174,96 @@ def refit(
         model=refitted,
         levels=fit.levels,
         coefficients=fit.coefficients,
-        held_out=compare(sample, unseen, baseline, seed),
-        test=None if other is None else _test(other, refitted, published, sample, seed),
+        held_out=held_out | {"factor": factor},
+        test=next(iter(tested), None),
+        tests=tested,
         influence=fit.influence,
         left_out=left_out,
-        flags=flags,
+        flags=[*_flags(sample, fit, published, folding), *_looseness(sample, fit, refitted)],
         notes=[*sample.notes, *fit.notes],
         failures=selection.failures,
-        options=sample.options | options,
+        options=sample.options | options | {"repeats": folding.repeats},
         _stored=stored,
         _files=files,
     )
     if out is not None:
         result.save(out)
     return result
+
+
+def _validate(
+    sample: Sample, fitter: Fitter, published: Prediction, folding: cv.Folding
+) -> tuple[dict[str, Any], list[Model]]:
+    """The comparison on held-out sites, and the model that each fold gave."""
+    models: list[Model] = []
+
+    def fit(train: Bools) -> Model:
+        models.append(fitter.fit(train))
+        return models[-1]
+
+    if np.ptp(sample.site):
+        unseen = cv.held_out(sample, published.model, cv.with_fit(sample, fit), folding)
+        rivals = Rivals(published, held_out_with_factor(sample, published, folding))
+    else:
+        # No score is fair, but leaving out links still shows how well the fit is determined.
+        by_link = cv.dealt(sample.points.link_index, folding)
+        for _, held in islice(by_link, _KEPT_REPEATS * folding.folds):
+            fit(~held)
+        unseen = replace(published, attenuation_db=np.full(len(sample), np.nan))
+        rivals = Rivals(published, published)
+    return compare(sample, unseen, rivals, folding.seed, doubt_of_hold_out(sample, rivals)), models
+
+
+def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits:
+    # A fold with too few links to fit keeps the published values, and so has no settings.
+    parameters = ({FACTOR: 1.0} | model.parameters for model in fold_models)
+    kept = islice(parameters, _KEPT_REPEATS * folding.folds)
+    settings = [{name: each[name] for name in whole.settings} for each in kept]
+    return FoldFits(whole.settings, list(settings), folding.folds)
+
+
+def _test(
+    test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample, seed: int
+) -> dict[str, Any]:
+    """The comparison on another databank, with the coefficients and the factor as they are."""
+    baseline = evaluate(published, test.points)
+    rivals = Rivals(baseline, scaled(baseline, factor))
+    doubt = IN_SAMPLE if in_sample_flag(refitted, test) else ""
+    result = compare(test, evaluate(refitted, test.points), rivals, seed, doubt)
+    shared = fitted_flags([refitted], test)
+    flags = [*shared, *fitted_flags([published], test), *warnings_at(refitted, test.points)]
+    flags += test.flags
+    if "table" in refitted.settings:
+        beyond = test.levels[(test.levels < fitted.levels[0]) | (test.levels > fitted.levels[-1])]
+        if beyond.size:
+            flags.append(f"The refit has no data at {percentages(beyond)}.")
+    about = {"databank": test.bank.summary(), "shares_source": bool(shared), "flags": flags}
+    return result | about | {"factor": factor}
+
+
+def _flags(sample: Sample, fit: FullFit, published: Model, folding: cv.Folding) -> Iterator[str]:
+    if np.ptp(sample.site):
+        yield from cv.hold_out_flags(sample, folding)
+    else:
+        yield "All links are at one site, so the refit could not be validated."
+    yield from fitted_flags([published], sample)
+    yield from sample.flags
+    if bounds := int((sample.censored & fit.used).sum()):
+        yield f"{count(bounds, 'lower bound')} entered the fit, by their likelihood."
+
+
+def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[str]:
+    """Warn of a fit that is poorly determined even on the links that it was made from."""
+    at = np.flatnonzero(fit.used)
+    points = take_points(sample.points, at[:: -(-at.size // _MOST_CHECKED_POINTS)])
+    share = doubts(refitted, points).poorly_determined.mean()
+    if share < 0.005:  # It would be printed as 0 %.
+        return []
+    mend = "--method joint" if "table" in refitted.settings else "Fitting fewer with --only"
+    advice = (
+        "More sites would steady it" if refitted.settings.get("falling") else f"{mend} is steadier"
+    )
+    return [
+        f"Warning: at {100 * share:.0f} % of its own points, the fit leaves the attenuation "
+        f"uncertain by more than {100 * MOST_MARGIN:g} %. {advice}."
+    ]

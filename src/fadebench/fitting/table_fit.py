@@ -14,7 +14,7 @@ from fadebench.fitting.joint import fit_joint
 from fadebench.fitting.regression import MIN_LINKS, Observations
 from fadebench.phrases import count, percentages
 from fadebench.physics import bivariate
-from fadebench.registry.model import Model
+from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.sample import Sample
 
 METHODS = ("log", "robust", "nonlinear", "rho", "joint")
@@ -40,8 +40,8 @@ def _published(level: float) -> Floats:
 class TableFitter:
     """Fits c1, c2 and c3 at every level of a sample."""
 
-    def __init__(self, sample: Sample, model: Model, method: str, seed: int) -> None:
-        self.sample, self.model, self.seed = sample, model, seed
+    def __init__(self, sample: Sample, model: Model, method: str) -> None:
+        self.sample, self.model = sample, model
         self.method = choose("method", method, METHODS)
         self._data = Observations.of(sample, model.parameters.get("d_itu", "r001"))
         self._usable = self._data.usable(method)
@@ -55,33 +55,39 @@ class TableFitter:
         data = self._data[train & self._usable]
         if np.count_nonzero(np.bincount(data.link[~data.censored])) < MIN_LINKS:
             return {}, np.nan
-        parameters, penalty = fit_joint(data, self.sample.levels, self.seed)
+        parameters, penalty = fit_joint(data, self.sample.levels)
         return dict(zip(self.sample.levels.tolist(), parameters, strict=True)), penalty
 
-    def _model(self, fitted: dict[float, Floats]) -> Model:
-        """Published values stand at levels too thin to fit, and beyond the sample's levels."""
+    def _model(self, fitted: dict[float, Floats], base: Model) -> Model:
+        """Published values stand at levels too thin to fit, and beyond the sample's levels.
+
+        An overall factor of `base` acts only there, since a fitted c1 is a factor itself.
+        """
         if not fitted:
-            return self.model
+            return base
+        factor = base.coefficients.get(FACTOR, 1.0)
         levels = self.sample.levels
         rows = {p: c for p, *c in _PUBLISHED.tolist() if not levels[0] <= p <= levels[-1]}
         for level in levels.tolist():
             if level in fitted:
-                rows[level] = [float(np.exp(fitted[level][0])), *fitted[level][1:].tolist()]
+                ln_c1, c2, c3 = fitted[level].tolist()
+                rows[level] = [float(np.exp(ln_c1)) / factor, c2, c3]
             elif not np.isnan(published := _published(level)).any():
                 rows[level] = published.tolist()
         table = [[level, *rows[level]] for level in sorted(rows)]
-        return self.model.with_settings(table=table, falling=self.method == "joint")
+        return base.with_settings(table=table, falling=self.method == "joint")
 
-    def fit(self, train: Bools) -> Model:
-        """The model with coefficients from some of the points."""
+    def fit(self, train: Bools, base: Model | None = None) -> Model:
+        """The model, or else `base`, with coefficients from some of the points."""
+        base = base or self.model
         if self.method == "joint":
-            return self._model(self._joint(train)[0])
+            return self._model(self._joint(train)[0], base)
         fitted = {
             level: regression.regress(data.completed(self.method), self.method).params
             for level, data in self._by_level(train).items()
             if not regression.obstacle(data)
         }
-        return self._model(fitted)
+        return self._model(fitted, base)
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with its uncertainty and diagnostics."""
@@ -129,7 +135,7 @@ class TableFitter:
         )
         points.insert(0, "link_id", ids.take(points.pop("link")).array)
         used = self._usable & np.isin(self.sample.level, np.flatnonzero(table.fitted))
-        model = self._model(fitted)
+        model = self._model(fitted, self.model)
         return FullFit(
             model,
             used,

@@ -1,60 +1,102 @@
-"""Whether a refit is better than the published coefficients, in numbers and in words."""
+"""Whether a refit beats the published model, and one factor on it, in numbers and in words."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.files import plain
 from fadebench.phrases import count
 from fadebench.registry.evaluate import Prediction
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.censored import is_determined, moments
+from fadebench.scoring.folds import shares_areas
+from fadebench.scoring.in_sample import in_sample_flag
 from fadebench.scoring.interval_columns import with_intervals
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
 from fadebench.scoring.standings import charged_rho_v
 
+# Why a refit that scores clearly better is still not called so.
+POOLED = "the pools that are held out draw on the same areas as the others"
+IN_SAMPLE = "the coefficients have already seen these measurements"
+_NO_DIFFERENCE = 1e-4  # Two fits of the same thing differ by this, through the solver's tolerance.
+_DIFFERENCES = ("difference", "difference_interval")
+
+
+class Rivals(NamedTuple):
+    """What a refit is held against: the published model, and that model times a fitted factor."""
+
+    published: Prediction
+    one_factor: Prediction
+
+
+def doubt_of_hold_out(sample: Sample, rivals: Rivals) -> str:
+    """Why held-out sites cannot show that a refit is better, or ''."""
+    if in_sample_flag(rivals.published.model, sample):  # The fit starts from those coefficients.
+        return IN_SAMPLE
+    return POOLED if shares_areas(sample) else ""
+
 
 def compare(
-    sample: Sample, refitted: Prediction, published: Prediction, seed: int
+    sample: Sample,
+    refitted: Prediction,
+    rivals: Rivals,
+    seed: int,
+    doubt: str = "",
+    within: Bools | bool = True,
 ) -> dict[str, Any]:
-    """The refit's rho_V beside the published coefficients', on the points that both predict."""
-    own, other = refitted.attenuation_db, published.attenuation_db
-    both, lost = ~np.isnan(own + other), np.isnan(own) & ~np.isnan(other)
-    result: dict[str, Any] = dict.fromkeys(
-        ("rho_v", "rho_v_interval", "published_rho_v", "ratio", "difference", "difference_interval")
+    """The refit's rho_V beside its rivals', on the points that all predict.
+
+    With a `doubt`, the verdict "better" is withheld. Keys without a prefix are against the
+    published model.
+    """
+    own, other = refitted.attenuation_db, rivals.published.attenuation_db
+    both, lost = ~np.isnan(own + other) & within, np.isnan(own) & ~np.isnan(other)
+    result: dict[str, Any] = dict.fromkeys(("rho_v", "rho_v_interval", "published_rho_v", "ratio"))
+    result |= {"n": int(both.sum()), "sites": 0, "lost": int(lost.sum()), "withheld": None}
+    result |= {"n_censored": int(sample.censored[both].sum()), "one_factor_rho_v": None}
+    for prefix in ("", "one_factor_"):
+        result |= {prefix + key: None for key in _DIFFERENCES} | {f"{prefix}verdict": "cannot tell"}
+    if not (both.any() and is_determined(sample.censored[both])):
+        return dict(plain(result | {"levels": _by_level(sample, refitted, other)}))
+
+    named = {"refit": refitted} | rivals._asdict()
+    scores = Scores(sample, {n: p.to_score for n, p in named.items()}, np.flatnonzero(both), seed)
+    for position, prefix in ((1, ""), (2, "one_factor_")):
+        rows = with_intervals(scores.overall(reference=position))
+        new, old = rows[0], rows[position]
+        verdict = _verdict(new, old, lost_share=lost.sum() / (lost | both).sum())
+        if doubt and verdict == "better":
+            verdict, result["withheld"] = "cannot tell", doubt
+        result |= {prefix + key: new[key] for key in _DIFFERENCES}
+        result |= {f"{prefix}verdict": verdict, f"{old['name']}_rho_v": old["rho_v"]}
+    result |= {"rho_v": new["rho_v"], "rho_v_interval": new["rho_v_interval"]}
+    result["ratio"] = result["published_rho_v"] and new["rho_v"] / result["published_rho_v"]
+    return dict(
+        plain(result | {"sites": scores.sites, "levels": _by_level(sample, refitted, other)})
     )
-    result |= {"n": int(both.sum()), "sites": 0, "lost": int(lost.sum()), "verdict": "cannot tell"}
-    result["n_censored"] = int(sample.censored[both].sum())
-    if both.any() and is_determined(sample.censored[both]):
-        scores = Scores(sample, {"refit": own, "published": other}, np.flatnonzero(both), seed)
-        new, old = with_intervals(scores.overall(reference=1))
-        result |= {key: new[key] for key in result if key in new}
-        result |= {
-            "sites": scores.sites,
-            "published_rho_v": old["rho_v"],
-            "ratio": old["rho_v"] and new["rho_v"] / old["rho_v"],
-            "verdict": _verdict(new, old, lost_share=lost.sum() / (lost | both).sum()),
-        }
-    return dict(plain(result | {"levels": _by_level(sample, own, other)}))
 
 
 def _verdict(new: dict[str, Any], old: dict[str, Any], lost_share: Floats) -> str:
     low, high = new["difference_interval"] or (0, 0)
-    if low > 0:
+    if low > _NO_DIFFERENCE:
         return "worse"
     # A refit must not win by failing to predict its worst points.
     keeps_lead = charged_rho_v(new["rho_v"], lost_share) < old["rho_v"]
-    return "better" if high < 0 and keeps_lead else "cannot tell"
+    return "better" if high < -_NO_DIFFERENCE and keeps_lead else "cannot tell"
 
 
-def _by_level(sample: Sample, refitted_db: Floats, published_db: Floats) -> list[dict[str, Any]]:
+def _by_level(sample: Sample, refitted: Prediction, published_db: Floats) -> list[dict[str, Any]]:
     """At a level where the published model predicts nothing, the refit is scored alone."""
 
-    def rho_v(predicted_db: Floats, at: Ints) -> float:
-        found = moments(sample.v(predicted_db, at), sample.censored[at], sample.weight[at])
-        return float(np.sqrt(np.average(found.square, weights=sample.weight[at])))
+    refitted_db = refitted.attenuation_db
+    repeats = refitted_db[None] if refitted.repeats is None else refitted.repeats.attenuation_db
+
+    def rho_v(repeats_db: Floats, at: Ints) -> float:
+        censored, weight = sample.censored[at], sample.weight[at]
+        squares = [moments(sample.v(each, at), censored, weight).square for each in repeats_db]
+        return float(np.sqrt(np.average(np.mean(squares, axis=0), weights=weight)))
 
     rows = []
     for index, level in enumerate(sample.levels):
@@ -62,8 +104,8 @@ def _by_level(sample: Sample, refitted_db: Floats, published_db: Floats) -> list
         both = here & ~np.isnan(published_db)
         at = np.flatnonzero(both if both.any() else here)
         if at.size and is_determined(sample.censored[at]):
-            published = rho_v(published_db, at) if both.any() else None
-            row = {"percent_time": level, "n": at.size, "rho_v": rho_v(refitted_db, at)}
+            published = rho_v(published_db[None], at) if both.any() else None
+            row = {"percent_time": level, "n": at.size, "rho_v": rho_v(repeats, at)}
             rows.append(row | {"published_rho_v": published})
     return rows
 
@@ -76,8 +118,9 @@ def sentence(where: str, result: dict[str, Any]) -> str:
             return f"{where}, rho_V is {', '.join(scored)}; the published model has none there."
         return f"{where}, there is no point to score."
     text = (
-        f"{where}, rho_V is {result['rho_v']:.3f} refitted and {result['published_rho_v']:.3f} "
-        f"published ({count(result['n'], 'point')}, {count(result['sites'], 'site')}). "
+        f"{where}, rho_V is {result['rho_v']:.3f} refitted, {result['published_rho_v']:.3f} "
+        f"published and {result['one_factor_rho_v']:.3f} with one factor "
+        f"({count(result['n'], 'point')}, {count(result['sites'], 'site')}). "
     )
     if result["lost"]:
         text += f"The refit fails to predict {count(result['lost'], 'other point')}. "
@@ -85,8 +128,12 @@ def sentence(where: str, result: dict[str, Any]) -> str:
         return (
             f"{text}With fewer than {MIN_SITES} sites there is no interval. Verdict: cannot tell."
         )
-    low, high = result["difference_interval"]
-    return (
-        f"{text}The difference is {result['difference']:+.3f} (95 % interval {low:+.3f} to "
-        f"{high:+.3f}). Verdict: {result['verdict']}."
-    )
+    for prefix, rival in (("", "the published model"), ("one_factor_", "one factor")):
+        low, high = result[f"{prefix}difference_interval"]
+        text += (
+            f"Verdict against {rival}: {result[f'{prefix}verdict']} (difference "
+            f"{result[f'{prefix}difference']:+.3f}, 95 % interval {low:+.3f} to {high:+.3f}). "
+        )
+    if result["withheld"]:
+        text += f"The verdict 'better' is withheld, since {result['withheld']}."
+    return text.rstrip()

@@ -13,6 +13,7 @@ from fadebench.planning.planned import Planned
 from fadebench.planning.questions import Questions
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
+from fadebench.registry.trust import doubts
 
 _Solver = Callable[[Model, Links, pd.DataFrame], pd.DataFrame]
 
@@ -54,15 +55,18 @@ def _attenuation(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFram
     values, note = prediction.with_dry(), np.full(len(asked), "", object)
     for reason, at in prediction.gaps.items():
         note[at] = reason
-    outside = model.outside(points) & ~np.isnan(values)
-    return asked.assign(attenuation_db=values, outside_range=outside, note=note)
+    outside, poor = doubts(model, points)
+    outside &= ~np.isnan(values)
+    return asked.assign(
+        attenuation_db=values, outside_range=outside, note=note, poorly_determined=poor
+    )
 
 
 def _outage(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFrame:
     link = asked.link.to_numpy()
     outages = asked.join(budgets.outage(model, links, link, asked.margin_db.to_numpy()))
     points = Points(links, link, percent_time=outages.percent_time.to_numpy())
-    return outages.assign(outside_range=model.outside(points))
+    return outages.assign(**doubts(model, points)._asdict())
 
 
 def _longest_path(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFrame:
@@ -72,7 +76,7 @@ def _longest_path(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFra
     )
     longest = take_links(links, link, length_km=ranges.longest_km.to_numpy())
     points = Points(longest, np.arange(link.size), percent_time=percent)
-    return ranges.assign(outside_range=model.outside(points))
+    return ranges.assign(**doubts(model, points)._asdict())
 
 
 def _with_availability(frame: pd.DataFrame, worst_month: bool) -> pd.DataFrame:

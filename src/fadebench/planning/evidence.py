@@ -5,10 +5,10 @@ import pandas as pd
 
 from fadebench.databank.bank import Databank
 from fadebench.phrases import percentages, some
-from fadebench.registry.evaluate import evaluate_all
 from fadebench.registry.model import Model
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.ranking_flags import in_sample_flag
+from fadebench.scoring.in_sample import fitted_flags
+from fadebench.scoring.predictions import learned_flags, predict_all, ranking_folds
 from fadebench.scoring.sample import Choice, draw_sample
 from fadebench.scoring.scores import BOUND_COUNTS, Scores
 from fadebench.scoring.standings import common_points
@@ -25,7 +25,7 @@ def errors_on_like_links(
     Models are scored on the same points: those which all that predict any of them predict.
     """
     sample = draw_sample(bank, Choice(censored=censored))
-    predictions, _ = evaluate_all(models, sample.points)
+    predictions, _ = predict_all(models, sample, ranking_folds(sample, seed=0))
     points, frames, alone = sample.points, [], []
     for (frequency, length), same in planned.groupby(["frequency_ghz", "length_km"], dropna=False):
         like = np.abs(np.log(points.frequency_ghz / frequency)) <= np.log(FREQUENCY_RATIO) + 1e-9
@@ -36,7 +36,7 @@ def errors_on_like_links(
         if not (able and at.size):
             alone += list(same.link_id)
             continue
-        table = Scores(sample, {p.model.name: p.attenuation_db for p in able}, at).overall()
+        table = Scores(sample, {p.model.name: p.to_score for p in able}, at).overall()
         table = table[
             ["name", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "eps_rms_db", *BOUND_COUNTS]
         ]
@@ -55,5 +55,6 @@ def errors_on_like_links(
     if any(frame.rho_v.isna().any() for frame in frames):
         flags.append("Where nearly all like points are lower bounds, they give no score.")
     flags.append(f"Measured errors are from {bank.name}, at {percentages(sample.levels)}.")
-    flags += [*filter(None, (in_sample_flag(model, sample) for model in models)), *sample.flags]
+    flags += fitted_flags([each.model for each in predictions], sample)
+    flags += [*learned_flags(predictions, sample), *sample.flags]
     return pd.concat(frames, ignore_index=True).rename(columns={"name": "model"}), flags

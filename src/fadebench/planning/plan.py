@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fadebench.display import Part, Shown
 from fadebench.files import plain
 from fadebench.scoring.interval_columns import with_intervals
 from fadebench.version import __version__
@@ -13,8 +14,8 @@ from fadebench.version import __version__
 _TABLES = ("links", "predictions", "outages", "ranges", "errors")
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Shown):
     """What `predict` returns.
 
     A table is empty where its question was not asked. `percent_time` is always of an average year.
@@ -56,6 +57,9 @@ class Plan:
     options: dict[str, Any]
     databank: dict[str, Any] | None
     files: list[Path]
+
+    def _parts(self) -> list[Part]:
+        return [self.predictions, self.outages, self.ranges, self.errors]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""

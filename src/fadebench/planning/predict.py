@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fadebench import quantities
 from fadebench.databank.arguments import RainCurve
 from fadebench.databank.load import Source, load_databank
-from fadebench.errors import InputError, PluginError
+from fadebench.errors import InputError, PluginError, warn_of_failure
 from fadebench.phrases import some
 from fadebench.planning.answers import Answers, answer, joined
 from fadebench.planning.evidence import errors_on_like_links
@@ -18,6 +18,7 @@ from fadebench.planning.planned import Planned, planned_links, read_rain_curve
 from fadebench.planning.questions import Questions, annual_levels, questions_for
 from fadebench.progress import track
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.model import Model
 from fadebench.registry.selection import (
     Fitted,
     Names,
@@ -27,6 +28,7 @@ from fadebench.registry.selection import (
     listed,
     select_models,
 )
+from fadebench.registry.trust import fit_warnings
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
 
@@ -154,8 +156,8 @@ def predict(
     flags = [
         *planned.flags,
         *rain_flags,
-        *(f"{model.name} was fitted on {model.fitted_on}" for model in ran if model.training),
-        *_warn_of_rising_curves(answers.predictions),
+        *(flag for model in ran if model.training for flag in _fit_flags(model, answers)),
+        *_warn_of_rising_curves(answers.predictions, ran),
     ]
 
     bank, errors = None, pd.DataFrame()
@@ -191,17 +193,25 @@ def _ask_every_model(selection: Selection, planned: Planned, questions: Question
         try:
             found.append(answer(model, planned, questions))
         except PluginError as error:
-            selection.failures[model.name] = str(error)
+            selection.failures[model.name] = warn_of_failure(error)
     if not found:
         raise PluginError("No model ran. " + " ".join(selection.failures.values()))
     return joined(found)
 
 
-def _warn_of_rising_curves(predictions: pd.DataFrame) -> list[str]:
+def _fit_flags(model: Model, answers: Answers) -> list[str]:
+    own = pd.concat([table[table.model == model.name] for table in answers if len(table)])
+    outside, poor = int(own.outside_range.sum()), int(own.poorly_determined.sum())
+    origin = f"{model.name} was fitted on {model.fitted_on}"
+    return [*fit_warnings(model, outside, poor, "result"), origin]
+
+
+def _warn_of_rising_curves(predictions: pd.DataFrame, models: list[Model]) -> list[str]:
     if predictions.empty:
         return []
     curves = predictions.sort_values("percent_time").groupby(["model", "link_id"])
-    rises = (curves.attenuation_db.diff() > 0) & ~predictions.outside_range
+    fitted = predictions.model.isin([model.name for model in models if model.training])
+    rises = (curves.attenuation_db.diff() > 0) & (fitted | ~predictions.outside_range)
     if not rises.any():
         return []
     return [

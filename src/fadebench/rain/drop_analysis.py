@@ -11,6 +11,7 @@ from fadebench import quantities
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import SHORT_DAYS
 from fadebench.databank.load import Source, load_databank
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError
 from fadebench.files import plain
 from fadebench.phrases import count
@@ -27,8 +28,8 @@ _SAME_BAND = 0.01
 _TOTALS_AGREE = 0.15
 
 
-@dataclass(frozen=True, eq=False)
-class DropAnalysis:
+@dataclass(frozen=True, eq=False, repr=False)
+class DropAnalysis(Shown):
     """What `analyse_drops` returns.
 
     Attributes
@@ -59,6 +60,9 @@ class DropAnalysis:
     flags: list[str]
     notes: list[str]
     files: list[Path]
+
+    def _parts(self) -> list[Part]:
+        return [pd.DataFrame([self.fit]), pd.DataFrame([self.totals])]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without the series."""

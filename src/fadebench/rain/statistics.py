@@ -16,6 +16,7 @@ from fadebench.databank import maps
 from fadebench.databank.about import About, source_caveats
 from fadebench.databank.flags import SHORT_DAYS
 from fadebench.databank.write import write_table
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError, SetupError
 from fadebench.files import PathLike, plain, refuse_input, suffix_of
 from fadebench.phrases import percentages, some
@@ -34,8 +35,8 @@ _WETTEST_YEAR_MM = 13_000  # About the wettest place on Earth.
 _CURVE = ["sensor", "percent_time", "rain_rate_mm_h"]
 
 
-@dataclass(frozen=True, eq=False)
-class RainStatistics:
+@dataclass(frozen=True, eq=False, repr=False)
+class RainStatistics(Shown):
     """What `rain_statistics` returns. Years are calendar years in UTC.
 
     Attributes
@@ -69,6 +70,9 @@ class RainStatistics:
     flags: list[str]
     notes: list[str]
     files: list[Path]
+
+    def _parts(self) -> list[Part]:
+        return [self.sensors, self.curves]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""

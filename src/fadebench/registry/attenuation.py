@@ -10,11 +10,12 @@ from fadebench import quantities
 from fadebench.arrays import Floats
 from fadebench.databank.arguments import RainCurve, broadcast_links, common_shape
 from fadebench.databank.points import Links, Points
-from fadebench.errors import InputError
+from fadebench.errors import InputError, warn
 from fadebench.physics import p838
 from fadebench.registry.evaluate import DRY, evaluate
 from fadebench.registry.model import Model
 from fadebench.registry.selection import get_model
+from fadebench.registry.trust import warnings_at
 
 
 def rain_coefficients(
@@ -130,6 +131,8 @@ def attenuation(
         # NaN everywhere for want of an input is a slip in the call, not an answer.
         if reason != DRY and at.size == len(points) and not prediction.declined.size:
             raise InputError(f"{found.name} cannot predict: {reason}. Give that input.")
+    for text in warnings_at(found, points):
+        warn(text.removeprefix("Warning: "))
     values = prediction.with_dry()
     if not values.flags.writeable:  # The model returned one of its read-only inputs.
         values = values.copy()

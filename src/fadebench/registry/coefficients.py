@@ -9,7 +9,7 @@ import numpy as np
 from fadebench.errors import InputError
 from fadebench.files import PathLike, plain, read_versioned_json
 from fadebench.registry.model import Model, check_name
-from fadebench.registry.training import Training
+from fadebench.registry.training import RANGED, FoldFits, Training
 from fadebench.version import __version__
 
 FORMAT_VERSION = 1
@@ -27,6 +27,9 @@ class Coefficients:
 
     def apply(self, base: Model) -> Model:
         """The model with these coefficients."""
+        fits = self.training.fold_fits
+        for settings in fits.settings if fits else ():
+            base.with_settings(**settings)  # Refuses those that the model does not have.
         return replace(
             base.with_settings(**self.settings),
             name=self.name,
@@ -37,6 +40,7 @@ class Coefficients:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a coefficient file."""
+        fits = self.training.fold_fits
         return plain(
             {
                 "format": "fadebench-coefficients",
@@ -47,6 +51,8 @@ class Coefficients:
                 "settings": self.settings,
                 **self.provenance,
                 "fitted_on": self.training.about,
+                "fitted_range": self.training.ranges,
+                "fold_fits": fits and {"folds": fits.folds, "settings": fits.settings},
                 "fitted_links": self.training.marks.astype(">u8").tobytes().hex(),
             }
         )
@@ -58,11 +64,29 @@ class Coefficients:
         try:
             check_name(stored["name"])
             marks = np.frombuffer(bytes.fromhex(stored["fitted_links"]), ">u8").astype(np.uint64)
-            training = Training(dict(stored["fitted_on"]), marks)
+            training = Training(dict(stored["fitted_on"]), marks, _ranges(stored), _fits(stored))
             if not (training.describe() and stored["settings"]):
                 raise ValueError("it has no settings")
             return cls(str(stored["model"]), stored["name"], dict(stored["settings"]), training)
-        except (KeyError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{path} is damaged ({type(error).__name__}: {error}). Run the refit again."
             ) from None
+
+
+def _ranges(stored: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    """Files from release 0.1.0 have none."""
+    given = stored.get("fitted_range", {}).items()
+    ranges = {name: (float(low), float(high)) for name, (low, high) in given}
+    if not all(name in RANGED and low <= high for name, (low, high) in ranges.items()):
+        raise ValueError("its fitted_range is not a low and a high for each input")
+    return ranges
+
+
+def _fits(stored: Mapping[str, Any]) -> FoldFits | None:
+    if (given := stored.get("fold_fits")) is None:
+        return None
+    fits = FoldFits(stored["settings"], [dict(each) for each in given["settings"]], given["folds"])
+    if not (fits.settings and isinstance(fits.folds, int) and fits.folds > 1):
+        raise ValueError("its fold_fits are not those of two folds or more")
+    return fits

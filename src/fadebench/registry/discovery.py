@@ -12,9 +12,10 @@ from pathlib import Path
 from types import ModuleType
 
 from fadebench.bundled_files import bundled
-from fadebench.errors import InputError, unknown
+from fadebench.errors import InputError, unknown, warn_of_failure
 from fadebench.files import PathLike
-from fadebench.registry.model import Model, collecting, describe_error
+from fadebench.registry.model import Model, collecting
+from fadebench.registry.outputs import describe_error
 
 ENTRY_POINT_GROUP = "fadebench.models"
 
@@ -93,10 +94,12 @@ def _load(registry: Registry, origin: str, load: Callable[[], list[Model]]) -> N
     try:
         found = load()
     except (Exception, SystemExit) as error:
-        registry.failures[origin] = f"{origin} failed to load: {describe_error(error)}"
+        registry.failures[origin] = warn_of_failure(
+            f"{origin} failed to load: {describe_error(error)}"
+        )
         return
     if not found:
-        registry.failures[origin] = (
+        registry.failures[origin] = warn_of_failure(
             f"{origin} declares no model. Decorate a function with @fadebench.model(NAME), "
             "or start the name of a helper file with an underscore."
         )

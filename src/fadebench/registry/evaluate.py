@@ -1,14 +1,12 @@
 """Running models on points, and explaining the points that they do not predict."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Points, inputs_read
-from fadebench.errors import PluginError
-from fadebench.progress import track
 from fadebench.registry.model import Model
 
 SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
@@ -25,18 +23,33 @@ _LACKING = {
 }
 
 
+class Repeats(NamedTuple):
+    """Predictions on held-out sites, with a row for each time that the sites were dealt."""
+
+    attenuation_db: Floats
+    folds: int
+
+
 @dataclass(frozen=True, eq=False)
 class Prediction:
     """A model's attenuation in dB, NaN where it is not finite and positive.
 
     `gaps` gives the points without a prediction by reason. `inputs` are the
-    names that the model read.
+    names that the model read. After cross-validation the attenuation is the geometric mean of the
+    `repeats`. `barred` is a reason to give the model no place, whatever its score.
     """
 
     model: Model
     attenuation_db: Floats
     gaps: dict[str, Ints]
     inputs: frozenset[str]
+    repeats: Repeats | None = None
+    barred: str = ""
+
+    @property
+    def to_score(self) -> Floats | Repeats:
+        """Repeats are scored one by one: their mean would be a better model than any one fit."""
+        return self.attenuation_db if self.repeats is None else self.repeats
 
     def with_dry(self) -> Floats:
         """The attenuation with 0 dB, rather than NaN, where there is no rain."""
@@ -82,16 +95,3 @@ def evaluate(model: Model, points: Points) -> Prediction:
         return Prediction(model, values, {}, read)
     values = np.where(missing, np.nan, values)
     return Prediction(model, values, _gaps(model, points, missing, read), read)
-
-
-def evaluate_all(
-    models: Iterable[Model], points: Points
-) -> tuple[list[Prediction], dict[str, str]]:
-    """Run every model; those that fail are returned by name, with the cause."""
-    predictions, failures = [], {}
-    for model in track(list(models), "Predicting"):
-        try:
-            predictions.append(evaluate(model, points))
-        except PluginError as error:
-            failures[model.name] = str(error)
-    return predictions, failures

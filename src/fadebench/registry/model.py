@@ -1,6 +1,5 @@
 """A prediction model, and the decorator that declares one."""
 
-import importlib
 import inspect
 import math
 import re
@@ -10,19 +9,18 @@ from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from pathlib import Path
-from traceback import extract_tb
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats
 from fadebench.databank.points import Points
 from fadebench.errors import InputError, PluginError, choose
-from fadebench.registry.training import Training
+from fadebench.registry.outputs import as_attenuation, describe_error
+from fadebench.registry.training import RANGED, Training
 
 _NAME = re.compile(r"[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?")
-_RANGED = ("frequency_ghz", "length_km", "percent_time", "rain_rate_mm_h", "r001_mm_h")
+FACTOR = "overall_factor"  # A setting that every model has, whatever its function takes.
 _declared: ContextVar[list["Model"] | None] = ContextVar("declared_models", default=None)
 
 
@@ -35,12 +33,14 @@ def check_name(name: object) -> None:
         )
 
 
-def describe_error(error: BaseException) -> str:
-    """An exception in a plugin, with the line of the plugin where it arose."""
-    ours = ("<", str(Path(__file__).parent), str(Path(importlib.__file__).parent))
-    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
-    place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+class Learner(Protocol):
+    """What trains a learned model. `fitting/learning.py` has the one that there is."""
+
+    def untrained(self, model: "Model") -> "Model":
+        """The model without any training."""
+
+    def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
+        """The model, trained on some points of a `scoring.sample.Sample`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,8 @@ class Model:
         Keyword arguments that replace the function's defaults.
     training : object, optional
         Set by `refit`: the links that it was fitted on.
+    learner : object, optional
+        Set by `learned`: what trains it.
     """
 
     name: str
@@ -81,6 +83,7 @@ class Model:
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     training: Training | None = None
+    learner: Learner | None = None
 
     @property
     def summary(self) -> str:
@@ -109,43 +112,47 @@ class Model:
         Parameters
         ----------
         **settings
-            Coefficients or options of the model's function.
+            Coefficients or options of the model's function, or `overall_factor`, which
+            multiplies the attenuation of any model.
 
         Returns
         -------
         Model
             A copy.
         """
+        known = self.parameters | {FACTOR: 1.0}
         for name, value in settings.items():
-            choose(f"setting of {self.name}", name, self.parameters)
-            if name in self.coefficients and not (isinstance(value, Real) and math.isfinite(value)):
+            choose(f"setting of {self.name}", name, known)
+            is_number = name in self.coefficients or name == FACTOR
+            if is_number and not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(f"{self.name}: {name} must be a finite number, not {value!r}.")
-            if isinstance(self.parameters[name], bool) and not isinstance(value, bool):
+            if name == FACTOR and value <= 0:
+                raise InputError(f"{self.name}: {name} must be above 0, not {value!r}.")
+            if isinstance(known[name], bool) and not isinstance(value, bool):
                 raise InputError(f"{self.name}: {name} must be true or false, not {value!r}.")
         return replace(self, settings={**self.settings, **settings})
 
     def __call__(self, points: Points, **settings: Any) -> Floats:
         """Attenuation in dB at each point. Raises PluginError if the function misbehaves."""
+        arguments, factor = {**self.settings, **settings}, None
+        if FACTOR in arguments and FACTOR not in inspect.signature(self.function).parameters:
+            factor = arguments.pop(FACTOR)
         try:
             with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
-                result = self.function(points, **{**self.settings, **settings})
-                values = np.asanyarray(result)
+                result = self.function(points, **arguments)
+        except PluginError as error:
+            raise PluginError(f"{self.name} {error}") from error
         except InputError as error:
             if self.settings:
                 raise InputError(f"{self.name}: {error}") from None
             raise PluginError(f"{self.name} raised {describe_error(error)}") from error
         except (Exception, SystemExit) as error:
             raise PluginError(f"{self.name} raised {describe_error(error)}") from error
-        if values.dtype.kind not in "fiu" or values.shape != (len(points),):
-            got = "None" if result is None else f"{values.dtype} of shape {values.shape}"
-            raise PluginError(
-                f"{self.name} returned {got}. It must return one real number per point, "
-                f"of shape ({len(points)},)."
-            )
-        return np.asarray(np.ma.filled(values.astype(float, copy=False), np.nan))
+        values = as_attenuation(self.name, result, points)
+        return values if factor is None else factor * values
 
     def outside(self, points: Points) -> Bools:
-        """Where points lie outside the model's stated ranges.
+        """Where points lie outside the model's stated ranges, or those that it was fitted on.
 
         Parameters
         ----------
@@ -158,7 +165,8 @@ class Model:
             A value for each point.
         """
         result = np.zeros(len(points), bool)
-        for name, (low, high) in self.ranges.items():
+        fitted = self.training.ranges if self.training else {}
+        for name, (low, high) in (*self.ranges.items(), *fitted.items()):
             result |= (points[name] < low) | (points[name] > high)
         return result
 
@@ -190,7 +198,8 @@ def model(
     evidence : str
         How far the implementation is confirmed.
     fitted_on : str
-        The data behind its coefficients.
+        The data behind its coefficients. Scores are flagged as in-sample on a databank that this
+        names, by its built-in name, its file, its title or its hash.
     aliases : list of str
         Other names that it answers to.
     bounds : dict, optional
@@ -221,17 +230,19 @@ def model(
         return found
 
     def declare(function: Callable[..., Any]) -> Model:
-        declared = Model(name, function, aliases, reference, evidence, fitted_on)
-        declared = replace(
-            declared,
-            ranges=spans(ranges or {}, "range", _RANGED),
-            bounds=spans(bounds or {}, "bounded coefficient", declared.coefficients),
-        )
-        if (collected := _declared.get()) is not None:
-            collected.append(declared)
-        return declared
+        plain = Model(name, function, aliases, reference, evidence, fitted_on)
+        stated = spans(ranges or {}, "range", RANGED)
+        limits = spans(bounds or {}, "bounded coefficient", plain.coefficients)
+        return declared(replace(plain, ranges=stated, bounds=limits))
 
     return declare
+
+
+def declared(new: Model) -> Model:
+    """Hand a model to the plugin file that is being loaded, if one is."""
+    if (collected := _declared.get()) is not None:
+        collected.append(new)
+    return new
 
 
 @contextmanager

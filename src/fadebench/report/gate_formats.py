@@ -1,6 +1,7 @@
 """The accuracy gate's outcome for people and for CI systems."""
 
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 from fadebench.report import markup, tables
@@ -8,6 +9,8 @@ from fadebench.report.document import Block, Bullets, Paragraph, Table
 from fadebench.scoring.gate import Check
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_TITLE = "Accuracy gate"
+_OUR_SUMMARY = re.compile(rf'\A# {_TITLE}\s|<testsuite [^>]*name="fadebench'.encode())
 
 
 def changes_table(check: Check) -> Table:
@@ -23,7 +26,7 @@ def to_markdown(check: Check) -> str:
     blocks: list[Block] = [Paragraph(check.verdict, "answer"), Bullets(check.flags)]
     if len(check.changes):
         blocks.append(changes_table(check))
-    return markup.to_markdown("Accuracy gate", blocks)
+    return markup.to_markdown(_TITLE, blocks)
 
 
 def to_junit(check: Check) -> str:
@@ -46,6 +49,33 @@ def to_junit(check: Check) -> str:
             ]
             ElementTree.SubElement(case, "failure", message=lines[0]).text = "\n".join(lines)
     ElementTree.SubElement(suite, "system-out").text = "\n".join(check.flags)
+    return _as_xml(root)
+
+
+def is_summary(path: Path) -> bool:
+    """Whether a file is one that an earlier run of the gate wrote."""
+    try:
+        return path.is_file() and bool(_OUR_SUMMARY.search(path.read_bytes()[:2000]))
+    except OSError:
+        return False
+
+
+def unfinished_markdown(cause: str) -> str:
+    """The summary of a gate that gave no result."""
+    return markup.to_markdown(_TITLE, [Paragraph(f"The gate did not finish. {cause}", "answer")])
+
+
+def unfinished_junit(cause: str) -> str:
+    """The same as JUnit XML: one test case, with an error."""
+    counts = {"tests": "1", "failures": "0", "errors": "1"}
+    root = ElementTree.Element("testsuites", counts)
+    suite = ElementTree.SubElement(root, "testsuite", counts, name="fadebench")
+    case = ElementTree.SubElement(suite, "testcase", classname="accuracy", name="the gate")
+    ElementTree.SubElement(case, "error", message=f"The gate did not finish. {cause}")
+    return _as_xml(root)
+
+
+def _as_xml(root: ElementTree.Element) -> str:
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode")
     return f'<?xml version="1.0" encoding="utf-8"?>\n{_NOT_XML.sub(" ", text)}\n'

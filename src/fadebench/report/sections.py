@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.databank.about import as_shown
-from fadebench.fitting.refit import Refit
+from fadebench.fitting.result import Refit
 from fadebench.phrases import count, percentages
 from fadebench.report import figures, tables
 from fadebench.report.document import Block, Bullets, Heading, Paragraph, Picture, Table
@@ -221,6 +221,11 @@ class Sections:
                 "ranking-refitted",
                 "Every model refitted, and scored on held-out sites.",
             )
+            yield tables.refit_gains(
+                fair.table,
+                "rho_V of each model as published, times one fitted factor, and refitted.",
+            )
+            yield Bullets([flag for flag in fair.flags if flag not in self.ranking.flags])
 
     def timings(self, table: pd.DataFrame) -> Iterator[Block]:
         """How long each model takes."""

@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.fitting.refit import Refit
+from fadebench.fitting.result import Refit
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
+
+_AGAINST = {
+    "published_rho_v": "published",
+    "one_factor_rho_v": "one factor",
+    "rho_v": "refit",
+    "verdict": "against published",
+    "one_factor_verdict": "against one factor",
+}
 
 
 def _each(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
@@ -173,6 +181,29 @@ def refit_values(refit: Refit, caption: str = "") -> Table:
         pd.DataFrame(cells | {"Table 1 R2": _each(own, "published_r2", ".2f")}),
         own,
     )
+
+
+def refit_scores(refit: Refit, caption: str = "") -> Table:
+    """The refit beside its two rivals, on held-out sites and on each test databank."""
+    rows = {"held-out sites": refit.held_out} | {t["databank"]["name"]: t for t in refit.tests}
+    numbers = pd.DataFrame(rows.values(), columns=list(_AGAINST))
+    numbers.insert(0, "scored_on", list(rows))
+    cells = pd.DataFrame({"scored on": list(rows)} | _against(numbers))
+    return Table("refit-scores", caption, cells, numbers)
+
+
+def refit_gains(table: pd.DataFrame, caption: str = "") -> Table:
+    """Each model of a ranking after refitting, beside its two rivals."""
+    numbers = table.loc[table["rank"].notna() & table.verdict.notna(), ["name", *_AGAINST]]
+    cells = pd.DataFrame({"model": list(numbers.name)} | _against(numbers))
+    return Table("refit-gains", caption, cells, numbers)
+
+
+def _against(numbers: pd.DataFrame) -> dict[str, list[str]]:
+    return {
+        header: list(numbers[column]) if column.endswith("verdict") else _each(numbers, column)
+        for column, header in _AGAINST.items()
+    }
 
 
 def refit_errors(refit: Refit, caption: str = "") -> Table:

@@ -124,3 +124,17 @@ def _reach(value: Floats, variance: Floats) -> Floats:
     t_values = np.nan_to_num(np.abs(value[1:] - value[0]) / scale, nan=0.0)
     half_width = np.where(error[0] > 0, np.quantile(t_values, 0.95, axis=0) * error[0], 0.0)
     return half_width[:, None] * np.array([-1, 1])
+
+
+def widened(interval: Floats, by_repeat: Floats, folds: int) -> Floats:
+    """Intervals with a fit's own variation added. `by_repeat` has a row for each repeat.
+
+    Resampling sites takes the held-out predictions as fixed. How far the result moves when the
+    sites are dealt again shows what the fits add. Training sets overlap, so that shows only a
+    part, and the variance is scaled up by folds - 1, as in a jackknife.
+    """
+    if len(by_repeat) < 2:
+        return interval
+    of_fit = 1.96 * np.sqrt((folds - 1) * by_repeat.var(axis=0, ddof=1))
+    half_width = np.hypot((interval[:, 1] - interval[:, 0]) / 2, np.nan_to_num(of_fit))
+    return interval.mean(axis=1)[:, None] + half_width[:, None] * np.array([-1, 1])

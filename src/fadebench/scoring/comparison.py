@@ -13,8 +13,9 @@ import pandas as pd
 from fadebench.databank.about import NO_CORRECTION_CAVEAT
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags, is_short
-from fadebench.databank.load import Source, built_in, load_databank
+from fadebench.databank.load import Source, built_in, databank_list, load_databank
 from fadebench.databank.sources import share_weather
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError
 from fadebench.files import plain
 from fadebench.phrases import together
@@ -39,7 +40,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     """What `compare` returns.
 
     Attributes
@@ -74,10 +75,10 @@ class Comparison:
     options: dict[str, Any]
     files: list[Path]
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         scores = self.table.pivot(index="name", columns="databank", values="rho_v")
         scores = scores.reindex(index=self.table.name.unique(), columns=list(self.rankings))
-        return "\n".join([scores.round(3).to_string(), *self.findings, *self.flags])
+        return [scores.round(3).rename_axis("name"), *self.findings]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -202,8 +203,7 @@ def compare(
 
 def _load(sources: Sequence[Source], table: TableOptions | None) -> dict[str, Databank]:
     """The databanks by name. Two that bear the same name are told apart by path or number."""
-    if isinstance(sources, str | os.PathLike | Databank | pd.DataFrame):
-        sources = [sources]
+    sources = databank_list(sources)
     # Table options describe the user's own files, and a built-in databank needs none.
     banks = [load_databank(each, None if _is_built_in(each) else table) for each in sources]
     if not banks:

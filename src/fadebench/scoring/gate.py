@@ -11,15 +11,19 @@ import pandas as pd
 
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.load import Source, load_databank
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError, PluginError
 from fadebench.files import PathLike, plain, suffix_of
 from fadebench.phrases import count
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.evaluate import Prediction, evaluate_all
+from fadebench.registry.evaluate import Prediction
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.registry.trust import warnings_at
 from fadebench.scoring import baselines
 from fadebench.scoring.bands import groups_of
 from fadebench.scoring.baselines import COMPARED_OPTIONS, TOLERANCES, UNDETERMINED, Scored
+from fadebench.scoring.in_sample import fitted_flags
+from fadebench.scoring.predictions import learned_flags, predict_all, ranking_folds
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.version import __version__
@@ -39,8 +43,8 @@ class Change(NamedTuple):
     fails: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Check:
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Shown):
     """What `check` returns.
 
     Attributes
@@ -75,6 +79,9 @@ class Check:
     flags: list[str]
     notes: list[str]
     files: list[Path]
+
+    def _parts(self) -> list[Part]:
+        return [self.verdict, self.changes]
 
     @property
     def verdict(self) -> str:
@@ -201,7 +208,7 @@ def check(
         models = selection.models = [model for model in selection.models if model.name in names]
 
     sample = draw_sample(load_databank(databank, table), choice)
-    predictions, failures = evaluate_all(selection.models, sample.points)
+    predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed=0))
     failures |= selection.failures
     scores = own_scores(sample, predictions, by)
     options = plain(sample.options | {"by": by, "models": None if models is None else list(scores)})
@@ -226,10 +233,16 @@ def check(
         tolerances=tolerances,
         databank=sample.bank.summary(),
         options=options | {"allow_improvement": allow_improvement, "settings": settings or {}},
-        flags=sample.flags,
+        flags=[*_model_flags(predictions, sample), *sample.flags],
         notes=[*sample.notes, *selection.notes],
         files=[path, *files],
     )
+
+
+def _model_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+    models = [each.model for each in predictions]
+    doubted = [text for model in models for text in warnings_at(model, sample.points)]
+    return [*learned_flags(predictions, sample), *fitted_flags(models, sample), *doubted]
 
 
 def _settled(asked: dict[str, Any], otherwise: dict[str, Any]) -> dict[str, Any]:
@@ -246,7 +259,7 @@ def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) ->
         if not at.size:
             scored[name] = {"all": {"n": 0}}
             continue
-        alone = {name: prediction.attenuation_db}
+        alone = {name: prediction.to_score}
         scores = Scores(sample, alone, at)
         levels = scores.by_level(intervals=False)
         tables = [scores.overall(), levels]

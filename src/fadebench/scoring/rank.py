@@ -13,16 +13,18 @@ from fadebench.databank.load import Source, load_databank
 from fadebench.errors import InputError, PluginError
 from fadebench.phrases import count
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.evaluate import Prediction, evaluate_all
+from fadebench.registry.evaluate import Prediction
 from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
+from fadebench.registry.trust import doubts
 from fadebench.scoring import standings as rules
 from fadebench.scoring.bands import grouping_flags
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
+from fadebench.scoring.in_sample import in_sample_flag
+from fadebench.scoring.predictions import learned_flags, predict_all, ranking_folds
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.ranking_flags import (
     declined_flags,
-    in_sample_flag,
     offset_flags,
     training_flags,
 )
@@ -57,7 +59,8 @@ def rank(
 ) -> Ranking:
     """Rank models by rho_V, the test variable of ITU-R P.311.
 
-    Every model is scored on the same points, with intervals from a bootstrap of whole sites.
+    Every model is scored on the same points, with intervals from a bootstrap of whole sites. A
+    model from `learned` is scored on sites held out of its training.
 
     Parameters
     ----------
@@ -107,10 +110,11 @@ def rank(
     selection = select_models(models, plugins, coefficients, settings)
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
     sample = draw_sample(load_databank(databank, table), choice)
-    predictions, failures = evaluate_all(selection.models, sample.points)
+    predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
     selection.failures |= failures
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
-    ranking = rank_predictions(sample, predictions, selection, options)
+    flags = learned_flags(predictions, sample)
+    ranking = rank_predictions(sample, predictions, selection, options, flags)
     return with_sensitivity(ranking) if sensitivity else ranking
 
 
@@ -140,8 +144,8 @@ def rank_predictions(
     if not common.all():
         left_out["not predicted by every ranked model"] = int((~common).sum())
     models = [each.model for each in predictions]
-    own_flags = [*offset_flags(table), *declined_flags(table), *training_flags(models, sample)]
-    own_flags += grouping_flags(sample, options["by"])
+    own_flags = [*offset_flags(table), *declined_flags(table)]
+    own_flags += [*training_flags(models, table, sample), *grouping_flags(sample, options["by"])]
     ranking = Ranking(
         table=table,
         levels=scored.levels,
@@ -178,7 +182,7 @@ def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: i
         name, predicted_db = prediction.model.name, prediction.attenuation_db
         at = np.flatnonzero(common & ~np.isnan(predicted_db))
         if at.size:
-            scores = Scores(sample, {name: predicted_db}, at, seed)
+            scores = Scores(sample, {name: prediction.to_score}, at, seed)
             tables.append(scores.overall())
             levels.append(scores.by_level())
         else:
@@ -196,10 +200,13 @@ def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: i
 def _facts(prediction: Prediction, sample: Sample) -> dict[str, Any]:
     """A model's columns that are not scores."""
     gaps = sorted(prediction.gaps.items(), key=lambda gap: -gap[1].size)
+    reasons = [prediction.barred, *(f"{why} ({count(at.size, 'point')})" for why, at in gaps)]
+    outside, poor = doubts(prediction.model, sample.points)
     return {
         "name": prediction.model.name,
         "coverage": rules.coverage(prediction),
-        "outside_range": int(prediction.model.outside(sample.points).sum()),
+        "outside_range": int(outside.sum()),
         "in_sample": in_sample_flag(prediction.model, sample) is not None,
-        "reason": "; ".join(f"{why} ({count(at.size, 'point')})" for why, at in gaps),
+        "reason": "; ".join(filter(None, reasons)),
+        "poorly_determined": int(poor.sum()),
     }

@@ -10,10 +10,12 @@ import pandas as pd
 from fadebench.arrays import Bools
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_label
+from fadebench.display import Part, Shown
 from fadebench.files import plain
 from fadebench.phrases import count, some, together
 from fadebench.progress import track
 from fadebench.registry.evaluate import Prediction
+from fadebench.registry.trust import doubts
 from fadebench.scoring import standings as rules
 from fadebench.scoring.bands import groups_of
 from fadebench.scoring.bootstrap import MIN_SITES
@@ -23,7 +25,7 @@ from fadebench.version import __version__
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking:
+class Ranking(Shown):
     """What `rank` returns.
 
     Attributes
@@ -67,10 +69,10 @@ class Ranking:
     _files: list[Path] = field(default_factory=list)
     sensitivity: pd.DataFrame | None = None
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Part]:
         scores = ["rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"]
-        shown = self.table[["rank", "name", "n", *scores]]
-        return "\n".join([shown.to_string(index=False), self.verdict, *self.flags])
+        before = [name for name in ("published_rho_v", "one_factor_rho_v") if name in self.table]
+        return [self.verdict, self.table[["rank", "name", "n", *scores, *before]]]
 
     @property
     def databank(self) -> dict[str, Any]:
@@ -86,17 +88,29 @@ class Ranking:
     @property
     def verdict(self) -> str:
         """Which model leads, by how much, and how surely."""
+        leader = self._leader_in_words() + self._in_sample_in_words()
         if self.sensitivity is None or self.sensitivity.empty:
-            return self._leader_in_words()
+            return leader
         upsets = self.sensitivity[self.sensitivity.changes_leader]
         if upsets.empty:
             tried = count(len(self.sensitivity), "other assumption")
-            return f"{self._leader_in_words()} It stays first under all {tried}."
+            return f"{leader} It stays first under all {tried}."
         others = "; ".join(f"{row.assumption} ({row.leader})" for row in upsets.itertuples())
-        return f"{self._leader_in_words()} The leader changes with: {others}."
+        return f"{leader} The leader changes with: {others}."
+
+    def _in_sample_in_words(self) -> str:
+        ranked = self.table[self.table["rank"].notna()]
+        if ranked.empty or not ranked.in_sample.iloc[0]:
+            return ""
+        text = f" But {ranked.name.iloc[0]} was fitted on this data, so its score is in-sample."
+        if len(fair := ranked[~ranked.in_sample]):
+            text += f" Of the others, {fair.name.iloc[0]} is first with {fair.rho_v.iloc[0]:.3f}."
+        return text
 
     def _leader_in_words(self) -> str:
         ranked = self.table[self.table["rank"].notna()]
+        if ranked.empty and any(prediction.barred for prediction in self._predictions):
+            return "No model can be ranked; each one's reason is given."
         if ranked.empty:
             return f"No model predicts {rules.MIN_COVERAGE:.0%} of the points, so none is ranked."
         first, rest = ranked.iloc[0], ranked.iloc[1:]
@@ -147,7 +161,8 @@ class Ranking:
     def points(self) -> pd.DataFrame:
         """Every model's prediction at every point. `common` marks those behind the ranking.
 
-        Where `censored`, `measured_db` is a lower bound and `v` an upper one.
+        Where `censored`, `measured_db` is a lower bound and `v` an upper one. After
+        cross-validation, `v` is the mean over the repeats and `v_spread` its standard deviation.
         """
         sample = self._sample
         columns = ("link_id", "site", "kind", "frequency_ghz", "length_km", "tilt_deg")
@@ -159,6 +174,7 @@ class Ranking:
             measured_db=sample.measured_db,
             common=self._common,
         )
+        in_sample = dict(zip(self.table.name, self.table.in_sample, strict=True))
         frames = [
             base.assign(
                 model=p.model.name,
@@ -166,6 +182,11 @@ class Ranking:
                 v=sample.v(p.attenuation_db),
                 outside_range=p.model.outside(sample.points),
                 censored=sample.censored,
+                poorly_determined=doubts(p.model, sample.points).poorly_determined,
+                in_sample=in_sample[p.model.name],
+                v_spread=sample.v_weight * np.log(p.repeats.attenuation_db).std(axis=0)
+                if p.repeats
+                else 0.0,
             )
             for p in self._predictions
         ]

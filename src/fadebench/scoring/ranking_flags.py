@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from fadebench.databank.sources import share_weather
 from fadebench.phrases import count
 from fadebench.registry.model import Model
-from fadebench.registry.training import Training, built_in_training
+from fadebench.registry.trust import fit_warnings
+from fadebench.scoring.in_sample import fitted_flags
 from fadebench.scoring.sample import Sample
 
 _NEARLY_ALL = 0.8
@@ -37,35 +37,12 @@ def declined_flags(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def training_flags(models: list[Model], sample: Sample) -> list[str]:
+def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[str]:
     """What fitted models were fitted on, with those that have seen these links first."""
-    in_sample, others = [], []
+    flags, rows = fitted_flags(models, sample), table.set_index("name")
     for model in models:
-        training = _training(model)
-        if flag := in_sample_flag(model, sample):
-            in_sample.append(flag)
-        elif model.training:
-            others.append(f"{model.name} was fitted on {model.fitted_on}")
-        elif training and share_weather(training.about, vars(sample.bank.about)):
-            others.append(
-                f"{model.name} was fitted on {model.fitted_on}, which has the same rain as this "
-                "data. Its score here is not an independent test."
-            )
-    return [*in_sample, *others]
-
-
-def in_sample_flag(model: Model, sample: Sample) -> str | None:
-    """Say so if a model was fitted on what it is being scored on."""
-    training = _training(model)
-    if training is None:
-        return None
-    if seen := int((training.links_seen(sample.bank) & sample.links).sum()):
-        return f"In-sample: {model.name} was fitted on {seen:,} of these links."
-    if training.same_source(sample.bank):
-        return f"In-sample: {model.name} was fitted on data from the same measurements."
-    return None
-
-
-def _training(model: Model) -> Training | None:
-    """From a refit, or else from a `fitted_on` that names a built-in databank."""
-    return model.training or built_in_training(model.fitted_on)
+        row = rows.loc[model.name]
+        if model.training and not row.in_sample:
+            flags.append(f"{model.name} was fitted on {model.fitted_on}")
+        flags += fit_warnings(model, row.outside_range, row.poorly_determined)
+    return flags

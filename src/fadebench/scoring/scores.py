@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats, Ints
+from fadebench.registry.evaluate import Repeats
 from fadebench.scoring import bootstrap
 from fadebench.scoring.censored import moments
 from fadebench.scoring.interval_columns import bounds
@@ -21,16 +22,20 @@ class _Sums(NamedTuple):
     """Weighted sums over some points, with a row per resampling unit and a column per model.
 
     `error` is Am - Ap, in dB. `weight` has one value per unit, and `below_bound` one per model.
+    Held-out predictions give the mean of their repeats. The last two fields keep the repeats apart
+    instead, with a row for each.
     """
 
     n: int
     n_censored: int
-    below_bound: Ints
+    below_bound: Floats
     weight: Floats
     v: Floats
     v_squared: Floats
     error: Floats
     error_squared: Floats
+    v_squared_by_repeat: Floats
+    error_squared_by_repeat: Floats
 
 
 def _statistics(sums: _Sums) -> dict[str, Floats | int]:
@@ -50,7 +55,7 @@ def _statistics(sums: _Sums) -> dict[str, Floats | int]:
 
 
 def _bound_counts(sums: _Sums) -> dict[str, Ints | int]:
-    return {"n_censored": sums.n_censored, "below_bound": sums.below_bound}
+    return {"n_censored": sums.n_censored, "below_bound": sums.below_bound.round().astype(int)}
 
 
 class Scores:
@@ -60,9 +65,13 @@ class Scores:
     """
 
     def __init__(
-        self, sample: Sample, predicted_db: Mapping[str, Floats], at: Ints, seed: int = 0
+        self, sample: Sample, predicted_db: Mapping[str, Floats | Repeats], at: Ints, seed: int = 0
     ) -> None:
-        self.names, self._predicted_db = list(predicted_db), list(predicted_db.values())
+        self.names, given = list(predicted_db), predicted_db.values()
+        self._predicted_db = [
+            p.attenuation_db if isinstance(p, Repeats) else p[None] for p in given
+        ]
+        self._folds = max((p.folds for p in given if isinstance(p, Repeats)), default=0)
         self._sample, self._at, self._seed = sample, at, seed
         self._unit, self._units = bootstrap.units_of(sample.site[at], seed)
         self.sites = int(np.count_nonzero(np.bincount(sample.site[at])))
@@ -80,8 +89,8 @@ class Scores:
     def overall(self, reference: int | None = None) -> pd.DataFrame:
         """A row per model, with intervals and the difference from the `reference` model."""
         sums = self._overall
-        of_v = bootstrap.intervals(sums.v_squared, sums.weight, self._seed, reference)
-        of_error = bootstrap.intervals(sums.error_squared, sums.weight, self._seed)
+        of_v = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference)
+        of_error = self._intervals(sums.error_squared, sums.error_squared_by_repeat, sums.weight)
         return pd.DataFrame(
             {"name": self.names}
             | _statistics(sums)
@@ -98,10 +107,23 @@ class Scores:
         for level, sums in self._levels.items():
             table = {"name": self.names, "percent_time": level} | _statistics(sums)
             if intervals:
-                found = bootstrap.intervals(sums.v_squared, sums.weight, self._seed)
+                found = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight)
                 table |= bounds("rho_v", found.score)
             frames.append(pd.DataFrame(table | _bound_counts(sums)))
         return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+    def _intervals(
+        self, squares: Floats, by_repeat: Floats, weight: Floats, reference: int | None = None
+    ) -> bootstrap.Intervals:
+        own, difference = bootstrap.intervals(squares, weight, self._seed, reference)
+        if len(by_repeat) == 1:
+            return bootstrap.Intervals(own, difference)
+        score = np.sqrt(by_repeat / weight.sum())
+        with np.errstate(all="ignore"):  # A perfect model has a score of 0.
+            wider = np.exp(bootstrap.widened(np.log(own), np.log(score), self._folds))
+        if reference is not None:
+            difference = bootstrap.widened(difference, score - score[:, [reference]], self._folds)
+        return bootstrap.Intervals(np.where(np.isnan(wider), own, wider), difference)
 
     @cached_property
     def _levels(self) -> dict[float, _Sums]:
@@ -124,16 +146,24 @@ class Scores:
         sample, at, unit = self._sample, self._at[among], self._unit[among]
         weight, censored, measured = sample.weight[at], sample.censored[at], sample.measured_db[at]
         v_weight = sample.v_weight[at]
-        by_unit = np.empty((4, self._units, len(self.names)))
-        below_bound = np.empty(len(self.names), int)
-        for model, everywhere in enumerate(self._predicted_db):
-            predicted = everywhere[at]
+        models, most_repeats = len(self.names), max(map(len, self._predicted_db))
+        by_unit, by_repeat = np.empty((4, self._units, models)), np.empty((2, most_repeats, models))
+        below_bound = np.empty(models)
+
+        def of_one(predicted: Floats) -> list[Any]:
+            """Each unit's sums of V, V^2, the error and its square."""
             # A deeper true fade makes both smaller, so a lower bound on it bounds them from above.
             of_v = moments(v_weight * np.log(predicted / measured), censored, weight)
             # Capped so that one absurd prediction gives a huge score rather than an overflow.
             of_excess = moments(np.minimum(predicted - measured, 1e60), censored, weight)
-            for row, values in enumerate((*of_v, -of_excess.error, of_excess.square)):
-                by_unit[row, :, model] = np.bincount(unit, weight * values, self._units)
-            below_bound[model] = np.count_nonzero(predicted[censored] < measured[censored])
+            each = (*of_v, -of_excess.error, of_excess.square)
+            return [np.bincount(unit, weight * values, self._units) for values in each]
+
+        for model, everywhere in enumerate(self._predicted_db):
+            repeats = np.take(everywhere, at, axis=1)
+            sums = np.array([of_one(predicted) for predicted in repeats])
+            by_unit[..., model] = sums.mean(axis=0)
+            by_repeat[..., model] = sums[:, 1::2].sum(axis=2).T
+            below_bound[model] = (repeats[:, censored] < measured[censored]).sum(axis=1).mean()
         unit_weight = np.bincount(unit, weight, self._units).astype(float)
-        return _Sums(at.size, int(censored.sum()), below_bound, unit_weight, *by_unit)
+        return _Sums(at.size, int(censored.sum()), below_bound, unit_weight, *by_unit, *by_repeat)

@@ -22,6 +22,7 @@ from fadebench.physics.wet_antenna import AntennaLaw, Path
 from fadebench.progress import track
 from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.scoring import standings as rules
+from fadebench.scoring.predictions import predict_sample, ranking_folds
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.sample import Choice, Sample, draw_sample
 
@@ -37,6 +38,7 @@ class Case(NamedTuple):
 
     sample: Sample
     predictions: list[Prediction]
+    seed: int
 
 
 Change = Callable[[Case], Case]
@@ -46,13 +48,14 @@ def with_sensitivity(ranking: Ranking) -> Ranking:
     """Add each assumption's leader, and each model's best and worst place."""
     table, notes = ranking.table, list(ranking.notes)
     ranked = table[table["rank"].notna()]
-    base = Case(ranking._sample, [p for p in ranking._predictions if rules.is_ranked(p)])
+    predictions = [each for each in ranking._predictions if rules.is_ranked(each)]
+    base = Case(ranking._sample, predictions, ranking.options["seed"])
     leader, rows = next(iter(ranked.name), None), []
     if has_own_antenna_correction(base.sample.bank.about):
         notes.append("Not tried, a wet antenna: it was already removed from some or all records.")
     for assumption, change in track(list(_assumptions(base)) if leader else [], "Assumptions"):
         try:
-            order = _order(change(base), ranking.options["seed"])
+            order = _order(change(base))
         except (InputError, PluginError) as error:
             notes.append(f"Not tried, {assumption}: {error}")
             continue
@@ -71,12 +74,12 @@ def with_sensitivity(ranking: Ranking) -> Ranking:
     return replace(ranking, table=table, sensitivity=sensitivity, notes=notes)
 
 
-def _order(case: Case, seed: int) -> pd.DataFrame:
+def _order(case: Case) -> pd.DataFrame:
     """The models that have a place, best first, indexed by name."""
     ranked = [each for each in case.predictions if rules.is_ranked(each)]
     common = np.flatnonzero(rules.common_points(ranked, len(case.sample)))
     if ranked and common.size:
-        table, _ = rules.standings(case.sample, ranked, common, seed)
+        table, _ = rules.standings(case.sample, ranked, common, case.seed)
         if table["rank"].notna().any():
             return table.set_index("name")
     raise InputError("too few points are left to rank any model.")
@@ -129,7 +132,7 @@ def _setting(case: Case, name: str, value: str) -> Case:
         else each
         for each in case.predictions
     ]
-    return Case(case.sample, predictions)
+    return case._replace(predictions=predictions)
 
 
 def _law_at_points(sample: Sample, gain: str = "") -> AntennaLaw:
@@ -138,9 +141,15 @@ def _law_at_points(sample: Sample, gain: str = "") -> AntennaLaw:
 
 
 def _remeasured(case: Case, measured_db: Floats) -> Case:
-    """Models never see the attenuation, so their predictions stand. NaN keeps a point as it is."""
+    """Only a learned model sees the attenuation, and must learn again. NaN keeps a point."""
     kept = np.where(np.isnan(measured_db), case.sample.measured_db, measured_db)
-    return Case(replace(case.sample, measured_db=kept), case.predictions)
+    sample = replace(case.sample, measured_db=kept)
+    folding = ranking_folds(sample, case.seed)
+    predictions = [
+        predict_sample(each.model, sample, folding) if each.repeats else each
+        for each in case.predictions
+    ]
+    return Case(sample, predictions, case.seed)
 
 
 def _path(sample: Sample) -> Path:
@@ -162,7 +171,9 @@ def _other_gain(case: Case, name: str) -> Case:
 def _redrawn(case: Case, bank: Databank, **changes: Any) -> Case:
     options = {name: case.sample.options[name] for name in Choice._fields}
     sample = draw_sample(bank, Choice(**options | changes))
-    return Case(sample, [evaluate(each.model, sample.points) for each in case.predictions])
+    folding = ranking_folds(sample, case.seed)
+    predictions = [predict_sample(each.model, sample, folding) for each in case.predictions]
+    return Case(sample, predictions, case.seed)
 
 
 def _with_rain(case: Case, convert: Callable[[Floats, Any], Floats]) -> Case:

@@ -20,8 +20,8 @@ def coverage(prediction: Prediction) -> float:
 
 
 def is_ranked(prediction: Prediction) -> bool:
-    """Whether a model predicts enough points to be compared."""
-    return coverage(prediction) >= MIN_COVERAGE - 1e-12
+    """Whether a model predicts enough points to be compared, and may be."""
+    return not prediction.barred and coverage(prediction) >= MIN_COVERAGE - 1e-12
 
 
 def common_points(ranked: Sequence[Prediction], size: int) -> Bools:
@@ -57,7 +57,7 @@ def standings(
     order goes by `rank_score`: rho_V with each declined point charged as a tenfold
     error. For a model that declines nothing, that is its rho_V.
     """
-    scores = Scores(sample, {p.model.name: p.attenuation_db for p in ranked}, common, seed)
+    scores = Scores(sample, {p.model.name: p.to_score for p in ranked}, common, seed)
     charged = [_charged(prediction, ranked) for prediction in ranked]
     charged = [at if within is None else at[within[at]] for at in charged]
     share = np.array([sample.weight[at].sum() for at in charged])

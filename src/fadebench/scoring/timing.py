@@ -11,7 +11,7 @@ from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import take_points
 from fadebench.databank.simulate import simulate_links
-from fadebench.errors import InputError, PluginError
+from fadebench.errors import InputError, PluginError, warn_of_failure
 from fadebench.progress import track
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.model import Model
@@ -34,10 +34,12 @@ def time_sample(models: list[Model], sample: Sample, repeats: int = 5) -> pd.Dat
     rows, failures = [], {}
     for model in track(models, "Timing"):
         try:
+            if model.learner and not model.training:  # Only its predictions are timed.
+                model = model.learner.train(model, sample, sample.weight > 0, seed=0)
             times = [_seconds(model, sample) for _ in range(repeats + 1)][1:]
             rows.append((model.name, median(times), min(times), max(times)))
         except PluginError as error:
-            failures[model.name] = str(error)
+            failures[model.name] = warn_of_failure(error)
     table = pd.DataFrame(rows, columns=["name", "median_s", "min_s", "max_s"])
     table = table.sort_values("median_s", ignore_index=True)
     table["points_per_s"] = len(sample) / table.median_s

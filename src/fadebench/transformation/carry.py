@@ -17,6 +17,7 @@ from fadebench.physics.curves import Curves
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Plugins, Selection, Settings, select_models
+from fadebench.registry.trust import doubts, fit_warnings
 from fadebench.transformation import inverse
 
 DEFAULT_METHOD = "itu-p530-17"
@@ -32,8 +33,18 @@ def select_method(
     if method == FREQUENCY_SCALING:
         return Selection([], {}, [], [])
     selection = select_models(method, plugins, coefficients, settings)
-    selection.only()  # Raises if its plugin failed.
-    return selection
+    last = selection.only()  # Raises if its plugin failed.
+    named = selection.models[0]
+    if named.training is not None or last is named:
+        return replace(selection, models=[named])
+    # Coefficient files were given. Each is listed after the model that it refits.
+    refits = [m for m in selection.models if m.training and m.function is named.function]
+    if not refits and method != DEFAULT_METHOD:
+        raise InputError(
+            f"--coefficients holds no refit of {named.name}. Give --method {last.name}, or leave "
+            "out --coefficients."
+        )
+    return replace(selection, models=[refits[-1] if refits else last])
 
 
 def target_of(
@@ -72,6 +83,7 @@ class _Carried(NamedTuple):
     path_factor: Floats | float
     status: Any
     outside_range: Bools
+    poorly_determined: Bools | bool = False
 
 
 def carry_curves(
@@ -92,6 +104,8 @@ def carry_curves(
         targets = _moved(solution.links, target)
         carried = _by_model(solution, targets)
         flags = [*_model_flags(solution, target), *_wave_flags(links, targets)]
+        doubted = int(carried.outside_range.sum()), int(np.sum(carried.poorly_determined))
+        flags += fit_warnings(solution.model, *doubted)
         if r001_mm_h is None and "percentage_law" in solution.model.parameters:
             flags += _a001_flags(links, measured.where(exact))
     else:
@@ -134,13 +148,15 @@ def _by_model(solution: inverse.Solution, targets: Links) -> _Carried:
     result = np.where((result > 0) & (result < np.inf), result, np.nan)
     source = Points(solution.links, link, percent_time=percent, rain_rate_mm_h=rain)
     target = Points(targets, link, percent_time=percent, rain_rate_mm_h=rain)
+    here, there = doubts(solution.model, source), doubts(solution.model, target)
     return _Carried(
         rain_rate_mm_h=rain,
         r001_mm_h=target.r001_mm_h,
         attenuation_db=result,
         path_factor=result / (target.k * rain**target.alpha * target.length_km),
         status=np.where(np.isnan(result) & ~np.isnan(rain), NO_PREDICTION, solution.status),
-        outside_range=solution.model.outside(source) | solution.model.outside(target),
+        outside_range=here.outside_range | there.outside_range,
+        poorly_determined=here.poorly_determined | there.poorly_determined,
     )
 
 
@@ -193,5 +209,5 @@ def status_flags(table: pd.DataFrame, noun: str) -> list[str]:
         f"For {count(counts[s], noun)}, {why}." for s, why in meanings.items() if counts.get(s)
     ]
     if outside := int(table.outside_range.sum()):
-        flags.append(f"Outside the method's stated range: {count(outside, noun)}.")
+        flags.append(f"Outside the method's range: {count(outside, noun)}.")
     return flags

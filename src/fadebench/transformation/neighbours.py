@@ -13,7 +13,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_links
-from fadebench.errors import InputError, PluginError
+from fadebench.errors import InputError, PluginError, warn_of_failure
 from fadebench.phrases import count
 from fadebench.physics import p530
 from fadebench.physics.geometry import position_km
@@ -179,7 +179,7 @@ def rank_transformations(
             targets = take_links(solution.links, pairs.source.to_numpy(), **details)
             predictions.append(_prediction(model, solution.carry(targets, pair, point)))
         except PluginError as error:
-            selection.failures[model.name] = str(error)
+            selection.failures[model.name] = warn_of_failure(error)
     left_out = {}
     if not keep.all():
         left_out["censored or without a fade, and so not transformed"] = int((~keep).sum())
@@ -193,6 +193,5 @@ def rank_transformations(
     )
     ranking = rank_predictions(sample, predictions, selection, options)
     own = [flag for flag in ranking.flags if flag not in sample.flags]
-    return replace(
-        ranking, flags=[first, *own, *data_flags(bank.links[involved], rain=False)], _bank=bank
-    )
+    flags = [first, *own, *data_flags(bank.links[involved], rain=False)]
+    return replace(ranking, flags=flags, _bank=bank)

@@ -73,9 +73,10 @@ def _read_off(knots: pd.DataFrame, source: pd.Series) -> pd.DataFrame:
         columns[name] = np.where(known, 0.0, np.nan)
         columns[name][wet] = np.exp(logs[below] + (position - below) * (logs[above] - logs[below]))
     # A sample takes the worse of its two knots' marks.
-    outside = knots.outside_range.to_numpy()
-    columns["outside_range"] = np.zeros(values.size, bool)
-    columns["outside_range"][wet] = outside[below] | outside[above]
+    for mark in ("outside_range", "poorly_determined"):
+        marked = knots[mark].to_numpy()
+        columns[mark] = np.zeros(values.size, bool)
+        columns[mark][wet] = marked[below] | marked[above]
     code = pd.Index(_STATUSES).get_indexer(knots.status)
     status = np.where(known, 0, -1).astype(np.int8)
     status[wet] = np.maximum(code[below], code[above])

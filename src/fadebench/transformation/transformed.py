@@ -8,13 +8,14 @@ import pandas as pd
 
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import export_databank, write_table
+from fadebench.display import Part, Shown
 from fadebench.errors import InputError
 from fadebench.files import PathLike, plain
 from fadebench.version import __version__
 
 
-@dataclass(frozen=True, eq=False)
-class Transformed:
+@dataclass(frozen=True, eq=False, repr=False)
+class Transformed(Shown):
     """What `transform` and `transform_series` return.
 
     Attributes
@@ -46,6 +47,10 @@ class Transformed:
     options: dict[str, Any]
     source: dict[str, Any] | None
     files: list[Path]
+
+    def _parts(self) -> list[Part]:
+        shown = ["link_id", "percent_time", "measured_db", "attenuation_db", "censored", "status"]
+        return [self.points[[*shown, "outside_range", "poorly_determined"]]]
 
     def save(self, out: PathLike) -> None:
         """Write the series, or else the databank.

@@ -91,6 +91,9 @@ Plugin = Annotated[
     option("A plugin file or folder. May be repeated.", metavar="PATH", group=MODELS),
 ]
 Seed = Annotated[int, option("Seed of the bootstrap and the folds.", metavar="N")]
+Repeats = Annotated[
+    int | None, option("How often the sites are dealt into folds. [default: by size]", metavar="N")
+]
 By = Annotated[str | None, option("Also rank within each group of this column.", metavar="COLUMN")]
 Levels = Annotated[str | None, option("Percentages of time.", metavar="P,Q", group=POINTS)]
 Weights = Annotated[

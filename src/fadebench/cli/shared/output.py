@@ -134,10 +134,12 @@ def _columns_that_fit(widths: list[int]) -> list[list[int]]:
 
 
 def marked(frame: Any, name: str, spec: str) -> list[str]:
-    """A column's numbers, with a star on those outside the model's stated range."""
+    """A column's numbers, with * outside the model's range and ? where it is poorly determined."""
     from fadebench.report.document import number
 
     marks = (frame.outside_range & frame[name].notna()).map({True: "*", False: " "})
+    if frame.poorly_determined.any():
+        marks += (frame.poorly_determined & frame[name].notna()).map({True: "?", False: " "})
     return [number(value, spec) + mark for value, mark in zip(frame[name], marks, strict=True)]
 
 

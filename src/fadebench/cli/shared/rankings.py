@@ -22,7 +22,7 @@ def emit_ranking(ranking: "fadebench.Ranking", format_: Format, points: Path | N
     flags += left_out(ranking.left_out)
     if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
         counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
-        flags.append(f"Points outside a model's stated range: {some(counts, 20)}.")
+        flags.append(f"Points outside a model's range: {some(counts, 20)}.")
     if about.attribution:
         flags.append(about.attribution)
     emit(
@@ -56,7 +56,10 @@ def _print_ranking(ranking: "fadebench.Ranking") -> None:
             counts = (f"{row.name} {row.below_bound:,}" for row in ranked.itertuples())
             say(f"Predictions under their lower bound: {some(counts, 30)}.")
     for row in table[table["rank"].isna()].itertuples():
-        say(f"Not ranked: {row.name} covers {tables.share(row.coverage)}: {row.reason}.")
+        covers = f" covers {tables.share(row.coverage)}" if row.coverage < 1 else ""
+        say(f"Not ranked: {row.name}{covers}: {row.reason}.")
+    if "one_factor_rho_v" in table:
+        show(tables.refit_gains(table), "rho_V before and after the refit, and its verdicts:")
     if len(ranked) and ranking.levels.percent_time.nunique() > 1:
         by_level = tables.matrix(ranking.levels, "percent_time", "rho_v", list(ranked.name), "", "")
         by_level.cells.columns = by_level.cells.columns.str.removesuffix(" %")

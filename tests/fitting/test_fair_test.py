@@ -1,0 +1,156 @@
+"""Whether a refit's verdict is fair: its rivals, its folds, and when it may say "better"."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import refit
+from fadebench.fitting.one_factor import held_out_with_factor
+from fadebench.fitting.refit import fitter_for
+from fadebench.registry.evaluate import evaluate
+from fadebench.scoring import folds
+from fadebench.scoring.predictions import predict_sample
+from support import Linear, links, plain_points, rain_model
+
+LEVELS = (0.01, 0.03, 0.1)
+
+
+def following(model, count=40, *, times=1.0, noise=0.1, seed=0, **options):
+    """Links whose measurements are a model's own predictions, times a factor and a link's error."""
+    frame = links(count, seed=seed, levels=options.pop("levels", LEVELS), **options)
+    predicted = fadebench.rank(frame, models=model).points().predicted_db
+    error = np.random.default_rng(seed + 500).normal(0, noise, count)[frame.link_id.factorize()[0]]
+    return frame.assign(attenuation_db=times * predicted * np.exp(error))
+
+
+def noise_of(frame, model, times):
+    truth = fadebench.get_model(model).with_settings(overall_factor=times)
+    return fadebench.rank(frame, models=truth).table.rho_v[0]
+
+
+def test_one_factor_by_hand():
+    """Measured over predicted is 2, 2 and 16. Held out, the factors are 32^0.5, 32^0.5 and 2."""
+    found = refit(plain_points([20, 20, 160], [10, 10, 10]), model=rain_model).held_out
+    assert found["factor"] == approx(4)
+    errors = np.log([32**0.5 / 2, 32**0.5 / 2, 2 / 16])
+    assert found["one_factor_rho_v"] == approx(np.sqrt(np.mean(errors**2)))
+
+
+@pytest.mark.parametrize("model", ["lin", "moupfouma-1984", "itu-p530-13", "livieratos"])
+def test_with_measurements_40_percent_high_the_refit_reaches_the_noise(model):
+    frame = following(model, 100, times=1.4)
+    noise = noise_of(frame, model, 1.4)
+    found = refit(frame, model=model, repeats=3).held_out
+    assert found["rho_v"] == approx(noise, rel=0.06)
+    assert found["factor"] == approx(1.4, rel=0.03)
+    assert found["verdict"] == "better"
+    assert found["one_factor_verdict"] != "better"
+    ranked = fadebench.rank_refitted(frame, models=model, repeats=2).table.iloc[0]
+    assert (ranked.rho_v, ranked.one_factor_rho_v) == approx((noise, noise), rel=0.06)
+
+
+def test_levels_too_thin_for_the_table_still_get_the_factor():
+    frame = following("livieratos", times=1.4, noise=0, levels=(0.003, *LEVELS))
+    thin = (frame.percent_time == 0.003) & (frame.link_id > "sim-03")
+    frame.loc[thin, "attenuation_db"] = np.nan
+    assert fadebench.rank_refitted(frame, models="livieratos", repeats=2).table.rho_v[0] < 1e-6
+
+
+def test_a_model_with_a_factor_of_its_own_gets_no_second_one():
+    assert list(refit(links(12), model=rain_model, repeats=1).coefficients.name) == ["factor"]
+    assert "overall_factor" in list(refit(links(12), model="lin", repeats=1).coefficients.name)
+
+
+def test_better_is_rare_where_the_published_model_is_the_truth():
+    frame = following("livieratos", 20 * 40, noise=0.2)
+    verdicts = [
+        refit(part, method="rho", repeats=3).held_out["verdict"]
+        for _, part in frame.groupby(np.arange(len(frame)) // (20 * len(LEVELS)))
+    ]
+    assert len(verdicts) == 40
+    assert verdicts.count("better") <= 2
+
+
+def test_the_interval_is_wider_than_one_that_takes_the_fits_as_fixed():
+    from fadebench.scoring.bootstrap import widened
+
+    # The repeats have a variance of 2. Five folds make that 8, and 1.96 sqrt(8) is 5.5437.
+    wider = widened(np.array([[-3.0, 5.0]]), np.array([[0.0], [2.0]]), folds=5)
+    assert wider[0] == approx([1 - np.hypot(4, 5.5437), 1 + np.hypot(4, 5.5437)], abs=1e-3)
+    frame = following("livieratos", 15, noise=0.2)
+    once, often = (refit(frame, repeats=repeats) for repeats in (1, 10))
+    widths = [np.ptp(each.held_out["difference_interval"]) for each in (once, often)]
+    assert widths[1] > widths[0]
+    assert "only once" in once.flags[0]
+
+
+def test_repeats_are_scored_apart_and_the_points_give_the_score_back():
+    ranking = fadebench.rank_refitted(following("lin", 12), models="lin", repeats=4)
+    points = ranking.points()
+    assert (points.v_spread > 0).all()
+    assert ranking.table.rho_v[0] == approx(np.sqrt((points.v**2 + points.v_spread**2).mean()))
+
+
+def test_the_seed_moves_the_folds_but_not_the_verdicts_or_the_coefficients():
+    fits = [refit("germany-2018-corrected", seed=seed, repeats=10) for seed in range(3)]
+    assert len({fit.held_out["rho_v"] for fit in fits}) == 3
+    assert len({(fit.held_out["verdict"], fit.held_out["one_factor_verdict"]) for fit in fits}) == 1
+    one, other = (refit(method="joint", seed=seed, repeats=1).model for seed in (0, 1))
+    assert one.settings == other.settings
+
+
+def test_pools_never_give_better_by_themselves():
+    frame = following("lin", times=1.4)
+    other = following("lin", times=1.4, seed=1)
+    pooled = refit(frame.assign(kind="pooled"), model="lin", repeats=2, test=other)
+    assert pooled.held_out["difference_interval"][1] < 0
+    assert pooled.held_out["verdict"] == "cannot tell"
+    assert "same areas" in pooled.verdict
+    assert pooled.test["verdict"] == "better"
+    ranked = fadebench.rank_refitted(frame.assign(kind="pooled"), models="lin", repeats=2)
+    assert ranked.table.verdict[0] == "cannot tell"
+
+
+def test_several_test_databanks_and_those_that_share_the_source(cli):
+    tests = ["germany-2018-corrected", "germany-2018-radar", "italy-2022-pooled"]
+    flags = " ".join(f"--test {name}" for name in tests)
+    found = cli(f"refit --model uk-ral --repeats 1 --format json {flags}").json
+    assert [test["databank"]["name"] for test in found["tests"]] == tests
+    assert [test["shares_source"] for test in found["tests"]] == [True, True, False]
+    assert found["test"] == found["tests"][0]
+    assert "same measurements" in found["tests"][0]["flags"][0]
+    assert found["tests"][0]["verdict"] != "better"
+    assert "same rain" in found["tests"][1]["flags"][0]
+
+
+def predict_held_out(kind, sample):
+    folding = folds.Folding(5, 2, seed=0)
+    if kind == "learned":
+        return predict_sample(fadebench.learned("linear", Linear()), sample, folding)
+    name, method = kind.split()
+    model = fadebench.get_model(name)
+    if method == "factor":
+        return held_out_with_factor(sample, evaluate(model, sample.points), folding)
+    fit = fitter_for(sample, model, method).fit
+    return folds.held_out(sample, model, folds.with_fit(sample, fit), folding)
+
+
+@pytest.mark.parametrize(
+    "kind", ["livieratos log", "livieratos joint", "lin rho", "lin robust", "lin factor", "learned"]
+)
+def test_no_held_out_site_reaches_a_fit_or_its_tuning(kind):
+    """Spoiling a site's measurements must leave its own held-out predictions as they were."""
+
+    def predictions(frame):
+        sample = fadebench.rank(frame, models="lin")._sample
+        return predict_held_out(kind, sample).repeats.attenuation_db, sample.points.site
+
+    frame = following("uk-ral", 45, links_per_site=3)
+    frame["censored"] = frame.attenuation_db > frame.attenuation_db.quantile(0.9)
+    clean, site = predictions(frame)
+    for spoiled in ("site-00", "site-14"):
+        factor = np.where(frame.site == spoiled, 3, 1)
+        changed, _ = predictions(frame.assign(attenuation_db=frame.attenuation_db * factor))
+        assert np.array_equal(changed[:, site == spoiled], clean[:, site == spoiled])
+        assert not np.allclose(changed, clean)

@@ -1,0 +1,211 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, PluginWarning, learned
+from support import LINK_B, ROOT, Linear, links, write
+
+
+class Memoriser:
+    """Knows the rows that it has seen, and otherwise their mean."""
+
+    def __init__(self):
+        self.seen = {}
+
+    def fit(self, x, y):
+        self.seen |= dict(zip(map(bytes, x), y, strict=True))
+
+    def predict(self, x):
+        mean = np.mean(list(self.seen.values()) or 0)
+        return [self.seen.get(bytes(row), mean) for row in x]
+
+
+class Mean:
+    def fit(self, x, y):
+        self.mean = y.mean()
+
+    def predict(self, x):
+        return np.full(len(x), self.mean)
+
+
+def with_path_factor(frame, factor):
+    k, alpha = fadebench.rain_coefficients(frame.frequency_ghz, frame.tilt_deg)
+    even_db = k * frame.rain_rate_mm_h**alpha * frame.length_km
+    return frame.assign(attenuation_db=even_db * factor)
+
+
+def power_law(count=20, seed=0):
+    frame = links(count, seed=seed, levels=[0.01, 0.1])
+    return with_path_factor(frame, 1.3 * frame.length_km**-0.25)
+
+
+def scores(ranking):
+    return ranking.table.set_index("name").rho_v
+
+
+def test_it_learns_ln_of_the_path_factor():
+    model = learned("linear", Linear(), trained_on=power_law())
+    link = LINK_B | {"polarization": "C", "k": 0.1, "alpha": 1}
+    assert fadebench.attenuation(model, **link) == approx(0.1 * 42 * 10 * 1.3 * 10**-0.25)
+
+
+@pytest.mark.parametrize("ranked_by", [fadebench.rank, fadebench.rank_refitted])
+@pytest.mark.parametrize("trained", [False, True])
+def test_an_estimator_that_only_memorises_gains_nothing(ranked_by, trained):
+    frame, estimator = links(20), Memoriser()
+    models = [learned("memory", estimator, trained_on=frame if trained else None)]
+    ranking = ranked_by(frame, models=[*models, learned("mean", Mean)])
+    assert scores(ranking)["memory"] == approx(scores(ranking)["mean"])
+    assert scores(ranking)["memory"] > 0.15  # The links scatter by 0.2.
+    assert not ranking.table.in_sample.any()
+    assert "held" in ranking.flags[0]
+    assert estimator.seen == {}
+
+
+def test_an_estimator_that_keeps_its_training_is_refused():
+    shared = Memoriser()
+    with pytest.warns(PluginWarning, match="before it is trained"):
+        ranking = fadebench.rank(links(20), models=["lin", learned("same", lambda: shared)])
+    assert list(ranking.table.name) == ["lin"]
+
+
+def test_a_trained_copy_serves_other_data():
+    model = learned("linear", Linear(), trained_on=power_law())
+    other = power_law(seed=1)
+    ranking = fadebench.rank(other.assign(attenuation_db=2 * other.attenuation_db), models=model)
+    assert ranking.points().eval("measured_db / predicted_db").to_numpy() == approx(2)
+    assert any("linear was fitted on table" in flag for flag in ranking.flags)
+
+
+def test_lower_bounds_are_not_learned_as_exact_values():
+    frame = links(400, levels=[0.01])
+    factor = np.random.default_rng(0).lognormal(0, 0.3, len(frame))
+    frame = with_path_factor(frame, np.minimum(factor, 1.0)).assign(censored=factor > 1)
+    # Taken as exact, they would give a bias of -0.3/sqrt(2 pi) = -0.12.
+    assert fadebench.rank(frame, models=learned("mean", Mean())).table.mean_v[0] == approx(
+        0, abs=0.03
+    )
+
+
+def test_features_by_name_or_by_function():
+    by_name = learned("named", Linear(), "ln_length_km")
+    by_function = learned("made", Linear(), lambda points: np.log(points.length_km))
+    blind = learned("blind", Linear(), ["frequency_ghz"])
+    found = scores(fadebench.rank(power_law(), models=[by_name, by_function, blind]))
+    assert list(found[["named", "made"]]) == approx([0, 0], abs=1e-9)
+    assert found["blind"] > 0.1
+
+
+@pytest.mark.parametrize("feature", ["attenuation_db", "censored"])
+def test_no_feature_gives_the_measurement_away(feature):
+    with pytest.warns(PluginWarning, match=f"no input '{feature}'"):
+        fadebench.rank(links(10), models=["lin", learned("cheat", Linear(), [feature])])
+
+
+@pytest.mark.parametrize(
+    ("frame", "features", "reason"),
+    [
+        (links(1), ["length_km"], "there is only one"),
+        (links(10), ["longitude_deg"], "no longitude_deg"),
+    ],
+)
+def test_without_a_prediction_it_is_listed_with_the_reason(frame, features, reason):
+    table = fadebench.rank(frame, models=["lin", learned("x", Linear(), features)]).table
+    assert reason in table.reason[1]
+
+
+def test_what_cannot_be_done_says_what_can():
+    model = learned("linear", Linear())
+    with pytest.raises(fadebench.PluginError, match="trained_on"):
+        fadebench.attenuation(model, **LINK_B)
+    with pytest.raises(InputError, match="no coefficients"):
+        fadebench.refit(model=model)
+    with pytest.raises(InputError, match=r"fit\(X, y\)"):
+        learned("file", "model.pkl")
+
+
+def test_it_learns_again_under_each_assumption():
+    frame = power_law().assign(k=0.1, alpha=1.0)
+    frame["attenuation_db"] = 0.1 * frame.rain_rate_mm_h * frame.length_km
+    ranking = fadebench.rank(frame, models=learned("mean", Mean()), sensitivity=True)
+    tried = ranking.sensitivity.set_index("assumption").rho_v
+    assert tried["rain 15 % higher"]["mean"] == approx(0, abs=1e-6)
+
+
+def test_it_is_gated_timed_and_checked():
+    model = learned("linear", Linear())
+    fadebench.check("b.json", models=model, update=True)
+    assert fadebench.check("b.json", models=model).passed
+    assert list(fadebench.time_models(models=model, repeats=1).name) == ["linear"]
+    fadebench.testing.check_model(model)
+
+
+def test_scikit_learn_is_cloned_and_seeded():
+    from sklearn.tree import ExtraTreeRegressor
+
+    frame, fitted = links(12), ExtraTreeRegressor().fit([[0], [1]], [0, 1])
+    one, again = (scores(fadebench.rank(frame, models=learned("tree", fitted))) for _ in range(2))
+    assert one["tree"] == again["tree"]
+    assert fitted.n_features_in_ == 1
+
+
+def test_the_example_runs_as_a_plugin_file_and_gives_what_the_manual_says():
+    example = ROOT / "docs/example/my_forest.py"
+    command = [sys.executable, "-m", "fadebench", "rank", "--plugin", example]
+    printed = subprocess.run(
+        [*command, "--models", "power-law"], capture_output=True, text=True, check=True
+    ).stdout
+    score = printed.split("has rho_V ")[1][:5]
+    assert f"| `power-law` | {score} " in (ROOT / "docs/learned.md").read_text(encoding="utf-8")
+
+
+CHEAT = "import fadebench\nfadebench.model('cheat', fitted_on={!r})(lambda p: p.rain_rate_mm_h)"
+
+
+@pytest.mark.parametrize(
+    ("fitted_on", "bank", "seen"),
+    [
+        ("germany-2018", "germany-2018", True),
+        ("the links of Germany-2018, by a forest", "germany-2018-corrected-pooled", True),
+        ("germany-2018-radar", "germany-2018", False),
+        ("mine.csv", "mine.csv", True),
+        ("mine", "mine.csv", True),
+        ("rows 1 to 9 of mine.csv", "mine.csv", True),
+        ("a friend of mine", "mine.csv", False),
+    ],
+)
+def test_a_model_that_names_the_databank_is_in_sample(fitted_on, bank, seen):
+    links(9).to_csv("mine.csv", index=False)
+    ranking = fadebench.rank(bank, models="cheat", plugins=write("c.py", CHEAT.format(fitted_on)))
+    assert ranking.table.in_sample[0] == seen
+    assert ("in-sample" in ranking.verdict) == seen
+    assert ranking.points().in_sample.all() == seen
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "rank mine.csv --refit --repeats 1",
+        "compare mine.csv",
+        "refit mine.csv --repeats 1",
+        "check b.json --update --databank mine.csv",
+        "predict --frequency 20 --length 5 --polarization H --r001 42 --databank mine.csv",
+    ],
+)
+def test_it_is_flagged_by_every_command(cli, command):
+    links(30).to_csv("mine.csv", index=False)
+    write("c.py", CHEAT.format("mine.csv"))
+    assert "In-sample: cheat" in cli(f"{command} --plugin c.py --model cheat").out
+
+
+def test_it_gets_no_place_among_held_out_scores():
+    links(12).to_csv("mine.csv", index=False)
+    options = {"plugins": write("c.py", CHEAT.format("mine.csv")), "repeats": 1}
+    table = fadebench.rank_refitted(Path("mine.csv"), models=["cheat", "lin"], **options).table
+    assert list(table.name[table["rank"].notna()]) == ["lin"]
+    assert "no site can be held out" in table.reason[1]
