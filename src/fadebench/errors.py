@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import inspect
+import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -43,6 +44,13 @@ def warn_of_failure(cause: object) -> str:
     """Warn that a plugin failed, and give the cause as a result's `failures` holds it."""
     warn(str(cause), PluginWarning)
     return str(cause)
+
+
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """Libraries wrap a lack of memory in their own errors, which would blame a sound file."""
+    words = r"cannot allocate|out of memory|bad_alloc|alloc(ation)?\b.*failed|failed to launch"
+    if isinstance(error, MemoryError) or re.search(words, str(error), re.IGNORECASE):
+        raise MemoryError(str(error)) from error
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:

@@ -170,3 +170,27 @@ def test_an_impossible_curve_is_flagged():
     rising = fadebench.model("rising")(lambda points: 10 * points.percent_time)
     assert "rises with the percentage" in plan(rising).flags[0]
     assert plan().flags == []
+
+
+def test_a_bound_on_the_outage_is_of_the_period_that_was_asked_about():
+    """0.001 % of a year is (0.001/0.3)^(1/1.15) = 0.00701 % of its worst month."""
+    asked = {"models": "itu-p530-17", "margin_db": 66, **LINK_B}
+    assert fadebench.predict(**asked).outages.note[0] == "rarer than 0.001 %"
+    note = fadebench.predict(**asked, worst_month=True).outages.note[0]
+    assert note == "rarer than 0.00701 % of the worst month"
+
+
+def test_a_local_k_is_announced_and_an_earth_radius_factor_is_refused():
+    table = "Link,Frequency (GHz),Length (km),Pol,K,R0.01\nX,23,10,V,{},42\n"
+    plan = fadebench.predict(links=write("a.csv", table.format(0.14)), models="lin")
+    assert "A local k replaces P.838-3's on 1 link: X." in plan.notes
+    with pytest.raises(fadebench.InputError, match="earth-radius factor"):
+        fadebench.predict(links=write("a.csv", table.format(1.33)))
+    assert fadebench.predict(**LINK_B, k=1.33, models="lin").notes[1].startswith("Warning:")
+
+
+def test_models_that_rest_on_an_extrapolated_r001_say_how_far_it_moves_them():
+    link = LINK_B | {"r001_mm_h": None, "k": 0.1, "alpha": 1}
+    r001 = fadebench.model("r001")(lambda points: points.r001_mm_h)
+    plan = fadebench.predict(**link, rain_curve={0.1: 12, 0.3: 6, 1: 2}, models=["lin", r001])
+    assert "multiplies the attenuation by: r001 0.50 to 2.00." in " ".join(plan.flags)

@@ -1,11 +1,13 @@
 """Tables as people really save them must give the databank that a clean one does."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xlwt
 from pytest import approx
@@ -210,7 +212,7 @@ def test_what_is_unclear_names_the_option_that_settles_it(old, new, words, optio
         (CLEAN.replace("length_km", "Length").replace(",10,0", ",325,0"), "--unit length_km="),
         (CLEAN.replace("0.01,42", "99.99,42"), "row 2.*like availability"),
         (CLEAN.replace(",90,", ",X,"), "rows 4, 5.*H, V, C"),
-        (CLEAN.replace("tilt_deg", "Colour"), "--constant tilt_deg=H"),
+        (CLEAN.replace("tilt_deg", "Colour"), "--polarization H"),
         (CLEAN.replace("007,23,10,0,0.1", "007,24,10,0,0.1"), "frequency_ghz changes.*'007'"),
         (CLEAN + "007,23,10,0,0.010000000001,40,30\n", "rows 2, 6.*duplicate"),
         (CLEAN.replace("33.9", "-3"), "attenuation_db must be"),
@@ -232,6 +234,7 @@ def test_what_is_unclear_names_the_option_that_settles_it(old, new, words, optio
         ("a," * 3000 + HEADER, "no header|limit is 2,000"),
         (HEADER + ",a" * 3000, "limit is 2,000"),
         ("x" * 2**21, "over a million characters"),
+        (CLEAN + BODY * 30 + "x" * 2**20 + "\n" + BODY, "over a million characters"),
     ],
     ids=lambda value: repr(value)[-30:],
 )
@@ -277,6 +280,44 @@ def test_a_formula_without_a_result_is_not_taken_for_empty():
     workbook(data=[HEADER.split(","), ["a", 23, 10, 0, 0.01, 42, "=2*3"]]).save("book.xlsx")
     with pytest.raises(InputError, match="row 2.*formula has no saved result"):
         load_databank("book.xlsx")
+
+
+def test_a_formula_that_is_left_for_excel_is_not_taken_for_0():
+    workbook(data=[HEADER.split(","), ["a", 23, 10, 0, 0.01, 42, "=2*3"]]).save("plain.xlsx")
+    for name, on_load in (("left.xlsx", b"fullCalcOnLoad"), ("saved.xlsx", b"forceFullCalc")):
+        with zipfile.ZipFile("plain.xlsx") as old, zipfile.ZipFile(name, "w") as new:
+            for member in old.namelist():
+                xml = re.sub(rb"<v\s*/>|<v></v>", b"<v>0</v>", old.read(member))
+                new.writestr(member, xml.replace(b"fullCalcOnLoad", on_load))
+    with pytest.raises(InputError, match="formula has no saved result"):
+        load_databank("left.xlsx")
+    assert load_databank("saved.xlsx").rows.attenuation_db[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Naë Fâlé-Raçtîsä", "cp1252"), ("Северная трасса Москва", "cp1251")]
+)
+def test_code_pages_of_tables_and_mapping_files(name, encoding):
+    mapping = write("m.toml", f'[constants]\nsite = "{name}"\n'.encode(encoding))
+    path = write("a.csv", CLEAN.replace("Köln", name).encode(encoding))
+    links = load_databank(path, TableOptions.from_toml(mapping)).links
+    assert (links.link_id[1], links.site[1]) == (name, name)
+
+
+def test_arrows_threads_get_no_memory_of_pythons(monkeypatch):
+    """Freeing it as the interpreter shuts down aborts the process, in about one run in ten."""
+    seen, reader = [], pa.BufferReader
+    monkeypatch.setattr(pa, "BufferReader", lambda data: seen.append(data) or reader(data))
+    read(CLEAN)
+    assert seen
+    assert all(isinstance(data, pa.Buffer) and data.is_mutable for data in seen)
+
+
+@pytest.mark.filterwarnings("error")
+def test_very_many_columns_of_ones_own():
+    header = HEADER + "".join(f",c{number}" for number in range(300))
+    check_is_clean(bank := read(header + "\n" + BODY.replace("\n", ",1" * 300 + "\n")))
+    assert bank.links.c299[0] == 1
 
 
 def test_size_limits(monkeypatch):

@@ -183,3 +183,16 @@ def test_map_rain_replaces_local_rain_but_not_at_nominal_coordinates():
     assert np.geterr() == before
     with pytest.raises(InputError, match="nominal"):
         rank("germany-2018", rain="map")
+
+
+def test_an_extrapolated_r001_gives_its_models_a_range_and_a_warning():
+    """A curve that stops at 0.1 % leaves R01 in doubt by a factor of 2, and ln 2 is 0.693."""
+    frame, r001 = links(3, levels=[0.1, 0.3, 1]), fadebench.model("r001")(lambda p: p.r001_mm_h)
+    every_level = {"levels": [0.1, 0.3, 1], "models": r001}
+    frame["attenuation_db"] = fadebench.rank(frame, **every_level).points().predicted_db
+    ranking = fadebench.rank(frame, models=[r001, "lin"])
+    own, other = (row for _, row in ranking.table.iterrows())
+    assert (own.r001_rho_v_low, own.r001_rho_v_high) == approx((0, 0.693), abs=1e-3)
+    assert np.isnan(other.r001_rho_v_low)
+    assert "0.00 to 0.69 (r001)" in ranking.flags[-1]
+    assert "rest on R01" not in " ".join(fadebench.rank(frame.assign(r001=40), models=r001).flags)

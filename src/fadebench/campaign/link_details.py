@@ -7,7 +7,7 @@ import pandas as pd
 
 from fadebench import quantities
 from fadebench.campaign import plausibility
-from fadebench.databank.load import read_links
+from fadebench.databank.defaults import split_constants
 from fadebench.errors import InputError
 from fadebench.phrases import count, some, together
 from fadebench.readers.detail_tables import read_details
@@ -15,7 +15,6 @@ from fadebench.readers.link_variables import span_km
 from fadebench.readers.log_blocks import CHANNEL_MARK, ONLY_LINK
 from fadebench.readers.log_words import DETAILS, ENDS, LOGS, NUMERIC_DETAILS, in_words
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.problems import BadRowsError
 
 _FLAGS = {"frequency_ghz": "frequency", "length_km": "length", "tilt_deg": "polarization"}
 _BY_CHANNEL = ("frequency_ghz", "tilt_deg")
@@ -122,17 +121,7 @@ def _own_rows(links: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
 def given_details(table: TableOptions) -> dict[str, float]:
     """The link details among the constants, read as a table's cells would be."""
     given = {k: v for k, v in table.constants.items() if LOGS.quantity(k).name in NUMERIC_DETAILS}
-    if not given:
-        return {}
-    one_link = pd.DataFrame({"link_id": ["any"]})
-    try:
-        links = read_links(one_link, TableOptions(constants=given), required=(), planned=True).links
-    except BadRowsError as error:
-        problem = error.problems[0]
-        name = LOGS.quantity(problem.column.removeprefix("--constant ")).name
-        flag = f"--{_FLAGS[name]}" if name in _FLAGS else problem.column
-        raise InputError(f"{flag} {some(problem.examples)}: {problem.cause}.") from None
-    return {name: float(links[name][0]) for name in NUMERIC_DETAILS if name in links}
+    return split_constants(TableOptions(constants=given))[0]
 
 
 def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:

@@ -1,6 +1,5 @@
 """The command line. It parses and prints; every command is one call of the Python API."""
 
-import os
 import sys
 import warnings
 from importlib import import_module
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 
 from fadebench import progress
+from fadebench.cli.shared import streams
 from fadebench.cli.shared.help import GroupedHelp
 from fadebench.cli.shared.options import expanded
 from fadebench.cli.shared.output import note
@@ -64,12 +64,18 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
+    # Commands print the plugins that failed themselves.
+    quiet = warnings.catch_warnings(action="ignore", category=PluginWarning)
     try:
-        # Commands print the plugins that failed themselves.
-        with progress.shown(), warnings.catch_warnings(action="ignore", category=PluginWarning):
+        with streams.guarded(), progress.shown(), quiet:
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:
-        note(f"Error: {error}", wrap=False)
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _stop(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _stop("This machine ran out of memory. Free some, or split the input by link.", 2)
+
+
+def _stop(cause: str, status: int) -> None:
+    with streams.guarded():
+        note(f"Error: {cause}", wrap=False)
+    sys.exit(status)

@@ -7,7 +7,7 @@ import typer
 
 import fadebench
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.output import emit, say, show
 from fadebench.files import write_together
 
@@ -21,7 +21,7 @@ _ALWAYS = ("In-sample:", "Warning:")
 def check(
     chosen: PointFlags,
     sources: ModelFlags,
-    table: TableFlags,
+    table: BankFlags,
     baseline: Annotated[Path, typer.Argument(metavar="BASELINE.json", help="The stored scores.")],
     update: Annotated[bool, option("Rewrite the baseline.", "--update")] = False,
     databank: Annotated[

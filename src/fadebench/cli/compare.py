@@ -7,7 +7,7 @@ import typer
 
 import fadebench
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags
 from fadebench.cli.shared.output import emit, say, show
 from fadebench.phrases import count
 
@@ -20,7 +20,7 @@ EXAMPLES = (
 def compare(
     chosen: PointFlags,
     sources: ModelFlags,
-    table: TableFlags,
+    table: BankFlags,
     databanks: Annotated[
         list[str] | None,
         typer.Argument(

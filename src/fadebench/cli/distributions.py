@@ -3,14 +3,14 @@
 import fadebench
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options
-from fadebench.cli.shared.options import Format, TableFlags
+from fadebench.cli.shared.options import BankFlags, Format
 from fadebench.cli.shared.output import emit, say, show
 
 EXAMPLES = ("fadebench distributions germany-2018-pooled",)
 
 
 def distributions(
-    table: TableFlags,
+    table: BankFlags,
     databank: options.Databanks = None,
     seed: options.Seed = 0,
     format_: options.FormatOption = Format.table,

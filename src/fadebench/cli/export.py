@@ -6,7 +6,7 @@ from typing import Annotated
 import fadebench
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options
-from fadebench.cli.shared.options import TableFlags, option
+from fadebench.cli.shared.options import BankFlags, option
 from fadebench.cli.shared.output import note
 from fadebench.phrases import count
 
@@ -14,7 +14,7 @@ EXAMPLES = ("fadebench export italy-2022 --out italy.xlsx --wide",)
 
 
 def export(
-    table: TableFlags,
+    table: BankFlags,
     out: Annotated[Path, option("A .csv, .xlsx or .parquet file.", metavar="FILE")],
     databank: options.Databanks = None,
     wide: options.Wide = False,

@@ -7,7 +7,7 @@ import typer
 
 import fadebench
 from fadebench.cli.shared import options
-from fadebench.cli.shared.options import AboutFlags, Format, TableFlags, option
+from fadebench.cli.shared.options import AboutFlags, BankFlags, Format, option
 from fadebench.cli.shared.output import emit, say, show
 from fadebench.phrases import count
 from fadebench.version import __version__
@@ -17,7 +17,7 @@ EXAMPLES = ('fadebench import my.xlsx --out my.parquet --title "Our links"',)
 
 def import_(
     about: AboutFlags,
-    table: TableFlags,
+    table: BankFlags,
     files: Annotated[
         list[str],
         typer.Argument(

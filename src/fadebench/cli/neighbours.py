@@ -6,7 +6,7 @@ import typer
 
 import fadebench
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.rankings import emit_ranking
 
 EXAMPLES = ("fadebench neighbours italy-2022 --methods lin,unchanged",)
@@ -14,7 +14,7 @@ EXAMPLES = ("fadebench neighbours italy-2022 --methods lin,unchanged",)
 
 def neighbours(
     sources: ModelFlags,
-    table: TableFlags,
+    table: BankFlags,
     databank: Annotated[
         list[str] | None,
         typer.Argument(

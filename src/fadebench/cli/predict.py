@@ -100,6 +100,7 @@ def predict(
         str,
         option("How those errors treat lower bounds.", metavar="likelihood|drop", group=QUESTIONS),
     ] = "likelihood",
+    interpolate: options.Interpolate = False,
     plot: options.Plot = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
@@ -127,7 +128,7 @@ def predict(
         worst_month=worst_month,
         databank=databank,
         censored=censored,
-        table=table.options(),
+        table=table.options().updated(interpolate=interpolate),
         **sources.arguments(),
     )
     if plot:

@@ -6,7 +6,7 @@ from typing import Annotated
 import fadebench
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.rankings import emit_ranking
 
 EXAMPLES = (
@@ -19,7 +19,7 @@ EXAMPLES = (
 def rank(
     chosen: PointFlags,
     sources: ModelFlags,
-    table: TableFlags,
+    table: BankFlags,
     databank: options.Databanks = None,
     models: options.ModelNames = None,
     by: options.By = None,

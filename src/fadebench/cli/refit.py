@@ -6,7 +6,7 @@ from typing import Annotated
 import fadebench
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, PointFlags, TableFlags, option
+from fadebench.cli.shared.options import BankFlags, Format, PointFlags, option
 from fadebench.cli.shared.output import emit, left_out, say, show
 
 EXAMPLES = ("fadebench refit --model lin --test italy-2022-pooled --out lin.json",)
@@ -14,7 +14,7 @@ EXAMPLES = ("fadebench refit --model lin --test italy-2022-pooled --out lin.json
 
 def refit(
     chosen: PointFlags,
-    table: TableFlags,
+    table: BankFlags,
     databank: options.Databanks = None,
     model: Annotated[
         str, option("The model to refit.", metavar="NAME", group=options.MODELS)

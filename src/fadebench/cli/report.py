@@ -9,7 +9,7 @@ import typer
 import fadebench
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.output import note
 from fadebench.cli.shared.rankings import emit_ranking
 
@@ -20,7 +20,7 @@ def report(
     context: typer.Context,
     chosen: PointFlags,
     sources: ModelFlags,
-    table: TableFlags,
+    table: BankFlags,
     out: Annotated[Path, option("The folder to write.", metavar="DIR")],
     databank: options.Databanks = None,
     link: Annotated[list[str] | None, option("Also draw this link's curves.", metavar="ID")] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 import fadebench
 from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, TableFlags, option
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, option
 from fadebench.cli.shared.output import emit, say, show
 from fadebench.phrases import count
 
@@ -14,7 +14,7 @@ EXAMPLES = ("fadebench time --simulate 10000 --models lin,livieratos",)
 
 def time(
     sources: ModelFlags,
-    table: TableFlags,
+    table: BankFlags,
     databank: options.Databanks = None,
     simulate: Annotated[
         int | None, option("Use this many simulated links instead.", metavar="LINKS")

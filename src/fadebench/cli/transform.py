@@ -33,6 +33,7 @@ def transform(
     frequency: options.Frequency = None,
     length: options.Length = None,
     polarization: options.Polarization = None,
+    interpolate: options.Interpolate = False,
     latitude: Annotated[
         float | None,
         option("The link's latitude, for itu-p530-13.", metavar="DEG", group=options.LINK),
@@ -113,6 +114,7 @@ def transform(
             else databank
         )
         reading = table.options(**details, link_id="link" if frequency is not None else None)
+        reading = reading.updated(interpolate=interpolate)
         result = fadebench.transform(measured, links=link or (), table=reading, **common)
     if out:
         result.save(out)

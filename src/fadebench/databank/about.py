@@ -14,6 +14,9 @@ NO_CORRECTION_CAVEAT = (
     "No wet-antenna correction was made, so attenuation reads high, most on short links."
 )
 CORRECTION_CAVEAT = "Wet-antenna attenuation was removed"
+INTERPOLATED_CAVEAT = (
+    "Interpolated: the curves were put on the standard levels inside them, in logarithms."
+)
 CENSORING_CAVEAT = "Fades beyond a receiver's range are censored: they are known only by a bound."
 # Databanks of release 0.1.0 say this, which holds only under `--censored drop`.
 _OLD_CENSORING_CAVEAT = (

@@ -10,6 +10,7 @@ from fadebench import quantities
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import schema
 from fadebench.databank.bank import Databank
+from fadebench.databank.missing import FLAGS
 from fadebench.databank.oddities import oddities
 from fadebench.errors import InputError
 from fadebench.phrases import count, some
@@ -21,7 +22,8 @@ class Part:
     """Rows of one table under databank column names, with their numbers in the user's file.
 
     Numbers are floats and text is categorical. `details` names the user's own
-    columns that describe a link rather than one of its levels.
+    columns that describe a link rather than one of its levels. `defaults` are details for its
+    links that no table gives.
     """
 
     origin: str
@@ -29,6 +31,7 @@ class Part:
     row_numbers: Ints
     headers: dict[str, str] = field(default_factory=dict)
     details: tuple[str, ...] = ()
+    defaults: dict[str, float] = field(default_factory=dict)
 
 
 class _Joined:
@@ -41,6 +44,7 @@ class _Joined:
         self.part = np.repeat(np.arange(len(parts), dtype=np.int16), [len(f) for f in frames])
         self.row_numbers = np.concatenate([part.row_numbers for part in parts])
         self.link, self.ids = _sorted_codes(self.frame.link_id)
+        self.notes: list[str] = []
         self.bad: Bools = np.zeros(len(self.frame), bool)
         for problem in problems:
             self._mark(problem)
@@ -116,21 +120,42 @@ def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
                 "A link_id stands for one path, frequency, polarization and period: "
                 "give each its own.",
             )
+    _fill_defaults(joined, table)
+    readable = ~joined.bad  # As it is now, so that each thing that a link lacks is reported.
     for name in required:
         lacking = np.isnan(table[name]) if name in table else np.ones(size, bool)
         if lacking.any():
             joined.report(
-                np.flatnonzero(lacking[joined.link] & ~joined.bad),
+                np.flatnonzero(lacking[joined.link] & readable),
                 name,
                 f"no readable row gives the link's {name}",
-                f"Fill it in, check the link's spelling, or give --constant {name}=VALUE.",
+                f"Fill it in, check the link's spelling, or give {FLAGS[name]}.",
             )
     return pd.DataFrame(table)
 
 
+def _fill_defaults(joined: _Joined, table: dict[str, Any]) -> None:
+    offered, used = {}, set()
+    for index, part in enumerate(joined.parts):
+        if not part.defaults:
+            continue
+        own = np.unique(joined.link[(joined.part == index) & (joined.link >= 0)])
+        for name, value in part.defaults.items():
+            values = table.setdefault(name, np.full(len(joined.ids), np.nan))
+            values[own] = np.where(np.isnan(values[own]), value, values[own])
+            offered[name, value] = part.origin
+            if (values[own] == value).any():
+                used.add((name, value))
+    joined.notes += [
+        f"{origin} gives its own {name} throughout, so {value:g} is not used."
+        for (name, value), origin in offered.items()
+        if (name, value) not in used
+    ]
+
+
 def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, int]:
     """One row per link and level, and how many rows repeated another table's."""
-    frame = joined.frame.drop(columns=link_columns)
+    frame = joined.frame.drop(columns=link_columns, errors="ignore")
     for name in ("percent_time", *quantities.MEASURES, "censored"):
         if name not in frame:
             frame[name] = np.nan
@@ -151,7 +176,7 @@ def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, i
         frame = frame.drop(index=np.unique(group[joined.bad[rows]]))
     frame = frame.reset_index(drop=True)
     frame["censored"] = (frame.censored == 1) & frame.attenuation_db.notna()
-    frame.insert(0, "link", link)
+    frame = pd.concat([pd.Series(link, name="link"), frame], axis=1)
     leading = ["link", *schema.ROW_COLUMNS]
     return frame[leading + [name for name in frame if name not in leading]], repeats
 
@@ -186,22 +211,29 @@ def _finish(links: pd.DataFrame, rows: pd.DataFrame, keep: Bools) -> Databank:
         rows = rows.assign(link=(np.cumsum(keep) - 1).astype(np.int32)[rows.link])
     link = rows.link.to_numpy()
     # A column of the user's own that never changes within a link describes the link.
-    for name in rows.columns[1 + len(schema.ROW_COLUMNS) :]:
-        values = rows[name] if rows[name].dtype.kind == "f" else rows[name].astype(object)
+    of_links, of_rows = {}, {}
+    for name, column in rows.items():
+        if name in ("link", *schema.ROW_COLUMNS):
+            of_rows[name] = column
+            continue
+        is_number = column.dtype.kind == "f"
+        values = column.to_numpy() if is_number else column.to_numpy(object)
         codes, labels = pd.factorize(values)
         per_link = np.full(len(links), -1)
         per_link[link] = codes
-        if (per_link[link] == codes).all():
-            links[name] = pd.Series(labels).reindex(per_link).to_numpy()
-            rows = rows.drop(columns=name)
-        else:
-            rows[name] = values
+        if (per_link[link] != codes).any():
+            of_rows[name] = pd.Series(values, dtype=values.dtype)
+        elif (per_link >= 0).any():
+            of_links[name] = np.append(labels, np.nan)[per_link]
+    # Made at once, since adding or dropping a column at a time takes a time that grows as a square.
+    links = pd.DataFrame(dict(links.items()) | of_links, copy=bool(of_links))
+    rows = pd.DataFrame(of_rows, copy=len(of_rows) > 50)
     for name, default in (("site", links.link_id), ("kind", "measured")):
         links[name] = links[name].where(links[name].notna(), default) if name in links else default
     if "longitude_deg" in links:
         east = links.longitude_deg
         links["longitude_deg"] = east.where(east <= 180, east - 360)
-    empty = [name for name in links if links[name].isna().all()]
+    empty = links.columns[links.isna().all()]
     return Databank(links.drop(columns=empty), rows)
 
 
@@ -235,4 +267,6 @@ def assemble(
     if (readable & ~keep).any():
         idle = links.link_id[readable & ~keep]
         notes.append(f"Left out {count(len(idle), 'link')} with no measurement: {some(idle)}.")
-    return Databank(bank.links, bank.rows, notes=(*notes, *oddities(bank)), skipped_rows=skipped)
+    return Databank(
+        bank.links, bank.rows, notes=(*notes, *joined.notes, *oddities(bank)), skipped_rows=skipped
+    )

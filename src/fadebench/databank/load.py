@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from fadebench import quantities
@@ -13,14 +14,19 @@ from fadebench.bundled_files import DEFAULT_DATABANK, bundled
 from fadebench.databank.about import About
 from fadebench.databank.assemble import Part, assemble
 from fadebench.databank.bank import Databank
-from fadebench.databank.shapes import split_grids, to_parts
-from fadebench.databank.shared_rain import with_shared_rain
+from fadebench.databank.defaults import add_defaults, split_constants
+from fadebench.databank.interpolation import on_standard_levels
+from fadebench.databank.local_law import local_law_notes
+from fadebench.databank.missing import refuse_missing
+from fadebench.databank.naming import name_links
+from fadebench.databank.shapes import to_parts
+from fadebench.databank.shared_rain import with_shared_rain, with_site_rain
 from fadebench.errors import InputError
 from fadebench.files import PathLike
 from fadebench.phrases import some
+from fadebench.readers.layouts.link_tables import link_tables
 from fadebench.readers.tables import sources
 from fadebench.readers.tables.columns import Columns, read_columns
-from fadebench.readers.tables.headers import check_mapping
 from fadebench.readers.tables.link_words import ABOUT_COLUMN, STATISTICS
 from fadebench.readers.tables.options import TableOptions
 
@@ -50,29 +56,25 @@ def _paths(given: PathLike) -> list[Path]:
     return [path]
 
 
-def _require(tables: list[Columns], names: tuple[str, ...], mend: str) -> None:
-    if not any(name in names for table in tables for name, _ in table.values):
-        others = some((repr(name) for table in tables for name in table.own), most=12) or "none"
-        raise InputError(
-            f"{some(table.origin for table in tables)}: no column gives {' or '.join(names)} "
-            f"(unrecognised columns: {others}). Give --column {names[0]}=HEADER{mend}."
-        )
-
-
 def _read_tables(
     frames: list[pd.DataFrame], paths: list[Path], options: TableOptions
-) -> list[Columns]:
-    raw = [sources.frame_table(frame) for frame in frames]
-    raw += [table for path in paths for table in sources.read_tables(path, STATISTICS, options)]
-    check_mapping([header for table in raw for header in table.headers], options)
-    raw = [part for table in raw for part in split_grids(table)]
-    tables = []
+) -> tuple[list[Columns], list[Columns]]:
+    """All the tables, and those of them that are the user's own and no databank of ours."""
+    raw = link_tables(frames, paths, options)
+    # A link's details are filled in last, since another table may yet give them.
+    details, others = split_constants(options)
+    tables, users = [], []
     while raw:  # One at a time, so that each table's text is freed once it is understood.
+        table = raw.pop(0)
         # Options such as --unit are meant for the user's tables, not a databank joined to them.
-        joined_databank = raw[0].form == "native" and len(paths) > 1
-        own_options = TableOptions() if joined_databank else options
-        tables.append(read_columns(raw.pop(0), STATISTICS, own_options))
-    return tables
+        is_joined_databank = table.form == "native" and len(paths) > 1
+        found = read_columns(table, STATISTICS, TableOptions() if is_joined_databank else others)
+        if not is_joined_databank:
+            add_defaults(found, details, table.hints)
+        tables.append(found)
+        if table.form != "native" and found.get(ABOUT_COLUMN) is None:
+            users.append(found)
+    return tables, users
 
 
 def _stored_metadata(paths: list[Path]) -> list[About]:
@@ -97,9 +99,10 @@ def read_links(
 
     `planned` links need no measurements.
     """
-    if isinstance(source, Databank):
-        return source
     options = options or TableOptions()
+    if isinstance(source, Databank):
+        every_link = np.ones(len(source.links), bool)
+        return on_standard_levels(source, every_link) if options.interpolate else source
     items = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
     if not items:
         raise InputError("No table was given. Give a file or a built-in databank.")
@@ -109,12 +112,10 @@ def read_links(
 
     # Metadata comes first, so that a newer format is refused before its columns are judged.
     metadata = _stored_metadata(paths)
-    tables = with_shared_rain(_read_tables(frames, paths, options))
-    for name in required:
-        example = "H" if name == "tilt_deg" else "VALUE"
-        _require(tables, (name,), f", or --constant {name}={example} for all links")
-    if not planned:
-        _require(tables, ("attenuation_db", "rain_rate_mm_h"), "")
+    tables, users = _read_tables(frames, paths, options)
+    refuse_missing(tables, required, planned=planned)
+    name_links(tables)
+    tables = with_shared_rain(tables)
 
     parts: list[Part] = []
     for table in tables:
@@ -131,14 +132,39 @@ def read_links(
     table_notes = dict.fromkeys(
         note for table in tables for note in (*table.notes, *table.near_misses)
     )
-    return replace(
+    law_notes = local_law_notes(
+        bank.links, refuse_in=some(dict.fromkeys(t.origin for t in users if t.get("k") is not None))
+    )
+    bank = replace(
         bank,
         about=About.joined(metadata),
         name=" + ".join(names),
         files=tuple(paths),
-        notes=(*table_notes, *bank.notes),
-        readings=tuple(reading for table in tables for reading in table.readings),
+        notes=(*table_notes, *bank.notes, *law_notes),
+        readings=tuple({tuple(r.values()): r for table in tables for r in table.readings}.values()),
     )
+    if planned:
+        return bank
+    ours = [table.get("link_id").categories for table in tables if _is_ours(table, users)]
+    is_users = (
+        ~bank.links.link_id.isin([name for names in ours for name in names]) if users else None
+    )
+    if is_users is not None:
+        bank = with_site_rain(bank, is_users)
+    if options.interpolate:
+        chosen = np.ones(len(bank.links), bool) if is_users is None else is_users.to_numpy()
+        bank = on_standard_levels(bank, chosen)
+    return bank
+
+
+def _is_ours(table: Columns, users: list[Columns]) -> bool:
+    """A databank that is joined to a user's tables stays as it is."""
+    return bool(users) and all(table.origin != own.origin for own in users)
+
+
+def only_interpolation(table: TableOptions | None) -> TableOptions:
+    """The options for a command's second databank. The others describe its first."""
+    return TableOptions(interpolate=table is not None and table.interpolate)
 
 
 def databank_list(sources: Any) -> list[Source]:

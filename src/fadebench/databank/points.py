@@ -247,6 +247,11 @@ def with_rain(links: Links, curves: Curves, r001_mm_h: Floats | None = None) -> 
     return Links(columns if r001_mm_h is None else columns | {"r001_mm_h": r001_mm_h}, curves)
 
 
+def with_links(points: Points, links: Links) -> Points:
+    """The same points, on links that were changed."""
+    return Points(links, points.link_index, **points._given)
+
+
 def take_points(points: Points, keep: Bools | Ints) -> Points:
     """Some of the points. Links left without a point are dropped, rain curve and all."""
     index = points.link_index[keep]

@@ -1,6 +1,5 @@
 """Long and wide tables as parts of a databank."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,35 +11,12 @@ from fadebench.databank import schema
 from fadebench.databank.assemble import Part
 from fadebench.errors import InputError
 from fadebench.readers.tables.columns import Columns
-from fadebench.readers.tables.link_words import STATISTICS
-from fadebench.readers.tables.table import Table
 
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "x"), 1),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0),
 }
 _LINK_COLUMNS = (*schema.LINK_NUMBERS, "site", "margin_db")
-
-
-def split_grids(table: Table) -> list[Table]:
-    """A long table with a column of percentages for rain and another for attenuation, as two."""
-    names = [meaning and meaning.name for meaning in map(STATISTICS.plain, table.headers)]
-    grids = [i for i, name in enumerate(names) if name == "percent_time"]
-    measures = [i for i, name in enumerate(names) if name in quantities.MEASURES]
-    paired = len(grids) == len({names[i] for i in measures}) == len(measures) == 2
-    if not (paired and max(grids[0], measures[0]) < min(grids[1], measures[1])):
-        return [table]
-    own = [i for i, name in enumerate(names) if name is None]
-    kept = (
-        [i for i in range(len(names)) if i not in dropped]
-        for dropped in ((grids[1], measures[1]), (grids[0], measures[0], *own))
-    )
-    return [
-        replace(
-            table, headers=[table.headers[i] for i in at], columns=[table.columns[i] for i in at]
-        )
-        for at in kept
-    ]
 
 
 def _link_ids(found: Columns, *, per_row: bool) -> pd.Categorical:
@@ -145,12 +121,6 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
     measures = [name for name in quantities.MEASURES if found.get(name) is not None]
     choices = ("percent_time",) if planned and not measures else ("percent_time", "availability")
     percent = next((name for name in choices if found.get(name) is not None), None)
-    if measures and percent is None:
-        raise InputError(
-            f"{found.origin}: nothing says for what percentage of time "
-            f"{found.header(measures[0])!r} is exceeded. Give --column percent_time=HEADER, "
-            "or --constant percent_time=0.01 if it is one level throughout."
-        )
     named = only_table or found.get("link_id") is not None
     ids = _link_ids(found, per_row=percent is None and named)
     frame: dict[str, Any] = {"link_id": ids}
@@ -168,5 +138,5 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
     details += tuple(n for n in ("margin_db", "availability") if n in frame and percent is None)
     headers = {name: header for (name, level), header in found.headers.items() if level is None}
     table = pd.DataFrame(frame | own, copy=False)
-    parts = [Part(found.origin, table, found.row_numbers, headers, details)]
+    parts = [Part(found.origin, table, found.row_numbers, headers, details, found.defaults)]
     return [*parts, _wide(found, ids, levels, headers)] if levels else parts

@@ -141,7 +141,7 @@ def _with_rivals(ranking: Ranking, rivals: dict[str, Rivals]) -> Ranking:
     for refitted in ranking._predictions:
         if own := rivals.get(refitted.model.name):
             doubt = doubt_of_hold_out(sample, own)
-            found = compare(sample, refitted, own, ranking.options["seed"], doubt, ranking._common)
+            found = compare(sample, refitted, own, doubt, ranking._common)
             rows.append({"name": refitted.model.name} | {key: found[key] for key in _COMPARED})
     compared = pd.DataFrame(rows, columns=["name", *_COMPARED])
     compared = compared.astype(dict.fromkeys(_COMPARED[:2], np.float64))

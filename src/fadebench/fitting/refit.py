@@ -9,7 +9,7 @@ import numpy as np
 
 from fadebench.arrays import Bools
 from fadebench.bundled_files import DEFAULT_DATABANK
-from fadebench.databank.load import Source, databank_list, load_databank
+from fadebench.databank.load import Source, databank_list, load_databank, only_interpolation
 from fadebench.databank.points import take_points
 from fadebench.errors import InputError
 from fadebench.files import PathLike, refuse_input, suffix_of
@@ -121,7 +121,7 @@ def refit(
     censored : {"likelihood", "drop"}
         Whether lower bounds enter the fit and scores by their likelihood, or are left out.
     seed : int
-        The seed of the bootstrap and of any folds.
+        The seed of the folds.
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -150,7 +150,9 @@ def refit(
     sample = draw_sample(bank, choice)
     folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_REFIT, seed)
     sources = [*([] if test is None else [test]), *databank_list(tests)]
-    others = [draw_sample(load_databank(source), choice) for source in sources]
+    others = [
+        draw_sample(load_databank(source, only_interpolation(table)), choice) for source in sources
+    ]
     files = [*bank.files, *selection.files, *(file for o in others for file in o.bank.files)]
     if out is not None:
         suffix_of(out, ".json")
@@ -164,7 +166,7 @@ def refit(
     training = replace(training, fold_fits=_fold_fits(fit.model, fold_models, folding))
     stored = Coefficients(published.name, name, fit.model.settings, training)
     refitted = stored.apply(published)
-    tested = [_test(other, refitted, published, factor, sample, seed) for other in others]
+    tested = [_test(other, refitted, published, factor, sample) for other in others]
 
     left_out = dict(sample.left_out)
     if unused := int((~fit.used).sum()):
@@ -211,7 +213,7 @@ def _validate(
             fit(~held)
         unseen = replace(published, attenuation_db=np.full(len(sample), np.nan))
         rivals = Rivals(published, published)
-    return compare(sample, unseen, rivals, folding.seed, doubt_of_hold_out(sample, rivals)), models
+    return compare(sample, unseen, rivals, doubt_of_hold_out(sample, rivals)), models
 
 
 def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits:
@@ -223,13 +225,13 @@ def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> F
 
 
 def _test(
-    test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample, seed: int
+    test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample
 ) -> dict[str, Any]:
     """The comparison on another databank, with the coefficients and the factor as they are."""
     baseline = evaluate(published, test.points)
     rivals = Rivals(baseline, scaled(baseline, factor))
     doubt = IN_SAMPLE if in_sample_flag(refitted, test) else ""
-    result = compare(test, evaluate(refitted, test.points), rivals, seed, doubt)
+    result = compare(test, evaluate(refitted, test.points), rivals, doubt)
     shared = fitted_flags([refitted], test)
     flags = [*shared, *fitted_flags([published], test), *warnings_at(refitted, test.points)]
     flags += test.flags

@@ -42,14 +42,13 @@ def compare(
     sample: Sample,
     refitted: Prediction,
     rivals: Rivals,
-    seed: int,
     doubt: str = "",
     within: Bools | bool = True,
 ) -> dict[str, Any]:
     """The refit's rho_V beside its rivals', on the points that all predict.
 
     With a `doubt`, the verdict "better" is withheld. Keys without a prefix are against the
-    published model.
+    published model. The resamples are always the same, so that no seed can tip a verdict.
     """
     own, other = refitted.attenuation_db, rivals.published.attenuation_db
     both, lost = ~np.isnan(own + other) & within, np.isnan(own) & ~np.isnan(other)
@@ -62,7 +61,7 @@ def compare(
         return dict(plain(result | {"levels": _by_level(sample, refitted, other)}))
 
     named = {"refit": refitted} | rivals._asdict()
-    scores = Scores(sample, {n: p.to_score for n, p in named.items()}, np.flatnonzero(both), seed)
+    scores = Scores(sample, {n: p.to_score for n, p in named.items()}, np.flatnonzero(both))
     for position, prefix in ((1, ""), (2, "one_factor_")):
         rows = with_intervals(scores.overall(reference=position))
         new, old = rows[0], rows[position]

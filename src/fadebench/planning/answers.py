@@ -1,6 +1,7 @@
 """One model's answers to a planner's questions."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def answer(model: Model, planned: Planned, questions: Questions) -> Answers:
 
     return Answers(
         table(_attenuation, questions.attenuation),
-        table(_outage, questions.outage),
+        table(partial(_outage, worst_month=questions.worst_month), questions.outage),
         table(_longest_path, questions.longest_path),
     )
 
@@ -62,9 +63,11 @@ def _attenuation(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFram
     )
 
 
-def _outage(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFrame:
+def _outage(model: Model, links: Links, asked: pd.DataFrame, worst_month: bool) -> pd.DataFrame:
     link = asked.link.to_numpy()
-    outages = asked.join(budgets.outage(model, links, link, asked.margin_db.to_numpy()))
+    outages = asked.join(
+        budgets.outage(model, links, link, asked.margin_db.to_numpy(), worst_month)
+    )
     points = Points(links, link, percent_time=outages.percent_time.to_numpy())
     return outages.assign(**doubts(model, points)._asdict())
 

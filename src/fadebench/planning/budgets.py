@@ -5,6 +5,7 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.databank.points import Links, Points, take_links
+from fadebench.physics import time_bases
 from fadebench.quantities import ALL_LEVELS, snap
 from fadebench.registry.crossings import Crossings, crossings
 from fadebench.registry.evaluate import evaluate
@@ -30,8 +31,13 @@ def _settle(found: Crossings, grid: Floats, over: str, under: str) -> tuple[Floa
     return value, np.where(np.isnan(value), notes, again).tolist()
 
 
-def outage(model: Model, links: Links, link: Ints, margin_db: Floats) -> pd.DataFrame:
-    """The percentage of time for which each margin is exceeded, within the model's range."""
+def outage(
+    model: Model, links: Links, link: Ints, margin_db: Floats, worst_month: bool
+) -> pd.DataFrame:
+    """The annual percentage for which each margin is exceeded, within the model's range.
+
+    Beyond that range a note gives a bound, for the period that was asked about.
+    """
     low, high = model.ranges.get("percent_time", _PERCENT_RANGE)
     low, high = max(low, 1e-5), min(high, 10.0)
     own_levels = np.unique(links.rain_curves.percent_time)[:500]
@@ -42,7 +48,11 @@ def outage(model: Model, links: Links, link: Ints, margin_db: Floats) -> pd.Data
         return evaluate(model, Points(links, link[which], percent_time=percent_time)).with_dry()
 
     found = crossings(curve, margin_db, grid)
-    percent, notes = _settle(found, grid, "commoner than {:g} %", "rarer than {:g} %")
+    ends, period = grid, ""
+    if worst_month:
+        ends, period = time_bases.worst_month_percent(grid), " of the worst month"
+    over, under = (f"{way} than {{:.3g}} %{period}" for way in ("commoner", "rarer"))
+    percent, notes = _settle(found, ends, over, under)
     return pd.DataFrame({"percent_time": percent, "note": notes})
 
 

@@ -15,6 +15,7 @@ from fadebench.databank.arguments import RainCurve, broadcast_links, shared_curv
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags
 from fadebench.databank.load import Source, read_links
+from fadebench.databank.local_law import local_law_notes
 from fadebench.databank.points import Links, take_links, with_rain
 from fadebench.errors import InputError
 from fadebench.phrases import count
@@ -66,7 +67,7 @@ def _from_arguments(given: Mapping[str, Any]) -> Databank:
     numbered = [f"link {number}" for number in range(1, len(links) + 1)]
     table.insert(0, "link_id", numbered if len(links) > 1 else "this link")
     rows = pd.DataFrame({"link": np.empty(0, int), "percent_time": 0.0, "rain_rate_mm_h": 0.0})
-    return Databank(table, rows)
+    return Databank(table, rows, notes=tuple(local_law_notes(table)))
 
 
 def _merged(own: Curves, other: Curves, links: Any) -> Curves:

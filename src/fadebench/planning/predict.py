@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench import quantities
 from fadebench.databank.arguments import RainCurve
-from fadebench.databank.load import Source, load_databank
+from fadebench.databank.load import Source, load_databank, only_interpolation
+from fadebench.databank.points import Points
 from fadebench.errors import InputError, PluginError, warn_of_failure
 from fadebench.phrases import some
 from fadebench.planning.answers import Answers, answer, joined
@@ -18,6 +20,8 @@ from fadebench.planning.planned import Planned, planned_links, read_rain_curve
 from fadebench.planning.questions import Questions, annual_levels, questions_for
 from fadebench.progress import track
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.evaluate import evaluate
+from fadebench.registry.extrapolated_r001 import doubt_in_words, with_other_r001
 from fadebench.registry.model import Model
 from fadebench.registry.selection import (
     Fitted,
@@ -157,12 +161,13 @@ def predict(
         *planned.flags,
         *rain_flags,
         *(flag for model in ran if model.training for flag in _fit_flags(model, answers)),
+        *_r001_flags(planned, questions, ran),
         *_warn_of_rising_curves(answers.predictions, ran),
     ]
 
     bank, errors = None, pd.DataFrame()
     if databank is not None:
-        bank = load_databank(databank)
+        bank = load_databank(databank, only_interpolation(table))
         errors, caveats = errors_on_like_links(planned.table, ran, bank, censored)
         flags += caveats
     return Plan(
@@ -204,6 +209,28 @@ def _fit_flags(model: Model, answers: Answers) -> list[str]:
     outside, poor = int(own.outside_range.sum()), int(own.poorly_determined.sum())
     origin = f"{model.name} was fitted on {model.fitted_on}"
     return [*fit_warnings(model, outside, poor, "result"), origin]
+
+
+def _r001_flags(planned: Planned, questions: Questions, models: list[Model]) -> list[str]:
+    """How far the attenuation moves with an extrapolated R01, for the models that it moves."""
+    links, asked = planned.links, questions.attenuation
+    if asked.empty or not links.r001_extrapolated.any():
+        return []
+    points = Points(links, asked.link.to_numpy(), percent_time=asked.percent_time.to_numpy())
+    moved = []
+    for model in models:
+        made = evaluate(model, points)
+        if (steps := with_other_r001(made, points)) is None:
+            continue
+        ratio = (steps / made.attenuation_db).ravel()
+        if (ratio := ratio[~np.isnan(ratio)]).size and np.ptp(ratio) > 0.05:
+            moved.append(f"{model.name} {ratio.min():.2f} to {ratio.max():.2f}")
+    if not moved:
+        return []
+    return [
+        f"Warning: the extrapolated R01 could be {doubt_in_words(links)} times too low or too "
+        f"high. That multiplies the attenuation by: {some(moved, 20)}. Give --r001 if it is known."
+    ]
 
 
 def _warn_of_rising_curves(predictions: pd.DataFrame, models: list[Model]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fadebench.errors import InputError, import_extra
+from fadebench.errors import InputError, import_extra, raise_if_out_of_memory
 from fadebench.readers.cf_values import Packing
 from fadebench.readers.file_types import first_bytes
 
@@ -155,6 +155,7 @@ def opened(path: Path) -> Iterator[list[Group]]:
             _refuse_cut_off(dataset, path)
             yield list(_groups(dataset, path, {}))
     except (OSError, RuntimeError, UnicodeError) as error:
+        raise_if_out_of_memory(error)
         if getattr(error, "filename", None) not in (None, path, str(path), bytes(path)):
             raise  # It is of another file, such as one being written on a full disk.
         raise InputError(

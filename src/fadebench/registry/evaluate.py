@@ -10,6 +10,7 @@ from fadebench.databank.points import Points, inputs_read
 from fadebench.registry.model import Model
 
 SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
+NO_RAIN_RATE = "no rain rate at this percentage"
 DRY = "the rain rate is 0"
 OUTSIDE = "outside its range"
 DECLINED = "no finite positive value"
@@ -17,7 +18,7 @@ UNSOLVED = "no solution"
 _OWN_GAPS = (OUTSIDE, DECLINED, UNSOLVED)
 _LACKING = {
     "r001_mm_h": "no R01, nor a rain curve to derive it",
-    "rain_rate_mm_h": "no rain rate at this percentage",
+    "rain_rate_mm_h": NO_RAIN_RATE,
     "weibull_scale_mm_h": SHORT_CURVE,
     "weibull_shape": SHORT_CURVE,
 }

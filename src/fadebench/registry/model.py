@@ -140,6 +140,8 @@ class Model:
         try:
             with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
                 result = self.function(points, **arguments)
+        except MemoryError:  # The machine's fault, and not the model's.
+            raise
         except PluginError as error:
             raise PluginError(f"{self.name} {error}") from error
         except InputError as error:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,13 +11,14 @@ from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.load import Source
 from fadebench.databank.spreadsheet import to_csv
 from fadebench.errors import InputError, choose
-from fadebench.files import PathLike, plain, to_json, write_together
+from fadebench.files import PathLike, plain, to_json
 from fadebench.fitting.fair import rank_refitted
 from fadebench.fitting.refit import refit as refit_model
 from fadebench.progress import track
 from fadebench.registry.selection import listed
 from fadebench.report import markup
 from fadebench.report.document import Block, Picture, Table
+from fadebench.report.folder import write_folder
 from fadebench.report.sections import Sections
 from fadebench.scoring.rank import rank
 from fadebench.scoring.ranking import Ranking
@@ -27,7 +27,6 @@ from fadebench.scoring.timing import time_sample
 
 T = TypeVar("T")
 MOST_NAMED_LINKS = 20
-_MANIFEST = ".fadebench-report"
 
 
 def _attempt(work: Callable[[], T]) -> T | str:
@@ -64,20 +63,6 @@ def _files(
         "report.md": markup.to_markdown(title, blocks),
         "index.html": markup.to_html(title, blocks),
     }
-
-
-def _write(folder: Path, files: dict[str, str | bytes], inputs: list[Path]) -> None:
-    """Write the report, and remove what an earlier one had and this one has not."""
-    manifest = folder / _MANIFEST
-    earlier = (
-        set(manifest.read_text(errors="replace").splitlines()) if manifest.is_file() else set()
-    )
-    files = files | {_MANIFEST: "\n".join(files) + "\n"}
-    write_together({folder / name: content for name, content in files.items()}, inputs)
-    for path in chain(folder.glob("figures/*"), folder.glob("tables/*")):
-        stale = path.relative_to(folder).as_posix() in earlier - set(files)
-        if stale and not any(path.samefile(used) for used in inputs):
-            path.unlink()
 
 
 def write_report(
@@ -142,5 +127,5 @@ def write_report(
     parts += [sections.omissions(), sections.provenance(command)]
     blocks = [block for part in track(parts, "Drawing") for block in part]
     title = f"Rain attenuation models on {sample.bank.name}"
-    _write(Path(out), _files(title, blocks, ranking, sections.source), ranking._files)
+    write_folder(Path(out), _files(title, blocks, ranking, sections.source), ranking._files)
     return ranking

@@ -22,10 +22,12 @@ from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.in_sample import in_sample_flag
 from fadebench.scoring.predictions import learned_flags, predict_all, ranking_folds
+from fadebench.scoring.r001_doubt import with_r001_doubt
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.ranking_flags import (
     declined_flags,
     offset_flags,
+    short_rain_flags,
     training_flags,
 )
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
@@ -115,6 +117,7 @@ def rank(
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
     flags = learned_flags(predictions, sample)
     ranking = rank_predictions(sample, predictions, selection, options, flags)
+    ranking = with_r001_doubt(ranking)
     return with_sensitivity(ranking) if sensitivity else ranking
 
 
@@ -145,6 +148,7 @@ def rank_predictions(
         left_out["not predicted by every ranked model"] = int((~common).sum())
     models = [each.model for each in predictions]
     own_flags = [*offset_flags(table), *declined_flags(table)]
+    own_flags += short_rain_flags(predictions, sample)
     own_flags += [*training_flags(models, table, sample), *grouping_flags(sample, options["by"])]
     ranking = Ranking(
         table=table,

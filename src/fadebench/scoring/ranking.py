@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
+from fadebench.databank.about import INTERPOLATED_CAVEAT
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_label
 from fadebench.display import Part, Shown
@@ -83,6 +84,8 @@ class Ranking(Shown):
     def data(self) -> str:
         """What kind of data this is, in a few words."""
         label = data_label(self._bank.links)
+        if INTERPOLATED_CAVEAT in self._bank.about.caveats:
+            label += ", interpolated"
         return f"{label}, map rain" if self.options["rain"] == "map" else label
 
     @property

@@ -1,12 +1,15 @@
 """What a reader must be told about a ranking's order, beyond the facts of its data."""
 
+import numpy as np
 import pandas as pd
 
-from fadebench.phrases import count
+from fadebench.phrases import count, percentages, together
+from fadebench.registry.evaluate import NO_RAIN_RATE, Prediction
 from fadebench.registry.model import Model
 from fadebench.registry.trust import fit_warnings
 from fadebench.scoring.in_sample import fitted_flags
 from fadebench.scoring.sample import Sample
+from fadebench.scoring.standings import MIN_COVERAGE, is_ranked
 
 _NEARLY_ALL = 0.8
 _FEWEST_MODELS = 3
@@ -46,3 +49,19 @@ def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> 
             flags.append(f"{model.name} was fitted on {model.fitted_on}")
         flags += fit_warnings(model, row.outside_range, row.poorly_determined)
     return flags
+
+
+def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+    """Name the levels to ask for, where a short rain curve keeps models out of the ranking."""
+    barred = [p for p in predictions if not is_ranked(p) and NO_RAIN_RATE in p.gaps]
+    if not barred:
+        return []
+    lacking = np.bincount(sample.level[barred[0].gaps[NO_RAIN_RATE]], minlength=sample.levels.size)
+    has_rain = lacking <= (1 - MIN_COVERAGE) * np.bincount(sample.level)
+    mend = "Give a longer rain curve, or --rain map."
+    if has_rain.any():
+        mend = f"Give --levels {','.join(f'{p:g}' for p in sample.levels[has_rain])} to rank them."
+    return [
+        f"Warning: the rain curve does not reach {percentages(sample.levels[lacking > 0])}, so "
+        f"{together(p.model.name for p in barred)} cannot be ranked. {mend}"
+    ]

@@ -11,9 +11,10 @@ import pandas as pd
 from fadebench import quantities
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
-from fadebench.databank.about import may_have_false_bounds
+from fadebench.databank.about import INTERPOLATED_CAVEAT, may_have_false_bounds
 from fadebench.databank.bank import Databank
 from fadebench.databank.flags import data_flags
+from fadebench.databank.missing import refuse_unscorable
 from fadebench.databank.points import Points
 from fadebench.errors import InputError, choose
 from fadebench.phrases import count, percentages
@@ -95,6 +96,8 @@ class Sample:
             flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
         if self.options["rain"] == "map":
             flags.append(maps.MAP_NOTE)
+        if INTERPOLATED_CAVEAT in self.bank.about.caveats:
+            flags.append(INTERPOLATED_CAVEAT)
         return [*self.warnings, *flags]
 
 
@@ -125,7 +128,8 @@ def _at_chosen_levels(
     if absent.size == asked.size:
         raise InputError(
             f"{bank.name} has no attenuation at {percentages(asked)}. "
-            f"Its levels are {percentages(bank.levels)}."
+            f"Its levels are {percentages(bank.levels)}. --interpolate reads its curves at the "
+            "standard levels."
         )
     if absent.size:
         notes.append(f"The data has no attenuation at {percentages(absent)}.")
@@ -155,6 +159,27 @@ def _counted(bank: Databank, reasons: dict[str, Bools]) -> tuple[Ints, dict[str,
     return np.flatnonzero(keep), left_out
 
 
+def _uneven_links(bank: Databank, link: Ints) -> list[str]:
+    """Every point counts alike, so a densely digitised curve outweighs the other links."""
+    points = np.bincount(link)
+    most, others = points.max(), np.sort(points[points > 0])[:-1]
+    if not others.size or most <= max(others.sum(), 1.5 * others[-1]):
+        return []
+    return [
+        f"Warning: {bank.links.link_id[points.argmax()]} supplies {most:,} of the {link.size:,} "
+        f"points, and so outweighs the other {count(others.size, 'link')}. --interpolate puts "
+        "every curve on the same levels."
+    ]
+
+
+def _irregular_levels(percent: Floats) -> list[str]:
+    """Percentages of more than two digits were not chosen, but digitised or counted."""
+    levels = pd.unique(percent[:1000])
+    if all(float(f"{level:.2g}") == level for level in levels):
+        return []
+    return ["The percentages are irregular. --interpolate scores at the standard levels instead."]
+
+
 def draw_sample(bank: Databank, choice: Choice) -> Sample:
     """Choose the points to score. Every other row is counted under the first reason that fits."""
     choose("weights", choice.weights, ("years", "none"))
@@ -167,6 +192,7 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     wanted = _within("frequency", bank.links.frequency_ghz.to_numpy(), choice.frequency_ghz)
     wanted &= _within("length", bank.links.length_km.to_numpy(), choice.length_km)
     rainy = _has_rain(bank) if choice.rain == "local" else np.ones(len(bank.links), bool)
+    refuse_unscorable(bank, bool(rainy.any()))
     usable = (wanted & rainy)[link] & (measured > 0)
     notes, warnings = list(bank.notes), []
     chosen = _at_chosen_levels(bank, asked, usable & ~censored, notes)
@@ -195,6 +221,9 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
             "Warning: this databank took readings at a receiver's floor as lower bounds, so some "
             "may be too high. Compare with --censored drop, or ingest its signals again."
         )
+
+    warnings += _uneven_links(bank, link[rows])
+    notes += _irregular_levels(bank.rows.percent_time.to_numpy()[rows])
 
     points = bank.points(rows)
     if choice.rain == "map":

@@ -120,6 +120,10 @@ Length = Annotated[float | None, option("The link's length.", metavar="KM", grou
 Polarization = Annotated[
     str | None, option("H, V, C or a tilt in degrees.", metavar="P", group=LINK)
 ]
+Interpolate = Annotated[
+    bool,
+    option("Put each curve on the standard levels inside it.", "--interpolate", group=TABLES),
+]
 Plot = Annotated[
     Path | None,
     option("Draw the result into this PNG, SVG or PDF file.", metavar="FILE", group=OUTPUT),
@@ -287,6 +291,26 @@ class TableFlags:
             header_row=self.header_row,
             skip_bad_rows=self.skip_bad_rows,
         )
+
+
+@dataclass
+class BankFlags(TableFlags):
+    """How a user's tables are read as a databank."""
+
+    frequency: Annotated[
+        float | None, option("For links whose table does not say.", metavar="GHZ", group=LINK)
+    ] = None
+    length: Annotated[
+        float | None, option("For links whose table does not say.", metavar="KM", group=LINK)
+    ] = None
+    polarization: Polarization = None
+    interpolate: Interpolate = False
+
+    def options(self, **constants: Any) -> "fadebench.TableOptions":
+        """As the API takes them."""
+        link = {"frequency_ghz": self.frequency, "length_km": self.length}
+        found = super().options(**link, polarization=self.polarization, **constants)
+        return found.updated(interpolate=self.interpolate)
 
 
 @dataclass

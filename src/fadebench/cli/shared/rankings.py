@@ -18,7 +18,7 @@ def emit_ranking(ranking: "fadebench.Ranking", format_: Format, points: Path | N
 
         write_table(ranking.points(), points, ranking._files)
     table, about = ranking.table, ranking._bank.about
-    flags = [*ranking.flags, *as_shown(about.caveats)]
+    flags = list(dict.fromkeys([*ranking.flags, *as_shown(about.caveats)]))
     flags += left_out(ranking.left_out)
     if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
         counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())

@@ -33,6 +33,7 @@ _CELL = re.compile(
     r"(>=?|≥)?\s*([-+]?(?:\d(?:[\d.,]|[ '’]\d{3})*|[.,]\d+))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE
 )
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?")
+_PLAIN_DECIMAL = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"
 _ESCAPED = re.compile(r"'+[=+\-@\t\r]")
 _AS_TEXT = re.compile(r'="(.*)"')
 
@@ -235,6 +236,9 @@ def own_column(column: Any, form: str, markers: Markers, decimal: str | None) ->
     """A column of the user's own: numbers if every cell is one, else text as typed."""
     if pa.types.is_floating(column.type):
         return as_floats(column)
+    is_plain = form != "native" and decimal == "." and is_text(column)
+    if is_plain and pc.all(pc.match_substring_regex(column, _PLAIN_DECIMAL)).as_py():
+        return markers.applied_to(pc.cast(column, pa.float64()).to_numpy(zero_copy_only=False))
     labels = texts(column, form, markers)
     names = pa.array(labels.categories, pa.string())
     # Codes such as 007, +39 or a 16-digit serial number would lose digits as numbers.

@@ -17,7 +17,7 @@ from fadebench.readers.tables import cells
 from fadebench.readers.tables.headers import Meanings, Select, is_ignored, meanings
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.problems import Problem
-from fadebench.readers.tables.rows import data_rows
+from fadebench.readers.tables.rows import curve_rows, data_rows, with_evident_percent
 from fadebench.readers.tables.table import Table
 from fadebench.readers.tables.vocabulary import Meaning, Quantity, Strength, Unit, Vocabulary
 from fadebench.readers.tables.workbook import UNCALCULATED
@@ -31,7 +31,8 @@ class Columns:
     """What a table holds. `values` is keyed by quantity and, in wide form, level.
 
     `assumed` has the keys of the columns whose unit nothing stated. `near_misses` are notes on
-    unrecognised columns that look as if they belong in a databank.
+    unrecognised columns that look as if they belong in a databank. `defaults` are details for
+    the links that get none elsewhere. The titles and the `label` may name a link that has no name.
     """
 
     origin: str
@@ -46,6 +47,10 @@ class Columns:
     notes: list[str] = field(default_factory=list)
     near_misses: list[str] = field(default_factory=list)
     readings: list[dict[str, str]] = field(default_factory=list)
+    defaults: dict[str, float] = field(default_factory=dict)
+    title: str = ""
+    file_title: str = ""
+    label: str = ""
 
     def get(self, name: str) -> Any:
         """The column of a quantity, or None."""
@@ -78,15 +83,18 @@ def read_columns(
     claims, header_notes = meanings(table, vocabulary, options, select)
     parsed, decimal = _parse(table, claims, vocabulary, options)
     keep, row_notes = data_rows(table, parsed, claims, vocabulary)
-    if not keep.all():
-        table.columns = [column.filter(pa.array(keep)) for column in table.columns]
-        table.row_numbers = table.row_numbers[keep]
+    on_curve, curve_notes = curve_rows(table, parsed, claims)
+    claims = with_evident_percent(parsed, claims, vocabulary)
+    if _keep_rows(table, keep & on_curve):
         # A footnote's commas may have misled the choice of decimal mark.
         parsed, decimal = _parse(table, claims, vocabulary, options)
-    found = Columns(
-        table.origin, table.row_numbers, notes=[*table.notes, *header_notes, *row_notes]
-    )
+    notes = [*table.notes, *header_notes, *row_notes, *curve_notes]
+    found = Columns(table.origin, table.row_numbers, notes=notes)
+    found.title, found.file_title, found.label = table.title, table.file_title, table.label
     _check_shape(table, found)
+    details = _with_details(table, claims, vocabulary, found)
+    parsed |= _parse(table, details, vocabulary, options.updated(decimal=decimal))[0]
+    claims = claims | details
     constants = _with_constants(table, vocabulary, options)
     parsed |= _parse(table, constants, vocabulary, options.updated(decimal="."))[0]
     markers = _markers(None, vocabulary, options)
@@ -112,6 +120,26 @@ def read_columns(
             values = cells.texts(column, table.form, None if is_name else markers)
         _add(found, header, meaning, values, unit_label)
     return found
+
+
+def without_remarks(
+    table: Table, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
+) -> list[str]:
+    """Leave only the rows of data, and settle the decimal mark, before a table is split up."""
+    parsed, _ = _parse(table, claims, vocabulary, options)
+    keep, notes = data_rows(table, parsed, claims, vocabulary)
+    _keep_rows(table, keep)
+    table.decimal = _parse(table, claims, vocabulary, options)[1]
+    return notes
+
+
+def _keep_rows(table: Table, keep: Bools) -> bool:
+    """Whether any row was dropped."""
+    if keep.all():
+        return False
+    table.columns = [column.filter(pa.array(keep)) for column in table.columns]
+    table.row_numbers = table.row_numbers[keep]
+    return True
 
 
 def _add(found: Columns, header: str, meaning: Meaning, values: Any, unit_label: str) -> None:
@@ -142,7 +170,7 @@ def _parse(
     """The numeric columns by position, and the table's decimal mark."""
     claimed = {index: vocabulary.quantities[meaning.name] for index, meaning in claims.items()}
     quick = {i: cells.as_floats(table.columns[i]) for i, q in claimed.items() if q.units}
-    decimal = options.decimal or _decimal_mark(table, quick)
+    decimal = options.decimal or table.decimal or _decimal_mark(table, quick)
     parsed = {}
     for index, values in quick.items():
         column, quantity = table.columns[index], claimed[index]
@@ -217,7 +245,9 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     found.fault(bad & ~unclear & ~formula, header, cause, mend, typed)
     ask = "Give --decimal , or --decimal . to say which mark is the decimal."
     found.fault(unclear, header, "the comma may be a decimal or mark thousands", ask, typed)
-    found.fault(formula, header, "a formula has no saved result", "Save the file from Excel.")
+    found.fault(
+        formula, header, "a formula has no saved result", "Open and save the file in Excel."
+    )
 
 
 def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[str]) -> Unit:
@@ -268,6 +298,25 @@ def _without_impossible(found: Columns, header: str, name: str, values: Floats) 
     return np.where(bad, np.nan, values)
 
 
+def _with_details(
+    table: Table, claims: Meanings, vocabulary: Vocabulary, found: Columns
+) -> Meanings:
+    """Add a column for each detail from above the table, and say what those columns mean."""
+    added, own = {}, {meaning.name for meaning in claims.values()}
+    for name, (header, value) in table.details.items():
+        meaning = vocabulary.plain(header)
+        # Above a table of several links, 'Site: Bonn' may be about the campaign.
+        is_vague = "link_id" in own and not table.is_curve and name not in quantities.LINK_REQUIRED
+        if meaning is None or name in own or is_vague:
+            found.notes.append(
+                f"{table.origin}: {header} {value!r}, outside the table, is not used."
+            )
+        else:
+            added[len(table.columns)] = meaning
+            _add_column(table, header, value)
+    return added
+
+
 def _with_constants(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Meanings:
     """Add a column for each constant, and say what those columns mean."""
     added = {}
@@ -276,10 +325,14 @@ def _with_constants(table: Table, vocabulary: Vocabulary, options: TableOptions)
         named = vocabulary.plain(key)
         unit = (named and named.unit) or next(iter(quantity.units.values()), None)
         added[len(table.columns)] = Meaning(quantity.name, Strength.MAPPED, unit)
-        table.headers = [*table.headers, f"--constant {key}"]
-        index = pa.array(np.zeros(table.row_numbers.size, np.int8))
-        table.columns = [*table.columns, pa.DictionaryArray.from_arrays(index, [str(value)])]
+        _add_column(table, f"--constant {key}", str(value))
     return added
+
+
+def _add_column(table: Table, header: str, value: str) -> None:
+    index = pa.array(np.zeros(table.row_numbers.size, np.int8))
+    table.headers = [*table.headers, header]
+    table.columns = [*table.columns, pa.DictionaryArray.from_arrays(index, [value])]
 
 
 def _add_own(

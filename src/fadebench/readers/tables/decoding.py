@@ -1,6 +1,7 @@
 """Finding out how a text file is encoded."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -16,6 +17,8 @@ _MARKS = (
 )
 _BLOCK = 1 << 22
 MENDED_UTF8 = "utf-8 with stray bytes"
+_WESTERN = re.compile("[A-Za-zÀ-ÿŠšŽžŒœ°µ·±–—’“”«»€\xa0]+[²³¹]?|[²³¹]")
+_ALL_ACCENTED = re.compile("[À-ÿ]{3,}")
 
 
 def _not_utf8(path: Path) -> bytes | None:
@@ -51,16 +54,28 @@ def encoding_of(path: Path, given: str | None = None) -> tuple[str, str | None]:
     text = sample.decode(errors="replace")
     if sum(c > "\x7f" for c in text) > 2 * text.count("\ufffd"):
         return MENDED_UTF8, f"{path.name} is UTF-8 with stray bytes, which were read as cp1252."
-    from charset_normalizer import from_bytes
-
-    # Tables hold too few letters to tell code pages apart, so prefer the commonest that fits.
-    words = b" ".join(word for word in sample.split() if not word.isascii())
-    match = from_bytes(words, cp_isolation=["cp1252"]).best() or from_bytes(sample).best()
-    name = match.encoding if match else "latin-1"
+    name = _code_page(sample)
     return name, (
         f"{path.name} is not UTF-8 and was read as {name}. Numbers are not affected; "
         "if names look wrong, give --encoding."
     )
+
+
+def _code_page(sample: bytes) -> str:
+    """Tables hold too few letters to tell code pages apart, so prefer the commonest that fits."""
+    words = [
+        w
+        for w in re.split(r"[\x00-\x40\x5b-\x60\x7b-\x7f]+", sample.decode("cp1252", "replace"))
+        if not w.isascii()
+    ]
+    # Western words mix plain and accented letters; Greek or Cyrillic ones would have no plain one.
+    if all(_WESTERN.fullmatch(word) and not _ALL_ACCENTED.fullmatch(word) for word in words):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    foreign = b" ".join(word for word in sample.split() if not word.isascii())
+    match = from_bytes(foreign, cp_isolation=["cp1252"]).best() or from_bytes(sample).best()
+    return match.encoding if match else "latin-1"
 
 
 def _as_cp1252(error: Any) -> tuple[str, int]:

@@ -15,19 +15,27 @@ from fadebench.errors import InputError
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.decoding import encoding_of, open_text
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Header, Table
+from fadebench.readers.tables.table import FindHeader, Header, Table
 from fadebench.readers.tables.vocabulary import Vocabulary
 
 BLOCK_CHARACTERS = 1 << 24
 _MAX_LINE = 1 << 20
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_COMMAS_FOR_BOTH = re.compile(r"\d+,\d+(, \d+(,\d+)?)+|\d+(, \d+,\d+)+")  # As in '1,03, 0,87'.
 
 
 def _lines(handle: TextIO, path: Path) -> Iterator[str]:
     while line := handle.readline(_MAX_LINE):
         if len(line) >= _MAX_LINE:
-            raise InputError(f"{path} has a line of over a million characters: it is no table.")
+            raise _long_line(path)
         yield line
+
+
+def _long_line(path: Path) -> InputError:
+    return InputError(
+        f"{path} has a line of over a million characters, which is the limit. Check that it is a "
+        "table, and that its line ends are whole."
+    )
 
 
 def _reader(lines: Any, delimiter: str, *, strict: bool = False) -> Any:
@@ -37,12 +45,17 @@ def _reader(lines: Any, delimiter: str, *, strict: bool = False) -> Any:
 
 
 def _sniff(
-    handle: TextIO, path: Path, vocabulary: Vocabulary, options: TableOptions
+    handle: TextIO, path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader
 ) -> tuple[str, Header]:
     """The delimiter under which the header reads best. The file is left after the header."""
     depth = max(tables.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
     head = list(islice(_lines(handle, path), depth))
     best, delimiter, rows = Header([], 0, -1), ",", list[list[str]]()
+    if head and all(_COMMAS_FOR_BOTH.fullmatch(line.strip()) for line in head if line.strip()):
+        raise InputError(
+            f"{path} has commas both in its numbers and between them. Export it again with "
+            "decimal points, or with semicolons between the columns."
+        )
     for candidate in _DELIMITERS:
         absent = candidate != "," and not any(candidate in line for line in head)
         if absent or (candidate == " " and best.known > 1):
@@ -51,7 +64,7 @@ def _sniff(
             split = list(_reader(head, candidate))
         except csv.Error:
             continue
-        header = tables.find_header(split, vocabulary, options)
+        header = find(split, vocabulary, options)
         rows = rows or split
         if header.known > best.known and (candidate != " " or _is_regular(split, header)):
             best, delimiter = header, candidate
@@ -68,6 +81,17 @@ def _is_regular(rows: list[list[str]], header: Header) -> bool:
     return bool(below) and below[0] == len(header.names)
 
 
+def _in_arrows_memory(data: bytes) -> Any:
+    """A copy that Python does not own.
+
+    Arrow's threads let go of their input a moment after the read. To free a Python object they
+    need the interpreter, and if that is shutting down by then, the process aborts.
+    """
+    buffer = pa.allocate_buffer(len(data))
+    memoryview(buffer).cast("B")[:] = data
+    return buffer
+
+
 def _regular_block(text: str, delimiter: str, types: list[Any]) -> list[Any] | None:
     """The columns of a block whose rows all have the header's width and these types, else None."""
     quoted = '"' in text
@@ -76,7 +100,7 @@ def _regular_block(text: str, delimiter: str, types: list[Any]) -> list[Any] | N
     names = [str(index) for index in range(len(types))]
     try:
         return pyarrow.csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(_in_arrows_memory(text.encode())),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted
@@ -151,16 +175,18 @@ def _stacked(parts: tuple[Any, ...]) -> Any:
     )
 
 
-def read_blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[Table]:
+def read_blocks(
+    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
+) -> Iterator[Table]:
     """The file as consecutive tables of bounded size. There is always at least one."""
     encoding, note = encoding_of(path, options.encoding)
     try:
         with open_text(path, encoding) as handle:
-            delimiter, header = _sniff(handle, path, vocabulary, options)
+            delimiter, header = _sniff(handle, path, vocabulary, options, find)
             first, numeric = header.rows + 1, _numeric(header.names, vocabulary, options)
-            while (text := _next_block(handle)) or first == header.rows + 1:
+            while (text := _next_block(handle, path)) or first == header.rows + 1:
                 block = Table(str(path), path.stem, header.names, [], tables.numbered(0, 0), "text")
-                block.semicolons = delimiter == ";"
+                block.semicolons, block.shape = delimiter == ";", header.shape
                 block.notes = [note] if note else []
                 block.columns = _columns(text, delimiter, numeric, first, block)
                 block.row_numbers = tables.numbered(first, len(block.columns[0]))
@@ -173,18 +199,24 @@ def read_blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> It
         ) from None
 
 
-def _next_block(handle: TextIO) -> str:
+def _next_block(handle: TextIO, path: Path) -> str:
     text = handle.read(BLOCK_CHARACTERS) + handle.readline(_MAX_LINE)
     for _ in range(100):
         if '"' not in text or text.count('"') % 2 == 0:
             break
         text += handle.readline(_MAX_LINE)
+    start = 0
+    while start + _MAX_LINE <= len(text):  # Each step goes to the last line end within the limit.
+        if not (start := text.rfind("\n", start, start + _MAX_LINE - 1) + 1):
+            raise _long_line(path)
     return re.sub("\x1a\n?$", "", text) if "\x1a" in text[-2:] else text
 
 
-def read_whole(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Table:
+def read_whole(
+    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader
+) -> Table:
     """The file as one table."""
-    blocks = list(read_blocks(path, vocabulary, options))
+    blocks = list(read_blocks(path, vocabulary, options, find))
     whole = blocks[-1]
     whole.columns = list(map(_stacked, zip(*(block.columns for block in blocks), strict=True)))
     whole.row_numbers = tables.numbered(int(blocks[0].row_numbers[:1].sum()), len(whole.columns[0]))

@@ -20,7 +20,7 @@ def meanings(
     table: Table, vocabulary: Vocabulary, options: TableOptions, select: Select | None = None
 ) -> tuple[Meanings, list[str]]:
     """The meaning of each recognised column, and notes on those passed over for a surer one."""
-    claims = _claims(table, vocabulary, options)
+    claims = _claims(table, vocabulary, options) if table.claims is None else table.claims
     if select is not None:
         claims = select(table, claims)
     _refuse_worst_month(table, claims)

@@ -41,6 +41,8 @@ class TableOptions:
         Leave out bad rows and count them, where otherwise they are refused.
     dry : list of str or float
         Values of a rain series that mean no rain, such as -99, or "missing" for all missing ones.
+    interpolate : bool
+        Put each curve of a databank on the standard levels that lie inside it.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -54,6 +56,7 @@ class TableOptions:
     header_row: int | None = None
     skip_bad_rows: bool = False
     dry: Sequence[str | float] = ()
+    interpolate: bool = False
 
     def __post_init__(self) -> None:
         for names, kinds, shape in (
@@ -61,7 +64,7 @@ class TableOptions:
             (("missing", "ignore", "sheets", "dry"), list | tuple, "a list"),
             (("decimal", "encoding"), str | None, "text"),
             (("header_row",), int | None, "a whole number"),
-            (("skip_bad_rows",), bool, "true or false"),
+            (("skip_bad_rows", "interpolate"), bool, "true or false"),
         ):
             for name in names:
                 if not isinstance(getattr(self, name), kinds):

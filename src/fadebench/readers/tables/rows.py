@@ -5,15 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Ints
-from fadebench.phrases import count
-from fadebench.quantities import LINK_REQUIRED
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.phrases import count, some
+from fadebench.quantities import LINK_REQUIRED, MEASURES
 from fadebench.readers.tables import cells
 from fadebench.readers.tables.headers import Meanings
 from fadebench.readers.tables.table import Table
 from fadebench.readers.tables.vocabulary import Vocabulary, simplified
 
-_IDENTIFYING = (*LINK_REQUIRED, "percent_time", "availability")
+_PERCENTAGES = ("percent_time", "availability")
+_IDENTIFYING = (*LINK_REQUIRED, *_PERCENTAGES)
 _MOST_FOOTNOTES = 200
 _MOST_TEXT_ROWS = 100_000
 _REMARK = re.compile(r"[#*]|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
@@ -45,6 +46,57 @@ def data_rows(
         f"{table.origin}: took {count(len(footnotes), 'row')} below the table as notes, from row "
         f"{table.row_numbers[first]} ({_texts(table, first)[0][:40]!r})."
     ]
+
+
+def _curve_parts(
+    parsed: dict[int, cells.Numbers], claims: Meanings
+) -> tuple[int | None, list[int]]:
+    """The positions of a long table's percentages, and of its rain and attenuation."""
+    long_form = {at: claims[at].name for at in parsed if claims[at].level is None}
+    percents = (at for name in _PERCENTAGES for at, own in long_form.items() if own == name)
+    return next(percents, None), [at for at, name in long_form.items() if name in MEASURES]
+
+
+def curve_rows(
+    table: Table, parsed: dict[int, cells.Numbers], claims: Meanings
+) -> tuple[Bools, list[str]]:
+    """The rows that lie on a curve, and a note on those that do not.
+
+    At fixed thresholds, 0 dB is exceeded always and the deepest fades never.
+    """
+    percent, measures = _curve_parts(parsed, claims)
+    if percent is None or not measures:
+        return np.ones(table.row_numbers.size, bool), []
+    values, bad = parsed[percent].values, parsed[percent].bad
+    whole = ~np.isin(table.row_numbers, [*table.long_rows, table.cut_row or 0])  # Or it is a fault.
+    ends = ((values == 0) | (values == 100)) & whole
+    notes = []
+    if ends.any():
+        notes.append(
+            f"{table.origin}: passed over {count(int(ends.sum()), 'row')} at 0 or 100 % "
+            f"({some(table.row_numbers[ends])})."
+        )
+    if table.has_own_percentages:  # An empty one says that this link never reached the threshold.
+        ends |= np.isnan(values) & whole & (True if bad is None else ~bad)
+    return ~ends, notes
+
+
+def are_no_fractions(percent: Floats, measure: Floats) -> bool:
+    """Nowhere does rain give 1 mm/h or 1 dB for a quarter of the time."""
+    return bool((percent > 1).any() or ((percent > 0.25) & (measure >= 1)).any())
+
+
+def with_evident_percent(
+    parsed: dict[int, cells.Numbers], claims: Meanings, vocabulary: Vocabulary
+) -> Meanings:
+    """Give percentages that state no unit the unit percent, if they cannot be fractions."""
+    percent, measures = _curve_parts(parsed, claims)
+    if percent is None or claims[percent].unit or claims[percent].name != "percent_time":
+        return claims
+    if not any(are_no_fractions(parsed[percent].values, parsed[at].values) for at in measures):
+        return claims
+    unit = vocabulary.quantities["percent_time"].unit("percent")
+    return claims | {percent: claims[percent]._replace(unit=unit)}
 
 
 def _not_blank(table: Table, numbers_in_row: Ints) -> Bools:

@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fadebench.errors import InputError
+from fadebench.errors import InputError, raise_if_out_of_memory
 from fadebench.readers.file_types import file_type
 from fadebench.readers.tables import delimited
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.table import FindHeader, Table
 from fadebench.readers.tables.vocabulary import Vocabulary
 from fadebench.readers.tables.workbook import read_workbook
 
@@ -35,6 +35,7 @@ def _parquet(path: Path) -> Iterator[Any]:
             tables.check_width(str(path), file.metadata.num_columns)
             yield file
     except (pa.ArrowException, OSError) as error:
+        raise_if_out_of_memory(error)
         raise InputError(
             f"{path} is not a whole Parquet file ({error}). Copy or write it again."
         ) from None
@@ -63,16 +64,21 @@ def frame_table(frame: pd.DataFrame) -> Table:
     for _, values in frame.items():
         try:
             columns.append(pa.array(values, from_pandas=True))
-        except (pa.ArrowException, TypeError):
+        except (pa.ArrowException, TypeError) as error:
+            raise_if_out_of_memory(error)
             mixed = True
             columns.append(pa.array(values.astype(str).where(values.notna()), from_pandas=True))
-    names = [str(name) for name in frame.columns]
+    names = [
+        " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame.columns
+    ]
     return Table(
         "the data frame", "", names, columns, tables.numbered(1, len(frame)), "cells", mixed
     )
 
 
-def read_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> list[Table]:
+def read_tables(
+    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
+) -> list[Table]:
     """Every table in a file, whole."""
     kind = file_type(path)
     if kind in _FOREIGN:
@@ -83,9 +89,9 @@ def read_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> li
             "Split it by link into several files."
         )
     if kind == "text":
-        return [delimited.read_whole(path, vocabulary, options)]
+        return [delimited.read_whole(path, vocabulary, options, find)]
     if kind != "parquet":
-        return read_workbook(path, vocabulary, options, legacy=kind == "xls")
+        return read_workbook(path, vocabulary, options, find, legacy=kind == "xls")
     form = "cells" if stored_metadata(path) is None else "native"
     with _parquet(path) as file:
         if file.metadata.num_rows * file.metadata.num_columns > _MAX_PARQUET_CELLS:

@@ -1,7 +1,7 @@
 """A table as found in a file, before its cells are understood, and how its header is found."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from fadebench.arrays import Ints
 from fadebench.errors import InputError
 from fadebench.phrases import some
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.vocabulary import Vocabulary, simplified
+from fadebench.readers.tables.vocabulary import Meaning, Vocabulary, simplified
 
 MAX_FILE_BYTES = 2 << 30
 MAX_UNPACKED_BYTES = 1 << 30
@@ -30,6 +30,11 @@ class Table:
     `form` is 'text' for delimited files, 'cells' for workbooks and data frames, and 'native'
     for a databank that fadebench wrote. `own_dots` says that some text is our own
     rendering of true numbers, so its dots say nothing about the writer's decimal mark.
+
+    The fields from `shape` on are filled by `readers/layouts`. `claims` settles what the columns
+    hold. `details` are a header and a value for all the rows, by quantity, and `hints` are such
+    details from a title, which give way to any other. `label` tells one curve of a table from its
+    others.
     """
 
     origin: str
@@ -44,6 +49,15 @@ class Table:
     short_rows: list[int] = field(default_factory=list)
     cut_row: int | None = None
     notes: list[str] = field(default_factory=list)
+    file_title: str = ""  # Of a sheet's workbook.
+    shape: Any = None
+    claims: dict[int, Meaning] | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    hints: dict[str, Any] = field(default_factory=dict)
+    label: str = ""
+    is_curve: bool = False
+    has_own_percentages: bool = False
+    decimal: str | None = None
 
 
 class Header(NamedTuple):
@@ -52,6 +66,11 @@ class Header(NamedTuple):
     names: list[str]
     rows: int
     known: int
+    shape: Any = None
+    first_row: int = 0
+
+
+FindHeader = Callable[[Sequence[Row], Vocabulary, TableOptions], Header]
 
 
 def check_width(origin: str, width: int) -> None:
@@ -59,7 +78,7 @@ def check_width(origin: str, width: int) -> None:
     if width > MAX_COLUMNS:
         raise InputError(
             f"{origin} has {width:,} columns; the limit is {MAX_COLUMNS:,}. "
-            "Put each link on a row, not in a column."
+            "Put each link on a row, or split the table."
         )
 
 
@@ -114,11 +133,11 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         row = rows[index][: MAX_COLUMNS + 1]
         if sum(map(_is_number, row)) > len(row) / 2 and best.known > 1:
             continue
-        single = Header(list(rows[index]), index + 1, known(row))
+        single = Header(list(rows[index]), index + 1, known(row), first_row=index)
         if index + 1 < len(rows) and single.known:
             names = _two_rows(row, rows[index + 1][: MAX_COLUMNS + 1], vocabulary)
             if names and known(names) >= single.known:
-                single = Header(names, index + 2, known(names))
+                single = Header(names, index + 2, known(names), first_row=index)
         best = single if single.known > best.known else best
     return best._replace(names=[" ".join(name.split()) for name in best.names])
 
@@ -128,6 +147,13 @@ def no_header(origin: str, rows: Sequence[Row], vocabulary: Vocabulary) -> Input
     first = next((row for row in rows if any(cell.strip() for cell in row)), None)
     if first is None:
         return InputError(f"{origin} is empty. Give a table with a header and rows of data.")
+    if vocabulary.by_level and all(
+        _is_number(c) for c in re.split(r"[;\t ]+|, ", " ".join(first)) if c
+    ):
+        return InputError(
+            f"{origin} has numbers and no header. Count its columns from 1, and say what they "
+            "hold, as in --column attenuation=1 --column percent_time=2."
+        )
     return InputError(
         f"{origin}: no header with known columns is in the first {HEADER_SEARCH_ROWS} rows "
         f"(the first row has {some((repr(cell[:30]) for cell in first), most=8)}). Name the "

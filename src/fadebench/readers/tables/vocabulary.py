@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,13 @@ _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _LEVEL = re.compile(r"(?<![\d.,])(\d+[.,_p]\d+|\.\d+|\d+)(e[-+]?\d+)?\s*(%|pct|percent)?(?!\d)")
 
 
+@lru_cache(maxsize=8192)  # Each header is looked at several times.
 def _lower(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
     return text.replace("⁻", "-").replace("α", "alpha").replace("τ", "tau")
 
 
+@lru_cache(maxsize=8192)
 def simplified(text: str) -> str:
     """Text without case, spaces or punctuation: 'Freq. (MHz)' becomes 'freqmhz'."""
     return "".join(filter(str.isalnum, _lower(text).replace("%", "percent").replace("°", "deg")))

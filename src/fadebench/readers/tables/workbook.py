@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fadebench.errors import InputError, choose
+from fadebench.errors import InputError, choose, raise_if_out_of_memory
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.table import FindHeader, Table
 from fadebench.readers.tables.vocabulary import Vocabulary
 
 # Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
@@ -21,6 +21,8 @@ UNCALCULATED = "=(a formula with no saved result)"
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _NO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
+_ZERO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*<v>0(\.0*)?</v>")
+_LEFT_TO_EXCEL = re.compile(rb"fullCalcOnLoad=.(1|true)")
 
 
 class _Fraction(str):
@@ -49,8 +51,10 @@ def _trimmed(origin: str, cells: list[str]) -> list[str]:
     return cells
 
 
-def _lacks_results(path: Path) -> bool:
-    """Check the workbook's size; say whether some formula may have no saved result."""
+def _doubts(path: Path) -> tuple[bool, bool]:
+    """Check the workbook's size. Say whether some formula may have no saved result, and whether
+    the writer left the formulas for Excel to work out, with 0 in place of each result.
+    """
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         if size > tables.MAX_UNPACKED_BYTES:
@@ -63,7 +67,10 @@ def _lacks_results(path: Path) -> bool:
             raise InputError(
                 f"{path} is a zip archive but no xlsx workbook. Save it as xlsx or CSV."
             )
-        return any(_NO_RESULT.search(archive.read(n)) for n in names if "worksheets/sheet" in n)
+        left_to_excel = bool(_LEFT_TO_EXCEL.search(archive.read("xl/workbook.xml")))
+        doubts = (_NO_RESULT, _ZERO_RESULT) if left_to_excel else (_NO_RESULT,)
+        sheets = (archive.read(name) for name in names if "worksheets/sheet" in name)
+        return any(doubt.search(xml) for xml in sheets for doubt in doubts), left_to_excel
 
 
 def _xlsx_rows(path: Path, *, results: bool) -> Iterator[tuple[Any, Any]]:
@@ -80,15 +87,17 @@ def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
     from openpyxl.utils import column_index_from_string
 
     formulas: set[tuple[str, str]] = set()
-    if _lacks_results(path):
+    may_lack_results, left_to_excel = _doubts(path)
+    if may_lack_results:
         for sheet, rows in _xlsx_rows(path, results=False):
             formulas |= {(sheet.title, c.coordinate) for r in rows for c in r if c.data_type == "f"}
 
     def text(title: str, cell: Any) -> str:
-        if cell.value is not None:
-            return _text(cell.value, cell.number_format)
-        lost = cell.data_type == "n" and (title, getattr(cell, "coordinate", "")) in formulas
-        return UNCALCULATED if lost else ""
+        no_result = cell.value is None or (left_to_excel and cell.value == 0)
+        place = (title, getattr(cell, "coordinate", ""))
+        if no_result and cell.data_type == "n" and place in formulas:
+            return UNCALCULATED
+        return "" if cell.value is None else _text(cell.value, cell.number_format)
 
     for sheet, rows in _xlsx_rows(path, results=True):
         texts = [_trimmed(str(path), [text(sheet.title, cell) for cell in row]) for row in rows]
@@ -130,7 +139,7 @@ def _fill_merged(rows: list[list[str]], merged: list[tuple[int, int, int]]) -> N
 
 
 def read_workbook(
-    path: Path, vocabulary: Vocabulary, options: TableOptions, *, legacy: bool
+    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader, *, legacy: bool
 ) -> list[Table]:
     """A table for every visible sheet that has a known header, or for the sheets asked for."""
     try:
@@ -139,6 +148,7 @@ def read_workbook(
     except InputError:
         raise
     except Exception as error:  # The two libraries raise many types for a damaged file.
+        raise_if_out_of_memory(error)
         raise InputError(
             f"{path} is not a readable workbook ({type(error).__name__}: {error}). It may be cut "
             "off or protected by a password: copy or save it again."
@@ -150,7 +160,7 @@ def read_workbook(
         if options.sheets and name not in options.sheets:
             continue
         origin = f"{path}, sheet {name!r}"
-        header = tables.find_header(rows, vocabulary, options)
+        header = find(rows, vocabulary, options)
         if header.known < vocabulary.fewest_known and options.sheets:
             raise tables.no_header(origin, rows, vocabulary)
         if header.known < vocabulary.fewest_known or not (visible or options.sheets):
@@ -166,6 +176,7 @@ def read_workbook(
         found.append(
             Table(origin, name, names, tables.to_columns(body, width), numbers, "cells", dots)
         )
+        found[-1].shape, found[-1].file_title = header.shape, path.stem
     if not found:
         raise tables.no_header(str(path), [row for sheet in sheets for row in sheet[2]], vocabulary)
     found[0].notes += passed

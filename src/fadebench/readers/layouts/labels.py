@@ -1,0 +1,170 @@
+"""What a column is, from the cells of the header that stand above it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fadebench.quantities import MEASURES
+from fadebench.readers.layouts.link_text import Detail, described
+from fadebench.readers.tables.headers import is_ignored, mapped, same_header
+from fadebench.readers.tables.link_words import STATISTICS
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.vocabulary import Meaning, Strength, Unit, simplified
+
+RAIN, ATTENUATION = MEASURES
+PERCENTAGES = ("percent_time", "availability")
+CURVE_PARTS = (*PERCENTAGES, *MEASURES)
+
+_UNITS = {
+    RAIN: re.compile(r"\b(mm|in)\s*(/|per|\s|\.|·)\s*(hour|hr|h|min)\b(\s*\^?[-−⁻][1¹])?", re.I),
+    ATTENUATION: re.compile(r"\bdB\b(?!\s*(/|per|km))", re.IGNORECASE),
+    "percent_time": re.compile(r"(?<![\d.,])(?<!\d )%"),
+}
+# In this order, since "rain attenuation" is no rain.
+_WORDS = {
+    ATTENUATION: r"(rain[ -]?(induced )?)?(attenuation|atten|attn|att|fade depth|fade|fading)",
+    RAIN: r"(point )?rain(fall)?[ -]?(rate|intensity)?",
+    "availability": "availability",
+    "percent_time": r"(percentage|percent|probability|exceedance|ccdf|(un)availability|time)",
+}
+_FILLERS = re.compile(
+    r"\b(of|the|in|at|on|for|time|year|annual|exceeded|exceedance|probability|percentage"
+    r"|measured|meas|observed|obs|experimental)\b\.?|[()\[\]{}]",
+    re.IGNORECASE,
+)
+_MEASURED = re.compile(r"\b(meas|observed|obs\b|experiment)", re.IGNORECASE)
+# Papers print predictions and their errors beside the measurements. Those are no links.
+_NO_MEASUREMENT = re.compile(
+    r"predict|\bpred\b|model|\bitu|\bp\.?\s?(530|837|838)|calc|comput|estimat|simul|theor|\bfit"
+    r"|propos|scaled|error|\bdiff|deviation|\bstd\b|\brms|bias|residual|uncertain|margin|\bwet\b"
+    r"|antenna|\bgas|specific|\bloss|\bgain|crane|moupfouma|mello|\blin\b|excell|\bral\b|akuon"
+    r"|livieratos|\bmap\b|humid|\bdata\b|threshold|\b(min|max|upper|lower)\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Label:
+    """A column's header, understood.
+
+    `quantity` is '' if nothing tells it. `by_words` says that the header names the quantity, and
+    does not merely imply it by a unit. `link` is what is left to tell one link's column from
+    another's, such as 'Campus 18 GHz'; `name` is that without its `details`.
+    """
+
+    text: str
+    quantity: str = ""
+    unit: Unit | None = None
+    by_words: bool = False
+    link: str = ""
+    name: str = ""
+    details: dict[str, Detail] = field(default_factory=dict)
+    meaning: Meaning | None = None  # What the ordinary reader makes of it, if anything.
+    is_foreign: bool = False
+    says_measured: bool = False
+    cells: Sequence[str] = ()
+
+    def has_cell(self, text: str) -> bool:
+        """Whether one row of the header reads so."""
+        return any(same_header(text, cell) for cell in self.cells)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it names its quantity and nothing else, as 'Attenuation (dB)' does."""
+        return self.by_words and not self.link and not self.details
+
+    @property
+    def coordinate(self) -> str:
+        """'x' or 'y' under a plot digitiser's header, else ''."""
+        last = self.cells[-1].lower() if self.cells else ""
+        return last if last in ("x", "y") else ""
+
+
+def is_link(label: Label) -> bool:
+    """Whether a header plainly tells of a link, as '18 GHz H' and 'Hop 2' do."""
+    return bool(label.details or re.match("link|hop|path|cml|channel", label.name, re.IGNORECASE))
+
+
+def label_of(stack: Sequence[str], options: TableOptions) -> Label:
+    """`stack` has a cell for each row of the header, from the top."""
+    cells = [" ".join(cell.split()) for cell in stack if cell.strip()]
+    label = Label(" ".join(cells), cells=cells)
+    if any(is_ignored(text, options) for text in (label.text, *cells)):
+        label.is_foreign = True
+        return label
+    given = (mapped(text, STATISTICS, options) for text in (label.text, *cells[::-1]))
+    if (meaning := next(filter(None, given), None)) or (meaning := _whole(label.text, cells)):
+        label.quantity, label.unit, label.meaning = meaning.name, meaning.unit, meaning
+        label.by_words = True
+        if meaning.strength == Strength.MAPPED and meaning.name in CURVE_PARTS:
+            label.details = described(_without_units(label.text))[0]
+        return label
+    if len(label.text) > 200 or _has_a_level(label.text):
+        return label
+    parts = [_read_cell(cell, label) for cell in cells if cell.lower() not in ("x", "y")]
+    label.link = _tidied(" ".join(parts))
+    label.details, rest = described(label.link)
+    label.name = _tidied(rest)
+    label.is_foreign = bool(_NO_MEASUREMENT.search(label.link))
+    label.says_measured = bool(_MEASURED.search(label.text))
+    if not label.quantity and re.fullmatch("[AR]", label.name) and label.details:  # 'A 18 GHz'
+        label.quantity, label.by_words = RAIN if label.name == "R" else ATTENUATION, True
+    if re.fullmatch("[AR]p?", label.name) and label.details and len(cells) == 1:
+        label.link, label.name = _tidied(re.sub(r"^[AR]p?\b", "", label.link)), ""
+    return label
+
+
+def _whole(text: str, cells: list[str]) -> Meaning | None:
+    """The meaning of a header that the ordinary reader knows, unless it also tells of a link."""
+    meaning = STATISTICS.plain(text)
+    if meaning is None or meaning.name not in CURVE_PARTS:
+        return meaning
+    # 'Link A (dB)' would pass as 'A (dB)', and 'Attenuation (18 GHz)' as a header with a remark.
+    is_a_name = meaning.name in MEASURES and re.search(r"\b(link|path|hop)\W+[ar]\b", text.lower())
+    is_a_remark = meaning.strength <= Strength.WEAK and (
+        described(_without_units(text))[0] or "%" in text or len(cells) > 1
+    )
+    return None if is_a_name or (is_a_remark and meaning.name in MEASURES) else meaning
+
+
+def _has_a_level(text: str) -> bool:
+    return bool(re.search(r"\d\s?%|\b[ar]p?\W?0[.,]?0*\d", text.lower()))
+
+
+def _without_units(text: str) -> str:
+    for pattern in _UNITS.values():
+        text = pattern.sub(" ", text)
+    return text
+
+
+def _read_cell(cell: str, label: Label) -> str:
+    """Put a cell's quantity and unit into the label, and give the rest. Lower cells prevail."""
+    text = cell.replace("_", " ")
+    known = STATISTICS.plain(cell)
+    if known and known.name in CURVE_PARTS and known.strength >= Strength.PLAIN:
+        if simplified(cell) in ("percent", "p") and label.quantity == "availability":
+            return ""
+        if not re.search(r"\b(link|path|hop)\W+[ar]\b", text.lower()):
+            label.quantity, label.unit, label.by_words = known.name, known.unit, True
+            return ""
+    by_unit = next((name for name, pattern in _UNITS.items() if pattern.search(text)), "")
+    if by_unit:
+        spelt = simplified(_UNITS[by_unit].search(text)[0])  # type: ignore[index]
+        label.unit = STATISTICS.quantities[by_unit].units.get(spelt)
+        text = _UNITS[by_unit].sub(" ", text)
+    for name, words in _WORDS.items():
+        fits_unit = by_unit in ("", name) or (by_unit, name) == ("percent_time", "availability")
+        rest, found = re.subn(rf"\b{words}\b\.?", " ", text, count=1, flags=re.IGNORECASE)
+        # Without a unit, 'Rain height' and 'Time zone' are something else.
+        if found and fits_unit and (by_unit or not _tidied(described(rest)[1])):
+            label.quantity, label.by_words = name, True
+            return rest
+    if by_unit and (label.quantity, by_unit) != ("availability", "percent_time"):
+        label.by_words &= label.quantity == by_unit
+        label.quantity = by_unit
+    return text
+
+
+def _tidied(text: str) -> str:
+    words = " ".join(_FILLERS.sub(" ", text).split())
+    return re.sub(r" ([,;])", r"\1", words).strip(" ,;:@=/–-")

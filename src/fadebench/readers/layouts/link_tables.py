@@ -1,0 +1,261 @@
+"""A file of links in any shape, as tables that are each long or wide."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from fadebench.errors import AmbiguityError, InputError
+from fadebench.phrases import count, polarization_letter, some
+from fadebench.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
+from fadebench.readers.layouts import curves as pairing
+from fadebench.readers.layouts.curves import Curve, Labels
+from fadebench.readers.layouts.details import Above, Details, read_above
+from fadebench.readers.layouts.labels import ATTENUATION, CURVE_PARTS, PERCENTAGES, RAIN, Label
+from fadebench.readers.layouts.link_text import Detail, described
+from fadebench.readers.layouts.shape import Shape, find_shape
+from fadebench.readers.layouts.sideways import turned_upright
+from fadebench.readers.tables import cells, sources
+from fadebench.readers.tables.columns import without_remarks
+from fadebench.readers.tables.headers import Meanings, check_mapping
+from fadebench.readers.tables.link_words import PERCENT, STATISTICS
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.rows import are_no_fractions
+from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.vocabulary import Meaning, Strength
+
+_SHOWN_ROWS = 30  # Of a typed table, whose header is known already.
+
+
+def link_tables(
+    frames: list[pd.DataFrame], paths: list[Path], options: TableOptions
+) -> list[Table]:
+    """Every table of some data frames and files."""
+    raw = [sources.frame_table(frame) for frame in frames]
+    for path in paths:
+        raw += sources.read_tables(path, STATISTICS, options, find_shape)
+    upright = [_upright(table, options) for table in raw]
+    check_mapping([text for table in upright for text in _headers(table, options)], options)
+    return [part for table in upright for part in _unfolded(table, options)]
+
+
+def _upright(table: Table, options: TableOptions) -> Table:
+    if table.shape is None and table.form != "native":
+        table = _with_shape(table, options)
+    if table.shape is not None and table.shape.sideways:
+        return turned_upright(table, options)
+    return table
+
+
+def _with_shape(table: Table, options: TableOptions) -> Table:
+    """A Parquet file or a data frame comes with its header, but that may tell of links too."""
+
+    def as_text(column: Any) -> list[str]:
+        return ["" if value is None else str(value) for value in column.to_pylist()]
+
+    head = zip(*(as_text(column[:_SHOWN_ROWS]) for column in table.columns), strict=True)
+    header = find_shape([table.headers, *head], STATISTICS, replace(options, header_row=1))
+    if header.shape.sideways:
+        columns = zip(table.headers, table.columns, strict=True)
+        whole = [pa.array([name, *as_text(column)]) for name, column in columns]
+        return replace(table, columns=whole, own_dots=True, shape=header.shape)
+    return replace(table, shape=header.shape) if header.rows == 1 else table
+
+
+def _headers(table: Table, options: TableOptions) -> list[str]:
+    """An option may name a header of several rows by any one of its cells."""
+    named = [str(each) for each in (*options.columns.values(), *options.ignore)]
+    labels = table.shape.labels if table.shape else None
+    within = [text for text in named for each in labels or () if each.has_cell(text)]
+    return [*table.headers, *within]
+
+
+def _unfolded(table: Table, options: TableOptions) -> list[Table]:
+    shape: Shape | None = table.shape
+    if shape is None:
+        return [table]
+    above = read_above(shape.above, len(table.headers))
+    if worst := [title for title in above.titles if re.search("worst.month", title.lower())]:
+        table.notes.append(
+            f"Warning: the title of {table.origin} speaks of the worst month ({worst[0][:60]!r}), "
+            "but its percentages are taken as those of a year."
+        )
+    table.hints = described(table.title, is_title=True)[0] if table.file_title else {}
+    table.hints |= above.in_titles
+    if shape.labels is not None:
+        return _split(table, dict(enumerate(shape.labels)), above, options)
+    if shape.by_position:
+        table.claims = _by_position(table, above, options)
+    table.details = above.stated | above.in_all_columns()
+    return [table]
+
+
+def _titled(table: Table, above: Above) -> str:
+    """The one of rain and attenuation that the table's name or titles speak of, or ''."""
+    texts = (
+        re.sub(r"rain\W*(?=att|fad)", "", t.lower()) for t in (*above.titles[::-1], table.title)
+    )
+    return next(filter(None, map(STATISTICS.named_in, texts)), "")
+
+
+def _by_position(table: Table, above: Above, options: TableOptions) -> Meanings:
+    """--column counts the columns of every file alike, so a file's name tells rain from fades."""
+    given: dict[int, set[str]] = {}
+    for key, header in options.columns.items():
+        if str(header) in table.headers:
+            given.setdefault(int(header) - 1, set()).add(STATISTICS.quantity(key).name)
+    titled, named = _titled(table, above), set().union(*given.values())
+    if titled and len(table.headers) == 2 and not named & set(MEASURES) and len(given) == 1:
+        given[1 - next(iter(given))] = {titled}
+    elif titled and titled not in named and named & set(MEASURES):
+        raise AmbiguityError(
+            f"{table.origin} seems by its name to hold {titled}, which --column does not give. "
+            f"Add --column {titled}=NUMBER, or rename the file."
+        )
+    if titled and set(MEASURES) <= named and len(table.headers) == 2:
+        given = {at: names - set(MEASURES) | names & {titled} for at, names in given.items()}
+    if unclear := [at + 1 for at, names in given.items() if len(names) > 1]:
+        raise AmbiguityError(
+            f"{table.origin}: --column gives column {unclear[0]} two meanings. Put the word rain "
+            "or attenuation in each file's name, or give the files headers."
+        )
+    return {at: Meaning(names.pop(), Strength.MAPPED) for at, names in given.items() if names}
+
+
+def _split(table: Table, labels: Labels, above: Above, options: TableOptions) -> list[Table]:
+    """A long table for each link, with its rain; or one for each rain curve, if it has no link."""
+    titled = _titled(table, above)
+    labels = {at: _with_details(label, above.by_column.get(at, {})) for at, label in labels.items()}
+    if any(label.coordinate for label in labels.values()):
+        numbers = {at: _numbers(table, at, options) for at in labels if labels[at].coordinate}
+        labels = pairing.with_coordinates(labels, numbers, table.origin, titled)
+    columns = pairing.curve_columns(labels, titled)
+    curves = pairing.paired(columns, table.origin)
+    others = {at: label for at, label in labels.items() if at not in columns}
+    claims = {at: Meaning(own.quantity, Strength.PLAIN, own.unit) for at, own in columns.items()}
+    claims |= {at: own.meaning for at, own in columns.items() if own.meaning}
+    claims |= {
+        at: own.meaning for at, own in others.items() if own.meaning and _is_detail(own.meaning)
+    }
+    table.claims, table.details = claims, above.stated
+    if not curves:  # The message on what is missing will name the columns.
+        return [table]
+    table.notes += without_remarks(table, claims, STATISTICS, options)
+    _settle_percent(table, curves, options)
+    links = [curve for curve in curves if curve.quantity == ATTENUATION]
+    _refuse_twins(table, links or curves)
+    pairs = [(link, pairing.rain_of(link, curves)) for link in links] or [(c, None) for c in curves]
+    table.notes += _notes(table, labels, curves, pairs)
+    parts = []
+    for link, rain in pairs:
+        shares_axis = rain is not None and rain.percent == link.percent
+        own = [link.percent, link.measure, *([rain.measure] if rain and shares_axis else [])]
+        alone = len(pairs) == 1 and not (link.quantity == RAIN or _is_named(link))
+        parts.append(_part(table, [*own, *others], link, alone))
+        parts[-1].has_own_percentages = sum(c.measure == link.measure for c in curves) > 1
+        if rain and not shares_axis:
+            details = [at for at in others if at in claims]
+            parts.append(_part(table, [rain.percent, rain.measure, *details], link, alone))
+    return parts
+
+
+def _settle_percent(table: Table, curves: list[Curve], options: TableOptions) -> None:
+    """If one curve's percentages cannot be fractions, then none of the table's are."""
+    claims = table.claims or {}
+    bare = [
+        c for c in curves if claims[c.percent].name == "percent_time" and not claims[c.percent].unit
+    ]
+    pairs = (
+        (_numbers(table, at, options) for at in (curve.percent, curve.measure)) for curve in bare
+    )
+    if any(are_no_fractions(*pair) for pair in pairs):
+        for curve in bare:
+            claims[curve.percent] = claims[curve.percent]._replace(unit=PERCENT["percent"])
+
+
+def _is_detail(meaning: Meaning | None) -> bool:
+    return meaning is not None and meaning.name not in CURVE_PARTS
+
+
+def _is_named(curve: Curve) -> bool:
+    return bool(curve.label.name) or "link_id" in curve.label.details
+
+
+def _with_details(label: Label, details: Details) -> Label:
+    """Rows such as 'Frequency (GHz),,18,38' tell columns apart, as their headers might have."""
+    is_axis = label.is_plain and label.quantity in PERCENTAGES
+    if not details or _is_detail(label.meaning) or is_axis or not label.text:
+        return label
+    said = label.link or " ".join(
+        _in_words(name, details[name]) for name in ("site", *LINK_REQUIRED) if name in details
+    )
+    link = details["link_id"].value if "link_id" in details else said
+    return replace(label, details=details | label.details, link=link, meaning=None)
+
+
+def _in_words(name: str, detail: Detail) -> str:
+    if name == "tilt_deg" and (tilt := tilt_of_word(detail.value)) is not None:
+        return polarization_letter(tilt)
+    meaning = STATISTICS.plain(detail.header)
+    has_unit = re.search(r"[A-Za-z]", detail.value)
+    return (
+        f"{detail.value} {meaning.unit.label}"
+        if meaning and meaning.unit and not has_unit
+        else detail.value
+    )
+
+
+def _numbers(table: Table, at: int, options: TableOptions) -> Any:
+    quantity, markers = STATISTICS.quantities["k"], cells.Markers.including(())
+    return cells.numbers(
+        table.columns[at], quantity, markers, options.decimal or ",", dots=True
+    ).values
+
+
+def _refuse_twins(table: Table, curves: list[Curve]) -> None:
+    keys = [curve.label.link.casefold() for curve in curves]
+    if twins := [c.label.text for c, key in zip(curves, keys, strict=True) if keys.count(key) > 1]:
+        raise AmbiguityError(
+            f"{table.origin}: nothing tells the columns {some(map(repr, twins))} apart. Put each "
+            "link's name, or its frequency and polarization, in the header, or drop some with "
+            "--ignore."
+        )
+
+
+def _notes(
+    table: Table, labels: Labels, curves: list[Curve], pairs: list[tuple[Curve, Curve | None]]
+) -> list[str]:
+    """Say how the columns were taken, since that rests on more than their names."""
+    word = "measured attenuation" if pairs[0][0].quantity == ATTENUATION else "rain"
+    taken = some((repr(link.label.text or link.label.link) for link, _ in pairs), most=12)
+    whose = (
+        f" of {count(len(pairs), 'link' if word != 'rain' else 'site')}" if len(pairs) > 1 else ""
+    )
+    notes = [f"{table.origin}: read the {word}{whose} from {taken}."]
+    used = {curve.measure for pair in pairs for curve in pair if curve}
+    if idle := [repr(labels[curve.measure].text) for curve in curves if curve.measure not in used]:
+        raise InputError(
+            f"{table.origin}: it is unclear which link has the rain in {some(idle)}. Put the same "
+            "name in the headers of a link and of its rain, or drop the column with --ignore."
+        )
+    if (first := labels[curves[0].percent]).coordinate:
+        notes.append(
+            f"{table.origin}: {first.coordinate.upper()} is taken as the percentage of time."
+        )
+    return notes
+
+
+def _part(table: Table, kept: list[int], curve: Curve, alone: bool) -> Table:
+    assert table.claims is not None
+    return replace(
+        table,
+        headers=[table.headers[at] for at in kept],
+        columns=[table.columns[at] for at in kept],
+        claims={new: table.claims[at] for new, at in enumerate(kept) if at in table.claims},
+        details=table.details | curve.label.details,
+        label="" if alone else curve.label.link,
+        is_curve=True,
+    )

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, TableOptions, load_databank
+
+INTERPOLATE = TableOptions(interpolate=True)
+
+
+def curve(levels, name="a", **columns):
+    """Rain of 4 p^-0.5 and attenuation of 2 p^-0.5, which are straight in logarithms."""
+    p = np.array(levels)
+    link = {"link_id": name, "frequency_ghz": 18, "length_km": 5, "tilt_deg": 0}
+    values = {"percent_time": p, "rain_rate_mm_h": 4 / p**0.5, "attenuation_db": 2 / p**0.5}
+    return pd.DataFrame(link | values | columns)
+
+
+def test_only_levels_inside_the_curve_and_in_logarithms():
+    rows = load_databank(curve([0.0045, 0.025, 0.15]), INTERPOLATE).rows
+    assert list(rows.percent_time) == [0.006, 0.01, 0.02, 0.03, 0.06, 0.1]
+    assert (rows.rain_rate_mm_h[1], rows.attenuation_db[1]) == approx((40, 20))
+
+
+def test_never_across_a_censored_point_but_a_bound_on_a_level_stays():
+    frame = curve([0.001, 0.0045, 0.015, 0.05, 0.15], censored=[True, False, True, False, False])
+    rows = load_databank(frame, INTERPOLATE).rows.dropna(subset="attenuation_db")
+    assert list(rows.percent_time) == [0.001, 0.06, 0.1]
+    assert list(rows.censored) == [True, False, False]
+
+
+def test_results_say_so_even_after_an_import():
+    fadebench.import_tables(curve([0.0045, 0.15]), "a.parquet", table=INTERPOLATE)
+    ranking = fadebench.rank("a.parquet", models="lin")
+    assert any(flag.startswith("Interpolated") for flag in ranking.flags)
+    assert ranking.data.endswith("interpolated")
+
+
+def test_appending_leaves_the_earlier_links_as_they_are():
+    fadebench.import_tables(curve([0.005, 0.05]), "a.parquet")
+    curve([0.007, 0.015], "b").to_csv("b.csv", index=False)
+    bank = fadebench.import_tables("b.csv", "a.parquet", append=True, table=INTERPOLATE)
+    assert list(bank.rows.percent_time) == [0.005, 0.05, 0.01]
+
+
+def test_a_curve_between_two_levels_is_named():
+    with pytest.raises(InputError, match="no standard level"):
+        load_databank(curve([0.011, 0.019]), INTERPOLATE)
+    both = pd.concat([curve([0.011, 0.019]), curve([0.01, 0.1], "b")])
+    assert "curve of 1 link: a" in load_databank(both, INTERPOLATE).notes[-1]
+
+
+def test_a_dense_curve_is_warned_of_and_then_weighs_as_the_others_do():
+    others = [curve([0.001, 0.01, 0.1], name).eval("length_km = 9") for name in "bcd"]
+    dense, sparse = (pd.concat([curve(np.geomspace(0.001, 0.1, n)), *others]) for n in (150, 3))
+    assert "a supplies 150 of the 159 points" in fadebench.rank(dense, models="lin").flags[0]
+    assert "supplies" not in " ".join(fadebench.rank(sparse, models="lin").flags)
+    one, other = (fadebench.rank(f, models="lin", table=INTERPOLATE) for f in (dense, sparse))
+    assert one.table.rho_v[0] == approx(other.table.rho_v[0], rel=1e-4)

@@ -1,0 +1,241 @@
+"""Tables as papers print them, and as plot digitisers write them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import paper_tables
+from fadebench import InputError, TableOptions, load_databank
+from fadebench.readers.layouts.link_text import described
+from support import SHARED, write
+
+LINK = {"frequency_ghz": 18, "length_km": 5.8, "polarization": "H"}
+FLAGS = "--frequency 18 --length 5.8 --polarization H"
+ONE = "% time,Rain rate (mm/h),Attenuation (dB)\n1,2.1,0.9\n0.1,13,5.4\n0.01,42,16.2\n"
+COLUMNS = ["frequency_ghz", "length_km", "tilt_deg", "percent_time", "rain_rate_mm_h"]
+SAVINGS = st.one_of(
+    st.fixed_dictionaries({"form": st.just("xlsx"), "decimal": st.sampled_from(".,")}),
+    st.fixed_dictionaries(
+        {
+            "separator": st.sampled_from(",;\t"),
+            "decimal": st.sampled_from(".,"),
+            "encoding": st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+        }
+    ),
+)
+TITLES = st.sampled_from(
+    [(), [["Results"], []], [["Campaign 2021", "final"]], [["Exported", 12, 2021]]]
+)
+
+
+def read(text, name="one.csv", constants=LINK, **options):
+    return load_databank(write(name, text), TableOptions(constants=constants, **options))
+
+
+def at_001(bank):
+    rows = bank.to_frame().query("percent_time == 0.01")
+    return {
+        row.link_id: [*(getattr(row, n) for n in COLUMNS[:3]), row.attenuation_db]
+        for row in rows.itertuples()
+    }
+
+
+@pytest.mark.parametrize("layout", paper_tables.LAYOUTS, ids=lambda layout: layout.__name__)
+@settings(max_examples=4)
+@given(seed=st.integers(0, 1000), saving=SAVINGS, title=TITLES)
+def test_every_layout_reads_back_the_same(layout, seed, saving, title):
+    check_reads_back(layout, seed, saving, title)
+
+
+def check_reads_back(layout, seed, saving, title):
+    c = paper_tables.campaign(seed)
+    expected = sorted(
+        [link.ghz, link.km, 90 * (link.pol == "V"), *row]
+        for link in c.links
+        for row in c.rows(c.levels, c.rain, link.fades)
+    )
+    # A digitiser's header does not say whether its axis is in percent.
+    units = {"percent_time": "percent"} if layout is paper_tables.digitised else {}
+    files = paper_tables.save(layout(c), title=title, **saving)
+    frame = load_databank(files, TableOptions(units=units)).to_frame()
+    found = sorted(frame[[*COLUMNS, "attenuation_db"]].to_numpy().tolist())
+    assert np.array(found) == approx(np.array(expected))
+    assert not frame.censored.any()
+
+
+def test_one_link_is_named_after_its_file_and_described_by_flags(cli):
+    write("campus.csv", ONE)
+    assert cli(f"export campus.csv --out out.csv {FLAGS}").status == 0
+    assert at_001(load_databank("out.csv")) == {"campus": [18, 5.8, 0, 16.2]}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *("rank", "compare", "refit", "time", "neighbours", "distributions", "report --out r"),
+        *("import --out b.parquet", "export --out b.csv", "check b.json --update --databank"),
+    ],
+)
+def test_every_command_that_opens_a_table_takes_the_flags(cli, command):
+    run = cli(f"{command} nowhere.csv {FLAGS} --interpolate")
+    assert "nowhere.csv is neither a file" in run.err
+
+
+def test_flags_fill_only_what_no_table_says():
+    links = write("links.csv", "Link,Frequency (GHz),Pol\nRidge,38,V\nCampus,,\n")
+    files = [write("Ridge.csv", ONE), write("Campus.csv", ONE), links]
+    bank = load_databank(files, TableOptions(constants=LINK))
+    assert at_001(bank) == {"Campus": [18, 5.8, 0, 16.2], "Ridge": [38, 5.8, 90, 16.2]}
+
+
+def test_a_header_outranks_a_flag_and_a_flag_outranks_a_title():
+    bank = read(ONE.replace("Attenuation", "Attenuation at 38 GHz"))
+    assert at_001(bank) == {"one": [38, 5.8, 0, 16.2]}
+    assert "18 is not used" in " ".join(bank.notes)
+    assert at_001(read(f"Measured at 23 GHz\n{ONE}"))["one"][0] == 18
+
+
+@pytest.mark.parametrize(
+    ("text", "is_title", "expected"),
+    [
+        ("18 GHz H", False, {"frequency_ghz": "18", "tilt_deg": "H"}),
+        ("Att_18,7GHz_V", False, {"frequency_ghz": "18.7", "tilt_deg": "V"}),
+        ("18,700 MHz, 1.200 m", False, {"frequency_ghz": "18700", "length_km": "1200"}),
+        ("Link C", False, {}),
+        ("Link 2 V", False, {"tilt_deg": "V"}),
+        ("38 GHz, 0.6 m dish", False, {"frequency_ghz": "38"}),
+        ("Table V. Links at 18 and 38 GHz", True, {}),
+        ("18 GHz against 38 GHz", True, {}),
+        ("Site at 320 m altitude, 24 h a day, 23 GHz", True, {"frequency_ghz": "23"}),
+        ("Rain in mm/h at 23 GHz", True, {"frequency_ghz": "23"}),
+    ],
+)
+def test_what_words_say_of_a_link(text, is_title, expected):
+    details, _ = described(text, is_title=is_title)
+    assert {name: detail.value for name, detail in details.items()} == expected
+
+
+def test_polarizations_side_by_side_in_a_long_table():
+    text = "Link,% time,Rain rate,Attenuation H (dB),Attenuation V (dB)\n"
+    text += "a,0.01,42,16,13\nb,0.01,30,9,8\n"
+    found = {name: row[2:] for name, row in at_001(read(text)).items()}
+    assert found == {"a H": [0, 16], "a V": [90, 13], "b H": [0, 9], "b V": [90, 8]}
+
+
+def test_a_data_frame_may_have_a_column_per_link_or_lie_sideways():
+    frame = pd.DataFrame({"% time": [0.1, 0.01], "Rain rate": [13, 42], "38 GHz V": [11.9, 35.6]})
+    sideways = frame.set_index("% time").T.rename_axis("% time")
+    for each in (frame, sideways):
+        bank = load_databank(each, TableOptions(constants={"length_km": 5.8}))
+        assert list(at_001(bank).values()) == [[38, 5.8, 90, 35.6]]
+
+
+def test_each_rain_curve_goes_to_the_link_that_it_is_named_for():
+    rain = "% time,Rain rate (mm/h)\n0.1,{}\n0.01,{}\n"
+    fades = "% time,Attenuation (dB)\n0.1,5\n0.01,16\n"
+    files = [write(f"{name}_att.csv", fades) for name in ("north", "south")]
+    files += [
+        write("north_rain.csv", rain.format(13, 42)),
+        write("south_rain.csv", rain.format(9, 30)),
+    ]
+    bank = load_databank(files, TableOptions(constants=LINK))
+    assert list(bank.rows.rain_rate_mm_h) == [42, 13, 30, 9]
+    with pytest.raises(InputError, match="does not say whose"):
+        load_databank([*files, write("more.csv", rain.format(1, 2))], TableOptions(constants=LINK))
+
+
+def test_files_without_a_header_are_read_by_position():
+    files = [
+        write("wpd_att.csv", "1.5, 0.8\n16.2, 0.01\n"),
+        write("wpd_rain.csv", "3;0,8\n42;0,01"),
+    ]
+    with pytest.raises(InputError, match="--column attenuation=1 --column percent_time=2"):
+        load_databank(files, TableOptions(constants=LINK))
+    for columns in ({"attenuation": "1", "rain": "1", "percent_time": "2"}, {"percent_time": "2"}):
+        rows = load_databank(files, TableOptions(constants=LINK, columns=columns)).rows
+        assert rows[["percent_time", "rain_rate_mm_h", "attenuation_db"]].to_numpy().tolist() == [
+            [0.01, 42, 16.2],
+            [0.8, 3, 1.5],
+        ]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("1,03, 0,87\n16,2, 0,01\n", {"columns": {"att": "1", "p": "2"}}, "commas both in"),
+        ("1.5,0.8\n16,0.01\n", {"columns": {"att": "1", "rain": "1", "p": "2"}}, "two meanings"),
+        ("Attenuation,\nX,Y\n1,2\n2,1\n", {}, "whether X or Y"),
+        ("% time,Attenuation (dB),Attenuation (dB)\n1,2,3\n0.1,5,6\n", {}, "nothing tells"),
+        ("% time,18 GHz H,18 GHz V\n1,2,3\n0.1,5,x\n", {}, "row 3, column '18 GHz V'"),
+        ("% time,18 GHz H,18 GHz V\n1,2,3\n0.1,5,6,7\n", {}, "row 3: .*as many cells"),
+        ("% time,1,0.1\nAttenuation (dB),2,-5\n", {}, "sideways.*row 3.*must be"),
+        ("% time,Rain A (mm/h),Rain B (mm/h),18 GHz\n1,2,3,1\n0.1,9,8,4\n", {}, "which link has"),
+        ("Attenuation (dB),18 GHz,38 GHz\n5,0.1,0.2\n9,0.02,0.05\n", {}, "--unit percent_time"),
+        (f"Frequency (GHz):,fast\n{ONE}", {}, "'Frequency \\(GHz\\)'.*'fast'"),
+    ],
+    ids=range(10),
+)
+def test_what_could_be_misread_is_refused(text, options, words):
+    with pytest.raises(InputError, match=words) as error:
+        read(text, **options)
+    assert "one.csv" in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "others",
+    ["ITU-R (dB),Crane (dB)", "Predicted attenuation (dB),Error (dB)", "Mine (dB),Yours (dB)"],
+)
+def test_predictions_beside_a_measurement_are_no_links(others):
+    text = f"% time,Rain rate,Attenuation (dB),{others}\n0.1,13,5.4,6,7\n0.01,42,16.2,18,20\n"
+    assert at_001(read(text)) == {"one": [18, 5.8, 0, 16.2]}
+
+
+def test_one_message_lists_all_that_is_missing(cli):
+    write("one.csv", ONE.replace("Attenuation (dB)", "Measured (dB)"))
+    message = cli("rank one.csv").err
+    for words in ("--frequency", "--length", "--polarization", "no attenuation", "'Measured (dB)'"):
+        assert words in message
+    assert "no attenuation column" in cli(f"rank one.csv {FLAGS}").err
+    assert cli(f"rank one.csv {FLAGS} --column", "attenuation=Measured (dB)").status == 0
+
+
+def test_each_thing_that_some_link_lacks_is_named_at_once():
+    with pytest.raises(
+        InputError, match=r"(?s)length_km \(link '38 GHz'.*tilt_deg \(link '38 GHz'"
+    ):
+        read("% time,18 GHz H 5 km,38 GHz\n0.1,5,9\n0.01,9,30\n", constants={})
+
+
+def test_missing_and_short_rain_name_the_mend(cli):
+    write("bare.csv", "% time,Attenuation (dB)\n0.1,5.4\n0.01,16.2\n")
+    assert "--rain map" in cli(f"rank bare.csv {FLAGS}").err
+    write("short.csv", ONE + "0.001,,32\n")
+    assert "Give --levels 0.01,0.1 to" in " ".join(cli(f"rank short.csv {FLAGS}").out.split())
+
+
+def test_rain_of_a_site_is_not_guessed_where_its_links_differ():
+    text = "Link,Site,% time,Rain rate,Attenuation\na,x,0.01,42,9\nb,x,0.01,30,8\nc,x,0.01,,7\n"
+    bank = read(text)
+    assert np.isnan(bank.rows.rain_rate_mm_h[2])
+    assert "none goes to c" in " ".join(bank.notes)
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(
+    ("files", "fades"),
+    [
+        *((name, [16.2]) for name in ("one.csv", "meta.csv", "transposed.csv")),
+        *((name, [16.2, 13.8, 35.6]) for name in ("paper.csv", "tworow.csv")),
+        ("hv.csv", [16.2, 12.96]),
+        ("one38.csv", [35.6]),
+        ("sheets2.xlsx", [16.2, 35.6]),
+    ],
+)
+def test_the_shared_cases(files, fades):
+    bank = load_databank(
+        SHARED / "cases/tables/paper-layouts" / files, TableOptions(constants=LINK)
+    )
+    assert [row[3] for row in at_001(bank).values()] == approx(fades)
