@@ -39,6 +39,7 @@ from .registry.model import model as model
 from .registry.selection import get_model as get_model
 from .registry.selection import list_models as list_models
 from .report.build import write_report as write_report
+from .report.comparison_page import write_comparison_page as write_comparison_page
 from .report.plots import plot as plot
 from .report.quality import write_quality_page as write_quality_page
 from .scoring.comparison import Comparison as Comparison

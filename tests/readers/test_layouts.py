@@ -105,6 +105,11 @@ def test_a_header_outranks_a_flag_and_a_flag_outranks_a_title():
         ("Att_18,7GHz_V", False, {"frequency_ghz": "18.7", "tilt_deg": "V"}),
         ("18,700 MHz, 1.200 m", False, {"frequency_ghz": "18700", "length_km": "1200"}),
         ("Link C", False, {}),
+        ("Att_18_7GHz", False, {"frequency_ghz": "18.7"}),
+        ("Link_1_7GHz", False, {"frequency_ghz": "7"}),
+        ("V-band 60 GHz", False, {"frequency_ghz": "60"}),
+        ("At 18 GHz; gauge 200 m from the receiver", True, {"frequency_ghz": "18"}),
+        ("A 325 m link", True, {"length_km": "325"}),
         ("Link 2 V", False, {"tilt_deg": "V"}),
         ("38 GHz, 0.6 m dish", False, {"frequency_ghz": "38"}),
         ("Table V. Links at 18 and 38 GHz", True, {}),
@@ -175,8 +180,12 @@ def test_files_without_a_header_are_read_by_position():
         ("% time,Rain A (mm/h),Rain B (mm/h),18 GHz\n1,2,3,1\n0.1,9,8,4\n", {}, "which link has"),
         ("Attenuation (dB),18 GHz,38 GHz\n5,0.1,0.2\n9,0.02,0.05\n", {}, "--unit percent_time"),
         (f"Frequency (GHz):,fast\n{ONE}", {}, "'Frequency \\(GHz\\)'.*'fast'"),
+        (ONE.replace("16.2", "16²"), {}, "not a number.*16²"),
+        ("% time,71-76 GHz,81-86 GHz\n1,2,3\n0.1,5,6\n", {}, "frequency is unclear"),
+        ("% time,18 GHz (dB/km),38 GHz (dB/km)\n1,2,3\n0.1,5,6\n", {}, "no attenuation column"),
+        ("% time,Durban (dB),Umlazi (dB),CCIR (dB)\n1,2,3,4\n0.1,5,6,7\n", {}, "no attenuation"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_what_could_be_misread_is_refused(text, options, words):
     with pytest.raises(InputError, match=words) as error:
@@ -191,6 +200,76 @@ def test_what_could_be_misread_is_refused(text, options, words):
 def test_predictions_beside_a_measurement_are_no_links(others):
     text = f"% time,Rain rate,Attenuation (dB),{others}\n0.1,13,5.4,6,7\n0.01,42,16.2,18,20\n"
     assert at_001(read(text)) == {"one": [18, 5.8, 0, 16.2]}
+
+
+@pytest.mark.parametrize(
+    ("text", "fades"),
+    [
+        ("% time,Measured (dB),ITU-R (dB)\n0.1,5,6\n0.01,16,20\n", [16]),
+        ("% time,18 GHz,Ratio 38/18 GHz\n0.1,5,2\n0.01,16,2\n", [16]),
+        ("% time,Frequency (GHz),\n,18,38\n0.1,5,9\n0.01,16,35\n", [16, 35]),
+        ("% time,Attenuation (dB),\n,2019,2020\n0.1,5,9\n0.01,16,35\n", [16, 35]),
+        (
+            "% time,R 2019 (mm/h),A 2019 (dB),R 2020 (mm/h),A 2020 (dB)\n0.01,42,16,50,19\n",
+            [16, 19],
+        ),
+        ("Time,Rain rate,Attenuation,\n,,18 GHz,38 GHz\n%,mm/h,dB,dB\n0.01,42,16,35\n", [16, 35]),
+        ("Threshold (dB),Time exceeded (%)\n>5,0.1\n>10,0.03\n>16,0.01\n", [16]),
+        ("% time,Attenuation (dB)\n10⁻¹,5\n1×10^-2,16\n", [16]),
+        ("Attenuation,\nX,Y\n99.9,5\n99.99,16\n", [16]),
+        ("18 GHz,\nX,Y\n0.5,2\n0.01,16\n", [16]),
+        (",Link,\n% time,A (dB),B (dB)\n0.1,5,9\n0.01,16,35\n", [16, 35]),
+        (",,Frequency (GHz),\nTime (%),Rain (mm/h),18,38\n0.1,13,5,9\n0.01,42,16,35\n", [16, 35]),
+    ],
+    ids=range(12),
+)
+def test_more_ways_to_head_and_to_write_a_column(text, fades):
+    bank = read(text)
+    assert [row[3] for row in at_001(bank).values()] == fades
+    assert not bank.rows.censored.any()
+    assert bank.rows.rain_rate_mm_h.notna().all() == ("mm/h" in text)
+
+
+def test_a_decimal_point_written_as_an_underscore():
+    bank = read("% time,Att_18_7GHz,Att_38_5GHz\n0.1,5,9\n0.01,16,35\n")
+    assert list(bank.links.frequency_ghz) == [18.7, 38.5]
+
+
+def test_columns_take_their_quantity_from_their_sheet():
+    sheets = {
+        "Links": [["Link", "Site", "Frequency (GHz)"], ["L1", "North", 18], ["L2", "South", 38]],
+        "Rain": [["% time", "North", "South"], [0.1, 13, 9], [0.01, 42, 30]],
+        "Attenuation": [["% time", "L1", "L2"], [0.1, 5, 9], [0.01, 16, 35]],
+    }
+    bank = load_databank(paper_tables.save(sheets, form="xlsx"), TableOptions(constants=LINK))
+    assert list(bank.rows.rain_rate_mm_h) == [42, 13, 30, 9]
+    assert list(bank.rows.attenuation_db) == [16, 5, 35, 9]
+
+
+def test_one_x_for_several_curves_needs_only_its_name():
+    options = {"columns": {"percent_time": "x"}}
+    assert len(read("x,18 GHz,38 GHz\n1,1,2\n0.01,16,35\n", **options).links) == 2
+
+
+def test_sheets_name_their_links_and_a_prediction_is_none():
+    rows = [["% time", "Attenuation (dB)"], [0.1, 5], [0.01, 16]]
+    files = paper_tables.save({"38 GHz V": rows, "ITU-R prediction": rows}, form="xlsx")
+    bank = load_databank(files, TableOptions(constants=LINK))
+    assert at_001(bank) == {"38 GHz V": [38, 5.8, 90, 16]}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"Measured at 23 GHz\n{ONE}", "seems to give frequency_ghz as 23"),
+        (f"Worst month\n{ONE}", "taken as those of a year"),
+        ("Predicted by P.530\n% time,18 GHz,38 GHz\n1,2,3\n0.1,5,6\n", "speaks of predictions"),
+        ("% time,Durban (dB),Goddard (dB)\n1,2,3\n0.1,5,6\n", "Only their names"),
+    ],
+    ids=range(4),
+)
+def test_a_doubtful_reading_is_a_warning(text, words):
+    assert any(note.startswith("Warning:") and words in note for note in read(text).notes)
 
 
 def test_one_message_lists_all_that_is_missing(cli):

@@ -1,4 +1,7 @@
 import re
+import shutil
+import subprocess
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -6,8 +9,10 @@ import pandas as pd
 import pytest
 
 import fadebench
-from fadebench.report import style
-from support import MODELS, ROOT, links, write
+from fadebench.report import style, tables, trust
+from fadebench.report.folder import write_folder
+from fadebench.report.lineup import Lineup
+from support import MODELS, ROOT, links, plain_points, rain_model, write
 
 LINK, MODEL = "=<b>$x_1$ & 50% | [a](b)", "_<script>$\\bad{$"
 
@@ -39,17 +44,15 @@ def report(tmp_path_factory):
 
 def test_the_page_is_self_contained_and_opens_with_the_answer(report):
     page = Page(report / "index.html")
-    assert all(source.startswith("data:") for source in page.sources)
+    assert all(source.startswith(("data:", "#")) for source in page.sources)
     order = [
         "lin leads with",
-        "Simulated data",
-        "Ranking",
-        "Links under 2 km",
-        "Path factor",
-        "Refit",
-        "Timings",
-        "Provenance",
+        "How far to trust it",
+        "simulated records",
+        "Contents",
+        "bias and spread",
     ]
+    order += ["Simulated data", "Links under 2 km", "Path factor A/", "Livieratos model", "SHA-256"]
     places = [page.text.index(words) for words in order]
     assert places == sorted(places)
 
@@ -91,7 +94,7 @@ def test_no_two_models_look_alike():
 def test_a_report_on_one_point_replaces_an_earlier_one(cli):
     links(1, levels=[0.01]).to_csv("one.csv", index=False)
     mine = write("out/tables/mine.csv", "kept")
-    assert cli("report one.csv --out out --timings --refit").status == 0
+    assert cli("report one.csv --out out --timings --refit --models lin").status == 0
     assert "fadebench report one.csv --out out --timings --refit" in Page("out/index.html").text
     assert cli("report one.csv --out out --models livieratos").status == 0
     assert "none is ranked" in Page("out/index.html").text
@@ -99,10 +102,117 @@ def test_a_report_on_one_point_replaces_an_earlier_one(cli):
     assert mine.read_text() == "kept"
 
 
+def test_a_report_replaces_only_what_a_report_wrote():
+    folder = Path("out")
+    write("out/tables/ranking.csv", "mine")
+    files = {"index.html": "new", "tables/ranking.csv": "new"}
+    with pytest.raises(fadebench.InputError, match="no report wrote.*tables/ranking.csv"):
+        write_folder(folder, files, [])
+    assert [path.name for path in folder.rglob("*.*")] == ["ranking.csv"]
+    (folder / "tables/ranking.csv").unlink()
+    write_folder(folder, files, [])
+    write("out/tables/ranking.csv", "edited")
+    with pytest.raises(fadebench.InputError, match="changed since"):
+        write_folder(folder, files, [])
+    write_folder(folder, {"index.html": "newer"}, [])
+    assert (folder / "tables/ranking.csv").read_text() == "edited"
+    assert (folder / "index.html").read_text() == "newer"
+
+
+def test_a_report_of_the_first_release_is_replaced():
+    write("out/index.html", "old")
+    write("out/.fadebench-report", "index.html\n")
+    write_folder(Path("out"), {"index.html": "new"}, [])
+    assert Path("out/index.html").read_text() == "new"
+
+
+def test_identical_models_are_one_row_and_thin_groups_have_no_best():
+    twin = fadebench.model("twin")(lambda points: points.rain_rate_mm_h)
+    frame = plain_points([20.0] * 6, 22.0, percent_time=[0.01] + [0.1] * 5)
+    ranking = fadebench.rank(frame, models=[rain_model, twin, "lin"])
+    lineup = Lineup(ranking)
+    assert "rain = twin" in lineup.order
+    table = tables.matrix(lineup.shown(ranking.levels), "percent_time", "std_v", lineup.order)
+    assert list(table.cells["0.01 %"]) == ["-", "-", "1"]
+    table = tables.matrix(lineup.shown(ranking.levels), "percent_time", "rho_v", lineup.order)
+    assert {column for _, column in table.faint} == {1}
+    assert {column for _, column in table.bold} == {2}
+
+
+@pytest.fixture(scope="module")
+def one_link(tmp_path_factory):
+    """With k = alpha = length = 1, the model `rain` predicts the rain rate itself."""
+    folder = tmp_path_factory.mktemp("one")
+    levels = {"percent_time": [0.001, 0.01, 0.03, 0.1, 1], "censored": [1, 0, 0, 0, 0]}
+    frame = plain_points([50, 30, 21, 10, 2], [60, 33, 20, 10, 2], **levels)
+    frame["link_id"] = "Köln–Жуков β"
+    models = [rain_model, "itu-p530-17", "itu-p530-18", "lin", "uk-ral", "excell", "silva-mello"]
+    fadebench.write_report(frame, out=folder, models=models)
+    return folder
+
+
+def test_one_link_leads_with_measured_against_predicted(one_link):
+    html = (one_link / "index.html").read_text(encoding="utf-8")
+    assert re.findall(r'id="(?:figure|table)-(.*?)"', html)[:2] == [
+        "link-curves",
+        "measured-predicted",
+    ]
+    figure = (one_link / "figures/link-curves.svg").read_text(encoding="utf-8")
+    for name in ("rain", "itu-p530-17/18", "lin", "uk-ral", "excell", "silva-mello"):
+        assert f"<!-- {name} -->" in figure
+    table = (one_link / "tables/measured-predicted.md").read_text(encoding="utf-8")
+    assert "| rain | 60.0 | 33.0 | 20.0 | 10.0 | 2.0 |" in table
+    assert r"| rain | \<+10.0 | +3.0 | -1.0 | +0.0 | +0.0 |" in table
+
+
+def test_captions_describe_only_what_is_there(one_link):
+    text = Page(one_link / "index.html").text
+    for absent in (
+        "95 %",
+        "'=' marks",
+        "Behind leader",
+        "typical and the worst",
+        "grey",
+        "A random",
+    ):
+        assert absent not in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_tables_compile(one_link, report):
+    paths = [*one_link.glob("tables/*.tex"), *report.glob("tables/*.tex")]
+    body = "".join(path.read_text(encoding="utf-8") + "\\clearpage\n" for path in paths)
+    write(
+        "all.tex",
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}",
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "-no-shell-escape", "all"]
+    assert subprocess.run(command, capture_output=True, check=False).returncode == 0
+    assert Path("all.pdf").exists()
+
+
+def test_compare_has_its_page(cli):
+    run = cli("compare germany-2018-pooled italy-2022-pooled --models lin,uk-ral --out out")
+    page = Page("out/index.html")
+    assert run.out.count("lin leads on every databank.") == 1
+    assert page.text.index("lin leads on every databank.") < page.text.index("Contents")
+    assert set(pd.read_csv("out/tables/comparison.csv").data.str[:6]) == {"pooled"}
+
+
+def test_the_terminal_has_the_answer_on_its_first_screen(cli, monkeypatch):
+    whole = cli("rank").out.splitlines()
+    assert whole[0].startswith("uk-ral leads with")
+    assert "not annual" in " ".join(whole[:6])
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert len(cli("rank").out.splitlines()) <= 23
+    assert "rho_V by percentage of time" in cli("rank --details").out
+
+
 def test_the_reference_report_is_current():
     ranking = fadebench.rank(sensitivity=True)
     text = (ROOT / "reports/report.md").read_text(encoding="utf-8")
-    assert ranking.verdict in text
+    assert ranking.verdict.partition(" The leader changes")[0] in text
+    assert trust.steadiness(ranking) in text
     assert ranking.databank["hash"] in text
     assert all(
         (ROOT / "reports" / name).exists() for name in re.findall(r"\((figures/.*?)\)", text)

@@ -1,18 +1,19 @@
 """`fadebench compare`."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import fadebench
 from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags
-from fadebench.cli.shared.output import emit, say, show
+from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
+from fadebench.cli.shared.output import emit, note, say, show
 from fadebench.phrases import count
 
 EXAMPLES = (
-    "fadebench compare --sensitivity --plot compare.png",
+    "fadebench compare --sensitivity --out comparison",
     "fadebench compare my.xlsx germany-2018-radar --models lin,uk-ral",
 )
 
@@ -32,6 +33,10 @@ def compare(
     sensitivity: options.Sensitivity = False,
     models: options.ModelNames = None,
     plot: options.Plot = None,
+    out: Annotated[
+        Path | None,
+        option("Write a page, with its table and figure.", metavar="DIR", group=options.OUTPUT),
+    ] = None,
     seed: options.Seed = 0,
     format_: options.FormatOption = Format.table,
 ) -> None:
@@ -46,6 +51,9 @@ def compare(
     )
     if plot:
         fadebench.plot(result, plot)
+    if out:
+        fadebench.write_comparison_page(result, out)
+        note(f"Wrote {out / 'index.html'}")
     data = {name: ranking.data for name, ranking in result.rankings.items()}
     credits_ = dict.fromkeys(
         ranking._bank.about.attribution for ranking in result.rankings.values()

@@ -40,6 +40,7 @@ def neighbours(
     by: options.By = None,
     points: options.PointsFile = None,
     seed: options.Seed = 0,
+    details: options.Details = False,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Rank the transformations between neighbouring links."""
@@ -52,4 +53,4 @@ def neighbours(
         table=table.options(),
         **PointFlags(levels, weights, censored=censored).arguments() | sources.arguments(),
     )
-    emit_ranking(ranking, format_, points)
+    emit_ranking(ranking, format_, points, details)

@@ -30,6 +30,7 @@ def rank(
     sensitivity: options.Sensitivity = False,
     points: options.PointsFile = None,
     seed: options.Seed = 0,
+    details: options.Details = False,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Rank the models on a databank."""
@@ -44,4 +45,4 @@ def rank(
         table=table.options(),
         **chosen.arguments() | sources.arguments(),
     )
-    emit_ranking(ranking, format_, points)
+    emit_ranking(ranking, format_, points, details)

@@ -33,6 +33,7 @@ def report(
     by: options.By = None,
     points: options.PointsFile = None,
     seed: options.Seed = 0,
+    details: options.Details = False,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Write a comparison report with tables and figures."""
@@ -51,4 +52,4 @@ def report(
         **chosen.arguments() | sources.arguments(),
     )
     note(f"Wrote {out / 'index.html'}")
-    emit_ranking(ranking, format_, points)
+    emit_ranking(ranking, format_, points, details)

@@ -13,6 +13,7 @@ from fadebench.readers.tables import sources
 from fadebench.readers.tables.columns import Columns, read_columns
 from fadebench.readers.tables.link_words import STATISTICS
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import Table
 
 
 def split_constants(options: TableOptions) -> tuple[dict[str, float], TableOptions]:
@@ -30,16 +31,25 @@ def split_constants(options: TableOptions) -> tuple[dict[str, float], TableOptio
     return _numbers(found), replace(options, constants=others)
 
 
-def add_defaults(table: Columns, given: dict[str, float], hints: dict[str, Any]) -> None:
-    """A title is only prose, so the user's flags come before it."""
-    wanted = {n: hint for n, hint in hints.items() if n not in given and table.get(n) is None}
-    in_title = _numbers(_as_cells(dict(wanted.values())))
-    if in_title:
-        said = some(f"{header} {value}" for n, (header, value) in wanted.items() if n in in_title)
-        table.notes.append(f"{table.origin}: its title is taken to give the {said}.")
-    table.defaults = in_title | given
-    for name, value in table.defaults.items():
-        table.read_as(f"{value:g} ({'given' if name in given else 'in the title'})", name)
+def add_defaults(found: Columns, given: dict[str, float], table: Table) -> None:
+    """A sheet is named for its link. A title is only prose, so the user's flags come before it."""
+
+    def lacking(hints: dict[str, Any]) -> dict[str, float]:
+        return _numbers(_as_cells(dict(hint for n, hint in hints.items() if found.get(n) is None)))
+
+    in_title, in_name = lacking(table.hints), lacking(table.sheet_hints)
+    found.defaults = in_title | given | in_name
+    for name, value in (in_title | in_name).items():
+        where = "name" if name in in_name else "title"
+        if found.defaults[name] != value:
+            found.notes.append(
+                f"Warning: the title of {found.origin} seems to give {name} as {value:g}, but "
+                f"{given[name]:g} is used, as you asked."
+            )
+        elif given.get(name) != value:
+            found.notes.append(f"{found.origin}: its {where} gives {name} as {value:g}.")
+    for name, value in found.defaults.items():
+        found.read_as(f"{value:g} (outside the table)", name)
 
 
 def _as_cells(constants: dict[str, Any]) -> Columns:

@@ -18,7 +18,7 @@ from fadebench.databank.defaults import add_defaults, split_constants
 from fadebench.databank.interpolation import on_standard_levels
 from fadebench.databank.local_law import local_law_notes
 from fadebench.databank.missing import refuse_missing
-from fadebench.databank.naming import name_links
+from fadebench.databank.naming import name_links, without_predictions
 from fadebench.databank.shapes import to_parts
 from fadebench.databank.shared_rain import with_shared_rain, with_site_rain
 from fadebench.errors import InputError
@@ -70,7 +70,7 @@ def _read_tables(
         is_joined_databank = table.form == "native" and len(paths) > 1
         found = read_columns(table, STATISTICS, TableOptions() if is_joined_databank else others)
         if not is_joined_databank:
-            add_defaults(found, details, table.hints)
+            add_defaults(found, details, table)
         tables.append(found)
         if table.form != "native" and found.get(ABOUT_COLUMN) is None:
             users.append(found)
@@ -114,6 +114,7 @@ def read_links(
     metadata = _stored_metadata(paths)
     tables, users = _read_tables(frames, paths, options)
     refuse_missing(tables, required, planned=planned)
+    tables = without_predictions(tables) if not options.sheets else tables
     name_links(tables)
     tables = with_shared_rain(tables)
 

@@ -37,7 +37,8 @@ def refuse_missing(tables: list[Columns], required: Iterable[str], *, planned: b
                 "it is one level throughout."
             )
     has_rain = bool(given & {"rain_rate_mm_h", "r001_mm_h"})
-    if not planned and (lacking or not given & {"attenuation_db", "rain_rate_mm_h"}):
+    is_bare = any(map(_has_only_percentages, tables))
+    if not planned and (lacking or is_bare or not given & {"attenuation_db", "rain_rate_mm_h"}):
         if "attenuation_db" not in given:
             lacking.append(NO_ATTENUATION)
         if not has_rain:
@@ -45,6 +46,12 @@ def refuse_missing(tables: list[Columns], required: Iterable[str], *, planned: b
     if lacking:
         origins = some(dict.fromkeys(table.origin for table in tables))
         raise missing_error(origins, lacking, [r for table in tables for r in table.readings])
+
+
+def _has_only_percentages(table: Columns) -> bool:
+    given = {name for name, _ in table.values}
+    is_axis = "percent_time" in given or given == {"availability"}
+    return is_axis and not given & {"attenuation_db", "rain_rate_mm_h"}
 
 
 def missing_error(

@@ -7,11 +7,24 @@ import numpy as np
 import pandas as pd
 
 from fadebench.phrases import polarization_letter
+from fadebench.readers.layouts.labels import MEASURED, PREDICTED
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.link_words import STATISTICS
 from fadebench.readers.tables.vocabulary import simplified
 
 _SAYS_NOTHING = re.compile(r"(sheet|tabelle|feuil|hoja|foglio|table)\d*|data|")
+
+
+def without_predictions(tables: list[Columns]) -> list[Columns]:
+    """A sheet such as 'ITU-R prediction', beside the measurements, is not one more link."""
+    sheets = [t for t in tables if t.file_title and _holds_fades(t) and not t.names_its_links]
+    predicted = [t for t in sheets if PREDICTED.search(t.title) and not MEASURED.search(t.title)]
+    if len(predicted) == len(sheets):
+        return tables
+    kept = [table for table in tables if table not in predicted]
+    why = "its name speaks of predictions; name it with --sheet to read it"
+    kept[0].notes += [f"Passed over {table.origin} ({why})." for table in predicted]
+    return kept
 
 
 def name_links(tables: list[Columns]) -> None:

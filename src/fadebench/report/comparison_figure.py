@@ -8,6 +8,7 @@ import pandas as pd
 
 from fadebench.databank.about import NO_CORRECTION_CAVEAT
 from fadebench.phrases import together
+from fadebench.report.lineup import merged
 from fadebench.report.style import Canvas, short, styles
 from fadebench.report.tables import place_in_words
 from fadebench.scoring.comparison import Comparison
@@ -18,6 +19,7 @@ _MARGIN = 1.35  # The right of each panel is kept clear for the places.
 
 def comparison_figure(canvas: Canvas, result: Comparison) -> None:
     """rho_V with its interval, on one scale for all the panels."""
+    result = merged(result)
     names = list(result.table.name.unique())
     ranked = result.table[result.table["rank"].notna()]
     # One wild model must not squeeze the others together.
@@ -31,7 +33,7 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
             axes.set_facecolor("#f3f3f3")
             lines[0] += " (for contrast)"
         _panel(axes, ranked[ranked.databank == databank], names, limit)
-        wrapped = (textwrap.fill(line, 92 // columns) for line in lines)
+        wrapped = (textwrap.fill(line, 32 if canvas.narrow else 92 // columns) for line in lines)
         axes.set_title("\n".join(wrapped), size=8)
     panels[0].set_yticks(range(len(names)), [short(name, 20) for name in names])
     panels[0].set_ylim(len(names) - 0.4, -0.6)

@@ -1,5 +1,7 @@
 """A report as a list of blocks, independent of the format that it is written in."""
 
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,7 +35,8 @@ class Table:
     """Cells as shown, and the numbers behind them.
 
     The first `labels` columns are text and the rest numbers. `bold` holds (row, column) pairs,
-    and `shade` a strength from 0 to 1 for such pairs.
+    and `shade` a strength from 0 to 1 for such pairs. `faint` cells rest on too few points. A table
+    that is not `on_page` is only written to its files.
     """
 
     name: str
@@ -43,6 +46,8 @@ class Table:
     labels: int = 1
     bold: set[tuple[int, int]] = field(default_factory=set)
     shade: dict[tuple[int, int], float] = field(default_factory=dict)
+    faint: set[tuple[int, int]] = field(default_factory=set)
+    on_page: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +58,55 @@ class Picture:
     caption: str
     files: dict[str, bytes]
     narrow_png: bytes
+    on_page: bool = True
 
 
 Block = Heading | Paragraph | Bullets | Table | Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """A page's first screen: the verdict, how to read it, how far to trust it, and a figure."""
+
+    verdict: str
+    legend: str
+    trust: list[str]
+    figure: Picture | None
+    is_wide: bool = False  # Whether the figure needs the page's whole width.
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """Blocks that are folded away under a title and a line on what they hold."""
+
+    title: str
+    gist: str
+    blocks: list[Block]
+    is_open: bool = False
+
+    @property
+    def anchor(self) -> str:
+        """The section's name in a link."""
+        return re.sub(r"\W+", "-", self.title.lower())
+
+    @property
+    def shown(self) -> list[Block]:
+        """The blocks that are on the page."""
+        return [block for block in self.blocks if getattr(block, "on_page", True)]
+
+
+Part = Block | Opening | Section
+
+
+def every_block(parts: Iterable[Part]) -> Iterator[Block]:
+    """The blocks of a page, those that are only written to files among them."""
+    for part in parts:
+        if isinstance(part, Section):
+            yield from part.blocks
+        elif not isinstance(part, Opening):
+            yield part
+        elif part.figure is not None:
+            yield part.figure
 
 
 def number(value: Any, spec: str = ".3f") -> str:

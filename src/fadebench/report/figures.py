@@ -10,21 +10,22 @@ from fadebench.arrays import Floats, Ints
 from fadebench.databank.points import Points, take_links
 from fadebench.errors import PluginError
 from fadebench.registry.evaluate import evaluate
-from fadebench.report.style import Canvas, plain_log, short, styles
+from fadebench.report.lineup import Lineup
+from fadebench.report.style import OTHERS, Canvas, plain_log, short, styles
+from fadebench.report.tables import FEWEST_POINTS
 from fadebench.scoring.ranking import Ranking
 
 MOST_DOTS = 1500
-CURVE_MODELS = 4
-REFERENCE_MODEL = "itu-p530-17"
+_PLAIN: dict[str, Any] = {"color": "#8c8c8c", "marker": "."}
 
 
 class Figures:
     """Each public method draws one figure of a ranking on a canvas."""
 
-    def __init__(self, ranking: Ranking) -> None:
-        self.ranking, self.sample = ranking, ranking._sample
-        self.ranked = ranking.table[ranking.table["rank"].notna()]
-        self.predictions = {p.model.name: p for p in ranking._predictions}
+    def __init__(self, ranking: Ranking, lineup: Lineup) -> None:
+        self.ranking, self.sample, self.lineup = ranking, ranking._sample, lineup
+        self.ranked = ranking.table[ranking.table.name.isin(lineup.ranked)]
+        self.predictions = lineup.predictions
         self.looks = styles(self.predictions)
         self.common = np.flatnonzero(ranking._common)
         self.exact = self.common[~self.sample.censored[self.common]]
@@ -41,10 +42,10 @@ class Figures:
         for row, (name, *values) in enumerate(
             zip(self.ranked.name, middle, low, high, strict=True)
         ):
-            look = self.looks[name]
+            look = self.looks[name] if name in self.lineup.picked else _PLAIN
             axes.plot(values[1:], [row, row], color=look["color"], linewidth=2, alpha=0.55)
             axes.plot(values[0], row, **look | {"linestyle": "none"}, markersize=7)
-        axes.set_yticks(range(len(self.ranked)), [short(name, 20) for name in self.ranked.name])
+        axes.set_yticks(range(len(self.ranked)), [short(name, 20) for name in self.lineup.order])
         axes.set(xlabel=label, ylim=(len(self.ranked) - 0.4, -0.6))
         return axes
 
@@ -85,15 +86,21 @@ class Figures:
 
     def by_level(self, canvas: Canvas) -> None:
         """rho_V against the percentage of time."""
-        (axes,) = canvas.panels(1, 1, 3.6)
+        (axes,) = canvas.panels(1, 1, 3.0)
         levels = self.ranking.levels[self.ranking.levels.name.isin(self.ranked.name)]
-        for place, name in enumerate(self.ranked.name):
-            own = levels[levels.name == name]
-            heavy = {"linewidth": 2.4, "zorder": 3} if place == 0 else {}
-            canvas.legend(
-                short(name), axes.plot(own.percent_time, own.rho_v, **self.looks[name], **heavy)[0]
+        for name in sorted(self.ranked.name, key=lambda name: name not in self.lineup.picked):
+            own, is_picked = levels[levels.name == name], name in self.lineup.picked
+            line = axes.plot(
+                own.percent_time, own.rho_v, **self.looks[name] if is_picked else OTHERS
             )
-        counts = levels.dropna(subset="rho_v").groupby("percent_time").n.first()
+            canvas.legend(short(self.lineup.labels[name]) if is_picked else "other models", line[0])
+        scored = levels.dropna(subset="rho_v").groupby("percent_time")[["n", "n_censored"]].first()
+        counts, is_thin = scored.n, scored.n - scored.n_censored < FEWEST_POINTS
+        for level in () if is_thin.all() else scored.index[is_thin]:
+            band = axes.axvspan(
+                level / 1.12, level * 1.12, color="#000000", alpha=0.07, linewidth=0
+            )
+            canvas.legend(f"under {FEWEST_POINTS} exact points", band)
         few = len(counts) <= (5 if canvas.narrow else 9)
         plain_log(axes.xaxis, list(counts.index) if few else None)
         if few:
@@ -101,18 +108,21 @@ class Figures:
         axes.set(xlabel="Percentage of time", ylabel="ρV", ylim=(0, self._cap(levels.rho_v)))
 
     def _multiples(self, canvas: Canvas, x_label: str, y_label: str) -> dict[str, Any]:
+        names = self.lineup.picked
+        columns, height = (3, 2.1) if len(names) > 4 else (4, 1.9 if len(names) > 2 else 2.8)
+        shared = {"sharex": True, "sharey": True}
         panels = canvas.panels(
-            len(self.ranked), 4, 1.75, narrow_columns=2, sharex=True, sharey=True
+            len(names), columns, 1.8 if canvas.narrow else height, narrow_columns=2, **shared
         )
-        for axes, name in zip(panels, self.ranked.name, strict=True):
-            axes.set_title(short(name, 22))
+        for axes, name in zip(panels, names, strict=True):
+            axes.set_title(short(self.lineup.labels[name], 22))
         for index, axes in enumerate(panels):
             columns = axes.get_subplotspec().get_gridspec().ncols
             if index + columns >= len(panels):
                 axes.set_xlabel(x_label)
             if index % columns == 0:
                 axes.set_ylabel(y_label)
-        return dict(zip(self.ranked.name, panels, strict=True))
+        return dict(zip(names, panels, strict=True))
 
     def _dots(self, axes: Any, x: Floats, y: Floats, look: dict[str, Any]) -> Any:
         size, alpha = (3.5, 0.75) if x.size < 200 else (2, 0.35)
@@ -125,11 +135,21 @@ class Figures:
             rasterized=x.size > 500,
         )[0]
 
+    def _scatter_limits(self) -> tuple[float, float]:
+        measured = self.sample.measured_db[self._thinned(self.common)]
+        return measured.min() / 3, measured.max() * 3
+
+    def is_off_scale(self) -> bool:
+        """Whether the scatter has predictions that are beyond its axes."""
+        at, (low, high) = self._thinned(self.common), self._scatter_limits()
+        drawn = np.array([self.predictions[name].attenuation_db[at] for name in self.lineup.picked])
+        return bool(((drawn < low) | (drawn > high)).any())
+
     def scatter(self, canvas: Canvas) -> None:
         """Predicted against measured attenuation."""
         at = self._thinned(self.common)
         measured, bound = self.sample.measured_db[at], self.sample.censored[at]
-        limits = (measured.min() / 3, measured.max() * 3)
+        limits = self._scatter_limits()
         for name, axes in self._multiples(canvas, "Measured (dB)", "Predicted (dB)").items():
             axes.plot(limits, limits, color="black", linewidth=0.7)
             predicted = np.clip(self.predictions[name].attenuation_db[at], *limits)
@@ -188,55 +208,14 @@ class Figures:
             plain_log(axes.xaxis)
             plain_log(axes.yaxis)
 
-    def notable_links(self) -> dict[int, str]:
-        """The links on which the leader's error is the median and the greatest."""
-        leader, at = self.predictions[self.ranked.name.iloc[0]], self.exact
-        squares = pd.Series(self.sample.v(leader.attenuation_db, at) ** 2)
-        order = (
-            squares.groupby(self.sample.points.link_index[at])
-            .mean()
-            .sort_values(kind="stable")
-            .index
-        )
-        return {order[-1]: "worst", order[(len(order) - 1) // 2]: "typical"}
-
-    def curves(self, canvas: Canvas, links: dict[int, str]) -> None:
-        """Measured and predicted curves of some links."""
-        bank, names = self.sample.bank, list(self.ranked.name[:CURVE_MODELS])
-        names += [n for n in self.ranked.name if n == REFERENCE_MODEL and n not in names]
-        for axes, (link, role) in zip(
-            canvas.panels(len(links), 2, 2.9), links.items(), strict=True
-        ):
-            rows, about = (
-                bank.rows[bank.rows.link == link].dropna(subset="attenuation_db"),
-                bank.links.iloc[link],
-            )
-            points = bank.points(rows.index.to_numpy())
-            if self.sample.options["rain"] == "map":
-                points = Points(
-                    self.sample.points.links, points.link_index, percent_time=points.percent_time
-                )
-            for name in names:
-                with suppress(PluginError):
-                    values = evaluate(self.predictions[name].model, points).attenuation_db
-                    canvas.legend(
-                        short(name),
-                        axes.plot(values, rows.percent_time, **self.looks[name], markersize=4)[0],
-                    )
-            measured_curve(canvas, axes, rows.attenuation_db, rows.percent_time, rows.censored)
-            axes.set_title(
-                f"{role.capitalize()}: {short(about.link_id, 32)}\n"
-                f"{about.frequency_ghz:.3g} GHz, {about.length_km:.3g} km, tilt {about.tilt_deg:g}°"
-            )
-            exceedance_axes(axes, 2.5 * rows.attenuation_db.max())
-
 
 def measured_curve(
     canvas: Canvas, axes: Any, attenuation: Any, percent: Any, censored: Any
 ) -> None:
     """Measurements in black; lower bounds as open arrowheads."""
+    look = "o-" if len(attenuation) <= 30 else "-"
     exact = axes.plot(
-        attenuation[~censored], percent[~censored], "o-", color="black", linewidth=2, zorder=4
+        attenuation[~censored], percent[~censored], look, color="black", linewidth=2, zorder=4
     )
     canvas.legend("measured", exact[0])
     if censored.any():

@@ -2,15 +2,51 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from fadebench.databank.spreadsheet import to_csv
 from fadebench.errors import InputError
-from fadebench.files import refuse_input, write_together
+from fadebench.files import PathLike, refuse_input, write_together
 from fadebench.phrases import some
+from fadebench.report import markup
+from fadebench.report.document import Part, Picture, Table, every_block
+from fadebench.report.latex import to_latex
 
 _MANIFEST = ".fadebench-report"  # A line for each file: its name, a tab, and its SHA-256.
+
+
+def refuse_file(out: PathLike) -> None:
+    """Stop early if the report's folder is a file."""
+    if Path(out).is_file():
+        raise InputError(f"{out} is a file. Give a folder for the report.")
+
+
+def page_files(
+    title: str, parts: Sequence[Part], source: str, data: Callable[[pd.DataFrame], Any]
+) -> dict[str, str | bytes]:
+    """A page and its tables and figures, by their names in the folder.
+
+    Each table must be able to stand alone, so it gets the `source`, and in CSV a column of `data`.
+    """
+    files: dict[str, str | bytes] = {}
+    for block in every_block(parts):
+        if isinstance(block, Picture):
+            files |= {f"figures/{block.name}.{end}": image for end, image in block.files.items()}
+        elif isinstance(block, Table):
+            alone = replace(block, caption=f"{block.caption} {source}")
+            files[f"tables/{block.name}.md"] = markup.markdown_table(alone) + "\n"
+            files[f"tables/{block.name}.tex"] = to_latex(alone)
+            files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
+    return files | {
+        "report.md": markup.to_markdown(title, parts),
+        "index.html": markup.to_html(title, parts),
+    }
 
 
 def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: list[Path]) -> None:

@@ -1,292 +1,272 @@
-"""The content of a comparison report, section by section."""
+"""The content of a report on one databank: its opening, and the sections on the scores."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from fadebench.databank.about import as_shown
-from fadebench.fitting.result import Refit
-from fadebench.phrases import count, percentages
-from fadebench.report import figures, tables
-from fadebench.report.document import Block, Bullets, Heading, Paragraph, Picture, Table
+from fadebench.phrases import count, percentages, together
+from fadebench.report import figures, link_curves, tables, trust
+from fadebench.report.document import Block, Bullets, Opening, Paragraph, Picture, Section, Table
+from fadebench.report.lineup import Lineup
 from fadebench.report.style import Draw, picture
 from fadebench.scoring.ranking import Ranking
-from fadebench.version import __version__
 
-_STANDINGS = (
-    "'=' marks a model that cannot be told from the leader. 'Behind leader' is the 95 % interval "
-    "of the difference in rho_V. Bias and spread are the mean and standard deviation of V."
-)
+FEW_LINKS = 6
 _SHORT_LINKS = "under 2 km"
-_MOST_COLUMNS = 12
+_MOST_COLUMNS = 13
+_MOST_CURVE_MODELS = 14
 
 
 class Sections:
-    """Each public method yields the blocks of one section."""
+    """Each public method gives one part of the page.
 
-    def __init__(self, ranking: Ranking) -> None:
-        self.ranking, self.bank = ranking, ranking._sample.bank
-        self.figures = figures.Figures(ranking)
-        self.order = list(self.figures.ranked.name)
-        self.source = f"Data: {self.bank.name}; {ranking.data}."
+    `named` are links that the user wants drawn, by position. With `models_named`, the user chose
+    the models, and so wants to see each of them.
+    """
 
-    def _picture(self, name: str, caption: str, draw: Draw) -> Picture:
+    def __init__(self, ranking: Ranking, named: list[int], models_named: bool) -> None:
+        self.ranking, self.sample = ranking, ranking._sample
+        self.lineup = Lineup(ranking)
+        self.figures = figures.Figures(ranking, self.lineup)
+        self.source = f"Data: {self.sample.bank.name}; {ranking.data}."
+        self.has_few_links = self.sample.links.sum() <= FEW_LINKS
+        self._is_ranked = bool(self.lineup.ranked)
+        self._in_colour = list(self.lineup.labels)[:_MOST_CURVE_MODELS]
+        if not models_named and self._is_ranked:
+            self._in_colour = self.lineup.picked
+        roles = dict.fromkeys(self.sample.links.nonzero()[0].tolist(), "")
+        if not self.has_few_links:
+            roles = link_curves.notable_links(ranking, self.lineup) if self._is_ranked else {}
+        self._curves = [
+            link_curves.link_curve(ranking, self.lineup, link, role)
+            for link, role in (roles | dict.fromkeys(named, "")).items()
+        ]
+
+    def picture(self, name: str, caption: str, draw: Draw, *, on_page: bool = True) -> Picture:
+        """A figure that names its data, so that it can stand alone."""
         table, footer = self.ranking.table, self.source
         if table.in_sample.any():
             footer += f" In-sample: {', '.join(table.name[table.in_sample])}."
-        return picture(name, caption, draw, footer)
+        return picture(name, caption, draw, footer, on_page=on_page)
+
+    def opening(self) -> Opening:
+        """The first screen: the verdict, how far it can be trusted, and one figure."""
+        ranking = self.ranking
+        urgent = [
+            text for text in (*trust.caveats(ranking), *ranking.notes) if trust.is_urgent(text)
+        ]
+        lines = [trust.extent(ranking), trust.steadiness(ranking), *ranking.failures.values()]
+        every = [*trust.caveats(ranking), *ranking.notes]
+        if more := len(every) - len(urgent):
+            urgent.append(f"The section Caveats has {count(more, 'more thing')} to know.")
+        figure = None
+        if self.has_few_links or self._is_ranked:
+            figure = self._curves_picture() if self.has_few_links else self._ranking_picture()
+        return Opening(
+            replace(ranking, sensitivity=None).verdict,
+            "rho_V is the score of ITU-R P.311. Lower is better, and 0.2 is a typical error of "
+            "about 20 %.",
+            [line for line in (*lines, *urgent) if line],
+            figure,
+        )
+
+    def scores(self) -> Iterator[Section]:
+        """The sections that there is something to say in, the most wanted first."""
+        if self.has_few_links:
+            yield self._few_links()
+        if self._is_ranked:
+            yield self._standings()
+        yield self._caveats()
+        if not self._is_ranked:
+            return
+        yield self._sensitivity()
+        if self.ranking.table.n_censored.iloc[0]:
+            yield self._lower_bounds()
+        yield from (self._levels(), self._strengths(), self._predictions())
+
+    def _curves_picture(self) -> Picture:
+        drawn = {name for curve in self._curves for name in curve.predicted_db}
+        caption = "Measured and predicted attenuation."
+        if grey := len(drawn - {*self._in_colour}):
+            caption += f" The grey lines are {count(grey, 'other model')}."
+        if not self.has_few_links:
+            leader = self.lineup.order[0]
+            caption += f" The typical and the worst record are chosen by the error of {leader}."
+        draw = partial(
+            link_curves.curves_figure,
+            curves=self._curves,
+            lineup=self.lineup,
+            in_colour=self._in_colour,
+        )
+        return self.picture("link-curves", caption, draw)
+
+    def _ranking_picture(self) -> Picture:
+        caption = "Every ranked model on the same points."
+        if self.ranking.table.rho_v_low.notna().any():
+            caption += " The lines are 95 % intervals."
+        return self.picture("ranking", caption, self.figures.standings)
+
+    def _link_tables(self, curves: list[link_curves.LinkCurve]) -> list[Block]:
+        names = ["measured-predicted", *(f"measured-predicted-{n + 2}" for n in range(len(curves)))]
+        return [
+            link_curves.curve_table(curve, self.lineup, name, self.sample.levels)
+            for curve, name in zip(curves, names, strict=False)
+        ]
+
+    def _few_links(self) -> Section:
+        gist = "Each model's attenuation and error, level by level."
+        return Section("Measured against predicted", gist, self._link_tables(self._curves), True)
+
+    def _standings(self) -> Section:
+        table, links = self.ranking.table, self.sample.bank.links[self.sample.links]
+
+        def span(name: str) -> str:
+            ends = (f"{end:.3g}" for end in (links[name].min(), links[name].max()))
+            return " to ".join(dict.fromkeys(ends))
+
+        title = self.sample.bank.about.title or self.sample.bank.name
+        blocks: list[Block] = [
+            self.standings_table(table, "ranking", "The ranking."),
+            Paragraph(
+                f"{title}: {count(len(links), 'record')} at {span('frequency_ghz')} GHz and "
+                f"{span('length_km')} km, scored at {percentages(self.sample.levels)}. V is "
+                "ln(predicted/measured), weighted down where the fade is under 10 dB, and rho_V is "
+                "its root mean square."
+            ),
+        ]
+        if self.lineup.merged:
+            groups = "; ".join(map(together, self.lineup.merged))
+            blocks.append(
+                Paragraph(f"These predict the same here, and are shown as one: {groups}.")
+            )
+        if self.has_few_links:
+            blocks.append(self._ranking_picture())
+        return Section("Ranking", "Every model's score, bias and spread.", blocks)
+
+    def standings_table(self, table: pd.DataFrame, name: str, caption: str) -> Table:
+        """Identical models are one row on the page, and a row each in the CSV file."""
+        shown = tables.standings(self.lineup.shown(table), name)
+        explained = f"{caption} {tables.standings_legend(shown)}"
+        return replace(shown, caption=explained, numbers=table)
+
+    def _caveats(self) -> Section:
+        every = [*self.ranking.failures.values(), *trust.caveats(self.ranking), *self.ranking.notes]
+        gist = f"{count(len(every), 'thing')} to know before quoting a number."
+        return Section("Caveats", gist, [Bullets(every)] if every else [])
+
+    def _sensitivity(self) -> Section:
+        title, tried = "Under other assumptions", self.ranking.sensitivity
+        if tried is None or tried.empty:
+            text = "Give --sensitivity to rank again under other assumptions."
+            return Section(title, "Not tried.", [Paragraph(text)] if tried is None else [])
+        caption = "The leader with one assumption changed at a time."
+        if tried.changes_leader.any():
+            caption += " It is bold where it is another model."
+        places = tables.places(self.lineup.shown(self.ranking.table), "The best and worst places.")
+        numbers = tables.places(self.ranking.table).numbers
+        blocks: list[Block] = [tables.assumptions(tried, caption), replace(places, numbers=numbers)]
+        return Section(title, trust.steadiness(self.ranking), blocks)
+
+    def _lower_bounds(self) -> Section:
+        table = self.ranking.table[self.ranking.table["rank"].notna()]
+        bounds, leader = table.n_censored.iloc[0], table.iloc[0]
+        text = (
+            "A receiver loses the deepest fades, so at these points the attenuation is known only "
+            "to be at least some value. They are scored by their likelihood. A prediction under "
+            "its bound is a certain miss, and leaving such points out would hide it."
+        )
+        numbers = table[["name", "n_censored", "below_bound"]]
+        shown = self.lineup.shown(numbers).drop(columns="n_censored")
+        shown.columns = ["model", "under the bound"]
+        caption = f"Of {count(bounds, 'lower bound')}, the number that each model is known to miss."
+        misses = replace(tables.listing("lower-bounds", caption, shown), numbers=numbers)
+        gist = f"{leader['name']} predicts too little at {leader.below_bound:,} of the {bounds:,}."
+        return Section("Lower bounds", gist, [Paragraph(text), misses])
 
     def _matrix(
-        self,
-        long: pd.DataFrame,
-        across: str,
-        value: str,
-        name: str,
-        caption: str,
-        spec: str = ".3f",
+        self, long: pd.DataFrame, across: str, value: str, name: str, caption: str
     ) -> Table:
-        return tables.matrix(long, across, value, self.order, name, caption, spec)
-
-    def answer(self) -> Iterator[Block]:
-        """Which model, by how much, how sure, and on what data."""
-        ranking, about, sample = self.ranking, self.bank.about, self.ranking._sample
-        links = self.bank.links[sample.links]
-        yield Paragraph(ranking.verdict, "answer")
-        yield Paragraph(
-            f"{about.title or self.bank.name}: {count(int(ranking._common.sum()), 'point')} from "
-            f"{count(len(links), 'record')} at {percentages(sample.levels)}, "
-            f"{links.frequency_ghz.min():.3g} to {links.frequency_ghz.max():.3g} GHz and "
-            f"{links.length_km.min():.3g} to {links.length_km.max():.3g} km. rho_V is the test "
-            "variable of "
-            "ITU-R P.311, the RMS of ln(predicted/measured) with fades under 10 dB weighted down: "
-            "0.2 is a typical error of about 20 %."
-        )
-        yield Bullets(
-            [*ranking.failures.values(), *ranking.flags, *as_shown(about.caveats), *ranking.notes]
+        """On the page only where some groups have enough points to be compared."""
+        groups = long[across].unique()
+        shown = long[long[across].isin(groups[:_MOST_COLUMNS])]
+        if len(groups) > _MOST_COLUMNS:
+            caption += f" These are the first {_MOST_COLUMNS} of {len(groups):,}; the CSV has all."
+        table = tables.matrix(self.lineup.shown(shown), across, value, self.lineup.order, name)
+        ranked = self.ranking.table.name[self.ranking.table["rank"].notna()]
+        return replace(
+            table,
+            caption=f"{caption} {table.caption}".strip(),
+            numbers=long[long.name.isin(ranked)],
+            on_page=len(groups) > 1 and bool(table.shade),
         )
 
-    def standings(self) -> Iterator[Block]:
-        """The ranking, overall and by percentage."""
-        levels = self.ranking.levels
-        yield Heading("Ranking")
-        yield self._picture(
-            "ranking",
-            "Every model on the same points. Intervals resample whole sites.",
-            self.figures.standings,
-        )
-        caption = f"The ranking. {_STANDINGS}"
-        if bounds := self.ranking.table.n_censored.iloc[0]:
-            caption += (
-                f" {count(bounds, 'point')} are lower bounds, scored by their likelihood; 'under "
-                "bound' counts those that a model is known to miss. A level or group with fewer "
-                "than three exact points has no score."
-            )
-        yield tables.standings(self.ranking.table, caption=caption)
-        if (sensitivity := self.ranking.sensitivity) is not None and len(sensitivity):
-            yield Heading("Under other assumptions")
-            yield tables.assumptions(sensitivity, "The leader with one assumption changed.")
-            yield tables.places(self.ranking.table, "Each model's best and worst place.")
-        yield Heading("By percentage of time")
-        yield self._picture(
-            "rho-by-level",
-            "rho_V at each percentage, with the leader in a heavy line.",
-            self.figures.by_level,
-        )
-        yield self._matrix(
-            levels,
-            "percent_time",
-            "rho_v",
-            "rho-by-level",
-            "rho_V. In all such tables the best is bold, and darker is worse.",
-        )
-        yield self._matrix(
-            levels, "percent_time", "eps_rms_db", "eps-by-level", "eps_RMS in dB.", ".2f"
-        )
-        yield Heading("Bias and spread")
-        yield self._picture(
-            "bias", "A model left of zero predicts too little attenuation.", self.figures.bias
-        )
-        yield self._matrix(
-            levels, "percent_time", "mean_v", "bias-by-level", "Bias: the mean of V.", "+.2f"
-        )
-        yield self._matrix(
-            levels,
-            "percent_time",
-            "std_v",
-            "spread-by-level",
-            "Spread: the standard deviation of V.",
-            ".2f",
-        )
+    def _levels(self) -> Section:
+        by_level = partial(self._matrix, self.ranking.levels, "percent_time")
+        rho_v = by_level("rho_v", "rho-by-level", "rho_V by percentage of time.")
+        others = [
+            by_level("eps_rms_db", "eps-by-level", "eps_RMS in dB."),
+            by_level("mean_v", "bias-by-level", "Bias: the mean of V."),
+            by_level("std_v", "spread-by-level", "Spread: the standard deviation of V."),
+        ]
+        has_levels = self.sample.levels.size > 1
+        blocks: list[Block] = [
+            self.picture(
+                "rho-by-level",
+                "rho_V at each percentage.",
+                self.figures.by_level,
+                on_page=has_levels,
+            ),
+            rho_v,
+            self.picture("bias", "A model left of zero predicts too little.", self.figures.bias),
+            *(replace(table, on_page=False) for table in others),
+            Paragraph(
+                "The folder tables/ also has eps_RMS, the bias and the spread at each level."
+            ),
+        ]
+        return Section("By percentage of time", "The score at each level, and the bias.", blocks)
 
-    def strengths(self) -> Iterator[Block]:
-        """Where each model wins and fails."""
-        yield Heading("Where each model wins and fails")
+    def _strengths(self) -> Section:
         by_length = self.ranking.by("length_km")
-        yield self._matrix(
-            by_length,
-            "group",
-            "rho_v",
-            "by-length",
-            "rho_V by path length.",
-        )
+        found = [self._matrix(by_length, "group", "rho_v", "by-length", "rho_V by path length.")]
         for column, word in (("frequency_ghz", "frequency"), ("rain_rate_mm_h", "rain rate")):
-            yield self._matrix(
-                self.ranking.by(column),
-                "group",
-                "rho_v",
-                f"by-{word.split()[0]}",
-                f"rho_V by {word}.",
-            )
+            name, caption = f"by-{word.split()[0]}", f"rho_V by {word}."
+            found.append(self._matrix(self.ranking.by(column), "group", "rho_v", name, caption))
         if (groups := self.ranking.groups) is not None:
             caption = f"rho_V by {self.ranking.options['by']}."
-            shown = groups[groups.group.isin(groups.group.unique()[:_MOST_COLUMNS])]
-            if len(shown) < len(groups):
-                caption += f" The first {_MOST_COLUMNS} groups; by-group.csv has all."
-            yield replace(
-                self._matrix(shown, "group", "rho_v", "by-group", caption), numbers=groups
-            )
-        yield Heading("Links under 2 km")
+            asked = self._matrix(groups, "group", "rho_v", "by-group", caption)
+            found.insert(0, replace(asked, numbers=groups, on_page=True))
         short = by_length[by_length.group == _SHORT_LINKS]
-        if short.empty or short["rank"].isna().all():
-            yield Paragraph(
-                "No link under 2 km gives a score, so this ranking says nothing about short links."
-            )
-        else:
+        blocks: list[Block] = [*found]
+        if short["rank"].notna().any():
             extent = f"{count(short.n.iloc[0], 'point')} at {count(short.sites.iloc[0], 'site')}"
-            yield tables.standings(short, "short-links", f"Links under 2 km alone: {extent}.")
+            table = self.standings_table(short, "short-links", f"Links under 2 km alone: {extent}.")
+            blocks.append(replace(table, on_page=by_length.group.nunique() > 1))
+        elif not self.has_few_links:
+            blocks.append(
+                Paragraph("No link under 2 km gives a score, so short links are untested.")
+            )
+        gist = "The scores within bands of length, frequency and rain."
+        return Section("Where each model wins and fails", gist, blocks)
 
-    def predictions(self, named: dict[int, str]) -> Iterator[Block]:
-        """Predictions against measurements."""
-        plots = self.figures
-        thinned = ""
+    def _predictions(self) -> Section:
+        plots, only = self.figures, ""
+        if len(self.lineup.picked) < len(self.lineup.ranked):
+            only = " Name up to six other models in --models to see them here."
+        caption = "A perfect model lies on the line."
+        if plots.is_off_scale():
+            caption += " Points beyond the axes are drawn at the edge."
         if plots.common.size > figures.MOST_DOTS:
-            thinned = f" A random {figures.MOST_DOTS:,} points are drawn."
-        yield Heading("Predicted against measured")
-        yield self._picture(
-            "predicted-measured",
-            "A perfect model lies on the line. Points beyond the axes are drawn at the "
-            f"edge.{thinned}",
-            plots.scatter,
-        )
-        links = dict(reversed(plots.notable_links().items())) | named
-        yield self._picture(
-            "link-curves",
-            "The leading models and P.530-17 on single records. Typical and worst are by the "
-            f"error of {self.order[0]}.",
-            partial(plots.curves, links=links),
-        )
+            caption += f" A random {figures.MOST_DOTS:,} points are drawn."
+        blocks: list[Block] = [self.picture("predicted-measured", caption + only, plots.scatter)]
+        if not self.has_few_links:
+            blocks.append(self._curves_picture())
+            blocks += self._link_tables([curve for curve in self._curves if not curve.role])
         if (at := plots.path_factor_points()).size:
-            yield Heading("Path factor")
-            yield self._picture(
-                "path-factor",
-                f"A/(k Rp^alpha d) at {plots.sample.points.percent_time[at[0]]:g} %: measured in "
-                "black, and each "
-                "model on the same links. The line varies the length of a link with middling "
-                "frequency and rain.",
-                plots.path_factor,
+            caption = (
+                f"Path factor A/(k Rp^alpha d) at {self.sample.points.percent_time[at[0]]:.3g} %. "
+                "The line varies the length of a link with middling frequency and rain."
             )
-
-    def refit(self, refit: Refit | str, fair: Ranking | str) -> Iterator[Block]:
-        """The refit beside Table 1, and all models refitted. A text says why one is missing."""
-        yield Heading("Refit")
-        if isinstance(refit, str):
-            yield Paragraph(f"The Livieratos model could not be refitted. {refit}")
-        else:
-            yield Paragraph(f"Livieratos model. {refit.verdict}")
-            caption = "The refit beside Table 1 of Livieratos et al., which is from other data."
-            if not refit.levels.fitted.all():
-                caption += " * not fitted."
-            yield tables.refit_values(refit, caption)
-            yield self._picture(
-                "refit",
-                "The refitted coefficients with their intervals.",
-                partial(figures.refit_figure, levels=refit.levels),
-            )
-            yield Bullets(
-                [
-                    t
-                    for t in (*refit.flags, *refit.notes)
-                    if t not in (*self.ranking.flags, *self.ranking.notes)
-                ]
-            )
-        if isinstance(fair, str):
-            yield Paragraph(f"The models could not be ranked after refitting. {fair}")
-        elif fair.table["rank"].notna().any():
-            yield Paragraph(f"With every model refitted: {fair.verdict}")
-            yield tables.standings(
-                fair.table,
-                "ranking-refitted",
-                "Every model refitted, and scored on held-out sites.",
-            )
-            yield tables.refit_gains(
-                fair.table,
-                "rho_V of each model as published, times one fitted factor, and refitted.",
-            )
-            yield Bullets([flag for flag in fair.flags if flag not in self.ranking.flags])
-
-    def timings(self, table: pd.DataFrame) -> Iterator[Block]:
-        """How long each model takes."""
-        yield Heading("Timings")
-        yield tables.timings(
-            table,
-            f"One evaluation of {count(table.attrs['points'], 'point')} on "
-            f"{table.attrs['machine']}.",
-        )
-
-    def omissions(self) -> Iterator[Block]:
-        """Points left out, and what each model does not cover."""
-        table, left_out = self.ranking.table, self.ranking.left_out
-        yield Heading("Points left out")
-        if left_out:
-            frame = pd.DataFrame({"reason": list(left_out), "points": list(left_out.values())})
-            yield tables.listing(
-                "left-out", "Rows of the databank that are not in the ranking.", frame
-            )
-        else:
-            yield Paragraph("Every row of the databank is in the ranking.")
-        frame = pd.DataFrame(
-            {
-                "model": table.name + np.where(table["rank"].isna(), " (not ranked)", ""),
-                "no prediction": table.reason.replace("", "-"),
-                "covers": table.coverage.map(tables.share),
-                "scored outside its range": table.outside_range,
-            }
-        )
-        yield tables.listing(
-            "coverage",
-            "A model that covers under 90 % of the points is not ranked.",
-            frame,
-            labels=2,
-        )
-
-    def provenance(self, command: str) -> Iterator[Block]:
-        """What the report was made from, and how to make it again."""
-        about, options = self.bank.about, self.ranking.options
-        yield Heading("Provenance")
-        facts = {
-            "Databank": f"{self.bank.name}, SHA-256 of its content {self.bank.hash}",
-            "Credit": about.credit,
-            "Licence": about.licence,
-            "Made by": about.method,
-            "Scoring": f"fadebench {__version__}; weights: {options['weights']}; "
-            f"rain: {options['rain']}; censored: {options['censored']}; seed {options['seed']}",
-        }
-        yield Bullets([f"{key}: {value}" for key, value in facts.items() if value])
-        yield Paragraph(command, "code")
-        models = [self.figures.predictions[name].model for name in self.ranking.table.name]
-        frame = pd.DataFrame(
-            {
-                "model": m.name
-                + (f" (C0 {m.parameters['c0_form']})" if "c0_form" in m.parameters else ""),
-                "reference": m.reference or "-",
-                "evidence": m.evidence or "-",
-                "fitted on": m.fitted_on or "-",
-            }
-            for m in models
-        )
-        yield tables.listing(
-            "models", "The models, and how far each implementation is confirmed.", frame, labels=4
-        )
+            blocks.append(self.picture("path-factor", caption, plots.path_factor))
+        return Section("Point by point", "Each prediction, and the path factor.", blocks)

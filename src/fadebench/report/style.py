@@ -1,12 +1,15 @@
 """How figures look: one colour and marker per model, and the frame around every plot."""
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fadebench.files import PathLike, suffix_of, write_whole
 from fadebench.report.document import Picture
@@ -33,11 +36,17 @@ _BUILT_IN = {
 }
 _SPARE_COLOURS = ("#000000", _VERMILION, _SKY, _ORANGE, _INDIGO, _PURPLE, _GREEN)
 _SPARE_MARKERS = ("d", "h", "1", "2", "3", "8", "4", "|")
+OTHERS: dict[str, Any] = {
+    "color": "#b4b4b4",
+    "linewidth": 0.8,
+    "zorder": 1,
+}  # Behind those in colour.
 _SETTINGS = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # Or it is worked out again, from all the ticks, for every drawing.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -49,19 +58,25 @@ _SETTINGS = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "fadebench",
 }
-_NO_DATE = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _TICKS_IN_A_DECADE = ((200, (1,)), (30, (1, 3)), (4, (1, 2, 5)))  # By the axis's range.
 Draw = Callable[["Canvas"], None]
 
 
 def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Plot arguments for each model. A built-in one looks the same in every report."""
-    others = sorted(name for name in names if name not in _BUILT_IN)
+    # A group of identical models, such as itu-p530-17/18/19, looks like its first.
+    firsts = {name: re.split("/| = ", name)[0] for name in names if name not in _BUILT_IN}
+    groups = {name: _BUILT_IN[first] for name, first in firsts.items() if first in _BUILT_IN}
+    others = sorted(firsts.keys() - groups.keys())
     spare = {
         name: (_SPARE_COLOURS[i % 7], _SPARE_MARKERS[i % 8], "-.") for i, name in enumerate(others)
     }
     keys = ("color", "marker", "linestyle")
-    return {name: dict(zip(keys, look, strict=True)) for name, look in (_BUILT_IN | spare).items()}
+    return {
+        name: dict(zip(keys, look, strict=True))
+        for name, look in (_BUILT_IN | groups | spare).items()
+    }
 
 
 def short(name: object, width: int = 24) -> str:
@@ -74,10 +89,12 @@ class Canvas:
     """A figure that is laid out for a page or, if `narrow`, for a phone."""
 
     def __init__(self, footer: str, *, narrow: bool = False) -> None:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         self.narrow, self._footer = narrow, footer
-        self.figure = Figure(layout="constrained")
+        self.figure = Figure(dpi=200 if narrow else 150)
+        FigureCanvasAgg(self.figure)
         self._legend: dict[str, Any] = {}
 
     def panels(
@@ -106,7 +123,7 @@ class Canvas:
         footer = 0.13 * len(lines) + 0.06
         strip = footer + 0.2 * -(-len(self._legend) // columns) + 0.08 * bool(self._legend)
         self.figure.set_size_inches(width, total := height + strip)
-        self.figure.get_layout_engine().set(rect=(0, strip / total, 1, 1 - strip / total))  # type: ignore[union-attr,call-arg]
+        self._lay_out(strip / total)
         self.figure.text(0.01, 0.04 / total, "\n".join(lines), size=7, color="#555555", va="bottom")
         if self._legend:
             # Labels are set afterwards, because Matplotlib may hide one that starts with "_".
@@ -122,17 +139,30 @@ class Canvas:
             for text, label in zip(legend.get_texts(), self._legend, strict=True):
                 text.set_text(label)
 
+    def _lay_out(self, bottom: float) -> None:
+        """Once, for all formats. A figure that keeps a layout engine is drawn twice for each."""
+        from matplotlib.layout_engine import TightLayoutEngine
+
+        TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=0.9, rect=(0, bottom, 1, 1)).execute(
+            self.figure
+        )
+
     def encoded(self, ending: str) -> bytes:
         """The figure as a file's content."""
         buffer = io.BytesIO()
-        self.figure.savefig(
-            buffer, format=ending, dpi=200 if self.narrow else 150, metadata=_NO_DATE[ending]
-        )
-        if ending == "png":  # A palette takes a third of the space, and plots have few colours.
-            from PIL import Image
+        if ending != "png":
+            self.figure.savefig(buffer, format=ending, metadata=_NO_DATE[ending])
+            return buffer.getvalue()
+        from PIL import Image
 
-            image, buffer = Image.open(buffer).convert("RGB"), io.BytesIO()
-            image.quantize(256, Image.Quantize.MEDIANCUT).save(buffer, "png")
+        self.figure.canvas.draw()
+        image = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba()))  # type: ignore[attr-defined]
+        # A palette takes a third of the space, and plots have few colours.
+        image = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+        palette = np.reshape(image.getpalette() or [], (-1, 3))
+        palette[np.asarray(image)[0, 0]] = 255  # This quick method leaves the paper a little grey.
+        image.putpalette(palette.ravel().tolist())
+        image.save(buffer, "png")
         return buffer.getvalue()
 
 
@@ -163,13 +193,19 @@ def _drawn(draw: Draw, footer: str, *, narrow: bool = False) -> Iterator[Canvas]
 
 
 def picture(
-    name: str, caption: str, draw: Draw, footer: str, endings: Sequence[str] = ("png", "svg", "pdf")
+    name: str,
+    caption: str,
+    draw: Draw,
+    footer: str,
+    endings: Sequence[str] = ("png", "svg", "pdf"),
+    *,
+    on_page: bool = True,
 ) -> Picture:
-    """Draw a figure for a page, and again for a phone."""
+    """Draw a figure for its files and the page, and again for a phone."""
     with _drawn(draw, footer) as canvas:
-        files = {endings[0]: canvas.encoded(endings[0])}
-        canvas.figure.set_layout_engine("none")
-        files |= {ending: canvas.encoded(ending) for ending in endings[1:]}
+        files = {ending: canvas.encoded(ending) for ending in endings}
+    if not on_page:
+        return Picture(name, caption, files, b"", on_page=False)
     with _drawn(draw, footer, narrow=True) as canvas:
         return Picture(name, caption, files, canvas.encoded("png"))
 

@@ -11,8 +11,10 @@ import pandas as pd
 
 from fadebench.fitting.result import Refit
 from fadebench.report.document import Table, interval, number
+from fadebench.report.lineup import merged
 from fadebench.scoring.comparison import Comparison
 
+FEWEST_POINTS = 5  # With fewer, which model is best is chance.
 _AGAINST = {
     "published_rho_v": "published",
     "one_factor_rho_v": "one factor",
@@ -30,6 +32,11 @@ def _intervals(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
     return [
         interval(low, high, spec) for low, high in frame[[f"{name}_low", f"{name}_high"]].to_numpy()
     ]
+
+
+def _spreads(frame: pd.DataFrame) -> list[str]:
+    """One point has no spread."""
+    return [number(value, ".2f") for value in frame.std_v.where(frame.n > 1)]
 
 
 def share(fraction: float) -> str:
@@ -56,13 +63,27 @@ def standings(
         cells["95 % interval"] = _intervals(ranked, "rho_v")
         if not narrow:
             cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
-    cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+.2f"), _each(ranked, "std_v", ".2f")
+    cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+.2f"), _spreads(ranked)
     cells["eps_RMS dB"] = _each(ranked, "eps_rms_db", ".2f")
     if ranked.n_censored.any() and not narrow:
         cells["under bound"] = _each(ranked, "below_bound", ",d")
-    if "coverage" in ranked:
+    if "coverage" in ranked and (narrow or (ranked.coverage < 1).any()):
         cells["covers"] = ranked.coverage.map(share)
     return Table(name, caption, pd.DataFrame(cells), table, bold={(0, 0), (0, 2)})
+
+
+def standings_legend(table: Table) -> str:
+    """What the marks and columns of a table of standings mean, for those that it has."""
+    meanings = {
+        "behind leader": "'Behind leader' is the 95 % interval of the difference in rho_V.",
+        "bias": "Bias and spread are the mean and the standard deviation of V.",
+        "under bound": "'Under bound' counts the lower bounds that a model is known to miss.",
+        "covers": "'Covers' is the share of the points that a model predicts.",
+    }
+    texts = [text for column, text in meanings.items() if column in table.cells]
+    if table.cells.model.str.endswith(" =").any():
+        texts.insert(0, "'=' marks a model that cannot be told from the leader.")
+    return " ".join(texts)
 
 
 def assumptions(sensitivity: pd.DataFrame, caption: str = "") -> Table:
@@ -98,6 +119,7 @@ def place_in_words(row: Any) -> str:
 
 def comparison(result: Comparison, caption: str = "") -> Table:
     """A row per model, with its rho_V and place on each databank. '*' marks an in-sample score."""
+    numbers, result = result.table, merged(result)
     names = list(result.table.name.unique())
     cells, bold = {"model": names}, set()
     for column, (label, databank) in enumerate(zip(letters(), result.rankings, strict=False), 1):
@@ -111,41 +133,45 @@ def comparison(result: Comparison, caption: str = "") -> Table:
         }
         cells[label] = [shown.get(name, "not ranked") for name in names]
         bold |= {(names.index(name), column) for name in own.name[own["rank"] == 1]}
-    return Table("comparison", caption, pd.DataFrame(cells), result.table, bold=bold)
+    return Table("comparison", caption, pd.DataFrame(cells), numbers, bold=bold)
 
 
-def matrix(
-    long: pd.DataFrame,
-    across: str,
-    value: str,
-    order: Any,
-    name: str,
-    caption: str,
-    spec: str = ".3f",
-) -> Table:
-    """A row per model and a column per group. The best is bold, and shading grows to thrice it."""
+def matrix(long: pd.DataFrame, across: str, value: str, order: Any, name: str = "") -> Table:
+    """A row per model and a column per group. The best is bold, and shading grows to thrice it.
+
+    A group with too few exact points is faint, and has no best. The caption explains the marks.
+    """
     long = long[long.name.isin(order)]
+    if value == "std_v":
+        long = long.assign(std_v=long.std_v.where(long.n > 1))
     groups = list(dict.fromkeys(long[across]))
     wide = long.pivot(index="name", columns=across, values=value).reindex(
         index=order, columns=groups
     )
-    headers = [f"{group:g} %" if across == "percent_time" else str(group) for group in groups]
+    headers = [f"{group:.4g} %" if across == "percent_time" else str(group) for group in groups]
     counts = long.groupby(across)[["n", "n_censored"]].first().loc[groups]
-    rows = [
-        [model, *(number(v, spec) for v in values)]
-        for model, values in zip(order, wide.to_numpy(), strict=True)
-    ]
+    spec = {"rho_v": ".3f", "mean_v": "+.2f"}.get(value, ".2f")
+    rows = [[model, *(number(v, spec) for v in wide.loc[model])] for model in order]
     rows.append(["points", *(f"{n:,}" for n in counts.n)])
     if counts.n_censored.any():
         rows.append(["lower bounds", *(f"{n:,}" for n in counts.n_censored)])
     cells = pd.DataFrame(rows, columns=["model", *headers])
+
     size = wide.abs().to_numpy(float)
+    is_thin = (counts.n - counts.n_censored < FEWEST_POINTS).to_numpy()
     best = np.fmin.reduce(size, axis=0)  # NaN for a group whose points are nearly all bounds.
     excess = size / 0.6 if value == "mean_v" else (size / (best + 1e-6) - 1) / 2
     filled = [(i, j) for i, j in np.ndindex(size.shape) if not np.isnan(size[i, j])]
-    bold = {(i, j + 1) for i, j in filled if size[i, j] <= best[j] * (1 + 1e-9)}
-    shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in filled}
-    return Table(name, caption, cells, long, bold=bold, shade=shade)
+    faint = {(i, j + 1) for i, j in filled if is_thin[j]}
+    sound = [(i, j) for i, j in filled if not is_thin[j]]
+    bold = {(i, j + 1) for i, j in sound if len(order) > 1 and size[i, j] <= best[j] * (1 + 1e-9)}
+    shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in sound}
+    legend = ["The best is bold."] if bold else []
+    if faint:
+        legend.append(f"Numbers in italics rest on fewer than {FEWEST_POINTS} exact points.")
+    if len(filled) < size.size:
+        legend.append("A dash marks too few exact points for any value.")
+    return Table(name, " ".join(legend), cells, long, bold=bold, shade=shade, faint=faint)
 
 
 def refit_values(refit: Refit, caption: str = "") -> Table:

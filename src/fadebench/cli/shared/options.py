@@ -124,6 +124,9 @@ Interpolate = Annotated[
     bool,
     option("Put each curve on the standard levels inside it.", "--interpolate", group=TABLES),
 ]
+Details = Annotated[
+    bool, option("Also print the scores by level, and every caveat.", "--details", group=OUTPUT)
+]
 Plot = Annotated[
     Path | None,
     option("Draw the result into this PNG, SVG or PDF file.", metavar="FILE", group=OUTPUT),

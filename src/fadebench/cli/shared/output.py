@@ -95,10 +95,14 @@ def show(table: "Table", title: str = "") -> None:
             justify: Any = "left" if j < table.labels else "right"
             grid.add_column(Text(headers[j]), justify=justify, width=widths[j], overflow="fold")
         for i, row in enumerate(rows):
-            grid.add_row(*(Text(row[j], "bold" if (i, j) in table.bold else "") for j in columns))
+            grid.add_row(*(Text(row[j], _style(table, (i, j))) for j in columns))
         if number:
             print()
         Console(width=_width(), highlight=False).print(grid)
+
+
+def _style(table: "Table", at: tuple[int, int]) -> str:
+    return "bold" if at in table.bold else "dim italic" if at in table.faint else ""
 
 
 def _fits(widths: list[int]) -> bool:

@@ -1,7 +1,7 @@
 """Pairing a table's labelled columns into each link's curves."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from fadebench.readers.layouts.labels import (
     Label,
     is_link,
 )
+from fadebench.readers.tables.link_words import STATISTICS
 
 Labels = dict[int, Label]  # By the position of the column.
 _CLEAR_RATIO = 3
@@ -35,27 +36,16 @@ class Curve(NamedTuple):
 
 def with_coordinates(labels: Labels, values: dict[int, Floats], origin: str, titled: str) -> Labels:
     """Settle which of each X and Y of a plot digitiser is the percentage, by their sizes."""
-    pairs = [
-        (x, x + 1) for x, label in labels.items() if label.coordinate == "x" and x + 1 in labels
-    ]
     found = dict(labels)
-    for pair in pairs:
-        given = [at for at in pair if labels[at].quantity in PERCENTAGES and labels[at].meaning]
-        with np.errstate(all="ignore"):
-            size = [
-                np.nanmean(np.log(np.where(v > 0, v, np.nan))) for v in (values[at] for at in pair)
-            ]
-        if not given and not abs(size[0] - size[1]) > np.log(_CLEAR_RATIO):
-            raise AmbiguityError(
-                f"{origin}: it is unclear whether X or Y is the percentage of time. Give "
-                "--column percent_time=X or --column percent_time=Y."
-            )
-        percent = given[0] if given else pair[int(np.argmin(size))]
+    coordinates = [labels[at].coordinate for at in sorted(labels)]
+    for x in (at for at in labels if coordinates[at : at + 2] == ["x", "y"]):
+        pair = (x, x + 1)
+        percent, quantity = _axis_of(pair, labels, values, origin)
         measure = sum(pair) - percent
         own = labels[measure]
         found[percent] = replace(
             labels[percent],
-            quantity="percent_time",
+            quantity=quantity,
             unit=None,
             by_words=True,
             link="",
@@ -63,34 +53,65 @@ def with_coordinates(labels: Labels, values: dict[int, Floats], origin: str, tit
             details={},
         )
         if own.quantity not in MEASURES:
-            found[measure] = replace(own, quantity=titled, by_words=bool(titled))
+            is_fade = own.details or (own.says_measured and len(labels) > 2)
+            named = STATISTICS.named_in(re.sub(r"(?i)rain\W*(?=att|fad)", "", own.text))
+            held = named or titled or (ATTENUATION if is_fade else "")
+            name = "" if len(own.name) == 1 and named else own.name  # 'R' and 'A' are no names.
+            link = own.link if name or own.details else ""
+            found[measure] = replace(own, quantity=held, by_words=bool(held), link=link, name=name)
         if re.fullmatch(r"(default )?dataset( 0)?", own.link.lower()):
             found[measure] = replace(found[measure], link="", name="")
     return found
 
 
-def curve_columns(labels: Labels, titled: str) -> Labels:
+def _axis_of(
+    pair: tuple[int, int], labels: Labels, values: dict[int, Floats], origin: str
+) -> tuple[int, str]:
+    """The one of two columns that is the percentage of time, or the availability."""
+    positive = {at: values[at][values[at] > 0] for at in pair}
+    for at in pair:
+        if labels[at].quantity in PERCENTAGES and labels[at].meaning:  # The user says so.
+            return at, labels[at].quantity
+    for at in pair:
+        if positive[at].size and ((positive[at] > 90) & (positive[at] < 100)).all():
+            return at, "availability"
+    x, y = (np.log(positive[at]).mean() if positive[at].size else np.nan for at in pair)
+    if not abs(x - y) > np.log(_CLEAR_RATIO) or any((values[at] < 0).any() for at in pair):
+        raise AmbiguityError(
+            f"{origin}: it is unclear whether X or Y is the percentage of time. If an axis was "
+            "digitised in logarithms, export it again; else give --column percent_time=X or Y."
+        )
+    return pair[int(y < x)], "percent_time"
+
+
+def curve_columns(labels: Labels, titled: str, names: Collection[str]) -> Labels:
     """The columns that are parts of curves, each with its quantity.
 
-    `titled` is the quantity that the table's title speaks of, or ''.
+    `titled` is the quantity that the table's title speaks of, or ''. `names` are those of the
+    links that other tables describe.
     """
     usable = {at: label for at, label in labels.items() if label.text and not label.is_foreign}
     has_percentages = any(label.quantity in PERCENTAGES for label in usable.values())
     for at, label in usable.items():
-        if not label.quantity and (is_link(label) or titled):
+        if label.name in names and label.quantity in ("", ATTENUATION) and has_percentages:
+            usable[at] = replace(label, quantity=titled or ATTENUATION, by_words=True)
+        elif not label.quantity and (is_link(label) or titled):
             # The cells hold whatever the axis does not.
             quantity = (titled or ATTENUATION) if has_percentages else "percent_time"
             usable[at] = replace(label, quantity=quantity, by_words=quantity == titled)
     kept: Labels = {}
     for quantity in CURVE_PARTS:
         own = {at: label for at, label in usable.items() if label.quantity == quantity}
-        kept |= _of_one_quantity(own, quantity)
+        beside_models = any(
+            each.is_foreign and each.quantity == quantity for each in labels.values()
+        )
+        kept |= _of_one_quantity(own, quantity, beside_models)
     if any(label.quantity == "percent_time" for label in kept.values()):
         kept = {at: label for at, label in kept.items() if label.quantity != "availability"}
     return dict(sorted(kept.items()))
 
 
-def _of_one_quantity(own: Labels, quantity: str) -> Labels:
+def _of_one_quantity(own: Labels, quantity: str, beside_models: bool) -> Labels:
     """Leave out the columns that may be something else in the same unit."""
     if any(label.says_measured for label in own.values()):
         own = {at: label for at, label in own.items() if label.says_measured}
@@ -99,10 +120,16 @@ def _of_one_quantity(own: Labels, quantity: str) -> Labels:
         return plain | {at: label for at, label in own.items() if is_link(label)}
     if plain:
         return plain
-    sure = {at: label for at, label in own.items() if label.by_words or is_link(label)}
+    sure = {at: label for at, label in own.items() if label.by_words or label.details}
+    if sure or quantity == RAIN:  # Nothing else is in mm/h.
+        return sure or own
+    if quantity != ATTENUATION:
+        return {at: label for at, label in own.items() if label.name} or own
+    if beside_models:
+        return {at: label for at, label in own.items() if label.says_measured or is_link(label)}
     # 'Campus (dB)' beside 'Ridge (dB)' is a link, but 'Level (dB)' by itself may be anything.
     named = {at: label for at, label in own.items() if label.name}
-    return sure or (named if len(named) > 1 or quantity != ATTENUATION else {})
+    return named if len(named) > 1 or any(map(is_link, named.values())) else {}
 
 
 def paired(columns: Labels, origin: str) -> list[Curve]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fadebench.quantities import MEASURES
-from fadebench.readers.layouts.link_text import Detail, described
+from fadebench.readers.layouts.link_text import Detail, described, spaced
 from fadebench.readers.tables.headers import is_ignored, mapped, same_header
 from fadebench.readers.tables.link_words import STATISTICS
 from fadebench.readers.tables.options import TableOptions
@@ -22,23 +22,25 @@ _UNITS = {
 }
 # In this order, since "rain attenuation" is no rain.
 _WORDS = {
-    ATTENUATION: r"(rain[ -]?(induced )?)?(attenuation|atten|attn|att|fade depth|fade|fading)",
+    ATTENUATION: r"(rain[ -]?(induced )?)?(att(n|en|enuation)?|fade( depth)?|fading|threshold)",
     RAIN: r"(point )?rain(fall)?[ -]?(rate|intensity)?",
     "availability": "availability",
     "percent_time": r"(percentage|percent|probability|exceedance|ccdf|(un)availability|time)",
 }
 _FILLERS = re.compile(
-    r"\b(of|the|in|at|on|for|time|year|annual|exceeded|exceedance|probability|percentage"
+    r"\b(of|the|in|at|on|for|time|year|annual|exceeded|threshold|exceedance|probability|percentage"
     r"|measured|meas|observed|obs|experimental)\b\.?|[()\[\]{}]",
     re.IGNORECASE,
 )
-_MEASURED = re.compile(r"\b(meas|observed|obs\b|experiment)", re.IGNORECASE)
+MEASURED = re.compile(r"\b(meas|observed|obs\b|experiment)", re.IGNORECASE)
 # Papers print predictions and their errors beside the measurements. Those are no links.
+PREDICTED = re.compile(r"predict|\bpred\b|model|\bitu|ccir|calc|comput|simul|theor", re.IGNORECASE)
 _NO_MEASUREMENT = re.compile(
-    r"predict|\bpred\b|model|\bitu|\bp\.?\s?(530|837|838)|calc|comput|estimat|simul|theor|\bfit"
+    rf"{PREDICTED.pattern}|\bp\.?\s?(530|837|838)|estimat|\bfit|regress|lognormal|synthetic|method"
     r"|propos|scaled|error|\bdiff|deviation|\bstd\b|\brms|bias|residual|uncertain|margin|\bwet\b"
-    r"|antenna|\bgas|specific|\bloss|\bgain|crane|moupfouma|mello|\blin\b|excell|\bral\b|akuon"
-    r"|livieratos|\bmap\b|humid|\bdata\b|threshold|\b(min|max|upper|lower)\b",
+    r"|antenna|\bgas|specific|db\W*(per)?\W*km|\bloss|\bgain|ratio\b|factor|xpd|humid|\bdata\b|\bmap\b"
+    r"|crane|moupfouma|mello|^lin\W*\d*$|excell|\bral\b|akuon|livieratos|garcia|abdulrahman|\bsam\b"
+    r"|\bdah\b|\b(min|max|upper|lower)\b",
     re.IGNORECASE,
 )
 
@@ -82,18 +84,22 @@ class Label:
 
 def is_link(label: Label) -> bool:
     """Whether a header plainly tells of a link, as '18 GHz H' and 'Hop 2' do."""
-    return bool(label.details or re.match("link|hop|path|cml|channel", label.name, re.IGNORECASE))
+    return bool(
+        label.details
+        or re.match(r"(link|hop|path|cml|channel|site)(?![a-z])", label.name, re.IGNORECASE)
+    )
 
 
 def label_of(stack: Sequence[str], options: TableOptions) -> Label:
     """`stack` has a cell for each row of the header, from the top."""
     cells = [" ".join(cell.split()) for cell in stack if cell.strip()]
     label = Label(" ".join(cells), cells=cells)
+    cells = _joined_with_above(cells)
     if any(is_ignored(text, options) for text in (label.text, *cells)):
         label.is_foreign = True
         return label
     given = (mapped(text, STATISTICS, options) for text in (label.text, *cells[::-1]))
-    if (meaning := next(filter(None, given), None)) or (meaning := _whole(label.text, cells)):
+    if (meaning := next(filter(None, given), None)) or (meaning := _whole(" ".join(cells), cells)):
         label.quantity, label.unit, label.meaning = meaning.name, meaning.unit, meaning
         label.by_words = True
         if meaning.strength == Strength.MAPPED and meaning.name in CURVE_PARTS:
@@ -106,12 +112,34 @@ def label_of(stack: Sequence[str], options: TableOptions) -> Label:
     label.details, rest = described(label.link)
     label.name = _tidied(rest)
     label.is_foreign = bool(_NO_MEASUREMENT.search(label.link))
-    label.says_measured = bool(_MEASURED.search(label.text))
+    label.says_measured = bool(MEASURED.search(label.text))
     if not label.quantity and re.fullmatch("[AR]", label.name) and label.details:  # 'A 18 GHz'
         label.quantity, label.by_words = RAIN if label.name == "R" else ATTENUATION, True
-    if re.fullmatch("[AR]p?", label.name) and label.details and len(cells) == 1:
-        label.link, label.name = _tidied(re.sub(r"^[AR]p?\b", "", label.link)), ""
+    letter = {RAIN: "R", ATTENUATION: "A"}.get(label.quantity)
+    if letter and re.match(f"{letter}p? ", label.link) and len(cells) == 1:  # 'R 2019 (mm/h)'
+        label.link, label.name = (
+            _tidied(re.sub(r"^[AR]p?\b", "", t)) for t in (label.link, label.name)
+        )
+        label.by_words = True
     return label
+
+
+def _joined_with_above(cells: list[str]) -> list[str]:
+    """'Frequency (GHz)' above '18' is '18 GHz', and 'Link' above 'A (dB)' is 'Link A (dB)'."""
+    for row, cell in enumerate(cells[:-1]):
+        if cell.lower() in ("link", "hop", "path"):
+            return [*cells[:row], f"{cell} {cells[row + 1]}", *cells[row + 2 :]]
+        above = re.search(
+            r"(freq\w*|f|length|distance)?\W*\b([GM]Hz|km)\b\W*$", cell, re.IGNORECASE
+        )
+        if (
+            above
+            and not re.search(r"\d|db\W*km", cell.lower())
+            and re.fullmatch(r"[\d.,]+", cells[row + 1])
+        ):
+            rest = [cell[: above.start()], f"{cells[row + 1]} {above[2]}"]
+            return [*cells[:row], *filter(None, rest), *cells[row + 2 :]]
+    return cells
 
 
 def _whole(text: str, cells: list[str]) -> Meaning | None:
@@ -139,7 +167,7 @@ def _without_units(text: str) -> str:
 
 def _read_cell(cell: str, label: Label) -> str:
     """Put a cell's quantity and unit into the label, and give the rest. Lower cells prevail."""
-    text = cell.replace("_", " ")
+    text = spaced(cell)
     known = STATISTICS.plain(cell)
     if known and known.name in CURVE_PARTS and known.strength >= Strength.PLAIN:
         if simplified(cell) in ("percent", "p") and label.quantity == "availability":

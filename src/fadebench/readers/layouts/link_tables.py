@@ -1,6 +1,7 @@
 """A file of links in any shape, as tables that are each long or wide."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,16 @@ from fadebench.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
 from fadebench.readers.layouts import curves as pairing
 from fadebench.readers.layouts.curves import Curve, Labels
 from fadebench.readers.layouts.details import Above, Details, read_above
-from fadebench.readers.layouts.labels import ATTENUATION, CURVE_PARTS, PERCENTAGES, RAIN, Label
+from fadebench.readers.layouts.labels import (
+    ATTENUATION,
+    CURVE_PARTS,
+    MEASURED,
+    PERCENTAGES,
+    PREDICTED,
+    RAIN,
+    Label,
+    is_link,
+)
 from fadebench.readers.layouts.link_text import Detail, described
 from fadebench.readers.layouts.shape import Shape, find_shape
 from fadebench.readers.layouts.sideways import turned_upright
@@ -24,7 +34,7 @@ from fadebench.readers.tables.headers import Meanings, check_mapping
 from fadebench.readers.tables.link_words import PERCENT, STATISTICS
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.rows import are_no_fractions
-from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.table import MAX_COLUMNS, Table
 from fadebench.readers.tables.vocabulary import Meaning, Strength
 
 _SHOWN_ROWS = 30  # Of a typed table, whose header is known already.
@@ -39,7 +49,8 @@ def link_tables(
         raw += sources.read_tables(path, STATISTICS, options, find_shape)
     upright = [_upright(table, options) for table in raw]
     check_mapping([text for table in upright for text in _headers(table, options)], options)
-    return [part for table in upright for part in _unfolded(table, options)]
+    names = {name for table in upright for name in _link_names(table)} if upright[1:] else set()
+    return [part for table in upright for part in _unfolded(table, names, options)]
 
 
 def _upright(table: Table, options: TableOptions) -> Table:
@@ -73,20 +84,40 @@ def _headers(table: Table, options: TableOptions) -> list[str]:
     return [*table.headers, *within]
 
 
-def _unfolded(table: Table, options: TableOptions) -> list[Table]:
+def _link_names(table: Table) -> list[str]:
+    """The names in a short table of links, which the columns of another table may bear."""
+    meanings = [meaning and meaning.name for meaning in map(STATISTICS.plain, table.headers)]
+    if "link_id" not in meanings or table.row_numbers.size > MAX_COLUMNS:
+        return []
+    return list(cells.texts(table.columns[meanings.index("link_id")], table.form).categories)
+
+
+def _title_warnings(table: Table, above: Above) -> Iterator[str]:
+    for title in above.titles:
+        where = f"Warning: the title of {table.origin} ({title[:60]!r}) speaks of"
+        if re.search("worst.month", title.lower()):
+            yield f"{where} the worst month, but its percentages are taken as those of a year."
+        if PREDICTED.search(title) and not MEASURED.search(title) and table.shape.labels:
+            yield f"{where} predictions, but its values are taken as measurements."
+        if re.search(r"db\W*(per)?\W*km|specific att", title.lower()):
+            yield f"{where} dB/km, but its attenuation is taken as that of the whole path, in dB."
+
+
+def _unfolded(table: Table, names: set[str], options: TableOptions) -> list[Table]:
     shape: Shape | None = table.shape
     if shape is None:
         return [table]
     above = read_above(shape.above, len(table.headers))
-    if worst := [title for title in above.titles if re.search("worst.month", title.lower())]:
-        table.notes.append(
-            f"Warning: the title of {table.origin} speaks of the worst month ({worst[0][:60]!r}), "
-            "but its percentages are taken as those of a year."
-        )
-    table.hints = described(table.title, is_title=True)[0] if table.file_title else {}
-    table.hints |= above.in_titles
-    if shape.labels is not None:
-        return _split(table, dict(enumerate(shape.labels)), above, options)
+    table.notes += _title_warnings(table, above)
+    table.hints = above.in_titles
+    table.sheet_hints = described(table.title, is_title=True)[0] if table.file_title else {}
+    labels = shape.labels
+    if unknown := [label for label in shape.unknown or () if not label.meaning]:
+        titled = _titled(table, above)
+        is_titled = titled and all(label.quantity != titled for label in shape.unknown or ())
+        labels = shape.unknown if is_titled or any(each.name in names for each in unknown) else None
+    if labels is not None:
+        return _split(table, dict(enumerate(labels)), above, names, options)
     if shape.by_position:
         table.claims = _by_position(table, above, options)
     table.details = above.stated | above.in_all_columns()
@@ -125,14 +156,17 @@ def _by_position(table: Table, above: Above, options: TableOptions) -> Meanings:
     return {at: Meaning(names.pop(), Strength.MAPPED) for at, names in given.items() if names}
 
 
-def _split(table: Table, labels: Labels, above: Above, options: TableOptions) -> list[Table]:
+def _split(
+    table: Table, labels: Labels, above: Above, names: set[str], options: TableOptions
+) -> list[Table]:
     """A long table for each link, with its rain; or one for each rain curve, if it has no link."""
     titled = _titled(table, above)
+    _refuse_unclear_frequency(table, labels)
     labels = {at: _with_details(label, above.by_column.get(at, {})) for at, label in labels.items()}
     if any(label.coordinate for label in labels.values()):
         numbers = {at: _numbers(table, at, options) for at in labels if labels[at].coordinate}
         labels = pairing.with_coordinates(labels, numbers, table.origin, titled)
-    columns = pairing.curve_columns(labels, titled)
+    columns = pairing.curve_columns(labels, titled, names)
     curves = pairing.paired(columns, table.origin)
     others = {at: label for at, label in labels.items() if at not in columns}
     claims = {at: Meaning(own.quantity, Strength.PLAIN, own.unit) for at, own in columns.items()}
@@ -215,6 +249,15 @@ def _numbers(table: Table, at: int, options: TableOptions) -> Any:
     ).values
 
 
+def _refuse_unclear_frequency(table: Table, labels: Labels) -> None:
+    for label in labels.values():
+        if re.search(r"\d ?[GM]Hz", label.name, re.IGNORECASE) and not label.is_foreign:
+            raise AmbiguityError(
+                f"{table.origin}, column {label.text!r}: its frequency is unclear. Write one "
+                "number, as in '18.7 GHz', or drop the column with --ignore."
+            )
+
+
 def _refuse_twins(table: Table, curves: list[Curve]) -> None:
     keys = [curve.label.link.casefold() for curve in curves]
     if twins := [c.label.text for c, key in zip(curves, keys, strict=True) if keys.count(key) > 1]:
@@ -235,6 +278,12 @@ def _notes(
         f" of {count(len(pairs), 'link' if word != 'rain' else 'site')}" if len(pairs) > 1 else ""
     )
     notes = [f"{table.origin}: read the {word}{whose} from {taken}."]
+    by_name_only = [link for link, _ in pairs if not (link.label.by_words or is_link(link.label))]
+    if word != "rain" and len(by_name_only) > 1:
+        notes = [
+            f"Warning: {notes[0]} Only their names tell them apart. If some are predictions, drop "
+            "them with --ignore; if the links differ, describe them in a table of links."
+        ]
     used = {curve.measure for pair in pairs for curve in pair if curve}
     if idle := [repr(labels[curve.measure].text) for curve in curves if curve.measure not in used]:
         raise InputError(

@@ -24,13 +24,26 @@ _POL = r"pol(?:ari[sz](?:ation|ed))?\b\.?"
 _POLARIZATION = re.compile(
     rf"(?<![\w/'])(?:{_POL}\s*[=:]?\s*)?"
     r"(h|v|c|hh|vv|hor|horiz|horizontal|ver|vert|vertical|circ|circular|rhcp|lhcp)(?:ly)?"
-    rf"(?:[\s.-]*{_POL})?(?![\w/'])",
+    rf"(?:[\s.-]*{_POL})?(?![\w/']|[ -]band)",
     re.IGNORECASE,
 )
 _NAMES_NEXT = re.compile(r"\b(link|hop|path|site|channel|table|figure|fig)\.?\s*$", re.IGNORECASE)
 _OTHER_METRES = re.compile(r"antenna|dish|height|altitude|elevation|above|a\.?s\.?l|tower|mast")
 _IN_A_LIST = re.compile(r"\d\s*(and|or|to|[&/,–-])\s*$")
+_A_RANGE = re.compile(r"(?<![a-z\d.])(?<!link )(?<!hop )[\d.]+[/–-]$", re.IGNORECASE)
+# In a column's name a decimal point is often written otherwise, as in Att_18_7GHz or 18p7GHz.
+_OTHER_POINT = re.compile(
+    r"(?<![a-z\d])(?<!link_)(?<!hop_)(\d+)[_p](\d)(?=_?(GHz|km))", re.IGNORECASE
+)
+_OF_THE_PATH = re.compile(
+    r"\d ?m[ -](\w+ )?(link|path|hop|long)|(length|path|link|hop|over)\W+(of )?[\d.,]+ ?m\b"
+)
 _SHORTEST_M = 20  # Less is the size of an antenna.
+
+
+def spaced(text: str) -> str:
+    """A column's name as words: 'Att_18_7GHz' is 'Att 18.7GHz'."""
+    return _OTHER_POINT.sub(r"\1.\2", text).replace("_", " ")
 
 
 def described(text: str, *, is_title: bool = False) -> tuple[dict[str, Detail], str]:
@@ -38,10 +51,13 @@ def described(text: str, *, is_title: bool = False) -> tuple[dict[str, Detail], 
 
     A title is free prose, so more is asked of it: '18 and 38 GHz' gives no frequency.
     """
-    text, details = text.replace("_", " "), {}
+    text, details = spaced(text), {}
     for name, pattern in (("frequency_ghz", _FREQUENCY), ("length_km", _LENGTH)):
-        found = [m for m in pattern.finditer(text) if m[2].lower() != "m" or _is_length(m, text)]
-        listed = is_title and any(_IN_A_LIST.search(text[: m.start(1)]) for m in found)
+        found = [
+            m for m in pattern.finditer(text) if m[2].lower() != "m" or _is_length(m, is_title)
+        ]
+        among_others = _IN_A_LIST if is_title else _A_RANGE
+        listed = any(among_others.search(text[: m.start(1)]) for m in found)
         if len({m.groups() for m in found}) == 1 and not listed:
             value, unit = found[0].groups()
             # 18,700 MHz and 1.200 m mark thousands; in any other number the mark is a decimal.
@@ -58,10 +74,13 @@ def described(text: str, *, is_title: bool = False) -> tuple[dict[str, Detail], 
     return details, text
 
 
-def _is_length(match: re.Match[str], text: str) -> bool:
-    """Metres may also be an altitude or an antenna."""
+def _is_length(match: re.Match[str], is_title: bool) -> bool:
+    """Metres may also be an altitude, an antenna, or the distance to a gauge."""
+    text = match.string.lower()
+    if is_title and not _OF_THE_PATH.search(text):
+        return False
     digits = re.sub(r"[.,](?=\d{3}$)", "", match[1]).replace(",", ".")
-    return float(digits) >= _SHORTEST_M and not _OTHER_METRES.search(text.lower())
+    return float(digits) >= _SHORTEST_M and not _OTHER_METRES.search(text)
 
 
 def _is_polarization(match: re.Match[str], beside_details: bool, is_title: bool) -> bool:

@@ -27,7 +27,10 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Header, Row
 from fadebench.readers.tables.vocabulary import Strength, Vocabulary
 
-_VALUE = re.compile(r"[>≥]?=?\s*[-+−]?(\d[\d.,]*|[.,]\d+)(e[-+−]?\d+)?\s*(%|db|mm/h)?", re.I)
+_VALUE = re.compile(
+    r"[>≥]?=?\s*[-+−]?(\d[\d.,]*|[.,]\d+)(e[-+−]?\d+|\W*(10)?[\^⁻]\S+)?\s*(%|db|mm/h)?", re.I
+)
+_YEAR = re.compile(r"(19|20)\d\d")
 _LEVEL = re.compile(r"(?:[APR]?\s*[>≥=]=?\s*)?(\d[\d.,]*(?:e-?\d+)?)\s*(%|dB|mm/h)?", re.I)
 _TWO_VALUES = re.compile(r"\d ?[;\t|] ?[\d;\t|>]")
 _AXIS_OF_UNIT = {"%": "% time", "db": "Attenuation (dB)", "mm/h": "Rain rate (mm/h)"}
@@ -53,6 +56,7 @@ class Shape:
     labels: list[Label] | None = None
     sideways: Sideways | None = None
     by_position: bool = False
+    unknown: list[Label] | None = None  # An ordinary table's labels, if none is attenuation.
 
 
 def find_shape(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> Header:
@@ -103,7 +107,24 @@ def _is_data(row: Row) -> bool:
     cells = _filled(row)
     if sum(map(is_value, cells)) < 2 or cells[0].startswith("#") or cells[0].endswith(":"):
         return False
-    return not is_key_row(row)
+    known = (STATISTICS.plain(cell) for cell in cells[:3])
+    is_header = any(each and each.name in CURVE_PARTS and each.unit for each in known)
+    return not (is_header or is_key_row(row) or _are_years(row))
+
+
+def _are_years(row: Row) -> bool:
+    return all(_YEAR.fullmatch(cell) for cell in _filled(row) if is_value(cell))
+
+
+def _heads_columns(rows: Sequence[Row], index: int) -> bool:
+    """Whether a row of numbers, such as ',,18,38', completes 'Frequency (GHz)' above it."""
+    row, above = rows[index], rows[index - 1]
+    first = next(at for at, cell in enumerate(row) if cell.strip())
+    unit_above = first < len(above) and re.search(r"\b([GM]Hz|km)\W*$", above[first])
+    below = rows[index + 1] if index + 1 < len(rows) else ()
+    return bool(first and unit_above and not re.search(r"\d", above[first])) and any(
+        map(is_value, below[:first])
+    )
 
 
 def _data_starts(rows: Sequence[Row], options: TableOptions) -> Iterator[int]:
@@ -112,7 +133,11 @@ def _data_starts(rows: Sequence[Row], options: TableOptions) -> Iterator[int]:
     for index in range(options.header_row or 1, len(rows)):
         if not _filled(rows[index]):
             continue
-        in_a_row = in_a_row + 1 if _is_data(rows[index]) else 0
+        in_a_row = (
+            in_a_row + 1
+            if _is_data(rows[index]) and (in_a_row or not _heads_columns(rows, index))
+            else 0
+        )
         if in_a_row == 1:
             yield index
         elif in_a_row > 1:  # This is the table. Whatever follows it is not its header.
@@ -131,7 +156,11 @@ def _curves(rows: Sequence[Row], options: TableOptions) -> Header | None:
             header = tables.find_header(
                 rows, STATISTICS, options.updated(header_row=indices[0] + 1)
             )
-            return header._replace(shape=Shape(list(rows[: indices[0]])))
+            is_bare = not any(
+                each.quantity in (ATTENUATION, "link_id") and each.meaning for each in labels
+            )
+            shape = Shape(list(rows[: indices[0]]), unknown=labels if is_bare else None)
+            return header._replace(shape=shape, known=max(header.known, 2))
         known = sum(bool(label.quantity or label.details or label.coordinate) for label in labels)
         names = [label.text for label in labels]
         return Header(names, start, max(known, 2), Shape(above, labels))
@@ -143,7 +172,7 @@ def _label_rows(
 ) -> tuple[list[int], list[Label]] | None:
     """Climb from the data until the rows name an axis, and tell every column from the others."""
     first = (options.header_row or 1) - 1
-    candidates = (i for i in range(start - 1, first - 1, -1) if _is_label_row(rows[i], options))
+    candidates = (i for i in range(start - 1, first - 1, -1) if _is_label_row(rows, i, options))
     taken: list[int] = []
     labels: list[Label] = []
     for index in islice(candidates, _MOST_LABEL_ROWS):
@@ -154,12 +183,16 @@ def _label_rows(
     return (taken, labels) if _has_axis(labels) else None
 
 
-def _is_label_row(row: Row, options: TableOptions) -> bool:
-    cells = _filled(row)
-    if not any(re.search(r"[\w%]", cell) for cell in cells) or _is_data(row):
+def _is_label_row(rows: Sequence[Row], index: int, options: TableOptions) -> bool:
+    row, cells = rows[index], _filled(rows[index])
+    if not any(re.search(r"[\w%]", cell) for cell in cells):
         return False
+    if _is_data(row):
+        return index > 0 and _heads_columns(rows, index)
     if is_key_row(row):  # But 'Link,Measured (dB),% time' is a header.
         return any(_names_curve_part(cell, options) for cell in cells[1:])
+    if index + 1 < len(rows) and [c.lower() for c in _filled(rows[index + 1])] == ["x", "y"]:
+        return True  # The name of a digitiser's only curve.
     return len(cells) > 1 or not row[0].strip() or STATISTICS.plain(cells[0]) is not None
 
 
@@ -176,8 +209,12 @@ def _has_axis(labels: list[Label]) -> bool:
     return has_percentages or (any(each.is_plain for each in axes) and len(_links(labels)) > 0)
 
 
+def _says_link(label: Label) -> bool:
+    return not label.is_foreign and bool(label.details or "GHz" in label.name)
+
+
 def _links(labels: list[Label]) -> list[Label]:
-    return [label for label in labels if label.details and not label.quantity]
+    return [label for label in labels if _says_link(label) and not label.quantity]
 
 
 def _completes(row: Row, top: Row, labels: list[Label], fuller: list[Label]) -> bool:
@@ -187,7 +224,7 @@ def _completes(row: Row, top: Row, labels: list[Label], fuller: list[Label]) -> 
     """
     first = next(index for index, label in enumerate(labels) if label.text)
     spans_columns = not any(cell.strip() for cell in row[: first + 1])
-    only_units = all(STATISTICS.is_unit(cell) for cell in top)
+    only_units = all(map(STATISTICS.is_unit, labels[first].cells))  # The first column needs a name.
     only_coordinates = all(cell.lower() in ("x", "y") for cell in _filled(top))
     tells_apart = _twins(fuller) == 0 < _twins(labels)
     return spans_columns or only_units or only_coordinates or tells_apart
@@ -241,7 +278,7 @@ def _sideways(rows: Sequence[Row], ordinary: Header, options: TableOptions) -> S
     is_long = plain & set(PERCENTAGES) and plain & set(MEASURES)
     for index, row in enumerate(rows[: ordinary.first_row if is_long else None]):
         levels = {at: m for at, cell in enumerate(row) if (m := _LEVEL.fullmatch(cell.strip()))}
-        if len(levels) < 2:
+        if len(levels) < 2 or _are_years(row):
             continue
         if found := _axis_in(rows, index, levels, options):
             return found

@@ -34,6 +34,8 @@ _CELL = re.compile(
 )
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?")
 _PLAIN_DECIMAL = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"
+_POWER_OF_TEN = re.compile(r"(?:(?<=\d)\s*[x×·*]\s*|(?<![\d.,]))10(\^\(?[-−]\d\)?|\^0|⁰|⁻[¹²³⁴-⁹])")
+_RAISED_MARK = re.compile(r"\d\s*[⁰¹²³⁴-⁹½¼¾]|^\s*[⁰¹²³⁴-⁹]")
 _ESCAPED = re.compile(r"'+[=+\-@\t\r]")
 _AS_TEXT = re.compile(r'="(.*)"')
 
@@ -165,6 +167,12 @@ def _distinct(column: Any) -> tuple[Any, Any]:
         return pa.array([str(cell) for cell in encoded.dictionary.to_pylist()], pa.string()), index
 
 
+def _as_exponent(match: re.Match[str]) -> str:
+    """10^-3 as 1e-3, and the second half of 2×10⁻³ as e-3."""
+    digit = unicodedata.normalize("NFKC", match[1].rstrip(")")[-1])
+    return f"{'1' if match[0].startswith('10') else ''}e-{digit}"
+
+
 def _unwrapped(cell: str) -> str:
     wrapped = _AS_TEXT.fullmatch(cell)
     return wrapped[1] if wrapped else cell
@@ -185,7 +193,10 @@ def numbers(
     """
 
     def parse(cell: str | None) -> _Cell:
-        text = unicodedata.normalize("NFKC", cell or "").replace("\u200b", "").strip()
+        plain = _POWER_OF_TEN.sub(_as_exponent, cell or "")
+        if _RAISED_MARK.search(plain):  # A footnote's ² would become a digit of the number.
+            return _Cell(bad=True)
+        text = unicodedata.normalize("NFKC", plain).replace("\u200b", "").strip()
         text = _unwrapped(text).removeprefix("'")
         if text.lower() in markers.words:
             return _Cell()

@@ -51,6 +51,7 @@ class Columns:
     title: str = ""
     file_title: str = ""
     label: str = ""
+    names_its_links: bool = False
 
     def get(self, name: str) -> Any:
         """The column of a quantity, or None."""
@@ -91,6 +92,7 @@ def read_columns(
     notes = [*table.notes, *header_notes, *row_notes, *curve_notes]
     found = Columns(table.origin, table.row_numbers, notes=notes)
     found.title, found.file_title, found.label = table.title, table.file_title, table.label
+    found.names_its_links = any(meaning.name == "link_id" for meaning in claims.values())
     _check_shape(table, found)
     details = _with_details(table, claims, vocabulary, found)
     parsed |= _parse(table, details, vocabulary, options.updated(decimal=decimal))[0]
@@ -226,13 +228,23 @@ def _numbers(
     if numbers.own_unit is not None:
         values = np.where(numbers.own_unit, numbers.values, values)
     bad = np.zeros(values.size, bool) if numbers.bad is None else numbers.bad
-    if numbers.lower_bound is not None and name == "attenuation_db":
+    if name == "attenuation_db" and _are_thresholds(found, numbers):
+        found.notes.append(f"{where}: every value has a >, so they are taken as thresholds.")
+    elif numbers.lower_bound is not None and name == "attenuation_db":
         found.lower_bounds[name, meaning.level] = numbers.lower_bound
     elif numbers.lower_bound is not None:
         bad = bad | numbers.lower_bound
     if bad.any():
         _report_unreadable(found, header, name, column, bad)
     return _without_impossible(found, header, name, values), unit.label
+
+
+def _are_thresholds(found: Columns, numbers: cells.Numbers) -> bool:
+    """Rows headed >5, >10 and >20 are fixed fades. A receiver's limit would be one value."""
+    if numbers.lower_bound is None or found.names_its_links:
+        return False
+    known = ~np.isnan(numbers.values)
+    return bool(numbers.lower_bound[known].all()) and np.unique(numbers.values[known]).size > 2
 
 
 def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad: Bools) -> None:

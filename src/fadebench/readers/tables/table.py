@@ -33,8 +33,8 @@ class Table:
 
     The fields from `shape` on are filled by `readers/layouts`. `claims` settles what the columns
     hold. `details` are a header and a value for all the rows, by quantity, and `hints` are such
-    details from a title, which give way to any other. `label` tells one curve of a table from its
-    others.
+    details from a title, as `sheet_hints` are from a sheet's name. `label` tells one curve of a
+    table from its others.
     """
 
     origin: str
@@ -54,6 +54,7 @@ class Table:
     claims: dict[int, Meaning] | None = None
     details: dict[str, Any] = field(default_factory=dict)
     hints: dict[str, Any] = field(default_factory=dict)
+    sheet_hints: dict[str, Any] = field(default_factory=dict)
     label: str = ""
     is_curve: bool = False
     has_own_percentages: bool = False
