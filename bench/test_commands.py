@@ -33,6 +33,16 @@ def test_rank_100_000_links(measured_process, simulated_bank, itur_per_link):
     report("rank, 100,000 links", own.gigabytes, "GB", most=1)
 
 
+def test_rank_every_model(measured_process, simulated_bank, itur_per_link):
+    own, peer_s = (
+        measured_process("-m", "fadebench", "rank", simulated_bank(100_000)),
+        itur_per_link[0],
+    )
+    work, detail = "rank, every model, 100,000 links", f"{own.seconds:.1f} s against {peer_s:.1f} s"
+    report(work, own.seconds / peer_s, "times itur's one model", detail, most=0.4)
+    report(work, own.gigabytes, "GB", most=1)
+
+
 def test_rank_a_million_links(measured_process, simulated_bank, rank_100k):
     own = measured_process(*rank(simulated_bank(1_000_000)), rounds=2)
     ratio = own.seconds / rank_100k.seconds
@@ -48,35 +58,37 @@ def test_refit(measured_process, simulated_bank, rank_100k, tmp_path, options):
     report(f"refit {options}, 100,000 links", ratio, "times rank without excell", detail, most=5)
 
 
-def test_report_size(measured_process, simulated_bank, tmp_path):
-    command = ("-m", "fadebench", "report", simulated_bank(100_000), "--out", tmp_path)
-    own = measured_process(*command, rounds=1)
-    size = (tmp_path / "index.html").stat().st_size / 1e6
-    report("report, 100,000 links", size, "MB", f"{own.seconds:.0f} s", most=5)
+@pytest.mark.parametrize("links", [None, 100_000], ids=["default", "100,000 links"])
+def test_report(measured_process, simulated_bank, tmp_path, links):
+    bank = [simulated_bank(links)] if links else []
+    peer = best_process("-m", "fadebench", "rank", *bank)
+    own = measured_process("-m", "fadebench", "report", *bank, "--out", tmp_path)
+    work = f"report, {f'{links:,} links' if links else 'the default databank'}"
+    detail = f"{own.seconds:.1f} s against {peer.seconds:.1f} s"
+    report(work, own.seconds / peer.seconds, "times rank", detail, most=5)
+    report(work, (tmp_path / "index.html").stat().st_size / 1e6, "MB", most=5)
 
 
 def test_import(benchmark, tmp_path):
+    def by_pandas(name):
+        pd.read_csv(tmp_path / f"{name}.csv").to_parquet(tmp_path / "peer.parquet")
+
+    def by_us(name):
+        return len(fadebench.import_tables(tmp_path / f"{name}.csv", tmp_path / "a.parquet").rows)
+
     for name, links in (("small", 111_112), ("large", 1_111_112)):
-        frame = fadebench.testing.simulate_links(links).drop(
-            columns=["site", "kind", "latitude_deg"]
-        )
+        frame = fadebench.testing.simulate_links(links)
+        frame = frame.drop(columns=["site", "kind", "latitude_deg"])
         frame.round(3).to_csv(tmp_path / f"{name}.csv", index=False)
-    peer_s, frame = best_call(lambda: pd.read_csv(tmp_path / "small.csv"))
-    bank = benchmark(fadebench.import_tables, tmp_path / "small.csv", tmp_path / "a.parquet")
-    assert len(bank.rows) == len(frame) == 1_000_008
+    peer_s, _ = best_call(lambda: by_pandas("small"))
+    assert benchmark(by_us, "small") == 1_000_008
     own_s = benchmark.stats["min"]
-    read_s, _ = best_call(lambda: fadebench.load_databank(tmp_path / "small.csv"))
-    report("read and validate only", read_s / peer_s, "times pandas.read_csv", f"{read_s:.2f} s")
-    large_s, _ = best_call(
-        lambda: fadebench.import_tables(tmp_path / "large.csv", tmp_path / "b.parquet"), 2
-    )
-    large_peer_s, _ = best_call(lambda: len(pd.read_csv(tmp_path / "large.csv")), 2)
-    detail = f"{own_s:.2f} s against {peer_s:.2f} s"
-    report("import, a million rows", own_s / peer_s, "times pandas.read_csv", detail, most=3)
+    large_peer_s, _ = best_call(lambda: by_pandas("large"), 3)
+    large_s, _ = best_call(lambda: by_us("large"), 3)
+    unit, detail = "times pandas's read and write", f"{own_s:.2f} s against {peer_s:.2f} s"
+    report("import, a million rows", own_s / peer_s, unit, detail, most=1.5)
+    growth, peer_growth = large_s / own_s, large_peer_s / peer_s
+    detail = f"{growth:.1f} times as long, against {peer_growth:.1f}"
     report(
-        "import, ten million rows",
-        large_s / own_s,
-        "times a million",
-        f"{large_s:.1f} s; pandas.read_csv grows {large_peer_s / peer_s:.0f} times",
-        most=12,
+        "import, ten million rows", growth / peer_growth, "times pandas's growth", detail, most=1
     )

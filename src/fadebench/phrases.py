@@ -1,6 +1,7 @@
 """Small pieces of English shared by messages and reports."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 
 
 def count(number: int, noun: str) -> str:
@@ -10,9 +11,9 @@ def count(number: int, noun: str) -> str:
 
 def some(names: Iterable[object], most: int = 5) -> str:
     """The first few names, and how many more there are."""
-    names = list(names)
+    names = names if isinstance(names, Collection) else list(names)  # A long column is not copied.
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + rest
+    return ", ".join(map(str, islice(names, most))) + rest
 
 
 def together(names: Iterable[object]) -> str:

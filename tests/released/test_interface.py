@@ -130,4 +130,6 @@ def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
     # As a user must: built-in names are taken.
     renamed = re.sub(r"    aliases=.*\n", "", source).replace(f'"{name}"', '"my-copy"', 1)
     copy = fadebench.get_model("my-copy", plugins=write("my_copy.py", renamed))
-    assert interface.model_predictions(copy) == pytest.approx(FIRST["predictions"][name])
+    tolerance = 1e-5 if name == "excell" else 1e-6  # Its equation is solved by steps.
+    expected = pytest.approx(FIRST["predictions"][name], rel=tolerance)
+    assert interface.model_predictions(copy) == expected

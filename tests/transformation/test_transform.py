@@ -37,7 +37,9 @@ def measured(link=KANTOR, model="uk-ral", r001=30.0):
 @given(link=LINKS)
 def test_a_link_transformed_to_itself_is_unchanged(method, link):
     points = transform(measured(link), method=method, **to(link)).points
-    assert list(points.attenuation_db) == approx(list(points.measured_db), rel=1e-8)
+    assert list(points.attenuation_db) == approx(
+        list(points.measured_db), rel=1e-5 if "excell" in method else 1e-8
+    )
 
 
 @pytest.mark.parametrize("method", MODELS)

@@ -161,11 +161,14 @@ def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, i
             frame[name] = np.nan
     level, levels = pd.factorize(frame.percent_time.to_numpy(), sort=True)
     # One number that sorts by link and then by level. Most tables are in that order already.
-    key = joined.link.astype(np.int64) * len(levels) + level
-    rows = np.flatnonzero(~joined.bad & (level >= 0))
-    if rows.size < len(frame) or (key[1:] <= key[:-1]).any():
-        rows = rows[np.argsort(key[rows], kind="stable")]
-        frame, key = frame.take(rows), key[rows]
+    key = np.multiply(joined.link, len(levels), dtype=np.int64)
+    key += level
+    is_good = ~joined.bad & (level >= 0)
+    if is_good.all() and (key[1:] > key[:-1]).all():
+        return _with_links(frame, joined.link), 0
+    rows = np.flatnonzero(is_good)
+    rows = rows[np.argsort(key[rows], kind="stable")]
+    frame, key = frame.take(rows), key[rows]
     first = np.r_[True, key[1:] != key[:-1]][: key.size]
     link, repeats = joined.link[rows], 0
     if not first.all():
@@ -174,11 +177,15 @@ def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, i
         frame = frame.groupby(group).first()
         link = link[first][~np.isin(np.arange(len(frame)), group[joined.bad[rows]])]
         frame = frame.drop(index=np.unique(group[joined.bad[rows]]))
+    return _with_links(frame, link), repeats
+
+
+def _with_links(frame: pd.DataFrame, link: Ints) -> pd.DataFrame:
     frame = frame.reset_index(drop=True)
     frame["censored"] = (frame.censored == 1) & frame.attenuation_db.notna()
     frame = pd.concat([pd.Series(link, name="link"), frame], axis=1)
     leading = ["link", *schema.ROW_COLUMNS]
-    return frame[leading + [name for name in frame if name not in leading]], repeats
+    return frame[leading + [name for name in frame if name not in leading]]
 
 
 def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:

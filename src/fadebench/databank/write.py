@@ -36,6 +36,9 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
     for name, values in links.items():
         if values.dtype.kind == "f":
             columns[name] = pa.array(values, from_pandas=True).take(link)
+        elif name == "link_id":  # Each is different already.
+            labels = pa.array(values, pa.string())
+            columns[name] = pa.DictionaryArray.from_arrays(link.cast(pa.int32()), labels)
         else:
             codes, labels = pd.factorize(values)
             index = pa.array(codes.astype(np.int32), mask=codes < 0).take(link)

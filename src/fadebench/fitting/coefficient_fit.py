@@ -28,6 +28,8 @@ _HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
 _ROBUST_ROUNDS = 4
 _MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-2
 _TRIAL_POINTS = 500
+# For derivatives. SciPy's own step would be lost in a model that solves an equation to six digits.
+_STEP = 1e-4
 
 
 class CoefficientFitter:
@@ -113,7 +115,7 @@ class CoefficientFitter:
         return np.where(self._is_factor, 0, max(_LEAST_PULL, of_prior))
 
     def _solve(self, at: Ints) -> Any:
-        from scipy.optimize import least_squares
+        from scipy.optimize import approx_fprime, least_squares
 
         v, censored = self._residuals(at), self.sample.censored[at]
         share = self.sample.weight[at] / self.sample.weight[at].sum()
@@ -133,13 +135,16 @@ class CoefficientFitter:
 
         def solve(weight: Floats, start: Floats, std: float) -> Any:
             root, pull = np.sqrt(weight), self._pull(std, links)
-            return least_squares(
-                lambda change: np.concatenate([root * misfit(change, std), pull * change]),
-                start,
-                bounds=(low, high),
-                ftol=1e-5,
-                max_nfev=60,
-            )
+
+            def residuals(change: Floats) -> Floats:
+                return np.concatenate([root * misfit(change, std), pull * change])
+
+            def slopes(change: Floats) -> Floats:
+                return approx_fprime(
+                    change, residuals, np.where(change + _STEP > high, -_STEP, _STEP)
+                )
+
+            return least_squares(residuals, start, slopes, (low, high), ftol=1e-5, max_nfev=60)
 
         change = np.clip(0, low + inset, high - inset)
         if self._is_factor.any():  # Start from the best that the factor can do by itself.

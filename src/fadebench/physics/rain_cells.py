@@ -9,23 +9,37 @@ where area(u) is the area, in units of (rho0/alpha)^2, in which a cell's centre 
 lie. That area depends on two pure numbers only, so one table serves every link.
 """
 
-from functools import cache
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.physics.cell_area import area_over_pi, gauss_nodes
 from fadebench.physics.curves import Curves
 
 __all__ = ["Sizes", "fit_rain", "path_factor"]
 
 POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
-_LN_SPANS = np.linspace(np.log(1e-3), np.log(400.0), 40)
-_ROOT_DEPTHS = np.linspace(0.0, 5.0, 81)
-_NODES = 32
-_TOLERANCE, _MOST_STEPS = 1e-7, 80
-_BLOCK = 1024
+_MOST_STEPS, _NARROWEST = 80, 1e-7
+_BLOCK_VALUES = 1 << 16  # Arrays of this size stay in the processor's cache.
+# Cells grow steeply as their peak falls toward 5 mm/h. Where the fade is that of lighter rain than
+# this, the equation can have several roots close together, and is solved with care.
+_LIGHT_MM_H = 5.0
+
+
+class _Stage(NamedTuple):
+    """How finely the sum over cells is taken, and how closely its equation is solved."""
+
+    nodes: int
+    tolerance: float
+    dtype: type
+
+
+_CAREFUL = _Stage(32, 1e-7, np.float64)
+# Elsewhere few nodes come close, and one step with all of them leaves an error of about 1e-6.
+_QUICK = (_Stage(8, 3e-3, np.float32), _Stage(32, 1e-3, np.float32))
 
 
 class Sizes(NamedTuple):
@@ -48,10 +62,12 @@ class Sizes(NamedTuple):
 
 def radius_km(ln_peak_mm_h: Floats, sizes: Sizes) -> Floats:
     """rho0 = 1.7 [(RM/6)^-10 + (RM/6)^-0.26]. Below 5 mm/h, where that ends, it is held."""
-    x = np.maximum(ln_peak_mm_h, float(np.log(5))) - float(np.log(6))
-    radius = 1.7 * (np.exp(-10 * x) + np.exp(-0.26 * x))
+    x = np.clip(ln_peak_mm_h - float(np.log(6)), float(np.log(5 / 6)), np.inf)
+    radius = np.exp(-10 * x)
+    radius += np.exp(np.multiply(x, -0.26, out=x), out=x)
     if sizes.stratiform == sizes.convective:
-        return radius * sizes.convective
+        return np.multiply(radius, 1.7 * sizes.convective, out=radius)
+    radius *= 1.7
     return radius * np.where(
         ln_peak_mm_h < np.log(sizes.threshold_mm_h), sizes.stratiform, sizes.convective
     ).astype(radius.dtype)
@@ -71,135 +87,152 @@ def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
         Ra in mm/h and n for each curve; NaN where it cannot be fitted.
     """
     fit = curves.fittable
-    ln_rain, ln_p = np.log(fit.value), np.log(fit.percent_time)
-    highest = np.full(fit.count, -np.inf)
-    np.maximum.at(highest, fit.link, ln_rain)
-
-    def trial(headroom: Floats | float) -> tuple[Floats, Floats, Floats]:
-        ln_top = highest + np.exp(headroom)
-        depth = ln_top[fit.link] - ln_rain
-        ln_depth = np.log(depth)
-        slope = np.clip(fit.line(ln_p, ln_depth)[1], 1 / POWER_RANGE[1], 1 / POWER_RANGE[0])
-        misfit = ln_depth - slope[fit.link] * ln_p
-        return fit.mean(np.square((misfit - fit.mean(misfit)[fit.link]) * depth)), ln_top, 1 / slope
-
-    errors = np.nan_to_num([trial(headroom)[0] for headroom in _HEADROOMS])
-    best = np.clip(errors.argmin(axis=0), 1, _HEADROOMS.size - 2)
-    before, here, after = (errors[best + step, np.arange(fit.count)] for step in (-1, 0, 1))
-    shift = np.clip((before - after) / np.maximum(2 * (before - 2 * here + after), 1e-300), -1, 1)
-    _, ln_top, power = trial(_HEADROOMS[best] + shift * (_HEADROOMS[1] - _HEADROOMS[0]))
+    ln_top, power = np.full((2, fit.count), np.nan)
+    starts = np.cumsum(fit.sizes) - fit.sizes
+    for size in np.unique(fit.sizes[fit.sizes > 0]):  # Curves of one length make a matrix.
+        alike = np.flatnonzero(fit.sizes == size)
+        for links in _blocks(alike, size * _HEADROOMS.size):
+            at = starts[links] + np.arange(size)[:, None]
+            ln_top[links], power[links] = _fit_alike(
+                np.log(fit.value[at]), np.log(fit.percent_time[at])
+            )
     return np.exp(ln_top), np.where(np.isnan(curves.weibull[1]), np.nan, power)
 
 
-@cache
-def _nodes(count: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on 0..1."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+def _blocks(items: Ints, values_each: int) -> Iterator[Ints]:
+    step = max(_BLOCK_VALUES // values_each, 1)
+    return (items[start : start + step] for start in range(0, items.size, step))
 
 
-def _path_integral(x: Floats, y: Floats, span: float) -> Floats:
-    """The integral of exp(-distance) along a centred path, from a point at (x, y), x >= 0."""
-    nodes, weights = _nodes(8)
-    total = np.zeros_like(x)
-    for start, end in ((np.maximum(x - span / 2, 0), x + span / 2), (0 * x, span / 2 - x)):
-        reach = np.clip(end - start, 0, 12 + 2 * np.sqrt(y * 12))
-        along = start[..., None] + reach[..., None] * nodes**2
-        total += reach * (np.exp(-np.sqrt(along**2 + y[..., None] ** 2)) @ (2 * nodes * weights))
-    return total
+def _fit_alike(ln_rain: Floats, ln_p: Floats) -> tuple[Floats, Floats]:
+    """ln Ra and n, for curves that each stand in a column."""
+    highest, centred = ln_rain.max(axis=0), ln_p - ln_p.mean(axis=0)
+    below_highest, to_slope = highest - ln_rain, centred / np.square(centred).sum(axis=0)
 
+    def trial(headroom: Floats) -> tuple[Floats, Floats]:
+        """The error and the slope 1/n, with a row for each row of headrooms."""
+        depth = below_highest + np.exp(headroom)[:, None]
+        misfit = np.log(depth)
+        slope = np.einsum("hlc,lc->hc", misfit, to_slope)
+        slope = np.clip(slope, 1 / POWER_RANGE[1], 1 / POWER_RANGE[0])
+        misfit -= misfit.mean(axis=1, keepdims=True)
+        misfit -= slope[:, None] * centred
+        misfit *= depth
+        return np.einsum("hlc,hlc->hc", misfit, misfit), slope
 
-@cache
-def _area_table() -> Floats:
-    """sqrt(area/pi) by ln(span) and sqrt(depth).
-
-    The span is the path's length in units of rho0/alpha, and the area is where the
-    path integral is within exp(-depth) of its peak. That region is convex, so its
-    edge is found along rays from the middle of the path.
-    """
-    angles = (np.arange(12) + 0.5) * np.pi / 24
-    radii = np.geomspace(2e-3, 80.0, 70)
-    rows = []
-    for span in np.exp(_LN_SPANS):
-        stretch = np.sqrt(1 + (span / 4) ** 2)
-        x, y = stretch * np.outer(np.cos(angles), radii), np.outer(np.sin(angles), radii)
-        with np.errstate(divide="ignore"):
-            depth = np.log(-2 * np.expm1(-span / 2)) - np.log(_path_integral(x, y, span))
-        ln_depth = np.log(np.maximum.accumulate(np.clip(depth, 1e-9, 1e4), axis=1))
-        wanted = 2 * np.log(_ROOT_DEPTHS[1:])
-        edges = np.exp([np.interp(wanted, ray, np.log(radii)) for ray in ln_depth])
-        rows.append(np.r_[0, np.sqrt(stretch * np.mean(edges**2, axis=0))])
-    return np.array(rows)
-
-
-def _area(ln_span: Floats, depth: Floats) -> Floats:
-    """area/pi, interpolated in the table."""
-    table = _area_table().ravel()
-    (spans, depths), step = _area_table().shape, _LN_SPANS[1] - _LN_SPANS[0]
-    row = np.clip((ln_span - _LN_SPANS[0]) / step, 0, spans - 1.001)
-    column = np.minimum(np.sqrt(np.maximum(depth, 0)) / _ROOT_DEPTHS[1], depths - 1.001)
-    i, j = row.astype(np.intp), column.astype(np.intp)
-    row -= i
-    column -= j
-    at = i * depths + j
-    near, far = table[at], table[at + depths]
-    near += column * (table[at + 1] - near)
-    far += column * (table[at + depths + 1] - far)
-    return np.square(near + row * (far - near))
+    errors, _ = trial(_HEADROOMS[:, None])
+    best = np.clip(errors.argmin(axis=0), 1, _HEADROOMS.size - 2)
+    before, here, after = (errors[best + step, np.arange(best.size)] for step in (-1, 0, 1))
+    shift = np.clip((before - after) / np.maximum(2 * (before - 2 * here + after), 1e-300), -1, 1)
+    headroom = _HEADROOMS[best] + shift * (_HEADROOMS[1] - _HEADROOMS[0])
+    return highest + np.exp(headroom), 1 / trial(headroom[None])[1][0]
 
 
 def _ln_efficiency(half_span: Floats) -> Floats:
     """ln of a centred cell's attenuation over that of its peak rain along the whole path."""
-    return np.log(-np.expm1(-half_span) / half_span)
+    negative = -half_span
+    efficiency = np.expm1(negative)
+    efficiency /= negative
+    return np.log(efficiency, out=efficiency)
 
 
-def _level_of(reach: Floats, inputs: Floats, sizes: Sizes) -> Floats:
-    """The u of the rain that is exceeded as often as the attenuation of even rain at u = `reach`.
+class _Integral(NamedTuple):
+    """The sum over all cells, for some points. `nodes` and `weights` have a row for each node."""
 
-    Each input is a column: ln Ra, n, alpha and the length.
+    ln_top: Floats
+    n: Floats
+    alpha: Floats
+    half_km: Floats  # alpha times half the path.
+    nodes: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, inputs: Floats, stage: _Stage) -> "_Integral":
+        """`inputs` has the rows ln Ra, n, alpha and the length."""
+        ln_top, n, alpha, length_km = inputs.astype(stage.dtype)
+        # With a high n nearly all the weight lies at the far end, so the nodes are drawn toward it.
+        rule: Floats = np.array(gauss_nodes(stage.nodes), stage.dtype)
+        even, weights = rule[..., None]
+        crowding = np.maximum((n - 2) / 4, 1)
+        nodes = np.exp(np.log(even) * (1 / crowding))
+        shape = np.exp(np.log(even) * ((n - 2) / crowding - 1)) * weights
+        # Divided by the same sum for a vanishing path, whose exact value is known.
+        shape /= (shape * np.square(1 - nodes)).sum(axis=0, dtype=float).astype(stage.dtype)
+        return cls(ln_top, n, alpha, 0.5 * alpha * length_km, nodes, shape)
+
+    def part(self, at: Ints) -> "_Integral":
+        """The same for fewer points."""
+        return (
+            self if at.size == self.n.size else _Integral(*(own.take(at, axis=-1) for own in self))
+        )
+
+    def level(self, reach: Floats, sizes: Sizes) -> Floats:
+        """The u of the rain that is exceeded as often as the fade of even rain at u = `reach`."""
+        ln_top, n, alpha, half_km, nodes, weights = self
+        largest = Sizes(*[max(sizes[:2])] * 2)
+        last = reach = reach.astype(nodes.dtype)
+        for _ in range(3):  # Close in on the weakest cell that can still do it.
+            last = reach + _ln_efficiency(half_km / radius_km(ln_top - last, largest)) / alpha
+        last = np.maximum(last, 1e-9)
+        u = last * nodes
+        half_span = radius_km(ln_top - u, sizes)
+        np.divide(half_km, half_span, out=half_span)
+        # How far a cell's attenuation may lie below its greatest, in logarithms.
+        depth = np.subtract(reach, u, out=u)
+        depth *= alpha
+        depth += _ln_efficiency(half_span)
+        area = area_over_pi(np.log(half_span, out=half_span), depth)
+        ratio = np.multiply(area, weights, out=area).sum(axis=0, dtype=float)
+        return last * np.exp(np.log(ratio / np.square(alpha * last)) / n)
+
+
+def _solve(level: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _Stage) -> Floats:
+    """The reach that gives each level, and the slope there, from a `start` of the same two rows.
+
+    The level rises with a slope near 1, so secant steps mostly do; else bisect.
     """
-    ln_top, n, alpha, length_km = inputs
-    half_km = 0.5 * alpha * length_km
-    largest = Sizes(*[max(sizes[:2])] * 2)
-    last = reach
-    for _ in range(3):  # Close in on the weakest cell that can still do it.
-        last = reach + _ln_efficiency(half_km / radius_km(ln_top - last, largest)) / alpha
-    last = np.maximum(last, 1e-9)
-    # With a high n nearly all the weight lies at the far end, so the nodes are drawn toward it.
-    even, weights = _nodes(_NODES)
-    crowding = np.maximum((n - 2) / 4, 1)
-    nodes = np.exp(np.log(even) / crowding)
-    shape = np.exp(np.log(even) * ((n - 2) / crowding - 1)) * weights
-    u = last * nodes
-    half_span = half_km / radius_km(ln_top - u, sizes)
-    area = _area(np.log(2 * half_span), alpha * (reach - u) + _ln_efficiency(half_span))
-    # Divided by the same sum for a vanishing path, whose exact value is known.
-    ratio = (shape * area).sum(axis=1) / (shape * np.square(1 - nodes)).sum(axis=1)
-    return last * (ratio[:, None] / np.square(alpha * last)) ** (1 / n)
-
-
-def _reach(level: Floats, inputs: Floats, sizes: Sizes) -> Floats:
-    """Invert `_level_of`. It rises with a slope near 1, so secant steps mostly do; else bisect."""
-    ln_top, _, alpha, length_km = inputs
-    half_span = 0.5 * alpha * length_km / radius_km(ln_top - level / 2, sizes)
-    reach, slope = level - 0.7 * _ln_efficiency(half_span) / alpha, np.ones_like(level)
+    integral, (reach, slope) = _Integral.of(inputs, stage), start.copy()
     low, high = np.zeros_like(level), np.full_like(level, np.inf)
-    miss = _level_of(reach, inputs, sizes) - level
-    at = np.arange(level.size)
+    miss = integral.level(reach, sizes) - level
     for step in range(_MOST_STEPS):
-        low[at] = np.where(miss[at] < 0, reach[at], low[at])
-        high[at] = np.where(miss[at] < 0, high[at], reach[at])
-        at = at[((np.abs(miss[at]) > _TOLERANCE) & (high[at] - low[at] > _TOLERANCE))[:, 0]]
+        is_short = miss < 0
+        low, high = np.where(is_short, reach, low), np.where(is_short, high, reach)
+        # Where the two sizes differ the level has jumps, and only the bracket can close.
+        at = np.flatnonzero((np.abs(miss) > stage.tolerance) & (high - low > _NARROWEST))
         if not at.size:
             break
-        trial = reach[at] - miss[at] / slope[at]
-        trusted = (trial > low[at]) & (trial < high[at]) & ((step < 5) | (step % 2 == 0))
-        trial = np.where(trusted, trial, np.minimum((low[at] + high[at]) / 2, low[at] + 2))
-        new_miss = _level_of(trial, inputs[:, at], sizes) - level[at]
+        trial = reach - miss / slope
+        trusted = (trial > low) & (trial < high) & ((step < 5) | (step % 2 == 0))
+        trial = np.where(trusted, trial, np.minimum((low + high) / 2, low + 2))[at]
+        new_miss = integral.part(at).level(trial, sizes) - level[at]
         slope[at] = np.maximum((new_miss - miss[at]) / (trial - reach[at]), 0.3)
         reach[at], miss[at] = trial, new_miss
     # A last step costs nothing, and keeps the result smooth enough to differentiate.
-    return reach - np.clip(miss / slope, -10 * _TOLERANCE, 10 * _TOLERANCE)
+    most = 10 * stage.tolerance
+    return np.array([reach - np.clip(miss / slope, -most, most), slope])
+
+
+def _reach(level: Floats, inputs: Floats, sizes: Sizes) -> Floats:
+    """The u of the even rain whose fade is exceeded as often as the rain at u = `level`."""
+    ln_top, _, alpha, length_km = inputs
+    half_span = 0.5 * alpha * length_km / radius_km(ln_top - level / 2, sizes)
+    start = np.array([level - 0.7 * _ln_efficiency(half_span) / alpha, np.ones_like(level)])
+    found = start.copy()
+
+    def solve(points: Ints, stage: _Stage) -> None:
+        for at in _blocks(points, stage.nodes * np.dtype(stage.dtype).itemsize // 8):
+            found[:, at] = _solve(level[at], inputs[:, at], sizes, found[:, at], stage)
+
+    def is_light() -> Bools:
+        return ~(ln_top - found[0] > np.log(_LIGHT_MM_H))
+
+    needs_care = is_light() | (sizes.stratiform != sizes.convective)
+    for stage in _QUICK:
+        solve(np.flatnonzero(~needs_care), stage)
+        needs_care |= is_light()
+    found[:, needs_care] = start[:, needs_care]
+    solve(np.flatnonzero(needs_care), _CAREFUL)
+    return found[0]
 
 
 def path_factor(
@@ -232,9 +265,6 @@ def path_factor(
         level = ln_top - np.log(rain_mm_h)
         known = np.flatnonzero(np.isfinite(level + n) & (level > 0))
         factor = np.full(level.shape, np.nan)
-        for start in range(0, known.size, _BLOCK):  # Blocks that stay in the processor's cache.
-            rows = known[start : start + _BLOCK]
-            inputs = np.stack([values[rows, None] for values in (ln_top, n, alpha, length_km)])
-            reach = _reach(level[rows, None], inputs, sizes)[:, 0]
-            factor[rows] = np.exp(alpha[rows] * (level[rows] - reach))
+        inputs = np.array([values[known] for values in (ln_top, n, alpha, length_km)])
+        factor[known] = np.exp(alpha[known] * (level[known] - _reach(level[known], inputs, sizes)))
     return factor

@@ -79,7 +79,7 @@ def _order(case: Case) -> pd.DataFrame:
     ranked = [each for each in case.predictions if rules.is_ranked(each)]
     common = np.flatnonzero(rules.common_points(ranked, len(case.sample)))
     if ranked and common.size:
-        table, _ = rules.standings(case.sample, ranked, common, case.seed)
+        table = rules.places(case.sample, ranked, common)
         if table["rank"].notna().any():
             return table.set_index("name")
     raise InputError("too few points are left to rank any model.")

@@ -44,6 +44,26 @@ def _charged(prediction: Prediction, ranked: Sequence[Prediction]) -> Ints:
     return at[np.logical_or.reduce([~np.isnan(other.attenuation_db[at]) for other in ranked])]
 
 
+def _rank_scores(
+    sample: Sample, ranked: Sequence[Prediction], common: Ints, seed: int, within: Bools | None
+) -> tuple[Scores, Floats, list[int]]:
+    """The scores, what each model is ranked by, and how many points it is charged for."""
+    scores = Scores(sample, {p.model.name: p.to_score for p in ranked}, common, seed)
+    charged = [_charged(prediction, ranked) for prediction in ranked]
+    charged = [at if within is None else at[within[at]] for at in charged]
+    share = np.array([sample.weight[at].sum() for at in charged])
+    share /= share + scores.weight
+    return scores, charged_rho_v(scores.rho_v, share), [at.size for at in charged]
+
+
+def places(sample: Sample, ranked: Sequence[Prediction], common: Ints) -> pd.DataFrame:
+    """Only the `name`, `rank` and `rho_v` of `standings`, which need no resampling."""
+    scores, rank_score, _ = _rank_scores(sample, ranked, common, 0, None)
+    place = pd.Series(rank_score).round(12).rank(method="min").astype("Int64")
+    table = pd.DataFrame({"name": scores.names, "rank": place, "rho_v": scores.rho_v})
+    return table.sort_values("rank", kind="stable")
+
+
 def standings(
     sample: Sample,
     ranked: Sequence[Prediction],
@@ -57,17 +77,12 @@ def standings(
     order goes by `rank_score`: rho_V with each declined point charged as a tenfold
     error. For a model that declines nothing, that is its rho_V.
     """
-    scores = Scores(sample, {p.model.name: p.to_score for p in ranked}, common, seed)
-    charged = [_charged(prediction, ranked) for prediction in ranked]
-    charged = [at if within is None else at[within[at]] for at in charged]
-    share = np.array([sample.weight[at].sum() for at in charged])
-    share /= share + scores.weight
-    rank_score = charged_rho_v(scores.rho_v, share)
+    scores, rank_score, declined = _rank_scores(sample, ranked, common, seed, within)
     key = pd.Series(rank_score).round(12)
     leader = int(key.fillna(np.inf).idxmin())  # With too few exact points, none has a score.
     table = scores.overall(leader)
     table.insert(1, "rank", key.rank(method="min").astype("Int64"))
     tied = (table.difference_low <= 0) & (table.difference_high >= 0)
     table["tied_with_leader"] = tied.astype("boolean").mask(table.difference_low.isna())
-    table = table.assign(declined=[at.size for at in charged], rank_score=rank_score)
+    table = table.assign(declined=declined, rank_score=rank_score)
     return table.sort_values("rank", kind="stable").reset_index(drop=True), scores

@@ -143,14 +143,21 @@ def _number(digits: str, decimal: str | None) -> float:
     return float(digits.replace(",", "."))
 
 
+def _dictionary_of(texts: Any) -> Any:
+    """Sorted names that all differ need no hash table, which is slow once it outgrows the cache."""
+    if len(texts) > 1 and not texts.null_count and pc.all(pc.less(texts[:-1], texts[1:])).as_py():
+        return pa.DictionaryArray.from_arrays(np.arange(len(texts), dtype=np.int32), texts)
+    return pc.dictionary_encode(texts)
+
+
 def _encoded(column: Any) -> Any:
     if not isinstance(column, pa.ChunkedArray):
         return pc.dictionary_encode(column)
     if is_text(column):  # A link's rows mostly stand together, and runs are quicker than hashing.
         runs = pc.run_end_encode(column.combine_chunks())
-        encoded = pc.dictionary_encode(runs.values)
+        encoded = _dictionary_of(runs.values)
         repeats = np.diff(runs.run_ends.to_numpy(), prepend=0)
-        index = encoded.indices.take(np.repeat(np.arange(repeats.size), repeats))
+        index = encoded.indices.take(np.repeat(np.arange(repeats.size, dtype=np.int32), repeats))
         return pa.DictionaryArray.from_arrays(index, encoded.dictionary, safe=False)
     return pc.dictionary_encode(column).combine_chunks()
 
@@ -238,7 +245,7 @@ def texts(column: Any, form: str, markers: Markers | None = None) -> pd.Categori
         distinct = pa.array(cells, pa.string())
     absent = sorted(markers.words) if markers and form != "native" else [""]
     empty = pc.is_in(pc.utf8_lower(distinct), pa.array(absent))
-    merged = pc.dictionary_encode(pc.if_else(empty, pa.scalar(None, pa.string()), distinct))
+    merged = _dictionary_of(pc.if_else(empty, pa.scalar(None, pa.string()), distinct))
     codes = np.append(pc.fill_null(merged.indices, -1).to_numpy(), -1).astype(np.int32)[index]
     return pd.Categorical.from_codes(codes, pd.Index(merged.dictionary.to_pandas()), validate=False)
 
