@@ -7,7 +7,7 @@ from pathlib import Path
 import nox
 
 nox.needs_version = ">=2025.2.9"
-nox.options.sessions = ["lint", "types", "tests", "accuracy", "install"]
+nox.options.sessions = ["ci", "install"]
 nox.options.reuse_venv = "yes"
 
 ROOT = Path(__file__).parent.resolve()
@@ -28,9 +28,22 @@ def install_quickly(session: nox.Session, *requirements: str) -> None:
 
 
 @nox.session
+def ci(session: nox.Session) -> None:
+    """Lint, types, tests, the accuracy gate and the manual, sharing one installation."""
+    groups = [tool for group in ("lint", "types", "test", "docs") for tool in tools(group)]
+    install_quickly(session, "-e", ".[campaign,maps]", *groups)
+    for step in (_lint, _types, _docs, _accuracy, _tests):
+        step(session)
+
+
+@nox.session
 def lint(session: nox.Session) -> None:
     """Style, formatting and the order of the layers."""
     session.install(*tools("lint"))
+    _lint(session)
+
+
+def _lint(session: nox.Session) -> None:
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("lint-imports", env={"PYTHONPATH": "src"})
@@ -40,14 +53,35 @@ def lint(session: nox.Session) -> None:
 def types(session: nox.Session) -> None:
     """Strict mypy on the source."""
     install_quickly(session, "-e", ".", *tools("types"))
+    _types(session)
+
+
+def _types(session: nox.Session) -> None:
     session.run("mypy")
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual into build/site. Any warning is an error."""
+    install_quickly(session, *tools("docs"))
+    _docs(session)
+
+
+def _docs(session: nox.Session) -> None:
+    session.run("mkdocs", "build", "--strict", env={"NO_MKDOCS_2_WARNING": "1"})
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
     install_quickly(session, "-e", ".[campaign,maps]", *tools("test"))
-    session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL))
+    _tests(session)
+
+
+def _tests(session: nox.Session) -> None:
+    # The tests' processes fill the cores already, and threads for matrices would only contend.
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL), env=threads)
 
 
 @nox.session(python="3.11", reuse_venv=False)
@@ -57,16 +91,20 @@ def lowest(session: nox.Session) -> None:
     extras = [each for extra in project["optional-dependencies"].values() for each in extra]
     pinned = [each.replace(">=", "==") for each in (*project["dependencies"], *extras)]
     session.install("-e", ".", *pinned, *tools("test"))
-    session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL))
+    _tests(session)
 
 
 @nox.session
 def accuracy(session: nox.Session) -> None:
     """Gate the built-in models on every built-in databank. `-- --update` rewrites the baselines."""
     install_quickly(session, "-e", ".")
+    _accuracy(session, *session.posargs)
+
+
+def _accuracy(session: nox.Session, *arguments: str) -> None:
     for bank in sorted(path.stem for path in ROOT.glob("datasets/*.parquet")):
         baseline = f"reports/baseline-{bank}.json"
-        session.run("fadebench", "check", baseline, "--databank", bank, *session.posargs)
+        session.run("fadebench", "check", baseline, "--databank", bank, *arguments)
 
 
 @nox.session(reuse_venv=False)
@@ -81,7 +119,8 @@ def install(session: nox.Session) -> None:
             install_quickly(session, source)
             if "leads with rho_V" not in str(session.run("fadebench", "rank", silent=True)):
                 session.error(f"No ranking after installing {source}")
-            session.run("fadebench", "report", "--out", "report", "--models", "lin", silent=True)
+            if source == sources[0]:  # The page's template must be in the wheel.
+                session.run("fadebench", "report", "--out", "r", "--models", "lin", silent=True)
             session.install(
                 "--no-deps", str(shutil.copytree(PLUGIN_PACKAGE, Path(folder, "plugin")))
             )
@@ -93,7 +132,7 @@ def install(session: nox.Session) -> None:
 @nox.session
 def browser(session: nox.Session) -> None:
     """Open the pages in Chromium. Needs `chromium` and `chromedriver` on the PATH."""
-    session.install("-e", ".[campaign]", *tools("browser"))
+    session.install("-e", ".[campaign]", *tools("test"))
     session.run("pytest", "-m", "browser", *session.posargs)
 
 
@@ -115,7 +154,7 @@ def datasets(session: nox.Session) -> None:
 
 @nox.session
 def reference(session: nox.Session) -> None:
-    """Rewrite the reference report and the comparison in reports/."""
+    """Rewrite the reference report, the comparison and the tutorials' figures."""
     session.install("-e", ".")
     with tempfile.TemporaryDirectory() as folder, session.chdir(folder):
         session.run(
@@ -127,6 +166,7 @@ def reference(session: nox.Session) -> None:
         shutil.copytree("report/figures", ROOT / "reports/figures", ignore=vector)
         figure = ROOT / "reports/comparison.png"
         session.run("fadebench", "compare", "--sensitivity", "--plot", str(figure), silent=True)
+    session.run("python", "docs/figures/make.py")
 
 
 @nox.session

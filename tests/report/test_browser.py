@@ -7,7 +7,14 @@ import pytest
 import fadebench
 from support import ingest_network, network
 
-pytestmark = pytest.mark.browser
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+DRIVER = shutil.which("chromedriver")
+pytestmark = [
+    pytest.mark.browser,
+    pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver"),
+]
 QUIET = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
@@ -18,23 +25,21 @@ QUIET = (
 def browser():
     from selenium import webdriver
 
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    assert chromium and driver, "Install chromium and chromium-driver."  # noqa: PT018
     options = webdriver.ChromeOptions()
-    options.binary_location = chromium
+    options.binary_location = CHROMIUM
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     for argument in QUIET.split() + ["--no-sandbox"] * (
         hasattr(os, "geteuid") and os.geteuid() == 0
     ):
         options.add_argument(argument)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
+    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as opened:
         yield opened
 
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    fadebench.write_report(out=folder, refit=True)
+    fadebench.write_report(out=folder)
     return shutil.copy(folder / "index.html", tmp_path_factory.mktemp("alone"))
 
 
@@ -42,6 +47,7 @@ def check_fits(browser, page, width):
     metrics = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 600}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
     browser.get(f"file://{page}")
+    browser.execute_script("document.querySelectorAll('details').forEach(d => d.open = true)")
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     images = browser.execute_script(
         "return [...document.images].map(i => [i.naturalWidth, i.width])"
@@ -59,11 +65,25 @@ def test_the_report_fits_and_needs_nothing_else(browser, report, width):
     answer = browser.find_element("css selector", ".answer")
     assert "leads with" in answer.text
     assert answer.location["y"] < 300
+    figure = browser.find_element("css selector", ".opening img").rect
+    assert figure["y"] + (figure["height"] if width > 600 else 100) < 800
+
+
+def test_details_are_folded_until_the_contents_open_them(browser, report):
+    browser.get(f"file://{report}")
+    table = browser.find_element("css selector", "#table-ranking")
+    assert not browser.execute_script("return arguments[0].checkVisibility()", table)
+    browser.find_element("link text", "Ranking").click()
+    assert browser.execute_script("return arguments[0].checkVisibility()", table)
 
 
 def test_no_table_is_cut_in_print(browser, report):
     check_fits(browser, report, 700)
+    browser.refresh()  # Folded again, as it is when a reader prints it.
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    assert browser.execute_script(
+        "return [...document.querySelectorAll('table')].every(t => t.checkVisibility())"
+    )
     widest = browser.execute_script(
         "return Math.max(...[...document.querySelectorAll('table')].map(t => t.offsetWidth))"
     )

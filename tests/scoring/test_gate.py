@@ -149,7 +149,6 @@ def test_changing_0_477_in_p530_fails_the_projects_own_gate(tmp_path):
 
 def test_the_noxfile_in_the_docs_gates_a_plugin():
     shutil.copytree(ROOT / "docs/example", ".", dirs_exist_ok=True)
-    assert Path("noxfile.py").read_text() in (ROOT / "docs/gate.md").read_text()
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
     def nox(*arguments):

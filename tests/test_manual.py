@@ -1,0 +1,144 @@
+"""Every command and example in the README and the manual runs, and prints what the page says.
+
+A block with a title is a file for the commands after it. A block of text is part of what the
+commands before it print. Raw files that a page only names are made up here.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fadebench
+import interface
+from planted_antennas import campaign_files
+from support import ROOT, links, network, radar_dataset, rain_fields, storms, thies_telegram, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+NOT_OURS = {"--group", "--update"}  # Of pip, and after nox's own arguments.
+
+
+@pytest.fixture(autouse=True)
+def _few_repeats(monkeypatch, request):
+    """Only the pages that print a held-out score need all of its repeats."""
+    if request.node.callspec.id not in ("tutorial-refit.md", "learned.md"):
+        monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_REFIT", 2)
+    monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_RANKING", 2)
+
+
+def write_network():
+    signals, gauges, _ = network(2, minutes=20_000)
+    for folder in ("cml", "gauges"):
+        Path(folder).mkdir()
+    for name in ("links.nc", "cml.nc", "cml/2022.nc"):
+        signals.to_netcdf(name)
+    for name in ("gauges.nc", "gauges/2022.nc"):
+        gauges.to_netcdf(name)
+    write("cml_metadata.csv", "Link,Frequency (GHz),Length (km),Lat,Lon\n000,25,1,44,11\n")
+    lowest = signals.rsl[0, 0].to_series().resample("15min", label="right").min()
+    log = pd.DataFrame({"Time": lowest.index, "Link": "000", "rsl_min": lowest.to_numpy()})
+    write("dutch/day.csv", log.to_csv(index=False))
+
+
+def write_one_link():
+    rain = storms(20_000)
+    time = pd.date_range("2021-06-01", periods=rain.size, freq="min")
+    tables = {
+        "gauge.csv": {"Time": time, "Rain (mm/h)": rain},
+        "signal.csv": {"Time": time, "tsl": 10, "rsl": np.round(-40 - 0.5 * rain, 1)},
+        "tips.csv": {"Time": time[rain > 5][::3]},
+    }
+    for name, columns in tables.items():
+        pd.DataFrame(columns).to_csv(name, index=False)
+
+
+def write_drops():
+    write("telegrams/hour.txt", "".join(thies_telegram(m, drops=100 + m) for m in range(1, 40)))
+
+
+def write_radar():
+    Path("radar").mkdir()
+    radar_dataset(rain_fields(60, (20, 20))).to_netcdf("radar/may.nc")
+
+
+INPUTS = {
+    r"links\.nc|cml/": write_network,
+    r"gauge\.csv": write_one_link,
+    r"telegrams/": write_drops,
+    r"radar/": write_radar,
+    r"network\.nc": lambda: campaign_files(0.25, 1, links="network.nc"),
+    r"my\.xlsx": lambda: links(3).to_excel("my.xlsx", index=False),
+}
+
+
+def run_command(line, cli):
+    words = shlex.split(line, comments=True)
+    if words[0] == "python":
+        return subprocess.run(
+            [sys.executable, *words[1:]], check=True, capture_output=True
+        ).stdout.decode()
+    assert words[0] == "fadebench", f"No test runs this: {line}"
+    run = cli("", *words[1:])
+    assert run.status == line.endswith("# fails"), f"{line}\n{run.err}"
+    return run.out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page(page, cli):
+    text, printed = page.read_text(encoding="utf-8"), ""
+    code = "".join(block[3] for block in BLOCK.finditer(text))
+    for pattern, write_files in INPUTS.items():
+        if re.search(pattern, code):
+            write_files()
+    for language, title, content in BLOCK.findall(text):
+        if title:
+            write(title, content)
+        elif language == "sh":
+            lines = content.replace("\\\n", "").splitlines()
+            # The README's two commands that install are run by .ci/run and `nox -s install`.
+            printed = " ".join(run_command(line, cli) for line in lines if "-m venv" not in line)
+        elif language == "python":
+            exec(content, {})
+        elif language == "text":
+            assert " ".join(content.split()) in " ".join(printed.split())
+        elif language == "toml":
+            fadebench.TableOptions(**tomllib.loads(content))
+        else:
+            assert language in ("math", "yaml")
+    assert not re.search(r"^    fadebench ", text, re.MULTILINE), "Put commands into a block of sh."
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
+def test_commands_and_flags_in_the_prose_exist(page):
+    flags = {name: {text.split()[0] for text in own} for name, own in interface.flags().items()}
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for span in re.findall(r"`([^`]+)`", prose):
+        words = span.removeprefix("fadebench ").split()
+        assert words[0] in flags or words[0][0] == "-" or not span.startswith("fadebench "), span
+        known = flags.get(words[0]) or NOT_OURS.union(*flags.values())
+        assert {word for word in words if re.match("--[a-z]", word)} <= known | {"--help"}, span
+
+
+@pytest.mark.parametrize(
+    ("page", "file"),
+    [
+        ("tutorial-gate.md", "noxfile.py"),
+        ("tutorial-gate.md", "my_rain_model.py"),
+        ("learned.md", "my_forest.py"),
+    ],
+)
+def test_the_example_files_are_those_on_their_pages(page, file):
+    shown = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    assert (ROOT / "docs/example" / file).read_text(encoding="utf-8") in shown
+
+
+@pytest.mark.parametrize("page", PAGES[:1], ids=["README.md"])
+def test_ci_runs_the_test_command_of_the_readme(page):
+    assert (ROOT / ".ci/run").read_text().splitlines()[-1] in page.read_text(encoding="utf-8")
