@@ -28,6 +28,7 @@ def on_page_markdown(markdown, page, **_):
     if "/" in page.file.src_uri:
         return markdown.replace("](../docs/", "](../")
     markdown = markdown.replace("](../README.md", "](index.md")
+    markdown = markdown.replace(r"\|", "|")  # Only a forge needs that escape, in a table's code.
     return re.sub(r"\]\((docs|\.\.)/", "](", markdown)
 
 

@@ -22,7 +22,7 @@ from support import ROOT, links, network, radar_dataset, rain_fields, storms, th
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
-NOT_OURS = {"--group", "--update"}  # Of pip, and after nox's own arguments.
+NOT_OURS = {"--group", "--no-venv"}  # Of pip and of nox.
 
 
 @pytest.fixture(autouse=True)

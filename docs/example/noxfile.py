@@ -5,6 +5,8 @@ from pathlib import Path
 
 import nox
 
+PLUGIN, MODEL = "my_rain_model.py", "my-model"  # Change these to your own.
+
 
 @nox.session
 def accuracy(session):
@@ -14,11 +16,11 @@ def accuracy(session):
     Path("accuracy.md").write_text("# Accuracy gate\n\nThe gate did not finish. See the log.\n")
     if session.venv_backend != "none":
         session.install(os.environ["FADEBENCH"])
-    conformance = "import fadebench; fadebench.testing.check_plugin('my_rain_model.py')"
+    conformance = f"import fadebench; fadebench.testing.check_plugin({PLUGIN!r})"
     session.run("python", "-c", conformance)
     session.run(
         *("fadebench", "check", "baseline.json"),
-        *("--plugin", "my_rain_model.py", "--models", "my-model"),
+        *("--plugin", PLUGIN, "--models", MODEL),
         *("--junit", "accuracy.xml", "--markdown", "accuracy.md"),
         *session.posargs,
     )

@@ -318,3 +318,29 @@ def test_the_shared_cases(files, fades):
         SHARED / "cases/tables/paper-layouts" / files, TableOptions(constants=LINK)
     )
     assert [row[3] for row in at_001(bank).values()] == approx(fades)
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#REF!", "#WERT!", "#NAME?", "#N/A"])
+@pytest.mark.parametrize("row", [0, 1, 2])
+@pytest.mark.parametrize("links", ["Attenuation (dB),Remark", "18 GHz H,38 GHz V"])
+def test_a_failed_formula_is_no_comment_and_no_header(error, row, links):
+    rows = [["0.1", "13,5.4,6.9"], ["0.03", "25,10,12.5"], ["0.01", "42,16.2,20.6"]]
+    rows[row][0] = error
+    text = "\n".join([f"% time,Rain rate (mm/h),{links}", *map(",".join, rows)])
+    constants = LINK if "Remark" in links else {"length_km": 5.8}
+    with pytest.raises(InputError, match=f"row {row + 2}"):
+        read(text, constants=constants)
+
+
+def test_a_first_row_that_is_commented_out_is_no_header():
+    text = "% time,Rain rate (mm/h),18 GHz H,38 GHz V\n# 0.1,13,5.4,6.9\n0.03,25,10,12.5\n"
+    bank = read(text + "0.01,42,16.2,20.6\n", constants={"length_km": 5.8})
+    assert list(bank.links.link_id) == ["18 GHz H", "38 GHz V"]
+    assert list(bank.levels) == [0.01, 0.03]
+
+
+def test_the_hints_about_levels_name_only_what_helps(cli):
+    write("r001.csv", "% time,Rain rate (mm/h),Attenuation (dB)\n1,,1\n0.1,,5.4\n0.01,42,16.2\n")
+    out = " ".join(cli(f"rank r001.csv {FLAGS} --models lin,excell,itu-p530-17").out.split())
+    assert "Give --levels 0.01 to rank lin." in out
+    assert "at other levels (1). --levels chooses the levels, which are 0.001 to 0.1 %" in out

@@ -178,3 +178,12 @@ def test_a_gate_that_stops_leaves_no_earlier_pass_behind(cli):
     assert "passed" not in Path("out.md").read_text()
     assert "not valid JSON" in Path("out.md").read_text()
     assert 'errors="1"' in Path("out.xml").read_text()
+
+
+def test_a_forgotten_plugin_is_not_told_to_update(cli):
+    shutil.copy(ROOT / "docs/example/my_rain_model.py", ".")
+    cli("check b.json --update --plugin my_rain_model.py --models my-model")
+    run = cli("check b.json")
+    assert run.status == 1
+    assert "Give --plugin FILE" in run.err
+    assert "run again with --update" not in run.err

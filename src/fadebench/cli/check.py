@@ -87,7 +87,9 @@ def check(
         show(gate_formats.changes_table(result))
 
     notes = list(result.notes)
-    if not result.passed:
+    if result.changes.finding.str.startswith("vanished (a plugin").any():
+        notes.append("Give --plugin FILE. Use --update only if the model is meant to be gone.")
+    elif not result.passed:
         notes.append("If the changes are intended, run again with --update.")
     # Flags on the data matter only beside a score, but one that is in-sample is always told.
     flags = [flag for flag in result.flags if len(result.changes) or flag.startswith(_ALWAYS)]

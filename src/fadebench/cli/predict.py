@@ -24,6 +24,7 @@ from fadebench.phrases import some
 
 RAIN = "Its rain"
 QUESTIONS = "What to work out"
+_POLARIZATIONS = {0.0: "polarization H", 90.0: "polarization V"}
 EXAMPLES = (
     "fadebench predict --frequency 23 --length 10 --polarization H --r001 42",
     "fadebench predict --links planned.csv --r001 42 --margin 35",
@@ -182,7 +183,7 @@ def _print_link(plan: "fadebench.Plan", link: Any) -> None:
     facts = {
         "{:g} GHz": link.frequency_ghz,
         "{:g} km": link.length_km,
-        "tilt {:g} degrees": link.tilt_deg,
+        _POLARIZATIONS.get(link.tilt_deg, "tilt {:g} degrees"): link.tilt_deg,
         "R01 {:.4g} mm/h": link.r001_mm_h,
     }
     known = ", ".join(text.format(value) for text, value in facts.items() if not math.isnan(value))

@@ -81,6 +81,11 @@ def refit(
         say(f"{model} refitted on {about['name']} (method: {result.options['method']})")
         show(tables.refit_values(result))
         if len(result.levels):
+            say(
+                "The effective length is c1 d_ITU^c2 L^c3, for a path L whose effective length in "
+                "P.530 is d_ITU. 'Paper' is Table 1 of Livieratos et al. n counts lower bounds "
+                "too, and R2 needs 8 exact points."
+            )
             if not result.levels.fitted.all():
                 say("* not fitted")
             clustered = ", clustered by site" if result.levels.clustered.any() else ""

@@ -45,6 +45,11 @@ class CoefficientFitter:
         always_factor: bool = False,
     ) -> None:
         self.sample, self.model = sample, model
+        if method == "joint":
+            raise InputError(
+                f"The method joint is only for livieratos. For {model.name}, leave out --method, "
+                f"or choose from: {', '.join(METHODS)}."
+            )
         self.method = choose(f"method for {model.name}", method, METHODS)
         self._published_db = evaluate(model, sample.points).attenuation_db
         self._usable = ~np.isnan(self._published_db)

@@ -177,8 +177,8 @@ def _notes(table: pd.DataFrame, penalty: float) -> list[str]:
     if not np.isnan(penalty):
         return [
             *notes,
-            f"The joint fit is shrunk toward Table 1 (penalty {penalty:.2g}, chosen by "
-            "cross-validation), so it has no standard errors.",
+            f"The joint fit is shrunk toward the published values (penalty {penalty:.2g}, chosen "
+            "by cross-validation), so it has no standard errors.",
         ]
     if (fitted.correlation > COLLINEAR).any():
         low, high = fitted.correlation.min(), fitted.correlation.max()

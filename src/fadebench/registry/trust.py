@@ -59,6 +59,8 @@ def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> 
             f"Warning: {model.name} is outside its range at {count(outside, noun)}. It was fitted "
             f"on {model.training.ranges_in_words()}."
         )
+        if "table" in model.settings:
+            found[-1] += " Beyond the levels of that data it keeps the published coefficients."
     if poor:
         found.append(
             f"Warning: {model.name} is poorly determined at {count(poor, noun)}: its fit alone "

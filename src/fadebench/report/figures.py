@@ -104,7 +104,9 @@ class Figures:
         few = len(counts) <= (5 if canvas.narrow else 9)
         plain_log(axes.xaxis, list(counts.index) if few else None)
         if few:
-            axes.set_xticks(counts.index, [f"{p:g}\nn={n:,}" for p, n in counts.items()], size=8)
+            # Longer counts would run into each other, and the table beside the figure has them.
+            label = "{:g}\nn={:,}" if counts.max() < 10_000 else "{:g}"
+            axes.set_xticks(counts.index, [label.format(p, n) for p, n in counts.items()], size=8)
         axes.set(xlabel="Percentage of time", ylabel="ρV", ylim=(0, self._cap(levels.rho_v)))
 
     def _multiples(self, canvas: Canvas, x_label: str, y_label: str) -> dict[str, Any]:

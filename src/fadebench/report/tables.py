@@ -200,11 +200,11 @@ def refit_values(refit: Refit, caption: str = "") -> Table:
     }
     cells |= {name: _each(own, name) for name in ("c1", "c2", "c3")}
     cells |= {"R2 log": _each(own, "r2", ".2f"), "R2 linear": _each(own, "r2_linear", ".2f")}
-    cells |= {f"Table 1 {name}": _each(own, f"published_{name}") for name in ("c1", "c2", "c3")}
+    cells |= {f"paper {name}": _each(own, f"published_{name}") for name in ("c1", "c2", "c3")}
     return Table(
         "refit",
         caption,
-        pd.DataFrame(cells | {"Table 1 R2": _each(own, "published_r2", ".2f")}),
+        pd.DataFrame(cells | {"paper R2": _each(own, "published_r2", ".2f")}),
         own,
     )
 

@@ -59,8 +59,12 @@ def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[str]
     lacking = np.bincount(sample.level[barred[0].gaps[NO_RAIN_RATE]], minlength=sample.levels.size)
     has_rain = lacking <= (1 - MIN_COVERAGE) * np.bincount(sample.level)
     mend = "Give a longer rain curve, or --rain map."
-    if has_rain.any():
-        mend = f"Give --levels {','.join(f'{p:g}' for p in sample.levels[has_rain])} to rank them."
+    there = has_rain[sample.level]
+    least = max(1, MIN_COVERAGE * there.sum())
+    if helped := [p for p in barred if np.isfinite(p.attenuation_db[there]).sum() >= least]:
+        whom = "them" if len(helped) == len(barred) else together(p.model.name for p in helped)
+        levels = ",".join(f"{p:g}" for p in sample.levels[has_rain])
+        mend = f"Give --levels {levels} to rank {whom}."
     return [
         f"Warning: the rain curve does not reach {percentages(sample.levels[lacking > 0])}, so "
         f"{together(p.model.name for p in barred)} cannot be ranked. {mend}"

@@ -65,7 +65,8 @@ def entry(name: str, facts: dict[str, Any]) -> None:
 def left_out(counts: dict[str, int]) -> list[str]:
     """A flag that counts the points left out by reason, if there are any."""
     reasons = "; ".join(f"{why} ({number:,})" for why, number in counts.items())
-    return [f"Left out: {reasons}."] if counts else []
+    hint = " --levels chooses the levels, which are 0.001 to 0.1 % by default."
+    return [f"Left out: {reasons}.{hint if 'at other levels' in counts else ''}"] if counts else []
 
 
 def note(text: str, *, wrap: bool = True) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fadebench.readers.layouts.labels import CURVE_PARTS
 from fadebench.readers.layouts.link_text import Detail, described
+from fadebench.readers.tables.cells import starts_comment
 from fadebench.readers.tables.link_words import STATISTICS
 from fadebench.readers.tables.table import Row
 from fadebench.readers.tables.vocabulary import Strength
@@ -35,7 +36,10 @@ class Above(NamedTuple):
 
 def detail_key(cell: str) -> tuple[str, str] | None:
     """The quantity that a cell such as 'Path length (km):' is the key of, and its header."""
-    header = cell.strip().lstrip("#").strip().rstrip(":=").strip()
+    cell = cell.strip()
+    if cell.startswith("#") and not starts_comment(cell):  # '#NAME?' names no link.
+        return None
+    header = cell.lstrip("#").strip().rstrip(":=").strip()
     meaning = STATISTICS.plain(header)
     if meaning is None:
         at_level = STATISTICS.at_level(header)

@@ -21,6 +21,7 @@ from fadebench.readers.layouts.labels import (
     label_of,
 )
 from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.cells import starts_comment
 from fadebench.readers.tables.headers import mapped
 from fadebench.readers.tables.link_words import STATISTICS
 from fadebench.readers.tables.options import TableOptions
@@ -105,7 +106,7 @@ def _is_wide(header: Header) -> bool:
 
 def _is_data(row: Row) -> bool:
     cells = _filled(row)
-    if sum(map(is_value, cells)) < 2 or cells[0].startswith("#") or cells[0].endswith(":"):
+    if sum(map(is_value, cells)) < 2 or starts_comment(cells[0]) or cells[0].endswith(":"):
         return False
     known = (STATISTICS.plain(cell) for cell in cells[:3])
     is_header = any(each and each.name in CURVE_PARTS and each.unit for each in known)
@@ -186,6 +187,8 @@ def _label_rows(
 def _is_label_row(rows: Sequence[Row], index: int, options: TableOptions) -> bool:
     row, cells = rows[index], _filled(rows[index])
     if not any(re.search(r"[\w%]", cell) for cell in cells):
+        return False
+    if starts_comment(cells[0]) and is_value(cells[0].lstrip("# ")):  # Data, commented out.
         return False
     if _is_data(row):
         return index > 0 and _heads_columns(rows, index)

@@ -69,7 +69,8 @@ def turned_upright(table: Table, options: TableOptions) -> Table:
 def _is_remark(row: Row, columns: list[int]) -> bool:
     """A comment, or a detail such as 'Frequency (GHz),18' below the levels."""
     lone_value = sum(bool(row[at]) for at in columns) == 1
-    return row[0].startswith("#") or bool(lone_value and (detail_key(row[0]) or ":" in row[0]))
+    is_detail = bool(lone_value and (detail_key(row[0]) or ":" in row[0]))
+    return cells.starts_comment(row[0]) or is_detail
 
 
 def _holds_quantities(column: list[str], options: TableOptions) -> bool:

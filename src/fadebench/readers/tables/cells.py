@@ -32,6 +32,8 @@ _MISSING_NUMBERS = (-999.0, -9999.0)
 _CELL = re.compile(
     r"(>=?|≥)?\s*([-+]?(?:\d(?:[\d.,]|[ '’]\d{3})*|[.,]\d+))(e[-+]?\d+)?\s*(.*)", re.IGNORECASE
 )
+# What a spreadsheet shows for a failed formula, in any language: #DIV/0!, #WERT!, #NAME?, #N/A.
+_FORMULA_ERROR = re.compile(r"#(\S+[!?]|N/?[ADV])")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?")
 _PLAIN_DECIMAL = r"^-?(0|[1-9]\d{0,14})(\.\d+)?$"
 _POWER_OF_TEN = re.compile(r"(?:(?<=\d)\s*[x×·*]\s*|(?<![\d.,]))10(\^\(?[-−]\d\)?|\^0|⁰|⁻[¹²³⁴-⁹])")
@@ -268,3 +270,8 @@ def own_column(column: Any, form: str, markers: Markers, decimal: str | None) ->
         return labels
     values = np.where(markers.found_in(parsed.values), np.nan, parsed.values)
     return np.append(values, np.nan)[labels.codes]
+
+
+def starts_comment(cell: str) -> bool:
+    """Whether a row's first cell makes it a comment. A failed formula starts with # too."""
+    return cell.startswith("#") and not _FORMULA_ERROR.fullmatch(cell.strip())

@@ -17,7 +17,7 @@ _PERCENTAGES = ("percent_time", "availability")
 _IDENTIFYING = (*LINK_REQUIRED, *_PERCENTAGES)
 _MOST_FOOTNOTES = 200
 _MOST_TEXT_ROWS = 100_000
-_REMARK = re.compile(r"[#*]|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
+_REMARK = re.compile(r"\*|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
 
 
 def data_rows(
@@ -117,7 +117,8 @@ def _footnotes(table: Table, keep: Bools, numbers_in_row: Ints, incomplete: Bool
         few_cells = len(texts) <= max(2, len(table.headers) // 2)
         only_text = numbers_in_row[row] == 0 and (after_gap or few_cells)
         # A link may be called "Mean", so a remark must also lack what a data row has.
-        remark = _REMARK.match(texts[0]) and (numbers_in_row[row] < 2 or incomplete[row])
+        is_marked = cells.starts_comment(texts[0]) or _REMARK.match(texts[0])
+        remark = is_marked and (numbers_in_row[row] < 2 or incomplete[row])
         if not (only_text or remark):
             break
         found.append(row)
@@ -128,7 +129,7 @@ def _is_comment_or_header(table: Table, row: int, vocabulary: Vocabulary) -> boo
     texts = _texts(table, row)
     headers = {simplified(header) for header in table.headers}
     repeats_header = all(simplified(text) in headers or vocabulary.is_unit(text) for text in texts)
-    return texts[0].startswith("#") or repeats_header
+    return cells.starts_comment(texts[0]) or repeats_header
 
 
 def _texts(table: Table, row: int) -> list[str]:
