@@ -41,6 +41,13 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def few_repeats(monkeypatch):
+    """For tests of a result's form, which does not depend on how often the folds are dealt."""
+    monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_REFIT", 2)
+    monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_RANKING", 2)
+
+
+@pytest.fixture
 def cli(capsys):
     """Run a command in this process. The first argument is split at spaces."""
 

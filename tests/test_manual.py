@@ -25,14 +25,6 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MU
 NOT_OURS = {"--group", "--no-venv"}  # Of pip and of nox.
 
 
-@pytest.fixture(autouse=True)
-def _few_repeats(monkeypatch, request):
-    """Only the pages that print a held-out score need all of its repeats."""
-    if request.node.callspec.id not in ("tutorial-refit.md", "learned.md"):
-        monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_REFIT", 2)
-    monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_RANKING", 2)
-
-
 def write_network():
     signals, gauges, _ = network(2, minutes=20_000)
     for folder in ("cml", "gauges"):
@@ -91,7 +83,9 @@ def run_command(line, cli):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_of_a_page(page, cli):
+def test_the_examples_of_a_page(page, cli, request):
+    if page.name != "tutorial-refit.md":  # Only that page prints a held-out score.
+        request.getfixturevalue("few_repeats")
     text, printed = page.read_text(encoding="utf-8"), ""
     code = "".join(block[3] for block in BLOCK.finditer(text))
     for pattern, write_files in INPUTS.items():

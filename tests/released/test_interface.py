@@ -90,7 +90,7 @@ def test_attributes_of_classes():
     assert missing(LATEST["attributes"], interface.attributes()) == {}
 
 
-def test_attributes_and_columns_of_results(inputs):
+def test_attributes_and_columns_of_results(inputs, few_repeats):
     with chdir(inputs):
         assert missing(LATEST["results"], interface.result_parts()) == {}
 
@@ -105,7 +105,7 @@ def test_flags():
 
 
 @pytest.mark.parametrize("command", LATEST["json"])
-def test_json_keys_and_csv_columns(command, inputs):
+def test_json_keys_and_csv_columns(command, inputs, few_repeats):
     with chdir(inputs):
         assert set(LATEST["json"][command]) - set(interface.json_keys(command)) == set()
         assert set(LATEST["csv"][command]) - set(interface.csv_columns(command)) == set()
