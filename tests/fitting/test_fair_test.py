@@ -154,3 +154,16 @@ def test_no_held_out_site_reaches_a_fit_or_its_tuning(kind):
         changed, _ = predictions(frame.assign(attenuation_db=frame.attenuation_db * factor))
         assert np.array_equal(changed[:, site == spoiled], clean[:, site == spoiled])
         assert not np.allclose(changed, clean)
+
+
+def test_a_start_from_part_of_the_points_ends_at_the_fit_on_all(monkeypatch):
+    frame = following("lin", 200, times=1.4)
+
+    def coefficients():
+        return refit(frame, model="lin", repeats=1).coefficients
+
+    direct = coefficients()
+    monkeypatch.setattr("fadebench.fitting.coefficient_fit._POINTS_FOR_A_START", 60)
+    started = coefficients()
+    assert started.value.iloc[-1] == approx(1.4, rel=0.03)
+    assert 0 < ((started.value - direct.value).abs() / direct.se).max() < 0.1

@@ -28,6 +28,8 @@ _HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
 _ROBUST_ROUNDS = 4
 _MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-2
 _TRIAL_POINTS = 500
+_POINTS_FOR_A_START = 30_000
+_TOLERANCE = 1e-5  # The search ends when a step gains less than this share of the squared score.
 # For derivatives. SciPy's own step would be lost in a model that solves an equation to six digits.
 _STEP = 1e-4
 
@@ -119,14 +121,14 @@ class CoefficientFitter:
         of_prior = 0.0 if self._chosen_by_user else std / np.sqrt(links)
         return np.where(self._is_factor, 0, max(_LEAST_PULL, of_prior))
 
-    def _solve(self, at: Ints) -> Any:
+    def _solve(self, at: Ints, tolerance: float = _TOLERANCE) -> Any:
         from scipy.optimize import approx_fprime, least_squares
 
         v, censored = self._residuals(at), self.sample.censored[at]
         share = self.sample.weight[at] / self.sample.weight[at].sum()
         bounds = {**self.model.bounds, FACTOR: (-np.inf, np.inf)}
         limits = np.array([bounds.get(name, (-np.inf, np.inf)) for name in self.names])
-        links = np.unique(self.sample.points.link_index[at]).size
+        links = self._count_links(at)
         low, high = (limits.T - self._start) / self._scale
         inset = 0.01 * np.minimum(high - low, 1)  # A solver that starts on a limit stays there.
 
@@ -136,7 +138,7 @@ class CoefficientFitter:
         def misfit(change: Floats, std: float) -> Floats:
             found = lower_bounds.likelihood_residuals(v(change), censored, std)
             # Losing a prediction must cost more than any it could replace.
-            return np.nan_to_num(found, nan=3 * DECLINED_V)
+            return found if np.isfinite(found).all() else np.nan_to_num(found, nan=3 * DECLINED_V)
 
         def solve(weight: Floats, start: Floats, std: float) -> Any:
             root, pull = np.sqrt(weight), self._pull(std, links)
@@ -149,10 +151,12 @@ class CoefficientFitter:
                     change, residuals, np.where(change + _STEP > high, -_STEP, _STEP)
                 )
 
-            return least_squares(residuals, start, slopes, (low, high), ftol=1e-5, max_nfev=60)
+            return least_squares(residuals, start, slopes, (low, high), ftol=tolerance, max_nfev=60)
 
         change = np.clip(0, low + inset, high - inset)
-        if self._is_factor.any():  # Start from the best that the factor can do by itself.
+        if (rough := self._rough_solution(at)) is not None:
+            change = rough
+        elif self._is_factor.any():  # Start from the best that the factor can do by itself.
             train = np.bincount(at, minlength=len(self.sample)) > 0
             change[self._is_factor] = np.log(best_factor(self.sample, self._published_db, train))
         std = spread(change)
@@ -170,7 +174,17 @@ class CoefficientFitter:
     def _enough(self, at: Ints) -> bool:
         """Lower bounds alone would drive the predictions up without end."""
         exact = at[~self.sample.censored[at]]
-        return np.unique(self.sample.points.link_index[exact]).size > len(self.names)
+        return self._count_links(exact) > len(self.names)
+
+    def _count_links(self, at: Ints) -> int:
+        return int(np.count_nonzero(np.bincount(self.sample.points.link_index[at])))
+
+    def _rough_solution(self, at: Ints) -> Floats | None:
+        """The fit on a part of very many points, from which the fit on all needs few steps."""
+        if at.size < 3 * _POINTS_FOR_A_START:
+            return None
+        part = np.sort(np.random.default_rng(0).choice(at, _POINTS_FOR_A_START, replace=False))
+        return self._solve(part).x if self._enough(part) else None
 
     def fit(self, train: Bools) -> Model:
         """The model with coefficients from some points; the published ones if links are too few."""
@@ -190,7 +204,8 @@ class CoefficientFitter:
                 "that with a prediction and an exact attenuation. Add links, or fit fewer with "
                 "--only."
             )
-        result = self._solve(at)
+        # A standard error is worth about 1/links of the squared score. Stop well within that.
+        result = self._solve(at, min(_TOLERANCE, 0.01 / self._count_links(at)))
         jacobian, values = result.jac[: at.size], self._settings(result.x)
         free = (np.abs(jacobian).max(axis=0) > 1e-9) & (result.active_mask == 0)
         errors, margins = np.full((2, len(self.names)), np.nan)
