@@ -32,8 +32,9 @@ def ci(session: nox.Session) -> None:
     """Lint, types, tests, the accuracy gate and the manual, sharing one installation."""
     groups = [tool for group in ("lint", "types", "test", "docs") for tool in tools(group)]
     install_quickly(session, "-e", ".[campaign,maps]", *groups)
-    for step in (_lint, _types, _docs, _accuracy, _tests):
+    for step in (_lint, _types, _docs, _accuracy):
         step(session)
+    _tests(session, "-m", "not slow")  # With those, a slow machine needs over ten minutes.
 
 
 @nox.session
@@ -78,10 +79,10 @@ def tests(session: nox.Session) -> None:
     _tests(session)
 
 
-def _tests(session: nox.Session) -> None:
+def _tests(session: nox.Session, *selection: str) -> None:
     # The tests' processes fill the cores already, and threads for matrices would only contend.
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    session.run("pytest", *(session.posargs or PYTEST_IN_PARALLEL), env=threads)
+    session.run("pytest", *selection, *(session.posargs or PYTEST_IN_PARALLEL), env=threads)
 
 
 @nox.session(python="3.11", reuse_venv=False)

@@ -128,6 +128,7 @@ def check_result(run, expected):
     return error
 
 
+@pytest.mark.slow
 def test_unfit_workers_are_named_and_a_fit_one_gives_the_local_result(machines, expected):
     machines.scheduler()
     assert f"no workers for {WAIT_S} s" in refusal(machines.ingest())
@@ -160,6 +161,7 @@ def test_a_scheduler_without_fadebench_is_named(machines, expected):
 
 @pytest.mark.skipif(os.name != "posix", reason="freezes a process")
 @pytest.mark.parametrize("ending", ["SIGKILL", "SIGSTOP"])
+@pytest.mark.slow
 def test_a_scheduler_lost_midway_leaves_only_finished_chunks(
     machines, expected, ending, cli, monkeypatch
 ):

@@ -72,6 +72,7 @@ def test_every_method_recovers_the_fades_that_were_cut_off(method):
     assert bias(censored="drop") < bias() - 0.02
 
 
+@pytest.mark.slow
 def test_intervals_of_a_coefficient_cover():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(100):

@@ -156,6 +156,7 @@ def test_any_models_coefficients_are_recovered():
     )
 
 
+@pytest.mark.slow
 def test_intervals_of_a_plugins_coefficient_cover():
     frame, rng, covered = links(40, levels=[0.01, 0.02]), np.random.default_rng(0), 0
     for _ in range(100):

@@ -156,6 +156,7 @@ def test_resamples_are_paired_seeded_and_of_whole_sites():
 
 
 @pytest.mark.parametrize(("sites", "trials"), [(10, 1000), (25, 1000), (3000, 300)])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_about_95_times_in_100(sites, trials):
     rng, covered = np.random.default_rng(0), np.zeros(2)
     true = np.sqrt([0.1**2 + 0.2**2 + 0.08**2, 0.15**2 + 0.16**2 + 0.15**2 + 0.08**2])
