@@ -14,10 +14,10 @@ from support import write
 HERE = Path(__file__).parent
 PINS = {
     commit: json.loads((HERE / f"interface-{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("e2635fd", "d9df2a1", "d9d250f")
+    for commit in ("e2635fd", "d9df2a1", "d9d250f", "0d1e9f2")
 }
 FIRST, *_, LATEST = PINS.values()
-MODEL_FILES = sorted((HERE / "models").glob("*.py.txt"))
+MODEL_FILES = sorted((HERE / "models").glob("*/*.py.txt"))
 
 
 def breaks(released, current):
@@ -123,7 +123,7 @@ def test_released_baselines_pass_untouched(file):
     assert fadebench.check(file).passed
 
 
-@pytest.mark.parametrize("file", MODEL_FILES, ids=lambda file: file.name)
+@pytest.mark.parametrize("file", MODEL_FILES, ids=lambda file: f"{file.parent.name}-{file.name}")
 def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
     source = file.read_text(encoding="utf-8")
     name = re.search(r'model\(\s*"(.+?)"', source)[1]
@@ -131,5 +131,5 @@ def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
     renamed = re.sub(r"    aliases=.*\n", "", source).replace(f'"{name}"', '"my-copy"', 1)
     copy = fadebench.get_model("my-copy", plugins=write("my_copy.py", renamed))
     tolerance = 1e-5 if name == "excell" else 1e-6  # Its equation is solved by steps.
-    expected = pytest.approx(FIRST["predictions"][name], rel=tolerance)
+    expected = pytest.approx(PINS[file.parent.name]["predictions"][name], rel=tolerance)
     assert interface.model_predictions(copy) == expected
