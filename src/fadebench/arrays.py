@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and runs of consecutive samples."""
 
 from typing import Any
 
@@ -9,3 +9,18 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Number = Floats | float
+
+
+def runs(mask: Bools) -> tuple[Ints, Ints]:
+    """The start and the end (exclusive) of each run of True."""
+    padded = np.zeros(mask.size + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
+    return edges[0::2], edges[1::2]
+
+
+def within(starts: Ints, ends: Ints, size: int) -> Bools:
+    """The mask of sorted runs that do not overlap: the inverse of `runs`."""
+    edges = np.concatenate([[0], np.column_stack([starts, ends]).ravel(), [size]])
+    inside = np.arange(edges.size - 1) % 2 == 1
+    return np.repeat(inside, np.diff(edges))

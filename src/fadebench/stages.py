@@ -15,7 +15,7 @@ from fadebench.campaign.processing.wet_antenna import WetAntenna, fit_wet_antenn
 from fadebench.physics.gases import gas_attenuation_db, gas_specific_attenuation
 from fadebench.physics.time_bases import one_minute_rain
 from fadebench.rain.cell_sizes import synthetic_storm
-from fadebench.rain.extinction import extinction_mm2
+from fadebench.rain.drop_sizes import extinction_mm2
 
 __all__ = [
     "WetAntenna",

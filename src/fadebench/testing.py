@@ -7,12 +7,11 @@ import numpy as np
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points, take_points
 from fadebench.databank.simulate import simulate_links
-from fadebench.errors import PluginError, PluginWarning
-from fadebench.files import PathLike
-from fadebench.registry.discovery import discover
 from fadebench.registry.model import Model
-from fadebench.registry.selection import get_model
+from fadebench.registry.selection import discover, get_model
 from fadebench.scoring.sample import Choice, draw_sample
+from fadebench.support.errors import PluginError, PluginWarning
+from fadebench.support.files import PathLike
 
 __all__ = ["check_model", "check_plugin", "simulate_links"]
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import fadebench
-from fadebench.parallel import Runner
+from fadebench.support.parallel import Runner
 from support import ingest_network, network
 
 WAIT_S = 4
@@ -179,7 +179,7 @@ def test_a_scheduler_lost_midway_leaves_only_finished_chunks(
 
 
 def test_each_task_checks_its_own_worker():
-    from fadebench.cluster import _attempt_if_fit, _code
+    from fadebench.support.cluster import _attempt_if_fit, _code
 
     with pytest.raises(fadebench.InputError, match="another version"):
         _attempt_if_fit(int, {}, fadebench.__version__, "another commit")
@@ -200,7 +200,7 @@ def test_a_helper_process_gives_the_same_databank_even_if_it_dies(monkeypatch, e
         if dies:
             helper._process.kill()
 
-    monkeypatch.setattr("fadebench.parallel._cores", lambda: 2)
+    monkeypatch.setattr("fadebench.support.parallel._cores", lambda: 2)
     monkeypatch.setattr("fadebench.campaign.pipeline._MANY_SAMPLES", 0)
     monkeypatch.setattr("fadebench.campaign.network.CHUNK_SAMPLES", 6000)
     monkeypatch.setattr(Runner, "start_helpers", start)

@@ -9,9 +9,10 @@ import xarray as xr
 from pytest import approx
 
 import fadebench
-from fadebench import Chain, InputError, parallel
+from fadebench import Chain, InputError
 from fadebench.campaign import network as chunking
 from fadebench.databank.about import as_shown
+from fadebench.support import parallel
 from support import ROOT, SHARED, exceeded, ingest_network, network, write
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import Chain, InputError
-from fadebench.campaign.radar_paths import PathShares
+from fadebench.campaign.matching import PathShares
 from fadebench.physics.geometry import position_km
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from planted_antennas import KM_PER_DEGREE, campaign_files

@@ -6,11 +6,11 @@ from pytest import approx
 
 import fadebench
 from fadebench import refit
-from fadebench.fitting.one_factor import held_out_with_factor
 from fadebench.fitting.refit import fitter_for
+from fadebench.fitting.verdict import held_out_with_factor
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import folds
-from fadebench.scoring.predictions import predict_sample
+from fadebench.scoring.folds import predict_sample
 from support import Linear, links, plain_points, rain_model
 
 LEVELS = (0.01, 0.03, 0.1)
@@ -143,7 +143,7 @@ def test_no_held_out_site_reaches_a_fit_or_its_tuning(kind):
     """Spoiling a site's measurements must leave its own held-out predictions as they were."""
 
     def predictions(frame):
-        sample = fadebench.rank(frame, models="lin")._sample
+        sample = fadebench.rank(frame, models="lin").evaluation.sample
         return predict_held_out(kind, sample).repeats.attenuation_db, sample.points.site
 
     frame = following("uk-ral", 45, links_per_site=3)

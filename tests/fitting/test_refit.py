@@ -10,7 +10,7 @@ import fadebench
 from fadebench import InputError
 from fadebench.fitting import regression, table_fit
 from fadebench.physics.bivariate import TABLE_1
-from fadebench.quantities import PAPER_LEVELS
+from fadebench.support.quantities import PAPER_LEVELS
 from support import (
     CURVE,
     LINK_B_FLAGS,
@@ -74,7 +74,7 @@ def test_planted_coefficients_are_recovered_at_any_level(method):
 @pytest.mark.parametrize(("method", "links_per_site"), [("log", 1), ("log", 4), ("robust", 4)])
 def test_intervals_cover_the_planted_values(method, links_per_site):
     frame, covered = planted(200 * 160, links_per_site=links_per_site), []
-    sample = fadebench.rank(frame, models="lin", levels=0.1)._sample
+    sample = fadebench.rank(frame, models="lin", levels=0.1).evaluation.sample
     data = regression.Observations.of(sample, "r001")
     for at in np.split(np.arange(len(data)), 200):
         _, bounds = regression.uncertainty(
@@ -90,7 +90,7 @@ def test_diagnostics_match_statsmodels_and_find_an_outlier():
     frame.loc[frame.link_id == "sim-07", "attenuation_db"] *= 8
     result = refit(frame, levels=0.1)
     data = regression.Observations.of(
-        fadebench.rank(frame, models="lin", levels=0.1)._sample, "r001"
+        fadebench.rank(frame, models="lin", levels=0.1).evaluation.sample, "r001"
     )
     from statsmodels.regression.linear_model import OLS
 

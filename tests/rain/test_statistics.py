@@ -12,7 +12,7 @@ from pytest import approx
 import fadebench
 import raw_files as raw
 from fadebench import InputError
-from fadebench.rain import tips
+from fadebench.rain import gauges as tips
 from fadebench.readers.series import Series
 from support import SHARED, exceeded, storms, write
 

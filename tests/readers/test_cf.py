@@ -14,7 +14,8 @@ from pytest import approx
 import fadebench
 import raw_files as raw
 from fadebench import InputError
-from fadebench.readers import cf_times, netcdf
+from fadebench.readers import cf as cf_times
+from fadebench.readers import netcdf
 from raw_files import END, RAIN, TRUE_MM_H
 
 

@@ -2,8 +2,7 @@ import pytest
 import xarray as xr
 from pytest import approx
 
-from fadebench.readers.parsivel import PARSIVEL
-from fadebench.readers.thies import THIES
+from fadebench.readers.disdrometers.instruments import PARSIVEL, THIES
 from support import SHARED, reference
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import paper_tables
 from fadebench import InputError, TableOptions, load_databank
-from fadebench.readers.layouts.link_text import described
+from fadebench.readers.tables.layouts.labels import described
 from support import SHARED, write
 
 LINK = {"frequency_ghz": 18, "length_km": 5.8, "polarization": "H"}

@@ -10,8 +10,8 @@ from pytest import approx
 
 import fadebench
 from fadebench.rain.sensors import RainOptions, read_sensors
-from fadebench.readers.radar import open_radar
-from fadebench.readers.rain_kinds import RainKind, kind_of
+from fadebench.readers.radar.archive import open_radar
+from fadebench.readers.rain import RainKind, kind_of
 from fadebench.readers.timestamps import Clock
 from support import thies_telegram, write
 

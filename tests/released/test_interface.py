@@ -43,6 +43,14 @@ def with_new_default(arguments):
     return [text.replace(old, new) for text in arguments]
 
 
+def repeatable_or_not(flags):
+    """A flag that may now be repeated still takes one value."""
+    return {
+        command: [*own, *(text.replace("takes values", "takes a value") for text in own)]
+        for command, own in flags.items()
+    }
+
+
 def missing(released, current):
     """The released entries that are not among the current ones, by name."""
     gone = {name: set(entries) - set(current.get(name, ())) for name, entries in released.items()}
@@ -83,7 +91,8 @@ def test_names_and_arguments(part, describe, pin):
 @pytest.mark.parametrize("part", ["attributes", "results", "flags", "json", "csv"])
 @pytest.mark.parametrize("commit", list(PINS)[:-1])
 def test_the_latest_pin_holds_all_that_the_earlier_ones_did(commit, part):
-    assert missing(PINS[commit][part], LATEST[part]) == {}
+    latest = repeatable_or_not(LATEST[part]) if part == "flags" else LATEST[part]
+    assert missing(PINS[commit][part], latest) == {}
 
 
 def test_attributes_of_classes():
@@ -96,12 +105,7 @@ def test_attributes_and_columns_of_results(inputs, few_repeats):
 
 
 def test_flags():
-    # A flag that may now be repeated still takes one value.
-    current = {
-        command: [*own, *(text.replace("takes values", "takes a value") for text in own)]
-        for command, own in interface.flags().items()
-    }
-    assert missing(LATEST["flags"], current) == {}
+    assert missing(LATEST["flags"], repeatable_or_not(interface.flags())) == {}
 
 
 @pytest.mark.parametrize("command", LATEST["json"])

@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 
 import fadebench
-from fadebench.report import style, tables, trust
-from fadebench.report.folder import write_folder
-from fadebench.report.lineup import Lineup
+from fadebench.report import style, tables
+from fadebench.report import tables as trust
+from fadebench.report.build import write_folder
+from fadebench.report.tables import Lineup
 from support import MODELS, ROOT, links, plain_points, rain_model, write
 
 LINK, MODEL = "=<b>$x_1$ & 50% | [a](b)", "_<script>$\\bad{$"

@@ -13,7 +13,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
-from fadebench.readers import radar
+from fadebench.readers.radar import archive as radar
 from support import exceeded, radar_dataset, rain_fields, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.

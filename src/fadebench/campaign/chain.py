@@ -6,24 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats
-from fadebench.campaign.link_rain import LinkRain, RainSamples
-from fadebench.campaign.link_rejection import (
-    Quality,
-    RejectedLink,
-    assess,
-    check_rain,
-    check_signal,
-)
-from fadebench.campaign.link_series import LinkSeries
-from fadebench.campaign.link_signal import Signal
+from fadebench.campaign.checks import Quality, RejectedLink, assess, check_rain, check_signal
+from fadebench.campaign.link import LinkRain, LinkSeries, RainSamples, Signal
 from fadebench.campaign.processing.events import find_events
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.processing.fades import Fades, rain_attenuation
 from fadebench.campaign.processing.gases import gas_series_db
 from fadebench.campaign.processing.wet_antenna import WetAntenna, fit_wet_antenna
 from fadebench.campaign.settings import Chain
-from fadebench.errors import InputError
 from fadebench.readers.weather import Weather
+from fadebench.support.errors import InputError
 
 REMOTE_MARGIN_MIN = 30  # A shower takes about this long between a path and a sensor beside it.
 

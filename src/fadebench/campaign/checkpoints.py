@@ -14,12 +14,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fadebench.campaign.chunks import ProcessedChunk, ProcessedLink
-from fadebench.campaign.link_series import Events, LinkSeries
+from fadebench.campaign.link import Events, LinkSeries
 from fadebench.campaign.processing.exceedance import Histograms
-from fadebench.errors import InputError, SetupError
-from fadebench.files import whole_file
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import to_times
+from fadebench.support.errors import InputError, SetupError
+from fadebench.support.files import whole_file
 from fadebench.version import __version__
 
 _LAYOUT = 4  # Raise it when the files change, so that no run resumes from the older ones.

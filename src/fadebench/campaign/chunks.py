@@ -8,23 +8,28 @@ import numpy as np
 import pandas as pd
 
 from fadebench.campaign.chain import Link, process_link
-from fadebench.campaign.link_rain import LinkRain, rain_from_log
-from fadebench.campaign.link_rejection import Quality, RejectedLink
-from fadebench.campaign.link_series import Events, LinkSeries, list_events
-from fadebench.campaign.link_signal import join_signal, signal_cleaner
+from fadebench.campaign.checks import Quality, RejectedLink, in_heavy_rain
+from fadebench.campaign.link import (
+    Events,
+    LinkRain,
+    LinkSeries,
+    join_signal,
+    list_events,
+    rain_from_log,
+    signal_cleaner,
+)
 from fadebench.campaign.network import Network
-from fadebench.campaign.plausibility import in_heavy_rain
 from fadebench.campaign.processing.cleaning import typical
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
-from fadebench.errors import AmbiguityError, InputError, SetupError
-from fadebench.rain.power_law import fit_power_law
-from fadebench.readers.links import Channels, read_signals
-from fadebench.readers.log_words import WEATHER
+from fadebench.rain.drop_analysis import fit_power_law
 from fadebench.readers.series import MINUTES_PER_DAY
-from fadebench.readers.signals import SignalMinutes
+from fadebench.readers.signals.levels import SignalMinutes
+from fadebench.readers.signals.netcdf import Channels, read_signals
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.vocabulary import WEATHER
 from fadebench.readers.weather import Weather
+from fadebench.support.errors import AmbiguityError, InputError, SetupError
 
 PLOTTED_LINKS = 3
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from fadebench.campaign import checkpoints
+from fadebench.campaign.checks import CHUNK_FAILED, findings
 from fadebench.campaign.chunks import (
     PLOTTED_LINKS,
     Chunk,
@@ -19,35 +20,35 @@ from fadebench.campaign.chunks import (
     make_chunk,
     process_chunk,
 )
-from fadebench.campaign.findings import CHUNK_FAILED, findings
-from fadebench.campaign.gauge_matching import GaugeRain
+from fadebench.campaign.matching import GaugeRain, RadarRain
 from fadebench.campaign.network import Network, SignalFiles, survey
 from fadebench.campaign.radar_antennas import RadarAntennas, fit_radar_antennas
-from fadebench.campaign.radar_matching import RadarRain
-from fadebench.campaign.result import LINK_COLUMNS, Campaign, write_series
-from fadebench.campaign.settings import Chain, needs_drops, rain_clock, rain_options
-from fadebench.campaign.to_databank import (
+from fadebench.campaign.result import (
+    LINK_COLUMNS,
+    Campaign,
     describe,
     place_and_pool,
     pooled_records,
     single_records,
     to_databank,
+    write_series,
 )
+from fadebench.campaign.settings import Chain, needs_drops, rain_clock, rain_options
 from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_parquet
-from fadebench.errors import AmbiguityError, InputError, choose
-from fadebench.files import PathLike, refuse_input, suffix_of
-from fadebench.parallel import Runner, runner_for
-from fadebench.progress import track
 from fadebench.rain.sensors import read_sensors
-from fadebench.readers.account import merged
+from fadebench.readers.files import Files, expand, source_id
 from fadebench.readers.headings import check_options
-from fadebench.readers.inputs import Files, expand, source_id
-from fadebench.readers.logs import Beside
-from fadebench.readers.rain_kinds import RainKind, kind_of
+from fadebench.readers.rain import RainKind, kind_of
+from fadebench.readers.signals.logs import Beside
+from fadebench.readers.summary import merged
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
+from fadebench.support.errors import AmbiguityError, InputError, choose
+from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.parallel import Runner, runner_for
+from fadebench.support.progress import track
 
 _MANY_SAMPLES = 10_000_000  # Less work than this is done before another process has started.
 

@@ -15,11 +15,11 @@ from fadebench.arrays import Floats
 from fadebench.campaign import pooling
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
-from fadebench.databank import antennas
-from fadebench.errors import InputError
-from fadebench.phrases import count
+from fadebench.databank import schema as antennas
 from fadebench.physics import p838
 from fadebench.physics.wet_antenna import AntennaLaw, Path
+from fadebench.support.errors import InputError
+from fadebench.support.text import count
 
 FIT_LEVELS = np.array([0.03, 0.06, 0.1, 0.2, 0.3, 0.6, 1.0, 2.0, 3.0])
 QUOTED_RAIN_MM_H = 15.0

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fadebench import quantities
 from fadebench.campaign.processing.wet_antenna import WetAntenna
-from fadebench.errors import InputError, choose
 from fadebench.rain.sensors import RainOptions
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.support import quantities
+from fadebench.support.errors import InputError, choose
 
 
 @dataclass(frozen=True, kw_only=True)

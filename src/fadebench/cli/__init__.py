@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from fadebench import progress
 from fadebench.cli.shared import streams
 from fadebench.cli.shared.help import GroupedHelp
 from fadebench.cli.shared.options import expanded
 from fadebench.cli.shared.output import note
-from fadebench.errors import InputError, PluginError, PluginWarning
+from fadebench.support import notices, progress
+from fadebench.support.errors import InputError, PluginError, PluginWarning
 from fadebench.version import __version__
 
 app = typer.Typer(
@@ -67,7 +67,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Commands print the plugins that failed themselves.
     quiet = warnings.catch_warnings(action="ignore", category=PluginWarning)
     try:
-        with streams.guarded(), progress.shown(), quiet:
+        with streams.guarded(), progress.shown(), quiet, notices.worded_for(command_line=True):
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:
         _stop(str(error), 2 if isinstance(error, InputError) else 1)

@@ -9,7 +9,7 @@ import fadebench
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.output import emit, say, show
-from fadebench.files import write_together
+from fadebench.support.files import write_together
 
 EXAMPLES = (
     "fadebench check baseline.json --update",

@@ -10,7 +10,7 @@ import fadebench
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.output import emit, note, say, show
-from fadebench.phrases import count
+from fadebench.support.text import count
 
 EXAMPLES = (
     "fadebench compare --sensitivity --out comparison",
@@ -56,7 +56,7 @@ def compare(
         note(f"Wrote {out / 'index.html'}")
     data = {name: ranking.data for name, ranking in result.rankings.items()}
     credits_ = dict.fromkeys(
-        ranking._bank.about.attribution for ranking in result.rankings.values()
+        ranking.evaluation.bank.about.attribution for ranking in result.rankings.values()
     )
     emit(
         format_,

@@ -4,7 +4,7 @@ import fadebench
 from fadebench.cli.shared import options
 from fadebench.cli.shared.options import Format
 from fadebench.cli.shared.output import emit, entry
-from fadebench.phrases import count, percentages
+from fadebench.support.text import count, percentages
 from fadebench.version import __version__
 
 EXAMPLES = ("fadebench databanks",)

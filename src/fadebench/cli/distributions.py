@@ -1,10 +1,10 @@
 """`fadebench distributions`."""
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options
 from fadebench.cli.shared.options import BankFlags, Format
 from fadebench.cli.shared.output import emit, say, show
+from fadebench.support.files import DEFAULT_DATABANK
 
 EXAMPLES = ("fadebench distributions germany-2018-pooled",)
 

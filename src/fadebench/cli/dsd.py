@@ -7,9 +7,9 @@ import fadebench
 from fadebench.cli.shared import options
 from fadebench.cli.shared.options import Format, option
 from fadebench.cli.shared.output import emit, say, show
-from fadebench.errors import InputError
-from fadebench.files import plain
-from fadebench.phrases import count
+from fadebench.support.errors import InputError
+from fadebench.support.files import plain
+from fadebench.support.text import count
 
 TELEGRAMS = "Layout of the telegrams"
 EXAMPLES = ("fadebench dsd drops.txt --frequency 73 --polarization V",)

@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Annotated
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options
 from fadebench.cli.shared.options import BankFlags, option
 from fadebench.cli.shared.output import note
-from fadebench.phrases import count
+from fadebench.support.files import DEFAULT_DATABANK
+from fadebench.support.text import count
 
 EXAMPLES = ("fadebench export italy-2022 --out italy.xlsx --wide",)
 

@@ -9,7 +9,7 @@ import fadebench
 from fadebench.cli.shared import options
 from fadebench.cli.shared.options import AboutFlags, BankFlags, Format, option
 from fadebench.cli.shared.output import emit, say, show
-from fadebench.phrases import count
+from fadebench.support.text import count
 from fadebench.version import __version__
 
 EXAMPLES = ('fadebench import my.xlsx --out my.parquet --title "Our links"',)

@@ -8,8 +8,8 @@ import fadebench
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import AboutFlags, Format, TableFlags, option
 from fadebench.cli.shared.output import emit, say
-from fadebench.files import suffix_of
-from fadebench.phrases import count, percentages
+from fadebench.support.files import suffix_of
+from fadebench.support.text import count, percentages
 
 EXAMPLES = ("fadebench ingest links.nc --rain rain.nc --out bank.parquet",)
 CHAIN = "The chain"
@@ -173,7 +173,7 @@ def ingest(
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Make a databank from signal time series."""
-    from fadebench.databank.flags import data_flags
+    from fadebench.databank.about import data_flags
 
     page = quality or out.with_name(f"{out.stem}.quality.html")
     suffix_of(page, ".html")

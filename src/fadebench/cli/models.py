@@ -11,7 +11,7 @@ from fadebench.cli.shared.output import (
     emit,
     entry,
 )
-from fadebench.phrases import some
+from fadebench.support.text import some
 from fadebench.version import __version__
 
 EXAMPLES = ("fadebench models --plugin my_model.py",)

@@ -20,7 +20,7 @@ from fadebench.cli.shared.output import (
     say,
     show,
 )
-from fadebench.phrases import some
+from fadebench.support.text import some
 
 RAIN = "Its rain"
 QUESTIONS = "What to work out"

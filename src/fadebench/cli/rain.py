@@ -7,7 +7,7 @@ import fadebench
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import Format, TableFlags, option
 from fadebench.cli.shared.output import emit, say, show
-from fadebench.files import suffix_of
+from fadebench.support.files import suffix_of
 
 PLACE = "The P.837 curve"
 EXAMPLES = (

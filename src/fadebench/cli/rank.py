@@ -4,10 +4,10 @@ from functools import partial
 from typing import Annotated
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.rankings import emit_ranking
+from fadebench.support.files import DEFAULT_DATABANK
 
 EXAMPLES = (
     "fadebench rank",

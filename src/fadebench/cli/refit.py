@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Annotated
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import BankFlags, Format, PointFlags, option
 from fadebench.cli.shared.output import emit, left_out, say, show
+from fadebench.support.files import DEFAULT_DATABANK
 
 EXAMPLES = ("fadebench refit --model lin --test italy-2022-pooled --out lin.json",)
 

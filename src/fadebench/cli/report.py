@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.shared.output import note
 from fadebench.cli.shared.rankings import emit_ranking
+from fadebench.support.files import DEFAULT_DATABANK
 
 EXAMPLES = ("fadebench report my.xlsx --models lin,itu-p530-17 --out report",)
 

@@ -7,7 +7,7 @@ import fadebench
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import AboutFlags, Format, TableFlags, option
 from fadebench.cli.shared.output import emit, say
-from fadebench.phrases import count, percentages
+from fadebench.support.text import count, percentages
 from fadebench.version import __version__
 
 LINKS = "The links to draw"
@@ -59,7 +59,7 @@ def synthesize(
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Make a simulated databank by drawing links over measured rain."""
-    from fadebench.databank.flags import data_flags
+    from fadebench.databank.about import data_flags
 
     links: dict[str, Any] = {
         "frequency_ghz": values.numbers("--frequency", frequency),

@@ -3,11 +3,11 @@
 from typing import Annotated
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import BankFlags, Format, ModelFlags, option
 from fadebench.cli.shared.output import emit, say, show
-from fadebench.phrases import count
+from fadebench.support.files import DEFAULT_DATABANK
+from fadebench.support.text import count
 
 EXAMPLES = ("fadebench time --simulate 10000 --models lin,livieratos",)
 

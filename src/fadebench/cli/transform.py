@@ -10,7 +10,7 @@ import fadebench
 from fadebench.cli.shared import options, values
 from fadebench.cli.shared.options import Format, ModelFlags, TableFlags, option
 from fadebench.cli.shared.output import MOST_LINKS_SHOWN, emit, marked, say, show
-from fadebench.errors import InputError
+from fadebench.support.errors import InputError
 
 TARGET = "The target link"
 EXAMPLES = ("fadebench transform germany-2018 --link 7 --to-frequency 80",)

@@ -11,11 +11,10 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Ints
 from fadebench.databank import schema
-from fadebench.databank.about import About
-from fadebench.databank.flags import data_label
+from fadebench.databank.about import About, data_label
 from fadebench.databank.points import Links, Points
-from fadebench.errors import unknown
 from fadebench.physics.curves import Curves
+from fadebench.support.errors import unknown
 
 
 @dataclass(frozen=True, eq=False, repr=False)

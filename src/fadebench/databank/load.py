@@ -1,34 +1,86 @@
 """Opening databanks: built-in names, files, folders and data frames."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from fadebench import quantities
-from fadebench.bundled_files import DEFAULT_DATABANK, bundled
-from fadebench.databank.about import About
-from fadebench.databank.assemble import Part, assemble
+from fadebench.arrays import Bools
+from fadebench.databank import schema
+from fadebench.databank.about import INTERPOLATED_CAVEAT, About
+from fadebench.databank.assemble import Part, assemble, to_parts
 from fadebench.databank.bank import Databank
-from fadebench.databank.defaults import add_defaults, split_constants
-from fadebench.databank.interpolation import on_standard_levels
-from fadebench.databank.local_law import local_law_notes
-from fadebench.databank.missing import refuse_missing
-from fadebench.databank.naming import name_links, without_predictions
-from fadebench.databank.shapes import to_parts
-from fadebench.databank.shared_rain import with_shared_rain, with_site_rain
-from fadebench.errors import InputError
-from fadebench.files import PathLike
-from fadebench.phrases import some
-from fadebench.readers.layouts.link_tables import link_tables
+from fadebench.databank.details import (
+    add_defaults,
+    local_law_notes,
+    name_links,
+    refuse_missing,
+    split_constants,
+    with_shared_rain,
+    with_site_rain,
+    without_predictions,
+)
 from fadebench.readers.tables import sources
 from fadebench.readers.tables.columns import Columns, read_columns
-from fadebench.readers.tables.link_words import ABOUT_COLUMN, STATISTICS
+from fadebench.readers.tables.layouts.link_tables import link_tables
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.sources import stored_metadata
+from fadebench.readers.vocabulary import ABOUT_COLUMN, STATISTICS
+from fadebench.support import quantities
+from fadebench.support.errors import InputError
+from fadebench.support.files import DEFAULT_DATABANK, PathLike, bundled
+from fadebench.support.quantities import ALL_LEVELS
+from fadebench.support.text import count, some
+
+
+def on_standard_levels(bank: Databank, chosen: Bools) -> Databank:
+    """The databank with the curves of the `chosen` links at the standard levels inside them."""
+    link = np.repeat(np.flatnonzero(chosen), len(ALL_LEVELS)).astype(bank.rows.link.dtype)
+    percent = np.tile(ALL_LEVELS, int(chosen.sum()))
+    fades = bank.curves("attenuation_db")
+    # Interpolation needs two values above 0, so a bound that is set to 0 bars both its sides.
+    is_bound = bank.rows.censored[bank.rows.attenuation_db.notna()].to_numpy()
+    exact = replace(fades, value=np.where(is_bound, 0, fades.value)).at(link, percent)
+    as_given = fades.at(link, percent)
+    new = pd.DataFrame({"link": link, "percent_time": percent})
+    new["rain_rate_mm_h"] = bank.curves("rain_rate_mm_h").at(link, percent)
+    new["attenuation_db"] = np.where(np.isnan(exact), np.nan, as_given)
+    new["censored"] = (exact == 0) & (as_given > 0)
+    new = new.dropna(subset=["rain_rate_mm_h", "attenuation_db"], how="all")
+
+    rows = pd.concat([bank.rows[~chosen[bank.rows.link]], new])
+    rows = rows.sort_values(["link", "percent_time"], ignore_index=True)
+    scored = np.bincount(rows.link[rows.attenuation_db.notna()], minlength=chosen.size) > 0
+    lost = bank.links.link_id[(fades.sizes > 0) & ~scored]
+    if rows.empty or (len(lost) and not scored.any()):
+        raise InputError(
+            f"{bank.name}: no standard level from 0.001 to 1 % lies between two exact points of a "
+            "curve. Leave out --interpolate."
+        )
+    notes = list(bank.notes)
+    if len(lost):
+        notes.append(
+            f"Warning: no standard level lies inside the attenuation curve of "
+            f"{count(len(lost), 'link')}: {some(lost)}."
+        )
+    if own := [n for n in rows.columns[1 + len(schema.ROW_COLUMNS) :] if rows[n].isna().all()]:
+        notes.append(f"Columns that change with the percentage are not interpolated: {some(own)}.")
+    kept = np.bincount(rows.link, minlength=chosen.size) > 0
+    rows["link"] = (np.cumsum(kept) - 1).astype(link.dtype)[rows.link]
+    caveats = tuple(dict.fromkeys((*bank.about.caveats, INTERPOLATED_CAVEAT)))
+    return replace(
+        bank,
+        links=bank.links[kept].reset_index(drop=True),
+        rows=rows.drop(columns=own),
+        about=replace(bank.about, caveats=caveats),
+        notes=tuple(notes),
+    )
+
 
 Source: TypeAlias = Databank | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
 
@@ -193,7 +245,7 @@ def load_databank(source: Source = DEFAULT_DATABANK, table: TableOptions | None 
     Raises
     ------
     InputError
-        If a table cannot be read. The message names the place, the cause and the mend.
+        If a table cannot be read. The message names the place, the cause and the fix.
 
     Examples
     --------
@@ -226,3 +278,23 @@ def list_databanks() -> pd.DataFrame:
             | {"default": name == DEFAULT_DATABANK}
         )
     return pd.DataFrame(rows)
+
+
+def share_weather(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two databanks, given by their metadata, come from the same signals or rain."""
+    return bool(_with_known_relatives(_fingerprints(one)) & _fingerprints(other))
+
+
+def _fingerprints(about: Mapping[str, Any]) -> set[str]:
+    return {mark for key in ("source_id", "rain_id") for mark in str(about.get(key, "")).split()}
+
+
+def _with_known_relatives(marks: set[str]) -> set[str]:
+    """An older databank names only its signals. A built-in one may tell which rain they had."""
+    return marks.union(*(known for known in _built_in_fingerprints() if known & marks))
+
+
+@cache
+def _built_in_fingerprints() -> list[set[str]]:
+    stored = {name: stored_metadata(path) or b"" for name, path in built_in().items()}
+    return [_fingerprints(vars(About.from_json(text, name))) for name, text in stored.items()]

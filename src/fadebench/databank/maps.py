@@ -7,11 +7,11 @@ import numpy as np
 from fadebench.arrays import Floats
 from fadebench.databank.bank import Databank
 from fadebench.databank.points import Links, with_rain
-from fadebench.errors import InputError, import_extra
-from fadebench.phrases import some
 from fadebench.physics.curves import Curves
-from fadebench.progress import track
-from fadebench.quantities import ALL_LEVELS
+from fadebench.support.errors import InputError, import_extra
+from fadebench.support.progress import track
+from fadebench.support.quantities import ALL_LEVELS
+from fadebench.support.text import some
 
 MAP_NOTE = "Rain comes from the ITU-R P.837-7 maps (an average year), not from local measurements."
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fadebench.physics import p838
 from fadebench.physics.curves import weibull_value
-from fadebench.quantities import PAPER_LEVELS
+from fadebench.support.quantities import PAPER_LEVELS
 
 _BANDS_GHZ = (7.5, 11, 13, 15, 18, 23, 26, 28, 32, 38)
 

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from fadebench.campaign.settings import Chain, rain_options
-from fadebench.databank.flags import SHORT_DAYS
-from fadebench.display import Part, Shown
-from fadebench.errors import InputError
-from fadebench.files import PathLike, plain, suffix_of, to_json, write_whole
-from fadebench.phrases import some
+from fadebench.databank.about import SHORT_DAYS
 from fadebench.rain.cell_sizes import THRESHOLDS_MM_H, synthetic_storm
 from fadebench.rain.sensors import read_sensors, sensor_caveats
+from fadebench.readers.files import Files, expand, source_id
 from fadebench.readers.headings import check_options
-from fadebench.readers.inputs import Files, expand, source_id
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.coefficients import Coefficients
-from fadebench.registry.training import Training
+from fadebench.registry.model import Training
+from fadebench.registry.selection import Coefficients
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError
+from fadebench.support.files import PathLike, plain, suffix_of, to_json, write_whole
+from fadebench.support.text import some
 from fadebench.version import __version__
 
 

@@ -10,15 +10,15 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import take_points
-from fadebench.errors import InputError, choose
-from fadebench.fitting import lower_bounds, regression
-from fadebench.fitting.full_fit import FullFit
-from fadebench.fitting.one_factor import best_factor
-from fadebench.phrases import some
+from fadebench.fitting import regression
+from fadebench.fitting.result import FullFit
+from fadebench.fitting.verdict import best_factor
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import FACTOR, Model
+from fadebench.scoring.evaluation import DECLINED_V
 from fadebench.scoring.sample import Sample
-from fadebench.scoring.standings import DECLINED_V
+from fadebench.support.errors import InputError, choose
+from fadebench.support.text import some
 
 METHODS = ("rho", "robust")
 # A slight pull toward the published values, so that a coefficient which the data does not
@@ -133,10 +133,10 @@ class CoefficientFitter:
         inset = 0.01 * np.minimum(high - low, 1)  # A solver that starts on a limit stays there.
 
         def spread(change: Floats) -> float:
-            return lower_bounds.spread(np.nan_to_num(v(change)), censored, share)
+            return regression.spread(np.nan_to_num(v(change)), censored, share)
 
         def misfit(change: Floats, std: float) -> Floats:
-            found = lower_bounds.likelihood_residuals(v(change), censored, std)
+            found = regression.likelihood_residuals(v(change), censored, std)
             # Losing a prediction must cost more than any it could replace.
             return found if np.isfinite(found).all() else np.nan_to_num(found, nan=3 * DECLINED_V)
 

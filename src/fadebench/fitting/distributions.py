@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
-from fadebench.bundled_files import DEFAULT_DATABANK
-from fadebench.databank.flags import data_flags
+from fadebench.databank.about import data_flags
 from fadebench.databank.load import Source, load_databank
-from fadebench.display import Part, Shown
-from fadebench.errors import InputError
-from fadebench.files import plain
-from fadebench.phrases import count
 from fadebench.physics.curves import Curves, weibull_value
 from fadebench.readers.tables.options import TableOptions
 from fadebench.scoring import bootstrap
-from fadebench.scoring.interval_columns import bounds, with_intervals
+from fadebench.scoring.scores import bounds, with_intervals
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError
+from fadebench.support.files import DEFAULT_DATABANK, plain
+from fadebench.support.text import count
 from fadebench.version import __version__
 
 NAMES = ("weibull", "lognormal", "gamma")

@@ -14,12 +14,10 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_points
-from fadebench.errors import InputError, PluginError
-from fadebench.fitting.lower_bounds import expected_values
-from fadebench.registry.model import Model, check_name, declared
-from fadebench.registry.outputs import describe_error
-from fadebench.registry.training import training_on
+from fadebench.fitting.regression import expected_values
+from fadebench.registry.model import Model, check_name, declared, describe_error, training_on
 from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.support.errors import InputError, PluginError
 
 # Each is known wherever a point can be scored, and none of them tells one link from another.
 FEATURES = ("ln_frequency_ghz", "ln_length_km", "ln_percent_time", "ln_rain_rate_mm_h", "tilt_deg")

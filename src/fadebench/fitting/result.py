@@ -1,17 +1,30 @@
 """`Refit`: the result of `refit`, and the coefficient file that it saves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from fadebench.display import Part, Shown
-from fadebench.files import PathLike, plain, to_json, write_whole
+from fadebench.arrays import Bools
 from fadebench.fitting.verdict import sentence
-from fadebench.registry.coefficients import Coefficients
 from fadebench.registry.model import Model
-from fadebench.scoring.interval_columns import with_intervals
+from fadebench.registry.selection import Coefficients
+from fadebench.scoring.scores import with_intervals
+from fadebench.support.display import Part, Shown
+from fadebench.support.files import PathLike, plain, to_json, write_whole
 from fadebench.version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class FullFit:
+    """The refitted model, the points that it was fitted on, and the tables that apply to it."""
+
+    model: Model
+    used: Bools
+    notes: list[str]
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    influence: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,21 +1,55 @@
 """Whether a refit beats the published model, and one factor on it, in numbers and in words."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.files import plain
-from fadebench.phrases import count
+from fadebench.fitting.regression import WorkingData, working_data
 from fadebench.registry.evaluate import Prediction
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.censored import is_determined, moments
-from fadebench.scoring.folds import shares_areas
-from fadebench.scoring.in_sample import in_sample_flag
-from fadebench.scoring.interval_columns import with_intervals
+from fadebench.scoring.evaluation import charged_rho_v
+from fadebench.scoring.folds import Folding, held_out, in_sample_flag, shares_areas
 from fadebench.scoring.sample import Sample
-from fadebench.scoring.scores import Scores
-from fadebench.scoring.standings import charged_rho_v
+from fadebench.scoring.scores import Scores, with_intervals
+from fadebench.support.files import plain
+from fadebench.support.text import count
+
+
+def best_factor(sample: Sample, predicted_db: Floats, train: Bools) -> float:
+    """The factor on the predictions that minimises rho_V at the training points."""
+    at = np.flatnonzero(train & ~np.isnan(predicted_db))
+    censored, weight, v_weight = sample.censored[at], sample.weight[at], sample.v_weight[at]
+    if censored.all():  # Lower bounds alone would drive it up without end.
+        return 1.0
+
+    def ln_factor(data: WorkingData) -> float:
+        return float(np.average(data.target, weights=weight * v_weight**2 * data.information))
+
+    shortfall = np.log(sample.measured_db[at] / predicted_db[at])
+    completed = working_data(
+        lambda data: np.full(at.size, ln_factor(data)), shortfall, censored, weight, v_weight
+    )
+    return float(np.exp(ln_factor(completed)))
+
+
+def scaled(published: Prediction, factor: float) -> Prediction:
+    """The predictions times a factor."""
+    return replace(published, attenuation_db=factor * published.attenuation_db)
+
+
+def held_out_with_factor(sample: Sample, published: Prediction, folding: Folding) -> Prediction:
+    """Each fold times the factor that the other folds give."""
+
+    def predict(train: Bools, at: Ints) -> Prediction:
+        factor = best_factor(sample, published.attenuation_db, train)
+        return Prediction(published.model, factor * published.attenuation_db[at], {}, frozenset())
+
+    found = held_out(sample, published.model, predict, folding)
+    return replace(found, gaps=published.gaps, inputs=published.inputs)
+
 
 # Why a refit that scores clearly better is still not called so.
 POOLED = "the pools that are held out draw on the same areas as the others"

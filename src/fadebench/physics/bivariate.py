@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fadebench.arrays import Floats, Ints, Number
-from fadebench.errors import InputError, choose
 from fadebench.physics import p530
+from fadebench.support.errors import InputError, choose
 
 __all__ = ["TABLE_1", "Table", "at", "checked", "falling_curve", "itu_length_km"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fadebench.arrays import Floats, Number
-from fadebench.errors import choose
+from fadebench.support.errors import choose
 
 __all__ = [
     "RANGES",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fadebench.arrays import Floats, Number
-from fadebench.errors import InputError
+from fadebench.support.errors import InputError
 
 MINUTES_PER_YEAR = 365.25 * 24 * 60
 WORST_MONTH_RANGE = (1.9e-4, 7.8)

@@ -1,27 +1,32 @@
 """Planning answers from every model: fade margin, availability and range."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench import quantities
-from fadebench.databank.arguments import RainCurve
 from fadebench.databank.load import Source, load_databank, only_interpolation
-from fadebench.databank.points import Points
-from fadebench.errors import InputError, PluginError, warn_of_failure
-from fadebench.phrases import some
-from fadebench.planning.answers import Answers, answer, joined
-from fadebench.planning.evidence import errors_on_like_links
-from fadebench.planning.plan import Plan
-from fadebench.planning.planned import Planned, planned_links, read_rain_curve
-from fadebench.planning.questions import Questions, annual_levels, questions_for
-from fadebench.progress import track
+from fadebench.databank.points import Points, RainCurve
+from fadebench.planning.answers import Answers, answer, errors_on_like_links, joined
+from fadebench.planning.links import (
+    Planned,
+    Questions,
+    annual_levels,
+    planned_links,
+    questions_for,
+    read_rain_curve,
+)
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.evaluate import evaluate
-from fadebench.registry.extrapolated_r001 import doubt_in_words, with_other_r001
+from fadebench.registry.evaluate import (
+    evaluate,
+    fit_warnings,
+    r001_uncertainty_in_words,
+    with_other_r001,
+)
 from fadebench.registry.model import Model
 from fadebench.registry.selection import (
     Fitted,
@@ -32,7 +37,74 @@ from fadebench.registry.selection import (
     listed,
     select_models,
 )
-from fadebench.registry.trust import fit_warnings
+from fadebench.scoring.scores import with_intervals
+from fadebench.support import quantities
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError, PluginError, warn_of_failure
+from fadebench.support.files import plain
+from fadebench.support.progress import track
+from fadebench.support.text import some
+from fadebench.version import __version__
+
+_TABLES = ("links", "predictions", "outages", "ranges", "errors")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Shown):
+    """What `predict` returns.
+
+    A table is empty where its question was not asked. `percent_time` is always of an average year.
+
+    Attributes
+    ----------
+    links : DataFrame
+        A row per planned link.
+    predictions : DataFrame
+        The attenuation in dB, which is the fade margin for that availability.
+    outages : DataFrame
+        The availability in percent that each margin gives.
+    ranges : DataFrame
+        The longest path in km.
+    errors : DataFrame
+        Each model's measured error on like links.
+    flags : list of str
+        What limits the result. Quote them with any number from it.
+    notes : list of str
+        What was assumed or passed over.
+    failures : dict
+        The cause for each plugin that failed.
+    options : dict
+        The options in force.
+    databank : dict or None
+        The databank behind `errors`.
+    files : list of Path
+        The files that were read.
+    """
+
+    links: pd.DataFrame
+    predictions: pd.DataFrame
+    outages: pd.DataFrame
+    ranges: pd.DataFrame
+    errors: pd.DataFrame
+    flags: list[str]
+    notes: list[str]
+    failures: dict[str, str]
+    options: dict[str, Any]
+    databank: dict[str, Any] | None
+    files: list[Path]
+
+    def _parts(self) -> list[Part]:
+        return [self.predictions, self.outages, self.ranges, self.errors]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it."""
+        facts = ("options", "databank", "flags", "notes", "failures")
+        return plain(
+            {"version": __version__}
+            | {name: getattr(self, name) for name in facts}
+            | {name: with_intervals(getattr(self, name)) for name in _TABLES}
+        )
+
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
 
@@ -228,7 +300,7 @@ def _r001_flags(planned: Planned, questions: Questions, models: list[Model]) -> 
     if not moved:
         return []
     return [
-        f"Warning: the extrapolated R01 could be {doubt_in_words(links)} times too low or too "
+        f"Warning: the extrapolated R01 could be {r001_uncertainty_in_words(links)} times too low or too "
         f"high. That multiplies the attenuation by: {some(moved, 20)}. Give --r001 if it is known."
     ]
 

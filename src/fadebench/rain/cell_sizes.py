@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench.errors import InputError
-from fadebench.runs import runs
+from fadebench.arrays import runs
+from fadebench.support.errors import InputError
 
 THRESHOLDS_MM_H = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
 MIN_CELLS = 5

@@ -2,27 +2,148 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
-from fadebench.phrases import interval, together
 from fadebench.physics import drops, p838
-from fadebench.progress import track
-from fadebench.rain.drop_checks import against_own_rate, refuse_two_instruments, without_failures
-from fadebench.rain.extinction import extinction_mm2
-from fadebench.readers.account import merged
-from fadebench.readers.disdrometer import LARGEST_DROP_MM, DropCounts, Instrument
-from fadebench.readers.drops import read_drop_counts
-from fadebench.readers.inputs import read_each
+from fadebench.readers.disdrometers import read_drop_counts
+from fadebench.readers.disdrometers.instruments import LARGEST_DROP_MM, DropCounts, Instrument
+from fadebench.readers.disdrometers.telegrams import Fields
+from fadebench.readers.files import read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
-from fadebench.readers.telegram_layout import Fields
+from fadebench.readers.summary import merged
 from fadebench.readers.timestamps import Clock
+from fadebench.support.errors import AmbiguityError, InputError, import_extra
+from fadebench.support.progress import track
+from fadebench.support.text import count, interval, some, together
+
+_LIGHT_MM_GHZ = 299.792458
+
+
+@lru_cache(maxsize=4096)
+def _extinction(frequency_ghz: float, diameter_mm: float, kelvin: float) -> tuple[float, float]:
+    rustmatrix = import_extra("rustmatrix", "campaign")
+    drop = rustmatrix.Scatterer(
+        radius=diameter_mm / 2,
+        wavelength=_LIGHT_MM_GHZ / frequency_ghz,
+        m=complex(np.sqrt(drops.water_permittivity(frequency_ghz, kelvin))),
+        axis_ratio=1 / float(drops.axis_ratio(diameter_mm)),  # It wants horizontal over vertical.
+        ddelt=1e-4,
+    )
+    drop.set_geometry(rustmatrix.tmatrix_aux.geom_horiz_forw)
+    try:
+        horizontal, vertical = (rustmatrix.scatter.ext_xsect(drop, h_pol=h) for h in (True, False))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A solver that fails to converge panics, which is no Exception.
+        raise InputError(
+            f"The T-matrix does not converge for {diameter_mm:g} mm drops at {frequency_ghz:g} GHz "
+            f"({error}). Give a lower frequency."
+        ) from None
+    return horizontal, vertical
+
+
+def extinction_mm2(
+    frequency_ghz: float, diameter_mm: ArrayLike, *, temperature_c: float = 20.0
+) -> tuple[Floats, Floats]:
+    """The extinction cross-sections of upright Beard-Chuang drops on a level path.
+
+    Parameters
+    ----------
+    frequency_ghz : float
+        The frequency, in GHz.
+    diameter_mm : array_like
+        The diameters of spheres of the same volume, in mm.
+    temperature_c : float
+        The water's temperature, in degrees Celsius.
+
+    Returns
+    -------
+    horizontal, vertical : ndarray
+        For each polarization, in mm^2.
+    """
+    sizes = np.asarray(diameter_mm, float)
+    both = [
+        _extinction(float(frequency_ghz), d, temperature_c + 273.15) for d in sizes.ravel().tolist()
+    ]
+    horizontal, vertical = np.reshape(both, (-1, 2)).T
+    return horizontal.reshape(sizes.shape), vertical.reshape(sizes.shape)
+
+
+_FEWEST_CLASHES, _CLASHING_SHARE = 3, 0.02
+# Sound instruments agree with their own counts to some tens of percent.
+_GROSS_RATIO, _LEAST_COMPARED_MM = 1.5, 0.05
+
+
+def without_failures(telegrams: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A failed laser sees no drops, which is not dry time. Some report it and still count."""
+    counts_anyway = (telegrams.all_bins_mm_h > 0).groupby(telegrams.alarm).transform("any")
+    alarmed, notes = telegrams.alarm > 0, []
+    if (alarmed & ~counts_anyway).all():
+        raise InputError(f"{telegrams.file[0]}: the laser has failed throughout. Give other files.")
+    if failed := int((alarmed & ~counts_anyway).sum()):
+        notes.append(f"Left out {count(failed, 'telegram')} in which the laser has failed.")
+    if doubtful := int((alarmed & counts_anyway).sum()):
+        notes.append(
+            f"Warning: {count(doubtful, 'telegram')} report a failed laser or dirty glass. They "
+            "are kept, since drops were still counted, but may miss small ones."
+        )
+    return telegrams[~alarmed | counts_anyway], notes
+
+
+def refuse_two_instruments(telegrams: pd.DataFrame) -> None:
+    """Files may overlap, but then hold the same drops. Different drops at one time are two logs."""
+    by_stamp = telegrams.groupby("time_ns").agg(
+        minute=("minute", "first"), kinds=("all_bins_mm_h", "nunique")
+    )
+    clashing = set(by_stamp.minute[by_stamp.kinds > 1])
+    by_log = telegrams.groupby(["minute", "file", "serial"]).agg(
+        seconds=("seconds", "sum"), rate=("all_bins_mm_h", "mean")
+    )
+    whole_minutes = by_log.rate[by_log.seconds > 55].round(4).groupby("minute").nunique()
+    clashing |= set(whole_minutes.index[whole_minutes > 1])
+    wet_minutes = telegrams.minute[telegrams.all_bins_mm_h > 0].nunique()
+    if clashing and len(clashing) >= min(
+        max(_FEWEST_CLASHES, _CLASHING_SHARE * wet_minutes), wet_minutes
+    ):
+        involved = telegrams[telegrams.minute.isin(clashing)]
+        raise AmbiguityError(
+            f"{some(involved.file.unique())}: {count(len(clashing), 'minute')} from "
+            f"{np.datetime64(int(min(clashing)), 'm')} come twice with different drops. If these "
+            "are two instruments, give one's files at a time; if the clocks went back, give "
+            "--timezone."
+        )
+
+
+def against_own_rate(minutes: pd.DataFrame) -> list[str]:
+    """A warning if the counts are far from the rate that the instrument worked out from them."""
+    both = minutes[~minutes.solid & minutes.reported_mm_h.notna()]
+    counted, any_speed, reported = (
+        both[name].sum() / 60 for name in ("raindrops_mm_h", "all_bins_mm_h", "reported_mm_h")
+    )
+
+    def agrees(depth_mm: float) -> bool:
+        small, large = sorted((depth_mm, reported))
+        return large <= max(_GROSS_RATIO * small, _LEAST_COMPARED_MM)
+
+    if agrees(counted):
+        return []
+    causes = (
+        "The rest falls too slowly or too fast for rain, as in strong wind, splashes or ice."
+        if agrees(any_speed)
+        else "Likely causes are a wrong sample interval, or the wrong fields for counts or rate."
+    )
+    return [
+        f"Warning: the disdrometer's counts give {counted:.3g} mm of rain, but its own rate gives "
+        f"{reported:.3g} mm. {causes}"
+    ]
+
 
 _SLOWEST_INTERVAL_S = 65
 _BURST = 10  # The most telegrams that a logger is taken to stamp together.

@@ -8,21 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Floats
-from fadebench.errors import InputError, choose
-from fadebench.phrases import count, some, together
 from fadebench.physics.geometry import position_km
 from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
-from fadebench.rain.gauge_rejection import gauge_faults
-from fadebench.rain.gauge_series import WET_ONLY, GaugeSeries, UnusableGauge, gauge_series
-from fadebench.rain.tips import logs_only_rain
-from fadebench.readers.account import merged
+from fadebench.rain.gauges import (
+    WET_ONLY,
+    GaugeSeries,
+    UnusableGauge,
+    gauge_faults,
+    gauge_series,
+    logs_only_rain,
+)
+from fadebench.readers.disdrometers.telegrams import Fields
 from fadebench.readers.gauges import Gauge, read_gauges
-from fadebench.readers.rain import stamp_note
-from fadebench.readers.rain_kinds import RainKind, kind_of
+from fadebench.readers.rain import RainKind, kind_of, stamp_note
 from fadebench.readers.series import NS_PER_MINUTE, Series
+from fadebench.readers.summary import merged
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.telegram_layout import Fields
 from fadebench.readers.timestamps import Clock
+from fadebench.support.errors import InputError, choose
+from fadebench.support.text import count, some, together
 
 NO_OUTAGES_CAVEAT = (
     "A log of tips, or of wet intervals alone, cannot show its own outages: all time without rain, "

@@ -10,24 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench import quantities
 from fadebench.arrays import Floats
 from fadebench.databank import maps
-from fadebench.databank.about import About, source_caveats
-from fadebench.databank.flags import SHORT_DAYS
+from fadebench.databank.about import SHORT_DAYS, About, source_caveats
 from fadebench.databank.write import write_table
-from fadebench.display import Part, Shown
-from fadebench.errors import InputError, SetupError
-from fadebench.files import PathLike, plain, refuse_input, suffix_of
-from fadebench.phrases import percentages, some
 from fadebench.rain.sensors import RainOptions, Sensor, read_sensors, sensor_caveats
 from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally, least_minutes
+from fadebench.readers.files import Files, expand, source_id
 from fadebench.readers.headings import check_options
-from fadebench.readers.inputs import Files, expand, source_id
 from fadebench.readers.series import MINUTES_PER_DAY, to_times
-from fadebench.readers.tables.link_words import ABOUT_COLUMN
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.readers.vocabulary import ABOUT_COLUMN
+from fadebench.support import quantities
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError, SetupError
+from fadebench.support.files import PathLike, plain, refuse_input, suffix_of
+from fadebench.support.text import percentages, some
 from fadebench.version import __version__
 
 _DAYS_PER_YEAR = 365.25

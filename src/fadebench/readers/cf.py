@@ -1,12 +1,24 @@
-"""What a NetCDF file says of itself by the CF conventions: units, coordinates and roles."""
+"""A NetCDF file by the CF conventions: units, times, and what each variable holds."""
 
 import re
 from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from fadebench.errors import import_extra
-from fadebench.readers.netcdf import Group, Variable
-from fadebench.readers.tables.vocabulary import Unit
+import numpy as np
+import pyarrow as pa
+
+from fadebench.arrays import Floats, Ints
+from fadebench.readers.netcdf import Group, Packing, Variable
+from fadebench.readers.tables.cells import Markers
+from fadebench.readers.tables.headers import Meanings, Select, meanings
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import Table
+from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
+from fadebench.readers.vocabulary import LOGS, Meaning, Strength, Unit, simplified
+from fadebench.support.errors import AmbiguityError, InputError, import_extra
+from fadebench.support.text import some
 
 # Files often name their coordinates without giving them CF's attributes.
 _USUAL_NAMES = {
@@ -87,3 +99,222 @@ def _described(group: Group) -> Any:
         texts = {key: text for key, text in variable.attributes.items() if isinstance(text, str)}
         described[name] = ((), 0, texts)
     return import_extra("xarray", "campaign").Dataset(coords=described).cf
+
+
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc")
+_UNIX = "seconds since 1970-01-01"
+_GREGORIAN_REFORM_S = -12_219_292_800
+_FARTHEST_S = 9e9  # Nanoseconds in 64 bits reach 292 years either side of 1970.
+_COARSEST_STAMP_S = 2
+# A date, any time of day, and then a zone. UDUNITS would take an offset after a date for a time.
+_SINCE = re.compile(
+    r"(?P<date>\d+-\d+-\d+)(?:[T\s]+(?P<time>\d[\d:.]*))?\s*(?:UTC|GMT|Z)?\s*"
+    r"(?:(?P<sign>[-+]?)(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
+
+
+class Intervals(NamedTuple):
+    """Each value's stamp, with the length of its interval if the file gives the bounds."""
+
+    time_ns: Ints
+    seconds: Floats | None
+
+
+def time_of(group: Group, variable: Variable) -> Variable | None:
+    """A variable's time coordinate. CF knows one by its units alone, whatever its name."""
+    bounds = {each.attributes.get("bounds") for each in group.variables.values()}
+    found = [
+        each
+        for name, each in group.variables.items()
+        if (name.lower() == "time" or " since " in each.units)
+        and set(each.sizes) <= set(variable.sizes)
+        and name not in bounds
+        and each is not variable
+    ]
+
+    def likelihood(each: Variable) -> tuple[bool, ...]:
+        varies = any(size > 1 for size in each.sizes.values())
+        said = each.attributes.get("standard_name") == "time" or each.attributes.get("axis") == "T"
+        return varies, each.name.lower() == "time", said, each.name in each.sizes
+
+    return max(found, key=likelihood, default=None)
+
+
+def axis_of(time: Variable) -> str:
+    """The axis along which time runs. A file of one scan may have none, and gets one."""
+    return max(time.sizes, key=lambda axis: time.sizes[axis], default="time")
+
+
+def intervals(
+    group: Group,
+    time: Variable,
+    end: str | None,
+    part: slice = slice(None),
+    axes: list[str] | None = None,
+) -> Intervals:
+    """Stamps in nanoseconds since 1970, UTC, with NO_TIME for missing ones.
+
+    If the file has bounds, their 'start' or 'end' is given; with no `end`, the stamps themselves.
+    `axes` are for a time that has more than one, and `part` picks along the last.
+    """
+    axes = axes or [axis_of(time)]
+    picked, bounds = {axes[-1]: part}, bounds_of(group, time)
+    stamps = nanoseconds(group, time, time.stored(axes, picked))
+    if bounds is None:
+        return Intervals(stamps, None)
+    # Bounds are in the units of their axis, and need not repeat them.
+    both = bounds.stored([*axes, *(name for name in bounds.sizes if name not in axes)], picked)
+    ends = nanoseconds(group, bounds if " since " in bounds.units else time, both, bounds)
+    first, last = ends.min(axis=-1), ends.max(axis=-1)
+    if end is not None:
+        stamps = np.where(first == NO_TIME, NO_TIME, last if end == "end" else first)
+    return Intervals(stamps, np.where(first == NO_TIME, np.nan, (last - first) / 1e9))
+
+
+def nanoseconds(group: Group, time: Variable, stored: Any, of: Variable | None = None) -> Ints:
+    """Stored values in the units of `time`, which are its own or those `of` another variable."""
+    where = f"{group.path}, variable {time.name!r}"
+    if time.is_text:
+        return parse_stamps(pa.array(stored.ravel()), Clock(), where).reshape(stored.shape)
+    epoch_s, unit_s = _epoch_and_unit_s(time, where)
+    values = (of or time).packing.decode(stored)
+    if values.dtype == np.float32 and values.size:
+        precision_s = np.spacing(np.fmax.reduce(np.abs(values), axis=None)) * unit_s
+        is_exact = precision_s <= unit_s and not (values % 1 > 0).any()  # Such as whole minutes.
+        if precision_s > _COARSEST_STAMP_S and not is_exact:
+            raise InputError(
+                f"{where} is in single precision, which keeps these stamps only to "
+                f"{precision_s:.0f} s. Write the file again with the time in double precision."
+            )
+    seconds = epoch_s + values.astype(float) * unit_s
+    known = np.abs(seconds) < _FARTHEST_S
+    # To the millisecond, which is as fine as a double counted in days is sure to be.
+    return np.where(known, np.rint(np.where(known, seconds, 0) * 1e3).astype(int) * 10**6, NO_TIME)
+
+
+def _epoch_and_unit_s(time: Variable, where: str) -> tuple[float, float]:
+    """The moment that a time counts from, in seconds since 1970, and its unit in seconds."""
+    calendar = str(time.attributes.get("calendar", "standard")).lower()
+    if calendar not in _REAL_CALENDARS:
+        raise InputError(
+            f"{where} follows the calendar {calendar!r}, whose dates are not those of "
+            "measurements. Write the file again on the standard calendar."
+        )
+    cf_units = import_extra("cf_units", "campaign")
+    unit, _, since = time.units.partition(" since ")
+    east_s = 0
+    if found := _SINCE.fullmatch(since.strip()):
+        since = f"{found['date']} {found['time'] or ''}".strip()
+        east_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
+        east_s *= -1 if found["sign"] == "-" else 1
+    try:
+        with cf_units.suppress_errors():
+            unit_s = cf_units.Unit(unit.lower()).convert(1.0, "s")
+            epoch_s = cf_units.Unit(f"seconds since {since}").convert(0.0, cf_units.Unit(_UNIX))
+    except ValueError:
+        raise InputError(
+            f"{where} has the units {time.units!r}, which are not those of a time. Write the file "
+            f"again with units such as {_UNIX!r}."
+        ) from None
+    if calendar == "proleptic_gregorian" and epoch_s < _GREGORIAN_REFORM_S:
+        # UDUNITS turns to the Julian calendar there, which is days apart.
+        epoch = cf_units.Unit(f"seconds since {since}", calendar).num2date(0)
+        epoch_s = cf_units.Unit(_UNIX, calendar).date2num(epoch)
+    return float(epoch_s) - east_s, float(unit_s)
+
+
+_NO_UNIT = ("", "nounit", "nounits", "none", "unknown")
+_CONVENTIONAL = ("rsl", "tsl")  # These names outrank others for the same quantity.
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """Turns a variable's stored values into a quantity in its own unit, with NaN where missing."""
+
+    packing: Packing
+    quantity: str
+    unit: Unit | None
+    options: TableOptions
+    dtype: Any
+
+    def __call__(self, stored: Any) -> Floats:
+        """Decode values that were picked from the variable."""
+        if self.packing.is_short:  # Looking each value up is far quicker than working it out.
+            return self._table.take(self.packing.table_index(stored))
+        return self._decode(stored)
+
+    def as_written(self, value: Any) -> Any:
+        """A decoded value in the file's own unit, in which --missing and --dry name it."""
+        return value if self.unit is None else value * self.unit.over / self.unit.times
+
+    @cached_property
+    def _table(self) -> Floats:
+        return self._decode(self.packing.every_value())
+
+    def _decode(self, stored: Any) -> Floats:
+        markers = Markers.including(LOGS.markers_of(self.quantity, self.options.missing))
+        dry = self.options.dry if self.quantity == "rain" else ()
+        values = markers.applied_to(self.packing.decode(stored), dry)
+        with np.errstate(over="ignore"):  # What overflows is refused later, as impossible.
+            return (self.unit.convert(values) if self.unit else values).astype(
+                self.dtype, copy=False
+            )
+
+
+def over_time(group: Group) -> list[Variable]:
+    """A group's own numeric variables that run along a time axis."""
+    bounds = {each.attributes.get("bounds") for each in group.variables.values()}
+    found = []
+    for name in group.own:
+        variable = group.variables[name]
+        if variable.is_text or name in bounds or " since " in variable.units:
+            continue
+        time = time_of(group, variable)
+        # A lone scan has a time but no axis for it, so all its grids count.
+        if time is not None and (time.sizes or len(variable.sizes) >= 2):
+            found.append(variable)
+    return found
+
+
+def by_meaning(
+    group: Group, variables: list[Variable], options: TableOptions, select: Select
+) -> dict[str, Variable]:
+    """The variable of each quantity that `select` keeps. Attributes tell what a name does not."""
+
+    def with_attributes(table: Table, claims: Meanings) -> Meanings:
+        for index, variable in enumerate(variables):
+            if index in claims and variable.name in _CONVENTIONAL:
+                surest = max(claims[index].strength, Strength.EXACT)
+                claims[index] = claims[index]._replace(strength=surest)
+            elif index not in claims and variable.name not in options.ignore:
+                texts = (variable.attributes.get(key) for key in ("standard_name", "long_name"))
+                said = next(filter(None, (LOGS.plain(str(text)) for text in texts if text)), None)
+                if said is not None:
+                    claims[index] = Meaning(said.name, Strength.WEAK)
+        return select(table, claims)
+
+    names = [variable.name for variable in variables]
+    as_table = Table(str(group.path), "", names, [], np.empty(0, int), "cells")
+    found, _ = meanings(as_table, LOGS, options, with_attributes)
+    return {meaning.name: variables[index] for index, meaning in found.items()}
+
+
+def stated_unit(group: Group, variable: Variable, name: str, options: TableOptions) -> Unit | None:
+    """The unit that --unit gives a quantity, or else the variable's own; None if neither does."""
+    quantity = LOGS.quantities[name]
+    given = LOGS.by_quantity(options.units).get(name)
+    stated = str(given or variable.units)
+    if not given and simplified(stated) in _NO_UNIT:
+        return None
+    own = next(iter(quantity.units.values())).label
+    # Our own spellings come first: to UDUNITS, C is a coulomb and mb a millibarn.
+    unit = quantity.units.get(simplified(stated)) or conversion(stated, own, stated)
+    if unit is None and given:
+        return quantity.unit(stated)  # It raises, with the choices.
+    if unit is None:
+        labels = dict.fromkeys(each.label for each in quantity.units.values())
+        raise AmbiguityError(
+            f"{group.path}: {variable.name!r} is in {stated!r}, which is no unit of {name}. "
+            f"Give --unit {name}=UNIT, where UNIT is one of {some(labels, 10)}."
+        )
+    return unit

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
-from fadebench.errors import InputError, SetupError
 from fadebench.readers import netcdf
-from fadebench.readers.drops import holds_drops
-from fadebench.readers.file_types import file_type
-from fadebench.readers.log_words import GAUGE_LOGS, LOGS
+from fadebench.readers.disdrometers import holds_drops
+from fadebench.readers.files import file_type
 from fadebench.readers.tables.headers import check_mapping, same_header
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import stream_tables
+from fadebench.readers.vocabulary import GAUGE_LOGS, LOGS
+from fadebench.support.errors import InputError, SetupError
 
 
 def headings(path: Path, table: TableOptions) -> list[str]:

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
-from fadebench.errors import InputError
-from fadebench.phrases import interval
-from fadebench.runs import runs
+from fadebench.arrays import Bools, Floats, Ints, runs
+from fadebench.support.errors import InputError
+from fadebench.support.text import interval
 
 NS_PER_MINUTE = 60 * 10**9
 MINUTES_PER_DAY = 1440

@@ -3,7 +3,10 @@
 import re
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from datetime import timedelta, timezone, tzinfo
+from functools import cache
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -11,12 +14,77 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.errors import AmbiguityError, choose
-from fadebench.readers.zones import zone_in, zone_named
+from fadebench.support.errors import AmbiguityError, InputError, choose
+
+_OFFSET = re.compile(
+    r"(?:(?:UTC|GMT)\s*|(?<![\w-]))([-+−])\s*(\d\d?)(?:[:h]?([0-5]\d)|(\.5))?h?(?!\d)", re.I
+)
+_REGION = re.compile(r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+")
+_UTC = re.compile(r"(?<![a-z])(?:UTC|GMT|UT|Z)(?![a-z])", re.I)
+_LOCAL = re.compile(r"(?<![a-z])(?:local|lt|lst)(?:\b|_|(?=time|date))", re.I)
+# Hours east. Abbreviations with several meanings, such as CST, IST and BST, are left out.
+_ABBREVIATIONS = {
+    **{"WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3},
+    **{"WAT": 1, "SAST": 2, "EAT": 3, "MSK": 3, "SGT": 8, "MYT": 8, "JST": 9, "KST": 9},
+    **{"AEST": 10, "NZST": 12, "BRT": -3, "EST": -5, "EDT": -4, "MDT": -6, "PDT": -7},
+}
+_ABBREVIATION = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(_ABBREVIATIONS)}|[A-Z]{{1,2}}[SD]T)\b")
+
+
+class HeaderZone(NamedTuple):
+    """The `words` of a header that speak of a zone, and the `zone` that they most likely mean.
+
+    It is not `certain` for an abbreviation, since people write CET for summer time too.
+    """
+
+    words: str
+    zone: str | None
+    certain: bool
+
+
+@cache
+def zone_named(name: str) -> tzinfo:
+    """A zone from a name such as Europe/Rome, or from an offset such as UTC+1."""
+    if offset := _OFFSET.fullmatch(name):
+        sign, hours, minutes, half = offset.groups()
+        east = timedelta(hours=int(hours), minutes=30 if half else int(minutes or 0))
+        if east <= timedelta(hours=14):
+            return timezone(east if sign == "+" else -east)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"Unknown time zone {name!r}. Give a name such as UTC or Europe/Rome, or an offset "
+            "that holds all year, such as UTC+1."
+        ) from None
+
+
+def _is_zone(name: str) -> bool:
+    try:
+        zone_named(name)
+    except InputError:
+        return False
+    return True
+
+
+def zone_in(header: str) -> HeaderZone | None:
+    """What a header says of its stamps' zone, if anything."""
+    for pattern in (_REGION, _OFFSET):
+        if (found := pattern.search(header)) and _is_zone(found[0]):
+            return HeaderZone(found[0], found[0], certain=True)
+    if found := _UTC.search(header):
+        return HeaderZone(found[0], "UTC", certain=True)
+    if found := _ABBREVIATION.search(header):
+        hours = _ABBREVIATIONS.get(found[0])
+        return HeaderZone(found[0], None if hours is None else f"UTC{hours:+d}", certain=False)
+    if found := _LOCAL.search(header):
+        return HeaderZone(found[0], None, certain=False)
+    return None
+
 
 NO_TIME = np.iinfo(np.int64).min
 _DAY_AND_MONTH = r"^(?P<a>\d{1,2})[./-](?P<b>\d{1,2})[./-](?P<year>\d{4}|\d{2})(?P<rest>\D.*|)$"
-_OFFSET = r":\d\d(\.\d+)?\s*(Z$|UTC|GMT|[-+]\d\d(:?\d\d)?$)"
+_STAMP_WITH_OFFSET = r":\d\d(\.\d+)?\s*(Z$|UTC|GMT|[-+]\d\d(:?\d\d)?$)"
 # Unix time in ns, µs, ms or s: the least value of each (1973), and its unit in nanoseconds.
 _EPOCH_UNITS = ((1e17, 1), (1e14, 10**3), (1e11, 10**6), (1e8, 10**9))
 _SPREADSHEET_DAYS_TO_1970 = 25569
@@ -196,6 +264,6 @@ def _from_text(text: Any, clock: Clock, where: str) -> Ints:
             spelled = pd.to_datetime(cells[other], format="mixed", utc=True, errors="coerce")
         found[other.to_numpy()] = _nanoseconds(spelled)
     found[ends_day & (found != NO_TIME)] += _NS_PER_DAY
-    has_offset = _matches(text, _OFFSET)
+    has_offset = _matches(text, _STAMP_WITH_OFFSET)
     found[~has_offset] = _localised(found[~has_offset], clock.zone)
     return found

@@ -8,19 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fadebench import quantities
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import AmbiguityError, InputError
-from fadebench.readers import cf_times, netcdf, variables
-from fadebench.readers.account import Reading, read_note
-from fadebench.readers.file_types import file_type
-from fadebench.readers.inputs import read_each
-from fadebench.readers.log_blocks import only
-from fadebench.readers.log_words import LOGS, WEATHER, in_words
-from fadebench.readers.logs import read_weather_log
+from fadebench.readers import cf, netcdf
+from fadebench.readers.files import file_type, read_each
 from fadebench.readers.series import Series, to_minutes
+from fadebench.readers.signals.logs import read_weather_log
+from fadebench.readers.summary import Reading, read_note
+from fadebench.readers.tables.logs import only
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME, Clock
+from fadebench.readers.vocabulary import LOGS, WEATHER, in_words
+from fadebench.support import quantities
+from fadebench.support.errors import AmbiguityError, InputError
 
 _FRACTION = LOGS.quantities["humidity_percent"].unit("fraction")  # CF writes it as the unit 1.
 
@@ -70,22 +69,22 @@ def _read_file(path: Path, table: TableOptions, clock: Clock) -> tuple[pd.DataFr
 
 def _read_netcdf(path: Path, table: TableOptions) -> tuple[pd.DataFrame, list[str]]:
     with netcdf.opened(path) as groups:
-        group = next(filter(variables.over_time, groups), groups[0])
-        found = variables.by_meaning(group, variables.over_time(group), table, only(*WEATHER))
-        time = next((cf_times.time_of(group, variable) for variable in found.values()), None)
+        group = next(filter(cf.over_time, groups), groups[0])
+        found = cf.by_meaning(group, cf.over_time(group), table, only(*WEATHER))
+        time = next((cf.time_of(group, variable) for variable in found.values()), None)
         if time is None:
             return pd.DataFrame(), []
-        time_ns = cf_times.intervals(group, time, "start").time_ns
+        time_ns = cf.intervals(group, time, "start").time_ns
         frame, said = pd.DataFrame(index=time_ns), []
         for name, variable in found.items():
             is_fraction = variable.units == "1" and name not in LOGS.by_quantity(table.units)
-            unit = _FRACTION if is_fraction else variables.stated_unit(group, variable, name, table)
+            unit = _FRACTION if is_fraction else cf.stated_unit(group, variable, name, table)
             if unit is None:
                 raise AmbiguityError(
                     f"{path}: {variable.name!r} states no unit. Give --unit {name}=UNIT."
                 )
-            decode = variables.Decoder(variable.packing, name, unit, table, float)
-            values = decode(variable.stored([cf_times.axis_of(time)]))
+            decode = cf.Decoder(variable.packing, name, unit, table, float)
+            values = decode(variable.stored([cf.axis_of(time)]))
             if quantities.impossible(name, values).mean() > 0.5:
                 raise AmbiguityError(
                     f"{path}: {variable.name!r} is impossible in {unit.label}. Give --unit "

@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fadebench import quantities
 from fadebench.arrays import Floats
-from fadebench.databank.arguments import RainCurve, broadcast_links, common_shape
-from fadebench.databank.points import Links, Points
-from fadebench.errors import InputError, warn
+from fadebench.databank.points import Links, Points, RainCurve, broadcast_links, common_shape
 from fadebench.physics import p838
-from fadebench.registry.evaluate import DRY, evaluate
+from fadebench.registry.evaluate import DRY, evaluate, warnings_at
 from fadebench.registry.model import Model
 from fadebench.registry.selection import get_model
-from fadebench.registry.trust import warnings_at
+from fadebench.support import quantities
+from fadebench.support.errors import InputError, warn
 
 
 def rain_coefficients(

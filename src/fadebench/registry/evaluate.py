@@ -1,13 +1,15 @@
-"""Running models on points, and explaining the points that they do not predict."""
+"""Running models, forwards and backwards, and saying where their predictions cannot be trusted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank.points import Points, inputs_read
+from fadebench.databank.points import Links, Points, inputs_read, with_links, with_rain
 from fadebench.registry.model import Model
+from fadebench.support.text import count
 
 SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
 NO_RAIN_RATE = "no rain rate at this percentage"
@@ -96,3 +98,150 @@ def evaluate(model: Model, points: Points) -> Prediction:
         return Prediction(model, values, {}, read)
     values = np.where(missing, np.nan, values)
     return Prediction(model, values, _gaps(model, points, missing, read), read)
+
+
+# Good models err by about 20 %, so a fit that is less sure than this adds more than it mends.
+MOST_MARGIN = 0.2
+
+
+class UnreliablePoints(NamedTuple):
+    """For each point, the two reasons to doubt a prediction. Results have them as columns."""
+
+    outside_range: Bools
+    poorly_determined: Bools
+
+
+def fit_margin(model: Model, points: Points) -> Floats:
+    """The 95 % margin of ln A that comes from the fit alone; NaN where it is not known.
+
+    This is a jackknife. Each fold's fit lacks only a part of the sites, so the fits differ less
+    than fits on fresh data would: by a factor of folds - 1 in variance.
+    """
+    fits = model.training and model.training.fold_fits
+    if not fits:
+        return np.full(len(points), np.nan)
+    whole, squares = model(points, **fits.whole), np.zeros(len(points))
+    with np.errstate(all="ignore"):
+        for settings in fits.settings:
+            # Where a fold's fit gives no prediction at all, nothing is determined.
+            shift = np.log(model(points, **settings) / whole)
+            squares += np.where(np.isfinite(shift), shift**2, np.inf)
+    margin = 1.96 * np.sqrt((fits.folds - 1) * squares / len(fits.settings))
+    return np.where((whole > 0) & (whole < np.inf), margin, np.nan)
+
+
+def unreliable_points(model: Model, points: Points) -> UnreliablePoints:
+    """Outside the stated or the fitted range; uncertain by more than `MOST_MARGIN`."""
+    return UnreliablePoints(
+        model.outside(points), fit_margin(model, points) > np.log1p(MOST_MARGIN)
+    )
+
+
+def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> list[str]:
+    """What to tell the user of a fitted model, given how many of its results are in doubt."""
+    if model.training is None:
+        return []
+    if not model.training.ranges:
+        return [
+            f"Warning: the file of {model.name} does not record the range of its fit, so doubtful "
+            "predictions are not marked. Run the refit again."
+        ]
+    found = []
+    if outside:
+        found.append(
+            f"Warning: {model.name} is outside its range at {count(outside, noun)}. It was fitted "
+            f"on {model.training.ranges_in_words()}."
+        )
+        if "table" in model.settings:
+            found[-1] += " Beyond the levels of that data it keeps the published coefficients."
+    if poor:
+        found.append(
+            f"Warning: {model.name} is poorly determined at {count(poor, noun)}: its fit alone "
+            f"leaves the attenuation there uncertain by more than {100 * MOST_MARGIN:g} %."
+        )
+    return found
+
+
+def warnings_at(model: Model, points: Points) -> list[str]:
+    """`fit_warnings` for some points."""
+    if model.training is None:
+        return []
+    outside, poor = unreliable_points(model, points)
+    return fit_warnings(model, int(outside.sum()), int(poor.sum()))
+
+
+_STEPS = np.linspace(-1, 1, 5)
+
+
+def r001_uncertainty_factor(links: Links) -> Floats:
+    """By what factor each link's R01 could be out; 1 where it is known.
+
+    On the German pools and radar links, cutting the rain curve at 0.03, 0.1 and 0.3 % made the
+    extrapolated R01 miss the measured one by up to 1.4, 1.8 and 2.1 times. One plus the number of
+    decades covers those.
+    """
+    curves, decades = links.rain_curves, np.full(len(links), np.inf)
+    np.minimum.at(decades, curves.link, np.abs(np.log10(curves.percent_time / 0.01)))
+    return np.where(links.r001_extrapolated, 1 + decades, 1.0)
+
+
+def with_other_r001(made: Prediction, points: Points) -> Floats | None:
+    """A row for each step of R01 across its doubt; None for a model that does not use R01.
+
+    Where another R01 gives no prediction, the one that was made stands.
+    """
+    if "r001_mm_h" not in made.inputs:
+        return None
+    links, factor = points.links, r001_uncertainty_factor(points.links)
+    moved = (with_rain(links, links.rain_curves, links.r001_mm_h * factor**s) for s in _STEPS)
+    steps = np.array(
+        [evaluate(made.model, with_links(points, each)).attenuation_db for each in moved]
+    )
+    return np.where(np.isnan(steps + made.attenuation_db), made.attenuation_db, steps)
+
+
+def r001_uncertainty_in_words(links: Links) -> str:
+    """'2', or '1.5 to 2.5': the factors on the links that have one."""
+    factor = r001_uncertainty_factor(links)[links.r001_extrapolated]
+    return " to ".join(dict.fromkeys(f"{end:.2g}" for end in (factor.min(), factor.max())))
+
+
+Curve = Callable[[Floats, Ints], Floats]
+_BLOCK = 200_000
+
+
+class Crossings(NamedTuple):
+    """For each curve: its first crossing (NaN if none), how many it has, and its scan."""
+
+    first: Floats
+    number: Ints
+    excess: Floats
+
+
+def crossings(curve: Curve, level: Floats, grid: Floats) -> Crossings:
+    """Scan every curve along a positive grid, in the grid's order, and refine the first crossing.
+
+    `curve(x, which)` gives the value of curve `which[i]` at `x[i]`, or NaN where it has none.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    excess = np.empty((level.size, grid.size))
+    step = max(_BLOCK // grid.size, 1)
+    for start in range(0, level.size, step):
+        which = np.arange(start, min(start + step, level.size))
+        values = curve(np.tile(grid, which.size), np.repeat(which, grid.size))
+        excess[which] = values.reshape(which.size, -1) - level[which, None]
+    crossed = ((excess[:, :-1] >= 0) != (excess[:, 1:] >= 0)) & ~np.isnan(np.diff(excess))
+    first, found = np.full(level.size, np.nan), np.flatnonzero(crossed.any(axis=1))
+    if found.size:
+        interval = crossed[found].argmax(axis=1)
+        ends = np.sort([grid[interval], grid[interval + 1]], axis=0)
+        with np.errstate(all="ignore"):
+            root = find_root(
+                lambda x, which: curve(x, which.astype(int)) - level[which.astype(int)],
+                tuple(ends),
+                args=(found,),
+                tolerances={"xrtol": 1e-12, "xatol": 0},
+            )
+        first[found] = root.x
+    return Crossings(first, crossed.sum(axis=1), excess)

@@ -1,23 +1,178 @@
 """A prediction model, and the decorator that declares one."""
 
+import importlib
 import inspect
 import math
 import re
 import sys
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import cache
 from numbers import Real
-from typing import Any, Protocol
+from pathlib import Path
+from traceback import extract_tb
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from fadebench.arrays import Bools, Floats
-from fadebench.databank.points import Points
-from fadebench.errors import InputError, PluginError, choose
-from fadebench.registry.outputs import as_attenuation, describe_error
-from fadebench.registry.training import RANGED, Training
+from fadebench.databank.bank import Databank
+from fadebench.databank.load import load_databank
+from fadebench.databank.points import Points, inputs_read
+from fadebench.support.errors import InputError, PluginError, choose
+
+Marks = NDArray[np.uint64]
+# The inputs that a model may have a range for, each with how a range of it is written.
+RANGED = {
+    "frequency_ghz": "{} GHz",
+    "length_km": "{} km",
+    "percent_time": "{} %",
+    "rain_rate_mm_h": "rain of {} mm/h",
+    "r001_mm_h": "R01 of {} mm/h",
+}
+
+
+def link_marks(bank: Databank) -> Marks:
+    """Two fingerprints a link: frequency and length with its name, and with its deepest fade.
+
+    Either survives export and import; the second also survives renaming.
+    """
+    measured = bank.curves("attenuation_db")
+    deepest = np.zeros(len(bank.links))
+    np.maximum.at(deepest, measured.link, measured.value)
+    frequency, length, fade = (
+        np.asarray(values, np.float32).view(np.uint32).astype(np.uint64)
+        for values in (bank.links.frequency_ghz, bank.links.length_km, deepest)
+    )
+    names = np.array([zlib.crc32(name.encode()) for name in bank.links.link_id.tolist()], np.uint64)
+    # Multiplying by a large odd number mixes the bits. Coefficient files store these marks.
+    odd = np.uint64(0x9E3779B97F4A7C15)
+    path = (frequency << np.uint64(32) | length) * odd
+    return np.stack([(path ^ names) * odd, (path ^ fade << np.uint64(32)) * odd], axis=1)
+
+
+class FoldFits(NamedTuple):
+    """The settings fitted on the whole of the data, and those fitted without each of some folds."""
+
+    whole: Mapping[str, Any]
+    settings: list[Mapping[str, Any]]
+    folds: int
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The data behind refitted coefficients. `about` is its databank's summary and options."""
+
+    about: Mapping[str, Any]
+    marks: Marks
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    fold_fits: FoldFits | None = None
+
+    def links_seen(self, bank: Databank) -> Bools:
+        """The links of a databank that reached the fit."""
+        return np.asarray(np.isin(link_marks(bank), self.marks).any(axis=1))
+
+    def same_source(self, bank: Databank) -> bool:
+        """Whether the databank was made from the measurements behind the fit."""
+        return bool(
+            {*str(self.about.get("source_id", "")).split()} & {*bank.about.source_id.split()}
+        )
+
+    def describe(self) -> str:
+        """Where the coefficients come from, with what limits their use."""
+        flags = " ".join(map(str, self.about.get("flags", ())))
+        return f"{self.about.get('name', 'an unnamed databank')}. {flags}".strip()
+
+    def ranges_in_words(self) -> str:
+        """'18 to 39 GHz, 2 to 15 km' and so on."""
+        spans = {n: dict.fromkeys(f"{end:.3g}" for end in ends) for n, ends in self.ranges.items()}
+        return ", ".join(RANGED[name].format(" to ".join(ends)) for name, ends in spans.items())
+
+
+def training_on(
+    bank: Databank, points: Points, used: Bools, censored: Bools, flags: list[str]
+) -> Training:
+    """The record of a fit on the `used` points. Only exact ones pin a fit, and so set its range."""
+    ranges = {}
+    for name in RANGED:
+        values = points[name][used & ~censored]
+        if (known := values[np.isfinite(values)]).size:
+            ranges[name] = (float(known.min()), float(known.max()))
+    seen = np.unique(points.link_index[used])
+    return Training(bank.summary() | {"flags": flags}, link_marks(bank)[seen].ravel(), ranges)
+
+
+@cache
+def built_in_training(name: str) -> Training:
+    """The whole of a built-in databank as training data."""
+    bank = load_databank(name)
+    return Training(bank.summary(), link_marks(bank).ravel())
+
+
+_OURS = ("<", str(Path(__file__).parents[1] / "registry"), str(Path(importlib.__file__).parent))
+_MATH = "inputs are arrays, so use NumPy: np.exp(x), not math.exp(x) or float(x)."
+_IF = "inputs are arrays, so use np.where(x > 7, a, b) for `if`, and np.minimum for min."
+_IN_PLACE = "inputs are read-only, so write x = x * 2 and not x *= 2, or edit x.copy()."
+# The slips of someone who writes a formula for one link at a time, by the words of their errors.
+_HINTS = {
+    "arrays can be converted to python scalars": _MATH,
+    "cannot convert the series to": _MATH,
+    "must be real number, not series": _MATH,
+    "the truth value of a": _IF,
+    "read-only": _IN_PLACE,
+}
+
+
+def describe_error(error: BaseException) -> str:
+    """An exception in a plugin, with the line of the plugin where it arose."""
+    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(_OURS)]
+    place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
+    hint = next((hint for words, hint in _HINTS.items() if words in str(error).lower()), None)
+    return f"{type(error).__name__}: {error}{place}" + (f". Hint: {hint}" if hint else "")
+
+
+def as_attenuation(name: str, result: Any, points: Points) -> Floats:
+    """One float for each point, in the order of the points."""
+    try:
+        values = np.asanyarray(result)
+    except (TypeError, ValueError):  # Such as lists of unequal lengths.
+        values = np.empty(0, object)
+    if values.dtype.kind not in "fiu" or values.shape != (len(points),):
+        got = "None" if result is None else f"{values.dtype} of shape {values.shape}"
+        raise PluginError(
+            f"{name} returned {got}. It must return one real number per point, "
+            f"of shape ({len(points)},)."
+        )
+    if isinstance(result, pd.Series):
+        values = values[_order_of(name, result.index, points)]
+    return np.asarray(np.ma.filled(values.astype(float, copy=False), np.nan))
+
+
+def _order_of(name: str, index: pd.Index, points: Points) -> Any:
+    """Sorting or grouping a frame moves its rows, and only the index tells where they belong."""
+    parts = [index.get_level_values(part).to_numpy() for part in range(index.nlevels)]
+    labels = [points.link_index, *(points[n] for n in inputs_read(points) - {"rain_curves"})]
+
+    def is_an_input(part: Any) -> bool:
+        return any(np.array_equal(part, label) for label in labels)
+
+    if isinstance(index, pd.RangeIndex) and index.step > 0:
+        return slice(None)
+    if all(map(is_an_input, parts)):  # Labelled by link, say, and still in order.
+        return slice(None)
+    positions = parts[-1]  # `groupby.apply` puts its keys before the rows' own index.
+    if positions.dtype.kind in "iu" and (np.sort(positions) == np.arange(len(points))).all():
+        return np.argsort(positions)
+    raise PluginError(
+        f"{name} returned a Series whose index does not tell which point each value is for. "
+        "Keep the index 0, 1, 2 ... of the points, or return an array in their order."
+    )
+
 
 _NAME = re.compile(r"[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?")
 FACTOR = "overall_factor"  # A setting that every model has, whatever its function takes.

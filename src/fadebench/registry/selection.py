@@ -1,18 +1,222 @@
-"""Choosing the models that a command runs."""
+"""Finding models, in plugin files and coefficient files, and choosing those that a command runs."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from fadebench.errors import InputError, PluginError
-from fadebench.files import PathLike
-from fadebench.phrases import some
-from fadebench.registry.coefficients import Coefficients
-from fadebench.registry.discovery import Registry, built_in_models, discover
-from fadebench.registry.model import Model
+from fadebench.registry.model import (
+    RANGED,
+    FoldFits,
+    Model,
+    Training,
+    check_name,
+    collecting,
+    describe_error,
+)
+from fadebench.support.errors import InputError, PluginError, unknown, warn_of_failure
+from fadebench.support.files import PathLike, bundled, plain, read_versioned_json
+from fadebench.support.text import some
+from fadebench.version import __version__
+
+ENTRY_POINT_GROUP = "fadebench.models"
+
+
+@dataclass
+class Registry:
+    """The models that were found, and the plugins that failed to load, with the cause."""
+
+    models: dict[str, Model] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+
+    def add(self, found: Model, origin: str) -> None:
+        """Register a model, unless one of its names is taken."""
+        for name in (found.name, *found.aliases):
+            if name in self.origins:
+                raise InputError(
+                    f"{origin}: the model name {name!r} is taken ({self.origins[name]}). "
+                    "Choose another name."
+                )
+            self.origins[name] = origin
+        self.models[found.name] = found
+
+    def get(self, name: str) -> Model:
+        """The model with this name or alias."""
+        for found in self.models.values():
+            if name == found.name or name in found.aliases:
+                return found
+        raise unknown("model", name, self.origins)
+
+
+def _run_file(path: Path) -> list[Model]:
+    # From source each time: cached bytecode can miss an edit made within the same second.
+    name = f"fadebench_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    folder = str(path.resolve().parent)
+    sys.path.append(folder)  # As a script can, it may import its neighbours.
+    try:
+        with collecting() as found, redirect_stdout(sys.stderr):
+            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    finally:
+        sys.path.remove(folder)
+    return found
+
+
+@cache
+def built_in_models() -> tuple[Model, ...]:
+    """The models of the built-in folder, loaded once."""
+    return tuple(found for path in _plugin_files(bundled("models")) for found in _run_file(path))
+
+
+def _plugin_files(given: PathLike) -> list[Path]:
+    path = Path(given)
+    if path.is_file():
+        return [path]
+    files = [p for p in sorted(path.glob("*.py")) if not p.name.startswith(("_", "."))]
+    if not files:
+        raise InputError(
+            f"--plugin {path}: no such file, nor a folder of .py files. Check the name."
+        )
+    return files
+
+
+def _from_entry_point(point: EntryPoint) -> list[Model]:
+    """An entry point names a model, a list of models, or a module that holds either."""
+    with redirect_stdout(sys.stderr):
+        loaded = point.load()
+    members = vars(loaded).values() if inspect.ismodule(loaded) else [loaded]
+    items = (i for m in members for i in (m if isinstance(m, list | tuple) else [m]))
+    return [item for item in items if isinstance(item, Model)]
+
+
+def _load(registry: Registry, origin: str, load: Callable[[], list[Model]]) -> None:
+    try:
+        found = load()
+    except (Exception, SystemExit) as error:
+        registry.failures[origin] = warn_of_failure(
+            f"{origin} failed to load: {describe_error(error)}"
+        )
+        return
+    if not found:
+        registry.failures[origin] = warn_of_failure(
+            f"{origin} declares no model. Decorate a function with @fadebench.model(NAME), "
+            "or start the name of a helper file with an underscore."
+        )
+    for each in found:
+        if each not in registry.models.values():
+            registry.add(each, origin)
+
+
+def discover(plugins: Iterable[PathLike | Model] = ()) -> Registry:
+    """Load the built-in models, those of installed packages, and the plugins given."""
+    registry = Registry()
+    for found in built_in_models():
+        registry.add(found, "built-in")
+    for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
+        _load(registry, f"entry point {point.name}", partial(_from_entry_point, point))
+    for plugin in plugins:
+        if isinstance(plugin, Model):
+            registry.add(plugin, "Python")
+            continue
+        for path in _plugin_files(plugin):
+            if not any(path.samefile(seen) for seen in registry.files):
+                registry.files.append(path)
+                _load(registry, str(path), partial(_run_file, path))
+    return registry
+
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Refitted settings for the model called `model`, to be ranked under `name`."""
+
+    model: str
+    name: str
+    settings: Mapping[str, Any]
+    training: Training
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def apply(self, base: Model) -> Model:
+        """The model with these coefficients."""
+        fits = self.training.fold_fits
+        for settings in fits.settings if fits else ():
+            base.with_settings(**settings)  # Refuses those that the model does not have.
+        return replace(
+            base.with_settings(**self.settings),
+            name=self.name,
+            aliases=(),
+            fitted_on=self.training.describe(),
+            training=self.training,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a coefficient file."""
+        fits = self.training.fold_fits
+        return plain(
+            {
+                "format": "fadebench-coefficients",
+                "format_version": FORMAT_VERSION,
+                "version": __version__,
+                "model": self.model,
+                "name": self.name,
+                "settings": self.settings,
+                **self.provenance,
+                "fitted_on": self.training.about,
+                "fitted_range": self.training.ranges,
+                "fold_fits": fits and {"folds": fits.folds, "settings": fits.settings},
+                "fitted_links": self.training.marks.astype(">u8").tobytes().hex(),
+            }
+        )
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Coefficients":
+        """Read a coefficient file."""
+        stored = read_versioned_json(path, "coefficients", FORMAT_VERSION, "fadebench refit --out")
+        try:
+            check_name(stored["name"])
+            marks = np.frombuffer(bytes.fromhex(stored["fitted_links"]), ">u8").astype(np.uint64)
+            training = Training(dict(stored["fitted_on"]), marks, _ranges(stored), _fits(stored))
+            if not (training.describe() and stored["settings"]):
+                raise ValueError("it has no settings")
+            return cls(str(stored["model"]), stored["name"], dict(stored["settings"]), training)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{path} is damaged ({type(error).__name__}: {error}). Run the refit again."
+            ) from None
+
+
+def _ranges(stored: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    """Files from release 0.1.0 have none."""
+    given = stored.get("fitted_range", {}).items()
+    ranges = {name: (float(low), float(high)) for name, (low, high) in given}
+    if not all(name in RANGED and low <= high for name, (low, high) in ranges.items()):
+        raise ValueError("its fitted_range is not a low and a high for each input")
+    return ranges
+
+
+def _fits(stored: Mapping[str, Any]) -> FoldFits | None:
+    if (given := stored.get("fold_fits")) is None:
+        return None
+    fits = FoldFits(stored["settings"], [dict(each) for each in given["settings"]], given["folds"])
+    if not (fits.settings and isinstance(fits.folds, int) and fits.folds > 1):
+        raise ValueError("its fold_fits are not those of two folds or more")
+    return fits
+
 
 Names = Iterable[str | Model] | str | Model | None
 Plugins = Iterable[PathLike | Model] | PathLike | Model

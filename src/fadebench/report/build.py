@@ -1,28 +1,114 @@
 """Writing a comparison report."""
 
-from collections.abc import Callable, Iterable
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.load import Source
-from fadebench.errors import InputError, choose
-from fadebench.files import PathLike, plain, to_json
-from fadebench.fitting.fair import rank_refitted
+from fadebench.databank.write import to_csv
+from fadebench.fitting.refit import rank_refitted
 from fadebench.fitting.refit import refit as refit_model
-from fadebench.progress import track
 from fadebench.registry.selection import listed
-from fadebench.report import appendices
-from fadebench.report.document import Part
-from fadebench.report.folder import page_files, refuse_file, write_folder
-from fadebench.report.sections import Sections
-from fadebench.scoring.rank import rank
-from fadebench.scoring.ranking import Ranking
+from fadebench.report import document as markup
+from fadebench.report.document import Part, Picture, Table, every_block, to_latex
+from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
+from fadebench.scoring.ranking import Ranking, rank
 from fadebench.scoring.sample import Choice
 from fadebench.scoring.sensitivity import with_sensitivity
 from fadebench.scoring.timing import time_sample
+from fadebench.support.errors import InputError, choose
+from fadebench.support.files import (
+    DEFAULT_DATABANK,
+    PathLike,
+    plain,
+    refuse_input,
+    to_json,
+    write_together,
+)
+from fadebench.support.progress import track
+from fadebench.support.text import some
+
+_MANIFEST = ".fadebench-report"  # A line for each file: its name, a tab, and its SHA-256.
+
+
+def refuse_file(out: PathLike) -> None:
+    """Stop early if the report's folder is a file."""
+    if Path(out).is_file():
+        raise InputError(f"{out} is a file. Give a folder for the report.")
+
+
+def page_files(
+    title: str, parts: Sequence[Part], source: str, data: Callable[[pd.DataFrame], Any]
+) -> dict[str, str | bytes]:
+    """A page and its tables and figures, by their names in the folder.
+
+    Each table must be able to stand alone, so it gets the `source`, and in CSV a column of `data`.
+    """
+    files: dict[str, str | bytes] = {}
+    for block in every_block(parts):
+        if isinstance(block, Picture):
+            files |= {f"figures/{block.name}.{end}": image for end, image in block.files.items()}
+        elif isinstance(block, Table):
+            alone = replace(block, caption=f"{block.caption} {source}")
+            files[f"tables/{block.name}.md"] = markup.markdown_table(alone) + "\n"
+            files[f"tables/{block.name}.tex"] = to_latex(alone)
+            files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
+    return files | {
+        "report.md": markup.to_markdown(title, parts),
+        "index.html": markup.to_html(title, parts),
+    }
+
+
+def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: list[Path]) -> None:
+    """Write a report. It replaces, or removes, only what an earlier report wrote."""
+    contents = {n: data.encode() if isinstance(data, str) else data for n, data in files.items()}
+    for name in contents:
+        refuse_input(folder / name, inputs)
+    ours = _earlier_files(folder)
+    if others := [name for name in contents if (folder / name).exists() and name not in ours]:
+        raise InputError(
+            f"{folder} holds files that no report wrote, or that were changed since: "
+            f"{some(others)}. Nothing was written. Move them, or give another --out."
+        )
+    # The earlier files stay listed, so that a run which is killed halfway can be run again.
+    listed = {*ours.items(), *((name, _digest(data)) for name, data in contents.items())}
+    manifest = "".join(f"{name}\t{digest}\n" for name, digest in sorted(listed))
+    written = {folder / name: data for name, data in contents.items()}
+    write_together(written | {folder / _MANIFEST: manifest.encode()}, inputs)
+    for path in chain(folder.glob("figures/*"), folder.glob("tables/*")):
+        is_stale = path.relative_to(folder).as_posix() in ours.keys() - contents.keys()
+        if is_stale and not any(path.samefile(used) for used in inputs):
+            path.unlink()
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _earlier_files(folder: Path) -> dict[str, str]:
+    """The files that are as a report left them, each with its digest."""
+    manifest, known = folder / _MANIFEST, defaultdict(set)
+    for line in manifest.read_text(errors="replace").splitlines() if manifest.is_file() else ():
+        name, _, digest = line.partition("\t")
+        known[name].add(digest)
+    present = {
+        path.relative_to(folder).as_posix(): path
+        for path in chain(folder.glob("*"), folder.glob("figures/*"), folder.glob("tables/*"))
+    }
+    try:
+        now = {n: _digest(present[n].read_bytes()) for n in known if n in present}
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}. Give another --out.") from None
+    # Release 0.1.0 listed only the names.
+    return {name: digest for name, digest in now.items() if known[name] & {digest, ""}}
+
 
 T = TypeVar("T")
 MOST_NAMED_LINKS = 20
@@ -37,7 +123,7 @@ def _attempt(work: Callable[[], T]) -> T | str:
 
 
 def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
-    bank = ranking._sample.bank
+    bank = ranking.evaluation.sample.bank
     if len(names := listed(names)) > MOST_NAMED_LINKS:
         raise InputError(f"Name at most {MOST_NAMED_LINKS} links; `rank --points` has them all.")
     ids = bank.links.link_id[bank.curves("attenuation_db").sizes > 0]
@@ -87,27 +173,29 @@ def write_report(
         name = str(databank) if isinstance(databank, str | Path) else "..."
         command = f"fadebench.write_report({name!r}, {arguments})"
     ranking = rank(databank, **options)
-    named, sample = _named_links(ranking, links), ranking._sample
+    named, sample = _named_links(ranking, links), ranking.evaluation.sample
     sections = Sections(_with_quick_sensitivity(ranking), named, options.get("models") is not None)
     parts: list[Part] = [sections.opening(), *track(sections.scores(), "Drawing")]
     if refit:
         choice = {key: ranking.options[key] for key in (*Choice._fields, "seed")}
-        published = [p.model for p in ranking._predictions if p.model.training is None]
+        published = [p.model for p in ranking.evaluation.predictions if p.model.training is None]
         one = _attempt(lambda: refit_model(sample.bank, **choice))
         every = _attempt(lambda: rank_refitted(sample.bank, models=published, **choice))
-        parts.append(appendices.refits(sections, one, every))
+        parts.append(refits(sections, one, every))
     if timings:
-        models = [prediction.model for prediction in ranking._predictions]
-        parts.append(appendices.timings(time_sample(models, sample)))
-    parts += [appendices.omissions(ranking), appendices.provenance(ranking, command)]
+        models = [prediction.model for prediction in ranking.evaluation.predictions]
+        parts.append(timings_section(time_sample(models, sample)))
+    parts += [omissions(ranking), provenance(ranking, command)]
     title = f"Rain attenuation models on {sample.bank.name}"
     files = page_files(title, parts, sections.source, lambda _: ranking.data)
-    write_folder(Path(out), files | {"ranking.json": to_json(ranking.to_dict())}, ranking._files)
+    write_folder(
+        Path(out), files | {"ranking.json": to_json(ranking.to_dict())}, ranking.evaluation.files
+    )
     return ranking
 
 
 def _with_quick_sensitivity(ranking: Ranking) -> Ranking:
     """The page tries other assumptions unasked, unless that would take long."""
-    is_quick = len(ranking._sample) <= _MOST_QUICK_POINTS
-    is_quick &= not any(prediction.repeats for prediction in ranking._predictions)
+    is_quick = len(ranking.evaluation.sample) <= _MOST_QUICK_POINTS
+    is_quick &= not any(prediction.repeats for prediction in ranking.evaluation.predictions)
     return with_sensitivity(ranking) if is_quick and ranking.sensitivity is None else ranking

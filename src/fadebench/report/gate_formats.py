@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from fadebench.report import markup, tables
+from fadebench.report import document as markup
+from fadebench.report import tables
 from fadebench.report.document import Block, Bullets, Paragraph, Table
 from fadebench.scoring.gate import Check
 

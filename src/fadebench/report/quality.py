@@ -5,12 +5,13 @@ from functools import partial
 import pandas as pd
 
 from fadebench.campaign.result import Campaign
-from fadebench.databank.flags import data_flags
-from fadebench.files import PathLike, suffix_of, write_whole
-from fadebench.phrases import count, some
-from fadebench.report import markup, tables
+from fadebench.databank.about import data_flags
+from fadebench.report import document as markup
+from fadebench.report import tables
 from fadebench.report.document import Block, Bullets, Heading, Paragraph
 from fadebench.report.style import Canvas, picture, short
+from fadebench.support.files import PathLike, suffix_of, write_whole
+from fadebench.support.text import count, some
 
 _MOST_ROWS = 30
 _SHOWN = {

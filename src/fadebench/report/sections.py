@@ -1,17 +1,20 @@
-"""The content of a report on one databank: its opening, and the sections on the scores."""
+"""The content of a report on one databank, section by section."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from fadebench.phrases import count, percentages, together
-from fadebench.report import figures, link_curves, tables, trust
+from fadebench.fitting.result import Refit
+from fadebench.report import figures, tables
 from fadebench.report.document import Block, Bullets, Opening, Paragraph, Picture, Section, Table
-from fadebench.report.lineup import Lineup
 from fadebench.report.style import Draw, picture
+from fadebench.report.tables import Lineup
 from fadebench.scoring.ranking import Ranking
+from fadebench.support.text import count, percentages, together
+from fadebench.version import __version__
 
 FEW_LINKS = 6
 _SHORT_LINKS = "under 2 km"
@@ -27,7 +30,7 @@ class Sections:
     """
 
     def __init__(self, ranking: Ranking, named: list[int], models_named: bool) -> None:
-        self.ranking, self.sample = ranking, ranking._sample
+        self.ranking, self.sample = ranking, ranking.evaluation.sample
         self.lineup = Lineup(ranking)
         self.figures = figures.Figures(ranking, self.lineup)
         self.source = f"Data: {self.sample.bank.name}; {ranking.data}."
@@ -38,9 +41,9 @@ class Sections:
             self._in_colour = self.lineup.picked
         roles = dict.fromkeys(self.sample.links.nonzero()[0].tolist(), "")
         if not self.has_few_links:
-            roles = link_curves.notable_links(ranking, self.lineup) if self._is_ranked else {}
+            roles = figures.notable_links(ranking, self.lineup) if self._is_ranked else {}
         self._curves = [
-            link_curves.link_curve(ranking, self.lineup, link, role)
+            figures.link_curve(ranking, self.lineup, link, role)
             for link, role in (roles | dict.fromkeys(named, "")).items()
         ]
 
@@ -55,10 +58,10 @@ class Sections:
         """The first screen: the verdict, how far it can be trusted, and one figure."""
         ranking = self.ranking
         urgent = [
-            text for text in (*trust.caveats(ranking), *ranking.notes) if trust.is_urgent(text)
+            text for text in (*tables.caveats(ranking), *ranking.notes) if tables.is_urgent(text)
         ]
-        lines = [trust.extent(ranking), trust.steadiness(ranking), *ranking.failures.values()]
-        every = [*trust.caveats(ranking), *ranking.notes]
+        lines = [tables.extent(ranking), tables.steadiness(ranking), *ranking.failures.values()]
+        every = [*tables.caveats(ranking), *ranking.notes]
         if more := len(every) - len(urgent):
             urgent.append(f"The section Caveats has {count(more, 'more thing')} to know.")
         figure = None
@@ -95,7 +98,7 @@ class Sections:
             leader = self.lineup.order[0]
             caption += f" The typical and the worst record are chosen by the error of {leader}."
         draw = partial(
-            link_curves.curves_figure,
+            figures.curves_figure,
             curves=self._curves,
             lineup=self.lineup,
             in_colour=self._in_colour,
@@ -108,10 +111,10 @@ class Sections:
             caption += " The lines are 95 % intervals."
         return self.picture("ranking", caption, self.figures.standings)
 
-    def _link_tables(self, curves: list[link_curves.LinkCurve]) -> list[Block]:
+    def _link_tables(self, curves: list[figures.LinkCurve]) -> list[Block]:
         names = ["measured-predicted", *(f"measured-predicted-{n + 2}" for n in range(len(curves)))]
         return [
-            link_curves.curve_table(curve, self.lineup, name, self.sample.levels)
+            figures.curve_table(curve, self.lineup, name, self.sample.levels)
             for curve, name in zip(curves, names, strict=False)
         ]
 
@@ -152,7 +155,11 @@ class Sections:
         return replace(shown, caption=explained, numbers=table)
 
     def _caveats(self) -> Section:
-        every = [*self.ranking.failures.values(), *trust.caveats(self.ranking), *self.ranking.notes]
+        every = [
+            *self.ranking.failures.values(),
+            *tables.caveats(self.ranking),
+            *self.ranking.notes,
+        ]
         gist = f"{count(len(every), 'thing')} to know before quoting a number."
         return Section("Caveats", gist, [Bullets(every)] if every else [])
 
@@ -167,7 +174,7 @@ class Sections:
         places = tables.places(self.lineup.shown(self.ranking.table), "The best and worst places.")
         numbers = tables.places(self.ranking.table).numbers
         blocks: list[Block] = [tables.assumptions(tried, caption), replace(places, numbers=numbers)]
-        return Section(title, trust.steadiness(self.ranking), blocks)
+        return Section(title, tables.steadiness(self.ranking), blocks)
 
     def _lower_bounds(self) -> Section:
         table = self.ranking.table[self.ranking.table["rank"].notna()]
@@ -270,3 +277,101 @@ class Sections:
             )
             blocks.append(self.picture("path-factor", caption, plots.path_factor))
         return Section("Point by point", "Each prediction, and the path factor.", blocks)
+
+
+def refits(sections: Sections, refit: Refit | str, fair: Ranking | str) -> Section:
+    """The refit beside Table 1, and all models refitted. A text says why one is missing."""
+    told = (*sections.ranking.flags, *sections.ranking.notes)
+    blocks = [*_livieratos(sections, refit, told), *_all_refitted(fair, told)]
+    return Section("Refit", "What new coefficients gain over one fitted factor.", blocks)
+
+
+def _livieratos(sections: Sections, refit: Refit | str, told: tuple[str, ...]) -> Iterator[Block]:
+    if isinstance(refit, str):
+        yield Paragraph(f"The Livieratos model could not be refitted. {refit}")
+        return
+    yield Paragraph(f"Livieratos model. {refit.verdict}")
+    caption = "The refit beside Table 1 of Livieratos et al., which is from other data."
+    if not refit.levels.fitted.all():
+        caption += " * not fitted."
+    yield tables.refit_values(refit, caption)
+    draw = partial(figures.refit_figure, levels=refit.levels)
+    yield sections.picture("refit", "The refitted coefficients with their intervals.", draw)
+    yield Bullets([text for text in (*refit.flags, *refit.notes) if text not in told])
+
+
+def _all_refitted(fair: Ranking | str, told: tuple[str, ...]) -> Iterator[Block]:
+    if isinstance(fair, str):
+        yield Paragraph(f"The models could not be ranked after refitting. {fair}")
+    elif fair.table["rank"].notna().any():
+        yield Paragraph(f"With every model refitted: {fair.verdict}")
+        caption = "Every model refitted, and scored on held-out sites."
+        yield tables.standings(fair.table, "ranking-refitted", caption)
+        caption = "rho_V of each model as published, times one fitted factor, and refitted."
+        yield tables.refit_gains(fair.table, caption)
+        yield Bullets([flag for flag in fair.flags if flag not in told])
+
+
+def timings_section(table: pd.DataFrame) -> Section:
+    """How long each model takes."""
+    caption = (
+        f"One evaluation of {count(table.attrs['points'], 'point')} on {table.attrs['machine']}."
+    )
+    return Section("Timings", "How long each model takes.", [tables.timings(table, caption)])
+
+
+def omissions(ranking: Ranking) -> Section:
+    """Points left out, and what each model does not cover."""
+    table, left_out = ranking.table, ranking.left_out
+    blocks: list[Block] = []
+    if left_out:
+        frame = pd.DataFrame({"reason": list(left_out), "points": list(left_out.values())})
+        caption = "Rows of the databank that are not in the ranking."
+        blocks.append(tables.listing("left-out", caption, frame))
+    unranked = table["rank"].isna()
+    frame = pd.DataFrame(
+        {
+            "model": table.name + np.where(unranked, " (not ranked)", ""),
+            "no prediction": table.reason.replace("", "-"),
+            "covers": table.coverage.map(tables.share),
+            "scored outside its range": table.outside_range,
+        }
+    )
+    caption = "The share of the points that each model predicts."
+    gist = f"{count(sum(left_out.values()), 'row')} not scored"
+    if unranked.any():
+        caption += " One that covers under 90 % is not ranked."
+        gist += f"; {count(int(unranked.sum()), 'model')} not ranked"
+    blocks.append(tables.listing("coverage", caption, frame, labels=2))
+    return Section("Left out", f"{gist}.", blocks)
+
+
+def provenance(ranking: Ranking, command: str) -> Section:
+    """What the report was made from, and how to make it again."""
+    bank, options = ranking.evaluation.bank, ranking.options
+    facts = {
+        "Databank": f"{bank.name}, SHA-256 of its content {bank.hash}",
+        "Credit": bank.about.credit,
+        "Licence": bank.about.licence,
+        "Made by": bank.about.method,
+        "Scoring": f"fadebench {__version__}; weights: {options['weights']}; "
+        f"rain: {options['rain']}; censored: {options['censored']}; seed {options['seed']}",
+    }
+    by_name = {each.model.name: each.model for each in ranking.evaluation.predictions}
+    frame = pd.DataFrame(
+        {
+            "model": m.name
+            + (f" (C0 {m.parameters['c0_form']})" if "c0_form" in m.parameters else ""),
+            "reference": m.reference or "-",
+            "evidence": m.evidence or "-",
+            "fitted on": m.fitted_on or "-",
+        }
+        for m in map(by_name.__getitem__, ranking.table.name)
+    )
+    caption = "The models, and how far each implementation is confirmed."
+    blocks: list[Block] = [
+        Bullets([f"{key}: {value}" for key, value in facts.items() if value]),
+        Paragraph(command, "code"),
+        tables.listing("models", caption, frame, labels=4),
+    ]
+    return Section("Provenance", "The data's credit, the command, and each model's source.", blocks)

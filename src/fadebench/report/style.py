@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fadebench.files import PathLike, suffix_of, write_whole
 from fadebench.report.document import Picture
+from fadebench.support.files import PathLike, suffix_of, write_whole
 
 # Okabe and Ito's colours, with three of Tol's. Related models share a colour, and no two
 # share a marker, so colour is never the only cue.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
+from fadebench.support.errors import InputError
 
 MIN_SITES = 8
 MAX_UNITS = 1000

@@ -10,25 +10,86 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.databank.about import NO_CORRECTION_CAVEAT
+from fadebench.databank.about import NO_CORRECTION_CAVEAT, data_flags, is_short
 from fadebench.databank.bank import Databank
-from fadebench.databank.flags import data_flags, is_short
-from fadebench.databank.load import Source, built_in, databank_list, load_databank
-from fadebench.databank.sources import share_weather
-from fadebench.display import Part, Shown
-from fadebench.errors import InputError
-from fadebench.files import plain
-from fadebench.phrases import together
-from fadebench.progress import track
+from fadebench.databank.load import Source, built_in, databank_list, load_databank, share_weather
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.findings import findings
-from fadebench.scoring.interval_columns import join_rank_range, with_intervals
-from fadebench.scoring.rank import rank
-from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.ranking import CLEAR_BIAS, Ranking, rank
 from fadebench.scoring.sample import Span
+from fadebench.scoring.scores import join_rank_range, with_intervals
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError
+from fadebench.support.files import plain
+from fadebench.support.progress import track
+from fadebench.support.text import together
 from fadebench.version import __version__
+
+
+def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
+    """From `Comparison.table`. A score on a model's own training data is no evidence."""
+    fair = table[table["rank"].notna() & ~table.in_sample]
+    evidence = fair[fair.databank.isin(counted)]
+    if evidence.empty:
+        return ["No model is ranked on data that it was not fitted on."]
+    found = [_leaders(evidence, counted)]
+    if len(counted) > 1 and evidence.name.nunique() > 1:
+        ranked = table[table["rank"].notna()].databank.value_counts()
+        everywhere = evidence.groupby("name").filter(lambda own: len(own) == len(counted))
+        found += _places(everywhere.assign(models=everywhere.databank.map(ranked)))
+    for name, own in fair[~fair.databank.isin(counted)].groupby("databank", sort=False):
+        found.append(f"On {name}, which is shown for contrast only, {_first(own)} leads.")
+    return found
+
+
+def _first(own: pd.DataFrame) -> str:
+    """The best model, and any whose score is the same."""
+    return " = ".join(own.name[own["rank"] == own["rank"].min()])
+
+
+def _leaders(evidence: pd.DataFrame, counted: list[str]) -> str:
+    banks = {name: own for name in counted if len(own := evidence[evidence.databank == name])}
+    first = evidence[evidence["rank"] == evidence.groupby("databank")["rank"].transform("min")]
+    own = first.groupby("name").filter(lambda leads: len(leads) == len(counted))
+    if own.empty:
+        each = "; ".join(f"{_first(rows)} on {name}" for name, rows in banks.items())
+        return f"No model leads on every databank. The leaders are {each}."
+    leader = " = ".join(own.name.unique())
+    if own.worst_rank.isna().all():
+        return f"{leader} leads on every databank."
+    if (own.worst_rank > own["rank"]).any():
+        return f"{leader} leads on every databank, but not under every assumption."
+    return f"{leader} leads on every databank, under every assumption."
+
+
+def _places(table: pd.DataFrame) -> Iterator[str]:
+    """`table` has the models that are ranked everywhere, and how many `models` each bank ranks."""
+    tried = table.worst_rank.notna().any()
+    scope = "on every databank, under every assumption" if tried else "on every databank"
+    best, worst = table.best_rank.fillna(table["rank"]), table.worst_rank.fillna(table["rank"])
+    middle = (table.models + 1) / 2
+
+    def always(condition: pd.Series) -> list[str]:
+        holds = condition.groupby(table.name, sort=False).all()
+        return list(holds.index[holds])
+
+    better, worse = always(worst < middle), always(best > middle)
+    yield f"In the better half {scope}: {together(better) or 'no model'}."
+    yield f"In the worse half {scope}: {together(worse) or 'no model'}."
+    if low := always(table.mean_v < -CLEAR_BIAS):
+        yield f"Too little attenuation on every databank, as the data stands: {together(low)}."
+    if high := always(table.mean_v > CLEAR_BIAS):
+        yield f"Too much attenuation on every databank, as the data stands: {together(high)}."
+    spans = pd.DataFrame({"best": best, "worst": worst}).groupby(table.name, sort=False)
+    moving = [
+        f"{name} ({own.best.min()} to {own.worst.max()})"
+        for name, own in spans
+        if name not in (*better, *worse) and own.best.min() < own.worst.max()
+    ]
+    if moving:
+        yield f"No place holds for the others: {', '.join(moving)}."
+
 
 USUAL = ("germany-2018-corrected-pooled", "germany-2018-radar", "italy-2022-pooled")
 # The first of those without its correction: shown for contrast, and no evidence of its own.
@@ -197,7 +258,7 @@ def compare(
         notes=_by_databank({name: ranking.notes for name, ranking in rankings.items()}),
         failures={k: why for ranking in rankings.values() for k, why in ranking.failures.items()},
         options=first.options | {"sensitivity": sensitivity},
-        files=[file for ranking in rankings.values() for file in ranking._files],
+        files=[file for ranking in rankings.values() for file in ranking.evaluation.files],
     )
 
 
@@ -264,7 +325,7 @@ def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator
 
 def _own_flags(ranking: Ranking, bank: Databank) -> list[str]:
     """What limits one databank's order. Its kind and its length are in `Ranking.data`."""
-    of_data = data_flags(bank.links[ranking._sample.links])
+    of_data = data_flags(bank.links[ranking.evaluation.sample.links])
     flags = [flag for flag in ranking.flags if flag not in of_data and not flag.startswith("R01")]
     if NO_CORRECTION_CAVEAT in bank.about.caveats:
         flags.append(NO_CORRECTION_CAVEAT)

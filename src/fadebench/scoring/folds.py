@@ -1,17 +1,82 @@
-"""Cross-validation by whole sites, repeated so that no one dealing of the sites decides."""
+"""Predictions from data that a model has not seen: the in-sample test, and folds of whole sites."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Bools, Ints
+from fadebench.databank.bank import Databank
+from fadebench.databank.load import built_in, share_weather
 from fadebench.databank.points import take_points
-from fadebench.errors import InputError
-from fadebench.progress import track
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
-from fadebench.registry.model import Model
+from fadebench.registry.model import Model, Training, built_in_training
 from fadebench.scoring.sample import Sample
+from fadebench.support.errors import InputError, PluginError, warn_of_failure
+from fadebench.support.progress import track
+
+_SHORTEST_HASH = 12  # As a failed gate prints it.
+
+
+def in_sample_flag(model: Model, sample: Sample) -> str | None:
+    """Say so if a model has seen these links, or declares that it has."""
+    for training in _trainings(model):
+        if seen := int((training.links_seen(sample.bank) & sample.links).sum()):
+            return f"In-sample: {model.name} was fitted on {seen:,} of these links."
+        if training.same_source(sample.bank):
+            return f"In-sample: {model.name} was fitted on data from the same measurements."
+    if model.training is None and _names(model.fitted_on, sample.bank):
+        return f"In-sample: {model.name} says that it was fitted on {model.fitted_on}."
+    return None
+
+
+def same_rain_flag(model: Model, sample: Sample) -> str | None:
+    """Say so if other links than these were fitted, but under the same rain."""
+    for training in _trainings(model):
+        if share_weather(training.about, vars(sample.bank.about)):
+            return (
+                f"{model.name} was fitted on {training.about.get('name')}, which has the same "
+                "rain as this data. Its score here is not an independent test."
+            )
+    return None
+
+
+def fitted_flags(models: list[Model], sample: Sample) -> list[str]:
+    """For each model that has seen these links, or their rain, a flag that says so."""
+    in_sample = {model: in_sample_flag(model, sample) for model in models}
+    same_rain = [same_rain_flag(model, sample) for model in models if not in_sample[model]]
+    return [flag for flag in (*in_sample.values(), *same_rain) if flag]
+
+
+def _trainings(model: Model) -> list[Training]:
+    """From a refit, or else from the built-in databanks that `fitted_on` names."""
+    if model.training is not None:
+        return [model.training]
+    return [built_in_training(name) for name in built_in() if _mentions(model.fitted_on, name)]
+
+
+def _mentions(text: str, name: str) -> bool:
+    """As a whole name, so that germany-2018-radar does not name germany-2018."""
+    return bool(re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", text, re.IGNORECASE))
+
+
+def _names(text: str, bank: Databank) -> bool:
+    """Whether a text names a databank: by its name, its file, its title or its hash."""
+    if not text:
+        return False
+    # A file's stem, such as "links", is too common a word to count inside a sentence.
+    alone = {bank.name, *(Path(file).stem for file in bank.files)}
+    within = [*(Path(file).name for file in bank.files), bank.about.title]
+    hashes = re.findall(rf"\b[0-9a-f]{{{_SHORTEST_HASH},64}}\b", text)
+    return (
+        text.strip().casefold() in {name.casefold() for name in alone}
+        or any(_mentions(text, name) for name in within if name)
+        or any(bank.hash.startswith(start) for start in hashes)
+    )
+
 
 FOLDS = 5
 # A ranking fits many models, or an estimator that may be slow, so it takes fewer repeats.
@@ -100,3 +165,52 @@ def hold_out_flags(sample: Sample, folding: Folding) -> list[str]:
             "variation. That needs more sites than folds, and at least 2 repeats."
         )
     return flags
+
+
+ONE_SITE = "it is trained on the other sites, and there is only one"
+
+
+def ranking_folds(sample: Sample, seed: int) -> Folding:
+    """How a ranking cross-validates, unless it is told otherwise."""
+    return folding_for(sample, FOLDS, None, REPEATS_OF_A_RANKING, seed)
+
+
+def predict_sample(model: Model, sample: Sample, folding: Folding) -> Prediction:
+    """Raises PluginError if the model fails."""
+    if model.learner is None:
+        return evaluate(model, sample.points)
+    if model.training is not None and in_sample_flag(model, sample) is None:
+        return evaluate(model, sample.points)  # It was trained on other data.
+    untrained = model.learner.untrained(model)
+    if not np.ptp(sample.site):
+        nothing, everywhere = np.full(len(sample), np.nan), np.arange(len(sample))
+        return Prediction(untrained, nothing, {ONE_SITE: everywhere}, frozenset())
+    train = partial(model.learner.train, untrained, sample, seed=folding.seed)
+    return held_out(sample, untrained, with_fit(sample, train), folding)
+
+
+def predict_all(
+    models: Iterable[Model], sample: Sample, folding: Folding
+) -> tuple[list[Prediction], dict[str, str]]:
+    """Run every model; those that fail are returned by name, with the cause."""
+    predictions, failures = [], {}
+    for model in track(list(models), "Predicting"):
+        try:
+            predictions.append(predict_sample(model, sample, folding))
+        except PluginError as error:
+            failures[model.name] = warn_of_failure(error)
+    return predictions, failures
+
+
+def learned_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+    """Say which scores come from cross-validation, and what limits them."""
+    learned = {p.model.name: p.repeats for p in predictions if p.model.learner and p.repeats}
+    if not learned:
+        return []
+    first = next(iter(learned.values()))
+    folding = Folding(first.folds, len(first.attenuation_db), 0)
+    return [
+        f"Trained afresh in each fold, and scored on held-out sites ({folding.folds} folds, "
+        f"{folding.repeats} times over): {', '.join(learned)}.",
+        *hold_out_flags(sample, folding),
+    ]

@@ -1,6 +1,8 @@
 """The accuracy gate: today's scores against a stored baseline."""
 
+import json
 import math
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,24 +11,111 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.bundled_files import DEFAULT_DATABANK
-from fadebench.databank.load import Source, load_databank
-from fadebench.display import Part, Shown
-from fadebench.errors import InputError, PluginError
-from fadebench.files import PathLike, plain, suffix_of
-from fadebench.phrases import count
+from fadebench.databank.load import Source, built_in, load_databank
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.evaluate import Prediction
+from fadebench.registry.evaluate import Prediction, warnings_at
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
-from fadebench.registry.trust import warnings_at
-from fadebench.scoring import baselines
-from fadebench.scoring.bands import groups_of
-from fadebench.scoring.baselines import COMPARED_OPTIONS, TOLERANCES, UNDETERMINED, Scored
-from fadebench.scoring.in_sample import fitted_flags
-from fadebench.scoring.predictions import learned_flags, predict_all, ranking_folds
-from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
+from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_of
 from fadebench.scoring.scores import Scores
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError, PluginError
+from fadebench.support.files import (
+    DEFAULT_DATABANK,
+    PathLike,
+    plain,
+    read_versioned_json,
+    suffix_of,
+    write_whole,
+)
+from fadebench.support.text import count
 from fadebench.version import __version__
+
+FORMAT_VERSION = 1
+TOLERANCES = {"rho_v": 1e-4, "eps_rms_db": 1e-3}
+UNDETERMINED = "too_few_exact"  # Marks a row whose points are nearly all lower bounds.
+COMPARED_OPTIONS = (*Choice._fields, "by")
+Scored = dict[str, dict[str, dict[str, float]]]  # By model, then level or group, then score.
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The content of a baseline, refused unless it is whole."""
+    maker = f"fadebench check {path} --update"
+    stored = read_versioned_json(path, "baseline", FORMAT_VERSION, maker)
+    try:
+        stored["options"].setdefault("censored", "drop")  # The only rule of release 0.1.0.
+        sound = _is_sound(stored)
+    except (AttributeError, KeyError, TypeError):
+        sound = False
+    if not sound:
+        raise InputError(f"{path} is damaged. Restore it, or delete it and run with --update.")
+    return stored
+
+
+def _is_sound(stored: dict[str, Any]) -> bool:
+    """A NaN, or no score at all, would make a gate that cannot fail."""
+    rows = [row for levels in stored["models"].values() for row in levels.values()]
+    numbers = [stored["tolerances"][score] for score in TOLERANCES]
+    numbers += [row["n"] for row in rows]
+    scored = [row for row in rows if row["n"] and not row.get(UNDETERMINED)]
+    numbers += [row[score] for row in scored for score in TOLERANCES]
+    options, databank = stored["options"], stored["databank"]
+    return (
+        bool(rows and databank["hash"])
+        and all(map(math.isfinite, numbers))
+        and {*COMPARED_OPTIONS, "models"} <= options.keys()
+        and isinstance(options["by"], str | None)
+        and isinstance(options["models"], list | None)
+        and isinstance(databank["source"], list)
+    )
+
+
+def databank_of(stored: dict[str, Any], path: Path) -> Source:
+    """The databank that the baseline at `path` was made on."""
+    names = stored["databank"].get("source")
+    if not names:
+        raise InputError(f"{path} does not say where its databank is. Give --databank.")
+    return [name if name in built_in() else path.parent / name for name in map(str, names)]
+
+
+def write(
+    path: Path,
+    sample: Sample,
+    scores: Scored,
+    tolerances: dict[str, float],
+    options: dict[str, Any],
+    inputs: list[Path],
+) -> None:
+    """Write a baseline, with a line for each model and level so that a change is a small diff."""
+    bank = sample.bank
+    head = {
+        "format": "fadebench-baseline",
+        "format_version": FORMAT_VERSION,
+        "databank": {"name": bank.name, "source": _portable(bank.files, path), "hash": bank.hash},
+        "flags": sample.flags,
+        "tolerances": tolerances,
+        "options": options,
+    }
+    models = {name: _block(_on_one_line(rows), 3) for name, rows in scores.items()}
+    write_whole(path, _block(_on_one_line(head) | {"models": _block(models, 2)}, 1) + "\n", inputs)
+
+
+def _on_one_line(items: dict[str, Any]) -> dict[str, str]:
+    return {key: json.dumps(plain(value)) for key, value in items.items()}
+
+
+def _block(items: dict[str, str], depth: int) -> str:
+    """A JSON object from values that are JSON already."""
+    lines = (f"{'  ' * depth}{json.dumps(key)}: {value}" for key, value in items.items())
+    return "{\n" + ",\n".join(lines) + f"\n{'  ' * (depth - 1)}}}"
+
+
+def _portable(files: tuple[Path, ...], baseline: Path) -> list[str]:
+    """Built-in databanks by name, and other files relative to the baseline."""
+    names = {path: name for name, path in built_in().items()}
+    folder = baseline.resolve().parent
+    return [names.get(f) or Path(os.path.relpath(f.resolve(), folder)).as_posix() for f in files]
+
 
 _DECIMALS = 8
 
@@ -183,7 +272,7 @@ def check(
     """
     path = Path(baseline)
     suffix_of(path, ".json")
-    stored = {} if update and not path.exists() else baselines.read(path)
+    stored = {} if update and not path.exists() else read(path)
     stored_options = stored.get("options", {})
     tolerances = _settled(
         {"rho_v": rho_v_tolerance, "eps_rms_db": eps_tolerance_db},
@@ -202,7 +291,7 @@ def check(
     choice = Choice(**_settled(asked, stored_options or Choice()._asdict()))
     by = by or stored_options.get("by")
     if databank is None:
-        databank = baselines.databank_of(stored, path) if stored else DEFAULT_DATABANK
+        databank = databank_of(stored, path) if stored else DEFAULT_DATABANK
     selection = select_models(models, plugins, coefficients, settings)
     if models is None and (names := stored_options.get("models")) is not None:
         models = selection.models = [model for model in selection.models if model.name in names]
@@ -223,7 +312,7 @@ def check(
         if failures or not scores:
             causes = " ".join(failures.values()) or "None of its models was found; give --plugin."
             raise PluginError(f"{path} was not written. {causes}")
-        baselines.write(path, sample, scores, tolerances, options, files)
+        write(path, sample, scores, tolerances, options, files)
     changes = pd.DataFrame(found, columns=Change._fields, dtype=object).astype({"fails": bool})
     return Check(
         passed=update or not changes.fails.any(),

@@ -1,27 +1,37 @@
-"""`Ranking`: the result of `rank`, with its verdict and its views by group and by point."""
+"""`rank` and its `Ranking`: the models in order, with a verdict and what limits it."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.databank.about import INTERPOLATED_CAVEAT
-from fadebench.databank.bank import Databank
-from fadebench.databank.flags import data_label
-from fadebench.display import Part, Shown
-from fadebench.files import plain
-from fadebench.phrases import count, some, together
-from fadebench.progress import track
-from fadebench.registry.evaluate import Prediction
-from fadebench.registry.trust import doubts
-from fadebench.scoring import standings as rules
-from fadebench.scoring.bands import groups_of
-from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.interval_columns import join_rank_range, with_intervals
-from fadebench.scoring.sample import Sample
+from fadebench.databank.about import INTERPOLATED_CAVEAT, data_label
+from fadebench.databank.load import Source, load_databank
+from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.evaluate import NO_RAIN_RATE, Prediction, fit_warnings, unreliable_points
+from fadebench.registry.model import Model
+from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
+from fadebench.scoring import evaluation as rules
+from fadebench.scoring.bootstrap import MIN_SITES, check_seed
+from fadebench.scoring.censored import MIN_EXACT, is_determined
+from fadebench.scoring.evaluation import MIN_COVERAGE, Evaluation, is_ranked
+from fadebench.scoring.folds import (
+    fitted_flags,
+    in_sample_flag,
+    learned_flags,
+    predict_all,
+    ranking_folds,
+)
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, grouping_flags, groups_of
+from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
+from fadebench.support.display import Part, Shown
+from fadebench.support.errors import InputError, PluginError
+from fadebench.support.files import DEFAULT_DATABANK, plain
+from fadebench.support.progress import track
+from fadebench.support.text import count, percentages, some, together
 from fadebench.version import __version__
 
 
@@ -49,6 +59,8 @@ class Ranking(Shown):
         The cause for each plugin that failed.
     options : dict
         The options in force.
+    evaluation : Evaluation
+        What reports are drawn from. Its fields may change; programs should use `points`.
     sensitivity : DataFrame or None
         If asked for, a row per assumption, with its `leader` and each model's `rank` and `rho_v`.
         `table` then has each model's `best_rank` and `worst_rank`.
@@ -63,11 +75,7 @@ class Ranking(Shown):
     notes: list[str]
     failures: dict[str, str]
     options: dict[str, Any]
-    _bank: Databank
-    _sample: Sample
-    _predictions: list[Prediction]
-    _common: Bools
-    _files: list[Path] = field(default_factory=list)
+    evaluation: Evaluation
     sensitivity: pd.DataFrame | None = None
 
     def _parts(self) -> list[Part]:
@@ -78,13 +86,13 @@ class Ranking(Shown):
     @property
     def databank(self) -> dict[str, Any]:
         """The databank's name, hash, credit and caveats."""
-        return self._bank.summary()
+        return self.evaluation.bank.summary()
 
     @property
     def data(self) -> str:
         """What kind of data this is, in a few words."""
-        label = data_label(self._bank.links)
-        if INTERPOLATED_CAVEAT in self._bank.about.caveats:
+        label = data_label(self.evaluation.bank.links)
+        if INTERPOLATED_CAVEAT in self.evaluation.bank.about.caveats:
             label += ", interpolated"
         return f"{label}, map rain" if self.options["rain"] == "map" else label
 
@@ -112,7 +120,7 @@ class Ranking(Shown):
 
     def _leader_in_words(self) -> str:
         ranked = self.table[self.table["rank"].notna()]
-        if ranked.empty and any(prediction.barred for prediction in self._predictions):
+        if ranked.empty and any(prediction.barred for prediction in self.evaluation.predictions):
             return "No model can be ranked; each one's reason is given."
         if ranked.empty:
             return f"No model predicts {rules.MIN_COVERAGE:.0%} of the points, so none is ranked."
@@ -149,13 +157,13 @@ class Ranking(Shown):
         DataFrame
             A row per group and model.
         """
-        ranked = [p for p in self._predictions if rules.is_ranked(p)]
-        groups, frames = groups_of(self._sample, column), []
+        ranked = [p for p in self.evaluation.predictions if rules.is_ranked(p)]
+        groups, frames = groups_of(self.evaluation.sample, column), []
         for code, label in enumerate(track(list(groups.categories), "Scoring groups")):
             within = groups.codes == code
-            if ranked and (at := np.flatnonzero(within & self._common)).size:
+            if ranked and (at := np.flatnonzero(within & self.evaluation.common)).size:
                 table, scores = rules.standings(
-                    self._sample, ranked, at, self.options["seed"], within
+                    self.evaluation.sample, ranked, at, self.options["seed"], within
                 )
                 table.insert(0, "group", label)
                 frames.append(table.assign(sites=scores.sites))
@@ -167,7 +175,7 @@ class Ranking(Shown):
         Where `censored`, `measured_db` is a lower bound and `v` an upper one. After
         cross-validation, `v` is the mean over the repeats and `v_spread` its standard deviation.
         """
-        sample = self._sample
+        sample = self.evaluation.sample
         columns = ("link_id", "site", "kind", "frequency_ghz", "length_km", "tilt_deg")
         base = pd.DataFrame({name: sample.bank.column(name, sample.rows) for name in columns})
         base = base.assign(
@@ -175,7 +183,7 @@ class Ranking(Shown):
             rain_rate_mm_h=sample.points.rain_rate_mm_h,
             weight=sample.weight,
             measured_db=sample.measured_db,
-            common=self._common,
+            common=self.evaluation.common,
         )
         in_sample = dict(zip(self.table.name, self.table.in_sample, strict=True))
         frames = [
@@ -185,19 +193,19 @@ class Ranking(Shown):
                 v=sample.v(p.attenuation_db),
                 outside_range=p.model.outside(sample.points),
                 censored=sample.censored,
-                poorly_determined=doubts(p.model, sample.points).poorly_determined,
+                poorly_determined=unreliable_points(p.model, sample.points).poorly_determined,
                 in_sample=in_sample[p.model.name],
                 v_spread=sample.v_weight * np.log(p.repeats.attenuation_db).std(axis=0)
                 if p.repeats
                 else 0.0,
             )
-            for p in self._predictions
+            for p in self.evaluation.predictions
         ]
         return pd.concat(frames, ignore_index=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        models = {p.model.name: p for p in self._predictions}
+        models = {p.model.name: p for p in self.evaluation.predictions}
         rows = with_intervals(self.table)
         for row in rows:
             own = self.levels[self.levels.name == row["name"]].drop(columns="name")
@@ -215,3 +223,245 @@ class Ranking(Shown):
                 "sensitivity": self.sensitivity,
             }
         )
+
+
+_NEARLY_ALL = 0.8
+_FEWEST_MODELS = 3
+CLEAR_BIAS = 0.05  # A mean error of 5 %.
+
+
+def offset_flags(table: pd.DataFrame) -> list[str]:
+    """Warn where the order comes from an error that the models share, and so may be the data's."""
+    ranked = table[table["rank"].notna()]
+    too_low, too_high = ranked.mean_v < -CLEAR_BIAS, ranked.mean_v > CLEAR_BIAS
+    alike, way = (too_low, "little") if too_low.sum() >= too_high.sum() else (too_high, "much")
+    if len(ranked) < _FEWEST_MODELS or alike.mean() < _NEARLY_ALL:
+        return []
+    bias, steadiest = ranked.mean_v[alike], ranked.loc[ranked.std_v.idxmin()]
+    return [
+        f"Warning: {alike.sum()} of {len(ranked)} models predict too {way} (bias {bias.min():+.2f} "
+        f"to {bias.max():+.2f}), so the order mostly reflects a common offset, which may be the "
+        f"data's. {steadiest['name']} has the least spread ({steadiest.std_v:.3f})."
+    ]
+
+
+def declined_flags(table: pd.DataFrame) -> list[str]:
+    """Say where a model's place does not follow from its rho_V."""
+    return [
+        f"{row.name} declines {count(row.declined, 'point')} that others predict. Each "
+        f"counts as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V."
+        for row in table[table.declined.fillna(0) > 0].itertuples()
+    ]
+
+
+def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[str]:
+    """What fitted models were fitted on, with those that have seen these links first."""
+    flags, rows = fitted_flags(models, sample), table.set_index("name")
+    for model in models:
+        row = rows.loc[model.name]
+        if model.training and not row.in_sample:
+            flags.append(f"{model.name} was fitted on {model.fitted_on}")
+        flags += fit_warnings(model, row.outside_range, row.poorly_determined)
+    return flags
+
+
+def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+    """Name the levels to ask for, where a short rain curve keeps models out of the ranking."""
+    barred = [p for p in predictions if not is_ranked(p) and NO_RAIN_RATE in p.gaps]
+    if not barred:
+        return []
+    lacking = np.bincount(sample.level[barred[0].gaps[NO_RAIN_RATE]], minlength=sample.levels.size)
+    has_rain = lacking <= (1 - MIN_COVERAGE) * np.bincount(sample.level)
+    fix = "Give a longer rain curve, or --rain map."
+    there = has_rain[sample.level]
+    least = max(1, MIN_COVERAGE * there.sum())
+    if helped := [p for p in barred if np.isfinite(p.attenuation_db[there]).sum() >= least]:
+        whom = "them" if len(helped) == len(barred) else together(p.model.name for p in helped)
+        levels = ",".join(f"{p:g}" for p in sample.levels[has_rain])
+        fix = f"Give --levels {levels} to rank {whom}."
+    return [
+        f"Warning: the rain curve does not reach {percentages(sample.levels[lacking > 0])}, so "
+        f"{together(p.model.name for p in barred)} cannot be ranked. {fix}"
+    ]
+
+
+_COLUMNS = (
+    *("name", "rank", *SCORES, "rho_v_low", "rho_v_high", "eps_rms_db_low", "eps_rms_db_high"),
+    *("difference", "difference_low", "difference_high", "tied_with_leader"),
+    *("declined", "rank_score", *BOUND_COUNTS),
+)
+
+
+def rank(
+    databank: Source = DEFAULT_DATABANK,
+    *,
+    models: Names = None,
+    levels: Iterable[float] | float | None = None,
+    weights: str = "years",
+    by: str | None = None,
+    plugins: Plugins = (),
+    coefficients: Fitted = (),
+    settings: Settings = None,
+    frequency_ghz: Span | None = None,
+    length_km: Span | None = None,
+    rain: str = "local",
+    censored: str = "likelihood",
+    sensitivity: bool = False,
+    seed: int = 0,
+    table: TableOptions | None = None,
+) -> Ranking:
+    """Rank models by rho_V, the test variable of ITU-R P.311.
+
+    Every model is scored on the same points, with intervals from a bootstrap of whole sites. A
+    model from `learned` is scored on sites held out of its training.
+
+    Parameters
+    ----------
+    databank : str, path, DataFrame, Databank, or a list of them
+        A built-in name, or tables that are joined by link and percentage.
+    models : str, Model, or a list of them, optional
+        The models to run. The default is all.
+    levels : float or list of float, optional
+        The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
+    weights : {"years", "none"}
+        Whether a record of n years counts n times, or every point once.
+    by : str, optional
+        A column, such as "length" or "site", within whose groups to rank as well.
+    plugins : path, Model, or a list of them
+        Further models: plugin files, folders of them, or `Model` objects.
+    coefficients : path or list of paths
+        Files from `refit`. Each adds its refitted model beside the published one.
+    settings : dict, optional
+        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    frequency_ghz : (low, high), optional
+        Score only the links in this range, in GHz. Either end may be None.
+    length_km : (low, high), optional
+        Score only the links in this range, in km. Either end may be None.
+    rain : {"local", "map"}
+        The links' own rain, or that of the P.837-7 maps.
+    censored : {"likelihood", "drop"}
+        Whether lower bounds enter the scores by their likelihood, or are left out.
+    sensitivity : bool
+        Rank again under each of several other assumptions about the data and the models.
+    seed : int
+        The seed of the bootstrap and of any folds.
+    table : TableOptions, optional
+        How to read tables that do not explain themselves.
+
+    Returns
+    -------
+    Ranking
+        The scores, best first, with a verdict and what limits it.
+
+    Examples
+    --------
+    >>> ranking = fadebench.rank("germany-2018-pooled", models=["itu-p530-17", "uk-ral"])
+    >>> list(ranking.table.name)
+    ['uk-ral', 'itu-p530-17']
+    """
+    from fadebench.scoring.sensitivity import with_r001_uncertainty, with_sensitivity
+
+    check_seed(seed)
+    selection = select_models(models, plugins, coefficients, settings)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
+    sample = draw_sample(load_databank(databank, table), choice)
+    predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
+    selection.failures |= failures
+    options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
+    flags = learned_flags(predictions, sample)
+    ranking = rank_predictions(sample, predictions, selection, options, flags)
+    ranking = with_r001_uncertainty(ranking)
+    return with_sensitivity(ranking) if sensitivity else ranking
+
+
+def rank_predictions(
+    sample: Sample,
+    predictions: list[Prediction],
+    selection: Selection,
+    options: dict[str, Any],
+    flags: Iterable[str] = (),
+) -> Ranking:
+    """Rank predictions that have already been made. `flags` come before the ranking's own."""
+    if not predictions:
+        raise PluginError("No model ran. " + " ".join(selection.failures.values()))
+    ranked = [each for each in predictions if rules.is_ranked(each)]
+    common = rules.common_points(ranked, len(sample))
+    if not common.any():
+        raise InputError("No point is predicted by all the models. Name fewer with --models.")
+    if not is_determined(sample.censored[common]):
+        raise InputError(
+            f"The points that all the models predict hold fewer than {MIN_EXACT} exact ones, so "
+            "their lower bounds give no estimate. Name fewer with --models, or give "
+            "--censored drop."
+        )
+    scored = _score(sample, predictions, common, options["seed"])
+    table = scored.table.merge(pd.DataFrame(_facts(p, sample) for p in predictions), on="name")
+    left_out = dict(sample.left_out)
+    if not common.all():
+        left_out["not predicted by every ranked model"] = int((~common).sum())
+    models = [each.model for each in predictions]
+    own_flags = [*offset_flags(table), *declined_flags(table)]
+    own_flags += short_rain_flags(predictions, sample)
+    own_flags += [*training_flags(models, table, sample), *grouping_flags(sample, options["by"])]
+    ranking = Ranking(
+        table=table,
+        levels=scored.levels,
+        groups=None,
+        sites=scored.sites,
+        left_out=left_out,
+        flags=[*flags, *sample.flags, *own_flags],
+        notes=[*sample.notes, *selection.notes],
+        failures=selection.failures,
+        options=sample.options | options | {"models": [model.name for model in models]},
+        evaluation=Evaluation(
+            sample.bank, sample, predictions, common, [*sample.bank.files, *selection.files]
+        ),
+    )
+    return ranking if options["by"] is None else replace(ranking, groups=ranking.by(options["by"]))
+
+
+class _Scored(NamedTuple):
+    table: pd.DataFrame
+    levels: pd.DataFrame
+    sites: int
+
+
+def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: int) -> _Scored:
+    """The ranked models in order; then each of the others, on the common points that it has."""
+    tables, levels, sites = [], [], 0
+    if ranked := [each for each in predictions if rules.is_ranked(each)]:
+        table, scores = rules.standings(sample, ranked, np.flatnonzero(common), seed)
+        tables, levels, sites = [table], [scores.by_level()], scores.sites
+    unranked = [each for each in predictions if not rules.is_ranked(each)]
+    for prediction in sorted(unranked, key=rules.coverage, reverse=True):
+        name, predicted_db = prediction.model.name, prediction.attenuation_db
+        at = np.flatnonzero(common & ~np.isnan(predicted_db))
+        if at.size:
+            scores = Scores(sample, {name: prediction.to_score}, at, seed)
+            tables.append(scores.overall())
+            levels.append(scores.by_level())
+        else:
+            tables.append(pd.DataFrame({"name": [name], "n": [0]}))
+    # These types allow for the empty cells of unranked models.
+    types = dict.fromkeys(("rank", "declined", *BOUND_COUNTS), "Int64")
+    types["tied_with_leader"] = "boolean"
+    return _Scored(
+        pd.concat(tables).reindex(columns=_COLUMNS).astype(types),
+        pd.concat(levels, ignore_index=True) if levels else pd.DataFrame(columns=["name"]),
+        sites,
+    )
+
+
+def _facts(prediction: Prediction, sample: Sample) -> dict[str, Any]:
+    """A model's columns that are not scores."""
+    gaps = sorted(prediction.gaps.items(), key=lambda gap: -gap[1].size)
+    reasons = [prediction.barred, *(f"{why} ({count(at.size, 'point')})" for why, at in gaps)]
+    outside, poor = unreliable_points(prediction.model, sample.points)
+    return {
+        "name": prediction.model.name,
+        "coverage": rules.coverage(prediction),
+        "outside_range": int(outside.sum()),
+        "in_sample": in_sample_flag(prediction.model, sample) is not None,
+        "reason": "; ".join(filter(None, reasons)),
+        "poorly_determined": int(poor.sum()),
+    }

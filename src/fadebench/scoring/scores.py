@@ -11,8 +11,30 @@ from fadebench.arrays import Floats, Ints
 from fadebench.registry.evaluate import Repeats
 from fadebench.scoring import bootstrap
 from fadebench.scoring.censored import moments
-from fadebench.scoring.interval_columns import bounds
 from fadebench.scoring.sample import Sample
+from fadebench.support.files import plain
+
+
+def bounds(name: str, interval: Floats) -> dict[str, Floats]:
+    """An array of intervals as two columns."""
+    return {f"{name}_low": interval[:, 0], f"{name}_high": interval[:, 1]}
+
+
+def join_rank_range(row: dict[str, Any]) -> None:
+    """Turn a JSON row's best and worst place into one `rank_range`; None without a sensitivity."""
+    places = [row.pop("best_rank", None), row.pop("worst_rank", None)]
+    row["rank_range"] = None if None in places else places
+
+
+def with_intervals(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, with each pair of `_low` and `_high` columns as one `_interval`."""
+    rows: list[dict[str, Any]] = plain(frame.astype(object).where(frame.notna(), None))
+    for row in rows:
+        for name in [key.removesuffix("_low") for key in row if key.endswith("_low")]:
+            pair = [row.pop(f"{name}_low"), row.pop(f"{name}_high")]
+            row[f"{name}_interval"] = None if None in pair else pair
+    return rows
+
 
 SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
 BOUND_COUNTS = ("n_censored", "below_bound")

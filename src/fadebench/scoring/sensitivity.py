@@ -8,23 +8,67 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench import quantities
 from fadebench.arrays import Floats
-from fadebench.databank import antennas
-from fadebench.databank.about import has_own_antenna_correction
+from fadebench.databank import schema as antennas
+from fadebench.databank.about import has_own_antenna_correction, is_short
 from fadebench.databank.bank import Databank
-from fadebench.databank.flags import is_short
-from fadebench.errors import InputError, PluginError
-from fadebench.phrases import some
 from fadebench.physics import bivariate
 from fadebench.physics.time_bases import LONGEST_INTEGRATION_MIN, one_minute_rain
 from fadebench.physics.wet_antenna import AntennaLaw, Path
-from fadebench.progress import track
-from fadebench.registry.evaluate import Prediction, evaluate
-from fadebench.scoring import standings as rules
-from fadebench.scoring.predictions import predict_sample, ranking_folds
+from fadebench.registry.evaluate import (
+    Prediction,
+    evaluate,
+    r001_uncertainty_in_words,
+    with_other_r001,
+)
+from fadebench.scoring import evaluation as rules
+from fadebench.scoring.evaluation import is_ranked
+from fadebench.scoring.folds import predict_sample, ranking_folds
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.scoring.scores import Scores
+from fadebench.support import quantities
+from fadebench.support.errors import InputError, PluginError
+from fadebench.support.progress import track
+from fadebench.support.text import count, some
+
+_NOTICEABLE = 0.05  # In rho_V: enough to move a model by several places.
+
+
+def with_r001_uncertainty(ranking: Ranking) -> Ranking:
+    """Add the range of each score as R01 moves across its doubt, and warn of those that move."""
+    sample, ranges = ranking.evaluation.sample, {}
+    doubted = int((sample.points.links.r001_extrapolated & sample.links).sum())
+    for each in ranking.evaluation.predictions if doubted else ():
+        try:
+            steps = with_other_r001(each, sample.points) if _is_formula(each) else None
+        except PluginError:
+            continue
+        if steps is None:
+            continue
+        named = {str(step): values for step, values in enumerate(steps)}
+        scores = Scores(sample, named, np.flatnonzero(ranking.evaluation.common)).rho_v
+        ranges[each.model.name] = (scores.min(), scores.max())
+    names = ranking.table.name
+    low, high = np.array([ranges.get(name, (np.nan, np.nan)) for name in names]).T
+    table = ranking.table.assign(r001_rho_v_low=low, r001_rho_v_high=high)
+    moved = table[high - low > _NOTICEABLE]
+    if moved.empty:
+        return replace(ranking, table=table)
+    spans = [f"{r.r001_rho_v_low:.2f} to {r.r001_rho_v_high:.2f}" for r in moved.itertuples()]
+    by_span = moved.name.groupby(np.array(spans), sort=False).agg(", ".join)
+    warning = (
+        f"Warning: some models rest on R01, which is extrapolated on {count(doubted, 'link')} and "
+        f"could be {r001_uncertainty_in_words(sample.points.links)} times too low or too high. Their rho_V "
+        f"would then run from {'; '.join(f'{span} ({own})' for span, own in by_span.items())}. "
+        "Give the measured R01 in a column R001, if you have it."
+    )
+    return replace(ranking, table=table, flags=[*ranking.flags, warning])
+
+
+def _is_formula(prediction: Prediction) -> bool:
+    return is_ranked(prediction) and prediction.repeats is None
+
 
 TRIAL_ANTENNAS_DB_PER_MM_H = (0.1, 0.25)
 RAIN_FACTORS = {"rain 15 % higher": 1.15, "rain 15 % lower": 0.85}
@@ -48,8 +92,8 @@ def with_sensitivity(ranking: Ranking) -> Ranking:
     """Add each assumption's leader, and each model's best and worst place."""
     table, notes = ranking.table, list(ranking.notes)
     ranked = table[table["rank"].notna()]
-    predictions = [each for each in ranking._predictions if rules.is_ranked(each)]
-    base = Case(ranking._sample, predictions, ranking.options["seed"])
+    predictions = [each for each in ranking.evaluation.predictions if rules.is_ranked(each)]
+    base = Case(ranking.evaluation.sample, predictions, ranking.options["seed"])
     leader, rows = next(iter(ranked.name), None), []
     if has_own_antenna_correction(base.sample.bank.about):
         notes.append("Not tried, a wet antenna: it was already removed from some or all records.")

@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import take_points
 from fadebench.databank.simulate import simulate_links
-from fadebench.errors import InputError, PluginError, warn_of_failure
-from fadebench.progress import track
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
 from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.support.errors import InputError, PluginError, warn_of_failure
+from fadebench.support.files import DEFAULT_DATABANK
+from fadebench.support.progress import track
 from fadebench.version import __version__
 
 

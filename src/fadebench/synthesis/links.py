@@ -8,24 +8,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench import quantities
 from fadebench.databank.about import About, source_caveats
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.write import write_parquet
-from fadebench.errors import InputError
-from fadebench.files import PathLike, refuse_input, suffix_of
-from fadebench.parallel import runner_for
-from fadebench.phrases import some
 from fadebench.physics import p838
 from fadebench.rain.cell_sizes import FASTEST_STORM_M_S
 from fadebench.rain.sensors import RainOptions
 from fadebench.rain.tally import MIN_SAMPLES
+from fadebench.readers.files import Files, expand, source_id
 from fadebench.readers.headings import check_options
-from fadebench.readers.inputs import Files, expand, source_id
-from fadebench.readers.rain_kinds import RainKind, kind_of
+from fadebench.readers.rain import RainKind, kind_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.support import quantities
+from fadebench.support.errors import InputError
+from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.parallel import runner_for
+from fadebench.support.text import some
 from fadebench.synthesis.over_radar import draw_over_radar
 from fadebench.synthesis.storm import draw_by_storm
 from fadebench.synthesis.tallies import Drawn, Wave, records

@@ -1,25 +1,196 @@
 """Links drawn through radar fields: A(t) is the integral of k R^alpha along a path."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats
-from fadebench.errors import InputError
-from fadebench.parallel import Runner
-from fadebench.phrases import count, some
-from fadebench.progress import track
-from fadebench.readers.radar import Grid, StoredScans, open_radar, with_dry_marker
+from fadebench.arrays import Bools, Floats
+from fadebench.physics.geometry import coordinates_deg
+from fadebench.rain.tally import Tally
+from fadebench.readers.radar.archive import Grid, StoredScans, open_radar, with_dry_marker
 from fadebench.readers.rain import refuse_running_total
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
-from fadebench.synthesis.blocks import Block, divide, pixel_of
-from fadebench.synthesis.paths import Pixel, lay_paths, tally_paths
+from fadebench.support.errors import InputError
+from fadebench.support.parallel import Runner
+from fadebench.support.progress import track
+from fadebench.support.text import count, some
 from fadebench.synthesis.scans import Part, survey
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
+
+_COVER = 3  # Paths cross each pixel about this often, within the limits below.
+_FEWEST_PATHS, _MOST_PATHS = 500, 3000
+_STEPS_PER_PIXEL = 16
+# Multiples of these three numbers, less their whole part, fill a cube more evenly than random
+# ones do (the R3 sequence of Roberts), and need no seed.
+_EVEN_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+
+
+class Pixel(NamedTuple):
+    """The steps from row to row and from column to column, and the cosine of their angle."""
+
+    row_km: float
+    column_km: float
+    cosine: float = 0.0
+
+
+class Paths(NamedTuple):
+    """`steps` is a sparse matrix: how many of each path's `steps_per_path` fall in each pixel."""
+
+    steps: Any
+    steps_per_path: int
+
+    @property
+    def number(self) -> int:
+        """The number of paths."""
+        return int(self.steps.shape[0])
+
+
+@lru_cache(maxsize=256)
+def lay_paths(shape: tuple[int, int], pixel: Pixel, length_km: float) -> Paths:
+    """Paths at evenly spread positions and directions, wholly inside a block of that shape."""
+    from scipy.sparse import csr_array
+
+    pixels_long = length_km / min(pixel.row_km, pixel.column_km)
+    wanted = int(np.clip(_COVER * np.prod(shape) / pixels_long, _FEWEST_PATHS, _MOST_PATHS))
+    # Many more are tried, since in a narrow block only some directions fit.
+    spread = (0.5 + np.arange(50 * wanted)[:, None] * _EVEN_STEPS) % 1
+    reach = _in_pixels(length_km, np.pi * spread[:, 0], pixel)
+    room = np.array(shape) - np.abs(reach)
+    fits = np.flatnonzero((room >= 0).all(axis=1))[:wanted]
+    if not fits.size:
+        raise InputError(
+            f"A path of {length_km:g} km does not fit on a grid of {shape[0] * pixel.row_km:.3g} "
+            f"by {shape[1] * pixel.column_km:.3g} km. Give shorter lengths, or check --pixel-km."
+        )
+    start = spread[fits, 1:] * room[fits] + np.maximum(-reach[fits], 0)
+    steps = _STEPS_PER_PIXEL * int(np.ceil(pixels_long))
+    along = (np.arange(steps) + 0.5) / steps
+    row, column = (start.T[:, :, None] + reach[fits].T[:, :, None] * along).astype(int)
+    path = np.repeat(np.arange(fits.size), steps)
+    ones = np.ones(path.size, np.float32)
+    matrix = csr_array(
+        (ones, (path, (row * shape[1] + column).ravel())), (fits.size, np.prod(shape))
+    )
+    return Paths(matrix, steps)
+
+
+def _in_pixels(length_km: float, angle: Floats, pixel: Pixel) -> Floats:
+    """The rows and columns that paths span, at angles from the direction in which rows advance."""
+    columns = length_km * np.sin(angle) / (pixel.column_km * np.sqrt(1 - pixel.cosine**2))
+    rows = (length_km * np.cos(angle) - columns * pixel.column_km * pixel.cosine) / pixel.row_km
+    return np.column_stack([rows, columns])
+
+
+def tally_paths(
+    rain_mm_h: Floats, by_length: list[Paths], alphas: list[float]
+) -> list[PathTallies]:
+    """Tally some scans of a block, given as a row per scan and a column per pixel.
+
+    Point rain counts each pixel as often as paths cross it, so that it is of the very same
+    pixels and times. A path with a missing pixel is left out of both for that scan.
+    """
+    is_wet = rain_mm_h > 0
+    rainy = is_wet.any(axis=1)  # Most scans are dry throughout, and need only be counted.
+    field = np.ascontiguousarray(np.where(is_wet[rainy], rain_mm_h[rainy], 0).T, np.float32)
+    wet = np.flatnonzero(field)
+    rates = field.ravel()[wet]
+
+    missing = np.isnan(rain_mm_h)
+    found, counted = [], []
+    for paths in by_length:
+        whole = _whole_paths(paths, missing)
+        whole_in_rain = whole[:, rainy].astype(np.float32)
+        crossings = (paths.steps.T @ whole_in_rain).ravel()[wet].astype(np.int64)
+        found.append(
+            PathTallies(int(whole.sum()), Tally.of(rates, crossings), paths.steps_per_path, [])
+        )
+        # Which path has rain in which scan is the same for every wave, so it is found once.
+        counted.append(np.flatnonzero((paths.steps @ field) * whole_in_rain))
+
+    for alpha in alphas:
+        field.ravel()[wet] = rates ** np.float32(alpha)
+        for paths, at, tallies in zip(by_length, counted, found, strict=True):
+            sums = (paths.steps @ field).ravel()[at]
+            tallies.path_means.append(Tally.of(sums / np.float32(paths.steps_per_path)))
+    return found
+
+
+def _whole_paths(paths: Paths, missing: Bools) -> Bools:
+    """For each path and scan, whether all the path's pixels are known."""
+    whole = np.ones((paths.number, len(missing)), bool)
+    if (with_gaps := missing.any(axis=1)).any():
+        whole[:, with_gaps] = paths.steps @ missing[with_gaps].T.astype(np.float32) == 0
+    return whole
+
+
+class Block(NamedTuple):
+    """Part of a grid. Its position is NaN if the file gives no latitudes and longitudes."""
+
+    rows: slice
+    columns: slice
+    pixel: Pixel
+    latitude_deg: float
+    longitude_deg: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of rows and of columns."""
+        return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
+
+
+def pixel_of(points_km: Floats) -> Pixel:
+    """The typical pixel among (row, column, coordinate) positions; NaN if too few are known."""
+    down, across = np.diff(points_km, axis=0)[:, :-1], np.diff(points_km, axis=1)[:-1]
+    row_km, column_km = np.linalg.norm(down, axis=-1), np.linalg.norm(across, axis=-1)
+    known = row_km * column_km > 0
+    if not known.any():
+        return Pixel(np.nan, np.nan)
+    cosine = (down * across).sum(axis=-1)[known] / (row_km * column_km)[known]
+    # Rounded, so that like blocks can share their paths.
+    row_side, column_side = (float(f"{np.median(km[known]):.3g}") for km in (row_km, column_km))
+    return Pixel(row_side, column_side, round(float(np.median(cosine)), 2))
+
+
+def divide(grid: Grid, pixel: Pixel, given: bool, site_km: float, longest_km: float) -> list[Block]:
+    """Equal blocks of at least `site_km` a side, where the grid is that large.
+
+    `pixel` holds everywhere if it was `given`. Otherwise each block has its own, since a pixel's
+    size changes across a map in degrees.
+    """
+    blocks = []
+    for rows in _spans(grid.shape[0], site_km / pixel.row_km, longest_km / pixel.row_km):
+        for columns in _spans(
+            grid.shape[1], site_km / pixel.column_km, longest_km / pixel.column_km
+        ):
+            own, place = pixel, (np.nan, np.nan)
+            if grid.points_km is not None:
+                points = grid.points_km[rows, columns]
+                if not given and not np.isnan((found := pixel_of(points)).row_km):
+                    own = found
+                if grid.geographic and not np.isnan(points).all():
+                    middle = coordinates_deg(np.nanmean(points, axis=(0, 1)))
+                    place = (round(float(middle[0]), 3), round(float(middle[1]), 3))
+            blocks.append(Block(rows, columns, own, *place))
+    return blocks
+
+
+def _spans(pixels: int, site_pixels: float, longest_pixels: float) -> list[slice]:
+    """Equal parts of an axis. One too short for the longest path grows into its neighbours."""
+    parts = int(np.clip(pixels / site_pixels + 1e-9, 1, pixels))
+    edges = np.linspace(0, pixels, parts + 1).round().astype(int).tolist()
+    least = min(int(np.ceil(longest_pixels)), pixels)
+    spans = []
+    for start, stop in pairwise(edges):
+        size = max(stop - start, least)
+        first = min(max((start + stop - size) // 2, 0), pixels - size)
+        spans.append(slice(first, first + size))
+    return spans
+
 
 SITE_KM = 50.0
 _SITE_IN_PATHS = 1.5  # A site is at least this many of the longest paths wide.

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Ints
-from fadebench.errors import AmbiguityError, InputError
-from fadebench.phrases import count
-from fadebench.progress import track
-from fadebench.readers.account import merged
-from fadebench.readers.inputs import read_each
-from fadebench.readers.radar import Grid, open_radar
+from fadebench.readers.files import read_each
+from fadebench.readers.radar.archive import Grid, open_radar
 from fadebench.readers.series import NS_PER_MINUTE, Series, step_seconds, to_minutes
+from fadebench.readers.summary import merged
 from fadebench.readers.tables.options import TableOptions
+from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.progress import track
+from fadebench.support.text import count
 
 
 class Part(NamedTuple):

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from fadebench.arrays import Floats
-from fadebench.phrases import some
-from fadebench.progress import track
 from fadebench.rain.sensors import RainOptions, read_sensors, sensor_caveats
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import MINUTES_PER_DAY
+from fadebench.support.progress import track
+from fadebench.support.text import some
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
-from fadebench.databank import antennas
-from fadebench.phrases import polarization_letter
+from fadebench.databank import schema as antennas
 from fadebench.rain.tally import MIN_SAMPLES, Tally
+from fadebench.support.text import polarization_letter
 
 
 class Wave(NamedTuple):

@@ -6,28 +6,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fadebench import quantities
 from fadebench.arrays import Floats
 from fadebench.databank import schema
+from fadebench.databank.about import data_flags
 from fadebench.databank.bank import Databank
-from fadebench.databank.flags import data_flags
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_links
-from fadebench.errors import InputError, PluginError, warn_of_failure
-from fadebench.phrases import count
 from fadebench.physics import p530
 from fadebench.physics.geometry import position_km
-from fadebench.progress import track
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import UNSOLVED, Prediction
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed, select_models
 from fadebench.scoring.bootstrap import check_seed
-from fadebench.scoring.rank import rank_predictions
-from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.ranking import Ranking, rank_predictions
 from fadebench.scoring.sample import Choice, draw_sample
-from fadebench.transformation.carry import FREQUENCY_SCALING, SCALING_RANGE_GHZ
-from fadebench.transformation.inverse import invert
+from fadebench.support import quantities
+from fadebench.support.errors import InputError, PluginError, warn_of_failure
+from fadebench.support.progress import track
+from fadebench.support.text import count
+from fadebench.transformation.carry import FREQUENCY_SCALING, SCALING_RANGE_GHZ, invert
 
 UNCHANGED = "unchanged"
 _CANDIDATES = 50
@@ -194,4 +192,4 @@ def rank_transformations(
     ranking = rank_predictions(sample, predictions, selection, options)
     own = [flag for flag in ranking.flags if flag not in sample.flags]
     flags = [first, *own, *data_flags(bank.links[involved], rain=False)]
-    return replace(ranking, flags=flags, _bank=bank)
+    return replace(ranking, flags=flags, evaluation=replace(ranking.evaluation, bank=bank))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats
-from fadebench.errors import InputError
+from fadebench.support.errors import InputError
 
 LOW_PASS_MIN = 60
 

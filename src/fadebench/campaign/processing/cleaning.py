@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, runs, within
 from fadebench.readers.series import NS_PER_MINUTE, minute_sums
-from fadebench.readers.signals import HIGHEST_DBM, LOWEST_DBM, RawSignal, SignalMinutes
+from fadebench.readers.signals.levels import HIGHEST_DBM, LOWEST_DBM, RawSignal, SignalMinutes
 from fadebench.readers.tables.cells import Markers
-from fadebench.runs import runs, within
 
 SIGNAL_MARKERS = (-99.9, 255.0)  # What operators' radios report in place of a level.
 NOISE_FLOOR_DBM = -95.0

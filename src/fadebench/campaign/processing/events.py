@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fadebench.arrays import Bools
-from fadebench.runs import runs, within
+from fadebench.arrays import Bools, runs, within
 
 WET_MM_H = 0.05
 DRY_MINUTES = 60

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench import quantities
 from fadebench.arrays import Bools, Floats
 from fadebench.rain.tally import Tally, least_minutes
+from fadebench.support import quantities
 
 CENSOR_TOLERANCE = 0.05
 

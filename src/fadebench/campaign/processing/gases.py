@@ -3,9 +3,9 @@
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
-from fadebench.errors import InputError
 from fadebench.physics.gases import gas_attenuation_db
 from fadebench.readers.weather import Weather
+from fadebench.support.errors import InputError
 
 GAS_STEP_MIN = 10
 

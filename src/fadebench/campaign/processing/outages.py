@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, runs
 from fadebench.campaign.processing.cleaning import MARKER_JUMP_DB, NOISE_FLOOR_DBM, typical
-from fadebench.runs import runs
 
 DEEP_DB = 10.0
 FADED_DB = 3.0

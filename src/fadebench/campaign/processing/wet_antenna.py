@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats
-from fadebench.errors import InputError
-from fadebench.runs import runs
+from fadebench.arrays import Bools, Floats, runs
+from fadebench.support.errors import InputError
 
 STRATIFORM_MM_H = 10.0
 _MIN_FIT_SAMPLES = 60

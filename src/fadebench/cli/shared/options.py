@@ -11,9 +11,9 @@ from typing import Annotated, Any
 import typer
 
 import fadebench
-from fadebench.bundled_files import DEFAULT_DATABANK
 from fadebench.cli.shared import values
-from fadebench.errors import InputError
+from fadebench.support.errors import InputError
+from fadebench.support.files import DEFAULT_DATABANK
 
 # The headings of --help. Options under none of them come first.
 LINK = "The link"

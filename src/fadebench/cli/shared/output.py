@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from fadebench.cli.shared.options import Format
-from fadebench.files import to_json
+from fadebench.support.files import to_json
 
 if TYPE_CHECKING:
     from fadebench.report.document import Table
@@ -165,7 +165,7 @@ def emit(
     if format_ == Format.json:
         sys.stdout.write(to_json(document()))
     elif format_ == Format.csv:
-        from fadebench.databank.spreadsheet import to_csv
+        from fadebench.databank.write import to_csv
 
         sys.stdout.write(to_csv(frame))
         notes = [*notes, *flags]

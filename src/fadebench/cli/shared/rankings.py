@@ -7,23 +7,23 @@ from pathlib import Path
 import fadebench
 from fadebench.cli.shared.options import Format
 from fadebench.cli.shared.output import emit, left_out, say, show
-from fadebench.phrases import count, some
+from fadebench.support.text import count, some
 
 
 def emit_ranking(
     ranking: "fadebench.Ranking", format_: Format, points: Path | None, details: bool
 ) -> None:
     """Print a ranking in any format, and write its points if a file is named."""
-    from fadebench.report import trust
+    from fadebench.report import tables
 
     if points:
         from fadebench.databank.write import write_table
 
-        write_table(ranking.points(), points, ranking._files)
+        write_table(ranking.points(), points, ranking.evaluation.files)
     flags = _all_flags(ranking)
     # On a screen the caveats would push the answer off its top. A file or a log keeps them all.
     if format_ == Format.table and sys.stdout.isatty() and not details:
-        urgent = [flag for flag in flags if trust.is_urgent(flag)]
+        urgent = [flag for flag in flags if tables.is_urgent(flag)]
         more = len(flags) - len(urgent)
         flags = [*urgent, f"--details adds {count(more, 'caveat')} and the scores by level."]
     emit(
@@ -38,25 +38,25 @@ def emit_ranking(
 
 
 def _all_flags(ranking: "fadebench.Ranking") -> list[str]:
-    from fadebench.report import trust
+    from fadebench.report import tables
 
-    table, flags = ranking.table, [*trust.caveats(ranking), *left_out(ranking.left_out)]
+    table, flags = ranking.table, [*tables.caveats(ranking), *left_out(ranking.left_out)]
     if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
         counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
         flags.append(f"Points outside a model's range: {some(counts, 20)}.")
-    return [*flags, *filter(None, [ranking._bank.about.attribution])]
+    return [*flags, *filter(None, [ranking.evaluation.bank.about.attribution])]
 
 
 def _print_ranking(ranking: "fadebench.Ranking", details: bool) -> None:
     """The answer first, then what it rests on, then whatever else was asked for."""
-    from fadebench.report import tables, trust
-    from fadebench.report.lineup import Lineup
+    from fadebench.report import tables
+    from fadebench.report.tables import Lineup
 
     lineup = Lineup(ranking)
     table = lineup.shown(ranking.table)
     ranked = table[table["rank"].notna()]
     say(ranking.verdict)
-    say(trust.extent(ranking))
+    say(tables.extent(ranking))
     if len(ranked):
         show(tables.standings(table, narrow=True))
         tied = " = cannot be told from the leader." if ranked.tied_with_leader[1:].any() else ""

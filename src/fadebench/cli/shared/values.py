@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from fadebench.errors import InputError
+from fadebench.support.errors import InputError
 
 
 def names(text: str | None) -> list[str] | None:

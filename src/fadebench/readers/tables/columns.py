@@ -9,18 +9,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fadebench import quantities
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.errors import AmbiguityError
-from fadebench.phrases import count, some
 from fadebench.readers.tables import cells
-from fadebench.readers.tables.headers import Meanings, Select, is_ignored, meanings
+from fadebench.readers.tables.headers import (
+    Meanings,
+    Select,
+    curve_rows,
+    data_rows,
+    is_ignored,
+    meanings,
+    with_evident_percent,
+)
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.problems import Problem
-from fadebench.readers.tables.rows import curve_rows, data_rows, with_evident_percent
-from fadebench.readers.tables.table import Table
-from fadebench.readers.tables.vocabulary import Meaning, Quantity, Strength, Unit, Vocabulary
+from fadebench.readers.tables.table import Problem, Table
 from fadebench.readers.tables.workbook import UNCALCULATED
+from fadebench.readers.vocabulary import Meaning, Quantity, Strength, Unit, Vocabulary
+from fadebench.support import quantities
+from fadebench.support.errors import AmbiguityError
+from fadebench.support.text import count, some
 
 Key = tuple[str, float | None]
 _NEAR_MISS = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.IGNORECASE)
@@ -65,12 +71,12 @@ class Columns:
         """The unit that a quantity's column was written in, or None."""
         return self.units.get((name, None))
 
-    def fault(self, where: Bools, header: str, cause: str, mend: str, found: Any = ()) -> None:
+    def fault(self, where: Bools, header: str, cause: str, fix: str, found: Any = ()) -> None:
         """Record a fault in the rows where `where` holds."""
         if where.any():
             examples = np.asarray(found[where][:50]).tolist() if len(found) else ()
             rows = self.row_numbers[where]
-            self.problems.append(Problem(self.origin, rows, header, cause, mend, examples))
+            self.problems.append(Problem(self.origin, rows, header, cause, fix, examples))
 
     def read_as(self, header: str, name: str, unit: str = "") -> None:
         """Record how a column was read."""
@@ -251,10 +257,10 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     typed = np.asarray(cells.texts(column, "cells"), dtype=object)
     unclear = bad & pd.Series(typed).str.fullmatch(r"-?\d{1,3},\d{3}", na=False).to_numpy()
     formula = bad & (typed == UNCALCULATED)
-    cause, mend = "not a number", "Correct it; if it marks a missing value, give --missing."
+    cause, fix = "not a number", "Correct it; if it marks a missing value, give --missing."
     if name == "tilt_deg":
-        cause, mend = "not a polarization", f"Give {quantities.POLARIZATIONS}."
-    found.fault(bad & ~unclear & ~formula, header, cause, mend, typed)
+        cause, fix = "not a polarization", f"Give {quantities.POLARIZATIONS}."
+    found.fault(bad & ~unclear & ~formula, header, cause, fix, typed)
     ask = "Give --decimal , or --decimal . to say which mark is the decimal."
     found.fault(unclear, header, "the comma may be a decimal or mark thousands", ask, typed)
     found.fault(
@@ -299,14 +305,14 @@ def _without_impossible(found: Columns, header: str, name: str, values: Floats) 
         return values
     typical = float(np.median(values[bad][:1001:2]))
     cause, seems = quantities.explain(name, typical)
-    mend = "Correct it; if it marks a missing value, give --missing VALUE."
+    fix = "Correct it; if it marks a missing value, give --missing VALUE."
     if name == "rain" and typical < 0:
-        mend = f"If it means missing, give --missing {typical:g}; if no rain, --dry {typical:g}."
+        fix = f"If it means missing, give --missing {typical:g}; if no rain, --dry {typical:g}."
     elif seems == "availability":
-        mend = f"If it is, give --column 'availability={header}'."
+        fix = f"If it is, give --column 'availability={header}'."
     elif seems:
-        mend = f"If the whole column is, give --unit {name}={seems}."
-    found.fault(bad, header, cause, mend, values)
+        fix = f"If the whole column is, give --unit {name}={seems}."
+    found.fault(bad, header, cause, fix, values)
     return np.where(bad, np.nan, values)
 
 

@@ -11,12 +11,12 @@ from typing import Any, TextIO
 import pyarrow as pa
 import pyarrow.csv
 
-from fadebench.errors import InputError
+from fadebench.readers.files import encoding_of, open_text
 from fadebench.readers.tables import table as tables
-from fadebench.readers.tables.decoding import encoding_of, open_text
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import FindHeader, Header, Table
-from fadebench.readers.tables.vocabulary import Vocabulary
+from fadebench.readers.vocabulary import Vocabulary
+from fadebench.support.errors import InputError
 
 BLOCK_CHARACTERS = 1 << 24
 _MAX_LINE = 1 << 20

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from fadebench.errors import InputError, choose
-from fadebench.files import PathLike
-from fadebench.readers.tables.decoding import read_text
+from fadebench.readers.files import read_text
+from fadebench.support.errors import InputError, choose
+from fadebench.support.files import PathLike
 
 
 @dataclass(frozen=True, kw_only=True)

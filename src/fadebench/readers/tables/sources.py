@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fadebench.errors import InputError, raise_if_out_of_memory
-from fadebench.readers.file_types import file_type
+from fadebench.readers.files import file_type
 from fadebench.readers.tables import delimited
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import FindHeader, Table
-from fadebench.readers.tables.vocabulary import Vocabulary
 from fadebench.readers.tables.workbook import read_workbook
+from fadebench.readers.vocabulary import Vocabulary
+from fadebench.support.errors import InputError, raise_if_out_of_memory
 
 METADATA_KEY = b"fadebench"
 _BLOCK_ROWS = 1 << 20

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fadebench.errors import InputError, choose, raise_if_out_of_memory
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import FindHeader, Table
-from fadebench.readers.tables.vocabulary import Vocabulary
+from fadebench.readers.vocabulary import Vocabulary
+from fadebench.support.errors import InputError, choose, raise_if_out_of_memory
 
 # Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
 Sheet = tuple[str, bool, list[list[str]], list[tuple[int, int, int]]]

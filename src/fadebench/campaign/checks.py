@@ -1,0 +1,320 @@
+"""The rules that reject a link, and the checks of a whole campaign against physics.
+
+A new rule raises `RejectedLink` from the check that has its inputs. The reason then appears in
+the command's output and on the quality page. No rule may ask whether a link agrees with a model.
+
+The limits are wide enough to catch only a wrong unit, column or clock. A link that fails the check
+of its fades is warned of and never left out, so no databank is selected for agreeing with a model.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.campaign.link import Signal
+from fadebench.campaign.processing.cleaning import NOISE_FLOOR_DBM, typical
+from fadebench.campaign.processing.events import WET_MM_H
+from fadebench.campaign.processing.exceedance import Histograms
+from fadebench.campaign.processing.fades import Fades
+from fadebench.campaign.processing.outages import FADED_DB
+from fadebench.campaign.settings import Chain
+from fadebench.physics import p838
+from fadebench.rain.tally import least_minutes
+from fadebench.readers.series import MINUTES_PER_DAY
+from fadebench.readers.signals.netcdf import span_km
+from fadebench.support.errors import InputError
+from fadebench.support.quantities import LINK_REQUIRED
+from fadebench.support.text import count, some
+
+SLOWEST_STEP_MIN = 15
+UNSTABLE_DB = 3.0
+CLEAR_FADE_DB = 5.0
+_LEAST_OUTSIDE_MIN = 30  # Any link has some minutes of multipath or missed showers.
+_LEAST_RAIN_FADE_DB = 0.3  # One step of a typical receiver's scale.
+_LEAST_GAIN_DB = 1.0
+_NOISE_CAP_DB = 10.0  # So that a few missed showers do not pass for a noisy link.
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How good a link's record is. The last measures are None if too little of it is valid."""
+
+    period_days: float
+    availability: float
+    dry_noise_db: float | None = None
+    unexplained_fade_min: int | None = None
+    rain_probability: float | None = None
+    fades_outside_rain: bool = False
+
+
+class RejectedLink(InputError):
+    """A link that cannot be used. The message is the reason; `quality` is what is known of it."""
+
+    def __init__(self, reason: str, quality: Quality | None = None) -> None:
+        super().__init__(reason)
+        self.quality = quality
+
+
+def check_signal(signal: Signal, chain: Chain) -> None:
+    """The rules that need the signal alone."""
+    if np.isnan(signal.rsl_dbm).all():
+        raise RejectedLink("no signal")
+    if signal.step_min > SLOWEST_STEP_MIN:
+        raise RejectedLink(f"sampled less than once in {SLOWEST_STEP_MIN} minutes")
+    floor_dbm = NOISE_FLOOR_DBM if chain.floor_dbm is None else chain.floor_dbm
+    if typical(signal.rsl_dbm) <= floor_dbm:
+        raise RejectedLink("at the receiver floor most of the time")
+    if np.fmax.reduce(signal.loss_db) == np.fmin.reduce(signal.loss_db):
+        raise RejectedLink("the signal never changes")
+
+
+def check_rain(rain_mm_h: Floats, chain: Chain) -> None:
+    """The rules that need the rain alone, at the signal's times."""
+    known = np.count_nonzero(~np.isnan(rain_mm_h))
+    if not known:
+        raise RejectedLink("the rain does not overlap the signal in time; check the dates of both")
+    if known < chain.min_availability * _samples_in_period(rain_mm_h):
+        raise RejectedLink(
+            "its rain is mostly missing; a log must include the dry intervals, so if all the "
+            "missing time was dry, give --dry missing"
+        )
+
+
+def assess(
+    signal: Signal, fades: Fades, rain_mm_h: Floats, in_event: Bools, chain: Chain
+) -> Quality:
+    """Measure a link's quality, and apply the rules that need its fades."""
+    valid = ~np.isnan(fades.attenuation_db + rain_mm_h)
+    period = _samples_in_period(rain_mm_h)
+    period_days = period * signal.step_min / MINUTES_PER_DAY
+    valid_samples = np.count_nonzero(valid)
+    availability = valid_samples / period
+    if not valid_samples or availability < chain.min_availability:
+        raise RejectedLink(
+            f"signal and rain are both valid under {chain.min_availability:.0%} of the time",
+            Quality(period_days, availability),
+        )
+
+    dry = valid & ~in_event
+    dry_residual_db = (signal.loss_db - fades.baseline_db)[dry]
+    dry_noise_db = _capped_rms(dry_residual_db)
+    outside_min = _minutes(dry_residual_db > CLEAR_FADE_DB, signal)
+    inside_min = _minutes(fades.attenuation_db > CLEAR_FADE_DB, signal)
+    mostly_outside = outside_min > max(inside_min, _LEAST_OUTSIDE_MIN)
+    heavy = _heaviest_rain(rain_mm_h, valid)
+    responds = typical(fades.attenuation_db[heavy]) > _LEAST_RAIN_FADE_DB
+    quality = Quality(
+        period_days,
+        availability,
+        dry_noise_db,
+        unexplained_fade_min=outside_min,
+        rain_probability=np.count_nonzero(valid & (rain_mm_h > WET_MM_H)) / valid_samples,
+        fades_outside_rain=mostly_outside or (not responds and _has_slow_fades(signal, dry)),
+    )
+
+    if _rises(signal, fades, heavy, dry_noise_db):
+        raise RejectedLink(
+            "its level rises in rain. If it is a loss, give --column loss=NAME; if a level without "
+            "its minus sign, --unit rsl=minus-dBm"
+            if signal.has_rsl
+            else "its loss falls in rain. If it is logged as a negative number, give --unit "
+            "loss=minus-dB --unit attenuation=minus-dB",
+            quality,
+        )
+    if mostly_outside and not responds:
+        raise RejectedLink(
+            "it fades only outside the rain; check the clocks and time zones", quality
+        )
+    if dry_noise_db > UNSTABLE_DB:
+        raise RejectedLink(f"the dry signal varies by over {UNSTABLE_DB:g} dB", quality)
+    if not quality.rain_probability:
+        raise RejectedLink("no rain while the signal was valid", quality)
+    return quality
+
+
+def _samples_in_period(rain_mm_h: Floats) -> int:
+    """From the first to the last sample that has rain data: the time that both sensors share."""
+    known = ~np.isnan(rain_mm_h)
+    return int(known.size - known[::-1].argmax() - known.argmax())
+
+
+def _minutes(where: Bools, signal: Signal) -> int:
+    return int(np.count_nonzero(where)) * signal.step_min
+
+
+def _capped_rms(values_db: Floats) -> float:
+    squares = np.minimum(values_db**2, _NOISE_CAP_DB**2)
+    known = ~np.isnan(squares)
+    return float(np.sqrt(squares.sum(where=known) / max(np.count_nonzero(known), 1)))
+
+
+def _heaviest_rain(rain_mm_h: Floats, valid: Bools) -> Ints:
+    """The positions of the heaviest tenth of the rain."""
+    raining = np.flatnonzero(valid & (rain_mm_h > 0))
+    if not raining.size:
+        return raining
+    rates_mm_h = rain_mm_h[raining]
+    return raining[rates_mm_h >= np.sort(rates_mm_h)[math.ceil(0.9 * (raining.size - 1))]]
+
+
+def _rises(signal: Signal, fades: Fades, heavy: Ints, dry_noise_db: float) -> bool:
+    """Whether the signal clearly gains in heavy rain, which no rain can cause."""
+    gain_db = fades.baseline_db[heavy] - signal.loss_db[heavy]
+    return typical(gain_db) > max(_LEAST_GAIN_DB, 3 * dry_noise_db)
+
+
+def _has_slow_fades(signal: Signal, dry: Bools) -> bool:
+    """The baseline follows slow fades outside events, so look for them against the usual level."""
+    faded = signal.loss_db[dry] > typical(signal.loss_db) + FADED_DB
+    return _minutes(faded, signal) > _LEAST_OUTSIDE_MIN
+
+
+# Rain that is passed for a tenth of the wet time is heavy enough to measure, and widespread enough
+# that every model's path factor is near 1.
+HEAVY_SHARE = 0.1
+FADE_FACTOR = 3.0
+WET_ANTENNA_DB, RECEIVER_STEP_DB = 3.0, 1.0
+LENGTH_FACTOR, LENGTH_SLACK_KM = 1.5, 0.5  # Coordinates are often rounded, or blurred on purpose.
+WRONG_UNIT_FACTOR = 30.0
+
+_TOO_SHALLOW = (
+    "a rain rate read as a depth (--unit rain=mm/h), a transmit level that was not read (--column "
+    "tsl=NAME), a wrong frequency or length, or rain from another time or place"
+)
+_TOO_DEEP = (
+    "a depth of rain read as a rate (--unit rain=mm), rain in inches (--unit rain=in), a wrong "
+    "frequency or length, or a gauge that missed the rain"
+)
+
+
+class HeavyRain(NamedTuple):
+    """A link's heavier rain, and its fade at the same percentage of time."""
+
+    heavy_rain_mm_h: float
+    heavy_fade_db: float
+
+
+def in_heavy_rain(histograms: Histograms) -> HeavyRain:
+    """Both are NaN if there is too little rain, or if outages hide the fade."""
+    least_min = least_minutes(histograms.step_min, histograms.rain_step_min)
+    minutes = np.array([max(HEAVY_SHARE * histograms.rain.total, least_min)])
+    rain_mm_h, outage_min = histograms.rain.exceeded(minutes)[0], histograms.bounded.total
+    if not rain_mm_h or outage_min >= minutes[0]:
+        return HeavyRain(np.nan, np.nan)
+    fade_db = histograms.exact.exceeded(minutes, time_above=outage_min)[0]
+    return HeavyRain(float(rain_mm_h), float(fade_db))
+
+
+def fade_warnings(links: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Warnings on the usable links; and as caveats, those that hold for most of them."""
+    usable = links[links.reason == ""].reindex(
+        columns=["link_id", *LINK_REQUIRED, *HeavyRain._fields]
+    )
+    k, alpha = p838.coefficients(usable.frequency_ghz.to_numpy(), usable.tilt_deg.to_numpy())
+    measured, expected = usable.heavy_fade_db, k * usable.heavy_rain_mm_h**alpha * usable.length_km
+    warnings, caveats = [], []
+    for odd, word, causes in (
+        (measured + RECEIVER_STEP_DB < expected / FADE_FACTOR, "shallow", _TOO_SHALLOW),
+        (measured - WET_ANTENNA_DB > expected * FADE_FACTOR, "deep", _TOO_DEEP),
+    ):
+        if not odd.any():
+            continue
+        first = usable[odd].iloc[0]
+        finding = (
+            f"Warning: fades and rain disagree on {odd.sum():,} of {count(len(usable), 'link')}: "
+            f"the fades are far too {word} for the rain"
+        )
+        warnings.append(
+            f"{finding} ({some(usable.link_id[odd])}). On {first.link_id}, k R^alpha d is "
+            f"{expected[first.name]:.1f} dB where {first.heavy_fade_db:.1f} dB was measured. "
+            f"Likely causes are {causes}. Such links are kept."
+        )
+        if odd.sum() > measured.notna().sum() / 2:
+            caveats.append(f"{finding}. A unit or a column may have been misread.")
+    return warnings, caveats
+
+
+def _length_ratio(links: pd.DataFrame) -> pd.Series:
+    """The larger of the stated length and the distance between the ends, over the smaller."""
+    between_km = pd.Series(span_km(links), links.index).where(lambda km: km > 0.01)
+    ratio = links.length_km.where(links.length_km > 0) / between_km
+    return np.maximum(ratio, 1 / ratio)
+
+
+def length_faults(links: pd.DataFrame) -> pd.Series:
+    """The reason for each link whose length can only be in another unit; else ''."""
+    is_short = links.length_km < span_km(links)
+    reasons = (
+        "its length is far "
+        + is_short.map({True: "under", False: "over"})
+        + " the distance between its ends; if the coordinates are right, give --unit length="
+        + is_short.map({True: "km", False: "m"})
+    )
+    return reasons.where(_length_ratio(links) > WRONG_UNIT_FACTOR, "")
+
+
+def length_warnings(links: pd.DataFrame) -> list[str]:
+    """A warning on links whose length and ends disagree by more than rounding can explain."""
+    between_km = pd.Series(span_km(links), links.index)
+    far = (links.length_km - between_km).abs() > LENGTH_SLACK_KM
+    odd = links[(_length_ratio(links) > LENGTH_FACTOR) & far & (links.fault == "")]
+    if odd.empty:
+        return []
+    return [
+        f"Warning: the length and the coordinates disagree on {count(len(odd), 'link')} "
+        f"({some(odd.link_id)}). {odd.link_id.iloc[0]} is {odd.length_km.iloc[0]:.3g} km long, but "
+        f"its ends are {between_km[odd.index[0]]:.3g} km apart. The length is used. Likely causes "
+        "are miles for km (--unit length=mi), swapped latitude and longitude, or blurred "
+        "coordinates."
+    ]
+
+
+CHUNK_FAILED = "its chunk failed"
+_STRONGEST_DBM = 10
+_FACTS = (
+    "fades_outside_rain",
+    "zero_readings",
+    "usual_rsl_dbm",
+    "has_stray_stamps",
+    "rain_notes",
+    "rain_caveats",
+)
+
+
+def findings(processed: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Notes for the user, and caveats that the databank keeps."""
+    links = processed.reindex(columns=["link_id", "reason", *_FACTS])
+    usable = links[links.reason == ""]
+    notes, caveats = _lines(usable.rain_notes), _lines(usable.rain_caveats)
+    if len(zeroed := usable[usable.zero_readings > 0]):
+        notes.append(
+            f"{count(int(zeroed.zero_readings.sum()), 'reading')} of 0 dBm, or otherwise far above "
+            f"the usual level, count as a lost link ({some(zeroed.link_id)})."
+        )
+    if len(stray := usable.link_id[usable.has_stray_stamps.eq(True)]):
+        notes.append(
+            f"Stamps far from all others, as of a reset clock, are not used: {some(stray)}."
+        )
+    if len(strong := usable.link_id[usable.usual_rsl_dbm > _STRONGEST_DBM]):
+        notes.append(
+            f"Warning: the received level of {some(strong)} is over {_STRONGEST_DBM} dBm, which no "
+            "receiver is fed. If it lacks its minus sign, give --unit rsl=minus-dBm."
+        )
+    if len(suspect := usable.link_id[usable.fades_outside_rain.eq(True)]):
+        notes.append(
+            f"Warning: most fades of {some(suspect)} fall outside the rain, and count as 0 dB. "
+            "Check the clocks, time zones and gauges."
+        )
+    if lost := int(links.reason.str.startswith(CHUNK_FAILED).sum()):
+        warning = f"Warning: {count(lost, 'link')} could not be processed, and are missing."
+        notes, caveats = [*notes, warning], [*caveats, warning]
+    warnings, widespread = fade_warnings(processed)
+    return [*notes, *warnings], [*caveats, *widespread]
+
+
+def _lines(texts: pd.Series) -> list[str]:
+    return sorted({line for text in texts.dropna().unique() for line in text.splitlines()})

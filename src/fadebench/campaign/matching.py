@@ -1,0 +1,399 @@
+"""Giving each link its rain: from a gauge, a disdrometer, or the radar pixels on its path."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.campaign.link import LinkRain
+from fadebench.campaign.settings import Chain, needs_drops
+from fadebench.physics import p838
+from fadebench.rain.sensors import Sensors, positions_km, sensor_caveats
+from fadebench.readers.files import read_each
+from fadebench.readers.radar.archive import USUAL_STAMP, open_radar, with_dry_marker
+from fadebench.readers.rain import interval_s, stamp_note, to_rates
+from fadebench.readers.series import Series
+from fadebench.readers.signals.netcdf import ends_km
+from fadebench.readers.tables.options import TableOptions
+from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.parallel import Runner
+from fadebench.support.progress import track
+from fadebench.support.text import interval, some
+
+NEARBY_KM = 15.0  # Rain at any gauge this close may be on the path too.
+COLLOCATED_KM = 1.0
+
+
+class GaugeRain:
+    """A link takes the nearest live gauge, or without coordinates its namesake or the only one."""
+
+    def __init__(self, sensors: Sensors, chain: Chain) -> None:
+        self._drops, self._gauges, self._chain = sensors.drops, sensors.every, chain
+        self._by_name = {gauge.name: index for index, gauge in enumerate(self._gauges)}
+        self._position_km = positions_km(self._gauges)
+        self._live = np.array([not gauge.fault for gauge in self._gauges])
+        _, left_out = sensors.live()
+        self.notes = [*sensors.notes, *left_out]
+        unplaced = self._live & np.isnan(self._position_km[:, 0])
+        if unplaced.any() and not unplaced[self._live].all():
+            names = (self._gauges[index].name for index in np.flatnonzero(unplaced))
+            self.notes.append(
+                f"Without a position, so matched to no link that has one: {some(names)}."
+            )
+
+    @property
+    def dead_gauges(self) -> pd.DataFrame:
+        """The `name` and `fault` of each gauge that is not used."""
+        dead = [(gauge.name, gauge.fault) for gauge in self._gauges if gauge.fault]
+        return pd.DataFrame(dead, columns=["name", "fault"])
+
+    def for_links(self, links: pd.DataFrame, chunk: int) -> list[LinkRain | str]:
+        """Each link's rain, or the reason that it has none."""
+        a, b = ends_km(links)
+        found: list[LinkRain | str] = []
+        for link, middle in zip(links.itertuples(), (a + b) / 2, strict=True):
+            distance_km = np.linalg.norm(self._position_km - middle, axis=1)
+            gauge = link.fault or self._choose(link.path_id, distance_km)
+            found.append(gauge if isinstance(gauge, str) else self._rain(link, gauge, distance_km))
+        return found
+
+    def _choose(self, path_id: str, distance_km: Floats) -> int | str:
+        """The index of a link's gauge, or the reason that it has none."""
+        if not np.isnan(distance_km).all():
+            usable = np.where(self._live & ~np.isnan(distance_km), distance_km, np.inf)
+            if usable.min() > self._chain.max_gauge_km or np.isinf(usable.min()):
+                return f"no live gauge within {self._chain.max_gauge_km:g} km of mid-path"
+            # Of gauges in one place the finest wins, then the name: never the files' order.
+            nearest = np.flatnonzero(usable == usable.min())
+            return int(
+                min(nearest, key=lambda i: (self._gauges[i].rain.step, self._gauges[i].name))
+            )
+        if path_id not in self._by_name and len(self._gauges) > 1:
+            lacking = "gauges" if np.isnan(self._position_km).all() else "link"
+            return (
+                f"no gauge bears its name, and no position is known for the {lacking}; give "
+                f"--gauge with one of {some(self._by_name)}, or a table of positions in "
+                f"{'--rain' if lacking == 'gauges' else '--details'}"
+            )
+        gauge = self._by_name.get(path_id, 0)
+        return gauge if self._live[gauge] else f"its gauge {self._gauges[gauge].fault}"
+
+    def _rain(self, link: Any, index: int, distance_km: Floats) -> LinkRain:
+        gauge, drops = self._gauges[index], self._drops
+        nearby = gauge.rain
+        farthest_km = np.nan_to_num(distance_km[index]) + link.length_km / 2
+        collocated = bool(farthest_km <= COLLOCATED_KM and gauge.is_prompt)
+        if not collocated:
+            around = {index, *np.flatnonzero(self._live & (distance_km <= NEARBY_KM))}
+            nearby = _heaviest([self._gauges[each].rain for each in around], gauge.rain)
+        gamma = None
+        if drops is not None and needs_drops(self._chain):
+            gamma_db_km = drops.gamma_db_km(link.frequency_ghz, link.tilt_deg)
+            gamma = Series.gridded(drops.minute, gamma_db_km)
+        caveats = tuple(sensor_caveats([gauge]))
+        return LinkRain(
+            gauge.rain, nearby, gauge.name, distance_km[index], collocated, gamma, caveats=caveats
+        )
+
+
+def _heaviest(gauges: list[Series], own: Series) -> Series:
+    """The most rain at any of some gauges, on a grid fine enough for all their intervals."""
+    start = min(gauge.start for gauge in gauges)
+    end = max(gauge.start + gauge.step * gauge.values.size for gauge in gauges)
+    step = math.gcd(*(n for gauge in gauges for n in (gauge.step, gauge.start - own.start)))
+    minutes = np.arange(start, end, step)
+    return Series(start, step, reduce(np.fmax, (gauge.at(minutes) for gauge in gauges)))
+
+
+_EVENT_STEPS_PER_KM = 2  # Enough to notice rain anywhere on a path.
+_INTEGRAL_STEPS_PER_KM = 20
+_LONGEST_KM = 300
+
+
+class _Nearest:
+    """Finds the nearest pixel to any position."""
+
+    def __init__(self, pixels_km: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        self._known = np.flatnonzero(~np.isnan(pixels_km[:, 0]))
+        # These options build the tree of a million pixels several times faster.
+        self._tree = KDTree(pixels_km[self._known], balanced_tree=False, compact_nodes=False)
+        distances, _ = self._tree.query(self._tree.data[:: self._known.size // 200 + 1], 2)
+        self.reach_km = 2 * np.median(distances[:, 1])  # Further than this is off the grid.
+
+    def __call__(self, positions_km: Floats) -> tuple[Floats, Ints]:
+        distance_km, index = self._tree.query(positions_km)
+        return distance_km, self._known[index]
+
+
+def _ends(links: pd.DataFrame) -> tuple[Floats, Floats]:
+    """A path without coordinates goes to the Earth's centre, which no grid covers."""
+    a, b = ends_km(links)
+    placed = ~np.isnan(a + b)
+    return np.where(placed, a, 0), np.where(placed, b, 0)
+
+
+def _along(a: Floats, b: Floats, steps_per_km: int) -> tuple[Ints, Floats]:
+    """Evenly spaced positions from end to end of each path, and the path that each is on."""
+    length_km = np.minimum(np.linalg.norm(a - b, axis=1), _LONGEST_KM)
+    samples = np.maximum(length_km * steps_per_km, 1).astype(int) + 1
+    path = np.repeat(np.arange(len(a)), samples)
+    step = np.arange(path.size) - (np.cumsum(samples) - samples)[path]
+    return path, a[path] + (step / (samples - 1)[path])[:, None] * (b - a)[path]
+
+
+@dataclass(frozen=True, eq=False)
+class PathPixels:
+    """The pixels of some paths.
+
+    `middle` has each path's mid-path pixel, `distance_km` away. `along` lists the pixels of one
+    path after another, and `starts` says where each path's begin.
+    """
+
+    middle: Ints
+    distance_km: Floats
+    covered: Bools
+    along: Ints
+    starts: Ints
+
+    @classmethod
+    def locate(cls, paths: pd.DataFrame, pixels_km: Floats) -> "PathPixels":
+        """Find the pixels nearest to mid-path, and to every half kilometre along each path."""
+        nearest, (a, b) = _Nearest(pixels_km), _ends(paths)
+        path, positions = _along(a, b, _EVENT_STEPS_PER_KM)
+        path, along = np.unique(np.stack([path, nearest(positions)[1]]), axis=1)
+        distance_km, middle = nearest((a + b) / 2)
+        starts = np.flatnonzero(np.diff(path, prepend=-1))
+        return cls(middle, distance_km, distance_km <= nearest.reach_km, along, starts)
+
+
+@dataclass(frozen=True, eq=False)
+class PathShares:
+    """For one link after another, each pixel that it crosses and its `share` of the length."""
+
+    link: Ints
+    pixels: Ints
+    share: Floats
+
+    @classmethod
+    def locate(cls, links: pd.DataFrame, pixels_km: Floats) -> "PathShares":
+        """Walk along each link in steps of 50 m. The part on the grid stands for any beyond it."""
+        nearest = _Nearest(pixels_km)
+        link, positions = _along(*_ends(links), _INTEGRAL_STEPS_PER_KM)
+        distance_km, pixel = nearest(positions)
+        on_grid = distance_km <= nearest.reach_km
+        # A link that is wholly outside is rejected later, but must keep its place in the list.
+        kept = on_grid | (np.bincount(link, on_grid) == 0)[link]
+        link, pixel = link[kept], pixel[kept]
+        (own, pixels), steps = np.unique(np.stack([link, pixel]), axis=1, return_counts=True)
+        return cls(own, pixels, steps / np.bincount(link)[own])
+
+    def even_rain(self, rain: Floats, alpha: Floats) -> Floats:
+        """The even rain with the same integral of R^alpha, for each scan and link.
+
+        `rain` has a column for each of `pixels`. The result is in the same unit, so depths can be
+        turned into rates afterwards. The known pixels stand for any that are missing.
+        """
+        known = rain >= 0
+        starts = np.flatnonzero(np.diff(self.link, prepend=-1))
+        powered = np.power(rain, alpha[self.link], where=rain > 0, out=np.zeros(rain.shape))
+        sums = np.add.reduceat(powered * self.share, starts, axis=1)
+        known_share = np.add.reduceat(known * self.share, starts, axis=1)
+        return (sums / np.where(known_share > 0, known_share, np.nan)) ** (1 / alpha)
+
+
+_TELLING_SCANS = 10  # Fewer may be all that an outage left of a file, and so not show its interval.
+
+
+class _OnGrid(NamedTuple):
+    """Where the paths lie on one grid. The wet-antenna fit also needs each link's `shares`."""
+
+    pixels: PathPixels
+    shares: PathShares | None
+
+    @property
+    def wanted(self) -> list[Ints]:
+        """The pixels at mid-path, along the paths, and crossed by the links."""
+        crossed = np.empty(0, int) if self.shares is None else self.shares.pixels
+        return [self.pixels.middle, self.pixels.along, crossed]
+
+
+class _Block(NamedTuple):
+    """Some consecutive scans of one file."""
+
+    path: Path
+    scans: Ints
+    time_ns: Ints
+    is_depth: bool
+    on_grid: _OnGrid
+
+
+class RadarRain:
+    """Point rain is the mid-path pixel; rain in any pixel on the path marks an event.
+
+    The grid is read once, and each chunk of links gets a file of its own pixels in `folder`,
+    so that memory does not grow with the network. Files may overlap, come in any order, or be
+    tiles of one map.
+    """
+
+    def __init__(
+        self,
+        files: Sequence[Path],
+        chunks: Sequence[pd.DataFrame],
+        table: TableOptions,
+        chain: Chain,
+        runner: Runner,
+        folder: Path,
+        broken: list[str],
+    ) -> None:
+        self._table, self.notes = with_dry_marker(files, table)
+        self._where, self._given_stamp = str(files[0]), chain.rain_stamp
+        self._stamp = chain.rain_stamp or USUAL_STAMP
+        self._paths = pd.concat(chunks).drop_duplicates("path_id")
+        self._first_path = np.cumsum([0, *(chunk.path_id.nunique() for chunk in chunks)])
+        self._links = pd.concat(chunks) if chain.wet_antenna == "radar" else None
+        self._first_link = np.cumsum([0, *map(len, chunks)])
+        self._spills = [folder / f"rain-{number}.f32" for number in range(len(chunks))]
+        self._even_spills = [folder / f"even-{number}.f32" for number in range(len(chunks))]
+        self._grid_km: Floats = np.empty(0)
+        self._distance_km = np.full(len(self._paths), np.nan)
+        self._stamp_sources: set[str] = set()
+        self._steps_s: dict[int, Path] = {}
+        by_file = read_each(track(files, "Surveying radar"), self._blocks, broken)
+        blocks = [block for own in by_file for block in own]
+        step_s = interval_s(np.concatenate([block.time_ns for block in blocks]))
+        self.notes += [stamp_note([step_s], self._stamp, s) for s in sorted(self._stamp_sources)]
+        read = list(self._spill(blocks, step_s / 60, runner, broken))
+        if not read:
+            raise InputError(broken[-1])
+        self._time_ns = np.concatenate([block.time_ns for block in read])
+        self._is_depth: Bools = np.concatenate([np.full(b.scans.size, b.is_depth) for b in read])
+
+    @property
+    def dead_gauges(self) -> pd.DataFrame:
+        """A radar has none."""
+        return pd.DataFrame(columns=["name", "fault"])
+
+    def for_links(self, links: pd.DataFrame, chunk: int) -> list[LinkRain | str]:
+        """Each link's rain, or the reason that it has none."""
+        rain = self._load(self._spills[chunk], per_scan=(links.path_id.nunique(), 2))
+        attenuation = self._attenuation(links, chunk)
+        found: list[LinkRain | str] = []
+        for index, own in zip(pd.factorize(links.path_id)[0], attenuation, strict=True):
+            distance_km = self._distance_km[self._first_path[chunk] + index]
+            if np.isnan(distance_km):
+                found.append("outside the radar grid, or without coordinates")
+                continue
+            point, nearby = map(rain.holding, rain.values[index])
+            found.append(LinkRain(point, nearby, "radar", distance_km, radar_attenuation=own))
+        return found
+
+    def _attenuation(self, links: pd.DataFrame, chunk: int) -> Sequence[Series | None]:
+        """The integral of k R^alpha along each link, if the wet-antenna fit needs it."""
+        if self._links is None:
+            return [None] * len(links)
+        even = self._load(self._even_spills[chunk], per_scan=(len(links),))
+        k, alpha, length_km = (*_coefficients(links), links.length_km.to_numpy())
+        attenuation_db = (k * length_km)[:, None] * even.values ** alpha[:, None]
+        return [even.holding(own) for own in attenuation_db]
+
+    def _load(self, spill: Path, per_scan: tuple[int, ...]) -> Series:
+        by_scan = np.fromfile(spill, np.float32).reshape(self._time_ns.size, *per_scan)
+        values = np.ascontiguousarray(np.moveaxis(by_scan, 0, -1))
+        return to_rates(
+            self._time_ns, values, is_depth=self._is_depth, stamp=self._stamp, where=self._where
+        )
+
+    def _blocks(self, file: Path) -> list[_Block]:
+        with open_radar(file, self._table, self._given_stamp) as radar:
+            on_grid = self._locate(radar.pixel_positions_km())
+            self._refuse_another_interval(radar.time_ns, file)
+            self._stamp_sources.add(radar.stamp_source)
+            self.notes.append(radar.note)
+            return [
+                _Block(file, scans, radar.time_ns[scans], radar.is_depth, on_grid)
+                for scans in radar.blocks_around(np.concatenate(on_grid.wanted))
+            ]
+
+    def _locate(self, grid_km: Floats) -> _OnGrid:
+        if not np.array_equal(grid_km, self._grid_km, equal_nan=True):
+            pixels = PathPixels.locate(self._paths, grid_km)
+            shares = None if self._links is None else PathShares.locate(self._links, grid_km)
+            self._grid_km, self._on_grid = grid_km, _OnGrid(pixels, shares)
+            covered_km = np.where(pixels.covered, pixels.distance_km, np.nan)
+            self._distance_km = np.fmin(self._distance_km, covered_km)
+        return self._on_grid
+
+    def _refuse_another_interval(self, time_ns: Ints, file: Path) -> None:
+        if np.unique(time_ns).size >= _TELLING_SCANS:
+            self._steps_s.setdefault(round(interval_s(time_ns)), file)
+        if len(self._steps_s) > 1:
+            both = (f"{path} every {interval(step)}" for step, path in self._steps_s.items())
+            raise AmbiguityError(
+                f"The radar files have two intervals: {', and '.join(both)}. Give one kind at a "
+                "time."
+            )
+
+    def _spill(
+        self, blocks: list[_Block], step_min: float, runner: Runner, broken: list[str]
+    ) -> Iterator[_Block]:
+        """Add each block's rain to the chunks' files, and yield those that could be read."""
+        for spill in (*self._spills, *self._even_spills):
+            spill.write_bytes(b"")
+        alpha = None if self._links is None else _coefficients(self._links)[1]
+        read = partial(
+            _read, table=self._table, stamp=self._given_stamp, step_min=step_min, alpha=alpha
+        )
+        tasks = ((number, partial(read, block)) for number, block in enumerate(blocks))
+        for number, result in track(runner.run_here(tasks), "Reading radar", len(blocks)):
+            if isinstance(result, AmbiguityError):
+                raise result
+            if isinstance(result, InputError):
+                broken += [] if str(result) in broken else [str(result)]
+                continue
+            (by_path, even), covered = result, blocks[number].on_grid.pixels.covered
+            if (by_path < 0).any():
+                self.notes.append("The radar's negative values count as missing (see --dry).")
+            _append(self._spills, by_path, covered, self._first_path)
+            if self._links is not None:
+                path_of_link = pd.factorize(self._links.path_id)[0]
+                _append(self._even_spills, even, covered[path_of_link], self._first_link)
+            yield blocks[number]
+
+
+def _read(
+    block: _Block, table: TableOptions, stamp: str | None, step_min: float, alpha: Floats | None
+) -> tuple[Floats, Floats | None]:
+    """By scan: each path's point rain and heaviest rain, and each link's even rain if wanted."""
+    (pixels, shares), wanted = block.on_grid, block.on_grid.wanted
+    with open_radar(block.path, table, stamp) as radar:
+        stored = radar.stored_pixels(block.scans, np.concatenate(wanted))
+    rain = stored.decoded()
+    stored.refuse_impossible(rain, step_min)
+    point, along, crossed = np.split(rain, np.cumsum([each.size for each in wanted[:2]]), axis=1)
+    by_path = np.stack([point, np.fmax.reduceat(along, pixels.starts, axis=1)], axis=2)
+    return by_path, None if shares is None or alpha is None else shares.even_rain(crossed, alpha)
+
+
+def _coefficients(links: pd.DataFrame) -> tuple[Floats, Floats]:
+    """k and alpha. A link with a fault gets any, since it is not processed."""
+    sound = links.fault == ""
+    return p838.coefficients(
+        links.frequency_ghz.where(sound, 20).to_numpy(), links.tilt_deg.where(sound, 0).to_numpy()
+    )
+
+
+def _append(spills: list[Path], by_scan: Floats, covered: Bools, first_of_chunk: Ints) -> None:
+    """What is off this grid is left blank, for another tile to give."""
+    by_scan = by_scan.astype(np.float32)
+    by_scan[:, ~covered] = np.nan
+    for spill, own in zip(spills, np.split(by_scan, first_of_chunk[1:-1], axis=1), strict=True):
+        with spill.open("ab") as handle:
+            handle.write(own.tobytes())

@@ -1,0 +1,214 @@
+"""Finding input files, telling their type and encoding, and carrying on past the broken ones."""
+
+import codecs
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
+
+from fadebench.support.errors import AmbiguityError, InputError, SetupError
+from fadebench.support.files import PathLike
+
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"PK\x03\x04": "xlsx",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"\x89HDF": "netcdf",
+    b"CDF\x01": "netcdf",
+    b"CDF\x02": "netcdf",
+    b"CDF\x05": "netcdf",
+    b"\x1f\x8b": "gzip",
+    b"%PDF": "pdf",
+}
+
+
+def first_bytes(path: Path, size: int = 4096) -> bytes:
+    """The start of a file, or a clear error."""
+    try:
+        with path.open("rb") as handle:
+            return handle.read(size)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the name and the folder.") from None
+
+
+def file_type(path: Path) -> str:
+    """'parquet', 'xlsx', 'xls', 'netcdf', 'gzip', 'pdf', or else 'text'."""
+    head = first_bytes(path, 8)
+    return next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), "text")
+
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLOCK = 1 << 22
+MENDED_UTF8 = "utf-8 with stray bytes"
+_WESTERN = re.compile("[A-Za-zÀ-ÿŠšŽžŒœ°µ·±–—’“”«»€\xa0]+[²³¹]?|[²³¹]")
+_ALL_ACCENTED = re.compile("[À-ÿ]{3,}")
+
+
+def _not_utf8(path: Path) -> bytes | None:
+    """A stretch of the file around its first bytes that are not UTF-8."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as handle:
+        while block := handle.read(_BLOCK):
+            try:
+                if not block.isascii() or decoder.getstate()[0]:
+                    decoder.decode(block)
+            except UnicodeDecodeError as error:
+                return block[max(0, error.start - 2000) : error.start + 60000]
+    return None
+
+
+def encoding_of(path: Path, given: str | None = None) -> tuple[str, str | None]:
+    """The file's encoding, and a note if it had to be guessed."""
+    head = first_bytes(path)
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name, None
+    if given:
+        return given, None
+    # In UTF-16 without a mark, every other byte of plain text is zero.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+        return ("utf-16-le" if odd > even else "utf-16-be"), None
+    if sum(byte < 9 for byte in head) > len(head) / 100:
+        raise InputError(f"{path} is not a table: it holds binary data. Give CSV, xlsx or Parquet.")
+    sample = _not_utf8(path)
+    if sample is None:
+        return "utf-8", None
+    text = sample.decode(errors="replace")
+    if sum(c > "\x7f" for c in text) > 2 * text.count("\ufffd"):
+        return MENDED_UTF8, f"{path.name} is UTF-8 with stray bytes, which were read as cp1252."
+    name = _code_page(sample)
+    return name, (
+        f"{path.name} is not UTF-8 and was read as {name}. Numbers are not affected; "
+        "if names look wrong, give --encoding."
+    )
+
+
+def _code_page(sample: bytes) -> str:
+    """Tables hold too few letters to tell code pages apart, so prefer the commonest that fits."""
+    words = [
+        w
+        for w in re.split(r"[\x00-\x40\x5b-\x60\x7b-\x7f]+", sample.decode("cp1252", "replace"))
+        if not w.isascii()
+    ]
+    # Western words mix plain and accented letters; Greek or Cyrillic ones would have no plain one.
+    if all(_WESTERN.fullmatch(word) and not _ALL_ACCENTED.fullmatch(word) for word in words):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    foreign = b" ".join(word for word in sample.split() if not word.isascii())
+    match = from_bytes(foreign, cp_isolation=["cp1252"]).best() or from_bytes(sample).best()
+    return match.encoding if match else "latin-1"
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    """Open a file in the encoding that `encoding_of` gave."""
+    if encoding != MENDED_UTF8:
+        return path.open(encoding=encoding)
+    codecs.register_error("fadebench-cp1252", _as_cp1252)
+    return path.open(encoding="utf-8", errors="fadebench-cp1252")
+
+
+def read_text(path: Path, most_characters: int = -1) -> str:
+    """The whole of a small text file, or its start."""
+    encoding, _ = encoding_of(path)
+    try:
+        with open_text(path, encoding) as handle:
+            return handle.read(most_characters)
+    except UnicodeError as error:
+        raise InputError(f"{path} is not {encoding} text ({error}). Save it as UTF-8.") from None
+
+
+T = TypeVar("T")
+Files = PathLike | Sequence[PathLike]
+_ENDINGS = (
+    ".nc",
+    ".nc4",
+    ".cdf",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".log",
+    ".mis",
+    ".gz",
+    ".parquet",
+    ".xlsx",
+    ".xls",
+)
+
+
+def _data_files_in(folder: Path) -> list[Path]:
+    """The data files at any depth. Hidden ones are passed over, as is our own work folder."""
+    return [
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in _ENDINGS
+        and path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    ]
+
+
+def expand(files: Files) -> list[Path]:
+    """Files from names, folders and patterns, each once."""
+    paths: list[Path] = []
+    for given in [files] if isinstance(files, str | os.PathLike) else files:
+        path = Path(given)
+        if path.is_dir():
+            found = _data_files_in(path)
+        elif path.exists():
+            found = [path]
+        else:  # Path.glob does not take an absolute pattern.
+            found = [Path(name) for name in glob.glob(str(path))]  # noqa: PTH207
+        if not found:
+            raise InputError(f"{given}: no such file, nor a folder of data files. Check the name.")
+        paths += sorted(found)
+    if not paths:
+        raise InputError("No file was given.")
+    return list(dict.fromkeys(paths))
+
+
+def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[str]) -> list[T]:
+    """Read every file. Broken ones are added to `broken`, unless none is left."""
+    results, errors = [], []
+    for path in paths:
+        try:
+            results.append(read(path))
+        except (AmbiguityError, SetupError):  # The file is whole, and must not be left out.
+            raise
+        except InputError as error:
+            errors.append(error)
+    if errors and not results:
+        raise errors[0]
+    broken += map(str, errors)
+    return results
+
+
+def first_readable(paths: Sequence[Path], read: Callable[[Path], T]) -> T:
+    """What the first file that is not broken gives."""
+    for path in paths[:-1]:
+        with suppress(InputError):
+            return read(path)
+    return read(paths[-1])
+
+
+def source_id(paths: Iterable[Path]) -> str:
+    """A short fingerprint of the measurements, from each file's size and first megabyte."""
+    marks = (
+        hashlib.sha256(b"%d" % p.stat().st_size + first_bytes(p, 1 << 20)).digest() for p in paths
+    )
+    return hashlib.sha256(b"".join(sorted(marks))).hexdigest()[:16]

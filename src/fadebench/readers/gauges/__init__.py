@@ -1,0 +1,119 @@
+"""Rain gauges. A new format needs a function that gives a `GaugeFile`, called from `_read_file`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench.physics.geometry import position_km
+from fadebench.readers.disdrometers import holds_drops
+from fadebench.readers.files import file_type, read_each
+from fadebench.readers.gauges.netcdf import read_netcdf
+from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog
+from fadebench.readers.gauges.tables import read_table
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.timestamps import Clock
+from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.text import some
+
+# Further apart than this, two logs are of two gauges. A name vouches for a small move.
+_SAME_PLACE_KM, _SAME_NAMED_PLACE_KM = 0.02, 1.0
+
+
+class Gauge(NamedTuple):
+    """One gauge, with its log in each file that has one."""
+
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    logs: list[GaugeLog]
+
+
+def read_gauges(
+    paths: Sequence[Path],
+    table: TableOptions,
+    clock: Clock,
+    stamp: str | None,
+    bucket_mm: float | None,
+    broken: list[str],
+) -> tuple[list[Gauge], list[str]]:
+    """Join gauge files of any format by the gauges' names, and say how each was read."""
+    read = partial(_read_file, table=table, clock=clock, stamp=stamp, bucket_mm=bucket_mm)
+    files = read_each(paths, read, broken)
+    logs = [log for file in files for log in file.logs]
+    if not any(log.time_ns.size for log in logs):
+        raise InputError(broken[-1] if broken else f"{paths[0]} holds no rain. Check the file.")
+    notes = [note for file in files for note in file.notes]
+    by_name = _by_name(logs)
+    if moved := [name for name, own in by_name.items() if _is_in_several_places(own)]:
+        numbered = any(not log.named for name in moved for log in by_name[name])
+        notes.append(
+            f"{some(moved)} stood in several places, so gauges are told apart by position."
+        )
+        by_name = _by_name([_named_by_place(log, moved, numbered) for log in logs])
+    gauges = [Gauge(name, *_place(own), own) for name, own in by_name.items()]
+    if tables := [file.positions for file in files if len(file.positions)]:
+        gauges = _placed(gauges, pd.concat(tables), notes)
+    return gauges, notes
+
+
+def _read_file(
+    path: Path, table: TableOptions, clock: Clock, stamp: str | None, bucket_mm: float | None
+) -> GaugeFile:
+    if holds_drops(path):
+        raise AmbiguityError(f"{path} is a disdrometer's. Give it apart from the gauges.")
+    if file_type(path) == "netcdf":
+        return read_netcdf(path, table, stamp)
+    return read_table(path, table, clock, stamp, bucket_mm)
+
+
+def _by_name(logs: list[GaugeLog]) -> dict[str, list[GaugeLog]]:
+    found = defaultdict(list)
+    for log in logs:
+        found[log.name].append(log)
+    return found
+
+
+def _places(logs: list[GaugeLog]) -> list[tuple[float, float]]:
+    every = ((log.latitude_deg, log.longitude_deg) for log in logs)
+    return sorted({place for place in every if not np.isnan(place).any()})
+
+
+def _place(logs: list[GaugeLog]) -> tuple[float, float]:
+    return next(iter(_places(logs)), (np.nan, np.nan))
+
+
+def _is_in_several_places(logs: list[GaugeLog]) -> bool:
+    if len(places := _places(logs)) < 2:
+        return False
+    positions = position_km(*np.transpose(places))
+    limit_km = _SAME_NAMED_PLACE_KM if logs[0].named else _SAME_PLACE_KM
+    return bool(np.linalg.norm(positions - positions[0], axis=1).max() > limit_km)
+
+
+def _named_by_place(log: GaugeLog, moved: list[str], numbered: bool) -> GaugeLog:
+    """If files number their gauges in different orders, no number says which gauge it is."""
+    place = f"{log.latitude_deg:.7g} {log.longitude_deg:.7g}"
+    if not log.named:
+        return replace(log, name=place) if numbered else log
+    return replace(log, name=f"{log.name} at {place}") if log.name in moved else log
+
+
+def _placed(gauges: list[Gauge], positions: pd.DataFrame, notes: list[str]) -> list[Gauge]:
+    """A table of positions overrides the files. One row serves a lone gauge without a name."""
+    places = {str(name).casefold(): tuple(place) for name, *place in positions.itertuples()}
+    if len(places) == 1 and [gauge.name for gauge in gauges] == [ONLY_GAUGE]:
+        places = {ONLY_GAUGE: next(iter(places.values()))}
+    placed = []
+    for gauge in gauges:
+        own = (gauge.latitude_deg, gauge.longitude_deg)
+        latitude_deg, longitude_deg = places.get(gauge.name.casefold(), own)
+        placed.append(gauge._replace(latitude_deg=latitude_deg, longitude_deg=longitude_deg))
+    if lacking := [gauge.name for gauge in placed if np.isnan(gauge.latitude_deg)]:
+        notes.append(f"Warning: the table of positions has no row for {some(lacking)}.")
+    return placed

@@ -1,0 +1,1 @@
+"""Rain on a grid."""

@@ -1,0 +1,1 @@
+"""The signal levels of links, from logs and NetCDF."""

@@ -1,0 +1,220 @@
+"""Logs of signals and weather, read a block at a time and reduced to minutes."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fadebench.arrays import Floats, Ints
+from fadebench.readers.series import minute_sums, step_seconds, to_minutes
+from fadebench.readers.signals import levels
+from fadebench.readers.signals.levels import RawSignal, ReduceSignal, SignalMinutes
+from fadebench.readers.tables.columns import Columns
+from fadebench.readers.tables.headers import Meanings
+from fadebench.readers.tables.logs import CHANNEL_MARK, TimedBlock, only, timed_blocks
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import Table
+from fadebench.readers.timestamps import Clock
+from fadebench.readers.vocabulary import DEPTH_UNITS, DETAILS, ENDS, WEATHER
+from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.text import count
+
+_COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
+_FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
+_LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.IGNORECASE)
+
+
+class Beside(NamedTuple):
+    """Whether a signal log's own rain and weather are wanted. Other files may give them."""
+
+    rain: bool = True
+    weather: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """A file by link and minute.
+
+    `minutes` has `link_id`, `minute` and whichever of these the file gives: `rsl`, `loss`,
+    `samples`, `spikes`, `zeros`, `rain_rate` (mm/h), `rain_amount` (mm) and the weather. `details`
+    has the distinct descriptions of each link, and of how its signal was logged.
+    """
+
+    minutes: pd.DataFrame
+    details: pd.DataFrame
+    notes: list[str]
+
+
+def read_signal_log(
+    path: Path, table: TableOptions, clock: Clock, reduce_signal: ReduceSignal, beside: Beside
+) -> Log:
+    """Read a log of any length in bounded memory."""
+    sums, details, repeats = [], [], 0
+    notes: list[str] = []
+    suspects: list[str] = []
+    for block in timed_blocks(path, table, clock, notes, partial(_select, beside=beside)):
+        columns = block.columns
+        found = {name: v for name in levels.LEVELS if (v := columns.get(name)) is not None}
+        units = {n: "" if (n, None) in columns.assumed else str(columns.unit(n)) for n in found}
+        levels.refuse_unscaled(found, units, columns.origin)
+        notes += [text for text in _status_warnings(columns) if text not in notes]
+        for name, rows in block.by_name():
+            kept, repeated = _without_exact_repeats(block, rows)
+            repeats += repeated
+            sums.append(_sums_by_minute(block, kept, reduce_signal).assign(link_id=name))
+            details += _descriptions(block, name, kept)
+            suspects += _like_a_transmit_level(columns, kept)
+    notes += levels.unused_level_warning(path, list(dict.fromkeys(suspects)))
+    if repeats:
+        notes.append(
+            f"{path}: {count(repeats, 'stamp')} came twice. Exact repeats count once; "
+            "others are averaged."
+        )
+    return Log(_means_by_minute(sums, path), pd.DataFrame(details).drop_duplicates(), notes)
+
+
+def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
+    """Read one station's log."""
+    notes: list[str] = []
+    sums = [
+        _sums_by_minute(block, rows, None).assign(link_id=name)
+        for block in timed_blocks(path, table, clock, notes, only("link_id", "site", *WEATHER))
+        for name, rows in block.by_name()
+    ]
+    return Log(_means_by_minute(sums, path), pd.DataFrame(), notes)
+
+
+def _select(table: Table, claims: Meanings, beside: Beside) -> Meanings:
+    wanted = ["link_id", "channel", *DETAILS, *ENDS]
+    if beside.rain:
+        wanted.append("rain")
+    # Gases need all three. A temperature by itself is most often that of the radio.
+    if beside.weather and set(WEATHER) <= {meaning.name for meaning in claims.values()}:
+        wanted += WEATHER
+    return only(*wanted)(table, claims) | levels.select_levels(table, claims)
+
+
+def _like_a_transmit_level(columns: Columns, rows: Ints) -> list[str]:
+    """The unused columns that vary as power control does, where no transmit level is seen to."""
+    rsl, tsl = columns.get("rsl_dbm"), columns.get("tsl_dbm")
+    thinned = rows[:: rows.size // 100_000 + 1]
+    if rsl is None or (tsl is not None and pd.Series(tsl[thinned]).nunique() > 1):
+        return []
+    found = []
+    for header, values in columns.own.items():
+        if not isinstance(values, np.ndarray) or levels.is_known_otherwise(header):
+            continue
+        own = pd.Series(values[thinned])
+        if own.nunique() > 1 and (
+            levels.LIKE_A_TRANSMIT_LEVEL.search(header) or _rises_in_fades(own, -rsl[thinned])
+        ):
+            found.append(header)
+    return found
+
+
+def _rises_in_fades(values: pd.Series, fade_db: Floats) -> bool:
+    """Power control may hide the fades wholly. Then it shows as rises from a level of rest."""
+    if values.median() - values.min() < 1 and 2 <= values.max() - values.median() <= 50:
+        return True
+    with np.errstate(all="ignore"):  # A signal that never changes has no correlation.
+        return bool(values.corr(pd.Series(fade_db), min_periods=10) > _FOLLOWS_FADES)
+
+
+def _status_warnings(columns: Columns) -> list[str]:
+    """Some radios repeat their last level while the link is lost, and only a status says so."""
+    return [
+        f"Warning: {columns.origin}: {header!r} changes, and is not used. If it marks a lost link, "
+        "empty the level in those rows, or the deepest fades read shallow. If not, --ignore it."
+        for header, values in columns.own.items()
+        if _LIKE_A_STATUS.search(header) and pd.Series(values).nunique(dropna=False) > 1
+    ]
+
+
+def _without_exact_repeats(block: TimedBlock, rows: Ints) -> tuple[Ints, int]:
+    """One link's rows, which are in time order; and how many stamps came twice."""
+    columns, time_ns, _ = block
+    same_stamp = np.diff(time_ns[rows]) == 0
+    if not same_stamp.any():
+        return rows, 0
+    same_row = same_stamp.copy()
+    for values in columns.values.values():
+        if isinstance(values, np.ndarray):
+            before, after = values[rows[:-1]], values[rows[1:]]
+            same_row &= (before == after) | (np.isnan(before) & np.isnan(after))
+    repeated = int(same_stamp.sum())
+    # A fast logger may stamp many samples alike. A slow one that does is logging several links.
+    many_clash = repeated - same_row.sum() > max(rows.size / 10, 60)
+    if many_clash and step_seconds(time_ns[rows]) >= 30:
+        raise AmbiguityError(
+            f"{columns.origin}: {count(repeated, 'stamp')} come twice with different values. If "
+            "the rows are of several links or channels, give --column link=HEADER or --column "
+            "channel=HEADER."
+        )
+    return rows[np.r_[True, ~same_row]], repeated
+
+
+def _signal_sums(signal: SignalMinutes) -> dict[str, Any]:
+    """Means turned back into sums, since a minute can straddle two blocks."""
+    sums: dict[str, Any] = {}
+    for name, means in (("rsl", signal.rsl_dbm), ("loss", signal.loss_db)):
+        samples = np.where(np.isnan(means), np.nan, signal.samples)
+        sums[name] = minute_sums(signal.minute, means * samples).total
+        sums[name + _COUNT] = minute_sums(signal.minute, samples).total
+    # Only the link's totals matter, so the first minute carries them.
+    others = np.zeros(sums["rsl"].size - 1)
+    return sums | {"spikes": np.r_[signal.spikes, others], "zeros": np.r_[signal.zeros, others]}
+
+
+def _sums_by_minute(
+    block: TimedBlock, rows: Ints, reduce_signal: ReduceSignal | None
+) -> pd.DataFrame:
+    """One link's rows as a sum and a count of each quantity in each minute."""
+    columns = block.columns
+    minute, step_s = to_minutes(block.time_ns[rows])
+    sums: dict[str, Any] = {"minute": minute[np.diff(minute, prepend=minute[0] - 1) != 0]}
+    if reduce_signal is not None:
+        own = {name: v[rows] for name in levels.LEVELS if (v := columns.get(name)) is not None}
+        rsl, tsl, loss = levels.as_signal(own)
+        raw = RawSignal(minute, step_s, rsl, tsl, loss, tsl_may_be_sparse=True)
+        sums |= _signal_sums(reduce_signal(raw))
+    rain_name = "rain_amount" if columns.unit("rain") in DEPTH_UNITS else "rain_rate"
+    for quantity, name in (("rain", rain_name), *zip(WEATHER, WEATHER, strict=True)):
+        if (values := columns.get(quantity)) is not None:
+            _, sums[name], sums[name + _COUNT] = minute_sums(minute, values[rows])
+    return pd.DataFrame(sums)
+
+
+def _means_by_minute(sums: list[pd.DataFrame], path: Path) -> pd.DataFrame:
+    if not sums:
+        raise InputError(f"{path} has no row of data below its header.")
+    minutes = pd.concat(sums).groupby(["link_id", "minute"]).sum()
+    minutes["samples"] = minutes.get("rsl" + _COUNT, 1.0)
+    for name in [column.removesuffix(_COUNT) for column in minutes if column.endswith(_COUNT)]:
+        number = minutes.pop(name + _COUNT)
+        if name == "rain_amount" and number.median() > 1:
+            # Depths within a minute add up to that very minute's rate.
+            minutes["rain_rate"] = (60 * minutes.pop(name)).where(number > 0)
+        else:  # A slow gauge's repeated stamp must not double a depth.
+            minutes[name] = (minutes[name] / number).where(number > 0)
+    return minutes.reset_index()
+
+
+def _descriptions(block: TimedBlock, name: str, rows: Ints) -> list[dict[str, Any]]:
+    """Rows for `Log.details`. A few distinct values are enough to show that a detail changes."""
+    columns = block.columns
+    path_id, _, channel = name.rpartition(CHANNEL_MARK)
+    if columns.get("channel") is None:
+        path_id, channel = name, ""
+    sources = {quantity: header for (quantity, _), header in columns.headers.items()}
+    logged = levels.describe(sources) | {"step_s": step_seconds(block.time_ns[rows])}
+    found = [{"link_id": name, "path_id": path_id, "channel": channel, **logged}]
+    thinned = rows[:: rows.size // 10_000 + 1]
+    for detail in (*DETAILS, *ENDS):
+        if (values := columns.get(detail)) is not None:
+            distinct = pd.unique(values[thinned])
+            found += [{"link_id": name, detail: v} for v in distinct[pd.notna(distinct)][:3]]
+    return found

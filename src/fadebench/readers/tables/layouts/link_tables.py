@@ -1,0 +1,479 @@
+"""A file of links in any shape, as tables that are each long or wide."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fadebench.arrays import Floats
+from fadebench.readers.tables import cells, sources
+from fadebench.readers.tables.columns import without_remarks
+from fadebench.readers.tables.headers import Meanings, are_no_fractions, check_mapping
+from fadebench.readers.tables.layouts.labels import (
+    ATTENUATION,
+    CURVE_PARTS,
+    MEASURED,
+    PERCENTAGES,
+    PREDICTED,
+    RAIN,
+    Detail,
+    Label,
+    described,
+    is_link,
+)
+from fadebench.readers.tables.layouts.shape import (
+    Above,
+    Details,
+    Shape,
+    find_shape,
+    read_above,
+    turned_upright,
+)
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import MAX_COLUMNS, Table
+from fadebench.readers.vocabulary import PERCENT, STATISTICS, Meaning, Strength
+from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
+from fadebench.support.text import count, polarization_letter, some
+
+Labels = dict[int, Label]  # By the position of the column.
+_CLEAR_RATIO = 3
+
+
+class Curve(NamedTuple):
+    """The positions of a curve's two columns, and the label that tells whose it is."""
+
+    percent: int
+    measure: int
+    quantity: str
+    label: Label
+
+
+def with_coordinates(labels: Labels, values: dict[int, Floats], origin: str, titled: str) -> Labels:
+    """Settle which of each X and Y of a plot digitiser is the percentage, by their sizes."""
+    found = dict(labels)
+    coordinates = [labels[at].coordinate for at in sorted(labels)]
+    for x in (at for at in labels if coordinates[at : at + 2] == ["x", "y"]):
+        pair = (x, x + 1)
+        percent, quantity = _axis_of(pair, labels, values, origin)
+        measure = sum(pair) - percent
+        own = labels[measure]
+        found[percent] = replace(
+            labels[percent],
+            quantity=quantity,
+            unit=None,
+            by_words=True,
+            link="",
+            name="",
+            details={},
+        )
+        if own.quantity not in MEASURES:
+            is_fade = own.details or (own.says_measured and len(labels) > 2)
+            named = STATISTICS.named_in(re.sub(r"(?i)rain\W*(?=att|fad)", "", own.text))
+            held = named or titled or (ATTENUATION if is_fade else "")
+            name = "" if len(own.name) == 1 and named else own.name  # 'R' and 'A' are no names.
+            link = own.link if name or own.details else ""
+            found[measure] = replace(own, quantity=held, by_words=bool(held), link=link, name=name)
+        if re.fullmatch(r"(default )?dataset( 0)?", own.link.lower()):
+            found[measure] = replace(found[measure], link="", name="")
+    return found
+
+
+def _axis_of(
+    pair: tuple[int, int], labels: Labels, values: dict[int, Floats], origin: str
+) -> tuple[int, str]:
+    """The one of two columns that is the percentage of time, or the availability."""
+    positive = {at: values[at][values[at] > 0] for at in pair}
+    for at in pair:
+        if labels[at].quantity in PERCENTAGES and labels[at].meaning:  # The user says so.
+            return at, labels[at].quantity
+    for at in pair:
+        if positive[at].size and ((positive[at] > 90) & (positive[at] < 100)).all():
+            return at, "availability"
+    x, y = (np.log(positive[at]).mean() if positive[at].size else np.nan for at in pair)
+    if not abs(x - y) > np.log(_CLEAR_RATIO) or any((values[at] < 0).any() for at in pair):
+        raise AmbiguityError(
+            f"{origin}: it is unclear whether X or Y is the percentage of time. If an axis was "
+            "digitised in logarithms, export it again; else give --column percent_time=X or Y."
+        )
+    return pair[int(y < x)], "percent_time"
+
+
+def curve_columns(labels: Labels, titled: str, names: Collection[str]) -> Labels:
+    """The columns that are parts of curves, each with its quantity.
+
+    `titled` is the quantity that the table's title speaks of, or ''. `names` are those of the
+    links that other tables describe.
+    """
+    usable = {at: label for at, label in labels.items() if label.text and not label.is_foreign}
+    has_percentages = any(label.quantity in PERCENTAGES for label in usable.values())
+    for at, label in usable.items():
+        if label.name in names and label.quantity in ("", ATTENUATION) and has_percentages:
+            usable[at] = replace(label, quantity=titled or ATTENUATION, by_words=True)
+        elif not label.quantity and (is_link(label) or titled):
+            # The cells hold whatever the axis does not.
+            quantity = (titled or ATTENUATION) if has_percentages else "percent_time"
+            usable[at] = replace(label, quantity=quantity, by_words=quantity == titled)
+    kept: Labels = {}
+    for quantity in CURVE_PARTS:
+        own = {at: label for at, label in usable.items() if label.quantity == quantity}
+        beside_models = any(
+            each.is_foreign and each.quantity == quantity for each in labels.values()
+        )
+        kept |= _of_one_quantity(own, quantity, beside_models)
+    if any(label.quantity == "percent_time" for label in kept.values()):
+        kept = {at: label for at, label in kept.items() if label.quantity != "availability"}
+    return dict(sorted(kept.items()))
+
+
+def _of_one_quantity(own: Labels, quantity: str, beside_models: bool) -> Labels:
+    """Leave out the columns that may be something else in the same unit."""
+    if any(label.says_measured for label in own.values()):
+        own = {at: label for at, label in own.items() if label.says_measured}
+    plain = {at: label for at, label in own.items() if label.is_plain}
+    if plain and quantity in PERCENTAGES:  # Rain may have its own percentages beside the links'.
+        return plain | {at: label for at, label in own.items() if is_link(label)}
+    if plain:
+        return plain
+    sure = {at: label for at, label in own.items() if label.by_words or label.details}
+    if sure or quantity == RAIN:  # Nothing else is in mm/h.
+        return sure or own
+    if quantity != ATTENUATION:
+        return {at: label for at, label in own.items() if label.name} or own
+    if beside_models:
+        return {at: label for at, label in own.items() if label.says_measured or is_link(label)}
+    # 'Campus (dB)' beside 'Ridge (dB)' is a link, but 'Level (dB)' by itself may be anything.
+    named = {at: label for at, label in own.items() if label.name}
+    return named if len(named) > 1 or any(map(is_link, named.values())) else {}
+
+
+def paired(columns: Labels, origin: str) -> list[Curve]:
+    """Each column of rain or attenuation with its percentages."""
+    curves = []
+    for block in _blocks(columns):
+        percents = [at for at in block if columns[at].quantity in PERCENTAGES]
+        measures = [at for at in block if at not in percents]
+        if len(percents) > 1 and len(measures) > 1:
+            raise AmbiguityError(
+                f"{origin}: it is unclear which of "
+                f"{some(repr(columns[at].text) for at in percents)} goes with which other column. "
+                "Put each beside its own, or drop some with --ignore."
+            )
+        for percent in percents:
+            for measure in measures:
+                own = columns[percent if len(percents) > 1 else measure]
+                if own.is_plain and not columns[percent].is_plain:
+                    own = columns[percent]
+                curves.append(Curve(percent, measure, columns[measure].quantity, own))
+    return curves
+
+
+def _blocks(columns: Labels) -> Iterator[list[int]]:
+    """Runs such as (%, rain, fade, fade) or (fade, %, %), which share one axis."""
+    is_percent = {at: label.quantity in PERCENTAGES for at, label in columns.items()}
+    if min(sum(is_percent.values()), len(columns) - sum(is_percent.values())) <= 1:
+        yield list(columns)
+        return
+    block: list[int] = []
+    for at in columns:
+        if block and is_percent[at] == is_percent[block[0]] != is_percent[block[-1]]:
+            yield block
+            block = []
+        block.append(at)
+    yield block
+
+
+def rain_of(link: Curve, curves: list[Curve]) -> Curve | None:
+    """The rain curve of the same table that belongs to a link."""
+    rain = [curve for curve in curves if curve.quantity == RAIN]
+    names = {curve.label.name for curve in curves if curve.quantity == ATTENUATION}
+    if len(rain) == 1 and not (rain[0].label.name and rain[0].label.name in names):
+        return rain[0]
+    words = _words(link.label)
+    fitting = [curve for curve in rain if _words(curve.label) <= words]
+    most = max((len(_words(curve.label)) for curve in fitting), default=0)
+    closest = [curve for curve in fitting if len(_words(curve.label)) == most]
+    beside = [curve for curve in closest if curve.percent == link.percent]
+    return next((each[0] for each in (closest, beside) if len(each) == 1), None)
+
+
+def _words(label: Label) -> set[str]:
+    return set(re.findall(r"[\w.]+", label.link.casefold()))
+
+
+_SHOWN_ROWS = 30  # Of a typed table, whose header is known already.
+
+
+def link_tables(
+    frames: list[pd.DataFrame], paths: list[Path], options: TableOptions
+) -> list[Table]:
+    """Every table of some data frames and files."""
+    raw = [sources.frame_table(frame) for frame in frames]
+    for path in paths:
+        raw += sources.read_tables(path, STATISTICS, options, find_shape)
+    upright = [_upright(table, options) for table in raw]
+    check_mapping([text for table in upright for text in _headers(table, options)], options)
+    names = {name for table in upright for name in _link_names(table)} if upright[1:] else set()
+    return [part for table in upright for part in _unfolded(table, names, options)]
+
+
+def _upright(table: Table, options: TableOptions) -> Table:
+    if table.shape is None and table.form != "native":
+        table = _with_shape(table, options)
+    if table.shape is not None and table.shape.sideways:
+        return turned_upright(table, options)
+    return table
+
+
+def _with_shape(table: Table, options: TableOptions) -> Table:
+    """A Parquet file or a data frame comes with its header, but that may tell of links too."""
+
+    def as_text(column: Any) -> list[str]:
+        return ["" if value is None else str(value) for value in column.to_pylist()]
+
+    head = zip(*(as_text(column[:_SHOWN_ROWS]) for column in table.columns), strict=True)
+    header = find_shape([table.headers, *head], STATISTICS, replace(options, header_row=1))
+    if header.shape.sideways:
+        columns = zip(table.headers, table.columns, strict=True)
+        whole = [pa.array([name, *as_text(column)]) for name, column in columns]
+        return replace(table, columns=whole, own_dots=True, shape=header.shape)
+    return replace(table, shape=header.shape) if header.rows == 1 else table
+
+
+def _headers(table: Table, options: TableOptions) -> list[str]:
+    """An option may name a header of several rows by any one of its cells."""
+    named = [str(each) for each in (*options.columns.values(), *options.ignore)]
+    labels = table.shape.labels if table.shape else None
+    within = [text for text in named for each in labels or () if each.has_cell(text)]
+    return [*table.headers, *within]
+
+
+def _link_names(table: Table) -> list[str]:
+    """The names in a short table of links, which the columns of another table may bear."""
+    meanings = [meaning and meaning.name for meaning in map(STATISTICS.plain, table.headers)]
+    if "link_id" not in meanings or table.row_numbers.size > MAX_COLUMNS:
+        return []
+    return list(cells.texts(table.columns[meanings.index("link_id")], table.form).categories)
+
+
+def _title_warnings(table: Table, above: Above) -> Iterator[str]:
+    for title in above.titles:
+        where = f"Warning: the title of {table.origin} ({title[:60]!r}) speaks of"
+        if re.search("worst.month", title.lower()):
+            yield f"{where} the worst month, but its percentages are taken as those of a year."
+        if PREDICTED.search(title) and not MEASURED.search(title) and table.shape.labels:
+            yield f"{where} predictions, but its values are taken as measurements."
+        if re.search(r"db\W*(per)?\W*km|specific att", title.lower()):
+            yield f"{where} dB/km, but its attenuation is taken as that of the whole path, in dB."
+
+
+def _unfolded(table: Table, names: set[str], options: TableOptions) -> list[Table]:
+    shape: Shape | None = table.shape
+    if shape is None:
+        return [table]
+    above = read_above(shape.above, len(table.headers))
+    table.notes += _title_warnings(table, above)
+    table.hints = above.in_titles
+    table.sheet_hints = described(table.title, is_title=True)[0] if table.file_title else {}
+    labels = shape.labels
+    if unknown := [label for label in shape.unknown or () if not label.meaning]:
+        titled = _titled(table, above)
+        is_titled = titled and all(label.quantity != titled for label in shape.unknown or ())
+        labels = shape.unknown if is_titled or any(each.name in names for each in unknown) else None
+    if labels is not None:
+        return _split(table, dict(enumerate(labels)), above, names, options)
+    if shape.by_position:
+        table.claims = _by_position(table, above, options)
+    table.details = above.stated | above.in_all_columns()
+    return [table]
+
+
+def _titled(table: Table, above: Above) -> str:
+    """The one of rain and attenuation that the table's name or titles speak of, or ''."""
+    texts = (
+        re.sub(r"rain\W*(?=att|fad)", "", t.lower()) for t in (*above.titles[::-1], table.title)
+    )
+    return next(filter(None, map(STATISTICS.named_in, texts)), "")
+
+
+def _by_position(table: Table, above: Above, options: TableOptions) -> Meanings:
+    """--column counts the columns of every file alike, so a file's name tells rain from fades."""
+    given: dict[int, set[str]] = {}
+    for key, header in options.columns.items():
+        if str(header) in table.headers:
+            given.setdefault(int(header) - 1, set()).add(STATISTICS.quantity(key).name)
+    titled, named = _titled(table, above), set().union(*given.values())
+    if titled and len(table.headers) == 2 and not named & set(MEASURES) and len(given) == 1:
+        given[1 - next(iter(given))] = {titled}
+    elif titled and titled not in named and named & set(MEASURES):
+        raise AmbiguityError(
+            f"{table.origin} seems by its name to hold {titled}, which --column does not give. "
+            f"Add --column {titled}=NUMBER, or rename the file."
+        )
+    if titled and set(MEASURES) <= named and len(table.headers) == 2:
+        given = {at: names - set(MEASURES) | names & {titled} for at, names in given.items()}
+    if unclear := [at + 1 for at, names in given.items() if len(names) > 1]:
+        raise AmbiguityError(
+            f"{table.origin}: --column gives column {unclear[0]} two meanings. Put the word rain "
+            "or attenuation in each file's name, or give the files headers."
+        )
+    return {at: Meaning(names.pop(), Strength.MAPPED) for at, names in given.items() if names}
+
+
+def _split(
+    table: Table, labels: Labels, above: Above, names: set[str], options: TableOptions
+) -> list[Table]:
+    """A long table for each link, with its rain; or one for each rain curve, if it has no link."""
+    titled = _titled(table, above)
+    _refuse_unclear_frequency(table, labels)
+    labels = {at: _with_details(label, above.by_column.get(at, {})) for at, label in labels.items()}
+    if any(label.coordinate for label in labels.values()):
+        numbers = {at: _numbers(table, at, options) for at in labels if labels[at].coordinate}
+        labels = with_coordinates(labels, numbers, table.origin, titled)
+    columns = curve_columns(labels, titled, names)
+    curves = paired(columns, table.origin)
+    others = {at: label for at, label in labels.items() if at not in columns}
+    claims = {at: Meaning(own.quantity, Strength.PLAIN, own.unit) for at, own in columns.items()}
+    claims |= {at: own.meaning for at, own in columns.items() if own.meaning}
+    claims |= {
+        at: own.meaning for at, own in others.items() if own.meaning and _is_detail(own.meaning)
+    }
+    table.claims, table.details = claims, above.stated
+    if not curves:  # The message on what is missing will name the columns.
+        return [table]
+    table.notes += without_remarks(table, claims, STATISTICS, options)
+    _settle_percent(table, curves, options)
+    links = [curve for curve in curves if curve.quantity == ATTENUATION]
+    _refuse_twins(table, links or curves)
+    pairs = [(link, rain_of(link, curves)) for link in links] or [(c, None) for c in curves]
+    table.notes += _notes(table, labels, curves, pairs)
+    parts = []
+    for link, rain in pairs:
+        shares_axis = rain is not None and rain.percent == link.percent
+        own = [link.percent, link.measure, *([rain.measure] if rain and shares_axis else [])]
+        alone = len(pairs) == 1 and not (link.quantity == RAIN or _is_named(link))
+        parts.append(_part(table, [*own, *others], link, alone))
+        parts[-1].has_own_percentages = sum(c.measure == link.measure for c in curves) > 1
+        if rain and not shares_axis:
+            details = [at for at in others if at in claims]
+            parts.append(_part(table, [rain.percent, rain.measure, *details], link, alone))
+    return parts
+
+
+def _settle_percent(table: Table, curves: list[Curve], options: TableOptions) -> None:
+    """If one curve's percentages cannot be fractions, then none of the table's are."""
+    claims = table.claims or {}
+    bare = [
+        c for c in curves if claims[c.percent].name == "percent_time" and not claims[c.percent].unit
+    ]
+    pairs = (
+        (_numbers(table, at, options) for at in (curve.percent, curve.measure)) for curve in bare
+    )
+    if any(are_no_fractions(*pair) for pair in pairs):
+        for curve in bare:
+            claims[curve.percent] = claims[curve.percent]._replace(unit=PERCENT["percent"])
+
+
+def _is_detail(meaning: Meaning | None) -> bool:
+    return meaning is not None and meaning.name not in CURVE_PARTS
+
+
+def _is_named(curve: Curve) -> bool:
+    return bool(curve.label.name) or "link_id" in curve.label.details
+
+
+def _with_details(label: Label, details: Details) -> Label:
+    """Rows such as 'Frequency (GHz),,18,38' tell columns apart, as their headers might have."""
+    is_axis = label.is_plain and label.quantity in PERCENTAGES
+    if not details or _is_detail(label.meaning) or is_axis or not label.text:
+        return label
+    said = label.link or " ".join(
+        _in_words(name, details[name]) for name in ("site", *LINK_REQUIRED) if name in details
+    )
+    link = details["link_id"].value if "link_id" in details else said
+    return replace(label, details=details | label.details, link=link, meaning=None)
+
+
+def _in_words(name: str, detail: Detail) -> str:
+    if name == "tilt_deg" and (tilt := tilt_of_word(detail.value)) is not None:
+        return polarization_letter(tilt)
+    meaning = STATISTICS.plain(detail.header)
+    has_unit = re.search(r"[A-Za-z]", detail.value)
+    return (
+        f"{detail.value} {meaning.unit.label}"
+        if meaning and meaning.unit and not has_unit
+        else detail.value
+    )
+
+
+def _numbers(table: Table, at: int, options: TableOptions) -> Any:
+    quantity, markers = STATISTICS.quantities["k"], cells.Markers.including(())
+    return cells.numbers(
+        table.columns[at], quantity, markers, options.decimal or ",", dots=True
+    ).values
+
+
+def _refuse_unclear_frequency(table: Table, labels: Labels) -> None:
+    for label in labels.values():
+        if re.search(r"\d ?[GM]Hz", label.name, re.IGNORECASE) and not label.is_foreign:
+            raise AmbiguityError(
+                f"{table.origin}, column {label.text!r}: its frequency is unclear. Write one "
+                "number, as in '18.7 GHz', or drop the column with --ignore."
+            )
+
+
+def _refuse_twins(table: Table, curves: list[Curve]) -> None:
+    keys = [curve.label.link.casefold() for curve in curves]
+    if twins := [c.label.text for c, key in zip(curves, keys, strict=True) if keys.count(key) > 1]:
+        raise AmbiguityError(
+            f"{table.origin}: nothing tells the columns {some(map(repr, twins))} apart. Put each "
+            "link's name, or its frequency and polarization, in the header, or drop some with "
+            "--ignore."
+        )
+
+
+def _notes(
+    table: Table, labels: Labels, curves: list[Curve], pairs: list[tuple[Curve, Curve | None]]
+) -> list[str]:
+    """Say how the columns were taken, since that rests on more than their names."""
+    word = "measured attenuation" if pairs[0][0].quantity == ATTENUATION else "rain"
+    taken = some((repr(link.label.text or link.label.link) for link, _ in pairs), most=12)
+    whose = (
+        f" of {count(len(pairs), 'link' if word != 'rain' else 'site')}" if len(pairs) > 1 else ""
+    )
+    notes = [f"{table.origin}: read the {word}{whose} from {taken}."]
+    by_name_only = [link for link, _ in pairs if not (link.label.by_words or is_link(link.label))]
+    if word != "rain" and len(by_name_only) > 1:
+        notes = [
+            f"Warning: {notes[0]} Only their names tell them apart. If some are predictions, drop "
+            "them with --ignore; if the links differ, describe them in a table of links."
+        ]
+    used = {curve.measure for pair in pairs for curve in pair if curve}
+    if idle := [repr(labels[curve.measure].text) for curve in curves if curve.measure not in used]:
+        raise InputError(
+            f"{table.origin}: it is unclear which link has the rain in {some(idle)}. Put the same "
+            "name in the headers of a link and of its rain, or drop the column with --ignore."
+        )
+    if (first := labels[curves[0].percent]).coordinate:
+        notes.append(
+            f"{table.origin}: {first.coordinate.upper()} is taken as the percentage of time."
+        )
+    return notes
+
+
+def _part(table: Table, kept: list[int], curve: Curve, alone: bool) -> Table:
+    assert table.claims is not None
+    return replace(
+        table,
+        headers=[table.headers[at] for at in kept],
+        columns=[table.columns[at] for at in kept],
+        claims={new: table.claims[at] for new, at in enumerate(kept) if at in table.claims},
+        details=table.details | curve.label.details,
+        label="" if alone else curve.label.link,
+        is_curve=True,
+    )

@@ -1,0 +1,172 @@
+"""The figure and the page of `compare`."""
+
+import textwrap
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fadebench.databank.about import NO_CORRECTION_CAVEAT
+from fadebench.report import tables
+from fadebench.report.build import page_files, refuse_file, write_folder
+from fadebench.report.document import Block, Bullets, Opening, Paragraph, Part, Section
+from fadebench.report.style import Canvas, picture, short, styles
+from fadebench.report.tables import merged, place_in_words
+from fadebench.scoring.comparison import Comparison
+from fadebench.support.files import PathLike, to_json
+from fadebench.support.text import count, together
+from fadebench.version import __version__
+
+_MOST_COLUMNS = 4
+_MARGIN = 1.35  # The right of each panel is kept clear for the places.
+
+
+def comparison_figure(canvas: Canvas, result: Comparison) -> None:
+    """rho_V with its interval, on one scale for all the panels."""
+    result = merged(result)
+    names = list(result.table.name.unique())
+    ranked = result.table[result.table["rank"].notna()]
+    # One wild model must not squeeze the others together.
+    widest = min(ranked[["rho_v", "rho_v_high"]].max(axis=None), 2.5 * ranked.rho_v.median())
+    limit = 1.05 * float(widest) if widest > 0 else 1.0
+    columns = min(len(result.rankings), _MOST_COLUMNS)
+    panels = canvas.panels(len(result.rankings), columns, 0.25 * len(names) + 1.2, sharey=True)
+    for axes, (databank, ranking) in zip(panels, result.rankings.items(), strict=True):
+        lines = [short(databank, 32), ranking.data]
+        if databank not in result.counted:
+            axes.set_facecolor("#f3f3f3")
+            lines[0] += " (for contrast)"
+        _panel(axes, ranked[ranked.databank == databank], names, limit)
+        wrapped = (textwrap.fill(line, 32 if canvas.narrow else 92 // columns) for line in lines)
+        axes.set_title("\n".join(wrapped), size=8)
+    panels[0].set_yticks(range(len(names)), [short(name, 20) for name in names])
+    panels[0].set_ylim(len(names) - 0.4, -0.6)
+
+
+def _panel(axes: Any, own: pd.DataFrame, names: list[str], limit: float) -> None:
+    from matplotlib.markers import CARETRIGHTBASE
+    from matplotlib.ticker import MaxNLocator
+
+    looks = styles(names)
+    for row in own.itertuples():
+        height, look = names.index(row.name), looks[row.name] | {"linestyle": "none"}
+        interval = np.minimum([row.rho_v_low, row.rho_v_high], limit)
+        line = {"color": look["color"], "linewidth": 2, "alpha": 0.5}
+        axes.plot(interval, [height, height], **line)
+        if row.rho_v > limit:
+            clear = {"facecolor": axes.get_facecolor(), "linewidth": 0, "pad": 1}
+            axes.text(
+                limit, height, f"{row.rho_v:.2g} →", ha="right", va="center", size=7, bbox=clear
+            )
+        else:
+            if row.rho_v_high > limit:
+                axes.plot(limit, height, marker=CARETRIGHTBASE, markersize=5, **line)
+            hollow = {"markerfacecolor": "white"} if row.in_sample else {}
+            axes.plot(row.rho_v, height, **look | hollow, markersize=6, clip_on=False)
+        place = place_in_words(row) + ("*" if row.in_sample else "")
+        weight = "bold" if row.rank == 1 and not row.in_sample else "normal"
+        axes.text(_MARGIN * limit, height, place, ha="right", va="center", size=7.5, weight=weight)
+    for name in sorted(set(names) - set(own.name)):
+        axes.text(
+            _MARGIN * limit,
+            names.index(name),
+            "not ranked",
+            ha="right",
+            va="center",
+            size=7,
+            color="gray",
+        )
+    axes.set(xlim=(0, _MARGIN * limit), xlabel="ρV (lower is better)")
+    ticks = MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, limit)
+    axes.set_xticks([tick for tick in ticks if 0 <= tick <= limit])
+    axes.tick_params(axis="x", labelsize=7.5)
+    axes.grid(axis="y", visible=False)
+
+
+def comparison_footer(result: Comparison) -> str:
+    """How to read the figure, and the limits that the panels' titles do not give."""
+    parts = ["Lines are 95 % intervals, where there are enough sites; an arrow runs off the scale."]
+    if result.options["sensitivity"]:
+        parts.append("Numbers are the best and the worst place under the assumptions tried.")
+    else:
+        parts.append("Numbers are places.")
+    parts.append("The leader's is bold.")
+    if result.table.in_sample.any():
+        parts.append("A star marks a model fitted on that data.")
+    caveats = {
+        name: ranking.evaluation.bank.about.caveats for name, ranking in result.rankings.items()
+    }
+    if raw := [name for name, own in caveats.items() if NO_CORRECTION_CAVEAT in own]:
+        parts.append(f"Not corrected for wet antennas: {together(raw)}.")
+    # Flags about single databanks end with their names in brackets, and are too many to print.
+    parts += [flag for flag in result.flags if not flag.endswith("]")]
+    return " ".join(parts)
+
+
+def write_comparison_page(comparison: Comparison, out: PathLike) -> None:
+    """Write a comparison as `index.html`, with its table and figure beside it.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` returned.
+    out : path
+        The folder to write.
+    """
+    refuse_file(out)
+    data = {name: ranking.data for name, ranking in comparison.rankings.items()}
+    source = "Data: " + "; ".join(f"{name}, {label}" for name, label in data.items()) + "."
+    parts = [_opening(comparison), *_sections(comparison)]
+    title = f"Rain attenuation models on {count(len(data), 'databank')}"
+    files = page_files(title, parts, source, lambda numbers: numbers.databank.map(data))
+    files["comparison.json"] = to_json(comparison.to_dict())
+    write_folder(Path(out), files, comparison.files)
+
+
+def _opening(result: Comparison) -> Opening:
+    # Flags about single databanks end with their names in brackets, and have their own section.
+    general = [flag for flag in result.flags if not flag.endswith("]")]
+    if not result.options["sensitivity"]:
+        general.append("Other assumptions were not tried; --sensitivity does that.")
+    draw = partial(comparison_figure, result=result)
+    figure = picture("comparison", "rho_V on each databank.", draw, comparison_footer(result))
+    return Opening(
+        result.findings[0],
+        "rho_V is the score of ITU-R P.311. Lower is better, and 0.2 is a typical error of about "
+        "20 %.",
+        [*result.failures.values(), *general],
+        figure,
+        is_wide=True,
+    )
+
+
+def _sections(result: Comparison) -> list[Part]:
+    labelled = list(zip(tables.letters(), result.rankings.items(), strict=False))
+    places = "the best to the worst place" if result.options["sensitivity"] else "the place"
+    caption = f"rho_V, and in brackets {places}. "
+    caption += " ".join(f"{label} is {name}." for label, (name, _) in labelled)
+    if result.table.in_sample.any():
+        caption += " * marks a model that was fitted on that data."
+    each: list[Block] = []
+    for label, (_, ranking) in labelled:
+        each.append(Paragraph(f"{label}. {tables.extent(ranking)} {ranking.verdict}"))
+        credit = ranking.evaluation.bank.about.attribution
+        facts = [
+            *tables.caveats(ranking),
+            credit,
+            f"SHA-256 of its content: {ranking.evaluation.bank.hash}",
+        ]
+        each.append(Bullets([fact for fact in facts if fact]))
+    each.append(Bullets([*result.notes, f"Scored by fadebench {__version__}."]))
+    return [
+        Section(
+            "Findings",
+            "What holds everywhere, and what does not.",
+            [Bullets(result.findings)],
+            True,
+        ),
+        Section("Scores", "Every score and place.", [tables.comparison(result, caption)]),
+        Section("The databanks", "The verdict, the caveats and the credit of each.", each),
+    ]

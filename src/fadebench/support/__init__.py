@@ -1,0 +1,1 @@
+"""What every package uses: notices, errors, files, text, and running tasks in parallel."""

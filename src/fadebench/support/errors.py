@@ -1,0 +1,80 @@
+"""The errors that fadebench raises on purpose."""
+
+import difflib
+import importlib
+import inspect
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+
+from fadebench.support.text import some
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the fix."""
+
+
+class AmbiguityError(InputError):
+    """Input that can be read in two ways. The message names the option that settles it."""
+
+
+class SetupError(InputError):
+    """Something that a machine lacks. No file or link is to blame, so none is passed over."""
+
+
+class PluginError(RuntimeError):
+    """A model raised, or returned something that is not one number per point."""
+
+
+class PluginWarning(UserWarning):
+    """A model failed, and the result was made without it."""
+
+
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """Raise a Python warning that points at the user's own line."""
+    frame, level, ours = inspect.currentframe(), 1, str(Path(__file__).parents[1])
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
+
+
+def warn_of_failure(cause: object) -> str:
+    """Warn that a plugin failed, and give the cause as a result's `failures` holds it."""
+    warn(str(cause), PluginWarning)
+    return str(cause)
+
+
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """Libraries wrap a lack of memory in their own errors, which would blame a sound file."""
+    words = r"cannot allocate|out of memory|bad_alloc|alloc(ation)?\b.*failed|failed to launch"
+    if isinstance(error, MemoryError) or re.search(words, str(error), re.IGNORECASE):
+        raise MemoryError(str(error)) from error
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among the valid ones."""
+    names = list(valid)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {some(names, most=40)}.")
+
+
+def choose(what: str, name: str, valid: Iterable[str]) -> str:
+    """Return `name` if it is one of the valid ones."""
+    names = list(valid)
+    if name not in names:
+        raise unknown(what, name, names)
+    return name
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a library of an optional extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise SetupError(
+            f"This needs {module}, from the {extra!r} extra ({error}). "
+            f'In a clone of fadebench, run: pip install ".[{extra}]"'
+        ) from None

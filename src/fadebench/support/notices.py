@@ -1,0 +1,222 @@
+"""`Notice`: a sentence beside a result, with a code that programs can ask for.
+
+A new warning takes a member of `Code`, and `notices.warning(Code.NAME, text)` where the trouble is
+found. Its text may be reworded at any time, so nothing may branch on it.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import StrEnum, auto
+from typing import Any, Self
+
+WARNING_PREFIX = "Warning: "
+
+
+class Severity(StrEnum):
+    """A notice's `level`."""
+
+    WARNING = auto()  # The result may be wrong.
+    CAVEAT = auto()  # The result holds only within a limit, which should be quoted with it.
+    NOTE = auto()  # Something was assumed, done or passed over.
+
+
+class Code(StrEnum):
+    """What a notice is about. JSON holds the name in lower case, so a released one must stay."""
+
+    # Reading files
+    READ_AS = auto()  # What was read as which quantity.
+    ENCODING_ASSUMED = auto()
+    UNIT_ASSUMED = auto()
+    LAYOUT_ASSUMED = auto()
+    TITLE_DISAGREES = auto()  # A title says something else than was taken.
+    COLUMN_UNUSED = auto()
+    OPTION_UNUSED = auto()
+    SHEET_SKIPPED = auto()
+    FILE_SKIPPED = auto()
+    ROWS_SKIPPED = auto()
+    ROWS_REPEATED = auto()
+    ROWS_SHORT = auto()
+    VALUES_MISSING = auto()  # Values that count as missing.
+    MARKER_ASSUMED = auto()  # A value that was taken to mean dry.
+    VALUE_SUSPECT = auto()
+    TIME_ZONE_ASSUMED = auto()
+    TIME_STAMPS = auto()  # The interval of a series, and where in it a stamp lies.
+    STRAY_STAMPS = auto()
+    CLOCK_SUSPECT = auto()
+
+    # The links of a databank
+    LINKS_LEFT_OUT = auto()
+    DETAILS_ASSUMED = auto()  # A link's name, length or the like came from elsewhere.
+    DETAILS_DISAGREE = auto()
+    RAIN_SHARED = auto()
+    POSITION_MISSING = auto()
+    POSITION_NOMINAL = auto()
+    LOCAL_COEFFICIENTS = auto()
+    INTERPOLATED = auto()
+    NOT_INTERPOLATED = auto()
+
+    # The kind of data
+    DATABANK_CAVEAT = auto()  # Stated by a databank's maker, with no other code.
+    CREDIT = auto()
+    POOLED = auto()
+    TRANSFORMED = auto()
+    SIMULATED = auto()
+    SHORT_RECORD = auto()
+    RAIN_INTEGRATED = auto()
+    RAIN_CONVERTED = auto()
+    MAP_RAIN = auto()
+    SHARED_WEATHER = auto()
+
+    # Signals
+    SIGNAL_SUMMARY = auto()  # The signal is each interval's mean or extreme.
+    LEVEL_ASSUMED_CONSTANT = auto()
+    SIGNAL_SUSPECT = auto()
+    FADES_IMPLAUSIBLE = auto()
+    ANTENNA_NOT_CORRECTED = auto()
+    ANTENNA_CORRECTED = auto()  # By a law that the records do not store.
+    ANTENNA_CORRECTED_BY_RADAR = auto()
+    CENSORED = auto()
+    CENSORED_BY_FIRST_RELEASE = auto()
+    FLOOR_AS_BOUND = auto()
+
+    # Rain sensors
+    GAUGE_LEFT_OUT = auto()
+    BUCKET_TIPS = auto()
+    OUTAGES_UNKNOWN = auto()
+    PATH_AVERAGED_RAIN = auto()
+    SNOW_SCREENED = auto()
+    INSTRUMENT_FAULT = auto()
+    RADAR_GRID = auto()
+    RADAR_CAP = auto()
+    COARSE_RAIN = auto()  # A path spans too few pixels or samples.
+    SITES_OVERLAP = auto()
+    STORM_SPEED_ASSUMED = auto()
+
+    # Scores
+    POINTS_LEFT_OUT = auto()
+    LEVELS_MISSING = auto()
+    LEVELS_IRREGULAR = auto()
+    LINKS_UNEVEN = auto()
+    BOUNDS_LEFT_OUT = auto()
+    R01_EXTRAPOLATED = auto()
+    R01_UNCERTAIN = auto()  # How far a result could move with an extrapolated R01.
+    RAIN_CURVE_SHORT = auto()
+    COMMON_OFFSET = auto()
+    FEW_SITES = auto()
+    FEW_POINTS = auto()
+    ASSUMPTION_NOT_TRIED = auto()
+
+    # Models and their fits
+    MODEL_CHOICE = auto()  # Which models run, and with which settings.
+    NO_PREDICTION = auto()
+    POINTS_DECLINED = auto()
+    OUTSIDE_RANGE = auto()
+    POORLY_DETERMINED = auto()
+    CURVE_RISES = auto()
+    FITTED_ON = auto()
+    IN_SAMPLE = auto()
+    HELD_OUT = auto()  # The scores come from cross-validation.
+    HOLD_OUT_WEAK = auto()
+    NOT_VALIDATED = auto()
+    FIT_METHOD = auto()
+    NOT_CONVERGED = auto()
+    INFLUENTIAL_LINK = auto()
+    MEASURED_ERRORS = auto()  # Where a plan's errors come from.
+
+    # The run itself
+    RESUMED = auto()
+    FILE_WRITTEN = auto()
+    NEXT_STEP = auto()
+
+
+class Notice(str):
+    """A flag, note or caveat of a result: a string with a code and a level.
+
+    Attributes
+    ----------
+    code : str
+        What it is about, such as "r01_extrapolated". Ask for this, since the text may change.
+    level : {"warning", "caveat", "note"}
+        A warning says that the result may be wrong, a caveat limits it, and a note says what was
+        assumed or passed over.
+
+    Examples
+    --------
+    >>> flags = fadebench.rank("germany-2018-pooled", models="lin").flags
+    >>> "short_record" in [flag.code for flag in flags]
+    True
+    """
+
+    code: Code
+    level: Severity
+
+    def __new__(cls, text: str, code: Code, level: Severity) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code, notice.level = code, level
+        return notice
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.code, self.level)
+
+
+def warning(code: Code, text: str) -> Notice:
+    """The result may be wrong. The text gets its "Warning: " here."""
+    return Notice(WARNING_PREFIX + text, code, Severity.WARNING)
+
+
+def caveat(code: Code, text: str) -> Notice:
+    """A limit of the result, to be quoted with it."""
+    return Notice(text, code, Severity.CAVEAT)
+
+
+def note(code: Code, text: str) -> Notice:
+    """Something that was assumed, done or passed over."""
+    return Notice(text, code, Severity.NOTE)
+
+
+def reworded(notice: Notice, text: str) -> Notice:
+    """The same notice with another whole text. Formatting a string would lose its code."""
+    return Notice(text, notice.code, notice.level)
+
+
+def has(notices: Iterable[Notice], code: Code) -> bool:
+    """Whether any of the notices has the code."""
+    return any(notice.code is code for notice in notices)
+
+
+def to_records(*groups: Iterable[Notice]) -> list[dict[str, str]]:
+    """Notices as the `notices` of a JSON result, each text once."""
+    distinct = dict.fromkeys(notice for group in groups for notice in group)
+    return [{"code": n.code.value, "level": n.level.value, "text": str(n)} for n in distinct]
+
+
+def from_record(record: dict[str, str]) -> Notice:
+    """The inverse of `to_records`. Raises ValueError for a code that this release lacks."""
+    return Notice(record["text"], Code(record["code"]), Severity(record["level"]))
+
+
+_on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
+
+
+@contextmanager
+def worded_for(*, command_line: bool) -> Iterator[None]:
+    """Choose whom `advice` speaks to in this block. Another thread must choose again."""
+    token = _on_command_line.set(command_line)
+    try:
+        yield
+    finally:
+        _on_command_line.reset(token)
+
+
+def on_command_line() -> bool:
+    """Whether the caller is a command, and not a Python program."""
+    return _on_command_line.get()
+
+
+def advice(flag: str, argument: str) -> str:
+    """An option as the caller would write it: `advice("--rain map", 'rain="map"')`.
+
+    A caveat that is stored in a file must not hold one, since its reader is not known.
+    """
+    return flag if on_command_line() else argument
