@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from fadebench.arrays import Floats, Ints
+from fadebench.readers import udunits
 from fadebench.readers.netcdf import Group, Packing, Variable
 from fadebench.readers.tables.cells import Markers
 from fadebench.readers.tables.headers import Meanings, Select, meanings
@@ -29,20 +30,9 @@ _USUAL_NAMES = {
 
 def conversion(stated: str, wanted: str, label: str) -> Unit | None:
     """From a CF unit string to the `wanted` one; None if it is no unit of that kind."""
-    cf_units = import_extra("cf_units", "campaign")
-    # UDUNITS takes 'mm/5min' for a fifth of a millimetre times a minute, which nobody means.
-    stated = re.sub(r"(?:/| per )\s*([\d.]+\s*[A-Za-z]+)$", r"/(\1)", stated)
-    stated = re.sub(r"(?<=[a-z]) (\d+\s*[a-z]+)\^?-1$", r"/(\1)", stated)
-    try:
-        with cf_units.suppress_errors():
-            source, target = cf_units.Unit(stated), cf_units.Unit(wanted)
-            # UDUNITS would also turn s/m into m/s, which is no change of scale.
-            if not (source.is_convertible(target) and (source / target).is_dimensionless()):
-                return None
-    except ValueError:
+    if (found := udunits.scale(stated, wanted)) is None:
         return None
-    offset = source.convert(0.0, target)
-    factor = source.convert(1.0, target) - offset
+    factor, offset = found
     # Rounded, and as a divisor below 1, so that 5000 m is exactly 5 km.
     if factor < 1:
         return Unit(label, over=float(f"{1 / factor:.12g}"), plus=offset)
@@ -102,15 +92,8 @@ def _described(group: Group) -> Any:
 
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc")
-_UNIX = "seconds since 1970-01-01"
-_GREGORIAN_REFORM_S = -12_219_292_800
 _FARTHEST_S = 9e9  # Nanoseconds in 64 bits reach 292 years either side of 1970.
 _COARSEST_STAMP_S = 2
-# A date, any time of day, and then a zone. UDUNITS would take an offset after a date for a time.
-_SINCE = re.compile(
-    r"(?P<date>\d+-\d+-\d+)(?:[T\s]+(?P<time>\d[\d:.]*))?\s*(?:UTC|GMT|Z)?\s*"
-    r"(?:(?P<sign>[-+]?)(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
-)
 
 
 class Intervals(NamedTuple):
@@ -200,27 +183,15 @@ def _epoch_and_unit_s(time: Variable, where: str) -> tuple[float, float]:
             f"{where} follows the calendar {calendar!r}, whose dates are not those of "
             "measurements. Write the file again on the standard calendar."
         )
-    cf_units = import_extra("cf_units", "campaign")
     unit, _, since = time.units.partition(" since ")
-    east_s = 0
-    if found := _SINCE.fullmatch(since.strip()):
-        since = f"{found['date']} {found['time'] or ''}".strip()
-        east_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
-        east_s *= -1 if found["sign"] == "-" else 1
-    try:
-        with cf_units.suppress_errors():
-            unit_s = cf_units.Unit(unit.lower()).convert(1.0, "s")
-            epoch_s = cf_units.Unit(f"seconds since {since}").convert(0.0, cf_units.Unit(_UNIX))
-    except ValueError:
+    epoch_s = udunits.seconds_since_1970(since, proleptic=calendar == "proleptic_gregorian")
+    unit_s = udunits.seconds_in(unit)
+    if epoch_s is None or unit_s is None:
         raise InputError(
             f"{where} has the units {time.units!r}, which are not those of a time. Write the file "
-            f"again with units such as {_UNIX!r}."
-        ) from None
-    if calendar == "proleptic_gregorian" and epoch_s < _GREGORIAN_REFORM_S:
-        # UDUNITS turns to the Julian calendar there, which is days apart.
-        epoch = cf_units.Unit(f"seconds since {since}", calendar).num2date(0)
-        epoch_s = cf_units.Unit(_UNIX, calendar).date2num(epoch)
-    return float(epoch_s) - east_s, float(unit_s)
+            "again with units such as 'seconds since 1970-01-01'."
+        )
+    return epoch_s, unit_s
 
 
 _NO_UNIT = ("", "nounit", "nounits", "none", "unknown")
@@ -307,7 +278,7 @@ def stated_unit(group: Group, variable: Variable, name: str, options: TableOptio
     if not given and simplified(stated) in _NO_UNIT:
         return None
     own = next(iter(quantity.units.values())).label
-    # Our own spellings come first: to UDUNITS, C is a coulomb and mb a millibarn.
+    # Our own spellings come first: to CF, C is a coulomb and mb a millibarn.
     unit = quantity.units.get(simplified(stated)) or conversion(stated, own, stated)
     if unit is None and given:
         return quantity.unit(stated)  # It raises, with the choices.
