@@ -26,6 +26,11 @@ def akuon(
     """Scales the attenuation of the smallest cell, D = cell_km R^-cell_power at R01.
 
     It is derived for rain up to R01. Beyond 20 km the path factor keeps its 20 km value.
+
+    References
+    ----------
+    [1] P. O. Akuon, "Rain cell ratio technique in path attenuation for terrestrial radio links",
+        eq. 25 and 26. Its eq. 27 misprints 32.67 and 0.9775.
     """
     links, rain = points.links, points.rain_rate_mm_h
     d = np.minimum(links.length_km, 20)

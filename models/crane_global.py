@@ -28,7 +28,14 @@ def crane_global(
     delta_km: float = 3.8,
     delta_slope_km: float = 0.6,
 ) -> Floats:
-    """Integrates a rain profile made of two exponentials along the path."""
+    """Integrates a rain profile made of two exponentials along the path.
+
+    References
+    ----------
+    [1] R. K. Crane, "Prediction of attenuation by rain", IEEE Transactions on Communications, vol.
+        28, pp. 1717-1733, 1980. We took the formula from implementations, and so give no equation
+        numbers.
+    """
     rain, length, alpha = points.rain_rate_mm_h, points.length_km, points.alpha
     ln_rain = np.log(rain)
     ln_b = np.log(b_scale) - b_power * ln_rain

@@ -31,6 +31,18 @@ def excell(
     Cells that peak below `threshold_mm_h` are stratiform; each kind's radius is the
     EXCELL mean times its size. Cells stand in uniform rain of `plateau_mm_h`, whose
     specific attenuation adds to theirs. The defaults are the plain EXCELL cell.
+
+    References
+    ----------
+    [1] L. Luini, G. Roveda, M. Zaffaroni, M. Costa and C. Riva, "The impact of rain on short E-band
+        radio links for 5G mobile systems: experimental results and prediction models", section VI,
+        which describes SC EXCELL in words only.
+    [2] C. Capsoni, F. Fedi, C. Magistroni, A. Paraboni and A. Pawlina, "Data and theory for a new
+        model of the horizontal structure of rain cells for propagation applications", Radio
+        Science, vol. 22, no. 3, pp. 395-404, 1987. The origin of the cell; we have not read it.
+    [3] L. Luini and C. Capsoni, "The SC EXCELL model for the prediction of rain attenuation on
+        terrestrial radio links", Electronics Letters, vol. 49, no. 4, pp. 307-308, 2013. We have
+        not read it.
     """
 
     def above_plateau(rain: Floats, alpha: Floats) -> Floats:

@@ -30,6 +30,11 @@ def excell_radar(
     `threshold_mm_h`. Radar smooths rain over a kilometre and five minutes, which enlarges cells.
     Those links determine only `convective_size`. Weak cells take the same size, so that the
     attenuation has no jump at the threshold.
+
+    References
+    ----------
+    [1] `excell.py`, for the cell and its sources. The sizes are our own fit, described in
+        docs/models.md.
     """
     return fadebench.get_model("excell").function(
         points,

@@ -23,6 +23,12 @@ def itu_p530_13(
     """R01 with an equivalent cell length, scaled by a law that needs the latitude.
 
     Without `percentage_law`, every point gets A01.
+
+    References
+    ----------
+    [1] Recommendation ITU-R P.530-13, "Propagation data and prediction methods required for the
+        design of terrestrial line-of-sight systems". We took the formula from implementations, and
+        so give no equation numbers.
     """
     links = points.links
     gamma_db_km = links.k * links.r001_mm_h**links.alpha

@@ -30,6 +30,16 @@ def itu_p530_17(
 
     `c0_form` is "outer" or "inner": where C0's exponent stands, on which implementations differ.
     Without `percentage_law`, every point gets A01.
+
+    References
+    ----------
+    [1] Recommendation ITU-R P.530-17, "Propagation data and prediction methods required for the
+        design of terrestrial line-of-sight systems", 2017.
+    [2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 3 (r and its cap), 4 (A01) and 5 (other percentages). C1, C2
+        and C3 are from implementations.
     """
     links = points.links
     gamma_db_km = links.k * links.r001_mm_h**links.alpha
@@ -38,8 +48,7 @@ def itu_p530_17(
     f, d, r001 = links.frequency_ghz, links.length_km, links.r001_mm_h
     denominator = scale * d**length_power * r001 ** (rain_power * links.alpha) * f**frequency_power
     denominator -= offset * (1 - np.exp(-decay_per_km * d))
-    # The cap goes on the denominator, which is negative on long paths in light rain.
-    r = 1 / np.maximum(denominator, 0.4)
+    r = p530.capped_distance_factor(denominator)  # 1/denominator, up to 2.5.
 
     a001_db = np.where(links.r001_mm_h == 0, 0.0, gamma_db_km * links.length_km * r)
     if not percentage_law:

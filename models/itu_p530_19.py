@@ -29,6 +29,15 @@ def itu_p530_19(
 
     `c0_form` is "outer" or "inner": where C0's exponent stands, on which implementations differ.
     Without `percentage_law`, every point gets A01.
+
+    References
+    ----------
+    [1] Recommendation ITU-R P.530-19, "Propagation data and prediction methods required for the
+        design of terrestrial line-of-sight systems".
+    [2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 3 to 5, for the steps that it shares with edition 16.
     """
     links = points.links
     gamma_db_km = links.k * links.r001_mm_h**links.alpha

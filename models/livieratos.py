@@ -28,6 +28,13 @@ def livieratos(
     `table` has rows of (percent_time, c1, c2, c3), by default the paper's Table 1. Outside its
     span there is no prediction. With `falling`, each link's curve is made to fall with p.
     `d_itu` chooses among the readings of d_ITU: "r001", "rp" or "ap".
+
+    References
+    ----------
+    [1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 29 (the path length), eq. 36 (the attenuation) and Table 1.
     """
     links, rows = points.links, bivariate.checked(table)
 

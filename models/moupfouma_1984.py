@@ -23,7 +23,15 @@ def moupfouma_1984(
     beta_rare: float = 0.45,
     beta_rare_long: float = 0.36,
 ) -> Floats:
-    """A path factor from the percentage of time, the length and the frequency."""
+    """A path factor from the percentage of time, the length and the frequency.
+
+    References
+    ----------
+    [1] F. Moupfouma, "Improvement of a rain attenuation prediction method for terrestrial microwave
+        links", IEEE Transactions on Antennas and Propagation, vol. 32, pp. 1368-1372, 1984.
+    [2] P. O. Akuon, "Rain cell ratio technique in path attenuation for terrestrial radio links",
+        eq. 28, whose form we follow. It does not give m or beta.
+    """
     links, percent = points.links, points.percent_time
     m = 1 + frequency_scale * links.frequency_ghz**frequency_power * np.log(links.length_km)
     rare = np.where(points.length_km < 50, beta_rare, beta_rare_long)

@@ -24,6 +24,16 @@ def moupfouma_2009(
 
     With R01 as printed, the result would hardly depend on the percentage of time.
     On paths up to 7 km there is a pole at 0.01 mm/h.
+
+    References
+    ----------
+    [1] F. Moupfouma, "Electromagnetic waves attenuation due to rain: a prediction model for
+        terrestrial or L.O.S SHF and EHF radio communication links", Journal of Infrared,
+        Millimeter, and Terahertz Waves, vol. 30, pp. 622-632, 2009.
+    [2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 10 to 12, which we follow, with Rp in eq. 10.
     """
     rain, length = points.rain_rate_mm_h, points.links.length_km
     zeta = np.where(length <= 7, short_path_zeta, (long_path_km / length) ** long_path_power)

@@ -23,7 +23,18 @@ def silva_mello(
     cell_km: float = 119.0,
     cell_power: float = 0.244,
 ) -> Floats:
-    """An effective rain rate over an equivalent cell. It explodes on paths under 0.8 km."""
+    """An effective rain rate over an equivalent cell. It explodes on paths under 0.8 km.
+
+    References
+    ----------
+    [1] L. A. R. da Silva Mello, M. S. Pontes, R. M. D. Souza and N. A. P. Garcia, "Prediction of
+        rain attenuation in terrestrial links using full rainfall rate distribution", Electronics
+        Letters, vol. 43, pp. 1442-1443, 2007.
+    [2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 6 to 9, which we follow.
+    """
     rain, length = points.rain_rate_mm_h, points.length_km
     effective_rain = rain_scale * rain ** (rain_power + short_path_km / length)
     cell_length_km = cell_km * rain**-cell_power

@@ -18,7 +18,16 @@ def uk_ral(
     rain_offset: float = 1.7,
     length_power: float = 0.7,
 ) -> Floats:
-    """A path factor from the rain rate at each percentage and the length."""
+    """A path factor from the rain rate at each percentage and the length.
+
+    References
+    ----------
+    [1] United Kingdom, "Proposed modification to Recommendation ITU-R P.530-10", ITU-R Working
+        Party 3M, Document 3M/28, 12 November 2003.
+    [2] P. Kántor, J. Bitó and Á. Drozdy, "Characteristics of 5G wireless millimeter wave
+        propagation: transformation of rain attenuation applying different prediction models", eq.
+        5, which we follow.
+    """
     rain, length = points.rain_rate_mm_h, points.length_km
     factor = 1 / (base + scale * (rain**rain_power - rain_offset) * length**length_power)
     return points.k * rain**points.alpha * length * factor

@@ -74,7 +74,7 @@ def mutated(mutation, source):
     return mutate_code(source, get_operator(f"core/{mutation.operator}")(), mutation.occurrence)
 
 
-def tests_of(path, *, own_only=False):
+def files_for(path, *, own_only=False):
     """The test files of a module's package. Its own come first, as the likeliest to fail."""
     folder = Path(
         "tests", *(part for part in path.parent.parts if part not in ("src", "fadebench"))
@@ -98,7 +98,7 @@ def _run_tests(checkout, files):
     sys.exit(status)
 
 
-def tests_pass(context, checkout, files):
+def all_pass(context, checkout, files):
     process = context.Process(target=_run_tests, args=(checkout, files))
     process.start()
     process.join(_LONGEST_S)
@@ -121,8 +121,8 @@ def try_all(drawn, folder, jobs, own_only):
     context = multiprocessing.get_context("forkserver" if forks else "spawn")
     context.set_forkserver_preload(list(_LIBRARIES))
     checkouts = [copy_checkout(folder / str(job)) for job in range(jobs)]
-    needed = {file for each in drawn for file in tests_of(each.path, own_only=own_only)}
-    if not tests_pass(context, checkouts[0], sorted(needed)):
+    needed = {file for each in drawn for file in files_for(each.path, own_only=own_only)}
+    if not all_pass(context, checkouts[0], sorted(needed)):
         sys.exit(f"The tests fail with no change made:\n{(checkouts[0] / 'log').read_text()}")
     idle = SimpleQueue()
     for checkout in checkouts:
@@ -135,7 +135,7 @@ def try_all(drawn, folder, jobs, own_only):
         changed = mutated(mutation, source)
         try:
             _write(file, changed)
-            survived = tests_pass(context, checkout, tests_of(mutation.path, own_only=own_only))
+            survived = all_pass(context, checkout, files_for(mutation.path, own_only=own_only))
         finally:
             _write(file, source)
             idle.put(checkout)

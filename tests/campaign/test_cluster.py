@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import fadebench
-from fadebench.support.parallel import Runner
+from fadebench.support.parallel import LocalPool
 from support import ingest_network, network
 
 WAIT_S = 4
@@ -179,7 +179,7 @@ def test_a_scheduler_lost_midway_leaves_only_finished_chunks(
 
 
 def test_each_task_checks_its_own_worker():
-    from fadebench.support.cluster import _attempt_if_fit, _code
+    from fadebench.support.parallel import _attempt_if_fit, _code
 
     with pytest.raises(fadebench.InputError, match="another version"):
         _attempt_if_fit(int, {}, fadebench.__version__, "another commit")
@@ -189,7 +189,7 @@ def test_each_task_checks_its_own_worker():
 
 @pytest.mark.parametrize("dies", [False, True])
 def test_a_helper_process_gives_the_same_databank_even_if_it_dies(monkeypatch, expected, dies):
-    done_by_helper, real_start = [], Runner.start_helpers
+    done_by_helper, real_start = [], LocalPool.start_helpers
 
     def start(self, module):
         real_start(self, module)
@@ -203,7 +203,7 @@ def test_a_helper_process_gives_the_same_databank_even_if_it_dies(monkeypatch, e
     monkeypatch.setattr("fadebench.support.parallel._cores", lambda: 2)
     monkeypatch.setattr("fadebench.campaign.pipeline._MANY_SAMPLES", 0)
     monkeypatch.setattr("fadebench.campaign.network.CHUNK_SAMPLES", 6000)
-    monkeypatch.setattr(Runner, "start_helpers", start)
+    monkeypatch.setattr(LocalPool, "start_helpers", start)
     found = fadebench.ingest("links.nc", rain="rain.nc").databank.to_frame()
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
     assert bool(done_by_helper) != dies

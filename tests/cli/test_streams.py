@@ -1,5 +1,6 @@
 """What a command does when its output, or the machine's memory, gives out."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -39,7 +40,7 @@ def test_a_closed_pipe_leaves_the_gate_its_own_status(option, status):
     ("reader", "name", "error"),
     [
         ("pyarrow.parquet.ParquetFile.read", "a.parquet", pa.ArrowMemoryError("malloc failed")),
-        ("pyarrow.parquet.ParquetFile.read", "a.parquet", OSError("Cannot allocate memory")),
+        ("pyarrow.parquet.ParquetFile.read", "a.parquet", OSError(errno.ENOMEM, "No room")),
         ("openpyxl.load_workbook", "a.xlsx", MemoryError()),
     ],
 )

@@ -228,6 +228,6 @@ def test_too_little_data_is_a_clear_error():
         refit(links(3), model="itu-p530-17")
 
 
-def test_curves_that_rise_are_reported_with_the_mend():
-    assert "--method joint prevents" in " ".join(refit().notes)
+def test_curves_that_rise_are_reported_with_the_fix():
+    assert 'method="joint" prevents' in " ".join(refit().notes)
     assert "rises" not in " ".join(refit(method="joint").notes)

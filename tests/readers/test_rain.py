@@ -10,7 +10,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.rain.sensors import RainOptions, read_sensors
-from fadebench.readers.radar.archive import open_radar
+from fadebench.readers.radar.archive import Part, RadarOptions
 from fadebench.readers.rain import RainKind, kind_of
 from fadebench.readers.timestamps import Clock
 from support import thies_telegram, write
@@ -33,8 +33,8 @@ def from_radar(values, units, table):
     grids = np.array(values, float)[:, None, None] * np.ones((1, 2, 2))
     rain = (("time", "y", "x"), grids, {"units": units})
     xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("radar.nc")
-    with open_radar(Path("radar.nc"), table) as radar:
-        return radar.stored_pixels(np.arange(3), np.array([3])).decoded()[:, 0]
+    stored = Part(Path("radar.nc"), np.arange(3)).read(RadarOptions(table), np.array([3]))
+    return stored.decoded()[:, 0]
 
 
 @pytest.mark.parametrize("read", [from_gauge, from_radar])

@@ -26,6 +26,10 @@ def breaks(released, current):
     def positional(arguments):
         return [text for text in arguments if " positional_" in text]
 
+    # A default of 5 is the same as one of 5.0.
+    released, current = (
+        [re.sub(r"(= \d+)\.0$", r"\1", t) for t in own] for own in (released, current)
+    )
     found = [f"changed or gone: {text}" for text in released if text not in current]
     found += [
         f"new and required: {text}"

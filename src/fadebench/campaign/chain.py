@@ -15,9 +15,8 @@ from fadebench.campaign.processing.gases import gas_series_db
 from fadebench.campaign.processing.wet_antenna import WetAntenna, fit_wet_antenna
 from fadebench.campaign.settings import Chain
 from fadebench.readers.weather import Weather
+from fadebench.support import defaults
 from fadebench.support.errors import InputError
-
-REMOTE_MARGIN_MIN = 30  # A shower takes about this long between a path and a sensor beside it.
 
 
 class Link(NamedTuple):
@@ -95,7 +94,7 @@ def _margin(rain: LinkRain, chain: Chain) -> float:
     """The minutes by which events are widened, for rain that the sensor saw early or late."""
     if chain.event_margin_min is not None:
         return chain.event_margin_min
-    return 0 if rain.collocated else REMOTE_MARGIN_MIN
+    return 0 if rain.collocated else defaults.EVENT_MARGIN_MIN
 
 
 def _gases(link: Link, signal: Signal, weather: Weather | None) -> Floats:

@@ -18,11 +18,12 @@ from fadebench.campaign.link import Events, LinkSeries
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import to_times
+from fadebench.support import notices
 from fadebench.support.errors import InputError, SetupError
 from fadebench.support.files import whole_file
 from fadebench.version import __version__
 
-_LAYOUT = 4  # Raise it when the files change, so that no run resumes from the older ones.
+_LAYOUT = 5  # Raise it when the files change, so that no run resumes from the older ones.
 _STEPS = ("valid_min", "step_min", "rain_step_min")
 _TALLIES = ("exact", "bounded", "rain", "radar")
 _TABLES = ("events", "trace", "series")
@@ -64,7 +65,7 @@ def work_folder(out: Path | None, inputs: Iterable[Path], settings: object) -> I
 
 def save_chunk(path: Path, chunk: ProcessedChunk) -> None:
     """Write a row per link. A table of arrays goes into one cell, a column after another."""
-    rows = [_row(link) | {"broken": "\n".join(chunk.broken)} for link in chunk.links]
+    rows = [_row(link) | {"broken": notices.dumps(chunk.broken)} for link in chunk.links]
     names = dict.fromkeys(name for row in rows for name in row)
     table = pa.table({name: [row.get(name) for row in rows] for name in names})
     with whole_file(path) as scratch:
@@ -72,9 +73,9 @@ def save_chunk(path: Path, chunk: ProcessedChunk) -> None:
 
 
 def _row(link: ProcessedLink) -> dict[str, Any]:
-    row = {"link_id": link.link_id, "reason": link.reason, **link.facts}
-    if link.quality is not None:
-        row |= {name: value for name, value in vars(link.quality).items() if value is not None}
+    found = vars(link.facts) | (vars(link.quality) if link.quality else {})
+    row: dict[str, object] = {"link_id": link.link_id, "reason": link.reason}
+    row |= {name: value for name, value in found.items() if value is not None}
     if link.histograms is not None:
         row |= {name: getattr(link.histograms, name) for name in _STEPS}
         for name in _TALLIES:

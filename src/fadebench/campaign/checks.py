@@ -26,7 +26,9 @@ from fadebench.physics import p838
 from fadebench.rain.tally import least_minutes
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.signals.netcdf import span_km
+from fadebench.support import notices
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.quantities import LINK_REQUIRED
 from fadebench.support.text import count, some
 
@@ -181,14 +183,19 @@ WET_ANTENNA_DB, RECEIVER_STEP_DB = 3.0, 1.0
 LENGTH_FACTOR, LENGTH_SLACK_KM = 1.5, 0.5  # Coordinates are often rounded, or blurred on purpose.
 WRONG_UNIT_FACTOR = 30.0
 
-_TOO_SHALLOW = (
-    "a rain rate read as a depth (--unit rain=mm/h), a transmit level that was not read (--column "
-    "tsl=NAME), a wrong frequency or length, or rain from another time or place"
-)
-_TOO_DEEP = (
-    "a depth of rain read as a rate (--unit rain=mm), rain in inches (--unit rain=in), a wrong "
-    "frequency or length, or a gauge that missed the rain"
-)
+
+def _causes(*, too_deep: bool) -> str:
+    if too_deep:
+        return (
+            f"a depth of rain read as a rate ({advice('--unit rain=mm')}), rain in inches "
+            f"({advice('--unit rain=in')}), a wrong frequency or length, or a gauge that missed "
+            "the rain"
+        )
+    return (
+        f"a rain rate read as a depth ({advice('--unit rain=mm/h')}), a transmit level that was "
+        f"not read ({advice('--column tsl=NAME')}), a wrong frequency or length, or rain from "
+        "another time or place"
+    )
 
 
 class HeavyRain(NamedTuple):
@@ -209,7 +216,7 @@ def in_heavy_rain(histograms: Histograms) -> HeavyRain:
     return HeavyRain(float(rain_mm_h), float(fade_db))
 
 
-def fade_warnings(links: pd.DataFrame) -> tuple[list[str], list[str]]:
+def fade_warnings(links: pd.DataFrame) -> tuple[list[Notice], list[Notice]]:
     """Warnings on the usable links; and as caveats, those that hold for most of them."""
     usable = links[links.reason == ""].reindex(
         columns=["link_id", *LINK_REQUIRED, *HeavyRain._fields]
@@ -218,23 +225,30 @@ def fade_warnings(links: pd.DataFrame) -> tuple[list[str], list[str]]:
     measured, expected = usable.heavy_fade_db, k * usable.heavy_rain_mm_h**alpha * usable.length_km
     warnings, caveats = [], []
     for odd, word, causes in (
-        (measured + RECEIVER_STEP_DB < expected / FADE_FACTOR, "shallow", _TOO_SHALLOW),
-        (measured - WET_ANTENNA_DB > expected * FADE_FACTOR, "deep", _TOO_DEEP),
+        (measured + RECEIVER_STEP_DB < expected / FADE_FACTOR, "shallow", _causes(too_deep=False)),
+        (measured - WET_ANTENNA_DB > expected * FADE_FACTOR, "deep", _causes(too_deep=True)),
     ):
         if not odd.any():
             continue
         first = usable[odd].iloc[0]
         finding = (
-            f"Warning: fades and rain disagree on {odd.sum():,} of {count(len(usable), 'link')}: "
+            f"fades and rain disagree on {odd.sum():,} of {count(len(usable), 'link')}: "
             f"the fades are far too {word} for the rain"
         )
         warnings.append(
-            f"{finding} ({some(usable.link_id[odd])}). On {first.link_id}, k R^alpha d is "
-            f"{expected[first.name]:.1f} dB where {first.heavy_fade_db:.1f} dB was measured. "
-            f"Likely causes are {causes}. Such links are kept."
+            notices.warning(
+                Code.FADES_IMPLAUSIBLE,
+                f"{finding} ({some(usable.link_id[odd])}). On {first.link_id}, k R^alpha d is "
+                f"{expected[first.name]:.1f} dB where {first.heavy_fade_db:.1f} dB was measured. "
+                f"Likely causes are {causes}. Such links are kept.",
+            )
         )
         if odd.sum() > measured.notna().sum() / 2:
-            caveats.append(f"{finding}. A unit or a column may have been misread.")
+            caveats.append(
+                notices.warning(
+                    Code.FADES_IMPLAUSIBLE, f"{finding}. A unit or a column may have been misread."
+                )
+            )
     return warnings, caveats
 
 
@@ -257,7 +271,7 @@ def length_faults(links: pd.DataFrame) -> pd.Series:
     return reasons.where(_length_ratio(links) > WRONG_UNIT_FACTOR, "")
 
 
-def length_warnings(links: pd.DataFrame) -> list[str]:
+def length_warnings(links: pd.DataFrame) -> list[Notice]:
     """A warning on links whose length and ends disagree by more than rounding can explain."""
     between_km = pd.Series(span_km(links), links.index)
     far = (links.length_km - between_km).abs() > LENGTH_SLACK_KM
@@ -265,17 +279,20 @@ def length_warnings(links: pd.DataFrame) -> list[str]:
     if odd.empty:
         return []
     return [
-        f"Warning: the length and the coordinates disagree on {count(len(odd), 'link')} "
-        f"({some(odd.link_id)}). {odd.link_id.iloc[0]} is {odd.length_km.iloc[0]:.3g} km long, but "
-        f"its ends are {between_km[odd.index[0]]:.3g} km apart. The length is used. Likely causes "
-        "are miles for km (--unit length=mi), swapped latitude and longitude, or blurred "
-        "coordinates."
+        notices.warning(
+            Code.DETAILS_DISAGREE,
+            f"the length and the coordinates disagree on {count(len(odd), 'link')} "
+            f"({some(odd.link_id)}). {odd.link_id.iloc[0]} is {odd.length_km.iloc[0]:.3g} km long, "
+            f"but its ends are {between_km[odd.index[0]]:.3g} km apart. The length is used. Likely "
+            f"causes are miles for km ({advice('--unit length=mi')}), swapped latitude and "
+            "longitude, or blurred coordinates.",
+        )
     ]
 
 
-CHUNK_FAILED = "its chunk failed"
 _STRONGEST_DBM = 10
 _FACTS = (
+    "chunk_failed",
     "fades_outside_rain",
     "zero_readings",
     "usual_rsl_dbm",
@@ -285,36 +302,49 @@ _FACTS = (
 )
 
 
-def findings(processed: pd.DataFrame) -> tuple[list[str], list[str]]:
+def findings(processed: pd.DataFrame) -> tuple[list[Notice], list[Notice]]:
     """Notes for the user, and caveats that the databank keeps."""
     links = processed.reindex(columns=["link_id", "reason", *_FACTS])
     usable = links[links.reason == ""]
-    notes, caveats = _lines(usable.rain_notes), _lines(usable.rain_caveats)
+    notes, caveats = (
+        sorted(notices.loads(usable[n].dropna())) for n in ("rain_notes", "rain_caveats")
+    )
     if len(zeroed := usable[usable.zero_readings > 0]):
         notes.append(
-            f"{count(int(zeroed.zero_readings.sum()), 'reading')} of 0 dBm, or otherwise far above "
-            f"the usual level, count as a lost link ({some(zeroed.link_id)})."
+            notices.note(
+                Code.VALUES_MISSING,
+                f"{count(int(zeroed.zero_readings.sum()), 'reading')} of 0 dBm, or otherwise far "
+                f"above the usual level, count as a lost link ({some(zeroed.link_id)}).",
+            )
         )
     if len(stray := usable.link_id[usable.has_stray_stamps.eq(True)]):
         notes.append(
-            f"Stamps far from all others, as of a reset clock, are not used: {some(stray)}."
+            notices.note(
+                Code.STRAY_STAMPS,
+                f"Stamps far from all others, as of a reset clock, are not used: {some(stray)}.",
+            )
         )
     if len(strong := usable.link_id[usable.usual_rsl_dbm > _STRONGEST_DBM]):
         notes.append(
-            f"Warning: the received level of {some(strong)} is over {_STRONGEST_DBM} dBm, which no "
-            "receiver is fed. If it lacks its minus sign, give --unit rsl=minus-dBm."
+            notices.warning(
+                Code.SIGNAL_SUSPECT,
+                f"the received level of {some(strong)} is over {_STRONGEST_DBM} dBm, which no "
+                "receiver is fed. If it lacks its minus sign, give "
+                f"{advice('--unit rsl=minus-dBm')}.",
+            )
         )
     if len(suspect := usable.link_id[usable.fades_outside_rain.eq(True)]):
         notes.append(
-            f"Warning: most fades of {some(suspect)} fall outside the rain, and count as 0 dB. "
-            "Check the clocks, time zones and gauges."
+            notices.warning(
+                Code.CLOCK_SUSPECT,
+                f"most fades of {some(suspect)} fall outside the rain, and count as 0 dB. Check "
+                "the clocks, time zones and gauges.",
+            )
         )
-    if lost := int(links.reason.str.startswith(CHUNK_FAILED).sum()):
-        warning = f"Warning: {count(lost, 'link')} could not be processed, and are missing."
+    if lost := int(links.chunk_failed.eq(True).sum()):
+        warning = notices.warning(
+            Code.LINKS_LEFT_OUT, f"{count(lost, 'link')} could not be processed, and are missing."
+        )
         notes, caveats = [*notes, warning], [*caveats, warning]
     warnings, widespread = fade_warnings(processed)
     return [*notes, *warnings], [*caveats, *widespread]
-
-
-def _lines(texts: pd.Series) -> list[str]:
-    return sorted({line for text in texts.dropna().unique() for line in text.splitlines()})

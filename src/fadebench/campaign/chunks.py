@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,16 @@ from fadebench.campaign.processing.cleaning import typical
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
 from fadebench.rain.drop_analysis import fit_power_law
+from fadebench.readers.files import unreadable
 from fadebench.readers.series import MINUTES_PER_DAY
-from fadebench.readers.signals.levels import SignalMinutes
 from fadebench.readers.signals.netcdf import Channels, read_signals
+from fadebench.readers.signals.samples import SignalMinutes
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import WEATHER
 from fadebench.readers.weather import Weather
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError, SetupError
+from fadebench.support.notices import Notice
 
 PLOTTED_LINKS = 3
 
@@ -37,7 +40,7 @@ PLOTTED_LINKS = 3
 class RainSource(Protocol):
     """Gauges or a radar, matched to links."""
 
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def dead_gauges(self) -> pd.DataFrame:
@@ -66,16 +69,36 @@ class Job:
     logged: list[SignalMinutes]
 
 
+@dataclass(frozen=True)
+class Facts:
+    """What was found out about a link, as far as its processing came. Each becomes a column."""
+
+    chunk_failed: bool | None = None
+    sensor: str | None = None
+    sensor_km: float | None = None
+    spikes: int | None = None
+    zero_readings: int | None = None
+    rain_notes: str | None = None  # These two are from `notices.dumps`.
+    rain_caveats: str | None = None
+    k: float | None = None
+    alpha: float | None = None
+    peak_db: float | None = None
+    lower_bound_min: float | None = None
+    has_stray_stamps: bool | None = None
+    usual_rsl_dbm: float | None = None
+    heavy_rain_mm_h: float | None = None
+    heavy_fade_db: float | None = None
+    wet_antenna_a_db: float | None = None
+    wet_antenna_b_per_db: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class ProcessedLink:
-    """What is kept of a link. `reason` says why it was rejected, and is empty if it is usable.
-
-    `facts` are columns of `Campaign.links`.
-    """
+    """What is kept of a link. `reason` says why it was rejected, and is empty if it is usable."""
 
     link_id: str
     reason: str = ""
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: Facts = field(default_factory=Facts)
     quality: Quality | None = None
     histograms: Histograms | None = None
     events: Events | None = None
@@ -97,7 +120,7 @@ class ProcessedChunk(NamedTuple):
     """A chunk's links, and the error of each file that could not be read."""
 
     links: list[ProcessedLink]
-    broken: list[str]
+    broken: list[Notice]
 
 
 def make_chunk(
@@ -119,7 +142,7 @@ def make_chunk(
             rejected.append(ProcessedLink(row.link_id, reason=rain))
             continue
         link = Link(
-            row.link_id, row.frequency_ghz, row.length_km, row.tilt_deg, "rsl" in row.levels
+            row.link_id, row.frequency_ghz, row.length_km, row.tilt_deg, "rsl" in row.signals
         )
         if log is None:
             jobs.append(Job(link, rain, weather, []))
@@ -154,7 +177,7 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
         except (AmbiguityError, SetupError):  # The file is whole, and must not be left out.
             raise
         except InputError as error:
-            broken.append(str(error))
+            broken.append(unreadable(error))
             continue
         for link_id, stretch in cleaned:
             stretches[link_id].append(stretch)
@@ -173,34 +196,39 @@ def _run(
     link_id, chain = job.link.link_id, options.chain
     if not stretches:
         return ProcessedLink(link_id, "its file could not be read")
-    facts: dict[str, Any] = {
-        "sensor": job.rain.sensor,
-        "sensor_km": float(job.rain.distance_km),
-        "spikes": sum(stretch.spikes for stretch in stretches),
-        "zero_readings": sum(stretch.zeros for stretch in stretches),
-        "rain_notes": "\n".join(job.rain.notes),
-        "rain_caveats": "\n".join(job.rain.caveats),
-    }
+    facts = Facts(
+        sensor=job.rain.sensor,
+        sensor_km=float(job.rain.distance_km),
+        spikes=sum(stretch.spikes for stretch in stretches),
+        zero_readings=sum(stretch.zeros for stretch in stretches),
+        rain_notes=notices.dumps(job.rain.notes),
+        rain_caveats=notices.dumps(job.rain.caveats),
+    )
     try:
         signal = join_signal(
             stretches, chain, on_shared_axis=on_shared_axis, has_rsl=job.link.has_rsl
         )
         result = process_link(job.link, signal, job.rain, job.weather, chain)
-        facts |= _local_coefficients(job.rain) if chain.local_coefficients else {}
+        if chain.local_coefficients and (gamma := job.rain.drop_gamma) is not None:
+            fit = fit_power_law(job.rain.point.minutes, job.rain.point.values, gamma.values)
+            facts = replace(facts, k=float(fit.k), alpha=float(fit.alpha))
     except RejectedLink as rejection:
         return ProcessedLink(link_id, str(rejection), facts, rejection.quality)
     except InputError as error:
         return ProcessedLink(link_id, str(error), facts)
     except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
-    facts["peak_db"] = float(np.fmax.reduce(result.series.attenuation_db))
-    facts["lower_bound_min"] = result.histograms.bounded.total
     first, last = signal.minutes[0] - MINUTES_PER_DAY, signal.minutes[-1] + MINUTES_PER_DAY
-    facts["has_stray_stamps"] = any(s.minute[0] < first or s.minute[-1] > last for s in stretches)
-    facts["usual_rsl_dbm"] = typical(signal.rsl_dbm)
-    facts |= in_heavy_rain(result.histograms)._asdict()
+    facts = replace(
+        facts,
+        peak_db=float(np.fmax.reduce(result.series.attenuation_db)),
+        lower_bound_min=result.histograms.bounded.total,
+        has_stray_stamps=any(s.minute[0] < first or s.minute[-1] > last for s in stretches),
+        usual_rsl_dbm=typical(signal.rsl_dbm),
+        **in_heavy_rain(result.histograms)._asdict(),
+    )
     if antenna := result.wet_antenna:
-        facts |= {"wet_antenna_a_db": antenna.a_db, "wet_antenna_b_per_db": antenna.b_per_db}
+        facts = replace(facts, wet_antenna_a_db=antenna.a_db, wet_antenna_b_per_db=antenna.b_per_db)
     return ProcessedLink(
         link_id,
         facts=facts,
@@ -212,15 +240,8 @@ def _run(
     )
 
 
-def _local_coefficients(rain: LinkRain) -> dict[str, float]:
-    if rain.drop_gamma is None:
-        return {}
-    fit = fit_power_law(rain.point.minutes, rain.point.values, rain.drop_gamma.values)
-    return {"k": float(fit.k), "alpha": float(fit.alpha)}
-
-
 def _with_few_traces(links: list[ProcessedLink], plotted: Sequence[str]) -> list[ProcessedLink]:
     """Keep the traces that were asked for, and those that could be the campaign's deepest."""
-    deepest = sorted(links, key=lambda link: -link.facts.get("peak_db", 0))[:PLOTTED_LINKS]
+    deepest = sorted(links, key=lambda link: -(link.facts.peak_db or 0))[:PLOTTED_LINKS]
     kept = {*plotted, *(link.link_id for link in deepest)}
     return [link if link.link_id in kept else replace(link, trace=None) for link in links]

@@ -16,8 +16,9 @@ from fadebench.rain.sensors import Sensor, sensor_caveats
 from fadebench.readers.gauges.records import GaugeLog
 from fadebench.readers.rain import Stamp, stamp_note
 from fadebench.readers.series import NS_PER_MINUTE, Series
-from fadebench.readers.signals.levels import ReduceSignal, SignalMinutes
+from fadebench.readers.signals.samples import ReduceSignal, SignalMinutes
 from fadebench.readers.tables.options import TableOptions
+from fadebench.support.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,9 @@ def join_signal(
 ) -> Signal:
     """`on_shared_axis` says that the link shares its stamps with others, in a NetCDF file."""
     minute = np.concatenate([stretch.minute for stretch in stretches])
-    levels = np.concatenate([[each.rsl_dbm, each.loss_db] for each in stretches], axis=1)
+    both = np.concatenate([[each.rsl_dbm, each.loss_db] for each in stretches], axis=1)
     samples = np.concatenate([stretch.samples for stretch in stretches])
-    grid = Series.gridded(minute, levels, samples).stamped_at_start(chain.signal_stamp)
+    grid = Series.gridded(minute, both, samples).stamped_at_start(chain.signal_stamp)
     rsl, loss = grid.values
     if len(stretches) > 1 and (is_zero := shows_zero(rsl)).any():  # A whole file may be an outage.
         rsl, loss = np.where(is_zero, np.nan, rsl), np.where(is_zero, np.nan, loss)
@@ -97,8 +98,8 @@ class LinkRain:
     collocated: bool = False
     drop_gamma: Series | None = None
     radar_attenuation: Series | None = None
-    notes: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
+    caveats: tuple[Notice, ...] = ()
 
     def at(self, minutes: Ints) -> RainSamples:
         """The values in force at some times; NaN outside the sensor's record."""

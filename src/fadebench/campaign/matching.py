@@ -15,16 +15,17 @@ from fadebench.campaign.link import LinkRain
 from fadebench.campaign.settings import Chain, needs_drops
 from fadebench.physics import p838
 from fadebench.rain.sensors import Sensors, positions_km, sensor_caveats
-from fadebench.readers.files import read_each
-from fadebench.readers.radar.archive import USUAL_STAMP, open_radar, with_dry_marker
-from fadebench.readers.rain import interval_s, stamp_note, to_rates
+from fadebench.readers.files import read_each, unreadable
+from fadebench.readers.radar.archive import Archive, Part, RadarOptions, SurveyedFile
+from fadebench.readers.rain import to_rates
 from fadebench.readers.series import Series
 from fadebench.readers.signals.netcdf import ends_km
-from fadebench.readers.tables.options import TableOptions
+from fadebench.support import notices
+from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import Runner
-from fadebench.support.progress import track
-from fadebench.support.text import interval, some
+from fadebench.support.text import some
 
 NEARBY_KM = 15.0  # Rain at any gauge this close may be on the path too.
 COLLOCATED_KM = 1.0
@@ -44,7 +45,10 @@ class GaugeRain:
         if unplaced.any() and not unplaced[self._live].all():
             names = (self._gauges[index].name for index in np.flatnonzero(unplaced))
             self.notes.append(
-                f"Without a position, so matched to no link that has one: {some(names)}."
+                notices.note(
+                    Code.POSITION_MISSING,
+                    f"Without a position, so matched to no link that has one: {some(names)}.",
+                )
             )
 
     @property
@@ -209,9 +213,6 @@ class PathShares:
         return (sums / np.where(known_share > 0, known_share, np.nan)) ** (1 / alpha)
 
 
-_TELLING_SCANS = 10  # Fewer may be all that an outage left of a file, and so not show its interval.
-
-
 class _OnGrid(NamedTuple):
     """Where the paths lie on one grid. The wet-antenna fit also needs each link's `shares`."""
 
@@ -226,10 +227,9 @@ class _OnGrid(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """Some consecutive scans of one file."""
+    """Some consecutive scans of one file, and where the paths lie on them."""
 
-    path: Path
-    scans: Ints
+    part: Part
     time_ns: Ints
     is_depth: bool
     on_grid: _OnGrid
@@ -245,36 +245,29 @@ class RadarRain:
 
     def __init__(
         self,
-        files: Sequence[Path],
+        archive: Archive,
         chunks: Sequence[pd.DataFrame],
-        table: TableOptions,
         chain: Chain,
         runner: Runner,
         folder: Path,
-        broken: list[str],
+        broken: list[Notice],
     ) -> None:
-        self._table, self.notes = with_dry_marker(files, table)
-        self._where, self._given_stamp = str(files[0]), chain.rain_stamp
-        self._stamp = chain.rain_stamp or USUAL_STAMP
+        self._archive, self.notes = archive, [*archive.notes, *archive.stamp_notes()]
         self._paths = pd.concat(chunks).drop_duplicates("path_id")
         self._first_path = np.cumsum([0, *(chunk.path_id.nunique() for chunk in chunks)])
         self._links = pd.concat(chunks) if chain.wet_antenna == "radar" else None
         self._first_link = np.cumsum([0, *map(len, chunks)])
         self._spills = [folder / f"rain-{number}.f32" for number in range(len(chunks))]
         self._even_spills = [folder / f"even-{number}.f32" for number in range(len(chunks))]
-        self._grid_km: Floats = np.empty(0)
+        self._on_grids: dict[int, _OnGrid] = {}
         self._distance_km = np.full(len(self._paths), np.nan)
-        self._stamp_sources: set[str] = set()
-        self._steps_s: dict[int, Path] = {}
-        by_file = read_each(track(files, "Surveying radar"), self._blocks, broken)
-        blocks = [block for own in by_file for block in own]
-        step_s = interval_s(np.concatenate([block.time_ns for block in blocks]))
-        self.notes += [stamp_note([step_s], self._stamp, s) for s in sorted(self._stamp_sources)]
-        read = list(self._spill(blocks, step_s / 60, runner, broken))
+        files = {file.path: file for file in archive.files}
+        by_file = read_each(files, lambda path: self._blocks(files[path]), broken)
+        read = list(self._spill([block for own in by_file for block in own], runner, broken))
         if not read:
             raise InputError(broken[-1])
         self._time_ns = np.concatenate([block.time_ns for block in read])
-        self._is_depth: Bools = np.concatenate([np.full(b.scans.size, b.is_depth) for b in read])
+        self._is_depth: Bools = np.concatenate([np.full(b.time_ns.size, b.is_depth) for b in read])
 
     @property
     def dead_gauges(self) -> pd.DataFrame:
@@ -307,60 +300,54 @@ class RadarRain:
     def _load(self, spill: Path, per_scan: tuple[int, ...]) -> Series:
         by_scan = np.fromfile(spill, np.float32).reshape(self._time_ns.size, *per_scan)
         values = np.ascontiguousarray(np.moveaxis(by_scan, 0, -1))
-        return to_rates(
-            self._time_ns, values, is_depth=self._is_depth, stamp=self._stamp, where=self._where
-        )
+        stamp, where = self._archive.stamp, str(self._archive.files[0].path)
+        # Scans that come twice are all read: they may be of different tiles, or else must agree.
+        return to_rates(self._time_ns, values, is_depth=self._is_depth, stamp=stamp, where=where)
 
-    def _blocks(self, file: Path) -> list[_Block]:
-        with open_radar(file, self._table, self._given_stamp) as radar:
-            on_grid = self._locate(radar.pixel_positions_km())
-            self._refuse_another_interval(radar.time_ns, file)
-            self._stamp_sources.add(radar.stamp_source)
-            self.notes.append(radar.note)
-            return [
-                _Block(file, scans, radar.time_ns[scans], radar.is_depth, on_grid)
-                for scans in radar.blocks_around(np.concatenate(on_grid.wanted))
-            ]
+    def _blocks(self, file: SurveyedFile) -> list[_Block]:
+        if id(file.grid) not in self._on_grids:
+            self._on_grids[id(file.grid)] = self._locate(file)
+        on_grid = self._on_grids[id(file.grid)]
+        parts = file.parts_around(np.concatenate(on_grid.wanted))
+        return [_Block(part, file.time_ns[part.scans], file.is_depth, on_grid) for part in parts]
 
-    def _locate(self, grid_km: Floats) -> _OnGrid:
-        if not np.array_equal(grid_km, self._grid_km, equal_nan=True):
-            pixels = PathPixels.locate(self._paths, grid_km)
-            shares = None if self._links is None else PathShares.locate(self._links, grid_km)
-            self._grid_km, self._on_grid = grid_km, _OnGrid(pixels, shares)
-            covered_km = np.where(pixels.covered, pixels.distance_km, np.nan)
-            self._distance_km = np.fmin(self._distance_km, covered_km)
-        return self._on_grid
-
-    def _refuse_another_interval(self, time_ns: Ints, file: Path) -> None:
-        if np.unique(time_ns).size >= _TELLING_SCANS:
-            self._steps_s.setdefault(round(interval_s(time_ns)), file)
-        if len(self._steps_s) > 1:
-            both = (f"{path} every {interval(step)}" for step, path in self._steps_s.items())
-            raise AmbiguityError(
-                f"The radar files have two intervals: {', and '.join(both)}. Give one kind at a "
-                "time."
+    def _locate(self, file: SurveyedFile) -> _OnGrid:
+        if file.grid.points_km is None or not file.grid.geographic:
+            raise InputError(
+                f"{file.path} does not give the latitude and longitude of its pixels. Add them, "
+                "as variables 'lat' and 'lon'."
             )
+        pixels_km = file.grid.points_km.reshape(-1, 3)
+        pixels = PathPixels.locate(self._paths, pixels_km)
+        shares = None if self._links is None else PathShares.locate(self._links, pixels_km)
+        covered_km = np.where(pixels.covered, pixels.distance_km, np.nan)
+        self._distance_km = np.fmin(self._distance_km, covered_km)
+        return _OnGrid(pixels, shares)
 
     def _spill(
-        self, blocks: list[_Block], step_min: float, runner: Runner, broken: list[str]
+        self, blocks: list[_Block], runner: Runner, broken: list[Notice]
     ) -> Iterator[_Block]:
         """Add each block's rain to the chunks' files, and yield those that could be read."""
         for spill in (*self._spills, *self._even_spills):
             spill.write_bytes(b"")
         alpha = None if self._links is None else _coefficients(self._links)[1]
-        read = partial(
-            _read, table=self._table, stamp=self._given_stamp, step_min=step_min, alpha=alpha
-        )
+        step_min = self._archive.step_s / 60
+        read = partial(_read, options=self._archive.options, step_min=step_min, alpha=alpha)
         tasks = ((number, partial(read, block)) for number, block in enumerate(blocks))
-        for number, result in track(runner.run_here(tasks), "Reading radar", len(blocks)):
+        for number, result in track(runner.local.run(tasks), "Reading radar", len(blocks)):
             if isinstance(result, AmbiguityError):
                 raise result
             if isinstance(result, InputError):
-                broken += [] if str(result) in broken else [str(result)]
+                broken += [] if str(result) in broken else [unreadable(result)]
                 continue
             (by_path, even), covered = result, blocks[number].on_grid.pixels.covered
             if (by_path < 0).any():
-                self.notes.append("The radar's negative values count as missing (see --dry).")
+                self.notes.append(
+                    notices.note(
+                        Code.VALUES_MISSING,
+                        f"The radar's negative values count as missing (see {advice('--dry')}).",
+                    )
+                )
             _append(self._spills, by_path, covered, self._first_path)
             if self._links is not None:
                 path_of_link = pd.factorize(self._links.path_id)[0]
@@ -369,12 +356,11 @@ class RadarRain:
 
 
 def _read(
-    block: _Block, table: TableOptions, stamp: str | None, step_min: float, alpha: Floats | None
+    block: _Block, options: RadarOptions, step_min: float, alpha: Floats | None
 ) -> tuple[Floats, Floats | None]:
     """By scan: each path's point rain and heaviest rain, and each link's even rain if wanted."""
     (pixels, shares), wanted = block.on_grid, block.on_grid.wanted
-    with open_radar(block.path, table, stamp) as radar:
-        stored = radar.stored_pixels(block.scans, np.concatenate(wanted))
+    stored = block.part.read(options, np.concatenate(wanted))
     rain = stored.decoded()
     stored.refuse_impossible(rain, step_min)
     point, along, crossed = np.split(rain, np.cumsum([each.size for each in wanted[:2]]), axis=1)

@@ -13,18 +13,19 @@ from fadebench.campaign import checks
 from fadebench.campaign.link import signal_cleaner
 from fadebench.campaign.settings import Chain, signal_clock
 from fadebench.databank.details import split_constants
-from fadebench.readers.files import file_type, read_each
-from fadebench.readers.signals.levels import SUMMARY_CAVEATS
+from fadebench.readers.files import file_type, read_each, unreadable
 from fadebench.readers.signals.logs import Beside, read_signal_log
 from fadebench.readers.signals.netcdf import Channels, describe_links, span_km
+from fadebench.readers.signals.samples import SUMMARY_CAVEATS
 from fadebench.readers.tables.logs import CHANNEL_MARK, ONLY_LINK, read_details
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, NUMERIC_DETAILS, in_words
-from fadebench.support import quantities
+from fadebench.support import notices, quantities
+from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.files import whole_file
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import Runner
-from fadebench.support.progress import track
 from fadebench.support.text import count, interval, some, together
 
 _FLAGS = {"frequency_ghz": "frequency", "length_km": "length", "tilt_deg": "polarization"}
@@ -33,32 +34,40 @@ _BY_CHANNEL = ("frequency_ghz", "tilt_deg")
 
 def complete_details(
     described: pd.DataFrame, details: Path | None, table: TableOptions
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """A row per link, with its `fault` if it cannot be used; and notes on what was not used.
 
     `described` has whatever the signal files say, in any number of rows for a link. The table of
     `details` overrides the files, and constants fill what is still missing.
     """
-    logging = ["samples", "levels", "file"]
+    logging = ["samples", "signals", "file"]
     described = described.reindex(
         columns=["link_id", "path_id", "channel", *DETAILS, *ENDS, *logging]
     )
     links = described.groupby("link_id", sort=False).first()
     links["samples"] = described.groupby("link_id").samples.sum()
     links = links.astype(dict.fromkeys((*NUMERIC_DETAILS, *ENDS), float) | {"site": object})
-    notes: list[str] = []
+    notes: list[Notice] = []
     if details is not None:
         links = _overridden(links, details, table, notes)
     constants = given_details(table)
     notes += [
-        f"The files give their own {name}, so the {value:g} that was given is not used."
+        notices.note(
+            Code.OPTION_UNUSED,
+            f"The files give their own {name}, so the {value:g} that was given is not used.",
+        )
         for name, value in constants.items()
         if links[name].notna().all() and (links[name] != value).all()
     ]
     links = links.fillna(constants)
     between_km = pd.Series(span_km(links), links.index)
     if measured := int((links.length_km.isna() & between_km.notna()).sum()):
-        notes.append(f"The length of {count(measured, 'link')} is the distance between the ends.")
+        notes.append(
+            notices.note(
+                Code.DETAILS_ASSUMED,
+                f"The length of {count(measured, 'link')} is the distance between the ends.",
+            )
+        )
         links["length_km"] = links.length_km.fillna(between_km)
     for end in ("a", "b"):  # A link with a single position has both its ends there.
         for role in ("latitude", "longitude"):
@@ -68,7 +77,7 @@ def complete_details(
 
 
 def _overridden(
-    links: pd.DataFrame, path: Path, table: TableOptions, notes: list[str]
+    links: pd.DataFrame, path: Path, table: TableOptions, notes: list[Notice]
 ) -> pd.DataFrame:
     """A row of the table may name one channel, or a path with all its channels."""
     rows, said = read_details(path, table)
@@ -99,12 +108,20 @@ def _overridden(
         links[name] = given.where(given.notna(), links[name])
     if unclear:
         notes.append(
-            f"{path}: where the rows of a link differ in {some(unclear, 8)}, and no Channel column "
-            f"names its channels as the signals do ({some(links.channel.unique())}), that is not "
-            "used."
+            notices.note(
+                Code.DETAILS_DISAGREE,
+                f"{path}: where the rows of a link differ in {some(unclear, 8)}, and no Channel "
+                f"column names its channels as the signals do ({some(links.channel.unique())}), "
+                "that is not used.",
+            )
         )
     if len(absent := links.index[own_row.isna() & ~links.path_id.isin(rows.link_id)]):
-        notes.append(f"{path} has no row for {count(len(absent), 'link')}: {some(absent)}.")
+        notes.append(
+            notices.note(
+                Code.DETAILS_ASSUMED,
+                f"{path} has no row for {count(len(absent), 'link')}: {some(absent)}.",
+            )
+        )
     if not links.path_id.isin(rows.link_id).any() and rows.channel.notna().any():
         # The signals number only sublinks, and the table says which of them share a path.
         links["path_id"] = own_row.map(rows.link_id).where(lambda own: own.notna(), links.path_id)
@@ -138,7 +155,7 @@ def given_details(table: TableOptions) -> dict[str, float]:
 def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
     faults = checks.length_faults(links).astype(object)
     by_link = described.groupby("link_id")
-    mixed = by_link.levels.nunique() > 1
+    mixed = by_link.signals.nunique() > 1
     faults[mixed.index[mixed]] = (
         "only some of its files give the transmit level, or they give different levels"
     )
@@ -186,8 +203,8 @@ class Network:
     links: pd.DataFrame
     stored: pd.DataFrame
     logs: list[Path]
-    notes: list[str]
-    caveats: list[str]
+    notes: list[Notice]
+    caveats: list[Notice]
 
     @cached_property
     def chunks(self) -> list[pd.DataFrame]:
@@ -234,7 +251,7 @@ def survey(
     chain: Chain,
     runner: Runner,
     folder: Path,
-    broken: list[str],
+    broken: list[Notice],
 ) -> Network:
     """Find the links in NetCDF files and logs, and complete their descriptions."""
     given_details(table)  # A wrong flag is best refused before any file is read.
@@ -243,14 +260,14 @@ def survey(
     reduce = partial(_reduce_log, table=table, chain=chain, beside=files.beside)
     logs, errors = _reduce_logs(log_paths, reduce, runner, folder)
     frames = [pd.read_parquet(log.links).assign(file=str(path)) for path, log in logs.items()]
-    notes = [note for links in frames for note in links.notes.iloc[0].splitlines()]
+    notes = notices.loads(links.notes.iloc[0] for links in frames)
     stored = pd.DataFrame(columns=["file", "group", "link_id"])
     if netcdf_paths:
         stored = _stored_links(netcdf_paths, table, chain, notes, broken)
         frames.append(stored)
     if not frames:
         raise errors[0]
-    broken += map(str, errors)
+    broken += map(unreadable, errors)
     described = pd.concat(frames)
     if chain.channels == "first" and logs:
         first = described.dropna(subset="path_id").groupby("path_id").link_id.first()
@@ -258,7 +275,12 @@ def survey(
     links, detail_notes = complete_details(described, files.details, table)
     notes += [*_signal_notes(described, chain), *detail_notes]
     if netcdf_paths and chain.timezone != "UTC":
-        notes.append("NetCDF times are UTC; --timezone applies to tables only.")
+        notes.append(
+            notices.note(
+                Code.OPTION_UNUSED,
+                f"NetCDF times are UTC; {advice('--timezone')} applies to tables only.",
+            )
+        )
     # The mean of a minute or less is what `ingest` makes of any fast samples.
     is_harmless = (described.summary == "avg") & (described.step_s < 90)
     summaries = sorted(set(described.summary[~is_harmless].dropna()) - {""})
@@ -266,28 +288,42 @@ def survey(
     return Network(links, stored, [log.minutes for log in logs.values()], notes, caveats)
 
 
-def _signal_notes(described: pd.DataFrame, chain: Chain) -> Iterator[str]:
+def _signal_notes(described: pd.DataFrame, chain: Chain) -> Iterator[Notice]:
     """The signal's interval and stamps, and what is taken for any level that is not logged."""
     steps_s = described.step_s.dropna().sort_values()
     every = together(list(dict.fromkeys(f"every {interval(step)}" for step in steps_s))[:5])
     if described.reindex(columns=["has_bounds"]).has_bounds.eq(True).all():
-        yield f"The signal comes {every}, for the intervals that the time bounds give."
-    else:
-        yield (
-            f"The signal comes {every}. A stamp marks the {chain.signal_stamp} of its interval "
-            "(--signal-stamp)."
+        yield notices.note(
+            Code.TIME_STAMPS,
+            f"The signal comes {every}, for the intervals that the time bounds give.",
         )
-    levels = set(described.levels.dropna())
-    if "rsl_dbm" in levels:
-        yield "Where no transmit level is logged, it is taken as constant."
-    if "tsl_dbm" in levels:
-        yield "Where no received level is logged, it is taken as constant."
-    if chain.floor_dbm is not None and not all("rsl_dbm" in each for each in levels):
+    else:
+        yield notices.note(
+            Code.TIME_STAMPS,
+            f"The signal comes {every}. A stamp marks the {chain.signal_stamp} of its interval "
+            f"({advice('--signal-stamp')}).",
+        )
+    signals = set(described.signals.dropna())
+    if "rsl_dbm" in signals:
+        yield notices.note(
+            Code.LEVEL_ASSUMED_CONSTANT,
+            "Where no transmit level is logged, it is taken as constant.",
+        )
+    if "tsl_dbm" in signals:
+        yield notices.note(
+            Code.LEVEL_ASSUMED_CONSTANT,
+            "Where no received level is logged, it is taken as constant.",
+        )
+    if chain.floor_dbm is not None and not all("rsl_dbm" in each for each in signals):
         raise InputError("--floor-dbm needs a received level, and a loss has none. Leave it out.")
 
 
 def _stored_links(
-    paths: Sequence[Path], table: TableOptions, chain: Chain, notes: list[str], broken: list[str]
+    paths: Sequence[Path],
+    table: TableOptions,
+    chain: Chain,
+    notes: list[Notice],
+    broken: list[Notice],
 ) -> pd.DataFrame:
     files = read_each(paths, partial(describe_links, table=table), broken)
     notes += [note for file in files for note in file.notes]
@@ -340,4 +376,4 @@ def _reduce_log(
     link_id = log.details.link_id
     # A link has several rows of details, and its samples must count once.
     samples = link_id.map(log.minutes.link_id.value_counts()).mask(link_id.duplicated(), 0)
-    return log.minutes, log.details.assign(samples=samples, notes="\n".join(log.notes))
+    return log.minutes, log.details.assign(samples=samples, notes=notices.dumps(log.notes))

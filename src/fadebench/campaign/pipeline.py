@@ -9,11 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from fadebench.campaign import checkpoints
-from fadebench.campaign.checks import CHUNK_FAILED, findings
+from fadebench.campaign.checks import findings
 from fadebench.campaign.chunks import (
     PLOTTED_LINKS,
     Chunk,
     ChunkOptions,
+    Facts,
     ProcessedChunk,
     ProcessedLink,
     RainSource,
@@ -34,21 +35,23 @@ from fadebench.campaign.result import (
     write_series,
 )
 from fadebench.campaign.settings import Chain, needs_drops, rain_clock, rain_options
-from fadebench.databank.about import About
+from fadebench.databank.about import About, stated_caveat
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_parquet
 from fadebench.rain.sensors import read_sensors
-from fadebench.readers.files import Files, expand, source_id
+from fadebench.readers.files import Files, expand, merged, passed_over, source_id
 from fadebench.readers.headings import check_options
+from fadebench.readers.radar.archive import RadarOptions, survey_radar
 from fadebench.readers.rain import RainKind, kind_of
 from fadebench.readers.signals.logs import Beside
-from fadebench.readers.summary import merged
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
+from fadebench.support import notices
+from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError, choose
 from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.parallel import Runner, runner_for
-from fadebench.support.progress import track
 
 _MANY_SAMPLES = 10_000_000  # Less work than this is done before another process has started.
 
@@ -138,7 +141,7 @@ def ingest(
     )
     beside = Beside(rain=not rain_paths, weather=not weather_paths)
     signals = SignalFiles(link_paths, None if details is None else Path(details), beside)
-    broken: list[str] = []  # Each step adds the files that it had to pass over.
+    broken: list[Notice] = []  # Each step adds the files that it had to pass over.
     settings = (chain, table, series is None)
     with (
         checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
@@ -146,8 +149,8 @@ def ingest(
     ):
         # Find the links, and the rain and weather that go with them.
         network = survey(signals, table, chain, runner, folder, broken)
-        if network.links.samples.sum() >= _MANY_SAMPLES:
-            runner.start_helpers(__name__)
+        if scheduler is None and network.links.samples.sum() >= _MANY_SAMPLES:
+            runner.local.start_helpers(__name__)
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
         source = _rain_source(rain_paths, network, table, chain, runner, folder, broken)
         notes = [*network.notes, *(source.notes if source else ())]
@@ -158,7 +161,7 @@ def ingest(
         make = partial(make_chunk, network=network, source=source, weather=station, options=options)
         files = _run_chunks(network.chunks, make, runner, folder, notes)
         processed = network.links.merge(checkpoints.load_links(files), on="link_id")
-        broken += dict.fromkeys(line for text in processed.broken for line in text.splitlines())
+        broken += notices.loads(processed.broken)
         link_notes, link_caveats = findings(processed)
 
         # Turn the links' histograms into a databank.
@@ -177,7 +180,7 @@ def ingest(
             title,
             credit,
             licence,
-            (*caveats, *network.caveats, *link_caveats),
+            (*map(stated_caveat, caveats), *network.caveats, *link_caveats),
             source_id=source_id(link_paths),
             rain_id=source_id(rain_paths) if rain_paths else "",
         )
@@ -206,13 +209,13 @@ def ingest(
 
 
 @contextmanager
-def _with_warnings(notes: list[str], broken: list[str]) -> Iterator[None]:
+def _with_warnings(notes: list[Notice], broken: list[Notice]) -> Iterator[None]:
     """A run that fails gives no notes, but a warning among them may be the very cause."""
     try:
         yield
     except InputError as error:
-        warnings = [note for note in dict.fromkeys(notes) if note.startswith("Warning:")]
-        passed = [f"Passed over: {text}" for text in broken]
+        warnings = [note for note in dict.fromkeys(notes) if note.level is Severity.WARNING]
+        passed = passed_over(broken)
         raise InputError("\n".join([str(error), *passed[:5], *warnings[:5]])) from None
 
 
@@ -240,7 +243,7 @@ def _rain_source(
     chain: Chain,
     runner: Runner,
     folder: Path,
-    broken: list[str],
+    broken: list[Notice],
 ) -> RainSource | None:
     """None if no rain files are given, and each link's log must hold its own."""
     table = _for_other_tables(table)
@@ -254,12 +257,13 @@ def _rain_source(
     if kind is None:
         return None
     if kind is RainKind.RADAR:
-        return RadarRain(paths, network.chunks, table, chain, runner, folder, broken)
+        archive = survey_radar(paths, RadarOptions(table, chain.rain_stamp), broken)
+        return RadarRain(archive, network.chunks, chain, runner, folder, broken)
     return GaugeRain(read_sensors(paths, rain_options(chain, table), broken), chain)
 
 
 def _weather(
-    paths: list[Path], table: TableOptions, chain: Chain, notes: list[str], broken: list[str]
+    paths: list[Path], table: TableOptions, chain: Chain, notes: list[Notice], broken: list[Notice]
 ) -> Weather | None:
     if not paths:
         return None
@@ -273,21 +277,26 @@ def _run_chunks(
     make: Callable[[int], Chunk],
     runner: Runner,
     folder: Path,
-    notes: list[str],
+    notes: list[Notice],
 ) -> list[Path]:
     """Process the chunks that no earlier run has finished, and give each chunk's file."""
     files = [folder / f"chunk-{number}.parquet" for number in range(len(chunks))]
     todo = [number for number, file in enumerate(files) if not file.exists()]
     if len(todo) < len(files):
-        notes.append(f"Resumed: {len(files) - len(todo)} of {len(files)} chunks were already done.")
+        notes.append(
+            notices.note(
+                Code.RESUMED,
+                f"Resumed: {len(files) - len(todo)} of {len(files)} chunks were already done.",
+            )
+        )
     tasks = ((number, partial(process_chunk, make(number))) for number in todo)
     for number, result in track(runner.run(tasks), "Processing links", len(todo)):
         if isinstance(result, AmbiguityError):
             raise result
         failed = isinstance(result, InputError)
         if failed:
-            reason = f"{CHUNK_FAILED}: {result}"
-            lost = [ProcessedLink(link_id, reason) for link_id in chunks[number].link_id]
+            reason, facts = f"its chunk failed: {result}", Facts(chunk_failed=True)
+            lost = [ProcessedLink(link_id, reason, facts) for link_id in chunks[number].link_id]
             result = ProcessedChunk(lost, broken=[])
         if failed or result.broken:  # Under another name, so that a resumed run tries it again.
             files[number] = folder / f"failed-{number}.parquet"

@@ -18,7 +18,9 @@ from fadebench.campaign.settings import Chain
 from fadebench.databank import schema as antennas
 from fadebench.physics import p838
 from fadebench.physics.wet_antenna import AntennaLaw, Path
+from fadebench.support import notices
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 
 FIT_LEVELS = np.array([0.03, 0.06, 0.1, 0.2, 0.3, 0.6, 1.0, 2.0, 3.0])
@@ -94,22 +96,27 @@ class RadarAntennas:
         fit = {"pools": self.pools, "points": self.points, "other_gains": others}
         return described(self.law, self.gain) | fit
 
-    def caveat(self) -> str:
+    def caveat(self) -> Notice:
         """The law, and how it moves with the gain, in words."""
-        found = self.to_dict()
+
+        def loss(law: AntennaLaw) -> str:
+            return f"{law.loss_db(QUOTED_RAIN_MM_H):.1f} dB"
+
+        text = "No wet-antenna attenuation was found against radar: 0 dB"
         if self.law.c:
             text = (
                 f"Wet-antenna attenuation of {self.law.c:.3g} R^{self.law.e:.2f} dB, fitted "
-                f"against radar, was removed: {found['loss_db_at_15_mm_h']:.1f} dB at 15 mm/h"
+                f"against radar, was removed: {loss(self.law)}"
             )
-        else:
-            text = "No wet-antenna attenuation was found against radar: 0 dB at 15 mm/h"
-        low, high = found["other_gains"]
-        return (
-            f"{text} with a radar gain of {self.gain:g}, but {low['loss_db_at_15_mm_h']:.1f} dB "
-            f"with {low['radar_gain']:.3g} and {high['loss_db_at_15_mm_h']:.1f} dB with "
-            f"{high['radar_gain']:.3g}. The data cannot tell the gain."
+        low, high = (
+            f"{loss(law)} with {self.gain * antennas.OTHER_GAINS[name]:.3g}"
+            for name, law in self.other_laws.items()
         )
+        text += (
+            f" at {QUOTED_RAIN_MM_H:g} mm/h with a radar gain of {self.gain:g}, but {low} and "
+            f"{high}. The data cannot tell the gain."
+        )
+        return notices.caveat(Code.ANTENNA_CORRECTED_BY_RADAR, text)
 
 
 def fit_radar_antennas(

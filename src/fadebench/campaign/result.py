@@ -17,6 +17,7 @@ from fadebench.databank.about import (
     CENSORING_CAVEAT,
     NO_CORRECTION_CAVEAT,
     About,
+    data_flags,
     source_caveats,
 )
 from fadebench.databank.bank import Databank
@@ -28,7 +29,7 @@ from fadebench.support import notices, quantities
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
 from fadebench.support.files import plain
-from fadebench.support.notices import Code
+from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count, some
 from fadebench.version import __version__
 
@@ -117,7 +118,7 @@ def to_databank(
         rows[name] = np.concatenate([getattr(curve, name) for curve in curves])
     bank = load_databank(rows.assign(**antennas.columns()) if antennas else rows)
     # Notes on how our own columns were read would mean nothing to the user.
-    return replace(bank, notes=tuple(note for note in bank.notes if note.startswith("Warning:")))
+    return replace(bank, notes=tuple(note for note in bank.notes if note.level is Severity.WARNING))
 
 
 def describe(
@@ -125,7 +126,7 @@ def describe(
     links: pd.DataFrame,
     chain: Chain,
     antennas: RadarAntennas | None,
-    broken: list[str],
+    broken: list[Notice],
     *,
     pool: bool,
 ) -> About:
@@ -149,8 +150,8 @@ def describe(
 
 
 def _caveats(
-    used: pd.DataFrame, chain: Chain, antennas: RadarAntennas | None, broken: list[str]
-) -> Iterator[str]:
+    used: pd.DataFrame, chain: Chain, antennas: RadarAntennas | None, broken: list[Notice]
+) -> Iterator[Notice]:
     if antennas is not None:
         yield antennas.caveat()
     elif chain.wet_antenna is None:
@@ -161,9 +162,15 @@ def _caveats(
     if used.lower_bound_min.sum():
         yield CENSORING_CAVEAT
         if chain.trust_floor:
-            yield "Readings at a receiver's floor were taken as lower bounds; some may be too high."
+            yield notices.caveat(
+                Code.FLOOR_AS_BOUND,
+                "Readings at a receiver's floor were taken as lower bounds; some may be too high.",
+            )
     if chain.convert_rain:
-        yield "Rain rates were converted to 1-minute integration by an unconfirmed law."
+        yield notices.caveat(
+            Code.RAIN_CONVERTED,
+            "Rain rates were converted to 1-minute integration by an unconfirmed law.",
+        )
     yield from source_caveats(chain.nominal_latitude_deg, broken)
 
 
@@ -192,9 +199,9 @@ class Campaign(Shown):
         A row per link and rain event.
     traces : DataFrame
         The series around a few deep fades.
-    broken : list of str
+    broken : list of Notice
         The error of each file that could not be read.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     chain : Chain
         The settings in force.
@@ -209,8 +216,8 @@ class Campaign(Shown):
     gauges: pd.DataFrame
     events: pd.DataFrame
     traces: pd.DataFrame
-    broken: list[str]
-    notes: list[str]
+    broken: list[Notice]
+    notes: list[Notice]
     chain: Chain
     files: list[Path]
     wet_antenna: dict[str, Any] | None = None
@@ -234,6 +241,12 @@ class Campaign(Shown):
                 "rejected": self.rejected,
                 "broken": self.broken,
                 "notes": self.notes,
+                "notices": notices.to_records(
+                    data_flags(self.databank.links),
+                    self.databank.about.caveats,
+                    self.broken,
+                    self.notes,
+                ),
                 "links": self.links,
                 "gauges": self.gauges,
                 "wet_antenna": self.wet_antenna,

@@ -7,7 +7,7 @@ from fadebench.campaign.processing.wet_antenna import WetAntenna
 from fadebench.rain.sensors import RainOptions
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
-from fadebench.support import quantities
+from fadebench.support import defaults, quantities
 from fadebench.support.errors import InputError, choose
 
 
@@ -68,25 +68,25 @@ class Chain:
     """
 
     levels: Sequence[float] = quantities.ALL_LEVELS
-    channels: str = "all"
-    timezone: str = "UTC"
+    channels: str = defaults.CHANNELS
+    timezone: str = defaults.TIMEZONE
     rain_timezone: str | None = None
     date_order: str | None = None
-    signal_stamp: str = "start"
+    signal_stamp: str = defaults.SIGNAL_STAMP
     rain_stamp: str | None = None
-    spike_db: float = 5.0
-    max_gap_min: float = 5.0
+    spike_db: float = defaults.SPIKE_DB
+    max_gap_min: float = defaults.MAX_GAP_MIN
     floor_dbm: float | None = None
     event_margin_min: float | None = None
     wet_antenna: str | WetAntenna | None = None
     local_coefficients: bool = False
     convert_rain: bool = False
-    min_availability: float = 0.5
-    max_gauge_km: float = 5.0
-    site_km: float = 25.0
-    min_pool: int = 5
+    min_availability: float = defaults.MIN_AVAILABILITY
+    max_gauge_km: float = defaults.MAX_GAUGE_KM
+    site_km: float = defaults.SITE_KM
+    min_pool: int = defaults.MIN_POOL
     nominal_latitude_deg: float | None = None
-    radar_gain: float = 1.0
+    radar_gain: float = defaults.RADAR_GAIN
     trust_floor: bool = False
     bucket_mm: float | None = None
     gauge: str | None = None

@@ -2,16 +2,15 @@
 
 import sys
 import warnings
-from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from fadebench.cli.shared import streams
-from fadebench.cli.shared.help import GroupedHelp
-from fadebench.cli.shared.options import expanded
-from fadebench.cli.shared.output import note
-from fadebench.support import notices, progress
+from fadebench.cli import campaign, databanks, fitting, planning, rain, scoring, transformation
+from fadebench.cli.options import GroupedHelp, expanded
+from fadebench.cli.output import guarded_streams, note
+from fadebench.support import notices
+from fadebench.support.display import progress_shown
 from fadebench.support.errors import InputError, PluginError, PluginWarning
 from fadebench.version import __version__
 
@@ -22,22 +21,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-# In the order of --help. Each has a file, with a function of that name and its `EXAMPLES`.
-_COMMANDS = (
-    *("rank", "compare", "report", "refit", "check", "time", "predict", "transform", "neighbours"),
-    *("distributions", "import_", "export", "template", "ingest", "synthesize", "rain", "dsd"),
-    *("cells", "models", "databanks"),
+# In the order of --help. Each file holds the commands of the package with its name.
+_COMMANDS: tuple[Any, ...] = (
+    *(scoring.rank, scoring.compare, scoring.report, fitting.refit, scoring.check, scoring.time),
+    *(planning.predict, transformation.transform, transformation.neighbours, fitting.distributions),
+    *(
+        databanks.import_,
+        databanks.export,
+        databanks.template,
+        campaign.ingest,
+        campaign.synthesize,
+    ),
+    *(rain.rain, rain.dsd, fitting.cells, scoring.models, databanks.databanks),
 )
-
-
-def _add_command(name: str) -> None:
-    module = import_module(f"fadebench.cli.{name}")
-    register = app.command(name.rstrip("_"), cls=GroupedHelp, epilog="\n".join(module.EXAMPLES))
-    register(expanded(getattr(module, name)))
-
-
-for _name in _COMMANDS:
-    _add_command(_name)
+for _command in _COMMANDS:
+    _name, _examples = _command.__name__.rstrip("_"), "\n".join(_command.examples)
+    app.command(_name, cls=GroupedHelp, epilog=_examples)(expanded(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -67,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Commands print the plugins that failed themselves.
     quiet = warnings.catch_warnings(action="ignore", category=PluginWarning)
     try:
-        with streams.guarded(), progress.shown(), quiet, notices.worded_for(command_line=True):
+        with guarded_streams(), progress_shown(), quiet, notices.worded_for(command_line=True):
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:
         _stop(str(error), 2 if isinstance(error, InputError) else 1)
@@ -76,6 +75,6 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _stop(cause: str, status: int) -> None:
-    with streams.guarded():
+    with guarded_streams():
         note(f"Error: {cause}", wrap=False)
     sys.exit(status)

@@ -1,15 +1,93 @@
-"""`fadebench databanks`."""
+"""The commands that read, write and list databanks."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import fadebench
-from fadebench.cli.shared import options
-from fadebench.cli.shared.options import Format
-from fadebench.cli.shared.output import emit, entry
+from fadebench.cli import options
+from fadebench.cli.options import AboutFlags, BankFlags, Format, option
+from fadebench.cli.output import emit, entry, note, say, show, with_notices
+from fadebench.support import defaults
 from fadebench.support.text import count, percentages
-from fadebench.version import __version__
-
-EXAMPLES = ("fadebench databanks",)
 
 
+@options.examples('fadebench import my.xlsx --out my.parquet --title "Our links"')
+def import_(
+    about: AboutFlags,
+    table: BankFlags,
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="CSV, TSV, xlsx, xls or Parquet tables, joined by link."
+        ),
+    ],
+    out: options.BankFile,
+    append: Annotated[bool, option("Add to the databank at --out.", "--append")] = False,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Turn your tables into a Parquet databank."""
+    import pandas as pd
+
+    from fadebench.report.tables import listing
+
+    bank = fadebench.import_tables(
+        files, out, append=append, table=table.options(), **about.arguments()
+    )
+    readings = pd.DataFrame([reading for reading in bank.readings if reading["table"] != str(out)])
+
+    def as_table() -> None:
+        say(f"Wrote {out}: {count(len(bank.links), 'link')}, {count(len(bank.rows), 'row')}.")
+        for origin, own in readings.groupby("table", sort=False):
+            shown = own.drop(columns="table").rename(columns={"as": "read as", "unit": "from unit"})
+            show(listing("", "", shown, labels=3), origin)
+
+    def document() -> dict[str, object]:
+        return {
+            "databank": bank.summary(),
+            "options": vars(table.options()),
+            "rows": len(bank.rows),
+            "skipped_rows": bank.skipped_rows,
+            "columns": readings,
+            "notes": bank.notes,
+        }
+
+    emit(
+        format_,
+        lambda: with_notices(document(), bank.about.caveats, bank.notes),
+        readings,
+        as_table,
+        notes=bank.notes,
+    )
+
+
+@options.examples("fadebench export italy-2022 --out italy.xlsx --wide")
+def export(
+    table: BankFlags,
+    out: Annotated[Path, option("A .csv, .xlsx or .parquet file.", metavar="FILE")],
+    databank: options.Databanks = None,
+    wide: options.Wide = False,
+) -> None:
+    """Write a databank as CSV, xlsx or Parquet."""
+    bank = fadebench.export_databank(
+        databank or defaults.DATABANK, out, wide=wide, table=table.options()
+    )
+    for text in (*bank.notes, f"Wrote {out}: {count(len(bank.links), 'link')}."):
+        note(text)
+
+
+@options.examples("fadebench template --out blank.xlsx")
+def template(
+    out: Annotated[Path, option("A .csv or .xlsx file.", metavar="FILE")],
+    wide: options.Wide = False,
+) -> None:
+    """Write an empty table to fill in."""
+    fadebench.write_template(out, wide=wide)
+    note(f"Wrote {out}. Site, duration and latitude may stay empty; write >40 for a lower bound.")
+
+
+@options.examples("fadebench databanks")
 def databanks(format_: options.FormatOption = Format.table) -> None:
     """List the built-in databanks, with their provenance."""
     from fadebench.databank.about import as_shown
@@ -32,4 +110,4 @@ def databanks(format_: options.FormatOption = Format.table) -> None:
             }
             entry(f"{row.name} (default)" if row.default else row.name, facts)
 
-    emit(format_, lambda: {"version": __version__, "databanks": found}, found, as_table)
+    emit(format_, lambda: with_notices({"databanks": found}), found, as_table)

@@ -1,19 +1,18 @@
-"""`fadebench rain`."""
+"""The commands for rain by itself: `rain` and `dsd`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import fadebench
-from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, TableFlags, option
-from fadebench.cli.shared.output import emit, say, show
-from fadebench.support.files import suffix_of
+from fadebench.cli import options, values
+from fadebench.cli.options import Format, TableFlags, option
+from fadebench.cli.output import emit, say, show
+from fadebench.support import defaults
+from fadebench.support.errors import InputError
+from fadebench.support.files import plain, suffix_of
+from fadebench.support.text import count
 
 PLACE = "The P.837 curve"
-EXAMPLES = (
-    "fadebench rain gauge.csv --plot rain.png --out curve.csv",
-    "fadebench rain tips.csv --bucket-mm 0.2 --latitude 45.5 --longitude 9.2",
-)
 _MOST_CURVES = 12
 _HEADERS = {
     "valid_days": "valid days",
@@ -24,6 +23,10 @@ _HEADERS = {
 }
 
 
+@options.examples(
+    "fadebench rain gauge.csv --plot rain.png --out curve.csv",
+    "fadebench rain tips.csv --bucket-mm 0.2 --latitude 45.5 --longitude 9.2",
+)
 def rain(
     table: TableFlags,
     files: options.Inputs,
@@ -44,7 +47,7 @@ def rain(
         option("Write the rates over time, for synthesize.", metavar="FILE", group=options.OUTPUT),
     ] = None,
     plot: options.Plot = None,
-    timezone: options.Timezone = "UTC",
+    timezone: options.Timezone = defaults.TIMEZONE,
     date_order: options.DateOrder = None,
     rain_stamp: options.RainStamp = None,
     format_: options.FormatOption = Format.table,
@@ -118,3 +121,109 @@ def _show_totals(totals: Any, labels: list[str], title: str) -> None:
     frame = frame[[*labels, *(name for name in _HEADERS if name in frame)]].rename(columns=_HEADERS)
     specs: dict[str, Any] = dict.fromkeys(_HEADERS.values(), ".1f")
     show(listing("", "", frame, len(labels), **specs), title)
+
+
+TELEGRAMS = "Layout of the telegrams"
+
+
+@options.examples("fadebench dsd drops.txt --frequency 73 --polarization V")
+def dsd(
+    files: options.Inputs,
+    frequency: Annotated[float, option("The link's frequency.", metavar="GHZ", group=options.LINK)],
+    polarization: options.Polarization = None,
+    temperature: Annotated[
+        float, option("The water's temperature, in degrees C.", metavar="C")
+    ] = defaults.WATER_TEMPERATURE_C,
+    min_rain: Annotated[
+        float, option("Fit minutes with at least this rain, in mm/h.", metavar="MM/H")
+    ] = defaults.MIN_FIT_RAIN_MM_H,
+    instrument: Annotated[
+        str | None, option("The make. [default: found]", metavar="thies|parsivel", group=TELEGRAMS)
+    ] = None,
+    counts_field: Annotated[
+        int | None,
+        option("The first count's field, from 0. [default: found]", metavar="N", group=TELEGRAMS),
+    ] = None,
+    rate_field: Annotated[
+        int | None,
+        option("The instrument's rain rate. [default: found]", metavar="N", group=TELEGRAMS),
+    ] = None,
+    time_field: Annotated[
+        int | None, option("The time stamp. [default: found]", metavar="N", group=TELEGRAMS)
+    ] = None,
+    timezone: options.Timezone = defaults.TIMEZONE,
+    date_order: options.DateOrder = None,
+    series: Annotated[
+        Path | None,
+        option(
+            "Write each minute's rain, attenuation and N(D).", metavar="FILE", group=options.OUTPUT
+        ),
+    ] = None,
+    databank: Annotated[
+        str | None,
+        option(
+            "Put k and alpha into a copy of this databank.",
+            metavar="DATABANK",
+            group=options.OUTPUT,
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        option("Where to write that copy.", metavar="BANK.parquet", group=options.OUTPUT),
+    ] = None,
+    plot: options.Plot = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Turn drop counts into attenuation and local k and alpha."""
+    import pandas as pd
+
+    from fadebench.databank.write import write_table
+    from fadebench.report.document import interval, number
+    from fadebench.report.tables import listing
+
+    if bool(databank) != bool(out):
+        raise InputError("--databank and --out go together. For the minutes, give --series.")
+    result = fadebench.analyse_drops(
+        files,
+        frequency_ghz=frequency,
+        polarization=polarization,
+        temperature_c=temperature,
+        min_rain_mm_h=min_rain,
+        instrument=instrument,
+        counts_field=counts_field,
+        rate_field=rate_field,
+        time_field=time_field,
+        timezone=timezone,
+        date_order=date_order,
+    )
+    fit, totals = result.fit, result.totals
+    notes: list[str] = [*result.notes]
+    if databank and out:
+        notes += [
+            *fadebench.export_databank(result.applied_to(databank), out).notes,
+            f"Wrote {out}",
+        ]
+    if series:
+        sizes = result.n_d.reset_index(drop=True).rename(columns="n_d_{:g}_mm".format)
+        write_table(result.minutes.join(sizes), series, result.files)
+    if plot:
+        fadebench.plot(result, plot)
+    rows = [
+        (n, fit[n], interval(*plain(fit[f"{n}_interval"]) or (None, None)), fit[f"p838_{n}"])
+        for n in ("k", "alpha")
+    ]
+    frame = pd.DataFrame(rows, columns=["coefficient", "local", "95 % interval", "P.838-3"])
+
+    def as_table() -> None:
+        say(
+            f"{totals['instrument'].capitalize()}, {count(totals['minutes'], 'minute')}, less "
+            f"{totals['solid_minutes']:,} with snow or hail: {totals['rain_mm']:.1f} mm of "
+            f"raindrops, {totals['unscreened_bins_mm']:.1f} mm before screening, and "
+            f"{number(totals['reported_mm'], '.1f')} mm by the instrument."
+        )
+        show(
+            listing("", "", frame),
+            f"gamma = k R^alpha at {frequency:g} GHz, from {count(fit['minutes'], 'minute')}:",
+        )
+
+    emit(format_, result.to_dict, frame, as_table, flags=result.flags, notes=notes)

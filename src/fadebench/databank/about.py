@@ -203,6 +203,12 @@ def data_label(links: pd.DataFrame) -> str:
     return f"{label} of {_span(short)} days, not annual" if len(short) else label
 
 
+def r001_flags(extrapolated: int) -> list[Notice]:
+    """Say on how many links R01 lies beyond the rain curve."""
+    text = f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}."
+    return [notices.caveat(Code.R01_EXTRAPOLATED, text)] if extrapolated else []
+
+
 def data_flags(links: pd.DataFrame, *, rain: bool = True) -> list[Notice]:
     """Flags for data that is not measured, is short of a year, or has slow rain sensors."""
 

@@ -12,8 +12,9 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.details import FLAGS
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.table import BadRowsError, Problem, bad_row_count
-from fadebench.support import quantities
+from fadebench.support import notices, quantities
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 DEEP_FADE_DB = 100.0
@@ -21,14 +22,18 @@ HEAVY_RAIN_MM_H = 500.0
 _MOST_COMPARED_NAMES = 20_000  # Longer lists are not typed by hand.
 
 
-def oddities(bank: Databank) -> list[str]:
+def oddities(bank: Databank) -> list[Notice]:
     """Warnings about values that are possible but unlikely, naming the links."""
     found = []
 
     def warn(links: Ints, what: str) -> None:
         if links.size:
             names = bank.links.link_id.take(np.unique(links))
-            found.append(f"Warning: {what} on {count(len(names), 'link')}: {some(names)}.")
+            found.append(
+                notices.warning(
+                    Code.VALUE_SUSPECT, f"{what} on {count(len(names), 'link')}: {some(names)}."
+                )
+            )
 
     if len(bank.links) <= _MOST_COMPARED_NAMES:
         alike = (
@@ -86,7 +91,7 @@ class _Joined:
         self.part = np.repeat(np.arange(len(parts), dtype=np.int16), [len(f) for f in frames])
         self.row_numbers = np.concatenate([part.row_numbers for part in parts])
         self.link, self.ids = _sorted_codes(self.frame.link_id)
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
         self.bad: Bools = np.zeros(len(self.frame), bool)
         for problem in problems:
             self._mark(problem)
@@ -95,14 +100,15 @@ class _Joined:
         same = [i for i, part in enumerate(self.parts) if part.origin == problem.origin]
         self.bad |= np.isin(self.part, same) & np.isin(self.row_numbers, problem.rows)
 
-    def report(self, rows: Ints, name: str, cause: str, fix: str) -> None:
+    def report(self, rows: Ints, name: str, cause: str, fix: str, varying: str = "") -> None:
         """Record a fault in some rows, naming their links."""
         for index in np.unique(self.part[rows]):
             part, own = self.parts[index], rows[self.part[rows] == index]
             links = some(map(repr, self.ids[np.unique(self.link[own])]), most=3)
             header = part.headers.get(name, name)
             fault = f"{cause} (link {links})"
-            self.problems.append(Problem(part.origin, self.row_numbers[own], header, fault, fix))
+            numbers = self.row_numbers[own]
+            self.problems.append(Problem(part.origin, numbers, header, fault, fix, varying=varying))
         self.bad[rows] = True
 
     def codes(self, name: str) -> tuple[Floats, Any]:
@@ -161,6 +167,7 @@ def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
                 f"{name} changes between the rows of one link",
                 "A link_id stands for one path, frequency, polarization and period: "
                 "give each its own.",
+                varying=name,
             )
     _fill_defaults(joined, table)
     readable = ~joined.bad  # As it is now, so that each thing that a link lacks is reported.
@@ -189,7 +196,10 @@ def _fill_defaults(joined: _Joined, table: dict[str, Any]) -> None:
             if (values[own] == value).any():
                 used.add((name, value))
     joined.notes += [
-        f"{origin} gives its own {name} throughout, so {value:g} is not used."
+        notices.note(
+            Code.OPTION_UNUSED,
+            f"{origin} gives its own {name} throughout, so {value:g} is not used.",
+        )
         for (name, value), origin in offered.items()
         if (name, value) not in used
     ]
@@ -309,13 +319,29 @@ def assemble(
         raise InputError(f"{origins}: there is no row of data below the header. Add some.")
     bank = _finish(links, rows, keep)
     skipped = bad_row_count(joined.problems)
-    notes = [f"Skipped {count(skipped, 'bad row')}."] if skipped else []
-    notes += dict.fromkeys(f"Skipped: {problem}" for problem in joined.problems)
+    notes = (
+        [notices.note(Code.ROWS_SKIPPED, f"Skipped {count(skipped, 'bad row')}.")]
+        if skipped
+        else []
+    )
+    notes += dict.fromkeys(
+        notices.note(Code.ROWS_SKIPPED, f"Skipped: {problem}") for problem in joined.problems
+    )
     if repeats:
-        notes.append(f"{count(repeats, 'row')} repeated another table's values and count once.")
+        notes.append(
+            notices.note(
+                Code.ROWS_REPEATED,
+                f"{count(repeats, 'row')} repeated another table's values and count once.",
+            )
+        )
     if (readable & ~keep).any():
         idle = links.link_id[readable & ~keep]
-        notes.append(f"Left out {count(len(idle), 'link')} with no measurement: {some(idle)}.")
+        notes.append(
+            notices.note(
+                Code.LINKS_LEFT_OUT,
+                f"Left out {count(len(idle), 'link')} with no measurement: {some(idle)}.",
+            )
+        )
     return Databank(
         bank.links, bank.rows, notes=(*notes, *joined.notes, *oddities(bank)), skipped_rows=skipped
     )
@@ -332,7 +358,12 @@ def _link_ids(found: Columns, *, per_row: bool) -> pd.Categorical:
     """A blank id continues the link above it."""
     ids = found.get("link_id")
     if ids is None and per_row:
-        found.notes.append(f"{found.origin} has no link column; links are named after their rows.")
+        found.notes.append(
+            notices.note(
+                Code.DETAILS_ASSUMED,
+                f"{found.origin} has no link column; links are named after their rows.",
+            )
+        )
         width = len(str(found.row_numbers.max(initial=0)))
         return pd.Categorical([f"row {number:0{width}d}" for number in found.row_numbers])
     if ids is None:

@@ -15,6 +15,7 @@ from fadebench.databank.about import About, data_label
 from fadebench.databank.points import Links, Points
 from fadebench.physics.curves import Curves
 from fadebench.support.errors import unknown
+from fadebench.support.notices import Notice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +34,7 @@ class Databank:
         The built-in name, or those of its files.
     files : tuple of Path
         The files that were read.
-    notes : tuple of str
+    notes : tuple of Notice
         What was assumed or passed over in reading.
     skipped_rows : int
         The number of bad rows that were left out.
@@ -46,7 +47,7 @@ class Databank:
     about: About = field(default_factory=About)
     name: str = "table"
     files: tuple[Path, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     skipped_rows: int = 0
     readings: tuple[dict[str, str], ...] = ()
 

@@ -12,13 +12,16 @@ import pandas as pd
 from fadebench.databank import schema
 from fadebench.databank.bank import Databank
 from fadebench.physics import p838
+from fadebench.readers.meanings import simplified
 from fadebench.readers.tables import sources
-from fadebench.readers.tables.columns import Columns, read_columns
-from fadebench.readers.tables.layouts.labels import MEASURED, PREDICTED
+from fadebench.readers.tables.columns import KEPT_AS_IT_IS, Columns, read_columns
+from fadebench.readers.tables.layouts.link_tables import LinkTable
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
-from fadebench.readers.vocabulary import STATISTICS, simplified
+from fadebench.readers.tables.table import Detail
+from fadebench.readers.vocabulary import MEASURED, PREDICTED, STATISTICS
+from fadebench.support import notices
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, polarization_letter, some
 
 FLAGS = {
@@ -72,7 +75,7 @@ def missing_error(
     origin: str, lacking: list[str], readings: Iterable[Mapping[str, str]]
 ) -> InputError:
     """Each thing that is lacking with its fix, and the columns that might have held it."""
-    unknown = dict.fromkeys(repr(r["column"]) for r in readings if r["as"] == "kept as it is")
+    unknown = dict.fromkeys(repr(r["column"]) for r in readings if r["as"] == KEPT_AS_IT_IS)
     items = list(dict.fromkeys(lacking))
     text = f"{origin}: {items[0]}"
     if len(items) > 1:
@@ -97,34 +100,42 @@ def split_constants(options: TableOptions) -> tuple[dict[str, float], TableOptio
     details = {k: v for k, v in constants if STATISTICS.quantity(k).name in schema.LINK_NUMBERS}
     others = {key: value for key, value in constants if key not in details}
     found = _as_cells(details)
-    if found.problems:
-        problem = found.problems[0]
-        name = STATISTICS.quantity(problem.column.removeprefix("--constant ")).name
-        flag = FLAGS[name].split()[0] if name in FLAGS else problem.column
-        fix = problem.fix if name == "tilt_deg" else "Correct it."
-        raise InputError(f"{flag} {some(problem.examples)}: {problem.cause}. {fix}")
+    for key in details if found.problems else ():  # One at a time, to find which it is.
+        for problem in _as_cells({key: details[key]}).problems:
+            name = STATISTICS.quantity(key).name
+            flag = FLAGS[name].split()[0] if name in FLAGS else problem.column
+            fix = problem.fix if name == "tilt_deg" else "Correct it."
+            raise InputError(f"{flag} {some(problem.examples)}: {problem.cause}. {fix}")
     return _numbers(found), replace(options, constants=others)
 
 
-def add_defaults(found: Columns, given: dict[str, float], table: Table) -> None:
+def with_defaults(found: Columns, given: dict[str, float], table: LinkTable) -> Columns:
     """A sheet is named for its link. A title is only prose, so the user's flags come before it."""
 
-    def lacking(hints: dict[str, Any]) -> dict[str, float]:
+    def lacking(hints: Mapping[str, Detail]) -> dict[str, float]:
         return _numbers(_as_cells(dict(hint for n, hint in hints.items() if found.get(n) is None)))
 
-    in_title, in_name = lacking(table.hints), lacking(table.sheet_hints)
-    found.defaults = in_title | given | in_name
+    in_title, in_name = lacking(table.in_titles), lacking(table.in_sheet_name)
+    found = replace(found, defaults=in_title | given | in_name)
     for name, value in (in_title | in_name).items():
         where = "name" if name in in_name else "title"
         if found.defaults[name] != value:
             found.notes.append(
-                f"Warning: the title of {found.origin} seems to give {name} as {value:g}, but "
-                f"{given[name]:g} is used, as you asked."
+                notices.warning(
+                    Code.TITLE_DISAGREES,
+                    f"the title of {found.origin} seems to give {name} as {value:g}, but "
+                    f"{given[name]:g} is used, as you asked.",
+                )
             )
         elif given.get(name) != value:
-            found.notes.append(f"{found.origin}: its {where} gives {name} as {value:g}.")
+            found.notes.append(
+                notices.note(
+                    Code.DETAILS_ASSUMED, f"{found.origin}: its {where} gives {name} as {value:g}."
+                )
+            )
     for name, value in found.defaults.items():
         found.read_as(f"{value:g} (outside the table)", name)
+    return found
 
 
 def _as_cells(constants: dict[str, Any]) -> Columns:
@@ -149,12 +160,15 @@ def without_predictions(tables: list[Columns]) -> list[Columns]:
     if len(predicted) == len(sheets):
         return tables
     kept = [table for table in tables if table not in predicted]
-    why = "its name speaks of predictions; name it with --sheet to read it"
-    kept[0].notes += [f"Passed over {table.origin} ({why})." for table in predicted]
-    return kept
+    why = f"its name speaks of predictions; name it with {advice('--sheet')} to read it"
+    passed = [
+        notices.note(Code.SHEET_SKIPPED, f"Passed over {table.origin} ({why}).")
+        for table in predicted
+    ]
+    return [replace(kept[0], notes=[*kept[0].notes, *passed]), *kept[1:]]
 
 
-def name_links(tables: list[Columns]) -> None:
+def with_link_names(tables: list[Columns]) -> list[Columns]:
     """Give each table of curves its `link_id`: from its header, its sheet or its file."""
     known = {simplified(str(name)): name for table in tables for name in _named(table)}
     curves = [table for table in tables if _holds_fades(table)]
@@ -162,28 +176,32 @@ def name_links(tables: list[Columns]) -> None:
         curves = [table for table in tables if table.get("rain_rate_mm_h") is not None]
     titles = _titles(curves)
     files_of_label = Counter(label for label, _ in {(t.label, t.origin) for t in curves})
-    for table in tables:
+
+    def named(table: Columns) -> Columns:
         ids = table.get("link_id")
         if ids is not None and table.label and list(ids.categories) != [table.label]:
-            _set(table, ids.rename_categories([f"{name} {table.label}" for name in ids.categories]))
+            labelled = [f"{name} {table.label}" for name in ids.categories]
+            return _with_ids(table, ids.rename_categories(labelled))
         if ids is not None or not (table in curves or _is_lone_rain(table, curves)):
-            continue
+            return table
         if table.label:
             # 'H' says too little by itself, and '18 GHz' may stand in several sheets.
             needs_title = len(table.label) < 2 or files_of_label[table.label] > 1
             needs_title &= simplified(table.label) not in known
             name = f"{titles[table.origin]} {table.label}" if needs_title else table.label
         elif (by_details := _by_details(table)) is not None:
-            _set(table, by_details)
-            continue
+            return _with_ids(table, by_details)
         elif _may_hold_several(table):
-            continue
+            return table
         else:
             name = titles[table.origin]
             if len(known) == 1 and len({each.origin for each in curves}) == 1:
                 name = next(iter(known.values()))
         name = known.get(simplified(name)) or known.get(subject(name)) or name
-        _set(table, pd.Categorical.from_codes(np.zeros(table.row_numbers.size, int), [name]))
+        every_row = np.zeros(table.row_numbers.size, int)
+        return _with_ids(table, pd.Categorical.from_codes(every_row, [name]))
+
+    return list(map(named, tables))
 
 
 def subject(title: str) -> str:
@@ -230,9 +248,11 @@ def _titles(curves: list[Columns]) -> dict[str, str]:
     return titles
 
 
-def _set(table: Columns, ids: pd.Categorical) -> None:
-    table.values["link_id", None] = ids
-    table.headers.setdefault(("link_id", None), "link_id")
+def _with_ids(table: Columns, ids: pd.Categorical) -> Columns:
+    key = ("link_id", None)
+    return replace(
+        table, values=table.values | {key: ids}, headers={key: "link_id"} | table.headers
+    )
 
 
 def _may_hold_several(table: Columns) -> bool:
@@ -328,9 +348,15 @@ def _repeated(table: Columns, links: pd.DataFrame, is_only_one: bool) -> Columns
             )
     at, served = pairs.row.to_numpy(), pairs.link_id.unique()
     whose = f"{table.origin}, {table.label!r}," if table.label else table.origin
-    note = f"{whose} is taken as the rain of {count(len(served), 'link')}: {some(served)}."
+    note = notices.note(
+        Code.RAIN_SHARED,
+        f"{whose} is taken as the rain of {count(len(served), 'link')}: {some(served)}.",
+    )
     if pairs.empty:
-        note = f"Warning: {whose} is the rain of no link. Name each link's site in a Site column."
+        note = notices.warning(
+            Code.RAIN_SHARED,
+            f"{whose} is the rain of no link. Name each link's site in a Site column.",
+        )
     values = {key: column[at] for key, column in table.values.items()}
     return replace(
         table,
@@ -359,7 +385,12 @@ def with_site_rain(bank: Databank, may_take: pd.Series) -> Databank:
     takers = bare[~bare.isin(unclear)].rename_axis("link").reset_index()
     notes = list(bank.notes)
     if len(left := bank.links.link_id[bare.index[bare.isin(unclear)]]):
-        notes.append(f"The other links of their site differ in rain, so none goes to {some(left)}.")
+        notes.append(
+            notices.note(
+                Code.RAIN_SHARED,
+                f"The other links of their site differ in rain, so none goes to {some(left)}.",
+            )
+        )
     if takers.empty:
         return replace(bank, notes=tuple(notes))
     added = takers.merge(rain, on="site").drop(columns="site")
@@ -371,7 +402,12 @@ def with_site_rain(bank: Databank, may_take: pd.Series) -> Databank:
         censored=merged.censored.eq(True), link=merged.link.astype(rows.link.dtype)
     )
     names = bank.links.link_id[takers.link]
-    notes.append(f"The rain of their site is taken for {count(len(names), 'link')}: {some(names)}.")
+    notes.append(
+        notices.note(
+            Code.RAIN_SHARED,
+            f"The rain of their site is taken for {count(len(names), 'link')}: {some(names)}.",
+        )
+    )
     return replace(bank, rows=merged, notes=tuple(notes))
 
 
@@ -381,7 +417,7 @@ _RAIN_MM_H = 25.0
 _PLAUSIBLE, _POSSIBLE = 2.0, 3.0
 
 
-def local_law_notes(links: pd.DataFrame, *, refuse_in: str = "") -> list[str]:
+def local_law_notes(links: pd.DataFrame, *, refuse_in: str = "") -> list[Notice]:
     """Announce local values, and warn of unlikely ones.
 
     In the tables named by `refuse_in`, a k that is far out and has no alpha beside it is an error.
@@ -397,7 +433,11 @@ def local_law_notes(links: pd.DataFrame, *, refuse_in: str = "") -> list[str]:
     off = np.maximum(ratio, 1 / ratio)
     given = " and ".join(name for name in ("k", "alpha") if own[name].notna().any())
     notes = [
-        f"A local {given} replaces P.838-3's on {count(len(own), 'link')}: {some(own.link_id)}."
+        notices.note(
+            Code.LOCAL_COEFFICIENTS,
+            f"A local {given} replaces P.838-3's on {count(len(own), 'link')}: "
+            f"{some(own.link_id)}.",
+        )
     ]
     if not (odd := off > _PLAUSIBLE).any():
         return notes
@@ -405,7 +445,10 @@ def local_law_notes(links: pd.DataFrame, *, refuse_in: str = "") -> list[str]:
         f"the local {given} gives {ratio[off.idxmax()]:.2g} times the specific attenuation of "
         f"P.838-3 at {_RAIN_MM_H:g} mm/h ({some(own.link_id[odd])})."
     )
-    fix = "If it is another quantity, such as the earth-radius factor, drop it with --ignore."
+    fix = "If it is another quantity, such as the earth-radius factor, drop it with"
     if refuse_in and given == "k" and (off > _POSSIBLE).any():
-        raise InputError(f"{refuse_in}: {cause} {fix} If it is meant, add its alpha.")
-    return [*notes, f"Warning: {cause} {fix}"]
+        raise InputError(f"{refuse_in}: {cause} {fix} --ignore. If it is meant, add its alpha.")
+    return [
+        *notes,
+        notices.warning(Code.LOCAL_COEFFICIENTS, f"{cause} {fix} {advice('--ignore')}."),
+    ]

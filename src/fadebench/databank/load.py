@@ -16,11 +16,11 @@ from fadebench.databank.about import INTERPOLATED_CAVEAT, About
 from fadebench.databank.assemble import Part, assemble, to_parts
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import (
-    add_defaults,
     local_law_notes,
-    name_links,
     refuse_missing,
     split_constants,
+    with_defaults,
+    with_link_names,
     with_shared_rain,
     with_site_rain,
     without_predictions,
@@ -31,9 +31,10 @@ from fadebench.readers.tables.layouts.link_tables import link_tables
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import stored_metadata
 from fadebench.readers.vocabulary import ABOUT_COLUMN, STATISTICS
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
-from fadebench.support.files import DEFAULT_DATABANK, PathLike, bundled
+from fadebench.support.files import PathLike, bundled
+from fadebench.support.notices import Code
 from fadebench.support.quantities import ALL_LEVELS
 from fadebench.support.text import count, some
 
@@ -65,11 +66,19 @@ def on_standard_levels(bank: Databank, chosen: Bools) -> Databank:
     notes = list(bank.notes)
     if len(lost):
         notes.append(
-            f"Warning: no standard level lies inside the attenuation curve of "
-            f"{count(len(lost), 'link')}: {some(lost)}."
+            notices.warning(
+                Code.NOT_INTERPOLATED,
+                "no standard level lies inside the attenuation curve of "
+                f"{count(len(lost), 'link')}: {some(lost)}.",
+            )
         )
     if own := [n for n in rows.columns[1 + len(schema.ROW_COLUMNS) :] if rows[n].isna().all()]:
-        notes.append(f"Columns that change with the percentage are not interpolated: {some(own)}.")
+        notes.append(
+            notices.note(
+                Code.NOT_INTERPOLATED,
+                f"Columns that change with the percentage are not interpolated: {some(own)}.",
+            )
+        )
     kept = np.bincount(rows.link, minlength=chosen.size) > 0
     rows["link"] = (np.cumsum(kept) - 1).astype(link.dtype)[rows.link]
     caveats = tuple(dict.fromkeys((*bank.about.caveats, INTERPOLATED_CAVEAT)))
@@ -119,12 +128,13 @@ def _read_tables(
     while raw:  # One at a time, so that each table's text is freed once it is understood.
         table = raw.pop(0)
         # Options such as --unit are meant for the user's tables, not a databank joined to them.
-        is_joined_databank = table.form == "native" and len(paths) > 1
-        found = read_columns(table, STATISTICS, TableOptions() if is_joined_databank else others)
+        is_joined_databank = table.raw.form == "native" and len(paths) > 1
+        own = TableOptions() if is_joined_databank else others
+        found = read_columns(table.raw, STATISTICS, own, layout=table.layout)
         if not is_joined_databank:
-            add_defaults(found, details, table)
+            found = with_defaults(found, details, table)
         tables.append(found)
-        if table.form != "native" and found.get(ABOUT_COLUMN) is None:
+        if table.raw.form != "native" and found.get(ABOUT_COLUMN) is None:
             users.append(found)
     return tables, users
 
@@ -167,8 +177,7 @@ def read_links(
     tables, users = _read_tables(frames, paths, options)
     refuse_missing(tables, required, planned=planned)
     tables = without_predictions(tables) if not options.sheets else tables
-    name_links(tables)
-    tables = with_shared_rain(tables)
+    tables = with_shared_rain(with_link_names(tables))
 
     parts: list[Part] = []
     for table in tables:
@@ -226,7 +235,9 @@ def databank_list(sources: Any) -> list[Source]:
     return [sources] if is_one else list(sources)
 
 
-def load_databank(source: Source = DEFAULT_DATABANK, table: TableOptions | None = None) -> Databank:
+def load_databank(
+    source: Source = defaults.DATABANK, table: TableOptions | None = None
+) -> Databank:
     """Open and validate a databank.
 
     Parameters
@@ -275,7 +286,7 @@ def list_databanks() -> pd.DataFrame:
             bank.summary()
             | spans
             | {"sites": bank.links.site.nunique(), "levels": bank.levels}
-            | {"default": name == DEFAULT_DATABANK}
+            | {"default": name == defaults.DATABANK}
         )
     return pd.DataFrame(rows)
 

@@ -8,12 +8,17 @@ from fadebench.arrays import Floats
 from fadebench.databank.bank import Databank
 from fadebench.databank.points import Links, with_rain
 from fadebench.physics.curves import Curves
+from fadebench.support import notices
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, import_extra
-from fadebench.support.progress import track
+from fadebench.support.notices import Code
 from fadebench.support.quantities import ALL_LEVELS
 from fadebench.support.text import some
 
-MAP_NOTE = "Rain comes from the ITU-R P.837-7 maps (an average year), not from local measurements."
+MAP_CAVEAT = notices.caveat(
+    Code.MAP_RAIN,
+    "Rain comes from the ITU-R P.837-7 maps (an average year), not from local measurements.",
+)
 
 
 def map_rain_rate(latitude_deg: Floats, longitude_deg: Floats, levels: Sequence[float]) -> Floats:

@@ -14,19 +14,21 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fadebench.databank import schema
-from fadebench.databank.about import About
+from fadebench.databank.about import About, stated_caveat
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, load_databank
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import METADATA_KEY
 from fadebench.readers.vocabulary import ABOUT_COLUMN
-from fadebench.support import quantities
+from fadebench.support import notices, quantities
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of, whole_file, write_whole
+from fadebench.support.notices import Code, advice
 from fadebench.support.text import count, some
 
 MAX_SHEET_ROWS = 1_048_575
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def _defused(cell: Any) -> Any:
@@ -46,7 +48,6 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     """A workbook whose text cells are typed as text, whatever they start with."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
     def cell(sheet: Any, value: Any) -> Any:
@@ -65,7 +66,7 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             )
         for name, values in frame.select_dtypes(exclude=["number", "bool"]).items():
             for text in map(str, (name, *values.unique())):
-                if ILLEGAL_CHARACTERS_RE.search(text) or len(text) > 32767:
+                if _NOT_IN_XML.search(text) or len(text) > 32767:
                     raise InputError(
                         f"A workbook cannot hold {text[:40]!r} of column {name!r}. Write CSV."
                     )
@@ -234,16 +235,29 @@ def import_tables(
     old = bank.about
     caveats = [*old.caveats, *caveats]
     if bank.skipped_rows:
-        caveats.append(f"{count(bank.skipped_rows, 'bad row')} of the source tables were skipped.")
+        caveats.append(
+            notices.caveat(
+                Code.ROWS_SKIPPED,
+                f"{count(bank.skipped_rows, 'bad row')} of the source tables were skipped.",
+            )
+        )
     about = replace(
         old,
         title=title or old.title,
         credit=credit or old.credit,
         licence=licence or old.licence,
-        caveats=tuple(dict.fromkeys(caveats)),
+        caveats=tuple(dict.fromkeys(map(stated_caveat, caveats))),
         method=old.method or f"Imported from {bank.name}.",
     )
-    replaced = [f"Replaced {out}; --append adds to a databank."] if exists and not append else []
+    replaced = (
+        [
+            notices.note(
+                Code.FILE_WRITTEN, f"Replaced {out}; {advice('--append')} adds to a databank."
+            )
+        ]
+        if exists and not append
+        else []
+    )
     bank = replace(bank, about=about, notes=(*bank.notes, *replaced))
     write_parquet(bank, out)
     return bank

@@ -17,11 +17,12 @@ from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.model import Training
 from fadebench.registry.selection import Coefficients
+from fadebench.support import notices
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
-from fadebench.support.files import PathLike, plain, suffix_of, to_json, write_whole
+from fadebench.support.files import PathLike, suffix_of, to_json, write_whole
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
-from fadebench.version import __version__
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +39,9 @@ class CellSizes(Shown):
         The number of cells and their mean size at each threshold.
     options : dict
         The options in force.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     """
 
@@ -49,15 +50,15 @@ class CellSizes(Shown):
     r2: float
     table: pd.DataFrame
     options: dict[str, Any]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
 
     def _parts(self) -> list[Part]:
         return [f"D = {self.cell_km:.4g} R^-{self.cell_power:.3g} km", self.table]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        return plain({"version": __version__} | vars(self))
+        return self._as_json(*vars(self))
 
 
 def rain_cell_sizes(
@@ -94,7 +95,7 @@ def rain_cell_sizes(
     CellSizes
         The law D = cell_km R^-cell_power, and the sizes behind it.
     """
-    paths, broken = expand(rain), list[str]()
+    paths, broken = expand(rain), list[Notice]()
     chain, table = chain or Chain(), table or TableOptions()
     check_options(paths, table)
     reading = rain_options(chain, table)._replace(gauge=gauge or chain.gauge)
@@ -114,19 +115,39 @@ def rain_cell_sizes(
             "its rates too coarse. Give a longer one, or a disdrometer's."
         )
     days = np.count_nonzero(~np.isnan(series)) * step / MINUTES_PER_DAY
-    flags = [f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed."]
+    flags = [
+        notices.caveat(
+            Code.STORM_SPEED_ASSUMED,
+            f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed.",
+        )
+    ]
     flags += sensor_caveats([sensor])
     if sensor.bucket_mm:
         flags.append(
-            "Warning: tips smooth light rain and split heavy rain, so a bucket makes the cells' "
-            "size fall too fast with the rain rate. A disdrometer does not."
+            notices.warning(
+                Code.BUCKET_TIPS,
+                "tips smooth light rain and split heavy rain, so a bucket makes the cells' size "
+                "fall too fast with the rain rate. A disdrometer does not.",
+            )
         )
     if days < SHORT_DAYS:
-        flags.append(f"Short record: {days:.3g} days of rain are not a climate.")
+        flags.append(
+            notices.caveat(
+                Code.SHORT_RECORD, f"Short record: {days:.3g} days of rain are not a climate."
+            )
+        )
     if step > 1:
-        flags.append(f"Rain is integrated over {step} minutes, which hides small cells.")
+        flags.append(
+            notices.caveat(
+                Code.RAIN_INTEGRATED,
+                f"Rain is integrated over {step} minutes, which hides small cells.",
+            )
+        )
     flags.append(
-        "Akuon's model was built around 32.67 R^-0.46 km: rank this fit before relying on it."
+        notices.caveat(
+            Code.NOT_VALIDATED,
+            "Akuon's model was built around 32.67 R^-0.46 km: rank this fit before relying on it.",
+        )
     )
     options = {"speed_m_s": speed_m_s, "thresholds_mm_h": thresholds_mm_h, "gauge": gauge}
     result = CellSizes(*fit, options, flags, [*gauges.notes, *broken])

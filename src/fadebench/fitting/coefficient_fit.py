@@ -17,7 +17,9 @@ from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.evaluation import DECLINED_V
 from fadebench.scoring.sample import Sample
+from fadebench.support import notices
 from fadebench.support.errors import InputError, choose
+from fadebench.support.notices import Code, advice
 from fadebench.support.text import some
 
 METHODS = ("rho", "robust")
@@ -221,11 +223,20 @@ class CoefficientFitter:
         for end, sign in (("value_low", -1), ("value_high", 1)):
             moved = np.minimum(result.x + sign * margins, np.where(self._is_factor, 700, np.inf))
             table[end] = list(self._settings(moved).values())
-        notes = [] if result.success else ["The fit stopped before it had fully converged."]
+        notes = (
+            []
+            if result.success
+            else [
+                notices.note(Code.NOT_CONVERGED, "The fit stopped before it had fully converged.")
+            ]
+        )
         if loose := list(table.name[~(errors < np.maximum(np.abs(value) / self._scale, 1))]):
             notes.append(
-                f"The data does not determine {some(loose, 9)}: trust the predictions, not these "
-                "values, or fit fewer coefficients with --only."
+                notices.note(
+                    Code.POORLY_DETERMINED,
+                    f"The data does not determine {some(loose, 9)}: trust the predictions, not "
+                    f"these values, or fit fewer coefficients with {advice('--only')}.",
+                )
             )
         each = {name: self.sample.points[name][at] for name in ("link_id", "percent_time")}
         influence = pd.DataFrame(each | {"residual": self._residuals(at)(result.x)})

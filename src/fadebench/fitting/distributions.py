@@ -1,4 +1,12 @@
-"""Weibull, lognormal and gamma fits to each link's rain curve."""
+"""Weibull, lognormal and gamma fits to each link's rain curve.
+
+References
+----------
+[1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
+    method of rain attenuation along millimeter wave links based on a bivariate model for the
+    effective path length and Weibull distribution", Progress In Electromagnetics Research C, vol.
+    97, 2019, eq. 16, 34 and 35.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +21,11 @@ from fadebench.physics.curves import Curves, weibull_value
 from fadebench.readers.tables.options import TableOptions
 from fadebench.scoring import bootstrap
 from fadebench.scoring.scores import bounds, with_intervals
+from fadebench.support import defaults, notices
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
-from fadebench.support.files import DEFAULT_DATABANK, plain
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
-from fadebench.version import __version__
 
 NAMES = ("weibull", "lognormal", "gamma")
 _LN_SHAPES = np.linspace(np.log(1e-4), np.log(100), 57)
@@ -33,9 +41,9 @@ class Distributions(Shown):
         A row per distribution, best first, with its RMS error in ln R.
     links : DataFrame
         A row per link, with the parameters of each distribution.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     databank : dict
         The databank's name, hash, credit and caveats.
@@ -45,8 +53,8 @@ class Distributions(Shown):
 
     table: pd.DataFrame
     links: pd.DataFrame
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     databank: dict[str, Any]
     seed: int
 
@@ -69,10 +77,10 @@ class Distributions(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        return plain(
-            {"version": __version__, "databank": self.databank, "options": {"seed": self.seed}}
-            | {"verdict": self.verdict, "flags": self.flags, "notes": self.notes}
-            | {"distributions": with_intervals(self.table), "links": self.links}
+        return self._as_json(
+            *("databank", "verdict", "links"),
+            options={"seed": self.seed},
+            distributions=with_intervals(self.table),
         )
 
 
@@ -103,7 +111,10 @@ def _gamma(curves: Curves, ln_rain: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def fit_rain_distributions(
-    databank: Source = DEFAULT_DATABANK, *, seed: int = 0, table: TableOptions | None = None
+    databank: Source = defaults.DATABANK,
+    *,
+    seed: int = defaults.SEED,
+    table: TableOptions | None = None,
 ) -> Distributions:
     """Fit Weibull, lognormal and gamma distributions to each link's rain curve.
 
@@ -168,6 +179,9 @@ def fit_rain_distributions(
     notes = list(bank.notes)
     if not known.all():
         notes.append(
-            f"Left out {count(int((~known).sum()), 'link')} without three falling rain levels."
+            notices.note(
+                Code.LINKS_LEFT_OUT,
+                f"Left out {count(int((~known).sum()), 'link')} without three falling rain levels.",
+            )
         )
     return Distributions(summary, each, data_flags(bank.links[known]), notes, bank.summary(), seed)

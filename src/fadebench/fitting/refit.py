@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
+from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank, only_interpolation
 from fadebench.databank.points import take_points
 from fadebench.fitting.coefficient_fit import CoefficientFitter
@@ -17,11 +18,13 @@ from fadebench.fitting.table_fit import TableFitter
 from fadebench.fitting.verdict import (
     IN_SAMPLE,
     Rivals,
+    Trial,
     best_factor,
-    compare,
-    doubt_of_hold_out,
+    flaw_of_hold_out,
     held_out_with_factor,
     scaled,
+    sentence,
+    try_refit,
 )
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.readers.tables.options import TableOptions
@@ -37,7 +40,6 @@ from fadebench.registry.selection import Coefficients, Plugins, Selection, liste
 from fadebench.scoring import folds as cv
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.folds import (
-    FOLDS,
     fitted_flags,
     in_sample_flag,
     predict_sample,
@@ -45,9 +47,11 @@ from fadebench.scoring.folds import (
 )
 from fadebench.scoring.ranking import Ranking, rank, rank_predictions
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
+from fadebench.support import defaults, notices
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
-from fadebench.support.files import DEFAULT_DATABANK, PathLike, refuse_input, suffix_of
-from fadebench.support.progress import track
+from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, percentages, some
 
 Fitter = TableFitter | CoefficientFitter
@@ -73,25 +77,25 @@ def fitter_for(
 
 
 def refit(
-    databank: Source = DEFAULT_DATABANK,
+    databank: Source = defaults.DATABANK,
     *,
-    model: str | Model = "livieratos",
+    model: str | Model = defaults.REFITTED_MODEL,
     method: str | None = None,
     only: Iterable[str] = (),
     test: Source | None = None,
     tests: Iterable[Source] = (),
     out: PathLike | None = None,
     name: str | None = None,
-    folds: int = FOLDS,
+    folds: int = defaults.FOLDS,
     repeats: int | None = None,
     levels: Iterable[float] | float | None = None,
-    weights: str = "years",
+    weights: str = defaults.WEIGHTS,
     plugins: Plugins = (),
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
-    rain: str = "local",
-    censored: str = "likelihood",
-    seed: int = 0,
+    rain: str = defaults.RAIN,
+    censored: str = defaults.CENSORED,
+    seed: int = defaults.SEED,
     table: TableOptions | None = None,
 ) -> Refit:
     """Refit a model's coefficients, and score the refit on sites that it was not fitted on.
@@ -121,7 +125,7 @@ def refit(
     folds : int
         The number of groups of sites that are held out in turn.
     repeats : int, optional
-        How often the sites are dealt into folds. The default is 40, and fewer on large databanks.
+        How often the sites are split into folds. The default is 40, and fewer on large databanks.
     levels : float or list of float, optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
@@ -175,14 +179,16 @@ def refit(
         refuse_input(out, files)
 
     fitter = fitter_for(sample, published, method, listed(only))
-    fit, baseline = fitter.fit_all(), evaluate(published, sample.points)
-    factor = best_factor(sample, baseline.attenuation_db, np.ones(len(sample), bool))
-    held_out, fold_models = _validate(sample, fitter, baseline, folding)
+    fit, before = fitter.fit_all(), evaluate(published, sample.points)
+    factor = best_factor(sample, before.attenuation_db, np.ones(len(sample), bool))
+    held_out, fold_models = _validate(sample, fitter, before, folding)
     training = training_on(bank, sample.points, fit.used, sample.censored, sample.flags)
     training = replace(training, fold_fits=_fold_fits(fit.model, fold_models, folding))
     stored = Coefficients(published.name, name, fit.model.settings, training)
     refitted = stored.apply(published)
     tested = [_test(other, refitted, published, factor, sample) for other in others]
+    test_records = [each.to_dict() | {"factor": factor} for each in tested]
+    verdicts = [sentence(f"On {each.bank.name}", each.trial) for each in tested]
 
     left_out = dict(sample.left_out)
     if unused := int((~fit.used).sum()):
@@ -192,17 +198,19 @@ def refit(
         model=refitted,
         levels=fit.levels,
         coefficients=fit.coefficients,
-        held_out=held_out | {"factor": factor},
-        test=next(iter(tested), None),
-        tests=tested,
+        held_out=held_out.to_dict() | {"factor": factor},
+        test=next(iter(test_records), None),
+        tests=test_records,
+        verdict="\n".join([sentence("On held-out sites", held_out), *verdicts]),
+        test_flags=[notices.reworded(f, f"{f} [{t.bank.name}]") for t in tested for f in t.flags],
         influence=fit.influence,
         left_out=left_out,
         flags=[*_flags(sample, fit, published, folding), *_looseness(sample, fit, refitted)],
         notes=[*sample.notes, *fit.notes],
         failures=selection.failures,
-        options=sample.options | options | {"repeats": folding.repeats},
+        options=sample.choice._asdict() | options | {"repeats": folding.repeats},
+        files=files,
         _stored=stored,
-        _files=files,
     )
     if out is not None:
         result.save(out)
@@ -211,7 +219,7 @@ def refit(
 
 def _validate(
     sample: Sample, fitter: Fitter, published: Prediction, folding: cv.Folding
-) -> tuple[dict[str, Any], list[Model]]:
+) -> tuple[Trial, list[Model]]:
     """The comparison on held-out sites, and the model that each fold gave."""
     models: list[Model] = []
 
@@ -224,12 +232,12 @@ def _validate(
         rivals = Rivals(published, held_out_with_factor(sample, published, folding))
     else:
         # No score is fair, but leaving out links still shows how well the fit is determined.
-        by_link = cv.dealt(sample.points.link_index, folding)
+        by_link = cv.splits(sample.points.link_index, folding)
         for _, held in islice(by_link, _KEPT_REPEATS * folding.folds):
             fit(~held)
         unseen = replace(published, attenuation_db=np.full(len(sample), np.nan))
         rivals = Rivals(published, published)
-    return compare(sample, unseen, rivals, doubt_of_hold_out(sample, rivals)), models
+    return try_refit(sample, unseen, rivals, flaw_of_hold_out(sample, rivals)), models
 
 
 def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits:
@@ -240,51 +248,71 @@ def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> F
     return FoldFits(whole.settings, list(settings), folding.folds)
 
 
-def _test(
-    test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample
-) -> dict[str, Any]:
+class _Test(NamedTuple):
+    """A trial on another databank, which may share its measurements or its rain with the fit's."""
+
+    bank: Databank
+    trial: Trial
+    shares_source: bool
+    flags: list[Notice]
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"databank": self.bank.summary(), "shares_source": self.shares_source}
+        return self.trial.to_dict() | about | {"flags": self.flags}
+
+
+def _test(test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample) -> _Test:
     """The comparison on another databank, with the coefficients and the factor as they are."""
-    baseline = evaluate(published, test.points)
-    rivals = Rivals(baseline, scaled(baseline, factor))
-    doubt = IN_SAMPLE if in_sample_flag(refitted, test) else ""
-    result = compare(test, evaluate(refitted, test.points), rivals, doubt)
+    before = evaluate(published, test.points)
+    rivals = Rivals(before, scaled(before, factor))
+    flaw = IN_SAMPLE if in_sample_flag(refitted, test) else ""
+    trial = try_refit(test, evaluate(refitted, test.points), rivals, flaw)
     shared = fitted_flags([refitted], test)
     flags = [*shared, *fitted_flags([published], test), *warnings_at(refitted, test.points)]
     flags += test.flags
     if "table" in refitted.settings:
         beyond = test.levels[(test.levels < fitted.levels[0]) | (test.levels > fitted.levels[-1])]
         if beyond.size:
-            flags.append(f"The refit has no data at {percentages(beyond)}.")
-    about = {"databank": test.bank.summary(), "shares_source": bool(shared), "flags": flags}
-    return result | about | {"factor": factor}
+            flags.append(
+                notices.caveat(
+                    Code.LEVELS_MISSING, f"The refit has no data at {percentages(beyond)}."
+                )
+            )
+    return _Test(test.bank, trial, bool(shared), flags)
 
 
-def _flags(sample: Sample, fit: FullFit, published: Model, folding: cv.Folding) -> Iterator[str]:
+def _flags(sample: Sample, fit: FullFit, published: Model, folding: cv.Folding) -> Iterator[Notice]:
     if np.ptp(sample.site):
         yield from cv.hold_out_flags(sample, folding)
     else:
-        yield "All links are at one site, so the refit could not be validated."
+        yield notices.caveat(
+            Code.NOT_VALIDATED, "All links are at one site, so the refit could not be validated."
+        )
     yield from fitted_flags([published], sample)
     yield from sample.flags
     if bounds := int((sample.censored & fit.used).sum()):
-        yield f"{count(bounds, 'lower bound')} entered the fit, by their likelihood."
+        yield notices.caveat(
+            Code.CENSORED, f"{count(bounds, 'lower bound')} entered the fit, by their likelihood."
+        )
 
 
-def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[str]:
+def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[Notice]:
     """Warn of a fit that is poorly determined even on the links that it was made from."""
     at = np.flatnonzero(fit.used)
     points = take_points(sample.points, at[:: -(-at.size // _MOST_CHECKED_POINTS)])
     share = unreliable_points(refitted, points).poorly_determined.mean()
     if share < 0.005:  # It would be printed as 0 %.
         return []
-    fix = "--method joint" if "table" in refitted.settings else "Fitting fewer with --only"
-    advice = (
-        "More sites would steady it" if refitted.settings.get("falling") else f"{fix} is steadier"
+    fix = f"Fitting fewer with {advice('--only')} is steadier"
+    if refitted.settings.get("falling"):
+        fix = "More sites would steady it"
+    elif "table" in refitted.settings:
+        fix = f"{advice('--method joint')} is steadier"
+    text = (
+        f"at {100 * share:.0f} % of its own points, the fit leaves the attenuation "
+        f"uncertain by more than {100 * MOST_MARGIN:g} %. {fix}."
     )
-    return [
-        f"Warning: at {100 * share:.0f} % of its own points, the fit leaves the attenuation "
-        f"uncertain by more than {100 * MOST_MARGIN:g} %. {advice}."
-    ]
+    return [notices.warning(Code.POORLY_DETERMINED, text)]
 
 
 _SEEN = "it was fitted on this data, so no site can be held out of it"
@@ -292,9 +320,9 @@ _COMPARED = ["published_rho_v", "one_factor_rho_v", "verdict", "one_factor_verdi
 
 
 def rank_refitted(
-    databank: Source = DEFAULT_DATABANK,
+    databank: Source = defaults.DATABANK,
     *,
-    folds: int = FOLDS,
+    folds: int = defaults.FOLDS,
     repeats: int | None = None,
     **options: Any,
 ) -> Ranking:
@@ -309,7 +337,7 @@ def rank_refitted(
     folds : int
         The number of groups of sites that are held out in turn.
     repeats : int, optional
-        How often the sites are dealt into folds. The default is 10, and fewer on large databanks.
+        How often the sites are split into folds. The default is 10, and fewer on large databanks.
     **options
         The options of `rank`, but for `coefficients` and `sensitivity`.
 
@@ -347,14 +375,20 @@ def rank_refitted(
             failures[model.name] = warn_of_failure(error)
 
     flags = [
-        f"Models are refitted, and scored on sites held out of each fit ({folding.folds} folds, "
-        f"{folding.repeats} times over).",
+        notices.caveat(
+            Code.HELD_OUT,
+            f"Models are refitted, and scored on sites held out of each fit ({folding.folds} "
+            f"folds, {folding.repeats} times over).",
+        ),
         *cv.hold_out_flags(sample, folding),
     ]
     if unfitted:
         flags.append(
-            "With too few links in some folds, only the overall factor is fitted there for "
-            f"{some(sorted(unfitted), 20)}."
+            notices.caveat(
+                Code.FEW_POINTS,
+                "With too few links in some folds, only the overall factor is fitted there for "
+                f"{some(sorted(unfitted), 20)}.",
+            )
         )
     selection = Selection(
         [], failures, published.evaluation.files, published.notes[len(sample.notes) :]
@@ -401,9 +435,11 @@ def _with_rivals(ranking: Ranking, rivals: dict[str, Rivals]) -> Ranking:
     sample, rows = ranking.evaluation.sample, []
     for refitted in ranking.evaluation.predictions:
         if own := rivals.get(refitted.model.name):
-            doubt = doubt_of_hold_out(sample, own)
-            found = compare(sample, refitted, own, doubt, ranking.evaluation.common)
-            rows.append({"name": refitted.model.name} | {key: found[key] for key in _COMPARED})
+            flaw = flaw_of_hold_out(sample, own)
+            found = try_refit(sample, refitted, own, flaw, ranking.evaluation.common)
+            published, one_factor = found.published, found.one_factor
+            verdicts = published.verdict.value, one_factor.verdict.value
+            rows.append((refitted.model.name, published.rho_v, one_factor.rho_v, *verdicts))
     compared = pd.DataFrame(rows, columns=["name", *_COMPARED])
     compared = compared.astype(dict.fromkeys(_COMPARED[:2], np.float64))
     return replace(ranking, table=ranking.table.merge(compared, on="name", how="left"))

@@ -2,6 +2,13 @@
 
 Residuals are predicted less measured, so a censored one is an upper bound. They are taken as normal
 about zero. With no censored point, each function here leaves least squares as it is.
+
+References
+----------
+[1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
+    method of rain attenuation along millimeter wave links based on a bivariate model for the
+    effective path length and Weibull distribution", Progress In Electromagnetics Research C, vol.
+    97, 2019, eq. 27 to 29. The treatment of lower bounds is our own.
 """
 
 import warnings
@@ -10,6 +17,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.physics import bivariate
@@ -297,9 +305,18 @@ def r_squared(observed: Floats, fitted: Floats, weight: Floats) -> float:
     )
 
 
-def diagnose(
-    data: Observations, method: str, parameters: Floats
-) -> tuple[dict[str, Any], dict[str, Any]]:
+class Quality(NamedTuple):
+    """How well one level is fitted. `correlation` is that of the two lengths' logarithms."""
+
+    r2: float
+    r2_linear: float
+    correlation: float
+    residual_std: float
+    residual_skew: float
+    max_cooks_distance: float
+
+
+def diagnose(data: Observations, method: str, parameters: Floats) -> tuple[Quality, pd.DataFrame]:
     """The quality of a level's fit, and each point's residual and influence.
 
     Leverage and Cook's distance are those of weighted least squares in logarithms.
@@ -314,17 +331,15 @@ def diagnose(
         correlation = float(np.corrcoef(data.design[:, 1], data.design[:, 2])[0, 1])
         centred = residual - residual.mean()
         skew = np.mean(centred * centred * centred) / centred.std() ** 3
-    summary = {
-        "r2": r_squared(target, fitted, weight),
-        "r2_linear": r_squared(np.exp(target), np.exp(fitted), data.weight),
-        "correlation": correlation,
-        "residual_std": float(np.sqrt(np.average(residual**2, weights=weight))),
-        "residual_skew": float(skew),
-        "max_cooks_distance": float(np.fmax.reduce(cooks)),
-    }
-    each = {"link": data.link, "percent_time": data.percent_time, "residual": residual}
-    return summary, each | {
-        "leverage": leverage,
-        "cooks_distance": cooks,
-        "censored": data.censored,
-    }
+    quality = Quality(
+        r2=r_squared(target, fitted, weight),
+        r2_linear=r_squared(np.exp(target), np.exp(fitted), data.weight),
+        correlation=correlation,
+        residual_std=float(np.sqrt(np.average(residual**2, weights=weight))),
+        residual_skew=float(skew),
+        max_cooks_distance=float(np.fmax.reduce(cooks)),
+    )
+    each = pd.DataFrame({"link": data.link, "percent_time": data.percent_time})
+    return quality, each.assign(
+        residual=residual, leverage=leverage, cooks_distance=cooks, censored=data.censored
+    )

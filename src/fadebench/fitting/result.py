@@ -1,18 +1,20 @@
 """`Refit`: the result of `refit`, and the coefficient file that it saves."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.fitting.verdict import sentence
+from fadebench.databank.about import as_shown
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Coefficients
 from fadebench.scoring.scores import with_intervals
+from fadebench.support import notices
 from fadebench.support.display import Part, Shown
-from fadebench.support.files import PathLike, plain, to_json, write_whole
-from fadebench.version import __version__
+from fadebench.support.files import PathLike, to_json, write_whole
+from fadebench.support.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class FullFit:
 
     model: Model
     used: Bools
-    notes: list[str]
+    notes: list[Notice]
     levels: pd.DataFrame = field(default_factory=pd.DataFrame)
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
     influence: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -50,14 +52,20 @@ class Refit(Shown):
         Each point's residual and pull on the fit.
     left_out : dict
         The number of the databank's rows that were not fitted, by reason.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     failures : dict
         The cause for each plugin that failed.
     options : dict
         The options in force.
+    verdict : str
+        Whether the refit is better, in words: a line for each place that it is tried.
+    test_flags : list of Notice
+        What limits the score on each test databank.
+    files : list of Path
+        The files that were read.
     """
 
     model: Model
@@ -67,13 +75,15 @@ class Refit(Shown):
     test: dict[str, Any] | None
     influence: pd.DataFrame
     left_out: dict[str, int]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     failures: dict[str, str]
     options: dict[str, Any]
-    _stored: Coefficients
-    _files: list[Any]
     tests: list[dict[str, Any]]
+    verdict: str
+    test_flags: list[Notice]
+    files: list[Path]
+    _stored: Coefficients
 
     def _parts(self) -> list[Part]:
         if self.levels.empty:
@@ -85,29 +95,22 @@ class Refit(Shown):
         return [*super()._remarks(), *self.test_flags]
 
     @property
-    def test_flags(self) -> list[str]:
-        """What limits the score on each test databank."""
-        return [f"{flag} [{t['databank']['name']}]" for t in self.tests for flag in t["flags"]]
-
-    @property
-    def verdict(self) -> str:
-        """Whether the refit is better, in words: a line for each place that it is tried."""
-        on_tests = (sentence(f"On {test['databank']['name']}", test) for test in self.tests)
-        return "\n".join([sentence("On held-out sites", self.held_out), *on_tests])
+    def databank(self) -> dict[str, Any]:
+        """The name, hash, credit and caveats of the databank that it was fitted on."""
+        return dict(self._stored.training.about)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        kept = ("options", "held_out", "test", "tests", "verdict")
-        remarks = ("left_out", "flags", "notes", "failures")
-        return plain(
-            {"version": __version__, "databank": self._stored.training.about}
-            | {"model": self._stored.model, "name": self.model.name}
-            | {"fitted_range": self._stored.training.ranges}
-            | {
-                "levels": with_intervals(self.levels),
-                "coefficients": with_intervals(self.coefficients),
-            }
-            | {name: getattr(self, name) for name in (*kept, *remarks)}
+        caveats = as_shown(self.databank["caveats"])
+        return self._as_json(
+            *("databank", "options", "held_out", "test", "tests", "verdict"),
+            *("left_out", "failures"),
+            notices=notices.to_records(self.flags, caveats, self.test_flags, self.notes),
+            model=self._stored.model,
+            name=self.model.name,
+            fitted_range=self._stored.training.ranges,
+            levels=with_intervals(self.levels),
+            coefficients=with_intervals(self.coefficients),
         )
 
     def save(self, out: PathLike) -> None:
@@ -120,5 +123,5 @@ class Refit(Shown):
         """
         provenance = {key: value for key, value in self.to_dict().items() if key != "databank"}
         write_whole(
-            out, to_json(replace(self._stored, provenance=provenance).to_dict()), self._files
+            out, to_json(replace(self._stored, provenance=provenance).to_dict()), self.files
         )

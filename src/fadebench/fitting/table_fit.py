@@ -14,7 +14,9 @@ from fadebench.physics import bivariate
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.sample import Sample
+from fadebench.support import notices
 from fadebench.support.errors import InputError, choose
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, percentages
 
 PENALTIES = np.logspace(-5, 1, 13)
@@ -23,7 +25,7 @@ _UNTUNED = 0.01
 _MOST_FOLDS = 50
 # A constant factor on c1 goes free, so the fit is shrunk toward Table 1 times one factor.
 _PENALISED = np.diag([1e-6, *[1.0] * 8])
-_TABLE = np.array(TABLE_1)
+_PUBLISHED = np.array(TABLE_1)
 
 
 def _basis(percent_time: Floats) -> Floats:
@@ -33,9 +35,9 @@ def _basis(percent_time: Floats) -> Floats:
 
 def smoothed_table(percent_time: Floats) -> Floats:
     """ln c1, c2 and c3 of Table 1 as parabolas in ln p, held level beyond its ends."""
-    published = np.column_stack([np.log(_TABLE[:, 1]), _TABLE[:, 2:]])
-    parabolas = np.linalg.lstsq(_basis(_TABLE[:, 0]), published, rcond=None)[0]
-    return _basis(np.clip(percent_time, _TABLE[0, 0], _TABLE[-1, 0])) @ parabolas
+    published = np.column_stack([np.log(_PUBLISHED[:, 1]), _PUBLISHED[:, 2:]])
+    parabolas = np.linalg.lstsq(_basis(_PUBLISHED[:, 0]), published, rcond=None)[0]
+    return _basis(np.clip(percent_time, _PUBLISHED[0, 0], _PUBLISHED[-1, 0])) @ parabolas
 
 
 def fit_joint(data: Observations, levels: Floats) -> tuple[Floats, float]:
@@ -108,7 +110,6 @@ METHODS = ("log", "robust", "nonlinear", "rho", "joint")
 COLLINEAR = 0.95
 FEW_SITES = 20
 _NAMES = ("c1", "c2", "c3")
-_PUBLISHED = np.array(bivariate.TABLE_1)
 _PUBLISHED_R2 = dict(zip(_PUBLISHED[:, 0].tolist(), bivariate.TABLE_1_R2, strict=True))
 _COLUMNS = (
     *("percent_time", "n", "sites", "fitted", *_NAMES, "r2", "r2_linear"),
@@ -195,10 +196,10 @@ class TableFitter:
                 row |= _errors(fitted[level], *regression.uncertainty(data, self.method, result))
                 row["clustered"] = regression.clusters(data.site) is not None
             if level in fitted and not obstacle:
-                summary, each = regression.diagnose(data, self.method, fitted[level])
-                worst = data.link[np.nan_to_num(each["cooks_distance"]).argmax()]
-                row |= summary | {"most_influential": ids[worst]}
-                influence.append(pd.DataFrame(each))
+                quality, each = regression.diagnose(data, self.method, fitted[level])
+                worst = data.link[each.cooks_distance.fillna(0).argmax()]
+                row |= quality._asdict() | {"most_influential": ids[worst]}
+                influence.append(each)
             if level in fitted:
                 values = (np.exp(fitted[level][0]), *fitted[level][1:])
             else:
@@ -231,7 +232,7 @@ class TableFitter:
             influence=points,
         )
 
-    def _rising(self, model: Model) -> list[str]:
+    def _rising(self, model: Model) -> list[Notice]:
         """Levels that are fitted apart can cross. Count how often, on up to 1000 links."""
         levels = np.array(model.settings["table"])[:, 0]
         links = take_links(self.sample.points.links, np.flatnonzero(self.sample.links)[:1000])
@@ -241,8 +242,11 @@ class TableFitter:
         if share < 0.005:  # It would be printed as 0 %.
             return []
         return [
-            f"On {share:.0%} of these links, the predicted curve rises with p somewhere. "
-            "--method joint prevents that."
+            notices.note(
+                Code.CURVE_RISES,
+                f"On {share:.0%} of these links, the predicted curve rises with p somewhere. "
+                f"{advice('--method joint')} prevents that.",
+            )
         ]
 
 
@@ -256,32 +260,47 @@ def _errors(parameters: Floats, errors: Floats, interval: Floats) -> dict[str, f
     return found
 
 
-def _notes(table: pd.DataFrame, penalty: float) -> list[str]:
+def _notes(table: pd.DataFrame, penalty: float) -> list[Notice]:
     notes = [
-        f"At {percentages(rows.percent_time)}, {why}." for why, rows in table.groupby("note") if why
+        notices.note(Code.FEW_POINTS, f"At {percentages(rows.percent_time)}, {why}.")
+        for why, rows in table.groupby("note")
+        if why
     ]
     fitted = table[table.fitted]
     if not np.isnan(penalty):
         return [
             *notes,
-            f"The joint fit is shrunk toward the published values (penalty {penalty:.2g}, chosen "
-            "by cross-validation), so it has no standard errors.",
+            notices.note(
+                Code.FIT_METHOD,
+                f"The joint fit is shrunk toward the published values (penalty {penalty:.2g}, "
+                "chosen by cross-validation), so it has no standard errors.",
+            ),
         ]
     if (fitted.correlation > COLLINEAR).any():
         low, high = fitted.correlation.min(), fitted.correlation.max()
         span = f"{low:.3f}" if len(fitted) == 1 else f"{low:.3f} to {high:.3f}"
         notes.append(
-            f"The two lengths are nearly collinear (correlation {span}): the data can hardly tell "
-            f"c2 from c3, which trade off against each other (standard error of c2 up to "
-            f"{fitted.se_c2.max():.2g}). Single coefficients mean little, and hold only "
-            "on links like these. "
-            "--method joint is steadier."
+            notices.note(
+                Code.POORLY_DETERMINED,
+                f"The two lengths are nearly collinear (correlation {span}): the data can hardly "
+                "tell c2 from c3, which trade off against each other (standard error of c2 up to "
+                f"{fitted.se_c2.max():.2g}). Single coefficients mean little, and hold only on "
+                f"links like these. {advice('--method joint')} is steadier.",
+            )
         )
     if (few := fitted[(fitted.sites < FEW_SITES) & (fitted.sites < fitted.n)]).size:
-        notes.append(f"With only {count(few.sites.min(), 'site')}, the intervals are too narrow.")
+        notes.append(
+            notices.note(
+                Code.FEW_SITES,
+                f"With only {count(few.sites.min(), 'site')}, the intervals are too narrow.",
+            )
+        )
     for row in fitted[fitted.max_cooks_distance > 1].itertuples():
         notes.append(
-            f"At {row.percent_time:g} %, link {row.most_influential} alone moves the fit "
-            f"(Cook's distance {row.max_cooks_distance:.2g})."
+            notices.note(
+                Code.INFLUENTIAL_LINK,
+                f"At {row.percent_time:g} %, link {row.most_influential} alone moves the fit "
+                f"(Cook's distance {row.max_cooks_distance:.2g}).",
+            )
         )
     return notes

@@ -1,6 +1,7 @@
 """Whether a refit beats the published model, and one factor on it, in numbers and in words."""
 
 from dataclasses import replace
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from fadebench.scoring.censored import is_determined, moments
 from fadebench.scoring.evaluation import charged_rho_v
 from fadebench.scoring.folds import Folding, held_out, in_sample_flag, shares_areas
 from fadebench.scoring.sample import Sample
-from fadebench.scoring.scores import Scores, with_intervals
+from fadebench.scoring.scores import Scores
 from fadebench.support.files import plain
 from fadebench.support.text import count
 
@@ -55,7 +56,15 @@ def held_out_with_factor(sample: Sample, published: Prediction, folding: Folding
 POOLED = "the pools that are held out draw on the same areas as the others"
 IN_SAMPLE = "the coefficients have already seen these measurements"
 _NO_DIFFERENCE = 1e-4  # Two fits of the same thing differ by this, through the solver's tolerance.
-_DIFFERENCES = ("difference", "difference_interval")
+Interval = tuple[float, float] | None
+
+
+class Verdict(StrEnum):
+    """What a refit is, against a rival."""
+
+    BETTER = "better"
+    WORSE = "worse"
+    CANNOT_TELL = "cannot tell"
 
 
 class Rivals(NamedTuple):
@@ -65,64 +74,136 @@ class Rivals(NamedTuple):
     one_factor: Prediction
 
 
-def doubt_of_hold_out(sample: Sample, rivals: Rivals) -> str:
+class Against(NamedTuple):
+    """A rival's rho_V, and the refit's less that, with its 95 % interval."""
+
+    rho_v: float = np.nan
+    difference: float = np.nan
+    interval: Interval = None
+    verdict: Verdict = Verdict.CANNOT_TELL
+
+
+class AtLevel(NamedTuple):
+    """The scores at one percentage of time."""
+
+    percent_time: float
+    n: int
+    rho_v: float
+    published_rho_v: float | None
+
+
+class Trial(NamedTuple):
+    """A refit beside its rivals. `lost` points are predicted by the published model alone.
+
+    `withheld` says why the verdict "better" is not given.
+    """
+
+    n: int
+    n_censored: int
+    lost: int
+    levels: list[AtLevel]
+    sites: int = 0
+    rho_v: float = np.nan
+    interval: Interval = None
+    published: Against = Against()
+    one_factor: Against = Against()
+    withheld: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `Refit.held_out` and JSON hold it."""
+        published, one_factor = self.published, self.one_factor
+        return plain(
+            {
+                "rho_v": self.rho_v,
+                "rho_v_interval": self.interval,
+                "published_rho_v": published.rho_v,
+                "one_factor_rho_v": one_factor.rho_v,
+                "ratio": published.rho_v and self.rho_v / published.rho_v,
+                "n": self.n,
+                "n_censored": self.n_censored,
+                "sites": self.sites,
+                "lost": self.lost,
+                "withheld": self.withheld,
+                "difference": published.difference,
+                "difference_interval": published.interval,
+                "verdict": published.verdict,
+                "one_factor_difference": one_factor.difference,
+                "one_factor_difference_interval": one_factor.interval,
+                "one_factor_verdict": one_factor.verdict,
+                "levels": [level._asdict() for level in self.levels],
+            }
+        )
+
+
+def flaw_of_hold_out(sample: Sample, rivals: Rivals) -> str:
     """Why held-out sites cannot show that a refit is better, or ''."""
     if in_sample_flag(rivals.published.model, sample):  # The fit starts from those coefficients.
         return IN_SAMPLE
     return POOLED if shares_areas(sample) else ""
 
 
-def compare(
+def try_refit(
     sample: Sample,
     refitted: Prediction,
     rivals: Rivals,
-    doubt: str = "",
+    flaw: str = "",
     within: Bools | bool = True,
-) -> dict[str, Any]:
+) -> Trial:
     """The refit's rho_V beside its rivals', on the points that all predict.
 
-    With a `doubt`, the verdict "better" is withheld. Keys without a prefix are against the
-    published model. The resamples are always the same, so that no seed can tip a verdict.
+    With a `flaw` in the test, the verdict "better" is withheld. The resamples are always the same,
+    so that no seed can tip a verdict.
     """
     own, other = refitted.attenuation_db, rivals.published.attenuation_db
     both, lost = ~np.isnan(own + other) & within, np.isnan(own) & ~np.isnan(other)
-    result: dict[str, Any] = dict.fromkeys(("rho_v", "rho_v_interval", "published_rho_v", "ratio"))
-    result |= {"n": int(both.sum()), "sites": 0, "lost": int(lost.sum()), "withheld": None}
-    result |= {"n_censored": int(sample.censored[both].sum()), "one_factor_rho_v": None}
-    for prefix in ("", "one_factor_"):
-        result |= {prefix + key: None for key in _DIFFERENCES} | {f"{prefix}verdict": "cannot tell"}
+    trial = Trial(
+        n=int(both.sum()),
+        n_censored=int(sample.censored[both].sum()),
+        lost=int(lost.sum()),
+        levels=_by_level(sample, refitted, other),
+    )
     if not (both.any() and is_determined(sample.censored[both])):
-        return dict(plain(result | {"levels": _by_level(sample, refitted, other)}))
+        return trial
 
     named = {"refit": refitted} | rivals._asdict()
     scores = Scores(sample, {n: p.to_score for n, p in named.items()}, np.flatnonzero(both))
-    for position, prefix in ((1, ""), (2, "one_factor_")):
-        rows = with_intervals(scores.overall(reference=position))
-        new, old = rows[0], rows[position]
-        verdict = _verdict(new, old, lost_share=lost.sum() / (lost | both).sum())
-        if doubt and verdict == "better":
-            verdict, result["withheld"] = "cannot tell", doubt
-        result |= {prefix + key: new[key] for key in _DIFFERENCES}
-        result |= {f"{prefix}verdict": verdict, f"{old['name']}_rho_v": old["rho_v"]}
-    result |= {"rho_v": new["rho_v"], "rho_v_interval": new["rho_v_interval"]}
-    result["ratio"] = result["published_rho_v"] and new["rho_v"] / result["published_rho_v"]
-    return dict(
-        plain(result | {"sites": scores.sites, "levels": _by_level(sample, refitted, other)})
+    against, withheld = [], None
+    for rival in (1, 2):
+        new = scores.overall(reference=rival).iloc[0]
+        found = Against(
+            rho_v=float(scores.rho_v[rival]),
+            difference=float(new.difference),
+            interval=_interval(new.difference_low, new.difference_high),
+        )
+        verdict = _verdict(new.rho_v, found, lost_share=lost.sum() / (lost | both).sum())
+        if flaw and verdict is Verdict.BETTER:
+            verdict, withheld = Verdict.CANNOT_TELL, flaw
+        against.append(found._replace(verdict=verdict))
+    return trial._replace(
+        sites=scores.sites,
+        rho_v=float(new.rho_v),
+        interval=_interval(new.rho_v_low, new.rho_v_high),
+        published=against[0],
+        one_factor=against[1],
+        withheld=withheld,
     )
 
 
-def _verdict(new: dict[str, Any], old: dict[str, Any], lost_share: Floats) -> str:
-    low, high = new["difference_interval"] or (0, 0)
+def _interval(low: float, high: float) -> Interval:
+    return (float(low), float(high)) if np.isfinite([low, high]).all() else None
+
+
+def _verdict(rho_v: Floats, rival: Against, lost_share: Floats) -> Verdict:
+    low, high = rival.interval or (0, 0)
     if low > _NO_DIFFERENCE:
-        return "worse"
+        return Verdict.WORSE
     # A refit must not win by failing to predict its worst points.
-    keeps_lead = charged_rho_v(new["rho_v"], lost_share) < old["rho_v"]
-    return "better" if high < -_NO_DIFFERENCE and keeps_lead else "cannot tell"
+    keeps_lead = charged_rho_v(rho_v, lost_share) < rival.rho_v
+    return Verdict.BETTER if high < -_NO_DIFFERENCE and keeps_lead else Verdict.CANNOT_TELL
 
 
-def _by_level(sample: Sample, refitted: Prediction, published_db: Floats) -> list[dict[str, Any]]:
+def _by_level(sample: Sample, refitted: Prediction, published_db: Floats) -> list[AtLevel]:
     """At a level where the published model predicts nothing, the refit is scored alone."""
-
     refitted_db = refitted.attenuation_db
     repeats = refitted_db[None] if refitted.repeats is None else refitted.repeats.attenuation_db
 
@@ -138,35 +219,32 @@ def _by_level(sample: Sample, refitted: Prediction, published_db: Floats) -> lis
         at = np.flatnonzero(both if both.any() else here)
         if at.size and is_determined(sample.censored[at]):
             published = rho_v(published_db[None], at) if both.any() else None
-            row = {"percent_time": level, "n": at.size, "rho_v": rho_v(repeats, at)}
-            rows.append(row | {"published_rho_v": published})
+            rows.append(AtLevel(level, at.size, rho_v(repeats, at), published))
     return rows
 
 
-def sentence(where: str, result: dict[str, Any]) -> str:
-    """A comparison in words."""
-    if result["rho_v"] is None:
-        scored = [f"{row['rho_v']:.3f} at {row['percent_time']:g} %" for row in result["levels"]]
-        if scored:
+def sentence(where: str, trial: Trial) -> str:
+    """A trial in words."""
+    if np.isnan(trial.rho_v):
+        if scored := [f"{each.rho_v:.3f} at {each.percent_time:g} %" for each in trial.levels]:
             return f"{where}, rho_V is {', '.join(scored)}; the published model has none there."
         return f"{where}, there is no point to score."
     text = (
-        f"{where}, rho_V is {result['rho_v']:.3f} refitted, {result['published_rho_v']:.3f} "
-        f"published and {result['one_factor_rho_v']:.3f} with one factor "
-        f"({count(result['n'], 'point')}, {count(result['sites'], 'site')}). "
+        f"{where}, rho_V is {trial.rho_v:.3f} refitted, {trial.published.rho_v:.3f} "
+        f"published and {trial.one_factor.rho_v:.3f} with one factor "
+        f"({count(trial.n, 'point')}, {count(trial.sites, 'site')}). "
     )
-    if result["lost"]:
-        text += f"The refit fails to predict {count(result['lost'], 'other point')}. "
-    if result["difference_interval"] is None:
-        return (
-            f"{text}With fewer than {MIN_SITES} sites there is no interval. Verdict: cannot tell."
-        )
-    for prefix, rival in (("", "the published model"), ("one_factor_", "one factor")):
-        low, high = result[f"{prefix}difference_interval"]
+    if trial.lost:
+        text += f"The refit fails to predict {count(trial.lost, 'other point')}. "
+    for name, rival in (("the published model", trial.published), ("one factor", trial.one_factor)):
+        if rival.interval is None:
+            too_few = f"With fewer than {MIN_SITES} sites there is no interval."
+            return f"{text}{too_few} Verdict: {Verdict.CANNOT_TELL}."
+        low, high = rival.interval
         text += (
-            f"Verdict against {rival}: {result[f'{prefix}verdict']} (difference "
-            f"{result[f'{prefix}difference']:+.3f}, 95 % interval {low:+.3f} to {high:+.3f}). "
+            f"Verdict against {name}: {rival.verdict} (difference {rival.difference:+.3f}, 95 % "
+            f"interval {low:+.3f} to {high:+.3f}). "
         )
-    if result["withheld"]:
-        text += f"The verdict 'better' is withheld, since {result['withheld']}."
+    if trial.withheld:
+        text += f"The verdict 'better' is withheld, since {trial.withheld}."
     return text.rstrip()

@@ -1,4 +1,12 @@
-"""The bivariate effective path length of Livieratos et al. 2019, c1 d_ITU^c2 d^c3."""
+"""The bivariate effective path length of Livieratos et al. 2019, c1 d_ITU^c2 d^c3.
+
+References
+----------
+[1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
+    method of rain attenuation along millimeter wave links based on a bivariate model for the
+    effective path length and Weibull distribution", Progress In Electromagnetics Research C, vol.
+    97, 2019: eq. 29 and Table 1, and eq. 3 and 4 for d_ITU.
+"""
 
 from collections.abc import Sequence
 
@@ -50,7 +58,7 @@ def checked(table: Table) -> Floats:
     if not (rows.size and np.isfinite(rows).all() and ordered):
         raise InputError(
             "the table must have rows of percent_time, c1, c2 and c3, in rising order of "
-            "percentage and with c1 above 0. Mend it, or run the refit again."
+            "percentage and with c1 above 0. Correct it, or run the refit again."
         )
     return rows
 

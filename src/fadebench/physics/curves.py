@@ -34,6 +34,13 @@ def weibull_value(percent_time: Number, scale: Number, shape: Number) -> Floats:
     -------
     ndarray
         scale (-ln(p/100))^(1/shape), in the unit of `scale`.
+
+    References
+    ----------
+    [1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 16 and 36.
     """
     return scale * np.exp(weibull_abscissa(percent_time) / shape)
 

@@ -1,4 +1,15 @@
-"""Raindrops: shape, speed, permittivity, and sums over a size distribution. D is in mm."""
+"""Raindrops: shape, speed, permittivity, and sums over a size distribution. D is in mm.
+
+References
+----------
+[1] L. Luini, G. Roveda, M. Zaffaroni, M. Costa and C. Riva, "The impact of rain on short E-band
+    radio links for 5G mobile systems: experimental results and prediction models", eq. 5 (N(D)) and
+    eq. 6 (gamma).
+[2] K. Beard and C. Chuang, "A new model for the equilibrium shape of raindrops", Journal of the
+    Atmospheric Sciences, vol. 44, no. 11, pp. 1509-1524, 1987.
+[3] Recommendation ITU-R P.840, for the permittivity. That, the axis ratio and Atlas's fall speed
+    are taken from implementations.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

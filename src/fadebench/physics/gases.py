@@ -1,4 +1,11 @@
-"""Attenuation by oxygen and water vapour, line by line: ITU-R P.676, Annex 1."""
+"""Attenuation by oxygen and water vapour, line by line: ITU-R P.676, Annex 1.
+
+References
+----------
+[1] Recommendation ITU-R P.676-12, "Attenuation by atmospheric gases", Annex 1, with the lines of
+    its Tables 1 and 2. Taken from implementations, and checked against the ITU-R validation
+    examples.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

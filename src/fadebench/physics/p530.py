@@ -1,4 +1,16 @@
-"""The parts of ITU-R P.530's rain method that several editions share."""
+"""The parts of ITU-R P.530's rain method that several editions share.
+
+References
+----------
+[1] Recommendation ITU-R P.530, editions 15 to 19, "Propagation data and prediction methods required
+    for the design of terrestrial line-of-sight systems".
+[2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
+    method of rain attenuation along millimeter wave links based on a bivariate model for the
+    effective path length and Weibull distribution", Progress In Electromagnetics Research C, vol.
+    97, 2019, eq. 3 (the distance factor and its cap) and eq. 5 (the percentage law).
+[3] P. O. Akuon, "Rain cell ratio technique in path attenuation for terrestrial radio links",
+    section V.C (frequency scaling), which misprints an exponent and a subscript.
+"""
 
 import numpy as np
 
@@ -21,6 +33,8 @@ RAIN_POWER = 0.073
 FREQUENCY_POWER = 0.123
 OFFSET = 10.579
 DECAY_PER_KM = 0.024
+
+LARGEST_DISTANCE_FACTOR = 2.5  # The cap on r, editions 15 to 17.
 
 RANGES = {"length_km": (0.0, 60.0), "percent_time": (0.001, 1.0)}
 
@@ -92,7 +106,7 @@ def capped_distance_factor(denominator: Floats) -> Floats:
     ndarray
         r, at most 2.5.
     """
-    return 1 / np.maximum(denominator, 0.4)
+    return 1 / np.maximum(denominator, 1 / LARGEST_DISTANCE_FACTOR)
 
 
 def c0(frequency_ghz: Number, form: str = "outer") -> Floats:

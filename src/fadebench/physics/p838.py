@@ -1,4 +1,14 @@
-"""Specific attenuation of rain, gamma = k R^alpha: ITU-R P.838-3, 1 to 1000 GHz."""
+"""Specific attenuation of rain, gamma = k R^alpha: ITU-R P.838-3, 1 to 1000 GHz.
+
+References
+----------
+[1] Recommendation ITU-R P.838-3, "Specific attenuation model for rain for use in prediction
+    methods", 2005.
+[2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
+    method of rain attenuation along millimeter wave links based on a bivariate model for the
+    effective path length and Weibull distribution", Progress In Electromagnetics Research C, vol.
+    97, 2019, eq. 1.
+"""
 
 from typing import NamedTuple
 

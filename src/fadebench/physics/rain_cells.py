@@ -7,6 +7,16 @@ reproduce it exceed an attenuation for the fraction of time
 
 where area(u) is the area, in units of (rho0/alpha)^2, in which a cell's centre must
 lie. That area depends on two pure numbers only, so one table serves every link.
+
+References
+----------
+[1] C. Capsoni, F. Fedi, C. Magistroni, A. Paraboni and A. Pawlina, "Data and theory for a new model
+    of the horizontal structure of rain cells for propagation applications", Radio Science, vol. 22,
+    no. 3, pp. 395-404, 1987. The origin of the cell; we have not read it, and the sum above is our
+    own derivation.
+[2] L. Luini, G. Roveda, M. Zaffaroni, M. Costa and C. Riva, "The impact of rain on short E-band
+    radio links for 5G mobile systems: experimental results and prediction models", section VI, in
+    words only.
 """
 
 from collections.abc import Iterator
@@ -246,7 +256,7 @@ class _Integral(NamedTuple):
             self if at.size == self.n.size else _Integral(*(own.take(at, axis=-1) for own in self))
         )
 
-    def level(self, reach: Floats, sizes: Sizes) -> Floats:
+    def rain_u(self, reach: Floats, sizes: Sizes) -> Floats:
         """The u of the rain that is exceeded as often as the fade of even rain at u = `reach`."""
         ln_top, n, alpha, half_km, nodes, weights = self
         largest = Sizes(*[max(sizes[:2])] * 2)
@@ -266,25 +276,25 @@ class _Integral(NamedTuple):
         return last * np.exp(np.log(ratio / np.square(alpha * last)) / n)
 
 
-def _solve(level: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _Stage) -> Floats:
-    """The reach that gives each level, and the slope there, from a `start` of the same two rows.
+def _solve(rain_u: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _Stage) -> Floats:
+    """The reach that gives each `rain_u`, and the slope there, from a `start` of the same two rows.
 
-    The level rises with a slope near 1, so secant steps mostly do; else bisect.
+    The rain's u rises with a slope near 1, so secant steps mostly do; else bisect.
     """
     integral, (reach, slope) = _Integral.of(inputs, stage), start.copy()
-    low, high = np.zeros_like(level), np.full_like(level, np.inf)
-    miss = integral.level(reach, sizes) - level
+    low, high = np.zeros_like(rain_u), np.full_like(rain_u, np.inf)
+    miss = integral.rain_u(reach, sizes) - rain_u
     for step in range(_MOST_STEPS):
         is_short = miss < 0
         low, high = np.where(is_short, reach, low), np.where(is_short, high, reach)
-        # Where the two sizes differ the level has jumps, and only the bracket can close.
+        # Where the two sizes differ the rain's u has jumps, and only the bracket can close.
         at = np.flatnonzero((np.abs(miss) > stage.tolerance) & (high - low > _NARROWEST))
         if not at.size:
             break
         trial = reach - miss / slope
         trusted = (trial > low) & (trial < high) & ((step < 5) | (step % 2 == 0))
         trial = np.where(trusted, trial, np.minimum((low + high) / 2, low + 2))[at]
-        new_miss = integral.part(at).level(trial, sizes) - level[at]
+        new_miss = integral.part(at).rain_u(trial, sizes) - rain_u[at]
         slope[at] = np.maximum((new_miss - miss[at]) / (trial - reach[at]), 0.3)
         reach[at], miss[at] = trial, new_miss
     # A last step costs nothing, and keeps the result smooth enough to differentiate.
@@ -292,16 +302,16 @@ def _solve(level: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _S
     return np.array([reach - np.clip(miss / slope, -most, most), slope])
 
 
-def _reach(level: Floats, inputs: Floats, sizes: Sizes) -> Floats:
-    """The u of the even rain whose fade is exceeded as often as the rain at u = `level`."""
+def _reach(rain_u: Floats, inputs: Floats, sizes: Sizes) -> Floats:
+    """The u of the even rain whose fade is exceeded as often as the rain at u = `rain_u`."""
     ln_top, _, alpha, length_km = inputs
-    half_span = 0.5 * alpha * length_km / radius_km(ln_top - level / 2, sizes)
-    start = np.array([level - 0.7 * _ln_efficiency(half_span) / alpha, np.ones_like(level)])
+    half_span = 0.5 * alpha * length_km / radius_km(ln_top - rain_u / 2, sizes)
+    start = np.array([rain_u - 0.7 * _ln_efficiency(half_span) / alpha, np.ones_like(rain_u)])
     found = start.copy()
 
     def solve(points: Ints, stage: _Stage) -> None:
         for at in _blocks(points, stage.nodes * np.dtype(stage.dtype).itemsize // 8):
-            found[:, at] = _solve(level[at], inputs[:, at], sizes, found[:, at], stage)
+            found[:, at] = _solve(rain_u[at], inputs[:, at], sizes, found[:, at], stage)
 
     def is_light() -> Bools:
         return ~(ln_top - found[0] > np.log(_LIGHT_MM_H))
@@ -342,9 +352,11 @@ def path_factor(
     """
     with np.errstate(all="ignore"):
         ln_top = np.log(top_mm_h)
-        level = ln_top - np.log(rain_mm_h)
-        known = np.flatnonzero(np.isfinite(level + n) & (level > 0))
-        factor = np.full(level.shape, np.nan)
+        rain_u = ln_top - np.log(rain_mm_h)
+        known = np.flatnonzero(np.isfinite(rain_u + n) & (rain_u > 0))
+        factor = np.full(rain_u.shape, np.nan)
         inputs = np.array([values[known] for values in (ln_top, n, alpha, length_km)])
-        factor[known] = np.exp(alpha[known] * (level[known] - _reach(level[known], inputs, sizes)))
+        factor[known] = np.exp(
+            alpha[known] * (rain_u[known] - _reach(rain_u[known], inputs, sizes))
+        )
     return factor

@@ -18,7 +18,12 @@ _TO_ONE_MINUTE = {
 
 
 def annual_percent(worst_month_percent: Number) -> Floats:
-    """The percentage of an average year that matches one of the worst month (ITU-R P.841)."""
+    """The percentage of an average year that matches one of the worst month (ITU-R P.841).
+
+    References
+    ----------
+    [1] Recommendation ITU-R P.841, whose global law p = 0.30 pw^1.15 we took from implementations.
+    """
     return 0.30 * np.power(worst_month_percent, 1.15)
 
 
@@ -44,6 +49,10 @@ def one_minute_rain(rain_rate_mm_h: Number, integration_min: float) -> Floats:
     -------
     ndarray
         The 1-minute rates exceeded for the same percentages, in mm/h.
+
+    References
+    ----------
+    [1] None at hand. P.837-8 has no such table, and points to a program.
     """
     if not 1 <= integration_min <= LONGEST_INTEGRATION_MIN:
         raise InputError(

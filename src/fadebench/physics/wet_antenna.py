@@ -2,6 +2,12 @@
 
 R is the even rain that would give the path's own attenuation, k R^alpha d. Unlike a law in the
 attenuation, this holds for links of any length at once.
+
+References
+----------
+[1] The law is our own: docs/ingest.md. L. Luini, G. Roveda, M. Zaffaroni, M. Costa and C. Riva,
+    "The impact of rain on short E-band radio links for 5G mobile systems: experimental results and
+    prediction models", eq. 8, has one for a single link.
 """
 
 from typing import NamedTuple

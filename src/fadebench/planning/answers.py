@@ -19,6 +19,8 @@ from fadebench.scoring.evaluation import common_points
 from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
 from fadebench.scoring.sample import Choice, draw_sample
 from fadebench.scoring.scores import BOUND_COUNTS, Scores
+from fadebench.support import notices
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import ALL_LEVELS, snap
 from fadebench.support.text import percentages, some
 
@@ -164,7 +166,7 @@ LENGTH_RATIO = 1.5
 
 def errors_on_like_links(
     planned: pd.DataFrame, models: list[Model], bank: Databank, censored: str
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Scores on records within 25 % of a planned link's frequency and 50 % of its length.
 
     Models are scored on the same points: those which all that predict any of them predict.
@@ -190,16 +192,33 @@ def errors_on_like_links(
     flags = []
     if alone:
         flags.append(
-            f"{bank.name} has no scored link like {some(alone)} (within 25 % in frequency and 50 % "
-            "in length), so it says nothing about the models' errors there."
+            notices.caveat(
+                Code.MEASURED_ERRORS,
+                f"{bank.name} has no scored link like {some(alone)} (within 25 % in frequency and "
+                "50 % in length), so it says nothing about the models' errors there.",
+            )
         )
     if not frames:
         return pd.DataFrame(), flags
     if any(frame.records.min() < MIN_SITES for frame in frames):
-        flags.append(f"Errors from fewer than {MIN_SITES} records are a hint only.")
+        flags.append(
+            notices.caveat(
+                Code.FEW_SITES, f"Errors from fewer than {MIN_SITES} records are a hint only."
+            )
+        )
     if any(frame.rho_v.isna().any() for frame in frames):
-        flags.append("Where nearly all like points are lower bounds, they give no score.")
-    flags.append(f"Measured errors are from {bank.name}, at {percentages(sample.levels)}.")
+        flags.append(
+            notices.caveat(
+                Code.FEW_POINTS,
+                "Where nearly all like points are lower bounds, they give no score.",
+            )
+        )
+    flags.append(
+        notices.caveat(
+            Code.MEASURED_ERRORS,
+            f"Measured errors are from {bank.name}, at {percentages(sample.levels)}.",
+        )
+    )
     flags += fitted_flags([each.model for each in predictions], sample)
     flags += [*learned_flags(predictions, sample), *sample.flags]
     return pd.concat(frames, ignore_index=True).rename(columns={"name": "model"}), flags

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fadebench.arrays import Floats
 from fadebench.databank import maps, schema
-from fadebench.databank.about import data_flags
+from fadebench.databank.about import data_flags, r001_flags
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import local_law_notes
 from fadebench.databank.load import Source, read_links
@@ -28,6 +28,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import BadRowsError
 from fadebench.support import quantities
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Notice
 from fadebench.support.text import count
 
 
@@ -36,12 +37,12 @@ class Planned(NamedTuple):
 
     table: pd.DataFrame
     links: Links
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     files: tuple[Path, ...]
 
 
-def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCurve, list[str]]:
+def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCurve, list[Notice]]:
     """A table of percentages and rain rates as a curve, with the flags that go with it."""
     options = (table or TableOptions()).updated(constants={"link_id": "curve"})
     one_curve = (
@@ -51,7 +52,7 @@ def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCur
     try:
         bank = read_links(source, options, required=(), planned=True)
     except BadRowsError as error:
-        if any(problem.cause.startswith("site changes") for problem in error.problems):
+        if any(problem.varying == "site" for problem in error.problems):
             raise InputError(f"{error.problems[0].origin} {one_curve}") from None
         raise
     curve = bank.curves("rain_rate_mm_h")
@@ -126,10 +127,9 @@ def planned_links(
         curves = _merged(
             curves, maps.with_map_rain(take_links(links, bare), levels).rain_curves, bare
         )
-        flags.append(maps.MAP_NOTE)
+        flags.append(maps.MAP_CAVEAT)
     links = with_rain(links, curves, r001)
-    if extrapolated := int(links.r001_extrapolated.sum()):
-        flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
+    flags += r001_flags(int(links.r001_extrapolated.sum()))
     if "kind" in frame:
         flags += data_flags(bank.links)
     return Planned(

@@ -24,6 +24,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import (
     evaluate,
     fit_warnings,
+    origin_flag,
     r001_uncertainty_in_words,
     with_other_r001,
 )
@@ -38,13 +39,11 @@ from fadebench.registry.selection import (
     select_models,
 )
 from fadebench.scoring.scores import with_intervals
-from fadebench.support import quantities
-from fadebench.support.display import Part, Shown
+from fadebench.support import defaults, notices, quantities
+from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
-from fadebench.support.files import plain
-from fadebench.support.progress import track
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import some
-from fadebench.version import __version__
 
 _TABLES = ("links", "predictions", "outages", "ranges", "errors")
 
@@ -67,9 +66,9 @@ class Plan(Shown):
         The longest path in km.
     errors : DataFrame
         Each model's measured error on like links.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     failures : dict
         The cause for each plugin that failed.
@@ -86,8 +85,8 @@ class Plan(Shown):
     outages: pd.DataFrame
     ranges: pd.DataFrame
     errors: pd.DataFrame
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     failures: dict[str, str]
     options: dict[str, Any]
     databank: dict[str, Any] | None
@@ -98,12 +97,8 @@ class Plan(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        facts = ("options", "databank", "flags", "notes", "failures")
-        return plain(
-            {"version": __version__}
-            | {name: getattr(self, name) for name in facts}
-            | {name: with_intervals(getattr(self, name)) for name in _TABLES}
-        )
+        tables = {name: with_intervals(getattr(self, name)) for name in _TABLES}
+        return self._as_json("options", "databank", "failures", **tables)
 
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
@@ -128,7 +123,7 @@ def predict(
     margin_db: Iterable[float] | float | None = None,
     worst_month: bool = False,
     databank: Source | None = None,
-    censored: str = "likelihood",
+    censored: str = defaults.CENSORED,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
@@ -204,7 +199,7 @@ def predict(
     if availability is not None:
         levels = 100 - quantities.checked("availability", listed(availability))
     wanted = quantities.levels_of(DEFAULT_LEVELS if levels is None else levels)
-    rain_flags: list[str] = []
+    rain_flags: list[Notice] = []
     if rain_curve is not None and not isinstance(rain_curve, Mapping | pd.Series):
         if isinstance(rain_curve, str | Path):
             selection.files.append(Path(rain_curve))
@@ -276,14 +271,13 @@ def _ask_every_model(selection: Selection, planned: Planned, questions: Question
     return joined(found)
 
 
-def _fit_flags(model: Model, answers: Answers) -> list[str]:
+def _fit_flags(model: Model, answers: Answers) -> list[Notice]:
     own = pd.concat([table[table.model == model.name] for table in answers if len(table)])
     outside, poor = int(own.outside_range.sum()), int(own.poorly_determined.sum())
-    origin = f"{model.name} was fitted on {model.fitted_on}"
-    return [*fit_warnings(model, outside, poor, "result"), origin]
+    return [*fit_warnings(model, outside, poor, "result"), origin_flag(model)]
 
 
-def _r001_flags(planned: Planned, questions: Questions, models: list[Model]) -> list[str]:
+def _r001_flags(planned: Planned, questions: Questions, models: list[Model]) -> list[Notice]:
     """How far the attenuation moves with an extrapolated R01, for the models that it moves."""
     links, asked = planned.links, questions.attenuation
     if asked.empty or not links.r001_extrapolated.any():
@@ -300,12 +294,16 @@ def _r001_flags(planned: Planned, questions: Questions, models: list[Model]) -> 
     if not moved:
         return []
     return [
-        f"Warning: the extrapolated R01 could be {r001_uncertainty_in_words(links)} times too low or too "
-        f"high. That multiplies the attenuation by: {some(moved, 20)}. Give --r001 if it is known."
+        notices.warning(
+            Code.R01_UNCERTAIN,
+            f"the extrapolated R01 could be {r001_uncertainty_in_words(links)} times too low or "
+            f"too high. That multiplies the attenuation by: {some(moved, 20)}. Give "
+            f"{advice('--r001')} if it is known.",
+        )
     ]
 
 
-def _warn_of_rising_curves(predictions: pd.DataFrame, models: list[Model]) -> list[str]:
+def _warn_of_rising_curves(predictions: pd.DataFrame, models: list[Model]) -> list[Notice]:
     if predictions.empty:
         return []
     curves = predictions.sort_values("percent_time").groupby(["model", "link_id"])
@@ -314,6 +312,9 @@ def _warn_of_rising_curves(predictions: pd.DataFrame, models: list[Model]) -> li
     if not rises.any():
         return []
     return [
-        "Warning: the attenuation rises with the percentage, which is impossible, for "
-        f"{some(predictions.model[rises].unique(), 20)}."
+        notices.warning(
+            Code.CURVE_RISES,
+            "the attenuation rises with the percentage, which is impossible, for "
+            f"{some(predictions.model[rises].unique(), 20)}.",
+        )
     ]

@@ -1,4 +1,10 @@
-"""Rain cell sizes from point rain, by the synthetic storm method."""
+"""Rain cell sizes from point rain, by the synthetic storm method.
+
+References
+----------
+[1] P. O. Akuon, "Rain cell ratio technique in path attenuation for terrestrial radio links",
+    sections II.C and IV.A.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

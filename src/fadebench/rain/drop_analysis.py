@@ -17,14 +17,12 @@ from fadebench.readers.disdrometers.telegrams import Fields
 from fadebench.readers.files import Files, expand
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.timestamps import Clock
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
-from fadebench.support.files import plain
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
-from fadebench.version import __version__
 
-MIN_FIT_RAIN_MM_H = 1.0
 MIN_FIT_MINUTES = 20
 _MIN_HOURS_FOR_INTERVALS = 5
 
@@ -42,7 +40,10 @@ class PowerLawFit(NamedTuple):
 
 
 def fit_power_law(
-    minute: Ints, rain_mm_h: Floats, gamma_db_km: Floats, least_mm_h: float = MIN_FIT_RAIN_MM_H
+    minute: Ints,
+    rain_mm_h: Floats,
+    gamma_db_km: Floats,
+    least_mm_h: float = defaults.MIN_FIT_RAIN_MM_H,
 ) -> PowerLawFit:
     """Least squares in logarithms, over the minutes with at least `least_mm_h`."""
     from statsmodels.regression.linear_model import OLS
@@ -86,9 +87,9 @@ class DropAnalysis(Shown):
         Each minute's N(D) in drops per m^3 per mm, with a column per diameter in mm.
     options : dict
         The options in force.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     files : list of Path
         The files that were read.
@@ -99,8 +100,8 @@ class DropAnalysis(Shown):
     minutes: pd.DataFrame
     n_d: pd.DataFrame
     options: dict[str, Any]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     files: list[Path]
 
     def _parts(self) -> list[Part]:
@@ -108,8 +109,7 @@ class DropAnalysis(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without the series."""
-        kept = ("options", "fit", "totals", "flags", "notes")
-        return plain({"version": __version__} | {name: getattr(self, name) for name in kept})
+        return self._as_json("options", "fit", "totals")
 
     def applied_to(self, databank: Source) -> Databank:
         """Put this k and alpha on a databank's links of the same frequency and polarization.
@@ -138,43 +138,68 @@ class DropAnalysis(Shown):
         links = bank.links.copy()
         for name in ("k", "alpha"):
             links[name] = np.where(same, self.fit[name], links.get(name, np.nan))
-        caveat = (
+        caveat = notices.caveat(
+            Code.LOCAL_COEFFICIENTS,
             f"k and alpha of {count(int(same.sum()), 'link')} at {frequency:g} GHz come from "
-            f"{self.totals['days']:.3g} days of local drop sizes."
+            f"{self.totals['days']:.3g} days of local drop sizes.",
         )
         about = replace(bank.about, caveats=(*bank.about.caveats, caveat))
         return replace(bank, links=links, about=about, notes=(caveat,))
 
 
-def _totals(sizes: DropSizes) -> dict[str, Any]:
+class _Totals(NamedTuple):
+    instrument: str
+    days: float
+    minutes: int
+    solid_minutes: int
+    rain_mm: float
+    unscreened_bins_mm: float
+    reported_mm: float
+    reported_with_solid_mm: float
+
+
+def _totals(sizes: DropSizes) -> _Totals:
     minutes = sizes.minutes
     liquid = minutes[~minutes.solid]
 
     def depth(rates: pd.Series) -> float:
         return float(rates.sum(min_count=1) / 60)
 
-    return {
-        "instrument": sizes.instrument.name,
-        "days": len(minutes) / MINUTES_PER_DAY,
-        "minutes": len(minutes),
-        "solid_minutes": int(minutes.solid.sum()),
-        "rain_mm": depth(liquid.raindrops_mm_h),
-        "unscreened_bins_mm": depth(liquid.all_bins_mm_h),
-        "reported_mm": depth(liquid.reported_mm_h),
-        "reported_with_solid_mm": depth(minutes.reported_mm_h),
-    }
+    return _Totals(
+        instrument=sizes.instrument.name,
+        days=len(minutes) / MINUTES_PER_DAY,
+        minutes=len(minutes),
+        solid_minutes=int(minutes.solid.sum()),
+        rain_mm=depth(liquid.raindrops_mm_h),
+        unscreened_bins_mm=depth(liquid.all_bins_mm_h),
+        reported_mm=depth(liquid.reported_mm_h),
+        reported_with_solid_mm=depth(minutes.reported_mm_h),
+    )
 
 
-def _flags(totals: dict[str, Any], fit: PowerLawFit, min_rain_mm_h: float) -> list[str]:
+def _flags(totals: _Totals, fit: PowerLawFit, min_rain_mm_h: float) -> list[Notice]:
     flags = []
-    if totals["days"] < SHORT_DAYS:
-        flags.append(f"Short record: {totals['days']:.3g} days of drops are not a climate.")
+    if totals.days < SHORT_DAYS:
+        flags.append(
+            notices.caveat(
+                Code.SHORT_RECORD,
+                f"Short record: {totals.days:.3g} days of drops are not a climate.",
+            )
+        )
     if np.isnan(fit.k):
         flags.append(
-            f"No fit: it needs {MIN_FIT_MINUTES} minutes of {min_rain_mm_h:g} mm/h or more."
+            notices.caveat(
+                Code.FEW_POINTS,
+                f"No fit: it needs {MIN_FIT_MINUTES} minutes of {min_rain_mm_h:g} mm/h or more.",
+            )
         )
-    if abs(totals["rain_mm"] - totals["reported_mm"]) > _TOTALS_AGREE * totals["reported_mm"]:
-        flags.append("The counts and the instrument's own total differ by over 15 %.")
+    if abs(totals.rain_mm - totals.reported_mm) > _TOTALS_AGREE * totals.reported_mm:
+        flags.append(
+            notices.caveat(
+                Code.INSTRUMENT_FAULT,
+                "The counts and the instrument's own total differ by over 15 %.",
+            )
+        )
     return flags
 
 
@@ -183,13 +208,13 @@ def analyse_drops(
     *,
     frequency_ghz: float,
     polarization: str | float | None = None,
-    temperature_c: float = 20.0,
-    min_rain_mm_h: float = MIN_FIT_RAIN_MM_H,
+    temperature_c: float = defaults.WATER_TEMPERATURE_C,
+    min_rain_mm_h: float = defaults.MIN_FIT_RAIN_MM_H,
     instrument: str | None = None,
     counts_field: int | None = None,
     rate_field: int | None = None,
     time_field: int | None = None,
-    timezone: str = "UTC",
+    timezone: str = defaults.TIMEZONE,
     date_order: str | None = None,
 ) -> DropAnalysis:
     """Turn a disdrometer's counts into rain rate and specific attenuation, and fit k and alpha.
@@ -248,7 +273,7 @@ def analyse_drops(
     totals = _totals(sizes)
     return DropAnalysis(
         fit=fit._asdict() | {"p838_k": p838_k, "p838_alpha": p838_alpha},
-        totals=totals,
+        totals=totals._asdict(),
         minutes=minutes,
         n_d=pd.DataFrame(sizes.concentration, time, sizes.instrument.diameter_mm),
         options={

@@ -15,12 +15,13 @@ from fadebench.physics import drops, p838
 from fadebench.readers.disdrometers import read_drop_counts
 from fadebench.readers.disdrometers.instruments import LARGEST_DROP_MM, DropCounts, Instrument
 from fadebench.readers.disdrometers.telegrams import Fields
-from fadebench.readers.files import read_each
+from fadebench.readers.files import merged, passed_over, read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
-from fadebench.readers.summary import merged
 from fadebench.readers.timestamps import Clock
+from fadebench.support import defaults, notices
+from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
-from fadebench.support.progress import track
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, interval, some, together
 
 _LIGHT_MM_GHZ = 299.792458
@@ -50,7 +51,10 @@ def _extinction(frequency_ghz: float, diameter_mm: float, kelvin: float) -> tupl
 
 
 def extinction_mm2(
-    frequency_ghz: float, diameter_mm: ArrayLike, *, temperature_c: float = 20.0
+    frequency_ghz: float,
+    diameter_mm: ArrayLike,
+    *,
+    temperature_c: float = defaults.WATER_TEMPERATURE_C,
 ) -> tuple[Floats, Floats]:
     """The extinction cross-sections of upright Beard-Chuang drops on a level path.
 
@@ -81,18 +85,26 @@ _FEWEST_CLASHES, _CLASHING_SHARE = 3, 0.02
 _GROSS_RATIO, _LEAST_COMPARED_MM = 1.5, 0.05
 
 
-def without_failures(telegrams: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def without_failures(telegrams: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
     """A failed laser sees no drops, which is not dry time. Some report it and still count."""
     counts_anyway = (telegrams.all_bins_mm_h > 0).groupby(telegrams.alarm).transform("any")
     alarmed, notes = telegrams.alarm > 0, []
     if (alarmed & ~counts_anyway).all():
         raise InputError(f"{telegrams.file[0]}: the laser has failed throughout. Give other files.")
     if failed := int((alarmed & ~counts_anyway).sum()):
-        notes.append(f"Left out {count(failed, 'telegram')} in which the laser has failed.")
-    if doubtful := int((alarmed & counts_anyway).sum()):
         notes.append(
-            f"Warning: {count(doubtful, 'telegram')} report a failed laser or dirty glass. They "
-            "are kept, since drops were still counted, but may miss small ones."
+            notices.note(
+                Code.INSTRUMENT_FAULT,
+                f"Left out {count(failed, 'telegram')} in which the laser has failed.",
+            )
+        )
+    if suspect := int((alarmed & counts_anyway).sum()):
+        notes.append(
+            notices.warning(
+                Code.INSTRUMENT_FAULT,
+                f"{count(suspect, 'telegram')} report a failed laser or dirty glass. They are "
+                "kept, since drops were still counted, but may miss small ones.",
+            )
         )
     return telegrams[~alarmed | counts_anyway], notes
 
@@ -121,7 +133,7 @@ def refuse_two_instruments(telegrams: pd.DataFrame) -> None:
         )
 
 
-def against_own_rate(minutes: pd.DataFrame) -> list[str]:
+def against_own_rate(minutes: pd.DataFrame) -> list[Notice]:
     """A warning if the counts are far from the rate that the instrument worked out from them."""
     both = minutes[~minutes.solid & minutes.reported_mm_h.notna()]
     counted, any_speed, reported = (
@@ -140,8 +152,11 @@ def against_own_rate(minutes: pd.DataFrame) -> list[str]:
         else "Likely causes are a wrong sample interval, or the wrong fields for counts or rate."
     )
     return [
-        f"Warning: the disdrometer's counts give {counted:.3g} mm of rain, but its own rate gives "
-        f"{reported:.3g} mm. {causes}"
+        notices.warning(
+            Code.INSTRUMENT_FAULT,
+            f"the disdrometer's counts give {counted:.3g} mm of rain, but its own rate gives "
+            f"{reported:.3g} mm. {causes}",
+        )
     ]
 
 
@@ -161,7 +176,7 @@ class DropSizes:
     instrument: Instrument
     minutes: pd.DataFrame
     flux: Floats
-    notes: list[str]
+    notes: list[Notice]
 
     @property
     def minute(self) -> Ints:
@@ -182,7 +197,10 @@ class DropSizes:
         return np.where(self.minutes.solid.to_numpy()[:, None], np.nan, found)
 
     def gamma_db_km(
-        self, frequency_ghz: float, tilt_deg: float, temperature_c: float = 20.0
+        self,
+        frequency_ghz: float,
+        tilt_deg: float,
+        temperature_c: float = defaults.WATER_TEMPERATURE_C,
     ) -> Floats:
         """The specific attenuation in each minute."""
         sizes, widths = self.instrument.diameter_mm, np.diff(self.instrument.diameter_edges_mm)
@@ -211,7 +229,7 @@ class _Screened(NamedTuple):
 
     instrument: Instrument
     telegrams: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
 
 def _seconds_by_stamps(time_ns: Ints, step_s: float) -> float:
@@ -224,12 +242,17 @@ def _seconds_by_stamps(time_ns: Ints, step_s: float) -> float:
     return 60.0 if is_a_minute else max(float(round(step_s)), 1.0)
 
 
-def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[str]]:
+def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[Notice]]:
     """The time over which each telegram counted: as it states, or else as its stamps show."""
     seconds, notes = read.seconds, []
     if np.isnan(seconds).all():
         seconds = np.full(seconds.size, _seconds_by_stamps(np.sort(read.time_ns), step_s))
-        notes.append(f"{path}: no sample interval is stated, so {seconds[0]:g} s is assumed.")
+        notes.append(
+            notices.note(
+                Code.TIME_STAMPS,
+                f"{path}: no sample interval is stated, so {seconds[0]:g} s is assumed.",
+            )
+        )
     usual_s = float(np.nanmedian(seconds))
     if usual_s > _SLOWEST_INTERVAL_S:
         raise InputError(
@@ -238,8 +261,11 @@ def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[
         )
     if usual_s < step_s / 2:
         notes.append(
-            f"Warning: {path}: each telegram counts for {usual_s:g} s of every {interval(step_s)}, "
-            "so rates scatter more than true 1-minute means, and rare levels read high."
+            notices.warning(
+                Code.TIME_STAMPS,
+                f"{path}: each telegram counts for {usual_s:g} s of every {interval(step_s)}, so "
+                "rates scatter more than true 1-minute means, and rare levels read high.",
+            )
         )
     return np.where(np.isnan(seconds), usual_s, seconds), notes
 
@@ -270,7 +296,7 @@ def _screen(path: Path, fields: Fields, clock: Clock) -> _Screened:
 
 def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> DropSizes:
     """Read and screen a disdrometer's files. One that is broken is noted and passed over."""
-    broken: list[str] = []
+    broken: list[Notice] = []
     read = partial(_screen, fields=fields, clock=clock)
     files = read_each(track(paths, "Reading drops"), read, broken)
     instrument = files[0].instrument
@@ -294,11 +320,14 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
     minutes = minutes.assign(raindrops_mm_h=rain, solid=(minutes.solid > 0) | looks_solid)
     notes = [
         *(note for file in files for note in file.notes),
-        f"Drops are counted {every}, and averaged by minute. A stamp marks the end of its "
-        "interval.",
+        notices.note(
+            Code.TIME_STAMPS,
+            f"Drops are counted {every}, and averaged by minute. A stamp marks the end of its "
+            "interval.",
+        ),
         *alarm_notes,
         *against_own_rate(minutes),
-        *(f"Passed over: {text}" for text in broken),
+        *passed_over(broken),
     ]
     return DropSizes(instrument, minutes.reset_index(), flux, merged(notes, paths))
 

@@ -5,6 +5,7 @@ spread evenly over the time since the tip before, an hour at most, and then summ
 """
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ from fadebench.readers.rain import (
     to_rates,
 )
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, Series, step_seconds
+from fadebench.support import notices
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count
 
 LONGEST_FILL_MIN = 60
@@ -166,7 +169,7 @@ class TipRates(NamedTuple):
 
     rain: Series
     shows_outages: bool
-    notes: list[str]
+    notes: list[Notice]
 
 
 def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> TipRates:
@@ -177,12 +180,21 @@ def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> T
     )
     notes = []
     if repeats := len(rows) - len(once):
-        notes.append(f"{where}: {count(repeats, 'row')} came twice, and count once.")
+        notes.append(
+            notices.note(
+                Code.ROWS_REPEATED, f"{where}: {count(repeats, 'row')} came twice, and count once."
+            )
+        )
     # A tip that two files hold is the same tip.
     by_stamp = once.groupby(["time_ns", "file"]).value.sum().groupby("time_ns").max()
     timely = series.near_the_rest(by_stamp.index.to_numpy() // NS_PER_MINUTE)
     if stray := int((~timely).sum()):
-        notes.append(f"{where}: {count(stray, 'row')} far from all others in time, not used.")
+        notes.append(
+            notices.note(
+                Code.STRAY_STAMPS,
+                f"{where}: {count(stray, 'row')} far from all others in time, not used.",
+            )
+        )
     time_ns, depth_mm = by_stamp.index.to_numpy()[timely], by_stamp.to_numpy()[timely]
 
     beats_ns = time_ns[depth_mm == 0]
@@ -218,14 +230,17 @@ def _pauses(minute: Ints, longer_than_min: float) -> list[tuple[int, int]]:
     return list(zip(minute[at].tolist(), minute[at + 1].tolist(), strict=True))
 
 
-def _pause_warnings(minute: Ints, where: str) -> list[str]:
+def _pause_warnings(minute: Ints, where: str) -> list[Notice]:
     found = []
     for start, end in _pauses(minute, _SUSPECT_DRY_DAYS * MINUTES_PER_DAY):
         first, last = (np.datetime64(each // MINUTES_PER_DAY, "D") for each in (start, end))
         is_outage = end - start > _LONGEST_DRY_DAYS * MINUTES_PER_DAY
         taken_as = "an outage" if is_outage else "dry. If it was an outage, the rain reads low"
         found.append(
-            f"Warning: {where}: no tip from {first} to {last}, which counts as {taken_as}."
+            notices.warning(
+                Code.OUTAGES_UNKNOWN,
+                f"{where}: no tip from {first} to {last}, which counts as {taken_as}.",
+            )
         )
     return found
 
@@ -274,7 +289,7 @@ class GaugeSeries(NamedTuple):
     logged_step_s: float | None
     bucket_mm: float | None = None
     dry_assumed: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
 
 class UnusableGauge(InputError):
@@ -333,7 +348,7 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
     notes = [
         *_marker_warning(rain, values, logs),
         *_bucket_warning(depth_mm, bucket_mm, logs),
-        *(f"{path}: {note}" for note in _stamp_notes(known.dropna(subset="value"), rain)),
+        *_stamp_notes(known.dropna(subset="value"), rain, path),
     ]
     if bucket_mm != 0 and (found_mm := bucket_mm or counted_bucket(rain, stated_mm)):
         rain = from_counts(rain, found_mm)
@@ -357,25 +372,37 @@ def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
     )
 
 
-def _stamp_notes(rows: pd.DataFrame, rain: Series) -> Iterator[str]:
+def _stamp_notes(rows: pd.DataFrame, rain: Series, path: Path) -> Iterator[Notice]:
     """What putting the rows on a regular grid has merged or left out."""
     repeats = rows[rows.time_ns.duplicated(keep=False)].groupby(["time_ns", "is_depth"]).value
     if differing := int((repeats.nunique() > 1).sum()):
-        yield f"{count(differing, 'stamp')} came twice with different rain, which is averaged."
+        yield notices.note(
+            Code.ROWS_REPEATED,
+            f"{path}: {count(differing, 'stamp')} came twice with different rain, which is "
+            "averaged.",
+        )
     minute = rows.time_ns // NS_PER_MINUTE
     within = minute.between(rain.start - 2 * rain.step, rain.minutes[-1] + 2 * rain.step)
     if stray := int((~within).sum()):
-        yield f"{count(stray, 'row')} far from all others in time, not used."
+        yield notices.note(
+            Code.STRAY_STAMPS,
+            f"{path}: {count(stray, 'row')} far from all others in time, not used.",
+        )
 
 
-def _bucket_warning(depth_mm: Floats, bucket_mm: float | None, logs: list[GaugeLog]) -> list[str]:
+def _bucket_warning(
+    depth_mm: Floats, bucket_mm: float | None, logs: list[GaugeLog]
+) -> list[Notice]:
     """Counts of tips that were read as millimetres never show a single tip's depth."""
     least_mm = np.min(depth_mm, where=depth_mm > 0, initial=np.inf)
     if not bucket_mm or not 1.5 * bucket_mm < least_mm < np.inf:
         return []
     return [
-        f"Warning: {logs[0].path}: the least rain is {least_mm:g} mm, though a tip is "
-        f"{bucket_mm:g} mm. If the column counts tips, give --column tips=HEADER."
+        notices.warning(
+            Code.BUCKET_TIPS,
+            f"{logs[0].path}: the least rain is {least_mm:g} mm, though a tip is {bucket_mm:g} mm. "
+            f"If the column counts tips, give {advice('--column tips=HEADER')}.",
+        )
     ]
 
 
@@ -389,7 +416,7 @@ def _refuse_impossible(rain: Series, logs: list[GaugeLog], largest: float) -> No
         raise UnusableGauge(f"in {log.path} {impossible_rain(heaviest, largest / log.per_written)}")
 
 
-def _marker_warning(rain: Series, values: Floats, logs: list[GaugeLog]) -> list[str]:
+def _marker_warning(rain: Series, values: Floats, logs: list[GaugeLog]) -> list[Notice]:
     """Over a long interval, a marker such as 99.9 mm is possible rain. It stands far above all."""
     largest = float(np.nanmax(values))
     second = np.max(values, where=values < largest, initial=0)
@@ -399,6 +426,9 @@ def _marker_warning(rain: Series, values: Floats, logs: list[GaugeLog]) -> list[
     if not (marker_like and stands_out and np.nanmax(rain.values) > _MARKER_MM_H):
         return []
     return [
-        f"Warning: {_holder(logs, largest).path}: the rain of {as_written} is far above all other "
-        f"values. If it marks a missing one, give --missing rain={as_written}."
+        notices.warning(
+            Code.VALUE_SUSPECT,
+            f"{_holder(logs, largest).path}: the rain of {as_written} is far above all other "
+            f"values. If it marks a missing one, give {advice(f'--missing rain={as_written}')}.",
+        )
     ]

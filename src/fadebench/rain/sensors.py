@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fadebench.arrays import Floats
+from fadebench.databank.about import stated_caveat
 from fadebench.physics.geometry import position_km
 from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
 from fadebench.rain.gauges import (
@@ -19,18 +20,21 @@ from fadebench.rain.gauges import (
     logs_only_rain,
 )
 from fadebench.readers.disdrometers.telegrams import Fields
+from fadebench.readers.files import merged
 from fadebench.readers.gauges import Gauge, read_gauges
 from fadebench.readers.rain import RainKind, kind_of, stamp_note
 from fadebench.readers.series import NS_PER_MINUTE, Series
-from fadebench.readers.summary import merged
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.support import notices
 from fadebench.support.errors import InputError, choose
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some, together
 
-NO_OUTAGES_CAVEAT = (
+NO_OUTAGES_CAVEAT = notices.caveat(
+    Code.OUTAGES_UNKNOWN,
     "A log of tips, or of wet intervals alone, cannot show its own outages: all time without rain, "
-    "from its first day to its last, counts as dry. Any outage makes the rain read low."
+    "from its first day to its last, counts as dry. Any outage makes the rain read low.",
 )
 
 
@@ -55,7 +59,7 @@ class Sensor:
     fault: str = ""
     bucket_mm: float | None = None
     dry_assumed: bool = False
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Notice, ...] = ()
 
     @property
     def is_prompt(self) -> bool:
@@ -68,10 +72,10 @@ class Sensors:
     """All the sensors in some files, and how they were read."""
 
     every: list[Sensor]
-    notes: list[str]
+    notes: list[Notice]
     drops: DropSizes | None = None
 
-    def live(self) -> tuple[list[Sensor], list[str]]:
+    def live(self) -> tuple[list[Sensor], list[Notice]]:
         """Those without a fault, of which there must be one; and a note on the others."""
         by_fault: dict[str, list[str]] = {}
         for sensor in self.every:
@@ -84,7 +88,9 @@ class Sensors:
         if "" not in by_fault:
             raise InputError(f"No gauge is usable. {'. '.join(dead[:5])}.")
         live = [sensor for sensor in self.every if not sensor.fault]
-        return live, [f"Gauge left out: {text}." for text in dead]
+        return live, [
+            notices.note(Code.GAUGE_LEFT_OUT, f"Gauge left out: {text}.") for text in dead
+        ]
 
 
 def positions_km(sensors: Sequence[Sensor]) -> Floats:
@@ -93,20 +99,23 @@ def positions_km(sensors: Sequence[Sensor]) -> Floats:
     return position_km(*degrees.reshape(-1, 2).T)
 
 
-def sensor_caveats(sensors: Iterable[Sensor]) -> list[str]:
+def sensor_caveats(sensors: Iterable[Sensor]) -> list[Notice]:
     """What every result from these sensors must say about how their rates were found."""
     sensors, caveats = list(sensors), []
     if buckets := sorted({sensor.bucket_mm for sensor in sensors if sensor.bucket_mm}):
         caveats.append(
-            f"Rain rates come from bucket tips of {together(f'{mm:g}' for mm in buckets)} mm, each "
-            "spread over the time since the one before."
+            notices.caveat(
+                Code.BUCKET_TIPS,
+                f"Rain rates come from bucket tips of {together(f'{mm:g}' for mm in buckets)} mm, "
+                "each spread over the time since the one before.",
+            )
         )
     if any(sensor.dry_assumed for sensor in sensors):
         caveats.append(NO_OUTAGES_CAVEAT)
     return list(dict.fromkeys([*caveats, *(text for each in sensors for text in each.caveats)]))
 
 
-def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[str]) -> Sensors:
+def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[Notice]) -> Sensors:
     """Read gauge files of any format, or a disdrometer's."""
     table, clock, stamp, bucket_mm, wanted = options
     choose("stamp position", stamp or "end", ("start", "end"))
@@ -123,7 +132,7 @@ def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[str])
         except UnusableGauge as fault:
             sensors.append(Sensor(*place, Series(0, 1, np.full(1, np.nan)), str(fault)))
             continue
-        stated = tuple(caveat for log in gauge.logs for caveat in log.caveats)
+        stated = tuple(stated_caveat(text) for log in gauge.logs for text in log.caveats)
         sensors.append(
             Sensor(*place, series.rain, "", series.bucket_mm, series.dry_assumed, stated)
         )
@@ -142,21 +151,31 @@ def _with_faults(sensors: list[Sensor]) -> list[Sensor]:
     return [each if each.fault else replace(each, fault=next(faults)) for each in sensors]
 
 
-def _gauge_notes(usable: list[tuple[Gauge, GaugeSeries]]) -> list[str]:
+def _gauge_notes(usable: list[tuple[Gauge, GaugeSeries]]) -> list[Notice]:
     steps_s: dict[tuple[str, str], list[float]] = {}
-    notes: list[str] = []
+    notes: list[Notice] = []
     negative = 0
     for gauge, series in usable:
         notes += series.notes
         negative += sum(int((log.values < 0).sum()) for log in gauge.logs)
         if series.logged_step_s is None:
-            notes.append("Each row of rain is a tip, at the time of its stamp.")
+            notes.append(
+                notices.note(
+                    Code.BUCKET_TIPS, "Each row of rain is a tip, at the time of its stamp."
+                )
+            )
             continue
         for log in gauge.logs:
             how = (log.stamp.position, log.stamp.source(has_bounds=log.has_bounds))
             steps_s.setdefault(how, []).append(series.logged_step_s)
     if negative:
-        notes.append(f"{count(negative, 'negative value')} of rain count as missing (see --dry).")
+        notes.append(
+            notices.note(
+                Code.VALUES_MISSING,
+                f"{count(negative, 'negative value')} of rain count as missing (see "
+                f"{advice('--dry')}).",
+            )
+        )
     return [*(stamp_note(steps, *how) for how, steps in steps_s.items()), *notes]
 
 
@@ -165,9 +184,20 @@ def _disdrometer(paths: Sequence[Path], options: RainOptions) -> Sensors:
     choose("gauge", options.gauge or "disdrometer", ["disdrometer"])
     notes = list(drops.notes)
     if solid := int(drops.minutes.solid.sum()):
-        notes.append(f"{count(solid, 'minute')} of snow or hail leave the valid time.")
+        notes.append(
+            notices.note(
+                Code.SNOW_SCREENED,
+                f"{count(solid, 'minute')} of snow or hail leave the valid time.",
+            )
+        )
     if options.stamp == "start" or options.bucket_mm:
-        notes.append("--rain-stamp and --bucket-mm do not apply to a disdrometer.")
+        notes.append(
+            notices.note(
+                Code.OPTION_UNUSED,
+                f"{advice('--rain-stamp')} and {advice('--bucket-mm')} do not apply to a "
+                "disdrometer.",
+            )
+        )
     rain, dry_assumed = (
         Series.gridded(drops.minute, drops.rain_mm_h),
         "missing" in options.table.dry,

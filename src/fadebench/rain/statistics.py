@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,18 @@ from fadebench.databank.about import SHORT_DAYS, About, source_caveats
 from fadebench.databank.write import write_table
 from fadebench.rain.sensors import RainOptions, Sensor, read_sensors, sensor_caveats
 from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally, least_minutes
-from fadebench.readers.files import Files, expand, source_id
+from fadebench.readers.files import Files, expand, passed_over, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.series import MINUTES_PER_DAY, to_times
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.readers.vocabulary import ABOUT_COLUMN
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, SetupError
-from fadebench.support.files import PathLike, plain, refuse_input, suffix_of
+from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import percentages, some
-from fadebench.version import __version__
 
 _DAYS_PER_YEAR = 365.25
 _WETTEST_YEAR_MM = 13_000  # About the wettest place on Earth.
@@ -52,9 +52,9 @@ class RainStatistics(Shown):
         The P.837-7 curve of the place; empty if none is known.
     options : dict
         The options in force.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     files : list of Path
         The files that were read.
@@ -66,8 +66,8 @@ class RainStatistics(Shown):
     yearly_curves: pd.DataFrame
     map_curve: pd.DataFrame
     options: dict[str, Any]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     files: list[Path]
 
     def _parts(self) -> list[Part]:
@@ -75,8 +75,7 @@ class RainStatistics(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        kept = {name: value for name, value in vars(self).items() if name != "files"}
-        return plain({"version": __version__} | kept)
+        return self._as_json(*(name for name in vars(self) if name != "files"))
 
 
 def rain_statistics(
@@ -90,7 +89,7 @@ def rain_statistics(
     latitude_deg: float | None = None,
     longitude_deg: float | None = None,
     table: TableOptions | None = None,
-    timezone: str = "UTC",
+    timezone: str = defaults.TIMEZONE,
     date_order: str | None = None,
     rain_stamp: str | None = None,
 ) -> RainStatistics:
@@ -148,7 +147,7 @@ def rain_statistics(
         suffix_of(target, ".csv", ".parquet", *([".xlsx"] if target is out else []))
         refuse_input(target, paths)
     check_options(paths, table)
-    broken: list[str] = []
+    broken: list[Notice] = []
     reading = RainOptions(table, Clock(timezone, date_order), rain_stamp, bucket_mm, gauge)
     sensors = read_sensors(paths, reading, broken)
     live, left_out = sensors.live()
@@ -163,7 +162,7 @@ def rain_statistics(
             f"{paths[0]} is too short for {percentages(wanted)}: a level needs {MIN_SAMPLES} "
             f"minutes and {MIN_RAIN_INTERVALS} intervals above it. Give more, or commoner --levels."
         )
-    notes = [*sensors.notes, *left_out, *(f"Passed over: {text}" for text in broken)]
+    notes = [*sensors.notes, *left_out, *passed_over(broken)]
     map_curve, place = _map_curve(live, latitude_deg, longitude_deg, wanted, notes)
     flags = [*_flags(totals), *sensor_caveats(live), *source_caveats(None, broken)]
     result = RainStatistics(
@@ -193,21 +192,27 @@ def _curve(sensor: Sensor, rates_mm_h: Floats, levels: Floats) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(_CURVE, (sensor.name, levels[reached], exceeded), strict=True)))
 
 
-def _totals(sensor: Sensor, rates_mm_h: Floats) -> dict[str, Any]:
+class _Totals(NamedTuple):
+    valid_days: float
+    total_mm: float
+    r001_mm_h: float
+
+
+def _totals(sensor: Sensor, rates_mm_h: Floats) -> _Totals:
     step = sensor.rain.step
-    return {
-        "valid_days": np.count_nonzero(~np.isnan(rates_mm_h)) * step / MINUTES_PER_DAY,
-        "total_mm": round(float(np.nansum(rates_mm_h, dtype=float)) * step / 60, 3),
-        "r001_mm_h": _curve(sensor, rates_mm_h, np.array([0.01])).rain_rate_mm_h.max(),
-    }
+    return _Totals(
+        valid_days=np.count_nonzero(~np.isnan(rates_mm_h)) * step / MINUTES_PER_DAY,
+        total_mm=round(float(np.nansum(rates_mm_h, dtype=float)) * step / 60, 3),
+        r001_mm_h=_curve(sensor, rates_mm_h, np.array([0.01])).rain_rate_mm_h.max(),
+    )
 
 
 def _overall(sensor: Sensor) -> dict[str, Any]:
     rain = sensor.rain
     found, known = _totals(sensor, rain.values), rain.minutes[~np.isnan(rain.values)]
     # Scaling part of a year up to a whole one would pass a season off as a climate.
-    is_a_year = found["valid_days"] >= SHORT_DAYS
-    per_year = found["total_mm"] * _DAYS_PER_YEAR / found["valid_days"] if is_a_year else np.nan
+    is_a_year = found.valid_days >= SHORT_DAYS
+    per_year = found.total_mm * _DAYS_PER_YEAR / found.valid_days if is_a_year else np.nan
     start, end = to_times([known[0], known[-1] + rain.step])
     return {
         "sensor": sensor.name,
@@ -215,7 +220,7 @@ def _overall(sensor: Sensor) -> dict[str, Any]:
         "end": end,
         "rain_integration_min": rain.step,
         "bucket_mm": sensor.bucket_mm or np.nan,
-        **found,
+        **found._asdict(),
         "valid_share": known.size * rain.step / (known[-1] + rain.step - known[0]),
         "yearly_mm": round(per_year, 1),
     }
@@ -231,22 +236,28 @@ def _years(sensor: Sensor) -> Iterator[tuple[int, Floats]]:
 
 def _of_year(sensor: Sensor, year: int, rates_mm_h: Floats) -> dict[str, Any]:
     found = _totals(sensor, rates_mm_h)
-    share = found["valid_days"] / (365 + calendar.isleap(year))
-    return {"sensor": sensor.name, "year": year, **found, "valid_share": share}
+    share = found.valid_days / (365 + calendar.isleap(year))
+    return {"sensor": sensor.name, "year": year, **found._asdict(), "valid_share": share}
 
 
-def _flags(totals: pd.DataFrame) -> Iterator[str]:
+def _flags(totals: pd.DataFrame) -> Iterator[Notice]:
     if len(short := totals.valid_days[totals.valid_days < SHORT_DAYS]):
         span = " to ".join(dict.fromkeys(f"{days:.3g}" for days in (short.min(), short.max())))
-        yield f"Short record: {span} days of rain data are not annual statistics."
+        yield notices.caveat(
+            Code.SHORT_RECORD, f"Short record: {span} days of rain data are not annual statistics."
+        )
     if (slowest := totals.rain_integration_min.max()) > 1:
-        yield f"Rain is integrated over up to {slowest} minutes; most models expect 1."
+        yield notices.caveat(
+            Code.RAIN_INTEGRATED,
+            f"Rain is integrated over up to {slowest} minutes; most models expect 1.",
+        )
     a_month = totals[totals.valid_days >= 30]
     soaked = a_month[a_month.total_mm / a_month.valid_days * _DAYS_PER_YEAR > _WETTEST_YEAR_MM]
     if len(soaked):
-        yield (
-            f"Warning: {some(soaked.sensor)} had more rain than the wettest places on Earth. If a "
-            "rate was read as a depth, give --unit rain=mm/h."
+        yield notices.warning(
+            Code.VALUE_SUSPECT,
+            f"{some(soaked.sensor)} had more rain than the wettest places on Earth. If a rate was "
+            f"read as a depth, give {advice('--unit rain=mm/h')}.",
         )
 
 
@@ -255,7 +266,7 @@ def _map_curve(
     latitude_deg: float | None,
     longitude_deg: float | None,
     levels: Floats,
-    notes: list[str],
+    notes: list[Notice],
 ) -> tuple[pd.DataFrame, dict[str, float | None]]:
     """The curve of the place that was given, or else of a lone sensor's own; and that place."""
     nothing = pd.DataFrame(columns=_CURVE[1:]), dict.fromkeys(("latitude_deg", "longitude_deg"))
@@ -271,7 +282,7 @@ def _map_curve(
     except SetupError as error:
         if asked:
             raise
-        notes.append(f"There is no P.837 curve. {error}")
+        notes.append(notices.note(Code.MAP_RAIN, f"There is no P.837 curve. {error}"))
         return nothing
     curve = pd.DataFrame({"percent_time": levels, "rain_rate_mm_h": rates})
     return curve, {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
@@ -282,7 +293,7 @@ def _as_rain_table(result: RainStatistics) -> pd.DataFrame:
     steps = result.sensors.set_index("sensor").rain_integration_min
     frame = result.curves.assign(rain_integration_min=result.curves.sensor.map(steps))
     frame = frame.rename(columns={"sensor": "site"})
-    caveats = tuple(flag for flag in result.flags if not flag.startswith("Rain is integrated"))
+    caveats = tuple(flag for flag in result.flags if flag.code is not Code.RAIN_INTEGRATED)
     about = About(caveats=caveats, rain_id=source_id(result.files))
     frame[ABOUT_COLUMN] = pd.Series([json.dumps(about.to_dict())], dtype=object)
     return frame if len(steps) > 1 else frame.drop(columns="site")

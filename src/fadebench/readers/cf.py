@@ -11,21 +11,16 @@ import pyarrow as pa
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers import udunits
+from fadebench.readers.meanings import Meaning, Strength, Unit, simplified
 from fadebench.readers.netcdf import Group, Packing, Variable
 from fadebench.readers.tables.cells import Markers
 from fadebench.readers.tables.headers import Meanings, Select, meanings
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
-from fadebench.readers.vocabulary import LOGS, Meaning, Strength, Unit, simplified
+from fadebench.readers.vocabulary import COORDINATE_VARIABLES, LOGS, NO_UNIT
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
 from fadebench.support.text import some
-
-# Files often name their coordinates without giving them CF's attributes.
-_USUAL_NAMES = {
-    "latitude": ("lat", "latitude", "latitudes", "lats"),
-    "longitude": ("lon", "longitude", "longitudes", "lons"),
-}
 
 
 def conversion(stated: str, wanted: str, label: str) -> Unit | None:
@@ -47,7 +42,8 @@ def coordinate(group: Group, role: str, axes: Collection[str]) -> Variable | Non
             return False
         return all(axis in axes or size == 1 for axis, size in variable.sizes.items())
 
-    found = list(filter(fits, map(group.find, _USUAL_NAMES[role])))
+    # Files often name their coordinates without giving them CF's attributes.
+    found = list(filter(fits, map(group.find, COORDINATE_VARIABLES[role])))
     if not found and _says(group, "units", "degree") | _says(group, "standard_name", role):
         names = _described(group).coordinates.get(role, [])
         found = list(filter(fits, map(group.find, names)))
@@ -194,7 +190,6 @@ def _epoch_and_unit_s(time: Variable, where: str) -> tuple[float, float]:
     return epoch_s, unit_s
 
 
-_NO_UNIT = ("", "nounit", "nounits", "none", "unknown")
 _CONVENTIONAL = ("rsl", "tsl")  # These names outrank others for the same quantity.
 
 
@@ -252,7 +247,7 @@ def by_meaning(
 ) -> dict[str, Variable]:
     """The variable of each quantity that `select` keeps. Attributes tell what a name does not."""
 
-    def with_attributes(table: Table, claims: Meanings) -> Meanings:
+    def with_attributes(table: RawTable, claims: Meanings) -> Meanings:
         for index, variable in enumerate(variables):
             if index in claims and variable.name in _CONVENTIONAL:
                 surest = max(claims[index].strength, Strength.EXACT)
@@ -264,8 +259,8 @@ def by_meaning(
                     claims[index] = Meaning(said.name, Strength.WEAK)
         return select(table, claims)
 
-    names = [variable.name for variable in variables]
-    as_table = Table(str(group.path), "", names, [], np.empty(0, int), "cells")
+    names = tuple(variable.name for variable in variables)
+    as_table = RawTable(str(group.path), "", names, (), np.empty(0, int), "cells")
     found, _ = meanings(as_table, LOGS, options, with_attributes)
     return {meaning.name: variables[index] for index, meaning in found.items()}
 
@@ -275,7 +270,7 @@ def stated_unit(group: Group, variable: Variable, name: str, options: TableOptio
     quantity = LOGS.quantities[name]
     given = LOGS.by_quantity(options.units).get(name)
     stated = str(given or variable.units)
-    if not given and simplified(stated) in _NO_UNIT:
+    if not given and simplified(stated) in NO_UNIT:
         return None
     own = next(iter(quantity.units.values())).label
     # Our own spellings come first: to CF, C is a coulomb and mb a millibarn.

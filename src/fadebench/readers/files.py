@@ -1,4 +1,4 @@
-"""Finding input files, telling their type and encoding, and carrying on past the broken ones."""
+"""Input files: finding them, their type and encoding, and saying what was read or passed over."""
 
 import codecs
 import glob
@@ -8,10 +8,14 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import Any, NamedTuple, TextIO, TypeVar
 
+from fadebench.readers.vocabulary import in_words
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError, SetupError
 from fadebench.support.files import PathLike
+from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.text import count, some
 
 _SIGNATURES = {
     b"PAR1": "parquet",
@@ -49,7 +53,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BLOCK = 1 << 22
-MENDED_UTF8 = "utf-8 with stray bytes"
+PATCHED_UTF8 = "utf-8 with stray bytes"
 _WESTERN = re.compile("[A-Za-zÀ-ÿŠšŽžŒœ°µ·±–—’“”«»€\xa0]+[²³¹]?|[²³¹]")
 _ALL_ACCENTED = re.compile("[À-ÿ]{3,}")
 
@@ -67,7 +71,7 @@ def _not_utf8(path: Path) -> bytes | None:
     return None
 
 
-def encoding_of(path: Path, given: str | None = None) -> tuple[str, str | None]:
+def encoding_of(path: Path, given: str | None = None) -> tuple[str, Notice | None]:
     """The file's encoding, and a note if it had to be guessed."""
     head = first_bytes(path)
     for mark, name in _MARKS:
@@ -86,11 +90,15 @@ def encoding_of(path: Path, given: str | None = None) -> tuple[str, str | None]:
         return "utf-8", None
     text = sample.decode(errors="replace")
     if sum(c > "\x7f" for c in text) > 2 * text.count("\ufffd"):
-        return MENDED_UTF8, f"{path.name} is UTF-8 with stray bytes, which were read as cp1252."
+        return PATCHED_UTF8, notices.note(
+            Code.ENCODING_ASSUMED,
+            f"{path.name} is UTF-8 with stray bytes, which were read as cp1252.",
+        )
     name = _code_page(sample)
-    return name, (
-        f"{path.name} is not UTF-8 and was read as {name}. Numbers are not affected; "
-        "if names look wrong, give --encoding."
+    return name, notices.note(
+        Code.ENCODING_ASSUMED,
+        f"{path.name} is not UTF-8 and was read as {name}. Numbers are not affected; if names look "
+        f"wrong, give {advice('--encoding')}.",
     )
 
 
@@ -117,7 +125,7 @@ def _as_cp1252(error: Any) -> tuple[str, int]:
 
 def open_text(path: Path, encoding: str) -> TextIO:
     """Open a file in the encoding that `encoding_of` gave."""
-    if encoding != MENDED_UTF8:
+    if encoding != PATCHED_UTF8:
         return path.open(encoding=encoding)
     codecs.register_error("fadebench-cp1252", _as_cp1252)
     return path.open(encoding="utf-8", errors="fadebench-cp1252")
@@ -182,7 +190,17 @@ def expand(files: Files) -> list[Path]:
     return list(dict.fromkeys(paths))
 
 
-def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[str]) -> list[T]:
+def unreadable(error: InputError) -> Notice:
+    """The notice of a file that is passed over."""
+    return notices.note(Code.FILE_SKIPPED, str(error))
+
+
+def passed_over(broken: Iterable[Notice]) -> list[Notice]:
+    """Those notices as they stand among others."""
+    return [notices.reworded(each, f"Passed over: {each}") for each in broken]
+
+
+def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[Notice]) -> list[T]:
     """Read every file. Broken ones are added to `broken`, unless none is left."""
     results, errors = [], []
     for path in paths:
@@ -194,7 +212,7 @@ def read_each(paths: Iterable[Path], read: Callable[[Path], T], broken: list[str
             errors.append(error)
     if errors and not results:
         raise errors[0]
-    broken += map(str, errors)
+    broken += map(unreadable, errors)
     return results
 
 
@@ -212,3 +230,50 @@ def source_id(paths: Iterable[Path]) -> str:
         hashlib.sha256(b"%d" % p.stat().st_size + first_bytes(p, 1 << 20)).digest() for p in paths
     )
     return hashlib.sha256(b"".join(sorted(marks))).hexdigest()[:16]
+
+
+class Reading(NamedTuple):
+    """A column or a variable, the quantity that it was taken for, and its unit or time zone."""
+
+    source: str
+    quantity: str
+    unit: str = ""
+    assumed: bool = False
+
+    def __str__(self) -> str:
+        unit = f" in {self.unit}" if self.unit else ""
+        assumed = " (assumed)" if self.assumed and self.unit else ""
+        return f"{self.source!r} as the {in_words(self.quantity)}{unit}{assumed}"
+
+
+def read_note(origin: object, readings: Iterable[object], unused: Iterable[str] = ()) -> Notice:
+    """One line on a file: what was read as what, and what was not used."""
+    text = f"Read {origin}: {some(dict.fromkeys(map(str, readings)), most=14)}."
+    if names := list(unused):
+        text += f" Not used: {some(map(repr, names), most=20)}."
+    return notices.note(Code.READ_AS, text)
+
+
+def merged(notes: Iterable[Notice], paths: Iterable[Path]) -> list[Notice]:
+    """The notes without repeats. Those that differ only in a file's name stand once."""
+    names = {str(form): str(path) for path in paths for form in (path, path.resolve())}
+    alike: dict[tuple[str, str], tuple[Notice, list[str]]] = {}
+    for note in dict.fromkeys(notes):
+        # A file is named first, or after one word, and a colon or a comma follows.
+        ends = [mark.start() for mark in re.finditer("[:,] ", note)]
+        spans = ((start, end) for start in (0, note.find(" ") + 1) for end in ends)
+        if span := next((span for span in spans if note[slice(*span)] in names), None):
+            around = note[: span[0]], note[span[1] :]
+            alike.setdefault(around, (note, []))[1].append(names[note[slice(*span)]])
+        else:
+            alike[note, ""] = note, []
+    return [
+        notices.reworded(first, before + _named(files) + after)
+        for (before, after), (first, files) in alike.items()
+    ]
+
+
+def _named(files: list[str]) -> str:
+    if len(files) <= 2:
+        return " and ".join(files)
+    return f"{files[0]} and {count(len(files) - 1, 'more file')}"

@@ -13,23 +13,19 @@ import numpy as np
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers import cf, netcdf, series
 from fadebench.readers.disdrometers import holds_drops
-from fadebench.readers.files import file_type, first_readable
+from fadebench.readers.files import Reading, file_type, first_readable, read_note
+from fadebench.readers.meanings import Unit, simplified
 from fadebench.readers.netcdf import Group, Variable
 from fadebench.readers.series import NS_PER_MINUTE, Series
-from fadebench.readers.summary import Reading, read_note
 from fadebench.readers.tables.headers import same_header
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.vocabulary import DEPTH_UNITS, LOGS, Unit, simplified
-from fadebench.support import quantities
+from fadebench.readers.vocabulary import DEPTH_UNITS, LOGS, RAIN_STANDARD_NAMES, RAIN_VARIABLES
+from fadebench.support import notices, quantities
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import interval, some, together
 
 HEAVIEST_MM_H = quantities.LIMITS["rain_rate_mm_h"].high  # About the world record for a minute.
-_STAMP_SOURCES = {
-    "given": "as given",
-    "bounds": "by the file's time bounds",
-    "assumed": "which is assumed (--rain-stamp)",
-}
 
 
 class Stamp(NamedTuple):
@@ -48,15 +44,14 @@ class Stamp(NamedTuple):
         return "given" if self.given else "bounds" if has_bounds else "assumed"
 
 
-def stamp_note(steps_s: list[float], position: str, source: str) -> str:
+def stamp_note(steps_s: list[float], position: str, source: str) -> Notice:
     """Say how long the rain's intervals are, and which end of one a stamp was taken for."""
     every = together(dict.fromkeys(f"every {interval(step)}" for step in sorted(steps_s)))
+    how = "as given" if source == "given" else f"which is assumed ({advice('--rain-stamp')})"
+    text = f"Rain comes {every}. A stamp marks the {position} of its interval, {how}."
     if source == "bounds":
-        return f"Rain comes {every}, for the intervals that the time bounds give."
-    return (
-        f"Rain comes {every}. A stamp marks the {position} of its interval, "
-        f"{_STAMP_SOURCES[source]}."
-    )
+        text = f"Rain comes {every}, for the intervals that the time bounds give."
+    return notices.note(Code.TIME_STAMPS, text)
 
 
 def interval_s(time_ns: Ints) -> float:
@@ -120,19 +115,13 @@ def refuse_running_total(depths: Floats, where: str) -> None:
 
 
 def impossible_rain(rate_mm_h: float, as_stored: float) -> str:
-    """The cause and the mends, for a rate over `HEAVIEST_MM_H`."""
+    """The cause and the fixes, for a rate over `HEAVIEST_MM_H`."""
     return (
         f"holds rain of {rate_mm_h:.4g} mm/h, which is impossible. If that marks a missing value, "
         f"give --missing {as_stored:.7g}; if the unit is wrong, --unit rain=UNIT"
     )
 
 
-_NAMES = ("rainfall_rate", "rainfall_amount", "rain_rate", "precipitation_amount", "R")
-_STANDARD_NAMES = (
-    *("rainfall_rate", "rainfall_flux", "rainfall_amount", "thickness_of_rainfall_amount"),
-    *("lwe_precipitation_rate", "precipitation_flux", "precipitation_amount"),
-    "lwe_thickness_of_precipitation_amount",
-)
 _EXTREMES = ("min", "max")
 # What rain can be given as in CF, and what we call that. A kilogram on a square metre is 1 mm.
 _CF_UNITS = {"mm": "mm", "kg m-2": "mm", "mm h-1": "mm/h", "kg m-2 h-1": "mm/h"}
@@ -147,7 +136,7 @@ class RainVariable:
     time: Variable
     decode: cf.Decoder
     is_depth: bool
-    note: str
+    note: Notice
 
     @property
     def time_axis(self) -> str:
@@ -186,8 +175,8 @@ def find_rain(groups: list[Group], path: Path, table: TableOptions) -> list[Rain
         return found
     if others := [each.name for group in groups for each in cf.over_time(group)]:
         raise InputError(
-            f"{path} has no variable such as {' or '.join(_NAMES[:2])}. Give --column rain=NAME, "
-            f"where NAME is one of {some(dict.fromkeys(others), 30)}."
+            f"{path} has no variable such as {' or '.join(RAIN_VARIABLES[:2])}. Give --column "
+            f"rain=NAME, where NAME is one of {some(dict.fromkeys(others), 30)}."
         )
     raise InputError(
         f"{path} has no variable over time. It needs a time axis with units such as 'seconds "
@@ -200,10 +189,10 @@ def _variable(group: Group, table: TableOptions) -> Variable | None:
     given = LOGS.by_quantity(table.columns).get("rain")
     in_order = (
         *(each for each in series if given and same_header(each.name, given)),
-        *(each for name in _NAMES for each in series if each.name == name),
+        *(each for name in RAIN_VARIABLES for each in series if each.name == name),
         *(
             v
-            for name in _STANDARD_NAMES
+            for name in RAIN_STANDARD_NAMES
             for v in series
             if v.attributes.get("standard_name") == name
         ),
@@ -245,7 +234,7 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVaria
     unused = [each.name for each in cf.over_time(group) if each is not variable]
     note = read_note(group.path, readings, unused)
     if not stated:
-        note += " If it is a rate, give --unit rain=mm/h."
+        note = notices.reworded(note, f"{note} If it is a rate, give {advice('--unit rain=mm/h')}.")
     decode = cf.Decoder(variable.packing, "rain", unit, table, np.float32)
     return RainVariable(group, variable, time, decode, is_depth, note)
 

@@ -14,7 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError, choose
+from fadebench.support.notices import Code, Notice, advice
 
 _OFFSET = re.compile(
     r"(?:(?:UTC|GMT)\s*|(?<![\w-]))([-+−])\s*(\d\d?)(?:[:h]?([0-5]\d)|(\.5))?h?(?!\d)", re.I
@@ -115,15 +117,17 @@ class Clock:
         choose("date order", self.date_order or "dmy", ("dmy", "mdy"))
         zone_named(self.zone)
 
-    def under(self, header: str, origin: str) -> tuple["Clock", list[str]]:
+    def under(self, header: str, origin: str) -> tuple["Clock", list[Notice]]:
         """The clock for a column whose header may name a zone, and any warning about that."""
         stated = zone_in(header)
         if stated is None or (self.zone != "UTC" and not stated.certain):
             return self, []
         clock = replace(self, zone=stated.zone or "UTC")
-        warning = (
-            f"Warning: {origin}: {header!r} was read as {clock.zone} all year. If the clock "
-            "kept another time, or summer time, give its zone with --timezone or --rain-timezone."
+        warning = notices.warning(
+            Code.TIME_ZONE_ASSUMED,
+            f"{origin}: {header!r} was read as {clock.zone} all year. If the clock kept another "
+            f"time, or summer time, give its zone with {advice('--timezone')} or "
+            f"{advice('--rain-timezone')}.",
         )
         return clock, [] if stated.certain else [warning]
 

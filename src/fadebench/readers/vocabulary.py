@@ -1,441 +1,256 @@
-"""Every quantity that a reader knows, with its spellings and units."""
+"""Every word that a reader knows: each quantity with its spellings and units, and other headers.
+
+A new spelling goes here and nowhere else. Case, spaces and punctuation do not matter, so "link id"
+also stands for "Link_ID". The list of a quantity serves tables of links, logs and NetCDF alike.
+"""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from fadebench.arrays import Floats
+from fadebench.readers.meanings import Meaning, Quantity, Unit, Vocabulary, phrases, units
 from fadebench.readers.timestamps import zone_in
-from fadebench.support.errors import unknown
 from fadebench.support.quantities import LINK_REQUIRED, MEASURES
 
-_FILLERS = re.compile(
-    r"\b(of|the|in|at|for|link|radio|path|hop|measured|meas|observed|obs|operating|carrier"
-    r"|centre|center|exceeded|local|total|value|annual)\b"
-)
-_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
-_LEVEL = re.compile(r"(?<![\d.,])(\d+[.,_p]\d+|\.\d+|\d+)(e[-+]?\d+)?\s*(%|pct|percent)?(?!\d)")
-
-
-@lru_cache(maxsize=8192)  # Each header is looked at several times.
-def _lower(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
-    return text.replace("⁻", "-").replace("α", "alpha").replace("τ", "tau")
-
-
-@lru_cache(maxsize=8192)
-def simplified(text: str) -> str:
-    """Text without case, spaces or punctuation: 'Freq. (MHz)' becomes 'freqmhz'."""
-    return "".join(filter(str.isalnum, _lower(text).replace("%", "percent").replace("°", "deg")))
-
-
-class Unit(NamedTuple):
-    """A unit, and how its values become the quantity's own. A power is first put in decibels."""
-
-    label: str
-    times: float = 1.0
-    over: float = 1.0
-    plus: float = 0.0
-    to_decibels: bool = False
-
-    def convert(self, values: Floats) -> Floats:
-        """Values in the quantity's own unit."""
-        if self.to_decibels:
-            values = 10 * np.log10(np.where(values > 0, values, np.nan))
-        if (self.times, self.over, self.plus) == (1, 1, 0):
-            return values
-        return values * self.times / self.over + self.plus
-
-
-def units(**spellings: Unit) -> dict[str, Unit]:
-    """Units by simplified spelling. A keyword lists its spellings with underscores between."""
-    return {word: unit for words, unit in spellings.items() for word in words.split("_")}
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """Something that a column can hold. Names are simplified and separated by spaces.
-
-    `weak` names give way to the others; `with_unit` names count only beside a unit.
-    A column that states no unit is in the first of `units` if its median lies in
-    `assume`, and is refused otherwise. A quantity without units is text, or
-    with `raw` is passed on as it was found.
-    """
-
-    name: str
-    names: str
-    units: Mapping[str, Unit] = field(default_factory=dict)
-    weak: str = ""
-    with_unit: str = ""
-    assume: tuple[float, float] | None = (-float("inf"), float("inf"))
-    raw: bool = False
-
-    def unit(self, text: str) -> Unit:
-        """The unit with this spelling."""
-        if simplified(text) not in self.units:
-            labels = dict.fromkeys(unit.label for unit in self.units.values())
-            raise unknown(f"unit of {self.name}", text, labels)
-        return self.units[simplified(text)]
-
-
-class Strength(IntEnum):
-    """How surely a header names a quantity. The surest claim takes it."""
-
-    ODD_UNIT = 1
-    WEAK = 2
-    PLAIN = 3
-    EXACT = 4
-    MAPPED = 5
-
-
-class Meaning(NamedTuple):
-    """What a header says. `level` is the percentage of time of a wide column (NaN: unclear)."""
-
-    name: str
-    strength: Strength
-    unit: Unit | None = None
-    level: float | None = None
-
-
-class Vocabulary:
-    """The quantities that one kind of table can hold.
-
-    Those in `by_level` may head a column per percentage, as in 'A 0.01%'. A row must name
-    `fewest_known` columns to be taken for a header.
-    """
-
-    def __init__(
-        self, quantities: Iterable[Quantity], by_level: Iterable[str] = (), fewest_known: int = 2
-    ) -> None:
-        self.fewest_known = fewest_known
-        self.quantities = {quantity.name: quantity for quantity in quantities}
-        self.by_level = tuple(by_level)
-        self._known: dict[str, Meaning] = {}
-        for q in self.quantities.values():
-            for name in f"{q.names} {q.weak} {q.with_unit}".split():
-                for spelling, unit in q.units.items():
-                    self._known.setdefault(name + spelling, Meaning(q.name, Strength.PLAIN, unit))
-        for q in self.quantities.values():
-            self._known |= dict.fromkeys(q.weak.split(), Meaning(q.name, Strength.WEAK))
-            self._known |= dict.fromkeys(q.names.split(), Meaning(q.name, Strength.PLAIN))
-            own = next(iter(q.units.values()), None)
-            self._known.setdefault(simplified(q.name), Meaning(q.name, Strength.PLAIN, own))
-        self._spellings = {word for q in self.quantities.values() for word in q.units}
-
-    def add(self, name: str, unit: str, headers: str) -> None:
-        """Add simplified headers that state a unit by their wording."""
-        meaning = Meaning(name, Strength.PLAIN, self.quantities[name].unit(unit))
-        for header in headers.split():
-            self._known |= {header: meaning, header + simplified(unit): meaning}
-
-    def quantity(self, name: str) -> Quantity:
-        """The quantity that an option names, in any of its spellings."""
-        meaning = self.plain(name)
-        if meaning is None:
-            raise unknown("quantity", name, self.quantities)
-        return self.quantities[meaning.name]
-
-    def by_quantity(self, option: Mapping[str, str]) -> dict[str, str]:
-        """A table option, with each key as the name of its quantity."""
-        return {self.quantity(key).name: value for key, value in option.items()}
-
-    def markers_of(self, name: str | None, missing: Iterable[str | float]) -> list[str | float]:
-        """A user's markers that hold for a quantity: those for all, and those like 'rsl=0'."""
-        found = []
-        for marker in missing:
-            key, _, value = str(marker).partition("=")
-            meaning = self.plain(key) if value else None
-            if meaning is None:
-                found.append(marker)
-            elif meaning.name == name:
-                found.append(value)
-        return found
-
-    def is_unit(self, text: str) -> bool:
-        """Whether a cell holds nothing but a unit."""
-        return simplified(text) in self._spellings or not simplified(text)
-
-    def plain(self, header: str) -> Meaning | None:
-        """The meaning of a header, taking no number in it for a percentage."""
-        text = _lower(header).strip()
-        if len(text) > 100:
-            return None
-        spaced = text.replace("_", " ")
-        found = self._known.get(simplified(text)) or self._known.get(
-            simplified(_FILLERS.sub("", spaced))
-        )
-        if found:
-            return found._replace(strength=Strength.EXACT) if text == found.name else found
-        outside = _BRACKETS.sub("", spaced).strip()
-        if outside == spaced or not (found := self.plain(outside)):
-            return None
-        quantity = self.quantities[found.name]
-        for inside in _BRACKETS.findall(spaced):
-            if unit := quantity.units.get(simplified(inside)):
-                return found._replace(unit=unit, strength=Strength.WEAK)
-        odd = quantity.units and found.unit is None and quantity.name != "tilt_deg"
-        return found._replace(strength=Strength.ODD_UNIT if odd else Strength.WEAK)
-
-    def at_level(self, header: str, context: str = "") -> Meaning | None:
-        """The meaning of a wide column. A bare percentage takes its quantity from `context`."""
-        text = re.sub(r"(mm\W*hr?)\W*-1", r"\1", _lower(header))
-        numbers = list(_LEVEL.finditer(text))
-        if not self.by_level or len(numbers) != 1:
-            return None
-        rest = text[: numbers[0].start()] + " " + text[numbers[0].end() :]
-        rest = re.sub(r"\bp\s*=|(?<=[ar])p\b|\bof time\b|\(\s*\)", " ", rest)
-        digits, exponent, _ = numbers[0].groups()
-        level = float(re.sub("[,_p]", ".", digits) + (exponent or ""))
-        if re.fullmatch(r"0\d+", digits):
-            level = 0.01 if digits == "001" else float("nan")
-        elif 50 < level < 100:
-            level = 100 - level
-        elif not 0 < level <= 50:
-            return None
-        if simplified(rest) in ("", "p"):
-            return Meaning(self.named_in(context), Strength.PLAIN, None, float(f"{level:.6g}"))
-        found = self.plain(rest)
-        if found is None or found.name not in self.by_level:
-            return None
-        return found._replace(
-            strength=Strength.PLAIN if found.strength > Strength.ODD_UNIT else Strength.ODD_UNIT,
-            level=float(f"{level:.6g}"),
-        )
-
-    def named_in(self, title: str) -> str:
-        """The one quantity by level that a sheet's or file's name speaks of, or ''."""
-        for texts in ([title], re.split(r"[\W_\d]+", title)):
-            named = {m.name for m in map(self.plain, texts) if m and m.name in self.by_level}
-            if len(named) == 1:
-                return named.pop()
-        return ""
-
-
-ABOUT_COLUMN = "about_databank"
-
-DEGREES = units(deg_degree_degrees_degn_dege=Unit("degrees"))
-DECIBELS = units(db=Unit("dB"))
-PERCENT = units(percent_pct=Unit("percent"), fraction=Unit("fraction", times=100))
+# Units. The first of each group is the quantity's own.
+DEGREES = units(Unit("degrees", spellings=("deg", "degree", "deg N", "deg E")))
+DECIBELS = units(Unit("dB"))
+PERCENT = units(Unit("percent", spellings=("pct",)), Unit("fraction", times=100))
 RAIN_RATE = units(
-    mmh_mmhr_mmh1_mmhr1_mmhour_mmph_mmperh_mmperhour=Unit("mm/h"),
-    kgm2s1_mms_mms1=Unit("mm/s", times=3600),
-    mmmin_mmmin1=Unit("mm/min", times=60),
-    inh_inhr_inchh_inchesperhour=Unit("in/h", times=25.4),
-    ms_ms1=Unit("m/s", times=3.6e6),
+    Unit(
+        "mm/h",
+        spellings=("mm/hr", "mm h-1", "mm hr-1", "mm/hour", "mmph", "mm per h", "mm per hour"),
+    ),
+    Unit("mm/s", times=3600, spellings=("mm s-1", "kg m-2 s-1")),
+    Unit("mm/min", times=60, spellings=("mm min-1",)),
+    Unit("in/h", times=25.4, spellings=("in/hr", "inch/h", "inches per hour")),
+    Unit("m/s", times=3.6e6, spellings=("m s-1",)),
 )
-FREQUENCY = units(
-    ghz=Unit("GHz"), mhz=Unit("MHz", over=1e3), khz=Unit("kHz", over=1e6), hz=Unit("Hz", over=1e9)
+_RAIN_PER_STEP = units(*(Unit(f"mm/{n}min", times=60 / n) for n in (1, 5, 10, 15, 30, 60)))
+_RAIN_DEPTH = units(
+    Unit("mm"), Unit("in", times=25.4, spellings=("inch", "inches")), Unit("0.1mm", over=10)
 )
-LENGTH = units(
-    km_kilometres_kilometers=Unit("km"),
-    m_metre_meter_metres_meters=Unit("m", over=1e3),
-    mi_mile_miles=Unit("mi", times=1.609344),
-    ft_feet=Unit("ft", times=0.3048, over=1e3),
+DEPTH_UNITS = {unit.label for unit in _RAIN_DEPTH.values()}
+_FREQUENCY = units(Unit("GHz"), Unit("MHz", over=1e3), Unit("kHz", over=1e6), Unit("Hz", over=1e9))
+_LENGTH = units(
+    Unit("km", spellings=("kilometres", "kilometers")),
+    Unit("m", over=1e3, spellings=("metre", "meter", "metres", "meters")),
+    Unit("mi", times=1.609344, spellings=("mile", "miles")),
+    Unit("ft", times=0.3048, over=1e3, spellings=("feet",)),
 )
-_PURE = units(one=Unit(""))
+_DURATION = units(
+    Unit("days", spellings=("day", "d")),
+    Unit("years", times=365.25, spellings=("year", "yr", "yrs", "y")),
+    Unit("months", times=365.25, over=12, spellings=("month",)),
+    Unit("hours", over=24, spellings=("h",)),
+)
+_MINUTES = units(
+    Unit("min", spellings=("minute", "minutes")), Unit("s", over=60, spellings=("sec", "seconds"))
+)
+_POWER = units(
+    Unit("dBm"),
+    Unit("dB"),
+    Unit("dBW", plus=30),
+    Unit("mW", to_decibels=True),
+    Unit("W", plus=30, to_decibels=True),
+    Unit("0.1dBm", over=10, spellings=("0.1 dB", "dBm/10", "dBm x 10", "tenths")),
+    Unit("0.01dBm", over=100, spellings=("0.01 dB", "dBm/100", "dBm x 100")),
+    Unit("minus-dBm", times=-1),  # For a received level that is logged without its sign.
+)
+_FADE = DECIBELS | units(Unit("minus-dB", times=-1))
+_LOSS = _FADE | {spelling: unit for spelling, unit in _POWER.items() if "dBm" in unit.label}
+_PRESSURE = units(
+    Unit("hPa", spellings=("mbar", "mb")), Unit("Pa", over=100), Unit("kPa", times=10)
+)
+_TEMPERATURE = units(
+    Unit("K", spellings=("kelvin",)),
+    Unit("C", plus=273.15, spellings=("deg C", "Celsius", "degrees Celsius", "degrees of Celsius")),
+    Unit("F", times=5, over=9, plus=459.67 * 5 / 9, spellings=("deg F",)),
+)
+_PURE = {"one": Unit("")}
+NO_UNIT = phrases("no unit, no units, none, unknown") | {""}
+
+# The two quantities that tables of links and logs both hold, each under a name of its own there.
+_ATTENUATION = (
+    "attenuation, att, atten, attn, rain attenuation, rain att, fade, rain fade, fade depth"
+)
+_ATTENUATION_SYMBOLS = "Ap, Am"
+_RAIN = "rain, rainfall"
+_RAIN_RATE = "rain rate, rainfall rate, rain intensity, rainfall intensity, point rain rate"
+_PRECIPITATION = "precipitation, precip"
 
 # What describes a link, in a databank and in a signal log alike.
 LINK_DETAILS = (
     Quantity(
         "link_id",
-        "linkid link linkname linkno linknumber cmlid cml hop hopid hopname",
-        weak="id name path record experiment label",
+        "link id, link, link name, link no, link number, cml id, cml, hop, hop id, hop name",
+        weak="id, name, path, record, experiment, label",
     ),
-    Quantity("site", "site siteid sitename", weak="location station"),
-    Quantity("frequency_ghz", "frequency freq frequenz", FREQUENCY, weak="f fc", assume=(1, 350)),
-    Quantity("length_km", "length distance dist len", LENGTH, "d l", "path hop", assume=(0, 60)),
+    Quantity("site", "site, site id, site name", weak="location, station"),
+    Quantity("frequency_ghz", "frequency, freq, Frequenz", _FREQUENCY, "f, fc", assume=(1, 350)),
+    Quantity("length_km", "length, distance, dist, len", _LENGTH, "d, L", "path, hop", (0, 60)),
     Quantity(
         "tilt_deg",
-        "tilt tiltangle tau pol polar polarization polarisation polarizationtilt "
-        "polarisationtilt polarizationangle polarisationangle poltilt polangle",
+        "tilt, tilt angle, tau, pol, polar, polarization, polarisation, polarization tilt, "
+        "polarisation tilt, polarization angle, polarisation angle, pol tilt, pol angle",
         DEGREES,
     ),
     Quantity(
-        "latitude_deg", "latitude lat", DEGREES | units(n=Unit("N"), s_degs=Unit("S", times=-1))
+        "latitude_deg",
+        "latitude, lat",
+        DEGREES | units(Unit("N"), Unit("S", times=-1, spellings=("deg S",))),
     ),
     Quantity(
         "longitude_deg",
-        "longitude lon long lng",
-        DEGREES | units(e=Unit("E"), w_degw=Unit("W", times=-1)),
+        "longitude, lon, long, lng",
+        DEGREES | units(Unit("E"), Unit("W", times=-1, spellings=("deg W",))),
     ),
-    Quantity("elevation_deg", "elevationangle", DEGREES, with_unit="elevation elev"),
+    Quantity("elevation_deg", "elevation angle", DEGREES, with_unit="elevation, elev"),
 )
 
+# Tables of links, with their exceedance statistics.
+ABOUT_COLUMN = "about_databank"
 _STATISTICS = (
     Quantity(
         "percent_time",
-        "p prob probability exceedance exceedence exceedanceprobability probabilityexceedance "
-        "ccdf unavailability outage pexc",
+        "p, prob, probability, exceedance, exceedence, exceedance probability, "
+        "probability exceedance, CCDF, unavailability, outage, p exc",
         PERCENT,
-        with_unit="time timeexceedance level year",
+        with_unit="time, time exceedance, level, year",
         assume=None,
     ),
     Quantity(
         "availability",
-        "availability avail targetavailability requiredavailability reqavailability",
+        "availability, avail, target availability, required availability, req availability",
         PERCENT,
         assume=None,
     ),
     Quantity(
         "rain_rate_mm_h",
-        "rainrate rain rainfall rainfallrate rainintensity rainfallintensity pointrainrate rp rr",
+        f"{_RAIN_RATE}, {_RAIN}, Rp, RR",
         RAIN_RATE,
-        weak="r intensity",
+        weak="R, intensity",
+        with_unit=f"{_PRECIPITATION}, precipitation rate",
     ),
-    Quantity(
-        "attenuation_db",
-        "attenuation att atten attn rainattenuation rainatt fade rainfade fadedepth ap am",
-        DECIBELS,
-        weak="a",
-    ),
-    Quantity("r001_mm_h", "r001", RAIN_RATE),
-    Quantity("margin_db", "margin fademargin fm", DECIBELS),
+    Quantity("attenuation_db", f"{_ATTENUATION}, {_ATTENUATION_SYMBOLS}", DECIBELS, weak="A"),
+    Quantity("r001_mm_h", "R001", RAIN_RATE),
+    Quantity("margin_db", "margin, fade margin, FM", DECIBELS),
     Quantity(
         "duration_days",
-        "duration recordlength",
-        units(
-            days_day_d=Unit("days"),
-            years_year_yr_yrs_y=Unit("years", times=365.25),
-            months_month=Unit("months", times=365.25, over=12),
-            hours_h=Unit("hours", over=24),
-        ),
-        with_unit="period observationperiod observationtime",
+        "duration, record length",
+        _DURATION,
+        with_unit="period, observation period, observation time",
         assume=None,
     ),
     Quantity(
         "rain_integration_min",
-        "rainintegration integration integrationtime rainintegrationtime",
-        units(min_minute_minutes=Unit("min"), s_sec_seconds=Unit("s", over=60)),
+        "rain integration, integration, integration time, rain integration time",
+        _MINUTES,
         assume=None,
     ),
     Quantity("k", "k", _PURE),
     Quantity("alpha", "alpha", _PURE),
-    Quantity("censored", "censored lowerbound"),
+    Quantity("censored", "censored, lower bound"),
     Quantity("kind", "kind"),
     Quantity(ABOUT_COLUMN, ""),
 )
-
 STATISTICS = Vocabulary((*LINK_DETAILS, *_STATISTICS), by_level=MEASURES)
 STATISTICS.add(
     "percent_time",
     "percent",
-    "percent pct percentage percenttime pcttime percentagetime timepercentage percentyear "
-    "percentexceedance exceedancepercentage",
+    "percent, pct, percentage, percent time, pct time, percentage time, time percentage, "
+    "percent year, percent exceedance, exceedance percentage",
 )
-STATISTICS.add("percent_time", "fraction", "fraction fractiontime timefraction")
+STATISTICS.add("percent_time", "fraction", "fraction, fraction time, time fraction")
 STATISTICS.add("duration_days", "years", "years")
 STATISTICS.add("duration_days", "days", "days")
 
-
-DEPTH_UNITS = ("mm", "in", "0.1mm")
+# Logs of signals, rain and weather.
 NUMERIC_DETAILS = (*LINK_REQUIRED, "latitude_deg", "longitude_deg", "elevation_deg")
 DETAILS = (*NUMERIC_DETAILS, "site")
 ENDS = ("latitude_a", "longitude_a", "latitude_b", "longitude_b")
 WEATHER = ("pressure_hpa", "temperature_k", "humidity_percent")
 STAMPS = ("time", "date")
-
-_POWER = {
-    **units(dbm=Unit("dBm"), db=Unit("dB"), dbw=Unit("dBW", plus=30)),
-    **units(mw=Unit("mW", to_decibels=True), w=Unit("W", plus=30, to_decibels=True)),
-    **dict.fromkeys(("01dbm", "01db", "dbm10", "dbmx10", "tenths"), Unit("0.1dBm", over=10)),
-    **dict.fromkeys(("001dbm", "001db", "dbm100", "dbmx100"), Unit("0.01dBm", over=100)),
-    "minusdbm": Unit("minus-dBm", times=-1),  # For a level that is logged without its sign.
-}
-_FADE = DECIBELS | {"minusdb": Unit("minus-dB", times=-1)}
-_LOSS = _FADE | {word: unit for word, unit in _POWER.items() if "dBm" in unit.label}
-_LEVEL_NAMES = {
-    "rsl": "rsl rx prx rssi rxlevel rxpower rxpwr rxl receivedlevel receivelevel receivedpower "
-    "receivepower receivedsignallevel receivesignallevel signallevel inputpower",
-    "tsl": "tsl tx ptx txlevel txpower txpwr txl transmitlevel transmittedlevel transmitpower "
-    "transmittedpower transmittedsignallevel transmitsignallevel outputpower",
+_POWERS = {
+    "rsl": "RSL, rx, Prx, RSSI, rx level, rx power, rx pwr, rxl, received level, receive level, "
+    "received power, receive power, received signal level, receive signal level, signal level, "
+    "input power",
+    "tsl": "TSL, tx, Ptx, tx level, tx power, tx pwr, txl, transmit level, transmitted level, "
+    "transmit power, transmitted power, transmitted signal level, transmit signal level, "
+    "output power",
 }
 # Network management systems store these for each window of time, most often 15 minutes.
-SUMMARIES = {"avg": "avg mean average ave", "min": "min minimum", "max": "max maximum"}
+SUMMARIES = {"avg": "avg, mean, average, ave", "min": "min, minimum", "max": "max, maximum"}
+_AXES = {"latitude": "lat, latitude", "longitude": "lon, long, longitude"}
+_END_LABELS = {
+    "a": "A, 1, near, start, from, site 0, site A",
+    "b": "B, 2, far, end, to, site 1, site B",
+}
 
 
-def _levels(end: str) -> list[Quantity]:
-    """A level as sampled, and as each summary of a window: 'rsl_min' or 'Min RSL'."""
-    names = _LEVEL_NAMES[end].split()
-    found = [Quantity(f"{end}_dbm", " ".join(names), _POWER, weak=f"{end}inst")]
+def _in_either_order(names: str, marks: str) -> str:
+    return ", ".join(f"{a} {b}, {b} {a}" for a in phrases(names) for b in phrases(marks))
+
+
+def _powers(end: str) -> Iterator[Quantity]:
+    """A power as sampled, and as each summary of a window: 'rsl_min' or 'Min RSL'."""
+    yield Quantity(f"{end}_dbm", _POWERS[end], _POWER, weak=f"{end} inst")
     for summary, words in SUMMARIES.items():
-        spellings = (f"{name}{word} {word}{name}" for name in names for word in words.split())
-        found.append(Quantity(f"{end}_{summary}_dbm", " ".join(spellings), _POWER))
-    return found
+        yield Quantity(f"{end}_{summary}_dbm", _in_either_order(_POWERS[end], words), _POWER)
 
 
 def _end(name: str) -> Quantity:
     """A coordinate of one end of a link, as in 'site_0_lat', 'Lat A' or 'NearLatitude_DecDeg'."""
     axis, end = name.split("_")
-    words = {"latitude": "lat latitude", "longitude": "lon long longitude"}[axis].split()
-    labels = {"a": "a 1 near start from site0 sitea", "b": "b 2 far end to site1 siteb"}[end]
-    spellings = (f"{word}{label} {label}{word}" for word in words for label in labels.split())
-    return Quantity(name, " ".join(spellings), DEGREES | units(decdeg=Unit("degrees")))
+    in_degrees = DEGREES | {"decdeg": DEGREES["degrees"]}
+    return Quantity(name, _in_either_order(_AXES[axis], _END_LABELS[end]), in_degrees)
 
 
 _READINGS = (
     Quantity(
         "time",
-        "time timestamp datetime stamp timeutc datetimeutc timestamputc utc unixtime epoch "
-        "localtime dateandtime tiptime",
-        weak="t hour",
+        "time, timestamp, datetime, stamp, time UTC, datetime UTC, timestamp UTC, UTC, Unix time, "
+        "epoch, local time, date and time, tip time",
+        weak="t, hour",
         raw=True,
     ),
-    Quantity("channel", "channel channelid sublink sublinkid"),
-    Quantity("date", "date day", raw=True),
-    *_levels("rsl"),
-    *_levels("tsl"),
-    Quantity("loss_db", "loss tl trsl totalloss pathloss", _LOSS),
-    Quantity("fade_db", "attenuation attenuationdb att rainattenuation fade", _FADE, weak="a"),
+    Quantity("channel", "channel, channel id, sublink, sublink id"),
+    Quantity("date", "date, day", raw=True),
+    *_powers("rsl"),
+    *_powers("tsl"),
+    Quantity("loss_db", "loss, TL, TRSL, total loss, path loss", _LOSS),
+    # In a log, AP may as well be the air pressure, and AM the morning.
+    Quantity("fade_db", f"{_ATTENUATION}, attenuation dB", _FADE, "A", _ATTENUATION_SYMBOLS),
     Quantity(
         "rain",
-        "rain rainfall precipitation precip rainamount rainfallamount precipitationamount",
-        {
-            **RAIN_RATE,
-            **{f"mm{n}min": Unit(f"mm/{n}min", times=60 / n) for n in (1, 5, 10, 15, 30, 60)},
-            **units(mm=Unit("mm")),
-            **dict.fromkeys(("in", "inch", "inches"), Unit("in", times=25.4)),
-            "01mm": Unit("0.1mm", over=10),
-        },
-        weak="r rr",
-        with_unit="rainrate rainfallrate rainintensity intensity precipitationrate",
+        f"{_RAIN}, {_PRECIPITATION}, rain amount, rainfall amount, precipitation amount",
+        RAIN_RATE | _RAIN_PER_STEP | _RAIN_DEPTH,
+        weak="R, RR",
+        with_unit=f"{_RAIN_RATE}, precipitation rate, intensity, Rp",
         assume=None,
     ),
     Quantity("caveat", "caveat"),
     Quantity(
         "tips",
-        "tips tip tipcount buckettips raintips rainfalltips",
-        units(one=Unit("")),
-        weak="count pulses",
+        "tips, tip, tip count, bucket tips, rain tips, rainfall tips",
+        _PURE,
+        "count, pulses",
     ),
     Quantity(
-        "pressure_hpa",
-        "pressure airpressure",
-        units(hpa_mbar_mb=Unit("hPa"), pa=Unit("Pa", over=100), kpa=Unit("kPa", times=10)),
-        with_unit="p",
-        assume=(500, 1100),
+        "pressure_hpa", "pressure, air pressure", _PRESSURE, with_unit="p", assume=(500, 1100)
     ),
     Quantity(
         "temperature_k",
-        "temperature temp airtemperature",
-        units(
-            k_kelvin=Unit("K"),
-            c_degc_celsius_degreescelsius_degreesofcelsius=Unit("C", plus=273.15),
-            f_degf=Unit("F", times=5, over=9, plus=459.67 * 5 / 9),
-        ),
-        with_unit="t",
+        "temperature, temp, air temperature",
+        _TEMPERATURE,
+        with_unit="T",
         assume=(220, 330),
     ),
-    Quantity("humidity_percent", "humidity relativehumidity rh", PERCENT, assume=(2, 105)),
+    Quantity("humidity_percent", "humidity, relative humidity, RH", PERCENT, assume=(2, 105)),
 )
 # In a rain log, the column that names the link names the gauge.
 _NAMES = [
-    replace(q, weak=f"{q.weak} gauge gaugeid stationid sensor") if q.name == "link_id" else q
+    replace(q, weak=f"{q.weak}, gauge, gauge id, station id, sensor") if q.name == "link_id" else q
     for q in LINK_DETAILS
 ]
 
@@ -452,7 +267,7 @@ class _LogVocabulary(Vocabulary):
 
 def _vocabulary(fewest_known: int) -> Vocabulary:
     words = _LogVocabulary((*_NAMES, *map(_end, ENDS), *_READINGS), fewest_known=fewest_known)
-    words.add("rain", "mm/h", "rainrate rainfallrate rainintensity")
+    words.add("rain", "mm/h", _RAIN_RATE)
     return words
 
 
@@ -476,3 +291,72 @@ def in_words(quantity: str) -> str:
     if quantity in ENDS:
         return f"{quantity[:-2]} of end {quantity[-1].upper()}"
     return _IN_WORDS.get(quantity, quantity.partition("_")[0])
+
+
+# Columns that hold none of those quantities, but that a reader must pass over or warn of.
+ROW_NUMBERS = phrases("record, index, no, row, n") | {""}
+TIME_ZONES = phrases("time zone, tz, zone, UTC offset, offset")
+LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.I)
+LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.I)
+NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.I)
+LIKE_A_STATISTIC = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.I)
+
+
+def _any_of(names: str) -> str:
+    """A pattern for some spellings as they stand in a sentence, the longest first."""
+    return "|".join(sorted(names.replace(" ", "[ -]?").split(",[ -]?"), key=len, reverse=True))
+
+
+# Headers as papers print them, where the quantity is one phrase among others. They are tried in
+# this order, since "rain attenuation" is no rain.
+PHRASES = {
+    "attenuation_db": rf"(rain[ -]?(induced )?)?({_any_of(_ATTENUATION)}|fading|threshold)",
+    "rain_rate_mm_h": rf"(point )?({_any_of(f'{_RAIN_RATE}, {_RAIN}')})",
+    "availability": "availability",
+    "percent_time": "(percentage|percent|probability|exceedance|ccdf|unavailability|time)",
+}
+UNIT_PHRASES = {
+    "rain_rate_mm_h": re.compile(
+        r"\b(mm|in)\s*(/|per|\s|\.|·)\s*(hour|hr|h|min)\b(\s*\^?[-−⁻][1¹])?", re.I
+    ),
+    "attenuation_db": re.compile(r"\bdB\b(?!\s*(/|per|km))", re.I),
+    "percent_time": re.compile(r"(?<![\d.,])(?<!\d )%"),
+}
+FILLERS = re.compile(
+    r"\b(of|the|in|at|on|for|time|year|annual|exceeded|threshold|exceedance|probability|percentage"
+    r"|measured|meas|observed|obs|experimental)\b\.?|[()\[\]{}]",
+    re.IGNORECASE,
+)
+MEASURED = re.compile(r"\b(meas|observed|obs\b|experiment)", re.IGNORECASE)
+# Papers print predictions and their errors beside the measurements. Those are no links.
+PREDICTED = re.compile(r"predict|\bpred\b|model|\bitu|ccir|calc|comput|simul|theor", re.IGNORECASE)
+NO_MEASUREMENT = re.compile(
+    rf"{PREDICTED.pattern}|\bp\.?\s?(530|837|838)|estimat|\bfit|regress|lognormal|synthetic|method"
+    r"|propos|scaled|error|\bdiff|deviation|\bstd\b|\brms|bias|residual|uncertain|margin|\bwet\b"
+    r"|antenna|\bgas|specific|db\W*(per)?\W*km|\bloss|\bgain|ratio\b|factor|xpd|humid|\bdata\b|\bmap\b"
+    r"|crane|moupfouma|mello|^lin\W*\d*$|excell|\bral\b|akuon|livieratos|garcia|abdulrahman|\bsam\b"
+    r"|\bdah\b|\b(min|max|upper|lower)\b",
+    re.IGNORECASE,
+)
+
+# NetCDF's own names for variables and axes, spelled exactly, the likeliest first.
+RAIN_VARIABLES = ("rainfall_rate", "rainfall_amount", "rain_rate", "precipitation_amount", "R")
+RAIN_STANDARD_NAMES = (
+    *("rainfall_rate", "rainfall_flux", "rainfall_amount", "thickness_of_rainfall_amount"),
+    *("lwe_precipitation_rate", "precipitation_flux", "precipitation_amount"),
+    "lwe_thickness_of_precipitation_amount",
+)
+COORDINATE_VARIABLES = {
+    "latitude": ("lat", "latitude", "latitudes", "lats"),
+    "longitude": ("lon", "longitude", "longitudes", "lons"),
+}
+STATION_VARIABLES = ("id", "station_id", "station_name", "gauge_id", "cml_id", "station", "name")
+CHANNEL_AXES = ("sublink_id", "channel_id", "channel")
+
+# The fields of a Parsivel, as its software heads them.
+TELEGRAM_HEADERS = {
+    "rate": r"rain.?(rate|intensity)|intensity of precipitation",
+    "interval": r"sample.?interval",
+    "synop": r"(weather.?code.?)?(synop.?)?wawa$",
+    "status": r"(sensor|optics).?status",
+}

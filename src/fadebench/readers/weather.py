@@ -10,16 +10,16 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers import cf, netcdf
-from fadebench.readers.files import file_type, read_each
+from fadebench.readers.files import Reading, file_type, read_each, read_note
 from fadebench.readers.series import Series, to_minutes
 from fadebench.readers.signals.logs import read_weather_log
-from fadebench.readers.summary import Reading, read_note
 from fadebench.readers.tables.logs import only
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME, Clock
 from fadebench.readers.vocabulary import LOGS, WEATHER, in_words
 from fadebench.support import quantities
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Notice
 
 _FRACTION = LOGS.quantities["humidity_percent"].unit("fraction")  # CF writes it as the unit 1.
 
@@ -42,8 +42,8 @@ class Weather:
 
 
 def read_weather(
-    paths: Sequence[Path], table: TableOptions, clock: Clock, broken: list[str]
-) -> tuple[Weather, list[str]]:
+    paths: Sequence[Path], table: TableOptions, clock: Clock, broken: list[Notice]
+) -> tuple[Weather, list[Notice]]:
     """Join one station's files, and say how they were read."""
     files = read_each(paths, partial(_read_file, table=table, clock=clock), broken)
     try:
@@ -53,7 +53,7 @@ def read_weather(
     return weather, [note for _, notes in files for note in notes]
 
 
-def _read_file(path: Path, table: TableOptions, clock: Clock) -> tuple[pd.DataFrame, list[str]]:
+def _read_file(path: Path, table: TableOptions, clock: Clock) -> tuple[pd.DataFrame, list[Notice]]:
     if file_type(path) == "netcdf":
         readings, notes = _read_netcdf(path, table)
     else:
@@ -67,7 +67,7 @@ def _read_file(path: Path, table: TableOptions, clock: Clock) -> tuple[pd.DataFr
     return readings[list(WEATHER)], notes
 
 
-def _read_netcdf(path: Path, table: TableOptions) -> tuple[pd.DataFrame, list[str]]:
+def _read_netcdf(path: Path, table: TableOptions) -> tuple[pd.DataFrame, list[Notice]]:
     with netcdf.opened(path) as groups:
         group = next(filter(cf.over_time, groups), groups[0])
         found = cf.by_meaning(group, cf.over_time(group), table, only(*WEATHER))

@@ -12,7 +12,7 @@ from fadebench.physics import p838
 from fadebench.registry.evaluate import DRY, evaluate, warnings_at
 from fadebench.registry.model import Model
 from fadebench.registry.selection import get_model
-from fadebench.support import quantities
+from fadebench.support import notices, quantities
 from fadebench.support.errors import InputError, warn
 
 
@@ -129,8 +129,8 @@ def attenuation(
         # NaN everywhere for want of an input is a slip in the call, not an answer.
         if reason != DRY and at.size == len(points) and not prediction.declined.size:
             raise InputError(f"{found.name} cannot predict: {reason}. Give that input.")
-    for text in warnings_at(found, points):
-        warn(text.removeprefix("Warning: "))
+    for notice in warnings_at(found, points):
+        warn(notice[len(notices.WARNING_PREFIX) :])  # Python prints a "Warning: " of its own.
     values = prediction.with_dry()
     if not values.flags.writeable:  # The model returned one of its read-only inputs.
         values = values.copy()

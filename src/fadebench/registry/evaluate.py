@@ -9,6 +9,8 @@ import numpy as np
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Links, Points, inputs_read, with_links, with_rain
 from fadebench.registry.model import Model
+from fadebench.support import notices
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 
 SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
@@ -17,9 +19,11 @@ DRY = "the rain rate is 0"
 OUTSIDE = "outside its range"
 DECLINED = "no finite positive value"
 UNSOLVED = "no solution"
+NO_R001 = "no R01, nor a rain curve to derive it"
+RAIN_GAPS = (SHORT_CURVE, NO_RAIN_RATE, NO_R001)
 _OWN_GAPS = (OUTSIDE, DECLINED, UNSOLVED)
 _LACKING = {
-    "r001_mm_h": "no R01, nor a rain curve to derive it",
+    "r001_mm_h": NO_R001,
     "rain_rate_mm_h": NO_RAIN_RATE,
     "weibull_scale_mm_h": SHORT_CURVE,
     "weibull_shape": SHORT_CURVE,
@@ -27,7 +31,7 @@ _LACKING = {
 
 
 class Repeats(NamedTuple):
-    """Predictions on held-out sites, with a row for each time that the sites were dealt."""
+    """Predictions on held-out sites, with a row for each time that the sites were split."""
 
     attenuation_db: Floats
     folds: int
@@ -100,12 +104,12 @@ def evaluate(model: Model, points: Points) -> Prediction:
     return Prediction(model, values, _gaps(model, points, missing, read), read)
 
 
-# Good models err by about 20 %, so a fit that is less sure than this adds more than it mends.
+# Good models err by about 20 %, so a fit that is less sure than this adds more than it removes.
 MOST_MARGIN = 0.2
 
 
 class UnreliablePoints(NamedTuple):
-    """For each point, the two reasons to doubt a prediction. Results have them as columns."""
+    """For each point, the two reasons to distrust a prediction. Results have them as columns."""
 
     outside_range: Bools
     poorly_determined: Bools
@@ -137,32 +141,44 @@ def unreliable_points(model: Model, points: Points) -> UnreliablePoints:
     )
 
 
-def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> list[str]:
-    """What to tell the user of a fitted model, given how many of its results are in doubt."""
+def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> list[Notice]:
+    """What to tell the user of a fitted model, given how many of its results are unreliable."""
     if model.training is None:
         return []
     if not model.training.ranges:
         return [
-            f"Warning: the file of {model.name} does not record the range of its fit, so doubtful "
-            "predictions are not marked. Run the refit again."
+            notices.warning(
+                Code.OUTSIDE_RANGE,
+                f"the file of {model.name} does not record the range of its fit, so doubtful "
+                "predictions are not marked. Run the refit again.",
+            )
         ]
     found = []
     if outside:
-        found.append(
-            f"Warning: {model.name} is outside its range at {count(outside, noun)}. It was fitted "
+        text = (
+            f"{model.name} is outside its range at {count(outside, noun)}. It was fitted "
             f"on {model.training.ranges_in_words()}."
         )
         if "table" in model.settings:
-            found[-1] += " Beyond the levels of that data it keeps the published coefficients."
+            text += " Beyond the levels of that data it keeps the published coefficients."
+        found.append(notices.warning(Code.OUTSIDE_RANGE, text))
     if poor:
         found.append(
-            f"Warning: {model.name} is poorly determined at {count(poor, noun)}: its fit alone "
-            f"leaves the attenuation there uncertain by more than {100 * MOST_MARGIN:g} %."
+            notices.warning(
+                Code.POORLY_DETERMINED,
+                f"{model.name} is poorly determined at {count(poor, noun)}: its fit alone leaves "
+                f"the attenuation there uncertain by more than {100 * MOST_MARGIN:g} %.",
+            )
         )
     return found
 
 
-def warnings_at(model: Model, points: Points) -> list[str]:
+def origin_flag(model: Model) -> Notice:
+    """What a refitted or a trained model was fitted on."""
+    return notices.caveat(Code.FITTED_ON, f"{model.name} was fitted on {model.fitted_on}")
+
+
+def warnings_at(model: Model, points: Points) -> list[Notice]:
     """`fit_warnings` for some points."""
     if model.training is None:
         return []
@@ -186,7 +202,7 @@ def r001_uncertainty_factor(links: Links) -> Floats:
 
 
 def with_other_r001(made: Prediction, points: Points) -> Floats | None:
-    """A row for each step of R01 across its doubt; None for a model that does not use R01.
+    """A row for each step of R01 across its uncertainty; None for a model that does not use R01.
 
     Where another R01 gives no prediction, the one that was made stands.
     """
@@ -218,27 +234,27 @@ class Crossings(NamedTuple):
     excess: Floats
 
 
-def crossings(curve: Curve, level: Floats, grid: Floats) -> Crossings:
+def crossings(curve: Curve, target: Floats, grid: Floats) -> Crossings:
     """Scan every curve along a positive grid, in the grid's order, and refine the first crossing.
 
     `curve(x, which)` gives the value of curve `which[i]` at `x[i]`, or NaN where it has none.
     """
     from scipy.optimize.elementwise import find_root
 
-    excess = np.empty((level.size, grid.size))
+    excess = np.empty((target.size, grid.size))
     step = max(_BLOCK // grid.size, 1)
-    for start in range(0, level.size, step):
-        which = np.arange(start, min(start + step, level.size))
+    for start in range(0, target.size, step):
+        which = np.arange(start, min(start + step, target.size))
         values = curve(np.tile(grid, which.size), np.repeat(which, grid.size))
-        excess[which] = values.reshape(which.size, -1) - level[which, None]
+        excess[which] = values.reshape(which.size, -1) - target[which, None]
     crossed = ((excess[:, :-1] >= 0) != (excess[:, 1:] >= 0)) & ~np.isnan(np.diff(excess))
-    first, found = np.full(level.size, np.nan), np.flatnonzero(crossed.any(axis=1))
+    first, found = np.full(target.size, np.nan), np.flatnonzero(crossed.any(axis=1))
     if found.size:
         interval = crossed[found].argmax(axis=1)
         ends = np.sort([grid[interval], grid[interval + 1]], axis=0)
         with np.errstate(all="ignore"):
             root = find_root(
-                lambda x, which: curve(x, which.astype(int)) - level[which.astype(int)],
+                lambda x, which: curve(x, which.astype(int)) - target[which.astype(int)],
                 tuple(ends),
                 args=(found,),
                 tolerances={"xrtol": 1e-12, "xatol": 0},

@@ -25,6 +25,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points, inputs_read
 from fadebench.support.errors import InputError, PluginError, choose
+from fadebench.support.notices import Notice
 
 Marks = NDArray[np.uint64]
 # The inputs that a model may have a range for, each with how a range of it is written.
@@ -95,7 +96,7 @@ class Training:
 
 
 def training_on(
-    bank: Databank, points: Points, used: Bools, censored: Bools, flags: list[str]
+    bank: Databank, points: Points, used: Bools, censored: Bools, flags: list[Notice]
 ) -> Training:
     """The record of a fit on the `used` points. Only exact ones pin a fit, and so set its range."""
     ranges = {}
@@ -118,22 +119,26 @@ _OURS = ("<", str(Path(__file__).parents[1] / "registry"), str(Path(importlib.__
 _MATH = "inputs are arrays, so use NumPy: np.exp(x), not math.exp(x) or float(x)."
 _IF = "inputs are arrays, so use np.where(x > 7, a, b) for `if`, and np.minimum for min."
 _IN_PLACE = "inputs are read-only, so write x = x * 2 and not x *= 2, or edit x.copy()."
-# The slips of someone who writes a formula for one link at a time, by the words of their errors.
-_HINTS = {
-    "arrays can be converted to python scalars": _MATH,
-    "cannot convert the series to": _MATH,
-    "must be real number, not series": _MATH,
-    "the truth value of a": _IF,
-    "read-only": _IN_PLACE,
-}
+# The slips of someone who writes a formula for one link at a time, by the error and its code.
+_HINTS = (
+    (TypeError, r"\b(math\.\w+|float|int|exp|log|log10|sqrt|pow)\(", _MATH),
+    (ValueError, r"([-+*/]|\]\s*)=(?!=)", _IN_PLACE),
+    (ValueError, r"\b(if|elif|while|and|or|not)\b|(?<![.\w])(min|max)\(", _IF),
+)
 
 
 def describe_error(error: BaseException) -> str:
     """An exception in a plugin, with the line of the plugin where it arose."""
+    text = f"{type(error).__name__}: {error}"
     frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(_OURS)]
-    place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
-    hint = next((hint for words, hint in _HINTS.items() if words in str(error).lower()), None)
-    return f"{type(error).__name__}: {error}{place}" + (f". Hint: {hint}" if hint else "")
+    if not frames:
+        return text
+    text += f" ({frames[0].filename}, line {frames[0].lineno})"
+    code = [f.line or "" for f in frames if f.filename == frames[0].filename][-1]
+    for kind, slip, hint in () if code.startswith("raise") else _HINTS:
+        if type(error) is kind and re.search(slip, code):
+            return f"{text}. Hint: {hint}"
+    return text
 
 
 def as_attenuation(name: str, result: Any, points: Points) -> Floats:

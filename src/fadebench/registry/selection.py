@@ -24,12 +24,15 @@ from fadebench.registry.model import (
     collecting,
     describe_error,
 )
+from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError, unknown, warn_of_failure
 from fadebench.support.files import PathLike, bundled, plain, read_versioned_json
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 from fadebench.version import __version__
 
 ENTRY_POINT_GROUP = "fadebench.models"
+BUILT_IN = "built-in"  # The origin of a model in `models/`.
 
 
 @dataclass
@@ -124,7 +127,7 @@ def discover(plugins: Iterable[PathLike | Model] = ()) -> Registry:
     """Load the built-in models, those of installed packages, and the plugins given."""
     registry = Registry()
     for found in built_in_models():
-        registry.add(found, "built-in")
+        registry.add(found, BUILT_IN)
     for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
         _load(registry, f"entry point {point.name}", partial(_from_entry_point, point))
     for plugin in plugins:
@@ -238,7 +241,7 @@ class Selection:
     models: list[Model]
     failures: dict[str, str]
     files: list[Path]
-    notes: list[str]
+    notes: list[Notice]
 
     def only(self) -> Model:
         """The model of a command that takes just one."""
@@ -290,7 +293,12 @@ def select_models(
             found = registry.get(item)
             chosen.setdefault(found.name, found)
             if item != found.name:
-                notes.append(f"{item} is the same method as {found.name}, and is listed as that.")
+                notes.append(
+                    notices.note(
+                        Code.MODEL_CHOICE,
+                        f"{item} is the same method as {found.name}, and is listed as that.",
+                    )
+                )
     if not chosen and not registry.failures:
         raise InputError(f"No model was named. Choose from: {', '.join(registry.models)}.")
     for name, values in (settings or {}).items():
@@ -298,10 +306,17 @@ def select_models(
         if found.name not in chosen:
             raise InputError(f"Settings were given for {name}, which is not among the models.")
         chosen[found.name] = found.with_settings(**values)
-        notes.append(f"{found.name} runs with {some((f'{k}={v}' for k, v in values.items()), 9)}.")
+        notes.append(
+            notices.note(
+                Code.MODEL_CHOICE,
+                f"{found.name} runs with {some((f'{k}={v}' for k, v in values.items()), 9)}.",
+            )
+        )
     files = {str(path) for path in registry.files}
     if idle := [n for n in registry.models if registry.origins[n] in files and n not in chosen]:
-        notes.append(f"Loaded but not among the models named: {some(idle)}.")
+        notes.append(
+            notices.note(Code.MODEL_CHOICE, f"Loaded but not among the models named: {some(idle)}.")
+        )
     return Selection(list(chosen.values()), registry.failures, registry.files, notes)
 
 

@@ -19,20 +19,19 @@ from fadebench.registry.selection import listed
 from fadebench.report import document as markup
 from fadebench.report.document import Part, Picture, Table, every_block, to_latex
 from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
-from fadebench.scoring.ranking import Ranking, rank
+from fadebench.scoring.ranking import Ranking, rank, with_sensitivity
 from fadebench.scoring.sample import Choice
-from fadebench.scoring.sensitivity import with_sensitivity
 from fadebench.scoring.timing import time_sample
+from fadebench.support import defaults
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, choose
 from fadebench.support.files import (
-    DEFAULT_DATABANK,
     PathLike,
     plain,
     refuse_input,
     to_json,
     write_together,
 )
-from fadebench.support.progress import track
 from fadebench.support.text import some
 
 _MANIFEST = ".fadebench-report"  # A line for each file: its name, a tab, and its SHA-256.
@@ -131,7 +130,7 @@ def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
 
 
 def write_report(
-    databank: Source = DEFAULT_DATABANK,
+    databank: Source = defaults.DATABANK,
     *,
     out: PathLike,
     links: Iterable[str] = (),
@@ -178,13 +177,12 @@ def write_report(
     parts: list[Part] = [sections.opening(), *track(sections.scores(), "Drawing")]
     if refit:
         choice = {key: ranking.options[key] for key in (*Choice._fields, "seed")}
-        published = [p.model for p in ranking.evaluation.predictions if p.model.training is None]
+        published = [model for model in ranking.evaluation.models if model.training is None]
         one = _attempt(lambda: refit_model(sample.bank, **choice))
         every = _attempt(lambda: rank_refitted(sample.bank, models=published, **choice))
         parts.append(refits(sections, one, every))
     if timings:
-        models = [prediction.model for prediction in ranking.evaluation.predictions]
-        parts.append(timings_section(time_sample(models, sample)))
+        parts.append(timings_section(time_sample(ranking.evaluation.models, sample)))
     parts += [omissions(ranking), provenance(ranking, command)]
     title = f"Rain attenuation models on {sample.bank.name}"
     files = page_files(title, parts, sections.source, lambda _: ranking.data)

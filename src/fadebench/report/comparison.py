@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.about import NO_CORRECTION_CAVEAT
 from fadebench.report import tables
 from fadebench.report.build import page_files, refuse_file, write_folder
 from fadebench.report.document import Block, Bullets, Opening, Paragraph, Part, Section
 from fadebench.report.style import Canvas, picture, short, styles
 from fadebench.report.tables import merged, place_in_words
-from fadebench.scoring.comparison import Comparison
+from fadebench.scoring.comparison import Comparison, general_flags
+from fadebench.support import notices
 from fadebench.support.files import PathLike, to_json
+from fadebench.support.notices import Code, advice
 from fadebench.support.text import count, together
 from fadebench.version import __version__
 
@@ -98,10 +99,11 @@ def comparison_footer(result: Comparison) -> str:
     caveats = {
         name: ranking.evaluation.bank.about.caveats for name, ranking in result.rankings.items()
     }
-    if raw := [name for name, own in caveats.items() if NO_CORRECTION_CAVEAT in own]:
+    if raw := [
+        name for name, own in caveats.items() if notices.has(own, Code.ANTENNA_NOT_CORRECTED)
+    ]:
         parts.append(f"Not corrected for wet antennas: {together(raw)}.")
-    # Flags about single databanks end with their names in brackets, and are too many to print.
-    parts += [flag for flag in result.flags if not flag.endswith("]")]
+    parts += general_flags(result)  # Those on single databanks are too many to print.
     return " ".join(parts)
 
 
@@ -126,10 +128,9 @@ def write_comparison_page(comparison: Comparison, out: PathLike) -> None:
 
 
 def _opening(result: Comparison) -> Opening:
-    # Flags about single databanks end with their names in brackets, and have their own section.
-    general = [flag for flag in result.flags if not flag.endswith("]")]
+    general: list[str] = [*general_flags(result)]  # The others have a section of their own.
     if not result.options["sensitivity"]:
-        general.append("Other assumptions were not tried; --sensitivity does that.")
+        general.append(f"Other assumptions were not tried; {advice('--sensitivity')} does that.")
     draw = partial(comparison_figure, result=result)
     figure = picture("comparison", "rho_V on each databank.", draw, comparison_footer(result))
     return Opening(

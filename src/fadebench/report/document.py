@@ -30,7 +30,7 @@ class Paragraph:
 class Bullets:
     """A list of plain texts."""
 
-    items: list[str]
+    items: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Opening:
 
     verdict: str
     legend: str
-    trust: list[str]
+    trust: Sequence[str]
     figure: Picture | None
     is_wide: bool = False  # Whether the figure needs the page's whole width.
 

@@ -281,7 +281,7 @@ def link_curve(ranking: Ranking, lineup: Lineup, link: int, role: str = "") -> L
     sample = ranking.evaluation.sample
     rows = sample.bank.rows[sample.bank.rows.link == link].dropna(subset="attenuation_db")
     points = sample.bank.points(rows.index.to_numpy())
-    if sample.options["rain"] == "map":
+    if sample.choice.rain == "map":
         points = Points(sample.points.links, points.link_index, percent_time=points.percent_time)
     scored = pd.Index(sample.rows).get_indexer(rows.index)
     predicted = {}

@@ -17,7 +17,7 @@ _OUR_SUMMARY = re.compile(rf'\A# {_TITLE}\s|<testsuite [^>]*name="fadebench'.enc
 def changes_table(check: Check) -> Table:
     """What moved."""
     frame = check.changes[["model", "level", "what", "finding", "baseline", "now"]]
-    allowed = ~check.changes.fails & frame.finding.isin(["improved", "coverage rose"])
+    allowed = ~check.changes.fails & (frame.what != "model")  # A new model is no improvement.
     frame = frame.assign(finding=frame.finding.mask(allowed, frame.finding + " (allowed)"))
     return tables.listing("changes", "What moved:", frame, labels=4, baseline=".6g", now=".6g")
 

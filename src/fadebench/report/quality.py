@@ -11,6 +11,7 @@ from fadebench.report import tables
 from fadebench.report.document import Block, Bullets, Heading, Paragraph
 from fadebench.report.style import Canvas, picture, short
 from fadebench.support.files import PathLike, suffix_of, write_whole
+from fadebench.support.notices import advice
 from fadebench.support.text import count, some
 
 _MOST_ROWS = 30
@@ -29,12 +30,12 @@ _SHOWN = {
 
 
 def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
-    """Signal and baseline; attenuation with and without gases; and rain."""
-    level, fade, rain = canvas.panels(3, 1, 1.45, sharex=True)
+    """The signal, and what it would be if dry; attenuation with and without gases; and rain."""
+    signal, fade, rain = canvas.panels(3, 1, 1.45, sharex=True)
     start = trace.time.iloc[0].floor("h")
     hours = (trace.time - start) / pd.Timedelta(hours=1)
-    canvas.legend("signal", level.plot(hours, -trace.loss_db, color="#0072B2", linewidth=1)[0])
-    canvas.legend("dry baseline", level.plot(hours, -trace.baseline_db, "--", color="black")[0])
+    canvas.legend("signal", signal.plot(hours, -trace.loss_db, color="#0072B2", linewidth=1)[0])
+    canvas.legend("signal if dry", signal.plot(hours, -trace.baseline_db, "--", color="black")[0])
     if trace.gas_db.any():
         total = trace.loss_db - trace.baseline_db + trace.gas_db
         canvas.legend(
@@ -49,7 +50,7 @@ def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
         )
     rain.step(hours, trace.rain_rate_mm_h, where="post", color="#332288")
     for axes, label in zip(
-        (level, fade, rain), ("RSL − TSL (dB)", "Attenuation (dB)", "Rain (mm/h)"), strict=True
+        (signal, fade, rain), ("RSL − TSL (dB)", "Attenuation (dB)", "Rain (mm/h)"), strict=True
     ):
         shading = axes.fill_between(
             hours,
@@ -63,7 +64,7 @@ def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
         )
         axes.set_ylabel(label)
     canvas.legend("rain event", shading)
-    level.set_title(f"Link {short(trace.link_id.iloc[0], 36)}")
+    signal.set_title(f"Link {short(trace.link_id.iloc[0], 36)}")
     rain.set_xlabel(f"Hours from {start:%Y-%m-%d %H:%M} UTC")
 
 
@@ -121,7 +122,9 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
         "sensor missed, or another cause. They count as 0 dB."
     )
     if len(usable) > _MOST_ROWS:
-        caption += f" These are the {_MOST_ROWS} links with the most; --series writes all."
+        caption += (
+            f" These are the {_MOST_ROWS} links with the most; {advice('--series')} writes all."
+        )
     shown = shown[[name for name in _SHOWN if name in shown]].round(2).rename(columns=_SHOWN)
     blocks += [
         Heading("Usable links"),

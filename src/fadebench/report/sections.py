@@ -13,6 +13,7 @@ from fadebench.report.document import Block, Bullets, Opening, Paragraph, Pictur
 from fadebench.report.style import Draw, picture
 from fadebench.report.tables import Lineup
 from fadebench.scoring.ranking import Ranking
+from fadebench.support.notices import advice
 from fadebench.support.text import count, percentages, together
 from fadebench.version import __version__
 
@@ -57,11 +58,9 @@ class Sections:
     def opening(self) -> Opening:
         """The first screen: the verdict, how far it can be trusted, and one figure."""
         ranking = self.ranking
-        urgent = [
-            text for text in (*tables.caveats(ranking), *ranking.notes) if tables.is_urgent(text)
-        ]
-        lines = [tables.extent(ranking), tables.steadiness(ranking), *ranking.failures.values()]
         every = [*tables.caveats(ranking), *ranking.notes]
+        urgent: list[str] = [notice for notice in every if tables.is_urgent(notice)]
+        lines = [tables.extent(ranking), tables.steadiness(ranking), *ranking.failures.values()]
         if more := len(every) - len(urgent):
             urgent.append(f"The section Caveats has {count(more, 'more thing')} to know.")
         figure = None
@@ -166,7 +165,7 @@ class Sections:
     def _sensitivity(self) -> Section:
         title, tried = "Under other assumptions", self.ranking.sensitivity
         if tried is None or tried.empty:
-            text = "Give --sensitivity to rank again under other assumptions."
+            text = f"Give {advice('--sensitivity')} to rank again under other assumptions."
             return Section(title, "Not tried.", [Paragraph(text)] if tried is None else [])
         caption = "The leader with one assumption changed at a time."
         if tried.changes_leader.any():
@@ -260,7 +259,7 @@ class Sections:
     def _predictions(self) -> Section:
         plots, only = self.figures, ""
         if len(self.lineup.picked) < len(self.lineup.ranked):
-            only = " Name up to six other models in --models to see them here."
+            only = f" Name up to six other models in {advice('--models')} to see them here."
         caption = "A perfect model lies on the line."
         if plots.is_off_scale():
             caption += " Points beyond the axes are drawn at the edge."

@@ -16,6 +16,7 @@ from fadebench.registry.selection import built_in_models
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
+from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count
 
 REFERENCE_MODEL = "itu-p530-17"
@@ -87,9 +88,6 @@ def _joint_name(names: list[str]) -> str:
     return " = ".join(names)
 
 
-_URGENT = ("Warning:", "In-sample:", "Models are refitted", "Trained afresh")
-
-
 def extent(ranking: Ranking) -> str:
     """How much data there is, and of what kind."""
     first = ranking.table.iloc[0]
@@ -114,14 +112,14 @@ def steadiness(ranking: Ranking) -> str:
     )
 
 
-def caveats(ranking: Ranking) -> list[str]:
+def caveats(ranking: Ranking) -> list[Notice]:
     """All that limits the result: the ranking's own flags, and then those of its databank."""
     return list(dict.fromkeys([*ranking.flags, *as_shown(ranking.evaluation.bank.about.caveats)]))
 
 
-def is_urgent(caveat: str) -> bool:
+def is_urgent(caveat: Notice) -> bool:
     """Whether a caveat changes what the scores mean, so that it must not be folded away."""
-    return caveat.startswith(_URGENT)
+    return caveat.level is Severity.WARNING or caveat.code in (Code.IN_SAMPLE, Code.HELD_OUT)
 
 
 FEWEST_POINTS = 5  # With fewer, which model is best is chance.
@@ -191,7 +189,7 @@ def standings_legend(table: Table) -> str:
         "covers": "'Covers' is the share of the points that a model predicts.",
     }
     texts = [text for column, text in meanings.items() if column in table.cells]
-    if table.cells.model.str.endswith(" =").any():
+    if table.numbers[table.numbers["rank"].notna()].tied_with_leader.iloc[1:].any():
         texts.insert(0, "'=' marks a model that cannot be told from the leader.")
     return " ".join(texts)
 

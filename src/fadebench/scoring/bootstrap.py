@@ -28,7 +28,7 @@ def check_seed(seed: object) -> None:
 def units_of(site: Ints, seed: int) -> tuple[Ints, int]:
     """The resampling unit of each point, and how many there are.
 
-    Beyond MAX_UNITS, whole sites are dealt at random into that many bundles. Sums
+    Beyond MAX_UNITS, whole sites are split at random into that many bundles. Sums
     over bundles are as independent as sums over sites, and far quicker to resample.
     """
     present = np.bincount(site) > 0
@@ -130,7 +130,7 @@ def widened(interval: Floats, by_repeat: Floats, folds: int) -> Floats:
     """Intervals with a fit's own variation added. `by_repeat` has a row for each repeat.
 
     Resampling sites takes the held-out predictions as fixed. How far the result moves when the
-    sites are dealt again shows what the fits add. Training sets overlap, so that shows only a
+    sites are split again shows what the fits add. Training sets overlap, so that shows only a
     part, and the variance is scaled up by folds - 1, as in a jackknife.
     """
     if len(by_repeat) < 2:

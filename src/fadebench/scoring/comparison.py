@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.databank.about import NO_CORRECTION_CAVEAT, data_flags, is_short
+from fadebench.databank.about import data_flags, is_short
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, built_in, databank_list, load_databank, share_weather
 from fadebench.readers.tables.options import TableOptions
@@ -19,12 +19,11 @@ from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.ranking import CLEAR_BIAS, Ranking, rank
 from fadebench.scoring.sample import Span
 from fadebench.scoring.scores import join_rank_range, with_intervals
-from fadebench.support.display import Part, Shown
+from fadebench.support import defaults, notices
+from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError
-from fadebench.support.files import plain
-from fadebench.support.progress import track
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import together
-from fadebench.version import __version__
 
 
 def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
@@ -114,9 +113,9 @@ class Comparison(Shown):
         The databanks that the findings rest on. Any other is shown for contrast.
     findings : list of str
         What holds on all of those, and what does not.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     failures : dict
         The cause for each plugin that failed.
@@ -130,8 +129,8 @@ class Comparison(Shown):
     rankings: dict[str, Ranking]
     counted: list[str]
     findings: list[str]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     failures: dict[str, str]
     options: dict[str, Any]
     files: list[Path]
@@ -150,10 +149,8 @@ class Comparison(Shown):
             | {"sensitivity": ranking.sensitivity}
             for name, ranking in self.rankings.items()
         ]
-        kept = ("options", "findings", "flags", "notes", "failures")
-        return plain(
-            {"version": __version__, "databanks": databanks, "models": list(self._models())}
-            | {name: getattr(self, name) for name in kept}
+        return self._as_json(
+            "options", "findings", "failures", databanks=databanks, models=list(self._models())
         )
 
     def _models(self) -> Iterator[dict[str, Any]]:
@@ -171,16 +168,16 @@ def compare(
     *,
     models: Names = None,
     levels: Iterable[float] | float | None = None,
-    weights: str = "years",
-    censored: str = "likelihood",
+    weights: str = defaults.WEIGHTS,
+    censored: str = defaults.CENSORED,
     sensitivity: bool = False,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
-    rain: str = "local",
-    seed: int = 0,
+    rain: str = defaults.RAIN,
+    seed: int = defaults.SEED,
     table: TableOptions | None = None,
 ) -> Comparison:
     """Rank the models on several databanks, and say what holds on all of them.
@@ -299,38 +296,51 @@ def _in_one_table(rankings: dict[str, Ranking], counted: list[str]) -> pd.DataFr
     return ordered[table.columns].reset_index(drop=True)
 
 
-def _by_databank(texts: dict[str, list[str]]) -> list[str]:
-    """Each distinct text once, followed by the databanks that it is about."""
-    about: dict[str, list[str]] = {}
-    for name, own in texts.items():
-        for text in own:
-            about.setdefault(text, []).append(name)
-    return [f"{text} [{', '.join(names)}]" for text, names in about.items()]
+def _by_databank(found: dict[str, list[Notice]]) -> list[Notice]:
+    """Each distinct notice once, followed by the databanks that it is about."""
+    about: dict[Notice, list[str]] = {}
+    for name, own in found.items():
+        for notice in own:
+            about.setdefault(notice, []).append(name)
+    return [notices.reworded(each, f"{each} [{', '.join(names)}]") for each, names in about.items()]
 
 
-def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator[str]:
+def general_flags(comparison: Comparison) -> list[Notice]:
+    """The flags on the comparison as a whole. The others are each about some of its databanks."""
+    general = (Code.SHARED_WEATHER, Code.PERCENTAGE_LAW_UNTESTED)
+    return [flag for flag in comparison.flags if flag.code in general]
+
+
+def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator[Notice]:
     for names in _related(banks):
-        yield f"{together(names)} share their rain or their signals, so they are not independent."
+        yield notices.caveat(
+            Code.SHARED_WEATHER,
+            f"{together(names)} share their rain or their signals, so they are not independent.",
+        )
     short = [name for name, bank in banks.items() if is_short(bank.links).any()]
     models = [name for ranking in rankings.values() for name in ranking.table.name]
     if short and any(name.startswith("itu-p530") for name in models):
         which = "These are all short records" if len(short) == len(banks) else None
-        yield (
+        yield notices.caveat(
+            Code.PERCENTAGE_LAW_UNTESTED,
             f"{which or 'Short records are in ' + together(short)}. No short record can judge "
-            "P.530's percentage law, which was made for a whole year."
+            "P.530's percentage law, which was made for a whole year.",
         )
     own = {name: _own_flags(ranking, banks[name]) for name, ranking in rankings.items()}
     yield from _by_databank(own)
 
 
-def _own_flags(ranking: Ranking, bank: Databank) -> list[str]:
+def _own_flags(ranking: Ranking, bank: Databank) -> list[Notice]:
     """What limits one databank's order. Its kind and its length are in `Ranking.data`."""
     of_data = data_flags(bank.links[ranking.evaluation.sample.links])
-    flags = [flag for flag in ranking.flags if flag not in of_data and not flag.startswith("R01")]
-    if NO_CORRECTION_CAVEAT in bank.about.caveats:
-        flags.append(NO_CORRECTION_CAVEAT)
+    flags = [f for f in ranking.flags if f not in of_data and f.code is not Code.R01_EXTRAPOLATED]
+    flags += [each for each in bank.about.caveats if each.code is Code.ANTENNA_NOT_CORRECTED]
     if 0 < ranking.sites < MIN_SITES:
-        flags.append(f"With fewer than {MIN_SITES} sites there are no intervals.")
+        flags.append(
+            notices.caveat(
+                Code.FEW_SITES, f"With fewer than {MIN_SITES} sites there are no intervals."
+            )
+        )
     return flags
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.bank import Databank
 from fadebench.registry.evaluate import Prediction
+from fadebench.registry.model import Model
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
 
@@ -31,6 +32,16 @@ class Evaluation:
     predictions: list[Prediction]
     common: Bools
     files: list[Path]
+
+    @property
+    def ranked(self) -> list[Prediction]:
+        """The predictions of the models that have a place."""
+        return [each for each in self.predictions if is_ranked(each)]
+
+    @property
+    def models(self) -> list[Model]:
+        """Every model that ran."""
+        return [each.model for each in self.predictions]
 
 
 def coverage(prediction: Prediction) -> float:

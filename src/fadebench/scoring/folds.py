@@ -15,36 +15,46 @@ from fadebench.databank.points import take_points
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
 from fadebench.registry.model import Model, Training, built_in_training
 from fadebench.scoring.sample import Sample
+from fadebench.support import defaults, notices
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
-from fadebench.support.progress import track
+from fadebench.support.notices import Code, Notice
 
 _SHORTEST_HASH = 12  # As a failed gate prints it.
 
 
-def in_sample_flag(model: Model, sample: Sample) -> str | None:
+def in_sample_flag(model: Model, sample: Sample) -> Notice | None:
     """Say so if a model has seen these links, or declares that it has."""
     for training in _trainings(model):
         if seen := int((training.links_seen(sample.bank) & sample.links).sum()):
-            return f"In-sample: {model.name} was fitted on {seen:,} of these links."
+            return notices.caveat(
+                Code.IN_SAMPLE, f"In-sample: {model.name} was fitted on {seen:,} of these links."
+            )
         if training.same_source(sample.bank):
-            return f"In-sample: {model.name} was fitted on data from the same measurements."
+            return notices.caveat(
+                Code.IN_SAMPLE,
+                f"In-sample: {model.name} was fitted on data from the same measurements.",
+            )
     if model.training is None and _names(model.fitted_on, sample.bank):
-        return f"In-sample: {model.name} says that it was fitted on {model.fitted_on}."
+        return notices.caveat(
+            Code.IN_SAMPLE, f"In-sample: {model.name} says that it was fitted on {model.fitted_on}."
+        )
     return None
 
 
-def same_rain_flag(model: Model, sample: Sample) -> str | None:
+def same_rain_flag(model: Model, sample: Sample) -> Notice | None:
     """Say so if other links than these were fitted, but under the same rain."""
     for training in _trainings(model):
         if share_weather(training.about, vars(sample.bank.about)):
-            return (
-                f"{model.name} was fitted on {training.about.get('name')}, which has the same "
-                "rain as this data. Its score here is not an independent test."
+            return notices.caveat(
+                Code.FITTED_ON_SAME_RAIN,
+                f"{model.name} was fitted on {training.about.get('name')}, which has the same rain "
+                "as this data. Its score here is not an independent test.",
             )
     return None
 
 
-def fitted_flags(models: list[Model], sample: Sample) -> list[str]:
+def fitted_flags(models: list[Model], sample: Sample) -> list[Notice]:
     """For each model that has seen these links, or their rain, a flag that says so."""
     in_sample = {model: in_sample_flag(model, sample) for model in models}
     same_rain = [same_rain_flag(model, sample) for model in models if not in_sample[model]]
@@ -78,13 +88,13 @@ def _names(text: str, bank: Databank) -> bool:
     )
 
 
-FOLDS = 5
 # A ranking fits many models, or an estimator that may be slow, so it takes fewer repeats.
 REPEATS_OF_A_REFIT, REPEATS_OF_A_RANKING = 40, 10
-# The more data there is, the less the dealing matters and the more each repeat costs.
+# The more data there is, the less the split matters and the more each repeat costs.
 _POINTS_PER_REPEAT = 2500
-POOLS_SHARE_AREAS = (
-    "Pooled records draw on the same areas and storms, so holding some out is optimistic."
+POOLS_SHARE_AREAS = notices.caveat(
+    Code.HOLD_OUT_WEAK,
+    "Pooled records draw on the same areas and storms, so holding some out is optimistic.",
 )
 
 # Given the points to train on and the positions of the others, predict those others.
@@ -92,7 +102,7 @@ PredictFold = Callable[[Bools, Ints], Prediction]
 
 
 class Folding(NamedTuple):
-    """Into how many folds the sites are dealt, how often, and from which seed."""
+    """Into how many folds the sites are split, how often, and from which seed."""
 
     folds: int
     repeats: int
@@ -108,12 +118,12 @@ def folding_for(sample: Sample, folds: int, repeats: int | None, usual: int, see
     elif not isinstance(repeats, int | np.integer) or repeats < 1:
         raise InputError(f"Cross-validation needs at least 1 repeat, not {repeats}.")
     sites = int(np.count_nonzero(np.bincount(sample.site)))
-    if 1 < sites <= folds:  # Every dealing would be the same.
+    if 1 < sites <= folds:  # Every split would be the same.
         return Folding(sites, 1, seed)
     return Folding(folds, repeats, seed)
 
 
-def dealt(unit: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
+def splits(unit: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
     """The repeat and the held-out points of every fold. `unit` is each point's site, or link."""
     present = np.bincount(unit) > 0
     number, rng = np.cumsum(present)[unit] - 1, np.random.default_rng(folding.seed)
@@ -135,7 +145,7 @@ def held_out(sample: Sample, model: Model, predict: PredictFold, folding: Foldin
     values = np.empty((folding.repeats, len(sample)))
     gaps: dict[str, Ints] = {}
     lost = np.zeros(len(sample), bool)
-    every_fold = dealt(sample.site, folding)
+    every_fold = splits(sample.site, folding)
     for repeat, held in track(every_fold, "Cross-validating", folding.repeats * folding.folds):
         at = np.flatnonzero(held)
         part = predict(~held, at)
@@ -156,13 +166,16 @@ def shares_areas(sample: Sample) -> bool:
     return bool((links.kind == "pooled").any() or (members > 1).any(axis=None))
 
 
-def hold_out_flags(sample: Sample, folding: Folding) -> list[str]:
+def hold_out_flags(sample: Sample, folding: Folding) -> list[Notice]:
     """What limits a score on held-out sites of this sample."""
     flags = [POOLS_SHARE_AREAS] if shares_areas(sample) else []
     if folding.repeats == 1:
         flags.append(
-            "The sites were dealt into folds only once, so any interval leaves out the fit's own "
-            "variation. That needs more sites than folds, and at least 2 repeats."
+            notices.caveat(
+                Code.HOLD_OUT_WEAK,
+                "The sites were split into folds only once, so any interval leaves out the fit's "
+                "own variation. That needs more sites than folds, and at least 2 repeats.",
+            )
         )
     return flags
 
@@ -172,7 +185,7 @@ ONE_SITE = "it is trained on the other sites, and there is only one"
 
 def ranking_folds(sample: Sample, seed: int) -> Folding:
     """How a ranking cross-validates, unless it is told otherwise."""
-    return folding_for(sample, FOLDS, None, REPEATS_OF_A_RANKING, seed)
+    return folding_for(sample, defaults.FOLDS, None, REPEATS_OF_A_RANKING, seed)
 
 
 def predict_sample(model: Model, sample: Sample, folding: Folding) -> Prediction:
@@ -202,7 +215,7 @@ def predict_all(
     return predictions, failures
 
 
-def learned_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+def learned_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
     """Say which scores come from cross-validation, and what limits them."""
     learned = {p.model.name: p.repeats for p in predictions if p.model.learner and p.repeats}
     if not learned:
@@ -210,7 +223,10 @@ def learned_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
     first = next(iter(learned.values()))
     folding = Folding(first.folds, len(first.attenuation_db), 0)
     return [
-        f"Trained afresh in each fold, and scored on held-out sites ({folding.folds} folds, "
-        f"{folding.repeats} times over): {', '.join(learned)}.",
+        notices.caveat(
+            Code.HELD_OUT,
+            f"Trained afresh in each fold, and scored on held-out sites ({folding.folds} folds, "
+            f"{folding.repeats} times over): {', '.join(learned)}.",
+        ),
         *hold_out_flags(sample, folding),
     ]

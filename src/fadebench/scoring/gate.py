@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,64 +19,72 @@ from fadebench.registry.selection import Fitted, Names, Plugins, Settings, selec
 from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_of
 from fadebench.scoring.scores import Scores
+from fadebench.support import defaults
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, PluginError
 from fadebench.support.files import (
-    DEFAULT_DATABANK,
     PathLike,
     plain,
     read_versioned_json,
     suffix_of,
     write_whole,
 )
+from fadebench.support.notices import Notice
 from fadebench.support.text import count
-from fadebench.version import __version__
 
 FORMAT_VERSION = 1
-TOLERANCES = {"rho_v": 1e-4, "eps_rms_db": 1e-3}
+TOLERANCES = {"rho_v": defaults.RHO_V_TOLERANCE, "eps_rms_db": defaults.EPS_TOLERANCE_DB}
 UNDETERMINED = "too_few_exact"  # Marks a row whose points are nearly all lower bounds.
 COMPARED_OPTIONS = (*Choice._fields, "by")
 Scored = dict[str, dict[str, dict[str, float]]]  # By model, then level or group, then score.
 
 
-def read(path: Path) -> dict[str, Any]:
+class Baseline(NamedTuple):
+    """What a baseline file holds. `source` names the databank, or its files."""
+
+    source: list[str]
+    hash: str
+    tolerances: dict[str, float]
+    options: dict[str, Any]
+    scores: Scored
+
+    def is_sound(self) -> bool:
+        """A NaN, or no score at all, would make a gate that cannot fail."""
+        rows = [row for levels in self.scores.values() for row in levels.values()]
+        numbers = [self.tolerances[score] for score in TOLERANCES]
+        numbers += [row["n"] for row in rows]
+        scored = [row for row in rows if row["n"] and not row.get(UNDETERMINED)]
+        numbers += [row[score] for row in scored for score in TOLERANCES]
+        return (
+            bool(rows and self.hash)
+            and all(map(math.isfinite, numbers))
+            and {*COMPARED_OPTIONS, "models"} <= self.options.keys()
+            and isinstance(self.options["by"], str | None)
+            and isinstance(self.options["models"], list | None)
+            and isinstance(self.source, list)
+        )
+
+
+def read(path: Path) -> Baseline:
     """The content of a baseline, refused unless it is whole."""
     maker = f"fadebench check {path} --update"
     stored = read_versioned_json(path, "baseline", FORMAT_VERSION, maker)
-    try:
-        stored["options"].setdefault("censored", "drop")  # The only rule of release 0.1.0.
-        sound = _is_sound(stored)
-    except (AttributeError, KeyError, TypeError):
-        sound = False
-    if not sound:
-        raise InputError(f"{path} is damaged. Restore it, or delete it and run with --update.")
-    return stored
+    with suppress(AttributeError, KeyError, TypeError):
+        options = {"censored": "drop"} | stored["options"]  # The only rule of release 0.1.0.
+        bank = stored["databank"]
+        found = Baseline(
+            bank["source"], bank["hash"], stored["tolerances"], options, stored["models"]
+        )
+        if found.is_sound():
+            return found
+    raise InputError(f"{path} is damaged. Restore it, or delete it and run with --update.")
 
 
-def _is_sound(stored: dict[str, Any]) -> bool:
-    """A NaN, or no score at all, would make a gate that cannot fail."""
-    rows = [row for levels in stored["models"].values() for row in levels.values()]
-    numbers = [stored["tolerances"][score] for score in TOLERANCES]
-    numbers += [row["n"] for row in rows]
-    scored = [row for row in rows if row["n"] and not row.get(UNDETERMINED)]
-    numbers += [row[score] for row in scored for score in TOLERANCES]
-    options, databank = stored["options"], stored["databank"]
-    return (
-        bool(rows and databank["hash"])
-        and all(map(math.isfinite, numbers))
-        and {*COMPARED_OPTIONS, "models"} <= options.keys()
-        and isinstance(options["by"], str | None)
-        and isinstance(options["models"], list | None)
-        and isinstance(databank["source"], list)
-    )
-
-
-def databank_of(stored: dict[str, Any], path: Path) -> Source:
+def databank_of(stored: Baseline, path: Path) -> Source:
     """The databank that the baseline at `path` was made on."""
-    names = stored["databank"].get("source")
-    if not names:
+    if not stored.source:
         raise InputError(f"{path} does not say where its databank is. Give --databank.")
-    return [name if name in built_in() else path.parent / name for name in map(str, names)]
+    return [name if name in built_in() else path.parent / name for name in map(str, stored.source)]
 
 
 def write(
@@ -150,9 +159,9 @@ class Check(Shown):
         The databank's name, hash, credit and caveats.
     options : dict
         The options in force.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     files : list of Path
         The files that were read.
@@ -165,8 +174,8 @@ class Check(Shown):
     tolerances: dict[str, float]
     databank: dict[str, Any]
     options: dict[str, Any]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     files: list[Path]
 
     def _parts(self) -> list[Part]:
@@ -186,8 +195,7 @@ class Check(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        shown = {name: value for name, value in vars(self).items() if name != "files"}
-        return plain({"version": __version__, "verdict": self.verdict} | shown)
+        return self._as_json("verdict", *(name for name in vars(self) if name != "files"))
 
 
 def check(
@@ -272,11 +280,11 @@ def check(
     """
     path = Path(baseline)
     suffix_of(path, ".json")
-    stored = {} if update and not path.exists() else read(path)
-    stored_options = stored.get("options", {})
+    stored = None if update and not path.exists() else read(path)
+    stored_options = stored.options if stored else {}
     tolerances = _settled(
         {"rho_v": rho_v_tolerance, "eps_rms_db": eps_tolerance_db},
-        stored.get("tolerances", TOLERANCES),
+        stored.tolerances if stored else TOLERANCES,
     )
     if not all(0 <= value < math.inf for value in tolerances.values()):
         raise InputError("A tolerance must be a finite number, 0 or more.")
@@ -291,7 +299,7 @@ def check(
     choice = Choice(**_settled(asked, stored_options or Choice()._asdict()))
     by = by or stored_options.get("by")
     if databank is None:
-        databank = databank_of(stored, path) if stored else DEFAULT_DATABANK
+        databank = databank_of(stored, path) if stored else defaults.DATABANK
     selection = select_models(models, plugins, coefficients, settings)
     if models is None and (names := stored_options.get("models")) is not None:
         models = selection.models = [model for model in selection.models if model.name in names]
@@ -300,12 +308,14 @@ def check(
     predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed=0))
     failures |= selection.failures
     scores = own_scores(sample, predictions, by)
-    options = plain(sample.options | {"by": by, "models": None if models is None else list(scores)})
+    options = plain(
+        sample.choice._asdict() | {"by": by, "models": None if models is None else list(scores)}
+    )
 
     found = [Change(name, "", "plugin", None, None, why, True) for name, why in failures.items()]
     if stored:
         found += _incomparable(stored, sample.bank.hash, options) or _moved(
-            stored["models"], scores, tolerances, allow_improvement
+            stored.scores, scores, tolerances, allow_improvement
         )
     files = [*sample.bank.files, *selection.files]
     if update:
@@ -318,7 +328,7 @@ def check(
         passed=update or not changes.fails.any(),
         updated=update,
         changes=changes,
-        models=sorted(scores if update else {*scores, *stored["models"]}),
+        models=sorted(scores if update or not stored else {*scores, *stored.scores}),
         tolerances=tolerances,
         databank=sample.bank.summary(),
         options=options | {"allow_improvement": allow_improvement, "settings": settings or {}},
@@ -328,10 +338,10 @@ def check(
     )
 
 
-def _model_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+def _model_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
     models = [each.model for each in predictions]
-    doubted = [text for model in models for text in warnings_at(model, sample.points)]
-    return [*learned_flags(predictions, sample), *fitted_flags(models, sample), *doubted]
+    unreliable = [text for model in models for text in warnings_at(model, sample.points)]
+    return [*learned_flags(predictions, sample), *fitted_flags(models, sample), *unreliable]
 
 
 def _settled(asked: dict[str, Any], otherwise: dict[str, Any]) -> dict[str, Any]:
@@ -365,16 +375,16 @@ def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) ->
     return scored
 
 
-def _incomparable(stored: dict[str, Any], hash_now: str, options: dict[str, Any]) -> list[Change]:
+def _incomparable(stored: Baseline, hash_now: str, options: dict[str, Any]) -> list[Change]:
     """Changes in what is measured. After one, comparing scores would blame the models."""
-    hash_then = str(stored["databank"]["hash"])
+    hash_then = str(stored.hash)
     if hash_then != hash_now:
         finding = "the databank changed"
         return [Change("", "", "databank", hash_then[:12], hash_now[:12], finding, True)]
     return [
-        Change("", "", key, stored["options"][key], options[key], "the options changed", True)
+        Change("", "", key, stored.options[key], options[key], "the options changed", True)
         for key in COMPARED_OPTIONS
-        if stored["options"][key] != options[key]
+        if stored.options[key] != options[key]
     ]
 
 

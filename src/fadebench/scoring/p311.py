@@ -41,6 +41,15 @@ def rho_v(
     float
         The score. 0.2 is a typical error of about 20 %.
 
+    References
+    ----------
+    [1] Recommendation ITU-R P.311-13, "Acquisition, presentation and analysis of data in studies of
+        tropospheric propagation", 2009.
+    [2] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 37 to 39, which we follow.
+
     Examples
     --------
     For 22 dB against 20 and 4 against 5, V is 0.0953 and -0.1943:
@@ -73,6 +82,13 @@ def eps_rms_db(
     -------
     float
         The error, in dB.
+
+    References
+    ----------
+    [1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new
+        prediction method of rain attenuation along millimeter wave links based on a bivariate model
+        for the effective path length and Weibull distribution", Progress In Electromagnetics
+        Research C, vol. 97, 2019, eq. 40.
 
     Examples
     --------

@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.databank.about import INTERPOLATED_CAVEAT, data_label
+from fadebench.databank.about import as_shown, data_label
 from fadebench.databank.load import Source, load_databank
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.evaluate import NO_RAIN_RATE, Prediction, fit_warnings, unreliable_points
+from fadebench.registry.evaluate import (
+    NO_RAIN_RATE,
+    Prediction,
+    fit_warnings,
+    origin_flag,
+    unreliable_points,
+)
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
 from fadebench.scoring import evaluation as rules
@@ -27,12 +33,12 @@ from fadebench.scoring.folds import (
 )
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, grouping_flags, groups_of
 from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
-from fadebench.support.display import Part, Shown
+from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
+from fadebench.support import defaults, notices
+from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError
-from fadebench.support.files import DEFAULT_DATABANK, plain
-from fadebench.support.progress import track
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, percentages, some, together
-from fadebench.version import __version__
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,9 +57,9 @@ class Ranking(Shown):
         The number of sites behind the ranking.
     left_out : dict
         The number of the databank's rows that were not scored, by reason.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     failures : dict
         The cause for each plugin that failed.
@@ -71,8 +77,8 @@ class Ranking(Shown):
     groups: pd.DataFrame | None
     sites: int
     left_out: dict[str, int]
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     failures: dict[str, str]
     options: dict[str, Any]
     evaluation: Evaluation
@@ -92,7 +98,7 @@ class Ranking(Shown):
     def data(self) -> str:
         """What kind of data this is, in a few words."""
         label = data_label(self.evaluation.bank.links)
-        if INTERPOLATED_CAVEAT in self.evaluation.bank.about.caveats:
+        if notices.has(self.evaluation.bank.about.caveats, Code.INTERPOLATED):
             label += ", interpolated"
         return f"{label}, map rain" if self.options["rain"] == "map" else label
 
@@ -157,7 +163,7 @@ class Ranking(Shown):
         DataFrame
             A row per group and model.
         """
-        ranked = [p for p in self.evaluation.predictions if rules.is_ranked(p)]
+        ranked = self.evaluation.ranked
         groups, frames = groups_of(self.evaluation.sample, column), []
         for code, label in enumerate(track(list(groups.categories), "Scoring groups")):
             within = groups.codes == code
@@ -213,15 +219,13 @@ class Ranking(Shown):
             row["settings"] = models[row["name"]].model.parameters
             row["levels"] = with_intervals(own)
             join_rank_range(row)
-        kept = ("options", "data", "verdict", "sites", "flags", "notes", "left_out", "failures")
-        return plain(
-            {"version": __version__, "databank": self.databank}
-            | {name: getattr(self, name) for name in kept}
-            | {
-                "models": rows,
-                "groups": None if self.groups is None else with_intervals(self.groups),
-                "sensitivity": self.sensitivity,
-            }
+        caveats = as_shown(self.evaluation.bank.about.caveats)
+        return self._as_json(
+            *("databank", "options", "data", "verdict", "sites", "left_out", "failures"),
+            notices=notices.to_records(self.flags, caveats, self.notes),
+            models=rows,
+            groups=None if self.groups is None else with_intervals(self.groups),
+            sensitivity=self.sensitivity,
         )
 
 
@@ -230,7 +234,7 @@ _FEWEST_MODELS = 3
 CLEAR_BIAS = 0.05  # A mean error of 5 %.
 
 
-def offset_flags(table: pd.DataFrame) -> list[str]:
+def offset_flags(table: pd.DataFrame) -> list[Notice]:
     """Warn where the order comes from an error that the models share, and so may be the data's."""
     ranked = table[table["rank"].notna()]
     too_low, too_high = ranked.mean_v < -CLEAR_BIAS, ranked.mean_v > CLEAR_BIAS
@@ -239,49 +243,58 @@ def offset_flags(table: pd.DataFrame) -> list[str]:
         return []
     bias, steadiest = ranked.mean_v[alike], ranked.loc[ranked.std_v.idxmin()]
     return [
-        f"Warning: {alike.sum()} of {len(ranked)} models predict too {way} (bias {bias.min():+.2f} "
-        f"to {bias.max():+.2f}), so the order mostly reflects a common offset, which may be the "
-        f"data's. {steadiest['name']} has the least spread ({steadiest.std_v:.3f})."
+        notices.warning(
+            Code.COMMON_OFFSET,
+            f"{alike.sum()} of {len(ranked)} models predict too {way} (bias {bias.min():+.2f} to "
+            f"{bias.max():+.2f}), so the order mostly reflects a common offset, which may be the "
+            f"data's. {steadiest['name']} has the least spread ({steadiest.std_v:.3f}).",
+        )
     ]
 
 
-def declined_flags(table: pd.DataFrame) -> list[str]:
+def declined_flags(table: pd.DataFrame) -> list[Notice]:
     """Say where a model's place does not follow from its rho_V."""
     return [
-        f"{row.name} declines {count(row.declined, 'point')} that others predict. Each "
-        f"counts as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V."
+        notices.caveat(
+            Code.POINTS_DECLINED,
+            f"{row.name} declines {count(row.declined, 'point')} that others predict. Each counts "
+            f"as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V.",
+        )
         for row in table[table.declined.fillna(0) > 0].itertuples()
     ]
 
 
-def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[str]:
+def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[Notice]:
     """What fitted models were fitted on, with those that have seen these links first."""
     flags, rows = fitted_flags(models, sample), table.set_index("name")
     for model in models:
         row = rows.loc[model.name]
         if model.training and not row.in_sample:
-            flags.append(f"{model.name} was fitted on {model.fitted_on}")
+            flags.append(origin_flag(model))
         flags += fit_warnings(model, row.outside_range, row.poorly_determined)
     return flags
 
 
-def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[str]:
+def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
     """Name the levels to ask for, where a short rain curve keeps models out of the ranking."""
     barred = [p for p in predictions if not is_ranked(p) and NO_RAIN_RATE in p.gaps]
     if not barred:
         return []
     lacking = np.bincount(sample.level[barred[0].gaps[NO_RAIN_RATE]], minlength=sample.levels.size)
     has_rain = lacking <= (1 - MIN_COVERAGE) * np.bincount(sample.level)
-    fix = "Give a longer rain curve, or --rain map."
+    fix = f"Give a longer rain curve, or {advice('--rain map')}."
     there = has_rain[sample.level]
     least = max(1, MIN_COVERAGE * there.sum())
     if helped := [p for p in barred if np.isfinite(p.attenuation_db[there]).sum() >= least]:
         whom = "them" if len(helped) == len(barred) else together(p.model.name for p in helped)
         levels = ",".join(f"{p:g}" for p in sample.levels[has_rain])
-        fix = f"Give --levels {levels} to rank {whom}."
+        fix = f"Give {advice(f'--levels {levels}')} to rank {whom}."
     return [
-        f"Warning: the rain curve does not reach {percentages(sample.levels[lacking > 0])}, so "
-        f"{together(p.model.name for p in barred)} cannot be ranked. {fix}"
+        notices.warning(
+            Code.RAIN_CURVE_SHORT,
+            f"the rain curve does not reach {percentages(sample.levels[lacking > 0])}, so "
+            f"{together(p.model.name for p in barred)} cannot be ranked. {fix}",
+        )
     ]
 
 
@@ -293,21 +306,21 @@ _COLUMNS = (
 
 
 def rank(
-    databank: Source = DEFAULT_DATABANK,
+    databank: Source = defaults.DATABANK,
     *,
     models: Names = None,
     levels: Iterable[float] | float | None = None,
-    weights: str = "years",
+    weights: str = defaults.WEIGHTS,
     by: str | None = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
-    rain: str = "local",
-    censored: str = "likelihood",
+    rain: str = defaults.RAIN,
+    censored: str = defaults.CENSORED,
     sensitivity: bool = False,
-    seed: int = 0,
+    seed: int = defaults.SEED,
     table: TableOptions | None = None,
 ) -> Ranking:
     """Rank models by rho_V, the test variable of ITU-R P.311.
@@ -359,8 +372,6 @@ def rank(
     >>> list(ranking.table.name)
     ['uk-ral', 'itu-p530-17']
     """
-    from fadebench.scoring.sensitivity import with_r001_uncertainty, with_sensitivity
-
     check_seed(seed)
     selection = select_models(models, plugins, coefficients, settings)
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
@@ -370,8 +381,17 @@ def rank(
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
     flags = learned_flags(predictions, sample)
     ranking = rank_predictions(sample, predictions, selection, options, flags)
-    ranking = with_r001_uncertainty(ranking)
+    scores, r001_flags = r001_ranges(ranking.evaluation, ranking.table)
+    ranking = replace(ranking, table=scores, flags=[*ranking.flags, *r001_flags])
     return with_sensitivity(ranking) if sensitivity else ranking
+
+
+def with_sensitivity(ranking: Ranking) -> Ranking:
+    """Add each assumption's leader, and each model's best and worst place."""
+    table, tried, notes = try_assumptions(
+        ranking.evaluation, ranking.table, ranking.options["seed"]
+    )
+    return replace(ranking, table=table, sensitivity=tried, notes=[*ranking.notes, *notes])
 
 
 def rank_predictions(
@@ -379,7 +399,7 @@ def rank_predictions(
     predictions: list[Prediction],
     selection: Selection,
     options: dict[str, Any],
-    flags: Iterable[str] = (),
+    flags: Iterable[Notice] = (),
 ) -> Ranking:
     """Rank predictions that have already been made. `flags` come before the ranking's own."""
     if not predictions:
@@ -412,7 +432,7 @@ def rank_predictions(
         flags=[*flags, *sample.flags, *own_flags],
         notes=[*sample.notes, *selection.notes],
         failures=selection.failures,
-        options=sample.options | options | {"models": [model.name for model in models]},
+        options=sample.choice._asdict() | options | {"models": [model.name for model in models]},
         evaluation=Evaluation(
             sample.bank, sample, predictions, common, [*sample.bank.files, *selection.files]
         ),

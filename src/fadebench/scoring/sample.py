@@ -4,25 +4,32 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
-from fadebench.databank.about import INTERPOLATED_CAVEAT, data_flags, may_have_false_bounds
+from fadebench.databank.about import (
+    data_flags,
+    may_have_false_bounds,
+    r001_flags,
+)
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import refuse_unscorable
 from fadebench.databank.points import Points
 from fadebench.readers.vocabulary import STATISTICS
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.p311 import low_fade_weight
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError, choose
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, percentages
 
 CENSORING_RULES = ("likelihood", "drop")
+# The reasons for leaving out rows that others ask about.
+OTHER_LEVELS, CENSORED_ROWS = "at other levels", "censored"
 _USUAL_LEVELS = (0.001, 0.1)
 Span = tuple[float | None, float | None]
 
@@ -31,11 +38,11 @@ class Choice(NamedTuple):
     """Which points to score, how to weight them, and where their rain comes from."""
 
     levels: Iterable[float] | float | None = None
-    weights: str = "years"
+    weights: str = defaults.WEIGHTS
     frequency_ghz: Span | None = None
     length_km: Span | None = None
-    rain: str = "local"
-    censored: str = "likelihood"
+    rain: str = defaults.RAIN
+    censored: str = defaults.CENSORED
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +58,10 @@ class Sample:
     measured_db: Floats
     censored: Bools
     weight: Floats
-    options: dict[str, Any]
+    choice: Choice
     left_out: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def __len__(self) -> int:
         return self.rows.size
@@ -89,16 +96,13 @@ class Sample:
         return self.v_weight[at] * np.log(predicted_db[at] / self.measured_db[at])
 
     @cached_property
-    def flags(self) -> list[str]:
+    def flags(self) -> list[Notice]:
         """What a reader must know about this data before trusting a result."""
-        flags = data_flags(self.bank.links[self.links], rain=self.options["rain"] == "local")
-        extrapolated = int((self.points.links.r001_extrapolated & self.links).sum())
-        if extrapolated:
-            flags.append(f"R01 is extrapolated by a Weibull fit on {count(extrapolated, 'link')}.")
-        if self.options["rain"] == "map":
-            flags.append(maps.MAP_NOTE)
-        if INTERPOLATED_CAVEAT in self.bank.about.caveats:
-            flags.append(INTERPOLATED_CAVEAT)
+        flags = data_flags(self.bank.links[self.links], rain=self.choice.rain == "local")
+        flags += r001_flags(int((self.points.links.r001_extrapolated & self.links).sum()))
+        if self.choice.rain == "map":
+            flags.append(maps.MAP_CAVEAT)
+        flags += [each for each in self.bank.about.caveats if each.code is Code.INTERPOLATED]
         return [*self.warnings, *flags]
 
 
@@ -111,7 +115,7 @@ def _within(name: str, values: Floats, span: Span | None) -> Bools:
 
 
 def _at_chosen_levels(
-    bank: Databank, asked: Floats | None, exact: Bools, notes: list[str]
+    bank: Databank, asked: Floats | None, exact: Bools, notes: list[Notice]
 ) -> Bools:
     """The rows at the levels to score. `exact` marks those that give a score by themselves."""
     percent = bank.rows.percent_time.to_numpy()
@@ -122,7 +126,10 @@ def _at_chosen_levels(
         if exact.any():
             lacking = "exact point to score" if usual.any() else "level"
             notes.append(
-                f"The data has no {lacking} from 0.001 to 0.1 %, so all its levels are scored."
+                notices.note(
+                    Code.LEVELS_MISSING,
+                    f"The data has no {lacking} from 0.001 to 0.1 %, so all its levels are scored.",
+                )
             )
         return np.ones(percent.size, bool)
     absent = np.setdiff1d(asked, bank.levels)
@@ -133,7 +140,11 @@ def _at_chosen_levels(
             "standard levels."
         )
     if absent.size:
-        notes.append(f"The data has no attenuation at {percentages(absent)}.")
+        notes.append(
+            notices.note(
+                Code.LEVELS_MISSING, f"The data has no attenuation at {percentages(absent)}."
+            )
+        )
     return np.asarray(pd.Index(percent).isin(asked))
 
 
@@ -152,33 +163,42 @@ def _counted(bank: Databank, reasons: dict[str, Bools]) -> tuple[Ints, dict[str,
         keep &= ~where
     left_out = {reason: number for reason, number in left_out.items() if number}
     if not keep.any():
-        account = "; ".join(f"{reason}: {number:,}" for reason, number in left_out.items())
+        summary = "; ".join(f"{reason}: {number:,}" for reason, number in left_out.items())
         raise InputError(
-            f"{bank.name} has no point that can be scored ({account}). A score needs an "
+            f"{bank.name} has no point that can be scored ({summary}). A score needs an "
             "uncensored attenuation above 0 dB on a link with rain data, within any filters."
         )
     return np.flatnonzero(keep), left_out
 
 
-def _uneven_links(bank: Databank, link: Ints) -> list[str]:
+def _uneven_links(bank: Databank, link: Ints) -> list[Notice]:
     """Every point counts alike, so a densely digitised curve outweighs the other links."""
     points = np.bincount(link)
     most, others = points.max(), np.sort(points[points > 0])[:-1]
     if not others.size or most <= max(others.sum(), 1.5 * others[-1]):
         return []
     return [
-        f"Warning: {bank.links.link_id[points.argmax()]} supplies {most:,} of the {link.size:,} "
-        f"points, and so outweighs the other {count(others.size, 'link')}. --interpolate puts "
-        "every curve on the same levels."
+        notices.warning(
+            Code.LINKS_UNEVEN,
+            f"{bank.links.link_id[points.argmax()]} supplies {most:,} of the {link.size:,} points, "
+            f"and so outweighs the other {count(others.size, 'link')}. {advice('--interpolate')} "
+            "puts every curve on the same levels.",
+        )
     ]
 
 
-def _irregular_levels(percent: Floats) -> list[str]:
+def _irregular_levels(percent: Floats) -> list[Notice]:
     """Percentages of more than two digits were not chosen, but digitised or counted."""
     levels = pd.unique(percent[:1000])
     if all(float(f"{level:.2g}") == level for level in levels):
         return []
-    return ["The percentages are irregular. --interpolate scores at the standard levels instead."]
+    return [
+        notices.note(
+            Code.LEVELS_IRREGULAR,
+            f"The percentages are irregular. {advice('--interpolate')} scores at the standard "
+            "levels instead.",
+        )
+    ]
 
 
 def draw_sample(bank: Databank, choice: Choice) -> Sample:
@@ -202,16 +222,19 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     if uses_bounds and not is_determined(censored[usable & chosen]):
         uses_bounds = False
         warnings.append(
-            f"Warning: with fewer than {MIN_EXACT} exact points, lower bounds give no estimate and "
-            "are left out. That hides the misses of a model that predicts too little."
+            notices.warning(
+                Code.BOUNDS_LEFT_OUT,
+                f"with fewer than {MIN_EXACT} exact points, lower bounds give no estimate and are "
+                "left out. That hides the misses of a model that predicts too little.",
+            )
         )
     rows, left_out = _counted(
         bank,
         {
             "outside the frequency or length range": ~wanted[link],
-            "at other levels": ~chosen,
+            OTHER_LEVELS: ~chosen,
             "no measured attenuation": np.isnan(measured),
-            "censored": censored & (not uses_bounds),
+            CENSORED_ROWS: censored & (not uses_bounds),
             "measured attenuation is 0 dB": measured == 0,
             "no rain data for the link": ~rainy[link],
         },
@@ -219,8 +242,11 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
 
     if censored[rows].any() and may_have_false_bounds(bank.about):
         warnings.append(
-            "Warning: this databank took readings at a receiver's floor as lower bounds, so some "
-            "may be too high. Compare with --censored drop, or ingest its signals again."
+            notices.warning(
+                Code.FLOOR_AS_BOUND,
+                "this databank took readings at a receiver's floor as lower bounds, so some may be "
+                f"too high. Compare with {advice('--censored drop')}, or ingest its signals again.",
+            )
         )
 
     warnings += _uneven_links(bank, link[rows])
@@ -239,7 +265,7 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
         measured_db=measured[rows],
         censored=censored[rows],
         weight=points.spread(years) if choice.weights == "years" else np.ones(rows.size),
-        options=choice._replace(levels=asked)._asdict(),
+        choice=choice._replace(levels=asked),
         left_out=left_out,
         notes=notes,
         warnings=warnings,
@@ -272,12 +298,15 @@ def _full_name(sample: Sample, column: str) -> str:
     return meaning.name if meaning else column
 
 
-def grouping_flags(sample: Sample, column: str | None) -> list[str]:
+def grouping_flags(sample: Sample, column: str | None) -> list[Notice]:
     """What a reader must know about the groups of a column."""
     if column and sample.censored.any() and _full_name(sample, column) == "attenuation_db":
         return [
-            "Warning: a censored point is put in the band of its lower bound, but its fade may "
-            "belong to a deeper one. Group by rain or by level for scores without that bias."
+            notices.warning(
+                Code.CENSORED,
+                "a censored point is put in the band of its lower bound, but its fade may belong "
+                "to a deeper one. Group by rain or by level for scores without that bias.",
+            )
         ]
     return []
 

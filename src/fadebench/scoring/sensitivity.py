@@ -22,24 +22,24 @@ from fadebench.registry.evaluate import (
     with_other_r001,
 )
 from fadebench.scoring import evaluation as rules
-from fadebench.scoring.evaluation import is_ranked
+from fadebench.scoring.evaluation import Evaluation, is_ranked
 from fadebench.scoring.folds import predict_sample, ranking_folds
-from fadebench.scoring.ranking import Ranking
-from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.scoring.sample import CENSORED_ROWS, Sample, draw_sample
 from fadebench.scoring.scores import Scores
-from fadebench.support import quantities
+from fadebench.support import notices, quantities
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError
-from fadebench.support.progress import track
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 _NOTICEABLE = 0.05  # In rho_V: enough to move a model by several places.
 
 
-def with_r001_uncertainty(ranking: Ranking) -> Ranking:
-    """Add the range of each score as R01 moves across its doubt, and warn of those that move."""
-    sample, ranges = ranking.evaluation.sample, {}
-    doubted = int((sample.points.links.r001_extrapolated & sample.links).sum())
-    for each in ranking.evaluation.predictions if doubted else ():
+def r001_ranges(evaluation: Evaluation, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Notice]]:
+    """The table with the range of each score as R01 moves, and a warning of those that move."""
+    sample, ranges = evaluation.sample, {}
+    extrapolated = int((sample.points.links.r001_extrapolated & sample.links).sum())
+    for each in evaluation.predictions if extrapolated else ():
         try:
             steps = with_other_r001(each, sample.points) if _is_formula(each) else None
         except PluginError:
@@ -47,23 +47,23 @@ def with_r001_uncertainty(ranking: Ranking) -> Ranking:
         if steps is None:
             continue
         named = {str(step): values for step, values in enumerate(steps)}
-        scores = Scores(sample, named, np.flatnonzero(ranking.evaluation.common)).rho_v
+        scores = Scores(sample, named, np.flatnonzero(evaluation.common)).rho_v
         ranges[each.model.name] = (scores.min(), scores.max())
-    names = ranking.table.name
-    low, high = np.array([ranges.get(name, (np.nan, np.nan)) for name in names]).T
-    table = ranking.table.assign(r001_rho_v_low=low, r001_rho_v_high=high)
+    low, high = np.array([ranges.get(name, (np.nan, np.nan)) for name in table.name]).T
+    table = table.assign(r001_rho_v_low=low, r001_rho_v_high=high)
     moved = table[high - low > _NOTICEABLE]
     if moved.empty:
-        return replace(ranking, table=table)
+        return table, []
     spans = [f"{r.r001_rho_v_low:.2f} to {r.r001_rho_v_high:.2f}" for r in moved.itertuples()]
     by_span = moved.name.groupby(np.array(spans), sort=False).agg(", ".join)
-    warning = (
-        f"Warning: some models rest on R01, which is extrapolated on {count(doubted, 'link')} and "
-        f"could be {r001_uncertainty_in_words(sample.points.links)} times too low or too high. Their rho_V "
-        f"would then run from {'; '.join(f'{span} ({own})' for span, own in by_span.items())}. "
-        "Give the measured R01 in a column R001, if you have it."
+    text = (
+        f"some models rest on R01, which is extrapolated on {count(extrapolated, 'link')} and "
+        f"could be {r001_uncertainty_in_words(sample.points.links)} times too low or too high. "
+        "Their rho_V would then run from "
+        f"{'; '.join(f'{span} ({own})' for span, own in by_span.items())}. Give the measured R01 "
+        "in a column R001, if you have it."
     )
-    return replace(ranking, table=table, flags=[*ranking.flags, warning])
+    return table, [notices.warning(Code.R01_UNCERTAIN, text)]
 
 
 def _is_formula(prediction: Prediction) -> bool:
@@ -88,23 +88,41 @@ class Case(NamedTuple):
 Change = Callable[[Case], Case]
 
 
-def with_sensitivity(ranking: Ranking) -> Ranking:
-    """Add each assumption's leader, and each model's best and worst place."""
-    table, notes = ranking.table, list(ranking.notes)
-    ranked = table[table["rank"].notna()]
-    predictions = [each for each in ranking.evaluation.predictions if rules.is_ranked(each)]
-    base = Case(ranking.evaluation.sample, predictions, ranking.options["seed"])
+class Sensitivity(NamedTuple):
+    """A ranking's table with each model's best and worst place, and each assumption's leader."""
+
+    table: pd.DataFrame
+    assumptions: pd.DataFrame
+    notes: list[Notice]
+
+
+def try_assumptions(evaluation: Evaluation, table: pd.DataFrame, seed: int) -> Sensitivity:
+    """Rank again under each assumption that could make a difference."""
+    ranked, notes = table[table["rank"].notna()], []
+    base = Case(evaluation.sample, evaluation.ranked, seed)
     leader, rows = next(iter(ranked.name), None), []
     if has_own_antenna_correction(base.sample.bank.about):
-        notes.append("Not tried, a wet antenna: it was already removed from some or all records.")
+        notes.append(
+            notices.note(
+                Code.ASSUMPTION_NOT_TRIED,
+                "Not tried, a wet antenna: it was already removed from some or all records.",
+            )
+        )
     for assumption, change in track(list(_assumptions(base)) if leader else [], "Assumptions"):
         try:
             order = _order(change(base))
         except (InputError, PluginError) as error:
-            notes.append(f"Not tried, {assumption}: {error}")
+            notes.append(
+                notices.note(Code.ASSUMPTION_NOT_TRIED, f"Not tried, {assumption}: {error}")
+            )
             continue
         if unranked := [name for name in ranked.name if name not in order.index]:
-            notes.append(f"With {assumption}, too few points are predicted by {some(unranked)}.")
+            notes.append(
+                notices.note(
+                    Code.NO_PREDICTION,
+                    f"With {assumption}, too few points are predicted by {some(unranked)}.",
+                )
+            )
         # A leader that only ties with another has not lost its place.
         stays = order["rank"].get(leader) == 1
         first = leader if stays else order.index[0]
@@ -115,7 +133,7 @@ def with_sensitivity(ranking: Ranking) -> Ranking:
     table = table.assign(
         best_rank=places.min().astype("Int64").array, worst_rank=places.max().astype("Int64").array
     )
-    return replace(ranking, table=table, sensitivity=sensitivity, notes=notes)
+    return Sensitivity(table, sensitivity, notes)
 
 
 def _order(case: Case) -> pd.DataFrame:
@@ -140,14 +158,14 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
     for name, gain in antennas.OTHER_GAINS.items():
         if not np.isnan(antennas.stored_law(links, name).c).all():
             yield f"a radar gain {gain:g} times as high", partial(_other_gain, name=name)
-    if sample.options["rain"] == "local":
+    if sample.choice.rain == "local":
         for name, factor in RAIN_FACTORS.items():
             yield name, partial(_scaled_rain, factor=factor)
         if _convertible(links).any():
             yield "rain converted to 1 minute", _one_minute_rain
     if sample.censored.any():
         yield "censored points dropped", partial(_censoring, rule="drop")
-    elif sample.options["censored"] == "drop" and "censored" in sample.left_out:
+    elif sample.choice.censored == "drop" and CENSORED_ROWS in sample.left_out:
         yield "censored points scored by likelihood", partial(_censoring, rule="likelihood")
     if is_short(links).any():
         for name, factor in PADDINGS.items():
@@ -213,8 +231,7 @@ def _other_gain(case: Case, name: str) -> Case:
 
 
 def _redrawn(case: Case, bank: Databank, **changes: Any) -> Case:
-    options = {name: case.sample.options[name] for name in Choice._fields}
-    sample = draw_sample(bank, Choice(**options | changes))
+    sample = draw_sample(bank, case.sample.choice._replace(**changes))
     folding = ranking_folds(sample, case.seed)
     predictions = [predict_sample(each.model, sample, folding) for each in case.predictions]
     return Case(sample, predictions, case.seed)
@@ -259,7 +276,7 @@ def _censoring(case: Case, rule: str) -> Case:
 
 def _padded(case: Case, factor: int) -> Case:
     """A campaign covers rainy days. With dry ones added, each value belongs to a rarer level."""
-    bank, levels = case.sample.bank, case.sample.options["levels"]
+    bank, levels = case.sample.bank, case.sample.choice.levels
     short = is_short(bank.links).to_numpy()
     percent = bank.rows.percent_time / np.where(short, factor, 1)[bank.rows.link]
     rows = bank.rows.assign(percent_time=quantities.snap(percent.to_numpy()))

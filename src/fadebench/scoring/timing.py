@@ -3,7 +3,6 @@
 import platform
 import time
 from statistics import median
-from typing import Any
 
 import pandas as pd
 
@@ -14,9 +13,9 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
 from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.support import defaults
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
-from fadebench.support.files import DEFAULT_DATABANK
-from fadebench.support.progress import track
 from fadebench.version import __version__
 
 
@@ -27,7 +26,9 @@ def _seconds(model: Model, sample: Sample) -> float:
     return time.perf_counter() - start
 
 
-def time_sample(models: list[Model], sample: Sample, repeats: int = 5) -> pd.DataFrame:
+def time_sample(
+    models: list[Model], sample: Sample, repeats: int = defaults.TIMING_REPEATS
+) -> pd.DataFrame:
     """A row per model, fastest first, with the run's facts in `attrs`."""
     if repeats < 1:
         raise InputError(f"Give at least 1 repeat, not {repeats}.")
@@ -44,17 +45,22 @@ def time_sample(models: list[Model], sample: Sample, repeats: int = 5) -> pd.Dat
     table = table.sort_values("median_s", ignore_index=True)
     table["points_per_s"] = len(sample) / table.median_s
     table["times_fastest"] = table.median_s / table.median_s.min()
-    facts: dict[str, Any] = {"version": __version__, "databank": sample.bank.summary()}
-    facts |= {"options": {"repeats": repeats}, "points": len(sample), "failures": failures}
-    table.attrs = facts | {"machine": f"{platform.machine()}, Python {platform.python_version()}"}
+    table.attrs = {
+        "version": __version__,
+        "databank": sample.bank.summary(),
+        "options": {"repeats": repeats},
+        "points": len(sample),
+        "failures": failures,
+        "machine": f"{platform.machine()}, Python {platform.python_version()}",
+    }
     return table
 
 
 def time_models(
-    databank: Source = DEFAULT_DATABANK,
+    databank: Source = defaults.DATABANK,
     *,
     simulate: int | None = None,
-    repeats: int = 5,
+    repeats: int = defaults.TIMING_REPEATS,
     models: Names = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),

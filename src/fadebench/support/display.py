@@ -1,12 +1,51 @@
-"""How results show themselves in Python: as text, and as HTML in a notebook."""
+"""How work and results show themselves: progress bars, and results as text or in a notebook."""
 
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from html import escape
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-import pandas as pd
+from fadebench.support import notices
+from fadebench.support.files import plain
+from fadebench.version import __version__
+
+if TYPE_CHECKING:  # The command line imports this file as it starts.
+    import pandas as pd
+
+T = TypeVar("T")
+_wanted: ContextVar[bool] = ContextVar("progress_wanted", default=False)
+
+
+@contextmanager
+def progress_shown(wanted: bool = True) -> Iterator[None]:
+    """Let the work done in this block draw progress bars on standard error."""
+    token = _wanted.set(wanted and sys.stderr.isatty())
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
+    """Yield the items, with a bar if one is wanted. Nested work draws no second bar."""
+    if not _wanted.get():
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    _wanted.set(False)
+    try:
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            yield from bar.track(items, total=total, description=label)
+    finally:
+        _wanted.set(True)
+
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 14
-Part: TypeAlias = str | pd.DataFrame
+Part: TypeAlias = "str | pd.DataFrame"
 
 
 class Shown:
@@ -19,6 +58,12 @@ class Shown:
     def _remarks(self) -> list[str]:
         failures = getattr(self, "failures", {}).values()
         return [*(f"FAILED: {cause}" for cause in failures), *getattr(self, "flags", ())]
+
+    def _as_json(self, *fields: str, **others: Any) -> dict[str, Any]:
+        """Some of the result's fields, with what every result has: its version and notices."""
+        own = {name: getattr(self, name) for name in (*fields, "flags", "notes")}
+        coded = notices.to_records(own["flags"], own["notes"])
+        return plain({"version": __version__} | own | {"notices": coded} | others)
 
     def _filled(self) -> list[Part]:
         return [part for part in self._parts() if len(part)]
@@ -44,7 +89,7 @@ class Shown:
         )
 
 
-def _layout(table: pd.DataFrame) -> dict[str, Any]:
+def _layout(table: "pd.DataFrame") -> dict[str, Any]:
     return {
         "index": table.index.name is not None,
         "max_rows": _MOST_ROWS,

@@ -1,15 +1,19 @@
 """The errors that fadebench raises on purpose."""
 
 import difflib
+import errno
 import importlib
 import inspect
-import re
+import mmap
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
 from fadebench.support.text import some
+
+_NETCDF_NO_MEMORY = -61  # NC_ENOMEM
+_SPARE_BYTES = 256 << 20
 
 
 class InputError(ValueError):
@@ -48,9 +52,18 @@ def warn_of_failure(cause: object) -> str:
 
 def raise_if_out_of_memory(error: BaseException) -> None:
     """Libraries wrap a lack of memory in their own errors, which would blame a sound file."""
-    words = r"cannot allocate|out of memory|bad_alloc|alloc(ation)?\b.*failed|failed to launch"
-    if isinstance(error, MemoryError) or re.search(words, str(error), re.IGNORECASE):
+    is_reported = getattr(error, "errno", None) in (errno.ENOMEM, _NETCDF_NO_MEMORY)
+    if isinstance(error, MemoryError) or is_reported or not _has_spare_memory():
         raise MemoryError(str(error)) from error
+
+
+def _has_spare_memory() -> bool:
+    """Some libraries give no code for the cause, so ask the system. No page is touched."""
+    try:
+        mmap.mmap(-1, _SPARE_BYTES).close()
+    except (OSError, MemoryError):
+        return False
+    return True
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:

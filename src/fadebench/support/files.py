@@ -12,7 +12,6 @@ from typing import Any
 from fadebench.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
-DEFAULT_DATABANK = "germany-2018-corrected-pooled"
 
 
 def suffix_of(out: PathLike, *allowed: str) -> str:

@@ -4,11 +4,12 @@ A new warning takes a member of `Code`, and `notices.warning(Code.NAME, text)` w
 found. Its text may be reworded at any time, so nothing may branch on it.
 """
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import StrEnum, auto
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 WARNING_PREFIX = "Warning: "
 
@@ -66,7 +67,8 @@ class Code(StrEnum):
     RAIN_INTEGRATED = auto()
     RAIN_CONVERTED = auto()
     MAP_RAIN = auto()
-    SHARED_WEATHER = auto()
+    SHARED_WEATHER = auto()  # Databanks that are compared.
+    PERCENTAGE_LAW_UNTESTED = auto()
 
     # Signals
     SIGNAL_SUMMARY = auto()  # The signal is each interval's mean or extreme.
@@ -115,6 +117,7 @@ class Code(StrEnum):
     POORLY_DETERMINED = auto()
     CURVE_RISES = auto()
     FITTED_ON = auto()
+    FITTED_ON_SAME_RAIN = auto()
     IN_SAMPLE = auto()
     HELD_OUT = auto()  # The scores come from cross-validation.
     HOLD_OUT_WEAK = auto()
@@ -196,6 +199,17 @@ def from_record(record: dict[str, str]) -> Notice:
     return Notice(record["text"], Code(record["code"]), Severity(record["level"]))
 
 
+def dumps(found: Iterable[Notice]) -> str:
+    """Notices as one text, for a cell of a work file."""
+    return json.dumps(to_records(found))
+
+
+def loads(texts: Iterable[str]) -> list[Notice]:
+    """The notices of some such cells, each once."""
+    records = (record for text in dict.fromkeys(texts) for record in json.loads(text))
+    return list(dict.fromkeys(map(from_record, records)))
+
+
 _on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
 
 
@@ -214,9 +228,52 @@ def on_command_line() -> bool:
     return _on_command_line.get()
 
 
-def advice(flag: str, argument: str) -> str:
-    """An option as the caller would write it: `advice("--rain map", 'rain="map"')`.
+class Argument(NamedTuple):
+    """How a flag is written in Python: its name, its value's form, and the class that takes it."""
 
-    A caveat that is stored in a file must not hold one, since its reader is not known.
-    """
-    return flag if on_command_line() else argument
+    name: str
+    form: str = '"{}"'
+    holder: str = ""
+
+
+# The flags that notices advise. In a form, {} is the whole value, and NAME=VALUE is {key}={value}.
+_PAIR, _LIST = '{{"{key}": "{value}"}}', '["{}"]'
+ARGUMENTS = {
+    "--append": Argument("append", "True"),
+    "--censored": Argument("censored"),
+    "--bucket-mm": Argument("bucket_mm", "{}"),
+    "--column": Argument("columns", _PAIR, "TableOptions"),
+    "--dry": Argument("dry", _LIST, "TableOptions"),
+    "--encoding": Argument("encoding", holder="TableOptions"),
+    "--ignore": Argument("ignore", _LIST, "TableOptions"),
+    "--interpolate": Argument("interpolate", "True", "TableOptions"),
+    "--levels": Argument("levels", "[{}]"),
+    "--method": Argument("method"),
+    "--missing": Argument("missing", _LIST, "TableOptions"),
+    "--models": Argument("models"),
+    "--only": Argument("only"),
+    "--pixel-km": Argument("pixel_km"),
+    "--r001": Argument("r001_mm_h", "{}"),
+    "--rain": Argument("rain"),
+    "--rain-stamp": Argument("rain_stamp"),
+    "--rain-timezone": Argument("rain_timezone"),
+    "--sensitivity": Argument("sensitivity", "True"),
+    "--series": Argument("series"),
+    "--sheet": Argument("sheets", _LIST, "TableOptions"),
+    "--signal-stamp": Argument("signal_stamp"),
+    "--site-km": Argument("site_km"),
+    "--timezone": Argument("timezone"),
+    "--unit": Argument("units", _PAIR, "TableOptions"),
+}
+
+
+def advice(option: str) -> str:
+    """An option as the caller would write it: "--rain map" is `rain="map"` in Python."""
+    flag, _, given = option.partition(" ")
+    name, form, holder = ARGUMENTS[flag]
+    if on_command_line():
+        return option
+    given = given.strip("\"'")
+    key, _, value = given.partition("=")
+    written = form.format(given, key=key, value=value) if given or form == "True" else "..."
+    return f"{holder}({name}={written})" if holder else f"{name}={written}"

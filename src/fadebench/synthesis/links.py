@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench.databank.about import About, source_caveats
+from fadebench.databank.about import About, source_caveats, stated_caveat
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.write import write_parquet
@@ -16,23 +17,28 @@ from fadebench.physics import p838
 from fadebench.rain.cell_sizes import FASTEST_STORM_M_S
 from fadebench.rain.sensors import RainOptions
 from fadebench.rain.tally import MIN_SAMPLES
-from fadebench.readers.files import Files, expand, source_id
+from fadebench.readers.files import Files, passed_over, source_id
 from fadebench.readers.headings import check_options
+from fadebench.readers.radar.archive import as_files
 from fadebench.readers.rain import RainKind, kind_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import runner_for
 from fadebench.support.text import some
 from fadebench.synthesis.over_radar import draw_over_radar
 from fadebench.synthesis.storm import draw_by_storm
 from fadebench.synthesis.tallies import Drawn, Wave, records
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def synthesize(
-    rain: Files,
+    rain: "Files | xr.Dataset | xr.DataArray",
     *,
     frequency_ghz: ArrayLike,
     length_km: ArrayLike,
@@ -46,7 +52,7 @@ def synthesize(
     nominal_latitude_deg: float | None = None,
     scheduler: str | None = None,
     table: TableOptions | None = None,
-    timezone: str = "UTC",
+    timezone: str = defaults.TIMEZONE,
     date_order: str | None = None,
     title: str = "",
     credit: str = "",
@@ -63,8 +69,9 @@ def synthesize(
 
     Parameters
     ----------
-    rain : path or list of paths
-        Files, folders or patterns: radar fields in NetCDF, or gauges or a disdrometer.
+    rain : path, list of paths, or xarray object
+        Files, folders or patterns: radar fields in NetCDF, or gauges or a disdrometer. An xarray
+        object is read as the NetCDF file that it would make.
     frequency_ghz : float or list of float
         The frequencies, in GHz.
     length_km : float or list of float
@@ -128,44 +135,47 @@ def synthesize(
     alphas = [wave.alpha for wave in waves]
     if nominal_latitude_deg is not None:
         quantities.checked("latitude_deg", nominal_latitude_deg)
-    files, table, clock = expand(rain), table or TableOptions(), Clock(timezone, date_order)
-    if out is not None:
-        suffix_of(out, ".parquet")
-        refuse_input(out, files)
-    check_options(files, table)
-
-    if kind_of(files, table) is RainKind.RADAR:
-        _refuse_unused(files[0], "radar fields", speed=speed_m_s, gauge=gauge, bucket_mm=bucket_mm)
-        _refuse_not_positive(pixel_km=pixel_km, site_km=site_km)
-        with runner_for(scheduler, files) as runner:
-            drawn = draw_over_radar(files, lengths, alphas, pixel_km, site_km, table, runner)
-    else:
-        _refuse_unused(
-            files[0], "point rain", pixel_km=pixel_km, site_km=site_km, scheduler=scheduler
-        )
-        speed = _checked_speed(speed_m_s, files[0])
-        options = RainOptions(table, clock, None, bucket_mm, gauge)
-        drawn = draw_by_storm(files, lengths, alphas, speed, options)
+    table, clock = table or TableOptions(), Clock(timezone, date_order)
+    with as_files(rain) as files:
+        if out is not None:
+            suffix_of(out, ".parquet")
+            refuse_input(out, files)
+        check_options(files, table)
+        if kind_of(files, table) is RainKind.RADAR:
+            _refuse_unused(
+                files[0], "radar fields", speed=speed_m_s, gauge=gauge, bucket_mm=bucket_mm
+            )
+            _refuse_not_positive(pixel_km=pixel_km, site_km=site_km)
+            with runner_for(scheduler, files) as runner:
+                drawn = draw_over_radar(files, lengths, alphas, pixel_km, site_km, table, runner)
+        else:
+            _refuse_unused(
+                files[0], "point rain", pixel_km=pixel_km, site_km=site_km, scheduler=scheduler
+            )
+            speed = _checked_speed(speed_m_s, files[0])
+            options = RainOptions(table, clock, None, bucket_mm, gauge)
+            drawn = draw_by_storm(files, lengths, alphas, speed, options)
+        fingerprint = source_id(files)
 
     rows, notes = _rows(drawn, waves, wanted)
     if nominal_latitude_deg is not None:
         rows = rows.assign(latitude_deg=float(nominal_latitude_deg), longitude_deg=np.nan)
-    fingerprint = source_id(files)
+    of_sources = source_caveats(nominal_latitude_deg, drawn.broken)
     bank = replace(
         load_databank(rows),
         about=About(
             title=title,
             credit=credit,
             licence=licence,
-            caveats=(*caveats, *drawn.caveats, *source_caveats(nominal_latitude_deg, drawn.broken)),
+            caveats=(*map(stated_caveat, caveats), *drawn.caveats, *of_sources),
             method=f"fadebench synthesize: {drawn.method}; k and alpha of P.838-3.",
             source_id=fingerprint,
             nominal_coordinates=nominal_latitude_deg is not None,
             rain_id=fingerprint,
         ),
         name="synthesized" if out is None else Path(out).name,
-        files=tuple(files),
-        notes=(*drawn.notes, *notes, *(f"Passed over: {text}" for text in drawn.broken)),
+        files=tuple(filter(Path.exists, files)),
+        notes=(*drawn.notes, *notes, *passed_over(drawn.broken)),
         readings=(),
     )
     if out is not None:
@@ -215,7 +225,7 @@ def _checked_speed(speed_m_s: float | None, path: Path) -> float:
     return speed_m_s
 
 
-def _rows(drawn: Drawn, waves: list[Wave], levels: ArrayLike) -> tuple[pd.DataFrame, list[str]]:
+def _rows(drawn: Drawn, waves: list[Wave], levels: ArrayLike) -> tuple[pd.DataFrame, list[Notice]]:
     """The databank's long table, and a note on the sites that have no record."""
     frames, filled = [], set()
     for site in drawn.sites:
@@ -234,5 +244,14 @@ def _rows(drawn: Drawn, waves: list[Wave], levels: ArrayLike) -> tuple[pd.DataFr
             "which it still rains."
         )
     empty = list(dict.fromkeys(site.site for site in drawn.sites if site.site not in filled))
-    notes = [f"Left out, as too short or too dry for any level: {some(empty)}."] if empty else []
+    notes = (
+        [
+            notices.note(
+                Code.LINKS_LEFT_OUT,
+                f"Left out, as too short or too dry for any level: {some(empty)}.",
+            )
+        ]
+        if empty
+        else []
+    )
     return pd.concat(frames, ignore_index=True), notes

@@ -11,15 +11,17 @@ import numpy as np
 from fadebench.arrays import Bools, Floats
 from fadebench.physics.geometry import coordinates_deg
 from fadebench.rain.tally import Tally
-from fadebench.readers.radar.archive import Grid, StoredScans, open_radar, with_dry_marker
+from fadebench.readers.radar.archive import Archive, Part, RadarOptions, survey_radar
+from fadebench.readers.radar.scans import Grid, StoredScans
 from fadebench.readers.rain import refuse_running_total
-from fadebench.readers.series import MINUTES_PER_DAY
+from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.readers.tables.options import TableOptions
-from fadebench.support.errors import InputError
+from fadebench.support import defaults, notices
+from fadebench.support.display import track
+from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import Runner
-from fadebench.support.progress import track
 from fadebench.support.text import count, some
-from fadebench.synthesis.scans import Part, survey
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
 
 _COVER = 3  # Paths cross each pixel about this often, within the limits below.
@@ -192,7 +194,6 @@ def _spans(pixels: int, site_pixels: float, longest_pixels: float) -> list[slice
     return spans
 
 
-SITE_KM = 50.0
 _SITE_IN_PATHS = 1.5  # A site is at least this many of the longest paths wide.
 _RESOLVED_PIXELS = 2
 _NOTABLE_SHARE = 0.01
@@ -205,7 +206,7 @@ class _Work(NamedTuple):
     lengths_km: list[float]
     alphas: list[float]
     step_min: float
-    table: TableOptions
+    options: RadarOptions
 
 
 def draw_over_radar(
@@ -218,48 +219,59 @@ def draw_over_radar(
     runner: Runner,
 ) -> Drawn:
     """Tally the paths of each length in each block of the map."""
-    broken: list[str] = []
-    table, dry_notes = with_dry_marker(files, table)
-    found = survey(files, table, broken)
-    pixel = _pixel(found.grid, pixel_km, files[0])
+    broken: list[Notice] = []
+    archive = survey_radar(files, RadarOptions(table), broken)
+    grid, step_min, scans = _one_grid(archive), archive.step_s / 60, archive.time_ns.size
+    if scans < 2:
+        raise InputError(f"{files[0]} holds fewer than two scans. Give a longer period.")
+    pixel = _pixel(grid, pixel_km, files[0])
     longest_km = max(lengths_km)
-    site_km = site_km or max(SITE_KM, _SITE_IN_PATHS * longest_km)
-    blocks = divide(found.grid, pixel, pixel_km is not None, site_km, longest_km)
-    work = _Work(blocks, lengths_km, alphas, found.step_min, table)
-    totals = _run(found.chunks, work, runner)
+    site_km = site_km or max(defaults.RADAR_SITE_KM, _SITE_IN_PATHS * longest_km)
+    blocks = divide(grid, pixel, pixel_km is not None, site_km, longest_km)
+    work = _Work(blocks, lengths_km, alphas, step_min, archive.options)
+    totals = _run(list(archive.chunks()), work, runner)
 
-    sites, paths_laid = [], 0
+    sites, paths_laid, first_minute = [], 0, int(archive.time_ns[0] // NS_PER_MINUTE)
     for number, (block, by_length) in enumerate(zip(blocks, totals, strict=True), 1):
-        name = site_name(found.first_minute, f"block-{number:0{len(str(len(blocks)))}d}")
+        name = site_name(first_minute, f"block-{number:0{len(str(len(blocks)))}d}")
         for length_km, tallies in zip(lengths_km, by_length, strict=True):
             paths = lay_paths(block.shape, block.pixel, length_km).number
             paths_laid += paths
-            details = {
-                "latitude_deg": block.latitude_deg,
-                "longitude_deg": block.longitude_deg,
-                "duration_days": tallies.samples / paths * found.step_min / MINUTES_PER_DAY,
-                "rain_integration_min": found.step_min,
-            }
+            days = tallies.samples / paths * step_min / MINUTES_PER_DAY
+            place = block.latitude_deg, block.longitude_deg
             # More paths than pixels add no information.
             distinct_share = min(np.prod(block.shape) / paths, 1.0)
-            sites.append(SiteLength(name, length_km, tallies, details, distinct_share))
+            sites.append(
+                SiteLength(name, length_km, tallies, *place, days, step_min, distinct_share)
+            )
 
     size = f"{pixel.row_km:g} by {pixel.column_km:g} km"
-    source = "as given" if pixel_km else "from the file's coordinates (--pixel-km)"
+    source = "as given" if pixel_km else f"from the file's coordinates ({advice('--pixel-km')})"
     notes = [
-        f"Pixels of {size}, {source}; a scan every {found.step_min:g} minutes.",
-        *found.notes,
-        *dry_notes,
+        notices.note(
+            Code.RADAR_GRID, f"Pixels of {size}, {source}; a scan every {step_min:g} minutes."
+        ),
+        *archive.notes,
     ]
+    if repeats := sum(file.time_ns.size for file in archive.files) - scans:
+        text = f"{count(repeats, 'scan')} came twice, and count once."
+        notes.append(notices.note(Code.ROWS_REPEATED, text))
     caveats = _caveats(pixel, lengths_km, site_km, len(blocks))
-    scans = sum(part.scans.size for chunk in found.chunks for part in chunk)
     missing_share = 1 - sum(site.tallies.samples for site in sites) / (paths_laid * scans)
     if missing_share >= _NOTABLE_SHARE:
-        notes.append(f"{missing_share:.0%} of the paths crossed a missing pixel, and are left out.")
+        notes.append(
+            notices.note(
+                Code.VALUES_MISSING,
+                f"{missing_share:.0%} of the paths crossed a missing pixel, and are left out.",
+            )
+        )
         if not any(_has_dry_time(site.tallies) for site in sites):
             caveats.append(
-                "Warning: the radar has missing pixels but no dry ones. If missing means dry, the "
-                "levels are far too high: give --dry missing."
+                notices.warning(
+                    Code.VALUES_MISSING,
+                    "the radar has missing pixels but no dry ones. If missing means dry, the "
+                    f"levels are far too high: give {advice('--dry missing')}.",
+                )
             )
     return Drawn(
         sites=sites,
@@ -270,6 +282,17 @@ def draw_over_radar(
         notes=notes,
         broken=broken,
     )
+
+
+def _one_grid(archive: Archive) -> Grid:
+    first, *others = archive.files
+    for file in others:
+        if file.grid is not first.grid:
+            raise AmbiguityError(
+                f"{file.path} is on another grid than the first file, or has its axes in another "
+                "direction. Synthesize each grid apart, and rank the databanks together."
+            )
+    return first.grid
 
 
 def _has_dry_time(tallies: PathTallies) -> bool:
@@ -288,19 +311,32 @@ def _pixel(grid: Grid, pixel_km: float | None, path: Path) -> Pixel:
     return pixel
 
 
-def _caveats(pixel: Pixel, lengths_km: list[float], site_km: float, sites: int) -> list[str]:
+def _caveats(pixel: Pixel, lengths_km: list[float], site_km: float, sites: int) -> list[Notice]:
     caveats = [
-        "The links are drawn over radar rain, with no antenna, receiver floor or sensor mismatch. "
-        "Radar cannot see structure under about two pixels or one scan, and paths share storms."
+        notices.caveat(
+            Code.SIMULATED,
+            "The links are drawn over radar rain, with no antenna, receiver floor or sensor "
+            "mismatch. Radar cannot see structure under about two pixels or one scan, and paths "
+            "share storms.",
+        )
     ]
     resolved_km = _RESOLVED_PIXELS * max(pixel.row_km, pixel.column_km)
     if short := [f"{length:g}" for length in lengths_km if length < 0.99 * resolved_km]:
         caveats.append(
-            f"Warning: paths of {some(short)} km span under two pixels, so their rain looks more "
-            "even than it is."
+            notices.warning(
+                Code.COARSE_RAIN,
+                f"paths of {some(short)} km span under two pixels, so their rain looks more even "
+                "than it is.",
+            )
         )
     if site_km < max(lengths_km) and sites > 1:
-        caveats.append("Sites are smaller than the longest path, so they overlap (--site-km).")
+        caveats.append(
+            notices.caveat(
+                Code.SITES_OVERLAP,
+                "Sites are smaller than the longest path, so they overlap "
+                f"({advice('--site-km')}).",
+            )
+        )
     return caveats
 
 
@@ -320,10 +356,7 @@ def _run(chunks: list[list[Part]], work: _Work, runner: Runner) -> list[list[Pat
 
 
 def _tally_chunk(parts: list[Part], work: _Work) -> list[list[PathTallies]]:
-    stored = []
-    for path, scans in parts:
-        with open_radar(path, work.table) as radar:
-            stored.append(radar.stored_scans(scans))
+    stored = [part.read(work.options) for part in parts]
     found = []
     for block in work.blocks:
         rain = np.concatenate([_rates(scans, block, work.step_min) for scans in stored])

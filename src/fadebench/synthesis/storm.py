@@ -9,7 +9,9 @@ from fadebench.arrays import Floats
 from fadebench.rain.sensors import RainOptions, read_sensors, sensor_caveats
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import MINUTES_PER_DAY
-from fadebench.support.progress import track
+from fadebench.support import notices
+from fadebench.support.display import track
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
 
@@ -44,7 +46,7 @@ def draw_by_storm(
     options: RainOptions,
 ) -> Drawn:
     """Tally each length at each live gauge, or at the one named."""
-    broken: list[str] = []
+    broken: list[Notice] = []
     sensors = read_sensors(files, options, broken)
     live, left_out = sensors.live()
     first_minute = min(sensor.rain.start + sensor.rain.step for sensor in live)
@@ -54,25 +56,28 @@ def draw_by_storm(
         rain = sensor.rain
         for length_km in lengths_km:
             tallies = tally_storm(rain.values, length_km / _step_km(rain.step, speed_m_s), alphas)
-            details = {
-                "latitude_deg": sensor.latitude_deg,
-                "longitude_deg": sensor.longitude_deg,
-                "duration_days": tallies.samples * rain.step / MINUTES_PER_DAY,
-                "rain_integration_min": rain.step,
-            }
-            sites.append(
-                SiteLength(site_name(first_minute, sensor.name), length_km, tallies, details)
+            days = tallies.samples * rain.step / MINUTES_PER_DAY
+            name, place = (
+                site_name(first_minute, sensor.name),
+                (sensor.latitude_deg, sensor.longitude_deg),
             )
+            sites.append(SiteLength(name, length_km, tallies, *place, days, rain.step))
 
     step_km = _step_km(max(sensor.rain.step for sensor in live), speed_m_s)
     caveats = [
-        f"The links are drawn over point rain that is assumed to pass, unchanged, at {speed_m_s:g} "
-        "m/s. A lower speed gives less attenuation on long paths."
+        notices.caveat(
+            Code.STORM_SPEED_ASSUMED,
+            "The links are drawn over point rain that is assumed to pass, unchanged, at "
+            f"{speed_m_s:g} m/s. A lower speed gives less attenuation on long paths.",
+        )
     ]
     if short := [f"{length:g}" for length in lengths_km if length < 2 * step_km]:
         caveats.append(
-            f"Warning: rain moves {step_km:.3g} km in one sample, so on paths of {some(short)} km "
-            "it looks more even than it is."
+            notices.warning(
+                Code.COARSE_RAIN,
+                f"rain moves {step_km:.3g} km in one sample, so on paths of {some(short)} km it "
+                "looks more even than it is.",
+            )
         )
     return Drawn(
         sites=sites,

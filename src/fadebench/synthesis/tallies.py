@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from fadebench.arrays import Floats
 from fadebench.databank import schema as antennas
 from fadebench.rain.tally import MIN_SAMPLES, Tally
+from fadebench.support.notices import Notice
 from fadebench.support.text import polarization_letter
 
 
@@ -42,7 +43,7 @@ class PathTallies:
 
 
 class SiteLength(NamedTuple):
-    """The paths of one length at one site. `details` are further columns of their records.
+    """The paths of one length at one site, with further columns of their records.
 
     `distinct_share` is the share of the samples that count as separate measurements.
     """
@@ -50,7 +51,10 @@ class SiteLength(NamedTuple):
     site: str
     length_km: float
     tallies: PathTallies
-    details: dict[str, Any]
+    latitude_deg: float
+    longitude_deg: float
+    duration_days: float
+    rain_integration_min: float
     distinct_share: float = 1.0
 
 
@@ -78,7 +82,10 @@ def records(found: SiteLength, waves: list[Wave], levels: Floats) -> Iterator[pd
                 "percent_time": levels[kept],
                 "rain_rate_mm_h": rain_mm_h[kept],
                 "attenuation_db": np.round(attenuation_db, 4),
-                **found.details,
+                "latitude_deg": found.latitude_deg,
+                "longitude_deg": found.longitude_deg,
+                "duration_days": found.duration_days,
+                "rain_integration_min": found.rain_integration_min,
                 **antennas.law_columns(antennas.NO_ANTENNA),
             }
         )
@@ -89,9 +96,9 @@ class Drawn(NamedTuple):
 
     sites: list[SiteLength]
     method: str
-    caveats: list[str]
-    notes: list[str]
-    broken: list[str]
+    caveats: list[Notice]
+    notes: list[Notice]
+    broken: list[Notice]
 
 
 def site_name(first_minute: int, place: str) -> str:

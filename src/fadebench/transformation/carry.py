@@ -1,4 +1,11 @@
-"""The step that all transformations share: measured curves carried to a target link."""
+"""The step that all transformations share: measured curves carried to a target link.
+
+References
+----------
+[1] P. Kántor, J. Bitó and Á. Drozdy, "Characteristics of 5G wireless millimeter wave propagation:
+    transformation of rain attenuation applying different prediction models", section III, eq. 7 and
+    8.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,8 +22,9 @@ from fadebench.physics.curves import Curves, weibull_value
 from fadebench.registry.evaluate import crossings, evaluate, fit_warnings, unreliable_points
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Plugins, Selection, Settings, select_models
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 
 HIGHEST_RAIN_MM_H = 500.0
@@ -205,7 +213,6 @@ def invert(
     return _Numerical(model, measured, links, rain, count, forward)
 
 
-DEFAULT_METHOD = "itu-p530-17"
 FREQUENCY_SCALING = "frequency-scaling"
 SCALING_RANGE_GHZ = (7, 50)
 NO_PREDICTION = "no prediction on the target"
@@ -224,7 +231,7 @@ def select_method(
         return replace(selection, models=[named])
     # Coefficient files were given. Each is listed after the model that it refits.
     refits = [m for m in selection.models if m.training and m.function is named.function]
-    if not refits and method != DEFAULT_METHOD:
+    if not refits and method != defaults.TRANSFORM_METHOD:
         raise InputError(
             f"--coefficients holds no refit of {named.name}. Give --method {last.name}, or leave "
             "out --coefficients."
@@ -278,7 +285,7 @@ def carry_curves(
     exact: Bools,
     target: Mapping[str, float],
     r001_mm_h: float | None,
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """A row per measured point, and what must be said about the result."""
     if selection.models:
         name = selection.only().name
@@ -289,8 +296,8 @@ def carry_curves(
         targets = _moved(solution.links, target)
         carried = _by_model(solution, targets)
         flags = [*_model_flags(solution, target), *_wave_flags(links, targets)]
-        doubted = int(carried.outside_range.sum()), int(np.sum(carried.poorly_determined))
-        flags += fit_warnings(solution.model, *doubted)
+        unreliable = int(carried.outside_range.sum()), int(np.sum(carried.poorly_determined))
+        flags += fit_warnings(solution.model, *unreliable)
         if r001_mm_h is None and "percentage_law" in solution.model.parameters:
             flags += _a001_flags(links, measured.where(exact))
     else:
@@ -305,7 +312,10 @@ def carry_curves(
     table["theoretical_db"] = _by_percentage_law(targets, curves, exact)
     for key in quantities.LINK_REQUIRED:
         table[f"from_{key}"], table[key] = links[key][link], targets[key][link]
-    first = f"Transformed by {name}: these values are computed from measurements, not measured."
+    first = notices.caveat(
+        Code.TRANSFORMED,
+        f"Transformed by {name}: these values are computed from measurements, not measured.",
+    )
     return table.assign(censored=~exact, kind="transformed"), [first, *flags]
 
 
@@ -357,33 +367,43 @@ def _by_percentage_law(targets: Links, carried: Curves, exact: Bools) -> Floats:
     return np.where((percent >= low) & (percent <= high), a001[link] * law, np.nan)
 
 
-def _model_flags(solution: Solution, target: Mapping[str, float]) -> Iterator[str]:
+def _model_flags(solution: Solution, target: Mapping[str, float]) -> Iterator[Notice]:
     model, measured = solution.model, solution.measured
     for key, (low, high) in model.ranges.items():
         if key in target and not low <= target[key] <= high:
-            yield (
-                f"Warning: the target's {key} of {target[key]:g} is outside the range of "
-                f"{model.name} ({low:g} to {high:g}). Do not rely on the result."
+            yield notices.warning(
+                Code.OUTSIDE_RANGE,
+                f"the target's {key} of {target[key]:g} is outside the range of {model.name} "
+                f"({low:g} to {high:g}). Do not rely on the result.",
             )
     points = Points(solution.links, measured.link, percent_time=measured.percent_time)
     for reason, at in evaluate(model, points).gaps.items():
         if unsolved := int(np.isnan(solution.rain_mm_h[at]).sum()):
-            yield f"{model.name} has no prediction for {count(unsolved, 'point')}: {reason}."
+            yield notices.caveat(
+                Code.NO_PREDICTION,
+                f"{model.name} has no prediction for {count(unsolved, 'point')}: {reason}.",
+            )
 
 
-def _wave_flags(links: Links, targets: Links) -> Iterator[str]:
+def _wave_flags(links: Links, targets: Links) -> Iterator[Notice]:
     standard_k, _ = p838.coefficients(links.frequency_ghz, links.tilt_deg, links.elevation_deg)
     if (~np.isclose(links.k, standard_k) & (targets.k != links.k)).any():
-        yield "Local k and alpha hold only for the measured wave; the target takes P.838-3's."
+        yield notices.caveat(
+            Code.LOCAL_COEFFICIENTS,
+            "Local k and alpha hold only for the measured wave; the target takes P.838-3's.",
+        )
 
 
-def _a001_flags(links: Links, exact: Curves) -> Iterator[str]:
+def _a001_flags(links: Links, exact: Curves) -> Iterator[Notice]:
     _, extrapolated = a001_db(links, exact)
     if number := int(extrapolated.sum()):
-        yield f"A01 is extrapolated on {count(number, 'link')} whose curve lacks 0.01 %."
+        yield notices.caveat(
+            Code.R01_EXTRAPOLATED,
+            f"A01 is extrapolated on {count(number, 'link')} whose curve lacks 0.01 %.",
+        )
 
 
-def status_flags(table: pd.DataFrame, noun: str) -> list[str]:
+def status_flags(table: pd.DataFrame, noun: str) -> list[Notice]:
     """How many points or samples were not simply solved, and why."""
     meanings = {
         NOT_UNIQUE: "the model is not monotonic and several rain rates fit; the lowest was taken",
@@ -393,8 +413,14 @@ def status_flags(table: pd.DataFrame, noun: str) -> list[str]:
     }
     counts = table.status.value_counts()
     flags = [
-        f"For {count(counts[s], noun)}, {why}." for s, why in meanings.items() if counts.get(s)
+        notices.caveat(Code.NO_PREDICTION, f"For {count(counts[s], noun)}, {why}.")
+        for s, why in meanings.items()
+        if counts.get(s)
     ]
     if outside := int(table.outside_range.sum()):
-        flags.append(f"Outside the method's range: {count(outside, noun)}.")
+        flags.append(
+            notices.caveat(
+                Code.OUTSIDE_RANGE, f"Outside the method's range: {count(outside, noun)}."
+            )
+        )
     return flags

@@ -21,9 +21,10 @@ from fadebench.registry.selection import Fitted, Names, Plugins, Settings, liste
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.ranking import Ranking, rank_predictions
 from fadebench.scoring.sample import Choice, draw_sample
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
-from fadebench.support.progress import track
+from fadebench.support.notices import Code
 from fadebench.support.text import count
 from fadebench.transformation.carry import FREQUENCY_SCALING, SCALING_RANGE_GHZ, invert
 
@@ -96,18 +97,18 @@ def _yardsticks(source: Points, target: Points, measured_db: Floats) -> dict[str
 
 
 def rank_transformations(
-    databank: Source = "germany-2018",
+    databank: Source = defaults.NEIGHBOURS_DATABANK,
     *,
     methods: Names = None,
-    neighbours: int = 10,
+    neighbours: int = defaults.NEIGHBOURS,
     levels: Iterable[float] | float | None = None,
-    weights: str = "years",
-    censored: str = "likelihood",
+    weights: str = defaults.WEIGHTS,
+    censored: str = defaults.CENSORED,
     by: str | None = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
-    seed: int = 0,
+    seed: int = defaults.SEED,
     table: TableOptions | None = None,
 ) -> Ranking:
     """Rank the methods of `transform` by rho_V, between links that share a site.
@@ -184,10 +185,11 @@ def rank_transformations(
     involved = np.isin(np.arange(len(links)), pairs[["source", "target"]].to_numpy()[pair])
     sample = replace(sample, left_out=left_out | sample.left_out)
     options = {"by": by, "seed": seed, "settings": settings or {}, "neighbours": neighbours}
-    first = (
-        f"Each point is one link's attenuation transformed to a neighbour at its site "
+    first = notices.caveat(
+        Code.TRANSFORMED,
+        "Each point is one link's attenuation transformed to a neighbour at its site "
         f"({count(int(sample.links.sum()), 'pair')}). Neighbours do not see the same storms, which "
-        "sets a floor under every score."
+        "sets a floor under every score.",
     )
     ranking = rank_predictions(sample, predictions, selection, options)
     own = [flag for flag in ranking.flags if flag not in sample.flags]

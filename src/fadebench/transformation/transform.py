@@ -23,21 +23,20 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Plugins, Settings, listed
-from fadebench.support import quantities
+from fadebench.support import defaults, notices, quantities
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, choose
-from fadebench.support.files import PathLike, plain
+from fadebench.support.files import PathLike
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count
 from fadebench.transformation import carry as inverse
 from fadebench.transformation.carry import (
-    DEFAULT_METHOD,
     NO_PREDICTION,
     carry_curves,
     select_method,
     status_flags,
     target_of,
 )
-from fadebench.version import __version__
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,9 +52,9 @@ class Transformed(Shown):
         After `transform`, the points that were solved.
     series : DataFrame or None
         After `transform_series`, the samples.
-    flags : list of str
+    flags : list of Notice
         What limits the result. Quote them with any number from it.
-    notes : list of str
+    notes : list of Notice
         What was assumed or passed over.
     options : dict
         The options in force.
@@ -68,8 +67,8 @@ class Transformed(Shown):
     points: pd.DataFrame
     databank: Databank | None
     series: pd.DataFrame | None
-    flags: list[str]
-    notes: list[str]
+    flags: list[Notice]
+    notes: list[Notice]
     options: dict[str, Any]
     source: dict[str, Any] | None
     files: list[Path]
@@ -97,13 +96,10 @@ class Transformed(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without the series."""
-        facts = {name: getattr(self, name) for name in ("options", "flags", "notes", "points")}
-        return plain(
-            {"version": __version__, "kind": "transformed", "databank": self.source} | facts
-        )
+        return self._as_json("options", "points", kind="transformed", databank=self.source)
 
 
-def _as_databank(points: pd.DataFrame, bank: Databank, flags: list[str]) -> Databank | None:
+def _as_databank(points: pd.DataFrame, bank: Databank, flags: list[Notice]) -> Databank | None:
     solved = points[points.attenuation_db <= quantities.LIMITS["attenuation_db"].high]
     if solved.empty:
         return None
@@ -123,7 +119,10 @@ def _as_databank(points: pd.DataFrame, bank: Databank, flags: list[str]) -> Data
     frame["rain_rate_mm_h"] = frame.rain_rate_mm_h.where(
         ~frame.censored & (frame.rain_rate_mm_h <= quantities.LIMITS["rain_rate_mm_h"].high)
     )
-    caveat = "Its rain rates are implied by the method, so a ranking on it favours that model."
+    caveat = notices.caveat(
+        Code.TRANSFORMED,
+        "Its rain rates are implied by the method, so a ranking on it favours that model.",
+    )
     about = replace(bank.about, caveats=(*bank.about.caveats, *flags, caveat))
     about = replace(about, title=f"{bank.about.title or bank.name}, transformed")
     return replace(
@@ -137,7 +136,7 @@ def transform(
     to_length_km: float | None = None,
     to_frequency_ghz: float | None = None,
     to_polarization: str | float | None = None,
-    method: str | Model = DEFAULT_METHOD,
+    method: str | Model = defaults.TRANSFORM_METHOD,
     links: Iterable[str] = (),
     r001_mm_h: float | None = None,
     plugins: Plugins = (),
@@ -200,7 +199,9 @@ def transform(
     flags += [*status_flags(points, "point"), *data_flags(bank.links[wanted], rain=False)]
     notes = [*bank.notes, *selection.notes]
     if idle := int((~keep & wanted[bank.rows.link]).sum()):
-        notes.append(f"Left out {count(idle, 'row')} without a fade.")
+        notes.append(
+            notices.note(Code.ROWS_SKIPPED, f"Left out {count(idle, 'row')} without a fade.")
+        )
     options = {"method": getattr(method, "name", method), "target": target, "r001_mm_h": r001_mm_h}
     options["settings"] = {model.name: model.parameters for model in selection.models}
     return Transformed(
@@ -219,7 +220,7 @@ _KNOTS = 200
 _STATUSES = [inverse.SOLVED, inverse.NOT_UNIQUE, NO_PREDICTION, inverse.NO_SOLUTION]  # Best first.
 
 
-def _read_series(path: Path, table: TableOptions, clock: Clock, notes: list[str]) -> pd.Series:
+def _read_series(path: Path, table: TableOptions, clock: Clock, notes: list[Notice]) -> pd.Series:
     check_options([path], table)
     parts = []
     for found, stamps, good in timed_blocks(path, table, clock, notes, only("link_id", "fade_db")):
@@ -278,14 +279,14 @@ def transform_series(
     to_length_km: float | None = None,
     to_frequency_ghz: float | None = None,
     to_polarization: str | float | None = None,
-    method: str | Model = DEFAULT_METHOD,
+    method: str | Model = defaults.TRANSFORM_METHOD,
     r001_mm_h: float | None = None,
     latitude_deg: float | None = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
     table: TableOptions | None = None,
-    timezone: str = "UTC",
+    timezone: str = defaults.TIMEZONE,
     date_order: str | None = None,
 ) -> Transformed:
     """Carry a time series of rain attenuation to another link.
@@ -356,11 +357,18 @@ def transform_series(
     )
     series = _read_off(points[::-1], source)
     flags += status_flags(series, "sample")
-    flags.append(f"Percentages are of the series' own {int(known.sum()):,} samples.")
+    flags.append(
+        notices.caveat(
+            Code.SHORT_RECORD, f"Percentages are of the series' own {int(known.sum()):,} samples."
+        )
+    )
     if too_short and r001_mm_h is None:
         flags.append(
-            "The series does not reach 0.01 %, so its deepest fade stands for A01. Give --r001 "
-            "if known."
+            notices.caveat(
+                Code.R01_EXTRAPOLATED,
+                "The series does not reach 0.01 %, so its deepest fade stands for A01. Give "
+                f"{advice('--r001')} if known.",
+            )
         )
     name = getattr(method, "name", method)
     return Transformed(

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fadebench.arrays import Bools, Floats, Ints, runs, within
 from fadebench.readers.series import NS_PER_MINUTE, minute_sums
-from fadebench.readers.signals.levels import HIGHEST_DBM, LOWEST_DBM, RawSignal, SignalMinutes
+from fadebench.readers.signals.samples import HIGHEST_DBM, LOWEST_DBM, RawSignal, SignalMinutes
 from fadebench.readers.tables.cells import Markers
+from fadebench.support import defaults
 
 SIGNAL_MARKERS = (-99.9, 255.0)  # What operators' radios report in place of a level.
 NOISE_FLOOR_DBM = -95.0
@@ -142,7 +143,9 @@ def typical(values: Floats) -> float:
     return float(np.partition(known, known.size // 2)[known.size // 2]) if known.size else np.nan
 
 
-def remove_spikes(loss_db: ArrayLike, *, step_s: float, threshold_db: float = 5.0) -> Floats:
+def remove_spikes(
+    loss_db: ArrayLike, *, step_s: float, threshold_db: float = defaults.SPIKE_DB
+) -> Floats:
     """Blank single samples that rain cannot explain.
 
     Sampled every 10 s or faster, a spike is a sample over `threshold_db` from the median of five.
@@ -222,7 +225,9 @@ def minute_means(time: ArrayLike, values: ArrayLike) -> tuple[NDArray[np.datetim
     return sums.minute.astype("datetime64[m]"), sums.mean
 
 
-def fill_gaps(values: ArrayLike, *, step_min: float = 1, max_gap_min: float = 5) -> Floats:
+def fill_gaps(
+    values: ArrayLike, *, step_min: float = 1, max_gap_min: float = defaults.MAX_GAP_MIN
+) -> Floats:
     """Interpolate across short gaps. Longer ones, and those at the ends, stay missing.
 
     Parameters

@@ -9,6 +9,7 @@ from fadebench.arrays import Bools, Floats
 from fadebench.campaign.processing.baseline import dry_baseline
 from fadebench.campaign.processing.cleaning import fill_gaps
 from fadebench.campaign.processing.outages import Outages, at_floor, lost_in_rain, shows_marker
+from fadebench.support import defaults
 
 
 class Fades(NamedTuple):
@@ -29,7 +30,7 @@ def rain_attenuation(
     logged: ArrayLike = True,
     floor_dbm: float | None = None,
     step_min: float = 1,
-    max_gap_min: float = 5,
+    max_gap_min: float = defaults.MAX_GAP_MIN,
     trust_floor: bool = False,
 ) -> Fades:
     """The loss above the dry baseline within rain events, and 0 outside them.
@@ -66,6 +67,12 @@ def rain_attenuation(
     -------
     Fades
         `attenuation_db` (NaN where unknown), where that is only a `lower_bound`, and `baseline_db`.
+
+    References
+    ----------
+    [1] L. Luini, G. Roveda, M. Zaffaroni, M. Costa and C. Riva, "The impact of rain on short E-band
+        radio links for 5G mobile systems: experimental results and prediction models", section III,
+        eq. 1 to 3. The lower bounds are our own.
 
     Examples
     --------

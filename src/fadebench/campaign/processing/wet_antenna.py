@@ -1,4 +1,11 @@
-"""Attenuation by water on the antennas: eq. 8 to 11 of Luini et al."""
+"""Attenuation by water on the antennas: eq. 8 to 11 of Luini et al.
+
+References
+----------
+[1] L. Luini, G. Roveda, M. Zaffaroni, M. Costa and C. Riva, "The impact of rain on short E-band
+    radio links for 5G mobile systems: experimental results and prediction models", section IV.D:
+    eq. 8 (the law), eq. 9 (its fit), and eq. 10 and 11 (the presets).
+"""
 
 import math
 from typing import NamedTuple

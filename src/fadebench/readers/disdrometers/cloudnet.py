@@ -9,7 +9,9 @@ from fadebench.readers import cf, netcdf
 from fadebench.readers.disdrometers.instruments import PARSIVEL, SOLID_SYNOP, THIES, DropCounts
 from fadebench.readers.netcdf import Group
 from fadebench.readers.timestamps import NO_TIME
+from fadebench.support import notices
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code
 
 _COUNTS = "data_raw"
 _BY_SHAPE = {instrument.shape: instrument for instrument in (THIES, PARSIVEL)}
@@ -46,11 +48,20 @@ def read_cloudnet(path: Path) -> DropCounts:
     whole = (counts >= 0).all(axis=(1, 2)) & (time_ns != NO_TIME)
     solid = np.where(np.isnan(codes), np.nan, np.isin(codes, SOLID_SYNOP))[whole]
     counts = counts[whole].astype(np.int32)
-    notes = [f"Read {path}: {_COUNTS!r} as a {instrument.name.capitalize()}'s counts, in UTC."]
+    notes = [
+        notices.note(
+            Code.READ_AS,
+            f"Read {path}: {_COUNTS!r} as a {instrument.name.capitalize()}'s counts, in UTC.",
+        )
+    ]
     if instrument is PARSIVEL and _axes_are_swapped(counts[solid != 1].sum(axis=0)):
         counts = counts.transpose(0, 2, 1)
         notes.append(
-            "The size and speed axes of data_raw are the reverse of their labels, and were swapped."
+            notices.note(
+                Code.LAYOUT_ASSUMED,
+                "The size and speed axes of data_raw are the reverse of their labels, and were "
+                "swapped.",
+            )
         )
     return DropCounts(
         instrument,

@@ -9,6 +9,7 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.physics.drops import fall_speed_m_s
+from fadebench.support.notices import Notice
 
 LARGEST_DROP_MM = 8.0  # Larger drops break up as they fall.
 SPEED_TOLERANCE = 0.6
@@ -103,7 +104,7 @@ class DropCounts(NamedTuple):
     solid: Floats
     alarm: Floats
     serial: Any
-    notes: list[str]
+    notes: list[Notice]
 
 
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")

@@ -23,7 +23,10 @@ from fadebench.readers.disdrometers.instruments import (
 from fadebench.readers.files import file_type, read_text
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
+from fadebench.readers.vocabulary import TELEGRAM_HEADERS
+from fadebench.support import notices
 from fadebench.support.errors import InputError, choose
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 FEWEST_COUNTS = 400
@@ -206,7 +209,7 @@ class Times(NamedTuple):
 
     time_ns: Ints
     source: str
-    notes: list[str]
+    notes: list[Notice]
 
 
 def telegram_times(
@@ -233,9 +236,10 @@ def telegram_times(
         return Times(own, f"the instrument's clock in {clock.zone}", [])
     # The instrument's clock is set wrong, but still counts the time between telegrams.
     begins = hour + int(step_seconds(known) * 1e9)
-    note = (
-        f"Warning: {path}: the instrument's clock disagrees with the hour in the file's name, and "
-        "was moved to it. If the clock is the right one, rename the file."
+    note = notices.warning(
+        Code.CLOCK_SUSPECT,
+        f"{path}: the instrument's clock disagrees with the hour in the file's name, and was moved "
+        "to it. If the clock is the right one, rename the file.",
     )
     moved = np.where(own == NO_TIME, NO_TIME, own - known[0] + begins)
     return Times(moved, f"the file's name in {clock.zone}", [note])
@@ -270,9 +274,10 @@ def _by_name_alone(path: Path, telegrams: int, hour: int, stated_s: float | None
             f"{path}: no time stamp was found. Give `fadebench dsd` its position with "
             "--time-field, or keep each hour in a file named like 2021061310.txt."
         )
-    note = (
-        f"Warning: {path}: the telegrams have no stamps, and were taken as {step_s:g} s apart from "
-        "the hour in the file's name."
+    note = notices.warning(
+        Code.TIME_STAMPS,
+        f"{path}: the telegrams have no stamps, and were taken as {step_s:g} s apart from the hour "
+        "in the file's name.",
     )
     return Times(hour + int(step_s * 1e9) * np.arange(1, telegrams + 1), "the file's name", [note])
 
@@ -311,12 +316,6 @@ _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
 _FAULT_MM_H = 999  # A Thies reports a fault as 999.999, and a Parsivel as 9999.999.
 # What the header lines of Campbell loggers, OTT's software and ACTRIS call a Parsivel's values.
-_HEADERS = {
-    "rate": r"rain.?(rate|intensity)|intensity of precipitation",
-    "interval": r"sample.?interval",
-    "synop": r"(weather.?code.?)?(synop.?)?wawa$",
-    "status": r"(sensor|optics).?status",
-}
 _HOW_TO_SAY = (
     "Give `fadebench dsd` --instrument and --counts-field, counting fields from 0. Its --series "
     "file serves other commands as rain, with --rain-stamp start."
@@ -378,15 +377,27 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     unread = {number for number in lines if number > first} - set(whole)
     unread |= {number for number, fields in lines.items() if number < first and _is_cut(fields)}
     if skipped := sorted(unread | set(np.array(numbers)[~used].tolist())):
-        notes.append(f"{path}: skipped {count(len(skipped), 'broken line')} ({some(skipped)}).")
+        notes.append(
+            notices.note(
+                Code.ROWS_SKIPPED,
+                f"{path}: skipped {count(len(skipped), 'broken line')} ({some(skipped)}).",
+            )
+        )
     if failed.any():
         notes.append(
-            f"{path}: left out {count(int(failed.sum()), 'telegram')} that report a fault."
+            notices.note(
+                Code.INSTRUMENT_FAULT,
+                f"{path}: left out {count(int(failed.sum()), 'telegram')} that report a fault.",
+            )
         )
     used &= ~failed
     if code_field is None and places.synop is None:
         notes.append(
-            "No weather code was found, so snow is screened by its speed and hail hardly at all."
+            notices.note(
+                Code.SNOW_SCREENED,
+                "No weather code was found, so snow is screened by its speed and hail hardly at "
+                "all.",
+            )
         )
     serial = [("" if places.serial is None else fields[places.serial]) for fields in telegrams]
     return DropCounts(
@@ -402,15 +413,16 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     )
 
 
-def _read_note(path: Path, layout: Layout, places: Places, time_source: str) -> str:
+def _read_note(path: Path, layout: Layout, places: Places, time_source: str) -> Notice:
     read = [f"fields {layout.counts.start} to {layout.counts.stop - 1} as its counts"]
     if places.rate is not None:
         read.append(f"field {places.rate} as its own rate in mm/h")
     if places.interval is not None:
         read.append(f"field {places.interval} as its sample interval in s")
     name = layout.instrument.name.capitalize()
-    return (
-        f"Read {path}: {name} telegrams, with {', '.join(read)}, and the time from {time_source}."
+    return notices.note(
+        Code.READ_AS,
+        f"Read {path}: {name} telegrams, with {', '.join(read)}, and the time from {time_source}.",
     )
 
 
@@ -424,7 +436,7 @@ def _with_headers(places: Places, headers: list[list[str]], layout: Layout) -> P
     named = {}
     for header in (each for each in headers if layout.instrument is PARSIVEL):
         is_whole = abs(len(header) - layout.width) <= 1 or header[-1].lower() == "spectrum"
-        for name, pattern in _HEADERS.items() if is_whole else ():
+        for name, pattern in TELEGRAM_HEADERS.items() if is_whole else ():
             at = next((i for i, text in enumerate(header) if re.match(pattern, text, re.I)), None)
             if at is not None and at < layout.counts.start:
                 named[name] = at

@@ -18,7 +18,9 @@ from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog
 from fadebench.readers.gauges.tables import read_table
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 
 # Further apart than this, two logs are of two gauges. A name vouches for a small move.
@@ -40,8 +42,8 @@ def read_gauges(
     clock: Clock,
     stamp: str | None,
     bucket_mm: float | None,
-    broken: list[str],
-) -> tuple[list[Gauge], list[str]]:
+    broken: list[Notice],
+) -> tuple[list[Gauge], list[Notice]]:
     """Join gauge files of any format by the gauges' names, and say how each was read."""
     read = partial(_read_file, table=table, clock=clock, stamp=stamp, bucket_mm=bucket_mm)
     files = read_each(paths, read, broken)
@@ -53,7 +55,10 @@ def read_gauges(
     if moved := [name for name, own in by_name.items() if _is_in_several_places(own)]:
         numbered = any(not log.named for name in moved for log in by_name[name])
         notes.append(
-            f"{some(moved)} stood in several places, so gauges are told apart by position."
+            notices.note(
+                Code.DETAILS_DISAGREE,
+                f"{some(moved)} stood in several places, so gauges are told apart by position.",
+            )
         )
         by_name = _by_name([_named_by_place(log, moved, numbered) for log in logs])
     gauges = [Gauge(name, *_place(own), own) for name, own in by_name.items()]
@@ -104,7 +109,7 @@ def _named_by_place(log: GaugeLog, moved: list[str], numbered: bool) -> GaugeLog
     return replace(log, name=f"{log.name} at {place}") if log.name in moved else log
 
 
-def _placed(gauges: list[Gauge], positions: pd.DataFrame, notes: list[str]) -> list[Gauge]:
+def _placed(gauges: list[Gauge], positions: pd.DataFrame, notes: list[Notice]) -> list[Gauge]:
     """A table of positions overrides the files. One row serves a lone gauge without a name."""
     places = {str(name).casefold(): tuple(place) for name, *place in positions.itertuples()}
     if len(places) == 1 and [gauge.name for gauge in gauges] == [ONLY_GAUGE]:
@@ -115,5 +120,9 @@ def _placed(gauges: list[Gauge], positions: pd.DataFrame, notes: list[str]) -> l
         latitude_deg, longitude_deg = places.get(gauge.name.casefold(), own)
         placed.append(gauge._replace(latitude_deg=latitude_deg, longitude_deg=longitude_deg))
     if lacking := [gauge.name for gauge in placed if np.isnan(gauge.latitude_deg)]:
-        notes.append(f"Warning: the table of positions has no row for {some(lacking)}.")
+        notes.append(
+            notices.warning(
+                Code.POSITION_MISSING, f"the table of positions has no row for {some(lacking)}."
+            )
+        )
     return placed

@@ -12,9 +12,10 @@ from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog, ga
 from fadebench.readers.rain import RainVariable, Stamp, find_rain, is_grid
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
+from fadebench.readers.vocabulary import STATION_VARIABLES
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
-
-_ID_NAMES = ("id", "station_id", "station_name", "gauge_id", "cml_id", "station", "name")
+from fadebench.support.notices import Code
 
 
 def read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile:
@@ -34,8 +35,11 @@ def read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile
             notes.append(rain.note)
             if per_link:
                 notes.append(
-                    "Rain is given per link. If it is path-averaged, models reduce it a second "
-                    "time."
+                    notices.caveat(
+                        Code.PATH_AVERAGED_RAIN,
+                        "Rain is given per link. If it is path-averaged, models reduce it a second "
+                        "time.",
+                    )
                 )
     return GaugeFile(logs, notes)
 
@@ -120,8 +124,10 @@ def _names(rain: RainVariable, stations: dict[str, int]) -> tuple[list[str], boo
     """Each gauge's name, and whether it is more than a number that we gave it."""
     group = rain.group
     axes = [axis for axis in (*stations, *rain.variable.sizes) if axis != rain.time_axis]
-    by_axis = [group.find(axis) for axis in axes if axis in stations or axis in _ID_NAMES]
-    for variable in filter(None, (cf.station_names(group), *by_axis, *map(group.find, _ID_NAMES))):
+    by_axis = [group.find(axis) for axis in axes if axis in stations or axis in STATION_VARIABLES]
+    for variable in filter(
+        None, (cf.station_names(group), *by_axis, *map(group.find, STATION_VARIABLES))
+    ):
         if {axis for axis, size in variable.sizes.items() if size > 1} == {
             axis for axis, size in stations.items() if size > 1
         }:

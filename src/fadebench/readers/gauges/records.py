@@ -8,6 +8,7 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.rain import Stamp
+from fadebench.support.notices import Notice
 
 ONLY_GAUGE = "gauge"
 
@@ -41,7 +42,7 @@ class GaugeFile:
     """A file's series, or the `positions` by name in a table that only places gauges."""
 
     logs: list[GaugeLog]
-    notes: list[str]
+    notes: list[Notice]
     positions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 

@@ -15,29 +15,21 @@ import pyarrow.compute as pc
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog, gauge_stamp
 from fadebench.readers.headings import headings
+from fadebench.readers.meanings import Meaning, Strength, Unit, simplified
 from fadebench.readers.rain import Stamp
 from fadebench.readers.series import NS_PER_MINUTE, minute_sums, step_seconds
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.headers import Meanings, is_ignored, mapped
 from fadebench.readers.tables.logs import ONLY_LINK, TimedBlock, only, read_details, timed_blocks
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import Clock
-from fadebench.readers.vocabulary import (
-    DEPTH_UNITS,
-    GAUGE_LOGS,
-    STAMPS,
-    Meaning,
-    Strength,
-    Unit,
-    simplified,
-)
+from fadebench.readers.vocabulary import DEPTH_UNITS, GAUGE_LOGS, ROW_NUMBERS, STAMPS
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.text import some
 
 _NAMING = ("link_id", "site", "latitude_deg", "longitude_deg")
 _UNIT_AT_END = re.compile(r"(.+?)[\s_]*[(\[]([^)\]]*)[)\]]|(.+)[\s_](mm(?:/h|_h)?)")
-_ROW_NUMBERS = ("", "record", "index", "no", "row", "n")
 _RAIN = ("rain", "tips")
 _TELLING_ROWS = 10
 _FAST_S, _MANY_ROWS = 5, 10_000
@@ -66,7 +58,7 @@ def _holds_only_positions(path: Path, table: TableOptions) -> bool:
     return bool(placed) and not named & {*STAMPS, "rain"}
 
 
-def _select(table: Table, claims: Meanings, options: TableOptions) -> Meanings:
+def _select(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:
     """The rain, or else the tips, or else each column of numbers as a gauge of its own."""
     claimed = [meaning for meaning in claims.values() if meaning.name in _RAIN]
     if claimed:
@@ -77,7 +69,7 @@ def _select(table: Table, claims: Meanings, options: TableOptions) -> Meanings:
         index
         for index, header in enumerate(table.headers)
         if (_name_and_unit(header)[1] or _is_unclaimed(claims.get(index)))
-        and simplified(header) not in _ROW_NUMBERS
+        and simplified(header) not in ROW_NUMBERS
         and not is_ignored(header, options)
         and _holds_numbers(table.columns[index])
     ]

@@ -1,211 +1,251 @@
-"""Rain on a grid, read a few scans at a time."""
+"""A radar archive: its files, surveyed once for their grids, their scans and their interval.
+
+To read another format, write a `RadarFile` for it beside `netcdf.py`, and add it to `_FORMATS`.
+"""
 
 import math
+import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
-from fadebench.physics.geometry import position_km
-from fadebench.readers import cf, netcdf
-from fadebench.readers.cf import Decoder
-from fadebench.readers.rain import (
-    HEAVIEST_MM_H,
-    RainVariable,
-    Stamp,
-    find_rain,
-    impossible_rain,
-    is_grid,
-)
+from fadebench.readers.files import expand, file_type, merged, read_each
+from fadebench.readers.radar.netcdf import open_netcdf
+from fadebench.readers.radar.scans import Grid, RadarFile, StoredScans
+from fadebench.readers.rain import Stamp, interval_s, stamp_note, to_rates
+from fadebench.readers.series import in_order_once
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.timestamps import NO_TIME
+from fadebench.support import notices
+from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.text import some
+from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.text import interval
 
+_FORMATS = {"netcdf": open_netcdf}  # By `file_type`.
 USUAL_STAMP = "start"
 # The most that is held at once: as the file stores it, and picked out and decoded.
 _STORED_BYTES = 60_000_000
 _PICKED_VALUES = 12_000_000
 _SAMPLED_FILES, _SAMPLED_SCANS, _SAMPLED_SIDE = 20, 5, 16
+_TELLING_SCANS = 10  # Fewer may be all that an outage left of a file, and so not show its interval.
 
 
-class Grid(NamedTuple):
-    """Where the pixels are, as (row, column, coordinate); None if the file does not say.
+class RadarOptions(NamedTuple):
+    """How to read radar files. `stamp` is the end of its interval that the user says one marks."""
 
-    Coordinates are Earth-centred if `geographic`, and else those of a map projection.
-    """
+    table: TableOptions
+    stamp: str | None = None
 
-    shape: tuple[int, ...]
-    points_km: Floats | None
-    geographic: bool
-
-    def is_same(self, other: "Grid") -> bool:
-        """Whether two files have the same pixels, to ten metres."""
-        if self.points_km is None or other.points_km is None:
-            return self.shape == other.shape
-        return self.points_km.shape == other.points_km.shape and np.allclose(
-            self.points_km, other.points_km, rtol=0, atol=0.01, equal_nan=True
-        )
+    def open(self, path: Path) -> AbstractContextManager[RadarFile]:
+        """Open a file of any format that we read."""
+        # NetCDF's reader says best what is wrong with a file of no known type.
+        open_format = _FORMATS.get(file_type(path), open_netcdf)
+        return open_format(path, self.table, Stamp(self.stamp, USUAL_STAMP))
 
 
-class StoredScans(NamedTuple):
-    """Scans as the file stores them, along a first axis. They outlive the open file.
-
-    `is_depth` says that they decode to mm per scan, and not to mm/h. Depths whose intervals the
-    file states are decoded to rates, by each scan's factor `per_hour`.
-    """
+class Part(NamedTuple):
+    """Some nearly consecutive scans of one file, by position."""
 
     path: Path
-    values: Any
-    decode: Decoder
+    scans: Ints
+
+    def read(self, options: RadarOptions, pixels: Ints | None = None) -> StoredScans:
+        """The whole scans, or some of their pixels with a row per scan."""
+        with options.open(self.path) as radar:
+            if pixels is None:
+                return radar.stored_scans(self.scans)
+            rows, columns = np.unravel_index(pixels, radar.shape)
+            # One box around all the pixels reads far faster than the pixels one by one.
+            top, left, right = rows.min(), columns.min(), columns.max() + 1
+            box = radar.stored_scans(self.scans, slice(top, rows.max() + 1), slice(left, right))
+        in_box = (rows - top) * (right - left) + columns - left
+        return box._replace(values=box.values.reshape(self.scans.size, -1).take(in_box, axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyedFile:
+    """What a file holds. Files with the same pixels share one `grid` object."""
+
+    path: Path
+    grid: Grid
+    time_ns: Ints
     is_depth: bool
-    per_hour: Floats | None
+    stamp_source: str
+    note: Notice
+    bytes_per_pixel: int
+    scan_group: int
 
-    def decoded(self, *index: Any) -> Floats:
-        """The rain in part of each scan, with NaN where it is missing."""
-        rain = self.decode(self.values[:, *index])
-        return rain if self.per_hour is None else (rain.T * self.per_hour).T
+    def scans_per_read(self, pixels: int) -> int:
+        """Whole groups of scans where they fit, so that none is unpacked twice."""
+        most = max(int(_STORED_BYTES // (pixels * self.bytes_per_pixel)), 1)
+        return most - most % self.scan_group if most > self.scan_group else most
 
-    def refuse_impossible(self, rain: Floats, step_min: float) -> None:
-        """Stop at decoded rain that can only be a marker, or in another unit."""
-        heaviest = np.fmax.reduce(rain.reshape(len(rain), -1), axis=1)
-        rates = heaviest * (60 / step_min if self.is_depth else 1)
-        if (rates > HEAVIEST_MM_H).any():
-            scan = np.nanargmax(rates)
-            value = heaviest[scan] / (1 if self.per_hour is None else self.per_hour[scan])
-            cause = impossible_rain(rates[scan], self.decode.as_written(value))
-            raise AmbiguityError(f"{self.path} {cause}.")
-
-
-class RadarFile:
-    """An open file of scans. Pixels are numbered row by row."""
-
-    def __init__(self, rain: RainVariable, stamp: Stamp) -> None:
-        self._rain, self._path, self._group = rain, rain.group.path, rain.group
-        if not is_grid(rain):
-            raise InputError(f"{self._path} holds no grid of rain. Give it apart from the radar.")
-        self._axes = dict(list(rain.places.items())[-2:])  # CF puts the map's axes last.
-        rain.variable.refuse_other_axes([rain.time_axis, *self._axes])
-        self.time_ns, seconds = rain.intervals(stamp)
-        if not self.time_ns.size or (self.time_ns == NO_TIME).any():
-            raise InputError(f"{self._path} has no scans, or some without a time. Write it again.")
-        self.stamp_source, self.note = stamp.source(has_bounds=seconds is not None), rain.note
-        self._per_hour = None
-        if rain.is_depth and seconds is not None and (seconds > 0).all():
-            self._per_hour = 3600 / seconds
-        self.is_depth = rain.is_depth and self._per_hour is None
-
-    def grid(self) -> Grid:
-        """Latitudes and longitudes come first, since a projection stretches distances."""
-        shape = tuple(self._axes.values())
-        latitude, longitude = (
-            cf.coordinate(self._group, role, self._axes) for role in ("latitude", "longitude")
-        )
-        if latitude and longitude and set(self._axes) <= {*latitude.sizes, *longitude.sizes}:
-            degrees = (each.values(self._axes).astype(float) for each in (latitude, longitude))
-            return Grid(shape, position_km(*degrees), True)
-        projected = [self._axis_km(name) for name in self._axes]
-        if any(axis is None for axis in projected):
-            return Grid(shape, None, False)
-        return Grid(shape, np.stack(np.meshgrid(*projected, indexing="ij"), axis=-1), False)
-
-    def pixel_positions_km(self) -> Floats:
-        """The Earth-centred position of each pixel."""
-        grid = self.grid()
-        if grid.points_km is None or not grid.geographic:
-            raise InputError(
-                f"{self._path} does not give the latitude and longitude of its pixels. Add them, "
-                "as variables 'lat' and 'lon'."
-            )
-        return grid.points_km.reshape(-1, 3)
-
-    def _axis_km(self, name: str) -> Any:
-        """The coordinates along an axis, or None unless they have a unit of length."""
-        variable = self._group.find(name)
-        unit = None if variable is None else cf.conversion(variable.units, "km", "")
-        return None if variable is None or unit is None else unit.convert(variable.values())
-
-    def stored_scans(self, scans: Ints, *box: slice) -> StoredScans:
-        """Some nearly consecutive scans, by rising position: whole, or some rows and columns."""
-        time_axis = self._rain.time_axis
-        part = dict(zip(self._axes, box, strict=False)) | {
-            time_axis: slice(scans[0], scans[-1] + 1)
-        }
-        values = self._rain.variable.stored([time_axis, *self._axes], part)
-        if len(values) > scans.size:
-            values = values[scans - scans[0]]
-        per_hour = None if self._per_hour is None else self._per_hour[scans]
-        return StoredScans(self._path, values, self._rain.decode, self.is_depth, per_hour)
-
-    def blocks_around(self, pixels: Ints) -> list[Ints]:
+    def parts_around(self, pixels: Ints) -> list[Part]:
         """The scans in runs that are short enough to read at once for some pixels."""
-        rows, columns = np.unravel_index(pixels, tuple(self._axes.values()))
+        rows, columns = np.unravel_index(pixels, self.grid.shape)
         length = self.scans_per_read(int((np.ptp(rows) + 1) * (np.ptp(columns) + 1)))
         length = min(length, max(_PICKED_VALUES // pixels.size, 1))
         every = np.arange(self.time_ns.size)
-        return np.split(every, every[length::length])
-
-    def stored_pixels(self, scans: Ints, pixels: Ints) -> StoredScans:
-        """Some pixels of some nearly consecutive scans, with a row per scan."""
-        rows, columns = np.unravel_index(pixels, tuple(self._axes.values()))
-        # One box around all the pixels reads far faster than the pixels one by one.
-        top, left, right = rows.min(), columns.min(), columns.max() + 1
-        box = self.stored_scans(scans, slice(top, rows.max() + 1), slice(left, right))
-        in_box = (rows - top) * (right - left) + columns - left
-        return box._replace(values=box.values.reshape(scans.size, -1).take(in_box, axis=1))
-
-    def scans_per_read(self, pixels: int) -> int:
-        """Whole compressed chunks where they fit, so that none is unpacked twice."""
-        variable = self._rain.variable
-        most = max(int(_STORED_BYTES // (pixels * variable.packing.stored_type.itemsize)), 1)
-        chunk = variable.chunk_length(self._rain.time_axis)
-        return most - most % chunk if most > chunk else most
-
-    def samples(self) -> Iterator[Floats]:
-        """Some rain in the file's unit, the quickest to read first: a few pixels, then scans."""
-        middle = (slice(size // 2, size // 2 + _SAMPLED_SIDE) for size in self._axes.values())
-        decode = self._rain.decode
-        yield decode.as_written(decode(self.stored_scans(np.arange(1), *middle).values.ravel()))
-        for scan in np.unique(np.linspace(0, self.time_ns.size - 1, _SAMPLED_SCANS).astype(int)):
-            whole = self.stored_scans(np.array([scan])).values.ravel()
-            yield decode.as_written(decode(whole[:: math.ceil(whole.size / 100_000)]))
+        return [Part(self.path, scans) for scans in np.split(every, every[length::length])]
 
 
-@contextmanager
-def open_radar(path: Path, table: TableOptions, stamp: str | None = None) -> Iterator[RadarFile]:
-    """Open a NetCDF file of rain over time and two axes of a grid."""
-    with netcdf.opened(path) as groups:
-        found = find_rain(groups, path, table)
-        if len(found) > 1:
-            raise AmbiguityError(
-                f"{path} has rain in several groups ({some(rain.group.name for rain in found)}). "
-                "Save the one that you want as a file of its own."
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """Radar files, which may come in any order, overlap in time, or be tiles of one map.
+
+    `time_ns` has each scan's time once, rising. `options` say how to read them, with any marker
+    of dry pixels that the survey found.
+    """
+
+    files: list[SurveyedFile]
+    time_ns: Ints
+    step_s: float
+    options: RadarOptions
+    notes: list[Notice]
+
+    @property
+    def stamp(self) -> str:
+        """Which end of its interval a scan's time marks."""
+        return self.options.stamp or USUAL_STAMP
+
+    def stamp_notes(self) -> list[Notice]:
+        """Say how the stamps were taken, where the scans are matched to another series."""
+        sources = sorted({file.stamp_source for file in self.files})
+        return [stamp_note([self.step_s], self.stamp, source) for source in sources]
+
+    def chunks(self) -> Iterator[list[Part]]:
+        """Each time's scan, from the first file that has it, in chunks of bounded size.
+
+        A long file is split, and short ones are put together. There must be one grid.
+        """
+        every = _to_the_second(self.files)
+        is_first = np.zeros(every.size, bool)
+        is_first[np.unique(every, return_index=True)[1]] = True
+        by_file = np.split(is_first, np.cumsum([file.time_ns.size for file in self.files])[:-1])
+        chunk: list[Part] = []
+        size = 0
+        for file, wanted in zip(self.files, by_file, strict=True):
+            most = file.scans_per_read(math.prod(file.grid.shape))
+            for start in range(0, wanted.size, most):
+                scans = start + np.flatnonzero(wanted[start : start + most])
+                if chunk and size + scans.size > most:
+                    yield chunk
+                    chunk, size = [], 0
+                if scans.size:
+                    # A worker may run in another folder.
+                    chunk.append(Part(file.path.resolve(), scans))
+                    size += scans.size
+        if chunk:
+            yield chunk
+
+
+def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Notice]) -> Archive:
+    """Find what the files hold. Those that cannot be read are added to `broken`."""
+    options, dry_notes = _with_dry_marker(paths, options)
+    grids: list[Grid] = []
+
+    def describe(path: Path) -> SurveyedFile:
+        with options.open(path) as radar:
+            own = radar.grid()
+            if (grid := next(filter(own.is_same, grids), own)) is own:
+                grids.append(own)
+            return SurveyedFile(
+                path,
+                grid,
+                radar.time_ns,
+                radar.is_depth,
+                radar.stamp_source,
+                radar.note,
+                radar.bytes_per_pixel,
+                radar.scan_group,
             )
-        yield RadarFile(found[0], Stamp(stamp, USUAL_STAMP))
+
+    files = read_each(track(paths, "Surveying radar"), describe, broken)
+    time_ns = in_order_once(_to_the_second(files))
+    _refuse_two_intervals(files, time_ns)
+    notes = [*merged((file.note for file in files), paths), *dry_notes]
+    return Archive(files, time_ns, interval_s(time_ns), options, notes)
 
 
-def with_dry_marker(paths: Sequence[Path], table: TableOptions) -> tuple[TableOptions, list[str]]:
+def _to_the_second(files: list[SurveyedFile]) -> Ints:
+    """Every scan's time. Stamps that are stored as fractions of a day differ by rounding."""
+    return (np.concatenate([file.time_ns for file in files]) + 5 * 10**8) // 10**9 * 10**9
+
+
+def _refuse_two_intervals(files: list[SurveyedFile], time_ns: Ints) -> None:
+    """One interval must hold throughout, or depths and percentages would both be wrong."""
+    steps_s: dict[int, Path] = {}
+    for file in files:
+        if np.unique(file.time_ns).size >= _TELLING_SCANS:
+            steps_s.setdefault(round(interval_s(file.time_ns)), file.path)
+        if len(steps_s) > 1:
+            both = (f"{path} every {interval(step)}" for step, path in steps_s.items())
+            raise AmbiguityError(
+                f"The radar files have two intervals: {', and '.join(both)}. Give one kind at a "
+                "time."
+            )
+    # It may also change within a file, or between short ones, as a gauge's may.
+    where = f"{files[0].path}{' and the files with it' if files[1:] else ''}"
+    to_rates(time_ns, np.zeros(time_ns.size), is_depth=False, stamp=USUAL_STAMP, where=where)
+
+
+def _with_dry_marker(
+    paths: Sequence[Path], options: RadarOptions
+) -> tuple[RadarOptions, list[Notice]]:
     """The options with `dry` set, if the radar marks dry pixels by a negative number; and a note.
 
     Most pixels are dry. So where none is 0 and most hold one negative number, it can only mean
     that.
     """
     seen: list[Floats] = [np.empty(0)]
-    for path in paths[:: len(paths) // _SAMPLED_FILES + 1] if not table.dry else ():
-        with suppress(InputError), open_radar(path, table) as radar:  # It is reported when read.
-            for rain in radar.samples():
+    for path in paths[:: len(paths) // _SAMPLED_FILES + 1] if not options.table.dry else ():
+        with suppress(InputError), options.open(path) as radar:  # It is reported when read.
+            for rain in _samples(radar):
                 if (rain == 0).any():
-                    return table, []
+                    return options, []
                 seen.append(rain[~np.isnan(rain)])
     values, numbers = np.unique(np.concatenate(seen), return_counts=True)
     if not values.size or values[numbers.argmax()] >= 0 or numbers.max() <= numbers.sum() / 2:
-        return table, []
+        return options, []
     marker = f"{values[numbers.argmax()]:.7g}"
-    return table.updated(dry=[marker]), [
-        f"Warning: {paths[0]}: most pixels hold {marker} and none holds 0, so {marker} was taken "
-        f"as no rain. If it also marks missing scans, they count as dry. --dry {marker} confirms "
-        "this."
-    ]
+    text = (
+        f"{paths[0]}: most pixels hold {marker} and none holds 0, so {marker} was taken as no "
+        f"rain. If it also marks missing scans, they count as dry. {advice(f'--dry {marker}')} "
+        "confirms this."
+    )
+    marked = options._replace(table=options.table.updated(dry=[marker]))
+    return marked, [notices.warning(Code.MARKER_ASSUMED, text)]
+
+
+def _samples(radar: RadarFile) -> Iterator[Floats]:
+    """Some rain in the file's unit, the quickest to read first: a few pixels, then whole scans."""
+
+    def as_written(stored: StoredScans) -> Floats:
+        values = stored.values.ravel()
+        return stored.decode.as_written(stored.decode(values[:: math.ceil(values.size / 100_000)]))
+
+    middle = (slice(size // 2, size // 2 + _SAMPLED_SIDE) for size in radar.shape)
+    yield as_written(radar.stored_scans(np.arange(1), *middle))
+    for scan in np.unique(np.linspace(0, radar.time_ns.size - 1, _SAMPLED_SCANS).astype(int)):
+        yield as_written(radar.stored_scans(np.array([scan])))
+
+
+@contextmanager
+def as_files(rain: Any) -> Iterator[list[Path]]:
+    """The files that are named; or, for an xarray object, a temporary one that holds it.
+
+    As a file it is read by the same rules as any other, and other processes can share the work.
+    """
+    if not hasattr(rain, "to_netcdf"):
+        yield expand(rain)
+        return
+    with tempfile.TemporaryDirectory(prefix="fadebench-") as folder:
+        path = Path(folder, "xarray.nc")
+        is_nameless = getattr(rain, "name", "") is None
+        (rain.rename("rain") if is_nameless else rain).to_netcdf(path)
+        yield [path]

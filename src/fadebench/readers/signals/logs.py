@@ -1,6 +1,5 @@
 """Logs of signals and weather, read a block at a time and reduced to minutes."""
 
-import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,21 +10,29 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.series import minute_sums, step_seconds, to_minutes
-from fadebench.readers.signals import levels
-from fadebench.readers.signals.levels import RawSignal, ReduceSignal, SignalMinutes
+from fadebench.readers.signals import samples as signals
+from fadebench.readers.signals.samples import RawSignal, ReduceSignal, SignalMinutes
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.headers import Meanings
 from fadebench.readers.tables.logs import CHANNEL_MARK, TimedBlock, only, timed_blocks
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
+from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import Clock
-from fadebench.readers.vocabulary import DEPTH_UNITS, DETAILS, ENDS, WEATHER
+from fadebench.readers.vocabulary import (
+    DEPTH_UNITS,
+    DETAILS,
+    ENDS,
+    LIKE_A_STATUS,
+    LIKE_A_TRANSMIT_LEVEL,
+    WEATHER,
+)
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
-_LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.IGNORECASE)
 
 
 class Beside(NamedTuple):
@@ -46,7 +53,7 @@ class Log:
 
     minutes: pd.DataFrame
     details: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
 
 def read_signal_log(
@@ -54,13 +61,13 @@ def read_signal_log(
 ) -> Log:
     """Read a log of any length in bounded memory."""
     sums, details, repeats = [], [], 0
-    notes: list[str] = []
+    notes: list[Notice] = []
     suspects: list[str] = []
     for block in timed_blocks(path, table, clock, notes, partial(_select, beside=beside)):
         columns = block.columns
-        found = {name: v for name in levels.LEVELS if (v := columns.get(name)) is not None}
+        found = {name: v for name in signals.SIGNALS if (v := columns.get(name)) is not None}
         units = {n: "" if (n, None) in columns.assumed else str(columns.unit(n)) for n in found}
-        levels.refuse_unscaled(found, units, columns.origin)
+        signals.refuse_unscaled(found, units, columns.origin)
         notes += [text for text in _status_warnings(columns) if text not in notes]
         for name, rows in block.by_name():
             kept, repeated = _without_exact_repeats(block, rows)
@@ -68,18 +75,21 @@ def read_signal_log(
             sums.append(_sums_by_minute(block, kept, reduce_signal).assign(link_id=name))
             details += _descriptions(block, name, kept)
             suspects += _like_a_transmit_level(columns, kept)
-    notes += levels.unused_level_warning(path, list(dict.fromkeys(suspects)))
+    notes += signals.unused_level_warning(path, list(dict.fromkeys(suspects)))
     if repeats:
         notes.append(
-            f"{path}: {count(repeats, 'stamp')} came twice. Exact repeats count once; "
-            "others are averaged."
+            notices.note(
+                Code.ROWS_REPEATED,
+                f"{path}: {count(repeats, 'stamp')} came twice. Exact repeats count once; others "
+                "are averaged.",
+            )
         )
     return Log(_means_by_minute(sums, path), pd.DataFrame(details).drop_duplicates(), notes)
 
 
 def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
     """Read one station's log."""
-    notes: list[str] = []
+    notes: list[Notice] = []
     sums = [
         _sums_by_minute(block, rows, None).assign(link_id=name)
         for block in timed_blocks(path, table, clock, notes, only("link_id", "site", *WEATHER))
@@ -88,14 +98,14 @@ def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
     return Log(_means_by_minute(sums, path), pd.DataFrame(), notes)
 
 
-def _select(table: Table, claims: Meanings, beside: Beside) -> Meanings:
+def _select(table: RawTable, claims: Meanings, beside: Beside) -> Meanings:
     wanted = ["link_id", "channel", *DETAILS, *ENDS]
     if beside.rain:
         wanted.append("rain")
     # Gases need all three. A temperature by itself is most often that of the radio.
     if beside.weather and set(WEATHER) <= {meaning.name for meaning in claims.values()}:
         wanted += WEATHER
-    return only(*wanted)(table, claims) | levels.select_levels(table, claims)
+    return only(*wanted)(table, claims) | signals.select_signals(table, claims)
 
 
 def _like_a_transmit_level(columns: Columns, rows: Ints) -> list[str]:
@@ -106,11 +116,11 @@ def _like_a_transmit_level(columns: Columns, rows: Ints) -> list[str]:
         return []
     found = []
     for header, values in columns.own.items():
-        if not isinstance(values, np.ndarray) or levels.is_known_otherwise(header):
+        if not isinstance(values, np.ndarray) or signals.is_known_otherwise(header):
             continue
         own = pd.Series(values[thinned])
         if own.nunique() > 1 and (
-            levels.LIKE_A_TRANSMIT_LEVEL.search(header) or _rises_in_fades(own, -rsl[thinned])
+            LIKE_A_TRANSMIT_LEVEL.search(header) or _rises_in_fades(own, -rsl[thinned])
         ):
             found.append(header)
     return found
@@ -124,13 +134,17 @@ def _rises_in_fades(values: pd.Series, fade_db: Floats) -> bool:
         return bool(values.corr(pd.Series(fade_db), min_periods=10) > _FOLLOWS_FADES)
 
 
-def _status_warnings(columns: Columns) -> list[str]:
+def _status_warnings(columns: Columns) -> list[Notice]:
     """Some radios repeat their last level while the link is lost, and only a status says so."""
     return [
-        f"Warning: {columns.origin}: {header!r} changes, and is not used. If it marks a lost link, "
-        "empty the level in those rows, or the deepest fades read shallow. If not, --ignore it."
+        notices.warning(
+            Code.COLUMN_UNUSED,
+            f"{columns.origin}: {header!r} changes, and is not used. If it marks a lost link, "
+            "empty the level in those rows, or the deepest fades read shallow. If not, drop it "
+            f"with {advice('--ignore')}.",
+        )
         for header, values in columns.own.items()
-        if _LIKE_A_STATUS.search(header) and pd.Series(values).nunique(dropna=False) > 1
+        if LIKE_A_STATUS.search(header) and pd.Series(values).nunique(dropna=False) > 1
     ]
 
 
@@ -177,8 +191,8 @@ def _sums_by_minute(
     minute, step_s = to_minutes(block.time_ns[rows])
     sums: dict[str, Any] = {"minute": minute[np.diff(minute, prepend=minute[0] - 1) != 0]}
     if reduce_signal is not None:
-        own = {name: v[rows] for name in levels.LEVELS if (v := columns.get(name)) is not None}
-        rsl, tsl, loss = levels.as_signal(own)
+        own = {name: v[rows] for name in signals.SIGNALS if (v := columns.get(name)) is not None}
+        rsl, tsl, loss = signals.as_signal(own)
         raw = RawSignal(minute, step_s, rsl, tsl, loss, tsl_may_be_sparse=True)
         sums |= _signal_sums(reduce_signal(raw))
     rain_name = "rain_amount" if columns.unit("rain") in DEPTH_UNITS else "rain_rate"
@@ -210,7 +224,7 @@ def _descriptions(block: TimedBlock, name: str, rows: Ints) -> list[dict[str, An
     if columns.get("channel") is None:
         path_id, channel = name, ""
     sources = {quantity: header for (quantity, _), header in columns.headers.items()}
-    logged = levels.describe(sources) | {"step_s": step_seconds(block.time_ns[rows])}
+    logged = signals.describe(sources) | {"step_s": step_seconds(block.time_ns[rows])}
     found = [{"link_id": name, "path_id": path_id, "channel": channel, **logged}]
     thinned = rows[:: rows.size // 10_000 + 1]
     for detail in (*DETAILS, *ENDS):

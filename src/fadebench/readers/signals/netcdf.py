@@ -11,17 +11,19 @@ import pandas as pd
 from fadebench.arrays import Floats, Ints
 from fadebench.physics.geometry import position_km
 from fadebench.readers import cf, netcdf
+from fadebench.readers.files import Reading, read_note
+from fadebench.readers.meanings import Unit
 from fadebench.readers.netcdf import Group, Variable
 from fadebench.readers.series import step_seconds, to_minutes
-from fadebench.readers.signals import levels
-from fadebench.readers.signals.levels import RawSignal
-from fadebench.readers.summary import Reading, read_note
+from fadebench.readers.signals import samples as signals
+from fadebench.readers.signals.samples import RawSignal
 from fadebench.readers.tables.logs import only
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
-from fadebench.readers.vocabulary import ENDS, LOGS, Unit
-from fadebench.support import quantities
+from fadebench.readers.vocabulary import CHANNEL_AXES, ENDS, LIKE_A_TRANSMIT_LEVEL, LOGS
+from fadebench.support import notices, quantities
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice
 
 _LONGEST_LIKELY_KM = 60
 
@@ -97,7 +99,6 @@ def _tilt_deg(polarization: str | float) -> float:
         return np.nan
 
 
-_CHANNEL_AXES = ("sublink_id", "channel_id", "channel")
 _BLOCK_VALUES = 1 << 22
 _SHORTEST_BLOCK = 1 << 16
 _SAMPLED_TIMES = 2000
@@ -113,7 +114,7 @@ class LinkFile:
 
     path: Path
     channels: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +131,10 @@ class Channels:
 
 
 class _Layout(NamedTuple):
-    """A group's levels by quantity, their time, and the sizes of the link and channel axes."""
+    """A group's signals by quantity, their time, and the sizes of the link and channel axes."""
 
     group: Group
-    levels: dict[str, Variable]
+    signals: dict[str, Variable]
     time: Variable
     axes: dict[str, int]
 
@@ -149,7 +150,12 @@ def describe_links(path: Path, table: TableOptions) -> LinkFile:
                 raise
             except InputError as error:
                 errors.append(error)
-                notes.append(f"{path}: the group {group.name!r} holds no signal, and is not used.")
+                notes.append(
+                    notices.note(
+                        Code.COLUMN_UNUSED,
+                        f"{path}: the group {group.name!r} holds no signal, and is not used.",
+                    )
+                )
                 continue
             frame, said = _describe(layout, table)
             frames.append(frame)
@@ -183,30 +189,30 @@ def read_signals(
         minute, step_s = to_minutes(time_ns)
         for link_id, at in zip(wanted.link_ids, places, strict=True):
             own = {name: series(at) for name, series in block.items()}
-            yield link_id, RawSignal(minute, step_s, *levels.as_signal(own))
+            yield link_id, RawSignal(minute, step_s, *signals.as_signal(own))
 
 
 def _layout(group: Group, table: TableOptions) -> _Layout:
-    found = cf.by_meaning(group, cf.over_time(group), table, levels.select_levels)
-    first = next(found[name] for name in levels.LEVELS if name in found)
+    found = cf.by_meaning(group, cf.over_time(group), table, signals.select_signals)
+    first = next(found[name] for name in signals.SIGNALS if name in found)
     time = cf.time_of(group, first)
     assert time is not None  # Only variables over time were offered.
     others = [axis for axis in first.sizes if axis != cf.axis_of(time)]
     # 'sublink' alone numbers all the sublinks of a network, as in OpenMRG.
-    channels = (*_CHANNEL_AXES, "sublink") if len(others) > 1 else _CHANNEL_AXES
-    channel = next((axis for axis in others if axis in channels), _CHANNEL_AXES[0])
+    channels = (*CHANNEL_AXES, "sublink") if len(others) > 1 else CHANNEL_AXES
+    channel = next((axis for axis in others if axis in channels), CHANNEL_AXES[0])
     rest = [axis for axis in others if axis != channel]
     link = max(rest, key=lambda axis: (axis == "cml_id", first.sizes[axis]), default="cml_id")
     return _Layout(group, found, time, {axis: first.sizes.get(axis, 1) for axis in (link, channel)})
 
 
-def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[str]]:
+def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[Notice]]:
     group, time, axes = layout.group, layout.time, layout.axes
     details, detail_readings = read_details(group, axes, table)
     first_stamps = cf.intervals(group, time, "start", slice(_SAMPLED_TIMES))
-    logged = levels.describe({name: variable.name for name, variable in layout.levels.items()})
-    if "rsl_dbm" in layout.levels and not logged["summary"]:
-        logged["summary"] = cf.over_each_interval(layout.levels["rsl_dbm"])
+    logged = signals.describe({name: variable.name for name, variable in layout.signals.items()})
+    if "rsl_dbm" in layout.signals and not logged["summary"]:
+        logged["summary"] = cf.over_each_interval(layout.signals["rsl_dbm"])
     channels = _labels(group, axes).assign(
         **details,
         **logged,
@@ -216,19 +222,19 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
         has_bounds=first_stamps.seconds is not None,
     )
     readings = [Reading(time.name, "time", "UTC")]
-    for name, variable in layout.levels.items():
+    for name, variable in layout.signals.items():
         unit = cf.stated_unit(group, variable, name, table)
         label = (unit or next(iter(LOGS.quantities[name].units.values()))).label
         readings.append(Reading(variable.name, name, label, assumed=unit is None))
         variable.refuse_other_axes([*axes, cf.axis_of(time)])
-    unused = [v for v in cf.over_time(group) if v not in layout.levels.values()]
+    unused = [v for v in cf.over_time(group) if v not in layout.signals.values()]
     unused = [v for v in unused if v.name not in table.ignore]
     notes = [read_note(group.path, [*readings, *detail_readings], (v.name for v in unused))]
-    if "rsl_dbm" in layout.levels:
-        suspects = [v.name for v in unused if not levels.is_known_otherwise(v.name)]
-        if "tsl_dbm" in layout.levels:
-            suspects = list(filter(levels.LIKE_A_TRANSMIT_LEVEL.search, suspects))
-        notes += levels.unused_level_warning(group.path, suspects)
+    if "rsl_dbm" in layout.signals:
+        suspects = [v.name for v in unused if not signals.is_known_otherwise(v.name)]
+        if "tsl_dbm" in layout.signals:
+            suspects = list(filter(LIKE_A_TRANSMIT_LEVEL.search, suspects))
+        notes += signals.unused_level_warning(group.path, suspects)
     return channels, notes
 
 
@@ -274,7 +280,7 @@ def _read_block(
         if (time_ns == NO_TIME).any() or (np.diff(time_ns) < 0).any():
             order = np.argsort(time_ns, kind="stable")[np.count_nonzero(time_ns == NO_TIME) :]
         block, units = {}, {}
-        for name, variable in layout.levels.items():
+        for name, variable in layout.signals.items():
             unit = cf.stated_unit(layout.group, variable, name, table)
             decode = cf.Decoder(variable.packing, name, unit, table, np.float32)
             values = _load(variable, layout, links, times)
@@ -284,7 +290,7 @@ def _read_block(
             units[name] = "" if unit is None else unit.label
     # Decoding comes after the file is closed, so that other threads can read meanwhile.
     thinned = {n: s.decode(s.values[..., :: time_ns.size // 100 + 1]) for n, s in block.items()}
-    levels.refuse_unscaled(thinned, units, wanted.path)
+    signals.refuse_unscaled(thinned, units, wanted.path)
     return time_ns[order], block
 
 

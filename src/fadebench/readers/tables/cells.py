@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats
-from fadebench.readers.vocabulary import Quantity, simplified
+from fadebench.readers.meanings import Quantity, simplified
 
 _MISSING_WORDS = {
     "",

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.readers.meanings import Meaning, Quantity, Strength, Unit, Vocabulary
 from fadebench.readers.tables import cells
 from fadebench.readers.tables.headers import (
+    Layout,
     Meanings,
     Select,
     curve_rows,
@@ -21,22 +22,24 @@ from fadebench.readers.tables.headers import (
     with_evident_percent,
 )
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Problem, Table
+from fadebench.readers.tables.table import Detail, Problem, RawTable
 from fadebench.readers.tables.workbook import UNCALCULATED
-from fadebench.readers.vocabulary import Meaning, Quantity, Strength, Unit, Vocabulary
-from fadebench.support import quantities
+from fadebench.readers.vocabulary import LIKE_A_STATISTIC
+from fadebench.support import notices, quantities
 from fadebench.support.errors import AmbiguityError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some
 
 Key = tuple[str, float | None]
-_NEAR_MISS = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.IGNORECASE)
+KEPT_AS_IT_IS = "kept as it is"
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Columns:
     """What a table holds. `values` is keyed by quantity and, in wide form, level.
 
-    `assumed` has the keys of the columns whose unit nothing stated. `near_misses` are notes on
+    `assumed` has the keys of the columns whose unit nothing stated, and `constant` of those that
+    only the user's options give. `near_misses` are notes on
     unrecognised columns that look as if they belong in a databank. `defaults` are details for
     the links that get none elsewhere. The titles and the `label` may name a link that has no name.
     """
@@ -47,11 +50,12 @@ class Columns:
     headers: dict[Key, str] = field(default_factory=dict)
     units: dict[Key, str] = field(default_factory=dict)
     assumed: set[Key] = field(default_factory=set)
+    constant: set[Key] = field(default_factory=set)
     lower_bounds: dict[Key, Bools] = field(default_factory=dict)
     own: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    near_misses: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+    near_misses: list[Notice] = field(default_factory=list)
     readings: list[dict[str, str]] = field(default_factory=list)
     defaults: dict[str, float] = field(default_factory=dict)
     title: str = ""
@@ -84,26 +88,38 @@ class Columns:
 
 
 def read_columns(
-    table: Table, vocabulary: Vocabulary, options: TableOptions, select: Select | None = None
+    table: RawTable,
+    vocabulary: Vocabulary,
+    options: TableOptions,
+    select: Select | None = None,
+    layout: Layout | None = None,
 ) -> Columns:
     """Understand a table. Ambiguity raises; faults in rows are collected."""
-    claims, header_notes = meanings(table, vocabulary, options, select)
+    layout = layout or Layout()
+    options = options.updated(decimal=options.decimal or layout.decimal)
+    claims, header_notes = meanings(table, vocabulary, options, select, layout.claims)
     parsed, decimal = _parse(table, claims, vocabulary, options)
     keep, row_notes = data_rows(table, parsed, claims, vocabulary)
-    on_curve, curve_notes = curve_rows(table, parsed, claims)
+    on_curve, curve_notes = curve_rows(table, parsed, claims, layout)
     claims = with_evident_percent(parsed, claims, vocabulary)
-    if _keep_rows(table, keep & on_curve):
+    if not (keep & on_curve).all():
+        table = table.only_rows(keep & on_curve)
         # A footnote's commas may have misled the choice of decimal mark.
         parsed, decimal = _parse(table, claims, vocabulary, options)
-    notes = [*table.notes, *header_notes, *row_notes, *curve_notes]
-    found = Columns(table.origin, table.row_numbers, notes=notes)
-    found.title, found.file_title, found.label = table.title, table.file_title, table.label
-    found.names_its_links = any(meaning.name == "link_id" for meaning in claims.values())
+    found = Columns(
+        table.origin,
+        table.row_numbers,
+        notes=[*table.notes, *layout.notes, *header_notes, *row_notes, *curve_notes],
+        title=table.title,
+        file_title=table.file_title,
+        label=layout.label,
+        names_its_links=any(meaning.name == "link_id" for meaning in claims.values()),
+    )
     _check_shape(table, found)
-    details = _with_details(table, claims, vocabulary, found)
+    table, details = _with_details(table, layout, claims, vocabulary, found.notes)
     parsed |= _parse(table, details, vocabulary, options.updated(decimal=decimal))[0]
     claims = claims | details
-    constants = _with_constants(table, vocabulary, options)
+    table, constants = _with_constants(table, vocabulary, options)
     parsed |= _parse(table, constants, vocabulary, options.updated(decimal="."))[0]
     markers = _markers(None, vocabulary, options)
     given_units = vocabulary.by_quantity(options.units)
@@ -126,28 +142,21 @@ def read_columns(
         else:
             is_name = meaning.name in ("link_id", "site")  # "NA" can be a name.
             values = cells.texts(column, table.form, None if is_name else markers)
+        if index in constants and found.get(meaning.name) is None:
+            found.constant.add((meaning.name, None))
         _add(found, header, meaning, values, unit_label)
     return found
 
 
 def without_remarks(
-    table: Table, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
-) -> list[str]:
-    """Leave only the rows of data, and settle the decimal mark, before a table is split up."""
+    table: RawTable, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
+) -> tuple[RawTable, Layout]:
+    """Only the rows of data, with the decimal mark that they show, before a table is split up."""
     parsed, _ = _parse(table, claims, vocabulary, options)
     keep, notes = data_rows(table, parsed, claims, vocabulary)
-    _keep_rows(table, keep)
-    table.decimal = _parse(table, claims, vocabulary, options)[1]
-    return notes
-
-
-def _keep_rows(table: Table, keep: Bools) -> bool:
-    """Whether any row was dropped."""
-    if keep.all():
-        return False
-    table.columns = [column.filter(pa.array(keep)) for column in table.columns]
-    table.row_numbers = table.row_numbers[keep]
-    return True
+    table = table.only_rows(keep)
+    _, decimal = _parse(table, claims, vocabulary, options)
+    return table, Layout(claims, decimal=decimal, notes=tuple(notes))
 
 
 def _add(found: Columns, header: str, meaning: Meaning, values: Any, unit_label: str) -> None:
@@ -166,19 +175,22 @@ def _fill_empty_cells(found: Columns, name: str, column: Any, constant: Any) -> 
     own, given = (np.asarray(values, float if numeric else object) for values in (column, constant))
     if own.size and not pd.isna(own).any() and (own != given).all():
         found.notes.append(
-            f"{found.origin} gives its own {name} throughout, so {given[0]} is not used."
+            notices.note(
+                Code.OPTION_UNUSED,
+                f"{found.origin} gives its own {name} throughout, so {given[0]} is not used.",
+            )
         )
     filled = np.where(pd.isna(own), given, own)
     return filled if numeric else pd.Categorical(filled)
 
 
 def _parse(
-    table: Table, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
+    table: RawTable, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
 ) -> tuple[dict[int, cells.Numbers], str | None]:
     """The numeric columns by position, and the table's decimal mark."""
     claimed = {index: vocabulary.quantities[meaning.name] for index, meaning in claims.items()}
     quick = {i: cells.as_floats(table.columns[i]) for i, q in claimed.items() if q.units}
-    decimal = options.decimal or table.decimal or _decimal_mark(table, quick)
+    decimal = options.decimal or _decimal_mark(table, quick)
     parsed = {}
     for index, values in quick.items():
         column, quantity = table.columns[index], claimed[index]
@@ -200,7 +212,7 @@ def _markers(quantity: str | None, vocabulary: Vocabulary, options: TableOptions
     return cells.Markers.including(vocabulary.markers_of(quantity, options.missing))
 
 
-def _decimal_mark(table: Table, quick: dict[int, Floats | None]) -> str | None:
+def _decimal_mark(table: RawTable, quick: dict[int, Floats | None]) -> str | None:
     """The mark that the numeric columns show. `quick` is None for those that did not parse."""
     written = {i: table.columns[i] for i in quick if cells.is_text(table.columns[i])}
     unparsed = (column for index, column in written.items() if quick[index] is None)
@@ -235,7 +247,12 @@ def _numbers(
         values = np.where(numbers.own_unit, numbers.values, values)
     bad = np.zeros(values.size, bool) if numbers.bad is None else numbers.bad
     if name == "attenuation_db" and _are_thresholds(found, numbers):
-        found.notes.append(f"{where}: every value has a >, so they are taken as thresholds.")
+        found.notes.append(
+            notices.note(
+                Code.LAYOUT_ASSUMED,
+                f"{where}: every value has a >, so they are taken as thresholds.",
+            )
+        )
     elif numbers.lower_bound is not None and name == "attenuation_db":
         found.lower_bounds[name, meaning.level] = numbers.lower_bound
     elif numbers.lower_bound is not None:
@@ -268,7 +285,7 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     )
 
 
-def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[str]) -> Unit:
+def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[Notice]) -> Unit:
     own = next(iter(quantity.units.values()))
     known = values[~np.isnan(values)]
     if not known.size or quantity.assume == (-np.inf, np.inf):
@@ -277,7 +294,9 @@ def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[s
     if quantity.name == "availability" or (quantity.name == "percent_time" and known.max() > 1):
         return quantity.unit("fraction" if known.max() <= 1 else "percent")
     if quantity.assume and quantity.assume[0] <= median <= quantity.assume[1]:
-        notes.append(f"{where} states no unit and was read as {own.label}.")
+        notes.append(
+            notices.note(Code.UNIT_ASSUMED, f"{where} states no unit and was read as {own.label}.")
+        )
         return own
     if quantity.name == "rain":
         raise AmbiguityError(
@@ -317,40 +336,36 @@ def _without_impossible(found: Columns, header: str, name: str, values: Floats) 
 
 
 def _with_details(
-    table: Table, claims: Meanings, vocabulary: Vocabulary, found: Columns
-) -> Meanings:
-    """Add a column for each detail from above the table, and say what those columns mean."""
+    table: RawTable, layout: Layout, claims: Meanings, vocabulary: Vocabulary, notes: list[Notice]
+) -> tuple[RawTable, Meanings]:
+    """The table with a column for each detail from above it, and what those columns mean."""
     added, own = {}, {meaning.name for meaning in claims.values()}
-    for name, (header, value) in table.details.items():
-        meaning = vocabulary.plain(header)
+    for name, detail in layout.details.items():
+        meaning = vocabulary.plain(detail.header)
         # Above a table of several links, 'Site: Bonn' may be about the campaign.
-        is_vague = "link_id" in own and not table.is_curve and name not in quantities.LINK_REQUIRED
+        is_vague = "link_id" in own and not layout.is_curve and name not in quantities.LINK_REQUIRED
         if meaning is None or name in own or is_vague:
-            found.notes.append(
-                f"{table.origin}: {header} {value!r}, outside the table, is not used."
+            text = (
+                f"{table.origin}: {detail.header} {detail.value!r}, outside the table, is not used."
             )
+            notes.append(notices.note(Code.COLUMN_UNUSED, text))
         else:
-            added[len(table.columns)] = meaning
-            _add_column(table, header, value)
-    return added
+            added[detail] = meaning
+    return table.with_constants(added), dict(enumerate(added.values(), len(table.columns)))
 
 
-def _with_constants(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Meanings:
-    """Add a column for each constant, and say what those columns mean."""
+def _with_constants(
+    table: RawTable, vocabulary: Vocabulary, options: TableOptions
+) -> tuple[RawTable, Meanings]:
+    """The same for each of the user's constants."""
     added = {}
     for key, value in options.constants.items():
-        quantity = vocabulary.quantity(key)
-        named = vocabulary.plain(key)
+        quantity, named = vocabulary.quantity(key), vocabulary.plain(key)
         unit = (named and named.unit) or next(iter(quantity.units.values()), None)
-        added[len(table.columns)] = Meaning(quantity.name, Strength.MAPPED, unit)
-        _add_column(table, f"--constant {key}", str(value))
-    return added
-
-
-def _add_column(table: Table, header: str, value: str) -> None:
-    index = pa.array(np.zeros(table.row_numbers.size, np.int8))
-    table.headers = [*table.headers, header]
-    table.columns = [*table.columns, pa.DictionaryArray.from_arrays(index, [value])]
+        added[Detail(f"--constant {key}", str(value))] = Meaning(
+            quantity.name, Strength.MAPPED, unit
+        )
+    return table.with_constants(added), dict(enumerate(added.values(), len(table.columns)))
 
 
 def _add_own(
@@ -364,26 +379,33 @@ def _add_own(
         while name in found.own:
             name += "_"
         found.own[name] = values
-        found.read_as(header, "kept as it is")
-        if _NEAR_MISS.search(header) and not re.fullmatch("[a-z_]+", header):
+        found.read_as(header, KEPT_AS_IT_IS)
+        if LIKE_A_STATISTIC.search(header) and not re.fullmatch("[a-z_]+", header):
             found.near_misses.append(
-                f"{found.origin}, column {header!r} was not recognised and is not used (see "
-                "--column)."
+                notices.note(
+                    Code.COLUMN_UNUSED,
+                    f"{found.origin}, column {header!r} was not recognised and is not used (see "
+                    f"{advice('--column')}).",
+                )
             )
 
 
-def _check_shape(table: Table, found: Columns) -> None:
-    if table.long_rows or table.cut_row:
+def _check_shape(table: RawTable, found: Columns) -> None:
+    long_rows, short_rows, cut_row = table.ragged
+    if long_rows or cut_row:
         found.fault(
-            np.isin(table.row_numbers, table.long_rows),
+            np.isin(table.row_numbers, long_rows),
             "",
             "the row does not have as many cells as the header",
             "Put quotation marks around cells that hold the delimiter, such as decimal commas.",
         )
-        cut = table.row_numbers == table.cut_row
+        cut = table.row_numbers == cut_row
         found.fault(cut, "", "the file ends within this row", "It seems cut off: copy it again.")
-    if table.short_rows and (short := np.intersect1d(table.row_numbers, table.short_rows)).size:
+    if short_rows and (short := np.intersect1d(table.row_numbers, short_rows)).size:
         found.notes.append(
-            f"{table.origin}: {count(short.size, 'row')} with fewer cells than the header "
-            f"({some(short)}); the last cells were taken as empty."
+            notices.note(
+                Code.ROWS_SHORT,
+                f"{table.origin}: {count(short.size, 'row')} with fewer cells than the header "
+                f"({some(short)}); the last cells were taken as empty.",
+            )
         )

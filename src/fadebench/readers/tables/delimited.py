@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,10 +13,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fadebench.readers.files import encoding_of, open_text
+from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import FindHeader, Header, Table
-from fadebench.readers.vocabulary import Vocabulary
+from fadebench.readers.tables.table import FindHeader, Header, Ragged, RawTable
 from fadebench.support.errors import InputError
 
 BLOCK_CHARACTERS = 1 << 24
@@ -116,8 +117,8 @@ def _regular_block(text: str, delimiter: str, types: list[Any]) -> list[Any] | N
         return None
 
 
-def _columns(text: str, delimiter: str, numeric: list[bool], first: int, into: Table) -> list[Any]:
-    """The quickest reading that works: numbers at once, then all as text, then row by row.
+def _regular_columns(text: str, delimiter: str, numeric: list[bool]) -> list[Any] | None:
+    """The quickest reading that works: numbers at once, or all as text; None for ragged rows.
 
     Numbers are read at once only between commas, where a comma cannot be a decimal mark.
     """
@@ -131,33 +132,36 @@ def _columns(text: str, delimiter: str, numeric: list[bool], first: int, into: T
         found = _regular_block(
             text, ",", [pa.float64() if is_plain else pa.string() for is_plain in plain]
         )
-    found = found or _regular_block(text, delimiter, [pa.string()] * len(numeric))
-    return found or _ragged_block(text, delimiter, first, into)
+    return found or _regular_block(text, delimiter, [pa.string()] * len(numeric))
 
 
-def _ragged_block(text: str, delimiter: str, first: int, into: Table) -> list[Any]:
+def _ragged_columns(
+    text: str, delimiter: str, first: int, headers: list[str], path: Path
+) -> tuple[tuple[Any, ...], Ragged]:
+    """The columns, read row by row. `first` is the number of the first row."""
     rows: list[list[str]] = []
-    width = len(into.headers)
+    width = len(headers)
     reader = _reader(io.StringIO(text), delimiter, strict=bool(text.count('"') % 2))
     try:
         for row in reader:
             rows.append(row)
     except csv.Error as error:
         raise InputError(
-            f"{into.origin}, row {first + len(rows)}: a quotation mark is not closed ({error}). "
+            f"{path}, row {first + len(rows)}: a quotation mark is not closed ({error}). "
             "Close it or remove it."
         ) from None
-    named = max(index for index, name in enumerate(into.headers) if name) + 1
+    named = max(index for index, name in enumerate(headers) if name) + 1
+    long, short, cut = [], [], None
     for number, row in enumerate(rows, first):
         if any(cell.strip() for cell in row[width:]):
-            into.long_rows.append(number)
+            long.append(number)
         elif 0 < len(row) < named or (delimiter == " " and 0 < len(row) < width):
-            into.short_rows.append(number)
-    if into.short_rows[-1:] == [first + len(rows) - 1] and not text.endswith("\n"):
-        into.cut_row = into.short_rows.pop()
+            short.append(number)
+    if short[-1:] == [first + len(rows) - 1] and not text.endswith("\n"):
+        cut = short.pop()
     if delimiter == " ":  # Without delimiters, a short row does not say which cell is empty.
-        into.long_rows += into.short_rows
-    return tables.to_columns(rows, width)
+        long += short
+    return tables.to_columns(rows, width), Ragged(tuple(long), tuple(short), cut)
 
 
 def _numeric(headers: list[str], vocabulary: Vocabulary, options: TableOptions) -> list[bool]:
@@ -177,7 +181,7 @@ def _stacked(parts: tuple[Any, ...]) -> Any:
 
 def read_blocks(
     path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
-) -> Iterator[Table]:
+) -> Iterator[RawTable]:
     """The file as consecutive tables of bounded size. There is always at least one."""
     encoding, note = encoding_of(path, options.encoding)
     try:
@@ -185,13 +189,22 @@ def read_blocks(
             delimiter, header = _sniff(handle, path, vocabulary, options, find)
             first, numeric = header.rows + 1, _numeric(header.names, vocabulary, options)
             while (text := _next_block(handle, path)) or first == header.rows + 1:
-                block = Table(str(path), path.stem, header.names, [], tables.numbered(0, 0), "text")
-                block.semicolons, block.shape = delimiter == ";", header.shape
-                block.notes = [note] if note else []
-                block.columns = _columns(text, delimiter, numeric, first, block)
-                block.row_numbers = tables.numbered(first, len(block.columns[0]))
-                first += max(block.row_numbers.size, 1)
-                yield block
+                columns, ragged = tuple(_regular_columns(text, delimiter, numeric) or ()), Ragged()
+                if not columns:
+                    columns, ragged = _ragged_columns(text, delimiter, first, header.names, path)
+                yield RawTable(
+                    str(path),
+                    path.stem,
+                    tuple(header.names),
+                    columns,
+                    tables.numbered(first, len(columns[0])),
+                    "text",
+                    semicolons=delimiter == ";",
+                    ragged=ragged,
+                    notes=(note,) if note else (),
+                    header=header,
+                )
+                first += max(len(columns[0]), 1)
     except UnicodeError as error:
         raise InputError(
             f"{path} is not {encoding} text throughout ({error}). It may be cut off; "
@@ -214,12 +227,15 @@ def _next_block(handle: TextIO, path: Path) -> str:
 
 def read_whole(
     path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader
-) -> Table:
+) -> RawTable:
     """The file as one table."""
     blocks = list(read_blocks(path, vocabulary, options, find))
-    whole = blocks[-1]
-    whole.columns = list(map(_stacked, zip(*(block.columns for block in blocks), strict=True)))
-    whole.row_numbers = tables.numbered(int(blocks[0].row_numbers[:1].sum()), len(whole.columns[0]))
-    whole.long_rows = [row for block in blocks for row in block.long_rows]
-    whole.short_rows = [row for block in blocks for row in block.short_rows]
-    return whole
+    columns = tuple(map(_stacked, zip(*(block.columns for block in blocks), strict=True)))
+    long = tuple(row for block in blocks for row in block.ragged.long)
+    short = tuple(row for block in blocks for row in block.ragged.short)
+    return replace(
+        blocks[-1],
+        columns=columns,
+        row_numbers=tables.numbered(int(blocks[0].row_numbers[:1].sum()), len(columns[0])),
+        ragged=Ragged(long, short, blocks[-1].ragged.cut),
+    )

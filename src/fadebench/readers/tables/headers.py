@@ -3,30 +3,55 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.readers.meanings import Meaning, Strength, Vocabulary, simplified
 from fadebench.readers.tables import cells
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Table
-from fadebench.readers.vocabulary import Meaning, Strength, Vocabulary, simplified
+from fadebench.readers.tables.table import Detail, RawTable
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import LINK_REQUIRED, MEASURES
 from fadebench.support.text import count, some
 
 Meanings = dict[int, Meaning]  # By the position of the column.
 # Picks the columns that a reader has a use for, so that no other can stop it.
-Select = Callable[[Table, Meanings], Meanings]
+Select = Callable[[RawTable, Meanings], Meanings]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What `layouts/` has found out about a table that its own header does not say.
+
+    `claims` settles what the columns hold, and `details` hold for all its rows, by quantity.
+    `label` tells one curve of a table from its others. With `has_own_percentages`, the rows are
+    fixed fades that several links share.
+    """
+
+    claims: Meanings | None = None
+    details: Mapping[str, Detail] = field(default_factory=dict)
+    label: str = ""
+    is_curve: bool = False
+    has_own_percentages: bool = False
+    decimal: str | None = None
+    notes: tuple[Notice, ...] = ()
 
 
 def meanings(
-    table: Table, vocabulary: Vocabulary, options: TableOptions, select: Select | None = None
-) -> tuple[Meanings, list[str]]:
+    table: RawTable,
+    vocabulary: Vocabulary,
+    options: TableOptions,
+    select: Select | None = None,
+    settled: Meanings | None = None,
+) -> tuple[Meanings, list[Notice]]:
     """The meaning of each recognised column, and notes on those passed over for a surer one."""
-    claims = _claims(table, vocabulary, options) if table.claims is None else table.claims
+    claims = _claims(table, vocabulary, options) if settled is None else settled
     if select is not None:
         claims = select(table, claims)
     _refuse_worst_month(table, claims)
@@ -53,7 +78,7 @@ def same_header(one: object, other: object) -> bool:
     return "".join(str(one).lower().split()) == "".join(str(other).lower().split())
 
 
-def _claims(table: Table, vocabulary: Vocabulary, options: TableOptions) -> Meanings:
+def _claims(table: RawTable, vocabulary: Vocabulary, options: TableOptions) -> Meanings:
     """What each header says that its column is. Several may claim the same quantity."""
     claims = {}
     for index, header in enumerate(table.headers):
@@ -87,7 +112,7 @@ def mapped(header: str, vocabulary: Vocabulary, options: TableOptions) -> Meanin
 
 
 def _claims_with_a_level(
-    table: Table, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
+    table: RawTable, claims: Meanings, vocabulary: Vocabulary, options: TableOptions
 ) -> Meanings:
     """Headers that could name a percentage of time, such as 'A 0.01%'."""
     found = {}
@@ -117,7 +142,7 @@ def _r001_columns(by_level: Meanings) -> Meanings:
     }
 
 
-def _wide_columns(table: Table, by_level: Meanings) -> Meanings:
+def _wide_columns(table: RawTable, by_level: Meanings) -> Meanings:
     """The columns that each hold one level of the rain or the attenuation."""
     # 'R2' alone is no level, but beside 'R0.1' it is.
     with_fractions = {m.name for m in by_level.values() if (m.level or 0) % 1}
@@ -140,7 +165,7 @@ def _wide_columns(table: Table, by_level: Meanings) -> Meanings:
     return found
 
 
-def _refuse_worst_month(table: Table, claims: Meanings) -> None:
+def _refuse_worst_month(table: RawTable, claims: Meanings) -> None:
     for index, meaning in claims.items():
         if meaning.strength < Strength.MAPPED and "worst" in table.headers[index].lower():
             raise AmbiguityError(
@@ -150,7 +175,7 @@ def _refuse_worst_month(table: Table, claims: Meanings) -> None:
             )
 
 
-def _settle_rivals(table: Table, claims: Meanings) -> tuple[Meanings, list[str]]:
+def _settle_rivals(table: RawTable, claims: Meanings) -> tuple[Meanings, list[Notice]]:
     """Of the columns that claim one quantity, the surest takes it. A tie is refused."""
     rivals = defaultdict(list)
     for index, meaning in claims.items():
@@ -166,8 +191,11 @@ def _settle_rivals(table: Table, claims: Meanings) -> tuple[Meanings, list[str]]
             # A column 'name' beside 'link_id' is no surprise, and needs no note.
             if not (loser.strength == Strength.WEAK and surest >= Strength.EXACT):
                 notes.append(
-                    f"{table.origin}: {winners[0]!r} is read as {name}; "
-                    f"{table.headers[index]!r} is only kept beside it."
+                    notices.note(
+                        Code.COLUMN_UNUSED,
+                        f"{table.origin}: {winners[0]!r} is read as {name}; "
+                        f"{table.headers[index]!r} is only kept beside it.",
+                    )
                 )
     return kept, notes
 
@@ -190,8 +218,8 @@ _REMARK = re.compile(r"\*|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ",
 
 
 def data_rows(
-    table: Table, parsed: dict[int, cells.Numbers], claims: Meanings, vocabulary: Vocabulary
-) -> tuple[Bools, list[str]]:
+    table: RawTable, parsed: dict[int, cells.Numbers], claims: Meanings, vocabulary: Vocabulary
+) -> tuple[Bools, list[Notice]]:
     """Which rows are data, and a note if some were taken as footnotes."""
     size = table.row_numbers.size
     if not size:
@@ -212,8 +240,11 @@ def data_rows(
     keep[footnotes] = False
     first = footnotes[0]
     return keep, [
-        f"{table.origin}: took {count(len(footnotes), 'row')} below the table as notes, from row "
-        f"{table.row_numbers[first]} ({_texts(table, first)[0][:40]!r})."
+        notices.note(
+            Code.ROWS_SKIPPED,
+            f"{table.origin}: took {count(len(footnotes), 'row')} below the table as notes, from "
+            f"row {table.row_numbers[first]} ({_texts(table, first)[0][:40]!r}).",
+        )
     ]
 
 
@@ -227,8 +258,8 @@ def _curve_parts(
 
 
 def curve_rows(
-    table: Table, parsed: dict[int, cells.Numbers], claims: Meanings
-) -> tuple[Bools, list[str]]:
+    table: RawTable, parsed: dict[int, cells.Numbers], claims: Meanings, layout: Layout
+) -> tuple[Bools, list[Notice]]:
     """The rows that lie on a curve, and a note on those that do not.
 
     At fixed thresholds, 0 dB is exceeded always and the deepest fades never.
@@ -237,15 +268,20 @@ def curve_rows(
     if percent is None or not measures:
         return np.ones(table.row_numbers.size, bool), []
     values, bad = parsed[percent].values, parsed[percent].bad
-    whole = ~np.isin(table.row_numbers, [*table.long_rows, table.cut_row or 0])  # Or it is a fault.
+    whole = ~np.isin(
+        table.row_numbers, [*table.ragged.long, table.ragged.cut or 0]
+    )  # Else a fault.
     ends = ((values == 0) | (values == 100)) & whole
     notes = []
     if ends.any():
         notes.append(
-            f"{table.origin}: passed over {count(int(ends.sum()), 'row')} at 0 or 100 % "
-            f"({some(table.row_numbers[ends])})."
+            notices.note(
+                Code.ROWS_SKIPPED,
+                f"{table.origin}: passed over {count(int(ends.sum()), 'row')} at 0 or 100 % "
+                f"({some(table.row_numbers[ends])}).",
+            )
         )
-    if table.has_own_percentages:  # An empty one says that this link never reached the threshold.
+    if layout.has_own_percentages:  # An empty one says that the link never reached the threshold.
         ends |= np.isnan(values) & whole & (True if bad is None else ~bad)
     return ~ends, notes
 
@@ -268,16 +304,16 @@ def with_evident_percent(
     return claims | {percent: claims[percent]._replace(unit=unit)}
 
 
-def _not_blank(table: Table, numbers_in_row: Ints) -> Bools:
+def _not_blank(table: RawTable, numbers_in_row: Ints) -> Bools:
     """Only rows without a number need their text looked at, which keeps long tables quick."""
     keep = numbers_in_row > 0
-    if (doubtful := np.flatnonzero(~keep)).size:
-        empty = [pd.isna(cells.texts(column.take(doubtful), "cells")) for column in table.columns]
-        keep[doubtful] = ~np.logical_and.reduce(empty)
+    if (bare := np.flatnonzero(~keep)).size:
+        empty = [pd.isna(cells.texts(column.take(bare), "cells")) for column in table.columns]
+        keep[bare] = ~np.logical_and.reduce(empty)
     return keep
 
 
-def _footnotes(table: Table, keep: Bools, numbers_in_row: Ints, incomplete: Bools) -> list[int]:
+def _footnotes(table: RawTable, keep: Bools, numbers_in_row: Ints, incomplete: Bools) -> list[int]:
     """The rows at the very end that are remarks or totals, from the top down."""
     found = []
     for row in np.flatnonzero(keep)[::-1][:_MOST_FOOTNOTES]:
@@ -294,14 +330,14 @@ def _footnotes(table: Table, keep: Bools, numbers_in_row: Ints, incomplete: Bool
     return found[::-1]
 
 
-def _is_comment_or_header(table: Table, row: int, vocabulary: Vocabulary) -> bool:
+def _is_comment_or_header(table: RawTable, row: int, vocabulary: Vocabulary) -> bool:
     texts = _texts(table, row)
     headers = {simplified(header) for header in table.headers}
     repeats_header = all(simplified(text) in headers or vocabulary.is_unit(text) for text in texts)
     return cells.starts_comment(texts[0]) or repeats_header
 
 
-def _texts(table: Table, row: int) -> list[str]:
+def _texts(table: RawTable, row: int) -> list[str]:
     """The cells of a row that hold anything."""
     found = (column[int(row)].as_py() for column in table.columns)
     return [str(cell).strip() for cell in found if cell is not None and str(cell).strip()] or [""]

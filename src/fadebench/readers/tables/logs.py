@@ -9,15 +9,18 @@ import pandas as pd
 import pyarrow as pa
 
 from fadebench.arrays import Ints
-from fadebench.readers.summary import Reading, read_note
+from fadebench.readers.files import Reading, read_note
+from fadebench.readers.meanings import Vocabulary, simplified
 from fadebench.readers.tables.columns import Columns, read_columns
 from fadebench.readers.tables.headers import Meanings, Select
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import read_tables, stream_tables
-from fadebench.readers.tables.table import BadRowsError, Problem, Table, bad_row_count
+from fadebench.readers.tables.table import BadRowsError, Problem, RawTable, bad_row_count
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps, with_dates
-from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, STAMPS, Vocabulary, simplified
+from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, STAMPS, TIME_ZONES
+from fadebench.support import notices
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count
 
 ONLY_LINK = "link"
@@ -46,7 +49,7 @@ class TimedBlock(NamedTuple):
 def only(*quantities: str) -> Select:
     """Read these quantities and the stamps, and leave every other column alone."""
 
-    def select(_: Table, claims: Meanings) -> Meanings:
+    def select(_: RawTable, claims: Meanings) -> Meanings:
         return {i: each for i, each in claims.items() if each.name in (*quantities, *STAMPS)}
 
     return select
@@ -56,7 +59,7 @@ def timed_blocks(
     path: Path,
     table: TableOptions,
     clock: Clock,
-    notes: list[str],
+    notes: list[Notice],
     select: Select,
     vocabulary: Vocabulary = LOGS,
 ) -> Iterator[TimedBlock]:
@@ -88,15 +91,23 @@ def timed_blocks(
     if problems and not table.skip_bad_rows:
         raise BadRowsError(problems)
     if problems:
-        notes.append(f"{path}: skipped {count(bad_row_count(problems), 'bad row')}.")
+        notes.append(
+            notices.note(
+                Code.ROWS_SKIPPED, f"{path}: skipped {count(bad_row_count(problems), 'bad row')}."
+            )
+        )
 
 
-def _zone_column_warnings(columns: Columns, clock: Clock) -> list[str]:
+def _zone_column_warnings(columns: Columns, clock: Clock) -> list[Notice]:
     return [
-        f"Warning: {columns.origin}: {header!r} is not used, and stamps were read in {clock.zone}. "
-        "Give their zone with --timezone or --rain-timezone, and --ignore the column."
+        notices.warning(
+            Code.TIME_ZONE_ASSUMED,
+            f"{columns.origin}: {header!r} is not used, and stamps were read in {clock.zone}. Give "
+            f"their zone with {advice('--timezone')} or {advice('--rain-timezone')}, and drop the "
+            f"column with {advice('--ignore')}.",
+        )
         for header in columns.own
-        if simplified(header) in ("timezone", "tz", "zone", "utcoffset", "offset")
+        if simplified(header) in TIME_ZONES
     ]
 
 
@@ -110,7 +121,7 @@ def readings(columns: Columns, clock: Clock | None = None) -> list[Reading]:
             unit = f"{clock.zone} unless a stamp says otherwise" if is_last else ""
         elif name == "tilt_deg" or unit == "degrees":
             unit = ""
-        if not header.startswith("--constant"):
+        if key not in columns.constant:
             found.append(Reading(header, name, unit, assumed))
     return found
 
@@ -167,7 +178,7 @@ class Details(NamedTuple):
     """`rows` has whichever of a name, a channel, the `DETAILS` and the `ENDS` a table gives."""
 
     rows: pd.DataFrame
-    notes: list[str]
+    notes: list[Notice]
 
 
 def read_details(path: Path, table: TableOptions) -> Details:
@@ -190,12 +201,14 @@ def read_details(path: Path, table: TableOptions) -> Details:
             frame["link_id"] = frame.link_id.ffill()
         frames.append(frame)
         notes += [read_note(found.origin, readings(found), found.own), *found.notes]
-        notes += [f"Skipped: {problem}" for problem in found.problems]
+        notes += [
+            notices.note(Code.ROWS_SKIPPED, f"Skipped: {problem}") for problem in found.problems
+        ]
     rows = pd.concat(frames, ignore_index=True)
     if rows.empty:
         raise InputError(f"{path} has no row of details below its header. Add some.")
     return Details(rows, notes)
 
 
-def _select(_: Table, claims: Meanings) -> Meanings:
+def _select(_: RawTable, claims: Meanings) -> Meanings:
     return {index: meaning for index, meaning in claims.items() if meaning.name in _WANTED}

@@ -99,7 +99,7 @@ class TableOptions:
         try:
             given = tomllib.loads(read_text(Path(path)))
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+            raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
         try:
             for key in given:
                 choose("key", key, (f.name for f in fields(cls)))

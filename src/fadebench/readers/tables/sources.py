@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fadebench.readers.files import file_type
+from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import delimited
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import FindHeader, Table
+from fadebench.readers.tables.table import FindHeader, RawTable
 from fadebench.readers.tables.workbook import read_workbook
-from fadebench.readers.vocabulary import Vocabulary
 from fadebench.support.errors import InputError, raise_if_out_of_memory
 
 METADATA_KEY = b"fadebench"
@@ -49,14 +49,14 @@ def stored_metadata(path: Path) -> bytes | None:
         return (file.schema_arrow.metadata or {}).get(METADATA_KEY)
 
 
-def _typed(origin: str, title: str, data: Any, first: int, form: str = "cells") -> Table:
+def _typed(origin: str, title: str, data: Any, first: int, form: str = "cells") -> RawTable:
     kept = [i for i, name in enumerate(data.schema.names) if not name.startswith("__index_level_")]
-    names = [data.schema.names[index] for index in kept]
-    columns = [data.column(index) for index in kept]
-    return Table(origin, title, names, columns, tables.numbered(first, data.num_rows), form)
+    names = tuple(data.schema.names[index] for index in kept)
+    columns = tuple(data.column(index) for index in kept)
+    return RawTable(origin, title, names, columns, tables.numbered(first, data.num_rows), form)
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame) -> RawTable:
     """A data frame as a table. Its rows are numbered from 1."""
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index()
@@ -71,14 +71,20 @@ def frame_table(frame: pd.DataFrame) -> Table:
     names = [
         " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame.columns
     ]
-    return Table(
-        "the data frame", "", names, columns, tables.numbered(1, len(frame)), "cells", mixed
+    return RawTable(
+        "the data frame",
+        "",
+        tuple(names),
+        tuple(columns),
+        tables.numbered(1, len(frame)),
+        "cells",
+        mixed,
     )
 
 
 def read_tables(
     path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
-) -> list[Table]:
+) -> list[RawTable]:
     """Every table in a file, whole."""
     kind = file_type(path)
     if kind in _FOREIGN:
@@ -99,7 +105,7 @@ def read_tables(
         return [_typed(str(path), path.stem, file.read(), 1, form)]
 
 
-def stream_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[Table]:
+def stream_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[RawTable]:
     """A file of any size as consecutive tables of bounded size."""
     kind = file_type(path)
     if kind == "text":

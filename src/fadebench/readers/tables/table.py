@@ -1,24 +1,28 @@
-"""A table as found in a file, before its cells are understood, and how its header is found."""
+"""`RawTable`: cells as found in a file, with their places; its header, and faults in its rows."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from fadebench.arrays import Ints
+from fadebench.arrays import Bools, Ints
+from fadebench.readers.meanings import Vocabulary, simplified
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.vocabulary import Meaning, Vocabulary, simplified
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Notice
 from fadebench.support.text import count, some
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One kind of fault in one column. `rows` are numbered as in the user's file."""
+    """One kind of fault in one column. `rows` are numbered as in the user's file.
+
+    `varying` names the detail, if the fault is that it changes between the rows of one link.
+    """
 
     origin: str
     rows: Ints
@@ -26,6 +30,7 @@ class Problem:
     cause: str
     fix: str
     examples: Sequence[object] = ()
+    varying: str = ""
 
     def __str__(self) -> str:
         rows = np.unique(self.rows)
@@ -66,7 +71,7 @@ class BadRowsError(InputError):
             *dict.fromkeys(f"  {p}" for p in problems),
         ]
         if can_skip:
-            lines.append("Mend them, or leave them out with --skip-bad-rows.")
+            lines.append("Correct them, or leave them out with --skip-bad-rows.")
         super().__init__("\n".join(lines))
 
     def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
@@ -82,52 +87,74 @@ HEADER_SEARCH_ROWS = 100
 Row = Sequence[str]
 
 
-@dataclass(eq=False)
-class Table:
-    """Headers and Arrow columns. `title` is the sheet's or file's name.
-
-    `form` is 'text' for delimited files, 'cells' for workbooks and data frames, and 'native'
-    for a databank that fadebench wrote. `own_dots` says that some text is our own
-    rendering of true numbers, so its dots say nothing about the writer's decimal mark.
-
-    The fields from `shape` on are filled by `readers/layouts`. `claims` settles what the columns
-    hold. `details` are a header and a value for all the rows, by quantity, and `hints` are such
-    details from a title, as `sheet_hints` are from a sheet's name. `label` tells one curve of a
-    table from its others.
-    """
-
-    origin: str
-    title: str
-    headers: list[str]
-    columns: list[Any]
-    row_numbers: Ints
-    form: str
-    own_dots: bool = False
-    semicolons: bool = False
-    long_rows: list[int] = field(default_factory=list)
-    short_rows: list[int] = field(default_factory=list)
-    cut_row: int | None = None
-    notes: list[str] = field(default_factory=list)
-    file_title: str = ""  # Of a sheet's workbook.
-    shape: Any = None
-    claims: dict[int, Meaning] | None = None
-    details: dict[str, Any] = field(default_factory=dict)
-    hints: dict[str, Any] = field(default_factory=dict)
-    sheet_hints: dict[str, Any] = field(default_factory=dict)
-    label: str = ""
-    is_curve: bool = False
-    has_own_percentages: bool = False
-    decimal: str | None = None
-
-
-class Header(NamedTuple):
+@dataclass(frozen=True)
+class Header:
     """The names of the columns, the rows up to and including them, and how many are known."""
 
     names: list[str]
     rows: int
     known: int
-    shape: Any = None
     first_row: int = 0
+
+
+class Ragged(NamedTuple):
+    """The rows of a text file that have too many cells or too few, and one in which it ends."""
+
+    long: tuple[int, ...] = ()
+    short: tuple[int, ...] = ()
+    cut: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RawTable:
+    """Headers and Arrow columns as they were found. Each later step makes a record of its own.
+
+    `title` is the sheet's or file's name, and `file_title` that of a sheet's workbook. `form` is
+    'text' for delimited files, 'cells' for workbooks and data frames, and 'native' for a databank
+    that fadebench wrote. `own_dots` says that some text is our own rendering of true numbers, so
+    its dots say nothing about the writer's decimal mark. `header` is what the search for one found.
+    """
+
+    origin: str
+    title: str
+    headers: tuple[str, ...]
+    columns: tuple[Any, ...]
+    row_numbers: Ints
+    form: str
+    own_dots: bool = False
+    semicolons: bool = False
+    ragged: Ragged = field(default_factory=Ragged)
+    notes: tuple[Notice, ...] = ()
+    file_title: str = ""
+    header: Header | None = None
+
+    def only_rows(self, keep: Bools) -> "RawTable":
+        """Some of the rows, which keep their numbers."""
+        if keep.all():
+            return self
+        columns = tuple(column.filter(pa.array(keep)) for column in self.columns)
+        return replace(self, columns=columns, row_numbers=self.row_numbers[keep])
+
+    def only_columns(self, kept: Sequence[int]) -> "RawTable":
+        """Some of the columns, by position."""
+        headers = tuple(self.headers[at] for at in kept)
+        return replace(self, headers=headers, columns=tuple(self.columns[at] for at in kept))
+
+    def with_constants(self, added: Iterable["Detail"]) -> "RawTable":
+        """The table with a further column for each value that holds in all its rows."""
+        headers, columns = list(self.headers), list(self.columns)
+        for header, value in added:
+            index = pa.array(np.zeros(self.row_numbers.size, np.int8))
+            headers.append(header)
+            columns.append(pa.DictionaryArray.from_arrays(index, [value]))
+        return replace(self, headers=tuple(headers), columns=tuple(columns))
+
+
+class Detail(NamedTuple):
+    """A value that holds for a whole link, under the header that a column of it would have."""
+
+    header: str
+    value: str
 
 
 FindHeader = Callable[[Sequence[Row], Vocabulary, TableOptions], Header]
@@ -142,11 +169,11 @@ def check_width(origin: str, width: int) -> None:
         )
 
 
-def to_columns(rows: Sequence[Row], width: int) -> list[Any]:
+def to_columns(rows: Sequence[Row], width: int) -> tuple[Any, ...]:
     """Rows of text as Arrow columns, padded or cut to `width`. Empty cells are null."""
     columns = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
     columns += [("",) * len(rows)] * (width - len(columns))
-    return [pa.array([cell or None for cell in column], pa.string()) for column in columns]
+    return tuple(pa.array([cell or None for cell in column], pa.string()) for column in columns)
 
 
 def _is_number(cell: str) -> bool:
@@ -199,7 +226,7 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
             if names and known(names) >= single.known:
                 single = Header(names, index + 2, known(names), first_row=index)
         best = single if single.known > best.known else best
-    return best._replace(names=[" ".join(name.split()) for name in best.names])
+    return replace(best, names=[" ".join(name.split()) for name in best.names])
 
 
 def no_header(origin: str, rows: Sequence[Row], vocabulary: Vocabulary) -> InputError:

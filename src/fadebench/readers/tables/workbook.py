@@ -2,18 +2,23 @@
 
 import datetime
 import io
+import posixpath
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
+from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import FindHeader, Table
-from fadebench.readers.vocabulary import Vocabulary
+from fadebench.readers.tables.table import FindHeader, RawTable
+from fadebench.support import notices
 from fadebench.support.errors import InputError, choose, raise_if_out_of_memory
+from fadebench.support.notices import Code, advice
 
 # Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
 Sheet = tuple[str, bool, list[list[str]], list[tuple[int, int, int]]]
@@ -51,7 +56,7 @@ def _trimmed(origin: str, cells: list[str]) -> list[str]:
     return cells
 
 
-def _doubts(path: Path) -> tuple[bool, bool]:
+def _lacks_results(path: Path) -> tuple[bool, bool]:
     """Check the workbook's size. Say whether some formula may have no saved result, and whether
     the writer left the formulas for Excel to work out, with 0 in place of each result.
     """
@@ -68,9 +73,9 @@ def _doubts(path: Path) -> tuple[bool, bool]:
                 f"{path} is a zip archive but no xlsx workbook. Save it as xlsx or CSV."
             )
         left_to_excel = bool(_LEFT_TO_EXCEL.search(archive.read("xl/workbook.xml")))
-        doubts = (_NO_RESULT, _ZERO_RESULT) if left_to_excel else (_NO_RESULT,)
+        signs = (_NO_RESULT, _ZERO_RESULT) if left_to_excel else (_NO_RESULT,)
         sheets = (archive.read(name) for name in names if "worksheets/sheet" in name)
-        return any(doubt.search(xml) for xml in sheets for doubt in doubts), left_to_excel
+        return any(sign.search(xml) for xml in sheets for sign in signs), left_to_excel
 
 
 def _xlsx_rows(path: Path, *, results: bool) -> Iterator[tuple[Any, Any]]:
@@ -83,11 +88,32 @@ def _xlsx_rows(path: Path, *, results: bool) -> Iterator[tuple[Any, Any]]:
             yield sheet, sheet.iter_rows()
 
 
-def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
+def _merged_cells(path: Path) -> dict[str, list[tuple[int, int, int]]]:
+    """Those of each sheet, by its name. openpyxl's streaming reader does not give them."""
     from openpyxl.utils import column_index_from_string
 
+    found = {}
+    with zipfile.ZipFile(path) as archive:
+        relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        targets = {each.get("Id"): each.get("Target", "") for each in relations}
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
+            ".//{*}sheet"
+        ):
+            # The attribute r:id leads to the sheet's own part: from xl/, or after a / from the top.
+            relation = next((v for key, v in sheet.items() if key.endswith("}id")), None)
+            part = posixpath.normpath(posixpath.join("/xl", targets.get(relation, "")))[1:]
+            if part in archive.namelist():
+                found[sheet.attrib["name"]] = [
+                    (int(top) - 1, int(end), column_index_from_string(column.decode()) - 1)
+                    for column, top, end in _MERGED.findall(archive.read(part))
+                ]
+    return found
+
+
+def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
     formulas: set[tuple[str, str]] = set()
-    may_lack_results, left_to_excel = _doubts(path)
+    may_lack_results, left_to_excel = _lacks_results(path)
+    merged = _merged_cells(path)
     if may_lack_results:
         for sheet, rows in _xlsx_rows(path, results=False):
             formulas |= {(sheet.title, c.coordinate) for r in rows for c in r if c.data_type == "f"}
@@ -101,13 +127,7 @@ def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
 
     for sheet, rows in _xlsx_rows(path, results=True):
         texts = [_trimmed(str(path), [text(sheet.title, cell) for cell in row]) for row in rows]
-        with zipfile.ZipFile(path) as archive:  # The streaming reader does not give merged cells.
-            spans = _MERGED.findall(archive.read(sheet._worksheet_path))
-        merged = [
-            (int(top) - 1, int(end), column_index_from_string(c.decode()) - 1)
-            for c, top, end in spans
-        ]
-        yield sheet.title, sheet.sheet_state == "visible", texts, merged
+        yield sheet.title, sheet.sheet_state == "visible", texts, merged.get(sheet.title, [])
 
 
 def _xls_sheets(path: Path) -> Iterator[Sheet]:
@@ -140,7 +160,7 @@ def _fill_merged(rows: list[list[str]], merged: list[tuple[int, int, int]]) -> N
 
 def read_workbook(
     path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader, *, legacy: bool
-) -> list[Table]:
+) -> list[RawTable]:
     """A table for every visible sheet that has a known header, or for the sheets asked for."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -164,20 +184,23 @@ def read_workbook(
         if header.known < vocabulary.fewest_known and options.sheets:
             raise tables.no_header(origin, rows, vocabulary)
         if header.known < vocabulary.fewest_known or not (visible or options.sheets):
-            why = "no known header" if visible else "hidden; name it with --sheet"
-            passed += [f"Passed over {origin} ({why})."] if any(rows) else []
+            why = "no known header" if visible else f"hidden; name it with {advice('--sheet')}"
+            passed += (
+                [notices.note(Code.SHEET_SKIPPED, f"Passed over {origin} ({why}).")]
+                if any(rows)
+                else []
+            )
             continue
         _fill_merged(rows, [span for span in merged if span[0] >= header.rows])
         body = rows[header.rows :]
         width = max(len(header.names), *map(len, body), 0)
-        names = header.names + [""] * (width - len(header.names))
+        names = (*header.names, *[""] * (width - len(header.names)))
         numbers = tables.numbered(header.rows + 1, len(body))
         dots = any(isinstance(cell, _Fraction) for row in body for cell in row)
-        found.append(
-            Table(origin, name, names, tables.to_columns(body, width), numbers, "cells", dots)
+        sheet = RawTable(
+            origin, name, names, tables.to_columns(body, width), numbers, "cells", dots
         )
-        found[-1].shape, found[-1].file_title = header.shape, path.stem
+        found.append(replace(sheet, file_title=path.stem, header=header))
     if not found:
         raise tables.no_header(str(path), [row for sheet in sheets for row in sheet[2]], vocabulary)
-    found[0].notes += passed
-    return found
+    return [replace(found[0], notes=tuple(passed)), *found[1:]]

@@ -3,21 +3,21 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from fadebench.readers.meanings import Meaning, Strength, Unit, simplified
 from fadebench.readers.tables.headers import is_ignored, mapped, same_header
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.vocabulary import STATISTICS, Meaning, Strength, Unit, simplified
+from fadebench.readers.tables.table import Detail
+from fadebench.readers.vocabulary import (
+    FILLERS,
+    MEASURED,
+    NO_MEASUREMENT,
+    PHRASES,
+    STATISTICS,
+    UNIT_PHRASES,
+)
 from fadebench.support import quantities
 from fadebench.support.quantities import MEASURES
-
-
-class Detail(NamedTuple):
-    """A value that holds for a whole link, under the header that a column of it would have."""
-
-    header: str
-    value: str
-
 
 _NUMBER = r"(?<![\d.])(?<!\d,)(\d+(?:[.,]\d+)?)[\s-]*"
 _FREQUENCY = re.compile(rf"(?:\b(?:f|freq\w*)\.?\s*[=:]?\s*)?{_NUMBER}([GM]Hz)", re.IGNORECASE)
@@ -105,35 +105,6 @@ RAIN, ATTENUATION = MEASURES
 PERCENTAGES = ("percent_time", "availability")
 CURVE_PARTS = (*PERCENTAGES, *MEASURES)
 
-_UNITS = {
-    RAIN: re.compile(r"\b(mm|in)\s*(/|per|\s|\.|·)\s*(hour|hr|h|min)\b(\s*\^?[-−⁻][1¹])?", re.I),
-    ATTENUATION: re.compile(r"\bdB\b(?!\s*(/|per|km))", re.IGNORECASE),
-    "percent_time": re.compile(r"(?<![\d.,])(?<!\d )%"),
-}
-# In this order, since "rain attenuation" is no rain.
-_WORDS = {
-    ATTENUATION: r"(rain[ -]?(induced )?)?(att(n|en|enuation)?|fade( depth)?|fading|threshold)",
-    RAIN: r"(point )?rain(fall)?[ -]?(rate|intensity)?",
-    "availability": "availability",
-    "percent_time": r"(percentage|percent|probability|exceedance|ccdf|(un)availability|time)",
-}
-_FILLERS = re.compile(
-    r"\b(of|the|in|at|on|for|time|year|annual|exceeded|threshold|exceedance|probability|percentage"
-    r"|measured|meas|observed|obs|experimental)\b\.?|[()\[\]{}]",
-    re.IGNORECASE,
-)
-MEASURED = re.compile(r"\b(meas|observed|obs\b|experiment)", re.IGNORECASE)
-# Papers print predictions and their errors beside the measurements. Those are no links.
-PREDICTED = re.compile(r"predict|\bpred\b|model|\bitu|ccir|calc|comput|simul|theor", re.IGNORECASE)
-_NO_MEASUREMENT = re.compile(
-    rf"{PREDICTED.pattern}|\bp\.?\s?(530|837|838)|estimat|\bfit|regress|lognormal|synthetic|method"
-    r"|propos|scaled|error|\bdiff|deviation|\bstd\b|\brms|bias|residual|uncertain|margin|\bwet\b"
-    r"|antenna|\bgas|specific|db\W*(per)?\W*km|\bloss|\bgain|ratio\b|factor|xpd|humid|\bdata\b|\bmap\b"
-    r"|crane|moupfouma|mello|^lin\W*\d*$|excell|\bral\b|akuon|livieratos|garcia|abdulrahman|\bsam\b"
-    r"|\bdah\b|\b(min|max|upper|lower)\b",
-    re.IGNORECASE,
-)
-
 
 @dataclass
 class Label:
@@ -201,7 +172,7 @@ def label_of(stack: Sequence[str], options: TableOptions) -> Label:
     label.link = _tidied(" ".join(parts))
     label.details, rest = described(label.link)
     label.name = _tidied(rest)
-    label.is_foreign = bool(_NO_MEASUREMENT.search(label.link))
+    label.is_foreign = bool(NO_MEASUREMENT.search(label.link))
     label.says_measured = bool(MEASURED.search(label.text))
     if not label.quantity and re.fullmatch("[AR]", label.name) and label.details:  # 'A 18 GHz'
         label.quantity, label.by_words = RAIN if label.name == "R" else ATTENUATION, True
@@ -250,7 +221,7 @@ def _has_a_level(text: str) -> bool:
 
 
 def _without_units(text: str) -> str:
-    for pattern in _UNITS.values():
+    for pattern in UNIT_PHRASES.values():
         text = pattern.sub(" ", text)
     return text
 
@@ -265,12 +236,12 @@ def _read_cell(cell: str, label: Label) -> str:
         if not re.search(r"\b(link|path|hop)\W+[ar]\b", text.lower()):
             label.quantity, label.unit, label.by_words = known.name, known.unit, True
             return ""
-    by_unit = next((name for name, pattern in _UNITS.items() if pattern.search(text)), "")
+    by_unit = next((name for name, pattern in UNIT_PHRASES.items() if pattern.search(text)), "")
     if by_unit:
-        spelt = simplified(_UNITS[by_unit].search(text)[0])  # type: ignore[index]
+        spelt = simplified(UNIT_PHRASES[by_unit].search(text)[0])  # type: ignore[index]
         label.unit = STATISTICS.quantities[by_unit].units.get(spelt)
-        text = _UNITS[by_unit].sub(" ", text)
-    for name, words in _WORDS.items():
+        text = UNIT_PHRASES[by_unit].sub(" ", text)
+    for name, words in PHRASES.items():
         fits_unit = by_unit in ("", name) or (by_unit, name) == ("percent_time", "availability")
         rest, found = re.subn(rf"\b{words}\b\.?", " ", text, count=1, flags=re.IGNORECASE)
         # Without a unit, 'Rain height' and 'Time zone' are something else.
@@ -284,5 +255,5 @@ def _read_cell(cell: str, label: Label) -> str:
 
 
 def _tidied(text: str) -> str:
-    words = " ".join(_FILLERS.sub(" ", text).split())
+    words = " ".join(FILLERS.sub(" ", text).split())
     return re.sub(r" ([,;])", r"\1", words).strip(" ,;:@=/–-")

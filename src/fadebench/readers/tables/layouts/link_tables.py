@@ -11,17 +11,15 @@ import pandas as pd
 import pyarrow as pa
 
 from fadebench.arrays import Floats
+from fadebench.readers.meanings import Meaning, Strength
 from fadebench.readers.tables import cells, sources
 from fadebench.readers.tables.columns import without_remarks
-from fadebench.readers.tables.headers import Meanings, are_no_fractions, check_mapping
+from fadebench.readers.tables.headers import Layout, Meanings, are_no_fractions, check_mapping
 from fadebench.readers.tables.layouts.labels import (
     ATTENUATION,
     CURVE_PARTS,
-    MEASURED,
     PERCENTAGES,
-    PREDICTED,
     RAIN,
-    Detail,
     Label,
     described,
     is_link,
@@ -30,14 +28,17 @@ from fadebench.readers.tables.layouts.shape import (
     Above,
     Details,
     Shape,
+    ShapedHeader,
     find_shape,
     read_above,
     turned_upright,
 )
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import MAX_COLUMNS, Table
-from fadebench.readers.vocabulary import PERCENT, STATISTICS, Meaning, Strength
+from fadebench.readers.tables.table import MAX_COLUMNS, Detail, RawTable
+from fadebench.readers.vocabulary import MEASURED, PERCENT, PREDICTED, STATISTICS
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
 from fadebench.support.text import count, polarization_letter, some
 
@@ -209,28 +210,39 @@ def _words(label: Label) -> set[str]:
 _SHOWN_ROWS = 30  # Of a typed table, whose header is known already.
 
 
+class LinkTable(NamedTuple):
+    """A table that is long or wide, with the details that its titles and its sheet's name give."""
+
+    raw: RawTable
+    layout: Layout
+    in_titles: Details
+    in_sheet_name: Details
+
+
 def link_tables(
     frames: list[pd.DataFrame], paths: list[Path], options: TableOptions
-) -> list[Table]:
+) -> list[LinkTable]:
     """Every table of some data frames and files."""
     raw = [sources.frame_table(frame) for frame in frames]
     for path in paths:
         raw += sources.read_tables(path, STATISTICS, options, find_shape)
     upright = [_upright(table, options) for table in raw]
-    check_mapping([text for table in upright for text in _headers(table, options)], options)
-    names = {name for table in upright for name in _link_names(table)} if upright[1:] else set()
-    return [part for table in upright for part in _unfolded(table, names, options)]
+    check_mapping([text for each in upright for text in _headers(*each, options)], options)
+    names = {name for table, _ in upright for name in _link_names(table)} if upright[1:] else set()
+    return [part for each in upright for part in _unfolded(*each, names, options)]
 
 
-def _upright(table: Table, options: TableOptions) -> Table:
-    if table.shape is None and table.form != "native":
-        table = _with_shape(table, options)
-    if table.shape is not None and table.shape.sideways:
-        return turned_upright(table, options)
-    return table
+def _upright(table: RawTable, options: TableOptions) -> tuple[RawTable, Shape | None]:
+    """A table without a shape is read by its header alone."""
+    if table.header is None and table.form != "native":
+        table = _with_header(table, options)
+    if not isinstance(table.header, ShapedHeader):
+        return table, None
+    shape = table.header.shape
+    return turned_upright(table, shape.sideways, options) if shape.sideways else (table, shape)
 
 
-def _with_shape(table: Table, options: TableOptions) -> Table:
+def _with_header(table: RawTable, options: TableOptions) -> RawTable:
     """A Parquet file or a data frame comes with its header, but that may tell of links too."""
 
     def as_text(column: Any) -> list[str]:
@@ -240,20 +252,20 @@ def _with_shape(table: Table, options: TableOptions) -> Table:
     header = find_shape([table.headers, *head], STATISTICS, replace(options, header_row=1))
     if header.shape.sideways:
         columns = zip(table.headers, table.columns, strict=True)
-        whole = [pa.array([name, *as_text(column)]) for name, column in columns]
-        return replace(table, columns=whole, own_dots=True, shape=header.shape)
-    return replace(table, shape=header.shape) if header.rows == 1 else table
+        whole = tuple(pa.array([name, *as_text(column)]) for name, column in columns)
+        return replace(table, columns=whole, own_dots=True, header=header)
+    return replace(table, header=header) if header.rows == 1 else table
 
 
-def _headers(table: Table, options: TableOptions) -> list[str]:
+def _headers(table: RawTable, shape: Shape | None, options: TableOptions) -> list[str]:
     """An option may name a header of several rows by any one of its cells."""
     named = [str(each) for each in (*options.columns.values(), *options.ignore)]
-    labels = table.shape.labels if table.shape else None
+    labels = shape.labels if shape else None
     within = [text for text in named for each in labels or () if each.has_cell(text)]
     return [*table.headers, *within]
 
 
-def _link_names(table: Table) -> list[str]:
+def _link_names(table: RawTable) -> list[str]:
     """The names in a short table of links, which the columns of another table may bear."""
     meanings = [meaning and meaning.name for meaning in map(STATISTICS.plain, table.headers)]
     if "link_id" not in meanings or table.row_numbers.size > MAX_COLUMNS:
@@ -261,39 +273,42 @@ def _link_names(table: Table) -> list[str]:
     return list(cells.texts(table.columns[meanings.index("link_id")], table.form).categories)
 
 
-def _title_warnings(table: Table, above: Above) -> Iterator[str]:
+def _title_warnings(origin: str, shape: Shape, above: Above) -> Iterator[Notice]:
     for title in above.titles:
-        where = f"Warning: the title of {table.origin} ({title[:60]!r}) speaks of"
+        found = []
         if re.search("worst.month", title.lower()):
-            yield f"{where} the worst month, but its percentages are taken as those of a year."
-        if PREDICTED.search(title) and not MEASURED.search(title) and table.shape.labels:
-            yield f"{where} predictions, but its values are taken as measurements."
+            found.append("the worst month, but its percentages are taken as those of a year")
+        if PREDICTED.search(title) and not MEASURED.search(title) and shape.labels:
+            found.append("predictions, but its values are taken as measurements")
         if re.search(r"db\W*(per)?\W*km|specific att", title.lower()):
-            yield f"{where} dB/km, but its attenuation is taken as that of the whole path, in dB."
+            found.append("dB/km, but its attenuation is taken as that of the whole path, in dB")
+        for what in found:
+            text = f"the title of {origin} ({title[:60]!r}) speaks of {what}."
+            yield notices.warning(Code.TITLE_DISAGREES, text)
 
 
-def _unfolded(table: Table, names: set[str], options: TableOptions) -> list[Table]:
-    shape: Shape | None = table.shape
+def _unfolded(
+    table: RawTable, shape: Shape | None, names: set[str], options: TableOptions
+) -> list[LinkTable]:
     if shape is None:
-        return [table]
+        return [LinkTable(table, Layout(), {}, {})]
     above = read_above(shape.above, len(table.headers))
-    table.notes += _title_warnings(table, above)
-    table.hints = above.in_titles
-    table.sheet_hints = described(table.title, is_title=True)[0] if table.file_title else {}
+    table = replace(table, notes=(*table.notes, *_title_warnings(table.origin, shape, above)))
     labels = shape.labels
     if unknown := [label for label in shape.unknown or () if not label.meaning]:
         titled = _titled(table, above)
         is_titled = titled and all(label.quantity != titled for label in shape.unknown or ())
         labels = shape.unknown if is_titled or any(each.name in names for each in unknown) else None
     if labels is not None:
-        return _split(table, dict(enumerate(labels)), above, names, options)
-    if shape.by_position:
-        table.claims = _by_position(table, above, options)
-    table.details = above.stated | above.in_all_columns()
-    return [table]
+        parts = _split(table, dict(enumerate(labels)), above, names, options)
+    else:
+        claims = _by_position(table, above, options) if shape.by_position else None
+        parts = [(table, Layout(claims, above.stated | above.in_all_columns()))]
+    in_sheet_name = described(table.title, is_title=True)[0] if table.file_title else {}
+    return [LinkTable(raw, layout, above.in_titles, in_sheet_name) for raw, layout in parts]
 
 
-def _titled(table: Table, above: Above) -> str:
+def _titled(table: RawTable, above: Above) -> str:
     """The one of rain and attenuation that the table's name or titles speak of, or ''."""
     texts = (
         re.sub(r"rain\W*(?=att|fad)", "", t.lower()) for t in (*above.titles[::-1], table.title)
@@ -301,7 +316,7 @@ def _titled(table: Table, above: Above) -> str:
     return next(filter(None, map(STATISTICS.named_in, texts)), "")
 
 
-def _by_position(table: Table, above: Above, options: TableOptions) -> Meanings:
+def _by_position(table: RawTable, above: Above, options: TableOptions) -> Meanings:
     """--column counts the columns of every file alike, so a file's name tells rain from fades."""
     given: dict[int, set[str]] = {}
     for key, header in options.columns.items():
@@ -326,8 +341,8 @@ def _by_position(table: Table, above: Above, options: TableOptions) -> Meanings:
 
 
 def _split(
-    table: Table, labels: Labels, above: Above, names: set[str], options: TableOptions
-) -> list[Table]:
+    table: RawTable, labels: Labels, above: Above, names: set[str], options: TableOptions
+) -> list[tuple[RawTable, Layout]]:
     """A long table for each link, with its rain; or one for each rain curve, if it has no link."""
     titled = _titled(table, above)
     _refuse_unclear_frequency(table, labels)
@@ -343,40 +358,53 @@ def _split(
     claims |= {
         at: own.meaning for at, own in others.items() if own.meaning and _is_detail(own.meaning)
     }
-    table.claims, table.details = claims, above.stated
     if not curves:  # The message on what is missing will name the columns.
-        return [table]
-    table.notes += without_remarks(table, claims, STATISTICS, options)
-    _settle_percent(table, curves, options)
+        return [(table, Layout(claims, above.stated))]
+    table, whole = without_remarks(table, claims, STATISTICS, options)
+    claims = _with_percent_settled(table, claims, curves, options)
     links = [curve for curve in curves if curve.quantity == ATTENUATION]
     _refuse_twins(table, links or curves)
     pairs = [(link, rain_of(link, curves)) for link in links] or [(c, None) for c in curves]
-    table.notes += _notes(table, labels, curves, pairs)
+    notes = (*whole.notes, *_notes(table, labels, curves, pairs))
+
+    def part(kept: list[int], link: Curve, own_percentages: bool) -> tuple[RawTable, Layout]:
+        alone = len(pairs) == 1 and not (link.quantity == RAIN or _is_named(link))
+        return table.only_columns(kept), Layout(
+            claims={new: claims[at] for new, at in enumerate(kept) if at in claims},
+            details=above.stated | link.label.details,
+            label="" if alone else link.label.link,
+            is_curve=True,
+            has_own_percentages=own_percentages,
+            decimal=whole.decimal,
+            notes=notes,
+        )
+
     parts = []
     for link, rain in pairs:
         shares_axis = rain is not None and rain.percent == link.percent
         own = [link.percent, link.measure, *([rain.measure] if rain and shares_axis else [])]
-        alone = len(pairs) == 1 and not (link.quantity == RAIN or _is_named(link))
-        parts.append(_part(table, [*own, *others], link, alone))
-        parts[-1].has_own_percentages = sum(c.measure == link.measure for c in curves) > 1
+        parts.append(
+            part([*own, *others], link, sum(c.measure == link.measure for c in curves) > 1)
+        )
         if rain and not shares_axis:
             details = [at for at in others if at in claims]
-            parts.append(_part(table, [rain.percent, rain.measure, *details], link, alone))
+            parts.append(part([rain.percent, rain.measure, *details], link, False))
     return parts
 
 
-def _settle_percent(table: Table, curves: list[Curve], options: TableOptions) -> None:
+def _with_percent_settled(
+    table: RawTable, claims: Meanings, curves: list[Curve], options: TableOptions
+) -> Meanings:
     """If one curve's percentages cannot be fractions, then none of the table's are."""
-    claims = table.claims or {}
     bare = [
         c for c in curves if claims[c.percent].name == "percent_time" and not claims[c.percent].unit
     ]
     pairs = (
         (_numbers(table, at, options) for at in (curve.percent, curve.measure)) for curve in bare
     )
-    if any(are_no_fractions(*pair) for pair in pairs):
-        for curve in bare:
-            claims[curve.percent] = claims[curve.percent]._replace(unit=PERCENT["percent"])
+    if not any(are_no_fractions(*pair) for pair in pairs):
+        return claims
+    return claims | {c.percent: claims[c.percent]._replace(unit=PERCENT["percent"]) for c in bare}
 
 
 def _is_detail(meaning: Meaning | None) -> bool:
@@ -411,14 +439,14 @@ def _in_words(name: str, detail: Detail) -> str:
     )
 
 
-def _numbers(table: Table, at: int, options: TableOptions) -> Any:
+def _numbers(table: RawTable, at: int, options: TableOptions) -> Any:
     quantity, markers = STATISTICS.quantities["k"], cells.Markers.including(())
     return cells.numbers(
         table.columns[at], quantity, markers, options.decimal or ",", dots=True
     ).values
 
 
-def _refuse_unclear_frequency(table: Table, labels: Labels) -> None:
+def _refuse_unclear_frequency(table: RawTable, labels: Labels) -> None:
     for label in labels.values():
         if re.search(r"\d ?[GM]Hz", label.name, re.IGNORECASE) and not label.is_foreign:
             raise AmbiguityError(
@@ -427,7 +455,7 @@ def _refuse_unclear_frequency(table: Table, labels: Labels) -> None:
             )
 
 
-def _refuse_twins(table: Table, curves: list[Curve]) -> None:
+def _refuse_twins(table: RawTable, curves: list[Curve]) -> None:
     keys = [curve.label.link.casefold() for curve in curves]
     if twins := [c.label.text for c, key in zip(curves, keys, strict=True) if keys.count(key) > 1]:
         raise AmbiguityError(
@@ -438,20 +466,24 @@ def _refuse_twins(table: Table, curves: list[Curve]) -> None:
 
 
 def _notes(
-    table: Table, labels: Labels, curves: list[Curve], pairs: list[tuple[Curve, Curve | None]]
-) -> list[str]:
+    table: RawTable, labels: Labels, curves: list[Curve], pairs: list[tuple[Curve, Curve | None]]
+) -> list[Notice]:
     """Say how the columns were taken, since that rests on more than their names."""
     word = "measured attenuation" if pairs[0][0].quantity == ATTENUATION else "rain"
     taken = some((repr(link.label.text or link.label.link) for link, _ in pairs), most=12)
     whose = (
         f" of {count(len(pairs), 'link' if word != 'rain' else 'site')}" if len(pairs) > 1 else ""
     )
-    notes = [f"{table.origin}: read the {word}{whose} from {taken}."]
+    read = f"{table.origin}: read the {word}{whose} from {taken}."
+    notes = [notices.note(Code.READ_AS, read)]
     by_name_only = [link for link, _ in pairs if not (link.label.by_words or is_link(link.label))]
     if word != "rain" and len(by_name_only) > 1:
         notes = [
-            f"Warning: {notes[0]} Only their names tell them apart. If some are predictions, drop "
-            "them with --ignore; if the links differ, describe them in a table of links."
+            notices.warning(
+                Code.LAYOUT_ASSUMED,
+                f"{read} Only their names tell them apart. If some are predictions, drop them with "
+                f"{advice('--ignore')}; if the links differ, describe them in a table of links.",
+            )
         ]
     used = {curve.measure for pair in pairs for curve in pair if curve}
     if idle := [repr(labels[curve.measure].text) for curve in curves if curve.measure not in used]:
@@ -461,19 +493,9 @@ def _notes(
         )
     if (first := labels[curves[0].percent]).coordinate:
         notes.append(
-            f"{table.origin}: {first.coordinate.upper()} is taken as the percentage of time."
+            notices.note(
+                Code.LAYOUT_ASSUMED,
+                f"{table.origin}: {first.coordinate.upper()} is taken as the percentage of time.",
+            )
         )
     return notes
-
-
-def _part(table: Table, kept: list[int], curve: Curve, alone: bool) -> Table:
-    assert table.claims is not None
-    return replace(
-        table,
-        headers=[table.headers[at] for at in kept],
-        columns=[table.columns[at] for at in kept],
-        claims={new: table.claims[at] for new, at in enumerate(kept) if at in table.claims},
-        details=table.details | curve.label.details,
-        label="" if alone else curve.label.link,
-        is_curve=True,
-    )

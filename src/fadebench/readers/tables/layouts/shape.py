@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
+from fadebench.readers.meanings import Strength, Vocabulary
 from fadebench.readers.tables import cells
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.cells import starts_comment
@@ -19,15 +20,14 @@ from fadebench.readers.tables.layouts.labels import (
     ATTENUATION,
     CURVE_PARTS,
     PERCENTAGES,
-    Detail,
     Label,
     described,
     is_link,
     label_of,
 )
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Header, Row, Table
-from fadebench.readers.vocabulary import STATISTICS, Strength, Vocabulary
+from fadebench.readers.tables.table import Detail, Header, Ragged, RawTable, Row
+from fadebench.readers.vocabulary import STATISTICS
 from fadebench.support.errors import InputError
 from fadebench.support.quantities import MEASURES
 
@@ -147,7 +147,7 @@ _MOST_LABEL_ROWS = 4
 _MOST_TRIED_STARTS = 4
 
 
-@dataclass
+@dataclass(frozen=True)
 class Sideways:
     """Levels run across `row`, at `columns`. `axis` is the header that they would have upright."""
 
@@ -157,7 +157,7 @@ class Sideways:
     levels: list[str]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Shape:
     """What was found out about a table. An ordinary one has only the rows `above` it."""
 
@@ -168,20 +168,27 @@ class Shape:
     unknown: list[Label] | None = None  # An ordinary table's labels, if none is attenuation.
 
 
-def find_shape(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> Header:
+@dataclass(frozen=True)
+class ShapedHeader(Header):
+    """A header, with the shape of its table."""
+
+    shape: Shape = field(default_factory=Shape)
+
+
+def find_shape(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> ShapedHeader:
     """A table's header, with its `Shape`. This stands in for `table.find_header`."""
     rows = [row[: tables.MAX_COLUMNS + 1] for row in rows[: _searched(options)]]
     ordinary = tables.find_header(rows, vocabulary, options)
     if _is_split_wrongly(rows):
-        return ordinary._replace(shape=Shape())
+        return ShapedHeader(**vars(ordinary))
     if sideways := _sideways(rows, ordinary, options):
         names = [str(number + 1) for number in range(max(map(len, rows)))]
-        return Header(names, 0, len(sideways.columns) + 2, Shape(sideways=sideways))
+        return ShapedHeader(names, 0, len(sideways.columns) + 2, shape=Shape(sideways=sideways))
     if not _is_wide(ordinary) and (found := _curves(rows, options)):
         return found
     if ordinary.known < vocabulary.fewest_known and (bare := _without_header(rows, options)):
         return bare
-    return ordinary._replace(shape=Shape(list(rows[: ordinary.first_row])))
+    return ShapedHeader(**vars(ordinary), shape=Shape(list(rows[: ordinary.first_row])))
 
 
 def _is_split_wrongly(rows: Sequence[Row]) -> bool:
@@ -253,7 +260,7 @@ def _data_starts(rows: Sequence[Row], options: TableOptions) -> Iterator[int]:
             return
 
 
-def _curves(rows: Sequence[Row], options: TableOptions) -> Header | None:
+def _curves(rows: Sequence[Row], options: TableOptions) -> ShapedHeader | None:
     """The header of a table with a column of percentages or of fixed fades."""
     for start in islice(_data_starts(rows, options), _MOST_TRIED_STARTS):
         if not (found := _label_rows(rows, start, options)):
@@ -269,10 +276,10 @@ def _curves(rows: Sequence[Row], options: TableOptions) -> Header | None:
                 each.quantity in (ATTENUATION, "link_id") and each.meaning for each in labels
             )
             shape = Shape(list(rows[: indices[0]]), unknown=labels if is_bare else None)
-            return header._replace(shape=shape, known=max(header.known, 2))
+            return ShapedHeader(header.names, header.rows, max(header.known, 2), shape=shape)
         known = sum(bool(label.quantity or label.details or label.coordinate) for label in labels)
         names = [label.text for label in labels]
-        return Header(names, start, max(known, 2), Shape(above, labels))
+        return ShapedHeader(names, start, max(known, 2), shape=Shape(above, labels))
     return None
 
 
@@ -450,7 +457,7 @@ def _has_quantity_rows(rows: Sequence[Row], first_level: int, options: TableOpti
     return False
 
 
-def _without_header(rows: Sequence[Row], options: TableOptions) -> Header | None:
+def _without_header(rows: Sequence[Row], options: TableOptions) -> ShapedHeader | None:
     """Columns of bare numbers, as a plot digitiser writes them, if --column counts them."""
     if not any(str(header).isdigit() for header in options.columns.values()):
         return None
@@ -459,17 +466,18 @@ def _without_header(rows: Sequence[Row], options: TableOptions) -> Header | None
         return None
     start = numeric.index(True)
     names = [str(number + 1) for number in range(len(rows[start]))]
-    return Header(names, start, 2, Shape(list(rows[:start]), by_position=True))
+    return ShapedHeader(names, start, 2, shape=Shape(list(rows[:start]), by_position=True))
 
 
-def turned_upright(table: Table, options: TableOptions) -> Table:
+def turned_upright(
+    table: RawTable, across: Sideways, options: TableOptions
+) -> tuple[RawTable, Shape]:
     """The table with a column for each of its rows. Its leading columns become the header."""
-    if table.cut_row:
+    if table.ragged.cut:
         raise InputError(
-            f"{table.origin}, row {table.cut_row}: the file ends within this row. It seems cut "
+            f"{table.origin}, row {table.ragged.cut}: the file ends within this row. It seems cut "
             "off: copy it again."
         )
-    across = table.shape.sideways
     texts = (
         cells.texts(column, table.form).add_categories("").fillna("") for column in table.columns
     )
@@ -503,16 +511,15 @@ def turned_upright(table: Table, options: TableOptions) -> Table:
         [level, *(row[at] for row in series)]
         for at, level in zip(across.columns, across.levels, strict=True)
     ]
-    return replace(
+    upright = replace(
         table,
         origin=f"{table.origin} (read sideways, so its columns count as rows)",
-        headers=[label.text for label in labels],
+        headers=tuple(label.text for label in labels),
         columns=tables.to_columns(body, len(labels)),
         row_numbers=tables.numbered(1, len(axis_row))[across.columns],
-        long_rows=[],
-        short_rows=[],
-        shape=Shape([*others, *keys], labels),
+        ragged=Ragged(),
     )
+    return upright, Shape([*others, *keys], labels)
 
 
 def _is_remark(row: Row, columns: list[int]) -> bool:

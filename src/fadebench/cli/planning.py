@@ -6,31 +6,32 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import fadebench
-from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import (
+from fadebench.cli import options, values
+from fadebench.cli.options import (
     Format,
     ModelFlags,
     TableFlags,
     option,
 )
-from fadebench.cli.shared.output import (
+from fadebench.cli.output import (
     MOST_LINKS_SHOWN,
     emit,
     marked,
     say,
     show,
 )
+from fadebench.support import defaults
 from fadebench.support.text import some
 
 RAIN = "Its rain"
 QUESTIONS = "What to work out"
 _POLARIZATIONS = {0.0: "polarization H", 90.0: "polarization V"}
-EXAMPLES = (
+
+
+@options.examples(
     "fadebench predict --frequency 23 --length 10 --polarization H --r001 42",
     "fadebench predict --links planned.csv --r001 42 --margin 35",
 )
-
-
 def predict(
     sources: ModelFlags,
     table: TableFlags,
@@ -100,13 +101,15 @@ def predict(
     censored: Annotated[
         str,
         option("How those errors treat lower bounds.", metavar="likelihood|drop", group=QUESTIONS),
-    ] = "likelihood",
+    ] = defaults.CENSORED,
     interpolate: options.Interpolate = False,
     plot: options.Plot = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Predict attenuation, availability or the longest path."""
     import pandas as pd
+
+    from fadebench.registry.evaluate import RAIN_GAPS
 
     # A curve starts with a digit, and so may a file's name. Too long a name cannot be looked up.
     inline = rain_curve and not Path(rain_curve[:200]).exists() and rain_curve[0] in "0123456789."
@@ -141,7 +144,7 @@ def predict(
         "error": plan.errors,
     }
     frame = pd.concat([own.assign(answer=name) for name, own in answers.items() if len(own)])
-    flags = list(plan.flags)
+    flags: list[str] = [*plan.flags]
     if len(loose := frame.model[frame.poorly_determined.eq(True)].unique()):
         flags.insert(0, f"? poorly determined by the model's fit: {some(loose, 20)}.")
     if len(beyond := frame.model[frame.outside_range.eq(True)].unique()):
@@ -151,7 +154,7 @@ def predict(
             plan.predictions[plan.predictions.attenuation_db.isna()].groupby("note").model.unique()
         )
         flags += [f"No prediction ({why}): {some(own, 20)}." for why, own in gaps.items()]
-        if any("rain" in why for why in gaps.index):
+        if gaps.index.isin(RAIN_GAPS).any():
             flags.append("Those need more of the rain curve: give --rain-curve.")
     emit(
         format_,

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the layout of their help."""
 
 import functools
 import inspect
@@ -6,14 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
+from typer.core import TyperCommand
 
 import fadebench
-from fadebench.cli.shared import values
+from fadebench.cli import values
+from fadebench.support import defaults
 from fadebench.support.errors import InputError
-from fadebench.support.files import DEFAULT_DATABANK
 
 # The headings of --help. Options under none of them come first.
 LINK = "The link"
@@ -78,7 +79,7 @@ Databanks = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[DATABANK]...",
-        help=f"A built-in name, or tables to join. [default: {DEFAULT_DATABANK}]",
+        help=f"A built-in name, or tables to join. [default: {defaults.DATABANK}]",
         show_default=False,
     ),
 ]
@@ -92,14 +93,18 @@ Plugin = Annotated[
 ]
 Seed = Annotated[int, option("Seed of the bootstrap and the folds.", metavar="N")]
 Repeats = Annotated[
-    int | None, option("How often the sites are dealt into folds. [default: by size]", metavar="N")
+    int | None, option("How often the sites are split into folds. [default: by size]", metavar="N")
 ]
 By = Annotated[str | None, option("Also rank within each group of this column.", metavar="COLUMN")]
 Levels = Annotated[str | None, option("Percentages of time.", metavar="P,Q", group=POINTS)]
+Scheduler = Annotated[
+    str | None, option("A Dask scheduler. [default: local cores]", metavar="ADDRESS")
+]
+BankFile = Annotated[Path, option("The databank to write.", metavar="BANK.parquet")]
 Weights = Annotated[
     str | None,
     option(
-        "Count an n-year record n times, or not. [default: years]",
+        f"Count an n-year record n times, or not. [default: {defaults.WEIGHTS}]",
         metavar="years|none",
         group=POINTS,
     ),
@@ -107,7 +112,8 @@ Weights = Annotated[
 Censored = Annotated[
     str | None,
     option(
-        "Score lower bounds by their likelihood, or leave them out. [default: likelihood]",
+        "Score lower bounds by their likelihood, or leave them out. [default: "
+        f"{defaults.CENSORED}]",
         metavar="likelihood|drop",
         group=POINTS,
     ),
@@ -209,7 +215,7 @@ class PointFlags:
     rain: Annotated[
         str | None,
         option(
-            "Measured rain, or the P.837-7 maps'. [default: local]",
+            f"Measured rain, or the P.837-7 maps'. [default: {defaults.RAIN}]",
             metavar="local|map",
             group=POINTS,
         ),
@@ -336,3 +342,54 @@ class AboutFlags:
             "licence": self.licence,
             "caveats": self.caveat or (),
         }
+
+
+Command = TypeVar("Command", bound=Callable[..., None])
+# The seldom needed come last. Any other heading comes before these, in the order of its options.
+_LAST_HEADINGS = (OUTPUT, STAMPS, ABOUT, TABLES)
+
+
+def examples(*lines: str) -> Callable[[Command], Command]:
+    """Give a command the examples of its help."""
+
+    def attach(command: Command) -> Command:
+        vars(command)["examples"] = lines
+        return command
+
+    return attach
+
+
+class GroupedHelp(TyperCommand):
+    """A command whose help shows its examples, and then its options under headings.
+
+    Typer's own layout needs Rich for headings, which would double the start-up.
+    """
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """What follows the command's name in the usage line."""
+        arguments = [each for each in self.params if each.param_type_name == "argument"]
+        return ["[OPTIONS]", *(str(each.metavar) for each in arguments)]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Print each heading with its options."""
+        with formatter.section("Examples"):
+            for line in (self.epilog or "").splitlines():
+                formatter.write(f"  {line}\n")  # As they are, so that they can be copied.
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if (record := parameter.get_help_record(ctx)) is None:
+                continue
+            flags, text = record
+            if parameter.param_type_name == "argument":
+                # By its name alone, where Typer would add its Python type.
+                groups["Arguments"].append((str(parameter.metavar), text))
+            else:
+                heading = getattr(parameter, "rich_help_panel", None) or "Options"
+                groups.setdefault(heading, []).append((flags, text))
+        for heading in (*(name for name in groups if name not in _LAST_HEADINGS), *_LAST_HEADINGS):
+            if groups.get(heading):
+                with formatter.section(heading):
+                    formatter.write_dl(groups[heading])
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """The examples are at the top already."""

@@ -1,17 +1,17 @@
-"""`fadebench ingest`."""
+"""The commands that make a databank from raw measurements: `ingest` and `synthesize`."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import fadebench
-from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import AboutFlags, Format, TableFlags, option
-from fadebench.cli.shared.output import emit, say
+from fadebench.cli import options, values
+from fadebench.cli.options import AboutFlags, Format, TableFlags, option
+from fadebench.cli.output import emit, say, with_notices
+from fadebench.support import defaults
 from fadebench.support.files import suffix_of
 from fadebench.support.text import count, percentages
 
-EXAMPLES = ("fadebench ingest links.nc --rain rain.nc --out bank.parquet",)
 CHAIN = "The chain"
 RECORDS = "Records, sites and pools"
 
@@ -26,10 +26,12 @@ class ChainFlags:
     channels: Annotated[
         str | None,
         option(
-            "A record per channel, or per link. [default: all]", metavar="all|first", group=RECORDS
+            f"A record per channel, or per link. [default: {defaults.CHANNELS}]",
+            metavar="all|first",
+            group=RECORDS,
         ),
     ] = None
-    timezone: options.Timezone = "UTC"
+    timezone: options.Timezone = defaults.TIMEZONE
     rain_timezone: Annotated[
         str | None,
         option(
@@ -40,7 +42,7 @@ class ChainFlags:
     signal_stamp: Annotated[
         str | None,
         option(
-            "Where in its interval a signal stamp lies. [default: start]",
+            f"Where in its interval a signal stamp lies. [default: {defaults.SIGNAL_STAMP}]",
             metavar="start|end",
             group=options.STAMPS,
         ),
@@ -49,11 +51,20 @@ class ChainFlags:
     gauge: options.Gauge = None
     bucket_mm: options.BucketMm = None
     spike_db: Annotated[
-        float | None, option("The least height of a spike. [default: 5]", metavar="DB", group=CHAIN)
+        float | None,
+        option(
+            f"The least height of a spike. [default: {defaults.SPIKE_DB:g}]",
+            metavar="DB",
+            group=CHAIN,
+        ),
     ] = None
     max_gap_min: Annotated[
         float | None,
-        option("The longest gap to interpolate. [default: 5]", metavar="MIN", group=CHAIN),
+        option(
+            f"The longest gap to interpolate. [default: {defaults.MAX_GAP_MIN:g}]",
+            metavar="MIN",
+            group=CHAIN,
+        ),
     ] = None
     floor_dbm: Annotated[
         float | None,
@@ -64,7 +75,11 @@ class ChainFlags:
     ] = False
     event_margin_min: Annotated[
         float | None,
-        option("Widen events. [default: 30, or 0 beside the sensor]", metavar="MIN", group=CHAIN),
+        option(
+            f"Widen events. [default: {defaults.EVENT_MARGIN_MIN:g}, or 0 beside the sensor]",
+            metavar="MIN",
+            group=CHAIN,
+        ),
     ] = None
     wet_antenna: Annotated[
         str | None,
@@ -75,7 +90,8 @@ class ChainFlags:
     radar_gain: Annotated[
         float | None,
         option(
-            "For --wet-antenna radar, a factor on the radar's attenuation. [default: 1]",
+            "For --wet-antenna radar, a factor on the radar's attenuation. [default: "
+            f"{defaults.RADAR_GAIN:g}]",
             metavar="G",
             group=CHAIN,
         ),
@@ -89,18 +105,35 @@ class ChainFlags:
     ] = False
     min_availability: Annotated[
         float | None,
-        option("The least valid share of the time. [default: 0.5]", metavar="SHARE", group=CHAIN),
+        option(
+            f"The least valid share of the time. [default: {defaults.MIN_AVAILABILITY}]",
+            metavar="SHARE",
+            group=CHAIN,
+        ),
     ] = None
     max_gauge_km: Annotated[
         float | None,
-        option("The farthest gauge from mid-path. [default: 5]", metavar="KM", group=CHAIN),
+        option(
+            f"The farthest gauge from mid-path. [default: {defaults.MAX_GAUGE_KM:g}]",
+            metavar="KM",
+            group=CHAIN,
+        ),
     ] = None
     site_km: Annotated[
         float | None,
-        option("The side of a site's square. [default: 25]", metavar="KM", group=RECORDS),
+        option(
+            f"The side of a site's square. [default: {defaults.SITE_KM:g}]",
+            metavar="KM",
+            group=RECORDS,
+        ),
     ] = None
     min_pool: Annotated[
-        int | None, option("The fewest links in a pool. [default: 5]", metavar="N", group=RECORDS)
+        int | None,
+        option(
+            f"The fewest links in a pool. [default: {defaults.MIN_POOL}]",
+            metavar="N",
+            group=RECORDS,
+        ),
     ] = None
     nominal_latitude_deg: Annotated[
         float | None,
@@ -120,12 +153,13 @@ class ChainFlags:
         )
 
 
+@options.examples("fadebench ingest links.nc --rain rain.nc --out bank.parquet")
 def ingest(
     settings: ChainFlags,
     about: AboutFlags,
     table: TableFlags,
     links: options.Inputs,
-    out: Annotated[Path, option("The databank to write.", metavar="BANK.parquet")],
+    out: options.BankFile,
     rain: Annotated[
         list[Path] | None,
         option(
@@ -151,9 +185,7 @@ def ingest(
     pool: Annotated[
         bool, option("Join like links into longer records.", "--pool", group=RECORDS)
     ] = False,
-    scheduler: Annotated[
-        str | None, option("A Dask scheduler. [default: local cores]", metavar="ADDRESS")
-    ] = None,
+    scheduler: options.Scheduler = None,
     series: Annotated[
         Path | None,
         option(
@@ -174,6 +206,7 @@ def ingest(
 ) -> None:
     """Make a databank from signal time series."""
     from fadebench.databank.about import data_flags
+    from fadebench.readers.files import passed_over
 
     page = quality or out.with_name(f"{out.stem}.quality.html")
     suffix_of(page, ".html")
@@ -209,8 +242,111 @@ def ingest(
 
     notes = [
         *campaign.notes,
-        *(f"Passed over: {text}" for text in campaign.broken),
+        *passed_over(campaign.broken),
         f"Quality page: {page}",
     ]
     flags = [*data_flags(bank.links), *bank.about.caveats]
     emit(format_, campaign.to_dict, campaign.links, as_table, flags=flags, notes=notes)
+
+
+LINKS = "The links to draw"
+RADAR = "From radar fields"
+POINT = "From a gauge or disdrometer"
+
+
+@options.examples(
+    "fadebench synthesize radar.nc --frequency 23,38 --length 2,10 --polarization H,V \\",
+    "    --out drawn.parquet",
+    "fadebench synthesize gauge.csv --speed 10 --frequency 23 --length 5 \\",
+    "    --polarization V --out drawn.parquet",
+)
+def synthesize(
+    about: AboutFlags,
+    table: TableFlags,
+    rain: options.Inputs,
+    out: options.BankFile,
+    frequency: Annotated[str, option("Frequencies, in GHz.", metavar="F,G", group=LINKS)],
+    length: Annotated[str, option("Lengths, in km.", metavar="L,M", group=LINKS)],
+    polarization: Annotated[
+        str, option("H, V, C or tilts in degrees.", metavar="P,Q", group=LINKS)
+    ],
+    levels: Annotated[
+        str | None, option("Percentages of time.", metavar="P,Q", group=LINKS)
+    ] = None,
+    nominal_latitude: Annotated[
+        float | None, option("Store this latitude and no position.", metavar="DEG", group=LINKS)
+    ] = None,
+    pixel_km: Annotated[
+        float | None,
+        option("A pixel's side. [default: from the coordinates]", metavar="KM", group=RADAR),
+    ] = None,
+    site_km: Annotated[
+        float | None,
+        option(
+            f"The least side of a site. [default: {defaults.RADAR_SITE_KM:g}]",
+            metavar="KM",
+            group=RADAR,
+        ),
+    ] = None,
+    scheduler: options.Scheduler = None,
+    speed: Annotated[
+        float | None, option("The speed at which storms pass.", metavar="M/S", group=POINT)
+    ] = None,
+    gauge: options.Gauge = None,
+    bucket_mm: options.BucketMm = None,
+    dry: options.Dry = None,
+    timezone: options.Timezone = defaults.TIMEZONE,
+    date_order: options.DateOrder = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Make a simulated databank by drawing links over measured rain."""
+    from fadebench.databank.about import data_flags
+
+    links: dict[str, Any] = {
+        "frequency_ghz": values.numbers("--frequency", frequency),
+        "length_km": values.numbers("--length", length),
+        "polarization": values.names(polarization),
+    }
+    if levels is not None:
+        links["levels"] = values.numbers("--levels", levels)
+    method: dict[str, Any] = {
+        "pixel_km": pixel_km,
+        "site_km": site_km,
+        "speed_m_s": speed,
+        "gauge": gauge,
+        "bucket_mm": bucket_mm,
+    }
+    bank = fadebench.synthesize(
+        rain,
+        out=out,
+        nominal_latitude_deg=nominal_latitude,
+        scheduler=scheduler,
+        table=table.options().updated(dry=dry),
+        timezone=timezone,
+        date_order=date_order,
+        **links | method | about.arguments(),
+    )
+    flags, sites = [*data_flags(bank.links), *bank.about.caveats], bank.links.site.nunique()
+
+    def as_table() -> None:
+        records = f"{count(len(bank.links), 'simulated record')} at {count(sites, 'site')}"
+        say(f"Wrote {out}: {records}, at {percentages(bank.levels)}.")
+
+    def document() -> dict[str, object]:
+        return {
+            "databank": bank.summary(),
+            "options": links | method,
+            "sites": sites,
+            "levels": bank.levels,
+            "flags": flags,
+            "notes": bank.notes,
+        }
+
+    emit(
+        format_,
+        lambda: with_notices(document(), flags, bank.notes),
+        bank.to_frame(),
+        as_table,
+        flags=flags,
+        notes=bank.notes,
+    )

@@ -1,16 +1,18 @@
 """Which of a file's columns or variables give a link's path loss, in logs and NetCDF alike."""
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
+from fadebench.readers.meanings import Meaning, Strength
 from fadebench.readers.tables.headers import Meanings
-from fadebench.readers.tables.table import Table
-from fadebench.readers.vocabulary import LOGS, SUMMARIES, Meaning, Strength, in_words
+from fadebench.readers.tables.table import RawTable
+from fadebench.readers.vocabulary import LOGS, NO_POWER, SUMMARIES, in_words
+from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import some
 
 LOWEST_DBM, HIGHEST_DBM = -200.0, 100.0  # No radio reports a level beyond these.
@@ -50,9 +52,7 @@ class SignalMinutes(NamedTuple):
 ReduceSignal = Callable[[RawSignal], SignalMinutes]
 
 
-LEVELS = ("rsl_dbm", "tsl_dbm", "loss_db", "fade_db")
-LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.IGNORECASE)
-_NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.IGNORECASE)
+SIGNALS = ("rsl_dbm", "tsl_dbm", "loss_db", "fade_db")
 # Best first. A window's mean is nearer to 1-minute statistics than its extremes are.
 _FIRST_CHOICES = ("rsl_dbm", "rsl_avg_dbm", "rsl_min_dbm", "loss_db", "fade_db", "rsl_max_dbm")
 # Power control raises the power as the level falls, so the least level goes with the most power.
@@ -60,29 +60,40 @@ _PARTNER = {"": "", "avg": "avg", "min": "max", "max": "min"}
 _SHORT = {"rsl_dbm": "rsl", "tsl_dbm": "tsl", "loss_db": "loss"}
 _HIGHEST = {"rsl_dbm": HIGHEST_DBM, "tsl_dbm": 50}  # 50 dBm is 100 W, far above any such radio.
 SUMMARY_CAVEATS = {
-    "unpaired": "Warning: the extremes of the received and transmit levels are not of the same "
-    "moments, so under power control the fades are wrong. The lowest level needs the highest "
-    "power.",
-    "avg": "The signal is the mean of each interval, which flattens the deepest fades: rare "
-    "levels read lower than 1-minute samples would.",
-    "min": "The signal is the lowest level of each interval, so fades read deeper and longer than "
-    "1-minute samples would show.",
-    "max": "The signal is the highest level of each interval, so fades read much shallower than "
-    "1-minute samples would show.",
+    "unpaired": notices.warning(
+        Code.SIGNAL_SUMMARY,
+        "the extremes of the received and transmit levels are not of the same moments, so under "
+        "power control the fades are wrong. The lowest level needs the highest power.",
+    ),
+    "avg": notices.caveat(
+        Code.SIGNAL_SUMMARY,
+        "The signal is the mean of each interval, which flattens the deepest fades: rare levels "
+        "read lower than 1-minute samples would.",
+    ),
+    "min": notices.caveat(
+        Code.SIGNAL_SUMMARY,
+        "The signal is the lowest level of each interval, so fades read deeper and longer than "
+        "1-minute samples would show.",
+    ),
+    "max": notices.caveat(
+        Code.SIGNAL_SUMMARY,
+        "The signal is the highest level of each interval, so fades read much shallower than "
+        "1-minute samples would show.",
+    ),
 }
 
 
 def describe(sources: dict[str, str]) -> dict[str, str]:
     """How a signal was logged, from the header of each quantity that was read.
 
-    `levels` lists which of `LEVELS` it has, and `summary` says which of `SUMMARIES`, if any.
+    `signals` lists which of `SIGNALS` it has, and `summary` says which of `SUMMARIES`, if any.
     """
     summary = _PARTNER[_summary(sources.get("tsl_dbm", ""))]
     if "rsl_dbm" in sources:
         sent, summary = summary, _summary(sources["rsl_dbm"])
         if summary in ("min", "max") and sent == _PARTNER[summary]:
             summary = "unpaired"
-    return {"levels": " ".join(name for name in LEVELS if name in sources), "summary": summary}
+    return {"signals": " ".join(name for name in SIGNALS if name in sources), "summary": summary}
 
 
 def as_signal(found: dict[str, Floats]) -> tuple[Floats | None, Floats | None, Floats | None]:
@@ -93,7 +104,7 @@ def as_signal(found: dict[str, Floats]) -> tuple[Floats | None, Floats | None, F
 def is_known_otherwise(header: str) -> bool:
     """Whether an unused column is surely no transmit level."""
     meaning = LOGS.plain(header)
-    return bool(meaning and meaning.strength > Strength.WEAK) or bool(_NO_POWER.search(header))
+    return bool(meaning and meaning.strength > Strength.WEAK) or bool(NO_POWER.search(header))
 
 
 def _summary(header: str) -> str:
@@ -102,32 +113,32 @@ def _summary(header: str) -> str:
     return next((word for word in SUMMARIES if meaning and f"_{word}_" in meaning.name), "")
 
 
-def _is_level(name: str) -> bool:
-    return name in LEVELS or name.startswith(("rsl_", "tsl_"))
+def _is_signal(name: str) -> bool:
+    return name in SIGNALS or name.startswith(("rsl_", "tsl_"))
 
 
-def select_levels(table: Table, claims: Meanings) -> Meanings:
-    """The claims of the columns that give the loss, each as one of `LEVELS`.
+def select_signals(table: RawTable, claims: Meanings) -> Meanings:
+    """The claims of the columns that give the loss, each as one of `SIGNALS`.
 
     What --column names comes first; then the received level, the loss, the attenuation, and last
     the transmit level alone.
     """
-    levels = {index: meaning for index, meaning in claims.items() if _is_level(meaning.name)}
-    first = _best(levels, _FIRST_CHOICES)
+    signals = {index: meaning for index, meaning in claims.items() if _is_signal(meaning.name)}
+    first = _best(signals, _FIRST_CHOICES)
     if not first:
-        return _transmit_level_alone(table, levels, claims)
+        return _transmit_level_alone(table, signals, claims)
     surest = max(first, key=lambda index: first[index].strength)
     if not first[surest].name.startswith("rsl_"):
-        _refuse_loss_with_power(table, first[surest], table.headers[surest], levels)
+        _refuse_loss_with_power(table, first[surest], table.headers[surest], signals)
         return first
     partner = _PARTNER[_summary(table.headers[surest])]
     order = [f"tsl_{partner}_dbm".replace("__", "_"), "tsl_dbm", "tsl_avg_dbm", "tsl_max_dbm"]
-    return _as("rsl_dbm", first) | _as("tsl_dbm", _best(levels, (*order, "tsl_min_dbm")))
+    return _as("rsl_dbm", first) | _as("tsl_dbm", _best(signals, (*order, "tsl_min_dbm")))
 
 
-def _refuse_loss_with_power(table: Table, loss: Meaning, header: str, levels: Meanings) -> None:
+def _refuse_loss_with_power(table: RawTable, loss: Meaning, header: str, signals: Meanings) -> None:
     """A received level without its sign is a loss only if the transmit level is constant."""
-    sent = [meaning for meaning in levels.values() if meaning.name.startswith("tsl_")]
+    sent = [meaning for meaning in signals.values() if meaning.name.startswith("tsl_")]
     own = LOGS.plain(header)
     is_a_level = (
         loss.strength == Strength.MAPPED and own is not None and own.name.startswith("rsl_")
@@ -140,21 +151,21 @@ def _refuse_loss_with_power(table: Table, loss: Meaning, header: str, levels: Me
         )
 
 
-def _best(levels: Meanings, order: tuple[str, ...]) -> Meanings:
+def _best(signals: Meanings, order: tuple[str, ...]) -> Meanings:
     """All the claims to the first of some quantities that is there."""
-    named = {m.name for m in levels.values() if m.strength == Strength.MAPPED}.intersection(order)
-    there = named or {meaning.name for meaning in levels.values()}
+    named = {m.name for m in signals.values() if m.strength == Strength.MAPPED}.intersection(order)
+    there = named or {meaning.name for meaning in signals.values()}
     best = next((name for name in order if name in there), None)
-    return {index: meaning for index, meaning in levels.items() if meaning.name == best}
+    return {index: meaning for index, meaning in signals.items() if meaning.name == best}
 
 
 def _as(name: str, claims: Meanings) -> Meanings:
     return {index: meaning._replace(name=name) for index, meaning in claims.items()}
 
 
-def _transmit_level_alone(table: Table, levels: Meanings, claims: Meanings) -> Meanings:
+def _transmit_level_alone(table: RawTable, signals: Meanings, claims: Meanings) -> Meanings:
     """OpenSense leaves out a level that is constant. But it may only go by a name unknown to us."""
-    sent = _best(levels, ("tsl_dbm", "tsl_avg_dbm", "tsl_max_dbm", "tsl_min_dbm"))
+    sent = _best(signals, ("tsl_dbm", "tsl_avg_dbm", "tsl_max_dbm", "tsl_min_dbm"))
     unknown = [
         repr(header)
         for index, header in enumerate(table.headers)
@@ -174,19 +185,19 @@ def _transmit_level_alone(table: Table, levels: Meanings, claims: Meanings) -> M
     raise InputError(message)
 
 
-def refuse_unscaled(levels: dict[str, Floats], units: dict[str, str], origin: object) -> None:
+def refuse_unscaled(signals: dict[str, Floats], units: dict[str, str], origin: object) -> None:
     """Stop at levels in tenths of a dBm, which SNMP often gives, and which would pass for gaps.
 
     `units` has '' for a level whose unit nothing states.
     """
-    for name, values in levels.items():
+    for name, values in signals.items():
         sample = values.ravel()[:: values.size // 10_000 + 1]
         known = sample[~np.isnan(sample) & (sample != 255)]
         impossible = known[(known < LOWEST_DBM) | (known > _HIGHEST.get(name, -LOWEST_DBM))]
         # A dead link may show a marker throughout, but that is one value.
         if impossible.size > 0.9 * known.size and np.unique(impossible).size > 1:
-            to_mend = [short for n, short in _SHORT.items() if n == name or units.get(n) == ""]
-            flags = " ".join(f"--unit {short}=0.1dBm" for short in to_mend)
+            unscaled = [short for n, short in _SHORT.items() if n == name or units.get(n) == ""]
+            flags = " ".join(f"--unit {short}=0.1dBm" for short in unscaled)
             raise AmbiguityError(
                 f"{origin}: a typical {in_words(name)} is {np.median(impossible):g}, which is "
                 f"impossible. If it is in tenths of a dB, give {flags}; for hundredths, 0.01dBm."
@@ -198,12 +209,14 @@ def refuse_unscaled(levels: dict[str, Floats], units: dict[str, str], origin: ob
         )
 
 
-def unused_level_warning(origin: object, headers: list[str]) -> list[str]:
+def unused_level_warning(origin: object, headers: list[str]) -> list[Notice]:
     """For a file with unused columns that could be the transmit level."""
     if not headers:
         return []
-    return [
-        f"Warning: {origin}: {some(map(repr, headers))} is not used. If that is the transmit "
-        f"level, power control hides part of each fade: give --column 'tsl={headers[0]}'. If not, "
-        "--ignore it."
-    ]
+    as_transmitted = advice(f"--column 'tsl={headers[0]}'")
+    text = (
+        f"{origin}: {some(map(repr, headers))} is not used. If that is the transmit level, power "
+        f"control hides part of each fade: give {as_transmitted}. If not, drop it with "
+        f"{advice('--ignore')}."
+    )
+    return [notices.warning(Code.COLUMN_UNUSED, text)]

@@ -1,4 +1,4 @@
-"""`fadebench transform`."""
+"""`transform` and `neighbours`."""
 
 from functools import partial
 from pathlib import Path
@@ -7,15 +7,16 @@ from typing import Annotated, Any
 import typer
 
 import fadebench
-from fadebench.cli.shared import options, values
-from fadebench.cli.shared.options import Format, ModelFlags, TableFlags, option
-from fadebench.cli.shared.output import MOST_LINKS_SHOWN, emit, marked, say, show
+from fadebench.cli import options, values
+from fadebench.cli.options import BankFlags, Format, ModelFlags, PointFlags, TableFlags, option
+from fadebench.cli.output import MOST_LINKS_SHOWN, emit, emit_ranking, marked, say, show
+from fadebench.support import defaults
 from fadebench.support.errors import InputError
 
 TARGET = "The target link"
-EXAMPLES = ("fadebench transform germany-2018 --link 7 --to-frequency 80",)
 
 
+@options.examples("fadebench transform germany-2018 --link 7 --to-frequency 80")
 def transform(
     sources: ModelFlags,
     table: TableFlags,
@@ -56,7 +57,7 @@ def transform(
             metavar="NAME",
             group=options.MODELS,
         ),
-    ] = "itu-p530-17",
+    ] = defaults.TRANSFORM_METHOD,
     link: Annotated[
         list[str] | None, option("Only this link of the databank.", metavar="ID")
     ] = None,
@@ -75,7 +76,7 @@ def transform(
         ),
     ] = None,
     plot: options.Plot = None,
-    timezone: options.Timezone = "UTC",
+    timezone: options.Timezone = defaults.TIMEZONE,
     date_order: options.DateOrder = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
@@ -171,3 +172,49 @@ def _print_transformed(result: "fadebench.Transformed") -> None:
         say("* outside the method's range")
     if points.poorly_determined.any():
         say("? poorly determined by the model's fit")
+
+
+@options.examples("fadebench neighbours italy-2022 --methods lin,unchanged")
+def neighbours(
+    sources: ModelFlags,
+    table: BankFlags,
+    databank: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[DATABANK]...",
+            help=f"A databank with sites. [default: {defaults.NEIGHBOURS_DATABANK}]",
+        ),
+    ] = None,
+    methods: Annotated[
+        str | None,
+        option(
+            "Models, frequency-scaling or unchanged.",
+            "--methods",
+            "--models",
+            metavar="A,B",
+            group=options.MODELS,
+        ),
+    ] = None,
+    most: Annotated[
+        int, option("The most neighbours that a link is carried to.", "--neighbours", metavar="N")
+    ] = defaults.NEIGHBOURS,
+    levels: options.Levels = None,
+    weights: options.Weights = None,
+    censored: options.Censored = None,
+    by: options.By = None,
+    points: options.PointsFile = None,
+    seed: options.Seed = defaults.SEED,
+    details: options.Details = False,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Rank the transformations between neighbouring links."""
+    ranking = fadebench.rank_transformations(
+        databank or defaults.NEIGHBOURS_DATABANK,
+        methods=values.names(methods),
+        neighbours=most,
+        by=by,
+        seed=seed,
+        table=table.options(),
+        **PointFlags(levels, weights, censored=censored).arguments() | sources.arguments(),
+    )
+    emit_ranking(ranking, format_, points, details)

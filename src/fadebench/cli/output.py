@@ -1,0 +1,327 @@
+"""Printing: results to standard output and notes to standard error, even if those fail."""
+
+import errno
+import os
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+import fadebench
+from fadebench.cli.options import Format
+from fadebench.support import notices
+from fadebench.support.errors import InputError
+from fadebench.support.files import to_json
+from fadebench.support.notices import Notice
+from fadebench.support.text import count, some
+from fadebench.version import __version__
+
+if TYPE_CHECKING:
+    from fadebench.report.document import Table
+
+MOST_LINKS_SHOWN = 20
+# A name from a file must not be able to send commands to the terminal.
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_WIDEST_TEXT = 100
+_WIDEST_LABEL, _NARROWEST_LABEL = 50, 16
+_GAP = 2
+
+
+def _width() -> int:
+    return max(shutil.get_terminal_size((80, 24)).columns, 40)
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    width, hanging = min(_width(), _WIDEST_TEXT), " " * len(indent)
+    return "\n".join(
+        textwrap.fill(
+            line,
+            width,
+            initial_indent=indent,
+            subsequent_indent=hanging,
+            break_on_hyphens=False,
+            break_long_words=False,
+        )
+        for line in _CONTROL.sub(" ", text).split("\n")
+    )
+
+
+def say(text: str = "", indent: str = "") -> None:
+    """Print a paragraph of the result."""
+    print(_wrapped(text, indent))
+
+
+def bullets(items: Iterable[str]) -> None:
+    """Print a list, after a blank line."""
+    if lines := [_wrapped(item, "- ") for item in items]:
+        print("", *lines, sep="\n")
+
+
+def entry(name: str, facts: dict[str, Any]) -> None:
+    """Print a name with the facts that it has, indented below it."""
+    say(name)
+    for label, text in facts.items():
+        if text:
+            say(f"{label}: {text}" if label else text, "    ")
+    say()
+
+
+def left_out(counts: dict[str, int]) -> list[str]:
+    """A flag that counts the points left out by reason, if there are any."""
+    from fadebench.scoring.sample import OTHER_LEVELS
+
+    reasons = "; ".join(f"{why} ({number:,})" for why, number in counts.items())
+    hint = " --levels chooses the levels, which are 0.001 to 0.1 % by default."
+    return [f"Left out: {reasons}.{hint if OTHER_LEVELS in counts else ''}"] if counts else []
+
+
+def note(text: str, *, wrap: bool = True) -> None:
+    """Print to standard error."""
+    print(
+        _wrapped(text) if wrap and sys.stderr.isatty() else _CONTROL.sub(" ", text), file=sys.stderr
+    )
+
+
+def show(table: "Table", title: str = "") -> None:
+    """Print a table. Numbers are never cut: columns that do not fit continue below."""
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    if table.cells.empty:
+        return
+    headers = [_CONTROL.sub(" ", str(header)) for header in table.cells]
+    rows = [[_CONTROL.sub(" ", str(cell)) for cell in row] for row in table.cells.to_numpy()]
+    widths = _column_widths(headers, rows, table.labels)
+    print()
+    if title:
+        say(title)
+    for number, columns in enumerate(_columns_that_fit(widths)):
+        grid = Grid(box=None, pad_edge=False, header_style="bold")
+        for j in columns:
+            justify: Any = "left" if j < table.labels else "right"
+            grid.add_column(Text(headers[j]), justify=justify, width=widths[j], overflow="fold")
+        for i, row in enumerate(rows):
+            grid.add_row(*(Text(row[j], _style(table, (i, j))) for j in columns))
+        if number:
+            print()
+        Console(width=_width(), highlight=False).print(grid)
+
+
+def _style(table: "Table", at: tuple[int, int]) -> str:
+    return "bold" if at in table.bold else "dim italic" if at in table.faint else ""
+
+
+def _fits(widths: list[int]) -> bool:
+    return sum(widths) + _GAP * (len(widths) - 1) <= _width()
+
+
+def _column_widths(headers: list[str], rows: list[list[str]], labels: int) -> list[int]:
+    """Labels and headers may wrap, to make room for the numbers."""
+    from rich.cells import cell_len
+
+    widths = []
+    for j, header in enumerate(headers):
+        widest = max(map(cell_len, (*(row[j] for row in rows), *header.split())))
+        widths.append(min(widest, _WIDEST_LABEL) if j < labels else widest)
+    while not _fits(widths) and max(widths[:labels]) > _NARROWEST_LABEL:
+        widths[widths.index(max(widths[:labels]))] -= 1
+    # Put headers on one line while there is room, those that need the least first.
+    for j in sorted(range(len(headers)), key=lambda j: len(headers[j]) - widths[j]):
+        wider = [*widths[:j], max(cell_len(headers[j]), widths[j]), *widths[j + 1 :]]
+        if _fits(wider):
+            widths = wider
+    return widths
+
+
+def _columns_that_fit(widths: list[int]) -> list[list[int]]:
+    """The columns in groups as wide as the terminal. Each group starts with the first column."""
+    groups = [[0]]
+    for j in range(1, len(widths)):
+        if not _fits([widths[i] for i in (*groups[-1], j)]):
+            groups.append([0])
+        groups[-1].append(j)
+    return groups
+
+
+def marked(frame: Any, name: str, spec: str) -> list[str]:
+    """A column's numbers, with * outside the model's range and ? where it is poorly determined."""
+    from fadebench.report.document import number
+
+    marks = (frame.outside_range & frame[name].notna()).map({True: "*", False: " "})
+    if frame.poorly_determined.any():
+        marks += (frame.poorly_determined & frame[name].notna()).map({True: "?", False: " "})
+    return [number(value, spec) + mark for value, mark in zip(frame[name], marks, strict=True)]
+
+
+def with_notices(document: dict[str, Any], *found: Iterable[Notice]) -> dict[str, Any]:
+    """A JSON result, for a command whose Python call returns no result with a `to_dict`."""
+    return document | {"notices": notices.to_records(*found)}
+
+
+def emit(
+    format_: Format,
+    document: Callable[[], Any],
+    frame: Any,
+    as_table: Callable[[], None],
+    *,
+    flags: Iterable[str] = (),
+    notes: Iterable[str] = (),
+    failures: dict[str, str] | None = None,
+) -> None:
+    """Print a result in the chosen format, and exit 1 if a plugin failed.
+
+    Flags are part of a table and of JSON. CSV has no place for them, so they go with the notes.
+    """
+    if format_ == Format.json:
+        sys.stdout.write(to_json({"version": __version__} | document()))
+    elif format_ == Format.csv:
+        from fadebench.databank.write import to_csv
+
+        sys.stdout.write(to_csv(frame))
+        notes = [*notes, *flags]
+    else:
+        as_table()
+        bullets(flags)
+    sys.stdout.flush()
+    for text in (*notes, *(f"Plugin failed: {cause}" for cause in (failures or {}).values())):
+        note(text)
+    if failures:
+        raise typer.Exit(1)
+
+
+def emit_ranking(
+    ranking: "fadebench.Ranking", format_: Format, points: Path | None, details: bool
+) -> None:
+    """Print a ranking in any format, and write its points if a file is named."""
+    from fadebench.report import tables
+
+    if points:
+        from fadebench.databank.write import write_table
+
+        write_table(ranking.points(), points, ranking.evaluation.files)
+    flags = _all_flags(ranking)
+    # On a screen the caveats would push the answer off its top. A file or a log keeps them all.
+    if format_ == Format.table and sys.stdout.isatty() and not details:
+        urgent = [flag for flag in tables.caveats(ranking) if tables.is_urgent(flag)]
+        more = len(flags) - len(urgent)
+        flags = [*urgent, f"--details adds {count(more, 'caveat')} and the scores by level."]
+    emit(
+        format_,
+        ranking.to_dict,
+        (ranking.table if ranking.groups is None else ranking.groups).assign(data=ranking.data),
+        partial(_print_ranking, ranking, details),
+        flags=flags,
+        notes=ranking.notes,
+        failures=ranking.failures,
+    )
+
+
+def _all_flags(ranking: "fadebench.Ranking") -> list[str]:
+    from fadebench.report import tables
+
+    table, flags = ranking.table, [*tables.caveats(ranking), *left_out(ranking.left_out)]
+    if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
+        counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
+        flags.append(f"Points outside a model's range: {some(counts, 20)}.")
+    return [*flags, *filter(None, [ranking.evaluation.bank.about.attribution])]
+
+
+def _print_ranking(ranking: "fadebench.Ranking", details: bool) -> None:
+    """The answer first, then what it rests on, then whatever else was asked for."""
+    from fadebench.report import tables
+    from fadebench.report.tables import Lineup
+
+    lineup = Lineup(ranking)
+    table = lineup.shown(ranking.table)
+    ranked = table[table["rank"].notna()]
+    say(ranking.verdict)
+    say(tables.extent(ranking))
+    if len(ranked):
+        show(tables.standings(table, narrow=True))
+        tied = " = cannot be told from the leader." if ranked.tied_with_leader[1:].any() else ""
+        say(f"A negative bias predicts too little.{tied}")
+    unranked = table[table["rank"].isna()]
+    for (coverage, reason), names in unranked.groupby(["coverage", "reason"], sort=False).name:
+        covers = f" (covers {tables.share(coverage)})" if coverage < 1 else ""
+        say(f"Not ranked: {some(names, 20)}{covers}: {reason}.")
+    if "one_factor_rho_v" in table:
+        show(tables.refit_gains(table), "rho_V before and after the refit, and its verdicts:")
+    if details and len(ranked) and ranked.n_censored.iloc[0]:
+        counts = (f"{row.name} {row.below_bound:,}" for row in ranked.itertuples())
+        say(f"\nPredictions under their lower bound: {some(counts, 30)}.")
+    if details and len(ranked) and ranking.levels.percent_time.nunique() > 1:
+        by_level = tables.matrix(
+            lineup.shown(ranking.levels), "percent_time", "rho_v", lineup.order
+        )
+        by_level.cells.columns = by_level.cells.columns.str.removesuffix(" %")
+        show(by_level, "rho_V by percentage of time:")
+    if ranking.groups is not None and len(ranking.groups):
+        by_group = tables.matrix(lineup.shown(ranking.groups), "group", "rho_v", lineup.order)
+        show(by_group, f"rho_V by {ranking.options['by']}:")
+    if ranking.sensitivity is not None and len(ranking.sensitivity):
+        show(tables.assumptions(ranking.sensitivity), "With one assumption changed at a time:")
+        show(tables.places(table))
+
+
+_READER_LEFT = (errno.EPIPE, errno.EINVAL)  # Windows reports a closed pipe as the second.
+
+
+class _Guarded:
+    """A stream that notes its first failure, and drops whatever is written after it."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, work: Callable[[], object]) -> None:
+        if self.failure is not None:
+            return
+        try:
+            work()
+        except OSError as error:
+            self.failure = error
+            # Python flushes once more as it exits, and would fail again on what is buffered.
+            with suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """Let a command run to its end, and keep its own status, when its reader has seen enough.
+
+    So `fadebench check | head` still fails a failed gate, and passes a sound one. If the output
+    is lost for any other reason, that is an error.
+    """
+    originals = sys.stdout, sys.stderr
+    with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+        out, err = (_Guarded(stream or nowhere) for stream in originals)
+        sys.stdout, sys.stderr = out, err
+        try:
+            yield
+        finally:
+            out.flush()
+            err.flush()
+            sys.stdout, sys.stderr = originals
+            if out.failure is not None and out.failure.errno not in _READER_LEFT:
+                raise InputError(
+                    f"The result could not be written to standard output: {out.failure.strerror}. "
+                    "Free some space, or send it elsewhere."
+                )

@@ -1,0 +1,345 @@
+"""The commands that list, rank, compare, gate and time models."""
+
+import math
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fadebench
+from fadebench.cli import options, values
+from fadebench.cli.options import BankFlags, Format, ModelFlags, PointFlags, option
+from fadebench.cli.output import (
+    emit,
+    emit_ranking,
+    entry,
+    note,
+    say,
+    show,
+    with_notices,
+)
+from fadebench.support import defaults, notices
+from fadebench.support.files import write_together
+from fadebench.support.notices import Code, Severity
+from fadebench.support.text import count, some
+
+
+@options.examples(
+    "fadebench rank",
+    "fadebench rank italy-2022-pooled --sensitivity",
+    "fadebench rank my.xlsx --by length --plugin my_model.py",
+)
+def rank(
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: BankFlags,
+    databank: options.Databanks = None,
+    models: options.ModelNames = None,
+    by: options.By = None,
+    refit: Annotated[
+        bool, option("Refit every model, and rank by held-out scores.", "--refit")
+    ] = False,
+    repeats: options.Repeats = None,
+    sensitivity: options.Sensitivity = False,
+    points: options.PointsFile = None,
+    seed: options.Seed = defaults.SEED,
+    details: options.Details = False,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Rank the models on a databank."""
+    if repeats is not None and not refit:
+        raise fadebench.InputError("--repeats is for the folds of --refit. Give that too.")
+    ranking = (partial(fadebench.rank_refitted, repeats=repeats) if refit else fadebench.rank)(
+        databank or defaults.DATABANK,
+        models=values.names(models),
+        by=by,
+        sensitivity=sensitivity,
+        seed=seed,
+        table=table.options(),
+        **chosen.arguments() | sources.arguments(),
+    )
+    emit_ranking(ranking, format_, points, details)
+
+
+@options.examples("fadebench report my.xlsx --models lin,itu-p530-17 --out report")
+def report(
+    context: typer.Context,
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: BankFlags,
+    out: Annotated[Path, option("The folder to write.", metavar="DIR")],
+    databank: options.Databanks = None,
+    link: Annotated[list[str] | None, option("Also draw this link's curves.", metavar="ID")] = None,
+    refit: Annotated[
+        bool, option("Add the refit, and the ranking after refitting.", "--refit")
+    ] = False,
+    sensitivity: options.Sensitivity = False,
+    timings: Annotated[bool, option("Add each model's time.", "--timings")] = False,
+    models: options.ModelNames = None,
+    by: options.By = None,
+    points: options.PointsFile = None,
+    seed: options.Seed = defaults.SEED,
+    details: options.Details = False,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Write a comparison report with tables and figures."""
+    ranking = fadebench.write_report(
+        databank or defaults.DATABANK,
+        out=out,
+        links=link or (),
+        refit=refit,
+        timings=timings,
+        command=shlex.join(["fadebench", *context.obj]),
+        models=values.names(models),
+        by=by,
+        sensitivity=sensitivity,
+        seed=seed,
+        table=table.options(),
+        **chosen.arguments() | sources.arguments(),
+    )
+    note(f"Wrote {out / 'index.html'}")
+    emit_ranking(ranking, format_, points, details)
+
+
+@options.examples(
+    "fadebench compare --sensitivity --out comparison",
+    "fadebench compare my.xlsx germany-2018-radar --models lin,uk-ral",
+)
+def compare(
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: BankFlags,
+    databanks: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[DATABANK]...",
+            help="Built-in names or tables, each a databank. [default: corrected Germany, radar "
+            "Germany and Italy, with raw Germany beside them]",
+        ),
+    ] = None,
+    sensitivity: options.Sensitivity = False,
+    models: options.ModelNames = None,
+    plot: options.Plot = None,
+    out: Annotated[
+        Path | None,
+        option("Write a page, with its table and figure.", metavar="DIR", group=options.OUTPUT),
+    ] = None,
+    seed: options.Seed = defaults.SEED,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Put the models against several databanks, and say what holds on all."""
+    result = fadebench.compare(
+        databanks or None,
+        models=values.names(models),
+        sensitivity=sensitivity,
+        seed=seed,
+        table=table.options(),
+        **chosen.arguments() | sources.arguments(),
+    )
+    if plot:
+        fadebench.plot(result, plot)
+    if out:
+        fadebench.write_comparison_page(result, out)
+        note(f"Wrote {out / 'index.html'}")
+    data = {name: ranking.data for name, ranking in result.rankings.items()}
+    credits_ = dict.fromkeys(
+        ranking.evaluation.bank.about.attribution for ranking in result.rankings.values()
+    )
+    emit(
+        format_,
+        result.to_dict,
+        result.table.assign(data=result.table.databank.map(data)),
+        partial(_print_comparison, result),
+        flags=[*result.flags, *filter(None, credits_)],
+        notes=result.notes,
+        failures=result.failures,
+    )
+
+
+def _print_comparison(result: "fadebench.Comparison") -> None:
+    from fadebench.report import tables
+
+    for label, (name, ranking) in zip(tables.letters(), result.rankings.items(), strict=False):
+        extent = f"{count(ranking.table.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}"
+        say(f"{name}: {ranking.data}; {extent}.", indent=f"{label}  ")
+    places = "the best to the worst place" if result.options["sensitivity"] else "the place"
+    show(tables.comparison(result), f"rho_V, and {places}. Lower is better.")
+    if result.table.in_sample.any():
+        say("* in-sample, and so no evidence")
+    for finding in result.findings:
+        say()
+        say(finding)
+
+
+@options.examples(
+    "fadebench check baseline.json --update", "fadebench check baseline.json --junit accuracy.xml"
+)
+def check(
+    chosen: PointFlags,
+    sources: ModelFlags,
+    table: BankFlags,
+    baseline: Annotated[Path, typer.Argument(metavar="BASELINE.json", help="The stored scores.")],
+    update: Annotated[bool, option("Rewrite the baseline.", "--update")] = False,
+    databank: Annotated[
+        list[str] | None, option("The databank. [default: the baseline's]", metavar="DATABANK")
+    ] = None,
+    allow_improvement: Annotated[
+        bool, option("Pass when scores improve.", "--allow-improvement")
+    ] = False,
+    tolerance: Annotated[
+        float | None,
+        option(
+            f"For rho_V. [default: the baseline's, or {defaults.RHO_V_TOLERANCE}]", metavar="RHO"
+        ),
+    ] = None,
+    eps_tolerance: Annotated[
+        float | None,
+        option(
+            f"For eps_RMS, in dB. [default: the baseline's, or {defaults.EPS_TOLERANCE_DB}]",
+            metavar="DB",
+        ),
+    ] = None,
+    junit: Annotated[
+        Path | None, option("Write JUnit XML.", metavar="FILE", group=options.OUTPUT)
+    ] = None,
+    markdown: Annotated[
+        Path | None, option("Write a Markdown summary.", metavar="FILE", group=options.OUTPUT)
+    ] = None,
+    models: options.ModelNames = None,
+    by: Annotated[
+        str | None, option("Also gate each group of this column.", metavar="COLUMN")
+    ] = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Gate accuracy against a stored baseline."""
+    from fadebench.report import gate_formats
+
+    def mark_unfinished(cause: str) -> None:
+        """An earlier run's "passed" must not outlive a run that stops, however it stops."""
+        texts = (
+            (junit, gate_formats.unfinished_junit),
+            (markdown, gate_formats.unfinished_markdown),
+        )
+        write_together(
+            {path: text(cause) for path, text in texts if path and gate_formats.is_summary(path)}
+        )
+
+    mark_unfinished("See the log.")
+    try:
+        result = fadebench.check(
+            baseline,
+            databank=databank or None,
+            update=update,
+            allow_improvement=allow_improvement,
+            rho_v_tolerance=tolerance,
+            eps_tolerance_db=eps_tolerance,
+            models=values.names(models),
+            by=by,
+            table=table.options(),
+            **chosen.arguments() | sources.arguments(),
+        )
+    except (fadebench.InputError, fadebench.PluginError) as error:
+        mark_unfinished(str(error))
+        raise
+    writers = ((junit, gate_formats.to_junit), (markdown, gate_formats.to_markdown))
+    write_together({path: write(result) for path, write in writers if path}, result.files)
+
+    def as_table() -> None:
+        say(result.verdict)
+        show(gate_formats.changes_table(result))
+
+    notes: list[str] = [*result.notes]
+    if result.changes.fails[result.changes.what == "model"].any():
+        notes.append("Give --plugin FILE. Use --update only if the model is meant to be gone.")
+    elif not result.passed:
+        notes.append("If the changes are intended, run again with --update.")
+    # Flags on the data matter only beside a score, but one that is in-sample is always told.
+    always = [f for f in result.flags if f.code is Code.IN_SAMPLE or f.level is Severity.WARNING]
+    flags = result.flags if len(result.changes) else always
+    emit(format_, result.to_dict, result.changes, as_table, flags=flags, notes=notes)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+@options.examples("fadebench time --simulate 10000 --models lin,livieratos")
+def time(
+    sources: ModelFlags,
+    table: BankFlags,
+    databank: options.Databanks = None,
+    simulate: Annotated[
+        int | None, option("Use this many simulated links instead.", metavar="LINKS")
+    ] = None,
+    repeats: Annotated[
+        int, option("Timed runs of each model.", metavar="N")
+    ] = defaults.TIMING_REPEATS,
+    models: options.ModelNames = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Time each model, plugins included."""
+    from fadebench.report import tables
+
+    result = fadebench.time_models(
+        databank or defaults.DATABANK,
+        simulate=simulate,
+        repeats=repeats,
+        models=values.names(models),
+        table=table.options(),
+        **sources.arguments(),
+    )
+    facts = result.attrs
+
+    def as_table() -> None:
+        source = "simulated links" if simulate else facts["databank"]["name"]
+        say(f"{count(facts['points'], 'point')} of {source}, on {facts['machine']}.")
+        show(tables.timings(result))
+
+    notes = []
+    if facts["points"] < 10_000:
+        notes.append(
+            notices.note(
+                Code.FEW_POINTS, "So few points time mostly overhead; try --simulate 100000."
+            )
+        )
+    emit(
+        format_,
+        lambda: with_notices(facts | {"models": result}, notes),
+        result,
+        as_table,
+        notes=notes,
+        failures=facts["failures"],
+    )
+
+
+@options.examples("fadebench models --plugin my_model.py")
+def models(plugin: options.Plugin = None, format_: options.FormatOption = Format.table) -> None:
+    """List the models, with their ranges and evidence."""
+    from fadebench.registry.selection import BUILT_IN
+
+    found = fadebench.list_models(plugins=plugin or ())
+
+    def as_table() -> None:
+        for row in found.itertuples():
+            ranges = (
+                f"{name} from {low:g}" if high == math.inf else f"{name} {low:g} to {high:g}"
+                for name, (low, high) in row.ranges.items()
+            )
+            settings = row.coefficients | {k: v for k, v in row.options.items() if k != "table"}
+            facts = {
+                "": row.summary,
+                "Reference": row.reference,
+                "Range": some(ranges) or "none stated",
+                "Evidence": row.evidence,
+                "Fitted on": row.fitted_on,
+                "Settings": some((f"{k}={v}" for k, v in settings.items()), 20),
+                "From": "" if row.origin == BUILT_IN else row.origin,
+            }
+            entry(f"{row.name} (also {some(row.aliases)})" if row.aliases else row.name, facts)
+
+    emit(
+        format_,
+        lambda: with_notices({"models": found}),
+        found,
+        as_table,
+        failures=found.attrs["failures"],
+    )

@@ -1,1 +1,0 @@
-"""What several commands share: options, the parsing of their values, help and printing."""
