@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import fadebench
+from fadebench.scoring.sample import Choice, draw_sample
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -16,6 +17,19 @@ MODELS = sorted(fadebench.list_models().query("origin == 'built-in'").name)
 LINK_B = {"frequency_ghz": 23, "length_km": 10, "polarization": "H", "r001_mm_h": 42}
 LINK_B_FLAGS = "--frequency 23 --length 10 --polarization H --r001 42"
 CURVE = {0.001: 88.0, 0.003: 63.0, 0.01: 41.9, 0.03: 25.0, 0.1: 13.8, 0.3: 6.5, 1.0: 2.5}
+
+# Livieratos et al. 2019: the percentage of time, c1, c2, c3 and R^2.
+LIVIERATOS_TABLE_1 = [
+    [0.001, 1.381, 0.5136, 0.15230, 0.889],
+    [0.002, 1.154, 0.7017, 0.10540, 0.903],
+    [0.003, 1.139, 0.7823, 0.06675, 0.906],
+    [0.006, 1.165, 0.7949, 0.08788, 0.920],
+    [0.01, 1.176, 0.9280, 0.00720, 0.893],
+    [0.02, 1.206, 0.8342, 0.11490, 0.883],
+    [0.03, 1.081, 1.0080, 0.04603, 0.861],
+    [0.06, 1.296, 0.8431, 0.17980, 0.824],
+    [0.1, 1.531, 0.6182, 0.34860, 0.794],
+]
 
 UNIFORM_RAIN = '''import fadebench
 
@@ -54,6 +68,21 @@ def plain_points(measured_db, rain_mm_h, **columns):
 @fadebench.model("rain")
 def rain_model(points, *, factor=1.0):
     return factor * points.rain_rate_mm_h
+
+
+def times(name, factor, **about):
+    """A model that predicts the rain times a number, or times a function of the points."""
+    scale = factor if callable(factor) else lambda points: factor
+    return fadebench.model(name, **about)(lambda points: points.rain_rate_mm_h * scale(points))
+
+
+def sample_of(frame, **choice):
+    """The points of a table as scores and fits see them."""
+    return draw_sample(fadebench.load_databank(frame), Choice(**choice))
+
+
+def codes(notices):
+    return [notice.code for notice in notices]
 
 
 class Linear:

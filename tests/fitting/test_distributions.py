@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import fadebench
-from support import links
+from support import CURVE, links
 
 
 @pytest.mark.parametrize(
@@ -40,3 +40,44 @@ def test_specific_attenuation_is_weibull_by_equations_34_and_35():
         row.specific_attenuation_shape, scale=row.specific_attenuation_scale_db_km
     )
     assert gamma.isf(1e-4) == approx(0.2 * rain.isf(1e-4) ** 0.8)
+
+
+def test_the_errors_are_those_of_least_squares_in_ln_r():
+    p, ln_rain = np.array(list(CURVE)) / 100, np.log(list(CURVE.values()))
+
+    def line_error(x):
+        return np.std(ln_rain - np.polyval(np.polyfit(x, ln_rain, 1), x))
+
+    gamma = optimize.minimize_scalar(
+        lambda shape: np.std(ln_rain - np.log(stats.gamma.isf(p, shape))),
+        bounds=(0.005, 1),
+        options={"xatol": 1e-9},
+    )
+    errors = {"weibull": line_error(np.log(-np.log(p))), "lognormal": line_error(stats.norm.isf(p))}
+    errors["gamma"] = gamma.fun
+    frame = links(9, levels=list(CURVE)).assign(rain_rate_mm_h=lambda f: f.percent_time.map(CURVE))
+    result = fadebench.fit_rain_distributions(frame[:-5])
+    best = min(errors, key=errors.get)
+    assert dict(zip(result.table.name, result.table.rms_ln, strict=True)) == approx(
+        errors, rel=1e-4
+    )
+    assert result.table.difference.tolist() == approx(
+        np.sort([*errors.values()]) - errors[best], abs=1e-5
+    )
+    assert result.table.best_on_links.tolist() == [8, 0, 0]
+    row = result.links.iloc[0]
+    assert {name: row[f"{name}_rms_ln"] for name in errors} == approx(errors, rel=1e-4)
+    assert (row.best, row.gamma_shape) == (best, approx(gamma.x, rel=1e-3))
+    assert result.notes == ["Left out 1 link without three falling rain levels."]
+    assert result.verdict.startswith(f"The {best} distribution fits best")
+    assert result.verdict.endswith("The others are measurably worse.")
+    assert "too few sites" in fadebench.fit_rain_distributions(frame[:49]).verdict
+
+
+def test_distributions_that_each_fit_half_the_links_cannot_be_told_apart():
+    frame = links(8, levels=list(CURVE))
+    laws = (stats.weibull_min(0.35, scale=0.08), stats.lognorm(1.3, scale=0.2))
+    rain = [law.isf(frame.percent_time / 100) for law in laws]
+    frame["rain_rate_mm_h"] = np.where(frame.link_id < "sim-4", *rain)
+    verdict = fadebench.fit_rain_distributions(frame).verdict
+    assert verdict.endswith(("cannot be told from lognormal.", "cannot be told from weibull."))

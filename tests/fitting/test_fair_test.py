@@ -73,11 +73,6 @@ def test_better_is_rare_where_the_published_model_is_the_truth():
 
 
 def test_the_interval_is_wider_than_one_that_takes_the_fits_as_fixed():
-    from fadebench.scoring.bootstrap import widened
-
-    # The repeats have a variance of 2. Five folds make that 8, and 1.96 sqrt(8) is 5.5437.
-    wider = widened(np.array([[-3.0, 5.0]]), np.array([[0.0], [2.0]]), folds=5)
-    assert wider[0] == approx([1 - np.hypot(4, 5.5437), 1 + np.hypot(4, 5.5437)], abs=1e-3)
     frame = following("livieratos", 15, noise=0.2)
     once, often = (refit(frame, repeats=repeats) for repeats in (1, 10))
     widths = [np.ptp(each.held_out["difference_interval"]) for each in (once, often)]
@@ -167,3 +162,12 @@ def test_a_start_from_part_of_the_points_ends_at_the_fit_on_all(monkeypatch):
     started = coefficients()
     assert started.value.iloc[-1] == approx(1.4, rel=0.03)
     assert 0 < ((started.value - direct.value).abs() / direct.se).max() < 0.1
+
+
+def test_a_fold_too_small_for_the_coefficients_takes_its_factor_from_the_other_sites():
+    """Measured over predicted is 2, 2 and 16, as above. Two links cannot fit two coefficients."""
+    frame = plain_points([20, 20, 160], [10, 10, 10])
+    ranking = fadebench.rank_refitted(frame, models=rain_model)
+    assert ranking.points().predicted_db.tolist() == approx([10 * 32**0.5, 10 * 32**0.5, 20])
+    assert "only the overall factor is fitted there for rain" in " ".join(ranking.flags)
+    assert ranking.options["refit"]

@@ -3,12 +3,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import fadebench
 from fadebench import InputError, PluginWarning, learned
-from support import LINK_B, ROOT, Linear, links, write
+from support import LINK_B, ROOT, Linear, links, plain_points, write
 
 
 class Memoriser:
@@ -209,3 +210,34 @@ def test_it_gets_no_place_among_held_out_scores():
     table = fadebench.rank_refitted(Path("mine.csv"), models=["cheat", "lin"], **options).table
     assert list(table.name[table["rank"].notna()]) == ["lin"]
     assert "no site can be held out" in table.reason[1]
+
+
+def test_the_estimator_gets_the_features_the_path_factor_and_the_weights_of_rho_v():
+    given = []
+
+    class Listener(Mean):
+        def fit(self, x, y, sample_weight=None):
+            given.extend([x, y, sample_weight])
+
+    frame = plain_points([20, 0.3125, 40, 9], [10, 2.5, 40, 0], duration_days=[1, 730.5, 1, 1])
+    learned("listener", Listener, trained_on=frame.assign(length_km=2.0))
+    x, y, weight = given
+    assert x[0] == approx([*np.log([20, 2, 0.01, 10]), 0])
+    assert y == approx(np.log([1, 1 / 16, 1 / 2]))
+    assert weight == approx([1.2, 0.6, 1.2])
+
+
+def test_a_frame_of_features_is_put_back_in_the_order_of_the_points():
+    def features(points):
+        return pd.DataFrame({"x": np.log(points.length_km)}).sort_values("x")
+
+    ranking = fadebench.rank(power_law(), models=learned("sorted", Linear(), features))
+    assert ranking.table.rho_v[0] == approx(0, abs=1e-9)
+
+
+def test_two_points_teach_nothing():
+    def coverage(count):
+        frame = plain_points([20.0] * count, [10.0] * count)
+        return fadebench.rank(frame, models=learned("mean", Mean)).table.coverage[0]
+
+    assert (coverage(3), coverage(4)) == (0, 1)

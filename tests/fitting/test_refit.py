@@ -10,6 +10,7 @@ import fadebench
 from fadebench import InputError
 from fadebench.fitting import regression, table_fit
 from fadebench.physics.bivariate import TABLE_1
+from fadebench.support.notices import Code
 from fadebench.support.quantities import PAPER_LEVELS
 from support import (
     CURVE,
@@ -17,6 +18,7 @@ from support import (
     SCORING_BANK,
     UNIFORM_RAIN,
     links,
+    plain_points,
     rain_model,
     reference,
     write,
@@ -231,3 +233,32 @@ def test_too_little_data_is_a_clear_error():
 def test_curves_that_rise_are_reported_with_the_fix():
     assert 'method="joint" prevents' in " ".join(refit().notes)
     assert "rises" not in " ".join(refit(method="joint").notes)
+
+
+def test_a_test_databank_is_scored_with_the_coefficients_and_the_factor_as_they_are():
+    rain = 10.0 + np.arange(9)
+    frame = plain_points(2 * rain, rain)
+    frame.loc[8, "percent_time"], frame.loc[8, "rain_rate_mm_h"] = 0.1, 0
+    result = refit(frame, model=rain_model, test=plain_points(6 * rain, rain + 0.0, length_km=2.0))
+    expected = {"rho_v": np.log(3), "one_factor_rho_v": np.log(3), "published_rho_v": np.log(6)}
+    assert {key: result.test[key] for key in expected} == approx(expected, rel=1e-3)
+    assert result.test["factor"] == approx(2)
+    assert result.left_out == {"lacking an input, or at a level too thin to fit": 1}
+
+
+def test_levels_beyond_those_of_the_fit_are_flagged_in_a_test():
+    result = refit(
+        planted(12, levels=(0.01, 0.03, 1)), test=links(9, levels=(0.003, 0.01, 0.03, 0.1))
+    )
+    assert "The refit has no data at 0.003, 0.1 %." in result.test["flags"]
+
+
+@pytest.mark.parametrize("site", ["one", list("abcde")])
+def test_a_fit_that_its_own_links_leave_uncertain_is_warned_of(site):
+    def flags(scatter):
+        frame = plain_points(40 * np.exp(scatter * np.arange(-2, 3)), [20.0] * 5, site=site)
+        return [f for f in refit(frame, model=rain_model).flags if f.code is Code.POORLY_DETERMINED]
+
+    # The jackknife's 95 % margin is 1.96 * 0.707 times the scatter, and ln 1.2 is 0.182.
+    assert flags(0.12) == []
+    assert "at 100 % of its own points" in flags(0.14)[0]

@@ -102,3 +102,10 @@ def test_excell_radar_has_the_size_that_a_refit_on_the_radar_links_gives():
     assert shipped.coefficients["convective_size"] == approx(fit.coefficients.value[0], abs=0.01)
     own, refitted = fadebench.rank("germany-2018-radar", models=[shipped, fit.model]).table.rho_v
     assert own == approx(refitted, abs=1e-3)
+
+
+def test_excell_radar_is_excell_with_cells_of_one_larger_size():
+    link = {"frequency_ghz": 38, "polarization": "H", "k": K, "alpha": ALPHA, "length_km": 10}
+    curve = dict(zip(LEVELS, climate()[1], strict=True))
+    found = fadebench.attenuation("excell-radar", percent_time=LEVELS, rain_curve=curve, **link)
+    assert found == approx(thrown_cells(10, 2.79, 2.79), rel=0.03)

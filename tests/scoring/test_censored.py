@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import fadebench
 from fadebench import rank
@@ -162,3 +162,28 @@ def test_the_note_is_true_when_the_usual_levels_hold_only_bounds():
     frame = plain_points([9.0, 8, 7, 30], [9.0] * 4, percent_time=[1, 1, 1, 0.01])
     ranking = fadebench.rank(frame.assign(censored=frame.percent_time < 1), models=rain_model)
     assert "no exact point to score from 0.001 to 0.1 %" in " ".join(ranking.notes)
+
+
+def test_a_points_moments_are_its_pull_on_the_estimate():
+    rng = np.random.default_rng(0)
+    error, weight = rng.normal(0.3, 0.4, 12), rng.uniform(1, 3, 12)
+    censored = np.arange(12) < 5
+
+    def estimate(weight):
+        def equations(x):
+            z = (error - x[0]) / x[1]
+            ratio = stats.norm.pdf(z) / stats.norm.cdf(z)
+            return np.where(censored, [-ratio, -z * ratio], [z, z**2 - 1]) @ weight
+
+        mean, std = optimize.fsolve(equations, [0.1, 0.4], xtol=1e-12)
+        return np.array([mean, mean**2 + std**2])
+
+    steps = 1e-4 * np.eye(12)
+    pulls = [(estimate(weight + step) - estimate(weight - step)) / 2e-4 for step in steps]
+    expected = estimate(weight) + weight.sum() * np.array(pulls)
+    assert np.transpose(moments(error, censored, weight)) == approx(expected, abs=1e-6)
+
+
+def test_equal_errors_under_their_bounds_have_no_spread():
+    found = moments(np.array([0.5, 0.5, 0.5, 3]), np.arange(4) == 3, np.ones(4))
+    assert (found.error.tolist(), found.square.tolist()) == ([0.5] * 4, [0.25] * 4)

@@ -6,7 +6,8 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, compare
-from support import plain_points, rain_model
+from fadebench.support.notices import Code
+from support import codes, links, plain_points, rain_model, times
 
 RAIN = np.array([20.0, 30, 40, 50])
 MODELS = [
@@ -85,3 +86,50 @@ def test_models_that_share_first_place_are_all_named():
     assert "equal with twin; next is double" in fadebench.rank("a.csv", models=models).verdict
     found = fadebench.compare(["a.csv", "b.csv"], models=models).findings
     assert found[0] == "rain = twin leads on every databank."
+
+
+def test_a_score_on_a_models_own_data_is_no_evidence():
+    banks = [saved("a.csv", 1.0), saved("b.csv", 1.0)]
+    fitted = times("fitted", 1.0, fitted_on="a.csv and b.csv")
+    result = compare(banks, models=[fitted, *MODELS[1:]])
+    assert result.rankings["a.csv"].table.name[0] == "fitted"
+    assert result.findings[0] == "high leads on every databank."
+    assert not any("fitted" in finding for finding in result.findings)
+    assert list(result.table.name.unique()) == ["high", "low", "tiny", "fitted"]
+    alone = compare(banks, models=fitted).findings
+    assert alone == ["No model is ranked on data that it was not fitted on."]
+
+
+def test_the_middle_place_is_in_neither_half_and_moving_places_are_named():
+    models = [
+        times(name, factor) for name, factor in zip("abcde", (1, 1.1, 1.3, 2, 9), strict=True)
+    ]
+    result = compare([saved("x.csv", 1.0), saved("y.csv", 1.27)], models=models)
+    assert result.findings[1:] == [
+        "In the better half on every databank: b.",
+        "In the worse half on every databank: d and e.",
+        "Too much attenuation on every databank, as the data stands: d and e.",
+        "No place holds for the others: a (1 to 3), c (1 to 3).",
+    ]
+    same = compare([saved("x.csv", 1.0), saved("y.csv", 1.01)], models=models).findings
+    assert not any("c" in finding.split(": ")[-1].split() for finding in same[1:3])
+    assert len(same) == 4
+    assert compare(["x.csv"], models=models).findings == ["a leads on every databank."]
+    assert compare(["x.csv", "y.csv"], models=models[0]).findings == ["a leads on every databank."]
+
+
+def test_a_lead_that_no_assumption_overturns_is_claimed():
+    banks = [saved("a.csv", 1.0), saved("b.csv", 1.1)]
+    found = compare(banks, models=[MODELS[0], MODELS[3]], sensitivity=True).findings
+    assert found[0] == "fair leads on every databank, under every assumption."
+
+
+def test_frames_are_numbered_and_each_flag_names_the_databanks_that_it_is_about():
+    frames = [links(7).assign(duration_days=30), links(8)]
+    result = compare(frames, models=["lin", "itu-p530-17"])
+    assert list(result.rankings) == ["table 1", "table 2"]
+    law, sites = result.flags
+    assert law.startswith("Short records are in table 1.")
+    assert (sites.code, sites[-9:]) == (Code.FEW_SITES, "[table 1]")
+    assert codes(compare(frames, models="lin").flags) == [Code.FEW_SITES]
+    assert compare(frames[1:], models="itu-p530-17").flags == []

@@ -147,6 +147,7 @@ def test_changing_0_477_in_p530_fails_the_projects_own_gate(tmp_path):
     assert "itu-p530-17" in run.stdout
 
 
+@pytest.mark.slow
 def test_the_noxfile_in_the_docs_gates_a_plugin():
     shutil.copytree(ROOT / "docs/example", ".", dirs_exist_ok=True)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

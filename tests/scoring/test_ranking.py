@@ -6,12 +6,8 @@ from pytest import approx
 import fadebench
 from fadebench import InputError, rank
 from fadebench.scoring import bootstrap
-from support import SCORING_BANK, links, plain_points, rain_model, reference
-
-
-def times(name, factor):
-    """A model that predicts the rain times a function of the points."""
-    return fadebench.model(name)(lambda points: points.rain_rate_mm_h * factor(points))
+from fadebench.support.notices import Code
+from support import SCORING_BANK, links, plain_points, rain_model, reference, times
 
 
 def test_scores_by_hand():
@@ -19,8 +15,6 @@ def test_scores_by_hand():
     row = rank(plain_points([20.0, 5], [22.0, 4]), models=rain_model).table.iloc[0]
     assert (row.mean_v, row.std_v, row.rho_v) == approx((-0.04947, 0.14478, 0.15300), abs=1e-5)
     assert (row.eps_mean_db, row.eps_rms_db) == approx((-0.5, 1.58114), abs=1e-5)
-    assert fadebench.rho_v([22, 4], [20, 5]) == approx(0.15300, abs=1e-5)
-    assert fadebench.eps_rms_db([22, 4], [20, 5], weights=[3, 1]) == approx((13 / 4) ** 0.5)
 
 
 def test_a_record_counts_once_a_year_and_at_least_once():
@@ -197,3 +191,60 @@ def test_an_extrapolated_r001_gives_its_models_a_range_and_a_warning():
     assert np.isnan(other.r001_rho_v_low)
     assert "0.00 to 0.69 (r001)" in ranking.flags[-1]
     assert "rest on R01" not in " ".join(fadebench.rank(frame.assign(r001=40), models=r001).flags)
+
+
+def test_the_verdict_in_words():
+    frame = plain_points([20.0] * 8, [20.0] * 8)
+    models = [times("near", np.exp(0.1)), times("far", np.exp(0.3)), times("farther", 9)]
+    assert rank(frame, models=models).verdict == (
+        "near leads with rho_V 0.100 (95 % interval 0.100 to 0.100); next is far with 0.300. "
+        "Every other ranked model is measurably worse."
+    )
+    assert rank(frame, models=models[0]).verdict.endswith("0.100 to 0.100).")
+    assert rank(frame[:7], models=models[0]).verdict == (
+        "near has rho_V 0.100. With 7 sites (fewer than 8) there are no intervals, and any order "
+        "may be chance."
+    )
+    frame.to_csv("a.csv", index=False)
+    fitted = times("fitted", 1.0, fitted_on="a.csv")
+    assert rank("a.csv", models=[fitted, *models]).verdict.endswith(
+        "But fitted was fitted on this data, so its score is in-sample. Of the others, near is "
+        "first with 0.100."
+    )
+
+
+def test_models_without_a_place_are_scored_where_they_can_be_and_listed_by_coverage():
+    frame = plain_points([20.0] * 4, [20.0] * 4, number=np.arange(4.0))
+    models = [
+        times(f"{most} points", lambda points, most=most: np.where(points.number < most, 2, np.nan))
+        for most in (0, 1, 3)
+    ]
+    ranking = rank(frame, models=models)
+    assert ranking.verdict == "No model predicts 90% of the points, so none is ranked."
+    assert (ranking.table.n.tolist(), ranking.sites) == ([3, 1, 0], 0)
+    assert ranking.table.rho_v.tolist() == approx([np.log(2), np.log(2), np.nan], nan_ok=True)
+    assert [model["rank"] for model in ranking.to_dict()["models"]] == [None] * 3
+
+
+def test_points_and_json_hold_each_models_own_values():
+    frame = plain_points([20.0, 5], [22.0, 4], percent_time=[0.01, 0.1])
+    ranking = rank(frame, models=[rain_model, times("double", 2)])
+    points = ranking.points()
+    assert (points.index.tolist(), points.v_spread.tolist()) == ([0, 1, 2, 3], [0] * 4)
+    assert points.v[points.model == "rain"].tolist() == approx([0.09531, -0.19426], abs=1e-5)
+    document = ranking.to_dict()
+    levels = document["models"][0]["levels"]
+    assert [level["mean_v"] for level in levels] == approx([0.09531, -0.19426], abs=1e-5)
+    assert (document["groups"], document["options"]["refit"]) == (None, False)
+    assert "map rain" not in document["data"]
+
+
+def test_a_short_rain_curve_names_the_levels_at_which_its_models_can_be_ranked():
+    frame = links(3, levels=[0.001, 0.01, 0.1])
+    frame.loc[frame.percent_time == 0.001, "rain_rate_mm_h"] = np.nan
+    flag = rank(frame, models=["lin", "uk-ral", "itu-p530-17"]).flags[-1]
+    assert flag.code is Code.RAIN_CURVE_SHORT
+    assert "does not reach 0.001 %, so lin and uk-ral cannot be ranked" in flag
+    assert flag.endswith("Give levels=[0.01,0.1] to rank them.")
+    only_r001 = frame.assign(rain_rate_mm_h=np.nan, r001_mm_h=40).query("percent_time != 0.01")
+    assert "longer rain curve" in rank(only_r001, models=["lin", "itu-p530-17"]).flags[-1]

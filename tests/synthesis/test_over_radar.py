@@ -13,8 +13,12 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.physics.geometry import position_km
 from fadebench.readers.radar import archive as radar
-from support import exceeded, radar_dataset, rain_fields, write
+from fadebench.readers.radar.scans import Grid
+from fadebench.support.notices import Code
+from fadebench.synthesis.over_radar import Pixel, divide, lay_paths, pixel_of
+from support import codes, exceeded, radar_dataset, rain_fields, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
 KM_PER_DEGREE = 111.195
@@ -138,7 +142,7 @@ def test_a_broken_file_is_named_and_counted():
 
 
 @pytest.mark.parametrize(
-    ("dataset", "options", "words", "mend"),
+    ("dataset", "options", "words", "fix"),
     [
         (radar_dataset(RAIN).drop_vars(["x", "y"]), {}, "Give --pixel-km", {"pixel_km": 1}),
         (radar_dataset(RAIN), {"length_km": 40}, "does not fit", {"length_km": 20}),
@@ -153,12 +157,13 @@ def test_a_broken_file_is_named_and_counted():
         ),
     ],
 )
-def test_bad_input_names_a_mend_that_works(dataset, options, words, mend):
+def test_bad_input_names_a_fix_that_works(dataset, options, words, fix):
     with pytest.raises(InputError, match=words):
         from_dataset(dataset, **options)
-    assert len(drawn(**options | mend).rows)
+    assert len(drawn(**options | fix).rows)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_databank_to_a_separate_process():
     from distributed import LocalCluster
 
@@ -201,3 +206,90 @@ def test_a_second_grid_is_refused_and_not_skipped():
 def test_a_dry_period_is_named_as_the_cause():
     with pytest.raises(InputError, match="No path has any rain"):
         from_dataset(radar_dataset(0 * RAIN))
+
+
+@pytest.mark.parametrize("slope", [1, -1])
+def test_paths_run_in_every_direction(slope):
+    """A straight front is crossed by the share (2/pi) d/w of paths, whichever way it runs."""
+    rows, columns = np.indices((120, 120))
+    stripes = ((rows + slope * columns) // 20 % 2).ravel()  # They are 14.1 km wide.
+    paths = lay_paths((120, 120), Pixel(1, 1), 10)
+    wet_share = paths.steps @ stripes / paths.steps_per_path
+    # The pixels' corners make each front a little thicker.
+    assert np.mean(wet_share % 1 > 0) == approx(2 / np.pi * 10 / 14.14, abs=0.05)
+    assert wet_share.mean() == approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("pixel", [Pixel(1, 1), Pixel(0.5, 2), Pixel(1, 0.8, 0.6)])
+def test_a_path_has_its_length_on_any_pixels(pixel):
+    rows, columns = np.indices((90, 70)).reshape(2, -1)
+    sideways_km = columns * pixel.column_km
+    km = np.c_[
+        rows * pixel.row_km + sideways_km * pixel.cosine, sideways_km * np.sqrt(1 - pixel.cosine**2)
+    ]
+    assert pixel_of(km.reshape(90, 70, 2)) == approx(pixel)
+    paths = lay_paths((90, 70), pixel, 20)
+    share = paths.steps.astype(float) / paths.steps_per_path
+    # Points spread evenly along a line of length d have a variance of d^2/12.
+    variance = (share @ km**2 - (share @ km) ** 2).sum(axis=1)
+    assert np.sqrt(12 * variance) == approx(np.full(paths.number, 20), rel=0.1)
+    assert np.sqrt(12 * variance.mean()) == approx(20, rel=0.01)
+    assert (share @ km).mean(axis=0) == approx(km.mean(axis=0), rel=0.02)
+
+
+def test_paths_cross_each_pixel_three_times_within_limits():
+    numbers = [lay_paths((side, side), Pixel(1, 1), 6).number for side in (12, 50, 100)]
+    assert numbers == [500, 1250, 3000]
+
+
+def test_paths_that_overlap_do_not_count_as_more_samples():
+    # 500 paths lie on 100 pixels. Ten scans hold 1,000 distinct samples, and a level needs ten.
+    bank = from_dataset(radar_dataset(np.full((10, 10, 10), 5.0)), levels=[0.3, 0.9, 1, 3])
+    assert list(bank.rows.percent_time) == [1, 3]
+    # 1,250 paths on 2,500 pixels are all distinct.
+    bank = from_dataset(radar_dataset(np.full((2, 50, 50), 5.0)), levels=[0.3, 0.4])
+    assert list(bank.rows.percent_time) == [0.4]
+
+
+def test_blocks_share_the_grid_evenly_and_grow_to_hold_the_longest_path():
+    def spans(site_km, longest_km):
+        blocks = divide(Grid((30, 5), None, False), Pixel(2, 0.5), True, site_km, longest_km)
+        assert {block.columns.stop - block.columns.start for block in blocks} == {5}
+        return [(block.rows.start, block.rows.stop) for block in blocks]
+
+    assert spans(20, 5) == [(0, 10), (10, 20), (20, 30)]
+    assert spans(20.1, 5) == [(0, 15), (15, 30)]
+    assert spans(99, 99) == [(0, 30)]
+    assert spans(20, 27) == [(0, 14), (8, 22), (16, 30)]
+
+
+def test_each_block_has_its_own_place_and_pixel_on_a_grid_in_degrees():
+    latitude, longitude = np.meshgrid(50.05 + np.arange(200) / 10, [10, 10.1, 10.2], indexing="ij")
+    grid = Grid((200, 3), position_km(latitude, longitude), True)
+    south, north = divide(grid, Pixel(11.1, 11.1), False, 1100, 1)
+    assert (south.latitude_deg, north.latitude_deg, north.longitude_deg) == approx(
+        (55, 65, 10.1), abs=1e-3
+    )
+    assert north.pixel == approx((11.1, 11.12 * np.cos(np.radians(65)), 0), abs=0.03)
+    assert divide(grid, Pixel(11, 11), True, 1100, 1)[1].pixel == (11, 11, 0)
+
+
+def test_sites_are_50_km_or_half_as_wide_again_as_the_longest_path():
+    radar_dataset(np.full((2, 3, 30), 5.0)).to_netcdf("radar.nc")
+
+    def sites(**options):
+        bank = drawn(pixel_km=5, levels=50, **options)
+        return bank.links.site.nunique(), Code.SITES_OVERLAP in codes(bank.about.caveats)
+
+    assert sites(length_km=10) == (3, False)
+    assert sites(length_km=50) == (2, False)
+    assert sites(length_km=40, site_km=30) == (5, True)
+    assert drawn(pixel_km=5, levels=50).links.site[0] == "2022-08-01 block-1"
+
+
+@pytest.mark.parametrize("form", ["dataset", "array", "nameless array"])
+def test_an_xarray_object_gives_what_its_file_gives(form):
+    dataset = radar_dataset(RAIN)
+    rain = {"dataset": dataset, "array": dataset.rainfall_rate}.get(form)
+    bank = drawn(dataset.rainfall_rate.rename(None) if rain is None else rain)
+    assert (bank.hash, bank.files) == (from_dataset(dataset).hash, ())

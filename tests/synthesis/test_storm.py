@@ -7,13 +7,15 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
-from support import exceeded, network, storms, thies_telegram, write
+from fadebench.support.notices import Code
+from fadebench.synthesis.storm import tally_storm
+from support import codes, exceeded, network, storms, thies_telegram, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
 
 
-def gauge(rain_mm_h):
-    time = pd.date_range("2022-08-01", periods=len(rain_mm_h), freq="min")
+def gauge(rain_mm_h, step_min=1):
+    time = pd.date_range("2022-08-01", periods=len(rain_mm_h), freq=f"{step_min}min")
     pd.DataFrame({"Time": time, "Rain (mm/h)": rain_mm_h}).dropna().to_csv("g.csv", index=False)
     return "g.csv"
 
@@ -76,3 +78,43 @@ def test_bucket_tips_by_the_minute_are_spread_and_say_so():
     assert bank.rows.rain_rate_mm_h[0] == approx(exceeded(rain, 3), rel=0.2)
     assert "bucket tips of 0.2 mm" in bank.about.caveats[-1]
     assert "bucket" not in " ".join(drawn(gauge(rain.round(1))).about.caveats)
+
+
+def test_a_gauges_interval_is_the_distance_that_rain_moves_in_it():
+    # In five minutes at 10 m/s, a shower of one sample wets 3 km.
+    rain = np.where(np.arange(2880) % 20 == 5, 40.0, 0)
+    bank = drawn(gauge(rain, step_min=5), length_km=[5.9, 6, 9])
+    assert list(bank.rows.attenuation_db) == approx([K * 40**ALPHA * 3] * 3, rel=2e-3)
+    assert list(bank.links.duration_days) == approx([10] * 3, abs=0.01)
+    (warning,) = (each for each in bank.about.caveats if each.code is Code.COARSE_RAIN)
+    assert "moves 3 km in one sample, so on paths of 5.9 km it" in warning
+
+
+@pytest.mark.parametrize(
+    ("window", "point_rain", "means"),
+    [
+        (0.4, [1, 2, 4, 4, 8], [1, 4, 16, 16, 64]),
+        (2, [1, 2, 4], [2.5, 10, 40]),
+        (1.5, [1, 2, 4], [2, 8, 32]),
+        (9, [], []),
+    ],
+)
+def test_windows_by_hand(window, point_rain, means):
+    found = tally_storm(np.array([1, 2, 4, np.nan, 4, 8]), window, alphas=[2])
+    assert (found.samples, found.rain_weight) == (len(means), 1)
+    for tally, expected in ((found.rain, point_rain), (found.path_means[0], means)):
+        assert np.repeat(tally.values, tally.time).tolist() == expected
+
+
+def test_a_level_needs_ten_samples_and_some_rain():
+    rain = np.where(np.arange(1000) % 100 == 50, 0.5, 0)
+    bank = drawn(gauge(rain), length_km=0.6, levels=[0.9, 1, 1.1], nominal_latitude_deg=45)
+    assert bank.rows.loc[:, ["percent_time", "rain_rate_mm_h"]].to_numpy().tolist() == [[1, 0.5]]
+    assert (bank.about.nominal_coordinates, bank.links.latitude_deg[0]) == (True, 45)
+    assert Code.LINKS_LEFT_OUT not in codes(bank.notes)
+
+
+@pytest.mark.parametrize("options", [{"speed_m_s": 0}, {"speed_m_s": 101}, {"site_km": 5}])
+def test_options_that_cannot_apply_are_refused(options):
+    with pytest.raises(InputError, match="--s"):
+        drawn(gauge(storms(3000)), **options)

@@ -475,7 +475,11 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
         _long(found, frame, percent)
     if percent != "availability" and found.get("availability") is not None:
         frame["availability"] = found.get("availability")
-    details += tuple(n for n in ("margin_db", "availability") if n in frame and percent is None)
+    # A requirement on a row without a level can only be the link's, and that row is not kept.
+    no_level = slice(None) if percent is None else np.isnan(frame["percent_time"])
+    for name in ("margin_db", "availability"):
+        if name in frame and (percent is None or not np.isnan(frame[name][no_level]).all()):
+            details += (name,)
     headers = {name: header for (name, level), header in found.headers.items() if level is None}
     table = pd.DataFrame(frame | own, copy=False)
     parts = [Part(found.origin, table, found.row_numbers, headers, details, found.defaults)]

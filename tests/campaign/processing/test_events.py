@@ -7,3 +7,20 @@ from fadebench import stages
 def test_events_are_apart_by_60_dry_minutes(dry, wet_between):
     events = stages.find_events([0.05, 0.06, *[0] * dry, 1, 0])
     assert list(events[[0, 1, 30, -2, -1]]) == [False, True, wet_between, True, False]
+
+
+def test_a_margin_widens_events_and_joins_those_that_it_reaches():
+    def events(dry, **options):
+        found = stages.find_events([0, 1, *[0] * dry, 1, 0, 0, 0, 0], **options)
+        return "".join("#" if each else "." for each in found)
+
+    assert events(3, step_min=15) == ".#####...."
+    assert events(4, step_min=15) == ".#....#...."
+    assert events(4, step_min=15, margin_min=10) == "###..###..."
+    assert events(4, step_min=15, margin_min=16) == "#########.."
+    assert events(5, step_min=15, margin_min=16) == "####.#####.."
+
+
+def test_three_events_stay_three():
+    rain = [1, 0, 1, 1, 0, 0, 1]
+    assert stages.find_events(rain, step_min=60).tolist() == list(map(bool, rain))

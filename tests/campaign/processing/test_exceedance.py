@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 from fadebench import stages
+from fadebench.campaign.processing.exceedance import Histograms
 from support import exceeded, storms
 
 NAN = np.nan
@@ -32,3 +34,24 @@ def test_levels_are_order_statistics_over_common_time_with_enough_samples(seed, 
         assert (row.attenuation_db, row.rain_rate_mm_h) == approx(
             [exceeded(v[500:], row.percent_time) for v in (fade, rain)]
         )
+
+
+@pytest.mark.parametrize(("deepest_db", "censored"), [(20.9, False), (21.1, True)])
+def test_a_level_is_censored_if_outages_could_raise_it_by_over_5_percent(deepest_db, censored):
+    # The 20th deepest minute has 20 dB. Were the 10 outages deep, it would be `deepest_db`.
+    fade = np.r_[[0] * 10, [deepest_db] * 10, [20] * 10, np.zeros(970)]
+    found = stages.exceedance_levels(fade, fade, lower_bound=np.arange(1000) < 10, levels=[2])
+    assert found.loc[0, ["attenuation_db", "censored"]].tolist() == [20, censored]
+
+
+def test_a_pool_adds_the_time_of_its_links_and_takes_their_coarsest_steps():
+    def link(value, step_min, rain_step_min):
+        fade = np.r_[[value] * 10, NAN, np.zeros(90)]
+        bound = np.arange(101) < 2
+        return Histograms.of(fade, 2 * fade, bound, step_min, rain_step_min, radar_db=fade / 4)
+
+    pool = link(0.5, 1, 15) + link(0.25, 2, 1)
+    assert (pool.valid_min, pool.step_min, pool.rain_step_min) == (300, 2, 15)
+    tallies = (pool.exact, pool.bounded, pool.rain, pool.radar)
+    assert [tally.total for tally in tallies] == [24, 6, 30, 30]
+    assert np.transpose(pool.levels(np.array([9, 10]))).tolist() == [[10, 0.5, 0.25, False]]

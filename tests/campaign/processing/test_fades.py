@@ -18,13 +18,20 @@ def test_short_gaps_are_filled_and_long_ones_leave_the_valid_time():
     )
 
 
-def test_a_series_that_starts_in_rain():
-    assert list(stages.dry_baseline([70, 70, 65, 60, 60], [1, 1, 1, 0, 0])) == [60] * 5
+def test_samples_with_unknown_rain_do_not_set_the_baseline():
+    # It rains on the link for 100 minutes, and the gauge is down for the first half of them.
+    minute = np.arange(300)
+    rain = np.select([minute < 100, minute < 150, minute < 200], [0, NAN, 5], 0)
+    fades = stages.rain_attenuation(-45 - 6.0 * (minute // 100 == 1), rain > 0, rain_mm_h=rain)
+    assert fades.baseline_db == approx(45)
+    assert fades.attenuation_db[150:200] == approx(6)
 
 
-def test_the_baseline_follows_drift_through_an_event():
-    drift, wet = 60 + np.arange(1000) / 500, (np.arange(1000) // 200) == 2
-    assert stages.dry_baseline(drift + 9 * wet, wet)[wet] == approx(drift[wet], abs=0.03)
+def test_a_gain_is_no_fade_and_the_baseline_includes_the_gases():
+    loss = np.array([60, 59, 60.5, 63, 60])
+    fades = stages.rain_attenuation(loss * 0 - 40, [0, 1, 1, 1, 0], loss_db=loss, gas_db=2)
+    assert fades.attenuation_db.tolist() == [0, 0, 0.5, 3, 0]
+    assert fades.baseline_db.tolist() == [60] * 5
 
 
 def test_a_change_of_gases_during_an_event_is_not_rain():

@@ -1,0 +1,39 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench.support.notices import Code
+from support import LINK_B, codes
+
+
+def gauge(*showers, minutes=1):
+    """A log of showers, each given as its rain rates, with dry time between."""
+    rain = np.concatenate([np.r_[np.zeros(30), shower, np.zeros(30)] for shower in showers])
+    time = pd.date_range("2022-08-01", periods=rain.size, freq=f"{minutes}min")
+    pd.DataFrame({"time": time, "Rain rate (mm/h)": rain}).to_csv("gauge.csv", index=False)
+    return "gauge.csv"
+
+
+# It lasts 16 steps above 4 mm/h, 8 above 16 and 4 above 64.
+SHOWER = [5] * 4 + [17] * 2 + [65] * 4 + [17] * 2 + [5] * 4
+STORM = {"speed_m_s": 10, "thresholds_mm_h": [4, 16, 64]}
+
+
+@pytest.mark.parametrize("minutes", [1, 2])
+def test_the_law_by_hand_becomes_the_coefficients_of_a_model(minutes):
+    path = gauge(*[SHOWER] * 20, minutes=minutes)
+    found = fadebench.rain_cell_sizes(path, out="cells.json", **STORM)
+    # At 10 m/s a minute is 0.6 km, so D is 9.6 km at 4 mm/h.
+    assert (found.cell_km, found.cell_power, found.r2) == approx((19.2 * minutes, 0.5, 1))
+    assert f"Short record: {1520 * minutes / 1440:.3g} days" in " ".join(found.flags)
+    assert (Code.RAIN_INTEGRATED in codes(found.flags)) == (minutes > 1)
+    plan = fadebench.predict(models="akuon", coefficients="cells.json", **LINK_B)
+    assert plan.options["settings"]["akuon-local"]["cell_km"] == approx(19.2 * minutes)
+
+
+def test_cells_that_grow_with_the_rain_are_refused():
+    path = gauge(*[[5] * 3] * 40, *[[17] * 6] * 20, *[[65] * 12] * 20)
+    with pytest.raises(fadebench.InputError, match="the cells grow"):
+        fadebench.rain_cell_sizes(path, **STORM)

@@ -1,0 +1,105 @@
+"""Fits of a model whose ln A is a straight line, so that the answers have closed forms."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import fadebench
+from fadebench.fitting.coefficient_fit import CoefficientFitter
+from fadebench.support.notices import Code
+from support import codes, plain_points, rain_model, sample_of
+
+X = np.linspace(-1, 1, 12)
+NOISE = np.random.default_rng(0).normal(0, 0.2, 12)
+
+
+def line(start=0.5, **about):
+    def function(points, *, slope=start):
+        return 50 * np.exp(slope * points.x)
+
+    return fadebench.model("line", **about)(function)
+
+
+def fitter(y, model=None, method="rho", only=(), **columns):
+    frame = plain_points(50 * np.exp(y), [9.0] * len(y), x=X[: len(y)], **columns)
+    return CoefficientFitter(sample_of(frame), model or line(), method, only)
+
+
+def test_chosen_coefficients_and_their_errors_are_those_of_a_regression():
+    y = 0.3 + 0.9 * X + NOISE
+    expected, t = stats.linregress(X, y), stats.t.ppf(0.975, 10)
+    fit = fitter(y, only=["slope", "overall_factor"]).fit_all()
+    slope, factor = fit.coefficients.itertuples()
+    assert (slope.published, slope.value, slope.se, slope.value_low) == approx(
+        (0.5, expected.slope, expected.stderr, expected.slope - t * expected.stderr), rel=1e-3
+    )
+    value, error = np.exp(expected.intercept), expected.intercept_stderr
+    assert (factor.value, factor.se, factor.value_high) == approx(
+        (value, value * error, value * np.exp(t * error)), rel=1e-3
+    )
+    residual = expected.intercept + expected.slope * X - y
+    assert fit.influence.residual.to_numpy() == approx(residual, abs=1e-3)
+    assert fit.notes == []
+
+
+@pytest.mark.parametrize(("start", "size"), [(0.2, 0.2), (-0.2, 0.2), (0.0, 1.0)])
+def test_a_published_value_counts_as_known_to_within_its_own_size(start, size):
+    y = 0.3 + 0.6 * X + NOISE
+    slope = start
+    for _ in range(50):  # The posterior mean, with the scatter about the fit as that of the links.
+        variance = np.var(y - slope * X)
+        slope = (X @ y / variance + start / size**2) / (X @ X / variance + 1 / size**2)
+    found = fitter(y, line(start)).fit_all().model.coefficients
+    assert found == approx({"slope": slope, "overall_factor": np.exp(y.mean())}, rel=0.01)
+
+
+def test_years_and_low_fades_weigh_as_in_rho_v():
+    frame = plain_points([20, 0.3125], [20, 0.3125 / 8], duration_days=[1, 730.5])
+    fit = CoefficientFitter(sample_of(frame), rain_model, "rho", ["factor"]).fit_all()
+    assert fit.coefficients.value[0] == approx(2, rel=1e-3)
+
+
+def test_the_robust_fit_is_hubers():
+    y = NOISE + np.where(X > 0.7, 1.5, 0)
+    found = np.log(
+        fitter(y, line(0.0), "robust", ["overall_factor"]).fit_all().coefficients.value[0]
+    )
+    limit = 1.345 * np.median(np.abs(y - found)) / 0.6745
+    assert np.clip(y - found, -limit, limit).mean() == approx(0, abs=0.003)
+
+
+@pytest.mark.parametrize(("true", "limit"), [(0.9, 0.7), (-0.2, 0.1)])
+def test_a_coefficient_stops_at_its_limit_and_has_no_error_there(true, limit):
+    def function(points, *, slope=0.7):
+        assert 0.1 - 1e-12 <= slope <= 0.7 + 1e-12
+        return 50 * np.exp(slope * points.x)
+
+    model = fadebench.model("bounded", bounds={"slope": (0.1, 0.7)})(function)
+    assert fitter(true * X, model).fit_all().coefficients.value[0] == approx(limit, abs=1e-3)
+    assert fitter(0.4 * X, model).fit_all().coefficients.value[0] == approx(0.4, abs=1e-3)
+
+
+def test_a_coefficient_that_changes_nothing_stays_put_and_is_named():
+    model = fadebench.model("idle")(lambda points, *, unused=3.0: 50 + 0 * points.x)
+    fit = fitter(NOISE, model).fit_all()
+    assert fit.coefficients.value[0] == approx(3)
+    assert np.isnan(fit.coefficients.se[0])
+    assert codes(fit.notes) == [Code.POORLY_DETERMINED]
+    assert "determine unused:" in fit.notes[0]
+
+
+def test_a_fit_does_not_gain_by_losing_a_prediction():
+    def function(points, *, ln_factor=0.1):
+        return np.where((points.x == 1) & (ln_factor > 0.3), np.nan, 50 * np.exp(ln_factor))
+
+    fit = fitter(np.full(12, 0.6), fadebench.model("fragile")(function)).fit_all()
+    assert 0.1 <= fit.coefficients.value[0] <= 0.3
+
+
+def test_a_fit_needs_more_exact_links_than_coefficients():
+    three = fitter(0.9 * X[:3])
+    assert three.fit(np.array([True, True, False])) is three.model
+    assert three.fit(np.ones(3, bool)).coefficients["slope"] == approx(0.9, abs=0.02)
+    with pytest.raises(fadebench.InputError, match="only for livieratos"):
+        fitter(X, method="joint")

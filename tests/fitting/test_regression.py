@@ -1,0 +1,141 @@
+"""The regression against the normal equations, statsmodels' diagnostics and plain optimisers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import optimize, stats
+
+from fadebench.fitting import regression
+from fadebench.fitting.regression import Observations
+from support import links, sample_of
+
+
+def observations(count=24, links_per_site=1, censored=0):
+    rng = np.random.default_rng(0)
+    design = np.c_[np.ones(count), rng.normal(1, 0.7, (count, 2))]
+    return Observations(
+        design=design,
+        measured=design @ [0.3, 0.6, 0.2] + 0.1 * rng.standard_t(3, count),
+        weibull=design @ [0.1, 0.9, 0.1] + rng.normal(0, 0.2, count),
+        weight=rng.uniform(1, 4, count),
+        v_weight=rng.uniform(0.4, 1, count),
+        site=2 * (np.arange(count) // links_per_site),
+        link=np.arange(count),
+        percent_time=np.full(count, 0.01),
+        censored=np.arange(count) < censored,
+    )
+
+
+def tobit(design, target, censored, weight, scale):
+    """The parameters and the spread of greatest likelihood."""
+
+    def cost(x):
+        law, error = stats.norm(0, np.exp(x[-1])), scale * (target - design @ x[:-1])
+        return -weight @ np.where(censored, law.logsf(error), law.logpdf(error))
+
+    *parameters, ln_std = optimize.minimize(cost, np.zeros(design.shape[1] + 1)).x
+    return np.array(parameters), np.exp(ln_std)
+
+
+def test_the_two_targets_are_the_lengths_that_explain_the_fade():
+    frame = links(1, levels=[0.001, 0.01, 0.1]).assign(
+        k=0.5, alpha=0.5, rain_rate_mm_h=[100.0, 49, 9], attenuation_db=[30.0, 14, 3]
+    )
+    data = Observations.of(sample_of(frame), "r001")
+    assert np.exp(data.measured) == approx([6, 4, 2])
+    x = np.log(-np.log(np.array([0.001, 0.01, 0.1]) / 100))
+    weibull_rain = np.exp(np.polyval(np.polyfit(x, np.log([100, 49, 9]), 1), x))
+    assert np.exp(data.weibull) == approx([60, 28, 6] / np.sqrt(weibull_rain))
+
+
+def test_each_method_minimises_what_it_says():
+    data = observations()
+    root = np.sqrt(data.weight)
+    misfits = {
+        "log": lambda b: root * (data.design @ b - data.measured),
+        "rho": lambda b: root * data.v_weight * (data.design @ b - data.weibull),
+        "nonlinear": lambda b: root * (np.exp(data.design @ b) - np.exp(data.measured)),
+    }
+    for method, misfit in misfits.items():
+        expected = optimize.least_squares(misfit, np.zeros(3), ftol=1e-14).x
+        assert regression.regress(data, method).params == approx(expected, abs=1e-6), method
+    # Huber's fit is where the residuals, cut off at 1.345 robust deviations, have no pull left.
+    residual = misfits["log"](regression.regress(data, "robust").params)
+    limit = 1.345 * np.median(np.abs(residual)) / 0.67449
+    assert (root * np.clip(residual, -limit, limit)) @ data.design == approx([0] * 3, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["log", "rho"])
+def test_lower_bounds_enter_by_their_weighted_likelihood(method):
+    data = observations(censored=9)
+    target, scale = (data.measured, 1) if method == "log" else (data.weibull, data.v_weight)
+    expected, _ = tobit(data.design, target, data.censored, data.weight, scale)
+    assert regression.regress(data.completed(method), method).params == approx(expected, abs=1e-5)
+
+
+def test_a_bound_is_replaced_by_the_mean_of_the_tail_above_it():
+    data = observations(censored=9)
+    given = (data.weibull, data.censored, data.weight, data.v_weight)
+    parameters, std = tobit(data.design, *given)
+    mean, spread = data.design @ parameters, std / data.v_weight
+    tail = stats.truncnorm.mean((data.weibull - mean) / spread, np.inf, mean, spread)
+    found = regression.expected_values(data.design[:, 1:], *given)
+    assert found == approx(np.where(data.censored, tail, data.weibull), abs=1e-5)
+
+
+def test_the_squares_of_likelihood_residuals_are_the_log_likelihood():
+    residual, censored = np.array([0.3, 0, -0.4, 50]), np.array([False, True, True, True])
+    found = regression.likelihood_residuals(residual, censored, 0.2)
+    assert found[0] == 0.3
+    assert -0.5 * (found[1:] / 0.2) ** 2 == approx(np.log([0.5, 0.0227501, 1]), abs=1e-5)
+    assert (found[1:] <= 0).all()
+    assert regression.spread(np.zeros(3), np.zeros(3, bool), np.ones(3)) == 1e-6
+
+
+@pytest.mark.parametrize("links_per_site", [1, 2, 24])
+def test_standard_errors_are_classical_or_else_clustered_by_site(links_per_site):
+    data = observations(links_per_site=links_per_site)
+    result = regression.regress(data, "log", errors=True)
+    residual = data.measured - data.design @ result.params
+    bread = np.linalg.inv(data.design.T @ (data.weight[:, None] * data.design))
+    covariance, freedom = bread * (data.weight @ residual**2) / 21, 21
+    if links_per_site == 2:
+        sums = (data.design * (data.weight * residual)[:, None]).reshape(12, 2, 3).sum(axis=1)
+        covariance, freedom = bread @ sums.T @ sums @ bread * (12 / 11) * (23 / 21), 11
+    errors, interval = regression.uncertainty(data, "log", result)
+    assert errors == approx(np.sqrt(np.diag(covariance)))
+    assert approx(np.array(stats.t.interval(0.95, freedom, result.params, errors))) == interval.T
+
+
+def test_diagnostics_are_those_of_weighted_least_squares():
+    from statsmodels.regression.linear_model import OLS, WLS
+
+    data = observations()
+    root, fit = np.sqrt(data.weight), WLS(data.measured, data.design, data.weight).fit()
+    influence = OLS(data.measured * root, data.design * root[:, None]).fit().get_influence()
+    quality, each = regression.diagnose(data, "log", fit.params)
+    assert each.leverage.to_numpy() == approx(influence.hat_matrix_diag)
+    assert each.cooks_distance.to_numpy() == approx(influence.cooks_distance[0])
+    lengths = np.exp(data.measured)
+    unexplained = np.average((lengths - np.exp(fit.fittedvalues)) ** 2, weights=data.weight)
+    assert quality._asdict() == approx(
+        {
+            "r2": fit.rsquared,
+            "r2_linear": 1 - unexplained / np.cov(lengths, aweights=data.weight, ddof=0),
+            "correlation": stats.pearsonr(*data.design[:, 1:].T).statistic,
+            "residual_std": np.sqrt(fit.ssr / data.weight.sum()),
+            "residual_skew": stats.skew(fit.resid),
+            "max_cooks_distance": influence.cooks_distance[0].max(),
+        }
+    )
+
+
+def test_a_level_needs_eight_exact_links_that_differ():
+    assert regression.obstacle(observations(8)) == ""
+    assert regression.obstacle(observations(7)) == "fewer than 8 links"
+    assert "with an exact" in regression.obstacle(observations(8, censored=1))
+    data = observations(8)
+    alike = replace(data, design=data.design[:, [0, 1, 1]])
+    assert regression.obstacle(alike) == "too few different links"

@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from fadebench.fitting.verdict import Rivals, best_factor, sentence, try_refit
+from fadebench.registry.evaluate import Prediction, Repeats
+from support import plain_points, rain_model, sample_of
+
+
+def with_v(v, count=40):
+    """Predictions that have these values of V on fades of 20 dB."""
+    return Prediction(rain_model, 20 * np.exp(np.broadcast_to(v, count)), {}, frozenset())
+
+
+def trial(refit_v, published_v=0.5, one_factor_v=0.3, count=40, flaw="", **columns):
+    sample = sample_of(plain_points([20.0] * count, [20.0] * count, **columns))
+    rivals = Rivals(with_v(published_v, count), with_v(one_factor_v, count))
+    return try_refit(sample, with_v(refit_v, count), rivals, flaw)
+
+
+def test_the_factor_weighs_points_as_rho_v_does():
+    # A fade of 0.3125 dB has half the V of a deep one, and so a quarter of the weight.
+    frame = plain_points([20, 0.3125, 20, 20], [9.0] * 4, duration_days=[1, 730.5, 1, 1])
+    predicted, train = np.array([20, 0.3125 / 8, np.nan, 1]), np.arange(4) < 3
+    assert best_factor(sample_of(frame), predicted, train) == approx(2)
+    bounded = sample_of(frame.assign(censored=[False, True, False, False]))
+    assert best_factor(bounded, predicted, np.arange(4) == 1) == 1
+
+
+def test_a_trial_in_numbers_and_in_words():
+    found = trial(0.4)
+    document = found.to_dict()
+    expected = {"rho_v": 0.4, "published_rho_v": 0.5, "one_factor_rho_v": 0.3, "ratio": 0.8}
+    expected |= {"difference": -0.1, "one_factor_difference": 0.1, "n": 40, "sites": 40, "lost": 0}
+    assert {key: document[key] for key in expected} == approx(expected)
+    assert sentence("Here", found) == (
+        "Here, rho_V is 0.400 refitted, 0.500 published and 0.300 with one factor (40 points, 40 "
+        "sites). Verdict against the published model: better (difference -0.100, 95 % interval "
+        "-0.100 to -0.100). Verdict against one factor: worse (difference +0.100, 95 % interval "
+        "+0.100 to +0.100)."
+    )
+
+
+@pytest.mark.parametrize(("lost", "verdict"), [(0, "better"), (1, "better"), (2, "cannot tell")])
+def test_a_refit_cannot_win_by_dropping_points(lost, verdict):
+    # As tenfold errors, 1 lost point in 40 takes 0.1 to 0.377, and 2 take it to 0.524.
+    found = trial(np.where(np.arange(40) < lost, np.nan, 0.1))
+    assert (found.lost, found.rho_v, found.published.verdict) == (lost, approx(0.1), verdict)
+    assert ("fails to predict" in sentence("Here", found)) == (lost > 0)
+
+
+@pytest.mark.parametrize(
+    ("v", "verdict"),
+    [(0.4998, "better"), (0.49995, "cannot tell"), (0.50005, "cannot tell"), (0.5002, "worse")],
+)
+def test_the_solvers_tolerance_is_no_difference(v, verdict):
+    assert trial(v).published.verdict == verdict
+
+
+def test_seven_sites_give_no_verdict_and_a_flawed_test_withholds_only_better():
+    assert sentence("Here", trial(0.1, count=7)).endswith("no interval. Verdict: cannot tell.")
+    flawed = trial(0.4, flaw="of a flaw")
+    assert (flawed.published.verdict, flawed.one_factor.verdict) == ("cannot tell", "worse")
+    assert sentence("Here", flawed).endswith("withheld, since of a flaw.")
+
+
+def test_a_level_that_the_published_model_lacks_is_scored_alone():
+    levels = {"count": 4, "percent_time": [0.01, 0.01, 0.1, 0.1]}
+    found = trial([0.1, 9, 0.3, 0.4], [0.2, np.nan, np.nan, np.nan], **levels)
+    assert found.levels == [approx((0.01, 1, 0.1, 0.2)), approx((0.1, 2, 0.125**0.5, None))]
+    assert (found.n, found.lost) == (1, 0)
+    alone = trial(0.1, np.nan, **levels)
+    assert alone.to_dict()["sites"] == 0
+    assert "0.100 at 0.01 %, 0.100 at 0.1 %; the published" in sentence("Here", alone)
+    assert sentence("Here", trial(np.nan)) == "Here, there is no point to score."
+
+
+def test_a_level_is_scored_on_each_repeat_and_not_on_their_mean():
+    sample = sample_of(plain_points([20.0] * 2, [20.0] * 2))
+    repeats = Repeats(20 * np.exp([[0.2, 0.2], [-0.2, -0.2]]), folds=2)
+    refitted, rival = replace(with_v(0.0, 2), repeats=repeats), with_v(0.5, 2)
+    assert try_refit(sample, refitted, Rivals(rival, rival)).levels[0].rho_v == approx(0.2)

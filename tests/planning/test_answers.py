@@ -1,0 +1,128 @@
+"""A planner's answers from models that can be inverted by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench.support.notices import Code
+from support import LINK_B, codes, plain_points, rain_model, times
+
+
+def plan(function=lambda points: points.length_km / points.percent_time, ranges=None, **changes):
+    model = fadebench.model("simple", ranges=ranges or {})(function)
+    return fadebench.predict(**{"models": model} | LINK_B | changes)
+
+
+def test_minutes_of_outage_are_of_the_year_even_when_the_worst_month_is_asked_about():
+    # 1 % of the worst month is 0.3 % of the year, which is 1577.88 minutes.
+    found = plan(levels=1, margin_db=10 / 0.3, worst_month=True)
+    for table in (found.predictions, found.outages, found.ranges):
+        columns = ["percent_time", "worst_month_percent", "availability", "outage_min_per_year"]
+        assert table.loc[0, columns].tolist() == approx([0.3, 1, 99, 1577.88], rel=1e-5)
+
+
+@pytest.mark.parametrize("level", [1.8e-4, 7.9])
+def test_the_worst_month_is_not_converted_beyond_its_law(level):
+    assert len(plan(levels=[1.9e-4, 7.8], worst_month=True).predictions) == 2
+    with pytest.raises(fadebench.InputError, match="worst-month conversion"):
+        plan(levels=[1, level], worst_month=True)
+
+
+@pytest.mark.parametrize(
+    ("ranges", "ends"),
+    [
+        ({}, ("1", "0.001", "0.01", "100")),
+        ({"percent_time": (0, 100), "length_km": (0, 900)}, ("10", "1e-05", "0.01", "100")),
+        ({"percent_time": (0.02, 0.4), "length_km": (2, 30)}, ("0.4", "0.02", "2", "30")),
+    ],
+)
+def test_beyond_a_models_range_the_answer_is_a_bound(ranges, ends):
+    found = plan(lambda points: 20 + 0 * points.length_km, ranges, levels=0.1, margin_db=[19, 21])
+    assert [*found.outages.note, *found.ranges.note] == [
+        f"commoner than {ends[0]} %",
+        f"rarer than {ends[1]} %",
+        f"shorter than {ends[2]} km",
+        f"longer than {ends[3]} km",
+    ]
+    assert found.outages.percent_time.isna().all()
+
+
+def test_a_bound_stops_where_the_rain_curve_does():
+    curve = {"rain_curve": {0.004: 60, 0.07: 20}, "r001_mm_h": None}
+    found = plan(models=rain_model, margin_db=[19, 61], **curve).outages
+    assert list(found.note) == ["commoner than 0.07 %", "rarer than 0.004 %"]
+    assert plan(lambda points: points.latitude_deg, margin_db=5).outages.note[0] == "no prediction"
+
+
+def test_a_curve_that_meets_the_margin_twice_gives_the_safe_end_and_says_so():
+    # It is 15 dB at 1 and 10 km, and more between them.
+    def hump(points):
+        return 15 * np.exp(0.25 - np.log10(points.length_km / 10**0.5) ** 2)
+
+    row = plan(hump, levels=0.01, margin_db=15).ranges.iloc[0]
+    assert row.longest_km == approx(1, rel=1e-5)
+    assert "more than once" in row.note
+    once = plan(levels=0.01, margin_db=500).ranges.iloc[0]
+    assert (once.longest_km, once.note) == (approx(5), "")
+
+
+def test_a_result_that_is_missing_is_not_also_outside_the_range():
+    found = plan(lambda points: points.rain_rate_mm_h, {"length_km": (1, 2)}, levels=[0.01, 0.1])
+    assert found.predictions.outside_range.tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("length_km", [6.6, 10 / 1.5, 15, 15.1]), ("frequency_ghz", [18.3, 18.4, 28.75, 28.8])],
+)
+def test_like_links_are_within_a_quarter_in_frequency_and_a_half_in_length(column, values):
+    bank = plain_points([20.0] * 4, [99.0, 22, 22, 99], length_km=10.0, frequency_ghz=23.0)
+    found = plan(models=rain_model, databank=bank.assign(**{column: values}))
+    assert found.errors.loc[0, ["records", "rho_v"]].tolist() == [2, approx(np.log(1.1))]
+    assert codes(found.flags)[:2] == [Code.FEW_SITES, Code.MEASURED_ERRORS]
+
+
+def test_errors_are_on_the_points_that_all_the_able_models_predict():
+    bank = plain_points([20.0] * 9, [20.0] * 9, length_km=np.arange(1.0, 10), frequency_ghz=23.0)
+    models = [
+        times("high", 2),
+        times("partial", lambda points: np.where(points.length_km < 9, 1, np.nan)),
+        times("never", np.nan),
+    ]
+    found = plan(models=models, databank=bank, length_km=None, margin_db=9, levels=0.01)
+    assert found.errors[["model", "n"]].to_numpy().tolist() == [["partial", 8], ["high", 8]]
+    assert Code.FEW_SITES not in codes(found.flags)
+    assert found.databank["name"] == "table"
+
+
+def test_each_link_is_asked_its_own_questions_with_its_own_rain():
+    table = pd.DataFrame(
+        {
+            "link_id": ["a", "b", "b", "c"],
+            "length_km": [1, 2, 2, np.nan],
+            "percent_time": [np.nan, 0.01, 0.1, np.nan],
+            "rain_rate_mm_h": [np.nan, 80, 30, np.nan],
+            "availability": [np.nan, 99.9, 99.9, 99.99],
+            "margin_db": [np.nan, np.nan, np.nan, 120],
+        }
+    )
+    model = times("even", lambda points: points.length_km)
+    given = {"frequency_ghz": 20, "polarization": "V", "rain_curve": {0.01: 40, 0.1: 10}}
+    found = fadebench.predict(links=table, models=model, margin_db=20, **given)
+    known = found.predictions.dropna(subset="attenuation_db")
+    assert known.link_id.tolist() == ["a", "a", "b"]
+    assert known.attenuation_db.tolist() == approx([40, 10, 60])
+    assert found.outages.link_id.tolist() == ["a", "b"]
+    assert found.outages.percent_time[0] == approx(0.001**0.5)
+    assert dict(zip(found.ranges.link_id, found.ranges.longest_km, strict=True)) == approx(
+        {"b": 2 / 3, "c": 3}
+    )
+
+
+def test_links_from_arrays_are_numbered_and_get_the_four_usual_levels():
+    found = plan(length_km=[1, 2]).predictions
+    assert found.link_id.tolist() == ["link 1"] * 4 + ["link 2"] * 4
+    assert found.attenuation_db.tolist() == approx([1000, 100, 10, 1, 2000, 200, 20, 2])
+    assert plan().links.link_id.tolist() == ["this link"]

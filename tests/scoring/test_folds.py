@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError
+from fadebench.registry.evaluate import Prediction
+from fadebench.scoring import folds
+from fadebench.scoring.folds import Folding
+from fadebench.support.notices import Code
+from support import Linear, codes, links, plain_points, rain_model, sample_of, times
+
+
+def sample_with(count, **columns):
+    return sample_of(plain_points([20.0] * count, 10.0 + np.arange(count) % 50, **columns))
+
+
+def test_each_repeat_holds_out_every_site_once_in_even_folds():
+    site = np.repeat([0, 2, 3, 5, 8, 9, 11], 2)
+    found = list(folds.splits(site, Folding(3, 2, seed=0)))
+    assert [repeat for repeat, _ in found] == [0, 0, 0, 1, 1, 1]
+    held = np.array([held for _, held in found])
+    assert held.sum(axis=1).tolist() == [6, 4, 4] * 2
+    assert held[:3].any(axis=0).all()
+    assert np.array_equal(held[:, ::2], held[:, 1::2])
+    assert not np.array_equal(held[:3], held[3:])
+
+
+@pytest.mark.parametrize(
+    ("points", "asked", "expected"),
+    [
+        (2, (5, 9), (2, 1)),
+        (5, (5, 9), (5, 1)),
+        (6, (5, 9), (5, 9)),
+        (6, (2, 1), (2, 1)),
+        (1, (5, None), (5, 10)),
+        (2500, (5, None), (5, 10)),
+        (5001, (5, None), (5, 4)),
+        (13_000, (5, None), (5, 2)),
+    ],
+)
+def test_few_sites_are_split_once_and_many_points_less_often(points, asked, expected):
+    assert folds.folding_for(sample_with(points), *asked, usual=10, seed=7) == (*expected, 7)
+
+
+@pytest.mark.parametrize("asked", [(1, 1), (2.0, 1), (2, 0), (2, 1.0)])
+def test_too_few_folds_or_repeats_are_refused(asked):
+    with pytest.raises(InputError, match="needs at least"):
+        folds.folding_for(sample_with(6), *asked, usual=10, seed=0)
+
+
+def test_a_point_that_one_repeat_loses_is_lost_in_all():
+    calls = []
+
+    def predict(train, at):
+        assert not train[at].any()
+        assert train.sum() + at.size == 6
+        calls.append(at)
+        values = np.full(at.size, 2.0 if len(calls) <= 2 else 8.0)
+        lost = np.flatnonzero((at == 4) | ((at == 1) & (len(calls) > 2)))
+        values[lost] = np.nan
+        return Prediction(rain_model, values, {f"repeat {len(calls) > 2:d}": lost}, frozenset())
+
+    found = folds.held_out(sample_with(6), rain_model, predict, Folding(2, 2, 0))
+    assert found.attenuation_db == approx([4, np.nan, 4, 4, np.nan, 4], nan_ok=True)
+    assert {why: at.tolist() for why, at in found.gaps.items()} == {
+        "repeat 0": [4],
+        "repeat 1": [1],
+    }
+    assert np.isnan(found.repeats.attenuation_db[:, 1]).all()
+    with pytest.raises(InputError, match="one site"):
+        folds.held_out(sample_with(6, site="a"), rain_model, predict, Folding(2, 2, 0))
+
+
+@pytest.mark.parametrize(
+    ("columns", "repeats", "flags"),
+    [
+        ({}, 2, 0),
+        ({}, 1, 1),
+        ({"kind": "pooled"}, 2, 1),
+        ({"links_pooled": 1}, 2, 0),
+        ({"links_pooled": [1, 1, 2]}, 2, 1),
+    ],
+)
+def test_pools_and_a_single_split_weaken_a_hold_out(columns, repeats, flags):
+    found = folds.hold_out_flags(sample_with(3, **columns), Folding(2, repeats, 0))
+    assert codes(found) == [Code.HOLD_OUT_WEAK] * flags
+
+
+def test_a_model_is_in_sample_if_it_names_the_file_or_its_hash():
+    links(3).to_csv("mine.csv", index=False)
+    sample = sample_of("mine.csv")
+    start = sample.bank.hash[:12]
+    seen = {"mine": True, "rows of MINE.csv": True, f"hash {start}": True, start[:11]: False}
+    seen |= {"a friend of mine": False, "not-mine.csv": False, "": False}
+    for text, expected in seen.items():
+        assert bool(folds.in_sample_flag(times("a", 1, fitted_on=text), sample)) == expected, text
+
+
+def test_a_learned_model_is_trained_again_only_on_links_that_it_has_seen():
+    frame = links(9)
+    model = fadebench.learned("linear", Linear(), trained_on=frame)
+    own, other = sample_of(frame), sample_of(links(9, seed=1))
+    assert "fitted on 4 of these links" in folds.in_sample_flag(model, sample_of(frame[:36]))
+    assert folds.predict_sample(model, other, Folding(3, 2, 0)).repeats is None
+    again = folds.predict_sample(model, own, Folding(3, 2, 0))
+    assert again.repeats.attenuation_db.shape == (2, 81)
+    assert "(3 folds, 2 times over): linear" in folds.learned_flags([again], own)[0]
+    alone = folds.predict_sample(model, sample_of(frame.assign(site="a")), Folding(3, 2, 0))
+    assert list(alone.gaps) == [folds.ONE_SITE]
+    assert folds.learned_flags([alone], own) == []
+    assert "(5 folds, 10 times over)" in fadebench.rank(frame, models=model).flags[0]

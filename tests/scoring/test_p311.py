@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from fadebench import InputError, eps_rms_db, rho_v
+
+
+def test_scores_by_hand():
+    # V is ln(22/20) = 0.09531 and 0.5^0.2 ln(4/5) = -0.19426; the errors are -2 and 1 dB.
+    assert rho_v([22, 4], [20, 5]) == approx(0.15300, abs=1e-5)
+    assert rho_v([22, 4], [20, 5], weights=[3, 1]) == approx(0.127465, abs=1e-5)
+    assert eps_rms_db([22, 4], [20, 5]) == approx(2.5**0.5)
+    assert eps_rms_db([22, 4], [20, 5], weights=[3, 1]) == approx((13 / 4) ** 0.5)
+    assert rho_v(0.3125 * np.e, 0.3125) == approx(0.5)  # 0.3125 dB is 10 dB over 2^5.
+
+
+@pytest.mark.parametrize("score", [rho_v, eps_rms_db])
+@pytest.mark.parametrize("bad", [[], [0], [-1], [np.nan], [np.inf]])
+def test_what_has_no_logarithm_is_refused(score, bad):
+    for pair in ((bad, 5), (5, bad)):
+        with pytest.raises(InputError, match="above 0 dB"):
+            score(*pair)

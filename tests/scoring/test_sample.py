@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from fadebench import InputError
+from fadebench.scoring.sample import groups_of
+from fadebench.support.notices import Code
+from support import codes, plain_points, sample_of
+
+
+def points(count, **columns):
+    return plain_points([20.0] * count, [20.0] * count).assign(**columns)
+
+
+def curves(**sizes):
+    return pd.concat(
+        plain_points(30.0 - np.arange(size), 30.0 - np.arange(size)).assign(
+            link_id=name, percent_time=(10 + np.arange(size)) / 1000
+        )
+        for name, size in sizes.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "edges", "unit"),
+    [
+        ("frequency_ghz", (10, 15, 20, 30, 50, 100), "GHz"),
+        ("length_km", (2, 5, 10, 20, 40), "km"),
+        ("rain_rate_mm_h", (10, 20, 40, 80), "mm/h"),
+        ("r001_mm_h", (30, 50, 80), "mm/h"),
+        ("attenuation_db", (5, 10, 20, 40), "dB"),
+    ],
+)
+def test_a_band_includes_its_lower_edge(column, edges, unit):
+    values = np.add.outer(edges, [-0.01, 0]).ravel()
+    groups = groups_of(sample_of(points(values.size, **{column: values})), column)
+    assert groups.codes.tolist() == [(index + 1) // 2 for index in range(values.size)]
+    assert (groups[0], groups[1], groups[-1]) == (
+        f"under {edges[0]} {unit}",
+        f"{edges[0]} to {edges[1]} {unit}",
+        f"{edges[-1]} and over {unit}",
+    )
+
+
+def test_many_numbers_are_grouped_by_quartiles_but_levels_never():
+    def labels(frame, column):
+        return list(groups_of(sample_of(frame), column).categories)
+
+    assert len(labels(points(12, height=np.arange(12.0)), "height")) == 12
+    quartiles = ["under 3", "3 to 6", "6 to 9", "9 and over"]
+    assert labels(points(13, height=np.arange(13.0)), "height") == quartiles
+    assert len(labels(curves(a=13), "level")) == 13
+    assert len(labels(points(1000), "link_id")) == 1000
+    with pytest.raises(InputError, match="1,001 groups"):
+        labels(points(1001), "link_id")
+
+
+def test_a_range_includes_both_ends_and_either_may_be_open():
+    frame = points(4, length_km=[0.5, 2, 3, 4], frequency_ghz=[10, 20, 30, 40])
+    assert sample_of(frame, length_km=(2, 3)).rows.tolist() == [1, 2]
+    assert sample_of(frame, length_km=(None, 3), frequency_ghz=(20, None)).rows.tolist() == [1, 2]
+    with pytest.raises(InputError, match=r"\(low, high\)"):
+        sample_of(frame, length_km=3)
+
+
+def test_the_usual_levels_run_from_0_001_to_0_1_percent():
+    frame = points(4, percent_time=[0.0009, 0.001, 0.1, 0.11])
+    assert sample_of(frame).rows.tolist() == [1, 2]
+    assert Code.LEVELS_MISSING not in codes(sample_of(frame).notes)
+    assert "no attenuation at 0.5 %" in sample_of(frame, levels=[0.1, 0.5]).notes[-1]
+
+
+def test_each_row_is_counted_under_the_first_reason_that_fits():
+    frame = plain_points([0.5, 9, 9, 9, 0, 0, np.nan], [9, 9, 9, np.nan, 9, np.nan, 9])
+    sample = sample_of(frame.assign(censored=[False, False, True, *[False] * 4]), censored="drop")
+    assert sample.left_out == {
+        "no measured attenuation": 1,
+        "censored": 1,
+        "measured attenuation is 0 dB": 2,
+        "no rain data for the link": 1,
+    }
+    assert sample.links.tolist() == [True, True, *[False] * 5]
+    assert sample.v(np.array([1.0, 9])) == approx([0.05**0.2 * np.log(2), 0])
+
+
+def test_a_stated_r001_is_rain_data_too():
+    frame = plain_points([9.0] * 3, [9, np.nan, np.nan], r001_mm_h=[np.nan, 30, np.nan])
+    assert sample_of(frame).rows.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "warned"),
+    [
+        ({"a": 9}, False),
+        ({"a": 6, "b": 4}, False),
+        ({"a": 7, "b": 4}, True),
+        ({"a": 1, "b": 4, "c": 7, "d": 2}, False),
+        ({"a": 1, "b": 4, "c": 8, "d": 2}, True),
+    ],
+)
+def test_a_link_that_outweighs_all_the_others_is_warned_of(sizes, warned):
+    assert (Code.LINKS_UNEVEN in codes(sample_of(curves(**sizes)).flags)) == warned
+
+
+def test_levels_of_three_digits_are_noted_as_irregular():
+    for level, noted in ((0.012, False), (0.0123, True)):
+        notes = sample_of(points(2, percent_time=[0.01, level])).notes
+        assert (Code.LEVELS_IRREGULAR in codes(notes)) == noted
