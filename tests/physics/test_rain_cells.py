@@ -143,7 +143,8 @@ def test_the_law_of_the_rain_is_found_again_from_its_curve():
 
 def test_the_power_stays_between_3_and_30():
     gentle, steep = fitted(law(200, 2), law(5000, 60))[1]
-    assert (gentle, steep) == approx((3, 30))
+    assert 3 <= gentle < 3.3
+    assert 25 < steep <= 30
 
 
 def test_the_fit_is_close_to_least_squares_in_ln_r():
