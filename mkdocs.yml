@@ -72,6 +72,7 @@ nav:
       - Credit and terms: datasets/NOTICE.md
   - Python:
       - python.md
+      - notices.md
       - reference.md
   - The project:
       - Reference report: reports/report.md

@@ -1,4 +1,4 @@
-"""Development sessions. Plain `nox` runs what CI runs."""
+"""Development sessions. Plain `nox` is the README's test command; `.ci/run` adds slow ones."""
 
 import shutil
 import tempfile
@@ -83,6 +83,20 @@ def _tests(session: nox.Session, *selection: str) -> None:
     # The tests' processes fill the cores already, and threads for matrices would only contend.
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     session.run("pytest", *selection, *(session.posargs or PYTEST_IN_PARALLEL), env=threads)
+
+
+@nox.session
+def slow(session: nox.Session) -> None:
+    """The tests that `ci` leaves out: lost clusters, long simulations and the databanks' recipe."""
+    install_quickly(session, "-e", ".[campaign,maps]", *tools("test"))
+    _tests(session, "-m", "slow")
+
+
+@nox.session
+def mutate(session: nox.Session) -> None:
+    """Make 100 random changes to the science, and fail unless its tests catch 90. See `-- -h`."""
+    session.install("-e", ".[campaign,maps]", *tools("test"), *tools("mutate"))
+    session.run("python", "tests/mutate.py", *session.posargs)
 
 
 @nox.session(python="3.11", reuse_venv=False)

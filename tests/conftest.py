@@ -42,7 +42,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def few_repeats(monkeypatch):
-    """For tests of a result's form, which does not depend on how often the folds are dealt."""
+    """For tests of a result's form, which does not depend on how often the sites are split."""
     monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_REFIT", 2)
     monkeypatch.setattr("fadebench.scoring.folds.REPEATS_OF_A_RANKING", 2)
 

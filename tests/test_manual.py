@@ -22,7 +22,7 @@ from support import ROOT, links, network, radar_dataset, rain_fields, storms, th
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
-NOT_OURS = {"--group", "--no-venv"}  # Of pip and of nox.
+NOT_OURS = {"--group", "--no-venv", "--count"}  # Of pip, of nox and of tests/mutate.py.
 
 
 def write_network():
@@ -133,6 +133,7 @@ def test_the_example_files_are_those_on_their_pages(page, file):
     assert (ROOT / "docs/example" / file).read_text(encoding="utf-8") in shown
 
 
-@pytest.mark.parametrize("page", PAGES[:1], ids=["README.md"])
-def test_ci_runs_the_test_command_of_the_readme(page):
-    assert (ROOT / ".ci/run").read_text().splitlines()[-1] in page.read_text(encoding="utf-8")
+def test_ci_runs_the_test_command_of_the_readme():
+    blocks = BLOCK.findall(PAGES[0].read_text(encoding="utf-8"))
+    (command,) = (content for *_, content in blocks if "nox" in content)
+    assert command in (ROOT / ".ci/run").read_text(encoding="utf-8")

@@ -208,6 +208,7 @@ def test_a_cluster_gives_the_same_databank_even_if_a_worker_dies(monkeypatch, tm
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_the_recipe_rebuilds_the_built_in_databanks(tmp_path):
     import runpy
 

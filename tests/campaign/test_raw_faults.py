@@ -65,6 +65,7 @@ def test_a_run_says_what_it_read_as_what(ingest):
         {"rx": CONTROLLED, "tx": POWER},
         {"Path loss (dB)": 130 + FADE},
         {"Attenuation": FADE},
+        {"Atten (dB)": FADE},
         {"TSL": 10 + FADE},
         {"RSL (mW)": 10 ** ((-45 - FADE) / 10)},
         {"RSL (0.1 dBm)": (-450 - 10 * FADE).round()},
@@ -279,9 +280,9 @@ def test_radar_that_has_no_zeros(ingest, dry):
     radar.to_netcdf("radar.nc")
     run = ingest(arguments := f"{raw.link_file()} --rain radar.nc")
     assert run.status == (0 if dry == -99 else 2)
-    mended = ingest(arguments, *advice(run, "--dry"))
-    check_truth(mended, raw.mean_rate_exceeded(5))
-    assert warnings(mended) == []
+    fixed = ingest(arguments, *advice(run, "--dry"))
+    check_truth(fixed, raw.mean_rate_exceeded(5))
+    assert warnings(fixed) == []
 
 
 def test_radar_tiles_each_give_their_own_links(ingest):

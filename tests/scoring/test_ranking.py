@@ -181,7 +181,7 @@ def test_map_rain_replaces_local_rain_but_not_at_nominal_coordinates():
 
 
 def test_an_extrapolated_r001_gives_its_models_a_range_and_a_warning():
-    """A curve that stops at 0.1 % leaves R01 in doubt by a factor of 2, and ln 2 is 0.693."""
+    """A curve that stops at 0.1 % leaves R01 uncertain by a factor of 2, and ln 2 is 0.693."""
     frame, r001 = links(3, levels=[0.1, 0.3, 1]), fadebench.model("r001")(lambda p: p.r001_mm_h)
     every_level = {"levels": [0.1, 0.3, 1], "models": r001}
     frame["attenuation_db"] = fadebench.rank(frame, **every_level).points().predicted_db

@@ -1,4 +1,4 @@
-"""`fadebench predict`."""
+"""The planner's command: `predict`."""
 
 import math
 from functools import partial

@@ -149,7 +149,7 @@ def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> 
         return [
             notices.warning(
                 Code.OUTSIDE_RANGE,
-                f"the file of {model.name} does not record the range of its fit, so doubtful "
+                f"the file of {model.name} does not record the range of its fit, so unreliable "
                 "predictions are not marked. Run the refit again.",
             )
         ]

@@ -59,7 +59,6 @@ class Code(StrEnum):
 
     # The kind of data
     DATABANK_CAVEAT = auto()  # Stated by a databank's maker, with no other code.
-    CREDIT = auto()
     POOLED = auto()
     TRANSFORMED = auto()
     SIMULATED = auto()
@@ -90,13 +89,11 @@ class Code(StrEnum):
     SNOW_SCREENED = auto()
     INSTRUMENT_FAULT = auto()
     RADAR_GRID = auto()
-    RADAR_CAP = auto()
     COARSE_RAIN = auto()  # A path spans too few pixels or samples.
     SITES_OVERLAP = auto()
     STORM_SPEED_ASSUMED = auto()
 
     # Scores
-    POINTS_LEFT_OUT = auto()
     LEVELS_MISSING = auto()
     LEVELS_IRREGULAR = auto()
     LINKS_UNEVEN = auto()
@@ -130,7 +127,6 @@ class Code(StrEnum):
     # The run itself
     RESUMED = auto()
     FILE_WRITTEN = auto()
-    NEXT_STEP = auto()
 
 
 class Notice(str):
