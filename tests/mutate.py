@@ -34,6 +34,7 @@ OPERATORS = (
 )
 # Importing these takes longer than most tests do, so it is done once for all the trials.
 _LIBRARIES = ("pytest", "pandas", "pyarrow.parquet", "scipy.stats", "statsmodels.api", "xarray")
+_PLUMBING = ("@dataclass", "@lru_cache")
 _LONGEST_S = 300  # A change that makes a loop endless counts as caught.
 
 
@@ -45,7 +46,7 @@ class Mutation(NamedTuple):
 
 
 def mutations_of(path):
-    """Every change to a file, but for those to its type annotations."""
+    """Every change to a file, but for those to how its functions and classes are declared."""
     from cosmic_ray.ast import ast_nodes, get_ast_from_path
     from cosmic_ray.plugins import get_operator
 
@@ -54,12 +55,17 @@ def mutations_of(path):
         operator = get_operator(f"core/{name}")()
         places = [(node, at) for node in nodes for at, _ in operator.mutation_positions(node)]
         for occurrence, (node, (line, _)) in enumerate(places):
-            if not _is_annotation(node):
+            if not _is_declaration(node):
                 yield Mutation(path, line, name, occurrence)
 
 
-def _is_annotation(node):
+def _is_declaration(node):
+    """A type annotation, the `*` before keyword arguments, or an option of a class or a cache."""
+    if node.parent is not None and node.parent.type == "parameters":
+        return True
     while node.parent is not None:
+        if node.type == "decorator" and node.get_code().strip().startswith(_PLUMBING):
+            return True
         before = node.get_previous_sibling()
         if before == "->" or (before == ":" and node.parent.type in ("tfpdef", "annassign")):
             return True

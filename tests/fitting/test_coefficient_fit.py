@@ -89,6 +89,27 @@ def test_a_coefficient_that_changes_nothing_stays_put_and_is_named():
     assert "determine unused:" in fit.notes[0]
 
 
+@pytest.mark.parametrize(("start", "is_named"), [(0.05, True), (0.1, False)])
+def test_a_coefficient_is_undetermined_when_its_error_is_larger_than_itself(start, is_named):
+    y = NOISE - stats.linregress(X, NOISE).slope * X
+    assert 0.05 < stats.linregress(X, y).stderr < 0.1
+    fit = fitter(y, line(start), only=["slope", "overall_factor"]).fit_all()
+    assert codes(fit.notes) == [Code.POORLY_DETERMINED] * is_named
+
+
+@pytest.mark.parametrize(
+    ("function", "bounds"),
+    [
+        (lambda points, *, c=0.0: np.exp(c + points.x), {}),
+        (lambda points, *, c=4e8: c * np.exp(points.x), {}),
+        (lambda points, *, c=3e-9: c * np.exp(points.x), {}),
+        (lambda points, *, c=1.0: np.where(c > 1, np.nan, c) * np.exp(points.x), {"c": (0, 1)}),
+    ],
+)
+def test_a_model_that_can_scale_itself_gets_no_second_factor(function, bounds):
+    assert fitter(X, fadebench.model("scaled", bounds=bounds)(function)).names == ["c"]
+
+
 def test_a_fit_does_not_gain_by_losing_a_prediction():
     def function(points, *, ln_factor=0.1):
         return np.where((points.x == 1) & (ln_factor > 0.3), np.nan, 50 * np.exp(ln_factor))

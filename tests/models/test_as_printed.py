@@ -137,6 +137,12 @@ def test_the_formula(name, settings):
     assert found == approx([PRINTED[name](x, **settings) for x in POINTS], rel=1e-9, nan_ok=True)
 
 
+@pytest.mark.parametrize("edition", [13, 17, 18, 19])
+def test_p530_gives_no_attenuation_where_it_never_rains(edition):
+    link = LINK_B | {"r001_mm_h": 0, "latitude_deg": 45}
+    assert fadebench.attenuation(f"itu-p530-{edition}", **link) == 0
+
+
 def test_livieratos_at_each_level_of_its_table():
     levels = [row[0] for row in LIVIERATOS_TABLE_1]
     curve = {p: 0.2 * (-log(p / 100)) ** 2.4 for p in levels}

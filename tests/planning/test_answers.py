@@ -7,7 +7,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.support.notices import Code
-from support import LINK_B, codes, plain_points, rain_model, times
+from support import LINK_B, codes, plain_points, rain_model, times, write
 
 
 def plan(function=lambda points: points.length_km / points.percent_time, ranges=None, **changes):
@@ -126,3 +126,14 @@ def test_links_from_arrays_are_numbered_and_get_the_four_usual_levels():
     assert found.link_id.tolist() == ["link 1"] * 4 + ["link 2"] * 4
     assert found.attenuation_db.tolist() == approx([1000, 100, 10, 1, 2000, 200, 20, 2])
     assert plan().links.link_id.tolist() == ["this link"]
+
+
+def test_a_file_of_rain_holds_one_curve(cli):
+    command = "predict --frequency 20 --length 1 --polarization V --models lin --rain-curve r.csv"
+    write("r.csv", "percent_time,rain_rate_mm_h\n0.01,6.2\n0.1,2\n")
+    found = cli(f"{command} --levels 0.01 --format json").json["predictions"]
+    assert found[0]["attenuation_db"] == approx(0.09611 * 6.2**0.9847, rel=1e-3)
+    for column in ("link_id", "site"):
+        write("r.csv", f"{column},percent_time,rain_rate_mm_h\na,0.01,40\nb,0.1,10\n")
+        run = cli(command)
+        assert (run.status, "must hold one rain curve" in " ".join(run.err.split())) == (2, True)

@@ -4,12 +4,16 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from pytest import approx
 
-from support import ROOT, UNIFORM_RAIN, links, write
+import fadebench
+from support import ROOT, UNIFORM_RAIN, links, plain_points, times, write
 
 CHECK = "check gate/base.json --plugin u.py"
 
@@ -52,6 +56,29 @@ def test_each_cause_fails(gate, old, new, finding):
     assert finding in findings(run)
     assert {change["model"] for change in run.json["changes"]} == {"uniform-rain"}
     assert gate(f"{CHECK} --allow-improvement").status == (finding != "improved")
+
+
+def test_a_baseline_holds_each_level_and_the_models_after_one_that_predicts_nothing():
+    bank = plain_points([20.0, 20.0], [40.0, 10.0], percent_time=[0.01, 0.1])
+    models = [times("absent", np.nan), times("present", 1)]
+    fadebench.check("b.json", databank=bank, models=models, update=True)
+    stored = json.loads(Path("b.json").read_text())["models"]
+    assert stored["absent"] == {"all": {"n": 0}}
+    assert stored["present"] == {
+        "all": {"n": 2, "rho_v": approx(np.log(2)), "eps_rms_db": approx(250**0.5)},
+        "0.01": {"n": 1, "rho_v": approx(np.log(2)), "eps_rms_db": 20},
+        "0.1": {"n": 1, "rho_v": approx(np.log(2)), "eps_rms_db": 10},
+    }
+
+
+def test_in_python_an_improvement_fails_unless_it_is_allowed():
+    check = partial(fadebench.check, "b.json", databank=plain_points([20.0], [40.0]))
+    check(models=times("m", 1), update=True)
+    assert not check(models=times("m", 0.6)).passed
+    assert check(models=times("m", 0.6), allow_improvement=True).passed
+    assert check(models=times("m", 1), rho_v_tolerance=0, eps_tolerance_db=0.5).passed
+    new = check(models=[times("m", 1), times("new", 2)])
+    assert (new.passed, new.changes.model.tolist()) == (True, ["new"])
 
 
 def test_groups_are_gated_too(gate):

@@ -34,6 +34,16 @@ def test_each_assumption_by_hand():
     )
 
 
+def test_only_the_rain_of_slow_gauges_is_converted():
+    frame = plain_points(RAIN, RAIN, rain_integration_min=[1, 5, np.nan, 600])
+    found = scores(rank(frame, models=rain_model, sensitivity=True))
+    assert found["rain converted to 1 minute"] == approx(np.log(0.986 * 30**0.038) / 2)
+    frame["rain_integration_min"] = [1, 1, np.nan, 600]
+    assert "rain converted to 1 minute" not in scores(
+        rank(frame, models=rain_model, sensitivity=True)
+    )
+
+
 def test_corrected_data_is_tried_at_its_other_gains():
     laws = {"": 0.2, "_low_gain": 0.5, "_high_gain": 0.0}
     columns = {f"wet_antenna_c{gain}": c for gain, c in laws.items()}

@@ -55,6 +55,12 @@ def test_a_lost_stretch(edges, options, bound_db):
     assert bounds(*edges, **options) == ([] if bound_db is None else [bound_db] * edges[1])
 
 
+def test_the_first_sample_of_a_record_is_an_edge_like_any_other():
+    rsl = np.r_[-57, [NAN] * 6, -49, DRY, -80, DRY]
+    fades = stages.rain_attenuation(rsl, rsl != -45, rain_mm_h=1.0 * (rsl != -45))
+    assert fades.attenuation_db[fades.lower_bound].tolist() == [4] * 6
+
+
 def test_a_trusted_floor_is_the_level_itself():
     shown = {"shown_dbm": [-72, NAN, -80], "floor_dbm": -70, "trust_floor": True}
     assert bounds(2, 3, 1, **shown) == [27, 27, 35]
