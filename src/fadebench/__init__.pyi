@@ -48,6 +48,7 @@ from .scoring.p311 import rho_v as rho_v
 from .scoring.ranking import Ranking as Ranking
 from .scoring.ranking import rank as rank
 from .scoring.timing import time_models as time_models
+from .support.counts import RowCount as RowCount
 from .support.errors import InputError as InputError
 from .support.errors import PluginError as PluginError
 from .support.errors import PluginWarning as PluginWarning

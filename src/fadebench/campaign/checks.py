@@ -252,6 +252,33 @@ def fade_warnings(links: pd.DataFrame) -> tuple[list[Notice], list[Notice]]:
     return warnings, caveats
 
 
+_FEWEST_FOR_A_TREND = 8
+
+
+def length_trend_warnings(links: pd.DataFrame) -> list[Notice]:
+    """A warning if a network's fades do not grow with length, as when its series are mixed up.
+
+    Every model has them grow. A wet antenna flattens the trend, but does not remove it.
+    """
+    usable = links[links.reason == ""].reindex(columns=[*LINK_REQUIRED, *HeavyRain._fields])
+    usable = usable[usable.heavy_fade_db > 0]
+    if len(usable) < _FEWEST_FOR_A_TREND or usable.length_km.nunique() < 3:
+        return []
+    k, alpha = p838.coefficients(usable.frequency_ghz.to_numpy(), usable.tilt_deg.to_numpy())
+    effective_km = usable.heavy_fade_db / (k * usable.heavy_rain_mm_h**alpha)
+    (slope, _), covariance = np.polyfit(np.log(usable.length_km), np.log(effective_km), 1, cov=True)
+    margin = 2 * np.sqrt(covariance[0, 0])
+    # The power of the length is 1 in even rain. Warn if it could be 0, and is clearly under 1.
+    if slope > margin or slope + margin > 0.8:
+        return []
+    text = (
+        f"across {count(len(usable), 'link')}, the fades do not grow with the length (they go as "
+        f"its power {slope:.2f}, where even rain gives 1). The series or the lengths may be "
+        "on the wrong links: check that the files list them in the same order."
+    )
+    return [notices.warning(Code.FADES_IMPLAUSIBLE, text)]
+
+
 def _length_ratio(links: pd.DataFrame) -> pd.Series:
     """The larger of the stated length and the distance between the ends, over the smaller."""
     between_km = pd.Series(span_km(links), links.index).where(lambda km: km > 0.01)
@@ -347,4 +374,5 @@ def findings(processed: pd.DataFrame) -> tuple[list[Notice], list[Notice]]:
         )
         notes, caveats = [*notes, warning], [*caveats, warning]
     warnings, widespread = fade_warnings(processed)
-    return [*notes, *warnings], [*caveats, *widespread]
+    mixed_up = length_trend_warnings(processed)
+    return [*notes, *warnings, *mixed_up], [*caveats, *widespread, *mixed_up]

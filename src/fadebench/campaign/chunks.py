@@ -1,7 +1,10 @@
 """Chunks of links: gathering what each link needs, and a worker running the chain on them."""
 
+import json
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -24,23 +27,27 @@ from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
 from fadebench.rain.drop_analysis import fit_power_law
 from fadebench.readers.files import unreadable
-from fadebench.readers.series import MINUTES_PER_DAY
+from fadebench.readers.identity import Rows, concurrent
+from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.readers.signals.netcdf import Channels, read_signals
 from fadebench.readers.signals.samples import SignalMinutes
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import WEATHER
 from fadebench.readers.weather import Weather
 from fadebench.support import notices
+from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError, SetupError
 from fadebench.support.notices import Notice
 
 PLOTTED_LINKS = 3
+Unused = dict[str, Counter[str]]  # The number of a link's samples, by file and reason.
 
 
 class RainSource(Protocol):
     """Gauges or a radar, matched to links."""
 
     notes: list[Notice]
+    row_counts: list[RowCount]
 
     @property
     def dead_gauges(self) -> pd.DataFrame:
@@ -59,6 +66,9 @@ class ChunkOptions(NamedTuple):
     plotted: Sequence[str]
 
 
+Stretches = list[tuple[str, SignalMinutes]]  # Each with the file that it is from.
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One link with all that it needs but its signal in NetCDF files, which the worker reads."""
@@ -66,7 +76,7 @@ class Job:
     link: Link
     rain: LinkRain
     weather: Weather | None
-    logged: list[SignalMinutes]
+    logged: Stretches
 
 
 @dataclass(frozen=True)
@@ -84,6 +94,7 @@ class Facts:
     alpha: float | None = None
     peak_db: float | None = None
     lower_bound_min: float | None = None
+    unused_samples: str | None = None  # JSON: those of this link, by file and reason.
     has_stray_stamps: bool | None = None
     usual_rsl_dbm: float | None = None
     heavy_rain_mm_h: float | None = None
@@ -147,7 +158,10 @@ def make_chunk(
         if log is None:
             jobs.append(Job(link, rain, weather, []))
         else:
-            jobs.append(Job(link, rain, weather or _logged_weather(log), [_logged_signal(log)]))
+            logged = [
+                (file, _logged_signal(own)) for file, own in log.groupby("file", observed=True)
+            ]
+            jobs.append(Job(link, rain, weather or _logged_weather(log), logged))
     return Chunk(jobs, network.channels_of([job.link.link_id for job in jobs]), rejected, options)
 
 
@@ -170,30 +184,36 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
     stretches = {job.link.link_id: list(job.logged) for job in chunk.jobs}
     clean = signal_cleaner(options.chain)
     on_shared_axis: dict[str, bool] = {}
+    unused: dict[str, Unused] = defaultdict(lambda: defaultdict(Counter))
     for file in chunk.files:
+        counter = RowCounter(file.origin, "sample")
         try:
-            signals = read_signals(file, options.table, options.chain.signal_stamp)
+            signals = read_signals(file, options.table, options.chain.signal_stamp, counter)
             cleaned = [(link_id, clean(raw)) for link_id, raw in signals]
+            left_out = counter.finished().left_out
         except (AmbiguityError, SetupError):  # The file is whole, and must not be left out.
             raise
         except InputError as error:
             broken.append(unreadable(error))
-            continue
+            cleaned, left_out = [], {Reason.UNREADABLE: file.samples * len(file.link_ids)}
+        for link_id, (reason, number) in product(file.link_ids, left_out.items()):
+            unused[link_id][file.origin][reason] += number // len(file.link_ids)
         for link_id, stretch in cleaned:
-            stretches[link_id].append(stretch)
+            stretches[link_id].append((file.origin, stretch))
             on_shared_axis[link_id] = file.holds_several_links
     links = []
     for job in chunk.jobs:
         link_id = job.link.link_id
-        links.append(_run(job, stretches.pop(link_id), on_shared_axis.get(link_id, False), options))
+        is_shared = on_shared_axis.get(link_id, False)
+        links.append(_run(job, stretches.pop(link_id), unused[link_id], is_shared, options))
     return ProcessedChunk([*_with_few_traces(links, options.plotted), *chunk.rejected], broken)
 
 
 def _run(
-    job: Job, stretches: list[SignalMinutes], on_shared_axis: bool, options: ChunkOptions
+    job: Job, by_file: Stretches, unused: Unused, on_shared_axis: bool, options: ChunkOptions
 ) -> ProcessedLink:
     """Run the chain on one link, and turn whatever stops it into the link's reason."""
-    link_id, chain = job.link.link_id, options.chain
+    link_id, chain, stretches = job.link.link_id, options.chain, [each for _, each in by_file]
     if not stretches:
         return ProcessedLink(link_id, "its file could not be read")
     facts = Facts(
@@ -205,6 +225,7 @@ def _run(
         rain_caveats=notices.dumps(job.rain.caveats),
     )
     try:
+        _refuse_two_links(by_file)
         signal = join_signal(
             stretches, chain, on_shared_axis=on_shared_axis, has_rsl=job.link.has_rsl
         )
@@ -219,11 +240,16 @@ def _run(
     except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
         return ProcessedLink(link_id, f"processing failed ({type(error).__name__}: {error})", facts)
     first, last = signal.minutes[0] - MINUTES_PER_DAY, signal.minutes[-1] + MINUTES_PER_DAY
+    strays = [(file, s) for file, s in by_file if s.minute[0] < first or s.minute[-1] > last]
+    for file, stretch in strays:
+        is_stray = (stretch.minute < first) | (stretch.minute > last)
+        unused[file][Reason.STRAY] += int(stretch.samples[is_stray].sum())
     facts = replace(
         facts,
+        unused_samples=json.dumps(unused) if unused else None,
         peak_db=float(np.fmax.reduce(result.series.attenuation_db)),
         lower_bound_min=result.histograms.bounded.total,
-        has_stray_stamps=any(s.minute[0] < first or s.minute[-1] > last for s in stretches),
+        has_stray_stamps=bool(strays),
         usual_rsl_dbm=typical(signal.rsl_dbm),
         **in_heavy_rain(result.histograms)._asdict(),
     )
@@ -238,6 +264,17 @@ def _run(
         trace=result.series.around_deepest_fade(signal.step_min),
         series=result.series if options.keep_series else None,
     )
+
+
+def _refuse_two_links(by_file: Stretches) -> None:
+    if len({file for file, _ in by_file}) < 2:
+        return
+    levels = [Rows(each.minute * NS_PER_MINUTE, each.rsl_dbm) for _, each in by_file]
+    if (pair := concurrent(levels)) is not None:
+        raise RejectedLink(
+            f"{by_file[pair[0]][0]} and {by_file[pair[1]][0]} give it different levels at the same "
+            "time; if they are two links or channels, give each a name of its own"
+        )
 
 
 def _with_few_traces(links: list[ProcessedLink], plotted: Sequence[str]) -> list[ProcessedLink]:

@@ -40,7 +40,7 @@ class GaugeRain:
         self._position_km = positions_km(self._gauges)
         self._live = np.array([not gauge.fault for gauge in self._gauges])
         _, left_out = sensors.live()
-        self.notes = [*sensors.notes, *left_out]
+        self.notes, self.row_counts = [*sensors.notes, *left_out], sensors.row_counts
         unplaced = self._live & np.isnan(self._position_km[:, 0])
         if unplaced.any() and not unplaced[self._live].all():
             names = (self._gauges[index].name for index in np.flatnonzero(unplaced))
@@ -263,9 +263,13 @@ class RadarRain:
         self._distance_km = np.full(len(self._paths), np.nan)
         files = {file.path: file for file in archive.files}
         by_file = read_each(files, lambda path: self._blocks(files[path]), broken)
-        read = list(self._spill([block for own in by_file for block in own], runner, broken))
+        blocks = [block for own in by_file for block in own]
+        read = list(self._spill(blocks, runner, broken))
         if not read:
             raise InputError(broken[-1])
+        self.row_counts = archive.row_counts(
+            (block.part for block in read), self._unread(blocks, read)
+        )
         self._time_ns = np.concatenate([block.time_ns for block in read])
         self._is_depth: Bools = np.concatenate([np.full(b.time_ns.size, b.is_depth) for b in read])
 
@@ -277,7 +281,7 @@ class RadarRain:
     def for_links(self, links: pd.DataFrame, chunk: int) -> list[LinkRain | str]:
         """Each link's rain, or the reason that it has none."""
         rain = self._load(self._spills[chunk], per_scan=(links.path_id.nunique(), 2))
-        attenuation = self._attenuation(links, chunk)
+        attenuation, caveats = self._attenuation(links, chunk), tuple(self._archive.caveats)
         found: list[LinkRain | str] = []
         for index, own in zip(pd.factorize(links.path_id)[0], attenuation, strict=True):
             distance_km = self._distance_km[self._first_path[chunk] + index]
@@ -285,8 +289,19 @@ class RadarRain:
                 found.append("outside the radar grid, or without coordinates")
                 continue
             point, nearby = map(rain.holding, rain.values[index])
-            found.append(LinkRain(point, nearby, "radar", distance_km, radar_attenuation=own))
+            found.append(
+                LinkRain(
+                    point, nearby, "radar", distance_km, radar_attenuation=own, caveats=caveats
+                )
+            )
         return found
+
+    def _unread(self, blocks: list[_Block], read: list[_Block]) -> Iterator[Part]:
+        """The scans of files that could not be placed, and of blocks that could not be read."""
+        placed, done = {block.part.path for block in blocks}, set(map(id, read))
+        for file in (file for file in self._archive.files if file.path not in placed):
+            yield Part(file.path, np.arange(file.time_ns.size))
+        yield from (block.part for block in blocks if id(block) not in done)
 
     def _attenuation(self, links: pd.DataFrame, chunk: int) -> Sequence[Series | None]:
         """The integral of k R^alpha along each link, if the wet-antenna fit needs it."""

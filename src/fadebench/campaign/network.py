@@ -1,5 +1,7 @@
 """The links of a campaign: which there are, and where their signals lie."""
 
+import json
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,6 +16,8 @@ from fadebench.campaign.link import signal_cleaner
 from fadebench.campaign.settings import Chain, signal_clock
 from fadebench.databank.details import split_constants
 from fadebench.readers.files import file_type, read_each, unreadable
+from fadebench.readers.identity import Rows, names_by_file
+from fadebench.readers.series import NS_PER_MINUTE
 from fadebench.readers.signals.logs import Beside, read_signal_log
 from fadebench.readers.signals.netcdf import Channels, describe_links, span_km
 from fadebench.readers.signals.samples import SUMMARY_CAVEATS
@@ -21,6 +25,7 @@ from fadebench.readers.tables.logs import CHANNEL_MARK, ONLY_LINK, read_details
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, NUMERIC_DETAILS, in_words
 from fadebench.support import notices, quantities
+from fadebench.support.counts import Reason, RowCount, counted, less
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.files import whole_file
@@ -34,8 +39,8 @@ _BY_CHANNEL = ("frequency_ghz", "tilt_deg")
 
 def complete_details(
     described: pd.DataFrame, details: Path | None, table: TableOptions
-) -> tuple[pd.DataFrame, list[Notice]]:
-    """A row per link, with its `fault` if it cannot be used; and notes on what was not used.
+) -> tuple[pd.DataFrame, list[Notice], list[RowCount]]:
+    """A row per link, with its `fault` if it cannot be used; notes; and the count of the table.
 
     `described` has whatever the signal files say, in any number of rows for a link. The table of
     `details` overrides the files, and constants fill what is still missing.
@@ -48,8 +53,10 @@ def complete_details(
     links["samples"] = described.groupby("link_id").samples.sum()
     links = links.astype(dict.fromkeys((*NUMERIC_DETAILS, *ENDS), float) | {"site": object})
     notes: list[Notice] = []
+    row_counts = []
     if details is not None:
-        links = _overridden(links, details, table, notes)
+        rows, notes, of_table = read_details(details, table)
+        links, row_counts = _overridden(links, details, rows, notes), [of_table]
     constants = given_details(table)
     notes += [
         notices.note(
@@ -73,15 +80,13 @@ def complete_details(
         for role in ("latitude", "longitude"):
             links[f"{role}_{end}"] = links[f"{role}_{end}"].fillna(links[f"{role}_deg"])
     links = links.assign(fault=_faults(described, links)).reset_index()
-    return links, [*notes, *checks.length_warnings(links)]
+    return links, [*notes, *checks.length_warnings(links)], row_counts
 
 
 def _overridden(
-    links: pd.DataFrame, path: Path, table: TableOptions, notes: list[Notice]
+    links: pd.DataFrame, path: Path, rows: pd.DataFrame, notes: list[Notice]
 ) -> pd.DataFrame:
     """A row of the table may name one channel, or a path with all its channels."""
-    rows, said = read_details(path, table)
-    notes += said
     rows = rows.reindex(columns=rows.columns.union(["link_id", "channel"], sort=False))
     rows[["link_id", "channel"]] = rows[["link_id", "channel"]].astype(object)
     if len(rows) == 1 and list(links.path_id.unique()) == [ONLY_LINK]:
@@ -197,14 +202,17 @@ class Network:
     """`links` has a row per record, with its `fault` if it cannot be used.
 
     `stored` has a row for each NetCDF file that holds a record. `logs` are the files of
-    minutes that signal logs were reduced to. `caveats` belong in the databank.
+    minutes that each signal log was reduced to. `caveats` belong in the databank. `as_read` counts
+    each file's rows or samples, and `held` has how many `rows` of each `file` are each link's.
     """
 
     links: pd.DataFrame
     stored: pd.DataFrame
-    logs: list[Path]
+    logs: dict[Path, Path]
     notes: list[Notice]
     caveats: list[Notice]
+    as_read: list[RowCount]
+    held: pd.DataFrame
 
     @cached_property
     def chunks(self) -> list[pd.DataFrame]:
@@ -217,8 +225,26 @@ class Network:
     def logged(self, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """The minutes that logs hold for some links, by link."""
         wanted = [("link_id", "in", links.link_id.tolist())]
-        frames = [pd.read_parquet(path, filters=wanted) for path in self.logs]
-        return dict(iter(pd.concat(frames).groupby("link_id"))) if frames else {}
+        frames = [pd.read_parquet(path, filters=wanted) for path in self.logs.values()]
+        if not frames:
+            return {}
+        number = np.repeat(np.arange(len(frames)), list(map(len, frames)))
+        files = pd.Categorical.from_codes(number, list(map(str, self.logs)))
+        return dict(iter(pd.concat(frames).assign(file=files).groupby("link_id")))
+
+    def row_counts(self, processed: pd.DataFrame) -> list[RowCount]:
+        """Each file's count, less what the chain has left out."""
+        usable = processed[processed.reason == ""].reindex(columns=["link_id", "unused_samples"])
+        dropped: dict[str, Counter[Reason]] = defaultdict(Counter)
+        idle = self.held[~self.held.link_id.isin(usable.link_id)]
+        for file, rows in idle.groupby("file").rows.sum().items():
+            dropped[file][Reason.LINK] += int(rows)
+        # Rows that several links share are not left out for the sake of one.
+        of_single_links = set(self.held.file[self.held.rows > 0])
+        for by_file in map(json.loads, usable.unused_samples.dropna()):
+            for file in of_single_links.intersection(by_file):
+                dropped[file].update({Reason(why): n for why, n in by_file[file].items()})
+        return [less(each, dropped[each.origin]) for each in self.as_read]
 
     def channels_of(self, link_ids: list[str]) -> list[Channels]:
         """Where NetCDF files hold some links."""
@@ -232,6 +258,7 @@ class Network:
                 own.channel_index.to_numpy(),
                 samples=int(own.samples.iloc[0]),
                 holds_several_links=bool(own.holds_several_links.iloc[0]),
+                origin=file,
             )
             for (file, group), own in stored.groupby(["file", "group"])
         ]
@@ -261,18 +288,23 @@ def survey(
     logs, errors = _reduce_logs(log_paths, reduce, runner, folder)
     frames = [pd.read_parquet(log.links).assign(file=str(path)) for path, log in logs.items()]
     notes = notices.loads(links.notes.iloc[0] for links in frames)
+    as_read = [RowCount(**json.loads(f.counted.iloc[0]), origin=f.file.iloc[0]) for f in frames]
+    minutes = {path: log.minutes for path, log in logs.items()}
+    frames = _named_by_file(frames, minutes, notes)
     stored = pd.DataFrame(columns=["file", "group", "link_id"])
     if netcdf_paths:
-        stored = _stored_links(netcdf_paths, table, chain, notes, broken)
-        frames.append(stored)
+        stored, samples = _stored_links(netcdf_paths, table, chain, notes, broken)
+        frames.append(stored.assign(rows=stored.samples))
+        as_read += samples
     if not frames:
         raise errors[0]
     broken += map(unreadable, errors)
     described = pd.concat(frames)
+    held = described[["file", "link_id", "rows"]].dropna()
     if chain.channels == "first" and logs:
         first = described.dropna(subset="path_id").groupby("path_id").link_id.first()
         described = described[described.link_id.isin(first)]
-    links, detail_notes = complete_details(described, files.details, table)
+    links, detail_notes, of_details = complete_details(described, files.details, table)
     notes += [*_signal_notes(described, chain), *detail_notes]
     if netcdf_paths and chain.timezone != "UTC":
         notes.append(
@@ -285,7 +317,50 @@ def survey(
     is_harmless = (described.summary == "avg") & (described.step_s < 90)
     summaries = sorted(set(described.summary[~is_harmless].dropna()) - {""})
     caveats = [SUMMARY_CAVEATS[summary] for summary in summaries]
-    return Network(links, stored, [log.minutes for log in logs.values()], notes, caveats)
+    return Network(links, stored, minutes, notes, caveats, [*as_read, *of_details], held)
+
+
+def _named_by_file(
+    frames: list[pd.DataFrame], minutes: dict[Path, Path], notes: list[Notice]
+) -> list[pd.DataFrame]:
+    """Logs that name no link are one link's, unless they cover the same time.
+
+    `frames` describe the links of each log. `minutes` is changed to files with the new names.
+    """
+    by_path = dict(zip(minutes, frames, strict=True))
+    nameless = {path: f for path, f in by_path.items() if (f.path_id.dropna() == ONLY_LINK).all()}
+    if len(nameless) < 2:
+        return frames
+    first, last = np.sort(
+        [(f.first_minute.iloc[0], f.last_minute.iloc[0]) for f in nameless.values()], 0
+    ).T
+    names = None
+    if (first[1:] < last[:-1]).any():  # Most logs follow one another, and need not be read again.
+        names = names_by_file({path: _levels(minutes[path]) for path in nameless})
+    if names is None:
+        text = f"{count(len(nameless), 'log')} name no link, and are joined as one link's."
+        notes.append(notices.note(Code.DETAILS_ASSUMED, text))
+        return frames
+    shown = some(dict.fromkeys(names.values()))
+    text = f"The logs cover the same time, so each is of a link of its own: {shown}."
+    notes.append(notices.note(Code.DETAILS_ASSUMED, text))
+    for path, name in names.items():
+        by_path[path] = _renamed(by_path[path], name).assign(path_id=name)
+        renamed = _renamed(pd.read_parquet(minutes[path]), name)
+        minutes[path] = minutes[path].with_stem(f"named-{minutes[path].stem}")
+        renamed.to_parquet(minutes[path], index=False, row_group_size=_ROW_GROUP)
+    return list(by_path.values())
+
+
+def _levels(minutes: Path) -> list[Rows]:
+    """A log's received level: that of its first channel, if it has several."""
+    frame = pd.read_parquet(minutes, columns=["link_id", "minute", "rsl"])
+    frame = frame[frame.link_id == frame.link_id.iloc[0]]
+    return [Rows(frame.minute.to_numpy() * NS_PER_MINUTE, frame.rsl.to_numpy())]
+
+
+def _renamed(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    return frame.assign(link_id=name + frame.link_id.str.removeprefix(ONLY_LINK))
 
 
 def _signal_notes(described: pd.DataFrame, chain: Chain) -> Iterator[Notice]:
@@ -324,17 +399,33 @@ def _stored_links(
     chain: Chain,
     notes: list[Notice],
     broken: list[Notice],
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[RowCount]]:
+    """The channels that are wanted, and the count of each file's samples."""
     files = read_each(paths, partial(describe_links, table=table), broken)
     notes += [note for file in files for note in file.notes]
     stored = pd.concat([f.channels.assign(file=str(f.path)) for f in files], ignore_index=True)
     stored["holds_several_links"] = stored.groupby(["file", "group"]).link_index.transform("any")
+    is_wanted = pd.Series(True, stored.index)
     if chain.channels == "first":
         # By its name, since another file may hold the channels in another order.
-        stored = stored[stored.channel == stored.groupby("path_id").channel.transform("first")]
+        is_wanted = stored.channel == stored.groupby("path_id").channel.transform("first")
+    samples = pd.DataFrame(
+        {
+            "all": stored.samples,
+            "wanted": stored.samples * is_wanted,
+            "others": stored.samples * ~is_wanted,
+        }
+    )
+    row_counts = [
+        counted(file, "sample", every, wanted, {Reason.LINK: others})
+        for file, every, wanted, others in samples.groupby(stored.file, sort=False)
+        .sum()
+        .itertuples()
+    ]
+    stored = stored[is_wanted]
     if stored.channel.nunique() > 1 and chain.channels != "first":
-        return stored.assign(link_id=stored.path_id + CHANNEL_MARK + stored.channel)
-    return stored.assign(link_id=stored.path_id)
+        return stored.assign(link_id=stored.path_id + CHANNEL_MARK + stored.channel), row_counts
+    return stored.assign(link_id=stored.path_id), row_counts
 
 
 class _ReducedLog(NamedTuple):
@@ -376,4 +467,11 @@ def _reduce_log(
     link_id = log.details.link_id
     # A link has several rows of details, and its samples must count once.
     samples = link_id.map(log.minutes.link_id.value_counts()).mask(link_id.duplicated(), 0)
-    return log.minutes, log.details.assign(samples=samples, notes=notices.dumps(log.notes))
+    numbers = {name: value for name, value in vars(log.counted).items() if name != "origin"}
+    return log.minutes, log.details.assign(
+        samples=samples,
+        first_minute=log.minutes.minute.min(),
+        last_minute=log.minutes.minute.max(),
+        notes=notices.dumps(log.notes),
+        counted=json.dumps(numbers),
+    )

@@ -28,6 +28,7 @@ from fadebench.campaign.result import (
     LINK_COLUMNS,
     Campaign,
     describe,
+    guard_series_folder,
     place_and_pool,
     pooled_records,
     single_records,
@@ -47,9 +48,10 @@ from fadebench.readers.signals.logs import Beside
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
 from fadebench.support import notices
+from fadebench.support.counts import RowCount
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError, choose
-from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.files import PathLike, refuse_input, refuse_same_output, suffix_of
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.parallel import Runner, runner_for
 
@@ -136,6 +138,9 @@ def ingest(
     if out is not None:
         suffix_of(out, ".parquet")
         refuse_input(out, inputs)
+    if series is not None:
+        refuse_same_output({"--out": out, "--series": series})
+        guard_series_folder(Path(series), inputs)
     check_options(
         [*_expand(details), *_first_of_each(link_paths, rain_paths, weather_paths)], table
     )
@@ -154,7 +159,8 @@ def ingest(
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
         source = _rain_source(rain_paths, network, table, chain, runner, folder, broken)
         notes = [*network.notes, *(source.notes if source else ())]
-        station = _weather(weather_paths, table, chain, notes, broken)
+        row_counts = list(source.row_counts if source else ())
+        station = _weather(weather_paths, table, chain, notes, row_counts, broken)
 
         # Run the chain on every link, a chunk at a time.
         options = ChunkOptions(chain, table, series is not None, plotted)
@@ -163,6 +169,7 @@ def ingest(
         processed = network.links.merge(checkpoints.load_links(files), on="link_id")
         broken += notices.loads(processed.broken)
         link_notes, link_caveats = findings(processed)
+        row_counts = [*network.row_counts(processed), *row_counts]
 
         # Turn the links' histograms into a databank.
         with _with_warnings(notes, broken):
@@ -188,6 +195,7 @@ def ingest(
             bank,
             name="ingested" if out is None else Path(out).name,
             about=describe(given, processed, chain, antennas, broken, pool=pool),
+            row_counts=tuple(row_counts),
         )
         campaign = Campaign(
             databank=bank,
@@ -263,12 +271,18 @@ def _rain_source(
 
 
 def _weather(
-    paths: list[Path], table: TableOptions, chain: Chain, notes: list[Notice], broken: list[Notice]
+    paths: list[Path],
+    table: TableOptions,
+    chain: Chain,
+    notes: list[Notice],
+    row_counts: list[RowCount],
+    broken: list[Notice],
 ) -> Weather | None:
     if not paths:
         return None
-    station, said = read_weather(paths, _for_other_tables(table), rain_clock(chain), broken)
+    station, said, rows = read_weather(paths, _for_other_tables(table), rain_clock(chain), broken)
     notes += said
+    row_counts += rows
     return station
 
 

@@ -1,14 +1,16 @@
 """What `ingest` gives: the databank's rows and metadata, the `Campaign`, and each link's series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from fadebench.campaign import pooling
+from fadebench.campaign.link import Events, LinkSeries
 from fadebench.campaign.pooling import with_sites
 from fadebench.campaign.processing.exceedance import Histograms, Levels
 from fadebench.campaign.radar_antennas import RadarAntennas
@@ -26,9 +28,10 @@ from fadebench.databank.write import write_table
 from fadebench.physics.time_bases import one_minute_rain
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.support import notices, quantities
+from fadebench.support.counts import RowCount, to_records
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
-from fadebench.support.files import plain
+from fadebench.support.files import plain, refuse_input
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count, some
 from fadebench.version import __version__
@@ -231,6 +234,11 @@ class Campaign(Shown):
         """The number of rejected links by reason."""
         return dict(self.links.reason[self.links.reason != ""].value_counts().items())
 
+    @property
+    def row_counts(self) -> Sequence[RowCount]:
+        """For each input, the rows read, used, and left out by reason."""
+        return self.databank.row_counts
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without the events and series."""
         return plain(
@@ -247,11 +255,51 @@ class Campaign(Shown):
                     self.broken,
                     self.notes,
                 ),
+                "row_counts": to_records(self.row_counts),
                 "links": self.links,
                 "gauges": self.gauges,
                 "wet_antenna": self.wet_antenna,
             }
         )
+
+
+_EVENTS_FILE, _LINKS_FILE, _PARTS = (
+    "rain-events.csv",
+    "link-quality.csv",
+    "series/part-?????.parquet",
+)
+
+
+def guard_series_folder(folder: Path, inputs: Sequence[Path]) -> None:
+    """Stop before any work if `write_series` would replace or remove a file that is not ours.
+
+    Ours are known by their columns, which also holds for those of earlier releases.
+    """
+    for path in (folder, folder / "series"):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Give a folder as --series.")
+    ours: dict[Path, Sequence[str]] = dict.fromkeys(folder.glob(_PARTS), LinkSeries._fields)
+    ours |= {folder / _EVENTS_FILE: Events._fields, folder / _LINKS_FILE: LINK_COLUMNS}
+    for path in ours:
+        refuse_input(path, inputs)
+    if others := [
+        p.name for p, columns in ours.items() if p.exists() and not _has_only(p, columns)
+    ]:
+        raise InputError(
+            f"{folder} holds files that `ingest` did not write, or that have gained columns since: "
+            f"{some(others)}. Nothing was written. Move them, or give another --series."
+        )
+
+
+def _has_only(path: Path, columns: Sequence[str]) -> bool:
+    try:
+        if path.suffix == ".parquet":
+            found = pq.read_schema(path).names
+        else:
+            found = list(pd.read_csv(path, nrows=0))
+    except (OSError, ValueError):
+        return False
+    return found[:1] == ["link_id"] and len(found) > 1 and set(found[1:]) <= set(columns)
 
 
 def write_series(campaign: Campaign, by_chunk: Iterable[list[pd.DataFrame]], folder: Path) -> None:
@@ -261,7 +309,7 @@ def write_series(campaign: Campaign, by_chunk: Iterable[list[pd.DataFrame]], fol
         if frames:
             written.append(folder / "series" / f"part-{number:05d}.parquet")
             write_table(pd.concat(frames), written[-1], campaign.files)
-    for stale in set(folder.glob("series/part-?????.parquet")) - {*written, *campaign.files}:
+    for stale in set(folder.glob(_PARTS)) - {*written, *campaign.files}:
         stale.unlink()
-    write_table(campaign.events, folder / "rain-events.csv", campaign.files)
-    write_table(campaign.links, folder / "link-quality.csv", campaign.files)
+    write_table(campaign.events, folder / _EVENTS_FILE, campaign.files)
+    write_table(campaign.links, folder / _LINKS_FILE, campaign.files)

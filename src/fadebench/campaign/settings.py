@@ -25,7 +25,7 @@ class Chain:
         The zone of stamps in tables that carry no offset, such as "Europe/Rome" or "UTC+1".
     rain_timezone : str, optional
         The same for rain and weather, if it differs.
-    date_order : {"dmy", "mdy"}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2021.
     signal_stamp : {"start", "end"}
         Where in its interval a signal's stamp lies.

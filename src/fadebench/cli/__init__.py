@@ -11,7 +11,7 @@ from fadebench.cli.options import GroupedHelp, expanded
 from fadebench.cli.output import guarded_streams, note
 from fadebench.support import notices
 from fadebench.support.display import progress_shown
-from fadebench.support.errors import InputError, PluginError, PluginWarning
+from fadebench.support.errors import InputError, PluginError, PluginWarning, is_out_of_memory
 from fadebench.version import __version__
 
 app = typer.Typer(
@@ -70,7 +70,9 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:
         _stop(str(error), 2 if isinstance(error, InputError) else 1)
-    except MemoryError:
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
         _stop("This machine ran out of memory. Free some, or split the input by link.", 2)
 
 

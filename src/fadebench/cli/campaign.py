@@ -9,6 +9,7 @@ from fadebench.cli import options, values
 from fadebench.cli.options import AboutFlags, Format, TableFlags, option
 from fadebench.cli.output import emit, say, with_notices
 from fadebench.support import defaults
+from fadebench.support.counts import in_words
 from fadebench.support.files import suffix_of
 from fadebench.support.text import count, percentages
 
@@ -243,6 +244,7 @@ def ingest(
     notes = [
         *campaign.notes,
         *passed_over(campaign.broken),
+        *in_words(campaign.row_counts),
         f"Quality page: {page}",
     ]
     flags = [*data_flags(bank.links), *bank.about.caveats]
@@ -344,9 +346,9 @@ def synthesize(
 
     emit(
         format_,
-        lambda: with_notices(document(), flags, bank.notes),
+        lambda: with_notices(document(), flags, bank.notes, rows=bank.row_counts),
         bank.to_frame(),
         as_table,
         flags=flags,
-        notes=bank.notes,
+        notes=[*bank.notes, *in_words(bank.row_counts)],
     )

@@ -10,6 +10,7 @@ from fadebench.cli import options
 from fadebench.cli.options import AboutFlags, BankFlags, Format, option
 from fadebench.cli.output import emit, entry, note, say, show, with_notices
 from fadebench.support import defaults
+from fadebench.support.counts import in_words
 from fadebench.support.text import count, percentages
 
 
@@ -55,10 +56,10 @@ def import_(
 
     emit(
         format_,
-        lambda: with_notices(document(), bank.about.caveats, bank.notes),
+        lambda: with_notices(document(), bank.about.caveats, bank.notes, rows=bank.row_counts),
         readings,
         as_table,
-        notes=bank.notes,
+        notes=[*bank.notes, *in_words(bank.row_counts)],
     )
 
 

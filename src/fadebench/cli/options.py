@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
@@ -15,6 +16,7 @@ import fadebench
 from fadebench.cli import values
 from fadebench.support import defaults
 from fadebench.support.errors import InputError
+from fadebench.support.files import refuse_same_output
 
 # The headings of --help. Options under none of them come first.
 LINK = "The link"
@@ -25,6 +27,9 @@ RAIN = "The rain sensor"
 STAMPS = "Time stamps"
 ABOUT = "Describing the data"
 TABLES = "Reading tables"
+
+
+_OUTPUTS = ("out", "series", "plot", "points", "quality", "junit", "markdown", "residuals")
 
 
 def option(help_: str, *names: str, metavar: str | None = None, group: str | None = None) -> Any:
@@ -44,6 +49,7 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
+        refuse_same_output({f"--{name}": given.get(name) for name in _OUTPUTS})
         for name, bundle in bundles.items():
             given[name] = bundle(**{field.name: given.pop(field.name) for field in fields(bundle)})
         command(**given)
@@ -160,7 +166,7 @@ Dry = Annotated[
 ]
 Gauge = Annotated[str | None, option("Use only this gauge.", metavar="NAME", group=RAIN)]
 DateOrder = Annotated[
-    str | None, option("How to read 01/02/2021.", metavar="dmy|mdy", group=STAMPS)
+    str | None, option("How to read 01/02/2021.", metavar="dmy|mdy|ymd", group=STAMPS)
 ]
 
 
@@ -185,6 +191,8 @@ class ModelFlags:
 
     def arguments(self) -> dict[str, Any]:
         """As keyword arguments of the API."""
+        from fadebench.registry.selection import Typed
+
         settings: dict[str, dict[str, Any]] = {}
         for key, value in values.pairs("--set", self.settings).items():
             model, _, name = key.rpartition(".")
@@ -192,7 +200,7 @@ class ModelFlags:
                 raise InputError(
                     f"--set {key}: name the model too, as in itu-p530-17.c0_form=inner."
                 )
-            settings.setdefault(model, {})[name] = values.setting(value)
+            settings.setdefault(model, {})[name] = Typed(value, values.setting(value))
         return {
             "plugins": self.plugin or (),
             "coefficients": self.coefficients or (),
@@ -364,6 +372,14 @@ class GroupedHelp(TyperCommand):
 
     Typer's own layout needs Rich for headings, which would double the start-up.
     """
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warn of an option that takes one value and is given several."""
+        given, _, in_order = self.make_parser(ctx).parse_args(list(args))
+        for each, times in Counter(in_order).items():
+            if times > 1 and not (each.multiple or getattr(each, "is_flag", True)):
+                values.warn_of_repeat(each.opts[0], given[each.name])
+        return super().parse_args(ctx, args)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """What follows the command's name in the usage line."""

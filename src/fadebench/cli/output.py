@@ -16,7 +16,8 @@ import typer
 
 import fadebench
 from fadebench.cli.options import Format
-from fadebench.support import notices
+from fadebench.support import counts, notices
+from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.files import to_json
 from fadebench.support.notices import Notice
@@ -73,13 +74,13 @@ def entry(name: str, facts: dict[str, Any]) -> None:
     say()
 
 
-def left_out(counts: dict[str, int]) -> list[str]:
+def left_out(by_reason: dict[str, int]) -> list[str]:
     """A flag that counts the points left out by reason, if there are any."""
     from fadebench.scoring.sample import OTHER_LEVELS
 
-    reasons = "; ".join(f"{why} ({number:,})" for why, number in counts.items())
+    reasons = "; ".join(f"{why} ({number:,})" for why, number in by_reason.items())
     hint = " --levels chooses the levels, which are 0.001 to 0.1 % by default."
-    return [f"Left out: {reasons}.{hint if OTHER_LEVELS in counts else ''}"] if counts else []
+    return [f"Left out: {reasons}.{hint if OTHER_LEVELS in by_reason else ''}"] if by_reason else []
 
 
 def note(text: str, *, wrap: bool = True) -> None:
@@ -161,9 +162,11 @@ def marked(frame: Any, name: str, spec: str) -> list[str]:
     return [number(value, spec) + mark for value, mark in zip(frame[name], marks, strict=True)]
 
 
-def with_notices(document: dict[str, Any], *found: Iterable[Notice]) -> dict[str, Any]:
+def with_notices(
+    document: dict[str, Any], *found: Iterable[Notice], rows: Iterable[RowCount] = ()
+) -> dict[str, Any]:
     """A JSON result, for a command whose Python call returns no result with a `to_dict`."""
-    return document | {"notices": notices.to_records(*found)}
+    return document | {"notices": notices.to_records(*found), "row_counts": counts.to_records(rows)}
 
 
 def emit(
@@ -180,6 +183,9 @@ def emit(
 
     Flags are part of a table and of JSON. CSV has no place for them, so they go with the notes.
     """
+    if format_ != Format.table and hasattr(sys.stdout, "reconfigure"):
+        # Windows would write a redirected result in the console's code page.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if format_ == Format.json:
         sys.stdout.write(to_json({"version": __version__} | document()))
     elif format_ == Format.csv:
@@ -229,8 +235,8 @@ def _all_flags(ranking: "fadebench.Ranking") -> list[str]:
 
     table, flags = ranking.table, [*tables.caveats(ranking), *left_out(ranking.left_out)]
     if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
-        counts = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
-        flags.append(f"Points outside a model's range: {some(counts, 20)}.")
+        numbers = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
+        flags.append(f"Points outside a model's range: {some(numbers, 20)}.")
     return [*flags, *filter(None, [ranking.evaluation.bank.about.attribution])]
 
 
@@ -255,8 +261,8 @@ def _print_ranking(ranking: "fadebench.Ranking", details: bool) -> None:
     if "one_factor_rho_v" in table:
         show(tables.refit_gains(table), "rho_V before and after the refit, and its verdicts:")
     if details and len(ranked) and ranked.n_censored.iloc[0]:
-        counts = (f"{row.name} {row.below_bound:,}" for row in ranked.itertuples())
-        say(f"\nPredictions under their lower bound: {some(counts, 30)}.")
+        numbers = (f"{row.name} {row.below_bound:,}" for row in ranked.itertuples())
+        say(f"\nPredictions under their lower bound: {some(numbers, 30)}.")
     if details and len(ranked) and ranking.levels.percent_time.nunique() > 1:
         by_level = tables.matrix(
             lineup.shown(ranking.levels), "percent_time", "rho_v", lineup.order

@@ -8,6 +8,7 @@ from fadebench.cli import options, values
 from fadebench.cli.options import Format, TableFlags, option
 from fadebench.cli.output import emit, say, show
 from fadebench.support import defaults
+from fadebench.support.counts import in_words
 from fadebench.support.errors import InputError
 from fadebench.support.files import plain, suffix_of
 from fadebench.support.text import count
@@ -72,7 +73,11 @@ def rain(
     )
     if plot:
         fadebench.plot(result, plot)
-    notes = [*result.notes, *(f"Wrote {path}" for path in (out, series, plot) if path)]
+    notes = [
+        *result.notes,
+        *in_words(result.row_counts),
+        *(f"Wrote {path}" for path in (out, series, plot) if path),
+    ]
     emit(
         format_,
         result.to_dict,
@@ -197,7 +202,7 @@ def dsd(
         date_order=date_order,
     )
     fit, totals = result.fit, result.totals
-    notes: list[str] = [*result.notes]
+    notes: list[str] = [*result.notes, *in_words(result.row_counts)]
     if databank and out:
         notes += [
             *fadebench.export_databank(result.applied_to(databank), out).notes,

@@ -303,7 +303,7 @@ def time(
         )
     emit(
         format_,
-        lambda: with_notices(facts | {"models": result}, notes),
+        lambda: with_notices({"models": result}, notes) | facts,
         result,
         as_table,
         notes=notes,

@@ -2,9 +2,11 @@
 
 import json
 import re
+import sys
 from typing import Any
 
 from fadebench.support.errors import InputError
+from fadebench.support.notices import WARNING_PREFIX
 
 
 def names(text: str | None) -> list[str] | None:
@@ -32,10 +34,23 @@ def numbers(flag: str, text: str | None) -> Any:
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
     """['a=b'] as a dictionary."""
+    found: dict[str, str] = {}
     for item in items or ():
-        if not all(item.partition("=")):
+        name, mark, value = item.partition("=")
+        if not (name and mark and value):
             raise InputError(f"{flag} {item}: give it as NAME=VALUE.")
-    return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}
+        if found.get(name.strip(), value) != value:
+            warn_of_repeat(f"{flag} {name.strip()}", value)
+        found[name.strip()] = value
+    return found
+
+
+def warn_of_repeat(flag: str, last: object) -> None:
+    """Say which of several values is used, where there can be only one."""
+    text = (
+        f"{flag} takes one value, and was given more than once. Only the last, {last!r}, is used."
+    )
+    print(WARNING_PREFIX + text, file=sys.stderr)
 
 
 def curve(flag: str, text: str) -> dict[float, float]:

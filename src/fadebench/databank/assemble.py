@@ -1,6 +1,9 @@
 """Joining long and wide tables into a validated databank."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from fadebench.databank.details import FLAGS
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.table import BadRowsError, Problem, bad_row_count
 from fadebench.support import notices, quantities
+from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
@@ -93,6 +97,7 @@ class _Joined:
         self.link, self.ids = _sorted_codes(self.frame.link_id)
         self.notes: list[Notice] = []
         self.bad: Bools = np.zeros(len(self.frame), bool)
+        self.repeated: Bools = np.zeros(len(self.frame), bool)
         for problem in problems:
             self._mark(problem)
 
@@ -110,6 +115,17 @@ class _Joined:
             numbers = self.row_numbers[own]
             self.problems.append(Problem(part.origin, numbers, header, fault, fix, varying=varying))
         self.bad[rows] = True
+
+    def of_origin(self, origin: str) -> list[slice]:
+        """Where the rows of one of the user's tables are."""
+        return self._spans.get(origin, [])
+
+    @cached_property
+    def _spans(self) -> dict[str, list[slice]]:
+        spans, start = defaultdict(list), 0
+        for part in self.parts:
+            spans[part.origin].append(slice(start, start := start + len(part.frame)))
+        return spans
 
     def codes(self, name: str) -> tuple[Floats, Any]:
         """A column as floats that are equal where its values are, and the values behind codes."""
@@ -178,9 +194,24 @@ def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
                 np.flatnonzero(lacking[joined.link] & readable),
                 name,
                 f"no readable row gives the link's {name}",
-                f"Fill it in, check the link's spelling, or give {FLAGS[name]}.",
+                f"{_unjoined(joined, ~lacking)}Fill it in, check the link's spelling, or give "
+                f"{FLAGS[name]}.",
             )
     return pd.DataFrame(table)
+
+
+def _unjoined(joined: _Joined, is_described: Bools) -> str:
+    """The other side of a failed join: the links that have details, and no curve."""
+    has_level = joined.frame.reindex(columns=["percent_time"]).percent_time.notna().to_numpy()
+    measured = joined.frame.reindex(columns=["attenuation_db"]).attenuation_db.notna().to_numpy()
+    is_idle = is_described.copy()
+    is_idle[joined.link[(measured if measured.any() else has_level) & (joined.link >= 0)]] = False
+    if not (is_idle.any() and has_level.any()):
+        return ""
+    origins = (joined.parts[at].origin for at in np.unique(joined.part[is_idle[joined.link]]))
+    return (
+        f"Names must agree, and {next(origins)} describes {some(map(repr, joined.ids[is_idle]))}. "
+    )
 
 
 def _fill_defaults(joined: _Joined, table: dict[str, Any]) -> None:
@@ -242,7 +273,7 @@ def _with_links(frame: pd.DataFrame, link: Ints) -> pd.DataFrame:
 
 def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:
     """Rows of one link and level may complete each other, or repeat another table exactly."""
-    size, repeated = int(group[-1]) + 1, np.zeros(rows.size, bool)
+    size, repeated, adds = int(group[-1]) + 1, *np.zeros((2, rows.size), bool)
     for name in ("censored", *quantities.MEASURES):
         if name not in joined.frame:
             continue
@@ -252,6 +283,7 @@ def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:
         again = group[known][1:] == group[known][:-1]
         if name != "censored":
             repeated[known[1:][again]] = True
+            adds[known[:1]] = adds[known[1:][~again]] = True
             part = joined.part[rows[known]]
             clash[group[known][1:][again & (part[1:] == part[:-1])]] = True
         faulty = rows[clash[group] & ~joined.bad[rows]]
@@ -261,6 +293,7 @@ def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:
             "duplicate rows for one link and percentage",
             "Keep one, or give another period or channel its own link_id.",
         )
+    joined.repeated[rows[repeated & ~adds]] = True
     return int((repeated & ~joined.bad[rows]).sum())
 
 
@@ -296,15 +329,54 @@ def _finish(links: pd.DataFrame, rows: pd.DataFrame, keep: Bools) -> Databank:
     return Databank(links.drop(columns=empty), rows)
 
 
+def _row_counts(tables: list[Columns], joined: _Joined, keep: Bools) -> Iterator[RowCount]:
+    """What became of each table's rows. A table of curves is read once for each of its links."""
+    by_origin = defaultdict(list)
+    for table in tables:
+        by_origin[table.origin].append(table)
+    is_kept = keep[joined.link] & ~joined.bad
+    outcomes = {
+        Reason.BAD: joined.bad,
+        None: is_kept & ~joined.repeated,
+        Reason.REPEATED: joined.repeated,
+        Reason.NO_MEASUREMENT: ~is_kept,
+    }
+    for origin, own in by_origin.items():
+        yield from own[0].counts
+        # The first thing that holds for a row settles it. None stands for being used.
+        groups = [
+            (reason, joined.row_numbers[span][where[span]])
+            for reason, where in outcomes.items()
+            for span in joined.of_origin(origin)
+        ]
+        groups += [(reason, rows) for table in own for reason, rows in table.left_out.items()]
+        rows, left_out, unit = own[0].extent
+        counter = RowCounter(origin, unit, rows, left_out=left_out.copy())
+        settled = np.zeros(
+            max((numbers.max(initial=0) for _, numbers in groups), default=0) + 1, bool
+        )
+        for reason, numbers in groups:
+            before, settled[numbers] = int(np.count_nonzero(settled)), True
+            if reason is None:
+                counter.used += int(np.count_nonzero(settled)) - before
+            else:
+                counter.left_out[reason] += int(np.count_nonzero(settled)) - before
+        yield counter.finished()
+
+
 def assemble(
     parts: list[Part],
     problems: list[Problem],
+    tables: list[Columns],
     *,
     skip_bad_rows: bool = False,
     required: tuple[str, ...] = quantities.LINK_REQUIRED,
     need_levels: bool = True,
 ) -> Databank:
-    """Join tables by link and level. `problems` are the faults already found in their cells."""
+    """Join tables by link and level. `problems` are the faults already found in their cells.
+
+    `tables` are all those that were read, whether or not they became parts.
+    """
     joined = _Joined(parts, problems)
     links = _link_table(joined, required)
     rows, repeats = _row_table(joined, links.columns)
@@ -343,7 +415,11 @@ def assemble(
             )
         )
     return Databank(
-        bank.links, bank.rows, notes=(*notes, *joined.notes, *oddities(bank)), skipped_rows=skipped
+        bank.links,
+        bank.rows,
+        notes=(*notes, *joined.notes, *oddities(bank)),
+        skipped_rows=skipped,
+        row_counts=tuple(_row_counts(tables, joined, keep)),
     )
 
 

@@ -14,6 +14,7 @@ from fadebench.databank import schema
 from fadebench.databank.about import About, data_label
 from fadebench.databank.points import Links, Points
 from fadebench.physics.curves import Curves
+from fadebench.support.counts import RowCount
 from fadebench.support.errors import unknown
 from fadebench.support.notices import Notice
 
@@ -40,6 +41,8 @@ class Databank:
         The number of bad rows that were left out.
     readings : tuple of dict
         How each column was read.
+    row_counts : tuple of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     links: pd.DataFrame
@@ -50,6 +53,7 @@ class Databank:
     notes: tuple[Notice, ...] = ()
     skipped_rows: int = 0
     readings: tuple[dict[str, str], ...] = ()
+    row_counts: tuple[RowCount, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Databank {self.name}: {len(self.links)} links, {len(self.rows)} rows>"

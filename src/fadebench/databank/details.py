@@ -15,13 +15,16 @@ from fadebench.physics import p838
 from fadebench.readers.meanings import simplified
 from fadebench.readers.tables import sources
 from fadebench.readers.tables.columns import KEPT_AS_IT_IS, Columns, read_columns
+from fadebench.readers.tables.layouts.labels import described
 from fadebench.readers.tables.layouts.link_tables import LinkTable
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail
 from fadebench.readers.vocabulary import MEASURED, PREDICTED, STATISTICS
 from fadebench.support import notices
+from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.quantities import LINK_REQUIRED
 from fadebench.support.text import count, polarization_letter, some
 
 FLAGS = {
@@ -160,6 +163,8 @@ def without_predictions(tables: list[Columns]) -> list[Columns]:
     if len(predicted) == len(sheets):
         return tables
     kept = [table for table in tables if table not in predicted]
+    for table in predicted:
+        table.left_out[Reason.SHEET] = table.row_numbers
     why = f"its name speaks of predictions; name it with {advice('--sheet')} to read it"
     passed = [
         notices.note(Code.SHEET_SKIPPED, f"Passed over {table.origin} ({why}).")
@@ -174,7 +179,7 @@ def with_link_names(tables: list[Columns]) -> list[Columns]:
     curves = [table for table in tables if _holds_fades(table)]
     if not curves and all(table.get("link_id") is None for table in tables):
         curves = [table for table in tables if table.get("rain_rate_mm_h") is not None]
-    titles = _titles(curves)
+    titles, described_links = _titles(curves), _described_links(tables, curves)
     files_of_label = Counter(label for label, _ in {(t.label, t.origin) for t in curves})
 
     def named(table: Columns) -> Columns:
@@ -184,7 +189,9 @@ def with_link_names(tables: list[Columns]) -> list[Columns]:
             return _with_ids(table, ids.rename_categories(labelled))
         if ids is not None or not (table in curves or _is_lone_rain(table, curves)):
             return table
-        if table.label:
+        if (table.origin, table.label) in described_links:
+            name = described_links[table.origin, table.label]
+        elif table.label:
             # 'H' says too little by itself, and '18 GHz' may stand in several sheets.
             needs_title = len(table.label) < 2 or files_of_label[table.label] > 1
             needs_title &= simplified(table.label) not in known
@@ -202,6 +209,38 @@ def with_link_names(tables: list[Columns]) -> list[Columns]:
         return _with_ids(table, pd.Categorical.from_codes(every_row, [name]))
 
     return list(map(named, tables))
+
+
+def _described_links(tables: list[Columns], curves: list[Columns]) -> dict[tuple[str, str], str]:
+    """The link, in a table of details, of each curve headed like 'Link 1 (15 GHz)' or '15 GHz'.
+
+    The key is the curve's origin and label. Only a curve that lacks details looks for one, and only
+    a match that is the only one both ways is taken.
+    """
+    frames = [_link_details(table) for table in tables if _named(table)]
+    links = pd.concat(frames).groupby("link_id").first() if frames else pd.DataFrame()
+    found = {}
+    for table in (each for each in curves if each.label and each.get("link_id") is None and frames):
+        own = _link_details(table).dropna(axis=1, how="all").head(1)
+        if set(LINK_REQUIRED) <= {*own, *table.defaults} or own.empty:
+            continue
+        if name := simplified(described(table.label)[1]):
+            fits = links.index.map(simplified) == name
+        else:
+            stated = links[own.columns]
+            fits = np.isclose(stated, own.to_numpy()) | stated.isna().to_numpy()
+            fits = fits.all(axis=1) & stated.notna().any(axis=1)
+        if fits.sum() == 1:
+            found[table.origin, table.label] = links.index[fits][0]
+    uses = Counter(found.values())
+    return {curve: link for curve, link in found.items() if uses[link] == 1}
+
+
+def _link_details(table: Columns) -> pd.DataFrame:
+    given = {name: table.get(name) for name in LINK_REQUIRED}
+    frame = pd.DataFrame(given, range(table.row_numbers.size), dtype=float)
+    ids = table.get("link_id")
+    return frame if ids is None else frame.assign(link_id=np.asarray(ids, object))
 
 
 def subject(title: str) -> str:
@@ -347,6 +386,7 @@ def _repeated(table: Columns, links: pd.DataFrame, is_only_one: bool) -> Columns
                 "of these. Name each link's in a Site column."
             )
     at, served = pairs.row.to_numpy(), pairs.link_id.unique()
+    table.left_out[Reason.NO_LINK] = np.delete(table.row_numbers, at)
     whose = f"{table.origin}, {table.label!r}," if table.label else table.origin
     note = notices.note(
         Code.RAIN_SHARED,

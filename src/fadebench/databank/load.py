@@ -25,6 +25,7 @@ from fadebench.databank.details import (
     with_site_rain,
     without_predictions,
 )
+from fadebench.readers.files import merged
 from fadebench.readers.tables import sources
 from fadebench.readers.tables.columns import Columns, read_columns
 from fadebench.readers.tables.layouts.link_tables import link_tables
@@ -33,7 +34,7 @@ from fadebench.readers.tables.sources import stored_metadata
 from fadebench.readers.vocabulary import ABOUT_COLUMN, STATISTICS
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
-from fadebench.support.files import PathLike, bundled
+from fadebench.support.files import PathLike, bundled, matching
 from fadebench.support.notices import Code
 from fadebench.support.quantities import ALL_LEVELS
 from fadebench.support.text import count, some
@@ -165,7 +166,7 @@ def read_links(
     if isinstance(source, Databank):
         every_link = np.ones(len(source.links), bool)
         return on_standard_levels(source, every_link) if options.interpolate else source
-    items = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
+    items: list[Any] = databank_list(source)
     if not items:
         raise InputError("No table was given. Give a file or a built-in databank.")
     frames = [item for item in items if isinstance(item, pd.DataFrame)]
@@ -176,7 +177,7 @@ def read_links(
     metadata = _stored_metadata(paths)
     tables, users = _read_tables(frames, paths, options)
     refuse_missing(tables, required, planned=planned)
-    tables = without_predictions(tables) if not options.sheets else tables
+    as_read, tables = tables, without_predictions(tables) if not options.sheets else tables
     tables = with_shared_rain(with_link_names(tables))
 
     parts: list[Part] = []
@@ -186,14 +187,14 @@ def read_links(
     bank = assemble(
         parts,
         [problem for table in tables for problem in table.problems],
+        as_read,
         skip_bad_rows=options.skip_bad_rows,
         required=required,
         need_levels=not planned,
     )
     names = ("table" if isinstance(item, pd.DataFrame) else Path(item).name for item in items)
-    table_notes = dict.fromkeys(
-        note for table in tables for note in (*table.notes, *table.near_misses)
-    )
+    table_notes = merged((n for table in tables for n in (*table.notes, *table.near_misses)), paths)
+    our_names = {str(path): name for name, path in built_in().items()}
     law_notes = local_law_notes(
         bank.links, refuse_in=some(dict.fromkeys(t.origin for t in users if t.get("k") is not None))
     )
@@ -202,6 +203,10 @@ def read_links(
         about=About.joined(metadata),
         name=" + ".join(names),
         files=tuple(paths),
+        row_counts=tuple(
+            replace(each, origin=our_names.get(each.origin, each.origin))
+            for each in bank.row_counts
+        ),
         notes=(*table_notes, *bank.notes, *law_notes),
         readings=tuple({tuple(r.values()): r for table in tables for r in table.readings}.values()),
     )
@@ -230,9 +235,13 @@ def only_interpolation(table: TableOptions | None) -> TableOptions:
 
 
 def databank_list(sources: Any) -> list[Source]:
-    """One databank or several as a list, where each item is a databank of its own."""
+    """One databank or several as a list. A pattern stands for its files, as in a Unix shell."""
     is_one = isinstance(sources, str | os.PathLike | Databank | pd.DataFrame)
-    return [sources] if is_one else list(sources)
+    found: list[Source] = []
+    for item in [sources] if is_one else sources:
+        is_name = isinstance(item, str | os.PathLike) and item not in built_in()
+        found += matching(item) if is_name else [item]
+    return found
 
 
 def load_databank(

@@ -4,6 +4,7 @@ import io
 import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,20 @@ import pyarrow.parquet as pq
 from fadebench.databank import schema
 from fadebench.databank.about import About, stated_caveat
 from fadebench.databank.bank import Databank
-from fadebench.databank.load import Source, load_databank
+from fadebench.databank.load import Source, databank_list, load_databank
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import METADATA_KEY
 from fadebench.readers.vocabulary import ABOUT_COLUMN
 from fadebench.support import notices, quantities
 from fadebench.support.errors import InputError
-from fadebench.support.files import PathLike, refuse_input, suffix_of, whole_file, write_whole
+from fadebench.support.files import (
+    PathLike,
+    locked,
+    refuse_input,
+    suffix_of,
+    whole_file,
+    write_whole,
+)
 from fadebench.support.notices import Code, advice
 from fadebench.support.text import count, some
 
@@ -226,41 +234,41 @@ def import_tables(
         The databank that was written. Its `readings` say how each column was read.
     """
     suffix_of(out, ".parquet")
-    given = [*files] if isinstance(files, list | tuple) else [files]
+    given: list[Any] = databank_list(files)
     refuse_input(out, [item for item in given if isinstance(item, str | Path)])
-    exists = Path(out).exists()
-    bank = load_databank([Path(out), *given] if append and exists else files, table)
-    if not append:
-        refuse_input(out, bank.files)
-    old = bank.about
-    caveats = [*old.caveats, *caveats]
+    own = About(title, credit, licence, tuple(map(stated_caveat, _listed(caveats))))
+    # Another run could append between our reading and our writing, and its links would be lost.
+    with locked(out) if append else nullcontext():
+        exists = Path(out).exists()
+        bank = load_databank([Path(out), *given] if append and exists else files, table)
+        if not append:
+            refuse_input(out, bank.files)
+        bank = replace(bank, about=_imported(bank, own))
+        write_parquet(bank, out)
+    if exists and not append:
+        text = f"Replaced {out}; {advice('--append')} adds to a databank."
+        return replace(bank, notes=(*bank.notes, notices.note(Code.FILE_WRITTEN, text)))
+    return bank
+
+
+def _listed(texts: Iterable[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _imported(bank: Databank, own: About) -> About:
+    """The tables' metadata, with what the user adds."""
+    old, caveats = bank.about, [*bank.about.caveats, *own.caveats]
     if bank.skipped_rows:
-        caveats.append(
-            notices.caveat(
-                Code.ROWS_SKIPPED,
-                f"{count(bank.skipped_rows, 'bad row')} of the source tables were skipped.",
-            )
-        )
-    about = replace(
+        text = f"{count(bank.skipped_rows, 'bad row')} of the source tables were skipped."
+        caveats.append(notices.caveat(Code.ROWS_SKIPPED, text))
+    return replace(
         old,
-        title=title or old.title,
-        credit=credit or old.credit,
-        licence=licence or old.licence,
-        caveats=tuple(dict.fromkeys(map(stated_caveat, caveats))),
+        title=own.title or old.title,
+        credit=own.credit or old.credit,
+        licence=own.licence or old.licence,
+        caveats=tuple(dict.fromkeys(caveats)),
         method=old.method or f"Imported from {bank.name}.",
     )
-    replaced = (
-        [
-            notices.note(
-                Code.FILE_WRITTEN, f"Replaced {out}; {advice('--append')} adds to a databank."
-            )
-        ]
-        if exists and not append
-        else []
-    )
-    bank = replace(bank, about=about, notes=(*bank.notes, *replaced))
-    write_parquet(bank, out)
-    return bank
 
 
 def write_template(out: PathLike, *, wide: bool = False) -> None:

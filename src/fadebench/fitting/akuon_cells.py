@@ -18,6 +18,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.model import Training
 from fadebench.registry.selection import Coefficients
 from fadebench.support import notices
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, suffix_of, to_json, write_whole
@@ -43,6 +44,8 @@ class CellSizes(Shown):
         What limits the result. Quote them with any number from it.
     notes : list of Notice
         What was assumed or passed over.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     cell_km: float
@@ -52,6 +55,7 @@ class CellSizes(Shown):
     options: dict[str, Any]
     flags: list[Notice]
     notes: list[Notice]
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         return [f"D = {self.cell_km:.4g} R^-{self.cell_power:.3g} km", self.table]
@@ -150,7 +154,7 @@ def rain_cell_sizes(
         )
     )
     options = {"speed_m_s": speed_m_s, "thresholds_mm_h": thresholds_mm_h, "gauge": gauge}
-    result = CellSizes(*fit, options, flags, [*gauges.notes, *broken])
+    result = CellSizes(*fit, options, flags, [*gauges.notes, *broken], gauges.row_counts)
     if out is not None:
         suffix_of(out, ".json")
         about = {"name": f"rain cells in {paths[0].name}", "flags": flags}

@@ -8,6 +8,7 @@ References
     97, 2019, eq. 16, 34 and 35.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.scoring import bootstrap
 from fadebench.scoring.scores import bounds, with_intervals
 from fadebench.support import defaults, notices
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
@@ -49,6 +51,8 @@ class Distributions(Shown):
         The databank's name, hash, credit and caveats.
     seed : int
         The seed of the bootstrap.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     table: pd.DataFrame
@@ -57,6 +61,7 @@ class Distributions(Shown):
     notes: list[Notice]
     databank: dict[str, Any]
     seed: int
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         return [self.verdict, self.table]
@@ -184,4 +189,6 @@ def fit_rain_distributions(
                 f"Left out {count(int((~known).sum()), 'link')} without three falling rain levels.",
             )
         )
-    return Distributions(summary, each, data_flags(bank.links[known]), notes, bank.summary(), seed)
+    return Distributions(
+        summary, each, data_flags(bank.links[known]), notes, bank.summary(), seed, bank.row_counts
+    )

@@ -211,6 +211,7 @@ def refit(
         options=sample.choice._asdict() | options | {"repeats": folding.repeats},
         files=files,
         _stored=stored,
+        row_counts=[n for each in (sample, *others) for n in each.bank.row_counts],
     )
     if out is not None:
         result.save(out)

@@ -1,5 +1,6 @@
 """`Refit`: the result of `refit`, and the coefficient file that it saves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from fadebench.registry.model import Model
 from fadebench.registry.selection import Coefficients
 from fadebench.scoring.scores import with_intervals
 from fadebench.support import notices
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown
 from fadebench.support.files import PathLike, to_json, write_whole
 from fadebench.support.notices import Notice
@@ -66,6 +68,8 @@ class Refit(Shown):
         What limits the score on each test databank.
     files : list of Path
         The files that were read.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     model: Model
@@ -84,6 +88,7 @@ class Refit(Shown):
     test_flags: list[Notice]
     files: list[Path]
     _stored: Coefficients
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         if self.levels.empty:

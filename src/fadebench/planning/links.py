@@ -27,6 +27,7 @@ from fadebench.physics.curves import Curves
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import BadRowsError
 from fadebench.support import quantities
+from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Notice
 from fadebench.support.text import count
@@ -40,6 +41,7 @@ class Planned(NamedTuple):
     flags: list[Notice]
     notes: list[Notice]
     files: tuple[Path, ...]
+    row_counts: tuple[RowCount, ...]
 
 
 def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCurve, list[Notice]]:
@@ -133,7 +135,12 @@ def planned_links(
     if "kind" in frame:
         flags += data_flags(bank.links)
     return Planned(
-        frame.assign(r001_mm_h=links.r001_mm_h), links, flags, list(bank.notes), bank.files
+        frame.assign(r001_mm_h=links.r001_mm_h),
+        links,
+        flags,
+        list(bank.notes),
+        bank.files,
+        bank.row_counts,
     )
 
 

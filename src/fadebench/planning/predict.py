@@ -1,6 +1,6 @@
 """Planning answers from every model: fade margin, availability and range."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ from fadebench.registry.selection import (
 )
 from fadebench.scoring.scores import with_intervals
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice, advice
@@ -78,6 +79,8 @@ class Plan(Shown):
         The databank behind `errors`.
     files : list of Path
         The files that were read.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     links: pd.DataFrame
@@ -91,6 +94,7 @@ class Plan(Shown):
     options: dict[str, Any]
     databank: dict[str, Any] | None
     files: list[Path]
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         return [self.predictions, self.outages, self.ranges, self.errors]
@@ -255,6 +259,7 @@ def predict(
         },
         databank=None if bank is None else bank.summary(),
         files=[*planned.files, *selection.files, *(bank.files if bank else ())],
+        row_counts=[*planned.row_counts, *(bank.row_counts if bank else ())],
     )
 
 

@@ -1,5 +1,6 @@
 """Local k and alpha from a disdrometer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from fadebench.readers.files import Files, expand
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
@@ -93,6 +95,8 @@ class DropAnalysis(Shown):
         What was assumed or passed over.
     files : list of Path
         The files that were read.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     fit: dict[str, Any]
@@ -103,6 +107,7 @@ class DropAnalysis(Shown):
     flags: list[Notice]
     notes: list[Notice]
     files: list[Path]
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         return [pd.DataFrame([self.fit]), pd.DataFrame([self.totals])]
@@ -243,7 +248,7 @@ def analyse_drops(
         The field of the time stamp.
     timezone : str
         The zone of stamps that carry no offset, such as "Europe/Rome".
-    date_order : {"dmy", "mdy"}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2021.
 
     Returns
@@ -285,4 +290,5 @@ def analyse_drops(
         flags=_flags(totals, fit, min_rain_mm_h),
         notes=sizes.notes,
         files=paths,
+        row_counts=sizes.row_counts,
     )

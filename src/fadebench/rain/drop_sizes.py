@@ -1,5 +1,6 @@
 """Drop size distributions by minute, and the attenuation that they cause."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -19,6 +20,7 @@ from fadebench.readers.files import merged, passed_over, read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices
+from fadebench.support.counts import Reason, RowCount, less
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
 from fadebench.support.notices import Code, Notice
@@ -177,6 +179,7 @@ class DropSizes:
     minutes: pd.DataFrame
     flux: Floats
     notes: list[Notice]
+    row_counts: list[RowCount]
 
     @property
     def minute(self) -> Ints:
@@ -230,6 +233,7 @@ class _Screened(NamedTuple):
     instrument: Instrument
     telegrams: pd.DataFrame
     notes: list[Notice]
+    counted: RowCount
 
 
 def _seconds_by_stamps(time_ns: Ints, step_s: float) -> float:
@@ -291,7 +295,7 @@ def _screen(path: Path, fields: Fields, clock: Clock) -> _Screened:
         serial=read.serial,
         file=str(path),
     )
-    return _Screened(instrument, telegrams, [*read.notes, *notes])
+    return _Screened(instrument, telegrams, [*read.notes, *notes], read.counted)
 
 
 def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> DropSizes:
@@ -302,10 +306,18 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
     instrument = files[0].instrument
     if any(file.instrument is not instrument for file in files):
         raise InputError("The files come from both a Thies and a Parsivel. Give one's at a time.")
-    telegrams = pd.concat((file.telegrams for file in files), ignore_index=True)
-    telegrams, alarm_notes = without_failures(telegrams)
-    refuse_two_instruments(telegrams)
-    telegrams = telegrams.drop_duplicates(["time_ns", "all_bins_mm_h"])
+    as_read = pd.concat((file.telegrams for file in files), ignore_index=True)
+    working, alarm_notes = without_failures(as_read)
+    refuse_two_instruments(working)
+    telegrams = working.drop_duplicates(["time_ns", "all_bins_mm_h"])
+    dropped = {
+        Reason.FAULT: Counter(as_read.file.drop(working.index)),
+        Reason.REPEATED: Counter(working.file.drop(telegrams.index)),
+    }
+    row_counts = [
+        less(file.counted, {why: by_file[file.counted.origin] for why, by_file in dropped.items()})
+        for file in files
+    ]
     every = together(f"every {interval(s)}" for s in _usual_intervals(files))
     means = (
         telegrams.drop(columns=["time_ns", "seconds", "alarm", "serial", "file"])
@@ -329,7 +341,7 @@ def read_drop_sizes(paths: Sequence[Path], fields: Fields, clock: Clock) -> Drop
         *against_own_rate(minutes),
         *passed_over(broken),
     ]
-    return DropSizes(instrument, minutes.reset_index(), flux, merged(notes, paths))
+    return DropSizes(instrument, minutes.reset_index(), flux, merged(notes, paths), row_counts)
 
 
 def _usual_intervals(files: list[_Screened]) -> list[float]:

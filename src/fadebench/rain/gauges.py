@@ -4,8 +4,9 @@ Counted by the minute, a 0.2 mm bucket can only show 0, 12, 24 ... mm/h. So each
 spread evenly over the time since the tip before, an hour at most, and then summed by interval.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from fadebench.readers.rain import (
 )
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, Series, step_seconds
 from fadebench.support import notices
+from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count
@@ -34,6 +36,7 @@ _HUNDREDTH_INCH_MM = 0.254
 _COARSE_MM_H, _SLOW_MIN = 1.0, 15
 _FEWEST_LONE_TIPS = 3
 _REPEATED_STRETCH, _PAUSE_MIN = 5, 3
+_SUSPECT_PAUSES, _TELLING_PAUSES = 2, 10
 
 
 def bucket_of(depth_mm: Floats) -> float | None:
@@ -108,22 +111,29 @@ def from_times(time_ns: Ints, depth_mm: Floats, bucket_mm: float, stamp: str) ->
     return Series(start, step, _spread(tip_min, tip_mm, 0, size, step).astype(np.float32))
 
 
-def without_repeats(time_ns: Ints, depth_mm: Floats) -> Bools:
-    """Which rows of one log of tips, in time order, are not there twice by mistake.
+def without_repeats(time_ns: Ints, depth_mm: Floats) -> tuple[Bools, int]:
+    """Which rows of one log of tips, in time order, are not there twice; and how many more may be.
 
-    Two tips can share a stamp in heavy rain. Downloads that overlap repeat a whole stretch.
+    Heavy rain tips a bucket twice in a minute, and an even number of times for minutes on end. But
+    it does not do so after pause upon pause, nor twice within a second, stamp after stamp.
     """
-    first = np.r_[True, (np.diff(time_ns) != 0) | (np.diff(depth_mm) != 0)]
-    if np.unique(depth_mm[depth_mm > 0]).size > 1:  # Rows are counts, so each stamp has one.
-        return first
+    is_new = np.r_[True, np.diff(time_ns) != 0]
+    first = is_new | np.r_[True, np.diff(depth_mm) != 0]
+    of_several = depth_mm[first] > 1.5 * np.min(depth_mm, where=depth_mm > 0, initial=np.inf)
+    if of_several.sum() >= _FEWEST_LONE_TIPS and (first == is_new).all():
+        return first, 0  # Rows are sums, so each stamp has one.
     group = np.cumsum(first) - 1
     stamps, copies = time_ns[first], np.bincount(group)
-    to_the_second, wanted = bool((stamps % NS_PER_MINUTE).any()), copies.copy()
+    to_the_second, wanted, doubtful = bool((stamps % NS_PER_MINUTE).any()), copies.copy(), 0
     for start, end in zip(*runs(copies > 1 if to_the_second else copies % 2 == 0), strict=True):
-        has_pause = np.diff(stamps[start:end]).max(initial=0) > _PAUSE_MIN * NS_PER_MINUTE
-        if end - start >= _REPEATED_STRETCH and (to_the_second or has_pause):
+        if end - start < _REPEATED_STRETCH:
+            continue
+        pauses = np.count_nonzero(np.diff(stamps[start:end]) > _PAUSE_MIN * NS_PER_MINUTE)
+        if to_the_second or pauses >= _TELLING_PAUSES:
             wanted[start:end] = 1 if to_the_second else copies[start:end] // 2
-    return np.arange(group.size) - np.flatnonzero(first)[group] < wanted[group]
+        elif pauses >= _SUSPECT_PAUSES:
+            doubtful += int(copies[start:end].sum()) // 2
+    return np.arange(group.size) - np.flatnonzero(first)[group] < wanted[group], doubtful
 
 
 def _start_of_run(known: Bools) -> Ints:
@@ -164,29 +174,46 @@ _SUSPECT_DRY_DAYS, _LONGEST_DRY_DAYS = 60, 365
 _FEWEST_BEATS, _MISSED_BEATS = 24, 3
 
 
+Unused = dict[Reason, Ints]  # Positions among all the values of a gauge's logs.
+
+
 class TipRates(NamedTuple):
     """`shows_outages` says that the log also has regular rows, which stop when it does."""
 
     rain: Series
     shows_outages: bool
     notes: list[Notice]
+    unused: Unused
+
+
+def _each_tip_once(rows: pd.DataFrame, where: str) -> tuple[pd.DataFrame, list[Notice]]:
+    kept, doubtful = [], 0
+    for _, own in rows.groupby("download"):
+        is_first, more = without_repeats(own.time_ns.to_numpy(), own.value.to_numpy())
+        kept.append(own[is_first])
+        doubtful += more
+    once = pd.concat(kept)
+    if len(kept) > 1:  # A tip that two downloads hold is the same tip. The fuller one counts.
+        fullest = once.assign(sum=once.groupby(["time_ns", "download"]).value.transform("sum"))
+        best = fullest.sort_values("sum").groupby("time_ns").download.transform("last")
+        once = once[once.download == best.reindex(once.index)]
+    text = (
+        f"{where}: the tips come in pairs for long stretches. All are kept, as rain can do that. "
+        f"If two downloads overlap, {count(doubtful, 'row')} are there twice: remove them."
+    )
+    return once, [notices.warning(Code.ROWS_REPEATED, text)] if doubtful else []
 
 
 def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> TipRates:
-    """From rows in time order, with `time_ns`, a depth as `value`, and their `file`."""
-    once = pd.concat(
-        own[without_repeats(own.time_ns.to_numpy(), own.value.to_numpy())]
-        for _, own in rows.groupby("file")
-    )
-    notes = []
+    """From rows in time order, with `time_ns`, a depth as `value`, and their `download`."""
+    once, notes = _each_tip_once(rows, where)
     if repeats := len(rows) - len(once):
         notes.append(
             notices.note(
                 Code.ROWS_REPEATED, f"{where}: {count(repeats, 'row')} came twice, and count once."
             )
         )
-    # A tip that two files hold is the same tip.
-    by_stamp = once.groupby(["time_ns", "file"]).value.sum().groupby("time_ns").max()
+    by_stamp = once.groupby("time_ns").value.sum()
     timely = series.near_the_rest(by_stamp.index.to_numpy() // NS_PER_MINUTE)
     if stray := int((~timely).sum()):
         notes.append(
@@ -210,7 +237,11 @@ def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> T
         rain.values[in_pause] = np.nan
     if beat_min is None:
         notes += _pause_warnings(minute, where)
-    return TipRates(rain, beat_min is not None, notes)
+    unused = {
+        Reason.REPEATED: rows.index.difference(once.index).to_numpy(),
+        Reason.STRAY: once.index[once.time_ns.isin(by_stamp.index[~timely])].to_numpy(),
+    }
+    return TipRates(rain, beat_min is not None, notes, unused)
 
 
 def _refuse_slower_stretch(wet_ns: Ints) -> None:
@@ -282,7 +313,7 @@ class GaugeSeries(NamedTuple):
     """`rain` is in mm/h. `bucket_mm` is the depth of the tips that were spread, if any were.
 
     `dry_assumed` says that the log cannot show its own outages, so that they count as dry.
-    A log of the times of tips has no `logged_step_s`.
+    A log of the times of tips has no `logged_step_s`. `unused` are the values that were left out.
     """
 
     rain: Series
@@ -290,6 +321,7 @@ class GaugeSeries(NamedTuple):
     bucket_mm: float | None = None
     dry_assumed: bool = False
     notes: tuple[Notice, ...] = ()
+    unused: Mapping[Reason, Ints] = MappingProxyType({})
 
 
 class UnusableGauge(InputError):
@@ -318,53 +350,99 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
 
     if known.is_depth.all():  # Before tips are looked for, since a total rises by whole tips too.
         refuse_running_total(values, f"in {path}")
-    only_rain = logs_only_rain(time_ns, values)
+    blank = {} if missing_is_dry else {Reason.NO_VALUE: rows.index[~(rows.value >= 0)].to_numpy()}
+    only_rain, filled = logs_only_rain(time_ns, values), _at_the_rate_in_rain(known, stamp)
     # One storm's tips leave no long pause. A stuck gauge has no dry row either, but keeps its beat.
     one_storm = (values > 0).all() and (stated_mm or np.unique(np.diff(time_ns)).size > 2)
     is_events = known.is_depth.all() and (only_rain or one_storm or logs_each_tip(time_ns, values))
-    if is_events and (found_mm := stated_mm or bucket_of(values)):
+    if is_events and filled is None and (found_mm := stated_mm or bucket_of(values)):
         try:
-            rain, shows_outages, notes = tip_rates(known, found_mm, stamp, str(path))
+            rain, shows_outages, notes, unused = tip_rates(known, found_mm, stamp, str(path))
         except InputError as error:
             raise InputError(f"in {path}: {error}") from None
         _refuse_impossible(rain, logs, values.max())
         step_s = None if (time_ns % NS_PER_MINUTE).any() else 60.0 * rain.step
         notes += _bucket_warning(values, bucket_mm, logs)
-        return GaugeSeries(rain, step_s, found_mm, not shows_outages, tuple(notes))
-    if only_rain and not missing_is_dry:
+        return GaugeSeries(rain, step_s, found_mm, not shows_outages, tuple(notes), blank | unused)
+    if only_rain and filled is None and not missing_is_dry:
         raise UnusableGauge(f"in {path} {WET_ONLY}")
 
     # On an axis that it shares with faster gauges, a slow one is blank between its reports.
     if len(known) < _TELLING_ROWS or interval_s(time_ns) <= interval_s(rows.time_ns.to_numpy()):
         known = rows
     time_ns, values, is_depth = (
-        known[name].to_numpy() for name in ("time_ns", "value", "is_depth")
+        (known if filled is None else filled)[name].to_numpy()
+        for name in ("time_ns", "value", "is_depth")
     )
     rain = to_rates(time_ns, values, is_depth=is_depth, stamp=stamp, where=f"in {path}")
     _refuse_impossible(rain, logs, np.nanmax(values))
     if missing_is_dry:
         rain = rain.holding(np.nan_to_num(rain.values))
     depth_mm = rain.values * (rain.step / 60)
+    unused, stamp_notes = _off_the_grid(known[known.value >= 0], rain, path)
     notes = [
         *_marker_warning(rain, values, logs),
         *_bucket_warning(depth_mm, bucket_mm, logs),
-        *_stamp_notes(known.dropna(subset="value"), rain, path),
+        *stamp_notes,
     ]
+    if filled is not None:
+        text = (
+            f"{path}: rows come faster in rain, and each slower one stands for its whole interval."
+        )
+        notes.append(notices.note(Code.TIME_STAMPS, text))
     if bucket_mm != 0 and (found_mm := bucket_mm or counted_bucket(rain, stated_mm)):
         rain = from_counts(rain, found_mm)
     else:
         found_mm = None
-    return GaugeSeries(rain, interval_s(time_ns), found_mm, missing_is_dry, tuple(notes))
+    step_s = interval_s(time_ns)
+    return GaugeSeries(rain, step_s, found_mm, missing_is_dry, tuple(notes), blank | unused)
+
+
+def _at_the_rate_in_rain(rows: pd.DataFrame, stamp: str) -> pd.DataFrame | None:
+    """The rows of a logger that speeds up in rain, all at its faster interval; else None."""
+    is_wet = rows.value.to_numpy() > 0
+    if min(is_wet.sum(), (~is_wet).sum()) < _TELLING_ROWS:
+        return None
+    time_ns = rows.time_ns.to_numpy()
+    fast, slow = (series.usual_step(time_ns[own]) for own in (is_wet, ~is_wet))
+    if (
+        not 0 < fast < slow
+        or slow % fast
+        or fast % NS_PER_MINUTE
+        or (np.diff(time_ns) % fast).any()
+    ):
+        return None
+    rows = rows.drop_duplicates(["time_ns", "value"])
+    time_ns, is_wet = rows.time_ns.to_numpy(), rows.value.to_numpy() > 0
+    # A row speaks for the time since the row before it, or with stamps at the start, to the next.
+    gaps, beside_rain = np.diff(time_ns), is_wet[1:] & is_wet[:-1]
+    own_gap = np.r_[slow, gaps] if stamp == "end" else np.r_[gaps, slow]
+    if not gaps.all() or np.mean(own_gap[is_wet] == fast) < 0.8:
+        return None
+    # A longer gap is an outage, and so is any within a storm.
+    in_storm = np.r_[False, beside_rain] if stamp == "end" else np.r_[beside_rain, False]
+    parts = np.where((own_gap > slow) | in_storm, np.where(is_wet, fast, slow), own_gap) // fast
+    filled = rows.iloc[np.repeat(np.arange(parts.size), parts)]
+    place = np.arange(len(filled)) - np.repeat(np.cumsum(parts) - parts, parts)
+    return filled.assign(
+        time_ns=filled.time_ns + fast * (-place if stamp == "end" else place),
+        value=filled.value / np.where(filled.is_depth, np.repeat(parts, parts), 1),
+    ).sort_values("time_ns")
 
 
 def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
     sizes = [log.time_ns.size for log in logs]
+    files = pd.factorize(pd.Series([log.path for log in logs]))[0]
+    downloads = [
+        np.full(n, log.download) * len(logs) + file
+        for log, n, file in zip(logs, sizes, files, strict=True)
+    ]
     rows = pd.DataFrame(
         {
             "time_ns": np.concatenate([log.time_ns for log in logs]),
             "value": np.concatenate([log.values for log in logs], dtype=float),
             "is_depth": np.repeat([log.is_depth for log in logs], sizes),
-            "file": np.repeat(pd.factorize(pd.Series([log.path for log in logs]))[0], sizes),
+            "download": np.concatenate(downloads),
         }
     )
     return (
@@ -372,22 +450,22 @@ def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
     )
 
 
-def _stamp_notes(rows: pd.DataFrame, rain: Series, path: Path) -> Iterator[Notice]:
-    """What putting the rows on a regular grid has merged or left out."""
-    repeats = rows[rows.time_ns.duplicated(keep=False)].groupby(["time_ns", "is_depth"]).value
-    if differing := int((repeats.nunique() > 1).sum()):
-        yield notices.note(
-            Code.ROWS_REPEATED,
-            f"{path}: {count(differing, 'stamp')} came twice with different rain, which is "
-            "averaged.",
-        )
-    minute = rows.time_ns // NS_PER_MINUTE
+def _off_the_grid(rows: pd.DataFrame, rain: Series, path: Path) -> tuple[Unused, list[Notice]]:
+    """What putting the rows on a regular grid has left out, and notes on that and on repeats."""
+    minute, notes = rows.time_ns // NS_PER_MINUTE, []
     within = minute.between(rain.start - 2 * rain.step, rain.minutes[-1] + 2 * rain.step)
+    shared = rows[rows.time_ns.duplicated(keep=False) & within]
+    if differing := int((shared.groupby(["time_ns", "is_depth"]).value.nunique() > 1).sum()):
+        text = f"{count(differing, 'stamp')} came twice with different rain, which is averaged."
+        notes.append(notices.note(Code.ROWS_REPEATED, f"{path}: {text}"))
     if stray := int((~within).sum()):
-        yield notices.note(
-            Code.STRAY_STAMPS,
-            f"{path}: {count(stray, 'row')} far from all others in time, not used.",
-        )
+        text = f"{path}: {count(stray, 'row')} far from all others in time, not used."
+        notes.append(notices.note(Code.STRAY_STAMPS, text))
+    repeats = shared.index[shared.duplicated(["time_ns", "is_depth", "value"])]
+    return {
+        Reason.REPEATED: repeats.to_numpy(),
+        Reason.STRAY: rows.index[~within].to_numpy(),
+    }, notes
 
 
 def _bucket_warning(

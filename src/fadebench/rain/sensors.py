@@ -1,13 +1,14 @@
 """Rain at a point, from gauges or a disdrometer. Every command gets its point rain here."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Floats, Ints
 from fadebench.databank.about import stated_caveat
 from fadebench.physics.geometry import position_km
 from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
@@ -27,6 +28,7 @@ from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import notices
+from fadebench.support.counts import Reason, RowCount, less
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some, together
@@ -73,6 +75,7 @@ class Sensors:
 
     every: list[Sensor]
     notes: list[Notice]
+    row_counts: list[RowCount]
     drops: DropSizes | None = None
 
     def live(self) -> tuple[list[Sensor], list[Notice]]:
@@ -123,7 +126,7 @@ def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[Notic
         raise InputError(f"--bucket-mm is one tip's depth, from 0 to 5 mm, not {bucket_mm:g}.")
     if kind_of(paths, table) is RainKind.DROPS:
         return _disdrometer(paths, options)
-    gauges, notes = read_gauges(paths, table, clock, stamp, bucket_mm, broken)
+    gauges, notes, as_read = read_gauges(paths, table, clock, stamp, bucket_mm, broken)
     sensors, usable = [], []
     for gauge in gauges:
         place = gauge.name, gauge.latitude_deg, gauge.longitude_deg
@@ -142,7 +145,38 @@ def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[Notic
         name = choose("gauge", wanted, (sensor.name for sensor in sensors))
         sensors = [sensor for sensor in sensors if sensor.name == name]
         usable = [(gauge, series) for gauge, series in usable if gauge.name == name]
-    return Sensors(sensors, merged([*notes, *_gauge_notes(usable)], paths))
+    live = {sensor.name for sensor in sensors if not sensor.fault}
+    unused = {gauge.name: series.unused for gauge, series in usable if gauge.name in live}
+    notes = merged([*notes, *_gauge_notes(usable)], paths)
+    return Sensors(sensors, notes, _row_counts(as_read, gauges, unused))
+
+
+# Where gauges share a row, the earliest of these that holds for any of them holds for the row.
+_FATES = (None, Reason.REPEATED, Reason.STRAY, Reason.NO_VALUE, Reason.GAUGE)
+
+
+def _row_counts(
+    as_read: list[RowCount], gauges: list[Gauge], unused: dict[str, Mapping[Reason, Ints]]
+) -> list[RowCount]:
+    """Each file's count, less the rows that no live gauge has used."""
+    fates: dict[tuple[Path, object], tuple[Any, Ints | int]] = {}
+    for gauge in gauges:
+        sizes = [log.time_ns.size for log in gauge.logs]
+        fate = np.full(
+            sum(sizes), 0 if gauge.name in unused else _FATES.index(Reason.GAUGE), np.int8
+        )
+        for reason, positions in unused.get(gauge.name, {}).items():
+            fate[positions] = _FATES.index(reason)
+        for log, own in zip(gauge.logs, np.split(fate, np.cumsum(sizes)[:-1]), strict=True):
+            key = log.path, log if log.part is None else log.part
+            fates[key] = np.minimum(own, fates[key][0]) if key in fates else own, log.rows
+    dropped: dict[str, Counter[Reason]] = defaultdict(Counter)
+    for (path, _), (fate, rows) in fates.items():
+        numbers = np.bincount(fate, np.broadcast_to(rows, fate.shape), len(_FATES))
+        dropped[str(path)].update(
+            {why: int(n) for why, n in zip(_FATES, numbers, strict=True) if why}
+        )
+    return [less(each, dropped[each.origin]) for each in as_read]
 
 
 def _with_faults(sensors: list[Sensor]) -> list[Sensor]:
@@ -208,4 +242,4 @@ def _disdrometer(paths: Sequence[Path], options: RainOptions) -> Sensors:
     elif logs_only_rain(drops.minute * NS_PER_MINUTE, drops.minutes.all_bins_mm_h.to_numpy()):
         fault = f"in {paths[0]} {WET_ONLY}"
     sensor = Sensor("disdrometer", np.nan, np.nan, rain, fault, dry_assumed=dry_assumed)
-    return Sensors([sensor], notes, drops)
+    return Sensors([sensor], notes, drops.row_counts, drops)

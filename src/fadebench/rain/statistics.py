@@ -2,7 +2,7 @@
 
 import calendar
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,14 +18,16 @@ from fadebench.rain.sensors import RainOptions, Sensor, read_sensors, sensor_cav
 from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally, least_minutes
 from fadebench.readers.files import Files, expand, passed_over, source_id
 from fadebench.readers.headings import check_options
+from fadebench.readers.rain import implausible_rain
 from fadebench.readers.series import MINUTES_PER_DAY, to_times
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.readers.vocabulary import ABOUT_COLUMN
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, SetupError
-from fadebench.support.files import PathLike, refuse_input, suffix_of
+from fadebench.support.files import PathLike, refuse_input, refuse_same_output, suffix_of
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import percentages, some
 
@@ -58,6 +60,8 @@ class RainStatistics(Shown):
         What was assumed or passed over.
     files : list of Path
         The files that were read.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     curves: pd.DataFrame
@@ -69,6 +73,7 @@ class RainStatistics(Shown):
     flags: list[Notice]
     notes: list[Notice]
     files: list[Path]
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         return [self.sensors, self.curves]
@@ -119,7 +124,7 @@ def rain_statistics(
         How to read tables that do not explain themselves.
     timezone : str
         The zone of stamps that carry no offset, such as "Europe/Rome".
-    date_order : {"dmy", "mdy"}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2021.
     rain_stamp : {"start", "end"}, optional
         Where in its interval a stamp lies. The default is the end.
@@ -146,6 +151,7 @@ def rain_statistics(
     for target in filter(None, (out, series)):
         suffix_of(target, ".csv", ".parquet", *([".xlsx"] if target is out else []))
         refuse_input(target, paths)
+    refuse_same_output({"--out": out, "--series": series})
     check_options(paths, table)
     broken: list[Notice] = []
     reading = RainOptions(table, Clock(timezone, date_order), rain_stamp, bucket_mm, gauge)
@@ -165,6 +171,7 @@ def rain_statistics(
     notes = [*sensors.notes, *left_out, *passed_over(broken)]
     map_curve, place = _map_curve(live, latitude_deg, longitude_deg, wanted, notes)
     flags = [*_flags(totals), *sensor_caveats(live), *source_caveats(None, broken)]
+    flags += implausible_rain(curves.percent_time.to_numpy(), curves.rain_rate_mm_h.to_numpy())
     result = RainStatistics(
         curves=curves.reset_index(drop=True),
         sensors=totals,
@@ -175,6 +182,7 @@ def rain_statistics(
         flags=flags,
         notes=notes,
         files=paths,
+        row_counts=sensors.row_counts,
     )
     if out is not None:
         write_table(_as_rain_table(result), out, paths)

@@ -34,7 +34,9 @@ def conversion(stated: str, wanted: str, label: str) -> Unit | None:
     return Unit(label, times=float(f"{factor:.12g}"), plus=offset)
 
 
-def coordinate(group: Group, role: str, axes: Collection[str]) -> Variable | None:
+def coordinate(
+    group: Group, role: str, axes: Collection[str], options: TableOptions
+) -> Variable | None:
     """The 'latitude' or 'longitude' that runs along some of these axes, or along none."""
 
     def fits(variable: Variable | None) -> bool:
@@ -42,11 +44,18 @@ def coordinate(group: Group, role: str, axes: Collection[str]) -> Variable | Non
             return False
         return all(axis in axes or size == 1 for axis, size in variable.sizes.items())
 
+    given = LOGS.by_quantity(options.columns).get(f"{role}_deg")
+    if given is not None and fits(named := group.find(str(given))):
+        return named
     # Files often name their coordinates without giving them CF's attributes.
     found = list(filter(fits, map(group.find, COORDINATE_VARIABLES[role])))
     if not found and _says(group, "units", "degree") | _says(group, "standard_name", role):
         names = _described(group).coordinates.get(role, [])
         found = list(filter(fits, map(group.find, names)))
+    if not found:  # As in 'gauge_lat'. Of two such, neither is sure to be the one.
+        words = {name: set(re.split(r"[\W_]+", name.lower())) for name in group.variables}
+        like = [name for name in words if words[name].intersection(COORDINATE_VARIABLES[role])]
+        found = list(filter(fits, map(group.find, like if len(like) == 1 else ())))
     # A radar's file may give the place of its antenna as well as those of its pixels.
     return max(filter(None, found), key=lambda variable: len(variable.sizes), default=None)
 

@@ -1,7 +1,6 @@
 """Input files: finding them, their type and encoding, and saying what was read or passed over."""
 
 import codecs
-import glob
 import hashlib
 import os
 import re
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple, TextIO, TypeVar
 from fadebench.readers.vocabulary import in_words
 from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError, SetupError
-from fadebench.support.files import PathLike
+from fadebench.support.files import OFFICE_LOCK, PathLike, matching
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some
 
@@ -167,7 +166,7 @@ def _data_files_in(folder: Path) -> list[Path]:
         for path in folder.rglob("*")
         if path.suffix.lower() in _ENDINGS
         and path.is_file()
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        and not any(part.startswith((".", OFFICE_LOCK)) for part in path.relative_to(folder).parts)
     ]
 
 
@@ -175,13 +174,9 @@ def expand(files: Files) -> list[Path]:
     """Files from names, folders and patterns, each once."""
     paths: list[Path] = []
     for given in [files] if isinstance(files, str | os.PathLike) else files:
-        path = Path(given)
-        if path.is_dir():
-            found = _data_files_in(path)
-        elif path.exists():
-            found = [path]
-        else:  # Path.glob does not take an absolute pattern.
-            found = [Path(name) for name in glob.glob(str(path))]  # noqa: PTH207
+        found = []
+        for path in map(Path, matching(given)):
+            found += _data_files_in(path) if path.is_dir() else [path] if path.exists() else []
         if not found:
             raise InputError(f"{given}: no such file, nor a folder of data files. Check the name.")
         paths += sorted(found)

@@ -15,7 +15,7 @@ from fadebench.support.errors import unknown
 
 _FILLERS = re.compile(
     r"\b(of|the|in|at|for|link|radio|path|hop|measured|meas|observed|obs|operating|carrier"
-    r"|centre|center|exceeded|local|total|value|annual)\b"
+    r"|centre|center|exceeded|local|total|tot|value|annual)\b"
 )
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _LEVEL = re.compile(r"(?<![\d.,])(\d+[.,_p]\d+|\.\d+|\d+)(e[-+]?\d+)?\s*(%|pct|percent)?(?!\d)")
@@ -115,13 +115,19 @@ class Vocabulary:
     """The quantities that one kind of table can hold.
 
     Those in `by_level` may head a column per percentage, as in 'A 0.01%'. A row must name
-    `fewest_known` columns to be taken for a header.
+    `fewest_known` columns to be taken for a header. `subject` is what such a table is mainly of,
+    as --column names it, and `beside_levels` are the words that such a heading may add.
     """
 
     def __init__(
-        self, quantities: Iterable[Quantity], by_level: Iterable[str] = (), fewest_known: int = 2
+        self,
+        quantities: Iterable[Quantity],
+        subject: str,
+        by_level: Iterable[str] = (),
+        beside_levels: str = "",
+        fewest_known: int = 2,
     ) -> None:
-        self.fewest_known = fewest_known
+        self.subject, self.fewest_known, self._beside_levels = subject, fewest_known, beside_levels
         self.quantities = {quantity.name: quantity for quantity in quantities}
         self.by_level = tuple(by_level)
         self._known: dict[str, Meaning] = {}
@@ -197,7 +203,8 @@ class Vocabulary:
         if not self.by_level or len(numbers) != 1:
             return None
         rest = text[: numbers[0].start()] + " " + text[numbers[0].end() :]
-        rest = re.sub(r"\bp\s*=|(?<=[ar])p\b|\bof time\b|\(\s*\)", " ", rest)
+        rest = re.sub(self._beside_levels, " ", rest)
+        rest = re.sub(r"\bp\s*=|(?<=[ar])p\b|\(\s*\)", " ", rest)
         digits, exponent, _ = numbers[0].groups()
         level = float(re.sub("[,_p]", ".", digits) + (exponent or ""))
         if re.fullmatch(r"0\d+", digits):

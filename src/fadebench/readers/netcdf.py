@@ -6,6 +6,8 @@ holds the result to netCDF4's own.
 """
 
 import math
+import mmap
+import sys
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -125,6 +127,7 @@ class Packing:
 
 # The HDF5 library is not thread-safe, not even for opening and closing.
 _LOCK = threading.RLock()
+_MAPPED = "mapped.nc"  # What the library calls a file that it reads from memory.
 
 
 class Variable:
@@ -256,16 +259,30 @@ def _refuse_cut_off(dataset: Any, path: Path) -> None:
 
 
 @contextmanager
+def _dataset(path: Path) -> Iterator[Any]:
+    """On Windows the C library may not find a name with accents, so Python maps such a file."""
+    netcdf4 = import_extra("netCDF4", "campaign")
+    if sys.platform != "win32" or str(path.absolute()).isascii():
+        with netcdf4.Dataset(path) as dataset:
+            yield dataset
+        return
+    with path.open("rb") as handle:
+        mapped = mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ)
+    # The map is closed when the library lets go of it, which it may not do after a failure.
+    with netcdf4.Dataset(_MAPPED, memory=mapped) as dataset:
+        yield dataset
+
+
+@contextmanager
 def opened(path: Path) -> Iterator[list[Group]]:
     """A file's root and then its groups. Nothing is loaded until it is asked for."""
-    netcdf4 = import_extra("netCDF4", "campaign")
     try:
-        with _LOCK, netcdf4.Dataset(path) as dataset:
+        with _LOCK, _dataset(path) as dataset:
             _refuse_cut_off(dataset, path)
             yield list(_groups(dataset, path, {}))
     except (OSError, RuntimeError, UnicodeError) as error:
         raise_if_out_of_memory(error)
-        if getattr(error, "filename", None) not in (None, path, str(path), bytes(path)):
+        if getattr(error, "filename", None) not in (None, path, str(path), bytes(path), _MAPPED):
             raise  # It is of another file, such as one being written on a full disk.
         raise InputError(
             f"{path} is not a readable NetCDF file ({getattr(error, 'strerror', None) or error}). "

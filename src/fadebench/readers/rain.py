@@ -137,6 +137,7 @@ class RainVariable:
     decode: cf.Decoder
     is_depth: bool
     note: Notice
+    caveats: tuple[Notice, ...]
 
     @property
     def time_axis(self) -> str:
@@ -236,7 +237,31 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVaria
     if not stated:
         note = notices.reworded(note, f"{note} If it is a rate, give {advice('--unit rain=mm/h')}.")
     decode = cf.Decoder(variable.packing, "rain", unit, table, np.float32)
-    return RainVariable(group, variable, time, decode, is_depth, note)
+    caveats = () if stated else (_unstated_unit_caveat(variable.name),)
+    return RainVariable(group, variable, time, decode, is_depth, note, caveats)
+
+
+def _unstated_unit_caveat(name: str) -> Notice:
+    return notices.caveat(
+        Code.UNIT_ASSUMED,
+        f"The rain ({name!r}) states no unit, and was taken as mm in each interval.",
+    )
+
+
+# The stormiest weeks of the tropics pass about half of this for 1 % of the time.
+_HEAVIEST_PERCENT_MM_H = 200
+
+
+def implausible_rain(percent_time: Floats, rate_mm_h: Floats) -> list[Notice]:
+    """A warning if a curve is heavier than any weather, as when rates are read as depths."""
+    heaviest = np.max(rate_mm_h, where=percent_time >= 1, initial=0)
+    if heaviest <= _HEAVIEST_PERCENT_MM_H:
+        return []
+    text = (
+        f"the rain is {heaviest:.0f} mm/h for 1 % of the time or more, which no weather gives for "
+        f"long. If a rate was read as a depth, give {advice('--unit rain=mm/h')}."
+    )
+    return [notices.warning(Code.VALUE_SUSPECT, text)]
 
 
 def _unit(stated: str, variable_name: str) -> Unit | None:
@@ -278,5 +303,6 @@ def is_grid(rain: RainVariable) -> bool:
     """Whether rain runs along two axes of a map, and not along stations and, say, heights."""
     if len(rain.places) < 2:
         return False
-    degrees = [cf.coordinate(rain.group, role, rain.places) for role in ("latitude", "longitude")]
+    roles, options = ("latitude", "longitude"), rain.decode.options
+    degrees = [cf.coordinate(rain.group, role, rain.places, options) for role in roles]
     return len({axis for each in degrees if each for axis in each.sizes}) != 1

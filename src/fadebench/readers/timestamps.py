@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
@@ -85,6 +86,13 @@ def zone_in(header: str) -> HeaderZone | None:
 
 
 NO_TIME = np.iinfo(np.int64).min
+# Enough to tell a log's rows from its header: a date with any time, or a long run of digits.
+LIKE_A_STAMP = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Z][a-z][a-z])[-/. ]\d\d(\d\d)?)"
+    r"([ T_]+\d\d?:\d\d(:\d\d(\.\d+|,\d\d\d+)?)? ?([AP]M|Z|UTC|[-+]\d\d:?\d\d)?)?"
+    r"|1\d{9}(\d\d\d)*(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}"
+)
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DAY_AND_MONTH = r"^(?P<a>\d{1,2})[./-](?P<b>\d{1,2})[./-](?P<year>\d{4}|\d{2})(?P<rest>\D.*|)$"
 _STAMP_WITH_OFFSET = r":\d\d(\.\d+)?\s*(Z$|UTC|GMT|[-+]\d\d(:?\d\d)?$)"
 # Unix time in ns, µs, ms or s: the least value of each (1973), and its unit in nanoseconds.
@@ -108,13 +116,13 @@ _NS_PER_DAY = 86_400 * 10**9
 
 @dataclass(frozen=True)
 class Clock:
-    """How to read stamps that do not say it themselves: their zone, and 'dmy' or 'mdy'."""
+    """How to read stamps that do not say it themselves: their zone, and a date order."""
 
     zone: str = "UTC"
     date_order: str | None = None
 
     def __post_init__(self) -> None:
-        choose("date order", self.date_order or "dmy", ("dmy", "mdy"))
+        choose("date order", self.date_order or "dmy", DATE_ORDERS)
         zone_named(self.zone)
 
     def under(self, header: str, origin: str) -> tuple["Clock", list[Notice]]:
@@ -137,8 +145,11 @@ def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
     if pa.types.is_timestamp(column.type):
-        stamps = column.cast(pa.timestamp("ns", column.type.tz)).cast(pa.int64())
-        found = pc.fill_null(stamps, NO_TIME).to_numpy()
+        ticks = pc.fill_null(column.cast(pa.int64()), NO_TIME).to_numpy()
+        tick_ns = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}[column.type.unit]
+        # Databases write 9999-12-31 for 'not yet', which nanoseconds cannot hold.
+        reach = np.iinfo(np.int64).max // tick_ns
+        found = np.where((-reach <= ticks) & (ticks <= reach), ticks * tick_ns, NO_TIME)
         return found if column.type.tz else _localised(found, clock.zone)
     if column.null_count == len(column):
         return np.full(len(column), NO_TIME)
@@ -148,26 +159,63 @@ def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
     return _from_text(column.cast(pa.string()), clock, where)
 
 
-def with_dates(dates: Any, times: Any) -> Any:
-    """One column of stamps from a column of dates and one of times of day."""
-    time_text = _as_clock_time(times.cast(pa.string()))
-    for pattern, plain in _SPREADSHEET_TIMES:
-        time_text = pc.replace_substring_regex(time_text, pattern, plain)
-    has_own_date = pc.match_substring_regex(time_text, r"\d[-/.]\d+[-/.]\d|^\d{9}")
-    if pc.any(has_own_date).as_py():
-        return times
+def _trimmed(column: Any) -> Any:
+    return pc.utf8_trim_whitespace(column.cast(pa.string()))
+
+
+def _mostly(text: Any, pattern: str) -> bool:
+    """A damaged cell must spoil its own row, and not the reading of the whole column."""
+    return bool(_matches(text, pattern).sum() > (len(text) - text.null_count) / 2)
+
+
+def joined_stamps(parts: Mapping[str, Any]) -> Any:
+    """One column of stamps from those of a log, by quantity: a date or a time at least."""
+    date, time = parts.get("date"), parts.get("time")
+    if date is None and not {"year", "day_of_year"} <= parts.keys():
+        return time
+    if time is not None and _mostly(_trimmed(time), r"\d[-/.]\d+[-/.]\d|^\d{9}"):
+        if not _mostly(_trimmed(time), r"^(1899|1900|1904)-"):
+            return time
+    elif time is None and "year" not in parts:
+        return date
+    text = {name: _trimmed(column) for name, column in parts.items()}
+    day = _as_date(text)
+    return day if time is None else pc.binary_join_element_wise(day, _as_clock_time(text), " ")
+
+
+def _as_date(text: Mapping[str, Any]) -> Any:
+    if {"year", "month", "date"} <= text.keys() and _mostly(text["date"], r"^\d\d?$"):
+        month, day = (pc.utf8_lpad(text[name], 2, "0") for name in ("month", "date"))
+        return pc.binary_join_element_wise(_with_century(text["year"]), month, day, "-")
+    if "date" not in text:
+        both = pc.binary_join_element_wise(_with_century(text["year"]), text["day_of_year"], " ")
+        days = pd.to_datetime(both.to_pandas(), format="%Y %j", errors="coerce")
+        return pa.array(days.dt.strftime("%Y-%m-%d"), pa.string(), from_pandas=True)
+    day = pc.replace_substring_regex(text["date"], r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
     # A spreadsheet's date comes with a time of midnight.
-    day = pc.replace_substring_regex(dates.cast(pa.string()), r"[T ]00:00:00[.0]*$", "")
-    return pc.binary_join_element_wise(day, time_text, " ")
+    return pc.replace_substring_regex(day, r"[T ]00:00:00[.0]*$", "")
 
 
-def _as_clock_time(text: Any) -> Any:
-    """Hours from 0 to 24, or Campbell's 100 to 2400, as '01:00'. Other text is left as it is."""
-    if not pc.all(pc.match_substring_regex(text, r"^\d{1,4}$")).as_py():
-        return text
-    if pc.max(text.cast(pa.int32())).as_py() <= 24:
-        return pc.binary_join_element_wise(pc.utf8_lpad(text, 2, "0"), "00", ":")
-    return pc.replace_substring_regex(pc.utf8_lpad(text, 4, "0"), r"^(..)", r"\1:")
+def _with_century(year: Any) -> Any:
+    """Two digits stand for 1970 to 2069."""
+    year = pc.replace_substring_regex(year, r"^([7-9]\d)$", r"19\1")
+    return pc.replace_substring_regex(year, r"^(\d\d)$", r"20\1")
+
+
+def _as_clock_time(text: Mapping[str, Any]) -> Any:
+    """Hours from 0 to 24 with any minutes and seconds, or Campbell's 100 to 2400, as '01:00'."""
+    time = text["time"]
+    if _mostly(time, r"^([01]?\d|2[0-4])$"):
+        rest = (
+            pc.utf8_lpad(text[name], 2, "0") if name in text else "00"
+            for name in ("minute", "second")
+        )
+        return pc.binary_join_element_wise(pc.utf8_lpad(time, 2, "0"), *rest, ":")
+    if _mostly(time, r"^\d{1,4}$"):
+        return pc.replace_substring_regex(pc.utf8_lpad(time, 4, "0"), r"^(..)", r"\1:")
+    for pattern, plain in _SPREADSHEET_TIMES:
+        time = pc.replace_substring_regex(time, pattern, plain)
+    return time
 
 
 def _nanoseconds(times: Any) -> Ints:
@@ -190,7 +238,7 @@ def _localised(naive_ns: Ints, zone: str) -> Ints:
 def _from_numbers(values: Floats, zone: str, where: str) -> Ints:
     """The size of a number tells its form, since each form has its own range for real dates."""
     size = float(np.nanmedian(values))
-    if 1.9e11 < size < 2.1e11 or 1.9e13 < size < 2.1e13:  # 202102011305, or with seconds.
+    if any(19 * scale < size < 21 * scale for scale in (1e6, 1e10, 1e12)):  # 202102011305
         digits = pd.Series(values).map("{:.0f}".format).str.ljust(14, "0")
         ends_day = digits.str.endswith("240000")
         digits = digits.mask(ends_day, digits.str[:8] + "000000")
@@ -217,7 +265,12 @@ def _evident_order(first: Any, second: Any, example: str, where: str) -> str:
         pc.max(part.cast(pa.int8())).as_py() > 12 for part in (first, second)
     )
     short_year = len(re.split(r"\D", example)[2]) == 2
-    if first_is_day == second_is_day or short_year:
+    if short_year:
+        raise AmbiguityError(
+            f"{where}: in {example!r} the order of day, month and year is unclear. "
+            "Give --date-order dmy, mdy or ymd."
+        )
+    if first_is_day == second_is_day:
         raise AmbiguityError(
             f"{where}: in {example!r} the order of day and month is unclear. "
             "Give --date-order dmy or mdy."
@@ -225,17 +278,33 @@ def _evident_order(first: Any, second: Any, example: str, where: str) -> str:
     return "dmy" if first_is_day else "mdy"
 
 
+def _only_years_advance(*parts: Any) -> bool:
+    """Whether most changes of date keep the day and the month, as no log's do."""
+    day, month, year = (np.diff(each.drop_null().cast(pa.int16()).to_numpy()) for each in parts)
+    same_day = (day == 0) & (month == 0)
+    return bool((same_day & (year != 0) & (np.abs(year) < 20)).sum() > (~same_day).sum())
+
+
 def _year_first(text: Any, order: str | None, where: str) -> Any:
-    """Rewrite dates that end in the year, once it is certain which number is the day."""
+    """Rewrite dates with the whole year in front, once it is certain which number is the day."""
     parts = pc.extract_regex(text, _DAY_AND_MONTH)
     if parts.null_count == len(parts):
         return text
     first, second, year, rest = (pc.struct_field(parts, n) for n in ("a", "b", "year", "rest"))
-    if order is None:
-        example = text.filter(parts.is_valid())[0].as_py()
+    example = text.filter(parts.is_valid())[0].as_py()
+    if order is None or (order == "ymd" and _mostly(year, r"\d{4}")):
         order = _evident_order(first, second, example, where)
-    day, month = (first, second) if order == "dmy" else (second, first)
-    year = pc.replace_substring_regex(year, r"^(\d\d)$", r"20\1")
+    day, month, year = {
+        "dmy": (first, second, year),
+        "mdy": (second, first, year),
+        "ymd": (year, second, first),
+    }[order]
+    if _only_years_advance(day, month, year):
+        raise AmbiguityError(
+            f"{where}: read as {order}, the dates from {example!r} on are a year apart, and not a "
+            f"day. Give --date-order {'dmy' if order == 'ymd' else 'ymd'}."
+        )
+    year = _with_century(year)
     date = pc.binary_join_element_wise(
         year, pc.utf8_lpad(month, 2, "0"), pc.utf8_lpad(day, 2, "0"), "-"
     )

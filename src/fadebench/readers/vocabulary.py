@@ -88,7 +88,14 @@ LINK_DETAILS = (
     ),
     Quantity("site", "site, site id, site name", weak="location, station"),
     Quantity("frequency_ghz", "frequency, freq, Frequenz", _FREQUENCY, "f, fc", assume=(1, 350)),
-    Quantity("length_km", "length, distance, dist, len", _LENGTH, "d, L", "path, hop", (0, 60)),
+    Quantity(
+        "length_km",
+        "length, distance, dist, len, path length, link length, hop length",
+        _LENGTH,
+        "d, L",
+        "path, hop",
+        (0, 60),
+    ),
     Quantity(
         "tilt_deg",
         "tilt, tilt angle, tau, pol, polar, polarization, polarisation, polarization tilt, "
@@ -154,7 +161,12 @@ _STATISTICS = (
     Quantity("kind", "kind"),
     Quantity(ABOUT_COLUMN, ""),
 )
-STATISTICS = Vocabulary((*LINK_DETAILS, *_STATISTICS), by_level=MEASURES)
+# As in 'Attenuation (dB) exceeded for % of time', above a row of levels.
+_BESIDE_LEVELS = (
+    r"(\b(given|percentages?|percent|p)\s*|%\s*)*\bof (the |an? )?(average )?(time|year)\b"
+    r"(\W*%\W?)?|%\s*time\b|\b(statistics|exceedances?|distribution|c?cdf|vs|versus)\b"
+)
+STATISTICS = Vocabulary((*LINK_DETAILS, *_STATISTICS), "attenuation", MEASURES, _BESIDE_LEVELS)
 STATISTICS.add(
     "percent_time",
     "percent",
@@ -171,6 +183,7 @@ DETAILS = (*NUMERIC_DETAILS, "site")
 ENDS = ("latitude_a", "longitude_a", "latitude_b", "longitude_b")
 WEATHER = ("pressure_hpa", "temperature_k", "humidity_percent")
 STAMPS = ("time", "date")
+STAMP_PARTS = ("year", "month", "day_of_year", "minute", "second")  # With a date's day, and hours.
 _POWERS = {
     "rsl": "RSL, rx, Prx, RSSI, rx level, rx power, rx pwr, rxl, received level, receive level, "
     "received power, receive power, received signal level, receive signal level, signal level, "
@@ -196,7 +209,9 @@ def _powers(end: str) -> Iterator[Quantity]:
     """A power as sampled, and as each summary of a window: 'rsl_min' or 'Min RSL'."""
     yield Quantity(f"{end}_dbm", _POWERS[end], _POWER, weak=f"{end} inst")
     for summary, words in SUMMARIES.items():
-        yield Quantity(f"{end}_{summary}_dbm", _in_either_order(_POWERS[end], words), _POWER)
+        # RAINLINK's files call the received level's extremes Pmin and Pmax.
+        names = _in_either_order(_POWERS[end], words)
+        yield Quantity(f"{end}_{summary}_dbm", names, _POWER, f"P{summary}" * (end == "rsl"))
 
 
 def _end(name: str) -> Quantity:
@@ -211,11 +226,16 @@ _READINGS = (
         "time",
         "time, timestamp, datetime, stamp, time UTC, datetime UTC, timestamp UTC, UTC, Unix time, "
         "epoch, local time, date and time, tip time",
-        weak="t, hour",
+        weak="t, hour, hr, HH, HHMM, clock",
         raw=True,
     ),
     Quantity("channel", "channel, channel id, sublink, sublink id"),
-    Quantity("date", "date, day", raw=True),
+    Quantity("date", "date, day, YYYYMMDD", weak="DD", raw=True),
+    Quantity("year", "", weak="year, yr, YYYY", raw=True),
+    Quantity("month", "", weak="month, mon, mo", raw=True),
+    Quantity("day_of_year", "", weak="day of year, DOY, Julian day, jday", raw=True),
+    Quantity("minute", "", weak="minute, min, mi", raw=True),
+    Quantity("second", "", weak="second, sec, SS", raw=True),
     *_powers("rsl"),
     *_powers("tsl"),
     Quantity("loss_db", "loss, TL, TRSL, total loss, path loss", _LOSS),
@@ -233,8 +253,9 @@ _READINGS = (
     Quantity(
         "tips",
         "tips, tip, tip count, bucket tips, rain tips, rainfall tips",
-        _PURE,
+        _PURE | {"units": Unit("")},
         "count, pulses",
+        "event, events",  # A HOBO logger's 'Event, units'.
     ),
     Quantity(
         "pressure_hpa", "pressure, air pressure", _PRESSURE, with_unit="p", assume=(500, 1100)
@@ -250,7 +271,9 @@ _READINGS = (
 )
 # In a rain log, the column that names the link names the gauge.
 _NAMES = [
-    replace(q, weak=f"{q.weak}, gauge, gauge id, station id, sensor") if q.name == "link_id" else q
+    replace(q, weak=f"{q.weak}, gauge, gauge id, station id, STN, sensor")
+    if q.name == "link_id"
+    else q
     for q in LINK_DETAILS
 ]
 
@@ -259,21 +282,24 @@ class _LogVocabulary(Vocabulary):
     """Also knows a column of stamps whose header names a zone, as 'Date Time, GMT+01:00' does."""
 
     def plain(self, header: str) -> Meaning | None:
+        if re.match(r"(?i)\W*(link|hop|path|radio)[\W_]+[a-z](?![a-z])", header):
+            return None  # 'Hop A' is a name, and no attenuation.
         if (found := super().plain(header)) or not (zone := zone_in(header)):
             return found
         found = super().plain(re.sub(re.escape(zone.words), "", header))
         return found if found and found.name in STAMPS else None
 
 
-def _vocabulary(fewest_known: int) -> Vocabulary:
-    words = _LogVocabulary((*_NAMES, *map(_end, ENDS), *_READINGS), fewest_known=fewest_known)
+def _vocabulary(subject: str, fewest_known: int) -> Vocabulary:
+    every = (*_NAMES, *map(_end, ENDS), *_READINGS)
+    words = _LogVocabulary(every, subject, fewest_known=fewest_known)
     words.add("rain", "mm/h", _RAIN_RATE)
     return words
 
 
-LOGS = _vocabulary(fewest_known=2)
+LOGS = _vocabulary("rsl", fewest_known=2)
 # With a column for each gauge, or with nothing but the times of tips, only the time is known.
-GAUGE_LOGS = _vocabulary(fewest_known=1)
+GAUGE_LOGS = _vocabulary("rain", fewest_known=1)
 
 _IN_WORDS = {
     "link_id": "name",
@@ -283,6 +309,7 @@ _IN_WORDS = {
     "fade_db": "attenuation",
     "tilt_deg": "polarization",
     "tips": "number of tips",
+    "day_of_year": "day of the year",
 }
 
 
@@ -296,6 +323,13 @@ def in_words(quantity: str) -> str:
 # Columns that hold none of those quantities, but that a reader must pass over or warn of.
 ROW_NUMBERS = phrases("record, index, no, row, n") | {""}
 TIME_ZONES = phrases("time zone, tz, zone, UTC offset, offset")
+# What monitoring systems and databases call the thing that a row is about.
+IDENTITIES = phrases(
+    "host, host name, host id, item, item id, device, device id, device name, serial, serial no, "
+    "serial number, node, node id, node name, NE, NE name, NE id, interface, ifindex, port, radio, "
+    "radio id, instance, IP, IP address, MAC, logger, logger id, sensor id, gauge name, direction, "
+    "station name, station no, station number, site, site id, site name, station, location"
+)
 LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.I)
 LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.I)
 NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.I)

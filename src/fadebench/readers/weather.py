@@ -18,6 +18,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME, Clock
 from fadebench.readers.vocabulary import LOGS, WEATHER, in_words
 from fadebench.support import quantities
+from fadebench.support.counts import Reason, RowCount, counted
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Notice
 
@@ -43,37 +44,40 @@ class Weather:
 
 def read_weather(
     paths: Sequence[Path], table: TableOptions, clock: Clock, broken: list[Notice]
-) -> tuple[Weather, list[Notice]]:
+) -> tuple[Weather, list[Notice], list[RowCount]]:
     """Join one station's files, and say how they were read."""
     files = read_each(paths, partial(_read_file, table=table, clock=clock), broken)
     try:
-        weather = Weather.of(pd.concat(readings for readings, _ in files))
+        weather = Weather.of(pd.concat(readings for readings, *_ in files))
     except InputError as error:
         raise InputError(f"{paths[0]}: {error}. Give one station's weather.") from None
-    return weather, [note for _, notes in files for note in notes]
+    return weather, [note for _, notes, _ in files for note in notes], [n for *_, n in files]
 
 
-def _read_file(path: Path, table: TableOptions, clock: Clock) -> tuple[pd.DataFrame, list[Notice]]:
+_File = tuple[pd.DataFrame, list[Notice], RowCount]
+
+
+def _read_file(path: Path, table: TableOptions, clock: Clock) -> _File:
     if file_type(path) == "netcdf":
-        readings, notes = _read_netcdf(path, table)
+        readings, notes, rows = _read_netcdf(path, table)
     else:
         log = read_weather_log(path, table, clock)
-        readings, notes = log.minutes.set_index("minute"), log.notes
+        readings, notes, rows = log.minutes.set_index("minute"), log.notes, log.counted
     if lacking := [in_words(name) for name in WEATHER if name not in readings]:
         raise InputError(
             f"{path} gives no {lacking[0]}, and gases need pressure, temperature and humidity. "
             f"Give --column {lacking[0]}=NAME, or leave out --weather."
         )
-    return readings[list(WEATHER)], notes
+    return readings[list(WEATHER)], notes, rows
 
 
-def _read_netcdf(path: Path, table: TableOptions) -> tuple[pd.DataFrame, list[Notice]]:
+def _read_netcdf(path: Path, table: TableOptions) -> _File:
     with netcdf.opened(path) as groups:
         group = next(filter(cf.over_time, groups), groups[0])
         found = cf.by_meaning(group, cf.over_time(group), table, only(*WEATHER))
         time = next((cf.time_of(group, variable) for variable in found.values()), None)
         if time is None:
-            return pd.DataFrame(), []
+            return pd.DataFrame(), [], counted(path, "sample", 0, 0, {})
         time_ns = cf.intervals(group, time, "start").time_ns
         frame, said = pd.DataFrame(index=time_ns), []
         for name, variable in found.items():
@@ -93,5 +97,7 @@ def _read_netcdf(path: Path, table: TableOptions) -> tuple[pd.DataFrame, list[No
             frame[name] = np.where(quantities.impossible(name, values), np.nan, values)
             said.append(Reading(variable.name, name, unit.label))
     timed = time_ns != NO_TIME
-    by_minute = frame[timed].groupby(to_minutes(time_ns[timed])[0]).mean()
-    return by_minute, [read_note(path, said)]
+    by_minute = frame[timed].groupby(to_minutes(time_ns[timed])[0])
+    unstamped = {Reason.NO_STAMP: int(np.count_nonzero(~timed))}
+    rows = counted(path, "sample", time_ns.size, by_minute.size().sum(), unstamped)
+    return by_minute.mean(), [read_note(path, said)], rows

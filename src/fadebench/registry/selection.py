@@ -26,7 +26,7 @@ from fadebench.registry.model import (
 )
 from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError, unknown, warn_of_failure
-from fadebench.support.files import PathLike, bundled, plain, read_versioned_json
+from fadebench.support.files import PathLike, bundled, matching, plain, read_versioned_json
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 from fadebench.version import __version__
@@ -85,6 +85,8 @@ def built_in_models() -> tuple[Model, ...]:
 
 
 def _plugin_files(given: PathLike) -> list[Path]:
+    if (found := matching(given)) != [given]:
+        return [file for each in found for file in _plugin_files(each)]
     path = Path(given)
     if path.is_file():
         return [path]
@@ -250,10 +252,18 @@ class Selection:
         return self.models[-1]
 
 
+@dataclass(frozen=True)
+class Typed:
+    """A setting from the command line. Only its model knows whether 1 is a number or a text."""
+
+    text: str
+    value: Any
+
+
 def _add_refits(registry: Registry, coefficients: Fitted) -> list[str]:
     """Register refitted models; return their names, each after its published model's."""
     names = []
-    for item in listed(coefficients):
+    for item in (path for given in listed(coefficients) for path in matching(given)):
         fitted, origin = Coefficients.read(item), str(item)
         try:
             base = registry.get(fitted.model)
@@ -305,6 +315,13 @@ def select_models(
         found = chosen.get(name) or registry.get(name)
         if found.name not in chosen:
             raise InputError(f"Settings were given for {name}, which is not among the models.")
+        for key, typed in values.items():
+            if isinstance(typed, Typed) and isinstance(
+                values, dict
+            ):  # Results record what was set.
+                values[key] = (
+                    typed.text if isinstance(found.parameters.get(key), str) else typed.value
+                )
         chosen[found.name] = found.with_settings(**values)
         notes.append(
             notices.note(

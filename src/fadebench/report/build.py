@@ -94,7 +94,8 @@ def _digest(data: bytes) -> str:
 def _earlier_files(folder: Path) -> dict[str, str]:
     """The files that are as a report left them, each with its digest."""
     manifest, known = folder / _MANIFEST, defaultdict(set)
-    for line in manifest.read_text(errors="replace").splitlines() if manifest.is_file() else ():
+    listed = manifest.read_text("utf-8", "replace") if manifest.is_file() else ""
+    for line in listed.splitlines():
         name, _, digest = line.partition("\t")
         known[name].add(digest)
     present = {

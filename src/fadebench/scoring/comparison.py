@@ -20,6 +20,7 @@ from fadebench.scoring.ranking import CLEAR_BIAS, Ranking, rank
 from fadebench.scoring.sample import Span
 from fadebench.scoring.scores import join_rank_range, with_intervals
 from fadebench.support import defaults, notices
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
@@ -134,6 +135,11 @@ class Comparison(Shown):
     failures: dict[str, str]
     options: dict[str, Any]
     files: list[Path]
+
+    @property
+    def row_counts(self) -> Sequence[RowCount]:
+        """For each input, the rows read, used, and left out by reason."""
+        return [each for ranking in self.rankings.values() for each in ranking.row_counts]
 
     def _parts(self) -> list[Part]:
         scores = self.table.pivot(index="name", columns="databank", values="rho_v")

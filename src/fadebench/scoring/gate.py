@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ra
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_of
 from fadebench.scoring.scores import Scores
 from fadebench.support import defaults
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, PluginError
 from fadebench.support.files import (
@@ -123,7 +124,14 @@ def _portable(files: tuple[Path, ...], baseline: Path) -> list[str]:
     """Built-in databanks by name, and other files relative to the baseline."""
     names = {path: name for name, path in built_in().items()}
     folder = baseline.resolve().parent
-    return [names.get(f) or Path(os.path.relpath(f.resolve(), folder)).as_posix() for f in files]
+    return [names.get(file) or _from_folder(file.resolve(), folder) for file in files]
+
+
+def _from_folder(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return file.as_posix()
 
 
 _DECIMALS = 8
@@ -165,6 +173,8 @@ class Check(Shown):
         What was assumed or passed over.
     files : list of Path
         The files that were read.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     passed: bool
@@ -177,6 +187,7 @@ class Check(Shown):
     flags: list[Notice]
     notes: list[Notice]
     files: list[Path]
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         return [self.verdict, self.changes]
@@ -335,6 +346,7 @@ def check(
         flags=[*_model_flags(predictions, sample), *sample.flags],
         notes=[*sample.notes, *selection.notes],
         files=[path, *files],
+        row_counts=sample.bank.row_counts,
     )
 
 

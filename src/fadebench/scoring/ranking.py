@@ -1,6 +1,6 @@
 """`rank` and its `Ranking`: the models in order, with a verdict and what limits it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -35,6 +35,7 @@ from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, grouping
 from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
 from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
 from fadebench.support import defaults, notices
+from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError
 from fadebench.support.notices import Code, Notice, advice
@@ -93,6 +94,11 @@ class Ranking(Shown):
     def databank(self) -> dict[str, Any]:
         """The databank's name, hash, credit and caveats."""
         return self.evaluation.bank.summary()
+
+    @property
+    def row_counts(self) -> Sequence[RowCount]:
+        """For each input, the rows read, used, and left out by reason."""
+        return self.evaluation.bank.row_counts
 
     @property
     def data(self) -> str:

@@ -14,6 +14,7 @@ from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
 from fadebench.scoring.sample import Choice, Sample, draw_sample
 from fadebench.support import defaults
+from fadebench.support.counts import to_records
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.version import __version__
@@ -49,6 +50,7 @@ def time_sample(
         "version": __version__,
         "databank": sample.bank.summary(),
         "options": {"repeats": repeats},
+        "row_counts": to_records(sample.bank.row_counts),
         "points": len(sample),
         "failures": failures,
         "machine": f"{platform.machine()}, Python {platform.python_version()}",

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from html import escape
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from fadebench.support import notices
+from fadebench.support import counts, notices
 from fadebench.support.files import plain
 from fadebench.version import __version__
 
@@ -60,10 +60,12 @@ class Shown:
         return [*(f"FAILED: {cause}" for cause in failures), *getattr(self, "flags", ())]
 
     def _as_json(self, *fields: str, **others: Any) -> dict[str, Any]:
-        """Some of the result's fields, with what every result has: its version and notices."""
+        """Some of the result's fields, with what every result has: version, notices and counts."""
         own = {name: getattr(self, name) for name in (*fields, "flags", "notes")}
         coded = notices.to_records(own["flags"], own["notes"])
-        return plain({"version": __version__} | own | {"notices": coded} | others)
+        rows = counts.to_records(getattr(self, "row_counts", ()))
+        common = {"notices": coded, "row_counts": rows}
+        return plain({"version": __version__} | own | common | others)
 
     def _filled(self) -> list[Part]:
         return [part for part in self._parts() if len(part)]

@@ -50,10 +50,15 @@ def warn_of_failure(cause: object) -> str:
     return str(cause)
 
 
-def raise_if_out_of_memory(error: BaseException) -> None:
-    """Libraries wrap a lack of memory in their own errors, which would blame a sound file."""
+def is_out_of_memory(error: BaseException) -> bool:
+    """Libraries wrap a lack of memory in their own errors, or fail to load or to start a thread."""
     is_reported = getattr(error, "errno", None) in (errno.ENOMEM, _NETCDF_NO_MEMORY)
-    if isinstance(error, MemoryError) or is_reported or not _has_spare_memory():
+    return isinstance(error, MemoryError) or is_reported or not _has_spare_memory()
+
+
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """Stop such an error from being taken for the fault of a sound file."""
+    if is_out_of_memory(error):
         raise MemoryError(str(error)) from error
 
 

@@ -1,9 +1,11 @@
 """Where the built-in files are, writing files whole or not at all, and their JSON."""
 
+import glob
 import json
 import math
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -12,6 +14,67 @@ from typing import Any
 from fadebench.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+OFFICE_LOCK = "~$"  # Starts the name of the file that Excel keeps beside an open workbook.
+_LONGEST_WAIT_S = 600
+
+
+def matching(given: PathLike) -> list[PathLike]:
+    """The files that a pattern stands for, since no shell on Windows expands one, nor a ~.
+
+    The name of a file that exists, or a pattern that matches none, is given back as it is.
+    """
+    path = Path(os.path.expanduser(given))  # noqa: PTH111  (Path's own raises for '~name'.)
+    if os.path.exists(given):  # noqa: PTH110  (Path's own raises for a * on Windows.)
+        return [given]
+    # Brackets in the name of a folder that exists are no part of the pattern.
+    root = next((folder for folder in path.parents if os.path.isdir(folder)), Path())  # noqa: PTH112
+    names = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    found = [root / name for name in sorted(names) if not Path(name).name.startswith(OFFICE_LOCK)]
+    return [*found] or [given]
+
+
+def refuse_same_output(outputs: Mapping[str, PathLike | None]) -> None:
+    """Stop if two outputs, given by their flags, are one file, so that one would be lost."""
+    seen: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        name = os.path.realpath(path)
+        name = name.casefold() if sys.platform in ("win32", "darwin") else name
+        if seen.setdefault(name, flag) != flag:
+            raise InputError(
+                f"{seen[name]} and {flag} both name {path}. Give each a name of its own."
+            )
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Let one process at a time read a file and write it again. The others wait their turn."""
+    from filelock import FileLock, Timeout
+
+    target = Path(path).resolve()
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(target.with_name(f".{target.name[:100]}.lock")).acquire(_LONGEST_WAIT_S)
+    except Timeout:
+        raise InputError(
+            f"Another run has been adding to {path} for {_LONGEST_WAIT_S} s. Nothing was written. "
+            "Run this again once it has finished."
+        ) from None
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    with lock:
+        yield
+
+
+def _unwritable(path: PathLike, error: OSError) -> InputError:
+    # Windows lets no file be replaced while a program has it open.
+    is_held = isinstance(error, PermissionError) and Path(path).is_file()
+    return InputError(
+        f"{path} could not be written: {error.strerror or error}. Any earlier file is untouched. "
+        f"{'If it is open in Excel or another program, close it. ' if is_held else ''}"
+        "Check the folder, its permissions and the free space."
+    )
 
 
 def suffix_of(out: PathLike, *allowed: str) -> str:
@@ -49,10 +112,7 @@ def whole_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path
             scratch.chmod(target.stat().st_mode)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(
-            f"{path} could not be written: {error.strerror or error}. Any earlier file is "
-            "untouched. Check the folder, its permissions and the free space."
-        ) from None
+        raise _unwritable(path, error) from None
     finally:
         with suppress(OSError):
             scratch.unlink(missing_ok=True)

@@ -20,7 +20,7 @@ from fadebench.rain.tally import MIN_SAMPLES
 from fadebench.readers.files import Files, passed_over, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.radar.archive import as_files
-from fadebench.readers.rain import RainKind, kind_of
+from fadebench.readers.rain import RainKind, implausible_rain, kind_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices, quantities
@@ -99,7 +99,7 @@ def synthesize(
         How to read tables that do not explain themselves.
     timezone : str
         The zone of stamps that carry no offset, such as "Europe/Rome".
-    date_order : {"dmy", "mdy"}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2021.
     title : str
         What the data is.
@@ -160,7 +160,10 @@ def synthesize(
     rows, notes = _rows(drawn, waves, wanted)
     if nominal_latitude_deg is not None:
         rows = rows.assign(latitude_deg=float(nominal_latitude_deg), longitude_deg=np.nan)
-    of_sources = source_caveats(nominal_latitude_deg, drawn.broken)
+    of_sources = [
+        *implausible_rain(rows.percent_time.to_numpy(), rows.rain_rate_mm_h.to_numpy()),
+        *source_caveats(nominal_latitude_deg, drawn.broken),
+    ]
     bank = replace(
         load_databank(rows),
         about=About(
@@ -177,6 +180,7 @@ def synthesize(
         files=tuple(filter(Path.exists, files)),
         notes=(*drawn.notes, *notes, *passed_over(drawn.broken)),
         readings=(),
+        row_counts=tuple(drawn.row_counts),
     )
     if out is not None:
         write_parquet(bank, out, files)

@@ -229,7 +229,8 @@ def draw_over_radar(
     site_km = site_km or max(defaults.RADAR_SITE_KM, _SITE_IN_PATHS * longest_km)
     blocks = divide(grid, pixel, pixel_km is not None, site_km, longest_km)
     work = _Work(blocks, lengths_km, alphas, step_min, archive.options)
-    totals = _run(list(archive.chunks()), work, runner)
+    chunks = list(archive.chunks())
+    totals = _run(chunks, work, runner)
 
     sites, paths_laid, first_minute = [], 0, int(archive.time_ns[0] // NS_PER_MINUTE)
     for number, (block, by_length) in enumerate(zip(blocks, totals, strict=True), 1):
@@ -256,7 +257,7 @@ def draw_over_radar(
     if repeats := sum(file.time_ns.size for file in archive.files) - scans:
         text = f"{count(repeats, 'scan')} came twice, and count once."
         notes.append(notices.note(Code.ROWS_REPEATED, text))
-    caveats = _caveats(pixel, lengths_km, site_km, len(blocks))
+    caveats = [*_caveats(pixel, lengths_km, site_km, len(blocks)), *archive.caveats]
     missing_share = 1 - sum(site.tallies.samples for site in sites) / (paths_laid * scans)
     if missing_share >= _NOTABLE_SHARE:
         notes.append(
@@ -281,6 +282,7 @@ def draw_over_radar(
         caveats=caveats,
         notes=notes,
         broken=broken,
+        row_counts=archive.row_counts(part for chunk in chunks for part in chunk),
     )
 
 

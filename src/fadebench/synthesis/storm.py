@@ -86,6 +86,7 @@ def draw_by_storm(
         caveats=[*caveats, *sensor_caveats(live)],
         notes=[*sensors.notes, *left_out],
         broken=broken,
+        row_counts=sensors.row_counts,
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from fadebench.arrays import Floats
 from fadebench.databank import schema as antennas
 from fadebench.rain.tally import MIN_SAMPLES, Tally
+from fadebench.support.counts import RowCount
 from fadebench.support.notices import Notice
 from fadebench.support.text import polarization_letter
 
@@ -99,6 +100,7 @@ class Drawn(NamedTuple):
     caveats: list[Notice]
     notes: list[Notice]
     broken: list[Notice]
+    row_counts: list[RowCount]
 
 
 def site_name(first_minute: int, place: str) -> str:

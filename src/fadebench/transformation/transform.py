@@ -1,6 +1,6 @@
 """Carrying a databank or a time series to a link of another length, frequency or polarization."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from fadebench.readers.timestamps import Clock
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Plugins, Settings, listed
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, choose
 from fadebench.support.files import PathLike
@@ -62,6 +63,8 @@ class Transformed(Shown):
         The measured databank's name, hash, credit and caveats.
     files : list of Path
         The files that were read.
+    row_counts : list of RowCount
+        For each input, the rows read, used, and left out by reason.
     """
 
     points: pd.DataFrame
@@ -72,6 +75,7 @@ class Transformed(Shown):
     options: dict[str, Any]
     source: dict[str, Any] | None
     files: list[Path]
+    row_counts: Sequence[RowCount] = ()
 
     def _parts(self) -> list[Part]:
         shown = ["link_id", "percent_time", "measured_db", "attenuation_db", "censored", "status"]
@@ -213,6 +217,7 @@ def transform(
         options=options,
         source=bank.summary(),
         files=[*bank.files, *selection.files],
+        row_counts=bank.row_counts,
     )
 
 
@@ -220,18 +225,24 @@ _KNOTS = 200
 _STATUSES = [inverse.SOLVED, inverse.NOT_UNIQUE, NO_PREDICTION, inverse.NO_SOLUTION]  # Best first.
 
 
-def _read_series(path: Path, table: TableOptions, clock: Clock, notes: list[Notice]) -> pd.Series:
+def _read_series(
+    path: Path, table: TableOptions, clock: Clock, notes: list[Notice]
+) -> tuple[pd.Series, RowCount]:
     check_options([path], table)
-    parts = []
-    for found, stamps, good in timed_blocks(path, table, clock, notes, only("link_id", "fade_db")):
-        ids = found.get("link_id")
-        if found.get("fade_db") is None or (ids is not None and len(ids.categories) > 1):
+    parts, names, counter = [], set(), RowCounter(str(path))
+    for block in timed_blocks(path, table, clock, notes, counter, only("link_id", "fade_db")):
+        fade_db, good, by_name = block.columns.get("fade_db"), block.good_rows, block.by_name()
+        names |= {name for name, _ in by_name if name}
+        if fade_db is None or len(names) > 1:
             raise InputError(
                 f"{path} must hold one link's attenuation. Give --column attenuation=HEADER."
             )
-        time = pd.to_datetime(stamps[good], utc=True).rename("time")
-        parts.append(pd.Series(found.get("fade_db")[good], time))
-    return pd.concat(parts) if parts else pd.Series(dtype=float)
+        block.refuse_several(by_name[0][1], fade_db, of_rain=False)
+        time = pd.to_datetime(block.time_ns[good], utc=True).rename("time")
+        parts.append(pd.Series(fade_db[good], time))
+    series = pd.concat(parts) if parts else pd.Series(dtype=float)
+    counter.used, counter.left_out[Reason.NO_VALUE] = series.count(), series.isna().sum()
+    return series, counter.finished()
 
 
 def _knots(fades: Floats, total: int) -> Curves:
@@ -326,7 +337,7 @@ def transform_series(
         How to read tables that do not explain themselves.
     timezone : str
         The zone of stamps that carry no offset, such as "Europe/Rome".
-    date_order : {"dmy", "mdy"}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2021.
 
     Returns
@@ -340,10 +351,11 @@ def transform_series(
     links, _ = broadcast_links(link | {"latitude_deg": latitude_deg}, None)
     if isinstance(attenuation_db, str | Path):
         selection.files.append(Path(attenuation_db))
-        clock = Clock(timezone, date_order)
-        source = _read_series(Path(attenuation_db), table or TableOptions(), clock, selection.notes)
+        reading = table or TableOptions(), Clock(timezone, date_order)
+        source, rows = _read_series(Path(attenuation_db), *reading, selection.notes)
+        row_counts = [rows]
     else:
-        source = pd.Series(attenuation_db, dtype=float)
+        source, row_counts = pd.Series(attenuation_db, dtype=float), []
     values = source.to_numpy()
     wet, known = np.flatnonzero(values > 0), ~np.isnan(values)
     if not wet.size:
@@ -380,4 +392,5 @@ def transform_series(
         options={"method": name, "target": target, "r001_mm_h": r001_mm_h} | link,
         source=None,
         files=selection.files,
+        row_counts=row_counts,
     )

@@ -10,6 +10,7 @@ from fadebench.readers.disdrometers.instruments import PARSIVEL, SOLID_SYNOP, TH
 from fadebench.readers.netcdf import Group
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.support import notices
+from fadebench.support.counts import Reason, counted
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code
 
@@ -46,6 +47,10 @@ def read_cloudnet(path: Path) -> DropCounts:
         codes = _series(root, "synop_WaWa", along, "1")
     seconds = np.where(seconds > 0, seconds, instrument.fixed_interval_s or np.nan)
     whole = (counts >= 0).all(axis=(1, 2)) & (time_ns != NO_TIME)
+    left_out = {
+        Reason.NO_STAMP: int(np.count_nonzero(time_ns == NO_TIME)),
+        Reason.NO_VALUE: int(np.count_nonzero(~whole & (time_ns != NO_TIME))),
+    }
     solid = np.where(np.isnan(codes), np.nan, np.isin(codes, SOLID_SYNOP))[whole]
     counts = counts[whole].astype(np.int32)
     notes = [
@@ -73,6 +78,7 @@ def read_cloudnet(path: Path) -> DropCounts:
         alarm=instrument.alarm(status[whole]),
         serial=np.full(len(counts), ""),
         notes=notes,
+        counted=counted(path, "telegram", time_ns.size, len(counts), left_out),
     )
 
 

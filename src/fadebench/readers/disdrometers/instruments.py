@@ -9,6 +9,7 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.physics.drops import fall_speed_m_s
+from fadebench.support.counts import RowCount
 from fadebench.support.notices import Notice
 
 LARGEST_DROP_MM = 8.0  # Larger drops break up as they fall.
@@ -105,6 +106,7 @@ class DropCounts(NamedTuple):
     alarm: Floats
     serial: Any
     notes: list[Notice]
+    counted: RowCount
 
 
 _DECIMAL = re.compile(r"-?\d+[.,]\d+")

@@ -25,6 +25,7 @@ from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
 from fadebench.readers.vocabulary import TELEGRAM_HEADERS
 from fadebench.support import notices
+from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
@@ -46,13 +47,17 @@ _STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:?
 Lines = dict[int, list[str]]  # The fields of each line, by its number in the file.
 
 
-def read_lines(path: Path, *, only_first: bool = False) -> Lines:
-    """The lines that hold anything, with every count in a field of its own."""
+def read_lines(path: Path, *, only_first: bool = False) -> tuple[Lines, RowCounter]:
+    """The lines that hold anything, with every count in a field of its own; and their count."""
     text = _text(path, _SEARCHED_CHARACTERS if only_first else -1)
     if "\n93:" in text:
         lines = _numbered_values(text)
+        counter = RowCounter(str(path), "telegram", read=text.count("\n93:"))
     else:
-        lines = {number: line for number, line in enumerate(text.splitlines(), 1) if line.strip()}
+        every = text.splitlines()
+        lines = {number: line for number, line in enumerate(every, 1) if line.strip()}
+        counter = RowCounter(str(path), read=len(every))
+        counter.left_out[Reason.BLANK] = sum(not line.strip() for line in every)
     if only_first:
         lines = dict(islice(lines.items(), SEARCHED_LINES))
     if "<SPECTRUM>" in text:
@@ -65,7 +70,7 @@ def read_lines(path: Path, *, only_first: bool = False) -> Lines:
             return counts[0].removesuffix("R").rstrip(counts[1]).replace(counts[1], delimiter)
 
         lines = {number: _COUNTS.sub(rejoined, line) for number, line in lines.items()}
-    return {number: _fields(line, delimiter) for number, line in lines.items()}
+    return {number: _fields(line, delimiter) for number, line in lines.items()}, counter
 
 
 def _text(path: Path, most_characters: int) -> str:
@@ -328,7 +333,7 @@ def holds_telegrams(path: Path) -> bool:
     That is so for every log that can be read, and for dialects that `read_telegrams` then names.
     """
     try:
-        lines = read_lines(path, only_first=True)
+        lines, _ = read_lines(path, only_first=True)
     except InputError:
         if file_type(path) == "gzip":
             raise
@@ -339,7 +344,7 @@ def holds_telegrams(path: Path) -> bool:
 
 def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     """Read a log. Lines that are cut off, garbled or without a time are skipped, with a note."""
-    lines = read_lines(path)
+    lines, counter = read_lines(path)
     layout = find_layout(lines, given)
     if layout is None:
         raise InputError(
@@ -390,7 +395,16 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
                 f"{path}: left out {count(int(failed.sum()), 'telegram')} that report a fault.",
             )
         )
+    counter.left_out.update(
+        {
+            Reason.HEADER: sum(not _is_cut(fields) for fields in headers),
+            Reason.BAD: len(skipped),
+            Reason.REPEATED: len(whole) - len(numbers),
+            Reason.FAULT: int(np.count_nonzero(used & failed)),
+        }
+    )
     used &= ~failed
+    counter.used = int(np.count_nonzero(used))
     if code_field is None and places.synop is None:
         notes.append(
             notices.note(
@@ -410,6 +424,7 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
         alarm=instrument.alarm(_numbers(telegrams, places.status))[used],
         serial=np.array(serial)[used],
         notes=notes,
+        counted=counter.finished(),
     )
 
 

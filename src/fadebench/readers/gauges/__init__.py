@@ -16,12 +16,16 @@ from fadebench.readers.files import file_type, read_each
 from fadebench.readers.gauges.netcdf import read_netcdf
 from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog
 from fadebench.readers.gauges.tables import read_table
+from fadebench.readers.identity import Rows, concurrent, names_by_file
+from fadebench.readers.series import step_seconds
+from fadebench.readers.tables.logs import several_sensors
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import notices
+from fadebench.support.counts import RowCount
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice
-from fadebench.support.text import some
+from fadebench.support.text import count, some
 
 # Further apart than this, two logs are of two gauges. A name vouches for a small move.
 _SAME_PLACE_KM, _SAME_NAMED_PLACE_KM = 0.02, 1.0
@@ -43,7 +47,7 @@ def read_gauges(
     stamp: str | None,
     bucket_mm: float | None,
     broken: list[Notice],
-) -> tuple[list[Gauge], list[Notice]]:
+) -> tuple[list[Gauge], list[Notice], list[RowCount]]:
     """Join gauge files of any format by the gauges' names, and say how each was read."""
     read = partial(_read_file, table=table, clock=clock, stamp=stamp, bucket_mm=bucket_mm)
     files = read_each(paths, read, broken)
@@ -51,6 +55,7 @@ def read_gauges(
     if not any(log.time_ns.size for log in logs):
         raise InputError(broken[-1] if broken else f"{paths[0]} holds no rain. Check the file.")
     notes = [note for file in files for note in file.notes]
+    logs = _with_names(logs, notes)
     by_name = _by_name(logs)
     if moved := [name for name, own in by_name.items() if _is_in_several_places(own)]:
         numbered = any(not log.named for name in moved for log in by_name[name])
@@ -61,10 +66,12 @@ def read_gauges(
             )
         )
         by_name = _by_name([_named_by_place(log, moved, numbered) for log in logs])
+    for name, own in by_name.items():
+        _refuse_two_gauges(name, own)
     gauges = [Gauge(name, *_place(own), own) for name, own in by_name.items()]
     if tables := [file.positions for file in files if len(file.positions)]:
         gauges = _placed(gauges, pd.concat(tables), notes)
-    return gauges, notes
+    return gauges, notes, [file.counted for file in files]
 
 
 def _read_file(
@@ -75,6 +82,49 @@ def _read_file(
     if file_type(path) == "netcdf":
         return read_netcdf(path, table, stamp)
     return read_table(path, table, clock, stamp, bucket_mm)
+
+
+def _as_rows(log: GaugeLog) -> Rows:
+    """In mm/h where that is plain, since one file may give depths and another rates."""
+    order = slice(None) if (np.diff(log.time_ns) >= 0).all() else np.argsort(log.time_ns)
+    # To the second, since stamps that are stored as fractions of a day differ by rounding.
+    time_ns = (log.time_ns[order] + 5 * 10**8) // 10**9 * 10**9
+    rows = Rows(time_ns, np.where(log.values < 0, np.nan, log.values)[order], of_rain=True)
+    if rows.is_events or not log.is_depth:
+        return rows
+    return rows._replace(values=rows.values * 3600 / step_seconds(time_ns[rows.values == 0]))
+
+
+def _with_names(logs: list[GaugeLog], notes: list[Notice]) -> list[GaugeLog]:
+    """Files that name no gauge and no place are one gauge's, unless they cover the same time."""
+    by_file = defaultdict(list)
+    nameless = [log for log in logs if not log.name]
+    for log in nameless if len({each.path for each in nameless}) > 1 else ():
+        by_file[log.path].append(_as_rows(log))
+    names = None if _is_in_several_places(nameless) else names_by_file(by_file)
+    if names:
+        shown = some(dict.fromkeys(names.values()))
+        text = f"The files cover the same time, so each is of a gauge of its own: {shown}."
+        notes.append(notices.note(Code.DETAILS_ASSUMED, text))
+    elif by_file and not _is_in_several_places(nameless):
+        text = f"{count(len(by_file), 'file')} name no gauge, and are joined as one gauge's."
+        notes.append(notices.note(Code.DETAILS_ASSUMED, text))
+    return [
+        log if log.name else replace(log, name=names[log.path] if names else ONLY_GAUGE)
+        for log in logs
+    ]
+
+
+def _refuse_two_gauges(name: str, logs: list[GaugeLog]) -> None:
+    if not logs[1:] or (pair := concurrent(list(map(_as_rows, logs)))) is None:
+        return
+    one, other = (logs[at].path for at in pair)
+    if one == other:
+        raise several_sensors(one, "gauge")
+    raise AmbiguityError(
+        f"{one} and {other} give different rain for {name!r} at the same time. If they are two "
+        "gauges, give each a name of its own; if not, leave out one file."
+    )
 
 
 def _by_name(logs: list[GaugeLog]) -> dict[str, list[GaugeLog]]:

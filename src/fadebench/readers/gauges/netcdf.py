@@ -8,12 +8,13 @@ import numpy as np
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers import cf, netcdf
-from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog, gauge_stamp
+from fadebench.readers.gauges.records import GaugeFile, GaugeLog, gauge_stamp
 from fadebench.readers.rain import RainVariable, Stamp, find_rain, is_grid
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.readers.vocabulary import STATION_VARIABLES
 from fadebench.support import notices
+from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
 
@@ -21,7 +22,7 @@ from fadebench.support.notices import Code
 def read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile:
     """The gauges of every group."""
     logs: list[GaugeLog] = []
-    notes = []
+    notes, counter = [], RowCounter(str(path), "sample")
     with netcdf.opened(path) as groups:
         for rain in find_rain(groups, path, table):
             if is_grid(rain):
@@ -31,7 +32,7 @@ def read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile
                     "--rain`."
                 )
             per_link = "cml_id" in rain.variable.sizes
-            logs += _gauges(rain, gauge_stamp(stamp, per_link=per_link))
+            logs += _gauges(rain, gauge_stamp(stamp, per_link=per_link), counter)
             notes.append(rain.note)
             if per_link:
                 notes.append(
@@ -41,10 +42,11 @@ def read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile
                         "time.",
                     )
                 )
-    return GaugeFile(logs, notes)
+    counter.used = sum(log.time_ns.size for log in logs)
+    return GaugeFile(logs, notes, counter.finished())
 
 
-def _gauges(rain: RainVariable, stamp: Stamp) -> Iterator[GaugeLog]:
+def _gauges(rain: RainVariable, stamp: Stamp, counter: RowCounter) -> Iterator[GaugeLog]:
     group, (stations, gauge_of_row) = rain.group, _stations(rain)
     time_ns, seconds = _times(rain, stations, stamp)
     values = rain.decode(rain.variable.stored([*stations, _time_axis(rain, stations)]))
@@ -55,15 +57,19 @@ def _gauges(rain: RainVariable, stamp: Stamp) -> Iterator[GaugeLog]:
         per_written *= 3600 / float(np.nanmedian(seconds))
     names, named = _names(rain, stations)
     latitude, longitude = (
-        _per_gauge(cf.coordinate(group, role, stations), stations)
+        _per_gauge(cf.coordinate(group, role, stations, rain.decode.options), stations)
         for role in ("latitude", "longitude")
     )
     buckets = _per_gauge(group.find("quantization"), stations)  # As OpenMRG's gauges have it.
+    counter.read += values.size
+    if gauge_of_row is not None:  # A ragged array may keep room for rows to come.
+        of_none = ~np.isin(gauge_of_row, np.arange(len(names)))
+        counter.left_out[Reason.BLANK] += int(np.count_nonzero(of_none))
     for index, name in enumerate(names):
         own_times = time_ns[min(index, len(time_ns) - 1)]
-        rows = own_times != NO_TIME
-        if gauge_of_row is not None:
-            rows &= gauge_of_row == index
+        is_own = True if gauge_of_row is None else gauge_of_row == index
+        rows = is_own & (own_times != NO_TIME)
+        counter.left_out[Reason.NO_STAMP] += int(np.count_nonzero(is_own & (own_times == NO_TIME)))
         yield GaugeLog(
             name,
             group.path,
@@ -92,7 +98,7 @@ def _stations(rain: RainVariable) -> tuple[dict[str, int], Ints | None]:
         if axis := each.attributes.get("instance_dimension"):
             size = next((other.sizes[axis] for other in variables if axis in other.sizes), 1)
             return {axis: size}, each.values()
-    latitude = cf.coordinate(rain.group, "latitude", rain.variable.sizes)
+    latitude = cf.coordinate(rain.group, "latitude", rain.variable.sizes, rain.decode.options)
     placed_along = {} if latitude is None or latitude.sizes == rain.time.sizes else latitude.sizes
     if len(rain.time.sizes) == 2:  # Each station has times of its own.
         axis = next(iter(placed_along if len(placed_along) == 1 else rain.time.sizes))
@@ -139,6 +145,6 @@ def _names(rain: RainVariable, stations: dict[str, int]) -> tuple[list[str], boo
             # An axis that only counts 0, 1, 2 does not say which gauge is which.
             return names, names != [str(number) for number in range(len(names))]
     if not stations:
-        return [group.name or ONLY_GAUGE], bool(group.name)
+        return [group.name], bool(group.name)
     numbers = range(next(iter(stations.values())))
     return [f"{group.name}/{number}".lstrip("/") for number in numbers], False

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.rain import Stamp
+from fadebench.support.counts import RowCount
 from fadebench.support.notices import Notice
 
 ONLY_GAUGE = "gauge"
@@ -17,9 +18,12 @@ ONLY_GAUGE = "gauge"
 class GaugeLog:
     """One gauge's values in one file, in mm per interval if `is_depth` and else in mm/h.
 
+    Its name is '' if the file gives none, and a gauge that the file only numbers is not `named`.
     `per_written` is what 1 in the file's own unit became, and `bucket_mm` a tip's depth if the
-    file states it. A gauge that the file only numbers is not `named`. `caveats` are those that
-    `fadebench rain --series` wrote into it.
+    file states it. `caveats` are those that `fadebench rain --series` wrote into it.
+
+    `download` numbers the stretch of its file that each value is from. The logs of a file that
+    have the same `part` stand side by side in the same rows. A value may sum several `rows`.
     """
 
     name: str
@@ -35,6 +39,9 @@ class GaugeLog:
     bucket_mm: float | None = None
     named: bool = True
     caveats: tuple[str, ...] = ()
+    download: Ints | int = 0
+    part: int | None = None
+    rows: Ints | int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,7 @@ class GaugeFile:
 
     logs: list[GaugeLog]
     notes: list[Notice]
+    counted: RowCount
     positions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 

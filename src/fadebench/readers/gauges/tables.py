@@ -1,35 +1,41 @@
 """Gauges in tables: a column of rain, a column per gauge, a log of tips, or just positions."""
 
-import re
-import unicodedata
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from fadebench.arrays import Floats, Ints
-from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog, gauge_stamp
+from fadebench.readers.gauges.records import GaugeFile, GaugeLog, gauge_stamp
 from fadebench.readers.headings import headings
-from fadebench.readers.meanings import Meaning, Strength, Unit, simplified
+from fadebench.readers.meanings import Meaning, Strength
 from fadebench.readers.rain import Stamp
 from fadebench.readers.series import NS_PER_MINUTE, minute_sums, step_seconds
 from fadebench.readers.tables.columns import Columns
-from fadebench.readers.tables.headers import Meanings, is_ignored, mapped
-from fadebench.readers.tables.logs import ONLY_LINK, TimedBlock, only, read_details, timed_blocks
+from fadebench.readers.tables.headers import Meanings, mapped
+from fadebench.readers.tables.logs import (
+    UNIT_AT_END,
+    TimedBlock,
+    columns_of_sensors,
+    for_reader,
+    name_and_unit,
+    only,
+    read_details,
+    timed_blocks,
+)
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import Clock
-from fadebench.readers.vocabulary import DEPTH_UNITS, GAUGE_LOGS, ROW_NUMBERS, STAMPS
+from fadebench.readers.vocabulary import DEPTH_UNITS, GAUGE_LOGS, STAMPS
+from fadebench.support import notices
+from fadebench.support.counts import RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import some
 
 _NAMING = ("link_id", "site", "latitude_deg", "longitude_deg")
-_UNIT_AT_END = re.compile(r"(.+?)[\s_]*[(\[]([^)\]]*)[)\]]|(.+)[\s_](mm(?:/h|_h)?)")
 _RAIN = ("rain", "tips")
 _TELLING_ROWS = 10
 _FAST_S, _MANY_ROWS = 5, 10_000
@@ -40,15 +46,22 @@ def read_table(
 ) -> GaugeFile:
     """Read a table of any length. `bucket_mm` is needed for tips that come without a depth."""
     if _holds_only_positions(path, table):
-        rows, notes = read_details(path, table)
+        rows, notes, counted = read_details(path, table)
         names = rows.link_id if "link_id" in rows else rows.site
-        return GaugeFile([], notes, rows.set_index(names)[["latitude_deg", "longitude_deg"]])
-    notes = []
-    blocks = timed_blocks(path, table, clock, notes, partial(_select, options=table), GAUGE_LOGS)
-    logs = [log for block in blocks for log in _logs(block, path, gauge_stamp(stamp), bucket_mm)]
+        positions = rows.set_index(names)[["latitude_deg", "longitude_deg"]]
+        return GaugeFile([], notes, counted, positions)
+    notes, counter, table = [], RowCounter(str(path)), for_reader(table, *_RAIN)
+    logs: list[GaugeLog] = []
+    select = partial(_select, options=table)
+    for block in timed_blocks(path, table, clock, notes, counter, select, GAUGE_LOGS):
+        notes += [text for text in _unused_rain_warning(block.columns) if text not in notes]
+        for name, rows in block.by_name():
+            blank = _blank_log(block, name, rows, path, gauge_stamp(stamp))
+            logs += _logs(block, rows, replace(blank, part=len(logs)), bucket_mm)
+            counter.used += rows.size
     if not logs:
         raise InputError(f"{path} has no row of data below its header.")
-    return GaugeFile(logs, notes)
+    return GaugeFile(logs, notes, counter.finished())
 
 
 def _holds_only_positions(path: Path, table: TableOptions) -> bool:
@@ -60,25 +73,23 @@ def _holds_only_positions(path: Path, table: TableOptions) -> bool:
 
 def _select(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:
     """The rain, or else the tips, or else each column of numbers as a gauge of its own."""
-    claimed = [meaning for meaning in claims.values() if meaning.name in _RAIN]
+    units = columns_of_sensors(table, claims, options, "rain")
+    numeric, with_unit = list(units), [index for index, unit in units.items() if unit]
+    naming = [*_NAMING, *("channel" for m in claims.values() if _is_mapped(m, "channel"))]
+    claimed = [
+        meaning
+        for index, meaning in claims.items()
+        if meaning.name in _RAIN
+        and not (len(with_unit) > 1 and index in with_unit and _is_a_name(table, index, meaning))
+    ]
     if claimed:
         surest = max(claimed, key=lambda meaning: (meaning.strength, meaning.name == "rain"))
-        return only(surest.name, "caveat", *_NAMING)(table, claims)
-    # A gauge may be called A or F, which are only weak claims to other quantities.
-    numeric = [
-        index
-        for index, header in enumerate(table.headers)
-        if (_name_and_unit(header)[1] or _is_unclaimed(claims.get(index)))
-        and simplified(header) not in ROW_NUMBERS
-        and not is_ignored(header, options)
-        and _holds_numbers(table.columns[index])
-    ]
-    kept = {i: each for i, each in only(*_NAMING)(table, claims).items() if i not in numeric}
-    units = {index: _name_and_unit(table.headers[index])[1] for index in numeric}
-    with_unit = [index for index, unit in units.items() if unit]
+        return only(surest.name, "caveat", *naming)(table, claims)
+    others = {index: meaning for index, meaning in claims.items() if index not in numeric}
+    kept = only(*naming)(table, others)
     # Beside any other unit of rain, m/s is that of the wind.
     with_unit = [i for i, unit in units.items() if unit and unit.label != "m/s"] or with_unit
-    bare = [index for index in numeric if not _UNIT_AT_END.fullmatch(table.headers[index])]
+    bare = [index for index in numeric if not UNIT_AT_END.fullmatch(table.headers[index])]
     if bare and not with_unit and "rain" not in GAUGE_LOGS.by_quantity(options.units):
         raise AmbiguityError(
             f"{table.origin}: it is unclear what {some(repr(table.headers[i]) for i in bare)} "
@@ -91,60 +102,84 @@ def _select(table: RawTable, claims: Meanings, options: TableOptions) -> Meaning
     return kept | {i: Meaning("rain", Strength.PLAIN, units[i], level=float(i)) for i in gauges}
 
 
-def _is_unclaimed(claim: Meaning | None) -> bool:
-    return claim is None or (
-        claim.strength <= Strength.WEAK and claim.name not in (*_NAMING, *STAMPS)
+def _is_mapped(meaning: Meaning, name: str) -> bool:
+    return (meaning.name, meaning.strength) == (name, Strength.MAPPED)
+
+
+def _is_a_name(table: RawTable, index: int, meaning: Meaning) -> bool:
+    """Whether a header such as 'R (mm)' or 'Tips (mm)', among others like it, names a gauge."""
+    word = GAUGE_LOGS.plain(name_and_unit(table.headers[index], "rain")[0])
+    says_rain = word and word.name == "rain" and (word.strength > Strength.WEAK or word.unit)
+    return meaning.strength < Strength.MAPPED and not says_rain
+
+
+def _unused_rain_warning(columns: Columns) -> list[Notice]:
+    """Beside 'Rain (mm)', 'North (mm)' may be another gauge, or else snow or evaporation."""
+    unit = columns.unit("rain")
+    alike = [
+        header
+        for header, values in columns.own.items()
+        if isinstance(values, np.ndarray)
+        and (own := name_and_unit(header, "rain")[1]) is not None
+        and own.label == unit
+    ]
+    if not alike:
+        return []
+    chosen = advice(f"--column 'rain={alike[0]}'")
+    text = (
+        f"{columns.origin}: {some(map(repr, alike))} is in {unit} too, and is not used. If it is "
+        f"another gauge, read it with {chosen}; if not, drop it with {advice('--ignore')}."
+    )
+    return [notices.warning(Code.COLUMN_UNUSED, text)]
+
+
+def _blank_log(
+    block: TimedBlock, name: str | None, rows: Ints, path: Path, stamp: Stamp
+) -> GaugeLog:
+    """All but the values of the log in some rows."""
+    columns, caveats = block.columns, block.columns.get("caveat")
+    return GaugeLog(
+        name=name or "",
+        path=path,
+        time_ns=block.time_ns[rows],
+        values=np.empty(0),
+        is_depth=True,
+        stamp=stamp,
+        latitude_deg=_first_known(columns.get("latitude_deg"), rows),
+        longitude_deg=_first_known(columns.get("longitude_deg"), rows),
+        caveats=() if caveats is None else tuple(caveats.categories),
+        download=download if (download := block.downloads(rows)).any() else 0,
     )
 
 
-def _name_and_unit(header: str) -> tuple[str, Unit | None]:
-    """'North (mm)' as the gauge's name and the unit of its rain."""
-    found = _UNIT_AT_END.fullmatch(unicodedata.normalize("NFKC", header))
-    unit = found and GAUGE_LOGS.quantities["rain"].units.get(simplified(found[2] or found[4] or ""))
-    return (found[1] or found[3], unit) if found and unit else (header, None)
-
-
-def _holds_numbers(column: pa.Array) -> bool:
-    """An empty column counts too, since a gauge may be down for all of a block."""
-    cells = column.slice(0, 1000).drop_null().cast(pa.string())
-    return not len(cells) or pc.any(pc.match_substring_regex(cells, r"^\W*\d|^Na?N?$")).as_py()
-
-
 def _logs(
-    block: TimedBlock, path: Path, stamp: Stamp, bucket_mm: float | None
-) -> Iterator[GaugeLog]:
-    columns, caveats = block.columns, block.columns.get("caveat")
+    block: TimedBlock, rows: Ints, blank: GaugeLog, bucket_mm: float | None
+) -> list[GaugeLog]:
+    """The log of each gauge that has a column in some rows."""
+    columns, logs = block.columns, []
     series = [key for key in columns.values if key[0] == "rain"]
-    for row_name, rows in block.by_name():
-        named = row_name != ONLY_LINK
-        blank = GaugeLog(
-            name=row_name if named else ONLY_GAUGE,
-            path=path,
-            time_ns=block.time_ns[rows],
-            values=np.empty(0),
-            is_depth=True,
-            stamp=stamp,
-            latitude_deg=_first_known(columns.get("latitude_deg"), rows),
-            longitude_deg=_first_known(columns.get("longitude_deg"), rows),
-            caveats=() if caveats is None else tuple(caveats.categories),
+    if all((columns.values[key][rows] > 0).all() for key in columns.values if key[0] in _RAIN):
+        _refuse_kinds_of_row(columns, rows, blank.time_ns)
+    if not series:
+        depth_mm = np.zeros(block.time_ns.size)
+        depth_mm[rows] = _tip_depths(columns, rows, bucket_mm)
+        block.refuse_several(rows, depth_mm, of_rain=True)
+        return [replace(blank, values=depth_mm[rows])]
+    block.refuse_several(rows, columns.values[series[0]], of_rain=True)
+    for key in series:
+        unit = GAUGE_LOGS.quantities["rain"].unit(columns.units[key])
+        log = replace(
+            blank,
+            values=columns.values[key][rows],
+            is_depth=unit.label in DEPTH_UNITS,
+            per_written=unit.times / unit.over,
         )
-        if all((columns.values[key][rows] > 0).all() for key in columns.values if key[0] in _RAIN):
-            _refuse_kinds_of_row(columns, rows, blank.time_ns)
-        if not series:
-            yield replace(blank, values=_tip_depths(columns, rows, bucket_mm))
-        for key in series:
-            unit = GAUGE_LOGS.quantities["rain"].unit(columns.units[key])
-            log = replace(
-                blank,
-                values=columns.values[key][rows],
-                is_depth=unit.label in DEPTH_UNITS,
-                per_written=unit.times / unit.over,
-            )
-            if key[1] is not None and (len(series) > 1 or not named):  # A column per gauge.
-                own = _name_and_unit(columns.headers[key])[0]
-                log = replace(log, name=f"{row_name} {own}" if named else own)
-            is_fast = rows.size > _MANY_ROWS and step_seconds(log.time_ns) < _FAST_S
-            yield _by_minute(log) if is_fast else log
+        if key[1] is not None and (len(series) > 1 or not blank.name):  # A column per gauge.
+            own = name_and_unit(columns.headers[key], "rain")[0]
+            log = replace(log, name=f"{blank.name} {own}".lstrip())
+        is_fast = rows.size > _MANY_ROWS and step_seconds(log.time_ns) < _FAST_S
+        logs.append(_by_minute(log) if is_fast else log)
+    return logs
 
 
 def _first_known(values: Floats | None, rows: Ints) -> float:
@@ -163,10 +198,17 @@ def _tip_depths(columns: Columns, rows: Ints, bucket_mm: float | None) -> Floats
         return np.full(rows.size, bucket_mm)
     tips = counted[rows]
     known = ~np.isnan(tips)
-    rises = np.diff(tips[known], prepend=tips[known][:1] - 1)
-    if rises.size >= _TELLING_ROWS and np.mean(rises == 1) > 0.9:  # An event logger numbers them.
+    if _is_running_count(tips):  # Its other rows, as of the temperature, show that it was running.
+        rises = np.diff(tips[known], prepend=np.inf)
         tips[known] = np.where(rises < 0, np.minimum(tips[known], 1), rises)
+        tips[~known] = 0
     return bucket_mm * tips
+
+
+def _is_running_count(values: Floats) -> bool:
+    """An event logger numbers its tips, from an opening row of 0."""
+    rises = np.diff(values[~np.isnan(values)])
+    return bool(rises.size >= _TELLING_ROWS - 1 and np.mean(rises == 1) > 0.9)
 
 
 def _refuse_kinds_of_row(columns: Columns, rows: Ints, time_ns: Ints) -> None:
@@ -183,12 +225,21 @@ def _refuse_kinds_of_row(columns: Columns, rows: Ints, time_ns: Ints) -> None:
             f"{columns.origin}: every row would count as a tip, but {on_the_beat.sum():,} come at "
             "round times, as a logger's own do. Remove those, or give --column tips=HEADER."
         )
-    for header, values in columns.own.items():
-        if has_only_times and isinstance(values, np.ndarray) and _is_like_a_count(values[rows]):
+    numbers = {h: v[rows] for h, v in columns.own.items() if isinstance(v, np.ndarray)}
+    for header, values in numbers.items() if has_only_times else ():
+        if _is_like_a_count(values) or (_is_running_count(values) and np.isnan(values).any()):
             raise AmbiguityError(
                 f"{columns.origin}: every row would count as one tip. If {header!r} counts them, "
                 f"give --column 'tips={header}'; if not, --ignore it."
             )
+    for header, values in numbers.items() if has_only_times else ():
+        if min((empty := np.isnan(values)).sum(), (~empty).sum()) >= _TELLING_ROWS:
+            raise AmbiguityError(
+                f"{columns.origin}: every row would count as a tip, but only some give {header!r}, "
+                "as a logger's own rows do. Remove the rows that are no tips; if all are, give "
+                f"--ignore '{header}'."
+            )
+    for header, values in columns.own.items():
         if isinstance(values, pd.Categorical) and len(kinds := values[rows].dropna().unique()) > 1:
             raise AmbiguityError(
                 f"{columns.origin}: every row would count as a tip, but {header!r} differs between "
@@ -205,6 +256,8 @@ def _is_like_a_count(values: Floats) -> bool:
 def _by_minute(log: GaugeLog) -> GaugeLog:
     """A year of rain that is logged beside a fast signal would not fit in memory row by row."""
     at_end = log.stamp.position == "end"
-    sums = minute_sums((log.time_ns - at_end) // NS_PER_MINUTE + at_end, log.values)
+    minute = (log.time_ns - at_end) // NS_PER_MINUTE + at_end
+    sums = minute_sums(minute, log.values)
+    rows = np.diff(np.searchsorted(minute, sums.minute), append=minute.size)
     values = np.where(sums.known > 0, sums.total, np.nan) if log.is_depth else sums.mean
-    return replace(log, time_ns=sums.minute * NS_PER_MINUTE, values=values)
+    return replace(log, time_ns=sums.minute * NS_PER_MINUTE, values=values, download=0, rows=rows)

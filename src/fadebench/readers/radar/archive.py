@@ -5,7 +5,7 @@ To read another format, write a `RadarFile` for it beside `netcdf.py`, and add i
 
 import math
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.files import expand, file_type, merged, read_each
 from fadebench.readers.radar.netcdf import open_netcdf
 from fadebench.readers.radar.scans import Grid, RadarFile, StoredScans
@@ -21,6 +21,7 @@ from fadebench.readers.rain import Stamp, interval_s, stamp_note, to_rates
 from fadebench.readers.series import in_order_once
 from fadebench.readers.tables.options import TableOptions
 from fadebench.support import notices
+from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice, advice
@@ -77,6 +78,7 @@ class SurveyedFile:
     is_depth: bool
     stamp_source: str
     note: Notice
+    caveats: tuple[Notice, ...]
     bytes_per_pixel: int
     scan_group: int
 
@@ -113,6 +115,35 @@ class Archive:
         """Which end of its interval a scan's time marks."""
         return self.options.stamp or USUAL_STAMP
 
+    @property
+    def caveats(self) -> list[Notice]:
+        """What a databank must say of how the files were read."""
+        return list(dict.fromkeys(caveat for file in self.files for caveat in file.caveats))
+
+    def row_counts(
+        self, used: Iterable[Part], unread: Iterable[Part] | None = None
+    ) -> list[RowCount]:
+        """The scans of each file. Without the `unread` ones, the others must be repeats."""
+        counters = {
+            file.path.resolve(): RowCounter(str(file.path), "scan", file.time_ns.size)
+            for file in self.files
+        }
+        for part in used:
+            counters[part.path.resolve()].used += part.scans.size
+        for part in unread or ():
+            counters[part.path.resolve()].left_out[Reason.UNREADABLE] += part.scans.size
+        for file, is_first in zip(self.files, self._first_scans(), strict=True):
+            repeats = int(np.count_nonzero(~is_first)) if unread is None else 0
+            counters[file.path.resolve()].left_out[Reason.REPEATED] += repeats
+        return [counter.finished() for counter in counters.values()]
+
+    def _first_scans(self) -> list[Bools]:
+        """For each file, which of its scans are of a time that no earlier one has."""
+        every = _to_the_second(self.files)
+        is_first = np.zeros(every.size, bool)
+        is_first[np.unique(every, return_index=True)[1]] = True
+        return np.split(is_first, np.cumsum([file.time_ns.size for file in self.files])[:-1])
+
     def stamp_notes(self) -> list[Notice]:
         """Say how the stamps were taken, where the scans are matched to another series."""
         sources = sorted({file.stamp_source for file in self.files})
@@ -123,13 +154,9 @@ class Archive:
 
         A long file is split, and short ones are put together. There must be one grid.
         """
-        every = _to_the_second(self.files)
-        is_first = np.zeros(every.size, bool)
-        is_first[np.unique(every, return_index=True)[1]] = True
-        by_file = np.split(is_first, np.cumsum([file.time_ns.size for file in self.files])[:-1])
         chunk: list[Part] = []
         size = 0
-        for file, wanted in zip(self.files, by_file, strict=True):
+        for file, wanted in zip(self.files, self._first_scans(), strict=True):
             most = file.scans_per_read(math.prod(file.grid.shape))
             for start in range(0, wanted.size, most):
                 scans = start + np.flatnonzero(wanted[start : start + most])
@@ -161,6 +188,7 @@ def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Noti
                 radar.is_depth,
                 radar.stamp_source,
                 radar.note,
+                radar.caveats,
                 radar.bytes_per_pixel,
                 radar.scan_group,
             )
@@ -247,5 +275,9 @@ def as_files(rain: Any) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory(prefix="fadebench-") as folder:
         path = Path(folder, "xarray.nc")
         is_nameless = getattr(rain, "name", "") is None
-        (rain.rename("rain") if is_nameless else rain).to_netcdf(path)
+        named = rain.rename("rain") if is_nameless else rain
+        if folder.isascii():
+            named.to_netcdf(path)
+        else:  # On Windows the C library may not find a folder whose name has accents.
+            path.write_bytes(named.to_netcdf())
         yield [path]

@@ -39,7 +39,7 @@ class NetcdfRadar:
         if not self.time_ns.size or (self.time_ns == NO_TIME).any():
             raise InputError(f"{self._path} has no scans, or some without a time. Write it again.")
         self.stamp_source, self.note = stamp.source(has_bounds=seconds is not None), rain.note
-        self._per_hour = None
+        self.caveats, self._per_hour = rain.caveats, None
         if rain.is_depth and seconds is not None and (seconds > 0).all():
             self._per_hour = 3600 / seconds
         self.is_depth = rain.is_depth and self._per_hour is None
@@ -47,7 +47,8 @@ class NetcdfRadar:
     def grid(self) -> Grid:
         """Latitudes and longitudes come first, since a projection stretches distances."""
         latitude, longitude = (
-            cf.coordinate(self._group, role, self._axes) for role in ("latitude", "longitude")
+            cf.coordinate(self._group, role, self._axes, self._rain.decode.options)
+            for role in ("latitude", "longitude")
         )
         if latitude and longitude and set(self._axes) <= {*latitude.sizes, *longitude.sizes}:
             degrees = (each.values(self._axes).astype(float) for each in (latitude, longitude))

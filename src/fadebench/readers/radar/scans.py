@@ -72,6 +72,7 @@ class RadarFile(Protocol):
     is_depth: bool
     stamp_source: str
     note: Notice
+    caveats: tuple[Notice, ...]
     shape: tuple[int, ...]
     bytes_per_pixel: int
     scan_group: int

@@ -1,20 +1,36 @@
 """Logs of signals and weather, read a block at a time and reduced to minutes."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fadebench.arrays import Floats, Ints
-from fadebench.readers.series import minute_sums, step_seconds, to_minutes
+from fadebench.readers.identity import Rows, concurrent
+from fadebench.readers.meanings import Meaning, Strength
+from fadebench.readers.series import NS_PER_MINUTE, minute_sums, step_seconds, to_minutes
 from fadebench.readers.signals import samples as signals
 from fadebench.readers.signals.samples import RawSignal, ReduceSignal, SignalMinutes
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.headers import Meanings
-from fadebench.readers.tables.logs import CHANNEL_MARK, TimedBlock, only, timed_blocks
+from fadebench.readers.tables.logs import (
+    CHANNEL_MARK,
+    ONLY_LINK,
+    TimedBlock,
+    columns_of_sensors,
+    for_reader,
+    name_and_unit,
+    only,
+    several_sensors,
+    timed_blocks,
+)
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import Clock
@@ -24,12 +40,14 @@ from fadebench.readers.vocabulary import (
     ENDS,
     LIKE_A_STATUS,
     LIKE_A_TRANSMIT_LEVEL,
+    LOGS,
     WEATHER,
 )
 from fadebench.support import notices
+from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice, advice
-from fadebench.support.text import count
+from fadebench.support.text import count, some
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
@@ -48,33 +66,46 @@ class Log:
 
     `minutes` has `link_id`, `minute` and whichever of these the file gives: `rsl`, `loss`,
     `samples`, `spikes`, `zeros`, `rain_rate` (mm/h), `rain_amount` (mm) and the weather. `details`
-    has the distinct descriptions of each link, and of how its signal was logged.
+    has the distinct descriptions of each link, of how its signal was logged, and of its `rows`.
     """
 
     minutes: pd.DataFrame
     details: pd.DataFrame
     notes: list[Notice]
+    counted: RowCount
 
 
 def read_signal_log(
     path: Path, table: TableOptions, clock: Clock, reduce_signal: ReduceSignal, beside: Beside
 ) -> Log:
     """Read a log of any length in bounded memory."""
-    sums, details, repeats = [], [], 0
+    sums: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    details, repeats, counter = [], 0, RowCounter(str(path))
     notes: list[Notice] = []
     suspects: list[str] = []
-    for block in timed_blocks(path, table, clock, notes, partial(_select, beside=beside)):
-        columns = block.columns
-        found = {name: v for name in signals.SIGNALS if (v := columns.get(name)) is not None}
-        units = {n: "" if (n, None) in columns.assumed else str(columns.unit(n)) for n in found}
-        signals.refuse_unscaled(found, units, columns.origin)
-        notes += [text for text in _status_warnings(columns) if text not in notes]
-        for name, rows in block.by_name():
-            kept, repeated = _without_exact_repeats(block, rows)
-            repeats += repeated
-            sums.append(_sums_by_minute(block, kept, reduce_signal).assign(link_id=name))
-            details += _descriptions(block, name, kept)
-            suspects += _like_a_transmit_level(columns, kept)
+    table = for_reader(table, *signals.EVERY_SIGNAL)
+    select = partial(_select, beside=beside, options=table)
+    for whole in timed_blocks(path, table, clock, notes, counter, select):
+        notes += [text for text in _status_warnings(whole.columns) if text not in notes]
+        is_used, is_repeat = np.zeros((2, whole.time_ns.size), bool)
+        for block in _by_column(whole):
+            columns = block.columns
+            found = {name: v for name in signals.SIGNALS if (v := columns.get(name)) is not None}
+            units = {n: "" if (n, None) in columns.assumed else str(columns.unit(n)) for n in found}
+            signals.refuse_unscaled(found, units, columns.origin)
+            for given_name, rows in block.by_name():
+                block.refuse_several(rows, next(iter(found.values())), of_rain=False)
+                name, kept = given_name or ONLY_LINK, _without_exact_repeats(block, rows)
+                repeats += int(np.count_nonzero(np.diff(block.time_ns[rows]) == 0))
+                is_repeat[rows], is_used[kept] = True, True
+                sums[name].append(_sums_by_minute(block, kept, reduce_signal).assign(link_id=name))
+                details += _descriptions(block, name, kept, table)
+                suspects += _like_a_transmit_level(columns, kept)
+        counter.used += int(is_used.sum())
+        counter.left_out[Reason.REPEATED] += int((is_repeat & ~is_used).sum())
+        counter.left_out[Reason.NO_VALUE] += int((~is_repeat[whole.good_rows]).sum())
+    if any(concurrent(list(map(_levels, blocks))) for blocks in sums.values() if blocks[1:]):
+        raise several_sensors(path, "link")
     notes += signals.unused_level_warning(path, list(dict.fromkeys(suspects)))
     if repeats:
         notes.append(
@@ -84,28 +115,87 @@ def read_signal_log(
                 "are averaged.",
             )
         )
-    return Log(_means_by_minute(sums, path), pd.DataFrame(details).drop_duplicates(), notes)
+    minutes = _means_by_minute([frame for own in sums.values() for frame in own], path)
+    return Log(minutes, pd.DataFrame(details), notes, counter.finished())
+
+
+def _levels(sums: pd.DataFrame) -> Rows:
+    return Rows(
+        sums.minute.to_numpy() * NS_PER_MINUTE, (sums.rsl / sums["rsl" + _COUNT]).to_numpy()
+    )
 
 
 def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
     """Read one station's log."""
     notes: list[Notice] = []
-    sums = [
-        _sums_by_minute(block, rows, None).assign(link_id=name)
-        for block in timed_blocks(path, table, clock, notes, only("link_id", "site", *WEATHER))
-        for name, rows in block.by_name()
-    ]
-    return Log(_means_by_minute(sums, path), pd.DataFrame(), notes)
+    sums, counter, select = [], RowCounter(str(path)), only("link_id", "site", *WEATHER)
+    for block in timed_blocks(path, for_reader(table, *WEATHER), clock, notes, counter, select):
+        for name, rows in block.by_name():
+            sums.append(_sums_by_minute(block, rows, None).assign(link_id=name or ONLY_LINK))
+            counter.used += rows.size
+    return Log(_means_by_minute(sums, path), pd.DataFrame(), notes, counter.finished())
 
 
-def _select(table: RawTable, claims: Meanings, beside: Beside) -> Meanings:
+def _select(table: RawTable, claims: Meanings, beside: Beside, options: TableOptions) -> Meanings:
     wanted = ["link_id", "channel", *DETAILS, *ENDS]
     if beside.rain:
         wanted.append("rain")
     # Gases need all three. A temperature by itself is most often that of the radio.
     if beside.weather and set(WEATHER) <= {meaning.name for meaning in claims.values()}:
         wanted += WEATHER
+    if by_link := _columns_of_links(table, claims, options):
+        return only(*wanted)(table, claims) | by_link
     return only(*wanted)(table, claims) | signals.select_signals(table, claims)
+
+
+def _columns_of_links(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:
+    """A dashboard's export has a received level for each link, under the link's name alone."""
+    if any(m.name in signals.EVERY_SIGNAL and m.strength > Strength.WEAK for m in claims.values()):
+        return {}
+    numeric = columns_of_sensors(table, claims, options, "rsl_dbm")
+    levels = {index: unit for index, unit in numeric.items() if _is_like_a_level(table, index)}
+    in_dbm = {index: unit for index, unit in levels.items() if unit and unit.label != "dB"}
+    if len(levels) < 2 or any(m.name == "link_id" for i, m in claims.items() if i not in numeric):
+        return {}
+    if len(in_dbm) < len(levels) and "rsl_dbm" not in LOGS.by_quantity(options.units):
+        headers = some(repr(table.headers[index]) for index in levels)
+        raise AmbiguityError(
+            f"{table.origin}: it is unclear what {headers} hold. If each is the received level of "
+            "a link, give --unit rsl=dBm. Otherwise give --column rsl=HEADER."
+        )
+    return {
+        i: Meaning("rsl_dbm", Strength.PLAIN, unit, level=float(i)) for i, unit in levels.items()
+    }
+
+
+def _is_like_a_level(table: RawTable, index: int) -> bool:
+    """Far below 0, where no transmit level, temperature or attenuation is."""
+    cells = table.columns[index].drop_null().slice(0, 1000).cast(pa.string())
+    return (pc.mean(pc.match_substring_regex(cells, r"^\s*[-−][1-9]\d")).as_py() or 0) > 0.5
+
+
+def _by_column(block: TimedBlock) -> Iterator[TimedBlock]:
+    """The block itself; or, if it has a column for each link, a block for each."""
+    columns = block.columns
+    of_links = [key for key in columns.values if key[1] is not None]
+    if not of_links:
+        yield block
+    level, name = ("rsl_dbm", None), ("link_id", None)
+    for key in of_links:
+        link = name_and_unit(columns.headers[key], "rsl_dbm")[0]
+        ids = pd.Categorical.from_codes(np.zeros(block.time_ns.size, np.int8), [link])
+        shared = {other: v for other, v in columns.values.items() if other not in of_links}
+        own = replace(
+            columns,
+            values=shared | {level: columns.values[key], name: ids},
+            headers={other: columns.headers[other] for other in shared} | {level: "", name: ""},
+            units=columns.units | {level: columns.units[key]},
+        )
+        # Links that are polled at different moments take turns in the rows.
+        filled = block.good_rows[~np.isnan(columns.values[key][block.good_rows])]
+        rows = filled if filled.size < 0.6 * block.good_rows.size else block.good_rows
+        if rows.size:
+            yield TimedBlock(own, block.time_ns, rows)
 
 
 def _like_a_transmit_level(columns: Columns, rows: Ints) -> list[str]:
@@ -148,27 +238,16 @@ def _status_warnings(columns: Columns) -> list[Notice]:
     ]
 
 
-def _without_exact_repeats(block: TimedBlock, rows: Ints) -> tuple[Ints, int]:
-    """One link's rows, which are in time order; and how many stamps came twice."""
-    columns, time_ns, _ = block
-    same_stamp = np.diff(time_ns[rows]) == 0
-    if not same_stamp.any():
-        return rows, 0
-    same_row = same_stamp.copy()
-    for values in columns.values.values():
+def _without_exact_repeats(block: TimedBlock, rows: Ints) -> Ints:
+    """One link's rows, which are in time order."""
+    same_row = np.diff(block.time_ns[rows]) == 0
+    if not same_row.any():
+        return rows
+    for values in block.columns.values.values():
         if isinstance(values, np.ndarray):
             before, after = values[rows[:-1]], values[rows[1:]]
             same_row &= (before == after) | (np.isnan(before) & np.isnan(after))
-    repeated = int(same_stamp.sum())
-    # A fast logger may stamp many samples alike. A slow one that does is logging several links.
-    many_clash = repeated - same_row.sum() > max(rows.size / 10, 60)
-    if many_clash and step_seconds(time_ns[rows]) >= 30:
-        raise AmbiguityError(
-            f"{columns.origin}: {count(repeated, 'stamp')} come twice with different values. If "
-            "the rows are of several links or channels, give --column link=HEADER or --column "
-            "channel=HEADER."
-        )
-    return rows[np.r_[True, ~same_row]], repeated
+    return rows[np.r_[True, ~same_row]]
 
 
 def _signal_sums(signal: SignalMinutes) -> dict[str, Any]:
@@ -217,14 +296,18 @@ def _means_by_minute(sums: list[pd.DataFrame], path: Path) -> pd.DataFrame:
     return minutes.reset_index()
 
 
-def _descriptions(block: TimedBlock, name: str, rows: Ints) -> list[dict[str, Any]]:
+def _descriptions(
+    block: TimedBlock, name: str, rows: Ints, table: TableOptions
+) -> list[dict[str, Any]]:
     """Rows for `Log.details`. A few distinct values are enough to show that a detail changes."""
     columns = block.columns
     path_id, _, channel = name.rpartition(CHANNEL_MARK)
     if columns.get("channel") is None:
         path_id, channel = name, ""
     sources = {quantity: header for (quantity, _), header in columns.headers.items()}
-    logged = signals.describe(sources) | {"step_s": step_seconds(block.time_ns[rows])}
+    logged = signals.describe(sources, table) | {"step_s": step_seconds(block.time_ns[rows])}
+    # The links of one row share it, so those rows are not counted as any one link's.
+    logged["rows"] = rows.size if sources.get("rsl_dbm") != "" else 0
     found = [{"link_id": name, "path_id": path_id, "channel": channel, **logged}]
     thinned = rows[:: rows.size // 10_000 + 1]
     for detail in (*DETAILS, *ENDS):

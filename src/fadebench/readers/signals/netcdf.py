@@ -22,6 +22,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.readers.vocabulary import CHANNEL_AXES, ENDS, LIKE_A_TRANSMIT_LEVEL, LOGS
 from fadebench.support import notices, quantities
+from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice
 
@@ -128,6 +129,7 @@ class Channels:
     channel_index: Ints
     samples: int
     holds_several_links: bool
+    origin: str  # The file as the user named it.
 
 
 class _Layout(NamedTuple):
@@ -173,22 +175,27 @@ def describe_links(path: Path, table: TableOptions) -> LinkFile:
 
 
 def read_signals(
-    wanted: Channels, table: TableOptions, stamp: str
+    wanted: Channels, table: TableOptions, stamp: str, counter: RowCounter
 ) -> Iterator[tuple[str, RawSignal]]:
     """Each channel's name with a stretch of its signal. A long file gives several stretches.
 
     Where the file gives time bounds, samples are stamped at the end that `stamp` names.
+    `counter` gets the samples of all the channels.
     """
     links = np.unique(wanted.link_index)
     places = list(zip(np.searchsorted(links, wanted.link_index), wanted.channel_index, strict=True))
     length = max(_BLOCK_VALUES // (2 * links.size), _SHORTEST_BLOCK)
+    counter.read += wanted.samples * len(places)
     for start in range(0, wanted.samples, length):
-        time_ns, block = _read_block(wanted, table, stamp, links, slice(start, start + length))
+        times = slice(start, start + length)
+        time_ns, block, unstamped = _read_block(wanted, table, stamp, links, times)
+        counter.left_out[Reason.NO_STAMP] += unstamped * len(places)
         if not time_ns.size:
             continue
         minute, step_s = to_minutes(time_ns)
         for link_id, at in zip(wanted.link_ids, places, strict=True):
             own = {name: series(at) for name, series in block.items()}
+            counter.used += minute.size
             yield link_id, RawSignal(minute, step_s, *signals.as_signal(own))
 
 
@@ -210,7 +217,9 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
     group, time, axes = layout.group, layout.time, layout.axes
     details, detail_readings = read_details(group, axes, table)
     first_stamps = cf.intervals(group, time, "start", slice(_SAMPLED_TIMES))
-    logged = signals.describe({name: variable.name for name, variable in layout.signals.items()})
+    logged = signals.describe(
+        {name: variable.name for name, variable in layout.signals.items()}, table
+    )
     if "rsl_dbm" in layout.signals and not logged["summary"]:
         logged["summary"] = cf.over_each_interval(layout.signals["rsl_dbm"])
     channels = _labels(group, axes).assign(
@@ -271,14 +280,14 @@ class _Stored(NamedTuple):
 
 def _read_block(
     wanted: Channels, table: TableOptions, stamp: str, links: Ints, times: slice
-) -> tuple[Ints, dict[str, _Stored]]:
-    """Stamps in time order, with each level. Samples without a stamp are left out."""
+) -> tuple[Ints, dict[str, _Stored], int]:
+    """Stamps in time order, with each level; and the number of samples left out for lack of one."""
     with netcdf.opened(wanted.path) as groups:
         layout = _layout(next(group for group in groups if group.name == wanted.group), table)
         time_ns = cf.intervals(layout.group, layout.time, stamp, times).time_ns
         order: Ints | slice = slice(None)
         if (time_ns == NO_TIME).any() or (np.diff(time_ns) < 0).any():
-            order = np.argsort(time_ns, kind="stable")[np.count_nonzero(time_ns == NO_TIME) :]
+            order = np.argsort(time_ns, kind="stable")[int(np.count_nonzero(time_ns == NO_TIME)) :]
         block, units = {}, {}
         for name, variable in layout.signals.items():
             unit = cf.stated_unit(layout.group, variable, name, table)
@@ -291,7 +300,7 @@ def _read_block(
     # Decoding comes after the file is closed, so that other threads can read meanwhile.
     thinned = {n: s.decode(s.values[..., :: time_ns.size // 100 + 1]) for n, s in block.items()}
     signals.refuse_unscaled(thinned, units, wanted.path)
-    return time_ns[order], block
+    return time_ns[order], block, int(np.count_nonzero(time_ns == NO_TIME))
 
 
 def _load(variable: Variable, layout: _Layout, links: Ints, times: slice) -> Any:

@@ -1,13 +1,15 @@
 """Which of a file's columns or variables give a link's path loss, in logs and NetCDF alike."""
 
+import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Floats, Ints
-from fadebench.readers.meanings import Meaning, Strength
-from fadebench.readers.tables.headers import Meanings
+from fadebench.readers.meanings import Meaning, Strength, phrases
+from fadebench.readers.tables.headers import Meanings, mapped
+from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.vocabulary import LOGS, NO_POWER, SUMMARIES, in_words
 from fadebench.support import notices
@@ -53,6 +55,7 @@ ReduceSignal = Callable[[RawSignal], SignalMinutes]
 
 
 SIGNALS = ("rsl_dbm", "tsl_dbm", "loss_db", "fade_db")
+EVERY_SIGNAL = (*SIGNALS, *(f"{end}_{word}_dbm" for end in ("rsl", "tsl") for word in SUMMARIES))
 # Best first. A window's mean is nearer to 1-minute statistics than its extremes are.
 _FIRST_CHOICES = ("rsl_dbm", "rsl_avg_dbm", "rsl_min_dbm", "loss_db", "fade_db", "rsl_max_dbm")
 # Power control raises the power as the level falls, so the least level goes with the most power.
@@ -83,14 +86,18 @@ SUMMARY_CAVEATS = {
 }
 
 
-def describe(sources: dict[str, str]) -> dict[str, str]:
+def describe(sources: dict[str, str], table: TableOptions) -> dict[str, Any]:
     """How a signal was logged, from the header of each quantity that was read.
 
     `signals` lists which of `SIGNALS` it has, and `summary` says which of `SUMMARIES`, if any.
     """
-    summary = _PARTNER[_summary(sources.get("tsl_dbm", ""))]
+
+    def summary_of(header: str) -> str:
+        return _summary(header, mapped(header, LOGS, table))
+
+    summary = _PARTNER[summary_of(sources.get("tsl_dbm", ""))]
     if "rsl_dbm" in sources:
-        sent, summary = summary, _summary(sources["rsl_dbm"])
+        sent, summary = summary, summary_of(sources["rsl_dbm"])
         if summary in ("min", "max") and sent == _PARTNER[summary]:
             summary = "unpaired"
     return {"signals": " ".join(name for name in SIGNALS if name in sources), "summary": summary}
@@ -107,14 +114,15 @@ def is_known_otherwise(header: str) -> bool:
     return bool(meaning and meaning.strength > Strength.WEAK) or bool(NO_POWER.search(header))
 
 
-def _summary(header: str) -> str:
-    """'min' for a header such as 'rsl_min', even if --column names it as the level itself."""
+def _summary(header: str, claim: Meaning | None) -> str:
+    """'min' for rsl_min, or for a header such as 'Pegel Min' that --column names as the level."""
+    if claim and (claimed := [word for word in SUMMARIES if f"_{word}_" in claim.name]):
+        return claimed[0]
     meaning = LOGS.plain(header)
-    return next((word for word in SUMMARIES if meaning and f"_{word}_" in meaning.name), "")
-
-
-def _is_signal(name: str) -> bool:
-    return name in SIGNALS or name.startswith(("rsl_", "tsl_"))
+    # As in 'RxLevelMin', but not '15 min'.
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", re.sub(r"(?i)\d\W*min", "", header))
+    said = {word.lower() for word in words} | set(meaning.name.split("_") if meaning else ())
+    return next((word for word, spellings in SUMMARIES.items() if said & phrases(spellings)), "")
 
 
 def select_signals(table: RawTable, claims: Meanings) -> Meanings:
@@ -123,7 +131,7 @@ def select_signals(table: RawTable, claims: Meanings) -> Meanings:
     What --column names comes first; then the received level, the loss, the attenuation, and last
     the transmit level alone.
     """
-    signals = {index: meaning for index, meaning in claims.items() if _is_signal(meaning.name)}
+    signals = {index: meaning for index, meaning in claims.items() if meaning.name in EVERY_SIGNAL}
     first = _best(signals, _FIRST_CHOICES)
     if not first:
         return _transmit_level_alone(table, signals, claims)
@@ -131,7 +139,7 @@ def select_signals(table: RawTable, claims: Meanings) -> Meanings:
     if not first[surest].name.startswith("rsl_"):
         _refuse_loss_with_power(table, first[surest], table.headers[surest], signals)
         return first
-    partner = _PARTNER[_summary(table.headers[surest])]
+    partner = _PARTNER[_summary(table.headers[surest], first[surest])]
     order = [f"tsl_{partner}_dbm".replace("__", "_"), "tsl_dbm", "tsl_avg_dbm", "tsl_max_dbm"]
     return _as("rsl_dbm", first) | _as("tsl_dbm", _best(signals, (*order, "tsl_min_dbm")))
 
@@ -174,8 +182,9 @@ def _transmit_level_alone(table: RawTable, signals: Meanings, claims: Meanings) 
     if sent and (not unknown or any(m.strength == Strength.MAPPED for m in sent.values())):
         return _as("tsl_dbm", sent)
     message = (
-        f"{table.origin}: nothing gives the received level. Give --column rsl=NAME, or "
-        f"--column loss=NAME for a path loss or an attenuation. It has {some(unknown, 20)}."
+        f"{table.origin}: nothing gives the received level. Give --column rsl=NAME; or "
+        "--column rsl_min=NAME for the lowest of each interval, or --column loss=NAME for a path "
+        f"loss or an attenuation. It has {some(unknown, 20)}."
     )
     if sent:
         header = table.headers[next(iter(sent))]

@@ -12,20 +12,22 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.meanings import Meaning, Quantity, Strength, Unit, Vocabulary
 from fadebench.readers.tables import cells
 from fadebench.readers.tables.headers import (
+    Dropped,
     Layout,
     Meanings,
     Select,
     curve_rows,
-    data_rows,
     is_ignored,
     meanings,
+    rows_of_no_data,
     with_evident_percent,
 )
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Detail, Problem, RawTable
+from fadebench.readers.tables.table import Detail, Extent, Problem, RawTable
 from fadebench.readers.tables.workbook import UNCALCULATED
 from fadebench.readers.vocabulary import LIKE_A_STATISTIC
 from fadebench.support import notices, quantities
+from fadebench.support.counts import Reason, RowCount
 from fadebench.support.errors import AmbiguityError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some
@@ -42,6 +44,7 @@ class Columns:
     only the user's options give. `near_misses` are notes on
     unrecognised columns that look as if they belong in a databank. `defaults` are details for
     the links that get none elsewhere. The titles and the `label` may name a link that has no name.
+    `extent`, `left_out` and `counts` account for the file's other rows.
     """
 
     origin: str
@@ -62,6 +65,9 @@ class Columns:
     file_title: str = ""
     label: str = ""
     names_its_links: bool = False
+    extent: Extent = field(default_factory=lambda: Extent.of(0))
+    left_out: Dropped = field(default_factory=dict)
+    counts: tuple[RowCount, ...] = ()
 
     def get(self, name: str) -> Any:
         """The column of a quantity, or None."""
@@ -99,9 +105,13 @@ def read_columns(
     options = options.updated(decimal=options.decimal or layout.decimal)
     claims, header_notes = meanings(table, vocabulary, options, select, layout.claims)
     parsed, decimal = _parse(table, claims, vocabulary, options)
-    keep, row_notes = data_rows(table, parsed, claims, vocabulary)
+    dropped, row_notes = rows_of_no_data(table, parsed, claims, vocabulary)
+    keep = _others(table, dropped)
     on_curve, curve_notes = curve_rows(table, parsed, claims, layout)
     claims = with_evident_percent(parsed, claims, vocabulary)
+    dropped[Reason.OFF_CURVE] = table.row_numbers[keep & ~on_curve]
+    for reason, rows in layout.left_out.items():
+        dropped[reason] = np.append(rows, dropped.get(reason, rows[:0]))
     if not (keep & on_curve).all():
         table = table.only_rows(keep & on_curve)
         # A footnote's commas may have misled the choice of decimal mark.
@@ -114,6 +124,9 @@ def read_columns(
         file_title=table.file_title,
         label=layout.label,
         names_its_links=any(meaning.name == "link_id" for meaning in claims.values()),
+        extent=table.extent,
+        left_out=dropped,
+        counts=table.counts,
     )
     _check_shape(table, found)
     table, details = _with_details(table, layout, claims, vocabulary, found.notes)
@@ -153,10 +166,17 @@ def without_remarks(
 ) -> tuple[RawTable, Layout]:
     """Only the rows of data, with the decimal mark that they show, before a table is split up."""
     parsed, _ = _parse(table, claims, vocabulary, options)
-    keep, notes = data_rows(table, parsed, claims, vocabulary)
-    table = table.only_rows(keep)
+    dropped, notes = rows_of_no_data(table, parsed, claims, vocabulary)
+    table = table.only_rows(_others(table, dropped))
     _, decimal = _parse(table, claims, vocabulary, options)
-    return table, Layout(claims, decimal=decimal, notes=tuple(notes))
+    return table, Layout(claims, decimal=decimal, notes=tuple(notes), left_out=dropped)
+
+
+def _others(table: RawTable, dropped: Dropped) -> Bools:
+    keep = np.ones(table.row_numbers.size, bool)
+    for rows in dropped.values():
+        keep[np.searchsorted(table.row_numbers, rows)] = False
+    return keep
 
 
 def _add(found: Columns, header: str, meaning: Meaning, values: Any, unit_label: str) -> None:
@@ -239,7 +259,7 @@ def _numbers(
     bare = numbers.values
     if numbers.own_unit is not None:  # A cell such as '23 GHz' is converted already.
         bare = np.where(numbers.own_unit, np.nan, bare)
-    unit = meaning.unit or _unstated_unit(quantity, bare, where, found.notes)
+    unit = meaning.unit or _unstated_unit(quantity, bare, found, header)
     if meaning.unit is None and numbers.own_unit is None:
         found.assumed.add((name, meaning.level))
     values = unit.convert(bare)
@@ -259,7 +279,7 @@ def _numbers(
         bad = bad | numbers.lower_bound
     if bad.any():
         _report_unreadable(found, header, name, column, bad)
-    return _without_impossible(found, header, name, values), unit.label
+    return _without_impossible(found, header, name, values, numbers.values), unit.label
 
 
 def _are_thresholds(found: Columns, numbers: cells.Numbers) -> bool:
@@ -285,7 +305,8 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     )
 
 
-def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[Notice]) -> Unit:
+def _unstated_unit(quantity: Quantity, values: Floats, found: Columns, header: str) -> Unit:
+    where, notes = f"{found.origin}, column {header!r}", found.notes
     own = next(iter(quantity.units.values()))
     known = values[~np.isnan(values)]
     if not known.size or quantity.assume == (-np.inf, np.inf):
@@ -301,8 +322,8 @@ def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[N
     if quantity.name == "rain":
         raise AmbiguityError(
             f"{where}: the unit is not stated. Give --unit rain=mm/h for a rate, or --unit rain=mm "
-            "for a depth per interval. If it counts a bucket's tips, give --column tips=HEADER and "
-            "--bucket-mm."
+            "for a depth per interval. If it counts a bucket's tips, give --column "
+            f"'tips={header}' and their depth, as in --bucket-mm 0.2."
         )
     labels = list(dict.fromkeys(unit.label for unit in quantity.units.values()))
     seems = (
@@ -315,8 +336,10 @@ def _unstated_unit(quantity: Quantity, values: Floats, where: str, notes: list[N
     )
 
 
-def _without_impossible(found: Columns, header: str, name: str, values: Floats) -> Floats:
-    """Record impossible values, and blank them."""
+def _without_impossible(
+    found: Columns, header: str, name: str, values: Floats, as_written: Floats
+) -> Floats:
+    """Record impossible values, and blank them. Options name a value as the file has it."""
     if name not in quantities.LIMITS:
         return values
     bad = quantities.impossible(name, values)
@@ -324,14 +347,15 @@ def _without_impossible(found: Columns, header: str, name: str, values: Floats) 
         return values
     typical = float(np.median(values[bad][:1001:2]))
     cause, seems = quantities.explain(name, typical)
-    fix = "Correct it; if it marks a missing value, give --missing VALUE."
+    marker = f"{pd.Series(as_written[bad][:1000]).mode()[0]:.10g}"
+    fix = f"Correct it; if it marks a missing value, give --missing {marker}."
     if name == "rain" and typical < 0:
-        fix = f"If it means missing, give --missing {typical:g}; if no rain, --dry {typical:g}."
+        fix = f"If it means missing, give --missing {marker}; if no rain, --dry {marker}."
     elif seems == "availability":
         fix = f"If it is, give --column 'availability={header}'."
     elif seems:
         fix = f"If the whole column is, give --unit {name}={seems}."
-    found.fault(bad, header, cause, fix, values)
+    found.fault(bad, header, cause, fix, as_written)
     return np.where(bad, np.nan, values)
 
 

@@ -3,20 +3,25 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from fadebench.readers.files import encoding_of, open_text
 from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.cells import is_text
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import FindHeader, Header, Ragged, RawTable
+from fadebench.readers.tables.table import Extent, FindHeader, Header, Ragged, RawTable
+from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
 
 BLOCK_CHARACTERS = 1 << 24
@@ -47,8 +52,11 @@ def _reader(lines: Any, delimiter: str, *, strict: bool = False) -> Any:
 
 def _sniff(
     handle: TextIO, path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader
-) -> tuple[str, Header]:
-    """The delimiter under which the header reads best. The file is left after the header."""
+) -> tuple[str, Header, int]:
+    """The delimiter under which the header reads best, the header, and its last line's number.
+
+    The file is left after the header.
+    """
     depth = max(tables.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
     head = list(islice(_lines(handle, path), depth))
     best, delimiter, rows = Header([], 0, -1), ",", list[list[str]]()
@@ -66,15 +74,17 @@ def _sniff(
         except csv.Error:
             continue
         header = find(split, vocabulary, options)
-        rows = rows or split
+        if not rows or (tables.has_log_rows(split) and not tables.has_log_rows(rows)):
+            rows = split
         if header.known > best.known and (candidate != " " or _is_regular(split, header)):
             best, delimiter = header, candidate
     if best.known < (1 if options.header_row else vocabulary.fewest_known):
         raise tables.no_header(str(path), rows, vocabulary)
     tables.check_width(str(path), len(best.names))
     handle.seek(0)
-    list(islice(_reader(_lines(handle, path), delimiter), best.rows))
-    return delimiter, best
+    reader = _reader(_lines(handle, path), delimiter)
+    list(islice(reader, best.rows))
+    return delimiter, best, reader.line_num
 
 
 def _is_regular(rows: list[list[str]], header: Header) -> bool:
@@ -145,6 +155,9 @@ def _ragged_columns(
     try:
         for row in reader:
             rows.append(row)
+        if rows and "".join(rows[-1][-1:]).endswith("\n") and not text.rstrip().endswith('"'):
+            rows.pop()
+            raise csv.Error("the file ends within it")
     except csv.Error as error:
         raise InputError(
             f"{path}, row {first + len(rows)}: a quotation mark is not closed ({error}). "
@@ -161,6 +174,8 @@ def _ragged_columns(
         cut = short.pop()
     if delimiter == " ":  # Without delimiters, a short row does not say which cell is empty.
         long += short
+    for row in (row for row in rows if len(row) > width):  # Its line ends must still be counted.
+        row[width - 1] += "\n" * "".join(row[width:]).count("\n")
     return tables.to_columns(rows, width), Ragged(tuple(long), tuple(short), cut)
 
 
@@ -186,12 +201,15 @@ def read_blocks(
     encoding, note = encoding_of(path, options.encoding)
     try:
         with open_text(path, encoding) as handle:
-            delimiter, header = _sniff(handle, path, vocabulary, options, find)
+            delimiter, header, header_lines = _sniff(handle, path, vocabulary, options, find)
             first, numeric = header.rows + 1, _numeric(header.names, vocabulary, options)
             while (text := _next_block(handle, path)) or first == header.rows + 1:
                 columns, ragged = tuple(_regular_columns(text, delimiter, numeric) or ()), Ragged()
                 if not columns:
                     columns, ragged = _ragged_columns(text, delimiter, first, header.names, path)
+                extent = _extent(text, columns, header_lines if first == header.rows + 1 else 0)
+                if extent.left_out[Reason.CONTINUED]:
+                    _refuse_swallowed_rows(columns, delimiter, first, path)
                 yield RawTable(
                     str(path),
                     path.stem,
@@ -203,6 +221,7 @@ def read_blocks(
                     ragged=ragged,
                     notes=(note,) if note else (),
                     header=header,
+                    extent=extent,
                 )
                 first += max(len(columns[0]), 1)
     except UnicodeError as error:
@@ -210,6 +229,33 @@ def read_blocks(
             f"{path} is not {encoding} text throughout ({error}). It may be cut off; "
             "otherwise give its --encoding."
         ) from None
+
+
+def _extent(text: str, columns: tuple[Any, ...], header_lines: int) -> Extent:
+    """Lines are counted in the text itself, so that the rows that are parsed can be held to it."""
+    lines = text.count("\n") + (text[-1:] not in ("\n", ""))
+    extent = Extent.of(header_lines + lines, header=header_lines)
+    if '"' in text and lines > len(columns[0]):
+        breaks = (pc.sum(pc.count_substring(c, "\n")).as_py() for c in columns if is_text(c))
+        extent.left_out[Reason.CONTINUED] = sum(filter(None, breaks))
+    return extent
+
+
+def _refuse_swallowed_rows(
+    columns: tuple[Any, ...], delimiter: str, first: int, path: Path
+) -> None:
+    """A remark may run over lines. But two stray quotation marks would hide the rows between."""
+    for column in filter(is_text, columns):
+        has_lines = pc.fill_null(pc.match_substring(column, "\n"), False).to_numpy(False)
+        for row in np.flatnonzero(has_lines):
+            for line in column[int(row)].as_py().split("\n")[1:]:
+                parts = line.split(delimiter)
+                numbers = sum(bool(re.match(r"\W*\d", part)) for part in parts)
+                if len(parts) >= len(columns) > 1 and numbers >= 2:
+                    raise InputError(
+                        f"{path}, row {first + row}: a quotation mark is not closed in its row, "
+                        f"and takes in the next ({line[:40]!r}). Close it or remove it."
+                    )
 
 
 def _next_block(handle: TextIO, path: Path) -> str:
@@ -238,4 +284,8 @@ def read_whole(
         columns=columns,
         row_numbers=tables.numbered(int(blocks[0].row_numbers[:1].sum()), len(columns[0])),
         ragged=Ragged(long, short, blocks[-1].ragged.cut),
+        extent=Extent(
+            sum(block.extent.rows for block in blocks),
+            sum((block.extent.left_out for block in blocks), Counter()),
+        ),
     )

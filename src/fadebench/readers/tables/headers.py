@@ -8,13 +8,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.meanings import Meaning, Strength, Vocabulary, simplified
 from fadebench.readers.tables import cells
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, RawTable
+from fadebench.readers.timestamps import LIKE_A_STAMP
+from fadebench.readers.vocabulary import STAMPS
 from fadebench.support import notices
+from fadebench.support.counts import Reason
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import LINK_REQUIRED, MEASURES
@@ -23,6 +28,7 @@ from fadebench.support.text import count, some
 Meanings = dict[int, Meaning]  # By the position of the column.
 # Picks the columns that a reader has a use for, so that no other can stop it.
 Select = Callable[[RawTable, Meanings], Meanings]
+Dropped = dict[Reason, Ints]  # The numbers of the rows that are not used.
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Layout:
     has_own_percentages: bool = False
     decimal: str | None = None
     notes: tuple[Notice, ...] = ()
+    left_out: Dropped = field(default_factory=dict)
 
 
 def meanings(
@@ -66,7 +73,7 @@ def is_ignored(header: str, options: TableOptions) -> bool:
 def check_mapping(seen: list[str], options: TableOptions) -> None:
     """Refuse an option that names a header which no table has."""
     for wanted in (*options.columns.values(), *options.ignore):
-        if not any(same_header(wanted, header) for header in seen):
+        if not any(same_header(wanted, h) or _level_under(wanted, h) for h in seen):
             raise InputError(
                 f"No file has a column headed {wanted!r}. "
                 f"The headers are {some(map(repr, dict.fromkeys(filter(None, seen))), most=30)}."
@@ -76,6 +83,13 @@ def check_mapping(seen: list[str], options: TableOptions) -> None:
 def same_header(one: object, other: object) -> bool:
     """Whether two headers differ only in case and spacing."""
     return "".join(str(one).lower().split()) == "".join(str(other).lower().split())
+
+
+def _level_under(heading: object, header: str) -> str:
+    """The level of a column such as 'Fades 0.01', whose heading spans several; else ''."""
+    own, _, level = header.rpartition(" ")
+    is_level = re.fullmatch(r"\d*[.,]?\d+(e-\d+)?%?", level, re.IGNORECASE)
+    return level.rstrip("%").replace(",", ".") if is_level and same_header(own, heading) else ""
 
 
 def _claims(table: RawTable, vocabulary: Vocabulary, options: TableOptions) -> Meanings:
@@ -97,6 +111,10 @@ def _claims(table: RawTable, vocabulary: Vocabulary, options: TableOptions) -> M
 def mapped(header: str, vocabulary: Vocabulary, options: TableOptions) -> Meaning | None:
     """The meaning that --column gives a header. The unit still comes from the header."""
     key = next((k for k, wanted in options.columns.items() if same_header(header, wanted)), None)
+    for name, wanted in options.columns.items() if key is None and vocabulary.by_level else ():
+        level = _level_under(wanted, header)
+        if level and "@" not in name and vocabulary.quantity(name).name in vocabulary.by_level:
+            key, header = f"{name}@{level}", str(wanted)
     if key is None:
         return None
     name, _, level = key.partition("@")
@@ -217,13 +235,13 @@ _MOST_TEXT_ROWS = 100_000
 _REMARK = re.compile(r"\*|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
 
 
-def data_rows(
+def rows_of_no_data(
     table: RawTable, parsed: dict[int, cells.Numbers], claims: Meanings, vocabulary: Vocabulary
-) -> tuple[Bools, list[Notice]]:
-    """Which rows are data, and a note if some were taken as footnotes."""
+) -> tuple[Dropped, list[Notice]]:
+    """The rows that are no data, and a note if some were taken as footnotes."""
     size = table.row_numbers.size
     if not size:
-        return np.ones(0, bool), []
+        return {}, []
     numbers_in_row, incomplete = np.zeros(size, np.int16), np.zeros(size, bool)
     for index, numbers in parsed.items():
         empty = np.isnan(numbers.values)
@@ -231,15 +249,22 @@ def data_rows(
         usually_filled = empty.mean() < 0.5
         if claims[index].name in _IDENTIFYING and usually_filled:
             incomplete |= empty
-    keep = _not_blank(table, numbers_in_row)
-    footnotes = _footnotes(table, keep, numbers_in_row, incomplete)
-    for row in np.flatnonzero(keep & (numbers_in_row == 0))[:_MOST_TEXT_ROWS]:
-        keep[row] = not _is_comment_or_header(table, row, vocabulary)
-    if not (footnotes and parsed and keep[: footnotes[0]].any()):
-        return keep, []
-    keep[footnotes] = False
+    filled = _not_blank(table, numbers_in_row)
+    footnotes = _footnotes(table, filled, numbers_in_row, incomplete, claims)
+    is_remark = np.zeros(size, bool)
+    bare = np.flatnonzero(filled & (numbers_in_row == 0))
+    for row in bare[~_are_stamped(table, bare, claims)][:_MOST_TEXT_ROWS]:
+        is_remark[row] = _is_comment_or_header(table, row, vocabulary)
+    has_footnotes = bool(footnotes and parsed and (filled & ~is_remark)[: footnotes[0]].any())
+    is_remark[footnotes if has_footnotes else []] = True
+    dropped = {
+        Reason.BLANK: table.row_numbers[~filled],
+        Reason.REMARK: table.row_numbers[is_remark],
+    }
+    if not has_footnotes:
+        return dropped, []
     first = footnotes[0]
-    return keep, [
+    return dropped, [
         notices.note(
             Code.ROWS_SKIPPED,
             f"{table.origin}: took {count(len(footnotes), 'row')} below the table as notes, from "
@@ -313,11 +338,25 @@ def _not_blank(table: RawTable, numbers_in_row: Ints) -> Bools:
     return keep
 
 
-def _footnotes(table: RawTable, keep: Bools, numbers_in_row: Ints, incomplete: Bools) -> list[int]:
+def _are_stamped(table: RawTable, rows: Ints, claims: Meanings) -> Bools:
+    """Which of some rows of a log have a stamp in its place, whatever their sensor is called."""
+    stamped = np.zeros(rows.size, bool)
+    for at in (at for at, meaning in claims.items() if meaning.name in STAMPS and rows.size):
+        column = table.columns[at].take(rows).cast(pa.string())
+        found = pc.match_substring_regex(column, rf"^\s*({LIKE_A_STAMP.pattern})\s*$")
+        stamped |= pc.fill_null(found, False).to_numpy(False)
+    return stamped
+
+
+def _footnotes(
+    table: RawTable, keep: Bools, numbers_in_row: Ints, incomplete: Bools, claims: Meanings
+) -> list[int]:
     """The rows at the very end that are remarks or totals, from the top down."""
     found = []
     for row in np.flatnonzero(keep)[::-1][:_MOST_FOOTNOTES]:
         texts = _texts(table, row)
+        if len(texts) > 1 and _are_stamped(table, np.array([row]), claims)[0]:
+            break
         after_gap = not keep[max(0, row - 20) : row].all()
         few_cells = len(texts) <= max(2, len(table.headers) // 2)
         only_text = numbers_in_row[row] == 0 and (after_gap or few_cells)

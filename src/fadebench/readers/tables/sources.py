@@ -1,9 +1,12 @@
 """Opening a file or a data frame as tables, by its content rather than its name."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
@@ -14,13 +17,17 @@ from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import delimited
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import FindHeader, RawTable
+from fadebench.readers.tables.table import Detail, Extent, FindHeader, RawTable
 from fadebench.readers.tables.workbook import read_workbook
+from fadebench.support import notices
 from fadebench.support.errors import InputError, raise_if_out_of_memory
+from fadebench.support.notices import Code
+from fadebench.support.text import together
 
 METADATA_KEY = b"fadebench"
 _BLOCK_ROWS = 1 << 20
 _MAX_PARQUET_CELLS = 10**9
+_PARTITION, _NO_PARTITION = re.compile(r"([^=]+)=([^=]+)"), "__HIVE_DEFAULT_PARTITION__"
 _FOREIGN = {
     "netcdf": "is NetCDF, not a table. For signal time series, use `fadebench ingest`",
     "gzip": "is compressed with gzip. Unpack it first",
@@ -53,7 +60,32 @@ def _typed(origin: str, title: str, data: Any, first: int, form: str = "cells") 
     kept = [i for i, name in enumerate(data.schema.names) if not name.startswith("__index_level_")]
     names = tuple(data.schema.names[index] for index in kept)
     columns = tuple(data.column(index) for index in kept)
-    return RawTable(origin, title, names, columns, tables.numbered(first, data.num_rows), form)
+    numbers, extent = tables.numbered(first, data.num_rows), Extent.of(data.num_rows)
+    return RawTable(origin, title, names, columns, numbers, form, extent=extent)
+
+
+def _with_partition(table: RawTable, path: Path, vocabulary: Vocabulary) -> RawTable:
+    """Add the columns that pandas, Spark and others keep in folders' names, as in site=north."""
+
+    def subject(header: str) -> str:
+        return meaning.name if (meaning := vocabulary.plain(header)) else header
+
+    added, taken = [], set(map(subject, table.headers))
+    for folder in path.absolute().parents:
+        if not (found := _PARTITION.fullmatch(folder.name)):
+            break
+        key, value = map(unquote, found.groups())
+        meaning = vocabulary.plain(key)
+        # A folder of results may well be called k=5 or d=2, and mean something else.
+        is_vague = meaning and meaning.name not in ("link_id", "site") and len(key) < 3
+        if not (is_vague or subject(key) in (*taken, "alpha") or value == _NO_PARTITION):
+            added.append(Detail(key, value))
+            taken.add(subject(key))
+    if not added or (table.header is not None and not table.header.is_plain):
+        return table
+    text = f"{path}: its folder's name gives {together(repr(each.header) for each in added)}."
+    notes = (*table.notes, notices.note(Code.DETAILS_ASSUMED, text))
+    return replace(table.with_constants(added), notes=notes)
 
 
 def frame_table(frame: pd.DataFrame) -> RawTable:
@@ -79,6 +111,7 @@ def frame_table(frame: pd.DataFrame) -> RawTable:
         tables.numbered(1, len(frame)),
         "cells",
         mixed,
+        extent=Extent.of(len(frame)),
     )
 
 
@@ -86,6 +119,13 @@ def read_tables(
     path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
 ) -> list[RawTable]:
     """Every table in a file, whole."""
+    found = _whole(path, vocabulary, options, find)
+    return [_with_partition(table, path, vocabulary) for table in found]
+
+
+def _whole(
+    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader
+) -> list[RawTable]:
     kind = file_type(path)
     if kind in _FOREIGN:
         raise InputError(f"{path} {_FOREIGN[kind]}.")
@@ -107,6 +147,11 @@ def read_tables(
 
 def stream_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[RawTable]:
     """A file of any size as consecutive tables of bounded size."""
+    for table in _blocks(path, vocabulary, options):
+        yield _with_partition(table, path, vocabulary)
+
+
+def _blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterator[RawTable]:
     kind = file_type(path)
     if kind == "text":
         yield from delimited.read_blocks(path, vocabulary, options)
@@ -118,4 +163,4 @@ def stream_tables(path: Path, vocabulary: Vocabulary, options: TableOptions) -> 
                     yield _typed(str(path), path.stem, batch, first)
                     first += batch.num_rows
     else:
-        yield from read_tables(path, vocabulary, options)
+        yield from _whole(path, vocabulary, options, tables.find_header)

@@ -1,6 +1,7 @@
 """`RawTable`: cells as found in a file, with their places; its header, and faults in its rows."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -12,6 +13,9 @@ import pyarrow as pa
 from fadebench.arrays import Bools, Ints
 from fadebench.readers.meanings import Vocabulary, simplified
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.timestamps import LIKE_A_STAMP
+from fadebench.readers.vocabulary import STAMPS
+from fadebench.support.counts import Reason, RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Notice
 from fadebench.support.text import count, some
@@ -96,6 +100,24 @@ class Header:
     known: int
     first_row: int = 0
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether each column is known by its own name, so that more can be added."""
+        return True
+
+
+class Extent(NamedTuple):
+    """How many rows of the file a table stands for, and those that are not among its own."""
+
+    rows: int
+    left_out: Counter[Reason]
+    unit: str = "row"
+
+    @classmethod
+    def of(cls, rows: int, *, header: int = 0, unit: str = "row") -> "Extent":
+        """So many rows in all, of which some are the header and what is above it."""
+        return cls(rows, Counter({Reason.HEADER: header}), unit)
+
 
 class Ragged(NamedTuple):
     """The rows of a text file that have too many cells or too few, and one in which it ends."""
@@ -113,6 +135,7 @@ class RawTable:
     'text' for delimited files, 'cells' for workbooks and data frames, and 'native' for a databank
     that fadebench wrote. `own_dots` says that some text is our own rendering of true numbers, so
     its dots say nothing about the writer's decimal mark. `header` is what the search for one found.
+    `counts` are finished ones that travel with it, such as those of sheets that were passed over.
     """
 
     origin: str
@@ -127,6 +150,8 @@ class RawTable:
     notes: tuple[Notice, ...] = ()
     file_title: str = ""
     header: Header | None = None
+    extent: Extent = field(default_factory=lambda: Extent.of(0))
+    counts: tuple[RowCount, ...] = ()
 
     def only_rows(self, keep: Bools) -> "RawTable":
         """Some of the rows, which keep their numbers."""
@@ -180,7 +205,7 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?\s*%?", cell.strip(), re.IGNORECASE))
 
 
-def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary) -> list[str] | None:
+def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary, mapped: set[str]) -> list[str] | None:
     """A header that runs over two rows: names above units, or a quantity above its levels."""
     pairs = list(zip_longest(upper, lower, fillvalue=""))
     filled = [below for _, below in pairs if below.strip()]
@@ -189,13 +214,52 @@ def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary) -> list[str] | Non
         return [f"{a} ({b.strip('()[] ')})" if b in units else a for a, b in pairs]
     if not any(not above.strip() and _is_number(below) for above, below in pairs):
         return None
-    names, group = [], ""
+    names, levels, group = [], list[tuple[str, bool]](), ""
     for above, below in pairs:
         group = above.strip() or group
-        if _is_number(below) and not vocabulary.at_level(f"{group} {below}"):
-            return None
+        if _is_number(below):
+            is_known = simplified(group) in mapped or vocabulary.at_level(f"{group} {below}")
+            levels.append((group, bool(is_known)))
         names.append(f"{group} {below}" if _is_number(below) else below.strip() or above)
-    return names
+    # A row of data has one number under each heading, and levels stand several to a heading.
+    sizes = Counter(group for group, _ in levels)
+    are_groups = all(group and size > 1 for group, size in sizes.items())
+    known = [is_known for _, is_known in levels]
+    return names if all(known) or (are_groups and any(known)) else None
+
+
+def _toa5_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
+    """Campbell's loggers write four lines: the station, the names, the units and the processing."""
+    for index, row in enumerate(rows[:-3]):
+        if row and row[0].strip() == "TOA5":
+            pairs = zip_longest(rows[index + 1], rows[index + 2], fillvalue="")
+            names = [
+                f"{name} ({unit})" if simplified(unit) and vocabulary.is_unit(unit) else name
+                for name, unit in pairs
+            ]
+            return Header(names, index + 4, max(len(names), 2), first_row=index + 1)
+    return None
+
+
+def _has_stamp(row: Row) -> bool:
+    return any(LIKE_A_STAMP.fullmatch(cell.strip()) for cell in row[:20])
+
+
+def _first_logged(rows: Sequence[Row]) -> int | None:
+    """The first row that is one of a log's own: a stamp, and nothing like a key before it."""
+    stamped = [index for index, row in enumerate(rows) if _has_stamp(row)]
+    widths = Counter(len(rows[index]) for index in stamped)
+    usual = max(widths, key=lambda width: widths[width], default=0)
+    return next((i for i in stamped if len(rows[i]) == usual and ":" not in rows[i][0][-1:]), None)
+
+
+def _by_position(rows: Sequence[Row], mapped: set[str]) -> Header | None:
+    """A log without a header has its columns numbered from 1, if --column counts them."""
+    if (start := _first_logged(rows)) is None:
+        return None
+    names = [str(number + 1) for number in range(len(rows[start]))]
+    known = len(mapped.intersection(names))
+    return Header(names, start, max(known, 2), first_row=start) if known else None
 
 
 def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> Header:
@@ -205,12 +269,15 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
     def known(names: Row) -> int:
         plain = [vocabulary.plain(name) for name in names]
         found = {meaning.name for meaning in plain if meaning}
-        found |= {name for name in names if simplified(name) in mapped}
+        found |= {n for n in names if {simplified(n), simplified(n.rpartition(" ")[0])} & mapped}
         wide = [vocabulary.at_level(name) for name in names if name not in found]
         named = sum(bool(meaning and meaning.name) for meaning in wide)
         bare = sum(map(bool, wide)) > named and any(m and m.name == "link_id" for m in plain)
         return len(found) + named + bare
 
+    is_log = not vocabulary.by_level
+    if is_log and (toa5 := _toa5_header(rows, vocabulary)):
+        return toa5
     if options.header_row:
         indices = range(options.header_row - 1, min(options.header_row, len(rows)))
     else:
@@ -220,12 +287,21 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         row = rows[index][: MAX_COLUMNS + 1]
         if sum(map(_is_number, row)) > len(row) / 2 and best.known > 1:
             continue
+        if is_log and _has_stamp(row):  # It is data, even if a gauge in it is called Rain.
+            continue
         single = Header(list(rows[index]), index + 1, known(row), first_row=index)
         if index + 1 < len(rows) and single.known:
-            names = _two_rows(row, rows[index + 1][: MAX_COLUMNS + 1], vocabulary)
+            names = _two_rows(row, rows[index + 1][: MAX_COLUMNS + 1], vocabulary, mapped)
             if names and known(names) >= single.known:
                 single = Header(names, index + 2, known(names), first_row=index)
         best = single if single.known > best.known else best
+    # One run's options serve all its files, and only some may lack a header.
+    has_time = any(
+        simplified(name) in mapped or ((m := vocabulary.plain(name)) and m.name in STAMPS)
+        for name in best.names
+    )
+    if is_log and not has_time and (numbered_columns := _by_position(rows, mapped)):
+        return numbered_columns
     return replace(best, names=[" ".join(name.split()) for name in best.names])
 
 
@@ -241,11 +317,34 @@ def no_header(origin: str, rows: Sequence[Row], vocabulary: Vocabulary) -> Input
             f"{origin} has numbers and no header. Count its columns from 1, and say what they "
             "hold, as in --column attenuation=1 --column percent_time=2."
         )
+    if not vocabulary.by_level and (start := _first_logged(rows)) is not None:
+        return InputError(
+            f"{origin} has no header with known columns, and its row {start + 1} holds "
+            f"{some((repr(cell[:30]) for cell in rows[start]), most=8)}. Count its columns from 1, "
+            f"and say what they hold, as in {_numbered_columns(rows[start], vocabulary)}."
+        )
     return InputError(
         f"{origin}: no header with known columns is in the first {HEADER_SEARCH_ROWS} rows "
         f"(the first row has {some((repr(cell[:30]) for cell in first), most=8)}). Name the "
         f"columns with --column NAME=HEADER, where NAME is {some(vocabulary.quantities, most=30)}."
     )
+
+
+def _numbered_columns(row: Row, vocabulary: Vocabulary) -> str:
+    """The options for a log's stamps and for the first number after them."""
+    cells = [cell.strip() for cell in row]
+    time = next(at for at, cell in enumerate(cells) if LIKE_A_STAMP.fullmatch(cell))
+    flags = []
+    if re.fullmatch(r"\d\d?:\d\d\S*", "".join(cells[time + 1 : time + 2])):
+        flags, time = [f"--column date={time + 1}"], time + 1
+    flags.append(f"--column time={time + 1}")
+    numbers = [at for at, cell in enumerate(cells) if _is_number(cell) and at > time]
+    return " ".join([*flags, *(f"--column {vocabulary.subject}={at + 1}" for at in numbers[:1])])
+
+
+def has_log_rows(rows: Sequence[Row]) -> bool:
+    """Whether rows were split at the right delimiter to show a log's stamps."""
+    return _first_logged(rows) is not None
 
 
 def numbered(first: int, count: int) -> Ints:

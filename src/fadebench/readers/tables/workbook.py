@@ -15,8 +15,9 @@ from xml.etree import ElementTree
 from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import FindHeader, RawTable
+from fadebench.readers.tables.table import Extent, FindHeader, RawTable
 from fadebench.support import notices
+from fadebench.support.counts import Reason, counted
 from fadebench.support.errors import InputError, choose, raise_if_out_of_memory
 from fadebench.support.notices import Code, advice
 
@@ -175,21 +176,21 @@ def read_workbook(
         ) from None
     for name in options.sheets:
         choose(f"sheet of {path}", name, (sheet[0] for sheet in sheets))
-    found, passed = [], []
+    found, passed, unread = [], [], []
     for name, visible, rows, merged in sheets:
-        if options.sheets and name not in options.sheets:
-            continue
         origin = f"{path}, sheet {name!r}"
+        none_used = counted(origin, "row", len(rows), 0, {Reason.SHEET: len(rows)})
+        if options.sheets and name not in options.sheets:
+            unread.append(none_used)
+            continue
         header = find(rows, vocabulary, options)
         if header.known < vocabulary.fewest_known and options.sheets:
             raise tables.no_header(origin, rows, vocabulary)
         if header.known < vocabulary.fewest_known or not (visible or options.sheets):
             why = "no known header" if visible else f"hidden; name it with {advice('--sheet')}"
-            passed += (
-                [notices.note(Code.SHEET_SKIPPED, f"Passed over {origin} ({why}).")]
-                if any(rows)
-                else []
-            )
+            if any(rows):
+                passed.append(notices.note(Code.SHEET_SKIPPED, f"Passed over {origin} ({why})."))
+                unread.append(none_used)
             continue
         _fill_merged(rows, [span for span in merged if span[0] >= header.rows])
         body = rows[header.rows :]
@@ -200,7 +201,8 @@ def read_workbook(
         sheet = RawTable(
             origin, name, names, tables.to_columns(body, width), numbers, "cells", dots
         )
-        found.append(replace(sheet, file_title=path.stem, header=header))
+        extent = Extent.of(len(rows), header=header.rows)
+        found.append(replace(sheet, file_title=path.stem, header=header, extent=extent))
     if not found:
         raise tables.no_header(str(path), [row for sheet in sheets for row in sheet[2]], vocabulary)
-    return [replace(found[0], notes=tuple(passed)), *found[1:]]
+    return [replace(found[0], notes=tuple(passed), counts=tuple(unread)), *found[1:]]

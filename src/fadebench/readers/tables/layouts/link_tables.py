@@ -31,10 +31,10 @@ from fadebench.readers.tables.layouts.shape import (
     ShapedHeader,
     find_shape,
     read_above,
-    turned_upright,
 )
+from fadebench.readers.tables.layouts.upright import turned_upright, with_links_as_rows
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import MAX_COLUMNS, Detail, RawTable
+from fadebench.readers.tables.table import MAX_COLUMNS, Detail, Extent, RawTable
 from fadebench.readers.vocabulary import MEASURED, PERCENT, PREDICTED, STATISTICS
 from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
@@ -224,6 +224,8 @@ def link_tables(
 ) -> list[LinkTable]:
     """Every table of some data frames and files."""
     raw = [sources.frame_table(frame) for frame in frames]
+    if len(raw) > 1:  # Faults and counts go by a table's origin.
+        raw = [replace(table, origin=f"data frame {n}") for n, table in enumerate(raw, 1)]
     for path in paths:
         raw += sources.read_tables(path, STATISTICS, options, find_shape)
     upright = [_upright(table, options) for table in raw]
@@ -239,6 +241,8 @@ def _upright(table: RawTable, options: TableOptions) -> tuple[RawTable, Shape | 
     if not isinstance(table.header, ShapedHeader):
         return table, None
     shape = table.header.shape
+    if shape.links_across is not None:
+        return with_links_as_rows(table, shape.links_across), None
     return turned_upright(table, shape.sideways, options) if shape.sideways else (table, shape)
 
 
@@ -250,10 +254,11 @@ def _with_header(table: RawTable, options: TableOptions) -> RawTable:
 
     head = zip(*(as_text(column[:_SHOWN_ROWS]) for column in table.columns), strict=True)
     header = find_shape([table.headers, *head], STATISTICS, replace(options, header_row=1))
-    if header.shape.sideways:
+    if header.shape.sideways or header.shape.links_across is not None:
         columns = zip(table.headers, table.columns, strict=True)
         whole = tuple(pa.array([name, *as_text(column)]) for name, column in columns)
-        return replace(table, columns=whole, own_dots=True, header=header)
+        extent = Extent.of(table.extent.rows + 1)
+        return replace(table, columns=whole, own_dots=True, header=header, extent=extent)
     return replace(table, header=header) if header.rows == 1 else table
 
 
@@ -377,6 +382,7 @@ def _split(
             has_own_percentages=own_percentages,
             decimal=whole.decimal,
             notes=notes,
+            left_out=whole.left_out,
         )
 
     parts = []

@@ -7,12 +7,11 @@ sideways is turned upright, and is then one of those two.
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
 from fadebench.readers.meanings import Strength, Vocabulary
-from fadebench.readers.tables import cells
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.cells import starts_comment
 from fadebench.readers.tables.headers import mapped
@@ -26,10 +25,9 @@ from fadebench.readers.tables.layouts.labels import (
     label_of,
 )
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Detail, Header, Ragged, RawTable, Row
+from fadebench.readers.tables.table import Detail, Header, Row
 from fadebench.readers.vocabulary import STATISTICS
-from fadebench.support.errors import InputError
-from fadebench.support.quantities import MEASURES
+from fadebench.support.quantities import LINK_REQUIRED, MEASURES
 
 _NO_DETAILS = (*CURVE_PARTS, "censored", "margin_db", "about_databank")
 _PAIR = re.compile(r"([^:=]+?)\s*[:=]\s*(\S.*)")
@@ -139,6 +137,7 @@ def _add_text(above: Above, text: str) -> None:
 _VALUE = re.compile(
     r"[>≥]?=?\s*[-+−]?(\d[\d.,]*|[.,]\d+)(e[-+−]?\d+|\W*(10)?[\^⁻]\S+)?\s*(%|db|mm/h)?", re.I
 )
+_STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _YEAR = re.compile(r"(19|20)\d\d")
 _LEVEL = re.compile(r"(?:[APR]?\s*[>≥=]=?\s*)?(\d[\d.,]*(?:e-?\d+)?)\s*(%|dB|mm/h)?", re.I)
 _TWO_VALUES = re.compile(r"\d ?[;\t|] ?[\d;\t|>]")
@@ -166,6 +165,7 @@ class Shape:
     sideways: Sideways | None = None
     by_position: bool = False
     unknown: list[Label] | None = None  # An ordinary table's labels, if none is attenuation.
+    links_across: int | None = None  # The row that names the links, in a table of their details.
 
 
 @dataclass(frozen=True)
@@ -174,6 +174,11 @@ class ShapedHeader(Header):
 
     shape: Shape = field(default_factory=Shape)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether each column is known by its own name, so that more can be added."""
+        return self.shape == Shape(self.shape.above)
+
 
 def find_shape(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> ShapedHeader:
     """A table's header, with its `Shape`. This stands in for `table.find_header`."""
@@ -181,14 +186,57 @@ def find_shape(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOption
     ordinary = tables.find_header(rows, vocabulary, options)
     if _is_split_wrongly(rows):
         return ShapedHeader(**vars(ordinary))
+    rows = _without_names(rows, ordinary, options)
+    numbers = [str(number + 1) for number in range(max(map(len, rows), default=0))]
     if sideways := _sideways(rows, ordinary, options):
-        names = [str(number + 1) for number in range(max(map(len, rows)))]
-        return ShapedHeader(names, 0, len(sideways.columns) + 2, shape=Shape(sideways=sideways))
+        return ShapedHeader(numbers, 0, len(sideways.columns) + 2, shape=Shape(sideways=sideways))
     if not _is_wide(ordinary) and (found := _curves(rows, options)):
         return found
     if ordinary.known < vocabulary.fewest_known and (bare := _without_header(rows, options)):
         return bare
+    if ordinary.known < vocabulary.fewest_known and (head := _links_across(rows)) is not None:
+        return ShapedHeader(numbers, 0, len(_filled(rows[head])), shape=Shape(links_across=head))
     return ShapedHeader(**vars(ordinary), shape=Shape(list(rows[: ordinary.first_row])))
+
+
+def _without_names(rows: list[Row], header: Header, options: TableOptions) -> list[Row]:
+    """The rows, with a neutral word for the text of each that is plainly data under the header.
+
+    The plain reading comes first: no rule may take a link named Alpha or D for a key.
+    """
+    meanings = [
+        mapped(name, STATISTICS, options) or STATISTICS.plain(name) or STATISTICS.at_level(name)
+        for name in header.names
+    ]
+    known = {at: meaning.name for at, meaning in enumerate(meanings) if meaning and meaning.name}
+    numeric = [at for at, name in known.items() if STATISTICS.quantities[name].units]
+    percents = [at for at in numeric if known[at] in PERCENTAGES]
+    names = [at for at, name in known.items() if name in ("link_id", "site")]
+    if len(numeric) < 2:
+        return rows
+
+    def masked(row: Row) -> Row:
+        values = {at for at in numeric if at < len(row) and _STARTS_AS_NUMBER.match(row[at])}
+        if not (values.intersection(percents) if percents else values):
+            return row
+        return [
+            cell
+            if at in numeric or not cell.strip() or (is_value(cell) and at not in names)
+            else "Z"
+            for at, cell in enumerate(row)
+        ]
+
+    return [*rows[: header.rows], *map(masked, rows[header.rows :])]
+
+
+def _links_across(rows: Sequence[Row]) -> int | None:
+    """The row of names above rows such as 'Frequency (GHz),15,26' and 'Length (km),5.8,1.3'."""
+    keys = [detail_key(cells[0]) if len(cells) > 2 else None for cells in map(_filled, rows)]
+    if len({key[0] for key in keys if key}.intersection(LINK_REQUIRED)) < 2:
+        return None
+    head = next(index for index, row in enumerate(rows) if len(_filled(row)) > 1)
+    is_detail = (key := keys[head]) is not None and key[0] != "link_id"
+    return None if is_detail or not _filled(rows[head + 1]) else head
 
 
 def _is_split_wrongly(rows: Sequence[Row]) -> bool:
@@ -467,69 +515,3 @@ def _without_header(rows: Sequence[Row], options: TableOptions) -> ShapedHeader 
     start = numeric.index(True)
     names = [str(number + 1) for number in range(len(rows[start]))]
     return ShapedHeader(names, start, 2, shape=Shape(list(rows[:start]), by_position=True))
-
-
-def turned_upright(
-    table: RawTable, across: Sideways, options: TableOptions
-) -> tuple[RawTable, Shape]:
-    """The table with a column for each of its rows. Its leading columns become the header."""
-    if table.ragged.cut:
-        raise InputError(
-            f"{table.origin}, row {table.ragged.cut}: the file ends within this row. It seems cut "
-            "off: copy it again."
-        )
-    texts = (
-        cells.texts(column, table.form).add_categories("").fillna("") for column in table.columns
-    )
-    rows: list[Row] = list(zip(*texts, strict=True))
-    axis_row = rows[across.row]
-    series = [
-        row
-        for row in rows[across.row + 1 :]
-        if any(is_value(row[at]) for at in across.columns) and not _is_remark(row, across.columns)
-    ]
-    tables.check_width(table.origin, len(series))
-    others = [row for row in rows if row is not axis_row and not any(row is s for s in series)]
-
-    # Each leading column is a row of details, if its head is a key, and else a row of the header.
-    keys: list[Row] = []
-    header: list[Row] = []
-    for at in (at for at in range(len(axis_row)) if at not in across.columns):
-        own = [row[at] for row in series]
-        if any(own):
-            is_key = detail_key(axis_row[at]) and not _holds_quantities(own, options)
-            (keys if is_key else header).append([axis_row[at] if is_key else "", *own])
-    corner = axis_row[across.columns[0] - 1]
-    if corner != across.axis and label_of([corner], options).quantity in MEASURES:
-        header.insert(0, ["", corner])  # It says what the cells hold.
-    if not header:
-        header = [["", *(f"row {rows.index(row) + 1}" for row in series)]]
-    labels = labels_of(header, options)
-    labels[0] = label_of([across.axis], options)
-
-    body = [
-        [level, *(row[at] for row in series)]
-        for at, level in zip(across.columns, across.levels, strict=True)
-    ]
-    upright = replace(
-        table,
-        origin=f"{table.origin} (read sideways, so its columns count as rows)",
-        headers=tuple(label.text for label in labels),
-        columns=tables.to_columns(body, len(labels)),
-        row_numbers=tables.numbered(1, len(axis_row))[across.columns],
-        ragged=Ragged(),
-    )
-    return upright, Shape([*others, *keys], labels)
-
-
-def _is_remark(row: Row, columns: list[int]) -> bool:
-    """A comment, or a detail such as 'Frequency (GHz),18' below the levels."""
-    lone_value = sum(bool(row[at]) for at in columns) == 1
-    is_detail = bool(lone_value and (detail_key(row[0]) or ":" in row[0]))
-    return cells.starts_comment(row[0]) or is_detail
-
-
-def _holds_quantities(column: list[str], options: TableOptions) -> bool:
-    """Under 'Link' there may stand 'Rain rate (mm/h)' as well as the links."""
-    labels = (label_of([cell], options) for cell in column if len(cell) > 1)
-    return any(label.quantity in MEASURES and label.by_words for label in labels)

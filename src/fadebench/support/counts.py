@@ -1,0 +1,121 @@
+"""Every row of an input is used, or counted under a reason. A sum that does not match is an error.
+
+A reader counts what the file holds, what it hands on and what it drops, each where that happens.
+So a step that loses rows without saying why cannot go unnoticed.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any
+
+from fadebench.support.errors import SetupError
+from fadebench.support.text import count
+
+
+class Reason(StrEnum):
+    """Why a row is not used. JSON holds the text, so a released one must stay."""
+
+    HEADER = "header or title"
+    BLANK = "blank"
+    REMARK = "comment, footnote or repeated header"
+    CONTINUED = "inside a quoted cell"
+    SHEET = "sheet passed over"
+    BAD = "bad"
+    OFF_CURVE = "at 0 or 100 %, or at no percentage"
+    REPEATED = "repeated"
+    NO_VALUE = "no value"
+    NO_STAMP = "no time"
+    STRAY = "far from all others in time"
+    FAULT = "instrument's fault"
+    UNREADABLE = "unreadable"
+    NO_MEASUREMENT = "link without a measurement"
+    NO_LINK = "rain of no link"
+    LINK = "link rejected or not chosen"
+    GAUGE = "gauge rejected or not chosen"
+
+
+class CountError(SetupError):
+    """Rows went missing. The fault is ours, so the file must not be passed over as broken."""
+
+
+@dataclass(frozen=True)
+class RowCount:
+    """What became of the rows of one input.
+
+    Attributes
+    ----------
+    origin : str
+        The file, or the sheet.
+    read, used : int
+        The number of rows that it holds, and of those that were used.
+    left_out : dict
+        The number of the others, by reason.
+    unit : str
+        What is counted: "row" in a table, and else "column", "sample", "scan" or "telegram".
+    """
+
+    origin: str
+    read: int
+    used: int
+    left_out: dict[str, int]
+    unit: str = "row"
+
+    def __post_init__(self) -> None:
+        numbers = [self.used, *self.left_out.values()]
+        if sum(numbers) != self.read or min(numbers) < 0:
+            raise CountError(
+                f"{self.origin}: the counts do not add up ({self}), so no result is given. This is "
+                "a fault in fadebench: please report it, with the file."
+            )
+
+    def __str__(self) -> str:
+        reasons = "; ".join(f"{why} ({number:,})" for why, number in self.left_out.items())
+        text = f"{count(self.read, self.unit)} read, {self.used:,} used"
+        return f"{text}; left out: {reasons}" if reasons else text
+
+
+def less(counted: RowCount, dropped: Mapping[Reason, int]) -> RowCount:
+    """The count after a later step has dropped some of the rows that were used."""
+    left_out = Counter(counted.left_out) + Counter({str(k): int(n) for k, n in dropped.items()})
+    return replace(counted, used=counted.used - int(sum(dropped.values())), left_out=dict(left_out))
+
+
+@dataclass
+class RowCounter:
+    """A count in the making."""
+
+    origin: str
+    unit: str = "row"
+    read: int = 0
+    used: int = 0
+    left_out: Counter[Reason] = field(default_factory=Counter)
+
+    def finished(self) -> RowCount:
+        """Raises CountError unless every row is accounted for."""
+        reasons = {str(why): int(self.left_out[why]) for why in Reason if self.left_out[why]}
+        return RowCount(self.origin, int(self.read), int(self.used), reasons, self.unit)
+
+
+def counted(
+    origin: object, unit: str, read: int, used: int, left_out: Mapping[Reason, int]
+) -> RowCount:
+    """The count of an input that is read in one step."""
+    return RowCounter(str(origin), unit, read, used, Counter(left_out)).finished()
+
+
+def to_records(counts: Iterable[RowCount]) -> list[dict[str, Any]]:
+    """Counts as the `row_counts` of a JSON result."""
+    return [dict(vars(each)) for each in counts]
+
+
+def in_words(counts: Iterable[RowCount]) -> list[str]:
+    """A line for each unit, with the sums over all inputs."""
+    totals: dict[str, RowCounter] = {}
+    for each in counts:
+        total = totals.setdefault(each.unit, RowCounter("all inputs", each.unit))
+        total.read += each.read
+        total.used += each.used
+        total.left_out.update({Reason(why): number for why, number in each.left_out.items()})
+    return [f"{total.finished()}." for total in totals.values()]
