@@ -1,7 +1,26 @@
 """The `fadebench` program, and `python -m fadebench`."""
 
+import os
 import signal
 import sys
+
+
+def _spare_address_space() -> None:
+    """Under `ulimit -v`, stop libraries from reserving memory for threads and pools.
+
+    When such a reserve fails they end the process themselves, with no word of the cause.
+    """
+    if sys.platform == "win32":
+        return
+    import resource
+
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "ARROW_IO_THREADS"):
+            os.environ.setdefault(name, "1")
+        import numpy as np
+
+        np.eye(300) @ np.eye(300)  # OpenBLAS takes its buffer now, while there is room.
 
 
 def run() -> None:
@@ -16,6 +35,7 @@ def run() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
     try:
+        _spare_address_space()
         from fadebench.cli import main
 
         main()

@@ -247,8 +247,12 @@ def every(minutes, depths):
             [GAUGE.assign(time=LOG.time + pd.Timedelta(hours=4))],
             "check the clocks",
         ),
-        ([LOG, LOG.assign(**{"RSL (dBm)": -50 - RAIN})], [], "Link or Gauge column"),
-        ([SIGNAL], [GAUGE, GAUGE.assign(**{"Rain rate (mm/h)": RAIN / 5})], "Link or Gauge column"),
+        (
+            [LOG.assign(Link="a"), LOG.assign(**{"Link": "a", "RSL (dBm)": -50 - RAIN})],
+            [],
+            "s0.csv and s1.csv give it different levels",
+        ),
+        ([SIGNAL], [GAUGE, GAUGE.assign(**{"Rain rate (mm/h)": RAIN / 5})], "one of g0, g1"),
         ([pd.concat([LOG, LOG.assign(**{"RSL (dBm)": -50.0})])], [], "--column channel="),
         (
             [SIGNAL],

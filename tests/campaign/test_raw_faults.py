@@ -305,7 +305,7 @@ def test_each_gauge_keeps_its_own_interval(ingest, other_min, on_one_axis):
         own.to_netcdf("rain2.nc")
     run = ingest(f"{raw.link_file()} --rain rain?.nc")
     check_truth(run, raw.mean_rate_exceeded(10))
-    assert "left out" not in run.err
+    assert "Gauge left out" not in run.err
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,8 @@ class Rows(NamedTuple):
         """The times that it speaks for: all but its gaps. A log of tips has none."""
         beats_ns = self.time_ns[self.values == 0] if self.of_rain else self.time_ns
         longest_ns = np.inf if self.is_events else 1.5e9 * step_seconds(beats_ns)
+        if not (self.is_events or _is_steady(beats_ns)):  # Rows in no order come a few at a time.
+            longest_ns = 0
         before = np.searchsorted(self.time_ns, time_ns, side="right") - 1
         after = np.minimum(np.searchsorted(self.time_ns, time_ns), self.time_ns.size - 1)
         inside = (before >= 0) & (time_ns <= self.time_ns[-1])
@@ -52,6 +54,8 @@ class Rows(NamedTuple):
 
 def _disagree(earlier: Rows, later: Rows) -> bool:
     """Whether most of what `later` says of the time that `earlier` covers is not in `earlier`."""
+    if earlier.is_events != later.is_events and not (earlier.values.any() and later.values.any()):
+        return False  # A bucket's tips, and the rows by which its logger shows that it runs.
     shared = later.where(earlier.covers(later.time_ns))
     if shared.time_ns.size < _FEWEST_ROWS:
         return False
@@ -173,7 +177,7 @@ def _groups(codes: Ints) -> list[Ints]:
 
 def _is_steady(time_ns: Ints) -> bool:
     steps_s, usual_s = np.diff(time_ns) / 1e9, step_seconds(time_ns)
-    return bool(np.mean(np.abs(steps_s - usual_s) <= 0.25 * usual_s) >= 0.75)
+    return bool(np.count_nonzero(np.abs(steps_s - usual_s) <= 0.25 * usual_s) > 0.55 * steps_s.size)
 
 
 def _change(values: Floats, lag: int = 1) -> float:

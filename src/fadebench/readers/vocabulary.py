@@ -330,6 +330,7 @@ IDENTITIES = phrases(
     "radio id, instance, IP, IP address, MAC, logger, logger id, sensor id, gauge name, direction, "
     "station name, station no, station number, site, site id, site name, station, location"
 )
+LIKE_A_LEVEL = re.compile(r"^\s*[-−][1-9]\d")  # Far below 0, where no transmit level or fade is.
 LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.I)
 LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.I)
 NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.I)

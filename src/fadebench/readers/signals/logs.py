@@ -38,6 +38,7 @@ from fadebench.readers.vocabulary import (
     DEPTH_UNITS,
     DETAILS,
     ENDS,
+    LIKE_A_LEVEL,
     LIKE_A_STATUS,
     LIKE_A_TRANSMIT_LEVEL,
     LOGS,
@@ -169,9 +170,8 @@ def _columns_of_links(table: RawTable, claims: Meanings, options: TableOptions) 
 
 
 def _is_like_a_level(table: RawTable, index: int) -> bool:
-    """Far below 0, where no transmit level, temperature or attenuation is."""
     cells = table.columns[index].drop_null().slice(0, 1000).cast(pa.string())
-    return (pc.mean(pc.match_substring_regex(cells, r"^\s*[-−][1-9]\d")).as_py() or 0) > 0.5
+    return (pc.mean(pc.match_substring_regex(cells, LIKE_A_LEVEL.pattern)).as_py() or 0) > 0.5
 
 
 def _by_column(block: TimedBlock) -> Iterator[TimedBlock]:

@@ -14,7 +14,7 @@ from fadebench.arrays import Bools, Ints
 from fadebench.readers.meanings import Vocabulary, simplified
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import LIKE_A_STAMP
-from fadebench.readers.vocabulary import STAMPS
+from fadebench.readers.vocabulary import LIKE_A_LEVEL, STAMPS
 from fadebench.support.counts import Reason, RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Notice
@@ -245,6 +245,12 @@ def _has_stamp(row: Row) -> bool:
     return any(LIKE_A_STAMP.fullmatch(cell.strip()) for cell in row[:20])
 
 
+def _has_levels(rows: Sequence[Row]) -> bool:
+    """Whether rows of a log have several columns of what could be received levels."""
+    logged = filter(_has_stamp, rows)
+    return len({at for row in logged for at, c in enumerate(row) if LIKE_A_LEVEL.match(c)}) > 1
+
+
 def _first_logged(rows: Sequence[Row]) -> int | None:
     """The first row that is one of a log's own: a stamp, and nothing like a key before it."""
     stamped = [index for index, row in enumerate(rows) if _has_stamp(row)]
@@ -290,6 +296,8 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         if is_log and _has_stamp(row):  # It is data, even if a gauge in it is called Rain.
             continue
         single = Header(list(rows[index]), index + 1, known(row), first_row=index)
+        if is_log and single.known == 1 and _has_levels(rows[index + 1 : index + 9]):
+            single = replace(single, known=2)  # Only the time has a name that we could know.
         if index + 1 < len(rows) and single.known:
             names = _two_rows(row, rows[index + 1][: MAX_COLUMNS + 1], vocabulary, mapped)
             if names and known(names) >= single.known:
