@@ -76,6 +76,7 @@ nav:
       - reference.md
   - The project:
       - Reference report: reports/report.md
+      - systems.md
       - performance.md
       - development.md
       - Changes: CHANGELOG.md

@@ -13,6 +13,13 @@ nox.options.reuse_venv = "yes"
 ROOT = Path(__file__).parent.resolve()
 PYPROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
 PLUGIN_PACKAGE = ROOT / "docs" / "example"
+PLATFORMS = (
+    "x86_64-pc-windows-msvc",
+    "x86_64-apple-darwin",
+    "aarch64-apple-darwin",
+    "x86_64-manylinux_2_28",
+    "aarch64-manylinux_2_28",
+)
 PYTEST_IN_PARALLEL = ("-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", "-ra")
 
 
@@ -142,6 +149,19 @@ def install(session: nox.Session) -> None:
             session.run("fadebench", "rank", "--models", "my-model", silent=True)
             session.run("pip", "uninstall", "--quiet", "--yes", "fadebench", "my-rain-model")
             shutil.rmtree("plugin")
+
+
+@nox.session
+def wheels(session: nox.Session) -> None:
+    """Resolve every dependency from wheels alone, for each system that users have."""
+    session.install(*tools("wheels"))
+    for platform in PLATFORMS:
+        session.run(
+            *("uv", "pip", "compile", "pyproject.toml", "--all-extras", "--only-binary", ":all:"),
+            *("--python-version", "3.11", "--python-platform", platform),
+            env={"MACOSX_DEPLOYMENT_TARGET": "14.0"},  # netCDF4 has none for older arm64 Macs.
+            silent=True,
+        )
 
 
 @nox.session

@@ -105,7 +105,7 @@ def test_the_examples_of_a_page(page, cli, request):
         elif language == "toml":
             fadebench.TableOptions(**tomllib.loads(content))
         else:
-            assert language in ("math", "yaml")
+            assert language in ("math", "yaml", "powershell")
     assert not re.search(r"^    fadebench ", text, re.MULTILINE), "Put commands into a block of sh."
 
 
@@ -135,5 +135,8 @@ def test_the_example_files_are_those_on_their_pages(page, file):
 
 def test_ci_runs_the_test_command_of_the_readme():
     blocks = BLOCK.findall(PAGES[0].read_text(encoding="utf-8"))
-    (command,) = (content for *_, content in blocks if "nox" in content)
-    assert command in (ROOT / ".ci/run").read_text(encoding="utf-8")
+    commands = [line for *_, content in blocks for line in content.splitlines() if "venv" in line]
+    assert len(commands) == 4
+    assert commands[1] in (ROOT / ".ci/run").read_text(encoding="utf-8")
+    workflow = (ROOT / ".github/workflows/tests.yml").read_text(encoding="utf-8")
+    assert all(f"run: {command}\n" in workflow for command in commands)

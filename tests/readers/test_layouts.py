@@ -344,3 +344,61 @@ def test_the_hints_about_levels_name_only_what_helps(cli):
     out = " ".join(cli(f"rank r001.csv {FLAGS} --models lin,excell,itu-p530-17").out.split())
     assert "Give --levels 0.01 to rank lin." in out
     assert "at other levels (1). --levels chooses the levels, which are 0.001 to 0.1 %" in out
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "{} ({}) exceeded for % of time",
+        "{} ({}) at % of time",
+        "{} statistics ({})",
+        "{} CDF [{}] vs percentage of the year",
+    ],
+)
+def test_a_heading_above_levels_may_say_what_they_are(heading):
+    fades, rain = heading.format("Attenuation", "dB"), heading.format("Rain rate", "mm/h")
+    text = f"Link,Freq,Length,Pol,{fades},,{rain},\n,,,,0.01,0.1,0.01,0.1\na,23,5,V,20,7,40,12\n"
+    rows = load_databank(write("t.csv", text)).rows
+    assert rows.iloc[:, 1:4].to_numpy().tolist() == [[0.01, 40, 20], [0.1, 12, 7]]
+
+
+DESCRIBED = "Link,Frequency (GHz),Path length (km),Polarization\nLink 1,15,5.8,V\nLink 2,26,1.3,H\n"
+ACROSS = (
+    "Table 3.1\nParameter,Link 1,Link 2\nFrequency (GHz),15,26\nPath length (km),5.8,1.3\n"
+    "Polarization,V,H\nAntenna gain (dBi),37,41\n"
+)
+
+
+def thesis(details, headers):
+    curves = f"% time,Measured attenuation (dB),\n,{headers}\n0.01,30,20\n0.1,14,11\n"
+    return load_databank([write("links.csv", details), write("curves.csv", curves)])
+
+
+@pytest.mark.parametrize("details", [DESCRIBED, ACROSS])
+@pytest.mark.parametrize(
+    "headers", ["Link 1,Link 2", "15 GHz,26 GHz", "Link 1 (15 GHz),Link 2 (26 GHz)"]
+)
+def test_curves_find_their_links_in_a_table_of_details(details, headers):
+    found = thesis(details, headers).to_frame()[::2]
+    columns = ["link_id", "frequency_ghz", "length_km", "tilt_deg", "attenuation_db"]
+    expected = [["Link 1", 15, 5.8, 90, 30], ["Link 2", 26, 1.3, 0, 20]]
+    assert found[columns].to_numpy().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("details", "headers", "words"),
+    [
+        (DESCRIBED, "Hop 1,Hop 2", "link 'Hop 1'.*links.csv describes 'Link 1', 'Link 2'"),
+        (DESCRIBED.replace("26", "15"), "15 GHz,26 GHz", "link '15 GHz'.*describes 'Link 1', 'L"),
+        (DESCRIBED, "Link 1 (18 GHz),Link 2 (26 GHz)", "frequency_ghz changes.*'Link 1'"),
+    ],
+)
+def test_a_failed_join_names_the_links_on_both_sides(details, headers, words):
+    with pytest.raises(InputError, match=words):
+        thesis(details, headers)
+
+
+def test_a_small_table_of_details_above_the_curves_keeps_its_words():
+    text = "Site,Length (km),Polarization\nRoof,5.8,V\n\n% time,18 GHz\n0.01,30\n0.1,14\n"
+    bank = load_databank(write("t.csv", text))
+    assert bank.links[["site", "frequency_ghz", "length_km"]].iloc[0].tolist() == ["Roof", 18, 5.8]

@@ -269,7 +269,7 @@ def length_trend_warnings(links: pd.DataFrame) -> list[Notice]:
     (slope, _), covariance = np.polyfit(np.log(usable.length_km), np.log(effective_km), 1, cov=True)
     margin = 2 * np.sqrt(covariance[0, 0])
     # The power of the length is 1 in even rain. Warn if it could be 0, and is clearly under 1.
-    if slope > margin or slope + margin > 0.8:
+    if slope > margin or slope + margin > 1:
         return []
     text = (
         f"across {count(len(usable), 'link')}, the fades do not grow with the length (they go as "

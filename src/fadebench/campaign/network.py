@@ -88,9 +88,9 @@ def _overridden(
 ) -> pd.DataFrame:
     """A row of the table may name one channel, or a path with all its channels."""
     rows = rows.reindex(columns=rows.columns.union(["link_id", "channel"], sort=False))
-    rows[["link_id", "channel"]] = rows[["link_id", "channel"]].astype(object)
     if len(rows) == 1 and list(links.path_id.unique()) == [ONLY_LINK]:
         rows = rows.assign(link_id=ONLY_LINK)  # A log of one link need not name it.
+    rows = rows.astype({"link_id": object, "channel": object})
     links, own_row = links.copy(), _own_rows(links, rows)
     if own_row.isna().all() and not links.path_id.isin(rows.link_id).any():
         named = rows.link_id.dropna().unique()

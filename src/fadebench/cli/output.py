@@ -317,7 +317,7 @@ def guarded_streams() -> Iterator[None]:
     is lost for any other reason, that is an error.
     """
     originals = sys.stdout, sys.stderr
-    with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+    with open(os.devnull, "w", encoding="utf-8") as nowhere:  # noqa: PTH123
         out, err = (_Guarded(stream or nowhere) for stream in originals)
         sys.stdout, sys.stderr = out, err
         try:

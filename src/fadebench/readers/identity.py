@@ -15,7 +15,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 
-_FEWEST_ROWS = 3
+_FEWEST_ROWS, _FEWEST_TURNS = 3, 3
 _TELLING_ROWS = 10
 _REPEATED_HOUR_NS = 61 * NS_PER_MINUTE  # One sensor logs that twice when the clocks go back.
 _ROUNDING = 0.02  # In dB, mm or mm/h.
@@ -71,8 +71,17 @@ def _disagree(earlier: Rows, later: Rows) -> bool:
     )
     if foreign.size < _FEWEST_ROWS or foreign.size <= agreeing:
         return False
+    if earlier.is_events and not _share_storms(earlier.time_ns, foreign):
+        return False
     is_most = 2 * shared.time_ns.size > min(earlier.time_ns.size, later.time_ns.size)
     return bool(is_most or np.ptp(foreign) > _REPEATED_HOUR_NS)
+
+
+def _share_storms(tips_ns: Ints, other_ns: Ints) -> bool:
+    """Whether other tips fall in the same rain, or in turn with it. A stray month does not."""
+    after = np.searchsorted(tips_ns, other_ns)
+    in_rain = tips_ns[after] - tips_ns[np.maximum(after - 1, 0)] <= _REPEATED_HOUR_NS
+    return bool(in_rain.sum() >= _FEWEST_ROWS or np.unique(after).size >= _FEWEST_TURNS)
 
 
 def concurrent(pieces: Sequence[Rows]) -> tuple[int, int] | None:

@@ -27,7 +27,7 @@ from fadebench.readers.tables.layouts.labels import (
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, Header, Row
 from fadebench.readers.vocabulary import STATISTICS
-from fadebench.support.quantities import LINK_REQUIRED, MEASURES
+from fadebench.support.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
 
 _NO_DETAILS = (*CURVE_PARTS, "censored", "margin_db", "about_databank")
 _PAIR = re.compile(r"([^:=]+?)\s*[:=]\s*(\S.*)")
@@ -137,7 +137,7 @@ def _add_text(above: Above, text: str) -> None:
 _VALUE = re.compile(
     r"[>≥]?=?\s*[-+−]?(\d[\d.,]*|[.,]\d+)(e[-+−]?\d+|\W*(10)?[\^⁻]\S+)?\s*(%|db|mm/h)?", re.I
 )
-_STARTS_AS_NUMBER = re.compile(r"\W*\d")
+_STARTS_AS_NUMBER = re.compile(r"[\s>≥=.,+−-]*\d")
 _YEAR = re.compile(r"(19|20)\d\d")
 _LEVEL = re.compile(r"(?:[APR]?\s*[>≥=]=?\s*)?(\d[\d.,]*(?:e-?\d+)?)\s*(%|dB|mm/h)?", re.I)
 _TWO_VALUES = re.compile(r"\d ?[;\t|] ?[\d;\t|>]")
@@ -212,21 +212,35 @@ def _without_names(rows: list[Row], header: Header, options: TableOptions) -> li
     numeric = [at for at, name in known.items() if STATISTICS.quantities[name].units]
     percents = [at for at in numeric if known[at] in PERCENTAGES]
     names = [at for at, name in known.items() if name in ("link_id", "site")]
-    if len(numeric) < 2:
-        return rows
+    body = rows[header.rows :]
+
+    def is_data(row: Row) -> bool:
+        given = {at for at, cell in enumerate(row) if _STARTS_AS_NUMBER.match(cell)}
+        is_named = any(row[at].strip() for at in names if at < len(row))
+        return not given.isdisjoint(percents or (numeric if is_named else ()))
 
     def masked(row: Row) -> Row:
-        values = {at for at in numeric if at < len(row) and _STARTS_AS_NUMBER.match(row[at])}
-        if not (values.intersection(percents) if percents else values):
-            return row
+        cells = enumerate([*row, *[""] * (len(header.names) - len(row))])
         return [
-            cell
-            if at in numeric or not cell.strip() or (is_value(cell) and at not in names)
-            else "Z"
-            for at, cell in enumerate(row)
+            "1" if at in numeric else cell if is_value(cell) and at not in names else cell and "Z"
+            for at, cell in cells
         ]
 
-    return [*rows[: header.rows], *map(masked, rows[header.rows :])]
+    def fits(row: Row) -> bool:
+        own = [(row[at], known[at]) for at in numeric if at < len(row) and row[at].strip()]
+        return len(_filled(row)) < 2 or (is_data(row) and all(_is_of(*each) for each in own))
+
+    # A few details above a table of curves also look like a table, but not all the way down.
+    has_measures = not set(MEASURES).isdisjoint(known.values())
+    if len(numeric) < 2 or not (has_measures or all(map(fits, body))):
+        return rows
+    return [*rows[: header.rows], *(masked(row) if is_data(row) else row for row in body)]
+
+
+def _is_of(cell: str, quantity: str) -> bool:
+    """Whether a cell holds a value of a quantity, with or without its unit."""
+    unit = re.sub(r"^\W*[\d.,]+(e-?\d+)?", "", cell.strip())
+    return not unit or _is_unit(unit.strip(), quantity) or tilt_of_word(cell) is not None
 
 
 def _links_across(rows: Sequence[Row]) -> int | None:

@@ -1,0 +1,32 @@
+# The README's two commands, on each system that users have.
+name: Tests
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  readme:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - if: runner.os != 'Windows'
+        run: python3 -m venv .venv && .venv/bin/pip install . && .venv/bin/fadebench rank
+      - if: runner.os != 'Windows'
+        run: python3 -m venv .venv && .venv/bin/pip install nox && .venv/bin/nox
+      - if: runner.os == 'Windows'
+        run: python -m venv .venv; .venv\Scripts\pip install .; .venv\Scripts\fadebench rank
+      - if: runner.os == 'Windows'
+        run: python -m venv .venv; .venv\Scripts\pip install nox; .venv\Scripts\nox

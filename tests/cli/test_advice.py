@@ -1,0 +1,662 @@
+"""Advice must work. Each case meets a message, does as it says, and must then get the truth.
+
+What a user has to fill in stands in <angle brackets>. All else must be in the message, to the
+letter. All the data is simulated.
+"""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pytest import approx
+
+import fadebench
+from raw_files import END, FADE, LINK, RAIN, TIME, TRUE_DB, TRUE_MM_H
+from support import CURVE, links, radar_dataset, thies_telegram, write
+
+LEVEL, DEPTH = -45 - FADE, RAIN / 60
+POWER = 10 + np.minimum(FADE, 8).round()
+SOME_DRY = np.arange(RAIN.size) % 500 == 10
+
+
+def frame(time=TIME, **columns):
+    return pd.DataFrame({"Time": time} | columns)
+
+
+def save(name, content):
+    content = content() if callable(content) else content
+    if isinstance(content, xr.Dataset):
+        content.to_netcdf(name)
+    elif isinstance(content, pd.DataFrame):
+        content.to_csv(name, index=False)
+    elif isinstance(content, dict):
+        with pd.ExcelWriter(name) as book:
+            for title, sheet in content.items():
+                sheet.to_excel(book, sheet_name=title, index=False)
+                book.sheets[title].sheet_state = "hidden" if title == "Old" else "visible"
+    else:
+        write(name, content)
+
+
+@pytest.fixture
+def follow(cli, monkeypatch):
+    monkeypatch.setattr(fadebench, "write_quality_page", lambda *_: None)  # It takes a second.
+
+    def run(files, command, says, advice):
+        for name, content in files.items():
+            save(name, content)
+        first = cli("", *shlex.split(command))
+        message = " ".join(f"{first.out} {first.err}".split()).replace("'", "")
+        assert says in message
+        for word in shlex.split(re.sub("<.*?>", "", advice)):
+            assert word in message
+        second = cli("", *shlex.split(f"{command} {re.sub('[<>]', '', advice)}"))
+        assert second.status == 0, second.err
+        assert says not in " ".join(f"{second.out} {second.err}".split()).replace("'", "")
+        return second
+
+    return run
+
+
+def cases(*rows):
+    return pytest.mark.parametrize(("given", "says", "advice"), rows, ids=[r[-1] for r in rows])
+
+
+def stamped(pattern, zone="UTC"):
+    return END.tz_localize("UTC").tz_convert(zone).strftime(pattern)
+
+
+def gauge(time=END, header="Rain (mm)", values=DEPTH, **more):
+    return frame(time, **{header: values}, **more)
+
+
+def marked(value, values=DEPTH):
+    return np.where(SOME_DRY, value, values)
+
+
+def netcdf_gauge(name="rainfall_amount", values=DEPTH, **attributes):
+    return xr.Dataset({name: ("time", values, attributes)}, {"time": END})
+
+
+EARLY = END - pd.Timedelta(days=12)  # 1 to 3 June, so that no number shows which is the day.
+PARTS = {"J": END.year, "Mt": END.month, "Tg": END.day, "Std": END.hour, "Mn": END.minute}
+
+
+@cases(
+    (gauge(header="Rain"), "unit is not stated", "--unit rain=mm"),
+    (gauge(header="Rain", values=RAIN), "unit is not stated", "--unit rain=mm/h"),
+    (gauge(header="Rain (l)"), "unknown unit", "--unit rain=<mm>"),
+    (gauge(header="Regen"), "unclear what", "--unit rain=mm"),
+    (gauge(header="Regen", values=RAIN), "unclear what", "--unit rain=mm/h"),
+    (gauge(header="Rain (in)", values=marked(-9, DEPTH / 25.4)), "bad row", "--missing -9"),
+    (gauge(header="Rain (in)", values=marked(-9, DEPTH / 25.4)), "bad row", "--dry -9"),
+    (gauge(header="Rain (in)", values=marked(999, DEPTH / 25.4)), "bad row", "--missing 999"),
+    (gauge(values=marked(99.9)), "impossible", "--missing 99.9"),
+    (gauge(values=marked(9.99)), "far above all", "--missing rain=9.99"),
+    (gauge(values=marked("err", DEPTH.astype(object))), "not a number", "--missing <err>"),
+    (gauge(values=marked("err", DEPTH.astype(object))), "Correct them", "--skip-bad-rows"),
+    (gauge(values=RAIN), "impossible", "--unit rain=<mm/h>"),
+    (gauge()[RAIN > 0], "dry intervals", "--dry missing"),
+    (gauge(**{"Rainfall (mm)": 0.5}), "could each be", "--column 'rain=Rain (mm)'"),
+    (gauge(**{"Rainfall (mm)": 0.5}), "could each be", "--ignore '<Rainfall (mm)>'"),
+    (gauge(**{"Snow (mm)": 1.5}), "is in mm too", "--ignore '<Snow (mm)>'"),
+    (
+        gauge(values=DEPTH / 9, **{"North (mm)": DEPTH}),
+        "North (mm) is in mm too",
+        "--column 'rain=North (mm)'",
+    ),
+    (gauge().rename(columns={"Time": "Zeit"}), "no column gives the time", "--column time=<Zeit>"),
+    (
+        pd.DataFrame({"Zeit": END, "N": DEPTH}),
+        "no header",
+        "--column time=1 --column rain=2 <--unit rain=mm>",
+    ),
+    (
+        gauge()
+        .to_csv(index=False, header=False, sep=" ", quoting=3, escapechar="~")
+        .replace("~", ""),
+        "no header",
+        "--column date=1 --column time=2 --column rain=3 <--unit rain=mm>",
+    ),
+    (gauge(EARLY.strftime("%d/%m/%Y %H:%M")), "is unclear", "--date-order dmy"),
+    (gauge(EARLY.strftime("%m/%d/%Y %H:%M")), "is unclear", "--date-order mdy"),
+    (gauge(stamped("%y-%m-%d %H:%M")), "is unclear", "--date-order ymd"),
+    (
+        gauge(stamped("%F %R", "Europe/Rome")).rename(columns={"Time": "Time (local)"}),
+        "all year",
+        "--timezone <Europe/Rome>",
+    ),
+    (gauge(Zone="CEST"), "Zone is not used", "--timezone <Europe/Rome> --ignore <Zone>"),
+    (
+        pd.DataFrame(PARTS | {"Rain (mm)": DEPTH}).rename(columns={"Tg": "Day", "Std": "Hour"}),
+        "not a time",
+        "--column year=<J> --column month<=Mt> --column minute<=Mn>",
+    ),
+    (
+        gauge(Site=np.repeat(["Old name", "New name"], 1500), Gauge="g"),
+        "parts the rows",
+        "--ignore Site",
+    ),
+    (gauge(lat=50 + np.arange(RAIN.size) * 1e-7, lon=9.0), "differs in every row", "--ignore lat"),
+    (netcdf_gauge("regen", units="mm"), "has no variable", "--column rain=<regen>"),
+    (netcdf_gauge("rain"), "no clear unit", "--unit rain=mm"),
+    (netcdf_gauge("rain", RAIN), "no clear unit", "--unit rain=mm/h"),
+    (netcdf_gauge(values=RAIN), "impossible", "--unit rain=<mm/h>"),
+    (netcdf_gauge(values=marked(-1), units="mm"), "count as missing", "--dry <-1>"),
+    (
+        netcdf_gauge(units="mm", cell_methods="time: maximum"),
+        "the extreme",
+        "--column rain=rainfall_amount",
+    ),
+)
+def test_a_gauge(follow, given, says, advice):
+    run = follow({"g": given}, "rain g --levels 1 --format json", says, advice)
+    assert [each["total_mm"] for each in run.json["sensors"]] == [approx(DEPTH.sum(), rel=1e-4)]
+
+
+TIPS = pd.date_range("2024-06-01 10:00:07", periods=60, freq="127s")
+HOURS = pd.date_range("2024-06-01", periods=24, freq="h")
+WITH_HOURS = TIPS.append(HOURS).sort_values()
+IS_TIP = WITH_HOURS.isin(TIPS)
+BUCKET = "--bucket-mm 0.2"
+
+
+@pytest.mark.parametrize(
+    ("given", "options", "says", "advice"),
+    [
+        (frame(TIPS), "", "no column gives the rain", BUCKET),
+        (frame(TIPS, Rain=1), "", "unit is not stated", f"--column tips=Rain {BUCKET}"),
+        (frame(TIPS, Wippe=1), "", "unclear what", "--column tips=<Wippe> --bucket-mm <0.2>"),
+        (frame(TIPS, Wippe=7), BUCKET, "unclear what", "--ignore <Wippe>"),
+        (frame(TIPS, **{"Rain (mm)": 1}), BUCKET, "least rain", "--column 'tips=<Rain (mm)>'"),
+        (
+            frame(WITH_HOURS, **{"N (-)": 1 * IS_TIP}),
+            BUCKET,
+            "round times",
+            "--column 'tips=<N (-)>'",
+        ),
+        (
+            frame(TIPS[:40], **{"N (-)": [1, 2] * 20}),
+            BUCKET,
+            "counts them",
+            "--column 'tips=N (-)'",
+        ),
+        (frame(TIPS, **{"N (-)": [1, 2] * 30}), BUCKET, "counts them", "--ignore '<N (-)>'"),
+        (frame(TIPS, **{"U (V)": [12.5, None] * 30}), BUCKET, "only some give", "--ignore 'U (V)'"),
+        (frame(TIPS, Ort=["a", "b"] * 30), BUCKET, "differs between", "--column gauge=Ort"),
+        (frame(TIPS, Ort=["a", "b"] * 30), BUCKET, "differs between", "--ignore <Ort>"),
+        (
+            frame(TIPS.strftime("%y-%m-%d %T").str.replace("-01 11", "-02 11")),
+            f"{BUCKET} --date-order dmy",
+            "a year apart",
+            "--date-order ymd",
+        ),
+        (frame(TIPS), f"{BUCKET} --levels 0.001", "too short", "--levels <1>"),
+    ],
+)
+def test_sixty_tips(follow, given, options, says, advice):
+    run = follow({"g": given}, f"rain g --format json {options}", says, advice)
+    assert sum(each["total_mm"] for each in run.json["sensors"]) == approx(12)
+
+
+def netcdf_link(name="rsl", values=LEVEL, units="dBm", **details):
+    return xr.Dataset({name: ("time", values, {"units": units})} | details, {"time": TIME})
+
+
+def two_links(header, labels=("a", "b"), **more):
+    one, other = (frame(TIME + pd.Timedelta(seconds=s), RSL=LEVEL - s / 2, **more) for s in (0, 20))
+    return pd.concat([one.assign(**{header: labels[0]}), other.assign(**{header: labels[1]})])
+
+
+INGEST = "ingest s --out b.parquet --levels 1"
+
+
+def check_truth():
+    found = fadebench.load_databank("b.parquet").to_frame()
+    assert found.attenuation_db.to_numpy() == approx(TRUE_DB, abs=0.011)
+    assert found.rain_rate_mm_h.to_numpy() == approx(TRUE_MM_H, abs=0.011)
+    return found
+
+
+@cases(
+    (frame(Pegel=LEVEL, Link="a"), "nothing gives the received", "--column rsl=<Pegel>"),
+    (frame(Pegel=LEVEL, Link="a"), "nothing gives the received", "--column rsl_min=<Pegel>"),
+    (frame(Verlust=-LEVEL, Link="a"), "nothing gives the received", "--column loss=<Verlust>"),
+    (frame(TSL=FADE, Spannung=12), "is constant, give", "--column tsl=TSL"),
+    (frame(RSL=POWER - 55 - FADE, Leistung=POWER), "power control", "--column tsl=Leistung"),
+    (frame(RSL=LEVEL, Leistung=POWER), "power control", "--ignore <Leistung>"),
+    (frame(RSL=LEVEL, Status=np.where(FADE > 5, "low", "ok")), "lost link", "--ignore <Status>"),
+    (frame(RSL=10 * LEVEL), "impossible", "--unit rsl=0.1dBm"),
+    (
+        frame(**{"RSL (0.1dBm)": 10 * (POWER - 55 - FADE)}, TSL=POWER),
+        "states no unit",
+        "--unit tsl=dBm",
+    ),
+    (frame(RSL=-LEVEL), "rises in rain", "--unit rsl=minus-dBm"),
+    (frame(RSL=-LEVEL), "rises in rain", "--column loss=<RSL>"),
+    (frame(Loss=LEVEL), "falls in rain", "--unit loss=minus-dB --unit attenuation=minus-dB"),
+    (frame(A=LEVEL, B=LEVEL - 4), "unclear what", "--unit rsl=dBm"),
+    (frame(**{"Hop A": LEVEL, "Hop B": LEVEL / 2}), "unclear what", "--column 'rsl=<Hop A>'"),
+    (two_links("host"), "parts the rows", "--column link=host"),
+    (two_links("Strecke", (301, 302)), "parts the rows", "--column link=Strecke"),
+    (
+        pd.concat(two_links("Port", Link=name) for name in "xy"),
+        "parts the rows",
+        "--column channel=Port",
+    ),
+    (frame(RSL=LEVEL, host=np.repeat(["old", "new"], 1500)), "parts the rows", "--ignore host"),
+    (
+        frame(RSL=LEVEL).to_csv(index=False, header=False),
+        "no header",
+        "--column time=1 --column rsl=2",
+    ),
+    (
+        frame(TIME + pd.Timedelta(hours=2), RSL=LEVEL, Zone="CEST"),
+        "Zone is not used",
+        "--timezone <UTC+2> --rain-timezone <UTC> --ignore <Zone>",
+    ),
+    (netcdf_link("pegel"), "nothing gives the received", "--column rsl=<pegel>"),
+    (netcdf_link(units="counts"), "no unit of", "--unit rsl_dbm=<dBm>"),
+)
+def test_a_signal(follow, given, says, advice):
+    follow({"s": given, "g": gauge()}, f"{INGEST} --rain g {LINK}", says, advice)
+    check_truth()
+
+
+def placed(length, unit, north_deg=0.045):
+    ends = {"site_0_lat": 50, "site_1_lat": 50 + north_deg, "site_0_lon": 10, "site_1_lon": 10}
+    return netcdf_link(length=((), length, {"units": unit}), **ends)
+
+
+WAVE = "--frequency 23 --polarization V"
+WEATHER = {"pressure": 1013.0, "temperature": 15.0, "humidity": 0.001}
+
+
+def weather(**units):
+    units = {"pressure": "hPa", "temperature": "degC", "humidity": "%"} | units
+    values = {name: ("time", [v] * 3000, {"units": units[name]}) for name, v in WEATHER.items()}
+    return xr.Dataset(values, {"time": TIME})
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "says", "advice"),
+    [
+        (
+            {},
+            "--rain g",
+            "nothing gives the links",
+            "--frequency <23> --length <5> --polarization <V>",
+        ),
+        (
+            {"d": "Link,Length (km)\nx,5\n"},
+            f"--rain g {WAVE}",
+            "nothing gives the links",
+            "--details <d>",
+        ),
+        (
+            {"s": frame(RSL=LEVEL, Link="x"), "d": "ID,Hop-Nr,Length (km)\n1,x,5\n"},
+            f"--rain g {WAVE} --details d",
+            "names none",
+            "--column link=<Hop-Nr>",
+        ),
+        ({}, LINK, "no rain", "--rain <g>"),
+        ({}, f"--rain g {LINK} --levels 0.001", "too short", "--levels <1>"),
+        ({}, f"--rain g {LINK} --pool", "alike enough", "--min-pool <1>"),
+        (
+            {"s": netcdf_link(length=5000.0)},
+            f"--rain g {WAVE}",
+            "states no unit",
+            "--unit length_km=m",
+        ),
+        ({"s": placed(5, "m")}, f"--rain g {WAVE}", "far under", "--unit length=km"),
+        ({"s": placed(5000, "km")}, f"--rain g {WAVE}", "far too large", "--unit length=m"),
+        (
+            {"s": placed(3.107, "km")},
+            f"--rain g {WAVE}",
+            "coordinates disagree",
+            "--unit length=mi",
+        ),
+        (
+            {"s": netcdf_link(frequency=((), 23e3, {"units": "GHz"}))},
+            "--rain g --length 5 --polarization V",
+            "far too large",
+            "--unit frequency=MHz",
+        ),
+        ({"g": gauge(header="Rain (mm/h)")}, f"--rain g {LINK}", "far too deep", "--unit rain=mm"),
+        ({"g": gauge(values=DEPTH / 25.4)}, f"--rain g {LINK}", "far too deep", "--unit rain=in"),
+        (
+            {"g": gauge(header="N (mm)", **{"S (mm)": DEPTH / 2})},
+            f"--rain g {LINK}",
+            "bears its name",
+            "--gauge N",
+        ),
+        (
+            {
+                "g": gauge(header="N (mm)", **{"S (mm)": DEPTH / 2}),
+                "s": placed(5, "km"),
+                "p": "Gauge,Lat,Lon\nN,50,10\nS,50.1,10\n",
+            },
+            f"--rain g {WAVE}",
+            "bears its name",
+            "--rain <p>",
+        ),
+        (
+            {"w": weather(pressure="")},
+            f"--rain g {LINK} --weather w",
+            "pressure states no",
+            "--unit pressure_hpa=<hPa>",
+        ),
+        (
+            {"w": weather(temperature="K")},
+            f"--rain g {LINK} --weather w",
+            "impossible",
+            "--unit temperature_k=<C>",
+        ),
+        (
+            {"w": weather().rename(humidity="feuchte")},
+            f"--rain g {LINK} --weather w",
+            "gives no humidity",
+            "--column humidity=<feuchte>",
+        ),
+        (
+            {"out/link-quality.csv": "mine\n"},
+            f"--rain g {LINK} --series out",
+            "did not write",
+            "--series <other>",
+        ),
+    ],
+)
+def test_a_campaign(follow, files, options, says, advice):
+    follow({"s": frame(RSL=LEVEL), "g": gauge()} | files, f"{INGEST} {options}", says, advice)
+    assert check_truth().length_km[0] == approx(5, abs=0.001)
+
+
+TABLE = pd.DataFrame(
+    {
+        "Link": ["a", "a", "b", "b"],
+        "Frequency (GHz)": 23,
+        "Length (km)": 1.234,
+        "Polarization": "V",
+        "% time": [0.01, 0.1] * 2,
+        "Rain rate (mm/h)": [40, 12] * 2,
+        "Attenuation (dB)": [9, 3, 8, 2],
+    }
+)
+ONE = TABLE[:2].drop(columns="Link")
+DETAILS = "--frequency 23 --length 1.234 --polarization V"
+BARE = ONE.iloc[:, 3:]
+
+
+def renamed(old, new, values=None, table=TABLE):
+    return table.assign(**{} if values is None else {old: values}).rename(columns={old: new})
+
+
+def beside(**columns):
+    return pd.concat([BARE, pd.DataFrame(columns)], axis=1)
+
+
+def grouped(fades="Dämpfung (dB)"):
+    return (
+        f"Link,Frequency (GHz),Length (km),Polarization,{fades},,Rain rate (mm/h),\n"
+        ",,,,0.01,0.1,0.01,0.1\na,23,1.234,V,9,3,40,12\n"
+    )
+
+
+@cases(
+    (TABLE.drop(columns="Frequency (GHz)"), "no frequency", "--frequency <23>"),
+    (TABLE.drop(columns="Length (km)"), "no length", "--length <1.234>"),
+    (TABLE.drop(columns="Polarization"), "no polarization", "--polarization V"),
+    (TABLE.assign(Polarization=[None, None, "V", "V"]), "no readable row", "--polarization V"),
+    (renamed("Length (km)", "Strecke"), "no length", "--column length_km=<Strecke>"),
+    (renamed("Link", "Strecke"), "no column names", "--column link_id=<Strecke>"),
+    (renamed("Attenuation (dB)", "Schwund"), "no attenuation", "--column attenuation=<Schwund>"),
+    (renamed("Rain rate (mm/h)", "Regen"), "no rain.", "--column rain_rate=<Regen>"),
+    (
+        renamed("% time", "Anteil"),
+        "nothing says for what",
+        "--column percent_time=<Anteil> <--unit percent_time=percent>",
+    ),
+    (TABLE[::2].drop(columns="% time"), "nothing says for what", "--constant percent_time=0.01"),
+    (renamed("Frequency (GHz)", "Frequency", 23000), "not stated", "--unit frequency_ghz=<MHz>"),
+    (
+        renamed("Frequency (GHz)", "Frequency (GHz)", 23000),
+        "whole column",
+        "--unit frequency_ghz=MHz",
+    ),
+    (renamed("Length (km)", "Length", 1234), "not stated", "--unit length_km=<m>"),
+    (renamed("Length (km)", "Length (Kilom.)"), "unknown unit", "--unit length_km=<km>"),
+    (renamed("% time", "p"), "not stated", "--unit percent_time=<percent>"),
+    (renamed("% time", "% time", [99.99, 99.9] * 2), "If it is", "--column 'availability=% time'"),
+    (
+        TABLE.assign(**{"Length (km)": "1,234", "% time": ["1e-2", "1e-1"] * 2}),
+        "comma may be",
+        "--decimal ,",
+    ),
+    (TABLE.assign(**{"Attenuation (dB)": [9, 3, 8, -1]}), "bad row", "--missing -1"),
+    (
+        TABLE.assign(**{"Att (dB)": 1}),
+        "could each be",
+        "--column 'attenuation_db=Attenuation (dB)'",
+    ),
+    (TABLE.assign(kind="point-to-point"), "not a value of kind", "--ignore <kind>"),
+    (TABLE.assign(k=1.33), "earth-radius", "--ignore <k>"),
+    (TABLE.assign(k=0.3), "earth-radius", "--ignore <k>"),
+    (
+        TABLE.assign(
+            **{
+                "% time": [0.005, 0.2] * 2,
+                "Rain rate (mm/h)": [57.48, 8.352] * 2,
+                "Attenuation (dB)": [12.528, 2.155] * 2,
+            }
+        ),
+        "no attenuation at",
+        "--interpolate",
+    ),
+    (
+        TABLE.assign(Link=["é", "é", "ж", "ж"]).to_csv(index=False).encode("cp1251", "replace"),
+        "not UTF-8",
+        "--encoding <cp1251>",
+    ),
+    (grouped(), "no attenuation", "--column 'attenuation=<Dämpfung (dB)>'"),
+    (
+        "Link,Frequency (GHz),Length (km),Polarization,A01%,R0.01\na,23,1.234,V,9,40\n",
+        "percentage is unclear",
+        "--column attenuation_db@0.01=A01%",
+    ),
+)
+def test_a_table_of_links(follow, given, says, advice):
+    follow({"t": given}, "rank t --models lin --levels 0.01 --points p.csv", says, advice)
+    check_first_point()
+
+
+def check_first_point():
+    point = pd.read_csv("p.csv").iloc[0]
+    # Lin's model: k R^alpha d / (1 + d (R - 6.2) / 2636), with P.838-3's k and alpha.
+    expected_db = 0.1284 * 40**0.9630 * 1.234 / (1 + 1.234 * 33.8 / 2636)
+    assert (point.measured_db, point.predicted_db) == approx((9, expected_db), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("files", "says", "advice"),
+    [
+        (
+            {"t": BARE.to_csv(index=False, header=False)},
+            "no header",
+            "--column attenuation=<3> --column percent_time=<1> "
+            "<--column rain_rate=2 --unit percent_time=percent>",
+        ),
+        (
+            {
+                "t": pd.DataFrame(
+                    {
+                        "% time": [0.01, 0.1],
+                        "Rain rate (mm/h)": [40, 12],
+                        "North (dB)": [9, 3],
+                        "Zulu (dB)": [1, 0.5],
+                    }
+                )
+            },
+            "Only their names",
+            "--ignore '<Zulu (dB)>' <--column 'attenuation=North (dB)'>",
+        ),
+        (
+            {
+                "t": beside(**{"18/23 GHz (dB)": [1, 0.5]}).rename(
+                    columns={"Attenuation (dB)": "23 GHz (dB)"}
+                )
+            },
+            "frequency is unclear",
+            "--ignore '<18/23 GHz (dB)>'",
+        ),
+        ({"t.xlsx": {"Now": BARE / [1, 2, 2], "Old": BARE}}, "hidden", "--sheet <Old>"),
+        (
+            {"t.xlsx": {"Now": BARE / [1, 2, 2], "Predicted": BARE}},
+            "speaks of predictions",
+            "--sheet <Predicted>",
+        ),
+        (
+            {"t": "X,Y\n0.01,9\n0.1,3\n".replace("0.1,3", "50,0.05"), "rain": BARE.iloc[:, :2]},
+            "whether X or Y",
+            "--column percent_time=X <--column attenuation=Y>",
+        ),
+    ],
+)
+def test_a_curve(follow, files, says, advice):
+    command = f"rank {' '.join(files)} {DETAILS} --models lin --levels 0.01 --points p.csv"
+    follow(files, command, says, advice)
+    check_first_point()
+
+
+def scans(values, name="rainfall_rate", **attributes):
+    """Rain of 20 mm/h on the whole map in one scan of four."""
+    rain = np.where(
+        np.arange(40)[:, None, None] % 4 == 0, values[0], np.full((40, 8, 8), values[1])
+    )
+    found = radar_dataset(rain).rename(rainfall_rate=name)
+    found[name].attrs = attributes
+    return found
+
+
+@cases(
+    (scans((20.0, 0), "rainfall_amount"), "no weather gives", "--unit rain=mm/h"),
+    (scans((20.0, -1), units="mm/h"), "taken as no rain", "--dry -1"),
+    (scans((20.0, np.nan), units="mm/h"), "no dry ones", "--dry missing"),
+    (scans((20.0, 0), units="mm/h").drop_vars(["x", "y"]), "how large", "--pixel-km <1>"),
+    (
+        scans((20.0, 0), units="mm/h").assign_coords(
+            x=("x", np.arange(8) / 1e3, {"units": "km"}),
+            y=("y", np.arange(8) / 1e3, {"units": "km"}),
+        ),
+        "does not fit",
+        "--pixel-km <1>",
+    ),
+    (
+        frame(END, **{"Rain (mm/h)": np.where(np.arange(3000) % 400 < 100, 20, 0)}),
+        "at a point",
+        "--speed 10",
+    ),
+)
+def test_drawn_links(follow, given, says, advice):
+    link = "--frequency 23 --length 3 --polarization V"
+    follow({"r": given}, f"synthesize r {link} --levels 5 --out b.parquet", says, advice)
+    (row,) = fadebench.load_databank("b.parquet").rows.itertuples()
+    assert (row.rain_rate_mm_h, row.attenuation_db) == approx(
+        (20, 0.1284 * 20**0.963 * 3), rel=5e-3
+    )
+
+
+PLAN = "predict --frequency 23 --polarization H"
+CURVE_FLAG = ",".join(f"{p}:{r}" for p, r in CURVE.items())
+TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in range(1, 40))
+
+
+@pytest.mark.parametrize(
+    ("files", "command", "says", "advice"),
+    [
+        (
+            {},
+            "predict --r001 42",
+            "No link was given",
+            "--frequency <23> --length <5> --polarization <H>",
+        ),
+        ({}, f"{PLAN} --r001 42", "for the longest path", "--length <5>"),
+        ({}, f"{PLAN} --r001 42", "for the longest path", "--margin <30> --availability <99.99>"),
+        ({}, f"{PLAN} --length 5", "No rain was given", "--r001 <42>"),
+        ({}, f"{PLAN} --length 5", "No rain was given", "--latitude <45> --longitude <9>"),
+        (
+            {},
+            f"{PLAN} --length 5 --r001 42",
+            "more of the rain curve",
+            f"--rain-curve <{CURVE_FLAG}>",
+        ),
+        ({}, f"{PLAN} --length 5 --rain-curve 0.1:12,0.3:6,1:2", "could be", "--r001 <42>"),
+        (
+            {"t": TABLE.drop(columns="Rain rate (mm/h)")},
+            "rank t --models lin",
+            "no rain.",
+            "--rain map --constant latitude=<45> --constant longitude=<9>",
+        ),
+        ({"t": TABLE}, "rank t --models lin --repeats 2", "for the folds", "--refit"),
+        (
+            {"t": TABLE},
+            "refit t --model silva-mello",
+            "needs more links",
+            "--only <overall_factor>",
+        ),
+        (
+            {"t": lambda: links(9)},
+            "refit t --model lin --method joint --repeats 1",
+            "only for livieratos",
+            "--method rho",
+        ),
+        ({"t": TABLE}, "transform t", "No target", "--to-length <2>"),
+        (
+            {},
+            "transform --curve 0.01:9,0.1:3 --to-length 2",
+            "the measured link",
+            "--frequency <23> --length <5> --polarization V",
+        ),
+        (
+            {"t": frame(Schwund=FADE, Link="a")},
+            f"transform --series t {LINK} --to-length 2 --out o.csv",
+            "one links attenuation",
+            "--column attenuation=<Schwund>",
+        ),
+        (
+            {"t": frame(Attenuation=FADE)},
+            f"transform --series t {LINK} --to-length 2 --out o.csv",
+            "does not reach",
+            "--r001 <42>",
+        ),
+        (
+            {"g": gauge(header="N (mm)", **{"S (mm)": DEPTH / 2})},
+            "cells g --speed 10 --thresholds 1,2,3",
+            "several gauges",
+            "--gauge N",
+        ),
+        (
+            {"t": TABLE, "b.parquet": ""},
+            "import t --out b.parquet --title x",
+            "Replaced",
+            "--append",
+        ),
+        (
+            {"d": re.sub(r"07.06.13;(10:\d\d):00", r"x;13 Jun 2021 \1", TELEGRAMS)},
+            "dsd d --frequency 23 --polarization V",
+            "no time stamp",
+            "--time-field <3>",
+        ),
+        ({}, "check b.json --models lin", "Write it with", "--update"),
+        (
+            {"out/index.html": "mine", "t": TABLE},
+            "report t --models lin --out out",
+            "no report wrote",
+            "--out <other>",
+        ),
+    ],
+)
+def test_other_commands(follow, files, command, says, advice):
+    assert follow(files, command, says, advice).out
