@@ -57,7 +57,9 @@ def test_a_workbook_by_hand():
     }
     with pd.ExcelWriter("t.xlsx") as book:
         for name, rows in sheets.items():
-            pd.DataFrame(rows).to_excel(book, sheet_name=name, header=False, index=False)
+            pd.DataFrame(map(pd.Series, rows)).to_excel(
+                book, sheet_name=name, header=False, index=False
+            )
     found = [
         (c.unit, c.read, c.used, c.left_out)
         for c in fadebench.load_databank("t.xlsx", SKIP).row_counts

@@ -362,6 +362,13 @@ def test_a_heading_above_levels_may_say_what_they_are(heading):
     assert rows.iloc[:, 1:4].to_numpy().tolist() == [[0.01, 40, 20], [0.1, 12, 7]]
 
 
+def test_a_level_that_cannot_be_read_is_named():
+    text = "Link,Freq,Length,Pol,Attenuation (dB),,\n,,,,n/a,0.01,0.1\na,23,5,V,30,20,7\n"
+    bank = load_databank(write("t.csv", text))
+    assert bank.levels == [0.01, 0.1]
+    assert "'Attenuation (dB) n/a' was not recognised" in " ".join(bank.notes)
+
+
 DESCRIBED = "Link,Frequency (GHz),Path length (km),Polarization\nLink 1,15,5.8,V\nLink 2,26,1.3,H\n"
 ACROSS = (
     "Table 3.1\nParameter,Link 1,Link 2\nFrequency (GHz),15,26\nPath length (km),5.8,1.3\n"

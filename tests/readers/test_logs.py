@@ -41,6 +41,7 @@ def toa5(records=range(RAIN.size)):
 @pytest.mark.parametrize("records", [range(RAIN.size), np.arange(RAIN.size) % 700])
 def test_a_campbell_file_is_one_gauge_even_if_its_logger_restarts(records):
     check_gauge(rain_statistics(write("roof.dat", toa5(records))))
+    check_gauge(rain_statistics(write("roof.dat", toa5(records).replace("\n", "\n\n", 2))))
 
 
 @pytest.mark.parametrize("more", [{}, {"name": "ridge"}])
@@ -77,6 +78,12 @@ def test_a_log_without_a_known_header_is_read_by_position(separator, decimal, ti
     check_gauge(rain_statistics("g.txt", table=table))
 
 
+def test_gauges_may_be_numbered_like_stamps():
+    log = raw.table("g.csv", END, **{"45012": DEPTH, "1012345678": DEPTH / 2})
+    found = rain_statistics(log, table=TableOptions(units={"rain": "mm"})).sensors
+    assert found.total_mm.tolist() == approx([DEPTH.sum(), DEPTH.sum() / 2], abs=0.001)
+
+
 def test_a_signal_and_a_gauge_may_both_lack_a_header():
     pd.DataFrame({"t": TIME, "v": -45 - FADE}).to_csv("s.txt", header=False, index=False)
     pd.DataFrame({"t": END, "v": RAIN}).to_csv("g.txt", header=False, index=False)
@@ -96,6 +103,12 @@ CLOCK = {"Hour": END.hour, "Minute": END.minute}
         {"Date": END.strftime("%F"), "Hour": END.hour, "Min": END.minute, "Sec": 0},
         {"YYYYMMDD": END.strftime("  %Y%m%d"), "HHMM": END.strftime("  %H%M")},
         {"Year": END.year, "DOY": END.dayofyear, "HHMM": 100 * END.hour + END.minute},
+        {
+            "Year": 1.0 * END.year,
+            "DOY": 1.0 * END.dayofyear,
+            "Hour": 1.0 * END.hour,
+            "Min": END.minute,
+        },
         {"Time": END, "Year": END.year, "Min": 7},
     ],
     ids=" ".join,

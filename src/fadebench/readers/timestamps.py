@@ -86,11 +86,11 @@ def zone_in(header: str) -> HeaderZone | None:
 
 
 NO_TIME = np.iinfo(np.int64).min
-# Enough to tell a log's rows from its header: a date with any time, or a long run of digits.
+# Enough to tell a log's rows from its header: a date with any time, a run of digits, or a day number.
 LIKE_A_STAMP = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Z][a-z][a-z])[-/. ]\d\d(\d\d)?)"
     r"([ T_]+\d\d?:\d\d(:\d\d(\.\d+|,\d\d\d+)?)? ?([AP]M|Z|UTC|[-+]\d\d:?\d\d)?)?"
-    r"|1\d{9}(\d\d\d)*(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}"
+    r"|1\d{9}(\d\d\d)*(\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}|[3-5]\d{4}(\.\d+)?"
 )
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DAY_AND_MONTH = r"^(?P<a>\d{1,2})[./-](?P<b>\d{1,2})[./-](?P<year>\d{4}|\d{2})(?P<rest>\D.*|)$"
@@ -111,6 +111,7 @@ _SPREADSHEET_TIMES = (
     (r"^(1899-12-3[01]|1904-01-01)[T ]", ""),
     (r"^((1900-01-01|1904-01-02)[T ]0|1 day, )0:00:00$", "24:00:00"),
 )
+_SAMPLED_CELLS = 1000
 _NS_PER_DAY = 86_400 * 10**9
 
 
@@ -160,12 +161,15 @@ def parse_stamps(column: Any, clock: Clock, where: str) -> Ints:
 
 
 def _trimmed(column: Any) -> Any:
-    return pc.utf8_trim_whitespace(column.cast(pa.string()))
+    """As text, without padding, and without the .0 of a whole number that was saved as a float."""
+    text = pc.utf8_trim_whitespace(column.cast(pa.string()))
+    return pc.replace_substring_regex(text, r"^(\d+)[.,]0+$", r"\1")
 
 
 def _mostly(text: Any, pattern: str) -> bool:
     """A damaged cell must spoil its own row, and not the reading of the whole column."""
-    return bool(_matches(text, pattern).sum() > (len(text) - text.null_count) / 2)
+    cells = text.drop_null()[:_SAMPLED_CELLS]
+    return bool(_matches(cells, pattern).sum() > len(cells) / 2)
 
 
 def joined_stamps(parts: Mapping[str, Any]) -> Any:
@@ -173,8 +177,9 @@ def joined_stamps(parts: Mapping[str, Any]) -> Any:
     date, time = parts.get("date"), parts.get("time")
     if date is None and not {"year", "day_of_year"} <= parts.keys():
         return time
-    if time is not None and _mostly(_trimmed(time), r"\d[-/.]\d+[-/.]\d|^\d{9}"):
-        if not _mostly(_trimmed(time), r"^(1899|1900|1904)-"):
+    some_times = None if time is None else _trimmed(time.drop_null()[:_SAMPLED_CELLS])
+    if some_times is not None and _mostly(some_times, r"\d[-/.]\d+[-/.]\d|^\d{9}"):
+        if not _mostly(some_times, r"^(1899|1900|1904)-"):
             return time
     elif time is None and "year" not in parts:
         return date
@@ -205,7 +210,8 @@ def _with_century(year: Any) -> Any:
 def _as_clock_time(text: Mapping[str, Any]) -> Any:
     """Hours from 0 to 24 with any minutes and seconds, or Campbell's 100 to 2400, as '01:00'."""
     time = text["time"]
-    if _mostly(time, r"^([01]?\d|2[0-4])$"):
+    # All of the column is looked at, since the first cells of 0, 1, 2 ... 2359 look like hours.
+    if _matches(time, r"^([01]?\d|2[0-4])$").sum() > 0.9 * (len(time) - time.null_count):
         rest = (
             pc.utf8_lpad(text[name], 2, "0") if name in text else "00"
             for name in ("minute", "second")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -215,12 +215,14 @@ def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary, mapped: set[str]) 
     if not any(not above.strip() and _is_number(below) for above, below in pairs):
         return None
     names, levels, group = [], list[tuple[str, bool]](), ""
-    for above, below in pairs:
+    for (above, below), (next_above, next_below) in zip(pairs, [*pairs[1:], ("", "")], strict=True):
         group = above.strip() or group
+        # A level that cannot be read keeps its heading, so that the column is named as not used.
+        is_among_levels = _is_number(below) or (_is_number(next_below) and not next_above.strip())
         if _is_number(below):
             is_known = simplified(group) in mapped or vocabulary.at_level(f"{group} {below}")
             levels.append((group, bool(is_known)))
-        names.append(f"{group} {below}" if _is_number(below) else below.strip() or above)
+        names.append(f"{group} {below}" if is_among_levels else below.strip() or above)
     # A row of data has one number under each heading, and levels stand several to a heading.
     sizes = Counter(group for group, _ in levels)
     are_groups = all(group and size > 1 for group, size in sizes.items())
@@ -230,15 +232,16 @@ def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary, mapped: set[str]) 
 
 def _toa5_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
     """Campbell's loggers write four lines: the station, the names, the units and the processing."""
-    for index, row in enumerate(rows[:-3]):
-        if row and row[0].strip() == "TOA5":
-            pairs = zip_longest(rows[index + 1], rows[index + 2], fillvalue="")
-            names = [
-                f"{name} ({unit})" if simplified(unit) and vocabulary.is_unit(unit) else name
-                for name, unit in pairs
-            ]
-            return Header(names, index + 4, max(len(names), 2), first_row=index + 1)
-    return None
+    start = next((at for at, row in enumerate(rows) if [*row, ""][0].strip() == "TOA5"), len(rows))
+    head = takewhile(lambda at: not _has_stamp(rows[at]), range(start + 1, len(rows)))
+    lines = [at for at in head if any(cell.strip() for cell in rows[at])][:3]
+    if len(lines) < 2 or not any(map(vocabulary.plain, rows[lines[0]])):
+        return None
+    names = [
+        f"{name} ({unit})" if simplified(unit) and vocabulary.is_unit(unit) else name
+        for name, unit in zip_longest(rows[lines[0]], rows[lines[1]], fillvalue="")
+    ]
+    return Header(names, lines[-1] + 1, max(len(names), 2), first_row=lines[0])
 
 
 def _has_stamp(row: Row) -> bool:
@@ -281,6 +284,11 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         bare = sum(map(bool, wide)) > named and any(m and m.name == "link_id" for m in plain)
         return len(found) + named + bare
 
+    def names_time(names: Row) -> bool:
+        meanings = map(vocabulary.plain, names)
+        is_mapped = any(simplified(name) in mapped and not _is_number(name) for name in names)
+        return is_mapped or any(meaning and meaning.name in STAMPS for meaning in meanings)
+
     is_log = not vocabulary.by_level
     if is_log and (toa5 := _toa5_header(rows, vocabulary)):
         return toa5
@@ -293,8 +301,8 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         row = rows[index][: MAX_COLUMNS + 1]
         if sum(map(_is_number, row)) > len(row) / 2 and best.known > 1:
             continue
-        if is_log and _has_stamp(row):  # It is data, even if a gauge in it is called Rain.
-            continue
+        if is_log and _has_stamp(row) and not names_time(row):
+            continue  # It is data, even if a gauge in it is called Rain.
         single = Header(list(rows[index]), index + 1, known(row), first_row=index)
         if is_log and single.known == 1 and _has_levels(rows[index + 1 : index + 9]):
             single = replace(single, known=2)  # Only the time has a name that we could know.
@@ -304,11 +312,7 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
                 single = Header(names, index + 2, known(names), first_row=index)
         best = single if single.known > best.known else best
     # One run's options serve all its files, and only some may lack a header.
-    has_time = any(
-        simplified(name) in mapped or ((m := vocabulary.plain(name)) and m.name in STAMPS)
-        for name in best.names
-    )
-    if is_log and not has_time and (numbered_columns := _by_position(rows, mapped)):
+    if is_log and not names_time(best.names) and (numbered_columns := _by_position(rows, mapped)):
         return numbered_columns
     return replace(best, names=[" ".join(name.split()) for name in best.names])
 
