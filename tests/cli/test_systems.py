@@ -45,7 +45,7 @@ def test_json_and_csv_are_utf8_whatever_the_code_page(code_page, form):
 def test_no_command_leaves_a_files_encoding_to_the_system():
     write(f"{FOLDER}/mödel.py", UNIFORM_RAIN.replace("the path", "the päth"))
     links(9).assign(site=lambda table: table.site + "äж東").to_csv(f"{FOLDER}/t.csv", index=False)
-    own = [f"{FOLDER}/t.csv", "--plugin", f"{FOLDER}/mödel.py", "--models", "uniform-rain"]
+    own = [f"{FOLDER}/t.csv", "--plugin", f"{FOLDER}/mödel.py", "--model", "uniform-rain"]
     strict = {"PYTHONWARNDEFAULTENCODING": "1", "PYTHONIOENCODING": "cp1252"}
     for command in (
         *[["report", *own, "--out", f"{FOLDER}/report"]] * 2,

@@ -86,7 +86,7 @@ def zone_in(header: str) -> HeaderZone | None:
 
 
 NO_TIME = np.iinfo(np.int64).min
-# Enough to tell a log's rows from its header: a date with any time, a run of digits, or a day number.
+# Enough to tell a log's rows from its header: a date with any time, or a number like one.
 LIKE_A_STAMP = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Z][a-z][a-z])[-/. ]\d\d(\d\d)?)"
     r"([ T_]+\d\d?:\d\d(:\d\d(\.\d+|,\d\d\d+)?)? ?([AP]M|Z|UTC|[-+]\d\d:?\d\d)?)?"
