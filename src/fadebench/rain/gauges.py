@@ -454,7 +454,8 @@ def _off_the_grid(rows: pd.DataFrame, rain: Series, path: Path) -> tuple[Unused,
     """What putting the rows on a regular grid has left out, and notes on that and on repeats."""
     minute, notes = rows.time_ns // NS_PER_MINUTE, []
     within = minute.between(rain.start - 2 * rain.step, rain.minutes[-1] + 2 * rain.step)
-    shared = rows[rows.time_ns.duplicated(keep=False) & within]
+    is_again = np.diff(rows.time_ns.to_numpy()) == 0
+    shared = rows[(np.r_[is_again, False] | np.r_[False, is_again]) & within]
     if differing := int((shared.groupby(["time_ns", "is_depth"]).value.nunique() > 1).sum()):
         text = f"{count(differing, 'stamp')} came twice with different rain, which is averaged."
         notes.append(notices.note(Code.ROWS_REPEATED, f"{path}: {text}"))

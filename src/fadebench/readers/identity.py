@@ -152,12 +152,21 @@ def takes_turns(level_db: Floats) -> bool:
     return any(_change(level_db, lag) < to_next / 2 for lag in range(2, _MOST_SENSORS + 1))
 
 
-def are_parted(rows: Rows, labels: pd.Series, *, names_something: bool) -> bool:
+def are_parted(rows: Rows, labels: Floats | pd.Categorical, *, names_something: bool) -> bool:
     """Whether a column's values each mark a series of their own, over the same time.
 
     A status or a counter may also take turns, so a column of numbers needs more evidence, unless
     its header `names_something`: the rows must fit together worse than each group's do.
     """
+    is_text = isinstance(labels, pd.Categorical)
+    marks = labels.codes if isinstance(labels, pd.Categorical) else labels
+    # Most columns are plainly something else, which is quick to see: they seldom change, or they
+    # are measurements.
+    if np.count_nonzero(marks[1:] != marks[:-1]) < max(_TELLING_ROWS, marks.size / 50):
+        return False
+    first = marks[: _TELLING_ROWS * _MOST_SENSORS]
+    if not names_something and (first % 1 > 0).any() and np.unique(first).size > _MOST_SENSORS:
+        return False
     codes, distinct = pd.factorize(labels)
     if not 1 < len(distinct) <= codes.size / _TELLING_ROWS:
         return False
@@ -169,7 +178,7 @@ def are_parted(rows: Rows, labels: pd.Series, *, names_something: bool) -> bool:
         return False
     if np.count_nonzero(one.covers(other.time_ns)) < max(_TELLING_ROWS, other.time_ns.size / 10):
         return False
-    if names_something or labels.dtype.kind != "f":
+    if names_something or is_text:
         return True
     if rows.is_events:  # Gauges tip in turn. A battery's voltage drifts, and has many values.
         is_whole = not (distinct % 1).any() and len(distinct) <= _MOST_SENSORS

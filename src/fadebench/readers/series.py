@@ -21,6 +21,8 @@ _LONGEST_SPAN_MIN = 30 * 366 * MINUTES_PER_DAY
 
 def in_order_once(ticks: Ints) -> Ints:
     """As `np.unique`, whose hashing is a hundred times slower on long runs of round stamps."""
+    if (ticks[1:] > ticks[:-1]).all():
+        return ticks
     ordered = np.sort(ticks)
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
 
@@ -38,7 +40,9 @@ def step_seconds(time_ns: Ints) -> float:
     if not steps.any():
         return 60.0
     # Gaps only lengthen a step, so take one from just below the median.
-    return float(np.quantile(steps[steps > 0], 0.4, method="lower")) / 1e9
+    steps = steps[steps > 0]
+    place = int(0.4 * (steps.size - 1))
+    return float(np.partition(steps, place)[place]) / 1e9
 
 
 def to_minutes(time_ns: Ints) -> tuple[Ints, float]:

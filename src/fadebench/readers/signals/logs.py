@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,6 +52,7 @@ from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
+Sums = dict[str, Any]  # A link's `minute`, and for each the sum and the count of each quantity.
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
 
 
@@ -80,7 +82,7 @@ def read_signal_log(
     path: Path, table: TableOptions, clock: Clock, reduce_signal: ReduceSignal, beside: Beside
 ) -> Log:
     """Read a log of any length in bounded memory."""
-    sums: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    sums: dict[str, list[Sums]] = defaultdict(list)
     details, repeats, counter = [], 0, RowCounter(str(path))
     notes: list[Notice] = []
     suspects: list[str] = []
@@ -99,13 +101,13 @@ def read_signal_log(
                 name, kept = given_name or ONLY_LINK, _without_exact_repeats(block, rows)
                 repeats += int(np.count_nonzero(np.diff(block.time_ns[rows]) == 0))
                 is_repeat[rows], is_used[kept] = True, True
-                sums[name].append(_sums_by_minute(block, kept, reduce_signal).assign(link_id=name))
+                sums[name].append(_sums_by_minute(block, kept, reduce_signal))
                 details += _descriptions(block, name, kept, table)
                 suspects += _like_a_transmit_level(columns, kept)
         counter.used += int(is_used.sum())
         counter.left_out[Reason.REPEATED] += int((is_repeat & ~is_used).sum())
         counter.left_out[Reason.NO_VALUE] += int((~is_repeat[whole.good_rows]).sum())
-    if any(concurrent(list(map(_levels, blocks))) for blocks in sums.values() if blocks[1:]):
+    if any(concurrent(list(map(_levels, own))) for own in sums.values() if _overlap(own)):
         raise several_sensors(path, "link")
     notes += signals.unused_level_warning(path, list(dict.fromkeys(suspects)))
     if repeats:
@@ -116,23 +118,26 @@ def read_signal_log(
                 "are averaged.",
             )
         )
-    minutes = _means_by_minute([frame for own in sums.values() for frame in own], path)
-    return Log(minutes, pd.DataFrame(details), notes, counter.finished())
+    return Log(_means_by_minute(sums, path), pd.DataFrame(details), notes, counter.finished())
 
 
-def _levels(sums: pd.DataFrame) -> Rows:
-    return Rows(
-        sums.minute.to_numpy() * NS_PER_MINUTE, (sums.rsl / sums["rsl" + _COUNT]).to_numpy()
-    )
+def _overlap(blocks: list[Sums]) -> bool:
+    return any(b["minute"][0] < a["minute"][-1] for a, b in pairwise(blocks))
+
+
+def _levels(sums: Sums) -> Rows:
+    known = np.where(sums["rsl" + _COUNT] > 0, sums["rsl" + _COUNT], np.nan)
+    return Rows(sums["minute"] * NS_PER_MINUTE, sums["rsl"] / known)
 
 
 def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
     """Read one station's log."""
     notes: list[Notice] = []
-    sums, counter, select = [], RowCounter(str(path)), only("link_id", "site", *WEATHER)
+    sums: dict[str, list[Sums]] = defaultdict(list)
+    counter, select = RowCounter(str(path)), only("link_id", "site", *WEATHER)
     for block in timed_blocks(path, for_reader(table, *WEATHER), clock, notes, counter, select):
         for name, rows in block.by_name():
-            sums.append(_sums_by_minute(block, rows, None).assign(link_id=name or ONLY_LINK))
+            sums[name or ONLY_LINK].append(_sums_by_minute(block, rows, None))
             counter.used += rows.size
     return Log(_means_by_minute(sums, path), pd.DataFrame(), notes, counter.finished())
 
@@ -262,9 +267,7 @@ def _signal_sums(signal: SignalMinutes) -> dict[str, Any]:
     return sums | {"spikes": np.r_[signal.spikes, others], "zeros": np.r_[signal.zeros, others]}
 
 
-def _sums_by_minute(
-    block: TimedBlock, rows: Ints, reduce_signal: ReduceSignal | None
-) -> pd.DataFrame:
+def _sums_by_minute(block: TimedBlock, rows: Ints, reduce_signal: ReduceSignal | None) -> Sums:
     """One link's rows as a sum and a count of each quantity in each minute."""
     columns = block.columns
     minute, step_s = to_minutes(block.time_ns[rows])
@@ -278,13 +281,26 @@ def _sums_by_minute(
     for quantity, name in (("rain", rain_name), *zip(WEATHER, WEATHER, strict=True)):
         if (values := columns.get(quantity)) is not None:
             _, sums[name], sums[name + _COUNT] = minute_sums(minute, values[rows])
-    return pd.DataFrame(sums)
+    return sums
 
 
-def _means_by_minute(sums: list[pd.DataFrame], path: Path) -> pd.DataFrame:
+def _joined(blocks: list[Sums]) -> Sums:
+    """One link's blocks as one. A minute may straddle two, and a sheet may lack a quantity."""
+    minute = np.concatenate([block["minute"] for block in blocks])
+    order = np.argsort(minute, kind="stable")
+    starts = np.flatnonzero(np.diff(minute[order], prepend=minute.min() - 1))
+    joined = {"minute": minute[order][starts]}
+    for name in dict.fromkeys(name for block in blocks for name in block if name != "minute"):
+        values = np.concatenate([b.get(name, np.zeros(b["minute"].size)) for b in blocks])
+        joined[name] = np.add.reduceat(values[order], starts)
+    return joined
+
+
+def _means_by_minute(sums: dict[str, list[Sums]], path: Path) -> pd.DataFrame:
     if not sums:
         raise InputError(f"{path} has no row of data below its header.")
-    minutes = pd.concat(sums).groupby(["link_id", "minute"]).sum()
+    links = (pd.DataFrame({"link_id": name} | _joined(sums[name])) for name in sorted(sums))
+    minutes = pd.concat(links, ignore_index=True)
     minutes["samples"] = minutes.get("rsl" + _COUNT, 1.0)
     for name in [column.removesuffix(_COUNT) for column in minutes if column.endswith(_COUNT)]:
         number = minutes.pop(name + _COUNT)
@@ -293,7 +309,7 @@ def _means_by_minute(sums: list[pd.DataFrame], path: Path) -> pd.DataFrame:
             minutes["rain_rate"] = (60 * minutes.pop(name)).where(number > 0)
         else:  # A slow gauge's repeated stamp must not double a depth.
             minutes[name] = (minutes[name] / number).where(number > 0)
-    return minutes.reset_index()
+    return minutes
 
 
 def _descriptions(

@@ -81,13 +81,11 @@ class TimedBlock(NamedTuple):
         details = {columns.header(n): v for n in _PLACES if (v := columns.get(n)) is not None}
         for header, column in (details | columns.own).items():
             labels = column[rows]
-            if (labels[:1] == labels[-1:]).all() and (labels == labels[0]).all():
-                continue
             is_identity = simplified(header) in IDENTITIES
-            found = pd.Series(labels)
-            if (is_identity and 1 < found.nunique() <= rows.size / 2) or identity.are_parted(
-                series, found, names_something=header in details
-            ):
+            if (
+                is_identity and 1 < pd.Series(labels).nunique() <= rows.size / 2
+            ) or identity.are_parted(series, labels, names_something=header in details):
+                found = pd.Series(labels)
                 shown = (
                     f"{v:.10g}" if isinstance(v, float) else v for v in found.dropna().unique()
                 )
