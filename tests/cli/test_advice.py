@@ -1,7 +1,7 @@
 """Advice must work. Each case meets a message, does as it says, and must then get the truth.
 
 What a user has to fill in stands in <angle brackets>. All else must be in the message, to the
-letter. All the data is simulated.
+letter. An option with ~ before it is one to leave out. All the data is simulated.
 """
 
 import re
@@ -15,7 +15,7 @@ from pytest import approx
 
 import fadebench
 from raw_files import END, FADE, LINK, RAIN, TIME, TRUE_DB, TRUE_MM_H
-from support import CURVE, links, radar_dataset, thies_telegram, write
+from support import CURVE, UNIFORM_RAIN, links, radar_dataset, rain_fields, thies_telegram, write
 
 LEVEL, DEPTH = -45 - FADE, RAIN / 60
 POWER = 10 + np.minimum(FADE, 8).round()
@@ -37,7 +37,7 @@ def save(name, content):
             for title, sheet in content.items():
                 sheet.to_excel(book, sheet_name=title, index=False)
                 book.sheets[title].sheet_state = "hidden" if title == "Old" else "visible"
-    else:
+    elif isinstance(content, str | bytes):  # Anything else has written its own file.
         write(name, content)
 
 
@@ -51,8 +51,11 @@ def follow(cli, monkeypatch):
         first = cli("", *shlex.split(command))
         message = " ".join(f"{first.out} {first.err}".split()).replace("'", "")
         assert says in message
-        for word in shlex.split(re.sub("<.*?>", "", advice)):
+        for word in shlex.split(re.sub("<.*?>|~", "", advice)):
             assert word in message
+        for flag in re.findall(r"~(\S+)", advice):
+            command = re.sub(rf" {flag}( (?!--)\S+)?", "", command)
+        advice = re.sub(r"~\S+", "", advice)
         second = cli("", *shlex.split(f"{command} {re.sub('[<>]', '', advice)}"))
         assert second.status == 0, second.err
         assert says not in " ".join(f"{second.out} {second.err}".split()).replace("'", "")
@@ -99,6 +102,11 @@ PARTS = {"J": END.year, "Mt": END.month, "Tg": END.day, "Std": END.hour, "Mn": E
     (gauge(values=marked("err", DEPTH.astype(object))), "not a number", "--missing <err>"),
     (gauge(values=marked("err", DEPTH.astype(object))), "Correct them", "--skip-bad-rows"),
     (gauge(values=RAIN), "impossible", "--unit rain=<mm/h>"),
+    (
+        gauge(header="Regen (l)", RSL=LEVEL),
+        "no column gives the rain",
+        "--column 'rain=<Regen (l)>' <--unit rain=mm>",
+    ),
     (gauge()[RAIN > 0], "dry intervals", "--dry missing"),
     (gauge(**{"Rainfall (mm)": 0.5}), "could each be", "--column 'rain=Rain (mm)'"),
     (gauge(**{"Rainfall (mm)": 0.5}), "could each be", "--ignore '<Rainfall (mm)>'"),
@@ -303,6 +311,55 @@ def weather(**units):
             "--column link=<Hop-Nr>",
         ),
         ({}, LINK, "no rain", "--rain <g>"),
+        (
+            {"s": frame(Loss=-LEVEL)},
+            f"--rain g {LINK} --floor-dbm -90",
+            "loss has none",
+            "~--floor-dbm",
+        ),
+        ({}, f"--rain g {LINK} --wet-antenna fit", "need a disdrometer", "~--wet-antenna"),
+        ({}, f"--rain g {LINK} --radar-gain 2", "applies only", "~--radar-gain"),
+        (
+            {"s": frame(RSL=LEVEL, **{"Rain (mm/h)": RAIN})},
+            f"{LINK} --gauge x",
+            "chooses among",
+            "~--gauge",
+        ),
+        (
+            {"s": netcdf_link()},
+            f"--rain g {LINK} --timezone UTC+1 --rain-timezone UTC",
+            "tables only",
+            "~--timezone",
+        ),
+        (
+            {"g": netcdf_gauge(values=np.where(RAIN > 0, DEPTH, np.nan), units="mm")},
+            f"--rain g {LINK}",
+            "dry intervals",
+            "--dry missing",
+        ),
+        (
+            {"s": frame(RSL=55 + FADE - POWER, TSL=POWER)},
+            f"--rain g {LINK} --column loss=RSL",
+            "takes no transmit",
+            "~--column --column rsl=RSL --unit rsl=minus-dBm",
+        ),
+        (
+            {"s": placed(-5, "km"), "d": "Link,Length (km)\n0,5\n"},
+            f"--rain g {WAVE}",
+            "is impossible",
+            "--details <d>",
+        ),
+        (
+            {
+                "s": pd.DataFrame({"Zeit": TIME.strftime("%B %d %Y %R"), "Pegel": LEVEL}).to_csv(
+                    index=False
+                )
+            },
+            f"--rain g {LINK}",
+            "no header with known",
+            "--column <time=Zeit> --column <rsl=Pegel>",
+        ),
+        ({"out": "mine"}, f"--rain g {LINK} --series out", "is a file", "--series <other>"),
         ({}, f"--rain g {LINK} --levels 0.001", "too short", "--levels <1>"),
         ({}, f"--rain g {LINK} --pool", "alike enough", "--min-pool <1>"),
         (
@@ -660,3 +717,207 @@ TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in
 )
 def test_other_commands(follow, files, command, says, advice):
     assert follow(files, command, says, advice).out
+
+
+def many_links():
+    return links(25)
+
+
+def gated(**options):
+    return lambda: fadebench.check("b.json", databank=TABLE, update=True, **options)
+
+
+def refitted(model="lin", **options):
+    return lambda: fadebench.refit(links(9), model=model, out="f.json", repeats=1, **options)
+
+
+def of_percentages(*columns):
+    return pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
+
+
+P, R, A = ("% time", [0.01, 0.1]), ("Rain rate (mm/h)", [40, 12]), ("Attenuation (dB)", [9, 3])
+RANK, OWN = "rank t --models lin", "--plugin u.py --models uniform-rain"
+DRAW = "synthesize r --frequency 23 --length 3 --polarization V --out b.parquet"
+SHOWER = {"r": frame(END, **{"Rain (mm/h)": RAIN})}
+TWO_GAUGES = {"g": gauge(header="N (mm)", **{"S (mm)": DEPTH / 2})}
+IRREGULAR = links(9).assign(
+    percent_time=lambda t: t.percent_time * (1 + t.link_id.factorize()[0] / 50)
+)
+DSD = "dsd d --frequency 23 --polarization V"
+
+
+@pytest.mark.parametrize(
+    ("files", "command", "says", "advice"),
+    [
+        # Reading
+        ({"g": gauge()}, "rain g --bucket-mm 200", "from 0 to 5 mm", "--bucket-mm <0.2>"),
+        ({"g": gauge()}, "rain g --dry none", "give a number", "~--dry --dry missing"),
+        ({"g": gauge()}, "rain g --latitude 45", "needs both", "--longitude <9>"),
+        (
+            {
+                "g": frame(
+                    pd.date_range("2024", periods=999, freq="5min").append(
+                        pd.date_range("2024-02", periods=9000, freq="5min")
+                    ),
+                    **{"Rain (mm)": np.arange(9999) % 2 * 1.137},
+                )
+            },
+            "rain g",
+            "wettest places",
+            "--unit rain=mm/h",
+        ),
+        ({"d": TELEGRAMS}, "rain d --levels 30 --bucket-mm 0.2", "do not apply", "~--bucket-mm"),
+        ({"d": TELEGRAMS}, f"{DSD} --counts-field 2", "are not counts", "--counts-field <11>"),
+        ({"d": TELEGRAMS}, f"{DSD} --out m.csv", "go together", "~--out --series <m.csv>"),
+        (
+            {"t": TABLE.assign(Note="é").to_csv(index=False).encode("cp1252")},
+            f"{RANK} --encoding ascii",
+            "not ascii text",
+            "--encoding <cp1252>",
+        ),
+        (
+            {"t": grouped()},
+            f"{RANK} --column attenuation@p=Link",
+            "a percentage after",
+            "~--column <--column 'attenuation=Dämpfung (dB)'>",
+        ),
+        (
+            {"t": of_percentages(P, R, ("18 GHz (dB)", [9, 3]), ("Att 18 GHz (dB)", [8, 2]))},
+            f"{RANK} {DETAILS}",
+            "nothing tells",
+            "--ignore '<Att 18 GHz (dB)>'",
+        ),
+        (
+            {"t": of_percentages(P, ("Rain N (mm/h)", [40, 12]), ("Rain S (mm/h)", [50, 9]), A)},
+            f"{RANK} {DETAILS}",
+            "which link has the rain",
+            "--ignore '<Rain S (mm/h)>'",
+        ),
+        (
+            {"t": of_percentages(P, ("Link 2 (%)", [0.02, 0.2]), R, A)},
+            f"{RANK} {DETAILS}",
+            "goes with which",
+            "--ignore '<Link 2 (%)>'",
+        ),
+        (
+            {"rain.csv": "0.01,40\n0.1,12\n", "att.csv": "0.01,9\n0.1,3\n"},
+            f"rank rain.csv att.csv {DETAILS} --models lin --column percent_time=1 "
+            "--column attenuation=2 --unit percent_time=percent",
+            "seems by its name",
+            "--column rain_rate_mm_h=<2>",
+        ),
+        (
+            {"t": TABLE.assign(**{"% time": [0.011, 0.012] * 2})},
+            "export t --out o.csv --interpolate",
+            "no standard level",
+            "~--interpolate",
+        ),
+        (
+            {"t": TABLE.assign(Note=list("abcd"))},
+            "export t --out o.csv --wide",
+            "no place for",
+            "~--wide",
+        ),
+        ({"t": TABLE}, "export t --out o.parquet --wide", "always long", "~--wide"),
+        # Rain and drawn links
+        (SHOWER, f"{DRAW} --speed 900", "is in m/s", "--speed <10>"),
+        (SHOWER, f"{DRAW} --speed 10 --levels 0.001", "too short or too dry", "--levels <1>"),
+        (
+            {"r": radar_dataset(rain_fields(20, (16, 16)))},
+            f"{DRAW} --site-km 2 --levels 10",
+            "they overlap",
+            "--site-km <9>",
+        ),
+        (SHOWER, "cells r --speed 10 --thresholds 1,80,90", "needs three", "--thresholds <1,2,3>"),
+        # Scoring
+        (
+            {"t": TABLE},
+            f"{RANK} --set onset_mm_h=5",
+            "name the model too",
+            "~--set --set <lin.onset_mm_h=5>",
+        ),
+        ({"t": TABLE}, "rank t --plugin v.py", "no such file", "~--plugin"),
+        ({"t": IRREGULAR}, RANK, "are irregular", "--interpolate"),
+        (
+            {"t": lambda: links(9)},
+            f"{RANK} --refit --sensitivity",
+            "published models",
+            "~--refit",
+        ),
+        (
+            {"t": lambda: links(9), "f": refitted()},
+            f"{RANK} --refit --repeats 1 --coefficients f.json",
+            "afresh",
+            "~--coefficients",
+        ),
+        ({"t": lambda: links(3)}, "time t --models lin", "mostly overhead", "--simulate 100000"),
+        (
+            {"t": lambda: links(1001)},
+            f"{RANK} --by link_id",
+            "groups; the limit",
+            "~--by <--points p.csv>",
+        ),
+        (
+            {"t": lambda: links(9)},
+            "refit t --only c1 --repeats 1",
+            "does not apply",
+            "~--only --levels <0.01>",
+        ),
+        ({"t": lambda: links(12)}, "refit t --repeats 1", "is steadier", "--method joint"),
+        (
+            {"u.py": UNIFORM_RAIN, "t": TABLE, "f": refitted("uniform-rain", plugins="u.py")},
+            f"{RANK} --coefficients f.json",
+            "Give its",
+            "--plugin <u.py>",
+        ),
+        # The gate
+        (
+            {"b": gated(models="lin"), "t": TABLE},
+            "check b.json",
+            "does not say where",
+            "--databank <t>",
+        ),
+        (
+            {"b": gated(models="lin"), "t": TABLE},
+            "check b.json --databank t --set lin.onset_mm_h=9",
+            "are intended",
+            "--update",
+        ),
+        (
+            {"u.py": UNIFORM_RAIN, "b": gated(models="uniform-rain", plugins="u.py"), "t": TABLE},
+            "check b.json --databank t",
+            "vanished",
+            "--plugin <u.py>",
+        ),
+        (
+            {"u.py": UNIFORM_RAIN, "b": gated(models="uniform-rain", plugins="u.py"), "t": TABLE},
+            "check b.json --databank t --update",
+            "None of its models",
+            "--plugin <u.py>",
+        ),
+        # Planning and transforming
+        (
+            {},
+            f"{PLAN} --length 5 --r001 42 --levels 0.01 --availability 99.9",
+            "not both",
+            "~--levels",
+        ),
+        ({"t": many_links}, "predict --links t --models lin", "gives all", "--format csv"),
+        (
+            {},
+            f"{PLAN} --r001 42 --margin 30 --availability 99.99 --plot p.png",
+            "no attenuation to plot",
+            "--length <5>",
+        ),
+        ({}, "transform --to-length 2 " + LINK, "Give one of", "--curve <0.01:9,0.1:3>"),
+        ({"t": many_links}, "transform t --to-length 2 --method lin", "gives all", "--format csv"),
+        (
+            {"t": TABLE, "f": refitted()},
+            "transform t --to-length 2 --coefficients f.json --method silva-mello",
+            "holds no refit",
+            "--method lin-refit",
+        ),
+    ],
+)
+def test_advice_on_the_command_itself(follow, files, command, says, advice):
+    follow(files, command, says, advice)

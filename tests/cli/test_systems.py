@@ -85,11 +85,12 @@ def test_we_expand_patterns_ourselves(cli):
     assert "neither a file nor" in cli("rank", f"{FOLDER}/*.xlsx").err
 
 
-def test_a_tilde_is_the_home_folder(monkeypatch):
+def test_a_tilde_is_the_home_folder(cli, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(Path(FOLDER).absolute()))
     write(f"{FOLDER}/t.csv", links(2).to_csv(index=False))
-    assert len(fadebench.load_databank("~/t.csv").links) == 2
+    assert cli("import ~/t.csv --out ~/b.parquet").status == 0
+    assert len(fadebench.load_databank(f"{FOLDER}/b.parquet").links) == 2
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ def test_channels_that_are_not_wanted_and_the_scans_of_a_radar():
     radar = radar_dataset(rain_fields(30, (20, 20)))
     radar.isel(time=slice(20)).to_netcdf("a.nc")
     radar.isel(time=slice(15, None)).to_netcdf("b.nc")
-    drawn = fadebench.synthesize(["a.nc", "b.nc"], **LINK)
+    drawn = fadebench.synthesize(["a.nc", "b.nc", Path("a.nc").absolute()], **LINK)
     assert counts(drawn) == {"a.nc": (20, 20, {}), "b.nc": (15, 10, {"repeated": 5})}
 
 

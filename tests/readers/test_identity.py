@@ -246,6 +246,28 @@ def test_months_in_a_folder_for_each_link_are_joined_by_the_folder():
     assert found.attenuation_db.tolist() == approx([TRUE_DB / 2, TRUE_DB], abs=0.011)
 
 
+@pytest.mark.parametrize("with_dry_rows", [False, True])
+def test_two_buckets_side_by_side_are_two_though_they_mostly_agree(with_dry_rows):
+    totals = []
+    for name, catch in (("north", 1), ("south", 0.97)):
+        tips = np.diff(np.floor(catch * RAIN.cumsum() / 60 / 0.2), prepend=0).astype(int)
+        if with_dry_rows:
+            raw.table(f"{name}.csv", END, **{"Rain (mm)": 0.2 * tips})
+        else:
+            raw.table(f"{name}.csv", END.repeat(tips), **{"Rain (mm)": 0.2})
+        totals.append(0.2 * tips.sum())
+    assert fadebench.rain_statistics("*.csv").sensors.total_mm.tolist() == approx(totals, abs=0.01)
+
+
+def test_gauges_that_each_report_once_in_a_file_keep_their_numbers():
+    minutes = pd.to_timedelta(np.random.default_rng(0).permutation(12) * 4, "min")
+    for hour in range(30):
+        depth = np.arange(1, 13) * 1.13 * (hour % 3 == 0)
+        raw.table(f"{hour}.csv", TIME[60 * hour] + minutes, id=range(12), **{"Rain (mm)": depth})
+    totals = fadebench.rain_statistics("*.csv", levels=10).sensors.set_index("sensor").total_mm
+    assert totals.to_dict() == approx({str(n): 11.3 * (n + 1) for n in range(12)})
+
+
 def test_one_name_for_two_gauges_is_refused():
     for n in range(2):
         sensor_log("tips", n, 0).assign(Gauge="roof").to_csv(f"{n}.csv", index=False)

@@ -49,6 +49,9 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
+        for name, value in given.items():  # No shell on Windows does this.
+            if isinstance(value, Path) and value.parts[:1] == ("~",):
+                given[name] = value.expanduser()
         refuse_same_output({f"--{name}": given.get(name) for name in _OUTPUTS})
         for name, bundle in bundles.items():
             given[name] = bundle(**{field.name: given.pop(field.name) for field in fields(bundle)})

@@ -182,7 +182,10 @@ def expand(files: Files) -> list[Path]:
         paths += sorted(found)
     if not paths:
         raise InputError("No file was given.")
-    return list(dict.fromkeys(paths))
+    once: dict[Path, Path] = {}
+    for path in paths:  # A file may be given under two names.
+        once.setdefault(path.resolve(), path)
+    return list(once.values())
 
 
 def unreadable(error: InputError) -> Notice:

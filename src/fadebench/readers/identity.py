@@ -18,6 +18,8 @@ from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 _FEWEST_ROWS, _FEWEST_TURNS = 3, 3
 _TELLING_ROWS = 10
 _REPEATED_HOUR_NS = 61 * NS_PER_MINUTE  # One sensor logs that twice when the clocks go back.
+# A second download may correct a few rows. Gauges side by side agree often, but far less than that.
+_REVISED_SHARE = 0.1
 _ROUNDING = 0.02  # In dB, mm or mm/h.
 _SLOW_S = 30  # A faster logger may give many samples the same stamp.
 _MOST_SENSORS = 12
@@ -53,7 +55,7 @@ class Rows(NamedTuple):
 
 
 def _disagree(earlier: Rows, later: Rows) -> bool:
-    """Whether most of what `later` says of the time that `earlier` covers is not in `earlier`."""
+    """Whether much of what `later` says of the time that `earlier` covers is not in `earlier`."""
     if earlier.is_events != later.is_events and not (earlier.values.any() and later.values.any()):
         return False  # A bucket's tips, and the rows by which its logger shows that it runs.
     shared = later.where(earlier.covers(later.time_ns))
@@ -69,7 +71,7 @@ def _disagree(earlier: Rows, later: Rows) -> bool:
         np.count_nonzero(is_same & (shared.values != usual)),
         shared.time_ns[~is_same],
     )
-    if foreign.size < _FEWEST_ROWS or foreign.size <= agreeing:
+    if foreign.size < _FEWEST_ROWS or foreign.size <= _REVISED_SHARE * agreeing:
         return False
     if earlier.is_events and not _share_storms(earlier.time_ns, foreign):
         return False

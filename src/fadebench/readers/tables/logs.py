@@ -17,7 +17,7 @@ from fadebench.arrays import Floats, Ints
 from fadebench.readers import identity
 from fadebench.readers.files import Reading, read_note
 from fadebench.readers.meanings import Strength, Unit, Vocabulary, simplified
-from fadebench.readers.series import NS_PER_MINUTE
+from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.readers.tables.columns import Columns, read_columns
 from fadebench.readers.tables.headers import Meanings, Select, is_ignored, mapped, same_header
 from fadebench.readers.tables.options import TableOptions
@@ -263,8 +263,13 @@ def _without_row_numbers(columns: Columns, time_ns: Ints, table: TableOptions) -
     naming = [n for n in ("link_id", "channel", *_PLACES) if columns.get(n) is not None]
     key = (max(naming, key=lambda name: pd.Series(columns.get(name)).nunique()), None)
     header = columns.headers[key]
-    is_given = mapped(header, LOGS, table) is not None
-    if is_given or key[0] != "link_id":
+    is_given, meaning = mapped(header, LOGS, table) is not None, LOGS.plain(header)
+    # A file may hold one poll of a network of gauges, which report at any time within the hour.
+    number = pd.to_numeric(pd.Series(np.asarray(names)[known]), errors="coerce")
+    counts_up = number.rank().corr(pd.Series(time_ns[known]).rank()) > 0.99
+    if not (counts_up or np.ptp(time_ns[known]) > MINUTES_PER_DAY * NS_PER_MINUTE):
+        return
+    if is_given or key[0] != "link_id" or (meaning and meaning.strength > Strength.WEAK):
         raise AmbiguityError(
             f"{columns.origin}: {header!r} differs in every row ({some(names.categories, 3)}), so "
             "it cannot tell which link or gauge a row is of. "
