@@ -102,10 +102,10 @@ CLOCK = {"Hour": END.hour, "Minute": END.minute}
         {"Year": END.year % 100, "Month": END.month, "Day": END.day, "Time": END.strftime("%R")},
         {"Date": END.strftime("%F"), "Hour": END.hour, "Min": END.minute, "Sec": 0},
         {"YYYYMMDD": END.strftime("  %Y%m%d"), "HHMM": END.strftime("  %H%M")},
-        {"Year": END.year, "DOY": END.dayofyear, "HHMM": 100 * END.hour + END.minute},
+        {"Year": END.year, "DOY": END.day_of_year, "HHMM": 100 * END.hour + END.minute},
         {
             "Year": 1.0 * END.year,
-            "DOY": 1.0 * END.dayofyear,
+            "DOY": 1.0 * END.day_of_year,
             "Hour": 1.0 * END.hour,
             "Min": END.minute,
         },

@@ -333,7 +333,7 @@ def groups_of(sample: Sample, column: str) -> pd.Categorical:
     groups = groups.remove_unused_categories()
     if len(groups.categories) > MAX_GROUPS:
         raise InputError(
-            f"{column} makes {len(groups.categories):,} groups; the limit is {MAX_GROUPS:,}. "
+            f"--by {column} makes {len(groups.categories):,} groups; the limit is {MAX_GROUPS:,}. "
             "Group by a coarser column, or take the per-point table with --points."
         )
     return groups
