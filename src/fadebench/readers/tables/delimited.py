@@ -17,10 +17,12 @@ import pyarrow.csv
 
 from fadebench.readers.files import encoding_of, open_text
 from fadebench.readers.meanings import Vocabulary
+from fadebench.readers.tables import header_row
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.cells import is_text
+from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Extent, FindHeader, Header, Ragged, RawTable
+from fadebench.readers.tables.table import Extent, Header, Ragged, RawTable
 from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
 
@@ -57,7 +59,7 @@ def _sniff(
 
     The file is left after the header.
     """
-    depth = max(tables.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
+    depth = max(header_row.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
     head = list(islice(_lines(handle, path), depth))
     best, delimiter, rows = Header([], 0, -1), ",", list[list[str]]()
     if head and all(_COMMAS_FOR_BOTH.fullmatch(line.strip()) for line in head if line.strip()):
@@ -74,12 +76,12 @@ def _sniff(
         except csv.Error:
             continue
         header = find(split, vocabulary, options)
-        if not rows or (tables.has_log_rows(split) and not tables.has_log_rows(rows)):
+        if not rows or (header_row.has_log_rows(split) and not header_row.has_log_rows(rows)):
             rows = split
         if header.known > best.known and (candidate != " " or _is_regular(split, header)):
             best, delimiter = header, candidate
     if best.known < (1 if options.header_row else vocabulary.fewest_known):
-        raise tables.no_header(str(path), rows, vocabulary)
+        raise header_row.no_header(str(path), rows, vocabulary)
     tables.check_width(str(path), len(best.names))
     handle.seek(0)
     reader = _reader(_lines(handle, path), delimiter)
@@ -195,7 +197,10 @@ def _stacked(parts: tuple[Any, ...]) -> Any:
 
 
 def read_blocks(
-    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
+    path: Path,
+    vocabulary: Vocabulary,
+    options: TableOptions,
+    find: FindHeader = header_row.find_header,
 ) -> Iterator[RawTable]:
     """The file as consecutive tables of bounded size. There is always at least one."""
     encoding, note = encoding_of(path, options.encoding)

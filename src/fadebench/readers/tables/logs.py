@@ -81,18 +81,17 @@ class TimedBlock(NamedTuple):
         details = {columns.header(n): v for n in _PLACES if (v := columns.get(n)) is not None}
         for header, column in (details | columns.own).items():
             labels = column[rows]
-            is_identity = simplified(header) in IDENTITIES
-            if (
-                is_identity and 1 < pd.Series(labels).nunique() <= rows.size / 2
-            ) or identity.are_parted(series, labels, names_something=header in details):
-                found = pd.Series(labels)
+            found = pd.Series(labels)
+            is_named = simplified(header) in IDENTITIES and 1 < found.nunique() <= rows.size / 2
+            if is_named or identity.are_parted(series, labels, names_something=header in details):
+                quantity = "channel" if has_names else noun
                 shown = (
                     f"{v:.10g}" if isinstance(v, float) else v for v in found.dropna().unique()
                 )
                 raise AmbiguityError(
                     f"{columns.origin}: {header!r} parts the rows into series of their own "
                     f"({some(shown, 3)}). If those are different {noun}s, give --column "
-                    f"'{'channel' if has_names else noun}={header}'. If they are one {noun}'s, "
+                    f"'{quantity}={header}'. If they are one {noun}'s, "
                     f"give --ignore '{header}'."
                 )
         takes_turns = not (of_rain or has_names) and identity.takes_turns(series.values)

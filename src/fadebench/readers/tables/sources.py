@@ -14,10 +14,11 @@ import pyarrow.parquet as pq
 
 from fadebench.readers.files import file_type
 from fadebench.readers.meanings import Vocabulary
-from fadebench.readers.tables import delimited
+from fadebench.readers.tables import delimited, header_row
 from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Detail, Extent, FindHeader, RawTable
+from fadebench.readers.tables.table import Detail, Extent, RawTable
 from fadebench.readers.tables.workbook import read_workbook
 from fadebench.support import notices
 from fadebench.support.errors import InputError, raise_if_out_of_memory
@@ -116,7 +117,10 @@ def frame_table(frame: pd.DataFrame) -> RawTable:
 
 
 def read_tables(
-    path: Path, vocabulary: Vocabulary, options: TableOptions, find: FindHeader = tables.find_header
+    path: Path,
+    vocabulary: Vocabulary,
+    options: TableOptions,
+    find: FindHeader = header_row.find_header,
 ) -> list[RawTable]:
     """Every table in a file, whole."""
     found = _whole(path, vocabulary, options, find)
@@ -163,4 +167,4 @@ def _blocks(path: Path, vocabulary: Vocabulary, options: TableOptions) -> Iterat
                     yield _typed(str(path), path.stem, batch, first)
                     first += batch.num_rows
     else:
-        yield from _whole(path, vocabulary, options, tables.find_header)
+        yield from _whole(path, vocabulary, options, header_row.find_header)

@@ -13,9 +13,11 @@ from typing import Any
 from xml.etree import ElementTree
 
 from fadebench.readers.meanings import Vocabulary
+from fadebench.readers.tables import header_row
 from fadebench.readers.tables import table as tables
+from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import Extent, FindHeader, RawTable
+from fadebench.readers.tables.table import Extent, RawTable
 from fadebench.support import notices
 from fadebench.support.counts import Reason, counted
 from fadebench.support.errors import InputError, choose, raise_if_out_of_memory
@@ -185,7 +187,7 @@ def read_workbook(
             continue
         header = find(rows, vocabulary, options)
         if header.known < vocabulary.fewest_known and options.sheets:
-            raise tables.no_header(origin, rows, vocabulary)
+            raise header_row.no_header(origin, rows, vocabulary)
         if header.known < vocabulary.fewest_known or not (visible or options.sheets):
             why = "no known header" if visible else f"hidden; name it with {advice('--sheet')}"
             if any(rows):
@@ -204,5 +206,7 @@ def read_workbook(
         extent = Extent.of(len(rows), header=header.rows)
         found.append(replace(sheet, file_title=path.stem, header=header, extent=extent))
     if not found:
-        raise tables.no_header(str(path), [row for sheet in sheets for row in sheet[2]], vocabulary)
+        raise header_row.no_header(
+            str(path), [row for sheet in sheets for row in sheet[2]], vocabulary
+        )
     return [replace(found[0], notes=tuple(passed), counts=tuple(unread)), *found[1:]]

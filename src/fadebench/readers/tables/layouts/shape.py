@@ -12,6 +12,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fadebench.readers.meanings import Strength, Vocabulary
+from fadebench.readers.tables import header_row
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.cells import starts_comment
 from fadebench.readers.tables.headers import mapped
@@ -181,9 +182,9 @@ class ShapedHeader(Header):
 
 
 def find_shape(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> ShapedHeader:
-    """A table's header, with its `Shape`. This stands in for `table.find_header`."""
+    """A table's header, with its `Shape`. This stands in for `find_header`."""
     rows = [row[: tables.MAX_COLUMNS + 1] for row in rows[: _searched(options)]]
-    ordinary = tables.find_header(rows, vocabulary, options)
+    ordinary = header_row.find_header(rows, vocabulary, options)
     if _is_split_wrongly(rows):
         return ShapedHeader(**vars(ordinary))
     rows = _without_names(rows, ordinary, options)
@@ -260,7 +261,7 @@ def _is_split_wrongly(rows: Sequence[Row]) -> bool:
 
 
 def _searched(options: TableOptions) -> int:
-    return max(tables.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
+    return max(header_row.HEADER_SEARCH_ROWS, options.header_row or 0) + 1
 
 
 def is_value(cell: str) -> bool:
@@ -331,7 +332,7 @@ def _curves(rows: Sequence[Row], options: TableOptions) -> ShapedHeader | None:
         above = [row for index, row in enumerate(rows[:start]) if index not in indices]
         in_columns = any(is_key_row(row) for row in rows[indices[0] : start] if row in above)
         if _is_ordinary(labels, [rows[index] for index in indices]) and not in_columns:
-            header = tables.find_header(
+            header = header_row.find_header(
                 rows, STATISTICS, options.updated(header_row=indices[0] + 1)
             )
             is_bare = not any(
