@@ -149,6 +149,6 @@ def test_a_notice_names_a_flag_only_as_advice():
 
 def test_the_codes_in_the_manual_exist():
     table = (ROOT / "docs/notices.md").read_text(encoding="utf-8").split("## Codes")[1]
-    named = re.findall(r"`([a-z0-9_]+)`", table)
+    named = re.findall(r"`([a-z0-9_]+)`", table.partition("\n## The count")[0])
     assert set(named) <= set(Code)
     assert named
