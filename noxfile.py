@@ -38,7 +38,7 @@ def install_quickly(session: nox.Session, *requirements: str) -> None:
 def ci(session: nox.Session) -> None:
     """Lint, types, tests, the accuracy gate and the manual, sharing one installation."""
     groups = [tool for group in ("lint", "types", "test", "docs") for tool in tools(group)]
-    install_quickly(session, "-e", ".[campaign,maps]", *groups)
+    install_quickly(session, "-e", ".[campaign,grib,maps]", *groups)
     for step in (_lint, _types, _docs, _accuracy):
         step(session)
     _tests(session, "-m", "not slow")  # With those, a slow machine needs over ten minutes.
@@ -82,7 +82,7 @@ def _docs(session: nox.Session) -> None:
 @nox.session
 def tests(session: nox.Session) -> None:
     """The test suite. Arguments go to pytest."""
-    install_quickly(session, "-e", ".[campaign,maps]", *tools("test"))
+    install_quickly(session, "-e", ".[campaign,grib,maps]", *tools("test"))
     _tests(session)
 
 
@@ -95,14 +95,14 @@ def _tests(session: nox.Session, *selection: str) -> None:
 @nox.session
 def slow(session: nox.Session) -> None:
     """The tests that `ci` leaves out: lost clusters, long simulations and the databanks' recipe."""
-    install_quickly(session, "-e", ".[campaign,maps]", *tools("test"))
+    install_quickly(session, "-e", ".[campaign,grib,maps]", *tools("test"))
     _tests(session, "-m", "slow")
 
 
 @nox.session
 def mutate(session: nox.Session) -> None:
     """Make 100 random changes to the science, and fail unless its tests catch 90. See `-- -h`."""
-    session.install("-e", ".[campaign,maps]", *tools("test"), *tools("mutate"))
+    session.install("-e", ".[campaign,grib,maps]", *tools("test"), *tools("mutate"))
     session.run("python", "tests/mutate.py", *session.posargs)
 
 
@@ -174,7 +174,7 @@ def browser(session: nox.Session) -> None:
 @nox.session
 def bench(session: nox.Session) -> None:
     """The benchmarks, beside their peers. Arguments go to pytest, such as `-- -k p530`."""
-    session.install("-e", ".[campaign]", *tools("bench"))
+    session.install("-e", ".[campaign,grib]", *tools("bench"))
     session.run("pytest", "bench", "--benchmark-columns=min,median,rounds", *session.posargs)
 
 
@@ -183,7 +183,7 @@ def datasets(session: nox.Session) -> None:
     """Rebuild and verify the built-in databanks: `nox -s datasets -- FOLDER_OF_RAW_DATA`."""
     if len(session.posargs) != 1:
         session.error("Give the folder of raw data; datasets/NOTICE.md says what it must hold.")
-    session.install("-e", ".[campaign]")
+    session.install("-e", ".[campaign,grib,maps]")
     session.run("python", "datasets/rebuild.py", *session.posargs)
 
 
@@ -209,6 +209,13 @@ def storm(session: nox.Session) -> None:
     """The synthetic storm against the radar's own paths: `nox -s storm -- FOLDER_OF_RAW_DATA`."""
     session.install("-e", ".[campaign]")
     session.run("python", "reports/synthetic_storm.py", *session.posargs)
+
+
+@nox.session
+def smoothing(session: nox.Session) -> None:
+    """How much of `europe-us-radar` is the radar: `nox -s smoothing -- FOLDER_OF_RAW_DATA`."""
+    session.install("-e", ".[campaign,grib,maps]")
+    session.run("python", "reports/radar_smoothing.py", *session.posargs)
 
 
 @nox.session

@@ -1,6 +1,6 @@
 """Rebuild the built-in databanks, and check them against those here: `nox -s datasets -- FOLDER`.
 
-FOLDER holds `germany-2018` and `italy-2022`, with the public files named below.
+FOLDER holds `germany-2018`, `italy-2022` and `radar`, with the public files named below.
 NOTICE.md says where they come from.
 """
 
@@ -13,6 +13,10 @@ from typing import Any
 import pandas as pd
 
 import fadebench
+from fadebench.databank.about import About
+from fadebench.databank.schema import MADE_FROM
+from fadebench.support import notices
+from fadebench.support.notices import Code
 
 _RADAR = "example_areal_reference_data.nc"
 _RADAR_CREDIT = "Radar: Deutscher Wetterdienst, RADOLAN YW."
@@ -48,20 +52,103 @@ CAMPAIGNS: dict[str, dict[str, Any]] = {
         "caveats": ["Rain is the nearest gauge, up to 5 km from mid-path."],
     },
 }
-RADAR_LINKS: dict[str, Any] = {
+LINKS: dict[str, Any] = {
     "frequency_ghz": [11, 18, 23, 38, 83],
     "length_km": [2, 5, 10, 20, 30],
     "polarization": ["H", "V"],
-    "pixel_km": 0.94,  # Judged by the links' lengths, since the coordinates are false.
+}
+_GERMAN_PIXEL_KM = 0.94  # Judged by the links' lengths, since the coordinates are false.
+RADAR_LINKS: dict[str, Any] = LINKS | {
+    "pixel_km": _GERMAN_PIXEL_KM,
     "nominal_latitude_deg": 51,
     "title": "Simulated links over German radar rain, 10 to 20 May 2018",
     "credit": f"{_RADAR_CREDIT} Taken from the {_PYCOMLINK}",
     "licence": _PYCOMLINK_LICENCE,
 }
 
+# Scans 14 minutes apart, so that no moment counts more than another.
+_MRMS = [
+    f"radar/mrms/PrecipRate_00.00_20190610-{time}00.grib2"
+    for time in ("0000", "0014", "0028", "0042", "0056", "0110")
+]
+# Each region's files and options, with the place whose annual rain stands for it.
+REGIONS: dict[str, dict[str, Any]] = {
+    "us-southeast": {"rain": _MRMS, "region": "24:37:-92:-75", "annual": "map:33,-82"},
+    "us-plains": {"rain": _MRMS, "region": "25:37:-107:-92", "annual": "map:31,-98"},
+    "us-north": {"rain": _MRMS, "region": "37:50:-102:-70", "annual": "map:42,-86"},
+    "europe-2018": {"rain": ["radar/opera-2018/T_PAAH*"], "annual": "map:47,14"},
+    "europe-2024": {"rain": ["radar/opera-2024/T_PAAH*"], "annual": "map:47,5"},
+    "italy": {"rain": ["radar/openrainer_RAD.nc"], "averaging_min": 15, "annual": "map:44.6,11.2"},
+    "france": {"rain": ["radar/meteonet_se.nc"], "averaging_min": 5, "annual": "map:44,5"},
+    "finland": {"rain": ["radar/fmi_dbz.nc"], "z_r": (223, 1.53), "annual": "map:62,25"},
+    "germany": {
+        "rain": [f"germany-2018/{_RADAR}"],
+        "pixel_km": _GERMAN_PIXEL_KM,
+        "averaging_min": 5,
+        "annual": "map:51,10",
+    },
+}
+_REGIONS_ABOUT = About(
+    title="Simulated links over radar rain in nine regions of Europe and the US, carried to annual "
+    "rain curves",
+    credit="Radar: NOAA/NSSL MRMS; EUMETNET OPERA; OpenRainER v1.1, doi:10.5281/zenodo.10593848, "
+    "by Elia Covi (ARPAE-SIMC) and Giacomo Roversi (Ca' Foscari, CNR-ISAC); Météo-France, MeteoNet, "
+    "as updated on 2021-08-24; Finnish Meteorological Institute; Deutscher Wetterdienst, RADOLAN "
+    "YW, through pycomlink.",
+    licence="MRMS: no restrictions. OPERA, OpenRainER and FMI: CC BY 4.0. MeteoNet: Etalab Open "
+    "Licence 2.0. pycomlink: BSD-3-Clause.",
+    method="fadebench synthesize --whole-map --annual: the integral of k R^alpha along paths "
+    "through every pixel of each region's scans; point rain from the same pixels; k and alpha of "
+    "P.838-3.",
+    caveats=(
+        notices.caveat(
+            Code.SIMULATED,
+            "The links are drawn over radar rain, with no antenna, receiver floor or sensor "
+            "mismatch. Every region but Germany is one or two spells of weather.",
+        ),
+        notices.caveat(
+            Code.CARRIED_TO_ANNUAL,
+            "Carried to the annual rain of the P.837-7 maps at one place in each region; Germany's "
+            "is a guess. This assumes that those storms are like the year's.",
+        ),
+        notices.caveat(
+            Code.COARSE_RAIN,
+            "Radar smooths rain, which goes against models that predict little, P.530 among them. "
+            "Pixels are of 1 or 2 km, so paths of 2 km are not resolved. SMOOTHING",
+        ),
+        notices.caveat(
+            Code.RADAR_CAP,
+            "Clutter is left out, and so are the levels that a cap on the US rain rates spoils.",
+        ),
+    ),
+)
+
+
+def draw_region(raw: Path, name: str, **changes: Any) -> fadebench.Databank:
+    """One region's links, as `synthesize` gives them."""
+    recipe = REGIONS[name] | {"rain": [raw / file for file in REGIONS[name]["rain"]]}
+    return fadebench.synthesize(**LINKS | recipe | changes, whole_map=True)
+
+
+def named(bank: fadebench.Databank, name: str) -> pd.DataFrame:
+    """A region's rows, with its name as their site."""
+    rows = bank.to_frame()
+    link_id = name + rows.link_id.str.removeprefix(rows.site[0])
+    return rows.assign(site=name, link_id=link_id, **{MADE_FROM: bank.about.source_id})
+
+
+def rebuild_regions(raw: Path, out: Path) -> None:
+    """Write `europe-us-radar`."""
+    banks = {name: draw_region(raw, name) for name in REGIONS}
+    rows = pd.concat([named(bank, name) for name, bank in banks.items()], ignore_index=True)
+    ids = About.joined([bank.about for bank in banks.values()])
+    about = replace(_REGIONS_ABOUT, source_id=ids.source_id, rain_id=ids.rain_id)
+    joined = replace(fadebench.load_databank(rows), about=about)
+    print(fadebench.export_databank(joined, out / "europe-us-radar.parquet"))
+
 
 def rebuild(raw: Path, out: Path) -> None:
-    """Write every databank into `out`."""
+    """Write the German and Italian databanks into `out`."""
     for name, recipe in CAMPAIGNS.items():
         files = {key: raw / recipe[key] for key in ("links", "rain")}
         for pool, ending, remark in ((False, "", ""), (True, "-pooled", ", pooled")):
@@ -99,4 +186,5 @@ def add_or_verify(rebuilt: Path, shipped: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         rebuild(Path(sys.argv[1]), Path(folder))
+        rebuild_regions(Path(sys.argv[1]), Path(folder))
         add_or_verify(Path(folder), Path(__file__).parent)

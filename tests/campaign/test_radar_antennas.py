@@ -8,7 +8,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import Chain, InputError
-from fadebench.campaign.matching import PathShares
+from fadebench.campaign.matching import NearestPixel, PathShares
 from fadebench.physics.geometry import position_km
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from planted_antennas import KM_PER_DEGREE, campaign_files
@@ -89,7 +89,9 @@ def test_radar_files_may_mix_depths_and_rates(depths_in):
 def test_the_edge_pixel_does_not_stand_for_a_path_beyond_the_grid():
     pixels_km = position_km(np.zeros(10), np.arange(10) / KM_PER_DEGREE)
     ends = {"latitude_a": 0, "longitude_a": -0.5, "latitude_b": 0, "longitude_b": 17}
-    shares = PathShares.locate(pd.DataFrame([ends]) / KM_PER_DEGREE, pixels_km)
+    shares = PathShares.locate(
+        pd.DataFrame([ends]) / KM_PER_DEGREE, NearestPixel(np.arange(10), pixels_km)
+    )
     # The last pixel reaches two pixels past its centre: 2.5 km of the 11.5 that count.
     assert shares.share == approx(np.r_[[1] * 9, 2.5] / 11.5, abs=0.01)
 

@@ -10,8 +10,9 @@ from pytest import approx
 
 import fadebench
 from fadebench.rain.sensors import RainOptions, read_sensors
-from fadebench.readers.radar.archive import Part, RadarOptions
-from fadebench.readers.rain import RainKind, kind_of
+from fadebench.readers.kinds import RainKind, kind_of
+from fadebench.readers.radar.archive import Part
+from fadebench.readers.radar.scans import RadarOptions
 from fadebench.readers.timestamps import Clock
 from support import thies_telegram, write
 
@@ -33,7 +34,7 @@ def from_radar(values, units, table):
     grids = np.array(values, float)[:, None, None] * np.ones((1, 2, 2))
     rain = (("time", "y", "x"), grids, {"units": units})
     xr.Dataset({"rainfall_rate": rain}, {"time": TIME}).to_netcdf("radar.nc")
-    stored = Part(Path("radar.nc"), np.arange(3)).read(RadarOptions(table), np.array([3]))
+    stored = Part(Path("radar.nc"), np.arange(3)).read_pixels(RadarOptions(table), np.array([3]))
     return stored.decoded()[:, 0]
 
 

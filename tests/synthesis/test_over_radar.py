@@ -13,11 +13,11 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
-from fadebench.physics.geometry import position_km
 from fadebench.readers.radar import archive as radar
-from fadebench.readers.radar.scans import Grid
+from fadebench.readers.radar.grid import Grid
 from fadebench.support.notices import Code
-from fadebench.synthesis.over_radar import Pixel, divide, lay_paths, pixel_of
+from fadebench.synthesis.over_radar import divide
+from fadebench.synthesis.paths import Pixel, lay_paths, pixel_of
 from support import codes, exceeded, radar_dataset, rain_fields, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
@@ -253,7 +253,7 @@ def test_paths_that_overlap_do_not_count_as_more_samples():
 
 def test_blocks_share_the_grid_evenly_and_grow_to_hold_the_longest_path():
     def spans(site_km, longest_km):
-        blocks = divide(Grid((30, 5), None, False), Pixel(2, 0.5), True, site_km, longest_km)
+        blocks = divide(Grid((30, 5)), Pixel(2, 0.5), True, site_km, longest_km)
         assert {block.columns.stop - block.columns.start for block in blocks} == {5}
         return [(block.rows.start, block.rows.stop) for block in blocks]
 
@@ -265,7 +265,7 @@ def test_blocks_share_the_grid_evenly_and_grow_to_hold_the_longest_path():
 
 def test_each_block_has_its_own_place_and_pixel_on_a_grid_in_degrees():
     latitude, longitude = np.meshgrid(50.05 + np.arange(200) / 10, [10, 10.1, 10.2], indexing="ij")
-    grid = Grid((200, 3), position_km(latitude, longitude), True)
+    grid = Grid((200, 3), longitude, latitude, geographic=True)
     south, north = divide(grid, Pixel(11.1, 11.1), False, 1100, 1)
     assert (south.latitude_deg, north.latitude_deg, north.longitude_deg) == approx(
         (55, 65, 10.1), abs=1e-3

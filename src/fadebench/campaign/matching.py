@@ -16,7 +16,8 @@ from fadebench.campaign.settings import Chain, needs_drops
 from fadebench.physics import p838
 from fadebench.rain.sensors import Sensors, positions_km, sensor_caveats
 from fadebench.readers.files import read_each, unreadable
-from fadebench.readers.radar.archive import Archive, Part, RadarOptions, SurveyedFile
+from fadebench.readers.radar.archive import Archive, Part, SurveyedFile
+from fadebench.readers.radar.scans import RadarOptions
 from fadebench.readers.rain import to_rates
 from fadebench.readers.series import Series
 from fadebench.readers.signals.netcdf import ends_km
@@ -120,15 +121,16 @@ _INTEGRAL_STEPS_PER_KM = 20
 _LONGEST_KM = 300
 
 
-class _Nearest:
+class NearestPixel:
     """Finds the nearest pixel to any position."""
 
-    def __init__(self, pixels_km: Floats) -> None:
+    def __init__(self, numbers: Ints, pixels_km: Floats) -> None:
         from scipy.spatial import KDTree
 
-        self._known = np.flatnonzero(~np.isnan(pixels_km[:, 0]))
+        is_known = ~np.isnan(pixels_km[:, 0])
+        self._known = numbers[is_known].astype(np.intp)
         # These options build the tree of a million pixels several times faster.
-        self._tree = KDTree(pixels_km[self._known], balanced_tree=False, compact_nodes=False)
+        self._tree = KDTree(pixels_km[is_known], balanced_tree=False, compact_nodes=False)
         distances, _ = self._tree.query(self._tree.data[:: self._known.size // 200 + 1], 2)
         self.reach_km = 2 * np.median(distances[:, 1])  # Further than this is off the grid.
 
@@ -168,9 +170,9 @@ class PathPixels:
     starts: Ints
 
     @classmethod
-    def locate(cls, paths: pd.DataFrame, pixels_km: Floats) -> "PathPixels":
+    def locate(cls, paths: pd.DataFrame, nearest: NearestPixel) -> "PathPixels":
         """Find the pixels nearest to mid-path, and to every half kilometre along each path."""
-        nearest, (a, b) = _Nearest(pixels_km), _ends(paths)
+        a, b = _ends(paths)
         path, positions = _along(a, b, _EVENT_STEPS_PER_KM)
         path, along = np.unique(np.stack([path, nearest(positions)[1]]), axis=1)
         distance_km, middle = nearest((a + b) / 2)
@@ -187,9 +189,8 @@ class PathShares:
     share: Floats
 
     @classmethod
-    def locate(cls, links: pd.DataFrame, pixels_km: Floats) -> "PathShares":
+    def locate(cls, links: pd.DataFrame, nearest: NearestPixel) -> "PathShares":
         """Walk along each link in steps of 50 m. The part on the grid stands for any beyond it."""
-        nearest = _Nearest(pixels_km)
         link, positions = _along(*_ends(links), _INTEGRAL_STEPS_PER_KM)
         distance_km, pixel = nearest(positions)
         on_grid = distance_km <= nearest.reach_km
@@ -327,14 +328,17 @@ class RadarRain:
         return [_Block(part, file.time_ns[part.scans], file.is_depth, on_grid) for part in parts]
 
     def _locate(self, file: SurveyedFile) -> _OnGrid:
-        if file.grid.points_km is None or not file.grid.geographic:
+        if not file.grid.geographic:
             raise InputError(
                 f"{file.path} does not give the latitude and longitude of its pixels. Add them, "
-                "as variables 'lat' and 'lon'."
+                "as variables 'lat' and 'lon', or give it a CF grid mapping."
             )
-        pixels_km = file.grid.points_km.reshape(-1, 3)
-        pixels = PathPixels.locate(self._paths, pixels_km)
-        shares = None if self._links is None else PathShares.locate(self._links, pixels_km)
+        if file.grid.warning:
+            self.notes.append(file.grid.warning)
+        _, positions_km = _along(*_ends(self._paths), _EVENT_STEPS_PER_KM)
+        nearest = NearestPixel(*file.grid.pixels_around(positions_km))
+        pixels = PathPixels.locate(self._paths, nearest)
+        shares = None if self._links is None else PathShares.locate(self._links, nearest)
         covered_km = np.where(pixels.covered, pixels.distance_km, np.nan)
         self._distance_km = np.fmin(self._distance_km, covered_km)
         return _OnGrid(pixels, shares)
@@ -375,7 +379,7 @@ def _read(
 ) -> tuple[Floats, Floats | None]:
     """By scan: each path's point rain and heaviest rain, and each link's even rain if wanted."""
     (pixels, shares), wanted = block.on_grid, block.on_grid.wanted
-    stored = block.part.read(options, np.concatenate(wanted))
+    stored = block.part.read_pixels(options, np.concatenate(wanted))
     rain = stored.decoded()
     stored.refuse_impossible(rain, step_min)
     point, along, crossed = np.split(rain, np.cumsum([each.size for each in wanted[:2]]), axis=1)

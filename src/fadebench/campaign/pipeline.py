@@ -42,8 +42,10 @@ from fadebench.databank.write import write_parquet
 from fadebench.rain.sensors import read_sensors
 from fadebench.readers.files import Files, expand, merged, passed_over, source_id
 from fadebench.readers.headings import check_options
-from fadebench.readers.radar.archive import RadarOptions, survey_radar
-from fadebench.readers.rain import RainKind, kind_of
+from fadebench.readers.kinds import RainKind, kind_of
+from fadebench.readers.radar.archive import survey_radar
+from fadebench.readers.radar.scans import RadarOptions
+from fadebench.readers.rain import ZR
 from fadebench.readers.signals.logs import Beside
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
@@ -255,7 +257,10 @@ def _rain_source(
 ) -> RainSource | None:
     """None if no rain files are given, and each link's log must hold its own."""
     table = _for_other_tables(table)
-    kind = kind_of(paths, table) if paths else None
+    z_r = ZR.of(chain.z_r)
+    kind = kind_of(paths, table, z_r) if paths else None
+    if z_r and kind is not RainKind.RADAR:
+        raise InputError("--z-r is for radar reflectivity as --rain. Give that, or leave it out.")
     if needs_drops(chain) and kind is not RainKind.DROPS:
         raise InputError("--wet-antenna fit and --local-coefficients need a disdrometer as --rain.")
     if chain.wet_antenna == "radar" and kind is not RainKind.RADAR:
@@ -265,7 +270,8 @@ def _rain_source(
     if kind is None:
         return None
     if kind is RainKind.RADAR:
-        archive = survey_radar(paths, RadarOptions(table, chain.rain_stamp), broken)
+        archive = survey_radar(paths, RadarOptions(table, chain.rain_stamp, z_r), broken)
+        archive.refuse_unless_series()
         return RadarRain(archive, network.chunks, chain, runner, folder, broken)
     return GaugeRain(read_sensors(paths, rain_options(chain, table), broken), chain)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from fadebench.campaign.processing.wet_antenna import WetAntenna
 from fadebench.rain.sensors import RainOptions
+from fadebench.readers.rain import ZR
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, quantities
@@ -65,6 +66,8 @@ class Chain:
         as they were counted.
     gauge : str, optional
         Use only this gauge. The default is each link's nearest.
+    z_r : (a, b), optional
+        For radar reflectivity, the relation Z = a R^b that gives the rain, such as (200, 1.6).
     """
 
     levels: Sequence[float] = quantities.ALL_LEVELS
@@ -90,8 +93,10 @@ class Chain:
     trust_floor: bool = False
     bucket_mm: float | None = None
     gauge: str | None = None
+    z_r: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
+        ZR.of(self.z_r)
         quantities.levels_of(self.levels)
         choose("channels", self.channels, ("all", "first"))
         for stamp in (self.signal_stamp, self.rain_stamp or "end"):

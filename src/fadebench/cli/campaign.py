@@ -15,6 +15,10 @@ from fadebench.support.text import count, percentages
 
 CHAIN = "The chain"
 RECORDS = "Records, sites and pools"
+RADAR = "From radar fields"
+ZR = Annotated[
+    str | None, option("Take rain from reflectivity, by Z = A R^B.", metavar="A,B", group=RADAR)
+]
 
 
 @dataclass
@@ -51,6 +55,7 @@ class ChainFlags:
     rain_stamp: options.RainStamp = None
     gauge: options.Gauge = None
     bucket_mm: options.BucketMm = None
+    z_r: ZR = None
     spike_db: Annotated[
         float | None,
         option(
@@ -148,7 +153,10 @@ class ChainFlags:
 
     def chain(self) -> "fadebench.Chain":
         """As the API takes them."""
-        given: dict[str, Any] = vars(self) | {"levels": values.numbers("--levels", self.levels)}
+        given: dict[str, Any] = vars(self) | {
+            "levels": values.numbers("--levels", self.levels),
+            "z_r": values.numbers("--z-r", self.z_r),
+        }
         return fadebench.Chain(
             **{name: value for name, value in given.items() if value is not None}
         )
@@ -252,13 +260,15 @@ def ingest(
 
 
 LINKS = "The links to draw"
-RADAR = "From radar fields"
+WHOLE_MAP = "A whole map as one site"
 POINT = "From a gauge or disdrometer"
 
 
 @options.examples(
     "fadebench synthesize radar.nc --frequency 23,38 --length 2,10 --polarization H,V \\",
     "    --out drawn.parquet",
+    "fadebench synthesize opera/ --whole-map --annual map --frequency 23 \\",
+    "    --length 5,20 --polarization V --out drawn.parquet",
     "fadebench synthesize gauge.csv --speed 10 --frequency 23 --length 5 \\",
     "    --polarization V --out drawn.parquet",
 )
@@ -278,6 +288,10 @@ def synthesize(
     nominal_latitude: Annotated[
         float | None, option("Store this latitude and no position.", metavar="DEG", group=LINKS)
     ] = None,
+    annual: Annotated[
+        str | None, option(options.ANNUAL, metavar="map[:LAT,LON]|FILE", group=LINKS)
+    ] = None,
+    z_r: ZR = None,
     pixel_km: Annotated[
         float | None,
         option("A pixel's side. [default: from the coordinates]", metavar="KM", group=RADAR),
@@ -291,6 +305,24 @@ def synthesize(
         ),
     ] = None,
     scheduler: options.Scheduler = None,
+    whole_map: Annotated[
+        bool, option("Pool all pixels of one scan or many.", "--whole-map", group=WHOLE_MAP)
+    ] = False,
+    region: Annotated[
+        str | None,
+        option("Only this part, in degrees north and east.", metavar="S:N:W:E", group=WHOLE_MAP),
+    ] = None,
+    averaging_min: Annotated[
+        float | None,
+        option(
+            "A scan's averaging time; 0 for snapshots. [default: the files']",
+            metavar="MIN",
+            group=WHOLE_MAP,
+        ),
+    ] = None,
+    unscreened: Annotated[
+        bool, option("Keep clutter, and what a cap spoils.", "--unscreened", group=WHOLE_MAP)
+    ] = False,
     speed: Annotated[
         float | None, option("The speed at which storms pass.", metavar="M/S", group=POINT)
     ] = None,
@@ -317,6 +349,12 @@ def synthesize(
         "speed_m_s": speed,
         "gauge": gauge,
         "bucket_mm": bucket_mm,
+        "whole_map": whole_map,
+        "region": region,
+        "z_r": values.numbers("--z-r", z_r),
+        "averaging_min": averaging_min,
+        "unscreened": unscreened,
+        "annual": annual,
     }
     bank = fadebench.synthesize(
         rain,

@@ -118,6 +118,8 @@ Weights = Annotated[
         group=POINTS,
     ),
 ]
+ANNUAL = "Carry each record to a year's rain: the maps', a curve's or a long gauge record's."
+AnnualOption = Annotated[str | None, option(ANNUAL, metavar="map[:LAT,LON]|FILE", group=POINTS)]
 Censored = Annotated[
     str | None,
     option(
@@ -231,6 +233,7 @@ class PointFlags:
             group=POINTS,
         ),
     ] = None
+    annual: AnnualOption = None
     censored: Censored = None
 
     def arguments(self) -> dict[str, Any]:
@@ -241,6 +244,7 @@ class PointFlags:
             "frequency_ghz": values.span("--frequency-range", self.frequency_range),
             "length_km": values.span("--length-range", self.length_range),
             "rain": self.rain,
+            "annual": self.annual,
             "censored": self.censored,
         }
         return {name: value for name, value in given.items() if value is not None}

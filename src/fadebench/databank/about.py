@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from fadebench.databank.schema import CARRIED_TO
 from fadebench.support import notices
 from fadebench.support.errors import InputError
 from fadebench.support.files import check_version
@@ -196,11 +197,20 @@ def is_short(links: pd.DataFrame) -> pd.Series:
     return pd.Series(links.index.isin(_short_days(links).index), links.index)
 
 
+def is_carried(links: pd.DataFrame) -> pd.Series:
+    """Whether each record has the rain curve of a year in place of its own."""
+    return links.reindex(columns=[CARRIED_TO])[CARRIED_TO].astype(object).fillna("") != ""
+
+
 def data_label(links: pd.DataFrame) -> str:
     """The flags in a few words, for a table's or a figure's corner."""
     label = " and ".join(sorted(links.kind.unique())) + " records"
-    short = _short_days(links)
-    return f"{label} of {_span(short)} days, not annual" if len(short) else label
+    short, carried = _short_days(links), is_carried(links)
+    if len(short):
+        label += f" of {_span(short)} days" + ("" if carried[short.index].all() else ", not annual")
+    if carried.any():
+        label += f", {'' if carried.all() else 'some '}carried to annual rain"
+    return label
 
 
 def r001_flags(extrapolated: int) -> list[Notice]:

@@ -20,6 +20,8 @@ LINK_NUMBERS = (
     "k",
     "alpha",
 )
+CARRIED_TO = "carried_to"  # Names the annual rain curve of a record that was carried to one.
+MADE_FROM = "raw_files_id"  # A record's own `source_id`, in a databank of several sources.
 LINK_TEXTS = ("site", "kind")
 ROW_COLUMNS = ("percent_time", *MEASURES, "censored")
 COLUMNS = ("link_id", *LINK_REQUIRED, *ROW_COLUMNS, *LINK_TEXTS, *LINK_NUMBERS[3:])

@@ -27,6 +27,7 @@ from fadebench.fitting.verdict import (
     try_refit,
 )
 from fadebench.physics.bivariate import TABLE_1
+from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import (
     MOST_MARGIN,
@@ -94,6 +95,7 @@ def refit(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str = defaults.RAIN,
+    annual: AnnualRain | None = None,
     censored: str = defaults.CENSORED,
     seed: int = defaults.SEED,
     table: TableOptions | None = None,
@@ -138,6 +140,9 @@ def refit(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    annual : str, path or dict, optional
+        Carry each record to an annual rain curve: "map" for P.837-7 at its place, "map:LAT,LON", a
+        curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
     censored : {"likelihood", "drop"}
         Whether lower bounds enter the fit and scores by their likelihood, or are left out.
     seed : int
@@ -166,8 +171,9 @@ def refit(
         )
     name = name or f"{published.name}-refit"
     check_name(name)
-    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
     sample = draw_sample(bank, choice)
+    bank = sample.bank
     folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_REFIT, seed)
     sources = [*([] if test is None else [test]), *databank_list(tests)]
     others = [

@@ -25,7 +25,6 @@ from fadebench.databank.points import (
 from fadebench.physics import time_bases
 from fadebench.physics.curves import Curves
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import BadRowsError
 from fadebench.support import quantities
 from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError
@@ -42,26 +41,6 @@ class Planned(NamedTuple):
     notes: list[Notice]
     files: tuple[Path, ...]
     row_counts: tuple[RowCount, ...]
-
-
-def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCurve, list[Notice]]:
-    """A table of percentages and rain rates as a curve, with the flags that go with it."""
-    options = (table or TableOptions()).updated(constants={"link_id": "curve"})
-    one_curve = (
-        "must hold one rain curve: percentages and rain rates. `fadebench rain --gauge NAME` "
-        "writes a single gauge's."
-    )
-    try:
-        bank = read_links(source, options, required=(), planned=True)
-    except BadRowsError as error:
-        if any(problem.varying == "site" for problem in error.problems):
-            raise InputError(f"{error.problems[0].origin} {one_curve}") from None
-        raise
-    curve = bank.curves("rain_rate_mm_h")
-    if len(bank.links) > 1 or not curve.link.size:
-        raise InputError(f"{bank.name} {one_curve}")
-    rates = dict(zip(curve.percent_time.tolist(), curve.value.tolist(), strict=True))
-    return rates, [*data_flags(bank.links), *bank.about.caveats]
 
 
 def _from_arguments(given: Mapping[str, Any]) -> Databank:

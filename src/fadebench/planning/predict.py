@@ -18,8 +18,8 @@ from fadebench.planning.links import (
     annual_levels,
     planned_links,
     questions_for,
-    read_rain_curve,
 )
+from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import (
     evaluate,
@@ -208,7 +208,8 @@ def predict(
         if isinstance(rain_curve, str | Path):
             selection.files.append(Path(rain_curve))
         # The table options describe the table of links, where there is one.
-        rain_curve, rain_flags = read_rain_curve(rain_curve, table if links is None else None)
+        rain_curve, as_read = read_rain_curve(rain_curve, table if links is None else None)
+        rain_flags = curve_flags(as_read)
     details = {
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,

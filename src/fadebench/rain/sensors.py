@@ -23,7 +23,8 @@ from fadebench.rain.gauges import (
 from fadebench.readers.disdrometers.telegrams import Fields
 from fadebench.readers.files import merged
 from fadebench.readers.gauges import Gauge, read_gauges
-from fadebench.readers.rain import RainKind, kind_of, stamp_note
+from fadebench.readers.kinds import RainKind, kind_of
+from fadebench.readers.rain import stamp_note
 from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock

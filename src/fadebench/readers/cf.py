@@ -199,18 +199,23 @@ def _epoch_and_unit_s(time: Variable, where: str) -> tuple[float, float]:
     return epoch_s, unit_s
 
 
+_LEAST_ECHO_MM_H = 0.01  # Composites give dry pixels their lowest reflectivity, such as -32 dBZ.
 _CONVENTIONAL = ("rsl", "tsl")  # These names outrank others for the same quantity.
 
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
-    """Turns a variable's stored values into a quantity in its own unit, with NaN where missing."""
+    """Turns a variable's stored values into a quantity in its own unit, with NaN where missing.
+
+    With `z_r`, the a and b of Z = a R^b, it turns reflectivity in dBZ into rain in mm/h.
+    """
 
     packing: Packing
     quantity: str
     unit: Unit | None
     options: TableOptions
     dtype: Any
+    z_r: tuple[float, float] | None = None
 
     def __call__(self, stored: Any) -> Floats:
         """Decode values that were picked from the variable."""
@@ -220,6 +225,8 @@ class Decoder:
 
     def as_written(self, value: Any) -> Any:
         """A decoded value in the file's own unit, in which --missing and --dry name it."""
+        if self.z_r:
+            return 10 * np.log10(self.z_r[0] * value ** self.z_r[1])
         return value if self.unit is None else value * self.unit.over / self.unit.times
 
     @cached_property
@@ -229,11 +236,15 @@ class Decoder:
     def _decode(self, stored: Any) -> Floats:
         markers = Markers.including(LOGS.markers_of(self.quantity, self.options.missing))
         dry = self.options.dry if self.quantity == "rain" else ()
-        values = markers.applied_to(self.packing.decode(stored), dry)
+        dry_value = -np.inf if self.z_r else 0  # At 0 dBZ there is still some rain.
+        values = markers.applied_to(self.packing.decode(stored, dry_value), dry, dry_value)
         with np.errstate(over="ignore"):  # What overflows is refused later, as impossible.
-            return (self.unit.convert(values) if self.unit else values).astype(
-                self.dtype, copy=False
-            )
+            if self.z_r:
+                values = (10 ** (values / 10) / self.z_r[0]) ** (1 / self.z_r[1])
+                values = np.where(values < _LEAST_ECHO_MM_H, 0, values)
+            elif self.unit:
+                values = self.unit.convert(values)
+            return values.astype(self.dtype, copy=False)
 
 
 def over_time(group: Group) -> list[Variable]:

@@ -7,6 +7,8 @@ from pathlib import Path
 from fadebench.readers import netcdf
 from fadebench.readers.disdrometers import holds_drops
 from fadebench.readers.files import file_type
+from fadebench.readers.radar.formats import is_grib
+from fadebench.readers.radar.odim import is_odim, layer_names
 from fadebench.readers.tables.headers import check_mapping, same_header
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import stream_tables
@@ -18,7 +20,11 @@ def headings(path: Path, table: TableOptions) -> list[str]:
     """A table's headers, or a NetCDF file's variables."""
     if file_type(path) == "netcdf":
         with netcdf.opened(path) as groups:
+            if is_odim(groups):
+                return layer_names(groups)
             return [name for group in groups for name in group.own]
+    if is_grib(path):
+        return []
     sheets = stream_tables(path, GAUGE_LOGS, table)
     # The other blocks of a text or Parquet file repeat the headers of its first.
     wanted = sheets if file_type(path) in ("xlsx", "xls") else islice(sheets, 1)

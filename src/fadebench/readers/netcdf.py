@@ -10,7 +10,7 @@ import mmap
 import sys
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -30,7 +30,7 @@ class Packing:
     stored_type: Any
     attributes: Mapping[str, Any]
 
-    def decode(self, stored: Any) -> Floats:
+    def decode(self, stored: Any, dry_value: float = 0) -> Floats:
         """Real values, with NaN for the fill value, missing values and those out of range."""
         stored = self._as_meant(stored)
         missing = np.isin(stored, self._missing_values)
@@ -46,7 +46,7 @@ class Packing:
             values = stored * np.float64(1 if scale is None else scale) + (offset or 0)
         if (no_echo := self._stored("_Undetect", "undetect")).size:  # ODIM radar's word for dry.
             dry = np.isin(stored, no_echo)
-            values, missing = np.where(dry, 0, values), missing & ~dry
+            values, missing = np.where(dry, dry_value, values), missing & ~dry
         return np.where(missing, np.nan, values) if missing.any() else values
 
     @property
@@ -143,6 +143,7 @@ class Variable:
         # The last axis holds the letters, unless numbers run along it too: then each is a name.
         last = source.dimensions[-1:]
         self._is_letters = source.dtype == "S1" and bool(last) and last[0] not in numeric_axes
+        self.shape: tuple[int, ...] = source.shape
         self.sizes: dict[str, int] = dict(zip(source.dimensions, source.shape, strict=True))
         if self._is_letters:
             self.sizes.popitem()
@@ -193,6 +194,10 @@ class Variable:
         values = values.reshape(values.shape + (1,) * len(lacking))
         return values.transpose([(kept + lacking).index(axis) for axis in axes])
 
+    def box(self, *part: slice) -> Any:
+        """Undecoded numbers by position, for plain HDF5, whose axes have no names of their own."""
+        return np.asarray(self._source[(*part, ...)], self.packing.stored_type)
+
     def values(self, sizes: Mapping[str, int] | None = None) -> Any:
         """All the real values, spread over axes of these sizes. Missing text is ''."""
         stored = self.stored(None if sizes is None else list(sizes))
@@ -226,6 +231,7 @@ class Group:
     name: str
     variables: dict[str, Variable]
     own: list[str]
+    attributes: dict[str, Any]
 
     def find(self, *names: str) -> Variable | None:
         """The first of these variables that is there, in upper or lower case."""
@@ -244,7 +250,12 @@ def _groups(source: Any, path: Path, inherited: dict[str, Variable]) -> Iterator
         for name, variable in source.variables.items()
         if variable.dtype is str or np.dtype(variable.dtype).kind in "Siuf"
     }
-    group = Group(path, source.path.strip("/"), inherited | own, list(own))
+    attributes = {}
+    # Only ODIM keeps what we need there, and netCDF4 cannot read every type of attribute.
+    for name in source.ncattrs() if source.name in ("what", "where") else ():
+        with suppress(KeyError, AttributeError):
+            attributes[name] = source.getncattr(name)
+    group = Group(path, source.path.strip("/"), inherited | own, list(own), attributes)
     yield group
     for child in source.groups.values():
         yield from _groups(child, path, group.variables)

@@ -1,21 +1,18 @@
-"""What all readers of rain share: stamps, rates and limits, and telling what measured it."""
+"""What all readers of rain share: stamps, units, rates and limits."""
 
 import math
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from enum import Enum, auto
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.readers import cf, netcdf, series
-from fadebench.readers.disdrometers import holds_drops
-from fadebench.readers.files import Reading, file_type, first_readable, read_note
+from fadebench.readers import cf, series
+from fadebench.readers.files import Reading, read_note
 from fadebench.readers.meanings import Unit, simplified
-from fadebench.readers.netcdf import Group, Variable
+from fadebench.readers.netcdf import Group, Packing, Variable
 from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.tables.headers import same_header
 from fadebench.readers.tables.options import TableOptions
@@ -26,6 +23,46 @@ from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import interval, some, together
 
 HEAVIEST_MM_H = quantities.LIMITS["rain_rate_mm_h"].high  # About the world record for a minute.
+
+
+class ZR(NamedTuple):
+    """The relation Z = a R^b, for reflectivity Z in mm^6/m^3 and rain R in mm/h."""
+
+    a: float
+    b: float
+
+    @classmethod
+    def of(cls, given: Any) -> "ZR | None":
+        """A user's pair of numbers, if any. Published ones lie well inside these limits."""
+        if given is None:
+            return None
+        with suppress(TypeError, ValueError):
+            a, b = map(float, given)
+            if 10 <= a <= 5000 and 0.5 <= b <= 4:
+                return cls(a, b)
+        raise InputError(
+            f"--z-r takes a, from 10 to 5000, and then b, from 0.5 to 4, of Z = a R^b, and not "
+            f"{given!r}. Marshall and Palmer's are 200,1.6."
+        )
+
+    @property
+    def caveat(self) -> Notice:
+        """What a databank must say of it."""
+        return notices.caveat(
+            Code.REFLECTIVITY, f"Rain comes from reflectivity, by Z = {self.a:g} R^{self.b:g}."
+        )
+
+
+def reflectivity_decoder(
+    where: str, packing: Packing, table: TableOptions, z_r: ZR | None
+) -> cf.Decoder:
+    """From dBZ to mm/h. No relation suits all rain, so none is assumed."""
+    if z_r is None:
+        raise AmbiguityError(
+            f"{where} is reflectivity in dBZ, and not rain. Give the Z = a R^b that suits your "
+            "radar, such as Marshall and Palmer's: --z-r 200,1.6."
+        )
+    return cf.Decoder(packing, "rain", None, table, np.float32, z_r)
 
 
 class Stamp(NamedTuple):
@@ -169,10 +206,12 @@ class RainVariable:
         return found
 
 
-def find_rain(groups: list[Group], path: Path, table: TableOptions) -> list[RainVariable]:
+def find_rain(
+    groups: list[Group], path: Path, table: TableOptions, z_r: ZR | None = None
+) -> list[RainVariable]:
     """The rain of each group that has any."""
-    found = [_rain_of(group, v, table) for group in groups if (v := _variable(group, table))]
-    if found:
+    chosen = ((group, _variable(group, table, z_r)) for group in groups)
+    if found := [_rain_of(group, variable, table, z_r) for group, variable in chosen if variable]:
         return found
     if others := [each.name for group in groups for each in cf.over_time(group)]:
         raise InputError(
@@ -185,11 +224,23 @@ def find_rain(groups: list[Group], path: Path, table: TableOptions) -> list[Rain
     )
 
 
-def _variable(group: Group, table: TableOptions) -> Variable | None:
+def _is_reflectivity(variable: Variable) -> bool:
+    return simplified(variable.units) == "dbz"
+
+
+def _variable(group: Group, table: TableOptions, z_r: ZR | None) -> Variable | None:
     series = [each for each in cf.over_time(group) if each.name not in table.ignore]
     given = LOGS.by_quantity(table.columns).get("rain")
+    named = [each for each in series if given and same_header(each.name, given)]
+    echoes = [each for each in series if _is_reflectivity(each)]
+    if z_r and not named and len(echoes) > 1:
+        raise AmbiguityError(
+            f"{group.path} has several reflectivities ({some(each.name for each in echoes)}). "
+            f"Choose one, as in --column rain={echoes[0].name}."
+        )
     in_order = (
-        *(each for each in series if given and same_header(each.name, given)),
+        *named,
+        *(echoes if z_r else ()),
         *(each for name in RAIN_VARIABLES for each in series if each.name == name),
         *(
             v
@@ -198,18 +249,15 @@ def _variable(group: Group, table: TableOptions) -> Variable | None:
             if v.attributes.get("standard_name") == name
         ),
         *(each for each in series if (said := LOGS.plain(each.name)) and said.name == "rain"),
+        *(each for each in echoes if len(each.sizes) > 1),
     )
     usual = (v for v in in_order if v.name == given or cf.over_each_interval(v) not in _EXTREMES)
     return next(usual, next(iter(in_order), None))
 
 
-def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVariable:
-    where = f"{group.path}: {variable.name!r}"
-    if simplified(variable.units) == "dbz":
-        raise InputError(
-            f"{where} is reflectivity in dBZ, and not rain. Convert it to mm/h first, with the "
-            "Z-R relation that suits your radar."
-        )
+def _rain_of(group: Group, variable: Variable, table: TableOptions, z_r: ZR | None) -> RainVariable:
+    where, time = f"{group.path}: {variable.name!r}", cf.time_of(group, variable)
+    assert time is not None  # Only variables over time were offered.
     is_named = variable.name == LOGS.by_quantity(table.columns).get("rain")
     if cf.over_each_interval(variable) in _EXTREMES and not is_named:
         raise AmbiguityError(
@@ -217,17 +265,15 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVaria
             f"rain=NAME for another variable, or --column rain={variable.name} to use it anyway."
         )
     stated = str(LOGS.by_quantity(table.units).get("rain") or variable.units)
-    unit = _unit(stated, variable.name)
-    if unit is None:
-        raise AmbiguityError(
-            f"{where} has no clear unit of rain. Give --unit rain=mm/h for a rate, or --unit "
-            "rain=mm for a depth per interval."
-        )
-    time = cf.time_of(group, variable)
-    assert time is not None  # Only variables over time were offered.
-    is_depth = unit.label in DEPTH_UNITS
-    label = unit.label if simplified(stated) in ("", "kg") else stated
-    label += " per interval" if is_depth else ""
+    if _is_reflectivity(variable):
+        decode = reflectivity_decoder(where, variable.packing, table, z_r)
+        is_depth, label = False, "dBZ"
+    else:
+        unit = stated_unit(where, variable.units, variable.name, table)
+        decode = cf.Decoder(variable.packing, "rain", unit, table, np.float32)
+        is_depth = unit.label in DEPTH_UNITS
+        label = unit.label if simplified(stated) in ("", "kg") else stated
+        label += " per interval" if is_depth else ""
     readings = [
         Reading(time.name, "time", "UTC"),
         Reading(variable.name, "rain", label, not stated),
@@ -236,7 +282,6 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions) -> RainVaria
     note = read_note(group.path, readings, unused)
     if not stated:
         note = notices.reworded(note, f"{note} If it is a rate, give {advice('--unit rain=mm/h')}.")
-    decode = cf.Decoder(variable.packing, "rain", unit, table, np.float32)
     caveats = () if stated else (_unstated_unit_caveat(variable.name),)
     return RainVariable(group, variable, time, decode, is_depth, note, caveats)
 
@@ -264,6 +309,17 @@ def implausible_rain(percent_time: Floats, rate_mm_h: Floats) -> list[Notice]:
     return [notices.warning(Code.VALUE_SUSPECT, text)]
 
 
+def stated_unit(where: str, own: str, variable_name: str, table: TableOptions) -> Unit:
+    """The unit of rain that --unit gives, or else the file's `own`."""
+    unit = _unit(str(LOGS.by_quantity(table.units).get("rain") or own), variable_name)
+    if unit is None:
+        raise AmbiguityError(
+            f"{where} has no clear unit of rain. Give --unit rain=mm/h for a rate, or --unit "
+            "rain=mm for a depth per interval."
+        )
+    return unit
+
+
 def _unit(stated: str, variable_name: str) -> Unit | None:
     spelling = simplified(stated)
     # pycomlink's radar files say 'kg' for kg/m^2. OpenSense amounts are in mm, stated or not.
@@ -274,29 +330,6 @@ def _unit(stated: str, variable_name: str) -> Unit | None:
         return typed
     by_cf = (cf.conversion(stated, wanted, label) for wanted, label in _CF_UNITS.items())
     return next(filter(None, by_cf), None)
-
-
-class RainKind(Enum):
-    """What measured the rain."""
-
-    GAUGES = auto()
-    RADAR = auto()
-    DROPS = auto()
-
-
-def kind_of(paths: Sequence[Path], table: TableOptions) -> RainKind:
-    """The kind of the first file that is not broken."""
-    return first_readable(paths, partial(_kind, table=table))
-
-
-def _kind(path: Path, table: TableOptions) -> RainKind:
-    if holds_drops(path):
-        return RainKind.DROPS
-    if file_type(path) == "netcdf":
-        with netcdf.opened(path) as groups:
-            if is_grid(find_rain(groups, path, table)[0]):
-                return RainKind.RADAR
-    return RainKind.GAUGES
 
 
 def is_grid(rain: RainVariable) -> bool:

@@ -24,6 +24,7 @@ from fadebench.arrays import Bools, Floats
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points, inputs_read
+from fadebench.databank.schema import MADE_FROM
 from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Notice
 
@@ -36,6 +37,12 @@ RANGED = {
     "rain_rate_mm_h": "rain of {} mm/h",
     "r001_mm_h": "R01 of {} mm/h",
 }
+
+
+def link_sources(bank: Databank) -> pd.Series:
+    """The fingerprints of each link's raw files: its own if it has them, or else the databank's."""
+    own = bank.links.reindex(columns=[MADE_FROM])[MADE_FROM]
+    return own.astype(object).fillna(bank.about.source_id).astype(str)
 
 
 def link_marks(bank: Databank) -> Marks:
@@ -78,11 +85,11 @@ class Training:
         """The links of a databank that reached the fit."""
         return np.asarray(np.isin(link_marks(bank), self.marks).any(axis=1))
 
-    def same_source(self, bank: Databank) -> bool:
-        """Whether the databank was made from the measurements behind the fit."""
-        return bool(
-            {*str(self.about.get("source_id", "")).split()} & {*bank.about.source_id.split()}
-        )
+    def same_source(self, bank: Databank) -> Bools:
+        """The links of a databank that were made from the measurements behind the fit."""
+        fitted, sources = {*str(self.about.get("source_id", "")).split()}, link_sources(bank)
+        shared = [ids for ids in sources.unique() if fitted & {*ids.split()}]
+        return sources.isin(shared).to_numpy()
 
     def describe(self) -> str:
         """Where the coefficients come from, with what limits their use."""

@@ -179,8 +179,8 @@ def write_report(
     if refit:
         choice = {key: ranking.options[key] for key in (*Choice._fields, "seed")}
         published = [model for model in ranking.evaluation.models if model.training is None]
-        one = _attempt(lambda: refit_model(sample.bank, **choice))
-        every = _attempt(lambda: rank_refitted(sample.bank, models=published, **choice))
+        one = _attempt(lambda: refit_model(sample.given, **choice))
+        every = _attempt(lambda: rank_refitted(sample.given, models=published, **choice))
         parts.append(refits(sections, one, every))
     if timings:
         parts.append(timings_section(time_sample(ranking.evaluation.models, sample)))

@@ -10,9 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.databank.about import data_flags, is_short
+from fadebench.databank.about import data_flags, is_carried, is_short
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, built_in, databank_list, load_databank, share_weather
+from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed
 from fadebench.scoring.bootstrap import MIN_SITES
@@ -183,6 +184,7 @@ def compare(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str = defaults.RAIN,
+    annual: AnnualRain | None = None,
     seed: int = defaults.SEED,
     table: TableOptions | None = None,
 ) -> Comparison:
@@ -216,6 +218,9 @@ def compare(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    annual : str, path or dict, optional
+        Carry each record to an annual rain curve: "map" for P.837-7 at its place, "map:LAT,LON", a
+        curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
     seed : int
         The seed of the bootstrap.
     table : TableOptions, optional
@@ -247,6 +252,7 @@ def compare(
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,
         "rain": rain,
+        "annual": annual,
         "seed": seed,
     }
     rankings = {name: rank(banks[name], **options) for name in track(list(banks), "Ranking")}
@@ -323,7 +329,8 @@ def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator
             Code.SHARED_WEATHER,
             f"{together(names)} share their rain or their signals, so they are not independent.",
         )
-    short = [name for name, bank in banks.items() if is_short(bank.links).any()]
+    scored = {name: ranking.evaluation.bank.links for name, ranking in rankings.items()}
+    short = [name for name, links in scored.items() if (is_short(links) & ~is_carried(links)).any()]
     models = [name for ranking in rankings.values() for name in ranking.table.name]
     if short and any(name.startswith("itu-p530") for name in models):
         which = "These are all short records" if len(short) == len(banks) else None

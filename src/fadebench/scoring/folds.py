@@ -13,12 +13,13 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.load import built_in, share_weather
 from fadebench.databank.points import take_points
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
-from fadebench.registry.model import Model, Training, built_in_training
+from fadebench.registry.model import Model, Training, built_in_training, link_sources
 from fadebench.scoring.sample import Sample
 from fadebench.support import defaults, notices
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice
+from fadebench.support.text import some
 
 _SHORTEST_HASH = 12  # As a failed gate prints it.
 
@@ -30,11 +31,12 @@ def in_sample_flag(model: Model, sample: Sample) -> Notice | None:
             return notices.caveat(
                 Code.IN_SAMPLE, f"In-sample: {model.name} was fitted on {seen:,} of these links."
             )
-        if training.same_source(sample.bank):
-            return notices.caveat(
-                Code.IN_SAMPLE,
-                f"In-sample: {model.name} was fitted on data from the same measurements.",
-            )
+        if (shared := training.same_source(sample.bank) & sample.links).any():
+            text = f"In-sample: {model.name} was fitted on data from the same measurements"
+            if (sample.links & ~shared).any():
+                sites = some(sample.bank.links.site[shared].unique())
+                text += f" as {shared.sum():,} of these {sample.links.sum():,} links ({sites})"
+            return notices.caveat(Code.IN_SAMPLE, f"{text}.")
     if model.training is None and _names(model.fitted_on, sample.bank):
         return notices.caveat(
             Code.IN_SAMPLE, f"In-sample: {model.name} says that it was fitted on {model.fitted_on}."
@@ -44,8 +46,11 @@ def in_sample_flag(model: Model, sample: Sample) -> Notice | None:
 
 def same_rain_flag(model: Model, sample: Sample) -> Notice | None:
     """Say so if other links than these were fitted, but under the same rain."""
+    about = sample.bank.about
     for training in _trainings(model):
-        if share_weather(training.about, vars(sample.bank.about)):
+        sources = link_sources(sample.bank)[sample.links].unique()
+        own = vars(about) if about.source_id in sources else {"source_id": " ".join(sources)}
+        if share_weather(training.about, own):
             return notices.caveat(
                 Code.FITTED_ON_SAME_RAIN,
                 f"{model.name} was fitted on {training.about.get('name')}, which has the same rain "

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.databank.load import Source, built_in, load_databank
+from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import Prediction, warnings_at
 from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
@@ -71,7 +72,8 @@ def read(path: Path) -> Baseline:
     maker = f"fadebench check {path} --update"
     stored = read_versioned_json(path, "baseline", FORMAT_VERSION, maker)
     with suppress(AttributeError, KeyError, TypeError):
-        options = {"censored": "drop"} | stored["options"]  # The only rule of release 0.1.0.
+        # What an earlier release did, where it had no option.
+        options = {"censored": "drop", "annual": None} | stored["options"]
         bank = stored["databank"]
         found = Baseline(
             bank["source"], bank["hash"], stored["tolerances"], options, stored["models"]
@@ -97,7 +99,7 @@ def write(
     inputs: list[Path],
 ) -> None:
     """Write a baseline, with a line for each model and level so that a change is a small diff."""
-    bank = sample.bank
+    bank = sample.given
     head = {
         "format": "fadebench-baseline",
         "format_version": FORMAT_VERSION,
@@ -227,6 +229,7 @@ def check(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str | None = None,
+    annual: AnnualRain | None = None,
     censored: str | None = None,
     table: TableOptions | None = None,
 ) -> Check:
@@ -269,6 +272,9 @@ def check(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    annual : str, path or dict, optional
+        Carry each record to an annual rain curve: "map" for P.837-7 at its place, "map:LAT,LON", a
+        curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
     censored : {"likelihood", "drop"}
         Whether lower bounds enter the scores by their likelihood, or are left out. A baseline
         that names no rule means "drop".
@@ -305,6 +311,7 @@ def check(
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,
         "rain": rain,
+        "annual": annual,
         "censored": censored,
     }
     choice = Choice(**_settled(asked, stored_options or Choice()._asdict()))
@@ -325,7 +332,7 @@ def check(
 
     found = [Change(name, "", "plugin", None, None, why, True) for name, why in failures.items()]
     if stored:
-        found += _incomparable(stored, sample.bank.hash, options) or _moved(
+        found += _incomparable(stored, sample.given.hash, options) or _moved(
             stored.scores, scores, tolerances, allow_improvement
         )
     files = [*sample.bank.files, *selection.files]

@@ -10,6 +10,7 @@ import pandas as pd
 from fadebench.arrays import Bools
 from fadebench.databank.about import as_shown, data_label
 from fadebench.databank.load import Source, load_databank
+from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import (
     NO_RAIN_RATE,
@@ -324,6 +325,7 @@ def rank(
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str = defaults.RAIN,
+    annual: AnnualRain | None = None,
     censored: str = defaults.CENSORED,
     sensitivity: bool = False,
     seed: int = defaults.SEED,
@@ -358,6 +360,9 @@ def rank(
         Score only the links in this range, in km. Either end may be None.
     rain : {"local", "map"}
         The links' own rain, or that of the P.837-7 maps.
+    annual : str, path or dict, optional
+        Carry each record to an annual rain curve: "map" for P.837-7 at its place, "map:LAT,LON", a
+        curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
     censored : {"likelihood", "drop"}
         Whether lower bounds enter the scores by their likelihood, or are left out.
     sensitivity : bool
@@ -380,7 +385,7 @@ def rank(
     """
     check_seed(seed)
     selection = select_models(models, plugins, coefficients, settings)
-    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
     sample = draw_sample(load_databank(databank, table), choice)
     predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
     selection.failures |= failures

@@ -13,12 +13,14 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
 from fadebench.databank.about import (
     data_flags,
+    is_carried,
     may_have_false_bounds,
     r001_flags,
 )
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import refuse_unscorable
 from fadebench.databank.points import Points
+from fadebench.rain.annual import AnnualRain, annual_rain, carry_databank
 from fadebench.readers.vocabulary import STATISTICS
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.p311 import low_fade_weight
@@ -31,6 +33,8 @@ CENSORING_RULES = ("likelihood", "drop")
 # The reasons for leaving out rows that others ask about.
 OTHER_LEVELS, CENSORED_ROWS = "at other levels", "censored"
 _USUAL_LEVELS = (0.001, 0.1)
+# A databank's caveats that change what its percentages mean, and so go wherever a score does.
+_OF_THE_LEVELS = (Code.INTERPOLATED, Code.CARRIED_TO_ANNUAL, Code.ANNUAL_CURVE, Code.SHARE_OF_MAP)
 Span = tuple[float | None, float | None]
 
 
@@ -43,6 +47,7 @@ class Choice(NamedTuple):
     length_km: Span | None = None
     rain: str = defaults.RAIN
     censored: str = defaults.CENSORED
+    annual: AnnualRain | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +55,11 @@ class Sample:
     """Rows of a databank with a usable measurement. Arrays have one value per point.
 
     Where `censored`, `measured_db` is a lower bound. `warnings` are flags on the choice of points.
+    `given` is the databank before it was carried to any annual rain, as `bank` has been.
     """
 
     bank: Databank
+    given: Databank
     rows: Ints
     points: Points
     measured_db: Floats
@@ -102,7 +109,7 @@ class Sample:
         flags += r001_flags(int((self.points.links.r001_extrapolated & self.links).sum()))
         if self.choice.rain == "map":
             flags.append(maps.MAP_CAVEAT)
-        flags += [each for each in self.bank.about.caveats if each.code is Code.INTERPOLATED]
+        flags += [each for each in self.bank.about.caveats if each.code in _OF_THE_LEVELS]
         return [*self.warnings, *flags]
 
 
@@ -207,6 +214,14 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     choose("rain", choice.rain, ("local", "map"))
     choose("censoring rule", choice.censored, CENSORING_RULES)
     asked = None if choice.levels is None else quantities.levels_of(choice.levels)
+    given = bank
+    if choice.annual is not None:
+        if choice.rain == "map":
+            raise InputError("--annual rests on each record's own rain, so leave out --rain map.")
+        refuse_unscorable(bank, bool(_has_rain(bank).any()))
+        year = annual_rain(choice.annual)
+        bank = carry_databank(bank, year, np.empty(0) if asked is None else asked)
+        choice = choice._replace(annual=year.option)
     link, measured, censored = (
         bank.rows[name].to_numpy() for name in ("link", "attenuation_db", "censored")
     )
@@ -233,6 +248,8 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
         {
             "outside the frequency or length range": ~wanted[link],
             OTHER_LEVELS: ~chosen,
+            "beyond the record's rain": np.isnan(measured)
+            & is_carried(bank.links).to_numpy()[link],
             "no measured attenuation": np.isnan(measured),
             CENSORED_ROWS: censored & (not uses_bounds),
             "measured attenuation is 0 dB": measured == 0,
@@ -260,6 +277,7 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     years = np.fmax(points.links.duration_days / 365.25, 1.0)
     return Sample(
         bank=bank,
+        given=given,
         rows=rows,
         points=points,
         measured_db=measured[rows],

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Bools, Floats
 from fadebench.databank import schema as antennas
-from fadebench.databank.about import has_own_antenna_correction, is_short
+from fadebench.databank.about import has_own_antenna_correction, is_carried, is_short
 from fadebench.databank.bank import Databank
 from fadebench.physics import bivariate
 from fadebench.physics.time_bases import LONGEST_INTEGRATION_MIN, one_minute_rain
 from fadebench.physics.wet_antenna import AntennaLaw, Path
+from fadebench.rain.annual import annual_rain, carry_databank, has_place
 from fadebench.registry.evaluate import (
     Prediction,
     evaluate,
@@ -167,9 +168,11 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
         yield "censored points dropped", partial(_censoring, rule="drop")
     elif sample.choice.censored == "drop" and CENSORED_ROWS in sample.left_out:
         yield "censored points scored by likelihood", partial(_censoring, rule="likelihood")
-    if is_short(links).any():
+    if (_has_short_curve(sample.bank) & sample.links).any():
         for name, factor in PADDINGS.items():
             yield f"short records padded to {name} their length", partial(_padded, factor=factor)
+    if (_can_be_carried(sample.bank) & sample.links).any() and sample.choice.rain == "local":
+        yield "short records carried to the maps' annual rain", _carried
     for reading in _other_values(base, "d_itu", bivariate.READINGS):
         change = partial(_setting, name="d_itu", value=reading)
         yield f"Livieratos's d_ITU from {_D_ITU[reading]}", change
@@ -239,7 +242,7 @@ def _redrawn(case: Case, bank: Databank, **changes: Any) -> Case:
 
 def _with_rain(case: Case, convert: Callable[[Floats, Any], Floats]) -> Case:
     """`convert` takes rain rates, and the position of each one's link."""
-    bank = case.sample.bank
+    bank = case.sample.given
     rain = convert(bank.rows.rain_rate_mm_h.to_numpy(), bank.rows.link.to_numpy())
     links = bank.links
     if "r001_mm_h" in links:
@@ -271,13 +274,28 @@ def _one_minute_rain(case: Case) -> Case:
 
 
 def _censoring(case: Case, rule: str) -> Case:
-    return _redrawn(case, case.sample.bank, censored=rule)
+    return _redrawn(case, case.sample.given, censored=rule)
+
+
+def _has_short_curve(bank: Databank) -> Bools:
+    return (is_short(bank.links) & ~is_carried(bank.links)).to_numpy()
+
+
+def _can_be_carried(bank: Databank) -> Bools:
+    return _has_short_curve(bank) & has_place(bank.links) & (not bank.about.nominal_coordinates)
+
+
+def _carried(case: Case) -> Case:
+    """In a year the same rain rates have other percentages, so the usual ones are scored."""
+    bank = case.sample.bank
+    carried = carry_databank(bank, annual_rain("map"), np.empty(0), _can_be_carried(bank))
+    return _redrawn(case, carried, levels=None)
 
 
 def _padded(case: Case, factor: int) -> Case:
     """A campaign covers rainy days. With dry ones added, each value belongs to a rarer level."""
     bank, levels = case.sample.bank, case.sample.choice.levels
-    short = is_short(bank.links).to_numpy()
+    short = _has_short_curve(bank)
     percent = bank.rows.percent_time / np.where(short, factor, 1)[bank.rows.link]
     rows = bank.rows.assign(percent_time=quantities.snap(percent.to_numpy()))
     links = bank.links

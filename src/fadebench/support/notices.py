@@ -66,6 +66,9 @@ class Code(StrEnum):
     RAIN_INTEGRATED = auto()
     RAIN_CONVERTED = auto()
     MAP_RAIN = auto()
+    CARRIED_TO_ANNUAL = auto()
+    ANNUAL_CURVE = auto()  # What limits the curve that records are carried to.
+    SHARE_OF_MAP = auto()  # The percentages are of area, and not of time.
     SHARED_WEATHER = auto()  # Databanks that are compared.
     PERCENTAGE_LAW_UNTESTED = auto()
 
@@ -89,6 +92,10 @@ class Code(StrEnum):
     SNOW_SCREENED = auto()
     INSTRUMENT_FAULT = auto()
     RADAR_GRID = auto()
+    RADAR_CAP = auto()
+    RADAR_CLUTTER = auto()
+    REFLECTIVITY = auto()
+    PATHS_SPARSE = auto()  # They miss most of a site's pixels.
     COARSE_RAIN = auto()  # A path spans too few pixels or samples.
     SITES_OVERLAP = auto()
     STORM_SPEED_ASSUMED = auto()
@@ -235,7 +242,9 @@ class Argument(NamedTuple):
 # The flags that notices advise. In a form, {} is the whole value, and NAME=VALUE is {key}={value}.
 _PAIR, _LIST = '{{"{key}": "{value}"}}', '["{}"]'
 ARGUMENTS = {
+    "--annual": Argument("annual"),
     "--append": Argument("append", "True"),
+    "--averaging-min": Argument("averaging_min", "{}"),
     "--censored": Argument("censored"),
     "--bucket-mm": Argument("bucket_mm", "{}"),
     "--column": Argument("columns", _PAIR, "TableOptions"),
@@ -260,6 +269,8 @@ ARGUMENTS = {
     "--site-km": Argument("site_km"),
     "--timezone": Argument("timezone"),
     "--unit": Argument("units", _PAIR, "TableOptions"),
+    "--unscreened": Argument("unscreened", "True"),
+    "--whole-map": Argument("whole_map", "True"),
 }
 
 

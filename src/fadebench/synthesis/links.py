@@ -1,6 +1,6 @@
 """`synthesize`: a databank of links that are drawn over measured rain."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,29 +9,35 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fadebench.arrays import Floats
 from fadebench.databank.about import About, source_caveats, stated_caveat
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
+from fadebench.databank.schema import CARRIED_TO
 from fadebench.databank.write import write_parquet
 from fadebench.physics import p838
+from fadebench.rain.annual import Annual, AnnualRain, annual_rain, has_place, no_place
 from fadebench.rain.cell_sizes import FASTEST_STORM_M_S
 from fadebench.rain.sensors import RainOptions
 from fadebench.rain.tally import MIN_SAMPLES
 from fadebench.readers.files import Files, passed_over, source_id
 from fadebench.readers.headings import check_options
-from fadebench.readers.radar.archive import as_files
-from fadebench.readers.rain import RainKind, implausible_rain, kind_of
+from fadebench.readers.kinds import RainKind, kind_of
+from fadebench.readers.radar.archive import as_files, survey_radar
+from fadebench.readers.radar.scans import RadarOptions
+from fadebench.readers.rain import ZR, implausible_rain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of
-from fadebench.support.notices import Code, Notice
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import runner_for
-from fadebench.support.text import some
+from fadebench.support.text import percentages, some
 from fadebench.synthesis.over_radar import draw_over_radar
 from fadebench.synthesis.storm import draw_by_storm
-from fadebench.synthesis.tallies import Drawn, Wave, records
+from fadebench.synthesis.tallies import Drawn, Wave, at_levels, in_a_year, records
+from fadebench.synthesis.whole_map import LEAST_AREA_KM2, MapChoice, Region, draw_over_map
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,19 +65,25 @@ def synthesize(
     licence: str = "",
     caveats: Iterable[str] = (),
     bucket_mm: float | None = None,
+    whole_map: bool = False,
+    region: Sequence[float] | str | None = None,
+    z_r: Sequence[float] | None = None,
+    averaging_min: float | None = None,
+    unscreened: bool = False,
+    annual: AnnualRain | None = None,
 ) -> Databank:
     """Make a simulated databank by drawing links over measured rain.
 
     Over radar fields, the attenuation is the integral of k R^alpha along paths at many positions
-    and directions, and each block of the map is a site. With `speed_m_s`, a gauge's or
-    disdrometer's series passes along the path instead. Each site gets a record for every
-    combination of frequency, length and polarization.
+    and directions. Each block of the map is a site, or with `whole_map` all of it is one. With
+    `speed_m_s`, a gauge's or disdrometer's series passes along the path instead. Each site gets a
+    record for every combination of frequency, length and polarization.
 
     Parameters
     ----------
     rain : path, list of paths, or xarray object
-        Files, folders or patterns: radar fields in NetCDF, or gauges or a disdrometer. An xarray
-        object is read as the NetCDF file that it would make.
+        Files, folders or patterns: radar maps in CF NetCDF, ODIM HDF5 or MRMS GRIB2, or gauges or a
+        disdrometer. An xarray object is read as the NetCDF file that it would make.
     frequency_ghz : float or list of float
         The frequencies, in GHz.
     length_km : float or list of float
@@ -112,6 +124,20 @@ def synthesize(
     bucket_mm : float, optional
         The depth of one tip of a bucket gauge, in mm. The default is to find it, and 0 leaves tips
         as they were counted.
+    whole_map : bool
+        Make one site of the whole map, from one scan or many at any spacing.
+    region : (south, north, west, east), optional
+        For `whole_map`, the part of the map to use, in degrees north and east.
+    z_r : (a, b), optional
+        For reflectivity, the relation Z = a R^b that gives the rain, such as (200, 1.6).
+    averaging_min : float, optional
+        For `whole_map`, the minutes that a scan is the mean or the sum of, with 0 for a snapshot.
+        The default is what the files say.
+    unscreened : bool
+        For `whole_map`, keep clutter and the levels that a cap spoils.
+    annual : str, path or dict, optional
+        Carry each record to an annual rain curve: "map" for P.837-7 at its place, "map:LAT,LON", a
+        curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
 
     Returns
     -------
@@ -136,33 +162,53 @@ def synthesize(
     if nominal_latitude_deg is not None:
         quantities.checked("latitude_deg", nominal_latitude_deg)
     table, clock = table or TableOptions(), Clock(timezone, date_order)
+    relation, year = ZR.of(z_r), None if annual is None else annual_rain(annual)
+    if year and year.is_by_place and nominal_latitude_deg is not None:
+        raise no_place("With --nominal-latitude the records have no position")
+    of_map = {"region": region, "averaging_min": averaging_min, "unscreened": unscreened or None}
+    broken: list[Notice] = []
     with as_files(rain) as files:
+        inputs = [*files, *(year.files if year else ())]
         if out is not None:
             suffix_of(out, ".parquet")
-            refuse_input(out, files)
+            refuse_input(out, inputs)
         check_options(files, table)
-        if kind_of(files, table) is RainKind.RADAR:
-            _refuse_unused(
-                files[0], "radar fields", speed=speed_m_s, gauge=gauge, bucket_mm=bucket_mm
-            )
+        if kind_of(files, table, relation) is RainKind.RADAR:
+            holds = f"{files[0]} holds radar fields"
+            _refuse_unused(holds, speed=speed_m_s, gauge=gauge, bucket_mm=bucket_mm)
             _refuse_not_positive(pixel_km=pixel_km, site_km=site_km)
+            if whole_map:
+                _refuse_unused("--whole-map makes one site", site_km=site_km)
+            elif given := _flags_of(of_map):
+                raise InputError(f"Only a whole map takes {given}. Add --whole-map.")
+            part = None if region is None else Region.of(region)
             with runner_for(scheduler, files) as runner:
-                drawn = draw_over_radar(files, lengths, alphas, pixel_km, site_km, table, runner)
+                archive = survey_radar(files, RadarOptions(table, None, relation), broken)
+                if year and year.is_by_place and not archive.one_grid().geographic:
+                    raise no_place(f"{files[0]} gives no latitudes and longitudes")
+                if whole_map:
+                    choice = MapChoice(part, pixel_km, averaging_min, unscreened)
+                    drawn = draw_over_map(archive, lengths, alphas, choice, runner)
+                else:
+                    drawn = draw_over_radar(archive, lengths, alphas, pixel_km, site_km, runner)
         else:
             _refuse_unused(
-                files[0], "point rain", pixel_km=pixel_km, site_km=site_km, scheduler=scheduler
+                f"{files[0]} holds point rain",
+                **{"pixel_km": pixel_km, "site_km": site_km, "scheduler": scheduler, "z_r": z_r},
+                **{"whole_map": whole_map or None, **of_map},
             )
             speed = _checked_speed(speed_m_s, files[0])
             options = RainOptions(table, clock, None, bucket_mm, gauge)
-            drawn = draw_by_storm(files, lengths, alphas, speed, options)
+            drawn = draw_by_storm(files, lengths, alphas, speed, options, broken)
         fingerprint = source_id(files)
 
-    rows, notes = _rows(drawn, waves, wanted)
+    rows, notes = _rows(drawn, waves, wanted, year, whole_map)
     if nominal_latitude_deg is not None:
         rows = rows.assign(latitude_deg=float(nominal_latitude_deg), longitude_deg=np.nan)
     of_sources = [
-        *implausible_rain(rows.percent_time.to_numpy(), rows.rain_rate_mm_h.to_numpy()),
-        *source_caveats(nominal_latitude_deg, drawn.broken),
+        *_implausible_rain(drawn),
+        *source_caveats(nominal_latitude_deg, broken),
+        *(year.caveats if year else [_share_of_map()] if whole_map else []),
     ]
     bank = replace(
         load_databank(rows),
@@ -177,13 +223,13 @@ def synthesize(
             rain_id=fingerprint,
         ),
         name="synthesized" if out is None else Path(out).name,
-        files=tuple(filter(Path.exists, files)),
-        notes=(*drawn.notes, *notes, *passed_over(drawn.broken)),
+        files=tuple(filter(Path.exists, inputs)),
+        notes=(*drawn.notes, *notes, *passed_over(broken)),
         readings=(),
-        row_counts=tuple(drawn.row_counts),
+        row_counts=(*drawn.row_counts, *(year.row_counts if year else ())),
     )
     if out is not None:
-        write_parquet(bank, out, files)
+        write_parquet(bank, out, inputs)
     return bank
 
 
@@ -207,9 +253,14 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _refuse_unused(path: Path, holds: str, **options: object) -> None:
-    if given := [_flag(name) for name, value in options.items() if value is not None]:
-        raise InputError(f"{path} holds {holds}, so leave out {' and '.join(given)}.")
+def _flags_of(options: Mapping[str, object]) -> str:
+    """Those that were given."""
+    return " and ".join(_flag(name) for name, value in options.items() if value is not None)
+
+
+def _refuse_unused(cause: str, **options: object) -> None:
+    if given := _flags_of(options):
+        raise InputError(f"{cause}, so leave out {given}.")
 
 
 def _refuse_not_positive(**options: float | None) -> None:
@@ -229,33 +280,63 @@ def _checked_speed(speed_m_s: float | None, path: Path) -> float:
     return speed_m_s
 
 
-def _rows(drawn: Drawn, waves: list[Wave], levels: ArrayLike) -> tuple[pd.DataFrame, list[Notice]]:
-    """The databank's long table, and a note on the sites that have no record."""
-    frames, filled = [], set()
-    for site in drawn.sites:
-        if own := list(records(site, waves, np.asarray(levels))):
-            frames += own
-            filled.add(site.site)
+def _share_of_map() -> Notice:
+    return notices.warning(
+        Code.SHARE_OF_MAP,
+        "the percentages are shares of the map's area, and depend on how much of it was dry. "
+        f"Before scoring models, carry the records to a year's rain with {advice('--annual')}.",
+    )
+
+
+def _implausible_rain(drawn: Drawn) -> list[Notice]:
+    """Judged by the records' own rain, which an annual curve would hide."""
+    every = [site.tallies for site in drawn.sites if site.tallies.samples]
+    rates = [own.rain.exceeded(np.array(own.samples * own.rain_weight / 100)) for own in every]
+    return implausible_rain(np.ones(len(rates)), np.array(rates))
+
+
+def _rows(
+    drawn: Drawn, waves: list[Wave], levels: Floats, year: Annual | None, whole_map: bool
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The databank's long table, and notes on the sites and levels that it lacks."""
     if not any(site.tallies.rain.total for site in drawn.sites):
         raise InputError(
             "No path has any rain: all is dry or missing. Give a rainy period, or shorter paths "
             "if they all cross a gap."
         )
-    if not frames:
-        raise InputError(
-            f"The rain is too short or too dry for any level: one needs {MIN_SAMPLES} samples of "
-            "rain above it. Give a longer period, or --levels that are common enough, but at "
-            "which it still rains."
-        )
-    empty = list(dict.fromkeys(site.site for site in drawn.sites if site.site not in filled))
-    notes = (
-        [
-            notices.note(
-                Code.LINKS_LEFT_OUT,
-                f"Left out, as too short or too dry for any level: {some(empty)}.",
-            )
+    sites = [site for site in drawn.sites if site.tallies.rain.total]
+    if year is None:
+        found = [at_levels(site, waves, levels) for site in sites]
+    else:
+        sites = [site._replace(place=year.place or site.place) for site in sites]
+        places = pd.DataFrame([s.place for s in sites], columns=["latitude_deg", "longitude_deg"])
+        if year.is_by_place and not has_place(places).all():
+            raise no_place(f"No position is known for {sites[np.argmin(has_place(places))].site}")
+        curves = year.curves(places, levels)
+        found = [
+            in_a_year(site, waves, levels, curves.take(np.array([number])))
+            for number, site in enumerate(sites)
         ]
-        if empty
-        else []
-    )
-    return pd.concat(frames, ignore_index=True), notes
+    frames = [r for site, own in zip(sites, found, strict=True) for r in records(site, waves, own)]
+    if not frames:
+        needed = f"{LEAST_AREA_KM2} km2 of scans" if whole_map else f"{MIN_SAMPLES} samples of rain"
+        raise InputError(
+            "\n".join(
+                [
+                    f"The rain is too short or too dry for any level: one needs {needed} above it. "
+                    "Give a longer period, or --levels that are common enough, but at which it "
+                    "still rains.",
+                    *(each for each in drawn.caveats if each.code is Code.RADAR_CAP),
+                ]
+            )
+        )
+    rows, notes = pd.concat(frames, ignore_index=True), list(year.notes if year else ())
+    filled = set(rows.site)
+    if empty := dict.fromkeys(site.site for site in drawn.sites if site.site not in filled):
+        text = f"Left out, as too short or too dry for any level: {some(empty)}."
+        notes.append(notices.note(Code.LINKS_LEFT_OUT, text))
+    absent = np.setdiff1d(levels, rows.percent_time[rows.attenuation_db.notna()])
+    if absent.size and (year or whole_map):
+        text = f"The rain does not give {percentages(absent)}, and nothing is extrapolated."
+        notes.append(notices.note(Code.LEVELS_MISSING, text))
+    return (rows.assign(**{CARRIED_TO: year.name}) if year else rows), notes

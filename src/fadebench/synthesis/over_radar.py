@@ -1,91 +1,31 @@
-"""Links drawn through radar fields: A(t) is the integral of k R^alpha along a path."""
+"""Links drawn through a series of radar scans, in blocks of the map that are each a site.
 
-from collections.abc import Sequence
-from functools import lru_cache, partial
+A(t) is the integral of k R^alpha along a path.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fadebench.arrays import Bools, Floats
 from fadebench.physics.geometry import coordinates_deg
-from fadebench.rain.tally import Tally
-from fadebench.readers.radar.archive import Archive, Part, RadarOptions, survey_radar
-from fadebench.readers.radar.scans import Grid, StoredScans
+from fadebench.rain.tally import MIN_SAMPLES, Tally
+from fadebench.readers.radar.archive import Archive, Part
+from fadebench.readers.radar.grid import Grid
+from fadebench.readers.radar.scans import RadarOptions, StoredScans
 from fadebench.readers.rain import refuse_running_total
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
-from fadebench.readers.tables.options import TableOptions
 from fadebench.support import defaults, notices
 from fadebench.support.display import track
-from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import Runner
-from fadebench.support.text import count, some
+from fadebench.support.text import count
+from fadebench.synthesis.paths import Paths, Pixel, lay_paths, pixel_of, radar_caveats, usual_pixel
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
-
-_COVER = 3  # Paths cross each pixel about this often, within the limits below.
-_FEWEST_PATHS, _MOST_PATHS = 500, 3000
-_STEPS_PER_PIXEL = 16
-# Multiples of these three numbers, less their whole part, fill a cube more evenly than random
-# ones do (the R3 sequence of Roberts), and need no seed.
-_EVEN_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
-
-
-class Pixel(NamedTuple):
-    """The steps from row to row and from column to column, and the cosine of their angle."""
-
-    row_km: float
-    column_km: float
-    cosine: float = 0.0
-
-
-class Paths(NamedTuple):
-    """`steps` is a sparse matrix: how many of each path's `steps_per_path` fall in each pixel."""
-
-    steps: Any
-    steps_per_path: int
-
-    @property
-    def number(self) -> int:
-        """The number of paths."""
-        return int(self.steps.shape[0])
-
-
-@lru_cache(maxsize=256)
-def lay_paths(shape: tuple[int, int], pixel: Pixel, length_km: float) -> Paths:
-    """Paths at evenly spread positions and directions, wholly inside a block of that shape."""
-    from scipy.sparse import csr_array
-
-    pixels_long = length_km / min(pixel.row_km, pixel.column_km)
-    wanted = int(np.clip(_COVER * np.prod(shape) / pixels_long, _FEWEST_PATHS, _MOST_PATHS))
-    # Many more are tried, since in a narrow block only some directions fit.
-    spread = (0.5 + np.arange(50 * wanted)[:, None] * _EVEN_STEPS) % 1
-    reach = _in_pixels(length_km, np.pi * spread[:, 0], pixel)
-    room = np.array(shape) - np.abs(reach)
-    fits = np.flatnonzero((room >= 0).all(axis=1))[:wanted]
-    if not fits.size:
-        raise InputError(
-            f"A path of {length_km:g} km does not fit on a grid of {shape[0] * pixel.row_km:.3g} "
-            f"by {shape[1] * pixel.column_km:.3g} km. Give shorter lengths, or check --pixel-km."
-        )
-    start = spread[fits, 1:] * room[fits] + np.maximum(-reach[fits], 0)
-    steps = _STEPS_PER_PIXEL * int(np.ceil(pixels_long))
-    along = (np.arange(steps) + 0.5) / steps
-    row, column = (start.T[:, :, None] + reach[fits].T[:, :, None] * along).astype(int)
-    path = np.repeat(np.arange(fits.size), steps)
-    ones = np.ones(path.size, np.float32)
-    matrix = csr_array(
-        (ones, (path, (row * shape[1] + column).ravel())), (fits.size, np.prod(shape))
-    )
-    return Paths(matrix, steps)
-
-
-def _in_pixels(length_km: float, angle: Floats, pixel: Pixel) -> Floats:
-    """The rows and columns that paths span, at angles from the direction in which rows advance."""
-    columns = length_km * np.sin(angle) / (pixel.column_km * np.sqrt(1 - pixel.cosine**2))
-    rows = (length_km * np.cos(angle) - columns * pixel.column_km * pixel.cosine) / pixel.row_km
-    return np.column_stack([rows, columns])
 
 
 def tally_paths(
@@ -145,19 +85,6 @@ class Block(NamedTuple):
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
 
-def pixel_of(points_km: Floats) -> Pixel:
-    """The typical pixel among (row, column, coordinate) positions; NaN if too few are known."""
-    down, across = np.diff(points_km, axis=0)[:, :-1], np.diff(points_km, axis=1)[:-1]
-    row_km, column_km = np.linalg.norm(down, axis=-1), np.linalg.norm(across, axis=-1)
-    known = row_km * column_km > 0
-    if not known.any():
-        return Pixel(np.nan, np.nan)
-    cosine = (down * across).sum(axis=-1)[known] / (row_km * column_km)[known]
-    # Rounded, so that like blocks can share their paths.
-    row_side, column_side = (float(f"{np.median(km[known]):.3g}") for km in (row_km, column_km))
-    return Pixel(row_side, column_side, round(float(np.median(cosine)), 2))
-
-
 def divide(grid: Grid, pixel: Pixel, given: bool, site_km: float, longest_km: float) -> list[Block]:
     """Equal blocks of at least `site_km` a side, where the grid is that large.
 
@@ -170,8 +97,8 @@ def divide(grid: Grid, pixel: Pixel, given: bool, site_km: float, longest_km: fl
             grid.shape[1], site_km / pixel.column_km, longest_km / pixel.column_km
         ):
             own, place = pixel, (np.nan, np.nan)
-            if grid.points_km is not None:
-                points = grid.points_km[rows, columns]
+            if grid.x is not None:
+                points = grid.points_km(rows, columns)
                 if not given and not np.isnan((found := pixel_of(points)).row_km):
                     own = found
                 if grid.geographic and not np.isnan(points).all():
@@ -195,7 +122,7 @@ def _spans(pixels: int, site_pixels: float, longest_pixels: float) -> list[slice
 
 
 _SITE_IN_PATHS = 1.5  # A site is at least this many of the longest paths wide.
-_RESOLVED_PIXELS = 2
+_LEAST_COVER = 0.25  # Paths that cross a smaller share of a block's pixels miss its rare cores.
 _NOTABLE_SHARE = 0.01
 
 
@@ -210,27 +137,29 @@ class _Work(NamedTuple):
 
 
 def draw_over_radar(
-    files: Sequence[Path],
+    archive: Archive,
     lengths_km: list[float],
     alphas: list[float],
     pixel_km: float | None,
     site_km: float | None,
-    table: TableOptions,
     runner: Runner,
 ) -> Drawn:
     """Tally the paths of each length in each block of the map."""
-    broken: list[Notice] = []
-    archive = survey_radar(files, RadarOptions(table), broken)
-    grid, step_min, scans = _one_grid(archive), archive.step_s / 60, archive.time_ns.size
+    grid, step_min, scans = archive.one_grid(), archive.step_s / 60, archive.time_ns.size
+    first = archive.files[0].path
     if scans < 2:
-        raise InputError(f"{files[0]} holds fewer than two scans. Give a longer period.")
-    pixel = _pixel(grid, pixel_km, files[0])
+        raise InputError(f"{first} holds one scan. Give a longer period, or --whole-map.")
+    try:
+        archive.refuse_unless_series()
+    except InputError as error:
+        raise type(error)(f"{error} --whole-map takes scans at any spacing.") from None
+    pixel = usual_pixel(grid, pixel_km, first)
     longest_km = max(lengths_km)
     site_km = site_km or max(defaults.RADAR_SITE_KM, _SITE_IN_PATHS * longest_km)
     blocks = divide(grid, pixel, pixel_km is not None, site_km, longest_km)
     work = _Work(blocks, lengths_km, alphas, step_min, archive.options)
     chunks = list(archive.chunks())
-    totals = _run(chunks, work, runner)
+    totals = reduce(_added, each_chunk(chunks, partial(_tally_chunk, work=work), runner))
 
     sites, paths_laid, first_minute = [], 0, int(archive.time_ns[0] // NS_PER_MINUTE)
     for number, (block, by_length) in enumerate(zip(blocks, totals, strict=True), 1):
@@ -241,23 +170,14 @@ def draw_over_radar(
             days = tallies.samples / paths * step_min / MINUTES_PER_DAY
             place = block.latitude_deg, block.longitude_deg
             # More paths than pixels add no information.
-            distinct_share = min(np.prod(block.shape) / paths, 1.0)
-            sites.append(
-                SiteLength(name, length_km, tallies, *place, days, step_min, distinct_share)
-            )
+            least = MIN_SAMPLES * max(paths / np.prod(block.shape), 1.0)
+            sites.append(SiteLength(name, length_km, tallies, place, days, step_min, least))
 
-    size = f"{pixel.row_km:g} by {pixel.column_km:g} km"
     source = "as given" if pixel_km else f"from the file's coordinates ({advice('--pixel-km')})"
-    notes = [
-        notices.note(
-            Code.RADAR_GRID, f"Pixels of {size}, {source}; a scan every {step_min:g} minutes."
-        ),
-        *archive.notes,
-    ]
-    if repeats := sum(file.time_ns.size for file in archive.files) - scans:
-        text = f"{count(repeats, 'scan')} came twice, and count once."
-        notes.append(notices.note(Code.ROWS_REPEATED, text))
-    caveats = [*_caveats(pixel, lengths_km, site_km, len(blocks)), *archive.caveats]
+    size = f"Pixels of {pixel.size}, {source}; a scan every {step_min:g} minutes."
+    notes = [notices.note(Code.RADAR_GRID, size), *archive_notes(archive)]
+    caveats = [*radar_caveats(pixel, lengths_km), *_site_caveats(blocks, lengths_km, site_km)]
+    caveats += [*archive.caveats, *([grid.warning] if grid.warning and not pixel_km else [])]
     missing_share = 1 - sum(site.tallies.samples for site in sites) / (paths_laid * scans)
     if missing_share >= _NOTABLE_SHARE:
         notes.append(
@@ -267,94 +187,69 @@ def draw_over_radar(
             )
         )
         if not any(_has_dry_time(site.tallies) for site in sites):
-            caveats.append(
-                notices.warning(
-                    Code.VALUES_MISSING,
-                    "the radar has missing pixels but no dry ones. If missing means dry, the "
-                    f"levels are far too high: give {advice('--dry missing')}.",
-                )
-            )
+            caveats.append(no_dry_pixel())
     return Drawn(
         sites=sites,
         method=f"the integral of k R^alpha along paths at many positions and directions in "
-        f"{count(len(blocks), 'block')} of radar pixels of {size}; point rain from the same "
+        f"{count(len(blocks), 'block')} of radar pixels of {pixel.size}; point rain from the same "
         "pixels and scans",
         caveats=caveats,
         notes=notes,
-        broken=broken,
         row_counts=archive.row_counts(part for chunk in chunks for part in chunk),
     )
-
-
-def _one_grid(archive: Archive) -> Grid:
-    first, *others = archive.files
-    for file in others:
-        if file.grid is not first.grid:
-            raise AmbiguityError(
-                f"{file.path} is on another grid than the first file, or has its axes in another "
-                "direction. Synthesize each grid apart, and rank the databanks together."
-            )
-    return first.grid
 
 
 def _has_dry_time(tallies: PathTallies) -> bool:
     return tallies.rain.total < tallies.samples * tallies.rain_weight
 
 
-def _pixel(grid: Grid, pixel_km: float | None, path: Path) -> Pixel:
-    if pixel_km is not None:
-        return Pixel(pixel_km, pixel_km)
-    pixel = Pixel(np.nan, np.nan) if grid.points_km is None else pixel_of(grid.points_km)
-    if np.isnan(pixel.row_km):
-        raise InputError(
-            f"{path} does not say how large its pixels are: it has neither latitudes and "
-            "longitudes, nor coordinates of its two axes with a unit of length. Give --pixel-km."
-        )
-    return pixel
+def no_dry_pixel() -> Notice:
+    """The warning for a radar that may mark dry pixels as missing."""
+    return notices.warning(
+        Code.VALUES_MISSING,
+        "the radar has missing pixels but no dry ones. If missing means dry, the levels are far "
+        f"too high: give {advice('--dry missing')}.",
+    )
 
 
-def _caveats(pixel: Pixel, lengths_km: list[float], site_km: float, sites: int) -> list[Notice]:
-    caveats = [
-        notices.caveat(
-            Code.SIMULATED,
-            "The links are drawn over radar rain, with no antenna, receiver floor or sensor "
-            "mismatch. Radar cannot see structure under about two pixels or one scan, and paths "
-            "share storms.",
-        )
-    ]
-    resolved_km = _RESOLVED_PIXELS * max(pixel.row_km, pixel.column_km)
-    if short := [f"{length:g}" for length in lengths_km if length < 0.99 * resolved_km]:
-        caveats.append(
-            notices.warning(
-                Code.COARSE_RAIN,
-                f"paths of {some(short)} km span under two pixels, so their rain looks more even "
-                "than it is.",
-            )
-        )
-    if site_km < max(lengths_km) and sites > 1:
-        caveats.append(
-            notices.caveat(
-                Code.SITES_OVERLAP,
-                "Sites are smaller than the longest path, so they overlap "
-                f"({advice('--site-km')}).",
-            )
-        )
-    return caveats
+def archive_notes(archive: Archive) -> list[Notice]:
+    """How the files were read, and how many scans came twice."""
+    repeats = sum(file.time_ns.size for file in archive.files) - archive.time_ns.size
+    text = f"{count(repeats, 'scan')} came twice, and count once."
+    return [*archive.notes, *([notices.note(Code.ROWS_REPEATED, text)] if repeats else [])]
 
 
-def _run(chunks: list[list[Part]], work: _Work, runner: Runner) -> list[list[PathTallies]]:
-    """The tallies by block and length, summed over all chunks as each finishes."""
-    totals: list[list[PathTallies]] = []
-    tasks = ((number, partial(_tally_chunk, parts, work)) for number, parts in enumerate(chunks))
+def _site_caveats(blocks: list[Block], lengths_km: list[float], site_km: float) -> Iterator[Notice]:
+    if site_km < max(lengths_km) and len(blocks) > 1:
+        yield notices.caveat(
+            Code.SITES_OVERLAP,
+            f"Sites are smaller than the longest path, so they overlap ({advice('--site-km')}).",
+        )
+    shortest = lay_paths(blocks[0].shape, blocks[0].pixel, min(lengths_km)).steps
+    cover = np.unique(shortest.indices).size / shortest.shape[1]
+    if cover < _LEAST_COVER and site_km > defaults.RADAR_SITE_KM:
+        yield notices.warning(
+            Code.PATHS_SPARSE,
+            f"sites are so large that paths of {min(lengths_km):g} km cross only {cover:.1%} of "
+            "their pixels. Unless the period is long, they miss the heaviest rain, and the levels "
+            f"come out too low. For one large site, give {advice('--whole-map')}.",
+        )
+
+
+def each_chunk(
+    chunks: list[list[Part]], tally: Callable[[list[Part]], Any], runner: Runner
+) -> Iterator[Any]:
+    """What `tally` finds in each chunk of scans, as it finishes."""
+    tasks = ((number, partial(tally, parts)) for number, parts in enumerate(chunks))
     for _, result in track(runner.run(tasks), "Drawing paths", len(chunks)):
         if isinstance(result, InputError):
             raise result
-        if totals:
-            result = [
-                list(map(PathTallies.__add__, *both)) for both in zip(totals, result, strict=True)
-            ]
-        totals = result
-    return totals
+        yield result
+
+
+def _added(one: list[list[PathTallies]], other: list[list[PathTallies]]) -> list[list[PathTallies]]:
+    """Tallies by block and length."""
+    return [list(map(PathTallies.__add__, *both)) for both in zip(one, other, strict=True)]
 
 
 def _tally_chunk(parts: list[Part], work: _Work) -> list[list[PathTallies]]:

@@ -44,9 +44,9 @@ def draw_by_storm(
     alphas: list[float],
     speed_m_s: float,
     options: RainOptions,
+    broken: list[Notice],
 ) -> Drawn:
     """Tally each length at each live gauge, or at the one named."""
-    broken: list[Notice] = []
     sensors = read_sensors(files, options, broken)
     live, left_out = sensors.live()
     first_minute = min(sensor.rain.start + sensor.rain.step for sensor in live)
@@ -61,7 +61,7 @@ def draw_by_storm(
                 site_name(first_minute, sensor.name),
                 (sensor.latitude_deg, sensor.longitude_deg),
             )
-            sites.append(SiteLength(name, length_km, tallies, *place, days, rain.step))
+            sites.append(SiteLength(name, length_km, tallies, place, days, rain.step))
 
     step_km = _step_km(max(sensor.rain.step for sensor in live), speed_m_s)
     caveats = [
@@ -85,7 +85,6 @@ def draw_by_storm(
         "time that rain takes to cross the path",
         caveats=[*caveats, *sensor_caveats(live)],
         notes=[*sensors.notes, *left_out],
-        broken=broken,
         row_counts=sensors.row_counts,
     )
 

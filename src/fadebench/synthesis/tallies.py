@@ -1,6 +1,6 @@
-"""What both methods find for a site, and the databank rows that follow from it."""
+"""What each method finds for a site, and the databank rows that follow from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from fadebench.arrays import Floats
 from fadebench.databank import schema as antennas
+from fadebench.physics.curves import Curves
+from fadebench.rain.annual import carry
 from fadebench.rain.tally import MIN_SAMPLES, Tally
 from fadebench.support.counts import RowCount
 from fadebench.support.notices import Notice
@@ -46,32 +48,69 @@ class PathTallies:
 class SiteLength(NamedTuple):
     """The paths of one length at one site, with further columns of their records.
 
-    `distinct_share` is the share of the samples that count as separate measurements.
+    `place` is a latitude and a longitude. A level needs `least_samples` above it, and a rain rate
+    of at most `highest_mm_h`.
     """
 
     site: str
     length_km: float
     tallies: PathTallies
-    latitude_deg: float
-    longitude_deg: float
+    place: tuple[float, float]
     duration_days: float
     rain_integration_min: float
-    distinct_share: float = 1.0
+    least_samples: float = MIN_SAMPLES
+    highest_mm_h: float = np.inf
+    columns: Mapping[str, float] = {}
 
 
-def records(found: SiteLength, waves: list[Wave], levels: Floats) -> Iterator[pd.DataFrame]:
-    """A record for each wave, at the levels that have enough samples and some rain."""
+def _pairs(
+    found: SiteLength, waves: list[Wave], samples: Floats, rain_mm_h: Floats
+) -> pd.DataFrame:
+    """Rain rates with the attenuation that as many samples exceed. Each wave is a `link`."""
+    is_sound = (samples >= found.least_samples * (1 - 1e-9)) & (rain_mm_h <= found.highest_mm_h)
+    at = np.flatnonzero(is_sound & (rain_mm_h > 0))
+    attenuation_db = [
+        wave.k * found.length_km * means.exceeded(samples[at])
+        for wave, means in zip(waves, found.tallies.path_means, strict=True)
+    ]
+    return pd.DataFrame(
+        {
+            "link": np.repeat(np.arange(len(waves)), at.size),
+            "rain_rate_mm_h": np.tile(rain_mm_h[at], len(waves)),
+            "attenuation_db": np.concatenate(attenuation_db),
+        },
+        index=np.tile(at, len(waves)),
+    )
+
+
+def at_levels(found: SiteLength, waves: list[Wave], levels: Floats) -> pd.DataFrame:
+    """Each wave's rows at the levels that have enough samples and some rain."""
     tallies = found.tallies
     samples = levels / 100 * tallies.samples
-    rain_mm_h = tallies.rain.exceeded(samples * tallies.rain_weight)
-    kept = (samples * found.distinct_share >= MIN_SAMPLES * (1 - 1e-9)) & (rain_mm_h > 0)
-    if not kept.any():
-        return
-    for wave, means in zip(waves, tallies.path_means, strict=True):
+    rows = _pairs(found, waves, samples, tallies.rain.exceeded(samples * tallies.rain_weight))
+    return rows.assign(percent_time=levels[rows.index])
+
+
+def in_a_year(found: SiteLength, waves: list[Wave], levels: Floats, year: Curves) -> pd.DataFrame:
+    """Each wave's rows on one annual rain curve, with attenuation at the levels that are reached.
+
+    A sensor's rates come in steps. Each step is paired with the attenuation at its middle.
+    """
+    rain = found.tallies.rain
+    at_middles = np.cumsum(rain.time[::-1])[::-1] - rain.time / 2
+    pairs = _pairs(found, waves, at_middles / found.tallies.rain_weight, rain.values)
+    rows = carry(pairs.assign(censored=False), year.take(np.zeros(len(waves), int)))
+    rows["attenuation_db"] = rows.attenuation_db.where(rows.percent_time.isin(levels))
+    return rows[rows.groupby("link").attenuation_db.transform("count") > 0].drop(columns="censored")
+
+
+def records(found: SiteLength, waves: list[Wave], rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Those rows with the details of their links."""
+    for number, own in rows.groupby("link"):
+        wave = waves[number]
         link = (
             f"{wave.frequency_ghz:g}GHz {polarization_letter(wave.tilt_deg)} {found.length_km:g}km"
         )
-        attenuation_db = wave.k * found.length_km * means.exceeded(samples[kept])
         yield pd.DataFrame(
             {
                 "link_id": f"{found.site} {link}",
@@ -80,14 +119,15 @@ def records(found: SiteLength, waves: list[Wave], levels: Floats) -> Iterator[pd
                 "frequency_ghz": wave.frequency_ghz,
                 "length_km": found.length_km,
                 "tilt_deg": wave.tilt_deg,
-                "percent_time": levels[kept],
-                "rain_rate_mm_h": rain_mm_h[kept],
-                "attenuation_db": np.round(attenuation_db, 4),
-                "latitude_deg": found.latitude_deg,
-                "longitude_deg": found.longitude_deg,
+                "percent_time": own.percent_time,
+                "rain_rate_mm_h": own.rain_rate_mm_h,
+                "attenuation_db": own.attenuation_db.round(4),
+                "latitude_deg": found.place[0],
+                "longitude_deg": found.place[1],
                 "duration_days": found.duration_days,
                 "rain_integration_min": found.rain_integration_min,
                 **antennas.law_columns(antennas.NO_ANTENNA),
+                **found.columns,
             }
         )
 
@@ -99,7 +139,6 @@ class Drawn(NamedTuple):
     method: str
     caveats: list[Notice]
     notes: list[Notice]
-    broken: list[Notice]
     row_counts: list[RowCount]
 
 

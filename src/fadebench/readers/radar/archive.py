@@ -1,12 +1,9 @@
-"""A radar archive: its files, surveyed once for their grids, their scans and their interval.
-
-To read another format, write a `RadarFile` for it beside `netcdf.py`, and add it to `_FORMATS`.
-"""
+"""A radar archive: its files, surveyed once for their grids, their scans and their interval."""
 
 import math
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.readers.files import expand, file_type, merged, read_each
-from fadebench.readers.radar.netcdf import open_netcdf
-from fadebench.readers.radar.scans import Grid, RadarFile, StoredScans
-from fadebench.readers.rain import Stamp, interval_s, stamp_note, to_rates
+from fadebench.readers.files import expand, merged, read_each
+from fadebench.readers.radar.formats import open_radar
+from fadebench.readers.radar.grid import Grid
+from fadebench.readers.radar.scans import USUAL_STAMP, RadarFile, RadarOptions, StoredScans
+from fadebench.readers.rain import interval_s, stamp_note, to_rates
 from fadebench.readers.series import in_order_once
-from fadebench.readers.tables.options import TableOptions
 from fadebench.support import notices
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import track
@@ -27,26 +24,11 @@ from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import interval
 
-_FORMATS = {"netcdf": open_netcdf}  # By `file_type`.
-USUAL_STAMP = "start"
 # The most that is held at once: as the file stores it, and picked out and decoded.
 _STORED_BYTES = 60_000_000
 _PICKED_VALUES = 12_000_000
 _SAMPLED_FILES, _SAMPLED_SCANS, _SAMPLED_SIDE = 20, 5, 16
 _TELLING_SCANS = 10  # Fewer may be all that an outage left of a file, and so not show its interval.
-
-
-class RadarOptions(NamedTuple):
-    """How to read radar files. `stamp` is the end of its interval that the user says one marks."""
-
-    table: TableOptions
-    stamp: str | None = None
-
-    def open(self, path: Path) -> AbstractContextManager[RadarFile]:
-        """Open a file of any format that we read."""
-        # NetCDF's reader says best what is wrong with a file of no known type.
-        open_format = _FORMATS.get(file_type(path), open_netcdf)
-        return open_format(path, self.table, Stamp(self.stamp, USUAL_STAMP))
 
 
 class Part(NamedTuple):
@@ -55,11 +37,14 @@ class Part(NamedTuple):
     path: Path
     scans: Ints
 
-    def read(self, options: RadarOptions, pixels: Ints | None = None) -> StoredScans:
-        """The whole scans, or some of their pixels with a row per scan."""
-        with options.open(self.path) as radar:
-            if pixels is None:
-                return radar.stored_scans(self.scans)
+    def read(self, options: RadarOptions, *box: slice) -> StoredScans:
+        """The scans: whole, or some rows and columns."""
+        with open_radar(self.path, options) as radar:
+            return radar.stored_scans(self.scans, *box)
+
+    def read_pixels(self, options: RadarOptions, pixels: Ints) -> StoredScans:
+        """Some pixels, with a row per scan."""
+        with open_radar(self.path, options) as radar:
             rows, columns = np.unravel_index(pixels, radar.shape)
             # One box around all the pixels reads far faster than the pixels one by one.
             top, left, right = rows.min(), columns.min(), columns.max() + 1
@@ -81,6 +66,17 @@ class SurveyedFile:
     caveats: tuple[Notice, ...]
     bytes_per_pixel: int
     scan_group: int
+    averaging_s: float
+    is_reflectivity: bool
+
+    @property
+    def product(self) -> str:
+        """What a scan is, in words."""
+        if self.is_reflectivity:
+            return "reflectivity"
+        if self.averaging_s > 0:
+            return f"rain over {self.averaging_s / 60:.3g} min"
+        return "snapshots of rain" if self.averaging_s == 0 else "rain"
 
     def scans_per_read(self, pixels: int) -> int:
         """Whole groups of scans where they fit, so that none is unpacked twice."""
@@ -118,7 +114,48 @@ class Archive:
     @property
     def caveats(self) -> list[Notice]:
         """What a databank must say of how the files were read."""
-        return list(dict.fromkeys(caveat for file in self.files for caveat in file.caveats))
+        own = dict.fromkeys(caveat for file in self.files for caveat in file.caveats)
+        return [*own, *([self.options.z_r.caveat] if self.options.z_r else [])]
+
+    @property
+    def averaging_s(self) -> float:
+        """The time that a scan is the mean of: 0 for snapshots, and NaN if no file says."""
+        return float(np.fmax.reduce([file.averaging_s for file in self.files]))
+
+    def one_grid(self) -> Grid:
+        """The grid that all the files must share."""
+        first, *others = self.files
+        for file in others:
+            if file.grid is not first.grid:
+                raise AmbiguityError(
+                    f"{file.path} is on another grid than the first file, or has its axes in "
+                    "another direction. Synthesize each grid apart, and rank the databanks "
+                    "together."
+                )
+        return first.grid
+
+    def refuse_unless_series(self) -> None:
+        """One interval must hold throughout, or depths and percentages would both be wrong."""
+        steps_s: dict[int, Path] = {}
+        for file in self.files:
+            if np.unique(file.time_ns).size >= _TELLING_SCANS:
+                steps_s.setdefault(round(interval_s(file.time_ns)), file.path)
+            if len(steps_s) > 1:
+                both = (f"{path} every {interval(step)}" for step, path in steps_s.items())
+                raise AmbiguityError(
+                    f"The radar files have two intervals: {', and '.join(both)}. Give one kind at "
+                    "a time."
+                )
+        # It may also change within a file, or between short ones, as a gauge's may.
+        where = f"{self.files[0].path}{' and the files with it' if self.files[1:] else ''}"
+        dry = np.zeros(self.time_ns.size)
+        to_rates(self.time_ns, dry, is_depth=False, stamp=USUAL_STAMP, where=where)
+        if self.time_ns.size > 1 and self.averaging_s > 1.5 * self.step_s:
+            raise AmbiguityError(
+                f"{where}: each scan is a sum over {self.averaging_s / 60:.3g} min, but one comes "
+                f"every {interval(self.step_s)}, so they overlap. Give only sums that follow one "
+                "another, or rain rates."
+            )
 
     def row_counts(
         self, used: Iterable[Part], unread: Iterable[Part] | None = None
@@ -177,7 +214,7 @@ def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Noti
     grids: list[Grid] = []
 
     def describe(path: Path) -> SurveyedFile:
-        with options.open(path) as radar:
+        with open_radar(path, options) as radar:
             own = radar.grid()
             if (grid := next(filter(own.is_same, grids), own)) is own:
                 grids.append(own)
@@ -191,11 +228,13 @@ def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Noti
                 radar.caveats,
                 radar.bytes_per_pixel,
                 radar.scan_group,
+                radar.averaging_s,
+                radar.decode.z_r is not None,
             )
 
     files = read_each(track(paths, "Surveying radar"), describe, broken)
     time_ns = in_order_once(_to_the_second(files))
-    _refuse_two_intervals(files, time_ns)
+    _refuse_two_products(files, options)
     notes = [*merged((file.note for file in files), paths), *dry_notes]
     return Archive(files, time_ns, interval_s(time_ns), options, notes)
 
@@ -205,21 +244,19 @@ def _to_the_second(files: list[SurveyedFile]) -> Ints:
     return (np.concatenate([file.time_ns for file in files]) + 5 * 10**8) // 10**9 * 10**9
 
 
-def _refuse_two_intervals(files: list[SurveyedFile], time_ns: Ints) -> None:
-    """One interval must hold throughout, or depths and percentages would both be wrong."""
-    steps_s: dict[int, Path] = {}
-    for file in files:
-        if np.unique(file.time_ns).size >= _TELLING_SCANS:
-            steps_s.setdefault(round(interval_s(file.time_ns)), file.path)
-        if len(steps_s) > 1:
-            both = (f"{path} every {interval(step)}" for step, path in steps_s.items())
-            raise AmbiguityError(
-                f"The radar files have two intervals: {', and '.join(both)}. Give one kind at a "
-                "time."
-            )
-    # It may also change within a file, or between short ones, as a gauge's may.
-    where = f"{files[0].path}{' and the files with it' if files[1:] else ''}"
-    to_rates(time_ns, np.zeros(time_ns.size), is_depth=False, stamp=USUAL_STAMP, where=where)
+def _refuse_two_products(files: list[SurveyedFile], options: RadarOptions) -> None:
+    """A service publishes several side by side, and their rain is not equally smooth."""
+    if options.z_r and not any(file.is_reflectivity for file in files):
+        raise InputError(f"{files[0].path} holds rain, and no reflectivity, so leave out --z-r.")
+    stating = [file for file in files if not np.isnan(file.averaging_s)]
+    for first, *others in filter(None, (stating, files)):
+        for file in others:
+            is_smoother = abs(file.averaging_s - first.averaging_s) >= 60  # Never, if one is NaN.
+            if is_smoother or file.is_reflectivity != first.is_reflectivity:
+                raise AmbiguityError(
+                    f"The radar files are of two kinds: {first.path} holds {first.product}, and "
+                    f"{file.path} {file.product}. Give one kind at a time, by a pattern of names."
+                )
 
 
 def _with_dry_marker(
@@ -232,7 +269,9 @@ def _with_dry_marker(
     """
     seen: list[Floats] = [np.empty(0)]
     for path in paths[:: len(paths) // _SAMPLED_FILES + 1] if not options.table.dry else ():
-        with suppress(InputError), options.open(path) as radar:  # It is reported when read.
+        with suppress(InputError), open_radar(path, options) as radar:  # It is reported when read.
+            if radar.states_dry:
+                return options, []
             for rain in _samples(radar):
                 if (rain == 0).any():
                     return options, []
@@ -275,9 +314,23 @@ def as_files(rain: Any) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory(prefix="fadebench-") as folder:
         path = Path(folder, "xarray.nc")
         is_nameless = getattr(rain, "name", "") is None
-        named = rain.rename("rain") if is_nameless else rain
+        named = _writable(rain.rename("rain") if is_nameless else rain)
         if folder.isascii():
             named.to_netcdf(path)
         else:  # On Windows the C library may not find a folder whose name has accents.
             path.write_bytes(named.to_netcdf())
         yield [path]
+
+
+def _writable(rain: Any) -> Any:
+    """A copy without the attributes that NetCDF cannot hold, as radar libraries add them."""
+    copy = rain.copy(deep=False)
+    for part in (copy, *copy.coords.values(), *getattr(copy, "data_vars", {}).values()):
+        part.attrs = {key: value for key, value in part.attrs.items() if _is_plain(value)}
+    return copy
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(isinstance(each, int | float) and not isinstance(each, bool) for each in value)
+    return np.asarray(value).dtype.kind in "Uiuf" and np.ndim(value) <= 1

@@ -7,30 +7,55 @@ import numpy as np
 
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.cf import Decoder
-from fadebench.readers.rain import HEAVIEST_MM_H, impossible_rain
-from fadebench.support.errors import AmbiguityError
+from fadebench.readers.netcdf import Packing
+from fadebench.readers.radar.grid import Grid
+from fadebench.readers.rain import (
+    HEAVIEST_MM_H,
+    ZR,
+    Stamp,
+    impossible_rain,
+    reflectivity_decoder,
+    stated_unit,
+)
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.vocabulary import DEPTH_UNITS
+from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Notice
 
+USUAL_STAMP = "start"
 
-class Grid(NamedTuple):
-    """Where the pixels are, as (row, column, coordinate); None if the file does not say.
 
-    Coordinates are Earth-centred if `geographic`, and else those of a map projection.
-    """
+class RadarOptions(NamedTuple):
+    """How to read radar files. `stamp` is the end of its interval that the user says one marks."""
 
-    shape: tuple[int, ...]
-    points_km: Floats | None
-    geographic: bool
+    table: TableOptions
+    stamp: str | None = None
+    z_r: ZR | None = None
 
-    def is_same(self, other: "Grid") -> bool:
-        """Whether two files have the same pixels, to ten metres."""
-        if self.points_km is None or other.points_km is None:
-            return self.shape == other.shape
-        own, others = self.points_km, other.points_km
-        return np.array_equal(own, others) or (  # Most are the very same, which is quick to see.
-            own.shape == others.shape
-            and np.allclose(own, others, rtol=0, atol=0.01, equal_nan=True)
-        )
+    @property
+    def usual_stamp(self) -> Stamp:
+        """That, with what holds if the user says nothing."""
+        return Stamp(self.stamp, USUAL_STAMP)
+
+
+def unread_format(path: Path, name: str) -> InputError:
+    """The error for a sound file of a format that we do not read."""
+    return InputError(
+        f"{path} is {name}, which fadebench does not read. It reads maps in CF NetCDF, ODIM HDF5 "
+        "and MRMS GRIB2. Open it with a library such as wradlib, pysteps or cfgrib, and save the "
+        "rain as NetCDF, or give its xarray object to fadebench.synthesize."
+    )
+
+
+def product_decoder(
+    where: str, packing: Packing, own_unit: str | None, options: RadarOptions
+) -> tuple[Decoder, str]:
+    """How to decode a product whose format fixes its unit; and 'mm', 'mm/h' or 'dBZ'."""
+    if own_unit == "dBZ":
+        return reflectivity_decoder(where, packing, options.table, options.z_r), own_unit
+    unit = stated_unit(where, own_unit or "", "", options.table)
+    decoder = Decoder(packing, "rain", unit, options.table, np.float32)
+    return decoder, "mm" if unit.label in DEPTH_UNITS else "mm/h"
 
 
 class StoredScans(NamedTuple):
@@ -45,6 +70,11 @@ class StoredScans(NamedTuple):
     decode: Decoder
     is_depth: bool
     per_hour: Floats | None
+
+    def scan(self, at: int) -> "StoredScans":
+        """One of the scans."""
+        per_hour = None if self.per_hour is None else self.per_hour[at : at + 1]
+        return self._replace(values=self.values[at : at + 1], per_hour=per_hour)
 
     def decoded(self, *index: Any) -> Floats:
         """The rain in part of each scan, with NaN where it is missing."""
@@ -66,8 +96,13 @@ class RadarFile(Protocol):
     """An open file of scans. Pixels are numbered row by row.
 
     `stamp_source` is from `Stamp.source`. `scan_group` scans are stored together, and best read so.
+    `averaging_s` is the time that a scan is the mean of: 0 for a snapshot, and NaN if not stated.
+    `states_dry` says that the format has its own mark for a dry pixel.
     """
 
+    decode: Decoder
+    averaging_s: float
+    states_dry: bool
     time_ns: Ints
     is_depth: bool
     stamp_source: str

@@ -70,13 +70,15 @@ class Markers(NamedTuple):
                     found |= np.abs(values - marker) <= slack
         return found
 
-    def applied_to(self, values: Floats, dry: Sequence[str | float] = ()) -> Floats:
-        """The values with NaN for markers, and with 0 for those that mean `dry`."""
+    def applied_to(
+        self, values: Floats, dry: Sequence[str | float] = (), dry_value: float = 0
+    ) -> Floats:
+        """The values with NaN for markers, and with `dry_value` for those that mean `dry`."""
         if numbers := tuple(float(value) for value in dry if value != "missing"):
-            values = np.where(Markers(frozenset(), numbers).found_in(values), 0, values)
+            values = np.where(Markers(frozenset(), numbers).found_in(values), dry_value, values)
         if (marked := self.found_in(values)).any():
             values = np.where(marked, np.nan, values)
-        return np.where(np.isnan(values), 0, values) if "missing" in dry else values
+        return np.where(np.isnan(values), dry_value, values) if "missing" in dry else values
 
 
 class _Cell(NamedTuple):
