@@ -92,9 +92,9 @@ _REGIONS_ABOUT = About(
     title="Simulated links over radar rain in nine regions of Europe and the US, carried to annual "
     "rain curves",
     credit="Radar: NOAA/NSSL MRMS; EUMETNET OPERA; OpenRainER v1.1, doi:10.5281/zenodo.10593848, "
-    "by Elia Covi (ARPAE-SIMC) and Giacomo Roversi (Ca' Foscari, CNR-ISAC); Météo-France, MeteoNet, "
-    "as updated on 2021-08-24; Finnish Meteorological Institute; Deutscher Wetterdienst, RADOLAN "
-    "YW, through pycomlink.",
+    "by Elia Covi (ARPAE-SIMC) and Giacomo Roversi (Ca' Foscari, CNR-ISAC); Météo-France, "
+    "MeteoNet, as updated on 2021-08-24; Finnish Meteorological Institute; Deutscher Wetterdienst, "
+    "RADOLAN YW, through pycomlink.",
     licence="MRMS: no restrictions. OPERA, OpenRainER and FMI: CC BY 4.0. MeteoNet: Etalab Open "
     "Licence 2.0. pycomlink: BSD-3-Clause.",
     method="fadebench synthesize --whole-map --annual: the integral of k R^alpha along paths "
@@ -114,11 +114,13 @@ _REGIONS_ABOUT = About(
         notices.caveat(
             Code.COARSE_RAIN,
             "Radar smooths rain, which goes against models that predict little, P.530 among them. "
-            "Pixels are of 1 or 2 km, so paths of 2 km are not resolved. SMOOTHING",
+            "Pixels twice as large, or means over 10 minutes, move scores by up to 0.03, which can "
+            "change the leader. Pixels are of 1 or 2 km, so paths of 2 km are not resolved.",
         ),
         notices.caveat(
             Code.RADAR_CAP,
-            "Clutter is left out, and so are the levels that a cap on the US rain rates spoils.",
+            "Clutter is left out, and so are the levels that a cap on the US rain rates spoils: "
+            "nearly all of us-plains from 0.001 to 0.1 %.",
         ),
     ),
 )
@@ -126,8 +128,9 @@ _REGIONS_ABOUT = About(
 
 def draw_region(raw: Path, name: str, **changes: Any) -> fadebench.Databank:
     """One region's links, as `synthesize` gives them."""
-    recipe = REGIONS[name] | {"rain": [raw / file for file in REGIONS[name]["rain"]]}
-    return fadebench.synthesize(**LINKS | recipe | changes, whole_map=True)
+    recipe = LINKS | REGIONS[name]
+    recipe["rain"] = [raw / file for file in recipe["rain"]]
+    return fadebench.synthesize(**recipe | changes, whole_map=True)
 
 
 def named(bank: fadebench.Databank, name: str) -> pd.DataFrame:

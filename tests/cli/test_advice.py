@@ -14,6 +14,7 @@ import xarray as xr
 from pytest import approx
 
 import fadebench
+import radar_files
 from raw_files import END, FADE, LINK, RAIN, TIME, TRUE_DB, TRUE_MM_H
 from support import CURVE, UNIFORM_RAIN, links, radar_dataset, rain_fields, thies_telegram, write
 
@@ -599,6 +600,7 @@ def scans(values, name="rainfall_rate", **attributes):
 
 @cases(
     (scans((20.0, 0), "rainfall_amount"), "no weather gives", "--unit rain=mm/h"),
+    (scans((43.83, -32), "DBZH", units="dBZ"), "is reflectivity", "--z-r 200,1.6"),
     (scans((20.0, -1), units="mm/h"), "taken as no rain", "--dry -1"),
     (scans((20.0, np.nan), units="mm/h"), "no dry ones", "--dry missing"),
     (scans((20.0, 0), units="mm/h").drop_vars(["x", "y"]), "how large", "--pixel-km <1>"),
@@ -733,6 +735,70 @@ def refitted(model="lin", **options):
 
 def of_percentages(*columns):
     return pd.concat([pd.Series(values, name=name) for name, values in columns], axis=1)
+
+
+def two_layers():
+    import h5py
+
+    radar_files.odim(radar_files.RAIN[:1], folder="o")
+    with h5py.File("o/1200.h5", "a") as file:
+        file["dataset2/what"].attrs["quantity"] = np.bytes_("RATE")
+
+
+MAP, IN_DBZ = radar_files.dataset(), radar_files.to_dbz(radar_files.RAIN)
+IS_HAIL = np.indices(radar_files.RAIN.shape).sum(axis=0) % 97 == 0
+
+
+@pytest.mark.parametrize(
+    ("given", "options", "says", "advice"),
+    [
+        (MAP.isel(time=[0]), "", "holds one scan", "--whole-map"),
+        (MAP, "--averaging-min 5", "Only a whole map", "--whole-map"),
+        (MAP, "--whole-map --site-km 9", "makes one site", "~--site-km"),
+        (MAP, "--whole-map --region 0:1:0:1", "nor a projection", "~--region"),
+        (radar_files.in_degrees(), "--whole-map --region 50:54:-20:0", "no pixel", "~--region"),
+        (MAP, "--whole-map --z-r 200,1.6", "no reflectivity", "~--z-r"),
+        (MAP, "--whole-map --annual map", "cannot give", "~--annual --annual map:51,10"),
+        (MAP, "--whole-map", "shares of the map", "--annual <map:51,10>"),
+        (
+            radar_files.dataset(radar_files.RAIN[:1] / 12, units="mm"),
+            "--whole-map",
+            "over how long",
+            "--averaging-min 5",
+        ),
+        (
+            radar_files.dataset(cell_methods="time: point"),
+            "--whole-map --averaging-min 5",
+            "says itself",
+            "~--averaging-min",
+        ),
+        (radar_files.mercator().drop_vars("crs"), "--whole-map", "mapping", "--pixel-km <1>"),
+        (
+            radar_files.dataset(np.where(IS_HAIL, 95.5, IN_DBZ), units="dBZ"),
+            "--whole-map --z-r 200,1.6",
+            "impossible",
+            "--missing 95.5",
+        ),
+        (
+            radar_files.dataset(np.where(IS_HAIL, 600, radar_files.RAIN)),
+            "--whole-map",
+            "count as missing",
+            "--unscreened",
+        ),
+        (two_layers, "--whole-map", "more than once", "--column rain=dataset1/data1"),
+        (
+            radar_files.dataset(IN_DBZ, "a", units="dBZ").assign(b=lambda both: both.a),
+            "--whole-map --z-r 200,1.6",
+            "several reflectivities",
+            "--column rain=a",
+        ),
+    ],
+)
+def test_a_map(follow, given, options, says, advice):
+    files = "o" if given is two_layers else "r"
+    link = "--frequency 23 --length 3 --polarization V --levels 1,5 --out b.parquet"
+    follow({"r": given}, f"synthesize {files} {link} {options}", says, advice)
+    assert fadebench.load_databank("b.parquet").rows.attenuation_db.count()
 
 
 P, R, A = ("% time", [0.01, 0.1]), ("Rain rate (mm/h)", [40, 12]), ("Attenuation (dB)", [9, 3])

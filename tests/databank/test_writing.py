@@ -152,6 +152,7 @@ def test_a_filled_template_opens(wide, cells):
 def test_the_built_in_databanks_carry_their_provenance():
     banks = fadebench.list_databanks().set_index("name")
     assert list(banks.index) == [
+        "europe-us-radar",
         "germany-2018",
         "germany-2018-corrected",
         "germany-2018-corrected-pooled",
@@ -161,7 +162,7 @@ def test_the_built_in_databanks_carry_their_provenance():
         "italy-2022-pooled",
     ]
     assert banks[["credit", "licence", "caveats", "method"]].map(bool).all(axis=None)
-    assert banks.data.str.contains("not annual").all()
+    assert banks.data.str.contains("not annual|days, carried to annual rain").all()
     germany = load_databank("germany-2018").links
     assert set(germany.latitude_deg) == {51}
     assert "longitude_deg" not in germany

@@ -317,4 +317,6 @@ def _with_known_relatives(marks: set[str]) -> set[str]:
 @cache
 def _built_in_fingerprints() -> list[set[str]]:
     stored = {name: stored_metadata(path) or b"" for name, path in built_in().items()}
-    return [_fingerprints(vars(About.from_json(text, name))) for name, text in stored.items()]
+    every = [About.from_json(text, name) for name, text in stored.items()]
+    # The sources of a databank that joins several have nothing to do with one another.
+    return [_fingerprints(vars(about)) for about in every if len(about.source_id.split()) == 1]

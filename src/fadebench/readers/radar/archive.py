@@ -323,10 +323,13 @@ def as_files(rain: Any) -> Iterator[list[Path]]:
 
 
 def _writable(rain: Any) -> Any:
-    """A copy without the attributes that NetCDF cannot hold, as radar libraries add them."""
+    """A copy without what radar libraries add and xarray cannot write."""
     copy = rain.copy(deep=False)
     for part in (copy, *copy.coords.values(), *getattr(copy, "data_vars", {}).values()):
         part.attrs = {key: value for key, value in part.attrs.items() if _is_plain(value)}
+        fills = ("_FillValue", "missing_value")  # Several are masked already, and one will do.
+        several = [key for key in fills if np.size(part.encoding.get(key)) > 1]
+        part.encoding = part.encoding | {key: np.ravel(part.encoding[key])[0] for key in several}
     return copy
 
 

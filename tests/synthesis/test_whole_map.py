@@ -1,0 +1,323 @@
+"""A whole map as one site, on made-up fields and on the radar of nine regions."""
+
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
+from pytest import approx
+
+import fadebench
+import radar_files as made
+from fadebench import InputError
+from fadebench.rain.tally import Tally
+from fadebench.readers.radar import archive
+from fadebench.support.notices import Code
+from fadebench.synthesis import screening
+from fadebench.synthesis.paths import Pixel, lay_fan
+from fadebench.synthesis.whole_map import Region
+from radar_files import ALPHA, RAIN, YEAR, K, dataset, fades, over_map, saved
+from support import ROOT, SHARED, codes, exceeded
+
+
+def summed_along_axes(rain, length_km):
+    gamma = K * rain**ALPHA
+    sums = (sliding_window_view(gamma, length_km, axis).sum(-1).ravel() for axis in (1, 2))
+    return np.concatenate(list(sums))
+
+
+def at_equal_frequency(rain, length_km, year):
+    """Two paths start at each pixel. Half of the pixels that were rounded to a rate exceed it."""
+    deepest_first = np.sort(summed_along_axes(rain, length_km))[::-1]
+    rates = sorted(year.values(), reverse=True)
+    return [deepest_first[(rain > rate).sum() + (rain >= rate).sum()] for rate in rates]
+
+
+@pytest.mark.parametrize("length_km", [3, 12])
+def test_it_agrees_with_summing_the_pixels_at_equal_frequency(length_km):
+    rain = made.showers(scans=8)
+    expected = at_equal_frequency(rain, length_km, YEAR)
+    assert fades(over_map(dataset(rain), length_km=length_km)) == approx(expected, rel=0.02)
+
+
+def test_without_an_annual_curve_the_levels_are_shares_of_the_known_area():
+    rain = np.tile(RAIN, (2, 3, 3))
+    rain[:, 100:200, 100:] = np.nan
+    bank = over_map(dataset(rain), length_km=3, annual=None, levels=[0.3, 1, 10])
+    sums = summed_along_axes(rain, 3)
+    assert fades(bank) == approx([exceeded(sums[sums >= 0], p) for p in (0.3, 1, 10)], rel=0.03)
+    expected = [exceeded(rain[rain >= 0], p) for p in (0.3, 1, 10)]
+    assert list(bank.rows.rain_rate_mm_h) == approx(expected, abs=0.25)  # In steps of 0.1.
+    assert Code.SHARE_OF_MAP in codes(fadebench.rank(bank, models="lin").flags)
+    carried = fadebench.rank(bank, models="lin", annual={0.1: 8, 0.01: 15})
+    assert Code.SHARE_OF_MAP not in codes(carried.flags)
+
+
+@settings(max_examples=4)
+@given(top=st.integers(0, 900), left=st.integers(0, 900))
+def test_a_dry_map_100_times_as_large_changes_nothing(top, left):
+    large = np.pad(RAIN, [(0, 0), (top, 900 - top), (left, 900 - left)]).astype("f4")
+    assert fades(over_map(dataset(large))) == approx(fades(over_map(dataset())), rel=0.02)
+
+
+def test_a_large_wet_map_keeps_its_accuracy():
+    """Its light rain is drawn thinly, and its one heavy cell must not be missed."""
+    rain = np.tile(np.minimum(RAIN[:1], 14 + RAIN[:1] / 10), (1, 10, 10))
+    distance_km = np.hypot(*(np.indices((100, 100)) - 50))
+    rain[0, 200:300, 500:600] = (90 * np.exp(-distance_km / 14)).round(1)
+    year = {1: 1.0, 0.3: 3.0, 0.1: 10.0, 0.01: 30.0, 0.001: 50.0}
+    expected = at_equal_frequency(rain, 12, year)
+    bank = over_map(dataset(rain), length_km=12, annual=year, levels=list(year), unscreened=True)
+    assert fades(bank) == approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("method", [{}, {"whole_map": False, "site_km": 500}])
+def test_dry_time_does_not_change_what_an_annual_curve_gives(method):
+    longer = np.concatenate([0 * RAIN, RAIN, np.tile(0 * RAIN, (5, 1, 1))])
+    short, padded = (over_map(dataset(rain), **method).rows for rain in (RAIN, longer))
+    assert short.attenuation_db.count() == 8
+    pd.testing.assert_frame_equal(padded, short, check_exact=True)
+
+
+@settings(max_examples=4)
+@given(order=st.permutations(range(3)), minutes=st.lists(st.integers(1, 99_999), min_size=3))
+def test_the_order_and_spacing_of_scans_and_the_size_of_chunks_do_not_matter(order, minutes):
+    time = pd.Timestamp("2022-08-01") + pd.to_timedelta(np.cumsum(minutes[:3]), "min")
+    expected = over_map(dataset()).rows
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(archive, "_STORED_BYTES", 1)
+        found = over_map(dataset(RAIN[order]).assign_coords(time=time)).rows
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_even_rain_gives_k_r_alpha_d_and_a_level_needs_100_km2():
+    scan = dataset(np.full((1, 60, 60), 30.0)).isel(time=0)
+    bank = over_map(scan, length_km=2, pixel_km=2, annual=None, levels=[0.6, 0.8, 5])
+    # Paths of one pixel fit on nearly all of the 14,400 km^2.
+    assert list(bank.rows.percent_time) == [0.8, 5]
+    assert fades(bank) == approx([K * 30**ALPHA * 2] * 2, rel=1e-3)
+    coarse = over_map(scan, length_km=10, pixel_km=10, annual=None, levels=[0.2, 0.3])
+    assert list(coarse.rows.percent_time) == [0.3]  # Ten pixels.
+
+
+def test_each_part_of_a_map_in_degrees_has_its_own_pixels():
+    """Bands of rain 10 pixels wide are 11.1 km wide at the equator, and half that at 60 north."""
+    latitude = np.r_[np.arange(256), 5744 + 128 + np.arange(256)] / 100
+    rain = np.tile(np.arange(256) // 10 % 2 * 20.0, (1, 512, 1))
+    place = {"lat": ("y", latitude), "lon": ("x", np.arange(256) / 100)}
+    options = {"length_km": 16, "annual": None, "levels": 30}
+    parts = [
+        over_map(dataset(rain, coordinates=place), region=region, **options)
+        for region in ("0:3:0:3", "58:62:0:3")
+    ]
+    assert [part.links.pixel_km[0] for part in parts] == approx([1.11, 0.79], abs=0.01)
+    for part, width_km in zip(parts, (1.112, 0.556), strict=True):
+        y, x = ("y", np.arange(256) * 1.112, {"units": "km"}), np.arange(256) * width_km
+        plane = dataset(rain[:, :256], coordinates={"y": y, "x": ("x", x, {"units": "km"})})
+        assert fades(part) == approx(fades(over_map(plane, **options)), rel=0.01)
+
+
+@pytest.mark.parametrize("pixel", [Pixel(1, 1), Pixel(0.5, 2), Pixel(1, 0.8, 0.6)])
+def test_a_fan_has_its_length_and_favours_no_direction(pixel):
+    fan = lay_fan(pixel, 20)
+    sideways_km = fan.columns * pixel.column_km
+    north = fan.rows * pixel.row_km + sideways_km * pixel.cosine
+    east = sideways_km * np.sqrt(1 - pixel.cosine**2)
+    assert fan.share.sum(axis=1) == approx(1)
+    # Points spread evenly along a line of length d have a variance of d^2/12, half of it each way.
+    moments = [(fan.share * km).sum(axis=1).mean() for km in (north**2, east**2, north * east)]
+    assert moments == approx([400 / 24, 400 / 24, 0], abs=0.8)
+    assert Pixel(2, 3, 0.6).area_km2 == approx(4.8)
+
+
+@pytest.mark.parametrize("form", [made.in_degrees, made.mercator])
+def test_a_region_is_the_map_cut_to_it(form):
+    rain = np.concatenate([RAIN, 2 * RAIN[::-1]], axis=2)
+    west, east = (over_map(form(rain), region=r) for r in ((50, 54, -5, 10), "50:54:10:20"))
+    assert fades(west) == approx(fades(over_map(dataset())), rel=0.02)
+    assert fades(east) == approx(fades(over_map(dataset(2 * RAIN))), rel=0.02)
+    assert west.links.site[0] == "2022-08-01 50:54:-5:10"
+
+
+def test_a_region_takes_longitudes_either_way_round():
+    longitude = np.array([-100, 260, -80, 179, 181, 0])
+    assert list(Region.of("0:1:-110:-90").holds(0.5, longitude)) == [1, 1, 0, 0, 0, 0]
+    assert list(Region.of("0:1:170:-170").holds(0.5, longitude)) == [0, 0, 0, 1, 1, 0]
+    assert Region.of("-1:1:-180:180").holds(0.5, longitude).all()
+    assert list(Region.of("0:1:0:1").holds(np.array([-0.1, 0, 1, 1.1]), 0.5)) == [0, 1, 1, 0]
+    for text in ("37:24:-92:-75", "24:37:-92", "24:37:5:5", "a:b:c:d", "24:99:0:1", "0:1:0:400"):
+        with pytest.raises(InputError, match="SOUTH:NORTH:WEST:EAST"):
+            Region.of(text)
+
+
+@pytest.mark.parametrize(
+    ("rain", "options", "minutes"),
+    [
+        (lambda: dataset(cell_methods="time: point"), {}, 0),
+        (dataset, {}, np.nan),
+        (dataset, {"averaging_min": 5}, 5),
+        (lambda: dataset(RAIN / 4, units="mm"), {}, 15),
+        (lambda: dataset(RAIN / 12, units="mm"), {"averaging_min": 5}, 5),
+        (made.odim, {}, 0),
+        (lambda: made.odim(quantity="ACRR", minutes=10), {}, 10),
+    ],
+)
+def test_snapshots_are_told_from_means(rain, options, minutes):
+    bank = over_map(rain(), **options)
+    link = bank.links.reindex(columns=["averaging_min", "rain_integration_min"]).iloc[0]
+    assert list(link) == approx([minutes, minutes or np.nan], nan_ok=True)
+    assert bank.links.duration_days[0] == approx(45 / 1440)
+    assert fades(bank) == approx(fades(over_map(dataset())), rel=0.005)
+
+
+def test_clutter_is_left_out_with_a_warning():
+    rain, clean = RAIN.copy(), over_map(dataset())
+    rain[:, 5, 5:95:3], rain[0, 92:95, 50:53] = 400, 9000
+    bank = over_map(dataset(rain))
+    (warning,) = (each for each in bank.about.caveats if each.code is Code.RADAR_CLUTTER)
+    assert "99 pixels" in warning
+    assert fades(bank) == approx(fades(clean), rel=0.015)
+    assert {Code.RADAR_CLUTTER, Code.RADAR_CAP}.isdisjoint(codes(clean.about.caveats))
+    rain[rain > 400] = 0
+    assert fades(over_map(dataset(rain), unscreened=True))[4] > 1.1 * fades(clean)[4]
+
+
+@pytest.mark.parametrize(
+    ("middle", "around", "pixel_km", "is_clutter"),
+    [
+        (10, [0] * 8, 1, True),
+        (9.9, [0] * 8, 1, False),
+        (40, [30, *[3.9] * 7], 2.5, True),
+        (40, [4, 4, *[0] * 6], 1, False),
+        (40, [np.nan, np.nan, *[0] * 6], 1, False),
+        (40, [0] * 8, 2.6, False),
+        (500, [400] * 8, 1, False),
+        (501, [400] * 8, 4, True),
+    ],
+)
+def test_the_rule_for_clutter(middle, around, pixel_km, is_clutter):
+    rain = np.pad(np.insert(np.array(around, float), 4, middle).reshape(3, 3), 1, "edge")
+    rain = np.pad(rain, 1, constant_values=np.nan)
+    assert (24 in screening.clutter(rain, Pixel(1, pixel_km))) == is_clutter
+
+
+def test_a_cap_takes_out_the_levels_that_it_spoils():
+    rain = made.showers(scans=8)
+    clean, capped = over_map(dataset(rain)), over_map(dataset(np.minimum(rain, 24)))
+    assert Code.RADAR_CAP in codes(capped.about.caveats)
+    assert capped.links.cap_mm_h[0] == 24
+    ratio = (capped.rows.attenuation_db / clean.rows.attenuation_db).dropna()
+    assert 0 < ratio.size < 8
+    assert ratio.between(0.97, 1.01).all()
+    kept = over_map(dataset(np.minimum(rain, 24)), unscreened=True)
+    assert (kept.rows.attenuation_db / clean.rows.attenuation_db).min() < 0.95
+
+
+@pytest.mark.parametrize(
+    ("pixels", "cap"),
+    [
+        ({30: 90, 40: 8, 45: 8, 48: 8, 50: 20, 60: 180}, 50),
+        ({40: 8, 45: 8, 48: 99, 50: 20, 60: 180}, 50),
+        ({40: 8, 45: 9, 48: 9, 50: 20, 99: 180}, None),
+        ({40: 7, 45: 7, 48: 7, 50: 19}, None),
+        ({40: 8, 45: 8, 48: 8, 50: 20, 99: 181}, None),
+        ({34: 8, 45: 8, 48: 8, 50: 20}, None),
+        ({7: 1, 8: 1, 9: 1, 9.9: 99}, None),
+    ],
+)
+def test_the_rule_for_a_cap(pixels, cap):
+    found = screening.find_cap(Tally.of(np.repeat(list(pixels), list(pixels.values()))))
+    assert (found and found.rate_mm_h) == cap
+
+
+def test_longer_paths_bear_a_smaller_capped_share():
+    # The 100 capped pixels are 8, 14, 40 and 55 % of those from these rates upward.
+    cap = screening.Cap(50, 100, np.array([10.0, 20, 30, 40]), np.array([1250, 700, 250, 182]))
+    assert [cap.sound_up_to_mm_h(km) for km in (0.5, 2, 3, 16, 25, 60)] == [30, 30, 20, 20, 10, 0]
+
+
+def test_a_large_block_says_that_its_paths_are_too_sparse():
+    rain = np.tile(RAIN[:2], (1, 4, 4))
+    for site_km, warns in ((2000, True), (100, False)):
+        bank = over_map(dataset(rain), whole_map=False, site_km=site_km, length_km=3)
+        assert (Code.PATHS_SPARSE in codes(bank.about.caveats)) == warns
+
+
+def test_the_command_runs_as_its_own_process_and_says_what_it_assumed():
+    pd.DataFrame({"percent": list(YEAR), "rain_rate_mm_h": YEAR.values()}).to_csv(
+        "y.csv", index=False
+    )
+    command = (
+        f"synthesize {made.odim(quantity='DBZH')} --whole-map --region 50:54:-5:20 --z-r 200,1.6"
+    )
+    command += " --annual y.csv --frequency 23 --length 3,12 --polarization V --out b.parquet"
+    run = subprocess.run(
+        [sys.executable, "-m", "fadebench", *command.split()], capture_output=True, text=True
+    )
+    said = " ".join(f"{run.stdout} {run.stderr}".split())
+    for words in ("Simulated data", "annual rain of y.csv", "Z = 200 R^1.6", "snapshots"):
+        assert words in said
+    rows = fadebench.load_databank("b.parquet").rows
+    found = rows.attenuation_db[rows.percent_time.isin(YEAR)]
+    assert list(found) == approx(fades(over_map(dataset())), rel=0.02)
+
+
+@pytest.mark.slow
+def test_other_processes_and_a_cluster_give_the_same_databank(monkeypatch):
+    from distributed import LocalCluster
+
+    files = made.mrms(made.showers(scans=6))
+    expected = over_map(files, region="50:52.2:-5:20").hash
+    monkeypatch.setattr(archive, "_STORED_BYTES", 1)
+    assert over_map(files, region="50:52.2:-5:20").hash == expected
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(n_workers=1, threads_per_worker=2, silence_logs=50, **options) as cluster:
+        found = over_map(files, region="50:52.2:-5:20", scheduler=cluster.scheduler_address)
+    assert found.hash == expected
+
+
+def test_a_saved_map_keeps_its_columns_through_csv():
+    bank = over_map(saved(dataset(cell_methods="time: point")))
+    fadebench.export_databank(bank, "bank.csv")
+    again = fadebench.load_databank("bank.csv")
+    pd.testing.assert_frame_equal(again.to_frame(), bank.to_frame())
+
+
+REGIONS = runpy.run_path(ROOT / "datasets/rebuild.py")
+
+
+@pytest.mark.slow
+@pytest.mark.shared
+@pytest.mark.parametrize("region", REGIONS["REGIONS"])
+def test_the_path_factors_agree_with_an_independent_count(region):
+    expected = pd.read_csv(SHARED / "reference/radar_path_factors.csv").query("region == @region")
+    year = {1: 10, 0.1: 25, 0.01: 50, 0.001: 100}
+    links = {"frequency_ghz": 23, "polarization": "V", "annual": year, "unscreened": True}
+    found = expected.merge(REGIONS["draw_region"](SHARED / "data", region, **links).to_frame())
+    factor = found.attenuation_db / (K * found.rain_rate_mm_h**ALPHA * found.length_km)
+    assert list(factor) == approx(list(expected.path_factor), abs=0.05)
+
+
+def test_the_built_in_regions_say_what_they_are():
+    bank = fadebench.load_databank("europe-us-radar")
+    regions = bank.links.groupby("site").first()
+    assert (len(bank.links), list(regions.index)) == (450, sorted(REGIONS["REGIONS"]))
+    facts = regions[["pixel_km", "averaging_min", "cap_mm_h"]]
+    assert list(facts.loc["us-plains"]) == approx([1, 0, 53.8], abs=0.05)
+    assert list(facts.loc["italy"]) == approx([1, 15, np.nan], abs=0.05, nan_ok=True)
+    assert facts.pixel_km["europe-2018"] == approx(2, abs=0.05)
+
+    ranking = fadebench.rank(bank, models=["excell-radar", "lin"], levels=0.1, length_km=(2, 2))
+    assert ranking.data.startswith("simulated")
+    assert ranking.data.endswith("carried to annual rain")
+    (in_sample,) = (flag for flag in ranking.flags if flag.code is Code.IN_SAMPLE)
+    assert "10 of these 90 links (germany)" in in_sample
+    others = bank.links.site[bank.rows.link].to_numpy() != "germany"
+    elsewhere = fadebench.Databank(bank.links, bank.rows[others], bank.about)
+    flags = fadebench.rank(elsewhere, models="excell-radar", levels=0.1).flags
+    assert {Code.IN_SAMPLE, Code.FITTED_ON_SAME_RAIN}.isdisjoint(codes(flags))
