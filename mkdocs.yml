@@ -52,6 +52,7 @@ nav:
       - scoring.md
       - Reports: report.md
       - sensitivity.md
+      - annual.md
       - refit.md
       - learned.md
       - gate.md
@@ -68,6 +69,7 @@ nav:
       - Rain: rain.md
       - disdrometers.md
       - synthesize.md
+      - regions.md
       - Public data: long-records.md
       - Credit and terms: datasets/NOTICE.md
   - Python:

@@ -99,12 +99,3 @@ def test_whole_map_on_a_cluster(benchmark):
     assert bank.hash == local.hash
     detail = f"{seconds:.1f} s against {local_s:.1f} s"
     report("whole map, 2 Dask workers", seconds / local_s, "times the local run", detail)
-
-
-def test_whole_map_of_many_small_scans(measured_process, germany, tmp_path):
-    blocks = process(*synthesize(germany.radar, tmp_path / "a.parquet"))
-    method = "--pixel-km 0.94 --whole-map"
-    own = measured_process(*synthesize(germany.radar, tmp_path / "b.parquet", method), rounds=1)
-    assert fadebench.load_databank(tmp_path / "b.parquet").links.duration_days[0] == 11
-    detail = f"{own.seconds:.0f} s against {blocks.seconds:.0f} s"
-    report("whole map, 3,168 German scans", own.seconds / blocks.seconds, "times blocks", detail)

@@ -17,6 +17,7 @@ import pytest
 
 import fadebench
 import interface
+import radar_files
 from planted_antennas import campaign_files
 from support import ROOT, links, network, radar_dataset, rain_fields, storms, thies_telegram, write
 
@@ -65,6 +66,7 @@ INPUTS = {
     r"gauge\.csv": write_one_link,
     r"telegrams/": write_drops,
     r"radar/": write_radar,
+    r"opera/": lambda: radar_files.odim(folder="opera"),
     r"network\.nc": lambda: campaign_files(0.25, 1, links="network.nc"),
     r"my\.xlsx": lambda: links(3).to_excel("my.xlsx", index=False),
 }

@@ -178,6 +178,17 @@ def test_a_sum_is_not_mixed_with_snapshots():
         over_map("odim", **MARSHALL_PALMER)
 
 
+def test_without_z_r_reflectivity_beside_the_rain_is_passed_over():
+    made.write_odim(f"{made.odim()}/z.h5", RAIN[0], made.times(9)[8], quantity="DBZH")
+    assert Code.FILE_SKIPPED in codes(over_map("odim").about.caveats)
+
+
+@pytest.mark.parametrize("make", [made.odim, made.mrms, lambda: saved(made.dataset())])
+def test_a_map_is_not_taken_for_a_gauge(make):
+    with pytest.raises(InputError, match="radar"):
+        fadebench.rain_statistics(make())
+
+
 def test_sums_that_overlap_are_no_series():
     with pytest.raises(InputError, match="over 60 min, but one comes every 15 minutes"):
         over_map(made.odim(quantity="ACRR", minutes=60), whole_map=False)

@@ -175,6 +175,13 @@ def test_snapshots_are_told_from_means(rain, options, minutes):
     assert fades(bank) == approx(fades(over_map(dataset())), rel=0.005)
 
 
+@pytest.mark.parametrize(("quantity", "minutes"), [("RATE", None), ("ACRR", 5), ("ACRR", 15)])
+def test_in_blocks_the_spacing_of_scans_is_not_their_integration_time(quantity, minutes):
+    bank = over_map(made.odim(quantity=quantity, minutes=minutes or 15), whole_map=False)
+    assert set(bank.links.get("rain_integration_min", [None])) == {minutes}
+    assert Code.FEW_POINTS in codes(bank.notes)  # Four sites, and three scans.
+
+
 def test_clutter_is_left_out_with_a_warning():
     rain, clean = RAIN.copy(), over_map(dataset())
     rain[:, 5, 5:95:3], rain[0, 92:95, 50:53] = 400, 9000

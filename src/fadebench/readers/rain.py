@@ -58,9 +58,10 @@ def reflectivity_decoder(
 ) -> cf.Decoder:
     """From dBZ to mm/h. No relation suits all rain, so none is assumed."""
     if z_r is None:
-        raise AmbiguityError(
-            f"{where} is reflectivity in dBZ, and not rain. Give the Z = a R^b that suits your "
-            "radar, such as Marshall and Palmer's: --z-r 200,1.6."
+        raise InputError(
+            f"{where} is reflectivity in dBZ, and not rain. For a radar's map, give `synthesize` "
+            "or `ingest` the Z = a R^b that suits it, such as Marshall and Palmer's: --z-r "
+            "200,1.6. If the file holds rain too, name that with --column rain=NAME."
         )
     return cf.Decoder(packing, "rain", None, table, np.float32, z_r)
 

@@ -353,6 +353,7 @@ def provenance(ranking: Ranking, command: str) -> Section:
         "Credit": bank.about.credit,
         "Licence": bank.about.licence,
         "Made by": bank.about.method,
+        "Annual rain": "" if options["annual"] is None else str(options["annual"]),
         "Scoring": f"fadebench {__version__}; weights: {options['weights']}; "
         f"rain: {options['rain']}; censored: {options['censored']}; seed {options['seed']}",
     }

@@ -24,7 +24,7 @@ from fadebench.support import defaults, notices
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice
+from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import together
 
 
@@ -337,7 +337,8 @@ def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator
         yield notices.caveat(
             Code.PERCENTAGE_LAW_UNTESTED,
             f"{which or 'Short records are in ' + together(short)}. No short record can judge "
-            "P.530's percentage law, which was made for a whole year.",
+            "P.530's percentage law, which was made for a whole year, unless it is carried to one "
+            f"({advice('--annual')}).",
         )
     own = {name: _own_flags(ranking, banks[name]) for name, ranking in rankings.items()}
     yield from _by_databank(own)

@@ -161,6 +161,9 @@ def draw_over_radar(
     chunks = list(archive.chunks())
     totals = reduce(_added, each_chunk(chunks, partial(_tally_chunk, work=work), runner))
 
+    # A snapshot is integrated over no time, however far apart the scans are.
+    is_sampled = archive.averaging_s < 0.9 * archive.step_s
+    integration_min = (archive.averaging_s / 60 or np.nan) if is_sampled else step_min
     sites, paths_laid, first_minute = [], 0, int(archive.time_ns[0] // NS_PER_MINUTE)
     for number, (block, by_length) in enumerate(zip(blocks, totals, strict=True), 1):
         name = site_name(first_minute, f"block-{number:0{len(str(len(blocks)))}d}")
@@ -171,13 +174,19 @@ def draw_over_radar(
             place = block.latitude_deg, block.longitude_deg
             # More paths than pixels add no information.
             least = MIN_SAMPLES * max(paths / np.prod(block.shape), 1.0)
-            sites.append(SiteLength(name, length_km, tallies, place, days, step_min, least))
+            sites.append(SiteLength(name, length_km, tallies, place, days, integration_min, least))
 
     source = "as given" if pixel_km else f"from the file's coordinates ({advice('--pixel-km')})"
     size = f"Pixels of {pixel.size}, {source}; a scan every {step_min:g} minutes."
     notes = [notices.note(Code.RADAR_GRID, size), *archive_notes(archive)]
     caveats = [*radar_caveats(pixel, lengths_km), *_site_caveats(blocks, lengths_km, site_km)]
     caveats += [*archive.caveats, *([grid.warning] if grid.warning and not pixel_km else [])]
+    if len(blocks) > scans:
+        text = (
+            f"The {len(blocks):,} sites have only {scans:,} scans each. {advice('--whole-map')} "
+            "would pool them, and reach rarer levels."
+        )
+        notes.append(notices.note(Code.FEW_POINTS, text))
     missing_share = 1 - sum(site.tallies.samples for site in sites) / (paths_laid * scans)
     if missing_share >= _NOTABLE_SHARE:
         notes.append(

@@ -13,10 +13,11 @@ import pandas as pd
 from fadebench.physics.geometry import position_km
 from fadebench.readers.disdrometers import holds_drops
 from fadebench.readers.files import file_type, read_each
-from fadebench.readers.gauges.netcdf import read_netcdf
+from fadebench.readers.gauges.netcdf import not_a_point, read_netcdf
 from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog
 from fadebench.readers.gauges.tables import read_table
 from fadebench.readers.identity import Rows, concurrent, names_by_file
+from fadebench.readers.radar.formats import is_grib
 from fadebench.readers.series import step_seconds
 from fadebench.readers.tables.logs import several_sensors
 from fadebench.readers.tables.options import TableOptions
@@ -79,6 +80,8 @@ def _read_file(
 ) -> GaugeFile:
     if holds_drops(path):
         raise AmbiguityError(f"{path} is a disdrometer's. Give it apart from the gauges.")
+    if is_grib(path):
+        raise not_a_point(path)
     if file_type(path) == "netcdf":
         return read_netcdf(path, table, stamp)
     return read_table(path, table, clock, stamp, bucket_mm)

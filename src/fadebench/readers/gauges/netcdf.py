@@ -9,6 +9,7 @@ import numpy as np
 from fadebench.arrays import Floats, Ints
 from fadebench.readers import cf, netcdf
 from fadebench.readers.gauges.records import GaugeFile, GaugeLog, gauge_stamp
+from fadebench.readers.radar.odim import is_odim
 from fadebench.readers.rain import RainVariable, Stamp, find_rain, is_grid
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
@@ -19,18 +20,24 @@ from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
 
 
+def not_a_point(path: Path) -> AmbiguityError:
+    """The error for a radar's file among gauges."""
+    return AmbiguityError(
+        f"{path} holds radar fields, and this needs rain at a point. Give a gauge or a "
+        "disdrometer; radar goes to `fadebench synthesize`, or alone to `ingest --rain`."
+    )
+
+
 def read_netcdf(path: Path, table: TableOptions, stamp: str | None) -> GaugeFile:
     """The gauges of every group."""
     logs: list[GaugeLog] = []
     notes, counter = [], RowCounter(str(path), "sample")
     with netcdf.opened(path) as groups:
+        if is_odim(groups):
+            raise not_a_point(path)
         for rain in find_rain(groups, path, table):
             if is_grid(rain):
-                raise AmbiguityError(
-                    f"{path} holds radar fields, and this needs rain at a point. Give a gauge or a "
-                    "disdrometer; radar goes to `fadebench synthesize`, or alone to `ingest "
-                    "--rain`."
-                )
+                raise not_a_point(path)
             per_link = "cml_id" in rain.variable.sizes
             logs += _gauges(rain, gauge_stamp(stamp, per_link=per_link), counter)
             notes.append(rain.note)

@@ -183,6 +183,13 @@ class Archive:
 
     def stamp_notes(self) -> list[Notice]:
         """Say how the stamps were taken, where the scans are matched to another series."""
+        if self.averaging_s == 0:
+            text = (
+                f"The radar gives a snapshot every {interval(self.step_s)}. Each stands for the "
+                f"interval that it {self.stamp}s ({advice('--rain-stamp')}), which is recorded as "
+                "the rain's integration time."
+            )
+            return [notices.note(Code.TIME_STAMPS, text)]
         sources = sorted({file.stamp_source for file in self.files})
         return [stamp_note([self.step_s], self.stamp, source) for source in sources]
 
