@@ -202,6 +202,7 @@ def test_a_generated_campaign_with_known_truth_is_recovered():
 
 @pytest.mark.shared
 @pytest.mark.parametrize("wet_antenna", ["luini-73", "fit"])
+@pytest.mark.slow
 def test_a_campaign_built_on_the_palaiseau_drops_is_recovered(wet_antenna):
     folder = SHARED / "data/disdrometer/palaiseau"
     drops = fadebench.analyse_drops(folder / "disdrometer", frequency_ghz=73, polarization="V")

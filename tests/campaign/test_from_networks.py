@@ -173,6 +173,7 @@ def test_an_interrupted_run_resumes(monkeypatch):
     assert not list(Path().glob(".*work"))
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_databank_even_if_a_worker_dies(monkeypatch, tmp_path):
     from distributed import Client, LocalCluster, WorkerPlugin
 

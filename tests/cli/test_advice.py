@@ -18,6 +18,8 @@ import radar_files
 from raw_files import END, FADE, LINK, RAIN, TIME, TRUE_DB, TRUE_MM_H
 from support import CURVE, UNIFORM_RAIN, links, radar_dataset, rain_fields, thies_telegram, write
 
+pytestmark = pytest.mark.slow  # Each of some 220 cases runs two commands.
+
 LEVEL, DEPTH = -45 - FADE, RAIN / 60
 POWER = 10 + np.minimum(FADE, 8).round()
 SOME_DRY = np.arange(RAIN.size) % 500 == 10

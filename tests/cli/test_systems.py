@@ -228,6 +228,7 @@ def test_ctrl_c_while_a_library_loads_ends_quietly(library):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
 @pytest.mark.parametrize("kilobytes", [400_000, 700_000])
+@pytest.mark.slow
 def test_a_cap_on_memory_gives_the_result_or_a_plain_error(kilobytes):
     links(20_000).to_csv("big.csv", index=False)
     command = f'ulimit -v {kilobytes}; exec "$0" -m fadebench rank big.csv'

@@ -267,8 +267,8 @@ POINT = "From a gauge or disdrometer"
 @options.examples(
     "fadebench synthesize radar.nc --frequency 23,38 --length 2,10 --polarization H,V \\",
     "    --out drawn.parquet",
-    "fadebench synthesize opera/ --whole-map --annual map --frequency 23 \\",
-    "    --length 5,20 --polarization V --out drawn.parquet",
+    "fadebench synthesize radar.nc --whole-map --annual map:51,10 --frequency 23 \\",
+    "    --length 2,10 --polarization V --out drawn.parquet",
     "fadebench synthesize gauge.csv --speed 10 --frequency 23 --length 5 \\",
     "    --polarization V --out drawn.parquet",
 )
