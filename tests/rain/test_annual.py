@@ -12,6 +12,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.rain.annual import annual_rain, carry_databank
 from fadebench.support.notices import Code
 from support import codes, storms, write
 
@@ -46,6 +47,29 @@ def test_each_pair_takes_the_percentage_of_its_rain_and_none_is_made_up():
     assert ranking.evaluation.sample.points.r001_mm_h[0] == 40
     assert Code.CARRIED_TO_ANNUAL in codes(ranking.flags)
     assert ranking.data == "measured records of 30 days, carried to annual rain"
+
+
+def test_drizzle_is_carried_and_a_dry_level_of_the_year_is_not():
+    light = MONTH.assign(rain_rate_mm_h=[0.5, 2, 8], attenuation_db=[0.4, 0.9, 3.6])
+    year = {1: 0, 0.1: 1, 0.01: 4}
+    assert points(light, year, list(year))[0] == approx({0.1: 0.6, 0.01: 1.8})
+
+
+def test_a_place_is_named_by_its_hemispheres():
+    assert annual_rain("map:-0.5,0.5").name.endswith("at 0.5 S 0.5 E")
+    assert annual_rain("map: 0.5, -0.5").name.endswith("at 0.5 N 0.5 W")
+
+
+def test_records_that_are_not_chosen_keep_their_own_curves():
+    bank = fadebench.load_databank(pd.concat([MONTH, MONTH.assign(link_id="b")]))
+    year = annual_rain({0.1: 10, 0.01: 40})
+    frame = carry_databank(bank, year, np.empty(0), np.array([False, True])).to_frame()
+    at_level = frame[frame.percent_time == 0.01]
+    assert list(zip(at_level.link_id, at_level.attenuation_db, strict=True)) == [
+        ("a", 36),
+        ("b", approx(9)),
+    ]
+    assert list(at_level.carried_to.notna()) == [False, True]
 
 
 def test_the_records_own_r01_gives_way_to_the_years():

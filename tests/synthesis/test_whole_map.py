@@ -1,5 +1,6 @@
 """A whole map as one site, on made-up fields and on the radar of nine regions."""
 
+import re
 import runpy
 import subprocess
 import sys
@@ -142,6 +143,40 @@ def test_a_region_is_the_map_cut_to_it(form):
     assert fades(west) == approx(fades(over_map(dataset())), rel=0.02)
     assert fades(east) == approx(fades(over_map(dataset(2 * RAIN))), rel=0.02)
     assert west.links.site[0] == "2022-08-01 50:54:-5:10"
+
+
+def test_a_regions_area_and_place_are_its_own_whatever_the_chunks(monkeypatch):
+    monkeypatch.setattr(archive, "_STORED_BYTES", 1)
+    rain = np.zeros((2, 60, 60))
+    rain[0, 20:30, 30:40], rain[1, 36:46, 46:56] = 3, 1
+    place = {"lat": ("y", np.arange(60) / 100), "lon": ("x", 359 + np.arange(60) / 100)}
+    options = {"length_km": 0.01, "annual": None, "levels": 5}
+    bank = over_map(dataset(rain, coordinates=place), region="0.095:0.495:-0.805:0", **options)
+    # Three quarters of the rain lie around row 24.5 and column 34.5, and one 16 further on.
+    link = bank.links.iloc[0]
+    assert (link.latitude_deg, link.longitude_deg) == approx((0.285, -0.615), abs=0.006)
+    (note,) = (each for each in bank.notes if each.code is Code.RADAR_GRID)
+    area_km2 = float(re.search(r"([\d,]+) km2", note)[1].replace(",", ""))
+    assert area_km2 == approx(40 * 40 * 1.11**2, rel=0.01)
+    with pytest.raises(InputError, match=re.escape("lies within 0:0.59:-1:-0.41.")):
+        over_map(dataset(rain, coordinates=place), region="0:1:1:2", **options)
+
+
+@pytest.mark.parametrize(
+    ("rain", "options", "words"),
+    [
+        (dataset(), {"length_km": [3, 200]}, "No path of 200 km lies wholly"),
+        (dataset(np.where(RAIN > 9, 999, RAIN / 4), units="mm"), {}, "3996 mm/h.*--missing 999;"),
+        (dataset(np.where(RAIN.max() == RAIN, 9999, RAIN)), {"unscreened": True}, "impossible"),
+        (dataset(np.cumsum(np.tile(RAIN, (5, 1, 1)), axis=0) / 9, units="mm"), {}, "running total"),
+        (dataset(0 * RAIN), {}, "No path has any rain"),
+        (dataset(RAIN / 99), {}, "100 km2 of scans"),
+        (dataset(units="mm"), {"averaging_min": 0}, "above 0"),
+    ],
+)
+def test_bad_input_is_refused(rain, options, words):
+    with pytest.raises(InputError, match=words):
+        over_map(rain, **options)
 
 
 def test_a_region_takes_longitudes_either_way_round():
