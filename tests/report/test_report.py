@@ -229,3 +229,10 @@ def test_the_readme_claims_what_compare_finds():
     leaders = result.table[(result.table["rank"] == 1) & result.table.databank.isin(result.counted)]
     for row in leaders.itertuples():
         assert f"`{row.name}`, {row.rho_v:.3f} | {row.best_rank} to {row.worst_rank} |" in readme
+
+
+def test_simulated_fades_are_not_called_measured():
+    fadebench.write_report(links(2).assign(kind="simulated"), "out", models="lin")
+    page = Path("out/report.md").read_text(encoding="utf-8")
+    assert "Simulated, dB" in page
+    assert "Measured" not in page

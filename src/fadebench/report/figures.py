@@ -1,5 +1,6 @@
 """The figures of a comparison report."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ class Figures:
         self.looks = styles(self.predictions)
         self.common = np.flatnonzero(ranking.evaluation.common)
         self.exact = self.common[~self.sample.censored[self.common]]
+        self.truth = _truth(self.sample.bank.links.kind[self.sample.links])
 
     def _thinned(self, at: Ints) -> Ints:
         return (
@@ -153,7 +155,9 @@ class Figures:
         at = self._thinned(self.common)
         measured, bound = self.sample.measured_db[at], self.sample.censored[at]
         limits = self._scatter_limits()
-        for name, axes in self._multiples(canvas, "Measured (dB)", "Predicted (dB)").items():
+        for name, axes in self._multiples(
+            canvas, f"{self.truth.capitalize()} (dB)", "Predicted (dB)"
+        ).items():
             axes.plot(limits, limits, color="black", linewidth=0.7)
             predicted = np.clip(self.predictions[name].attenuation_db[at], *limits)
             self._dots(axes, measured[~bound], predicted[~bound], self.looks[name])
@@ -202,7 +206,7 @@ class Figures:
             grey = self._dots(
                 axes, length, measured, {"color": "#333333", "marker": ".", "zorder": 3}
             )
-            canvas.legend("measured", grey)
+            canvas.legend(self.truth, grey)
             self._dots(axes, length, prediction.attenuation_db[at] / (gamma * length), look)
             with suppress(PluginError):
                 factor = evaluate(prediction.model, line).attenuation_db / (gamma[middle] * sweep)
@@ -212,15 +216,25 @@ class Figures:
             plain_log(axes.yaxis)
 
 
+def _truth(kinds: Iterable[str]) -> str:
+    """What to call the values that models are scored against."""
+    return "simulated" if set(kinds) == {"simulated"} else "measured"
+
+
 def measured_curve(
-    canvas: Canvas, axes: Any, attenuation: Any, percent: Any, censored: Any
+    canvas: Canvas,
+    axes: Any,
+    attenuation: Any,
+    percent: Any,
+    censored: Any,
+    label: str = "measured",
 ) -> None:
     """Measurements in black; lower bounds as open arrowheads."""
     look = "o-" if len(attenuation) <= 30 else "-"
     exact = axes.plot(
         attenuation[~censored], percent[~censored], look, color="black", linewidth=2, zorder=4
     )
-    canvas.legend("measured", exact[0])
+    canvas.legend(label, exact[0])
     if censored.any():
         bounds = axes.plot(
             attenuation[censored],
@@ -314,8 +328,8 @@ def curves_figure(
         len(curves), 2 if len(curves) in (2, 4) else 3, 2.7 if curves[1:] else 3.4
     )
     for axes, curve in zip(panels, curves, strict=True):
-        rows = curve.rows
-        measured_curve(canvas, axes, rows.attenuation_db, rows.percent_time, rows.censored)
+        rows, truth = curve.rows, _truth([curve.link.kind])
+        measured_curve(canvas, axes, rows.attenuation_db, rows.percent_time, rows.censored, truth)
         for name in sorted(curve.predicted_db, key=lambda name: name not in in_colour):
             dots = {"markersize": 4, "markevery": -(-len(rows) // _MOST_LEVELS)}
             look = looks[name] | dots if name in in_colour else OTHERS
@@ -339,10 +353,10 @@ def curve_table(curve: LinkCurve, lineup: Lineup, name: str, scored: Floats) -> 
         marks = np.where(is_bound & ~np.isnan(values), bound_mark, "")
         return [label, *(mark + number(v, spec) for mark, v in zip(marks, values, strict=True))]
 
-    blank = [""] * at.size
+    blank, truth = [""] * at.size, _truth([curve.link.kind])
     lines = [
         line("Rain, mm/h", curve.rain_mm_h[at], ".1f"),
-        line("Measured, dB", measured, ".1f", ">"),
+        line(f"{truth.capitalize()}, dB", measured, ".1f", ">"),
     ]
     lines += [["Predicted, dB", *blank], *(line(n, db, ".1f") for n, db in predicted.items())]
     lines += [
@@ -353,8 +367,8 @@ def curve_table(curve: LinkCurve, lineup: Lineup, name: str, scored: Floats) -> 
     bold = {(1, column) for column in range(at.size + 1)} | {(2, 0), (3 + len(predicted), 0)}
 
     caption = (
-        f"Measured and predicted attenuation of {curve.link.link_id} ({curve.description}). The "
-        "error is predicted less measured."
+        f"{truth.capitalize()} and predicted attenuation of {curve.link.link_id} "
+        f"({curve.description}). The error is predicted less {truth}."
     )
     if is_bound.any():
         caption += " A measurement after > is a lower bound, so its error is an upper one."

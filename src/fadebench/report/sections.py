@@ -90,7 +90,7 @@ class Sections:
 
     def _curves_picture(self) -> Picture:
         drawn = {name for curve in self._curves for name in curve.predicted_db}
-        caption = "Measured and predicted attenuation."
+        caption = f"{self.figures.truth.capitalize()} and predicted attenuation."
         if grey := len(drawn - {*self._in_colour}):
             caption += f" The grey lines are {count(grey, 'other model')}."
         if not self.has_few_links:
@@ -119,7 +119,12 @@ class Sections:
 
     def _few_links(self) -> Section:
         gist = "Each model's attenuation and error, level by level."
-        return Section("Measured against predicted", gist, self._link_tables(self._curves), True)
+        return Section(
+            f"{self.figures.truth.capitalize()} against predicted",
+            gist,
+            self._link_tables(self._curves),
+            True,
+        )
 
     def _standings(self) -> Section:
         table, links = self.ranking.table, self.sample.bank.links[self.sample.links]
