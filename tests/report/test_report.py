@@ -232,7 +232,7 @@ def test_the_readme_claims_what_compare_finds():
 
 
 def test_simulated_fades_are_not_called_measured():
-    fadebench.write_report(links(2).assign(kind="simulated"), "out", models="lin")
+    fadebench.write_report(links(2).assign(kind="simulated"), out="out", models="lin")
     page = Path("out/report.md").read_text(encoding="utf-8")
     assert "Simulated, dB" in page
     assert "Measured" not in page
