@@ -215,6 +215,7 @@ def test_the_recipe_rebuilds_the_built_in_databanks(tmp_path):
 
     recipe = runpy.run_path(ROOT / "datasets/rebuild.py")
     recipe["rebuild"](SHARED / "data", tmp_path)
+    recipe["rebuild_regions"](SHARED / "data", tmp_path)
     for name in fadebench.list_databanks().name:
         shipped, rebuilt = fadebench.load_databank(name), fadebench.load_databank(f"{name}.parquet")
         assert rebuilt.about.attribution == shipped.about.attribution
