@@ -342,7 +342,7 @@ def test_the_path_factors_agree_with_an_independent_count(region):
     links = {"frequency_ghz": 23, "polarization": "V", "annual": year, "unscreened": True}
     found = expected.merge(REGIONS["draw_region"](SHARED / "data", region, **links).to_frame())
     factor = found.attenuation_db / (K * found.rain_rate_mm_h**ALPHA * found.length_km)
-    assert list(factor) == approx(list(expected.path_factor), abs=0.05)
+    assert list(factor) == approx(list(expected.path_factor), abs=0.04)
 
 
 def test_the_built_in_regions_say_what_they_are():
