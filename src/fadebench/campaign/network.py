@@ -140,9 +140,8 @@ def _own_rows(links: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
         (both, rows.link_id + CHANNEL_MARK + rows.channel),
         (links.index.to_series(), rows.link_id),
     ]
-    if not links.path_id.isin(
-        rows.link_id
-    ).any():  # As in OpenMRG, whose sublinks have own numbers.
+    # As in OpenMRG, whose sublinks have own numbers.
+    if not links.path_id.isin(rows.link_id).any():
         ways += [(links.path_id, rows.channel), (links.channel, rows.channel)]
     found = pd.Series(np.nan, links.index)
     for keys, row_keys in ways:

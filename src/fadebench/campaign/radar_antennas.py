@@ -15,7 +15,7 @@ from fadebench.arrays import Floats
 from fadebench.campaign import pooling
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
-from fadebench.databank import schema as antennas
+from fadebench.databank import schema
 from fadebench.physics import p838
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from fadebench.support import notices
@@ -77,9 +77,9 @@ class RadarAntennas:
 
     def columns(self) -> dict[str, float]:
         """What each record keeps, so that `rank --sensitivity` can try the other gains."""
-        found = antennas.law_columns(self.law)
+        found = schema.law_columns(self.law)
         for name, law in self.other_laws.items():
-            found |= antennas.law_columns(law, name)
+            found |= schema.law_columns(law, name)
         return found
 
     def to_dict(self) -> dict[str, Any]:
@@ -90,7 +90,7 @@ class RadarAntennas:
             return {"radar_gain": round(gain, 6), **law._asdict(), "loss_db_at_15_mm_h": loss_db}
 
         others = [
-            described(law, self.gain * antennas.OTHER_GAINS[name])
+            described(law, self.gain * schema.OTHER_GAINS[name])
             for name, law in self.other_laws.items()
         ]
         fit = {"pools": self.pools, "points": self.points, "other_gains": others}
@@ -109,7 +109,7 @@ class RadarAntennas:
                 f"against radar, was removed: {loss(self.law)}"
             )
         low, high = (
-            f"{loss(law)} with {self.gain * antennas.OTHER_GAINS[name]:.3g}"
+            f"{loss(law)} with {self.gain * schema.OTHER_GAINS[name]:.3g}"
             for name, law in self.other_laws.items()
         )
         text += (
@@ -143,7 +143,7 @@ def fit_radar_antennas(
         gain=chain.radar_gain,
         other_laws={
             name: _fit_law(pairs, chain.radar_gain * factor)
-            for name, factor in antennas.OTHER_GAINS.items()
+            for name, factor in schema.OTHER_GAINS.items()
         },
         pools=sum(own.measured_db.size > 0 for own in by_pool),
         points=pairs.measured_db.size,
@@ -174,5 +174,5 @@ def _fit_law(pairs: _Pairs, gain: float) -> AntennaLaw:
     # Rounded, so that the law as printed is the law as applied.
     law = AntennaLaw(float(f"{c:.3g}"), round(float(e), 2))
     if law.loss_db(path.even_rain_mm_h(rain_db)).max() < _LEAST_LOSS_DB:
-        return antennas.NO_ANTENNA
+        return schema.NO_ANTENNA
     return law

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from fadebench.arrays import Bools
 from fadebench.databank.schema import CARRIED_TO
 from fadebench.support import notices
 from fadebench.support.errors import InputError
@@ -192,9 +193,9 @@ def _short_days(links: pd.DataFrame) -> pd.Series:
     return days.min(axis=1).loc[lambda shortest: shortest < SHORT_DAYS]
 
 
-def is_short(links: pd.DataFrame) -> pd.Series:
-    """Whether each record is known to cover less than a year's weather."""
-    return pd.Series(links.index.isin(_short_days(links).index), links.index)
+def has_short_curve(links: pd.DataFrame) -> Bools:
+    """Whether each record is known to cover less than a year's weather, and is not carried."""
+    return links.index.isin(_short_days(links).index) & ~is_carried(links).to_numpy()
 
 
 def is_carried(links: pd.DataFrame) -> pd.Series:

@@ -19,7 +19,7 @@ from fadebench.readers.tables.layouts.labels import described
 from fadebench.readers.tables.layouts.link_tables import LinkTable
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail
-from fadebench.readers.vocabulary import MEASURED, PREDICTED, STATISTICS
+from fadebench.readers.vocabulary import MEASURED, PREDICTED, STATISTICS, in_words
 from fadebench.support import notices
 from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
@@ -32,7 +32,6 @@ FLAGS = {
     "length_km": "--length KM",
     "tilt_deg": "--polarization H, V or C",
 }
-_WORDS = {"frequency_ghz": "frequency", "length_km": "length", "tilt_deg": "polarization"}
 NO_ATTENUATION = "no attenuation column. Give --column attenuation=HEADER."
 NO_RAIN = (
     "no rain. Add a column or a table of rain rates, or give --column rain_rate=HEADER. Or take "
@@ -44,7 +43,7 @@ def refuse_missing(tables: list[Columns], required: Iterable[str], *, planned: b
     """Rain alone, or attenuation alone, makes a databank, though not one that can be ranked."""
     given = {name for table in tables for name in (*(n for n, _ in table.values), *table.defaults)}
     lacking = [
-        f"no {_WORDS[name]}. Give {FLAGS[name]}, or --column {name}=HEADER."
+        f"no {in_words(name)}. Give {FLAGS[name]}, or --column {name}=HEADER."
         for name in required
         if name not in given
     ]

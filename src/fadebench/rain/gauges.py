@@ -215,13 +215,7 @@ def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> T
         )
     by_stamp = once.groupby("time_ns").value.sum()
     timely = series.near_the_rest(by_stamp.index.to_numpy() // NS_PER_MINUTE)
-    if stray := int((~timely).sum()):
-        notes.append(
-            notices.note(
-                Code.STRAY_STAMPS,
-                f"{where}: {count(stray, 'row')} far from all others in time, not used.",
-            )
-        )
+    notes += _stray_notes(int((~timely).sum()), where)
     time_ns, depth_mm = by_stamp.index.to_numpy()[timely], by_stamp.to_numpy()[timely]
 
     beats_ns = time_ns[depth_mm == 0]
@@ -242,6 +236,11 @@ def tip_rates(rows: pd.DataFrame, bucket_mm: float, stamp: str, where: str) -> T
         Reason.STRAY: once.index[once.time_ns.isin(by_stamp.index[~timely])].to_numpy(),
     }
     return TipRates(rain, beat_min is not None, notes, unused)
+
+
+def _stray_notes(rows: int, where: object) -> list[Notice]:
+    text = f"{where}: {count(rows, 'row')} far from all others in time, not used."
+    return [notices.note(Code.STRAY_STAMPS, text)] if rows else []
 
 
 def _refuse_slower_stretch(wet_ns: Ints) -> None:
@@ -459,9 +458,7 @@ def _off_the_grid(rows: pd.DataFrame, rain: Series, path: Path) -> tuple[Unused,
     if differing := int((shared.groupby(["time_ns", "is_depth"]).value.nunique() > 1).sum()):
         text = f"{count(differing, 'stamp')} came twice with different rain, which is averaged."
         notes.append(notices.note(Code.ROWS_REPEATED, f"{path}: {text}"))
-    if stray := int((~within).sum()):
-        text = f"{path}: {count(stray, 'row')} far from all others in time, not used."
-        notes.append(notices.note(Code.STRAY_STAMPS, text))
+    notes += _stray_notes(int((~within).sum()), path)
     repeats = shared.index[shared.duplicated(["time_ns", "is_depth", "value"])]
     return {
         Reason.REPEATED: repeats.to_numpy(),

@@ -114,7 +114,7 @@ def to_rates(
         rates *= np.where(is_depth, 3600 / step_s, 1).astype(np.float32)
     try:
         series.refuse_two_intervals(
-            series.in_order_once((time_ns + 5 * 10**8) // 10**9), step_s, unit_s=1
+            series.in_order_once(series.to_the_second(time_ns) // 10**9), step_s, unit_s=1
         )
         if step_s % 60:
             rain = _in_whole_minutes(time_ns, rates, step_s, stamp)

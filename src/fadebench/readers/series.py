@@ -27,6 +27,11 @@ def in_order_once(ticks: Ints) -> Ints:
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
 
 
+def to_the_second(time_ns: Ints) -> Ints:
+    """Rounded, since stamps that are stored as fractions of a day differ in their last digits."""
+    return (time_ns + 5 * 10**8) // 10**9 * 10**9
+
+
 def usual_step(ticks: Ints) -> int:
     """The commonest interval between sorted stamps; 0 if there is none."""
     steps = np.diff(ticks[:100_000])

@@ -117,6 +117,7 @@ LINK_DETAILS = (
 
 # Tables of links, with their exceedance statistics.
 ABOUT_COLUMN = "about_databank"
+PERCENTAGES = ("percent_time", "availability")  # Either can be the axis of a curve.
 _STATISTICS = (
     Quantity(
         "percent_time",
@@ -388,7 +389,7 @@ COORDINATE_VARIABLES = {
 STATION_VARIABLES = ("id", "station_id", "station_name", "gauge_id", "cml_id", "station", "name")
 CHANNEL_AXES = ("sublink_id", "channel_id", "channel")
 
-# The fields of a Parsivel, as its software heads them.
+# What the header lines of Campbell loggers, OTT's software and ACTRIS call a Parsivel's values.
 TELEGRAM_HEADERS = {
     "rate": r"rain.?(rate|intensity)|intensity of precipitation",
     "interval": r"sample.?interval",

@@ -316,9 +316,8 @@ def select_models(
         if found.name not in chosen:
             raise InputError(f"Settings were given for {name}, which is not among the models.")
         for key, typed in values.items():
-            if isinstance(typed, Typed) and isinstance(
-                values, dict
-            ):  # Results record what was set.
+            # Changed in place, so that the result records the value that was set.
+            if isinstance(typed, Typed) and isinstance(values, dict):
                 values[key] = (
                     typed.text if isinstance(found.parameters.get(key), str) else typed.value
                 )

@@ -16,8 +16,16 @@ from fadebench.databank.write import to_csv
 from fadebench.fitting.refit import rank_refitted
 from fadebench.fitting.refit import refit as refit_model
 from fadebench.registry.selection import listed
-from fadebench.report import document as markup
-from fadebench.report.document import Part, Picture, Table, every_block, to_latex
+from fadebench.report.document import (
+    Part,
+    Picture,
+    Table,
+    every_block,
+    markdown_table,
+    to_html,
+    to_latex,
+    to_markdown,
+)
 from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
 from fadebench.scoring.ranking import Ranking, rank, with_sensitivity
 from fadebench.scoring.sample import Choice
@@ -56,12 +64,12 @@ def page_files(
             files |= {f"figures/{block.name}.{end}": image for end, image in block.files.items()}
         elif isinstance(block, Table):
             alone = replace(block, caption=f"{block.caption} {source}")
-            files[f"tables/{block.name}.md"] = markup.markdown_table(alone) + "\n"
+            files[f"tables/{block.name}.md"] = markdown_table(alone) + "\n"
             files[f"tables/{block.name}.tex"] = to_latex(alone)
             files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
     return files | {
-        "report.md": markup.to_markdown(title, parts),
-        "index.html": markup.to_html(title, parts),
+        "report.md": to_markdown(title, parts),
+        "index.html": to_html(title, parts),
     }
 
 

@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from fadebench.report import document as markup
-from fadebench.report import tables
+from fadebench.report import document, tables
 from fadebench.report.document import Block, Bullets, Paragraph, Table
 from fadebench.scoring.gate import Check
 
@@ -27,7 +26,7 @@ def to_markdown(check: Check) -> str:
     blocks: list[Block] = [Paragraph(check.verdict, "answer"), Bullets(check.flags)]
     if len(check.changes):
         blocks.append(changes_table(check))
-    return markup.to_markdown(_TITLE, blocks)
+    return document.to_markdown(_TITLE, blocks)
 
 
 def to_junit(check: Check) -> str:
@@ -63,7 +62,7 @@ def is_summary(path: Path) -> bool:
 
 def unfinished_markdown(cause: str) -> str:
     """The summary of a gate that gave no result."""
-    return markup.to_markdown(_TITLE, [Paragraph(f"The gate did not finish. {cause}", "answer")])
+    return document.to_markdown(_TITLE, [Paragraph(f"The gate did not finish. {cause}", "answer")])
 
 
 def unfinished_junit(cause: str) -> str:

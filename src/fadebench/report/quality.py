@@ -6,9 +6,8 @@ import pandas as pd
 
 from fadebench.campaign.result import Campaign
 from fadebench.databank.about import data_flags
-from fadebench.report import document as markup
 from fadebench.report import tables
-from fadebench.report.document import Block, Bullets, Heading, Paragraph
+from fadebench.report.document import Block, Bullets, Heading, Paragraph, to_html
 from fadebench.report.style import Canvas, picture, short
 from fadebench.support.files import PathLike, suffix_of, write_whole
 from fadebench.support.notices import advice
@@ -143,4 +142,4 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
             )
         )
     blocks += [Heading("Method"), Paragraph(bank.about.method)]
-    write_whole(out, markup.to_html(f"Quality of {bank.name}", blocks), campaign.files)
+    write_whole(out, to_html(f"Quality of {bank.name}", blocks), campaign.files)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.databank.about import data_flags, is_carried, is_short
+from fadebench.databank.about import data_flags, has_short_curve
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, built_in, databank_list, load_databank, share_weather
 from fadebench.rain.annual import AnnualRain
@@ -330,7 +330,7 @@ def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator
             f"{together(names)} share their rain or their signals, so they are not independent.",
         )
     scored = {name: ranking.evaluation.bank.links for name, ranking in rankings.items()}
-    short = [name for name, links in scored.items() if (is_short(links) & ~is_carried(links)).any()]
+    short = [name for name, links in scored.items() if has_short_curve(links).any()]
     models = [name for ranking in rankings.values() for name in ranking.table.name]
     if short and any(name.startswith("itu-p530") for name in models):
         which = "These are all short records" if len(short) == len(banks) else None

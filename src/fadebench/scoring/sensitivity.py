@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats
-from fadebench.databank import schema as antennas
-from fadebench.databank.about import has_own_antenna_correction, is_carried, is_short
+from fadebench.databank import schema
+from fadebench.databank.about import has_own_antenna_correction, has_short_curve
 from fadebench.databank.bank import Databank
 from fadebench.physics import bivariate
 from fadebench.physics.time_bases import LONGEST_INTEGRATION_MIN, one_minute_rain
@@ -152,12 +152,12 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
     """Each assumption that could make a difference to this data and these models."""
     sample = base.sample
     links = sample.bank.links[sample.links]
-    stores_no_law = np.isnan(antennas.stored_law(links).c).any()
+    stores_no_law = np.isnan(schema.stored_law(links).c).any()
     if stores_no_law and not has_own_antenna_correction(sample.bank.about):
         for c in TRIAL_ANTENNAS_DB_PER_MM_H:
             yield f"a wet antenna of {c:g} R dB", partial(_trial_antenna, c=c)
-    for name, gain in antennas.OTHER_GAINS.items():
-        if not np.isnan(antennas.stored_law(links, name).c).all():
+    for name, gain in schema.OTHER_GAINS.items():
+        if not np.isnan(schema.stored_law(links, name).c).all():
             yield f"a radar gain {gain:g} times as high", partial(_other_gain, name=name)
     if sample.choice.rain == "local":
         for name, factor in RAIN_FACTORS.items():
@@ -168,7 +168,7 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
         yield "censored points dropped", partial(_censoring, rule="drop")
     elif sample.choice.censored == "drop" and CENSORED_ROWS in sample.left_out:
         yield "censored points scored by likelihood", partial(_censoring, rule="likelihood")
-    if (_has_short_curve(sample.bank) & sample.links).any():
+    if (has_short_curve(sample.bank.links) & sample.links).any():
         for name, factor in PADDINGS.items():
             yield f"short records padded to {name} their length", partial(_padded, factor=factor)
     if (_can_be_carried(sample.bank) & sample.links).any() and sample.choice.rain == "local":
@@ -201,7 +201,7 @@ def _setting(case: Case, name: str, value: str) -> Case:
 
 
 def _law_at_points(sample: Sample, gain: str = "") -> AntennaLaw:
-    c, e = antennas.stored_law(sample.bank.links, gain)
+    c, e = schema.stored_law(sample.bank.links, gain)
     return AntennaLaw(sample.points.spread(np.asarray(c)), sample.points.spread(np.asarray(e)))
 
 
@@ -277,12 +277,10 @@ def _censoring(case: Case, rule: str) -> Case:
     return _redrawn(case, case.sample.given, censored=rule)
 
 
-def _has_short_curve(bank: Databank) -> Bools:
-    return (is_short(bank.links) & ~is_carried(bank.links)).to_numpy()
-
-
 def _can_be_carried(bank: Databank) -> Bools:
-    return _has_short_curve(bank) & has_place(bank.links) & (not bank.about.nominal_coordinates)
+    return (
+        has_short_curve(bank.links) & has_place(bank.links) & (not bank.about.nominal_coordinates)
+    )
 
 
 def _carried(case: Case) -> Case:
@@ -295,7 +293,7 @@ def _carried(case: Case) -> Case:
 def _padded(case: Case, factor: int) -> Case:
     """A campaign covers rainy days. With dry ones added, each value belongs to a rarer level."""
     bank, levels = case.sample.bank, case.sample.choice.levels
-    short = _has_short_curve(bank)
+    short = has_short_curve(bank.links)
     percent = bank.rows.percent_time / np.where(short, factor, 1)[bank.rows.link]
     rows = bank.rows.assign(percent_time=quantities.snap(percent.to_numpy()))
     links = bank.links

@@ -194,8 +194,12 @@ def synthesize(
         else:
             _refuse_unused(
                 f"{files[0]} holds point rain",
-                **{"pixel_km": pixel_km, "site_km": site_km, "scheduler": scheduler, "z_r": z_r},
-                **{"whole_map": whole_map or None, **of_map},
+                pixel_km=pixel_km,
+                site_km=site_km,
+                scheduler=scheduler,
+                z_r=z_r,
+                whole_map=whole_map or None,
+                **of_map,
             )
             speed = _checked_speed(speed_m_s, files[0])
             options = RainOptions(table, clock, None, bucket_mm, gauge)

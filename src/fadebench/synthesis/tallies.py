@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
-from fadebench.databank import schema as antennas
+from fadebench.databank import schema
 from fadebench.physics.curves import Curves
 from fadebench.rain.annual import carry
 from fadebench.rain.tally import MIN_SAMPLES, Tally
@@ -126,7 +126,7 @@ def records(found: SiteLength, waves: list[Wave], rows: pd.DataFrame) -> Iterato
                 "longitude_deg": found.place[1],
                 "duration_days": found.duration_days,
                 "rain_integration_min": found.rain_integration_min,
-                **antennas.law_columns(antennas.NO_ANTENNA),
+                **schema.law_columns(schema.NO_ANTENNA),
                 **found.columns,
             }
         )

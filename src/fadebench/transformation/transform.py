@@ -30,9 +30,11 @@ from fadebench.support.errors import InputError, choose
 from fadebench.support.files import PathLike
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count
-from fadebench.transformation import carry as inverse
 from fadebench.transformation.carry import (
     NO_PREDICTION,
+    NO_SOLUTION,
+    NOT_UNIQUE,
+    SOLVED,
     carry_curves,
     select_method,
     status_flags,
@@ -222,7 +224,7 @@ def transform(
 
 
 _KNOTS = 200
-_STATUSES = [inverse.SOLVED, inverse.NOT_UNIQUE, NO_PREDICTION, inverse.NO_SOLUTION]  # Best first.
+_STATUSES = [SOLVED, NOT_UNIQUE, NO_PREDICTION, NO_SOLUTION]  # Best first.
 
 
 def _read_series(

@@ -33,7 +33,6 @@ from fadebench.support.text import count, some
 FEWEST_COUNTS = 400
 SEARCHED_LINES = 20
 _SEARCHED_CHARACTERS = 200_000
-_PARSIVEL_BINS = 1024
 _PADDING = ' "\x02\x03'  # Spaces, quotes, and the marks of a serial message's start and end.
 # Counts may be joined by another mark than the fields are. Lindenberg's end in '/R'.
 _COUNTS = re.compile(rf"(?<![\d.:])\d+([;,/\t ])(?:\d+\1){{{FEWEST_COUNTS},}}(?:\d+(?![\d.:-])|R)?")
@@ -100,9 +99,9 @@ def _fields(line: str, delimiter: str) -> list[str]:
 def _written_out(spectrum: re.Match[str]) -> str:
     """OTT's own software leaves out every zero, and writes ZERO for a dry minute."""
     if spectrum[1] == "ZERO":
-        return ";".join(["000"] * _PARSIVEL_BINS)
+        return ";".join(["000"] * PARSIVEL.bins)
     counts = re.split("[;,]", spectrum[1])
-    counts = counts[:-1] if len(counts) == _PARSIVEL_BINS + 1 else counts
+    counts = counts[:-1] if len(counts) == PARSIVEL.bins + 1 else counts
     return ";".join(number or "000" for number in counts)
 
 
@@ -320,7 +319,6 @@ def _hour_in_name(path: Path, zone: str) -> int:
 _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
 _FAULT_MM_H = 999  # A Thies reports a fault as 999.999, and a Parsivel as 9999.999.
-# What the header lines of Campbell loggers, OTT's software and ACTRIS call a Parsivel's values.
 _HOW_TO_SAY = (
     "Give `fadebench dsd` --instrument and --counts-field, counting fields from 0. Its --series "
     "file serves other commands as rain, with --rain-stamp start."

@@ -18,7 +18,7 @@ from fadebench.readers.gauges.records import ONLY_GAUGE, GaugeFile, GaugeLog
 from fadebench.readers.gauges.tables import read_table
 from fadebench.readers.identity import Rows, concurrent, names_by_file
 from fadebench.readers.radar.formats import is_grib
-from fadebench.readers.series import step_seconds
+from fadebench.readers.series import step_seconds, to_the_second
 from fadebench.readers.tables.logs import several_sensors
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
@@ -90,8 +90,7 @@ def _read_file(
 def _as_rows(log: GaugeLog) -> Rows:
     """In mm/h where that is plain, since one file may give depths and another rates."""
     order = slice(None) if (np.diff(log.time_ns) >= 0).all() else np.argsort(log.time_ns)
-    # To the second, since stamps that are stored as fractions of a day differ by rounding.
-    time_ns = (log.time_ns[order] + 5 * 10**8) // 10**9 * 10**9
+    time_ns = to_the_second(log.time_ns[order])
     rows = Rows(time_ns, np.where(log.values < 0, np.nan, log.values)[order], of_rain=True)
     if rows.is_events or not log.is_depth:
         return rows
@@ -104,12 +103,13 @@ def _with_names(logs: list[GaugeLog], notes: list[Notice]) -> list[GaugeLog]:
     nameless = [log for log in logs if not log.name]
     for log in nameless if len({each.path for each in nameless}) > 1 else ():
         by_file[log.path].append(_as_rows(log))
-    names = None if _is_in_several_places(nameless) else names_by_file(by_file)
+    are_apart = _is_in_several_places(nameless)
+    names = None if are_apart else names_by_file(by_file)
     if names:
         shown = some(dict.fromkeys(names.values()))
         text = f"The files cover the same time, so each is of a gauge of its own: {shown}."
         notes.append(notices.note(Code.DETAILS_ASSUMED, text))
-    elif by_file and not _is_in_several_places(nameless):
+    elif by_file and not are_apart:
         text = f"{count(len(by_file), 'file')} name no gauge, and are joined as one gauge's."
         notes.append(notices.note(Code.DETAILS_ASSUMED, text))
     return [

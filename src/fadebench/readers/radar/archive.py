@@ -16,7 +16,7 @@ from fadebench.readers.radar.formats import open_radar
 from fadebench.readers.radar.grid import Grid
 from fadebench.readers.radar.scans import USUAL_STAMP, RadarFile, RadarOptions, StoredScans
 from fadebench.readers.rain import interval_s, stamp_note, to_rates
-from fadebench.readers.series import in_order_once
+from fadebench.readers.series import in_order_once, to_the_second
 from fadebench.support import notices
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import track
@@ -176,7 +176,7 @@ class Archive:
 
     def _first_scans(self) -> list[Bools]:
         """For each file, which of its scans are of a time that no earlier one has."""
-        every = _to_the_second(self.files)
+        every = _scan_times(self.files)
         is_first = np.zeros(every.size, bool)
         is_first[np.unique(every, return_index=True)[1]] = True
         return np.split(is_first, np.cumsum([file.time_ns.size for file in self.files])[:-1])
@@ -240,15 +240,14 @@ def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Noti
             )
 
     files = read_each(track(paths, "Surveying radar"), describe, broken)
-    time_ns = in_order_once(_to_the_second(files))
+    time_ns = in_order_once(_scan_times(files))
     _refuse_two_products(files, options)
     notes = [*merged((file.note for file in files), paths), *dry_notes]
     return Archive(files, time_ns, interval_s(time_ns), options, notes)
 
 
-def _to_the_second(files: list[SurveyedFile]) -> Ints:
-    """Every scan's time. Stamps that are stored as fractions of a day differ by rounding."""
-    return (np.concatenate([file.time_ns for file in files]) + 5 * 10**8) // 10**9 * 10**9
+def _scan_times(files: list[SurveyedFile]) -> Ints:
+    return to_the_second(np.concatenate([file.time_ns for file in files]))
 
 
 def _refuse_two_products(files: list[SurveyedFile], options: RadarOptions) -> None:

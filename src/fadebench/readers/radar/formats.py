@@ -43,7 +43,7 @@ def _start(path: Path) -> bytes:
 
 
 def is_grib(path: Path) -> bool:
-    """A table that begins with the word has no byte for the edition."""
+    """By the word GRIB and the edition's byte, which a table that begins with that word lacks."""
     return bool(re.match(rb"GRIB.{3}[\x01\x02]", _start(path), re.DOTALL))
 
 

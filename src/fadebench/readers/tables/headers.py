@@ -17,7 +17,7 @@ from fadebench.readers.tables import cells
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, RawTable
 from fadebench.readers.timestamps import LIKE_A_STAMP
-from fadebench.readers.vocabulary import STAMPS
+from fadebench.readers.vocabulary import PERCENTAGES, STAMPS
 from fadebench.support import notices
 from fadebench.support.counts import Reason
 from fadebench.support.errors import AmbiguityError, InputError
@@ -228,8 +228,7 @@ def _tie(origin: str, key: str, headers: list[str]) -> AmbiguityError:
     )
 
 
-_PERCENTAGES = ("percent_time", "availability")
-_IDENTIFYING = (*LINK_REQUIRED, *_PERCENTAGES)
+_IDENTIFYING = (*LINK_REQUIRED, *PERCENTAGES)
 _MOST_FOOTNOTES = 200
 _MOST_TEXT_ROWS = 100_000
 _REMARK = re.compile(r"\*|(notes?|source|totals?|sum|mean|average)\b|[^:\d]+: ", re.IGNORECASE)
@@ -278,7 +277,7 @@ def _curve_parts(
 ) -> tuple[int | None, list[int]]:
     """The positions of a long table's percentages, and of its rain and attenuation."""
     long_form = {at: claims[at].name for at in parsed if claims[at].level is None}
-    percents = (at for name in _PERCENTAGES for at, own in long_form.items() if own == name)
+    percents = (at for name in PERCENTAGES for at, own in long_form.items() if own == name)
     return next(percents, None), [at for at, name in long_form.items() if name in MEASURES]
 
 
@@ -293,9 +292,8 @@ def curve_rows(
     if percent is None or not measures:
         return np.ones(table.row_numbers.size, bool), []
     values, bad = parsed[percent].values, parsed[percent].bad
-    whole = ~np.isin(
-        table.row_numbers, [*table.ragged.long, table.ragged.cut or 0]
-    )  # Else a fault.
+    # A row with too many cells, or one that is cut off, is reported as a fault instead.
+    whole = ~np.isin(table.row_numbers, [*table.ragged.long, table.ragged.cut or 0])
     ends = ((values == 0) | (values == 100)) & whole
     notes = []
     if ends.any():

@@ -12,6 +12,7 @@ from fadebench.readers.vocabulary import (
     FILLERS,
     MEASURED,
     NO_MEASUREMENT,
+    PERCENTAGES,
     PHRASES,
     STATISTICS,
     UNIT_PHRASES,
@@ -102,7 +103,6 @@ def _is_polarization(match: re.Match[str], beside_details: bool, is_title: bool)
 
 
 RAIN, ATTENUATION = MEASURES
-PERCENTAGES = ("percent_time", "availability")
 CURVE_PARTS = (*PERCENTAGES, *MEASURES)
 
 

@@ -18,7 +18,6 @@ from fadebench.readers.tables.headers import Layout, Meanings, are_no_fractions,
 from fadebench.readers.tables.layouts.labels import (
     ATTENUATION,
     CURVE_PARTS,
-    PERCENTAGES,
     RAIN,
     Label,
     described,
@@ -35,7 +34,7 @@ from fadebench.readers.tables.layouts.shape import (
 from fadebench.readers.tables.layouts.upright import turned_upright, with_links_as_rows
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Detail, Extent, RawTable
-from fadebench.readers.vocabulary import MEASURED, PERCENT, PREDICTED, STATISTICS
+from fadebench.readers.vocabulary import MEASURED, PERCENT, PERCENTAGES, PREDICTED, STATISTICS
 from fadebench.support import notices
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice, advice

@@ -19,7 +19,6 @@ from fadebench.readers.tables.headers import mapped
 from fadebench.readers.tables.layouts.labels import (
     ATTENUATION,
     CURVE_PARTS,
-    PERCENTAGES,
     Label,
     described,
     is_link,
@@ -27,7 +26,7 @@ from fadebench.readers.tables.layouts.labels import (
 )
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, Header, Row
-from fadebench.readers.vocabulary import STATISTICS
+from fadebench.readers.vocabulary import PERCENTAGES, STATISTICS
 from fadebench.support.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
 
 _NO_DETAILS = (*CURVE_PARTS, "censored", "margin_db", "about_databank")
