@@ -244,3 +244,11 @@ def test_a_file_per_gauge():
     campaign = fadebench.ingest("links.nc", rain="gauge*.nc")
     check_truth(campaign, fade, range(3))
     assert list(campaign.links.sensor) == ["gauge 0", "gauge 1", "gauge 2"]
+
+
+def test_one_caveat_may_be_given_as_a_text():
+    signals, gauges, _ = network(2)
+    signals.to_netcdf("links.nc")
+    gauges.to_netcdf("rain.nc")
+    campaign = fadebench.ingest("links.nc", rain="rain.nc", caveats="One mast swayed.")
+    assert campaign.databank.about.caveats[0] == "One mast swayed."

@@ -330,6 +330,11 @@ def test_a_saved_map_keeps_its_columns_through_csv():
     pd.testing.assert_frame_equal(again.to_frame(), bank.to_frame())
 
 
+def test_one_caveat_may_be_given_as_a_text():
+    bank = over_map(saved(dataset()), caveats="The beam was blocked.")
+    assert bank.about.caveats[0] == "The beam was blocked."
+
+
 REGIONS = runpy.run_path(ROOT / "datasets/rebuild.py")
 
 

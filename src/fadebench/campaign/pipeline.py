@@ -36,7 +36,7 @@ from fadebench.campaign.result import (
     write_series,
 )
 from fadebench.campaign.settings import Chain, needs_drops, rain_clock, rain_options
-from fadebench.databank.about import About, stated_caveat
+from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_parquet
 from fadebench.rain.sensors import read_sensors
@@ -56,6 +56,7 @@ from fadebench.support.errors import AmbiguityError, InputError, choose
 from fadebench.support.files import PathLike, refuse_input, refuse_same_output, suffix_of
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.parallel import Runner, runner_for
+from fadebench.support.text import listed
 
 _MANY_SAMPLES = 10_000_000  # Less work than this is done before another process has started.
 
@@ -189,7 +190,7 @@ def ingest(
             title,
             credit,
             licence,
-            (*map(stated_caveat, caveats), *network.caveats, *link_caveats),
+            (*listed(caveats), *network.caveats, *link_caveats),
             source_id=source_id(link_paths),
             rain_id=source_id(rain_paths) if rain_paths else "",
         )

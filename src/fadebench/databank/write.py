@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fadebench.databank import schema
-from fadebench.databank.about import About, stated_caveat
+from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank
 from fadebench.readers.tables.options import TableOptions
@@ -32,7 +32,7 @@ from fadebench.support.files import (
     write_whole,
 )
 from fadebench.support.notices import Code, advice
-from fadebench.support.text import count, some
+from fadebench.support.text import count, listed, some
 
 MAX_SHEET_ROWS = 1_048_575
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
@@ -236,7 +236,7 @@ def import_tables(
     suffix_of(out, ".parquet")
     given: list[Any] = databank_list(files)
     refuse_input(out, [item for item in given if isinstance(item, str | Path)])
-    own = About(title, credit, licence, tuple(map(stated_caveat, _listed(caveats))))
+    own = About(title, credit, licence, tuple(listed(caveats)))
     # Another run could append between our reading and our writing, and its links would be lost.
     with locked(out) if append else nullcontext():
         exists = Path(out).exists()
@@ -249,10 +249,6 @@ def import_tables(
         text = f"Replaced {out}; {advice('--append')} adds to a databank."
         return replace(bank, notes=(*bank.notes, notices.note(Code.FILE_WRITTEN, text)))
     return bank
-
-
-def _listed(texts: Iterable[str]) -> list[str]:
-    return [texts] if isinstance(texts, str) else list(texts)
 
 
 def _imported(bank: Databank, own: About) -> About:

@@ -37,7 +37,7 @@ from fadebench.registry.evaluate import (
     warnings_at,
 )
 from fadebench.registry.model import FACTOR, FoldFits, Model, check_name, training_on
-from fadebench.registry.selection import Coefficients, Plugins, Selection, listed, select_models
+from fadebench.registry.selection import Coefficients, Plugins, Selection, select_models
 from fadebench.scoring import folds as cv
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.folds import (
@@ -53,7 +53,7 @@ from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.files import PathLike, refuse_input, suffix_of
 from fadebench.support.notices import Code, Notice, advice
-from fadebench.support.text import count, percentages, some
+from fadebench.support.text import count, listed, percentages, some
 
 Fitter = TableFitter | CoefficientFitter
 # Every use of the coefficients runs the model once with each of the fold fits that are kept.

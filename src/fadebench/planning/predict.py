@@ -35,7 +35,6 @@ from fadebench.registry.selection import (
     Plugins,
     Selection,
     Settings,
-    listed,
     select_models,
 )
 from fadebench.scoring.scores import with_intervals
@@ -44,7 +43,7 @@ from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice, advice
-from fadebench.support.text import some
+from fadebench.support.text import listed, some
 
 _TABLES = ("links", "predictions", "outages", "ranges", "errors")
 

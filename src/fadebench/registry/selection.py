@@ -28,7 +28,7 @@ from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError, unknown, warn_of_failure
 from fadebench.support.files import PathLike, bundled, matching, plain, read_versioned_json
 from fadebench.support.notices import Code, Notice
-from fadebench.support.text import some
+from fadebench.support.text import listed, some
 from fadebench.version import __version__
 
 ENTRY_POINT_GROUP = "fadebench.models"
@@ -227,13 +227,6 @@ Names = Iterable[str | Model] | str | Model | None
 Plugins = Iterable[PathLike | Model] | PathLike | Model
 Fitted = Iterable[PathLike] | PathLike
 Settings = Mapping[str, Mapping[str, Any]] | None
-
-
-def listed(given: Any) -> list[Any]:
-    """Nothing, one item or several as a list."""
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 @dataclass

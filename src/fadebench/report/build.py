@@ -15,7 +15,6 @@ from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
 from fadebench.fitting.refit import rank_refitted
 from fadebench.fitting.refit import refit as refit_model
-from fadebench.registry.selection import listed
 from fadebench.report.document import (
     Part,
     Picture,
@@ -40,7 +39,7 @@ from fadebench.support.files import (
     to_json,
     write_together,
 )
-from fadebench.support.text import some
+from fadebench.support.text import listed, some
 
 _MANIFEST = ".fadebench-report"  # A line for each file: its name, a tab, and its SHA-256.
 

@@ -15,7 +15,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, built_in, databank_list, load_databank, share_weather
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed
+from fadebench.registry.selection import Fitted, Names, Plugins, Settings
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.ranking import CLEAR_BIAS, Ranking, rank
 from fadebench.scoring.sample import Span
@@ -25,7 +25,7 @@ from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice, advice
-from fadebench.support.text import together
+from fadebench.support.text import listed, together
 
 
 def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:

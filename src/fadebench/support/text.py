@@ -1,7 +1,15 @@
-"""Small pieces of English shared by messages and reports."""
+"""Lists of names and texts, and small pieces of English shared by messages and reports."""
 
 from collections.abc import Collection, Iterable
 from itertools import islice
+from typing import Any
+
+
+def listed(given: Any) -> list[Any]:
+    """Nothing, one item or several as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def count(number: int, noun: str) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats
-from fadebench.databank.about import About, source_caveats, stated_caveat
+from fadebench.databank.about import About, source_caveats
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.schema import CARRIED_TO
@@ -33,7 +33,7 @@ from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import runner_for
-from fadebench.support.text import percentages, some
+from fadebench.support.text import listed, percentages, some
 from fadebench.synthesis.over_radar import draw_over_radar
 from fadebench.synthesis.storm import draw_by_storm
 from fadebench.synthesis.tallies import Drawn, Wave, at_levels, in_a_year, records
@@ -220,7 +220,7 @@ def synthesize(
             title=title,
             credit=credit,
             licence=licence,
-            caveats=(*map(stated_caveat, caveats), *drawn.caveats, *of_sources),
+            caveats=(*listed(caveats), *drawn.caveats, *of_sources),
             method=f"fadebench synthesize: {drawn.method}; k and alpha of P.838-3.",
             source_id=fingerprint,
             nominal_coordinates=nominal_latitude_deg is not None,

@@ -17,7 +17,7 @@ from fadebench.physics.geometry import position_km
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.evaluate import UNSOLVED, Prediction
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings, listed, select_models
+from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.ranking import Ranking, rank_predictions
 from fadebench.scoring.sample import Choice, draw_sample
@@ -25,7 +25,7 @@ from fadebench.support import defaults, notices, quantities
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code
-from fadebench.support.text import count
+from fadebench.support.text import count, listed
 from fadebench.transformation.carry import FREQUENCY_SCALING, SCALING_RANGE_GHZ, invert
 
 UNCHANGED = "unchanged"

@@ -22,14 +22,14 @@ from fadebench.readers.tables.logs import only, timed_blocks
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Plugins, Settings, listed
+from fadebench.registry.selection import Fitted, Plugins, Settings
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import Part, Shown
 from fadebench.support.errors import InputError, choose
 from fadebench.support.files import PathLike
 from fadebench.support.notices import Code, Notice, advice
-from fadebench.support.text import count
+from fadebench.support.text import count, listed
 from fadebench.transformation.carry import (
     NO_PREDICTION,
     NO_SOLUTION,
