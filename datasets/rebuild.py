@@ -98,8 +98,8 @@ _REGIONS_ABOUT = About(
     licence="MRMS: no restrictions. OPERA, OpenRainER and FMI: CC BY 4.0. MeteoNet: Etalab Open "
     "Licence 2.0. pycomlink: BSD-3-Clause.",
     method="fadebench synthesize --whole-map --annual: the integral of k R^alpha along paths "
-    "through every pixel of each region's scans; point rain from the same pixels; k and alpha of "
-    "P.838-3.",
+    "sampled over the whole of each region's scans; point rain from the same pixels; k and alpha "
+    "of P.838-3.",
     caveats=(
         notices.caveat(
             Code.SIMULATED,

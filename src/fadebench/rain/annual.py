@@ -171,7 +171,7 @@ def _from_files(given: PathLike) -> Annual:
 def _of_annual_curve(flag: Notice, name: str) -> Notice:
     """Under a code of its own, since the flag is not about the records that are carried."""
     if flag.code is Code.SHORT_RECORD:
-        text = f"{name} covers less than a year, so the rain that stands for a year's is not."
+        text = f"{name} covers less than a year, so its curve is not a year's rain."
         return notices.warning(Code.ANNUAL_CURVE, text)
     return Notice(f"{flag} [{name}]", Code.ANNUAL_CURVE, flag.level)
 

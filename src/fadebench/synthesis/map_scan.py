@@ -1,4 +1,4 @@
-"""The paths through every pixel of one scan, each counted by the area that it stands for.
+"""The paths over the whole of one scan, each counted by the area that it stands for.
 
 Light rain is plentiful, and the rarest levels rest on a few cores. So paths are drawn densely near
 a scan's heaviest pixels, and ever more thinly elsewhere. A level then rests on hundreds of paths

@@ -269,7 +269,7 @@ def draw_over_map(
     choice: MapChoice,
     runner: Runner,
 ) -> Drawn:
-    """Tally the paths of each length through every pixel of the map, or of a region."""
+    """Tally the paths of each length over the whole map, or over a region."""
     averaging_min, averaging_note = _averaging_min(archive, choice.averaging_min)
     layout, grid = _lay_out(archive, choice, lengths_km), archive.one_grid()
     work = _Work(layout, lengths_km, alphas, averaging_min, choice.unscreened, archive.options)
@@ -312,7 +312,7 @@ def draw_over_map(
     size = f"Pixels of {pixel.size}, {source}; {count(scans, 'scan')} of {known_km2:,.0f} km2."
     return Drawn(
         sites=sites,
-        method=f"the integral of k R^alpha along paths through every pixel of "
+        method=f"the integral of k R^alpha along paths sampled over the whole of "
         f"{count(scans, 'scan')} of a radar map, with pixels of {pixel.size}; point rain from the "
         "same pixels",
         caveats=[*caveats, *archive.caveats],
