@@ -107,3 +107,8 @@ def test_levels_of_three_digits_are_noted_as_irregular():
     for level, noted in ((0.012, False), (0.0123, True)):
         notes = sample_of(points(2, percent_time=[0.01, level])).notes
         assert (Code.LEVELS_IRREGULAR in codes(notes)) == noted
+
+
+def test_the_users_own_column_comes_before_a_short_name():
+    sample = sample_of(points(2, level=["low", "high"]))
+    assert list(groups_of(sample, "level")) == ["low", "high"]

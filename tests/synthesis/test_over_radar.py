@@ -293,3 +293,12 @@ def test_an_xarray_object_gives_what_its_file_gives(form):
     rain = {"dataset": dataset, "array": dataset.rainfall_rate}.get(form)
     bank = drawn(dataset.rainfall_rate.rename(None) if rain is None else rain)
     assert (bank.hash, bank.files) == (from_dataset(dataset).hash, ())
+
+
+def test_only_several_sites_can_overlap():
+    def overlap(side):
+        rain = radar_dataset(np.full((10, side, side), 5.0))
+        bank = from_dataset(rain, length_km=12, site_km=10, levels=3)
+        return "sites_overlap" in [caveat.code for caveat in bank.about.caveats]
+
+    assert (overlap(side=15), overlap(side=30)) == (False, True)

@@ -176,3 +176,9 @@ def test_a_lost_link_is_not_averaged_with_real_levels(minute, options, mean_dbm,
 def test_a_loss_has_no_noise_floor():
     found = cleaned(None, step_s=20, loss_db=np.array([94.0, 95, 96]))
     assert found.loss_db.tolist() == [95]
+
+
+def test_a_loss_that_is_sampled_fast_has_no_floor():
+    # Minus this loss crosses the floor within a minute, but a floor is for received levels.
+    found = cleaned(None, step_s=20, floor_dbm=-80, loss_db=np.array([78.0, 79, 83]))
+    assert list(found.loss_db) == approx([80])
