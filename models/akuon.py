@@ -8,6 +8,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "akuon",
+    label="Akuon",
     reference="Akuon, Rain Cell Ratio Technique in Path Attenuation for Terrestrial Radio Links, "
     "eq. 26",
     ranges={"frequency_ghz": (7, 38), "percent_time": (0.01, 50)},

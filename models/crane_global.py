@@ -13,6 +13,7 @@ def _integral_of_exp(rate: Floats, length_km: Floats) -> Floats:
 
 @fadebench.model(
     "crane-global",
+    label="Crane global",
     reference="Crane 1980, IEEE Trans. Commun. 28",
     ranges={"length_km": (0, 22.5)},
     evidence="checked against published examples",

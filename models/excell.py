@@ -9,6 +9,7 @@ from fadebench.physics import curves, rain_cells
 
 @fadebench.model(
     "excell",
+    label="EXCELL cells",
     reference="The EXCELL cell, after the description of SC EXCELL by Luini et al., section VI",
     evidence="unconfirmed: not checked against SC EXCELL's published numbers",
     bounds={

@@ -6,6 +6,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "excell-radar",
+    label="EXCELL radar fit",
     reference="excell, refitted on links drawn over radar rain",
     evidence="fitted on simulated links over 11 days of German radar rain",
     fitted_on="germany-2018-radar",

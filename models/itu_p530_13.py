@@ -8,6 +8,8 @@ from fadebench import Floats
 
 @fadebench.model(
     "itu-p530-13",
+    label="ITU-R P.530-13",
+    aliases=("itu-p530-8",),
     reference="Recommendation ITU-R P.530-13",
     ranges={"frequency_ghz": (1, 40), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="from implementations; the 40 GHz limit is unconfirmed",
@@ -28,7 +30,7 @@ def itu_p530_13(
     ----------
     [1] Recommendation ITU-R P.530-13, "Propagation data and prediction methods required for the
         design of terrestrial line-of-sight systems". We took the formula from implementations, and
-        so give no equation numbers.
+        so give no equation numbers. The Pathloss 4 manual prints the same for edition 8.
     """
     links = points.links
     gamma_db_km = links.k * links.r001_mm_h**links.alpha

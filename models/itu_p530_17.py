@@ -9,6 +9,7 @@ from fadebench.physics import p530
 
 @fadebench.model(
     "itu-p530-17",
+    label="ITU-R P.530-17",
     aliases=("itu-p530-15", "itu-p530-16"),
     reference="Recommendation ITU-R P.530-17",
     ranges={"frequency_ghz": (1, 100), "length_km": (0, 60), "percent_time": (0.001, 1)},

@@ -9,6 +9,7 @@ from fadebench.physics import p530
 
 @fadebench.model(
     "itu-p530-18",
+    label="ITU-R P.530-18",
     reference="Recommendation ITU-R P.530-18",
     ranges={"frequency_ghz": (1, 100), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="from two implementations",

@@ -9,9 +9,10 @@ from fadebench.physics import p530
 
 @fadebench.model(
     "itu-p530-19",
+    label="ITU-R P.530-19",
     reference="Recommendation ITU-R P.530-19",
     ranges={"frequency_ghz": (1, 175), "length_km": (0, 60), "percent_time": (0.001, 1)},
-    evidence="from four unofficial implementations that agree",
+    evidence="from the text, which leaves the form of C0 open; rain alone, without wet snow",
 )
 def itu_p530_19(
     points: fadebench.Points,

@@ -6,6 +6,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "lin",
+    label="Lin",
     reference="Lin 1977, Bell Syst. Tech. J. 56, as given by Luini et al., eq. 12 to 14",
     evidence="as printed",
     fitted_on="5-minute rain rates",

@@ -11,6 +11,7 @@ from fadebench.physics import bivariate, curves
 
 @fadebench.model(
     "livieratos",
+    label="Livieratos",
     reference="Livieratos et al. 2019, PIER C 97, eq. 29 and 36 and Table 1",
     ranges={"frequency_ghz": (7, 137), "length_km": (0.5, 58), "percent_time": (0.001, 0.1)},
     evidence="as printed, with four readings",

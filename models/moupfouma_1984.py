@@ -8,8 +8,9 @@ from fadebench import Floats
 
 @fadebench.model(
     "moupfouma-1984",
+    label="Moupfouma 1984",
     reference="Moupfouma 1984, IEEE Trans. Antennas Propag. 32, as given by Akuon, eq. 28",
-    ranges={"percent_time": (0.001, 0.1)},
+    ranges={"frequency_ghz": (1, 38), "percent_time": (0.001, 0.1)},
     evidence="form as printed; m and beta unconfirmed",
     bounds={"scale": (0, 10)},
 )
@@ -30,7 +31,7 @@ def moupfouma_1984(
     [1] F. Moupfouma, "Improvement of a rain attenuation prediction method for terrestrial microwave
         links", IEEE Transactions on Antennas and Propagation, vol. 32, pp. 1368-1372, 1984.
     [2] P. O. Akuon, "Rain cell ratio technique in path attenuation for terrestrial radio links",
-        eq. 28, whose form we follow. It does not give m or beta.
+        eq. 28, whose form we follow. It does not give m or beta, and uses it up to 38 GHz.
     """
     links, percent = points.links, points.percent_time
     m = 1 + frequency_scale * links.frequency_ghz**frequency_power * np.log(links.length_km)

@@ -8,6 +8,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "moupfouma-2009",
+    label="Moupfouma 2009",
     reference="Moupfouma 2009, J. Infrared Millim. Terahertz Waves 30, as given by Livieratos, "
     "eq. 10 to 12",
     evidence="as printed, reading Rp for the printed R01",

@@ -8,6 +8,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "silva-mello",
+    label="Da Silva Mello",
     reference="Da Silva Mello et al. 2007, Electron. Lett. 43, as given by Livieratos, eq. 6 to 9",
     ranges={"length_km": (0.8, math.inf)},
     evidence="as printed",

@@ -6,6 +6,7 @@ from fadebench import Floats
 
 @fadebench.model(
     "uk-ral",
+    label="UK RAL",
     reference="ITU-R Document 3M/28 (UK, 2003), as given by Kántor, Bitó and Drozdy, eq. 5",
     evidence="as printed",
 )
