@@ -7,8 +7,8 @@ import numpy as np
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points, take_points
 from fadebench.databank.simulate import simulate_links
+from fadebench.registry.discovery import discover, get_model
 from fadebench.registry.model import Model
-from fadebench.registry.selection import discover, get_model
 from fadebench.scoring.sample import Choice, draw_sample
 from fadebench.support.errors import PluginError, PluginWarning
 from fadebench.support.files import PathLike
@@ -85,8 +85,9 @@ def check_plugin(path: PathLike) -> None:
 
     Parameters
     ----------
-    path : path
-        A plugin file, or a folder of them.
+    path : path or str
+        A plugin file, or a folder of them; or the name of an installed package, of its entry point
+        or of a module.
 
     Raises
     ------
@@ -95,9 +96,8 @@ def check_plugin(path: PathLike) -> None:
     """
     with warnings.catch_warnings(action="ignore", category=PluginWarning):  # It is raised below.
         registry = discover([path])
-    files = {str(file) for file in registry.files}
-    if failures := [cause for origin, cause in registry.failures.items() if origin in files]:
+    if failures := [why for origin, why in registry.failures.items() if origin in registry.asked]:
         raise AssertionError(" ".join(failures))
     for name, found in registry.models.items():
-        if registry.origins[name] in files:
+        if registry.origins[name] in registry.asked:
             check_model(found)

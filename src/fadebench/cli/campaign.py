@@ -154,7 +154,7 @@ class ChainFlags:
     def chain(self) -> "fadebench.Chain":
         """As the API takes them."""
         given: dict[str, Any] = vars(self) | {
-            "levels": values.numbers("--levels", self.levels),
+            "levels": values.levels(self.levels),
             "z_r": values.numbers("--z-r", self.z_r),
         }
         return fadebench.Chain(
@@ -342,7 +342,7 @@ def synthesize(
         "polarization": values.names(polarization),
     }
     if levels is not None:
-        links["levels"] = values.numbers("--levels", levels)
+        links["levels"] = values.levels(levels)
     method: dict[str, Any] = {
         "pixel_km": pixel_km,
         "site_km": site_km,

@@ -26,15 +26,17 @@ def import_(
     ],
     out: options.BankFile,
     append: Annotated[bool, option("Add to the databank at --out.", "--append")] = False,
+    where: options.Where = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Turn your tables into a Parquet databank."""
     import pandas as pd
 
+    from fadebench.databank.where import choice_flags
     from fadebench.report.tables import listing
 
     bank = fadebench.import_tables(
-        files, out, append=append, table=table.options(), **about.arguments()
+        files, out, append=append, where=where or (), table=table.options(), **about.arguments()
     )
     readings = pd.DataFrame([reading for reading in bank.readings if reading["table"] != str(out)])
 
@@ -59,23 +61,43 @@ def import_(
         lambda: with_notices(document(), bank.about.caveats, bank.notes, rows=bank.row_counts),
         readings,
         as_table,
-        notes=[*bank.notes, *in_words(bank.row_counts)],
+        notes=[*bank.notes, *choice_flags(bank), *in_words(bank.row_counts)],
     )
 
 
-@options.examples("fadebench export italy-2022 --out italy.xlsx --wide")
+@options.examples(
+    "fadebench export italy-2022 --out italy.xlsx --wide",
+    "fadebench export --blank --out blank.csv",
+)
 def export(
     table: BankFlags,
     out: Annotated[Path, option("A .csv, .xlsx or .parquet file.", metavar="FILE")],
     databank: options.Databanks = None,
     wide: options.Wide = False,
+    blank: Annotated[
+        bool, option("Only the inputs, and an empty column for --predictions.", "--blank")
+    ] = False,
+    where: options.Where = None,
 ) -> None:
     """Write a databank as CSV, xlsx or Parquet."""
+    from fadebench.databank.where import choice_flags
+
     bank = fadebench.export_databank(
-        databank or defaults.DATABANK, out, wide=wide, table=table.options()
+        databank or defaults.DATABANK,
+        out,
+        wide=wide,
+        blank=blank,
+        where=where or (),
+        table=table.options(),
     )
-    for text in (*bank.notes, f"Wrote {out}: {count(len(bank.links), 'link')}."):
+    for text in (
+        *bank.notes,
+        *choice_flags(bank),
+        f"Wrote {out}: {count(len(bank.links), 'link')}.",
+    ):
         note(text)
+    if blank:
+        note("Put dB into the last column, under your model's name, and give --predictions.")
 
 
 @options.examples("fadebench template --out blank.xlsx")

@@ -77,7 +77,11 @@ def refit(
     about, factor = result.databank, result.held_out["factor"]
 
     def as_table() -> None:
+        for line in result.verdict.splitlines():
+            say(line)
+            say()
         say(f"{model} refitted on {about['name']} (method: {result.options['method']})")
+        show(tables.refit_scores(result), f"rho_V, with one factor of {factor:.3f}:")
         show(tables.refit_values(result))
         if len(result.levels):
             say(
@@ -90,10 +94,6 @@ def refit(
             clustered = ", clustered by site" if result.levels.clustered.any() else ""
             show(tables.refit_errors(result), f"Standard errors and 95 % intervals{clustered}:")
             show(tables.refit_diagnostics(result), "Diagnostics, in logarithms:")
-        show(tables.refit_scores(result), f"rho_V, with one factor of {factor:.3f}:")
-        for line in result.verdict.splitlines():
-            say()
-            say(line)
 
     flags = [*result.notes, *result.flags, *as_shown(about["caveats"]), *result.test_flags]
     notes = [result.verdict] if format_ == Format.csv else []
@@ -120,6 +120,7 @@ def refit(
 def distributions(
     table: BankFlags,
     databank: options.Databanks = None,
+    where: options.Where = None,
     seed: options.Seed = defaults.SEED,
     format_: options.FormatOption = Format.table,
 ) -> None:
@@ -128,7 +129,7 @@ def distributions(
     from fadebench.report.document import interval
 
     result = fadebench.fit_rain_distributions(
-        databank or defaults.DATABANK, seed=seed, table=table.options()
+        databank or defaults.DATABANK, seed=seed, where=where or (), table=table.options()
     )
 
     def as_table() -> None:

@@ -105,7 +105,21 @@ Repeats = Annotated[
     int | None, option("How often the sites are split into folds. [default: by size]", metavar="N")
 ]
 By = Annotated[str | None, option("Also rank within each group of this column.", metavar="COLUMN")]
-Levels = Annotated[str | None, option("Percentages of time.", metavar="P,Q", group=POINTS)]
+Levels = Annotated[
+    str | None, option("Percentages of time, or all.", metavar="P,Q|all", group=POINTS)
+]
+Where = Annotated[
+    list[str] | None,
+    option(
+        "Only these records; also !=, <, <=, > and >=. May be repeated.",
+        metavar="COLUMN=A,B",
+        group=POINTS,
+    ),
+]
+Predictions = Annotated[
+    list[Path] | None,
+    option("A table of predictions; adds its models.", metavar="FILE", group=MODELS),
+]
 Scheduler = Annotated[
     str | None, option("A Dask scheduler. [default: local cores]", metavar="ADDRESS")
 ]
@@ -235,17 +249,19 @@ class PointFlags:
     ] = None
     annual: AnnualOption = None
     censored: Censored = None
+    where: Where = None
 
     def arguments(self) -> dict[str, Any]:
         """Those that were given, as keyword arguments of the API."""
         given = {
-            "levels": values.numbers("--levels", self.levels),
+            "levels": values.levels(self.levels),
             "weights": self.weights,
             "frequency_ghz": values.span("--frequency-range", self.frequency_range),
             "length_km": values.span("--length-range", self.length_range),
             "rain": self.rain,
             "annual": self.annual,
             "censored": self.censored,
+            "where": self.where or None,
         }
         return {name: value for name, value in given.items() if value is not None}
 

@@ -56,7 +56,7 @@ def rain(
     """Find the rain curve and totals of a gauge or a disdrometer."""
     if plot:
         suffix_of(plot, ".png", ".svg", ".pdf")
-    given = {} if levels is None else {"levels": values.numbers("--levels", levels)}
+    given = {} if levels is None else {"levels": values.levels(levels)}
     result = fadebench.rain_statistics(
         files,
         out=out,
@@ -176,18 +176,22 @@ def dsd(
         Path | None,
         option("Where to write that copy.", metavar="BANK.parquet", group=options.OUTPUT),
     ] = None,
+    where: options.Where = None,
     plot: options.Plot = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Turn drop counts into attenuation and local k and alpha."""
     import pandas as pd
 
+    from fadebench.databank.where import choice_flags
     from fadebench.databank.write import write_table
     from fadebench.report.document import interval, number
     from fadebench.report.tables import listing
 
     if bool(databank) != bool(out):
         raise InputError("--databank and --out go together. For the minutes, give --series.")
+    if where and not databank:
+        raise InputError("--where chooses records of --databank. Give that too.")
     result = fadebench.analyse_drops(
         files,
         frequency_ghz=frequency,
@@ -204,10 +208,9 @@ def dsd(
     fit, totals = result.fit, result.totals
     notes: list[str] = [*result.notes, *in_words(result.row_counts)]
     if databank and out:
-        notes += [
-            *fadebench.export_databank(result.applied_to(databank), out).notes,
-            f"Wrote {out}",
-        ]
+        bank = result.applied_to(fadebench.load_databank(databank, where=where or ()))
+        fadebench.export_databank(bank, out)
+        notes += [*bank.notes, *choice_flags(bank), f"Wrote {out}"]
     if series:
         sizes = result.n_d.reset_index(drop=True).rename(columns="n_d_{:g}_mm".format)
         write_table(result.minutes.join(sizes), series, result.files)

@@ -37,6 +37,7 @@ def rank(
     table: BankFlags,
     databank: options.Databanks = None,
     models: options.ModelNames = None,
+    predictions: options.Predictions = None,
     by: options.By = None,
     refit: Annotated[
         bool, option("Refit every model, and rank by held-out scores.", "--refit")
@@ -55,6 +56,7 @@ def rank(
         databank or defaults.DATABANK,
         models=values.names(models),
         by=by,
+        predictions=predictions or (),
         sensitivity=sensitivity,
         seed=seed,
         table=table.options(),
@@ -78,6 +80,7 @@ def report(
     sensitivity: options.Sensitivity = False,
     timings: Annotated[bool, option("Add each model's time.", "--timings")] = False,
     models: options.ModelNames = None,
+    predictions: options.Predictions = None,
     by: options.By = None,
     points: options.PointsFile = None,
     seed: options.Seed = defaults.SEED,
@@ -94,6 +97,7 @@ def report(
         command=shlex.join(["fadebench", *context.obj]),
         models=values.names(models),
         by=by,
+        predictions=predictions or (),
         sensitivity=sensitivity,
         seed=seed,
         table=table.options(),
@@ -121,6 +125,7 @@ def compare(
     ] = None,
     sensitivity: options.Sensitivity = False,
     models: options.ModelNames = None,
+    predictions: options.Predictions = None,
     plot: options.Plot = None,
     out: Annotated[
         Path | None,
@@ -133,6 +138,7 @@ def compare(
     result = fadebench.compare(
         databanks or None,
         models=values.names(models),
+        predictions=predictions or (),
         sensitivity=sensitivity,
         seed=seed,
         table=table.options(),
@@ -273,6 +279,7 @@ def time(
     repeats: Annotated[
         int, option("Timed runs of each model.", metavar="N")
     ] = defaults.TIMING_REPEATS,
+    where: options.Where = None,
     models: options.ModelNames = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
@@ -282,6 +289,7 @@ def time(
     result = fadebench.time_models(
         databank or defaults.DATABANK,
         simulate=simulate,
+        where=where or (),
         repeats=repeats,
         models=values.names(models),
         table=table.options(),
@@ -291,6 +299,7 @@ def time(
 
     def as_table() -> None:
         source = "simulated links" if simulate else facts["databank"]["name"]
+        source += f", where {some(where)}" if where else ""
         say(f"{count(facts['points'], 'point')} of {source}, on {facts['machine']}.")
         show(tables.timings(result))
 
@@ -314,7 +323,7 @@ def time(
 @options.examples("fadebench models --plugin my_model.py")
 def models(plugin: options.Plugin = None, format_: options.FormatOption = Format.table) -> None:
     """List the models, with their ranges and evidence."""
-    from fadebench.registry.selection import BUILT_IN
+    from fadebench.registry.discovery import BUILT_IN
 
     found = fadebench.list_models(plugins=plugin or ())
 

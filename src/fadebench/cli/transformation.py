@@ -61,6 +61,7 @@ def transform(
     link: Annotated[
         list[str] | None, option("Only this link of the databank.", metavar="ID")
     ] = None,
+    where: options.Where = None,
     r001: Annotated[
         float | None,
         option(
@@ -85,6 +86,8 @@ def transform(
 
     if sum(map(bool, (databank, curve, series))) != 1:
         raise InputError("Give one of DATABANK, --curve and --series.")
+    if where and not databank:
+        raise InputError("--where chooses records of a databank. Give one, or leave it out.")
     common: dict[str, Any] = {"method": method, "r001_mm_h": r001, **sources.arguments()}
     common |= {
         "to_frequency_ghz": to_frequency,
@@ -116,7 +119,9 @@ def transform(
         )
         reading = table.options(**details, link_id="link" if frequency is not None else None)
         reading = reading.updated(interpolate=interpolate)
-        result = fadebench.transform(measured, links=link or (), table=reading, **common)
+        result = fadebench.transform(
+            measured, links=link or (), where=where or (), table=reading, **common
+        )
     if out:
         result.save(out)
     if plot:
@@ -201,6 +206,7 @@ def neighbours(
     levels: options.Levels = None,
     weights: options.Weights = None,
     censored: options.Censored = None,
+    where: options.Where = None,
     by: options.By = None,
     points: options.PointsFile = None,
     seed: options.Seed = defaults.SEED,
@@ -215,6 +221,7 @@ def neighbours(
         by=by,
         seed=seed,
         table=table.options(),
-        **PointFlags(levels, weights, censored=censored).arguments() | sources.arguments(),
+        **PointFlags(levels, weights, censored=censored, where=where).arguments()
+        | sources.arguments(),
     )
     emit_ranking(ranking, format_, points, details)

@@ -87,3 +87,8 @@ def setting(text: str) -> Any:
         except ValueError:
             continue
     return text
+
+
+def levels(text: str | None) -> Any:
+    """The value of --levels: numbers, or the word all."""
+    return "all" if text and text.strip().lower() == "all" else numbers("--levels", text)

@@ -17,6 +17,7 @@ from fadebench.physics.curves import Curves
 from fadebench.support.counts import RowCount
 from fadebench.support.errors import unknown
 from fadebench.support.notices import Notice
+from fadebench.support.text import together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +44,10 @@ class Databank:
         How each column was read.
     row_counts : tuple of RowCount
         For each input, the rows read, used, and left out by reason.
+    where : tuple of str
+        The conditions that chose its records.
+    rows_not_chosen : int
+        The number of rows that those left out.
     """
 
     links: pd.DataFrame
@@ -54,9 +59,17 @@ class Databank:
     skipped_rows: int = 0
     readings: tuple[dict[str, str], ...] = ()
     row_counts: tuple[RowCount, ...] = ()
+    where: tuple[str, ...] = ()
+    rows_not_chosen: int = 0
 
     def __repr__(self) -> str:
         return f"<Databank {self.name}: {len(self.links)} links, {len(self.rows)} rows>"
+
+    @property
+    def data(self) -> str:
+        """What kind of data this is, in a few words."""
+        chosen = f", where {together(self.where)}" if self.where else ""
+        return data_label(self.links) + chosen
 
     @property
     def levels(self) -> list[float]:
@@ -157,7 +170,8 @@ class Databank:
             "name": self.name,
             "hash": self.hash,
             "links": len(self.links),
-            "data": data_label(self.links),
+            "data": self.data,
+            "where": list(self.where),
             "kinds": self.links.kind.value_counts().to_dict(),
             **asdict(self.about),
         }

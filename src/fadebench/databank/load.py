@@ -25,6 +25,7 @@ from fadebench.databank.details import (
     with_site_rain,
     without_predictions,
 )
+from fadebench.databank.where import Where, chosen_by
 from fadebench.readers.files import merged
 from fadebench.readers.tables import sources
 from fadebench.readers.tables.columns import Columns, read_columns
@@ -156,7 +157,12 @@ def _exported_metadata(tables: list[Columns]) -> list[About]:
 
 
 def read_links(
-    source: Source, options: TableOptions | None, *, required: tuple[str, ...], planned: bool
+    source: Source,
+    options: TableOptions | None,
+    *,
+    required: tuple[str, ...],
+    planned: bool,
+    where: Where = (),
 ) -> Databank:
     """Read and join tables. Each link must have the `required` details.
 
@@ -164,6 +170,7 @@ def read_links(
     """
     options = options or TableOptions()
     if isinstance(source, Databank):
+        source = chosen_by(source, where)
         every_link = np.ones(len(source.links), bool)
         return on_standard_levels(source, every_link) if options.interpolate else source
     items: list[Any] = databank_list(source)
@@ -213,14 +220,12 @@ def read_links(
     if planned:
         return bank
     ours = [table.get("link_id").categories for table in tables if _is_ours(table, users)]
-    is_users = (
-        ~bank.links.link_id.isin([name for names in ours for name in names]) if users else None
-    )
-    if is_users is not None:
-        bank = with_site_rain(bank, is_users)
+    our_ids = [name for names in ours for name in names]
+    if users:
+        bank = with_site_rain(bank, ~bank.links.link_id.isin(our_ids))
+    bank = chosen_by(bank, where)  # Before interpolation, which loses columns.
     if options.interpolate:
-        chosen = np.ones(len(bank.links), bool) if is_users is None else is_users.to_numpy()
-        bank = on_standard_levels(bank, chosen)
+        bank = on_standard_levels(bank, ~bank.links.link_id.isin(our_ids).to_numpy())
     return bank
 
 
@@ -245,7 +250,7 @@ def databank_list(sources: Any) -> list[Source]:
 
 
 def load_databank(
-    source: Source = defaults.DATABANK, table: TableOptions | None = None
+    source: Source = defaults.DATABANK, table: TableOptions | None = None, *, where: Where = ()
 ) -> Databank:
     """Open and validate a databank.
 
@@ -256,6 +261,8 @@ def load_databank(
         Several are joined by link and percentage.
     table : TableOptions, optional
         How to read tables that do not explain themselves.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
 
     Returns
     -------
@@ -273,7 +280,7 @@ def load_databank(
     >>> bank.links.kind.unique().tolist()
     ['pooled']
     """
-    return read_links(source, table, required=quantities.LINK_REQUIRED, planned=False)
+    return read_links(source, table, required=quantities.LINK_REQUIRED, planned=False, where=where)
 
 
 def list_databanks() -> pd.DataFrame:
@@ -305,18 +312,25 @@ def share_weather(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return bool(_with_known_relatives(_fingerprints(one)) & _fingerprints(other))
 
 
+def has_built_in_weather(about: Mapping[str, Any]) -> bool:
+    """Whether a databank, given by its metadata, has the signals or the rain of a built-in one."""
+    return any(_fingerprints(about) & _fingerprints(vars(own)) for own in _built_in_metadata())
+
+
 def _fingerprints(about: Mapping[str, Any]) -> set[str]:
     return {mark for key in ("source_id", "rain_id") for mark in str(about.get(key, "")).split()}
 
 
 def _with_known_relatives(marks: set[str]) -> set[str]:
     """An older databank names only its signals. A built-in one may tell which rain they had."""
-    return marks.union(*(known for known in _built_in_fingerprints() if known & marks))
+    # The sources of a databank that joins several have nothing to do with one another.
+    single = (about for about in _built_in_metadata() if len(about.source_id.split()) == 1)
+    every = (_fingerprints(vars(about)) for about in single)
+    return marks.union(*(known for known in every if known & marks))
 
 
 @cache
-def _built_in_fingerprints() -> list[set[str]]:
-    stored = {name: stored_metadata(path) or b"" for name, path in built_in().items()}
-    every = [About.from_json(text, name) for name, text in stored.items()]
-    # The sources of a databank that joins several have nothing to do with one another.
-    return [_fingerprints(vars(about)) for about in every if len(about.source_id.split()) == 1]
+def _built_in_metadata() -> list[About]:
+    return [
+        About.from_json(stored_metadata(path) or b"", name) for name, path in built_in().items()
+    ]

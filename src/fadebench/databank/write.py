@@ -18,7 +18,9 @@ from fadebench.databank import schema
 from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank
+from fadebench.databank.where import Where
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.predictions import DATABANK_COLUMN
 from fadebench.readers.tables.sources import METADATA_KEY
 from fadebench.readers.vocabulary import ABOUT_COLUMN
 from fadebench.support import notices, quantities
@@ -148,6 +150,14 @@ def _wide(bank: Databank) -> pd.DataFrame:
     return pd.concat(tables, axis=1)
 
 
+def _blank(bank: Databank) -> pd.DataFrame:
+    """Levels without a measurement are there too, since a model may need the whole rain curve."""
+    points = bank.points(np.arange(len(bank.rows)))
+    names = ("link_id", "percent_time", "rain_rate_mm_h", *schema.LINK_NUMBERS)
+    inputs = pd.DataFrame({name: points[name] for name in names}).dropna(axis=1, how="all")
+    return inputs.assign(**{DATABANK_COLUMN: bank.name, "my-model": np.nan})
+
+
 def write_table(frame: pd.DataFrame, out: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Write any table as CSV, xlsx or Parquet, by the name's ending."""
     suffix = suffix_of(out, ".csv", ".xlsx", ".parquet")
@@ -162,7 +172,13 @@ def write_table(frame: pd.DataFrame, out: PathLike, inputs: Iterable[PathLike] =
 
 
 def export_databank(
-    databank: Source, out: PathLike, *, wide: bool = False, table: TableOptions | None = None
+    databank: Source,
+    out: PathLike,
+    *,
+    wide: bool = False,
+    blank: bool = False,
+    where: Where = (),
+    table: TableOptions | None = None,
 ) -> Databank:
     """Write a databank in a form that opens as the same databank.
 
@@ -174,6 +190,11 @@ def export_databank(
         A Parquet, CSV or xlsx file.
     wide : bool
         Write a row per link, with a column per percentage. Not for Parquet.
+    blank : bool
+        Write only the models' inputs, and an empty column for a model's predictions. Once that is
+        filled in, `rank` takes the file as `predictions`.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -183,7 +204,14 @@ def export_databank(
         The databank that was written.
     """
     suffix = suffix_of(out, ".parquet", ".csv", ".xlsx")
-    bank = load_databank(databank, table)
+    bank = load_databank(databank, table, where=where)
+    if blank:
+        if wide:
+            raise InputError("A table of predictions has a row for each level. Leave out --wide.")
+        if Path(out).exists():
+            raise InputError(f"{out} exists, and may hold predictions. Choose another name.")
+        write_table(_blank(bank), out, bank.files)
+        return bank
     if suffix == ".parquet":
         if wide:
             raise InputError("A Parquet databank is always long. Write CSV or xlsx for --wide.")
@@ -201,6 +229,7 @@ def import_tables(
     out: PathLike,
     *,
     append: bool = False,
+    where: Where = (),
     table: TableOptions | None = None,
     title: str = "",
     credit: str = "",
@@ -217,6 +246,8 @@ def import_tables(
         The Parquet file to write.
     append : bool
         Add to the databank at `out`, and do not replace it.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
     title : str
@@ -234,13 +265,19 @@ def import_tables(
         The databank that was written. Its `readings` say how each column was read.
     """
     suffix_of(out, ".parquet")
+    if append and listed(where):
+        raise InputError(
+            f"With --append, --where could delete records that are in {out} already. Import the "
+            "chosen records into another file, and append that."
+        )
     given: list[Any] = databank_list(files)
     refuse_input(out, [item for item in given if isinstance(item, str | Path)])
     own = About(title, credit, licence, tuple(listed(caveats)))
     # Another run could append between our reading and our writing, and its links would be lost.
     with locked(out) if append else nullcontext():
         exists = Path(out).exists()
-        bank = load_databank([Path(out), *given] if append and exists else files, table)
+        tables = [Path(out), *given] if append and exists else files
+        bank = load_databank(tables, table, where=where)
         if not append:
             refuse_input(out, bank.files)
         bank = replace(bank, about=_imported(bank, own))

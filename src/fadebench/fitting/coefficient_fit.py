@@ -1,7 +1,7 @@
 """Refitting the keyword coefficients of any model by minimising rho_V."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import take_points
 from fadebench.fitting import regression
-from fadebench.fitting.result import FullFit
+from fadebench.fitting.result import FullFit, PartFit
 from fadebench.fitting.verdict import best_factor
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import FACTOR, Model
@@ -19,13 +19,16 @@ from fadebench.scoring.evaluation import DECLINED_V
 from fadebench.scoring.sample import Sample
 from fadebench.support import notices
 from fadebench.support.errors import InputError, choose
-from fadebench.support.notices import Code, advice
-from fadebench.support.text import some
+from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.text import count, some
 
 METHODS = ("rho", "robust")
 # A slight pull toward the published values, so that a coefficient which the data does not
 # determine stays put. Doubling one costs as much as raising rho_V from 0.3 by 0.00002.
 _LEAST_PULL = 3e-3
+_PULL_ON_CHOSEN = 1e-4  # Whoever names the coefficients wants plain least squares, or very nearly.
+_MATERIAL_GAIN = 0.9  # The pull is worth a note where rho_V would be under this share without it.
+_MOST_LINKS_HELD_BACK = 30  # With more, the pull is too slight to be worth a second fit.
 _HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
 _ROBUST_ROUNDS = 4
 _MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-2
@@ -34,6 +37,8 @@ _POINTS_FOR_A_START = 30_000
 _TOLERANCE = 1e-5  # The search ends when a step gains less than this share of the squared score.
 # For derivatives. SciPy's own step would be lost in a model that solves an equation to six digits.
 _STEP = 1e-4
+# A mix of coefficients is not determined if it moves the predictions this little beside the others.
+_UNDETERMINED = 1e-5
 
 
 class CoefficientFitter:
@@ -75,18 +80,22 @@ class CoefficientFitter:
         at = np.flatnonzero(self._usable)
         if at.size <= len(self.model.coefficients) or not self.model.coefficients:
             return False
+        design = self._slopes(at, self.model.coefficients)
+        nearest = design @ np.linalg.lstsq(design, np.ones(len(design)), rcond=1e-6)[0]
+        return bool(np.abs(nearest - 1).max() < 1e-4)
+
+    def _slopes(self, at: Ints, published: Mapping[str, float]) -> Floats:
+        """How ln A moves with a relative change in each coefficient, at some of the points."""
         at = at[:: -(-at.size // _TRIAL_POINTS)]
         points, slopes = take_points(self.sample.points, at), []
-        for name, value in self.model.coefficients.items():
+        for name, value in published.items():
             step = 1e-6 * (abs(value) or 1)
             if value + step > self.model.bounds.get(name, (0, np.inf))[1]:
                 step = -step
             with np.errstate(all="ignore"):
                 moved = self.model(points, **{name: value + step}) / self.model(points)
                 slopes.append(np.nan_to_num(np.log(moved) / 1e-6, posinf=0, neginf=0))
-        design = np.column_stack(slopes)
-        nearest = design @ np.linalg.lstsq(design, np.ones(at.size), rcond=1e-6)[0]
-        return bool(np.abs(nearest - 1).max() < 1e-4)
+        return np.column_stack(slopes)
 
     def _settings(self, change: Floats) -> dict[str, float]:
         # The factor moves in logarithms, so that it stays above 0.
@@ -120,8 +129,8 @@ class CoefficientFitter:
         known to within its own size, against links that each scatter by `std`. That pull fades as
         links are added, or as the fit becomes exact.
         """
-        of_prior = 0.0 if self._chosen_by_user else std / np.sqrt(links)
-        return np.where(self._is_factor, 0, max(_LEAST_PULL, of_prior))
+        pull = _PULL_ON_CHOSEN if self._chosen_by_user else max(_LEAST_PULL, std / np.sqrt(links))
+        return np.where(self._is_factor, 0, pull)
 
     def _solve(self, at: Ints, tolerance: float = _TOLERANCE) -> Any:
         from scipy.optimize import approx_fprime, least_squares
@@ -174,9 +183,16 @@ class CoefficientFitter:
         return result
 
     def _enough(self, at: Ints) -> bool:
-        """Lower bounds alone would drive the predictions up without end."""
+        """Whether there are more exact points than the things that they determine.
+
+        With no more, the fit would pass through them all. Lower bounds alone would drive the
+        predictions up without end.
+        """
         exact = at[~self.sample.censored[at]]
-        return self._count_links(exact) > len(self.names)
+        if exact.size > len(self.names) or exact.size < 2:
+            return exact.size > len(self.names)
+        slopes = self._slopes(exact, dict(zip(self.names, self._start.tolist(), strict=True)))
+        return exact.size > np.linalg.matrix_rank(slopes, rtol=_UNDETERMINED)
 
     def _count_links(self, at: Ints) -> int:
         return int(np.count_nonzero(np.bincount(self.sample.points.link_index[at])))
@@ -188,58 +204,98 @@ class CoefficientFitter:
         part = np.sort(np.random.default_rng(0).choice(at, _POINTS_FOR_A_START, replace=False))
         return self._solve(part).x if self._enough(part) else None
 
-    def fit(self, train: Bools) -> Model:
-        """The model with coefficients from some points; the published ones if links are too few."""
+    def fit(self, train: Bools) -> PartFit:
+        """The model with coefficients from some points, if those are enough."""
         at = np.flatnonzero(train & self._usable)
         if not self._enough(at):
-            return self.model
-        return self.model.with_settings(**self._settings(self._solve(at).x))
+            return PartFit(self.model, np.ones(len(self.sample), bool))
+        model = self.model.with_settings(**self._settings(self._solve(at).x))
+        return PartFit(model, np.zeros(len(self.sample), bool))
 
     def fit_all(self) -> FullFit:
         """The fit on every point. Its errors are those of the regression linearised there."""
-        from statsmodels.regression.linear_model import OLS
-
         at = np.flatnonzero(self._usable)
         if not self._enough(at):
+            exact = count(int((~self.sample.censored[at]).sum()), "point")
             raise InputError(
-                f"{self.model.name} has {len(self.names)} coefficients and needs more links than "
-                "that with a prediction and an exact attenuation. Add links, or fit fewer with "
-                "--only."
+                f"{self.model.name} has {count(len(self.names), 'coefficient')} to fit, and "
+                f"{self.sample.bank.name} has only {exact} with a prediction and an exact "
+                "attenuation. Add points, as --levels all may, or fit fewer with --only."
             )
         # A standard error is worth about 1/links of the squared score. Stop well within that.
         result = self._solve(at, min(_TOLERANCE, 0.01 / self._count_links(at)))
-        jacobian, values = result.jac[: at.size], self._settings(result.x)
-        free = (np.abs(jacobian).max(axis=0) > 1e-9) & (result.active_mask == 0)
-        errors, margins = np.full((2, len(self.names)), np.nan)
-        if free.any():
-            site = regression.clusters(self.sample.site[at])
-            options = regression.covariance(site, self.sample.censored[at])
-            with warnings.catch_warnings(action="ignore"):
-                linear = OLS(result.fun[: at.size], jacobian[:, free]).fit(use_t=True, **options)
-                errors[free], margins[free] = linear.bse, np.ptp(linear.conf_int(), axis=1) / 2
-        value = np.array(list(values.values()))
-        table = pd.DataFrame({"name": self.names, "published": self._start, "value": value})
-        table["se"] = errors * np.where(self._is_factor, value, self._scale)
-        for end, sign in (("value_low", -1), ("value_high", 1)):
-            moved = np.minimum(result.x + sign * margins, np.where(self._is_factor, 700, np.inf))
-            table[end] = list(self._settings(moved).values())
-        notes = (
-            []
-            if result.success
-            else [
-                notices.note(Code.NOT_CONVERGED, "The fit stopped before it had fully converged.")
-            ]
-        )
-        if loose := list(table.name[~(errors < np.maximum(np.abs(value) / self._scale, 1))]):
-            notes.append(
-                notices.note(
-                    Code.POORLY_DETERMINED,
-                    f"The data does not determine {some(loose, 9)}: trust the predictions, not "
-                    f"these values, or fit fewer coefficients with {advice('--only')}.",
-                )
-            )
+        values = self._settings(result.x)
+        table, notes = self._with_errors(at, result, np.array(list(values.values())))
+        if not result.success:
+            text = "The fit stopped before it had fully converged."
+            notes.insert(0, notices.note(Code.NOT_CONVERGED, text))
+        notes += self._held_back(at, result)
         each = {name: self.sample.points[name][at] for name in ("link_id", "percent_time")}
         influence = pd.DataFrame(each | {"residual": self._residuals(at)(result.x)})
         influence["censored"] = self.sample.censored[at]
         model = self.model.with_settings(**values)
         return FullFit(model, self._usable, notes, coefficients=table, influence=influence)
+
+    def _held_back(self, at: Ints, result: Any) -> list[Notice]:
+        """Say so where plain least squares would fit much more closely, as on very few links."""
+        if self._chosen_by_user or self._count_links(at) > _MOST_LINKS_HELD_BACK:
+            return []
+        plain = CoefficientFitter(self.sample, self.model, self.method, self.names)._solve(at)
+        pulled, free = (np.linalg.norm(each.fun[: at.size]) for each in (result, plain))
+        if free >= _MATERIAL_GAIN * pulled:
+            return []
+        text = (
+            "With so few links, the coefficients are held near their starting values. "
+            f"{advice('--only ' + ','.join(self.names))} fits them by plain least squares, which "
+            "follows these points more closely, and may do worse on others."
+        )
+        return [notices.note(Code.FEW_SITES, text)]
+
+    def _with_errors(
+        self, at: Ints, result: Any, value: Floats
+    ) -> tuple[pd.DataFrame, list[Notice]]:
+        """The coefficients with their errors, and notes on those that have none or a large one."""
+        jacobian, residuals = result.jac[: at.size], result.fun[: at.size]
+        free = (np.abs(jacobian).max(axis=0) > 1e-9) & (result.active_mask == 0)
+        site = regression.clusters(self.sample.site[at])
+        # A link's levels err alike, so it is sites or links that show how far the fit could be out.
+        units, unit = (self._count_links(at), "link") if site is None else (site.max() + 1, "site")
+        has_errors = units > free.sum()
+        options = regression.covariance(site, self.sample.censored[at]) if has_errors else {}
+        errors, margins = np.full((2, len(self.names)), np.nan)
+        if free.any():
+            errors[free], margins[free] = _linear_errors(residuals, jacobian[:, free], options)
+        notes = []
+        is_loose = ~(errors < np.maximum(np.abs(value) / self._scale, 1))
+        if loose := list(np.compress(is_loose, self.names)):
+            text = (
+                f"The data does not determine {some(loose, 9)}: trust the predictions, not these "
+                f"values, or fit fewer coefficients with {advice('--only')}."
+            )
+            notes.append(notices.note(Code.POORLY_DETERMINED, text))
+        if not has_errors:
+            errors[:] = margins[:] = np.nan
+            text = (
+                f"With {count(units, unit)} for {count(free.sum(), 'coefficient')} there are no "
+                f"standard errors. They need more {unit}s than coefficients."
+            )
+            notes.append(notices.note(Code.FEW_SITES, text))
+        table = pd.DataFrame({"name": self.names, "published": self._start, "value": value})
+        table["se"] = errors * np.where(self._is_factor, value, self._scale)
+        for end, sign in (("value_low", -1), ("value_high", 1)):
+            moved = np.minimum(result.x + sign * margins, np.where(self._is_factor, 700, np.inf))
+            table[end] = list(self._settings(moved).values())
+        return table, notes
+
+
+def _linear_errors(residuals: Floats, slopes: Floats, covariance: dict[str, Any]) -> Floats:
+    """Standard errors and 95 % margins; NaN for a coefficient that others can stand in for."""
+    from statsmodels.regression.linear_model import OLS
+
+    with warnings.catch_warnings(action="ignore"):
+        linear = OLS(residuals, slopes).fit(use_t=True, **covariance)
+        found = np.array([linear.bse, np.ptp(linear.conf_int(), axis=1) / 2])
+    # Least squares would give such a one a small error, from the one mix that is determined.
+    alike = slopes / np.linalg.norm(slopes, axis=0)
+    determined = np.diag(np.linalg.pinv(alike, rtol=_UNDETERMINED) @ alike)
+    return np.where(determined > 0.999, found, np.nan)

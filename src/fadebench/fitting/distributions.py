@@ -18,6 +18,7 @@ import pandas as pd
 from fadebench.arrays import Floats
 from fadebench.databank.about import data_flags
 from fadebench.databank.load import Source, load_databank
+from fadebench.databank.where import Where, choice_flags
 from fadebench.physics.curves import Curves, weibull_value
 from fadebench.readers.tables.options import TableOptions
 from fadebench.scoring import bootstrap
@@ -119,6 +120,7 @@ def fit_rain_distributions(
     databank: Source = defaults.DATABANK,
     *,
     seed: int = defaults.SEED,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Distributions:
     """Fit Weibull, lognormal and gamma distributions to each link's rain curve.
@@ -132,6 +134,8 @@ def fit_rain_distributions(
         A built-in name, or tables that are joined by link and percentage.
     seed : int
         The seed of the bootstrap.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -143,7 +147,7 @@ def fit_rain_distributions(
     from scipy.special import ndtri
 
     bootstrap.check_seed(seed)
-    bank = load_databank(databank, table)
+    bank = load_databank(databank, table, where=where)
     links = bank.inputs()
     curves, scale, shape = links.rain_curves.fittable, links.weibull_scale_mm_h, links.weibull_shape
     known = ~np.isnan(shape)
@@ -190,5 +194,11 @@ def fit_rain_distributions(
             )
         )
     return Distributions(
-        summary, each, data_flags(bank.links[known]), notes, bank.summary(), seed, bank.row_counts
+        summary,
+        each,
+        [*data_flags(bank.links[known]), *choice_flags(bank)],
+        notes,
+        bank.summary(),
+        seed,
+        bank.row_counts,
     )

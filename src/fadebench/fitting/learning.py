@@ -3,27 +3,38 @@
 import copy
 import inspect
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_points
 from fadebench.fitting.regression import expected_values
-from fadebench.registry.model import Model, check_name, declared, describe_error, training_on
+from fadebench.registry.model import (
+    Fold,
+    Learning,
+    Model,
+    check_name,
+    declared,
+    describe_error,
+    training_on,
+)
 from fadebench.scoring.sample import Choice, Sample, draw_sample
+from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError
+from fadebench.support.notices import Code, Notice
 
 # Each is known wherever a point can be scored, and none of them tells one link from another.
 FEATURES = ("ln_frequency_ghz", "ln_length_km", "ln_percent_time", "ln_rain_rate_mm_h", "tilt_deg")
 Features = Sequence[str] | Callable[[Points], Any]
 _FEWEST_POINTS = 3
 _TRIAL_POINTS = 200
+_WEIGHTS, _SITES = "sample_weight", "groups"  # As scikit-learn calls them.
 
 
 def learned(
@@ -33,6 +44,7 @@ def learned(
     *,
     trained_on: Source | None = None,
     reference: str = "",
+    label: str = "",
 ) -> Model:
     """Make a model from an estimator, such as one of scikit-learn's.
 
@@ -54,6 +66,8 @@ def learned(
         rankings on other data.
     reference : str
         Where the model is published.
+    label : str
+        What tables and figures call it. The default is its name.
 
     Returns
     -------
@@ -80,12 +94,15 @@ def learned(
         if not features or not all(isinstance(each, str) for each in features):
             raise InputError(f"{name}: give the features as names of inputs, or as a function.")
     learner = EstimatorLearner(estimator, features)
-    model = Model(name, _needs_training, reference=reference, evidence="learned", learner=learner)
+    model = Model(
+        name, _needs_training, reference=reference, evidence="learned", learner=learner, label=label
+    )
     if trained_on is not None:
         sample = draw_sample(load_databank(trained_on), Choice())
         trained = learner.train(model, sample, np.ones(len(sample), bool), seed=0)
         usable = learner.table(name, sample).usable
-        training = training_on(sample.bank, sample.points, usable, sample.censored, sample.flags)
+        flags = [*sample.flags, *learner.limits(model, sample)]
+        training = training_on(sample.bank, sample.points, usable, sample.censored, flags)
         model = replace(trained, training=training, fitted_on=training.describe())
     return declared(model)
 
@@ -126,32 +143,66 @@ class EstimatorLearner:
 
     def train(self, model: Model, sample: Sample, train: Bools, *, seed: int) -> Model:
         """The model with a fresh copy of the estimator, trained on some points of a sample."""
+        estimator = self._trained(model.name, sample, train, seed)
+        function = _no_prediction(self) if estimator is None else self._predictor(estimator)
+        return replace(model, function=function)
+
+    def _trained(self, name: str, sample: Sample, train: Bools, seed: int) -> Any:
+        """None if there are too few points."""
         # Features are worked out from the training links alone, in case they are standardised.
-        table = self.table(model.name, sample, train)
+        table = self.table(name, sample, train)
         x, y = table.features[table.usable], table.target[table.usable]
         at = np.flatnonzero(train)[table.usable]
-        censored, v_weight = sample.censored[at], sample.v_weight[at]
+        censored = sample.censored[at]
         if np.count_nonzero(~censored) < _FEWEST_POINTS:
-            return replace(model, function=_no_prediction(self))
-        y = expected_values(x, y, censored, sample.weight[at], v_weight)
-        try:
-            with redirect_stdout(sys.stderr):
-                estimator = self._fresh(seed)
-                if _knows_already(estimator, x, y):
-                    raise PluginError(
-                        f"{model.name} predicts these links before it is trained, so it may have "
-                        "seen them. Give fadebench.learned an estimator that is not yet trained."
-                    )
-                if "sample_weight" in inspect.signature(estimator.fit).parameters:
-                    weight = sample.weight[at] * v_weight**2  # As rho_V weighs the points.
-                    estimator.fit(x, y, sample_weight=weight / weight.mean())
-                else:
-                    estimator.fit(x, y)
-        except PluginError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise PluginError(f"Training {model.name} raised {describe_error(error)}") from error
-        return replace(model, function=self._predictor(estimator))
+            return None
+        y = expected_values(x, y, censored, sample.weight[at], sample.v_weight[at])
+        with _blaming(name):
+            estimator = self._fresh(seed)
+            if _knows_already(estimator, x, y):
+                raise PluginError(
+                    f"{name} predicts these links before it is trained, so it may have seen "
+                    "them. Give fadebench.learned an estimator that is not yet trained."
+                )
+            offered = {_WEIGHTS: _weights(sample, at), _SITES: sample.site[at]}
+            routes = {_route(estimator, what): values for what, values in offered.items()}
+            with _plain_routing():
+                estimator.fit(x, y, **{key: values for key, values in routes.items() if key})
+        return estimator
+
+    def limits(self, model: Model, sample: Sample) -> list[Notice]:
+        """Warn of an estimator that cannot take the weights, or that tunes itself across sites."""
+        with _blaming(model.name):
+            estimator, found = self._fresh(0), []
+        if not _route(estimator, _WEIGHTS) and np.ptp(_weights(sample, np.arange(len(sample)))):
+            found.append(
+                f"{model.name} takes no sample_weight, so it learns from all points alike, while "
+                "rho_V weighs shallow fades and short records less."
+            )
+        if _splits_sites(estimator):
+            found.append(
+                f"{model.name} tunes itself on folds that split sites, which favours overfitting. "
+                "Its held-out score is still fair. Tune it in a GridSearchCV with cv=GroupKFold()."
+            )
+        return [notices.warning(Code.ESTIMATOR_LIMITED, text) for text in found]
+
+    def learning(
+        self, model: Model, sample: Sample, folds: Iterable[tuple[int, Bools]], *, seed: int
+    ) -> Learning:
+        """The data, and an estimator for each repeat and its held-out points."""
+        table = self.table(model.name, sample)
+        at, names = np.flatnonzero(table.usable), None if callable(self.features) else self.features
+        return Learning(
+            X=pd.DataFrame(table.features[at], columns=names),
+            y=table.target[at],
+            groups=np.asarray(sample.points.site[at]),
+            weights=_weights(sample, at),
+            censored=sample.censored[at],
+            folds=[
+                Fold(repeat, held[at], self._trained(model.name, sample, ~held, seed))
+                for repeat, held in folds
+            ],
+        )
 
     def table(self, name: str, sample: Sample, keep: Bools | None = None) -> _Table:
         """What the estimator may learn from, at some points of a sample."""
@@ -203,6 +254,73 @@ class EstimatorLearner:
             return even_db * np.exp(ln_factor)
 
         return predict
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Whatever goes wrong in a user's estimator fails that model alone."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except PluginError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"Training {name} raised {describe_error(error)}") from error
+
+
+def _weights(sample: Sample, at: Ints) -> Floats:
+    """As rho_V weighs the points, with a mean of 1."""
+    weight = sample.weight[at] * sample.v_weight[at] ** 2
+    return weight / weight.mean()
+
+
+def _inner(estimator: Any) -> tuple[str, Any]:
+    """What an estimator passes its further arguments on to, and the prefix that they then need."""
+    if steps := getattr(estimator, "steps", None):  # A Pipeline.
+        return f"{steps[-1][0]}__", steps[-1][1]
+    wrapped = (getattr(estimator, name, None) for name in ("estimator", "regressor"))
+    return "", next(filter(_is_estimator, wrapped), None)
+
+
+def _route(estimator: Any, what: str) -> str:
+    """The argument of `fit` by which weights or sites reach their user, or ''."""
+    arguments = inspect.signature(estimator.fit).parameters
+    if what in arguments:
+        return what
+    if not any(each.kind is each.VAR_KEYWORD for each in arguments.values()):
+        return ""
+    if what == _SITES and hasattr(estimator, "cv"):
+        # A search hands them to its splitter, and warns if that has no use for them.
+        return what if "groups" in _requests(estimator.cv) else ""
+    prefix, inner = _inner(estimator)
+    route = _route(inner, what) if _is_estimator(inner) else ""
+    return route and prefix + route
+
+
+def _requests(splitter: Any) -> Iterable[str]:
+    routing = getattr(splitter, "get_metadata_routing", None)
+    if routing is None:  # A user's own splitter is given the sites, in case it uses them.
+        return ["groups"] if hasattr(splitter, "split") else []
+    return routing().consumes("split", ["groups"])
+
+
+def _splits_sites(estimator: Any) -> bool:
+    """Whether an estimator, or one inside it, has folds of its own that the sites do not reach."""
+    parts = [estimator]
+    while _is_estimator(inner := _inner(parts[-1])[1]):
+        parts.append(inner)
+    return any(hasattr(part, "cv") for part in parts) and not _route(estimator, _SITES)
+
+
+def _plain_routing() -> AbstractContextManager[None]:
+    """`_route` follows scikit-learn's default rules, which a user may have switched off."""
+    sklearn = sys.modules.get("sklearn")
+    has_switch = sklearn is not None and "enable_metadata_routing" in sklearn.get_config()
+    return (
+        sklearn.config_context(enable_metadata_routing=False)
+        if sklearn and has_switch
+        else nullcontext()
+    )
 
 
 def _no_prediction(learner: EstimatorLearner) -> Callable[[Points], Floats]:

@@ -8,20 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools
+from fadebench.arrays import Bools, Ints
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank, only_interpolation
 from fadebench.databank.points import take_points
+from fadebench.databank.where import Where
 from fadebench.fitting.coefficient_fit import CoefficientFitter
-from fadebench.fitting.result import FullFit, Refit
+from fadebench.fitting.result import FullFit, PartFit, Refit
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.fitting.verdict import (
     IN_SAMPLE,
+    UNFITTED,
     Rivals,
     Trial,
     best_factor,
     flaw_of_hold_out,
     held_out_with_factor,
+    in_sample_flag_of,
     scaled,
     sentence,
     try_refit,
@@ -29,6 +32,7 @@ from fadebench.fitting.verdict import (
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import (
     MOST_MARGIN,
     Prediction,
@@ -37,9 +41,11 @@ from fadebench.registry.evaluate import (
     warnings_at,
 )
 from fadebench.registry.model import FACTOR, FoldFits, Model, check_name, training_on
-from fadebench.registry.selection import Coefficients, Plugins, Selection, select_models
+from fadebench.registry.selection import Coefficients, Selection, select_models
+from fadebench.registry.tabled import is_tabled
 from fadebench.scoring import folds as cv
 from fadebench.scoring.bootstrap import check_seed
+from fadebench.scoring.evaluation import Evaluation, common_points
 from fadebench.scoring.folds import (
     fitted_flags,
     in_sample_flag,
@@ -53,6 +59,7 @@ from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.files import PathLike, refuse_input, suffix_of
 from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.quantities import Levels
 from fadebench.support.text import count, listed, percentages, some
 
 Fitter = TableFitter | CoefficientFitter
@@ -89,7 +96,7 @@ def refit(
     name: str | None = None,
     folds: int = defaults.FOLDS,
     repeats: int | None = None,
-    levels: Iterable[float] | float | None = None,
+    levels: Levels | None = None,
     weights: str = defaults.WEIGHTS,
     plugins: Plugins = (),
     frequency_ghz: Span | None = None,
@@ -98,6 +105,7 @@ def refit(
     annual: AnnualRain | None = None,
     censored: str = defaults.CENSORED,
     seed: int = defaults.SEED,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Refit:
     """Refit a model's coefficients, and score the refit on sites that it was not fitted on.
@@ -128,7 +136,7 @@ def refit(
         The number of groups of sites that are held out in turn.
     repeats : int, optional
         How often the sites are split into folds. The default is 40, and fewer on large databanks.
-    levels : float or list of float, optional
+    levels : float, list of float, or "all", optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
         Whether a record of n years counts n times, or every point once.
@@ -147,6 +155,9 @@ def refit(
         Whether lower bounds enter the fit and scores by their likelihood, or are left out.
     seed : int
         The seed of the folds.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
+        It does not apply to the test databanks.
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -163,7 +174,7 @@ def refit(
     """
     check_seed(seed)
     selection = select_models(model, plugins)
-    published, bank = selection.only(), load_databank(databank, table)
+    published, bank = selection.only(), load_databank(databank, table, where=where)
     if published.learner is not None:
         raise InputError(
             f"{published.name} is a learned model, with no coefficients. `rank` trains and scores "
@@ -194,7 +205,11 @@ def refit(
     refitted = stored.apply(published)
     tested = [_test(other, refitted, published, factor, sample) for other in others]
     test_records = [each.to_dict() | {"factor": factor} for each in tested]
-    verdicts = [sentence(f"On {each.bank.name}", each.trial) for each in tested]
+    verdicts = [sentence("On held-out sites", held_out)]
+    verdicts += [sentence(f"On {each.bank.name}", each.trial) for each in tested]
+    refitted = replace(refitted, training=replace(training, verdict="\n".join(verdicts)))
+    after = evaluate(refitted, sample.points)
+    own = try_refit(sample, after, Rivals(before, scaled(before, factor)), IN_SAMPLE, fit.used)
 
     left_out = dict(sample.left_out)
     if unused := int((~fit.used).sum()):
@@ -207,14 +222,28 @@ def refit(
         held_out=held_out.to_dict() | {"factor": factor},
         test=next(iter(test_records), None),
         tests=test_records,
-        verdict="\n".join([sentence("On held-out sites", held_out), *verdicts]),
+        verdict="\n".join(verdicts),
         test_flags=[notices.reworded(f, f"{f} [{t.bank.name}]") for t in tested for f in t.flags],
         influence=fit.influence,
         left_out=left_out,
-        flags=[*_flags(sample, fit, published, folding), *_looseness(sample, fit, refitted)],
+        flags=[
+            *([in_sample_flag_of(own)] if np.isfinite(own.rho_v) else []),
+            *_flags(sample, fit, published, folding),
+            *_looseness(sample, fit, refitted),
+        ],
         notes=[*sample.notes, *fit.notes],
         failures=selection.failures,
-        options=sample.choice._asdict() | options | {"repeats": folding.repeats},
+        options=sample.choice._asdict()
+        | options
+        | {"repeats": folding.repeats, "where": bank.where},
+        in_sample=own.to_dict() | {"factor": factor},
+        evaluation=Evaluation(
+            bank,
+            sample,
+            [before, after],
+            fit.used & common_points([before, after], len(sample)),
+            files,
+        ),
         files=files,
         _stored=stored,
         row_counts=[n for each in (sample, *others) for n in each.bank.row_counts],
@@ -230,12 +259,24 @@ def _validate(
     """The comparison on held-out sites, and the model that each fold gave."""
     models: list[Model] = []
 
-    def fit(train: Bools) -> Model:
-        models.append(fitter.fit(train))
-        return models[-1]
+    def fit(train: Bools) -> PartFit:
+        part = fitter.fit(train)
+        if not part.unfitted.all():
+            models.append(part.model)
+        return part
+
+    def predict(train: Bools, at: Ints) -> Prediction:
+        """The published coefficients never stand in where a fold has no fit."""
+        part = fit(train)
+        made = evaluate(part.model, take_points(sample.points, at))
+        unfitted = part.unfitted[at] & ~np.isnan(made.attenuation_db)
+        values = np.where(unfitted, np.nan, made.attenuation_db)
+        return replace(
+            made, attenuation_db=values, gaps=made.gaps | {UNFITTED: np.flatnonzero(unfitted)}
+        )
 
     if np.ptp(sample.site):
-        unseen = cv.held_out(sample, published.model, cv.with_fit(sample, fit), folding)
+        unseen = cv.held_out(sample, published.model, predict, folding)
         rivals = Rivals(published, held_out_with_factor(sample, published, folding))
     else:
         # No score is fair, but leaving out links still shows how well the fit is determined.
@@ -247,12 +288,9 @@ def _validate(
     return try_refit(sample, unseen, rivals, flaw_of_hold_out(sample, rivals)), models
 
 
-def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits:
-    # A fold with too few links to fit keeps the published values, and so has no settings.
-    parameters = ({FACTOR: 1.0} | model.parameters for model in fold_models)
-    kept = islice(parameters, _KEPT_REPEATS * folding.folds)
-    settings = [{name: each[name] for name in whole.settings} for each in kept]
-    return FoldFits(whole.settings, list(settings), folding.folds)
+def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits | None:
+    settings = [model.settings for model in fold_models[: _KEPT_REPEATS * folding.folds]]
+    return FoldFits(whole.settings, settings, folding.folds) if settings else None
 
 
 class _Test(NamedTuple):
@@ -323,6 +361,7 @@ def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[Notice]:
 
 
 _SEEN = "it was fitted on this data, so no site can be held out of it"
+_TABLED = "it is a table of predictions, so no site can be held out of it"
 _COMPARED = ["published_rho_v", "one_factor_rho_v", "verdict", "one_factor_verdict"]
 
 
@@ -369,6 +408,8 @@ def rank_refitted(
         try:
             if model.learner is not None:
                 predictions.append(_learned(before, sample, folding))
+            elif is_tabled(model):
+                predictions.append(replace(before, barred=_TABLED))
             elif in_sample_flag(model, sample):
                 predictions.append(replace(before, barred=_SEEN))
             else:
@@ -393,7 +434,8 @@ def rank_refitted(
         flags.append(
             notices.caveat(
                 Code.FEW_POINTS,
-                "With too few links in some folds, only the overall factor is fitted there for "
+                "With too few points in some folds or levels, only the overall factor is fitted "
+                "there for "
                 f"{some(sorted(unfitted), 20)}.",
             )
         )
@@ -428,11 +470,10 @@ def _refitted(
         factor = best_factor(sample, published.attenuation_db, train)
         scaled = model.with_settings(**{FACTOR: factor * model.coefficients.get(FACTOR, 1.0)})
         # The table's levels are fitted apart, and those too thin for that still get the factor.
-        fitted = fitter.fit(train, scaled) if isinstance(fitter, TableFitter) else fitter.fit(train)
-        if fitted is model or fitted is scaled:
+        part = fitter.fit(train, scaled) if isinstance(fitter, TableFitter) else fitter.fit(train)
+        if part.unfitted.any():
             unfitted.add(model.name)
-            return scaled
-        return fitted
+        return scaled if part.unfitted.all() else part.model
 
     return cv.held_out(sample, model, cv.with_fit(sample, fit), folding)
 

@@ -122,7 +122,9 @@ def expected_values(
     return np.where(censored, np.maximum(above, target), target)
 
 
-MIN_LINKS = 8
+# A level has a point for each link. Three coefficients are determined by four, but with fewer than
+# eight they swing too wildly to be worth having. A fold must make do with what is left of those.
+MIN_LINKS, MIN_LINKS_OF_A_FOLD = 8, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,12 +223,12 @@ def _least_squares(data: Observations, method: str) -> Floats:
     return data.design @ np.linalg.lstsq(data.design * root[:, None], target * root)[0]
 
 
-def obstacle(at_level: Observations) -> str:
+def obstacle(at_level: Observations, fewest: int = MIN_LINKS) -> str:
     """Why a level cannot be fitted, or ''. Lower bounds alone do not determine a fit."""
     exact = at_level.design[~at_level.censored]
-    if len(exact) < MIN_LINKS:
+    if len(exact) < fewest:
         kind = " with an exact attenuation" if at_level.censored.any() else ""
-        return f"fewer than {MIN_LINKS} links{kind}"
+        return f"fewer than {fewest} links{kind}"
     spread = np.linalg.eigvalsh(np.cov(exact[:, 1:].T))
     return "too few different links" if spread[0] < 1e-10 else ""
 

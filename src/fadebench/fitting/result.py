@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from fadebench.arrays import Bools
 from fadebench.databank.about import as_shown
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Coefficients
+from fadebench.scoring.evaluation import Evaluation
 from fadebench.scoring.scores import with_intervals
 from fadebench.support import notices
 from fadebench.support.counts import RowCount
@@ -31,6 +32,13 @@ class FullFit:
     influence: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
+class PartFit(NamedTuple):
+    """The fit on some of a sample's points. At the `unfitted` ones, the model is not a refit."""
+
+    model: Model
+    unfitted: Bools
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Refit(Shown):
     """What `refit` returns.
@@ -45,7 +53,8 @@ class Refit(Shown):
         For any other model, a row per coefficient.
     held_out : dict
         On held-out sites, the refit's `rho_v` beside `published_rho_v` and `one_factor_rho_v`,
-        with a `verdict` and a `one_factor_verdict` against them.
+        with a `verdict` and a `one_factor_verdict` against them. `unfitted` counts the points that
+        have no such score, because the other sites were too few for a fit.
     tests : list of dict
         The same on each test databank, with its `flags`.
     test : dict or None
@@ -70,6 +79,10 @@ class Refit(Shown):
         The files that were read.
     row_counts : list of RowCount
         For each input, the rows read, used, and left out by reason.
+    in_sample : dict
+        As `held_out`, but on the points that it was fitted to. That is no test.
+    evaluation : Evaluation
+        What figures are drawn from. Its fields may change.
     """
 
     model: Model
@@ -89,6 +102,8 @@ class Refit(Shown):
     files: list[Path]
     _stored: Coefficients
     row_counts: Sequence[RowCount] = ()
+    in_sample: dict[str, Any] = field(default_factory=dict)
+    evaluation: Evaluation | None = None
 
     def _parts(self) -> list[Part]:
         if self.levels.empty:
@@ -108,7 +123,7 @@ class Refit(Shown):
         """The result as JSON holds it."""
         caveats = as_shown(self.databank["caveats"])
         return self._as_json(
-            *("databank", "options", "held_out", "test", "tests", "verdict"),
+            *("databank", "options", "held_out", "in_sample", "test", "tests", "verdict"),
             *("left_out", "failures"),
             notices=notices.to_records(self.flags, caveats, self.test_flags, self.notes),
             model=self._stored.model,

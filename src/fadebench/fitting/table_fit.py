@@ -1,5 +1,6 @@
 """Refitting the table of coefficients of the Livieratos model."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats
 from fadebench.databank.points import Points, take_links
 from fadebench.fitting import regression
-from fadebench.fitting.regression import MIN_LINKS, Observations
-from fadebench.fitting.result import FullFit
+from fadebench.fitting.regression import MIN_LINKS, MIN_LINKS_OF_A_FOLD, Observations
+from fadebench.fitting.result import FullFit, PartFit
 from fadebench.physics import bivariate
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.registry.model import FACTOR, Model
@@ -21,6 +22,7 @@ from fadebench.support.text import count, percentages
 
 PENALTIES = np.logspace(-5, 1, 13)
 _UNTUNED = 0.01
+_FEWEST_JOINT_POINTS = 4  # The penalty stands in for whatever the points do not determine.
 # Each site is left out in turn, or each of this many groups. No seed enters the coefficients.
 _MOST_FOLDS = 50
 # A constant factor on c1 goes free, so the fit is shrunk toward Table 1 times one factor.
@@ -134,6 +136,12 @@ class TableFitter:
         self._data = Observations.of(sample, model.parameters.get("d_itu", "r001"))
         self._usable = self._data.usable(method)
 
+    @cached_property
+    def _fittable(self) -> list[float]:
+        """The levels that all the points together can fit by themselves."""
+        every = self._by_level(np.ones(len(self.sample), bool))
+        return [level for level, data in every.items() if not regression.obstacle(data)]
+
     def _by_level(self, train: Bools) -> dict[float, Observations]:
         train = train & self._usable
         levels = enumerate(self.sample.levels.tolist())
@@ -141,7 +149,7 @@ class TableFitter:
 
     def _joint(self, train: Bools) -> tuple[dict[float, Floats], float]:
         data = self._data[train & self._usable]
-        if np.count_nonzero(np.bincount(data.link[~data.censored])) < MIN_LINKS:
+        if np.count_nonzero(~data.censored) < _FEWEST_JOINT_POINTS:
             return {}, np.nan
         parameters, penalty = fit_joint(data, self.sample.levels)
         return dict(zip(self.sample.levels.tolist(), parameters, strict=True)), penalty
@@ -165,17 +173,18 @@ class TableFitter:
         table = [[level, *rows[level]] for level in sorted(rows)]
         return base.with_settings(table=table, falling=self.method == "joint")
 
-    def fit(self, train: Bools, base: Model | None = None) -> Model:
+    def fit(self, train: Bools, base: Model | None = None) -> PartFit:
         """The model, or else `base`, with coefficients from some of the points."""
-        base = base or self.model
         if self.method == "joint":
-            return self._model(self._joint(train)[0], base)
-        fitted = {
-            level: regression.regress(data.completed(self.method), self.method).params
-            for level, data in self._by_level(train).items()
-            if not regression.obstacle(data)
-        }
-        return self._model(fitted, base)
+            fitted = self._joint(train)[0]
+        else:
+            fitted = {
+                level: regression.regress(data.completed(self.method), self.method).params
+                for level, data in self._by_level(train).items()
+                if level in self._fittable and not regression.obstacle(data, MIN_LINKS_OF_A_FOLD)
+            }
+        unfitted = ~np.isin(self.sample.levels, list(fitted))[self.sample.level]
+        return PartFit(self._model(fitted, base or self.model), unfitted)
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with its uncertainty and diagnostics."""
@@ -213,11 +222,7 @@ class TableFitter:
             rows.append(row | dict(zip(_NAMES, values, strict=True)) | {"fitted": level in fitted})
         table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
         if not fitted:
-            raise InputError(
-                f"{self.sample.bank.name}: no level can be fitted. Each needs {MIN_LINKS} links of "
-                "differing lengths with rain data and an exact attenuation, and the most is "
-                f"{(table.n - table.n_censored).max()}."
-            )
+            raise self._too_few(table.n - table.n_censored)
         points = (
             pd.concat(influence, ignore_index=True) if influence else pd.DataFrame({"link": []})
         )
@@ -230,6 +235,19 @@ class TableFitter:
             _notes(table, penalty) + self._rising(model),
             levels=table,
             influence=points,
+        )
+
+    def _too_few(self, exact: pd.Series) -> InputError:
+        name = self.sample.bank.name
+        if self.method == "joint" or exact.sum() < _FEWEST_JOINT_POINTS:
+            return InputError(
+                f"{name}: no level can be fitted. It has {count(exact.sum(), 'point')} with a rain "
+                f"curve and an exact attenuation, and a fit needs {_FEWEST_JOINT_POINTS}. Add more."
+            )
+        return InputError(
+            f"{name}: no level can be fitted by itself. Each needs {MIN_LINKS} links of differing "
+            f"lengths with rain data and an exact attenuation, and the most is {exact.max()}. "
+            "--method joint fits all the levels together, and needs fewer."
         )
 
     def _rising(self, model: Model) -> list[Notice]:

@@ -15,7 +15,9 @@ from fadebench.scoring.evaluation import charged_rho_v
 from fadebench.scoring.folds import Folding, held_out, in_sample_flag, shares_areas
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
+from fadebench.support import notices
 from fadebench.support.files import plain
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 
 
@@ -55,6 +57,8 @@ def held_out_with_factor(sample: Sample, published: Prediction, folding: Folding
 # Why a refit that scores clearly better is still not called so.
 POOLED = "the pools that are held out draw on the same areas as the others"
 IN_SAMPLE = "the coefficients have already seen these measurements"
+# The reason for a gap in held-out predictions that is no fault of the model.
+UNFITTED = "the other sites are too few for a fit"
 _NO_DIFFERENCE = 1e-4  # Two fits of the same thing differ by this, through the solver's tolerance.
 Interval = tuple[float, float] | None
 
@@ -95,7 +99,8 @@ class AtLevel(NamedTuple):
 class Trial(NamedTuple):
     """A refit beside its rivals. `lost` points are predicted by the published model alone.
 
-    `withheld` says why the verdict "better" is not given.
+    `withheld` says why the verdict "better" is not given. At `unfitted` points there was no refit
+    to score.
     """
 
     n: int
@@ -108,6 +113,7 @@ class Trial(NamedTuple):
     published: Against = Against()
     one_factor: Against = Against()
     withheld: str | None = None
+    unfitted: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """As `Refit.held_out` and JSON hold it."""
@@ -123,6 +129,7 @@ class Trial(NamedTuple):
                 "n_censored": self.n_censored,
                 "sites": self.sites,
                 "lost": self.lost,
+                "unfitted": self.unfitted,
                 "withheld": self.withheld,
                 "difference": published.difference,
                 "difference_interval": published.interval,
@@ -156,10 +163,13 @@ def try_refit(
     """
     own, other = refitted.attenuation_db, rivals.published.attenuation_db
     both, lost = ~np.isnan(own + other) & within, np.isnan(own) & ~np.isnan(other)
+    unfitted = refitted.gaps.get(UNFITTED, np.empty(0, int))
+    lost[unfitted] = False
     trial = Trial(
         n=int(both.sum()),
         n_censored=int(sample.censored[both].sum()),
         lost=int(lost.sum()),
+        unfitted=unfitted.size,
         levels=_by_level(sample, refitted, other),
     )
     if not (both.any() and is_determined(sample.censored[both])):
@@ -228,6 +238,8 @@ def sentence(where: str, trial: Trial) -> str:
     if np.isnan(trial.rho_v):
         if scored := [f"{each.rho_v:.3f} at {each.percent_time:g} %" for each in trial.levels]:
             return f"{where}, rho_V is {', '.join(scored)}; the published model has none there."
+        if trial.unfitted:
+            return f"{where}, there is no score, since {UNFITTED}."
         return f"{where}, there is no point to score."
     text = (
         f"{where}, rho_V is {trial.rho_v:.3f} refitted, {trial.published.rho_v:.3f} "
@@ -236,6 +248,8 @@ def sentence(where: str, trial: Trial) -> str:
     )
     if trial.lost:
         text += f"The refit fails to predict {count(trial.lost, 'other point')}. "
+    if trial.unfitted:
+        text += f"For {count(trial.unfitted, 'other point')}, {UNFITTED}. "
     for name, rival in (("the published model", trial.published), ("one factor", trial.one_factor)):
         if rival.interval is None:
             too_few = f"With fewer than {MIN_SITES} sites there is no interval."
@@ -248,3 +262,12 @@ def sentence(where: str, trial: Trial) -> str:
     if trial.withheld:
         text += f"The verdict 'better' is withheld, since {trial.withheld}."
     return text.rstrip()
+
+
+def in_sample_flag_of(trial: Trial) -> Notice:
+    """The score of a fit on its own points, which must never stand without these words."""
+    return notices.caveat(
+        Code.IN_SAMPLE,
+        f"In-sample, on the {count(trial.n, 'point')} that it was fitted to, the refit has rho_V "
+        f"{trial.rho_v:.3f}. That shows how closely it can follow them, and is no test.",
+    )

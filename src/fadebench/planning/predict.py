@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fadebench.databank.load import Source, load_databank, only_interpolation
 from fadebench.databank.points import Points, RainCurve
+from fadebench.databank.where import Where
 from fadebench.planning.answers import Answers, answer, errors_on_like_links, joined
 from fadebench.planning.links import (
     Planned,
@@ -21,6 +22,7 @@ from fadebench.planning.links import (
 )
 from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import (
     evaluate,
     fit_warnings,
@@ -32,7 +34,6 @@ from fadebench.registry.model import Model
 from fadebench.registry.selection import (
     Fitted,
     Names,
-    Plugins,
     Selection,
     Settings,
     select_models,
@@ -130,6 +131,7 @@ def predict(
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Plan:
     """Answer a planner's questions for one link, arrays of links, or a table of them.
@@ -181,6 +183,8 @@ def predict(
         Files from `refit`. Each adds its refitted model beside the published one.
     settings : dict, optional
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    where : str or list of str
+        Keep only the records of `databank` that meet every condition, such as "Flag=N".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -198,6 +202,8 @@ def predict(
     """
     if levels is not None and availability is not None:
         raise InputError("Give --levels or --availability, not both.")
+    if listed(where) and databank is None:
+        raise InputError("--where chooses records of --databank. Give that too.")
     selection = select_models(models, plugins, coefficients, settings)
     if availability is not None:
         levels = 100 - quantities.checked("availability", listed(availability))
@@ -238,7 +244,7 @@ def predict(
 
     bank, errors = None, pd.DataFrame()
     if databank is not None:
-        bank = load_databank(databank, only_interpolation(table))
+        bank = load_databank(databank, only_interpolation(table), where=where)
         errors, caveats = errors_on_like_links(planned.table, ran, bank, censored)
         flags += caveats
     return Plan(

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from fadebench.arrays import Floats
 from fadebench.databank.points import Links, Points, RainCurve, broadcast_links, common_shape
 from fadebench.physics import p838
+from fadebench.registry.discovery import get_model
 from fadebench.registry.evaluate import DRY, evaluate, warnings_at
 from fadebench.registry.model import Model
-from fadebench.registry.selection import get_model
 from fadebench.support import notices, quantities
 from fadebench.support.errors import InputError, warn
 

@@ -6,7 +6,7 @@ import math
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -74,12 +74,16 @@ class FoldFits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """The data behind refitted coefficients. `about` is its databank's summary and options."""
+    """The data behind refitted coefficients. `about` is its databank's summary and options.
+
+    `verdict` is what the refit found when it was made.
+    """
 
     about: Mapping[str, Any]
     marks: Marks
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     fold_fits: FoldFits | None = None
+    verdict: str = ""
 
     def links_seen(self, bank: Databank) -> Bools:
         """The links of a databank that reached the fit."""
@@ -200,6 +204,48 @@ def check_name(name: object) -> None:
         )
 
 
+class Fold(NamedTuple):
+    """An estimator, and which rows of `X` were `held_out` of its training in one `repeat`."""
+
+    repeat: int
+    held_out: Bools
+    estimator: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Learning:
+    """What `Ranking.learning` returns. Rows are the scored points that have every feature.
+
+    Attributes
+    ----------
+    X : DataFrame
+        The features. Estimators are given them as an array, in this order.
+    y : ndarray
+        ln of the measured path factor A/(k Rp^alpha d).
+    groups : ndarray
+        Each row's site.
+    weights : ndarray
+        Each row's weight in rho_V.
+    censored : array of bool
+        Where `y` is a lower bound. Each fold replaces those by what it expects above them.
+    folds : list of named tuples
+        Each has its `repeat`, a mask of the rows that it `held_out`, and its fitted `estimator`,
+        which is None where too few points were left to train it.
+    """
+
+    X: pd.DataFrame
+    y: Floats
+    groups: NDArray[Any]
+    weights: Floats
+    censored: Bools
+    folds: list[Fold]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Learning: {len(self.X)} rows, {self.X.shape[1]} features, {len(self.folds)} folds>"
+        )
+
+
 class Learner(Protocol):
     """What trains a learned model. `fitting/learning.py` has the one that there is."""
 
@@ -208,6 +254,14 @@ class Learner(Protocol):
 
     def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
         """The model, trained on some points of a `scoring.sample.Sample`."""
+
+    def limits(self, model: "Model", sample: Any) -> list[Notice]:
+        """What of a sample its training cannot make use of."""
+
+    def learning(
+        self, model: "Model", sample: Any, folds: Iterable[tuple[int, Bools]], *, seed: int
+    ) -> Learning:
+        """The data, and an estimator for each repeat and its held-out points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,6 +292,8 @@ class Model:
         Set by `refit`: the links that it was fitted on.
     learner : object, optional
         Set by `learned`: what trains it.
+    label : str
+        What tables and figures call it. Without one they use its name.
     """
 
     name: str
@@ -251,6 +307,7 @@ class Model:
     settings: Mapping[str, Any] = field(default_factory=dict)
     training: Training | None = None
     learner: Learner | None = None
+    label: str = ""
 
     @property
     def summary(self) -> str:
@@ -349,6 +406,7 @@ def model(
     fitted_on: str = "",
     aliases: Sequence[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
+    label: str = "",
 ) -> Callable[[Callable[..., Any]], Model]:
     """Declare a function as a model.
 
@@ -373,6 +431,8 @@ def model(
         Other names that it answers to.
     bounds : dict, optional
         (low, high) for coefficients, within which a refit must stay.
+    label : str
+        What tables and figures call it, such as "ITU-R P.530-17". The default is its name.
 
     Returns
     -------
@@ -399,7 +459,7 @@ def model(
         return found
 
     def declare(function: Callable[..., Any]) -> Model:
-        plain = Model(name, function, aliases, reference, evidence, fitted_on)
+        plain = Model(name, function, aliases, reference, evidence, fitted_on, label=str(label))
         stated = spans(ranges or {}, "range", RANGED)
         limits = spans(bounds or {}, "bounded coefficient", plain.coefficients)
         return declared(replace(plain, ranges=stated, bounds=limits))

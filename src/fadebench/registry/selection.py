@@ -1,147 +1,27 @@
-"""Finding models, in plugin files and coefficient files, and choosing those that a command runs."""
+"""Choosing the models that a command runs, with their coefficient files and their settings."""
 
-import hashlib
-import inspect
-import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from fadebench.registry.discovery import Plugins, Registry, discover
 from fadebench.registry.model import (
     RANGED,
     FoldFits,
     Model,
     Training,
     check_name,
-    collecting,
-    describe_error,
 )
+from fadebench.registry.tabled import Tabled
 from fadebench.support import notices
-from fadebench.support.errors import InputError, PluginError, unknown, warn_of_failure
-from fadebench.support.files import PathLike, bundled, matching, plain, read_versioned_json
+from fadebench.support.errors import InputError, PluginError
+from fadebench.support.files import PathLike, matching, plain, read_versioned_json
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import listed, some
 from fadebench.version import __version__
-
-ENTRY_POINT_GROUP = "fadebench.models"
-BUILT_IN = "built-in"  # The origin of a model in `models/`.
-
-
-@dataclass
-class Registry:
-    """The models that were found, and the plugins that failed to load, with the cause."""
-
-    models: dict[str, Model] = field(default_factory=dict)
-    origins: dict[str, str] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
-    files: list[Path] = field(default_factory=list)
-
-    def add(self, found: Model, origin: str) -> None:
-        """Register a model, unless one of its names is taken."""
-        for name in (found.name, *found.aliases):
-            if name in self.origins:
-                raise InputError(
-                    f"{origin}: the model name {name!r} is taken ({self.origins[name]}). "
-                    "Choose another name."
-                )
-            self.origins[name] = origin
-        self.models[found.name] = found
-
-    def get(self, name: str) -> Model:
-        """The model with this name or alias."""
-        for found in self.models.values():
-            if name == found.name or name in found.aliases:
-                return found
-        raise unknown("model", name, self.origins)
-
-
-def _run_file(path: Path) -> list[Model]:
-    # From source each time: cached bytecode can miss an edit made within the same second.
-    name = f"fadebench_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    folder = str(path.resolve().parent)
-    sys.path.append(folder)  # As a script can, it may import its neighbours.
-    try:
-        with collecting() as found, redirect_stdout(sys.stderr):
-            exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-    finally:
-        sys.path.remove(folder)
-    return found
-
-
-@cache
-def built_in_models() -> tuple[Model, ...]:
-    """The models of the built-in folder, loaded once."""
-    return tuple(found for path in _plugin_files(bundled("models")) for found in _run_file(path))
-
-
-def _plugin_files(given: PathLike) -> list[Path]:
-    if (found := matching(given)) != [given]:
-        return [file for each in found for file in _plugin_files(each)]
-    path = Path(given)
-    if path.is_file():
-        return [path]
-    files = [p for p in sorted(path.glob("*.py")) if not p.name.startswith(("_", "."))]
-    if not files:
-        raise InputError(
-            f"--plugin {path}: no such file, nor a folder of .py files. Check the name."
-        )
-    return files
-
-
-def _from_entry_point(point: EntryPoint) -> list[Model]:
-    """An entry point names a model, a list of models, or a module that holds either."""
-    with redirect_stdout(sys.stderr):
-        loaded = point.load()
-    members = vars(loaded).values() if inspect.ismodule(loaded) else [loaded]
-    items = (i for m in members for i in (m if isinstance(m, list | tuple) else [m]))
-    return [item for item in items if isinstance(item, Model)]
-
-
-def _load(registry: Registry, origin: str, load: Callable[[], list[Model]]) -> None:
-    try:
-        found = load()
-    except (Exception, SystemExit) as error:
-        registry.failures[origin] = warn_of_failure(
-            f"{origin} failed to load: {describe_error(error)}"
-        )
-        return
-    if not found:
-        registry.failures[origin] = warn_of_failure(
-            f"{origin} declares no model. Decorate a function with @fadebench.model(NAME), "
-            "or start the name of a helper file with an underscore."
-        )
-    for each in found:
-        if each not in registry.models.values():
-            registry.add(each, origin)
-
-
-def discover(plugins: Iterable[PathLike | Model] = ()) -> Registry:
-    """Load the built-in models, those of installed packages, and the plugins given."""
-    registry = Registry()
-    for found in built_in_models():
-        registry.add(found, BUILT_IN)
-    for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
-        _load(registry, f"entry point {point.name}", partial(_from_entry_point, point))
-    for plugin in plugins:
-        if isinstance(plugin, Model):
-            registry.add(plugin, "Python")
-            continue
-        for path in _plugin_files(plugin):
-            if not any(path.samefile(seen) for seen in registry.files):
-                registry.files.append(path)
-                _load(registry, str(path), partial(_run_file, path))
-    return registry
-
 
 FORMAT_VERSION = 1
 
@@ -165,6 +45,7 @@ class Coefficients:
             base.with_settings(**self.settings),
             name=self.name,
             aliases=(),
+            label=f"{base.label} refit" if base.label and self.name == f"{base.name}-refit" else "",
             fitted_on=self.training.describe(),
             training=self.training,
         )
@@ -195,7 +76,8 @@ class Coefficients:
         try:
             check_name(stored["name"])
             marks = np.frombuffer(bytes.fromhex(stored["fitted_links"]), ">u8").astype(np.uint64)
-            training = Training(dict(stored["fitted_on"]), marks, _ranges(stored), _fits(stored))
+            about, verdict = dict(stored["fitted_on"]), str(stored.get("verdict", ""))
+            training = Training(about, marks, _ranges(stored), _fits(stored), verdict)
             if not (training.describe() and stored["settings"]):
                 raise ValueError("it has no settings")
             return cls(str(stored["model"]), stored["name"], dict(stored["settings"]), training)
@@ -224,7 +106,6 @@ def _fits(stored: Mapping[str, Any]) -> FoldFits | None:
 
 
 Names = Iterable[str | Model] | str | Model | None
-Plugins = Iterable[PathLike | Model] | PathLike | Model
 Fitted = Iterable[PathLike] | PathLike
 Settings = Mapping[str, Mapping[str, Any]] | None
 
@@ -270,23 +151,38 @@ def _add_refits(registry: Registry, coefficients: Fitted) -> list[str]:
     return names
 
 
+def _add_tabled(registry: Registry, tabled: Iterable[Tabled]) -> list[str]:
+    names = []
+    for each in tabled:
+        registry.add(each.as_model(), each.origin)
+        names.append(each.name)
+    return names
+
+
 def select_models(
     models: Names = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
+    tabled: Iterable[Tabled] = (),
 ) -> Selection:
-    """The named models, or all. Refitted coefficients add a model beside the published one."""
+    """The named models, or all. Refitted coefficients add a model beside the published one.
+
+    Models from tables of predictions are added too, unless some of them are among those named.
+    """
     wanted = listed(models)
     given = listed(plugins)
     registry = discover(given)
     for item in wanted:
-        if isinstance(item, Model) and item.name not in registry.origins:
+        if isinstance(item, Model) and registry.is_free_for(item):
             registry.add(item, "Python")
     refits = _add_refits(registry, coefficients)
+    from_tables = _add_tabled(registry, tabled)
+    if any(name in wanted for name in from_tables):
+        from_tables = []
     chosen: dict[str, Model] = {} if models is not None else dict(registry.models)
-    notes = []
-    for item in (*wanted, *refits):
+    notes = list(registry.notes)
+    for item in (*wanted, *refits, *from_tables):
         if isinstance(item, Model):
             if chosen.setdefault(item.name, item) is not item:
                 raise InputError(f"Two models are named {item.name!r}. Rename one.")
@@ -327,51 +223,3 @@ def select_models(
             notices.note(Code.MODEL_CHOICE, f"Loaded but not among the models named: {some(idle)}.")
         )
     return Selection(list(chosen.values()), registry.failures, registry.files, notes)
-
-
-def get_model(name: str, *, plugins: Plugins = ()) -> Model:
-    """Find a model.
-
-    Parameters
-    ----------
-    name : str
-        Its name or an alias.
-    plugins : path, Model, or a list of them
-        Further models: plugin files, folders of them, or `Model` objects.
-
-    Returns
-    -------
-    Model
-        The model, which can be given to any function that takes a model's name.
-    """
-    # No plugin can take a built-in name, so those need no search of the installed packages.
-    own = [found for found in built_in_models() if name in (found.name, *found.aliases)]
-    return own[0] if own else select_models(name, plugins).only()
-
-
-def list_models(*, plugins: Plugins = ()) -> pd.DataFrame:
-    """Every model that is built in, installed or given.
-
-    Parameters
-    ----------
-    plugins : path, Model, or a list of them
-        Further models: plugin files, folders of them, or `Model` objects.
-
-    Returns
-    -------
-    DataFrame
-        A row for each, with its ranges and provenance. ``attrs["failures"]`` names broken plugins.
-    """
-    registry = discover(listed(plugins))
-    facts = ("name", "aliases", "summary", "reference", "evidence", "fitted_on", "ranges")
-    frame = pd.DataFrame(
-        {fact: getattr(found, fact) for fact in facts}
-        | {
-            "coefficients": found.coefficients,
-            "options": {k: v for k, v in found.parameters.items() if k not in found.coefficients},
-            "origin": registry.origins[name],
-        }
-        for name, found in registry.models.items()
-    )
-    frame.attrs["failures"] = registry.failures
-    return frame

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fadebench.databank.about import as_shown
 from fadebench.fitting.result import Refit
-from fadebench.registry.selection import built_in_models
+from fadebench.registry.discovery import built_in_models
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
@@ -318,8 +318,13 @@ def refit_values(refit: Refit, caption: str = "") -> Table:
 
 
 def refit_scores(refit: Refit, caption: str = "") -> Table:
-    """The refit beside its two rivals, on held-out sites and on each test databank."""
-    rows = {"held-out sites": refit.held_out} | {t["databank"]["name"]: t for t in refit.tests}
+    """The refit beside its two rivals, on held-out sites, in-sample and on each test databank."""
+    no_verdict = {"verdict": "no test", "one_factor_verdict": "no test"}
+    rows = {
+        "held-out sites": refit.held_out,
+        "its own points (in-sample)": refit.in_sample | no_verdict,
+    }
+    rows |= {test["databank"]["name"]: test for test in refit.tests}
     numbers = pd.DataFrame(rows.values(), columns=list(_AGAINST))
     numbers.insert(0, "scored_on", list(rows))
     cells = pd.DataFrame({"scored on": list(rows)} | _against(numbers))

@@ -2,8 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,12 @@ import pandas as pd
 from fadebench.databank.about import data_flags, has_short_curve
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, built_in, databank_list, load_databank, share_weather
+from fadebench.databank.where import Condition, Where, conditions_of, has_column
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings
+from fadebench.registry.discovery import Plugins
+from fadebench.registry.selection import Fitted, Names, Settings
+from fadebench.registry.tabled import Predictions, open_tables
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.ranking import CLEAR_BIAS, Ranking, rank
 from fadebench.scoring.sample import Span
@@ -25,6 +28,7 @@ from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.quantities import Levels
 from fadebench.support.text import listed, together
 
 
@@ -174,18 +178,20 @@ def compare(
     databanks: Sequence[Source] | None = None,
     *,
     models: Names = None,
-    levels: Iterable[float] | float | None = None,
+    levels: Levels | None = None,
     weights: str = defaults.WEIGHTS,
     censored: str = defaults.CENSORED,
     sensitivity: bool = False,
     plugins: Plugins = (),
     coefficients: Fitted = (),
+    predictions: Predictions = (),
     settings: Settings = None,
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
     rain: str = defaults.RAIN,
     annual: AnnualRain | None = None,
     seed: int = defaults.SEED,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Comparison:
     """Rank the models on several databanks, and say what holds on all of them.
@@ -198,7 +204,7 @@ def compare(
         them.
     models : str, Model, or a list of them, optional
         The models to run. The default is all.
-    levels : float or list of float, optional
+    levels : float, list of float, or "all", optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
         Whether a record of n years counts n times, or every point once.
@@ -210,6 +216,8 @@ def compare(
         Further models: plugin files, folders of them, or `Model` objects.
     coefficients : path or list of paths
         Files from `refit`. Each adds its refitted model beside the published one.
+    predictions : path, DataFrame, or a list of them
+        Tables of `link_id`, `percent_time` and a column of dB for each further model.
     settings : dict, optional
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
     frequency_ghz : (low, high), optional
@@ -223,6 +231,9 @@ def compare(
         curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
     seed : int
         The seed of the bootstrap.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
+        Each holds for the databanks that have its column.
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -237,12 +248,12 @@ def compare(
     >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[0]
     'uk-ral leads on every databank.'
     """
-    banks = _load((*USUAL, BESIDE) if databanks is None else databanks, table)
+    banks = _load((*USUAL, BESIDE) if databanks is None else databanks, where, table)
     counted = list(USUAL if databanks is None else banks)
     # Lists, since each is used for every databank.
     options: dict[str, Any] = {
         "models": None if models is None else listed(models),
-        "levels": None if levels is None else listed(levels),
+        "levels": levels if levels is None or isinstance(levels, str) else listed(levels),
         "plugins": listed(plugins),
         "coefficients": listed(coefficients),
         "weights": weights,
@@ -255,7 +266,10 @@ def compare(
         "annual": annual,
         "seed": seed,
     }
-    rankings = {name: rank(banks[name], **options) for name in track(list(banks), "Ranking")}
+    tables, rankings = open_tables(predictions, list(banks.values()), table), {}
+    for name, bank in track(list(banks.items()), "Ranking"):
+        others = tuple(other for other in banks.values() if other is not bank)
+        rankings[name] = rank(bank, predictions=tables._replace(beside=others), **options)
     scores = _in_one_table(rankings, counted)
     first = next(iter(rankings.values()))
     return Comparison(
@@ -266,18 +280,26 @@ def compare(
         flags=list(_flags(rankings, banks)),
         notes=_by_databank({name: ranking.notes for name, ranking in rankings.items()}),
         failures={k: why for ranking in rankings.values() for k, why in ranking.failures.items()},
-        options=first.options | {"sensitivity": sensitivity},
+        options=first.options
+        | {"sensitivity": sensitivity, "where": list(map(str, listed(where)))},
         files=[file for ranking in rankings.values() for file in ranking.evaluation.files],
     )
 
 
-def _load(sources: Sequence[Source], table: TableOptions | None) -> dict[str, Databank]:
+def _load(
+    sources: Sequence[Source], where: Where, table: TableOptions | None
+) -> dict[str, Databank]:
     """The databanks by name. Two that bear the same name are told apart by path or number."""
     sources = databank_list(sources)
     # Table options describe the user's own files, and a built-in databank needs none.
     banks = [load_databank(each, None if _is_built_in(each) else table) for each in sources]
     if not banks:
         raise InputError("No databank was given. Give some, or none at all for the built-in ones.")
+    if conditions := conditions_of(where):
+        banks = [
+            _chosen(each, bank, banks, conditions, table)
+            for each, bank in zip(sources, banks, strict=True)
+        ]
     uses, named = Counter(bank.name for bank in banks), {}
     for number, (source, bank) in enumerate(zip(sources, banks, strict=True), 1):
         if uses[bank.name] == 1:
@@ -288,6 +310,26 @@ def _load(sources: Sequence[Source], table: TableOptions | None) -> dict[str, Da
             raise InputError(f"{name} is given twice. Give each databank once.")
         named[name] = bank
     return named
+
+
+def _chosen(
+    source: Source,
+    bank: Databank,
+    every: list[Databank],
+    conditions: list[Condition],
+    table: TableOptions | None,
+) -> Databank:
+    """A databank under the conditions that it has a column for. Some databank must have each."""
+    unused = [
+        each
+        for each in conditions
+        if not has_column(bank, each) and any(has_column(other, each) for other in every)
+    ]
+    where = [str(each) for each in conditions if each not in unused]
+    # Opened again, since records are chosen before any interpolation.
+    bank = load_databank(source, None if _is_built_in(source) else table, where=where)
+    notes = (notices.note(Code.OPTION_UNUSED, f"No column serves for {each}.") for each in unused)
+    return replace(bank, notes=(*bank.notes, *notes))
 
 
 def _is_built_in(source: Source) -> bool:

@@ -11,6 +11,7 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.bank import Databank
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.model import Model
+from fadebench.scoring.folds import in_sample_flag
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
 
@@ -86,10 +87,18 @@ def _rank_scores(
     return scores, charged_rho_v(scores.rho_v, share), [at.size for at in charged]
 
 
+def _order(sample: Sample, ranked: Sequence[Prediction], rank_score: Floats) -> pd.Series:
+    """Each model's place. One that has seen this data comes after all that have not."""
+    score = pd.Series(rank_score).round(12)
+    has_seen = np.array([in_sample_flag(each.model, sample) is not None for each in ranked])
+    among_its_like = score.groupby(has_seen).rank(method="min")
+    return (among_its_like + has_seen * np.count_nonzero(~has_seen)).astype("Int64")
+
+
 def places(sample: Sample, ranked: Sequence[Prediction], common: Ints) -> pd.DataFrame:
     """Only the `name`, `rank` and `rho_v` of `standings`, which need no resampling."""
     scores, rank_score, _ = _rank_scores(sample, ranked, common, 0, None)
-    place = pd.Series(rank_score).round(12).rank(method="min").astype("Int64")
+    place = _order(sample, ranked, rank_score)
     table = pd.DataFrame({"name": scores.names, "rank": place, "rho_v": scores.rho_v})
     return table.sort_values("rank", kind="stable")
 
@@ -108,10 +117,10 @@ def standings(
     error. For a model that declines nothing, that is its rho_V.
     """
     scores, rank_score, declined = _rank_scores(sample, ranked, common, seed, within)
-    key = pd.Series(rank_score).round(12)
-    leader = int(key.fillna(np.inf).idxmin())  # With too few exact points, none has a score.
+    place = _order(sample, ranked, rank_score)
+    leader = int(place.fillna(len(ranked)).idxmin())  # With too few exact points, none has one.
     table = scores.overall(leader)
-    table.insert(1, "rank", key.rank(method="min").astype("Int64"))
+    table.insert(1, "rank", place)
     tied = (table.difference_low <= 0) & (table.difference_high >= 0)
     table["tied_with_leader"] = tied.astype("boolean").mask(table.difference_low.isna())
     table = table.assign(declined=declined, rank_score=rank_score)

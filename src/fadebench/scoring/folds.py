@@ -10,8 +10,9 @@ import numpy as np
 
 from fadebench.arrays import Bools, Ints
 from fadebench.databank.bank import Databank
-from fadebench.databank.load import built_in, share_weather
+from fadebench.databank.load import built_in, has_built_in_weather, share_weather
 from fadebench.databank.points import take_points
+from fadebench.registry.discovery import is_built_in
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
 from fadebench.registry.model import Model, Training, built_in_training, link_sources
 from fadebench.scoring.sample import Sample
@@ -63,7 +64,18 @@ def fitted_flags(models: list[Model], sample: Sample) -> list[Notice]:
     """For each model that has seen these links, or their rain, a flag that says so."""
     in_sample = {model: in_sample_flag(model, sample) for model in models}
     same_rain = [same_rain_flag(model, sample) for model in models if not in_sample[model]]
-    return [flag for flag in (*in_sample.values(), *same_rain) if flag]
+    return [flag for flag in (*in_sample.values(), *same_rain, _not_blind(models, sample)) if flag]
+
+
+def _not_blind(models: list[Model], sample: Sample) -> Notice | None:
+    has_consensus = any(model.name == "consensus" and is_built_in(model) for model in models)
+    if not (has_consensus and has_built_in_weather(vars(sample.bank.about))):
+        return None
+    text = (
+        "The members of consensus were chosen after scores on the built-in data had been seen, so "
+        "its score here is not a blind test."
+    )
+    return notices.caveat(Code.NOT_BLIND, text)
 
 
 def _trainings(model: Model) -> list[Training]:
@@ -234,4 +246,10 @@ def learned_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]
             f"{folding.repeats} times over): {', '.join(learned)}.",
         ),
         *hold_out_flags(sample, folding),
+        *(
+            flag
+            for each in predictions
+            if each.model.learner and each.repeats
+            for flag in each.model.learner.limits(each.model, sample)
+        ),
     ]

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 
 from fadebench.databank.load import Source, built_in, load_databank
+from fadebench.databank.where import Where
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import Prediction, warnings_at
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.registry.selection import Fitted, Names, Settings, select_models
 from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_of
 from fadebench.scoring.scores import Scores
@@ -32,12 +34,13 @@ from fadebench.support.files import (
     write_whole,
 )
 from fadebench.support.notices import Notice
+from fadebench.support.quantities import Levels
 from fadebench.support.text import count
 
 FORMAT_VERSION = 1
 TOLERANCES = {"rho_v": defaults.RHO_V_TOLERANCE, "eps_rms_db": defaults.EPS_TOLERANCE_DB}
 UNDETERMINED = "too_few_exact"  # Marks a row whose points are nearly all lower bounds.
-COMPARED_OPTIONS = (*Choice._fields, "by")
+COMPARED_OPTIONS = (*Choice._fields, "by", "where")
 Scored = dict[str, dict[str, dict[str, float]]]  # By model, then level or group, then score.
 
 
@@ -63,6 +66,7 @@ class Baseline(NamedTuple):
             and {*COMPARED_OPTIONS, "models"} <= self.options.keys()
             and isinstance(self.options["by"], str | None)
             and isinstance(self.options["models"], list | None)
+            and isinstance(self.options["where"], list)
             and isinstance(self.source, list)
         )
 
@@ -73,7 +77,7 @@ def read(path: Path) -> Baseline:
     stored = read_versioned_json(path, "baseline", FORMAT_VERSION, maker)
     with suppress(AttributeError, KeyError, TypeError):
         # What an earlier release did, where it had no option.
-        options = {"censored": "drop", "annual": None} | stored["options"]
+        options = {"censored": "drop", "annual": None, "where": []} | stored["options"]
         bank = stored["databank"]
         found = Baseline(
             bank["source"], bank["hash"], stored["tolerances"], options, stored["models"]
@@ -220,7 +224,7 @@ def check(
     rho_v_tolerance: float | None = None,
     eps_tolerance_db: float | None = None,
     models: Names = None,
-    levels: Iterable[float] | float | None = None,
+    levels: Levels | None = None,
     weights: str | None = None,
     by: str | None = None,
     plugins: Plugins = (),
@@ -231,6 +235,7 @@ def check(
     rain: str | None = None,
     annual: AnnualRain | None = None,
     censored: str | None = None,
+    where: Where | None = None,
     table: TableOptions | None = None,
 ) -> Check:
     """Compare today's scores with a stored baseline, or write the baseline.
@@ -254,7 +259,7 @@ def check(
         How far eps_RMS may move, in dB. A new baseline takes 0.001.
     models : str, Model, or a list of them, optional
         The models to run. The default is all.
-    levels : float or list of float, optional
+    levels : float, list of float, or "all", optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
         Whether a record of n years counts n times, or every point once.
@@ -278,6 +283,8 @@ def check(
     censored : {"likelihood", "drop"}
         Whether lower bounds enter the scores by their likelihood, or are left out. A baseline
         that names no rule means "drop".
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -322,13 +329,13 @@ def check(
     if models is None and (names := stored_options.get("models")) is not None:
         models = selection.models = [model for model in selection.models if model.name in names]
 
-    sample = draw_sample(load_databank(databank, table), choice)
+    where = stored_options.get("where", ()) if where is None else where
+    sample = draw_sample(load_databank(databank, table, where=where), choice)
     predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed=0))
     failures |= selection.failures
     scores = own_scores(sample, predictions, by)
-    options = plain(
-        sample.choice._asdict() | {"by": by, "models": None if models is None else list(scores)}
-    )
+    gated = {"by": by, "models": None if models is None else list(scores)}
+    options = plain(sample.choice._asdict() | gated | {"where": sample.bank.where})
 
     found = [Change(name, "", "plugin", None, None, why, True) for name, why in failures.items()]
     if stored:
@@ -397,7 +404,7 @@ def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) ->
 def _incomparable(stored: Baseline, hash_now: str, options: dict[str, Any]) -> list[Change]:
     """Changes in what is measured. After one, comparing scores would blame the models."""
     hash_then = str(stored.hash)
-    if hash_then != hash_now:
+    if hash_then != hash_now and stored.options["where"] == options["where"]:
         finding = "the databank changed"
         return [Change("", "", "databank", hash_then[:12], hash_now[:12], finding, True)]
     return [

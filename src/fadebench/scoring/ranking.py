@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.databank.about import as_shown, data_label
+from fadebench.databank import schema
+from fadebench.databank.about import as_shown
 from fadebench.databank.load import Source, load_databank
+from fadebench.databank.where import Where
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import (
     NO_RAIN_RATE,
     Prediction,
@@ -19,18 +22,21 @@ from fadebench.registry.evaluate import (
     origin_flag,
     unreliable_points,
 )
-from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Names, Plugins, Selection, Settings, select_models
+from fadebench.registry.model import Learning, Model
+from fadebench.registry.selection import Fitted, Names, Selection, Settings, select_models
+from fadebench.registry.tabled import Predictions, matched_to, open_tables, tabled_flags
 from fadebench.scoring import evaluation as rules
 from fadebench.scoring.bootstrap import MIN_SITES, check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.evaluation import MIN_COVERAGE, Evaluation, is_ranked
 from fadebench.scoring.folds import (
+    Folding,
     fitted_flags,
     in_sample_flag,
     learned_flags,
     predict_all,
     ranking_folds,
+    splits,
 )
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, grouping_flags, groups_of
 from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
@@ -38,8 +44,9 @@ from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
 from fadebench.support import defaults, notices
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
-from fadebench.support.errors import InputError, PluginError
+from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.quantities import Levels
 from fadebench.support.text import count, percentages, some, together
 
 
@@ -89,7 +96,20 @@ class Ranking(Shown):
     def _parts(self) -> list[Part]:
         scores = ["rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"]
         before = [name for name in ("published_rho_v", "one_factor_rho_v") if name in self.table]
-        return [self.verdict, self.table[["rank", "name", "n", *scores, *before]]]
+        marks = ["in_sample"] if self.table.in_sample.any() else []
+        parts: list[Part] = [
+            self.verdict,
+            self.table[["rank", "name", "n", *scores, *before, *marks]],
+        ]
+        if self.groups is not None and len(self.groups):
+            wide = self.groups.pivot(index="group", columns="name", values="rho_v")
+            names = [name for name in self.table.name if name in wide]
+            wide = wide.reindex(index=self.groups.group.unique(), columns=names)
+            parts += [
+                f"rho_V by {self.options['by']}:",
+                wide.rename_axis(index="group", columns=None),
+            ]
+        return parts
 
     @property
     def databank(self) -> dict[str, Any]:
@@ -104,7 +124,7 @@ class Ranking(Shown):
     @property
     def data(self) -> str:
         """What kind of data this is, in a few words."""
-        label = data_label(self.evaluation.bank.links)
+        label = self.evaluation.bank.data
         if notices.has(self.evaluation.bank.about.caveats, Code.INTERPOLATED):
             label += ", interpolated"
         return f"{label}, map rain" if self.options["rain"] == "map" else label
@@ -113,7 +133,7 @@ class Ranking(Shown):
     def verdict(self) -> str:
         """Which model leads, by how much, and how surely."""
         leader = self._leader_in_words() + self._in_sample_in_words()
-        if self.sensitivity is None or self.sensitivity.empty:
+        if self.sensitivity is None or self.sensitivity.empty or self.table.in_sample.iloc[0]:
             return leader
         upsets = self.sensitivity[self.sensitivity.changes_leader]
         if upsets.empty:
@@ -123,20 +143,19 @@ class Ranking(Shown):
         return f"{leader} The leader changes with: {others}."
 
     def _in_sample_in_words(self) -> str:
-        ranked = self.table[self.table["rank"].notna()]
-        if ranked.empty or not ranked.in_sample.iloc[0]:
-            return ""
-        text = f" But {ranked.name.iloc[0]} was fitted on this data, so its score is in-sample."
-        if len(fair := ranked[~ranked.in_sample]):
-            text += f" Of the others, {fair.name.iloc[0]} is first with {fair.rho_v.iloc[0]:.3f}."
-        return text
+        seen = self.table[self.table["rank"].notna() & self.table.in_sample]
+        scores = together(f"{row.name} has {row.rho_v:.3f}" for row in seen.itertuples())
+        return f" In-sample, and so no evidence: {scores}." if scores else ""
 
     def _leader_in_words(self) -> str:
-        ranked = self.table[self.table["rank"].notna()]
-        if ranked.empty and any(prediction.barred for prediction in self.evaluation.predictions):
+        placed = self.table[self.table["rank"].notna()]
+        ranked = placed[~placed.in_sample]
+        if placed.empty and any(prediction.barred for prediction in self.evaluation.predictions):
             return "No model can be ranked; each one's reason is given."
-        if ranked.empty:
+        if placed.empty:
             return f"No model predicts {rules.MIN_COVERAGE:.0%} of the points, so none is ranked."
+        if ranked.empty:
+            return "No model leads, since each was fitted on this data."
         first, rest = ranked.iloc[0], ranked.iloc[1:]
         text = f"{first['name']} {'leads with' if len(rest) else 'has'} rho_V {first.rho_v:.3f}"
         if self.sites >= MIN_SITES:
@@ -154,7 +173,8 @@ class Ranking(Shown):
         if tied := list(rest.name[rest.tied_with_leader]):
             return f"{text}. These cannot be told from the leader: {some(tied, most=20)}."
         clear = len(rest) and (rest.difference_low > 0).all()
-        return f"{text}. Every other ranked model is measurably worse." if clear else f"{text}."
+        others = "ranked model" if len(ranked) == len(placed) else "model that is new to this data"
+        return f"{text}. Every other {others} is measurably worse." if clear else f"{text}."
 
     def by(self, column: str) -> pd.DataFrame:
         """Rank within each group of a column, on the same common points.
@@ -187,10 +207,11 @@ class Ranking(Shown):
 
         Where `censored`, `measured_db` is a lower bound and `v` an upper one. After
         cross-validation, `v` is the mean over the repeats and `v_spread` its standard deviation.
+        The databank's own columns come last.
         """
-        sample = self.evaluation.sample
+        sample, bank = self.evaluation.sample, self.evaluation.sample.bank
         columns = ("link_id", "site", "kind", "frequency_ghz", "length_km", "tilt_deg")
-        base = pd.DataFrame({name: sample.bank.column(name, sample.rows) for name in columns})
+        base = pd.DataFrame({name: bank.column(name, sample.rows) for name in columns})
         base = base.assign(
             **{name: sample.points[name] for name in ("duration_days", "percent_time")},
             rain_rate_mm_h=sample.points.rain_rate_mm_h,
@@ -214,7 +235,37 @@ class Ranking(Shown):
             )
             for p in self.evaluation.predictions
         ]
-        return pd.concat(frames, ignore_index=True)
+        own = [name for name in (*bank.links, *bank.rows.columns[1:]) if name not in schema.COLUMNS]
+        carried = {
+            f"{name} (databank)" if name in frames[0] else name: bank.column(name, sample.rows)
+            for name in own
+        }
+        whole = [pd.concat([frame, pd.DataFrame(carried)], axis=1) for frame in frames]
+        return pd.concat(whole, ignore_index=True)
+
+    def learning(self, name: str) -> Learning:
+        """What a learned model was trained on, and the estimator of each fold.
+
+        The folds are trained again, as they were for the ranking.
+
+        Parameters
+        ----------
+        name : str
+            A model from `learned` that was scored on held-out sites.
+
+        Returns
+        -------
+        Learning
+            `X`, `y`, the groups, the weights and the folds.
+        """
+        learned = {p.model.name: p for p in self.evaluation.predictions if p.model.learner}
+        found = learned[choose("learned model", name, learned)]
+        if found.repeats is None or found.model.learner is None:
+            raise InputError(f"{name} was not trained on this data, so it has no folds here.")
+        sample, repeats = self.evaluation.sample, len(found.repeats.attenuation_db)
+        folding = Folding(found.repeats.folds, repeats, self.options["seed"])
+        every_fold = splits(sample.site, folding)
+        return found.model.learner.learning(found.model, sample, every_fold, seed=folding.seed)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -273,7 +324,7 @@ def declined_flags(table: pd.DataFrame) -> list[Notice]:
 
 def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[Notice]:
     """What fitted models were fitted on, with those that have seen these links first."""
-    flags, rows = fitted_flags(models, sample), table.set_index("name")
+    flags, rows = [*fitted_flags(models, sample), *tabled_flags(models)], table.set_index("name")
     for model in models:
         row = rows.loc[model.name]
         if model.training and not row.in_sample:
@@ -316,11 +367,12 @@ def rank(
     databank: Source = defaults.DATABANK,
     *,
     models: Names = None,
-    levels: Iterable[float] | float | None = None,
+    levels: Levels | None = None,
     weights: str = defaults.WEIGHTS,
     by: str | None = None,
     plugins: Plugins = (),
     coefficients: Fitted = (),
+    predictions: Predictions = (),
     settings: Settings = None,
     frequency_ghz: Span | None = None,
     length_km: Span | None = None,
@@ -329,6 +381,7 @@ def rank(
     censored: str = defaults.CENSORED,
     sensitivity: bool = False,
     seed: int = defaults.SEED,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Ranking:
     """Rank models by rho_V, the test variable of ITU-R P.311.
@@ -342,7 +395,7 @@ def rank(
         A built-in name, or tables that are joined by link and percentage.
     models : str, Model, or a list of them, optional
         The models to run. The default is all.
-    levels : float or list of float, optional
+    levels : float, list of float, or "all", optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
         Whether a record of n years counts n times, or every point once.
@@ -352,6 +405,8 @@ def rank(
         Further models: plugin files, folders of them, or `Model` objects.
     coefficients : path or list of paths
         Files from `refit`. Each adds its refitted model beside the published one.
+    predictions : path, DataFrame, or a list of them
+        Tables of `link_id`, `percent_time` and a column of dB for each further model.
     settings : dict, optional
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
     frequency_ghz : (low, high), optional
@@ -369,6 +424,8 @@ def rank(
         Rank again under each of several other assumptions about the data and the models.
     seed : int
         The seed of the bootstrap and of any folds.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -384,14 +441,26 @@ def rank(
     ['uk-ral', 'itu-p530-17']
     """
     check_seed(seed)
-    selection = select_models(models, plugins, coefficients, settings)
+    bank = load_databank(databank, table, where=where)
+    tables = open_tables(predictions, [bank], table)
+    if tables.tables and annual is not None:
+        raise InputError(
+            "--predictions holds values at the databank's own percentages, which --annual changes. "
+            "Leave out one of them."
+        )
+    tabled = matched_to(bank, tables)
+    selection = select_models(models, plugins, coefficients, settings, tabled.models)
+    selection.notes += tabled.notes
+    selection.files += tables.files
+    if tabled.models:
+        bank = replace(bank, row_counts=(*bank.row_counts, *tabled.row_counts))
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
-    sample = draw_sample(load_databank(databank, table), choice)
-    predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
+    sample = draw_sample(bank, choice)
+    predicted, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
     selection.failures |= failures
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
-    flags = learned_flags(predictions, sample)
-    ranking = rank_predictions(sample, predictions, selection, options, flags)
+    flags = learned_flags(predicted, sample)
+    ranking = rank_predictions(sample, predicted, selection, options, flags)
     scores, r001_flags = r001_ranges(ranking.evaluation, ranking.table)
     ranking = replace(ranking, table=scores, flags=[*ranking.flags, *r001_flags])
     return with_sensitivity(ranking) if sensitivity else ranking
@@ -443,7 +512,9 @@ def rank_predictions(
         flags=[*flags, *sample.flags, *own_flags],
         notes=[*sample.notes, *selection.notes],
         failures=selection.failures,
-        options=sample.choice._asdict() | options | {"models": [model.name for model in models]},
+        options=sample.choice._asdict()
+        | options
+        | {"models": [model.name for model in models], "where": list(sample.bank.where)},
         evaluation=Evaluation(
             sample.bank, sample, predictions, common, [*sample.bank.files, *selection.files]
         ),

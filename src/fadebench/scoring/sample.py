@@ -1,6 +1,5 @@
 """The points of a databank that are to be scored, their groups, and a count of the others."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -27,21 +26,25 @@ from fadebench.scoring.p311 import low_fade_weight
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice, advice
-from fadebench.support.text import count, percentages
+from fadebench.support.quantities import Levels
+from fadebench.support.text import count, percentages, together
 
 CENSORING_RULES = ("likelihood", "drop")
 # The reasons for leaving out rows that others ask about.
 OTHER_LEVELS, CENSORED_ROWS = "at other levels", "censored"
 _USUAL_LEVELS = (0.001, 0.1)
-# A databank's caveats that change what its percentages mean, and so go wherever a score does.
-_OF_THE_LEVELS = (Code.INTERPOLATED, Code.CARRIED_TO_ANNUAL, Code.ANNUAL_CURVE, Code.SHARE_OF_MAP)
+# A databank's caveats that change what a score means, and so go wherever one does.
+_OF_THE_SCORES = (
+    *(Code.INTERPOLATED, Code.CARRIED_TO_ANNUAL, Code.ANNUAL_CURVE, Code.SHARE_OF_MAP),
+    Code.RECORDS_CHOSEN,
+)
 Span = tuple[float | None, float | None]
 
 
 class Choice(NamedTuple):
     """Which points to score, how to weight them, and where their rain comes from."""
 
-    levels: Iterable[float] | float | None = None
+    levels: Levels | None = None
     weights: str = defaults.WEIGHTS
     frequency_ghz: Span | None = None
     length_km: Span | None = None
@@ -109,7 +112,7 @@ class Sample:
         flags += r001_flags(int((self.points.links.r001_extrapolated & self.links).sum()))
         if self.choice.rain == "map":
             flags.append(maps.MAP_CAVEAT)
-        flags += [each for each in self.bank.about.caveats if each.code in _OF_THE_LEVELS]
+        flags += [each for each in self.bank.about.caveats if each.code in _OF_THE_SCORES]
         return [*self.warnings, *flags]
 
 
@@ -165,6 +168,7 @@ def _has_rain(bank: Databank) -> Bools:
 def _counted(bank: Databank, reasons: dict[str, Bools]) -> tuple[Ints, dict[str, int]]:
     """The rows that no reason leaves out, and how many each reason is the first to fit."""
     keep, left_out = np.ones(len(bank.rows), bool), {"bad rows skipped": bank.skipped_rows}
+    left_out[f"not {together(bank.where)}"] = bank.rows_not_chosen
     for reason, where in reasons.items():
         left_out[reason] = int(np.count_nonzero(keep & where))
         keep &= ~where
@@ -213,7 +217,8 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     choose("weights", choice.weights, ("years", "none"))
     choose("rain", choice.rain, ("local", "map"))
     choose("censoring rule", choice.censored, CENSORING_RULES)
-    asked = None if choice.levels is None else quantities.levels_of(choice.levels)
+    at_all = quantities.is_all(choice.levels)
+    asked = None if choice.levels is None or at_all else quantities.levels_of(choice.levels)
     given = bank
     if choice.annual is not None:
         if choice.rain == "map":
@@ -231,7 +236,9 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
     refuse_unscorable(bank, bool(rainy.any()))
     usable = (wanted & rainy)[link] & (measured > 0)
     notes, warnings = list(bank.notes), []
-    chosen = _at_chosen_levels(bank, asked, usable & ~censored, notes)
+    chosen = np.ones(link.size, bool)
+    if not at_all:
+        chosen = _at_chosen_levels(bank, asked, usable & ~censored, notes)
 
     uses_bounds = choice.censored == "likelihood"
     if uses_bounds and not is_determined(censored[usable & chosen]):
@@ -283,7 +290,7 @@ def draw_sample(bank: Databank, choice: Choice) -> Sample:
         measured_db=measured[rows],
         censored=censored[rows],
         weight=points.spread(years) if choice.weights == "years" else np.ones(rows.size),
-        choice=choice._replace(levels=asked),
+        choice=choice if at_all else choice._replace(levels=asked),
         left_out=left_out,
         notes=notes,
         warnings=warnings,

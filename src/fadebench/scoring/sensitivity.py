@@ -22,6 +22,7 @@ from fadebench.registry.evaluate import (
     r001_uncertainty_in_words,
     with_other_r001,
 )
+from fadebench.registry.tabled import is_tabled
 from fadebench.scoring import evaluation as rules
 from fadebench.scoring.evaluation import Evaluation, is_ranked
 from fadebench.scoring.folds import predict_sample, ranking_folds
@@ -68,7 +69,7 @@ def r001_ranges(evaluation: Evaluation, table: pd.DataFrame) -> tuple[pd.DataFra
 
 
 def _is_formula(prediction: Prediction) -> bool:
-    return is_ranked(prediction) and prediction.repeats is None
+    return is_ranked(prediction) and prediction.repeats is None and not is_tabled(prediction.model)
 
 
 TRIAL_ANTENNAS_DB_PER_MM_H = (0.1, 0.25)
@@ -234,6 +235,9 @@ def _other_gain(case: Case, name: str) -> Case:
 
 
 def _redrawn(case: Case, bank: Databank, **changes: Any) -> Case:
+    tabled = [each.model.name for each in case.predictions if is_tabled(each.model)]
+    if tabled and bank is not case.sample.given:
+        raise InputError(f"a table of predictions ({some(tabled)}) cannot follow other inputs.")
     sample = draw_sample(bank, case.sample.choice._replace(**changes))
     folding = ranking_folds(sample, case.seed)
     predictions = [predict_sample(each.model, sample, folding) for each in case.predictions]
@@ -300,7 +304,7 @@ def _padded(case: Case, factor: int) -> Case:
     if "r001_mm_h" in links:  # A stated R01 is no longer at 0.01 %, so the curve must give it.
         has_curve = bank.curves("rain_rate_mm_h").fittable.sizes > 0
         links = links.assign(r001_mm_h=links.r001_mm_h.mask(short & has_curve))
-    if levels is not None:  # Follow the measurements that were asked for to their new levels.
+    if isinstance(levels, np.ndarray):  # Follow those that were asked for to their new levels.
         asked = bank.rows.percent_time.isin(levels)
         rows = rows.assign(attenuation_db=rows.attenuation_db.where(asked))
         levels = rows.percent_time[asked].unique()

@@ -9,9 +9,11 @@ import pandas as pd
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import take_points
 from fadebench.databank.simulate import simulate_links
+from fadebench.databank.where import Where
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.registry.selection import Fitted, Names, Settings, select_models
 from fadebench.scoring.sample import Choice, Sample, draw_sample
 from fadebench.support import defaults
 from fadebench.support.counts import to_records
@@ -67,6 +69,7 @@ def time_models(
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> pd.DataFrame:
     """Time each model on a databank's points.
@@ -90,6 +93,8 @@ def time_models(
         Files from `refit`. Each adds its refitted model beside the published one.
     settings : dict, optional
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -103,7 +108,7 @@ def time_models(
         raise InputError(f"Simulate from 1 to 5,000,000 links, not {simulate}.")
     selection = select_models(models, plugins, coefficients, settings)
     bank = (
-        load_databank(databank, table)
+        load_databank(databank, table, where=where)
         if simulate is None
         else load_databank(simulate_links(simulate))
     )

@@ -32,6 +32,7 @@ class Reason(StrEnum):
     UNREADABLE = "unreadable"
     NO_MEASUREMENT = "link without a measurement"
     NO_LINK = "rain of no link"
+    NO_POINT = "at no point of the databank"
     LINK = "link rejected or not chosen"
     GAUGE = "gauge rejected or not chosen"
 

@@ -44,7 +44,7 @@ def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[
         _wanted.set(True)
 
 
-_MOST_ROWS, _MOST_COLUMNS = 30, 14
+_MOST_ROWS, _MOST_COLUMNS = 30, 24
 Part: TypeAlias = "str | pd.DataFrame"
 
 
@@ -91,11 +91,18 @@ class Shown:
         )
 
 
+def _significant(value: float) -> str:
+    """Four digits. Of an availability, it is those of the outage that matter."""
+    if 99 < value < 100:
+        return f"{100 - float(f'{100 - value:.3g}'):.12g}"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
 def _layout(table: "pd.DataFrame") -> dict[str, Any]:
     return {
         "index": table.index.name is not None,
         "max_rows": _MOST_ROWS,
         "max_cols": _MOST_COLUMNS,
-        "float_format": "{:.4g}".format,
+        "float_format": _significant,
         "show_dimensions": "truncate",
     }

@@ -48,6 +48,7 @@ class Code(StrEnum):
 
     # The links of a databank
     LINKS_LEFT_OUT = auto()
+    RECORDS_CHOSEN = auto()  # By --where.
     DETAILS_ASSUMED = auto()  # A link's name, length or the like came from elsewhere.
     DETAILS_DISAGREE = auto()
     RAIN_SHARED = auto()
@@ -122,6 +123,8 @@ class Code(StrEnum):
     CURVE_RISES = auto()
     FITTED_ON = auto()
     FITTED_ON_SAME_RAIN = auto()
+    FITTED_ON_UNKNOWN = auto()  # The model is a table of predictions.
+    NOT_BLIND = auto()  # Nothing was fitted, but scores on this data had been seen.
     IN_SAMPLE = auto()
     HELD_OUT = auto()  # The scores come from cross-validation.
     HOLD_OUT_WEAK = auto()
@@ -129,11 +132,13 @@ class Code(StrEnum):
     FIT_METHOD = auto()
     NOT_CONVERGED = auto()
     INFLUENTIAL_LINK = auto()
+    ESTIMATOR_LIMITED = auto()  # It cannot take the weights or the sites.
     MEASURED_ERRORS = auto()  # Where a plan's errors come from.
 
     # The run itself
     RESUMED = auto()
     FILE_WRITTEN = auto()
+    FONT_MISSING = auto()
 
 
 class Notice(str):

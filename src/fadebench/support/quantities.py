@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from fadebench.arrays import Bools, Floats
 from fadebench.support.errors import InputError
+from fadebench.support.text import listed
 
 # Percentages of time: the nine of Livieratos et al., and those continued to 1 %.
 PAPER_LEVELS = (0.001, 0.002, 0.003, 0.006, 0.01, 0.02, 0.03, 0.06, 0.1)
 ALL_LEVELS = (*PAPER_LEVELS, 0.2, 0.3, 0.6, 1.0)
+ALL = "all"  # In place of levels: every one that the data has, or else `ALL_LEVELS`.
 LINK_REQUIRED = ("frequency_ghz", "length_km", "tilt_deg")
 MEASURES = ("rain_rate_mm_h", "attenuation_db")
 
@@ -126,9 +128,17 @@ def snap(percent_time: Floats) -> Floats:
     return rounded[codes].reshape(np.shape(percent_time))
 
 
-def levels_of(levels: Iterable[float] | float) -> Floats:
+Levels = Iterable[float] | float | str
+
+
+def is_all(levels: object) -> bool:
+    """Whether levels were given as the word `ALL`."""
+    return isinstance(levels, str) and levels == ALL
+
+
+def levels_of(levels: Levels) -> Floats:
     """A user's percentages of time: checked, sorted and without repeats."""
-    given = list(levels) if isinstance(levels, Iterable) else [levels]
+    given = listed(ALL_LEVELS if is_all(levels) else levels)
     if not given:
         raise InputError("No percentage of time was given. Give one, such as 0.01.")
     return np.unique(snap(checked("percent_time", given)))

@@ -19,9 +19,10 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Links, Points, no_curves, take_links, with_rain
 from fadebench.physics import p530, p838
 from fadebench.physics.curves import Curves, weibull_value
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import crossings, evaluate, fit_warnings, unreliable_points
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Plugins, Selection, Settings, select_models
+from fadebench.registry.selection import Fitted, Selection, Settings, select_models
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice

@@ -1,6 +1,5 @@
 """Testing transformations: carry each link to its neighbours, and score the result."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +11,14 @@ from fadebench.databank.about import data_flags
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_links
+from fadebench.databank.where import Where, choice_flags
 from fadebench.physics import p530
 from fadebench.physics.geometry import position_km
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import UNSOLVED, Prediction
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Names, Plugins, Settings, select_models
+from fadebench.registry.selection import Fitted, Names, Settings, select_models
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.ranking import Ranking, rank_predictions
 from fadebench.scoring.sample import Choice, draw_sample
@@ -25,6 +26,7 @@ from fadebench.support import defaults, notices, quantities
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code
+from fadebench.support.quantities import Levels
 from fadebench.support.text import count, listed
 from fadebench.transformation.carry import FREQUENCY_SCALING, SCALING_RANGE_GHZ, invert
 
@@ -101,7 +103,7 @@ def rank_transformations(
     *,
     methods: Names = None,
     neighbours: int = defaults.NEIGHBOURS,
-    levels: Iterable[float] | float | None = None,
+    levels: Levels | None = None,
     weights: str = defaults.WEIGHTS,
     censored: str = defaults.CENSORED,
     by: str | None = None,
@@ -109,6 +111,7 @@ def rank_transformations(
     coefficients: Fitted = (),
     settings: Settings = None,
     seed: int = defaults.SEED,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Ranking:
     """Rank the methods of `transform` by rho_V, between links that share a site.
@@ -122,7 +125,7 @@ def rank_transformations(
         neighbour's own attenuation. The default is all.
     neighbours : int
         The most neighbours that a link is carried to.
-    levels : float or list of float, optional
+    levels : float, list of float, or "all", optional
         The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
     weights : {"years", "none"}
         Whether a record of n years counts n times, or every point once.
@@ -138,6 +141,8 @@ def rank_transformations(
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
     seed : int
         The seed of the bootstrap and of the choice of neighbours.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -152,7 +157,7 @@ def rank_transformations(
     extras = [m for m in (FREQUENCY_SCALING, UNCHANGED) if methods is None or m in listed(methods)]
     named = None if methods is None else [m for m in listed(methods) if m not in extras]
     selection = select_models(named or None, plugins, coefficients, settings)
-    bank = load_databank(databank, table)
+    bank = load_databank(databank, table, where=where)
     keep = ((bank.rows.attenuation_db > 0) & ~bank.rows.censored).to_numpy()
     measured, links = bank.curves("attenuation_db", keep), bank.inputs()
     pairs = _pairs(bank, neighbours, seed)
@@ -193,5 +198,5 @@ def rank_transformations(
     )
     ranking = rank_predictions(sample, predictions, selection, options)
     own = [flag for flag in ranking.flags if flag not in sample.flags]
-    flags = [first, *own, *data_flags(bank.links[involved], rain=False)]
+    flags = [first, *own, *data_flags(bank.links[involved], rain=False), *choice_flags(bank)]
     return replace(ranking, flags=flags, evaluation=replace(ranking.evaluation, bank=bank))

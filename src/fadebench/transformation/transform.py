@@ -15,14 +15,16 @@ from fadebench.databank.about import data_flags
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import broadcast_links
+from fadebench.databank.where import Where, choice_flags
 from fadebench.databank.write import export_databank, write_table
 from fadebench.physics.curves import Curves
 from fadebench.readers.headings import check_options
 from fadebench.readers.tables.logs import only, timed_blocks
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.registry.discovery import Plugins
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Fitted, Plugins, Settings
+from fadebench.registry.selection import Fitted, Settings
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import Part, Shown
@@ -148,6 +150,7 @@ def transform(
     plugins: Plugins = (),
     coefficients: Fitted = (),
     settings: Settings = None,
+    where: Where = (),
     table: TableOptions | None = None,
 ) -> Transformed:
     """Carry measured attenuation curves to a link of another length, frequency or polarization.
@@ -177,6 +180,8 @@ def transform(
         Files from `refit`. Each adds its refitted model beside the published one.
     settings : dict, optional
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
+    where : str or list of str
+        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
 
@@ -193,7 +198,7 @@ def transform(
     """
     target = target_of(to_frequency_ghz, to_length_km, to_polarization)
     selection = select_method(method, plugins, coefficients, settings)
-    bank = load_databank(databank, table)
+    bank = load_databank(databank, table, where=where)
     named = [choose("link", name, bank.links.link_id) for name in listed(links)]
     wanted = bank.links.link_id.isin(named).to_numpy() | (not named)
     keep = (bank.rows.attenuation_db > 0).to_numpy() & wanted[bank.rows.link]
@@ -203,6 +208,7 @@ def transform(
     points, flags = carry_curves(selection, bank.inputs(), measured, exact, target, r001_mm_h)
     points.insert(0, "link_id", bank.links.link_id.take(points.pop("link")).array)
     flags += [*status_flags(points, "point"), *data_flags(bank.links[wanted], rain=False)]
+    flags += choice_flags(bank)
     notes = [*bank.notes, *selection.notes]
     if idle := int((~keep & wanted[bank.rows.link]).sum()):
         notes.append(
