@@ -67,6 +67,7 @@ def main(arguments: list[str] | None = None) -> None:
     quiet = warnings.catch_warnings(action="ignore", category=PluginWarning)
     try:
         with guarded_streams(), progress_shown(), quiet, notices.worded_for(command_line=True):
+            warnings.showwarning = lambda message, *_, **__: note(str(message))
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:
         _stop(str(error), 2 if isinstance(error, InputError) else 1)

@@ -198,7 +198,7 @@ def refit(
     fitter = fitter_for(sample, published, method, listed(only))
     fit, before = fitter.fit_all(), evaluate(published, sample.points)
     factor = best_factor(sample, before.attenuation_db, np.ones(len(sample), bool))
-    held_out, fold_models = _validate(sample, fitter, before, folding)
+    held_out, unseen, fold_models = _validate(sample, fitter, before, folding)
     training = training_on(bank, sample.points, fit.used, sample.censored, sample.flags)
     training = replace(training, fold_fits=_fold_fits(fit.model, fold_models, folding))
     stored = Coefficients(published.name, name, fit.model.settings, training)
@@ -227,9 +227,9 @@ def refit(
         influence=fit.influence,
         left_out=left_out,
         flags=[
-            *([in_sample_flag_of(own)] if np.isfinite(own.rho_v) else []),
             *_flags(sample, fit, published, folding),
             *_looseness(sample, fit, refitted),
+            *([in_sample_flag_of(own)] if np.isfinite(own.rho_v) else []),
         ],
         notes=[*sample.notes, *fit.notes],
         failures=selection.failures,
@@ -240,7 +240,7 @@ def refit(
         evaluation=Evaluation(
             bank,
             sample,
-            [before, after],
+            [before, unseen, after],
             fit.used & common_points([before, after], len(sample)),
             files,
         ),
@@ -255,8 +255,8 @@ def refit(
 
 def _validate(
     sample: Sample, fitter: Fitter, published: Prediction, folding: cv.Folding
-) -> tuple[Trial, list[Model]]:
-    """The comparison on held-out sites, and the model that each fold gave."""
+) -> tuple[Trial, Prediction, list[Model]]:
+    """The comparison on held-out sites, their predictions, and the model that each fold gave."""
     models: list[Model] = []
 
     def fit(train: Bools) -> PartFit:
@@ -285,7 +285,7 @@ def _validate(
             fit(~held)
         unseen = replace(published, attenuation_db=np.full(len(sample), np.nan))
         rivals = Rivals(published, published)
-    return try_refit(sample, unseen, rivals, flaw_of_hold_out(sample, rivals)), models
+    return try_refit(sample, unseen, rivals, flaw_of_hold_out(sample, rivals)), unseen, models
 
 
 def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits | None:

@@ -82,7 +82,8 @@ class Refit(Shown):
     in_sample : dict
         As `held_out`, but on the points that it was fitted to. That is no test.
     evaluation : Evaluation
-        What figures are drawn from. Its fields may change.
+        What figures are drawn from: the published, the held-out and the in-sample predictions.
+        Its fields may change.
     """
 
     model: Model

@@ -34,8 +34,9 @@ from fadebench.support.text import listed
 Plugins = Iterable[PathLike | Model] | PathLike | Model
 ENTRY_POINT_GROUP = "fadebench.models"
 BUILT_IN = "built-in"  # The origin of a model in `models/`.
+CONSENSUS = "consensus"
 # These came after release 0.1.0, so a user may have taken them first. Add each new built-in name.
-LATER_NAMES = ("excell-radar", "itu-p2001", "stutzman-sam", "consensus", "itu-p530-8")
+LATER_NAMES = ("excell-radar", "itu-p2001", "stutzman-sam", CONSENSUS, "itu-p530-8")
 
 
 @dataclass
@@ -158,6 +159,11 @@ def is_built_in(model: Model) -> bool:
     return any(
         (model.name, model.function) == (own.name, own.function) for own in built_in_models()
     )
+
+
+def is_consensus(model: Model) -> bool:
+    """Whether a model is our median of other models."""
+    return model.name == CONSENSUS and is_built_in(model)
 
 
 def _plugin_files(given: PathLike) -> list[Path]:

@@ -15,6 +15,8 @@ from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
 from fadebench.fitting.refit import rank_refitted
 from fadebench.fitting.refit import refit as refit_model
+from fadebench.fitting.result import Refit
+from fadebench.registry.tabled import is_tabled
 from fadebench.report.document import (
     Part,
     Picture,
@@ -22,10 +24,12 @@ from fadebench.report.document import (
     every_block,
     markdown_table,
     to_html,
-    to_latex,
     to_markdown,
 )
+from fadebench.report.latex import to_latex, to_latex_document
+from fadebench.report.paper import Paper, for_latex
 from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
+from fadebench.report.style import font_flags
 from fadebench.scoring.ranking import Ranking, rank, with_sensitivity
 from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
@@ -65,7 +69,8 @@ def page_files(
             alone = replace(block, caption=f"{block.caption} {source}")
             files[f"tables/{block.name}.md"] = markdown_table(alone) + "\n"
             files[f"tables/{block.name}.tex"] = to_latex(alone)
-            files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
+            if block.numbers is not None:
+                files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
     return files | {
         "report.md": to_markdown(title, parts),
         "index.html": to_html(title, parts),
@@ -182,18 +187,27 @@ def write_report(
     ranking = rank(databank, **options)
     named, sample = _named_links(ranking, links), ranking.evaluation.sample
     sections = Sections(_with_quick_sensitivity(ranking), named, options.get("models") is not None)
-    parts: list[Part] = [sections.opening(), *track(sections.scores(), "Drawing")]
+    opening, scores = sections.opening(), list(track(sections.scores(), "Drawing"))
+    one: Refit | str | None = None
     if refit:
         choice = {key: ranking.options[key] for key in (*Choice._fields, "seed")}
         published = [model for model in ranking.evaluation.models if model.training is None]
         one = _attempt(lambda: refit_model(sample.given, **choice))
         every = _attempt(lambda: rank_refitted(sample.given, models=published, **choice))
-        parts.append(refits(sections, one, every))
-    if timings:
-        parts.append(timings_section(time_sample(ranking.evaluation.models, sample)))
+        scores.append(refits(sections, one, every))
+    paper = Paper(sections, one).section()
+    parts: list[Part] = [*scores, paper]
+    if timings and (runnable := [m for m in ranking.evaluation.models if not is_tabled(m)]):
+        parts.append(timings_section(time_sample(runnable, sample)))
     parts += [omissions(ranking), provenance(ranking, command)]
+
+    blocks = list(every_block([opening, *parts]))
+    lacking = font_flags(c for b in blocks if isinstance(b, Picture) for c in b.missing_letters)
+    ranking = replace(ranking, flags=[*ranking.flags, *lacking])
+    opening = replace(opening, trust=[*opening.trust, *lacking])
     title = f"Rain attenuation models on {sample.bank.name}"
-    files = page_files(title, parts, sections.source, lambda _: ranking.data)
+    files = page_files(title, [opening, *parts], sections.source, lambda _: ranking.data)
+    files["paper.tex"] = to_latex_document(title, for_latex(ranking, blocks, paper))
     write_folder(
         Path(out), files | {"ranking.json": to_json(ranking.to_dict())}, ranking.evaluation.files
     )

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.markers import CARETRIGHTBASE
+from matplotlib.ticker import MaxNLocator
 
+from fadebench.registry.discovery import is_built_in
 from fadebench.report import tables
 from fadebench.report.build import page_files, refuse_file, write_folder
 from fadebench.report.document import Block, Bullets, Opening, Paragraph, Part, Section
-from fadebench.report.style import Canvas, picture, short, styles
+from fadebench.report.style import Canvas, font_flags, picture, short, styles
 from fadebench.report.tables import merged, place_in_words
 from fadebench.scoring.comparison import Comparison, general_flags
 from fadebench.support import notices
@@ -26,9 +29,11 @@ _MARGIN = 1.35  # The right of each panel is kept clear for the places.
 
 def comparison_figure(canvas: Canvas, result: Comparison) -> None:
     """rho_V with its interval, on one scale for all the panels."""
-    result = merged(result)
-    names = list(result.table.name.unique())
-    ranked = result.table[result.table["rank"].notna()]
+    table = merged(result, for_print=True)
+    names = list(table.name.unique())
+    ranked = table[table["rank"].notna()]
+    models = (model for each in result.rankings.values() for model in each.evaluation.models)
+    looks = styles(names, {model.name for model in models if not is_built_in(model)})
     # One wild model must not squeeze the others together.
     widest = min(ranked[["rho_v", "rho_v_high"]].max(axis=None), 2.5 * ranked.rho_v.median())
     limit = 1.05 * float(widest) if widest > 0 else 1.0
@@ -39,18 +44,14 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
         if databank not in result.counted:
             axes.set_facecolor("#f3f3f3")
             lines[0] += " (for contrast)"
-        _panel(axes, ranked[ranked.databank == databank], names, limit)
+        _panel(axes, ranked[ranked.databank == databank], names, looks, limit)
         wrapped = (textwrap.fill(line, 32 if canvas.narrow else 92 // columns) for line in lines)
         axes.set_title("\n".join(wrapped), size=8)
-    panels[0].set_yticks(range(len(names)), [short(name, 20) for name in names])
+    panels[0].set_yticks(range(len(names)), [short(label) for label in table.label.unique()])
     panels[0].set_ylim(len(names) - 0.4, -0.6)
 
 
-def _panel(axes: Any, own: pd.DataFrame, names: list[str], limit: float) -> None:
-    from matplotlib.markers import CARETRIGHTBASE
-    from matplotlib.ticker import MaxNLocator
-
-    looks = styles(names)
+def _panel(axes: Any, own: pd.DataFrame, names: list[str], looks: Any, limit: float) -> None:
     for row in own.itertuples():
         height, look = names.index(row.name), looks[row.name] | {"linestyle": "none"}
         interval = np.minimum([row.rho_v_low, row.rho_v_high], limit)
@@ -137,7 +138,7 @@ def _opening(result: Comparison) -> Opening:
         result.findings[0],
         "rho_V is the score of ITU-R P.311. Lower is better, and 0.2 is a typical error of about "
         "20 %.",
-        [*result.failures.values(), *general],
+        [*result.failures.values(), *general, *font_flags(figure.missing_letters)],
         figure,
         is_wide=True,
     )
@@ -168,6 +169,8 @@ def _sections(result: Comparison) -> list[Part]:
             [Bullets(result.findings)],
             True,
         ),
-        Section("Scores", "Every score and place.", [tables.comparison(result, caption)]),
+        Section(
+            "Scores", "Every score and place.", [tables.comparison(result, caption, for_print=True)]
+        ),
         Section("The databanks", "The verdict, the caveats and the credit of each.", each),
     ]

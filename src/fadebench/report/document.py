@@ -1,9 +1,7 @@
-"""A report as a list of blocks, and those blocks as HTML, Markdown and LaTeX."""
+"""A report as a list of blocks, and those blocks as HTML and Markdown."""
 
 import base64
 import re
-import textwrap
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,13 +37,14 @@ class Table:
 
     The first `labels` columns are text and the rest numbers. `bold` holds (row, column) pairs,
     and `shade` a strength from 0 to 1 for such pairs. `faint` cells rest on too few points. A table
-    that is not `on_page` is only written to its files.
+    that is not `on_page` is only written to its files. The later parts of a wide table have no
+    `numbers`, since the first has them all.
     """
 
     name: str
     caption: str
     cells: pd.DataFrame
-    numbers: pd.DataFrame
+    numbers: pd.DataFrame | None
     labels: int = 1
     bold: set[tuple[int, int]] = field(default_factory=set)
     shade: dict[tuple[int, int], float] = field(default_factory=dict)
@@ -62,6 +61,7 @@ class Picture:
     files: dict[str, bytes]
     narrow_png: bytes
     on_page: bool = True
+    missing_letters: frozenset[str] = frozenset()  # Drawn as boxes, for want of a font.
 
 
 Block = Heading | Paragraph | Bullets | Table | Picture
@@ -201,91 +201,3 @@ def _markdown(part: Part) -> Iterator[str]:
             yield f"![{name}](figures/{name}.png)\n\n{markdown_text(caption)}"
         case Table():
             yield markdown_table(part)
-
-
-# The letters of \footnotesize and of \scriptsize that fit across the page of a plain article.
-_LETTERS = {r"\footnotesize": 80, r"\scriptsize": 86}
-_GAP = 1.5  # Between columns, in letters.
-_LONG = 30  # A column of longer cells wraps.
-_SPECIAL = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': "''",
-    "−": "$-$",
-    "≥": r"$\ge$",
-    "≤": r"$\le$",
-    "→": r"$\to$",
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*`"},
-}
-_KNOWN = "ßøØæÆœŒłŁ°±×µ²³·–—\u2018’“”…"
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
-_GREEK = re.compile("GREEK SMALL LETTER (ALPHA|BETA|GAMMA|DELTA|EPSILON|MU|PI|RHO|SIGMA|TAU)")
-
-
-def _character(character: str) -> str:
-    """A letter that pdflatex's default fonts lack stops it, so such a one is given by its code."""
-    base, *marks = list(unicodedata.normalize("NFD", character))
-    if character in _SPECIAL:
-        return _SPECIAL[character]
-    is_latin = " " <= base <= "~" and len(marks) < 2 and all(mark in _ACCENTS for mark in marks)
-    if character in _KNOWN or (is_latin and ord(character) < 0x180):
-        return character
-    greek = _GREEK.fullmatch(unicodedata.name(character, ""))
-    return f"$\\{greek[1].lower()}$" if greek else f"{{[}}U+{ord(character):04X}{{]}}"
-
-
-def _text(value: object) -> str:
-    text = "".join(map(_character, " ".join(str(value).split()))).replace("--", "-{}-")
-    text = re.sub(r"(?:^|(?<= ))'(?=\S)", "`", text)  # An opening quotation mark.
-    text = re.sub(r"(?:^|(?<=[ }]))-(?=\d)", "$-$", text)
-    return text.replace(r"rho\_V", r"$\rho_V$").replace(r"eps\_RMS", r"$\varepsilon_\mathrm{RMS}$")
-
-
-def to_latex(table: Table) -> str:
-    """A table environment, as narrow as its content allows."""
-
-    def cell(value: object, at: tuple[int, int]) -> str:
-        font = "textbf" if at in table.bold else "textit" if at in table.faint else ""
-        return f"\\{font}{{{_text(value)}}}" if font else _text(value)
-
-    headers = [str(header) for header in table.cells]
-    widths = [max(len(str(value)) for value in column) for column in table.cells.to_numpy().T]
-    whole = [max(width, len(header)) for width, header in zip(widths, headers, strict=True)]
-    size = next((s for s, most in _LETTERS.items() if _across(whole) <= most), r"\scriptsize")
-    if _across(whole) > _LETTERS[size]:  # Headers are then wrapped to the width of their cells.
-        whole = [max(w, *map(len, h.split() or [""])) for w, h in zip(widths, headers, strict=True)]
-    wraps = [width > _LONG and _across(whole) > _LETTERS[size] for width in widths]
-    fixed = _across([0 if wrap else width for width, wrap in zip(whole, wraps, strict=True)])
-    share = max(1 - fixed / _LETTERS[size], 0.3) / max(sum(wraps), 1)
-    sides = ["l" if j < table.labels else "r" for j in range(len(headers))]
-    columns = "".join(
-        f"p{{{share:.2f}\\linewidth}}" if w else s for w, s in zip(wraps, sides, strict=True)
-    )
-
-    def head(header: str, side: str, width: int) -> str:
-        words = textwrap.wrap(header, width) or [""]
-        lines = r"\\".join(map(_text, words))
-        return rf"\shortstack[{side}]{{{lines}}}" if words[1:] else lines
-
-    rows = [
-        [cell(c, (i, j)) for j, c in enumerate(row)] for i, row in enumerate(table.cells.to_numpy())
-    ]
-    lines = [
-        *(r"\begin{table}", r"\centering", rf"\caption{{{_text(table.caption)}}}"),
-        rf"\smallskip{size}\setlength{{\tabcolsep}}{{3pt}}",
-        *(rf"\begin{{tabular}}{{{columns}}}", r"\toprule"),
-        " & ".join(map(head, headers, sides, whole)) + r" \\",
-        r"\midrule",
-        *(" & ".join(row) + r" \\" for row in rows),
-        *(r"\bottomrule", r"\end{tabular}", r"\end{table}"),
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _across(widths: list[int]) -> float:
-    return sum(widths) + _GAP * len(widths)

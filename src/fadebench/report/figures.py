@@ -10,9 +10,10 @@ import pandas as pd
 from fadebench.arrays import Floats, Ints
 from fadebench.databank.points import Points, take_links
 from fadebench.registry.evaluate import evaluate
+from fadebench.registry.tabled import is_tabled
 from fadebench.report.document import Table, number
 from fadebench.report.style import OTHERS, Canvas, plain_log, short, styles
-from fadebench.report.tables import FEWEST_POINTS, Lineup
+from fadebench.report.tables import FEWEST_POINTS, IN_SAMPLE_LEGEND, Lineup
 from fadebench.scoring.ranking import Ranking
 from fadebench.support.errors import PluginError
 from fadebench.support.text import percentages, polarization_letter
@@ -28,10 +29,10 @@ class Figures:
         self.ranking, self.sample, self.lineup = ranking, ranking.evaluation.sample, lineup
         self.ranked = ranking.table[ranking.table.name.isin(lineup.ranked)]
         self.predictions = lineup.predictions
-        self.looks = styles(self.predictions)
+        self.looks = styles(self.predictions, lineup.own)
         self.common = np.flatnonzero(ranking.evaluation.common)
         self.exact = self.common[~self.sample.censored[self.common]]
-        self.truth = _truth(self.sample.bank.links.kind[self.sample.links])
+        self.truth = truth_of(self.sample.bank.links.kind[self.sample.links])
 
     def _thinned(self, at: Ints) -> Ints:
         return (
@@ -48,7 +49,9 @@ class Figures:
             look = self.looks[name] if name in self.lineup.picked else _PLAIN
             axes.plot(values[1:], [row, row], color=look["color"], linewidth=2, alpha=0.55)
             axes.plot(values[0], row, **look | {"linestyle": "none"}, markersize=7)
-        axes.set_yticks(range(len(self.ranked)), [short(name, 20) for name in self.lineup.order])
+        axes.set_yticks(
+            range(len(self.ranked)), [short(self.lineup.starred(name)) for name in self.ranked.name]
+        )
         axes.set(xlabel=label, ylim=(len(self.ranked) - 0.4, -0.6))
         return axes
 
@@ -91,26 +94,9 @@ class Figures:
         """rho_V against the percentage of time."""
         (axes,) = canvas.panels(1, 1, 3.0)
         levels = self.ranking.levels[self.ranking.levels.name.isin(self.ranked.name)]
-        for name in sorted(self.ranked.name, key=lambda name: name not in self.lineup.picked):
-            own, is_picked = levels[levels.name == name], name in self.lineup.picked
-            line = axes.plot(
-                own.percent_time, own.rho_v, **self.looks[name] if is_picked else OTHERS
-            )
-            canvas.legend(short(self.lineup.labels[name]) if is_picked else "other models", line[0])
-        scored = levels.dropna(subset="rho_v").groupby("percent_time")[["n", "n_censored"]].first()
-        counts, is_thin = scored.n, scored.n - scored.n_censored < FEWEST_POINTS
-        for level in () if is_thin.all() else scored.index[is_thin]:
-            band = axes.axvspan(
-                level / 1.12, level * 1.12, color="#000000", alpha=0.07, linewidth=0
-            )
-            canvas.legend(f"under {FEWEST_POINTS} exact points", band)
-        few = len(counts) <= (5 if canvas.narrow else 9)
-        plain_log(axes.xaxis, list(counts.index) if few else None)
-        if few:
-            # Longer counts would run into each other, and the table beside the figure has them.
-            label = "{:g}\nn={:,}" if counts.max() < 10_000 else "{:g}"
-            axes.set_xticks(counts.index, [label.format(p, n) for p, n in counts.items()], size=8)
-        axes.set(xlabel="Percentage of time", ylabel="ρV", ylim=(0, self._cap(levels.rho_v)))
+        lines = {name: (self.lineup.starred(name), self.looks[name]) for name in self.lineup.picked}
+        rho_by_level(canvas, axes, levels, lines)
+        axes.set_ylim(0, self._cap(levels.rho_v))
 
     def _multiples(self, canvas: Canvas, x_label: str, y_label: str) -> dict[str, Any]:
         names = self.lineup.picked
@@ -120,7 +106,7 @@ class Figures:
             len(names), columns, 1.8 if canvas.narrow else height, narrow_columns=2, **shared
         )
         for axes, name in zip(panels, names, strict=True):
-            axes.set_title(short(self.lineup.labels[name], 22))
+            axes.set_title(short(self.lineup.starred(name), 22))
         for index, axes in enumerate(panels):
             columns = axes.get_subplotspec().get_gridspec().ncols
             if index + columns >= len(panels):
@@ -209,14 +195,39 @@ class Figures:
             canvas.legend(self.truth, grey)
             self._dots(axes, length, prediction.attenuation_db[at] / (gamma * length), look)
             with suppress(PluginError):
-                factor = evaluate(prediction.model, line).attenuation_db / (gamma[middle] * sweep)
-                axes.plot(sweep, factor, color=look["color"], linewidth=1)
+                if not is_tabled(prediction.model):  # A table has no values at other lengths.
+                    swept_db = evaluate(prediction.model, line).attenuation_db
+                    factor = swept_db / (gamma[middle] * sweep)
+                    axes.plot(sweep, factor, color=look["color"], linewidth=1)
             axes.set_ylim(limits)
             plain_log(axes.xaxis)
             plain_log(axes.yaxis)
 
 
-def _truth(kinds: Iterable[str]) -> str:
+def rho_by_level(
+    canvas: Canvas, axes: Any, levels: pd.DataFrame, lines: dict[str, tuple[str, dict[str, Any]]]
+) -> None:
+    """A line for each model. `lines` has the label and the look of those that are not grey."""
+    for name in dict.fromkeys([*lines, *levels.name]):
+        label, look = lines.get(name, ("other models", OTHERS))
+        if len(own := levels[levels.name == name]):
+            canvas.legend(short(label, 30), axes.plot(own.percent_time, own.rho_v, **look)[0])
+    scored = levels.dropna(subset="rho_v").groupby("percent_time")[["n", "n_censored"]].max()
+    counts, is_thin = scored.n, scored.n - scored.n_censored < FEWEST_POINTS
+    for level in () if is_thin.all() else scored.index[is_thin]:
+        band = axes.axvspan(level / 1.12, level * 1.12, color="#000000", alpha=0.07, linewidth=0)
+        canvas.legend(f"under {FEWEST_POINTS} exact points", band)
+    is_whole_width = len(canvas.figure.axes) == 1 and not canvas.narrow
+    few = len(counts) <= (9 if is_whole_width else 5)
+    plain_log(axes.xaxis, list(counts.index) if few else None)
+    if few:
+        # Longer counts would run into each other, and the table beside the figure has them.
+        form = "{:g}\nn={:,}" if counts.max() < 10_000 else "{:g}"
+        axes.set_xticks(counts.index, [form.format(p, n) for p, n in counts.items()], size=8)
+    axes.set(xlabel="Percentage of time", ylabel="ρV", ylim=(0, None))
+
+
+def truth_of(kinds: Iterable[str]) -> str:
     """What to call the values that models are scored against."""
     return "simulated" if set(kinds) == {"simulated"} else "measured"
 
@@ -224,22 +235,21 @@ def _truth(kinds: Iterable[str]) -> str:
 def measured_curve(
     canvas: Canvas,
     axes: Any,
-    attenuation: Any,
-    percent: Any,
+    x: Any,
+    y: Any,
     censored: Any,
     label: str = "measured",
+    arrowhead: str = ">",
 ) -> None:
     """Measurements in black; lower bounds as open arrowheads."""
-    look = "o-" if len(attenuation) <= 30 else "-"
-    exact = axes.plot(
-        attenuation[~censored], percent[~censored], look, color="black", linewidth=2, zorder=4
-    )
+    look = "o-" if len(x) <= 30 else "-"
+    exact = axes.plot(x[~censored], y[~censored], look, color="black", linewidth=2, zorder=4)
     canvas.legend(label, exact[0])
     if censored.any():
         bounds = axes.plot(
-            attenuation[censored],
-            percent[censored],
-            ">",
+            x[censored],
+            y[censored],
+            arrowhead,
             color="black",
             markerfacecolor="white",
             zorder=4,
@@ -272,6 +282,7 @@ def refit_figure(canvas: Canvas, levels: pd.DataFrame) -> None:
 
 
 _MOST_LEVELS = 13
+_LETTERS_AN_INCH = 13
 
 
 class LinkCurve(NamedTuple):
@@ -319,41 +330,54 @@ def notable_links(ranking: Ranking, lineup: Lineup) -> dict[int, str]:
     return {order[(len(order) - 1) // 2]: "Typical", order[-1]: "Worst"}
 
 
+def link_title(axes: Any, curve: LinkCurve) -> str:
+    """A link's name and details, within the width of its panel."""
+    inches = axes.figure.get_figwidth() / axes.get_subplotspec().get_gridspec().ncols
+    role = f"{curve.role}: " if curve.role else ""
+    letters = int(_LETTERS_AN_INCH * (inches - 0.6)) - len(role)
+    return f"{role}{short(curve.link.link_id, max(letters, 12))}\n{curve.description}"
+
+
 def curves_figure(
     canvas: Canvas, curves: list[LinkCurve], lineup: Lineup, in_colour: list[str]
 ) -> None:
     """A panel for each link. Models that are not `in_colour` are thin grey lines."""
-    looks = styles(lineup.predictions)
+    looks = styles(lineup.predictions, lineup.own)
     panels = canvas.panels(
         len(curves), 2 if len(curves) in (2, 4) else 3, 2.7 if curves[1:] else 3.4
     )
     for axes, curve in zip(panels, curves, strict=True):
-        rows, truth = curve.rows, _truth([curve.link.kind])
+        rows, truth = curve.rows, truth_of([curve.link.kind])
         measured_curve(canvas, axes, rows.attenuation_db, rows.percent_time, rows.censored, truth)
         for name in sorted(curve.predicted_db, key=lambda name: name not in in_colour):
             dots = {"markersize": 4, "markevery": -(-len(rows) // _MOST_LEVELS)}
             look = looks[name] | dots if name in in_colour else OTHERS
             line = axes.plot(curve.predicted_db[name], rows.percent_time, **look)[0]
-            canvas.legend(short(lineup.labels[name]) if name in in_colour else "other models", line)
-        name = short(curve.link.link_id, 32)
-        axes.set_title(f"{curve.role}: {name}" if curve.role else name)
-        axes.set_title(f"{axes.get_title()}\n{curve.description}")
+            canvas.legend(
+                short(lineup.starred(name)) if name in in_colour else "other models", line
+            )
+        axes.set_title(link_title(axes, curve))
         exceedance_axes(axes, 2.5 * rows.attenuation_db.max())
+
+
+def levels_to_show(count: int) -> Ints:
+    """The positions of as many levels as a table can show, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, min(count, _MOST_LEVELS)).round().astype(int))
 
 
 def curve_table(curve: LinkCurve, lineup: Lineup, name: str, scored: Floats) -> Table:
     """A column for each level: the measurement, each prediction, and each one's error."""
     count = len(curve.rows)
-    at = np.unique(np.linspace(0, count - 1, min(count, _MOST_LEVELS)).round().astype(int))
+    at = levels_to_show(count)
     rows = curve.rows.iloc[at]
     measured, is_bound = rows.attenuation_db.to_numpy(), rows.censored.to_numpy()
-    predicted = {lineup.labels[model]: db[at] for model, db in curve.predicted_db.items()}
+    predicted = {lineup.starred(model): db[at] for model, db in curve.predicted_db.items()}
 
     def line(label: str, values: Floats, spec: str, bound_mark: str = "") -> list[str]:
         marks = np.where(is_bound & ~np.isnan(values), bound_mark, "")
         return [label, *(mark + number(v, spec) for mark, v in zip(marks, values, strict=True))]
 
-    blank, truth = [""] * at.size, _truth([curve.link.kind])
+    blank, truth = [""] * at.size, truth_of([curve.link.kind])
     lines = [
         line("Rain, mm/h", curve.rain_mm_h[at], ".1f"),
         line(f"{truth.capitalize()}, dB", measured, ".1f", ">"),
@@ -370,6 +394,8 @@ def curve_table(curve: LinkCurve, lineup: Lineup, name: str, scored: Floats) -> 
         f"{truth.capitalize()} and predicted attenuation of {curve.link.link_id} "
         f"({curve.description}). The error is predicted less {truth}."
     )
+    if any(model in lineup.in_sample for model in curve.predicted_db):
+        caption += f" {IN_SAMPLE_LEGEND}"
     if is_bound.any():
         caption += " A measurement after > is a lower bound, so its error is an upper one."
     if at.size < count:

@@ -1,23 +1,39 @@
-"""Single figures of the results of `compare`, `predict`, `transform`, `rain` and `dsd`."""
+"""`plot`: one figure for each kind of result."""
 
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from fadebench.databank.bank import Databank
+from fadebench.fitting.result import Refit
 from fadebench.planning.predict import Plan
 from fadebench.rain.drop_analysis import DropAnalysis
 from fadebench.rain.statistics import RainStatistics
 from fadebench.report.comparison import comparison_figure, comparison_footer
-from fadebench.report.figures import exceedance_axes, measured_curve
-from fadebench.report.style import Canvas, plain_log, short, styles, write_figure
+from fadebench.report.figures import (
+    MOST_DOTS,
+    Figures,
+    exceedance_axes,
+    measured_curve,
+    rho_by_level,
+    truth_of,
+)
+from fadebench.report.style import Canvas, Draw, one_figure, plain_log, short, styles
+from fadebench.report.tables import IN_SAMPLE_LEGEND, Lineup, extent
 from fadebench.scoring.comparison import Comparison
+from fadebench.scoring.evaluation import Evaluation, common_points
+from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.scores import Scores
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike
+from fadebench.support.text import together
 from fadebench.transformation.transform import Transformed
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
+_ONE_OF_MANY = {"color": "#0072B2", "linewidth": 0.7, "alpha": 0.4}
 _WHOLE_YEAR = 0.9
 
 
@@ -150,35 +166,131 @@ def _drops(canvas: Canvas, result: DropAnalysis) -> None:
     plain_log(axes.yaxis)
 
 
-def plot(
-    result: Comparison | Plan | Transformed | DropAnalysis | RainStatistics, out: PathLike
-) -> None:
-    """Draw a result into a file. Of many links, the first six are drawn.
+def _ranking(canvas: Canvas, ranking: Ranking) -> None:
+    lineup = Lineup(ranking, for_print=True)
+    if not lineup.ranked:
+        raise InputError(f"There is no ranking to plot. {ranking.verdict}")
+    Figures(ranking, lineup).standings(canvas)
+
+
+_MOST_CURVES = 200
+
+
+def _databank(canvas: Canvas, bank: Databank) -> None:
+    """The records' curves of attenuation and of rain, side by side."""
+    labels = {"attenuation_db": "Attenuation (dB)", "rain_rate_mm_h": "Rain rate (mm/h)"}
+    held = [name for name in labels if bank.rows[name].notna().any()]
+    if not held:
+        raise InputError(f"{bank.name} has no curve of attenuation or of rain to plot.")
+    drawn = np.linspace(0, len(bank.links) - 1, min(len(bank.links), _MOST_CURVES)).round()
+    records, few = bank.rows[bank.rows.link.isin(drawn)], len(bank.links) <= len(_COLOURS)
+    for axes, name in zip(canvas.panels(len(held), 2, 3.4, sharey=True), held, strict=True):
+        for link, own in records.dropna(subset=name).groupby("link"):
+            look = {"color": _COLOURS[link], "marker": "."} if few else _ONE_OF_MANY
+            exact = own[~own.censored] if name == "attenuation_db" else own
+            (line,) = axes.plot(exact[name], exact.percent_time, **look)
+            canvas.legend(short(bank.links.link_id[link]) if few else "one record", line)
+        if name == "attenuation_db" and len(bounds := records[records.censored]):
+            look = {"color": "black", "markerfacecolor": "none", "markeredgewidth": 0.5}
+            canvas.legend(
+                "lower bound", axes.plot(bounds[name], bounds.percent_time, ">", **look)[0]
+            )
+        axes.set(xlabel=labels[name], xlim=(0, None))
+        plain_log(axes.yaxis)
+    canvas.figure.axes[0].set_ylabel("Percentage of time exceeded")
+
+
+_STAGES: dict[str, dict[str, Any]] = {
+    "published": {"color": "#0072B2", "marker": "s"},
+    "refit, on held-out sites": {"color": "#D55E00", "marker": "o"},
+    "refit, in-sample": {"color": "#D55E00", "marker": "o", "linestyle": ":", "mfc": "white"},
+}
+
+
+def _refit(canvas: Canvas, evaluation: Evaluation) -> None:
+    """rho_V by level before and after the refit, and each exact point's prediction."""
+    sample, stages = evaluation.sample, dict(zip(_STAGES, evaluation.predictions, strict=True))
+    stages = {
+        label: made for label, made in stages.items() if np.isfinite(made.attenuation_db).any()
+    }
+    at = np.flatnonzero(evaluation.common & common_points(list(stages.values()), len(sample)))
+    if not at.size:
+        raise InputError("There is no point that the refit and the published model both predict.")
+    left, right = canvas.panels(2, 2, 3.3)
+    scores = Scores(sample, {label: made.to_score for label, made in stages.items()}, at)
+    lines = {label: (label, _STAGES[label]) for label in stages}
+    rho_by_level(canvas, left, scores.by_level(intervals=False), lines)
+    exact = at[~sample.censored[at]]
+    exact = exact[:: max(-(-exact.size // MOST_DOTS), 1)]
+    for label in list(stages)[:2]:  # In-sample points are drawn only for want of held-out ones.
+        look = _STAGES[label] | {"linestyle": "none", "markersize": 3, "alpha": 0.6}
+        right.plot(sample.measured_db[exact], stages[label].attenuation_db[exact], **look)
+    ends = sample.measured_db[at].min(), sample.measured_db[at].max()
+    right.plot(ends, ends, color="black", linewidth=0.7)
+    truth = truth_of(sample.bank.links.kind[sample.links]).capitalize()
+    right.set(xlabel=f"{truth} (dB)", ylabel="Predicted (dB)")
+    plain_log(right.xaxis)
+    plain_log(right.yaxis)
+
+
+Plottable = (
+    Ranking | Databank | Refit | Comparison | Plan | Transformed | DropAnalysis | RainStatistics
+)
+
+
+def plot(result: Plottable, out: PathLike | None = None) -> Figure:
+    """Draw a result. Of a plan or a transformation of many links, the first six are drawn.
 
     Parameters
     ----------
-    result : Comparison, Plan, Transformed, DropAnalysis or RainStatistics
+    result : Ranking, Databank, Refit, Comparison, Plan, Transformed, DropAnalysis or RainStatistics
         What to draw.
-    out : path
-        A PNG, SVG or PDF file.
+    out : path, optional
+        A PNG, SVG or PDF file to write it to.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which a notebook shows, and which you can change and save.
     """
-    footer, links = " ".join(result.flags), 1
-    if isinstance(result, Comparison):
-        draw, footer = partial(comparison_figure, result=result), comparison_footer(result)
-    elif isinstance(result, Plan):
-        if result.predictions.empty:
-            raise InputError("There is no attenuation to plot. Give --length.")
-        draw, links = partial(_plan, plan=result), len(result.links)
-        beyond = ", ".join(result.predictions.model[result.predictions.outside_range].unique())
-        footer = "Predictions, not measurements."
-        if beyond:
-            footer += f" Partly outside their stated ranges: {beyond}."
-    elif isinstance(result, Transformed):
-        draw, links = partial(_transformed, result=result), result.points.link_id.nunique()
-    elif isinstance(result, RainStatistics):
-        draw = partial(rain_figure, result=result)
-    else:
-        draw = partial(_drops, result=result)
-    if links > MOST_PANELS:
-        footer += f" The first {MOST_PANELS} of {links:,} links."
-    write_figure(out, draw, footer, result.files)
+    draw, footer = _drawing(result)
+    files = result.evaluation.files if isinstance(result, Ranking) else result.files
+    return one_figure(draw, footer, out, files)
+
+
+def _drawing(result: Plottable) -> tuple[Draw, str]:
+    """What draws a result, and the footer that says what it rests on."""
+    match result:
+        case Ranking():
+            star = f" {IN_SAMPLE_LEGEND}" if result.table.in_sample.any() else ""
+            return partial(_ranking, ranking=result), f"Data: {extent(result)}{star}"
+        case Databank():
+            footer = f"Data: {result.name}; {result.data}."
+            if len(result.links) > _MOST_CURVES:
+                footer += f" {_MOST_CURVES} of its {len(result.links):,} records are drawn."
+            return partial(_databank, bank=result), footer
+        case Refit(evaluation=Evaluation() as evaluation):
+            footer = f"Data: {evaluation.bank.name}; {evaluation.bank.data}. {result.verdict}"
+            return partial(_refit, evaluation=evaluation), footer
+        case Comparison():
+            return partial(comparison_figure, result=result), comparison_footer(result)
+        case Plan():
+            if result.predictions.empty:
+                raise InputError("There is no attenuation to plot. Give --length.")
+            footer = "Predictions, not measurements."
+            if beyond := list(result.predictions.model[result.predictions.outside_range].unique()):
+                footer += f" Partly outside their stated ranges: {', '.join(beyond)}."
+            return partial(_plan, plan=result), footer + _first_of(len(result.links))
+        case Transformed():
+            footer = " ".join(result.flags) + _first_of(result.points.link_id.nunique())
+            return partial(_transformed, result=result), footer
+        case RainStatistics():
+            return partial(rain_figure, result=result), " ".join(result.flags)
+        case DropAnalysis():
+            return partial(_drops, result=result), " ".join(result.flags)
+    kinds = together(kind.__name__ for kind in get_args(Plottable))
+    raise InputError(f"A {type(result).__name__} has no figure. These have one: {kinds}.")
+
+
+def _first_of(links: int) -> str:
+    return f" The first {MOST_PANELS} of {links:,} links." if links > MOST_PANELS else ""

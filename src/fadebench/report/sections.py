@@ -19,7 +19,7 @@ from fadebench.version import __version__
 
 FEW_LINKS = 6
 _SHORT_LINKS = "under 2 km"
-_MOST_COLUMNS = 13
+_MOST_COLUMNS, _MOST_GROUPS = 13, 8
 _MOST_CURVE_MODELS = 14
 
 
@@ -32,7 +32,8 @@ class Sections:
 
     def __init__(self, ranking: Ranking, named: list[int], models_named: bool) -> None:
         self.ranking, self.sample = ranking, ranking.evaluation.sample
-        self.lineup = Lineup(ranking)
+        self.models_named = models_named
+        self.lineup = Lineup(ranking, for_print=True)
         self.figures = figures.Figures(ranking, self.lineup)
         self.source = f"Data: {self.sample.bank.name}; {ranking.data}."
         self.has_few_links = self.sample.links.sum() <= FEW_LINKS
@@ -43,16 +44,16 @@ class Sections:
         roles = dict.fromkeys(self.sample.links.nonzero()[0].tolist(), "")
         if not self.has_few_links:
             roles = figures.notable_links(ranking, self.lineup) if self._is_ranked else {}
-        self._curves = [
+        self.curves = [
             figures.link_curve(ranking, self.lineup, link, role)
             for link, role in (roles | dict.fromkeys(named, "")).items()
         ]
 
     def picture(self, name: str, caption: str, draw: Draw, *, on_page: bool = True) -> Picture:
         """A figure that names its data, so that it can stand alone."""
-        table, footer = self.ranking.table, self.source
-        if table.in_sample.any():
-            footer += f" In-sample: {', '.join(table.name[table.in_sample])}."
+        footer = (
+            f"{self.source} {tables.IN_SAMPLE_LEGEND}" if self.lineup.in_sample else self.source
+        )
         return picture(name, caption, draw, footer, on_page=on_page)
 
     def opening(self) -> Opening:
@@ -89,7 +90,7 @@ class Sections:
         yield from (self._levels(), self._strengths(), self._predictions())
 
     def _curves_picture(self) -> Picture:
-        drawn = {name for curve in self._curves for name in curve.predicted_db}
+        drawn = {name for curve in self.curves for name in curve.predicted_db}
         caption = f"{self.figures.truth.capitalize()} and predicted attenuation."
         if grey := len(drawn - {*self._in_colour}):
             caption += f" The grey lines are {count(grey, 'other model')}."
@@ -98,7 +99,7 @@ class Sections:
             caption += f" The typical and the worst record are chosen by the error of {leader}."
         draw = partial(
             figures.curves_figure,
-            curves=self._curves,
+            curves=self.curves,
             lineup=self.lineup,
             in_colour=self._in_colour,
         )
@@ -122,7 +123,7 @@ class Sections:
         return Section(
             f"{self.figures.truth.capitalize()} against predicted",
             gist,
-            self._link_tables(self._curves),
+            self._link_tables(self.curves),
             True,
         )
 
@@ -201,10 +202,11 @@ class Sections:
     ) -> Table:
         """On the page only where some groups have enough points to be compared."""
         groups = long[across].unique()
-        shown = long[long[across].isin(groups[:_MOST_COLUMNS])]
-        if len(groups) > _MOST_COLUMNS:
-            caption += f" These are the first {_MOST_COLUMNS} of {len(groups):,}; the CSV has all."
-        table = tables.matrix(self.lineup.shown(shown), across, value, self.lineup.order, name)
+        if across == "percent_time" and len(groups) > _MOST_COLUMNS:
+            caption += f" These are {_MOST_COLUMNS} of {len(groups):,} levels; the CSV has all."
+            groups = groups[figures.levels_to_show(len(groups))]
+        shown = self.lineup.shown(long[long[across].isin(groups)])
+        table = tables.matrix(shown, across, value, self.lineup.order, name)
         ranked = self.ranking.table.name[self.ranking.table["rank"].notna()]
         return replace(
             table,
@@ -247,7 +249,7 @@ class Sections:
         if (groups := self.ranking.groups) is not None:
             caption = f"rho_V by {self.ranking.options['by']}."
             asked = self._matrix(groups, "group", "rho_v", "by-group", caption)
-            found.insert(0, replace(asked, numbers=groups, on_page=True))
+            found[:0] = tables.in_parts(replace(asked, numbers=groups, on_page=True), _MOST_GROUPS)
         short = by_length[by_length.group == _SHORT_LINKS]
         blocks: list[Block] = [*found]
         if short["rank"].notna().any():
@@ -273,7 +275,7 @@ class Sections:
         blocks: list[Block] = [self.picture("predicted-measured", caption + only, plots.scatter)]
         if not self.has_few_links:
             blocks.append(self._curves_picture())
-            blocks += self._link_tables([curve for curve in self._curves if not curve.role])
+            blocks += self._link_tables([curve for curve in self.curves if not curve.role])
         if (at := plots.path_factor_points()).size:
             caption = (
                 f"Path factor A/(k Rp^alpha d) at {self.sample.points.percent_time[at[0]]:.3g} %. "
@@ -310,9 +312,13 @@ def _all_refitted(fair: Ranking | str, told: tuple[str, ...]) -> Iterator[Block]
     elif fair.table["rank"].notna().any():
         yield Paragraph(f"With every model refitted: {fair.verdict}")
         caption = "Every model refitted, and scored on held-out sites."
-        yield tables.standings(fair.table, "ranking-refitted", caption)
+        shown = fair.table.assign(
+            name=fair.table.name.map(tables.labels_of(fair.evaluation.models))
+        )
+        yield replace(tables.standings(shown, "ranking-refitted", caption), numbers=fair.table)
         caption = "rho_V of each model as published, times one fitted factor, and refitted."
-        yield tables.refit_gains(fair.table, caption)
+        numbers = tables.refit_gains(fair.table).numbers
+        yield replace(tables.refit_gains(shown, caption), numbers=numbers)
         yield Bullets([flag for flag in fair.flags if flag not in told])
 
 
@@ -367,6 +373,7 @@ def provenance(ranking: Ranking, command: str) -> Section:
         {
             "model": m.name
             + (f" (C0 {m.parameters['c0_form']})" if "c0_form" in m.parameters else ""),
+            "in print": m.label or m.name,
             "reference": m.reference or "-",
             "evidence": m.evidence or "-",
             "fitted on": m.fitted_on or "-",
@@ -377,6 +384,6 @@ def provenance(ranking: Ranking, command: str) -> Section:
     blocks: list[Block] = [
         Bullets([f"{key}: {value}" for key, value in facts.items() if value]),
         Paragraph(command, "code"),
-        tables.listing("models", caption, frame, labels=4),
+        tables.listing("models", caption, frame, labels=5),
     ]
     return Section("Provenance", "The data's credit, the command, and each model's source.", blocks)

@@ -1,23 +1,35 @@
 """How figures look: one colour and marker per model, and the frame around every plot."""
 
 import io
-import re
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import matplotlib.style
 import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.text import Text
 
 from fadebench.report.document import Picture
+from fadebench.support import notices
+from fadebench.support.errors import warn
 from fadebench.support.files import PathLike, suffix_of, write_whole
+from fadebench.support.notices import Code, Notice
+from fadebench.support.text import some
 
-# Okabe and Ito's colours, with three of Tol's. Related models share a colour, and no two
+# Okabe and Ito's colours, with some of Tol's and a brown. Related models share a colour, and no two
 # share a marker, so colour is never the only cue.
 _BLUE, _VERMILION, _GREEN, _ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 _SKY, _PURPLE, _WINE, _INDIGO, _OLIVE = "#56B4E9", "#CC79A7", "#882255", "#332288", "#999933"
+_TEAL, _BROWN = "#44AA99", "#7A4A1E"
 _BUILT_IN = {
     "livieratos": (_VERMILION, "o", "-"),
     "itu-p530-17": (_BLUE, "s", "-"),
@@ -33,14 +45,19 @@ _BUILT_IN = {
     "akuon": (_OLIVE, "p", "-"),
     "excell": (_GREEN, "X", "--"),
     "excell-radar": (_INDIGO, "H", ":"),
+    "itu-p2001": (_ORANGE, "1", "--"),
+    "stutzman-sam": (_TEAL, "2", "-"),
+    "consensus": (_BROWN, "8", "-"),
 }
-_SPARE_COLOURS = ("#000000", _VERMILION, _SKY, _ORANGE, _INDIGO, _PURPLE, _GREEN)
-_SPARE_MARKERS = ("d", "h", "1", "2", "3", "8", "4", "|")
+# For users' models, in colours of their own. Black is kept for the measurements.
+_SPARE_COLOURS = ("#E4002B", "#7B2FF7", "#00A5B5", "#FF5FA2", "#5C8A00", "#B8860B", "#4A6FA5")
+_SPARE_MARKERS = ("d", "h", "3", "4", "|", "_")
 OTHERS: dict[str, Any] = {
     "color": "#b4b4b4",
     "linewidth": 0.8,
     "zorder": 1,
 }  # Behind those in colour.
+_FONT = "DejaVu Sans"  # Matplotlib's own.
 _SETTINGS = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -63,39 +80,77 @@ _TICKS_IN_A_DECADE = ((200, (1,)), (30, (1, 3)), (4, (1, 2, 5)))  # By the axis'
 Draw = Callable[["Canvas"], None]
 
 
-def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Plot arguments for each model. A built-in one looks the same in every report."""
-    # A group of identical models, such as itu-p530-17/18/19, looks like its first.
-    firsts = {name: re.split("/| = ", name)[0] for name in names if name not in _BUILT_IN}
-    groups = {name: _BUILT_IN[first] for name, first in firsts.items() if first in _BUILT_IN}
-    others = sorted(firsts.keys() - groups.keys())
+def styles(names: Iterable[str], own: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
+    """Plot arguments for each model. A built-in one looks the same in every report.
+
+    `own` are the user's models, which may have taken a built-in name.
+    """
     spare = {
-        name: (_SPARE_COLOURS[i % 7], _SPARE_MARKERS[i % 8], "-.") for i, name in enumerate(others)
+        name: (_SPARE_COLOURS[i % 7], _SPARE_MARKERS[i % 6], "-.")
+        for i, name in enumerate(sorted({*names} - _BUILT_IN.keys() | {*own}))
     }
     keys = ("color", "marker", "linestyle")
-    return {
-        name: dict(zip(keys, look, strict=True))
-        for name, look in (_BUILT_IN | groups | spare).items()
+    looks: dict[str, dict[str, Any]] = {
+        name: dict(zip(keys, look, strict=True)) for name, look in (_BUILT_IN | spare).items()
     }
+    return looks | {name: looks[name] | {"zorder": 3} for name in spare}  # In front of ours.
 
 
 def short(name: object, width: int = 24) -> str:
-    """A name cut to fit a label."""
+    """A name cut to fit a label. Chinese and Japanese letters are twice as wide as others."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
-    return text if len(text) <= width else f"{text[: width - 8]}…{text[-7:]}"
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    letters = width * len(text) // max(len(text) + wide, 1)
+    end = min(7, letters // 3)
+    return text if len(text) <= letters else f"{text[: letters - end - 1]}…{text[-end:]}"
+
+
+def _has(font_file: str, letter: str) -> bool:
+    return bool(font_manager.get_font(font_file).get_char_index(ord(letter)))
+
+
+@cache
+def _font_with(letter: str) -> str | None:
+    """The name of an installed font that has a letter. Matplotlib's own list may be out of date."""
+    for file in sorted(font_manager.findSystemFonts(), key=lambda file: "Regular" not in file):
+        with suppress(OSError, RuntimeError, ValueError):  # A font that cannot be scaled, or read.
+            if _has(file, letter):
+                font_manager.fontManager.addfont(file)
+                return font_manager.get_font(file).family_name
+    return None
+
+
+def _choose_fonts(texts: Iterable[Text]) -> set[str]:
+    """Give each text fonts for the letters that the usual one lacks; and those that none has."""
+    usual, missing = str(font_manager.findfont(_FONT)), set()
+    for text in (text for text in texts if not text.get_text().isascii()):
+        fonts = {
+            c: _font_with(c) for c in text.get_text() if c.isprintable() and not _has(usual, c)
+        }
+        text.set_fontfamily([_FONT, *dict.fromkeys(filter(None, fonts.values()))])
+        missing |= {letter for letter, font in fonts.items() if font is None}
+    return missing
+
+
+class _ShownFigure(Figure):
+    """A notebook shows this without pyplot, which would keep every figure alive."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        with _our_style():
+            self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
 
 
 class Canvas:
     """A figure that is laid out for a page or, if `narrow`, for a phone."""
 
     def __init__(self, footer: str, *, narrow: bool = False) -> None:
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from matplotlib.figure import Figure
-
         self.narrow, self._footer = narrow, footer
-        self.figure = Figure(dpi=200 if narrow else 150)
+        self.figure: Figure = _ShownFigure(dpi=200 if narrow else 150)
         FigureCanvasAgg(self.figure)
         self._legend: dict[str, Any] = {}
+        self.missing_letters: set[str] = set()
 
     def panels(
         self, count: int, columns: int, height: float, *, narrow_columns: int = 1, **shared: Any
@@ -123,6 +178,7 @@ class Canvas:
         footer = 0.13 * len(lines) + 0.06
         strip = footer + 0.2 * -(-len(self._legend) // columns) + 0.08 * bool(self._legend)
         self.figure.set_size_inches(width, total := height + strip)
+        self.missing_letters = _choose_fonts(self.figure.findobj(Text))
         self._lay_out(strip / total)
         self.figure.text(0.01, 0.04 / total, "\n".join(lines), size=7, color="#555555", va="bottom")
         if self._legend:
@@ -138,11 +194,11 @@ class Canvas:
             )
             for text, label in zip(legend.get_texts(), self._legend, strict=True):
                 text.set_text(label)
+            self.missing_letters |= _choose_fonts(legend.get_texts())
+        self.missing_letters |= _choose_fonts(self.figure.texts)
 
     def _lay_out(self, bottom: float) -> None:
         """Once, for all formats. A figure that keeps a layout engine is drawn twice for each."""
-        from matplotlib.layout_engine import TightLayoutEngine
-
         TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=0.9, rect=(0, bottom, 1, 1)).execute(
             self.figure
         )
@@ -168,8 +224,6 @@ class Canvas:
 
 def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
     """Make an axis logarithmic, with ticks as ordinary numbers. Call it after plotting."""
-    from matplotlib import ticker
-
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = sorted(axis.get_view_interval())
     steps = next((each for ratio, each in _TICKS_IN_A_DECADE if high / low > ratio), range(1, 10))
@@ -181,15 +235,30 @@ def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
 
 
 @contextmanager
-def _drawn(draw: Draw, footer: str, *, narrow: bool = False) -> Iterator[Canvas]:
-    import matplotlib.style
-
+def _our_style() -> Iterator[None]:
     # Warnings here are about glyphs that the font lacks, or limits of a degenerate axis.
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+@contextmanager
+def _drawn(draw: Draw, footer: str, *, narrow: bool = False) -> Iterator[Canvas]:
+    with _our_style():
         canvas = Canvas(footer, narrow=narrow)
         draw(canvas)
         canvas.finish()
         yield canvas
+
+
+def font_flags(missing_letters: Iterable[str]) -> list[Notice]:
+    """Name the font to install, if figures have letters that no font can draw."""
+    if not (letters := sorted(set(missing_letters))):
+        return []
+    text = (
+        f"figures show boxes for {some(letters)}, since no installed font has those letters. "
+        "Install the Noto font for their script, such as Noto Sans CJK, and draw again."
+    )
+    return [notices.warning(Code.FONT_MISSING, text)]
 
 
 def picture(
@@ -204,14 +273,19 @@ def picture(
     """Draw a figure for its files and the page, and again for a phone."""
     with _drawn(draw, footer) as canvas:
         files = {ending: canvas.encoded(ending) for ending in endings}
+    missing = frozenset(canvas.missing_letters)
     if not on_page:
-        return Picture(name, caption, files, b"", on_page=False)
+        return Picture(name, caption, files, b"", on_page=False, missing_letters=missing)
     with _drawn(draw, footer, narrow=True) as canvas:
-        return Picture(name, caption, files, canvas.encoded("png"))
+        return Picture(name, caption, files, canvas.encoded("png"), missing_letters=missing)
 
 
-def write_figure(out: PathLike, draw: Draw, footer: str, inputs: Iterable[Path]) -> None:
-    """Draw one figure into a PNG, SVG or PDF file."""
-    ending = suffix_of(out, ".png", ".svg", ".pdf")[1:]
+def one_figure(draw: Draw, footer: str, out: PathLike | None, inputs: Iterable[Path]) -> Figure:
+    """Draw a figure, and write it as a PNG, SVG or PDF file if one is named."""
+    ending = "" if out is None else suffix_of(out, ".png", ".svg", ".pdf")[1:]
     with _drawn(draw, footer) as canvas:
-        write_whole(out, canvas.encoded(ending), inputs)
+        if out is not None:
+            write_whole(out, canvas.encoded(ending), inputs)
+    for flag in font_flags(canvas.missing_letters):
+        warn(flag)
+    return canvas.figure

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from string import ascii_uppercase
 from typing import Any
@@ -12,7 +13,8 @@ import pandas as pd
 
 from fadebench.databank.about import as_shown
 from fadebench.fitting.result import Refit
-from fadebench.registry.discovery import built_in_models
+from fadebench.registry.discovery import is_built_in
+from fadebench.registry.model import Model
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
@@ -23,14 +25,22 @@ REFERENCE_MODEL = "itu-p530-17"
 _LEADERS, _MOST_PICKED = 3, 6
 
 
-class Lineup:
-    """`labels` has one model of each identical group, best first, with the name of the group.
+def labels_of(models: Iterable[Model]) -> dict[str, str]:
+    """What print calls each model. Two that would be called alike keep their names."""
+    labels = {model.name: model.label or model.name for model in models}
+    uses = Counter(labels.values())
+    return {name: label if uses[label] == 1 else name for name, label in labels.items()}
 
-    `picked` are those to draw in colour: all of a few, or else the leaders, the user's own and
-    the one that planners use.
+
+class Lineup:
+    """`labels` has one model of each identical group, best first, with what to call the group.
+
+    That is its label `for_print`, and on the terminal the name that commands take. `picked` are
+    those to draw in colour: all of a few, or else the leaders, the user's `own` and the one that
+    planners use.
     """
 
-    def __init__(self, ranking: Ranking) -> None:
+    def __init__(self, ranking: Ranking, *, for_print: bool = False) -> None:
         self.predictions = {each.model.name: each for each in ranking.evaluation.predictions}
         groups: list[list[str]] = []
         rows = {row.name: row for row in ranking.table.itertuples()}
@@ -41,14 +51,21 @@ class Lineup:
             else:
                 same.append(name)
         self.merged = [group for group in groups if len(group) > 1]
-        self.labels = {group[0]: _joint_name(group) for group in groups}
+        called = labels_of(ranking.evaluation.models) if for_print else {}
+        self.labels = {group[0]: _joint_name(group, called) for group in groups}
+        self.first_of = {name: group[0] for group in groups for name in group}
+        self.in_sample = [name for name in self.labels if rows[name].in_sample]
         self.ranked = [name for name in self.labels if pd.notna(rows[name].rank)]
-        built_in = {model.name for model in built_in_models()}
-        own = [name for name in self.ranked if name not in built_in]
-        usual = [group[0] for group in groups if REFERENCE_MODEL in group]
-        wanted = list(dict.fromkeys([*self.ranked[:_LEADERS], *own, *usual]))[:_MOST_PICKED]
+        self.own = [name for name in rows if not is_built_in(self.predictions[name].model)]
+        wanted = [*self.ranked[:_LEADERS], *self.own, REFERENCE_MODEL]
+        firsts = (self.first_of[name] for name in wanted if self.first_of.get(name) in self.ranked)
+        wanted = list(dict.fromkeys(firsts))[:_MOST_PICKED]
         few = len(self.ranked) <= _MOST_PICKED
         self.picked = [name for name in self.ranked if few or name in wanted]
+
+    def starred(self, name: str) -> str:
+        """A group's label, with a star if it is in-sample."""
+        return self.labels[name] + "*" * (name in self.in_sample)
 
     def _are_same(self, one: Any, other: Any) -> bool:
         """The scores are compared first, since that is quick."""
@@ -58,9 +75,11 @@ class Lineup:
         return np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
 
     def shown(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The rows of a frame that a reader sees, with the groups' names in its `name` column."""
+        """The rows that a reader sees, with the groups' labels as `name`, and `in_sample`."""
         kept = frame[frame.name.isin(self.labels)]
-        return kept.assign(name=kept.name.map(self.labels))
+        return kept.assign(
+            in_sample=kept.name.isin(self.in_sample), name=kept.name.map(self.labels)
+        )
 
     @property
     def order(self) -> list[str]:
@@ -68,20 +87,22 @@ class Lineup:
         return [self.labels[name] for name in self.ranked]
 
 
-def merged(comparison: Comparison) -> Comparison:
-    """The comparison as it is shown: models that are identical on every databank are one."""
+def merged(comparison: Comparison, *, for_print: bool = False) -> pd.DataFrame:
+    """Its table as shown, with a `label`: models that are identical on every databank are one."""
     lineups = [Lineup(ranking) for ranking in comparison.rankings.values()]
     groups: dict[tuple[str, ...], list[str]] = {}
     for name in comparison.table.name.unique():
-        firsts = (next((g[0] for g in each.merged if name in g), name) for each in lineups)
-        groups.setdefault(tuple(firsts), []).append(name)
-    labels = {group[0]: _joint_name(group) for group in groups.values()}
+        groups.setdefault(tuple(each.first_of.get(name, name) for each in lineups), []).append(name)
+    models = (made.model for each in lineups for made in each.predictions.values())
+    called = labels_of(models) if for_print else {}
+    labels = {group[0]: _joint_name(group, called) for group in groups.values()}
     kept = comparison.table[comparison.table.name.isin(labels)]
-    return replace(comparison, table=kept.assign(name=kept.name.map(labels)))
+    return kept.assign(label=kept.name.map(labels))
 
 
-def _joint_name(names: list[str]) -> str:
+def _joint_name(group: list[str], called: Mapping[str, str]) -> str:
     """'itu-p530-17/18/19', or 'lin = mine'."""
+    names = [called.get(name, name) for name in group]
     stems, _, ends = zip(*(name.rpartition("-") for name in names), strict=True)
     if len(names) > 1 and len(set(stems)) == 1 and stems[0]:
         return f"{stems[0]}-{'/'.join(ends)}"
@@ -101,7 +122,7 @@ def extent(ranking: Ranking) -> str:
 def steadiness(ranking: Ranking) -> str:
     """Whether the lead survives other assumptions; '' if none was tried."""
     tried = ranking.sensitivity
-    if tried is None or tried.empty:
+    if tried is None or tried.empty or ranking.table.in_sample.iloc[0]:
         return ""
     first, changes = ranking.table.iloc[0], int(tried.changes_leader.sum())
     if not changes:
@@ -119,7 +140,8 @@ def caveats(ranking: Ranking) -> list[Notice]:
 
 def is_urgent(caveat: Notice) -> bool:
     """Whether a caveat changes what the scores mean, so that it must not be folded away."""
-    return caveat.level is Severity.WARNING or caveat.code in (Code.IN_SAMPLE, Code.HELD_OUT)
+    of_training = (Code.IN_SAMPLE, Code.HELD_OUT, Code.FITTED_ON_UNKNOWN)
+    return caveat.level is Severity.WARNING or caveat.code in of_training
 
 
 FEWEST_POINTS = 5  # With fewer, which model is best is chance.
@@ -160,8 +182,9 @@ def standings(
     A `narrow` table fits a terminal, and lacks the distance to the leader and the count of misses.
     """
     ranked = table[table["rank"].notna()].reset_index(drop=True)
-    marks = np.where(ranked.tied_with_leader.fillna(False) & (ranked.index > 0), " =", "")
     in_sample = ranked.get("in_sample", pd.Series(False, ranked.index))
+    is_tied = ranked.tied_with_leader.fillna(False) & (ranked.index > 0) & ~in_sample
+    marks = np.where(is_tied, " =", "")
     cells = {
         "model": ranked.name + np.where(in_sample, " (in-sample)", "") + marks,
         "#": _each(ranked, "rank", "d"),
@@ -177,11 +200,13 @@ def standings(
         cells["under bound"] = _each(ranked, "below_bound", ",d")
     if "coverage" in ranked and (narrow or (ranked.coverage < 1).any()):
         cells["covers"] = ranked.coverage.map(share)
-    return Table(name, caption, pd.DataFrame(cells), table, bold={(0, 0), (0, 2)})
+    bold = set() if in_sample.all() else {(0, 0), (0, 2)}
+    return Table(name, caption, pd.DataFrame(cells), table, bold=bold)
 
 
 def standings_legend(table: Table) -> str:
     """What the marks and columns of a table of standings mean, for those that it has."""
+    assert table.numbers is not None
     meanings = {
         "behind leader": "'Behind leader' is the 95 % interval of the difference in rho_V.",
         "bias": "Bias and spread are the mean and the standard deviation of V.",
@@ -225,61 +250,118 @@ def place_in_words(row: Any) -> str:
     return f"{row.best_rank}-{row.worst_rank}"
 
 
-def comparison(result: Comparison, caption: str = "") -> Table:
+def comparison(result: Comparison, caption: str = "", *, for_print: bool = False) -> Table:
     """A row per model, with its rho_V and place on each databank. '*' marks an in-sample score."""
-    numbers, result = result.table, merged(result)
-    names = list(result.table.name.unique())
+    table = merged(result, for_print=for_print)
+    names = list(table.label.unique())
     cells, bold = {"model": names}, set()
-    for column, (label, databank) in enumerate(zip(letters(), result.rankings, strict=False), 1):
-        own = result.table[(result.table.databank == databank) & result.table["rank"].notna()]
-        places_ = {row.name: f"({place_in_words(row)})" for row in own.itertuples()}
+    for column, (letter, databank) in enumerate(zip(letters(), result.rankings, strict=False), 1):
+        own = table[(table.databank == databank) & table["rank"].notna()]
+        places_ = {row.label: f"({place_in_words(row)})" for row in own.itertuples()}
         width = max(map(len, places_.values()), default=0)
         marks = np.where(own.in_sample, "*", "")
         shown = {
             name: f"{mark}{number(rho_v)} {places_[name]:<{width}}"
-            for name, mark, rho_v in zip(own.name, marks, own.rho_v, strict=True)
+            for name, mark, rho_v in zip(own.label, marks, own.rho_v, strict=True)
         }
-        cells[label] = [shown.get(name, "not ranked") for name in names]
-        bold |= {(names.index(name), column) for name in own.name[own["rank"] == 1]}
-    return Table("comparison", caption, pd.DataFrame(cells), numbers, bold=bold)
+        cells[letter] = [shown.get(name, "not ranked") for name in names]
+        leaders = own.label[(own["rank"] == 1) & ~own.in_sample]
+        bold |= {(names.index(name), column) for name in leaders}
+    return Table("comparison", caption, pd.DataFrame(cells), result.table, bold=bold)
+
+
+IN_SAMPLE_LEGEND = "* In-sample: fitted on this data, and so no evidence."
 
 
 def matrix(long: pd.DataFrame, across: str, value: str, order: Any, name: str = "") -> Table:
     """A row per model and a column per group. The best is bold, and shading grows to thrice it.
 
-    A group with too few exact points is faint, and has no best. The caption explains the marks.
+    `long` is from `Lineup.shown`. A score is faint, and never the best, if it rests on few exact
+    points or on only some of its group's. Nor is one that is in-sample. The caption explains this.
     """
     long = long[long.name.isin(order)]
     if value == "std_v":
         long = long.assign(std_v=long.std_v.where(long.n > 1))
     groups = list(dict.fromkeys(long[across]))
-    wide = long.pivot(index="name", columns=across, values=value).reindex(
-        index=order, columns=groups
-    )
+
+    def spread_out(column: str) -> pd.DataFrame:
+        wide = long.pivot(index="name", columns=across, values=column)
+        return wide.reindex(index=order, columns=groups)
+
+    wide, in_sample = spread_out(value), np.isin(order, long.name[long.in_sample])
     headers = [f"{group:.4g} %" if across == "percent_time" else str(group) for group in groups]
-    counts = long.groupby(across)[["n", "n_censored"]].first().loc[groups]
+    counts = long.groupby(across)[["n", "n_censored"]].max().loc[groups]
     spec = {"rho_v": ".3f", "mean_v": "+.2f"}.get(value, ".2f")
-    rows = [[model, *(number(v, spec) for v in wide.loc[model])] for model in order]
+    rows = [
+        [model + "*" * bool(star), *(number(v, spec) for v in wide.loc[model])]
+        for model, star in zip(order, in_sample, strict=True)
+    ]
     rows.append(["points", *(f"{n:,}" for n in counts.n)])
     if counts.n_censored.any():
         rows.append(["lower bounds", *(f"{n:,}" for n in counts.n_censored)])
     cells = pd.DataFrame(rows, columns=["model", *headers])
 
     size = wide.abs().to_numpy(float)
-    is_thin = (counts.n - counts.n_censored < FEWEST_POINTS).to_numpy()
-    best = np.fmin.reduce(size, axis=0)  # NaN for a group whose points are nearly all bounds.
+    filled = ~np.isnan(size)
+    is_thin = filled & (counts.n - counts.n_censored < FEWEST_POINTS).to_numpy()
+    is_partial = filled & (spread_out("n") < counts.n).to_numpy(bool)
+    competes = filled & ~is_thin & ~is_partial & ~in_sample[:, None]
+    best = np.fmin.reduce(np.where(competes, size, np.nan), axis=0)
     excess = size / 0.6 if value == "mean_v" else (size / (best + 1e-6) - 1) / 2
-    filled = [(i, j) for i, j in np.ndindex(size.shape) if not np.isnan(size[i, j])]
-    faint = {(i, j + 1) for i, j in filled if is_thin[j]}
-    sound = [(i, j) for i, j in filled if not is_thin[j]]
-    bold = {(i, j + 1) for i, j in sound if len(order) > 1 and size[i, j] <= best[j] * (1 + 1e-9)}
-    shade = {(i, j + 1): float(np.clip(excess[i, j], 0, 1)) for i, j in sound}
-    legend = ["The best is bold."] if bold else []
-    if faint:
-        legend.append(f"Numbers in italics rest on fewer than {FEWEST_POINTS} exact points.")
-    if len(filled) < size.size:
-        legend.append("A dash marks too few exact points for any value.")
-    return Table(name, " ".join(legend), cells, long, bold=bold, shade=shade, faint=faint)
+
+    def where(marked: Any) -> set[tuple[int, int]]:
+        return {(int(i), int(j) + 1) for i, j in np.argwhere(marked)}
+
+    bold = where(competes & (size <= best * (1 + 1e-9)) & (competes.sum(axis=0) > 1))
+    shade = {(i, j): float(np.clip(excess[i, j - 1], 0, 1)) for i, j in where(competes)}
+    few, all_thin = f"fewer than {FEWEST_POINTS} exact points", (is_thin == filled).all()
+    legends = {
+        "The best is bold.": bold,
+        f"Each number rests on {few}, so none is marked as the best.": all_thin,
+        f"Numbers in italics rest on {few}.": is_thin.any() and not all_thin,
+        "A model that predicts only some of the points is in italics.": is_partial.any(),
+        "A dash marks no prediction, or too few exact points.": not filled.all(),
+        IN_SAMPLE_LEGEND: in_sample.any(),
+    }
+    legend = " ".join(text for text, applies in legends.items() if applies)
+    faint = where(is_partial | (is_thin & ~all_thin))
+    return Table(name, legend, cells, long, bold=bold, shade=shade, faint=faint)
+
+
+def transposed(table: Table, corner: str) -> Table:
+    """The table with its rows as columns, and `corner` as its first header."""
+    first, values = table.cells.iloc[:, 0], table.cells.iloc[:, 1:]
+    rows = [[header, *column] for header, column in zip(values, values.to_numpy().T, strict=True)]
+    return replace(
+        table,
+        cells=pd.DataFrame(rows, columns=[corner, *first]),
+        bold={(j - 1, i + 1) for i, j in table.bold},
+        faint={(j - 1, i + 1) for i, j in table.faint},
+        shade={(j - 1, i + 1): strength for (i, j), strength in table.shade.items()},
+    )
+
+
+def in_parts(table: Table, most_columns: int) -> list[Table]:
+    """A table that is too wide for a page, as several. Each repeats the first column."""
+    count_ = table.cells.shape[1] - 1
+    parts = np.array_split(np.arange(1, count_ + 1), max(-(-count_ // most_columns), 1))
+    if len(parts) == 1:
+        return [table]
+
+    def part(index: int, columns: list[int]) -> Table:
+        new = {old: j for j, old in enumerate(columns)}
+        return replace(
+            table,
+            name=f"{table.name}-part-{index}" if index > 1 else table.name,
+            caption=f"{table.caption} Part {index} of {len(parts)}.",
+            cells=table.cells.iloc[:, columns],
+            numbers=table.numbers if index == 1 else None,
+            bold={(i, new[j]) for i, j in table.bold if j in new},
+            faint={(i, new[j]) for i, j in table.faint if j in new},
+            shade={(i, new[j]): strength for (i, j), strength in table.shade.items() if j in new},
+        )
+
+    return [part(index, [0, *own.tolist()]) for index, own in enumerate(parts, 1)]
 
 
 def refit_values(refit: Refit, caption: str = "") -> Table:

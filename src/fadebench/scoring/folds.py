@@ -12,7 +12,7 @@ from fadebench.arrays import Bools, Ints
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import built_in, has_built_in_weather, share_weather
 from fadebench.databank.points import take_points
-from fadebench.registry.discovery import is_built_in
+from fadebench.registry.discovery import is_consensus
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
 from fadebench.registry.model import Model, Training, built_in_training, link_sources
 from fadebench.scoring.sample import Sample
@@ -68,7 +68,7 @@ def fitted_flags(models: list[Model], sample: Sample) -> list[Notice]:
 
 
 def _not_blind(models: list[Model], sample: Sample) -> Notice | None:
-    has_consensus = any(model.name == "consensus" and is_built_in(model) for model in models)
+    has_consensus = any(map(is_consensus, models))
     if not (has_consensus and has_built_in_weather(vars(sample.bank.about))):
         return None
     text = (

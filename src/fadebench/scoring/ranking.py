@@ -145,7 +145,7 @@ class Ranking(Shown):
     def _in_sample_in_words(self) -> str:
         seen = self.table[self.table["rank"].notna() & self.table.in_sample]
         scores = together(f"{row.name} has {row.rho_v:.3f}" for row in seen.itertuples())
-        return f" In-sample, and so no evidence: {scores}." if scores else ""
+        return f" An in-sample score is no evidence: {scores}." if scores else ""
 
     def _leader_in_words(self) -> str:
         placed = self.table[self.table["rank"].notna()]

@@ -245,6 +245,7 @@ class Argument(NamedTuple):
 
 
 # The flags that notices advise. In a form, {} is the whole value, and NAME=VALUE is {key}={value}.
+# A,B is {names}.
 _PAIR, _LIST = '{{"{key}": "{value}"}}', '["{}"]'
 ARGUMENTS = {
     "--annual": Argument("annual"),
@@ -261,12 +262,13 @@ ARGUMENTS = {
     "--method": Argument("method"),
     "--missing": Argument("missing", _LIST, "TableOptions"),
     "--models": Argument("models"),
-    "--only": Argument("only"),
+    "--only": Argument("only", "{names}"),
     "--pixel-km": Argument("pixel_km"),
     "--r001": Argument("r001_mm_h", "{}"),
     "--rain": Argument("rain"),
     "--rain-stamp": Argument("rain_stamp"),
     "--rain-timezone": Argument("rain_timezone"),
+    "--refit": Argument("refit", "True"),
     "--sensitivity": Argument("sensitivity", "True"),
     "--series": Argument("series"),
     "--sheet": Argument("sheets", _LIST, "TableOptions"),
@@ -287,5 +289,6 @@ def advice(option: str) -> str:
         return option
     given = given.strip("\"'")
     key, _, value = given.partition("=")
-    written = form.format(given, key=key, value=value) if given or form == "True" else "..."
+    parts = {"key": key, "value": value, "names": json.dumps(given.split(","), ensure_ascii=False)}
+    written = form.format(given, **parts) if given or form == "True" else "..."
     return f"{holder}({name}={written})" if holder else f"{name}={written}"

@@ -19,7 +19,7 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Links, Points, no_curves, take_links, with_rain
 from fadebench.physics import p530, p838
 from fadebench.physics.curves import Curves, weibull_value
-from fadebench.registry.discovery import Plugins
+from fadebench.registry.discovery import Plugins, is_consensus
 from fadebench.registry.evaluate import crossings, evaluate, fit_warnings, unreliable_points
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Selection, Settings, select_models
@@ -181,6 +181,11 @@ def invert(
     Only `exact` (uncensored) points shape R01 and the rain curve. For a model that reads those,
     the curve that was found is fed back until it reproduces itself.
     """
+    if is_consensus(model):  # There and back, it missed by up to 10 %.
+        raise InputError(
+            "consensus cannot transform: where its middle member rests on R01 alone, a fade does "
+            "not tell the rain rate. Choose one of its members, such as uk-ral."
+        )
     if "percentage_law" in model.parameters:
         return _kantor(model, links, measured, measured.where(exact), r001_mm_h)
     link = measured.link

@@ -15,7 +15,7 @@ from fadebench.databank.where import Where, choice_flags
 from fadebench.physics import p530
 from fadebench.physics.geometry import position_km
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.discovery import Plugins
+from fadebench.registry.discovery import Plugins, is_consensus
 from fadebench.registry.evaluate import UNSOLVED, Prediction
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Names, Settings, select_models
@@ -157,6 +157,8 @@ def rank_transformations(
     extras = [m for m in (FREQUENCY_SCALING, UNCHANGED) if methods is None or m in listed(methods)]
     named = None if methods is None else [m for m in listed(methods) if m not in extras]
     selection = select_models(named or None, plugins, coefficients, settings)
+    if methods is None:
+        selection.models = [model for model in selection.models if not is_consensus(model)]
     bank = load_databank(databank, table, where=where)
     keep = ((bank.rows.attenuation_db > 0) & ~bank.rows.censored).to_numpy()
     measured, links = bank.curves("attenuation_db", keep), bank.inputs()
