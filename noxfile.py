@@ -147,6 +147,8 @@ def install(session: nox.Session) -> None:
                 "--no-deps", str(shutil.copytree(PLUGIN_PACKAGE, Path(folder, "plugin")))
             )
             session.run("fadebench", "rank", "--models", "my-model", silent=True)
+            conformance = "import fadebench; fadebench.testing.check_plugin('my-rain-model')"
+            session.run("python", "-c", conformance)
             session.run("pip", "uninstall", "--quiet", "--yes", "fadebench", "my-rain-model")
             shutil.rmtree("plugin")
 

@@ -142,3 +142,17 @@ def test_ci_runs_the_test_command_of_the_readme():
     assert commands[1] in (ROOT / ".ci/run").read_text(encoding="utf-8")
     workflow = (ROOT / ".github/workflows/tests.yml").read_text(encoding="utf-8")
     assert all(f"run: {command}\n" in workflow for command in commands)
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_its_figures():
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(ROOT / "docs/example/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, kernel_name="python3").execute()
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    figures = sum("image/png" in output.get("data", {}) for output in outputs)
+    assert figures == sum("fadebench.plot(" in cell.source for cell in cells) == 3

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import nox
 
-PLUGIN, MODEL = "my_rain_model.py", "my-model"  # Change these to your own.
+# Change these to your own. PLUGIN is a .py file, or the name of the package in this folder.
+PLUGIN, MODEL = "my_rain_model.py", "my-model"
 
 
 @nox.session
@@ -16,6 +17,8 @@ def accuracy(session):
     Path("accuracy.md").write_text("# Accuracy gate\n\nThe gate did not finish. See the log.\n")
     if session.venv_backend != "none":
         session.install(os.environ["FADEBENCH"])
+        if not PLUGIN.endswith(".py"):
+            session.install("-e", ".")
     conformance = f"import fadebench; fadebench.testing.check_plugin({PLUGIN!r})"
     session.run("python", "-c", conformance)
     session.run(

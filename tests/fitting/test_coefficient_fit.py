@@ -118,9 +118,39 @@ def test_a_fit_does_not_gain_by_losing_a_prediction():
     assert 0.1 <= fit.coefficients.value[0] <= 0.3
 
 
-def test_a_fit_needs_more_exact_links_than_coefficients():
+def test_a_fit_needs_more_exact_points_than_coefficients():
     three = fitter(0.9 * X[:3])
-    assert three.fit(np.array([True, True, False])) is three.model
-    assert three.fit(np.ones(3, bool)).coefficients["slope"] == approx(0.9, abs=0.02)
+    assert three.fit(np.array([True, True, False])).unfitted.all()
+    whole = three.fit(np.ones(3, bool))
+    assert not whole.unfitted.any()
+    assert whole.model.coefficients["slope"] == approx(0.9, abs=0.02)
+    with pytest.raises(fadebench.InputError, match="2 coefficients to fit.*only 2 points"):
+        fitter(0.9 * X[:2]).fit_all()
     with pytest.raises(fadebench.InputError, match="only for livieratos"):
         fitter(X, method="joint")
+
+
+def test_one_link_with_enough_levels_is_fitted_and_has_no_standard_errors():
+    levels = np.geomspace(0.001, 0.1, 12)
+    frame = plain_points(50 * np.exp(-0.9 * X), np.geomspace(90, 9, 12), percent_time=levels)
+
+    @fadebench.model("line")
+    def model(points, *, slope=0.5):
+        return 50 * np.exp(-slope * np.log10(points.percent_time / 0.01))
+
+    sample = sample_of(frame.assign(link_id="one"))
+    fit = CoefficientFitter(sample, model, "rho", ["slope"]).fit_all()
+    assert fit.coefficients.value[0] == approx(0.9, abs=1e-4)
+    assert fit.coefficients.se.isna().all()
+    assert "With 1 link for 1 coefficient there are no standard errors" in fit.notes[-1]
+
+
+def test_a_note_says_where_the_pull_holds_a_fit_back():
+    y = 3 * X[::3] + 0.3 * NOISE[::3]
+    frame = plain_points(50 * np.exp(y), [9.0] * 4, x=X[::3])
+    held = CoefficientFitter(sample_of(frame), line(0.05), "rho").fit_all()
+    assert "plain least squares" in held.notes[-1]
+    assert 'only=["slope", "overall_factor"]' in held.notes[-1]
+    free = CoefficientFitter(sample_of(frame), line(0.05), "rho", ["slope", "overall_factor"])
+    assert free.fit_all().coefficients.value[0] == approx(np.polyfit(X[::3], y, 1)[0], rel=5e-3)
+    assert not any("plain least" in note for note in fitter(0.5 * X + NOISE).fit_all().notes)

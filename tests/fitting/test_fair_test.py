@@ -127,8 +127,9 @@ def predict_held_out(kind, sample):
     model = fadebench.get_model(name)
     if method == "factor":
         return held_out_with_factor(sample, evaluate(model, sample.points), folding)
-    fit = fitter_for(sample, model, method).fit
-    return folds.held_out(sample, model, folds.with_fit(sample, fit), folding)
+    fitter = fitter_for(sample, model, method)
+    predict = folds.with_fit(sample, lambda train: fitter.fit(train).model)
+    return folds.held_out(sample, model, predict, folding)
 
 
 @pytest.mark.parametrize(
@@ -165,9 +166,10 @@ def test_a_start_from_part_of_the_points_ends_at_the_fit_on_all(monkeypatch):
 
 
 def test_a_fold_too_small_for_the_coefficients_takes_its_factor_from_the_other_sites():
-    """Measured over predicted is 2, 2 and 16, as above. Two links cannot fit two coefficients."""
-    frame = plain_points([20, 20, 160], [10, 10, 10])
-    ranking = fadebench.rank_refitted(frame, models=rain_model)
+    """Measured over predicted is 2, 2 and 16, as above. Two points cannot fit two coefficients."""
+    frame = plain_points([20, 20, 160], [10, 10, 10], x=[1.0, 2, 3])
+    model = fadebench.model("rain")(lambda p, *, power=0.0: p.rain_rate_mm_h * p.x**power)
+    ranking = fadebench.rank_refitted(frame, models=model)
     assert ranking.points().predicted_db.tolist() == approx([10 * 32**0.5, 10 * 32**0.5, 20])
     assert "only the overall factor is fitted there for rain" in " ".join(ranking.flags)
     assert ranking.options["refit"]

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, PluginWarning, learned
-from support import LINK_B, ROOT, Linear, links, plain_points, write
+from support import LINK_B, ROOT, Linear, codes, links, plain_points, write
 
 
 class Memoriser:
@@ -241,3 +242,71 @@ def test_two_points_teach_nothing():
         return fadebench.rank(frame, models=learned("mean", Mean)).table.coverage[0]
 
     assert (coverage(3), coverage(4)) == (0, 1)
+
+
+def test_a_search_gets_the_sites_and_a_pipeline_the_weights():
+    from sklearn.dummy import DummyRegressor
+    from sklearn.model_selection import GridSearchCV, GroupKFold
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    seen = []
+
+    class Recorded(GroupKFold):
+        def split(self, x, y=None, groups=None):
+            seen.append(groups)
+            return super().split(x, y, groups)
+
+    frame = plain_points([20.0, 40] * 6, [10.0] * 12, duration_days=[365.25, 3 * 365.25] * 6)
+    frame["site"] = np.repeat(list("abcdef"), 2)
+    pipeline = make_pipeline(StandardScaler(), DummyRegressor())
+    search = GridSearchCV(pipeline, {"dummyregressor__strategy": ["mean"]}, cv=Recorded(2))
+    for estimator in (pipeline, search):
+        ranking = fadebench.rank(frame, models=learned("mine", estimator))
+        # The weighted mean of ln 2 and ln 4, with three times the weight on the second.
+        assert ranking.points().predicted_db.to_numpy() == approx(10 * 2**1.75)
+        assert "estimator_limited" not in codes(ranking.flags)
+    assert all(set(np.unique(groups, return_counts=True)[1]) == {2} for groups in seen)
+    assert seen
+
+
+def test_an_estimator_that_cannot_take_weights_or_sites_gets_a_warning():
+    from sklearn.linear_model import Ridge
+    from sklearn.model_selection import GridSearchCV
+
+    def warnings_of(estimator, frame):
+        flags = fadebench.rank(frame, models=learned("mine", estimator)).flags
+        return " ".join(flag for flag in flags if flag.code == "estimator_limited")
+
+    alike = plain_points([20.0] * 6, [10.0] * 6)
+    assert warnings_of(Mean(), alike) == ""
+    assert "takes no sample_weight" in warnings_of(Mean(), plain_points([2.0, 20] * 3, [10.0] * 6))
+    assert "cv=GroupKFold()" in warnings_of(GridSearchCV(Ridge(), {"alpha": [1]}, cv=2), alike)
+
+
+def test_the_data_and_each_folds_estimator_are_offered():
+    frame = plain_points([10.0, 20, 40, 80, 160], [10.0] * 5)
+    ranking = fadebench.rank(frame, models=[learned("mean", Mean(), ["ln_rain_rate_mm_h"]), "lin"])
+    found = ranking.learning("mean")
+    assert found.X.ln_rain_rate_mm_h.to_numpy() == approx(np.log(10))
+    assert found.y == approx(np.log(2) * np.arange(5))
+    assert (list(found.groups), list(found.weights)) == (list(frame.link_id), [1] * 5)
+    assert sum(fold.held_out for fold in found.folds).tolist() == [1] * 5
+    for fold in found.folds:
+        assert fold.estimator.mean == approx(found.y[~fold.held_out].mean())
+    with pytest.raises(InputError, match="Unknown learned model 'lin'"):
+        ranking.learning("lin")
+
+
+@pytest.mark.parametrize(("explained", "refused"), [(0.6, True), (0.4, False)])
+def test_an_untrained_estimator_may_explain_under_half_the_variance(explained, refused):
+    rain = np.exp(np.tile([-2.0, 2.0], 5))
+
+    class Knowing(Mean):
+        def predict(self, x):
+            return x[:, 0] * (1 - np.sqrt(1 - explained))
+
+    frame = plain_points(rain**2, rain)  # So that y is ln R, with a variance of 4.
+    model = learned("knowing", Knowing(), ["ln_rain_rate_mm_h"])
+    with warnings.catch_warnings(action="ignore"):
+        assert bool(fadebench.rank(frame, models=[model, "lin"]).failures) == refused

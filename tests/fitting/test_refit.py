@@ -16,6 +16,7 @@ from support import (
     CURVE,
     LINK_B_FLAGS,
     SCORING_BANK,
+    SHARED,
     UNIFORM_RAIN,
     links,
     plain_points,
@@ -59,7 +60,10 @@ def test_the_reference_refit(cli):
     assert thin["n"] == 3
     assert thin["c1"] == 1.381
     assert not thin["fitted"]
-    assert run.json["held_out"]["published_rho_v"] == approx(0.171934, abs=1e-5)
+    # The reference's 172 points, less the three at the level that has no refit.
+    without_thin = np.sqrt((172 * 0.171934**2 - 3 * 0.214118**2) / 169)
+    assert run.json["held_out"]["published_rho_v"] == approx(without_thin, abs=1e-5)
+    assert run.json["held_out"]["unfitted"] == 3
     assert "collinear" in " ".join(run.json["notes"])
 
 
@@ -226,8 +230,8 @@ def test_too_little_data_is_a_clear_error():
         refit(links(3))
     with pytest.raises(InputError, match="no level can be fitted"):
         refit(links(20).assign(length_km=5.0))
-    with pytest.raises(InputError, match="needs more links"):
-        refit(links(3), model="itu-p530-17")
+    with pytest.raises(InputError, match="has only 2 points"):
+        refit(links(2, levels=[0.01]), model="itu-p530-17")
 
 
 def test_curves_that_rise_are_reported_with_the_fix():
@@ -262,3 +266,26 @@ def test_a_fit_that_its_own_links_leave_uncertain_is_warned_of(site):
     # The jackknife's 95 % margin is 1.96 * 0.707 times the scatter, and ln 1.2 is 0.182.
     assert flags(0.12) == []
     assert "at 100 % of its own points" in flags(0.14)[0]
+
+
+def test_the_published_model_never_stands_in_for_a_fold_without_a_fit():
+    frame = plain_points([20, 20, 160], [10, 10, 10], x=[1.0, 2, 3])
+    model = fadebench.model("rain")(lambda p, *, power=0.0: p.rain_rate_mm_h * p.x**power)
+    result = refit(frame, model=model, only=["power", "overall_factor"])
+    assert (result.held_out["rho_v"], result.held_out["unfitted"]) == (None, 3)
+    assert "there is no score, since the other sites are too few" in result.verdict
+    ln_x, ln_ratio = np.log(frame.x), np.log(frame.attenuation_db / 10)
+    residuals = np.polyval(np.polyfit(ln_x, ln_ratio, 1), ln_x) - ln_ratio
+    assert result.in_sample["rho_v"] == approx(np.sqrt(np.mean(residuals**2)), rel=1e-4)
+    assert result.flags[-1].code == "in_sample"
+    assert f"{result.in_sample['rho_v']:.3f}" in result.flags[-1]
+
+
+@pytest.mark.shared
+def test_three_coefficients_are_fitted_to_three_links(cli):
+    thesis = SHARED / "cases/sheets/thesis"
+    given = (thesis / "thesis.xlsx", "--plugin", thesis / "mymodel.py")
+    command = "refit --model proposed --levels all --only"
+    all_three = cli(f"{command} a,b,c --format json", *given).json
+    assert all_three["in_sample"]["rho_v"] == approx(0.088, abs=5e-4)
+    assert cli(f"{command} a,b", *given).out.startswith("On held-out sites, rho_V is 0.292")

@@ -115,11 +115,14 @@ def test_thin_levels_and_those_beyond_the_data_keep_the_published_values():
     assert not fit.model.settings["falling"]
 
 
-def test_the_joint_fit_needs_eight_links_and_the_error_says_how_many_there_are():
-    assert fit_all(links(8), "joint").levels.fitted.all()
+def test_the_joint_fit_goes_by_points_and_the_others_by_the_links_of_a_level():
+    four = links(1, levels=[0.003, 0.01, 0.03, 0.1])
+    assert fit_all(four, "joint").levels.fitted.all()
+    with pytest.raises(fadebench.InputError, match="has 3 points.*needs 4"):
+        fit_all(links(1, levels=[0.01, 0.03, 0.1]), "joint")
     frame = links(9).assign(censored=lambda rows: rows.link_id > "sim-6")
-    with pytest.raises(fadebench.InputError, match="the most is 7"):
-        fit_all(frame, "joint")
+    with pytest.raises(fadebench.InputError, match="the most is 7. --method joint"):
+        fit_all(frame, "log")
 
 
 @pytest.mark.parametrize(

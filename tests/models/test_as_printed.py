@@ -160,6 +160,56 @@ def test_livieratos_at_each_level_of_its_table():
     assert (np.diff(predict(length_km=[[0.5], [58]], settings={"falling": True})) < 0).all()
 
 
+@pytest.mark.parametrize(
+    ("name", "f", "d", "polarization", "rp", "expected"),
+    [  # P.2001 from its reference program Py2001; the simple attenuation model by hand.
+        ("itu-p2001", 15, 5.83, "H", 93.5950, 23.9400),
+        ("itu-p2001", 23, 10, "V", 40.7625, 29.0657),
+        ("itu-p2001", 38, 0.5, "V", 147.9292, 17.5476),
+        ("itu-p2001", 8, 50, "H", 93.5950, 24.4878),
+        ("stutzman-sam", 23, 10, "H", 42, 42.7218),
+    ],
+)
+def test_reference_values(name, f, d, polarization, rp, expected):
+    link = {"frequency_ghz": f, "length_km": d, "polarization": polarization}
+    found = fadebench.attenuation(name, rain_rate_mm_h=rp, **link)
+    assert found == approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("rp", [0, 5, 9.5, 10, 10.5, 80])
+def test_stutzmans_rain_is_even_up_to_10_mm_h(rp):
+    x = 0.9 * log(max(rp, 10) / 10) * 22 / 22
+    link = {"frequency_ghz": 20, "length_km": 22, "polarization": "H", "k": 0.1, "alpha": 0.9}
+    found = fadebench.attenuation("stutzman-sam", rain_rate_mm_h=rp, **link)
+    assert found == approx(0.1 * rp**0.9 * 22 * ((1 - exp(-x)) / x if x else 1))
+
+
+FAMILIES = "akuon crane-global itu-p2001 itu-p530-17 lin livieratos moupfouma-2009"
+FAMILIES += " stutzman-sam uk-ral"
+
+
+@pytest.mark.parametrize("length_km", [1, 10, 30])
+def test_the_consensus_is_the_median_of_the_logarithms(length_km):
+    link = LINK_B | {"length_km": length_km, "rain_curve": CURVE, "percent_time": [0.01, 0.1]}
+    each = np.array([fadebench.attenuation(name, **link) for name in FAMILIES.split()])
+    link["percent_time"] = 0.3  # Here Livieratos has no value.
+    beyond = np.array([fadebench.attenuation(name, **link) for name in FAMILIES.split()])
+    assert np.isfinite(beyond).sum() < 9
+    assert fadebench.attenuation("consensus", **link) == approx(exp(np.nanmedian(np.log(beyond))))
+    link["percent_time"] = [0.01, 0.1]
+    assert fadebench.attenuation("consensus", **link) == approx(
+        np.exp(np.nanmedian(np.log(each), axis=0))
+    )
+
+
+def test_the_consensus_needs_five_members(monkeypatch):
+    link = LINK_B | {"rain_curve": CURVE}
+    for present, expected in ((5, 3.0), (4, nan)):
+        values = iter([*range(1, present + 1), -1, inf, *[nan] * 9])
+        monkeypatch.setattr(fadebench, "get_model", lambda *_, v=values, **__: lambda p: [next(v)])
+        assert fadebench.attenuation("consensus", **link) == approx(expected, nan_ok=True)
+
+
 P530 = {"length_km": (0, 60), "percent_time": (0.001, 1)}
 STATED_RANGES = {
     "akuon": {"frequency_ghz": (7, 38), "percent_time": (0.01, 50)},
@@ -169,7 +219,8 @@ STATED_RANGES = {
     "itu-p530-18": P530 | {"frequency_ghz": (1, 100)},
     "itu-p530-19": P530 | {"frequency_ghz": (1, 175)},
     "livieratos": {"frequency_ghz": (7, 137), "length_km": (0.5, 58), "percent_time": (0.001, 0.1)},
-    "moupfouma-1984": {"percent_time": (0.001, 0.1)},
+    "moupfouma-1984": {"frequency_ghz": (1, 38), "percent_time": (0.001, 0.1)},
+    "itu-p2001": {"frequency_ghz": (1, 50), "length_km": (3, 1000)},
     "silva-mello": {"length_km": (0.8, inf)},
 }
 

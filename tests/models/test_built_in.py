@@ -23,8 +23,9 @@ def inputs(rows):
     return {name: rows[column] for name, column in (names | {"percent_time": "p_percent"}).items()}
 
 
-def test_fourteen_models_are_built_in():
-    assert len(MODELS) == 14
+def test_seventeen_models_are_built_in():
+    assert len(MODELS) == 17
+    assert fadebench.get_model("itu-p530-8") is fadebench.get_model("itu-p530-13")
     assert fadebench.get_model("itu-p530-15") is fadebench.get_model("itu-p530-16")
 
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -136,3 +138,47 @@ def test_a_plugin_can_import_a_file_beside_it(cli):
     write("mine/_rain_helper.py", "FACTOR = 2")
     write("mine/model.py", plugin("return FACTOR * points.k") + "from _rain_helper import FACTOR\n")
     assert cli("rank --models mine --plugin mine").status == 0
+
+
+@pytest.mark.parametrize("name", ["consensus", "itu-p2001", "stutzman-sam", "itu-p530-8"])
+def test_a_plugin_keeps_a_name_that_was_built_in_later(name):
+    frame = plain_points([20.0], [30.0])
+    mine = write("mine.py", plugin("return 0 * points.k + 7", name))
+    ranking = fadebench.rank(frame, models=name, plugins=mine)
+    assert ranking.points().predicted_db.tolist() == [7]
+    assert f"{name} is the model of mine.py here" in ranking.notes[-1]
+
+
+def test_the_consensus_keeps_its_own_members():
+    mine = write("mine.py", plugin("return 0 * points.k + 7", "itu-p2001"))
+    plain, beside = (fadebench.rank(links(5), models="consensus", plugins=p) for p in ((), mine))
+    assert plain.table.rho_v[0] == beside.table.rho_v[0]
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """A package whose model imports its neighbour."""
+    source = "from .law import SCALE\n" + UNIFORM_RAIN.replace("scale=1.0", "scale=SCALE")
+    for name, text in {"__init__": "", "law": "SCALE = 1.0", "model": source}.items():
+        write(f"site/rainpack/{name}.py", text)
+    info = "site/rain_pack-1.dist-info"
+    write(f"{info}/METADATA", "Metadata-Version: 2.1\nName: rain-pack\nVersion: 1\n")
+    write(f"{info}/entry_points.txt", "[fadebench.models]\nuniform = rainpack.model\n")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    yield
+    for name in [name for name in sys.modules if name.startswith("rainpack")]:
+        del sys.modules[name]
+
+
+@pytest.mark.parametrize("given", ["rain-pack", "rainpack", "uniform", "site/rainpack/model.py"])
+def test_the_model_of_an_installed_package_is_checked_and_gated(cli, installed, given):
+    check_plugin(given)
+    command = f"check b.json --plugin {given} --models uniform-rain"
+    assert cli(f"{command} --update").status == cli(command).status == 0
+
+
+@pytest.mark.parametrize("given", ["rain-pack", "site/rainpack/model.py"])
+def test_a_fault_in_an_installed_package_fails_its_check(installed, given):
+    write("site/rainpack/law.py", "SCALE = -1.0")
+    with pytest.raises(AssertionError, match="uniform-rain"):
+        check_plugin(given)

@@ -92,7 +92,7 @@ def test_a_score_on_a_models_own_data_is_no_evidence():
     banks = [saved("a.csv", 1.0), saved("b.csv", 1.0)]
     fitted = times("fitted", 1.0, fitted_on="a.csv and b.csv")
     result = compare(banks, models=[fitted, *MODELS[1:]])
-    assert result.rankings["a.csv"].table.name[0] == "fitted"
+    assert result.rankings["a.csv"].table.name.iloc[-1] == "fitted"
     assert result.findings[0] == "high leads on every databank."
     assert not any("fitted" in finding for finding in result.findings)
     assert list(result.table.name.unique()) == ["high", "low", "tiny", "fitted"]

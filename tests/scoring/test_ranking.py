@@ -208,9 +208,11 @@ def test_the_verdict_in_words():
     frame.to_csv("a.csv", index=False)
     fitted = times("fitted", 1.0, fitted_on="a.csv")
     assert rank("a.csv", models=[fitted, *models]).verdict.endswith(
-        "But fitted was fitted on this data, so its score is in-sample. Of the others, near is "
-        "first with 0.100."
+        "Every other model that is new to this data is measurably worse. An in-sample score is no "
+        "evidence: fitted has 0.000."
     )
+    assert list(rank("a.csv", models=[fitted, *models]).table["rank"]) == [1, 2, 3, 4]
+    assert rank("a.csv", models=fitted).verdict.startswith("No model leads, since each was fitted")
 
 
 def test_models_without_a_place_are_scored_where_they_can_be_and_listed_by_coverage():

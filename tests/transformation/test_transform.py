@@ -19,6 +19,14 @@ LINKS = st.fixed_dictionaries(
 )
 
 
+METHODS = [name for name in MODELS if name != "consensus"]
+
+
+def test_a_median_of_models_is_no_method():
+    with pytest.raises(fadebench.InputError, match="one of its members"):
+        transform(measured(), method="consensus", to_length_km=3)
+
+
 def to(link):
     return {f"to_{name}": value for name, value in link.items()}
 
@@ -32,7 +40,7 @@ def measured(link=KANTOR, model="uk-ral", r001=30.0):
     )
 
 
-@pytest.mark.parametrize("method", [*MODELS, "frequency-scaling"])
+@pytest.mark.parametrize("method", [*METHODS, "frequency-scaling"])
 @settings(max_examples=5)
 @given(link=LINKS)
 def test_a_link_transformed_to_itself_is_unchanged(method, link):
@@ -42,7 +50,7 @@ def test_a_link_transformed_to_itself_is_unchanged(method, link):
     )
 
 
-@pytest.mark.parametrize("method", MODELS)
+@pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=5)
 @given(link=LINKS, other=LINKS, rarest=st.sampled_from([0.01, 0.03]))
 def test_there_and_back_returns_the_input(method, link, other, rarest):

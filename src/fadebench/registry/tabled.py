@@ -1,7 +1,7 @@
 """Models that enter by a table of their predictions, and are then scored like any other."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -109,7 +109,7 @@ def matched_to(bank: Databank, given: Tables) -> Matched:
     own_points = pd.MultiIndex.from_arrays(
         [bank.links.link_id.to_numpy(object)[bank.rows.link], bank.rows.percent_time]
     )
-    for table in given.tables:
+    for table in (_respelled(each, bank) for each in given.tables):
         at = own_points.get_indexer(pd.MultiIndex.from_frame(table.points[list(KEYS)]))
         is_for_bank = _is_for(bank, table, given.beside)
         used = is_for_bank & (at >= 0)
@@ -132,6 +132,16 @@ def matched_to(bank: Databank, given: Tables) -> Matched:
             )
         found.models.append(Tabled(name, origin, rows.set_index(list(KEYS)).value))
     return found
+
+
+def _respelled(table: PredictionTable, bank: Databank) -> PredictionTable:
+    """A name may have gained a space, or a non-breaking one, on its way through a spreadsheet."""
+    ids, own = table.points.link_id, bank.links.link_id.astype(object)
+    spelling = pd.Series(own.array, own.str.split().str.join(" "))
+    spelling = spelling[~spelling.index.duplicated(keep=False)]
+    mended = ids.str.split().str.join(" ").map(spelling)
+    ids = ids.where(ids.isin(own) | mended.isna(), mended)
+    return replace(table, points=table.points.assign(link_id=ids))
 
 
 def _is_for(bank: Databank, table: PredictionTable, beside: tuple[Databank, ...]) -> Bools:

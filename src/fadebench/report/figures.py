@@ -282,7 +282,7 @@ def refit_figure(canvas: Canvas, levels: pd.DataFrame) -> None:
 
 
 _MOST_LEVELS = 13
-_LETTERS_AN_INCH = 13
+_LETTERS_AN_INCH = 12
 
 
 class LinkCurve(NamedTuple):

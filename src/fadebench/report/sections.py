@@ -190,7 +190,7 @@ class Sections:
             "its bound is a certain miss, and leaving such points out would hide it."
         )
         numbers = table[["name", "n_censored", "below_bound"]]
-        shown = self.lineup.shown(numbers).drop(columns="n_censored")
+        shown = self.lineup.shown(numbers)[["name", "below_bound"]]
         shown.columns = ["model", "under the bound"]
         caption = f"Of {count(bounds, 'lower bound')}, the number that each model is known to miss."
         misses = replace(tables.listing("lower-bounds", caption, shown), numbers=numbers)

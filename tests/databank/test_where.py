@@ -1,0 +1,100 @@
+"""--where gives what deleting the other rows would give, and counts them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import fadebench
+from fadebench import InputError, load_databank
+from support import SHARED, codes, links, plain_points
+
+FRAME = plain_points([20.0, 21, 22, 23], [20.0] * 4).assign(
+    length_km=[1.3, 2, 5, 9],
+    tilt_deg=[0.0, 90, 0, 45],
+    Flag=["N", "Y", "n", None],
+    owner=["a, b", "a", "b", "c"],
+    start=["2020-01-01", "2021-06-30", "2021-07-01", None],
+)
+
+
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        ("Flag=N", [0, 2]),
+        ("flag != Y", [0, 2, 3]),
+        ("Flag=", [3]),
+        ("owner=a,c", [1, 3]),
+        ("owner=a, b", [0]),
+        ("length<2", [0]),
+        ("length<=2", [0, 1]),
+        ("length_km>5", [3]),
+        ("length (m)=1300", [0]),
+        ("polarization=V", [1]),
+        ("start>=2021-06-30", [1, 2]),
+        (["length>=2", "Flag=N"], [2]),
+    ],
+)
+def test_conditions(where, kept):
+    bank = load_databank(FRAME, where=where)
+    assert list(bank.links.link_id) == list(FRAME.link_id[kept])
+    assert bank.rows_not_chosen == 4 - len(kept)
+
+
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        ("Flag", "give a column, one of"),
+        ("Flog=N", "Did you mean 'Flag'"),
+        ("length<long", "cannot be compared with length_km"),
+        ("length>100", "leaves no record"),
+        ("length<__import__('os').getpid()", "cannot be compared"),
+    ],
+)
+def test_a_bad_condition_is_named(where, words):
+    with pytest.raises(InputError, match=words):
+        load_databank(FRAME, where=where)
+
+
+def test_a_misspelt_value_and_a_choice_by_the_measurement_get_warnings():
+    assert "no record of table has 'X'" in load_databank(FRAME, where="Flag!=X").notes[-1]
+    assert "biases every score" in load_databank(FRAME, where="attenuation>21").notes[-1]
+
+
+@given(most_km=st.floats(8, 40))
+def test_the_scores_are_those_without_the_rows(most_km):
+    frame = links(12)
+    kept = frame.length_km <= most_km
+    chosen = fadebench.rank(frame, models="lin", where=f"length<={most_km}")
+    deleted = fadebench.rank(frame[kept], models="lin")
+    assert chosen.table.rho_v[0] == deleted.table.rho_v[0]
+    assert chosen.databank["hash"] == deleted.databank["hash"]
+    assert chosen.table.n[0] + sum(chosen.left_out.values()) == len(frame)
+    assert "records_chosen" in codes(chosen.flags)
+
+
+def test_a_baseline_keeps_its_conditions(cli):
+    FRAME.to_csv("my.csv", index=False)
+    assert cli("check b.json --update --databank my.csv --models lin --where Flag=N").status == 0
+    FRAME.assign(attenuation_db=[20.0, 99, 22, 23]).to_csv("my.csv", index=False)
+    assert cli("check b.json").status == 0
+    assert cli("check b.json --where Flag=Y").status == 1
+
+
+def test_points_carry_the_users_columns_and_all_levels_can_be_scored(cli):
+    links(3, levels=[0.01, 0.1, 1, 3]).assign(owner="me", model="mine").to_csv("my.csv")
+    assert cli("rank my.csv --models lin --levels all --points p.csv").status == 0
+    points = pd.read_csv("p.csv")
+    assert np.unique(points.percent_time).tolist() == [0.01, 0.1, 1, 3]
+    assert set(points.owner) == {"me"}
+    assert (set(points.model), set(points["model (databank)"])) == ({"lin"}, {"mine"})
+
+
+@pytest.mark.shared
+def test_flagged_records_are_left_out_of_a_workbook(cli):
+    command = "rank --missing -99 --models lin --format json"
+    book = SHARED / "cases/sheets/wide-workbook/exceeded.xlsx"
+    assert cli(command, book).json["models"][0]["rho_v"] == approx(0.328, abs=5e-4)
+    assert cli(f"{command} --where Flag=N", book).json["databank"]["links"] == 80
