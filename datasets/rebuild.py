@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 import fadebench
+from fadebench.databank import days
 from fadebench.databank.about import About
 from fadebench.databank.schema import MADE_FROM
 from fadebench.support import notices
@@ -133,10 +134,15 @@ def draw_region(raw: Path, name: str, **changes: Any) -> fadebench.Databank:
     return fadebench.synthesize(**recipe | changes, whole_map=True)
 
 
+def renamed(bank: fadebench.Databank, name: str, link_id: pd.Series) -> pd.Series:
+    """The names of a region's records, with its own in front."""
+    return name + link_id.str.removeprefix(bank.links.site[0])
+
+
 def named(bank: fadebench.Databank, name: str) -> pd.DataFrame:
     """A region's rows, with its name as their site."""
     rows = bank.to_frame()
-    link_id = name + rows.link_id.str.removeprefix(rows.site[0])
+    link_id = renamed(bank, name, rows.link_id)
     return rows.assign(site=name, link_id=link_id, **{MADE_FROM: bank.about.source_id})
 
 
@@ -146,7 +152,12 @@ def rebuild_regions(raw: Path, out: Path) -> None:
     rows = pd.concat([named(bank, name) for name, bank in banks.items()], ignore_index=True)
     ids = About.joined([bank.about for bank in banks.values()])
     about = replace(_REGIONS_ABOUT, source_id=ids.source_id, rain_id=ids.rain_id)
-    joined = replace(fadebench.load_databank(rows), about=about)
+    periods = [
+        replace(period, link_id=renamed(bank, name, pd.Series(period.link_id)).to_numpy(object))
+        for name, bank in banks.items()
+        for period in bank.days
+    ]
+    joined = replace(fadebench.load_databank(rows), about=about, days=days.joined(periods))
     print(fadebench.export_databank(joined, out / "europe-us-radar.parquet"))
 
 
@@ -173,14 +184,31 @@ def is_same(rebuilt: fadebench.Databank, shipped: fadebench.Databank) -> bool:
     return True
 
 
+def has_same_days(rebuilt: fadebench.Databank, shipped: fadebench.Databank) -> bool:
+    """Whether their tallies agree, but for the few samples that rounding moves to the next bin."""
+    return len(rebuilt.days) == len(shipped.days) and all(
+        list(new.link_id) == list(old.link_id)
+        and list(new.day) == list(old.day)
+        and abs(new.time[..., 1:] - old.time[..., 1:].astype(float)).sum()
+        <= 0.01 * old.time[..., 1:].sum(dtype=float)
+        for new, old in zip(rebuilt.days, shipped.days, strict=True)
+    )
+
+
 def add_or_verify(rebuilt: Path, shipped: Path) -> None:
-    """Add the databanks that are new. One that exists must come out the same, and is kept."""
+    """Add the databanks that are new. One that exists must come out the same, and is kept.
+
+    Tallies by day are no part of a databank's hash, so one that lacks them is given them.
+    """
     changed = []
     for file in sorted(rebuilt.glob("*.parquet")):
         target = shipped / file.name
         if not target.exists():
             target.write_bytes(file.read_bytes())
-        elif not is_same(fadebench.load_databank(file), fadebench.load_databank(target)):
+        new, old = fadebench.load_databank(file), fadebench.load_databank(target)
+        if is_same(new, old) and not old.days:
+            fadebench.export_databank(replace(old, days=new.days, files=()), target)
+        elif not (is_same(new, old) and has_same_days(new, old)):
             changed.append(file.stem)
     if changed:
         sys.exit(f"{', '.join(changed)} would change. Give better processing a new name.")

@@ -14,6 +14,7 @@ from fadebench.campaign.processing.fades import Fades, rain_attenuation
 from fadebench.campaign.processing.gases import gas_series_db
 from fadebench.campaign.processing.wet_antenna import WetAntenna, fit_wet_antenna
 from fadebench.campaign.settings import Chain
+from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.weather import Weather
 from fadebench.support import defaults
 from fadebench.support.errors import InputError
@@ -76,6 +77,7 @@ def process_link(
         step,
         link_rain.point.step,
         rain.radar_db,
+        day=signal.minutes // MINUTES_PER_DAY,
     )
     series = LinkSeries(
         signal.minutes,

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from fadebench.campaign.chunks import ProcessedChunk, ProcessedLink
 from fadebench.campaign.link import Events, LinkSeries
 from fadebench.campaign.processing.exceedance import Histograms
+from fadebench.databank.days import BINS, ByDay
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import to_times
 from fadebench.support import notices
@@ -23,9 +24,10 @@ from fadebench.support.errors import InputError, SetupError
 from fadebench.support.files import whole_file
 from fadebench.version import __version__
 
-_LAYOUT = 6  # Raise it when the files change, so that no run resumes from the older ones.
+_LAYOUT = 7  # Raise it when the files change, so that no run resumes from the older ones.
 _STEPS = ("valid_min", "step_min", "rain_step_min")
 _TALLIES = ("exact", "bounded", "rain", "radar")
+_BY_DAY = ("day", "run_days", "time_by_day")
 _TABLES = ("events", "trace", "series")
 
 
@@ -81,6 +83,10 @@ def _row(link: ProcessedLink) -> dict[str, Any]:
         for name in _TALLIES:
             tally = getattr(link.histograms, name)
             row[name] = np.concatenate([tally.bins, tally.time])
+        by_day = link.histograms.by_day
+        assert by_day is not None
+        time = by_day.time.ravel().astype(np.int32)
+        row |= dict(zip(_BY_DAY, (by_day.day, by_day.run_days, time), strict=True))
     for name in _TABLES:
         if (columns := getattr(link, name)) is not None:
             row[name] = np.concatenate(columns, dtype=float)
@@ -97,7 +103,8 @@ def load_links(files: Sequence[Path]) -> pd.DataFrame:
     """What was found out about each link, without its arrays."""
     frames = []
     for file in files:
-        names = [name for name in pq.read_schema(file).names if name not in (*_TALLIES, *_TABLES)]
+        arrays = (*_TALLIES, *_BY_DAY, *_TABLES)
+        names = [name for name in pq.read_schema(file).names if name not in arrays]
         frames.append(pd.read_parquet(file, columns=names))
     return pd.concat(frames)
 
@@ -105,10 +112,11 @@ def load_links(files: Sequence[Path]) -> pd.DataFrame:
 def load_histograms(files: Sequence[Path]) -> Iterator[tuple[str, Histograms]]:
     """The histograms of each usable link, a chunk at a time."""
     for file in files:
-        for row in _usable_rows(file, *_TALLIES, *_STEPS):
+        for row in _usable_rows(file, *_TALLIES, *_STEPS, *_BY_DAY):
             parts: dict[str, Any] = {name: int(getattr(row, name)) for name in _STEPS}
             parts |= {name: Tally(*getattr(row, name).reshape(2, -1)) for name in _TALLIES}
-            yield row.link_id, Histograms(**parts)
+            by_day = ByDay(row.day, int(row.run_days), row.time_by_day.reshape(-1, 3, BINS))
+            yield row.link_id, Histograms(**parts, by_day=by_day)
 
 
 def load_events(files: Sequence[Path]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from fadebench.arrays import Floats
 from fadebench.campaign import pooling
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.settings import Chain
-from fadebench.databank import schema
+from fadebench.databank import days, schema
 from fadebench.physics import p838
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from fadebench.support import notices
@@ -73,7 +73,8 @@ class RadarAntennas:
         for link_id, own in histograms:
             exact = own.exact.moved_to(self.corrected(link_id, own.exact.values))
             bounded = own.bounded.moved_to(self.corrected(link_id, own.bounded.values))
-            yield link_id, replace(own, exact=exact, bounded=bounded)
+            by_day = own.by_day and own.by_day.with_fades_moved(self.corrected(link_id, days.EDGES))
+            yield link_id, replace(own, exact=exact, bounded=bounded, by_day=by_day)
 
     def columns(self) -> dict[str, float]:
         """What each record keeps, so that `rank --sensitivity` can try the other gains."""

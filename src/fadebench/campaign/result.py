@@ -15,6 +15,7 @@ from fadebench.campaign.pooling import with_sites
 from fadebench.campaign.processing.exceedance import Histograms, Levels
 from fadebench.campaign.radar_antennas import RadarAntennas
 from fadebench.campaign.settings import Chain
+from fadebench.databank import days
 from fadebench.databank.about import (
     CENSORING_CAVEAT,
     NO_CORRECTION_CAVEAT,
@@ -95,13 +96,15 @@ def to_databank(
 ) -> Databank:
     """A databank of the records' levels. Those too short for any level are left out."""
     wanted = quantities.levels_of(chain.levels)
-    described, curves = [], []
+    described, curves, periods = [], [], []
     for link_id, details, histograms in records:
         levels, integration_min = histograms.levels(wanted), histograms.rain_step_min
         if chain.convert_rain:
             converted = one_minute_rain(levels.rain_rate_mm_h, integration_min)
             levels, integration_min = levels._replace(rain_rate_mm_h=converted), 1
         curves.append(levels)
+        if histograms.by_day is not None:
+            periods.append(days.Period.of(link_id, histograms.by_day))
         described.append(
             {
                 "link_id": link_id,
@@ -121,7 +124,8 @@ def to_databank(
         rows[name] = np.concatenate([getattr(curve, name) for curve in curves])
     bank = load_databank(rows.assign(**antennas.columns()) if antennas else rows)
     # Notes on how our own columns were read would mean nothing to the user.
-    return replace(bank, notes=tuple(note for note in bank.notes if note.level is Severity.WARNING))
+    warnings = tuple(note for note in bank.notes if note.level is Severity.WARNING)
+    return replace(bank, notes=warnings, days=days.joined(periods))
 
 
 def describe(

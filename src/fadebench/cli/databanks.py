@@ -96,6 +96,8 @@ def export(
         f"Wrote {out}: {count(len(bank.links), 'link')}.",
     ):
         note(text)
+    if bank.days and not blank and out.suffix.lower() != ".parquet":
+        note("Only Parquet keeps the tallies by day, so intervals from this file will be narrower.")
     if blank:
         note("Put dB into the last column, under your model's name, and give --predictions.")
 

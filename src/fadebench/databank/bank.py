@@ -12,6 +12,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Ints
 from fadebench.databank import schema
 from fadebench.databank.about import About, data_label
+from fadebench.databank.days import Period
 from fadebench.databank.points import Links, Points
 from fadebench.physics.curves import Curves
 from fadebench.support.counts import RowCount
@@ -48,6 +49,8 @@ class Databank:
         The conditions that chose its records.
     rows_not_chosen : int
         The number of rows that those left out.
+    days : tuple
+        The tallies by day of the records that have them. Their form may change.
     """
 
     links: pd.DataFrame
@@ -61,6 +64,7 @@ class Databank:
     row_counts: tuple[RowCount, ...] = ()
     where: tuple[str, ...] = ()
     rows_not_chosen: int = 0
+    days: tuple[Period, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Databank {self.name}: {len(self.links)} links, {len(self.rows)} rows>"

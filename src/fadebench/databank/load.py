@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.databank import schema
+from fadebench.databank import days, schema
 from fadebench.databank.about import INTERPOLATED_CAVEAT, About
 from fadebench.databank.assemble import Part, assemble, to_parts
 from fadebench.databank.bank import Databank
@@ -146,6 +146,11 @@ def _stored_metadata(paths: list[Path]) -> list[About]:
     return [About.from_json(text, origin) for origin, text in stored.items() if text is not None]
 
 
+def _stored_days(paths: list[Path]) -> tuple[days.Period, ...]:
+    stored = {path: sources.stored_metadata(path, days.METADATA_KEY) for path in paths}
+    return days.joined(p for path, own in stored.items() if own for p in days.decoded(own, path))
+
+
 def _exported_metadata(tables: list[Columns]) -> list[About]:
     """The metadata that `export` keeps in a column of a CSV file or a workbook."""
     return [
@@ -208,6 +213,7 @@ def read_links(
     bank = replace(
         bank,
         about=About.joined(metadata),
+        days=_stored_days(paths),
         name=" + ".join(names),
         files=tuple(paths),
         row_counts=tuple(

@@ -263,6 +263,16 @@ def take_points(points: Points, keep: Bools | Ints) -> Points:
     return Points(links, (np.cumsum(used) - 1)[index], **given)
 
 
+def repeated(points: Points, curves: Curves, rain_mm_h: Floats) -> Points:
+    """The points once for each row of `rain_mm_h`, on copies of their links with those `curves`."""
+    times, links = len(rain_mm_h), len(points.links)
+    bare = with_rain(points.links, no_curves(links))
+    copies = with_rain(take_links(bare, np.tile(np.arange(links), times)), curves)
+    given = {name: np.tile(values, times) for name, values in points._given.items()}
+    index = points.link_index + links * np.arange(times)[:, None]
+    return Points(copies, index.ravel(), **given | {"rain_rate_mm_h": rain_mm_h.ravel()})
+
+
 RainCurve = Mapping[float, float]
 
 

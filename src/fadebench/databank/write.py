@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fadebench.databank import schema
+from fadebench.databank import days, schema
 from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank
@@ -37,6 +37,7 @@ from fadebench.support.notices import Code, advice
 from fadebench.support.text import count, listed, some
 
 MAX_SHEET_ROWS = 1_048_575
+_MOST_METADATA_BYTES = 50_000_000  # Parquet readers refuse twice as much.
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
@@ -97,6 +98,15 @@ _TEMPLATE_LINK = ("Link", "Frequency (GHz)", "Length (km)", "Polarization")
 _TEMPLATE_OPTIONAL = ("Site", "Duration (years)", "Latitude")
 
 
+def _tallies(bank: Databank) -> bytes:
+    """Those by day. Of a vast network a part is kept, and intervals draw no more than that."""
+    stored, step = days.encoded(bank.days, bank.links.link_id), 1
+    while len(stored) > _MOST_METADATA_BYTES:
+        step *= 2
+        stored = days.encoded(bank.days, bank.links.link_id[::step])
+    return stored
+
+
 def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Write a databank with its metadata and format version."""
     link = pa.array(bank.rows.link)
@@ -115,6 +125,7 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
             index = pa.array(codes.astype(np.int32), mask=codes < 0).take(link)
             columns[name] = pa.DictionaryArray.from_arrays(index, pa.array(labels, pa.string()))
     del columns["link"]
+    tallies = _tallies(bank)
     table = pa.table({name: columns[name] for name in schema.in_order(columns)})
     with (
         whole_file(out, inputs) as scratch,
@@ -129,6 +140,8 @@ def write_parquet(bank: Databank, out: PathLike, inputs: Iterable[PathLike] = ()
     ):
         writer.write_table(table)
         writer.add_key_value_metadata({METADATA_KEY: json.dumps(bank.about.to_dict())})
+        if tallies:
+            writer.add_key_value_metadata({days.METADATA_KEY: tallies})
 
 
 def _wide(bank: Databank) -> pd.DataFrame:

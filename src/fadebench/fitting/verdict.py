@@ -176,7 +176,7 @@ def try_refit(
         return trial
 
     named = {"refit": refitted} | rivals._asdict()
-    scores = Scores(sample, {n: p.to_score for n, p in named.items()}, np.flatnonzero(both))
+    scores = Scores.of(sample, named, np.flatnonzero(both))
     against, withheld = [], None
     for rival in (1, 2):
         new = scores.overall(reference=rival).iloc[0]

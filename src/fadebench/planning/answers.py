@@ -183,7 +183,7 @@ def errors_on_like_links(
         if not (able and at.size):
             alone += list(same.link_id)
             continue
-        table = Scores(sample, {p.model.name: p.to_score for p in able}, at).overall()
+        table = Scores.of(sample, {p.model.name: p for p in able}, at).overall()
         table = table[
             ["name", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "eps_rms_db", *BOUND_COUNTS]
         ]

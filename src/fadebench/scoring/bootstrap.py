@@ -1,4 +1,4 @@
-"""Intervals for root-mean-square scores, from a paired bootstrap of whole sites.
+"""Intervals for root-mean-square scores, from a paired bootstrap of whole sites and of days.
 
 The intervals are studentised and symmetric: plain percentile intervals cover
 too rarely at the few dozen sites that databanks have.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.support.errors import InputError
 
 MIN_SITES = 8
@@ -17,6 +17,7 @@ MAX_UNITS = 1000
 RESAMPLES = 2000
 # A resample that happens to have almost no spread would otherwise blow up the interval.
 _LEAST_SPREAD = 0.2
+_NO_DIFFERENCE = 1e-7  # Rounding can part the scores of two models that are the same.
 
 
 def check_seed(seed: object) -> None:
@@ -138,3 +139,98 @@ def widened(interval: Floats, by_repeat: Floats, folds: int) -> Floats:
     of_fit = 1.96 * np.sqrt((folds - 1) * by_repeat.var(axis=0, ddof=1))
     half_width = np.hypot((interval[:, 1] - interval[:, 0]) / 2, np.nan_to_num(of_fit))
     return interval.mean(axis=1)[:, None] + half_width[:, None] * np.array([-1, 1])
+
+
+def _t_95(units: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(units - 1, 0.975))
+
+
+class ByDays(NamedTuple):
+    """A statistic of each model in each draw of days, as rows, with `runs` of days to draw from.
+
+    In the first `shared` draws all sites take the same days, and in the rest each its own.
+    """
+
+    values: Floats
+    shared: int
+    runs: int
+
+    def covariances(self) -> tuple[Floats, Floats]:
+        """Between the models: from the days, and from the noise that each site has in them."""
+        found = []
+        for draws in np.split(self.values, [self.shared]):
+            known = draws[np.isfinite(draws).all(axis=1)]
+            centred = known - known.mean(axis=0) if len(known) > 1 else np.nan * draws
+            # A bootstrap of n things shows only (n - 1)/n of the variance.
+            found.append(centred.T @ centred / max(len(known) - 1, 1) * self.runs / (self.runs - 1))
+        return found[0], found[1]
+
+
+def _combined(of_sites: Floats, of_days: Floats, of_both: Floats) -> Floats:
+    """Resampling sites and resampling days each count the noise of one site on one day."""
+    return np.maximum(of_sites + of_days - of_both, np.maximum(of_sites, of_days))
+
+
+def _site_variance(interval: Floats, sites: int) -> Floats:
+    return (np.ptp(interval, axis=-1) / 2 / _t_95(sites)) ** 2
+
+
+def with_days(interval: Floats, sites: int, by_days: ByDays) -> Floats:
+    """Intervals from resampling sites, widened by what the days add."""
+    variance = _combined(_site_variance(interval, sites), *map(np.diag, by_days.covariances()))
+    half_width = _t_95(min(sites, by_days.runs)) * np.sqrt(variance)
+    return interval.mean(axis=1)[:, None] + half_width[:, None] * np.array([-1, 1])
+
+
+def times_as_many_days(difference: float, interval: Floats, sites: int, by_days: ByDays) -> float:
+    """How much longer the record must be for a difference to show; inf if it needs more sites.
+
+    `interval` is the difference's from resampling sites alone, and `by_days` has one column.
+    """
+    of_days, of_both = (each.item() for each in by_days.covariances())
+    lasting = max(float(_site_variance(interval, sites)) - of_both, 0)
+    room = (difference / _t_95(sites)) ** 2 - lasting
+    return of_days / room if room > 0 else np.inf
+
+
+def site_covariance(squares: Floats, weight: Floats) -> Floats:
+    """Of the models' scores, from each unit's influence. Arguments are as for `intervals`."""
+    squares, weight = squares[weight > 0], weight[weight > 0, None]
+    score = np.sqrt(squares.sum(axis=0) / weight.sum())
+    influence = (squares / np.maximum(score, 1e-300) - score * weight) / (2 * weight.sum())
+    return influence.T @ influence * len(weight) / (len(weight) - 1)
+
+
+def could_be_best(
+    score: Floats, of_sites: Floats, sites: int, by_days: ByDays | None, seed: int
+) -> Bools:
+    """The models that no other beats by more than chance would, among so many.
+
+    A model is ruled out if its largest lag behind another, in standard errors, is over the 95 %
+    point that this largest lag has where all the models are equally good.
+    """
+
+    def of_pairs(covariance: Floats) -> Floats:
+        own = np.diag(covariance)
+        return np.maximum(own[:, None] + own - 2 * covariance, 0)
+
+    variance, covariance, units = of_pairs(of_sites), of_sites, sites
+    if by_days is not None:
+        of_days, of_both = by_days.covariances()
+        variance = _combined(variance, of_pairs(of_days), of_pairs(of_both))
+        covariance, units = of_sites + of_days, min(sites, by_days.runs)
+    if not np.isfinite(variance).all():
+        return np.ones(score.size, bool)
+    rng = np.random.default_rng(seed)
+    chance = rng.multivariate_normal(0 * score, covariance, RESAMPLES, check_valid="ignore")
+    chance /= np.sqrt(rng.chisquare(units - 1, (RESAMPLES, 1)) / (units - 1))  # As in Student's t.
+    spread = np.sqrt(of_pairs(covariance))
+    spread = np.where(spread > _NO_DIFFERENCE, spread, np.inf)  # A model and its twin.
+    limit = [
+        np.quantile(((own[:, None] - chance) / spread[m]).max(axis=1), 0.95)
+        for m, own in enumerate(chance.T)
+    ]
+    behind = score[:, None] - score - _NO_DIFFERENCE
+    return (behind <= np.array(limit)[:, None] * np.sqrt(variance)).all(axis=1)

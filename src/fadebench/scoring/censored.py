@@ -120,3 +120,48 @@ def _influence(z: Floats, censored: Bools, weight: Floats) -> Floats:
     influence = complete @ np.linalg.solve(observed, pull)
     # At the peak the pulls cancel. Taking out what rounding leaves keeps the estimate exact.
     return influence - np.average(influence, axis=1, weights=weight)[:, None]
+
+
+_STEPS_OF_A_DRAW = 5
+
+
+def rms_in_draws(error: Floats, censored: Bools, weight: Floats) -> Floats:
+    """The root mean square error of each model in each of many draws, to about four digits.
+
+    `error` has the axes model, draw and point; the others lack the first. It is `fit_normal` for
+    all at once, and NaN where a draw has bounds and too few exact points.
+    """
+    share = weight / np.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
+    of_exact, is_bound = np.where(censored, 0, share), censored & (weight > 0)
+    total, first, second = (
+        of_exact.sum(-1),
+        (error * of_exact).sum(-1),
+        (error**2 * of_exact).sum(-1),
+    )
+    is_known = np.count_nonzero(of_exact, axis=-1) >= np.where(is_bound.any(axis=-1), MIN_EXACT, 1)
+    if not is_bound.any():
+        return np.where(is_known, np.sqrt(second), np.nan)
+    at = np.argsort(~is_bound, axis=-1, kind="stable")[:, : is_bound.sum(axis=-1).max()]
+    bound, of_bound = (
+        np.take_along_axis(error, at[None], -1),
+        np.take_along_axis(share * is_bound, at, -1),
+    )
+    with np.errstate(all="ignore"):
+        centre = first / total
+        contrary = (of_bound * np.minimum(bound - centre[..., None], 0) ** 2).sum(-1)
+        precision = 1 / np.sqrt(np.maximum(second - centre * first + contrary, 1e-12))
+        shift = centre * precision
+        for _ in range(_STEPS_OF_A_DRAW):  # Newton's method, as in `_maximise`.
+            z = precision[..., None] * bound - shift[..., None]
+            ratio = np.where(z < FAR, mills_ratio(z), 0)
+            pull, bend = of_bound * ratio, of_bound * ratio * (z + ratio)
+            by_shift = precision * first - shift * total - pull.sum(-1)
+            by_precision = total / precision - precision * second + shift * first
+            by_precision += (pull * bound).sum(-1)
+            a, b = total + bend.sum(-1), -first - (bend * bound).sum(-1)
+            c = total / precision**2 + second + (bend * bound**2).sum(-1)
+            step = np.array([c * by_shift - b * by_precision, a * by_precision - b * by_shift])
+            step /= a * c - b**2
+            step /= np.maximum(-2 * step[1] / precision, 1)  # The precision must stay above 0.
+            shift, precision = shift + step[0], precision + step[1]
+        return np.where(is_known, np.hypot(shift, 1) / precision, np.nan)

@@ -20,9 +20,10 @@ from fadebench.registry.discovery import Plugins
 from fadebench.registry.selection import Fitted, Names, Settings
 from fadebench.registry.tabled import Predictions, open_tables
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.ranking import CLEAR_BIAS, Ranking, rank
+from fadebench.scoring.ranking import Ranking, rank
 from fadebench.scoring.sample import Span
 from fadebench.scoring.scores import join_rank_range, with_intervals
+from fadebench.scoring.verdict import CLEAR_BIAS
 from fadebench.support import defaults, notices
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track

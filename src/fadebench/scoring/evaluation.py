@@ -79,7 +79,7 @@ def _rank_scores(
     sample: Sample, ranked: Sequence[Prediction], common: Ints, seed: int, within: Bools | None
 ) -> tuple[Scores, Floats, list[int]]:
     """The scores, what each model is ranked by, and how many points it is charged for."""
-    scores = Scores(sample, {p.model.name: p.to_score for p in ranked}, common, seed)
+    scores = Scores.of(sample, {p.model.name: p for p in ranked}, common, seed)
     charged = [_charged(prediction, ranked) for prediction in ranked]
     charged = [at if within is None else at[within[at]] for at in charged]
     share = np.array([sample.weight[at].sum() for at in charged])
@@ -87,10 +87,13 @@ def _rank_scores(
     return scores, charged_rho_v(scores.rho_v, share), [at.size for at in charged]
 
 
-def _order(sample: Sample, ranked: Sequence[Prediction], rank_score: Floats) -> pd.Series:
+def _has_seen(sample: Sample, ranked: Sequence[Prediction]) -> Bools:
+    return np.array([in_sample_flag(each.model, sample) is not None for each in ranked])
+
+
+def _order(has_seen: Bools, rank_score: Floats) -> pd.Series:
     """Each model's place. One that has seen this data comes after all that have not."""
     score = pd.Series(rank_score).round(12)
-    has_seen = np.array([in_sample_flag(each.model, sample) is not None for each in ranked])
     among_its_like = score.groupby(has_seen).rank(method="min")
     return (among_its_like + has_seen * np.count_nonzero(~has_seen)).astype("Int64")
 
@@ -98,7 +101,7 @@ def _order(sample: Sample, ranked: Sequence[Prediction], rank_score: Floats) -> 
 def places(sample: Sample, ranked: Sequence[Prediction], common: Ints) -> pd.DataFrame:
     """Only the `name`, `rank` and `rho_v` of `standings`, which need no resampling."""
     scores, rank_score, _ = _rank_scores(sample, ranked, common, 0, None)
-    place = _order(sample, ranked, rank_score)
+    place = _order(_has_seen(sample, ranked), rank_score)
     table = pd.DataFrame({"name": scores.names, "rank": place, "rho_v": scores.rho_v})
     return table.sort_values("rank", kind="stable")
 
@@ -117,11 +120,15 @@ def standings(
     error. For a model that declines nothing, that is its rho_V.
     """
     scores, rank_score, declined = _rank_scores(sample, ranked, common, seed, within)
-    place = _order(sample, ranked, rank_score)
+    has_seen = _has_seen(sample, ranked)
+    place = _order(has_seen, rank_score)
     leader = int(place.fillna(len(ranked)).idxmin())  # With too few exact points, none has one.
     table = scores.overall(leader)
     table.insert(1, "rank", place)
     tied = (table.difference_low <= 0) & (table.difference_high >= 0)
     table["tied_with_leader"] = tied.astype("boolean").mask(table.difference_low.isna())
+    table["could_be_best"] = pd.Series(pd.NA, table.index, "boolean")
+    if table.difference_low.notna().all() and not has_seen.all():
+        table["could_be_best"] = pd.array(scores.could_be_best(rank_score, ~has_seen), "boolean")
     table = table.assign(declined=declined, rank_score=rank_score)
     return table.sort_values("rank", kind="stable").reset_index(drop=True), scores

@@ -7,20 +7,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fadebench.arrays import Bools, Ints
+from fadebench.databank.about import is_carried
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import built_in, has_built_in_weather, share_weather
 from fadebench.databank.points import take_points
 from fadebench.registry.discovery import is_consensus
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
 from fadebench.registry.model import Model, Training, built_in_training, link_sources
-from fadebench.scoring.sample import Sample
+from fadebench.scoring.sample import Sample, rain_marks
 from fadebench.support import defaults, notices
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice
-from fadebench.support.text import some
+from fadebench.support.text import count, some
 
 _SHORTEST_HASH = 12  # As a failed gate prints it.
 
@@ -183,9 +185,23 @@ def shares_areas(sample: Sample) -> bool:
     return bool((links.kind == "pooled").any() or (members > 1).any(axis=None))
 
 
+def _links_with_shared_rain(sample: Sample) -> int:
+    """A carried record has a year's curve in place of its own, so sharing that tells nothing."""
+    link, bank = sample.points.link_index, sample.bank
+    marks = np.where(is_carried(bank.links), np.nan, rain_marks(bank))
+    sites = pd.Series(sample.site).groupby(marks[link]).transform("nunique")
+    return np.unique(link[sites > 1]).size
+
+
 def hold_out_flags(sample: Sample, folding: Folding) -> list[Notice]:
     """What limits a score on held-out sites of this sample."""
     flags = [POOLS_SHARE_AREAS] if shares_areas(sample) else []
+    if links := _links_with_shared_rain(sample):
+        text = (
+            f"{count(links, 'link')} share a rain curve with a link at another site, so what is "
+            "held out is not new to the fit. If they stand together, give them one site."
+        )
+        flags.append(notices.warning(Code.HOLD_OUT_WEAK, text))
     if folding.repeats == 1:
         flags.append(
             notices.caveat(

@@ -26,7 +26,7 @@ from fadebench.registry.model import Learning, Model
 from fadebench.registry.selection import Fitted, Names, Selection, Settings, select_models
 from fadebench.registry.tabled import Predictions, matched_to, open_tables, tabled_flags
 from fadebench.scoring import evaluation as rules
-from fadebench.scoring.bootstrap import MIN_SITES, check_seed
+from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.evaluation import MIN_COVERAGE, Evaluation, is_ranked
 from fadebench.scoring.folds import (
@@ -41,13 +41,14 @@ from fadebench.scoring.folds import (
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, grouping_flags, groups_of
 from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
 from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
+from fadebench.scoring.verdict import offset_flags, verdict_of, weather_behind
 from fadebench.support import defaults, notices
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.quantities import Levels
-from fadebench.support.text import count, percentages, some, together
+from fadebench.support.text import count, percentages, together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +80,10 @@ class Ranking(Shown):
     sensitivity : DataFrame or None
         If asked for, a row per assumption, with its `leader` and each model's `rank` and `rho_v`.
         `table` then has each model's `best_rank` and `worst_rank`.
+    days : dict or None
+        Where days are resampled: their `count`, the `effective` number that they are worth, and
+        about how many `more_to_part` the leader from the next. That is 0 if they are parted, and
+        None if it would take more sites.
     """
 
     table: pd.DataFrame
@@ -92,9 +97,16 @@ class Ranking(Shown):
     options: dict[str, Any]
     evaluation: Evaluation
     sensitivity: pd.DataFrame | None = None
+    days: dict[str, Any] | None = None
+
+    @property
+    def resampled(self) -> list[str]:
+        """What the intervals resample: the sites, or the sites and the days."""
+        return ["sites"] if self.days is None else ["sites", "days"]
 
     def _parts(self) -> list[Part]:
         scores = ["rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"]
+        scores += ["could_be_best"] if self.table.could_be_best.notna().any() else []
         before = [name for name in ("published_rho_v", "one_factor_rho_v") if name in self.table]
         marks = ["in_sample"] if self.table.in_sample.any() else []
         parts: list[Part] = [
@@ -132,49 +144,8 @@ class Ranking(Shown):
     @property
     def verdict(self) -> str:
         """Which model leads, by how much, and how surely."""
-        leader = self._leader_in_words() + self._in_sample_in_words()
-        if self.sensitivity is None or self.sensitivity.empty or self.table.in_sample.iloc[0]:
-            return leader
-        upsets = self.sensitivity[self.sensitivity.changes_leader]
-        if upsets.empty:
-            tried = count(len(self.sensitivity), "other assumption")
-            return f"{leader} It stays first under all {tried}."
-        others = "; ".join(f"{row.assumption} ({row.leader})" for row in upsets.itertuples())
-        return f"{leader} The leader changes with: {others}."
-
-    def _in_sample_in_words(self) -> str:
-        seen = self.table[self.table["rank"].notna() & self.table.in_sample]
-        scores = together(f"{row.name} has {row.rho_v:.3f}" for row in seen.itertuples())
-        return f" An in-sample score is no evidence: {scores}." if scores else ""
-
-    def _leader_in_words(self) -> str:
-        placed = self.table[self.table["rank"].notna()]
-        ranked = placed[~placed.in_sample]
-        if placed.empty and any(prediction.barred for prediction in self.evaluation.predictions):
-            return "No model can be ranked; each one's reason is given."
-        if placed.empty:
-            return f"No model predicts {rules.MIN_COVERAGE:.0%} of the points, so none is ranked."
-        if ranked.empty:
-            return "No model leads, since each was fitted on this data."
-        first, rest = ranked.iloc[0], ranked.iloc[1:]
-        text = f"{first['name']} {'leads with' if len(rest) else 'has'} rho_V {first.rho_v:.3f}"
-        if self.sites >= MIN_SITES:
-            text += f" (95 % interval {first.rho_v_low:.3f} to {first.rho_v_high:.3f})"
-        is_equal = rest["rank"] == first["rank"]
-        if is_equal.any():
-            text += f", equal with {together(list(rest.name[is_equal]))}"
-        if len(behind := rest[~is_equal]):
-            text += f"; next is {behind.iloc[0]['name']} with {behind.iloc[0].rho_v:.3f}"
-        if self.sites < MIN_SITES:
-            return (
-                f"{text}. With {count(self.sites, 'site')} (fewer than {MIN_SITES}) there are no "
-                "intervals, and any order may be chance."
-            )
-        if tied := list(rest.name[rest.tied_with_leader]):
-            return f"{text}. These cannot be told from the leader: {some(tied, most=20)}."
-        clear = len(rest) and (rest.difference_low > 0).all()
-        others = "ranked model" if len(ranked) == len(placed) else "model that is new to this data"
-        return f"{text}. Every other {others} is measurably worse." if clear else f"{text}."
+        is_barred = any(prediction.barred for prediction in self.evaluation.predictions)
+        return verdict_of(self.table, self.sites, self.sensitivity, is_barred=is_barred)
 
     def by(self, column: str) -> pd.DataFrame:
         """Rank within each group of a column, on the same common points.
@@ -280,34 +251,12 @@ class Ranking(Shown):
         caveats = as_shown(self.evaluation.bank.about.caveats)
         return self._as_json(
             *("databank", "options", "data", "verdict", "sites", "left_out", "failures"),
+            *("resampled", "days"),
             notices=notices.to_records(self.flags, caveats, self.notes),
             models=rows,
             groups=None if self.groups is None else with_intervals(self.groups),
             sensitivity=self.sensitivity,
         )
-
-
-_NEARLY_ALL = 0.8
-_FEWEST_MODELS = 3
-CLEAR_BIAS = 0.05  # A mean error of 5 %.
-
-
-def offset_flags(table: pd.DataFrame) -> list[Notice]:
-    """Warn where the order comes from an error that the models share, and so may be the data's."""
-    ranked = table[table["rank"].notna()]
-    too_low, too_high = ranked.mean_v < -CLEAR_BIAS, ranked.mean_v > CLEAR_BIAS
-    alike, way = (too_low, "little") if too_low.sum() >= too_high.sum() else (too_high, "much")
-    if len(ranked) < _FEWEST_MODELS or alike.mean() < _NEARLY_ALL:
-        return []
-    bias, steadiest = ranked.mean_v[alike], ranked.loc[ranked.std_v.idxmin()]
-    return [
-        notices.warning(
-            Code.COMMON_OFFSET,
-            f"{alike.sum()} of {len(ranked)} models predict too {way} (bias {bias.min():+.2f} to "
-            f"{bias.max():+.2f}), so the order mostly reflects a common offset, which may be the "
-            f"data's. {steadiest['name']} has the least spread ({steadiest.std_v:.3f}).",
-        )
-    ]
 
 
 def declined_flags(table: pd.DataFrame) -> list[Notice]:
@@ -359,7 +308,7 @@ def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[Noti
 _COLUMNS = (
     *("name", "rank", *SCORES, "rho_v_low", "rho_v_high", "eps_rms_db_low", "eps_rms_db_high"),
     *("difference", "difference_low", "difference_high", "tied_with_leader"),
-    *("declined", "rank_score", *BOUND_COUNTS),
+    *("declined", "rank_score", *BOUND_COUNTS, "could_be_best"),
 )
 
 
@@ -386,8 +335,9 @@ def rank(
 ) -> Ranking:
     """Rank models by rho_V, the test variable of ITU-R P.311.
 
-    Every model is scored on the same points, with intervals from a bootstrap of whole sites. A
-    model from `learned` is scored on sites held out of its training.
+    Every model is scored on the same points, with intervals from a bootstrap of whole sites, and of
+    days where the databank has them. A model from `learned` is scored on sites held out of its
+    training.
 
     Parameters
     ----------
@@ -503,13 +453,15 @@ def rank_predictions(
     own_flags = [*offset_flags(table), *declined_flags(table)]
     own_flags += short_rain_flags(predictions, sample)
     own_flags += [*training_flags(models, table, sample), *grouping_flags(sample, options["by"])]
+    days, day_flags = weather_behind(table, scored.scores, sample)
     ranking = Ranking(
         table=table,
         levels=scored.levels,
         groups=None,
-        sites=scored.sites,
+        sites=scored.scores.sites if scored.scores else 0,
         left_out=left_out,
-        flags=[*flags, *sample.flags, *own_flags],
+        flags=[*flags, *sample.flags, *own_flags, *day_flags],
+        days=days,
         notes=[*sample.notes, *selection.notes],
         failures=selection.failures,
         options=sample.choice._asdict()
@@ -525,32 +477,32 @@ def rank_predictions(
 class _Scored(NamedTuple):
     table: pd.DataFrame
     levels: pd.DataFrame
-    sites: int
+    scores: Scores | None  # Those of the ranked models.
 
 
 def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: int) -> _Scored:
     """The ranked models in order; then each of the others, on the common points that it has."""
-    tables, levels, sites = [], [], 0
+    tables, levels, of_ranked = [], [], None
     if ranked := [each for each in predictions if rules.is_ranked(each)]:
-        table, scores = rules.standings(sample, ranked, np.flatnonzero(common), seed)
-        tables, levels, sites = [table], [scores.by_level()], scores.sites
+        table, of_ranked = rules.standings(sample, ranked, np.flatnonzero(common), seed)
+        tables, levels = [table], [of_ranked.by_level()]
     unranked = [each for each in predictions if not rules.is_ranked(each)]
     for prediction in sorted(unranked, key=rules.coverage, reverse=True):
         name, predicted_db = prediction.model.name, prediction.attenuation_db
         at = np.flatnonzero(common & ~np.isnan(predicted_db))
         if at.size:
-            scores = Scores(sample, {name: prediction.to_score}, at, seed)
+            scores = Scores.of(sample, {name: prediction}, at, seed)
             tables.append(scores.overall())
             levels.append(scores.by_level())
         else:
             tables.append(pd.DataFrame({"name": [name], "n": [0]}))
     # These types allow for the empty cells of unranked models.
     types = dict.fromkeys(("rank", "declined", *BOUND_COUNTS), "Int64")
-    types["tied_with_leader"] = "boolean"
+    types |= dict.fromkeys(("tied_with_leader", "could_be_best"), "boolean")
     return _Scored(
         pd.concat(tables).reindex(columns=_COLUMNS).astype(types),
         pd.concat(levels, ignore_index=True) if levels else pd.DataFrame(columns=["name"]),
-        sites,
+        of_ranked,
     )
 
 

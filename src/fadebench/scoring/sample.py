@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -78,8 +78,28 @@ class Sample:
 
     @cached_property
     def site(self) -> Ints:
-        """Sites numbered in the order of their names."""
-        return pd.factorize(self.bank.links.site, sort=True)[0][self.points.link_index]
+        """Sites numbered in the order of their names. The channels of one path count as one."""
+        number = pd.factorize(self.bank.links.site, sort=True)[0]
+        return number[self._first_channel][self.points.link_index]
+
+    @cached_property
+    def _first_channel(self) -> Ints:
+        """For a link without a site, the first such with its length and its rain; else itself."""
+        links = self.bank.links
+        first = np.arange(len(links))
+        is_open = self.links & (links.site.array == links.link_id.array)
+        at = first[is_open][links.length_km[is_open].duplicated(keep=False)]
+        if at.size:
+            alike = pd.Series(at).groupby(
+                [links.length_km.to_numpy()[at], rain_marks(self.bank)[at]]
+            )
+            first[at] = alike.transform("first").fillna(pd.Series(at))
+        return first
+
+    @cached_property
+    def day_draws(self) -> dict[int, Any]:
+        """Where `weather.draws_of` keeps what it drew, by seed."""
+        return {}
 
     @cached_property
     def levels(self) -> Floats:
@@ -113,7 +133,25 @@ class Sample:
         if self.choice.rain == "map":
             flags.append(maps.MAP_CAVEAT)
         flags += [each for each in self.bank.about.caveats if each.code in _OF_THE_SCORES]
+        if twins := int(np.sum(self._first_channel != np.arange(len(self.links)))):
+            text = (
+                f"No site is given for {count(twins, 'link')} with the length and the rain of "
+                "another. Each is taken as a channel of that path, and so as part of one site. A "
+                "column headed site overrides this."
+            )
+            flags.append(notices.caveat(Code.PATHS_AS_SITES, text))
         return [*self.warnings, *flags]
+
+
+def rain_marks(bank: Databank) -> Floats:
+    """A number for each link that links with the same rain have alike; NaN for one without rain."""
+    curves = bank.curves("rain_rate_mm_h")
+    # Any function will do in which two curves that differ can hardly give the same sum.
+    mark = np.bincount(
+        curves.link, np.sqrt(np.pi + curves.value / curves.percent_time), curves.count
+    )
+    r001 = bank.links.reindex(columns=["r001_mm_h"]).r001_mm_h.to_numpy(float)
+    return np.where(curves.sizes > 0, mark, -r001)
 
 
 def _within(name: str, values: Floats, span: Span | None) -> Bools:

@@ -1,17 +1,21 @@
 """Scores of several models on the same points, overall and per level."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats, Ints
-from fadebench.registry.evaluate import Repeats
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.registry.evaluate import Prediction, Repeats
+from fadebench.registry.model import Model
 from fadebench.scoring import bootstrap
-from fadebench.scoring.censored import moments
+from fadebench.scoring.bootstrap import ByDays
+from fadebench.scoring.censored import moments, rms_in_draws
+from fadebench.scoring.p311 import low_fade_weight
 from fadebench.scoring.sample import Sample
+from fadebench.scoring.weather import DayDraws, draws_of
 from fadebench.support.files import plain
 
 
@@ -38,6 +42,8 @@ def with_intervals(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
 BOUND_COUNTS = ("n_censored", "below_bound")
+_MOST_ERROR_DB = 1e60  # So that one absurd prediction gives a huge score rather than an overflow.
+_VALUES_AT_ONCE = 1_000_000
 
 
 class _Sums(NamedTuple):
@@ -83,13 +89,19 @@ def _bound_counts(sums: _Sums) -> dict[str, Ints | int]:
 class Scores:
     """The scores at points `at` of a sample, which all the models must predict.
 
-    Scores are NaN where there are lower bounds and too few exact points to go with them.
+    Scores are NaN where there are lower bounds and too few exact points to go with them. Intervals
+    resample days too, where the sample has them and the `models` are given to run on their rain.
     """
 
     def __init__(
-        self, sample: Sample, predicted_db: Mapping[str, Floats | Repeats], at: Ints, seed: int = 0
+        self,
+        sample: Sample,
+        predicted_db: Mapping[str, Floats | Repeats],
+        at: Ints,
+        seed: int = 0,
+        models: Sequence[Model] = (),
     ) -> None:
-        self.names, given = list(predicted_db), predicted_db.values()
+        self.names, given, self._models = list(predicted_db), predicted_db.values(), models
         self._predicted_db = [
             p.attenuation_db if isinstance(p, Repeats) else p[None] for p in given
         ]
@@ -97,6 +109,22 @@ class Scores:
         self._sample, self._at, self._seed = sample, at, seed
         self._unit, self._units = bootstrap.units_of(sample.site[at], seed)
         self.sites = int(np.count_nonzero(np.bincount(sample.site[at])))
+
+    @classmethod
+    def of(
+        cls, sample: Sample, made: Mapping[str, Prediction], at: Ints, seed: int = 0
+    ) -> "Scores":
+        """Of predictions by name, with all that their intervals need."""
+        predicted_db = {name: each.to_score for name, each in made.items()}
+        return cls(sample, predicted_db, at, seed, [each.model for each in made.values()])
+
+    @cached_property
+    def draws(self) -> DayDraws | None:
+        """The draws of days behind the intervals, if there are any."""
+        if not self._models or self.sites < bootstrap.MIN_SITES:
+            return None
+        draws = draws_of(self._sample, self._seed)
+        return draws if draws and (draws.column[self._at] >= 0).any() else None
 
     @property
     def rho_v(self) -> Floats:
@@ -113,13 +141,16 @@ class Scores:
         sums = self._overall
         of_v = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference)
         of_error = self._intervals(sums.error_squared, sums.error_squared_by_repeat, sums.weight)
+        own, difference = self._with_days(of_v.score, sums, self._by_days), of_v.difference
+        if self._by_days and reference is not None:
+            difference = bootstrap.with_days(difference, self.sites, self._lags(reference))
         return pd.DataFrame(
             {"name": self.names}
             | _statistics(sums)
-            | bounds("rho_v", of_v.score)
-            | bounds("eps_rms_db", of_error.score)
+            | bounds("rho_v", own)
+            | bounds("eps_rms_db", self._with_days(of_error.score, sums, self._drawn(in_db=True)))
             | {"difference": np.nan if reference is None else self.rho_v - self.rho_v[reference]}
-            | bounds("difference", of_v.difference)
+            | bounds("difference", difference)
             | _bound_counts(sums)
         )
 
@@ -130,9 +161,72 @@ class Scores:
             table = {"name": self.names, "percent_time": level} | _statistics(sums)
             if intervals:
                 found = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight)
-                table |= bounds("rho_v", found.score)
+                by_days = self._drawn(self._sample.points.percent_time[self._at] == level)
+                table |= bounds("rho_v", self._with_days(found.score, sums, by_days))
             frames.append(pd.DataFrame(table | _bound_counts(sums)))
         return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+    def could_be_best(self, score: Floats, among: Bools) -> Bools:
+        """Which of some models could be the best of those, going by a `score` like rho_V."""
+        sums, by_days = self._overall, self._by_days
+        of_sites = bootstrap.site_covariance(sums.v_squared[:, among], sums.weight)
+        if len(sums.v_squared_by_repeat) > 1:  # The fits' own variation, as in `widened`.
+            by_repeat = np.sqrt(sums.v_squared_by_repeat[:, among] / sums.weight.sum())
+            of_sites = of_sites + (self._folds - 1) * np.cov(by_repeat.T)
+        by_days = by_days and by_days._replace(values=by_days.values[:, among])
+        found = np.zeros(among.size, bool)
+        found[among] = bootstrap.could_be_best(
+            score[among], of_sites, self.sites, by_days, self._seed
+        )
+        return found
+
+    def times_as_many_days(self, model: int, reference: int) -> float:
+        """How much longer the record must be to part two models. It needs `draws`."""
+        sums, lags = self._overall, self._lags(reference)
+        of_sites = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference)
+        lag, own = self.rho_v[model] - self.rho_v[reference], lags.values[:, [model]]
+        interval = of_sites.difference[model]
+        return bootstrap.times_as_many_days(lag, interval, self.sites, lags._replace(values=own))
+
+    @cached_property
+    def _by_days(self) -> ByDays | None:
+        return self._drawn()
+
+    def _lags(self, reference: int) -> ByDays:
+        assert self._by_days is not None
+        rho_v = self._by_days.values
+        return self._by_days._replace(values=rho_v - rho_v[:, [reference]])
+
+    def _drawn(self, among: Bools | slice = slice(None), *, in_db: bool = False) -> ByDays | None:
+        """rho_V, or eps_RMS, over some of the scored points in each draw of days."""
+        draws, at = self.draws, self._at[among]
+        if draws is None or not (at := at[draws.column[at] >= 0]).size:
+            return None
+        own = draws.column[at]
+        measured, censored = draws.measured_db[:, own], draws.censored[:, own]
+        v_weight, found = low_fade_weight(measured), []
+        # The geometric mean stands for a model's repeats, whose own variation is added apart.
+        typical = [np.exp(np.log(each[:, at]).mean(axis=0)) for each in self._predicted_db]
+        pairs = list(zip(typical, self._models, strict=True))
+        for first in range(0, len(pairs), step := max(_VALUES_AT_ONCE // measured.size, 1)):
+            some = pairs[first : first + step]
+            predicted = np.array([db * draws.response(model)[:, own] for db, model in some])
+            if in_db:
+                error = np.minimum(predicted - measured, _MOST_ERROR_DB)
+            else:
+                error = v_weight * np.log(predicted / measured)
+            found.append(rms_in_draws(error, censored, draws.weight[:, own]))
+        return ByDays(np.vstack(found).T, draws.shared, draws.runs)
+
+    def _with_days(self, interval: Floats, sums: _Sums, by_days: ByDays | None) -> Floats:
+        """A score's interval is symmetric in its logarithm."""
+        if by_days is None or np.isnan(interval).all():
+            return interval
+        sites = self.sites if sums is self._overall else np.count_nonzero(sums.weight)
+        ln_score = by_days._replace(values=np.log(np.maximum(by_days.values, 1e-12)))
+        with np.errstate(all="ignore"):  # A perfect model has a score of 0.
+            wider = np.exp(bootstrap.with_days(np.log(interval), int(sites), ln_score))
+        return np.where(interval > 0, wider, interval)
 
     def _intervals(
         self, squares: Floats, by_repeat: Floats, weight: Floats, reference: int | None = None
@@ -176,8 +270,7 @@ class Scores:
             """Each unit's sums of V, V^2, the error and its square."""
             # A deeper true fade makes both smaller, so a lower bound on it bounds them from above.
             of_v = moments(v_weight * np.log(predicted / measured), censored, weight)
-            # Capped so that one absurd prediction gives a huge score rather than an overflow.
-            of_excess = moments(np.minimum(predicted - measured, 1e60), censored, weight)
+            of_excess = moments(np.minimum(predicted - measured, _MOST_ERROR_DB), censored, weight)
             each = (*of_v, -of_excess.error, of_excess.square)
             return [np.bincount(unit, weight * values, self._units) for values in each]
 

@@ -110,6 +110,9 @@ class Code(StrEnum):
     R01_UNCERTAIN = auto()  # How far a result could move with an extrapolated R01.
     RAIN_CURVE_SHORT = auto()
     COMMON_OFFSET = auto()
+    DAYS_RESAMPLED = auto()
+    DAYS_NOT_RESAMPLED = auto()
+    PATHS_AS_SITES = auto()  # Channels without a site were grouped by their path.
     FEW_SITES = auto()
     FEW_POINTS = auto()
     ASSUMPTION_NOT_TRIED = auto()
@@ -128,6 +131,8 @@ class Code(StrEnum):
     IN_SAMPLE = auto()
     HELD_OUT = auto()  # The scores come from cross-validation.
     HOLD_OUT_WEAK = auto()
+    SHORT_FIT = auto()  # Coefficients for R01 or the percentage, from less than a year.
+    DISTANCE_FACTOR_OVER_1 = auto()
     NOT_VALIDATED = auto()
     FIT_METHOD = auto()
     NOT_CONVERGED = auto()

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats
+from fadebench.databank import days
 from fadebench.databank.about import About, source_caveats
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
@@ -36,7 +37,7 @@ from fadebench.support.parallel import runner_for
 from fadebench.support.text import listed, percentages, some
 from fadebench.synthesis.over_radar import draw_over_radar
 from fadebench.synthesis.storm import draw_by_storm
-from fadebench.synthesis.tallies import Drawn, Wave, at_levels, in_a_year, records
+from fadebench.synthesis.tallies import Drawn, Wave, at_levels, in_a_year, periods, records
 from fadebench.synthesis.whole_map import LEAST_AREA_KM2, MapChoice, Region, draw_over_map
 
 if TYPE_CHECKING:
@@ -230,6 +231,7 @@ def synthesize(
         files=tuple(filter(Path.exists, inputs)),
         notes=(*drawn.notes, *notes, *passed_over(broken)),
         readings=(),
+        days=days.joined(own for site in drawn.sites for own in periods(site, waves)),
         row_counts=(*drawn.row_counts, *(year.row_counts if year else ())),
     )
     if out is not None:

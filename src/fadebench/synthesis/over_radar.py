@@ -6,6 +6,7 @@ A(t) is the integral of k R^alpha along a path.
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from itertools import pairwise
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.parallel import Runner
 from fadebench.support.text import count
 from fadebench.synthesis.paths import Paths, Pixel, lay_paths, pixel_of, radar_caveats, usual_pixel
-from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
+from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, days_of, site_name
 
 
 def tally_paths(
@@ -263,11 +264,15 @@ def _added(one: list[list[PathTallies]], other: list[list[PathTallies]]) -> list
 
 def _tally_chunk(parts: list[Part], work: _Work) -> list[list[PathTallies]]:
     stored = [part.read(work.options) for part in parts]
-    found = []
+    found, day = [], days_of(parts)
     for block in work.blocks:
         rain = np.concatenate([_rates(scans, block, work.step_min) for scans in stored])
         paths = [lay_paths(block.shape, block.pixel, length) for length in work.lengths_km]
-        found.append(tally_paths(rain, paths, work.alphas))
+        each_day = [
+            [own.on_day(today) for own in tally_paths(rain[day == today], paths, work.alphas)]
+            for today in np.unique(day).tolist()
+        ]
+        found.append([reduce(add, own) for own in zip(*each_day, strict=True)])
     return found
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Floats, Ints
+from fadebench.databank.days import ByDay
 from fadebench.rain.sensors import RainOptions, read_sensors, sensor_caveats
 from fadebench.rain.tally import Tally
 from fadebench.readers.series import MINUTES_PER_DAY
@@ -16,10 +17,13 @@ from fadebench.support.text import some
 from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
 
 
-def tally_storm(rain_mm_h: Floats, window: float, alphas: list[float]) -> PathTallies:
+def tally_storm(
+    rain_mm_h: Floats, window: float, alphas: list[float], day: Ints | None = None
+) -> PathTallies:
     """Tally a series whose rain takes `window` samples, or part of one, to cross the path.
 
-    A window with a gap in it is left out, and so is the point rain at its start.
+    A window with a gap in it is left out, and so is the point rain at its start. With each
+    sample's `day`, it is tallied by day too.
     """
     whole_samples, part = divmod(max(window, 1.0), 1)
     reach = int(whole_samples)
@@ -34,8 +38,14 @@ def tally_storm(rain_mm_h: Floats, window: float, alphas: list[float]) -> PathTa
 
     known = window_means(np.isnan(rain_mm_h).astype(float)) == 0
     rain = np.nan_to_num(rain_mm_h).astype(float)
-    means = [Tally.of(window_means(rain**alpha)[known]) for alpha in alphas]
-    return PathTallies(int(known.sum()), Tally.of(rain[:starts][known]), 1, means)
+    at_start, means, by_day = rain[:starts][known], [], []
+    for alpha in alphas:
+        means.append(Tally.of(along := window_means(rain**alpha)[known]))
+        if day is not None:
+            by_day.append(
+                ByDay.of(day[:starts][known], at_start, along, np.zeros(along.size, bool))
+            )
+    return PathTallies(int(known.sum()), Tally.of(at_start), 1, means, tuple(by_day))
 
 
 def draw_by_storm(
@@ -55,7 +65,8 @@ def draw_by_storm(
     for sensor in track(live, "Passing storms"):
         rain = sensor.rain
         for length_km in lengths_km:
-            tallies = tally_storm(rain.values, length_km / _step_km(rain.step, speed_m_s), alphas)
+            window = length_km / _step_km(rain.step, speed_m_s)
+            tallies = tally_storm(rain.values, window, alphas, rain.minutes // MINUTES_PER_DAY)
             days = tallies.samples * rain.step / MINUTES_PER_DAY
             name, place = (
                 site_name(first_minute, sensor.name),

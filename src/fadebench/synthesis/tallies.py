@@ -1,17 +1,21 @@
 """What each method finds for a site, and the databank rows that follow from it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats
-from fadebench.databank import schema
+from fadebench.arrays import Floats, Ints
+from fadebench.databank import days, schema
+from fadebench.databank.days import ByDay, Period
 from fadebench.physics.curves import Curves
 from fadebench.rain.annual import carry
 from fadebench.rain.tally import MIN_SAMPLES, Tally
+from fadebench.readers.radar.archive import Part
+from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.support.counts import RowCount
 from fadebench.support.notices import Notice
 from fadebench.support.text import polarization_letter
@@ -31,18 +35,40 @@ class PathTallies:
     """The paths of one length at one site, over the samples at which a whole path is known.
 
     `rain` is point rain along those paths, counted `rain_weight` times a sample. `path_means`
-    has, for each wave, the mean of R^alpha along a path.
+    has, for each wave, the mean of R^alpha along a path. `by_day` has both in coarse bins, for each
+    wave.
     """
 
     samples: int
     rain: Tally
     rain_weight: int
     path_means: list[Tally]
+    by_day: tuple[ByDay, ...] = ()
+
+    def on_day(self, day: int) -> "PathTallies":
+        """The same, known to be all of one day."""
+        rain, by_day = _binned(self.rain, self.samples * self.rain_weight), []
+        for means in self.path_means:
+            time = np.array([[rain, _binned(means, self.samples), np.zeros(days.BINS, int)]])
+            by_day.append(ByDay(np.array([day]), 1, time))
+        return replace(self, by_day=tuple(by_day))
 
     def __add__(self, other: "PathTallies") -> "PathTallies":
         means = [own + more for own, more in zip(self.path_means, other.path_means, strict=True)]
         samples = self.samples + other.samples
-        return PathTallies(samples, self.rain + other.rain, self.rain_weight, means)
+        by_day = tuple(map(add, self.by_day, other.by_day))
+        return PathTallies(samples, self.rain + other.rain, self.rain_weight, means, by_day)
+
+
+def _binned(tally: Tally, total: int) -> Ints:
+    time = np.bincount(days.bins_of(tally.values), tally.time, days.BINS).astype(np.int64)
+    time[0] = max(total - time[1:].sum(), 0)
+    return time
+
+
+def days_of(parts: list[Part]) -> Ints:
+    """The day of each of some scans, since 1970."""
+    return np.concatenate([part.time_ns for part in parts]) // (MINUTES_PER_DAY * NS_PER_MINUTE)
 
 
 class SiteLength(NamedTuple):
@@ -104,16 +130,25 @@ def in_a_year(found: SiteLength, waves: list[Wave], levels: Floats, year: Curves
     return rows[rows.groupby("link").attenuation_db.transform("count") > 0].drop(columns="censored")
 
 
+def _link_id(found: SiteLength, wave: Wave) -> str:
+    tilt = polarization_letter(wave.tilt_deg)
+    return f"{found.site} {wave.frequency_ghz:g}GHz {tilt} {found.length_km:g}km"
+
+
+def periods(found: SiteLength, waves: list[Wave]) -> Iterator[Period]:
+    """Each record's tallies by day, with its means of R^alpha turned into dB."""
+    for wave, own in zip(waves, found.tallies.by_day, strict=True):
+        in_db = own.with_fades_moved(wave.k * found.length_km * days.EDGES)
+        yield Period.of(_link_id(found, wave), in_db)
+
+
 def records(found: SiteLength, waves: list[Wave], rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """Those rows with the details of their links."""
     for number, own in rows.groupby("link"):
         wave = waves[number]
-        link = (
-            f"{wave.frequency_ghz:g}GHz {polarization_letter(wave.tilt_deg)} {found.length_km:g}km"
-        )
         yield pd.DataFrame(
             {
-                "link_id": f"{found.site} {link}",
+                "link_id": _link_id(found, wave),
                 "site": found.site,
                 "kind": "simulated",
                 "frequency_ghz": wave.frequency_ghz,

@@ -27,7 +27,7 @@ from fadebench.synthesis import screening
 from fadebench.synthesis.map_scan import CELL, M2_PER_KM2, MapTallies, Tile
 from fadebench.synthesis.over_radar import archive_notes, each_chunk, no_dry_pixel
 from fadebench.synthesis.paths import Pixel, pixel_of, radar_caveats, usual_pixel
-from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, site_name
+from fadebench.synthesis.tallies import Drawn, PathTallies, SiteLength, days_of, site_name
 
 LEAST_AREA_KM2 = 100  # Of scans, above a level.
 _TILE_PIXELS, _TILE_KM = 256, 300  # Over that distance a pixel's size changes by a few per cent.
@@ -177,10 +177,13 @@ class _Work(NamedTuple):
 
 
 def _count_chunk(parts: list[Part], work: _Work) -> MapCount:
-    tallies, layout = MapTallies(work.lengths_km, work.alphas), work.map
+    layout, each_day = work.map, []
+    tallies, day = MapTallies(work.lengths_km, work.alphas), days_of(parts).tolist()
     pixels = clutter = Tally.of(np.empty(0))
     moments, has_dry, has_missing = np.zeros(3), False, False
-    for rain, inner in _scans(parts, work):
+    for (rain, inner), today, next_day in zip(
+        _scans(parts, work), day, [*day[1:], None], strict=True
+    ):
         has_dry = has_dry or bool((inner == 0).any())
         has_missing = has_missing or bool(np.isnan(inner).any())
         spoilt = screening.clutter(rain, layout.pixel)
@@ -192,7 +195,11 @@ def _count_chunk(parts: list[Part], work: _Work) -> MapCount:
         pixels += Tally.of(rates)
         moments += [np.sum(rates * at, dtype=float) for at in (1, *divmod(wet, rain.shape[1]))]
         tallies.add(rain, layout.tiles)
-    return MapCount(tallies.by_length(), pixels, clutter, moments, has_dry, has_missing)
+        if next_day != today:
+            each_day.append([own.on_day(today) for own in tallies.by_length()])
+            tallies = MapTallies(work.lengths_km, work.alphas)
+    by_length = [reduce(add, own) for own in zip(*each_day, strict=True)]
+    return MapCount(by_length, pixels, clutter, moments, has_dry, has_missing)
 
 
 def _scans(parts: list[Part], work: _Work) -> Iterator[tuple[Floats, Floats]]:

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.databank.days import CENSOR_TOLERANCE, ByDay
 from fadebench.rain.tally import Tally, least_minutes
 from fadebench.support import quantities
-
-CENSOR_TOLERANCE = 0.05
 
 
 class Levels(NamedTuple):
@@ -29,6 +28,7 @@ class Histograms:
     """Minutes by attenuation, `exact` or `bounded` from below, and by rain. Pooling is addition.
 
     `radar` is by the attenuation that radar rain gives along the path, where that was asked for.
+    `by_day` has the first three in coarse bins, where the samples' days are known.
     """
 
     valid_min: int
@@ -38,6 +38,7 @@ class Histograms:
     bounded: Tally
     rain: Tally
     radar: Tally
+    by_day: ByDay | None = None
 
     @classmethod
     def of(
@@ -48,11 +49,18 @@ class Histograms:
         step_min: int,
         rain_step_min: int,
         radar_db: Floats | None = None,
+        day: Ints | None = None,
     ) -> "Histograms":
         """Count the samples at which both series are valid."""
         valid = ~np.isnan(attenuation_db + rain_mm_h)
         # Most of the time is dry, and a tally leaves out zeros: picking the rest first is quicker.
         faded = valid & ~lower_bound & (attenuation_db > 0)
+        by_day = None
+        if day is not None:
+            is_bound = np.broadcast_to(lower_bound, valid.shape)[valid]
+            by_day = ByDay.of(
+                day[valid], rain_mm_h[valid], attenuation_db[valid], is_bound, step_min
+            )
         return cls(
             int(np.count_nonzero(valid)) * step_min,
             step_min,
@@ -62,6 +70,7 @@ class Histograms:
             bounded=Tally.of(attenuation_db[valid & lower_bound] + 1e-9, step_min),
             rain=Tally.of(rain_mm_h[valid & (rain_mm_h > 0)], step_min),
             radar=Tally.of(np.empty(0) if radar_db is None else radar_db[valid], step_min),
+            by_day=by_day,
         )
 
     def __add__(self, other: "Histograms") -> "Histograms":
@@ -73,6 +82,7 @@ class Histograms:
             self.bounded + other.bounded,
             self.rain + other.rain,
             self.radar + other.radar,
+            self.by_day and other.by_day and self.by_day + other.by_day,
         )
 
     def levels(self, percent_time: Floats) -> Levels:

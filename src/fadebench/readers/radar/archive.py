@@ -32,10 +32,11 @@ _TELLING_SCANS = 10  # Fewer may be all that an outage left of a file, and so no
 
 
 class Part(NamedTuple):
-    """Some nearly consecutive scans of one file, by position."""
+    """Some nearly consecutive scans of one file, by position. `Archive.chunks` adds their times."""
 
     path: Path
     scans: Ints
+    time_ns: Ints = np.empty(0, int)
 
     def read(self, options: RadarOptions, *box: slice) -> StoredScans:
         """The scans: whole, or some rows and columns."""
@@ -209,7 +210,7 @@ class Archive:
                     chunk, size = [], 0
                 if scans.size:
                     # A worker may run in another folder.
-                    chunk.append(Part(file.path.resolve(), scans))
+                    chunk.append(Part(file.path.resolve(), scans, file.time_ns[scans]))
                     size += scans.size
         if chunk:
             yield chunk

@@ -49,12 +49,12 @@ def _parquet(path: Path) -> Iterator[Any]:
         ) from None
 
 
-def stored_metadata(path: Path) -> bytes | None:
-    """The JSON that fadebench keeps in a Parquet databank; None for any other file."""
+def stored_metadata(path: Path, key: bytes = METADATA_KEY) -> bytes | None:
+    """What fadebench keeps in a Parquet databank beside its table; None for any other file."""
     if file_type(path) != "parquet":
         return None
     with _parquet(path) as file:
-        return (file.schema_arrow.metadata or {}).get(METADATA_KEY)
+        return (file.schema_arrow.metadata or {}).get(key)
 
 
 def _typed(origin: str, title: str, data: Any, first: int, form: str = "cells") -> RawTable:
