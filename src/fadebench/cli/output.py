@@ -31,7 +31,7 @@ MOST_LINKS_SHOWN = 20
 # A name from a file must not be able to send commands to the terminal.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _WIDEST_TEXT = 100
-_WIDEST_LABEL, _NARROWEST_LABEL = 50, 16
+_WIDEST_LABEL, _NARROWEST_LABEL = 50, 18
 _GAP = 2
 
 

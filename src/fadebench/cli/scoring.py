@@ -120,7 +120,7 @@ def compare(
         typer.Argument(
             metavar="[DATABANK]...",
             help="Built-in names or tables, each a databank. [default: corrected Germany, radar "
-            "Germany and Italy, with raw Germany beside them]",
+            "Germany and the nine regions, with Italy and raw Germany beside them]",
         ),
     ] = None,
     sensitivity: options.Sensitivity = False,
@@ -167,14 +167,17 @@ def compare(
 def _print_comparison(result: "fadebench.Comparison") -> None:
     from fadebench.report import tables
 
+    say(result.findings[0])
+    say()
     for label, (name, ranking) in zip(tables.letters(), result.rankings.items(), strict=False):
         extent = f"{count(ranking.table.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}"
+        extent += "" if name in result.counted else "; for contrast only"
         say(f"{name}: {ranking.data}; {extent}.", indent=f"{label}  ")
     places = "the best to the worst place" if result.options["sensitivity"] else "the place"
     show(tables.comparison(result), f"rho_V, and {places}. Lower is better.")
     if result.table.in_sample.any():
         say("* in-sample, and so no evidence")
-    for finding in result.findings:
+    for finding in result.findings[1:]:
         say()
         say(finding)
 

@@ -1,7 +1,8 @@
 """Refits, scored on sites that they have not seen: of one model, or of all for a fair ranking."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -14,20 +15,25 @@ from fadebench.databank.load import Source, databank_list, load_databank, only_i
 from fadebench.databank.points import take_points
 from fadebench.databank.where import Where
 from fadebench.fitting.coefficient_fit import CoefficientFitter
-from fadebench.fitting.result import FullFit, PartFit, Refit
+from fadebench.fitting.result import FullFit, Refit
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.fitting.verdict import (
     IN_SAMPLE,
+    SAME_RAIN,
     UNFITTED,
+    WORSE_ON_OTHER_DAYS,
     Rivals,
     Trial,
+    Validation,
+    Verdict,
     best_factor,
-    flaw_of_hold_out,
     held_out_with_factor,
     in_sample_flag_of,
+    is_short_fit,
     scaled,
     sentence,
     try_refit,
+    validate,
 )
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.rain.annual import AnnualRain
@@ -37,7 +43,8 @@ from fadebench.registry.evaluate import (
     MOST_MARGIN,
     Prediction,
     evaluate,
-    unreliable_points,
+    is_loose,
+    short_fit_flags,
     warnings_at,
 )
 from fadebench.registry.model import FACTOR, FoldFits, Model, check_name, training_on
@@ -110,7 +117,8 @@ def refit(
 ) -> Refit:
     """Refit a model's coefficients, and score the refit on sites that it was not fitted on.
 
-    The score stands beside that of the published model, and of that model times one fitted factor.
+    Where the databank has tallies by day, it is also scored on days that it was not fitted on. The
+    score stands beside that of the published model, and of that model times one fitted factor.
 
     Parameters
     ----------
@@ -198,14 +206,27 @@ def refit(
     fitter = fitter_for(sample, published, method, listed(only))
     fit, before = fitter.fit_all(), evaluate(published, sample.points)
     factor = best_factor(sample, before.attenuation_db, np.ones(len(sample), bool))
-    held_out, unseen, fold_models = _validate(sample, fitter, before, folding)
-    training = training_on(bank, sample.points, fit.used, sample.censored, sample.flags)
-    training = replace(training, fold_fits=_fold_fits(fit.model, fold_models, folding))
+    found, unseen, fold_models = _validate(
+        fitter,
+        fit.model,
+        before,
+        folding,
+        partial(fitter_for, model=published, method=method, only=listed(only)),
+    )
+    training = replace(
+        training_on(bank, sample.points, fit.used, sample.censored, sample.flags),
+        fold_fits=_fold_fits(fit.model, fold_models, folding),
+        is_short_fit=is_short_fit(sample, before),
+        had_other_days=found.on_days is not None,
+    )
     stored = Coefficients(published.name, name, fit.model.settings, training)
     refitted = stored.apply(published)
-    tested = [_test(other, refitted, published, factor, sample) for other in others]
+    tested = [_test(other, refitted, published, factor, sample, found) for other in others]
     test_records = [each.to_dict() | {"factor": factor} for each in tested]
-    verdicts = [sentence("On held-out sites", held_out)]
+    verdicts = [sentence("On held-out sites and days", found.on_days)] if found.on_days else []
+    verdicts.append(sentence("On held-out sites", found.on_sites))
+    if training.is_short_fit and found.on_sites.published.verdict is Verdict.BETTER:
+        verdicts[0] += " That holds for records as short as these, and says nothing of a year."
     verdicts += [sentence(f"On {each.bank.name}", each.trial) for each in tested]
     refitted = replace(refitted, training=replace(training, verdict="\n".join(verdicts)))
     after = evaluate(refitted, sample.points)
@@ -219,7 +240,8 @@ def refit(
         model=refitted,
         levels=fit.levels,
         coefficients=fit.coefficients,
-        held_out=held_out.to_dict() | {"factor": factor},
+        held_out=found.on_sites.to_dict() | {"factor": factor},
+        held_out_days=found.on_days.to_dict() | {"factor": factor} if found.on_days else None,
         test=next(iter(test_records), None),
         tests=test_records,
         verdict="\n".join(verdicts),
@@ -228,6 +250,7 @@ def refit(
         left_out=left_out,
         flags=[
             *_flags(sample, fit, published, folding),
+            *short_fit_flags(refitted),
             *_looseness(sample, fit, refitted),
             *([in_sample_flag_of(own)] if np.isfinite(own.rho_v) else []),
         ],
@@ -253,21 +276,14 @@ def refit(
     return result
 
 
-def _validate(
-    sample: Sample, fitter: Fitter, published: Prediction, folding: cv.Folding
-) -> tuple[Trial, Prediction, list[Model]]:
-    """The comparison on held-out sites, their predictions, and the model that each fold gave."""
-    models: list[Model] = []
-
-    def fit(train: Bools) -> PartFit:
-        part = fitter.fit(train)
-        if not part.unfitted.all():
-            models.append(part.model)
-        return part
+def _held_out(fitter: Fitter, model: Model, folding: cv.Folding, fits: list[Model]) -> Prediction:
+    """Each fold's fit joins `fits`. The published coefficients never stand in for a missing one."""
+    sample = fitter.sample
 
     def predict(train: Bools, at: Ints) -> Prediction:
-        """The published coefficients never stand in where a fold has no fit."""
-        part = fit(train)
+        part = fitter.fit(train)
+        if not part.unfitted.all():
+            fits.append(part.model)
         made = evaluate(part.model, take_points(sample.points, at))
         unfitted = part.unfitted[at] & ~np.isnan(made.attenuation_db)
         values = np.where(unfitted, np.nan, made.attenuation_db)
@@ -275,17 +291,33 @@ def _validate(
             made, attenuation_db=values, gaps=made.gaps | {UNFITTED: np.flatnonzero(unfitted)}
         )
 
+    return cv.held_out(sample, model, predict, folding)
+
+
+def _validate(
+    fitter: Fitter,
+    whole: Model,
+    published: Prediction,
+    folding: cv.Folding,
+    fitter_on: Callable[[Sample], Fitter],
+) -> tuple[Validation, Prediction, list[Model]]:
+    """The trials, the predictions on held-out sites, and the model that each fold of those gave."""
+    sample, fits = fitter.sample, list[Model]()
     if np.ptp(sample.site):
-        unseen = cv.held_out(sample, published.model, predict, folding)
+        unseen = _held_out(fitter, whole, folding, fits)
         rivals = Rivals(published, held_out_with_factor(sample, published, folding))
     else:
         # No score is fair, but leaving out links still shows how well the fit is determined.
         by_link = cv.splits(sample.points.link_index, folding)
-        for _, held in islice(by_link, _KEPT_REPEATS * folding.folds):
-            fit(~held)
+        parts = (fitter.fit(~held) for _, held in islice(by_link, _KEPT_REPEATS * folding.folds))
+        fits = [part.model for part in parts if not part.unfitted.all()]
         unseen = replace(published, attenuation_db=np.full(len(sample), np.nan))
         rivals = Rivals(published, published)
-    return try_refit(sample, unseen, rivals, flaw_of_hold_out(sample, rivals)), unseen, models
+
+    def hold_out(other: Sample, _: Prediction, own_folding: cv.Folding) -> Prediction:
+        return _held_out(fitter_on(other), whole, own_folding, [])
+
+    return validate(sample, unseen, rivals, hold_out, folding), unseen, fits
 
 
 def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits | None:
@@ -306,11 +338,18 @@ class _Test(NamedTuple):
         return self.trial.to_dict() | about | {"flags": self.flags}
 
 
-def _test(test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample) -> _Test:
+def _test(
+    test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample, own: Validation
+) -> _Test:
     """The comparison on another databank, with the coefficients and the factor as they are."""
     before = evaluate(published, test.points)
     rivals = Rivals(before, scaled(before, factor))
-    flaw = IN_SAMPLE if in_sample_flag(refitted, test) else ""
+    flaws = {
+        IN_SAMPLE: in_sample_flag(refitted, test),
+        SAME_RAIN: cv.same_rain_flag(refitted, test),
+        WORSE_ON_OTHER_DAYS: own.is_worse_on_other_days,
+    }
+    flaw = next((reason for reason, holds in flaws.items() if holds), "")
     trial = try_refit(test, evaluate(refitted, test.points), rivals, flaw)
     shared = fitted_flags([refitted], test)
     flags = [*shared, *fitted_flags([published], test), *warnings_at(refitted, test.points)]
@@ -345,7 +384,7 @@ def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[Notice]:
     """Warn of a fit that is poorly determined even on the links that it was made from."""
     at = np.flatnonzero(fit.used)
     points = take_points(sample.points, at[:: -(-at.size // _MOST_CHECKED_POINTS)])
-    share = unreliable_points(refitted, points).poorly_determined.mean()
+    share = is_loose(refitted, points).mean()
     if share < 0.005:  # It would be printed as 0 %.
         return []
     fix = f"Fitting fewer with {advice('--only')} is steadier"
@@ -414,10 +453,7 @@ def rank_refitted(
                 predictions.append(replace(before, barred=_SEEN))
             else:
                 factor_only = held_out_with_factor(sample, before, folding)
-                has_own = model.coefficients or has_table(model)
-                predictions.append(
-                    _refitted(before, sample, folding, unfitted) if has_own else factor_only
-                )
+                predictions.append(_refitted(sample, before, folding, unfitted))
                 rivals[model.name] = Rivals(before, factor_only)
         except PluginError as error:
             failures[model.name] = warn_of_failure(error)
@@ -444,7 +480,7 @@ def rank_refitted(
     )
     changed = {"by": by, "refit": True, "folds": folds, "repeats": folding.repeats}
     ranking = rank_predictions(sample, predictions, selection, published.options | changed, flags)
-    return _with_rivals(ranking, rivals)
+    return _with_rivals(ranking, rivals, folding)
 
 
 def _learned(before: Prediction, sample: Sample, folding: cv.Folding) -> Prediction:
@@ -456,10 +492,12 @@ def _learned(before: Prediction, sample: Sample, folding: cv.Folding) -> Predict
 
 
 def _refitted(
-    published: Prediction, sample: Sample, folding: cv.Folding, unfitted: set[str]
+    sample: Sample, published: Prediction, folding: cv.Folding, unfitted: set[str]
 ) -> Prediction:
     """Held-out predictions. A model whose own coefficients cannot be fitted joins `unfitted`."""
     model = published.model
+    if not (model.coefficients or has_table(model)):
+        return held_out_with_factor(sample, published, folding)
     fitter = (
         TableFitter(sample, model, "rho")
         if has_table(model)
@@ -478,13 +516,13 @@ def _refitted(
     return cv.held_out(sample, model, cv.with_fit(sample, fit), folding)
 
 
-def _with_rivals(ranking: Ranking, rivals: dict[str, Rivals]) -> Ranking:
+def _with_rivals(ranking: Ranking, rivals: dict[str, Rivals], folding: cv.Folding) -> Ranking:
     """Add each refit's comparison with its published model, on the ranking's own points."""
     sample, rows = ranking.evaluation.sample, []
     for refitted in ranking.evaluation.predictions:
         if own := rivals.get(refitted.model.name):
-            flaw = flaw_of_hold_out(sample, own)
-            found = try_refit(sample, refitted, own, flaw, ranking.evaluation.common)
+            hold_out, common = partial(_refitted, unfitted=set()), ranking.evaluation.common
+            found = validate(sample, refitted, own, hold_out, folding, common).on_sites
             published, one_factor = found.published, found.one_factor
             verdicts = published.verdict.value, one_factor.verdict.value
             rows.append((refitted.model.name, published.rho_v, one_factor.rho_v, *verdicts))

@@ -84,6 +84,9 @@ class Refit(Shown):
     evaluation : Evaluation
         What figures are drawn from: the published, the held-out and the in-sample predictions.
         Its fields may change.
+    held_out_days : dict or None
+        As `held_out`, but each half of the days is predicted by fits on the other half. None for a
+        databank without tallies by day.
     """
 
     model: Model
@@ -105,6 +108,7 @@ class Refit(Shown):
     row_counts: Sequence[RowCount] = ()
     in_sample: dict[str, Any] = field(default_factory=dict)
     evaluation: Evaluation | None = None
+    held_out_days: dict[str, Any] | None = None
 
     def _parts(self) -> list[Part]:
         if self.levels.empty:
@@ -125,7 +129,7 @@ class Refit(Shown):
         caveats = as_shown(self.databank["caveats"])
         return self._as_json(
             *("databank", "options", "held_out", "in_sample", "test", "tests", "verdict"),
-            *("left_out", "failures"),
+            *("left_out", "failures", "held_out_days"),
             notices=notices.to_records(self.flags, caveats, self.test_flags, self.notes),
             model=self._stored.model,
             name=self.model.name,

@@ -1,5 +1,6 @@
 """Whether a refit beats the published model, and one factor on it, in numbers and in words."""
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -7,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.databank.about import has_short_curve
 from fadebench.fitting.regression import WorkingData, working_data
-from fadebench.registry.evaluate import Prediction
+from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.censored import is_determined, moments
 from fadebench.scoring.evaluation import charged_rho_v
 from fadebench.scoring.folds import Folding, held_out, in_sample_flag, shares_areas
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
+from fadebench.scoring.weather import halves_of, in_halves
 from fadebench.support import notices
 from fadebench.support.files import plain
 from fadebench.support.notices import Code, Notice
@@ -57,6 +60,12 @@ def held_out_with_factor(sample: Sample, published: Prediction, folding: Folding
 # Why a refit that scores clearly better is still not called so.
 POOLED = "the pools that are held out draw on the same areas as the others"
 IN_SAMPLE = "the coefficients have already seen these measurements"
+NO_OTHER_DAYS = (
+    "the model rests on R01 or on the percentage, and this short record has no days to hold out"
+)
+NOT_BOTH = "it must show both on other sites and on other days, and does not"
+SAME_RAIN = "this data has the rain that the coefficients were fitted on"
+WORSE_ON_OTHER_DAYS = "the refit is worse on held-out days of its own data"
 # The reason for a gap in held-out predictions that is no fault of the model.
 UNFITTED = "the other sites are too few for a fit"
 _NO_DIFFERENCE = 1e-4  # Two fits of the same thing differ by this, through the solver's tolerance.
@@ -142,11 +151,80 @@ class Trial(NamedTuple):
         )
 
 
-def flaw_of_hold_out(sample: Sample, rivals: Rivals) -> str:
-    """Why held-out sites cannot show that a refit is better, or ''."""
-    if in_sample_flag(rivals.published.model, sample):  # The fit starts from those coefficients.
-        return IN_SAMPLE
-    return POOLED if shares_areas(sample) else ""
+_OF_A_YEAR = {"r001_mm_h", "percent_time", "rain_curves", "weibull_scale_mm_h", "weibull_shape"}
+_REPEATS_ON_HALVES = 10
+
+
+def is_short_fit(sample: Sample, published: Prediction) -> bool:
+    """Whether a fit would learn the shape of a rain curve that is not a year's."""
+    is_short = (has_short_curve(sample.bank.links) & sample.links).any()
+    return bool(is_short and published.inputs & _OF_A_YEAR)
+
+
+class Validation(NamedTuple):
+    """A refit's trials on held-out sites, and on held-out sites and days where there are days."""
+
+    on_sites: Trial
+    on_days: Trial | None = None
+    is_worse_on_other_days: bool = False
+
+
+def validate(
+    sample: Sample,
+    refitted: Prediction,
+    rivals: Rivals,
+    hold_out: Callable[[Sample, Prediction, Folding], Prediction],
+    folding: Folding,
+    within: Bools | None = None,
+) -> Validation:
+    """Judge a refit. It is better only if it is so on other days as well as on other sites.
+
+    `hold_out` refits and predicts another sample, given the published predictions there. A
+    ranking, which names its points as `within`, needs that only to confirm a "better".
+    """
+    published, at = rivals.published, True if within is None else within
+    # The fit starts from the published coefficients.
+    flaw = IN_SAMPLE if in_sample_flag(published.model, sample) else ""
+    on_sites = try_refit(sample, refitted, rivals, flaw, at)
+    if np.isnan(on_sites.rho_v) or (within is not None and not _better_than(on_sites)):
+        return Validation(on_sites)
+    if (halved := in_halves(sample)) is None:
+        if is_short_fit(sample, published):
+            return Validation(withheld(on_sites, NO_OTHER_DAYS))
+        return Validation(withheld(on_sites, POOLED) if shares_areas(sample) else on_sites)
+
+    folding = folding._replace(repeats=min(folding.repeats, _REPEATS_ON_HALVES))
+    before = evaluate(published.model, halved.points)
+    rivals = Rivals(before, held_out_with_factor(halved, before, folding))
+    unseen = replace(hold_out(halved, before, folding), model=refitted.model)
+    on_days = try_refit(halved, unseen, rivals, flaw)
+    every = [
+        on_days,
+        *(try_refit(halved, unseen, rivals, flaw, half) for half in halves_of(halved)),
+    ]
+    worse_than = {n for each in every for n in Rivals._fields if _is(each, n, Verdict.WORSE)}
+    kept = (_better_than(on_sites) & _better_than(on_days)) - worse_than
+    return Validation(
+        withheld(on_sites, NOT_BOTH, kept),
+        withheld(on_days, NOT_BOTH, kept),
+        "published" in worse_than,
+    )
+
+
+def _is(trial: Trial, rival: str, verdict: Verdict) -> bool:
+    return getattr(trial, rival).verdict is verdict
+
+
+def _better_than(trial: Trial) -> set[str]:
+    return {rival for rival in Rivals._fields if _is(trial, rival, Verdict.BETTER)}
+
+
+def withheld(trial: Trial, reason: str, kept: Collection[str] = ()) -> Trial:
+    """The trial without the verdict "better", but against the rivals that are `kept`."""
+    for rival in _better_than(trial).difference(kept) if reason else ():
+        unsure = getattr(trial, rival)._replace(verdict=Verdict.CANNOT_TELL)
+        trial = trial._replace(**{rival: unsure}, withheld=reason)
+    return trial
 
 
 def try_refit(
@@ -177,7 +255,7 @@ def try_refit(
 
     named = {"refit": refitted} | rivals._asdict()
     scores = Scores.of(sample, named, np.flatnonzero(both))
-    against, withheld = [], None
+    against = []
     for rival in (1, 2):
         new = scores.overall(reference=rival).iloc[0]
         found = Against(
@@ -186,17 +264,15 @@ def try_refit(
             interval=_interval(new.difference_low, new.difference_high),
         )
         verdict = _verdict(new.rho_v, found, lost_share=lost.sum() / (lost | both).sum())
-        if flaw and verdict is Verdict.BETTER:
-            verdict, withheld = Verdict.CANNOT_TELL, flaw
         against.append(found._replace(verdict=verdict))
-    return trial._replace(
+    trial = trial._replace(
         sites=scores.sites,
         rho_v=float(new.rho_v),
         interval=_interval(new.rho_v_low, new.rho_v_high),
         published=against[0],
         one_factor=against[1],
-        withheld=withheld,
     )
+    return withheld(trial, flaw)
 
 
 def _interval(low: float, high: float) -> Interval:

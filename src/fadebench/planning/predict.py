@@ -24,6 +24,7 @@ from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import (
+    distance_factor_flags,
     evaluate,
     fit_warnings,
     origin_flag,
@@ -239,6 +240,7 @@ def predict(
         *rain_flags,
         *(flag for model in ran if model.training for flag in _fit_flags(model, answers)),
         *_r001_flags(planned, questions, ran),
+        *distance_factor_flags(ran, planned.links),
         *_warn_of_rising_curves(answers.predictions, ran),
     ]
 

@@ -1,6 +1,6 @@
 """Running models, forwards and backwards, and saying where their predictions cannot be trusted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Links, Points, inputs_read, with_links, with_rain
 from fadebench.registry.model import Model
 from fadebench.support import notices
-from fadebench.support.notices import Code, Notice
-from fadebench.support.text import count
+from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.text import count, some
 
 SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"
 NO_RAIN_RATE = "no rain rate at this percentage"
@@ -134,11 +134,29 @@ def fit_margin(model: Model, points: Points) -> Floats:
     return np.where((whole > 0) & (whole < np.inf), margin, np.nan)
 
 
+def is_loose(model: Model, points: Points) -> Bools:
+    """Where the fit alone leaves the attenuation uncertain by more than `MOST_MARGIN`."""
+    return fit_margin(model, points) > np.log1p(MOST_MARGIN)
+
+
 def unreliable_points(model: Model, points: Points) -> UnreliablePoints:
-    """Outside the stated or the fitted range; uncertain by more than `MOST_MARGIN`."""
-    return UnreliablePoints(
-        model.outside(points), fit_margin(model, points) > np.log1p(MOST_MARGIN)
+    """Outside the stated or the fitted range; loose, or from a short fit that no days tested."""
+    is_untested = model.training is not None and model.training.is_untested
+    return UnreliablePoints(model.outside(points), is_loose(model, points) | is_untested)
+
+
+def short_fit_flags(model: Model) -> list[Notice]:
+    """A few rainy days have a flatter rain curve than a year, and a fit learns that."""
+    if not (model.training and model.training.is_short_fit):
+        return []
+    text = (
+        f"{model.name} rests on R01 or on the percentage, and was fitted on less than a year's "
+        "rain, so it can be far out for a year. To predict for one, refit with "
+        f"{advice('--annual')}."
     )
+    if model.training.is_untested:
+        text += " No other days could test it, so all its predictions are marked."
+    return [notices.warning(Code.SHORT_FIT, text)]
 
 
 def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> list[Notice]:
@@ -153,7 +171,7 @@ def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> 
                 "predictions are not marked. Run the refit again.",
             )
         ]
-    found = []
+    found = short_fit_flags(model)
     if outside:
         text = (
             f"{model.name} is outside its range at {count(outside, noun)}. It was fitted "
@@ -162,7 +180,7 @@ def fit_warnings(model: Model, outside: int, poor: int, noun: str = "point") -> 
         if "table" in model.settings:
             text += " Beyond the levels of that data it keeps the published coefficients."
         found.append(notices.warning(Code.OUTSIDE_RANGE, text))
-    if poor:
+    if poor and not model.training.is_untested:
         found.append(
             notices.warning(
                 Code.POORLY_DETERMINED,
@@ -261,3 +279,27 @@ def crossings(curve: Curve, target: Floats, grid: Floats) -> Crossings:
             )
         first[found] = root.x
     return Crossings(first, crossed.sum(axis=1), excess)
+
+
+def distance_factor_flags(
+    models: Iterable[Model], links: Links, noun: str = "link"
+) -> list[Notice]:
+    """Warn where an edition of P.530 makes a path longer than it is."""
+    points = Points(links, np.arange(len(links)), percent_time=np.full(len(links), 0.01))
+    editions, highest = [], np.zeros(len(links))
+    for model in (each for each in models if "percentage_law" in each.parameters):
+        with np.errstate(all="ignore"):
+            even_db = links.k * links.r001_mm_h**links.alpha * links.length_km
+            factor = model(points, percentage_law=False, overall_factor=1.0) / even_db
+        if (factor > 1).any():
+            editions.append(model.name)
+            highest = np.fmax(highest, factor)
+    if not editions:
+        return []
+    text = (
+        f"the distance factor of {some(editions)} is over 1 on "
+        f"{count(int((highest > 1).sum()), noun)}, and up to {highest.max():.2f}. That is more "
+        "fade than even rain along the path would give. Luini et al. measured such a link, and "
+        "found it a large overestimate."
+    )
+    return [notices.warning(Code.DISTANCE_FACTOR_OVER_1, text)]

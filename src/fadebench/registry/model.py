@@ -76,7 +76,8 @@ class FoldFits(NamedTuple):
 class Training:
     """The data behind refitted coefficients. `about` is its databank's summary and options.
 
-    `verdict` is what the refit found when it was made.
+    `verdict` is what the refit found when it was made. A short fit rests on R01 or the percentage,
+    and has less than a year's rain behind it.
     """
 
     about: Mapping[str, Any]
@@ -84,6 +85,13 @@ class Training:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     fold_fits: FoldFits | None = None
     verdict: str = ""
+    is_short_fit: bool = False
+    had_other_days: bool = False  # Whether its validation held out days.
+
+    @property
+    def is_untested(self) -> bool:
+        """Whether the fit may have learned no more than the shape of a few days' rain curve."""
+        return self.is_short_fit and not self.had_other_days
 
     def links_seen(self, bank: Databank) -> Bools:
         """The links of a databank that reached the fit."""

@@ -65,6 +65,7 @@ class Coefficients:
                 "fitted_on": self.training.about,
                 "fitted_range": self.training.ranges,
                 "fold_fits": fits and {"folds": fits.folds, "settings": fits.settings},
+                "short_fit": self.training.is_short_fit,
                 "fitted_links": self.training.marks.astype(">u8").tobytes().hex(),
             }
         )
@@ -77,7 +78,8 @@ class Coefficients:
             check_name(stored["name"])
             marks = np.frombuffer(bytes.fromhex(stored["fitted_links"]), ">u8").astype(np.uint64)
             about, verdict = dict(stored["fitted_on"]), str(stored.get("verdict", ""))
-            training = Training(about, marks, _ranges(stored), _fits(stored), verdict)
+            weather = bool(stored.get("short_fit")), bool(stored.get("held_out_days"))
+            training = Training(about, marks, _ranges(stored), _fits(stored), verdict, *weather)
             if not (training.describe() and stored["settings"]):
                 raise ValueError("it has no settings")
             return cls(str(stored["model"]), stored["name"], dict(stored["settings"]), training)

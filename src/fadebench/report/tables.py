@@ -18,10 +18,10 @@ from fadebench.registry.model import Model
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
+from fadebench.support.defaults import REFERENCE_MODEL
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count
 
-REFERENCE_MODEL = "itu-p530-17"
 _LEADERS, _MOST_PICKED = 3, 6
 
 
@@ -179,7 +179,7 @@ def standings(
 ) -> Table:
     """The ranked models. '=' marks one that cannot be told from the leader.
 
-    A `narrow` table fits a terminal, and lacks the distance to the leader and the count of misses.
+    A `narrow` table fits a terminal. It lacks the least distance to the leader, and the misses.
     """
     ranked = table[table["rank"].notna()].reset_index(drop=True)
     in_sample = ranked.get("in_sample", pd.Series(False, ranked.index))
@@ -192,13 +192,19 @@ def standings(
     }
     if ranked.rho_v_low.notna().any():
         cells["95 % interval"] = _intervals(ranked, "rho_v")
-        if not narrow:
+        if narrow:
+            cells["behind, at most"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
+        else:
             cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
+        if not narrow and ranked.could_be_best.notna().any():
+            cells["could be best"] = [
+                "yes" if own else "" for own in ranked.could_be_best.fillna(False)
+            ]
     cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+.2f"), _spreads(ranked)
     cells["eps_RMS dB"] = _each(ranked, "eps_rms_db", ".2f")
     if ranked.n_censored.any() and not narrow:
         cells["under bound"] = _each(ranked, "below_bound", ",d")
-    if "coverage" in ranked and (narrow or (ranked.coverage < 1).any()):
+    if "coverage" in ranked and (ranked.coverage < 1).any():
         cells["covers"] = ranked.coverage.map(share)
     bold = set() if in_sample.all() else {(0, 0), (0, 2)}
     return Table(name, caption, pd.DataFrame(cells), table, bold=bold)
@@ -209,6 +215,7 @@ def standings_legend(table: Table) -> str:
     assert table.numbers is not None
     meanings = {
         "behind leader": "'Behind leader' is the 95 % interval of the difference in rho_V.",
+        "could be best": "'Could be best' allows for the choice among so many models.",
         "bias": "Bias and spread are the mean and the standard deviation of V.",
         "under bound": "'Under bound' counts the lower bounds that a model is known to miss.",
         "covers": "'Covers' is the share of the points that a model predicts.",
@@ -251,11 +258,14 @@ def place_in_words(row: Any) -> str:
 
 
 def comparison(result: Comparison, caption: str = "", *, for_print: bool = False) -> Table:
-    """A row per model, with its rho_V and place on each databank. '*' marks an in-sample score."""
+    """Each model's worst regret, and its rho_V and place on each databank. '*' is in-sample."""
     table = merged(result, for_print=for_print)
     names = list(table.label.unique())
-    cells, bold = {"model": names}, set()
-    for column, (letter, databank) in enumerate(zip(letters(), result.rankings, strict=False), 1):
+    regret = table.drop_duplicates("label").worst_regret
+    cells, bold = {"model": names, "worst regret": [number(value) for value in regret]}, set()
+    if regret.notna().sum() > 1:
+        bold.add((0, 1))
+    for column, (letter, databank) in enumerate(zip(letters(), result.rankings, strict=False), 2):
         own = table[(table.databank == databank) & table["rank"].notna()]
         places_ = {row.label: f"({place_in_words(row)})" for row in own.itertuples()}
         width = max(map(len, places_.values()), default=0)
@@ -402,7 +412,8 @@ def refit_values(refit: Refit, caption: str = "") -> Table:
 def refit_scores(refit: Refit, caption: str = "") -> Table:
     """The refit beside its two rivals, on held-out sites, in-sample and on each test databank."""
     no_verdict = {"verdict": "no test", "one_factor_verdict": "no test"}
-    rows = {
+    rows = {"held-out sites and days": refit.held_out_days} if refit.held_out_days else {}
+    rows |= {
         "held-out sites": refit.held_out,
         "its own points (in-sample)": refit.in_sample | no_verdict,
     }

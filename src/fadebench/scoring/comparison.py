@@ -3,7 +3,8 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,48 @@ from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import listed, together
+
+
+def _regrets(name: str, ranking: Ranking) -> Iterator[pd.DataFrame]:
+    """For each assumption, and none, each model's rho_V less the lowest."""
+    fair = ranking.table[ranking.table["rank"].notna() & ~ranking.table.in_sample]
+    cases = {"": dict(zip(fair.name, fair.rho_v, strict=True))}
+    if ranking.sensitivity is not None:
+        cases |= dict(zip(ranking.sensitivity.assumption, ranking.sensitivity.rho_v, strict=True))
+    for assumption, scores in cases.items():
+        rho_v = pd.Series(scores, dtype=float).reindex(fair.name).dropna()
+        own = {
+            "databank": name,
+            "assumption": assumption,
+            "name": rho_v.index,
+            "rho_v": rho_v.array,
+        }
+        yield pd.DataFrame(own | {"regret": (rho_v - rho_v.min()).array})
+
+
+def _worst(regrets: pd.DataFrame, banks: int) -> pd.DataFrame:
+    """By model, best first. One that has no fair place on some of the data has no worst regret."""
+    everywhere = regrets[regrets.groupby("name").databank.transform("nunique") == banks]
+    worst = everywhere.sort_values("regret", ascending=False, kind="stable").drop_duplicates("name")
+    return worst.sort_values(["regret", "name"]).set_index("name")
+
+
+def _regret_in_words(regrets: pd.DataFrame, worst: pd.DataFrame) -> Iterator[str]:
+    cases = len(regrets[["databank", "assumption"]].drop_duplicates())
+    if len(worst) < 2 or cases < 2:
+        return
+    first, own = worst.iloc[0], regrets.rho_v[regrets.name == worst.index[0]]
+    near = together(f"{name} ({regret:.3f})" for name, regret in worst.regret[1:4].items())
+    text = (
+        f"{worst.index[0]} has the least worst regret: in {cases} cases its rho_V is at most "
+        f"{first.regret:.3f} above the best model's, and runs from {own.min():.2f} to "
+        f"{own.max():.2f}. Next: {near}."
+    )
+    if defaults.REFERENCE_MODEL in worst.index[4:]:
+        text += (
+            f" That of {defaults.REFERENCE_MODEL} is {worst.regret[defaults.REFERENCE_MODEL]:.3f}."
+        )
+    yield text
 
 
 def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
@@ -97,12 +140,14 @@ def _places(table: pd.DataFrame) -> Iterator[str]:
         yield f"No place holds for the others: {', '.join(moving)}."
 
 
-USUAL = ("germany-2018-corrected-pooled", "germany-2018-radar", "italy-2022-pooled")
-# The first of those without its correction: shown for contrast, and no evidence of its own.
-BESIDE = "germany-2018-pooled"
+BY_REGION = "europe-us-radar"  # Each of its sites is another weather, and so a case of its own.
+USUAL = ("germany-2018-corrected-pooled", "germany-2018-radar", BY_REGION)
+# Both still have wet antennas, and Italy has only 11 exact points. So they are no evidence.
+BESIDE = ("italy-2022-pooled", "germany-2018-pooled")
 _COLUMNS = (
     *("name", "rank", "n", "rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"),
     *("n_censored", "below_bound", "tied_with_leader", "in_sample", "best_rank", "worst_rank"),
+    "could_be_best",
 )
 
 
@@ -113,7 +158,8 @@ class Comparison(Shown):
     Attributes
     ----------
     table : DataFrame
-        A row per model and databank, with the models in the order of their mean place.
+        A row per model and databank, with the models in the order of their `worst_regret`: the
+        most by which their rho_V is above the best model's, in any of the cases of `regrets`.
     rankings : dict
         The whole `Ranking` on each databank, by name.
     counted : list of str
@@ -130,6 +176,9 @@ class Comparison(Shown):
         The options in force.
     files : list of Path
         The files that were read.
+    regrets : DataFrame
+        A row per model and case, with its `rho_v` and `regret`. A case is a counted databank, or a
+        region of `europe-us-radar`, as it stands or under one `assumption`.
     """
 
     table: pd.DataFrame
@@ -141,6 +190,7 @@ class Comparison(Shown):
     failures: dict[str, str]
     options: dict[str, Any]
     files: list[Path]
+    regrets: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def row_counts(self) -> Sequence[RowCount]:
@@ -150,7 +200,8 @@ class Comparison(Shown):
     def _parts(self) -> list[Part]:
         scores = self.table.pivot(index="name", columns="databank", values="rho_v")
         scores = scores.reindex(index=self.table.name.unique(), columns=list(self.rankings))
-        return [scores.round(3).rename_axis("name"), *self.findings]
+        scores.insert(0, "worst regret", self.table.groupby("name").worst_regret.first())
+        return [self.findings[0], scores.round(3).rename_axis("name"), *self.findings[1:]]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -158,11 +209,16 @@ class Comparison(Shown):
             ranking.databank
             | {"name": name, "counted": name in self.counted, "sites": ranking.sites}
             | {"verdict": ranking.verdict, "flags": ranking.flags, "left_out": ranking.left_out}
-            | {"sensitivity": ranking.sensitivity}
+            | {"sensitivity": ranking.sensitivity, "resampled": ranking.resampled}
             for name, ranking in self.rankings.items()
         ]
         return self._as_json(
-            "options", "findings", "failures", databanks=databanks, models=list(self._models())
+            "options",
+            "findings",
+            "failures",
+            "regrets",
+            databanks=databanks,
+            models=list(self._models()),
         )
 
     def _models(self) -> Iterator[dict[str, Any]]:
@@ -171,8 +227,10 @@ class Comparison(Shown):
             rows = dict(zip(own.databank, with_intervals(own), strict=True))
             for row in rows.values():
                 join_rank_range(row)
-            keys = [key for key in next(iter(rows.values())) if key not in ("databank", "name")]
-            yield {"name": name} | {key: {bank: rows[bank][key] for bank in rows} for key in keys}
+            first = next(iter(rows.values()))
+            keys = [key for key in first if key not in ("databank", "name", "worst_regret")]
+            by_databank = {key: {bank: rows[bank][key] for bank in rows} for key in keys}
+            yield {"name": name, "worst_regret": first["worst_regret"]} | by_databank
 
 
 def compare(
@@ -201,8 +259,8 @@ def compare(
     ----------
     databanks : list, optional
         Each item is one databank: a built-in name, a path, a data frame, or a list of tables to
-        join. The default is corrected Germany, radar Germany and Italy, with raw Germany beside
-        them.
+        join. The default is corrected Germany, radar Germany and the nine regions, with Italy and
+        raw Germany beside them.
     models : str, Model, or a list of them, optional
         The models to run. The default is all.
     levels : float, list of float, or "all", optional
@@ -246,10 +304,10 @@ def compare(
     Examples
     --------
     >>> german = ["germany-2018-radar", "germany-2018-corrected-pooled"]
-    >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[0]
+    >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[1]
     'uk-ral leads on every databank.'
     """
-    banks = _load((*USUAL, BESIDE) if databanks is None else databanks, where, table)
+    banks = _load((*USUAL, *BESIDE) if databanks is None else databanks, where, table)
     counted = list(USUAL if databanks is None else banks)
     # Lists, since each is used for every databank.
     options: dict[str, Any] = {
@@ -268,16 +326,29 @@ def compare(
         "seed": seed,
     }
     tables, rankings = open_tables(predictions, list(banks.values()), table), {}
+    cases: dict[str, Ranking] = {}
     for name, bank in track(list(banks.items()), "Ranking"):
         others = tuple(other for other in banks.values() if other is not bank)
-        rankings[name] = rank(bank, predictions=tables._replace(beside=others), **options)
-    scores = _in_one_table(rankings, counted)
+        ranked = partial(rank, bank, predictions=tables._replace(beside=others), **options)
+        rankings[name] = ranked()
+        if name == BY_REGION and name in counted:
+            sample = rankings[name].evaluation.sample
+            sites = sample.bank.links.site[sample.links].unique()
+            cases |= {f"{name}: {site}": ranked(where=f"site={site}") for site in sites}
+        elif name in counted:
+            cases[name] = rankings[name]
+    regrets = pd.concat(
+        [own for case in cases.items() for own in _regrets(*case)], ignore_index=True
+    )
+    worst = _worst(regrets, len(cases))
+    scores = _in_one_table(rankings, counted, worst.regret)
     first = next(iter(rankings.values()))
     return Comparison(
         table=scores,
         rankings=rankings,
         counted=counted,
-        findings=findings(scores, counted),
+        findings=[*_regret_in_words(regrets, worst), *findings(scores, counted)],
+        regrets=regrets,
         flags=list(_flags(rankings, banks)),
         notes=_by_databank({name: ranking.notes for name, ranking in rankings.items()}),
         failures={k: why for ranking in rankings.values() for k, why in ranking.failures.items()},
@@ -337,17 +408,20 @@ def _is_built_in(source: Source) -> bool:
     return isinstance(source, str) and source in built_in()
 
 
-def _in_one_table(rankings: dict[str, Ranking], counted: list[str]) -> pd.DataFrame:
-    """A row per model and databank, with models in the order of their mean place."""
+def _in_one_table(
+    rankings: dict[str, Ranking], counted: list[str], worst_regret: pd.Series
+) -> pd.DataFrame:
+    """A row per model and databank. Models go by their worst regret, and else by mean place."""
     frames = {name: ranking.table.reindex(columns=_COLUMNS) for name, ranking in rankings.items()}
     table = pd.concat(frames, names=["databank"]).reset_index("databank")
     table = table.astype({"best_rank": "Int64", "worst_rank": "Int64"})
+    table["worst_regret"] = worst_regret.reindex(table.name).to_numpy(float)
     evidence = table[table.databank.isin(counted)]
     place = table.name.map(evidence["rank"].astype(float).groupby(evidence.name).mean())
     # A model that was fitted on any of the data goes last, so that it does not seem to lead.
     fitted = table.name.isin(table.name[table.in_sample])
     ordered = table.assign(fitted=fitted, place=place)
-    ordered = ordered.sort_values(["fitted", "place", "name"], kind="stable")
+    ordered = ordered.sort_values(["worst_regret", "fitted", "place", "name"], kind="stable")
     return ordered[table.columns].reset_index(drop=True)
 
 
@@ -390,7 +464,8 @@ def _flags(rankings: dict[str, Ranking], banks: dict[str, Databank]) -> Iterator
 def _own_flags(ranking: Ranking, bank: Databank) -> list[Notice]:
     """What limits one databank's order. Its kind and its length are in `Ranking.data`."""
     of_data = data_flags(bank.links[ranking.evaluation.sample.links])
-    flags = [f for f in ranking.flags if f not in of_data and f.code is not Code.R01_EXTRAPOLATED]
+    of_rank = (Code.R01_EXTRAPOLATED, Code.DAYS_RESAMPLED)
+    flags = [f for f in ranking.flags if f not in of_data and f.code not in of_rank]
     flags += [each for each in bank.about.caveats if each.code is Code.ANTENNA_NOT_CORRECTED]
     if 0 < ranking.sites < MIN_SITES:
         flags.append(

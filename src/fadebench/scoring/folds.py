@@ -18,6 +18,7 @@ from fadebench.registry.discovery import is_consensus
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
 from fadebench.registry.model import Model, Training, built_in_training, link_sources
 from fadebench.scoring.sample import Sample, rain_marks
+from fadebench.scoring.weather import HALF_COLUMN, halves_of
 from fadebench.support import defaults, notices
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
@@ -158,7 +159,10 @@ def with_fit(sample: Sample, fit: Callable[[Bools], Model]) -> PredictFold:
 
 
 def held_out(sample: Sample, model: Model, predict: PredictFold, folding: Folding) -> Prediction:
-    """Predict every point, in each repeat, from the sites of the other folds alone."""
+    """Predict every point, in each repeat, from the sites of the other folds alone.
+
+    In a sample from `in_halves`, those give only the other half of the days.
+    """
     if not np.ptp(sample.site):
         raise InputError("All links are at one site, so none can be held out. Add sites.")
     values = np.empty((folding.repeats, len(sample)))
@@ -166,15 +170,22 @@ def held_out(sample: Sample, model: Model, predict: PredictFold, folding: Foldin
     lost = np.zeros(len(sample), bool)
     every_fold = splits(sample.site, folding)
     for repeat, held in track(every_fold, "Cross-validating", folding.repeats * folding.folds):
-        at = np.flatnonzero(held)
-        part = predict(~held, at)
-        values[repeat, at] = part.attenuation_db
-        for reason, missing in part.gaps.items():
-            if (new := at[missing][~lost[at[missing]]]).size:
-                gaps[reason], lost[new] = np.union1d(gaps.get(reason, new[:0]), new), True
+        for train, test in _train_and_test(sample, held):
+            at = np.flatnonzero(test)
+            part = predict(train, at)
+            values[repeat, at] = part.attenuation_db
+            for reason, missing in part.gaps.items():
+                if (new := at[missing][~lost[at[missing]]]).size:
+                    gaps[reason], lost[new] = np.union1d(gaps.get(reason, new[:0]), new), True
     values[:, lost] = np.nan  # So that every repeat is scored on the same points.
     typical = np.exp(np.log(values).mean(axis=0)) if folding.repeats > 1 else values[0]
     return Prediction(model, typical, gaps, part.inputs, Repeats(values, folding.folds))
+
+
+def _train_and_test(sample: Sample, held: Bools) -> list[tuple[Bools, Bools]]:
+    if HALF_COLUMN not in sample.bank.links:
+        return [(~held, held)]
+    return [(~held & ~half, held & half) for half in halves_of(sample) if (held & half).any()]
 
 
 def shares_areas(sample: Sample) -> bool:

@@ -160,6 +160,9 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
     for name, gain in schema.OTHER_GAINS.items():
         if not np.isnan(schema.stored_law(links, name).c).all():
             yield f"a radar gain {gain:g} times as high", partial(_other_gain, name=name)
+            if sample.choice.rain == "local":
+                both = partial(_miscalibrated, name=name)
+                yield f"a radar {gain:g} times as high, in both the rain and the antenna law", both
     if sample.choice.rain == "local":
         for name, factor in RAIN_FACTORS.items():
             yield name, partial(_scaled_rain, factor=factor)
@@ -256,6 +259,14 @@ def _with_rain(case: Case, convert: Callable[[Floats, Any], Floats]) -> Case:
 
 def _scaled_rain(case: Case, factor: float) -> Case:
     return _with_rain(case, lambda rain, _: factor * rain)
+
+
+def _miscalibrated(case: Case, name: str) -> Case:
+    """A radar that reads low gives too little rain, and leaves too much fade to the antennas."""
+    bank = case.sample.given
+    of_radar = ~np.isnan(schema.stored_law(bank.links, name).c)
+    factor = np.where(of_radar, schema.OTHER_GAINS[name], 1.0)
+    return _other_gain(_with_rain(case, lambda rain, link: factor[link] * rain), name)
 
 
 def _convertible(links: pd.DataFrame) -> pd.Series:

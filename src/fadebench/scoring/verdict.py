@@ -127,6 +127,8 @@ def weather_behind(
     text += (
         f". By their share of the rain, those count as about {effective:,.{int(effective < 10)}f}."
     )
+    if effective < draws.days / 2:
+        text += " With days so unequal, the intervals are still somewhat too narrow."
     if draws.without_tallies:
         text += f" {count(draws.without_tallies, 'record')} with no days to draw stay as they are."
     fair = table[table["rank"].notna() & ~table.in_sample]

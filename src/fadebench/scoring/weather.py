@@ -25,7 +25,7 @@ from fadebench.support.errors import InputError, PluginError
 _MOST_DRAWS, _FEWEST_DRAWS, _RECORD_DRAWS = 160, 60, 30_000
 _MOST_RECORDS = 1000  # What the days do to all records alike shows as well in so many.
 _NEARLY_ALL = 0.9
-HALF_COLUMN = "half_of_days"
+HALF_COLUMN = "fadebench half of days"  # No column of a user's will have this name.
 
 
 class Seen(NamedTuple):
@@ -205,3 +205,9 @@ def in_halves(sample: Sample) -> Sample | None:
     except InputError:
         return None
     return found if np.ptp(found.points[HALF_COLUMN]) else None
+
+
+def halves_of(halved: Sample) -> tuple[Bools, Bools]:
+    """The points of the earlier days and those of the later, in a sample from `in_halves`."""
+    is_later = halved.points[HALF_COLUMN] == 1
+    return ~is_later, is_later

@@ -45,3 +45,4 @@ RADAR_SITE_KM: Final = 50.0
 # Drop sizes
 WATER_TEMPERATURE_C: Final = 20.0
 MIN_FIT_RAIN_MM_H: Final = 1.0
+REFERENCE_MODEL = "itu-p530-17"  # Licences are granted by it, so results always show it.

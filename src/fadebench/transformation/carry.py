@@ -20,7 +20,13 @@ from fadebench.databank.points import Links, Points, no_curves, take_links, with
 from fadebench.physics import p530, p838
 from fadebench.physics.curves import Curves, weibull_value
 from fadebench.registry.discovery import Plugins, is_consensus
-from fadebench.registry.evaluate import crossings, evaluate, fit_warnings, unreliable_points
+from fadebench.registry.evaluate import (
+    crossings,
+    distance_factor_flags,
+    evaluate,
+    fit_warnings,
+    unreliable_points,
+)
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Selection, Settings, select_models
 from fadebench.support import defaults, notices, quantities
@@ -302,6 +308,8 @@ def carry_curves(
         targets = _moved(solution.links, target)
         carried = _by_model(solution, targets)
         flags = [*_model_flags(solution, target), *_wave_flags(links, targets)]
+        flags += distance_factor_flags(selection.models, solution.links, "measured link")
+        flags += distance_factor_flags(selection.models, targets, "target")
         unreliable = int(carried.outside_range.sum()), int(np.sum(carried.poorly_determined))
         flags += fit_warnings(solution.model, *unreliable)
         if r001_mm_h is None and "percentage_law" in solution.model.parameters:
