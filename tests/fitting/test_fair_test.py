@@ -1,11 +1,15 @@
 """Whether a refit's verdict is fair: its rivals, its folds, and when it may say "better"."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import fadebench
 from fadebench import refit
+from fadebench.campaign.processing.exceedance import Histograms
+from fadebench.campaign.result import Record, to_databank
 from fadebench.fitting.refit import fitter_for
 from fadebench.fitting.verdict import held_out_with_factor
 from fadebench.registry.evaluate import evaluate
@@ -173,3 +177,76 @@ def test_a_fold_too_small_for_the_coefficients_takes_its_factor_from_the_other_s
     assert ranking.points().predicted_db.tolist() == approx([10 * 32**0.5, 10 * 32**0.5, 20])
     assert "only the overall factor is fitted there for rain" in " ".join(ranking.flags)
     assert ranking.options["refit"]
+
+
+def flat_curves():
+    """Sites whose fades are 1.6 times Lin's, from a campaign of ten days."""
+    frame = following("lin", 40)
+    return frame.assign(attenuation_db=1.6 * frame.attenuation_db, duration_days=10.0)
+
+
+@pytest.mark.parametrize(("model", "is_short_fit"), [("lin", False), ("livieratos", True)])
+def test_without_days_a_short_fit_is_never_better_and_is_marked(few_repeats, model, is_short_fit):
+    result = refit(flat_curves(), model=model, out="fit.json")
+    assert result.held_out_days is None
+    assert result.held_out["verdict"] == ("cannot tell" if is_short_fit else "better")
+    assert ("no days to hold out" in result.verdict) == is_short_fit
+    ranking = fadebench.rank(flat_curves(), models=model, coefficients="fit.json")
+    marked = ranking.points().query("model.str.endswith('refit')").poorly_determined
+    assert marked.all() == is_short_fit
+    assert any("all its predictions are marked" in flag for flag in ranking.flags) == is_short_fit
+    year = refit(flat_curves().assign(duration_days=365.0), model=model)
+    assert year.held_out["verdict"] == "better"
+
+
+def with_factors(early, late):
+    """Twelve sites that see six like days, with fades of so many times the rain in each half."""
+    rng, records = np.random.default_rng(0), []
+    day = np.repeat(np.arange(6), 1440)
+    for site in range(12):
+        rain = np.tile(np.where(np.arange(1440) < 100, rng.lognormal(3, 0.5, 1440), 0), 6)
+        fade = rain * np.where(day < 3, early, late) * rng.lognormal(0, 0.02)
+        counted = Histograms.of(fade, rain, np.zeros(day.size, bool), 1, 1, day=day)
+        link = {"frequency_ghz": 30.0, "length_km": 1.0 + site, "tilt_deg": 0.0}
+        records.append(Record(f"site {site:02d}", link, counted))
+    return to_databank(records, fadebench.Chain(levels=[0.6, 1, 2]), None)
+
+
+def test_a_gain_that_holds_on_other_days_is_better(few_repeats):
+    result = refit(with_factors(2, 2), model=rain_model, out="fit.json")
+    assert (result.held_out["verdict"], result.held_out_days["verdict"]) == ("better", "better")
+    assert result.held_out_days["published_rho_v"] == approx(np.log(2), abs=0.02)
+    assert result.held_out_days["n"] == 2 * result.held_out["n"]
+    assert result.verdict.startswith("On held-out sites and days, rho_V is 0.0")
+    fair = fadebench.rank_refitted(with_factors(2, 2), models=rain_model)
+    assert fair.table.verdict[0] == "better"
+
+
+def test_each_half_is_predicted_by_a_fit_on_the_other(few_repeats):
+    """A fit on days with 3 times the rain is out by ln 3 on those with once, and the reverse."""
+    bank = with_factors(3, 1)
+    result = refit(bank, model=rain_model, test=plain_points([30.0] * 9, np.linspace(12, 13, 9)))
+    assert result.held_out["rho_v"] < 0.1
+    assert result.held_out_days["rho_v"] == approx(np.log(3), abs=0.04)
+    assert "better" not in (result.held_out["verdict"], result.held_out_days["verdict"])
+    assert "worse on held-out days" in result.test["withheld"]
+
+
+def test_a_gain_on_sites_alone_is_not_better(few_repeats):
+    bank = with_factors(2.4, 1.45)
+    for result in (
+        refit(bank, model=rain_model).held_out,
+        fadebench.rank_refitted(bank, models=rain_model).table.iloc[0],
+    ):
+        assert result["verdict"] == "cannot tell"
+    assert refit(replace(bank, days=()), model=rain_model).held_out["verdict"] == "better"
+    assert "both on other sites and on other days" in refit(bank, model=rain_model).verdict
+
+
+def test_a_test_under_the_same_rain_is_never_better():
+    options = {"model": "itu-p530-17", "only": ["overall_factor"], "repeats": 1}
+    result = refit(
+        "germany-2018-corrected-pooled", test="germany-2018-radar", levels=0.1, **options
+    )
+    assert result.test["difference_interval"][1] < 0
+    assert "has the rain that the coefficients were fitted on" in result.test["withheld"]

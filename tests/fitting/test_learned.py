@@ -290,7 +290,7 @@ def test_the_data_and_each_folds_estimator_are_offered():
     found = ranking.learning("mean")
     assert found.X.ln_rain_rate_mm_h.to_numpy() == approx(np.log(10))
     assert found.y == approx(np.log(2) * np.arange(5))
-    assert (list(found.groups), list(found.weights)) == (list(frame.link_id), [1] * 5)
+    assert (list(found.groups), list(found.weights)) == (list(frame.site), [1] * 5)
     assert sum(fold.held_out for fold in found.folds).tolist() == [1] * 5
     for fold in found.folds:
         assert fold.estimator.mean == approx(found.y[~fold.held_out].mean())

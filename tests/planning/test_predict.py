@@ -194,3 +194,12 @@ def test_models_that_rest_on_an_extrapolated_r001_say_how_far_it_moves_them():
     r001 = fadebench.model("r001")(lambda points: points.r001_mm_h)
     plan = fadebench.predict(**link, rain_curve={0.1: 12, 0.3: 6, 1: 2}, models=["lin", r001])
     assert "multiplies the attenuation by: r001 0.50 to 2.00." in " ".join(plan.flags)
+
+
+@pytest.mark.parametrize(("length_km", "words"), [(0.325, "and up to 2.47"), (10, None)])
+def test_a_distance_factor_over_1_gets_a_warning(length_km, words):
+    """The link of Luini et al., With alpha = 0.697, r is 1/(0.4877 - 0.0822) by hand."""
+    link = {"frequency_ghz": 83, "length_km": length_km, "polarization": "V", "r001_mm_h": 41.9}
+    flags = fadebench.predict(models=["itu-p530-17", "lin"], **link).flags
+    found = [flag for flag in flags if flag.code == "distance_factor_over_1"]
+    assert [words in flag and "of itu-p530-17 is" in flag for flag in found] == [True] * bool(words)

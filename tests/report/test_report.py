@@ -202,8 +202,8 @@ def test_compare_has_its_page(cli):
 
 def test_the_terminal_has_the_answer_on_its_first_screen(cli, monkeypatch):
     whole = cli("rank").out.splitlines()
-    assert whole[0].startswith("uk-ral leads with")
-    assert "not annual" in " ".join(whole[:6])
+    assert whole[0].startswith("consensus leads with")
+    assert "not annual" in " ".join(whole[:7])
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert len(cli("rank").out.splitlines()) <= 23
     assert "rho_V by percentage of time" in cli("rank --details").out
@@ -223,12 +223,12 @@ def test_the_reference_report_is_current():
 def test_the_readme_claims_what_compare_finds():
     result = fadebench.compare(sensitivity=True)
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
-    assert result.findings[0].startswith("No model leads on every databank.")
-    assert result.findings[1].endswith("under every assumption: no model.")
-    assert result.findings[2].endswith("under every assumption: excell.")
-    leaders = result.table[(result.table["rank"] == 1) & result.table.databank.isin(result.counted)]
-    for row in leaders.itertuples():
-        assert f"`{row.name}`, {row.rho_v:.3f} | {row.best_rank} to {row.worst_rank} |" in readme
+    assert result.verdict.startswith("consensus has the least worst regret: in 80 cases")
+    regrets, rho_v = result.regrets, result.table.set_index(["name", "databank"]).rho_v
+    for name in ("consensus", "silva-mello", "uk-ral", "livieratos", "itu-p530-17", "lin"):
+        own = regrets[regrets.name == name]
+        cells = [*rho_v[name][result.counted], own.rho_v.max(), own.regret.max()]
+        assert f"`{name}` | {' | '.join(f'{value:.2f}' for value in cells)} |" in readme
 
 
 def test_simulated_fades_are_not_called_measured():

@@ -75,3 +75,72 @@ def test_a_seed_is_a_whole_number(seed):
     bootstrap.check_seed(0)
     with pytest.raises(InputError, match="whole number"):
         bootstrap.check_seed(seed)
+
+
+def by_days(of_days, of_both, runs):
+    """Draws with these variances, once they are corrected for being draws of `runs` days."""
+    scale = np.sqrt(np.array([of_days, of_both]) * (runs - 1) / runs / 2)
+    return bootstrap.ByDays(np.outer(scale, [-1, 1]).reshape(4, 1) + 7, 2, runs)
+
+
+@pytest.mark.parametrize(
+    ("of_days", "of_both", "variance"), [(9, 1, 12), (1, 3, 4), (9, 6, 9), (0, 0, 4)]
+)
+@pytest.mark.parametrize(("runs", "t"), [(5, 2.7764), (30, 2.2622)])
+def test_three_variances_are_combined(of_days, of_both, variance, runs, t):
+    """Ten sites give a variance of 4, and Student's t for nine degrees of freedom is 2.2622."""
+    of_sites = 1 + 2 * 2.2622 * np.array([[-1, 1]])
+    found = bootstrap.with_days(of_sites, 10, by_days(of_days, of_both, runs))
+    assert found == approx(1 + t * variance**0.5 * np.array([[-1, 1]]), rel=1e-4)
+
+
+def test_draws_without_a_score_are_passed_over():
+    draws = bootstrap.ByDays(np.array([[1.0], [np.nan], [3], [5], [np.nan]]), 3, 2)
+    of_days, of_both = draws.covariances()
+    assert (of_days.item(), of_both.item()) == approx((4, np.nan), nan_ok=True)
+
+
+@pytest.mark.parametrize(("lag", "of_both", "times"), [(2, 1, 9), (2, 5, 2.25), (1.5, 1, np.inf)])
+def test_the_days_that_would_part_two_models(lag, of_both, times):
+    """Of the sites' variance of 4, all but `of_both` stays however long the record is."""
+    of_sites = 2 * 2.2622 * np.array([-1, 1])
+    found = bootstrap.times_as_many_days(lag * 2.2622, of_sites, 10, by_days(9, of_both, 8))
+    assert found == approx(times, rel=1e-3)
+
+
+def test_the_covariance_of_scores_is_near_the_jackknifes():
+    rng = np.random.default_rng(0)
+    weight = np.append(rng.uniform(1, 3, 400), 0)
+    squares = weight[:, None] * rng.normal([0.2, 0.1], 0.1, (401, 2)).cumsum(axis=1) ** 2
+    without = np.sqrt((squares.sum(0) - squares[:400]) / (weight.sum() - weight[:400, None]))
+    jackknife = 399 * np.cov(without.T, ddof=0)
+    assert bootstrap.site_covariance(squares, weight) == approx(jackknife, rel=0.02)
+    two = bootstrap.site_covariance(np.array([[1.0], [7]]), np.ones(2))
+    assert two.item() == approx(9 / 16)  # The mean square is 4 +- 3, so its root is 2 +- 3/4.
+
+
+@pytest.mark.parametrize(
+    ("rivals", "sites", "limit"),
+    [
+        (1, 10, 1.833),
+        (1, 1000, 1.645),
+        (5, 1000, 2.23),
+        (5, 11, 2.56),
+    ],  # Dunnett's one-sided table.
+)
+def test_the_possible_best_allow_for_the_number_of_models(rivals, sites, limit):
+    for lag, stays in ((0.9 * limit, True), (1.1 * limit, False)):
+        score = np.append(np.zeros(rivals), lag)
+        found = bootstrap.could_be_best(score, np.eye(rivals + 1) / 2, sites, None, 0)
+        assert found.tolist() == [True] * rivals + [stays]
+
+
+def test_days_and_twins_among_the_possible_best():
+    score, twins = np.array([0, 0, 3.0]), np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]]) / 2
+    assert bootstrap.could_be_best(score, twins, 1000, None, 0).tolist() == [True, True, False]
+    one = by_days(1, 0, 5)
+    days = one._replace(values=one.values * [0, 0, 1])  # Now 3 is 2.12 errors, and t is 2.13.
+    assert bootstrap.could_be_best(0.93 * score, twins, 1000, days, 0).all()
+    assert not bootstrap.could_be_best(1.1 * score, twins, 1000, days, 0).all()
+    unknown = days._replace(values=days.values * np.nan)
+    assert bootstrap.could_be_best(9 * score, twins, 1000, unknown, 0).all()

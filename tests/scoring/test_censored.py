@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
-from fadebench.scoring.censored import moments
+from fadebench.scoring.censored import moments, rms_in_draws
 from support import links, plain_points, rain_model
 
 
@@ -187,3 +187,30 @@ def test_a_points_moments_are_its_pull_on_the_estimate():
 def test_equal_errors_under_their_bounds_have_no_spread():
     found = moments(np.array([0.5, 0.5, 0.5, 3]), np.arange(4) == 3, np.ones(4))
     assert (found.error.tolist(), found.square.tolist()) == ([0.5] * 4, [0.25] * 4)
+
+
+def test_many_draws_at_once_agree_with_scipy():
+    rng = np.random.default_rng(3)
+    error = rng.normal([[[0.1]], [[-2.0]]], [[[0.2]], [[5.0]]], (2, 5, 30))
+    censored = np.arange(30) < np.array([[0], [5], [15], [24], [28]])
+    weight = np.tile([1.0, 2.0, 0.0], (5, 10))
+    found = rms_in_draws(error, censored, weight)
+    for model, draw in np.ndindex(2, 4):
+        times = weight[draw].astype(int)
+        own, is_bound = error[model, draw].repeat(times), censored[draw].repeat(times)
+        mean, std = stats.norm.fit(stats.CensoredData(own[~is_bound], left=own[is_bound]))
+        assert found[model, draw] == approx(np.hypot(mean, std), rel=1e-3)
+    assert np.isnan(found[:, 4]).all()  # It has one exact point.
+    exact = rms_in_draws(np.array([[[3.0, 4], [1, 1]]]), np.zeros((2, 2), bool), np.eye(2) * [1, 0])
+    assert exact == approx(np.array([[3, np.nan]]), nan_ok=True)
+
+
+def test_where_errors_drift_with_depth_the_estimate_is_too_low():
+    """The radar's links, with their deepest third censored. docs/validation.md quotes this."""
+    whole = fadebench.load_databank("germany-2018-radar").to_frame()
+    limit_db = whole.attenuation_db[whole.percent_time <= 0.1].quantile(2 / 3)
+    cut = whole.assign(censored=whole.attenuation_db > limit_db)
+    cut["attenuation_db"] = cut.attenuation_db.clip(upper=limit_db)
+    models = ["uk-ral", "lin", "itu-p530-17"]
+    true, found = (fadebench.rank(f, models=models).table.set_index("name") for f in (whole, cut))
+    assert (found.rho_v / true.rho_v).between(0.8, 0.91).all()

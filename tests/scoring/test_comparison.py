@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,21 +56,28 @@ def test_the_default_comparison_says_what_limits_it(cli):
     assert {bank["name"]: bank["counted"] for bank in document["databanks"]} == {
         "germany-2018-corrected-pooled": True,
         "germany-2018-radar": True,
-        "italy-2022-pooled": True,
+        "europe-us-radar": True,
+        "italy-2022-pooled": False,
         "germany-2018-pooled": False,
     }
     related = next(flag for flag in document["flags"] if "not independent" in flag)
     assert related.startswith(
-        "germany-2018-corrected-pooled, germany-2018-radar and germany-2018-p"
+        "germany-2018-corrected-pooled, germany-2018-radar, europe-us-radar and germany-2018-p"
     )
     assert any("No short record can judge P.530" in flag for flag in document["flags"])
     assert not any("excell-radar on germany-2018-radar" in text for text in document["findings"])
+    assert len({row["databank"] for row in document["regrets"]}) == 2 + 9
+    assert "in 11 cases" in document["verdict"]
     assert Path("compare.png").stat().st_size > 10_000
 
 
 def test_excell_radar_is_in_sample_on_its_own_links_only():
     result = compare(models="excell-radar")
-    assert list(result.table.databank[result.table.in_sample]) == ["germany-2018-radar"]
+    seen = ["germany-2018-radar", "europe-us-radar"]
+    assert list(result.table.databank[result.table.in_sample]) == seen
+    assert "europe-us-radar: germany" not in set(result.regrets.databank)
+    assert "europe-us-radar: france" in set(result.regrets.databank)
+    assert result.table.worst_regret.isna().all()
     same_rain = [
         n for n, ranking in result.rankings.items() if "same rain" in " ".join(ranking.flags)
     ]
@@ -133,3 +141,49 @@ def test_frames_are_numbered_and_each_flag_names_the_databanks_that_it_is_about(
     assert (sites.code, sites[-9:]) == (Code.FEW_SITES, "[table 1]")
     assert codes(compare(frames, models="lin").flags) == [Code.FEW_SITES]
     assert compare(frames[1:], models="itu-p530-17").flags == []
+
+
+def test_the_worst_regret_by_hand():
+    """The data is 1.1 and 2 times the rain. Each score is the logarithm of a ratio."""
+    result = compare([saved("a.csv", 1.1), saved("b.csv", 2.0)], models=MODELS)
+    regret = {model["name"]: model["worst_regret"] for model in result.to_dict()["models"]}
+    assert list(regret) == ["high", "fair", "low", "tiny"]
+    expected = [np.log(1.3 / 1.1) - np.log(1.1), np.log(1.3), np.log(1.3 / 0.6), np.log(13)]
+    assert list(regret.values()) == approx(expected)
+    assert result.verdict == (
+        "high has the least worst regret: in 2 cases its rho_V is at most 0.072 above the best "
+        "model's, and runs from 0.17 to 0.43. Next: fair (0.262), low (0.773) and tiny (2.565)."
+    )
+    assert result.details == result.findings
+    alone = compare(["a.csv"], models=MODELS)
+    assert [alone.verdict, *alone.details] == alone.findings
+
+
+def test_each_assumption_is_a_case():
+    """With rain 15 % lower, `high` is nearest, and `fair` is out by ln(1/0.85)."""
+    result = compare([saved("a.csv", 1.0)], models=MODELS[:2], sensitivity=True)
+    own = result.regrets.set_index(["name", "assumption"]).regret
+    assert own["fair", "rain 15 % lower"] == approx(-np.log(0.85) - np.log(1.3 * 0.85))
+    assert own["high", ""] == approx(np.log(1.3))
+
+
+def test_the_german_regrets_are_those_worked_out_apart():
+    """The expected values come from a separate program, which shares no code with this."""
+    models = [
+        "silva-mello",
+        "uk-ral",
+        "livieratos",
+        "itu-p530-17",
+        "crane-global",
+        "moupfouma-2009",
+        "lin",
+    ]
+    models += ["itu-p530-13", "moupfouma-1984", "excell-radar"]
+    banks = ["germany-2018-corrected-pooled", "germany-2018-radar"]
+    # Without their tallies, since no interval is needed.
+    banks = [replace(fadebench.load_databank(name), days=()) for name in banks]
+    result = compare(banks, models=models, sensitivity=True)
+    regret = result.table.groupby("name").worst_regret.first()[models[:4]]
+    assert regret.tolist() == approx([0.074, 0.078, 0.149, 0.241], abs=1e-3)
+    both = result.regrets.query("name == 'uk-ral' and assumption.str.contains('in both')")
+    assert both.rho_v.tolist() == approx([0.127, 0.137], abs=1e-3)

@@ -19,7 +19,8 @@ def test_a_tie_goes_by_the_paired_difference_and_not_by_overlapping_intervals():
     assert always.rho_v_low < leader.rho_v < always.rho_v < leader.rho_v_high
     assert always.difference == approx(0.03 * np.sqrt(np.mean(v**2)))
     assert (by_chance.tied_with_leader, always.tied_with_leader) == (True, False)
-    assert ranking.verdict.endswith("cannot be told from the leader: worse by chance.")
+    assert (by_chance.could_be_best, always.could_be_best) == (True, False)
+    assert ranking.verdict.endswith(f"given: worse by chance ({by_chance.difference_high:.2f}).")
     assert rank(frame, models=models[:2]).verdict.endswith("is measurably worse.")
 
 

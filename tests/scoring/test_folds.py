@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -110,3 +111,44 @@ def test_a_learned_model_is_trained_again_only_on_links_that_it_has_seen():
     assert list(alone.gaps) == [folds.ONE_SITE]
     assert folds.learned_flags([alone], own) == []
     assert "(5 folds, 10 times over)" in fadebench.rank(frame, models=model).flags[0]
+
+
+def two_channels(paths=20):
+    one = links(paths).drop(columns="site")
+    other = one.assign(link_id=one.link_id + " b", frequency_ghz=one.frequency_ghz + 1)
+    return pd.concat([one, other])
+
+
+def test_the_channels_of_a_path_are_one_site_unless_sites_are_given():
+    sample = sample_of(two_channels())
+    path = [name.removesuffix(" b") for name in sample.points.link_id]
+    assert pd.Series(sample.site).groupby(path).nunique().tolist() == [1] * 20
+    assert np.unique(sample.site).size == 20
+    assert "No site is given for 20 links" in sample.flags[-1]
+    assert not folds.hold_out_flags(sample, folds.Folding(5, 2, 0))
+    given = sample_of(two_channels().assign(site=lambda rows: "at " + rows.link_id))
+    assert np.unique(given.site).size == 40
+    assert "40 links share a rain curve" in folds.hold_out_flags(given, folds.Folding(5, 2, 0))[0]
+
+
+@pytest.mark.parametrize("change", ["length_km", "rain_rate_mm_h"])
+def test_another_length_or_other_rain_is_another_path(change):
+    frame = two_channels()
+    frame[change] = frame[change] * np.where(frame.link_id.str.endswith(" b"), 1.001, 1)
+    assert np.unique(sample_of(frame).site).size == 40
+
+
+def test_links_with_r01_alone_are_told_apart_by_it():
+    frame = plain_points([20.0] * 3, np.nan, r001_mm_h=[30.0, 30, 40]).drop(columns="site")
+    assert sample_of(frame).site.tolist() == [0, 0, 2]
+
+
+def test_a_memoriser_gains_nothing_from_a_paths_other_channel():
+    from sklearn.neighbors import KNeighborsRegressor
+
+    frame = two_channels(60)
+    k, alpha = fadebench.rain_coefficients(frame.frequency_ghz, frame.tilt_deg)
+    scatter = np.random.default_rng(0).normal(0, 0.17, 60)[pd.factorize(frame.length_km)[0]]
+    frame["attenuation_db"] = k * frame.rain_rate_mm_h**alpha * frame.length_km * np.exp(scatter)
+    nearest = fadebench.learned("nearest", KNeighborsRegressor(1), ["ln_length_km"])
+    assert fadebench.rank(frame, models=nearest).table.rho_v[0] > 0.17

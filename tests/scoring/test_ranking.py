@@ -195,7 +195,7 @@ def test_an_extrapolated_r001_gives_its_models_a_range_and_a_warning():
 
 def test_the_verdict_in_words():
     frame = plain_points([20.0] * 8, [20.0] * 8)
-    models = [times("near", np.exp(0.1)), times("far", np.exp(0.3)), times("farther", 9)]
+    models = [times("near", np.exp(0.1)), times("far", np.exp(0.3)), times("farther", 1 / 9)]
     assert rank(frame, models=models).verdict == (
         "near leads with rho_V 0.100 (95 % interval 0.100 to 0.100); next is far with 0.300. "
         "Every other ranked model is measurably worse."
@@ -205,6 +205,8 @@ def test_the_verdict_in_words():
         "near has rho_V 0.100. With 7 sites (fewer than 8) there are no intervals, and any order "
         "may be chance."
     )
+    offset = rank(frame, models=[*models[:2], times("farther", 9)]).verdict
+    assert offset.endswith("But nearly all models share an offset, so the order may be the data's.")
     frame.to_csv("a.csv", index=False)
     fitted = times("fitted", 1.0, fitted_on="a.csv")
     assert rank("a.csv", models=[fitted, *models]).verdict.endswith(

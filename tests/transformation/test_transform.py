@@ -189,3 +189,14 @@ def test_the_method_that_is_named_is_the_one_that_runs():
         assert carried.flags[0].startswith("Transformed by lin-refit:")
     with pytest.raises(fadebench.InputError, match="no refit of uk-ral"):
         fadebench.transform("germany-2018", method="uk-ral", **asked)
+
+
+def test_a_distance_factor_over_1_gets_a_warning_on_either_side():
+    def warned(from_km, to_km):
+        start = measured(KANTOR | {"length_km": from_km})
+        flags = transform(start, method="itu-p530-17", to_length_km=to_km).flags
+        return " ".join(flag for flag in flags if flag.code == "distance_factor_over_1")
+
+    assert warned(8, 10) == ""
+    assert "on 1 target" in warned(8, 0.3)
+    assert "on 1 measured link" in warned(0.3, 8)

@@ -33,6 +33,7 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _WIDEST_TEXT = 100
 _WIDEST_LABEL, _NARROWEST_LABEL = 50, 18
 _GAP = 2
+_MOST_ON_A_SCREEN = 10  # Of the leading models. P.530 and the user's own are shown too.
 
 
 def _width() -> int:
@@ -215,15 +216,15 @@ def emit_ranking(
         write_table(ranking.points(), points, ranking.evaluation.files)
     flags = _all_flags(ranking)
     # On a screen the caveats would push the answer off its top. A file or a log keeps them all.
-    if format_ == Format.table and sys.stdout.isatty() and not details:
+    if is_brief := format_ == Format.table and sys.stdout.isatty() and not details:
         urgent = [flag for flag in tables.caveats(ranking) if tables.is_urgent(flag)]
         more = len(flags) - len(urgent)
-        flags = [*urgent, f"--details adds {count(more, 'caveat')} and the scores by level."]
+        flags = [*urgent, f"--details adds {count(more, 'caveat')}, every model and each level."]
     emit(
         format_,
         ranking.to_dict,
         (ranking.table if ranking.groups is None else ranking.groups).assign(data=ranking.data),
-        partial(_print_ranking, ranking, details),
+        partial(_print_ranking, ranking, details, is_brief),
         flags=flags,
         notes=ranking.notes,
         failures=ranking.failures,
@@ -240,7 +241,7 @@ def _all_flags(ranking: "fadebench.Ranking") -> list[str]:
     return [*flags, *filter(None, [ranking.evaluation.bank.about.attribution])]
 
 
-def _print_ranking(ranking: "fadebench.Ranking", details: bool) -> None:
+def _print_ranking(ranking: "fadebench.Ranking", details: bool, is_brief: bool) -> None:
     """The answer first, then what it rests on, then whatever else was asked for."""
     from fadebench.report import tables
     from fadebench.report.tables import Lineup
@@ -251,7 +252,9 @@ def _print_ranking(ranking: "fadebench.Ranking", details: bool) -> None:
     say(ranking.verdict)
     say(tables.extent(ranking))
     if len(ranked):
-        show(tables.standings(table, narrow=True))
+        wanted = [*lineup.ranked[: _MOST_ON_A_SCREEN if is_brief else None], *lineup.picked]
+        is_shown = table.name.isin([lineup.labels[name] for name in wanted])
+        show(tables.standings(table[is_shown], narrow=True))
         tied = " = cannot be told from the leader." if ranked.tied_with_leader[1:].any() else ""
         say(f"A negative bias predicts too little.{tied}")
     unranked = table[table["rank"].isna()]

@@ -167,7 +167,7 @@ def compare(
 def _print_comparison(result: "fadebench.Comparison") -> None:
     from fadebench.report import tables
 
-    say(result.findings[0])
+    say(result.verdict)
     say()
     for label, (name, ranking) in zip(tables.letters(), result.rankings.items(), strict=False):
         extent = f"{count(ranking.table.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}"
@@ -177,7 +177,7 @@ def _print_comparison(result: "fadebench.Comparison") -> None:
     show(tables.comparison(result), f"rho_V, and {places}. Lower is better.")
     if result.table.in_sample.any():
         say("* in-sample, and so no evidence")
-    for finding in result.findings[1:]:
+    for finding in result.details:
         say()
         say(finding)
 

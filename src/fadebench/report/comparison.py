@@ -135,7 +135,7 @@ def _opening(result: Comparison) -> Opening:
     draw = partial(comparison_figure, result=result)
     figure = picture("comparison", "rho_V on each databank.", draw, comparison_footer(result))
     return Opening(
-        result.findings[0],
+        result.verdict,
         "rho_V is the score of ITU-R P.311. Lower is better, and 0.2 is a typical error of about "
         "20 %.",
         [*result.failures.values(), *general, *font_flags(figure.missing_letters)],
@@ -147,7 +147,10 @@ def _opening(result: Comparison) -> Opening:
 def _sections(result: Comparison) -> list[Part]:
     labelled = list(zip(tables.letters(), result.rankings.items(), strict=False))
     places = "the best to the worst place" if result.options["sensitivity"] else "the place"
-    caption = f"rho_V, and in brackets {places}. "
+    caption = (
+        "The worst regret is the most by which a model's rho_V is above the best one's, in any "
+        f"case. Beside it is rho_V, and in brackets {places}. "
+    )
     caption += " ".join(f"{label} is {name}." for label, (name, _) in labelled)
     if result.table.in_sample.any():
         caption += " * marks a model that was fitted on that data."

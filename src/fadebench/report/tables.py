@@ -193,7 +193,7 @@ def standings(
     if ranked.rho_v_low.notna().any():
         cells["95 % interval"] = _intervals(ranked, "rho_v")
         if narrow:
-            cells["behind, at most"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
+            cells["most behind"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
         else:
             cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
         if not narrow and ranked.could_be_best.notna().any():

@@ -51,29 +51,28 @@ def _regrets(name: str, ranking: Ranking) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(own | {"regret": (rho_v - rho_v.min()).array})
 
 
-def _worst(regrets: pd.DataFrame, banks: int) -> pd.DataFrame:
-    """By model, best first. One that has no fair place on some of the data has no worst regret."""
-    everywhere = regrets[regrets.groupby("name").databank.transform("nunique") == banks]
-    worst = everywhere.sort_values("regret", ascending=False, kind="stable").drop_duplicates("name")
-    return worst.sort_values(["regret", "name"]).set_index("name")
+def _worst(regrets: pd.DataFrame, banks: int) -> pd.Series:
+    """By model. One that has no fair place on some of the data has no worst regret."""
+    by_model = regrets.groupby("name")
+    return by_model.regret.max()[by_model.databank.nunique() == banks]
 
 
-def _regret_in_words(regrets: pd.DataFrame, worst: pd.DataFrame) -> Iterator[str]:
+def _regret_in_words(regrets: pd.DataFrame, table: pd.DataFrame) -> str:
+    """'' unless there are several models and several cases."""
+    worst = table.drop_duplicates("name").set_index("name").worst_regret.dropna()
     cases = len(regrets[["databank", "assumption"]].drop_duplicates())
     if len(worst) < 2 or cases < 2:
-        return
-    first, own = worst.iloc[0], regrets.rho_v[regrets.name == worst.index[0]]
-    near = together(f"{name} ({regret:.3f})" for name, regret in worst.regret[1:4].items())
+        return ""
+    own = regrets.rho_v[regrets.name == worst.index[0]]
+    near = together(f"{name} ({regret:.3f})" for name, regret in worst[1:4].items())
     text = (
         f"{worst.index[0]} has the least worst regret: in {cases} cases its rho_V is at most "
-        f"{first.regret:.3f} above the best model's, and runs from {own.min():.2f} to "
+        f"{worst.iloc[0]:.3f} above the best model's, and runs from {own.min():.2f} to "
         f"{own.max():.2f}. Next: {near}."
     )
-    if defaults.REFERENCE_MODEL in worst.index[4:]:
-        text += (
-            f" That of {defaults.REFERENCE_MODEL} is {worst.regret[defaults.REFERENCE_MODEL]:.3f}."
-        )
-    yield text
+    if (usual := defaults.REFERENCE_MODEL) in worst.index[4:]:
+        text += f" That of {usual} is {worst[usual]:.3f}."
+    return text
 
 
 def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
@@ -193,6 +192,16 @@ class Comparison(Shown):
     regrets: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
+    def verdict(self) -> str:
+        """Which model is never far behind the best; or, with nothing to compare, which leads."""
+        return _regret_in_words(self.regrets, self.table) or self.findings[0]
+
+    @property
+    def details(self) -> list[str]:
+        """The findings that the verdict has not given."""
+        return [finding for finding in self.findings if finding != self.verdict]
+
+    @property
     def row_counts(self) -> Sequence[RowCount]:
         """For each input, the rows read, used, and left out by reason."""
         return [each for ranking in self.rankings.values() for each in ranking.row_counts]
@@ -201,7 +210,7 @@ class Comparison(Shown):
         scores = self.table.pivot(index="name", columns="databank", values="rho_v")
         scores = scores.reindex(index=self.table.name.unique(), columns=list(self.rankings))
         scores.insert(0, "worst regret", self.table.groupby("name").worst_regret.first())
-        return [self.findings[0], scores.round(3).rename_axis("name"), *self.findings[1:]]
+        return [self.verdict, scores.round(3).rename_axis("name"), *self.details]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -213,10 +222,7 @@ class Comparison(Shown):
             for name, ranking in self.rankings.items()
         ]
         return self._as_json(
-            "options",
-            "findings",
-            "failures",
-            "regrets",
+            *("options", "verdict", "findings", "failures", "regrets"),
             databanks=databanks,
             models=list(self._models()),
         )
@@ -304,7 +310,7 @@ def compare(
     Examples
     --------
     >>> german = ["germany-2018-radar", "germany-2018-corrected-pooled"]
-    >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[1]
+    >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[0]
     'uk-ral leads on every databank.'
     """
     banks = _load((*USUAL, *BESIDE) if databanks is None else databanks, where, table)
@@ -340,14 +346,13 @@ def compare(
     regrets = pd.concat(
         [own for case in cases.items() for own in _regrets(*case)], ignore_index=True
     )
-    worst = _worst(regrets, len(cases))
-    scores = _in_one_table(rankings, counted, worst.regret)
+    scores = _in_one_table(rankings, counted, _worst(regrets, len(cases)))
     first = next(iter(rankings.values()))
     return Comparison(
         table=scores,
         rankings=rankings,
         counted=counted,
-        findings=[*_regret_in_words(regrets, worst), *findings(scores, counted)],
+        findings=findings(scores, counted),
         regrets=regrets,
         flags=list(_flags(rankings, banks)),
         notes=_by_databank({name: ranking.notes for name, ranking in rankings.items()}),

@@ -1,0 +1,143 @@
+"""Tallies by day: how they are counted, joined, stored, and turned into curves again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+import fadebench
+from fadebench.databank import days
+from fadebench.databank.days import BOUNDED, EXACT, RAIN, ByDay, Period, Rows
+from simulated_days import campaign
+from support import exceeded, ingest_network, network, radar_dataset, rain_fields, storms
+
+
+def one_sample_a_day(day):
+    return ByDay.of(np.array(day), *np.ones((2, len(day))), np.zeros(len(day), bool))
+
+
+def test_each_sample_is_counted_once_as_rain_and_once_as_a_fade():
+    rain, fade = np.array([0, 1.05, 10.5, 0]), np.array([0, 0.05, 10.5, 0])
+    found = ByDay.of(np.array([7, 7, 9, 9]), rain, fade, np.array([0, 0, 0, 1], bool), each=5)
+    assert found.day.tolist() == [7, 9]
+    cells = {tuple(at): found.time[tuple(at)] for at in np.argwhere(found.time)}
+    assert cells == {
+        **{(0, RAIN, 0): 5, (0, RAIN, 21): 5, (0, EXACT, 0): 10},
+        **{(1, RAIN, 0): 5, (1, RAIN, 41): 5, (1, EXACT, 41): 5, (1, BOUNDED, 0): 5},
+    }
+
+
+@given(st.lists(st.lists(st.integers(0, 400), min_size=1, max_size=60), min_size=1, max_size=4))
+def test_tallies_add_up_alike_in_any_order_and_into_at_most_32_runs(parts):
+    each = [one_sample_a_day(sorted(part)) for part in parts]
+    whole = one_sample_a_day(sorted(day for part in parts for day in part))
+    assert whole.day.size <= 32
+    for total in (sum(each[1:], each[0]), sum(each[-2::-1], each[-1])):
+        assert (total.run_days, total.day.tolist()) == (whole.run_days, whole.day.tolist())
+        assert np.array_equal(total.time, whole.time)
+
+
+def test_only_periods_that_overlap_share_their_days():
+    spans = {"a": range(10), "b": range(5, 64), "c": range(64, 66), "d": range(500, 503)}
+    periods = [Period.of(name, one_sample_a_day(span)) for name, span in spans.items()]
+    found = days.joined([*periods[::-1], periods[0]])
+    assert [list(each.link_id) for each in found] == [["a", "b"], ["c"], ["d"]]
+    assert (found[0].run_days, found[0].day.size) == (2, 32)
+    assert found[0].time[:, :6, RAIN].sum(axis=2).tolist() == [[2] * 5 + [0], [0, 0, 1, 2, 2, 2]]
+
+
+@pytest.mark.parametrize("carried", [False, True])
+def test_redrawn_curves_are_those_of_the_days_put_together(carried):
+    rng, day = np.random.default_rng(0), np.repeat(np.arange(3), 20_000)
+    rain = rng.lognormal(np.array([1, 2, 1.5])[day], 0.8)
+    fade = rain * np.array([1, 0.5, 2])[day]
+    time = ByDay.of(day, rain, fade, np.zeros(day.size, bool)).time[None]
+    percent, weights = np.array([0.3, 3]), np.array([[[2.0, 0, 1], [1, 1, 1]]])
+
+    def curves(at):
+        own_rain = whole_rain if carried else [exceeded(rain[at], p) for p in percent]
+        shares = [100 * np.mean(rain[at] >= rate) for rate in own_rain]
+        return np.array([own_rain, [exceeded(fade[at], p) for p in shares]])
+
+    whole_rain = [exceeded(rain, p) for p in percent]
+    as_given = Rows(*curves(slice(None)), np.zeros(2, bool))
+    found = days.redrawn(time, weights, np.zeros(2, int), percent, np.full(2, carried), as_given)
+    drawn = np.concatenate([np.flatnonzero(day == each) for each in (0, 0, 2)])
+    assert np.array(found[:2])[:, 0] == approx(curves(drawn), rel=0.03)
+    assert np.array(found[:2])[:, 1] == approx(np.array(as_given[:2]))
+
+
+def test_a_level_is_censored_in_the_draws_that_have_its_outages():
+    day, fade = np.repeat([0, 1], 1000), np.tile(np.geomspace(1, 30, 1000), 2)
+    time = ByDay.of(day, fade, fade, (day == 0) & (fade > 20)).time[None]
+    as_given = Rows(np.array([28.0]), np.array([28.0]), np.array([True]))
+    one = np.zeros(1, int), np.array([2.0]), np.array([False])
+    found = days.redrawn(time, np.array([[[2.0, 0], [0, 2]]]), *one, as_given)
+    assert found.censored.tolist() == [[True], [False]]
+
+
+def test_moving_the_fades_is_like_counting_moved_ones():
+    fade = np.random.default_rng(0).lognormal(1, 1, 50_000)
+    day, bound = np.zeros(fade.size, int), fade > 20
+    moved = ByDay.of(day, fade, fade, bound).with_fades_moved(0.3 * days.EDGES**1.2)
+    counted = ByDay.of(day, fade, 0.3 * fade**1.2, bound)
+    assert moved.time.sum(axis=2).tolist() == counted.time.sum(axis=2).tolist()
+    assert moved.time.cumsum(axis=2) == approx(counted.time.cumsum(axis=2), abs=150)
+
+
+def test_parquet_keeps_the_tallies_and_they_are_no_part_of_the_hash():
+    bank = campaign(0, days=3, sites=3)
+    fadebench.export_databank(bank, "all.parquet")
+    fadebench.export_databank("all.parquet", "some.parquet", where="link_id!=site 01")
+    whole, some = map(fadebench.load_databank, ("all.parquet", "some.parquet"))
+    assert np.array_equal(whole.days[0].time, bank.days[0].time)
+    assert np.array_equal(some.days[0].time, bank.days[0].time[[0, 2]])
+    assert whole.hash == replace(bank, days=()).hash
+    table = pq.read_table("all.parquet")
+    spoilt = table.schema.metadata | {days.METADATA_KEY: b"AAAA"}
+    pq.write_table(table.replace_schema_metadata(spoilt), "bad.parquet")
+    with pytest.raises(fadebench.InputError, match="bad.parquet: the databank's tallies by day"):
+        fadebench.load_databank("bad.parquet")
+
+
+def from_links():
+    return ingest_network(*network(2, minutes=6000)[:2]).databank
+
+
+def from_gauge():
+    time = pd.date_range("2022-08-01 00:01", periods=6000, freq="min")
+    pd.DataFrame({"Time": time, "Rain (mm/h)": storms(6000)}).to_csv("gauge.csv", index=False)
+    return fadebench.synthesize("gauge.csv", speed_m_s=10, **LINK)
+
+
+LINK = {"frequency_ghz": 23, "length_km": 5, "polarization": "H"}
+
+
+@pytest.mark.parametrize(
+    ("make", "count"),
+    [
+        (from_links, 5),
+        (from_gauge, 5),
+        (lambda: fadebench.synthesize(radar_dataset(rain_fields(300, (20, 20))), **LINK), 2),
+        (
+            lambda: fadebench.synthesize(
+                radar_dataset(rain_fields(300, (20, 20))), whole_map=True, **LINK
+            ),
+            2,
+        ),
+    ],
+)
+def test_every_maker_keeps_tallies_that_give_its_own_levels(make, count):
+    bank = make()
+    (period,) = bank.days
+    assert period.day.tolist() == list(range(19205, 19205 + count))  # From 1 August 2022.
+    row = bank.rows.query("percent_time == 1").iloc[0]
+    time = period.time[0].sum(axis=0, dtype=float)
+    for kind, value in ((RAIN, row.rain_rate_mm_h), (EXACT, row.attenuation_db)):
+        own_bin, share = days.bins_of(value), time[kind] / time[kind].sum()
+        assert share[own_bin + 2 :].sum() < 0.01 <= share[own_bin - 1 :].sum()

@@ -1,0 +1,160 @@
+"""Intervals that resample days. All the data but the built-in is simulated."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import fadebench
+import simulated_days
+from fadebench.campaign.processing.exceedance import Histograms
+from fadebench.campaign.result import Record, to_databank
+from fadebench.scoring import weather
+from support import codes, links, rain_model, sample_of, times
+
+RAIN = np.append(np.geomspace(11, 110, 200), np.zeros(1240))
+
+
+def bank_of(fade_factors, rain_factors=1.0, sites=8, first_day=0, every=1, most_db=np.inf):
+    """Sites that all see the same rain and fades, each day's being `RAIN` times its factors."""
+    days = len(fade_factors)
+    day = first_day + every * np.repeat(np.arange(days), RAIN.size)
+    rain = np.outer(np.broadcast_to(rain_factors, days), RAIN).ravel()
+    fade = rain * np.repeat(fade_factors, RAIN.size)
+    counted = Histograms.of(np.minimum(fade, most_db), rain, fade > most_db, 1, 1, day=day)
+    link = {"frequency_ghz": 30.0, "tilt_deg": 0.0, "k": 1.0, "alpha": 2.0}
+    records = [
+        Record(f"{first_day} {n:04d}", link | {"length_km": 1 + n / 10}, counted)
+        for n in range(sites)
+    ]
+    return to_databank(records, fadebench.Chain(levels=[1, 3, 6]), None)
+
+
+def test_the_default_databank_gives_the_intervals_worked_out_apart():
+    """The expected values come from a separate, rough program."""
+    ranking = fadebench.rank(models=["uk-ral", "crane-global", "itu-p530-17"])
+    table = ranking.table
+    assert [table.rho_v_low[0], table.rho_v_high[0]] == approx([0.091, 0.181], abs=0.005)
+    lags = table[["difference_low", "difference_high"]].to_numpy()[1:]
+    assert lags == approx(np.array([[-0.037, 0.164], [0.032, 0.253]]), abs=0.01)
+    assert table.could_be_best.tolist() == [True, True, False]
+    document = ranking.to_dict()
+    assert document["resampled"] == ["sites", "days"]
+    assert document["days"] == {"count": 11, "effective": approx(3.5, abs=0.3), "more_to_part": 10}
+    assert "about 10 more such days would part uk-ral from crane-global" in ranking.flags[-1]
+    assert "still somewhat too narrow" in ranking.flags[-1]
+
+
+def test_like_sites_leave_an_interval_of_the_days_alone():
+    """The curve of days that differ little is that of their mean, so Student's interval holds."""
+    ln_factors = np.log(2) + 0.06 * np.array([-1, 1] * 5)
+    ranking = fadebench.rank(bank_of(np.exp(ln_factors)), models=[rain_model, times("four", 5)])
+    half_width = 2.365 * 0.06 / 3  # t for eight sites, times the standard error of ten days.
+    row, other = ranking.table.itertuples()
+    assert (row.rho_v_high - row.rho_v_low) / 2 == approx(half_width, rel=0.15)
+    assert (other.difference_high - other.difference_low) / 2 == approx(2 * half_width, rel=0.15)
+    level = ranking.levels.query("name == 'rain' and percent_time == 6").iloc[0]
+    assert (level.rho_v_high - level.rho_v_low) / 2 == approx(half_width, rel=0.15)
+    # The error in dB is A/2, so it moves by twice as large a share as A does.
+    assert np.log(row.eps_rms_db_high / row.eps_rms_db) == approx(2 * half_width, rel=0.3)
+    assert ranking.days == {"count": 10, "effective": 10.0, "more_to_part": 0}
+    assert ranking.flags[-1].endswith(
+        "10 days. By their share of the rain, those count as about 10."
+    )
+
+
+def test_models_follow_the_rain_of_each_draw():
+    """The fades are always twice the rain, so the score is ln 2 whatever the days."""
+    bank = bank_of([2.0] * 6, rain_factors=[1, 2, 1, 3, 1, 1])
+    row = fadebench.rank(bank, models=rain_model).table.iloc[0]
+    assert [row.rho_v_low, row.rho_v_high] == approx([np.log(2)] * 2, abs=0.03)
+    sample = sample_of(bank)
+    draws = weather.draws_of(sample, 0)
+    assert draws is weather.draws_of(sample, 0)
+    assert draws.response(rain_model) == approx(draws.measured_db / sample.measured_db, rel=0.05)
+    by_curve = fadebench.model("curve")(lambda points: points.rain_rate_at(points.percent_time))
+    assert draws.response(by_curve) == approx(draws.response(rain_model))
+    broken = fadebench.model("broken")(lambda points: 1 / 0)
+    assert draws.response(broken) == approx(draws.response(rain_model) ** 2)  # R^alpha.
+
+
+def test_all_sites_take_the_same_days_and_then_each_its_own():
+    draws = weather.draws_of(sample_of(bank_of([1, 2, 3, 4]), levels=6), 0)
+    spread = np.ptp(draws.measured_db, axis=1)
+    assert (draws.shared, len(spread)) == (160, 240)
+    assert spread[:160] == approx(0)
+    assert spread[160:].all()
+
+
+def test_a_large_network_takes_fewer_draws_of_some_records():
+    bank = bank_of([1, 2], sites=1100)
+    draws = weather.draws_of(sample_of(bank, levels=6), 0)
+    assert (draws.shared, np.sum(draws.column >= 0), draws.without_tallies) == (60, 1000, 0)
+
+
+@pytest.mark.parametrize(("rule", "scored"), [("likelihood", True), ("drop", False)])
+def test_a_point_that_a_draw_censors_follows_the_rule(rule, scored):
+    sample = sample_of(bank_of([1, 1, 1, 5], most_db=150), censored=rule)
+    draws = weather.draws_of(sample, 0)
+    assert draws.censored.any()
+    assert set(draws.weight[draws.censored] > 0) == {scored}
+
+
+def test_a_draw_without_rain_scores_nothing():
+    draws = weather.draws_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
+    assert np.mean(draws.weight == 0) == approx(1 / 4, abs=0.08)
+    assert draws.effective_runs == approx(1)
+
+
+def test_long_records_draw_runs_of_days_and_records_without_tallies_are_counted():
+    fadebench.export_databank(bank_of([1.0, 2] * 32), "long.parquet")
+    ranking = fadebench.rank(["long.parquet", links(2)], models="lin", levels="all")
+    assert ranking.days["count"] == 64
+    assert "64 days, in 32 runs" in ranking.flags[-1]
+    assert "about 64. 2 records with no days" in ranking.flags[-1]
+
+
+def test_without_tallies_or_with_one_day_only_sites_are_resampled():
+    for bank in (replace(bank_of([1, 2]), days=()), bank_of([2])):
+        ranking = fadebench.rank(bank, models=rain_model)
+        assert (ranking.resampled, ranking.flags[-1].code) == (["sites"], "days_not_resampled")
+    assert "days_not_resampled" not in codes(fadebench.rank(links(9), models="lin").flags)
+    assert fadebench.rank(bank_of([1, 2], sites=7), models=rain_model).days is None
+
+
+def test_rain_from_elsewhere_does_not_move_with_the_days():
+    year = {0.001: 105.0, 0.01: 70.0, 0.1: 40.0}
+    sample = sample_of(bank_of([2.0] * 4, rain_factors=[1, 2, 1, 1.5]), annual=year)
+    draws = weather.draws_of(sample, 0)
+    assert (draws.response(rain_model) == 1).all()
+    assert draws.measured_db / sample.measured_db == approx(1, abs=0.05)
+
+
+def test_the_days_are_cut_where_the_rain_is_halved():
+    bank = bank_of([2, 3, 3, 3], rain_factors=[2, 1, 1, 1], sites=2)
+    halved = weather.in_halves(sample_of(bank, levels=3))
+    early, late = weather.halves_of(halved)
+    assert [period.day.tolist() for period in halved.bank.days] == [[0], [1, 2, 3]]
+    rain, at_3 = halved.points.rain_rate_mm_h, np.sort(RAIN)[-44]
+    assert (rain[early], rain[late]) == (approx(2 * at_3, rel=0.03), approx(at_3, rel=0.03))
+    assert halved.measured_db / rain == approx([2, 2, 3, 3], rel=0.03)
+    assert halved.site.tolist() == [0, 1, 0, 1]
+
+
+def test_there_are_no_halves_unless_nearly_all_records_have_days():
+    fadebench.export_databank(bank_of([1, 2], sites=9), "days.parquet")
+    for others, has_halves in ((1, True), (2, False)):
+        sample = sample_of(["days.parquet", links(others)], levels="all")
+        assert (weather.in_halves(sample) is not None) == has_halves
+    assert weather.in_halves(sample_of(bank_of([1, 1], rain_factors=[1, 0]))) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("days", [10, 30])
+def test_the_intervals_cover_the_truth_where_sites_alone_do_not(days):
+    found = simulated_days.coverage(days, unevenness=0, runs=400)
+    both, sites = found.loc["sites and days"], found.loc["sites alone"]
+    assert [both.scores, both.differences] == approx([0.95, 0.95], abs=0.03)
+    assert both["best is among the possible"] >= 0.92
+    assert sites.differences < 0.9
