@@ -79,6 +79,7 @@ nav:
   - The project:
       - Reference report: reports/report.md
       - systems.md
+      - validation.md
       - performance.md
       - development.md
       - Changes: CHANGELOG.md

@@ -197,7 +197,11 @@ def reference(session: nox.Session) -> None:
         session.run(
             "fadebench", "report", "--refit", "--sensitivity", "--out", "report", silent=True
         )
-        shutil.copy("report/report.md", ROOT / "reports")
+        title, _, body = Path("report/report.md").read_text("utf-8").partition("\n")
+        readme = (ROOT / "README.md").read_text("utf-8")
+        headline = readme[readme.index("## Which model to use") : readme.index("## Limits")]
+        headline = headline.replace("](docs/", "](../docs/") + "## On this databank alone\n"
+        (ROOT / "reports/report.md").write_text(f"{title}\n\n{headline}{body}", "utf-8")
         shutil.rmtree(ROOT / "reports/figures", ignore_errors=True)
         vector = shutil.ignore_patterns("*.svg", "*.pdf")
         shutil.copytree("report/figures", ROOT / "reports/figures", ignore=vector)
@@ -222,7 +226,14 @@ def smoothing(session: nox.Session) -> None:
 
 @nox.session
 def refits(session: nox.Session) -> None:
-    """The figures of docs/refit.md: its table for 12 seeds, and the simulations of its verdict."""
+    """The figures of docs/refit.md: its table, and the simulations of its verdict."""
     session.install("-e", ".")
     session.run("python", "reports/refit_table.py")
     session.run("python", "reports/refit_simulation.py")
+
+
+@nox.session
+def days(session: nox.Session) -> None:
+    """How often the intervals hold the truth, where all sites share the days."""
+    session.install("-e", ".")
+    session.run("python", "tests/simulated_days.py")

@@ -214,6 +214,8 @@ def test_the_reference_report_is_current():
     text = (ROOT / "reports/report.md").read_text(encoding="utf-8")
     assert ranking.verdict.partition(" The leader changes")[0] in text
     assert trust.steadiness(ranking) in text
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](../docs/")
+    assert readme[readme.index("## Which model to use") : readme.index("## Limits")] in text
     assert ranking.databank["hash"] in text
     assert all(
         (ROOT / "reports" / name).exists() for name in re.findall(r"\((figures/.*?)\)", text)

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.markers import CARETRIGHTBASE
 from matplotlib.ticker import MaxNLocator
 
+from fadebench.arrays import Floats
 from fadebench.registry.discovery import is_built_in
 from fadebench.report import tables
 from fadebench.report.build import page_files, refuse_file, write_folder
@@ -28,7 +29,7 @@ _MARGIN = 1.35  # The right of each panel is kept clear for the places.
 
 
 def comparison_figure(canvas: Canvas, result: Comparison) -> None:
-    """rho_V with its interval, on one scale for all the panels."""
+    """The worst regrets, and then rho_V with its interval, on one scale for all the databanks."""
     table = merged(result, for_print=True)
     names = list(table.name.unique())
     ranked = table[table["rank"].notna()]
@@ -37,9 +38,14 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
     # One wild model must not squeeze the others together.
     widest = min(ranked[["rho_v", "rho_v_high"]].max(axis=None), 2.5 * ranked.rho_v.median())
     limit = 1.05 * float(widest) if widest > 0 else 1.0
-    columns = min(len(result.rankings), _MOST_COLUMNS)
-    panels = canvas.panels(len(result.rankings), columns, 0.25 * len(names) + 1.2, sharey=True)
-    for axes, (databank, ranking) in zip(panels, result.rankings.items(), strict=True):
+    regrets = table.drop_duplicates("name").worst_regret.to_numpy()
+    has_regret = bool(np.count_nonzero(regrets > 0)) and len(result.counted) > 1
+    number = len(result.rankings) + has_regret
+    columns = number if number <= _MOST_COLUMNS else 3
+    panels = canvas.panels(number, columns, 0.22 * len(names) + 1.2, sharey=True)
+    if has_regret:
+        _regret_panel(panels[0], regrets, [looks[name]["color"] for name in names])
+    for axes, (databank, ranking) in zip(panels[has_regret:], result.rankings.items(), strict=True):
         lines = [short(databank, 32), ranking.data]
         if databank not in result.counted:
             axes.set_facecolor("#f3f3f3")
@@ -49,6 +55,18 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
         axes.set_title("\n".join(wrapped), size=8)
     panels[0].set_yticks(range(len(names)), [short(label) for label in table.label.unique()])
     panels[0].set_ylim(len(names) - 0.4, -0.6)
+
+
+def _regret_panel(axes: Any, regrets: Floats, colours: list[str]) -> None:
+    known = np.flatnonzero(~np.isnan(regrets))
+    bars = axes.barh(known, regrets[known], 0.6, color=np.take(colours, known).tolist(), alpha=0.7)
+    axes.bar_label(bars, [f"{regret:.2f}" for regret in regrets[known]], padding=2, size=7.5)
+    axes.set_title(
+        "Worst regret: the most by which\nρV is above the best model's", size=8, weight="bold"
+    )
+    axes.set(xlim=(0, 1.25 * regrets[known].max()), xlabel="In any case (lower is better)")
+    axes.tick_params(axis="x", labelsize=7.5)
+    axes.grid(axis="y", visible=False)
 
 
 def _panel(axes: Any, own: pd.DataFrame, names: list[str], looks: Any, limit: float) -> None:

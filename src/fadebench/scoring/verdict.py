@@ -111,8 +111,8 @@ def weather_behind(
         return None, []
     if (draws := scores.draws) is None:
         text = (
-            "The intervals resample sites alone, since this data has no tallies by day. If its "
-            "sites saw the same storms, they are too narrow."
+            "The intervals resample sites alone, and not days. If the sites saw the same storms, "
+            "they are too narrow."
         )
         is_short = (has_short_curve(sample.bank.links) & sample.links).any()
         return None, [notices.caveat(Code.DAYS_NOT_RESAMPLED, text)] if is_short else []
