@@ -193,7 +193,7 @@ def standings(
     if ranked.rho_v_low.notna().any():
         cells["95 % interval"] = _intervals(ranked, "rho_v")
         if narrow:
-            cells["behind by up to"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
+            cells["max behind"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
         else:
             cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
         if not narrow and ranked.could_be_best.notna().any():
@@ -206,7 +206,7 @@ def standings(
         cells["under bound"] = _each(ranked, "below_bound", ",d")
     if "coverage" in ranked and (ranked.coverage < 1).any():
         cells["covers"] = ranked.coverage.map(share)
-        if narrow and "behind by up to" in cells:
+        if narrow and "max behind" in cells:
             del cells["spread"]  # There is no room, and it follows from rho_V and the bias.
     bold = set() if in_sample.all() else {(0, 0), (0, 2)}
     return Table(name, caption, pd.DataFrame(cells), table, bold=bold)
