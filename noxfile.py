@@ -111,7 +111,9 @@ def lowest(session: nox.Session) -> None:
     """The test suite, with every dependency at the lowest version that pyproject.toml allows."""
     project = PYPROJECT["project"]
     extras = [each for extra in project["optional-dependencies"].values() for each in extra]
-    pinned = [each.replace(">=", "==") for each in (*project["dependencies"], *extras)]
+    pinned = [
+        each.replace(">=", "==").partition(",")[0] for each in (*project["dependencies"], *extras)
+    ]
     session.install("-e", ".", *pinned, *tools("test"))
     _tests(session)
 

@@ -25,6 +25,7 @@ FEWEST_MEMBERS = 5
     "consensus",
     label="Consensus",
     reference=f"our own: the median of {', '.join(MEMBERS)}",
+    ranges={"percent_time": (0.001, 1)},  # Few of its members are stated to hold beyond.
     evidence="nothing is fitted, but the members were chosen with scores on the built-in data seen",
 )
 def consensus(points: fadebench.Points) -> Floats:

@@ -62,9 +62,9 @@ def plain_points(measured_db, rain_mm_h, **columns):
     ids = [f"L{index:03d}" for index in range(len(measured_db))]
     fixed = {"frequency_ghz": 20.0, "length_km": 1.0, "tilt_deg": 0.0, "k": 1.0, "alpha": 1.0}
     varying = {"percent_time": 0.01, "rain_rate_mm_h": rain_mm_h, "attenuation_db": measured_db}
-    return pd.DataFrame(
-        {"link_id": ids, "site": [f"at {name}" for name in ids]} | fixed | varying | columns
-    )
+    frame = pd.DataFrame({"link_id": ids} | fixed | varying | columns)
+    # Without sites, these links of one length would pass for the channels of one path.
+    return frame if "site" in columns else frame.assign(site="at " + frame.link_id)
 
 
 @fadebench.model("rain")

@@ -43,9 +43,9 @@ def test_every_format_of_every_command(cli, command):
     assert len(pd.read_csv(io.StringIO(cli(f"{command} --format csv").out)).columns) > 3
 
 
-def test_the_default_ranking_shows_intervals_coverage_and_caveats(cli):
+def test_the_default_ranking_shows_intervals_and_caveats(cli):
     out = cli("rank").out
-    assert re.search(r"itu-p530-17/18/19 +\d+ +0\.\d{3} +0\.\d{3} to 0\.\d{3} .* 100%", out)
+    assert re.search(r"itu-p530-17/18/19 +\d+ +0\.\d{3} +0\.\d{3} to 0\.\d{3} ", out)
     assert all(
         words in out
         for words in ("Pooled data", "11 days", "Wet-antenna", "lower bound", "pycomlink")

@@ -138,7 +138,7 @@ def test_one_link_with_enough_levels_is_fitted_and_has_no_standard_errors():
     def model(points, *, slope=0.5):
         return 50 * np.exp(-slope * np.log10(points.percent_time / 0.01))
 
-    sample = sample_of(frame.assign(link_id="one"))
+    sample = sample_of(frame.assign(link_id="one", site="one"))
     fit = CoefficientFitter(sample, model, "rho", ["slope"]).fit_all()
     assert fit.coefficients.value[0] == approx(0.9, abs=1e-4)
     assert fit.coefficients.se.isna().all()

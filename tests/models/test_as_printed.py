@@ -213,6 +213,7 @@ def test_the_consensus_needs_five_members(monkeypatch):
 P530 = {"length_km": (0, 60), "percent_time": (0.001, 1)}
 STATED_RANGES = {
     "akuon": {"frequency_ghz": (7, 38), "percent_time": (0.01, 50)},
+    "consensus": {"percent_time": (0.001, 1)},
     "crane-global": {"length_km": (0, 22.5)},
     "itu-p530-13": P530 | {"frequency_ghz": (1, 40)},
     "itu-p530-17": P530 | {"frequency_ghz": (1, 100)},

@@ -30,6 +30,9 @@ def breaks(released, current):
     released, current = (
         [re.sub(r"(= \d+)\.0$", r"\1", t) for t in own] for own in (released, current)
     )
+    # An argument that was required may have gained a default.
+    required = {text.removesuffix(" required") for text in released if text.endswith(" required")}
+    current = [f"{n} required" if (n := t.partition(" = ")[0]) in required else t for t in current]
     found = [f"changed or gone: {text}" for text in released if text not in current]
     found += [
         f"new and required: {text}"

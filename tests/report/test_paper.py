@@ -25,7 +25,7 @@ def two_links(tmp_path_factory):
     """With k = alpha = 1, gamma is the rain rate. The model predicts 60 and 30 dB on both."""
     folder = tmp_path_factory.mktemp("paper")
     frame = plain_points([50, 40, 60, 20], [30.0, 15] * 2, percent_time=[0.01, 0.1] * 2)
-    frame = frame.assign(link_id=list("aabb"), length_km=[2.0, 2, 4, 4])
+    frame = frame.assign(link_id=list("aabb"), site=list("AABB"), length_km=[2.0, 2, 4, 4])
     frame.to_csv(folder / "my.csv", index=False)
     models = [times("mine", 2, label="My model"), times("seen", 2.5, fitted_on="my.csv")]
     fadebench.write_report(folder / "my.csv", out=folder / "out", models=[*models, "uk-ral"])

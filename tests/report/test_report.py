@@ -146,7 +146,7 @@ def one_link(tmp_path_factory):
     folder = tmp_path_factory.mktemp("one")
     levels = {"percent_time": [0.001, 0.01, 0.03, 0.1, 1], "censored": [1, 0, 0, 0, 0]}
     frame = plain_points([50, 30, 21, 10, 2], [60, 33, 20, 10, 2], **levels)
-    frame["link_id"] = "Köln–Жуков β"
+    frame["link_id"] = frame["site"] = "Köln–Жуков β"
     models = [rain_model, "itu-p530-17", "itu-p530-18", "lin", "uk-ral", "excell", "silva-mello"]
     fadebench.write_report(frame, out=folder, models=models)
     return folder
@@ -196,7 +196,7 @@ def test_compare_has_its_page(cli):
     run = cli("compare germany-2018-pooled italy-2022-pooled --models lin,uk-ral --out out")
     page = Page("out/index.html")
     assert run.out.count("lin leads on every databank.") == 1
-    assert page.text.index("lin leads on every databank.") < page.text.index("Contents")
+    assert page.text.index("lin has the least worst regret") < page.text.index("Contents")
     assert set(pd.read_csv("out/tables/comparison.csv").data.str[:6]) == {"pooled"}
 
 

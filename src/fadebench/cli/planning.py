@@ -1,6 +1,7 @@
 """The planner's command: `predict`."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +22,7 @@ from fadebench.cli.output import (
     show,
 )
 from fadebench.support import defaults
-from fadebench.support.text import some
+from fadebench.support.text import count, some
 
 RAIN = "Its rain"
 QUESTIONS = "What to work out"
@@ -30,7 +31,7 @@ _POLARIZATIONS = {0.0: "polarization H", 90.0: "polarization V"}
 
 @options.examples(
     "fadebench predict --frequency 23 --length 10 --polarization H --r001 42",
-    "fadebench predict --links planned.csv --r001 42 --margin 35",
+    "fadebench predict --links planned.csv --r001 42 --margin 35 --out answers.xlsx",
 )
 def predict(
     sources: ModelFlags,
@@ -90,6 +91,18 @@ def predict(
     worst_month: Annotated[
         bool, option("Percentages are of the worst month.", "--worst-month", group=QUESTIONS)
     ] = False,
+    risk: Annotated[
+        float | None,
+        option(
+            "The share of years that may miss the target, such as 0.1.",
+            metavar="SHARE",
+            group=QUESTIONS,
+        ),
+    ] = None,
+    climatic_ratio: Annotated[
+        float | None,
+        option("For --risk, P.678's climatic ratio.", metavar="RATIO", group=QUESTIONS),
+    ] = None,
     databank: Annotated[
         str | None,
         option(
@@ -104,13 +117,22 @@ def predict(
     ] = defaults.CENSORED,
     where: options.Where = None,
     interpolate: options.Interpolate = False,
+    out: Annotated[
+        Path | None,
+        option(
+            "Write the rows of --links with their answers, as xlsx or CSV.",
+            metavar="FILE",
+            group=options.OUTPUT,
+        ),
+    ] = None,
+    details: Annotated[
+        bool, option("Print every model's answer.", "--details", group=options.OUTPUT)
+    ] = False,
     plot: options.Plot = None,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Predict attenuation, availability or the longest path."""
     import pandas as pd
-
-    from fadebench.registry.evaluate import RAIN_GAPS
 
     # A curve starts with a digit, and so may a file's name. Too long a name cannot be looked up.
     inline = rain_curve and not Path(rain_curve[:200]).exists() and rain_curve[0] in "0123456789."
@@ -131,6 +153,9 @@ def predict(
         availability=values.numbers("--availability", availability),
         margin_db=values.numbers("--margin", margin),
         worst_month=worst_month,
+        risk=risk,
+        climatic_ratio=climatic_ratio,
+        out=out,
         databank=databank,
         censored=censored,
         where=where or (),
@@ -146,44 +171,111 @@ def predict(
         "error": plan.errors,
     }
     frame = pd.concat([own.assign(answer=name) for name, own in answers.items() if len(own)])
-    flags: list[str] = [*plan.flags]
-    if len(loose := frame.model[frame.poorly_determined.eq(True)].unique()):
-        flags.insert(0, f"? poorly determined by the model's fit: {some(loose, 20)}.")
-    if len(beyond := frame.model[frame.outside_range.eq(True)].unique()):
-        flags.insert(0, f"* outside the model's range: {some(beyond, 20)}.")
-    if len(plan.predictions):
-        gaps = (
-            plan.predictions[plan.predictions.attenuation_db.isna()].groupby("note").model.unique()
-        )
-        flags += [f"No prediction ({why}): {some(own, 20)}." for why, own in gaps.items()]
-        if gaps.index.isin(RAIN_GAPS).any():
-            flags.append("Those need more of the rain curve: give --rain-curve.")
+    shown = frame if details or format_ != Format.table else plan.of_leading(frame)
+    flags: list[str] = [*([] if out else _marks_and_gaps(shown, frame)), *plan.flags]
     emit(
         format_,
         plan.to_dict,
         frame,
-        partial(_print_plan, plan),
+        partial(_print_summary, plan, out) if out else partial(_print_plan, plan, details),
         flags=flags,
         notes=plan.notes,
         failures=plan.failures,
     )
 
 
-def _print_plan(plan: "fadebench.Plan") -> None:
+def _marks_and_gaps(shown: Any, every: Any) -> Iterator[str]:
+    """What the marks in the tables mean, and one line for each reason that answers are missing."""
+    from fadebench.registry.evaluate import RAIN_GAPS
+
+    if len(beyond := shown.model[shown.outside_range.eq(True)].unique()):
+        yield f"* outside the model's range: {some(beyond, 20)}."
+    if len(loose := shown.model[shown.poorly_determined.eq(True)].unique()):
+        yield f"? poorly determined by the model's fit: {some(loose, 20)}."
+    if "attenuation_db" in shown:
+        gaps = shown[(shown.answer == "attenuation") & shown.attenuation_db.isna()]
+        by_reason = gaps.groupby("note").model.unique()
+        yield from (f"No prediction ({why}): {some(own, 20)}." for why, own in by_reason.items())
+        if by_reason.index.isin(RAIN_GAPS).any():
+            yield "For more, give --rain-curve, or --latitude and --longitude without --r001."
+    if others := every.model.nunique() - shown.model.nunique():
+        yield f"--details adds {count(others, 'other model')}."
+
+
+def _print_summary(plan: "fadebench.Plan", out: Path) -> None:
+    from fadebench.planning.sheet import MEETS_TARGET
+
+    assert plan.sheet is not None
+    say(f"Wrote {out}: {count(len(plan.sheet), 'row')}, of which {len(plan.links):,} are answered.")
+    for header, verdicts in plan.sheet.items():
+        if str(header).endswith(MEETS_TARGET) and len(found := verdicts.value_counts()):
+            numbers = ", ".join(f"{n:,} {verdict}" for verdict, n in found.items())
+            say(f"{str(header).removesuffix(MEETS_TARGET)}{numbers}")
+
+
+def _print_plan(plan: "fadebench.Plan", details: bool) -> None:
     for index, link in enumerate(plan.links.head(MOST_LINKS_SHOWN).itertuples()):
         if index:
             print()
-        _print_link(plan, link)
+        _print_link(plan, link, details)
     if len(plan.links) > MOST_LINKS_SHOWN:
-        say(f"\nThe first {MOST_LINKS_SHOWN} of {len(plan.links):,} links; --format csv gives all.")
+        say(f"\nThe first {MOST_LINKS_SHOWN} of {len(plan.links):,} links; --out gives all.")
 
 
-def _print_link(plan: "fadebench.Plan", link: Any) -> None:
+def _one_answer(predictions: Any, period: str) -> str:
+    """The consensus at the one level, or at 0.01 %; '' if it has no value there."""
+    own = predictions[predictions.member_low_db.notna()]
+    target = own.get("target_availability", own.availability)
+    own = own[(target == 99.99) | (predictions.percent_time.nunique() == 1)]
+    if own.empty:
+        return ""
+    row = own.iloc[0]
+    text = (
+        f"For {row.get('target_availability', row.availability):.10g} % of {period}, allow "
+        f"{row.attenuation_db:.1f} dB for rain. That is the consensus; its members give "
+        f"{row.member_low_db:.1f} to {row.member_high_db:.1f} dB"
+    )
+    usual = predictions[predictions.model == defaults.REFERENCE_MODEL]
+    usual_db = usual.attenuation_db[usual.percent_time == row.percent_time].dropna()
+    return f"{text}, and P.530 gives {usual_db.iloc[0]:.1f} dB." if len(usual_db) else f"{text}."
+
+
+def _by_level(predictions: Any) -> Any:
+    """A row for each model that has any value, and under the consensus its members' range."""
+    import pandas as pd
+
+    percent = predictions.get("worst_month_percent", predictions.percent_time)
+    percent = (
+        100 - predictions.target_availability if "target_availability" in predictions else percent
+    )
+    cells = predictions.assign(
+        level=percent.map("{:g} %".format), shown=marked(predictions, "attenuation_db", ".2f")
+    )
+    rows = {}
+    for name, own in cells.groupby("model", sort=False):
+        if own.attenuation_db.notna().any():
+            rows[name] = dict(zip(own.level, own.shown, strict=True))
+        for end, column in (("lowest", "member_low_db"), ("highest", "member_high_db")):
+            if own[column].notna().any():
+                values_db = marked(own.assign(outside_range=False), column, ".2f")
+                rows[f"  {end} member"] = dict(zip(own.level, values_db, strict=True))
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("model").reset_index()
+
+
+def _print_link(plan: "fadebench.Plan", link: Any, details: bool) -> None:
+    import pandas as pd
+
     from fadebench.report.tables import listing
 
-    predictions, outages, ranges, errors = (
-        frame[frame.link_id == link.link_id] if len(frame) else frame
-        for frame in (plan.predictions, plan.outages, plan.ranges, plan.errors)
+    def own_rows(frame: Any) -> Any:
+        if frame.empty:
+            return frame
+        frame = frame[frame.link_id == link.link_id]
+        others = frame[~frame.model.isin(plan.leading) & details]
+        return pd.concat([plan.of_leading(frame), others])
+
+    predictions, outages, ranges, errors = map(
+        own_rows, (plan.predictions, plan.outages, plan.ranges, plan.errors)
     )
     facts = {
         "{:g} GHz": link.frequency_ghz,
@@ -194,16 +286,18 @@ def _print_link(plan: "fadebench.Plan", link: Any) -> None:
     known = ", ".join(text.format(value) for text, value in facts.items() if not math.isnan(value))
     say(f"{link.link_id}: {known}" if len(plan.links) > 1 else known)
     period = "the worst month" if plan.options["worst_month"] else "the year"
+    years = (
+        f"{period}, in {100 - 100 * risk:g} % of years"
+        if (risk := plan.options["risk"])
+        else period
+    )
     if len(predictions):
-        level = predictions.get("worst_month_percent", predictions.percent_time).map(
-            "{:g} %".format
-        )
-        cells = predictions.assign(level=level, shown=marked(predictions, "attenuation_db", ".2f"))
-        wide = cells.pivot(index="model", columns="level", values="shown")
-        wide = wide.reindex(index=cells.model.unique(), columns=level.unique()).reset_index()
+        if answer := _one_answer(predictions, years):
+            say(answer)
+        wide = _by_level(predictions)
         show(
             listing("", "", wide),
-            f"Attenuation in dB (the fade margin) exceeded for a percentage of {period}:",
+            f"Attenuation in dB (the fade margin) exceeded for a percentage of {years}:",
         )
     if len(outages):
         frame = outages[["model", "note", "margin_db", "availability", "outage_min_per_year"]]
@@ -212,7 +306,8 @@ def _print_link(plan: "fadebench.Plan", link: Any) -> None:
         _show_noted(frame, {"outage min/year": ".1f"}, f"Availability over {period}, for a margin:")
     if len(ranges):
         frame = ranges[["model", "note", "margin_db", "availability"]].assign(
-            longest=marked(ranges, "longest_km", ".3f")
+            availability=ranges.get("target_availability", ranges.availability),
+            longest=marked(ranges, "longest_km", ".3f"),
         )
         frame.columns = ["model", "note", "margin dB", "availability %", "longest km"]
         _show_noted(frame, {"availability %": ".8g"}, "Longest path:")

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import textwrap
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -39,6 +40,8 @@ from fadebench.support.text import count, listed, some
 MAX_SHEET_ROWS = 1_048_575
 _MOST_METADATA_BYTES = 50_000_000  # Parquet readers refuse twice as much.
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
+_BOUND = re.compile(r"[<>][\d.]+")
+_WIDEST_COLUMN = 110
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -49,17 +52,27 @@ def _defused(cell: Any) -> Any:
 def to_csv(frame: pd.DataFrame) -> str:
     """CSV in which text that a spreadsheet would run as a formula has a leading apostrophe."""
     safe = frame.copy(deep=False)
-    for name, values in frame.items():
+    for at, (_, values) in enumerate(frame.items()):  # By position, since headers may repeat.
         if values.dtype.kind not in "fiub":
-            safe[name] = values.astype(object).map(_defused)
+            safe.isetitem(at, np.array([_defused(cell) for cell in values.tolist()], object))
     return safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n")
+
+
+def _width(header: object, values: pd.Series) -> int:
+    """In letters. A long header wraps, so that a table of many columns can be seen at once."""
+    texts = [cell for cell in values.head(5000).tolist() if isinstance(cell, str)]
+    longest = max(map(len, [*texts, *str(header).split()]), default=0)
+    return min(max(longest + 3, 14), _WIDEST_COLUMN)
 
 
 def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     """A workbook whose text cells are typed as text, whatever they start with."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
+
+    wrapped = Alignment(wrap_text=True, vertical="top")
 
     def cell(sheet: Any, value: Any) -> Any:
         if isinstance(value, pd.Timestamp):  # A workbook has no time zones.
@@ -68,6 +81,10 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             return None if pd.isna(value) else value
         text = WriteOnlyCell(sheet, value)
         text.data_type, text.number_format = "s", "@"
+        if len(value) > _WIDEST_COLUMN:
+            text.alignment = wrapped
+        elif _BOUND.fullmatch(value):  # It stands among numbers.
+            text.alignment = Alignment(horizontal="right")
         return text
 
     for frame in sheets.values():
@@ -85,9 +102,16 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     for title, frame in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
-        for index, name in enumerate(frame, 1):
-            sheet.column_dimensions[get_column_letter(index)].width = max(12, len(str(name)) + 3)
-        for row in (frame.columns, *frame.itertuples(index=False)):
+        widths = [_width(name, values) for name, values in frame.items()]
+        for index, width in enumerate(widths, 1):
+            sheet.column_dimensions[get_column_letter(index)].width = width
+        lines = (len(textwrap.wrap(str(n), w - 2)) for n, w in zip(frame, widths, strict=True))
+        sheet.row_dimensions[1].height = 15 * max([1, *lines])
+        headers = [cell(sheet, str(name)) for name in frame]
+        for header in headers:
+            header.font, header.alignment = Font(bold=True), wrapped
+        sheet.append(headers)
+        for row in frame.itertuples(index=False, name=None):
             sheet.append([cell(sheet, value) for value in row])
     buffer = io.BytesIO()
     book.save(buffer)

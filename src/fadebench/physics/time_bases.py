@@ -32,6 +32,16 @@ def worst_month_percent(annual: Number) -> Floats:
     return np.power(annual / 0.30, 1 / 1.15)
 
 
+def fades_a_year(percent_time: Number) -> Floats:
+    """How many rain fades of 10 s or more pass the depth that is exceeded for a percentage.
+
+    References
+    ----------
+    [1] Recommendation ITU-R P.530-19, from 27 links of 12 to 83 GHz.
+    """
+    return 1 + 1313 * np.power(percent_time, 0.945)
+
+
 def one_minute_rain(rain_rate_mm_h: Number, integration_min: float) -> Floats:
     """Convert a rain curve to 1-minute integration, by an unconfirmed law.
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.bank import Databank
 from fadebench.databank.points import Links, Points, take_links
 from fadebench.physics import time_bases
 from fadebench.planning.links import Planned, Questions
+from fadebench.registry.discovery import consensus_members, is_consensus
 from fadebench.registry.evaluate import Crossings, crossings, evaluate, unreliable_points
-from fadebench.registry.model import Model
+from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.evaluation import common_points
 from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
@@ -28,11 +29,16 @@ _PERCENT_RANGE = (0.001, 1.0)
 _LENGTH_RANGE_KM = (0.01, 100.0)
 
 
+def _known_ends(found: Crossings) -> tuple[Ints, Ints, Bools]:
+    """Where each curve is first and last known, and whether it starts over the margin."""
+    known = ~np.isnan(found.excess)
+    start, end = known.argmax(axis=1), known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    return start, end, found.excess[np.arange(start.size), start] >= 0
+
+
 def _settle(found: Crossings, grid: Floats, over: str, under: str) -> tuple[Floats, list[str]]:
     """The first crossing from within the margin, or else a bound in words."""
-    known = ~np.isnan(found.excess)
-    start, end = known.argmax(axis=1), grid.size - 1 - known[:, ::-1].argmax(axis=1)
-    starts_over = found.excess[np.arange(start.size), start] >= 0
+    known, (start, end, starts_over) = ~np.isnan(found.excess), _known_ends(found)
     value = np.where(starts_over, np.nan, found.first)
     notes = np.where(
         starts_over, [over.format(x) for x in grid[start]], [under.format(x) for x in grid[end]]
@@ -49,7 +55,8 @@ def outage(
 ) -> pd.DataFrame:
     """The annual percentage for which each margin is exceeded, within the model's range.
 
-    Beyond that range a note gives a bound, for the period that was asked about.
+    Beyond that range a note gives a bound, for the period that was asked about. `rarer_than` and
+    `commoner_than` have it as an annual percentage.
     """
     low, high = model.ranges.get("percent_time", _PERCENT_RANGE)
     low, high = max(low, 1e-5), min(high, 10.0)
@@ -66,7 +73,12 @@ def outage(
         ends, period = time_bases.worst_month_percent(grid), " of the worst month"
     over, under = (f"{way} than {{:.3g}} %{period}" for way in ("commoner", "rarer"))
     percent, notes = _settle(found, ends, over, under)
-    return pd.DataFrame({"percent_time": percent, "note": notes})
+    start, end, starts_over = _known_ends(found)
+    is_bound = np.isnan(percent) & ~np.isnan(found.excess).all(axis=1)
+    return pd.DataFrame({"percent_time": percent, "note": notes}).assign(
+        rarer_than=np.where(is_bound & ~starts_over, grid[end], np.nan),
+        commoner_than=np.where(is_bound & starts_over, grid[start], np.nan),
+    )
 
 
 def longest_path(
@@ -129,16 +141,28 @@ def _attenuation(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFram
         note[at] = reason
     outside, poor = unreliable_points(model, points)
     outside &= ~np.isnan(values)
-    return asked.assign(
+    found = asked.assign(
         attenuation_db=values, outside_range=outside, note=note, poorly_determined=poor
     )
+    low, high = np.full((2, len(asked)), np.nan)
+    if is_consensus(model):
+        # A member that is outside its stated range can give anything, and the median ignores that.
+        each_db = [
+            np.where(each.outside(points), np.nan, evaluate(each, points).with_dry())
+            for each in consensus_members()
+        ]
+        within_db = model.settings.get(FACTOR, 1.0) * np.array(each_db)
+        low = np.minimum(values, np.fmin.reduce(within_db, initial=np.inf))
+        high = np.maximum(values, np.fmax.reduce(within_db, initial=0))
+    return found.assign(member_low_db=low, member_high_db=high)
 
 
 def _outage(model: Model, links: Links, asked: pd.DataFrame, worst_month: bool) -> pd.DataFrame:
     link = asked.link.to_numpy()
     outages = asked.join(outage(model, links, link, asked.margin_db.to_numpy(), worst_month))
     points = Points(links, link, percent_time=outages.percent_time.to_numpy())
-    return outages.assign(**unreliable_points(model, points)._asdict())
+    outages = outages.assign(**unreliable_points(model, points)._asdict())
+    return outages.assign(fades_per_year=time_bases.fades_a_year(outages.percent_time))
 
 
 def _longest_path(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFrame:

@@ -22,14 +22,17 @@ from fadebench.databank.points import (
     take_links,
     with_rain,
 )
-from fadebench.physics import time_bases
+from fadebench.physics import geometry, p678, time_bases
 from fadebench.physics.curves import Curves
+from fadebench.readers.signals.netcdf import ends_km
 from fadebench.readers.tables.options import TableOptions
-from fadebench.support import quantities
+from fadebench.readers.tables.table import BadRowsError
+from fadebench.readers.vocabulary import ENDS, PLANS
+from fadebench.support import notices, quantities
 from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Notice
-from fadebench.support.text import count
+from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.text import count, some
 
 
 class Planned(NamedTuple):
@@ -69,32 +72,65 @@ def _merged(own: Curves, other: Curves, links: Any) -> Curves:
     return Curves(own.count, link[order], percent[order], value[order])
 
 
-def planned_links(
-    source: Source | None,
-    given: Mapping[str, Any],
-    rain_curve: RainCurve | None,
-    levels: Floats,
-    table: TableOptions | None,
-) -> Planned:
-    """Links from a table, whose empty cells the arguments fill, or from the arguments alone.
+def with_ends(links: pd.DataFrame) -> pd.DataFrame:
+    """The links, with any length or position that they lack taken from their `ENDS`."""
+    a, b = ends_km(links.reindex(columns=ENDS))
+    latitude, longitude = geometry.coordinates_deg((a + b) / 2)
+    own = links.reindex(columns=["length_km", "latitude_deg", "longitude_deg"]).astype(float)
+    return links.assign(
+        length_km=own.length_km.fillna(pd.Series(np.linalg.norm(a - b, axis=-1), links.index)),
+        latitude_deg=own.latitude_deg.fillna(pd.Series(latitude, links.index)),
+        longitude_deg=own.longitude_deg.fillna(pd.Series(longitude, links.index)),
+    )
 
-    A link without rain of its own takes the given curve, or else that of the maps.
-    """
-    if source is None:
-        bank = _from_arguments(given)
-    else:
-        constants = {name: value for name, value in given.items() if value is not None}
-        constants.pop("r001_mm_h", None)  # It must not replace the R01 on a link's own curve.
-        options = (table or TableOptions()).updated(constants=constants)
+
+def _from_table(source: Source, given: Mapping[str, Any], table: TableOptions | None) -> Databank:
+    constants = {name: value for name, value in given.items() if value is not None}
+    constants.pop("r001_mm_h", None)  # It must not replace the R01 on a link's own curve.
+    options = (table or TableOptions()).updated(constants=constants)
+    try:
         bank = read_links(source, options, required=("frequency_ghz", "tilt_deg"), planned=True)
+    except BadRowsError as error:
+        error.args = (
+            f"{error} Or give --out, which answers each row by itself, and flags the bad ones.",
+        )
+        raise
+    meanings = {header: PLANS.plain(header) for header in bank.links}
+    ends = {m.name: header for header, m in meanings.items() if m and m.name in ENDS}
+    if len(ends) < len(ENDS):
+        return bank
+    degrees = {
+        name: pd.to_numeric(bank.links[header].astype(object), errors="coerce")
+        for name, header in ends.items()
+    }
+    links = with_ends(bank.links.assign(**degrees)).drop(columns=list({*ENDS} - {*bank.links}))
+    if (is_odd := (links.length_km == 0) | (links.length_km > 300)).any():
+        raise InputError(
+            f"{bank.name}: the ends of {some(links.link_id[is_odd])} are 0 or over 300 km apart. "
+            "Correct them, or give --out, which flags such rows."
+        )
+    return replace(bank, links=links)
+
+
+def read_planned(
+    source: Source | None, given: Mapping[str, Any], table: TableOptions | None
+) -> Databank:
+    """Links from a table, whose empty cells the arguments fill, or from the arguments alone."""
+    return _from_arguments(given) if source is None else _from_table(source, given, table)
+
+
+def planned_links(
+    bank: Databank, r001_mm_h: Any, rain_curve: RainCurve | None, levels: Floats
+) -> Planned:
+    """A link without rain of its own takes the given R01 or curve, or else that of the maps."""
     frame = bank.links.reindex(
         columns=bank.links.columns.union(["length_km", "r001_mm_h"], sort=False)
     )
     links, flags = replace(bank, links=frame).inputs(), []
     curves, r001 = links.rain_curves, frame.r001_mm_h.to_numpy()
-    if source is not None and given["r001_mm_h"] is not None:
+    if r001_mm_h is not None:
         lacking = np.isnan(links.r001_mm_h) | links.r001_extrapolated
-        r001 = np.where(lacking, quantities.checked("r001_mm_h", given["r001_mm_h"]), r001)
+        r001 = np.where(lacking, quantities.checked("r001_mm_h", r001_mm_h), r001)
     if rain_curve is not None:
         bare = np.flatnonzero(curves.sizes == 0)
         curves = _merged(curves, shared_curve(rain_curve, bare.size), bare)
@@ -144,21 +180,86 @@ def annual_levels(percent: Floats, worst_month: bool) -> Floats:
     return quantities.snap(time_bases.annual_percent(percent))
 
 
+class Targets(NamedTuple):
+    """What a wanted percentage means: of the worst month or not, and at what yearly risk."""
+
+    worst_month: bool = False
+    risk: float | None = None
+    climatic_ratio: float = 0.0
+
+    @classmethod
+    def of(cls, worst_month: bool, risk: float | None, climatic_ratio: float | None) -> "Targets":
+        """From the user's arguments."""
+        if risk is None and climatic_ratio is not None:
+            raise InputError("--climatic-ratio is for --risk. Give that too.")
+        if risk is not None and not 1e-4 <= risk <= 0.5:
+            raise InputError(
+                f"--risk {risk:g}: give the share of years that may fail, from 0.0001 to 0.5. For "
+                "a margin that holds in nine years of ten, give --risk 0.1."
+            )
+        if risk is not None and worst_month:
+            raise InputError("--risk compares whole years. Leave out --worst-month.")
+        if not 0 <= (climatic_ratio or 0) <= 1:
+            raise InputError(f"--climatic-ratio must be from 0 to 1, not {climatic_ratio:g}.")
+        return cls(worst_month, risk, climatic_ratio or 0.0)
+
+    def levels(self, percent: Floats) -> pd.DataFrame:
+        """The `percent_time` of an average year to design for; with a risk, beside the target."""
+        percent = annual_levels(quantities.snap(percent), self.worst_month)
+        if self.risk is None:
+            return pd.DataFrame({"percent_time": percent})
+        distinct, index = np.unique(percent, return_inverse=True)
+        design = [p678.design_percent(p, self.risk, self.climatic_ratio) for p in distinct]
+        return pd.DataFrame(
+            {
+                "percent_time": quantities.snap(np.array(design))[index],
+                "target_availability": (100 - percent).round(10),
+            }
+        )
+
+    def flags(self, asked: pd.DataFrame) -> list[Notice]:
+        """How a margin for a bad year was found, and what limits it."""
+        if self.risk is None or asked.empty:
+            return []
+        pairs = asked[["target_availability", "percent_time"]].drop_duplicates().to_numpy()
+        designs = some(f"{target:.10g} % is designed as {100 - p:.6f} %" for target, p in pairs)
+        text = (
+            f"Margins are those that miss their target in {100 * self.risk:g} % of years, by "
+            f"ITU-R P.678: {designs} of an average year. The model's own error is not in that risk."
+        )
+        if not self.climatic_ratio:
+            text += (
+                f" Without {advice('--climatic-ratio')}, the years are taken to differ by chance "
+                "alone, so the margins are the least that they can be."
+            )
+        low, high = p678.PERCENT_RANGE
+        if not asked.percent_time.between(low, high).all():
+            text += (
+                f" The method is stated for {low:g} to {high:g} %, and is used beyond that here."
+            )
+        return [notices.caveat(Code.YEARLY_RISK, text)]
+
+
 def questions_for(
-    planned: Planned, levels: Floats, margins_db: Floats, *, levels_stated: bool, worst_month: bool
+    table: pd.DataFrame,
+    levels: Floats,
+    margins_db: Floats,
+    *,
+    levels_stated: bool,
+    targets: Targets,
 ) -> Questions:
     """A link's own availability and margin, from its table, take the place of the given ones."""
-    wanted = _per_link(planned.table, "availability", 100 - levels)
-    percent = annual_levels(quantities.snap(100 - wanted.availability.to_numpy()), worst_month)
-    at_levels = wanted[["link"]].assign(percent_time=percent)
-    margins = _per_link(planned.table, "margin_db", margins_db)[["link", "margin_db"]]
-    has_length = ~np.isnan(planned.links.length_km)
+    wanted = _per_link(table, "availability", 100 - levels)
+    at_levels = targets.levels(100 - wanted.availability.to_numpy()).set_axis(wanted.index)
+    at_levels.insert(0, "link", wanted.link)
+    margins = _per_link(table, "margin_db", margins_db)[["link", "margin_db"]]
+    has_length = table.reindex(columns=["length_km"]).length_km.notna().to_numpy()
     questions = Questions(
         attenuation=at_levels[has_length[at_levels.link]],
         outage=margins[has_length[margins.link]].reset_index(drop=True),
         # The default levels are no requirement, so they do not ask for a longest path.
         longest_path=at_levels[wanted.is_own | levels_stated].merge(margins, on="link"),
-        worst_month=worst_month,
+        worst_month=targets.worst_month,
     )
     if questions.attenuation.empty and questions.longest_path.empty:
         raise InputError("Give --length; or, for the longest path, --margin and --availability.")

@@ -1,7 +1,7 @@
 """Planning answers from every model: fade margin, availability and range."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,19 @@ from fadebench.databank.load import Source, load_databank, only_interpolation
 from fadebench.databank.points import Points, RainCurve
 from fadebench.databank.where import Where
 from fadebench.planning.answers import Answers, answer, errors_on_like_links, joined
+from fadebench.planning.limits import rain_alone_flags, record_of_consensus
 from fadebench.planning.links import (
     Planned,
     Questions,
-    annual_levels,
+    Targets,
     planned_links,
     questions_for,
+    read_planned,
 )
+from fadebench.planning.sheet import answered, questions_of, read_rows, write_sheet
 from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.discovery import Plugins
+from fadebench.registry.discovery import CONSENSUS, Plugins, is_built_in, is_consensus
 from fadebench.registry.evaluate import (
     distance_factor_flags,
     evaluate,
@@ -44,8 +47,10 @@ from fadebench.support import defaults, notices, quantities
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Shown, track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
+from fadebench.support.files import PathLike, suffix_of
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import listed, some
+from fadebench.version import __version__
 
 _TABLES = ("links", "predictions", "outages", "ranges", "errors")
 
@@ -82,6 +87,10 @@ class Plan(Shown):
         The files that were read.
     row_counts : list of RowCount
         For each input, the rows read, used, and left out by reason.
+    sheet : DataFrame or None
+        With `out`, what was written: the rows and columns of `links`, and the answers.
+    leading : list of str
+        The models whose answers come first: those named, or else the consensus, P.530 and your own.
     """
 
     links: pd.DataFrame
@@ -96,9 +105,29 @@ class Plan(Shown):
     databank: dict[str, Any] | None
     files: list[Path]
     row_counts: Sequence[RowCount] = ()
+    sheet: pd.DataFrame | None = None
+    leading: Sequence[str] = ()
 
     def _parts(self) -> list[Part]:
-        return [self.predictions, self.outages, self.ranges, self.errors]
+        if self.sheet is not None:
+            return [self.sheet]
+        tables = (self.predictions, self.outages, self.ranges, self.errors)
+        return [self.of_leading(each).dropna(axis=1, how="all") for each in tables if len(each)]
+
+    def of_leading(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the `leading` models, in their order.
+
+        Parameters
+        ----------
+        table : DataFrame
+            One of this plan's tables of answers.
+
+        Returns
+        -------
+        DataFrame
+            Some of its rows.
+        """
+        return pd.concat([table[table.model == name] for name in self.leading] or [table])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -107,6 +136,8 @@ class Plan(Shown):
 
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
+_USUAL_TARGET = (0.01,)
+_MOST_MAP_LEVELS = 50  # Any further targets are interpolated between those.
 
 
 def predict(
@@ -134,6 +165,9 @@ def predict(
     settings: Settings = None,
     where: Where = (),
     table: TableOptions | None = None,
+    risk: float | None = None,
+    climatic_ratio: float | None = None,
+    out: PathLike | None = None,
 ) -> Plan:
     """Answer a planner's questions for one link, arrays of links, or a table of them.
 
@@ -188,6 +222,13 @@ def predict(
         Keep only the records of `databank` that meet every condition, such as "Flag=N".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
+    risk : float, optional
+        Give the margin that misses its target in only this share of years, by ITU-R P.678.
+    climatic_ratio : float, optional
+        For `risk`, P.678's climatic ratio at the place. Without it, the margins are lower bounds.
+    out : path, optional
+        A CSV or xlsx file for the rows and columns of `links`, with the answers on the right. Each
+        row is then answered by itself, for one target, by the consensus and P.530 or by `models`.
 
     Returns
     -------
@@ -205,17 +246,25 @@ def predict(
         raise InputError("Give --levels or --availability, not both.")
     if listed(where) and databank is None:
         raise InputError("--where chooses records of --databank. Give that too.")
-    selection = select_models(models, plugins, coefficients, settings)
+    targets, selection = (
+        Targets.of(worst_month, risk, climatic_ratio),
+        select_models(models, plugins, coefficients, settings),
+    )
+    leading = selection.models if models is not None else _leading(selection.models)
+    if out is not None:
+        suffix_of(out, ".xlsx", ".csv")
+        selection.models = leading
     if availability is not None:
         levels = 100 - quantities.checked("availability", listed(availability))
-    wanted = quantities.levels_of(DEFAULT_LEVELS if levels is None else levels)
+    usual = DEFAULT_LEVELS if out is None else _USUAL_TARGET
+    wanted = quantities.levels_of(usual if levels is None else levels)
     rain_flags: list[Notice] = []
     if rain_curve is not None and not isinstance(rain_curve, Mapping | pd.Series):
         if isinstance(rain_curve, str | Path):
             selection.files.append(Path(rain_curve))
         # The table options describe the table of links, where there is one.
-        rain_curve, as_read = read_rain_curve(rain_curve, table if links is None else None)
-        rain_flags = curve_flags(as_read)
+        rain_curve, curve_table = read_rain_curve(rain_curve, table if links is None else None)
+        rain_flags = curve_flags(curve_table)
     details = {
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,
@@ -227,10 +276,22 @@ def predict(
         "k": k,
         "alpha": alpha,
     }
-    planned = planned_links(links, details, rain_curve, annual_levels(wanted, worst_month), table)
-    margins_db = quantities.checked("margin_db", listed(margin_db))
-    questions = questions_for(
-        planned, wanted, margins_db, levels_stated=levels is not None, worst_month=worst_month
+    margins_db, rows = quantities.checked("margin_db", listed(margin_db)), None
+    if out is None:
+        as_read = read_planned(links, details, table)
+        is_stated = levels is not None
+        questions = questions_for(
+            as_read.links, wanted, margins_db, levels_stated=is_stated, targets=targets
+        )
+    else:
+        if links is None or wanted.size > 1:
+            raise InputError("--out answers the rows of --links, for one target. Give those.")
+        rows = read_rows(links, details, margins_db, rain_curve is not None, table)
+        as_read, questions = rows.bank, questions_of(rows, targets, wanted.item())
+    asked = pd.concat([questions.attenuation, questions.longest_path])
+    r001_of_table = r001_mm_h if links is not None and out is None else None
+    planned = planned_links(
+        as_read, r001_of_table, rain_curve, asked.percent_time.unique()[:_MOST_MAP_LEVELS]
     )
 
     answers = _ask_every_model(selection, planned, questions)
@@ -244,12 +305,16 @@ def predict(
         *_warn_of_rising_curves(answers.predictions, ran),
     ]
 
+    flags += [*targets.flags(asked), *rain_alone_flags(planned.links)]
+    if any(map(is_consensus, ran)):
+        flags.append(record_of_consensus())
+
     bank, errors = None, pd.DataFrame()
     if databank is not None:
         bank = load_databank(databank, only_interpolation(table), where=where)
         errors, caveats = errors_on_like_links(planned.table, ran, bank, censored)
         flags += caveats
-    return Plan(
+    plan = Plan(
         links=planned.table,
         predictions=answers.predictions,
         outages=answers.outages,
@@ -261,14 +326,48 @@ def predict(
         options={
             "levels": wanted,
             "margin_db": listed(margin_db),
-            "worst_month": worst_month,
+            **targets._asdict(),
             "rain_curve": None if rain_curve is None else dict(rain_curve.items()),
             "settings": {model.name: model.parameters for model in ran},
         },
         databank=None if bank is None else bank.summary(),
         files=[*planned.files, *selection.files, *(bank.files if bank else ())],
         row_counts=[*planned.row_counts, *(bank.row_counts if bank else ())],
+        leading=[model.name for model in leading if model in ran],
     )
+    if rows is None or out is None:
+        return plan
+    sheet = answered(rows, planned, answers, ran, targets)
+    write_sheet(sheet, _assumptions(plan, ran, wanted.item()), out, plan.files)
+    return replace(plan, sheet=sheet)
+
+
+def _leading(models: list[Model]) -> list[Model]:
+    by_name = {model.name: model for model in models}
+    usual = [by_name[name] for name in (CONSENSUS, defaults.REFERENCE_MODEL) if name in by_name]
+    return [*usual, *(model for model in models if not is_built_in(model) and model not in usual)]
+
+
+def _assumptions(plan: Plan, models: list[Model], usual_percent: float) -> list[str]:
+    """For the second sheet of a workbook, which may be passed on without the terminal's output."""
+    period = "the worst month" if plan.options["worst_month"] else "an average year"
+    return [
+        f"Predictions by fadebench {__version__}, and not measurements.",
+        *(f"{model.label or model.name}: {model.reference or model.summary}" for model in models),
+        f"The target is each row's own availability, or else {100 - usual_percent:.10g} %. "
+        f"Availabilities are of {period}; outages and fades are always of an average year.",
+        "'Margin needed' is the rain attenuation at that target. The lowest and the highest member "
+        "of the consensus are among those within their stated ranges.",
+        "A length or a position that a row lacks comes from its ends. Its rain is its own curve or "
+        "R01, or else the given one, or else that of the maps at its position. From R01 alone, the "
+        "consensus knows only 99.99 %, since no curve is invented.",
+        "A value after > or < is a bound: the true one lies beyond the model's range or the rain "
+        "curve. 'Unknown' says that such a bound does not settle whether the target is met.",
+        "Fades a year are those of 10 s or more, by the law of ITU-R P.530-19.",
+        *plan.flags,
+        *plan.notes,
+        *(f"Plugin failed: {cause}" for cause in plan.failures.values()),
+    ]
 
 
 def _ask_every_model(selection: Selection, planned: Planned, questions: Questions) -> Answers:
@@ -319,15 +418,15 @@ def _r001_flags(planned: Planned, questions: Questions, models: list[Model]) -> 
 def _warn_of_rising_curves(predictions: pd.DataFrame, models: list[Model]) -> list[Notice]:
     if predictions.empty:
         return []
-    curves = predictions.sort_values("percent_time").groupby(["model", "link_id"])
     fitted = predictions.model.isin([model.name for model in models if model.training])
-    rises = (curves.attenuation_db.diff() > 0) & (fitted | ~predictions.outside_range)
+    curves = predictions[fitted | ~predictions.outside_range].sort_values("percent_time")
+    rises = curves.groupby(["model", "link_id"]).attenuation_db.diff() > 0
     if not rises.any():
         return []
     return [
         notices.warning(
             Code.CURVE_RISES,
             "the attenuation rises with the percentage, which is impossible, for "
-            f"{some(predictions.model[rises].unique(), 20)}.",
+            f"{some(curves.model[rises].unique(), 20)}.",
         )
     ]

@@ -5,7 +5,7 @@ also stands for "Link_ID". The list of a quantity serves tables of links, logs a
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from fadebench.readers.meanings import Meaning, Quantity, Unit, Vocabulary, phrases, units
@@ -167,16 +167,24 @@ _BESIDE_LEVELS = (
     r"(\b(given|percentages?|percent|p)\s*|%\s*)*\bof (the |an? )?(average )?(time|year)\b"
     r"(\W*%\W?)?|%\s*time\b|\b(statistics|exceedances?|distribution|c?cdf|vs|versus)\b"
 )
-STATISTICS = Vocabulary((*LINK_DETAILS, *_STATISTICS), "attenuation", MEASURES, _BESIDE_LEVELS)
-STATISTICS.add(
-    "percent_time",
-    "percent",
-    "percent, pct, percentage, percent time, pct time, percentage time, time percentage, "
-    "percent year, percent exceedance, exceedance percentage",
-)
-STATISTICS.add("percent_time", "fraction", "fraction, fraction time, time fraction")
-STATISTICS.add("duration_days", "years", "years")
-STATISTICS.add("duration_days", "days", "days")
+
+
+def _of_links(*more: Quantity) -> Vocabulary:
+    every = (*LINK_DETAILS, *_STATISTICS, *more)
+    words = Vocabulary(every, "attenuation", MEASURES, _BESIDE_LEVELS)
+    words.add(
+        "percent_time",
+        "percent",
+        "percent, pct, percentage, percent time, pct time, percentage time, time percentage, "
+        "percent year, percent exceedance, exceedance percentage",
+    )
+    words.add("percent_time", "fraction", "fraction, fraction time, time fraction")
+    words.add("duration_days", "years", "years")
+    words.add("duration_days", "days", "days")
+    return words
+
+
+STATISTICS = _of_links()
 
 # Logs of signals, rain and weather.
 NUMERIC_DETAILS = (*LINK_REQUIRED, "latitude_deg", "longitude_deg", "elevation_deg")
@@ -221,6 +229,18 @@ def _end(name: str) -> Quantity:
     in_degrees = DEGREES | {"decdeg": DEGREES["degrees"]}
     return Quantity(name, _in_either_order(_AXES[axis], _END_LABELS[end]), in_degrees)
 
+
+def plans_vocabulary(margins: Iterable[Quantity] = ()) -> Vocabulary:
+    """Of a planner's sheet, which gives links by their ends, and may have several margins."""
+    return _of_links(*map(_end, ENDS), *margins)
+
+
+PLANS = plans_vocabulary()
+MARGIN_WORDS = re.compile(
+    r"(?<![a-z])((flat|thermal|rain|available)[\s_-]*)?((fade[\s_-]*)?margin|FM)(?![a-z])", re.I
+)
+# Margins against something else, and the answers of an earlier run.
+NO_RAIN_MARGIN = re.compile(r"dispers|interfer|selectiv|needed|required|multipath|%", re.I)
 
 _READINGS = (
     Quantity(

@@ -166,6 +166,12 @@ def is_consensus(model: Model) -> bool:
     return model.name == CONSENSUS and is_built_in(model)
 
 
+def consensus_members() -> list[Model]:
+    """The models of which that is the median."""
+    names = sys.modules[get_model(CONSENSUS, built_in=True).function.__module__].MEMBERS
+    return [get_model(name, built_in=True) for name in names]
+
+
 def _plugin_files(given: PathLike) -> list[Path]:
     if (found := matching(given)) != [given]:
         return [file for each in found for file in _plugin_files(each)]

@@ -206,7 +206,7 @@ def standings(
         cells["under bound"] = _each(ranked, "below_bound", ",d")
     if "coverage" in ranked and (ranked.coverage < 1).any():
         cells["covers"] = ranked.coverage.map(share)
-        if narrow and "max behind" in cells:
+        if narrow and ranked.rho_v_low.notna().any():
             del cells["spread"]  # There is no room, and it follows from rho_V and the bias.
     bold = set() if in_sample.all() else {(0, 0), (0, 2)}
     return Table(name, caption, pd.DataFrame(cells), table, bold=bold)

@@ -138,6 +138,10 @@ class Code(StrEnum):
     NOT_CONVERGED = auto()
     INFLUENTIAL_LINK = auto()
     ESTIMATOR_LIMITED = auto()  # It cannot take the weights or the sites.
+    RAIN_ALONE = auto()
+    MULTIPATH = auto()
+    WET_SNOW = auto()
+    YEARLY_RISK = auto()  # How a margin for a bad year was found.
     MEASURED_ERRORS = auto()  # Where a plan's errors come from.
 
     # The run itself
@@ -258,6 +262,7 @@ ARGUMENTS = {
     "--averaging-min": Argument("averaging_min", "{}"),
     "--censored": Argument("censored"),
     "--bucket-mm": Argument("bucket_mm", "{}"),
+    "--climatic-ratio": Argument("climatic_ratio"),
     "--column": Argument("columns", _PAIR, "TableOptions"),
     "--dry": Argument("dry", _LIST, "TableOptions"),
     "--encoding": Argument("encoding", holder="TableOptions"),
