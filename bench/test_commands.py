@@ -39,7 +39,7 @@ def test_rank_every_model(measured_process, simulated_bank, itur_per_link):
         itur_per_link[0],
     )
     work, detail = "rank, every model, 100,000 links", f"{own.seconds:.1f} s against {peer_s:.1f} s"
-    report(work, own.seconds / peer_s, "times itur's one model", detail, most=0.4)
+    report(work, own.seconds / peer_s, "times itur's one model", detail, most=0.2)
     report(work, own.gigabytes, "GB", most=1)
 
 
@@ -65,7 +65,7 @@ def test_report(measured_process, simulated_bank, tmp_path, links):
     own = measured_process("-m", "fadebench", "report", *bank, "--out", tmp_path)
     work = f"report, {f'{links:,} links' if links else 'the default databank'}"
     detail = f"{own.seconds:.1f} s against {peer.seconds:.1f} s"
-    report(work, own.seconds / peer.seconds, "times rank", detail, most=5)
+    report(work, own.seconds / peer.seconds, "times rank", detail, most=4)
     report(work, (tmp_path / "index.html").stat().st_size / 1e6, "MB", most=5)
 
 

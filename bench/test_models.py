@@ -1,9 +1,12 @@
+import tempfile
+from contextlib import chdir
+
 import numpy as np
 import pytest
 
 import fadebench
 import peers
-from measure import best_call, report
+from measure import best_call, process, report
 
 
 def p530(links):
@@ -57,3 +60,18 @@ def test_transform_a_year(benchmark, method):
     report(
         f"transform a year by {method}", own_s / forward_s, "forward evaluations", detail, most=30
     )
+
+
+def test_map_rain(measured_process):
+    """Each is a fresh process, so that both read the maps. itur takes one place a call."""
+    places = "import numpy as np; lat, lon = np.random.default_rng(0).uniform(-60, 60, (2, 2000))\n"
+    places += "from fadebench.support.quantities import ALL_LEVELS as levels\n"
+    ours = "from fadebench.databank.maps import map_rain_rate as f; rates = f(lat, lon, levels)\n"
+    theirs = "from itur.models.itu837 import rainfall_rate as f\n"
+    theirs += "rates = [[f(a, b, p).value for p in levels] for a, b in zip(lat, lon)]\n"
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        own = measured_process("-c", f"{places}{ours}np.save('own', rates)")
+        peer = process("-c", f"{places}{theirs}np.save('peer', rates)")
+        assert np.load("own.npy") == pytest.approx(np.load("peer.npy"), rel=1e-3, abs=2e-5)
+    detail = f"{own.seconds:.1f} s against {peer.seconds:.0f} s"
+    report("map rain, 2,000 places", peer.seconds / own.seconds, "times as fast", detail, least=30)

@@ -37,13 +37,14 @@ def consensus(points: fadebench.Points) -> Floats:
     ----------
     [1] The file of each member, in this folder. The median is our own.
     """
-    each_db = np.column_stack(
-        [fadebench.get_model(name, built_in=True)(points) for name in MEMBERS]
+    each_db = np.array(
+        [fadebench.get_model(name, built_in=True)(points) for name in MEMBERS], float
     )
     gives_value = (each_db >= 0) & (each_db < np.inf)
-    members = gives_value.sum(axis=1, keepdims=True)
+    members = gives_value.sum(axis=0, keepdims=True)
     # Sorting puts the missing ones last. It is several times as fast as np.nanmedian.
-    rising_db = np.sort(np.where(gives_value, each_db, np.inf), axis=1)
-    lower = np.take_along_axis(rising_db, (members - 1) // 2, axis=1)
-    upper = np.take_along_axis(rising_db, members // 2, axis=1)
+    each_db[~gives_value] = np.inf
+    each_db.sort(axis=0)
+    lower = np.take_along_axis(each_db, (members - 1) // 2, axis=0)
+    upper = np.take_along_axis(each_db, members // 2, axis=0)
     return np.where(members >= FEWEST_MEMBERS, np.sqrt(lower * upper), np.nan).ravel()

@@ -1,4 +1,5 @@
 import json
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -38,6 +39,13 @@ class Run(NamedTuple):
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
+
+
+@pytest.fixture(autouse=True)
+def _figures_on_one_core(monkeypatch):
+    """The tests' own processes fill the cores. Those that run commands as processes use both."""
+    if style := sys.modules.get("fadebench.report.style"):
+        monkeypatch.setattr(style, "cores", lambda: 1)
 
 
 @pytest.fixture

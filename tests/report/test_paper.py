@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -107,7 +108,8 @@ def test_quotation_marks_open_in_latex():
 
 
 def test_a_letter_that_no_font_has_gets_a_warning(monkeypatch):
-    monkeypatch.setattr(style, "_font_with", lambda letter: None)
+    monkeypatch.setattr(style.font_manager, "findSystemFonts", list)
+    monkeypatch.setattr(style, "_font_with", cache(style._font_with.__wrapped__))
     frame = links(1).assign(link_id="吉隆坡")
     with pytest.warns(UserWarning, match="Noto Sans CJK"):
         fadebench.plot(fadebench.load_databank(frame))
@@ -140,3 +142,20 @@ def test_a_result_shows_its_groups_and_the_digits_of_an_availability():
     assert "2 to 5 km" in repr(fadebench.rank(links(20), models="lin", by="length"))
     link = {"frequency_ghz": 23, "length_km": 10, "polarization": "H", "r001_mm_h": 42}
     assert "99.999" in repr(fadebench.predict(models="itu-p530-17", levels=0.001, **link))
+
+
+def test_figures_are_the_same_with_a_second_core_without_one_and_if_its_process_dies(monkeypatch):
+    def figure():
+        with style.with_second_core():
+            drawn = style.picture("p", "", lambda c: c.panels(1, 1, 1)[0].plot([1, 2]), "")
+            return drawn.files | drawn.more_files()
+
+    def die(*_):
+        raise ChildProcessError
+
+    alone = figure()
+    monkeypatch.setattr(style, "cores", lambda: 2)
+    assert figure() == alone
+    monkeypatch.setattr(style.Helper, "do", die)
+    assert figure() == alone
+    assert set(alone) == {"png", "svg", "pdf"}

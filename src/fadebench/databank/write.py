@@ -109,9 +109,12 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
         sheet.row_dimensions[1].height = 15 * max([1, *lines])
         headers = [cell(sheet, str(name)) for name in frame]
         for header in headers:
-            header.font, header.alignment = Font(bold=True), wrapped
+            header.font, header.alignment = Font(name="Calibri", size=11, bold=True), wrapped
         sheet.append(headers)
-        for row in frame.itertuples(index=False, name=None):
+        for number, row in enumerate(frame.itertuples(index=False, name=None), 2):
+            longest = max((len(value) for value in row if isinstance(value, str)), default=0)
+            if longest > _WIDEST_COLUMN:  # Not every program finds the height of wrapped text.
+                sheet.row_dimensions[number].height = min(15 * (1 + longest // 95), 400)
             sheet.append([cell(sheet, value) for value in row])
     buffer = io.BytesIO()
     book.save(buffer)

@@ -19,7 +19,9 @@ References
     words only.
 """
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -113,7 +115,8 @@ __all__ = ["Sizes", "fit_rain", "path_factor"]
 POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
 _MOST_STEPS, _NARROWEST = 80, 1e-7
-_BLOCK_VALUES = 1 << 16  # Arrays of this size stay in the processor's cache.
+_BLOCK_VALUES = 1 << 17  # Arrays of this size stay in the processor's cache.
+_FEWEST_BLOCKS_FOR_THREADS, _MOST_THREADS = 4, 4
 # Cells grow steeply as their peak falls toward 5 mm/h. Where the fade is that of lighter rain than
 # this, the equation can have several roots close together, and is solved with care.
 _LIGHT_MM_H = 5.0
@@ -179,19 +182,33 @@ def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
     fit = curves.fittable
     ln_top, power = np.full((2, fit.count), np.nan)
     starts = np.cumsum(fit.sizes) - fit.sizes
+
+    def fit_some(links: Ints) -> None:
+        at = starts[links] + np.arange(fit.sizes[links[0]])[:, None]
+        ln_top[links], power[links] = _fit_alike(
+            np.log(fit.value[at]), np.log(fit.percent_time[at])
+        )
+
     for size in np.unique(fit.sizes[fit.sizes > 0]):  # Curves of one length make a matrix.
         alike = np.flatnonzero(fit.sizes == size)
-        for links in _blocks(alike, size * _HEADROOMS.size):
-            at = starts[links] + np.arange(size)[:, None]
-            ln_top[links], power[links] = _fit_alike(
-                np.log(fit.value[at]), np.log(fit.percent_time[at])
-            )
+        _in_blocks(fit_some, alike, size * _HEADROOMS.size)
     return np.exp(ln_top), np.where(np.isnan(curves.weibull[1]), np.nan, power)
 
 
-def _blocks(items: Ints, values_each: int) -> Iterator[Ints]:
+def _in_blocks(work: Callable[[Ints], None], items: Ints, values_each: int) -> None:
+    """Work on a few items at a time. NumPy frees the interpreter, so threads use more cores."""
     step = max(_BLOCK_VALUES // values_each, 1)
-    return (items[start : start + step] for start in range(0, items.size, step))
+    blocks = [items[start : start + step] for start in range(0, items.size, step)]
+
+    def quietly(block: Ints) -> None:
+        with np.errstate(all="ignore"):  # Each thread has an error state of its own.
+            work(block)
+
+    if len(blocks) < _FEWEST_BLOCKS_FOR_THREADS:
+        list(map(quietly, blocks))
+        return
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        list(threads.map(quietly, blocks))
 
 
 def _fit_alike(ln_rain: Floats, ln_p: Floats) -> tuple[Floats, Floats]:
@@ -310,8 +327,10 @@ def _reach(rain_u: Floats, inputs: Floats, sizes: Sizes) -> Floats:
     found = start.copy()
 
     def solve(points: Ints, stage: _Stage) -> None:
-        for at in _blocks(points, stage.nodes * np.dtype(stage.dtype).itemsize // 8):
+        def solve_some(at: Ints) -> None:
             found[:, at] = _solve(rain_u[at], inputs[:, at], sizes, found[:, at], stage)
+
+        _in_blocks(solve_some, points, stage.nodes * np.dtype(stage.dtype).itemsize // 8)
 
     def is_light() -> Bools:
         return ~(ln_top - found[0] > np.log(_LIGHT_MM_H))

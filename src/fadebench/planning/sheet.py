@@ -36,6 +36,7 @@ _FIXES = {
     "length_km": "--length, or columns such as 'Lat A' and 'Lon A' for both ends",
 }
 MEETS_TARGET = "meets target"
+_OR_ENDS = {"length_km": ", nor both ends"}
 _NO_RAIN = "no rain: give R001, or the position"
 _FAR_FROM_ENDS = 0.1  # A stated length that differs by more from the ends' distance is remarked on.
 
@@ -102,7 +103,7 @@ def read_rows(
                 f"{found.origin} gives no {in_words(name)}. Add a column, name yours with "
                 f"--column, or give {_FIXES[name]}."
             )
-        remark(frame[name].isna() & ~has_fault, f"no {in_words(name)}")
+        remark(frame[name].isna() & ~has_fault, f"no {in_words(name)}{_OR_ENDS.get(name, '')}")
     remark((frame.length_km == 0) | (frame.length_km > 300), "the ends are 0 or over 300 km apart")
     remark(
         (curves.ffill(axis=1).diff(axis=1) > 0).any(axis=1), "the rain rises with the percentage"

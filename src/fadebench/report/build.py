@@ -29,7 +29,7 @@ from fadebench.report.document import (
 from fadebench.report.latex import to_latex, to_latex_document
 from fadebench.report.paper import Paper, for_latex
 from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
-from fadebench.report.style import font_flags
+from fadebench.report.style import font_flags, with_second_core
 from fadebench.scoring.ranking import Ranking, rank, with_sensitivity
 from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
@@ -64,7 +64,8 @@ def page_files(
     files: dict[str, str | bytes] = {}
     for block in every_block(parts):
         if isinstance(block, Picture):
-            files |= {f"figures/{block.name}.{end}": image for end, image in block.files.items()}
+            images = block.files | block.more_files()
+            files |= {f"figures/{block.name}.{end}": image for end, image in images.items()}
         elif isinstance(block, Table):
             alone = replace(block, caption=f"{block.caption} {source}")
             files[f"tables/{block.name}.md"] = markdown_table(alone) + "\n"
@@ -142,6 +143,7 @@ def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
     return [int(ids.index[np.argmax(ids == choose("link", name, ids))]) for name in names]
 
 
+@with_second_core()
 def write_report(
     databank: Source = defaults.DATABANK,
     *,

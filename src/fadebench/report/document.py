@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -62,6 +62,7 @@ class Picture:
     narrow_png: bytes
     on_page: bool = True
     missing_letters: frozenset[str] = frozenset()  # Drawn as boxes, for want of a font.
+    more_files: Callable[[], dict[str, bytes]] = dict  # It waits for those that are being written.
 
 
 Block = Heading | Paragraph | Bullets | Table | Picture

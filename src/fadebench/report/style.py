@@ -1,12 +1,15 @@
 """How figures look: one colour and marker per model, and the frame around every plot."""
 
 import io
+import pickle
 import textwrap
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,7 @@ from fadebench.support import notices
 from fadebench.support.errors import warn
 from fadebench.support.files import PathLike, suffix_of, write_whole
 from fadebench.support.notices import Code, Notice
+from fadebench.support.parallel import Helper, cores
 from fadebench.support.text import some
 
 # Okabe and Ito's colours, with some of Tol's and a brown. Related models share a colour, and no two
@@ -205,12 +209,11 @@ class Canvas:
 
     def encoded(self, ending: str) -> bytes:
         """The figure as a file's content."""
-        buffer = io.BytesIO()
         if ending != "png":
-            self.figure.savefig(buffer, format=ending, metadata=_NO_DATE[ending])
-            return buffer.getvalue()
+            return _vector_file(self.figure, ending)
         from PIL import Image
 
+        buffer = io.BytesIO()
         self.figure.canvas.draw()
         image = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba()))  # type: ignore[attr-defined]
         # A palette takes a third of the space, and plots have few colours.
@@ -222,6 +225,39 @@ class Canvas:
         return buffer.getvalue()
 
 
+def _vector_file(figure: Figure, ending: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=ending, metadata=_NO_DATE[ending])
+    return buffer.getvalue()
+
+
+def _vector_files(pickled_figure: bytes, endings: Sequence[str]) -> dict[str, bytes]:
+    with _our_style():
+        figure = pickle.loads(pickled_figure)  # Our own, and never from a file.
+        return {ending: _vector_file(figure, ending) for ending in endings}
+
+
+Files = Callable[[], dict[str, bytes]]
+_hand_over: ContextVar[Callable[[Files], Files] | None] = ContextVar("hand_over", default=None)
+
+
+@contextmanager
+def with_second_core() -> Iterator[None]:
+    """Let another process write the SVG and PDF files, which take a third of a report's time."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # Where no process can start, this one does all the work.
+            if cores() > 1:
+                thread = stack.enter_context(ThreadPoolExecutor(1))
+                helper = stack.enter_context(closing(Helper(__name__)))
+
+                def hand_over(task: Files) -> Files:
+                    future = thread.submit(helper.do, task)
+                    return lambda: task() if future.exception() else future.result()
+
+                stack.callback(_hand_over.reset, _hand_over.set(hand_over))
+        yield
+
+
 def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
     """Make an axis logarithmic, with ticks as ordinary numbers. Call it after plotting."""
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
@@ -230,7 +266,7 @@ def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
     axis.set_major_locator(
         ticker.LogLocator(subs=tuple(steps)) if ticks is None else ticker.FixedLocator(ticks)
     )
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
 
@@ -271,13 +307,20 @@ def picture(
     on_page: bool = True,
 ) -> Picture:
     """Draw a figure for its files and the page, and again for a phone."""
+    vectors, hand_over = [ending for ending in endings if ending != "png"], _hand_over.get()
     with _drawn(draw, footer) as canvas:
+        missing = frozenset(canvas.missing_letters)
+        later: Files = dict
+        # The other process does not know the fonts that were added here.
+        if hand_over is not None and vectors and not _font_with.cache_info().currsize:
+            later = hand_over(partial(_vector_files, pickle.dumps(canvas.figure), vectors))
+            endings = ["png"]
         files = {ending: canvas.encoded(ending) for ending in endings}
-    missing = frozenset(canvas.missing_letters)
-    if not on_page:
-        return Picture(name, caption, files, b"", on_page=False, missing_letters=missing)
-    with _drawn(draw, footer, narrow=True) as canvas:
-        return Picture(name, caption, files, canvas.encoded("png"), missing_letters=missing)
+    narrow_png = b""
+    if on_page:
+        with _drawn(draw, footer, narrow=True) as canvas:
+            narrow_png = canvas.encoded("png")
+    return Picture(name, caption, files, narrow_png, on_page, missing, later)
 
 
 def one_figure(draw: Draw, footer: str, out: PathLike | None, inputs: Iterable[Path]) -> Figure:

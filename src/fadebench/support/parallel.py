@@ -334,7 +334,8 @@ _MAX_THREADS = 8
 _MAX_HELPERS = 2  # Each takes about 0.25 GB.
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many this process may use."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return usable or 1
 
@@ -352,7 +353,7 @@ class LocalPool:
 
     def start_helpers(self, module: str) -> None:
         """Add processes for the tasks that come from `module`."""
-        for _ in range(min(_cores() - 1, _MAX_HELPERS)):
+        for _ in range(min(cores() - 1, _MAX_HELPERS)):
             with suppress(OSError):  # Where no process can start, the threads do all the work.
                 self._helpers.append(Helper(module))
                 self._idle.put(self._helpers[-1])
@@ -364,7 +365,7 @@ class LocalPool:
 
     def run(self, pending: Iterator[tuple[K, Task]]) -> Iterator[tuple[K, Any]]:
         """Each task's key and result, in the order of the tasks."""
-        threads = min(_cores(), _MAX_THREADS)
+        threads = min(cores(), _MAX_THREADS)
         executor, under_way = ThreadPoolExecutor(threads), deque[tuple[K, Future[Any]]]()
         try:
             while True:
