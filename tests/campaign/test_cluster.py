@@ -200,7 +200,7 @@ def test_a_helper_process_gives_the_same_databank_even_if_it_dies(monkeypatch, e
         if dies:
             helper._process.kill()
 
-    monkeypatch.setattr("fadebench.support.parallel._cores", lambda: 2)
+    monkeypatch.setattr("fadebench.support.parallel.cores", lambda: 2)
     monkeypatch.setattr("fadebench.campaign.pipeline._MANY_SAMPLES", 0)
     monkeypatch.setattr("fadebench.campaign.network.CHUNK_SAMPLES", 6000)
     monkeypatch.setattr(LocalPool, "start_helpers", start)

@@ -37,3 +37,7 @@ def test_rain_is_converted_by_the_table(minutes, a, b):
 def test_no_conversion_beyond_the_table(minutes):
     with pytest.raises(fadebench.InputError, match="1 to 30 minutes"):
         stages.one_minute_rain(40.0, minutes)
+
+
+def test_fades_a_year_are_those_of_p530_19():
+    assert time_bases.fades_a_year([0.001, 0.01, 0.1]) == approx([2.920, 17.915, 150.027], abs=5e-4)

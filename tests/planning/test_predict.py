@@ -6,6 +6,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.databank import maps
 from fadebench.databank.maps import map_rain_rate
 from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, plain_points, rain_model, reference, write
 
@@ -156,7 +157,8 @@ def test_maps_give_all_itu_validation_examples():
 
 
 def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "itur.models.itu837", None)
+    monkeypatch.setitem(sys.modules, "itur", None)
+    maps._map.cache_clear()
     with pytest.raises(InputError, match=r'pip install "\.\[maps\]"'):
         plan(r001_mm_h=None, latitude_deg=45, longitude_deg=9)
 
@@ -169,7 +171,7 @@ def test_a_flag_never_replaces_a_links_own_rain():
 def test_an_impossible_curve_is_flagged():
     rising = fadebench.model("rising")(lambda points: 10 * points.percent_time)
     assert "rises with the percentage" in plan(rising).flags[0]
-    assert plan().flags == []
+    assert [flag.code for flag in plan().flags] == ["rain_alone"]
 
 
 def test_a_bound_on_the_outage_is_of_the_period_that_was_asked_about():

@@ -16,7 +16,7 @@ def points(count, **columns):
 def curves(**sizes):
     return pd.concat(
         plain_points(30.0 - np.arange(size), 30.0 - np.arange(size)).assign(
-            link_id=name, percent_time=(10 + np.arange(size)) / 1000
+            link_id=name, site=name, percent_time=(10 + np.arange(size)) / 1000
         )
         for name, size in sizes.items()
     )

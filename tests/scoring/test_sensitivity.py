@@ -119,7 +119,7 @@ def test_models_on_both_sides_give_no_warning():
 def test_padding_takes_r01_from_the_curve_and_not_as_it_was_stated():
     curve = {"percent_time": [0.01, 0.02, 0.04, 0.1], "rain_rate_mm_h": [60.0, 30, 20, 10]}
     frame = plain_points([30.0] * 4, [0.0] * 4, duration_days=10, r001_mm_h=60.0)
-    frame = frame.assign(link_id="one", **curve)
+    frame = frame.assign(link_id="one", site="here", **curve)
     by_r01 = fadebench.model("r01")(lambda points: points.r001_mm_h)
     found = scores(rank(frame, models=by_r01, sensitivity=True), "r01")
     # In twice the time, the 30 mm/h of 0.02 % is exceeded for 0.01 %.

@@ -303,17 +303,17 @@ def predict(
         *_r001_flags(planned, questions, ran),
         *distance_factor_flags(ran, planned.links),
         *_warn_of_rising_curves(answers.predictions, ran),
+        *targets.flags(asked),
     ]
-
-    flags += [*targets.flags(asked), *rain_alone_flags(planned.links)]
-    if any(map(is_consensus, ran)):
-        flags.append(record_of_consensus())
 
     bank, errors = None, pd.DataFrame()
     if databank is not None:
         bank = load_databank(databank, only_interpolation(table), where=where)
         errors, caveats = errors_on_like_links(planned.table, ran, bank, censored)
         flags += caveats
+    flags += rain_alone_flags(planned.links)
+    if any(map(is_consensus, ran)):
+        flags.append(record_of_consensus())
     plan = Plan(
         links=planned.table,
         predictions=answers.predictions,

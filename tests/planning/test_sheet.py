@@ -1,0 +1,189 @@
+"""A planner's sheet comes back whole. Link B needs 33.88 dB for 99.99 %, by P.530 and by itur."""
+
+import subprocess
+import sys
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from pytest import approx
+
+import fadebench
+from fadebench import InputError
+from fadebench.support.notices import Code
+from support import CURVE, SHARED, codes, write
+
+HEAD, B = "Link,Frequency (GHz),Length (km),Polarization,R001 (mm/h)", "23,10,H,42"
+P530 = "ITU-R P.530-17"
+
+
+def answered(*lines, out="out.xlsx", models="itu-p530-17", **options):
+    links = write("plan.csv", "\n".join(lines) + "\n")
+    plan = fadebench.predict(links=links, models=models, out=out, **options)
+    return plan.sheet.rename(columns=lambda name: name.removeprefix(f"{P530}: ")), plan
+
+
+def test_rows_and_columns_come_back_in_order_and_text_stays_text():
+    write("plan.csv", f'{HEAD},Code,Note\nZ,{B},007,=1+1\nA,{B},1.10,"a, b"\nZ,{B},12,\n')
+    command = "predict --links plan.csv --margin 20 --out out.xlsx"
+    subprocess.run([sys.executable, "-m", "fadebench", *command.split()], check=True)
+    book = openpyxl.load_workbook("out.xlsx")
+    head, *rows = book["Links"].values
+    assert head[:7] == (*HEAD.split(","), "Code", "Note")
+    assert [row[:7] for row in rows] == [
+        ("Z", 23, 10, "H", 42, "007", "=1+1"),
+        ("A", 23, 10, "H", 42, "1.10", "a, b"),
+        ("Z", 23, 10, "H", 42, 12, None),
+    ]
+    assert book["Links"]["G2"].data_type == "s"
+    needed = [name for name in head if "margin needed" in name]
+    assert len(needed) == 2 and needed[0].lower().startswith("consensus")
+    assert [row[head.index(needed[1])] for row in rows] == [33.9] * 3
+    assert any("rain alone" in row[0] for row in book["Assumptions"].values)
+
+
+def test_a_margin_gives_availability_outage_fades_and_a_verdict():
+    sheet, _ = answered(f"{HEAD},Margin (dB)", *(f"a,{B},{m}" for m in (20, 33.8, 34, 70, 2)))
+    # 20 dB is exceeded for 0.038183 %: 200.8 minutes, and 1 + 1313 p^0.945 = 61 fades.
+    columns = ["availability (%)", "outage (min a year)", "fades a year", "meets target"]
+    assert sheet[columns].iloc[0].tolist() == [99.96181, 200.8, 61, "fail"]
+    assert sheet["meets target"].tolist() == ["fail", "fail", "pass", "pass", "fail"]
+    assert sheet[columns].iloc[3].tolist() == [">99.999", "<5.3", "<3", "pass"]
+    assert sheet[columns].iloc[4].tolist() == ["<99", ">5259.6", ">1314", "fail"]
+
+
+def test_a_bound_settles_a_target_only_where_it_reaches_it():
+    rows = ((70, 99.999), (70, 99.9999), (2, 99), (2, 98), (20, 99.9), (20, ""))
+    sheet, _ = answered(
+        f"{HEAD},Margin (dB),Availability (%)", *(f"a,{B},{m},{a}" for m, a in rows)
+    )
+    assert sheet["meets target"].tolist() == ["pass", "unknown", "fail", "unknown", "pass", "fail"]
+    assert sheet["Target (%)"].tolist() == approx([99.999, 99.9999, 99, 98, 99.9, 99.99])
+    assert sheet["margin needed (dB)"][[0, 4, 5]].tolist() == [64.6, 12.8, 33.9]
+
+
+def test_the_worst_month_has_its_own_availability_and_the_years_outage():
+    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},20", worst_month=True, availability=99.8)
+    # P.841: 2.85 x 0.038183^0.87 = 0.1664 %.
+    assert sheet["availability (%)"][0] == approx(100 - 0.1664, abs=1e-3)
+    assert (sheet["outage (min a year)"][0], sheet["meets target"][0]) == (200.8, "pass")
+
+
+def test_modulations_may_be_columns_or_rows():
+    wide, _ = answered(
+        f"{HEAD},Fade margin QPSK (dB),64QAM margin,Interference margin (dB)", f"a,{B},40,20,3"
+    )
+    verdicts = wide.filter(like="meets target").iloc[0].to_dict()
+    assert verdicts == {
+        f"{P530}, QPSK: meets target": "pass",
+        f"{P530}, 64QAM: meets target": "fail",
+    }
+    long, _ = answered(f"{HEAD},Modulation,Margin (dB)", f"a,{B},QPSK,40", f"a,{B},64QAM,20")
+    assert long["fades a year"].tolist() == wide.filter(like="fades").iloc[0].tolist()
+
+
+def test_a_given_margin_fills_empty_cells_but_not_bad_ones():
+    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},20", f"b,{B},", f"c,{B},big", margin_db=40)
+    assert sheet["meets target"].fillna("").tolist() == ["fail", "pass", ""]
+    assert "Margin (dB)" in sheet.Remarks[2] and sheet["margin needed (dB)"][2] == 33.9
+
+
+def test_length_and_place_come_from_the_ends():
+    sheet, plan = answered(
+        "Link,Lat A,Lon A,Lat B,Lon B,Frequency (GHz),Polarization,R001,Length (km)",
+        "a,0,10,0,10.1,23,H,42,",
+        "stated,0,10,0,10.1,23,H,42,10",
+        "near,0,10,0,10.1,23,H,42,10.2",
+        "same,0,10,0,10,23,H,42,",
+        "far,0,10,0,13,23,H,42,",
+    )
+    # A tenth of a degree along the equator is 11.1 km.
+    assert sheet["Length used (km)"][:3].tolist() == approx([11.125, 10, 10.2], abs=0.01)
+    assert plan.links.longitude_deg.tolist() == approx([10.05] * 3)
+    assert sheet.Remarks.notna().tolist() == [False, True, False, True, True]
+    assert sheet["margin needed (dB)"].notna().tolist() == [True, True, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("row", "remark", "is_answered"),
+    [
+        ("x,twenty,10,H,42,20", "Frequency (GHz)", False),
+        ("x,23,,H,42,20", "no length", False),
+        ("x,23,10,Q,42,20", "Polarization", False),
+        ("x,23,10,H,,20", "no rain", False),
+        (f"x,{B},-2.5", "not above 0 dB", True),
+        (f"x,{B},0", "not above 0 dB", True),
+    ],
+)
+def test_a_bad_row_is_flagged_and_stops_nothing(row, remark, is_answered):
+    sheet, plan = answered(f"{HEAD},Margin (dB)", f"a,{B},40", row, f"b,{B},20")
+    assert sheet.Link.tolist() == ["a", "x", "b"] and remark in sheet.Remarks[1]
+    assert sheet["meets target"].fillna("").tolist() == ["pass", "fail" * is_answered, "fail"]
+    assert sheet["outage (min a year)"][2] == 200.8
+    assert (Code.ROWS_SKIPPED in codes(plan.notes)) != is_answered
+
+
+def test_a_rows_own_rain_comes_before_the_given_one():
+    sheet, _ = answered(
+        "Link,Frequency (GHz),Length (km),Polarization,R 0.001%,R 0.01%",
+        "r01,23,10,H,,42",
+        "curve,23,10,H,88,42",
+        "none,23,10,H,,",
+        "rising,23,10,H,30,42",
+        r001_mm_h=20,
+    )
+    assert sheet["R01 used (mm/h)"][:3].tolist() == [42, 42, 20]
+    assert "rises" in sheet.Remarks[3] and np.isnan(sheet["margin needed (dB)"][3])
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "words"),
+    [
+        (("Link,Frequency (GHz),Polarization,R001", "a,23,H,42"), {}, "gives no length"),
+        ((HEAD, "a,23,10,H,"), {}, "no row can be answered"),
+        ((HEAD, f"a,{B}"), {"availability": [99.9, 99.99]}, "one target"),
+        ((HEAD, f"a,{B}"), {"out": "plan.csv"}, "plan.csv"),
+        ((f"{HEAD},Margin,Fade margin (dB)", f"a,{B},1,2"), {}, "the same margin"),
+    ],
+)
+def test_a_sheet_that_cannot_be_answered_is_left_as_it_was(lines, options, words):
+    with pytest.raises(InputError, match=words):
+        answered(*lines, **options)
+    assert pd.read_csv("plan.csv").columns.tolist() == lines[0].split(",")
+
+
+def test_an_answered_sheet_can_be_answered_again():
+    first, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},20", out="out.csv")
+    again = fadebench.predict(links="out.csv", models="itu-p530-17", out="again.xlsx").sheet
+    assert again.shape[1] == 2 * first.shape[1] - 6
+    assert again.iloc[0, first.shape[1] :].tolist()[:-1] == first.iloc[0, 6:].tolist()[:-1]
+
+
+def test_each_row_gets_the_answer_that_it_would_get_alone():
+    random = np.random.default_rng(24)
+    frame = pd.DataFrame(
+        {
+            "Frequency (GHz)": random.choice([15, 23, 38], 6),
+            "Length (km)": random.uniform(2, 12, 6).round(1),
+            "Polarization": random.choice(["H", "V"], 6),
+            "Margin (dB)": random.uniform(5, 40, 6).round(1),
+        }
+    )
+    whole, turned = (
+        fadebench.predict(links=rows, rain_curve=CURVE, out="out.csv").sheet
+        for rows in (frame, frame[:2:-1])
+    )
+    assert whole[:2:-1].astype(str).to_numpy().tolist() == turned.astype(str).to_numpy().tolist()
+
+
+@pytest.mark.shared
+@pytest.mark.slow
+def test_two_thousand_planned_links_come_back():
+    pytest.importorskip("itur")
+    plan = pd.read_excel(SHARED / "cases/sheets/planner/plan.xlsx").assign(**{"Margin (dB)": 30})
+    plan.to_excel("plan.xlsx", index=False)
+    fadebench.predict(links="plan.xlsx", out="out.xlsx")
+    back = pd.read_excel("out.xlsx")
+    pd.testing.assert_frame_equal(back[plan.columns], plan)
+    assert back.filter(like="meets target").isin(["pass", "fail"]).sum().tolist() == [2000, 2000]
