@@ -71,12 +71,12 @@ def _types(session: nox.Session) -> None:
 @nox.session
 def docs(session: nox.Session) -> None:
     """Build the manual into build/site. Any warning is an error."""
-    install_quickly(session, *tools("docs"))
+    install_quickly(session, "-e", ".[campaign]", *tools("docs"))
     _docs(session)
 
 
 def _docs(session: nox.Session) -> None:
-    session.run("mkdocs", "build", "--strict", env={"NO_MKDOCS_2_WARNING": "1"})
+    session.run("python", "docs/_site.py")
 
 
 @nox.session

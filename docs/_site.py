@@ -1,53 +1,171 @@
-"""MkDocs hooks: the README as the site's first page, and the reference from the public names."""
+"""Build the manual into build/site. Any warning is an error.
 
-import ast
+The pages are written for a git host. Sphinx reads copies of them, to which this script adds the
+navigation, the reference of the commands and that of the public names.
+"""
+
+import inspect
 import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from mkdocs.structure.files import File
+import typer
+from sphinx.cmd.build import build_main
 
-ROOT = Path(__file__).parents[1]
-PACKAGE = ROOT / "src/fadebench"
-# Files outside docs/ that the manual links to. They keep their paths, but for the README.
-OUTSIDE = ("CHANGELOG.md", "LICENSE", "datasets/NOTICE.md", "models/*.py", "reports/report.md")
-PICTURES = ("reports/*.png", "reports/figures/*.png")
+import fadebench
+from fadebench.cli import app
 
-
-def on_files(files, config):
-    files.append(File.generated(config, "index.md", abs_src_path=str(ROOT / "README.md")))
-    for path in (path for pattern in (*OUTSIDE, *PICTURES) for path in ROOT.glob(pattern)):
-        name = path.relative_to(ROOT).as_posix()
-        files.append(File.generated(config, name, abs_src_path=str(path)))
-    return files
-
-
-def on_page_markdown(markdown, page, **_):
-    """Links are written for a clone, in which the README lies one folder above the other pages."""
-    if page.file.src_uri == "reference.md":
-        return markdown + "".join(_reference())
-    if "/" in page.file.src_uri:
-        return markdown.replace("](../docs/", "](../")
-    markdown = markdown.replace("](../README.md", "](index.md")
-    markdown = markdown.replace(r"\|", "|")  # Only a forge needs that escape, in a table's code.
-    return re.sub(r"\]\((docs|\.\.)/", "](", markdown)
-
-
-def _reference():
-    """A section for each public name, so that none can be forgotten."""
-    stub = ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8"))
-    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom) and node.module]
-    names = {each.name: f"fadebench.{node.module}" for node in imports for each in node.names}
-    for title, is_function in (("Functions", True), ("Classes", False)):
-        yield f"\n## {title}\n"
-        for name in sorted(name for name in names if name.islower() == is_function):
-            yield f"\n::: {names[name]}.{name}\n"
-    physics = (f"physics.{name}" for name in _public(PACKAGE / "physics/__init__.py"))
-    for module in ("stages", "testing", *physics):
-        yield f"\n## fadebench.{module}\n"
-        for name in _public(PACKAGE / f"{module.replace('.', '/')}.py"):
-            yield f"\n::: fadebench.{module}.{name}\n"
+ROOT = Path(__file__).resolve().parents[1]
+# The pages and what they link to. They keep their paths, less "docs/". The README is the index.
+SOURCES = (
+    *("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE"),
+    *("docs/*.md", "docs/example/*.*", "docs/figures/*.png", "datasets/NOTICE.md", "models/*.py"),
+    *("reports/report.md", "reports/*.png", "reports/figures/*.png"),
+)
+# A page that is missing here fails the build.
+NAVIGATION = {
+    "Tutorials": (
+        "Rank models <your-data>",
+        "Refit a model <tutorial-refit>",
+        "Gate a model <tutorial-gate>",
+        "A planner's sheet <tutorial-plan>",
+        "terms",
+    ),
+    "Judging models": (
+        *("scoring", "Reports <report>", "sensitivity", "annual", "refit", "learned", "gate"),
+    ),
+    "Models": ("models", "plugins", "planning", "transform"),
+    "Data": (
+        *("tables", "databanks", "Ingest <ingest>", "raw-files", "Rain <rain>", "disdrometers"),
+        *("synthesize", "regions", "Public data <long-records>"),
+        "Credit and terms <datasets/NOTICE>",
+    ),
+    "Commands and Python": ("commands", "python", "notices", "reference"),
+    "The project": (
+        *("Reference report <reports/report>", "systems", "validation", "performance"),
+        *("development", "CONTRIBUTING", "Changes <CHANGELOG>"),
+    ),
+}
 
 
-def _public(path):
-    listed = re.search(r"__all__ = (\[.*?\])", path.read_text(encoding="utf-8"), re.DOTALL)
-    return ast.literal_eval(listed[1])
+def stage(folder: Path) -> None:
+    """Fill a folder with everything that Sphinx reads."""
+    for path in (path for pattern in SOURCES for path in ROOT.glob(pattern)):
+        name = path.relative_to(ROOT).as_posix().removeprefix("docs/")
+        copy = folder / name.replace("README.md", "index.md")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix == ".md":
+            copy.write_text(_as_myst(path.read_text("utf-8"), is_nested="/" in name), "utf-8")
+        else:
+            shutil.copyfile(path, copy)
+    generated = {"index": _navigation(), "commands": _commands(), "reference": _reference()}
+    for name, lines in generated.items():
+        with (folder / f"{name}.md").open("a", encoding="utf-8") as page:
+            page.writelines(f"\n{line}" for line in lines)
+
+
+def _as_myst(text: str, *, is_nested: bool) -> str:
+    """Point a page's links at the copies, and translate the fences that only a git host knows."""
+    if is_nested:
+        text = text.replace("](../docs/", "](../").replace("](../README.md", "](../index.md")
+    else:
+        text = re.sub(r"\]\((docs|\.\.)/", "](", text).replace("](README.md", "](index.md")
+    text = re.sub(r"(?m)^```csv\b", "```text", text)  # Pygments has no lexer for it.
+    return re.sub(r'(?m)^```(\w+) title="(.+)"$', r"```{code-block} \1\n:caption: \2\n", text)
+
+
+def _navigation() -> Iterator[str]:
+    yield from ("```{toctree}", ":hidden:", "", "Start <self>", "```")
+    for caption, pages in NAVIGATION.items():
+        yield from ("```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```")
+
+
+class _MarkdownHelp:
+    """Stands in for the formatter of --help, so that the page has the same sections."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._examples: list[str] = []
+
+    @contextmanager
+    def section(self, heading: str) -> Iterator[None]:
+        self.lines += ["", f"```{{rubric}} {heading}", "```", ""]
+        yield
+        if self._examples:
+            self.lines += ["```sh", *self._examples, "```"]
+            self._examples = []
+
+    def write(self, example: str) -> None:
+        self._examples.append(example.strip())
+
+    def write_dl(self, rows: Iterable[tuple[str, str]]) -> None:
+        self.lines += _table("Name", ((f"`{flags}`", text) for flags, text in rows))
+
+
+def _commands() -> Iterator[str]:
+    """A section for each command, with all that its --help says."""
+    group: Any = typer.main.get_command(app)
+    root = group.context_class(group, info_name="fadebench", **group.context_settings)
+    summaries = {name: each.get_short_help_str(200) for name, each in group.commands.items()}
+    yield from _table("Command", ((f"[`{name}`](#{name})", summaries[name]) for name in summaries))
+    for name, command in group.commands.items():
+        context = command.context_class(command, info_name=name, parent=root)
+        usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
+        yield from ("", f"## {name}", "", _escaped(command.help), "", "```text", usage, "```")
+        command.format_options(context, sections := _MarkdownHelp())
+        yield from sections.lines
+
+
+def _table(heading: str, rows: Iterable[tuple[str, str]]) -> Iterator[str]:
+    yield f"| {heading} | Meaning |\n|---|---|"
+    for name, text in rows:
+        cells = (name, _escaped(" ".join(text.split())))
+        yield "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+
+
+def _escaped(text: str) -> str:
+    """Help is plain text, but for its code between backticks."""
+    return re.sub(r"(`[^`]*`)|[\\*_<\[]", lambda found: found[1] or f"\\{found[0]}", text)
+
+
+def _reference() -> Iterator[str]:
+    """An entry for each public name, so that none can be forgotten."""
+    public = {name: getattr(fadebench, name) for name in sorted(fadebench.__all__)}
+    names = [name for name in public if not inspect.ismodule(public[name])]
+    yield from _entries("Functions", fadebench, (name for name in names if name.islower()))
+    yield from _entries("Classes", fadebench, (name for name in names if not name.islower()))
+    physics = (getattr(fadebench.physics, name) for name in fadebench.physics.__all__)
+    for module in (fadebench.stages, fadebench.testing, *physics):
+        yield from _entries(module.__name__, module, module.__all__)
+
+
+def _entries(title: str, module: Any, names: Iterable[str]) -> Iterator[str]:
+    yield from (f"## {title}", "```{eval-rst}")
+    for name in names:
+        value = getattr(module, name)
+        if inspect.isclass(value) or inspect.isroutine(value):
+            kind = "autoclass" if inspect.isclass(value) else "autofunction"
+        else:
+            kind = "py:data"  # autodoc would show the docstring of its type.
+        yield f".. {kind}:: {module.__name__}.{name}"
+    yield "```"
+
+
+def main() -> int:
+    """Build from nothing, so that no page or warning of an earlier build is kept or missed."""
+    site = ROOT / "build/site"
+    shutil.rmtree(site, ignore_errors=True)
+    with tempfile.TemporaryDirectory() as folder:
+        pages, cache = Path(folder, "pages"), Path(folder, "cache")
+        stage(pages)
+        settings = ("--conf-dir", ROOT / "docs", "--doctree-dir", cache)
+        return build_main([str(each) for each in ("-W", "--quiet", *settings, pages, site)])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -107,7 +107,7 @@ def test_the_examples_of_a_page(page, cli, request):
         elif language == "toml":
             fadebench.TableOptions(**tomllib.loads(content))
         else:
-            assert language in ("math", "yaml", "powershell")
+            assert language in ("none", "yaml", "powershell")
     assert not re.search(r"^    fadebench ", text, re.MULTILINE), "Put commands into a block of sh."
 
 
@@ -156,3 +156,8 @@ def test_the_notebook_runs_and_shows_its_figures():
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
     figures = sum("image/png" in output.get("data", {}) for output in outputs)
     assert figures == sum("fadebench.plot(" in cell.source for cell in cells) == 3
+
+
+def test_the_citation_and_the_changelog_are_of_this_release():
+    assert f"\nversion: {fadebench.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {fadebench.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")

@@ -17,7 +17,8 @@ def test_one_answer_comes_first_and_json_keeps_every_model(cli):
     command = f"predict {LINK_B_FLAGS} --availability 99.99"
     short = " ".join(cli(command).out.split())
     assert short.index("consensus") < short.index("P.530 gives 33.9 dB")
-    assert "silva-mello" not in short and "silva-mello" in cli(f"{command} --details").out
+    assert "silva-mello" not in short
+    assert "silva-mello" in cli(f"{command} --details").out
     rows = cli(f"{command} --format json").json["predictions"]
     assert sorted(row["model"] for row in rows) == MODELS
 
@@ -26,7 +27,8 @@ def test_the_members_range_is_that_of_published_models():
     found = plan(None, rain_curve=CURVE, levels=0.01).predictions.set_index("model")
     ours, others = found.loc["consensus"], found.attenuation_db.drop("consensus")
     assert ours.member_low_db < ours.attenuation_db < ours.member_high_db
-    assert ours.member_low_db in others.to_numpy() and ours.member_high_db in others.to_numpy()
+    assert ours.member_low_db in others.to_numpy()
+    assert ours.member_high_db in others.to_numpy()
 
 
 def test_the_consensus_quotes_the_scores_that_rank_gives_it():
@@ -60,7 +62,8 @@ def test_a_risk_designs_for_a_rarer_percentage():
     found = plan(availability=target, risk=0.1, climatic_ratio=0.1702)
     (row,) = found.predictions.itertuples()
     assert (row.percent_time, row.attenuation_db) == approx((0.1, 12.78), rel=5e-4)
-    assert row.target_availability == approx(target) and Code.YEARLY_RISK in codes(found.flags)
+    assert row.target_availability == approx(target)
+    assert Code.YEARLY_RISK in codes(found.flags)
     by_chance_alone = plan(availability=target, risk=0.1).predictions.attenuation_db.item()
     assert plan(availability=target).predictions.attenuation_db.item() < by_chance_alone < 12.7
 

@@ -38,7 +38,8 @@ def test_rows_and_columns_come_back_in_order_and_text_stays_text():
     ]
     assert book["Links"]["G2"].data_type == "s"
     needed = [name for name in head if "margin needed" in name]
-    assert len(needed) == 2 and needed[0].lower().startswith("consensus")
+    assert len(needed) == 2
+    assert needed[0].lower().startswith("consensus")
     assert [row[head.index(needed[1])] for row in rows] == [33.9] * 3
     assert any("rain alone" in row[0] for row in book["Assumptions"].values)
 
@@ -86,7 +87,8 @@ def test_modulations_may_be_columns_or_rows():
 def test_a_given_margin_fills_empty_cells_but_not_bad_ones():
     sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},20", f"b,{B},", f"c,{B},big", margin_db=40)
     assert sheet["meets target"].fillna("").tolist() == ["fail", "pass", ""]
-    assert "Margin (dB)" in sheet.Remarks[2] and sheet["margin needed (dB)"][2] == 33.9
+    assert "Margin (dB)" in sheet.Remarks[2]
+    assert sheet["margin needed (dB)"][2] == 33.9
 
 
 def test_length_and_place_come_from_the_ends():
@@ -118,7 +120,8 @@ def test_length_and_place_come_from_the_ends():
 )
 def test_a_bad_row_is_flagged_and_stops_nothing(row, remark, is_answered):
     sheet, plan = answered(f"{HEAD},Margin (dB)", f"a,{B},40", row, f"b,{B},20")
-    assert sheet.Link.tolist() == ["a", "x", "b"] and remark in sheet.Remarks[1]
+    assert sheet.Link.tolist() == ["a", "x", "b"]
+    assert remark in sheet.Remarks[1]
     assert sheet["meets target"].fillna("").tolist() == ["pass", "fail" * is_answered, "fail"]
     assert sheet["outage (min a year)"][2] == 200.8
     assert (Code.ROWS_SKIPPED in codes(plan.notes)) != is_answered
@@ -134,7 +137,8 @@ def test_a_rows_own_rain_comes_before_the_given_one():
         r001_mm_h=20,
     )
     assert sheet["R01 used (mm/h)"][:3].tolist() == [42, 42, 20]
-    assert "rises" in sheet.Remarks[3] and np.isnan(sheet["margin needed (dB)"][3])
+    assert "rises" in sheet.Remarks[3]
+    assert np.isnan(sheet["margin needed (dB)"][3])
 
 
 @pytest.mark.parametrize(

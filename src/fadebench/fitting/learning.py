@@ -59,9 +59,9 @@ def learned(
         Anything with ``fit(X, y)`` and ``predict(X)``, not yet trained; or a function that makes
         one. It is copied, and never trained itself.
     features : list of str, or callable
-        The columns of X: names of `Points` attributes, where "ln_" in front takes the logarithm.
+        The columns of X: names of `Points` attributes, where `ln_` in front takes the logarithm.
         Or a function from `Points` to an array with a row for each point.
-    trained_on : databank, optional
+    trained_on : Databank, name or table, optional
         Also train a copy on the whole of this databank, now. That copy serves `predict`, and
         rankings on other data.
     reference : str

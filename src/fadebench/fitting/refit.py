@@ -131,7 +131,7 @@ def refit(
         models: "rho" (the default) or "robust".
     only : list of str
         The coefficients to fit. The default is all, and an `overall_factor`.
-    test : databank, optional
+    test : Databank, name or table, optional
         Another databank on which to score the refit. A list is one databank, joined from its
         tables.
     tests : list of databanks

@@ -208,7 +208,7 @@ def predict(
         Fade margins, in dB.
     worst_month : bool
         Take percentages as those of the worst month, by ITU-R P.841.
-    databank : databank, optional
+    databank : Databank, name or table, optional
         Also give each model's measured error on like links in this databank.
     censored : {"likelihood", "drop"}
         Whether lower bounds enter those errors by their likelihood, or are left out.

@@ -69,9 +69,8 @@ def read_rows(
     if isinstance(source, Path) and not source.is_file():
         raise InputError(f"--links {source}: no such file. Check the name and the folder.")
     constants = {name: value for name, value in given.items() if value is not None}
-    r001_mm_h = constants.pop(
-        "r001_mm_h", None
-    )  # It must not replace the R01 of a row's own curve.
+    # It must not replace the R01 of a row's own curve.
+    r001_mm_h = constants.pop("r001_mm_h", None)
     sheet = read_sheet(source, (table or TableOptions()).updated(constants=constants))
     found = sheet.found
     numbers = found.row_numbers
@@ -164,7 +163,8 @@ def _as_links(
     notes = [*found.notes, *found.near_misses, *local_law_notes(links)]
     if bad.size:
         text = (
-            f"{count(bad.size, 'row')} of {found.origin} got a remark and no answer: {some(bad)}."
+            f"{count(bad.size, 'row')} of {found.origin} got a remark and no answer: "
+            f"{some(f'row {number}' for number in bad)}."
         )
         notes.append(notices.warning(Code.ROWS_SKIPPED, text))
     row_counts = (counter.finished(), *found.counts)
@@ -242,6 +242,8 @@ def _at_margin(
             ~np.isnan(rarer), when_rarer, np.where(~np.isnan(commoner), when_commoner, "")
         )
         rounded = values.round(decimals).tolist()
+        if not decimals:
+            rounded = [round(value) if np.isfinite(value) else value for value in rounded]
         return np.array(
             [f"{s}{v:.10g}" if s else v for s, v in zip(signs, rounded, strict=True)], object
         )
