@@ -159,7 +159,7 @@ def test_one_link_leads_with_measured_against_predicted(one_link):
         "measured-predicted",
     ]
     figure = (one_link / "figures/link-curves.svg").read_text(encoding="utf-8")
-    for name in ("rain", "itu-p530-17/18", "lin", "uk-ral", "excell", "silva-mello"):
+    for name in ("rain", "ITU-R P.530-17/18", "Lin", "UK RAL", "EXCELL cells", "Da Silva Mello"):
         assert f"<!-- {name} -->" in figure
     table = (one_link / "tables/measured-predicted.md").read_text(encoding="utf-8")
     assert "| rain | 60.0 | 33.0 | 20.0 | 10.0 | 2.0 |" in table

@@ -54,7 +54,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     safe = frame.copy(deep=False)
     for at, (_, values) in enumerate(frame.items()):  # By position, since headers may repeat.
         if values.dtype.kind not in "fiub":
-            safe.isetitem(at, np.array([_defused(cell) for cell in values.tolist()], object))
+            safe.isetitem(at, np.fromiter(map(_defused, values), object, len(values)))
     return safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n")
 
 
