@@ -16,6 +16,8 @@ def accuracy(session):
     Path("accuracy.xml").unlink(missing_ok=True)
     Path("accuracy.md").write_text("# Accuracy gate\n\nThe gate did not finish. See the log.\n")
     if session.venv_backend != "none":
+        if "FADEBENCH" not in os.environ:
+            session.error("Set FADEBENCH to your clone of fadebench, or run nox with --no-venv.")
         session.install(os.environ["FADEBENCH"])
         if not PLUGIN.endswith(".py"):
             session.install("-e", ".")

@@ -289,3 +289,11 @@ def test_three_coefficients_are_fitted_to_three_links(cli):
     all_three = cli(f"{command} a,b,c --format json", *given).json
     assert all_three["in_sample"]["rho_v"] == approx(0.088, abs=5e-4)
     assert cli(f"{command} a,b", *given).out.startswith("On held-out sites, rho_V is 0.292")
+
+
+def test_a_joint_refit_gives_a_bound_for_a_margin_beyond_its_curve():
+    fit = fadebench.refit("germany-2018-corrected-pooled", method="joint", repeats=1)
+    link = {"frequency_ghz": 23, "length_km": 6, "polarization": "V"}
+    curve = {0.001: 88, 0.01: 42, 0.1: 12, 1: 2}
+    plan = fadebench.predict(models=fit.model, rain_curve=curve, margin_db=[2, 90], **link)
+    assert plan.outages.note.tolist() == ["commoner than 0.1 %", "rarer than 0.001 %"]

@@ -81,3 +81,9 @@ def test_a_risk_designs_for_a_rarer_percentage():
 def test_a_risk_that_makes_no_sense_is_refused(options, words):
     with pytest.raises(InputError, match=words.replace("--risk ", ".*")):
         plan(**options)
+
+
+def test_p530_answers_where_the_consensus_cannot(cli):
+    link = "--frequency 23 --length 10 --polarization H --r001 42"
+    said = " ".join(cli(f"predict {link} --availability 99.9").out.split())
+    assert "For 99.9 % of the year, P.530 gives 12.8 dB for rain. The consensus has no" in said

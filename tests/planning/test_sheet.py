@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -191,3 +192,80 @@ def test_two_thousand_planned_links_come_back():
     back = pd.read_excel("out.xlsx")
     pd.testing.assert_frame_equal(back[plan.columns], plan)
     assert back.filter(like="meets target").isin(["pass", "fail"]).sum().tolist() == [2000, 2000]
+
+
+@pytest.mark.parametrize("header", ["Target (%)", "Availability objective (%)", "Req. avail."])
+def test_a_rows_own_target_is_known_by_a_planners_words(header):
+    sheet, _ = answered(f"{HEAD},Margin (dB),{header}", f"a,{B},20,99.9", f"b,{B},40,99.999")
+    assert sheet["meets target"].tolist() == ["pass", "fail"]  # They need 12.8 and 64.6 dB.
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "fix", "verdict"),
+    [
+        ("SLA", "99.999", {"columns": {"availability": "SLA"}}, "fail"),
+        ("Goal", "99.999%", {"columns": {"availability": "Goal"}}, "fail"),
+        ("Goal", "0.99999", {"columns": {"availability": "Goal"}}, "fail"),
+        ("Outage objective (%)", "0.001", {"ignore": ["Outage objective (%)"]}, "pass"),
+    ],
+)
+def test_a_column_that_may_be_the_target_is_asked_about(header, cell, fix, verdict):
+    lines = (f"{HEAD},Margin (dB),{header}", f"a,{B},40,{cell}")
+    with pytest.raises(InputError, match="may be each link's target"):
+        answered(*lines)
+    assert answered(*lines, table=fadebench.TableOptions(**fix))[0]["meets target"][0] == verdict
+    assert answered(*lines, availability=99.99)[0]["meets target"][0] == "pass"
+
+
+@pytest.mark.parametrize("cells", [("100", "100"), ("98.9", "95"), ("99.5", "89"), ("far", "near")])
+def test_other_columns_are_no_target(cells):
+    sheet, _ = answered(f"{HEAD},Target", *(f"a,{B},{cell}" for cell in cells))
+    assert sheet["Target (%)"].tolist() == [99.99, 99.99]
+
+
+def test_rain_without_a_percentage_is_asked_about():
+    lines = (HEAD.replace("R001", "Rain rate"), f"a,{B}")
+    with pytest.raises(InputError, match=r"--column 'r001=Rain rate \(mm/h\)'"):
+        answered(*lines, r001_mm_h=20)
+    named = fadebench.TableOptions(columns={"r001": "Rain rate (mm/h)"})
+    sheet, plan = answered(*lines, r001_mm_h=20, table=named)
+    assert sheet["margin needed (dB)"][0] == 33.9
+    assert any("no margin to pass or fail" in note for note in plan.notes)
+
+
+def test_merged_headings_and_coordinates_in_minutes_and_seconds():
+    sheet, plan = answered(
+        "Link,Site A,,Site B,,Frequency (GHz),Pol,R001,Fade margin (dB),",
+        ",Lat,Lon,Lat,Lon,,,,QPSK,64QAM",
+        "a,0°02'42S,W 9 30 00,N 0:02.7,9.5W,23,H,42,40,20",
+    )
+    assert sheet["Length used (km)"][0] == approx(0.09 * 111.2, rel=0.01)
+    assert plan.links[["latitude_deg", "longitude_deg"]].iloc[0].tolist() == approx([0, -9.5])
+    assert sheet.filter(like="meets target").iloc[0].tolist() == ["pass", "fail"]
+
+
+@pytest.mark.parametrize("latitude", ["45 61 00 N", "45.5 30 N", "45 30 00 E", "45 30 00"])
+def test_an_unclear_coordinate_is_never_guessed(latitude):
+    sheet, _ = answered(f"{HEAD},Latitude", f"a,{B},45", f"b,{B},{latitude}")
+    assert sheet.Remarks[1] == "Latitude: not a number"
+
+
+def test_the_margin_that_is_shown_is_enough():
+    sheet, _ = answered(f"{HEAD},Margin (dB)", "a,23,10,H,35.16,29.1", "b,23,10,H,35.16,29.2")
+    assert sheet["margin needed (dB)"][0] == 29.2  # P.530 gives 29.14.
+    assert sheet["meets target"].tolist() == ["fail", "pass"]
+
+
+def test_a_risk_shows_in_the_headers_since_a_link_may_fail_above_its_target():
+    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},35", risk=0.1)
+    assert sheet["Target in 90 % of years (%)"][0] == 99.99
+    assert sheet["availability in an average year (%)"][0] > 99.99
+    assert sheet["meets target"][0] == "fail"
+
+
+def test_semicolons_and_decimal_commas_come_back():
+    head = f"{HEAD},Margin (dB),Note".replace(",", ";")
+    answered(head, "a;23;10;H;42;-2,5;v1.2", "b;23;10;H;42;70;", out="out.csv")
+    rows = [line.split(";") for line in Path("out.csv").read_text("utf-8-sig").splitlines()]
+    assert rows[1][5:7] == ["-2,5", "v1.2"]
+    assert {"33,9", ">99,999"} <= set(rows[2])

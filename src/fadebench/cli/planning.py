@@ -206,7 +206,7 @@ def _print_summary(plan: "fadebench.Plan", out: Path) -> None:
     from fadebench.planning.sheet import MEETS_TARGET
 
     assert plan.sheet is not None
-    say(f"Wrote {out}: {count(len(plan.sheet), 'row')}, of which {len(plan.links):,} are answered.")
+    say(f"Wrote {out}: {count(len(plan.sheet), 'row')}, {len(plan.links):,} with answers.")
     for header, verdicts in plan.sheet.items():
         if str(header).endswith(MEETS_TARGET) and len(found := verdicts.value_counts()):
             numbers = ", ".join(f"{n:,} {verdict}" for verdict, n in found.items())
@@ -223,21 +223,29 @@ def _print_plan(plan: "fadebench.Plan", details: bool) -> None:
 
 
 def _one_answer(predictions: Any, period: str) -> str:
-    """The consensus at the one level, or at 0.01 %; '' if it has no value there."""
-    own = predictions[predictions.member_low_db.notna()]
-    target = own.get("target_availability", own.availability)
-    own = own[(target == 99.99) | (predictions.percent_time.nunique() == 1)]
-    if own.empty:
+    """The consensus and P.530 at the one level, or at 0.01 %; '' if the consensus was not run."""
+    from fadebench.planning.answers import rounded_up
+    from fadebench.registry.discovery import CONSENSUS
+
+    own = predictions.assign(
+        target=predictions.get("target_availability", predictions.availability)
+    )
+    own = own[(own.target == 99.99) | (own.percent_time.nunique() == 1)]
+    usual_db = own.attenuation_db[own.model == defaults.REFERENCE_MODEL].dropna()
+    usual = f"P.530 gives {rounded_up(usual_db.iloc[0]):.1f} dB" if len(usual_db) else ""
+    if (own := own[own.model == CONSENSUS]).empty:
         return ""
     row = own.iloc[0]
-    text = (
-        f"For {row.get('target_availability', row.availability):.10g} % of {period}, allow "
-        f"{row.attenuation_db:.1f} dB for rain. That is the consensus; its members give "
-        f"{row.member_low_db:.1f} to {row.member_high_db:.1f} dB"
+    start = f"For {row.target:.10g} % of {period},"
+    if math.isnan(row.attenuation_db):
+        return usual and f"{start} {usual} for rain. The consensus has no value there."
+    if math.isnan(row.member_low_db):  # A plugin has taken its name.
+        return ""
+    return (
+        f"{start} allow {rounded_up(row.attenuation_db):.1f} dB for rain. That is the consensus; "
+        f"its members give {rounded_up(row.member_low_db):.1f} to "
+        f"{rounded_up(row.member_high_db):.1f} dB{usual and f', and {usual}'}."
     )
-    usual = predictions[predictions.model == defaults.REFERENCE_MODEL]
-    usual_db = usual.attenuation_db[usual.percent_time == row.percent_time].dropna()
-    return f"{text}, and P.530 gives {usual_db.iloc[0]:.1f} dB." if len(usual_db) else f"{text}."
 
 
 def _by_level(predictions: Any) -> Any:

@@ -261,7 +261,10 @@ def check(
 
     notes: list[str] = [*result.notes]
     if result.changes.fails[result.changes.what == "model"].any():
-        notes.append("Give --plugin FILE. Use --update only if the model is meant to be gone.")
+        notes.append(
+            "Give --plugin FILE, and leave none of these out of --models. Use --update only if the "
+            "model is meant to be gone."
+        )
     elif not result.passed:
         notes.append("If the changes are intended, run again with --update.")
     # Flags on the data matter only beside a score, but one that is in-sample is always told.

@@ -49,13 +49,24 @@ def _defused(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
 
 
-def to_csv(frame: pd.DataFrame) -> str:
-    """CSV in which text that a spreadsheet would run as a formula has a leading apostrophe."""
+def _with_decimal_comma(cell: Any) -> Any:
+    is_number = isinstance(cell, float) and not np.isnan(cell)
+    return str(cell).replace(".", ",") if is_number or _BOUND.fullmatch(str(cell)) else cell
+
+
+def to_csv(frame: pd.DataFrame, *, semicolons: bool = False) -> str:
+    """CSV in which text that a spreadsheet would run as a formula has a leading apostrophe.
+
+    With `semicolons` it is as spreadsheets save it where the comma is the decimal mark.
+    """
     safe = frame.copy(deep=False)
     for at, (_, values) in enumerate(frame.items()):  # By position, since headers may repeat.
-        if values.dtype.kind not in "fiub":
-            safe.isetitem(at, np.fromiter(map(_defused, values), object, len(values)))
-    return safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n")
+        if semicolons or values.dtype.kind not in "fiub":
+            cells = map(_defused, values)
+            cells = map(_with_decimal_comma, cells) if semicolons else cells
+            safe.isetitem(at, np.fromiter(cells, object, len(values)))
+    separator = ";" if semicolons else ","
+    return safe.rename(columns=_defused).to_csv(index=False, sep=separator, lineterminator="\n")
 
 
 def _width(header: object, values: pd.Series) -> int:

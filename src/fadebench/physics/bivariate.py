@@ -153,7 +153,7 @@ def falling_curve(levels: Floats, at_levels: Floats, link: Ints, percent_time: F
     tilted = np.log(at_levels) + _LEAST_FALL * knots
     curve = np.maximum.accumulate(tilted[:, ::-1], axis=1)[:, ::-1] - _LEAST_FALL * knots
     position = np.interp(ln_p, knots, np.arange(knots.size))
-    below = position.astype(int)
+    below = np.nan_to_num(position).astype(int)  # A margin that is never met has no percentage.
     above = np.minimum(below + 1, knots.size - 1)
     value = curve[link, below] + (position - below) * (curve[link, above] - curve[link, below])
     return np.where((ln_p >= knots[0] - 1e-9) & (ln_p <= knots[-1] + 1e-9), np.exp(value), np.nan)

@@ -29,6 +29,11 @@ _PERCENT_RANGE = (0.001, 1.0)
 _LENGTH_RANGE_KM = (0.01, 100.0)
 
 
+def rounded_up(margin_db: Floats) -> Floats:
+    """To a tenth of a dB, so that a link with the margin that is shown does meet its target."""
+    return np.ceil(10 * margin_db - 1e-9) / 10 + 0.0  # Adding 0 makes -0 plain.
+
+
 def _known_ends(found: Crossings) -> tuple[Ints, Ints, Bools]:
     """Where each curve is first and last known, and whether it starts over the margin."""
     known = ~np.isnan(found.excess)

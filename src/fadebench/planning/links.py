@@ -30,7 +30,7 @@ from fadebench.readers.tables.table import BadRowsError
 from fadebench.readers.vocabulary import ENDS, PLANS
 from fadebench.support import notices, quantities
 from fadebench.support.counts import RowCount
-from fadebench.support.errors import InputError
+from fadebench.support.errors import InputError, SetupError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some
 
@@ -141,9 +141,13 @@ def planned_links(
                 "--latitude and --longitude."
             )
         maps.refuse_nominal(bank)
-        curves = _merged(
-            curves, maps.with_map_rain(take_links(links, bare), levels).rain_curves, bare
-        )
+        try:
+            mapped = maps.with_map_rain(take_links(links, bare), levels)
+        except SetupError as error:
+            raise SetupError(
+                f"{error} Or give --r001 or --rain-curve, for {some(links.link_id[bare])}."
+            ) from None
+        curves = _merged(curves, mapped.rain_curves, bare)
         flags.append(maps.MAP_CAVEAT)
     links = with_rain(links, curves, r001)
     flags += r001_flags(int(links.r001_extrapolated.sum()))

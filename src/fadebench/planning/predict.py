@@ -286,7 +286,14 @@ def predict(
     else:
         if links is None or wanted.size > 1:
             raise InputError("--out answers the rows of --links, for one target. Give those.")
-        rows = read_rows(links, details, margins_db, rain_curve is not None, table)
+        rows = read_rows(
+            links,
+            details,
+            margins_db,
+            table,
+            has_curve=rain_curve is not None,
+            has_target=levels is not None,
+        )
         as_read, questions = rows.bank, questions_of(rows, targets, wanted.item())
     asked = pd.concat([questions.attenuation, questions.longest_path])
     r001_of_table = r001_mm_h if links is not None and out is None else None
@@ -338,7 +345,7 @@ def predict(
     if rows is None or out is None:
         return plan
     sheet = answered(rows, planned, answers, ran, targets)
-    write_sheet(sheet, _assumptions(plan, ran, wanted.item()), out, plan.files)
+    write_sheet(sheet, rows, _assumptions(plan, ran, wanted.item()), out, plan.files)
     return replace(plan, sheet=sheet)
 
 
@@ -356,8 +363,8 @@ def _assumptions(plan: Plan, models: list[Model], usual_percent: float) -> list[
         *(f"{model.label or model.name}: {model.reference or model.summary}" for model in models),
         f"The target is each row's own availability, or else {100 - usual_percent:.10g} %. "
         f"Availabilities are of {period}; outages and fades are always of an average year.",
-        "'Margin needed' is the rain attenuation at that target. The lowest and the highest member "
-        "of the consensus are among those within their stated ranges.",
+        "'Margin needed' is the rain attenuation at that target, rounded up. The lowest and the "
+        "highest member of the consensus are among those within their stated ranges.",
         "A length or a position that a row lacks comes from its ends. Its rain is its own curve or "
         "R01, or else the given one, or else that of the maps at its position. From R01 alone, the "
         "consensus knows only 99.99 %, since no curve is invented.",

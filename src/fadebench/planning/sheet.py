@@ -14,7 +14,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.details import local_law_notes
 from fadebench.databank.write import to_csv, to_xlsx
 from fadebench.physics.time_bases import MINUTES_PER_YEAR, fades_a_year, worst_month_percent
-from fadebench.planning.answers import Answers
+from fadebench.planning.answers import Answers, rounded_up
 from fadebench.planning.limits import remarks_on
 from fadebench.planning.links import Planned, Questions, Targets, with_ends
 from fadebench.readers.tables.options import TableOptions
@@ -25,7 +25,7 @@ from fadebench.support import notices
 from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, write_whole
-from fadebench.support.notices import Code
+from fadebench.support.notices import Code, advice
 from fadebench.support.text import count, some
 
 _COLUMNS = (*schema.LINK_NUMBERS, *ENDS, "availability")
@@ -59,8 +59,10 @@ def read_rows(
     source: Any,
     given: Mapping[str, Any],
     margins_db: Floats,
-    has_curve: bool,
     table: TableOptions | None,
+    *,
+    has_curve: bool,
+    has_target: bool,
 ) -> Rows:
     """The arguments fill empty cells. A row that cannot be answered gets a remark instead."""
     if not isinstance(source, pd.DataFrame | str | Path):
@@ -71,7 +73,7 @@ def read_rows(
     constants = {name: value for name, value in given.items() if value is not None}
     # It must not replace the R01 of a row's own curve.
     r001_mm_h = constants.pop("r001_mm_h", None)
-    sheet = read_sheet(source, (table or TableOptions()).updated(constants=constants))
+    sheet = read_sheet(source, (table or TableOptions()).updated(constants=constants), has_target)
     found = sheet.found
     numbers = found.row_numbers
     frame = pd.DataFrame({n: found.get(n) for n in _COLUMNS if found.get(n) is not None}, numbers)
@@ -94,13 +96,16 @@ def read_rows(
     of_margins = {found.header(name) for name in sheet.margins.values()}
     for problem in found.problems:
         text = f"{problem.column}: {problem.cause}" if problem.column else problem.cause
+        if problem.column == found.headers.get(("tilt_deg", None)):
+            text += " (give H, V or C; for both polarizations H, which fades more)"
         remark(np.isin(numbers, problem.rows), text, stops=problem.column not in of_margins)
     has_fault = is_bad.copy()
     for name in _NEEDED:
         if frame[name].isna().all() and not has_fault.all():
             raise InputError(
                 f"{found.origin} gives no {in_words(name)}. Add a column, name yours with "
-                f"--column, or give {_FIXES[name]}."
+                f"--column '{name}=HEADER', or give {_FIXES[name]}. The headers are "
+                f"{some(map(repr, sheet.cells.columns), most=30)}."
             )
         remark(frame[name].isna() & ~has_fault, f"no {in_words(name)}{_OR_ENDS.get(name, '')}")
     remark((frame.length_km == 0) | (frame.length_km > 300), "the ends are 0 or over 300 km apart")
@@ -128,6 +133,12 @@ def read_rows(
     good = ~is_bad.to_numpy()
     bank = _as_links(sheet, frame[good], curves[good], numbers[~good])
     bank = replace(bank, files=(source,) if isinstance(source, Path) else ())
+    if not margins:
+        text = (
+            "There is no margin to pass or fail. Head its column 'Margin (dB)' or such as 'Margin "
+            f"QPSK (dB)', or give {advice('--margin')}. None is worked out from powers."
+        )
+        bank = replace(bank, notes=(*bank.notes, notices.note(Code.READ_AS, text)))
     return Rows(sheet, bank, numbers[good], {k: v[good] for k, v in margins.items()}, remarks)
 
 
@@ -190,20 +201,21 @@ def answered(
     """The user's cells, with the answers on the right and the remarks last."""
     links, remarks = planned.table, {row: list(own) for row, own in rows.remarks.items()}
     first = answers.predictions[answers.predictions.model == models[0].name]
-    design = first.percent_time.to_numpy()
     target = first.get("target_availability", first.availability).to_numpy()
+    period = " in the worst month" if targets.worst_month else ""
+    period = f" in {100 - 100 * targets.risk:g} % of years" if targets.risk else period
     columns: dict[str, Any] = {
         "Length used (km)": links.length_km.round(3),
         "R01 used (mm/h)": links.r001_mm_h.round(1),
-        f"Target{' in the worst month' if targets.worst_month else ''} (%)": target,
+        f"Target{period} (%)": target,
     }
     said = [[] if not text else [text] for text in remarks_on(planned.links)]
     for model in models:
         name, own = model.label or model.name, answers.predictions.query("model == @model.name")
-        columns[f"{name}: margin needed (dB)"] = own.attenuation_db.round(1).to_numpy()
+        columns[f"{name}: margin needed (dB)"] = rounded_up(own.attenuation_db.to_numpy())
         if own.member_low_db.notna().any():
-            columns[f"{name}: lowest member (dB)"] = own.member_low_db.round(1).to_numpy()
-            columns[f"{name}: highest member (dB)"] = own.member_high_db.round(1).to_numpy()
+            columns[f"{name}: lowest member (dB)"] = rounded_up(own.member_low_db.to_numpy())
+            columns[f"{name}: highest member (dB)"] = rounded_up(own.member_high_db.to_numpy())
         for link, row in enumerate(own.itertuples()):
             if np.isnan(row.attenuation_db) or row.outside_range or row.poorly_determined:
                 cause = row.note or (
@@ -214,7 +226,7 @@ def answered(
             outages = answers.outages.reindex(columns=answers.outages.columns.union(_OF_OUTAGES))
             outages = outages[(outages.model == model.name) & (outages.margin == label)]
             outages = outages.set_axis(np.flatnonzero(margins_db > 0)).reindex(range(len(links)))
-            found = _at_margin(outages, margins_db, design, targets.worst_month)
+            found = _at_margin(outages, margins_db, own.percent_time.to_numpy(), targets)
             heading = f"{name}, {label}" if label else name
             columns |= {f"{heading}: {what}": values for what, values in found.items()}
     for row, own_remarks in zip(rows.numbers, said, strict=True):
@@ -231,7 +243,7 @@ _OF_OUTAGES = ["model", "margin", "percent_time", "rarer_than", "commoner_than"]
 
 
 def _at_margin(
-    outages: pd.DataFrame, margins_db: Floats, design: Floats, worst_month: bool
+    outages: pd.DataFrame, margins_db: Floats, design: Floats, targets: Targets
 ) -> dict[str, Any]:
     """Beyond a model's range there is a bound, which may still settle whether the target is met."""
     percent, rarer, commoner = (outages[name].to_numpy(float) for name in _OF_OUTAGES[2:])
@@ -252,10 +264,12 @@ def _at_margin(
     passes = (percent <= design * slack) | (rarer <= design * slack)
     fails = (percent > design * slack) | (commoner * slack >= design) | (margins_db <= 0)
     verdict = np.select([passes, fails, margins_db > 0], ["pass", "fail", "unknown"], "")
-    of_period = worst_month_percent(known) if worst_month else known
+    of_period = worst_month_percent(known) if targets.worst_month else known
+    # Rounded down, so that a link which fails never shows its target.
+    availability = np.floor((100 - of_period) * 1e5 + 1e-3) / 1e5
+    period = " in an average year" if targets.risk else ""
     return {
-        # Rounded down, so that a link which fails never shows its target.
-        "availability (%)": cells(np.floor((100 - of_period) * 1e5 + 1e-3) / 1e5, 5, ">", "<"),
+        f"availability{period} (%)": cells(availability, 5, ">", "<"),
         "outage (min a year)": cells(known / 100 * MINUTES_PER_YEAR, 1, "<", ">"),
         "fades a year": cells(fades_a_year(known), 0, "<", ">"),
         MEETS_TARGET: np.where(verdict == "", None, verdict.astype(object)),  # type: ignore[call-overload]
@@ -263,11 +277,11 @@ def _at_margin(
 
 
 def write_sheet(
-    sheet: pd.DataFrame, assumptions: list[str], out: PathLike, inputs: Sequence[Path]
+    sheet: pd.DataFrame, rows: Rows, assumptions: list[str], out: PathLike, inputs: Sequence[Path]
 ) -> None:
     """A workbook has the assumptions as its second sheet. CSV has no place for them."""
     if Path(out).suffix.lower() == ".csv":
-        write_whole(out, to_csv(sheet), inputs)
+        write_whole(out, to_csv(sheet, semicolons=rows.sheet.has_semicolons), inputs)
     else:
         stated = pd.DataFrame({"What these answers assume": assumptions})
         write_whole(out, to_xlsx({"Links": sheet, "Assumptions": stated}), inputs)

@@ -116,7 +116,8 @@ class Vocabulary:
 
     Those in `by_level` may head a column per percentage, as in 'A 0.01%'. A row must name
     `fewest_known` columns to be taken for a header. `subject` is what such a table is mainly of,
-    as --column names it, and `beside_levels` are the words that such a heading may add.
+    as --column names it, and `beside_levels` are the words that such a heading may add. With
+    `has_groups`, a heading may span several columns, as 'Site A' does above 'Lat' and 'Lon'.
     """
 
     def __init__(
@@ -126,7 +127,9 @@ class Vocabulary:
         by_level: Iterable[str] = (),
         beside_levels: str = "",
         fewest_known: int = 2,
+        has_groups: bool = False,
     ) -> None:
+        self.has_groups = has_groups
         self.subject, self.fewest_known, self._beside_levels = subject, fewest_known, beside_levels
         self.quantities = {quantity.name: quantity for quantity in quantities}
         self.by_level = tuple(by_level)

@@ -118,6 +118,7 @@ LINK_DETAILS = (
 # Tables of links, with their exceedance statistics.
 ABOUT_COLUMN = "about_databank"
 PERCENTAGES = ("percent_time", "availability")  # Either can be the axis of a curve.
+_AVAILABILITY = "availability, avail, target availability, required availability, req availability"
 _STATISTICS = (
     Quantity(
         "percent_time",
@@ -127,12 +128,7 @@ _STATISTICS = (
         with_unit="time, time exceedance, level, year",
         assume=None,
     ),
-    Quantity(
-        "availability",
-        "availability, avail, target availability, required availability, req availability",
-        PERCENT,
-        assume=None,
-    ),
+    Quantity("availability", _AVAILABILITY, PERCENT, assume=None),
     Quantity(
         "rain_rate_mm_h",
         f"{_RAIN_RATE}, {_RAIN}, Rp, RR",
@@ -169,9 +165,9 @@ _BESIDE_LEVELS = (
 )
 
 
-def _of_links(*more: Quantity) -> Vocabulary:
+def _of_links(*more: Quantity, has_groups: bool = False) -> Vocabulary:
     every = (*LINK_DETAILS, *_STATISTICS, *more)
-    words = Vocabulary(every, "attenuation", MEASURES, _BESIDE_LEVELS)
+    words = Vocabulary(every, "attenuation", MEASURES, _BESIDE_LEVELS, has_groups=has_groups)
     words.add(
         "percent_time",
         "percent",
@@ -232,7 +228,15 @@ def _end(name: str) -> Quantity:
 
 def plans_vocabulary(margins: Iterable[Quantity] = ()) -> Vocabulary:
     """Of a planner's sheet, which gives links by their ends, and may have several margins."""
-    return _of_links(*map(_end, ENDS), *margins)
+    target = Quantity(
+        "availability",
+        f"{_AVAILABILITY}, availability target, availability objective, availability requirement, "
+        "design availability, req avail, target avail",
+        PERCENT,
+        with_unit="target, objective, SLA",  # Alone, 'Target' may be the far site.
+        assume=None,
+    )
+    return _of_links(*map(_end, ENDS), target, *margins, has_groups=True)
 
 
 PLANS = plans_vocabulary()
@@ -241,6 +245,9 @@ MARGIN_WORDS = re.compile(
 )
 # Margins against something else, and the answers of an earlier run.
 NO_RAIN_MARGIN = re.compile(r"dispers|interfer|selectiv|needed|required|multipath|%", re.I)
+ALLOWED_OUTAGE = re.compile(r"(?=.*(unavail|outage))(?=.*(objective|target|req|allow|max))", re.I)
+# Of a planner's many other columns, only these need a word that they are not used.
+LIKE_A_PLANNING_INPUT = re.compile(r"margin|avail|\brain|climatic", re.I)
 
 _READINGS = (
     Quantity(
@@ -355,7 +362,7 @@ LIKE_A_LEVEL = re.compile(r"^\s*[-−][1-9]\d")  # Far below 0, where no transmi
 LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.I)
 LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.I)
 NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.I)
-LIKE_A_STATISTIC = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b", re.I)
+LIKE_A_STATISTIC = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b|period|duration", re.I)
 
 
 def _any_of(names: str) -> str:

@@ -73,7 +73,8 @@ class Coefficients:
     @classmethod
     def read(cls, path: PathLike) -> "Coefficients":
         """Read a coefficient file."""
-        stored = read_versioned_json(path, "coefficients", FORMAT_VERSION, "fadebench refit --out")
+        fix = "Write it with `fadebench refit --out`."
+        stored = read_versioned_json(path, "coefficients", FORMAT_VERSION, fix)
         try:
             check_name(stored["name"])
             marks = np.frombuffer(bytes.fromhex(stored["fitted_links"]), ">u8").astype(np.uint64)

@@ -73,8 +73,8 @@ class Baseline(NamedTuple):
 
 def read(path: Path) -> Baseline:
     """The content of a baseline, refused unless it is whole."""
-    maker = f"fadebench check {path} --update"
-    stored = read_versioned_json(path, "baseline", FORMAT_VERSION, maker)
+    fix = "Write it with this same command and --update, keeping any --plugin and --models."
+    stored = read_versioned_json(path, "baseline", FORMAT_VERSION, fix)
     with suppress(AttributeError, KeyError, TypeError):
         # What an earlier release did, where it had no option.
         options = {"censored": "drop", "annual": None, "where": []} | stored["options"]

@@ -163,9 +163,8 @@ def check_version(path: PathLike, found: object, supported: int) -> None:
         )
 
 
-def read_versioned_json(path: PathLike, kind: str, version: int, maker: str) -> dict[str, Any]:
-    """Read a JSON file that `maker` wrote, checking its kind and format version."""
-    fix = f"Write it with `{maker}`."
+def read_versioned_json(path: PathLike, kind: str, version: int, fix: str) -> dict[str, Any]:
+    """Read a JSON file, checking its kind and format version. `fix` says how to make one."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:

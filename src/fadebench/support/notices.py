@@ -274,6 +274,7 @@ ARGUMENTS = {
     "--models": Argument("models"),
     "--only": Argument("only", "{names}"),
     "--pixel-km": Argument("pixel_km"),
+    "--margin": Argument("margin_db", "{}"),
     "--r001": Argument("r001_mm_h", "{}"),
     "--rain": Argument("rain"),
     "--rain-stamp": Argument("rain_stamp"),

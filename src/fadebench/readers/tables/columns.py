@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ from fadebench.support.text import count, some
 
 Key = tuple[str, float | None]
 KEPT_AS_IT_IS = "kept as it is"
+_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,6 +223,9 @@ def _parse(
             numbers = cells.Numbers(values)
         elif quantity.name == "tilt_deg":
             numbers = cells.numbers(column, quantity, markers, decimal, quantities.tilt_of_word)
+        elif hemispheres := _HEMISPHERES.get(quantity.name.partition("_")[0]):
+            word = partial(quantities.degrees_of, hemispheres=hemispheres)
+            numbers = cells.numbers(column, quantity, markers, decimal, word, dots=table.own_dots)
         else:
             numbers = cells.numbers(column, quantity, markers, decimal, dots=table.own_dots)
         dry = options.dry if quantity.name == "rain" else ()
@@ -405,13 +410,16 @@ def _add_own(
         found.own[name] = values
         found.read_as(header, KEPT_AS_IT_IS)
         if LIKE_A_STATISTIC.search(header) and not re.fullmatch("[a-z_]+", header):
-            found.near_misses.append(
-                notices.note(
-                    Code.COLUMN_UNUSED,
-                    f"{found.origin}, column {header!r} was not recognised and is not used (see "
-                    f"{advice('--column')}).",
-                )
-            )
+            found.near_misses.append(not_recognised(found.origin, header))
+
+
+def not_recognised(origin: str, header: str) -> Notice:
+    """The note on a column that looks as if it should be used."""
+    return notices.note(
+        Code.COLUMN_UNUSED,
+        f"{origin}, column {header!r} was not recognised and is not used (see "
+        f"{advice('--column')}).",
+    )
 
 
 def _check_shape(table: RawTable, found: Columns) -> None:

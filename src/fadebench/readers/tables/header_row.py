@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import takewhile, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 
 from fadebench.readers.meanings import Vocabulary, simplified
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Header, Row
 from fadebench.readers.timestamps import LIKE_A_STAMP
-from fadebench.readers.vocabulary import LIKE_A_LEVEL, STAMPS
+from fadebench.readers.vocabulary import LIKE_A_LEVEL, MARGIN_WORDS, STAMPS
 from fadebench.support.errors import InputError
 from fadebench.support.text import some
 
@@ -46,6 +46,19 @@ def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary, mapped: set[str]) 
     are_groups = all(group and size > 1 for group, size in sizes.items())
     known = [is_known for _, is_known in levels]
     return names if all(known) or (are_groups and any(known)) else None
+
+
+def _under_groups(upper: Row, lower: Row) -> list[str] | None:
+    """A header with merged headings above further names, as 'Margin' above 'QPSK' and '64QAM'."""
+    pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
+    spans = any(left and below and not above for (_, left), (above, below) in pairwise(pairs))
+    if not spans or any(map(_is_number, lower)):
+        return None
+    names, group = [], ""
+    for above, below in pairs:
+        group = above or group
+        names.append(f"{group} {below}" if below else above)
+    return names
 
 
 def _toa5_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
@@ -97,6 +110,8 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         plain = [vocabulary.plain(name) for name in names]
         found = {meaning.name for meaning in plain if meaning}
         found |= {n for n in names if {simplified(n), simplified(n.rpartition(" ")[0])} & mapped}
+        if vocabulary.has_groups and any(map(MARGIN_WORDS.search, names)):
+            found.add("margin_db")
         wide = [vocabulary.at_level(name) for name in names if name not in found]
         named = sum(bool(meaning and meaning.name) for meaning in wide)
         bare = sum(map(bool, wide)) > named and any(m and m.name == "link_id" for m in plain)
@@ -125,7 +140,10 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         if is_log and single.known == 1 and _has_levels(rows[index + 1 : index + 9]):
             single = replace(single, known=2)  # Only the time has a name that we could know.
         if index + 1 < len(rows) and single.known:
-            names = _two_rows(row, rows[index + 1][: MAX_COLUMNS + 1], vocabulary, mapped)
+            below = rows[index + 1][: MAX_COLUMNS + 1]
+            names = _two_rows(row, below, vocabulary, mapped)
+            if not names and vocabulary.has_groups and single.known > 1:
+                names = _under_groups(row, below)
             if names and known(names) >= single.known:
                 single = Header(names, index + 2, known(names), first_row=index)
         best = single if single.known > best.known else best

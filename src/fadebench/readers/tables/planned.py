@@ -1,6 +1,7 @@
 """Reading a planner's sheet: a row for each question, with every cell kept as it was."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +11,21 @@ import pandas as pd
 
 from fadebench.readers.meanings import Meaning, Quantity, Strength
 from fadebench.readers.tables import cells, sources
-from fadebench.readers.tables.columns import Columns, read_columns
+from fadebench.readers.tables.columns import Columns, not_recognised, read_columns
 from fadebench.readers.tables.headers import Meanings, check_mapping, is_ignored
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.vocabulary import (
+    ALLOWED_OUTAGE,
     DECIBELS,
+    LIKE_A_PLANNING_INPUT,
     MARGIN_WORDS,
     NO_RAIN_MARGIN,
     PLANS,
     plans_vocabulary,
 )
 from fadebench.support import notices
-from fadebench.support.errors import InputError
+from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
 from fadebench.support.text import some
 
@@ -39,10 +42,16 @@ class PlannersSheet:
     cells: pd.DataFrame
     found: Columns
     margins: dict[str, str]
+    has_semicolons: bool
 
 
-def read_sheet(source: Path | pd.DataFrame, options: TableOptions) -> PlannersSheet:
-    """One table. Faults in its rows are in `found.problems`, and stop nothing."""
+def read_sheet(
+    source: Path | pd.DataFrame, options: TableOptions, has_target: bool
+) -> PlannersSheet:
+    """One table. Faults in its rows are in `found.problems`, and stop nothing.
+
+    `has_target` says that the user has given one, for the rows that have none.
+    """
     if isinstance(source, pd.DataFrame):
         tables = [sources.frame_table(source)]
     else:
@@ -68,12 +77,7 @@ def read_sheet(source: Path | pd.DataFrame, options: TableOptions) -> PlannersSh
         return claims
 
     found = read_columns(table, plans_vocabulary(own), options, select)
-    if found.get("percent_time") is not None:
-        raise InputError(
-            f"{table.origin}: column {found.header('percent_time')!r} makes each row a level of a "
-            "curve, and --out answers a row for each link. If it is the target, give it as an "
-            "availability. Give a rain curve with --rain-curve, or in columns such as 'R 0.01%'."
-        )
+    _refuse_unclear(found, has_target)
     if len(labels) > 1 or any(labels.values()):
         headers = some((repr(table.headers[at]) for at in labels), 20)
         text = f"{table.origin}: read as margins: {headers}."
@@ -81,12 +85,45 @@ def read_sheet(source: Path | pd.DataFrame, options: TableOptions) -> PlannersSh
     given = source.set_axis(table.row_numbers) if isinstance(source, pd.DataFrame) else None
     typed = _typed(table, numeric, options) if given is None else given
     margins = {label: f"margin {label}" for label in labels.values()}
-    return PlannersSheet(typed, replace(found, near_misses=_unread(found)), margins)
+    return PlannersSheet(
+        typed, replace(found, near_misses=_unread(found)), margins, table.semicolons
+    )
 
 
 def _unread(found: Columns) -> list[notices.Notice]:
-    """A planner's sheet has many columns of dB and dBm that are no margins, and need no word."""
-    return [note for note in found.near_misses if re.search("margin|avail|rain", note, re.I)]
+    return [not_recognised(found.origin, h) for h in found.own if LIKE_A_PLANNING_INPUT.search(h)]
+
+
+def _refuse_unclear(found: Columns, has_target: bool) -> None:
+    """A link could pass only because its own rain or target was passed over, so ask."""
+    if found.get("percent_time") is not None:
+        raise InputError(
+            f"{found.origin}: column {found.header('percent_time')!r} makes each row a level of a "
+            "curve, and --out answers a row for each link. If it is the target, give it as an "
+            "availability. Give a rain curve with --rain-curve, or in columns such as 'R 0.01%'."
+        )
+    if found.get("rain_rate_mm_h") is not None:
+        header = found.header("rain_rate_mm_h")
+        raise AmbiguityError(
+            f"{found.origin}, column {header!r}: it is unclear for how much of the time this rain "
+            f"is exceeded. If for 0.01 %, give --column 'r001={header}'; else --ignore '{header}'."
+        )
+    if has_target or found.get("availability") is not None:
+        return
+    for header, values in found.own.items():
+        typed = pd.Series(values, dtype=object).astype(str).str.rstrip(" %").str.replace(",", ".")
+        known = pd.to_numeric(typed, errors="coerce").dropna()
+        known = known.where(known > 1, 100 * known)  # A spreadsheet's 99.99 % is 0.9999.
+        if len(known) and ALLOWED_OUTAGE.match(header):
+            fix = "If it is, make it a column of availabilities"
+        elif len(known) and known.between(90, 100).all() and 99 <= known.median() < 100:
+            fix = f"If it is, give --column 'availability={header}'"
+        else:
+            continue
+        raise AmbiguityError(
+            f"{found.origin}, column {header!r}: this may be each link's target. {fix}; else give "
+            "the target, as in --availability 99.99."
+        )
 
 
 def _margin_labels(table: RawTable, options: TableOptions) -> dict[int, str]:
@@ -98,9 +135,10 @@ def _margin_labels(table: RawTable, options: TableOptions) -> dict[int, str]:
     ]
     labels: dict[int, str] = {}
     for at, header in enumerate(table.headers):
+        plain = unicodedata.normalize("NFKC", header)
         is_margin = MARGIN_WORDS.search(header) and not NO_RAIN_MARGIN.search(header)
         if header in named or (is_margin and not named and not is_ignored(header, options)):
-            rest = re.sub(r"(?i)(?<![a-z])dB(?![a-z])", " ", MARGIN_WORDS.sub(" ", header))
+            rest = re.sub(r"(?i)(?<![a-z])dB(?![a-z])", " ", MARGIN_WORDS.sub(" ", plain))
             label = (
                 "" if named else " ".join(re.sub(r"[_()\[\],:@]", " ", rest).split()).strip("- ")
             )
