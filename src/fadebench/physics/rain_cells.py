@@ -115,7 +115,7 @@ __all__ = ["Sizes", "fit_rain", "path_factor"]
 POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
 _MOST_STEPS, _NARROWEST = 80, 1e-7
-_BLOCK_VALUES = 1 << 17  # Arrays of this size stay in the processor's cache.
+_BLOCK_VALUES = 1 << 18  # Arrays of this size stay in the processor's cache.
 _FEWEST_BLOCKS_FOR_THREADS, _MOST_THREADS = 4, 4
 # Cells grow steeply as their peak falls toward 5 mm/h. Where the fade is that of lighter rain than
 # this, the equation can have several roots close together, and is solved with care.
@@ -132,7 +132,7 @@ class _Stage(NamedTuple):
 
 _CAREFUL = _Stage(32, 1e-7, np.float64)
 # Elsewhere few nodes come close, and one step with all of them leaves an error of about 1e-6.
-_QUICK = (_Stage(8, 3e-3, np.float32), _Stage(32, 1e-3, np.float32))
+_QUICK = (_Stage(8, 1e-2, np.float32), _Stage(32, 1e-3, np.float32))
 
 
 class Sizes(NamedTuple):
