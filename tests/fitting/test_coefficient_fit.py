@@ -7,6 +7,7 @@ from scipy import stats
 
 import fadebench
 from fadebench.fitting.coefficient_fit import CoefficientFitter
+from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
 from support import codes, plain_points, rain_model, sample_of
 
@@ -154,3 +155,106 @@ def test_a_note_says_where_the_pull_holds_a_fit_back():
     free = CoefficientFitter(sample_of(frame), line(0.05), "rho", ["slope", "overall_factor"])
     assert free.fit_all().coefficients.value[0] == approx(np.polyfit(X[::3], y, 1)[0], rel=5e-3)
     assert not any("plain least" in note for note in fitter(0.5 * X + NOISE).fit_all().notes)
+
+
+@pytest.mark.parametrize(
+    ("points", "names", "enough"),
+    [
+        (1, ["slope"], False),
+        (2, ["slope"], True),
+        (2, ["slope", "twin"], True),
+        (1, ["slope", "twin"], False),
+        (2, ["slope", FACTOR], False),
+        (3, ["slope", FACTOR], True),
+        (2, ["slope", "twin", FACTOR], False),
+        (3, ["slope", "twin", FACTOR], True),
+    ],
+)
+def test_a_fit_needs_more_exact_points_than_things_that_they_determine(points, names, enough):
+    def function(points, *, slope=0.5, twin=0.2):
+        return 50 * np.exp((slope + twin) * points.x)
+
+    own = fitter(NOISE[:points], fadebench.model("twins")(function), only=names)
+    assert own.fit(np.ones(points, bool)).unfitted.all() != enough
+
+
+def test_the_slopes_are_those_of_ln_a_by_a_relative_change_and_0_where_there_is_none():
+    def function(points, *, slope=0.5, cut=0.0):
+        return np.where(cut * points.x > 0, np.inf, 50 * np.exp(slope * points.x)) * (
+            cut * points.x >= 0
+        )
+
+    own = fitter(NOISE, fadebench.model("cliff", bounds={"slope": (0, 0.5)})(function))
+    slopes = own._slopes(np.arange(12), {"slope": 0.5, "cut": 0.0})
+    assert slopes == approx(np.c_[-0.5 * X, 0 * X], abs=1e-5)  # At its limit, it steps down.
+
+
+@pytest.mark.parametrize(("start", "size"), [(0.0, 1.0), (0.25, 0.25), (-2.0, 2.0)])
+def test_a_published_value_counts_as_known_to_within_its_own_size_or_1(start, size):
+    y = 0.6 * X + NOISE
+    found = fitter(y, line(start)).fit_all().model.settings
+    std = np.sqrt(np.mean((y - np.log(found[FACTOR]) - found["slope"] * X) ** 2))
+    ridge = std**2 / size**2  # Against the sum of squares over 12 links.
+    assert found["slope"] == approx((X @ y + ridge * start) / (X @ X + ridge), rel=3e-3)
+
+
+def test_with_an_exact_fit_the_least_pull_holds_an_idle_coefficient_in_place():
+    def function(points, *, slope=0.5, idle=3.0):
+        return 50 * np.exp(slope * points.x + 1e-7 * idle * points.x**2)
+
+    fit = fitter(0.7 * X + 1e-5 * X**2, fadebench.model("idle")(function)).fit_all()
+    assert (fit.model.settings["slope"], fit.model.settings["idle"]) == approx((0.7, 3), rel=1e-3)
+
+
+def test_the_search_starts_at_the_published_values_or_just_inside_a_limit():
+    tried = []
+
+    def function(points, *, slope=0.5, low=1.0, high=4.0):
+        tried.append((slope, low, high))
+        return 50 * np.exp(slope * points.x + low * points.x**2 + high * points.x**3)
+
+    model = fadebench.model("cubic", bounds={"low": (1, 1.5), "high": (-9, 4)})(function)
+    own = fitter(NOISE, model, only=["slope", "low", "high"])
+    tried.clear()
+    own.fit(np.ones(12, bool))
+    assert tried[0] == approx((0.5, 1.005, 3.96))
+
+
+def test_a_fit_that_stops_short_says_so_first(monkeypatch):
+    import scipy.optimize
+
+    def hasty(*arguments, solve=scipy.optimize.least_squares, **options):
+        return solve(*arguments, **options | {"max_nfev": 1})
+
+    monkeypatch.setattr(scipy.optimize, "least_squares", hasty)
+    monkeypatch.setattr("fadebench.fitting.coefficient_fit.least_squares", hasty, raising=False)
+    notes = fitter(3 * X[:2] + [0, 0.1], only=["slope"], site="here").fit_all().notes
+    assert codes(notes)[0] is Code.NOT_CONVERGED
+    assert Code.NOT_CONVERGED not in codes(notes[1:])
+
+
+def test_the_robust_fit_is_near_hubers_with_the_median_error_as_its_scale():
+    y = 0.6 * X + NOISE / 4 + np.where(np.arange(12) == 11, 1.5, 0)
+    design, weight = np.c_[np.ones(12), X], np.ones(12)
+    for _ in range(5):  # Least squares, and then four rounds.
+        b = np.linalg.lstsq(design * weight[:, None] ** 0.5, y * weight**0.5)[0]
+        size = np.abs(y - design @ b)
+        weight = np.minimum(1, 1.345 * np.median(size) / 0.6745 / size)
+    found = fitter(y, method="robust", only=[FACTOR, "slope"]).fit_all().model.settings
+    assert (np.log(found[FACTOR]), found["slope"]) == approx(b, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("links", "only", "is_said"), [(4, (), True), (4, ["slope", FACTOR], False), (12, (), False)]
+)
+def test_a_fit_says_when_the_pull_holds_it_back_materially(links, only, is_said):
+    notes = (
+        fitter(
+            1.5 * X[:links] + NOISE[:links] / (5 if links == 4 else 1),
+            line(0.3 if links == 4 else 1.4),
+            only=only,
+        )
+        .fit_all()
+        .notes
+    )
+    assert any("held near their starting values" in note for note in notes) == is_said

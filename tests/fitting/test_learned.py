@@ -310,3 +310,20 @@ def test_an_untrained_estimator_may_explain_under_half_the_variance(explained, r
     model = learned("knowing", Knowing(), ["ln_rain_rate_mm_h"])
     with warnings.catch_warnings(action="ignore"):
         assert bool(fadebench.rank(frame, models=[model, "lin"]).failures) == refused
+
+
+def test_weights_go_only_through_an_estimator_that_takes_further_arguments():
+    class Weighted(Mean):
+        def fit(self, x, y, sample_weight=None):
+            super().fit(x, y)
+
+    class Closed(Mean):
+        estimator = Weighted()
+
+    class Open(Closed):
+        def fit(self, x, y, **more):
+            super().fit(x, y)
+
+    for wrapper, is_limited in ((Closed, True), (Open, False)):
+        flags = fadebench.rank(power_law(6), models=learned("mine", wrapper())).flags
+        assert ("estimator_limited" in codes(flags)) == is_limited

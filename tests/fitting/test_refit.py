@@ -297,3 +297,32 @@ def test_a_joint_refit_gives_a_bound_for_a_margin_beyond_its_curve():
     curve = {0.001: 88, 0.01: 42, 0.1: 12, 1: 2}
     plan = fadebench.predict(models=fit.model, rain_curve=curve, margin_db=[2, 90], **link)
     assert plan.outages.note.tolist() == ["commoner than 0.1 %", "rarer than 0.001 %"]
+
+
+@pytest.mark.parametrize("bounds", [0, 2])
+def test_the_lower_bounds_in_a_fit_are_counted(bounds):
+    frame = plain_points(20.0 + np.arange(9), [20.0] * 9, censored=np.arange(9) < bounds)
+    said = [flag for flag in refit(frame, model=rain_model).flags if "entered the fit" in flag]
+    assert said == ["2 lower bounds entered the fit, by their likelihood."] * bool(bounds)
+
+
+@pytest.mark.parametrize(("bank", "had_days"), [("germany-2018-pooled", True), (links(9), False)])
+def test_a_fit_remembers_whether_it_was_tried_on_other_days(bank, had_days):
+    fit = refit(bank, model="lin")
+    assert fit.model.training.had_other_days == had_days == (fit.held_out_days is not None)
+
+
+def test_a_gain_over_whole_years_is_not_said_to_hold_only_for_short_records():
+    fit = refit(plain_points(40 + np.arange(20) / 9, [20.0] * 20), model=rain_model)
+    assert fit.held_out["verdict"] == "better"
+    assert "says nothing of a year" not in fit.verdict
+    assert fit._parts()[-1] is fit.coefficients
+
+
+def test_a_test_names_the_levels_beyond_those_that_were_fitted():
+    fit = refit(
+        planted(12, levels=(0.003, 0.01, 0.03)),
+        test=links(3, seed=5, levels=(0.001, 0.003, 0.03, 0.1)),
+    )
+    assert any("no data at 0.001, 0.1 %" in flag for flag in fit.test_flags)
+    assert fit._parts()[-1].percent_time.tolist() == [0.003, 0.01, 0.03]

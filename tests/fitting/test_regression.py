@@ -139,3 +139,29 @@ def test_a_level_needs_eight_exact_links_that_differ():
     data = observations(8)
     alike = replace(data, design=data.design[:, [0, 1, 1]])
     assert regression.obstacle(alike) == "too few different links"
+
+
+@pytest.mark.parametrize("size", [1e-3, 5e-6])
+def test_the_spread_of_tiny_residuals_is_their_own(size):
+    residual, weight = size * np.array([1.0, -1, 1]), np.full(3, 0.01)
+    assert regression.spread(residual, np.zeros(3, bool), weight) == approx(size)
+    assert regression.spread(0 * residual, np.zeros(3, bool), weight) == 1e-6
+
+
+@pytest.mark.parametrize(
+    ("site", "expected"), [([4, 4, 2, 7], [1, 1, 0, 2]), ([0, 3, 5], None), ([2, 2], None)]
+)
+def test_sites_are_clusters_if_there_are_several_and_one_has_two_points(site, expected):
+    found = regression.clusters(np.array(site))
+    assert (found is None and expected is None) or found.tolist() == expected
+
+
+def test_the_iteration_stops_once_the_fit_stands_still():
+    target, calls = np.array([0.0, 1, 2, 0.5]), []
+
+    def fit(data):
+        calls.append(data)
+        return np.full(4, np.average(data.target, weights=data.information))
+
+    regression.working_data(fit, target, np.arange(4) == 3, np.ones(4), np.ones(4))
+    assert 2 < len(calls) < 20

@@ -1,5 +1,7 @@
 """The refit of Livieratos's table. All the data here is simulated."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,3 +143,39 @@ def test_collinear_lengths_and_a_link_that_moves_the_fit_are_noted():
     frame.loc[shortest, ["length_km", "attenuation_db"]] = 0.1, 50
     (note,) = (each for each in fit_all(frame).notes if each.code is Code.INFLUENTIAL_LINK)
     assert f"link {frame.link_id[shortest]} alone" in note
+
+
+def test_the_share_of_links_whose_curve_rises_is_told():
+    own = TableFitter(sample_of(links(40)), MODEL, "log")
+    falling = MODEL.with_settings(table=[[0.01, 1, 0, 0], [0.1, 1, 0, 0]])
+    assert own._rising(falling) == []
+    # At 0.1 % this is 0.01 d^3 times as much as before, which wins only on the longest links.
+    crossing = MODEL.with_settings(table=[[0.01, 1, 0, 0], [0.1, 0.01, 0, 3]])
+    both = crossing(sample_of(links(40), levels=[0.01, 0.1]).points).reshape(40, 2)
+    share = np.mean(both[:, 1] > both[:, 0])
+    assert 0 < share < 1
+    assert own._rising(crossing)[0].startswith(f"On {share:.0%} of these links")
+
+
+def notes_on(**columns):
+    usual = {"percent_time": [0.01, 0.1], "note": "", "fitted": True, "correlation": 0.5}
+    usual |= {"se_c2": [0.1, 0.4], "sites": 20, "n": 40, "max_cooks_distance": 0.9}
+    return table_fit._notes(pd.DataFrame(usual | {"most_influential": "x"} | columns), np.nan)
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({}, ""),
+        ({"correlation": [0.5, 0.949]}, ""),
+        ({"correlation": [0.5, 0.951]}, r"\(correlation 0.500 to 0.951\).*c2 up to 0.4\)"),
+        ({"correlation": 0.96, "fitted": [True, False]}, r"\(correlation 0.960\).*up to 0.1\)"),
+        ({"sites": [19, 20]}, "only 19 sites"),
+        ({"sites": 19, "n": 19}, ""),
+        ({"max_cooks_distance": [1, 1.1]}, r"At 0.1 %, link x alone .*distance 1.1\)"),
+    ],
+)
+def test_the_limits_of_the_notes(columns, words):
+    notes = notes_on(**columns)
+    assert len(notes) == bool(words)
+    assert re.search(words, " ".join(notes))

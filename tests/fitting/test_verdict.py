@@ -3,9 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
-from fadebench.fitting.verdict import Rivals, best_factor, sentence, try_refit
+from fadebench.fitting import verdict
+from fadebench.fitting.verdict import (
+    Against,
+    Rivals,
+    Trial,
+    Verdict,
+    best_factor,
+    sentence,
+    try_refit,
+)
 from fadebench.registry.evaluate import Prediction, Repeats
+from fadebench.scoring.folds import Folding
 from support import plain_points, rain_model, sample_of
 
 
@@ -82,3 +93,54 @@ def test_a_level_is_scored_on_each_repeat_and_not_on_their_mean():
     repeats = Repeats(20 * np.exp([[0.2, 0.2], [-0.2, -0.2]]), folds=2)
     refitted, rival = replace(with_v(0.0, 2), repeats=repeats), with_v(0.5, 2)
     assert try_refit(sample, refitted, Rivals(rival, rival)).levels[0].rho_v == approx(0.2)
+
+
+def test_the_best_factor_with_bounds_is_that_of_greatest_likelihood():
+    shortfall, censored = np.array([0.1, 0.5, 0.3, 0.9, 0.0, 0.6]), np.arange(6) > 2
+    sample = sample_of(plain_points(20 * np.exp(shortfall), [20.0] * 6, censored=censored))
+    data = stats.CensoredData(shortfall[:3], right=shortfall[3:])
+    found = best_factor(sample, np.full(6, 20.0), np.ones(6, bool))
+    assert np.log(found) == approx(stats.norm.fit(data)[0], abs=1e-3)
+
+
+def judged(on_sites, on_days, early, late, monkeypatch):
+    """Each trial is two letters, for its verdict against the published model and one factor."""
+    words = {"b": Verdict.BETTER, "w": Verdict.WORSE, "-": Verdict.CANNOT_TELL}
+    trials = iter(
+        Trial(
+            9,
+            0,
+            0,
+            [],
+            rho_v=0.2,
+            published=Against(verdict=words[a]),
+            one_factor=Against(verdict=words[b]),
+        )
+        for a, b in (on_sites, on_days, early, late)
+    )
+    sample = sample_of(plain_points([20.0] * 4, [20.0] * 4))
+    monkeypatch.setattr(verdict, "try_refit", lambda *_: next(trials))
+    monkeypatch.setattr(verdict, "in_halves", lambda _: sample)
+    monkeypatch.setattr(verdict, "halves_of", lambda _: (None, None))
+    own = with_v(0, 4)
+    return verdict.validate(sample, own, Rivals(own, own), lambda *_: own, Folding(2, 1, 0))
+
+
+@pytest.mark.parametrize(
+    ("trials", "better", "is_worse"),
+    [
+        ("bb bb -- b-", (True, True), False),
+        ("bb b- bb bb", (True, False), False),
+        ("-b bb bb bb", (False, True), False),
+        ("bb bb bw bb", (True, False), False),
+        ("bb bb bb wb", (False, True), True),
+    ],
+)
+def test_better_must_hold_on_sites_and_on_days_and_be_worse_on_neither_half(
+    trials, better, is_worse, monkeypatch
+):
+    found = judged(*trials.split(), monkeypatch)
+    for each in (found.on_sites, found.on_days):
+        assert (each.published.verdict == "better", each.one_factor.verdict == "better") == better
+        assert each.unfitted == 0
+    assert found.is_worse_on_other_days == is_worse

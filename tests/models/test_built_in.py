@@ -10,7 +10,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import attenuation
-from support import CURVE, LINK_B, MODELS, ROOT, reference
+from support import CURVE, LINK_B, MODELS, ROOT, plain_points, reference, sample_of
 
 
 def link_b(model="itu-p530-17", **changes):
@@ -193,3 +193,64 @@ def test_the_readings_of_d_itu_by_hand():
     assert itu_km("r001") == approx(effective_km(curve[0.01]))
     assert itu_km("rp") == approx(effective_km(curve[0.1]))
     assert itu_km("ap") == approx(law * effective_km(curve[0.01]) * curve[0.01] / curve[0.1])
+
+
+_P530 = {"length_km": (0, 60), "percent_time": (0.001, 1)}
+# As the sources state them. Where one gives no lowest frequency, it is P.838-3's 1 GHz.
+RANGES = {
+    "akuon": {"frequency_ghz": (7, 38), "percent_time": (0.01, 50)},
+    "consensus": {"percent_time": (0.001, 1)},
+    "crane-global": {"length_km": (0, 22.5)},
+    "itu-p2001": {"frequency_ghz": (1, 50), "length_km": (3, 1000)},
+    "itu-p530-13": {"frequency_ghz": (1, 40)} | _P530,
+    "itu-p530-17": {"frequency_ghz": (1, 100)} | _P530,
+    "itu-p530-18": {"frequency_ghz": (1, 100)} | _P530,
+    "itu-p530-19": {"frequency_ghz": (1, 175)} | _P530,
+    "livieratos": {"frequency_ghz": (7, 137), "length_km": (0.5, 58), "percent_time": (0.001, 0.1)},
+    "moupfouma-1984": {"frequency_ghz": (1, 38), "percent_time": (0.001, 0.1)},
+    "silva-mello": {"length_km": (0.8, np.inf)},
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_stated_ranges_are_those_of_the_sources(name):
+    assert fadebench.get_model(name).ranges == RANGES.get(name, {})
+
+
+def test_a_refit_keeps_within_the_limits_that_the_manual_gives():
+    page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (.*?) \| (.*?) \|$", page.partition("## Limits of a refit")[2], re.M)
+    stated = {
+        name: {
+            coefficient: (float(low), float(high.replace(",", "")))
+            for coefficient, low, high in re.findall(r"`(\w+)` (\S+) to ([\d,.]*\d)", limits)
+        }
+        for names, limits in rows
+        for name in re.findall("`(.*?)`", names)
+    }
+    own = {name: dict(fadebench.get_model(name).bounds) for name in MODELS}
+    assert {name: limits for name, limits in own.items() if limits} == stated
+
+
+@pytest.mark.parametrize("name", ["akuon", "crane-global", "excell", "stutzman-sam"])
+def test_only_no_rain_at_the_level_gives_no_attenuation(name):
+    found = link_b(name, rain_rate_mm_h=[0, 0.999, 1, 1.001], rain_curve=CURVE)
+    assert found[0] == 0
+    assert 0 < found[2] == approx((found[1] + found[3]) / 2, rel=1e-3)
+
+
+def test_excell_radar_is_excell_with_all_its_cells_2_79_times_as_large():
+    given = {"rain_curve": CURVE, "percent_time": [0.01, 0.3, 1]}
+    larger = {"stratiform_size": 2.79, "convective_size": 2.79}
+    assert link_b("excell-radar", **given) == approx(link_b("excell", settings=larger, **given))
+    kinds = {"stratiform_size": 1, "convective_size": 2}  # So that the threshold matters.
+    at_10 = link_b("excell", settings=kinds | {"threshold_mm_h": 10}, **given)
+    for name in ("excell", "excell-radar"):
+        assert link_b(name, settings=kinds, **given) == approx(at_10)
+
+
+def test_p530_18_declines_a_negative_denominator_and_never_gives_a_negative_fade():
+    # At 11 GHz and 0.5 mm/h the denominator is -0.06 for 40 km, and 0.1 for 20 km.
+    model = fadebench.get_model("itu-p530-18")
+    frame = plain_points([9.0] * 2, [0.5] * 2).assign(frequency_ghz=11.0, length_km=[40.0, 20])
+    assert np.isnan(model(sample_of(frame).points)).tolist() == [True, False]

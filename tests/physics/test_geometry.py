@@ -25,3 +25,9 @@ def test_squares_are_as_wide_as_they_are_high_at_any_latitude():
 def test_smaller_squares_by_hand():
     # 50 km squares: 51 N is 5,671 km from the equator, and 10 E is 699 km along that row's middle.
     assert geometry.blocks(np.array([51.0]), np.array([10.0]), 50).tolist() == [[113, 13]]
+
+
+def test_a_grid_of_places_has_its_coordinates_on_the_last_axis():
+    found = geometry.position_km(np.array([[0.0], [90]]), np.array([0.0, 90, 180, 270]))
+    assert found.shape == (2, 4, 3)
+    assert found[0, 1] / geometry.EARTH_RADIUS_KM == approx([0, 1, 0])

@@ -39,3 +39,7 @@ def test_frequency_scaling_by_hand():
 
 def test_the_ranges_that_the_recommendation_states():
     assert p530.RANGES == {"length_km": (0, 60), "percent_time": (0.001, 1)}
+
+
+def test_the_stated_ranges():
+    assert p530.RANGES == {"length_km": (0, 60), "percent_time": (0.001, 1)}

@@ -152,3 +152,38 @@ def test_the_fit_is_close_to_least_squares_in_ln_r():
     best = least_squares(lambda x: np.log(law(np.exp(x[0]), *x[1:]) / rain), [6, 6, 42]).x
     top, n = fitted(rain)
     assert (top[0], n[0]) == approx((np.exp(best[0]), best[1]), rel=0.03)
+
+
+def test_beyond_the_table_of_areas_its_edge_holds():
+    def found(span, depth):
+        return rain_cells.area_over_pi(np.log(np.array(span) / 2), np.array(depth, float))
+
+    assert found([1e-6, 1e6], [4, 4]) == approx(found([1e-3, 400], [4, 4]), rel=1e-3)
+    assert found([1.0, 1.0], [-3, 90]) == approx([0, found([1.0], [25]).item()], rel=1e-3)
+
+
+@pytest.mark.parametrize(("rain", "top", "n"), [(150.0, 200.0, 3.5), (380.0, 400.0, 6.0)])
+def test_rain_near_the_heaviest_that_the_cells_have(rain, top, n):
+    fade = factor(rain, top, n, 1.0, 4.0)[0] * rain * 4
+    found = rain_as_frequent_as(fade, top, n, 1.0, 4.0, Sizes())
+    assert np.log(top / found) == approx(np.log(top / rain), rel=0.03)
+
+
+def test_the_quick_solution_is_that_of_the_careful_one(monkeypatch):
+    """The manual gives two parts in a million as typical, and 0.05 % at worst."""
+    rng = np.random.default_rng(1)
+    inputs = rng.uniform([0.5, 150, 3, 0.7, 0.1], [100, 900, 25, 1.3, 40], (3000, 5)).T
+    quick = factor(*inputs)
+    monkeypatch.setattr(rain_cells, "_LIGHT_MM_H", np.inf)
+    error = np.abs(quick / factor(*inputs) - 1)
+    assert np.median(error) < 2e-6
+    assert error.max() < 5e-4
+
+
+@pytest.mark.parametrize(("rain", "sizes"), [(1.5, Sizes()), (42.0, Sizes(2, 0.7))])
+def test_light_rain_and_two_sizes_are_always_solved_with_care(rain, sizes, monkeypatch):
+    inputs = (rain, 400.0, 6.0, 0.88, np.geomspace(1, 30, 9))
+    usual = factor(*inputs, sizes=sizes)
+    monkeypatch.setattr(rain_cells, "_QUICK", ())
+    monkeypatch.setattr(rain_cells, "_LIGHT_MM_H", np.inf)
+    assert usual == approx(factor(*inputs, sizes=sizes), rel=1e-12)

@@ -1,12 +1,15 @@
 """What stands beside a planner's answer: its members, its risk, and what it leaves out."""
 
+from contextlib import nullcontext
+
 import pytest
 from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
-from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, codes
+from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, codes, rain_model
 
 
 def plan(models="itu-p530-17", **changes):
@@ -87,3 +90,68 @@ def test_p530_answers_where_the_consensus_cannot(cli):
     link = "--frequency 23 --length 10 --polarization H --r001 42"
     said = " ".join(cli(f"predict {link} --availability 99.9").out.split())
     assert "For 99.9 % of the year, P.530 gives 12.8 dB for rain. The consensus has no" in said
+
+
+@pytest.mark.parametrize(
+    ("ghz", "km", "warns"),
+    [(10.4, 10, True), (10.5, 10, False), (10.4, 9.9, False), (6, None, True)],
+)
+def test_the_limits_of_the_warning_of_multipath(ghz, km, warns):
+    found = plan(frequency_ghz=ghz, length_km=km, margin_db=20, availability=99.99)
+    assert (Code.MULTIPATH in codes(found.flags)) == warns
+
+
+@pytest.mark.parametrize(("ratio", "target"), [(None, 99.8), (0.2, 99.8), (0.2, 99.99)])
+def test_a_risk_says_what_was_designed_for_and_what_limits_that(ratio, target):
+    found = plan(availability=target, risk=0.1, climatic_ratio=ratio)
+    (flag,) = (each for each in found.flags if each.code is Code.YEARLY_RISK)
+    designed = found.predictions.availability.item()
+    assert f"in 10 % of years, by ITU-R P.678: {target} % is designed as {designed:.6f} %" in flag
+    assert ("by chance alone" in flag) == (ratio is None)
+    assert ("stated for 0.01 to 2 %" in flag) == (target == 99.99)
+
+
+@pytest.mark.parametrize(
+    ("risk", "ratio", "works"),
+    [
+        (1e-4, 0, True),
+        (0.5, 1, True),
+        (9e-5, 0, False),
+        (0.51, 0, False),
+        (0.1, 1.1, False),
+        (0.1, -0.1, False),
+    ],
+)
+def test_the_limits_of_risk_and_climatic_ratio(risk, ratio, works):
+    with nullcontext() if works else pytest.raises(InputError, match="from 0"):
+        assert (
+            plan(availability=99.9, risk=risk, climatic_ratio=ratio).predictions.percent_time.item()
+            <= 0.1
+        )
+
+
+def test_named_models_lead_and_otherwise_the_consensus_p530_and_ones_own():
+    assert plan(["lin", "uk-ral"]).leading == ["lin", "uk-ral"]
+    found = plan(None, plugins=rain_model, rain_curve=CURVE, levels=0.01)
+    assert found.leading == ["consensus", "itu-p530-17", "rain"]
+    (shown,) = found._parts()
+    assert shown.model.tolist() == found.leading
+    assert shown.notna().any().all()
+
+
+def test_the_members_range_is_of_those_within_their_ranges_times_any_factor():
+    link = {"frequency_ghz": 80, "rain_curve": CURVE, "levels": 0.01}
+    every = plan(None, **link).predictions.set_index("model")
+    within = [
+        "crane-global",
+        "itu-p530-17",
+        "lin",
+        "livieratos",
+        "moupfouma-2009",
+        "stutzman-sam",
+        "uk-ral",
+    ]
+    expected = every.attenuation_db[within].agg(["min", "max"]).to_numpy()
+    for factor in (1, 2):
+        own = plan("consensus", settings={"consensus": {FACTOR: factor}}, **link).predictions
+        assert own[["member_low_db", "member_high_db"]].to_numpy()[0] == approx(factor * expected)

@@ -1,4 +1,6 @@
+import re
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -205,3 +207,55 @@ def test_a_distance_factor_over_1_gets_a_warning(length_km, words):
     flags = fadebench.predict(models=["itu-p530-17", "lin"], **link).flags
     found = [flag for flag in flags if flag.code == "distance_factor_over_1"]
     assert [words in flag and "of itu-p530-17 is" in flag for flag in found] == [True] * bool(words)
+
+
+def test_where_needs_a_databank_and_chooses_its_records():
+    bank = plain_points([20.0] * 3, [20.0, 30, 40], Flag=list("NNY"))
+    link = {"frequency_ghz": 20, "length_km": 1}
+    assert plan(rain_model, databank=bank, where="Flag=N", **link).errors.records.item() == 2
+    with pytest.raises(InputError, match="--databank"):
+        plan(where="Flag=N")
+
+
+def test_table_options_describe_the_rain_curve_unless_there_are_links():
+    curve = write("curve.csv", "% time,Rain rate (mm/h),Mine (mm/h)\n0.01,42,21\n0.1,12,6\n")
+    ignoring = fadebench.TableOptions(columns={"rain_rate": "Mine (mm/h)"})
+    assert plan(r001_mm_h=None, rain_curve=curve, table=ignoring).links.r001_mm_h.item() == 21
+    links = write("links.csv", "Link,Band (GHz),Length (km),Pol\nB,23,10,H\n")
+    named = fadebench.TableOptions(columns={"frequency": "Band (GHz)"})
+    found = fadebench.predict(models="lin", links=links, rain_curve=curve, table=named)
+    assert found.links.r001_mm_h.item() == 42
+    assert {path.name for path in found.files} == {"curve.csv", "links.csv"}
+
+
+@pytest.mark.parametrize(
+    ("east_deg", "km"), [(0.09, 10.01), (2.69, 299.1), (0, None), (2.71, None)]
+)
+def test_without_out_the_ends_give_the_length_too(east_deg, km):
+    head = "Link,Lat A,Lon A,Lat B,Lon B,Frequency (GHz),Pol"
+    links = write("links.csv", f"{head}\nB,0,10,0,{10 + east_deg},23,H\n")
+    with nullcontext() if km else pytest.raises(InputError, match="0 or over 300 km apart"):
+        found = fadebench.predict(models="lin", links=links, r001_mm_h=42).links.iloc[0]
+        assert (found.length_km, found.longitude_deg) == approx((km, 10 + east_deg / 2), rel=1e-3)
+
+
+def test_a_bad_row_without_out_points_to_it():
+    with pytest.raises(InputError, match="Or give --out"):
+        fadebench.predict(links=write("l.csv", "Link,Frequency (GHz),Pol\nB,x,H\nC,9,H\n"))
+
+
+def test_links_of_arrays_are_numbered_from_1():
+    assert plan(frequency_ghz=[15, 23]).links.link_id.tolist() == ["link 1", "link 2"]
+    assert plan().links.link_id.tolist() == ["this link"]
+
+
+def test_an_extrapolated_r01_gives_the_factors_of_the_models_that_it_moves():
+    curve = {p: 0.2 * (-np.log(p / 100)) ** 2.4 for p in (0.1, 0.3, 1)}
+    by_r01 = fadebench.model("by-r01")(lambda points: points.r001_mm_h)
+    barely = fadebench.model("barely")(lambda points: points.r001_mm_h**0.01)
+    flags = plan([by_r01, barely, rain_model], r001_mm_h=None, rain_curve=curve, levels=0.1).flags
+    (flag,) = (each for each in flags if each.code == "r01_uncertain")
+    times, low, high = map(
+        float, re.search(r"be (\S+) times.*: by-r01 (\S+) to (\S+)\. G", flag).groups()
+    )
+    assert (1 / low, high) == approx((times, times), rel=0.05)

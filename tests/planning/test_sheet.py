@@ -269,3 +269,88 @@ def test_semicolons_and_decimal_commas_come_back():
     rows = [line.split(";") for line in Path("out.csv").read_text("utf-8-sig").splitlines()]
     assert rows[1][5:7] == ["-2,5", "v1.2"]
     assert {"33,9", ">99,999"} <= set(rows[2])
+
+
+@pytest.mark.parametrize(
+    ("curve", "rises"),
+    [("42,42,41.5", False), ("42,,42.5", True), ("88,,12", False), (",42,12", False)],
+)
+def test_rain_may_stay_level_and_must_not_rise_even_across_a_gap(curve, rises):
+    head = "Link,Frequency (GHz),Length (km),Polarization,R 0.001%,R 0.01%,R 0.1%"
+    sheet, _ = answered(head, "a,23,10,H,60,5,1", f"b,23,10,H,{curve}")
+    assert ("rises" in str(sheet.Remarks[1])) == rises
+
+
+def test_any_margin_above_0_is_answered():
+    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},0.5", f"b,{B},0", f"c,{B},40")
+    assert sheet["availability (%)"][0] == "<99"
+    assert sheet[["outage (min a year)", "fades a year"]].iloc[0].tolist() == [">5259.6", ">1314"]
+    assert sheet.Remarks.notna().tolist() == [False, True, False]
+    assert sheet["meets target"].tolist() == ["fail", "fail", "pass"]
+
+
+def test_inputs_are_shown_to_a_metre_and_a_tenth_of_a_mm_h():
+    sheet, _ = answered(HEAD, "a,23,1.23456,H,41.97")
+    assert sheet[["Length used (km)", "R01 used (mm/h)"]].iloc[0].tolist() == [1.235, 42.0]
+
+
+@pytest.mark.parametrize(
+    ("model", "link", "remark"),
+    [("itu-p530-17", "140,2,H,42", "outside its range"), ("livieratos", B, "Livieratos: ")],
+)
+def test_an_answer_that_is_doubtful_or_missing_has_a_remark(model, link, remark):
+    assert remark in answered(HEAD, f"a,{link}", models=model)[0].Remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("km", "east_deg", "remark"),
+    [
+        (10.9, 0.09, ""),
+        (9.1, 0.09, ""),
+        (11.1, 0.09, "over 10 %"),
+        (8.9, 0.09, "over 10 %"),
+        ("", 2.69, "range"),
+        ("", 2.71, "300 km"),
+        ("", 0, "300 km"),
+    ],
+)
+def test_a_length_is_checked_against_the_ends(km, east_deg, remark):
+    lines = (f"{HEAD},Lat A,Lon A,Lat B,Lon B", f"a,23,{km},H,42,0,0,0,{east_deg}", f"b,{B},,,,")
+    said = answered(*lines)[0].Remarks.fillna("")[0]
+    assert remark in said
+    assert bool(said) == bool(remark)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "or else 99.99 %. Availabilities are of an average year"),
+        (
+            {"availability": 99.9, "worst_month": True},
+            "or else 99.9 %. Availabilities are of the worst month",
+        ),
+    ],
+)
+def test_the_assumptions_state_the_target(options, words):
+    answered(HEAD, f"a,{B}", **options)
+    assert any(words in row[0] for row in openpyxl.load_workbook("out.xlsx")["Assumptions"].values)
+
+
+def test_availability_is_rounded_down_so_that_a_failing_link_never_shows_its_target():
+    model = fadebench.model("simple")(lambda points: 1 / points.percent_time)
+    lines = (f"{HEAD},Margin (dB)", f"a,{B},99.99", f"b,{B},100", f"c,{B},{1 / 0.012341}")
+    sheet = answered(*lines, models=model)[0].rename(columns=lambda n: n.removeprefix("simple: "))
+    assert sheet["availability (%)"].tolist() == [99.98999, 99.99, 99.98765]
+    assert sheet["meets target"].tolist() == ["fail", "pass", "fail"]
+
+
+def test_each_row_is_told_what_may_matter_beside_rain():
+    rows = ("a,7,30,H,42,0", "b,7,30,H,42,-60", f"c,{B},50", f"d,{B},49")
+    sheet, _ = answered(f"{HEAD},Latitude", *rows)
+    multipath, snow = "multipath may matter more than rain", "wet snow may add to this"
+    assert sheet.Remarks.fillna("").tolist() == [multipath, f"{multipath}; {snow}", snow, ""]
+
+
+def test_a_missing_answer_says_why():
+    sheet, _ = answered(HEAD, f"a,{B}", models="lin", availability=99.9)
+    assert sheet.Remarks[0] == "Lin: no rain rate at this percentage"

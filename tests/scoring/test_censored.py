@@ -9,8 +9,8 @@ from scipy import optimize, stats
 import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
-from fadebench.scoring.censored import moments, rms_in_draws
-from support import links, plain_points, rain_model
+from fadebench.scoring.censored import fit_normal, moments, rms_in_draws
+from support import codes, links, plain_points, rain_model, sample_of
 
 
 def points_with(v, censored, **columns):
@@ -214,3 +214,49 @@ def test_where_errors_drift_with_depth_the_estimate_is_too_low():
     models = ["uk-ral", "lin", "itu-p530-17"]
     true, found = (fadebench.rank(f, models=models).table.set_index("name") for f in (whole, cut))
     assert (found.rho_v / true.rho_v).between(0.8, 0.91).all()
+
+
+def likeliest(error, censored, weight):
+    def cost(x):
+        law = stats.norm(x[0], np.exp(x[1]))
+        return -weight @ np.where(censored, law.logcdf(error), law.logpdf(error))
+
+    start = [error.mean(), np.log(error.std())]
+    mean, ln_std = optimize.minimize(cost, start, method="Nelder-Mead", tol=1e-10).x
+    return mean, np.exp(ln_std)
+
+
+@pytest.mark.parametrize(("centre", "bound"), [(0, -1), (5, 4.5), (-5, -9), (-3, -3), (2, 900)])
+@pytest.mark.parametrize("bounds", [2, 40])
+def test_draws_settle_within_their_few_steps_wherever_the_bounds_lie(centre, bound, bounds):
+    error = np.r_[centre + np.array([-0.3, -0.1, 0, 0.2, 0.4]), np.full(bounds, bound)]
+    censored, weight = np.arange(error.size) > 4, np.linspace(1, 3, error.size) / 1000
+    mean, std = likeliest(error, censored, weight)
+    found = rms_in_draws(error[None, None], censored[None], weight[None]).item()
+    assert found == approx(np.hypot(mean, std), rel=1e-4 if bounds == 2 else 0.02)
+
+
+@pytest.mark.parametrize("bound", [-30, -2, 0.1])
+def test_newtons_method_needs_only_a_few_steps(bound, monkeypatch):
+    monkeypatch.setattr("fadebench.scoring.censored._MOST_STEPS", 9)
+    error = np.r_[-0.3, 0, 0.1, 0.4, np.full(12, bound)]
+    censored, weight = np.arange(16) > 3, np.linspace(1, 3, 16)
+    assert fit_normal(error, censored, weight) == approx(likeliest(error, censored, weight), 1e-6)
+
+
+def test_a_draw_needs_three_exact_points_with_bounds_and_one_without():
+    error, censored = np.tile([0.3, 0.1, 0.2, 0.0], (1, 4, 1)), np.tile([0, 0, 0, 1], (4, 1)) > 0
+    weight = np.array([[1.0, 1, 1, 1], [1, 1, 0, 1], [0.2, 0, 0, 0], [0, 0, 0, 0]])
+    found = rms_in_draws(error, censored, weight)[0]
+    assert np.isnan(found).tolist() == [False, True, False, True]
+    assert found[2] == approx(0.3)
+    assert rms_in_draws(error[:, 2:], censored[2:], weight[2:])[0] == approx(
+        [0.3, np.nan], nan_ok=True
+    )
+
+
+def test_only_bounds_that_are_scored_are_warned_of_as_floors():
+    assert "floor_as_bound" not in codes(
+        sample_of(points_with([0.1] * 5, [True] + [False] * 4)).flags
+    )
+    assert "floor_as_bound" not in codes(sample_of("italy-2022-pooled", censored="drop").flags)

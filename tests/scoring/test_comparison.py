@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -187,3 +188,65 @@ def test_the_german_regrets_are_those_worked_out_apart():
     assert regret.tolist() == approx([0.074, 0.078, 0.149, 0.241], abs=1e-3)
     both = result.regrets.query("name == 'uk-ral' and assumption.str.contains('in both')")
     assert both.rho_v.tolist() == approx([0.127, 0.137], abs=1e-3)
+
+
+def factors(**named):
+    return [times(name.replace("_", "-"), factor) for name, factor in named.items()]
+
+
+@pytest.mark.parametrize(("factor", "place"), [(1.25, 4), (1.35, 5), (1.6, 6)])
+def test_three_runners_up_are_named_and_p530_wherever_it_comes(factor, place, monkeypatch):
+    monkeypatch.setattr("fadebench.support.defaults.REFERENCE_MODEL", "usual")
+    models = factors(a=1.0, b=1.1, c=1.2, d=1.3, e=1.4, usual=factor)
+    found = compare([saved("one.csv", 1), saved("two.csv", 0.9)], models=models)
+    fourth = f"usual ({np.log(1.25):.3f})" if place == 4 else "d (0.262)"
+    assert f"runs from 0.00 to 0.11. Next: b (0.095), c (0.182) and {fourth}." in found.verdict
+    assert found.verdict.endswith(f"That of usual is {np.log(factor):.3f}.") == (place > 4)
+
+
+def test_regret_needs_two_models_and_two_cases():
+    banks = [saved("one.csv", 1), saved("two.csv", 0.9)]
+    assert "worst regret" in compare(banks, models=MODELS[:2]).verdict
+    assert compare(banks, models=MODELS[:1]).verdict == "fair leads on every databank."
+    assert compare(banks[:1], models=MODELS[:2]).verdict == "fair leads on every databank."
+
+
+def test_a_notebook_shows_the_scores_in_order_with_the_worst_regret_first():
+    found = compare([saved("z.csv", 1), saved("a.csv", 1.3)], models=MODELS[1:3])
+    verdict, table, *details = found._parts()
+    assert (verdict, details) == (found.verdict, found.details)
+    assert table.columns.tolist() == ["worst regret", "z.csv", "a.csv"]
+    assert table.to_numpy().tolist() == [[0, 0.262, 0], [0.773, 0.511, 0.773]]
+
+
+def test_a_condition_holds_for_the_databanks_that_have_its_column():
+    flagged = plain_points(RAIN, RAIN, Flag=list("NNNY"))
+    found = compare([flagged, saved("plain.csv", 1)], models=rain_model, where="Flag=N")
+    assert found.table.n.tolist() == [3, 4]
+    assert [note for note in found.notes if note.code is Code.OPTION_UNUSED] == [
+        "No column serves for Flag=N. [plain.csv]"
+    ]
+    with pytest.raises(InputError, match="Flog"):
+        compare([flagged, "plain.csv"], models=rain_model, where="Flog=N")
+
+
+def test_one_table_of_predictions_serves_several_databanks():
+    banks = [plain_points(RAIN, RAIN).assign(link_id=list(ids)) for ids in ("abcd", "efgh")]
+    table = pd.concat(banks)[["link_id", "percent_time"]].assign(mine=np.tile(2 * RAIN, 2))
+    found = compare(banks, models=rain_model, predictions=table)
+    assert found.table.query("name == 'mine'").rho_v.tolist() == approx([np.log(2)] * 2)
+
+
+@pytest.mark.parametrize(("sites", "is_said"), [(1, True), (7, True), (8, False)])
+def test_a_databank_without_intervals_is_named(sites, is_said):
+    found = compare([plain_points([20.0] * sites, 20.0 + np.arange(sites))], models=rain_model)
+    assert (Code.FEW_SITES in codes(found.flags)) == is_said
+
+
+def test_moving_places_are_named_in_the_order_of_the_table():
+    models = factors(z=1.3, a=1.0, y=3, b=4, x=9, c=10)
+    found = compare([saved("one.csv", 1.1), saved("two.csv", 1.5)], models=models)
+    assert "In the better half on every databank: z, a and y." in found.findings
+    assert "In the worse half on every databank: b, x and c." in found.findings
+    found = compare(["one.csv", "two.csv"], models=models[:2])
+    assert "No place holds for the others: z (1 to 2), a (1 to 2)." in found.findings

@@ -38,3 +38,34 @@ def test_a_declined_point_costs_a_tenfold_error_only_if_another_model_predicts_i
     assert ranking.left_out == {"not predicted by every ranked model": 3}
     assert codes(ranking.flags).count(Code.POINTS_DECLINED) == 1
     assert ranking.groups.query("name == 'picky'").declined.tolist() == [2, 0, 0, 0]
+
+
+def test_models_that_have_seen_the_data_come_last_in_their_own_order():
+    plain_points([20.0] * 9, 20 + np.arange(9) / 9).to_csv("mine.csv", index=False)
+    seen = [times(name, factor, fitted_on="mine.csv") for name, factor in (("s", 1), ("t", 1.1))]
+    new = [times(name, factor) for name, factor in (("a", 1.2), ("b", 1.3), ("c", 1.4))]
+    ranking = rank("mine.csv", models=[*seen, *new], by="kind")
+    table = ranking.table
+    assert list(zip(table.name, table["rank"], strict=True)) == list(
+        zip("abcst", range(1, 6), strict=True)
+    )
+    assert table.could_be_best.tolist() == [True, False, False, False, False]
+    assert ranking.groups.columns[:3].tolist() == ["group", "name", "rank"]
+    assert ranking.verdict.endswith(
+        "An in-sample score is no evidence: s has 0.026 and t has 0.118."
+    )
+    assert (
+        "Every other model that is new to this data is"
+        in rank("mine.csv", models=[seen[0], new[0], times("far", 0.3)]).verdict
+    )
+
+
+def test_one_declined_point_is_flagged():
+    frame = plain_points([20.0] * 10, 20.0 + np.arange(10))
+    shy = times("shy", lambda points: np.where(points.rain_rate_mm_h > 28.5, np.nan, 1))
+    (flag,) = (
+        f
+        for f in rank(frame, models=[shy, times("all", 1)]).flags
+        if f.code is Code.POINTS_DECLINED
+    )
+    assert flag.startswith("shy declines 1 point ")

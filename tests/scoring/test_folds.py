@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError
 from fadebench.registry.evaluate import Prediction
+from fadebench.registry.model import built_in_training
 from fadebench.scoring import folds
 from fadebench.scoring.folds import Folding
 from fadebench.support.notices import Code
@@ -152,3 +155,67 @@ def test_a_memoriser_gains_nothing_from_a_paths_other_channel():
     frame["attenuation_db"] = k * frame.rain_rate_mm_h**alpha * frame.length_km * np.exp(scatter)
     nearest = fadebench.learned("nearest", KNeighborsRegressor(1), ["ln_length_km"])
     assert fadebench.rank(frame, models=nearest).table.rho_v[0] > 0.17
+
+
+def test_the_same_measurements_on_only_some_links_are_counted():
+    fitted = replace(rain_model, training=built_in_training("germany-2018"))
+    assert folds.in_sample_flag(fitted, sample_of("germany-2018-pooled")).endswith("measurements.")
+    regions = sample_of("europe-us-radar")
+    flag = folds.in_sample_flag(fadebench.get_model("excell-radar"), regions)
+    assert f"as 50 of these {regions.links.sum()} links" in flag
+
+
+@pytest.mark.parametrize(
+    ("model", "is_built_in", "flagged"),
+    [("consensus", True, True), ("consensus", False, False), ("lin", True, False)],
+)
+def test_only_the_consensus_on_built_in_weather_is_not_blind(model, is_built_in, flagged):
+    sample = sample_of("germany-2018-pooled" if is_built_in else links(2))
+    found = folds.fitted_flags([fadebench.get_model(model)], sample)
+    assert codes(found) == [Code.NOT_BLIND] * flagged
+
+
+@pytest.mark.parametrize(("digits", "is_named"), [(11, False), (12, True), (64, True)])
+def test_a_hash_names_a_databank_from_twelve_digits(digits, is_named):
+    sample = sample_with(3)
+    model = times("mine", 1, fitted_on=f"bank {sample.bank.hash[:digits]}")
+    assert bool(folds.in_sample_flag(model, sample)) == is_named
+
+
+def test_a_half_of_the_days_is_predicted_from_the_other_half_of_other_sites():
+    half = {folds.HALF_COLUMN: [0, 1] * 3}
+    sample, seen = sample_with(6, site=list("aabbcc"), **half), []
+
+    def predict(train, at):
+        seen.append((np.flatnonzero(train).tolist(), at.tolist()))
+        return Prediction(rain_model, 3.0 + at, {}, frozenset())
+
+    found = folds.held_out(sample, rain_model, predict, Folding(3, 1, 0))
+    assert found.attenuation_db.tolist() == [3, 4, 5, 6, 7, 8]
+    assert sorted(seen, key=lambda each: each[1]) == [
+        *(([3, 5], [0]), ([2, 4], [1]), ([1, 5], [2]), ([0, 4], [3]), ([1, 3], [4]), ([0, 2], [5]))
+    ]
+
+
+def test_each_lost_point_has_the_first_reason_that_a_fold_gave():
+    sample, reasons = sample_with(6, site=list("aaabbb")), iter(["first", "second", "late", "late"])
+
+    def predict(train, at):
+        return Prediction(
+            rain_model, np.full(3, 9.0), {next(reasons): np.array([0, 2])}, frozenset()
+        )
+
+    gaps = folds.held_out(sample, rain_model, predict, Folding(2, 2, 0)).gaps
+    assert set(gaps) == {"first", "second"}
+    assert sorted(at.tolist() for at in gaps.values()) == [[0, 2], [3, 5]]
+
+
+@pytest.mark.parametrize(("pooled", "shares"), [(1, False), (2, True)])
+def test_a_record_of_several_links_shares_its_area_whatever_its_kind(pooled, shares):
+    assert folds.shares_areas(sample_with(2, links_pooled=[1, pooled])) == shares
+
+
+def test_links_at_other_sites_with_one_rain_curve_are_counted():
+    frame = plain_points([20.0] * 5, [30.0, 30, 40, 40, 50], site=list("abccd"))
+    (flag,) = folds.hold_out_flags(sample_of(frame), Folding(2, 2, 0))
+    assert "2 links share a rain curve" in flag

@@ -215,3 +215,38 @@ def test_a_forgotten_plugin_is_not_told_to_update(cli):
     assert run.status == 1
     assert "Give --plugin FILE" in run.err
     assert "run again with --update" not in run.err
+
+
+def test_checking_never_writes_and_names_the_models_of_both_runs():
+    bank, one, other = plain_points([20.0], [30.0]), times("one", 1), times("other", 2)
+    with pytest.raises(fadebench.InputError, match="--update"):
+        fadebench.check("b.json", databank=bank, models=one)
+    assert fadebench.check("b.json", databank=bank, models=one, update=True).models == ["one"]
+    found = fadebench.check("b.json", databank=bank, models=other)
+    assert (found.models, found.passed, found.updated) == (["one", "other"], False, False)
+    assert found.changes.fails.tolist() == [True, False]
+    assert fadebench.check("b.json", databank=bank, models=other, update=True).models == ["other"]
+    with pytest.raises(fadebench.InputError, match="does not say where"):
+        fadebench.check("b.json", models=other)
+
+
+def test_a_level_that_comes_or_goes_had_no_points():
+    bank = plain_points([20.0] * 2, [30.0] * 2).assign(percent_time=[0.01, 0.1])
+
+    def at(level):
+        return times("m", lambda points: np.where(points.percent_time == level, 1, np.nan))
+
+    fadebench.check("b.json", databank=bank, models=at(0.01), update=True)
+    changes = fadebench.check("b.json", databank=bank, models=at(0.1)).changes
+    assert changes[["level", "baseline", "now", "finding"]].to_numpy().tolist() == [
+        ["0.01", 1, 0, "coverage fell"],
+        ["0.1", 0, 1, "coverage rose"],
+    ]
+
+
+def test_a_baseline_keeps_eight_decimals_and_a_changed_databank_shows_both_hashes():
+    before, after = (fadebench.load_databank(plain_points([20.0], [r])) for r in (40.0, 41.0))
+    fadebench.check("b.json", databank=before, models=times("m", 1), update=True)
+    assert '      "all": {"n": 1, "rho_v": 0.69314718,' in Path("b.json").read_text("utf-8")
+    (change,) = fadebench.check("b.json", databank=after, models=times("m", 1)).changes.itertuples()
+    assert (change.baseline, change.now) == (before.hash[:12], after.hash[:12])

@@ -1,3 +1,6 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +8,9 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, rank
+from fadebench.registry.evaluate import Repeats
 from fadebench.scoring import bootstrap
+from fadebench.scoring.verdict import verdict_of
 from fadebench.support.notices import Code
 from support import SCORING_BANK, links, plain_points, rain_model, reference, times
 
@@ -252,3 +257,82 @@ def test_a_short_rain_curve_names_the_levels_at_which_its_models_can_be_ranked()
     assert flag.endswith("Give levels=[0.01,0.1] to rank them.")
     only_r001 = frame.assign(rain_rate_mm_h=np.nan, r001_mm_h=40).query("percent_time != 0.01")
     assert "longer rain curve" in rank(only_r001, models=["lin", "itu-p530-17"]).flags[-1]
+
+
+@pytest.mark.parametrize("by", [None, "kind"])
+@pytest.mark.parametrize("sites", [3, 9])
+def test_a_notebook_shows_the_columns_and_groups_that_there_are(by, sites):
+    frame = plain_points([20.0] * sites, 20.0 + np.arange(sites))
+    verdict, table, *groups = rank(frame, models=[times("z", 1), times("a", 2)], by=by)._parts()
+    assert verdict.startswith("z leads")
+    assert ("could_be_best" in table, "in_sample" in table) == (sites == 9, False)
+    assert [each.columns.tolist() for each in groups[1:]] == [["z", "a"]] * bool(by)
+
+
+def test_points_carry_the_users_columns_and_rename_those_that_clash():
+    frame = plain_points([20.0] * 2, [30.0] * 2, model=["x", "y"], Flag=["N", "Y"])
+    points = rank(frame, models=rain_model).points()
+    assert points.columns[-2:].tolist() == ["model (databank)", "Flag"]
+    assert points.v_spread.tolist() == [0, 0]
+
+
+def test_the_spread_of_v_over_repeats_has_the_weight_of_a_shallow_fade():
+    evaluation = rank(plain_points([5.0], [30.0]), models=rain_model).evaluation
+    repeats = Repeats(np.array([[10.0], [40.0]]), folds=2)
+    predictions = [replace(evaluation.predictions[0], repeats=repeats)]
+    ranking = rank(plain_points([5.0], [30.0]), models=rain_model)
+    points = replace(ranking, evaluation=replace(evaluation, predictions=predictions)).points()
+    assert points.v_spread.item() == approx(0.5**0.2 * np.log(2))
+
+
+def test_predictions_and_annual_each_work_but_not_together():
+    frame, year = links(2).assign(duration_days=9.0), {0.01: 30, 0.03: 20, 0.1: 12}
+    table = frame[["link_id", "percent_time"]].assign(mine=9.0)
+    assert rank(frame, models="lin", predictions=table).table.n.tolist() == [18, 18]
+    assert rank(frame, models="lin", annual=year).table.n.item() > 0
+    with pytest.raises(InputError, match="Leave out one of them"):
+        rank(frame, models="lin", predictions=table, annual=year)
+
+
+@pytest.mark.parametrize(("lacking", "advice"), [(1, "0.003,0.01"), (3, "0.01")])
+def test_a_level_is_advised_if_nine_links_in_ten_have_rain_there(lacking, advice):
+    frame = links(20, levels=[0.001, 0.003, 0.01])
+    rarest = frame.percent_time == 0.001
+    some = frame.link_id.isin(frame.link_id.unique()[:lacking]) & (frame.percent_time == 0.003)
+    frame.loc[rarest | some, "rain_rate_mm_h"] = np.nan
+    (flag,) = (f for f in rank(frame, models="lin").flags if f.code is Code.RAIN_CURVE_SHORT)
+    assert "does not reach 0.001, 0.003 %" in flag
+    assert f"levels=[{advice}]" in flag or f"levels={advice} " in flag
+
+
+@pytest.mark.parametrize(
+    ("rivals", "ending"), [(6, "e (0.50) and f (0.60)."), (8, "e (0.50) and 3 more (up to 0.80).")]
+)
+def test_six_rivals_are_named_at_most_with_the_least_to_lose_first(rivals, ending):
+    names = list("abcdefgh"[:rivals])
+    table = pd.DataFrame({"name": ["z", *names[::-1]], "rank": np.arange(1, rivals + 2)}).assign(
+        rho_v=0.2,
+        rho_v_low=0.1,
+        rho_v_high=0.3,
+        in_sample=False,
+        could_be_best=True,
+        difference_high=np.r_[0, np.arange(rivals, 0, -1) / 10],
+    )
+    assert verdict_of(table, 9, None, is_barred=False).endswith(
+        f"a (0.10), b (0.20), c (0.30), d (0.40), {ending}"
+    )
+
+
+def test_gaps_are_told_with_the_largest_first():
+    frame = links(3, levels=[0.001, 0.01, 0.1, 0.3, 1])
+    frame.loc[frame.link_id == frame.link_id[0], "rain_rate_mm_h"] = [
+        50,
+        30,
+        np.nan,
+        np.nan,
+        np.nan,
+    ]
+    ranking = rank(frame, models=["livieratos"], levels="all")
+    sizes = [int(n) for n in re.findall(r"\((\d+) point", ranking.table.reason.item())]
+    assert len(sizes) == 2
+    assert sizes[0] > sizes[1]

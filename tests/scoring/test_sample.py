@@ -112,3 +112,24 @@ def test_levels_of_three_digits_are_noted_as_irregular():
 def test_the_users_own_column_comes_before_a_short_name():
     sample = sample_of(points(2, level=["low", "high"]))
     assert list(groups_of(sample, "level")) == ["low", "high"]
+
+
+def test_the_bands_of_r01():
+    sample = sample_of(points(6, r001_mm_h=[29.5, 30, 49.5, 50, 79.5, 80]))
+    bands = ["under 30", "30 to 50", "30 to 50", "50 to 80", "50 to 80", "80 and over"]
+    assert list(groups_of(sample, "r001_mm_h")) == [f"{band} mm/h" for band in bands]
+
+
+def test_link_stands_for_the_links_name_and_not_its_number():
+    assert list(groups_of(sample_of(points(2)), "link")) == ["L000", "L001"]
+
+
+def test_a_link_without_a_scored_point_is_not_among_those_that_are_outweighed():
+    frame = pd.concat([points(1).assign(link_id="a", attenuation_db=0.0), curves(b=9, c=2)])
+    (flag,) = (each for each in sample_of(frame).flags if each.code is Code.LINKS_UNEVEN)
+    assert "b supplies 9 of the 11 points, and so outweighs the other 1 link." in flag
+
+
+def test_fades_of_0_db_do_not_make_the_usual_levels_the_ones_to_score():
+    frame = plain_points([0.0, 2], [9.0, 3]).assign(percent_time=[0.1, 1])
+    assert sample_of(frame).levels.tolist() == [1]

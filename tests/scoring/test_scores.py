@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 from fadebench.registry.evaluate import Repeats
@@ -37,3 +38,13 @@ def test_repeats_are_scored_apart_and_their_spread_widens_the_intervals():
     assert (row.rho_v_low, row.rho_v_high) == approx((score / 4**1.96, score * 4**1.96))
     assert row.difference_high - row.difference == approx(1.96 * 0.3)
     assert row.eps_rms_db_high / row.eps_rms_db == approx((np.expm1(0.4) / np.expm1(0.1)) ** 1.96)
+
+
+@pytest.mark.parametrize(("spread", "could_be"), [(0.016, False), (0.021, True)])
+def test_a_fits_own_variation_counts_among_the_possible_best(spread, could_be):
+    """The sites agree, so the lag of 0.1 errs only by sqrt(2 (5 - 1)) spread, and t is 1.9."""
+    sample = sample_of(plain_points([20.0] * 8, [20.0] * 8))
+    steady = np.full(8, 20 * np.exp(0.3))
+    moving = Repeats(20 * np.exp(np.outer([0.4 - spread, 0.4 + spread], np.ones(8))), folds=5)
+    scores = Scores(sample, {"steady": steady, "moving": moving}, np.arange(8))
+    assert scores.could_be_best(scores.rho_v, np.ones(2, bool)).tolist() == [True, could_be]

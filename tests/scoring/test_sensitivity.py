@@ -1,12 +1,19 @@
 """`rank --sensitivity`, and the warning of a common offset. All the data here is simulated."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import fadebench
 from fadebench import InputError, rank
-from support import links, plain_points, rain_model
+from fadebench.databank import schema
+from fadebench.registry.evaluate import evaluate
+from fadebench.scoring import sensitivity
+from fadebench.scoring.verdict import offset_flags
+from support import links, plain_points, rain_model, sample_of
 
 RAIN = np.array([20.0, 30, 40, 50])
 
@@ -124,3 +131,65 @@ def test_padding_takes_r01_from_the_curve_and_not_as_it_was_stated():
     found = scores(rank(frame, models=by_r01, sensitivity=True), "r01")
     # In twice the time, the 30 mm/h of 0.02 % is exceeded for 0.01 %.
     assert found["short records padded to twice their length"] == approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("days", "latitude", "nominal", "is_tried"),
+    [
+        (9, 45, False, True),
+        (400, 45, False, False),
+        (9, np.nan, False, False),
+        (9, 45, True, False),
+    ],
+)
+def test_only_short_records_at_true_places_are_carried_to_a_year(days, latitude, nominal, is_tried):
+    frame = links(2).assign(duration_days=days, latitude_deg=latitude, longitude_deg=9.0)
+    bank = fadebench.load_databank(frame)
+    bank = replace(bank, about=replace(bank.about, nominal_coordinates=nominal))
+    ranking = rank(bank, models="lin", sensitivity=True)
+    said = " ".join([*ranking.sensitivity.assumption, *ranking.notes])
+    assert ("carried to the maps" in said) == is_tried
+    if is_tried:
+        carried = rank(bank, models="lin", annual="map").table.rho_v.item()
+        assert scores(ranking, "lin")["short records carried to the maps' annual rain"] == approx(
+            carried
+        )
+
+
+def test_a_miscalibrated_radar_leaves_other_links_rain_alone():
+    own = links(1, levels=[0.01, 0.1]).assign(attenuation_db=lambda t: 2 * t.rain_rate_mm_h)
+    bank = fadebench.load_databank(["germany-2018-corrected-pooled", own])
+    only_own = fadebench.model("own")(
+        lambda points: np.where(points.kind == "simulated", points.rain_rate_mm_h, np.nan)
+    )
+    sample = sample_of(bank)
+    case = sensitivity.Case(sample, [evaluate(only_own, sample.points)], 0)
+    for name, gain in schema.OTHER_GAINS.items():
+        ratio = (
+            sensitivity._miscalibrated(case, name).sample.points.rain_rate_mm_h
+            / sample.points.rain_rate_mm_h
+        )
+        assert ratio == approx(np.where(sample.points.kind == "simulated", 1, gain), nan_ok=True)
+
+
+def test_a_model_that_needs_no_r01_does_not_hide_the_range_of_the_next():
+    frame = links(3, levels=[0.03, 0.06, 0.1])
+    table = rank(frame, models=["lin", "itu-p530-17"]).table.set_index("name")
+    assert table.r001_rho_v_low.notna().to_dict() == {"lin": False, "itu-p530-17": True}
+
+
+@pytest.mark.parametrize(
+    ("biases", "way"),
+    [
+        ([-0.06] * 3, "little"),
+        ([0.06] * 3, "much"),
+        ([-0.04] * 3, ""),
+        ([0.04] * 3, ""),
+        ([-0.2] * 2, ""),
+        ([-0.2] * 4 + [0.2], "little"),
+        ([0.2] * 3 + [0], ""),
+    ],
+)
+def test_an_offset_is_common_if_four_in_five_of_three_or_more_have_5_percent(biases, way):
+    table = pd.DataFrame({"mean_v": biases, "name": "m", "rank": 1, "std_v": 0.1})
+    assert [f"predict too {way} " in flag for flag in offset_flags(table)] == [True] * bool(way)

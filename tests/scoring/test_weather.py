@@ -1,8 +1,10 @@
 """Intervals that resample days. All the data but the built-in is simulated."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -11,6 +13,7 @@ import simulated_days
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
 from fadebench.scoring import weather
+from fadebench.scoring.verdict import weather_behind
 from support import codes, links, rain_model, sample_of, times
 
 RAIN = np.append(np.geomspace(11, 110, 200), np.zeros(1240))
@@ -158,3 +161,61 @@ def test_the_intervals_cover_the_truth_where_sites_alone_do_not(days):
     assert [both.scores, both.differences] == approx([0.95, 0.95], abs=0.03)
     assert both["best is among the possible"] >= 0.92
     assert sites.differences < 0.9
+
+
+def test_the_error_in_db_is_drawn_in_db():
+    """Twice the rain and fade leave V alone, and double the error in dB."""
+    bank = bank_of([2.0] * 10, rain_factors=[1, 2] * 5)
+    row = fadebench.rank(bank, models=rain_model).table.iloc[0]
+    assert np.log(row.rho_v_high / row.rho_v) < 0.05
+    assert np.log(row.eps_rms_db_high / row.eps_rms_db) > 0.15
+
+
+def test_a_draw_without_a_fade_scores_nothing_although_it_has_rain():
+    draws = weather.draws_of(sample_of(bank_of([2, 0]), levels=1), 0)
+    assert np.mean(draws.weight == 0) == approx(1 / 4, abs=0.08)
+
+
+def test_the_channels_of_a_site_draw_the_same_days():
+    bank = bank_of([1, 2, 3, 4], sites=4)
+    bank = replace(bank, links=bank.links.assign(site=list("bbaa")))
+    own = weather.draws_of(sample_of(bank, levels=6), 0).measured_db[160:]
+    assert own[:, ::2].tolist() == own[:, 1::2].tolist()
+    assert np.mean(own[:, 0] != own[:, 2]) > 0.5
+
+
+@pytest.mark.parametrize(("rain", "early"), [([1, 1, 1, 1], 2), ([0, 0, 1, 0, 1, 0], 3)])
+def test_the_cut_may_fall_after_any_day_but_the_last(rain, early):
+    halved = weather.in_halves(sample_of(bank_of([2] * len(rain), rain, sites=2), levels=1))
+    assert [period.day.size for period in halved.bank.days] == [early, len(rain) - early]
+
+
+def test_groups_without_days_keep_the_intervals_of_sites_alone():
+    fadebench.export_databank(bank_of([1, 2]), "days.parquet")
+    others = links(8).assign(site=lambda t: t.link_id)
+    groups = fadebench.rank(["days.parquet", others], models="lin", levels="all", by="kind").groups
+    alone = fadebench.rank(others, models="lin", levels="all").table
+    assert groups.query("group == 'simulated'").rho_v_high.item() == approx(alone.rho_v_high.item())
+
+
+@pytest.mark.parametrize(("times_", "more"), [(1.02, 1), (2.4, 10), (47, 500), (np.inf, None)])
+def test_the_further_days_are_given_to_one_digit(times_, more):
+    draws = SimpleNamespace(effective_runs=2.62, days=10, runs=5, without_tallies=0)
+    scores = SimpleNamespace(
+        sites=8, draws=draws, names=["a", "b"], times_as_many_days=lambda *_: times_
+    )
+    table = pd.DataFrame(
+        {"name": ["a", "b"], "rank": [1, 2], "in_sample": False, "tied_with_leader": True}
+    )
+    days, (flag,) = weather_behind(table, scores, None)
+    assert days == {"count": 10, "effective": 5.2, "more_to_part": more}
+    assert "count as about 5.2. " in flag
+    assert "too narrow" not in flag
+    assert ("more sites" in flag) == (more is None)
+
+
+def test_each_level_has_the_interval_of_its_own_points():
+    bank = bank_of([1.0, 3] * 5)
+    for level in fadebench.rank(bank, models=rain_model, levels=[1, 6]).levels.itertuples():
+        alone = fadebench.rank(bank, models=rain_model, levels=level.percent_time).table
+        assert level.rho_v_high == approx(alone.rho_v_high.item())

@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from fadebench.readers.radar import archive as radar
 from fadebench.readers.radar.grid import Grid
 from fadebench.support.notices import Code
 from fadebench.synthesis.over_radar import divide
-from fadebench.synthesis.paths import Pixel, lay_paths, pixel_of
+from fadebench.synthesis.paths import Pixel, lay_paths, pixel_of, radar_caveats, usual_pixel
 from support import codes, exceeded, radar_dataset, rain_fields, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
@@ -302,3 +304,68 @@ def test_only_several_sites_can_overlap():
         return "sites_overlap" in [caveat.code for caveat in bank.about.caveats]
 
     assert (overlap(side=15), overlap(side=30)) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("lengths_km", "short"), [([1.97, 1.99], "1.97"), ([0.5, 1.5, 3], "0.5, 1.5"), ([2], "")]
+)
+def test_paths_under_two_of_a_pixels_longer_sides_are_warned_of(lengths_km, short):
+    for scale, pixel in ((1, Pixel(1, 0.2)), (3, Pixel(0.5, 3))):
+        warnings = radar_caveats(pixel, [scale * km for km in lengths_km])[1:]
+        assert codes(warnings) == [Code.COARSE_RAIN] * bool(short)
+    assert all(
+        f"paths of {short} km" in each for each in radar_caveats(Pixel(1, 1), lengths_km)[1:]
+    )
+
+
+def test_a_path_that_does_not_fit_is_told_the_grids_size():
+    with pytest.raises(InputError, match="90 km does not fit on a grid of 8 by 21 km"):
+        lay_paths((4, 7), Pixel(2, 3), 90)
+
+
+def test_a_large_grids_usual_pixel_is_that_of_its_middle():
+    km = np.arange(1500.0)
+    x, y = np.meshgrid(km[:3], km + km**2 / 1500)  # Rows are from 1 to 3 km apart.
+    grid = SimpleNamespace(
+        shape=x.shape, x=x, points_km=lambda rows, columns: np.dstack([x, y])[rows, columns]
+    )
+    assert usual_pixel(grid, None, "radar.nc") == (2, 1, 0)
+
+
+def test_a_skew_pixel_is_rounded_so_that_like_blocks_share_their_paths():
+    rows, columns = np.indices((3, 3))
+    points_km = rows[..., None] * [1.23456, 0] + columns[..., None] * [0.2468, 1.98471]
+    assert pixel_of(points_km) == (1.23, 2, 0.12)
+
+
+def test_a_negative_pixel_is_missing_and_is_counted_as_such():
+    rain = np.full((40, 12, 12), 4.0)
+    rain[:10], rain[10:20] = -0.5, 0
+    bank = from_dataset(radar_dataset(rain), levels=[45])
+    assert bank.links.duration_days.item() == approx(30 * 5 / 1440)
+    assert bank.rows.rain_rate_mm_h.item() == 4
+    assert any(note.startswith("25% of the paths") for note in bank.notes)
+    assert Code.VALUES_MISSING not in codes(bank.about.caveats)
+
+
+@pytest.mark.parametrize(("scans", "is_noted"), [(4, False), (3, True)])
+def test_more_sites_than_scans_are_told_of_the_whole_map(scans, is_noted):
+    bank = from_dataset(radar_dataset(np.full((scans, 20, 20), 4.0)), site_km=10, levels=[50])
+    assert bank.links.site.tolist() == [f"2022-08-01 block-{n}" for n in (1, 2, 3, 4)]
+    assert (Code.FEW_POINTS in codes(bank.notes)) == is_noted
+
+
+def test_each_day_has_its_own_tallies():
+    rain = np.zeros((2 * 288, 8, 8))
+    rain[:72], rain[288:432] = 5, 20
+    (period,) = from_dataset(radar_dataset(rain), length_km=3, levels=[10]).days
+    assert period.day.tolist() == [19205, 19206]  # 1 August 2022, since 1970.
+    for of in (0, 1):  # The rain, and the fades.
+        time = period.time[0, :, of]
+        assert time[:, 1:].sum(axis=1) / time.sum(axis=1) == approx([1 / 4, 1 / 2], rel=0.01)
+
+
+@pytest.mark.parametrize(("value", "works"), [(0.5, True), (0, False), (np.inf, False)])
+def test_a_pixels_size_is_finite_and_above_0(value, works):
+    with nullcontext() if works else pytest.raises(InputError, match="--pixel-km must be above 0"):
+        assert len(from_dataset(radar_dataset(RAIN), pixel_km=value, length_km=3).links) == 1

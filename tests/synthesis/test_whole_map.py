@@ -4,6 +4,8 @@ import re
 import runpy
 import subprocess
 import sys
+from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,9 +20,12 @@ import radar_files as made
 from fadebench import InputError
 from fadebench.rain.tally import Tally
 from fadebench.readers.radar import archive
+from fadebench.readers.radar.scans import RadarOptions
 from fadebench.support.notices import Code
-from fadebench.synthesis import screening
+from fadebench.synthesis import map_scan, screening, whole_map
+from fadebench.synthesis.map_scan import MapTallies, Tile
 from fadebench.synthesis.paths import Pixel, lay_fan
+from fadebench.synthesis.tallies import PathTallies
 from fadebench.synthesis.whole_map import Region
 from radar_files import ALPHA, RAIN, YEAR, K, dataset, fades, over_map, saved
 from support import ROOT, SHARED, codes, exceeded
@@ -368,3 +373,228 @@ def test_the_built_in_regions_say_what_they_are():
     elsewhere = fadebench.Databank(bank.links, bank.rows[others], bank.about)
     flags = fadebench.rank(elsewhere, models="excell-radar", levels=0.1).flags
     assert {Code.IN_SAMPLE, Code.FITTED_ON_SAME_RAIN}.isdisjoint(codes(flags))
+
+
+@pytest.mark.parametrize(
+    ("edges", "is_region"),
+    [
+        ((-90, 90, -180, 360), True),
+        ((10, 11, 300, 20), True),
+        ((-90.5, 0, 0, 9), False),
+        ((0, 90.5, 0, 9), False),
+        ((0, 9, -180.5, 9), False),
+        ((0, 9, 9, -180.5), False),
+        ((0, 9, 0, 360.5), False),
+        ((0, 9, 360.5, 0), False),
+        ((0, 9, 20, 20), False),
+        ((9, 9, 0, 9), False),
+    ],
+)
+def test_the_edges_that_a_region_may_have(edges, is_region):
+    with nullcontext() if is_region else pytest.raises(InputError, match="SOUTH:NORTH"):
+        assert Region.of(edges) == edges
+
+
+def test_a_region_holds_its_edges_and_a_full_turn_holds_every_longitude():
+    latitude, longitude = np.array([[10, 20, 9.9, 20.1, 15, 15], [5, 8, 6, 6, 4.9, 8.1]])
+    assert Region(10, 20, 5, 8).holds(latitude, longitude).tolist() == [True] * 2 + [False] * 4
+    assert Region(0, 90, -180, 180).holds(np.full(3, 9), np.array([-179.9, 0, 179.9])).all()
+
+
+def test_a_region_that_misses_the_map_is_told_where_the_map_is():
+    rain = np.ones((1, 2, 2))
+    axes = {"lat": ("y", [50.126, 50.114]), "lon": ("x", [350.004, 350.016])}
+    with pytest.raises(InputError, match=r"lies within 50\.11:50\.13:-10:-9\.98\. "):
+        over_map(dataset(rain, coordinates=axes), region="0:1:0:1")
+
+
+def test_a_slanting_region_leaves_out_the_corners_of_its_box():
+    rows, columns = np.indices((60, 60))
+    latitude, longitude = 0.009 * (rows + columns) / 2**0.5, 0.009 * (columns - rows) / 2**0.5
+    is_inside = (np.abs(latitude - 0.38) <= 0.18) & (np.abs(longitude) <= 0.18)
+    axes = {"lat": (("y", "x"), latitude), "lon": (("y", "x"), longitude)}
+    rain = dataset(np.where(is_inside, 5.0, 9.0)[None], coordinates=axes)
+    bank = over_map(rain, region=(0.2, 0.56, -0.18, 0.18), annual=None, levels=20, length_km=3)
+    assert bank.rows.rain_rate_mm_h.tolist() == [5]
+
+
+def laid_out(shape, pixel_km, length_km=3.0):
+    """The tiles of a map whose pixels have these two sides."""
+    axes = {
+        name: (name, km * np.arange(size), {"units": "km"})
+        for name, size, km in zip("yx", shape, pixel_km, strict=True)
+    }
+    file = Path(saved(dataset(np.ones((1, *shape)), coordinates=axes)))
+    radar = archive.survey_radar([file], RadarOptions(fadebench.TableOptions(), None, None), [])
+    return whole_map._lay_out(radar, whole_map.MapChoice(), [length_km])
+
+
+@pytest.mark.parametrize(
+    ("pixel_km", "side"), [((1, 1), 256), ((1, 5), 60), ((5, 1), 60), ((4.7, 1), 60), ((90, 90), 4)]
+)
+def test_pixels_are_measured_anew_every_256_pixels_or_300_km(pixel_km, side):
+    layout = laid_out((side + 1, side + 5), pixel_km)
+    sizes = [(t.rows.stop - t.rows.start, t.columns.stop - t.columns.start) for t in layout.tiles]
+    assert sizes[0] == (side, side)
+    assert sum(rows * columns for rows, columns in sizes) == (side + 4) * (side + 8)
+    assert layout.tiles[0].rows.start == layout.tiles[0].columns.start == layout.border
+    assert layout.shape == (side + 4 + 2 * layout.border, side + 8 + 2 * layout.border)
+    assert layout.pixel == approx((*pixel_km, 0))
+
+
+def test_a_tile_has_the_pixel_of_its_middle():
+    km = np.arange(100.0)
+    axes = {name: (name, km + km**2 / 200, {"units": "km"}) for name in "yx"}  # 1 to 2 km.
+    bank = over_map(dataset(RAIN, coordinates=axes), length_km=5)
+    assert bank.links.pixel_km.item() == approx(1.5, abs=0.011)
+
+
+@pytest.mark.parametrize("is_split", [False, True])
+@pytest.mark.parametrize(
+    ("corners", "warns"),
+    [
+        ([2, np.nan], True),
+        ([np.nan, 2], True),
+        ([1, np.nan], True),
+        ([0, np.nan], False),
+        ([np.nan, 0], False),
+        ([-0.5, 2], True),
+        ([2, 2], False),
+    ],
+)
+def test_missing_pixels_without_a_dry_one_in_any_scan_are_warned_of(
+    corners, warns, is_split, monkeypatch
+):
+    if is_split:
+        monkeypatch.setattr(archive, "_STORED_BYTES", 1)
+    rain = np.full((2, 20, 20), 3.0)
+    rain[:, 0, 0] = corners
+    bank = over_map(dataset(rain), length_km=3, annual=None, levels=30)
+    assert (Code.VALUES_MISSING in codes(bank.about.caveats)) == warns
+
+
+def depths_at(*minutes, **attributes):
+    time = pd.Timestamp("2022-08-01 23:30") + pd.to_timedelta(minutes, "min")
+    rain = np.random.default_rng(0).permuted(np.tile([0.0, 0.5], (len(minutes), 20, 10)), axis=0)
+    rain[1::2] = 0.5 - rain[1::2]
+    return dataset(rain, "rainfall_amount", units="mm", **attributes).assign_coords(time=time)
+
+
+@pytest.mark.parametrize(
+    ("minutes", "interval"),
+    [
+        ((0, 10, 20, 30, 90), 10),
+        ((0, 10, 20, 30, 39.2), 10),
+        ((0, 10, 20, 30, 38.5), None),  # One follows too soon to be of the same interval.
+        ((0, 10, 20, 30.4, 40.8, 51.2), 10.4),
+        ((0, 10, 20, 31, 44, 53.2), None),  # Too few keep the usual spacing.
+        ((0,), None),
+    ],
+)
+def test_depths_take_the_interval_of_evenly_spaced_scans(minutes, interval):
+    with nullcontext() if interval else pytest.raises(InputError, match="--averaging-min 5"):
+        bank = over_map(depths_at(*minutes), length_km=3, annual=None, levels=20)
+        assert bank.links.averaging_min.item() == approx(interval, rel=0.05)
+        assert bank.rows.rain_rate_mm_h.item() == approx(30 / interval, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("given", "agrees"), [(15, True), (15.05, True), (15.2, False), (5, False)]
+)
+def test_a_given_averaging_time_must_be_the_stated_one(given, agrees):
+    rain = dataset(cell_methods="time: mean (interval: 15 minutes)")
+    ends = rain.time.to_numpy()
+    rain["bounds"] = ("time", "end"), np.c_[ends - np.timedelta64(15, "m"), ends]
+    rain.time.attrs["bounds"] = "bounds"
+    rain.time.encoding["units"] = "minutes since 2022-01-01"
+    with nullcontext() if agrees else pytest.raises(InputError, match="means over 15 min"):
+        assert over_map(rain, averaging_min=given, length_km=3).links.averaging_min.item() == given
+
+
+@pytest.mark.parametrize(("minutes", "counted"), [((0,), 1), ((0, 45), 90), ((0, 90, 180), 180)])
+def test_a_scan_stands_for_its_spacing_up_to_an_hour(minutes, counted):
+    time = pd.Timestamp("2022-08-01 23:30") + pd.to_timedelta(minutes, "min")
+    rain = dataset(np.full((len(minutes), 30, 30), 4.0)).assign_coords(time=time)
+    bank = over_map(rain, length_km=3, annual=None, levels=30)
+    assert bank.links.duration_days.item() == approx(counted / 1440)
+    assert bank.links.site.item() == "2022-08-01 map"
+
+
+def test_the_site_lies_at_the_centre_of_the_rain():
+    rain = np.zeros((1, 40, 60))
+    rain[0, 8:13, 40:45], rain[0, 28:33, 10:15] = 6, 2  # Their centre is at row 15, column 34.5.
+    rain[0, 8:13, 45] = 1
+    axes = {"lat": ("y", 1 - 0.01 * np.arange(40)), "lon": ("x", 7 + 0.01 * np.arange(60))}
+    many = dataset(np.repeat(rain, 9, axis=0), coordinates=axes)
+    for region in (None, "0.63:0.97:7.04:7.55"):
+        links = over_map(many, length_km=3, annual=None, levels=2, region=region).links
+        assert (links.latitude_deg.item(), links.longitude_deg.item()) == (0.85, 7.35)
+
+
+@pytest.mark.parametrize(
+    ("side", "impossible", "is_refused"),
+    [(40, 100, False), (40, 101, True), (150, 225, False), (150, 226, True)],
+)
+def test_impossible_rain_is_clutter_up_to_100_pixels_or_one_in_100(side, impossible, is_refused):
+    rain = np.full((1, side, side), 3.0)
+    rain.flat[:impossible] = 9000
+    with pytest.raises(InputError, match="9000|9,000") if is_refused else nullcontext():
+        bank = over_map(dataset(rain), length_km=3, annual=None, levels=30)
+        assert f"clutter fills {impossible} pixels" in " ".join(bank.about.caveats)
+
+
+def test_the_warning_of_clutter_gives_the_heaviest():
+    (warning,) = screening.caveats(Tally.of(np.array([40.0, 700, 90])), None, [3], False)
+    assert "3 pixels, with up to 700 mm/h" in warning
+
+
+@pytest.mark.parametrize("rate_mm_h", [0.3, 20])
+def test_each_pixel_of_a_map_counts_by_its_area_in_light_rain_too(rate_mm_h):
+    rain = np.full((48, 56), np.nan, np.float32)
+    rain[8:40, 8:48] = 0
+    rain[16:32, 16:36] = rate_mm_h
+    tallies = MapTallies([0.01], [2.0])  # So short a path lies within one pixel.
+    tallies.add(rain, [Tile(slice(8, 40), slice(8, 48), Pixel(2, 0.5))])
+    (found,) = tallies.by_length()
+    assert found.samples / 1e6 == approx(32 * 40, rel=0.01)
+    for tally, value in ((found.rain, rate_mm_h), (found.path_means[0], rate_mm_h**2)):
+        assert tally.values[tally.time.argmax()] == approx(value)
+        assert tally.total / 1e6 == approx(16 * 20, rel=0.02)
+
+
+def test_paths_thin_out_away_from_the_heaviest_pixels_as_the_manual_says():
+    rain = np.arange(1, 640_001, dtype=np.float32).reshape(-1, 4)  # Each cell is 16 in a row.
+    grades = map_scan._grades(rain)
+    from_the_top = 16 * np.cumsum(np.bincount(grades.ravel())[::-1])[:5]
+    assert from_the_top.tolist() == [304, 3008, 30_000, 300_000, 640_000]
+    window = map_scan._Window((96, 96), (0, 0), *[None] * 5)
+    for grade, per_pixel in enumerate([1 / 96, 1 / 16, 1 / 3, 2, 8], 1):
+        middles, pixels_each = map_scan._wet_middles(window, np.full((24, 24), grade))
+        assert (middles.size, pixels_each.sum()) == approx((96**2 * per_pixel, 96**2), rel=1e-3)
+        # They favour no row or column of a cell.
+        for place in (middles % 4, middles // 96 % 4):
+            assert np.bincount(place, minlength=4) / middles.size == approx(
+                [0.25] * 4, abs=2 / middles.size**0.5
+            )
+
+
+def test_a_fan_is_centred_on_its_pixel():
+    fan = lay_fan(Pixel(1, 1), 1.0)
+    for steps in (fan.rows, fan.columns):
+        assert (fan.share * steps).sum(axis=1).mean() == approx(0, abs=0.02)
+    # By Buffon's needle, a line of one pixel's length crosses 4/pi of the grid's lines.
+    assert (fan.share > 0).sum(axis=1).mean() == approx(1 + 4 / np.pi, abs=0.15)
+
+
+def test_a_cell_is_graded_by_the_heaviest_rain_that_its_paths_can_reach():
+    grades = np.zeros((11, 11), int)
+    grades[5, 5] = 3
+    window = map_scan._Window((44, 44), (4, 4), grades, np.array([1]), *[None] * 3)
+    found = map_scan._heaviest_in_reach(window, (8, 4))
+    assert found.tolist() == np.pad(np.full((5, 3), 3), [(2, 2), (3, 3)]).tolist()
+
+
+def test_a_days_tally_gives_the_rest_of_its_time_to_the_dry_bin():
+    found = PathTallies(10, Tally.of(np.array([5.0, 5, 9])), 2, [Tally.of(np.array([4.0]))])
+    rain, fades_, bounds = found.on_day(7).by_day[0].time[0]
+    assert [(each[0], each.sum()) for each in (rain, fades_, bounds)] == [(17, 20), (9, 10), (0, 0)]

@@ -124,7 +124,7 @@ class Scores:
         if not self._models or self.sites < bootstrap.MIN_SITES:
             return None
         draws = draws_of(self._sample, self._seed)
-        return draws if draws and (draws.column[self._at] >= 0).any() else None
+        return draws if draws and draws.moved[self._at].any() else None
 
     @property
     def rho_v(self) -> Floats:
@@ -200,8 +200,9 @@ class Scores:
     def _drawn(self, among: Bools | slice = slice(None), *, in_db: bool = False) -> ByDays | None:
         """rho_V, or eps_RMS, over some of the scored points in each draw of days."""
         draws, at = self.draws, self._at[among]
-        if draws is None or not (at := at[draws.column[at] >= 0]).size:
+        if draws is None or not draws.moved[at].any():
             return None
+        at = at[draws.column[at] >= 0]
         own = draws.column[at]
         measured, censored = draws.measured_db[:, own], draws.censored[:, own]
         v_weight, found = low_fade_weight(measured), []

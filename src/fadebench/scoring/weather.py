@@ -81,7 +81,8 @@ class DayDraws:
 
     In the first `shared` draws all records take the same days. In the others each site draws days
     of its own, which shows the noise that resampling the sites has counted already. `column` is
-    each point's place in the arrays of draws, or -1 if it is not drawn.
+    each point's place in the arrays of draws, or -1 if it is not drawn. Only the points that are
+    `moved` have tallies, and so differ between the draws.
     """
 
     def __init__(self, sample: Sample, seed: int) -> None:
@@ -111,6 +112,7 @@ class DayDraws:
         scored = np.searchsorted(rows, sample.rows[at])
         self.column = np.full(len(sample), -1)
         self.column[at] = np.arange(at.size)
+        self.moved = np.isin(sample.points.link_index, np.concatenate([s.links for s in seen]))
         self.censored = new.censored[:, scored]
         # A point that has no fade or no rain in a draw is not scored in it.
         usable = (new.attenuation_db[:, scored] > 0) & (new.rain_rate_mm_h[:, scored] != 0)

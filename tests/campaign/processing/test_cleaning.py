@@ -182,3 +182,11 @@ def test_a_loss_that_is_sampled_fast_has_no_floor():
     # Minus this loss crosses the floor within a minute, but a floor is for received levels.
     found = cleaned(None, step_s=20, floor_dbm=-80, loss_db=np.array([78.0, 79, 83]))
     assert list(found.loss_db) == approx([80])
+
+
+@pytest.mark.parametrize(("step_s", "minutes"), [(58.5, [0, 1]), (59, [0, 0, 1])])
+def test_samples_within_a_second_of_a_minute_apart_are_not_averaged(step_s, minutes):
+    raw = RawSignal(
+        minute=np.array([0, 0, 1]), rsl_dbm=np.array([-40.0, -41, -42]), tsl_dbm=None, step_s=step_s
+    )
+    assert clean_signal(raw, 5, None, False).minute.tolist() == minutes

@@ -55,3 +55,22 @@ def test_a_pool_adds_the_time_of_its_links_and_takes_their_coarsest_steps():
     tallies = (pool.exact, pool.bounded, pool.rain, pool.radar)
     assert [tally.total for tally in tallies] == [24, 6, 30, 30]
     assert np.transpose(pool.levels(np.array([9, 10]))).tolist() == [[10, 0.5, 0.25, False]]
+
+
+@pytest.mark.parametrize(
+    ("options", "samples"), [({}, 1000), ({"step_min": 5}, 1000), ({"rain_step_min": 15}, 3000)]
+)
+def test_one_percent_needs_ten_samples_and_two_of_the_gauges_intervals(options, samples):
+    for size, levels in ((samples, 1), (samples - 1, 0)):
+        fade = np.linspace(1, 20, size)
+        found = stages.exceedance_levels(fade, fade, levels=[1], **options)
+        assert found.censored.tolist() == [False] * levels
+
+
+def test_a_pool_has_tallies_by_day_only_if_every_link_has():
+    fade, never = np.array([0.0, 3, 5, 0]), np.zeros(4, bool)
+    plain = Histograms.of(fade, fade, never, 1, 1)
+    dated = Histograms.of(fade, fade, never, 1, 1, day=np.array([7, 7, 8, 8]))
+    assert (plain + dated).by_day is (dated + plain).by_day is None
+    assert (dated + dated).by_day.time.tolist() == (2 * dated.by_day.time).tolist()
+    assert (plain + dated).valid_min == 8

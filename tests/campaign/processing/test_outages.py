@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fadebench import stages
-from fadebench.campaign.processing.outages import at_floor, lost_in_rain, shows_marker
+from fadebench.campaign.processing.outages import Outages, at_floor, lost_in_rain, shows_marker
 
 NAN = np.nan
 DRY = [-45.0] * 30
@@ -125,3 +125,33 @@ def test_over_two_hours_a_loss_is_a_failure_unless_it_rains(samples, rainy, even
     lost, rain = (index >= 1) & (index <= samples), 0.5 * ((index >= 1) & (index <= rainy))
     found = list(lost_in_rain(lost, index == event_at, rain, step_min=2))
     assert found == [slice(1, samples + 1)] * kept
+
+
+def outages(rsl_dbm, floor_dbm=None, trust_floor=False, rain_mm_h=20.0):
+    rsl = np.array(rsl_dbm, float)
+    is_floor = rsl <= (-95 if floor_dbm is None else floor_dbm)
+    rain = np.full(rsl.size, rain_mm_h)
+    return Outages(rsl, -45 - rsl, is_floor, rain, floor_dbm, 1, 5, trust_floor)
+
+
+@pytest.mark.parametrize("before", [[], [-65]])
+def test_where_the_record_stops_nothing_shows_that_the_fade_lasted(before):
+    rsl = [*before, *[NAN] * 9]
+    assert outages(rsl, floor_dbm=-90).bound_db(slice(len(before), len(rsl))) == 0
+
+
+def test_a_known_floor_bounds_the_fade_by_the_level_that_it_can_show():
+    rsl = [-70, -80, -84, NAN, -72]
+    assert outages(rsl, floor_dbm=-80).bound_db(slice(1, 4)).tolist() == [35, 35, 35]
+    assert outages(rsl, -80, trust_floor=True).bound_db(slice(1, 4)).tolist() == [35, 39, 35]
+    assert outages(rsl, floor_dbm=-80).bound_db(slice(0, 2)).tolist() == [25, 35]
+
+
+@pytest.mark.parametrize(("options", "is_bound"), [({}, True), ({"trust_floor": True}, False)])
+def test_a_marker_for_a_lost_link_is_a_bound_unless_the_floor_is_trusted(options, is_bound):
+    rsl = np.r_[DRY, np.tile([-57, -88], 3), -57, DRY]
+    wet = rsl < -45
+    fades = stages.rain_attenuation(rsl, wet, rain_mm_h=20.0 * wet, **options)
+    assert fades.lower_bound[rsl == -88].tolist() == [is_bound] * 3
+    stated = stages.rain_attenuation(rsl, wet, rain_mm_h=20.0 * wet, floor_dbm=-92)
+    assert not stated.lower_bound.any()

@@ -58,3 +58,8 @@ def test_only_known_samples_of_events_under_10_mm_h_enter_the_fit():
     assert stages.fit_wet_antenna(*series, 0.325)[:3] == approx((0.3528, 1.815, 1.5), rel=0.07)
     with pytest.raises(InputError, match="there are 59"):
         stages.fit_wet_antenna(*(each[1:] for each in series), 0.325)
+
+
+def test_beyond_its_limit_a_correction_has_no_plateau_unless_one_is_given():
+    loss_db = stages.WetAntenna(2, 1, 3).loss_db(np.array([3.0, 3.1]))
+    assert loss_db == approx([2 * (1 - np.exp(-3)), 0])
