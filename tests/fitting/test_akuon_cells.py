@@ -37,3 +37,11 @@ def test_cells_that_grow_with_the_rain_are_refused():
     path = gauge(*[[5] * 3] * 40, *[[17] * 6] * 20, *[[65] * 12] * 20)
     with pytest.raises(fadebench.InputError, match="the cells grow"):
         fadebench.rain_cell_sizes(path, **STORM)
+
+
+def test_one_gauge_of_several_is_chosen_by_its_name():
+    one = pd.read_csv(gauge(*[SHOWER] * 5))
+    alone = fadebench.rain_cell_sizes("gauge.csv", **STORM).cell_km
+    pd.concat([one.assign(gauge="a"), one.assign(gauge="b")]).to_csv("two.csv", index=False)
+    for choice in ({"gauge": "b"}, {"chain": fadebench.Chain(gauge="b")}):
+        assert fadebench.rain_cell_sizes("two.csv", **STORM, **choice).cell_km == alone

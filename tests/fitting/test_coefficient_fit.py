@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import fadebench
-from fadebench.fitting.coefficient_fit import CoefficientFitter
+from fadebench.fitting.coefficient_fit import CoefficientFitter, _linear_errors
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
 from support import codes, plain_points, rain_model, sample_of
@@ -227,7 +227,6 @@ def test_a_fit_that_stops_short_says_so_first(monkeypatch):
         return solve(*arguments, **options | {"max_nfev": 1})
 
     monkeypatch.setattr(scipy.optimize, "least_squares", hasty)
-    monkeypatch.setattr("fadebench.fitting.coefficient_fit.least_squares", hasty, raising=False)
     notes = fitter(3 * X[:2] + [0, 0.1], only=["slope"], site="here").fit_all().notes
     assert codes(notes)[0] is Code.NOT_CONVERGED
     assert Code.NOT_CONVERGED not in codes(notes[1:])
@@ -258,3 +257,28 @@ def test_a_fit_says_when_the_pull_holds_it_back_materially(links, only, is_said)
         .notes
     )
     assert any("held near their starting values" in note for note in notes) == is_said
+
+
+def test_coefficients_that_stand_in_for_each_other_have_no_error_however_they_are_scaled():
+    slopes = np.c_[1e3 * X, 1e-3 * X, 1e-3 * X**2]
+    errors, margins = _linear_errors(NOISE, slopes, {})
+    assert np.isnan([errors, margins]).tolist() == [[True, True, False]] * 2
+
+
+@pytest.mark.parametrize(
+    ("bounds", "only", "rounds"), [(0, ["slope"], (1, 1)), (4, ["slope"], (2, 5)), (0, (), (2, 5))]
+)
+def test_the_fit_is_repeated_only_until_the_spread_that_it_rests_on_has_settled(
+    bounds, only, rounds, monkeypatch
+):
+    import scipy.optimize
+
+    solved = []
+
+    def counted(*arguments, solve=scipy.optimize.least_squares, **options):
+        solved.append(1)
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(scipy.optimize, "least_squares", counted)
+    fitter(1.2 * X + NOISE, only=only, censored=np.arange(12) < bounds).fit(np.ones(12, bool))
+    assert rounds[0] <= len(solved) <= rounds[1]

@@ -326,3 +326,12 @@ def test_a_test_names_the_levels_beyond_those_that_were_fitted():
     )
     assert any("no data at 0.001, 0.1 %" in flag for flag in fit.test_flags)
     assert fit._parts()[-1].percent_time.tolist() == [0.003, 0.01, 0.03]
+
+
+def test_a_loose_fit_gives_the_share_of_its_points_and_keeps_four_repeats_of_fold_fits():
+    frame = planted(20, noise=0.2, levels=(0.003, 0.01, 0.03))
+    fit = fadebench.refit(frame, repeats=6)
+    share = fadebench.rank(frame, models=fit.model).points().poorly_determined.mean()
+    assert 0 < share < 1
+    assert any(f"at {100 * share:.0f} % of its own points" in flag for flag in fit.flags)
+    assert len(fit.model.training.fold_fits.settings) == 4 * 5

@@ -165,3 +165,10 @@ def test_the_iteration_stops_once_the_fit_stands_still():
 
     regression.working_data(fit, target, np.arange(4) == 3, np.ones(4), np.ones(4))
     assert 2 < len(calls) < 20
+
+
+def test_a_point_is_usable_if_it_has_d_itu_and_the_methods_target():
+    data = observations(4)
+    data.design[0, 1], data.measured[1], data.weibull[2] = np.nan, np.inf, np.nan
+    assert data.usable("log").tolist() == [False, False, True, True]
+    assert data.usable("rho").tolist() == [False, True, False, True]

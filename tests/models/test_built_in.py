@@ -254,3 +254,19 @@ def test_p530_18_declines_a_negative_denominator_and_never_gives_a_negative_fade
     model = fadebench.get_model("itu-p530-18")
     frame = plain_points([9.0] * 2, [0.5] * 2).assign(frequency_ghz=11.0, length_km=[40.0, 20])
     assert np.isnan(model(sample_of(frame).points)).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("name", ["itu-p530-13", "itu-p530-17", "itu-p530-18", "itu-p530-19"])
+def test_only_no_r01_gives_no_attenuation(name):
+    found = link_b(name, r001_mm_h=[0, 0.999, 1, 1.001], length_km=2, latitude_deg=45)
+    assert found[0] == 0
+    assert 0 < found[2] == approx((found[1] + found[3]) / 2, rel=1e-3)
+
+
+def test_excells_plateau_adds_its_specific_attenuation_to_that_of_the_cells():
+    law = {"k": 1, "alpha": 1.3, "percent_time": [0.01, 0.1]}
+    raised = {p: (rain**1.3 + 2**1.3) ** (1 / 1.3) for p, rain in CURVE.items()}
+    found = link_b("excell", rain_curve=raised, r001_mm_h=None, settings={"plateau_mm_h": 2}, **law)
+    assert found == approx(
+        link_b("excell", rain_curve=CURVE, r001_mm_h=None, **law) + 10 * 2**1.3, rel=1e-5
+    )

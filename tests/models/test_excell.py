@@ -94,6 +94,7 @@ def test_p530_is_two_and_a_half_times_lin_and_excell_on_luinis_link(frequency):
     assert (itu / lin, itu / cells) == approx((2.5, 2.5), abs=0.1)
 
 
+@pytest.mark.slow
 def test_excell_radar_has_the_size_that_a_refit_on_the_radar_links_gives():
     fit = fadebench.refit(
         "germany-2018-radar", model="excell", only="convective_size", folds=2, repeats=1

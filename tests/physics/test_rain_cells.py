@@ -1,5 +1,7 @@
 """The sum over cells against plain quadrature, which uses no table and none of its shortcuts."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -187,3 +189,24 @@ def test_light_rain_and_two_sizes_are_always_solved_with_care(rain, sizes, monke
     monkeypatch.setattr(rain_cells, "_QUICK", ())
     monkeypatch.setattr(rain_cells, "_LIGHT_MM_H", np.inf)
     assert usual == approx(factor(*inputs, sizes=sizes), rel=1e-12)
+
+
+@pytest.mark.parametrize(("rain", "most_sums"), [((20, 100), {8: 4, 32: 2}), ((0.5, 4), {32: 7})])
+def test_the_equation_is_solved_in_a_few_secant_steps(rain, most_sums, monkeypatch):
+    """Bisection would reach the same answers, with some twenty sums for each."""
+    sums, plain = Counter(), rain_cells._Integral.rain_u
+
+    def counted(self, *arguments):
+        sums[len(self.nodes)] += self.n.size / 500
+        return plain(self, *arguments)
+
+    monkeypatch.setattr(rain_cells._Integral, "rain_u", counted)
+    low, high = [rain[0], 150, 3, 0.7, 0.1], [rain[1], 900, 12, 1.3, 20]
+    factor(*np.random.default_rng(2).uniform(low, high, (500, 5)).T)
+    assert all(sums[nodes] <= most for nodes, most in most_sums.items())
+
+
+def test_the_heaviest_rain_of_the_law_is_searched_from_a_tenth_to_six_e_folds_above_the_curve():
+    top, _ = fitted(law(41.9 * 1.01, 3, r001_mm_h=41.7), law(1e9, 30))
+    highest = [law(41.9 * 1.01, 3, r001_mm_h=41.7)[0], law(1e9, 30)[0]]
+    assert np.log(top / highest) == approx([0.1, 6])

@@ -354,3 +354,9 @@ def test_each_row_is_told_what_may_matter_beside_rain():
 def test_a_missing_answer_says_why():
     sheet, _ = answered(HEAD, f"a,{B}", models="lin", availability=99.9)
     assert sheet.Remarks[0] == "Lin: no rain rate at this percentage"
+
+
+def test_links_keep_their_names_unless_those_are_missing_or_repeated():
+    sheet, plan = answered(HEAD, f"a,{B}", f"b,{B}", f"b,{B}", ",23,10,H,41.26")
+    assert plan.links.link_id.tolist() == ["a", "b row 3", "b row 4", "row 5"]
+    assert sheet["R01 used (mm/h)"][3] == 41.3

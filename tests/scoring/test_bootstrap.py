@@ -144,3 +144,12 @@ def test_days_and_twins_among_the_possible_best():
     assert not bootstrap.could_be_best(1.1 * score, twins, 1000, days, 0).all()
     unknown = days._replace(values=days.values * np.nan)
     assert bootstrap.could_be_best(9 * score, twins, 1000, unknown, 0).all()
+
+
+@pytest.mark.parametrize("correlation", [-0.5, 0.75])
+@pytest.mark.parametrize(("sites", "t"), [(3, 2.920), (1000, 1.645)])
+def test_the_possible_best_go_by_the_error_of_the_difference(correlation, sites, t):
+    covariance = np.array([[1, correlation], [correlation, 1]])
+    limit = t * np.sqrt(2 - 2 * correlation)
+    for lag, stays in ((0.88 * limit, True), (1.12 * limit, False)):
+        assert bootstrap.could_be_best(np.array([0, lag]), covariance, sites, None, 0)[1] == stays

@@ -9,7 +9,8 @@ from scipy import optimize, stats
 import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
-from fadebench.scoring.censored import fit_normal, moments, rms_in_draws
+from fadebench.scoring.censored import fit_normal, is_determined, moments, rms_in_draws
+from fadebench.scoring.sample import grouping_flags
 from support import codes, links, plain_points, rain_model, sample_of
 
 
@@ -260,3 +261,24 @@ def test_only_bounds_that_are_scored_are_warned_of_as_floors():
         sample_of(points_with([0.1] * 5, [True] + [False] * 4)).flags
     )
     assert "floor_as_bound" not in codes(sample_of("italy-2022-pooled", censored="drop").flags)
+
+
+@pytest.mark.parametrize(
+    ("censored", "determined"), [([0], True), ([0, 0, 1], False), ([0, 0, 0, 1, 1], True)]
+)
+def test_points_give_an_estimate_without_bounds_or_with_three_exact_ones(censored, determined):
+    assert is_determined(np.array(censored, bool)) == determined
+
+
+@pytest.mark.parametrize(("by", "warns"), [("attenuation", True), ("rain", False), (None, False)])
+def test_only_bands_of_attenuation_misplace_a_bound(by, warns):
+    sample = sample_of(points_with([0.1, 0.2, 0.3, 0.1], [False] * 3 + [True]))
+    assert bool(grouping_flags(sample, by)) == warns
+
+
+@pytest.mark.parametrize("size", [0.01, 1, 100])
+def test_draws_are_as_accurate_for_small_errors_as_for_large(size):
+    error = size * np.array([2.7, 3, 3.1, 3.4, 2.0, 2.2, 3.6, 2.9])
+    censored, weight = np.arange(8) > 3, np.ones(8)
+    found = rms_in_draws(error[None, None], censored[None], weight[None]).item()
+    assert found == approx(size * np.hypot(*likeliest(error / size, censored, weight)), rel=1e-6)

@@ -250,3 +250,9 @@ def test_moving_places_are_named_in_the_order_of_the_table():
     assert "In the worse half on every databank: b, x and c." in found.findings
     found = compare(["one.csv", "two.csv"], models=models[:2])
     assert "No place holds for the others: z (1 to 2), a (1 to 2)." in found.findings
+
+
+def test_of_a_databanks_caveats_only_that_on_wet_antennas_is_repeated():
+    found = compare(["germany-2018-pooled", "germany-2018-corrected-pooled"], models="lin")
+    (flag,) = (each for each in found.flags if each.code is Code.ANTENNA_NOT_CORRECTED)
+    assert flag.endswith("[germany-2018-pooled]")

@@ -13,7 +13,7 @@ import pytest
 from pytest import approx
 
 import fadebench
-from support import ROOT, UNIFORM_RAIN, links, plain_points, times, write
+from support import ROOT, UNIFORM_RAIN, links, plain_points, rain_model, times, write
 
 CHECK = "check gate/base.json --plugin u.py"
 
@@ -250,3 +250,17 @@ def test_a_baseline_keeps_eight_decimals_and_a_changed_databank_shows_both_hashe
     assert '      "all": {"n": 1, "rho_v": 0.69314718,' in Path("b.json").read_text("utf-8")
     (change,) = fadebench.check("b.json", databank=after, models=times("m", 1)).changes.itertuples()
     assert (change.baseline, change.now) == (before.hash[:12], after.hash[:12])
+
+
+def test_a_model_that_fails_fails_the_gate_even_if_it_is_new_and_settings_are_recorded():
+    bank, broken = plain_points([20.0], [30.0]), fadebench.model("broken")(lambda points: 1 / 0)
+    given = {"databank": bank, "settings": {"rain": {"factor": 2}}}
+    assert (
+        fadebench.check("b.json", models=rain_model, update=True, **given).options["settings"]
+        == given["settings"]
+    )
+    with pytest.warns(fadebench.PluginWarning):
+        found = fadebench.check("b.json", models=[rain_model, broken], **given)
+    assert found.changes[["model", "what", "fails"]].to_numpy().tolist() == [
+        ["broken", "plugin", True]
+    ]

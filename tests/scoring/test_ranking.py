@@ -12,7 +12,7 @@ from fadebench.registry.evaluate import Repeats
 from fadebench.scoring import bootstrap
 from fadebench.scoring.verdict import verdict_of
 from fadebench.support.notices import Code
-from support import SCORING_BANK, links, plain_points, rain_model, reference, times
+from support import SCORING_BANK, Linear, links, plain_points, rain_model, reference, times
 
 
 def test_scores_by_hand():
@@ -336,3 +336,12 @@ def test_gaps_are_told_with_the_largest_first():
     sizes = [int(n) for n in re.findall(r"\((\d+) point", ranking.table.reason.item())]
     assert len(sizes) == 2
     assert sizes[0] > sizes[1]
+
+
+def test_only_a_model_that_was_trained_here_has_folds():
+    elsewhere = fadebench.learned("elsewhere", Linear(), trained_on=links(6, seed=1))
+    ranking = rank(links(6), models=[fadebench.learned("here", Linear()), elsewhere])
+    assert len(ranking.learning("here").X) == 54
+    with pytest.raises(InputError, match="no folds here"):
+        ranking.learning("elsewhere")
+    assert ranking.levels.index.tolist() == list(range(18))

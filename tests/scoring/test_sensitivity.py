@@ -193,3 +193,12 @@ def test_a_model_that_needs_no_r01_does_not_hide_the_range_of_the_next():
 def test_an_offset_is_common_if_four_in_five_of_three_or_more_have_5_percent(biases, way):
     table = pd.DataFrame({"mean_v": biases, "name": "m", "rank": 1, "std_v": 0.1})
     assert [f"predict too {way} " in flag for flag in offset_flags(table)] == [True] * bool(way)
+
+
+def test_padding_keeps_the_stated_r01_of_a_year_and_of_a_link_without_a_curve():
+    frame = links(3, levels=[0.01, 0.03, 0.1]).assign(r001_mm_h=99.0)
+    number = frame.link_id.factorize()[0]
+    frame["duration_days"] = np.where(number == 0, 400, 9)
+    frame.loc[number == 1, "rain_rate_mm_h"] = np.nan
+    padded = sensitivity._padded(sensitivity.Case(sample_of(frame), [], 0), factor=2)
+    assert (padded.sample.points.links.r001_mm_h == 99).tolist() == [True, True, False]

@@ -219,3 +219,8 @@ def test_each_level_has_the_interval_of_its_own_points():
     for level in fadebench.rank(bank, models=rain_model, levels=[1, 6]).levels.itertuples():
         alone = fadebench.rank(bank, models=rain_model, levels=level.percent_time).table
         assert level.rho_v_high == approx(alone.rho_v_high.item())
+
+
+def test_a_draw_without_rain_leaves_a_models_predictions_as_they_are():
+    draws = weather.draws_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
+    assert set(draws.response(rain_model)[draws.weight == 0]) == {1}

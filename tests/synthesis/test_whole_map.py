@@ -18,6 +18,7 @@ from pytest import approx
 import fadebench
 import radar_files as made
 from fadebench import InputError
+from fadebench.databank.maps import map_rain_rate
 from fadebench.rain.tally import Tally
 from fadebench.readers.radar import archive
 from fadebench.readers.radar.scans import RadarOptions
@@ -598,3 +599,27 @@ def test_a_days_tally_gives_the_rest_of_its_time_to_the_dry_bin():
     found = PathTallies(10, Tally.of(np.array([5.0, 5, 9])), 2, [Tally.of(np.array([4.0]))])
     rain, fades_, bounds = found.on_day(7).by_day[0].time[0]
     assert [(each[0], each.sum()) for each in (rain, fades_, bounds)] == [(17, 20), (9, 10), (0, 0)]
+
+
+@pytest.mark.parametrize("wet", [(0, 1), (2, 5), (6, 8), (3, 7)])
+def test_any_two_wet_neighbours_clear_a_pixel_of_being_clutter(wet):
+    for neighbours, is_clutter in ((wet, False), (wet[:1], True), (wet[1:], True)):
+        rain = np.zeros(9, np.float32)
+        rain[4], rain[list(neighbours)] = 50, 8
+        found = screening.clutter(np.pad(rain.reshape(3, 3), 1), Pixel(1, 1))
+        assert found.tolist() == [12] * is_clutter
+
+
+def test_the_middles_of_paths_lie_in_their_cells_whatever_the_margins():
+    cells = np.array([[False, True], [False, False]])
+    middles = map_scan._middles(map_scan._Window((16, 24), (4, 8), *[None] * 5), cells, 16)
+    assert middles.tolist() == [
+        24 * row + column for row in range(4, 8) for column in range(12, 16)
+    ]
+
+
+def test_an_annual_curve_from_the_maps_is_that_of_the_sites_place():
+    bank = over_map(made.in_degrees(), annual="map", length_km=3, levels=[0.1, 0.3])
+    place = bank.links[["latitude_deg", "longitude_deg"]].to_numpy().T
+    at = bank.rows.dropna(subset="attenuation_db")
+    assert at.rain_rate_mm_h.tolist() == approx(map_rain_rate(*place, [0.1, 0.3])[0], rel=1e-3)
