@@ -191,7 +191,7 @@ def test_light_rain_and_two_sizes_are_always_solved_with_care(rain, sizes, monke
     assert usual == approx(factor(*inputs, sizes=sizes), rel=1e-12)
 
 
-@pytest.mark.parametrize(("rain", "most_sums"), [((20, 100), {8: 4, 32: 2}), ((0.5, 4), {32: 7})])
+@pytest.mark.parametrize(("rain", "most_sums"), [((20, 100), {8: 4.5, 32: 2}), ((0.5, 4), {32: 7})])
 def test_the_equation_is_solved_in_a_few_secant_steps(rain, most_sums, monkeypatch):
     """Bisection would reach the same answers, with some twenty sums for each."""
     sums, plain = Counter(), rain_cells._Integral.rain_u

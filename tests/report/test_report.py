@@ -222,6 +222,7 @@ def test_the_reference_report_is_current():
     )
 
 
+@pytest.mark.slow
 def test_the_readme_claims_what_compare_finds():
     result = fadebench.compare(sensitivity=True)
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())

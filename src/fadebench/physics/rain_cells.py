@@ -132,7 +132,7 @@ class _Stage(NamedTuple):
 
 _CAREFUL = _Stage(32, 1e-7, np.float64)
 # Elsewhere few nodes come close, and one step with all of them leaves an error of about 1e-6.
-_QUICK = (_Stage(8, 1e-2, np.float32), _Stage(32, 1e-3, np.float32))
+_QUICK = (_Stage(8, 3e-3, np.float32), _Stage(32, 1e-3, np.float32))
 
 
 class Sizes(NamedTuple):
