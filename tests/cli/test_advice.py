@@ -650,7 +650,7 @@ TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in
         (
             {},
             f"{PLAN} --length 5 --r001 42",
-            "more of the rain curve",
+            "For more, give",
             f"--rain-curve <{CURVE_FLAG}>",
         ),
         ({}, f"{PLAN} --length 5 --rain-curve 0.1:12,0.3:6,1:2", "could be", "--r001 <42>"),
@@ -660,11 +660,16 @@ TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in
             "no rain.",
             "--rain map --constant latitude=<45> --constant longitude=<9>",
         ),
-        ({"t": TABLE}, "rank t --models lin --repeats 2", "for the folds", "--refit"),
+        (
+            {"t": TABLE.assign(Site=TABLE.Link)},
+            "rank t --models lin --repeats 2",
+            "for the folds",
+            "--refit",
+        ),
         (
             {"t": TABLE},
             "refit t --model silva-mello",
-            "needs more links",
+            "fit fewer coefficients",
             "--only <overall_factor>",
         ),
         (

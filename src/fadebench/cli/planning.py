@@ -219,7 +219,8 @@ def _print_plan(plan: "fadebench.Plan", details: bool) -> None:
             print()
         _print_link(plan, link, details)
     if len(plan.links) > MOST_LINKS_SHOWN:
-        say(f"\nThe first {MOST_LINKS_SHOWN} of {len(plan.links):,} links; --out gives all.")
+        shown = f"The first {MOST_LINKS_SHOWN} of {len(plan.links):,} links"
+        say(f"\n{shown}; --format csv gives all, and --out FILE gives them in your own table.")
 
 
 def _one_answer(predictions: Any, period: str) -> str:

@@ -164,7 +164,10 @@ def held_out(sample: Sample, model: Model, predict: PredictFold, folding: Foldin
     In a sample from `in_halves`, those give only the other half of the days.
     """
     if not np.ptp(sample.site):
-        raise InputError("All links are at one site, so none can be held out. Add sites.")
+        raise InputError(
+            "All links are at one site, so none can be held out. Add sites. Links with the same "
+            "length and rain count as one site, unless a column headed site parts them."
+        )
     values = np.empty((folding.repeats, len(sample)))
     gaps: dict[str, Ints] = {}
     lost = np.zeros(len(sample), bool)
