@@ -661,7 +661,7 @@ TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in
             "--rain map --constant latitude=<45> --constant longitude=<9>",
         ),
         (
-            {"t": TABLE.assign(Site=TABLE.Link)},
+            {"t": TABLE.assign(Site=list("xxyy"))},
             "rank t --models lin --repeats 2",
             "for the folds",
             "--refit",

@@ -166,7 +166,7 @@ def held_out(sample: Sample, model: Model, predict: PredictFold, folding: Foldin
     if not np.ptp(sample.site):
         raise InputError(
             "All links are at one site, so none can be held out. Add sites. Links with the same "
-            "length and rain count as one site, unless a column headed site parts them."
+            "length and rain count as one, unless a column gives their sites names of their own."
         )
     values = np.empty((folding.repeats, len(sample)))
     gaps: dict[str, Ints] = {}

@@ -137,7 +137,7 @@ class Sample:
             text = (
                 f"No site is given for {count(twins, 'link')} with the length and the rain of "
                 "another. Each is taken as a channel of that path, and so as part of one site. A "
-                "column headed site overrides this."
+                "column headed site, with names other than the links' own, overrides this."
             )
             flags.append(notices.caveat(Code.PATHS_AS_SITES, text))
         return [*self.warnings, *flags]
