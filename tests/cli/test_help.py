@@ -25,9 +25,8 @@ def test_help_groups_the_options(cli):
     assert {"Models", "Output", "Reading tables"} <= set(headings)
 
 
-@pytest.mark.parametrize(
-    "command", [pytest.param(c, marks=[pytest.mark.slow] * (c == "compare")) for c in COMMANDS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("command", COMMANDS)
 def test_the_examples_in_help_run_as_processes(cli, command):
     interface.write_inputs()
     links(3).to_excel("my.xlsx", index=False)
