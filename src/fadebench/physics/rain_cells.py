@@ -19,7 +19,6 @@ References
     words only.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -29,6 +28,7 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.physics.curves import Curves
+from fadebench.support.parallel import cores
 
 _LN_SPANS = np.linspace(np.log(1e-3), np.log(400.0), 40)
 _ROOT_DEPTHS = np.linspace(0.0, 5.0, 81)
@@ -115,7 +115,7 @@ __all__ = ["Sizes", "fit_rain", "path_factor"]
 POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
 _MOST_STEPS, _NARROWEST = 80, 1e-7
-_BLOCK_VALUES = 1 << 18  # Arrays of this size stay in the processor's cache.
+_BLOCK_VALUES = 1 << 18  # Smaller blocks keep the threads waiting for the interpreter.
 _FEWEST_BLOCKS_FOR_THREADS, _MOST_THREADS = 4, 4
 # Cells grow steeply as their peak falls toward 5 mm/h. Where the fade is that of lighter rain than
 # this, the equation can have several roots close together, and is solved with care.
@@ -207,7 +207,7 @@ def _in_blocks(work: Callable[[Ints], None], items: Ints, values_each: int) -> N
     if len(blocks) < _FEWEST_BLOCKS_FOR_THREADS:
         list(map(quietly, blocks))
         return
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+    with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as threads:
         list(threads.map(quietly, blocks))
 
 

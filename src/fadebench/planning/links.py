@@ -34,6 +34,9 @@ from fadebench.support.errors import InputError, SetupError
 from fadebench.support.notices import Code, Notice, advice
 from fadebench.support.text import count, some
 
+_LONGEST_KM = 300
+WRONG_ENDS = f"0 or over {_LONGEST_KM} km apart"
+
 
 class Planned(NamedTuple):
     """Links to plan: as a table, and as models see them."""
@@ -84,6 +87,11 @@ def with_ends(links: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def ends_are_wrong(length_km: pd.Series) -> pd.Series:
+    """No terrestrial hop has such a length, so a coordinate was mistyped."""
+    return (length_km == 0) | (length_km > _LONGEST_KM)
+
+
 def _from_table(source: Source, given: Mapping[str, Any], table: TableOptions | None) -> Databank:
     constants = {name: value for name, value in given.items() if value is not None}
     constants.pop("r001_mm_h", None)  # It must not replace the R01 on a link's own curve.
@@ -104,9 +112,9 @@ def _from_table(source: Source, given: Mapping[str, Any], table: TableOptions | 
         for name, header in ends.items()
     }
     links = with_ends(bank.links.assign(**degrees)).drop(columns=list({*ENDS} - {*bank.links}))
-    if (is_odd := (links.length_km == 0) | (links.length_km > 300)).any():
+    if (is_odd := ends_are_wrong(links.length_km)).any():
         raise InputError(
-            f"{bank.name}: the ends of {some(links.link_id[is_odd])} are 0 or over 300 km apart. "
+            f"{bank.name}: the ends of {some(links.link_id[is_odd])} are {WRONG_ENDS}. "
             "Correct them, or give --out, which flags such rows."
         )
     return replace(bank, links=links)

@@ -16,7 +16,14 @@ from fadebench.databank.write import to_csv, to_xlsx
 from fadebench.physics.time_bases import MINUTES_PER_YEAR, fades_a_year, worst_month_percent
 from fadebench.planning.answers import Answers, rounded_up
 from fadebench.planning.limits import remarks_on
-from fadebench.planning.links import Planned, Questions, Targets, with_ends
+from fadebench.planning.links import (
+    WRONG_ENDS,
+    Planned,
+    Questions,
+    Targets,
+    ends_are_wrong,
+    with_ends,
+)
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.planned import PlannersSheet, read_sheet
 from fadebench.readers.vocabulary import ENDS, in_words
@@ -108,7 +115,7 @@ def read_rows(
                 f"{some(map(repr, sheet.cells.columns), most=30)}."
             )
         remark(frame[name].isna() & ~has_fault, f"no {in_words(name)}{_OR_ENDS.get(name, '')}")
-    remark((frame.length_km == 0) | (frame.length_km > 300), "the ends are 0 or over 300 km apart")
+    remark(ends_are_wrong(frame.length_km), f"the ends are {WRONG_ENDS}")
     remark(
         (curves.ffill(axis=1).diff(axis=1) > 0).any(axis=1), "the rain rises with the percentage"
     )
