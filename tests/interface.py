@@ -54,6 +54,9 @@ COMMANDS = (
     "rain gauge.csv",
     "models",
     "databanks",
+    "predict --links planned.csv --out answered.csv",
+    f"predict {LINK_B_FLAGS} --models itu-p530-17 --availability 99.9 --risk 0.1",
+    f"refit {BANK} --model lin --only onset_mm_h --where length<9",
 )
 # The keys below these are names or reasons from the data, and no part of the interface.
 _KEYED_BY_DATA = {"left_out", "gaps", "rejected", "failures", "kinds"}
@@ -70,6 +73,7 @@ def write_inputs():
     pd.DataFrame({"Time": time[storms(time.size) > 5][::3]}).to_csv("tips.csv", index=False)
     write("drops.txt", "\n".join(thies_telegram(m, drops=100 + m) for m in range(1, 40)))
     fadebench.testing.simulate_links(3).to_csv("links.csv", index=False)
+    write("planned.csv", "Link,f (GHz),d (km),Pol,R001 (mm/h),Margin (dB)\nA,23,10,H,42,30\n")
     fadebench.check("baseline.json", databank=BANK, models="lin", update=True)
 
 
@@ -174,6 +178,10 @@ def result_parts():
         "exceedance_levels": stages.exceedance_levels(rain, rain),
         "synthetic_storm": stages.synthetic_storm(rain, speed_m_s=10),
         "simulate_links": fadebench.testing.simulate_links(1),
+        "rank_refitted": fadebench.rank_refitted(BANK, models=["lin", "uk-ral"]),
+        "compare": fadebench.compare([BANK, "italy-2022-pooled"], models=["lin", "uk-ral"]),
+        "rain_statistics": fadebench.rain_statistics("gauge.csv"),
+        "predict with out": fadebench.predict(links="planned.csv", out="answered.csv"),
     }
     return {name: _parts(result) for name, result in results.items()}
 
@@ -234,6 +242,14 @@ def model_predictions(model):
     return [None if np.isnan(value) else float(f"{value:.10g}") for value in values.ravel()]
 
 
+def model_transformation(model):
+    """A made-up curve on another link, which shows how the model is inverted."""
+    link = {"frequency_ghz": 18, "length_km": 6, "polarization": "V", "latitude_deg": 45}
+    curve = pd.DataFrame(link | {"percent_time": [0.001, 0.01, 0.1], "attenuation_db": [38, 20, 7]})
+    target = fadebench.transform(curve, to_frequency_ghz=26, to_length_km=10, method=model)
+    return [None if np.isnan(db) else float(f"{db:.10g}") for db in target.points.attenuation_db]
+
+
 def describe():
     """The whole pin."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -248,6 +264,11 @@ def describe():
             "report files": sorted(p.as_posix() for p in Path("report").rglob("*.*")),
             "models": model_arguments(),
             "predictions": {name: model_predictions(name) for name in model_arguments()},
+            "transformations": {
+                name: model_transformation(name)
+                for name in model_arguments()
+                if name != "consensus"  # It cannot be inverted.
+            },
             "databanks": dict(fadebench.list_databanks()[["name", "hash"]].to_numpy().tolist()),
         }
 

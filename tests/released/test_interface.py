@@ -5,6 +5,7 @@ import re
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fadebench
@@ -14,10 +15,11 @@ from support import write
 HERE = Path(__file__).parent
 PINS = {
     commit: json.loads((HERE / f"interface-{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("e2635fd", "d9df2a1", "d9d250f", "0d1e9f2")
+    for commit in ("e2635fd", "d9df2a1", "d9d250f", "0d1e9f2", "5ec2b0a")
 }
 FIRST, *_, LATEST = PINS.values()
 MODEL_FILES = sorted((HERE / "models").glob("*/*.py.txt"))
+BASELINES = sorted((HERE / "baselines").rglob("*.json"))
 
 
 def breaks(released, current):
@@ -129,13 +131,13 @@ def test_built_in_databanks_keep_their_content(name, released):
     assert fadebench.load_databank(name).hash == released
 
 
-@pytest.mark.parametrize("file", sorted(HERE.glob("baselines/*.json")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", BASELINES, ids=lambda file: f"{file.parent.name}-{file.stem}")
 def test_released_baselines_pass_untouched(file):
     assert fadebench.check(file).passed
 
 
 @pytest.mark.parametrize("file", MODEL_FILES, ids=lambda file: f"{file.parent.name}-{file.name}")
-def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
+def test_a_users_copy_of_a_model_file_predicts_and_transforms_as_it_did(file):
     source = file.read_text(encoding="utf-8")
     name = re.search(r'model\(\s*"(.+?)"', source)[1]
     # As a user must: built-in names are taken.
@@ -144,3 +146,7 @@ def test_a_users_copy_of_a_model_file_loads_and_predicts_as_it_did(file):
     tolerance = 1e-5 if name == "excell" else 1e-6  # Its equation is solved by steps.
     expected = pytest.approx(PINS[file.parent.name]["predictions"][name], rel=tolerance)
     assert interface.model_predictions(copy) == expected
+    if name in LATEST["transformations"]:
+        released_db = np.array(LATEST["transformations"][name], float)
+        found_db = np.array(interface.model_transformation(copy), float)
+        assert found_db == pytest.approx(released_db, rel=1e-4, nan_ok=True)

@@ -1,5 +1,6 @@
 """Files of each format version must keep opening, whole. Never rewrite the ones in this folder."""
 
+import json
 from pathlib import Path
 
 from pytest import approx
@@ -35,3 +36,13 @@ def test_coefficients_version_1():
 
 def test_baseline_version_1():
     assert fadebench.check(HERE / "baseline-1.json").passed
+
+
+def test_coefficients_of_release_0_3_0():
+    """It added the fitted ranges and the fits of the folds, which mark unreliable points."""
+    file = HERE / "coefficients-1-of-0.3.0.json"
+    ranking = fadebench.rank("italy-2022-pooled", models="lin", coefficients=file)
+    refitted = next(model for model in ranking.evaluation.models if model.name == "lin-refit")
+    assert refitted.settings == json.loads(file.read_text("utf-8"))["settings"]
+    assert len(refitted.training.fold_fits.settings) == 10  # Five folds, twice over.
+    assert "length_km" in refitted.training.ranges
