@@ -12,7 +12,8 @@ import pytest
 import fadebench
 import interface
 from fadebench.support import notices
-from fadebench.support.notices import ARGUMENTS, Code, advice
+from fadebench.support.advice import ARGUMENTS, advice
+from fadebench.support.notices import Code
 from support import LINK_B_FLAGS, ROOT, codes, links
 
 SOURCE = sorted((ROOT / "src/fadebench").rglob("*.py"))

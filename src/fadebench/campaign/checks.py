@@ -27,8 +27,9 @@ from fadebench.rain.tally import least_minutes
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.signals.netcdf import span_km
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import LINK_REQUIRED
 from fadebench.support.text import count, some
 

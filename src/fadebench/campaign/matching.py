@@ -22,9 +22,10 @@ from fadebench.readers.rain import to_rates
 from fadebench.readers.series import Series
 from fadebench.readers.signals.netcdf import ends_km
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import Runner
 from fadebench.support.text import some
 

@@ -25,11 +25,12 @@ from fadebench.readers.tables.logs import CHANNEL_MARK, ONLY_LINK, read_details
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, NUMERIC_DETAILS, in_words
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, counted, less
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.files import whole_file
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import Runner
 from fadebench.support.text import count, interval, some, together
 

@@ -30,7 +30,7 @@ from fadebench.physics.time_bases import one_minute_rain
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.support import notices, quantities
 from fadebench.support.counts import RowCount, to_records
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError
 from fadebench.support.files import plain, refuse_input
 from fadebench.support.notices import Code, Notice, Severity
@@ -191,7 +191,7 @@ LINK_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Campaign(Shown):
+class Campaign(Result):
     """What `ingest` returns.
 
     Attributes

@@ -9,7 +9,7 @@ import typer
 from fadebench.cli import campaign, databanks, fitting, planning, rain, scoring, transformation
 from fadebench.cli.options import GroupedHelp, expanded
 from fadebench.cli.output import guarded_streams, note
-from fadebench.support import notices
+from fadebench.support.advice import worded_for
 from fadebench.support.display import progress_shown
 from fadebench.support.errors import InputError, PluginError, PluginWarning, is_out_of_memory
 from fadebench.version import __version__
@@ -66,7 +66,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Commands print the plugins that failed themselves.
     quiet = warnings.catch_warnings(action="ignore", category=PluginWarning)
     try:
-        with guarded_streams(), progress_shown(), quiet, notices.worded_for(command_line=True):
+        with guarded_streams(), progress_shown(), quiet, worded_for(command_line=True):
             warnings.showwarning = lambda message, *_, **__: note(str(message))
             app(arguments, prog_name="fadebench", obj=arguments)
     except (InputError, PluginError) as error:

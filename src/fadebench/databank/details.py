@@ -21,9 +21,10 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail
 from fadebench.readers.vocabulary import MEASURED, PREDICTED, STATISTICS, in_words
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import LINK_REQUIRED
 from fadebench.support.text import count, polarization_letter, some
 

@@ -15,8 +15,9 @@ from fadebench.databank.bank import Databank
 from fadebench.readers.meanings import Unit, simplified
 from fadebench.readers.vocabulary import STATISTICS
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, unknown
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, listed, some, together
 
 Where = Sequence[str] | str

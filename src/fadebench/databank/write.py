@@ -25,6 +25,7 @@ from fadebench.readers.tables.predictions import DATABANK_COLUMN
 from fadebench.readers.tables.sources import METADATA_KEY
 from fadebench.readers.vocabulary import ABOUT_COLUMN
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.files import (
     PathLike,
@@ -34,7 +35,7 @@ from fadebench.support.files import (
     whole_file,
     write_whole,
 )
-from fadebench.support.notices import Code, advice
+from fadebench.support.notices import Code
 from fadebench.support.text import count, listed, some
 
 MAX_SHEET_ROWS = 1_048_575

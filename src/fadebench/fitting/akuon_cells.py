@@ -19,7 +19,7 @@ from fadebench.registry.model import Training
 from fadebench.registry.selection import Coefficients
 from fadebench.support import notices
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, suffix_of, to_json, write_whole
 from fadebench.support.notices import Code, Notice
@@ -27,7 +27,7 @@ from fadebench.support.text import some
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CellSizes(Shown):
+class CellSizes(Result):
     """What `rain_cell_sizes` returns.
 
     Attributes

@@ -18,8 +18,9 @@ from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.evaluation import DECLINED_V
 from fadebench.scoring.sample import Sample
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 METHODS = ("rho", "robust")

@@ -25,7 +25,7 @@ from fadebench.scoring import bootstrap
 from fadebench.scoring.scores import bounds, with_intervals
 from fadebench.support import defaults, notices
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
@@ -35,7 +35,7 @@ _LN_SHAPES = np.linspace(np.log(1e-4), np.log(100), 57)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Distributions(Shown):
+class Distributions(Result):
     """What `fit_rain_distributions` returns.
 
     Attributes

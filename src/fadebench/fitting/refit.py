@@ -62,10 +62,11 @@ from fadebench.scoring.folds import (
 from fadebench.scoring.ranking import Ranking, rank, rank_predictions
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.support import defaults, notices
+from fadebench.support.advice import advice
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.files import PathLike, refuse_input, suffix_of
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import count, listed, percentages, some
 

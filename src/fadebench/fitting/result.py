@@ -15,7 +15,7 @@ from fadebench.scoring.evaluation import Evaluation
 from fadebench.scoring.scores import with_intervals
 from fadebench.support import notices
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.files import PathLike, to_json, write_whole
 from fadebench.support.notices import Notice
 
@@ -40,7 +40,7 @@ class PartFit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Refit(Shown):
+class Refit(Result):
     """What `refit` returns.
 
     Attributes

@@ -16,8 +16,9 @@ from fadebench.physics.bivariate import TABLE_1
 from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.sample import Sample
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, percentages
 
 PENALTIES = np.logspace(-5, 1, 13)

@@ -29,9 +29,10 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import BadRowsError
 from fadebench.readers.vocabulary import ENDS, PLANS
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError, SetupError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 _LONGEST_KM = 300

@@ -44,11 +44,12 @@ from fadebench.registry.selection import (
 )
 from fadebench.scoring.scores import with_intervals
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown, track
+from fadebench.support.display import Part, Result, track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.files import PathLike, suffix_of
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import listed, some
 from fadebench.version import __version__
 
@@ -56,7 +57,7 @@ _TABLES = ("links", "predictions", "outages", "ranges", "errors")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Shown):
+class Plan(Result):
     """What `predict` returns.
 
     A table is empty where its question was not asked. `percent_time` is always of an average year.

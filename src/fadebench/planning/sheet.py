@@ -29,10 +29,11 @@ from fadebench.readers.tables.planned import PlannersSheet, read_sheet
 from fadebench.readers.vocabulary import ENDS, in_words
 from fadebench.registry.model import Model
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, write_whole
-from fadebench.support.notices import Code, advice
+from fadebench.support.notices import Code
 from fadebench.support.text import count, some
 
 _COLUMNS = (*schema.LINK_NUMBERS, *ENDS, "availability")

@@ -20,7 +20,7 @@ from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
@@ -74,7 +74,7 @@ _TOTALS_AGREE = 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DropAnalysis(Shown):
+class DropAnalysis(Result):
     """What `analyse_drops` returns.
 
     Attributes

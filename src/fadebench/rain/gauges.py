@@ -24,9 +24,10 @@ from fadebench.readers.rain import (
 )
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, Series, step_seconds
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 
 LONGEST_FILL_MIN = 60

@@ -29,9 +29,10 @@ from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, less
 from fadebench.support.errors import InputError, choose
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some, together
 
 NO_OUTAGES_CAVEAT = notices.caveat(

@@ -24,11 +24,12 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.readers.vocabulary import ABOUT_COLUMN
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError, SetupError
 from fadebench.support.files import PathLike, refuse_input, refuse_same_output, suffix_of
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import percentages, some
 
 _DAYS_PER_YEAR = 365.25
@@ -37,7 +38,7 @@ _CURVE = ["sensor", "percent_time", "rain_rate_mm_h"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RainStatistics(Shown):
+class RainStatistics(Result):
     """What `rain_statistics` returns. Years are calendar years in UTC.
 
     Attributes

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple, TextIO, TypeVar
 
 from fadebench.readers.vocabulary import in_words
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError, SetupError
 from fadebench.support.files import OFFICE_LOCK, PathLike, matching
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 _SIGNATURES = {

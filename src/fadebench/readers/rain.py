@@ -18,8 +18,9 @@ from fadebench.readers.tables.headers import same_header
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import DEPTH_UNITS, LOGS, RAIN_STANDARD_NAMES, RAIN_VARIABLES
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import interval, some, together
 
 HEAVIEST_MM_H = quantities.LIMITS["rain_rate_mm_h"].high  # About the world record for a minute.

@@ -16,8 +16,9 @@ import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError, choose
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 
 _OFFSET = re.compile(
     r"(?:(?:UTC|GMT)\s*|(?<![\w-]))([-+−])\s*(\d\d?)(?:[:h]?([0-5]\d)|(\.5))?h?(?!\d)", re.I

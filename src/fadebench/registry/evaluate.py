@@ -10,7 +10,8 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Links, Points, inputs_read, with_links, with_rain
 from fadebench.registry.model import Model
 from fadebench.support import notices
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.advice import advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 SHORT_CURVE = "no falling rain curve of three levels from 0.001 to 1 %"

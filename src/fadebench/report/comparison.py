@@ -19,8 +19,9 @@ from fadebench.report.style import Canvas, font_flags, picture, short, styles
 from fadebench.report.tables import merged, place_in_words
 from fadebench.scoring.comparison import Comparison, general_flags
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.files import PathLike, to_json
-from fadebench.support.notices import Code, advice
+from fadebench.support.notices import Code
 from fadebench.support.text import count, together
 from fadebench.version import __version__
 

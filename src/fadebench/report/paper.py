@@ -29,7 +29,7 @@ from fadebench.scoring.censored import moments
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.sample import groups_of
 from fadebench.scoring.scores import Scores
-from fadebench.support.notices import advice
+from fadebench.support.advice import advice
 from fadebench.support.text import count, together
 
 # The columns of Table 2 of Livieratos et al. 2019, in its order.

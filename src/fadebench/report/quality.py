@@ -9,8 +9,8 @@ from fadebench.databank.about import data_flags
 from fadebench.report import tables
 from fadebench.report.document import Block, Bullets, Heading, Paragraph, to_html
 from fadebench.report.style import Canvas, picture, short
+from fadebench.support.advice import advice
 from fadebench.support.files import PathLike, suffix_of, write_whole
-from fadebench.support.notices import advice
 from fadebench.support.text import count, some
 
 _MOST_ROWS = 30

@@ -13,7 +13,7 @@ from fadebench.report.document import Block, Bullets, Opening, Paragraph, Pictur
 from fadebench.report.style import Draw, picture
 from fadebench.report.tables import Lineup
 from fadebench.scoring.ranking import Ranking
-from fadebench.support.notices import advice
+from fadebench.support.advice import advice
 from fadebench.support.text import count, percentages, together
 from fadebench.version import __version__
 

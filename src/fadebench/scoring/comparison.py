@@ -26,10 +26,11 @@ from fadebench.scoring.sample import Span
 from fadebench.scoring.scores import join_rank_range, with_intervals
 from fadebench.scoring.verdict import CLEAR_BIAS
 from fadebench.support import defaults, notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown, track
+from fadebench.support.display import Part, Result, track
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import listed, together
 
@@ -151,7 +152,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Shown):
+class Comparison(Result):
     """What `compare` returns.
 
     Attributes

@@ -24,7 +24,7 @@ from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_o
 from fadebench.scoring.scores import Scores
 from fadebench.support import defaults
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError, PluginError
 from fadebench.support.files import (
     PathLike,
@@ -156,7 +156,7 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Shown):
+class Check(Result):
     """What `check` returns.
 
     Attributes

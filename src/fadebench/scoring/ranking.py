@@ -43,16 +43,17 @@ from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_ran
 from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
 from fadebench.scoring.verdict import offset_flags, verdict_of, weather_behind
 from fadebench.support import defaults, notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
-from fadebench.support.display import Part, Shown, track
+from fadebench.support.display import Part, Result, track
 from fadebench.support.errors import InputError, PluginError, choose
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import count, percentages, together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(Shown):
+class Ranking(Result):
     """What `rank` returns.
 
     Attributes

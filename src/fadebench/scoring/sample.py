@@ -24,8 +24,9 @@ from fadebench.readers.vocabulary import STATISTICS
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.p311 import low_fade_weight
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import count, percentages, together
 

@@ -48,7 +48,7 @@ _MOST_ROWS, _MOST_COLUMNS = 30, 24
 Part: TypeAlias = "str | pd.DataFrame"
 
 
-class Shown:
+class Result:
     """A result's main parts, and then all that limits it. Its dataclass needs `repr=False`."""
 
     def _parts(self) -> list[Part]:

@@ -5,11 +5,9 @@ found. Its text may be reworded at any time, so nothing may branch on it.
 """
 
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from enum import StrEnum, auto
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 WARNING_PREFIX = "Warning: "
 
@@ -225,81 +223,3 @@ def loads(texts: Iterable[str]) -> list[Notice]:
     """The notices of some such cells, each once."""
     records = (record for text in dict.fromkeys(texts) for record in json.loads(text))
     return list(dict.fromkeys(map(from_record, records)))
-
-
-_on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
-
-
-@contextmanager
-def worded_for(*, command_line: bool) -> Iterator[None]:
-    """Choose whom `advice` speaks to in this block. Another thread must choose again."""
-    token = _on_command_line.set(command_line)
-    try:
-        yield
-    finally:
-        _on_command_line.reset(token)
-
-
-def on_command_line() -> bool:
-    """Whether the caller is a command, and not a Python program."""
-    return _on_command_line.get()
-
-
-class Argument(NamedTuple):
-    """How a flag is written in Python: its name, its value's form, and the class that takes it."""
-
-    name: str
-    form: str = '"{}"'
-    holder: str = ""
-
-
-# The flags that notices advise. In a form, {} is the whole value, and NAME=VALUE is {key}={value}.
-# A,B is {names}.
-_PAIR, _LIST = '{{"{key}": "{value}"}}', '["{}"]'
-ARGUMENTS = {
-    "--annual": Argument("annual"),
-    "--append": Argument("append", "True"),
-    "--averaging-min": Argument("averaging_min", "{}"),
-    "--censored": Argument("censored"),
-    "--bucket-mm": Argument("bucket_mm", "{}"),
-    "--climatic-ratio": Argument("climatic_ratio"),
-    "--column": Argument("columns", _PAIR, "TableOptions"),
-    "--dry": Argument("dry", _LIST, "TableOptions"),
-    "--encoding": Argument("encoding", holder="TableOptions"),
-    "--ignore": Argument("ignore", _LIST, "TableOptions"),
-    "--interpolate": Argument("interpolate", "True", "TableOptions"),
-    "--levels": Argument("levels", "[{}]"),
-    "--method": Argument("method"),
-    "--missing": Argument("missing", _LIST, "TableOptions"),
-    "--models": Argument("models"),
-    "--only": Argument("only", "{names}"),
-    "--pixel-km": Argument("pixel_km"),
-    "--margin": Argument("margin_db", "{}"),
-    "--r001": Argument("r001_mm_h", "{}"),
-    "--rain": Argument("rain"),
-    "--rain-stamp": Argument("rain_stamp"),
-    "--rain-timezone": Argument("rain_timezone"),
-    "--refit": Argument("refit", "True"),
-    "--sensitivity": Argument("sensitivity", "True"),
-    "--series": Argument("series"),
-    "--sheet": Argument("sheets", _LIST, "TableOptions"),
-    "--signal-stamp": Argument("signal_stamp"),
-    "--site-km": Argument("site_km"),
-    "--timezone": Argument("timezone"),
-    "--unit": Argument("units", _PAIR, "TableOptions"),
-    "--unscreened": Argument("unscreened", "True"),
-    "--whole-map": Argument("whole_map", "True"),
-}
-
-
-def advice(option: str) -> str:
-    """An option as the caller would write it: "--rain map" is `rain="map"` in Python."""
-    flag, _, given = option.partition(" ")
-    name, form, holder = ARGUMENTS[flag]
-    if on_command_line():
-        return option
-    given = given.strip("\"'")
-    key, _, value = given.partition("=")
-    parts = {"key": key, "value": value, "names": json.dumps(given.split(","), ensure_ascii=False)}
-    written = form.format(given, **parts) if given or form == "True" else "..."
-    return f"{holder}({name}={written})" if holder else f"{name}={written}"

@@ -22,7 +22,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
-from fadebench.support import notices
+from fadebench.support.advice import on_command_line, worded_for
 from fadebench.support.errors import InputError, SetupError, import_extra
 from fadebench.version import __version__
 
@@ -99,7 +99,7 @@ def _require(who: str, answer: Any, version: str, code: str) -> None:
 def attempt(task: Task, command_line: bool) -> Any:
     """A task's result, or the error with which it refused its input."""
     try:
-        with notices.worded_for(command_line=command_line):
+        with worded_for(command_line=command_line):
             return task()
     except SetupError:
         raise
@@ -109,7 +109,7 @@ def attempt(task: Task, command_line: bool) -> Any:
 
 def _attempted(task: Task) -> Task:
     """Wherever the task runs, its notices must advise the caller who made it."""
-    return partial(attempt, task, notices.on_command_line())
+    return partial(attempt, task, on_command_line())
 
 
 def _attempt_if_fit(task: Task, files: dict[str, int], version: str, code: str) -> Any:

@@ -30,9 +30,10 @@ from fadebench.readers.rain import ZR, implausible_rain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import runner_for
 from fadebench.support.text import listed, percentages, some
 from fadebench.synthesis.over_radar import draw_over_radar

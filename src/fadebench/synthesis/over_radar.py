@@ -20,9 +20,10 @@ from fadebench.readers.radar.scans import RadarOptions, StoredScans
 from fadebench.readers.rain import refuse_running_total
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.support import defaults, notices
+from fadebench.support.advice import advice
 from fadebench.support.display import track
 from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import Runner
 from fadebench.support.text import count
 from fadebench.synthesis.paths import Paths, Pixel, lay_paths, pixel_of, radar_caveats, usual_pixel

@@ -11,7 +11,8 @@ import numpy as np
 from fadebench.arrays import Floats, Ints
 from fadebench.rain.tally import Tally
 from fadebench.support import notices
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.advice import advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 from fadebench.synthesis.paths import Pixel
 

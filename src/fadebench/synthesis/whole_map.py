@@ -19,8 +19,9 @@ from fadebench.readers.radar.scans import RadarOptions, StoredScans
 from fadebench.readers.rain import HEAVIEST_MM_H, refuse_running_total
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import Runner
 from fadebench.support.text import count
 from fadebench.synthesis import screening

@@ -26,11 +26,12 @@ from fadebench.registry.discovery import Plugins
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Settings
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
-from fadebench.support.display import Part, Shown
+from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError, choose
 from fadebench.support.files import PathLike
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, listed
 from fadebench.transformation.carry import (
     NO_PREDICTION,
@@ -45,7 +46,7 @@ from fadebench.transformation.carry import (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transformed(Shown):
+class Transformed(Result):
     """What `transform` and `transform_series` return.
 
     Attributes

@@ -30,9 +30,10 @@ from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import Clock
 from fadebench.readers.vocabulary import DEPTH_UNITS, GAUGE_LOGS, STAMPS
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 
 _NAMING = ("link_id", "site", "latitude_deg", "longitude_deg")

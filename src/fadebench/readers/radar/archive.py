@@ -18,10 +18,11 @@ from fadebench.readers.radar.scans import USUAL_STAMP, RadarFile, RadarOptions, 
 from fadebench.readers.rain import interval_s, stamp_note, to_rates
 from fadebench.readers.series import in_order_once, to_the_second
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import interval
 
 # The most that is held at once: as the file stores it, and picked out and decoded.

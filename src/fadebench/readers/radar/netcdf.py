@@ -13,8 +13,9 @@ from fadebench.readers.radar.scans import RadarOptions, StoredScans
 from fadebench.readers.rain import find_rain, is_grid
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
-from fadebench.support.notices import Code, advice
+from fadebench.support.notices import Code
 from fadebench.support.text import some
 
 # Besides CF's own, the attributes in which GDAL and others write a whole projection.

@@ -24,8 +24,9 @@ from fadebench.readers.radar.scans import (
 )
 from fadebench.readers.vocabulary import LOGS
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 
 # In the order of choice. TH is reflectivity from which no clutter has been removed.

@@ -46,9 +46,10 @@ from fadebench.readers.vocabulary import (
     WEATHER,
 )
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.

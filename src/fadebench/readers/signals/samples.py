@@ -13,8 +13,9 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.vocabulary import LOGS, NO_POWER, SUMMARIES, in_words
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
 
 LOWEST_DBM, HIGHEST_DBM = -200.0, 100.0  # No radio reports a level beyond these.

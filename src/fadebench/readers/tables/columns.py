@@ -28,9 +28,10 @@ from fadebench.readers.tables.table import Detail, Extent, Problem, RawTable
 from fadebench.readers.tables.workbook import UNCALCULATED
 from fadebench.readers.vocabulary import LIKE_A_STATISTIC
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount
 from fadebench.support.errors import AmbiguityError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 Key = tuple[str, float | None]

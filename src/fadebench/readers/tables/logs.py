@@ -35,9 +35,10 @@ from fadebench.readers.vocabulary import (
     TIME_ZONES,
 )
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 ONLY_LINK = "link"

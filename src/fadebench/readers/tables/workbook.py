@@ -19,9 +19,10 @@ from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Extent, RawTable
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, counted
 from fadebench.support.errors import InputError, choose, raise_if_out_of_memory
-from fadebench.support.notices import Code, advice
+from fadebench.support.notices import Code
 
 # Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
 Sheet = tuple[str, bool, list[list[str]], list[tuple[int, int, int]]]

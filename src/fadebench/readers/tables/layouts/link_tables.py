@@ -36,8 +36,9 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Detail, Extent, RawTable
 from fadebench.readers.vocabulary import MEASURED, PERCENT, PERCENTAGES, PREDICTED, STATISTICS
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
-from fadebench.support.notices import Code, Notice, advice
+from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import LINK_REQUIRED, MEASURES, tilt_of_word
 from fadebench.support.text import count, polarization_letter, some
 
