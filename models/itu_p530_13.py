@@ -14,6 +14,7 @@ from fadebench import Floats
     ranges={"frequency_ghz": (1, 40), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="from implementations; the 40 GHz limit is unconfirmed",
     bounds={"cell_km": (0.1, 1000)},
+    inversion="kantor",
 )
 def itu_p530_13(
     points: fadebench.Points,

@@ -14,6 +14,7 @@ from fadebench.physics import p530
     reference="Recommendation ITU-R P.530-17",
     ranges={"frequency_ghz": (1, 100), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="A01 checked against published examples; percentage law from implementations",
+    inversion="kantor",
 )
 def itu_p530_17(
     points: fadebench.Points,

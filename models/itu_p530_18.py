@@ -13,6 +13,7 @@ from fadebench.physics import p530
     reference="Recommendation ITU-R P.530-18",
     ranges={"frequency_ghz": (1, 100), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="from two implementations",
+    inversion="kantor",
 )
 def itu_p530_18(
     points: fadebench.Points,

@@ -13,6 +13,7 @@ from fadebench.physics import p530
     reference="Recommendation ITU-R P.530-19",
     ranges={"frequency_ghz": (1, 175), "length_km": (0, 60), "percent_time": (0.001, 1)},
     evidence="from the text, which leaves the form of C0 open; rain alone, without wet snow",
+    inversion="kantor",
 )
 def itu_p530_19(
     points: fadebench.Points,

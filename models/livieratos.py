@@ -16,6 +16,7 @@ from fadebench.physics import bivariate, curves
     ranges={"frequency_ghz": (7, 137), "length_km": (0.5, 58), "percent_time": (0.001, 0.1)},
     evidence="as printed, with four readings",
     fitted_on="the ITU-R databank",
+    fitter="table",
 )
 def livieratos(
     points: fadebench.Points,

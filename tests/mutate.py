@@ -19,7 +19,10 @@ from queue import SimpleQueue
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("physics", "scoring", "fitting", "planning", "synthesis", "campaign/processing")
+PACKAGES = (
+    *("physics", "scoring", "fitting", "registry", "planning", "transformation"),
+    *("databank", "rain", "synthesis", "campaign/processing"),
+)
 SCIENCE = (*(f"src/fadebench/{package}" for package in PACKAGES), "models")
 # The slips that a person could make. Cosmic Ray would also turn + into << or < into `is`, which
 # any test that runs the line catches, and which would flatter the share that is caught.

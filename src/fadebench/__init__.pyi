@@ -33,9 +33,9 @@ from .registry.attenuation import attenuation as attenuation
 from .registry.attenuation import rain_coefficients as rain_coefficients
 from .registry.discovery import get_model as get_model
 from .registry.discovery import list_models as list_models
-from .registry.model import Learning as Learning
 from .registry.model import Model as Model
 from .registry.model import model as model
+from .registry.training import Learning as Learning
 from .report.build import write_report as write_report
 from .report.comparison import write_comparison_page as write_comparison_page
 from .report.plots import plot as plot

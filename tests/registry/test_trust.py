@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import fadebench
-from fadebench.registry.evaluate import fit_margin
+from fadebench.registry.reliability import fit_margin
 from support import CURVE, ROOT, links, plain_points, rain_model
 
 RAIN = "--rain-curve 0.001:88,0.01:42,0.1:12,1:2"

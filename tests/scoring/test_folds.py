@@ -8,7 +8,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError
 from fadebench.registry.evaluate import Prediction
-from fadebench.registry.model import built_in_training
+from fadebench.registry.training import built_in_training
 from fadebench.scoring import folds
 from fadebench.scoring.folds import Folding
 from fadebench.support.notices import Code

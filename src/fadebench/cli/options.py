@@ -210,7 +210,7 @@ class ModelFlags:
 
     def arguments(self) -> dict[str, Any]:
         """As keyword arguments of the API."""
-        from fadebench.registry.selection import Typed
+        from fadebench.registry.selection import TypedSetting
 
         settings: dict[str, dict[str, Any]] = {}
         for key, value in values.pairs("--set", self.settings).items():
@@ -219,7 +219,7 @@ class ModelFlags:
                 raise InputError(
                     f"--set {key}: name the model too, as in itu-p530-17.c0_form=inner."
                 )
-            settings.setdefault(model, {})[name] = Typed(value, values.setting(value))
+            settings.setdefault(model, {})[name] = TypedSetting(value, values.setting(value))
         return {
             "plugins": self.plugin or (),
             "coefficients": self.coefficients or (),

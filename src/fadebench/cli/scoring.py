@@ -339,7 +339,9 @@ def models(plugin: options.Plugin = None, format_: options.FormatOption = Format
                 f"{name} from {low:g}" if high == math.inf else f"{name} {low:g} to {high:g}"
                 for name, (low, high) in row.ranges.items()
             )
-            settings = row.coefficients | {k: v for k, v in row.options.items() if k != "table"}
+            # A whole table of coefficients would not fit the line.
+            scalars = {k: v for k, v in row.options.items() if not isinstance(v, tuple | list)}
+            settings = row.coefficients | scalars
             facts = {
                 "": row.summary,
                 "Reference": row.reference,

@@ -15,8 +15,8 @@ from fadebench.readers.files import Files, expand, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.model import Training
-from fadebench.registry.selection import Coefficients
+from fadebench.registry.coefficient_file import Coefficients
+from fadebench.registry.training import Training
 from fadebench.support import notices
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Result

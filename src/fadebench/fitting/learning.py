@@ -15,15 +15,9 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_points
 from fadebench.fitting.regression import expected_values
-from fadebench.registry.model import (
-    Fold,
-    Learning,
-    Model,
-    check_name,
-    declared,
-    describe_error,
-    training_on,
-)
+from fadebench.registry.model import Model, check_name, declared
+from fadebench.registry.plugin_faults import describe_error
+from fadebench.registry.training import Fold, Learning, training_on
 from fadebench.scoring.sample import Choice, Sample, draw_sample
 from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError

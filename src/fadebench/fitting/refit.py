@@ -38,18 +38,20 @@ from fadebench.fitting.verdict import (
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
+from fadebench.registry.coefficient_file import Coefficients
+from fadebench.registry.declarations import has_livieratos_table
 from fadebench.registry.discovery import Plugins
-from fadebench.registry.evaluate import (
-    MOST_MARGIN,
-    Prediction,
-    evaluate,
-    is_loose,
+from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.registry.model import FACTOR, Model, check_name
+from fadebench.registry.reliability import (
+    MAX_FIT_MARGIN,
+    has_wide_margin,
     short_fit_flags,
     warnings_at,
 )
-from fadebench.registry.model import FACTOR, FoldFits, Model, check_name, training_on
-from fadebench.registry.selection import Coefficients, Selection, select_models
+from fadebench.registry.selection import Selection, select_models
 from fadebench.registry.tabled import is_tabled
+from fadebench.registry.training import FoldFits, training_on
 from fadebench.scoring import folds as cv
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.evaluation import Evaluation, common_points
@@ -78,7 +80,7 @@ _MOST_CHECKED_POINTS = 2000
 
 def has_table(model: Model) -> bool:
     """Whether a model is refitted through Table 1 of Livieratos et al."""
-    return model.parameters.get("table") is TABLE_1
+    return has_livieratos_table(model) and model.parameters["table"] is TABLE_1
 
 
 def fitter_for(
@@ -385,7 +387,7 @@ def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[Notice]:
     """Warn of a fit that is poorly determined even on the links that it was made from."""
     at = np.flatnonzero(fit.used)
     points = take_points(sample.points, at[:: -(-at.size // _MOST_CHECKED_POINTS)])
-    share = is_loose(refitted, points).mean()
+    share = has_wide_margin(refitted, points).mean()
     if share < 0.005:  # It would be printed as 0 %.
         return []
     fix = f"Fitting fewer with {advice('--only')} is steadier"
@@ -395,7 +397,7 @@ def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[Notice]:
         fix = f"{advice('--method joint')} is steadier"
     text = (
         f"at {100 * share:.0f} % of its own points, the fit leaves the attenuation "
-        f"uncertain by more than {100 * MOST_MARGIN:g} %. {fix}."
+        f"uncertain by more than {100 * MAX_FIT_MARGIN:g} %. {fix}."
     )
     return [notices.warning(Code.POORLY_DETERMINED, text)]
 

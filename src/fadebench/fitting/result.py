@@ -9,8 +9,8 @@ import pandas as pd
 
 from fadebench.arrays import Bools
 from fadebench.databank.about import as_shown
+from fadebench.registry.coefficient_file import Coefficients
 from fadebench.registry.model import Model
-from fadebench.registry.selection import Coefficients
 from fadebench.scoring.evaluation import Evaluation
 from fadebench.scoring.scores import with_intervals
 from fadebench.support import notices

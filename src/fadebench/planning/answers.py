@@ -12,9 +12,11 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.points import Links, Points, take_links
 from fadebench.physics import time_bases
 from fadebench.planning.links import Planned, Questions
+from fadebench.registry.crossings import Crossings, crossings
 from fadebench.registry.discovery import consensus_members, is_consensus
-from fadebench.registry.evaluate import Crossings, crossings, evaluate, unreliable_points
+from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import FACTOR, Model
+from fadebench.registry.reliability import unreliable_points
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.evaluation import common_points
 from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds

@@ -26,15 +26,15 @@ from fadebench.planning.sheet import answered, questions_of, read_rows, write_sh
 from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.discovery import CONSENSUS, Plugins, is_built_in, is_consensus
-from fadebench.registry.evaluate import (
+from fadebench.registry.evaluate import evaluate
+from fadebench.registry.model import Model
+from fadebench.registry.reliability import (
     distance_factor_flags,
-    evaluate,
     fit_warnings,
     origin_flag,
     r001_uncertainty_in_words,
     with_other_r001,
 )
-from fadebench.registry.model import Model
 from fadebench.registry.selection import (
     Fitted,
     Names,

@@ -1,1 +1,1 @@
-"""Models: how they are declared, found, run and given other coefficients."""
+"""Declaring, finding and running models. Start at `model.py`."""

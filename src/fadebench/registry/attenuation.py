@@ -1,4 +1,8 @@
-"""`fadebench.attenuation`: a model as a function of arrays."""
+"""`fadebench.attenuation`: a model as a function of arrays that broadcast.
+
+The arguments that describe a link are broadcast into `Links`. The percentage and the rain rate are
+then broadcast against those into `Points`, which is what every model takes.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,8 +14,9 @@ from fadebench.arrays import Floats
 from fadebench.databank.points import Links, Points, RainCurve, broadcast_links, common_shape
 from fadebench.physics import p838
 from fadebench.registry.discovery import get_model
-from fadebench.registry.evaluate import DRY, evaluate, warnings_at
+from fadebench.registry.evaluate import DRY, evaluate
 from fadebench.registry.model import Model
+from fadebench.registry.reliability import warnings_at
 from fadebench.support import notices, quantities
 from fadebench.support.errors import InputError, warn
 
@@ -107,9 +112,10 @@ def attenuation(
     >>> fadebench.attenuation("itu-p530-17", frequency_ghz=[15, 23], **link).round(2)
     array([18.31, 33.88])
     """
-    found = get_model(model) if isinstance(model, str) else model
+    if isinstance(model, str):
+        model = get_model(model)
     if settings:
-        found = found.with_settings(**settings)
+        model = model.with_settings(**settings)
     details = {
         "frequency_ghz": frequency_ghz,
         "length_km": length_km,
@@ -124,12 +130,12 @@ def attenuation(
     if r001_mm_h is None and rain_rate_mm_h is None and rain_curve is None:
         raise InputError("No rain was given. Give r001_mm_h, rain_rate_mm_h or rain_curve.")
     points, shape = _broadcast_points(links, link_shape, percent_time, rain_rate_mm_h)
-    prediction = evaluate(found, points)
-    for reason, at in prediction.gaps.items():
+    prediction = evaluate(model, points)
+    for reason, positions in prediction.gaps.items():
         # NaN everywhere for want of an input is a slip in the call, not an answer.
-        if reason != DRY and at.size == len(points) and not prediction.declined.size:
-            raise InputError(f"{found.name} cannot predict: {reason}. Give that input.")
-    for notice in warnings_at(found, points):
+        if reason != DRY and positions.size == len(points) and not prediction.declined.size:
+            raise InputError(f"{model.name} cannot predict: {reason}. Give that input.")
+    for notice in warnings_at(model, points):
         warn(notice[len(notices.WARNING_PREFIX) :])  # Python prints a "Warning: " of its own.
     values = prediction.with_dry()
     if not values.flags.writeable:  # The model returned one of its read-only inputs.
@@ -148,7 +154,8 @@ def _broadcast_points(
     if rain_rate_mm_h is not None:
         rain = quantities.checked("rain_rate_mm_h", rain_rate_mm_h, allow_missing=True)
         given["rain_rate_mm_h"] = rain
-    shape = common_shape({"the links": link_shape} | {n: a.shape for n, a in given.items()})
+    shapes = {name: values.shape for name, values in given.items()}
+    shape = common_shape({"the links": link_shape} | shapes)
     link_index = np.broadcast_to(np.arange(len(links)).reshape(link_shape), shape).ravel()
     per_point = {name: np.broadcast_to(values, shape).ravel() for name, values in given.items()}
     return Points(links, link_index, **per_point), shape

@@ -1,4 +1,11 @@
-"""Finding models: the built-in ones, those of installed packages, and those of plugin files."""
+"""Finding models: the built-in ones, those of installed packages, and those of plugin files.
+
+They are loaded in that order, and all in the same way: a built-in model is a plugin file in
+`models/`. A plugin that fails to load is recorded as a failure, and the others still run.
+
+A name belongs to the first model that takes it, with two exceptions. A file that the user names
+replaces its own installed copy, and a plugin keeps a name that became built in after release 0.1.0.
+"""
 
 import ast
 import hashlib
@@ -18,7 +25,8 @@ from types import ModuleType
 
 import pandas as pd
 
-from fadebench.registry.model import Model, collecting, describe_error
+from fadebench.registry.model import Model, collecting
+from fadebench.registry.plugin_faults import describe_error
 from fadebench.support import notices
 from fadebench.support.errors import (
     InputError,
@@ -54,24 +62,25 @@ class Registry:
     asked: set[str] = field(default_factory=set)
     installed: set[str] = field(default_factory=set)
 
-    def add(self, found: Model, origin: str) -> None:
+    def add(self, model: Model, origin: str) -> None:
         """Register a model, unless one of its names is taken by a model that does not give way."""
-        for name in (found.name, *found.aliases):
+        for name in (model.name, *model.aliases):
             if name in self.origins:
                 self._take_over(name, origin)
             self.origins[name] = origin
-        self.models[found.name] = found
+        self.models[model.name] = model
 
-    def is_free_for(self, found: Model) -> bool:
+    def is_free_for(self, model: Model) -> bool:
         """Whether a model that is given in Python needs registering, and can be registered."""
-        if found.name not in self.origins:
+        if model.name not in self.origins:
             return True
-        return self._is_later_built_in(found.name) and not is_built_in(found)
+        return self._is_later_built_in(model.name) and not is_built_in(model)
 
     def _is_later_built_in(self, name: str) -> bool:
         return name in LATER_NAMES and self.origins[name] == BUILT_IN
 
     def _take_over(self, name: str, origin: str) -> None:
+        """Free a name for a model from `origin`, or refuse."""
         holder = self.origins[name]
         # An author has the model installed, and names the file that is being edited.
         is_working_copy = holder in self.installed and origin in self.asked
@@ -93,13 +102,14 @@ class Registry:
 
     def get(self, name: str) -> Model:
         """The model with this name or alias."""
-        for found in self.models.values():
-            if name == found.name or name in found.aliases:
-                return found
+        for model in self.models.values():
+            if name == model.name or name in model.aliases:
+                return model
         raise unknown("model", name, self.origins)
 
 
 def _private_name(path: Path) -> str:
+    """A module's name that no installed package, and no other plugin of the same name, can have."""
     return f"fadebench_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
 
 
@@ -121,9 +131,9 @@ def _run_file(path: Path) -> list[Model]:
         return _run_in_package(path.resolve())
     module = sys.modules[_private_name(path)] = ModuleType(_private_name(path))
     module.__file__ = str(path)
-    with _importable(path.resolve().parent), collecting() as found, redirect_stdout(sys.stderr):
+    with _importable(path.resolve().parent), collecting() as models, redirect_stdout(sys.stderr):
         exec(compile(code, path, "exec"), module.__dict__)
-    return found
+    return models
 
 
 def _run_in_package(path: Path) -> list[Model]:
@@ -142,22 +152,22 @@ def _run_in_package(path: Path) -> list[Model]:
     parts = path.relative_to(top.parent).with_suffix("").parts
     name = ".".join([private, *(part for part in parts if part != "__init__")])
     importlib.invalidate_caches()
-    with _importable(path.parent, top.parent), collecting() as found, redirect_stdout(sys.stderr):
+    with _importable(path.parent, top.parent), collecting() as models, redirect_stdout(sys.stderr):
         importlib.import_module(name)
     # The package's other files declare their own models, and may be plugins themselves.
-    return [each for each in found if each.learner or each.function.__module__ == name]
+    return [model for model in models if model.learner or model.function.__module__ == name]
 
 
 @cache
 def built_in_models() -> tuple[Model, ...]:
     """The models of the built-in folder, loaded once."""
-    return tuple(found for path in _plugin_files(bundled("models")) for found in _run_file(path))
+    return tuple(model for path in _plugin_files(bundled("models")) for model in _run_file(path))
 
 
 def is_built_in(model: Model) -> bool:
     """Whether a model is one of ours, and not a refit or a user's own under the same name."""
     return any(
-        (model.name, model.function) == (own.name, own.function) for own in built_in_models()
+        model.name == ours.name and model.function == ours.function for ours in built_in_models()
     )
 
 
@@ -173,15 +183,17 @@ def consensus_members() -> list[Model]:
 
 
 def _plugin_files(given: PathLike) -> list[Path]:
-    if (found := matching(given)) != [given]:
-        return [file for each in found for file in _plugin_files(each)]
+    """The files that a name stands for: itself, a folder's, or those that a pattern matches."""
+    matches = matching(given)
+    if matches != [given]:
+        return [file for match in matches for file in _plugin_files(match)]
     path = Path(given)
     if path.is_file():
         return [path]
-    files = [p for p in sorted(path.glob("*.py")) if not p.name.startswith(("_", "."))]
+    files = [file for file in sorted(path.glob("*.py")) if not file.name.startswith(("_", "."))]
     if not files:
         raise InputError(
-            f"--plugin {path}: no such file, nor a folder of .py files, nor an installed module. "
+            f"The plugin {path} is no file, nor a folder of .py files, nor an installed module. "
             "Check the name."
         )
     return files
@@ -190,8 +202,10 @@ def _plugin_files(given: PathLike) -> list[Path]:
 def _models_in(loaded: object) -> list[Model]:
     """An entry point names a model, a list of models, or a module that holds either."""
     members = vars(loaded).values() if inspect.ismodule(loaded) else [loaded]
-    items = (i for m in members for i in (m if isinstance(m, list | tuple) else [m]))
-    return [item for item in items if isinstance(item, Model)]
+    candidates: list[object] = []
+    for member in members:
+        candidates += member if isinstance(member, list | tuple) else [member]
+    return [candidate for candidate in candidates if isinstance(candidate, Model)]
 
 
 def _from_entry_point(point: EntryPoint) -> list[Model]:
@@ -213,51 +227,60 @@ def _is_module(given: str) -> bool:
 
 
 def _load(registry: Registry, origin: str, load: Callable[[], list[Model]]) -> None:
+    """Register the models of one plugin, or record why it has none."""
     try:
-        found = load()
+        models = load()
     except (Exception, SystemExit) as error:
         registry.failures[origin] = warn_of_failure(
             f"{origin} failed to load: {describe_error(error)}"
         )
         return
-    if not found:
+    if not models:
         registry.failures[origin] = warn_of_failure(
             f"{origin} declares no model. Decorate a function with @fadebench.model(NAME), "
             "or start the name of a helper file with an underscore."
         )
-    for each in found:
-        if each not in registry.models.values():
-            registry.add(each, origin)
-        elif origin in registry.asked and not is_built_in(each):  # It was installed as well.
-            registry.origins[each.name] = origin
+    for model in models:
+        if model not in registry.models.values():
+            registry.add(model, origin)
+        elif origin in registry.asked and not is_built_in(model):  # It was installed as well.
+            registry.origins[model.name] = origin
 
 
 def discover(plugins: Iterable[PathLike | Model] = ()) -> Registry:
     """Load the built-in models, those of installed packages, and the plugins given."""
     registry = Registry()
-    for found in built_in_models():
-        registry.add(found, BUILT_IN)
-    points = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name)
-    for point in points:
-        registry.installed.add(origin := f"entry point {point.name}")
+    for model in built_in_models():
+        registry.add(model, BUILT_IN)
+    installed = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name)
+    for point in installed:
+        origin = f"entry point {point.name}"
+        registry.installed.add(origin)
         _load(registry, origin, partial(_from_entry_point, point))
     for plugin in plugins:
-        if isinstance(plugin, Model):
-            if plugin not in registry.models.values():
-                registry.add(plugin, "Python")
-        elif own := [point for point in points if _is_installed_as(point, plugin)]:
-            registry.asked |= {f"entry point {point.name}" for point in own}
-        elif not Path(plugin).exists() and _is_module(str(plugin)):
-            registry.asked.add(origin := f"module {plugin}")
-            module = EntryPoint(str(plugin), str(plugin), ENTRY_POINT_GROUP)
-            _load(registry, origin, partial(_from_entry_point, module))
-        else:
-            for path in _plugin_files(plugin):
-                if not any(path.samefile(seen) for seen in registry.files):
-                    registry.files.append(path)
-                    registry.asked.add(str(path))
-                    _load(registry, str(path), partial(_run_file, path))
+        if not isinstance(plugin, Model):
+            _load_named(registry, plugin, installed)
+        elif plugin not in registry.models.values():
+            registry.add(plugin, "Python")
     return registry
+
+
+def _load_named(registry: Registry, plugin: PathLike, installed: list[EntryPoint]) -> None:
+    """Load what a user has named: an installed package, a module, or else files."""
+    named_points = [point for point in installed if _is_installed_as(point, plugin)]
+    if named_points:  # They are loaded already.
+        registry.asked |= {f"entry point {point.name}" for point in named_points}
+    elif not Path(plugin).exists() and _is_module(str(plugin)):
+        origin = f"module {plugin}"
+        registry.asked.add(origin)
+        module = EntryPoint(str(plugin), str(plugin), ENTRY_POINT_GROUP)
+        _load(registry, origin, partial(_from_entry_point, module))
+    else:
+        for path in _plugin_files(plugin):
+            if not any(path.samefile(loaded) for loaded in registry.files):
+                registry.files.append(path)
+                registry.asked.add(str(path))
+                _load(registry, str(path), partial(_run_file, path))
 
 
 def _is_installed_as(point: EntryPoint, plugin: PathLike) -> bool:
@@ -284,13 +307,13 @@ def get_model(name: str, *, plugins: Plugins = (), built_in: bool = False) -> Mo
     Model
         The model, which can be given to any function that takes a model's name.
     """
-    own = {each: found for found in built_in_models() for each in (found.name, *found.aliases)}
-    if name in own and (built_in or name not in LATER_NAMES):
-        return own[name]  # With no search of the installed packages, which is slow.
+    ours = {alias: model for model in built_in_models() for alias in (model.name, *model.aliases)}
+    if name in ours and (built_in or name not in LATER_NAMES):
+        return ours[name]  # With no search of the installed packages, which is slow.
     if built_in:
-        raise unknown("built-in model", name, own)
+        raise unknown("built-in model", name, ours)
     with warnings.catch_warnings():
-        if name in own:  # The caller may be an installed plugin that is still being imported.
+        if name in ours:  # The caller may be an installed plugin that is still being imported.
             warnings.simplefilter("ignore", PluginWarning)
         registry = discover(listed(plugins))
     if name not in registry.origins and registry.failures:
@@ -315,14 +338,14 @@ def list_models(*, plugins: Plugins = ()) -> pd.DataFrame:
     registry = discover(listed(plugins))
     facts = ("name", "aliases", "summary", "reference", "evidence", "fitted_on", "ranges")
     frame = pd.DataFrame(
-        {fact: getattr(found, fact) for fact in facts}
+        {fact: getattr(model, fact) for fact in facts}
         | {
-            "coefficients": found.coefficients,
-            "options": {k: v for k, v in found.parameters.items() if k not in found.coefficients},
+            "coefficients": model.coefficients,
+            "options": {k: v for k, v in model.parameters.items() if k not in model.coefficients},
             "origin": registry.origins[name],
-            "label": found.label or name,
+            "label": model.label or name,
         }
-        for name, found in registry.models.items()
+        for name, model in registry.models.items()
     )
     frame.attrs["failures"] = registry.failures
     return frame

@@ -1,275 +1,50 @@
-"""A prediction model, and the decorator that declares one."""
+"""A prediction model, and the decorator that declares one.
 
-import importlib
+A model is a function from `Points` to attenuation in dB. Its keyword arguments are its *settings*:
+those with a number as their default are *coefficients*, which can be fitted, and the rest are
+options. Every model also has the setting `overall_factor`, which multiplies its attenuation.
+
+All else that the harness needs to know, the model declares: its source, its ranges, how it is
+fitted and how it is inverted. `declarations.py` reads the last two.
+"""
+
 import inspect
 import math
 import re
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cache
 from numbers import Real
-from pathlib import Path
-from traceback import extract_tb
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from fadebench.arrays import Bools, Floats
-from fadebench.databank.bank import Databank
-from fadebench.databank.load import load_databank
-from fadebench.databank.points import Points, inputs_read
-from fadebench.databank.schema import MADE_FROM
+from fadebench.databank.points import Points
+from fadebench.registry.plugin_faults import as_attenuation, describe_error
+from fadebench.registry.training import RANGED_INPUTS, Learner, Training
 from fadebench.support.errors import InputError, PluginError, choose
-from fadebench.support.notices import Notice
 
-Marks = NDArray[np.uint64]
-# The inputs that a model may have a range for, each with how a range of it is written.
-RANGED = {
-    "frequency_ghz": "{} GHz",
-    "length_km": "{} km",
-    "percent_time": "{} %",
-    "rain_rate_mm_h": "rain of {} mm/h",
-    "r001_mm_h": "R01 of {} mm/h",
-}
+FACTOR = "overall_factor"
+TABLE_FITTER = "table"
+KANTOR_INVERSION = "kantor"
+# What a model may declare, each with the settings that the harness then drives.
+_FITTERS = {"coefficients": (), TABLE_FITTER: ("table", "falling")}
+_INVERSIONS = {"numerical": (), KANTOR_INVERSION: ("percentage_law",)}
 
-
-def link_sources(bank: Databank) -> pd.Series:
-    """The fingerprints of each link's raw files: its own if it has them, or else the databank's."""
-    own = bank.links.reindex(columns=[MADE_FROM])[MADE_FROM]
-    return own.astype(object).fillna(bank.about.source_id).astype(str)
-
-
-def link_marks(bank: Databank) -> Marks:
-    """Two fingerprints a link: frequency and length with its name, and with its deepest fade.
-
-    Either survives export and import; the second also survives renaming.
-    """
-    measured = bank.curves("attenuation_db")
-    deepest = np.zeros(len(bank.links))
-    np.maximum.at(deepest, measured.link, measured.value)
-    frequency, length, fade = (
-        np.asarray(values, np.float32).view(np.uint32).astype(np.uint64)
-        for values in (bank.links.frequency_ghz, bank.links.length_km, deepest)
-    )
-    names = np.array([zlib.crc32(name.encode()) for name in bank.links.link_id.tolist()], np.uint64)
-    # Multiplying by a large odd number mixes the bits. Coefficient files store these marks.
-    odd = np.uint64(0x9E3779B97F4A7C15)
-    path = (frequency << np.uint64(32) | length) * odd
-    return np.stack([(path ^ names) * odd, (path ^ fade << np.uint64(32)) * odd], axis=1)
-
-
-class FoldFits(NamedTuple):
-    """The settings fitted on the whole of the data, and those fitted without each of some folds."""
-
-    whole: Mapping[str, Any]
-    settings: list[Mapping[str, Any]]
-    folds: int
-
-
-@dataclass(frozen=True, eq=False)
-class Training:
-    """The data behind refitted coefficients. `about` is its databank's summary and options.
-
-    `verdict` is what the refit found when it was made. A short fit rests on R01 or the percentage,
-    and has less than a year's rain behind it.
-    """
-
-    about: Mapping[str, Any]
-    marks: Marks
-    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    fold_fits: FoldFits | None = None
-    verdict: str = ""
-    is_short_fit: bool = False
-    had_other_days: bool = False  # Whether its validation held out days.
-
-    @property
-    def is_untested(self) -> bool:
-        """Whether the fit may have learned no more than the shape of a few days' rain curve."""
-        return self.is_short_fit and not self.had_other_days
-
-    def links_seen(self, bank: Databank) -> Bools:
-        """The links of a databank that reached the fit."""
-        return np.asarray(np.isin(link_marks(bank), self.marks).any(axis=1))
-
-    def same_source(self, bank: Databank) -> Bools:
-        """The links of a databank that were made from the measurements behind the fit."""
-        fitted, sources = {*str(self.about.get("source_id", "")).split()}, link_sources(bank)
-        shared = [ids for ids in sources.unique() if fitted & {*ids.split()}]
-        return sources.isin(shared).to_numpy()
-
-    def describe(self) -> str:
-        """Where the coefficients come from, with what limits their use."""
-        flags = " ".join(map(str, self.about.get("flags", ())))
-        return f"{self.about.get('name', 'an unnamed databank')}. {flags}".strip()
-
-    def ranges_in_words(self) -> str:
-        """'18 to 39 GHz, 2 to 15 km' and so on."""
-        spans = {n: dict.fromkeys(f"{end:.3g}" for end in ends) for n, ends in self.ranges.items()}
-        return ", ".join(RANGED[name].format(" to ".join(ends)) for name, ends in spans.items())
-
-
-def training_on(
-    bank: Databank, points: Points, used: Bools, censored: Bools, flags: list[Notice]
-) -> Training:
-    """The record of a fit on the `used` points. Only exact ones pin a fit, and so set its range."""
-    ranges = {}
-    for name in RANGED:
-        values = points[name][used & ~censored]
-        if (known := values[np.isfinite(values)]).size:
-            ranges[name] = (float(known.min()), float(known.max()))
-    seen = np.unique(points.link_index[used])
-    return Training(bank.summary() | {"flags": flags}, link_marks(bank)[seen].ravel(), ranges)
-
-
-@cache
-def built_in_training(name: str) -> Training:
-    """The whole of a built-in databank as training data."""
-    bank = load_databank(name)
-    return Training(bank.summary(), link_marks(bank).ravel())
-
-
-_OURS = ("<", str(Path(__file__).parents[1] / "registry"), str(Path(importlib.__file__).parent))
-_MATH = "inputs are arrays, so use NumPy: np.exp(x), not math.exp(x) or float(x)."
-_IF = "inputs are arrays, so use np.where(x > 7, a, b) for `if`, and np.minimum for min."
-_IN_PLACE = "inputs are read-only, so write x = x * 2 and not x *= 2, or edit x.copy()."
-# The slips of someone who writes a formula for one link at a time, by the error and its code.
-_HINTS = (
-    (TypeError, r"\b(math\.\w+|float|int|exp|log|log10|sqrt|pow)\(", _MATH),
-    (ValueError, r"([-+*/]|\]\s*)=(?!=)", _IN_PLACE),
-    (ValueError, r"\b(if|elif|while|and|or|not)\b|(?<![.\w])(min|max)\(", _IF),
-)
-
-
-def describe_error(error: BaseException) -> str:
-    """An exception in a plugin, with the line of the plugin where it arose."""
-    text = f"{type(error).__name__}: {error}"
-    frames = [f for f in extract_tb(error.__traceback__) if not f.filename.startswith(_OURS)]
-    if not frames:
-        return text
-    text += f" ({frames[0].filename}, line {frames[0].lineno})"
-    code = [f.line or "" for f in frames if f.filename == frames[0].filename][-1]
-    for kind, slip, hint in () if code.startswith("raise") else _HINTS:
-        if type(error) is kind and re.search(slip, code):
-            return f"{text}. Hint: {hint}"
-    return text
-
-
-def as_attenuation(name: str, result: Any, points: Points) -> Floats:
-    """One float for each point, in the order of the points."""
-    try:
-        values = np.asanyarray(result)
-    except (TypeError, ValueError):  # Such as lists of unequal lengths.
-        values = np.empty(0, object)
-    if values.dtype.kind not in "fiu" or values.shape != (len(points),):
-        got = "None" if result is None else f"{values.dtype} of shape {values.shape}"
-        raise PluginError(
-            f"{name} returned {got}. It must return one real number per point, "
-            f"of shape ({len(points)},)."
-        )
-    if isinstance(result, pd.Series):
-        values = values[_order_of(name, result.index, points)]
-    return np.asarray(np.ma.filled(values.astype(float, copy=False), np.nan))
-
-
-def _order_of(name: str, index: pd.Index, points: Points) -> Any:
-    """Sorting or grouping a frame moves its rows, and only the index tells where they belong."""
-    parts = [index.get_level_values(part).to_numpy() for part in range(index.nlevels)]
-    labels = [points.link_index, *(points[n] for n in inputs_read(points) - {"rain_curves"})]
-
-    def is_an_input(part: Any) -> bool:
-        return any(np.array_equal(part, label) for label in labels)
-
-    if isinstance(index, pd.RangeIndex) and index.step > 0:
-        return slice(None)
-    if all(map(is_an_input, parts)):  # Labelled by link, say, and still in order.
-        return slice(None)
-    positions = parts[-1]  # `groupby.apply` puts its keys before the rows' own index.
-    if positions.dtype.kind in "iu" and (np.sort(positions) == np.arange(len(points))).all():
-        return np.argsort(positions)
-    raise PluginError(
-        f"{name} returned a Series whose index does not tell which point each value is for. "
-        "Keep the index 0, 1, 2 ... of the points, or return an array in their order."
-    )
-
-
-_NAME = re.compile(r"[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?")
-FACTOR = "overall_factor"  # A setting that every model has, whatever its function takes.
-_declared: ContextVar[list["Model"] | None] = ContextVar("declared_models", default=None)
+_VALID_NAME = re.compile(r"[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?")
+_being_collected: ContextVar[list["Model"] | None] = ContextVar("declared_models", default=None)
 
 
 def check_name(name: object) -> None:
-    """Refuse a name that could not be given to --models."""
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
+    """Refuse a name that could not stand in a list of names separated by commas."""
+    if not isinstance(name, str) or not _VALID_NAME.fullmatch(name):
         raise InputError(
             f"{name!r} cannot name a model. Give text without commas, as in "
             '@fadebench.model("my-model").'
         )
-
-
-class Fold(NamedTuple):
-    """An estimator, and which rows of `X` were `held_out` of its training in one `repeat`."""
-
-    repeat: int
-    held_out: Bools
-    estimator: Any
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Learning:
-    """What `Ranking.learning` returns. Rows are the scored points that have every feature.
-
-    Attributes
-    ----------
-    X : DataFrame
-        The features. Estimators are given them as an array, in this order.
-    y : ndarray
-        ln of the measured path factor A/(k Rp^alpha d).
-    groups : ndarray
-        Each row's site.
-    weights : ndarray
-        Each row's weight in rho_V.
-    censored : array of bool
-        Where `y` is a lower bound. Each fold replaces those by what it expects above them.
-    folds : list of named tuples
-        Each has its `repeat`, a mask of the rows that it `held_out`, and its fitted `estimator`,
-        which is None where too few points were left to train it.
-    """
-
-    X: pd.DataFrame
-    y: Floats
-    groups: NDArray[Any]
-    weights: Floats
-    censored: Bools
-    folds: list[Fold]
-
-    def __repr__(self) -> str:
-        return (
-            f"<Learning: {len(self.X)} rows, {self.X.shape[1]} features, {len(self.folds)} folds>"
-        )
-
-
-class Learner(Protocol):
-    """What trains a learned model. `fitting/learning.py` has the one that there is."""
-
-    def untrained(self, model: "Model") -> "Model":
-        """The model without any training."""
-
-    def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
-        """The model, trained on some points of a `scoring.sample.Sample`."""
-
-    def limits(self, model: "Model", sample: Any) -> list[Notice]:
-        """What of a sample its training cannot make use of."""
-
-    def learning(
-        self, model: "Model", sample: Any, folds: Iterable[tuple[int, Bools]], *, seed: int
-    ) -> Learning:
-        """The data, and an estimator for each repeat and its held-out points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,6 +77,10 @@ class Model:
         Set by `learned`: what trains it.
     label : str
         What tables and figures call it. Without one they use its name.
+    fitter : str, optional
+        How it is refitted; see `model`.
+    inversion : str, optional
+        How `transform` solves it for the rain; see `model`.
     """
 
     name: str
@@ -316,6 +95,8 @@ class Model:
     training: Training | None = None
     learner: Learner | None = None
     label: str = ""
+    fitter: str | None = None
+    inversion: str | None = None
 
     @property
     def summary(self) -> str:
@@ -325,8 +106,12 @@ class Model:
     @property
     def parameters(self) -> dict[str, Any]:
         """Every keyword argument and its current value."""
-        arguments = list(inspect.signature(self.function).parameters.values())[1:]
-        defaults = {a.name: a.default for a in arguments if a.default is not a.empty}
+        after_points = list(inspect.signature(self.function).parameters.values())[1:]
+        defaults = {
+            argument.name: argument.default
+            for argument in after_points
+            if argument.default is not argument.empty
+        }
         return defaults | dict(self.settings)
 
     @property
@@ -352,38 +137,43 @@ class Model:
         Model
             A copy.
         """
-        known = self.parameters | {FACTOR: 1.0}
+        current = self.parameters | {FACTOR: 1.0}
+        numeric = {*self.coefficients, FACTOR}
         for name, value in settings.items():
-            choose(f"setting of {self.name}", name, known)
-            is_number = name in self.coefficients or name == FACTOR
-            if is_number and not (isinstance(value, Real) and math.isfinite(value)):
+            choose(f"setting of {self.name}", name, current)
+            if name in numeric and not (isinstance(value, Real) and math.isfinite(value)):
                 raise InputError(f"{self.name}: {name} must be a finite number, not {value!r}.")
             if name == FACTOR and value <= 0:
                 raise InputError(f"{self.name}: {name} must be above 0, not {value!r}.")
-            if isinstance(known[name], bool) and not isinstance(value, bool):
+            if isinstance(current[name], bool) and not isinstance(value, bool):
                 raise InputError(f"{self.name}: {name} must be true or false, not {value!r}.")
         return replace(self, settings={**self.settings, **settings})
 
     def __call__(self, points: Points, **settings: Any) -> Floats:
         """Attenuation in dB at each point. Raises PluginError if the function misbehaves."""
-        arguments, factor = {**self.settings, **settings}, None
+        arguments = {**self.settings, **settings}
+        factor = None
         if FACTOR in arguments and FACTOR not in inspect.signature(self.function).parameters:
             factor = arguments.pop(FACTOR)
+        attenuation_db = as_attenuation(self.name, self._run(points, arguments), points)
+        return attenuation_db if factor is None else factor * attenuation_db
+
+    def _run(self, points: Points, arguments: dict[str, Any]) -> Any:
+        """Call the function, and put the blame for any error where it belongs."""
         try:
+            # What a plugin prints must not end up inside a result in JSON or CSV.
             with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
-                result = self.function(points, **arguments)
+                return self.function(points, **arguments)
         except MemoryError:  # The machine's fault, and not the model's.
             raise
         except PluginError as error:
             raise PluginError(f"{self.name} {error}") from error
         except InputError as error:
-            if self.settings:
+            if self.settings:  # The model refuses a value that the user has set.
                 raise InputError(f"{self.name}: {error}") from None
             raise PluginError(f"{self.name} raised {describe_error(error)}") from error
         except (Exception, SystemExit) as error:
             raise PluginError(f"{self.name} raised {describe_error(error)}") from error
-        values = as_attenuation(self.name, result, points)
-        return values if factor is None else factor * values
 
     def outside(self, points: Points) -> Bools:
         """Where points lie outside the model's stated ranges, or those that it was fitted on.
@@ -398,11 +188,11 @@ class Model:
         array of bool
             A value for each point.
         """
-        result = np.zeros(len(points), bool)
-        fitted = self.training.ranges if self.training else {}
-        for name, (low, high) in (*self.ranges.items(), *fitted.items()):
-            result |= (points[name] < low) | (points[name] > high)
-        return result
+        is_outside = np.zeros(len(points), bool)
+        fitted_ranges = self.training.ranges if self.training else {}
+        for name, (low, high) in (*self.ranges.items(), *fitted_ranges.items()):
+            is_outside |= (points[name] < low) | (points[name] > high)
+        return is_outside
 
 
 def model(
@@ -415,6 +205,8 @@ def model(
     aliases: Sequence[str] = (),
     bounds: Mapping[str, tuple[float, float]] | None = None,
     label: str = "",
+    fitter: str | None = None,
+    inversion: str | None = None,
 ) -> Callable[[Callable[..., Any]], Model]:
     """Declare a function as a model.
 
@@ -441,6 +233,14 @@ def model(
         (low, high) for coefficients, within which a refit must stay.
     label : str
         What tables and figures call it, such as "ITU-R P.530-17". The default is its name.
+    fitter : {"coefficients", "table"}, optional
+        How `refit` fits it. The default fits its numeric keyword arguments. "table" is for the
+        model of Livieratos et al.: c1, c2 and c3 are regressed at each percentage, and handed to
+        the keyword arguments `table` and `falling`.
+    inversion : {"numerical", "kantor"}, optional
+        How `transform` finds the rain behind a fade. The default solves the model numerically.
+        "kantor" is the method of Kántor et al. for P.530. It needs a keyword argument
+        `percentage_law`, without which the model gives A01 at every percentage.
 
     Returns
     -------
@@ -457,27 +257,53 @@ def model(
     6.0
     """
     aliases = (aliases,) if isinstance(aliases, str) else tuple(aliases)
-    for each in (name, *aliases):
-        check_name(each)
-
-    def spans(given: Mapping[str, Any], what: str, valid: Any) -> dict[str, tuple[float, float]]:
-        found = {choose(what, key, valid): (float(a), float(b)) for key, (a, b) in given.items()}
-        if not all(low < high for low, high in found.values()):
-            raise InputError(f"{name}: give each {what} as (low, high), with low below high.")
-        return found
+    for name_or_alias in (name, *aliases):
+        check_name(name_or_alias)
 
     def declare(function: Callable[..., Any]) -> Model:
-        plain = Model(name, function, aliases, reference, evidence, fitted_on, label=str(label))
-        stated = spans(ranges or {}, "range", RANGED)
-        limits = spans(bounds or {}, "bounded coefficient", plain.coefficients)
-        return declared(replace(plain, ranges=stated, bounds=limits))
+        bare = Model(name, function, aliases, reference, evidence, fitted_on, label=str(label))
+        checked = replace(
+            bare,
+            ranges=_checked_limits(name, "range", ranges or {}, RANGED_INPUTS),
+            bounds=_checked_limits(name, "bounded coefficient", bounds or {}, bare.coefficients),
+            fitter=_checked_choice(bare, "fitter", fitter, _FITTERS),
+            inversion=_checked_choice(bare, "inversion", inversion, _INVERSIONS),
+        )
+        return declared(checked)
 
     return declare
 
 
+def _checked_limits(
+    model_name: str, noun: str, given: Mapping[str, Any], valid_names: Iterable[str]
+) -> dict[str, tuple[float, float]]:
+    limits = {
+        choose(noun, name, valid_names): (float(low), float(high))
+        for name, (low, high) in given.items()
+    }
+    if not all(low < high for low, high in limits.values()):
+        raise InputError(f"{model_name}: give each {noun} as (low, high), with low below high.")
+    return limits
+
+
+def _checked_choice(
+    model: Model, noun: str, choice: str | None, needed_settings: Mapping[str, tuple[str, ...]]
+) -> str | None:
+    if choice is None:
+        return None
+    for setting in needed_settings[choose(noun, choice, needed_settings)]:
+        if setting not in model.parameters:
+            raise InputError(
+                f'{model.name}: {noun}="{choice}" needs the keyword argument {setting}. Add that '
+                f"to the function, or leave out {noun}."
+            )
+    return choice
+
+
 def declared(new: Model) -> Model:
     """Hand a model to the plugin file that is being loaded, if one is."""
-    if (collected := _declared.get()) is not None:
+    collected = _being_collected.get()
+    if collected is not None:
         collected.append(new)
     return new
 
@@ -485,9 +311,9 @@ def declared(new: Model) -> Model:
 @contextmanager
 def collecting() -> Iterator[list[Model]]:
     """Gather the models that are declared within the block."""
-    found: list[Model] = []
-    token = _declared.set(found)
+    collected: list[Model] = []
+    token = _being_collected.set(collected)
     try:
-        yield found
+        yield collected
     finally:
-        _declared.reset(token)
+        _being_collected.reset(token)

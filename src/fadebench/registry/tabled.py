@@ -1,4 +1,12 @@
-"""Models that enter by a table of their predictions, and are then scored like any other."""
+"""Models that enter by a table of their predictions, and are then scored like any other.
+
+An author may have a model in another language, or only its published numbers. Each row of the
+table is matched to a point of the databank by link and percentage. The model's "function" then
+looks its values up, so the same rules of coverage and gaps hold as for a formula.
+
+A table that repeats the links' inputs is checked against them, since predictions for other inputs
+would get a score that means nothing.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +24,7 @@ from fadebench.readers.tables.predictions import INPUTS, KEYS, PredictionTable, 
 from fadebench.readers.tables.table import BadRowsError, Problem
 from fadebench.registry.model import Model, check_name
 from fadebench.support import counts, notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, matching
@@ -24,7 +33,9 @@ from fadebench.support.text import count, listed, some, together
 
 # A model that is a function has a point excused where one of these is lacking, if it reads it.
 _MAY_BE_LACKING = ("rain_rate_mm_h", "r001_mm_h", "weibull_shape", "latitude_deg")
-_ROUNDING, _RAIN_ROUNDING_MM_H = 0.02, 0.06  # An author may have rounded the inputs.
+# An author may have rounded the inputs: by this share, and rain to one decimal.
+_ROUNDING = 0.02
+_RAIN_ROUNDING_MM_H = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +69,8 @@ def is_tabled(model: Model) -> bool:
 
 def tabled_flags(models: Iterable[Model]) -> list[Notice]:
     """What cannot be known of such models."""
-    if not (names := [model.name for model in models if is_tabled(model)]):
+    names = [model.name for model in models if is_tabled(model)]
+    if not names:
         return []
     text = (
         f"From a table of predictions: {together(names)}. fadebench cannot know what such a model "
@@ -68,11 +80,11 @@ def tabled_flags(models: Iterable[Model]) -> list[Notice]:
 
 
 class Tables(NamedTuple):
-    """Tables that have been read. `beside` are other databanks that they are scored on too."""
+    """Tables that have been read. They are also scored on the `other_databanks`."""
 
     tables: list[PredictionTable]
     files: list[Path]
-    beside: tuple[Databank, ...] = ()
+    other_databanks: tuple[Databank, ...] = ()
 
 
 Predictions: TypeAlias = Tables | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
@@ -86,14 +98,15 @@ def open_tables(given: Predictions, banks: list[Databank], table: TableOptions |
     frames = [item for item in items if isinstance(item, pd.DataFrame)]
     named = (item for item in items if not isinstance(item, pd.DataFrame))
     files = list(dict.fromkeys(Path(path) for item in named for path in matching(item)))
-    theirs = {name for bank in banks for name in (*bank.links, *bank.rows)}
-    options = table or TableOptions()
-    read = [each for item in (*frames, *files) for each in read_predictions(item, options, theirs)]
-    return Tables(read, files)
+    databank_columns = {name for bank in banks for name in (*bank.links, *bank.rows)}
+    tables: list[PredictionTable] = []
+    for source in (*frames, *files):
+        tables += read_predictions(source, table or TableOptions(), databank_columns)
+    return Tables(tables, files)
 
 
 @dataclass
-class Matched:
+class TabledModels:
     """The models of some tables on one databank, and what became of the tables' rows."""
 
     models: list[Tabled] = field(default_factory=list)
@@ -101,81 +114,100 @@ class Matched:
     row_counts: list[RowCount] = field(default_factory=list)
 
 
-def matched_to(bank: Databank, given: Tables) -> Matched:
+def matched_to(bank: Databank, given: Tables) -> TabledModels:
     """Find each row's point. A model may have its rows in several tables."""
-    found, parts = Matched(), dict[str, list[pd.DataFrame]]()
+    matched = TabledModels()
     if not given.tables:
-        return found
-    own_points = pd.MultiIndex.from_arrays(
+        return matched
+    bank_points = pd.MultiIndex.from_arrays(
         [bank.links.link_id.to_numpy(object)[bank.rows.link], bank.rows.percent_time]
     )
-    for table in (_respelled(each, bank) for each in given.tables):
-        at = own_points.get_indexer(pd.MultiIndex.from_frame(table.points[list(KEYS)]))
-        is_for_bank = _is_for(bank, table, given.beside)
-        used = is_for_bank & (at >= 0)
-        _refuse_other_inputs(table, table.points[used], bank.points(at[used]), bank.name)
-        found.notes += [*table.notes, *_unmatched(bank, table, is_for_bank & ~used)]
-        own, *others = table.counts
-        found.row_counts += [counts.less(own, {Reason.NO_POINT: int((~used).sum())}), *others]
+    rows_by_model: dict[str, list[pd.DataFrame]] = {}
+    for as_read in given.tables:
+        table = _with_databank_spelling(as_read, bank)
+        bank_row = bank_points.get_indexer(pd.MultiIndex.from_frame(table.points[list(KEYS)]))
+        is_for_bank = _rows_meant_for(bank, table, given.other_databanks)
+        is_used = is_for_bank & (bank_row >= 0)
+        _refuse_other_inputs(
+            table, table.points[is_used], bank.points(bank_row[is_used]), bank.name
+        )
+
+        matched.notes += [*table.notes, *_note_unmatched(bank, table, is_for_bank & ~is_used)]
+        first_count, *other_counts = table.counts
+        unused = {Reason.NO_POINT: int((~is_used).sum())}
+        matched.row_counts += [counts.less(first_count, unused), *other_counts]
         for name, values in table.models.items():
             check_name(name)
             rows = table.points[[*KEYS, "row"]].assign(origin=table.origin, value=values)
-            parts.setdefault(name, []).append(rows[used])
-    for name, own_parts in parts.items():
-        rows = _without_repeats(name, pd.concat(own_parts))
+            rows_by_model.setdefault(name, []).append(rows[is_used])
+
+    for name, parts in rows_by_model.items():
+        rows = _without_repeats(name, pd.concat(parts))
         origin = together(table.origin for table in given.tables if name in table.models)
-        if rows.empty and not given.beside:
+        if rows.empty and not given.other_databanks:
             raise InputError(
                 f"{origin}: no prediction of {name} is at a link and a percentage of {bank.name}. "
                 f"Its links are {some(map(repr, bank.links.link_id))}. Start from the table that "
-                "`fadebench export --blank` writes."
+                f"{_blank_export()} writes."
             )
-        found.models.append(Tabled(name, origin, rows.set_index(list(KEYS)).value))
-    return found
+        matched.models.append(Tabled(name, origin, rows.set_index(list(KEYS)).value))
+    return matched
 
 
-def _respelled(table: PredictionTable, bank: Databank) -> PredictionTable:
+def _blank_export() -> str:
+    return advice("`fadebench export --blank`", in_python="export_databank(blank=True)")
+
+
+def _with_databank_spelling(table: PredictionTable, bank: Databank) -> PredictionTable:
     """A name may have gained a space, or a non-breaking one, on its way through a spreadsheet."""
-    ids, own = table.points.link_id, bank.links.link_id.astype(object)
-    spelling = pd.Series(own.array, own.str.split().str.join(" "))
+    table_ids = table.points.link_id
+    bank_ids = bank.links.link_id.astype(object)
+    spelling = pd.Series(bank_ids.array, bank_ids.str.split().str.join(" "))
     spelling = spelling[~spelling.index.duplicated(keep=False)]
-    mended = ids.str.split().str.join(" ").map(spelling)
-    ids = ids.where(ids.isin(own) | mended.isna(), mended)
+    respelled = table_ids.str.split().str.join(" ").map(spelling)
+    ids = table_ids.where(table_ids.isin(bank_ids) | respelled.isna(), respelled)
     return replace(table, points=table.points.assign(link_id=ids))
 
 
-def _is_for(bank: Databank, table: PredictionTable, beside: tuple[Databank, ...]) -> Bools:
+def _rows_meant_for(bank: Databank, table: PredictionTable, others: tuple[Databank, ...]) -> Bools:
     """The rows that are meant for a databank. The same name may be another link in another."""
-    named, ids = table.points.databank, table.points.link_id
-    if not beside and named.nunique() == 1:  # The databank's file may have been renamed since.
-        return np.ones(len(named), bool)
-    is_open = ~named.isin([each.name for each in (bank, *beside)]) & (bool(beside) | (named == ""))
-    for other in beside:
-        if (both := is_open & ids.isin(bank.links.link_id) & ids.isin(other.links.link_id)).any():
+    named_bank = table.points.databank
+    ids = table.points.link_id
+    if not others and named_bank.nunique() == 1:  # Its file may have been renamed since.
+        return np.ones(len(named_bank), bool)
+    names_none = ~named_bank.isin([scored.name for scored in (bank, *others)])
+    is_unassigned = names_none & (bool(others) | (named_bank == ""))
+    for other in others:
+        is_ambiguous = is_unassigned & ids.isin(bank.links.link_id) & ids.isin(other.links.link_id)
+        if is_ambiguous.any():
+            first = table.points[is_ambiguous].iloc[0]
             raise InputError(
-                f"{table.origin}, row {table.points.row[both].iloc[0]}: link {ids[both].iloc[0]!r} "
-                f"is in {bank.name} and in {other.name}. Add a column headed databank that holds "
-                "one of those names."
+                f"{table.origin}, row {first.row}: link {first.link_id!r} is in {bank.name} and in "
+                f"{other.name}. Add a column headed databank that holds one of those names."
             )
-    return (is_open | (named == bank.name)).to_numpy()
+    return (is_unassigned | (named_bank == bank.name)).to_numpy()
 
 
 def _refuse_other_inputs(
-    table: PredictionTable, rows: pd.DataFrame, own: Points, name: str
+    table: PredictionTable, rows: pd.DataFrame, points: Points, bank_name: str
 ) -> None:
     problems = []
     for column in rows.columns.intersection(INPUTS):
-        slack = _ROUNDING * own[column] + _RAIN_ROUNDING_MM_H * (column == "rain_rate_mm_h")
-        if len(other := rows[np.abs(rows[column] - own[column]) > slack]):
-            cause = f"not the value in {name}, so these predictions are for other inputs"
-            fix = "Predict again from `fadebench export --blank`, or delete the column."
-            found = other[column].tolist()[:50]
-            problems.append(Problem(table.origin, other.row.to_numpy(), column, cause, fix, found))
+        tolerance = _ROUNDING * points[column]
+        if column == "rain_rate_mm_h":
+            tolerance += _RAIN_ROUNDING_MM_H
+        differing = rows[np.abs(rows[column] - points[column]) > tolerance]
+        if len(differing):
+            cause = f"not the value in {bank_name}, so these predictions are for other inputs"
+            fix = f"Predict again from {_blank_export()}, or delete the column."
+            values = differing[column].tolist()[:50]
+            row_numbers = differing.row.to_numpy()
+            problems.append(Problem(table.origin, row_numbers, column, cause, fix, values))
     if problems:
         raise BadRowsError(problems, can_skip=False)
 
 
-def _unmatched(bank: Databank, table: PredictionTable, unmatched: Bools) -> list[Notice]:
+def _note_unmatched(bank: Databank, table: PredictionTable, unmatched: Bools) -> list[Notice]:
     if not unmatched.any():
         return []
     rows = table.points[unmatched]
@@ -188,9 +220,11 @@ def _unmatched(bank: Databank, table: PredictionTable, unmatched: Bools) -> list
 
 
 def _without_repeats(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """A value may be given twice, but a point cannot have two values."""
     rows = rows.dropna(subset="value").drop_duplicates([*KEYS, "value"])
-    if len(again := rows[rows.duplicated(list(KEYS))]):
-        first = again.iloc[0]
+    contradictions = rows[rows.duplicated(list(KEYS))]
+    if len(contradictions):
+        first = contradictions.iloc[0]
         raise InputError(
             f"{first.origin}, row {first.row}: {name} has a second, different value for link "
             f"{first.link_id!r} at {first.percent_time:g} %. Keep one of them."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fadebench.arrays import Floats, Ints
 from fadebench.fitting.result import Refit
+from fadebench.registry.declarations import has_livieratos_table
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.model import FACTOR, Model
 from fadebench.report import figures, tables
@@ -340,7 +341,7 @@ def _thinned(levels: int) -> str:
 
 
 def _coefficients(model: Model) -> pd.DataFrame:
-    if "table" in model.settings:
+    if has_livieratos_table(model) and "table" in model.settings:
         rows = [[f"{level:g}", *own] for level, *own in model.settings["table"]]
         return pd.DataFrame(rows, columns=["% of time", "c1", "c2", "c3"])
     before = {FACTOR: 1.0} | replace(model, settings={}).coefficients

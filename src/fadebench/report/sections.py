@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fadebench.fitting.result import Refit
+from fadebench.registry.declarations import is_like_p530
+from fadebench.registry.model import Model
 from fadebench.report import figures, tables
 from fadebench.report.document import Block, Bullets, Opening, Paragraph, Picture, Section, Table
 from fadebench.report.style import Draw, picture
@@ -372,7 +374,11 @@ def provenance(ranking: Ranking, command: str) -> Section:
     frame = pd.DataFrame(
         {
             "model": m.name
-            + (f" (C0 {m.parameters['c0_form']})" if "c0_form" in m.parameters else ""),
+            + (
+                f" (C0 {m.parameters['c0_form']})"
+                if is_like_p530(m) and "c0_form" in m.parameters
+                else ""
+            ),
             "in print": m.label or m.name,
             "reference": m.reference or "-",
             "evidence": m.evidence or "-",
@@ -387,3 +393,9 @@ def provenance(ranking: Ranking, command: str) -> Section:
         tables.listing("models", caption, frame, labels=5),
     ]
     return Section("Provenance", "The data's credit, the command, and each model's source.", blocks)
+
+
+def _c0_form(model: Model) -> str:
+    """Implementations of P.530 read C0 in two ways, so a report says which was used."""
+    form = model.parameters.get("c0_form") if is_like_p530(model) else None
+    return f" (C0 {form})" if form else ""

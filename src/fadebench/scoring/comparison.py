@@ -336,7 +336,7 @@ def compare(
     cases: dict[str, Ranking] = {}
     for name, bank in track(list(banks.items()), "Ranking"):
         others = tuple(other for other in banks.values() if other is not bank)
-        ranked = partial(rank, bank, predictions=tables._replace(beside=others), **options)
+        ranked = partial(rank, bank, predictions=tables._replace(other_databanks=others), **options)
         rankings[name] = ranked()
         if name == BY_REGION and name in counted:
             sample = rankings[name].evaluation.sample

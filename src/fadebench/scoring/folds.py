@@ -16,7 +16,8 @@ from fadebench.databank.load import built_in, has_built_in_weather, share_weathe
 from fadebench.databank.points import take_points
 from fadebench.registry.discovery import is_consensus
 from fadebench.registry.evaluate import Prediction, Repeats, evaluate
-from fadebench.registry.model import Model, Training, built_in_training, link_sources
+from fadebench.registry.model import Model
+from fadebench.registry.training import Training, built_in_training, link_sources
 from fadebench.scoring.sample import Sample, rain_marks
 from fadebench.scoring.weather import HALF_COLUMN, halves_of
 from fadebench.support import defaults, notices

@@ -17,7 +17,8 @@ from fadebench.databank.where import Where
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.discovery import Plugins
-from fadebench.registry.evaluate import Prediction, warnings_at
+from fadebench.registry.evaluate import Prediction
+from fadebench.registry.reliability import warnings_at
 from fadebench.registry.selection import Fitted, Names, Settings, select_models
 from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_of

@@ -15,16 +15,12 @@ from fadebench.databank.where import Where
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.discovery import Plugins
-from fadebench.registry.evaluate import (
-    NO_RAIN_RATE,
-    Prediction,
-    fit_warnings,
-    origin_flag,
-    unreliable_points,
-)
-from fadebench.registry.model import Learning, Model
+from fadebench.registry.evaluate import NO_RAIN_RATE, Prediction
+from fadebench.registry.model import Model
+from fadebench.registry.reliability import fit_warnings, origin_flag, unreliable_points
 from fadebench.registry.selection import Fitted, Names, Selection, Settings, select_models
 from fadebench.registry.tabled import Predictions, matched_to, open_tables, tabled_flags
+from fadebench.registry.training import Learning
 from fadebench.scoring import evaluation as rules
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined

@@ -16,12 +16,9 @@ from fadebench.physics import bivariate
 from fadebench.physics.time_bases import LONGEST_INTEGRATION_MIN, one_minute_rain
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from fadebench.rain.annual import annual_rain, carry_databank, has_place
-from fadebench.registry.evaluate import (
-    Prediction,
-    evaluate,
-    r001_uncertainty_in_words,
-    with_other_r001,
-)
+from fadebench.registry.declarations import has_livieratos_table, is_like_p530
+from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.registry.reliability import r001_uncertainty_in_words, with_other_r001
 from fadebench.registry.tabled import is_tabled
 from fadebench.scoring import evaluation as rules
 from fadebench.scoring.evaluation import Evaluation, is_ranked
@@ -186,7 +183,9 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
 
 def _has_setting(prediction: Prediction, name: str) -> bool:
     """A refit's coefficients hold only for the reading that they were fitted with."""
-    return name in prediction.model.parameters and prediction.model.training is None
+    model = prediction.model
+    is_meant = has_livieratos_table(model) if name == "d_itu" else is_like_p530(model)
+    return is_meant and name in model.parameters and model.training is None
 
 
 def _other_values(base: Case, name: str, values: tuple[str, ...]) -> list[str]:

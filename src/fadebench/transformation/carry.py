@@ -19,15 +19,12 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Links, Points, no_curves, take_links, with_rain
 from fadebench.physics import p530, p838
 from fadebench.physics.curves import Curves, weibull_value
+from fadebench.registry.crossings import crossings
+from fadebench.registry.declarations import is_like_p530
 from fadebench.registry.discovery import Plugins, is_consensus
-from fadebench.registry.evaluate import (
-    crossings,
-    distance_factor_flags,
-    evaluate,
-    fit_warnings,
-    unreliable_points,
-)
+from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
+from fadebench.registry.reliability import distance_factor_flags, fit_warnings, unreliable_points
 from fadebench.registry.selection import Fitted, Selection, Settings, select_models
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.errors import InputError
@@ -192,7 +189,7 @@ def invert(
             "consensus cannot transform: where its middle member rests on R01 alone, a fade does "
             "not tell the rain rate. Choose one of its members, such as uk-ral."
         )
-    if "percentage_law" in model.parameters:
+    if is_like_p530(model):
         return _kantor(model, links, measured, measured.where(exact), r001_mm_h)
     link = measured.link
     # The first guess is rain that is even along the path.
@@ -312,7 +309,7 @@ def carry_curves(
         flags += distance_factor_flags(selection.models, targets, "target")
         unreliable = int(carried.outside_range.sum()), int(np.sum(carried.poorly_determined))
         flags += fit_warnings(solution.model, *unreliable)
-        if r001_mm_h is None and "percentage_law" in solution.model.parameters:
+        if r001_mm_h is None and is_like_p530(solution.model):
             flags += _a001_flags(links, measured.where(exact))
     else:
         name, targets, flags = FREQUENCY_SCALING, _moved(links, target), []
