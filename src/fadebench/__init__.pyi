@@ -19,7 +19,7 @@ from .fitting.akuon_cells import rain_cell_sizes as rain_cell_sizes
 from .fitting.distributions import Distributions as Distributions
 from .fitting.distributions import fit_rain_distributions as fit_rain_distributions
 from .fitting.learning import learned as learned
-from .fitting.refit import rank_refitted as rank_refitted
+from .fitting.ranking import rank_refitted as rank_refitted
 from .fitting.refit import refit as refit
 from .fitting.result import Refit as Refit
 from .planning.predict import Plan as Plan

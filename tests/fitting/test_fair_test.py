@@ -10,8 +10,8 @@ import fadebench
 from fadebench import refit
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
-from fadebench.fitting.refit import fitter_for
-from fadebench.fitting.verdict import held_out_with_factor
+from fadebench.fitting.factor import held_out_with_factor
+from fadebench.fitting.refitter import fitter_for
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import folds
 from fadebench.scoring.folds import predict_sample

@@ -6,15 +6,8 @@ from pytest import approx
 from scipy import stats
 
 from fadebench.fitting import verdict
-from fadebench.fitting.verdict import (
-    Against,
-    Rivals,
-    Trial,
-    Verdict,
-    best_factor,
-    sentence,
-    try_refit,
-)
+from fadebench.fitting.factor import best_factor
+from fadebench.fitting.verdict import Against, Rivals, Trial, Verdict, sentence, try_refit
 from fadebench.registry.evaluate import Prediction, Repeats
 from fadebench.scoring.folds import Folding
 from support import plain_points, rain_model, sample_of

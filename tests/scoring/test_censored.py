@@ -10,7 +10,7 @@ import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
 from fadebench.scoring.censored import fit_normal, is_determined, moments, rms_in_draws
-from fadebench.scoring.sample import grouping_flags
+from fadebench.scoring.groups import grouping_flags
 from support import codes, links, plain_points, rain_model, sample_of
 
 

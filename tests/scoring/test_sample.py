@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from fadebench import InputError
-from fadebench.scoring.sample import groups_of
+from fadebench.scoring.groups import groups_of
 from fadebench.support.notices import Code
 from support import codes, plain_points, sample_of
 

@@ -13,7 +13,7 @@ import simulated_days
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
 from fadebench.scoring import weather
-from fadebench.scoring.verdict import weather_behind
+from fadebench.scoring.verdict import days_behind_intervals
 from support import codes, links, rain_model, sample_of, times
 
 RAIN = np.append(np.geomspace(11, 110, 200), np.zeros(1240))
@@ -207,7 +207,7 @@ def test_the_further_days_are_given_to_one_digit(times_, more):
     table = pd.DataFrame(
         {"name": ["a", "b"], "rank": [1, 2], "in_sample": False, "tied_with_leader": True}
     )
-    days, (flag,) = weather_behind(table, scores, None)
+    days, (flag,) = days_behind_intervals(table, scores, None)
     assert days == {"count": 10, "effective": 5.2, "more_to_part": more}
     assert "count as about 5.2. " in flag
     assert "too narrow" not in flag

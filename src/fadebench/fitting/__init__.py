@@ -1,1 +1,1 @@
-"""Refitting coefficients, and finding out whether the refit is better."""
+"""Fitting models, and testing the fits on data that they have not seen. Start at `refit.py`."""

@@ -1,7 +1,14 @@
-"""Local rain cell sizes as coefficients of the `akuon` model."""
+"""Local rain cell sizes as coefficients of the `akuon` model.
 
-from collections.abc import Sequence
+Akuon's model rests on a law for the size of a rain cell, D = 32.67 R^-0.46 km. `rain/cell_sizes.py`
+fits the same law to a user's own rain by the synthetic storm method: a cell's size is the time for
+which the rain stays above a rate, times the speed of the storm. This module reads the sensor, says
+what limits the fit, and saves it as a coefficient file.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +17,7 @@ import pandas as pd
 from fadebench.campaign.settings import Chain, rain_options
 from fadebench.databank.about import SHORT_DAYS
 from fadebench.rain.cell_sizes import THRESHOLDS_MM_H, synthetic_storm
-from fadebench.rain.sensors import read_sensors, sensor_caveats
+from fadebench.rain.sensors import Sensor, read_sensors, sensor_caveats
 from fadebench.readers.files import Files, expand, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.series import MINUTES_PER_DAY
@@ -18,6 +25,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.coefficient_file import Coefficients
 from fadebench.registry.training import Training
 from fadebench.support import notices
+from fadebench.support.advice import advice, settings_held_by
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError
@@ -99,18 +107,26 @@ def rain_cell_sizes(
     CellSizes
         The law D = cell_km R^-cell_power, and the sizes behind it.
     """
-    paths, broken = expand(rain), list[Notice]()
-    chain, table = chain or Chain(), table or TableOptions()
+    paths = expand(rain)
+    chain = chain or Chain()
+    table = table or TableOptions()
     check_options(paths, table)
+    unreadable_files: list[Notice] = []
     reading = rain_options(chain, table)._replace(gauge=gauge or chain.gauge)
-    gauges = read_sensors(paths, reading, broken)
+    with settings_held_by(Chain):
+        gauges = read_sensors(paths, reading, unreadable_files)
     if len(gauges.every) > 1:
         names = some(sensor.name for sensor in gauges.every)
-        raise InputError(f"The files hold several gauges. Give --gauge, one of {names}.")
+        raise InputError(
+            f"The files hold several gauges. Give {advice('--gauge')}, one of {names}."
+        )
     (sensor,), _ = gauges.live()
-    series, step = sensor.rain.values, sensor.rain.step
+
     fit = synthetic_storm(
-        series, speed_m_s=speed_m_s, step_min=step, thresholds_mm_h=thresholds_mm_h
+        sensor.rain.values,
+        speed_m_s=speed_m_s,
+        step_min=sensor.rain.step,
+        thresholds_mm_h=thresholds_mm_h,
     )
     if fit.cell_power <= 0:
         raise InputError(
@@ -118,48 +134,44 @@ def rain_cell_sizes(
             f"R^{-fit.cell_power:.2f} km), which real cells do not. The record is too short, or "
             "its rates too coarse. Give a longer one, or a disdrometer's."
         )
-    days = np.count_nonzero(~np.isnan(series)) * step / MINUTES_PER_DAY
-    flags = [
-        notices.caveat(
-            Code.STORM_SPEED_ASSUMED,
-            f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed.",
-        )
-    ]
-    flags += sensor_caveats([sensor])
-    if sensor.bucket_mm:
-        flags.append(
-            notices.warning(
-                Code.BUCKET_TIPS,
-                "tips smooth light rain and split heavy rain, so a bucket makes the cells' size "
-                "fall too fast with the rain rate. A disdrometer does not.",
-            )
-        )
-    if days < SHORT_DAYS:
-        flags.append(
-            notices.caveat(
-                Code.SHORT_RECORD, f"Short record: {days:.3g} days of rain are not a climate."
-            )
-        )
-    if step > 1:
-        flags.append(
-            notices.caveat(
-                Code.RAIN_INTEGRATED,
-                f"Rain is integrated over {step} minutes, which hides small cells.",
-            )
-        )
-    flags.append(
-        notices.caveat(
-            Code.NOT_VALIDATED,
-            "Akuon's model was built around 32.67 R^-0.46 km: rank this fit before relying on it.",
-        )
-    )
     options = {"speed_m_s": speed_m_s, "thresholds_mm_h": thresholds_mm_h, "gauge": gauge}
-    result = CellSizes(*fit, options, flags, [*gauges.notes, *broken], gauges.row_counts)
+    flags = list(_flags(sensor, speed_m_s))
+    result = CellSizes(*fit, options, flags, [*gauges.notes, *unreadable_files], gauges.row_counts)
     if out is not None:
-        suffix_of(out, ".json")
-        about = {"name": f"rain cells in {paths[0].name}", "flags": flags}
-        training = Training(about | {"source_id": source_id(paths)}, np.empty(0, np.uint64))
-        settings = {"cell_km": fit.cell_km, "cell_power": fit.cell_power}
-        stored = Coefficients("akuon", "akuon-local", settings, training, result.to_dict())
-        write_whole(out, to_json(stored.to_dict()), paths)
+        _save(result, out, paths)
     return result
+
+
+def _flags(sensor: Sensor, speed_m_s: float) -> Iterator[Notice]:
+    text = f"Sizes assume that storms pass at {speed_m_s:g} m/s, and scale with that speed."
+    yield notices.caveat(Code.STORM_SPEED_ASSUMED, text)
+    yield from sensor_caveats([sensor])
+    if sensor.bucket_mm:
+        text = (
+            "tips smooth light rain and split heavy rain, so a bucket makes the cells' size "
+            "fall too fast with the rain rate. A disdrometer does not."
+        )
+        yield notices.warning(Code.BUCKET_TIPS, text)
+    step_min = sensor.rain.step
+    days = np.count_nonzero(~np.isnan(sensor.rain.values)) * step_min / MINUTES_PER_DAY
+    if days < SHORT_DAYS:
+        text = f"Short record: {days:.3g} days of rain are not a climate."
+        yield notices.caveat(Code.SHORT_RECORD, text)
+    if step_min > 1:
+        text = f"Rain is integrated over {step_min} minutes, which hides small cells."
+        yield notices.caveat(Code.RAIN_INTEGRATED, text)
+    text = "Akuon's model was built around 32.67 R^-0.46 km: rank this fit before relying on it."
+    yield notices.caveat(Code.NOT_VALIDATED, text)
+
+
+def _save(sizes: CellSizes, out: PathLike, paths: list[Path]) -> None:
+    suffix_of(out, ".json")
+    about = {
+        "name": f"rain cells in {paths[0].name}",
+        "flags": sizes.flags,
+        "source_id": source_id(paths),
+    }
+    training = Training(about, fingerprints=np.empty(0, np.uint64))  # No link entered the fit.
+    settings = {"cell_km": sizes.cell_km, "cell_power": sizes.cell_power}
+    stored = Coefficients("akuon", "akuon-local", settings, training, sizes.to_dict())
+    write_whole(out, to_json(stored.to_dict()), paths)

@@ -1,22 +1,40 @@
-"""Refitting the keyword coefficients of any model by minimising rho_V."""
+"""Refitting the keyword coefficients of any model, by nonlinear least squares in V.
+
+The fit minimises
+
+    rho_V^2 + sum over coefficients of (strength * x)^2
+
+where x is a coefficient's change as a share of its published value. The second term is ridge
+regularisation, or a normal prior: a published value counts as known to within its own size, against
+links that each scatter by s. That gives strength = s/sqrt(links). Without it, six coefficients on
+twenty links would fit their noise. It fades as links are added, or as the fit becomes exact.
+
+An `overall_factor` is fitted too, with no prior, unless the coefficients can already scale the
+attenuation. Lower bounds enter by their likelihood (`tobit.py`), and the method `robust` takes
+Huber's loss. The solver is SciPy's trust-region reflective one, which keeps to declared bounds.
+
+Standard errors are those of the regression linearised at the solution, clustered by site.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import take_points
-from fadebench.fitting import regression
-from fadebench.fitting.result import FullFit, PartFit
-from fadebench.fitting.verdict import best_factor
+from fadebench.fitting import regression, tobit
+from fadebench.fitting.factor import best_factor
+from fadebench.fitting.result import FoldFit, FullFit
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.evaluation import DECLINED_V
-from fadebench.scoring.sample import Sample
+from fadebench.scoring.p311 import variable_v
+from fadebench.scoring.sample import Sample, count_distinct
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
@@ -24,22 +42,79 @@ from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some
 
 METHODS = ("rho", "robust")
-# A slight pull toward the published values, so that a coefficient which the data does not
-# determine stays put. Doubling one costs as much as raising rho_V from 0.3 by 0.00002.
-_LEAST_PULL = 3e-3
-_PULL_ON_CHOSEN = 1e-4  # Whoever names the coefficients wants plain least squares, or very nearly.
-_MATERIAL_GAIN = 0.9  # The pull is worth a note where rho_V would be under this share without it.
-_MOST_LINKS_HELD_BACK = 30  # With more, the pull is too slight to be worth a second fit.
-_HUBER = 1.345 / 0.6745  # Huber's usual limit, in median absolute errors.
+
+# Even on exact data, a coefficient that the data does not determine should stay put. At this
+# strength, doubling one costs as much as raising rho_V from 0.3 by 0.00002.
+_MIN_STRENGTH = 3e-3
+_STRENGTH_IF_NAMED = 1e-4  # Whoever names the coefficients wants plain least squares, or nearly.
+# The prior is worth a note where rho_V would be under this share without it. With more links than
+# this, it is too weak to be worth a second fit.
+_MATERIAL_GAIN = 0.9
+_MAX_LINKS_FOR_PRIOR_NOTE = 30
+
+_HUBER_LIMIT = 1.345 / 0.6745  # The usual one, in median absolute residuals.
 _ROBUST_ROUNDS = 4
-_MOST_SPREAD_ROUNDS, _SPREAD_TOLERANCE = 10, 1e-2
-_TRIAL_POINTS = 500
-_POINTS_FOR_A_START = 30_000
+_MAX_STD_ROUNDS = 10
+_STD_TOLERANCE = 1e-2
 _TOLERANCE = 1e-5  # The search ends when a step gains less than this share of the squared score.
 # For derivatives. SciPy's own step would be lost in a model that solves an equation to six digits.
-_STEP = 1e-4
+_DIFFERENCE_STEP = 1e-4
+_LOST_V = 3 * DECLINED_V  # Losing a prediction must cost more than any that it could replace.
+
+_POINTS_FOR_SLOPES = 500
+_POINTS_FOR_ROUGH_FIT = 30_000
 # A mix of coefficients is not determined if it moves the predictions this little beside the others.
 _UNDETERMINED = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class _Coordinates:
+    """The solver's variables: each coefficient's change from its `origin`, in units of `scale`.
+
+    That makes them all about 1 in size. The overall factor moves in logarithms instead, so that it
+    stays above 0.
+    """
+
+    names: list[str]
+    origin: Floats
+    scale: Floats
+
+    @classmethod
+    def around(cls, values: Mapping[str, float]) -> "_Coordinates":
+        """In units of each value's own size."""
+        origin = np.array(list(values.values()))
+        return cls(list(values), origin, np.where(origin == 0, 1.0, np.abs(origin)))
+
+    @property
+    def is_factor(self) -> Bools:
+        """Which variable is the overall factor."""
+        return np.array([name == FACTOR for name in self.names])
+
+    def settings(self, change: Floats) -> dict[str, float]:
+        """The coefficients at some values of the variables."""
+        is_factor = self.is_factor
+        factor = self.origin * np.exp(np.where(is_factor, change, 0))
+        values = np.where(is_factor, factor, self.origin + change * self.scale)
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def limits(self, bounds: Mapping[str, tuple[float, float]]) -> tuple[Floats, Floats]:
+        """The lowest and the highest value of each variable."""
+        free = (-np.inf, np.inf)
+        declared = [free if name == FACTOR else bounds.get(name, free) for name in self.names]
+        low, high = (np.transpose(declared) - self.origin) / self.scale
+        return low, high
+
+
+class _Solution(NamedTuple):
+    """SciPy's result, and the coordinates that it is in."""
+
+    coordinates: _Coordinates
+    result: Any
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The fitted coefficients."""
+        return self.coordinates.settings(self.result.x)
 
 
 class CoefficientFitter:
@@ -54,249 +129,295 @@ class CoefficientFitter:
         *,
         always_factor: bool = False,
     ) -> None:
-        self.sample, self.model = sample, model
         if method == "joint":
             raise InputError(
-                f"The method joint is only for livieratos. For {model.name}, leave out --method, "
-                f"or choose from: {', '.join(METHODS)}."
+                f"The method joint is only for livieratos. For {model.name}, leave out "
+                f"{advice('--method')}, or choose from: {', '.join(METHODS)}."
             )
+        self.sample = sample
+        self.model = model
         self.method = choose(f"method for {model.name}", method, METHODS)
-        self._published_db = evaluate(model, sample.points).attenuation_db
-        self._usable = ~np.isnan(self._published_db)
-        published = model.coefficients | {FACTOR: model.coefficients.get(FACTOR, 1.0)}
-        self.names = [choose(f"coefficient of {model.name}", name, published) for name in only]
-        self._chosen_by_user = bool(self.names)
-        if not self.names:
-            needs_factor = always_factor or not self._has_own_factor()
-            self.names = list(published if needs_factor else model.coefficients)
-        self._start = np.array([published[name] for name in self.names])
-        self._scale = np.where(self._start == 0, 1.0, np.abs(self._start))
-        self._is_factor = np.array([name == FACTOR for name in self.names])
+        self._initial_db = evaluate(model, sample.points).attenuation_db
+        self._usable = ~np.isnan(self._initial_db)
+        self._are_named = bool(only)
 
-    def _has_own_factor(self) -> bool:
-        """Whether the coefficients can already scale every prediction alike.
+        initial = model.coefficients | {FACTOR: model.coefficients.get(FACTOR, 1.0)}
+        if only:
+            self.names = [choose(f"coefficient of {model.name}", name, initial) for name in only]
+        elif always_factor or not self._can_scale_itself():
+            self.names = list(initial)
+        else:
+            self.names = list(model.coefficients)
+        self._initial = {name: initial[name] for name in self.names}
 
-        A second factor would then leave both undetermined. Measurements play no part in this.
+    def fit(self, train: Bools) -> FoldFit:
+        """The model with coefficients from the training points, if those are enough."""
+        used = np.flatnonzero(train & self._usable)
+        if not self._are_enough(used):
+            return FoldFit(self.model, unfitted=np.ones(len(self.sample), bool))
+        model = self.model.with_settings(**self._solve(used).settings)
+        return FoldFit(model, unfitted=np.zeros(len(self.sample), bool))
+
+    def fit_all(self) -> FullFit:
+        """The fit on every point, with standard errors."""
+        used = np.flatnonzero(self._usable)
+        if not self._are_enough(used):
+            n_exact = int((~self.sample.censored[used]).sum())
+            raise InputError(
+                f"{self.model.name} has {count(len(self.names), 'coefficient')} to fit, and "
+                f"{self.sample.bank.name} has only {count(n_exact, 'point')} with a prediction and "
+                f"an exact attenuation. Add points, as {advice('--levels all')} may, or fit fewer "
+                f"with {advice('--only')}."
+            )
+        # A standard error is worth about 1/links of the squared score. Stop well within that.
+        solution = self._solve(used, min(_TOLERANCE, 0.01 / self._count_links(used)))
+        notes = []
+        if not solution.result.success:
+            text = "The fit stopped before it had fully converged."
+            notes.append(notices.note(Code.NOT_CONVERGED, text))
+        table, error_notes = self._table_with_errors(used, solution)
+        notes += error_notes + self._prior_notes(used, solution)
+        influence = {
+            "link_id": self.sample.points.link_id[used],
+            "percent_time": self.sample.points.percent_time[used],
+            "residual": self._v_function(used, solution.coordinates)(solution.result.x),
+            "censored": self.sample.censored[used],
+        }
+        model = self.model.with_settings(**solution.settings)
+        return FullFit(
+            model, self._usable, notes, coefficients=table, influence=pd.DataFrame(influence)
+        )
+
+    # What can be fitted
+
+    def _can_scale_itself(self) -> bool:
+        """Whether some change of the coefficients scales every prediction alike.
+
+        A further factor would then leave both undetermined. Measurements play no part in this.
         """
-        at = np.flatnonzero(self._usable)
-        if at.size <= len(self.model.coefficients) or not self.model.coefficients:
+        used = np.flatnonzero(self._usable)
+        if used.size <= len(self.model.coefficients) or not self.model.coefficients:
             return False
-        design = self._slopes(at, self.model.coefficients)
-        nearest = design @ np.linalg.lstsq(design, np.ones(len(design)), rcond=1e-6)[0]
-        return bool(np.abs(nearest - 1).max() < 1e-4)
+        slopes = self._slopes(used, self.model.coefficients)
+        nearest_to_uniform = slopes @ np.linalg.lstsq(slopes, np.ones(len(slopes)), rcond=1e-6)[0]
+        return bool(np.abs(nearest_to_uniform - 1).max() < 1e-4)
 
-    def _slopes(self, at: Ints, published: Mapping[str, float]) -> Floats:
-        """How ln A moves with a relative change in each coefficient, at some of the points."""
-        at = at[:: -(-at.size // _TRIAL_POINTS)]
-        points, slopes = take_points(self.sample.points, at), []
-        for name, value in published.items():
-            step = 1e-6 * (abs(value) or 1)
-            if value + step > self.model.bounds.get(name, (0, np.inf))[1]:
-                step = -step
-            with np.errstate(all="ignore"):
-                moved = self.model(points, **{name: value + step}) / self.model(points)
-                slopes.append(np.nan_to_num(np.log(moved) / 1e-6, posinf=0, neginf=0))
-        return np.column_stack(slopes)
-
-    def _settings(self, change: Floats) -> dict[str, float]:
-        # The factor moves in logarithms, so that it stays above 0.
-        factor = self._start * np.exp(np.where(self._is_factor, change, 0))
-        values = np.where(self._is_factor, factor, self._start + change * self._scale)
-        return dict(zip(self.names, values.tolist(), strict=True))
-
-    def _residuals(self, at: Ints) -> Callable[[Floats], Floats]:
-        """V at some points, as a function of the coefficients' relative changes; NaN where lost."""
-        points, measured = take_points(self.sample.points, at), self.sample.measured_db[at]
-        v_weight = self.sample.v_weight[at]
-
-        # The solver comes back to the same values as it restarts, and the factor needs no run.
-        @lru_cache(maxsize=len(self.names) + 2)
-        def ln_ratio(own_change: tuple[float, ...]) -> Floats:
-            with np.errstate(all="ignore"):
-                predicted = self.model(points, **self._settings(np.array(own_change)))
-                values = np.log(predicted / measured)
-            return np.where(np.isfinite(values), values, np.nan)
-
-        def v(change: Floats) -> Floats:
-            own_change = tuple(np.where(self._is_factor, 0, change).tolist())
-            return (ln_ratio(own_change) + change[self._is_factor].sum()) * v_weight
-
-        return v
-
-    def _pull(self, std: float, links: int) -> Floats:
-        """The cost, in V, of doubling each coefficient. The factor is free.
-
-        Six coefficients on twenty links would fit their noise. So a published value counts as
-        known to within its own size, against links that each scatter by `std`. That pull fades as
-        links are added, or as the fit becomes exact.
-        """
-        pull = _PULL_ON_CHOSEN if self._chosen_by_user else max(_LEAST_PULL, std / np.sqrt(links))
-        return np.where(self._is_factor, 0, pull)
-
-    def _solve(self, at: Ints, tolerance: float = _TOLERANCE) -> Any:
-        from scipy.optimize import approx_fprime, least_squares
-
-        v, censored = self._residuals(at), self.sample.censored[at]
-        share = self.sample.weight[at] / self.sample.weight[at].sum()
-        bounds = {**self.model.bounds, FACTOR: (-np.inf, np.inf)}
-        limits = np.array([bounds.get(name, (-np.inf, np.inf)) for name in self.names])
-        links = self._count_links(at)
-        low, high = (limits.T - self._start) / self._scale
-        inset = 0.01 * np.minimum(high - low, 1)  # A solver that starts on a limit stays there.
-
-        def spread(change: Floats) -> float:
-            return regression.spread(np.nan_to_num(v(change)), censored, share)
-
-        def misfit(change: Floats, std: float) -> Floats:
-            found = regression.likelihood_residuals(v(change), censored, std)
-            # Losing a prediction must cost more than any it could replace.
-            return found if np.isfinite(found).all() else np.nan_to_num(found, nan=3 * DECLINED_V)
-
-        def solve(weight: Floats, start: Floats, std: float) -> Any:
-            root, pull = np.sqrt(weight), self._pull(std, links)
-
-            def residuals(change: Floats) -> Floats:
-                return np.concatenate([root * misfit(change, std), pull * change])
-
-            def slopes(change: Floats) -> Floats:
-                return approx_fprime(
-                    change, residuals, np.where(change + _STEP > high, -_STEP, _STEP)
-                )
-
-            return least_squares(residuals, start, slopes, (low, high), ftol=tolerance, max_nfev=60)
-
-        change = np.clip(0, low + inset, high - inset)
-        if (rough := self._rough_solution(at)) is not None:
-            change = rough
-        elif self._is_factor.any():  # Start from the best that the factor can do by itself.
-            train = np.bincount(at, minlength=len(self.sample)) > 0
-            change[self._is_factor] = np.log(best_factor(self.sample, self._published_db, train))
-        std = spread(change)
-        for _ in range(_MOST_SPREAD_ROUNDS):  # The fit and the spread each depend on the other.
-            result = solve(share, change, std)
-            change, earlier, std = result.x, std, spread(result.x)
-            same_pull = np.array_equal(self._pull(std, links), self._pull(earlier, links))
-            if abs(std / earlier - 1) < _SPREAD_TOLERANCE or (same_pull and not censored.any()):
-                break
-        for _ in range(_ROBUST_ROUNDS if self.method == "robust" else 0):
-            size = np.abs(misfit(result.x, std)) + 1e-12
-            result = solve(share * np.minimum(1, _HUBER * np.median(size) / size), result.x, std)
-        return result
-
-    def _enough(self, at: Ints) -> bool:
-        """Whether there are more exact points than the things that they determine.
+    def _are_enough(self, used: Ints) -> bool:
+        """Whether there are more exact points than the coefficients that they determine.
 
         With no more, the fit would pass through them all. Lower bounds alone would drive the
         predictions up without end.
         """
-        exact = at[~self.sample.censored[at]]
-        if exact.size > len(self.names) or exact.size < 2:
-            return exact.size > len(self.names)
-        slopes = self._slopes(exact, dict(zip(self.names, self._start.tolist(), strict=True)))
-        return exact.size > np.linalg.matrix_rank(slopes, rtol=_UNDETERMINED)
+        exact = used[~self.sample.censored[used]]
+        if exact.size > len(self.names):
+            return True
+        if exact.size < 2:
+            return False
+        n_determined = np.linalg.matrix_rank(self._slopes(exact, self._initial), rtol=_UNDETERMINED)
+        return bool(exact.size > n_determined)
 
-    def _count_links(self, at: Ints) -> int:
-        return int(np.count_nonzero(np.bincount(self.sample.points.link_index[at])))
+    def _slopes(self, used: Ints, values: Mapping[str, float]) -> Floats:
+        """d ln A/d ln(coefficient) at some of the points, with the shape (points, coefficients)."""
+        stride = -(-used.size // _POINTS_FOR_SLOPES)
+        points = take_points(self.sample.points, used[::stride])
+        relative_step = 1e-6
+        columns = []
+        for name, value in values.items():
+            step = relative_step * (abs(value) or 1)
+            if value + step > self.model.bounds.get(name, (0, np.inf))[1]:
+                step = -step
+            with np.errstate(all="ignore"):
+                ratio = self.model(points, **{name: value + step}) / self.model(points)
+                columns.append(np.nan_to_num(np.log(ratio) / relative_step, posinf=0, neginf=0))
+        return np.column_stack(columns)
 
-    def _rough_solution(self, at: Ints) -> Floats | None:
-        """The fit on a part of very many points, from which the fit on all needs few steps."""
-        if at.size < 3 * _POINTS_FOR_A_START:
-            return None
-        part = np.sort(np.random.default_rng(0).choice(at, _POINTS_FOR_A_START, replace=False))
-        return self._solve(part).x if self._enough(part) else None
+    def _count_links(self, used: Ints) -> int:
+        return count_distinct(self.sample.points.link_index[used])
 
-    def fit(self, train: Bools) -> PartFit:
-        """The model with coefficients from some points, if those are enough."""
-        at = np.flatnonzero(train & self._usable)
-        if not self._enough(at):
-            return PartFit(self.model, np.ones(len(self.sample), bool))
-        model = self.model.with_settings(**self._settings(self._solve(at).x))
-        return PartFit(model, np.zeros(len(self.sample), bool))
+    # The search
 
-    def fit_all(self) -> FullFit:
-        """The fit on every point. Its errors are those of the regression linearised there."""
-        at = np.flatnonzero(self._usable)
-        if not self._enough(at):
-            exact = count(int((~self.sample.censored[at]).sum()), "point")
-            raise InputError(
-                f"{self.model.name} has {count(len(self.names), 'coefficient')} to fit, and "
-                f"{self.sample.bank.name} has only {exact} with a prediction and an exact "
-                "attenuation. Add points, as --levels all may, or fit fewer with --only."
+    def _solve(self, used: Ints, tolerance: float = _TOLERANCE) -> _Solution:
+        coordinates = _Coordinates.around(self._initial)
+        return self._descend(used, coordinates, self._first_step(used, coordinates), tolerance)
+
+    def _first_step(self, used: Ints, coordinates: _Coordinates) -> Floats:
+        """Where the solver starts: at the initial values, unless something better is cheap."""
+        if used.size >= 3 * _POINTS_FOR_ROUGH_FIT:
+            # From the fit on a part of very many points, the fit on all needs few steps.
+            rng = np.random.default_rng(0)
+            part = np.sort(rng.choice(used, _POINTS_FOR_ROUGH_FIT, replace=False))
+            if self._are_enough(part):
+                return self._solve(part).result.x
+        change = self._inside_bounds(coordinates)
+        if FACTOR in self.names:
+            train = np.bincount(used, minlength=len(self.sample)) > 0
+            factor = best_factor(self.sample, self._initial_db, train)
+            change[coordinates.is_factor] = np.log(factor)
+        return change
+
+    def _inside_bounds(self, coordinates: _Coordinates) -> Floats:
+        """The origin, but clear of the bounds: a solver that starts on one stays there."""
+        low, high = coordinates.limits(self.model.bounds)
+        inset = 0.01 * np.minimum(high - low, 1)
+        return np.clip(0, low + inset, high - inset)
+
+    def _v_function(self, used: Ints, coordinates: _Coordinates) -> Callable[[Floats], Floats]:
+        """V at some points, as a function of the solver's variables; NaN with no prediction."""
+        points = take_points(self.sample.points, used)
+        measured_db = self.sample.measured_db[used]
+        v_weight = self.sample.v_weight[used]
+        is_factor = coordinates.is_factor
+
+        # The solver comes back to the same values as it restarts, and the factor needs no run.
+        @lru_cache(maxsize=len(self.names) + 2)
+        def predicted_db(change_without_factor: tuple[float, ...]) -> Floats:
+            return self.model(points, **coordinates.settings(np.array(change_without_factor)))
+
+        def v(change: Floats) -> Floats:
+            unscaled_db = predicted_db(tuple(np.where(is_factor, 0, change).tolist()))
+            with np.errstate(all="ignore"):
+                factor = np.exp(change[is_factor].sum())
+                values = variable_v(factor * unscaled_db, measured_db, v_weight)
+            return np.where(np.isfinite(values), values, np.nan)
+
+        return v
+
+    def _strength(self, std: float, n_links: int) -> Floats:
+        """Of the regularisation: the cost, in V, of doubling each coefficient."""
+        if self._are_named:
+            strength = _STRENGTH_IF_NAMED
+        else:
+            strength = max(_MIN_STRENGTH, std / np.sqrt(n_links))
+        return np.array([0 if name == FACTOR else strength for name in self.names])
+
+    def _descend(
+        self, used: Ints, coordinates: _Coordinates, change: Floats, tolerance: float
+    ) -> _Solution:
+        """The minimum that the solver finds from a start."""
+        from scipy.optimize import approx_fprime, least_squares
+
+        v = self._v_function(used, coordinates)
+        censored = self.sample.censored[used]
+        share = self.sample.weight[used] / self.sample.weight[used].sum()
+        n_links = self._count_links(used)
+        low, high = coordinates.limits(self.model.bounds)
+
+        def std_at(change: Floats) -> float:
+            return tobit.residual_std(np.nan_to_num(v(change)), censored, share)
+
+        def misfit(change: Floats, std: float) -> Floats:
+            residual = tobit.likelihood_residuals(v(change), censored, std)
+            return residual if np.isfinite(residual).all() else np.nan_to_num(residual, nan=_LOST_V)
+
+        def minimise(weight: Floats, start: Floats, std: float) -> Any:
+            root_weight = np.sqrt(weight)
+            strength = self._strength(std, n_links)
+
+            def residuals(change: Floats) -> Floats:
+                return np.concatenate([root_weight * misfit(change, std), strength * change])
+
+            def jacobian(change: Floats) -> Floats:
+                step = np.where(change + _DIFFERENCE_STEP > high, -1, 1) * _DIFFERENCE_STEP
+                return approx_fprime(change, residuals, step)
+
+            return least_squares(
+                residuals, start, jacobian, (low, high), ftol=tolerance, max_nfev=60
             )
-        # A standard error is worth about 1/links of the squared score. Stop well within that.
-        result = self._solve(at, min(_TOLERANCE, 0.01 / self._count_links(at)))
-        values = self._settings(result.x)
-        table, notes = self._with_errors(at, result, np.array(list(values.values())))
-        if not result.success:
-            text = "The fit stopped before it had fully converged."
-            notes.insert(0, notices.note(Code.NOT_CONVERGED, text))
-        notes += self._held_back(at, result)
-        each = {name: self.sample.points[name][at] for name in ("link_id", "percent_time")}
-        influence = pd.DataFrame(each | {"residual": self._residuals(at)(result.x)})
-        influence["censored"] = self.sample.censored[at]
-        model = self.model.with_settings(**values)
-        return FullFit(model, self._usable, notes, coefficients=table, influence=influence)
 
-    def _held_back(self, at: Ints, result: Any) -> list[Notice]:
+        # The bounds and the prior depend on the residuals' spread, and that depends on the fit.
+        std = std_at(change)
+        for _ in range(_MAX_STD_ROUNDS):
+            result = minimise(share, change, std)
+            change = result.x
+            previous_std = std
+            std = std_at(change)
+            same_prior = np.array_equal(
+                self._strength(std, n_links), self._strength(previous_std, n_links)
+            )
+            if abs(std / previous_std - 1) < _STD_TOLERANCE or (same_prior and not censored.any()):
+                break
+
+        if self.method == "robust":  # By iteratively reweighted least squares.
+            for _ in range(_ROBUST_ROUNDS):
+                size = np.abs(misfit(result.x, std)) + 1e-12
+                huber_weight = np.minimum(1, _HUBER_LIMIT * np.median(size) / size)
+                result = minimise(share * huber_weight, result.x, std)
+        return _Solution(coordinates, result)
+
+    # What the fit is worth
+
+    def _prior_notes(self, used: Ints, solution: _Solution) -> list[Notice]:
         """Say so where plain least squares would fit much more closely, as on very few links."""
-        if self._chosen_by_user or self._count_links(at) > _MOST_LINKS_HELD_BACK:
+        if self._are_named or self._count_links(used) > _MAX_LINKS_FOR_PRIOR_NOTE:
             return []
-        plain = CoefficientFitter(self.sample, self.model, self.method, self.names)._solve(at)
-        pulled, free = (np.linalg.norm(each.fun[: at.size]) for each in (result, plain))
-        if free >= _MATERIAL_GAIN * pulled:
+        plain = CoefficientFitter(self.sample, self.model, self.method, self.names)._solve(used)
+        with_prior = np.linalg.norm(solution.result.fun[: used.size])
+        without_prior = np.linalg.norm(plain.result.fun[: used.size])
+        if without_prior >= _MATERIAL_GAIN * with_prior:
             return []
         text = (
-            "With so few links, the coefficients are held near their starting values. "
+            "With so few links, the coefficients are held near their published values. "
             f"{advice('--only ' + ','.join(self.names))} fits them by plain least squares, which "
             "follows these points more closely, and may do worse on others."
         )
         return [notices.note(Code.FEW_SITES, text)]
 
-    def _with_errors(
-        self, at: Ints, result: Any, value: Floats
+    def _table_with_errors(
+        self, used: Ints, solution: _Solution
     ) -> tuple[pd.DataFrame, list[Notice]]:
         """The coefficients with their errors, and notes on those that have none or a large one."""
-        jacobian, residuals = result.jac[: at.size], result.fun[: at.size]
-        free = (np.abs(jacobian).max(axis=0) > 1e-9) & (result.active_mask == 0)
-        site = regression.clusters(self.sample.site[at])
+        coordinates, result = solution
+        value = np.array(list(solution.settings.values()))
+        jacobian = result.jac[: used.size]  # The later rows are the prior's.
+        is_free = (np.abs(jacobian).max(axis=0) > 1e-9) & (result.active_mask == 0)
+
         # A link's levels err alike, so it is sites or links that show how far the fit could be out.
-        units, unit = (self._count_links(at), "link") if site is None else (site.max() + 1, "site")
-        has_errors = units > free.sum()
-        options = regression.covariance(site, self.sample.censored[at]) if has_errors else {}
-        errors, margins = np.full((2, len(self.names)), np.nan)
-        if free.any():
-            errors[free], margins[free] = _linear_errors(residuals, jacobian[:, free], options)
+        cluster = regression.clusters(self.sample.site[used])
+        unit = "link" if cluster is None else "site"
+        n_units = self._count_links(used) if cluster is None else cluster.max() + 1
+        has_errors = n_units > is_free.sum()
+        errors, half_widths = np.full((2, len(self.names)), np.nan)
+        if is_free.any():
+            options = regression.covariance_options(cluster, self.sample.censored[used])
+            errors[is_free], half_widths[is_free] = linearised_errors(
+                result.fun[: used.size], jacobian[:, is_free], options if has_errors else {}
+            )
+
         notes = []
-        is_loose = ~(errors < np.maximum(np.abs(value) / self._scale, 1))
-        if loose := list(np.compress(is_loose, self.names)):
+        is_determined = errors < np.maximum(np.abs(value) / coordinates.scale, 1)
+        if not is_determined.all():
             text = (
-                f"The data does not determine {some(loose, 9)}: trust the predictions, not these "
-                f"values, or fit fewer coefficients with {advice('--only')}."
+                f"The data does not determine {some(np.compress(~is_determined, self.names), 9)}: "
+                "trust the predictions, not these values, or fit fewer coefficients with "
+                f"{advice('--only')}."
             )
             notes.append(notices.note(Code.POORLY_DETERMINED, text))
         if not has_errors:
-            errors[:] = margins[:] = np.nan
+            errors[:] = half_widths[:] = np.nan
             text = (
-                f"With {count(units, unit)} for {count(free.sum(), 'coefficient')} there are no "
-                f"standard errors. They need more {unit}s than coefficients."
+                f"With {count(n_units, unit)} for {count(is_free.sum(), 'coefficient')} there are "
+                f"no standard errors. They need more {unit}s than coefficients."
             )
             notes.append(notices.note(Code.FEW_SITES, text))
-        table = pd.DataFrame({"name": self.names, "published": self._start, "value": value})
-        table["se"] = errors * np.where(self._is_factor, value, self._scale)
-        for end, sign in (("value_low", -1), ("value_high", 1)):
-            moved = np.minimum(result.x + sign * margins, np.where(self._is_factor, 700, np.inf))
-            table[end] = list(self._settings(moved).values())
+
+        initial = list(self._initial.values())
+        table = pd.DataFrame({"name": self.names, "published": initial, "value": value})
+        table["se"] = errors * np.where(coordinates.is_factor, value, coordinates.scale)
+        highest = np.where(coordinates.is_factor, 700, np.inf)  # A larger power would overflow.
+        for column, sign in (("value_low", -1), ("value_high", 1)):
+            end = np.minimum(result.x + sign * half_widths, highest)
+            table[column] = list(coordinates.settings(end).values())
         return table, notes
 
 
-def _linear_errors(residuals: Floats, slopes: Floats, covariance: dict[str, Any]) -> Floats:
-    """Standard errors and 95 % margins; NaN for a coefficient that others can stand in for."""
+def linearised_errors(residuals: Floats, slopes: Floats, covariance: dict[str, Any]) -> Floats:
+    """Standard errors and 95 % half-widths, as two rows; NaN where others can stand in for one."""
     from statsmodels.regression.linear_model import OLS
 
     with warnings.catch_warnings(action="ignore"):
         linear = OLS(residuals, slopes).fit(use_t=True, **covariance)
-        found = np.array([linear.bse, np.ptp(linear.conf_int(), axis=1) / 2])
+        errors = np.array([linear.bse, np.ptp(linear.conf_int(), axis=1) / 2])
     # Least squares would give such a one a small error, from the one mix that is determined.
-    alike = slopes / np.linalg.norm(slopes, axis=0)
-    determined = np.diag(np.linalg.pinv(alike, rtol=_UNDETERMINED) @ alike)
-    return np.where(determined > 0.999, found, np.nan)
+    normalised = slopes / np.linalg.norm(slopes, axis=0)
+    resolution = np.diag(np.linalg.pinv(normalised, rtol=_UNDETERMINED) @ normalised)
+    return np.where(resolution > 0.999, errors, np.nan)

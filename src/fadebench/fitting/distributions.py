@@ -1,5 +1,16 @@
 """Weibull, lognormal and gamma fits to each link's rain curve.
 
+Livieratos et al. rest their model on the claim that rain rates follow a Weibull distribution. This
+tests it. Each distribution has two parameters, and is fitted by least squares in ln R from 0.001 to
+1 %, with q = p/100:
+
+    Weibull     R = scale (-ln q)^(1/shape)
+    lognormal   ln R = mu + sigma z,  where a standard normal value exceeds z with the probability q
+    gamma       R = scale Q^-1(shape, q),  with Q the regularised upper incomplete gamma function
+
+The first two are straight lines in suitable axes. Their errors are compared with the same bootstrap
+of sites as the models' scores.
+
 References
 ----------
 [1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
@@ -17,12 +28,13 @@ import pandas as pd
 
 from fadebench.arrays import Floats
 from fadebench.databank.about import data_flags
+from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.where import Where, choice_flags
 from fadebench.physics.curves import Curves, weibull_value
 from fadebench.readers.tables.options import TableOptions
 from fadebench.scoring import bootstrap
-from fadebench.scoring.scores import bounds, with_intervals
+from fadebench.scoring.scores import interval_columns, with_intervals
 from fadebench.support import defaults, notices
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Result
@@ -70,16 +82,15 @@ class Distributions(Result):
     @property
     def verdict(self) -> str:
         """Which distribution fits best, and whether that is more than chance."""
-        best, rest = self.table.iloc[0], self.table.iloc[1:]
+        best = self.table.iloc[0]
+        rest = self.table.iloc[1:]
         text = f"The {best['name']} distribution fits best (RMS error {best.rms_ln:.3f} in ln R)."
         if rest.difference_low.isna().any():
             return f"{text} There are too few sites for intervals."
         tied = " and ".join(rest.name[rest.difference_low <= 0])
-        return (
-            f"{text} It cannot be told from {tied}."
-            if tied
-            else f"{text} The others are measurably worse."
-        )
+        if tied:
+            return f"{text} It is not significantly better than {tied}."
+        return f"{text} The others are significantly worse."
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -101,17 +112,21 @@ def _gamma(curves: Curves, ln_rain: Floats) -> tuple[Floats, Floats, Floats]:
     pieces = CubicSpline(_LN_SHAPES, np.log(np.maximum(quantiles, 1e-300))).c
 
     def trial(ln_shape: Floats) -> tuple[Floats, Floats]:
+        """Each link's mean squared error at a shape, and its best ln(scale) there."""
         piece = np.clip(np.searchsorted(_LN_SHAPES, ln_shape) - 1, 0, _LN_SHAPES.size - 2)
         offset = (ln_shape - _LN_SHAPES[piece])[curves.link]
         misfit = ln_rain - np.polyval(pieces[:, piece[curves.link], level], offset)
         ln_scale = curves.mean(misfit)
         return curves.mean((misfit - ln_scale[curves.link]) ** 2), ln_scale
 
-    best, step = np.full(curves.count, _LN_SHAPES.mean()), np.ptp(_LN_SHAPES) / 8
+    # Each round tries nine shapes about the best so far, and then narrows their span to a quarter.
+    best = np.full(curves.count, _LN_SHAPES.mean())
+    step = np.ptp(_LN_SHAPES) / 8
     for _ in range(8):
         candidates = np.clip(best + step * np.arange(-4, 5)[:, None], *_LN_SHAPES[[0, -1]])
         errors = np.nan_to_num([trial(candidate)[0] for candidate in candidates])
-        best, step = candidates[errors.argmin(axis=0), np.arange(curves.count)], step / 4
+        best = candidates[errors.argmin(axis=0), np.arange(curves.count)]
+        step /= 4
     error, ln_scale = trial(best)
     return np.exp(best), np.exp(ln_scale), error
 
@@ -144,61 +159,80 @@ def fit_rain_distributions(
     Distributions
         Which fits best, and each link's parameters.
     """
-    from scipy.special import ndtri
-
     bootstrap.check_seed(seed)
     bank = load_databank(databank, table, where=where)
-    links = bank.inputs()
-    curves, scale, shape = links.rain_curves.fittable, links.weibull_scale_mm_h, links.weibull_shape
-    known = ~np.isnan(shape)
-    if not known.any():
+    has_curve = ~np.isnan(bank.inputs().weibull_shape)
+    if not has_curve.any():
         raise InputError(
             f"{bank.name} has no falling rain curve with three levels from 0.001 to 1 %. Add "
             "levels."
         )
-    ln_rain, link = np.log(curves.value), curves.link
-    weibull = ln_rain - np.log(weibull_value(curves.percent_time, scale[link], shape[link]))
-    deviate = -ndtri(curves.percent_time / 100)
-    mu, sigma = curves.line(deviate, ln_rain)
-    gamma_shape, gamma_scale, gamma_error = _gamma(curves, ln_rain)
-    lognormal = ln_rain - mu[link] - sigma[link] * deviate
-    squares = np.column_stack([curves.mean(weibull**2), curves.mean(lognormal**2), gamma_error])
-    each = pd.DataFrame(
-        {"link_id": bank.links.link_id, "kind": bank.links.kind, "levels": curves.sizes}
-        | {"weibull_shape": shape, "weibull_scale_mm_h": scale}
-        | {"specific_attenuation_shape": shape / links.alpha}
-        | {"specific_attenuation_scale_db_km": links.k * scale**links.alpha}
-        | {"lognormal_mu": mu, "lognormal_sigma": sigma}
-        | {"gamma_shape": gamma_shape, "gamma_scale_mm_h": gamma_scale}
-        | {f"{name}_rms_ln": np.sqrt(squares[:, i]) for i, name in enumerate(NAMES)}
-    )[known].reset_index(drop=True)
-    squares = squares[known]
-    each["best"] = np.array(NAMES)[squares.argmin(axis=1)]
-    unit, _ = bootstrap.units_of(pd.factorize(bank.links.site[known], sort=True)[0], seed)
-    sums = np.column_stack([np.bincount(unit, column) for column in squares.T]).astype(float)
-    score = squares.mean(axis=0) ** 0.5
-    own, difference = bootstrap.intervals(
-        sums, np.bincount(unit).astype(float), seed, int(score.argmin())
-    )
-    summary = pd.DataFrame(
-        {"name": NAMES, "rms_ln": score, **bounds("rms_ln", own), "difference": score - score.min()}
-        | bounds("difference", difference)
-        | {"best_on_links": [int((each.best == name).sum()) for name in NAMES]}
-    ).sort_values("rms_ln", ignore_index=True)
+    of_links = _fit_links(bank)[has_curve].reset_index(drop=True)
+    mean_squares = of_links[[f"{name}_rms_ln" for name in NAMES]].to_numpy() ** 2
+    of_links["best"] = np.array(NAMES)[mean_squares.argmin(axis=1)]
+    summary = _summary(mean_squares, bank.links.site[has_curve], seed)
+
+    flags = [*data_flags(bank.links[has_curve]), *choice_flags(bank)]
     notes = list(bank.notes)
-    if not known.all():
-        notes.append(
-            notices.note(
-                Code.LINKS_LEFT_OUT,
-                f"Left out {count(int((~known).sum()), 'link')} without three falling rain levels.",
-            )
+    if not has_curve.all():
+        text = (
+            f"Left out {count(int((~has_curve).sum()), 'link')} without three falling rain levels."
         )
-    return Distributions(
-        summary,
-        each,
-        [*data_flags(bank.links[known]), *choice_flags(bank)],
-        notes,
-        bank.summary(),
-        seed,
-        bank.row_counts,
+        notes.append(notices.note(Code.LINKS_LEFT_OUT, text))
+    return Distributions(summary, of_links, flags, notes, bank.summary(), seed, bank.row_counts)
+
+
+def _fit_links(bank: Databank) -> pd.DataFrame:
+    """A row for each link, with each distribution's parameters and its RMS error in ln R."""
+    from scipy.special import ndtri
+
+    links = bank.inputs()
+    curves = links.rain_curves.fittable
+    link = curves.link
+    ln_rain = np.log(curves.value)
+
+    scale_mm_h = links.weibull_scale_mm_h
+    shape = links.weibull_shape
+    weibull_mm_h = weibull_value(curves.percent_time, scale_mm_h[link], shape[link])
+    weibull_error = ln_rain - np.log(weibull_mm_h)
+
+    z = -ndtri(curves.percent_time / 100)
+    mu, sigma = curves.line(z, ln_rain)
+    lognormal_error = ln_rain - mu[link] - sigma[link] * z
+
+    gamma_shape, gamma_scale_mm_h, gamma_mean_square = _gamma(curves, ln_rain)
+    return pd.DataFrame(
+        {
+            "link_id": bank.links.link_id,
+            "kind": bank.links.kind,
+            "levels": curves.sizes,
+            "weibull_shape": shape,
+            "weibull_scale_mm_h": scale_mm_h,
+            "specific_attenuation_shape": shape / links.alpha,
+            "specific_attenuation_scale_db_km": links.k * scale_mm_h**links.alpha,
+            "lognormal_mu": mu,
+            "lognormal_sigma": sigma,
+            "gamma_shape": gamma_shape,
+            "gamma_scale_mm_h": gamma_scale_mm_h,
+            "weibull_rms_ln": np.sqrt(curves.mean(weibull_error**2)),
+            "lognormal_rms_ln": np.sqrt(curves.mean(lognormal_error**2)),
+            "gamma_rms_ln": np.sqrt(gamma_mean_square),
+        }
     )
+
+
+def _summary(mean_squares: Floats, site: pd.Series, seed: int) -> pd.DataFrame:
+    """A row for each distribution, best first. `mean_squares` has the shape (links, 3)."""
+    rms = np.sqrt(mean_squares.mean(axis=0))
+    cluster, _ = bootstrap.clusters_of(pd.factorize(site, sort=True)[0], seed)
+    sums = np.column_stack([np.bincount(cluster, column) for column in mean_squares.T])
+    n_links = np.bincount(cluster).astype(float)
+    intervals = bootstrap.intervals(sums.astype(float), n_links, seed, int(rms.argmin()))
+    summary = pd.DataFrame(
+        {"name": NAMES, "rms_ln": rms}
+        | interval_columns("rms_ln", intervals.score)
+        | {"difference": rms - rms.min()}
+        | interval_columns("difference", intervals.difference)
+        | {"best_on_links": np.bincount(mean_squares.argmin(axis=1), minlength=len(NAMES))}
+    )
+    return summary.sort_values("rms_ln", ignore_index=True)

@@ -1,4 +1,16 @@
-"""`fadebench.learned`: a model from any estimator with `fit` and `predict`."""
+"""`fadebench.learned`: a model from any estimator with `fit` and `predict`.
+
+The estimator does not learn the attenuation itself, but the logarithm of the path factor:
+
+    y = ln(A/(k Rp^alpha d)),    and so    A = k Rp^alpha d exp(y)
+
+That leaves the known physics to P.838, and makes the estimator's squared error that of V, given the
+weights of rho_V. Lower bounds are first replaced by the values expected above them (`tobit.py`).
+
+An estimator can easily memorise a few dozen links. So a fresh copy is trained in each fold, its
+features are worked out from that fold's training links alone, and any search inside it gets the
+sites for its own folds.
+"""
 
 import copy
 import inspect
@@ -14,7 +26,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_points
-from fadebench.fitting.regression import expected_values
+from fadebench.fitting.tobit import expected_values
 from fadebench.registry.model import Model, check_name, declared
 from fadebench.registry.plugin_faults import describe_error
 from fadebench.registry.training import Fold, Learning, training_on
@@ -26,9 +38,11 @@ from fadebench.support.notices import Code, Notice
 # Each is known wherever a point can be scored, and none of them tells one link from another.
 FEATURES = ("ln_frequency_ghz", "ln_length_km", "ln_percent_time", "ln_rain_rate_mm_h", "tilt_deg")
 Features = Sequence[str] | Callable[[Points], Any]
-_FEWEST_POINTS = 3
+_MIN_POINTS = 3
 _TRIAL_POINTS = 200
-_WEIGHTS, _SITES = "sample_weight", "groups"  # As scikit-learn calls them.
+# The arguments of `fit`, as scikit-learn calls them.
+_WEIGHTS = "sample_weight"
+_SITES = "groups"
 
 
 def learned(
@@ -85,7 +99,7 @@ def learned(
         raise InputError(f"{name}: the estimator needs the methods fit(X, y) and predict(X).")
     if not callable(features):
         features = (features,) if isinstance(features, str) else tuple(features)
-        if not features or not all(isinstance(each, str) for each in features):
+        if not features or not all(isinstance(feature, str) for feature in features):
             raise InputError(f"{name}: give the features as names of inputs, or as a function.")
     learner = EstimatorLearner(estimator, features)
     model = Model(
@@ -106,7 +120,7 @@ def _is_estimator(given: Any) -> bool:
     return has_both and not inspect.isclass(given)
 
 
-def _even_rain_db(points: Points) -> Floats:
+def _uniform_rain_db(points: Points) -> Floats:
     return points.k * points.rain_rate_mm_h**points.alpha * points.length_km
 
 
@@ -116,7 +130,7 @@ def _needs_training(points: Points) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
+class _TrainingTable:
     """A row of features for each point, and ln of its measured path factor."""
 
     features: Floats
@@ -145,12 +159,13 @@ class EstimatorLearner:
         """None if there are too few points."""
         # Features are worked out from the training links alone, in case they are standardised.
         table = self.table(name, sample, train)
-        x, y = table.features[table.usable], table.target[table.usable]
-        at = np.flatnonzero(train)[table.usable]
-        censored = sample.censored[at]
-        if np.count_nonzero(~censored) < _FEWEST_POINTS:
+        x = table.features[table.usable]
+        y = table.target[table.usable]
+        used = np.flatnonzero(train)[table.usable]
+        censored = sample.censored[used]
+        if np.count_nonzero(~censored) < _MIN_POINTS:
             return None
-        y = expected_values(x, y, censored, sample.weight[at], sample.v_weight[at])
+        y = expected_values(x, y, censored, sample.weight[used], sample.v_weight[used])
         with _blaming(name):
             estimator = self._fresh(seed)
             if _knows_already(estimator, x, y):
@@ -158,47 +173,50 @@ class EstimatorLearner:
                     f"{name} predicts these links before it is trained, so it may have seen "
                     "them. Give fadebench.learned an estimator that is not yet trained."
                 )
-            offered = {_WEIGHTS: _weights(sample, at), _SITES: sample.site[at]}
-            routes = {_route(estimator, what): values for what, values in offered.items()}
+            offered = {_WEIGHTS: _weights(sample, used), _SITES: sample.site[used]}
+            routed = {_route(estimator, argument): values for argument, values in offered.items()}
+            routed.pop("", None)  # What the estimator has no use for.
             with _plain_routing():
-                estimator.fit(x, y, **{key: values for key, values in routes.items() if key})
+                estimator.fit(x, y, **routed)
         return estimator
 
     def limits(self, model: Model, sample: Sample) -> list[Notice]:
         """Warn of an estimator that cannot take the weights, or that tunes itself across sites."""
         with _blaming(model.name):
-            estimator, found = self._fresh(0), []
+            estimator = self._fresh(0)
+        warnings = []
         if not _route(estimator, _WEIGHTS) and np.ptp(_weights(sample, np.arange(len(sample)))):
-            found.append(
+            warnings.append(
                 f"{model.name} takes no sample_weight, so it learns from all points alike, while "
                 "rho_V weighs shallow fades and short records less."
             )
         if _splits_sites(estimator):
-            found.append(
+            warnings.append(
                 f"{model.name} tunes itself on folds that split sites, which favours overfitting. "
                 "Its held-out score is still fair. Tune it in a GridSearchCV with cv=GroupKFold()."
             )
-        return [notices.warning(Code.ESTIMATOR_LIMITED, text) for text in found]
+        return [notices.warning(Code.ESTIMATOR_LIMITED, text) for text in warnings]
 
     def learning(
         self, model: Model, sample: Sample, folds: Iterable[tuple[int, Bools]], *, seed: int
     ) -> Learning:
         """The data, and an estimator for each repeat and its held-out points."""
         table = self.table(model.name, sample)
-        at, names = np.flatnonzero(table.usable), None if callable(self.features) else self.features
+        used = np.flatnonzero(table.usable)
+        names = None if callable(self.features) else self.features
         return Learning(
-            X=pd.DataFrame(table.features[at], columns=names),
-            y=table.target[at],
-            groups=np.asarray(sample.points.site[at]),
-            weights=_weights(sample, at),
-            censored=sample.censored[at],
+            X=pd.DataFrame(table.features[used], columns=names),
+            y=table.target[used],
+            groups=np.asarray(sample.points.site[used]),
+            weights=_weights(sample, used),
+            censored=sample.censored[used],
             folds=[
-                Fold(repeat, held[at], self._trained(model.name, sample, ~held, seed))
-                for repeat, held in folds
+                Fold(repeat, held_out[used], self._trained(model.name, sample, ~held_out, seed))
+                for repeat, held_out in folds
             ],
         )
 
-    def table(self, name: str, sample: Sample, keep: Bools | None = None) -> _Table:
+    def table(self, name: str, sample: Sample, keep: Bools | None = None) -> _TrainingTable:
         """What the estimator may learn from, at some points of a sample."""
         keep = np.ones(len(sample), bool) if keep is None else keep
         points = take_points(sample.points, keep)
@@ -207,18 +225,20 @@ class EstimatorLearner:
                 features = self.matrix(points)
             except (Exception, SystemExit) as error:
                 raise PluginError(f"{name}'s features raised {describe_error(error)}") from error
-            target = np.log(sample.measured_db[keep] / _even_rain_db(points))
-        return _Table(features, target, np.isfinite(features).all(axis=1) & np.isfinite(target))
+            target = np.log(sample.measured_db[keep] / _uniform_rain_db(points))
+        return _TrainingTable(
+            features, target, np.isfinite(features).all(axis=1) & np.isfinite(target)
+        )
 
     def matrix(self, points: Points) -> Floats:
         """X: a row for each point."""
         if callable(self.features):
-            found = self.features(points)
+            columns = self.features(points)
             # A frame that was sorted or grouped still has the points' numbers as its index.
-            found = found.sort_index() if _is_renumbered(found) else found
+            columns = columns.sort_index() if _is_renumbered(columns) else columns
         else:
-            found = np.column_stack([_feature(points, name) for name in self.features])
-        matrix = np.array(found, dtype=float)
+            columns = np.column_stack([_feature(points, name) for name in self.features])
+        matrix = np.array(columns, dtype=float)
         if matrix.ndim not in (1, 2) or len(matrix) != len(points):
             raise ValueError(f"features need {len(points)} rows, not the shape {matrix.shape}")
         return matrix.reshape(len(points), -1)
@@ -240,12 +260,13 @@ class EstimatorLearner:
     def _predictor(self, estimator: Any) -> Callable[[Points], Floats]:
         def predict(points: Points) -> Floats:
             """An estimator that has learned the path factor."""
-            x, even_db = self.matrix(points), _even_rain_db(points)
-            known = np.isfinite(x).all(axis=1) & np.isfinite(even_db)
+            x = self.matrix(points)
+            uniform_rain_db = _uniform_rain_db(points)
+            known = np.isfinite(x).all(axis=1) & np.isfinite(uniform_rain_db)
             ln_factor = np.full(len(points), np.nan)
             if known.any():
                 ln_factor[known] = np.reshape(estimator.predict(x[known]), known.sum())
-            return even_db * np.exp(ln_factor)
+            return uniform_rain_db * np.exp(ln_factor)
 
         return predict
 
@@ -262,32 +283,34 @@ def _blaming(name: str) -> Iterator[None]:
         raise PluginError(f"Training {name} raised {describe_error(error)}") from error
 
 
-def _weights(sample: Sample, at: Ints) -> Floats:
+def _weights(sample: Sample, used: Ints) -> Floats:
     """As rho_V weighs the points, with a mean of 1."""
-    weight = sample.weight[at] * sample.v_weight[at] ** 2
+    weight = sample.weight[used] * sample.v_weight[used] ** 2
     return weight / weight.mean()
 
 
 def _inner(estimator: Any) -> tuple[str, Any]:
     """What an estimator passes its further arguments on to, and the prefix that they then need."""
-    if steps := getattr(estimator, "steps", None):  # A Pipeline.
-        return f"{steps[-1][0]}__", steps[-1][1]
+    pipeline_steps = getattr(estimator, "steps", None)
+    if pipeline_steps:
+        name, last_step = pipeline_steps[-1]
+        return f"{name}__", last_step
     wrapped = (getattr(estimator, name, None) for name in ("estimator", "regressor"))
     return "", next(filter(_is_estimator, wrapped), None)
 
 
-def _route(estimator: Any, what: str) -> str:
+def _route(estimator: Any, argument: str) -> str:
     """The argument of `fit` by which weights or sites reach their user, or ''."""
     arguments = inspect.signature(estimator.fit).parameters
-    if what in arguments:
-        return what
-    if not any(each.kind is each.VAR_KEYWORD for each in arguments.values()):
+    if argument in arguments:
+        return argument
+    if not any(taken.kind is taken.VAR_KEYWORD for taken in arguments.values()):
         return ""
-    if what == _SITES and hasattr(estimator, "cv"):
+    if argument == _SITES and hasattr(estimator, "cv"):
         # A search hands them to its splitter, and warns if that has no use for them.
-        return what if "groups" in _requests(estimator.cv) else ""
+        return argument if "groups" in _requests(estimator.cv) else ""
     prefix, inner = _inner(estimator)
-    route = _route(inner, what) if _is_estimator(inner) else ""
+    route = _route(inner, argument) if _is_estimator(inner) else ""
     return route and prefix + route
 
 
@@ -319,22 +342,23 @@ def _plain_routing() -> AbstractContextManager[None]:
 
 def _no_prediction(learner: EstimatorLearner) -> Callable[[Points], Floats]:
     """Reads the inputs all the same, so that a missing one is named as the cause."""
-    return lambda points: learner.matrix(points)[:, 0] * _even_rain_db(points) * np.nan
+    return lambda points: learner.matrix(points)[:, 0] * _uniform_rain_db(points) * np.nan
 
 
 def _feature(points: Points, name: str) -> Floats:
     return np.log(points[name[3:]]) if name.startswith("ln_") else points[name]
 
 
-def _is_renumbered(found: Any) -> bool:
-    is_frame = isinstance(found, pd.DataFrame | pd.Series)
-    return is_frame and np.array_equal(np.sort(found.index), np.arange(len(found)))
+def _is_renumbered(columns: Any) -> bool:
+    is_frame = isinstance(columns, pd.DataFrame | pd.Series)
+    return is_frame and np.array_equal(np.sort(columns.index), np.arange(len(columns)))
 
 
 def _knows_already(estimator: Any, x: Floats, y: Floats) -> bool:
     """Whether a fresh copy explains half the variance, as one that kept its training would."""
     step = max(len(y) // _TRIAL_POINTS, 1)
-    x, y = x[::step], y[::step]
+    x = x[::step]
+    y = y[::step]
     try:
         errors = np.reshape(estimator.predict(x.copy()), y.size) - y
     except Exception:  # Refusing to predict is what an untrained estimator should do.

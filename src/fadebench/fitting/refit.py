@@ -1,97 +1,74 @@
-"""Refits, scored on sites that they have not seen: of one model, or of all for a fair ranking."""
+"""`refit`: new coefficients for one model, with an honest score for them.
 
-from collections.abc import Callable, Iterable, Iterator
+The coefficients that a user keeps are fitted on all the data. Their score on that data would be no
+test, so the score comes from elsewhere:
+
+1. Fit on every point (`coefficient_fit.py` or `table_fit.py`).
+2. Cross-validate the same fit on held-out sites, and on held-out days where there are any, beside
+   the published model and one factor (`verdict.py`).
+3. Record what it was fitted on, so that later commands can mark where it does not hold.
+4. Score the final coefficients on any other databanks.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from fadebench.arrays import Bools, Ints
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank, only_interpolation
 from fadebench.databank.points import take_points
 from fadebench.databank.where import Where
-from fadebench.fitting.coefficient_fit import CoefficientFitter
-from fadebench.fitting.result import FullFit, Refit
-from fadebench.fitting.table_fit import TableFitter
+from fadebench.fitting.factor import best_factor, held_out_with_factor, scaled
+from fadebench.fitting.refitter import Refitter
+from fadebench.fitting.result import FoldFit, FullFit, Refit
 from fadebench.fitting.verdict import (
     IN_SAMPLE,
     SAME_RAIN,
-    UNFITTED,
     WORSE_ON_OTHER_DAYS,
     Rivals,
     Trial,
     Validation,
     Verdict,
-    best_factor,
-    held_out_with_factor,
     in_sample_flag_of,
     is_short_fit,
-    scaled,
-    sentence,
-    try_refit,
+    run_trial,
+    trial_in_words,
     validate,
 )
-from fadebench.physics.bivariate import TABLE_1
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.coefficient_file import Coefficients
-from fadebench.registry.declarations import has_livieratos_table
 from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import Prediction, evaluate
-from fadebench.registry.model import FACTOR, Model, check_name
+from fadebench.registry.model import Model, check_name
 from fadebench.registry.reliability import (
     MAX_FIT_MARGIN,
     has_wide_margin,
     short_fit_flags,
     warnings_at,
 )
-from fadebench.registry.selection import Selection, select_models
-from fadebench.registry.tabled import is_tabled
-from fadebench.registry.training import FoldFits, training_on
+from fadebench.registry.selection import select_models
+from fadebench.registry.training import FoldFits, Training, training_on
 from fadebench.scoring import folds as cv
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.evaluation import Evaluation, common_points
-from fadebench.scoring.folds import (
-    fitted_flags,
-    in_sample_flag,
-    predict_sample,
-    ranking_folds,
-)
-from fadebench.scoring.ranking import Ranking, rank, rank_predictions
+from fadebench.scoring.in_sample import fitted_flags, in_sample_flag, same_rain_flag
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.support import defaults, notices
 from fadebench.support.advice import advice
-from fadebench.support.display import track
-from fadebench.support.errors import InputError, PluginError, warn_of_failure
+from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
-from fadebench.support.text import count, listed, percentages, some
+from fadebench.support.text import count, listed, percentages
 
-Fitter = TableFitter | CoefficientFitter
 # Every use of the coefficients runs the model once with each of the fold fits that are kept.
 _KEPT_REPEATS = 4
-_MOST_CHECKED_POINTS = 2000
-
-
-def has_table(model: Model) -> bool:
-    """Whether a model is refitted through Table 1 of Livieratos et al."""
-    return has_livieratos_table(model) and model.parameters["table"] is TABLE_1
-
-
-def fitter_for(
-    sample: Sample, model: Model, method: str | None, only: Iterable[str] = ()
-) -> Fitter:
-    """The table fitter for the Livieratos model, and the general one for any other."""
-    if not has_table(model):
-        return CoefficientFitter(sample, model, method or "rho", list(only))
-    if list(only):
-        raise InputError(f"--only does not apply to {model.name}; choose --levels instead.")
-    return TableFitter(sample, model, method or "log")
+_MAX_POINTS_CHECKED = 2000
 
 
 def refit(
@@ -185,147 +162,109 @@ def refit(
     """
     check_seed(seed)
     selection = select_models(model, plugins)
-    published, bank = selection.only(), load_databank(databank, table, where=where)
-    if published.learner is not None:
-        raise InputError(
-            f"{published.name} is a learned model, with no coefficients. `rank` trains and scores "
-            "it; to try it on other data, give fadebench.learned a databank as trained_on."
-        )
+    published = selection.only()
+    bank = load_databank(databank, table, where=where)
+    _refuse_learned(published)
     name = name or f"{published.name}-refit"
     check_name(name)
+
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
     sample = draw_sample(bank, choice)
-    bank = sample.bank
     folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_REFIT, seed)
-    sources = [*([] if test is None else [test]), *databank_list(tests)]
-    others = [
-        draw_sample(load_databank(source, only_interpolation(table)), choice) for source in sources
+    test_samples = [
+        draw_sample(load_databank(source, only_interpolation(table)), choice)
+        for source in (*([] if test is None else [test]), *databank_list(tests))
     ]
-    files = [*bank.files, *selection.files, *(file for o in others for file in o.bank.files)]
-    if out is not None:
+    files = [*sample.bank.files, *selection.files]
+    files += [file for test_sample in test_samples for file in test_sample.bank.files]
+    if out is not None:  # Refused now, and not after the wait.
         suffix_of(out, ".json")
         refuse_input(out, files)
 
-    fitter = fitter_for(sample, published, method, listed(only))
-    fit, before = fitter.fit_all(), evaluate(published, sample.points)
-    factor = best_factor(sample, before.attenuation_db, np.ones(len(sample), bool))
-    found, unseen, fold_models = _validate(
-        fitter,
-        fit.model,
-        before,
-        folding,
-        partial(fitter_for, model=published, method=method, only=listed(only)),
-    )
-    training = replace(
-        training_on(bank, sample.points, fit.used, sample.censored, sample.flags),
-        fold_fits=_fold_fits(fit.model, fold_models, folding),
-        is_short_fit=is_short_fit(sample, before),
-        had_other_days=found.on_days is not None,
-    )
-    stored = Coefficients(published.name, name, fit.model.settings, training)
+    fit = _fit_and_validate(sample, Refitter(published, method, tuple(listed(only))), folding)
+    stored = Coefficients(published.name, name, fit.full.model.settings, _training(sample, fit))
     refitted = stored.apply(published)
-    tested = [_test(other, refitted, published, factor, sample, found) for other in others]
-    test_records = [each.to_dict() | {"factor": factor} for each in tested]
-    verdicts = [sentence("On held-out sites and days", found.on_days)] if found.on_days else []
-    verdicts.append(sentence("On held-out sites", found.on_sites))
-    if training.is_short_fit and found.on_sites.published.verdict is Verdict.BETTER:
-        verdicts[0] += " That holds for records as short as these, and says nothing of a year."
-    verdicts += [sentence(f"On {each.bank.name}", each.trial) for each in tested]
-    refitted = replace(refitted, training=replace(training, verdict="\n".join(verdicts)))
-    after = evaluate(refitted, sample.points)
-    own = try_refit(sample, after, Rivals(before, scaled(before, factor)), IN_SAMPLE, fit.used)
+    tested = [_test_on(test_sample, refitted, fit, sample) for test_sample in test_samples]
 
-    left_out = dict(sample.left_out)
-    if unused := int((~fit.used).sum()):
-        left_out["lacking an input, or at a level too thin to fit"] = unused
-    options = {"method": fitter.method, "only": listed(only), "folds": folds, "seed": seed}
-    result = Refit(
-        model=refitted,
-        levels=fit.levels,
-        coefficients=fit.coefficients,
-        held_out=found.on_sites.to_dict() | {"factor": factor},
-        held_out_days=found.on_days.to_dict() | {"factor": factor} if found.on_days else None,
-        test=next(iter(test_records), None),
-        tests=test_records,
-        verdict="\n".join(verdicts),
-        test_flags=[notices.reworded(f, f"{f} [{t.bank.name}]") for t in tested for f in t.flags],
-        influence=fit.influence,
-        left_out=left_out,
-        flags=[
-            *_flags(sample, fit, published, folding),
-            *short_fit_flags(refitted),
-            *_looseness(sample, fit, refitted),
-            *([in_sample_flag_of(own)] if np.isfinite(own.rho_v) else []),
-        ],
-        notes=[*sample.notes, *fit.notes],
+    options = {
+        "method": fit.method,
+        "only": listed(only),
+        "folds": folds,
+        "seed": seed,
+        "repeats": folding.repeats,
+        "where": sample.bank.where,
+    }
+    result = replace(
+        _result(sample, fit, stored, tested, files),
         failures=selection.failures,
-        options=sample.choice._asdict()
-        | options
-        | {"repeats": folding.repeats, "where": bank.where},
-        in_sample=own.to_dict() | {"factor": factor},
-        evaluation=Evaluation(
-            bank,
-            sample,
-            [before, unseen, after],
-            fit.used & common_points([before, after], len(sample)),
-            files,
-        ),
-        files=files,
-        _stored=stored,
-        row_counts=[n for each in (sample, *others) for n in each.bank.row_counts],
+        options=sample.choice._asdict() | options,
+        row_counts=[rows for used in (sample, *test_samples) for rows in used.bank.row_counts],
     )
     if out is not None:
         result.save(out)
     return result
 
 
-def _held_out(fitter: Fitter, model: Model, folding: cv.Folding, fits: list[Model]) -> Prediction:
-    """Each fold's fit joins `fits`. The published coefficients never stand in for a missing one."""
-    sample = fitter.sample
-
-    def predict(train: Bools, at: Ints) -> Prediction:
-        part = fitter.fit(train)
-        if not part.unfitted.all():
-            fits.append(part.model)
-        made = evaluate(part.model, take_points(sample.points, at))
-        unfitted = part.unfitted[at] & ~np.isnan(made.attenuation_db)
-        values = np.where(unfitted, np.nan, made.attenuation_db)
-        return replace(
-            made, attenuation_db=values, gaps=made.gaps | {UNFITTED: np.flatnonzero(unfitted)}
+def _refuse_learned(model: Model) -> None:
+    if model.learner is not None:
+        raise InputError(
+            f"{model.name} is a learned model, with no coefficients. `rank` trains and scores "
+            "it; to try it on other data, give fadebench.learned a databank as trained_on."
         )
 
-    return cv.held_out(sample, model, predict, folding)
+
+class _ValidatedFit(NamedTuple):
+    """The fit on all the data, and what its cross-validation found.
+
+    `factor` is the one factor that best scales the `published` predictions, on all the data.
+    """
+
+    full: FullFit
+    method: str
+    published: Prediction
+    factor: float
+    held_out: Prediction
+    validation: Validation
+    fold_fits: list[FoldFit]
+    folding: cv.Folding
 
 
-def _validate(
-    fitter: Fitter,
-    whole: Model,
-    published: Prediction,
-    folding: cv.Folding,
-    fitter_on: Callable[[Sample], Fitter],
-) -> tuple[Validation, Prediction, list[Model]]:
-    """The trials, the predictions on held-out sites, and the model that each fold of those gave."""
-    sample, fits = fitter.sample, list[Model]()
-    if np.ptp(sample.site):
-        unseen = _held_out(fitter, whole, folding, fits)
+def _fit_and_validate(sample: Sample, refitter: Refitter, folding: cv.Folding) -> _ValidatedFit:
+    fitter = refitter.fitter(sample)
+    full = fitter.fit_all()
+    published = evaluate(refitter.base, sample.points)
+    factor = best_factor(sample, published.attenuation_db, np.ones(len(sample), bool))
+
+    if sample.n_sites > 1:
+        held_out = replace(refitter.cross_validate(sample, folding), model=full.model)
         rivals = Rivals(published, held_out_with_factor(sample, published, folding))
+        fold_fits = list(refitter.fold_fits)  # Before those on the halves of the days join them.
     else:
         # No score is fair, but leaving out links still shows how well the fit is determined.
-        by_link = cv.splits(sample.points.link_index, folding)
-        parts = (fitter.fit(~held) for _, held in islice(by_link, _KEPT_REPEATS * folding.folds))
-        fits = [part.model for part in parts if not part.unfitted.all()]
-        unseen = replace(published, attenuation_db=np.full(len(sample), np.nan))
+        held_out = replace(published, attenuation_db=np.full(len(sample), np.nan))
         rivals = Rivals(published, published)
+        by_link = islice(
+            cv.splits(sample.points.link_index, folding), _KEPT_REPEATS * folding.folds
+        )
+        fold_fits = [fitter.fit(~is_held_out) for _, is_held_out in by_link]
 
-    def hold_out(other: Sample, _: Prediction, own_folding: cv.Folding) -> Prediction:
-        return _held_out(fitter_on(other), whole, own_folding, [])
+    validation = validate(sample, held_out, rivals, refitter.cross_validate, folding)
+    return _ValidatedFit(
+        full, fitter.method, published, factor, held_out, validation, fold_fits, folding
+    )
 
-    return validate(sample, unseen, rivals, hold_out, folding), unseen, fits
 
-
-def _fold_fits(whole: Model, fold_models: list[Model], folding: cv.Folding) -> FoldFits | None:
-    settings = [model.settings for model in fold_models[: _KEPT_REPEATS * folding.folds]]
-    return FoldFits(whole.settings, settings, folding.folds) if settings else None
+def _training(sample: Sample, fit: _ValidatedFit) -> Training:
+    """What the coefficients remember of their data and of their validation."""
+    settings = [fold.model.settings for fold in fit.fold_fits if not fold.unfitted.all()]
+    settings = settings[: _KEPT_REPEATS * fit.folding.folds]
+    fold_fits = FoldFits(fit.full.model.settings, settings, fit.folding.folds)
+    return replace(
+        training_on(sample.bank, sample.points, fit.full.used, sample.censored, sample.flags),
+        fold_fits=fold_fits if settings else None,
+        is_short_fit=is_short_fit(sample, fit.published),
+        had_other_days=fit.validation.on_days is not None,
+    )
 
 
 class _Test(NamedTuple):
@@ -341,194 +280,129 @@ class _Test(NamedTuple):
         return self.trial.to_dict() | about | {"flags": self.flags}
 
 
-def _test(
-    test: Sample, refitted: Model, published: Model, factor: float, fitted: Sample, own: Validation
-) -> _Test:
-    """The comparison on another databank, with the coefficients and the factor as they are."""
-    before = evaluate(published, test.points)
-    rivals = Rivals(before, scaled(before, factor))
-    flaws = {
-        IN_SAMPLE: in_sample_flag(refitted, test),
-        SAME_RAIN: cv.same_rain_flag(refitted, test),
-        WORSE_ON_OTHER_DAYS: own.is_worse_on_other_days,
-    }
-    flaw = next((reason for reason, holds in flaws.items() if holds), "")
-    trial = try_refit(test, evaluate(refitted, test.points), rivals, flaw)
-    shared = fitted_flags([refitted], test)
-    flags = [*shared, *fitted_flags([published], test), *warnings_at(refitted, test.points)]
-    flags += test.flags
-    if "table" in refitted.settings:
-        beyond = test.levels[(test.levels < fitted.levels[0]) | (test.levels > fitted.levels[-1])]
-        if beyond.size:
-            flags.append(
-                notices.caveat(
-                    Code.LEVELS_MISSING, f"The refit has no data at {percentages(beyond)}."
-                )
-            )
-    return _Test(test.bank, trial, bool(shared), flags)
+def _test_on(test: Sample, refitted: Model, fit: _ValidatedFit, fitted: Sample) -> _Test:
+    """The trial on another databank, with the coefficients and the factor as they are."""
+    published = evaluate(fit.published.model, test.points)
+    rivals = Rivals(published, scaled(published, fit.factor))
+    trial = run_trial(test, evaluate(refitted, test.points), rivals)
+    if in_sample_flag(refitted, test):
+        trial = trial.withholding(IN_SAMPLE)
+    elif same_rain_flag(refitted, test):
+        trial = trial.withholding(SAME_RAIN)
+    elif fit.validation.is_worse_on_other_days:
+        trial = trial.withholding(WORSE_ON_OTHER_DAYS)
+
+    overlap = fitted_flags([refitted], test)
+    flags = [
+        *overlap,
+        *fitted_flags([published.model], test),
+        *warnings_at(refitted, test.points),
+        *test.flags,
+    ]
+    beyond = test.levels[(test.levels < fitted.levels[0]) | (test.levels > fitted.levels[-1])]
+    if len(fit.full.levels) and beyond.size:  # A table keeps its published values there.
+        text = f"The refit has no data at {percentages(beyond)}."
+        flags.append(notices.caveat(Code.LEVELS_MISSING, text))
+    return _Test(test.bank, trial, bool(overlap), flags)
 
 
-def _flags(sample: Sample, fit: FullFit, published: Model, folding: cv.Folding) -> Iterator[Notice]:
-    if np.ptp(sample.site):
-        yield from cv.hold_out_flags(sample, folding)
+def _verdict(fit: _ValidatedFit, training: Training, tested: list[_Test], *, brief: bool) -> str:
+    """A line for each trial, the hardest test of the training data first."""
+    on_sites, on_days, _ = fit.validation
+    trials = [("On held-out sites and days", on_days)] if on_days else []
+    trials.append(("On held-out sites", on_sites))
+    trials += [(f"On {test.bank.name}", test.trial) for test in tested]
+    lines = [trial_in_words(where, trial, brief=brief) for where, trial in trials]
+    if training.is_short_fit and on_sites.published.verdict is Verdict.BETTER:
+        lines[0] += " That holds for records as short as these, and says nothing of a year."
+    return "\n".join(lines)
+
+
+def _result(
+    sample: Sample, fit: _ValidatedFit, stored: Coefficients, tested: list[_Test], files: list[Path]
+) -> Refit:
+    """All of the result that the fit itself decides."""
+    full = fit.full
+    published = fit.published
+    verdict = _verdict(fit, stored.training, tested, brief=False)
+    refitted = replace(
+        stored.apply(published.model), training=replace(stored.training, verdict=verdict)
+    )
+    in_sample = evaluate(refitted, sample.points)
+    rivals = Rivals(published, scaled(published, fit.factor))
+    in_sample_trial = run_trial(sample, in_sample, rivals, full.used).withholding(IN_SAMPLE)
+
+    left_out = dict(sample.left_out)
+    if not full.used.all():
+        left_out["lacking an input, or at a level too thin to fit"] = int((~full.used).sum())
+    flags = [*_data_flags(sample, fit), *short_fit_flags(refitted)]
+    flags += _wide_margin_flags(sample, full, refitted)
+    if np.isfinite(in_sample_trial.rho_v):
+        flags.append(in_sample_flag_of(in_sample_trial))
+
+    factor = {"factor": fit.factor}
+    on_sites, on_days, _ = fit.validation
+    test_records = [test.to_dict() | factor for test in tested]
+    common = full.used & common_points([published, in_sample], len(sample))
+    return Refit(
+        model=refitted,
+        levels=full.levels,
+        coefficients=full.coefficients,
+        held_out=on_sites.to_dict() | factor,
+        held_out_days=on_days.to_dict() | factor if on_days else None,
+        in_sample=in_sample_trial.to_dict() | factor,
+        test=next(iter(test_records), None),
+        tests=test_records,
+        verdict=verdict,
+        summary=_verdict(fit, stored.training, tested, brief=True),
+        test_flags=[
+            notices.reworded(flag, f"{flag} [{test.bank.name}]")
+            for test in tested
+            for flag in test.flags
+        ],
+        influence=full.influence,
+        left_out=left_out,
+        flags=flags,
+        notes=[*sample.notes, *full.notes],
+        failures={},
+        options={},
+        evaluation=Evaluation(
+            sample.bank, sample, [published, fit.held_out, in_sample], common, files
+        ),
+        files=files,
+        _stored=stored,
+    )
+
+
+def _data_flags(sample: Sample, fit: _ValidatedFit) -> Iterator[Notice]:
+    if sample.n_sites > 1:
+        yield from cv.hold_out_flags(sample, fit.folding)
     else:
-        yield notices.caveat(
-            Code.NOT_VALIDATED, "All links are at one site, so the refit could not be validated."
-        )
-    yield from fitted_flags([published], sample)
+        text = "All links are at one site, so the refit could not be validated."
+        yield notices.caveat(Code.NOT_VALIDATED, text)
+    yield from fitted_flags([fit.published.model], sample)
     yield from sample.flags
-    if bounds := int((sample.censored & fit.used).sum()):
-        yield notices.caveat(
-            Code.CENSORED, f"{count(bounds, 'lower bound')} entered the fit, by their likelihood."
-        )
+    n_bounds = int((sample.censored & fit.full.used).sum())
+    if n_bounds:
+        text = f"{count(n_bounds, 'lower bound')} entered the fit, by their likelihood."
+        yield notices.caveat(Code.CENSORED, text)
 
 
-def _looseness(sample: Sample, fit: FullFit, refitted: Model) -> list[Notice]:
+def _wide_margin_flags(sample: Sample, full: FullFit, refitted: Model) -> list[Notice]:
     """Warn of a fit that is poorly determined even on the links that it was made from."""
-    at = np.flatnonzero(fit.used)
-    points = take_points(sample.points, at[:: -(-at.size // _MOST_CHECKED_POINTS)])
-    share = has_wide_margin(refitted, points).mean()
+    used = np.flatnonzero(full.used)
+    stride = -(-used.size // _MAX_POINTS_CHECKED)
+    share = has_wide_margin(refitted, take_points(sample.points, used[::stride])).mean()
     if share < 0.005:  # It would be printed as 0 %.
         return []
-    fix = f"Fitting fewer with {advice('--only')} is steadier"
-    if refitted.settings.get("falling"):
+    if full.levels.empty:
+        fix = f"Fitting fewer with {advice('--only')} is steadier"
+    elif refitted.settings["falling"]:  # The fit is joint already.
         fix = "More sites would steady it"
-    elif "table" in refitted.settings:
+    else:
         fix = f"{advice('--method joint')} is steadier"
     text = (
         f"at {100 * share:.0f} % of its own points, the fit leaves the attenuation "
         f"uncertain by more than {100 * MAX_FIT_MARGIN:g} %. {fix}."
     )
     return [notices.warning(Code.POORLY_DETERMINED, text)]
-
-
-_SEEN = "it was fitted on this data, so no site can be held out of it"
-_TABLED = "it is a table of predictions, so no site can be held out of it"
-_COMPARED = ["published_rho_v", "one_factor_rho_v", "verdict", "one_factor_verdict"]
-
-
-def rank_refitted(
-    databank: Source = defaults.DATABANK,
-    *,
-    folds: int = defaults.FOLDS,
-    repeats: int | None = None,
-    **options: Any,
-) -> Ranking:
-    """Rank models by their scores on held-out sites, after refitting each on the other sites.
-
-    Every model minimises rho_V, with its own coefficients and an overall factor.
-
-    Parameters
-    ----------
-    databank : str, path, DataFrame, Databank, or a list of them
-        A built-in name, or tables that are joined by link and percentage.
-    folds : int
-        The number of groups of sites that are held out in turn.
-    repeats : int, optional
-        How often the sites are split into folds. The default is 10, and fewer on large databanks.
-    **options
-        The options of `rank`, but for `coefficients` and `sensitivity`.
-
-    Returns
-    -------
-    Ranking
-        As from `rank`. Its table also has each model's `published_rho_v` and `one_factor_rho_v`,
-        and the refit's `verdict` and `one_factor_verdict` against them.
-    """
-    if options.get("coefficients"):
-        raise InputError("--refit fits every model afresh. Leave out --coefficients.")
-    if options.get("sensitivity"):
-        raise InputError("--sensitivity tests the published models. Leave out --refit.")
-    by = options.pop("by", None)
-    published = rank(databank, **options)
-    sample, seed = published.evaluation.sample, published.options["seed"]
-    folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_RANKING, seed)
-    failures, predictions, rivals = dict(published.failures), [], {}
-    unfitted: set[str] = set()
-    for before in track(published.evaluation.predictions, "Refitting"):
-        model = before.model
-        try:
-            if model.learner is not None:
-                predictions.append(_learned(before, sample, folding))
-            elif is_tabled(model):
-                predictions.append(replace(before, barred=_TABLED))
-            elif in_sample_flag(model, sample):
-                predictions.append(replace(before, barred=_SEEN))
-            else:
-                factor_only = held_out_with_factor(sample, before, folding)
-                predictions.append(_refitted(sample, before, folding, unfitted))
-                rivals[model.name] = Rivals(before, factor_only)
-        except PluginError as error:
-            failures[model.name] = warn_of_failure(error)
-
-    flags = [
-        notices.caveat(
-            Code.HELD_OUT,
-            f"Models are refitted, and scored on sites held out of each fit ({folding.folds} "
-            f"folds, {folding.repeats} times over).",
-        ),
-        *cv.hold_out_flags(sample, folding),
-    ]
-    if unfitted:
-        flags.append(
-            notices.caveat(
-                Code.FEW_POINTS,
-                "With too few points in some folds or levels, only the overall factor is fitted "
-                "there for "
-                f"{some(sorted(unfitted), 20)}.",
-            )
-        )
-    selection = Selection(
-        [], failures, published.evaluation.files, published.notes[len(sample.notes) :]
-    )
-    changed = {"by": by, "refit": True, "folds": folds, "repeats": folding.repeats}
-    ranking = rank_predictions(sample, predictions, selection, published.options | changed, flags)
-    return _with_rivals(ranking, rivals, folding)
-
-
-def _learned(before: Prediction, sample: Sample, folding: cv.Folding) -> Prediction:
-    """Trained on this data, in the same folds as the formulas. `rank` may have done just that."""
-    if before.repeats and folding == ranking_folds(sample, folding.seed):
-        return before
-    assert before.model.learner is not None
-    return predict_sample(before.model.learner.untrained(before.model), sample, folding)
-
-
-def _refitted(
-    sample: Sample, published: Prediction, folding: cv.Folding, unfitted: set[str]
-) -> Prediction:
-    """Held-out predictions. A model whose own coefficients cannot be fitted joins `unfitted`."""
-    model = published.model
-    if not (model.coefficients or has_table(model)):
-        return held_out_with_factor(sample, published, folding)
-    fitter = (
-        TableFitter(sample, model, "rho")
-        if has_table(model)
-        else CoefficientFitter(sample, model, "rho", always_factor=True)
-    )
-
-    def fit(train: Bools) -> Model:
-        factor = best_factor(sample, published.attenuation_db, train)
-        scaled = model.with_settings(**{FACTOR: factor * model.coefficients.get(FACTOR, 1.0)})
-        # The table's levels are fitted apart, and those too thin for that still get the factor.
-        part = fitter.fit(train, scaled) if isinstance(fitter, TableFitter) else fitter.fit(train)
-        if part.unfitted.any():
-            unfitted.add(model.name)
-        return scaled if part.unfitted.all() else part.model
-
-    return cv.held_out(sample, model, cv.with_fit(sample, fit), folding)
-
-
-def _with_rivals(ranking: Ranking, rivals: dict[str, Rivals], folding: cv.Folding) -> Ranking:
-    """Add each refit's comparison with its published model, on the ranking's own points."""
-    sample, rows = ranking.evaluation.sample, []
-    for refitted in ranking.evaluation.predictions:
-        if own := rivals.get(refitted.model.name):
-            hold_out, common = partial(_refitted, unfitted=set()), ranking.evaluation.common
-            found = validate(sample, refitted, own, hold_out, folding, common).on_sites
-            published, one_factor = found.published, found.one_factor
-            verdicts = published.verdict.value, one_factor.verdict.value
-            rows.append((refitted.model.name, published.rho_v, one_factor.rho_v, *verdicts))
-    compared = pd.DataFrame(rows, columns=["name", *_COMPARED])
-    compared = compared.astype(dict.fromkeys(_COMPARED[:2], np.float64))
-    return replace(ranking, table=ranking.table.merge(compared, on="name", how="left"))

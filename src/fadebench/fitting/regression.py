@@ -1,14 +1,26 @@
-"""Least squares with lower bounds, and the regression behind Table 1 of Livieratos et al.
+"""The regression behind Table 1 of Livieratos et al., at one percentage of time.
 
-Residuals are predicted less measured, so a censored one is an upper bound. They are taken as normal
-about zero. With no censored point, each function here leaves least squares as it is.
+Their effective length is d_eff = c1 d_ITU^c2 L^c3, for a path L whose effective length in P.530 is
+d_ITU. In logarithms that is linear:
+
+    ln d_eff = ln c1 + c2 ln d_ITU + c3 ln L
+
+The methods differ in what they take as the measured d_eff, and in what they minimise:
+
+    log        ln(Am/(k Rp^alpha)) with the measured rain, as in the paper; least squares
+    robust     the same, with Huber's loss
+    nonlinear  least squares in d_eff itself
+    rho        the same logarithm with the model's own Weibull rain, weighted to minimise rho_V
+
+statsmodels does the fitting, and `tobit.py` deals with lower bounds. Links at one site share their
+errors, so standard errors are clustered by site.
 
 References
 ----------
 [1] S. Livieratos, Z. Ioannidis, S. Savaidis, S. Mitilineos and N. Stathopoulos, "A new prediction
     method of rain attenuation along millimeter wave links based on a bivariate model for the
     effective path length and Weibull distribution", Progress In Electromagnetics Research C, vol.
-    97, 2019, eq. 27 to 29. The treatment of lower bounds is our own.
+    97, 2019, eq. 27 to 29. The methods other than `log` are our own.
 """
 
 import warnings
@@ -20,111 +32,17 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.fitting.tobit import WorkingData, weighted_least_squares, working_data
 from fadebench.physics import bivariate
 from fadebench.physics.curves import weibull_value
-from fadebench.scoring.censored import FAR, mills_ratio
 from fadebench.scoring.sample import Sample
-
-_MOST_STEPS, _TOLERANCE = 100, 1e-7
-_LEAST_SPREAD = 1e-6  # Of residuals in logarithms. A fit that is exact has no likelihood.
-
-
-def spread(residual: Floats, censored: Bools, weight: Floats) -> float:
-    """The standard deviation about zero of greatest likelihood."""
-    from scipy.optimize import brentq
-
-    exact_weight, bound_weight = weight[~censored].sum(), weight[censored]
-    exact_squares, bounds = weight[~censored] @ residual[~censored] ** 2, residual[censored]
-
-    def slope(ln_spread: float) -> float:
-        z = np.minimum(bounds / np.exp(ln_spread), FAR)
-        of_bounds = bound_weight @ (z * mills_ratio(z))
-        return float(exact_squares / np.exp(2 * ln_spread) - exact_weight - of_bounds)
-
-    low, high = np.log(_LEAST_SPREAD), np.log(1e6)
-    return _LEAST_SPREAD if slope(low) <= 0 else float(np.exp(brentq(slope, low, high)))
-
-
-def likelihood_residuals(residual: Floats, censored: Bools, std: float) -> Floats:
-    """Residuals whose sum of squares is least where the likelihood is greatest.
-
-    A prediction far under its bound keeps its residual, and one far above it costs nothing.
-    """
-    from scipy.special import log_ndtr
-
-    if not censored.any():
-        return residual
-    found = residual.copy()
-    found[censored] = -std * np.sqrt(-2 * log_ndtr(residual[censored] / std))
-    return found
-
-
-class WorkingData(NamedTuple):
-    """Targets on which least squares gives the fit of greatest likelihood.
-
-    `information` multiplies each point's weight: 1 for an exact point, and less for a bound.
-    """
-
-    target: Floats
-    information: Floats
-
-
-def working_data(
-    fit: Callable[[WorkingData], Floats],
-    target: Floats,
-    censored: Bools,
-    weight: Floats,
-    scale: Floats,
-) -> WorkingData:
-    """Newton's method for a linear model, by repeated least squares.
-
-    `fit` gives the fitted values for some working data. The residuals times `scale` are the
-    ones that have a common spread.
-    """
-    data = WorkingData(target, np.ones(target.size))
-    if not censored.any():
-        return data
-    fitted = fit(data)
-    for _ in range(_MOST_STEPS):
-        residual = scale * (fitted - target)
-        std = spread(residual, censored, weight)
-        z = np.maximum(residual[censored] / std, -1e4)
-        ratio = mills_ratio(z)
-        data = WorkingData(target.copy(), np.ones(target.size))
-        data.target[censored] = fitted[censored] + std / scale[censored] / (z + ratio)
-        data.information[censored] = np.clip(ratio * (z + ratio), 1e-12, 1)
-        fitted, earlier = fit(data), fitted
-        if np.abs(fitted - earlier).max() < _TOLERANCE:
-            break
-    return data
-
-
-def expected_values(
-    features: Floats, target: Floats, censored: Bools, weight: Floats, scale: Floats
-) -> Floats:
-    """The targets, with each lower bound replaced by the value that is expected above it.
-
-    This is for an estimator that knows nothing of bounds. The expectation is that of a linear
-    Tobit model on the same features.
-    """
-    if not censored.any():
-        return target
-    design = np.c_[np.ones(target.size), features - features.mean(axis=0)]
-
-    def fit(data: WorkingData) -> Floats:
-        root = np.sqrt(weight * data.information) * scale
-        return design @ np.linalg.lstsq(design * root[:, None], data.target * root)[0]
-
-    fitted = fit(working_data(fit, target, censored, weight, scale))
-    residual = scale * (fitted - target)
-    std = spread(residual, censored, weight)
-    above = fitted + std / scale * mills_ratio(np.maximum(residual / std, -1e4))
-    return np.where(censored, np.maximum(above, target), target)
-
 
 # A level has a point for each link. Three coefficients are determined by four, but with fewer than
 # eight they swing too wildly to be worth having. A fold must make do with what is left of those.
-MIN_LINKS, MIN_LINKS_OF_A_FOLD = 8, 4
+MIN_LINKS = 8
+MIN_LINKS_OF_A_FOLD = 4
+_N_COEFFICIENTS = 3
+_METHODS_OF_RHO_V = ("rho", "joint")
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,12 +98,12 @@ class Observations:
         return self.weight.size
 
     def __getitem__(self, keep: Bools | Ints) -> "Observations":
-        at = np.flatnonzero(keep) if keep.dtype == bool else keep
-        return Observations(*(np.take(values, at, axis=0) for values in vars(self).values()))
+        kept = np.flatnonzero(keep) if keep.dtype == bool else keep
+        return Observations(*(np.take(values, kept, axis=0) for values in vars(self).values()))
 
     def target(self, method: str) -> tuple[Floats, Floats]:
         """The logarithm that a method fits, and the weight of each observation."""
-        if method in ("rho", "joint"):
+        if method in _METHODS_OF_RHO_V:
             return self.weibull, self.weight * self.v_weight**2
         return self.measured, self.weight
 
@@ -194,20 +112,20 @@ class Observations:
 
         `fit` gives the fitted values of observations; the default is the regression at one level.
         """
-        of_v = method in ("rho", "joint")
+        minimises_rho_v = method in _METHODS_OF_RHO_V
 
-        def with_working(data: WorkingData) -> "Observations":
+        def with_working_data(data: WorkingData) -> "Observations":
             weight = self.weight * data.information
-            if of_v:
+            if minimises_rho_v:
                 return replace(self, weibull=data.target, weight=weight)
             return replace(self, measured=data.target, weight=weight)
 
         def fitted(data: WorkingData) -> Floats:
-            return (fit or _least_squares)(with_working(data), method)
+            return (fit or _least_squares)(with_working_data(data), method)
 
-        scale = self.v_weight if of_v else np.ones(len(self))
+        scale = self.v_weight if minimises_rho_v else np.ones(len(self))
         target, _ = self.target(method)
-        return with_working(working_data(fitted, target, self.censored, self.weight, scale))
+        return with_working_data(working_data(fitted, target, self.censored, self.weight, scale))
 
     def usable(self, method: str) -> Bools:
         """Where the method has all that it needs."""
@@ -218,25 +136,31 @@ Fit = Callable[[Observations, str], Floats]
 
 
 def _least_squares(data: Observations, method: str) -> Floats:
-    target, weight = data.target(method)
-    root = np.sqrt(weight)
-    return data.design @ np.linalg.lstsq(data.design * root[:, None], target * root)[0]
+    return weighted_least_squares(data.design, *data.target(method))
 
 
-def obstacle(at_level: Observations, fewest: int = MIN_LINKS) -> str:
+def obstacle(at_level: Observations, min_links: int = MIN_LINKS) -> str:
     """Why a level cannot be fitted, or ''. Lower bounds alone do not determine a fit."""
     exact = at_level.design[~at_level.censored]
-    if len(exact) < fewest:
+    if len(exact) < min_links:
         kind = " with an exact attenuation" if at_level.censored.any() else ""
-        return f"fewer than {fewest} links{kind}"
-    spread = np.linalg.eigvalsh(np.cov(exact[:, 1:].T))
-    return "too few different links" if spread[0] < 1e-10 else ""
+        return f"fewer than {min_links} links{kind}"
+    least_variance = np.linalg.eigvalsh(np.cov(exact[:, 1:].T))[0]  # Of any mix of the two lengths.
+    return "too few different links" if least_variance < 1e-10 else ""
 
 
-def covariance(site: Ints | None, censored: Bools) -> dict[str, Any]:
-    """statsmodels' options for standard errors, given `clusters`."""
-    if site is not None:
-        return {"cov_type": "cluster", "cov_kwds": {"groups": site}}
+def clusters(site: Ints) -> Ints | None:
+    """Sites numbered from 0, if there are several and some hold more than one point."""
+    sizes = np.bincount(site)
+    if sizes.max() == 1 or np.count_nonzero(sizes) == 1:
+        return None
+    return (np.cumsum(sizes > 0) - 1)[site]
+
+
+def covariance_options(cluster: Ints | None, censored: Bools) -> dict[str, Any]:
+    """statsmodels' options for standard errors, given the result of `clusters`."""
+    if cluster is not None:
+        return {"cov_type": "cluster", "cov_kwds": {"groups": cluster}}
     # Bounds vary less than exact values do, so the classical covariance would not hold.
     return {"cov_type": "HC3"} if censored.any() else {}
 
@@ -252,59 +176,68 @@ def regress(data: Observations, method: str, *, errors: bool = False) -> Any:
     target, weight = data.target(method)
     options: dict[str, Any] = {"use_t": True}
     if errors:
-        options |= covariance(clusters(data.site), data.censored)
-    with warnings.catch_warnings(action="ignore"):
-        plain = WLS(target, data.design, weight, hasconst=True)
-        if method in ("log", "rho"):
-            return plain.fit(**options)
-        start = plain.fit().params
+        options |= covariance_options(clusters(data.site), data.censored)
+    with warnings.catch_warnings(action="ignore"):  # Our own notes report a poor fit.
+        linear = WLS(target, data.design, weight, hasconst=True)
         if method == "nonlinear":
-            from statsmodels.genmod import families
-            from statsmodels.genmod.generalized_linear_model import GLM
-
-            # Errors in km grow with the length, so the classical covariance would not hold.
-            options.setdefault("cov_type", "HC0")
-            family = families.Gaussian(families.links.Log())
-            nonlinear = GLM(np.exp(target), data.design, family, var_weights=weight)
-            return nonlinear.fit(start_params=start, tol=1e-10, **options)
-        from statsmodels.robust.robust_linear_model import RLM
-
-        root = np.sqrt(weight)
-        return RLM(target * root, data.design * root[:, None]).fit(
-            start_params=start, conv="coefs", tol=1e-6
-        )
+            return _regress_lengths(data.design, target, weight, linear.fit().params, options)
+        if method == "robust":
+            return _regress_robustly(data.design, target, weight, linear.fit().params)
+        return linear.fit(**options)
 
 
-def clusters(site: Ints) -> Ints | None:
-    """Sites numbered from 0, if there are several and some hold more than one point."""
-    sizes = np.bincount(site)
-    if sizes.max() == 1 or np.count_nonzero(sizes) == 1:
-        return None
-    return (np.cumsum(sizes > 0) - 1)[site]
+def _regress_lengths(
+    design: Floats, target: Floats, weight: Floats, start: Floats, options: dict[str, Any]
+) -> Any:
+    """Least squares in km is a Gaussian generalised linear model with a logarithmic link."""
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    # Errors in km grow with the length, so the classical covariance would not hold.
+    options = {"cov_type": "HC0"} | options
+    family = families.Gaussian(families.links.Log())
+    model = GLM(np.exp(target), design, family, var_weights=weight)
+    return model.fit(start_params=start, tol=1e-10, **options)
+
+
+def _regress_robustly(design: Floats, target: Floats, weight: Floats, start: Floats) -> Any:
+    from statsmodels.robust.robust_linear_model import RLM
+
+    root_weight = np.sqrt(weight)  # RLM takes no weights, so they go into the data.
+    model = RLM(target * root_weight, design * root_weight[:, None])
+    return model.fit(start_params=start, conv="coefs", tol=1e-6)
 
 
 def uncertainty(data: Observations, method: str, result: Any) -> tuple[Floats, Floats]:
     """Standard errors of the parameters, and their 95 % intervals."""
     from scipy.special import stdtrit
 
-    site, errors = clusters(data.site), np.asarray(result.bse)
-    if method == "robust" and site is not None:
-        from statsmodels.stats.sandwich_covariance import cov_cluster
+    cluster = clusters(data.site)
+    errors = np.asarray(result.bse)
+    if method == "robust" and cluster is not None:
+        errors = _clustered_robust_errors(result, cluster)
+    freedom = len(data) - _N_COEFFICIENTS if cluster is None else cluster.max()
+    half_width = errors * stdtrit(freedom, 0.975)
+    return errors, result.params[:, None] + np.outer(half_width, [-1, 1])
 
-        norm, design = result.model.M, result.model.exog
-        scores = design * (result.scale * norm.psi(result.sresid))[:, None]
-        bread = np.linalg.inv(design.T @ (design * norm.psi_deriv(result.sresid)[:, None]))
-        errors = np.sqrt(np.diag(cov_cluster((scores, bread), site)))
-    freedom = len(data) - 3 if site is None else site.max()
-    return errors, result.params[:, None] + np.outer(errors * stdtrit(freedom, 0.975), [-1, 1])
+
+def _clustered_robust_errors(result: Any, cluster: Ints) -> Floats:
+    """RLM cannot cluster, so its sandwich estimator is put together here."""
+    from statsmodels.stats.sandwich_covariance import cov_cluster
+
+    loss = result.model.M
+    design = result.model.exog
+    scores = design * (result.scale * loss.psi(result.sresid))[:, None]
+    inverse_hessian = np.linalg.inv(design.T @ (design * loss.psi_deriv(result.sresid)[:, None]))
+    return np.sqrt(np.diag(cov_cluster((scores, inverse_hessian), cluster)))
 
 
 def r_squared(observed: Floats, fitted: Floats, weight: Floats) -> float:
     """The share of the weighted variance that a fit explains."""
-    total = np.average((observed - np.average(observed, weights=weight)) ** 2, weights=weight)
-    return (
-        float(1 - np.average((observed - fitted) ** 2, weights=weight) / total) if total else np.nan
-    )
+    mean = np.average(observed, weights=weight)
+    total = np.average((observed - mean) ** 2, weights=weight)
+    unexplained = np.average((observed - fitted) ** 2, weights=weight)
+    return float(1 - unexplained / total) if total else np.nan
 
 
 class Quality(NamedTuple):
@@ -325,23 +258,30 @@ def diagnose(data: Observations, method: str, parameters: Floats) -> tuple[Quali
     """
     target, weight = data.target(method)
     fitted = data.design @ parameters
-    residual, scaled = target - fitted, data.design * np.sqrt(weight)[:, None]
-    leverage = np.einsum("ij,ij->i", scaled @ np.linalg.pinv(scaled.T @ scaled), scaled)
-    with np.errstate(all="ignore"):
+    residual = target - fitted
+    weighted_design = data.design * np.sqrt(weight)[:, None]
+    inverse = np.linalg.pinv(weighted_design.T @ weighted_design)
+    leverage = np.einsum("ij,ij->i", weighted_design @ inverse, weighted_design)
+    with np.errstate(all="ignore"):  # An exact fit has no spread.
         squares = weight * residual**2
-        cooks = squares / (3 * squares.sum() / (len(data) - 3)) * leverage / (1 - leverage) ** 2
-        correlation = float(np.corrcoef(data.design[:, 1], data.design[:, 2])[0, 1])
-        centred = residual - residual.mean()
-        skew = np.mean(centred * centred * centred) / centred.std() ** 3
+        variance = squares.sum() / (len(data) - _N_COEFFICIENTS)
+        cooks_distance = squares / (_N_COEFFICIENTS * variance) * leverage / (1 - leverage) ** 2
+        correlation = np.corrcoef(data.design[:, 1], data.design[:, 2])[0, 1]
+        skew = np.mean((residual - residual.mean()) ** 3) / residual.std() ** 3
     quality = Quality(
         r2=r_squared(target, fitted, weight),
         r2_linear=r_squared(np.exp(target), np.exp(fitted), data.weight),
-        correlation=correlation,
+        correlation=float(correlation),
         residual_std=float(np.sqrt(np.average(residual**2, weights=weight))),
         residual_skew=float(skew),
-        max_cooks_distance=float(np.fmax.reduce(cooks)),
+        max_cooks_distance=float(np.fmax.reduce(cooks_distance)),
     )
-    each = pd.DataFrame({"link": data.link, "percent_time": data.percent_time})
-    return quality, each.assign(
-        residual=residual, leverage=leverage, cooks_distance=cooks, censored=data.censored
-    )
+    influence = {
+        "link": data.link,
+        "percent_time": data.percent_time,
+        "residual": residual,
+        "leverage": leverage,
+        "cooks_distance": cooks_distance,
+        "censored": data.censored,
+    }
+    return quality, pd.DataFrame(influence)

@@ -1,4 +1,4 @@
-"""`Refit`: the result of `refit`, and the coefficient file that it saves."""
+"""What fits give: a fitter's own results, and `Refit`, the result of `refit` with its file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -32,8 +32,8 @@ class FullFit:
     influence: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-class PartFit(NamedTuple):
-    """The fit on some of a sample's points. At the `unfitted` ones, the model is not a refit."""
+class FoldFit(NamedTuple):
+    """The fit on a sample's training points. At the `unfitted` ones, the model is not a refit."""
 
     model: Model
     unfitted: Bools
@@ -54,7 +54,9 @@ class Refit(Result):
     held_out : dict
         On held-out sites, the refit's `rho_v` beside `published_rho_v` and `one_factor_rho_v`,
         with a `verdict` and a `one_factor_verdict` against them. `unfitted` counts the points that
-        have no such score, because the other sites were too few for a fit.
+        have no such score, because the other sites were too few for a fit. Where a verdict is
+        "cannot tell" although its interval excludes zero, `published_withheld` or
+        `one_factor_withheld` says why.
     tests : list of dict
         The same on each test databank, with its `flags`.
     test : dict or None
@@ -87,6 +89,8 @@ class Refit(Result):
     held_out_days : dict or None
         As `held_out`, but each half of the days is predicted by fits on the other half. None for a
         databank without tallies by day.
+    summary : str
+        The `verdict` without its counts and intervals.
     """
 
     model: Model
@@ -109,6 +113,7 @@ class Refit(Result):
     in_sample: dict[str, Any] = field(default_factory=dict)
     evaluation: Evaluation | None = None
     held_out_days: dict[str, Any] | None = None
+    summary: str = ""
 
     def _parts(self) -> list[Part]:
         if self.levels.empty:
@@ -147,6 +152,5 @@ class Refit(Result):
             The JSON file to write.
         """
         provenance = {key: value for key, value in self.to_dict().items() if key != "databank"}
-        write_whole(
-            out, to_json(replace(self._stored, provenance=provenance).to_dict()), self.files
-        )
+        content = replace(self._stored, provenance=provenance).to_dict()
+        write_whole(out, to_json(content), self.files)

@@ -1,4 +1,9 @@
-"""Refitting the table of coefficients of the Livieratos model."""
+"""Refitting the Livieratos model: a new Table 1, with c1, c2 and c3 at each percentage of time.
+
+`regression.py` fits each level by itself, as the paper does, and `joint_fit.py` fits them all at
+once. This module decides which levels have enough links, and makes a model from the results. At the
+other levels, and beyond those of the data, that model keeps the published coefficients.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -8,111 +13,24 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats
 from fadebench.databank.points import Points, take_links
-from fadebench.fitting import regression
+from fadebench.fitting import joint_fit, regression
 from fadebench.fitting.regression import MIN_LINKS, MIN_LINKS_OF_A_FOLD, Observations
-from fadebench.fitting.result import FullFit, PartFit
+from fadebench.fitting.result import FoldFit, FullFit
 from fadebench.physics import bivariate
-from fadebench.physics.bivariate import TABLE_1
 from fadebench.registry.model import FACTOR, Model
-from fadebench.scoring.sample import Sample
+from fadebench.scoring.sample import Sample, count_distinct
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, percentages
 
-PENALTIES = np.logspace(-5, 1, 13)
-_UNTUNED = 0.01
-_FEWEST_JOINT_POINTS = 4  # The penalty stands in for whatever the points do not determine.
-# Each site is left out in turn, or each of this many groups. No seed enters the coefficients.
-_MOST_FOLDS = 50
-# A constant factor on c1 goes free, so the fit is shrunk toward Table 1 times one factor.
-_PENALISED = np.diag([1e-6, *[1.0] * 8])
-_PUBLISHED = np.array(TABLE_1)
-
-
-def _basis(percent_time: Floats) -> Floats:
-    """1, x and x^2, where x runs from -1 at 0.001 % to 1 at 0.1 %."""
-    return np.vander(np.log10(percent_time) + 2, 3, increasing=True)
-
-
-def smoothed_table(percent_time: Floats) -> Floats:
-    """ln c1, c2 and c3 of Table 1 as parabolas in ln p, held level beyond its ends."""
-    published = np.column_stack([np.log(_PUBLISHED[:, 1]), _PUBLISHED[:, 2:]])
-    parabolas = np.linalg.lstsq(_basis(_PUBLISHED[:, 0]), published, rcond=None)[0]
-    return _basis(np.clip(percent_time, _PUBLISHED[0, 0], _PUBLISHED[-1, 0])) @ parabolas
-
-
-def fit_joint(data: Observations, levels: Floats) -> tuple[Floats, float]:
-    """ln c1, c2 and c3 at each level, and the penalty that was chosen.
-
-    Each is its smoothed published value plus a parabola in ln p. The parabolas minimise
-    rho_V^2 plus a penalty on their squared coefficients, chosen by cross-validation over
-    the sites in `data` alone.
-    """
-    parameters, penalty = _fit(data, levels)
-    if not data.censored.any():
-        return parameters, penalty
-    level = np.searchsorted(levels, data.percent_time)
-
-    def completed(penalty: float) -> Observations:
-        def fitted(working: Observations, method: str) -> Floats:
-            found, _ = _fit(working, levels, penalty)
-            return np.einsum("ij,ij->i", data.design, found[level])
-
-        return data.completed("joint", fitted)
-
-    # The penalty was chosen with bounds taken as exact, so choose it once more without that.
-    _, penalty = _fit(completed(penalty), levels)
-    return _fit(completed(penalty), levels, penalty)
-
-
-def _fit(data: Observations, levels: Floats, penalty: float | None = None) -> tuple[Floats, float]:
-    level, basis = np.searchsorted(levels, data.percent_time), _basis(levels)
-    prior = smoothed_table(levels)
-    target, weight = data.target("joint")
-    residual = target - np.einsum("ij,ij->i", data.design, prior[level])
-    fold = (np.cumsum(np.bincount(data.site) > 0)[data.site] - 1) % _MOST_FOLDS
-    folds = int(fold.max()) + 1
-    group, columns = fold * levels.size + level, np.vstack([data.design.T, residual])
-    # All that follows needs only the cross-products of the columns, by fold and level.
-    products = np.empty((folds, levels.size, 4, 4))
-    for i, j in zip(*np.triu_indices(4), strict=True):
-        sums = np.bincount(group, weight * columns[i] * columns[j], folds * levels.size)
-        products[..., i, j] = products[..., j, i] = sums.reshape(folds, -1)
-    gram = np.einsum("flij,la,lb->fiajb", products[..., :3, :3], basis, basis).reshape(folds, 9, 9)
-    moment = np.einsum("fli,la->fia", products[..., :3, 3], basis).reshape(folds, 9)
-    mass = np.bincount(fold, data.weight)
-
-    def solve(penalty: float, gram: Floats, moment: Floats, mass: Floats) -> Floats:
-        ridge = penalty * np.multiply.outer(mass, _PENALISED)
-        return np.linalg.solve(gram + ridge, moment[..., None])[..., 0]
-
-    def errors(penalty: float) -> Floats:
-        """Each fold's sum of squares when it is left out, less a part that no fit changes."""
-        b = solve(penalty, gram.sum(0) - gram, moment.sum(0) - moment, mass.sum() - mass)
-        return np.einsum("fi,fij,fj->f", b, gram, b) - 2 * np.sum(b * moment, axis=1)
-
-    if penalty is None:
-        penalty = _safest(np.array([errors(each) for each in PENALTIES])) if folds > 1 else _UNTUNED
-    whole = solve(penalty, gram.sum(0), moment.sum(0), mass.sum())
-    return prior + basis @ whole.reshape(3, 3).T, penalty
-
-
-def _safest(errors: Floats) -> float:
-    """The heaviest penalty that is within a standard error of the best. A row is one penalty.
-
-    The very best would change with every site that is left out, and the predictions with it.
-    """
-    excess = errors - errors[errors.sum(axis=1).argmin()]
-    standard_error = excess.std(axis=1, ddof=1) * np.sqrt(excess.shape[1])
-    return float(PENALTIES[excess.sum(axis=1) <= standard_error].max())
-
-
 METHODS = ("log", "robust", "nonlinear", "rho", "joint")
-COLLINEAR = 0.95
-FEW_SITES = 20
+COLLINEAR = 0.95  # The correlation of the two lengths' logarithms that is worth a note.
+FEW_SITES = 20  # With fewer clusters, clustered standard errors come out too small.
+_MAX_CURVES_CHECKED = 1000
 _NAMES = ("c1", "c2", "c3")
+_PUBLISHED = np.array(bivariate.TABLE_1)
 _PUBLISHED_R2 = dict(zip(_PUBLISHED[:, 0].tolist(), bivariate.TABLE_1_R2, strict=True))
 _COLUMNS = (
     *("percent_time", "n", "sites", "fitted", *_NAMES, "r2", "r2_linear"),
@@ -122,9 +40,12 @@ _COLUMNS = (
     *("residual_std", "residual_skew", "max_cooks_distance", "most_influential", "note"),
     "n_censored",
 )
+# ln c1, c2 and c3 by percentage of time, for the levels that were fitted.
+Parameters = dict[float, Floats]
 
 
 def _published(level: float) -> Floats:
+    """c1, c2 and c3 of Table 1 at a level; NaN beyond the table."""
     return np.ravel(bivariate.at(_PUBLISHED, np.array([level])))
 
 
@@ -132,194 +53,210 @@ class TableFitter:
     """Fits c1, c2 and c3 at every level of a sample."""
 
     def __init__(self, sample: Sample, model: Model, method: str) -> None:
-        self.sample, self.model = sample, model
+        self.sample = sample
+        self.model = model
         self.method = choose("method", method, METHODS)
         self._data = Observations.of(sample, model.parameters.get("d_itu", "r001"))
         self._usable = self._data.usable(method)
+        self._everywhere = np.ones(len(sample), bool)
 
-    @cached_property
-    def _fittable(self) -> list[float]:
-        """The levels that all the points together can fit by themselves."""
-        every = self._by_level(np.ones(len(self.sample), bool))
-        return [level for level, data in every.items() if not regression.obstacle(data)]
-
-    def _by_level(self, train: Bools) -> dict[float, Observations]:
-        train = train & self._usable
-        levels = enumerate(self.sample.levels.tolist())
-        return {level: self._data[train & (self.sample.level == i)] for i, level in levels}
-
-    def _joint(self, train: Bools) -> tuple[dict[float, Floats], float]:
-        data = self._data[train & self._usable]
-        if np.count_nonzero(~data.censored) < _FEWEST_JOINT_POINTS:
-            return {}, np.nan
-        parameters, penalty = fit_joint(data, self.sample.levels)
-        return dict(zip(self.sample.levels.tolist(), parameters, strict=True)), penalty
-
-    def _model(self, fitted: dict[float, Floats], base: Model) -> Model:
-        """Published values stand at levels too thin to fit, and beyond the sample's levels.
-
-        An overall factor of `base` acts only there, since a fitted c1 is a factor itself.
-        """
-        if not fitted:
-            return base
-        factor = base.coefficients.get(FACTOR, 1.0)
-        levels = self.sample.levels
-        rows = {p: c for p, *c in _PUBLISHED.tolist() if not levels[0] <= p <= levels[-1]}
-        for level in levels.tolist():
-            if level in fitted:
-                ln_c1, c2, c3 = fitted[level].tolist()
-                rows[level] = [float(np.exp(ln_c1)) / factor, c2, c3]
-            elif not np.isnan(published := _published(level)).any():
-                rows[level] = published.tolist()
-        table = [[level, *rows[level]] for level in sorted(rows)]
-        return base.with_settings(table=table, falling=self.method == "joint")
-
-    def fit(self, train: Bools, base: Model | None = None) -> PartFit:
-        """The model, or else `base`, with coefficients from some of the points."""
+    def fit(self, train: Bools, base: Model | None = None) -> FoldFit:
+        """The model, or else `base`, with coefficients from the training points."""
         if self.method == "joint":
-            fitted = self._joint(train)[0]
+            parameters, _ = self._fit_jointly(train)
         else:
-            fitted = {
+            parameters = {
                 level: regression.regress(data.completed(self.method), self.method).params
                 for level, data in self._by_level(train).items()
                 if level in self._fittable and not regression.obstacle(data, MIN_LINKS_OF_A_FOLD)
             }
-        unfitted = ~np.isin(self.sample.levels, list(fitted))[self.sample.level]
-        return PartFit(self._model(fitted, base or self.model), unfitted)
+        level_is_fitted = np.isin(self.sample.levels, list(parameters))
+        model = self._model(parameters, base or self.model)
+        return FoldFit(model, unfitted=~level_is_fitted[self.sample.level])
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with its uncertainty and diagnostics."""
-        everything = np.ones(len(self.sample), bool)
-        fitted, penalty = self._joint(everything) if self.method == "joint" else ({}, np.nan)
-        rows, influence, ids = [], [], self.sample.bank.links.link_id
-        for level, data in self._by_level(everything).items():
-            sites = int(np.count_nonzero(np.bincount(data.site)))
-            row: dict[str, Any] = {"percent_time": level, "n": len(data), "sites": sites}
-            row |= {f"published_{n}": c for n, c in zip(_NAMES, _published(level), strict=True)}
-            row |= {"published_r2": _PUBLISHED_R2.get(level), "note": ""}
-            row["n_censored"] = int(data.censored.sum())
+        parameters: Parameters = {}
+        penalty = np.nan
+        if self.method == "joint":
+            parameters, penalty = self._fit_jointly(self._everywhere)
+
+        rows = []
+        influence = []
+        for level, data in self._by_level(self._everywhere).items():
+            row = _describe_level(level, data)
             obstacle = regression.obstacle(data)
             if not obstacle and self.method != "joint":
                 data = data.completed(self.method)
                 result = regression.regress(data, self.method, errors=True)
-                fitted[level] = np.asarray(result.params)
-                row |= _errors(fitted[level], *regression.uncertainty(data, self.method, result))
-                row["clustered"] = regression.clusters(data.site) is not None
-            if level in fitted and not obstacle:
-                quality, each = regression.diagnose(data, self.method, fitted[level])
-                worst = data.link[each.cooks_distance.fillna(0).argmax()]
-                row |= quality._asdict() | {"most_influential": ids[worst]}
-                influence.append(each)
-            if level in fitted:
-                values = (np.exp(fitted[level][0]), *fitted[level][1:])
-            else:
-                values = tuple(_published(level))
-                kept = (
-                    "no published values to keep"
-                    if np.isnan(values[0])
-                    else "published values kept"
-                )
-                row["note"] = f"{obstacle}: {kept}"
-            rows.append(row | dict(zip(_NAMES, values, strict=True)) | {"fitted": level in fitted})
+                parameters[level] = np.asarray(result.params)
+                row |= _error_columns(data, self.method, result)
+            if not obstacle and level in parameters:
+                quality, of_points = regression.diagnose(data, self.method, parameters[level])
+                strongest = data.link[of_points.cooks_distance.fillna(0).argmax()]
+                row |= quality._asdict()
+                row["most_influential"] = self.sample.bank.links.link_id[strongest]
+                influence.append(of_points)
+            rows.append(row | _value_columns(level, parameters.get(level), obstacle))
+
         table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
-        if not fitted:
+        if not parameters:
             raise self._too_few(table.n - table.n_censored)
-        points = (
-            pd.concat(influence, ignore_index=True) if influence else pd.DataFrame({"link": []})
-        )
-        points.insert(0, "link_id", ids.take(points.pop("link")).array)
-        used = self._usable & np.isin(self.sample.level, np.flatnonzero(table.fitted))
-        model = self._model(fitted, self.model)
+        model = self._model(parameters, self.model)
         return FullFit(
             model,
-            used,
-            _notes(table, penalty) + self._rising(model),
+            used=self._usable & table.fitted.to_numpy()[self.sample.level],
+            notes=_notes(table, penalty) + self._rising_curve_notes(model),
             levels=table,
-            influence=points,
+            influence=self._with_link_ids(influence),
         )
 
-    def _too_few(self, exact: pd.Series) -> InputError:
+    @cached_property
+    def _fittable(self) -> list[float]:
+        """The levels that the whole sample can fit. A fold fits no others, whatever it holds."""
+        by_level = self._by_level(self._everywhere)
+        return [level for level, data in by_level.items() if not regression.obstacle(data)]
+
+    def _by_level(self, train: Bools) -> dict[float, Observations]:
+        is_used = train & self._usable
+        return {
+            level: self._data[is_used & (self.sample.level == index)]
+            for index, level in enumerate(self.sample.levels.tolist())
+        }
+
+    def _fit_jointly(self, train: Bools) -> tuple[Parameters, float]:
+        data = self._data[train & self._usable]
+        if np.count_nonzero(~data.censored) < joint_fit.MIN_POINTS:
+            return {}, np.nan
+        parameters, penalty = joint_fit.fit_joint(data, self.sample.levels)
+        return dict(zip(self.sample.levels.tolist(), parameters, strict=True)), penalty
+
+    def _model(self, parameters: Parameters, base: Model) -> Model:
+        """Published values stand at levels too thin to fit, and beyond the sample's levels.
+
+        An overall factor of `base` acts only there, since a fitted c1 is a factor itself.
+        """
+        if not parameters:
+            return base
+        factor = base.coefficients.get(FACTOR, 1.0)
+        levels = self.sample.levels
+        rows = {
+            level: coefficients
+            for level, *coefficients in _PUBLISHED.tolist()
+            if not levels[0] <= level <= levels[-1]
+        }
+        for level in levels.tolist():
+            if level in parameters:
+                ln_c1, c2, c3 = parameters[level].tolist()
+                rows[level] = [float(np.exp(ln_c1)) / factor, c2, c3]
+            elif not np.isnan(_published(level)).any():
+                rows[level] = _published(level).tolist()
+        table = [[level, *rows[level]] for level in sorted(rows)]
+        return base.with_settings(table=table, falling=self.method == "joint")
+
+    def _with_link_ids(self, influence: list[pd.DataFrame]) -> pd.DataFrame:
+        table = pd.concat(influence, ignore_index=True) if influence else pd.DataFrame({"link": []})
+        table.insert(0, "link_id", self.sample.bank.links.link_id.take(table.pop("link")).array)
+        return table
+
+    def _too_few(self, n_exact: pd.Series) -> InputError:
         name = self.sample.bank.name
-        if self.method == "joint" or exact.sum() < _FEWEST_JOINT_POINTS:
+        if self.method == "joint" or n_exact.sum() < joint_fit.MIN_POINTS:
             return InputError(
-                f"{name}: no level can be fitted. It has {count(exact.sum(), 'point')} with a rain "
-                f"curve and an exact attenuation, and a fit needs {_FEWEST_JOINT_POINTS}. Add more."
+                f"{name}: no level can be fitted. It has {count(n_exact.sum(), 'point')} with a "
+                f"rain curve and an exact attenuation, and a fit needs {joint_fit.MIN_POINTS}. Add "
+                "more."
             )
         return InputError(
             f"{name}: no level can be fitted by itself. Each needs {MIN_LINKS} links of differing "
-            f"lengths with rain data and an exact attenuation, and the most is {exact.max()}. "
-            "--method joint fits all the levels together, and needs fewer."
+            f"lengths with rain data and an exact attenuation, and the most is {n_exact.max()}. "
+            f"{advice('--method joint')} fits all the levels together, and needs fewer."
         )
 
-    def _rising(self, model: Model) -> list[Notice]:
-        """Levels that are fitted apart can cross. Count how often, on up to 1000 links."""
+    def _rising_curve_notes(self, model: Model) -> list[Notice]:
+        """Levels that are fitted apart can cross, which no real curve does."""
         levels = np.array(model.settings["table"])[:, 0]
-        links = take_links(self.sample.points.links, np.flatnonzero(self.sample.links)[:1000])
-        index = np.repeat(np.arange(len(links)), levels.size)
-        curves = model(Points(links, index, percent_time=np.tile(levels, len(links))))
-        share = (np.diff(curves.reshape(len(links), -1)) > 0).any(axis=1).mean()
+        checked = np.flatnonzero(self.sample.links)[:_MAX_CURVES_CHECKED]
+        links = take_links(self.sample.points.links, checked)
+        link_index = np.repeat(np.arange(len(links)), levels.size)
+        points = Points(links, link_index, percent_time=np.tile(levels, len(links)))
+        curves_db = model(points).reshape(len(links), levels.size)
+        share = (np.diff(curves_db) > 0).any(axis=1).mean()
         if share < 0.005:  # It would be printed as 0 %.
             return []
-        return [
-            notices.note(
-                Code.CURVE_RISES,
-                f"On {share:.0%} of these links, the predicted curve rises with p somewhere. "
-                f"{advice('--method joint')} prevents that.",
-            )
-        ]
+        text = (
+            f"On {share:.0%} of these links, the predicted curve rises with p somewhere. "
+            f"{advice('--method joint')} prevents that."
+        )
+        return [notices.note(Code.CURVE_RISES, text)]
 
 
-def _errors(parameters: Floats, errors: Floats, interval: Floats) -> dict[str, float]:
-    """c1 is fitted as its logarithm, so its error is carried over and its interval is skew."""
-    errors = errors * [np.exp(parameters[0]), 1, 1]
-    interval = np.vstack([np.exp(np.minimum(interval[0], 700)), interval[1:]])
-    found: dict[str, float] = {}
-    for name, error, (low, high) in zip(_NAMES, errors, interval, strict=True):
-        found |= {f"se_{name}": error, f"{name}_low": low, f"{name}_high": high}
-    return found
+def _describe_level(level: float, data: Observations) -> dict[str, Any]:
+    """The columns that a level has whether it is fitted or not."""
+    published = zip(_NAMES, _published(level), strict=True)
+    return {f"published_{name}": value for name, value in published} | {
+        "percent_time": level,
+        "n": len(data),
+        "n_censored": int(data.censored.sum()),
+        "sites": count_distinct(data.site),
+        "published_r2": _PUBLISHED_R2.get(level),
+    }
+
+
+def _value_columns(level: float, parameters: Floats | None, obstacle: str) -> dict[str, Any]:
+    if parameters is not None:
+        ln_c1, c2, c3 = parameters
+        return {"c1": np.exp(ln_c1), "c2": c2, "c3": c3, "fitted": True, "note": ""}
+    c1, c2, c3 = _published(level)
+    outcome = "no published values to keep" if np.isnan(c1) else "published values kept"
+    return {"c1": c1, "c2": c2, "c3": c3, "fitted": False, "note": f"{obstacle}: {outcome}"}
+
+
+def _error_columns(data: Observations, method: str, result: Any) -> dict[str, Any]:
+    """c1 is fitted as its logarithm, so its error is by the delta method and its interval skew."""
+    errors, intervals = regression.uncertainty(data, method, result)
+    errors = errors * [np.exp(result.params[0]), 1, 1]
+    intervals[0] = np.exp(np.minimum(intervals[0], 700))  # A larger power would overflow.
+    columns: dict[str, Any] = {"clustered": regression.clusters(data.site) is not None}
+    for name, error, (low, high) in zip(_NAMES, errors, intervals, strict=True):
+        columns |= {f"se_{name}": error, f"{name}_low": low, f"{name}_high": high}
+    return columns
 
 
 def _notes(table: pd.DataFrame, penalty: float) -> list[Notice]:
+    """What limits the fitted table. `penalty` is NaN unless the fit was joint."""
     notes = [
-        notices.note(Code.FEW_POINTS, f"At {percentages(rows.percent_time)}, {why}.")
-        for why, rows in table.groupby("note")
-        if why
+        notices.note(Code.FEW_POINTS, f"At {percentages(rows.percent_time)}, {reason}.")
+        for reason, rows in table.groupby("note")
+        if reason
     ]
-    fitted = table[table.fitted]
     if not np.isnan(penalty):
-        return [
-            *notes,
-            notices.note(
-                Code.FIT_METHOD,
-                f"The joint fit is shrunk toward the published values (penalty {penalty:.2g}, "
-                "chosen by cross-validation), so it has no standard errors.",
-            ),
-        ]
+        text = (
+            f"The joint fit is shrunk toward the published values (penalty {penalty:.2g}, "
+            "chosen by cross-validation), so it has no standard errors."
+        )
+        return [*notes, notices.note(Code.FIT_METHOD, text)]
+
+    fitted = table[table.fitted]
     if (fitted.correlation > COLLINEAR).any():
-        low, high = fitted.correlation.min(), fitted.correlation.max()
-        span = f"{low:.3f}" if len(fitted) == 1 else f"{low:.3f} to {high:.3f}"
-        notes.append(
-            notices.note(
-                Code.POORLY_DETERMINED,
-                f"The two lengths are nearly collinear (correlation {span}): the data can hardly "
-                "tell c2 from c3, which trade off against each other (standard error of c2 up to "
-                f"{fitted.se_c2.max():.2g}). Single coefficients mean little, and hold only on "
-                f"links like these. {advice('--method joint')} is steadier.",
-            )
+        span = f"{fitted.correlation.min():.3f}"
+        if len(fitted) > 1:
+            span += f" to {fitted.correlation.max():.3f}"
+        text = (
+            f"The two lengths are nearly collinear (correlation {span}), so the data can hardly "
+            f"separate c2 from c3 (standard error of c2 up to {fitted.se_c2.max():.2g}). Single "
+            "coefficients mean little, and hold only on links like these. "
+            f"{advice('--method joint')} is steadier."
         )
-    if (few := fitted[(fitted.sites < FEW_SITES) & (fitted.sites < fitted.n)]).size:
-        notes.append(
-            notices.note(
-                Code.FEW_SITES,
-                f"With only {count(few.sites.min(), 'site')}, the intervals are too narrow.",
-            )
-        )
+        notes.append(notices.note(Code.POORLY_DETERMINED, text))
+    few_clusters = fitted[(fitted.sites < FEW_SITES) & (fitted.sites < fitted.n)]
+    if len(few_clusters):
+        text = f"With only {count(few_clusters.sites.min(), 'site')}, the intervals are too narrow."
+        notes.append(notices.note(Code.FEW_SITES, text))
     for row in fitted[fitted.max_cooks_distance > 1].itertuples():
-        notes.append(
-            notices.note(
-                Code.INFLUENTIAL_LINK,
-                f"At {row.percent_time:g} %, link {row.most_influential} alone moves the fit "
-                f"(Cook's distance {row.max_cooks_distance:.2g}).",
-            )
+        text = (
+            f"At {row.percent_time:g} %, link {row.most_influential} alone moves the fit "
+            f"(Cook's distance {row.max_cooks_distance:.2g})."
         )
+        notes.append(notices.note(Code.INFLUENTIAL_LINK, text))
     return notes

@@ -1,4 +1,25 @@
-"""Whether a refit beats the published model, and one factor on it, in numbers and in words."""
+"""Is a refit really better? The test, and its outcome in numbers and in words.
+
+A refit is held against two *rivals*: the published model, and that model times one fitted factor
+(`factor.py`). A *trial* scores all three by rho_V on the same points. For each rival it takes the
+paired difference, refit less rival, with the 95 % interval of `scoring/bootstrap.py`:
+
+    the interval is below 0     better
+    the interval is above 0     worse
+    it holds 0                  cannot tell; so too with fewer than 8 sites, which give no interval
+
+The intervals do not know how fair the trial was. So "better" is *withheld*, with a reason, where
+the test was not independent or could have been won by luck. "Worse" stands even then: a refit that
+loses an easy test has lost. The reasons are the constants below, and `validate` applies them:
+
+1. The first trial is on held-out sites. Those still share their storms with the training sites.
+2. Where the databank has tallies by day, a second trial holds out both sites and days. "Better"
+   must then hold in both trials, and neither half of the days may be "worse" by itself.
+3. Where it has none, "better" is withheld for pooled records, and for a *short fit*: that of a
+   model which rests on R01 or on the percentage, to less than a year's rain.
+
+In JSON a withheld verdict is "cannot tell", with its reason in `withheld`. Readers see "withheld".
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -9,12 +30,14 @@ import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.about import has_short_curve
-from fadebench.fitting.regression import WorkingData, working_data
-from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.fitting.factor import held_out_with_factor
+from fadebench.registry.evaluate import NO_POINTS, Prediction, evaluate
 from fadebench.scoring.bootstrap import MIN_SITES
-from fadebench.scoring.censored import is_determined, moments
+from fadebench.scoring.censored import is_determined
 from fadebench.scoring.evaluation import charged_rho_v
-from fadebench.scoring.folds import Folding, held_out, in_sample_flag, shares_areas
+from fadebench.scoring.folds import Folding, has_pooled_records
+from fadebench.scoring.in_sample import in_sample_flag
+from fadebench.scoring.p311 import Statistics
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
 from fadebench.scoring.weather import halves_of, in_halves
@@ -23,52 +46,30 @@ from fadebench.support.files import plain
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
 
-
-def best_factor(sample: Sample, predicted_db: Floats, train: Bools) -> float:
-    """The factor on the predictions that minimises rho_V at the training points."""
-    at = np.flatnonzero(train & ~np.isnan(predicted_db))
-    censored, weight, v_weight = sample.censored[at], sample.weight[at], sample.v_weight[at]
-    if censored.all():  # Lower bounds alone would drive it up without end.
-        return 1.0
-
-    def ln_factor(data: WorkingData) -> float:
-        return float(np.average(data.target, weights=weight * v_weight**2 * data.information))
-
-    shortfall = np.log(sample.measured_db[at] / predicted_db[at])
-    completed = working_data(
-        lambda data: np.full(at.size, ln_factor(data)), shortfall, censored, weight, v_weight
-    )
-    return float(np.exp(ln_factor(completed)))
-
-
-def scaled(published: Prediction, factor: float) -> Prediction:
-    """The predictions times a factor."""
-    return replace(published, attenuation_db=factor * published.attenuation_db)
-
-
-def held_out_with_factor(sample: Sample, published: Prediction, folding: Folding) -> Prediction:
-    """Each fold times the factor that the other folds give."""
-
-    def predict(train: Bools, at: Ints) -> Prediction:
-        factor = best_factor(sample, published.attenuation_db, train)
-        return Prediction(published.model, factor * published.attenuation_db[at], {}, frozenset())
-
-    found = held_out(sample, published.model, predict, folding)
-    return replace(found, gaps=published.gaps, inputs=published.inputs)
-
-
-# Why a refit that scores clearly better is still not called so.
+# Why a verdict is withheld although its interval excludes zero.
 POOLED = "the pools that are held out draw on the same areas as the others"
 IN_SAMPLE = "the coefficients have already seen these measurements"
 NO_OTHER_DAYS = (
     "the model rests on R01 or on the percentage, and this short record has no days to hold out"
 )
-NOT_BOTH = "it must show both on other sites and on other days, and does not"
+NOT_BOTH = "a gain must show both on other sites and on other days, and this one does not"
 SAME_RAIN = "this data has the rain that the coefficients were fitted on"
 WORSE_ON_OTHER_DAYS = "the refit is worse on held-out days of its own data"
+LOST_POINTS = "the refit would lose its lead if the points that it fails to predict were counted"
+WITHIN_TOLERANCE = "the interval ends within the solver's tolerance of zero"
+
 # The reason for a gap in held-out predictions that is no fault of the model.
 UNFITTED = "the other sites are too few for a fit"
-_NO_DIFFERENCE = 1e-4  # Two fits of the same thing differ by this, through the solver's tolerance.
+_SOLVER_TOLERANCE = 1e-4  # In rho_V. Two fits of the same thing can differ by this much.
+# A model that reads any of these can learn the shape of the record's rain curve.
+_INPUTS_FROM_RAIN_CURVE = {
+    "r001_mm_h",
+    "percent_time",
+    "rain_curves",
+    "weibull_scale_mm_h",
+    "weibull_shape",
+}
+_MAX_REPEATS_ON_HALVES = 10  # Each fold is fitted twice there, once for each half.
 Interval = tuple[float, float] | None
 
 
@@ -80,24 +81,30 @@ class Verdict(StrEnum):
     CANNOT_TELL = "cannot tell"
 
 
+def verdict_in_words(verdict: str, withheld: object) -> str:
+    """A verdict as readers see it. `withheld` is its reason for being so, if that is a text."""
+    return "withheld" if isinstance(withheld, str) else verdict
+
+
 class Rivals(NamedTuple):
-    """What a refit is held against: the published model, and that model times a fitted factor."""
+    """The predictions of the published model, and of that model times a fitted factor."""
 
     published: Prediction
     one_factor: Prediction
 
 
-class Against(NamedTuple):
-    """A rival's rho_V, and the refit's less that, with its 95 % interval."""
+class PairedDifference(NamedTuple):
+    """A rival's `rho_v`, the refit's less that with its 95 % interval, and the verdict on it."""
 
     rho_v: float = np.nan
     difference: float = np.nan
     interval: Interval = None
     verdict: Verdict = Verdict.CANNOT_TELL
+    withheld: str | None = None
 
 
-class AtLevel(NamedTuple):
-    """The scores at one percentage of time."""
+class LevelScore(NamedTuple):
+    """The scores of the refit and of the published model at one percentage of time."""
 
     percent_time: float
     n: int
@@ -106,27 +113,41 @@ class AtLevel(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A refit beside its rivals. `lost` points are predicted by the published model alone.
+    """A refit's score on `n` points, and its difference from each rival's.
 
-    `withheld` says why the verdict "better" is not given. At `unfitted` points there was no refit
-    to score.
+    Two kinds of point are not among those. The published model predicts the `lost` ones, but the
+    refit does not. For the `unfitted` ones, the other sites were too few to make a refit at all.
     """
 
     n: int
     n_censored: int
     lost: int
-    levels: list[AtLevel]
+    levels: list[LevelScore]
     sites: int = 0
     rho_v: float = np.nan
     interval: Interval = None
-    published: Against = Against()
-    one_factor: Against = Against()
-    withheld: str | None = None
+    published: PairedDifference = PairedDifference()
+    one_factor: PairedDifference = PairedDifference()
     unfitted: int = 0
+
+    def rivals_where(self, verdict: Verdict) -> set[str]:
+        """The rivals, by their names in `Rivals`, against which the refit has this verdict."""
+        return {rival for rival in Rivals._fields if getattr(self, rival).verdict is verdict}
+
+    def withholding(self, reason: str, *, except_against: Collection[str] = ()) -> "Trial":
+        """The trial with the verdict "better" withheld for a reason; as it is for an empty one."""
+        if not reason:
+            return self
+        changed = {
+            rival: getattr(self, rival)._replace(verdict=Verdict.CANNOT_TELL, withheld=reason)
+            for rival in self.rivals_where(Verdict.BETTER).difference(except_against)
+        }
+        return self._replace(**changed)
 
     def to_dict(self) -> dict[str, Any]:
         """As `Refit.held_out` and JSON hold it."""
-        published, one_factor = self.published, self.one_factor
+        published = self.published
+        one_factor = self.one_factor
         return plain(
             {
                 "rho_v": self.rho_v,
@@ -139,30 +160,125 @@ class Trial(NamedTuple):
                 "sites": self.sites,
                 "lost": self.lost,
                 "unfitted": self.unfitted,
-                "withheld": self.withheld,
+                "withheld": published.withheld or one_factor.withheld,
                 "difference": published.difference,
                 "difference_interval": published.interval,
                 "verdict": published.verdict,
+                "published_withheld": published.withheld,
                 "one_factor_difference": one_factor.difference,
                 "one_factor_difference_interval": one_factor.interval,
                 "one_factor_verdict": one_factor.verdict,
+                "one_factor_withheld": one_factor.withheld,
                 "levels": [level._asdict() for level in self.levels],
             }
         )
 
 
-_OF_A_YEAR = {"r001_mm_h", "percent_time", "rain_curves", "weibull_scale_mm_h", "weibull_shape"}
-_REPEATS_ON_HALVES = 10
+def run_trial(
+    sample: Sample, refitted: Prediction, rivals: Rivals, within: Bools | bool = True
+) -> Trial:
+    """Score a refit and its rivals on the points that all predict, among those `within` a mask.
+
+    The bootstrap always has the same seed, so that no choice of seed can tip a verdict.
+    """
+    has_refit = ~np.isnan(refitted.attenuation_db)
+    has_published = ~np.isnan(rivals.published.attenuation_db)
+    is_scored = has_refit & has_published & within
+    unfitted = refitted.gaps.get(UNFITTED, NO_POINTS)
+    is_lost = has_published & ~has_refit
+    is_lost[unfitted] = False
+    trial = Trial(
+        n=int(is_scored.sum()),
+        n_censored=int(sample.censored[is_scored].sum()),
+        lost=int(is_lost.sum()),
+        unfitted=unfitted.size,
+        levels=_scores_by_level(sample, refitted, rivals.published),
+    )
+    if not (is_scored.any() and is_determined(sample.censored[is_scored])):
+        return trial
+
+    scores = Scores.of(sample, {"refit": refitted} | rivals._asdict(), np.flatnonzero(is_scored))
+    # A refit must not win by failing to predict its worst points. As in a ranking, each of those
+    # is charged as a tenfold error.
+    lost_share = np.array(trial.lost / (trial.lost + trial.n))
+    charged = float(charged_rho_v(scores.rho_v[0], lost_share))
+    differences = {}
+    for rival in Rivals._fields:
+        position = scores.names.index(rival)
+        of_refit = scores.overall(reference=position).iloc[0]
+        rival_rho_v = float(scores.rho_v[position])
+        interval = _interval(of_refit.difference_low, of_refit.difference_high)
+        verdict, withheld = _judge(interval, keeps_lead=charged < rival_rho_v)
+        differences[rival] = PairedDifference(
+            rival_rho_v, float(of_refit.difference), interval, verdict, withheld
+        )
+    return trial._replace(
+        sites=scores.sites,
+        rho_v=float(of_refit.rho_v),
+        interval=_interval(of_refit.rho_v_low, of_refit.rho_v_high),
+        published=differences["published"],
+        one_factor=differences["one_factor"],
+    )
+
+
+def _interval(low: float, high: float) -> Interval:
+    return (float(low), float(high)) if np.isfinite([low, high]).all() else None
+
+
+def _judge(interval: Interval, *, keeps_lead: bool) -> tuple[Verdict, str | None]:
+    """The verdict that the interval of a difference gives, and any reason to withhold it."""
+    if interval is None or interval[0] <= 0 <= interval[1]:
+        return Verdict.CANNOT_TELL, None
+    low, high = interval
+    if low > _SOLVER_TOLERANCE:
+        return Verdict.WORSE, None
+    if high < -_SOLVER_TOLERANCE:
+        return (Verdict.BETTER, None) if keeps_lead else (Verdict.CANNOT_TELL, LOST_POINTS)
+    return Verdict.CANNOT_TELL, WITHIN_TOLERANCE
+
+
+def _scores_by_level(
+    sample: Sample, refitted: Prediction, published: Prediction
+) -> list[LevelScore]:
+    """At a level where the published model predicts nothing, the refit is scored alone."""
+    levels = []
+    for index, percent_time in enumerate(sample.levels):
+        has_refit = (sample.level == index) & ~np.isnan(refitted.attenuation_db)
+        has_both = has_refit & ~np.isnan(published.attenuation_db)
+        points = np.flatnonzero(has_both if has_both.any() else has_refit)
+        if points.size and is_determined(sample.censored[points]):
+            rho_v = _rho_v(sample, refitted, points)
+            published_rho_v = _rho_v(sample, published, points) if has_both.any() else None
+            levels.append(LevelScore(percent_time, points.size, rho_v, published_rho_v))
+    return levels
+
+
+def _rho_v(sample: Sample, prediction: Prediction, points: Ints) -> float:
+    """Of held-out predictions, it is the root mean square of the repeats' scores."""
+    repeats = prediction.repeats
+    repeats_db: Floats = repeats.attenuation_db if repeats else prediction.attenuation_db[None]
+    scores = [
+        Statistics.of(sample.v(row, points), sample.weight[points], sample.censored[points]).rms
+        for row in repeats_db
+    ]
+    return float(np.sqrt(np.mean(np.square(scores))))
 
 
 def is_short_fit(sample: Sample, published: Prediction) -> bool:
-    """Whether a fit would learn the shape of a rain curve that is not a year's."""
+    """Whether a fit would learn the shape of a rain curve that is not a year's.
+
+    A few rainy days have a flatter curve than a year. A model that uses each level's own rain rate
+    is blind to that, but one that scales R01 by a law of the percentage is not.
+    """
     is_short = (has_short_curve(sample.bank.links) & sample.links).any()
-    return bool(is_short and published.inputs & _OF_A_YEAR)
+    return bool(is_short and published.inputs & _INPUTS_FROM_RAIN_CURVE)
 
 
 class Validation(NamedTuple):
-    """A refit's trials on held-out sites, and on held-out sites and days where there are days."""
+    """A refit's trial on held-out sites, and on held-out sites and days where there are days.
+
+    `is_worse_on_other_days` is against the published model, on both halves or on either.
+    """
 
     on_sites: Trial
     on_days: Trial | None = None
@@ -173,171 +289,95 @@ def validate(
     sample: Sample,
     refitted: Prediction,
     rivals: Rivals,
-    hold_out: Callable[[Sample, Prediction, Folding], Prediction],
+    cross_validate_refit: Callable[[Sample, Folding], Prediction],
     folding: Folding,
-    within: Bools | None = None,
+    ranked_points: Bools | None = None,
 ) -> Validation:
-    """Judge a refit. It is better only if it is so on other days as well as on other sites.
+    """Judge a refit from its held-out predictions, by the three rules at the top of this module.
 
-    `hold_out` refits and predicts another sample, given the published predictions there. A
-    ranking, which names its points as `within`, needs that only to confirm a "better".
+    `cross_validate_refit` makes such predictions for another sample, which is this one with its
+    days in halves. A ranking gives the `ranked_points` that it scores. It shows no score on other
+    days, so that costly trial is then run only if there is a "better" to confirm.
     """
-    published, at = rivals.published, True if within is None else within
-    # The fit starts from the published coefficients.
+    published = rivals.published
+    # The fit starts from the published coefficients, so it has seen whatever they have.
     flaw = IN_SAMPLE if in_sample_flag(published.model, sample) else ""
-    on_sites = try_refit(sample, refitted, rivals, flaw, at)
-    if np.isnan(on_sites.rho_v) or (within is not None and not _better_than(on_sites)):
+    within = True if ranked_points is None else ranked_points
+    on_sites = run_trial(sample, refitted, rivals, within).withholding(flaw)
+    is_settled = ranked_points is not None and not on_sites.rivals_where(Verdict.BETTER)
+    if np.isnan(on_sites.rho_v) or is_settled:
         return Validation(on_sites)
-    if (halved := in_halves(sample)) is None:
+
+    halved = in_halves(sample)
+    if halved is None:
         if is_short_fit(sample, published):
-            return Validation(withheld(on_sites, NO_OTHER_DAYS))
-        return Validation(withheld(on_sites, POOLED) if shares_areas(sample) else on_sites)
+            return Validation(on_sites.withholding(NO_OTHER_DAYS))
+        return Validation(on_sites.withholding(POOLED if has_pooled_records(sample) else ""))
 
-    folding = folding._replace(repeats=min(folding.repeats, _REPEATS_ON_HALVES))
-    before = evaluate(published.model, halved.points)
-    rivals = Rivals(before, held_out_with_factor(halved, before, folding))
-    unseen = replace(hold_out(halved, before, folding), model=refitted.model)
-    on_days = try_refit(halved, unseen, rivals, flaw)
-    every = [
-        on_days,
-        *(try_refit(halved, unseen, rivals, flaw, half) for half in halves_of(halved)),
-    ]
-    worse_than = {n for each in every for n in Rivals._fields if _is(each, n, Verdict.WORSE)}
-    kept = (_better_than(on_sites) & _better_than(on_days)) - worse_than
+    folding = folding._replace(repeats=min(folding.repeats, _MAX_REPEATS_ON_HALVES))
+    published = evaluate(published.model, halved.points)
+    rivals = Rivals(published, held_out_with_factor(halved, published, folding))
+    refitted = replace(cross_validate_refit(halved, folding), model=refitted.model)
+    on_days = run_trial(halved, refitted, rivals).withholding(flaw)
+    on_each_half = [run_trial(halved, refitted, rivals, half) for half in halves_of(halved)]
+    return combine_trials(on_sites, on_days, on_each_half)
+
+
+def combine_trials(on_sites: Trial, on_days: Trial, on_each_half: list[Trial]) -> Validation:
+    """Rule 2: "better" stands against a rival only if every trial bears it out."""
+    worse_than: set[str] = set()
+    for trial in (on_days, *on_each_half):
+        worse_than |= trial.rivals_where(Verdict.WORSE)
+    better_in_both = on_sites.rivals_where(Verdict.BETTER) & on_days.rivals_where(Verdict.BETTER)
+    confirmed = better_in_both - worse_than
     return Validation(
-        withheld(on_sites, NOT_BOTH, kept),
-        withheld(on_days, NOT_BOTH, kept),
-        "published" in worse_than,
+        on_sites.withholding(NOT_BOTH, except_against=confirmed),
+        on_days.withholding(NOT_BOTH, except_against=confirmed),
+        is_worse_on_other_days="published" in worse_than,
     )
 
 
-def _is(trial: Trial, rival: str, verdict: Verdict) -> bool:
-    return getattr(trial, rival).verdict is verdict
-
-
-def _better_than(trial: Trial) -> set[str]:
-    return {rival for rival in Rivals._fields if _is(trial, rival, Verdict.BETTER)}
-
-
-def withheld(trial: Trial, reason: str, kept: Collection[str] = ()) -> Trial:
-    """The trial without the verdict "better", but against the rivals that are `kept`."""
-    for rival in _better_than(trial).difference(kept) if reason else ():
-        unsure = getattr(trial, rival)._replace(verdict=Verdict.CANNOT_TELL)
-        trial = trial._replace(**{rival: unsure}, withheld=reason)
-    return trial
-
-
-def try_refit(
-    sample: Sample,
-    refitted: Prediction,
-    rivals: Rivals,
-    flaw: str = "",
-    within: Bools | bool = True,
-) -> Trial:
-    """The refit's rho_V beside its rivals', on the points that all predict.
-
-    With a `flaw` in the test, the verdict "better" is withheld. The resamples are always the same,
-    so that no seed can tip a verdict.
-    """
-    own, other = refitted.attenuation_db, rivals.published.attenuation_db
-    both, lost = ~np.isnan(own + other) & within, np.isnan(own) & ~np.isnan(other)
-    unfitted = refitted.gaps.get(UNFITTED, np.empty(0, int))
-    lost[unfitted] = False
-    trial = Trial(
-        n=int(both.sum()),
-        n_censored=int(sample.censored[both].sum()),
-        lost=int(lost.sum()),
-        unfitted=unfitted.size,
-        levels=_by_level(sample, refitted, other),
-    )
-    if not (both.any() and is_determined(sample.censored[both])):
-        return trial
-
-    named = {"refit": refitted} | rivals._asdict()
-    scores = Scores.of(sample, named, np.flatnonzero(both))
-    against = []
-    for rival in (1, 2):
-        new = scores.overall(reference=rival).iloc[0]
-        found = Against(
-            rho_v=float(scores.rho_v[rival]),
-            difference=float(new.difference),
-            interval=_interval(new.difference_low, new.difference_high),
-        )
-        verdict = _verdict(new.rho_v, found, lost_share=lost.sum() / (lost | both).sum())
-        against.append(found._replace(verdict=verdict))
-    trial = trial._replace(
-        sites=scores.sites,
-        rho_v=float(new.rho_v),
-        interval=_interval(new.rho_v_low, new.rho_v_high),
-        published=against[0],
-        one_factor=against[1],
-    )
-    return withheld(trial, flaw)
-
-
-def _interval(low: float, high: float) -> Interval:
-    return (float(low), float(high)) if np.isfinite([low, high]).all() else None
-
-
-def _verdict(rho_v: Floats, rival: Against, lost_share: Floats) -> Verdict:
-    low, high = rival.interval or (0, 0)
-    if low > _NO_DIFFERENCE:
-        return Verdict.WORSE
-    # A refit must not win by failing to predict its worst points.
-    keeps_lead = charged_rho_v(rho_v, lost_share) < rival.rho_v
-    return Verdict.BETTER if high < -_NO_DIFFERENCE and keeps_lead else Verdict.CANNOT_TELL
-
-
-def _by_level(sample: Sample, refitted: Prediction, published_db: Floats) -> list[AtLevel]:
-    """At a level where the published model predicts nothing, the refit is scored alone."""
-    refitted_db = refitted.attenuation_db
-    repeats = refitted_db[None] if refitted.repeats is None else refitted.repeats.attenuation_db
-
-    def rho_v(repeats_db: Floats, at: Ints) -> float:
-        censored, weight = sample.censored[at], sample.weight[at]
-        squares = [moments(sample.v(each, at), censored, weight).square for each in repeats_db]
-        return float(np.sqrt(np.average(np.mean(squares, axis=0), weights=weight)))
-
-    rows = []
-    for index, level in enumerate(sample.levels):
-        here = (sample.level == index) & ~np.isnan(refitted_db)
-        both = here & ~np.isnan(published_db)
-        at = np.flatnonzero(both if both.any() else here)
-        if at.size and is_determined(sample.censored[at]):
-            published = rho_v(published_db[None], at) if both.any() else None
-            rows.append(AtLevel(level, at.size, rho_v(repeats, at), published))
-    return rows
-
-
-def sentence(where: str, trial: Trial) -> str:
-    """A trial in words."""
+def trial_in_words(where: str, trial: Trial, *, brief: bool = False) -> str:
+    """A trial as sentences that begin with `where`. If `brief`, they lack counts and intervals."""
     if np.isnan(trial.rho_v):
-        if scored := [f"{each.rho_v:.3f} at {each.percent_time:g} %" for each in trial.levels]:
-            return f"{where}, rho_V is {', '.join(scored)}; the published model has none there."
-        if trial.unfitted:
-            return f"{where}, there is no score, since {UNFITTED}."
-        return f"{where}, there is no point to score."
-    text = (
-        f"{where}, rho_V is {trial.rho_v:.3f} refitted, {trial.published.rho_v:.3f} "
-        f"published and {trial.one_factor.rho_v:.3f} with one factor "
-        f"({count(trial.n, 'point')}, {count(trial.sites, 'site')}). "
-    )
+        return _why_no_score(where, trial)
+    extent = "" if brief else f" ({count(trial.n, 'point')}, {count(trial.sites, 'site')})"
+    sentences = [
+        f"{where}, rho_V is {trial.rho_v:.3f} refitted, {trial.published.rho_v:.3f} published and "
+        f"{trial.one_factor.rho_v:.3f} with one factor{extent}."
+    ]
     if trial.lost:
-        text += f"The refit fails to predict {count(trial.lost, 'other point')}. "
+        sentences.append(f"The refit fails to predict {count(trial.lost, 'other point')}.")
+    if trial.unfitted and not brief:
+        sentences.append(f"For {count(trial.unfitted, 'other point')}, {UNFITTED}.")
+    return " ".join([*sentences, *_verdicts_in_words(trial, brief)])
+
+
+def _why_no_score(where: str, trial: Trial) -> str:
+    if trial.levels:
+        scores = (f"{level.rho_v:.3f} at {level.percent_time:g} %" for level in trial.levels)
+        return f"{where}, rho_V is {', '.join(scores)}; the published model has none there."
     if trial.unfitted:
-        text += f"For {count(trial.unfitted, 'other point')}, {UNFITTED}. "
-    for name, rival in (("the published model", trial.published), ("one factor", trial.one_factor)):
+        return f"{where}, there is no score, since {UNFITTED}."
+    return f"{where}, there is no point to score."
+
+
+def _verdicts_in_words(trial: Trial, brief: bool) -> list[str]:
+    rivals = {"the published model": trial.published, "one factor": trial.one_factor}
+    sentences = []
+    for name, rival in rivals.items():
         if rival.interval is None:
-            too_few = f"With fewer than {MIN_SITES} sites there is no interval."
-            return f"{text}{too_few} Verdict: {Verdict.CANNOT_TELL}."
+            no_interval = f"With fewer than {MIN_SITES} sites there is no interval."
+            return [no_interval, f"Verdict: {Verdict.CANNOT_TELL}."]
         low, high = rival.interval
-        text += (
-            f"Verdict against {name}: {rival.verdict} (difference {rival.difference:+.3f}, 95 % "
-            f"interval {low:+.3f} to {high:+.3f}). "
-        )
-    if trial.withheld:
-        text += f"The verdict 'better' is withheld, since {trial.withheld}."
-    return text.rstrip()
+        evidence = f" (difference {rival.difference:+.3f}, 95 % interval {low:+.3f} to {high:+.3f})"
+        verdict = verdict_in_words(rival.verdict, rival.withheld)
+        sentences.append(f"Verdict against {name}: {verdict}{'' if brief else evidence}.")
+    words = {verdict_in_words(rival.verdict, rival.withheld) for rival in rivals.values()}
+    if brief and len(words) == 1:
+        sentences = [f"Verdict against both: {words.pop()}."]
+    reasons = dict.fromkeys(rival.withheld for rival in rivals.values() if rival.withheld)
+    return [*sentences, *(f"It is withheld since {reason}." for reason in reasons)]
 
 
 def in_sample_flag_of(trial: Trial) -> Notice:

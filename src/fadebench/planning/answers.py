@@ -19,7 +19,8 @@ from fadebench.registry.model import FACTOR, Model
 from fadebench.registry.reliability import unreliable_points
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.evaluation import common_points
-from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
+from fadebench.scoring.folds import learned_flags, predict_all, ranking_folds
+from fadebench.scoring.in_sample import fitted_flags
 from fadebench.scoring.sample import Choice, draw_sample
 from fadebench.scoring.scores import BOUND_COUNTS, Scores
 from fadebench.support import notices

@@ -13,7 +13,7 @@ import pandas as pd
 
 from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
-from fadebench.fitting.refit import rank_refitted
+from fadebench.fitting.ranking import rank_refitted
 from fadebench.fitting.refit import refit as refit_model
 from fadebench.fitting.result import Refit
 from fadebench.registry.tabled import is_tabled

@@ -27,8 +27,8 @@ from fadebench.report.document import (
 from fadebench.report.sections import FEW_LINKS, Sections
 from fadebench.report.style import Canvas, picture, plain_log, short
 from fadebench.scoring.censored import moments
+from fadebench.scoring.groups import groups_of
 from fadebench.scoring.ranking import Ranking
-from fadebench.scoring.sample import groups_of
 from fadebench.scoring.scores import Scores
 from fadebench.support.advice import advice
 from fadebench.support.text import count, together

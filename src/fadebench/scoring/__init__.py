@@ -1,1 +1,1 @@
-"""Scores, their uncertainty, rankings and the accuracy gate."""
+"""Scores, their uncertainty, rankings and the accuracy gate. Start at `p311.py`."""

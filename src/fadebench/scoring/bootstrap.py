@@ -1,7 +1,33 @@
-"""Intervals for root-mean-square scores, from a paired bootstrap of whole sites and of days.
+"""95 % intervals of root-mean-square scores and of their differences, and which could be the best.
 
-The intervals are studentised and symmetric: plain percentile intervals cover
-too rarely at the few dozen sites that databanks have.
+A score could have come out otherwise for three reasons, and each has a step here.
+
+Other sites
+    A paired cluster bootstrap: whole sites are drawn with replacement, the same for all models.
+    Plain percentile intervals cover too rarely at the few dozen sites that databanks have, so the
+    intervals are studentised and symmetric (the bootstrap-t). With T the statistic and se its
+    standard error by the delta method, and a star for a replicate,
+
+        T +- se * (95 % point of |T* - T|/se*)
+
+    T is ln(score) for a score, which keeps its interval above 0, and the plain difference for a
+    pair of models.
+
+Other fits
+    Resampling sites takes held-out predictions as fixed. `with_fit_variance` adds the variance
+    between the repeats of the cross-validation, times K - 1 as in a jackknife of K folds.
+
+Other days
+    `weather.py` gives replicates of the days. Resampling sites and resampling days both count the
+    noise of one site on one day, so that is taken out once:
+
+        variance = max(V_sites + V_days - V_both, V_sites, V_days)
+
+    The interval then takes Student's t. Its degrees of freedom are one less than the fewer of the
+    sites and the effective days. This step is our own; docs/validation.md has its coverage.
+
+The leader of many models is partly lucky, and each of these intervals stands alone.
+`could_be_best` allows for that, in the manner of Hsu's multiple comparisons with the best.
 """
 
 from functools import lru_cache
@@ -13,11 +39,14 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.support.errors import InputError
 
 MIN_SITES = 8
-MAX_UNITS = 1000
-RESAMPLES = 2000
-# A resample that happens to have almost no spread would otherwise blow up the interval.
-_LEAST_SPREAD = 0.2
-_NO_DIFFERENCE = 1e-7  # Rounding can part the scores of two models that are the same.
+MAX_CLUSTERS = 1000
+REPLICATES = 2000
+# A replicate's standard error counts as at least this share of the sample's. One that happens to
+# have almost no spread would otherwise blow up the interval.
+_MIN_RELATIVE_ERROR = 0.2
+_NO_DIFFERENCE = 1e-7  # Rounding can separate the scores of two models that are the same.
+_BELOW_AND_ABOVE = np.array([-1, 1])
+_MAX_TIMES_AS_MANY_DAYS = 1e6
 
 
 def check_seed(seed: object) -> None:
@@ -26,28 +55,29 @@ def check_seed(seed: object) -> None:
         raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
 
 
-def units_of(site: Ints, seed: int) -> tuple[Ints, int]:
-    """The resampling unit of each point, and how many there are.
+def clusters_of(site: Ints, seed: int) -> tuple[Ints, int]:
+    """The cluster that each point is resampled with, and how many clusters there are.
 
-    Beyond MAX_UNITS, whole sites are split at random into that many bundles. Sums
-    over bundles are as independent as sums over sites, and far quicker to resample.
+    A cluster is a site. Beyond MAX_CLUSTERS, whole sites are dealt at random into that many. Sums
+    over those are as independent as sums over sites, and far quicker to resample.
     """
-    present = np.bincount(site) > 0
-    sites = int(present.sum())
-    number = np.arange(sites)
-    if sites > MAX_UNITS:
-        number = np.random.default_rng(seed).permutation(sites) % MAX_UNITS
-    return number[np.cumsum(present) - 1][site], min(sites, MAX_UNITS)
+    is_present = np.bincount(site) > 0
+    n_sites = int(is_present.sum())
+    site_number = np.cumsum(is_present)[site] - 1
+    if n_sites <= MAX_CLUSTERS:
+        return site_number, n_sites
+    cluster_of_site = np.random.default_rng(seed).permutation(n_sites) % MAX_CLUSTERS
+    return cluster_of_site[site_number], MAX_CLUSTERS
 
 
 @lru_cache(maxsize=2)
-def _counts(units: int, seed: int) -> Floats:
-    """How often each resample draws each unit. Row 0 is the sample itself."""
-    draws = np.random.default_rng(seed).integers(units, size=(RESAMPLES, units))
-    # Offset each resample's draws, so that one bincount counts them all.
-    draws += units * np.arange(RESAMPLES)[:, None]
-    counts = np.bincount(draws.ravel(), minlength=RESAMPLES * units).reshape(RESAMPLES, units)
-    return np.vstack([np.ones(units), counts])
+def _cluster_counts(n_clusters: int, seed: int) -> Floats:
+    """How often each replicate draws each cluster. Row 0 is the sample itself."""
+    draws = np.random.default_rng(seed).integers(n_clusters, size=(REPLICATES, n_clusters))
+    # Offset each replicate's draws, so that one bincount counts them all.
+    draws += n_clusters * np.arange(REPLICATES)[:, None]
+    counts = np.bincount(draws.ravel(), minlength=REPLICATES * n_clusters)
+    return np.vstack([np.ones(n_clusters), counts.reshape(REPLICATES, n_clusters)])
 
 
 class Intervals(NamedTuple):
@@ -57,180 +87,233 @@ class Intervals(NamedTuple):
     difference: Floats
 
 
-class _Term(NamedTuple):
-    """Part of a unit's influence on a statistic: a factor for each resample, times a unit's sum."""
+class _InfluenceTerm(NamedTuple):
+    """Part of a cluster's influence on a statistic: a replicate's factor times its own sum."""
 
     factor: Floats
-    per_unit: Floats
+    per_cluster: Floats
 
 
 def intervals(
     squares: Floats, weight: Floats, seed: int, reference: int | None = None
 ) -> Intervals:
-    """95 % intervals of each model's score, and of its difference from the `reference` model.
+    """The intervals from resampling sites. They are NaN with too few.
 
-    `squares` holds weighted sums of squared errors, a row per unit and a column per model;
-    `weight` holds each unit's total weight. With too few units the intervals are NaN.
+    `squares` holds weighted sums of squared errors, with the shape (clusters, models), and `weight`
+    each cluster's total weight. Differences are from the `reference` model.
     """
-    present = weight > 0
-    squares, weight = squares[present], weight[present, None]
+    has_points = weight > 0
+    squares = squares[has_points]
+    weight = weight[has_points, None]
     unknown = np.full((squares.shape[1], 2), np.nan)
     if len(weight) < MIN_SITES or np.isnan(squares).any():
         return Intervals(unknown, unknown)
-    counts = _counts(len(weight), seed)
+    counts = _cluster_counts(len(weight), seed)
     with np.errstate(all="ignore"):  # A perfect model has a score of 0.
-        score = np.sqrt(counts @ squares / (counts @ weight))
-        # The score is sqrt(S/W). Its logarithm keeps the interval above 0, and a unit with
-        # sums s and w moves that by (s/(2 score^2) - w/2)/W.
-        influence = [_Term(0.5 / score**2, squares), _Term(np.array(-0.5), weight)]
-        reach = _reach(np.log(score), _variance(influence, counts, weight))
-        own = score[0, :, None] * np.exp(reach)
+        score = np.sqrt(counts @ squares / (counts @ weight))  # The shape is (replicates, models).
+        # The score is sqrt(S/W). A cluster with the sums s and w moves its logarithm by
+        # (s/(2 score^2) - w/2)/W.
+        influence = [
+            _InfluenceTerm(0.5 / score**2, squares),
+            _InfluenceTerm(np.array(-0.5), weight),
+        ]
+        half_width = _half_width(np.log(score), _variance(influence, counts, weight))
+        of_scores = np.exp(_around(0.0, half_width)) * score[0, :, None]
         if reference is None:
-            return Intervals(own, unknown)
-        return Intervals(own, _difference(score, squares, weight, counts, reference))
+            return Intervals(of_scores, unknown)
+        return Intervals(of_scores, _of_differences(score, squares, weight, counts, reference))
 
 
-def _difference(
+def _of_differences(
     score: Floats, squares: Floats, weight: Floats, counts: Floats, reference: int
 ) -> Floats:
-    base_squares, base_score = squares[:, [reference]], score[:, [reference]]
-    slope, base_slope = (np.where(each > 0, 0.5 / each, 0) for each in (score, base_score))
-    difference = score - base_score
+    slope = np.where(score > 0, 0.5 / score, 0)  # Of a square root.
+    reference_squares = squares[:, [reference]]
+    difference = score - score[:, [reference]]
     # Written as differences, so that two models that are nearly the same lose no precision.
     influence = [
-        _Term(slope, squares - base_squares),
-        _Term(slope - base_slope, base_squares),
-        _Term(-difference / 2, weight),
+        _InfluenceTerm(slope, squares - reference_squares),
+        _InfluenceTerm(slope - slope[:, [reference]], reference_squares),
+        _InfluenceTerm(-difference / 2, weight),
     ]
-    return difference[0, :, None] + _reach(difference, _variance(influence, counts, weight))
+    return _around(difference[0], _half_width(difference, _variance(influence, counts, weight)))
 
 
-def _variance(influence: list[_Term], counts: Floats, weight: Floats) -> Floats:
-    """A statistic's variance in every resample: the sum of its units' squared influences.
+def _variance(influence: list[_InfluenceTerm], counts: Floats, weight: Floats) -> Floats:
+    """A statistic's variance in every replicate: the sum of its clusters' squared influences.
 
-    The square is multiplied out, so that one matrix product serves all the resamples.
+    The square is multiplied out, so that one matrix product serves all the replicates.
     """
     total = np.zeros(1)
-    for i, one in enumerate(influence):
-        for j, other in enumerate(influence[: i + 1]):
-            sums = counts @ (one.per_unit * other.per_unit)
-            total = total + (1 if i == j else 2) * one.factor * other.factor * sums
+    for i, first in enumerate(influence):
+        for j, second in enumerate(influence[: i + 1]):
+            products = counts @ (first.per_cluster * second.per_cluster)
+            total = total + (1 if i == j else 2) * first.factor * second.factor * products
     return total / (counts @ weight) ** 2
 
 
-def _reach(value: Floats, variance: Floats) -> Floats:
-    """How far each interval reaches below and above its value. Row 0 is the sample itself."""
-    error = np.sqrt(np.maximum(variance, 0))
-    scale = np.maximum(error[1:], _LEAST_SPREAD * error[0])
-    t_values = np.nan_to_num(np.abs(value[1:] - value[0]) / scale, nan=0.0)
-    half_width = np.where(error[0] > 0, np.quantile(t_values, 0.95, axis=0) * error[0], 0.0)
-    return half_width[:, None] * np.array([-1, 1])
+def _half_width(statistic: Floats, variance: Floats) -> Floats:
+    """Of the bootstrap-t interval, for each model. Row 0 of the arguments is the sample itself."""
+    standard_error = np.sqrt(np.maximum(variance, 0))
+    sample_error = standard_error[0]
+    replicate_error = np.maximum(standard_error[1:], _MIN_RELATIVE_ERROR * sample_error)
+    t_values = np.nan_to_num(np.abs(statistic[1:] - statistic[0]) / replicate_error, nan=0.0)
+    return np.where(sample_error > 0, np.quantile(t_values, 0.95, axis=0) * sample_error, 0.0)
 
 
-def widened(interval: Floats, by_repeat: Floats, folds: int) -> Floats:
-    """Intervals with a fit's own variation added. `by_repeat` has a row for each repeat.
-
-    Resampling sites takes the held-out predictions as fixed. How far the result moves when the
-    sites are split again shows what the fits add. Training sets overlap, so that shows only a
-    part, and the variance is scaled up by folds - 1, as in a jackknife.
-    """
-    if len(by_repeat) < 2:
-        return interval
-    of_fit = 1.96 * np.sqrt((folds - 1) * by_repeat.var(axis=0, ddof=1))
-    half_width = np.hypot((interval[:, 1] - interval[:, 0]) / 2, np.nan_to_num(of_fit))
-    return interval.mean(axis=1)[:, None] + half_width[:, None] * np.array([-1, 1])
-
-
-def _t_95(units: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(units - 1, 0.975))
-
-
-class ByDays(NamedTuple):
-    """A statistic of each model in each draw of days, as rows, with `runs` of days to draw from.
-
-    In the first `shared` draws all sites take the same days, and in the rest each its own.
-    """
-
-    values: Floats
-    shared: int
-    runs: int
-
-    def covariances(self) -> tuple[Floats, Floats]:
-        """Between the models: from the days, and from the noise that each site has in them."""
-        found = []
-        for draws in np.split(self.values, [self.shared]):
-            known = draws[np.isfinite(draws).all(axis=1)]
-            centred = known - known.mean(axis=0) if len(known) > 1 else np.nan * draws
-            # A bootstrap of n things shows only (n - 1)/n of the variance.
-            found.append(centred.T @ centred / max(len(known) - 1, 1) * self.runs / (self.runs - 1))
-        return found[0], found[1]
-
-
-def _combined(of_sites: Floats, of_days: Floats, of_both: Floats) -> Floats:
-    """Resampling sites and resampling days each count the noise of one site on one day."""
-    return np.maximum(of_sites + of_days - of_both, np.maximum(of_sites, of_days))
-
-
-def _site_variance(interval: Floats, sites: int) -> Floats:
-    return (np.ptp(interval, axis=-1) / 2 / _t_95(sites)) ** 2
-
-
-def with_days(interval: Floats, sites: int, by_days: ByDays) -> Floats:
-    """Intervals from resampling sites, widened by what the days add."""
-    variance = _combined(_site_variance(interval, sites), *map(np.diag, by_days.covariances()))
-    half_width = _t_95(min(sites, by_days.runs)) * np.sqrt(variance)
-    return interval.mean(axis=1)[:, None] + half_width[:, None] * np.array([-1, 1])
-
-
-def times_as_many_days(difference: float, interval: Floats, sites: int, by_days: ByDays) -> float:
-    """How much longer the record must be for a difference to show; inf if it needs more sites.
-
-    `interval` is the difference's from resampling sites alone, and `by_days` has one column.
-    """
-    of_days, of_both = (each.item() for each in by_days.covariances())
-    lasting = max(float(_site_variance(interval, sites)) - of_both, 0)
-    room = (difference / _t_95(sites)) ** 2 - lasting
-    return of_days / room if room > 0 else np.inf
+def _around(centre: Floats | float, half_width: Floats) -> Floats:
+    return np.asarray(centre)[..., None] + half_width[:, None] * _BELOW_AND_ABOVE
 
 
 def site_covariance(squares: Floats, weight: Floats) -> Floats:
-    """Of the models' scores, from each unit's influence. Arguments are as for `intervals`."""
-    squares, weight = squares[weight > 0], weight[weight > 0, None]
+    """Of the models' scores, from each cluster's influence. Arguments are as for `intervals`."""
+    squares = squares[weight > 0]
+    weight = weight[weight > 0, None]
     score = np.sqrt(squares.sum(axis=0) / weight.sum())
     influence = (squares / np.maximum(score, 1e-300) - score * weight) / (2 * weight.sum())
-    return influence.T @ influence * len(weight) / (len(weight) - 1)
+    n_clusters = len(weight)
+    return influence.T @ influence * n_clusters / (n_clusters - 1)
+
+
+def with_fit_variance(interval: Floats, by_repeat: Floats, n_folds: int) -> Floats:
+    """Intervals with the fits' own variation added. `by_repeat` has the shape (repeats, models).
+
+    The folds' training sets overlap, so the repeats show only a part of that variation.
+    """
+    if len(by_repeat) < 2:
+        return interval
+    of_sites = (interval[:, 1] - interval[:, 0]) / 2
+    of_fits = 1.96 * np.sqrt((n_folds - 1) * by_repeat.var(axis=0, ddof=1))
+    return _around(interval.mean(axis=1), np.hypot(of_sites, np.nan_to_num(of_fits)))
+
+
+class DayBootstrap(NamedTuple):
+    """A statistic in each replicate of the days. `values` has the shape (replicates, models).
+
+    In the first `n_common` replicates all sites have the same days, and in the rest each its own.
+    They are drawn from `n_runs` runs of days, which are worth `effective_runs` equal ones.
+    """
+
+    values: Floats
+    n_common: int
+    n_runs: int
+    effective_runs: float
+
+    def covariances(self) -> tuple[Floats, Floats]:
+        """V_days and V_both, between the models."""
+        common, per_site = np.split(self.values, [self.n_common])
+        return self._covariance(common), self._covariance(per_site)
+
+    def _covariance(self, replicates: Floats) -> Floats:
+        scored = replicates[np.isfinite(replicates).all(axis=1)]
+        n_models = replicates.shape[1]
+        if len(scored) < 2:
+            return np.full((n_models, n_models), np.nan)
+        # A bootstrap of n things shows only (n - 1)/n of the variance.
+        return np.atleast_2d(np.cov(scored.T)) * self.n_runs / (self.n_runs - 1)
+
+
+def combine_variances(of_sites: Floats, of_days: Floats, of_both: Floats) -> Floats:
+    """The variance from sites and days together. It is never less than from either alone."""
+    return np.maximum(of_sites + of_days - of_both, np.maximum(of_sites, of_days))
+
+
+def degrees_of_freedom(n_sites: int, effective_runs: float = np.inf) -> float:
+    """At least 1, since the rain of a single day would leave none, and no interval."""
+    return max(min(n_sites, effective_runs) - 1, 1)
+
+
+def _student_t(freedom: float) -> float:
+    """The two-sided 95 % point."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
+
+
+def _site_variance(interval: Floats, n_sites: int) -> Floats:
+    """The variance that an interval from the sites alone implies."""
+    half_width = np.ptp(interval, axis=-1) / 2
+    return (half_width / _student_t(degrees_of_freedom(n_sites))) ** 2
+
+
+def with_day_variance(interval: Floats, n_sites: int, days: DayBootstrap) -> Floats:
+    """Intervals from resampling sites, widened by what the days add."""
+    of_days, of_both = map(np.diag, days.covariances())
+    variance = combine_variances(_site_variance(interval, n_sites), of_days, of_both)
+    t = _student_t(degrees_of_freedom(n_sites, days.effective_runs))
+    return _around(interval.mean(axis=1), t * np.sqrt(variance))
+
+
+def times_as_many_days(
+    difference: float, interval: Floats, n_sites: int, days: DayBootstrap
+) -> float:
+    """How much longer the record must be for a difference to be significant; inf if none will do.
+
+    `interval` is the difference's from resampling sites alone, and `days` has one column. More days
+    shrink their variance in proportion, and add degrees of freedom. The part of the sites' variance
+    that is not the noise of the days stays.
+    """
+    from scipy.optimize import brentq
+
+    of_days, of_both = (covariance.item() for covariance in days.covariances())
+    lasting = max(float(_site_variance(interval, n_sites)) - of_both, 0)
+
+    def excess_width(times: float) -> float:
+        t = _student_t(degrees_of_freedom(n_sites, times * days.effective_runs))
+        return float(t * np.sqrt(lasting + of_days / times) - abs(difference))
+
+    if not excess_width(_MAX_TIMES_AS_MANY_DAYS) < 0:
+        return np.inf
+    return 1.0 if excess_width(1) <= 0 else float(brentq(excess_width, 1, _MAX_TIMES_AS_MANY_DAYS))
 
 
 def could_be_best(
-    score: Floats, of_sites: Floats, sites: int, by_days: ByDays | None, seed: int
+    score: Floats, of_sites: Floats, n_sites: int, days: DayBootstrap | None, seed: int
 ) -> Bools:
     """The models that no other beats by more than chance would, among so many.
 
-    A model is ruled out if its largest lag behind another, in standard errors, is over the 95 %
-    point that this largest lag has where all the models are equally good.
+    Model m is ruled out if max over j of (score_m - score_j)/se_mj is over the 95 % point that this
+    maximum has where all the models are equally good. That point is simulated, from a multivariate
+    t with the scores' covariance. `of_sites` is the covariance from resampling sites.
     """
-
-    def of_pairs(covariance: Floats) -> Floats:
-        own = np.diag(covariance)
-        return np.maximum(own[:, None] + own - 2 * covariance, 0)
-
-    variance, covariance, units = of_pairs(of_sites), of_sites, sites
-    if by_days is not None:
-        of_days, of_both = by_days.covariances()
-        variance = _combined(variance, of_pairs(of_days), of_pairs(of_both))
-        covariance, units = of_sites + of_days, min(sites, by_days.runs)
-    if not np.isfinite(variance).all():
+    pair_variance = _variance_of_differences(of_sites)
+    covariance = of_sites
+    freedom = degrees_of_freedom(n_sites)
+    if days is not None:
+        of_days, of_both = days.covariances()
+        pair_variance = combine_variances(
+            pair_variance, _variance_of_differences(of_days), _variance_of_differences(of_both)
+        )
+        # Only its correlations matter below. Taking V_both out could leave it no covariance matrix.
+        covariance = of_sites + of_days
+        freedom = degrees_of_freedom(n_sites, days.effective_runs)
+    if not np.isfinite(pair_variance).all():
         return np.ones(score.size, bool)
+    critical_value = _critical_values(covariance, freedom, seed)
+    lag = score[:, None] - score - _NO_DIFFERENCE
+    is_within_chance = lag <= critical_value[:, None] * np.sqrt(pair_variance)
+    return np.asarray(is_within_chance.all(axis=1))
+
+
+def _variance_of_differences(covariance: Floats) -> Floats:
+    """Of score_m - score_j, for every pair."""
+    variance = np.diag(covariance)
+    return np.maximum(variance[:, None] + variance - 2 * covariance, 0)
+
+
+def _critical_values(covariance: Floats, freedom: float, seed: int) -> Floats:
+    """For each of some equally good models, the 95 % point of its largest standardised lag."""
     rng = np.random.default_rng(seed)
-    chance = rng.multivariate_normal(0 * score, covariance, RESAMPLES, check_valid="ignore")
-    chance /= np.sqrt(rng.chisquare(units - 1, (RESAMPLES, 1)) / (units - 1))  # As in Student's t.
-    spread = np.sqrt(of_pairs(covariance))
-    spread = np.where(spread > _NO_DIFFERENCE, spread, np.inf)  # A model and its twin.
-    limit = [
-        np.quantile(((own[:, None] - chance) / spread[m]).max(axis=1), 0.95)
-        for m, own in enumerate(chance.T)
+    n_models = len(covariance)
+    noise = rng.multivariate_normal(
+        np.zeros(n_models), covariance, REPLICATES, check_valid="ignore"
+    )
+    noise /= np.sqrt(rng.chisquare(freedom, (REPLICATES, 1)) / freedom)  # As in Student's t.
+    standard_error = np.sqrt(_variance_of_differences(covariance))
+    # A model never lags behind itself, or behind its twin.
+    standard_error = np.where(standard_error > _NO_DIFFERENCE, standard_error, np.inf)
+    largest_lags = [
+        ((noise[:, [model]] - noise) / standard_error[model]).max(axis=1)
+        for model in range(n_models)
     ]
-    behind = score[:, None] - score - _NO_DIFFERENCE
-    return (behind <= np.array(limit)[:, None] * np.sqrt(variance)).all(axis=1)
+    return np.quantile(largest_lags, 0.95, axis=1)

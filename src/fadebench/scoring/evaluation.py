@@ -1,8 +1,21 @@
-"""`Evaluation`: the sample, the predictions and their common points, and how models are placed."""
+"""The rules that turn predictions into places.
+
+1. A model that predicts under 90 % of the points is not ranked.
+2. The others are scored on their *common* points, those that all of them predict.
+3. Common points alone would reward a model for declining its worst ones. So the order goes by
+   `rank_score`, in which each declined point counts as a tenfold error. With s their share of the
+   weight,
+
+       rank_score = sqrt((1 - s) rho_V^2 + s ln(10)^2)
+
+   For a model that declines nothing, that is its rho_V.
+4. A model that was fitted on this data comes after all that were not.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +24,7 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.bank import Databank
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.model import Model
-from fadebench.scoring.folds import in_sample_flag
+from fadebench.scoring.in_sample import in_sample_flag
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
 
@@ -37,17 +50,18 @@ class Evaluation:
     @property
     def ranked(self) -> list[Prediction]:
         """The predictions of the models that have a place."""
-        return [each for each in self.predictions if is_ranked(each)]
+        return list(filter(is_ranked, self.predictions))
 
     @property
     def models(self) -> list[Model]:
         """Every model that ran."""
-        return [each.model for each in self.predictions]
+        return [prediction.model for prediction in self.predictions]
 
 
 def coverage(prediction: Prediction) -> float:
     """The share of the points that have a prediction."""
-    return 1 - sum(at.size for at in prediction.gaps.values()) / prediction.attenuation_db.size
+    n_gaps = sum(positions.size for positions in prediction.gaps.values())
+    return 1 - n_gaps / prediction.attenuation_db.size
 
 
 def is_ranked(prediction: Prediction) -> bool:
@@ -55,12 +69,12 @@ def is_ranked(prediction: Prediction) -> bool:
     return not prediction.barred and coverage(prediction) >= MIN_COVERAGE - 1e-12
 
 
-def common_points(ranked: Sequence[Prediction], size: int) -> Bools:
+def common_points(ranked: Sequence[Prediction], n_points: int) -> Bools:
     """The points that every ranked model predicts."""
-    common = np.ones(size, bool)
+    common = np.ones(n_points, bool)
     for prediction in ranked:
-        for at in prediction.gaps.values():
-            common[at] = False
+        for positions in prediction.gaps.values():
+            common[positions] = False
     return common
 
 
@@ -69,41 +83,50 @@ def charged_rho_v(rho_v: Floats, share: Floats) -> Floats:
     return np.sqrt((1 - share) * rho_v**2 + share * DECLINED_V**2)
 
 
-def _charged(prediction: Prediction, ranked: Sequence[Prediction]) -> Ints:
+def _charged_points(prediction: Prediction, ranked: Sequence[Prediction], within: Bools) -> Ints:
     """The points that a model declined and another ranked model predicted."""
-    at = prediction.declined
-    return at[np.logical_or.reduce([~np.isnan(other.attenuation_db[at]) for other in ranked])]
+    declined = prediction.declined
+    is_predicted = [~np.isnan(other.attenuation_db[declined]) for other in ranked]
+    return declined[np.any(is_predicted, axis=0) & within[declined]]
 
 
-def _rank_scores(
+class _Order(NamedTuple):
+    """Some models' scores, and their places with all that decides them."""
+
+    scores: Scores
+    rank_score: Floats
+    n_declined: list[int]
+    is_in_sample: Bools
+    place: pd.Series
+
+
+def _order(
     sample: Sample, ranked: Sequence[Prediction], common: Ints, seed: int, within: Bools | None
-) -> tuple[Scores, Floats, list[int]]:
-    """The scores, what each model is ranked by, and how many points it is charged for."""
-    scores = Scores.of(sample, {p.model.name: p for p in ranked}, common, seed)
-    charged = [_charged(prediction, ranked) for prediction in ranked]
-    charged = [at if within is None else at[within[at]] for at in charged]
-    share = np.array([sample.weight[at].sum() for at in charged])
-    share /= share + scores.weight
-    return scores, charged_rho_v(scores.rho_v, share), [at.size for at in charged]
+) -> _Order:
+    by_name = {prediction.model.name: prediction for prediction in ranked}
+    scores = Scores.of(sample, by_name, common, seed)
 
+    if within is None:
+        within = np.ones(len(sample), bool)
+    charged = [_charged_points(prediction, ranked, within) for prediction in ranked]
+    charged_weight = np.array([sample.weight[points].sum() for points in charged])
+    rank_score = charged_rho_v(scores.rho_v, charged_weight / (charged_weight + scores.weight))
 
-def _has_seen(sample: Sample, ranked: Sequence[Prediction]) -> Bools:
-    return np.array([in_sample_flag(each.model, sample) is not None for each in ranked])
-
-
-def _order(has_seen: Bools, rank_score: Floats) -> pd.Series:
-    """Each model's place. One that has seen this data comes after all that have not."""
-    score = pd.Series(rank_score).round(12)
-    among_its_like = score.groupby(has_seen).rank(method="min")
-    return (among_its_like + has_seen * np.count_nonzero(~has_seen)).astype("Int64")
+    is_in_sample = np.array(
+        [in_sample_flag(prediction.model, sample) is not None for prediction in ranked]
+    )
+    # Rounded, so that two forms of one formula share their place.
+    place_in_kind = pd.Series(rank_score).round(12).groupby(is_in_sample).rank(method="min")
+    place = place_in_kind + is_in_sample * np.count_nonzero(~is_in_sample)
+    n_declined = [points.size for points in charged]
+    return _Order(scores, rank_score, n_declined, is_in_sample, place.astype("Int64"))
 
 
 def places(sample: Sample, ranked: Sequence[Prediction], common: Ints) -> pd.DataFrame:
     """Only the `name`, `rank` and `rho_v` of `standings`, which need no resampling."""
-    scores, rank_score, _ = _rank_scores(sample, ranked, common, 0, None)
-    place = _order(_has_seen(sample, ranked), rank_score)
-    table = pd.DataFrame({"name": scores.names, "rank": place, "rho_v": scores.rho_v})
-    return table.sort_values("rank", kind="stable")
+    order = _order(sample, ranked, common, 0, None)
+    columns = {"name": order.scores.names, "rank": order.place, "rho_v": order.scores.rho_v}
+    return pd.DataFrame(columns).sort_values("rank", kind="stable")
 
 
 def standings(
@@ -113,22 +136,20 @@ def standings(
     seed: int,
     within: Bools | None = None,
 ) -> tuple[pd.DataFrame, Scores]:
-    """Models in order, scored on the common points.
+    """The models in order, scored on the `common` points. `within` marks a group's points.
 
-    Common points alone would reward a model for declining its worst ones. So the
-    order goes by `rank_score`: rho_V with each declined point charged as a tenfold
-    error. For a model that declines nothing, that is its rho_V.
+    `could_be_best` is the one rule for ties that readers are shown. `tied_with_leader` only says
+    whether a model's own interval of its difference holds zero, and is kept for programs.
     """
-    scores, rank_score, declined = _rank_scores(sample, ranked, common, seed, within)
-    has_seen = _has_seen(sample, ranked)
-    place = _order(has_seen, rank_score)
-    leader = int(place.fillna(len(ranked)).idxmin())  # With too few exact points, none has one.
-    table = scores.overall(leader)
-    table.insert(1, "rank", place)
-    tied = (table.difference_low <= 0) & (table.difference_high >= 0)
-    table["tied_with_leader"] = tied.astype("boolean").mask(table.difference_low.isna())
+    order = _order(sample, ranked, common, seed, within)
+    leader = int(order.place.fillna(len(ranked)).idxmin())  # With too few exact points, none leads.
+    table = order.scores.overall(leader)
+    table.insert(1, "rank", order.place)
+    holds_zero = (table.difference_low <= 0) & (table.difference_high >= 0)
+    table["tied_with_leader"] = holds_zero.astype("boolean").mask(table.difference_low.isna())
     table["could_be_best"] = pd.Series(pd.NA, table.index, "boolean")
-    if table.difference_low.notna().all() and not has_seen.all():
-        table["could_be_best"] = pd.array(scores.could_be_best(rank_score, ~has_seen), "boolean")
-    table = table.assign(declined=declined, rank_score=rank_score)
-    return table.sort_values("rank", kind="stable").reset_index(drop=True), scores
+    if table.difference_low.notna().all() and not order.is_in_sample.all():
+        could_be_best = order.scores.could_be_best(order.rank_score, ~order.is_in_sample)
+        table["could_be_best"] = pd.array(could_be_best, "boolean")
+    table = table.assign(declined=order.n_declined, rank_score=order.rank_score)
+    return table.sort_values("rank", kind="stable").reset_index(drop=True), order.scores

@@ -20,8 +20,10 @@ from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.reliability import warnings_at
 from fadebench.registry.selection import Fitted, Names, Settings, select_models
-from fadebench.scoring.folds import fitted_flags, learned_flags, predict_all, ranking_folds
-from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, groups_of
+from fadebench.scoring.folds import learned_flags, predict_all, ranking_folds
+from fadebench.scoring.groups import groups_of
+from fadebench.scoring.in_sample import fitted_flags
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.support import defaults
 from fadebench.support.counts import RowCount

@@ -1,4 +1,13 @@
-"""`rank` and its `Ranking`: the models in order, with a verdict and what limits it."""
+"""`rank` and its `Ranking`: the models in order, with a verdict and what limits it.
+
+`rank` is the whole of this package in a few steps:
+
+1. `sample.py` chooses the points.
+2. `folds.py` runs the models, and cross-validates those that need fitting.
+3. `evaluation.py` places them, with the scores and intervals of `scores.py`.
+4. `verdict.py` and `in_sample.py` say what limits the result.
+5. `sensitivity.py`, if asked, ranks again under other assumptions.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -21,23 +30,23 @@ from fadebench.registry.reliability import fit_warnings, origin_flag, unreliable
 from fadebench.registry.selection import Fitted, Names, Selection, Settings, select_models
 from fadebench.registry.tabled import Predictions, matched_to, open_tables, tabled_flags
 from fadebench.registry.training import Learning
-from fadebench.scoring import evaluation as rules
 from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
-from fadebench.scoring.evaluation import MIN_COVERAGE, Evaluation, is_ranked
-from fadebench.scoring.folds import (
-    Folding,
-    fitted_flags,
-    in_sample_flag,
-    learned_flags,
-    predict_all,
-    ranking_folds,
-    splits,
+from fadebench.scoring.evaluation import (
+    MIN_COVERAGE,
+    Evaluation,
+    common_points,
+    coverage,
+    is_ranked,
+    standings,
 )
-from fadebench.scoring.sample import Choice, Sample, Span, draw_sample, grouping_flags, groups_of
+from fadebench.scoring.folds import Folding, learned_flags, predict_all, ranking_folds, splits
+from fadebench.scoring.groups import grouping_flags, groups_of
+from fadebench.scoring.in_sample import fitted_flags, in_sample_flag
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
 from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
-from fadebench.scoring.verdict import offset_flags, verdict_of, weather_behind
+from fadebench.scoring.verdict import days_behind_intervals, offset_flags, verdict_of
 from fadebench.support import defaults, notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
@@ -46,6 +55,12 @@ from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import count, percentages, together
+
+_SCORE_COLUMNS = (
+    *("name", "rank", *SCORES, "rho_v_low", "rho_v_high", "eps_rms_db_low", "eps_rms_db_high"),
+    *("difference", "difference_low", "difference_high", "tied_with_leader"),
+    *("declined", "rank_score", *BOUND_COUNTS, "could_be_best"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,8 +94,8 @@ class Ranking(Result):
         `table` then has each model's `best_rank` and `worst_rank`.
     days : dict or None
         Where days are resampled: their `count`, the `effective` number that they are worth, and
-        about how many `more_to_part` the leader from the next. That is 0 if they are parted, and
-        None if it would take more sites.
+        `more_to_part`, about how many more would distinguish the leader from the next. That is 0
+        if they are distinguished, and None if it would take more sites.
     """
 
     table: pd.DataFrame
@@ -102,22 +117,20 @@ class Ranking(Result):
         return ["sites"] if self.days is None else ["sites", "days"]
 
     def _parts(self) -> list[Part]:
-        scores = ["rho_v", "rho_v_low", "rho_v_high", "mean_v", "std_v", "eps_rms_db"]
-        scores += ["could_be_best"] if self.table.could_be_best.notna().any() else []
-        before = [name for name in ("published_rho_v", "one_factor_rho_v") if name in self.table]
-        marks = ["in_sample"] if self.table.in_sample.any() else []
-        parts: list[Part] = [
-            self.verdict,
-            self.table[["rank", "name", "n", *scores, *before, *marks]],
-        ]
+        columns = ["rank", "name", "n", "rho_v", "rho_v_low", "rho_v_high"]
+        columns += ["mean_v", "std_v", "eps_rms_db"]
+        if self.table.could_be_best.notna().any():
+            columns.append("could_be_best")
+        columns += [name for name in ("published_rho_v", "one_factor_rho_v") if name in self.table]
+        if self.table.in_sample.any():
+            columns.append("in_sample")
+        parts: list[Part] = [self.verdict, self.table[columns]]
         if self.groups is not None and len(self.groups):
             wide = self.groups.pivot(index="group", columns="name", values="rho_v")
             names = [name for name in self.table.name if name in wide]
             wide = wide.reindex(index=self.groups.group.unique(), columns=names)
-            parts += [
-                f"rho_V by {self.options['by']}:",
-                wide.rename_axis(index="group", columns=None),
-            ]
+            parts.append(f"rho_V by {self.options['by']}:")
+            parts.append(wide.rename_axis(index="group", columns=None))
         return parts
 
     @property
@@ -158,17 +171,18 @@ class Ranking(Result):
         DataFrame
             A row per group and model.
         """
+        sample = self.evaluation.sample
         ranked = self.evaluation.ranked
-        groups, frames = groups_of(self.evaluation.sample, column), []
+        groups = groups_of(sample, column)
+        tables = []
         for code, label in enumerate(track(list(groups.categories), "Scoring groups")):
-            within = groups.codes == code
-            if ranked and (at := np.flatnonzero(within & self.evaluation.common)).size:
-                table, scores = rules.standings(
-                    self.evaluation.sample, ranked, at, self.options["seed"], within
-                )
+            in_group = groups.codes == code
+            scored = np.flatnonzero(in_group & self.evaluation.common)
+            if ranked and scored.size:
+                table, scores = standings(sample, ranked, scored, self.options["seed"], in_group)
                 table.insert(0, "group", label)
-                frames.append(table.assign(sites=scores.sites))
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["group"])
+                tables.append(table.assign(sites=scores.sites))
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["group"])
 
     def points(self) -> pd.DataFrame:
         """Every model's prediction at every point. `common` marks those behind the ranking.
@@ -177,39 +191,30 @@ class Ranking(Result):
         cross-validation, `v` is the mean over the repeats and `v_spread` its standard deviation.
         The databank's own columns come last.
         """
-        sample, bank = self.evaluation.sample, self.evaluation.sample.bank
-        columns = ("link_id", "site", "kind", "frequency_ghz", "length_km", "tilt_deg")
-        base = pd.DataFrame({name: bank.column(name, sample.rows) for name in columns})
-        base = base.assign(
-            **{name: sample.points[name] for name in ("duration_days", "percent_time")},
+        sample = self.evaluation.sample
+        bank = sample.bank
+        link_columns = ("link_id", "site", "kind", "frequency_ghz", "length_km", "tilt_deg")
+        measured = pd.DataFrame({name: bank.column(name, sample.rows) for name in link_columns})
+        measured = measured.assign(
+            duration_days=sample.points.duration_days,
+            percent_time=sample.points.percent_time,
             rain_rate_mm_h=sample.points.rain_rate_mm_h,
             weight=sample.weight,
             measured_db=sample.measured_db,
             common=self.evaluation.common,
         )
         in_sample = dict(zip(self.table.name, self.table.in_sample, strict=True))
-        frames = [
-            base.assign(
-                model=p.model.name,
-                predicted_db=p.attenuation_db,
-                v=sample.v(p.attenuation_db),
-                outside_range=p.model.outside(sample.points),
-                censored=sample.censored,
-                poorly_determined=unreliable_points(p.model, sample.points).poorly_determined,
-                in_sample=in_sample[p.model.name],
-                v_spread=sample.v_weight * np.log(p.repeats.attenuation_db).std(axis=0)
-                if p.repeats
-                else 0.0,
-            )
-            for p in self.evaluation.predictions
+        of_models = [
+            measured.assign(**_point_columns(prediction, sample, in_sample[prediction.model.name]))
+            for prediction in self.evaluation.predictions
         ]
-        own = [name for name in (*bank.links, *bank.rows.columns[1:]) if name not in schema.COLUMNS]
-        carried = {
-            f"{name} (databank)" if name in frames[0] else name: bank.column(name, sample.rows)
-            for name in own
-        }
-        whole = [pd.concat([frame, pd.DataFrame(carried)], axis=1) for frame in frames]
-        return pd.concat(whole, ignore_index=True)
+        users_columns = {}
+        for name in (*bank.links, *bank.rows.columns[1:]):
+            if name not in schema.COLUMNS:
+                header = f"{name} (databank)" if name in of_models[0] else name
+                users_columns[header] = bank.column(name, sample.rows)
+        frames = [pd.concat([frame, pd.DataFrame(users_columns)], axis=1) for frame in of_models]
+        return pd.concat(frames, ignore_index=True)
 
     def learning(self, name: str) -> Learning:
         """What a learned model was trained on, and the estimator of each fold.
@@ -226,24 +231,32 @@ class Ranking(Result):
         Learning
             `X`, `y`, the groups, the weights and the folds.
         """
-        learned = {p.model.name: p for p in self.evaluation.predictions if p.model.learner}
-        found = learned[choose("learned model", name, learned)]
-        if found.repeats is None or found.model.learner is None:
+        learned = {
+            prediction.model.name: prediction
+            for prediction in self.evaluation.predictions
+            if prediction.model.learner
+        }
+        prediction = learned[choose("learned model", name, learned)]
+        model = prediction.model
+        if prediction.repeats is None or model.learner is None:
             raise InputError(f"{name} was not trained on this data, so it has no folds here.")
-        sample, repeats = self.evaluation.sample, len(found.repeats.attenuation_db)
-        folding = Folding(found.repeats.folds, repeats, self.options["seed"])
-        every_fold = splits(sample.site, folding)
-        return found.model.learner.learning(found.model, sample, every_fold, seed=folding.seed)
+        sample = self.evaluation.sample
+        n_repeats = len(prediction.repeats.attenuation_db)
+        folding = Folding(prediction.repeats.folds, n_repeats, self.options["seed"])
+        return model.learner.learning(
+            model, sample, splits(sample.site, folding), seed=folding.seed
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
-        models = {p.model.name: p for p in self.evaluation.predictions}
+        by_name = {prediction.model.name: prediction for prediction in self.evaluation.predictions}
         rows = with_intervals(self.table)
         for row in rows:
-            own = self.levels[self.levels.name == row["name"]].drop(columns="name")
-            row["gaps"] = {why: at.size for why, at in models[row["name"]].gaps.items()}
-            row["settings"] = models[row["name"]].model.parameters
-            row["levels"] = with_intervals(own)
+            prediction = by_name[row["name"]]
+            levels = self.levels[self.levels.name == row["name"]].drop(columns="name")
+            row["gaps"] = {reason: points.size for reason, points in prediction.gaps.items()}
+            row["settings"] = prediction.model.parameters
+            row["levels"] = with_intervals(levels)
             join_rank_range(row)
         caveats = as_shown(self.evaluation.bank.about.caveats)
         return self._as_json(
@@ -256,57 +269,22 @@ class Ranking(Result):
         )
 
 
-def declined_flags(table: pd.DataFrame) -> list[Notice]:
-    """Say where a model's place does not follow from its rho_V."""
-    return [
-        notices.caveat(
-            Code.POINTS_DECLINED,
-            f"{row.name} declines {count(row.declined, 'point')} that others predict. Each counts "
-            f"as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V.",
-        )
-        for row in table[table.declined.fillna(0) > 0].itertuples()
-    ]
-
-
-def training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[Notice]:
-    """What fitted models were fitted on, with those that have seen these links first."""
-    flags, rows = [*fitted_flags(models, sample), *tabled_flags(models)], table.set_index("name")
-    for model in models:
-        row = rows.loc[model.name]
-        if model.training and not row.in_sample:
-            flags.append(origin_flag(model))
-        flags += fit_warnings(model, row.outside_range, row.poorly_determined)
-    return flags
-
-
-def short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
-    """Name the levels to ask for, where a short rain curve keeps models out of the ranking."""
-    barred = [p for p in predictions if not is_ranked(p) and NO_RAIN_RATE in p.gaps]
-    if not barred:
-        return []
-    lacking = np.bincount(sample.level[barred[0].gaps[NO_RAIN_RATE]], minlength=sample.levels.size)
-    has_rain = lacking <= (1 - MIN_COVERAGE) * np.bincount(sample.level)
-    fix = f"Give a longer rain curve, or {advice('--rain map')}."
-    there = has_rain[sample.level]
-    least = max(1, MIN_COVERAGE * there.sum())
-    if helped := [p for p in barred if np.isfinite(p.attenuation_db[there]).sum() >= least]:
-        whom = "them" if len(helped) == len(barred) else together(p.model.name for p in helped)
-        levels = ",".join(f"{p:g}" for p in sample.levels[has_rain])
-        fix = f"Give {advice(f'--levels {levels}')} to rank {whom}."
-    return [
-        notices.warning(
-            Code.RAIN_CURVE_SHORT,
-            f"the rain curve does not reach {percentages(sample.levels[lacking > 0])}, so "
-            f"{together(p.model.name for p in barred)} cannot be ranked. {fix}",
-        )
-    ]
-
-
-_COLUMNS = (
-    *("name", "rank", *SCORES, "rho_v_low", "rho_v_high", "eps_rms_db_low", "eps_rms_db_high"),
-    *("difference", "difference_low", "difference_high", "tied_with_leader"),
-    *("declined", "rank_score", *BOUND_COUNTS, "could_be_best"),
-)
+def _point_columns(prediction: Prediction, sample: Sample, in_sample: bool) -> dict[str, Any]:
+    """One model's part of `Ranking.points`."""
+    unreliable = unreliable_points(prediction.model, sample.points)
+    v_spread = 0.0
+    if prediction.repeats:
+        v_spread = np.std([sample.v(row) for row in prediction.repeats.attenuation_db], axis=0)
+    return {
+        "model": prediction.model.name,
+        "predicted_db": prediction.attenuation_db,
+        "v": sample.v(prediction.attenuation_db),
+        "outside_range": unreliable.outside_range,
+        "censored": sample.censored,
+        "poorly_determined": unreliable.poorly_determined,
+        "in_sample": in_sample,
+        "v_spread": v_spread,
+    }
 
 
 def rank(
@@ -392,24 +370,26 @@ def rank(
     tables = open_tables(predictions, [bank], table)
     if tables.tables and annual is not None:
         raise InputError(
-            "--predictions holds values at the databank's own percentages, which --annual changes. "
-            "Leave out one of them."
+            f"{advice('--predictions')} holds values at the databank's own percentages, which "
+            f"{advice('--annual')} changes. Leave out one of them."
         )
     tabled = matched_to(bank, tables)
+    if tabled.models:
+        bank = replace(bank, row_counts=(*bank.row_counts, *tabled.row_counts))
     selection = select_models(models, plugins, coefficients, settings, tabled.models)
     selection.notes += tabled.notes
     selection.files += tables.files
-    if tabled.models:
-        bank = replace(bank, row_counts=(*bank.row_counts, *tabled.row_counts))
+
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
     sample = draw_sample(bank, choice)
     predicted, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
     selection.failures |= failures
+
     options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
     flags = learned_flags(predicted, sample)
     ranking = rank_predictions(sample, predicted, selection, options, flags)
-    scores, r001_flags = r001_ranges(ranking.evaluation, ranking.table)
-    ranking = replace(ranking, table=scores, flags=[*ranking.flags, *r001_flags])
+    with_ranges, r001_flags = r001_ranges(ranking.evaluation, ranking.table)
+    ranking = replace(ranking, table=with_ranges, flags=[*ranking.flags, *r001_flags])
     return with_sensitivity(ranking) if sensitivity else ranking
 
 
@@ -431,88 +411,164 @@ def rank_predictions(
     """Rank predictions that have already been made. `flags` come before the ranking's own."""
     if not predictions:
         raise PluginError("No model ran. " + " ".join(selection.failures.values()))
-    ranked = [each for each in predictions if rules.is_ranked(each)]
-    common = rules.common_points(ranked, len(sample))
-    if not common.any():
-        raise InputError("No point is predicted by all the models. Name fewer with --models.")
-    if not is_determined(sample.censored[common]):
-        raise InputError(
-            f"The points that all the models predict hold fewer than {MIN_EXACT} exact ones, so "
-            "their lower bounds give no estimate. Name fewer with --models, or give "
-            "--censored drop."
-        )
+    common = _common_points_to_score(sample, predictions)
     scored = _score(sample, predictions, common, options["seed"])
-    table = scored.table.merge(pd.DataFrame(_facts(p, sample) for p in predictions), on="name")
+    facts = pd.DataFrame(_fact_columns(prediction, sample) for prediction in predictions)
+    table = scored.table.merge(facts, on="name")
+
     left_out = dict(sample.left_out)
     if not common.all():
         left_out["not predicted by every ranked model"] = int((~common).sum())
-    models = [each.model for each in predictions]
-    own_flags = [*offset_flags(table), *declined_flags(table)]
-    own_flags += short_rain_flags(predictions, sample)
-    own_flags += [*training_flags(models, table, sample), *grouping_flags(sample, options["by"])]
-    days, day_flags = weather_behind(table, scored.scores, sample)
+    models = [prediction.model for prediction in predictions]
+    days, day_flags = days_behind_intervals(table, scored.of_ranked, sample)
+    choices = {"models": [model.name for model in models], "where": list(sample.bank.where)}
+    files = [*sample.bank.files, *selection.files]
     ranking = Ranking(
         table=table,
         levels=scored.levels,
         groups=None,
-        sites=scored.scores.sites if scored.scores else 0,
+        sites=scored.of_ranked.sites if scored.of_ranked else 0,
         left_out=left_out,
-        flags=[*flags, *sample.flags, *own_flags, *day_flags],
+        flags=[
+            *flags,
+            *sample.flags,
+            *offset_flags(table),
+            *_declined_flags(table),
+            *_short_rain_flags(predictions, sample),
+            *_training_flags(models, table, sample),
+            *grouping_flags(sample, options["by"]),
+            *day_flags,
+        ],
         days=days,
         notes=[*sample.notes, *selection.notes],
         failures=selection.failures,
-        options=sample.choice._asdict()
-        | options
-        | {"models": [model.name for model in models], "where": list(sample.bank.where)},
-        evaluation=Evaluation(
-            sample.bank, sample, predictions, common, [*sample.bank.files, *selection.files]
-        ),
+        options=sample.choice._asdict() | options | choices,
+        evaluation=Evaluation(sample.bank, sample, predictions, common, files),
     )
     return ranking if options["by"] is None else replace(ranking, groups=ranking.by(options["by"]))
 
 
-class _Scored(NamedTuple):
+def _common_points_to_score(sample: Sample, predictions: list[Prediction]) -> Bools:
+    common = common_points(list(filter(is_ranked, predictions)), len(sample))
+    if not common.any():
+        raise InputError(
+            f"No point is predicted by all the models. Name fewer with {advice('--models')}."
+        )
+    if not is_determined(sample.censored[common]):
+        raise InputError(
+            f"The points that all the models predict hold fewer than {MIN_EXACT} exact ones, so "
+            f"their lower bounds give no estimate. Name fewer with {advice('--models')}, or give "
+            f"{advice('--censored drop')}."
+        )
+    return common
+
+
+class _ScoreTables(NamedTuple):
     table: pd.DataFrame
     levels: pd.DataFrame
-    scores: Scores | None  # Those of the ranked models.
+    of_ranked: Scores | None
 
 
-def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: int) -> _Scored:
+def _score(sample: Sample, predictions: list[Prediction], common: Bools, seed: int) -> _ScoreTables:
     """The ranked models in order; then each of the others, on the common points that it has."""
-    tables, levels, of_ranked = [], [], None
-    if ranked := [each for each in predictions if rules.is_ranked(each)]:
-        table, of_ranked = rules.standings(sample, ranked, np.flatnonzero(common), seed)
-        tables, levels = [table], [of_ranked.by_level()]
-    unranked = [each for each in predictions if not rules.is_ranked(each)]
-    for prediction in sorted(unranked, key=rules.coverage, reverse=True):
-        name, predicted_db = prediction.model.name, prediction.attenuation_db
-        at = np.flatnonzero(common & ~np.isnan(predicted_db))
-        if at.size:
-            scores = Scores.of(sample, {name: prediction}, at, seed)
+    tables = []
+    levels = []
+    of_ranked = None
+    ranked = list(filter(is_ranked, predictions))
+    if ranked:
+        table, of_ranked = standings(sample, ranked, np.flatnonzero(common), seed)
+        tables.append(table)
+        levels.append(of_ranked.by_level())
+
+    unranked = [prediction for prediction in predictions if not is_ranked(prediction)]
+    for prediction in sorted(unranked, key=coverage, reverse=True):
+        name = prediction.model.name
+        scored = np.flatnonzero(common & ~np.isnan(prediction.attenuation_db))
+        if scored.size:
+            scores = Scores.of(sample, {name: prediction}, scored, seed)
             tables.append(scores.overall())
             levels.append(scores.by_level())
         else:
             tables.append(pd.DataFrame({"name": [name], "n": [0]}))
+
     # These types allow for the empty cells of unranked models.
     types = dict.fromkeys(("rank", "declined", *BOUND_COUNTS), "Int64")
     types |= dict.fromkeys(("tied_with_leader", "could_be_best"), "boolean")
-    return _Scored(
-        pd.concat(tables).reindex(columns=_COLUMNS).astype(types),
+    return _ScoreTables(
+        pd.concat(tables).reindex(columns=_SCORE_COLUMNS).astype(types),
         pd.concat(levels, ignore_index=True) if levels else pd.DataFrame(columns=["name"]),
         of_ranked,
     )
 
 
-def _facts(prediction: Prediction, sample: Sample) -> dict[str, Any]:
+def _fact_columns(prediction: Prediction, sample: Sample) -> dict[str, Any]:
     """A model's columns that are not scores."""
-    gaps = sorted(prediction.gaps.items(), key=lambda gap: -gap[1].size)
-    reasons = [prediction.barred, *(f"{why} ({count(at.size, 'point')})" for why, at in gaps)]
-    outside, poor = unreliable_points(prediction.model, sample.points)
+    largest_first = sorted(prediction.gaps.items(), key=lambda gap: -gap[1].size)
+    reasons = [f"{reason} ({count(points.size, 'point')})" for reason, points in largest_first]
+    unreliable = unreliable_points(prediction.model, sample.points)
     return {
         "name": prediction.model.name,
-        "coverage": rules.coverage(prediction),
-        "outside_range": int(outside.sum()),
+        "coverage": coverage(prediction),
+        "outside_range": int(unreliable.outside_range.sum()),
         "in_sample": in_sample_flag(prediction.model, sample) is not None,
-        "reason": "; ".join(filter(None, reasons)),
-        "poorly_determined": int(poor.sum()),
+        "reason": "; ".join(filter(None, [prediction.barred, *reasons])),
+        "poorly_determined": int(unreliable.poorly_determined.sum()),
     }
+
+
+def _declined_flags(table: pd.DataFrame) -> list[Notice]:
+    """Say where a model's place does not follow from its rho_V."""
+    return [
+        notices.caveat(
+            Code.POINTS_DECLINED,
+            f"{row.name} declines {count(row.declined, 'point')} that others predict. Each counts "
+            f"as a tenfold error for its place ({row.rank_score:.3f}), not its rho_V.",
+        )
+        for row in table[table.declined.fillna(0) > 0].itertuples()
+    ]
+
+
+def _training_flags(models: list[Model], table: pd.DataFrame, sample: Sample) -> list[Notice]:
+    """What fitted models were fitted on, with those that have seen these links first."""
+    flags = [*fitted_flags(models, sample), *tabled_flags(models)]
+    rows = table.set_index("name")
+    for model in models:
+        row = rows.loc[model.name]
+        if model.training and not row.in_sample:
+            flags.append(origin_flag(model))
+        flags += fit_warnings(model, row.outside_range, row.poorly_determined)
+    return flags
+
+
+def _short_rain_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
+    """Name the levels to ask for, where a short rain curve keeps models out of the ranking."""
+    kept_out = [
+        prediction
+        for prediction in predictions
+        if not is_ranked(prediction) and NO_RAIN_RATE in prediction.gaps
+    ]
+    if not kept_out:
+        return []
+    without_rain = kept_out[0].gaps[NO_RAIN_RATE]
+    n_without_rain = np.bincount(sample.level[without_rain], minlength=sample.levels.size)
+    level_has_rain = n_without_rain <= (1 - MIN_COVERAGE) * np.bincount(sample.level)
+
+    # Advise those levels only for the models that would be ranked on them.
+    at_those_levels = level_has_rain[sample.level]
+    n_needed = max(1, MIN_COVERAGE * at_those_levels.sum())
+    helped = [
+        prediction.model.name
+        for prediction in kept_out
+        if np.isfinite(prediction.attenuation_db[at_those_levels]).sum() >= n_needed
+    ]
+    fix = f"Give a longer rain curve, or {advice('--rain map')}."
+    if helped:
+        whom = "them" if len(helped) == len(kept_out) else together(helped)
+        levels = ",".join(f"{level:g}" for level in sample.levels[level_has_rain])
+        fix = f"Give {advice(f'--levels {levels}')} to rank {whom}."
+    names = together(prediction.model.name for prediction in kept_out)
+    text = (
+        f"the rain curve does not reach {percentages(sample.levels[n_without_rain > 0])}, so "
+        f"{names} cannot be ranked. {fix}"
+    )
+    return [notices.warning(Code.RAIN_CURVE_SHORT, text)]

@@ -1,8 +1,17 @@
-"""The points of a databank that are to be scored, their groups, and a count of the others."""
+"""The sample: the rows of a databank that are scored, and a count of all the others.
+
+A *point* is one link at one percentage of time. A row becomes a point if it is at a chosen level,
+has a measured attenuation above 0 dB, and its link has some rain data. Every other row is counted
+under the first reason that fits, so that the counts add up to the databank's rows.
+
+Each point has two more things:
+
+- A weight. As in ITU-R P.311, a record of n years counts n times, and a shorter one once.
+- A site. Sites are the independent units: intervals resample them, and folds hold them out.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +19,13 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
-from fadebench.databank.about import (
-    data_flags,
-    is_carried,
-    may_have_false_bounds,
-    r001_flags,
-)
+from fadebench.databank.about import data_flags, is_carried, may_have_false_bounds, r001_flags
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import refuse_unscorable
 from fadebench.databank.points import Points
 from fadebench.rain.annual import AnnualRain, annual_rain, carry_databank
-from fadebench.readers.vocabulary import STATISTICS
 from fadebench.scoring.censored import MIN_EXACT, is_determined
-from fadebench.scoring.p311 import low_fade_weight
+from fadebench.scoring.p311 import low_fade_weight, variable_v
 from fadebench.support import defaults, notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
@@ -31,12 +34,16 @@ from fadebench.support.quantities import Levels
 from fadebench.support.text import count, percentages, together
 
 CENSORING_RULES = ("likelihood", "drop")
-# The reasons for leaving out rows that others ask about.
-OTHER_LEVELS, CENSORED_ROWS = "at other levels", "censored"
-_USUAL_LEVELS = (0.001, 0.1)
+# The reasons for leaving out rows that other modules ask about.
+OTHER_LEVELS = "at other levels"
+CENSORED_ROWS = "censored"
+_USUAL_LEVELS = (0.001, 0.1)  # The range, in percent, over which P.311 compares models.
 # A databank's caveats that change what a score means, and so go wherever one does.
-_OF_THE_SCORES = (
-    *(Code.INTERPOLATED, Code.CARRIED_TO_ANNUAL, Code.ANNUAL_CURVE, Code.SHARE_OF_MAP),
+_CAVEATS_ON_SCORES = (
+    Code.INTERPOLATED,
+    Code.CARRIED_TO_ANNUAL,
+    Code.ANNUAL_CURVE,
+    Code.SHARE_OF_MAP,
     Code.RECORDS_CHOSEN,
 )
 Span = tuple[float | None, float | None]
@@ -80,26 +87,34 @@ class Sample:
     @cached_property
     def site(self) -> Ints:
         """Sites numbered in the order of their names. The channels of one path count as one."""
-        number = pd.factorize(self.bank.links.site, sort=True)[0]
-        return number[self._first_channel][self.points.link_index]
+        site_of_link = pd.factorize(self.bank.links.site, sort=True)[0]
+        return site_of_link[self._first_channel][self.points.link_index]
+
+    @cached_property
+    def n_sites(self) -> int:
+        """The number of sites that have a point."""
+        return count_distinct(self.site)
 
     @cached_property
     def _first_channel(self) -> Ints:
-        """For a link without a site, the first such with its length and its rain; else itself."""
+        """For a link without a site, the first such with its length and its rain; else itself.
+
+        Two channels of one path see the same storms, so they must not count as two sites.
+        """
         links = self.bank.links
         first = np.arange(len(links))
-        is_open = self.links & (links.site.array == links.link_id.array)
-        at = first[is_open][links.length_km[is_open].duplicated(keep=False)]
-        if at.size:
-            alike = pd.Series(at).groupby(
-                [links.length_km.to_numpy()[at], rain_marks(self.bank)[at]]
-            )
-            first[at] = alike.transform("first").fillna(pd.Series(at))
+        lacks_site = self.links & (links.site.array == links.link_id.array)
+        same_length = first[lacks_site][links.length_km[lacks_site].duplicated(keep=False)]
+        if same_length.size:
+            candidates = pd.Series(same_length)
+            length_km = links.length_km.to_numpy()[same_length]
+            by_path = candidates.groupby([length_km, rain_fingerprints(self.bank)[same_length]])
+            first[same_length] = by_path.transform("first").fillna(candidates)
         return first
 
     @cached_property
-    def day_draws(self) -> dict[int, Any]:
-        """Where `weather.draws_of` keeps what it drew, by seed."""
+    def day_replicates(self) -> dict[int, Any]:
+        """Where `weather.replicates_of` keeps what it drew, by seed."""
         return {}
 
     @cached_property
@@ -122,9 +137,9 @@ class Sample:
         """The factor on ln(Ap/Am) in V."""
         return low_fade_weight(self.measured_db)
 
-    def v(self, predicted_db: Floats, at: Ints | slice = slice(None)) -> Floats:
-        """The P.311 variable at some of the points, given predictions for all."""
-        return self.v_weight[at] * np.log(predicted_db[at] / self.measured_db[at])
+    def v(self, predicted_db: Floats, subset: Ints | slice = slice(None)) -> Floats:
+        """The P.311 variable at a subset of the points, given predictions for all."""
+        return variable_v(predicted_db[subset], self.measured_db[subset], self.v_weight[subset])
 
     @cached_property
     def flags(self) -> list[Notice]:
@@ -133,10 +148,11 @@ class Sample:
         flags += r001_flags(int((self.points.links.r001_extrapolated & self.links).sum()))
         if self.choice.rain == "map":
             flags.append(maps.MAP_CAVEAT)
-        flags += [each for each in self.bank.about.caveats if each.code in _OF_THE_SCORES]
-        if twins := int(np.sum(self._first_channel != np.arange(len(self.links)))):
+        flags += [caveat for caveat in self.bank.about.caveats if caveat.code in _CAVEATS_ON_SCORES]
+        n_channels = int(np.sum(self._first_channel != np.arange(len(self.links))))
+        if n_channels:
             text = (
-                f"No site is given for {count(twins, 'link')} with the length and the rain of "
+                f"No site is given for {count(n_channels, 'link')} with the length and the rain of "
                 "another. Each is taken as a channel of that path, and so as part of one site. A "
                 "column headed site, with names other than the links' own, overrides this."
             )
@@ -144,15 +160,122 @@ class Sample:
         return [*self.warnings, *flags]
 
 
-def rain_marks(bank: Databank) -> Floats:
+def count_distinct(numbers: Ints) -> int:
+    """How many different sites or links some points have. It is quicker than sorting them."""
+    return int(np.count_nonzero(np.bincount(numbers)))
+
+
+def rain_fingerprints(bank: Databank) -> Floats:
     """A number for each link that links with the same rain have alike; NaN for one without rain."""
     curves = bank.curves("rain_rate_mm_h")
     # Any function will do in which two curves that differ can hardly give the same sum.
-    mark = np.bincount(
-        curves.link, np.sqrt(np.pi + curves.value / curves.percent_time), curves.count
+    terms = np.sqrt(np.pi + curves.value / curves.percent_time)
+    of_curve = np.bincount(curves.link, terms, curves.count)
+    r001_mm_h = bank.links.reindex(columns=["r001_mm_h"]).r001_mm_h.to_numpy(float)
+    return np.where(curves.sizes > 0, of_curve, -r001_mm_h)  # Negative, so that it is no curve's.
+
+
+def draw_sample(bank: Databank, choice: Choice) -> Sample:
+    """Choose the points to score. Every other row is counted under the first reason that fits."""
+    choose("weights", choice.weights, ("years", "none"))
+    choose("rain", choice.rain, ("local", "map"))
+    choose("censoring rule", choice.censored, CENSORING_RULES)
+    if choice.levels is not None and not quantities.is_all(choice.levels):
+        choice = choice._replace(levels=quantities.levels_of(choice.levels))
+    given = bank
+    if choice.annual is not None:
+        bank, choice = _on_annual_rain(bank, choice)
+
+    chosen = _choose_rows(bank, choice)
+    rows = chosen.rows
+    censored = bank.rows.censored.to_numpy()[rows]
+    warnings = chosen.warnings + _false_bound_flags(bank, censored)
+    warnings += _uneven_link_flags(bank, bank.rows.link.to_numpy()[rows])
+    notes = [*bank.notes, *chosen.notes]
+    notes += _irregular_level_notes(bank.rows.percent_time.to_numpy()[rows])
+
+    points = bank.points(rows)
+    if choice.rain == "map":
+        maps.refuse_nominal(bank)
+        links = maps.with_map_rain(points.links, np.unique(points.percent_time))
+        points = Points(links, points.link_index, percent_time=points.percent_time)
+    years = np.fmax(points.links.duration_days / 365.25, 1.0)
+    return Sample(
+        bank=bank,
+        given=given,
+        rows=rows,
+        points=points,
+        measured_db=bank.rows.attenuation_db.to_numpy()[rows],
+        censored=censored,
+        weight=points.spread(years) if choice.weights == "years" else np.ones(rows.size),
+        choice=choice,
+        left_out=chosen.left_out,
+        notes=notes,
+        warnings=warnings,
     )
-    r001 = bank.links.reindex(columns=["r001_mm_h"]).r001_mm_h.to_numpy(float)
-    return np.where(curves.sizes > 0, mark, -r001)
+
+
+def _on_annual_rain(bank: Databank, choice: Choice) -> tuple[Databank, Choice]:
+    """The databank on a year's rain curve, and the choice as a result records it."""
+    assert choice.annual is not None
+    if choice.rain == "map":
+        raise InputError(
+            f"{advice('--annual')} rests on each record's own rain, so leave out "
+            f"{advice('--rain map')}."
+        )
+    refuse_unscorable(bank, bool(_has_rain(bank).any()))
+    year = annual_rain(choice.annual)
+    further_levels = choice.levels if isinstance(choice.levels, np.ndarray) else np.empty(0)
+    return carry_databank(bank, year, further_levels), choice._replace(annual=year.option)
+
+
+class _ChosenRows(NamedTuple):
+    rows: Ints
+    left_out: dict[str, int]
+    notes: list[Notice]
+    warnings: list[Notice]
+
+
+def _choose_rows(bank: Databank, choice: Choice) -> _ChosenRows:
+    link = bank.rows.link.to_numpy()
+    measured_db = bank.rows.attenuation_db.to_numpy()
+    censored = bank.rows.censored.to_numpy()
+
+    in_range = _within("frequency", bank.links.frequency_ghz.to_numpy(), choice.frequency_ghz)
+    in_range &= _within("length", bank.links.length_km.to_numpy(), choice.length_km)
+    has_rain = _has_rain(bank) if choice.rain == "local" else np.ones(len(bank.links), bool)
+    refuse_unscorable(bank, bool(has_rain.any()))
+    is_usable = (in_range & has_rain)[link] & (measured_db > 0)
+
+    if choice.levels is None:
+        at_level, notes = _at_usual_levels(bank, is_usable & ~censored)
+    elif isinstance(choice.levels, np.ndarray):
+        at_level, notes = _at_given_levels(bank, choice.levels)
+    else:
+        at_level, notes = np.ones(link.size, bool), []
+
+    warnings = []
+    drops_bounds = choice.censored == "drop"
+    if not drops_bounds and not is_determined(censored[is_usable & at_level]):
+        drops_bounds = True
+        text = (
+            f"with fewer than {MIN_EXACT} exact points, lower bounds give no estimate and are "
+            "left out. That hides the misses of a model that predicts too little."
+        )
+        warnings.append(notices.warning(Code.BOUNDS_LEFT_OUT, text))
+
+    on_annual_rain = is_carried(bank.links).to_numpy()[link]
+    reasons = {
+        "outside the frequency or length range": ~in_range[link],
+        OTHER_LEVELS: ~at_level,
+        "beyond the record's rain": np.isnan(measured_db) & on_annual_rain,
+        "no measured attenuation": np.isnan(measured_db),
+        CENSORED_ROWS: censored & drops_bounds,
+        "measured attenuation is 0 dB": measured_db == 0,
+        "no rain data for the link": ~has_rain[link],
+    }
+    rows, left_out = _leave_out(bank, reasons)
+    return _ChosenRows(rows, left_out, notes, warnings)
 
 
 def _within(name: str, values: Floats, span: Span | None) -> Bools:
@@ -163,40 +286,6 @@ def _within(name: str, values: Floats, span: Span | None) -> Bools:
     return (values >= (low or 0)) & (values <= (np.inf if high is None else high))
 
 
-def _at_chosen_levels(
-    bank: Databank, asked: Floats | None, exact: Bools, notes: list[Notice]
-) -> Bools:
-    """The rows at the levels to score. `exact` marks those that give a score by themselves."""
-    percent = bank.rows.percent_time.to_numpy()
-    if asked is None:
-        usual = (percent >= _USUAL_LEVELS[0]) & (percent <= _USUAL_LEVELS[1])
-        if (usual & exact).any():
-            return usual
-        if exact.any():
-            lacking = "exact point to score" if usual.any() else "level"
-            notes.append(
-                notices.note(
-                    Code.LEVELS_MISSING,
-                    f"The data has no {lacking} from 0.001 to 0.1 %, so all its levels are scored.",
-                )
-            )
-        return np.ones(percent.size, bool)
-    absent = np.setdiff1d(asked, bank.levels)
-    if absent.size == asked.size:
-        raise InputError(
-            f"{bank.name} has no attenuation at {percentages(asked)}. "
-            f"Its levels are {percentages(bank.levels)}. --interpolate reads its curves at the "
-            "standard levels."
-        )
-    if absent.size:
-        notes.append(
-            notices.note(
-                Code.LEVELS_MISSING, f"The data has no attenuation at {percentages(absent)}."
-            )
-        )
-    return np.asarray(pd.Index(percent).isin(asked))
-
-
 def _has_rain(bank: Databank) -> Bools:
     has_curve = bank.curves("rain_rate_mm_h").sizes > 0
     if "r001_mm_h" not in bank.links:
@@ -204,200 +293,86 @@ def _has_rain(bank: Databank) -> Bools:
     return has_curve | bank.links.r001_mm_h.notna().to_numpy()
 
 
-def _counted(bank: Databank, reasons: dict[str, Bools]) -> tuple[Ints, dict[str, int]]:
+def _at_usual_levels(bank: Databank, is_exact: Bools) -> tuple[Bools, list[Notice]]:
+    """The rows from 0.001 to 0.1 %; or all, if none of those would give a score by itself."""
+    percent_time = bank.rows.percent_time.to_numpy()
+    is_usual = (percent_time >= _USUAL_LEVELS[0]) & (percent_time <= _USUAL_LEVELS[1])
+    if (is_usual & is_exact).any():
+        return is_usual, []
+    notes = []
+    if is_exact.any():
+        lacking = "exact point to score" if is_usual.any() else "level"
+        text = f"The data has no {lacking} from 0.001 to 0.1 %, so all its levels are scored."
+        notes.append(notices.note(Code.LEVELS_MISSING, text))
+    return np.ones(percent_time.size, bool), notes
+
+
+def _at_given_levels(bank: Databank, levels: Floats) -> tuple[Bools, list[Notice]]:
+    absent = np.setdiff1d(levels, bank.levels)
+    if absent.size == levels.size:
+        raise InputError(
+            f"{bank.name} has no attenuation at {percentages(levels)}. Its levels are "
+            f"{percentages(bank.levels)}. {advice('--interpolate')} reads its curves at the "
+            "standard levels."
+        )
+    notes = []
+    if absent.size:
+        text = f"The data has no attenuation at {percentages(absent)}."
+        notes.append(notices.note(Code.LEVELS_MISSING, text))
+    return bank.rows.percent_time.isin(levels).to_numpy(), notes
+
+
+def _leave_out(bank: Databank, reasons: dict[str, Bools]) -> tuple[Ints, dict[str, int]]:
     """The rows that no reason leaves out, and how many each reason is the first to fit."""
-    keep, left_out = np.ones(len(bank.rows), bool), {"bad rows skipped": bank.skipped_rows}
-    left_out[f"not {together(bank.where)}"] = bank.rows_not_chosen
-    for reason, where in reasons.items():
-        left_out[reason] = int(np.count_nonzero(keep & where))
-        keep &= ~where
-    left_out = {reason: number for reason, number in left_out.items() if number}
-    if not keep.any():
+    counts = {
+        "bad rows skipped": bank.skipped_rows,
+        f"not {together(bank.where)}": bank.rows_not_chosen,
+    }
+    is_kept = np.ones(len(bank.rows), bool)
+    for reason, fits in reasons.items():
+        counts[reason] = int(np.count_nonzero(is_kept & fits))
+        is_kept &= ~fits
+    left_out = {reason: number for reason, number in counts.items() if number}
+    if not is_kept.any():
         summary = "; ".join(f"{reason}: {number:,}" for reason, number in left_out.items())
         raise InputError(
             f"{bank.name} has no point that can be scored ({summary}). A score needs an "
             "uncensored attenuation above 0 dB on a link with rain data, within any filters."
         )
-    return np.flatnonzero(keep), left_out
+    return np.flatnonzero(is_kept), left_out
 
 
-def _uneven_links(bank: Databank, link: Ints) -> list[Notice]:
-    """Every point counts alike, so a densely digitised curve outweighs the other links."""
-    points = np.bincount(link)
-    most, others = points.max(), np.sort(points[points > 0])[:-1]
-    if not others.size or most <= max(others.sum(), 1.5 * others[-1]):
+def _false_bound_flags(bank: Databank, censored: Bools) -> list[Notice]:
+    if not (censored.any() and may_have_false_bounds(bank.about)):
         return []
-    return [
-        notices.warning(
-            Code.LINKS_UNEVEN,
-            f"{bank.links.link_id[points.argmax()]} supplies {most:,} of the {link.size:,} points, "
-            f"and so outweighs the other {count(others.size, 'link')}. {advice('--interpolate')} "
-            "puts every curve on the same levels.",
-        )
-    ]
+    text = (
+        "this databank took readings at a receiver's floor as lower bounds, so some may be "
+        f"too high. Compare with {advice('--censored drop')}, or ingest its signals again."
+    )
+    return [notices.warning(Code.FLOOR_AS_BOUND, text)]
 
 
-def _irregular_levels(percent: Floats) -> list[Notice]:
+def _uneven_link_flags(bank: Databank, link: Ints) -> list[Notice]:
+    """Every point counts alike, so a densely digitised curve outweighs the other links."""
+    points_of_link = np.bincount(link)
+    *others, most = np.sort(points_of_link[points_of_link > 0]).tolist()
+    if not others or most <= max(sum(others), 1.5 * others[-1]):
+        return []
+    text = (
+        f"{bank.links.link_id[points_of_link.argmax()]} supplies {most:,} of the {link.size:,} "
+        f"points, and so outweighs the other {count(len(others), 'link')}. "
+        f"{advice('--interpolate')} puts every curve on the same levels."
+    )
+    return [notices.warning(Code.LINKS_UNEVEN, text)]
+
+
+def _irregular_level_notes(percent_time: Floats) -> list[Notice]:
     """Percentages of more than two digits were not chosen, but digitised or counted."""
-    levels = pd.unique(percent[:1000])
+    levels = pd.unique(percent_time[:1000])
     if all(float(f"{level:.2g}") == level for level in levels):
         return []
-    return [
-        notices.note(
-            Code.LEVELS_IRREGULAR,
-            f"The percentages are irregular. {advice('--interpolate')} scores at the standard "
-            "levels instead.",
-        )
-    ]
-
-
-def draw_sample(bank: Databank, choice: Choice) -> Sample:
-    """Choose the points to score. Every other row is counted under the first reason that fits."""
-    choose("weights", choice.weights, ("years", "none"))
-    choose("rain", choice.rain, ("local", "map"))
-    choose("censoring rule", choice.censored, CENSORING_RULES)
-    at_all = quantities.is_all(choice.levels)
-    asked = None if choice.levels is None or at_all else quantities.levels_of(choice.levels)
-    given = bank
-    if choice.annual is not None:
-        if choice.rain == "map":
-            raise InputError("--annual rests on each record's own rain, so leave out --rain map.")
-        refuse_unscorable(bank, bool(_has_rain(bank).any()))
-        year = annual_rain(choice.annual)
-        bank = carry_databank(bank, year, np.empty(0) if asked is None else asked)
-        choice = choice._replace(annual=year.option)
-    link, measured, censored = (
-        bank.rows[name].to_numpy() for name in ("link", "attenuation_db", "censored")
+    text = (
+        f"The percentages are irregular. {advice('--interpolate')} scores at the standard "
+        "levels instead."
     )
-    wanted = _within("frequency", bank.links.frequency_ghz.to_numpy(), choice.frequency_ghz)
-    wanted &= _within("length", bank.links.length_km.to_numpy(), choice.length_km)
-    rainy = _has_rain(bank) if choice.rain == "local" else np.ones(len(bank.links), bool)
-    refuse_unscorable(bank, bool(rainy.any()))
-    usable = (wanted & rainy)[link] & (measured > 0)
-    notes, warnings = list(bank.notes), []
-    chosen = np.ones(link.size, bool)
-    if not at_all:
-        chosen = _at_chosen_levels(bank, asked, usable & ~censored, notes)
-
-    uses_bounds = choice.censored == "likelihood"
-    if uses_bounds and not is_determined(censored[usable & chosen]):
-        uses_bounds = False
-        warnings.append(
-            notices.warning(
-                Code.BOUNDS_LEFT_OUT,
-                f"with fewer than {MIN_EXACT} exact points, lower bounds give no estimate and are "
-                "left out. That hides the misses of a model that predicts too little.",
-            )
-        )
-    rows, left_out = _counted(
-        bank,
-        {
-            "outside the frequency or length range": ~wanted[link],
-            OTHER_LEVELS: ~chosen,
-            "beyond the record's rain": np.isnan(measured)
-            & is_carried(bank.links).to_numpy()[link],
-            "no measured attenuation": np.isnan(measured),
-            CENSORED_ROWS: censored & (not uses_bounds),
-            "measured attenuation is 0 dB": measured == 0,
-            "no rain data for the link": ~rainy[link],
-        },
-    )
-
-    if censored[rows].any() and may_have_false_bounds(bank.about):
-        warnings.append(
-            notices.warning(
-                Code.FLOOR_AS_BOUND,
-                "this databank took readings at a receiver's floor as lower bounds, so some may be "
-                f"too high. Compare with {advice('--censored drop')}, or ingest its signals again.",
-            )
-        )
-
-    warnings += _uneven_links(bank, link[rows])
-    notes += _irregular_levels(bank.rows.percent_time.to_numpy()[rows])
-
-    points = bank.points(rows)
-    if choice.rain == "map":
-        maps.refuse_nominal(bank)
-        mapped = maps.with_map_rain(points.links, np.unique(points.percent_time))
-        points = Points(mapped, points.link_index, percent_time=points.percent_time)
-    years = np.fmax(points.links.duration_days / 365.25, 1.0)
-    return Sample(
-        bank=bank,
-        given=given,
-        rows=rows,
-        points=points,
-        measured_db=measured[rows],
-        censored=censored[rows],
-        weight=points.spread(years) if choice.weights == "years" else np.ones(rows.size),
-        choice=choice if at_all else choice._replace(levels=asked),
-        left_out=left_out,
-        notes=notes,
-        warnings=warnings,
-    )
-
-
-MAX_GROUPS = 1000
-_MAX_PLAIN_NUMBERS = 12
-_BANDS = {
-    "frequency_ghz": ((10, 15, 20, 30, 50, 100), "GHz"),
-    "length_km": ((2, 5, 10, 20, 40), "km"),
-    "rain_rate_mm_h": ((10, 20, 40, 80), "mm/h"),
-    "r001_mm_h": ((30, 50, 80), "mm/h"),
-    "attenuation_db": ((5, 10, 20, 40), "dB"),
-}
-
-
-def _banded(values: pd.Series, edges: tuple[float, ...], unit: str) -> pd.Categorical:
-    names = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
-    names = [f"under {edges[0]:g}", *names, f"{edges[-1]:g} and over"]
-    labels = [f"{name} {unit}".strip() for name in names]
-    return pd.cut(values.to_numpy(), [-np.inf, *edges, np.inf], right=False, labels=labels)
-
-
-def _full_name(sample: Sample, column: str) -> str:
-    """The databank's name for a column that may be given in short, such as `length`."""
-    if column in sample.bank.links or column in sample.bank.rows.columns[1:]:
-        return column
-    meaning = STATISTICS.plain("percent_time" if column == "level" else column)
-    return meaning.name if meaning else column
-
-
-def grouping_flags(sample: Sample, column: str | None) -> list[Notice]:
-    """What a reader must know about the groups of a column."""
-    if column and sample.censored.any() and _full_name(sample, column) == "attenuation_db":
-        return [
-            notices.warning(
-                Code.CENSORED,
-                "a censored point is put in the band of its lower bound, but its fade may belong "
-                "to a deeper one. Group by rain or by level for scores without that bias.",
-            )
-        ]
-    return []
-
-
-def groups_of(sample: Sample, column: str) -> pd.Categorical:
-    """Each point's group, in a natural order. A band includes its lower edge."""
-    column = _full_name(sample, column)
-    if column in ("rain_rate_mm_h", "r001_mm_h", "k", "alpha"):
-        values = pd.Series(sample.points[column])
-    else:
-        values = sample.bank.column(column, sample.rows)
-    numeric = values.dtype.kind == "f"
-    if column in _BANDS:
-        groups = _banded(values, *_BANDS[column])
-    elif numeric and column != "percent_time" and values.nunique() > _MAX_PLAIN_NUMBERS:
-        quartiles = {float(f"{edge:.4g}") for edge in values.quantile([0.25, 0.5, 0.75])}
-        groups = _banded(values, tuple(sorted(quartiles)), "")
-    else:
-        groups = pd.Categorical(values)
-        groups = groups.rename_categories(lambda v: f"{v:.15g}" if numeric else str(v))
-    if groups.isna().any():
-        groups = groups.set_categories(dict.fromkeys([*groups.categories, "(empty)"]))
-        groups = groups.fillna("(empty)")
-    groups = groups.remove_unused_categories()
-    if len(groups.categories) > MAX_GROUPS:
-        raise InputError(
-            f"--by {column} makes {len(groups.categories):,} groups; the limit is {MAX_GROUPS:,}. "
-            "Group by a coarser column, or take the per-point table with --points."
-        )
-    return groups
+    return [notices.note(Code.LEVELS_IRREGULAR, text)]

@@ -1,4 +1,14 @@
-"""Scores of several models on the same points, overall and per level."""
+"""The scores of several models on the same points, overall and by level, with their intervals.
+
+Every score is a function of weighted sums: of V and V^2 for rho_V, and of Am - Ap and its square
+for eps_RMS. This module takes those sums once for each site and model. `p311.py` turns their totals
+into scores, and `bootstrap.py` resamples them into intervals.
+
+- Where there are lower bounds, the terms of the sums come from `censored.py`.
+- Held-out predictions come in repeats. Each repeat is summed by itself, and the sums are averaged.
+- Where the databank has tallies by day, the models are also scored in each replicate of
+  `weather.py`.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,23 +21,22 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.registry.evaluate import Prediction, Repeats
 from fadebench.registry.model import Model
 from fadebench.scoring import bootstrap
-from fadebench.scoring.bootstrap import ByDays
-from fadebench.scoring.censored import moments, rms_in_draws
-from fadebench.scoring.p311 import low_fade_weight
-from fadebench.scoring.sample import Sample
-from fadebench.scoring.weather import DayDraws, draws_of
+from fadebench.scoring.bootstrap import DayBootstrap, Intervals
+from fadebench.scoring.censored import moments, rms_in_replicates
+from fadebench.scoring.p311 import Statistics, low_fade_weight, variable_v
+from fadebench.scoring.sample import Sample, count_distinct
+from fadebench.scoring.weather import DayReplicates, replicates_of
 from fadebench.support.files import plain
 
+SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
+BOUND_COUNTS = ("n_censored", "below_bound")
+_MAX_ERROR_DB = 1e60  # So that one absurd prediction gives a huge score rather than an overflow.
+_VALUES_AT_ONCE = 1_000_000  # Bounds the memory that the replicates of many models take.
 
-def bounds(name: str, interval: Floats) -> dict[str, Floats]:
+
+def interval_columns(name: str, interval: Floats) -> dict[str, Floats]:
     """An array of intervals as two columns."""
     return {f"{name}_low": interval[:, 0], f"{name}_high": interval[:, 1]}
-
-
-def join_rank_range(row: dict[str, Any]) -> None:
-    """Turn a JSON row's best and worst place into one `rank_range`; None without a sensitivity."""
-    places = [row.pop("best_rank", None), row.pop("worst_rank", None)]
-    row["rank_range"] = None if None in places else places
 
 
 def with_intervals(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -40,18 +49,18 @@ def with_intervals(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return rows
 
 
-SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
-BOUND_COUNTS = ("n_censored", "below_bound")
-_MOST_ERROR_DB = 1e60  # So that one absurd prediction gives a huge score rather than an overflow.
-_VALUES_AT_ONCE = 1_000_000
+def join_rank_range(row: dict[str, Any]) -> None:
+    """Turn a JSON row's best and worst place into one `rank_range`; None without a sensitivity."""
+    places = [row.pop("best_rank", None), row.pop("worst_rank", None)]
+    row["rank_range"] = None if None in places else places
 
 
 class _Sums(NamedTuple):
-    """Weighted sums over some points, with a row per resampling unit and a column per model.
+    """Weighted sums over some points. `excess` is Ap - Am, in dB.
 
-    `error` is Am - Ap, in dB. `weight` has one value per unit, and `below_bound` one per model.
-    Held-out predictions give the mean of their repeats. The last two fields keep the repeats apart
-    instead, with a row for each.
+    `weight` has a value for each cluster, and `below_bound` one for each model. The next four have
+    the shape (clusters, models), and are means over any repeats. The last two keep the repeats
+    apart instead, with the shape (repeats, models).
     """
 
     n: int
@@ -60,34 +69,39 @@ class _Sums(NamedTuple):
     weight: Floats
     v: Floats
     v_squared: Floats
-    error: Floats
-    error_squared: Floats
+    excess: Floats
+    excess_squared: Floats
     v_squared_by_repeat: Floats
-    error_squared_by_repeat: Floats
+    excess_squared_by_repeat: Floats
+
+    def scores(self) -> dict[str, Floats | int]:
+        """The `SCORES`, each with a value per model."""
+        weight = self.weight.sum()
+        of_v = Statistics.from_sums(self.v.sum(axis=0), self.v_squared.sum(axis=0), weight)
+        of_excess = Statistics.from_sums(
+            self.excess.sum(axis=0), self.excess_squared.sum(axis=0), weight
+        )
+        return {
+            "n": self.n,
+            "mean_v": of_v.mean,
+            "std_v": of_v.std,
+            "rho_v": of_v.rms,
+            "eps_mean_db": -of_excess.mean,  # Livieratos et al. define the error as Am - Ap.
+            "eps_rms_db": of_excess.rms,
+        }
+
+    def bound_counts(self) -> dict[str, Ints | int]:
+        """The `BOUND_COUNTS`."""
+        return {"n_censored": self.n_censored, "below_bound": self.below_bound.round().astype(int)}
 
 
-def _statistics(sums: _Sums) -> dict[str, Floats | int]:
-    """The `SCORES`, each with a value per model."""
-
-    def mean(by_unit: Floats) -> Floats:
-        return by_unit.sum(axis=0) / sums.weight.sum()
-
-    return {
-        "n": sums.n,
-        "mean_v": mean(sums.v),
-        "std_v": np.sqrt(np.maximum(mean(sums.v_squared) - mean(sums.v) ** 2, 0)),
-        "rho_v": np.sqrt(mean(sums.v_squared)),
-        "eps_mean_db": mean(sums.error),
-        "eps_rms_db": np.sqrt(mean(sums.error_squared)),
-    }
-
-
-def _bound_counts(sums: _Sums) -> dict[str, Ints | int]:
-    return {"n_censored": sums.n_censored, "below_bound": sums.below_bound.round().astype(int)}
+def _excess_db(predicted_db: Floats, measured_db: Floats) -> Floats:
+    """Ap - Am. Like V, it is an upper bound where the measured fade is a lower one."""
+    return np.minimum(predicted_db - measured_db, _MAX_ERROR_DB)
 
 
 class Scores:
-    """The scores at points `at` of a sample, which all the models must predict.
+    """The scores at the `scored` points of a sample, which all the models must predict.
 
     Scores are NaN where there are lower bounds and too few exact points to go with them. Intervals
     resample days too, where the sample has them and the `models` are given to run on their rain.
@@ -97,39 +111,48 @@ class Scores:
         self,
         sample: Sample,
         predicted_db: Mapping[str, Floats | Repeats],
-        at: Ints,
+        scored: Ints,
         seed: int = 0,
         models: Sequence[Model] = (),
     ) -> None:
-        self.names, given, self._models = list(predicted_db), predicted_db.values(), models
-        self._predicted_db = [
-            p.attenuation_db if isinstance(p, Repeats) else p[None] for p in given
-        ]
-        self._folds = max((p.folds for p in given if isinstance(p, Repeats)), default=0)
-        self._sample, self._at, self._seed = sample, at, seed
-        self._unit, self._units = bootstrap.units_of(sample.site[at], seed)
-        self.sites = int(np.count_nonzero(np.bincount(sample.site[at])))
+        self.names = list(predicted_db)
+        self.sites = count_distinct(sample.site[scored])
+        self._sample = sample
+        self._scored = scored
+        self._seed = seed
+        self._models = models
+        self._cluster, self._n_clusters = bootstrap.clusters_of(sample.site[scored], seed)
+        # For each model, an array with the shape (repeats, points). Most have one repeat.
+        self._repeats_db = []
+        self._n_folds = 0
+        for predicted in predicted_db.values():
+            if isinstance(predicted, Repeats):
+                self._repeats_db.append(predicted.attenuation_db)
+                self._n_folds = max(self._n_folds, predicted.folds)
+            else:
+                self._repeats_db.append(predicted[None])
 
     @classmethod
     def of(
-        cls, sample: Sample, made: Mapping[str, Prediction], at: Ints, seed: int = 0
+        cls, sample: Sample, predictions: Mapping[str, Prediction], scored: Ints, seed: int = 0
     ) -> "Scores":
         """Of predictions by name, with all that their intervals need."""
-        predicted_db = {name: each.to_score for name, each in made.items()}
-        return cls(sample, predicted_db, at, seed, [each.model for each in made.values()])
+        predicted_db = {name: prediction.to_score for name, prediction in predictions.items()}
+        models = [prediction.model for prediction in predictions.values()]
+        return cls(sample, predicted_db, scored, seed, models)
 
     @cached_property
-    def draws(self) -> DayDraws | None:
-        """The draws of days behind the intervals, if there are any."""
+    def day_replicates(self) -> DayReplicates | None:
+        """The replicates of days behind the intervals, if there are any."""
         if not self._models or self.sites < bootstrap.MIN_SITES:
             return None
-        draws = draws_of(self._sample, self._seed)
-        return draws if draws and draws.moved[self._at].any() else None
+        replicates = replicates_of(self._sample, self._seed)
+        return replicates if replicates and replicates.has_tallies[self._scored].any() else None
 
     @property
     def rho_v(self) -> Floats:
         """Each model's overall score."""
-        return np.asarray(_statistics(self._overall)["rho_v"])
+        return np.asarray(self._overall.scores()["rho_v"])
 
     @property
     def weight(self) -> float:
@@ -139,112 +162,140 @@ class Scores:
     def overall(self, reference: int | None = None) -> pd.DataFrame:
         """A row per model, with intervals and the difference from the `reference` model."""
         sums = self._overall
-        of_v = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference)
-        of_error = self._intervals(sums.error_squared, sums.error_squared_by_repeat, sums.weight)
-        own, difference = self._with_days(of_v.score, sums, self._by_days), of_v.difference
-        if self._by_days and reference is not None:
-            difference = bootstrap.with_days(difference, self.sites, self._lags(reference))
+        of_v = self._site_intervals(
+            sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference
+        )
+        of_excess = self._site_intervals(
+            sums.excess_squared, sums.excess_squared_by_repeat, sums.weight
+        )
+        rho_v_interval = _score_with_days(of_v.score, self.sites, self._rho_v_by_days)
+        eps_interval = _score_with_days(of_excess.score, self.sites, self._by_days(in_db=True))
+
+        difference = np.nan if reference is None else self.rho_v - self.rho_v[reference]
+        difference_interval = of_v.difference
+        if self._rho_v_by_days and reference is not None:
+            by_days = self._differences_by_days(reference)
+            difference_interval = bootstrap.with_day_variance(of_v.difference, self.sites, by_days)
         return pd.DataFrame(
             {"name": self.names}
-            | _statistics(sums)
-            | bounds("rho_v", own)
-            | bounds("eps_rms_db", self._with_days(of_error.score, sums, self._drawn(in_db=True)))
-            | {"difference": np.nan if reference is None else self.rho_v - self.rho_v[reference]}
-            | bounds("difference", difference)
-            | _bound_counts(sums)
+            | sums.scores()
+            | interval_columns("rho_v", rho_v_interval)
+            | interval_columns("eps_rms_db", eps_interval)
+            | {"difference": difference}
+            | interval_columns("difference", difference_interval)
+            | sums.bound_counts()
         )
 
     def by_level(self, *, intervals: bool = True) -> pd.DataFrame:
         """A row per model and level."""
         frames = []
         for level, sums in self._levels.items():
-            table = {"name": self.names, "percent_time": level} | _statistics(sums)
+            columns = {"name": self.names, "percent_time": level} | sums.scores()
             if intervals:
-                found = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight)
-                by_days = self._drawn(self._sample.points.percent_time[self._at] == level)
-                table |= bounds("rho_v", self._with_days(found.score, sums, by_days))
-            frames.append(pd.DataFrame(table | _bound_counts(sums)))
+                of_v = self._site_intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight)
+                by_days = self._by_days(self._sample.points.percent_time[self._scored] == level)
+                n_sites = int(np.count_nonzero(sums.weight))
+                columns |= interval_columns("rho_v", _score_with_days(of_v.score, n_sites, by_days))
+            frames.append(pd.DataFrame(columns | sums.bound_counts()))
+        # Each frame is indexed by model, so this puts a model's levels together.
         return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
 
-    def could_be_best(self, score: Floats, among: Bools) -> Bools:
-        """Which of some models could be the best of those, going by a `score` like rho_V."""
-        sums, by_days = self._overall, self._by_days
-        of_sites = bootstrap.site_covariance(sums.v_squared[:, among], sums.weight)
-        if len(sums.v_squared_by_repeat) > 1:  # The fits' own variation, as in `widened`.
-            by_repeat = np.sqrt(sums.v_squared_by_repeat[:, among] / sums.weight.sum())
-            of_sites = of_sites + (self._folds - 1) * np.cov(by_repeat.T)
-        by_days = by_days and by_days._replace(values=by_days.values[:, among])
-        found = np.zeros(among.size, bool)
-        found[among] = bootstrap.could_be_best(
-            score[among], of_sites, self.sites, by_days, self._seed
+    def could_be_best(self, score: Floats, competes: Bools) -> Bools:
+        """Which of the models that compete could be the best, going by a `score` like rho_V."""
+        sums = self._overall
+        covariance = bootstrap.site_covariance(sums.v_squared[:, competes], sums.weight)
+        if len(sums.v_squared_by_repeat) > 1:  # The fits' own variation, as in the intervals.
+            by_repeat = np.sqrt(sums.v_squared_by_repeat[:, competes] / sums.weight.sum())
+            covariance = covariance + (self._n_folds - 1) * np.cov(by_repeat.T)
+        by_days = self._rho_v_by_days
+        if by_days is not None:
+            by_days = by_days._replace(values=by_days.values[:, competes])
+        could_be_best = np.zeros(competes.size, bool)
+        could_be_best[competes] = bootstrap.could_be_best(
+            score[competes], covariance, self.sites, by_days, self._seed
         )
-        return found
+        return could_be_best
 
     def times_as_many_days(self, model: int, reference: int) -> float:
-        """How much longer the record must be to part two models. It needs `draws`."""
-        sums, lags = self._overall, self._lags(reference)
-        of_sites = self._intervals(sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference)
-        lag, own = self.rho_v[model] - self.rho_v[reference], lags.values[:, [model]]
-        interval = of_sites.difference[model]
-        return bootstrap.times_as_many_days(lag, interval, self.sites, lags._replace(values=own))
+        """How much longer the record must be to distinguish two models. It needs days."""
+        sums = self._overall
+        of_v = self._site_intervals(
+            sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference
+        )
+        by_days = self._differences_by_days(reference)
+        return bootstrap.times_as_many_days(
+            self.rho_v[model] - self.rho_v[reference],
+            of_v.difference[model],
+            self.sites,
+            by_days._replace(values=by_days.values[:, [model]]),
+        )
 
-    @cached_property
-    def _by_days(self) -> ByDays | None:
-        return self._drawn()
-
-    def _lags(self, reference: int) -> ByDays:
-        assert self._by_days is not None
-        rho_v = self._by_days.values
-        return self._by_days._replace(values=rho_v - rho_v[:, [reference]])
-
-    def _drawn(self, among: Bools | slice = slice(None), *, in_db: bool = False) -> ByDays | None:
-        """rho_V, or eps_RMS, over some of the scored points in each draw of days."""
-        draws, at = self.draws, self._at[among]
-        if draws is None or not draws.moved[at].any():
-            return None
-        at = at[draws.column[at] >= 0]
-        own = draws.column[at]
-        measured, censored = draws.measured_db[:, own], draws.censored[:, own]
-        v_weight, found = low_fade_weight(measured), []
-        # The geometric mean stands for a model's repeats, whose own variation is added apart.
-        typical = [np.exp(np.log(each[:, at]).mean(axis=0)) for each in self._predicted_db]
-        pairs = list(zip(typical, self._models, strict=True))
-        for first in range(0, len(pairs), step := max(_VALUES_AT_ONCE // measured.size, 1)):
-            some = pairs[first : first + step]
-            predicted = np.array([db * draws.response(model)[:, own] for db, model in some])
-            if in_db:
-                error = np.minimum(predicted - measured, _MOST_ERROR_DB)
-            else:
-                error = v_weight * np.log(predicted / measured)
-            found.append(rms_in_draws(error, censored, draws.weight[:, own]))
-        return ByDays(np.vstack(found).T, draws.shared, draws.runs)
-
-    def _with_days(self, interval: Floats, sums: _Sums, by_days: ByDays | None) -> Floats:
-        """A score's interval is symmetric in its logarithm."""
-        if by_days is None or np.isnan(interval).all():
-            return interval
-        sites = self.sites if sums is self._overall else np.count_nonzero(sums.weight)
-        ln_score = by_days._replace(values=np.log(np.maximum(by_days.values, 1e-12)))
-        with np.errstate(all="ignore"):  # A perfect model has a score of 0.
-            wider = np.exp(bootstrap.with_days(np.log(interval), int(sites), ln_score))
-        return np.where(interval > 0, wider, interval)
-
-    def _intervals(
+    def _site_intervals(
         self, squares: Floats, by_repeat: Floats, weight: Floats, reference: int | None = None
-    ) -> bootstrap.Intervals:
-        own, difference = bootstrap.intervals(squares, weight, self._seed, reference)
+    ) -> Intervals:
+        """From resampling sites, and from the repeats of any cross-validation."""
+        of_sites = bootstrap.intervals(squares, weight, self._seed, reference)
         if len(by_repeat) == 1:
-            return bootstrap.Intervals(own, difference)
+            return of_sites
         score = np.sqrt(by_repeat / weight.sum())
         with np.errstate(all="ignore"):  # A perfect model has a score of 0.
-            wider = np.exp(bootstrap.widened(np.log(own), np.log(score), self._folds))
-        if reference is not None:
-            difference = bootstrap.widened(difference, score - score[:, [reference]], self._folds)
-        return bootstrap.Intervals(np.where(np.isnan(wider), own, wider), difference)
+            ln_interval = bootstrap.with_fit_variance(
+                np.log(of_sites.score), np.log(score), self._n_folds
+            )
+        score_interval = np.where(np.isnan(ln_interval), of_sites.score, np.exp(ln_interval))
+        if reference is None:
+            return Intervals(score_interval, of_sites.difference)
+        difference = score - score[:, [reference]]
+        return Intervals(
+            score_interval,
+            bootstrap.with_fit_variance(of_sites.difference, difference, self._n_folds),
+        )
+
+    @cached_property
+    def _rho_v_by_days(self) -> DayBootstrap | None:
+        return self._by_days()
+
+    def _differences_by_days(self, reference: int) -> DayBootstrap:
+        assert self._rho_v_by_days is not None
+        rho_v = self._rho_v_by_days.values
+        return self._rho_v_by_days._replace(values=rho_v - rho_v[:, [reference]])
+
+    def _by_days(
+        self, subset: Bools | slice = slice(None), *, in_db: bool = False
+    ) -> DayBootstrap | None:
+        """rho_V, or eps_RMS, over a subset of the scored points in each replicate of the days."""
+        replicates = self.day_replicates
+        points = self._scored[subset]
+        if replicates is None or not replicates.has_tallies[points].any():
+            return None
+        points = points[replicates.column[points] >= 0]
+        columns = replicates.column[points]
+        measured_db = replicates.measured_db[:, columns]
+        censored = replicates.censored[:, columns]
+        weight = replicates.weight[:, columns]
+        v_weight = low_fade_weight(measured_db)
+
+        def errors(model: int) -> Floats:
+            # The geometric mean stands for a model's repeats, whose own variation is added apart.
+            mean_db = np.exp(np.log(self._repeats_db[model][:, points]).mean(axis=0))
+            predicted_db = mean_db * replicates.response(self._models[model])[:, columns]
+            if in_db:
+                return _excess_db(predicted_db, measured_db)
+            return variable_v(predicted_db, measured_db, v_weight)
+
+        models = range(len(self.names))
+        batch_size = max(_VALUES_AT_ONCE // measured_db.size, 1)
+        scores = []
+        for first in models[::batch_size]:
+            batch = np.array([errors(model) for model in models[first : first + batch_size]])
+            scores.append(rms_in_replicates(batch, censored, weight))
+        return DayBootstrap(
+            np.vstack(scores).T, replicates.n_common, replicates.n_runs, replicates.effective_runs
+        )
 
     @cached_property
     def _levels(self) -> dict[float, _Sums]:
-        level = self._sample.level[self._at]
+        level = self._sample.level[self._scored]
         return {
             self._sample.levels[index]: self._sums(np.flatnonzero(level == index))
             for index in np.flatnonzero(np.bincount(level))
@@ -252,34 +303,53 @@ class Scores:
 
     @cached_property
     def _overall(self) -> _Sums:
-        if self._sample.censored[self._at].any():
-            return self._sums(np.arange(self._at.size))  # One distribution for all the levels.
+        if self._sample.censored[self._scored].any():
+            return self._sums(np.arange(self._scored.size))  # One distribution for all the levels.
         # Without bounds the levels' sums add up, which saves a pass over millions of points.
         totals: list[Any] = [sum(parts) for parts in zip(*self._levels.values(), strict=True)]
         return _Sums(*totals)
 
-    def _sums(self, among: Ints) -> _Sums:
-        """The sums over some of the scored points."""
-        sample, at, unit = self._sample, self._at[among], self._unit[among]
-        weight, censored, measured = sample.weight[at], sample.censored[at], sample.measured_db[at]
-        v_weight = sample.v_weight[at]
-        models, most_repeats = len(self.names), max(map(len, self._predicted_db))
-        by_unit, by_repeat = np.empty((4, self._units, models)), np.empty((2, most_repeats, models))
-        below_bound = np.empty(models)
+    def _sums(self, subset: Ints) -> _Sums:
+        """The sums over a subset of the scored points."""
+        points = self._scored[subset]
+        cluster = self._cluster[subset]
+        weight = self._sample.weight[points]
+        censored = self._sample.censored[points]
+        measured_db = self._sample.measured_db[points]
+        v_weight = self._sample.v_weight[points]
 
-        def of_one(predicted: Floats) -> list[Any]:
-            """Each unit's sums of V, V^2, the error and its square."""
-            # A deeper true fade makes both smaller, so a lower bound on it bounds them from above.
-            of_v = moments(v_weight * np.log(predicted / measured), censored, weight)
-            of_excess = moments(np.minimum(predicted - measured, _MOST_ERROR_DB), censored, weight)
-            each = (*of_v, -of_excess.error, of_excess.square)
-            return [np.bincount(unit, weight * values, self._units) for values in each]
+        def cluster_sums(predicted_db: Floats) -> list[Any]:
+            """Of V, V^2, Ap - Am and its square."""
+            of_v = moments(variable_v(predicted_db, measured_db, v_weight), censored, weight)
+            of_excess = moments(_excess_db(predicted_db, measured_db), censored, weight)
+            terms = (*of_v, *of_excess)
+            return [np.bincount(cluster, weight * term, self._n_clusters) for term in terms]
 
-        for model, everywhere in enumerate(self._predicted_db):
-            repeats = np.take(everywhere, at, axis=1)
-            sums = np.array([of_one(predicted) for predicted in repeats])
-            by_unit[..., model] = sums.mean(axis=0)
-            by_repeat[..., model] = sums[:, 1::2].sum(axis=2).T
-            below_bound[model] = (repeats[:, censored] < measured[censored]).sum(axis=1).mean()
-        unit_weight = np.bincount(unit, weight, self._units).astype(float)
-        return _Sums(at.size, int(censored.sum()), below_bound, unit_weight, *by_unit, *by_repeat)
+        n_models = len(self.names)
+        n_repeats = max(map(len, self._repeats_db))
+        by_cluster = np.empty((4, self._n_clusters, n_models))
+        squares_by_repeat = np.empty((2, n_repeats, n_models))
+        below_bound = np.empty(n_models)
+        for model, at_all_points in enumerate(self._repeats_db):
+            repeats_db = np.take(at_all_points, points, axis=1)
+            sums = np.array([cluster_sums(row) for row in repeats_db])  # (repeats, 4, clusters)
+            by_cluster[..., model] = sums.mean(axis=0)
+            # A model with a single repeat has the same value in all.
+            squares_by_repeat[..., model] = sums[:, 1::2].sum(axis=2).T
+            is_missed = repeats_db[:, censored] < measured_db[censored]
+            below_bound[model] = is_missed.sum(axis=1).mean()
+        cluster_weight = np.bincount(cluster, weight, self._n_clusters).astype(float)
+        n_censored = int(censored.sum())
+        return _Sums(
+            points.size, n_censored, below_bound, cluster_weight, *by_cluster, *squares_by_repeat
+        )
+
+
+def _score_with_days(interval: Floats, n_sites: int, by_days: DayBootstrap | None) -> Floats:
+    """Scores' intervals, widened by the days. They are symmetric in the logarithm."""
+    if by_days is None or np.isnan(interval).all():
+        return interval
+    ln_scores = by_days._replace(values=np.log(np.maximum(by_days.values, 1e-12)))
+    with np.errstate(all="ignore"):  # A perfect model has a score of 0.
+        wider = np.exp(bootstrap.with_day_variance(np.log(interval), n_sites, ln_scores))
+    return np.where(interval > 0, wider, interval)

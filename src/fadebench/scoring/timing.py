@@ -1,4 +1,9 @@
-"""How long each model takes."""
+"""How long each model takes.
+
+A model runs once to warm up, and then several times on fresh copies of the points, so that each run
+includes the inputs that it makes the harness derive. The median is reported, since other work on
+the machine only ever adds time.
+"""
 
 import platform
 import time
@@ -35,7 +40,8 @@ def time_sample(
     """A row per model, fastest first, with the run's facts in `attrs`."""
     if repeats < 1:
         raise InputError(f"Give at least 1 repeat, not {repeats}.")
-    rows, failures = [], {}
+    rows = []
+    failures = {}
     for model in track(models, "Timing"):
         try:
             if model.learner and not model.training:  # Only its predictions are timed.

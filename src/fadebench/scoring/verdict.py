@@ -1,4 +1,9 @@
-"""A ranking in words: which model leads, which could be the best, and what limits that."""
+"""A ranking in words: which model leads, which others could be the best, and what limits that.
+
+The verdict says no more than the table supports. It names no leader among in-sample models, claims
+no order without intervals, and calls no model worse where nearly all share one bias, since that
+may be the data's. Ties are by `could_be_best` alone, so that the words and the table agree.
+"""
 
 from typing import Any
 
@@ -14,14 +19,15 @@ from fadebench.support import notices
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, together
 
-_NEARLY_ALL = 0.8
-_FEWEST_MODELS = 3
 CLEAR_BIAS = 0.05  # A mean error of 5 %.
-_MOST_NAMED = 6
+# An offset is common if this share of at least so many models has a clear bias to one side.
+_SHARE_WITH_OFFSET = 0.8
+_MIN_MODELS_FOR_OFFSET = 3
+_MAX_RIVALS_NAMED = 3
 
 
 def verdict_of(
-    table: pd.DataFrame, sites: int, sensitivity: pd.DataFrame | None, *, is_barred: bool
+    table: pd.DataFrame, n_sites: int, sensitivity: pd.DataFrame | None, *, is_barred: bool
 ) -> str:
     """From a ranking's table. `is_barred` says that some model may not be ranked."""
     placed = table[table["rank"].notna()]
@@ -29,120 +35,141 @@ def verdict_of(
         return "No model can be ranked; each one's reason is given."
     if placed.empty:
         return f"No model predicts {MIN_COVERAGE:.0%} of the points, so none is ranked."
-    seen = together(
-        f"{row.name} has {row.rho_v:.3f}" for row in placed[placed.in_sample].itertuples()
-    )
-    in_sample = f" An in-sample score is no evidence: {seen}." if seen else ""
     if placed.in_sample.all():
-        return f"No model leads, since each was fitted on this data.{in_sample}"
-    text = _leader(placed, sites) + in_sample
-    if sensitivity is None or sensitivity.empty:
-        return text
+        return f"No model leads, since each was fitted on this data. {_in_sample_scores(placed)}"
+    sentences = [_leader(placed), _certainty(placed, n_sites), _in_sample_scores(placed)]
+    if sensitivity is not None and len(sensitivity):
+        sentences.append(_under_other_assumptions(sensitivity))
+    return " ".join(filter(None, sentences))
+
+
+def _leader(placed: pd.DataFrame) -> str:
+    fair = placed[~placed.in_sample]
+    leader = fair.iloc[0]
+    others = fair.iloc[1:]
+    text = f"{leader['name']} {'leads with' if len(others) else 'has'} rho_V {leader.rho_v:.3f}"
+    if pd.notna(leader.rho_v_low):
+        text += f" (95 % interval {leader.rho_v_low:.3f} to {leader.rho_v_high:.3f})"
+    equals = others[others["rank"] == leader["rank"]]
+    if len(equals):
+        text += f", equal with {together(equals.name)}"
+    behind = _behind_leader(placed)
+    if len(behind):
+        text += f"; next is {behind.name.iloc[0]} with {behind.rho_v.iloc[0]:.3f}"
+    return f"{text}."
+
+
+def _behind_leader(table: pd.DataFrame) -> pd.DataFrame:
+    """The ranked models after the first place, but for those that are in-sample."""
+    fair = table[table["rank"].notna() & ~table.in_sample]
+    return fair[fair["rank"] > fair["rank"].min()]
+
+
+def _certainty(placed: pd.DataFrame, n_sites: int) -> str:
+    """How sure the lead is; '' if there is nothing to lead."""
+    if n_sites < MIN_SITES:
+        return (
+            f"With {count(n_sites, 'site')} (fewer than {MIN_SITES}) there are no intervals, and "
+            "any order may be chance."
+        )
+    behind = _behind_leader(placed)
+    if behind.empty or pd.isna(placed.rho_v_low.iloc[0]):
+        return ""
+    rivals = behind[behind.could_be_best.fillna(False)]
+    if len(rivals) > _MAX_RIVALS_NAMED:
+        how_many = "Any" if len(rivals) == len(behind) else str(len(rivals))
+        return f"{how_many} of the {len(behind)} others could also be the best."
+    if len(rivals):
+        return f"{together(rivals.name)} could also be the best."
+    if offset_flags(placed):
+        return "But nearly all models share an offset, so the order may be the data's."
+    if (behind.difference_low > 0).all():
+        others = "model that is new to this data" if placed.in_sample.any() else "ranked model"
+        return f"Every other {others} is significantly worse."
+    return "No other is likely to be the best."
+
+
+def _in_sample_scores(placed: pd.DataFrame) -> str:
+    scores = [f"{row.name} has {row.rho_v:.3f}" for row in placed[placed.in_sample].itertuples()]
+    return f"An in-sample score is no evidence: {together(scores)}." if scores else ""
+
+
+def _under_other_assumptions(sensitivity: pd.DataFrame) -> str:
     upsets = sensitivity[sensitivity.changes_leader]
     if upsets.empty:
-        return f"{text} It stays first under all {count(len(sensitivity), 'other assumption')}."
-    others = "; ".join(f"{row.assumption} ({row.leader})" for row in upsets.itertuples())
-    return f"{text} The leader changes with: {others}."
-
-
-def _leader(placed: pd.DataFrame, sites: int) -> str:
-    ranked = placed[~placed.in_sample]
-    first, rest = ranked.iloc[0], ranked.iloc[1:]
-    text = f"{first['name']} {'leads with' if len(rest) else 'has'} rho_V {first.rho_v:.3f}"
-    if has_intervals := pd.notna(first.rho_v_low):
-        text += f" (95 % interval {first.rho_v_low:.3f} to {first.rho_v_high:.3f})"
-    is_equal = rest["rank"] == first["rank"]
-    if is_equal.any():
-        text += f", equal with {together(list(rest.name[is_equal]))}"
-    if len(behind := rest[~is_equal]):
-        text += f"; next is {behind.iloc[0]['name']} with {behind.iloc[0].rho_v:.3f}"
-    if sites < MIN_SITES:
-        return (
-            f"{text}. With {count(sites, 'site')} (fewer than {MIN_SITES}) there are no "
-            "intervals, and any order may be chance."
-        )
-    if not has_intervals or behind.empty:
-        return f"{text}."
-    if len(rivals := behind[behind.could_be_best.fillna(False)]):
-        return f"{text}. {_rivals(rivals)}"
-    if offset_flags(placed):
-        return f"{text}. But nearly all models share an offset, so the order may be the data's."
-    if (behind.difference_low > 0).all():
-        others = "ranked model" if len(ranked) == len(placed) else "model that is new to this data"
-        return f"{text}. Every other {others} is measurably worse."
-    return f"{text}. No other is likely to be the best."
-
-
-def _rivals(rivals: pd.DataFrame) -> str:
-    """Those with the least to lose come first, so that an erratic model does not look safe."""
-    ordered = rivals.sort_values("difference_high", kind="stable")
-    named = [f"{row.name} ({row.difference_high:.2f})" for row in ordered.itertuples()]
-    if len(named) > _MOST_NAMED:
-        more = f"{len(named) - _MOST_NAMED + 1} more (up to {ordered.difference_high.max():.2f})"
-        named[_MOST_NAMED - 1 :] = [more]
-    return (
-        f"These could also be the best, or be worse by up to the amount given: {together(named)}."
-    )
+        return f"It stays first under all {count(len(sensitivity), 'other assumption')}."
+    other_leaders = "; ".join(f"{row.assumption} ({row.leader})" for row in upsets.itertuples())
+    return f"The leader changes with: {other_leaders}."
 
 
 def offset_flags(table: pd.DataFrame) -> list[Notice]:
     """Warn where the order comes from an error that the models share, and so may be the data's."""
     ranked = table[table["rank"].notna()]
-    too_low, too_high = ranked.mean_v < -CLEAR_BIAS, ranked.mean_v > CLEAR_BIAS
-    alike, way = (too_low, "little") if too_low.sum() >= too_high.sum() else (too_high, "much")
-    if len(ranked) < _FEWEST_MODELS or alike.mean() < _NEARLY_ALL:
+    too_low = ranked.mean_v < -CLEAR_BIAS
+    too_high = ranked.mean_v > CLEAR_BIAS
+    is_mostly_low = too_low.sum() >= too_high.sum()
+    has_offset = too_low if is_mostly_low else too_high
+    if len(ranked) < _MIN_MODELS_FOR_OFFSET or has_offset.mean() < _SHARE_WITH_OFFSET:
         return []
-    bias, steadiest = ranked.mean_v[alike], ranked.loc[ranked.std_v.idxmin()]
-    return [
-        notices.warning(
-            Code.COMMON_OFFSET,
-            f"{alike.sum()} of {len(ranked)} models predict too {way} (bias {bias.min():+.2f} to "
-            f"{bias.max():+.2f}), so the order mostly reflects a common offset, which may be the "
-            f"data's. {steadiest['name']} has the least spread ({steadiest.std_v:.3f}).",
-        )
-    ]
+    bias = ranked.mean_v[has_offset]
+    steadiest = ranked.loc[ranked.std_v.idxmin()]
+    text = (
+        f"{has_offset.sum()} of {len(ranked)} models predict too "
+        f"{'little' if is_mostly_low else 'much'} (bias {bias.min():+.2f} to {bias.max():+.2f}), "
+        "so the order mostly reflects a common offset, which may be the data's. "
+        f"{steadiest['name']} has the least spread ({steadiest.std_v:.3f})."
+    )
+    return [notices.warning(Code.COMMON_OFFSET, text)]
 
 
-def weather_behind(
+def days_behind_intervals(
     table: pd.DataFrame, scores: Scores | None, sample: Sample
 ) -> tuple[dict[str, Any] | None, list[Notice]]:
     """`Ranking.days`, and a flag on what the intervals resample."""
     if scores is None or scores.sites < MIN_SITES:
         return None, []
-    if (draws := scores.draws) is None:
+    replicates = scores.day_replicates
+    if replicates is None:
         text = (
             "The intervals resample sites alone, and not days. If the sites saw the same storms, "
             "they are too narrow."
         )
         is_short = (has_short_curve(sample.bank.links) & sample.links).any()
         return None, [notices.caveat(Code.DAYS_NOT_RESAMPLED, text)] if is_short else []
-    effective = draws.effective_runs * draws.days / draws.runs
-    days: dict[str, Any] = {
-        "count": draws.days,
-        "effective": round(effective, 1),
-        "more_to_part": 0,
-    }
-    text = f"The intervals resample sites and {count(draws.days, 'day')}"
-    text += f", in {draws.runs} runs" if draws.runs < draws.days else ""
-    text += (
-        f". By their share of the rain, those count as about {effective:,.{int(effective < 10)}f}."
+
+    n_days = replicates.n_days
+    effective_days = replicates.effective_runs * n_days / replicates.n_runs
+    in_runs = f", in {replicates.n_runs} runs" if replicates.n_runs < n_days else ""
+    decimals = 1 if effective_days < 10 else 0
+    sentences = [
+        f"The intervals resample sites and {count(n_days, 'day')}{in_runs}, which by their share "
+        f"of the rain count as about {effective_days:,.{decimals}f}."
+    ]
+    if replicates.n_without_tallies:
+        records = count(replicates.n_without_tallies, "record")
+        sentences.append(f"{records} with no days to draw stay as they are.")
+    more_days, remedy = _days_to_distinguish(table, scores, n_days)
+    days = {"count": n_days, "effective": round(effective_days, 1), "more_to_part": more_days}
+    return days, [notices.caveat(Code.DAYS_RESAMPLED, " ".join([*sentences, remedy]).strip())]
+
+
+def _days_to_distinguish(
+    table: pd.DataFrame, scores: Scores, n_days: int
+) -> tuple[int | None, str]:
+    """How many more days would distinguish the leader from the next, as a number and in words.
+
+    The number is 0 if they are distinguished already, and None if no number of days would do.
+    """
+    behind = _behind_leader(table)
+    if behind.empty or not behind.could_be_best.fillna(False).iloc[0]:
+        return 0, ""
+    leader = table.name.iloc[0]
+    second = behind.name.iloc[0]
+    times = scores.times_as_many_days(scores.names.index(second), scores.names.index(leader))
+    if not np.isfinite(times):
+        return None, f"To distinguish {leader} from {second} would take more sites, not only days."
+    more_days = int(float(f"{max((times - 1) * n_days, 1):.1g}"))  # It is good to one digit.
+    return more_days, (
+        f"If its lead is real, about {more_days:,} more such days would distinguish {leader} from "
+        f"{second}."
     )
-    if effective < draws.days / 2:
-        text += " With days so unequal, the intervals are still somewhat too narrow."
-    if draws.without_tallies:
-        text += f" {count(draws.without_tallies, 'record')} with no days to draw stay as they are."
-    fair = table[table["rank"].notna() & ~table.in_sample]
-    behind = fair[fair["rank"] > fair["rank"].min()]
-    if len(behind) and behind.tied_with_leader.fillna(False).iloc[0]:
-        leader, second = fair.name.iloc[0], behind.name.iloc[0]
-        times = scores.times_as_many_days(scores.names.index(second), scores.names.index(leader))
-        if np.isfinite(times):
-            days["more_to_part"] = more = int(float(f"{max((times - 1) * draws.days, 1):.1g}"))
-            text += f" If its lead is real, about {more:,} more such days would part {leader} from "
-            text += f"{second}."
-        else:
-            days["more_to_part"] = None
-            text += (
-                f" To part {leader} from {second} would take more sites, and not only more days."
-            )
-    return days, [notices.caveat(Code.DAYS_RESAMPLED, text)]

@@ -1,6 +1,31 @@
-"""Other weather from the same days: draws of days for intervals, and halves for held-out tests."""
+"""Other weather from the same days: bootstrap replicates for intervals, and halves for tests.
 
-from collections.abc import Callable, Iterator
+All the sites of a campaign see the same storms. Resampling sites cannot show how much a score owes
+to those, and holding out sites does not test a fit on other weather. Both need the days.
+
+A databank may keep each record's *tallies*: how long its rain and its fades stayed in each of some
+bins, day by day (`databank/days.py`). Count each day any number of times, add up the tallies, and
+the record's rain and attenuation curves can be read off again. A long record keeps *runs* of
+several days in place of single ones. Records that cover the same days form a *period*. This module
+chooses the counts, in two ways. Both methods are our own.
+
+Bootstrap replicates (`DayReplicates`)
+    Each replicate draws as many runs as the period has, with replacement. `scores.py` scores the
+    models in every replicate, and `bootstrap.py` adds the variance of those scores to the sites'.
+
+    A few days often bring most of the rain, and so the days are worth fewer than their count. With
+    s_i the share of run i in the time that had the scored rain rates,
+
+        effective number of runs = 1/sum(s_i^2)
+
+    which is Kish's effective sample size. It sets the degrees of freedom of the intervals.
+
+Halves (`in_halves`)
+    The days are cut once, into an earlier and a later part with about equal rain. Each record then
+    appears twice, so that `folds.py` can fit on one part and predict the other.
+"""
+
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -8,6 +33,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import days
@@ -21,53 +47,83 @@ from fadebench.registry.tabled import is_tabled
 from fadebench.scoring.sample import Sample, draw_sample
 from fadebench.support.errors import InputError, PluginError
 
-# Each draw runs every model on every record. More records need fewer draws, as their noise is less.
-_MOST_DRAWS, _FEWEST_DRAWS, _RECORD_DRAWS = 160, 60, 30_000
-_MOST_RECORDS = 1000  # What the days do to all records alike shows as well in so many.
-_NEARLY_ALL = 0.9
+# Each replicate runs every model on every record. So there are as many replicates as make about
+# this many runs of a model on a record, within two limits.
+_RECORDS_TIMES_REPLICATES = 30_000
+_MIN_REPLICATES = 60
+_MAX_REPLICATES = 160
+_MAX_RECORDS = 1000  # What the days do to all records alike shows as well in a random 1000.
+# Halves leave out the records without tallies. With more left out, they would be other data.
+_MIN_SHARE_WITH_TALLIES = 0.9
 HALF_COLUMN = "fadebench half of days"  # No column of a user's will have this name.
 
 
-class Seen(NamedTuple):
-    """The scored `links` that have tallies in a period, and the `period` with those alone."""
+class PeriodRecords(NamedTuple):
+    """The scored records of one period: their positions among the databank's links, and tallies."""
 
     links: Ints
     period: Period
 
+    @property
+    def n_runs(self) -> int:
+        """The number of days, or of runs of days."""
+        return self.period.day.size
 
-def periods_of(bank: Databank, links: Bools) -> Iterator[Seen]:
-    """The periods of some links. One of a single day has nothing to draw."""
+
+def periods_of(bank: Databank, is_scored: Bools) -> Iterator[PeriodRecords]:
+    """The periods of some links. One of a single day has nothing to resample, and is left out."""
     for period in bank.days:
-        position = pd.Index(period.link_id).get_indexer(bank.links.link_id)
-        if (own := np.flatnonzero(links & (position >= 0))).size:
-            time = period.time[position[own]]
-            if (has_time := time.any(axis=(0, 2, 3))).sum() > 1:
-                ids, day = period.link_id[position[own]], period.day[has_time]
-                yield Seen(own, Period(ids, day, period.run_days, time[:, has_time]))
+        position_in_period = pd.Index(period.link_id).get_indexer(bank.links.link_id)
+        links = np.flatnonzero(is_scored & (position_in_period >= 0))
+        records = position_in_period[links]
+        tallies = period.time[records]  # The shape is (records, runs, kinds of tally, bins).
+        run_has_data = tallies.any(axis=(0, 2, 3))
+        if run_has_data.sum() > 1:
+            first_days = period.day[run_has_data]
+            ids = period.link_id[records]
+            yield PeriodRecords(
+                links, Period(ids, first_days, period.run_days, tallies[:, run_has_data])
+            )
 
 
-def _redrawn(bank: Databank, rows: Ints, seen: list[Seen], weigh: Callable[[Seen], Floats]) -> Rows:
-    """Some rows in each draw. Those of a record without tallies stay as they are."""
-    table, weights = bank.rows.iloc[rows], [weigh(each) for each in seen]
-    given = [table[name].to_numpy() for name in Rows._fields]
-    found = [np.tile(values, (weights[0].shape[1], 1)) for values in given]
-    link, percent = table.link.to_numpy(), table.percent_time.to_numpy()
-    carried = is_carried(bank.links).to_numpy()[link]
-    for (links, period), own_weights in zip(seen, weights, strict=True):
-        at = np.flatnonzero(np.isin(link, links))
-        record, own = np.searchsorted(links, link[at]), Rows._make(v[at] for v in given)
-        new = days.redrawn(period.time, own_weights, record, percent[at], carried[at], own)
-        for everywhere, values in zip(found, new, strict=True):
-            everywhere[:, at] = values
-    return Rows._make(found)
+def _recomputed_rows(
+    bank: Databank, rows: Ints, periods: list[PeriodRecords], day_counts: list[Floats]
+) -> Rows:
+    """The rain and attenuation of some rows of a databank, had the days come in other numbers.
+
+    `day_counts` has an array for each period, with the shape (records or 1, replicates, runs). The
+    values returned have the shape (replicates, rows). A record without tallies stays as it is.
+    """
+    table = bank.rows.iloc[rows]
+    link = table.link.to_numpy()
+    percent_time = table.percent_time.to_numpy()
+    on_annual_rain = is_carried(bank.links).to_numpy()[link]
+    measured = Rows._make(table[name].to_numpy() for name in Rows._fields)
+
+    n_replicates = day_counts[0].shape[1]
+    recomputed = Rows._make(np.tile(values, (n_replicates, 1)) for values in measured)
+    for (links, period), counts in zip(periods, day_counts, strict=True):
+        in_period = np.flatnonzero(np.isin(link, links))
+        of_period = days.redrawn(
+            period.time,
+            counts,
+            record=np.searchsorted(links, link[in_period]),
+            percent=percent_time[in_period],
+            carried=on_annual_rain[in_period],
+            given=Rows._make(values[in_period] for values in measured),
+        )
+        for all_values, period_values in zip(recomputed, of_period, strict=True):
+            all_values[:, in_period] = period_values
+    return recomputed
 
 
-def _rain_shares(sample: Sample, seen: Seen) -> Floats:
-    """How much of the rain behind the scored points fell in each run of days."""
+def _rain_shares(sample: Sample, records: PeriodRecords) -> Floats:
+    """Each run's share of the time with at least a point's rain rate, summed over the points."""
     rain_mm_h = sample.bank.rows.rain_rate_mm_h.to_numpy()[sample.rows]
-    at = np.flatnonzero(np.isin(sample.points.link_index, seen.links) & (rain_mm_h > 0))
-    record = np.searchsorted(seen.links, sample.points.link_index[at])
-    return days.rain_shares(seen.period.time, record, rain_mm_h[at])
+    link = sample.points.link_index
+    is_counted = np.isin(link, records.links) & (rain_mm_h > 0)
+    record = np.searchsorted(records.links, link[is_counted])
+    return days.rain_shares(records.period.time, record, rain_mm_h[is_counted])
 
 
 def _site_of_links(sample: Sample) -> Ints:
@@ -76,137 +132,209 @@ def _site_of_links(sample: Sample) -> Ints:
     return site
 
 
-class DayDraws:
-    """A sample's points, had its days come in other numbers.
+def bootstrap_day_counts(n_runs: int, site_of_link: Ints, n_common: int, rng: Generator) -> Floats:
+    """Draw how often each run of days occurs, with the shape (links, replicates, runs).
 
-    In the first `shared` draws all records take the same days. In the others each site draws days
-    of its own, which shows the noise that resampling the sites has counted already. `column` is
-    each point's place in the arrays of draws, or -1 if it is not drawn. Only the points that are
-    `moved` have tallies, and so differ between the draws.
+    In the first `n_common` replicates all sites get the same days, as real storms cover them all.
+    In half as many more, each site draws its own. The variance of those is the part that resampling
+    sites has already counted, and `bootstrap.combine_variances` subtracts it.
+    """
+    equal_chance = np.full(n_runs, 1 / n_runs)
+    sites, site_number = np.unique(site_of_link, return_inverse=True)
+    common = rng.multinomial(n_runs, equal_chance, size=(1, n_common))
+    per_site = rng.multinomial(n_runs, equal_chance, size=(sites.size, n_common // 2))
+    of_links = [common.repeat(site_of_link.size, axis=0), per_site[site_number]]
+    return np.concatenate(of_links, axis=1).astype(float)
+
+
+class DayReplicates:
+    """A sample's points in each bootstrap replicate of its days.
+
+    Attributes
+    ----------
+    measured_db, censored, weight
+        As in the sample, but with the shape (replicates, columns). The weight is 0 where a point
+        cannot be scored in a replicate.
+    column
+        Each point's column in those, or -1 if its record is not among the `_MAX_RECORDS`.
+    has_tallies
+        Whether each point has tallies, and so differs between the replicates.
+    n_common
+        The number of replicates, at the front, in which all sites have the same days.
+    n_days, n_runs, effective_runs
+        How much weather there is to resample, over all the periods.
+    n_without_tallies
+        The number of records that stay as they are.
     """
 
     def __init__(self, sample: Sample, seed: int) -> None:
-        bank, rng, chosen = sample.bank, np.random.default_rng(seed), sample.links.copy()
-        chosen[rng.permutation(np.flatnonzero(chosen))[_MOST_RECORDS:]] = False
-        seen = list(periods_of(bank, chosen))
-        self.shared = int(np.clip(_RECORD_DRAWS // chosen.sum(), _FEWEST_DRAWS, _MOST_DRAWS))
-        self.runs = sum(each.period.day.size for each in seen)
-        self.days = sum(each.period.day.size * each.period.run_days for each in seen)
-        self.without_tallies = int(chosen.sum()) - sum(each.links.size for each in seen)
-        shares = np.concatenate([_rain_shares(sample, each) for each in seen])
-        self.effective_runs = float(shares.sum() ** 2 / max(shares @ shares, 1e-300))
-        site = _site_of_links(sample)
+        rng = np.random.default_rng(seed)
+        bank = sample.bank
+        is_chosen = sample.links.copy()
+        is_chosen[rng.permutation(np.flatnonzero(is_chosen))[_MAX_RECORDS:]] = False
+        n_chosen = int(is_chosen.sum())
+        periods = list(periods_of(bank, is_chosen))
+        links_with_tallies = np.concatenate([records.links for records in periods])
 
-        def weigh(each: Seen) -> Floats:
-            runs, sites = each.period.day.size, np.unique(site[each.links], return_inverse=True)[1]
-            alike = np.full(runs, 1 / runs)
-            same = rng.multinomial(runs, alike, (1, self.shared)).repeat(sites.size, axis=0)
-            own = rng.multinomial(runs, alike, (sites.max() + 1, self.shared // 2))[sites]
-            return np.concatenate([same, own], axis=1).astype(float)
-
-        rows = np.flatnonzero(chosen[bank.rows.link])
-        new, at = (
-            _redrawn(bank, rows, seen, weigh),
-            np.flatnonzero(chosen[sample.points.link_index]),
+        self.n_common = int(
+            np.clip(_RECORDS_TIMES_REPLICATES // n_chosen, _MIN_REPLICATES, _MAX_REPLICATES)
         )
-        scored = np.searchsorted(rows, sample.rows[at])
-        self.column = np.full(len(sample), -1)
-        self.column[at] = np.arange(at.size)
-        self.moved = np.isin(sample.points.link_index, np.concatenate([s.links for s in seen]))
-        self.censored = new.censored[:, scored]
-        # A point that has no fade or no rain in a draw is not scored in it.
-        usable = (new.attenuation_db[:, scored] > 0) & (new.rain_rate_mm_h[:, scored] != 0)
-        if sample.choice.censored == "drop":
-            usable &= ~self.censored
-        self.measured_db = np.where(usable, new.attenuation_db[:, scored], 1.0)
-        self.weight = usable * sample.weight[at]
+        self.n_runs = sum(records.n_runs for records in periods)
+        self.n_days = sum(records.n_runs * records.period.run_days for records in periods)
+        self.n_without_tallies = n_chosen - links_with_tallies.size
+        shares = np.concatenate([_rain_shares(sample, records) for records in periods])
+        self.effective_runs = float(shares.sum() ** 2 / max(shares @ shares, 1e-300))
 
-        self._points, self._rain_mm_h = take_points(sample.points, at), None
-        given = bank.rows.iloc[rows]
-        rain = np.vstack([given.rain_rate_mm_h, new.rain_rate_mm_h])
-        if sample.choice.rain == "local" and not is_carried(bank.links)[chosen].all():
-            self._rain_mm_h = rain[:, scored]
-            link = np.cumsum(chosen)[given.link] - 1 + chosen.sum() * np.arange(len(rain))[:, None]
-            percent = np.broadcast_to(given.percent_time, rain.shape)
-            known = ~np.isnan(rain)
-            self._curves = Curves(link.max() + 1, link[known], percent[known], rain[known])
+        # Every row of those links is recomputed, scored or not, since a model may read the whole
+        # rain curve.
+        site = _site_of_links(sample)
+        day_counts = [
+            bootstrap_day_counts(records.n_runs, site[records.links], self.n_common, rng)
+            for records in periods
+        ]
+        rows = np.flatnonzero(is_chosen[bank.rows.link])
+        recomputed = _recomputed_rows(bank, rows, periods, day_counts)
+
+        chosen_points = np.flatnonzero(is_chosen[sample.points.link_index])
+        row_of_column = np.searchsorted(rows, sample.rows[chosen_points])
+        self.column = np.full(len(sample), -1)
+        self.column[chosen_points] = np.arange(chosen_points.size)
+        self.has_tallies = np.isin(sample.points.link_index, links_with_tallies)
+
+        rain_mm_h = recomputed.rain_rate_mm_h[:, row_of_column]
+        attenuation_db = recomputed.attenuation_db[:, row_of_column]
+        self.censored = recomputed.censored[:, row_of_column]
+        is_scorable = (attenuation_db > 0) & (rain_mm_h != 0)
+        if sample.choice.censored == "drop":
+            is_scorable &= ~self.censored
+        self.measured_db = np.where(is_scorable, attenuation_db, 1.0)  # 1 keeps logarithms finite.
+        self.weight = is_scorable * sample.weight[chosen_points]
+
+        self._points = take_points(sample.points, chosen_points)
         self._responses: dict[Model, Floats] = {}
+        # Rain from a map, or a year's curve in place of the record's, does not move with the days.
+        self._rain_moves = sample.choice.rain == "local" and not all(
+            is_carried(bank.links)[is_chosen]
+        )
+        if self._rain_moves:
+            table = bank.rows.iloc[rows]
+            # Row 0 is the rain as measured, which the replicates are compared with.
+            rain_of_rows = np.vstack([table.rain_rate_mm_h, recomputed.rain_rate_mm_h])
+            self._rain_mm_h = rain_of_rows[:, row_of_column]
+            self._rain_curves = _stacked_curves(table, is_chosen, rain_of_rows)
 
     @cached_property
-    def _in_draws(self) -> Points:
-        """The points as they were, and then those of every draw."""
-        assert self._rain_mm_h is not None
-        return repeated(self._points, self._curves, self._rain_mm_h)
+    def _stacked_points(self) -> Points:
+        """The points as measured, and then those of every replicate, for one call of a model."""
+        return repeated(self._points, self._rain_curves, self._rain_mm_h)
 
     def response(self, model: Model) -> Floats:
-        """The factor by which each draw's rain changes a model's predictions.
+        """The factor by which each replicate's rain changes a model's predictions.
 
-        A model that cannot be run on that rain is taken to follow k R^alpha.
+        It is a factor, so that it can be applied to held-out predictions too, with no new fit. A
+        model that cannot be run on that rain is taken to follow k R^alpha.
         """
-        if self._rain_mm_h is None:
+        if not self._rain_moves:
             return np.ones(self.weight.shape)
         if model not in self._responses:
             with np.errstate(all="ignore"):
-                found = (self._rain_mm_h[1:] / self._rain_mm_h[0]) ** self._points.alpha
-                found = np.where((found > 0) & (found < np.inf), found, 1.0)
-                with suppress(InputError, PluginError):
-                    if not is_tabled(model):
-                        each_db = model(self._in_draws).reshape(len(self._rain_mm_h), -1)
-                        ratio = each_db[1:] / each_db[0]
-                        found = np.where((ratio > 0) & (ratio < np.inf), ratio, found)
-            self._responses[model] = found
+                self._responses[model] = self._response(model)
         return self._responses[model]
 
+    def _response(self, model: Model) -> Floats:
+        rain_ratio = self._rain_mm_h[1:] / self._rain_mm_h[0]
+        response = _positive_or(rain_ratio**self._points.alpha, 1.0)
+        if not is_tabled(model):
+            with suppress(InputError, PluginError):  # Such as a learned model that is untrained.
+                predicted_db = model(self._stacked_points).reshape(len(self._rain_mm_h), -1)
+                response = _positive_or(predicted_db[1:] / predicted_db[0], response)
+        return response
 
-def draws_of(sample: Sample, seed: int) -> DayDraws | None:
-    """None unless some of its records have tallies for several days. Each sample draws once."""
-    if seed not in sample.day_draws:
+
+def _positive_or(factor: Floats, fallback: Floats | float) -> Floats:
+    return np.where((factor > 0) & (factor < np.inf), factor, fallback)
+
+
+def _stacked_curves(table: pd.DataFrame, is_chosen: Bools, rain_mm_h: Floats) -> Curves:
+    """The rain curves of the chosen links, once for each row of `rain_mm_h`, as further links."""
+    link_among_chosen = np.cumsum(is_chosen)[table.link] - 1
+    first_link_of_copy = is_chosen.sum() * np.arange(len(rain_mm_h))
+    link = first_link_of_copy[:, None] + link_among_chosen
+    percent_time = np.broadcast_to(table.percent_time, rain_mm_h.shape)
+    is_known = ~np.isnan(rain_mm_h)
+    return Curves(link.max() + 1, link[is_known], percent_time[is_known], rain_mm_h[is_known])
+
+
+def replicates_of(sample: Sample, seed: int) -> DayReplicates | None:
+    """None unless some records have tallies for several days. They are drawn once for a sample."""
+    if seed not in sample.day_replicates:
         has_days = any(periods_of(sample.bank, sample.links))
-        sample.day_draws[seed] = DayDraws(sample, seed) if has_days else None
-    return sample.day_draws[seed]
+        sample.day_replicates[seed] = DayReplicates(sample, seed) if has_days else None
+    return sample.day_replicates[seed]
 
 
 def in_halves(sample: Sample) -> Sample | None:
     """Each record twice: for its earlier days and for its later ones, as `HALF_COLUMN` says.
 
-    The cut gives each half as much of the scored rain as it can. Days next to each other share
-    their weather, so the halves are not mixed. None if too few records have days to part.
+    Days next to each other share their weather, so the halves are not interleaved. Returns None if
+    too few records have tallies, or if either half has nothing to score.
     """
-    bank, seen = sample.bank, list(periods_of(sample.bank, sample.links))
-    if sum(each.links.size for each in seen) < _NEARLY_ALL * sample.links.sum():
+    periods = list(periods_of(sample.bank, sample.links))
+    n_with_tallies = sum(records.links.size for records in periods)
+    if n_with_tallies < _MIN_SHARE_WITH_TALLIES * sample.links.sum():
         return None
-
-    def weigh(each: Seen) -> Floats:
-        so_far = np.cumsum(_rain_shares(sample, each))
-        is_early = np.arange(so_far.size) <= np.abs(so_far[:-1] - so_far[-1] / 2).argmin()
-        return np.array([[is_early, ~is_early]], float)
-
-    kept = np.sort(np.concatenate([each.links for each in seen]))
-    rows = np.flatnonzero(np.isin(bank.rows.link, kept))
-    new, link = _redrawn(bank, rows, seen, weigh), np.searchsorted(kept, bank.rows.link[rows])
-    links, tables, periods, site = [], [], [], _site_of_links(sample)
-    for half in (0, 1):
-        # The tallies go by these names. With the same site, the halves are held out together.
-        names = f"{half} " + bank.links.link_id[kept]
-        own = {"link_id": names, "site": [f"site {n:09d}" for n in site[kept]], HALF_COLUMN: half}
-        links.append(bank.links.iloc[kept].assign(**own))
-        values = {name: each[half] for name, each in new._asdict().items()}
-        tables.append(bank.rows.iloc[rows].assign(link=link + half * kept.size, **values))
-        for each in seen:
-            runs, period = weigh(each)[0, half] > 0, each.period
-            ids = f"{half} " + period.link_id
-            periods.append(Period(ids, period.day[runs], period.run_days, period.time[:, runs]))
-    halved = replace(
-        bank,
-        links=pd.concat(links, ignore_index=True),
-        rows=pd.concat(tables, ignore_index=True),
-        days=tuple(periods),
-    )
+    # The databank of the sample is on annual rain already, if that was asked for.
+    choice = sample.choice._replace(annual=None, levels=sample.levels)
     try:
-        found = draw_sample(halved, sample.choice._replace(annual=None, levels=sample.levels))
+        halved = draw_sample(_halved_databank(sample, periods), choice)
     except InputError:
         return None
-    return found if np.ptp(found.points[HALF_COLUMN]) else None
+    earlier, later = halves_of(halved)
+    return halved if earlier.any() and later.any() else None
+
+
+def _runs_of_halves(sample: Sample, records: PeriodRecords) -> Bools:
+    """Which runs are in each half, with the shape (2, runs). The cut halves the scored rain."""
+    rain_so_far = np.cumsum(_rain_shares(sample, records))
+    imbalance = np.abs(rain_so_far[:-1] - rain_so_far[-1] / 2)  # The last run cannot be early.
+    is_earlier = np.arange(records.n_runs) <= imbalance.argmin()
+    return np.array([is_earlier, ~is_earlier])
+
+
+def _halved_databank(sample: Sample, periods: list[PeriodRecords]) -> Databank:
+    """The records that have tallies, first all for the earlier half and then all for the later."""
+    bank = sample.bank
+    kept_links = np.sort(np.concatenate([records.links for records in periods]))
+    rows = np.flatnonzero(np.isin(bank.rows.link, kept_links))
+    link_among_kept = np.searchsorted(kept_links, bank.rows.link[rows])
+    # A half is a replicate in which its own runs count once, and the others not at all.
+    halves = [_runs_of_halves(sample, records) for records in periods]
+    recomputed = _recomputed_rows(
+        bank, rows, periods, [runs[None].astype(float) for runs in halves]
+    )
+    # Both halves of a record keep its site, so that they are held out together.
+    site_names = [f"site {number:09d}" for number in _site_of_links(sample)[kept_links]]
+
+    link_tables, row_tables, half_periods = [], [], []
+    for half in (0, 1):
+        prefix = f"{half} "  # Tallies find their record by its name, so each half needs its own.
+        details = {"link_id": prefix + bank.links.link_id[kept_links], "site": site_names}
+        link_tables.append(bank.links.iloc[kept_links].assign(**details, **{HALF_COLUMN: half}))
+        curves = {name: values[half] for name, values in recomputed._asdict().items()}
+        link = link_among_kept + half * kept_links.size
+        row_tables.append(bank.rows.iloc[rows].assign(link=link, **curves))
+        for (_, period), runs in zip(periods, halves, strict=True):
+            first_days = period.day[runs[half]]
+            tallies = period.time[:, runs[half]]
+            half_periods.append(
+                Period(prefix + period.link_id, first_days, period.run_days, tallies)
+            )
+    return replace(
+        bank,
+        links=pd.concat(link_tables, ignore_index=True),
+        rows=pd.concat(row_tables, ignore_index=True),
+        days=tuple(half_periods),
+    )
 
 
 def halves_of(halved: Sample) -> tuple[Bools, Bools]:

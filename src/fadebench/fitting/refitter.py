@@ -1,0 +1,117 @@
+"""Fitting a formula afresh in each fold, for `refit` and for rankings alike.
+
+A `Refitter` is a model's `learner`, as an estimator is a learned model's. So `scoring/folds.py`
+cross-validates both in the same way, and knows nothing of how either is fitted.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from fadebench.arrays import Bools, Ints
+from fadebench.databank.points import take_points
+from fadebench.fitting.coefficient_fit import CoefficientFitter
+from fadebench.fitting.factor import best_factor
+from fadebench.fitting.result import FoldFit
+from fadebench.fitting.table_fit import TableFitter
+from fadebench.fitting.verdict import UNFITTED
+from fadebench.physics.bivariate import TABLE_1
+from fadebench.registry.declarations import has_livieratos_table
+from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.registry.model import FACTOR, Model
+from fadebench.scoring.folds import Folding, PredictFold, cross_validate
+from fadebench.scoring.sample import Sample
+from fadebench.support.advice import advice
+from fadebench.support.errors import InputError
+
+Fitter = TableFitter | CoefficientFitter
+
+
+def is_fitted_by_table(model: Model) -> bool:
+    """Whether a refit makes a new Table 1. A table that the user has set is kept as it is."""
+    return has_livieratos_table(model) and model.parameters["table"] is TABLE_1
+
+
+def fitter_for(
+    sample: Sample,
+    model: Model,
+    method: str | None,
+    only: Iterable[str] = (),
+    *,
+    always_factor: bool = False,
+) -> Fitter:
+    """The fitter that the model declares, with its own default method."""
+    only = list(only)
+    if not is_fitted_by_table(model):
+        return CoefficientFitter(sample, model, method or "rho", only, always_factor=always_factor)
+    if only:
+        raise InputError(
+            f"{model.name} is fitted as a whole table, so no coefficients can be named. Leave out "
+            f"{advice('--only')}, and choose {advice('--levels')} instead."
+        )
+    return TableFitter(sample, model, method or "log")
+
+
+class Fallback(Enum):
+    """What predicts a held-out point for which the other sites are too few to fit."""
+
+    NOTHING = auto()  # The point is a gap, so that the score is of the refit alone.
+    ONE_FACTOR = auto()  # The published model times a factor, so that no model loses its place.
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """How to refit the `base` model. `fold_fits` gathers every fit that a fold has made."""
+
+    base: Model
+    method: str | None = None
+    only: tuple[str, ...] = ()
+    fallback: Fallback = Fallback.NOTHING
+    fold_fits: list[FoldFit] = field(default_factory=list)
+
+    def fitter(self, sample: Sample) -> Fitter:
+        """For one sample."""
+        always_factor = self.fallback is Fallback.ONE_FACTOR
+        return fitter_for(sample, self.base, self.method, self.only, always_factor=always_factor)
+
+    def cross_validate(self, sample: Sample, folding: Folding) -> Prediction:
+        """The held-out predictions."""
+        return cross_validate(sample, self.base, self.fold_predictor(sample), folding)
+
+    def fold_predictor(self, sample: Sample) -> PredictFold:
+        """The function that fits on the training points, and predicts the held-out ones."""
+        fitter = self.fitter(sample)
+        published_db = evaluate(self.base, sample.points).attenuation_db
+
+        def predict_fold(train: Bools, test: Ints) -> Prediction:
+            if self.fallback is Fallback.ONE_FACTOR:
+                fit = _fit_over_factor(fitter, train, best_factor(sample, published_db, train))
+            else:
+                fit = fitter.fit(train)
+            self.fold_fits.append(fit)
+            prediction = evaluate(fit.model, take_points(sample.points, test))
+            if self.fallback is Fallback.NOTHING:
+                return _with_gaps(prediction, fit.unfitted[test])
+            return prediction
+
+        return predict_fold
+
+
+def _fit_over_factor(fitter: Fitter, train: Bools, factor: float) -> FoldFit:
+    """The fit, with the published model times a factor wherever there is none."""
+    published = fitter.model
+    scaled = published.with_settings(**{FACTOR: factor * published.coefficients.get(FACTOR, 1.0)})
+    # The table's levels are fitted apart, and those too thin for that still get the factor.
+    fit = fitter.fit(train, scaled) if isinstance(fitter, TableFitter) else fitter.fit(train)
+    return fit._replace(model=scaled) if fit.unfitted.all() else fit
+
+
+def _with_gaps(prediction: Prediction, is_unfitted: Bools) -> Prediction:
+    new_gaps = is_unfitted & ~np.isnan(prediction.attenuation_db)
+    return replace(
+        prediction,
+        attenuation_db=np.where(new_gaps, np.nan, prediction.attenuation_db),
+        gaps=prediction.gaps | {UNFITTED: np.flatnonzero(new_gaps)},
+    )
