@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,8 @@ import pandas as pd
 import pytest
 
 import fadebench
+from fadebench.support.advice import Audience
+from fadebench.support.errors import SetupError
 from fadebench.support.parallel import LocalPool
 from support import ingest_network, network
 
@@ -131,22 +134,22 @@ def check_result(run, expected):
 @pytest.mark.slow
 def test_unfit_workers_are_named_and_a_fit_one_gives_the_local_result(machines, expected):
     machines.scheduler()
-    assert f"no workers for {WAIT_S} s" in refusal(machines.ingest())
+    assert re.search(f"{WAIT_S} s.*dask worker {machines.address}", refusal(machines.ingest()))
 
     waiting = machines.ingest(wait_s=100)  # This worker joins after the first check.
     wait_for(lambda: Path("s.log").read_text().count("Receive client connection") == 2)
     worker = machines.worker(LACKS="fadebench")
-    assert "has no fadebench" in refusal(waiting)
+    assert re.search("worker.*fadebench.*pip install", refusal(waiting))
     worker.kill()
 
     other = shutil.copytree(Path(fadebench.__file__).parent, "other/fadebench")
     Path(other, "version.py").write_text('__version__ = "9.9"\n')
-    for environment, words in (
-        ({"LACKS": "netCDF4"}, "lacks netCDF4, from the 'campaign' extra"),
-        ({"PYTHONPATH": str(Path("other").resolve())}, "another version of fadebench: 9.9"),
+    for environment, facts in (
+        ({"LACKS": "netCDF4"}, "netCDF4.*'campaign'"),
+        ({"PYTHONPATH": str(Path("other").resolve())}, f"9\\.9 .*{fadebench.__version__}"),
     ):
         worker = machines.worker(**environment)
-        assert words in refusal(machines.ingest())
+        assert re.search(facts, refusal(machines.ingest()))
         worker.kill()
         worker.wait()
 
@@ -156,7 +159,7 @@ def test_unfit_workers_are_named_and_a_fit_one_gives_the_local_result(machines, 
 
 def test_a_scheduler_without_fadebench_is_named(machines, expected):
     machines.scheduler(LACKS="fadebench")
-    assert f"The scheduler at {machines.address} has no fadebench" in refusal(machines.ingest())
+    assert re.search(f"scheduler.*{machines.address}.*pip install", refusal(machines.ingest()))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="freezes a process")
@@ -171,20 +174,25 @@ def test_a_scheduler_lost_midway_leaves_only_finished_chunks(
     run = machines.ingest(("-c", INGEST))
     wait_for(lambda: Path("midway").exists() and list(Path().glob(".b.parquet.work/*/chunk-*")))
     scheduler.send_signal(getattr(signal, ending))
-    assert "was lost" in refusal(run)
+    assert re.search(f"scheduler.*{machines.address}.*`ingest`", refusal(run))  # How to resume.
 
     monkeypatch.setattr("fadebench.campaign.network.CHUNK_SAMPLES", 6000)
-    assert "Resumed: 1 of 4 chunks" in cli("ingest links.nc --rain rain.nc --out b.parquet").err
+    resumed = cli("ingest links.nc --rain rain.nc --out b.parquet --format json").json["notices"]
+    (note,) = (notice["text"] for notice in resumed if notice["code"] == "resumed")
+    assert re.findall(r"\d+", note) == ["1", "4"]
     pd.testing.assert_frame_equal(fadebench.load_databank("b.parquet").to_frame(), expected)
 
 
 def test_each_task_checks_its_own_worker():
     from fadebench.support.parallel import _attempt_if_fit, _code
 
-    with pytest.raises(fadebench.InputError, match="another version"):
-        _attempt_if_fit(int, {}, fadebench.__version__, "another commit")
-    with pytest.raises(fadebench.InputError, match="does not have gone.nc"):
-        _attempt_if_fit(int, {"gone.nc": 1}, fadebench.__version__, _code())
+    with pytest.raises(SetupError, match=f"{_code()}.*0123abcd"):
+        _attempt_if_fit(int, Audience(), {}, fadebench.__version__, "0123abcd")
+    for command_line, option in ((False, "scheduler="), (True, "--scheduler")):
+        with pytest.raises(SetupError, match=f"gone.nc.*{option}"):
+            _attempt_if_fit(
+                int, Audience(command_line), {"gone.nc": 1}, fadebench.__version__, _code()
+            )
 
 
 @pytest.mark.parametrize("dies", [False, True])

@@ -9,7 +9,8 @@ from pytest import approx
 import fadebench
 from fadebench import Chain, InputError, TableOptions, stages
 from fadebench.readers.tables import delimited
-from support import SHARED, exceeded, storms, write
+from fadebench.support.notices import Code
+from support import SHARED, codes, exceeded, storms, write
 
 LINK = {"frequency_ghz": 73, "length_km": 0.325, "polarization": "V"}
 RAIN = storms(3000).round(2)
@@ -119,7 +120,7 @@ def test_several_links_with_a_table_of_details():
     log = pd.concat([LOG.assign(link=name) for name in ("007", "008", "009")])
     campaign = fadebench.ingest(saved(log), details="links.csv", chain=Chain(levels=[1]))
     assert list(campaign.databank.links.frequency_ghz) == [73, 83]
-    assert "missing" in campaign.links.reason[2]
+    assert "constants=" in campaign.links.reason[2]
 
 
 @pytest.mark.parametrize(
@@ -127,24 +128,24 @@ def test_several_links_with_a_table_of_details():
     [
         (
             LOG[2000:].assign(time=TIME[2000:].strftime("%d/%m/%Y %H:%M")),
-            "column 'time'.*'01/11/2021 05:20'.*--date-order",
+            r"'time'.*'01/11/2021 05:20'.*Chain\(date_order=",
         ),
-        (LOG.rename(columns={"Rain rate (mm/h)": "Rain"}), "column 'Rain'.*--unit rain="),
+        (LOG.rename(columns={"Rain rate (mm/h)": "Rain"}), """'Rain'.*units={"rain":"""),
         (
             LOG.assign(Temperature=12.0, Pressure=990, RH=60),
-            "column 'Temperature'.*--unit temperature_k=",
+            """'Temperature'.*units={"temperature_k":""",
         ),
         (
             LOG.drop(columns="Rain rate (mm/h)").assign(**{"Rain (mm)": RAIN.cumsum() / 60}),
             "running total",
         ),
-        (LOG.drop(columns="Rain rate (mm/h)"), "give --rain"),
-        (LOG.assign(time=np.arange(3000)), "neither a date"),
+        (LOG.drop(columns="Rain rate (mm/h)"), "log.csv.* rain="),
+        (LOG.assign(time=np.arange(3000)), "'time'.*1499.5"),
         (
             LOG.assign(time=LOG.time.astype(str).mask(LOG.index == 7, "soon")),
-            "row 9, column 'time': not a time",
+            r"row 9\b.*'time'.*'soon'",
         ),
-        (LOG[150:400], "too short for any level"),
+        (LOG[150:400], r"pool=True.*Chain\(levels="),
     ],
     ids=range(8),
 )
@@ -246,15 +247,19 @@ def every(minutes, depths):
         (
             [SIGNAL.assign(**{"RSL (dBm)": -35 - 3 * RAIN})],
             [GAUGE.assign(time=LOG.time + pd.Timedelta(hours=4))],
-            "check the clocks",
+            "s0.csv.*clocks",
         ),
         (
             [LOG.assign(Link="a"), LOG.assign(**{"Link": "a", "RSL (dBm)": -50 - RAIN})],
             [],
-            "s0.csv and s1.csv give it different levels",
+            "s0.csv.*s1.csv.*levels",
         ),
-        ([SIGNAL], [GAUGE, GAUGE.assign(**{"Rain rate (mm/h)": RAIN / 5})], "one of g0, g1"),
-        ([pd.concat([LOG, LOG.assign(**{"RSL (dBm)": -50.0})])], [], "--column channel="),
+        (
+            [SIGNAL],
+            [GAUGE, GAUGE.assign(**{"Rain rate (mm/h)": RAIN / 5})],
+            r"Chain\(gauge=.*g0, g1",
+        ),
+        ([pd.concat([LOG, LOG.assign(**{"RSL (dBm)": -50.0})])], [], 's0.csv.*columns={"channel":'),
         (
             [SIGNAL],
             [DEPTHS.assign(**{"Rain (mm)": DEPTHS.groupby(TIME.date)["Rain (mm)"].cumsum()})],
@@ -263,11 +268,11 @@ def every(minutes, depths):
         (
             [SIGNAL],
             [every(10, DEPTHS[:1500]), every(5, DEPTHS[1500:])],
-            "process the periods apart",
+            "g0.csv.*10 min.*2021-10-30T20:00.*5 min",
         ),
-        ([SIGNAL], [GAUGE[RAIN > 0]], "must include the dry intervals"),
-        ([LOG[:1500], SIGNAL[1500:].join(DEPTHS["Rain (mm)"])], [], "a depth and some as a rate"),
-        ([LOG[:1500], LOG[1500:].assign(TSL=15.0)], [], "only some of its files give the transmit"),
+        ([SIGNAL], [GAUGE[RAIN > 0]], r"g0.csv.*dry\W+missing"),
+        ([LOG[:1500], SIGNAL[1500:].join(DEPTHS["Rain (mm)"])], [], "s0.csv.*logs.*depth.*rate"),
+        ([LOG[:1500], LOG[1500:].assign(TSL=15.0)], [], "s0.csv.*files.*transmit"),
     ],
     ids=range(9),
 )
@@ -291,8 +296,7 @@ def test_a_reset_clock_and_a_seldom_logged_transmit_level():
     log = LOG.assign(TSL=np.where(LOG.index % 15 == 0, 10, np.nan))
     campaign = ingest(saved(pd.concat([log[:1].assign(time=pd.Timestamp("2000-01-01")), log])))
     check_truth(campaign)
-    assert "Stamps far from all others" in " ".join(campaign.notes)
-    assert "1 row far from all others" in " ".join(campaign.notes)
+    assert codes(campaign.notes).count(Code.STRAY_STAMPS) == 2  # Of the signal, and of the rain.
 
 
 def test_channels_of_one_log_across_a_change_of_the_clocks():
@@ -348,7 +352,7 @@ def test_a_trusted_floor_is_a_level_and_the_databank_says_so(step_s):
     campaign = ingest(saved(log), chain={"trust_floor": True}, series="out")
     by_minute = -45 - log.RSL.groupby(seconds // 60).mean()
     assert pd.read_parquet("out/series").attenuation_db.to_numpy() == approx(by_minute, abs=0.3)
-    assert "some may be too high" in " ".join(campaign.databank.about.caveats)
+    assert Code.FLOOR_AS_BOUND in codes(campaign.databank.about.caveats)
 
 
 def test_sensitivity_does_not_remove_a_wet_antenna_twice():
@@ -356,7 +360,9 @@ def test_sensitivity_does_not_remove_a_wet_antenna_twice():
         bank = ingest(saved(LOG), chain=chain).databank
         return fadebench.rank(bank, models="lin", sensitivity=True)
 
-    assert "a wet antenna of 0.1 R dB" in set(tried().sensitivity.assumption)
-    corrected = tried(wet_antenna="luini-73")
-    assert not corrected.sensitivity.assumption.str.contains("wet antenna").any()
-    assert "it was already removed" in " ".join(corrected.notes)
+    uncorrected, corrected = tried(), tried(wet_antenna="luini-73")
+    not_tried = set(uncorrected.sensitivity.assumption) - set(corrected.sensitivity.assumption)
+    assert any("0.1 R dB" in assumption for assumption in not_tried)
+    assert not corrected.sensitivity.assumption.str.contains("antenna").any()
+    notes = [note for note in corrected.notes if note.code is Code.ASSUMPTION_NOT_TRIED]
+    assert any("antenna" in note for note in notes)

@@ -13,7 +13,8 @@ from fadebench import Chain, InputError
 from fadebench.campaign import network as chunking
 from fadebench.databank.about import as_shown
 from fadebench.support import parallel
-from support import ROOT, SHARED, exceeded, ingest_network, network, write
+from fadebench.support.notices import Code
+from support import ROOT, SHARED, codes, exceeded, ingest_network, network, write
 
 
 def check_truth(campaign, fade, numbers):
@@ -127,7 +128,7 @@ def test_pools_join_the_samples_of_like_links_and_reach_rarer_levels():
     assert list(frame.attenuation_db) == approx(
         [exceeded(fade[:6].ravel(), p) for p in frame.percent_time]
     )
-    with pytest.raises(InputError, match="alike enough"):
+    with pytest.raises(InputError, match=r"\b7\b.*min_pool="):
         fadebench.ingest("links.nc", rain="rain.nc", pool=True, chain=Chain(min_pool=7))
 
 
@@ -144,7 +145,8 @@ def test_files_split_by_time_and_link_with_one_broken(cli):
     gauges.to_netcdf("rain.nc")
     campaign = fadebench.ingest("raw", rain="rain.nc")
     check_truth(campaign, fade, range(4))
-    assert "1 input file could not be read." in campaign.databank.about.caveats
+    assert Code.FILE_SKIPPED in codes(campaign.databank.about.caveats)
+    assert len(campaign.broken) == 1
     run = cli("ingest raw --rain rain.nc --out b.parquet")
     assert run.status == 0
     assert "cut.nc" in run.err
@@ -232,7 +234,7 @@ def test_a_cut_off_classic_file_is_not_read_as_zeros():
     table = fadebench.TableOptions(columns={"rsl": "rsl_avg"})
     check_truth(fadebench.ingest("classic.nc", rain="rain.nc", table=table), fade, range(2))
     write("cut.nc", Path("classic.nc").read_bytes()[:-9000])
-    with pytest.raises(InputError, match="cut off"):
+    with pytest.raises(InputError, match="cut.nc.*NetCDF.*header"):
         fadebench.ingest("cut.nc", rain="rain.nc", table=table)
 
 

@@ -1,5 +1,7 @@
 """Wet antennas from radar, on a made-up network whose truth is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from fadebench import Chain, InputError
 from fadebench.campaign.matching import NearestPixel, PathShares
 from fadebench.physics.geometry import position_km
 from fadebench.physics.wet_antenna import AntennaLaw, Path
+from fadebench.support.notices import Code
 from planted_antennas import KM_PER_DEGREE, campaign_files
 from support import exceeded, ingest_network, network
 
@@ -43,7 +46,10 @@ def test_none_is_found_where_none_was_planted():
     campaign = ingest()
     assert campaign.wet_antenna["c"] == 0
     assert worst_error_db(campaign, true_db) < 0.3
-    assert "No wet-antenna attenuation was found" in campaign.databank.about.caveats[0]
+    caveat = campaign.databank.about.caveats[0]
+    assert caveat.code is Code.ANTENNA_CORRECTED_BY_RADAR
+    assert " 0 dB" in caveat
+    assert "R^" not in caveat
 
 
 def test_the_gain_is_applied_and_its_effect_is_stated(cli):
@@ -54,14 +60,14 @@ def test_the_gain_is_applied_and_its_effect_is_stated(cli):
     low, high = law["other_gains"]
     assert [low["radar_gain"], high["radar_gain"]] == approx([1.02, 1.38])
     assert low["loss_db_at_15_mm_h"] > law["loss_db_at_15_mm_h"] > high["loss_db_at_15_mm_h"]
-    assert "with a radar gain of 1.2" in " ".join(cli(command).out.split())
-    assert "a radar gain 0.85 times" in cli("rank b.parquet --models lin --sensitivity").out
+    assert re.search(r"gain\D+1\.2\b", cli(command).out)
+    assert re.search(r"gain\D+0\.85", cli("rank b.parquet --models lin --sensitivity").out)
 
 
 def test_it_needs_radar():
-    with pytest.raises(InputError, match="needs radar fields"):
+    with pytest.raises(InputError, match='wet_antenna="radar".* rain='):
         ingest_network(*network(2)[:2], chain=Chain(wet_antenna="radar"))
-    with pytest.raises(InputError, match="only with --wet-antenna radar"):
+    with pytest.raises(InputError, match='radar_gain=.*wet_antenna="radar"'):
         Chain(radar_gain=1.1)
 
 

@@ -11,8 +11,9 @@ from pytest import approx
 
 import fadebench
 import raw_files as raw
+from fadebench.support.notices import Code
 from raw_files import END, FADE, LINK, RAIN, TIME, TRUE_DB, TRUE_MM_H
-from support import SHARED, exceeded, write
+from support import SHARED, codes, exceeded, write
 
 POWER = 10 + np.minimum(FADE, 8).round()  # Power control takes up the first 8 dB of a fade.
 CONTROLLED = POWER - 55 - FADE
@@ -23,7 +24,7 @@ def ingest(cli, monkeypatch):
     monkeypatch.setattr(fadebench, "write_quality_page", lambda *_: None)  # It takes a second.
 
     def run(arguments, *more):
-        return cli(f"ingest {arguments} --out b.parquet", *more)
+        return cli(f"ingest {arguments} --out b.parquet --format json", *more)
 
     return run
 
@@ -42,6 +43,11 @@ def advice(run, flag):
     return [flag, shlex.split(found[1])[0].rstrip(".")]
 
 
+def notices(run, code):
+    """The texts of a run's notices of one code, a line each."""
+    return "\n".join(notice["text"] for notice in run.json["notices"] if notice["code"] == code)
+
+
 def warnings(run):
     return [line for line in run.err.splitlines() if line.startswith("Warning:")]
 
@@ -51,10 +57,12 @@ def test_a_run_says_what_it_read_as_what(ingest):
         f"{raw.signal_log(RSL=-45 - FADE, Battery=12 + 0 * FADE)} --rain {raw.gauge_log()} {LINK}"
     )
     check_truth(run)
-    assert "'RSL' as the received level in dBm (assumed). Not used: 'Battery'." in run.err
-    assert "The signal comes every minute. A stamp marks the start" in run.err
-    assert "'Rain (mm/h)' as the rain in mm/h" in run.err
-    assert "Rain comes every minute. A stamp marks the end" in run.err
+    read_as = notices(run, Code.READ_AS)
+    assert re.search("'RSL'.*received.*dBm.*assumed.*'Battery'", read_as)
+    assert re.search(r"'Rain \(mm/h\)'.*rain.*mm/h", read_as)
+    stamps = notices(run, Code.TIME_STAMPS)
+    assert re.search("minute.*start.*--signal-stamp", stamps)
+    assert re.search("minute.*end.*--rain-stamp", stamps)
     assert warnings(run) == []
 
 
@@ -91,7 +99,8 @@ def test_a_transmit_level_under_an_unknown_name_is_named(ingest, form):
     levels = {"rsl": CONTROLLED, "Sendepegel": POWER}
     files = f"{raw.signal_log(**levels)} {LINK}" if form == "log" else raw.link_file(**levels)
     run = ingest(arguments := f"{files} --rain {raw.gauge_log()}")
-    assert "'Sendepegel' is not used" in warnings(run)[0]
+    assert "'Sendepegel'" in warnings(run)[0]
+    assert "tsl=Sendepegel" in notices(run, Code.COLUMN_UNUSED)
     check_truth(ingest(arguments, *advice(run, "--column")))
 
 
@@ -103,14 +112,14 @@ def test_an_option_that_names_nothing_is_an_error(ingest, option):
 
 
 @pytest.mark.parametrize(
-    ("kept", "flag", "reduce", "caveat"),
+    ("kept", "flag", "reduce", "summary"),
     [
-        (("min", "avg", "max"), "", np.mean, "the mean of each interval"),
-        (("min", "max"), "", np.max, "the lowest level of each interval"),
-        (("min", "avg", "max"), "--column rsl=rsl_min", np.max, "the lowest level"),
+        (("min", "avg", "max"), "", np.mean, "mean"),
+        (("min", "max"), "", np.max, "lowest"),
+        (("min", "avg", "max"), "--column rsl=rsl_min", np.max, "lowest"),
     ],
 )
-def test_min_max_sampling_pairs_the_levels(ingest, kept, flag, reduce, caveat):
+def test_min_max_sampling_pairs_the_levels(ingest, kept, flag, reduce, summary):
     ways = {"min": np.min, "avg": np.mean, "max": np.max}
     power = 10 + FADE / 2
     levels = {
@@ -124,13 +133,14 @@ def test_min_max_sampling_pairs_the_levels(ingest, kept, flag, reduce, caveat):
     bank = fadebench.load_databank("b.parquet")
     expected_db = exceeded(reduce(FADE.reshape(-1, 15), axis=1), 5)
     assert bank.rows.attenuation_db[0] == approx(expected_db, abs=0.05), run.err
-    assert caveat in " ".join(bank.about.caveats)
+    (stored,) = (caveat for caveat in bank.about.caveats if caveat.code is Code.SIGNAL_SUMMARY)
+    assert summary in stored
 
 
 def test_a_level_that_rises_in_rain_is_caught(ingest):
     run = ingest(arguments := f"{raw.signal_log(RSL=45 + FADE)} --rain {raw.gauge_log()} {LINK}")
     assert run.status == 2
-    assert "rises in rain" in run.err
+    assert "--column loss=" in run.err
     check_truth(ingest(f"{arguments} --column loss=RSL"))
     check_truth(ingest(arguments, *advice(run, "--unit")))
 
@@ -138,13 +148,14 @@ def test_a_level_that_rises_in_rain_is_caught(ingest):
 @pytest.mark.parametrize("depth", [0.3, 3])
 def test_it_is_caught_however_deep_the_fades_are(ingest, depth):
     run = ingest(f"{raw.signal_log(RSL=45 + depth * FADE)} --rain {raw.gauge_log()} {LINK}")
-    assert "rises in rain" in run.err
+    assert run.status == 2
+    assert "--unit rsl=minus-dBm" in run.err
 
 
 def test_a_level_without_its_sign_under_power_control(ingest):
     arguments = f"{raw.signal_log(RSL=-CONTROLLED, TSL=POWER)} --rain {raw.gauge_log()} {LINK}"
     assert "--unit rsl=minus-dBm" in ingest(arguments).err
-    assert "a loss takes no transmit level" in ingest(f"{arguments} --column loss=RSL").err
+    assert "--column 'rsl=RSL' --unit rsl=minus-dBm" in ingest(f"{arguments} --column loss=RSL").err
     check_truth(ingest(f"{arguments} --unit rsl=minus-dBm"))
 
 
@@ -213,22 +224,23 @@ def test_a_detail_under_the_wrong_unit(ingest, wrong):
 @pytest.mark.parametrize(("length_m", "warned"), [(3107.0, True), (5500.0, False)])
 def test_a_length_in_miles_gets_a_warning(ingest, length_m, warned):
     run = ingest(f"{raw.link_file(length=length_m)} --rain {raw.gauge_log()}")
-    assert any("coordinates disagree" in line for line in warnings(run)) == warned
+    assert ("--unit length=mi" in notices(run, Code.DETAILS_DISAGREE)) == warned
 
 
 def test_a_rate_stored_as_an_amount_disagrees_with_the_fades(ingest):
     raw.radar_dataset("rainfall_amount", units="").to_netcdf("radar.nc")
     run = ingest(arguments := f"{raw.link_file()} --rain radar.nc")
-    assert "in mm per interval (assumed)" in run.err
-    assert "far too shallow" in warnings(run)[0]
-    assert "fades and rain disagree" in " ".join(fadebench.load_databank("b.parquet").about.caveats)
+    assert re.search(r"'rainfall_amount'.* mm\b[^/].*assumed", run.err)
+    assert "--unit rain=mm/h" in notices(run, Code.FADES_IMPLAUSIBLE)
+    assert Code.FADES_IMPLAUSIBLE in codes(fadebench.load_databank("b.parquet").about.caveats)
     check_truth(ingest(arguments, *advice(run, "--unit")), raw.mean_rate_exceeded(5))
 
 
 def test_a_depth_labelled_as_a_rate_disagrees_with_the_fades(ingest):
     depth, time = raw.depths(10)
     gauge = raw.table("gauge.csv", time, **{"Rain (mm/h)": depth})
-    assert "far too deep" in warnings(ingest(f"{raw.link_file()} --rain {gauge}"))[0]
+    run = ingest(f"{raw.link_file()} --rain {gauge}")
+    assert re.search("--unit rain=mm(?!/)", notices(run, Code.FADES_IMPLAUSIBLE))
     check_truth(ingest(f"links.nc --rain {gauge} --unit rain=mm"), raw.mean_rate_exceeded(10))
 
 
@@ -305,7 +317,7 @@ def test_each_gauge_keeps_its_own_interval(ingest, other_min, on_one_axis):
         own.to_netcdf("rain2.nc")
     run = ingest(f"{raw.link_file()} --rain rain?.nc")
     check_truth(run, raw.mean_rate_exceeded(10))
-    assert "Gauge left out" not in run.err
+    assert not notices(run, Code.GAUGE_LEFT_OUT)
 
 
 @pytest.mark.parametrize(
@@ -326,7 +338,8 @@ def test_a_zone_in_the_header(ingest, header, hours):
 def test_a_zone_that_may_have_summer_time_gets_a_warning(ingest):
     gauge = pd.DataFrame({"Time (CET)": END + pd.Timedelta(hours=2), "Rain (mm/h)": RAIN})
     gauge.to_csv("gauge.csv", index=False)
-    assert "read as UTC+1 all year" in warnings(ingest(f"{raw.link_file()} --rain gauge.csv"))[0]
+    run = ingest(f"{raw.link_file()} --rain gauge.csv")
+    assert re.search(r"'Time \(CET\)'.*UTC\+1.*--rain-timezone", warnings(run)[0])
     check_truth(ingest("links.nc --rain gauge.csv --rain-timezone Europe/Rome"))
 
 
@@ -375,15 +388,15 @@ def test_details_follow_the_options_and_may_name_channels(ingest):
     assert list(fadebench.load_databank("b.parquet").links.frequency_ghz) == [23, 22]
 
     write("details.csv", "Link,Channel,Frequency (GHz),Length (km)\nA,s1,23,5\nA,s2,,\n")
-    assert "Rejected 1 link: its frequency_ghz is missing" in ingest(arguments).out
+    ((reason, rejected),) = ingest(arguments).json["rejected"].items()
+    assert rejected == 1
+    assert re.search("frequency_ghz.*--frequency.*--details", reason)
 
 
 def test_details_of_other_links_are_refused(ingest):
     write("details.csv", "Link,Frequency (GHz)\nB,23\nC,23\n")
-    assert (
-        "names none of the links"
-        in ingest(f"{raw.link_file()} --rain {raw.gauge_log()} --details details.csv").err
-    )
+    run = ingest(f"{raw.link_file()} --rain {raw.gauge_log()} --details details.csv")
+    assert re.search(r"details.csv.*B, C.*\bA\b.*--column link=", run.err)
 
 
 def test_the_layouts_of_openmrg(ingest):
@@ -400,7 +413,7 @@ def test_the_layouts_of_openmrg(ingest):
     raw.table("wide.csv", END, North=RAIN / 200, A=RAIN / 60)
     write("places.csv", "Name,Lat,Lon\nNorth,50.3,10\nA,50.0,10\n")
     arguments = "cml.nc --details details.csv --rain wide.csv --unit rain=mm"
-    assert "a table of positions in --rain" in ingest(arguments).err
+    assert re.search("--gauge.*North.*--rain", ingest(arguments).err)
     check_truth(ingest(f"{arguments} --gauge A"))
     check_truth(ingest(f"{arguments} --rain places.csv"))
     links = fadebench.load_databank("b.parquet").links
@@ -419,7 +432,7 @@ def test_pooling_prints_nothing_internal(ingest):
 def test_an_impossible_flag_is_named(ingest):
     run = ingest(f"{raw.signal_log()} --rain {raw.gauge_log()} {LINK} --frequency 23000")
     assert "--frequency 23000" in run.err
-    assert "data frame" not in run.err
+    assert "frame" not in run.err  # Constants are checked as a data frame that the user never saw.
 
 
 @pytest.mark.shared

@@ -27,7 +27,7 @@ def test_table_1_is_the_papers():
     ],
 )
 def test_a_malformed_table_is_refused(table):
-    with pytest.raises(fadebench.InputError, match="rising order"):
+    with pytest.raises(fadebench.InputError, match="percent_time, c1, c2.*c3"):
         bivariate.checked(table)
 
 

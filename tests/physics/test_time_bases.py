@@ -35,7 +35,7 @@ def test_rain_is_converted_by_the_table(minutes, a, b):
 
 @pytest.mark.parametrize("minutes", [0.5, 30.5, 60])
 def test_no_conversion_beyond_the_table(minutes):
-    with pytest.raises(fadebench.InputError, match="1 to 30 minutes"):
+    with pytest.raises(fadebench.InputError, match=rf"{minutes:g} .*\b1\b.*\b30\b"):
         stages.one_minute_rain(40.0, minutes)
 
 

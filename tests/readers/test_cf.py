@@ -172,12 +172,12 @@ def test_bounds_give_the_length_of_an_interval():
 @pytest.mark.parametrize(
     ("dataset", "words"),
     [
-        (raw.radar_dataset().expand_dims(member=3), "also runs along 'member'"),
+        (raw.radar_dataset().expand_dims(member=3), "'R'.*'member'.* 3 "),
         (
             raw.radar_dataset().assign_coords(
                 time=("time", 1.6e9 + 300 * np.arange(600, dtype="f4"), SINCE)
             ),
-            "single precision",
+            "'time'.* 128 s",
         ),
         (
             raw.radar_dataset().assign_coords(
@@ -187,7 +187,7 @@ def test_bounds_give_the_length_of_an_interval():
                     {"units": "days since 2000-01-01", "calendar": "360_day"},
                 )
             ),
-            "standard calendar",
+            "'time'.*'360_day'",
         ),
     ],
     ids=range(3),
@@ -223,7 +223,7 @@ def test_days_in_single_precision_are_refused():
     stations().assign_coords(time=("time", days, {"units": "days since 2000-01-01"})).to_netcdf(
         "g.nc"
     )
-    with pytest.raises(InputError, match="single precision"):
+    with pytest.raises(InputError, match="g.nc.*'time'.* 42 s"):
         levels_of("g.nc")
 
 
@@ -232,7 +232,7 @@ def test_moving_sums_are_refused(stamp):
     time = ("time", SECONDS, SINCE | {"bounds": "ends"})
     ends = (("time", "two"), np.c_[SECONDS - 3600, SECONDS])
     stations(ends=ends).assign_coords(time=time).to_netcdf("g.nc")
-    with pytest.raises(InputError, match="overlap"):
+    with pytest.raises(InputError, match="g.nc.*'p'.*overlap"):
         fadebench.rain_statistics("g.nc", rain_stamp=stamp)
 
 

@@ -155,7 +155,7 @@ def test_the_count_is_in_json(cli, command):
 
 
 def test_a_step_that_loses_a_row_is_an_error_and_no_broken_file(monkeypatch):
-    with pytest.raises(CountError, match="x: the counts do not add up"):
+    with pytest.raises(CountError, match=r"^x\b.*5.*3.*1"):
         RowCount("x", read=5, used=3, left_out={"blank": 1})
     only_rows = RawTable.only_rows
     monkeypatch.setattr(
@@ -173,7 +173,7 @@ def test_a_step_that_loses_a_row_is_an_error_and_no_broken_file(monkeypatch):
 def test_two_stray_quotation_marks_do_not_hide_the_rows_between():
     rows = ['2024-06-01 10:00,1,"new', "2024-06-01 10:01,2,", '2024-06-01 10:02,3,5"']
     text = "\n".join(["Time,Rain (mm),Remark", *rows])
-    with pytest.raises(InputError, match="g.csv, row 2: a quotation mark is not closed"):
+    with pytest.raises(InputError, match=r"g.csv, row 2\b.*'2024-06-01 10:01,2,'"):
         fadebench.rain_statistics(write("g.csv", text))
 
 

@@ -224,7 +224,7 @@ def test_two_sensors_in_different_blocks_of_a_long_file_are_refused(kind, monkey
     one, other = (sensor_log(kind, n, 11 * n).to_csv(index=False, header=not n) for n in (0, 1))
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", len(one.partition("\n")[2]) - 2)
     Path("all.csv").write_text(one + other)
-    with pytest.raises(InputError, match="the same time comes twice"):
+    with pytest.raises(InputError, match='all.csv.*"channel": "HEADER"'):
         records(kind, "all.csv")
 
 
@@ -271,9 +271,7 @@ def test_gauges_that_each_report_once_in_a_file_keep_their_numbers():
 def test_one_name_for_two_gauges_is_refused():
     for n in range(2):
         sensor_log("tips", n, 0).assign(Gauge="roof").to_csv(f"{n}.csv", index=False)
-    with pytest.raises(
-        InputError, match="0.csv and 1.csv give different rain for 'roof'|1.csv and 0"
-    ):
+    with pytest.raises(InputError, match="(0.csv.*1.csv|1.csv.*0.csv).*'roof'"):
         fadebench.rain_statistics("?.csv")
 
 

@@ -1,5 +1,7 @@
 """Tables as papers print them, and as plot digitisers write them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from pytest import approx
 import paper_tables
 from fadebench import InputError, TableOptions, load_databank
 from fadebench.readers.tables.layouts.labels import described
+from fadebench.support.notices import Code
 from support import SHARED, write
 
 LINK = {"frequency_ghz": 18, "length_km": 5.8, "polarization": "H"}
@@ -81,7 +84,8 @@ def test_one_link_is_named_after_its_file_and_described_by_flags(cli):
 )
 def test_every_command_that_opens_a_table_takes_the_flags(cli, command):
     run = cli(f"{command} nowhere.csv {FLAGS} --interpolate")
-    assert "nowhere.csv is neither a file" in run.err
+    assert run.status == 2
+    assert "nowhere.csv" in run.err  # A flag that it lacked would be refused before the file.
 
 
 def test_flags_fill_only_what_no_table_says():
@@ -94,7 +98,8 @@ def test_flags_fill_only_what_no_table_says():
 def test_a_header_outranks_a_flag_and_a_flag_outranks_a_title():
     bank = read(ONE.replace("Attenuation", "Attenuation at 38 GHz"))
     assert at_001(bank) == {"one": [38, 5.8, 0, 16.2]}
-    assert "18 is not used" in " ".join(bank.notes)
+    (note,) = (note for note in bank.notes if note.code is Code.OPTION_UNUSED)
+    assert re.search(r"frequency_ghz.* 18\b", note)
     assert at_001(read(f"Measured at 23 GHz\n{ONE}"))["one"][0] == 18
 
 
@@ -148,7 +153,7 @@ def test_each_rain_curve_goes_to_the_link_that_it_is_named_for():
     ]
     bank = load_databank(files, TableOptions(constants=LINK))
     assert list(bank.rows.rain_rate_mm_h) == [42, 13, 30, 9]
-    with pytest.raises(InputError, match="does not say whose"):
+    with pytest.raises(InputError, match="more.csv.*north_att, south_att"):
         load_databank([*files, write("more.csv", rain.format(1, 2))], TableOptions(constants=LINK))
 
 
@@ -157,7 +162,7 @@ def test_files_without_a_header_are_read_by_position():
         write("wpd_att.csv", "1.5, 0.8\n16.2, 0.01\n"),
         write("wpd_rain.csv", "3;0,8\n42;0,01"),
     ]
-    with pytest.raises(InputError, match="--column attenuation=1 --column percent_time=2"):
+    with pytest.raises(InputError, match='"attenuation": "1", "percent_time": "2"'):
         load_databank(files, TableOptions(constants=LINK))
     for columns in ({"attenuation": "1", "rain": "1", "percent_time": "2"}, {"percent_time": "2"}):
         rows = load_databank(files, TableOptions(constants=LINK, columns=columns)).rows
@@ -167,23 +172,50 @@ def test_files_without_a_header_are_read_by_position():
         ]
 
 
+NO_ATTENUATION = r"(?s)attenuation\W+HEADER"  # The advice to name its column.
+
+
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        ("1,03, 0,87\n16,2, 0,01\n", {"columns": {"att": "1", "p": "2"}}, "commas both in"),
-        ("1.5,0.8\n16,0.01\n", {"columns": {"att": "1", "rain": "1", "p": "2"}}, "two meanings"),
-        ("Attenuation,\nX,Y\n1,2\n2,1\n", {}, "whether X or Y"),
-        ("% time,Attenuation (dB),Attenuation (dB)\n1,2,3\n0.1,5,6\n", {}, "nothing tells"),
+        ("1,03, 0,87\n16,2, 0,01\n", {"columns": {"att": "1", "p": "2"}}, "commas.*semicolons"),
+        (
+            "1.5,0.8\n16,0.01\n",
+            {"columns": {"att": "1", "rain": "1", "p": "2"}},
+            r"columns=.*column 1\b",
+        ),
+        ("Attenuation,\nX,Y\n1,2\n2,1\n", {}, '"percent_time": "X"'),
+        (
+            "% time,Attenuation (dB),Attenuation (dB)\n1,2,3\n0.1,5,6\n",
+            {},
+            r"('Attenuation \(dB\)'.*){2}ignore=",
+        ),
         ("% time,18 GHz H,18 GHz V\n1,2,3\n0.1,5,x\n", {}, "row 3, column '18 GHz V'"),
-        ("% time,18 GHz H,18 GHz V\n1,2,3\n0.1,5,6,7\n", {}, "row 3: .*as many cells"),
-        ("% time,1,0.1\nAttenuation (dB),2,-5\n", {}, "sideways.*row 3.*must be"),
-        ("% time,Rain A (mm/h),Rain B (mm/h),18 GHz\n1,2,3,1\n0.1,9,8,4\n", {}, "which link has"),
-        ("Attenuation (dB),18 GHz,38 GHz\n5,0.1,0.2\n9,0.02,0.05\n", {}, "--unit percent_time"),
+        ("% time,18 GHz H,18 GHz V\n1,2,3\n0.1,5,6,7\n", {}, "row 3: .*cells"),
+        ("% time,1,0.1\nAttenuation (dB),2,-5\n", {}, r"sideways.*row 3.*5000 dB.*-5\b"),
+        (
+            "% time,Rain A (mm/h),Rain B (mm/h),18 GHz\n1,2,3,1\n0.1,9,8,4\n",
+            {},
+            "'Rain A .*'Rain B .*ignore=",
+        ),
+        (
+            "Attenuation (dB),18 GHz,38 GHz\n5,0.1,0.2\n9,0.02,0.05\n",
+            {},
+            """'18 GHz'.*units={"percent_time":""",
+        ),
         (f"Frequency (GHz):,fast\n{ONE}", {}, "'Frequency \\(GHz\\)'.*'fast'"),
-        (ONE.replace("16.2", "16²"), {}, "not a number.*16²"),
-        ("% time,71-76 GHz,81-86 GHz\n1,2,3\n0.1,5,6\n", {}, "frequency is unclear"),
-        ("% time,18 GHz (dB/km),38 GHz (dB/km)\n1,2,3\n0.1,5,6\n", {}, "no attenuation column"),
-        ("% time,Durban (dB),Umlazi (dB),CCIR (dB)\n1,2,3,4\n0.1,5,6,7\n", {}, "no attenuation"),
+        (ONE.replace("16.2", "16²"), {}, "row 4.*'16²'"),
+        ("% time,71-76 GHz,81-86 GHz\n1,2,3\n0.1,5,6\n", {}, "'71-76 GHz'.*ignore="),
+        (
+            "% time,18 GHz (dB/km),38 GHz (dB/km)\n1,2,3\n0.1,5,6\n",
+            {},
+            f"{NO_ATTENUATION}.*'18 GHz .dB/km.'",
+        ),
+        (
+            "% time,Durban (dB),Umlazi (dB),CCIR (dB)\n1,2,3,4\n0.1,5,6,7\n",
+            {},
+            f"{NO_ATTENUATION}.*'Durban .dB.'",
+        ),
     ],
     ids=range(14),
 )
@@ -259,32 +291,39 @@ def test_sheets_name_their_links_and_a_prediction_is_none():
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "code", "fact"),
     [
-        (f"Measured at 23 GHz\n{ONE}", "seems to give frequency_ghz as 23"),
-        (f"Worst month\n{ONE}", "taken as those of a year"),
-        ("Predicted by P.530\n% time,18 GHz,38 GHz\n1,2,3\n0.1,5,6\n", "speaks of predictions"),
-        ("% time,Durban (dB),Goddard (dB)\n1,2,3\n0.1,5,6\n", "Only their names"),
+        (f"Measured at 23 GHz\n{ONE}", Code.TITLE_DISAGREES, "frequency_ghz.*23.*18"),
+        (f"Worst month\n{ONE}", Code.TITLE_DISAGREES, "month.*year"),
+        (
+            "Predicted by P.530\n% time,18 GHz,38 GHz\n1,2,3\n0.1,5,6\n",
+            Code.TITLE_DISAGREES,
+            "predictions",
+        ),
+        (
+            "% time,Durban (dB),Goddard (dB)\n1,2,3\n0.1,5,6\n",
+            Code.LAYOUT_ASSUMED,
+            "Durban.*Goddard.*ignore=",
+        ),
     ],
     ids=range(4),
 )
-def test_a_doubtful_reading_is_a_warning(text, words):
-    assert any(note.startswith("Warning:") and words in note for note in read(text).notes)
+def test_a_doubtful_reading_is_a_warning(text, code, fact):
+    warnings = [note for note in read(text).notes if note.level == "warning"]
+    assert any(warning.code is code and re.search(fact, warning) for warning in warnings)
 
 
 def test_one_message_lists_all_that_is_missing(cli):
     write("one.csv", ONE.replace("Attenuation (dB)", "Measured (dB)"))
     message = cli("rank one.csv").err
-    for words in ("--frequency", "--length", "--polarization", "no attenuation", "'Measured (dB)'"):
+    for words in ("--frequency", "--length", "--polarization", "attenuation=", "'Measured (dB)'"):
         assert words in message
-    assert "no attenuation column" in cli(f"rank one.csv {FLAGS}").err
+    assert "--column attenuation=" in cli(f"rank one.csv {FLAGS}").err
     assert cli(f"rank one.csv {FLAGS} --column", "attenuation=Measured (dB)").status == 0
 
 
 def test_each_thing_that_some_link_lacks_is_named_at_once():
-    with pytest.raises(
-        InputError, match=r"(?s)length_km \(link '38 GHz'.*tilt_deg \(link '38 GHz'"
-    ):
+    with pytest.raises(InputError, match="length_km.*'38 GHz'.*\n.*tilt_deg.*'38 GHz'"):
         read("% time,18 GHz H 5 km,38 GHz\n0.1,5,9\n0.01,9,30\n", constants={})
 
 
@@ -299,7 +338,7 @@ def test_rain_of_a_site_is_not_guessed_where_its_links_differ():
     text = "Link,Site,% time,Rain rate,Attenuation\na,x,0.01,42,9\nb,x,0.01,30,8\nc,x,0.01,,7\n"
     bank = read(text)
     assert np.isnan(bank.rows.rain_rate_mm_h[2])
-    assert "none goes to c" in " ".join(bank.notes)
+    assert any(note.code is Code.RAIN_SHARED and re.search(r"\bc\b", note) for note in bank.notes)
 
 
 @pytest.mark.shared
@@ -341,9 +380,13 @@ def test_a_first_row_that_is_commented_out_is_no_header():
 
 def test_the_hints_about_levels_name_only_what_helps(cli):
     write("r001.csv", "% time,Rain rate (mm/h),Attenuation (dB)\n1,,1\n0.1,,5.4\n0.01,42,16.2\n")
-    out = " ".join(cli(f"rank r001.csv {FLAGS} --models lin,excell,itu-p530-17").out.split())
-    assert "Give --levels 0.01 to rank lin." in out
-    assert "at other levels (1). --levels chooses the levels, which are 0.001 to 0.1 %" in out
+    command = f"rank r001.csv {FLAGS} --models lin,excell,itu-p530-17"
+    (hint,) = (
+        flag for flag in cli(f"{command} --format json").json["flags"] if "--levels 0.01" in flag
+    )
+    assert re.findall("lin|excell|itu-p530-17", hint.partition("--levels 0.01")[2]) == ["lin"]
+    # The point at 1 % is left out, so the default levels are named too.
+    assert re.search(r"\(1\)\W+--levels\D+0\.001\D+0\.1 %", cli(command).out)
 
 
 @pytest.mark.parametrize(
@@ -366,7 +409,8 @@ def test_a_level_that_cannot_be_read_is_named():
     text = "Link,Freq,Length,Pol,Attenuation (dB),,\n,,,,n/a,0.01,0.1\na,23,5,V,30,20,7\n"
     bank = load_databank(write("t.csv", text))
     assert bank.levels == [0.01, 0.1]
-    assert "'Attenuation (dB) n/a' was not recognised" in " ".join(bank.notes)
+    (note,) = (note for note in bank.notes if note.code is Code.COLUMN_UNUSED)
+    assert "'Attenuation (dB) n/a'" in note
 
 
 DESCRIBED = "Link,Frequency (GHz),Path length (km),Polarization\nLink 1,15,5.8,V\nLink 2,26,1.3,H\n"
@@ -395,9 +439,9 @@ def test_curves_find_their_links_in_a_table_of_details(details, headers):
 @pytest.mark.parametrize(
     ("details", "headers", "words"),
     [
-        (DESCRIBED, "Hop 1,Hop 2", "link 'Hop 1'.*links.csv describes 'Link 1', 'Link 2'"),
-        (DESCRIBED.replace("26", "15"), "15 GHz,26 GHz", "link '15 GHz'.*describes 'Link 1', 'L"),
-        (DESCRIBED, "Link 1 (18 GHz),Link 2 (26 GHz)", "frequency_ghz changes.*'Link 1'"),
+        (DESCRIBED, "Hop 1,Hop 2", "'Hop 1'.*links.csv.*'Link 1', 'Link 2'"),
+        (DESCRIBED.replace("26", "15"), "15 GHz,26 GHz", "'15 GHz'.*links.csv.*'Link 1', 'Link 2'"),
+        (DESCRIBED, "Link 1 (18 GHz),Link 2 (26 GHz)", "links.csv, row 2.*frequency_ghz.*'Link 1'"),
     ],
 )
 def test_a_failed_join_names_the_links_on_both_sides(details, headers, words):

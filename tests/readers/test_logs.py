@@ -55,7 +55,7 @@ def test_a_database_numbers_its_rows(more):
 
 def test_a_column_that_names_every_row_apart_is_refused_before_any_work():
     table = TableOptions(columns={"gauge": "RECORD"})
-    with pytest.raises(InputError, match="'RECORD' differs in every row"):
+    with pytest.raises(InputError, match="'RECORD'.*0, 1, 2.*columns="):
         rain_statistics(write("roof.dat", toa5()), table=table)
 
 
@@ -124,8 +124,9 @@ def test_a_damaged_part_of_a_stamp_spoils_only_its_row():
     log = pd.DataFrame({"Date": END.strftime("%F")} | CLOCK | {"Rain (mm)": DEPTH}).astype(object)
     log.loc[5, "Hour"] = "?"
     log.to_csv("g.csv", index=False)
-    with pytest.raises(InputError, match="^1 bad row:\n  g.csv, row 7,"):
+    with pytest.raises(InputError, match="g.csv") as error:
         rain_statistics("g.csv")
+    assert [problem.rows.tolist() for problem in error.value.problems] == [[7]]
 
 
 @pytest.mark.parametrize(
@@ -136,7 +137,7 @@ def test_a_year_of_two_digits(pattern, order, year):
     log = raw.table("g.csv", END.strftime(f"{pattern} %R"), **{"Rain (mm)": DEPTH})
     start = rain_statistics(log, date_order=order).sensors.start[0]
     assert start == pd.Timestamp(year, 6, 13, tz="UTC")
-    with pytest.raises(InputError, match=f"Give --date-order {order}"):
+    with pytest.raises(InputError, match=f'date_order="{order}"'):
         rain_statistics(log, date_order="dmy" if order == "ymd" else "ymd")
 
 
@@ -144,7 +145,7 @@ def test_a_stamp_that_stands_for_never_is_a_bad_row():
     time = END.as_unit("us").to_numpy().copy()
     time[7] = np.datetime64("9999-12-31")
     pd.DataFrame({"Time": time, "Rain (mm)": DEPTH}).to_parquet("g.parquet")
-    with pytest.raises(InputError, match="row 8, column 'Time': not a time .*9999-12-31"):
+    with pytest.raises(InputError, match=r"row 8\b.*'Time'.*9999-12-31"):
         rain_statistics("g.parquet")
 
 
@@ -269,4 +270,5 @@ def test_fades_that_do_not_grow_with_length_get_a_warning(antenna_db, shuffled):
     coordinates = {"time": TIME, "length": ("cml_id", length_km, {"units": "km"})}
     xr.Dataset({"rsl": (("cml_id", "time"), rsl)}, coordinates).to_netcdf("links.nc")
     caveats = ingest("links.nc").databank.about.caveats
-    assert any("do not grow with the length" in caveat for caveat in caveats) == shuffled
+    implausible = [caveat for caveat in caveats if caveat.code is Code.FADES_IMPLAUSIBLE]
+    assert any("length" in caveat for caveat in implausible) == shuffled

@@ -148,7 +148,7 @@ def test_z_r_chooses_reflectivity_where_a_file_also_has_rain():
 
 @pytest.mark.parametrize("z_r", [(1.6, 200), (200,), "200,1.6", (200, np.nan), 200])
 def test_an_impossible_relation_is_refused(z_r):
-    with pytest.raises(InputError, match="200,1.6"):
+    with pytest.raises(InputError, match=r"z_r=.*\[200, 1.6\]"):
         over_map(made.dataset(), z_r=z_r)
 
 
@@ -171,10 +171,10 @@ def test_a_projection_in_doubt_gets_a_warning(make, pixel_km):
 def test_a_sum_is_not_mixed_with_snapshots():
     made.odim()
     made.write_odim("odim/sum.h5", RAIN[0], made.times(1)[0], quantity="ACRR", minutes=60)
-    with pytest.raises(InputError, match=r"snapshots of rain, and .*sum\.h5 rain over 60 min"):
+    with pytest.raises(InputError, match=r"1200\.h5.*snapshots.*sum\.h5.*60 min"):
         over_map("odim")
     made.write_odim("odim/sum.h5", RAIN[0], made.times(9)[8], quantity="DBZH")
-    with pytest.raises(InputError, match=r"sum\.h5 reflectivity"):
+    with pytest.raises(InputError, match=r"1200\.h5.*sum\.h5.*reflectivity"):
         over_map("odim", **MARSHALL_PALMER)
 
 
@@ -185,12 +185,12 @@ def test_without_z_r_reflectivity_beside_the_rain_is_passed_over():
 
 @pytest.mark.parametrize("make", [made.odim, made.mrms, lambda: saved(made.dataset())])
 def test_a_map_is_not_taken_for_a_gauge(make):
-    with pytest.raises(InputError, match="radar"):
+    with pytest.raises(InputError, match="`synthesize`.*`ingest`"):
         fadebench.rain_statistics(make())
 
 
 def test_sums_that_overlap_are_no_series():
-    with pytest.raises(InputError, match="over 60 min, but one comes every 15 minutes"):
+    with pytest.raises(InputError, match="60 min.*15 min.*whole_map=True"):
         over_map(made.odim(quantity="ACRR", minutes=60), whole_map=False)
 
 
@@ -203,21 +203,21 @@ def tar():
 RADOLAN = b"RW102050100000818BY1620130VS 3SW   2.21.0PR E-01INT  60GP 900x 900\x03" + bytes(999)
 POLAR = xr.Dataset({"DBZH": (("time", "range"), np.ones((2, 3))), "azimuth": ("time", [0.0, 1])})
 UNREAD = {
-    "a RADOLAN composite": lambda: write("scan", gzip.compress(RADOLAN)),
+    "RADOLAN": lambda: write("scan", gzip.compress(RADOLAN)),
     "NEXRAD Level II": lambda: write("scan", b"AR2V0006.123" + bytes(99)),
-    "a GeoTIFF": lambda: write("scan.tif", b"II*\0" + bytes(99)),
+    "GeoTIFF": lambda: write("scan.tif", b"II*\0" + bytes(99)),
     "BUFR": lambda: write("scan", b"BUFR\0\1\0\4" + bytes(99)),
-    "GRIB of edition 1": lambda: write("scan", b"GRIB\0\1\0\1" + bytes(99)),
-    "GRIB2 of parameter 0.0.0": lambda: made.mrms(parameter=(0, 0, 0)),
-    "ODIM polar data": lambda: made.odim(object="PVOL"),
-    "polar data by azimuth": lambda: saved(POLAR.assign_coords(range=[1, 2, 3])),
-    "packed, with tar": lambda: write("scans.tgz", tar()),
+    "GRIB .*1": lambda: write("scan", b"GRIB\0\1\0\1" + bytes(99)),
+    "GRIB2.*0.0.0": lambda: made.mrms(parameter=(0, 0, 0)),
+    "ODIM.*PVOL": lambda: made.odim(object="PVOL"),
+    "CfRadial": lambda: saved(POLAR.assign_coords(range=[1, 2, 3])),
+    r"scans.tgz.*\btar\b": lambda: write("scans.tgz", tar()),
 }
 
 
 @pytest.mark.parametrize("name", UNREAD)
 def test_a_format_that_we_do_not_read_is_named(name):
-    with pytest.raises(InputError, match=f"is {name}"):
+    with pytest.raises(InputError, match=name):
         over_map(UNREAD[name]())
 
 

@@ -14,6 +14,7 @@ from fadebench.readers.kinds import RainKind, kind_of
 from fadebench.readers.radar.archive import Part
 from fadebench.readers.radar.scans import RadarOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.support.notices import Code
 from support import thies_telegram, write
 
 TIME = pd.date_range("2022-08-01", periods=3, freq="5min")
@@ -103,4 +104,7 @@ def test_time_bounds_settle_where_a_stamp_lies(minutes_into_interval):
     gauges = gauges_in("gauge.nc")
     assert gauges.every[0].rain.minutes.tolist() == [1440, 1445, 1450]
     assert gauges.every[0].rain.values.tolist() == [12, 0, 24]
-    assert "the time bounds give" in gauges.notes[-1]
+    note = gauges.notes[-1]
+    assert note.code is Code.TIME_STAMPS
+    assert "bounds" in note
+    assert "rain_stamp" not in note  # Nothing was assumed, so there is nothing to advise.

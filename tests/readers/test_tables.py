@@ -14,6 +14,7 @@ from pytest import approx
 
 from fadebench import InputError, TableOptions, load_databank
 from fadebench.readers.tables import delimited, table
+from fadebench.support.notices import Code
 from support import write
 
 CLEAN = """link_id,frequency_ghz,length_km,tilt_deg,percent_time,rain_rate_mm_h,attenuation_db
@@ -191,10 +192,10 @@ def test_other_columns_are_kept_as_typed():
 @pytest.mark.parametrize(
     ("old", "new", "words", "options"),
     [
-        ("percent_time", "p", "--unit percent_time=", {"units": {"percent_time": "percent"}}),
-        ("length_km", "Span", "--column length_km=", {"columns": {"length": "Span"}}),
-        ("length_km", "Length (stadia)", "unknown unit", {"units": {"length": "km"}}),
-        ("link_id", "Which", "--column link_id=", {"columns": {"link_id": "which"}}),
+        ("percent_time", "p", 'units={"percent_time"', {"units": {"percent_time": "percent"}}),
+        ("length_km", "Span", r"length_km\W+HEADER.*'Span'", {"columns": {"length": "Span"}}),
+        ("length_km", "Length (stadia)", 'stadia.*units={"length_km"', {"units": {"length": "km"}}),
+        ("link_id", "Which", r"link_id\W+HEADER", {"columns": {"link_id": "which"}}),
     ],
 )
 def test_what_is_unclear_names_the_option_that_settles_it(old, new, words, options):
@@ -206,35 +207,38 @@ def test_what_is_unclear_names_the_option_that_settles_it(old, new, words, optio
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (CLEAN.replace(",23,", ",23000,"), "rows 2, 3, column 'frequency_ghz'.*like MHz"),
-        (CLEAN.replace(",23,", ",23e9,"), "like Hz"),
-        (CLEAN.replace(",10,0,", ",10000,0,"), "like metres"),
-        (CLEAN.replace("length_km", "Length").replace(",10,0", ",325,0"), "--unit length_km="),
-        (CLEAN.replace("0.01,42", "99.99,42"), "row 2.*like availability"),
+        (CLEAN.replace(",23,", ",23000,"), 'rows 2, 3.*23000.*"frequency_ghz": "MHz"'),
+        (CLEAN.replace(",23,", ",23e9,"), '"frequency_ghz": "Hz"'),
+        (CLEAN.replace(",10,0,", ",10000,0,"), '10000.*"length_km": "m"'),
+        (
+            CLEAN.replace("length_km", "Length").replace(",10,0", ",325,0"),
+            '163.75.*units={"length_km"',
+        ),
+        (CLEAN.replace("0.01,42", "99.99,42"), 'row 2.*99.99.*"availability": "percent_time"'),
         (CLEAN.replace(",90,", ",X,"), "rows 4, 5.*H, V, C"),
-        (CLEAN.replace("tilt_deg", "Colour"), "--polarization H"),
-        (CLEAN.replace("007,23,10,0,0.1", "007,24,10,0,0.1"), "frequency_ghz changes.*'007'"),
-        (CLEAN + "007,23,10,0,0.010000000001,40,30\n", "rows 2, 6.*duplicate"),
-        (CLEAN.replace("33.9", "-3"), "attenuation_db must be"),
-        (CLEAN.replace("33.9", "33,9"), "row 2: the row does not have as many cells"),
-        (CLEAN.replace("0.1,10", ",10"), "row 5.*percentage of time is missing"),
-        (CLEAN[:-10], "row 5: the file ends within this row"),
-        (CLEAN.replace("Köln", '"Köln', 1), "row 4: a quotation mark is not closed"),
-        ("Link,Freq,Frequency,Pol\na,1,2,H\n", "could each be frequency_ghz"),
-        ("Link,f,d,Pol,0.01,0.1\na,23,10,H,3,1\n", "rain or attenuation"),
-        ("Link,f,d,Pol,R01,A0.01\na,23,10,H,3,1\n", "percentage is unclear"),
-        (CLEAN.replace("percent_time", "% time (worst month)"), "not its worst month"),
-        (HEADER, "no row of data"),
-        ("", "is empty"),
-        ("just some words\n", "no header with known columns"),
-        (bytes(range(256)) * 9, "binary data"),
-        (b"%PDF-1.7", "is a PDF"),
-        (b"PK\x03\x04cut off", "not a readable workbook"),
-        (b"PAR1cut off", "not a whole Parquet file"),
-        ("a," * 3000 + HEADER, "no header|limit is 2,000"),
-        (HEADER + ",a" * 3000, "limit is 2,000"),
-        ("x" * 2**21, "over a million characters"),
-        (CLEAN + BODY * 30 + "x" * 2**20 + "\n" + BODY, "over a million characters"),
+        (CLEAN.replace("tilt_deg", "Colour"), r"tilt_deg\W+HEADER.*'Colour'"),
+        (CLEAN.replace("007,23,10,0,0.1", "007,24,10,0,0.1"), "rows 2, 3.*'frequency_ghz'.*'007'"),
+        (CLEAN + "007,23,10,0,0.010000000001,40,30\n", "rows 2, 6.*'percent_time'.*'007'"),
+        (CLEAN.replace("33.9", "-3"), r"row 2.*'attenuation_db'.*5000 dB.*-3\b"),
+        (CLEAN.replace("33.9", "33,9"), "row 2: .*cells"),
+        (CLEAN.replace("0.1,10", ",10"), "row 5.*'percent_time'.*missing"),
+        (CLEAN[:-10], r"row 5: .*\bcut\b"),
+        (CLEAN.replace("Köln", '"Köln', 1), "row 4: .*quot"),
+        ("Link,Freq,Frequency,Pol\na,1,2,H\n", """'Freq', 'Frequency'.*"frequency_ghz": "Freq"}"""),
+        ("Link,f,d,Pol,0.01,0.1\na,23,10,H,3,1\n", "'R 0.01'.*'A 0.01'"),
+        ("Link,f,d,Pol,R01,A0.01\na,23,10,H,3,1\n", '"rain_rate_mm_h@0.01": "R01"'),
+        (CLEAN.replace("percent_time", "% time (worst month)"), "worst_month=True"),
+        (HEADER, "no row"),
+        ("", "empty"),
+        ("just some words\n", "'just some words'.*columns="),
+        (bytes(range(256)) * 9, "binary"),
+        (b"%PDF-1.7", "PDF"),
+        (b"PK\x03\x04cut off", "workbook"),
+        (b"PAR1cut off", "Parquet.*footer"),
+        ("a," * 3000 + HEADER, "'a'.*columns=|2,000"),
+        (HEADER + ",a" * 3000, "2,001.*2,000"),
+        ("x" * 2**21, "million"),
+        (CLEAN + BODY * 30 + "x" * 2**20 + "\n" + BODY, "million"),
     ],
     ids=lambda value: repr(value)[-30:],
 )
@@ -246,19 +250,19 @@ def test_bad_files_are_explained(text, words):
 
 def test_all_bad_rows_come_at_once_by_their_numbers_and_skipping_is_counted():
     text = f"A title\n\n{HEADER}\nx,23,-1,0,0.01,4,3\n\n{BODY}y,23,1,0,0.01,wet,3\n"
-    with pytest.raises(
-        InputError, match=r"2 bad rows:\n.*row 4, column 'length_km'.*\n.*row 10,.*'wet'"
-    ):
+    with pytest.raises(InputError, match=r"row 4\b.*'length_km'.*\n.*row 10\b.*'wet'") as error:
         read(text)
+    assert [problem.rows.tolist() for problem in error.value.problems] == [[4], [10]]
     check_is_clean(bank := read(text, skip_bad_rows=True))
     assert bank.skipped_rows == 2
 
 
 def test_odd_values_are_warnings_that_name_the_link():
-    notes = " ".join(read(CLEAN.replace("12.8", "150").replace("Köln", "KÖLN", 1)).notes)
-    assert "attenuation rises with the percentage of time on 1 link: 007" in notes
-    assert "over 100 dB on 1 link: 007" in notes
-    assert "differ only in case" in notes
+    notes = read(CLEAN.replace("12.8", "150").replace("Köln", "KÖLN", 1)).notes
+    warnings = "\n".join(note for note in notes if note.code is Code.VALUE_SUSPECT)
+    assert re.search("attenuation.*percentage.*007", warnings)
+    assert re.search("100 dB.*007", warnings)
+    assert re.search("case.*KÖLN", warnings)
 
 
 def test_a_mapping_file_with_units_and_constants():
@@ -272,13 +276,13 @@ def test_a_mapping_file_with_units_and_constants():
         write("a.csv", "EXP,LEN_A,X9\ne1,2500,9.5\ne2,900,?\n"), TableOptions.from_toml(mapping)
     ).to_frame()
     assert frame.iloc[:, :5].to_numpy().tolist() == [["e1", 23, 2.5, 90, 0.01]]
-    with pytest.raises(InputError, match=r"bad\.toml: Unknown key 'colums'"):
+    with pytest.raises(InputError, match=r"bad\.toml.*'colums'.*'columns'"):
         TableOptions.from_toml(write("bad.toml", "[colums]\n"))
 
 
 def test_a_formula_without_a_result_is_not_taken_for_empty():
     workbook(data=[HEADER.split(","), ["a", 23, 10, 0, 0.01, 42, "=2*3"]]).save("book.xlsx")
-    with pytest.raises(InputError, match="row 2.*formula has no saved result"):
+    with pytest.raises(InputError, match="row 2.*'attenuation_db'.*formula"):
         load_databank("book.xlsx")
 
 
@@ -289,7 +293,7 @@ def test_a_formula_that_is_left_for_excel_is_not_taken_for_0():
             for member in old.namelist():
                 xml = re.sub(rb"<v\s*/>|<v></v>", b"<v>0</v>", old.read(member))
                 new.writestr(member, xml.replace(b"fullCalcOnLoad", on_load))
-    with pytest.raises(InputError, match="formula has no saved result"):
+    with pytest.raises(InputError, match="row 2.*'attenuation_db'.*formula"):
         load_databank("left.xlsx")
     assert load_databank("saved.xlsx").rows.attenuation_db[0] == 0
 
@@ -324,10 +328,10 @@ def test_size_limits(monkeypatch):
     with zipfile.ZipFile("big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 2**21)
     monkeypatch.setattr(table, "MAX_UNPACKED_BYTES", 2**20)
-    with pytest.raises(InputError, match="unpacks to"):
+    with pytest.raises(InputError, match="big.xlsx.*GiB"):
         load_databank("big.xlsx")
     monkeypatch.setattr(table, "MAX_FILE_BYTES", 10)
-    with pytest.raises(InputError, match="Split it"):
+    with pytest.raises(InputError, match="links.csv.*GiB"):
         read(CLEAN)
 
 
@@ -351,17 +355,22 @@ def test_a_cell_merged_over_several_links_holds_for_each():
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "code", "facts"),
     [
-        (CLEAN.replace("Köln", "#Köln"), "does not leave it out"),
-        (CLEAN.replace(",90,", ",1,"), "may be a code"),
-        (CLEAN.replace("\n", ",2019\n").replace("2019", "Years", 1), "calendar year"),
+        (CLEAN.replace("Köln", "#Köln"), Code.VALUE_SUSPECT, "'#'.*#Köln"),
+        (CLEAN.replace(",90,", ",1,"), Code.VALUE_SUSPECT, "tilt.*Köln"),
+        (
+            CLEAN.replace("\n", ",2019\n").replace("2019", "Years", 1),
+            Code.VALUE_SUSPECT,
+            "duration.*007",
+        ),
         (
             CLEAN.replace("\n", ",3\n").replace(",3\n", ",Att. 2019\n", 1),
-            "'Att. 2019' was not recognised",
+            Code.COLUMN_UNUSED,
+            "'Att. 2019'",
         ),
     ],
     ids=range(4),
 )
-def test_likely_slips_are_pointed_out(text, words):
-    assert words in " ".join(read(text).notes)
+def test_likely_slips_are_pointed_out(text, code, facts):
+    assert any(note.code is code and re.search(facts, note) for note in read(text).notes)

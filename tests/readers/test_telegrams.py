@@ -7,7 +7,8 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
-from support import SHARED, thies_telegram, write
+from fadebench.support.notices import Code
+from support import SHARED, codes, thies_telegram, write
 
 # 100 drops of 1.375 mm in a minute, on 4560 mm2 and on 180 (30 - 1.375/2) mm2.
 THIES_MM_H, PARSIVEL_MM_H = 1.79100, 1.54787
@@ -75,7 +76,7 @@ def test_parsivel_dialects(dialect):
     assert list(result.minutes.rain_rate_mm_h) == approx([expected_mm_h] * 12, rel=1e-4)
     assert list(result.minutes.reported_mm_h) == approx([expected_mm_h] * 12, rel=1e-3)
     assert str(result.minutes.time[0]) == "2021-06-13 10:00:00+00:00"
-    assert not any("broken" in note for note in result.notes)
+    assert Code.ROWS_SKIPPED not in codes(result.notes)
 
 
 def test_a_dry_spectrum_is_a_dry_minute():
@@ -125,7 +126,7 @@ def test_two_instruments_are_refused_and_overlapping_files_are_not(offset_s):
     write("b.txt", "\n".join(parsivel(t, drops=300) for t in later))
     options = {"frequency_ghz": 23, "polarization": "V"}
     assert fadebench.analyse_drops(["a.txt", "copy.txt"], **options).totals["minutes"] == 12
-    with pytest.raises(InputError, match="a.txt, b.txt.*two instruments"):
+    with pytest.raises(InputError, match="a.txt, b.txt.* 12 .*2021-06-13T10:00"):
         fadebench.analyse_drops(["a.txt", "b.txt"], **options)
 
 
@@ -139,7 +140,7 @@ def test_counts_are_checked_against_the_instruments_own_rate(factor, warned):
         ),
     )
     notes = fadebench.rain_statistics("log.txt", levels=50).notes
-    assert any(note.startswith("Warning: the disdrometer's counts") for note in notes) == warned
+    assert (Code.INSTRUMENT_FAULT in codes(notes)) == warned
 
 
 @pytest.mark.shared
@@ -150,4 +151,4 @@ def test_the_logs_of_seven_stations():
         result = fadebench.analyse_drops(path, frequency_ghz=23, polarization="V")
         assert result.totals["minutes"] >= 3, path
         assert result.totals["rain_mm"] == approx(result.totals["reported_mm"], abs=0.005), path
-        assert not any("broken" in note for note in result.notes), path
+        assert Code.ROWS_SKIPPED not in codes(result.notes), path

@@ -1,5 +1,6 @@
 """Links drawn over made-up radar fields."""
 
+import re
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -85,7 +86,8 @@ def test_every_kind_of_grid_gives_the_pixel_size(grid):
     expected = from_dataset(radar_dataset(RAIN), pixel_km=1).rows.attenuation_db
     bank = from_dataset(radar_dataset(RAIN, **GRIDS[grid]))
     assert list(bank.rows.attenuation_db) == approx(list(expected), rel=0.005)
-    assert "Pixels of 1 by 1 km" in bank.notes[0]
+    assert bank.notes[0].code is Code.RADAR_GRID
+    assert re.search(r"\b1\b\D+\b1 km", bank.notes[0])
     assert ("latitude_deg" in bank.links) == ("lat" in GRIDS[grid])
 
 
@@ -131,30 +133,34 @@ def test_blocks_are_sites_and_results_say_simulated(cli):
     radar_dataset(RAIN).to_netcdf("radar.nc")
     links = "--frequency 11,83 --length 1,5 --polarization H,V"
     run = cli(f"synthesize radar.nc {links} --site-km 12 --out b.parquet")
-    assert "32 simulated records at 4 sites" in run.out
-    assert "Warning: paths of 1 km span under two pixels" in run.out
-    assert "Simulated data" in cli("rank b.parquet --models lin").out
+    assert re.search(r"\b32 simulated\D+4 sites", run.out)
+    bank = fadebench.load_databank("b.parquet")
+    (coarse,) = (caveat for caveat in bank.about.caveats if caveat.code is Code.COARSE_RAIN)
+    assert " 1 km" in coarse
+    assert coarse in " ".join(run.out.split())
+    assert Code.SIMULATED in codes(fadebench.rank(bank, models="lin").flags)
 
 
 def test_a_broken_file_is_named_and_counted():
     radar_dataset(RAIN).to_netcdf("radar.nc")
     bank = drawn(["radar.nc", write("cut.nc", b"\x89HDF cut off")])
-    assert "1 input file could not be read." in bank.about.caveats
+    (skipped,) = (caveat for caveat in bank.about.caveats if caveat.code is Code.FILE_SKIPPED)
+    assert re.findall(r"\d+", skipped) == ["1"]
     assert "cut.nc" in bank.notes[-1]
 
 
 @pytest.mark.parametrize(
     ("dataset", "options", "words", "fix"),
     [
-        (radar_dataset(RAIN).drop_vars(["x", "y"]), {}, "Give --pixel-km", {"pixel_km": 1}),
-        (radar_dataset(RAIN), {"length_km": 40}, "does not fit", {"length_km": 20}),
-        (radar_dataset(RAIN), {"speed_m_s": 10}, "leave out --speed", {"speed_m_s": None}),
-        (radar_dataset(RAIN), {"pixel_km": 0}, "above 0", {"pixel_km": 1}),
-        (radar_dataset(RAIN[:2]), {"levels": 0.001}, "too short", {"levels": 5}),
+        (radar_dataset(RAIN).drop_vars(["x", "y"]), {}, "radar.nc.*pixel_km=", {"pixel_km": 1}),
+        (radar_dataset(RAIN), {"length_km": 40}, "40 km.*24.*24 km", {"length_km": 20}),
+        (radar_dataset(RAIN), {"speed_m_s": 10}, "radar.nc.*speed_m_s=", {"speed_m_s": None}),
+        (radar_dataset(RAIN), {"pixel_km": 0}, r"pixel_km=.*\b0\b", {"pixel_km": 1}),
+        (radar_dataset(RAIN[:2]), {"levels": 0.001}, r"\b10\b.*levels=", {"levels": 5}),
         (
             radar_dataset(np.where(RAIN > 20, 9999, RAIN)),
             {},
-            "--missing 9999",
+            r'missing=\["9999"\]',
             {"table": fadebench.TableOptions(missing=[9999])},
         ),
     ],
@@ -184,16 +190,17 @@ def test_dry_pixels_stored_as_missing_get_a_warning():
     rain = np.zeros((100, 12, 12))
     rain[:30], rain[30:40] = 30, np.nan
     bank = from_dataset(radar_dataset(rain))
-    assert "10% of the paths crossed a missing pixel" in " ".join(bank.notes)
-    assert "no dry ones" not in " ".join(bank.about.caveats)
+    assert any(note.code is Code.VALUES_MISSING and "10%" in note for note in bank.notes)
+    assert Code.VALUES_MISSING not in codes(bank.about.caveats)
     bank = from_dataset(radar_dataset(np.where(rain > 0, rain, np.nan)))
-    assert "no dry ones" in " ".join(bank.about.caveats)
+    (warning,) = (caveat for caveat in bank.about.caveats if caveat.code is Code.VALUES_MISSING)
+    assert 'dry=["missing"]' in warning
 
 
 def test_reflectivity_is_never_read_as_rain():
     dataset = radar_dataset(RAIN)
     dataset.rainfall_rate.attrs["units"] = "dBZ"
-    with pytest.raises(InputError, match="reflectivity"):
+    with pytest.raises(InputError, match="dBZ.*z_r="):
         from_dataset(dataset, table=fadebench.TableOptions(units={"rain": "mm/h"}))
 
 
@@ -201,12 +208,12 @@ def test_a_second_grid_is_refused_and_not_skipped():
     whole = radar_dataset(RAIN)
     whole.isel(time=slice(30)).to_netcdf("a.nc")
     whole.isel(time=slice(30, None), y=slice(None, None, -1)).to_netcdf("b.nc")
-    with pytest.raises(InputError, match=r"b\.nc is on another grid"):
+    with pytest.raises(InputError, match=r"b\.nc.*grid.*a\.nc"):
         drawn(["a.nc", "b.nc"])
 
 
 def test_a_dry_period_is_named_as_the_cause():
-    with pytest.raises(InputError, match="No path has any rain"):
+    with pytest.raises(InputError, match=r"radar\.nc.*\bdry\b"):
         from_dataset(radar_dataset(0 * RAIN))
 
 
@@ -313,13 +320,11 @@ def test_paths_under_two_of_a_pixels_longer_sides_are_warned_of(lengths_km, shor
     for scale, pixel in ((1, Pixel(1, 0.2)), (3, Pixel(0.5, 3))):
         warnings = radar_caveats(pixel, [scale * km for km in lengths_km])[1:]
         assert codes(warnings) == [Code.COARSE_RAIN] * bool(short)
-    assert all(
-        f"paths of {short} km" in each for each in radar_caveats(Pixel(1, 1), lengths_km)[1:]
-    )
+    assert all(f" {short} km" in each for each in radar_caveats(Pixel(1, 1), lengths_km)[1:])
 
 
 def test_a_path_that_does_not_fit_is_told_the_grids_size():
-    with pytest.raises(InputError, match="90 km does not fit on a grid of 8 by 21 km"):
+    with pytest.raises(InputError, match=r"90 km.*\b8\b.*21 km"):
         lay_paths((4, 7), Pixel(2, 3), 90)
 
 
@@ -344,7 +349,7 @@ def test_a_negative_pixel_is_missing_and_is_counted_as_such():
     bank = from_dataset(radar_dataset(rain), levels=[45])
     assert bank.links.duration_days.item() == approx(30 * 5 / 1440)
     assert bank.rows.rain_rate_mm_h.item() == 4
-    assert any(note.startswith("25% of the paths") for note in bank.notes)
+    assert any(note.code is Code.VALUES_MISSING and "25%" in note for note in bank.notes)
     assert Code.VALUES_MISSING not in codes(bank.about.caveats)
 
 
@@ -367,5 +372,5 @@ def test_each_day_has_its_own_tallies():
 
 @pytest.mark.parametrize(("value", "works"), [(0.5, True), (0, False), (np.inf, False)])
 def test_a_pixels_size_is_finite_and_above_0(value, works):
-    with nullcontext() if works else pytest.raises(InputError, match="--pixel-km must be above 0"):
+    with nullcontext() if works else pytest.raises(InputError, match=f"pixel_km=.* {value:g}"):
         assert len(from_dataset(radar_dataset(RAIN), pixel_km=value, length_km=3).links) == 1

@@ -1,5 +1,7 @@
 """The synthetic storm, on made-up gauges."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +55,8 @@ def test_each_live_gauge_is_a_site():
     gauges.to_netcdf("gauges.nc")
     bank = drawn("gauges.nc")
     assert list(bank.links.site) == ["2022-08-01 gauge 0", "2022-08-01 gauge 2"]
-    assert "Gauge left out: 'gauge 1' recorded no rain." in bank.notes
+    (left_out,) = (note for note in bank.notes if note.code is Code.GAUGE_LEFT_OUT)
+    assert re.search("'gauge 1'.*rain", left_out)
     assert list(drawn("gauges.nc", gauge="gauge 2").links.latitude_deg) == [44.6]
 
 
@@ -65,9 +68,9 @@ def test_a_disdrometer_serves_as_a_gauge():
 
 def test_what_would_give_a_wrong_number_is_refused():
     rain = storms(20_000)
-    with pytest.raises(InputError, match="Give --speed"):
+    with pytest.raises(InputError, match="g.csv.*speed_m_s="):
         drawn(gauge(rain), speed_m_s=None)
-    with pytest.raises(InputError, match="must include the dry intervals"):
+    with pytest.raises(InputError, match=r"g.csv.*dry\W+missing"):
         drawn(gauge(np.where(rain > 0, rain, np.nan)))
 
 
@@ -76,8 +79,9 @@ def test_bucket_tips_by_the_minute_are_spread_and_say_so():
     tips = np.diff(np.floor(np.cumsum(rain) / 60 / 0.2), prepend=0)
     bank = drawn(gauge(12 * tips), levels=3)
     assert bank.rows.rain_rate_mm_h[0] == approx(exceeded(rain, 3), rel=0.2)
-    assert "bucket tips of 0.2 mm" in bank.about.caveats[-1]
-    assert "bucket" not in " ".join(drawn(gauge(rain.round(1))).about.caveats)
+    assert bank.about.caveats[-1].code is Code.BUCKET_TIPS
+    assert "0.2 mm" in bank.about.caveats[-1]
+    assert Code.BUCKET_TIPS not in codes(drawn(gauge(rain.round(1))).about.caveats)
 
 
 def test_a_gauges_interval_is_the_distance_that_rain_moves_in_it():
@@ -87,7 +91,7 @@ def test_a_gauges_interval_is_the_distance_that_rain_moves_in_it():
     assert list(bank.rows.attenuation_db) == approx([K * 40**ALPHA * 3] * 3, rel=2e-3)
     assert list(bank.links.duration_days) == approx([10] * 3, abs=0.01)
     (warning,) = (each for each in bank.about.caveats if each.code is Code.COARSE_RAIN)
-    assert "moves 3 km in one sample, so on paths of 5.9 km it" in warning
+    assert re.findall(r"\d[\d.]*", warning) == ["3", "5.9"]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +118,14 @@ def test_a_level_needs_ten_samples_and_some_rain():
     assert Code.LINKS_LEFT_OUT not in codes(bank.notes)
 
 
-@pytest.mark.parametrize("options", [{"speed_m_s": 0}, {"speed_m_s": 101}, {"site_km": 5}])
-def test_options_that_cannot_apply_are_refused(options):
-    with pytest.raises(InputError, match="--s"):
+@pytest.mark.parametrize(
+    ("options", "facts"),
+    [
+        ({"speed_m_s": 0}, r"speed_m_s=.*60\D+0"),
+        ({"speed_m_s": 101}, r"speed_m_s=.*60\D+101"),
+        ({"site_km": 5}, "g.csv.*site_km="),
+    ],
+)
+def test_options_that_cannot_apply_are_refused(options, facts):
+    with pytest.raises(InputError, match=facts):
         drawn(gauge(storms(3000)), **options)

@@ -164,20 +164,24 @@ def test_a_regions_area_and_place_are_its_own_whatever_the_chunks(monkeypatch):
     (note,) = (each for each in bank.notes if each.code is Code.RADAR_GRID)
     area_km2 = float(re.search(r"([\d,]+) km2", note)[1].replace(",", ""))
     assert area_km2 == approx(40 * 40 * 1.11**2, rel=0.01)
-    with pytest.raises(InputError, match=re.escape("lies within 0:0.59:-1:-0.41.")):
+    with pytest.raises(InputError, match=r" 0:0\.59:-1:-0\.41\b"):
         over_map(dataset(rain, coordinates=place), region="0:1:1:2", **options)
 
 
 @pytest.mark.parametrize(
     ("rain", "options", "words"),
     [
-        (dataset(), {"length_km": [3, 200]}, "No path of 200 km lies wholly"),
-        (dataset(np.where(RAIN > 9, 999, RAIN / 4), units="mm"), {}, "3996 mm/h.*--missing 999;"),
-        (dataset(np.where(RAIN.max() == RAIN, 9999, RAIN)), {"unscreened": True}, "impossible"),
+        (dataset(), {"length_km": [3, 200]}, "200 km.*pixel_km="),
+        (
+            dataset(np.where(RAIN > 9, 999, RAIN / 4), units="mm"),
+            {},
+            r'3996 mm/h.*missing=\["999"\]',
+        ),
+        (dataset(np.where(RAIN.max() == RAIN, 9999, RAIN)), {"unscreened": True}, "9999 mm/h"),
         (dataset(np.cumsum(np.tile(RAIN, (5, 1, 1)), axis=0) / 9, units="mm"), {}, "running total"),
-        (dataset(0 * RAIN), {}, "No path has any rain"),
-        (dataset(RAIN / 99), {}, "100 km2 of scans"),
-        (dataset(units="mm"), {"averaging_min": 0}, "above 0"),
+        (dataset(0 * RAIN), {}, r"\.nc.*\bdry\b"),
+        (dataset(RAIN / 99), {}, "100 km2.*levels="),
+        (dataset(units="mm"), {"averaging_min": 0}, r"\b0\b.*1440"),
     ],
 )
 def test_bad_input_is_refused(rain, options, words):
@@ -366,10 +370,9 @@ def test_the_built_in_regions_say_what_they_are():
     assert facts.pixel_km["europe-2018"] == approx(2, abs=0.05)
 
     ranking = fadebench.rank(bank, models=["excell-radar", "lin"], levels=0.1, length_km=(2, 2))
-    assert ranking.data.startswith("simulated")
-    assert ranking.data.endswith("carried to annual rain")
+    assert re.search("simulated.*annual", ranking.data)
     (in_sample,) = (flag for flag in ranking.flags if flag.code is Code.IN_SAMPLE)
-    assert "10 of these 90 links (germany)" in in_sample
+    assert re.search(r"\b10\b.*\b90\b.*germany", in_sample)
     others = bank.links.site[bank.rows.link].to_numpy() != "germany"
     elsewhere = fadebench.Databank(bank.links, bank.rows[others], bank.about)
     flags = fadebench.rank(elsewhere, models="excell-radar", levels=0.1).flags
@@ -405,7 +408,7 @@ def test_a_region_holds_its_edges_and_a_full_turn_holds_every_longitude():
 def test_a_region_that_misses_the_map_is_told_where_the_map_is():
     rain = np.ones((1, 2, 2))
     axes = {"lat": ("y", [50.126, 50.114]), "lon": ("x", [350.004, 350.016])}
-    with pytest.raises(InputError, match=r"lies within 50\.11:50\.13:-10:-9\.98\. "):
+    with pytest.raises(InputError, match=r" 50\.11:50\.13:-10:-9\.98\b"):
         over_map(dataset(rain, coordinates=axes), region="0:1:0:1")
 
 
@@ -493,7 +496,7 @@ def depths_at(*minutes, **attributes):
     ],
 )
 def test_depths_take_the_interval_of_evenly_spaced_scans(minutes, interval):
-    with nullcontext() if interval else pytest.raises(InputError, match="--averaging-min 5"):
+    with nullcontext() if interval else pytest.raises(InputError, match="averaging_min=5"):
         bank = over_map(depths_at(*minutes), length_km=3, annual=None, levels=20)
         assert bank.links.averaging_min.item() == approx(interval, rel=0.05)
         assert bank.rows.rain_rate_mm_h.item() == approx(30 / interval, rel=0.05)
@@ -508,7 +511,7 @@ def test_a_given_averaging_time_must_be_the_stated_one(given, agrees):
     rain["bounds"] = ("time", "end"), np.c_[ends - np.timedelta64(15, "m"), ends]
     rain.time.attrs["bounds"] = "bounds"
     rain.time.encoding["units"] = "minutes since 2022-01-01"
-    with nullcontext() if agrees else pytest.raises(InputError, match="means over 15 min"):
+    with nullcontext() if agrees else pytest.raises(InputError, match="15 min.*averaging_min="):
         assert over_map(rain, averaging_min=given, length_km=3).links.averaging_min.item() == given
 
 
@@ -541,12 +544,13 @@ def test_impossible_rain_is_clutter_up_to_100_pixels_or_one_in_100(side, impossi
     rain.flat[:impossible] = 9000
     with pytest.raises(InputError, match="9000|9,000") if is_refused else nullcontext():
         bank = over_map(dataset(rain), length_km=3, annual=None, levels=30)
-        assert f"clutter fills {impossible} pixels" in " ".join(bank.about.caveats)
+        (clutter,) = (caveat for caveat in bank.about.caveats if caveat.code is Code.RADAR_CLUTTER)
+        assert f" {impossible} pixels" in clutter
 
 
 def test_the_warning_of_clutter_gives_the_heaviest():
     (warning,) = screening.caveats(Tally.of(np.array([40.0, 700, 90])), None, [3], False)
-    assert "3 pixels, with up to 700 mm/h" in warning
+    assert re.search(r"\b3 pixels.*700 mm/h", warning)
 
 
 @pytest.mark.parametrize("rate_mm_h", [0.3, 20])

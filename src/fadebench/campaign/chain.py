@@ -17,6 +17,7 @@ from fadebench.campaign.settings import Chain
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.readers.weather import Weather
 from fadebench.support import defaults
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 
 
@@ -118,4 +119,6 @@ def _wet_antenna(
             exact_db, rain.point_mm_h, rain.drop_gamma_db_km, in_event, link.length_km
         )
     except InputError as error:
-        raise RejectedLink(str(error), quality) from None
+        # The fit is also a public stage, whose callers have no such option.
+        reason = f"{error}; give {advice('--wet-antenna a,b')} or leave it out"
+        raise RejectedLink(reason, quality) from None

@@ -83,7 +83,7 @@ def check_rain(rain_mm_h: Floats, chain: Chain) -> None:
     if known < chain.min_availability * _samples_in_period(rain_mm_h):
         raise RejectedLink(
             "its rain is mostly missing; a log must include the dry intervals, so if all the "
-            "missing time was dry, give --dry missing"
+            f"missing time was dry, give {advice('--dry missing')}"
         )
 
 
@@ -120,14 +120,7 @@ def assess(
     )
 
     if _rises(signal, fades, heavy, dry_noise_db):
-        raise RejectedLink(
-            "its level rises in rain. If it is a loss, give --column loss=NAME; if a level without "
-            "its minus sign, --unit rsl=minus-dBm"
-            if signal.has_rsl
-            else "its loss falls in rain. If it is logged as a negative number, give --unit "
-            "loss=minus-dB --unit attenuation=minus-dB",
-            quality,
-        )
+        raise RejectedLink(_wrong_sign(has_rsl=signal.has_rsl), quality)
     if mostly_outside and not responds:
         raise RejectedLink(
             "it fades only outside the rain; check the clocks and time zones", quality
@@ -287,14 +280,25 @@ def _length_ratio(links: pd.DataFrame) -> pd.Series:
     return np.maximum(ratio, 1 / ratio)
 
 
+def _wrong_sign(*, has_rsl: bool) -> str:
+    """The reason for a link whose signal gets stronger in rain."""
+    if has_rsl:
+        return (
+            f"its level rises in rain. If it is a loss, give {advice('--column loss=NAME')}; if a "
+            f"level without its minus sign, {advice('--unit rsl=minus-dBm')}"
+        )
+    negated = advice("--unit loss=minus-dB", "--unit attenuation=minus-dB")
+    return f"its loss falls in rain. If it is logged as a negative number, give {negated}"
+
+
 def length_faults(links: pd.DataFrame) -> pd.Series:
     """The reason for each link whose length can only be in another unit; else ''."""
     is_short = links.length_km < span_km(links)
     reasons = (
         "its length is far "
         + is_short.map({True: "under", False: "over"})
-        + " the distance between its ends; if the coordinates are right, give --unit length="
-        + is_short.map({True: "km", False: "m"})
+        + " the distance between its ends; if the coordinates are right, give "
+        + is_short.map({True: advice("--unit length=km"), False: advice("--unit length=m")})
     )
     return reasons.where(_length_ratio(links) > WRONG_UNIT_FACTOR, "")
 

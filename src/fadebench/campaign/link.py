@@ -18,6 +18,7 @@ from fadebench.readers.rain import Stamp, stamp_note
 from fadebench.readers.series import NS_PER_MINUTE, Series
 from fadebench.readers.signals.samples import ReduceSignal, SignalMinutes
 from fadebench.readers.tables.options import TableOptions
+from fadebench.support.advice import advice
 from fadebench.support.notices import Notice
 
 
@@ -117,7 +118,7 @@ def rain_from_log(
     if has_rates and has_depths:
         return "some of its logs give rain as a depth and some as a rate"
     if not (has_rates or has_depths):
-        return "no rain: give --rain, or a rain column in its log"
+        return f"no rain: give {advice('--rain')}, or a rain column in its log"
     values = (both.rain_amount if has_depths else both.rain_rate).to_numpy()
     # A depth is what has fallen by its stamp. A rate is sampled along with the signal.
     stamp = Stamp(chain.rain_stamp, usual="end" if has_depths else chain.signal_stamp)

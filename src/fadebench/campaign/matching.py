@@ -82,10 +82,11 @@ class GaugeRain:
             )
         if path_id not in self._by_name and len(self._gauges) > 1:
             lacking = "gauges" if np.isnan(self._position_km).all() else "link"
+            takes_positions = advice("--rain") if lacking == "gauges" else advice("--details")
             return (
                 f"no gauge bears its name, and no position is known for the {lacking}; give "
-                f"--gauge with one of {some(self._by_name)}, or a table of positions in "
-                f"{'--rain' if lacking == 'gauges' else '--details'}"
+                f"{advice('--gauge')} with one of {some(self._by_name)}, or a table of positions "
+                f"in {takes_positions}"
             )
         gauge = self._by_name.get(path_id, 0)
         return gauge if self._live[gauge] else f"its gauge {self._gauges[gauge].fault}"

@@ -34,7 +34,7 @@ from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import Runner
 from fadebench.support.text import count, interval, some, together
 
-_FLAGS = {"frequency_ghz": "frequency", "length_km": "length", "tilt_deg": "polarization"}
+_WORDS = {"frequency_ghz": "frequency", "length_km": "length", "tilt_deg": "polarization"}
 _BY_CHANNEL = ("frequency_ghz", "tilt_deg")
 
 
@@ -97,7 +97,8 @@ def _overridden(
         named = rows.link_id.dropna().unique()
         raise InputError(
             f"{path} names none of the links. It has {some(named) or 'no names'}, and the signals "
-            f"have {some(links.index)}. Give --column link=HEADER for the column with those names."
+            f"have {some(links.index)}. Give {advice('--column link=HEADER')} for the column with "
+            "those names."
         )
     unclear = []
     for name in rows.columns.intersection([*DETAILS, *ENDS]):
@@ -164,12 +165,12 @@ def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
     faults[mixed.index[mixed]] = (
         "only some of its files give the transmit level, or they give different levels"
     )
-    if lacking := [flag for name, flag in _FLAGS.items() if links[name].isna().all()]:
+    if lacking := [word for name, word in _WORDS.items() if links[name].isna().all()]:
         raise InputError(
             f"{links.file.iloc[0]}: nothing gives the links' {together(lacking)}. Give "
-            f"{together(f'--{flag}' for flag in lacking)}, or a table in --details."
+            f"{_constants_advice(lacking)}, or a table in {advice('--details')}."
         )
-    for name, flag in _FLAGS.items():
+    for name, word in _WORDS.items():
         least, most = by_link[name].min(), by_link[name].max()
         changes = ~np.isclose(least, most, rtol=1e-6, equal_nan=True)
         faults[least.index[changes]] = f"its {name} changes; give each setting its own link"
@@ -177,20 +178,28 @@ def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
         for link in impossible.itertuples():
             faults[link.Index] = _impossible(name, getattr(link, name))
         faults[links[name].isna()] = (
-            f"its {name} is missing or unreadable; give --{flag}, or a row in --details"
+            f"its {name} is missing or unreadable; give {_constants_advice([word])}, or a row in "
+            f"{advice('--details')}"
         )
     return faults
 
 
+def _constants_advice(words: Sequence[str]) -> str:
+    """The command has a flag for each of a link's details, where `ingest` takes constants."""
+    flags = together(f"--{word}" for word in words)
+    return advice(flags, in_python=advice(*(f"--constant {word}" for word in words)))
+
+
 def _impossible(name: str, value: float) -> str:
     """Files most often hold the right number under the wrong unit."""
-    reason = f"its {_FLAGS[name]} is impossible"
+    reason = f"its {_WORDS[name]} is impossible"
     if name == "tilt_deg" or not 0 < value < np.inf:
-        return f"{reason}; give the right one in --details"
+        return f"{reason}; give the right one in {advice('--details')}"
     high = quantities.LIMITS[name].high
     unit = "GHz" if value < high else quantities.explain(name, value)[1]
     size = "large" if value > high else "small"
-    return f"{reason}, being far too {size}; if it is in {unit}, give --unit {_FLAGS[name]}={unit}"
+    in_that_unit = advice(f"--unit {_WORDS[name]}={unit}")
+    return f"{reason}, being far too {size}; if it is in {unit}, give {in_that_unit}"
 
 
 CHUNK_SAMPLES = 4_000_000
@@ -390,7 +399,9 @@ def _signal_notes(described: pd.DataFrame, chain: Chain) -> Iterator[Notice]:
             "Where no received level is logged, it is taken as constant.",
         )
     if chain.floor_dbm is not None and not all("rsl_dbm" in each for each in signals):
-        raise InputError("--floor-dbm needs a received level, and a loss has none. Leave it out.")
+        raise InputError(
+            f"{advice('--floor-dbm')} needs a received level, and a loss has none. Leave it out."
+        )
 
 
 def _stored_links(

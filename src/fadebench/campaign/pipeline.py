@@ -50,6 +50,7 @@ from fadebench.readers.signals.logs import Beside
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
 from fadebench.support import notices
+from fadebench.support.advice import advice, settings_held_by
 from fadebench.support.counts import RowCount
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError, choose
@@ -142,7 +143,7 @@ def ingest(
         suffix_of(out, ".parquet")
         refuse_input(out, inputs)
     if series is not None:
-        refuse_same_output({"--out": out, "--series": series})
+        refuse_same_output({advice("--out"): out, advice("--series"): series})
         guard_series_folder(Path(series), inputs)
     check_options(
         [*_expand(details), *_first_of_each(link_paths, rain_paths, weather_paths)], table
@@ -152,6 +153,7 @@ def ingest(
     broken: list[Notice] = []  # Each step adds the files that it had to pass over.
     settings = (chain, table, series is None)
     with (
+        settings_held_by(Chain),
         checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
         runner_for(scheduler, link_paths) as runner,
     ):
@@ -260,14 +262,7 @@ def _rain_source(
     table = _for_other_tables(table)
     z_r = ZR.of(chain.z_r)
     kind = kind_of(paths, table, z_r) if paths else None
-    if z_r and kind is not RainKind.RADAR:
-        raise InputError("--z-r is for radar reflectivity as --rain. Give that, or leave it out.")
-    if needs_drops(chain) and kind is not RainKind.DROPS:
-        raise InputError("--wet-antenna fit and --local-coefficients need a disdrometer as --rain.")
-    if chain.wet_antenna == "radar" and kind is not RainKind.RADAR:
-        raise InputError("--wet-antenna radar needs radar fields as --rain, to follow each path.")
-    if chain.gauge is not None and kind in (None, RainKind.RADAR):
-        raise InputError("--gauge chooses among the gauges of --rain. Give those, or leave it out.")
+    _refuse_settings_for_other_rain(chain, kind)
     if kind is None:
         return None
     if kind is RainKind.RADAR:
@@ -275,6 +270,28 @@ def _rain_source(
         archive.refuse_unless_series()
         return RadarRain(archive, network.chunks, chain, runner, folder, broken)
     return GaugeRain(read_sensors(paths, rain_options(chain, table), broken), chain)
+
+
+def _refuse_settings_for_other_rain(chain: Chain, kind: RainKind | None) -> None:
+    """A setting that this kind of rain cannot serve would otherwise go unheeded."""
+    rain = advice("--rain")
+    if chain.z_r is not None and kind is not RainKind.RADAR:
+        raise InputError(
+            f"{advice('--z-r')} is for radar reflectivity as {rain}. Give that, or leave it out."
+        )
+    if needs_drops(chain) and kind is not RainKind.DROPS:
+        raise InputError(
+            f"{advice('--wet-antenna fit')} and {advice('--local-coefficients')} need a "
+            f"disdrometer as {rain}."
+        )
+    if chain.wet_antenna == "radar" and kind is not RainKind.RADAR:
+        raise InputError(
+            f"{advice('--wet-antenna radar')} needs radar fields as {rain}, to follow each path."
+        )
+    if chain.gauge is not None and kind in (None, RainKind.RADAR):
+        raise InputError(
+            f"{advice('--gauge')} chooses among the gauges of {rain}. Give those, or leave it out."
+        )
 
 
 def _weather(

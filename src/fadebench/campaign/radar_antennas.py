@@ -19,6 +19,7 @@ from fadebench.databank import days, schema
 from fadebench.physics import p838
 from fadebench.physics.wet_antenna import AntennaLaw, Path
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
@@ -133,9 +134,9 @@ def fit_radar_antennas(
     pairs = _Pairs(*map(np.concatenate, zip(*by_pool, strict=True)))
     if pairs.measured_db.size < _FEWEST_POINTS:
         raise InputError(
-            f"--wet-antenna radar needs {_FEWEST_POINTS} uncensored levels from 0.03 to 3 % with "
-            f"rain, and the links give {count(pairs.measured_db.size, 'level')}. Give a longer or "
-            "wetter period, or leave the option out."
+            f"{advice('--wet-antenna radar')} needs {_FEWEST_POINTS} uncensored levels from 0.03 "
+            f"to 3 % with rain, and the links give {count(pairs.measured_db.size, 'level')}. Give "
+            "a longer or wetter period, or leave the option out."
         )
     k, alpha = p838.coefficients(usable.frequency_ghz, usable.tilt_deg)
     paths = map(Path, np.asarray(k), np.asarray(alpha), usable.length_km)

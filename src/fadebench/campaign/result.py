@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
+from fadebench.arrays import Floats
 from fadebench.campaign import pooling
 from fadebench.campaign.link import Events, LinkSeries
 from fadebench.campaign.pooling import with_sites
@@ -29,6 +30,7 @@ from fadebench.databank.write import write_table
 from fadebench.physics.time_bases import one_minute_rain
 from fadebench.readers.series import MINUTES_PER_DAY
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount, to_records
 from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError
@@ -65,8 +67,8 @@ def place_and_pool(links: pd.DataFrame, chain: Chain, *, pool: bool) -> pd.DataF
     usable["pool"] = pooling.pools_of(usable, chain.min_pool) if pool else None
     if pool and usable.pool.isna().all():
         raise InputError(
-            f"No {chain.min_pool} links are alike enough to pool. Lower --min-pool, or leave out "
-            "--pool."
+            f"No {chain.min_pool} links are alike enough to pool. Lower {advice('--min-pool')}, or "
+            f"leave out {advice('--pool')}."
         )
     return usable
 
@@ -100,7 +102,7 @@ def to_databank(
     for link_id, details, histograms in records:
         levels, integration_min = histograms.levels(wanted), histograms.rain_step_min
         if chain.convert_rain:
-            converted = one_minute_rain(levels.rain_rate_mm_h, integration_min)
+            converted = _converted_rain(levels.rain_rate_mm_h, integration_min)
             levels, integration_min = levels._replace(rain_rate_mm_h=converted), 1
         curves.append(levels)
         if histograms.by_day is not None:
@@ -117,7 +119,8 @@ def to_databank(
     if not record_of_row.size:
         raise InputError(
             "The records are too short for any level: one needs 10 signal samples and 2 rain "
-            "intervals above it. Give more data, --pool, or commoner --levels such as 5,10."
+            f"intervals above it. Give more data, {advice('--pool')}, or commoner "
+            f"{advice('--levels')} such as {advice('5,10', in_python='[5, 10]')}."
         )
     rows = pd.DataFrame(described).take(record_of_row).reset_index(drop=True)
     for name in Levels._fields:
@@ -126,6 +129,14 @@ def to_databank(
     # Notes on how our own columns were read would mean nothing to the user.
     warnings = tuple(note for note in bank.notes if note.level is Severity.WARNING)
     return replace(bank, notes=warnings, days=days.joined(periods))
+
+
+def _converted_rain(rain_mm_h: Floats, integration_min: float) -> Floats:
+    try:
+        return one_minute_rain(rain_mm_h, integration_min)
+    except InputError as error:
+        # The conversion is also a public stage, whose callers have no such option.
+        raise InputError(f"{error} Leave out {advice('--convert-rain')}.") from None
 
 
 def describe(
@@ -281,7 +292,7 @@ def guard_series_folder(folder: Path, inputs: Sequence[Path]) -> None:
     """
     for path in (folder, folder / "series"):
         if path.exists() and not path.is_dir():
-            raise InputError(f"{path} is a file. Give a folder as --series.")
+            raise InputError(f"{path} is a file. Give a folder as {advice('--series')}.")
     ours: dict[Path, Sequence[str]] = dict.fromkeys(folder.glob(_PARTS), LinkSeries._fields)
     ours |= {folder / _EVENTS_FILE: Events._fields, folder / _LINKS_FILE: LINK_COLUMNS}
     for path in ours:
@@ -291,7 +302,8 @@ def guard_series_folder(folder: Path, inputs: Sequence[Path]) -> None:
     ]:
         raise InputError(
             f"{folder} holds files that `ingest` did not write, or that have gained columns since: "
-            f"{some(others)}. Nothing was written. Move them, or give another --series."
+            f"{some(others)}. Nothing was written. Move them, or give another "
+            f"{advice('--series')}."
         )
 
 

@@ -9,6 +9,7 @@ from fadebench.readers.rain import ZR
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
 
 
@@ -115,7 +116,10 @@ class Chain:
         if not 0.1 <= self.radar_gain <= 10:
             raise InputError(f"radar_gain is a factor from 0.1 to 10, not {self.radar_gain}.")
         if self.radar_gain != 1 and self.wet_antenna != "radar":
-            raise InputError("--radar-gain applies only with --wet-antenna radar. Add that.")
+            raise InputError(
+                f"{advice('--radar-gain')} applies only with {advice('--wet-antenna radar')}. "
+                "Add that."
+            )
         if self.wet_antenna not in (None, "fit", "radar"):
             WetAntenna.of(self.wet_antenna)
 

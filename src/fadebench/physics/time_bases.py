@@ -67,7 +67,7 @@ def one_minute_rain(rain_rate_mm_h: Number, integration_min: float) -> Floats:
     if not 1 <= integration_min <= LONGEST_INTEGRATION_MIN:
         raise InputError(
             f"Rain integrated over {integration_min:g} minutes cannot be converted: the law "
-            "covers 1 to 30 minutes. Leave out --convert-rain."
+            "covers 1 to 30 minutes."
         )
     a, b = (
         np.interp(integration_min, list(_TO_ONE_MINUTE), column)

@@ -19,6 +19,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
 from fadebench.readers.vocabulary import COORDINATE_VARIABLES, LOGS, NO_UNIT
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
 from fadebench.support.text import some
 
@@ -298,9 +299,9 @@ def stated_unit(group: Group, variable: Variable, name: str, options: TableOptio
     if unit is None and given:
         return quantity.unit(stated)  # It raises, with the choices.
     if unit is None:
-        labels = dict.fromkeys(each.label for each in quantity.units.values())
+        labels = dict.fromkeys(known.label for known in quantity.units.values())
         raise AmbiguityError(
             f"{group.path}: {variable.name!r} is in {stated!r}, which is no unit of {name}. "
-            f"Give --unit {name}=UNIT, where UNIT is one of {some(labels, 10)}."
+            f"Give {advice(f'--unit {name}=UNIT')}, where UNIT is one of {some(labels, 10)}."
         )
     return unit

@@ -42,8 +42,9 @@ class ZR(NamedTuple):
             if 10 <= a <= 5000 and 0.5 <= b <= 4:
                 return cls(a, b)
         raise InputError(
-            f"--z-r takes a, from 10 to 5000, and then b, from 0.5 to 4, of Z = a R^b, and not "
-            f"{given!r}. Marshall and Palmer's are 200,1.6."
+            f"{advice('--z-r')} takes a, from 10 to 5000, and then b, from 0.5 to 4, of Z = a R^b, "
+            f"and not {given!r}. Marshall and Palmer's are "
+            f"{advice('200,1.6', in_python='[200, 1.6]')}."
         )
 
     @property
@@ -61,8 +62,9 @@ def reflectivity_decoder(
     if z_r is None:
         raise InputError(
             f"{where} is reflectivity in dBZ, and not rain. For a radar's map, give `synthesize` "
-            "or `ingest` the Z = a R^b that suits it, such as Marshall and Palmer's: --z-r "
-            "200,1.6. If the file holds rain too, name that with --column rain=NAME."
+            "or `ingest` the Z = a R^b that suits it, such as Marshall and Palmer's: "
+            f"{advice('--z-r 200,1.6')}. If the file holds rain too, name that with "
+            f"{advice('--column rain=NAME')}."
         )
     return cf.Decoder(packing, "rain", None, table, np.float32, z_r)
 
@@ -157,7 +159,8 @@ def impossible_rain(rate_mm_h: float, as_stored: float) -> str:
     """The cause and the fixes, for a rate over `HEAVIEST_MM_H`."""
     return (
         f"holds rain of {rate_mm_h:.4g} mm/h, which is impossible. If that marks a missing value, "
-        f"give --missing {as_stored:.7g}; if the unit is wrong, --unit rain=UNIT"
+        f"give {advice(f'--missing {as_stored:.7g}')}; if the unit is wrong, "
+        f"{advice('--unit rain=UNIT')}"
     )
 
 
@@ -217,8 +220,9 @@ def find_rain(
         return found
     if others := [each.name for group in groups for each in cf.over_time(group)]:
         raise InputError(
-            f"{path} has no variable such as {' or '.join(RAIN_VARIABLES[:2])}. Give --column "
-            f"rain=NAME, where NAME is one of {some(dict.fromkeys(others), 30)}."
+            f"{path} has no variable such as {' or '.join(RAIN_VARIABLES[:2])}. Give "
+            f"{advice('--column rain=NAME')}, where NAME is one of "
+            f"{some(dict.fromkeys(others), 30)}."
         )
     raise InputError(
         f"{path} has no variable over time. It needs a time axis with units such as 'seconds "
@@ -238,7 +242,7 @@ def _variable(group: Group, table: TableOptions, z_r: ZR | None) -> Variable | N
     if z_r and not named and len(echoes) > 1:
         raise AmbiguityError(
             f"{group.path} has several reflectivities ({some(each.name for each in echoes)}). "
-            f"Choose one, as in --column rain={echoes[0].name}."
+            f"Choose one, as in {advice(f'--column rain={echoes[0].name}')}."
         )
     in_order = (
         *named,
@@ -263,8 +267,9 @@ def _rain_of(group: Group, variable: Variable, table: TableOptions, z_r: ZR | No
     is_named = variable.name == LOGS.by_quantity(table.columns).get("rain")
     if cf.over_each_interval(variable) in _EXTREMES and not is_named:
         raise AmbiguityError(
-            f"{where} holds the extreme of each interval, and not its mean or sum. Give --column "
-            f"rain=NAME for another variable, or --column rain={variable.name} to use it anyway."
+            f"{where} holds the extreme of each interval, and not its mean or sum. Give "
+            f"{advice('--column rain=NAME')} for another variable, or "
+            f"{advice(f'--column rain={variable.name}')} to use it anyway."
         )
     stated = str(LOGS.by_quantity(table.units).get("rain") or variable.units)
     if _is_reflectivity(variable):
@@ -316,8 +321,8 @@ def stated_unit(where: str, own: str, variable_name: str, table: TableOptions) -
     unit = _unit(str(LOGS.by_quantity(table.units).get("rain") or own), variable_name)
     if unit is None:
         raise AmbiguityError(
-            f"{where} has no clear unit of rain. Give --unit rain=mm/h for a rate, or --unit "
-            "rain=mm for a depth per interval."
+            f"{where} has no clear unit of rain. Give {advice('--unit rain=mm/h')} for a rate, or "
+            f"{advice('--unit rain=mm')} for a depth per interval."
         )
     return unit
 

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.support import notices
-from fadebench.support.advice import advice
+from fadebench.support.advice import advice, current_audience, on_command_line
 from fadebench.support.errors import AmbiguityError, InputError, choose
 from fadebench.support.notices import Code, Notice
 
@@ -116,6 +116,13 @@ _SAMPLED_CELLS = 1000
 _NS_PER_DAY = 86_400 * 10**9
 
 
+def zone_advice() -> str:
+    """The options that give a clock's zone. In Python, only a `Chain` has one for the rain."""
+    if on_command_line() or "rain_timezone" in current_audience().settings:
+        return f"{advice('--timezone')} or {advice('--rain-timezone')}"
+    return advice("--timezone")
+
+
 @dataclass(frozen=True)
 class Clock:
     """How to read stamps that do not say it themselves: their zone, and a date order."""
@@ -136,8 +143,7 @@ class Clock:
         warning = notices.warning(
             Code.TIME_ZONE_ASSUMED,
             f"{origin}: {header!r} was read as {clock.zone} all year. If the clock kept another "
-            f"time, or summer time, give its zone with {advice('--timezone')} or "
-            f"{advice('--rain-timezone')}.",
+            f"time, or summer time, give its zone with {zone_advice()}.",
         )
         return clock, [] if stated.certain else [warning]
 
@@ -275,12 +281,12 @@ def _evident_order(first: Any, second: Any, example: str, where: str) -> str:
     if short_year:
         raise AmbiguityError(
             f"{where}: in {example!r} the order of day, month and year is unclear. "
-            "Give --date-order dmy, mdy or ymd."
+            f"Give {advice('--date-order dmy', or_else=['mdy', 'ymd'])}."
         )
     if first_is_day == second_is_day:
         raise AmbiguityError(
             f"{where}: in {example!r} the order of day and month is unclear. "
-            "Give --date-order dmy or mdy."
+            f"Give {advice('--date-order dmy', or_else=['mdy'])}."
         )
     return "dmy" if first_is_day else "mdy"
 
@@ -307,9 +313,10 @@ def _year_first(text: Any, order: str | None, where: str) -> Any:
         "ymd": (year, second, first),
     }[order]
     if _only_years_advance(day, month, year):
+        other_order = "dmy" if order == "ymd" else "ymd"
         raise AmbiguityError(
             f"{where}: read as {order}, the dates from {example!r} on are a year apart, and not a "
-            f"day. Give --date-order {'dmy' if order == 'ymd' else 'ymd'}."
+            f"day. Give {advice(f'--date-order {other_order}')}."
         )
     year = _with_century(year)
     date = pc.binary_join_element_wise(

@@ -18,6 +18,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME, Clock
 from fadebench.readers.vocabulary import LOGS, WEATHER, in_words
 from fadebench.support import quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, counted
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Notice
@@ -66,7 +67,7 @@ def _read_file(path: Path, table: TableOptions, clock: Clock) -> _File:
     if lacking := [in_words(name) for name in WEATHER if name not in readings]:
         raise InputError(
             f"{path} gives no {lacking[0]}, and gases need pressure, temperature and humidity. "
-            f"Give --column {lacking[0]}=NAME, or leave out --weather."
+            f"Give {advice(f'--column {lacking[0]}=NAME')}, or leave out {advice('--weather')}."
         )
     return readings[list(WEATHER)], notes, rows
 
@@ -83,16 +84,14 @@ def _read_netcdf(path: Path, table: TableOptions) -> _File:
         for name, variable in found.items():
             is_fraction = variable.units == "1" and name not in LOGS.by_quantity(table.units)
             unit = _FRACTION if is_fraction else cf.stated_unit(group, variable, name, table)
+            fix = f"Give {advice(f'--unit {name}=UNIT')}."
             if unit is None:
-                raise AmbiguityError(
-                    f"{path}: {variable.name!r} states no unit. Give --unit {name}=UNIT."
-                )
+                raise AmbiguityError(f"{path}: {variable.name!r} states no unit. {fix}")
             decode = cf.Decoder(variable.packing, name, unit, table, float)
             values = decode(variable.stored([cf.axis_of(time)]))
             if quantities.impossible(name, values).mean() > 0.5:
                 raise AmbiguityError(
-                    f"{path}: {variable.name!r} is impossible in {unit.label}. Give --unit "
-                    f"{name}=UNIT."
+                    f"{path}: {variable.name!r} is impossible in {unit.label}. {fix}"
                 )
             frame[name] = np.where(quantities.impossible(name, values), np.nan, values)
             said.append(Reading(variable.name, name, unit.label))

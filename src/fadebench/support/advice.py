@@ -5,37 +5,70 @@ options through `advice`, which gives the flag to the one and the argument to th
 """
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from dataclasses import fields
 from typing import NamedTuple
 
-_on_command_line: ContextVar[bool] = ContextVar("on_command_line", default=False)
+
+class Audience(NamedTuple):
+    """Whom advice speaks to.
+
+    Some options are plain arguments of one function, and fields of a class for another: `timezone`
+    is an argument of `synthesize`, but `ingest` takes it in a `Chain`. The readers serve both, so
+    the function that was called names its `settings_class`, and the `settings` that it holds.
+    """
+
+    command_line: bool = False
+    settings_class: str = ""
+    settings: frozenset[str] = frozenset()
+
+
+_PYTHON_CALLER = Audience()
+_audience: ContextVar[Audience] = ContextVar("audience", default=_PYTHON_CALLER)
+
+
+def current_audience() -> Audience:
+    """Whom `advice` speaks to now. Hand it to any other thread or process that does the work."""
+    return _audience.get()
 
 
 @contextmanager
-def worded_for(*, command_line: bool) -> Iterator[None]:
+def addressed_to(audience: Audience) -> Iterator[None]:
     """Choose whom `advice` speaks to in this block. Another thread must choose again."""
-    token = _on_command_line.set(command_line)
+    token = _audience.set(audience)
     try:
         yield
     finally:
-        _on_command_line.reset(token)
+        _audience.reset(token)
+
+
+def worded_for(*, command_line: bool) -> AbstractContextManager[None]:
+    """In this block, advise a user of the command line, or else a Python program."""
+    return addressed_to(current_audience()._replace(command_line=command_line))
+
+
+def settings_held_by(dataclass: type) -> AbstractContextManager[None]:
+    """In this block, advise any option that is a field of the class as `Class(option=...)`."""
+    names = frozenset(field.name for field in fields(dataclass))
+    audience = current_audience()._replace(settings_class=dataclass.__name__, settings=names)
+    return addressed_to(audience)
 
 
 def on_command_line() -> bool:
     """Whether the caller is a command, and not a Python program."""
-    return _on_command_line.get()
+    return current_audience().command_line
 
 
-# How a flag's value is written in Python. {} stands for the whole value, {key} and {value} for the
-# two sides of NAME=VALUE, and {names} for A,B as a list.
-_TEXT = '"{}"'
+# How a flag's value is written in Python. {} stands for the value as it is, {text} for it as a
+# string, {names} for A,B as a list of strings, and {pairs} for NAME=VALUE as a dictionary's items.
+_TEXT = "{text}"
 _NUMBER = "{}"
 _NUMBERS = "[{}]"
 _NAMES = "{names}"
-_ONE_OF_A_LIST = '["{}"]'
-_PAIR = '{{"{key}": "{value}"}}'
+_ONE_OF_A_LIST = "[{text}]"
+_PAIR = "{{{pairs}}}"
 _SWITCH = "True"
 
 
@@ -125,31 +158,80 @@ ARGUMENTS = {
     "--whole-map": Argument("whole_map", _SWITCH),
     "--wide": Argument("wide", _SWITCH),
     "--worst-month": Argument("worst_month", _SWITCH),
-    "--z-r": Argument("z_r"),
+    "--z-r": Argument("z_r", _NUMBERS),
 }
 
 
-def advice(option: str, *, in_python: str = "") -> str:
+def advice(option: str, *more: str, or_else: Sequence[str] = (), in_python: str = "") -> str:
     """An option as the caller would write it: "--rain map" is `rain="map"` in Python.
+
+    `more` options are to be given together with the first. Python gets them as the arguments of
+    one call, since a second `TableOptions` could not be passed. `or_else` lists other values for a
+    single option, as in "--date-order dmy or mdy".
 
     Give `in_python` where the table cannot know it, as for a whole command, or for a flag that
     means another argument here than it usually does.
     """
     if in_python:
         return option if on_command_line() else in_python
-    flag, _, given = option.partition(" ")
-    argument = ARGUMENTS[flag]  # Looked up first, so that any test of the message finds a slip.
+    options = [option, *more]
+    as_arguments = _as_arguments(options)  # Always, so that any test of the message finds a slip.
     if on_command_line():
-        return option
-    written = f"{argument.name}={_in_python(given, argument.form)}"
-    return f"{argument.holder}({written})" if argument.holder else written
+        choices = [" ".join(options), *or_else]
+    else:
+        flag = option.partition(" ")[0]
+        choices = [as_arguments, *(_as_arguments([f"{flag} {value}"]) for value in or_else)]
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last
 
 
-def _in_python(given: str, form: str) -> str:
-    """The value that follows a flag, as Python takes it; "..." if the reader must choose it."""
-    if not given and form != _SWITCH:
+def _as_arguments(options: Sequence[str]) -> str:
+    """Options as Python's keyword arguments, those of one class within one call of it."""
+    values_by_flag: dict[str, list[str]] = {}
+    for option in options:
+        flag, _, value = option.partition(" ")
+        values_by_flag.setdefault(flag, []).extend([_unquoted(value)] if value else [])
+
+    audience = current_audience()
+    keywords_by_holder: dict[str, list[str]] = {}
+    for flag, values in values_by_flag.items():
+        name, form, holder = ARGUMENTS[flag]
+        if not holder and name in audience.settings:
+            holder = audience.settings_class
+        keywords_by_holder.setdefault(holder, []).append(f"{name}={_in_python(values, form)}")
+
+    written = []
+    for holder, keywords in keywords_by_holder.items():
+        arguments = ", ".join(keywords)
+        written.append(f"{holder}({arguments})" if holder else arguments)
+    return ", ".join(written)
+
+
+def _unquoted(value: str) -> str:
+    """Without the quotes that are there for the shell. Any others belong to a header."""
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+    return value[1:-1] if is_quoted else value
+
+
+def _in_python(values: Sequence[str], form: str) -> str:
+    """The values that follow a flag, as Python takes them; "..." if the reader must choose."""
+    if not values and form != _SWITCH:
         return "..."
-    given = given.strip("\"'")
-    key, _, value = given.partition("=")
-    names = json.dumps(given.split(","), ensure_ascii=False)
-    return form.format(given, key=key, value=value, names=names)
+    joined = ",".join(values)
+    return form.format(
+        joined,
+        text=", ".join(map(_literal, values)),
+        names=_literal(joined.split(",")),
+        pairs=", ".join(map(_dictionary_item, values)),
+    )
+
+
+def _dictionary_item(pair: str) -> str:
+    """A quantity's name holds no "=", so any after the first is part of the header."""
+    name, _, value = pair.partition("=")
+    return f"{_literal(name)}: {_literal(value) if value else '...'}"
+
+
+def _literal(value: str | list[str]) -> str:
+    """JSON's strings are Python's too, and always have double quotes, as the manual's do."""
+    return json.dumps(value, ensure_ascii=False)

@@ -22,7 +22,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
-from fadebench.support.advice import on_command_line, worded_for
+from fadebench.support.advice import Audience, addressed_to, advice, current_audience
 from fadebench.support.errors import InputError, SetupError, import_extra
 from fadebench.version import __version__
 
@@ -92,14 +92,14 @@ def _require(who: str, answer: Any, version: str, code: str) -> None:
     if machine.missing_files:
         raise SetupError(
             f"{who} does not have {machine.missing_files[0]} as it is here. Put the input files at "
-            "the same paths on every worker, or leave out --scheduler."
+            f"the same paths on every worker, or leave out {advice('--scheduler')}."
         )
 
 
-def attempt(task: Task, command_line: bool) -> Any:
+def attempt(task: Task, audience: Audience) -> Any:
     """A task's result, or the error with which it refused its input."""
     try:
-        with worded_for(command_line=command_line):
+        with addressed_to(audience):
             return task()
     except SetupError:
         raise
@@ -108,15 +108,18 @@ def attempt(task: Task, command_line: bool) -> Any:
 
 
 def _attempted(task: Task) -> Task:
-    """Wherever the task runs, its notices must advise the caller who made it."""
-    return partial(attempt, task, on_command_line())
+    """Wherever the task runs, its errors and notices must advise the caller who made it."""
+    return partial(attempt, task, current_audience())
 
 
-def _attempt_if_fit(task: Task, files: dict[str, int], version: str, code: str) -> Any:
+def _attempt_if_fit(
+    task: Task, audience: Audience, files: dict[str, int], version: str, code: str
+) -> Any:
     """A worker may join after the others were checked, so each task checks its own."""
-    _require("A worker", describe_machine(files), version, code)
+    with addressed_to(audience):
+        _require("A worker", describe_machine(files), version, code)
     try:
-        return task()
+        return attempt(task, audience)
     except SetupError as error:
         raise SetupError(f"A worker cannot do its task. {error}") from None
 
@@ -129,10 +132,11 @@ class _RunWhenUnpacked:
     """
 
     task: Task
+    audience: Audience
     files: dict[str, int]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _attempt_if_fit, (self.task, self.files, __version__, _code())
+        return _attempt_if_fit, (self.task, self.audience, self.files, __version__, _code())
 
 
 class Cluster:
@@ -209,7 +213,7 @@ class Cluster:
             raise self._lost() from None
 
     def _submit(self, task: Task) -> Any:
-        packed = pickle.dumps(_RunWhenUnpacked(_attempted(task), self._files))
+        packed = pickle.dumps(_RunWhenUnpacked(task, current_audience(), self._files))
         try:
             return self._client.submit(pickle.loads, packed, pure=False)
         except Exception:  # Plain bytes can fail only for want of a scheduler.
@@ -240,7 +244,7 @@ class Cluster:
             self.check()  # It names a worker that joined late without fadebench.
             raise SetupError(
                 f"A task failed on the cluster at {self._address} ({type(error).__name__}: "
-                f"{error}). Check the workers' logs, or leave out --scheduler."
+                f"{error}). Check the workers' logs, or leave out {advice('--scheduler')}."
             ) from None
 
 

@@ -166,7 +166,7 @@ def synthesize(
     table, clock = table or TableOptions(), Clock(timezone, date_order)
     relation, year = ZR.of(z_r), None if annual is None else annual_rain(annual)
     if year and year.is_by_place and nominal_latitude_deg is not None:
-        raise no_place("With --nominal-latitude the records have no position")
+        raise no_place(f"With {advice('--nominal-latitude')} the records have no position")
     of_map = {"region": region, "averaging_min": averaging_min, "unscreened": unscreened or None}
     broken: list[Notice] = []
     with as_files(rain) as files:
@@ -180,9 +180,9 @@ def synthesize(
             _refuse_unused(holds, speed=speed_m_s, gauge=gauge, bucket_mm=bucket_mm)
             _refuse_not_positive(pixel_km=pixel_km, site_km=site_km)
             if whole_map:
-                _refuse_unused("--whole-map makes one site", site_km=site_km)
-            elif given := _flags_of(of_map):
-                raise InputError(f"Only a whole map takes {given}. Add --whole-map.")
+                _refuse_unused(f"{advice('--whole-map')} makes one site", site_km=site_km)
+            elif given := _given_options(of_map):
+                raise InputError(f"Only a whole map takes {given}. Add {advice('--whole-map')}.")
             part = None if region is None else Region.of(region)
             with runner_for(scheduler, files) as runner:
                 archive = survey_radar(files, RadarOptions(table, None, relation), broken)
@@ -206,6 +206,7 @@ def synthesize(
             speed = _checked_speed(speed_m_s, files[0])
             options = RainOptions(table, clock, None, bucket_mm, gauge)
             drawn = draw_by_storm(files, lengths, alphas, speed, options, broken)
+        _refuse_if_dry(drawn, files)
         fingerprint = source_id(files)
 
     rows, notes = _rows(drawn, waves, wanted, year, whole_map)
@@ -256,35 +257,47 @@ def _waves(frequency_ghz: ArrayLike, polarization: ArrayLike) -> list[Wave]:
     ]
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def _option(name: str) -> str:
+    """An option as the caller writes it, from its flag's name with underscores."""
+    return advice("--" + name.replace("_", "-"))
 
 
-def _flags_of(options: Mapping[str, object]) -> str:
-    """Those that were given."""
-    return " and ".join(_flag(name) for name, value in options.items() if value is not None)
+def _given_options(options: Mapping[str, object]) -> str:
+    """Those that are not None, as the caller writes them."""
+    return " and ".join(_option(name) for name, value in options.items() if value is not None)
 
 
 def _refuse_unused(cause: str, **options: object) -> None:
-    if given := _flags_of(options):
+    if given := _given_options(options):
         raise InputError(f"{cause}, so leave out {given}.")
 
 
 def _refuse_not_positive(**options: float | None) -> None:
     for name, value in options.items():
         if value is not None and not 0 < value < np.inf:
-            raise InputError(f"{_flag(name)} must be above 0, not {value:g}.")
+            raise InputError(f"{_option(name)} must be above 0, not {value:g}.")
 
 
 def _checked_speed(speed_m_s: float | None, path: Path) -> float:
     if speed_m_s is None:
         raise InputError(
-            f"{path} holds rain at a point, and not radar fields. Give --speed, the speed in m/s "
-            "at which storms pass, such as 10."
+            f"{path} holds rain at a point, and not radar fields. Give {advice('--speed')}, the "
+            "speed in m/s at which storms pass, such as 10."
         )
     if not 0 < speed_m_s <= FASTEST_STORM_M_S:
-        raise InputError(f"--speed is in m/s, above 0 and up to {FASTEST_STORM_M_S:g}.")
+        raise InputError(
+            f"{advice('--speed')} is in m/s, above 0 and up to {FASTEST_STORM_M_S:g}, not "
+            f"{speed_m_s:g}."
+        )
     return speed_m_s
+
+
+def _refuse_if_dry(drawn: Drawn, files: Sequence[Path]) -> None:
+    if not any(site.tallies.rain.total for site in drawn.sites):
+        raise InputError(
+            f"No path has any rain in {some(files, 2)}: all is dry or missing. Give a rainy "
+            "period, or shorter paths if they all cross a gap."
+        )
 
 
 def _share_of_map() -> Notice:
@@ -306,11 +319,6 @@ def _rows(
     drawn: Drawn, waves: list[Wave], levels: Floats, year: Annual | None, whole_map: bool
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """The databank's long table, and notes on the sites and levels that it lacks."""
-    if not any(site.tallies.rain.total for site in drawn.sites):
-        raise InputError(
-            "No path has any rain: all is dry or missing. Give a rainy period, or shorter paths "
-            "if they all cross a gap."
-        )
     sites = [site for site in drawn.sites if site.tallies.rain.total]
     if year is None:
         found = [at_levels(site, waves, levels) for site in sites]
@@ -331,8 +339,8 @@ def _rows(
             "\n".join(
                 [
                     f"The rain is too short or too dry for any level: one needs {needed} above it. "
-                    "Give a longer period, or --levels that are common enough, but at which it "
-                    "still rains.",
+                    f"Give a longer period, or {advice('--levels')} that are common enough, but at "
+                    "which it still rains.",
                     *(each for each in drawn.caveats if each.code is Code.RADAR_CAP),
                 ]
             )

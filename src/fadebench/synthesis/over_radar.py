@@ -150,11 +150,13 @@ def draw_over_radar(
     grid, step_min, scans = archive.one_grid(), archive.step_s / 60, archive.time_ns.size
     first = archive.files[0].path
     if scans < 2:
-        raise InputError(f"{first} holds one scan. Give a longer period, or --whole-map.")
+        raise InputError(
+            f"{first} holds one scan. Give a longer period, or {advice('--whole-map')}."
+        )
     try:
         archive.refuse_unless_series()
     except InputError as error:
-        raise type(error)(f"{error} --whole-map takes scans at any spacing.") from None
+        raise type(error)(f"{error} {advice('--whole-map')} takes scans at any spacing.") from None
     pixel = usual_pixel(grid, pixel_km, first)
     longest_km = max(lengths_km)
     site_km = site_km or max(defaults.RADAR_SITE_KM, _SITE_IN_PATHS * longest_km)

@@ -9,6 +9,7 @@ import numpy as np
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.radar.grid import Grid
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import some
@@ -68,7 +69,8 @@ def lay_paths(shape: tuple[int, int], pixel: Pixel, length_km: float) -> Paths:
     if not fits.size:
         raise InputError(
             f"A path of {length_km:g} km does not fit on a grid of {shape[0] * pixel.row_km:.3g} "
-            f"by {shape[1] * pixel.column_km:.3g} km. Give shorter lengths, or check --pixel-km."
+            f"by {shape[1] * pixel.column_km:.3g} km. Give shorter lengths, or check "
+            f"{advice('--pixel-km')}."
         )
     start = spread[fits, 1:] * room[fits] + np.maximum(-reach[fits], 0)
     steps = _STEPS_PER_PIXEL * int(np.ceil(pixels_long))
@@ -151,7 +153,8 @@ def usual_pixel(grid: Grid, pixel_km: float | None, path: Path) -> Pixel:
     if np.isnan(pixel.row_km):
         raise InputError(
             f"{path} does not say how large its pixels are: it has neither latitudes and "
-            "longitudes, nor coordinates of its two axes with a unit of length. Give --pixel-km."
+            "longitudes, nor coordinates of its two axes with a unit of length. Give "
+            f"{advice('--pixel-km')}."
         )
     return pixel
 

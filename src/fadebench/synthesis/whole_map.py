@@ -54,8 +54,9 @@ class Region(NamedTuple):
             has_longitudes = -180 <= min(region[2:]) < max(region[2:]) <= 360
             if -90 <= region.south < region.north <= 90 and has_longitudes:
                 return region
+        as_given = advice(f"--region {given}", in_python=f"region={given!r}")
         raise InputError(
-            f"--region {given}: give SOUTH:NORTH:WEST:EAST in degrees north and east, such as "
+            f"{as_given}: give SOUTH:NORTH:WEST:EAST in degrees north and east, such as "
             "24:37:-92:-75."
         )
 
@@ -97,7 +98,8 @@ def _in_region(grid: Grid, region: Region | None, origin: object) -> tuple[Any, 
         return tuple(slice(0, size) for size in grid.shape), None
     if not grid.geographic:
         raise InputError(
-            f"{origin} gives no latitudes and longitudes, nor a projection. Leave out --region."
+            f"{origin} gives no latitudes and longitudes, nor a projection. Leave out "
+            f"{advice('--region')}."
         )
     latitude, longitude = grid.degrees()
     inside = region.holds(latitude, longitude)
@@ -106,8 +108,8 @@ def _in_region(grid: Grid, region: Region | None, origin: object) -> tuple[Any, 
         ends = (end(each) for each in (latitude, longitude) for end in (np.nanmin, np.nanmax))
         covered = Region(*(round(float(end), 2) for end in ends))
         raise InputError(
-            f"--region {region} holds no pixel of {origin}, which lies within {covered}. Give "
-            "SOUTH:NORTH:WEST:EAST, with the west negative."
+            f"{advice(f'--region {region}')} holds no pixel of {origin}, which lies within "
+            f"{covered}. Give SOUTH:NORTH:WEST:EAST, with the west negative."
         )
     spans = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
     box = tuple(slice(int(span[0]), int(span[-1]) + 1) for span in spans)
@@ -240,7 +242,7 @@ def _averaging_min(archive: Archive, given: float | None) -> tuple[float, Notice
         if abs(given - stated) > 0.1:
             raise InputError(
                 f"{first} says itself that its scans are {_scan_kind(stated)}, so leave out "
-                "--averaging-min."
+                f"{advice('--averaging-min')}."
             )
         if holds_depths or given:
             quantities.checked("rain_integration_min", given)
@@ -253,7 +255,7 @@ def _averaging_min(archive: Archive, given: float | None) -> tuple[float, Notice
         if not gaps_s.size or is_usual.mean() <= 0.5 or gaps_s.min() < 0.9 * archive.step_s:
             raise AmbiguityError(
                 f"{first} holds depths of rain, and neither it nor an even spacing of the scans "
-                "tells over how long. Give that in minutes, as in --averaging-min 5."
+                f"tells over how long. Give that in minutes, as in {advice('--averaging-min 5')}."
             )
         minutes = archive.step_s / 60
         source = f"which is assumed from their spacing ({advice('--averaging-min')})"
@@ -290,7 +292,8 @@ def draw_over_map(
     ]:
         raise InputError(
             f"No path of {unfit[0]:g} km lies wholly on known pixels of {archive.files[0].path}. "
-            "Give shorter lengths, or check --pixel-km. If missing means dry, give --dry missing."
+            f"Give shorter lengths, or check {advice('--pixel-km')}. If missing means dry, give "
+            f"{advice('--dry missing')}."
         )
 
     pixel, cap, scans = layout.pixel, screening.find_cap(found.pixels), archive.time_ns.size

@@ -19,7 +19,7 @@ def test_it_is_an_hours_mean_of_the_dry_samples_carried_through_events(step_min,
 
 def test_a_series_that_starts_in_rain():
     assert list(stages.dry_baseline([70, 70, 65, 60, 60], [1, 1, 1, 0, 0])) == [60] * 5
-    with pytest.raises(InputError, match="no dry sample"):
+    with pytest.raises(InputError, match="dry.*baseline"):
         stages.dry_baseline([70, np.nan], [1, 0])
 
 

@@ -30,5 +30,5 @@ def test_gaps_are_carried_over_but_the_times_must_overlap():
     for minutes in ([0, 50, 100], [150, 160], [300, 400, 500]):
         assert gas_series_db(station, np.array(minutes), 3, 1) == approx(GAMMA, rel=1e-4)
     for minutes in ([0, 99], [301, 400]):
-        with pytest.raises(InputError, match="does not overlap"):
+        with pytest.raises(InputError, match="weather.*signal"):
             gas_series_db(station, np.array(minutes), 3, 1)

@@ -38,7 +38,7 @@ def test_a_law_from_text():
     assert law.correct(np.array([1, 3, 1000])) == approx([0, 3 - 2 * (1 - np.exp(-3)), 998])
     assert stages.WetAntenna.of("0,0.5").loss_db(np.array([5])) == [0]
     for text in ("-0.5,1", "1,0", "inf,1", "1,inf", "1", "luini"):
-        with pytest.raises(InputError, match="no wet-antenna correction"):
+        with pytest.raises(InputError, match=f"'{text}'.*luini-73"):
             stages.WetAntenna.of(text)
 
 
@@ -56,7 +56,7 @@ def test_only_known_samples_of_events_under_10_mm_h_enter_the_fit():
     measured = np.r_[1.509 * rain[:60] ** 0.6215 * 0.325, 9, np.nan, 0, 9, 9, 0, 9]
     series = [measured, rain, 0.8654 * rain**0.7918, np.r_[rain[:-1] > 0, False]]
     assert stages.fit_wet_antenna(*series, 0.325)[:3] == approx((0.3528, 1.815, 1.5), rel=0.07)
-    with pytest.raises(InputError, match="there are 59"):
+    with pytest.raises(InputError, match="60.*59"):
         stages.fit_wet_antenna(*(each[1:] for each in series), 0.325)
 
 

@@ -179,7 +179,7 @@ def fit_wet_antenna(
     if used.sum() < _MIN_FIT_SAMPLES:
         raise InputError(
             f"the wet-antenna fit needs {_MIN_FIT_SAMPLES} samples of stratiform rain, and there "
-            f"are {used.sum()}; give --wet-antenna a,b or leave it out"
+            f"are {used.sum()}"
         )
     rain = rain_mm_h[used].astype(float)
     link = _power_law(rain, attenuation_db[used] / length_km)

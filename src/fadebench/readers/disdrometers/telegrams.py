@@ -25,6 +25,7 @@ from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
 from fadebench.readers.vocabulary import TELEGRAM_HEADERS
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice
@@ -275,8 +276,8 @@ def _by_name_alone(path: Path, telegrams: int, hour: int, stated_s: float | None
     step_s = stated_s or 60
     if hour == NO_TIME or telegrams * step_s > 3600 + 2 * step_s:
         raise InputError(
-            f"{path}: no time stamp was found. Give `fadebench dsd` its position with "
-            "--time-field, or keep each hour in a file named like 2021061310.txt."
+            f"{path}: no time stamp was found. Give {_drop_analysis()} its position with "
+            f"{advice('--time-field')}, or keep each hour in a file named like 2021061310.txt."
         )
     note = notices.warning(
         Code.TIME_STAMPS,
@@ -319,10 +320,20 @@ def _hour_in_name(path: Path, zone: str) -> int:
 _METAR = re.compile(r"[-+]?(NP|UP|(FZ|SH)?(DZ|RA|SN|SG|GS|GR|PL|PE|IC)+)")
 _SOLID_METAR = re.compile("SN|SG|GS|GR|PL|PE|IC")
 _FAULT_MM_H = 999  # A Thies reports a fault as 999.999, and a Parsivel as 9999.999.
-_HOW_TO_SAY = (
-    "Give `fadebench dsd` --instrument and --counts-field, counting fields from 0. Its --series "
-    "file serves other commands as rain, with --rain-stamp start."
-)
+
+
+def _drop_analysis() -> str:
+    """Other commands read telegrams too, but only this one can be told their layout."""
+    return advice("`fadebench dsd`", in_python="`analyse_drops`")
+
+
+def _how_to_give_the_layout() -> str:
+    minutes = advice("--series file", in_python="`minutes` table, saved as a file,")
+    return (
+        f"Give {_drop_analysis()} {advice('--instrument')} and {advice('--counts-field')}, "
+        f"counting fields from 0. Its {minutes} serves other commands as rain, with "
+        f"{advice('--rain-stamp start')}."
+    )
 
 
 def holds_telegrams(path: Path) -> bool:
@@ -347,13 +358,13 @@ def read_telegrams(path: Path, given: Fields, clock: Clock) -> DropCounts:
     if layout is None:
         raise InputError(
             f"{path}: no run of 440 (Thies) or 1024 (Parsivel) drop counts was found in its "
-            f"{usual_width(lines)} fields. {_HOW_TO_SAY}"
+            f"{usual_width(lines)} fields. {_how_to_give_the_layout()}"
         )
     whole = {number: fields for number, fields in lines.items() if layout.fits(fields)}
     if not whole:
         raise InputError(
             f"{path}: the fields from {layout.counts.start} on are not counts. "
-            "Check --counts-field."
+            f"Check {advice('--counts-field')}."
         )
     first = min(whole)
     headers = [fields for number, fields in lines.items() if number < first]

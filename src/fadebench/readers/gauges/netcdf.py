@@ -15,6 +15,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.readers.vocabulary import STATION_VARIABLES
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
@@ -22,9 +23,11 @@ from fadebench.support.notices import Code
 
 def not_a_point(path: Path) -> AmbiguityError:
     """The error for a radar's file among gauges."""
+    to_synthesize = advice("`fadebench synthesize`", in_python="`synthesize`")
+    to_ingest = advice("`ingest --rain`", in_python="`ingest`, as rain=...")
     return AmbiguityError(
         f"{path} holds radar fields, and this needs rain at a point. Give a gauge or a "
-        "disdrometer; radar goes to `fadebench synthesize`, or alone to `ingest --rain`."
+        f"disdrometer; radar goes to {to_synthesize}, or alone to {to_ingest}."
     )
 
 

@@ -94,11 +94,15 @@ def _select(table: RawTable, claims: Meanings, options: TableOptions) -> Meaning
     if bare and not with_unit and "rain" not in GAUGE_LOGS.by_quantity(options.units):
         raise AmbiguityError(
             f"{table.origin}: it is unclear what {some(repr(table.headers[i]) for i in bare)} "
-            "holds. For a column per gauge, give --unit rain=mm or --unit rain=mm/h. For a count "
-            "of tips, give --column tips=HEADER and --bucket-mm. Or --ignore what is neither."
+            f"holds. For a column per gauge, give {advice('--unit rain=mm')} or "
+            f"{advice('--unit rain=mm/h')}. For a count of tips, give "
+            f"{advice('--column tips=HEADER')} and {advice('--bucket-mm')}. Or "
+            f"{advice('--ignore')} what is neither."
         )
     if not (with_unit or bare) and any(name.endswith("_dbm") for name, *_ in claims.values()):
-        raise InputError(f"{table.origin}: no column gives the rain. Give --column rain=HEADER.")
+        raise InputError(
+            f"{table.origin}: no column gives the rain. Give {advice('--column rain=HEADER')}."
+        )
     gauges = with_unit or bare
     return kept | {i: Meaning("rain", Strength.PLAIN, units[i], level=float(i)) for i in gauges}
 
@@ -193,7 +197,8 @@ def _tip_depths(columns: Columns, rows: Ints, bucket_mm: float | None) -> Floats
     if not bucket_mm:
         raise AmbiguityError(
             f"{columns.origin}: no column gives the rain. If it logs a bucket's tips, give their "
-            "depth, as in --bucket-mm 0.2; otherwise give --column rain=HEADER."
+            f"depth, as in {advice('--bucket-mm 0.2')}; otherwise give "
+            f"{advice('--column rain=HEADER')}."
         )
     if (counted := columns.get("tips")) is None:
         return np.full(rows.size, bucket_mm)
@@ -224,28 +229,33 @@ def _refuse_kinds_of_row(columns: Columns, rows: Ints, time_ns: Ints) -> None:
     ):
         raise AmbiguityError(
             f"{columns.origin}: every row would count as a tip, but {on_the_beat.sum():,} come at "
-            "round times, as a logger's own do. Remove those, or give --column tips=HEADER."
+            "round times, as a logger's own do. Remove those, or give "
+            f"{advice('--column tips=HEADER')}."
         )
     numbers = {h: v[rows] for h, v in columns.own.items() if isinstance(v, np.ndarray)}
     for header, values in numbers.items() if has_only_times else ():
         if _is_like_a_count(values) or (_is_running_count(values) and np.isnan(values).any()):
+            as_tips = advice(f"--column 'tips={header}'")
             raise AmbiguityError(
                 f"{columns.origin}: every row would count as one tip. If {header!r} counts them, "
-                f"give --column 'tips={header}'; if not, --ignore it."
+                f"give {as_tips}; if not, {advice('--ignore')} it."
             )
     for header, values in numbers.items() if has_only_times else ():
-        if min((empty := np.isnan(values)).sum(), (~empty).sum()) >= _TELLING_ROWS:
+        is_empty = np.isnan(values)
+        if min(is_empty.sum(), (~is_empty).sum()) >= _TELLING_ROWS:
+            ignore_it = advice(f"--ignore '{header}'")
             raise AmbiguityError(
                 f"{columns.origin}: every row would count as a tip, but only some give {header!r}, "
                 "as a logger's own rows do. Remove the rows that are no tips; if all are, give "
-                f"--ignore '{header}'."
+                f"{ignore_it}."
             )
     for header, values in columns.own.items():
         if isinstance(values, pd.Categorical) and len(kinds := values[rows].dropna().unique()) > 1:
+            as_gauges = advice(f"--column 'gauge={header}'")
             raise AmbiguityError(
                 f"{columns.origin}: every row would count as a tip, but {header!r} differs between "
-                f"them ({some(kinds, 3)}). If it names gauges, give --column 'gauge={header}'; if "
-                "it does not matter, --ignore it. Otherwise remove the rows that are no tips."
+                f"them ({some(kinds, 3)}). If it names gauges, give {as_gauges}; if it does not "
+                f"matter, {advice('--ignore')} it. Otherwise remove the rows that are no tips."
             )
 
 

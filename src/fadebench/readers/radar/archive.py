@@ -130,7 +130,7 @@ class Archive:
         for file in others:
             if file.grid is not first.grid:
                 raise AmbiguityError(
-                    f"{file.path} is on another grid than the first file, or has its axes in "
+                    f"{file.path} is on another grid than {first.path}, or has its axes in "
                     "another direction. Synthesize each grid apart, and rank the databanks "
                     "together."
                 )
@@ -255,7 +255,9 @@ def _scan_times(files: list[SurveyedFile]) -> Ints:
 def _refuse_two_products(files: list[SurveyedFile], options: RadarOptions) -> None:
     """A service publishes several side by side, and their rain is not equally smooth."""
     if options.z_r and not any(file.is_reflectivity for file in files):
-        raise InputError(f"{files[0].path} holds rain, and no reflectivity, so leave out --z-r.")
+        raise InputError(
+            f"{files[0].path} holds rain, and no reflectivity, so leave out {advice('--z-r')}."
+        )
     stating = [file for file in files if not np.isnan(file.averaging_s)]
     for first, *others in filter(None, (stating, files)):
         for file in others:

@@ -28,6 +28,7 @@ from fadebench.readers.radar.scans import (
     product_decoder,
     unread_format,
 )
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, SetupError, import_extra
 from fadebench.support.notices import Notice
 
@@ -146,7 +147,7 @@ class MrmsRadar:
         self.decode, unit = product_decoder(where, packing, product.unit, options)
         self.averaging_s = product.averaging_s
         if (unit == "mm") != bool(self.averaging_s):
-            raise InputError(f"{where} is in {product.unit}. Leave out --unit.")
+            raise InputError(f"{where} is in {product.unit}. Leave out {advice('--unit')}.")
         self.stamp_source = options.usual_stamp.source(has_bounds=bool(self.averaging_s))
         earlier_s = 0 if options.stamp else int(self.averaging_s)
         self.time_ns = np.array([(each.time_s - earlier_s) * 10**9 for each in self._messages])

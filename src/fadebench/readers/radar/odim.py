@@ -91,7 +91,7 @@ def _chosen(layers: list[_Layer], options: RadarOptions, origin: object) -> _Lay
     if others:
         raise AmbiguityError(
             f"{origin} holds {first.quantity} more than once ({some(e.name for e in others)}). "
-            f"Choose one, as in --column rain={first.name}."
+            f"Choose one, as in {advice(f'--column rain={first.name}')}."
         )
     return first
 

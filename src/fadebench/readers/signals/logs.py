@@ -168,7 +168,8 @@ def _columns_of_links(table: RawTable, claims: Meanings, options: TableOptions) 
         headers = some(repr(table.headers[index]) for index in levels)
         raise AmbiguityError(
             f"{table.origin}: it is unclear what {headers} hold. If each is the received level of "
-            "a link, give --unit rsl=dBm. Otherwise give --column rsl=HEADER."
+            f"a link, give {advice('--unit rsl=dBm')}. Otherwise give "
+            f"{advice('--column rsl=HEADER')}."
         )
     return {
         i: Meaning("rsl_dbm", Strength.PLAIN, unit, level=float(i)) for i, unit in levels.items()

@@ -22,6 +22,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.readers.vocabulary import CHANNEL_AXES, ENDS, LIKE_A_TRANSMIT_LEVEL, LOGS
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCounter
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice
@@ -87,7 +88,7 @@ def _likely_unit(name: str, values: Floats, ends: dict[str, Floats], group: Grou
     if median > _LONGEST_LIKELY_KM:
         raise AmbiguityError(
             f"{group.path}: the length states no unit, and a typical value is {median:g}. "
-            "Give --unit length_km=m or --unit length_km=km."
+            f"Give {advice('--unit length_km=m')} or {advice('--unit length_km=km')}."
         )
     return quantity.unit("km")
 

@@ -153,10 +153,11 @@ def _refuse_loss_with_power(table: RawTable, loss: Meaning, header: str, signals
         loss.strength == Strength.MAPPED and own is not None and own.name.startswith("rsl_")
     )
     if any(is_a_level or meaning.strength == Strength.MAPPED for meaning in sent):
+        as_level = advice(f"--column 'rsl={header}'", "--unit rsl=minus-dBm")
         raise AmbiguityError(
             f"{table.origin}: a loss takes no transmit level. If {header!r} is a received level "
-            f"without its minus sign, give --column 'rsl={header}' --unit rsl=minus-dBm instead. "
-            "If it is the whole loss, --ignore the transmit level."
+            f"without its minus sign, give {as_level} instead. If it is the whole loss, "
+            f"{advice('--ignore')} the transmit level."
         )
 
 
@@ -183,15 +184,20 @@ def _transmit_level_alone(table: RawTable, signals: Meanings, claims: Meanings) 
     if sent and (not unknown or any(m.strength == Strength.MAPPED for m in sent.values())):
         return _as("tsl_dbm", sent)
     message = (
-        f"{table.origin}: nothing gives the received level. Give --column rsl=NAME; or "
-        "--column rsl_min=NAME for the lowest of each interval, or --column loss=NAME for a path "
-        f"loss or an attenuation. It has {some(unknown, 20)}."
+        f"{table.origin}: nothing gives the received level. Give {advice('--column rsl=NAME')}; or "
+        f"{advice('--column rsl_min=NAME')} for the lowest of each interval, or "
+        f"{advice('--column loss=NAME')} for a path loss or an attenuation. It has "
+        f"{some(unknown, 20)}."
     )
     if sent:
         header = table.headers[next(iter(sent))]
-        message += f" If the received level is constant, give --column 'tsl={header}'."
+        as_transmitted = advice(f"--column 'tsl={header}'")
+        message += f" If the received level is constant, give {as_transmitted}."
     if not unknown:
-        message = f"{table.origin} holds no signal level. If it holds rain, give it as --rain."
+        message = (
+            f"{table.origin} holds no signal level. If it holds rain, give it as "
+            f"{advice('--rain')}."
+        )
     raise InputError(message)
 
 
@@ -207,15 +213,17 @@ def refuse_unscaled(signals: dict[str, Floats], units: dict[str, str], origin: o
         # A dead link may show a marker throughout, but that is one value.
         if impossible.size > 0.9 * known.size and np.unique(impossible).size > 1:
             unscaled = [short for n, short in _SHORT.items() if n == name or units.get(n) == ""]
-            flags = " ".join(f"--unit {short}=0.1dBm" for short in unscaled)
+            in_tenths = advice(*(f"--unit {short}=0.1dBm" for short in unscaled))
             raise AmbiguityError(
                 f"{origin}: a typical {in_words(name)} is {np.median(impossible):g}, which is "
-                f"impossible. If it is in tenths of a dB, give {flags}; for hundredths, 0.01dBm."
+                f"impossible. If it is in tenths of a dB, give {in_tenths}; for hundredths, "
+                "0.01dBm."
             )
     if units.get("rsl_dbm", "").startswith("0.") and units.get("tsl_dbm") == "":
+        rsl_unit = units["rsl_dbm"]
         raise AmbiguityError(
-            f"{origin}: the received level is in {units['rsl_dbm']}, and the transmit level states "
-            f"no unit. Give --unit tsl={units['rsl_dbm']} or --unit tsl=dBm."
+            f"{origin}: the received level is in {rsl_unit}, and the transmit level states no "
+            f"unit. Give {advice(f'--unit tsl={rsl_unit}')} or {advice('--unit tsl=dBm')}."
         )
 
 

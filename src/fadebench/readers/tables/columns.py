@@ -258,9 +258,10 @@ def _numbers(
     """One numeric column in its quantity's own unit, and the unit that it was written in."""
     where, name = f"{found.origin}, column {header!r}", quantity.name
     if meaning.unit is None and meaning.strength == Strength.ODD_UNIT:
+        known_units = dict.fromkeys(unit.label for unit in quantity.units.values())
         raise AmbiguityError(
-            f"{where}: this looks like {name} in an unknown unit. Give --unit {name}=UNIT "
-            f"({some(dict.fromkeys(u.label for u in quantity.units.values()))}), or --ignore it."
+            f"{where}: this looks like {name} in an unknown unit. Give "
+            f"{advice(f'--unit {name}=UNIT')} ({some(known_units)}), or {advice('--ignore')} it."
         )
     bare = numbers.values
     if numbers.own_unit is not None:  # A cell such as '23 GHz' is converted already.
@@ -300,11 +301,16 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     typed = np.asarray(cells.texts(column, "cells"), dtype=object)
     unclear = bad & pd.Series(typed).str.fullmatch(r"-?\d{1,3},\d{3}", na=False).to_numpy()
     formula = bad & (typed == UNCALCULATED)
-    cause, fix = "not a number", "Correct it; if it marks a missing value, give --missing."
     if name == "tilt_deg":
-        cause, fix = "not a polarization", f"Give {quantities.POLARIZATIONS}."
+        cause = "not a polarization"
+        fix = f"Give {quantities.POLARIZATIONS}."
+    else:
+        cause = "not a number"
+        fix = f"Correct it; if it marks a missing value, give {advice('--missing')}."
     found.fault(bad & ~unclear & ~formula, header, cause, fix, typed)
-    ask = "Give --decimal , or --decimal . to say which mark is the decimal."
+    ask = (
+        f"Give {advice('--decimal ,')} or {advice('--decimal .')} to say which mark is the decimal."
+    )
     found.fault(unclear, header, "the comma may be a decimal or mark thousands", ask, typed)
     found.fault(
         formula, header, "a formula has no saved result", "Open and save the file in Excel."
@@ -326,10 +332,11 @@ def _unstated_unit(quantity: Quantity, values: Floats, found: Columns, header: s
         )
         return own
     if quantity.name == "rain":
+        as_tips = advice(f"--column 'tips={header}'")
         raise AmbiguityError(
-            f"{where}: the unit is not stated. Give --unit rain=mm/h for a rate, or --unit rain=mm "
-            "for a depth per interval. If it counts a bucket's tips, give --column "
-            f"'tips={header}' and their depth, as in --bucket-mm 0.2."
+            f"{where}: the unit is not stated. Give {advice('--unit rain=mm/h')} for a rate, or "
+            f"{advice('--unit rain=mm')} for a depth per interval. If it counts a bucket's tips, "
+            f"give {as_tips} and their depth, as in {advice('--bucket-mm 0.2')}."
         )
     labels = list(dict.fromkeys(unit.label for unit in quantity.units.values()))
     seems = (
@@ -338,7 +345,7 @@ def _unstated_unit(quantity: Quantity, values: Floats, found: Columns, header: s
     hint = f", which looks like {'metres' if seems == 'm' else seems}" if seems else ""
     raise AmbiguityError(
         f"{where}: the unit is not stated, and a typical value is {median:g}{hint}. "
-        f"Give --unit {quantity.name}=UNIT, where UNIT is {' or '.join(labels)}."
+        f"Give {advice(f'--unit {quantity.name}=UNIT')}, where UNIT is {' or '.join(labels)}."
     )
 
 
@@ -354,13 +361,15 @@ def _without_impossible(
     typical = float(np.median(values[bad][:1001:2]))
     cause, seems = quantities.explain(name, typical)
     marker = f"{pd.Series(as_written[bad][:1000]).mode()[0]:.10g}"
-    fix = f"Correct it; if it marks a missing value, give --missing {marker}."
+    as_missing = advice(f"--missing {marker}")
+    fix = f"Correct it; if it marks a missing value, give {as_missing}."
     if name == "rain" and typical < 0:
-        fix = f"If it means missing, give --missing {marker}; if no rain, --dry {marker}."
+        fix = f"If it means missing, give {as_missing}; if no rain, {advice(f'--dry {marker}')}."
     elif seems == "availability":
-        fix = f"If it is, give --column 'availability={header}'."
+        as_availability = advice(f"--column 'availability={header}'")
+        fix = f"If it is, give {as_availability}."
     elif seems:
-        fix = f"If the whole column is, give --unit {name}={seems}."
+        fix = f"If the whole column is, give {advice(f'--unit {name}={seems}')}."
     found.fault(bad, header, cause, fix, as_written)
     return np.where(bad, np.nan, values)
 
@@ -392,9 +401,9 @@ def _with_constants(
     for key, value in options.constants.items():
         quantity, named = vocabulary.quantity(key), vocabulary.plain(key)
         unit = (named and named.unit) or next(iter(quantity.units.values()), None)
-        added[Detail(f"--constant {key}", str(value))] = Meaning(
-            quantity.name, Strength.MAPPED, unit
-        )
+        # A constant has no header, so messages and readings call it by the option that gave it.
+        header = advice(f"--constant {key}")
+        added[Detail(header, str(value))] = Meaning(quantity.name, Strength.MAPPED, unit)
     return table.with_constants(added), dict(enumerate(added.values(), len(table.columns)))
 
 

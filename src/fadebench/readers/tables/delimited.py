@@ -23,6 +23,7 @@ from fadebench.readers.tables.cells import is_text
 from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Extent, Header, Ragged, RawTable
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason
 from fadebench.support.errors import InputError
 
@@ -232,7 +233,7 @@ def read_blocks(
     except UnicodeError as error:
         raise InputError(
             f"{path} is not {encoding} text throughout ({error}). It may be cut off; "
-            "otherwise give its --encoding."
+            f"otherwise give its {advice('--encoding')}."
         ) from None
 
 

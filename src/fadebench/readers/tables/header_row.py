@@ -11,6 +11,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Header, Row
 from fadebench.readers.timestamps import LIKE_A_STAMP
 from fadebench.readers.vocabulary import LIKE_A_LEVEL, MARGIN_WORDS, STAMPS
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.text import some
 
@@ -163,7 +164,7 @@ def no_header(origin: str, rows: Sequence[Row], vocabulary: Vocabulary) -> Input
     ):
         return InputError(
             f"{origin} has numbers and no header. Count its columns from 1, and say what they "
-            "hold, as in --column attenuation=1 --column percent_time=2."
+            f"hold, as in {advice('--column attenuation=1', '--column percent_time=2')}."
         )
     if not vocabulary.by_level and (start := _first_logged(rows)) is not None:
         return InputError(
@@ -174,20 +175,25 @@ def no_header(origin: str, rows: Sequence[Row], vocabulary: Vocabulary) -> Input
     return InputError(
         f"{origin}: no header with known columns is in the first {HEADER_SEARCH_ROWS} rows "
         f"(the first row has {some((repr(cell[:30]) for cell in first), most=8)}). Name the "
-        f"columns with --column NAME=HEADER, where NAME is {some(vocabulary.quantities, most=30)}."
+        f"columns with {advice('--column NAME=HEADER')}, where NAME is "
+        f"{some(vocabulary.quantities, most=30)}."
     )
 
 
 def _numbered_columns(row: Row, vocabulary: Vocabulary) -> str:
     """The options for a log's stamps and for the first number after them."""
     cells = [cell.strip() for cell in row]
-    time = next(at for at, cell in enumerate(cells) if LIKE_A_STAMP.fullmatch(cell))
-    flags = []
-    if re.fullmatch(r"\d\d?:\d\d\S*", "".join(cells[time + 1 : time + 2])):
-        flags, time = [f"--column date={time + 1}"], time + 1
-    flags.append(f"--column time={time + 1}")
-    numbers = [at for at, cell in enumerate(cells) if _is_number(cell) and at > time]
-    return " ".join([*flags, *(f"--column {vocabulary.subject}={at + 1}" for at in numbers[:1])])
+    time_index = next(index for index, cell in enumerate(cells) if LIKE_A_STAMP.fullmatch(cell))
+    indices = {}
+    next_cell = "".join(cells[time_index + 1 : time_index + 2])
+    if re.fullmatch(r"\d\d?:\d\d\S*", next_cell):  # The stamp is a date, and then a time of day.
+        indices["date"] = time_index
+        time_index += 1
+    indices["time"] = time_index
+    numeric = [index for index in range(time_index + 1, len(cells)) if _is_number(cells[index])]
+    if numeric:
+        indices[vocabulary.subject] = numeric[0]
+    return advice(*(f"--column {name}={index + 1}" for name, index in indices.items()))
 
 
 def has_log_rows(rows: Sequence[Row]) -> bool:

@@ -19,6 +19,7 @@ from fadebench.readers.tables.table import Detail, RawTable
 from fadebench.readers.timestamps import LIKE_A_STAMP
 from fadebench.readers.vocabulary import PERCENTAGES, STAMPS
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice
@@ -126,7 +127,9 @@ def mapped(header: str, vocabulary: Vocabulary, options: TableOptions) -> Meanin
     try:
         return Meaning(quantity.name, Strength.MAPPED, unit, float(level) if level else None)
     except ValueError:
-        raise InputError(f"--column {key}: give a percentage after @, as in @0.01.") from None
+        raise InputError(
+            f"{advice(f'--column {key}')}: give a percentage after @, as in @0.01."
+        ) from None
 
 
 def _claims_with_a_level(
@@ -174,9 +177,10 @@ def _wide_columns(table: RawTable, by_level: Meanings) -> Meanings:
                 f"or 'A {header}', or name the sheet or file 'rain' or 'attenuation'."
             )
         if math.isnan(meaning.level or 0):
+            with_level = advice(f"--column '{meaning.name}@0.01={header}'")
             raise InputError(
                 f"{where}: its percentage is unclear. Write it with a decimal point, or give "
-                f"--column '{meaning.name}@0.01={header}' with the right percentage."
+                f"{with_level} with the right percentage."
             )
         if "%" in header or meaning.name in with_fractions:
             found[index] = meaning
@@ -189,7 +193,7 @@ def _refuse_worst_month(table: RawTable, claims: Meanings) -> None:
             raise AmbiguityError(
                 f"{table.origin}, column {table.headers[index]!r}: models predict an average "
                 "year, not its worst month. Convert with p = 0.30 pw^1.15, or for `predict` give "
-                "--worst-month and rename it."
+                f"{advice('--worst-month')} and rename it."
             )
 
 
@@ -220,7 +224,8 @@ def _settle_rivals(table: RawTable, claims: Meanings) -> tuple[Meanings, list[No
 
 def _tie(origin: str, key: str, headers: list[str]) -> AmbiguityError:
     if len(set(headers)) > 1:
-        fix = f"Choose one with --column '{key}={headers[0]}', or drop one with --ignore."
+        choose_first = advice(f"--column '{key}={headers[0]}'")
+        fix = f"Choose one with {choose_first}, or drop one with {advice('--ignore')}."
     else:
         fix = "Rename or remove one."
     return AmbiguityError(

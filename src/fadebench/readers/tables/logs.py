@@ -23,7 +23,7 @@ from fadebench.readers.tables.headers import Meanings, Select, is_ignored, mappe
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import read_tables, stream_tables
 from fadebench.readers.tables.table import BadRowsError, Problem, RawTable, bad_row_count
-from fadebench.readers.timestamps import NO_TIME, Clock, joined_stamps, parse_stamps
+from fadebench.readers.timestamps import NO_TIME, Clock, joined_stamps, parse_stamps, zone_advice
 from fadebench.readers.vocabulary import (
     DETAILS,
     ENDS,
@@ -89,11 +89,12 @@ class TimedBlock(NamedTuple):
                 shown = (
                     f"{v:.10g}" if isinstance(v, float) else v for v in found.dropna().unique()
                 )
+                as_names = advice(f"--column '{quantity}={header}'")
+                ignore_it = advice(f"--ignore '{header}'")
                 raise AmbiguityError(
                     f"{columns.origin}: {header!r} parts the rows into series of their own "
-                    f"({some(shown, 3)}). If those are different {noun}s, give --column "
-                    f"'{quantity}={header}'. If they are one {noun}'s, "
-                    f"give --ignore '{header}'."
+                    f"({some(shown, 3)}). If those are different {noun}s, give {as_names}. If they "
+                    f"are one {noun}'s, give {ignore_it}."
                 )
         takes_turns = not (of_rain or has_names) and identity.takes_turns(series.values)
         if takes_turns or identity.are_mixed(series, self.downloads(rows)):
@@ -104,8 +105,9 @@ def several_sensors(origin: object, noun: str) -> AmbiguityError:
     """The error for rows of several links or gauges that nothing tells apart."""
     return AmbiguityError(
         f"{origin}: the same time comes twice with different values, as in the rows of several "
-        f"{noun}s. If a column tells them apart, give --column {noun}=HEADER or --column "
-        f"channel=HEADER. Otherwise add a {noun.capitalize()} column, or give each its own file."
+        f"{noun}s. If a column tells them apart, give {advice(f'--column {noun}=HEADER')} or "
+        f"{advice('--column channel=HEADER')}. Otherwise add a {noun.capitalize()} column, or give "
+        "each its own file."
     )
 
 
@@ -199,13 +201,15 @@ def timed_blocks(
         columns = read_columns(block, vocabulary, table, partial(_with_one_name, select=select))
         headers = " ".join(columns.header(n) for n in STAMPS if columns.get(n) is not None)
         if not headers and "percent_time" in block.headers:
+            writer = advice("`fadebench rain --series`", in_python="`rain_statistics(series=...)`")
             raise InputError(
                 f"{columns.origin} holds a curve, and this needs a series. Give the log itself, or "
-                "the file of `fadebench rain --series`."
+                f"the file of {writer}."
             )
         if not headers and columns.get("day_of_year") is None:
             raise InputError(
-                f"{columns.origin}: no column gives the time. Give --column time=HEADER."
+                f"{columns.origin}: no column gives the time. Give "
+                f"{advice('--column time=HEADER')}."
             )
         own_clock, warnings = clock.under(headers, columns.origin)
         warnings += _zone_column_warnings(columns, own_clock)
@@ -270,10 +274,11 @@ def _without_row_numbers(columns: Columns, time_ns: Ints, table: TableOptions) -
     if not (counts_up or np.ptp(time_ns[known]) > MINUTES_PER_DAY * NS_PER_MINUTE):
         return
     if is_given or key[0] != "link_id" or (meaning and meaning.strength > Strength.WEAK):
+        ignore_it = advice(f"--ignore '{header}'")
+        fix = f"Leave out its {advice('--column')}." if is_given else f"Give {ignore_it}."
         raise AmbiguityError(
             f"{columns.origin}: {header!r} differs in every row ({some(names.categories, 3)}), so "
-            "it cannot tell which link or gauge a row is of. "
-            + ("Leave out its --column." if is_given else f"Give --ignore '{header}'.")
+            f"it cannot tell which link or gauge a row is of. {fix}"
         )
     del columns.values[key], columns.headers[key]
     columns.own[header] = np.arange(time_ns.size, dtype=float)
@@ -284,8 +289,7 @@ def _zone_column_warnings(columns: Columns, clock: Clock) -> list[Notice]:
         notices.warning(
             Code.TIME_ZONE_ASSUMED,
             f"{columns.origin}: {header!r} is not used, and stamps were read in {clock.zone}. Give "
-            f"their zone with {advice('--timezone')} or {advice('--rain-timezone')}, and drop the "
-            f"column with {advice('--ignore')}.",
+            f"their zone with {zone_advice()}, and drop the column with {advice('--ignore')}.",
         )
         for header in columns.own
         if simplified(header) in TIME_ZONES
@@ -347,7 +351,10 @@ def _stamps(columns: Columns, clock: Clock) -> Ints:
         typed = np.asarray(column.cast(pa.string()).to_pylist(), object)
         fix = "Write it as 2021-02-01 13:05:00."
         if unread.all():
-            fix += " For a stamp in parts, give --column year=HEADER, month, day, hour and minute."
+            fix += (
+                f" For a stamp in parts, give {advice('--column year=HEADER')}, month, day, hour "
+                "and minute."
+            )
         columns.fault(unread, header, cause, fix, typed)
     return stamps
 

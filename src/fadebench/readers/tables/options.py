@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fadebench.readers.files import read_text
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
 from fadebench.support.files import PathLike
 
@@ -71,7 +72,8 @@ class TableOptions:
                     raise InputError(f"{name} must be {shape}, not {getattr(self, name)!r}.")
         for value in self.dry:
             if not re.fullmatch(r"missing|[-+]?\d+(\.\d*)?(e[-+]?\d+)?", str(value)):
-                raise InputError(f"--dry {value}: give a number, or the word missing.")
+                given = advice(f"--dry {value}")
+                raise InputError(f"{given}: give a number, or the word missing.")
         if self.decimal is not None:
             choose("decimal mark", self.decimal, (".", ","))
         if self.header_row is not None and self.header_row < 1:

@@ -25,6 +25,7 @@ from fadebench.readers.vocabulary import (
     plans_vocabulary,
 )
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
 from fadebench.support.text import some
@@ -59,7 +60,8 @@ def read_sheet(
     if len(tables) != 1:
         names = some(repr(table.title) for table in tables)
         raise InputError(
-            f"{source} has several sheets with links ({names}). Choose one with --sheet."
+            f"{source} has several sheets with links ({names}). Choose one with "
+            f"{advice('--sheet')}."
         )
     (table,) = tables
     check_mapping(list(table.headers), options)
@@ -99,14 +101,17 @@ def _refuse_unclear(found: Columns, has_target: bool) -> None:
     if found.get("percent_time") is not None:
         raise InputError(
             f"{found.origin}: column {found.header('percent_time')!r} makes each row a level of a "
-            "curve, and --out answers a row for each link. If it is the target, give it as an "
-            "availability. Give a rain curve with --rain-curve, or in columns such as 'R 0.01%'."
+            f"curve, and {advice('--out')} answers a row for each link. If it is the target, give "
+            f"it as an availability. Give a rain curve with {advice('--rain-curve')}, or in "
+            "columns such as 'R 0.01%'."
         )
     if found.get("rain_rate_mm_h") is not None:
         header = found.header("rain_rate_mm_h")
+        as_r001 = advice(f"--column 'r001={header}'")
+        ignore_it = advice(f"--ignore '{header}'")
         raise AmbiguityError(
             f"{found.origin}, column {header!r}: it is unclear for how much of the time this rain "
-            f"is exceeded. If for 0.01 %, give --column 'r001={header}'; else --ignore '{header}'."
+            f"is exceeded. If for 0.01 %, give {as_r001}; else {ignore_it}."
         )
     if has_target or found.get("availability") is not None:
         return
@@ -117,12 +122,13 @@ def _refuse_unclear(found: Columns, has_target: bool) -> None:
         if len(known) and ALLOWED_OUTAGE.match(header):
             fix = "If it is, make it a column of availabilities"
         elif len(known) and known.between(90, 100).all() and 99 <= known.median() < 100:
-            fix = f"If it is, give --column 'availability={header}'"
+            as_target = advice(f"--column 'availability={header}'")
+            fix = f"If it is, give {as_target}"
         else:
             continue
         raise AmbiguityError(
             f"{found.origin}, column {header!r}: this may be each link's target. {fix}; else give "
-            "the target, as in --availability 99.99."
+            f"the target, as in {advice('--availability 99.99')}."
         )
 
 
@@ -145,7 +151,7 @@ def _margin_labels(table: RawTable, options: TableOptions) -> dict[int, str]:
             if label in labels.values():
                 raise InputError(
                     f"{table.origin}: two columns are the same margin, one of them {header!r}. "
-                    "Rename one, or drop it with --ignore."
+                    f"Rename one, or drop it with {advice('--ignore')}."
                 )
             labels[at] = label
     return labels

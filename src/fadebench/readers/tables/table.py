@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from fadebench.arrays import Bools, Ints
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Notice
@@ -70,7 +71,7 @@ class BadRowsError(InputError):
             *dict.fromkeys(f"  {p}" for p in problems),
         ]
         if can_skip:
-            lines.append("Correct them, or leave them out with --skip-bad-rows.")
+            lines.append(f"Correct them, or leave them out with {advice('--skip-bad-rows')}.")
         super().__init__("\n".join(lines))
 
     def __reduce__(self) -> tuple[type[InputError], tuple[str]]:

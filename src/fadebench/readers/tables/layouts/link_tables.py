@@ -100,7 +100,8 @@ def _axis_of(
     if not abs(x - y) > np.log(_CLEAR_RATIO) or any((values[at] < 0).any() for at in pair):
         raise AmbiguityError(
             f"{origin}: it is unclear whether X or Y is the percentage of time. If an axis was "
-            "digitised in logarithms, export it again; else give --column percent_time=X or Y."
+            "digitised in logarithms, export it again; else give "
+            f"{advice('--column percent_time=X')} or Y."
         )
     return pair[int(y < x)], "percent_time"
 
@@ -163,7 +164,7 @@ def paired(columns: Labels, origin: str) -> list[Curve]:
             raise AmbiguityError(
                 f"{origin}: it is unclear which of "
                 f"{some(repr(columns[at].text) for at in percents)} goes with which other column. "
-                "Put each beside its own, or drop some with --ignore."
+                f"Put each beside its own, or drop some with {advice('--ignore')}."
             )
         for percent in percents:
             for measure in measures:
@@ -332,15 +333,15 @@ def _by_position(table: RawTable, above: Above, options: TableOptions) -> Meanin
         given[1 - next(iter(given))] = {titled}
     elif titled and titled not in named and named & set(MEASURES):
         raise AmbiguityError(
-            f"{table.origin} seems by its name to hold {titled}, which --column does not give. "
-            f"Add --column {titled}=NUMBER, or rename the file."
+            f"{table.origin} seems by its name to hold {titled}, which {advice('--column')} does "
+            f"not give. Add {advice(f'--column {titled}=NUMBER')}, or rename the file."
         )
     if titled and set(MEASURES) <= named and len(table.headers) == 2:
         given = {at: names - set(MEASURES) | names & {titled} for at, names in given.items()}
     if unclear := [at + 1 for at, names in given.items() if len(names) > 1]:
         raise AmbiguityError(
-            f"{table.origin}: --column gives column {unclear[0]} two meanings. Put the word rain "
-            "or attenuation in each file's name, or give the files headers."
+            f"{table.origin}: {advice('--column')} gives column {unclear[0]} two meanings. Put the "
+            "word rain or attenuation in each file's name, or give the files headers."
         )
     return {at: Meaning(names.pop(), Strength.MAPPED) for at, names in given.items() if names}
 
@@ -457,7 +458,7 @@ def _refuse_unclear_frequency(table: RawTable, labels: Labels) -> None:
         if re.search(r"\d ?[GM]Hz", label.name, re.IGNORECASE) and not label.is_foreign:
             raise AmbiguityError(
                 f"{table.origin}, column {label.text!r}: its frequency is unclear. Write one "
-                "number, as in '18.7 GHz', or drop the column with --ignore."
+                f"number, as in '18.7 GHz', or drop the column with {advice('--ignore')}."
             )
 
 
@@ -467,7 +468,7 @@ def _refuse_twins(table: RawTable, curves: list[Curve]) -> None:
         raise AmbiguityError(
             f"{table.origin}: nothing tells the columns {some(map(repr, twins))} apart. Put each "
             "link's name, or its frequency and polarization, in the header, or drop some with "
-            "--ignore."
+            f"{advice('--ignore')}."
         )
 
 
@@ -495,7 +496,8 @@ def _notes(
     if idle := [repr(labels[curve.measure].text) for curve in curves if curve.measure not in used]:
         raise InputError(
             f"{table.origin}: it is unclear which link has the rain in {some(idle)}. Put the same "
-            "name in the headers of a link and of its rain, or drop the column with --ignore."
+            "name in the headers of a link and of its rain, or drop the column with "
+            f"{advice('--ignore')}."
         )
     if (first := labels[curves[0].percent]).coordinate:
         notes.append(
