@@ -2,6 +2,9 @@
 
 What a user has to fill in stands in <angle brackets>. All else must be in the message, to the
 letter. An option with ~ before it is one to leave out. All the data is simulated.
+
+A complaint is known by its advice and by a notice's code or by the names, values and other options
+that it must quote, or by both. Its sentences are free to change.
 """
 
 import re
@@ -15,6 +18,8 @@ from pytest import approx
 
 import fadebench
 import radar_files
+from fadebench.support.notices import Code, Notice
+from fadebench.support.text import listed
 from raw_files import END, FADE, LINK, RAIN, TIME, TRUE_DB, TRUE_MM_H
 from support import CURVE, UNIFORM_RAIN, links, radar_dataset, rain_fields, thies_telegram, write
 
@@ -44,31 +49,63 @@ def save(name, content):
         write(name, content)
 
 
+def flattened(text):
+    """Without the breaks that wrapping adds, and the quotes that only a shell needs."""
+    return " ".join(text.split()).replace("'", "")
+
+
 @pytest.fixture
-def follow(cli, monkeypatch):
+def notices_made(monkeypatch):
+    """Every notice from now on. Commands print a notice's text, but not its code."""
+    made, make = [], Notice.__new__
+
+    def make_and_keep(*arguments):
+        made.append(make(*arguments))
+        return made[-1]
+
+    monkeypatch.setattr(Notice, "__new__", make_and_keep)
+    return made
+
+
+@pytest.fixture
+def follow(cli, monkeypatch, notices_made):
     monkeypatch.setattr(fadebench, "write_quality_page", lambda *_: None)  # It takes a second.
 
-    def run(files, command, says, advice):
+    def complains(run, complaint, advised_words):
+        marks = [*listed(complaint), *advised_words]
+        facts = [mark for mark in marks if not isinstance(mark, Code)]
+        printed = flattened(f"{run.out} {run.err}")
+        texts = [printed]
+        if isinstance(marks[0], Code):
+            of_code = [flattened(notice) for notice in notices_made if notice.code is marks[0]]
+            texts = [text for text in of_code if text in printed]
+        return any(all(fact in text for fact in facts) for text in texts)
+
+    def run(files, command, complaint, advice):
         for name, content in files.items():
             save(name, content)
+        advised_words = shlex.split(re.sub("<.*?>|~", "", advice))
         first = cli("", *shlex.split(command))
-        message = " ".join(f"{first.out} {first.err}".split()).replace("'", "")
-        assert says in message
-        for word in shlex.split(re.sub("<.*?>|~", "", advice)):
-            assert word in message
+        assert complains(first, complaint, advised_words), first
         for flag in re.findall(r"~(\S+)", advice):
             command = re.sub(rf" {flag}( (?!--)\S+)?", "", command)
         advice = re.sub(r"~\S+", "", advice)
         second = cli("", *shlex.split(f"{command} {re.sub('[<>]', '', advice)}"))
         assert second.status == 0, second.err
-        assert says not in " ".join(f"{second.out} {second.err}".split()).replace("'", "")
+        if first.status == 2:  # A result may well quote the same names as a refusal did.
+            refusal = flattened(first.err.rpartition("Error:")[2])
+            assert refusal not in flattened(f"{second.out} {second.err}")
+        else:
+            assert not complains(second, complaint, advised_words), second
         return second
 
     return run
 
 
 def cases(*rows):
-    return pytest.mark.parametrize(("given", "says", "advice"), rows, ids=[r[-1] for r in rows])
+    return pytest.mark.parametrize(
+        ("given", "complaint", "advice"), rows, ids=[r[-1] for r in rows]
+    )
 
 
 def stamped(pattern, zone="UTC"):
@@ -92,79 +129,95 @@ PARTS = {"J": END.year, "Mt": END.month, "Tg": END.day, "Std": END.hour, "Mn": E
 
 
 @cases(
-    (gauge(header="Rain"), "unit is not stated", "--unit rain=mm"),
-    (gauge(header="Rain", values=RAIN), "unit is not stated", "--unit rain=mm/h"),
-    (gauge(header="Rain (l)"), "unknown unit", "--unit rain=<mm>"),
-    (gauge(header="Regen"), "unclear what", "--unit rain=mm"),
-    (gauge(header="Regen", values=RAIN), "unclear what", "--unit rain=mm/h"),
-    (gauge(header="Rain (in)", values=marked(-9, DEPTH / 25.4)), "bad row", "--missing -9"),
-    (gauge(header="Rain (in)", values=marked(-9, DEPTH / 25.4)), "bad row", "--dry -9"),
-    (gauge(header="Rain (in)", values=marked(999, DEPTH / 25.4)), "bad row", "--missing 999"),
-    (gauge(values=marked(99.9)), "impossible", "--missing 99.9"),
-    (gauge(values=marked(9.99)), "far above all", "--missing rain=9.99"),
-    (gauge(values=marked("err", DEPTH.astype(object))), "not a number", "--missing <err>"),
-    (gauge(values=marked("err", DEPTH.astype(object))), "Correct them", "--skip-bad-rows"),
-    (gauge(values=RAIN), "impossible", "--unit rain=<mm/h>"),
+    (gauge(header="Rain"), ["Rain", "--unit rain=mm/h", "tips=Rain"], "--unit rain=mm"),
+    (
+        gauge(header="Rain", values=RAIN),
+        ["Rain", "--unit rain=mm/h", "tips=Rain"],
+        "--unit rain=mm/h",
+    ),
+    (gauge(header="Rain (l)"), ["Rain (l)"], "--unit rain=<mm>"),
+    (gauge(header="Regen"), ["Regen"], "--unit rain=mm"),
+    (gauge(header="Regen", values=RAIN), ["Regen"], "--unit rain=mm/h"),
+    (
+        gauge(header="Rain (in)", values=marked(-9, DEPTH / 25.4)),
+        ["12, 512", "Rain (in)"],
+        "--missing -9",
+    ),
+    (
+        gauge(header="Rain (in)", values=marked(-9, DEPTH / 25.4)),
+        ["12, 512", "Rain (in)"],
+        "--dry -9",
+    ),
+    (
+        gauge(header="Rain (in)", values=marked(999, DEPTH / 25.4)),
+        ["12, 512", "Rain (in)"],
+        "--missing 999",
+    ),
+    (gauge(values=marked(99.9)), ["5994 mm/h"], "--missing 99.9"),
+    (gauge(values=marked(9.99)), Code.VALUE_SUSPECT, "--missing rain=9.99"),
+    (gauge(values=marked("err", DEPTH.astype(object))), ["12, 512", "err"], "--missing <err>"),
+    (gauge(values=marked("err", DEPTH.astype(object))), ["12, 512", "err"], "--skip-bad-rows"),
+    (gauge(values=RAIN), ["2501 mm/h"], "--unit rain=<mm/h>"),
     (
         gauge(header="Regen (l)", RSL=LEVEL),
-        "no column gives the rain",
+        ["rain=HEADER"],
         "--column 'rain=<Regen (l)>' <--unit rain=mm>",
     ),
-    (gauge()[RAIN > 0], "dry intervals", "--dry missing"),
-    (gauge(**{"Rainfall (mm)": 0.5}), "could each be", "--column 'rain=Rain (mm)'"),
-    (gauge(**{"Rainfall (mm)": 0.5}), "could each be", "--ignore '<Rainfall (mm)>'"),
-    (gauge(**{"Snow (mm)": 1.5}), "is in mm too", "--ignore '<Snow (mm)>'"),
+    (gauge()[RAIN > 0], ["gauge"], "--dry missing"),
+    (gauge(**{"Rainfall (mm)": 0.5}), ["Rain (mm)", "Rainfall (mm)"], "--column 'rain=Rain (mm)'"),
+    (gauge(**{"Rainfall (mm)": 0.5}), ["Rain (mm)", "Rainfall (mm)"], "--ignore '<Rainfall (mm)>'"),
+    (gauge(**{"Snow (mm)": 1.5}), Code.COLUMN_UNUSED, "--ignore '<Snow (mm)>'"),
     (
         gauge(values=DEPTH / 9, **{"North (mm)": DEPTH}),
-        "North (mm) is in mm too",
+        Code.COLUMN_UNUSED,
         "--column 'rain=North (mm)'",
     ),
-    (gauge().rename(columns={"Time": "Zeit"}), "no column gives the time", "--column time=<Zeit>"),
+    (gauge().rename(columns={"Time": "Zeit"}), ["time=HEADER"], "--column time=<Zeit>"),
     (
         pd.DataFrame({"Zeit": END, "N": DEPTH}),
-        "no header",
+        ["row 2", "2021-06-13"],
         "--column time=1 --column rain=2 <--unit rain=mm>",
     ),
     (
         gauge()
         .to_csv(index=False, header=False, sep=" ", quoting=3, escapechar="~")
         .replace("~", ""),
-        "no header",
+        ["row 1", "2021-06-13"],
         "--column date=1 --column time=2 --column rain=3 <--unit rain=mm>",
     ),
-    (gauge(EARLY.strftime("%d/%m/%Y %H:%M")), "is unclear", "--date-order dmy"),
-    (gauge(EARLY.strftime("%m/%d/%Y %H:%M")), "is unclear", "--date-order mdy"),
-    (gauge(stamped("%y-%m-%d %H:%M")), "is unclear", "--date-order ymd"),
+    (gauge(EARLY.strftime("%d/%m/%Y %H:%M")), ["Time", "01/06/2021"], "--date-order dmy"),
+    (gauge(EARLY.strftime("%m/%d/%Y %H:%M")), ["Time", "06/01/2021"], "--date-order mdy"),
+    (gauge(stamped("%y-%m-%d %H:%M")), ["Time", "21-06-13"], "--date-order ymd"),
     (
         gauge(stamped("%F %R", "Europe/Rome")).rename(columns={"Time": "Time (local)"}),
-        "all year",
+        Code.TIME_ZONE_ASSUMED,
         "--timezone <Europe/Rome>",
     ),
-    (gauge(Zone="CEST"), "Zone is not used", "--timezone <Europe/Rome> --ignore <Zone>"),
+    (gauge(Zone="CEST"), Code.TIME_ZONE_ASSUMED, "--timezone <Europe/Rome> --ignore <Zone>"),
     (
         pd.DataFrame(PARTS | {"Rain (mm)": DEPTH}).rename(columns={"Tg": "Day", "Std": "Hour"}),
-        "not a time",
+        ["2-3001", "Hour"],
         "--column year=<J> --column month<=Mt> --column minute<=Mn>",
     ),
     (
         gauge(Site=np.repeat(["Old name", "New name"], 1500), Gauge="g"),
-        "parts the rows",
+        ["Old name, New name"],
         "--ignore Site",
     ),
-    (gauge(lat=50 + np.arange(RAIN.size) * 1e-7, lon=9.0), "differs in every row", "--ignore lat"),
-    (netcdf_gauge("regen", units="mm"), "has no variable", "--column rain=<regen>"),
-    (netcdf_gauge("rain"), "no clear unit", "--unit rain=mm"),
-    (netcdf_gauge("rain", RAIN), "no clear unit", "--unit rain=mm/h"),
-    (netcdf_gauge(values=RAIN), "impossible", "--unit rain=<mm/h>"),
-    (netcdf_gauge(values=marked(-1), units="mm"), "count as missing", "--dry <-1>"),
+    (gauge(lat=50 + np.arange(RAIN.size) * 1e-7, lon=9.0), ["50.0000001"], "--ignore lat"),
+    (netcdf_gauge("regen", units="mm"), ["rainfall_rate", "regen"], "--column rain=<regen>"),
+    (netcdf_gauge("rain"), ["--unit rain=mm/h"], "--unit rain=mm"),
+    (netcdf_gauge("rain", RAIN), ["--unit rain=mm/h"], "--unit rain=mm/h"),
+    (netcdf_gauge(values=RAIN), ["2501 mm/h"], "--unit rain=<mm/h>"),
+    (netcdf_gauge(values=marked(-1), units="mm"), Code.VALUES_MISSING, "--dry <-1>"),
     (
         netcdf_gauge(units="mm", cell_methods="time: maximum"),
-        "the extreme",
+        ["rain=NAME"],
         "--column rain=rainfall_amount",
     ),
 )
-def test_a_gauge(follow, given, says, advice):
-    run = follow({"g": given}, "rain g --levels 1 --format json", says, advice)
+def test_a_gauge(follow, given, complaint, advice):
+    run = follow({"g": given}, "rain g --levels 1 --format json", complaint, advice)
     assert [each["total_mm"] for each in run.json["sensors"]] == [approx(DEPTH.sum(), rel=1e-4)]
 
 
@@ -176,40 +229,45 @@ BUCKET = "--bucket-mm 0.2"
 
 
 @pytest.mark.parametrize(
-    ("given", "options", "says", "advice"),
+    ("given", "options", "complaint", "advice"),
     [
-        (frame(TIPS), "", "no column gives the rain", BUCKET),
-        (frame(TIPS, Rain=1), "", "unit is not stated", f"--column tips=Rain {BUCKET}"),
-        (frame(TIPS, Wippe=1), "", "unclear what", "--column tips=<Wippe> --bucket-mm <0.2>"),
-        (frame(TIPS, Wippe=7), BUCKET, "unclear what", "--ignore <Wippe>"),
-        (frame(TIPS, **{"Rain (mm)": 1}), BUCKET, "least rain", "--column 'tips=<Rain (mm)>'"),
+        (frame(TIPS), "", ["rain=HEADER"], BUCKET),
+        (
+            frame(TIPS, Rain=1),
+            "",
+            ["Rain", "--unit rain=mm/h", "tips=Rain"],
+            f"--column tips=Rain {BUCKET}",
+        ),
+        (frame(TIPS, Wippe=1), "", ["Wippe"], "--column tips=<Wippe> --bucket-mm <0.2>"),
+        (frame(TIPS, Wippe=7), BUCKET, ["Wippe"], "--ignore <Wippe>"),
+        (frame(TIPS, **{"Rain (mm)": 1}), BUCKET, Code.BUCKET_TIPS, "--column 'tips=<Rain (mm)>'"),
         (
             frame(WITH_HOURS, **{"N (-)": 1 * IS_TIP}),
             BUCKET,
-            "round times",
+            ["24"],
             "--column 'tips=<N (-)>'",
         ),
         (
             frame(TIPS[:40], **{"N (-)": [1, 2] * 20}),
             BUCKET,
-            "counts them",
+            ["tips=N (-)"],
             "--column 'tips=N (-)'",
         ),
-        (frame(TIPS, **{"N (-)": [1, 2] * 30}), BUCKET, "counts them", "--ignore '<N (-)>'"),
-        (frame(TIPS, **{"U (V)": [12.5, None] * 30}), BUCKET, "only some give", "--ignore 'U (V)'"),
-        (frame(TIPS, Ort=["a", "b"] * 30), BUCKET, "differs between", "--column gauge=Ort"),
-        (frame(TIPS, Ort=["a", "b"] * 30), BUCKET, "differs between", "--ignore <Ort>"),
+        (frame(TIPS, **{"N (-)": [1, 2] * 30}), BUCKET, ["tips=N (-)"], "--ignore '<N (-)>'"),
+        (frame(TIPS, **{"U (V)": [12.5, None] * 30}), BUCKET, ["U (V)", "tip"], "--ignore 'U (V)'"),
+        (frame(TIPS, Ort=["a", "b"] * 30), BUCKET, ["Ort", "a, b", "tip"], "--column gauge=Ort"),
+        (frame(TIPS, Ort=["a", "b"] * 30), BUCKET, ["Ort", "a, b", "tip"], "--ignore <Ort>"),
         (
             frame(TIPS.strftime("%y-%m-%d %T").str.replace("-01 11", "-02 11")),
             f"{BUCKET} --date-order dmy",
-            "a year apart",
+            ["dmy", "24-06-01"],
             "--date-order ymd",
         ),
-        (frame(TIPS), f"{BUCKET} --levels 0.001", "too short", "--levels <1>"),
+        (frame(TIPS), f"{BUCKET} --levels 0.001", ["0.001 %"], "--levels <1>"),
     ],
 )
-def test_sixty_tips(follow, given, options, says, advice):
-    run = follow({"g": given}, f"rain g --format json {options}", says, advice)
+def test_sixty_tips(follow, given, options, complaint, advice):
+    run = follow({"g": given}, f"rain g --format json {options}", complaint, advice)
     assert sum(each["total_mm"] for each in run.json["sensors"]) == approx(12)
 
 
@@ -233,47 +291,51 @@ def check_truth():
 
 
 @cases(
-    (frame(Pegel=LEVEL, Link="a"), "nothing gives the received", "--column rsl=<Pegel>"),
-    (frame(Pegel=LEVEL, Link="a"), "nothing gives the received", "--column rsl_min=<Pegel>"),
-    (frame(Verlust=-LEVEL, Link="a"), "nothing gives the received", "--column loss=<Verlust>"),
-    (frame(TSL=FADE, Spannung=12), "is constant, give", "--column tsl=TSL"),
-    (frame(RSL=POWER - 55 - FADE, Leistung=POWER), "power control", "--column tsl=Leistung"),
-    (frame(RSL=LEVEL, Leistung=POWER), "power control", "--ignore <Leistung>"),
-    (frame(RSL=LEVEL, Status=np.where(FADE > 5, "low", "ok")), "lost link", "--ignore <Status>"),
-    (frame(RSL=10 * LEVEL), "impossible", "--unit rsl=0.1dBm"),
+    (frame(Pegel=LEVEL, Link="a"), ["Pegel", "loss=NAME"], "--column rsl=<Pegel>"),
+    (frame(Pegel=LEVEL, Link="a"), ["Pegel", "loss=NAME"], "--column rsl_min=<Pegel>"),
+    (frame(Verlust=-LEVEL, Link="a"), ["Verlust", "rsl=NAME"], "--column loss=<Verlust>"),
+    (frame(TSL=FADE, Spannung=12), ["Spannung", "rsl=NAME"], "--column tsl=TSL"),
+    (frame(RSL=POWER - 55 - FADE, Leistung=POWER), Code.COLUMN_UNUSED, "--column tsl=Leistung"),
+    (frame(RSL=LEVEL, Leistung=POWER), Code.COLUMN_UNUSED, "--ignore <Leistung>"),
+    (
+        frame(RSL=LEVEL, Status=np.where(FADE > 5, "low", "ok")),
+        Code.COLUMN_UNUSED,
+        "--ignore <Status>",
+    ),
+    (frame(RSL=10 * LEVEL), ["-450"], "--unit rsl=0.1dBm"),
     (
         frame(**{"RSL (0.1dBm)": 10 * (POWER - 55 - FADE)}, TSL=POWER),
-        "states no unit",
+        ["tsl=0.1dBm"],
         "--unit tsl=dBm",
     ),
-    (frame(RSL=-LEVEL), "rises in rain", "--unit rsl=minus-dBm"),
-    (frame(RSL=-LEVEL), "rises in rain", "--column loss=<RSL>"),
-    (frame(Loss=LEVEL), "falls in rain", "--unit loss=minus-dB --unit attenuation=minus-dB"),
-    (frame(A=LEVEL, B=LEVEL - 4), "unclear what", "--unit rsl=dBm"),
-    (frame(**{"Hop A": LEVEL, "Hop B": LEVEL / 2}), "unclear what", "--column 'rsl=<Hop A>'"),
-    (two_links("host"), "parts the rows", "--column link=host"),
-    (two_links("Strecke", (301, 302)), "parts the rows", "--column link=Strecke"),
+    (frame(RSL=-LEVEL), ["loss=NAME", "rsl=minus-dBm"], "--unit rsl=minus-dBm"),
+    (frame(RSL=-LEVEL), ["loss=NAME", "rsl=minus-dBm"], "--column loss=<RSL>"),
+    (frame(Loss=LEVEL), [], "--unit loss=minus-dB --unit attenuation=minus-dB"),
+    (frame(A=LEVEL, B=LEVEL - 4), ["A, B"], "--unit rsl=dBm"),
+    (frame(**{"Hop A": LEVEL, "Hop B": LEVEL / 2}), ["Hop A", "Hop B"], "--column 'rsl=<Hop A>'"),
+    (two_links("host"), ["a, b"], "--column link=host"),
+    (two_links("Strecke", (301, 302)), ["301, 302"], "--column link=Strecke"),
     (
         pd.concat(two_links("Port", Link=name) for name in "xy"),
-        "parts the rows",
+        ["a, b"],
         "--column channel=Port",
     ),
-    (frame(RSL=LEVEL, host=np.repeat(["old", "new"], 1500)), "parts the rows", "--ignore host"),
+    (frame(RSL=LEVEL, host=np.repeat(["old", "new"], 1500)), ["old, new"], "--ignore host"),
     (
         frame(RSL=LEVEL).to_csv(index=False, header=False),
-        "no header",
+        ["row 1", "2021-06-13"],
         "--column time=1 --column rsl=2",
     ),
     (
         frame(TIME + pd.Timedelta(hours=2), RSL=LEVEL, Zone="CEST"),
-        "Zone is not used",
+        Code.TIME_ZONE_ASSUMED,
         "--timezone <UTC+2> --rain-timezone <UTC> --ignore <Zone>",
     ),
-    (netcdf_link("pegel"), "nothing gives the received", "--column rsl=<pegel>"),
-    (netcdf_link(units="counts"), "no unit of", "--unit rsl_dbm=<dBm>"),
+    (netcdf_link("pegel"), ["pegel", "loss=NAME"], "--column rsl=<pegel>"),
+    (netcdf_link(units="counts"), ["counts"], "--unit rsl_dbm=<dBm>"),
 )
-def test_a_signal(follow, given, says, advice):
-    follow({"s": given, "g": gauge()}, f"{INGEST} --rain g {LINK}", says, advice)
+def test_a_signal(follow, given, complaint, advice):
+    follow({"s": given, "g": gauge()}, f"{INGEST} --rain g {LINK}", complaint, advice)
     check_truth()
 
 
@@ -293,63 +355,63 @@ def weather(**units):
 
 
 @pytest.mark.parametrize(
-    ("files", "options", "says", "advice"),
+    ("files", "options", "complaint", "advice"),
     [
         (
             {},
             "--rain g",
-            "nothing gives the links",
+            ["--details"],
             "--frequency <23> --length <5> --polarization <V>",
         ),
         (
             {"d": "Link,Length (km)\nx,5\n"},
             f"--rain g {WAVE}",
-            "nothing gives the links",
+            ["--length"],
             "--details <d>",
         ),
         (
             {"s": frame(RSL=LEVEL, Link="x"), "d": "ID,Hop-Nr,Length (km)\n1,x,5\n"},
             f"--rain g {WAVE} --details d",
-            "names none",
+            ["link=HEADER"],
             "--column link=<Hop-Nr>",
         ),
-        ({}, LINK, "no rain", "--rain <g>"),
+        ({}, LINK, ["column"], "--rain <g>"),
         (
             {"s": frame(Loss=-LEVEL)},
             f"--rain g {LINK} --floor-dbm -90",
-            "loss has none",
+            ["loss"],
             "~--floor-dbm",
         ),
-        ({}, f"--rain g {LINK} --wet-antenna fit", "need a disdrometer", "~--wet-antenna"),
-        ({}, f"--rain g {LINK} --radar-gain 2", "applies only", "~--radar-gain"),
+        ({}, f"--rain g {LINK} --wet-antenna fit", ["disdrometer", "--rain"], "~--wet-antenna"),
+        ({}, f"--rain g {LINK} --radar-gain 2", ["--wet-antenna radar"], "~--radar-gain"),
         (
             {"s": frame(RSL=LEVEL, **{"Rain (mm/h)": RAIN})},
             f"{LINK} --gauge x",
-            "chooses among",
+            ["--rain"],
             "~--gauge",
         ),
         (
             {"s": netcdf_link()},
             f"--rain g {LINK} --timezone UTC+1 --rain-timezone UTC",
-            "tables only",
+            Code.OPTION_UNUSED,
             "~--timezone",
         ),
         (
             {"g": netcdf_gauge(values=np.where(RAIN > 0, DEPTH, np.nan), units="mm")},
             f"--rain g {LINK}",
-            "dry intervals",
+            ["gauge"],
             "--dry missing",
         ),
         (
             {"s": frame(RSL=55 + FADE - POWER, TSL=POWER)},
             f"--rain g {LINK} --column loss=RSL",
-            "takes no transmit",
+            ["--ignore"],
             "~--column --column rsl=RSL --unit rsl=minus-dBm",
         ),
         (
             {"s": placed(-5, "km"), "d": "Link,Length (km)\n0,5\n"},
             f"--rain g {WAVE}",
-            "is impossible",
+            ["length"],
             "--details <d>",
         ),
         (
@@ -359,38 +421,48 @@ def weather(**units):
                 )
             },
             f"--rain g {LINK}",
-            "no header with known",
+            ["Zeit", "Pegel"],
             "--column <time=Zeit> --column <rsl=Pegel>",
         ),
-        ({"out": "mine"}, f"--rain g {LINK} --series out", "is a file", "--series <other>"),
-        ({}, f"--rain g {LINK} --levels 0.001", "too short", "--levels <1>"),
-        ({}, f"--rain g {LINK} --pool", "alike enough", "--min-pool <1>"),
+        ({"out": "mine"}, f"--rain g {LINK} --series out", ["out", "folder"], "--series <other>"),
+        ({}, f"--rain g {LINK} --levels 0.001", ["10", "2"], "--levels <1>"),
+        ({}, f"--rain g {LINK} --pool", ["5", "--pool"], "--min-pool <1>"),
         (
             {"s": netcdf_link(length=5000.0)},
             f"--rain g {WAVE}",
-            "states no unit",
+            ["5000", "length_km=km"],
             "--unit length_km=m",
         ),
-        ({"s": placed(5, "m")}, f"--rain g {WAVE}", "far under", "--unit length=km"),
-        ({"s": placed(5000, "km")}, f"--rain g {WAVE}", "far too large", "--unit length=m"),
+        ({"s": placed(5, "m")}, f"--rain g {WAVE}", ["ends"], "--unit length=km"),
+        ({"s": placed(5000, "km")}, f"--rain g {WAVE}", [], "--unit length=m"),
         (
             {"s": placed(3.107, "km")},
             f"--rain g {WAVE}",
-            "coordinates disagree",
+            Code.DETAILS_DISAGREE,
             "--unit length=mi",
         ),
         (
             {"s": netcdf_link(frequency=((), 23e3, {"units": "GHz"}))},
             "--rain g --length 5 --polarization V",
-            "far too large",
+            [],
             "--unit frequency=MHz",
         ),
-        ({"g": gauge(header="Rain (mm/h)")}, f"--rain g {LINK}", "far too deep", "--unit rain=mm"),
-        ({"g": gauge(values=DEPTH / 25.4)}, f"--rain g {LINK}", "far too deep", "--unit rain=in"),
+        (
+            {"g": gauge(header="Rain (mm/h)")},
+            f"--rain g {LINK}",
+            Code.FADES_IMPLAUSIBLE,
+            "--unit rain=mm",
+        ),
+        (
+            {"g": gauge(values=DEPTH / 25.4)},
+            f"--rain g {LINK}",
+            Code.FADES_IMPLAUSIBLE,
+            "--unit rain=in",
+        ),
         (
             {"g": gauge(header="N (mm)", **{"S (mm)": DEPTH / 2})},
             f"--rain g {LINK}",
-            "bears its name",
+            ["N, S", "--gauge", "--rain"],
             "--gauge N",
         ),
         (
@@ -400,37 +472,37 @@ def weather(**units):
                 "p": "Gauge,Lat,Lon\nN,50,10\nS,50.1,10\n",
             },
             f"--rain g {WAVE}",
-            "bears its name",
+            ["N, S", "--gauge", "--rain"],
             "--rain <p>",
         ),
         (
             {"w": weather(pressure="")},
             f"--rain g {LINK} --weather w",
-            "pressure states no",
+            ["pressure_hpa=UNIT"],
             "--unit pressure_hpa=<hPa>",
         ),
         (
             {"w": weather(temperature="K")},
             f"--rain g {LINK} --weather w",
-            "impossible",
+            ["temperature", "K"],
             "--unit temperature_k=<C>",
         ),
         (
             {"w": weather().rename(humidity="feuchte")},
             f"--rain g {LINK} --weather w",
-            "gives no humidity",
+            ["--weather"],
             "--column humidity=<feuchte>",
         ),
         (
             {"out/link-quality.csv": "mine\n"},
             f"--rain g {LINK} --series out",
-            "did not write",
+            ["link-quality.csv"],
             "--series <other>",
         ),
     ],
 )
-def test_a_campaign(follow, files, options, says, advice):
-    follow({"s": frame(RSL=LEVEL), "g": gauge()} | files, f"{INGEST} {options}", says, advice)
+def test_a_campaign(follow, files, options, complaint, advice):
+    follow({"s": frame(RSL=LEVEL), "g": gauge()} | files, f"{INGEST} {options}", complaint, advice)
     assert check_truth().length_km[0] == approx(5, abs=0.001)
 
 
@@ -466,44 +538,64 @@ def grouped(fades="Dämpfung (dB)"):
 
 
 @cases(
-    (TABLE.drop(columns="Frequency (GHz)"), "no frequency", "--frequency <23>"),
-    (TABLE.drop(columns="Length (km)"), "no length", "--length <1.234>"),
-    (TABLE.drop(columns="Polarization"), "no polarization", "--polarization V"),
-    (TABLE.assign(Polarization=[None, None, "V", "V"]), "no readable row", "--polarization V"),
-    (renamed("Length (km)", "Strecke"), "no length", "--column length_km=<Strecke>"),
-    (renamed("Link", "Strecke"), "no column names", "--column link_id=<Strecke>"),
-    (renamed("Attenuation (dB)", "Schwund"), "no attenuation", "--column attenuation=<Schwund>"),
-    (renamed("Rain rate (mm/h)", "Regen"), "no rain.", "--column rain_rate=<Regen>"),
+    (TABLE.drop(columns="Frequency (GHz)"), ["frequency_ghz=HEADER"], "--frequency <23>"),
+    (TABLE.drop(columns="Length (km)"), ["length_km=HEADER"], "--length <1.234>"),
+    (TABLE.drop(columns="Polarization"), ["tilt_deg=HEADER"], "--polarization V"),
+    (
+        TABLE.assign(Polarization=[None, None, "V", "V"]),
+        ["rows 2, 3", "Polarization"],
+        "--polarization V",
+    ),
+    (renamed("Length (km)", "Strecke"), ["--length", "Strecke"], "--column length_km=<Strecke>"),
+    (renamed("Link", "Strecke"), ["--constant link_id"], "--column link_id=<Strecke>"),
+    (renamed("Attenuation (dB)", "Schwund"), ["Schwund"], "--column attenuation=<Schwund>"),
+    (renamed("Rain rate (mm/h)", "Regen"), ["Regen", "--rain map"], "--column rain_rate=<Regen>"),
     (
         renamed("% time", "Anteil"),
-        "nothing says for what",
+        ["Attenuation (dB)", "Anteil"],
         "--column percent_time=<Anteil> <--unit percent_time=percent>",
     ),
-    (TABLE[::2].drop(columns="% time"), "nothing says for what", "--constant percent_time=0.01"),
-    (renamed("Frequency (GHz)", "Frequency", 23000), "not stated", "--unit frequency_ghz=<MHz>"),
+    (
+        TABLE[::2].drop(columns="% time"),
+        ["Attenuation (dB)", "percent_time=HEADER"],
+        "--constant percent_time=0.01",
+    ),
+    (
+        renamed("Frequency (GHz)", "Frequency", 23000),
+        ["Frequency", "23000"],
+        "--unit frequency_ghz=<MHz>",
+    ),
     (
         renamed("Frequency (GHz)", "Frequency (GHz)", 23000),
-        "whole column",
+        ["2-5", "23000"],
         "--unit frequency_ghz=MHz",
     ),
-    (renamed("Length (km)", "Length", 1234), "not stated", "--unit length_km=<m>"),
-    (renamed("Length (km)", "Length (Kilom.)"), "unknown unit", "--unit length_km=<km>"),
-    (renamed("% time", "p"), "not stated", "--unit percent_time=<percent>"),
-    (renamed("% time", "% time", [99.99, 99.9] * 2), "If it is", "--column 'availability=% time'"),
+    (renamed("Length (km)", "Length", 1234), ["Length", "1234"], "--unit length_km=<m>"),
+    (renamed("Length (km)", "Length (Kilom.)"), ["Length (Kilom.)"], "--unit length_km=<km>"),
+    (renamed("% time", "p"), ["0.055"], "--unit percent_time=<percent>"),
+    (
+        renamed("% time", "% time", [99.99, 99.9] * 2),
+        ["2-5", "99.99"],
+        "--column 'availability=% time'",
+    ),
     (
         TABLE.assign(**{"Length (km)": "1,234", "% time": ["1e-2", "1e-1"] * 2}),
-        "comma may be",
+        ["Length (km)", "1,234"],
         "--decimal ,",
     ),
-    (TABLE.assign(**{"Attenuation (dB)": [9, 3, 8, -1]}), "bad row", "--missing -1"),
+    (
+        TABLE.assign(**{"Attenuation (dB)": [9, 3, 8, -1]}),
+        ["row 5", "Attenuation (dB)"],
+        "--missing -1",
+    ),
     (
         TABLE.assign(**{"Att (dB)": 1}),
-        "could each be",
+        ["Attenuation (dB)", "Att (dB)"],
         "--column 'attenuation_db=Attenuation (dB)'",
     ),
-    (TABLE.assign(kind="point-to-point"), "not a value of kind", "--ignore <kind>"),
-    (TABLE.assign(k=1.33), "earth-radius", "--ignore <k>"),
-    (TABLE.assign(k=0.3), "earth-radius", "--ignore <k>"),
+    (TABLE.assign(kind="point-to-point"), ["kind", "point-to-point"], "--ignore <kind>"),
+    (TABLE.assign(k=1.33), ["P.838-3", "alpha"], "--ignore <k>"),
+    (TABLE.assign(k=0.3), Code.LOCAL_COEFFICIENTS, "--ignore <k>"),
     (
         TABLE.assign(
             **{
@@ -512,23 +604,23 @@ def grouped(fades="Dämpfung (dB)"):
                 "Attenuation (dB)": [12.528, 2.155] * 2,
             }
         ),
-        "no attenuation at",
+        ["0.01 %", "0.005, 0.2"],
         "--interpolate",
     ),
     (
         TABLE.assign(Link=["é", "é", "ж", "ж"]).to_csv(index=False).encode("cp1251", "replace"),
-        "not UTF-8",
+        Code.ENCODING_ASSUMED,
         "--encoding <cp1251>",
     ),
-    (grouped(), "no attenuation", "--column 'attenuation=<Dämpfung (dB)>'"),
+    (grouped(), ["Dämpfung (dB) 0.01"], "--column 'attenuation=<Dämpfung (dB)>'"),
     (
         "Link,Frequency (GHz),Length (km),Polarization,A01%,R0.01\na,23,1.234,V,9,40\n",
-        "percentage is unclear",
+        [],
         "--column attenuation_db@0.01=A01%",
     ),
 )
-def test_a_table_of_links(follow, given, says, advice):
-    follow({"t": given}, "rank t --models lin --levels 0.01 --points p.csv", says, advice)
+def test_a_table_of_links(follow, given, complaint, advice):
+    follow({"t": given}, "rank t --models lin --levels 0.01 --points p.csv", complaint, advice)
     check_first_point()
 
 
@@ -540,11 +632,11 @@ def check_first_point():
 
 
 @pytest.mark.parametrize(
-    ("files", "says", "advice"),
+    ("files", "complaint", "advice"),
     [
         (
             {"t": BARE.to_csv(index=False, header=False)},
-            "no header",
+            ["attenuation=1", "percent_time=2"],
             "--column attenuation=<3> --column percent_time=<1> "
             "<--column rain_rate=2 --unit percent_time=percent>",
         ),
@@ -559,7 +651,7 @@ def check_first_point():
                     }
                 )
             },
-            "Only their names",
+            Code.LAYOUT_ASSUMED,
             "--ignore '<Zulu (dB)>' <--column 'attenuation=North (dB)'>",
         ),
         (
@@ -568,25 +660,25 @@ def check_first_point():
                     columns={"Attenuation (dB)": "23 GHz (dB)"}
                 )
             },
-            "frequency is unclear",
+            ["18/23 GHz (dB)"],
             "--ignore '<18/23 GHz (dB)>'",
         ),
-        ({"t.xlsx": {"Now": BARE / [1, 2, 2], "Old": BARE}}, "hidden", "--sheet <Old>"),
+        ({"t.xlsx": {"Now": BARE / [1, 2, 2], "Old": BARE}}, Code.SHEET_SKIPPED, "--sheet <Old>"),
         (
             {"t.xlsx": {"Now": BARE / [1, 2, 2], "Predicted": BARE}},
-            "speaks of predictions",
+            Code.SHEET_SKIPPED,
             "--sheet <Predicted>",
         ),
         (
             {"t": "X,Y\n0.01,9\n0.1,3\n".replace("0.1,3", "50,0.05"), "rain": BARE.iloc[:, :2]},
-            "whether X or Y",
+            ["Y"],
             "--column percent_time=X <--column attenuation=Y>",
         ),
     ],
 )
-def test_a_curve(follow, files, says, advice):
+def test_a_curve(follow, files, complaint, advice):
     command = f"rank {' '.join(files)} {DETAILS} --models lin --levels 0.01 --points p.csv"
-    follow(files, command, says, advice)
+    follow(files, command, complaint, advice)
     check_first_point()
 
 
@@ -601,28 +693,28 @@ def scans(values, name="rainfall_rate", **attributes):
 
 
 @cases(
-    (scans((20.0, 0), "rainfall_amount"), "no weather gives", "--unit rain=mm/h"),
-    (scans((43.83, -32), "DBZH", units="dBZ"), "is reflectivity", "--z-r 200,1.6"),
-    (scans((20.0, -1), units="mm/h"), "taken as no rain", "--dry -1"),
-    (scans((20.0, np.nan), units="mm/h"), "no dry ones", "--dry missing"),
-    (scans((20.0, 0), units="mm/h").drop_vars(["x", "y"]), "how large", "--pixel-km <1>"),
+    (scans((20.0, 0), "rainfall_amount"), Code.VALUE_SUSPECT, "--unit rain=mm/h"),
+    (scans((43.83, -32), "DBZH", units="dBZ"), ["DBZH", "dBZ"], "--z-r 200,1.6"),
+    (scans((20.0, -1), units="mm/h"), Code.MARKER_ASSUMED, "--dry -1"),
+    (scans((20.0, np.nan), units="mm/h"), Code.VALUES_MISSING, "--dry missing"),
+    (scans((20.0, 0), units="mm/h").drop_vars(["x", "y"]), ["latitudes"], "--pixel-km <1>"),
     (
         scans((20.0, 0), units="mm/h").assign_coords(
             x=("x", np.arange(8) / 1e3, {"units": "km"}),
             y=("y", np.arange(8) / 1e3, {"units": "km"}),
         ),
-        "does not fit",
+        ["3 km", "0.008"],
         "--pixel-km <1>",
     ),
     (
         frame(END, **{"Rain (mm/h)": np.where(np.arange(3000) % 400 < 100, 20, 0)}),
-        "at a point",
+        ["m/s"],
         "--speed 10",
     ),
 )
-def test_drawn_links(follow, given, says, advice):
+def test_drawn_links(follow, given, complaint, advice):
     link = "--frequency 23 --length 3 --polarization V"
-    follow({"r": given}, f"synthesize r {link} --levels 5 --out b.parquet", says, advice)
+    follow({"r": given}, f"synthesize r {link} --levels 5 --out b.parquet", complaint, advice)
     (row,) = fadebench.load_databank("b.parquet").rows.itertuples()
     assert (row.rain_rate_mm_h, row.attenuation_db) == approx(
         (20, 0.1284 * 20**0.963 * 3), rel=5e-3
@@ -635,97 +727,107 @@ TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in
 
 
 @pytest.mark.parametrize(
-    ("files", "command", "says", "advice"),
+    ("files", "command", "complaint", "advice"),
     [
         (
             {},
             "predict --r001 42",
-            "No link was given",
+            ["--links"],
             "--frequency <23> --length <5> --polarization <H>",
         ),
-        ({}, f"{PLAN} --r001 42", "for the longest path", "--length <5>"),
-        ({}, f"{PLAN} --r001 42", "for the longest path", "--margin <30> --availability <99.99>"),
-        ({}, f"{PLAN} --length 5", "No rain was given", "--r001 <42>"),
-        ({}, f"{PLAN} --length 5", "No rain was given", "--latitude <45> --longitude <9>"),
+        ({}, f"{PLAN} --r001 42", ["--length", "--margin", "--availability"], "--length <5>"),
+        (
+            {},
+            f"{PLAN} --r001 42",
+            ["--length", "--margin", "--availability"],
+            "--margin <30> --availability <99.99>",
+        ),
+        ({}, f"{PLAN} --length 5", ["--r001", "--rain-curve", "--latitude"], "--r001 <42>"),
+        (
+            {},
+            f"{PLAN} --length 5",
+            ["--r001", "--rain-curve", "--latitude"],
+            "--latitude <45> --longitude <9>",
+        ),
         (
             {},
             f"{PLAN} --length 5 --r001 42",
-            "For more, give",
+            ["--latitude", "--r001"],
             f"--rain-curve <{CURVE_FLAG}>",
         ),
-        ({}, f"{PLAN} --length 5 --rain-curve 0.1:12,0.3:6,1:2", "could be", "--r001 <42>"),
+        ({}, f"{PLAN} --length 5 --rain-curve 0.1:12,0.3:6,1:2", Code.R01_UNCERTAIN, "--r001 <42>"),
         (
             {"t": TABLE.drop(columns="Rain rate (mm/h)")},
             "rank t --models lin",
-            "no rain.",
+            ["rain_rate=HEADER"],
             "--rain map --constant latitude=<45> --constant longitude=<9>",
         ),
         (
             {"t": TABLE.assign(Site=list("xxyy"))},
             "rank t --models lin --repeats 2",
-            "for the folds",
+            ["--repeats"],
             "--refit",
         ),
         (
             {"t": TABLE},
             "refit t --model silva-mello",
-            "fit fewer coefficients",
+            [Code.POORLY_DETERMINED, "rain_scale"],
             "--only <overall_factor>",
         ),
         (
             {"t": lambda: links(9)},
             "refit t --model lin --method joint --repeats 1",
-            "only for livieratos",
+            ["joint", "livieratos"],
             "--method rho",
         ),
-        ({"t": TABLE}, "transform t", "No target", "--to-length <2>"),
+        ({"t": TABLE}, "transform t", ["--to-frequency", "--to-polarization"], "--to-length <2>"),
         (
             {},
             "transform --curve 0.01:9,0.1:3 --to-length 2",
-            "the measured link",
+            [],
             "--frequency <23> --length <5> --polarization V",
         ),
         (
             {"t": frame(Schwund=FADE, Link="a")},
             f"transform --series t {LINK} --to-length 2 --out o.csv",
-            "one links attenuation",
+            ["attenuation=HEADER"],
             "--column attenuation=<Schwund>",
         ),
         (
             {"t": frame(Attenuation=FADE)},
             f"transform --series t {LINK} --to-length 2 --out o.csv",
-            "does not reach",
+            Code.R01_EXTRAPOLATED,
             "--r001 <42>",
         ),
         (
             {"g": gauge(header="N (mm)", **{"S (mm)": DEPTH / 2})},
             "cells g --speed 10 --thresholds 1,2,3",
-            "several gauges",
+            ["N, S"],
             "--gauge N",
         ),
         (
             {"t": TABLE, "b.parquet": ""},
             "import t --out b.parquet --title x",
-            "Replaced",
+            Code.FILE_WRITTEN,
             "--append",
         ),
         (
             {"d": re.sub(r"07.06.13;(10:\d\d):00", r"x;13 Jun 2021 \1", TELEGRAMS)},
             "dsd d --frequency 23 --polarization V",
-            "no time stamp",
+            ["2021061310.txt"],
             "--time-field <3>",
         ),
-        ({}, "check b.json --models lin", "Write it with", "--update"),
+        ({}, "check b.json --models lin", ["b.json"], "--update"),
         (
             {"out/index.html": "mine", "t": TABLE},
             "report t --models lin --out out",
-            "no report wrote",
+            ["index.html"],
             "--out <other>",
         ),
     ],
 )
-def test_other_commands(follow, files, command, says, advice):
-    assert follow(files, command, says, advice).out
+def test_other_commands(follow, files, command, complaint, advice):
+    assert follow(files, command, complaint, advice).out
 
 
 def many_links():
@@ -757,54 +859,59 @@ IS_HAIL = np.indices(radar_files.RAIN.shape).sum(axis=0) % 97 == 0
 
 
 @pytest.mark.parametrize(
-    ("given", "options", "says", "advice"),
+    ("given", "options", "complaint", "advice"),
     [
-        (MAP.isel(time=[0]), "", "holds one scan", "--whole-map"),
-        (MAP, "--averaging-min 5", "Only a whole map", "--whole-map"),
-        (MAP, "--whole-map --site-km 9", "makes one site", "~--site-km"),
-        (MAP, "--whole-map --region 0:1:0:1", "nor a projection", "~--region"),
-        (radar_files.in_degrees(), "--whole-map --region 50:54:-20:0", "no pixel", "~--region"),
-        (MAP, "--whole-map --z-r 200,1.6", "no reflectivity", "~--z-r"),
-        (MAP, "--whole-map --annual map", "cannot give", "~--annual --annual map:51,10"),
-        (MAP, "--whole-map", "shares of the map", "--annual <map:51,10>"),
+        (MAP.isel(time=[0]), "", ["scan"], "--whole-map"),
+        (MAP, "--averaging-min 5", ["--averaging-min"], "--whole-map"),
+        (MAP, "--whole-map --site-km 9", ["--whole-map"], "~--site-km"),
+        (MAP, "--whole-map --region 0:1:0:1", ["projection"], "~--region"),
+        (
+            radar_files.in_degrees(),
+            "--whole-map --region 50:54:-20:0",
+            ["50:54:-20:0", "51.55:52.45:9.28:10.72"],
+            "~--region",
+        ),
+        (MAP, "--whole-map --z-r 200,1.6", ["reflectivity"], "~--z-r"),
+        (MAP, "--whole-map --annual map", ["--annual FILE"], "~--annual --annual map:51,10"),
+        (MAP, "--whole-map", Code.SHARE_OF_MAP, "--annual <map:51,10>"),
         (
             radar_files.dataset(radar_files.RAIN[:1] / 12, units="mm"),
             "--whole-map",
-            "over how long",
+            ["depths"],
             "--averaging-min 5",
         ),
         (
             radar_files.dataset(cell_methods="time: point"),
             "--whole-map --averaging-min 5",
-            "says itself",
+            ["snapshots"],
             "~--averaging-min",
         ),
-        (radar_files.mercator().drop_vars("crs"), "--whole-map", "mapping", "--pixel-km <1>"),
+        (radar_files.mercator().drop_vars("crs"), "--whole-map", Code.RADAR_GRID, "--pixel-km <1>"),
         (
             radar_files.dataset(np.where(IS_HAIL, 95.5, IN_DBZ), units="dBZ"),
             "--whole-map --z-r 200,1.6",
-            "impossible",
+            ["3.393e+04 mm/h"],
             "--missing 95.5",
         ),
         (
             radar_files.dataset(np.where(IS_HAIL, 600, radar_files.RAIN)),
             "--whole-map",
-            "count as missing",
+            Code.RADAR_CLUTTER,
             "--unscreened",
         ),
-        (two_layers, "--whole-map", "more than once", "--column rain=dataset1/data1"),
+        (two_layers, "--whole-map", ["RATE", "dataset2/data1"], "--column rain=dataset1/data1"),
         (
             radar_files.dataset(IN_DBZ, "a", units="dBZ").assign(b=lambda both: both.a),
             "--whole-map --z-r 200,1.6",
-            "several reflectivities",
+            ["a, b"],
             "--column rain=a",
         ),
     ],
 )
-def test_a_map(follow, given, options, says, advice):
+def test_a_map(follow, given, options, complaint, advice):
     files = "o" if given is two_layers else "r"
     link = "--frequency 23 --length 3 --polarization V --levels 1,5 --out b.parquet"
-    follow({"r": given}, f"synthesize {files} {link} {options}", says, advice)
+    follow({"r": given}, f"synthesize {files} {link} {options}", complaint, advice)
     assert fadebench.load_databank("b.parquet").rows.attenuation_db.count()
 
 
@@ -820,12 +927,12 @@ DSD = "dsd d --frequency 23 --polarization V"
 
 
 @pytest.mark.parametrize(
-    ("files", "command", "says", "advice"),
+    ("files", "command", "complaint", "advice"),
     [
         # Reading
-        ({"g": gauge()}, "rain g --bucket-mm 200", "from 0 to 5 mm", "--bucket-mm <0.2>"),
-        ({"g": gauge()}, "rain g --dry none", "give a number", "~--dry --dry missing"),
-        ({"g": gauge()}, "rain g --latitude 45", "needs both", "--longitude <9>"),
+        ({"g": gauge()}, "rain g --bucket-mm 200", ["5 mm", "200"], "--bucket-mm <0.2>"),
+        ({"g": gauge()}, "rain g --dry none", ["none"], "~--dry --dry missing"),
+        ({"g": gauge()}, "rain g --latitude 45", ["--latitude"], "--longitude <9>"),
         (
             {
                 "g": frame(
@@ -836,161 +943,166 @@ DSD = "dsd d --frequency 23 --polarization V"
                 )
             },
             "rain g",
-            "wettest places",
+            Code.VALUE_SUSPECT,
             "--unit rain=mm/h",
         ),
-        ({"d": TELEGRAMS}, "rain d --levels 30 --bucket-mm 0.2", "do not apply", "~--bucket-mm"),
-        ({"d": TELEGRAMS}, f"{DSD} --counts-field 2", "are not counts", "--counts-field <11>"),
-        ({"d": TELEGRAMS}, f"{DSD} --out m.csv", "go together", "~--out --series <m.csv>"),
+        (
+            {"d": TELEGRAMS},
+            "rain d --levels 30 --bucket-mm 0.2",
+            Code.OPTION_UNUSED,
+            "~--bucket-mm",
+        ),
+        ({"d": TELEGRAMS}, f"{DSD} --counts-field 2", ["2"], "--counts-field <11>"),
+        ({"d": TELEGRAMS}, f"{DSD} --out m.csv", ["--databank"], "~--out --series <m.csv>"),
         (
             {"t": TABLE.assign(Note="é").to_csv(index=False).encode("cp1252")},
             f"{RANK} --encoding ascii",
-            "not ascii text",
+            ["ascii", "0xe9"],
             "--encoding <cp1252>",
         ),
         (
             {"t": grouped()},
             f"{RANK} --column attenuation@p=Link",
-            "a percentage after",
+            ["attenuation@p", "@0.01"],
             "~--column <--column 'attenuation=Dämpfung (dB)'>",
         ),
         (
             {"t": of_percentages(P, R, ("18 GHz (dB)", [9, 3]), ("Att 18 GHz (dB)", [8, 2]))},
             f"{RANK} {DETAILS}",
-            "nothing tells",
+            ["18 GHz (dB)", "Att 18 GHz (dB)"],
             "--ignore '<Att 18 GHz (dB)>'",
         ),
         (
             {"t": of_percentages(P, ("Rain N (mm/h)", [40, 12]), ("Rain S (mm/h)", [50, 9]), A)},
             f"{RANK} {DETAILS}",
-            "which link has the rain",
+            ["Rain N (mm/h)", "Rain S (mm/h)"],
             "--ignore '<Rain S (mm/h)>'",
         ),
         (
             {"t": of_percentages(P, ("Link 2 (%)", [0.02, 0.2]), R, A)},
             f"{RANK} {DETAILS}",
-            "goes with which",
+            ["% time", "Link 2 (%)"],
             "--ignore '<Link 2 (%)>'",
         ),
         (
             {"rain.csv": "0.01,40\n0.1,12\n", "att.csv": "0.01,9\n0.1,3\n"},
             f"rank rain.csv att.csv {DETAILS} --models lin --column percent_time=1 "
             "--column attenuation=2 --unit percent_time=percent",
-            "seems by its name",
+            ["rain.csv"],
             "--column rain_rate_mm_h=<2>",
         ),
         (
             {"t": TABLE.assign(**{"% time": [0.011, 0.012] * 2})},
             "export t --out o.csv --interpolate",
-            "no standard level",
+            ["0.001", "1 %"],
             "~--interpolate",
         ),
         (
             {"t": TABLE.assign(Note=list("abcd"))},
             "export t --out o.csv --wide",
-            "no place for",
+            ["Note"],
             "~--wide",
         ),
-        ({"t": TABLE}, "export t --out o.parquet --wide", "always long", "~--wide"),
+        ({"t": TABLE}, "export t --out o.parquet --wide", ["Parquet"], "~--wide"),
         # Rain and drawn links
-        (SHOWER, f"{DRAW} --speed 900", "is in m/s", "--speed <10>"),
-        (SHOWER, f"{DRAW} --speed 10 --levels 0.001", "too short or too dry", "--levels <1>"),
+        (SHOWER, f"{DRAW} --speed 900", ["60", "900"], "--speed <10>"),
+        (SHOWER, f"{DRAW} --speed 10 --levels 0.001", ["10"], "--levels <1>"),
         (
             {"r": radar_dataset(rain_fields(20, (16, 16)))},
             f"{DRAW} --site-km 2 --levels 10",
-            "they overlap",
+            Code.SITES_OVERLAP,
             "--site-km <9>",
         ),
-        (SHOWER, "cells r --speed 10 --thresholds 1,80,90", "needs three", "--thresholds <1,2,3>"),
+        (SHOWER, "cells r --speed 10 --thresholds 1,80,90", ["5"], "--thresholds <1,2,3>"),
         # Scoring
         (
             {"t": TABLE},
             f"{RANK} --set onset_mm_h=5",
-            "name the model too",
+            ["onset_mm_h"],
             "~--set --set <lin.onset_mm_h=5>",
         ),
-        ({"t": TABLE}, "rank t --plugin v.py", "no such file", "~--plugin"),
-        ({"t": IRREGULAR}, RANK, "are irregular", "--interpolate"),
+        ({"t": TABLE}, "rank t --plugin v.py", ["v.py"], "~--plugin"),
+        ({"t": IRREGULAR}, RANK, Code.LEVELS_IRREGULAR, "--interpolate"),
         (
             {"t": lambda: links(9)},
             f"{RANK} --refit --sensitivity",
-            "published models",
+            ["--sensitivity"],
             "~--refit",
         ),
         (
             {"t": lambda: links(9), "f": refitted()},
             f"{RANK} --refit --repeats 1 --coefficients f.json",
-            "afresh",
+            ["--refit"],
             "~--coefficients",
         ),
-        ({"t": lambda: links(3)}, "time t --models lin", "mostly overhead", "--simulate 100000"),
+        ({"t": lambda: links(3)}, "time t --models lin", Code.FEW_POINTS, "--simulate 100000"),
         (
             {"t": lambda: links(1001)},
             f"{RANK} --by link_id",
-            "groups; the limit",
+            ["link_id", "1,001"],
             "~--by <--points p.csv>",
         ),
         (
             {"t": lambda: links(9)},
             "refit t --only c1 --repeats 1",
-            "does not apply",
+            ["livieratos"],
             "~--only --levels <0.01>",
         ),
-        ({"t": lambda: links(12)}, "refit t --repeats 1", "is steadier", "--method joint"),
+        ({"t": lambda: links(12)}, "refit t --repeats 1", Code.POORLY_DETERMINED, "--method joint"),
         (
             {"u.py": UNIFORM_RAIN, "t": TABLE, "f": refitted("uniform-rain", plugins="u.py")},
             f"{RANK} --coefficients f.json",
-            "Give its",
+            ["f.json", "uniform-rain"],
             "--plugin <u.py>",
         ),
         # The gate
         (
             {"b": gated(models="lin"), "t": TABLE},
             "check b.json",
-            "does not say where",
+            ["b.json"],
             "--databank <t>",
         ),
         (
             {"b": gated(models="lin"), "t": TABLE},
             "check b.json --databank t --set lin.onset_mm_h=9",
-            "are intended",
+            ["onset_mm_h=9"],
             "--update",
         ),
         (
             {"u.py": UNIFORM_RAIN, "b": gated(models="uniform-rain", plugins="u.py"), "t": TABLE},
             "check b.json --databank t",
-            "vanished",
+            ["uniform-rain", "vanished"],
             "--plugin <u.py>",
         ),
         (
             {"u.py": UNIFORM_RAIN, "b": gated(models="uniform-rain", plugins="u.py"), "t": TABLE},
             "check b.json --databank t --update",
-            "None of its models",
+            ["b.json"],
             "--plugin <u.py>",
         ),
         # Planning and transforming
         (
             {},
             f"{PLAN} --length 5 --r001 42 --levels 0.01 --availability 99.9",
-            "not both",
+            ["--availability"],
             "~--levels",
         ),
-        ({"t": many_links}, "predict --links t --models lin", "gives all", "--format csv"),
+        ({"t": many_links}, "predict --links t --models lin", ["20", "25"], "--format csv"),
         (
             {},
             f"{PLAN} --r001 42 --margin 30 --availability 99.99 --plot p.png",
-            "no attenuation to plot",
+            ["plot"],
             "--length <5>",
         ),
-        ({}, "transform --to-length 2 " + LINK, "Give one of", "--curve <0.01:9,0.1:3>"),
-        ({"t": many_links}, "transform t --to-length 2 --method lin", "gives all", "--format csv"),
+        ({}, "transform --to-length 2 " + LINK, ["DATABANK", "--series"], "--curve <0.01:9,0.1:3>"),
+        ({"t": many_links}, "transform t --to-length 2 --method lin", ["20", "25"], "--format csv"),
         (
             {"t": TABLE, "f": refitted()},
             "transform t --to-length 2 --coefficients f.json --method silva-mello",
-            "holds no refit",
+            ["--coefficients", "silva-mello"],
             "--method lin-refit",
         ),
     ],
 )
-def test_advice_on_the_command_itself(follow, files, command, says, advice):
-    follow(files, command, says, advice)
+def test_advice_on_the_command_itself(follow, files, command, complaint, advice):
+    follow(files, command, complaint, advice)
