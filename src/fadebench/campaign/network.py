@@ -18,7 +18,7 @@ from fadebench.databank.details import split_constants
 from fadebench.readers.files import file_type, read_each, unreadable
 from fadebench.readers.identity import Rows, names_by_file
 from fadebench.readers.series import NS_PER_MINUTE
-from fadebench.readers.signals.logs import Beside, read_signal_log
+from fadebench.readers.signals.logs import AuxiliaryColumns, read_signal_log
 from fadebench.readers.signals.netcdf import Channels, describe_links, span_km
 from fadebench.readers.signals.samples import SUMMARY_CAVEATS
 from fadebench.readers.tables.logs import CHANNEL_MARK, ONLY_LINK, read_details
@@ -278,7 +278,7 @@ class SignalFiles(NamedTuple):
 
     paths: Sequence[Path]
     details: Path | None
-    beside: Beside
+    auxiliary: AuxiliaryColumns
 
 
 def survey(
@@ -293,7 +293,7 @@ def survey(
     given_details(table)  # A wrong flag is best refused before any file is read.
     netcdf_paths = [path for path in files.paths if file_type(path) == "netcdf"]
     log_paths = [path for path in files.paths if path not in netcdf_paths]
-    reduce = partial(_reduce_log, table=table, chain=chain, beside=files.beside)
+    reduce = partial(_reduce_log, table=table, chain=chain, auxiliary=files.auxiliary)
     logs, errors = _reduce_logs(log_paths, reduce, runner, folder)
     frames = [pd.read_parquet(log.links).assign(file=str(path)) for path, log in logs.items()]
     notes = notices.loads(links.notes.iloc[0] for links in frames)
@@ -471,10 +471,10 @@ def _reduce_logs(
 
 
 def _reduce_log(
-    path: Path, table: TableOptions, chain: Chain, beside: Beside
+    path: Path, table: TableOptions, chain: Chain, auxiliary: AuxiliaryColumns
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A log's minutes, and the descriptions of its links."""
-    log = read_signal_log(path, table, signal_clock(chain), signal_cleaner(chain), beside)
+    log = read_signal_log(path, table, signal_clock(chain), signal_cleaner(chain), auxiliary)
     link_id = log.details.link_id
     # A link has several rows of details, and its samples must count once.
     samples = link_id.map(log.minutes.link_id.value_counts()).mask(link_id.duplicated(), 0)

@@ -46,7 +46,7 @@ from fadebench.readers.kinds import RainKind, kind_of
 from fadebench.readers.radar.archive import survey_radar
 from fadebench.readers.radar.scans import RadarOptions
 from fadebench.readers.rain import ZR
-from fadebench.readers.signals.logs import Beside
+from fadebench.readers.signals.logs import AuxiliaryColumns
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.weather import Weather, read_weather
 from fadebench.support import notices
@@ -148,8 +148,8 @@ def ingest(
     check_options(
         [*_expand(details), *_first_of_each(link_paths, rain_paths, weather_paths)], table
     )
-    beside = Beside(rain=not rain_paths, weather=not weather_paths)
-    signals = SignalFiles(link_paths, None if details is None else Path(details), beside)
+    auxiliary = AuxiliaryColumns(rain=not rain_paths, weather=not weather_paths)
+    signals = SignalFiles(link_paths, None if details is None else Path(details), auxiliary)
     broken: list[Notice] = []  # Each step adds the files that it had to pass over.
     settings = (chain, table, series is None)
     with (

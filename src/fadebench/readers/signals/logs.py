@@ -57,7 +57,7 @@ Sums = dict[str, Any]  # A link's `minute`, and for each the sum and the count o
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
 
 
-class Beside(NamedTuple):
+class AuxiliaryColumns(NamedTuple):
     """Whether a signal log's own rain and weather are wanted. Other files may give them."""
 
     rain: bool = True
@@ -80,7 +80,11 @@ class Log:
 
 
 def read_signal_log(
-    path: Path, table: TableOptions, clock: Clock, reduce_signal: ReduceSignal, beside: Beside
+    path: Path,
+    table: TableOptions,
+    clock: Clock,
+    reduce_signal: ReduceSignal,
+    auxiliary: AuxiliaryColumns,
 ) -> Log:
     """Read a log of any length in bounded memory."""
     sums: dict[str, list[Sums]] = defaultdict(list)
@@ -88,7 +92,7 @@ def read_signal_log(
     notes: list[Notice] = []
     suspects: list[str] = []
     table = for_reader(table, *signals.EVERY_SIGNAL)
-    select = partial(_select, beside=beside, options=table)
+    select = partial(_select, auxiliary=auxiliary, options=table)
     for whole in timed_blocks(path, table, clock, notes, counter, select):
         notes += [text for text in _status_warnings(whole.columns) if text not in notes]
         is_used, is_repeat = np.zeros((2, whole.time_ns.size), bool)
@@ -143,12 +147,14 @@ def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
     return Log(_means_by_minute(sums, path), pd.DataFrame(), notes, counter.finished())
 
 
-def _select(table: RawTable, claims: Meanings, beside: Beside, options: TableOptions) -> Meanings:
+def _select(
+    table: RawTable, claims: Meanings, auxiliary: AuxiliaryColumns, options: TableOptions
+) -> Meanings:
     wanted = ["link_id", "channel", *DETAILS, *ENDS]
-    if beside.rain:
+    if auxiliary.rain:
         wanted.append("rain")
     # Gases need all three. A temperature by itself is most often that of the radio.
-    if beside.weather and set(WEATHER) <= {meaning.name for meaning in claims.values()}:
+    if auxiliary.weather and set(WEATHER) <= {meaning.name for meaning in claims.values()}:
         wanted += WEATHER
     if by_link := _columns_of_links(table, claims, options):
         return only(*wanted)(table, claims) | by_link

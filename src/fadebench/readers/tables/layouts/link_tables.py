@@ -24,12 +24,12 @@ from fadebench.readers.tables.layouts.labels import (
     is_link,
 )
 from fadebench.readers.tables.layouts.shape import (
-    Above,
     Details,
+    Preamble,
     Shape,
     ShapedHeader,
     find_shape,
-    read_above,
+    read_preamble,
 )
 from fadebench.readers.tables.layouts.upright import turned_upright, with_links_as_rows
 from fadebench.readers.tables.options import TableOptions
@@ -279,8 +279,8 @@ def _link_names(table: RawTable) -> list[str]:
     return list(cells.texts(table.columns[meanings.index("link_id")], table.form).categories)
 
 
-def _title_warnings(origin: str, shape: Shape, above: Above) -> Iterator[Notice]:
-    for title in above.titles:
+def _title_warnings(origin: str, shape: Shape, preamble: Preamble) -> Iterator[Notice]:
+    for title in preamble.titles:
         found = []
         if re.search("worst.month", title.lower()):
             found.append("the worst month, but its percentages are taken as those of a year")
@@ -298,37 +298,37 @@ def _unfolded(
 ) -> list[LinkTable]:
     if shape is None:
         return [LinkTable(table, Layout(), {}, {})]
-    above = read_above(shape.above, len(table.headers))
-    table = replace(table, notes=(*table.notes, *_title_warnings(table.origin, shape, above)))
+    preamble = read_preamble(shape.above, len(table.headers))
+    table = replace(table, notes=(*table.notes, *_title_warnings(table.origin, shape, preamble)))
     labels = shape.labels
     if unknown := [label for label in shape.unknown or () if not label.meaning]:
-        titled = _titled(table, above)
+        titled = _titled(table, preamble)
         is_titled = titled and all(label.quantity != titled for label in shape.unknown or ())
         labels = shape.unknown if is_titled or any(each.name in names for each in unknown) else None
     if labels is not None:
-        parts = _split(table, dict(enumerate(labels)), above, names, options)
+        parts = _split(table, dict(enumerate(labels)), preamble, names, options)
     else:
-        claims = _by_position(table, above, options) if shape.by_position else None
-        parts = [(table, Layout(claims, above.stated | above.in_all_columns()))]
+        claims = _by_position(table, preamble, options) if shape.by_position else None
+        parts = [(table, Layout(claims, preamble.stated | preamble.in_all_columns()))]
     in_sheet_name = described(table.title, is_title=True)[0] if table.file_title else {}
-    return [LinkTable(raw, layout, above.in_titles, in_sheet_name) for raw, layout in parts]
+    return [LinkTable(raw, layout, preamble.in_titles, in_sheet_name) for raw, layout in parts]
 
 
-def _titled(table: RawTable, above: Above) -> str:
+def _titled(table: RawTable, preamble: Preamble) -> str:
     """The one of rain and attenuation that the table's name or titles speak of, or ''."""
     texts = (
-        re.sub(r"rain\W*(?=att|fad)", "", t.lower()) for t in (*above.titles[::-1], table.title)
+        re.sub(r"rain\W*(?=att|fad)", "", t.lower()) for t in (*preamble.titles[::-1], table.title)
     )
     return next(filter(None, map(STATISTICS.named_in, texts)), "")
 
 
-def _by_position(table: RawTable, above: Above, options: TableOptions) -> Meanings:
+def _by_position(table: RawTable, preamble: Preamble, options: TableOptions) -> Meanings:
     """--column counts the columns of every file alike, so a file's name tells rain from fades."""
     given: dict[int, set[str]] = {}
     for key, header in options.columns.items():
         if str(header) in table.headers:
             given.setdefault(int(header) - 1, set()).add(STATISTICS.quantity(key).name)
-    titled, named = _titled(table, above), set().union(*given.values())
+    titled, named = _titled(table, preamble), set().union(*given.values())
     if titled and len(table.headers) == 2 and not named & set(MEASURES) and len(given) == 1:
         given[1 - next(iter(given))] = {titled}
     elif titled and titled not in named and named & set(MEASURES):
@@ -347,12 +347,14 @@ def _by_position(table: RawTable, above: Above, options: TableOptions) -> Meanin
 
 
 def _split(
-    table: RawTable, labels: Labels, above: Above, names: set[str], options: TableOptions
+    table: RawTable, labels: Labels, preamble: Preamble, names: set[str], options: TableOptions
 ) -> list[tuple[RawTable, Layout]]:
     """A long table for each link, with its rain; or one for each rain curve, if it has no link."""
-    titled = _titled(table, above)
+    titled = _titled(table, preamble)
     _refuse_unclear_frequency(table, labels)
-    labels = {at: _with_details(label, above.by_column.get(at, {})) for at, label in labels.items()}
+    labels = {
+        at: _with_details(label, preamble.by_column.get(at, {})) for at, label in labels.items()
+    }
     if any(label.coordinate for label in labels.values()):
         numbers = {at: _numbers(table, at, options) for at in labels if labels[at].coordinate}
         labels = with_coordinates(labels, numbers, table.origin, titled)
@@ -365,7 +367,7 @@ def _split(
         at: own.meaning for at, own in others.items() if own.meaning and _is_detail(own.meaning)
     }
     if not curves:  # The message on what is missing will name the columns.
-        return [(table, Layout(claims, above.stated))]
+        return [(table, Layout(claims, preamble.stated))]
     table, whole = without_remarks(table, claims, STATISTICS, options)
     claims = _with_percent_settled(table, claims, curves, options)
     links = [curve for curve in curves if curve.quantity == ATTENUATION]
@@ -377,7 +379,7 @@ def _split(
         alone = len(pairs) == 1 and not (link.quantity == RAIN or _is_named(link))
         return table.only_columns(kept), Layout(
             claims={new: claims[at] for new, at in enumerate(kept) if at in claims},
-            details=above.stated | link.label.details,
+            details=preamble.stated | link.label.details,
             label="" if alone else link.label.link,
             is_curve=True,
             has_own_percentages=own_percentages,

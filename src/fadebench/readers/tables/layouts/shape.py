@@ -34,7 +34,7 @@ _PAIR = re.compile(r"([^:=]+?)\s*[:=]\s*(\S.*)")
 Details = dict[str, Detail]  # By quantity.
 
 
-class Above(NamedTuple):
+class Preamble(NamedTuple):
     """What the rows above a table say: `stated` as a key and its value, or `in_titles` in passing.
 
     `by_column` holds rows such as 'Frequency (GHz),,18,38', by the position of each column.
@@ -79,25 +79,26 @@ def is_key_row(row: Row) -> bool:
     return filled[0].rstrip().endswith((":", "=")) or not is_header
 
 
-def read_above(rows: Sequence[Row], width: int) -> Above:
+def read_preamble(rows: Sequence[Row], width: int) -> Preamble:
     """Take the details out of the rows above a table of so many columns."""
-    above = Above({}, {}, {}, [])
+    preamble = Preamble({}, {}, {}, [])
     filled = [row for row in rows if any(cell.strip() for cell in row)]
     for row, below, after in zip(filled, [*filled[1:], []], [*filled[2:], [], []], strict=False):
         cells = [cell.strip() for cell in row if cell.strip()]
         keys = [detail_key(cell) for cell in cells]
         if len(cells) > 1 and all(keys) and not is_key_row(row):
             if len([cell for cell in after if cell.strip()]) < len(cells):  # A table of one link.
-                _add_pairs(above.stated, zip(row, below, strict=False))
+                _add_pairs(preamble.stated, zip(row, below, strict=False))
         elif is_key_row(row) and len(cells) > 2 and not all(keys[::2]):
-            _add_by_column(above.by_column, row, width)
+            _add_by_column(preamble.by_column, row, width)
         elif is_key_row(row):
-            _add_pairs(above.stated, zip(cells[::2], cells[1::2], strict=False))
+            _add_pairs(preamble.stated, zip(cells[::2], cells[1::2], strict=False))
         else:
             # A CSV file splits a line of text at its commas, those in '5,8 km' among them.
-            _add_text(above, re.sub(r"(?<=\d)\0(?=\d)", ",", "\0".join(cells)).replace("\0", ", "))
-    above.in_titles.update(described(" ; ".join(above.titles), is_title=True)[0])
-    return above
+            line = re.sub(r"(?<=\d)\0(?=\d)", ",", "\0".join(cells)).replace("\0", ", ")
+            _add_text(preamble, line)
+    preamble.in_titles.update(described(" ; ".join(preamble.titles), is_title=True)[0])
+    return preamble
 
 
 def _add_pairs(details: Details, pairs: Iterable[tuple[str, str]]) -> None:
@@ -125,13 +126,13 @@ def _is_unit(cell: str, quantity: str) -> bool:
     return cell.lower().strip("()[]") in STATISTICS.quantities[quantity].units
 
 
-def _add_text(above: Above, text: str) -> None:
+def _add_text(preamble: Preamble, text: str) -> None:
     """A line such as 'Frequency: 18 GHz; Length = 5,8 km', or else a title."""
     pieces = [_PAIR.fullmatch(piece.strip()) for piece in re.split(r";|,\s", text)]
     pairs = [(piece[1], piece[2]) for piece in pieces if piece and detail_key(piece[1])]
-    _add_pairs(above.stated, pairs)
+    _add_pairs(preamble.stated, pairs)
     if len(pairs) < len(pieces):
-        above.titles.append(text)
+        preamble.titles.append(text)
 
 
 _VALUE = re.compile(
