@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import fadebench
-from fadebench.fitting.coefficient_fit import CoefficientFitter, _linear_errors
+from fadebench.fitting.coefficient_fit import CoefficientFitter, linearised_errors
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
 from support import codes, plain_points, rain_model, sample_of
@@ -261,7 +261,7 @@ def test_a_fit_says_when_the_pull_holds_it_back_materially(links, only, is_said)
 
 def test_coefficients_that_stand_in_for_each_other_have_no_error_however_they_are_scaled():
     slopes = np.c_[1e3 * X, 1e-3 * X, 1e-3 * X**2]
-    errors, margins = _linear_errors(NOISE, slopes, {})
+    errors, margins = linearised_errors(NOISE, slopes, {})
     assert np.isnan([errors, margins]).tolist() == [[True, True, False]] * 2
 
 

@@ -133,7 +133,7 @@ def predict_held_out(kind, sample):
         return held_out_with_factor(sample, evaluate(model, sample.points), folding)
     fitter = fitter_for(sample, model, method)
     predict = folds.with_fit(sample, lambda train: fitter.fit(train).model)
-    return folds.held_out(sample, model, predict, folding)
+    return folds.cross_validate(sample, model, predict, folding)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy import optimize, stats
 
-from fadebench.fitting import regression
+from fadebench.fitting import regression, tobit
 from fadebench.fitting.regression import Observations
 from support import links, sample_of
 
@@ -81,17 +81,17 @@ def test_a_bound_is_replaced_by_the_mean_of_the_tail_above_it():
     parameters, std = tobit(data.design, *given)
     mean, spread = data.design @ parameters, std / data.v_weight
     tail = stats.truncnorm.mean((data.weibull - mean) / spread, np.inf, mean, spread)
-    found = regression.expected_values(data.design[:, 1:], *given)
+    found = tobit.expected_values(data.design[:, 1:], *given)
     assert found == approx(np.where(data.censored, tail, data.weibull), abs=1e-5)
 
 
 def test_the_squares_of_likelihood_residuals_are_the_log_likelihood():
     residual, censored = np.array([0.3, 0, -0.4, 50]), np.array([False, True, True, True])
-    found = regression.likelihood_residuals(residual, censored, 0.2)
+    found = tobit.likelihood_residuals(residual, censored, 0.2)
     assert found[0] == 0.3
     assert -0.5 * (found[1:] / 0.2) ** 2 == approx(np.log([0.5, 0.0227501, 1]), abs=1e-5)
     assert (found[1:] <= 0).all()
-    assert regression.spread(np.zeros(3), np.zeros(3, bool), np.ones(3)) == 1e-6
+    assert tobit.residual_std(np.zeros(3), np.zeros(3, bool), np.ones(3)) == 1e-6
 
 
 @pytest.mark.parametrize("links_per_site", [1, 2, 24])
@@ -144,8 +144,8 @@ def test_a_level_needs_eight_exact_links_that_differ():
 @pytest.mark.parametrize("size", [1e-3, 5e-6])
 def test_the_spread_of_tiny_residuals_is_their_own(size):
     residual, weight = size * np.array([1.0, -1, 1]), np.full(3, 0.01)
-    assert regression.spread(residual, np.zeros(3, bool), weight) == approx(size)
-    assert regression.spread(0 * residual, np.zeros(3, bool), weight) == 1e-6
+    assert tobit.residual_std(residual, np.zeros(3, bool), weight) == approx(size)
+    assert tobit.residual_std(0 * residual, np.zeros(3, bool), weight) == 1e-6
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_the_iteration_stops_once_the_fit_stands_still():
         calls.append(data)
         return np.full(4, np.average(data.target, weights=data.information))
 
-    regression.working_data(fit, target, np.arange(4) == 3, np.ones(4), np.ones(4))
+    tobit.working_data(fit, target, np.arange(4) == 3, np.ones(4), np.ones(4))
     assert 2 < len(calls) < 20
 
 

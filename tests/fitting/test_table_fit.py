@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import fadebench
-from fadebench.fitting import table_fit
+from fadebench.fitting import joint_fit, table_fit
 from fadebench.fitting.regression import Observations
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.support.notices import Code
@@ -68,14 +68,14 @@ def test_the_joint_fit_is_a_ridge_regression_with_the_one_standard_error_rule(se
         errors[:, site] = [test.weight @ (columns @ ridge(train, p) - left) ** 2 for p in penalties]
     excess = errors - errors[errors.mean(axis=1).argmin()]
     penalty = penalties[excess.mean(axis=1) <= stats.sem(excess, axis=1)].max()
-    found, chosen = table_fit.fit_joint(data, LEVELS)
+    found, chosen = joint_fit.fit_joint(data, LEVELS)
     assert chosen == approx(penalty)
     assert found == approx(as_table(ridge(data, penalty)), abs=1e-7)
 
 
 def test_one_site_cannot_tune_the_penalty():
     data = observations(0, site="one")
-    found, chosen = table_fit.fit_joint(data, LEVELS)
+    found, chosen = joint_fit.fit_joint(data, LEVELS)
     assert chosen == 0.01
     assert found == approx(as_table(ridge(data, 0.01)), abs=1e-7)
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from fadebench.fitting import verdict
 from fadebench.fitting.factor import best_factor
-from fadebench.fitting.verdict import Against, Rivals, Trial, Verdict, sentence, try_refit
+from fadebench.fitting.verdict import PairedDifference, Rivals, Trial, Verdict, run_trial
 from fadebench.registry.evaluate import Prediction, Repeats
 from fadebench.scoring.folds import Folding
 from support import plain_points, rain_model, sample_of
@@ -21,7 +21,7 @@ def with_v(v, count=40):
 def trial(refit_v, published_v=0.5, one_factor_v=0.3, count=40, flaw="", **columns):
     sample = sample_of(plain_points([20.0] * count, [20.0] * count, **columns))
     rivals = Rivals(with_v(published_v, count), with_v(one_factor_v, count))
-    return try_refit(sample, with_v(refit_v, count), rivals, flaw)
+    return run_trial(sample, with_v(refit_v, count), rivals).withholding(flaw)
 
 
 def test_the_factor_weighs_points_as_rho_v_does():
@@ -39,7 +39,7 @@ def test_a_trial_in_numbers_and_in_words():
     expected = {"rho_v": 0.4, "published_rho_v": 0.5, "one_factor_rho_v": 0.3, "ratio": 0.8}
     expected |= {"difference": -0.1, "one_factor_difference": 0.1, "n": 40, "sites": 40, "lost": 0}
     assert {key: document[key] for key in expected} == approx(expected)
-    assert sentence("Here", found) == (
+    assert trial_in_words("Here", found) == (
         "Here, rho_V is 0.400 refitted, 0.500 published and 0.300 with one factor (40 points, 40 "
         "sites). Verdict against the published model: better (difference -0.100, 95 % interval "
         "-0.100 to -0.100). Verdict against one factor: worse (difference +0.100, 95 % interval "
@@ -52,7 +52,7 @@ def test_a_refit_cannot_win_by_dropping_points(lost, verdict):
     # As tenfold errors, 1 lost point in 40 takes 0.1 to 0.377, and 2 take it to 0.524.
     found = trial(np.where(np.arange(40) < lost, np.nan, 0.1))
     assert (found.lost, found.rho_v, found.published.verdict) == (lost, approx(0.1), verdict)
-    assert ("fails to predict" in sentence("Here", found)) == (lost > 0)
+    assert ("fails to predict" in trial_in_words("Here", found)) == (lost > 0)
 
 
 @pytest.mark.parametrize(
@@ -64,10 +64,12 @@ def test_the_solvers_tolerance_is_no_difference(v, verdict):
 
 
 def test_seven_sites_give_no_verdict_and_a_flawed_test_withholds_only_better():
-    assert sentence("Here", trial(0.1, count=7)).endswith("no interval. Verdict: cannot tell.")
+    assert trial_in_words("Here", trial(0.1, count=7)).endswith(
+        "no interval. Verdict: cannot tell."
+    )
     flawed = trial(0.4, flaw="of a flaw")
     assert (flawed.published.verdict, flawed.one_factor.verdict) == ("cannot tell", "worse")
-    assert sentence("Here", flawed).endswith("withheld, since of a flaw.")
+    assert trial_in_words("Here", flawed).endswith("withheld, since of a flaw.")
 
 
 def test_a_level_that_the_published_model_lacks_is_scored_alone():
@@ -77,15 +79,15 @@ def test_a_level_that_the_published_model_lacks_is_scored_alone():
     assert (found.n, found.lost) == (1, 0)
     alone = trial(0.1, np.nan, **levels)
     assert alone.to_dict()["sites"] == 0
-    assert "0.100 at 0.01 %, 0.100 at 0.1 %; the published" in sentence("Here", alone)
-    assert sentence("Here", trial(np.nan)) == "Here, there is no point to score."
+    assert "0.100 at 0.01 %, 0.100 at 0.1 %; the published" in trial_in_words("Here", alone)
+    assert trial_in_words("Here", trial(np.nan)) == "Here, there is no point to score."
 
 
 def test_a_level_is_scored_on_each_repeat_and_not_on_their_mean():
     sample = sample_of(plain_points([20.0] * 2, [20.0] * 2))
     repeats = Repeats(20 * np.exp([[0.2, 0.2], [-0.2, -0.2]]), folds=2)
     refitted, rival = replace(with_v(0.0, 2), repeats=repeats), with_v(0.5, 2)
-    assert try_refit(sample, refitted, Rivals(rival, rival)).levels[0].rho_v == approx(0.2)
+    assert run_trial(sample, refitted, Rivals(rival, rival)).levels[0].rho_v == approx(0.2)
 
 
 def test_the_best_factor_with_bounds_is_that_of_greatest_likelihood():
@@ -106,13 +108,13 @@ def judged(on_sites, on_days, early, late, monkeypatch):
             0,
             [],
             rho_v=0.2,
-            published=Against(verdict=words[a]),
-            one_factor=Against(verdict=words[b]),
+            published=PairedDifference(verdict=words[a]),
+            one_factor=PairedDifference(verdict=words[b]),
         )
         for a, b in (on_sites, on_days, early, late)
     )
     sample = sample_of(plain_points([20.0] * 4, [20.0] * 4))
-    monkeypatch.setattr(verdict, "try_refit", lambda *_: next(trials))
+    monkeypatch.setattr(verdict, "run_trial", lambda *_: next(trials))
     monkeypatch.setattr(verdict, "in_halves", lambda _: sample)
     monkeypatch.setattr(verdict, "halves_of", lambda _: (None, None))
     own = with_v(0, 4)

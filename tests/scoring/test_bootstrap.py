@@ -54,9 +54,9 @@ def test_a_model_is_as_far_from_a_perfect_one_as_its_own_score():
 
 
 def test_sites_are_the_units_until_they_are_bundled_whole():
-    unit, count = bootstrap.units_of(np.array([7, 2, 7, 0]), seed=0)
+    unit, count = bootstrap.clusters_of(np.array([7, 2, 7, 0]), seed=0)
     assert (unit.tolist(), count) == ([2, 1, 2, 0], 3)
-    unit, count = bootstrap.units_of(np.repeat(np.arange(3000), 2), seed=0)
+    unit, count = bootstrap.clusters_of(np.repeat(np.arange(3000), 2), seed=0)
     assert count == 1000
     assert np.bincount(unit).tolist() == [6] * 1000
     assert np.array_equal(unit[::2], unit[1::2])
@@ -65,9 +65,9 @@ def test_sites_are_the_units_until_they_are_bundled_whole():
 def test_the_variation_of_a_fit_widens_an_interval():
     # The repeats have a variance of 2. Five folds make that 8, and 1.96 sqrt(8) is 5.5437.
     interval = np.array([[-3.0, 5.0]])
-    wider = bootstrap.widened(interval, np.array([[0.0], [2.0]]), folds=5)
+    wider = bootstrap.with_fit_variance(interval, np.array([[0.0], [2.0]]), n_folds=5)
     assert wider[0] == approx([1 - np.hypot(4, 5.5437), 1 + np.hypot(4, 5.5437)], abs=1e-3)
-    assert bootstrap.widened(interval, np.array([[2.0]]), folds=5).tolist() == [[-3, 5]]
+    assert bootstrap.with_fit_variance(interval, np.array([[2.0]]), n_folds=5).tolist() == [[-3, 5]]
 
 
 @pytest.mark.parametrize("seed", [-1, 0.5, "1", None])
@@ -80,7 +80,7 @@ def test_a_seed_is_a_whole_number(seed):
 def by_days(of_days, of_both, runs):
     """Draws with these variances, once they are corrected for being draws of `runs` days."""
     scale = np.sqrt(np.array([of_days, of_both]) * (runs - 1) / runs / 2)
-    return bootstrap.ByDays(np.outer(scale, [-1, 1]).reshape(4, 1) + 7, 2, runs)
+    return bootstrap.DayBootstrap(np.outer(scale, [-1, 1]).reshape(4, 1) + 7, 2, runs)
 
 
 @pytest.mark.parametrize(
@@ -90,12 +90,12 @@ def by_days(of_days, of_both, runs):
 def test_three_variances_are_combined(of_days, of_both, variance, runs, t):
     """Ten sites give a variance of 4, and Student's t for nine degrees of freedom is 2.2622."""
     of_sites = 1 + 2 * 2.2622 * np.array([[-1, 1]])
-    found = bootstrap.with_days(of_sites, 10, by_days(of_days, of_both, runs))
+    found = bootstrap.with_day_variance(of_sites, 10, by_days(of_days, of_both, runs))
     assert found == approx(1 + t * variance**0.5 * np.array([[-1, 1]]), rel=1e-4)
 
 
 def test_draws_without_a_score_are_passed_over():
-    draws = bootstrap.ByDays(np.array([[1.0], [np.nan], [3], [5], [np.nan]]), 3, 2)
+    draws = bootstrap.DayBootstrap(np.array([[1.0], [np.nan], [3], [5], [np.nan]]), 3, 2)
     of_days, of_both = draws.covariances()
     assert (of_days.item(), of_both.item()) == approx((4, np.nan), nan_ok=True)
 

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
-from fadebench.scoring.censored import fit_normal, is_determined, moments, rms_in_draws
+from fadebench.scoring.censored import fit_normal, is_determined, moments, rms_in_replicates
 from fadebench.scoring.groups import grouping_flags
 from support import codes, links, plain_points, rain_model, sample_of
 
@@ -195,14 +195,16 @@ def test_many_draws_at_once_agree_with_scipy():
     error = rng.normal([[[0.1]], [[-2.0]]], [[[0.2]], [[5.0]]], (2, 5, 30))
     censored = np.arange(30) < np.array([[0], [5], [15], [24], [28]])
     weight = np.tile([1.0, 2.0, 0.0], (5, 10))
-    found = rms_in_draws(error, censored, weight)
+    found = rms_in_replicates(error, censored, weight)
     for model, draw in np.ndindex(2, 4):
         times = weight[draw].astype(int)
         own, is_bound = error[model, draw].repeat(times), censored[draw].repeat(times)
         mean, std = stats.norm.fit(stats.CensoredData(own[~is_bound], left=own[is_bound]))
         assert found[model, draw] == approx(np.hypot(mean, std), rel=1e-3)
     assert np.isnan(found[:, 4]).all()  # It has one exact point.
-    exact = rms_in_draws(np.array([[[3.0, 4], [1, 1]]]), np.zeros((2, 2), bool), np.eye(2) * [1, 0])
+    exact = rms_in_replicates(
+        np.array([[[3.0, 4], [1, 1]]]), np.zeros((2, 2), bool), np.eye(2) * [1, 0]
+    )
     assert exact == approx(np.array([[3, np.nan]]), nan_ok=True)
 
 
@@ -233,7 +235,7 @@ def test_draws_settle_within_their_few_steps_wherever_the_bounds_lie(centre, bou
     error = np.r_[centre + np.array([-0.3, -0.1, 0, 0.2, 0.4]), np.full(bounds, bound)]
     censored, weight = np.arange(error.size) > 4, np.linspace(1, 3, error.size) / 1000
     mean, std = likeliest(error, censored, weight)
-    found = rms_in_draws(error[None, None], censored[None], weight[None]).item()
+    found = rms_in_replicates(error[None, None], censored[None], weight[None]).item()
     assert found == approx(np.hypot(mean, std), rel=1e-4 if bounds == 2 else 0.02)
 
 
@@ -248,10 +250,10 @@ def test_newtons_method_needs_only_a_few_steps(bound, monkeypatch):
 def test_a_draw_needs_three_exact_points_with_bounds_and_one_without():
     error, censored = np.tile([0.3, 0.1, 0.2, 0.0], (1, 4, 1)), np.tile([0, 0, 0, 1], (4, 1)) > 0
     weight = np.array([[1.0, 1, 1, 1], [1, 1, 0, 1], [0.2, 0, 0, 0], [0, 0, 0, 0]])
-    found = rms_in_draws(error, censored, weight)[0]
+    found = rms_in_replicates(error, censored, weight)[0]
     assert np.isnan(found).tolist() == [False, True, False, True]
     assert found[2] == approx(0.3)
-    assert rms_in_draws(error[:, 2:], censored[2:], weight[2:])[0] == approx(
+    assert rms_in_replicates(error[:, 2:], censored[2:], weight[2:])[0] == approx(
         [0.3, np.nan], nan_ok=True
     )
 
@@ -280,5 +282,5 @@ def test_only_bands_of_attenuation_misplace_a_bound(by, warns):
 def test_draws_are_as_accurate_for_small_errors_as_for_large(size):
     error = size * np.array([2.7, 3, 3.1, 3.4, 2.0, 2.2, 3.6, 2.9])
     censored, weight = np.arange(8) > 3, np.ones(8)
-    found = rms_in_draws(error[None, None], censored[None], weight[None]).item()
+    found = rms_in_replicates(error[None, None], censored[None], weight[None]).item()
     assert found == approx(size * np.hypot(*likeliest(error / size, censored, weight)), rel=1e-6)

@@ -9,7 +9,7 @@ import fadebench
 from fadebench import InputError
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.training import built_in_training
-from fadebench.scoring import folds
+from fadebench.scoring import folds, in_sample
 from fadebench.scoring.folds import Folding
 from fadebench.support.notices import Code
 from support import Linear, codes, links, plain_points, rain_model, sample_of, times
@@ -65,7 +65,7 @@ def test_a_point_that_one_repeat_loses_is_lost_in_all():
         values[lost] = np.nan
         return Prediction(rain_model, values, {f"repeat {len(calls) > 2:d}": lost}, frozenset())
 
-    found = folds.held_out(sample_with(6), rain_model, predict, Folding(2, 2, 0))
+    found = folds.cross_validate(sample_with(6), rain_model, predict, Folding(2, 2, 0))
     assert found.attenuation_db == approx([4, np.nan, 4, 4, np.nan, 4], nan_ok=True)
     assert {why: at.tolist() for why, at in found.gaps.items()} == {
         "repeat 0": [4],
@@ -73,7 +73,7 @@ def test_a_point_that_one_repeat_loses_is_lost_in_all():
     }
     assert np.isnan(found.repeats.attenuation_db[:, 1]).all()
     with pytest.raises(InputError, match="one site"):
-        folds.held_out(sample_with(6, site="a"), rain_model, predict, Folding(2, 2, 0))
+        folds.cross_validate(sample_with(6, site="a"), rain_model, predict, Folding(2, 2, 0))
 
 
 @pytest.mark.parametrize(
@@ -98,14 +98,16 @@ def test_a_model_is_in_sample_if_it_names_the_file_or_its_hash():
     seen = {"mine": True, "rows of MINE.csv": True, f"hash {start}": True, start[:11]: False}
     seen |= {"a friend of mine": False, "not-mine.csv": False, "": False}
     for text, expected in seen.items():
-        assert bool(folds.in_sample_flag(times("a", 1, fitted_on=text), sample)) == expected, text
+        assert bool(in_sample.in_sample_flag(times("a", 1, fitted_on=text), sample)) == expected, (
+            text
+        )
 
 
 def test_a_learned_model_is_trained_again_only_on_links_that_it_has_seen():
     frame = links(9)
     model = fadebench.learned("linear", Linear(), trained_on=frame)
     own, other = sample_of(frame), sample_of(links(9, seed=1))
-    assert "fitted on 4 of these links" in folds.in_sample_flag(model, sample_of(frame[:36]))
+    assert "fitted on 4 of these links" in in_sample.in_sample_flag(model, sample_of(frame[:36]))
     assert folds.predict_sample(model, other, Folding(3, 2, 0)).repeats is None
     again = folds.predict_sample(model, own, Folding(3, 2, 0))
     assert again.repeats.attenuation_db.shape == (2, 81)
@@ -159,9 +161,11 @@ def test_a_memoriser_gains_nothing_from_a_paths_other_channel():
 
 def test_the_same_measurements_on_only_some_links_are_counted():
     fitted = replace(rain_model, training=built_in_training("germany-2018"))
-    assert folds.in_sample_flag(fitted, sample_of("germany-2018-pooled")).endswith("measurements.")
+    assert in_sample.in_sample_flag(fitted, sample_of("germany-2018-pooled")).endswith(
+        "measurements."
+    )
     regions = sample_of("europe-us-radar")
-    flag = folds.in_sample_flag(fadebench.get_model("excell-radar"), regions)
+    flag = in_sample.in_sample_flag(fadebench.get_model("excell-radar"), regions)
     assert f"as 50 of these {regions.links.sum()} links" in flag
 
 
@@ -171,7 +175,7 @@ def test_the_same_measurements_on_only_some_links_are_counted():
 )
 def test_only_the_consensus_on_built_in_weather_is_not_blind(model, is_built_in, flagged):
     sample = sample_of("germany-2018-pooled" if is_built_in else links(2))
-    found = folds.fitted_flags([fadebench.get_model(model)], sample)
+    found = in_sample.fitted_flags([fadebench.get_model(model)], sample)
     assert codes(found) == [Code.NOT_BLIND] * flagged
 
 
@@ -179,7 +183,7 @@ def test_only_the_consensus_on_built_in_weather_is_not_blind(model, is_built_in,
 def test_a_hash_names_a_databank_from_twelve_digits(digits, is_named):
     sample = sample_with(3)
     model = times("mine", 1, fitted_on=f"bank {sample.bank.hash[:digits]}")
-    assert bool(folds.in_sample_flag(model, sample)) == is_named
+    assert bool(in_sample.in_sample_flag(model, sample)) == is_named
 
 
 def test_a_half_of_the_days_is_predicted_from_the_other_half_of_other_sites():
@@ -190,7 +194,7 @@ def test_a_half_of_the_days_is_predicted_from_the_other_half_of_other_sites():
         seen.append((np.flatnonzero(train).tolist(), at.tolist()))
         return Prediction(rain_model, 3.0 + at, {}, frozenset())
 
-    found = folds.held_out(sample, rain_model, predict, Folding(3, 1, 0))
+    found = folds.cross_validate(sample, rain_model, predict, Folding(3, 1, 0))
     assert found.attenuation_db.tolist() == [3, 4, 5, 6, 7, 8]
     assert sorted(seen, key=lambda each: each[1]) == [
         *(([3, 5], [0]), ([2, 4], [1]), ([1, 5], [2]), ([0, 4], [3]), ([1, 3], [4]), ([0, 2], [5]))
@@ -205,14 +209,14 @@ def test_each_lost_point_has_the_first_reason_that_a_fold_gave():
             rain_model, np.full(3, 9.0), {next(reasons): np.array([0, 2])}, frozenset()
         )
 
-    gaps = folds.held_out(sample, rain_model, predict, Folding(2, 2, 0)).gaps
+    gaps = folds.cross_validate(sample, rain_model, predict, Folding(2, 2, 0)).gaps
     assert set(gaps) == {"first", "second"}
     assert sorted(at.tolist() for at in gaps.values()) == [[0, 2], [3, 5]]
 
 
 @pytest.mark.parametrize(("pooled", "shares"), [(1, False), (2, True)])
 def test_a_record_of_several_links_shares_its_area_whatever_its_kind(pooled, shares):
-    assert folds.shares_areas(sample_with(2, links_pooled=[1, pooled])) == shares
+    assert folds.has_pooled_records(sample_with(2, links_pooled=[1, pooled])) == shares
 
 
 def test_links_at_other_sites_with_one_rain_curve_are_counted():

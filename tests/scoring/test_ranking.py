@@ -159,7 +159,7 @@ def test_resamples_are_paired_seeded_and_of_whole_sites():
 def test_intervals_cover_the_truth_about_95_times_in_100(sites, trials):
     rng, covered = np.random.default_rng(0), np.zeros(2)
     true = np.sqrt([0.1**2 + 0.2**2 + 0.08**2, 0.15**2 + 0.16**2 + 0.15**2 + 0.08**2])
-    unit, _ = bootstrap.units_of(np.repeat(np.arange(sites), 7), seed=0)
+    unit, _ = bootstrap.clusters_of(np.repeat(np.arange(sites), 7), seed=0)
     for _ in range(trials):
         weather, own = rng.normal(0, [[[0.2]], [[0.15]]], (2, sites, 1))
         noise = rng.normal(0, 0.08, (sites, 7))

@@ -73,8 +73,8 @@ def test_models_follow_the_rain_of_each_draw():
     row = fadebench.rank(bank, models=rain_model).table.iloc[0]
     assert [row.rho_v_low, row.rho_v_high] == approx([np.log(2)] * 2, abs=0.03)
     sample = sample_of(bank)
-    draws = weather.draws_of(sample, 0)
-    assert draws is weather.draws_of(sample, 0)
+    draws = weather.replicates_of(sample, 0)
+    assert draws is weather.replicates_of(sample, 0)
     assert draws.response(rain_model) == approx(draws.measured_db / sample.measured_db, rel=0.05)
     by_curve = fadebench.model("curve")(lambda points: points.rain_rate_at(points.percent_time))
     assert draws.response(by_curve) == approx(draws.response(rain_model))
@@ -83,29 +83,29 @@ def test_models_follow_the_rain_of_each_draw():
 
 
 def test_all_sites_take_the_same_days_and_then_each_its_own():
-    draws = weather.draws_of(sample_of(bank_of([1, 2, 3, 4]), levels=6), 0)
+    draws = weather.replicates_of(sample_of(bank_of([1, 2, 3, 4]), levels=6), 0)
     spread = np.ptp(draws.measured_db, axis=1)
-    assert (draws.shared, len(spread)) == (160, 240)
+    assert (draws.n_common, len(spread)) == (160, 240)
     assert spread[:160] == approx(0)
     assert spread[160:].all()
 
 
 def test_a_large_network_takes_fewer_draws_of_some_records():
     bank = bank_of([1, 2], sites=1100)
-    draws = weather.draws_of(sample_of(bank, levels=6), 0)
-    assert (draws.shared, np.sum(draws.column >= 0), draws.without_tallies) == (60, 1000, 0)
+    draws = weather.replicates_of(sample_of(bank, levels=6), 0)
+    assert (draws.n_common, np.sum(draws.column >= 0), draws.n_without_tallies) == (60, 1000, 0)
 
 
 @pytest.mark.parametrize(("rule", "scored"), [("likelihood", True), ("drop", False)])
 def test_a_point_that_a_draw_censors_follows_the_rule(rule, scored):
     sample = sample_of(bank_of([1, 1, 1, 5], most_db=150), censored=rule)
-    draws = weather.draws_of(sample, 0)
+    draws = weather.replicates_of(sample, 0)
     assert draws.censored.any()
     assert set(draws.weight[draws.censored] > 0) == {scored}
 
 
 def test_a_draw_without_rain_scores_nothing():
-    draws = weather.draws_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
+    draws = weather.replicates_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
     assert np.mean(draws.weight == 0) == approx(1 / 4, abs=0.08)
     assert draws.effective_runs == approx(1)
 
@@ -129,7 +129,7 @@ def test_without_tallies_or_with_one_day_only_sites_are_resampled():
 def test_rain_from_elsewhere_does_not_move_with_the_days():
     year = {0.001: 105.0, 0.01: 70.0, 0.1: 40.0}
     sample = sample_of(bank_of([2.0] * 4, rain_factors=[1, 2, 1, 1.5]), annual=year)
-    draws = weather.draws_of(sample, 0)
+    draws = weather.replicates_of(sample, 0)
     assert (draws.response(rain_model) == 1).all()
     assert draws.measured_db / sample.measured_db == approx(1, abs=0.05)
 
@@ -172,14 +172,14 @@ def test_the_error_in_db_is_drawn_in_db():
 
 
 def test_a_draw_without_a_fade_scores_nothing_although_it_has_rain():
-    draws = weather.draws_of(sample_of(bank_of([2, 0]), levels=1), 0)
+    draws = weather.replicates_of(sample_of(bank_of([2, 0]), levels=1), 0)
     assert np.mean(draws.weight == 0) == approx(1 / 4, abs=0.08)
 
 
 def test_the_channels_of_a_site_draw_the_same_days():
     bank = bank_of([1, 2, 3, 4], sites=4)
     bank = replace(bank, links=bank.links.assign(site=list("bbaa")))
-    own = weather.draws_of(sample_of(bank, levels=6), 0).measured_db[160:]
+    own = weather.replicates_of(sample_of(bank, levels=6), 0).measured_db[160:]
     assert own[:, ::2].tolist() == own[:, 1::2].tolist()
     assert np.mean(own[:, 0] != own[:, 2]) > 0.5
 
@@ -222,5 +222,5 @@ def test_each_level_has_the_interval_of_its_own_points():
 
 
 def test_a_draw_without_rain_leaves_a_models_predictions_as_they_are():
-    draws = weather.draws_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
+    draws = weather.replicates_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
     assert set(draws.response(rain_model)[draws.weight == 0]) == {1}

@@ -7,36 +7,45 @@ from typing import Annotated, Any
 import typer
 
 from fadebench.cli import campaign, databanks, fitting, planning, rain, scoring, transformation
-from fadebench.cli.options import GroupedHelp, expanded
+from fadebench.cli.options import CommandsByJob, GroupedHelp, expanded
 from fadebench.cli.output import guarded_streams, note
 from fadebench.support.advice import worded_for
 from fadebench.support.display import progress_shown
 from fadebench.support.errors import InputError, PluginError, PluginWarning, is_out_of_memory
 from fadebench.version import __version__
 
+# In the order of --help. Each file holds the commands of the package with its name.
+_COMMANDS_BY_JOB: dict[str, tuple[Any, ...]] = {
+    "Rank models": (scoring.rank, scoring.compare, scoring.report, scoring.models),
+    "Fit a model": (fitting.refit,),
+    "Gate a model in CI": (scoring.check, scoring.time),
+    "Plan a link": (planning.predict, transformation.transform, transformation.neighbours),
+    "Make a databank": (
+        databanks.import_,
+        databanks.template,
+        databanks.export,
+        campaign.ingest,
+        campaign.synthesize,
+        databanks.databanks,
+    ),
+    "Study the rain": (rain.rain, rain.dsd, fitting.cells, fitting.distributions),
+}
 app = typer.Typer(
+    cls=CommandsByJob,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-# In the order of --help. Each file holds the commands of the package with its name.
-_COMMANDS: tuple[Any, ...] = (
-    *(scoring.rank, scoring.compare, scoring.report, fitting.refit, scoring.check, scoring.time),
-    *(planning.predict, transformation.transform, transformation.neighbours, fitting.distributions),
-    *(
-        databanks.import_,
-        databanks.export,
-        databanks.template,
-        campaign.ingest,
-        campaign.synthesize,
-    ),
-    *(rain.rain, rain.dsd, fitting.cells, scoring.models, databanks.databanks),
-)
-for _command in _COMMANDS:
-    _name, _examples = _command.__name__.rstrip("_"), "\n".join(_command.examples)
-    app.command(_name, cls=GroupedHelp, epilog=_examples)(expanded(_command))
+for _job, _commands in _COMMANDS_BY_JOB.items():
+    for _command in _commands:
+        app.command(
+            _command.__name__.rstrip("_"),
+            cls=GroupedHelp,
+            epilog="\n".join(_command.examples),
+            rich_help_panel=_job,
+        )(expanded(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -6,7 +6,8 @@ from typing import Annotated
 import fadebench
 from fadebench.cli import options, values
 from fadebench.cli.options import BankFlags, Format, PointFlags, TableFlags, option
-from fadebench.cli.output import emit, left_out, say, show
+from fadebench.cli.output import emit, say, show
+from fadebench.cli.screen import emit_refit
 from fadebench.support import defaults
 
 
@@ -50,12 +51,11 @@ def refit(
     ] = None,
     plugin: options.Plugin = None,
     seed: options.Seed = defaults.SEED,
+    details: options.Details = False,
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Refit a model's coefficients, and test the refit."""
-    from fadebench.databank.about import as_shown
     from fadebench.databank.write import write_table
-    from fadebench.report import tables
 
     result = fadebench.refit(
         databank or defaults.DATABANK,
@@ -74,46 +74,10 @@ def refit(
     )
     if residuals:
         write_table(result.influence, residuals, result.files)
-    about, factor = result.databank, result.held_out["factor"]
-
-    def as_table() -> None:
-        for line in result.verdict.splitlines():
-            say(line)
-            say()
-        say(f"{model} refitted on {about['name']} (method: {result.options['method']})")
-        show(tables.refit_scores(result), f"rho_V, with one factor of {factor:.3f}:")
-        show(tables.refit_values(result))
-        if len(result.levels):
-            say(
-                "The effective length is c1 d_ITU^c2 L^c3, for a path L whose effective length in "
-                "P.530 is d_ITU. 'Paper' is Table 1 of Livieratos et al. n counts lower bounds "
-                "too, and R2 needs 8 exact points."
-            )
-            if not result.levels.fitted.all():
-                say("* not fitted")
-            clustered = ", clustered by site" if result.levels.clustered.any() else ""
-            show(tables.refit_errors(result), f"Standard errors and 95 % intervals{clustered}:")
-            show(tables.refit_diagnostics(result), "Diagnostics, in logarithms:")
-
-    flags = [*result.notes, *result.flags, *as_shown(about["caveats"]), *result.test_flags]
-    notes = [result.verdict] if format_ == Format.csv else []
-    notes.append(
-        f"Wrote {out}; use it with --coefficients."
-        if out
-        else "Give --out to save the coefficients."
-    )
-    frame = (result.levels if len(result.levels) else result.coefficients).assign(
-        data=about["data"]
-    )
-    emit(
-        format_,
-        result.to_dict,
-        frame,
-        as_table,
-        flags=[*flags, *left_out(result.left_out)],
-        notes=notes,
-        failures=result.failures,
-    )
+    saving = "Give --out to save the coefficients."
+    if out:
+        saving = f"Wrote {out}; use it with --coefficients."
+    emit_refit(result, format_, details, [saving])
 
 
 @options.examples("fadebench distributions germany-2018-pooled")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import fadebench
 from fadebench.cli import values
@@ -156,7 +156,7 @@ Interpolate = Annotated[
     option("Put each curve on the standard levels inside it.", "--interpolate", group=TABLES),
 ]
 Details = Annotated[
-    bool, option("Also print the scores by level, and every caveat.", "--details", group=OUTPUT)
+    bool, option("Print every table and caveat, and not one screen.", "--details", group=OUTPUT)
 ]
 Plot = Annotated[
     Path | None,
@@ -388,6 +388,21 @@ def examples(*lines: str) -> Callable[[Command], Command]:
         return command
 
     return attach
+
+
+class CommandsByJob(TyperGroup):
+    """The program's own help, which lists the commands under the job that each is for."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Print each job with its commands."""
+        width = max(map(len, self.commands))  # So that all the lists line up.
+        by_job: dict[str, list[tuple[str, str]]] = {}
+        for name, command in self.commands.items():
+            job = getattr(command, "rich_help_panel", "Commands")
+            by_job.setdefault(job, []).append((name.ljust(width), command.help or ""))
+        for job, rows in by_job.items():
+            with formatter.section(job):
+                formatter.write_dl(rows)
 
 
 class GroupedHelp(TyperCommand):

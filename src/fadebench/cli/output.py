@@ -8,20 +8,16 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-import fadebench
 from fadebench.cli.options import Format
 from fadebench.support import counts, notices
 from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError
 from fadebench.support.files import to_json
 from fadebench.support.notices import Notice
-from fadebench.support.text import count, some
 from fadebench.version import __version__
 
 if TYPE_CHECKING:
@@ -33,7 +29,6 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _WIDEST_TEXT = 100
 _WIDEST_LABEL, _NARROWEST_LABEL = 50, 18
 _GAP = 2
-_MOST_ON_A_SCREEN = 10  # Of the leading models. P.530 and the user's own are shown too.
 
 
 def _width() -> int:
@@ -55,6 +50,17 @@ def _wrapped(text: str, indent: str = "") -> str:
     )
 
 
+def text_lines(text: str, indent: str = "") -> list[str]:
+    """A paragraph, as wide as the terminal."""
+    return _wrapped(text, indent).split("\n")
+
+
+def bullet_lines(items: Iterable[str]) -> list[str]:
+    """A list, after a blank line."""
+    lines = [line for item in items for line in text_lines(item, "- ")]
+    return ["", *lines] if lines else []
+
+
 def say(text: str = "", indent: str = "") -> None:
     """Print a paragraph of the result."""
     print(_wrapped(text, indent))
@@ -62,8 +68,8 @@ def say(text: str = "", indent: str = "") -> None:
 
 def bullets(items: Iterable[str]) -> None:
     """Print a list, after a blank line."""
-    if lines := [_wrapped(item, "- ") for item in items]:
-        print("", *lines, sep="\n")
+    for line in bullet_lines(items):
+        print(line)
 
 
 def entry(name: str, facts: dict[str, Any]) -> None:
@@ -80,7 +86,7 @@ def left_out(by_reason: dict[str, int]) -> list[str]:
     from fadebench.scoring.sample import OTHER_LEVELS
 
     reasons = "; ".join(f"{why} ({number:,})" for why, number in by_reason.items())
-    hint = " --levels chooses the levels, which are 0.001 to 0.1 % by default."
+    hint = " --levels all scores every level."
     return [f"Left out: {reasons}.{hint if OTHER_LEVELS in by_reason else ''}"] if by_reason else []
 
 
@@ -92,19 +98,24 @@ def note(text: str, *, wrap: bool = True) -> None:
 
 
 def show(table: "Table", title: str = "") -> None:
-    """Print a table. Numbers are never cut: columns that do not fit continue below."""
+    """Print a table."""
+    for line in table_lines(table, title):
+        print(line)
+
+
+def table_lines(table: "Table", title: str = "") -> list[str]:
+    """A table, after a blank line. Numbers are never cut: columns that do not fit go below."""
     from rich.console import Console
     from rich.table import Table as Grid
     from rich.text import Text
 
     if table.cells.empty:
-        return
+        return []
     headers = [_CONTROL.sub(" ", str(header)) for header in table.cells]
     rows = [[_CONTROL.sub(" ", str(cell)) for cell in row] for row in table.cells.to_numpy()]
     widths = _column_widths(headers, rows, table.labels)
-    print()
-    if title:
-        say(title)
+    lines = ["", *text_lines(title)] if title else [""]
+    console = Console(width=_width(), highlight=False)
     for number, columns in enumerate(_columns_that_fit(widths)):
         grid = Grid(box=None, pad_edge=False, header_style="bold")
         for j in columns:
@@ -112,9 +123,10 @@ def show(table: "Table", title: str = "") -> None:
             grid.add_column(Text(headers[j]), justify=justify, width=widths[j], overflow="fold")
         for i, row in enumerate(rows):
             grid.add_row(*(Text(row[j], _style(table, (i, j))) for j in columns))
-        if number:
-            print()
-        Console(width=_width(), highlight=False).print(grid)
+        with console.capture() as captured:
+            console.print(grid)
+        lines += [""] * bool(number) + captured.get().splitlines()
+    return lines
 
 
 def _style(table: "Table", at: tuple[int, int]) -> str:
@@ -202,82 +214,6 @@ def emit(
         note(text)
     if failures:
         raise typer.Exit(1)
-
-
-def emit_ranking(
-    ranking: "fadebench.Ranking", format_: Format, points: Path | None, details: bool
-) -> None:
-    """Print a ranking in any format, and write its points if a file is named."""
-    from fadebench.report import tables
-
-    if points:
-        from fadebench.databank.write import write_table
-
-        write_table(ranking.points(), points, ranking.evaluation.files)
-    flags = _all_flags(ranking)
-    # On a screen the caveats would push the answer off its top. A file or a log keeps them all.
-    if is_brief := format_ == Format.table and sys.stdout.isatty() and not details:
-        urgent = [flag for flag in tables.caveats(ranking) if tables.is_urgent(flag)]
-        more = len(flags) - len(urgent)
-        flags = [*urgent, f"--details adds {count(more, 'caveat')}, every model and each level."]
-    emit(
-        format_,
-        ranking.to_dict,
-        (ranking.table if ranking.groups is None else ranking.groups).assign(data=ranking.data),
-        partial(_print_ranking, ranking, details, is_brief),
-        flags=flags,
-        notes=ranking.notes,
-        failures=ranking.failures,
-    )
-
-
-def _all_flags(ranking: "fadebench.Ranking") -> list[str]:
-    from fadebench.report import tables
-
-    table, flags = ranking.table, [*tables.caveats(ranking), *left_out(ranking.left_out)]
-    if len(beyond := table[(table.outside_range > 0) & table["rank"].notna()]):
-        numbers = (f"{row.name} ({row.outside_range:,})" for row in beyond.itertuples())
-        flags.append(f"Points outside a model's range: {some(numbers, 20)}.")
-    return [*flags, *filter(None, [ranking.evaluation.bank.about.attribution])]
-
-
-def _print_ranking(ranking: "fadebench.Ranking", details: bool, is_brief: bool) -> None:
-    """The answer first, then what it rests on, then whatever else was asked for."""
-    from fadebench.report import tables
-    from fadebench.report.tables import Lineup
-
-    lineup = Lineup(ranking)
-    table = lineup.shown(ranking.table)
-    ranked = table[table["rank"].notna()]
-    say(ranking.verdict)
-    say(tables.extent(ranking))
-    if len(ranked):
-        wanted = [*lineup.ranked[: _MOST_ON_A_SCREEN if is_brief else None], *lineup.picked]
-        is_shown = table.name.isin([lineup.labels[name] for name in wanted])
-        show(tables.standings(table[is_shown], narrow=True))
-        tied = " = cannot be told from the leader." if ranked.tied_with_leader[1:].any() else ""
-        say(f"A negative bias predicts too little.{tied}")
-    unranked = table[table["rank"].isna()]
-    for (coverage, reason), names in unranked.groupby(["coverage", "reason"], sort=False).name:
-        covers = f" (covers {tables.share(coverage)})" if coverage < 1 else ""
-        say(f"Not ranked: {some(names, 20)}{covers}: {reason}.")
-    if "one_factor_rho_v" in table:
-        show(tables.refit_gains(table), "rho_V before and after the refit, and its verdicts:")
-    if details and len(ranked) and ranked.n_censored.iloc[0]:
-        numbers = (f"{row.name} {row.below_bound:,}" for row in ranked.itertuples())
-        say(f"\nPredictions under their lower bound: {some(numbers, 30)}.")
-    if details and len(ranked) and ranking.levels.percent_time.nunique() > 1:
-        by_level = tables.matrix(
-            lineup.shown(ranking.levels), "percent_time", "rho_v", lineup.order
-        )
-        by_level.cells.columns = by_level.cells.columns.str.removesuffix(" %")
-        show(by_level, "rho_V by percentage of time:")
-    if ranking.groups is not None and len(ranking.groups):
-        by_group = tables.matrix(lineup.shown(ranking.groups), "group", "rho_v", lineup.order)
-        show(by_group, f"rho_V by {ranking.options['by']}:")
-    if ranking.sensitivity is not None and len(ranking.sensitivity):
-        show(tables.assumptions(ranking.sensitivity), "With one assumption changed at a time:")
-        show(tables.places(table))
 
 
 _READER_LEFT = (errno.EPIPE, errno.EINVAL)  # Windows reports a closed pipe as the second.

@@ -13,13 +13,13 @@ from fadebench.cli import options, values
 from fadebench.cli.options import BankFlags, Format, ModelFlags, PointFlags, option
 from fadebench.cli.output import (
     emit,
-    emit_ranking,
     entry,
     note,
     say,
     show,
     with_notices,
 )
+from fadebench.cli.screen import emit_comparison, emit_ranking
 from fadebench.support import defaults, notices
 from fadebench.support.files import write_together
 from fadebench.support.notices import Code, Severity
@@ -132,9 +132,10 @@ def compare(
         option("Write a page, with its table and figure.", metavar="DIR", group=options.OUTPUT),
     ] = None,
     seed: options.Seed = defaults.SEED,
+    details: options.Details = False,
     format_: options.FormatOption = Format.table,
 ) -> None:
-    """Put the models against several databanks, and say what holds on all."""
+    """Say what holds of the models on several databanks."""
     result = fadebench.compare(
         databanks or None,
         models=values.names(models),
@@ -149,37 +150,7 @@ def compare(
     if out:
         fadebench.write_comparison_page(result, out)
         note(f"Wrote {out / 'index.html'}")
-    data = {name: ranking.data for name, ranking in result.rankings.items()}
-    credits_ = dict.fromkeys(
-        ranking.evaluation.bank.about.attribution for ranking in result.rankings.values()
-    )
-    emit(
-        format_,
-        result.to_dict,
-        result.table.assign(data=result.table.databank.map(data)),
-        partial(_print_comparison, result),
-        flags=[*result.flags, *filter(None, credits_)],
-        notes=result.notes,
-        failures=result.failures,
-    )
-
-
-def _print_comparison(result: "fadebench.Comparison") -> None:
-    from fadebench.report import tables
-
-    say(result.verdict)
-    say()
-    for label, (name, ranking) in zip(tables.letters(), result.rankings.items(), strict=False):
-        extent = f"{count(ranking.table.n.iloc[0], 'point')} at {count(ranking.sites, 'site')}"
-        extent += "" if name in result.counted else "; for contrast only"
-        say(f"{name}: {ranking.data}; {extent}.", indent=f"{label}  ")
-    places = "the best to the worst place" if result.options["sensitivity"] else "the place"
-    show(tables.comparison(result), f"rho_V, and {places}. Lower is better.")
-    if result.table.in_sample.any():
-        say("* in-sample, and so no evidence")
-    for finding in result.details:
-        say()
-        say(finding)
+    emit_comparison(result, format_, details)
 
 
 @options.examples(

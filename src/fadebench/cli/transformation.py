@@ -9,7 +9,8 @@ import typer
 import fadebench
 from fadebench.cli import options, values
 from fadebench.cli.options import BankFlags, Format, ModelFlags, PointFlags, TableFlags, option
-from fadebench.cli.output import MOST_LINKS_SHOWN, emit, emit_ranking, marked, say, show
+from fadebench.cli.output import MOST_LINKS_SHOWN, emit, marked, say, show
+from fadebench.cli.screen import emit_ranking
 from fadebench.support import defaults
 from fadebench.support.errors import InputError
 

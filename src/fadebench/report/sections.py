@@ -319,6 +319,8 @@ def _all_refitted(fair: Ranking | str, told: tuple[str, ...]) -> Iterator[Block]
         )
         yield replace(tables.standings(shown, "ranking-refitted", caption), numbers=fair.table)
         caption = "rho_V of each model as published, times one fitted factor, and refitted."
+        for reason in tables.reasons_for_withholding(fair.table):
+            caption += f" A verdict is withheld where {reason}."
         numbers = tables.refit_gains(fair.table).numbers
         yield replace(tables.refit_gains(shown, caption), numbers=numbers)
         yield Bullets([flag for flag in fair.flags if flag not in told])
@@ -373,12 +375,7 @@ def provenance(ranking: Ranking, command: str) -> Section:
     by_name = {each.model.name: each.model for each in ranking.evaluation.predictions}
     frame = pd.DataFrame(
         {
-            "model": m.name
-            + (
-                f" (C0 {m.parameters['c0_form']})"
-                if is_like_p530(m) and "c0_form" in m.parameters
-                else ""
-            ),
+            "model": m.name + _c0_form(m),
             "in print": m.label or m.name,
             "reference": m.reference or "-",
             "evidence": m.evidence or "-",

@@ -13,6 +13,7 @@ import pandas as pd
 
 from fadebench.databank.about import as_shown
 from fadebench.fitting.result import Refit
+from fadebench.fitting.verdict import verdict_in_words
 from fadebench.registry.discovery import is_built_in
 from fadebench.registry.model import Model
 from fadebench.report.document import Table, interval, number
@@ -140,7 +141,7 @@ def caveats(ranking: Ranking) -> list[Notice]:
 
 def is_urgent(caveat: Notice) -> bool:
     """Whether a caveat changes what the scores mean, so that it must not be folded away."""
-    of_training = (Code.IN_SAMPLE, Code.HELD_OUT, Code.FITTED_ON_UNKNOWN)
+    of_training = (Code.IN_SAMPLE, Code.HELD_OUT, Code.FITTED_ON_UNKNOWN, Code.NOT_VALIDATED)
     return caveat.level is Severity.WARNING or caveat.code in of_training
 
 
@@ -152,6 +153,7 @@ _AGAINST = {
     "verdict": "against published",
     "one_factor_verdict": "against one factor",
 }
+_WITHHELD = {"verdict": "published_withheld", "one_factor_verdict": "one_factor_withheld"}
 
 
 def _each(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
@@ -174,32 +176,34 @@ def share(fraction: float) -> str:
     return "100%" if fraction == 1 else f"{math.floor(fraction * 1000 + 1e-9) / 10:g}%"
 
 
+def could_also_be_best(ranked: pd.DataFrame) -> pd.Series:
+    """The models after the first row that could be the best: the one rule for a tie."""
+    return ranked.could_be_best.fillna(False) & (np.arange(len(ranked)) > 0)
+
+
 def standings(
     table: pd.DataFrame, name: str = "ranking", caption: str = "", *, narrow: bool = False
 ) -> Table:
-    """The ranked models. '=' marks one that cannot be told from the leader.
+    """The ranked models. '=' marks one that could also be the best.
 
     A `narrow` table fits a terminal. It lacks the least distance to the leader, and the misses.
     """
     ranked = table[table["rank"].notna()].reset_index(drop=True)
     in_sample = ranked.get("in_sample", pd.Series(False, ranked.index))
-    is_tied = ranked.tied_with_leader.fillna(False) & (ranked.index > 0) & ~in_sample
-    marks = np.where(is_tied, " =", "")
+    marks = np.where(could_also_be_best(ranked), " =", "")
     cells = {
         "model": ranked.name + np.where(in_sample, " (in-sample)", "") + marks,
         "#": _each(ranked, "rank", "d"),
         "rho_V": _each(ranked, "rho_v"),
     }
+    if narrow and "best_rank" in ranked:  # A page has a table of its own for these.
+        cells["#"] = [place_in_words(row) for row in ranked.itertuples()]
     if ranked.rho_v_low.notna().any():
         cells["95 % interval"] = _intervals(ranked, "rho_v")
         if narrow:
             cells["max behind"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
         else:
             cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
-        if not narrow and ranked.could_be_best.notna().any():
-            cells["could be best"] = [
-                "yes" if own else "" for own in ranked.could_be_best.fillna(False)
-            ]
     cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+.2f"), _spreads(ranked)
     cells["eps_RMS dB"] = _each(ranked, "eps_rms_db", ".2f")
     if ranked.n_censored.any() and not narrow:
@@ -217,14 +221,13 @@ def standings_legend(table: Table) -> str:
     assert table.numbers is not None
     meanings = {
         "behind leader": "'Behind leader' is the 95 % interval of the difference in rho_V.",
-        "could be best": "'Could be best' allows for the choice among so many models.",
         "bias": "Bias and spread are the mean and the standard deviation of V.",
         "under bound": "'Under bound' counts the lower bounds that a model is known to miss.",
         "covers": "'Covers' is the share of the points that a model predicts.",
     }
     texts = [text for column, text in meanings.items() if column in table.cells]
-    if table.numbers[table.numbers["rank"].notna()].tied_with_leader.iloc[1:].any():
-        texts.insert(0, "'=' marks a model that cannot be told from the leader.")
+    if could_also_be_best(table.numbers[table.numbers["rank"].notna()]).any():
+        texts.insert(0, "'=' marks a model that could also be the best, among so many.")
     return " ".join(texts)
 
 
@@ -259,9 +262,17 @@ def place_in_words(row: Any) -> str:
     return f"{row.best_rank}-{row.worst_rank}"
 
 
-def comparison(result: Comparison, caption: str = "", *, for_print: bool = False) -> Table:
-    """Each model's worst regret, and its rho_V and place on each databank. '*' is in-sample."""
+def comparison(
+    result: Comparison, caption: str = "", *, for_print: bool = False, most_rows: int | None = None
+) -> Table:
+    """Each model's worst regret, and its rho_V and place on each databank. '*' is in-sample.
+
+    Beyond the first `most_rows`, only P.530 and the user's own models are shown.
+    """
     table = merged(result, for_print=for_print)
+    models = (model for ranking in result.rankings.values() for model in ranking.evaluation.models)
+    always = [REFERENCE_MODEL, *(model.name for model in models if not is_built_in(model))]
+    table = table[table.name.isin([*table.name.unique()[:most_rows], *always])]
     names = list(table.label.unique())
     regret = table.drop_duplicates("label").worst_regret
     cells, bold = {"model": names, "worst regret": [number(value) for value in regret]}, set()
@@ -376,8 +387,11 @@ def in_parts(table: Table, most_columns: int) -> list[Table]:
     return [part(index, [0, *own.tolist()]) for index, own in enumerate(parts, 1)]
 
 
-def refit_values(refit: Refit, caption: str = "") -> Table:
-    """The refitted coefficients beside the published ones."""
+def refit_values(refit: Refit, caption: str = "", *, narrow: bool = False) -> Table:
+    """The refitted coefficients beside the published ones.
+
+    Of a new Table 1, a `narrow` one has only the levels that were fitted, with standard errors.
+    """
     if refit.levels.empty:
         own = refit.coefficients
         cells = {"coefficient": own.name} | {
@@ -395,6 +409,14 @@ def refit_values(refit: Refit, caption: str = "") -> Table:
             own,
         )
     own = refit.levels
+    if narrow:
+        own = own[own.fitted]
+        cells = {"p %": _each(own, "percent_time", "g"), "n": _each(own, "n", ",")}
+        for name in ("c1", "c2", "c3"):
+            cells[name] = _each(own, name)
+            if own[f"se_{name}"].notna().any():
+                cells[f"se {name}"] = _each(own, f"se_{name}", ".2f")
+        return Table("refit", caption, pd.DataFrame(cells | {"R2": _each(own, "r2", ".2f")}), own)
     kept = np.where(own.fitted, "", " *")
     cells = {
         "p %": [f"{p:g}{mark}" for p, mark in zip(own.percent_time, kept, strict=True)],
@@ -413,14 +435,14 @@ def refit_values(refit: Refit, caption: str = "") -> Table:
 
 def refit_scores(refit: Refit, caption: str = "") -> Table:
     """The refit beside its two rivals, on held-out sites, in-sample and on each test databank."""
-    no_verdict = {"verdict": "no test", "one_factor_verdict": "no test"}
+    no_verdict = dict.fromkeys(_WITHHELD, "no test") | dict.fromkeys(_WITHHELD.values())
     rows = {"held-out sites and days": refit.held_out_days} if refit.held_out_days else {}
     rows |= {
         "held-out sites": refit.held_out,
         "its own points (in-sample)": refit.in_sample | no_verdict,
     }
     rows |= {test["databank"]["name"]: test for test in refit.tests}
-    numbers = pd.DataFrame(rows.values(), columns=list(_AGAINST))
+    numbers = pd.DataFrame(rows.values(), columns=[*_AGAINST, *_WITHHELD.values()])
     numbers.insert(0, "scored_on", list(rows))
     cells = pd.DataFrame({"scored on": list(rows)} | _against(numbers))
     return Table("refit-scores", caption, cells, numbers)
@@ -428,16 +450,26 @@ def refit_scores(refit: Refit, caption: str = "") -> Table:
 
 def refit_gains(table: pd.DataFrame, caption: str = "") -> Table:
     """Each model of a ranking after refitting, beside its two rivals."""
-    numbers = table.loc[table["rank"].notna() & table.verdict.notna(), ["name", *_AGAINST]]
+    columns = ["name", *_AGAINST, *_WITHHELD.values()]
+    numbers = table.loc[table["rank"].notna() & table.verdict.notna(), columns]
     cells = pd.DataFrame({"model": list(numbers.name)} | _against(numbers))
     return Table("refit-gains", caption, cells, numbers)
 
 
 def _against(numbers: pd.DataFrame) -> dict[str, list[str]]:
-    return {
-        header: list(numbers[column]) if column.endswith("verdict") else _each(numbers, column)
-        for column, header in _AGAINST.items()
-    }
+    cells = {}
+    for column, header in _AGAINST.items():
+        if column in _WITHHELD:
+            cells[header] = list(map(verdict_in_words, numbers[column], numbers[_WITHHELD[column]]))
+        else:
+            cells[header] = _each(numbers, column)
+    return cells
+
+
+def reasons_for_withholding(table: pd.DataFrame) -> list[str]:
+    """Why any verdicts of a ranking after refitting are withheld."""
+    reasons = table[list(_WITHHELD.values())].to_numpy().ravel()
+    return list(dict.fromkeys(reason for reason in reasons if isinstance(reason, str)))
 
 
 def refit_errors(refit: Refit, caption: str = "") -> Table:
