@@ -232,6 +232,7 @@ def refits(session: nox.Session) -> None:
     session.install("-e", ".")
     session.run("python", "reports/refit_table.py")
     session.run("python", "reports/refit_simulation.py")
+    session.run("python", "reports/fit_simulation.py")
 
 
 @nox.session

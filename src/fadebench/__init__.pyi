@@ -19,6 +19,7 @@ from .fitting.akuon_cells import rain_cell_sizes as rain_cell_sizes
 from .fitting.distributions import Distributions as Distributions
 from .fitting.distributions import fit_rain_distributions as fit_rain_distributions
 from .fitting.learning import learned as learned
+from .fitting.ranking import rank as rank
 from .fitting.ranking import rank_refitted as rank_refitted
 from .fitting.refit import refit as refit
 from .fitting.result import Refit as Refit
@@ -47,7 +48,6 @@ from .scoring.gate import check as check
 from .scoring.p311 import eps_rms_db as eps_rms_db
 from .scoring.p311 import rho_v as rho_v
 from .scoring.ranking import Ranking as Ranking
-from .scoring.ranking import rank as rank
 from .scoring.timing import time_models as time_models
 from .support.counts import RowCount as RowCount
 from .support.errors import InputError as InputError

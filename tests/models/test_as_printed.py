@@ -210,25 +210,36 @@ def test_the_consensus_needs_five_members(monkeypatch):
         assert fadebench.attenuation("consensus", **link) == approx(expected, nan_ok=True)
 
 
-P530 = {"length_km": (0, 60), "percent_time": (0.001, 1)}
-STATED_RANGES = {
-    "akuon": {"frequency_ghz": (7, 38), "percent_time": (0.01, 50)},
-    "consensus": {"percent_time": (0.001, 1)},
-    "crane-global": {"length_km": (0, 22.5)},
-    "itu-p530-13": P530 | {"frequency_ghz": (1, 40)},
-    "itu-p530-17": P530 | {"frequency_ghz": (1, 100)},
-    "itu-p530-18": P530 | {"frequency_ghz": (1, 100)},
-    "itu-p530-19": P530 | {"frequency_ghz": (1, 175)},
-    "livieratos": {"frequency_ghz": (7, 137), "length_km": (0.5, 58), "percent_time": (0.001, 0.1)},
-    "moupfouma-1984": {"frequency_ghz": (1, 38), "percent_time": (0.001, 0.1)},
-    "itu-p2001": {"frequency_ghz": (1, 50), "length_km": (3, 1000)},
-    "silva-mello": {"length_km": (0.8, inf)},
-}
+@pytest.mark.parametrize(
+    ("name", "at_10_km", "pooled", "regions"),
+    [("ghiani", 43.694, 0.143, 0.207), ("garcia-lopez", 33.261, 0.271, 0.320)],
+)
+def test_the_models_from_the_survey_give_the_values_worked_out_apart(
+    name, at_10_km, pooled, regions
+):
+    link = {"frequency_ghz": 23, "length_km": 10, "polarization": "H", "rain_rate_mm_h": 42}
+    assert fadebench.attenuation(name, **link) == approx(at_10_km, abs=1e-3)
+    assert fadebench.rank(models=name).table.rho_v[0] == approx(pooled, abs=1e-3)
+    assert fadebench.rank("europe-us-radar", models=name).table.rho_v[0] == approx(
+        regions, abs=1e-3
+    )
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_the_ranges_are_those_of_the_sources(name):
-    assert fadebench.get_model(name).ranges == STATED_RANGES.get(name, {})
+@pytest.mark.parametrize(("d", "rp"), [(0.001, 1), (2, 100), (30, 12), (60, 5)])
+def test_ghiani_as_we_read_it(d, rp):
+    a = 0.9061 - 0.8743 * exp(-0.1111 * d)
+    b = 0.1002 - 0.0931 * exp(-0.0183 * d)
+    c = 0.3965 + 0.6613 * exp(-0.178 * d)
+    link = {"frequency_ghz": 20, "length_km": d, "polarization": "H", "k": 1, "alpha": 1}
+    found = fadebench.attenuation("ghiani", rain_rate_mm_h=rp, **link)
+    assert found == approx(rp * d * (a * exp(-b * rp) + c))
+
+
+def test_garcia_lopez_has_no_prediction_past_its_pole():
+    """At 20 mm/h the denominator is 0.5 + d (305 - 3.9 d)/2636, which is 0 at 82.3 km."""
+    link = {"frequency_ghz": 20, "polarization": "H", "k": 1, "alpha": 1, "rain_rate_mm_h": 20}
+    found = fadebench.attenuation("garcia-lopez", length_km=[80, 83], **link)
+    assert found == approx([1600 / (0.5 - 560 / 2636), nan], nan_ok=True)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -23,8 +23,8 @@ def inputs(rows):
     return {name: rows[column] for name, column in (names | {"percent_time": "p_percent"}).items()}
 
 
-def test_seventeen_models_are_built_in():
-    assert len(MODELS) == 17
+def test_nineteen_models_are_built_in():
+    assert len(MODELS) == 19
     assert fadebench.get_model("itu-p530-8") is fadebench.get_model("itu-p530-13")
     assert fadebench.get_model("itu-p530-15") is fadebench.get_model("itu-p530-16")
 
@@ -201,6 +201,7 @@ RANGES = {
     "akuon": {"frequency_ghz": (7, 38), "percent_time": (0.01, 50)},
     "consensus": {"percent_time": (0.001, 1)},
     "crane-global": {"length_km": (0, 22.5)},
+    "garcia-lopez": {"length_km": (5, np.inf), "rain_rate_mm_h": (10, np.inf)},
     "itu-p2001": {"frequency_ghz": (1, 50), "length_km": (3, 1000)},
     "itu-p530-13": {"frequency_ghz": (1, 40)} | _P530,
     "itu-p530-17": {"frequency_ghz": (1, 100)} | _P530,

@@ -100,6 +100,15 @@ Plugin = Annotated[
     list[Path] | None,
     option("A plugin file or folder. May be repeated.", metavar="PATH", group=MODELS),
 ]
+Fit = Annotated[
+    list[str] | None,
+    option(
+        "Fit this model, or only these coefficients of it, and rank it on held-out sites. May be "
+        "repeated.",
+        metavar="MODEL[:A,B]",
+        group=MODELS,
+    ),
+]
 Seed = Annotated[int, option("Seed of the bootstrap and the folds.", metavar="N")]
 Repeats = Annotated[
     int | None, option("How often the sites are split into folds. [default: by size]", metavar="N")

@@ -30,6 +30,7 @@ from fadebench.support.text import count, some
     "fadebench rank",
     "fadebench rank italy-2022-pooled --sensitivity",
     "fadebench rank my.xlsx --by length --plugin my_model.py",
+    "fadebench rank my.xlsx --fit lin",
 )
 def rank(
     chosen: PointFlags,
@@ -37,6 +38,7 @@ def rank(
     table: BankFlags,
     databank: options.Databanks = None,
     models: options.ModelNames = None,
+    fit: options.Fit = None,
     predictions: options.Predictions = None,
     by: options.By = None,
     refit: Annotated[
@@ -55,6 +57,7 @@ def rank(
     ranking = (partial(fadebench.rank_refitted, repeats=repeats) if refit else fadebench.rank)(
         databank or defaults.DATABANK,
         models=values.names(models),
+        fit=fit or None,
         by=by,
         predictions=predictions or (),
         sensitivity=sensitivity,
@@ -80,6 +83,7 @@ def report(
     sensitivity: options.Sensitivity = False,
     timings: Annotated[bool, option("Add each model's time.", "--timings")] = False,
     models: options.ModelNames = None,
+    fit: options.Fit = None,
     predictions: options.Predictions = None,
     by: options.By = None,
     points: options.PointsFile = None,
@@ -96,6 +100,7 @@ def report(
         timings=timings,
         command=shlex.join(["fadebench", *context.obj]),
         models=values.names(models),
+        fit=fit or None,
         by=by,
         predictions=predictions or (),
         sensitivity=sensitivity,

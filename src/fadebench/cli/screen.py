@@ -30,6 +30,9 @@ _WANTED_ROWS = 8
 _MIN_ROWS = 3
 # The caveats that are shown while there is room, the weightiest first.
 _SHOWN_IF_ROOM = (
+    Code.NOT_SEPARABLE,
+    Code.NOT_CONVERGED,
+    Code.FIT_METHOD,
     Code.FITTED_ON_SAME_RAIN,
     Code.NOT_BLIND,
     Code.SHARED_WEATHER,
@@ -136,7 +139,7 @@ def emit_ranking(
         def closing(n_caveats: int) -> list[str]:
             tried = ["each assumption"] if ranking.sensitivity is not None else []
             hint = _details_hint(n_caveats, "each level's scores", *tried)
-            return [*left_out(ranking.left_out), *credit, hint]
+            return [*_fit_hints(ranking), *left_out(ranking.left_out), *credit, hint]
 
         answer_with = partial(_ranking_lines, ranking, lineup)
         room = _room(SCREEN_LINES, ranking.notes)
@@ -154,6 +157,21 @@ def emit_ranking(
         notes=ranking.notes,
         failures=ranking.failures,
     )
+
+
+def _fit_hints(ranking: "fadebench.Ranking") -> list[str]:
+    """An author who forgot to fit would take the score of a guess for that of the formula."""
+    from fadebench.registry.declarations import is_unpublished
+
+    guesses = [
+        prediction.model.name
+        for prediction in ranking.evaluation.predictions
+        if is_unpublished(prediction.model)
+        and not (prediction.repeats or prediction.model.training)
+    ]
+    if not guesses or "fit" not in ranking.options:
+        return []
+    return [f"Scored with its defaults, and not fitted: {some(guesses)}. --fit NAME fits one."]
 
 
 def _outside_ranges(ranking: "fadebench.Ranking") -> list[str]:
@@ -185,6 +203,12 @@ def _ranking_lines(ranking: "fadebench.Ranking", lineup: "Lineup", n_rows: int) 
             legend.append(f"{len(lineup.ranked) - len(names)} more with --details.")
         lines += table_lines(standings) + text_lines(" ".join(legend))
     lines += _unranked_lines(every_model)
+    for row in ranking.table[ranking.table.name.isin(ranking.evaluation.fits)].itertuples():
+        title = (
+            f"The final coefficients of {row.name}, fitted on all the data. Their in-sample "
+            f"rho_V, which is no test, is {row.in_sample_rho_v:.3f}."
+        )
+        lines += table_lines(tables.final_coefficients(ranking, row.name), title)
     if "one_factor_rho_v" in table:
         lines += table_lines(tables.refit_gains(table), "rho_V before and after the refit:")
         for reason in tables.reasons_for_withholding(table):
@@ -308,6 +332,8 @@ def _refit_details(refit: "fadebench.Refit") -> Lines:
             "of Livieratos et al. n counts lower bounds too, and R2 needs 8 exact points."
         )
     title = f"rho_V, with one factor of {refit.held_out['factor']:.3f}:"
+    if refit.from_guess:
+        title = "rho_V:"
     lines += table_lines(tables.refit_scores(refit), title)
     if len(refit.levels):
         clustered = ", clustered by site" if refit.levels.clustered.any() else ""

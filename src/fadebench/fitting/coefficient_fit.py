@@ -13,13 +13,19 @@ An `overall_factor` is fitted too, with no prior, unless the coefficients can al
 attenuation. Lower bounds enter by their likelihood (`tobit.py`), and the method `robust` takes
 Huber's loss. The solver is SciPy's trust-region reflective one, which keeps to declared bounds.
 
-Standard errors are those of the regression linearised at the solution, clustered by site.
+A model with no `reference` has no published values, and its defaults are only a guess. It gets no
+prior and no factor. Its search starts from several places, so that any fair guess gives the same
+answer. Each fold searches afresh: a start from the fit on all the data would leak that data.
+
+Standard errors are those of the regression linearised at the solution, clustered by site. The
+coefficients that the data cannot separate are found by Belsley's variance decomposition.
 """
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,16 +36,17 @@ from fadebench.databank.points import take_points
 from fadebench.fitting import regression, tobit
 from fadebench.fitting.factor import best_factor
 from fadebench.fitting.result import FoldFit, FullFit
-from fadebench.registry.evaluate import evaluate
+from fadebench.registry.declarations import is_unpublished
+from fadebench.registry.evaluate import DECLINED, NO_POINTS, evaluate
 from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.evaluation import DECLINED_V
-from fadebench.scoring.p311 import variable_v
+from fadebench.scoring.p311 import Statistics, variable_v
 from fadebench.scoring.sample import Sample, count_distinct
 from fadebench.support import notices
 from fadebench.support.advice import advice
-from fadebench.support.errors import InputError, choose
+from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Code, Notice
-from fadebench.support.text import count, some
+from fadebench.support.text import count, some, together
 
 METHODS = ("rho", "robust")
 
@@ -60,6 +67,17 @@ _TOLERANCE = 1e-5  # The search ends when a step gains less than this share of t
 # For derivatives. SciPy's own step would be lost in a model that solves an equation to six digits.
 _DIFFERENCE_STEP = 1e-4
 _LOST_V = 3 * DECLINED_V  # Losing a prediction must cost more than any that it could replace.
+
+# From a guess, this many random places are scored, and the solver starts from the best few.
+_CANDIDATES = 64
+_FURTHER_STARTS = 3
+_POINTS_FOR_SEARCH = 2000
+_SEARCH_TOLERANCE = 1e-4
+_FINAL_TOLERANCE = 1e-10
+
+# Belsley's rule: coefficients are inseparable if most of their variance lies in directions whose
+# singular value is under this share of the largest (a condition index over 100).
+_COLLINEAR = 0.01
 
 _POINTS_FOR_SLOPES = 500
 _POINTS_FOR_ROUGH_FIT = 30_000
@@ -85,7 +103,7 @@ class _Coordinates:
         origin = np.array(list(values.values()))
         return cls(list(values), origin, np.where(origin == 0, 1.0, np.abs(origin)))
 
-    @property
+    @cached_property
     def is_factor(self) -> Bools:
         """Which variable is the overall factor."""
         return np.array([name == FACTOR for name in self.names])
@@ -137,14 +155,18 @@ class CoefficientFitter:
         self.sample = sample
         self.model = model
         self.method = choose(f"method for {model.name}", method, METHODS)
-        self._initial_db = evaluate(model, sample.points).attenuation_db
-        self._usable = ~np.isnan(self._initial_db)
         self._are_named = bool(only)
+        self._is_guess = is_unpublished(model)
+        at_defaults = evaluate(model, sample.points)
+        self._initial_db = at_defaults.attenuation_db
+        self._usable = ~np.isnan(self._initial_db)
+        if self._is_guess:  # Other coefficients may well predict where the guess does not.
+            self._usable[at_defaults.gaps.get(DECLINED, NO_POINTS)] = True
 
         initial = model.coefficients | {FACTOR: model.coefficients.get(FACTOR, 1.0)}
         if only:
             self.names = [choose(f"coefficient of {model.name}", name, initial) for name in only]
-        elif always_factor or not self._can_scale_itself():
+        elif not self._is_guess and (always_factor or not self._can_scale_itself()):
             self.names = list(initial)
         else:
             self.names = list(model.coefficients)
@@ -171,6 +193,19 @@ class CoefficientFitter:
             )
         # A standard error is worth about 1/links of the squared score. Stop well within that.
         solution = self._solve(used, min(_TOLERANCE, 0.01 / self._count_links(used)))
+        model = self.model.with_settings(**solution.settings)
+        is_used = self._usable
+        if self._is_guess:
+            is_used = is_used & ~np.isnan(evaluate(model, self.sample.points).attenuation_db)
+            if not is_used.any():
+                raise PluginError(
+                    f"{self.model.name} predicts no finite, positive attenuation with any of the "
+                    "coefficients tried. Check its formula, or give defaults nearer the truth."
+                )
+            if is_used.sum() < used.size:  # The errors must not count the points that it declines.
+                used = np.flatnonzero(is_used)
+                solution = self._refine(used, solution.settings)
+                model = self.model.with_settings(**solution.settings)
         notes = []
         if not solution.result.success:
             text = "The fit stopped before it had fully converged."
@@ -183,10 +218,7 @@ class CoefficientFitter:
             "residual": self._v_function(used, solution.coordinates)(solution.result.x),
             "censored": self.sample.censored[used],
         }
-        model = self.model.with_settings(**solution.settings)
-        return FullFit(
-            model, self._usable, notes, coefficients=table, influence=pd.DataFrame(influence)
-        )
+        return FullFit(model, is_used, notes, coefficients=table, influence=pd.DataFrame(influence))
 
     # What can be fitted
 
@@ -237,8 +269,63 @@ class CoefficientFitter:
     # The search
 
     def _solve(self, used: Ints, tolerance: float = _TOLERANCE) -> _Solution:
+        if self._is_guess:
+            return self._refine(used, self._search(used))
         coordinates = _Coordinates.around(self._initial)
         return self._descend(used, coordinates, self._first_step(used, coordinates), tolerance)
+
+    def _search(self, used: Ints) -> dict[str, float]:
+        """Roughly the best coefficients, from the guess and from the best of many other starts."""
+        used = used[:: -(-used.size // _POINTS_FOR_SEARCH)]
+        points = take_points(self.sample.points, used)
+        measured_db = self.sample.measured_db[used]
+        censored = self.sample.censored[used]
+
+        def rho_v(settings: Mapping[str, float]) -> float:
+            try:
+                predicted_db = self.model(points, **settings)
+            except (InputError, PluginError):  # It may refuse values that its author never meant.
+                return np.inf
+            with np.errstate(all="ignore"):
+                v = variable_v(predicted_db, measured_db)
+            v = np.nan_to_num(v, nan=-_LOST_V, posinf=-_LOST_V, neginf=-_LOST_V)
+            return float(np.nan_to_num(Statistics.of(v, self.sample.weight[used], censored).rms))
+
+        def descend_from(start: Mapping[str, float]) -> dict[str, float]:
+            coordinates = _Coordinates.around(start)
+            first_step = self._inside_bounds(coordinates)
+            return self._descend(used, coordinates, first_step, _SEARCH_TOLERANCE).settings
+
+        best = descend_from(self._initial)
+        for start in sorted(self._candidates(), key=rho_v)[:_FURTHER_STARTS]:
+            with suppress(InputError, PluginError):
+                rival = descend_from(start)
+                # Of equally good answers, the one from the author's own guess is kept.
+                if rho_v(rival) < (1 - 10 * _SEARCH_TOLERANCE) * rho_v(best):
+                    best = rival
+        return best
+
+    def _candidates(self) -> list[dict[str, float]]:
+        """Half lie within a factor of 30 of the guess. The rest are from 0.003 to 3 in size."""
+        rng = np.random.default_rng(0)
+        guess = _Coordinates.around(self._initial)
+        shape = (_CANDIDATES // 2, len(self.names))
+        sign = np.where(guess.origin < 0, -1, 1)
+        near_guess = guess.scale * 10 ** rng.uniform(-1.5, 1.5, shape)
+        usual = 10 ** rng.uniform(-2.5, 0.5, shape) * rng.choice([1, 1, 1, -1], shape)
+        values = np.where(guess.is_factor, guess.origin, sign * np.vstack([near_guess, usual]))
+        bounds = [self.model.bounds.get(name, (-np.inf, np.inf)) for name in self.names]
+        values = np.clip(values, *np.transpose(bounds))
+        return [dict(zip(self.names, row, strict=True)) for row in values.tolist()]
+
+    def _refine(self, used: Ints, rough: Mapping[str, float]) -> _Solution:
+        """The exact minimum, in units of the answer and not of the guess."""
+        coordinates = _Coordinates.around(rough)
+        # A coefficient that comes out near 0 has no size of its own to take steps by.
+        least_scale = 0.01 * _Coordinates.around(self._initial).scale
+        scale = np.where(coordinates.is_factor, 1, np.maximum(coordinates.scale, least_scale))
+        coordinates = replace(coordinates, scale=scale)
+        return self._descend(used, coordinates, self._inside_bounds(coordinates), _FINAL_TOLERANCE)
 
     def _first_step(self, used: Ints, coordinates: _Coordinates) -> Floats:
         """Where the solver starts: at the initial values, unless something better is cheap."""
@@ -284,7 +371,9 @@ class CoefficientFitter:
 
     def _strength(self, std: float, n_links: int) -> Floats:
         """Of the regularisation: the cost, in V, of doubling each coefficient."""
-        if self._are_named:
+        if self._is_guess:
+            strength = 0.0
+        elif self._are_named:
             strength = _STRENGTH_IF_NAMED
         else:
             strength = max(_MIN_STRENGTH, std / np.sqrt(n_links))
@@ -294,7 +383,7 @@ class CoefficientFitter:
         self, used: Ints, coordinates: _Coordinates, change: Floats, tolerance: float
     ) -> _Solution:
         """The minimum that the solver finds from a start."""
-        from scipy.optimize import approx_fprime, least_squares
+        from scipy.optimize import least_squares
 
         v = self._v_function(used, coordinates)
         censored = self.sample.censored[used]
@@ -317,8 +406,11 @@ class CoefficientFitter:
                 return np.concatenate([root_weight * misfit(change, std), strength * change])
 
             def jacobian(change: Floats) -> Floats:
-                step = np.where(change + _DIFFERENCE_STEP > high, -1, 1) * _DIFFERENCE_STEP
-                return approx_fprime(change, residuals, step)
+                """By forward differences. SciPy's own routine takes longer than a small model."""
+                steps = np.where(change + _DIFFERENCE_STEP > high, -1, 1) * _DIFFERENCE_STEP
+                here = residuals(change)
+                moved = np.array([residuals(change + step) for step in np.diag(steps)])
+                return (moved - here).T / steps
 
             return least_squares(
                 residuals, start, jacobian, (low, high), ftol=tolerance, max_nfev=60
@@ -348,7 +440,9 @@ class CoefficientFitter:
 
     def _prior_notes(self, used: Ints, solution: _Solution) -> list[Notice]:
         """Say so where plain least squares would fit much more closely, as on very few links."""
-        if self._are_named or self._count_links(used) > _MAX_LINKS_FOR_PRIOR_NOTE:
+        if self._is_guess or self._are_named:
+            return []
+        if self._count_links(used) > _MAX_LINKS_FOR_PRIOR_NOTE:
             return []
         plain = CoefficientFitter(self.sample, self.model, self.method, self.names)._solve(used)
         with_prior = np.linalg.norm(solution.result.fun[: used.size])
@@ -383,12 +477,12 @@ class CoefficientFitter:
                 result.fun[: used.size], jacobian[:, is_free], options if has_errors else {}
             )
 
-        notes = []
+        notes = _collinearity_notes(jacobian[:, is_free], np.compress(is_free, self.names).tolist())
         is_determined = errors < np.maximum(np.abs(value) / coordinates.scale, 1)
         if not is_determined.all():
             text = (
                 f"The data does not determine {some(np.compress(~is_determined, self.names), 9)}: "
-                "trust the predictions, not these values, or fit fewer coefficients with "
+                "trust the predictions, not these values, or fit fewer coefficients, as with "
                 f"{advice('--only')}."
             )
             notes.append(notices.note(Code.POORLY_DETERMINED, text))
@@ -408,6 +502,25 @@ class CoefficientFitter:
             end = np.minimum(result.x + sign * half_widths, highest)
             table[column] = list(coordinates.settings(end).values())
         return table, notes
+
+
+def _collinearity_notes(slopes: Floats, names: list[str]) -> list[Notice]:
+    """Name the coefficients that change the predictions in nearly the same way as each other."""
+    if len(names) < 2:
+        return []
+    normalised = slopes / np.linalg.norm(slopes, axis=0)
+    eigenvalues, directions = np.linalg.eigh(normalised.T @ normalised)
+    eigenvalues = np.maximum(eigenvalues, 1e-12)
+    is_weak = eigenvalues < _COLLINEAR**2 * eigenvalues.max()
+    variance = directions**2 / eigenvalues  # The shape is (coefficients, directions).
+    is_inseparable = variance[:, is_weak].sum(axis=1) > 0.5 * variance.sum(axis=1)
+    if is_inseparable.sum() < 2:
+        return []
+    text = (
+        f"The data cannot separate {together(np.compress(is_inseparable, names))}: a change in one "
+        "is all but undone by the others. Fix one of them, and fit the rest."
+    )
+    return [notices.note(Code.NOT_SEPARABLE, text)]
 
 
 def linearised_errors(residuals: Floats, slopes: Floats, covariance: dict[str, Any]) -> Floats:

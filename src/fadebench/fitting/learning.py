@@ -27,9 +27,11 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_points
 from fadebench.fitting.tobit import expected_values
+from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.registry.model import Model, check_name, declared
 from fadebench.registry.plugin_faults import describe_error
 from fadebench.registry.training import Fold, Learning, training_on
+from fadebench.scoring.folds import PredictFold
 from fadebench.scoring.sample import Choice, Sample, draw_sample
 from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError
@@ -154,6 +156,15 @@ class EstimatorLearner:
         estimator = self._trained(model.name, sample, train, seed)
         function = _no_prediction(self) if estimator is None else self._predictor(estimator)
         return replace(model, function=function)
+
+    def fold_predictor(self, model: Model, sample: Sample, *, seed: int) -> PredictFold:
+        """The function that trains on the training points, and predicts the held-out ones."""
+
+        def predict_fold(train: Bools, test: Ints) -> Prediction:
+            trained = self.train(model, sample, train, seed=seed)
+            return evaluate(trained, take_points(sample.points, test))
+
+        return predict_fold
 
     def _trained(self, name: str, sample: Sample, train: Bools, seed: int) -> Any:
         """None if there are too few points."""

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fadebench.databank.about import has_short_curve
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank, only_interpolation
 from fadebench.databank.points import take_points
@@ -36,14 +37,17 @@ from fadebench.fitting.verdict import (
     in_sample_flag_of,
     is_short_fit,
     run_trial,
+    score_in_words,
     trial_in_words,
     validate,
 )
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.coefficient_file import Coefficients
+from fadebench.registry.declarations import is_unpublished
 from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import Prediction, evaluate
+from fadebench.registry.formula_probe import make_probe
 from fadebench.registry.model import Model, check_name
 from fadebench.registry.reliability import (
     MAX_FIT_MARGIN,
@@ -98,7 +102,8 @@ def refit(
     """Refit a model's coefficients, and score the refit on sites that it was not fitted on.
 
     Where the databank has tallies by day, it is also scored on days that it was not fitted on. The
-    score stands beside that of the published model, and of that model times one fitted factor.
+    score stands beside that of the published model, and of that model times one fitted factor. A
+    model with no `reference` has no published values: its defaults only start the search.
 
     Parameters
     ----------
@@ -110,7 +115,8 @@ def refit(
         For `livieratos`: "log" (the default), "robust", "nonlinear", "rho" or "joint". For other
         models: "rho" (the default) or "robust".
     only : list of str
-        The coefficients to fit. The default is all, and an `overall_factor`.
+        The coefficients to fit. The default is all, and for a model with a `reference` an
+        `overall_factor` too.
     test : Databank, name or table, optional
         Another databank on which to score the refit. A list is one databank, joined from its
         tables.
@@ -182,7 +188,9 @@ def refit(
         refuse_input(out, files)
 
     fit = _fit_and_validate(sample, Refitter(published, method, tuple(listed(only))), folding)
-    stored = Coefficients(published.name, name, fit.full.model.settings, _training(sample, fit))
+    probe = make_probe(fit.full.model, take_points(sample.points, fit.full.used))
+    training = _training(sample, fit)
+    stored = Coefficients(published.name, name, fit.full.model.settings, training, probe=probe)
     refitted = stored.apply(published)
     tested = [_test_on(test_sample, refitted, fit, sample) for test_sample in test_samples]
 
@@ -259,11 +267,16 @@ def _training(sample: Sample, fit: _ValidatedFit) -> Training:
     settings = [fold.model.settings for fold in fit.fold_fits if not fold.unfitted.all()]
     settings = settings[: _KEPT_REPEATS * fit.folding.folds]
     fold_fits = FoldFits(fit.full.model.settings, settings, fit.folding.folds)
+    had_other_days = fit.validation.on_days is not None
+    # A year's rain curve mends the shape of a short record's, but only other days can test that.
+    has_short_curves = (has_short_curve(sample.bank.links) & sample.links).any()
+    is_doubtful = has_short_curves or not had_other_days
     return replace(
         training_on(sample.bank, sample.points, fit.full.used, sample.censored, sample.flags),
         fold_fits=fold_fits if settings else None,
-        is_short_fit=is_short_fit(sample, fit.published),
-        had_other_days=fit.validation.on_days is not None,
+        is_short_fit=bool(is_doubtful and is_short_fit(sample, fit.published)),
+        had_other_days=had_other_days,
+        was_on_annual_rain=not has_short_curves,
     )
 
 
@@ -312,6 +325,8 @@ def _verdict(fit: _ValidatedFit, training: Training, tested: list[_Test], *, bri
     trials = [("On held-out sites and days", on_days)] if on_days else []
     trials.append(("On held-out sites", on_sites))
     trials += [(f"On {test.bank.name}", test.trial) for test in tested]
+    if is_unpublished(fit.published.model):
+        return "\n".join(score_in_words(where, trial) for where, trial in trials)
     lines = [trial_in_words(where, trial, brief=brief) for where, trial in trials]
     if training.is_short_fit and on_sites.published.verdict is Verdict.BETTER:
         lines[0] += " That holds for records as short as these, and says nothing of a year."
@@ -336,6 +351,7 @@ def _result(
     if not full.used.all():
         left_out["lacking an input, or at a level too thin to fit"] = int((~full.used).sum())
     flags = [*_data_flags(sample, fit), *short_fit_flags(refitted)]
+    flags += _guess_flags(published.model)
     flags += _wide_margin_flags(sample, full, refitted)
     if np.isfinite(in_sample_trial.rho_v):
         flags.append(in_sample_flag_of(in_sample_trial))
@@ -355,6 +371,7 @@ def _result(
         tests=test_records,
         verdict=verdict,
         summary=_verdict(fit, stored.training, tested, brief=True),
+        from_guess=is_unpublished(published.model),
         test_flags=[
             notices.reworded(flag, f"{flag} [{test.bank.name}]")
             for test in tested
@@ -386,6 +403,17 @@ def _data_flags(sample: Sample, fit: _ValidatedFit) -> Iterator[Notice]:
     if n_bounds:
         text = f"{count(n_bounds, 'lower bound')} entered the fit, by their likelihood."
         yield notices.caveat(Code.CENSORED, text)
+
+
+def _guess_flags(model: Model) -> list[Notice]:
+    if not is_unpublished(model):
+        return []
+    ranking = advice(f"`rank --fit {model.name}`", in_python=f"rank(fit={model.name!r})")
+    text = (
+        f"{model.name} has no reference, so its defaults were only where the search started. "
+        f"{ranking} sets this fit beside the other models."
+    )
+    return [notices.caveat(Code.FIT_METHOD, text)]
 
 
 def _wide_margin_flags(sample: Sample, full: FullFit, refitted: Model) -> list[Notice]:

@@ -21,10 +21,13 @@ from fadebench.physics.bivariate import TABLE_1
 from fadebench.registry.declarations import has_livieratos_table
 from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.registry.model import FACTOR, Model
+from fadebench.registry.training import Learning
 from fadebench.scoring.folds import Folding, PredictFold, cross_validate
 from fadebench.scoring.sample import Sample
+from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
+from fadebench.support.notices import Code, Notice
 
 Fitter = TableFitter | CoefficientFitter
 
@@ -49,7 +52,7 @@ def fitter_for(
     if only:
         raise InputError(
             f"{model.name} is fitted as a whole table, so no coefficients can be named. Leave out "
-            f"{advice('--only')}, and choose {advice('--levels')} instead."
+            f"those names or {advice('--only')}, and choose {advice('--levels')} instead."
         )
     return TableFitter(sample, model, method or "log")
 
@@ -58,6 +61,7 @@ class Fallback(Enum):
     """What predicts a held-out point for which the other sites are too few to fit."""
 
     NOTHING = auto()  # The point is a gap, so that the score is of the refit alone.
+    PUBLISHED = auto()  # The published coefficients, as in the final fit.
     ONE_FACTOR = auto()  # The published model times a factor, so that no model loses its place.
 
 
@@ -78,9 +82,47 @@ class Refitter:
 
     def cross_validate(self, sample: Sample, folding: Folding) -> Prediction:
         """The held-out predictions."""
-        return cross_validate(sample, self.base, self.fold_predictor(sample), folding)
+        return cross_validate(sample, self.base, self.fold_predictor(self.base, sample), folding)
 
-    def fold_predictor(self, sample: Sample) -> PredictFold:
+    @property
+    def has_fallen_back(self) -> bool:
+        """Whether anything but a fit has predicted a held-out point."""
+        had_too_few = any(fit.unfitted.any() for fit in self.fold_fits)
+        return had_too_few and self.fallback is not Fallback.NOTHING
+
+    def untrained(self, model: Model) -> Model:
+        """Every fit starts from `base`, so there is nothing to forget but the record."""
+        return replace(model, training=None)
+
+    def train(self, model: Model, sample: Sample, train: Bools, *, seed: int = 0) -> Model:
+        """The model with coefficients from some points of a sample."""
+        return replace(model, settings=self.fitter(sample).fit(train).model.settings)
+
+    def learning(
+        self, model: Model, sample: Sample, folds: Iterable[tuple[int, Bools]], *, seed: int = 0
+    ) -> Learning:
+        """A formula has no features or estimators."""
+        raise InputError(f"{model.name} is a fitted formula. Ranking.coefficients has its fit.")
+
+    def limits(self, model: Model, sample: Sample) -> list[Notice]:
+        """What its held-out score in a ranking does not show."""
+        flags = []
+        if self.has_fallen_back:
+            text = (
+                f"At levels with too few links for a fit, {model.name} keeps the published "
+                "coefficients, in the folds as in its final table."
+            )
+            flags.append(notices.caveat(Code.FEW_POINTS, text))
+        if sample.has_short_weather:
+            text = (
+                f"the sites held out of {model.name} saw the same few storms as the others, so "
+                "its score may not hold in other weather. `refit` tries it on other days, where "
+                "the databank has them."
+            )
+            flags.append(notices.warning(Code.SHORT_FIT, text))
+        return flags
+
+    def fold_predictor(self, model: Model, sample: Sample, *, seed: int = 0) -> PredictFold:
         """The function that fits on the training points, and predicts the held-out ones."""
         fitter = self.fitter(sample)
         published_db = evaluate(self.base, sample.points).attenuation_db

@@ -31,6 +31,26 @@ class FullFit:
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
     influence: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    def coefficient_rows(self) -> pd.DataFrame:
+        """A row for each fitted coefficient, whichever kind of fit this is."""
+        if self.levels.empty:
+            return self.coefficients
+        fitted = self.levels[self.levels.fitted]
+        rows = [
+            pd.DataFrame(
+                {
+                    "percent_time": fitted.percent_time,
+                    "name": name,
+                    "value": fitted[name],
+                    "se": fitted[f"se_{name}"],
+                    "value_low": fitted[f"{name}_low"],
+                    "value_high": fitted[f"{name}_high"],
+                }
+            )
+            for name in ("c1", "c2", "c3")
+        ]
+        return pd.concat(rows).sort_values("percent_time", kind="stable")
+
 
 class FoldFit(NamedTuple):
     """The fit on a sample's training points. At the `unfitted` ones, the model is not a refit."""
@@ -91,6 +111,9 @@ class Refit(Result):
         databank without tallies by day.
     summary : str
         The `verdict` without its counts and intervals.
+    from_guess : bool
+        Whether the model has no reference. What the other fields call published is then only where
+        the search started, and the verdicts against it say nothing of the model's worth.
     """
 
     model: Model
@@ -114,10 +137,12 @@ class Refit(Result):
     evaluation: Evaluation | None = None
     held_out_days: dict[str, Any] | None = None
     summary: str = ""
+    from_guess: bool = False
 
     def _parts(self) -> list[Part]:
         if self.levels.empty:
-            return [*self.verdict.splitlines(), self.coefficients]
+            headers = {"published": "start"} if self.from_guess else {}
+            return [*self.verdict.splitlines(), self.coefficients.rename(columns=headers)]
         shown = ["percent_time", "n", "fitted", "c1", "c2", "c3", "r2"]
         return [*self.verdict.splitlines(), self.levels[shown]]
 
@@ -134,7 +159,7 @@ class Refit(Result):
         caveats = as_shown(self.databank["caveats"])
         return self._as_json(
             *("databank", "options", "held_out", "in_sample", "test", "tests", "verdict"),
-            *("left_out", "failures", "held_out_days"),
+            *("left_out", "failures", "held_out_days", "from_guess"),
             notices=notices.to_records(self.flags, caveats, self.test_flags, self.notes),
             model=self._stored.model,
             name=self.model.name,

@@ -9,14 +9,19 @@ paired difference, refit less rival, with the 95 % interval of `scoring/bootstra
     it holds 0                  cannot tell; so too with fewer than 8 sites, which give no interval
 
 The intervals do not know how fair the trial was. So "better" is *withheld*, with a reason, where
-the test was not independent or could have been won by luck. "Worse" stands even then: a refit that
-loses an easy test has lost. The reasons are the constants below, and `validate` applies them:
+the test was not independent or could have been won by luck. An unfair test never cancels "worse": a
+refit that loses an easy test has lost. `validate` applies three rules to the training data:
 
 1. The first trial is on held-out sites. Those still share their storms with the training sites.
-2. Where the databank has tallies by day, a second trial holds out both sites and days. "Better"
-   must then hold in both trials, and neither half of the days may be "worse" by itself.
-3. Where it has none, "better" is withheld for pooled records, and for a *short fit*: that of a
-   model which rests on R01 or on the percentage, to less than a year's rain.
+   "Better" is withheld if the published model was itself fitted on this data (IN_SAMPLE).
+2. If the days can be cut in halves (`weather.in_halves`), a second trial holds out both sites and
+   days. "Better" must then hold in both trials, and neither half may be "worse" (NOT_BOTH).
+3. If they cannot, "better" is withheld for pooled records (POOLED), and for a *short fit*: that of
+   a model which rests on R01 or on the percentage, to less than a year's storms (NO_OTHER_DAYS).
+
+Any trial withholds "better" from a refit that owes its lead to the points that it fails to predict
+(LOST_POINTS), and either verdict where the interval all but touches 0 (WITHIN_TOLERANCE). In trials
+on other databanks, `refit.py` applies IN_SAMPLE, SAME_RAIN and WORSE_ON_OTHER_DAYS.
 
 In JSON a withheld verdict is "cannot tell", with its reason in `withheld`. Readers see "withheld".
 """
@@ -29,8 +34,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank.about import has_short_curve
 from fadebench.fitting.factor import held_out_with_factor
+from fadebench.registry.declarations import is_unpublished
 from fadebench.registry.evaluate import NO_POINTS, Prediction, evaluate
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.censored import is_determined
@@ -40,6 +45,7 @@ from fadebench.scoring.in_sample import in_sample_flag
 from fadebench.scoring.p311 import Statistics
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
+from fadebench.scoring.verdict import says_nothing
 from fadebench.scoring.weather import halves_of, in_halves
 from fadebench.support import notices
 from fadebench.support.files import plain
@@ -160,6 +166,7 @@ class Trial(NamedTuple):
                 "sites": self.sites,
                 "lost": self.lost,
                 "unfitted": self.unfitted,
+                # Against either rival. The two keys below say against which.
                 "withheld": published.withheld or one_factor.withheld,
                 "difference": published.difference,
                 "difference_interval": published.interval,
@@ -179,10 +186,15 @@ def run_trial(
 ) -> Trial:
     """Score a refit and its rivals on the points that all predict, among those `within` a mask.
 
-    The bootstrap always has the same seed, so that no choice of seed can tip a verdict.
+    Lost points are counted whatever the mask: a ranking's mask has already dropped them. The
+    bootstrap always has the same seed, so that no choice of seed can tip a verdict.
     """
     has_refit = ~np.isnan(refitted.attenuation_db)
     has_published = ~np.isnan(rivals.published.attenuation_db)
+    if is_unpublished(rivals.published.model) and (has_refit & ~has_published).any():
+        # Where a poor guess has gaps, they must not take points from the fit's score.
+        alone = run_trial(sample, refitted, Rivals(refitted, refitted), within)
+        return alone._replace(published=PairedDifference(), one_factor=PairedDifference())
     is_scored = has_refit & has_published & within
     unfitted = refitted.gaps.get(UNFITTED, NO_POINTS)
     is_lost = has_published & ~has_refit
@@ -265,13 +277,12 @@ def _rho_v(sample: Sample, prediction: Prediction, points: Ints) -> float:
 
 
 def is_short_fit(sample: Sample, published: Prediction) -> bool:
-    """Whether a fit would learn the shape of a rain curve that is not a year's.
+    """Whether a fit could learn the shape of the curves that a few days' storms gave.
 
     A few rainy days have a flatter curve than a year. A model that uses each level's own rain rate
     is blind to that, but one that scales R01 by a law of the percentage is not.
     """
-    is_short = (has_short_curve(sample.bank.links) & sample.links).any()
-    return bool(is_short and published.inputs & _INPUTS_FROM_RAIN_CURVE)
+    return bool(sample.has_short_weather and published.inputs & _INPUTS_FROM_RAIN_CURVE)
 
 
 class Validation(NamedTuple):
@@ -324,7 +335,7 @@ def validate(
 
 
 def combine_trials(on_sites: Trial, on_days: Trial, on_each_half: list[Trial]) -> Validation:
-    """Rule 2: "better" stands against a rival only if every trial bears it out."""
+    """Rule 2: "better" stands against a rival if both trials say so, and no half says "worse"."""
     worse_than: set[str] = set()
     for trial in (on_days, *on_each_half):
         worse_than |= trial.rivals_where(Verdict.WORSE)
@@ -351,6 +362,23 @@ def trial_in_words(where: str, trial: Trial, *, brief: bool = False) -> str:
     if trial.unfitted and not brief:
         sentences.append(f"For {count(trial.unfitted, 'other point')}, {UNFITTED}.")
     return " ".join([*sentences, *_verdicts_in_words(trial, brief)])
+
+
+def score_in_words(where: str, trial: Trial) -> str:
+    """A trial without its rivals, for a fit that started from a guess."""
+    if np.isnan(trial.rho_v):
+        return _why_no_score(where, trial._replace(levels=[]))
+    interval = f"no interval with fewer than {MIN_SITES} sites"
+    if trial.interval is not None:
+        interval = "95 % interval {:.3f} to {:.3f}".format(*trial.interval)
+        if says_nothing(*trial.interval):
+            interval = "its 95 % interval is too wide to say anything"
+    text = (
+        f"{where}, the fit has rho_V {trial.rho_v:.3f} ({interval}; {count(trial.n, 'point')}, "
+        f"{count(trial.sites, 'site')})."
+    )
+    n_unscored = trial.lost + trial.unfitted
+    return f"{text} It has no prediction at {count(n_unscored, 'other')}." if n_unscored else text
 
 
 def _why_no_score(where: str, trial: Trial) -> str:

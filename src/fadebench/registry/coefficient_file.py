@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from fadebench.registry.discovery import is_built_in
+from fadebench.registry.formula_probe import check_probe, still_holds
 from fadebench.registry.model import Model, check_name
 from fadebench.registry.training import RANGED_INPUTS, FoldFits, Training
 from fadebench.support.advice import advice
@@ -21,11 +23,19 @@ FORMAT_VERSION = 1
 _STORED_FINGERPRINT = ">u8"  # A fixed order of bytes, so that files move between machines.
 
 
+def renamed_as_refit(model: Model, name: str | None = None) -> Model:
+    """The model under the name of its refit, which is MODEL-refit unless another is given."""
+    usual_name = f"{model.name}-refit"
+    label = f"{model.label} refit" if model.label and name in (None, usual_name) else ""
+    return replace(model, name=name or usual_name, aliases=(), label=label)
+
+
 @dataclass(frozen=True, eq=False)
 class Coefficients:
     """Fitted settings for the model called `model`, to be ranked under `name`.
 
-    `provenance` is the result of the fit, which the file keeps for its reader.
+    `provenance` is the result of the fit, which the file keeps for its reader. `probe` is from
+    `formula_probe.py`, and empty in the files of releases up to 0.3.0.
     """
 
     model: str
@@ -33,21 +43,26 @@ class Coefficients:
     settings: Mapping[str, Any]
     training: Training
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    probe: Mapping[str, Any] = field(default_factory=dict)
 
     def apply(self, base: Model) -> Model:
         """The model with these coefficients."""
         if self.training.fold_fits:
             for settings in self.training.fold_fits.settings:
                 base.with_settings(**settings)  # Refuses those that the model does not have.
-        has_usual_name = self.name == f"{base.name}-refit"
-        return replace(
-            base.with_settings(**self.settings),
-            name=self.name,
-            aliases=(),
-            label=f"{base.label} refit" if base.label and has_usual_name else "",
-            fitted_on=self.training.describe(),
-            training=self.training,
-        )
+        refitted = renamed_as_refit(base.with_settings(**self.settings), self.name)
+        training = self._training_as_of_now(base, refitted)
+        return replace(refitted, fitted_on=training.describe(), training=training)
+
+    def _training_as_of_now(self, base: Model, refitted: Model) -> Training:
+        """Without the fit's old scores, unless the formula is known to be the one that had them."""
+        if self.probe and not still_holds(self.probe, refitted):
+            verdict = "The formula has changed since, so the fit's held-out score no longer holds."
+            return replace(self.training, verdict=verdict, fold_fits=None, formula_changed=True)
+        if not self.probe and self.training.verdict and not is_built_in(base):
+            verdict = "Its file does not record the formula, so its old score is not repeated."
+            return replace(self.training, verdict=verdict)
+        return self.training
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a coefficient file."""
@@ -67,6 +82,8 @@ class Coefficients:
                 "fold_fits": fold_fits
                 and {"folds": fold_fits.folds, "settings": fold_fits.settings},
                 "short_fit": training.is_short_fit,
+                "on_annual_rain": training.was_on_annual_rain,
+                "formula_probe": self.probe,
                 "fitted_links": training.fingerprints.astype(_STORED_FINGERPRINT).tobytes().hex(),
             }
         )
@@ -83,8 +100,12 @@ class Coefficients:
             training = _read_training(stored)
             if not (training.describe() and stored["settings"]):
                 raise ValueError("it has no settings")
-            return cls(str(stored["model"]), stored["name"], dict(stored["settings"]), training)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            probe = dict(stored.get("formula_probe") or {})
+            if probe:
+                check_probe(probe)
+            settings = dict(stored["settings"])
+            return cls(str(stored["model"]), stored["name"], settings, training, probe=probe)
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{path} is damaged ({type(error).__name__}: {error}). Run the refit again."
             ) from None
@@ -92,6 +113,7 @@ class Coefficients:
 
 def _read_training(stored: Mapping[str, Any]) -> Training:
     fingerprints = np.frombuffer(bytes.fromhex(stored["fitted_links"]), _STORED_FINGERPRINT)
+    options = stored.get("options", {})
     return Training(
         about=dict(stored["fitted_on"]),
         fingerprints=fingerprints.astype(np.uint64),
@@ -100,6 +122,9 @@ def _read_training(stored: Mapping[str, Any]) -> Training:
         verdict=str(stored.get("verdict", "")),
         is_short_fit=bool(stored.get("short_fit")),
         had_other_days=bool(stored.get("held_out_days")),
+        was_on_annual_rain=bool(stored.get("on_annual_rain")),
+        method=options.get("method"),
+        only=tuple(options.get("only", ())),
     )
 
 

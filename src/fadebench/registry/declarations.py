@@ -1,7 +1,8 @@
 """How a model is fitted and how it is inverted. The harness asks here, and nowhere else.
 
 A model declares both, with `fitter=` and `inversion=`. One that declares nothing has its numeric
-coefficients fitted, and is inverted numerically.
+coefficients fitted, and is inverted numerically. Its `reference` says whether the defaults of those
+are published values, which a fit should stay near, or only where the search starts.
 
 The exception is users' copies of the model files up to release 0.3.0, which had no declarations
 and must keep their results. The name of a keyword would be no proof of such a copy, since any
@@ -12,7 +13,7 @@ import numpy as np
 
 from fadebench.databank.points import Points, broadcast_links, inputs_read
 from fadebench.physics.bivariate import TABLE_1
-from fadebench.registry.model import KANTOR_INVERSION, TABLE_FITTER, Model
+from fadebench.registry.model import FACTOR, KANTOR_INVERSION, TABLE_FITTER, Model
 from fadebench.support.errors import InputError, PluginError
 
 _TRIAL_LINK: dict[str, float | str] = {
@@ -23,6 +24,11 @@ _TRIAL_LINK: dict[str, float | str] = {
 }
 _TRIAL_RAIN_MM_H = {0.001: 88.0, 0.01: 42.0, 0.1: 14.0}
 _RAIN_BEYOND_R01 = {"rain_rate_mm_h", "rain_curves", "weibull_scale_mm_h", "weibull_shape"}
+
+
+def is_unpublished(model: Model) -> bool:
+    """Whether a model's coefficients have no source, so that their defaults are only a guess."""
+    return not model.reference and bool(model.coefficients.keys() - {FACTOR})
 
 
 def has_livieratos_table(model: Model) -> bool:

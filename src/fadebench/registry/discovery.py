@@ -44,7 +44,10 @@ ENTRY_POINT_GROUP = "fadebench.models"
 BUILT_IN = "built-in"  # The origin of a model in `models/`.
 CONSENSUS = "consensus"
 # These came after release 0.1.0, so a user may have taken them first. Add each new built-in name.
-LATER_NAMES = ("excell-radar", "itu-p2001", "stutzman-sam", CONSENSUS, "itu-p530-8")
+LATER_NAMES = (
+    *("excell-radar", "itu-p2001", "stutzman-sam", CONSENSUS, "itu-p530-8"),
+    *("garcia-lopez", "ghiani"),
+)
 
 
 @dataclass

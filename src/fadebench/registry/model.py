@@ -74,7 +74,7 @@ class Model:
     training : object, optional
         Set by `refit`: the links that it was fitted on.
     learner : object, optional
-        Set by `learned`: what trains it.
+        Set by `learned`, and by `rank` for a model that it fits: what trains it in each fold.
     label : str
         What tables and figures call it. Without one they use its name.
     fitter : str, optional
@@ -218,7 +218,8 @@ def model(
     name : str
         The name in rankings and on the command line. It may not hold a comma.
     reference : str
-        Where the model is published.
+        Where the model is published. Without one, the defaults of its coefficients count as a
+        guess, and a fit only starts from them.
     ranges : dict, optional
         (low, high) for inputs, where the model is stated to hold, such as ``{"length_km": (0.8,
         60)}``. Points outside are still predicted, and counted.

@@ -76,9 +76,12 @@ def short_fit_flags(model: Model) -> list[Notice]:
         return []
     text = (
         f"{model.name} rests on R01 or on the percentage, and was fitted on less than a year's "
-        "rain, so it can be far out for a year. To predict for one, refit with "
-        f"{advice('--annual')}."
+        "rain, so it can be far out for a year."
     )
+    if model.training.was_on_annual_rain:
+        text += " An annual rain curve does not give it a year's storms."
+    else:
+        text += f" To predict for one, refit with {advice('--annual')}."
     if model.training.is_untested:
         text += " No other days could test it, so all its predictions are marked."
     return [notices.warning(Code.SHORT_FIT, text)]
@@ -90,6 +93,12 @@ def fit_warnings(
     """What to tell the user of a fitted model, given how many of its results are unreliable."""
     if model.training is None:
         return []
+    if model.training.formula_changed:
+        text = (
+            f"the formula behind {model.name} has changed since it was fitted, so its coefficients "
+            "and its held-out score no longer hold. Run the refit again."
+        )
+        return [notices.warning(Code.FORMULA_CHANGED, text)]
     if not model.training.ranges:
         text = (
             f"the file of {model.name} does not record the range of its fit, so unreliable "

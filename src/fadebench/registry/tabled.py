@@ -112,11 +112,12 @@ class TabledModels:
     models: list[Tabled] = field(default_factory=list)
     notes: list[Notice] = field(default_factory=list)
     row_counts: list[RowCount] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
 
 
 def matched_to(bank: Databank, given: Tables) -> TabledModels:
     """Find each row's point. A model may have its rows in several tables."""
-    matched = TabledModels()
+    matched = TabledModels(files=given.files)
     if not given.tables:
         return matched
     bank_points = pd.MultiIndex.from_arrays(

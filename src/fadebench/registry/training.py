@@ -11,7 +11,7 @@ The record also holds the range of the fit's inputs and the fits of the cross-va
 """
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points
@@ -87,7 +87,11 @@ class Training:
 
     `about` is the databank's summary, and `verdict` what the refit found when it was made. A
     *short fit* is one of a model that rests on R01 or on the percentage, made on less than a year's
-    rain. `had_other_days` says whether its validation held out days as well as sites.
+    rain. `had_other_days` says whether its validation held out days as well as sites, and
+    `was_on_annual_rain` whether its records had been put on a year's rain curve.
+
+    `formula_changed` is set when a coefficient file is applied to a model that no longer predicts
+    what it did. `method` and `only` are the refit's options, so that it can be made again.
     """
 
     about: Mapping[str, Any]
@@ -97,6 +101,10 @@ class Training:
     verdict: str = ""
     is_short_fit: bool = False
     had_other_days: bool = False
+    was_on_annual_rain: bool = False
+    formula_changed: bool = False
+    method: str | None = None
+    only: tuple[str, ...] = ()
 
     @property
     def is_untested(self) -> bool:
@@ -196,13 +204,18 @@ class Learning:
 
 
 class Learner(Protocol):
-    """What trains a learned model. `fitting/learning.py` has the one that there is."""
+    """What fits a model afresh in each fold: `fitting/learning.py` or `fitting/refitter.py`."""
 
     def untrained(self, model: "Model") -> "Model":
         """The model without any training."""
 
     def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
         """The model, trained on some points of a `scoring.sample.Sample`."""
+
+    def fold_predictor(
+        self, model: "Model", sample: Any, *, seed: int
+    ) -> Callable[[Bools, Ints], Any]:
+        """A `scoring.folds.PredictFold` for a sample."""
 
     def limits(self, model: "Model", sample: Any) -> list[Notice]:
         """What of a sample its training cannot make use of."""

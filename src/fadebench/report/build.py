@@ -13,7 +13,7 @@ import pandas as pd
 
 from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
-from fadebench.fitting.ranking import rank_refitted
+from fadebench.fitting.ranking import rank, rank_refitted
 from fadebench.fitting.refit import refit as refit_model
 from fadebench.fitting.result import Refit
 from fadebench.registry.tabled import is_tabled
@@ -30,7 +30,7 @@ from fadebench.report.latex import to_latex, to_latex_document
 from fadebench.report.paper import Paper, for_latex
 from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
 from fadebench.report.style import font_flags, with_second_core
-from fadebench.scoring.ranking import Ranking, rank, with_sensitivity
+from fadebench.scoring.ranking import Ranking, with_sensitivity
 from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
 from fadebench.support import defaults

@@ -51,6 +51,8 @@ _BUILT_IN = {
     "excell-radar": (_INDIGO, "H", ":"),
     "itu-p2001": (_ORANGE, "1", "--"),
     "stutzman-sam": (_TEAL, "2", "-"),
+    "ghiani": (_TEAL, (6, 1, 0), "--"),  # A star of six points.
+    "garcia-lopez": (_OLIVE, (4, 1, 0), "--"),  # And one of four.
     "consensus": (_BROWN, "8", "-"),
 }
 # For users' models, in colours of their own. Black is kept for the measurements.

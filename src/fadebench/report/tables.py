@@ -19,6 +19,7 @@ from fadebench.registry.model import Model
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
+from fadebench.scoring.verdict import says_nothing
 from fadebench.support.defaults import REFERENCE_MODEL
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count
@@ -160,10 +161,19 @@ def _each(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
     return [number(value, spec) for value in frame[name]]
 
 
+TOO_WIDE = "too wide"  # In place of an interval that says nothing.
+# These are fitted or resampled in logarithms, so their intervals never reach 0.
+_POSITIVE_QUANTITIES = ("rho_v", "c1")
+_MAX_DIFFERENCE_WIDTH = 2.0  # In rho_V. No model worth ranking is so far from another.
+
+
 def _intervals(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
-    return [
-        interval(low, high, spec) for low, high in frame[[f"{name}_low", f"{name}_high"]].to_numpy()
-    ]
+    cells = []
+    for low, high in frame[[f"{name}_low", f"{name}_high"]].to_numpy(float):
+        is_too_wide = name in _POSITIVE_QUANTITIES and says_nothing(low, high)
+        is_too_wide |= name == "difference" and low < 0 and high - low > _MAX_DIFFERENCE_WIDTH
+        cells.append(TOO_WIDE if is_too_wide else interval(low, high, spec))
+    return cells
 
 
 def _spreads(frame: pd.DataFrame) -> list[str]:
@@ -397,7 +407,7 @@ def refit_values(refit: Refit, caption: str = "", *, narrow: bool = False) -> Ta
         cells = {"coefficient": own.name} | {
             header: _each(own, column, ".5g")
             for header, column in (
-                ("published", "published"),
+                ("start" if refit.from_guess else "published", "published"),
                 ("refit", "value"),
                 ("std error", "se"),
             )
@@ -433,6 +443,21 @@ def refit_values(refit: Refit, caption: str = "", *, narrow: bool = False) -> Ta
     )
 
 
+def final_coefficients(ranking: Ranking, name: str, caption: str = "") -> Table:
+    """Those of one model that a ranking fitted, with their standard errors."""
+    assert ranking.coefficients is not None
+    rows = ranking.coefficients[ranking.coefficients.model == name]
+    if rows.percent_time.isna().all():
+        cells = {"coefficient": list(rows.name), "value": _each(rows, "value", ".4g")}
+        cells["std error"] = _each(rows, "se", ".2g")
+    else:
+        cells = {"p %": [f"{level:g}" for level in rows.percent_time.unique()]}
+        for coefficient, of_levels in rows.groupby("name"):
+            cells[coefficient] = _each(of_levels, "value")
+            cells[f"se {coefficient}"] = _each(of_levels, "se", ".2f")
+    return Table("coefficients", caption, pd.DataFrame(cells), rows)
+
+
 def refit_scores(refit: Refit, caption: str = "") -> Table:
     """The refit beside its two rivals, on held-out sites, in-sample and on each test databank."""
     no_verdict = dict.fromkeys(_WITHHELD, "no test") | dict.fromkeys(_WITHHELD.values())
@@ -445,6 +470,8 @@ def refit_scores(refit: Refit, caption: str = "") -> Table:
     numbers = pd.DataFrame(rows.values(), columns=[*_AGAINST, *_WITHHELD.values()])
     numbers.insert(0, "scored_on", list(rows))
     cells = pd.DataFrame({"scored on": list(rows)} | _against(numbers))
+    if refit.from_guess:  # Its starting values are no rival.
+        cells = cells[["scored on", "refit"]]
     return Table("refit-scores", caption, cells, numbers)
 
 
@@ -453,6 +480,8 @@ def refit_gains(table: pd.DataFrame, caption: str = "") -> Table:
     columns = ["name", *_AGAINST, *_WITHHELD.values()]
     numbers = table.loc[table["rank"].notna() & table.verdict.notna(), columns]
     cells = pd.DataFrame({"model": list(numbers.name)} | _against(numbers))
+    of_rivals = [header for column, header in _AGAINST.items() if column != "rho_v"]
+    cells.loc[table.from_guess[numbers.index].to_numpy(bool), of_rivals] = "-"
     return Table("refit-gains", caption, cells, numbers)
 
 
@@ -468,7 +497,7 @@ def _against(numbers: pd.DataFrame) -> dict[str, list[str]]:
 
 def reasons_for_withholding(table: pd.DataFrame) -> list[str]:
     """Why any verdicts of a ranking after refitting are withheld."""
-    reasons = table[list(_WITHHELD.values())].to_numpy().ravel()
+    reasons = table.loc[table.from_guess.eq(False), list(_WITHHELD.values())].to_numpy().ravel()
     return list(dict.fromkeys(reason for reason in reasons if isinstance(reason, str)))
 
 

@@ -25,12 +25,12 @@ from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.declarations import is_like_p530
 from fadebench.registry.discovery import Plugins
-from fadebench.registry.selection import Fitted, Names, Settings
+from fadebench.registry.selection import Fitted, Names, Settings, select_models
 from fadebench.registry.tabled import Predictions, open_tables
-from fadebench.scoring.bootstrap import MIN_SITES
+from fadebench.scoring.bootstrap import MIN_SITES, check_seed
 from fadebench.scoring.findings import findings, regret_in_words, regrets_in, worst_regrets
-from fadebench.scoring.ranking import Ranking, rank
-from fadebench.scoring.sample import Span
+from fadebench.scoring.ranking import Ranking, rank_selection, with_sensitivity, with_tabled_models
+from fadebench.scoring.sample import Choice, Span, draw_sample
 from fadebench.scoring.scores import join_rank_range, with_intervals
 from fadebench.support import defaults, notices
 from fadebench.support.advice import advice
@@ -188,7 +188,7 @@ def compare(
     plugins : path, Model, or a list of them
         Further models: plugin files, folders of them, or `Model` objects.
     coefficients : path or list of paths
-        Files from `refit`. Each adds its refitted model beside the published one.
+        Files from `refit`. Each adds its refitted model.
     predictions : path, DataFrame, or a list of them
         Tables of `link_id`, `percent_time` and a column of dB for each further model.
     settings : dict, optional
@@ -221,40 +221,36 @@ def compare(
     >>> fadebench.compare(german, models=["excell", "uk-ral"]).findings[0]
     'uk-ral leads on every databank.'
     """
+    check_seed(seed)
     sources = (*COUNTED_BY_DEFAULT, *FOR_CONTRAST) if databanks is None else databanks
     banks = _load_all(sources, where, table)
     counted = list(COUNTED_BY_DEFAULT if databanks is None else banks)
     tables = open_tables(predictions, list(banks.values()), table)
     # As lists, since an iterator would be used up by the first databank.
-    rank_with_options = partial(
-        rank,
-        models=None if models is None else listed(models),
-        levels=levels if levels is None or isinstance(levels, str) else listed(levels),
-        plugins=listed(plugins),
-        coefficients=listed(coefficients),
-        weights=weights,
-        censored=censored,
-        sensitivity=sensitivity,
-        settings=settings,
-        frequency_ghz=frequency_ghz,
-        length_km=length_km,
-        rain=rain,
-        annual=annual,
-        seed=seed,
-    )
+    named = None if models is None else listed(models)
+    select = partial(select_models, named, listed(plugins), listed(coefficients), settings)
+    levels = levels if levels is None or isinstance(levels, str) else listed(levels)
+    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
+
+    def rank(bank: Databank, others: tuple[Databank, ...]) -> Ranking:
+        bank, tabled = with_tabled_models(bank, tables._replace(other_databanks=others), choice)
+        selection = select(tabled.models)
+        if models is None:
+            selection.models = selection.without_guesses()
+        options = {"by": None, "seed": seed, "settings": settings or {}}
+        ranking = rank_selection(draw_sample(bank, choice), selection, tabled, options)
+        return with_sensitivity(ranking) if sensitivity else ranking
 
     rankings: dict[str, Ranking] = {}
     cases: dict[str, Ranking] = {}
     for name, bank in track(list(banks.items()), "Ranking"):
         others = tuple(other for other in banks.values() if other is not bank)
-        rank_bank = partial(
-            rank_with_options, bank, predictions=tables._replace(other_databanks=others)
-        )
-        rankings[name] = rank_bank()
+        rankings[name] = rank(bank, others)
         if name == BY_REGION and name in counted:
             sample = rankings[name].evaluation.sample
-            regions = sample.bank.links.site[sample.links].unique()
-            cases |= {f"{name}: {region}": rank_bank(where=f"site={region}") for region in regions}
+            for region in sample.bank.links.site[sample.links].unique():
+                of_region = load_databank(bank, where=f"site={region}")
+                cases[f"{name}: {region}"] = rank(of_region, others)
         elif name in counted:
             cases[name] = rankings[name]
 

@@ -13,9 +13,9 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,8 @@ class Evaluation:
 
     `bank` is the databank that the user named. The sample's own differs where its points were
     derived, as in a test of transformations. `common` marks the points that every ranked model
-    predicts. `files` were read, so that no output may replace them.
+    predicts. `files` were read, so that no output may replace them. `fits` has, for each model
+    that the ranking fitted, its `fitting.result.FullFit` on all the data.
     """
 
     bank: Databank
@@ -46,6 +47,7 @@ class Evaluation:
     predictions: list[Prediction]
     common: Bools
     files: list[Path]
+    fits: dict[str, Any] = field(default_factory=dict)
 
     @property
     def ranked(self) -> list[Prediction]:

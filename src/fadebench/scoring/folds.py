@@ -15,12 +15,11 @@ and averages the squares. It also widens the intervals by how much the repeats d
 A sample from `weather.in_halves` has each record twice, for its earlier and its later days. There
 a fit sees neither the sites nor the days that it predicts.
 
-`predict_all` is how rankings and the gate run their models. It cross-validates those that need
-fitting, which are the ones with a `learner`, and simply evaluates the others.
+`predict_all` is how `rank` and `check` run their models. It cross-validates the ones with a
+`learner`, unless that has trained them on other data. It simply evaluates the rest.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +27,6 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Ints
 from fadebench.databank.about import is_carried
-from fadebench.databank.points import take_points
 from fadebench.registry.evaluate import NO_POINTS, Prediction, Repeats, evaluate
 from fadebench.registry.model import Model
 from fadebench.scoring.in_sample import in_sample_flag
@@ -59,7 +57,11 @@ class Folding(NamedTuple):
 
 
 def folding_for(sample: Sample, folds: int, repeats: int | None, usual: int, seed: int) -> Folding:
-    """Unless `repeats` is given, a small sample gets the `usual` number and a large one fewer."""
+    """Unless `repeats` is given, a small sample gets the `usual` number and a large one fewer.
+
+    With no more sites than folds, each site is left out once, whatever was asked for.
+    `hold_out_flags` then says so.
+    """
     if not isinstance(folds, int | np.integer) or folds < 2:
         raise InputError(f"Cross-validation needs at least 2 folds, not {folds}.")
     if repeats is None:
@@ -86,11 +88,6 @@ def splits(group: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
         fold_of_point = fold_of_group[group_number]
         for fold in range(fold_of_point.max() + 1):
             yield repeat, fold_of_point == fold
-
-
-def with_fit(sample: Sample, fit: Callable[[Bools], Model]) -> PredictFold:
-    """Predict a fold with the model that `fit` gives on the training points."""
-    return lambda train, test: evaluate(fit(train), take_points(sample.points, test))
 
 
 def cross_validate(
@@ -149,8 +146,8 @@ def predict_sample(model: Model, sample: Sample, folding: Folding) -> Prediction
     if sample.n_sites == 1:
         gaps: dict[str, Ints] = {ONE_SITE: np.arange(len(sample))}
         return Prediction(untrained, np.full(len(sample), np.nan), gaps, frozenset())
-    train = partial(model.learner.train, untrained, sample, seed=folding.seed)
-    return cross_validate(sample, untrained, with_fit(sample, train), folding)
+    predict_fold = model.learner.fold_predictor(untrained, sample, seed=folding.seed)
+    return cross_validate(sample, untrained, predict_fold, folding)
 
 
 def predict_all(
@@ -181,7 +178,7 @@ def has_pooled_records(sample: Sample) -> bool:
 
 def _count_links_sharing_rain(sample: Sample) -> int:
     """The links whose rain curve is also that of a link at another site."""
-    bank = sample.bank
+    bank = sample.given
     link = sample.points.link_index
     # A record on a year's rain has that curve in place of its own, so sharing it tells nothing.
     rain = np.where(is_carried(bank.links), np.nan, rain_fingerprints(bank))
@@ -228,7 +225,7 @@ def learned_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]
     if folding is None:
         return []
     text = (
-        f"Trained afresh in each fold, and scored on held-out sites ({folding.folds} folds, "
+        f"Fitted afresh in each fold, and scored on held-out sites ({folding.folds} folds, "
         f"{folding.repeats} times over): {', '.join(names)}."
     )
     return [notices.caveat(Code.HELD_OUT, text), *hold_out_flags(sample, folding), *limits]

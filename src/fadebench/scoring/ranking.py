@@ -1,6 +1,7 @@
-"""`rank` and its `Ranking`: the models in order, with a verdict and what limits it.
+"""`Ranking`: the models in order, with a verdict and what limits it.
 
-`rank` is the whole of this package in a few steps:
+The public `rank` is in `fitting/ranking.py`, since it may have to fit a model first. What it then
+does is the whole of this package in a few steps:
 
 1. `sample.py` chooses the points.
 2. `folds.py` runs the models, and cross-validates those that need fitting.
@@ -19,18 +20,13 @@ import pandas as pd
 from fadebench.arrays import Bools
 from fadebench.databank import schema
 from fadebench.databank.about import as_shown
-from fadebench.databank.load import Source, load_databank
-from fadebench.databank.where import Where
-from fadebench.rain.annual import AnnualRain
-from fadebench.readers.tables.options import TableOptions
-from fadebench.registry.discovery import Plugins
+from fadebench.databank.bank import Databank
 from fadebench.registry.evaluate import NO_RAIN_RATE, Prediction
 from fadebench.registry.model import Model
 from fadebench.registry.reliability import fit_warnings, origin_flag, unreliable_points
-from fadebench.registry.selection import Fitted, Names, Selection, Settings, select_models
-from fadebench.registry.tabled import Predictions, matched_to, open_tables, tabled_flags
+from fadebench.registry.selection import Selection
+from fadebench.registry.tabled import TabledModels, Tables, matched_to, tabled_flags
 from fadebench.registry.training import Learning
-from fadebench.scoring.bootstrap import check_seed
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.evaluation import (
     MIN_COVERAGE,
@@ -43,17 +39,16 @@ from fadebench.scoring.evaluation import (
 from fadebench.scoring.folds import Folding, learned_flags, predict_all, ranking_folds, splits
 from fadebench.scoring.groups import grouping_flags, groups_of
 from fadebench.scoring.in_sample import fitted_flags, in_sample_flag
-from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
+from fadebench.scoring.sample import Choice, Sample
 from fadebench.scoring.scores import BOUND_COUNTS, SCORES, Scores, join_rank_range, with_intervals
 from fadebench.scoring.sensitivity import r001_ranges, try_assumptions
 from fadebench.scoring.verdict import days_behind_intervals, offset_flags, verdict_of
-from fadebench.support import defaults, notices
+from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Result, track
 from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Code, Notice
-from fadebench.support.quantities import Levels
 from fadebench.support.text import count, percentages, together
 
 _SCORE_COLUMNS = (
@@ -96,6 +91,9 @@ class Ranking(Result):
         Where days are resampled: their `count`, the `effective` number that they are worth, and
         `more_to_part`, about how many more would distinguish the leader from the next. That is 0
         if they are distinguished, and None if it would take more sites.
+    coefficients : DataFrame or None
+        After `fit`, a row per `model` and coefficient with its final `value` and `se`, fitted on
+        all the data. `table` then has the `in_sample_rho_v` of those values, which is no test.
     """
 
     table: pd.DataFrame
@@ -110,6 +108,7 @@ class Ranking(Result):
     evaluation: Evaluation
     sensitivity: pd.DataFrame | None = None
     days: dict[str, Any] | None = None
+    coefficients: pd.DataFrame | None = None
 
     @property
     def resampled(self) -> list[str]:
@@ -125,6 +124,10 @@ class Ranking(Result):
         if self.table.in_sample.any():
             columns.append("in_sample")
         parts: list[Part] = [self.verdict, self.table[columns]]
+        if self.coefficients is not None:
+            parts[-1] = self.table[[*columns, "in_sample_rho_v"]]
+            parts.append("The final coefficients, fitted on all the data:")
+            parts.append(self.coefficients.dropna(axis=1, how="all"))
         if self.groups is not None and len(self.groups):
             wide = self.groups.pivot(index="group", columns="name", values="rho_v")
             names = [name for name in self.table.name if name in wide]
@@ -266,6 +269,7 @@ class Ranking(Result):
             models=rows,
             groups=None if self.groups is None else with_intervals(self.groups),
             sensitivity=self.sensitivity,
+            coefficients=None if self.coefficients is None else with_intervals(self.coefficients),
         )
 
 
@@ -287,88 +291,11 @@ def _point_columns(prediction: Prediction, sample: Sample, in_sample: bool) -> d
     }
 
 
-def rank(
-    databank: Source = defaults.DATABANK,
-    *,
-    models: Names = None,
-    levels: Levels | None = None,
-    weights: str = defaults.WEIGHTS,
-    by: str | None = None,
-    plugins: Plugins = (),
-    coefficients: Fitted = (),
-    predictions: Predictions = (),
-    settings: Settings = None,
-    frequency_ghz: Span | None = None,
-    length_km: Span | None = None,
-    rain: str = defaults.RAIN,
-    annual: AnnualRain | None = None,
-    censored: str = defaults.CENSORED,
-    sensitivity: bool = False,
-    seed: int = defaults.SEED,
-    where: Where = (),
-    table: TableOptions | None = None,
-) -> Ranking:
-    """Rank models by rho_V, the test variable of ITU-R P.311.
-
-    Every model is scored on the same points, with intervals from a bootstrap of whole sites, and of
-    days where the databank has them. A model from `learned` is scored on sites held out of its
-    training.
-
-    Parameters
-    ----------
-    databank : str, path, DataFrame, Databank, or a list of them
-        A built-in name, or tables that are joined by link and percentage.
-    models : str, Model, or a list of them, optional
-        The models to run. The default is all.
-    levels : float, list of float, or "all", optional
-        The percentages of time to score. The default is the data's, from 0.001 to 0.1 %.
-    weights : {"years", "none"}
-        Whether a record of n years counts n times, or every point once.
-    by : str, optional
-        A column, such as "length" or "site", within whose groups to rank as well.
-    plugins : path, Model, or a list of them
-        Further models: plugin files, folders of them, or `Model` objects.
-    coefficients : path or list of paths
-        Files from `refit`. Each adds its refitted model beside the published one.
-    predictions : path, DataFrame, or a list of them
-        Tables of `link_id`, `percent_time` and a column of dB for each further model.
-    settings : dict, optional
-        Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
-    frequency_ghz : (low, high), optional
-        Score only the links in this range, in GHz. Either end may be None.
-    length_km : (low, high), optional
-        Score only the links in this range, in km. Either end may be None.
-    rain : {"local", "map"}
-        The links' own rain, or that of the P.837-7 maps.
-    annual : str, path or dict, optional
-        Carry each record to an annual rain curve: "map" for P.837-7 at its place, "map:LAT,LON", a
-        curve as ``{percent: mm/h}`` or as a table, or a gauge's long record.
-    censored : {"likelihood", "drop"}
-        Whether lower bounds enter the scores by their likelihood, or are left out.
-    sensitivity : bool
-        Rank again under each of several other assumptions about the data and the models.
-    seed : int
-        The seed of the bootstrap and of any folds.
-    where : str or list of str
-        Keep only the records that meet every condition, such as "Flag=N" or "length<2".
-    table : TableOptions, optional
-        How to read tables that do not explain themselves.
-
-    Returns
-    -------
-    Ranking
-        The scores, best first, with a verdict and what limits it.
-
-    Examples
-    --------
-    >>> ranking = fadebench.rank("germany-2018-pooled", models=["itu-p530-17", "uk-ral"])
-    >>> list(ranking.table.name)
-    ['uk-ral', 'itu-p530-17']
-    """
-    check_seed(seed)
-    bank = load_databank(databank, table, where=where)
-    tables = open_tables(predictions, [bank], table)
-    if tables.tables and annual is not None:
+def with_tabled_models(
+    bank: Databank, tables: Tables, choice: Choice
+) -> tuple[Databank, TabledModels]:
+    """The models of some tables of predictions, and the databank with the counts of their rows."""
+    if tables.tables and choice.annual is not None:
         raise InputError(
             f"{advice('--predictions')} holds values at the databank's own percentages, which "
             f"{advice('--annual')} changes. Leave out one of them."
@@ -376,21 +303,25 @@ def rank(
     tabled = matched_to(bank, tables)
     if tabled.models:
         bank = replace(bank, row_counts=(*bank.row_counts, *tabled.row_counts))
-    selection = select_models(models, plugins, coefficients, settings, tabled.models)
-    selection.notes += tabled.notes
-    selection.files += tables.files
+    return bank, tabled
 
-    choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
-    sample = draw_sample(bank, choice)
-    predicted, failures = predict_all(selection.models, sample, ranking_folds(sample, seed))
-    selection.failures |= failures
 
-    options = {"by": by, "seed": seed, "settings": settings or {}, "refit": False}
-    flags = learned_flags(predicted, sample)
-    ranking = rank_predictions(sample, predicted, selection, options, flags)
+def rank_selection(
+    sample: Sample, selection: Selection, tabled: TabledModels, options: dict[str, Any]
+) -> Ranking:
+    """Run the selected models, and rank them. `options` has `by`, `seed` and `settings`."""
+    folding = ranking_folds(sample, options["seed"])
+    predictions, failures = predict_all(selection.models, sample, folding)
+    selection = replace(
+        selection,
+        failures=selection.failures | failures,
+        notes=[*selection.notes, *tabled.notes],
+        files=[*selection.files, *tabled.files],
+    )
+    flags = learned_flags(predictions, sample)
+    ranking = rank_predictions(sample, predictions, selection, options | {"refit": False}, flags)
     with_ranges, r001_flags = r001_ranges(ranking.evaluation, ranking.table)
-    ranking = replace(ranking, table=with_ranges, flags=[*ranking.flags, *r001_flags])
-    return with_sensitivity(ranking) if sensitivity else ranking
+    return replace(ranking, table=with_ranges, flags=[*ranking.flags, *r001_flags])
 
 
 def with_sensitivity(ranking: Ranking) -> Ranking:

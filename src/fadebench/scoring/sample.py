@@ -19,11 +19,19 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
-from fadebench.databank.about import data_flags, is_carried, may_have_false_bounds, r001_flags
+from fadebench.databank.about import (
+    data_flags,
+    has_short_curve,
+    is_carried,
+    may_have_false_bounds,
+    r001_flags,
+)
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import refuse_unscorable
 from fadebench.databank.points import Points
+from fadebench.databank.schema import CARRIED_TO
 from fadebench.rain.annual import AnnualRain, annual_rain, carry_databank
+from fadebench.registry.training import link_sources
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.p311 import low_fade_weight, variable_v
 from fadebench.support import defaults, notices, quantities
@@ -31,7 +39,7 @@ from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
-from fadebench.support.text import count, percentages, together
+from fadebench.support.text import count, percentages, some, together
 
 CENSORING_RULES = ("likelihood", "drop")
 # The reasons for leaving out rows that other modules ask about.
@@ -46,6 +54,7 @@ _CAVEATS_ON_SCORES = (
     Code.SHARE_OF_MAP,
     Code.RECORDS_CHOSEN,
 )
+_POSITION = ["latitude_deg", "longitude_deg"]
 Span = tuple[float | None, float | None]
 
 
@@ -113,6 +122,18 @@ class Sample:
         return first
 
     @cached_property
+    def has_short_weather(self) -> bool:
+        """Whether the sites share less than a year's storms, even if their rain curves are annual.
+
+        Records that came on annual rain from several sets of raw files have several weathers.
+        """
+        if (has_short_curve(self.given.links) & self.links).any():
+            return True
+        as_recorded = self.given.links.drop(columns=CARRIED_TO, errors="ignore")
+        is_short = (has_short_curve(as_recorded) & self.links).any()
+        return bool(is_short and link_sources(self.given)[self.links].nunique() == 1)
+
+    @cached_property
     def day_replicates(self) -> dict[int, Any]:
         """Where `weather.replicates_of` keeps what it drew, by seed."""
         return {}
@@ -157,7 +178,27 @@ class Sample:
                 "column headed site, with names other than the links' own, overrides this."
             )
             flags.append(notices.caveat(Code.PATHS_AS_SITES, text))
-        return [*self.warnings, *flags]
+        return [*self.warnings, *self._repeated_path_flags(), *flags]
+
+    def _repeated_path_flags(self) -> list[Notice]:
+        """Years of one path under names of their own would count as independent sites."""
+        links = self.bank.links
+        is_own_site = self._first_channel == np.arange(len(links))
+        lacks_site = self.links & (links.site.array == links.link_id.array) & is_own_site
+        path = [*quantities.LINK_REQUIRED, *links.columns.intersection(_POSITION)]
+        candidates = links.loc[lacks_site, ["link_id", *path]]
+        repeated = candidates[candidates.duplicated(path, keep=False)]
+        if repeated.empty:
+            return []
+        paths = repeated.groupby(path, dropna=False, sort=False).link_id
+        _, first_path = next(iter(paths))
+        text = (
+            f"{count(len(repeated), 'record')} with no site repeat the frequency, length and "
+            f"polarization of {count(paths.ngroups, 'path')}, as {some(first_path, 3)} do. Each "
+            "counts as a site, so if they are years of one path, the intervals are too narrow. "
+            "Give each path one name and a column Year, or add a column Site."
+        )
+        return [notices.warning(Code.PATHS_REPEATED, text)]
 
 
 def count_distinct(numbers: Ints) -> int:

@@ -205,7 +205,8 @@ def _assumptions(base: Case) -> Iterator[tuple[str, Change]]:
 
 def _has_open_option(model: Model, name: str) -> bool:
     """A refit's coefficients hold only for the reading that they were fitted with."""
-    return name in model.parameters and model.training is None and _OPEN_OPTIONS[name](model)
+    is_fitted = model.training is not None or model.learner is not None
+    return name in model.parameters and not is_fitted and _OPEN_OPTIONS[name](model)
 
 
 def _other_values(base: Case, name: str, values: tuple[str, ...]) -> list[str]:

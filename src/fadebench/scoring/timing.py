@@ -96,7 +96,7 @@ def time_models(
     plugins : path, Model, or a list of them
         Further models: plugin files, folders of them, or `Model` objects.
     coefficients : path or list of paths
-        Files from `refit`. Each adds its refitted model beside the published one.
+        Files from `refit`. Each adds its refitted model.
     settings : dict, optional
         Keyword arguments by model, such as ``{"lin": {"onset_mm_h": 5}}``.
     where : str or list of str

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.about import has_short_curve
 from fadebench.scoring.bootstrap import MIN_SITES
 from fadebench.scoring.evaluation import MIN_COVERAGE
 from fadebench.scoring.sample import Sample
@@ -24,6 +23,12 @@ CLEAR_BIAS = 0.05  # A mean error of 5 %.
 _SHARE_WITH_OFFSET = 0.8
 _MIN_MODELS_FOR_OFFSET = 3
 _MAX_RIVALS_NAMED = 3
+_MAX_INTERVAL_RATIO = 25  # A factor of five either way.
+
+
+def says_nothing(low: float, high: float) -> bool:
+    """Whether the interval of a positive quantity is too wide to be worth printing."""
+    return bool(low > 0 and high > _MAX_INTERVAL_RATIO * low)
 
 
 def verdict_of(
@@ -48,7 +53,9 @@ def _leader(placed: pd.DataFrame) -> str:
     leader = fair.iloc[0]
     others = fair.iloc[1:]
     text = f"{leader['name']} {'leads with' if len(others) else 'has'} rho_V {leader.rho_v:.3f}"
-    if pd.notna(leader.rho_v_low):
+    if says_nothing(leader.rho_v_low, leader.rho_v_high):
+        text += " (its 95 % interval is too wide to say anything)"
+    elif pd.notna(leader.rho_v_low):
         text += f" (95 % interval {leader.rho_v_low:.3f} to {leader.rho_v_high:.3f})"
     equals = others[others["rank"] == leader["rank"]]
     if len(equals):
@@ -134,8 +141,8 @@ def days_behind_intervals(
             "The intervals resample sites alone, and not days. If the sites saw the same storms, "
             "they are too narrow."
         )
-        is_short = (has_short_curve(sample.bank.links) & sample.links).any()
-        return None, [notices.caveat(Code.DAYS_NOT_RESAMPLED, text)] if is_short else []
+        flag = notices.caveat(Code.DAYS_NOT_RESAMPLED, text)
+        return None, [flag] if sample.has_short_weather else []
 
     n_days = replicates.n_days
     effective_days = replicates.effective_runs * n_days / replicates.n_runs

@@ -3,6 +3,11 @@
 All the sites of a campaign see the same storms. Resampling sites cannot show how much a score owes
 to those, and holding out sites does not test a fit on other weather. Both need the days.
 
+A *record* is a row of a databank's `links`: one link, or one pool of links, with its curves of rain
+and attenuation. A *point* is a record at one percentage of time. A record that was *carried* to
+annual rain has a year's rain curve in place of its own, and at each of those rain rates the fade
+that was as frequent as that rate. Other days then move its fades, but not its rain.
+
 A databank may keep each record's *tallies*: how long its rain and its fades stayed in each of some
 bins, day by day (`databank/days.py`). Count each day any number of times, add up the tallies, and
 the record's rain and attenuation curves can be read off again. A long record keeps *runs* of
@@ -47,11 +52,11 @@ from fadebench.registry.tabled import is_tabled
 from fadebench.scoring.sample import Sample, draw_sample
 from fadebench.support.errors import InputError, PluginError
 
-# Each replicate runs every model on every record. So there are as many replicates as make about
-# this many runs of a model on a record, within two limits.
+# Each replicate evaluates every model on every record. So the number of common replicates is this
+# budget over the number of records, within two limits. Half as many again are drawn per site.
 _RECORDS_TIMES_REPLICATES = 30_000
-_MIN_REPLICATES = 60
-_MAX_REPLICATES = 160
+_MIN_COMMON = 60
+_MAX_COMMON = 160
 _MAX_RECORDS = 1000  # What the days do to all records alike shows as well in a random 1000.
 # Halves leave out the records without tallies. With more left out, they would be other data.
 _MIN_SHARE_WITH_TALLIES = 0.9
@@ -158,7 +163,7 @@ class DayReplicates:
     column
         Each point's column in those, or -1 if its record is not among the `_MAX_RECORDS`.
     has_tallies
-        Whether each point has tallies, and so differs between the replicates.
+        Whether each point has a column and tallies, and so differs between the replicates.
     n_common
         The number of replicates, at the front, in which all sites have the same days.
     n_days, n_runs, effective_runs
@@ -167,17 +172,15 @@ class DayReplicates:
         The number of records that stay as they are.
     """
 
-    def __init__(self, sample: Sample, seed: int) -> None:
-        rng = np.random.default_rng(seed)
+    def __init__(
+        self, sample: Sample, is_chosen: Bools, periods: list[PeriodRecords], rng: Generator
+    ) -> None:
         bank = sample.bank
-        is_chosen = sample.links.copy()
-        is_chosen[rng.permutation(np.flatnonzero(is_chosen))[_MAX_RECORDS:]] = False
         n_chosen = int(is_chosen.sum())
-        periods = list(periods_of(bank, is_chosen))
         links_with_tallies = np.concatenate([records.links for records in periods])
 
         self.n_common = int(
-            np.clip(_RECORDS_TIMES_REPLICATES // n_chosen, _MIN_REPLICATES, _MAX_REPLICATES)
+            np.clip(_RECORDS_TIMES_REPLICATES // n_chosen, _MIN_COMMON, _MAX_COMMON)
         )
         self.n_runs = sum(records.n_runs for records in periods)
         self.n_days = sum(records.n_runs * records.period.run_days for records in periods)
@@ -232,7 +235,8 @@ class DayReplicates:
         """The factor by which each replicate's rain changes a model's predictions.
 
         It is a factor, so that it can be applied to held-out predictions too, with no new fit. A
-        model that cannot be run on that rain is taken to follow k R^alpha.
+        model that cannot be run on that rain, such as a table of predictions that were made
+        elsewhere, is taken to follow k R^alpha.
         """
         if not self._rain_moves:
             return np.ones(self.weight.shape)
@@ -268,8 +272,12 @@ def _stacked_curves(table: pd.DataFrame, is_chosen: Bools, rain_mm_h: Floats) ->
 def replicates_of(sample: Sample, seed: int) -> DayReplicates | None:
     """None unless some records have tallies for several days. They are drawn once for a sample."""
     if seed not in sample.day_replicates:
-        has_days = any(periods_of(sample.bank, sample.links))
-        sample.day_replicates[seed] = DayReplicates(sample, seed) if has_days else None
+        rng = np.random.default_rng(seed)
+        is_chosen = sample.links.copy()
+        is_chosen[rng.permutation(np.flatnonzero(is_chosen))[_MAX_RECORDS:]] = False
+        periods = list(periods_of(sample.bank, is_chosen))
+        replicates = DayReplicates(sample, is_chosen, periods, rng) if periods else None
+        sample.day_replicates[seed] = replicates
     return sample.day_replicates[seed]
 
 

@@ -101,6 +101,7 @@ ARGUMENTS = {
     "--details": Argument("details"),
     "--dry": Argument("dry", _ONE_OF_A_LIST, "TableOptions"),
     "--encoding": Argument("encoding", holder="TableOptions"),
+    "--fit": Argument("fit"),
     "--floor-dbm": Argument("floor_dbm", _NUMBER, "Chain"),
     "--frequency": Argument("frequency_ghz", _NUMBER),
     "--gauge": Argument("gauge"),

@@ -111,6 +111,7 @@ class Code(StrEnum):
     DAYS_RESAMPLED = auto()
     DAYS_NOT_RESAMPLED = auto()
     PATHS_AS_SITES = auto()  # Channels without a site were grouped by their path.
+    PATHS_REPEATED = auto()  # Records without a site look like years of one path.
     FEW_SITES = auto()
     FEW_POINTS = auto()
     ASSUMPTION_NOT_TRIED = auto()
@@ -134,6 +135,8 @@ class Code(StrEnum):
     NOT_VALIDATED = auto()
     FIT_METHOD = auto()
     NOT_CONVERGED = auto()
+    NOT_SEPARABLE = auto()  # The data determines only a combination of some coefficients.
+    FORMULA_CHANGED = auto()  # Since the coefficients were fitted.
     INFLUENTIAL_LINK = auto()
     ESTIMATOR_LIMITED = auto()  # It cannot take the weights or the sites.
     RAIN_ALONE = auto()
