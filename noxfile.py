@@ -12,6 +12,7 @@ nox.options.reuse_venv = "yes"
 
 ROOT = Path(__file__).parent.resolve()
 PYPROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
+DEFAULT_DATABANK = "germany-2018-corrected-pooled"
 PLUGIN_PACKAGE = ROOT / "docs" / "example"
 PLATFORMS = (
     "x86_64-pc-windows-msvc",
@@ -128,7 +129,8 @@ def accuracy(session: nox.Session) -> None:
 def _accuracy(session: nox.Session, *arguments: str) -> None:
     for bank in sorted(path.stem for path in ROOT.glob("datasets/*.parquet")):
         baseline = f"reports/baseline-{bank}.json"
-        session.run("fadebench", "check", baseline, "--databank", bank, *arguments)
+        points = ("--points", f"reports/points-{bank}.csv") if bank == DEFAULT_DATABANK else ()
+        session.run("fadebench", "check", baseline, "--databank", bank, *points, *arguments)
 
 
 @nox.session(reuse_venv=False)

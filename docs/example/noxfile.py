@@ -11,7 +11,7 @@ PLUGIN, MODEL = "my_rain_model.py", "my-model"
 
 @nox.session
 def accuracy(session):
-    """Fail if the scores move. `nox -s accuracy -- --update` accepts the new ones."""
+    """Fail if the model moves or slows. `nox -s accuracy -- --update` accepts the change."""
     # If a step fails before the gate runs, an earlier run's "passed" must not be left behind.
     Path("accuracy.xml").unlink(missing_ok=True)
     Path("accuracy.md").write_text("# Accuracy gate\n\nThe gate did not finish. See the log.\n")
@@ -26,6 +26,7 @@ def accuracy(session):
     session.run(
         *("fadebench", "check", "baseline.json"),
         *("--plugin", PLUGIN, "--models", MODEL),
+        *("--points", "points.csv", "--timings"),
         *("--junit", "accuracy.xml", "--markdown", "accuracy.md"),
         *session.posargs,
     )

@@ -37,7 +37,7 @@ def findings(run):
 def test_nothing_moved(gate):
     run = gate(CHECK)
     assert run.status == 0
-    assert "passed: 2 models" in run.out
+    assert gate(f"{CHECK} --format json").json["models"] == ["lin", "uniform-rain"]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,12 @@ def test_junit_and_markdown(gate):
         for case in ElementTree.parse("j.xml").iter("testcase")
     }
     assert cases == {"databank and options": True, "lin": True, "uniform-rain": False}
-    assert "| uniform-rain | all | rho_v | worse |" in Path("s.md").read_text()
+    (moved,) = fadebench.check("gate/base.json", plugins="u.py").moved.itertuples()
+    (row,) = [line for line in Path("s.md").read_text().splitlines() if "| uniform-rain |" in line]
+    assert f"{moved.baseline_rho_v:.3f}" in row
+    assert f"{moved.rho_v:.3f}" in row
+    gate(f"{CHECK} --markdown s.md --details")
+    assert Path("s.md").read_text().count("| uniform-rain |") == 1 + 2 * 10  # Overall and 9 levels.
 
 
 @pytest.mark.parametrize(
@@ -195,6 +200,7 @@ def test_the_noxfile_in_the_docs_gates_a_plugin():
     write("my_rain_model.py", Path("my_rain_model.py").read_text().replace("25.0", "5.0"))
     assert nox() == 1
     assert "FAILED" in Path("accuracy.md").read_text()
+    assert {"points", "timings"} <= json.loads(Path("baseline.json").read_text()).keys()
 
 
 def test_a_gate_that_stops_leaves_no_earlier_pass_behind(cli):
@@ -213,20 +219,19 @@ def test_a_forgotten_plugin_is_not_told_to_update(cli):
     cli("check b.json --update --plugin my_rain_model.py --models my-model")
     run = cli("check b.json")
     assert run.status == 1
-    assert "Give --plugin FILE" in run.err
-    assert "run again with --update" not in run.err
+    assert run.err.index("--plugin") < run.err.index("--update")
 
 
 def test_checking_never_writes_and_names_the_models_of_both_runs():
     bank, one, other = plain_points([20.0], [30.0]), times("one", 1), times("other", 2)
-    with pytest.raises(fadebench.InputError, match="--update"):
+    with pytest.raises(fadebench.InputError, match="update=True"):
         fadebench.check("b.json", databank=bank, models=one)
     assert fadebench.check("b.json", databank=bank, models=one, update=True).models == ["one"]
     found = fadebench.check("b.json", databank=bank, models=other)
     assert (found.models, found.passed, found.updated) == (["one", "other"], False, False)
     assert found.changes.fails.tolist() == [True, False]
     assert fadebench.check("b.json", databank=bank, models=other, update=True).models == ["other"]
-    with pytest.raises(fadebench.InputError, match="does not say where"):
+    with pytest.raises(fadebench.InputError, match="databank="):
         fadebench.check("b.json", models=other)
 
 

@@ -22,7 +22,7 @@ from fadebench.cli.output import (
 from fadebench.cli.screen import emit_comparison, emit_ranking
 from fadebench.support import defaults, notices
 from fadebench.support.files import write_together
-from fadebench.support.notices import Code, Severity
+from fadebench.support.notices import Code
 from fadebench.support.text import count, some
 
 
@@ -159,7 +159,8 @@ def compare(
 
 
 @options.examples(
-    "fadebench check baseline.json --update", "fadebench check baseline.json --junit accuracy.xml"
+    "fadebench check baseline.json --update --points points.csv --timings",
+    "fadebench check baseline.json --junit accuracy.xml",
 )
 def check(
     chosen: PointFlags,
@@ -186,6 +187,21 @@ def check(
             metavar="DB",
         ),
     ] = None,
+    points: Annotated[
+        Path | None,
+        option("With --update, keep every prediction in this CSV or Parquet file.", metavar="FILE"),
+    ] = None,
+    timings: Annotated[
+        bool, option("With --update, also store each model's time.", "--timings")
+    ] = False,
+    slower: Annotated[
+        float | None,
+        option(
+            f"Fail a model over so many times as slow. [default: the baseline's, or "
+            f"{defaults.SLOWER:g}]",
+            metavar="TIMES",
+        ),
+    ] = None,
     junit: Annotated[
         Path | None, option("Write JUnit XML.", metavar="FILE", group=options.OUTPUT)
     ] = None,
@@ -196,10 +212,12 @@ def check(
     by: Annotated[
         str | None, option("Also gate each group of this column.", metavar="COLUMN")
     ] = None,
+    details: options.Details = False,
     format_: options.FormatOption = Format.table,
 ) -> None:
-    """Gate accuracy against a stored baseline."""
+    """Gate accuracy and speed against a stored baseline."""
     from fadebench.report import gate_formats
+    from fadebench.report.document import Paragraph, Table
 
     def mark_unfinished(cause: str) -> None:
         """An earlier run's "passed" must not outlive a run that stops, however it stops."""
@@ -220,6 +238,9 @@ def check(
             allow_improvement=allow_improvement,
             rho_v_tolerance=tolerance,
             eps_tolerance_db=eps_tolerance,
+            points=points,
+            timings=timings,
+            slower=slower,
             models=values.names(models),
             by=by,
             table=table.options(),
@@ -228,24 +249,30 @@ def check(
     except (fadebench.InputError, fadebench.PluginError) as error:
         mark_unfinished(str(error))
         raise
-    writers = ((junit, gate_formats.to_junit), (markdown, gate_formats.to_markdown))
+    writers = (
+        (junit, gate_formats.to_junit),
+        (markdown, partial(gate_formats.to_markdown, details=details)),
+    )
     write_together({path: write(result) for path, write in writers if path}, result.files)
 
     def as_table() -> None:
         say(result.verdict)
-        show(gate_formats.changes_table(result))
+        for block in gate_formats.summary(result, details=details):
+            if isinstance(block, Table):
+                show(block, block.caption)
+            elif isinstance(block, Paragraph):
+                say(block.text)
 
     notes: list[str] = [*result.notes]
-    if result.changes.fails[result.changes.what == "model"].any():
+    if not update and result.changes.fails[result.changes.what == "model"].any():
         notes.append(
             "Give --plugin FILE, and leave none of these out of --models. Use --update only if the "
             "model is meant to be gone."
         )
     elif not result.passed:
-        notes.append("If the changes are intended, run again with --update.")
-    # Flags on the data matter only beside a score, but one that is in-sample is always told.
-    always = [f for f in result.flags if f.code is Code.IN_SAMPLE or f.level is Severity.WARNING]
-    flags = result.flags if len(result.changes) else always
+        rows = "" if details else " --details has every row."
+        notes.append(f"If that is intended, run again with --update.{rows}")
+    flags = gate_formats.limits(result, details=details)
     emit(format_, result.to_dict, result.changes, as_table, flags=flags, notes=notes)
     raise typer.Exit(0 if result.passed else 1)
 

@@ -1,18 +1,20 @@
-"""The accuracy gate: today's scores against a stored baseline."""
+"""`check`: the gate, which holds today's scores, predictions and times to a stored baseline.
 
-import json
+Each model is scored on all the points that it predicts, so that no model can move another's row.
+An option that is not given takes the baseline's value, so that a check repeats the run that wrote
+it. `baseline.py` has the file, and `gate_comparison.py` what passes and what fails.
+"""
+
 import math
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fadebench.databank.load import Source, built_in, load_databank
+from fadebench.databank.load import Source, load_databank
 from fadebench.databank.where import Where
 from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
@@ -20,142 +22,33 @@ from fadebench.registry.discovery import Plugins
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.reliability import warnings_at
 from fadebench.registry.selection import Fitted, Names, Settings, select_models
+from fadebench.scoring import baseline as baselines
+from fadebench.scoring import stored_points
+from fadebench.scoring.baseline import (
+    OVERALL,
+    TOLERANCES,
+    UNDETERMINED,
+    Baseline,
+    PointsFile,
+    ScoresByModel,
+)
 from fadebench.scoring.folds import learned_flags, predict_all, ranking_folds
+from fadebench.scoring.gate_comparison import Change, GateComparison, Movement
 from fadebench.scoring.groups import groups_of
 from fadebench.scoring.in_sample import fitted_flags
 from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import Scores
 from fadebench.support import defaults
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
 from fadebench.support.display import Part, Result
 from fadebench.support.errors import InputError, PluginError
-from fadebench.support.files import (
-    PathLike,
-    plain,
-    read_versioned_json,
-    suffix_of,
-    write_whole,
-)
+from fadebench.support.files import PathLike, plain, suffix_of, write_together
 from fadebench.support.notices import Notice
 from fadebench.support.quantities import Levels
 from fadebench.support.text import count
 
-FORMAT_VERSION = 1
-TOLERANCES = {"rho_v": defaults.RHO_V_TOLERANCE, "eps_rms_db": defaults.EPS_TOLERANCE_DB}
-UNDETERMINED = "too_few_exact"  # Marks a row whose points are nearly all lower bounds.
-COMPARED_OPTIONS = (*Choice._fields, "by", "where")
-Scored = dict[str, dict[str, dict[str, float]]]  # By model, then level or group, then score.
-
-
-class Baseline(NamedTuple):
-    """What a baseline file holds. `source` names the databank, or its files."""
-
-    source: list[str]
-    hash: str
-    tolerances: dict[str, float]
-    options: dict[str, Any]
-    scores: Scored
-
-    def is_sound(self) -> bool:
-        """A NaN, or no score at all, would make a gate that cannot fail."""
-        rows = [row for levels in self.scores.values() for row in levels.values()]
-        numbers = [self.tolerances[score] for score in TOLERANCES]
-        numbers += [row["n"] for row in rows]
-        scored = [row for row in rows if row["n"] and not row.get(UNDETERMINED)]
-        numbers += [row[score] for row in scored for score in TOLERANCES]
-        return (
-            bool(rows and self.hash)
-            and all(map(math.isfinite, numbers))
-            and {*COMPARED_OPTIONS, "models"} <= self.options.keys()
-            and isinstance(self.options["by"], str | None)
-            and isinstance(self.options["models"], list | None)
-            and isinstance(self.options["where"], list)
-            and isinstance(self.source, list)
-        )
-
-
-def read(path: Path) -> Baseline:
-    """The content of a baseline, refused unless it is whole."""
-    fix = "Write it with this same command and --update, keeping any --plugin and --models."
-    stored = read_versioned_json(path, "baseline", FORMAT_VERSION, fix)
-    with suppress(AttributeError, KeyError, TypeError):
-        # What an earlier release did, where it had no option.
-        options = {"censored": "drop", "annual": None, "where": []} | stored["options"]
-        bank = stored["databank"]
-        found = Baseline(
-            bank["source"], bank["hash"], stored["tolerances"], options, stored["models"]
-        )
-        if found.is_sound():
-            return found
-    raise InputError(f"{path} is damaged. Restore it, or delete it and run with --update.")
-
-
-def databank_of(stored: Baseline, path: Path) -> Source:
-    """The databank that the baseline at `path` was made on."""
-    if not stored.source:
-        raise InputError(f"{path} does not say where its databank is. Give --databank.")
-    return [name if name in built_in() else path.parent / name for name in map(str, stored.source)]
-
-
-def write(
-    path: Path,
-    sample: Sample,
-    scores: Scored,
-    tolerances: dict[str, float],
-    options: dict[str, Any],
-    inputs: list[Path],
-) -> None:
-    """Write a baseline, with a line for each model and level so that a change is a small diff."""
-    bank = sample.given
-    head = {
-        "format": "fadebench-baseline",
-        "format_version": FORMAT_VERSION,
-        "databank": {"name": bank.name, "source": _portable(bank.files, path), "hash": bank.hash},
-        "flags": sample.flags,
-        "tolerances": tolerances,
-        "options": options,
-    }
-    models = {name: _block(_on_one_line(rows), 3) for name, rows in scores.items()}
-    write_whole(path, _block(_on_one_line(head) | {"models": _block(models, 2)}, 1) + "\n", inputs)
-
-
-def _on_one_line(items: dict[str, Any]) -> dict[str, str]:
-    return {key: json.dumps(plain(value)) for key, value in items.items()}
-
-
-def _block(items: dict[str, str], depth: int) -> str:
-    """A JSON object from values that are JSON already."""
-    lines = (f"{'  ' * depth}{json.dumps(key)}: {value}" for key, value in items.items())
-    return "{\n" + ",\n".join(lines) + f"\n{'  ' * (depth - 1)}}}"
-
-
-def _portable(files: tuple[Path, ...], baseline: Path) -> list[str]:
-    """Built-in databanks by name, and other files relative to the baseline."""
-    names = {path: name for name, path in built_in().items()}
-    folder = baseline.resolve().parent
-    return [names.get(file) or _from_folder(file.resolve(), folder) for file in files]
-
-
-def _from_folder(file: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(file, folder)).as_posix()
-    except ValueError:  # On Windows, no relative path leads to another drive.
-        return file.as_posix()
-
-
 _DECIMALS = 8
-
-
-class Change(NamedTuple):
-    """Something that differs from the baseline: a row of `Check.changes`."""
-
-    model: str
-    level: str
-    what: str
-    baseline: Any
-    now: Any
-    finding: str
-    fails: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -184,6 +77,18 @@ class Check(Result):
         The files that were read.
     row_counts : list of RowCount
         For each input, the rows read, used, and left out by reason.
+    moved : DataFrame
+        A row for each model whose scores moved: its rho_V before and now, and the `level` that
+        moved most. It is filled even where the databank or the options have changed.
+    links : DataFrame
+        With stored points, a row for each model and link that moved, the largest moves first. It
+        has up to 1,000 links of each model.
+    records : dict or None
+        With stored points and a changed databank, the records that `came`, `went` and `changed`.
+    gated : list of str
+        The rows that each model is held to: "all", the levels, and any groups.
+    findings : list of str
+        What else was found, in sentences.
     """
 
     passed: bool
@@ -197,20 +102,26 @@ class Check(Result):
     notes: list[Notice]
     files: list[Path]
     row_counts: Sequence[RowCount] = ()
+    moved: pd.DataFrame = field(default_factory=pd.DataFrame)
+    links: pd.DataFrame = field(default_factory=pd.DataFrame)
+    records: dict[str, list[str]] | None = None
+    gated: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
 
     def _parts(self) -> list[Part]:
-        return [self.verdict, self.changes]
+        return [self.verdict, self.moved, *self.findings, self.links]
 
     @property
     def verdict(self) -> str:
         """The outcome in one line."""
         what = f"{count(len(self.models), 'model')} on {self.databank['name']}"
         if self.updated:
-            return f"Wrote the baseline for {what}."
+            accepts = ", accepting these changes" if self.changes.fails.any() else ""
+            return f"Wrote the baseline for {what}{accepts}."
         within = ", ".join(f"{name} {value:g}" for name, value in self.tolerances.items())
-        outcome = (
-            "passed" if self.passed else f"FAILED with {count(self.changes.fails.sum(), 'finding')}"
-        )
+        outcome = "passed"
+        if not self.passed:
+            outcome = f"FAILED with {count(self.changes.fails.sum(), 'finding')}"
         return f"The accuracy gate {outcome}: {what} (tolerances: {within})."
 
     def to_dict(self) -> dict[str, Any]:
@@ -240,6 +151,9 @@ def check(
     censored: str | None = None,
     where: Where | None = None,
     table: TableOptions | None = None,
+    points: PathLike | None = None,
+    timings: bool = False,
+    slower: float | None = None,
 ) -> Check:
     """Compare today's scores with a stored baseline, or write the baseline.
 
@@ -290,6 +204,13 @@ def check(
         Keep only the records that meet every condition, such as "Flag=N" or "length<2".
     table : TableOptions, optional
         How to read tables that do not explain themselves.
+    points : path, optional
+        With `update`, a CSV or Parquet file in which to keep every prediction. The baseline
+        remembers it, and a failure then names the links that moved.
+    timings : bool
+        With `update`, also store each model's time, as a ratio to a fixed workload.
+    slower : float, optional
+        How many times as slow as its stored time a model may be. A new baseline takes 3.
 
     Returns
     -------
@@ -307,14 +228,12 @@ def check(
     """
     path = Path(baseline)
     suffix_of(path, ".json")
-    stored = None if update and not path.exists() else read(path)
+    stored = None if update and not path.exists() else baselines.read(path)
     stored_options = stored.options if stored else {}
-    tolerances = _settled(
-        {"rho_v": rho_v_tolerance, "eps_rms_db": eps_tolerance_db},
-        stored.tolerances if stored else TOLERANCES,
-    )
-    if not all(0 <= value < math.inf for value in tolerances.values()):
-        raise InputError("A tolerance must be a finite number, 0 or more.")
+    tolerances = _tolerances(rho_v_tolerance, eps_tolerance_db, stored)
+    points_path = _points_path(points, path, stored, update)
+    slower = _allowed_slowdown(timings, slower, path, stored, update)
+
     asked = {
         "levels": levels,
         "weights": weights,
@@ -324,34 +243,46 @@ def check(
         "annual": annual,
         "censored": censored,
     }
-    choice = Choice(**_settled(asked, stored_options or Choice()._asdict()))
+    choice = Choice(**_or_else(asked, stored_options or Choice()._asdict()))
     by = by or stored_options.get("by")
-    if databank is None:
-        databank = databank_of(stored, path) if stored else defaults.DATABANK
-    selection = select_models(models, plugins, coefficients, settings)
-    if models is None and (names := stored_options.get("models")) is not None:
-        models = selection.models = [model for model in selection.models if model.name in names]
-
     where = stored_options.get("where", ()) if where is None else where
+    if databank is None:
+        databank = baselines.databank_of(stored, path) if stored else defaults.DATABANK
+
+    # Up to release 0.3.0 a coefficient file also added its base model, which baselines then hold.
+    held = stored.scores if stored and not update else ()
+    selection = select_models(models, plugins, coefficients, settings, kept_bases=held)
+    stored_names = stored_options.get("models")
+    if models is None and stored_names is not None:
+        selection.models = [model for model in selection.models if model.name in stored_names]
+    are_all_models = models is None and stored_names is None
+
     sample = draw_sample(load_databank(databank, table, where=where), choice)
     predictions, failures = predict_all(selection.models, sample, ranking_folds(sample, seed=0))
     failures |= selection.failures
     scores = own_scores(sample, predictions, by)
-    gated = {"by": by, "models": None if models is None else list(scores)}
+    gated = {"by": by, "models": None if are_all_models else list(scores)}
     options = plain(sample.choice._asdict() | gated | {"where": sample.bank.where})
+    now = Baseline(
+        baselines.source_of(sample, path), sample.given.hash, tolerances, options, scores
+    )
+    points_now = stored_points.to_bytes(points_path, sample, predictions) if points_path else b""
 
-    found = [Change(name, "", "plugin", None, None, why, True) for name, why in failures.items()]
+    gate = GateComparison(sample, predictions, now, allow_improvement)
+    gate.note_failures(failures)
     if stored:
-        found += _incomparable(stored, sample.given.hash, options) or _moved(
-            stored.scores, scores, tolerances, allow_improvement
-        )
+        gate.compare_scores(stored)
+        if stored.points and points_path:
+            gate.compare_points(stored, path, points_path, points_now, update)
+    if slower is not None:
+        now = now._replace(timings=gate.compare_times(stored, slower))
+
     files = [*sample.bank.files, *selection.files]
     if update:
-        if failures or not scores:
-            causes = " ".join(failures.values()) or "None of its models was found; give --plugin."
-            raise PluginError(f"{path} was not written. {causes}")
-        write(path, sample, scores, tolerances, options, files)
-    changes = pd.DataFrame(found, columns=Change._fields, dtype=object).astype({"fails": bool})
+        _refuse_incomplete(path, failures, scores)
+        _write(path, now, sample, {points_path: points_now} if points_path else {}, files)
+    changes = pd.DataFrame(gate.changes, columns=Change._fields, dtype=object)
+    changes = changes.astype({"fails": bool})
     return Check(
         passed=update or not changes.fails.any(),
         updated=update,
@@ -359,93 +290,118 @@ def check(
         models=sorted(scores if update or not stored else {*scores, *stored.scores}),
         tolerances=tolerances,
         databank=sample.bank.summary(),
-        options=options | {"allow_improvement": allow_improvement, "settings": settings or {}},
-        flags=[*_model_flags(predictions, sample), *sample.flags],
+        options=options
+        | {"allow_improvement": allow_improvement, "settings": settings or {}, "slower": slower},
+        flags=[
+            *(gate.warnings_of_update() if update else ()),
+            *_model_flags(predictions, sample),
+            *sample.flags,
+        ],
         notes=[*sample.notes, *selection.notes],
-        files=[path, *files],
+        files=[path, *files, *([points_path] if points_path else [])],
         row_counts=sample.bank.row_counts,
+        moved=pd.DataFrame(gate.movements, columns=Movement._fields),
+        links=pd.concat(gate.links, ignore_index=True) if gate.links else pd.DataFrame(),
+        records=gate.records and gate.records._asdict(),
+        gated=list(dict.fromkeys(label for rows in scores.values() for label in rows)),
+        findings=gate.findings,
     )
 
 
-def _model_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
-    models = [each.model for each in predictions]
-    unreliable = [text for model in models for text in warnings_at(model, sample.points)]
-    return [*learned_flags(predictions, sample), *fitted_flags(models, sample), *unreliable]
-
-
-def _settled(asked: dict[str, Any], otherwise: dict[str, Any]) -> dict[str, Any]:
+def _or_else(asked: dict[str, Any], otherwise: dict[str, Any]) -> dict[str, Any]:
     return {key: otherwise[key] if value is None else value for key, value in asked.items()}
 
 
-def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) -> Scored:
-    """Each model on all the points that it predicts, so that no model's row depends on another."""
+def _tolerances(
+    rho_v: float | None, eps_rms_db: float | None, stored: Baseline | None
+) -> dict[str, float]:
+    asked = {"rho_v": rho_v, "eps_rms_db": eps_rms_db}
+    tolerances = _or_else(asked, stored.tolerances if stored else TOLERANCES)
+    if not all(0 <= value < math.inf for value in tolerances.values()):
+        raise InputError("A tolerance must be a finite number, 0 or more.")
+    return tolerances
+
+
+def _points_path(
+    given: PathLike | None, path: Path, stored: Baseline | None, update: bool
+) -> Path | None:
+    """Where the points are kept, if they are."""
+    remembered = stored.points if stored else None
+    if given is None:
+        points_path = path.parent / remembered.file if remembered else None
+    elif remembered or update:
+        points_path = Path(given)
+    else:  # Passing would let the user think that the predictions had been compared.
+        raise InputError(f"{path} keeps no points yet. Give {advice('--update')} once to add them.")
+    if points_path and update:
+        stored_points.refuse_other_file(points_path)
+    return points_path
+
+
+def _allowed_slowdown(
+    timings: bool, slower: float | None, path: Path, stored: Baseline | None, update: bool
+) -> float | None:
+    """How many times as slow a model may be; None if models are not timed."""
+    if slower is not None and not 1 < slower < math.inf:
+        raise InputError(f"{advice('--slower')} must be a finite number above 1, not {slower}.")
+    if stored and stored.timings:
+        return slower or stored.timings.slower
+    if timings and update:
+        return slower or defaults.SLOWER
+    if timings or slower is not None:
+        raise InputError(
+            f"{path} holds no timings yet. Give {advice('--update', '--timings')} once to add them."
+        )
+    return None
+
+
+def _refuse_incomplete(path: Path, failures: dict[str, str], scores: ScoresByModel) -> None:
+    """A baseline without a broken plugin's scores would pass for ever after."""
+    if failures or not scores:
+        none_found = f"None of its models was found; give {advice('--plugin')}."
+        raise PluginError(f"{path} was not written. {' '.join(failures.values()) or none_found}")
+
+
+def _write(
+    path: Path, baseline: Baseline, sample: Sample, points: dict[Path, bytes], inputs: list[Path]
+) -> None:
+    """The baseline and any points file: both, or neither."""
+    for points_path, content in points.items():
+        where = baselines.relative_to(path, points_path)
+        sha256 = stored_points.digest(points_path, content)
+        baseline = baseline._replace(points=PointsFile(where, sha256))
+    write_together({path: baselines.to_text(baseline, sample), **points}, inputs)
+
+
+def _model_flags(predictions: list[Prediction], sample: Sample) -> list[Notice]:
+    models = [prediction.model for prediction in predictions]
+    unreliable = [flag for model in models for flag in warnings_at(model, sample.points)]
+    return [*learned_flags(predictions, sample), *fitted_flags(models, sample), *unreliable]
+
+
+def own_scores(sample: Sample, predictions: list[Prediction], by: str | None) -> ScoresByModel:
+    """Each model on all the points that it predicts: overall, by level and by any groups."""
     groups = pd.Categorical([]) if by is None else groups_of(sample, by)
-    scored: Scored = {}
-    for prediction in sorted(predictions, key=lambda each: each.model.name):
+    by_model: ScoresByModel = {}
+    for prediction in sorted(predictions, key=lambda prediction: prediction.model.name):
         name = prediction.model.name
-        at = np.flatnonzero(~np.isnan(prediction.attenuation_db))
-        if not at.size:
-            scored[name] = {"all": {"n": 0}}
+        predicted = np.flatnonzero(~np.isnan(prediction.attenuation_db))
+        if not predicted.size:
+            by_model[name] = {OVERALL: {"n": 0}}
             continue
         alone = {name: prediction.to_score}
-        scores = Scores(sample, alone, at)
+        scores = Scores(sample, alone, predicted)
         levels = scores.by_level(intervals=False)
         tables = [scores.overall(), levels]
-        labels = ["all", *(f"{level:g}" for level in levels.percent_time)]
+        labels = [OVERALL, *(f"{level:g}" for level in levels.percent_time)]
         for code, group in enumerate(groups.categories):
-            if (within := at[groups.codes[at] == code]).size:
-                tables.append(Scores(sample, alone, within).overall())
+            in_group = predicted[groups.codes[predicted] == code]
+            if in_group.size:
+                tables.append(Scores(sample, alone, in_group).overall())
                 labels.append(f"{by}: {group}")
         rows = pd.concat(tables)[["n", *TOLERANCES]].round(_DECIMALS).to_dict("records")
-        scored[name] = {
+        by_model[name] = {
             label: {"n": row["n"], UNDETERMINED: True} if math.isnan(row["rho_v"]) else row
             for label, row in zip(labels, rows, strict=True)
         }
-    return scored
-
-
-def _incomparable(stored: Baseline, hash_now: str, options: dict[str, Any]) -> list[Change]:
-    """Changes in what is measured. After one, comparing scores would blame the models."""
-    hash_then = str(stored.hash)
-    if hash_then != hash_now and stored.options["where"] == options["where"]:
-        finding = "the databank changed"
-        return [Change("", "", "databank", hash_then[:12], hash_now[:12], finding, True)]
-    return [
-        Change("", "", key, stored.options[key], options[key], "the options changed", True)
-        for key in COMPARED_OPTIONS
-        if stored.options[key] != options[key]
-    ]
-
-
-def _moved(
-    old: Scored, new: Scored, tolerances: dict[str, float], allow_improvement: bool
-) -> list[Change]:
-    found = []
-    for name in sorted({*old, *new}):
-        if name not in new:
-            finding = "vanished (a plugin needs --plugin)"
-            found.append(Change(name, "", "model", None, None, finding, True))
-        elif name not in old:
-            finding = "new model, not gated until --update"
-            found.append(Change(name, "", "model", None, None, finding, False))
-        else:
-            for level in dict.fromkeys([*old[name], *new[name]]):
-                before, now = old[name].get(level, {"n": 0}), new[name].get(level, {"n": 0})
-                for what, finding, is_better in _differences(before, now, tolerances):
-                    fails = not (is_better and allow_improvement)
-                    found.append(Change(name, level, what, before[what], now[what], finding, fails))
-    return found
-
-
-def _differences(
-    before: dict[str, float], now: dict[str, float], tolerances: dict[str, float]
-) -> Iterator[tuple[str, str, bool]]:
-    """What moved in one row of scores, in words, and whether it is for the better."""
-    if now["n"] != before["n"]:
-        rose = now["n"] > before["n"]
-        yield "n", "coverage rose" if rose else "coverage fell", rose
-    if "rho_v" in now and "rho_v" in before:
-        for what, tolerance in tolerances.items():
-            if abs(now[what] - before[what]) > tolerance:
-                fell = now[what] < before[what]
-                yield what, "improved" if fell else "worse", fell
+    return by_model

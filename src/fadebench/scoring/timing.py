@@ -3,12 +3,18 @@
 A model runs once to warm up, and then several times on fresh copies of the points, so that each run
 includes the inputs that it makes the harness derive. The median is reported, since other work on
 the machine only ever adds time.
+
+The gate needs a time that moves between machines, and that a busy machine does not upset.
+`relative_time` alternates short runs of the model with runs of a fixed workload, and divides the
+least time of one by the least of the other. Some of so many runs escape every interruption.
 """
 
 import platform
 import time
+from collections.abc import Callable
 from statistics import median
 
+import numpy as np
 import pandas as pd
 
 from fadebench.databank.load import Source, load_databank
@@ -25,6 +31,57 @@ from fadebench.support.counts import to_records
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.version import __version__
+
+# Enough points that the formula outweighs the call, and few enough that arrays stay in the cache
+# and come from the allocator's own pool.
+_TIMED_POINTS = 8192
+_TIMING_S = 0.15  # Runs go on for so long, and then until there have been a few.
+_MIN_RUNS = 5
+_LONG_RUN_S = 1.0  # No interruption matters to a run of this length, so one is enough.
+_WORKLOAD_RAIN = np.linspace(1, 100, _TIMED_POINTS)
+
+
+def _workload() -> None:
+    """Work like a model's: powers and exponentials on arrays, and some plain Python.
+
+    Baselines hold ratios to this, so it never changes.
+    """
+    rain = _WORKLOAD_RAIN
+    _ = 0.1 * rain**1.05 * np.exp(-rain / 200) / (1 + 0.02 * rain**0.5) + np.log(rain)
+    sum(number * number for number in range(2000))
+
+
+def relative_time(model: Model, sample: Sample) -> float:
+    """A model's time on a fixed number of the sample's points, over the workload's time.
+
+    The inputs that the harness derives are worked out beforehand, so only the formula is timed.
+    """
+    model = _trained(model, sample)
+    spread_evenly = np.arange(_TIMED_POINTS) * len(sample) // _TIMED_POINTS
+    points = take_points(sample.points, spread_evenly)
+
+    def seconds(work: Callable[[], object]) -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    start = time.perf_counter()
+    model_s = [seconds(lambda: model(points))]  # The first run also derives the inputs.
+    workload_s = [seconds(_workload) for _ in range(_MIN_RUNS)]
+    while min(model_s) < _LONG_RUN_S or len(model_s) < 2:
+        if len(model_s) > _MIN_RUNS and time.perf_counter() - start > _TIMING_S:
+            break
+        model_s.append(seconds(lambda: model(points)))
+        # Twice, since the model has just pushed the workload's arrays out of the cache.
+        workload_s += [seconds(_workload), seconds(_workload)]
+    return min(model_s) / min(workload_s)
+
+
+def _trained(model: Model, sample: Sample) -> Model:
+    """Of a learned model, only the predictions are timed."""
+    if model.learner and not model.training:
+        return model.learner.train(model, sample, sample.weight > 0, seed=0)
+    return model
 
 
 def _seconds(model: Model, sample: Sample) -> float:
@@ -44,8 +101,7 @@ def time_sample(
     failures = {}
     for model in track(models, "Timing"):
         try:
-            if model.learner and not model.training:  # Only its predictions are timed.
-                model = model.learner.train(model, sample, sample.weight > 0, seed=0)
+            model = _trained(model, sample)
             times = [_seconds(model, sample) for _ in range(repeats + 1)][1:]
             rows.append((model.name, median(times), min(times), max(times)))
         except PluginError as error:

@@ -16,6 +16,7 @@ TIMING_REPEATS: Final = 5
 # The gate
 RHO_V_TOLERANCE: Final = 1e-4
 EPS_TOLERANCE_DB: Final = 1e-3
+SLOWER: Final = 3.0
 
 # Refits
 REFITTED_MODEL: Final = "livieratos"

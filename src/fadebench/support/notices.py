@@ -147,6 +147,7 @@ class Code(StrEnum):
 
     # The run itself
     RESUMED = auto()
+    WORSE_ACCEPTED = auto()  # By an update of a baseline.
     FILE_WRITTEN = auto()
     FONT_MISSING = auto()
 
