@@ -213,7 +213,7 @@ def test_where_needs_a_databank_and_chooses_its_records():
     bank = plain_points([20.0] * 3, [20.0, 30, 40], Flag=list("NNY"))
     link = {"frequency_ghz": 20, "length_km": 1}
     assert plan(rain_model, databank=bank, where="Flag=N", **link).errors.records.item() == 2
-    with pytest.raises(InputError, match="--databank"):
+    with pytest.raises(InputError, match="where=.*databank="):
         plan(where="Flag=N")
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fadebench.arrays import Floats
 from fadebench.databank.load import Source, load_databank, only_interpolation
 from fadebench.databank.points import Points, RainCurve
 from fadebench.databank.where import Where
@@ -244,110 +245,226 @@ def predict(
     [33.88]
     """
     if levels is not None and availability is not None:
-        raise InputError("Give --levels or --availability, not both.")
+        raise InputError(f"Give {advice('--levels')} or {advice('--availability')}, not both.")
     if listed(where) and databank is None:
-        raise InputError("--where chooses records of --databank. Give that too.")
-    targets, selection = (
-        Targets.of(worst_month, risk, climatic_ratio),
-        select_models(models, plugins, coefficients, settings),
-    )
+        raise InputError(
+            f"{advice('--where')} chooses records of {advice('--databank')}. Give that too."
+        )
+    targets = Targets.of(worst_month, risk, climatic_ratio)
+    selection = select_models(models, plugins, coefficients, settings)
     leading = selection.models if models is not None else _leading(selection.models)
-    if out is not None:
-        suffix_of(out, ".xlsx", ".csv")
-        selection.models = leading
-    if availability is not None:
-        levels = 100 - quantities.checked("availability", listed(availability))
-    usual = DEFAULT_LEVELS if out is None else _USUAL_TARGET
-    wanted = quantities.levels_of(usual if levels is None else levels)
-    rain_flags: list[Notice] = []
-    if rain_curve is not None and not isinstance(rain_curve, Mapping | pd.Series):
-        if isinstance(rain_curve, str | Path):
-            selection.files.append(Path(rain_curve))
+    request = _Request(
+        links=links,
+        details={
+            "frequency_ghz": frequency_ghz,
+            "length_km": length_km,
+            "polarization": polarization,
+            "r001_mm_h": r001_mm_h,
+            "latitude_deg": latitude_deg,
+            "longitude_deg": longitude_deg,
+            "elevation_deg": elevation_deg,
+            "k": k,
+            "alpha": alpha,
+        },
+        table=table,
+        stated_levels=_stated_levels(levels, availability),
         # The table options describe the table of links, where there is one.
-        rain_curve, curve_table = read_rain_curve(rain_curve, table if links is None else None)
-        rain_flags = curve_flags(curve_table)
-    details = {
-        "frequency_ghz": frequency_ghz,
-        "length_km": length_km,
-        "polarization": polarization,
-        "r001_mm_h": r001_mm_h,
-        "latitude_deg": latitude_deg,
-        "longitude_deg": longitude_deg,
-        "elevation_deg": elevation_deg,
-        "k": k,
-        "alpha": alpha,
-    }
-    margins_db, rows = quantities.checked("margin_db", listed(margin_db)), None
-    if out is None:
-        as_read = read_planned(links, details, table)
-        is_stated = levels is not None
-        questions = questions_for(
-            as_read.links, wanted, margins_db, levels_stated=is_stated, targets=targets
-        )
-    else:
-        if links is None or wanted.size > 1:
-            raise InputError("--out answers the rows of --links, for one target. Give those.")
-        rows = read_rows(
-            links,
-            details,
-            margins_db,
-            table,
-            has_curve=rain_curve is not None,
-            has_target=levels is not None,
-        )
-        as_read, questions = rows.bank, questions_of(rows, targets, wanted.item())
-    asked = pd.concat([questions.attenuation, questions.longest_path])
-    r001_of_table = r001_mm_h if links is not None and out is None else None
-    planned = planned_links(
-        as_read, r001_of_table, rain_curve, asked.percent_time.unique()[:_MOST_MAP_LEVELS]
+        rain=_given_rain(rain_curve, table if links is None else None),
+        margins=listed(margin_db),
+        targets=targets,
+        selection=selection,
+        leading=leading,
+        databank=databank,
+        where=where,
+        censored=censored,
     )
+    return _answer_links(request) if out is None else _answer_sheet(request, out)
 
-    answers = _ask_every_model(selection, planned, questions)
-    ran = [model for model in selection.models if model.name not in selection.failures]
+
+class _GivenRain(NamedTuple):
+    """The curve for links with no rain of their own, what limits it, and any file it came from."""
+
+    curve: RainCurve | None
+    flags: Sequence[Notice] = ()
+    files: Sequence[Path] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _Request:
+    """The arguments of `predict`, with the models chosen and the rain curve read.
+
+    `details` are the arguments that describe a link, and `stated_levels` is None if the caller
+    named no level or availability. `margins` are as they were given, for the result's options.
+    """
+
+    links: Source | None
+    details: dict[str, Any]
+    table: TableOptions | None
+    stated_levels: Floats | None
+    rain: _GivenRain
+    margins: list[float]
+    targets: Targets
+    selection: Selection
+    leading: list[Model]
+    databank: Source | None
+    where: Where
+    censored: str
+
+    @property
+    def margins_db(self) -> Floats:
+        return quantities.checked("margin_db", self.margins)
+
+    def levels_or(self, default: Sequence[float]) -> Floats:
+        return quantities.levels_of(default) if self.stated_levels is None else self.stated_levels
+
+
+def _stated_levels(
+    levels: Iterable[float] | float | None, availability: Iterable[float] | float | None
+) -> Floats | None:
+    """The percentages of time that the caller named, in either way."""
+    if availability is not None:
+        return quantities.levels_of(100 - quantities.checked("availability", listed(availability)))
+    return None if levels is None else quantities.levels_of(levels)
+
+
+def _given_rain(rain_curve: RainCurve | Source | None, table: TableOptions | None) -> _GivenRain:
+    """A curve as it was given, or as read from a table."""
+    if rain_curve is None or isinstance(rain_curve, Mapping | pd.Series):
+        return _GivenRain(rain_curve)
+    curve, curve_table = read_rain_curve(rain_curve, table)
+    files = [Path(rain_curve)] if isinstance(rain_curve, str | Path) else []
+    return _GivenRain(curve, curve_flags(curve_table), files)
+
+
+def _answer_links(request: _Request) -> Plan:
+    """Ask every model all the questions that each link allows. A bad link stops the run."""
+    levels = request.levels_or(DEFAULT_LEVELS)
+    margins_db = request.margins_db
+    bank = read_planned(request.links, request.details, request.table)
+    questions = questions_for(
+        bank.links,
+        levels,
+        margins_db,
+        levels_stated=request.stated_levels is not None,
+        targets=request.targets,
+    )
+    # Links made from the arguments have their R01 already. In a table it must wait for the rain
+    # curves, since it fills only what those do not give.
+    r001_mm_h = None if request.links is None else request.details["r001_mm_h"]
+    planned = planned_links(bank, r001_mm_h, request.rain.curve, _map_levels(questions))
+    answers = _ask_every_model(request.selection, planned, questions)
+    return _as_plan(request, levels, planned, questions, answers)
+
+
+def _answer_sheet(request: _Request, out: PathLike) -> Plan:
+    """Answer each row by itself, for one target and by the leading models, and write the sheet.
+
+    A bad row gets a remark, and the others are still answered.
+    """
+    suffix_of(out, ".xlsx", ".csv")
+    levels = request.levels_or(_USUAL_TARGET)
+    if request.links is None or levels.size > 1:
+        raise InputError(
+            f"{advice('--out')} answers the rows of {advice('--links')}, for one target. "
+            "Give those."
+        )
+    target_percent = levels.item()
+    request = replace(request, selection=replace(request.selection, models=request.leading))
+    rows = read_rows(
+        request.links,
+        request.details,
+        request.margins_db,
+        request.table,
+        has_curve=request.rain.curve is not None,
+        has_target=request.stated_levels is not None,
+    )
+    questions = questions_of(rows, request.targets, target_percent)
+    # `read_rows` has put any given R01 on the rows that lack one.
+    planned = planned_links(rows.bank, None, request.rain.curve, _map_levels(questions))
+    answers = _ask_every_model(request.selection, planned, questions)
+    plan = _as_plan(request, levels, planned, questions, answers)
+
+    models = _models_that_ran(request.selection)
+    sheet = answered(rows, planned, answers, models, request.targets)
+    write_sheet(sheet, rows, _assumptions(plan, models, target_percent), out, plan.files)
+    return replace(plan, sheet=sheet)
+
+
+def _questions_with_a_level(questions: Questions) -> pd.DataFrame:
+    """For an outage the level is the answer. The other two questions state one."""
+    return pd.concat([questions.attenuation, questions.longest_path])
+
+
+def _map_levels(questions: Questions) -> Floats:
+    """The percentages at which the maps are read, beside the standard ones."""
+    levels: Floats = _questions_with_a_level(questions).percent_time.unique()
+    return levels[:_MOST_MAP_LEVELS]
+
+
+def _models_that_ran(selection: Selection) -> list[Model]:
+    return [model for model in selection.models if model.name not in selection.failures]
+
+
+def _as_plan(
+    request: _Request, levels: Floats, planned: Planned, questions: Questions, answers: Answers
+) -> Plan:
+    """The answers, with the models' measured errors and all that limits them."""
+    selection = request.selection
+    models = _models_that_ran(selection)
     flags = [
         *planned.flags,
-        *rain_flags,
-        *(flag for model in ran if model.training for flag in _fit_flags(model, answers)),
-        *_r001_flags(planned, questions, ran),
-        *distance_factor_flags(ran, planned.links),
-        *_warn_of_rising_curves(answers.predictions, ran),
-        *targets.flags(asked),
+        *request.rain.flags,
+        *(flag for model in models if model.training for flag in _fit_flags(model, answers)),
+        *_r001_flags(planned, questions, models),
+        *distance_factor_flags(models, planned.links),
+        *_warn_of_rising_curves(answers.predictions, models),
+        *request.targets.flags(_questions_with_a_level(questions)),
     ]
-
-    bank, errors = None, pd.DataFrame()
-    if databank is not None:
-        bank = load_databank(databank, only_interpolation(table), where=where)
-        errors, caveats = errors_on_like_links(planned.table, ran, bank, censored)
-        flags += caveats
+    measured = _measured_errors(request, planned, models)
+    flags += measured.flags
     flags += rain_alone_flags(planned.links)
-    if any(map(is_consensus, ran)):
+    if any(map(is_consensus, models)):
         flags.append(record_of_consensus())
-    plan = Plan(
+    rain_curve = request.rain.curve
+    return Plan(
         links=planned.table,
         predictions=answers.predictions,
         outages=answers.outages,
         ranges=answers.ranges,
-        errors=errors,
+        errors=measured.errors,
         flags=flags,
         notes=[*planned.notes, *selection.notes],
         failures=selection.failures,
         options={
-            "levels": wanted,
-            "margin_db": listed(margin_db),
-            **targets._asdict(),
+            "levels": levels,
+            "margin_db": request.margins,
+            **request.targets._asdict(),
             "rain_curve": None if rain_curve is None else dict(rain_curve.items()),
-            "settings": {model.name: model.parameters for model in ran},
+            "settings": {model.name: model.parameters for model in models},
         },
-        databank=None if bank is None else bank.summary(),
-        files=[*planned.files, *selection.files, *(bank.files if bank else ())],
-        row_counts=[*planned.row_counts, *(bank.row_counts if bank else ())],
-        leading=[model.name for model in leading if model in ran],
+        databank=measured.databank,
+        files=[*planned.files, *selection.files, *request.rain.files, *measured.files],
+        row_counts=[*planned.row_counts, *measured.row_counts],
+        leading=[model.name for model in request.leading if model in models],
     )
-    if rows is None or out is None:
-        return plan
-    sheet = answered(rows, planned, answers, ran, targets)
-    write_sheet(sheet, rows, _assumptions(plan, ran, wanted.item()), out, plan.files)
-    return replace(plan, sheet=sheet)
+
+
+class _MeasuredErrors(NamedTuple):
+    """The models' errors on like links, and what a plan records of the databank behind them."""
+
+    errors: pd.DataFrame
+    flags: Sequence[Notice] = ()
+    databank: dict[str, Any] | None = None
+    files: Sequence[Path] = ()
+    row_counts: Sequence[RowCount] = ()
+
+
+def _measured_errors(request: _Request, planned: Planned, models: list[Model]) -> _MeasuredErrors:
+    if request.databank is None:
+        return _MeasuredErrors(pd.DataFrame())
+    bank = load_databank(request.databank, only_interpolation(request.table), where=request.where)
+    errors, flags = errors_on_like_links(planned.table, models, bank, request.censored)
+    return _MeasuredErrors(errors, flags, bank.summary(), bank.files, bank.row_counts)
 
 
 def _leading(models: list[Model]) -> list[Model]:
