@@ -12,10 +12,11 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import schema
 from fadebench.databank.bank import Databank
-from fadebench.databank.details import FLAGS
+from fadebench.databank.details import detail_advice
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.table import BadRowsError, Problem, bad_row_count
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
@@ -166,7 +167,7 @@ def _one_per_group(values: Floats, group: Ints, size: int) -> tuple[Floats, Bool
     return result, clash
 
 
-def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
+def _link_table(joined: _Joined, required: tuple[str, ...], *, planned: bool) -> pd.DataFrame:
     details = dict.fromkeys(name for part in joined.parts for name in part.details)
     names = [n for n in (*schema.LINK_NUMBERS, *schema.LINK_TEXTS) if n in joined.frame]
     good = slice(None) if not joined.bad.any() else ~joined.bad
@@ -195,7 +196,7 @@ def _link_table(joined: _Joined, required: tuple[str, ...]) -> pd.DataFrame:
                 name,
                 f"no readable row gives the link's {name}",
                 f"{_unjoined(joined, ~lacking)}Fill it in, check the link's spelling, or give "
-                f"{FLAGS[name]}.",
+                f"{detail_advice(name, planned=planned)}.",
             )
     return pd.DataFrame(table)
 
@@ -371,19 +372,20 @@ def assemble(
     *,
     skip_bad_rows: bool = False,
     required: tuple[str, ...] = quantities.LINK_REQUIRED,
-    need_levels: bool = True,
+    planned: bool = False,
 ) -> Databank:
     """Join tables by link and level. `problems` are the faults already found in their cells.
 
-    `tables` are all those that were read, whether or not they became parts.
+    `tables` are all those that were read, whether or not they became parts. `planned` links need
+    no measurements.
     """
     joined = _Joined(parts, problems)
-    links = _link_table(joined, required)
+    links = _link_table(joined, required, planned=planned)
     rows, repeats = _row_table(joined, links.columns)
     if joined.problems and not skip_bad_rows:
         raise BadRowsError(joined.problems)
     readable = np.bincount(joined.link[~joined.bad], minlength=len(links)) > 0
-    keep = np.bincount(rows.link, minlength=len(links)) > 0 if need_levels else readable
+    keep = readable if planned else np.bincount(rows.link, minlength=len(links)) > 0
     if not keep.any():
         if joined.problems:
             raise BadRowsError(joined.problems, can_skip=False)
@@ -444,8 +446,9 @@ def _link_ids(found: Columns, *, per_row: bool) -> pd.Categorical:
         return pd.Categorical([f"row {number:0{width}d}" for number in found.row_numbers])
     if ids is None:
         raise InputError(
-            f"{found.origin}: no column names the link. Give --column link_id=HEADER, or "
-            "--constant link_id=NAME if the table holds one link."
+            f"{found.origin}: no column names the link. Give "
+            f"{advice('--column link_id=HEADER')}, or {advice('--constant link_id=NAME')} if the "
+            "table holds one link."
         )
     codes = ids.codes
     if (codes < 0).any() and not per_row:
@@ -543,7 +546,8 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
     frame |= {name: found.get(name) for name in _LINK_COLUMNS if found.get(name) is not None}
     if found.get("kind") is not None:
         codes = {kind: code for code, kind in enumerate(schema.KINDS)}
-        fix = f"Give {', '.join(schema.KINDS)}, or --ignore the column."
+        ignoring = advice("--ignore the column", in_python=f"drop it with {advice('--ignore')}")
+        fix = f"Give {', '.join(schema.KINDS)}, or {ignoring}."
         frame["kind"] = pd.Categorical.from_codes(_coded(found, "kind", codes, fix), schema.KINDS)
     own = _own_columns(found)
     details = tuple(own) if percent is None else _details(found, own)

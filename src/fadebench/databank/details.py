@@ -28,23 +28,61 @@ from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import LINK_REQUIRED
 from fadebench.support.text import count, polarization_letter, some
 
-FLAGS = {
-    "frequency_ghz": "--frequency GHZ",
-    "length_km": "--length KM",
-    "tilt_deg": "--polarization H, V or C",
-}
-NO_ATTENUATION = "no attenuation column. Give --column attenuation=HEADER."
-NO_RAIN = (
-    "no rain. Add a column or a table of rain rates, or give --column rain_rate=HEADER. Or take "
-    "it from the P.837-7 maps: --rain map --constant latitude=DEG --constant longitude=DEG."
-)
+
+def detail_advice(name: str, *, planned: bool) -> str:
+    """How to give one of `LINK_REQUIRED` to every link."""
+    if name == "frequency_ghz":
+        return advice("--frequency GHZ", in_python=_python_detail(name, "GHZ", planned=planned))
+    if name == "length_km":
+        return advice("--length KM", in_python=_python_detail(name, "KM", planned=planned))
+    in_python = _python_detail(name, '"H"', planned=planned)
+    return advice("--polarization H, V or C", in_python=f'{in_python} (or "V" or "C")')
+
+
+def _detail_as_given(key: str, value: str, *, planned: bool) -> str:
+    """The option by which the caller gave a constant, for an error about its value."""
+    name = STATISTICS.quantity(key).name
+    in_python = _python_detail(name, f'"{value}"' if name == "tilt_deg" else value, planned=planned)
+    with_own_flag = {
+        "frequency_ghz": advice(f"--frequency {value}", in_python=in_python),
+        "length_km": advice(f"--length {value}", in_python=in_python),
+        "tilt_deg": advice(f"--polarization {value}", in_python=in_python),
+    }
+    return with_own_flag.get(name, advice(f"--constant {key} {value}", in_python=in_python))
+
+
+def _python_detail(name: str, value: str, *, planned: bool) -> str:
+    """Only `predict`, whose links are `planned`, has an argument for a link's detail.
+
+    The other functions take it as a constant of the table.
+    """
+    argument = "polarization" if name == "tilt_deg" else name
+    if planned:
+        return f"{argument}={value}"
+    return f'TableOptions(constants={{"{argument}": {value}}})'
+
+
+def _no_attenuation() -> str:
+    return f"no attenuation column. Give {advice('--column attenuation=HEADER')}."
+
+
+def _no_rain() -> str:
+    from_maps = advice(
+        "--rain map --constant latitude=DEG --constant longitude=DEG",
+        in_python='rain="map" with TableOptions(constants={"latitude": DEG, "longitude": DEG})',
+    )
+    return (
+        "no rain. Add a column or a table of rain rates, or give "
+        f"{advice('--column rain_rate=HEADER')}. Or take it from the P.837-7 maps: {from_maps}."
+    )
 
 
 def refuse_missing(tables: list[Columns], required: Iterable[str], *, planned: bool) -> None:
     """Rain alone, or attenuation alone, makes a databank, though not one that can be ranked."""
     given = {name for table in tables for name in (*(n for n, _ in table.values), *table.defaults)}
     lacking = [
-        f"no {in_words(name)}. Give {FLAGS[name]}, or --column {name}=HEADER."
+        f"no {in_words(name)}. Give {detail_advice(name, planned=planned)}, or "
+        f"{advice(f'--column {name}=HEADER')}."
         for name in required
         if name not in given
     ]
@@ -53,16 +91,16 @@ def refuse_missing(tables: list[Columns], required: Iterable[str], *, planned: b
         if measured and table.get("percent_time") is None and table.get("availability") is None:
             lacking.append(
                 f"nothing says for what percentage of time {table.header(measured[0])!r} is "
-                "exceeded. Give --column percent_time=HEADER, or --constant percent_time=0.01 if "
-                "it is one level throughout."
+                f"exceeded. Give {advice('--column percent_time=HEADER')}, or "
+                f"{advice('--constant percent_time=0.01')} if it is one level throughout."
             )
     has_rain = bool(given & {"rain_rate_mm_h", "r001_mm_h"})
     is_bare = any(map(_has_only_percentages, tables))
     if not planned and (lacking or is_bare or not given & {"attenuation_db", "rain_rate_mm_h"}):
         if "attenuation_db" not in given:
-            lacking.append(NO_ATTENUATION)
+            lacking.append(_no_attenuation())
         if not has_rain:
-            lacking.append(f"{NO_RAIN} (Only scores need it.)")
+            lacking.append(f"{_no_rain()} (Only scores need it.)")
     if lacking:
         origins = some(dict.fromkeys(table.origin for table in tables))
         raise missing_error(origins, lacking, [r for table in tables for r in table.readings])
@@ -90,14 +128,16 @@ def missing_error(
 
 def refuse_unscorable(bank: Databank, has_rain: bool) -> None:
     """Say so plainly if no row could ever be scored."""
-    lacking = [NO_ATTENUATION] if bank.rows.attenuation_db.isna().all() else []
+    lacking = [_no_attenuation()] if bank.rows.attenuation_db.isna().all() else []
     if not has_rain:
-        lacking.append(NO_RAIN)
+        lacking.append(_no_rain())
     if lacking:
         raise missing_error(bank.name, lacking, bank.readings)
 
 
-def split_constants(options: TableOptions) -> tuple[dict[str, float], TableOptions]:
+def split_constants(
+    options: TableOptions, *, planned: bool = False
+) -> tuple[dict[str, float], TableOptions]:
     """The constants that are a link's details, as numbers, and the options without them."""
     constants = options.constants.items()
     details = {k: v for k, v in constants if STATISTICS.quantity(k).name in schema.LINK_NUMBERS}
@@ -106,9 +146,9 @@ def split_constants(options: TableOptions) -> tuple[dict[str, float], TableOptio
     for key in details if found.problems else ():  # One at a time, to find which it is.
         for problem in _as_cells({key: details[key]}).problems:
             name = STATISTICS.quantity(key).name
-            flag = FLAGS[name].split()[0] if name in FLAGS else problem.column
+            given = _detail_as_given(key, some(problem.examples), planned=planned)
             fix = problem.fix if name == "tilt_deg" else "Correct it."
-            raise InputError(f"{flag} {some(problem.examples)}: {problem.cause}. {fix}")
+            raise InputError(f"{given}: {problem.cause}. {fix}")
     return _numbers(found), replace(options, constants=others)
 
 
@@ -487,7 +527,9 @@ def local_law_notes(links: pd.DataFrame, *, refuse_in: str = "") -> list[Notice]
     )
     fix = "If it is another quantity, such as the earth-radius factor, drop it with"
     if refuse_in and given == "k" and (off > _POSSIBLE).any():
-        raise InputError(f"{refuse_in}: {cause} {fix} --ignore. If it is meant, add its alpha.")
+        raise InputError(
+            f"{refuse_in}: {cause} {fix} {advice('--ignore')}. If it is meant, add its alpha."
+        )
     return [
         *notes,
         notices.warning(Code.LOCAL_COEFFICIENTS, f"{cause} {fix} {advice('--ignore')}."),

@@ -34,6 +34,7 @@ from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.sources import stored_metadata
 from fadebench.readers.vocabulary import ABOUT_COLUMN, STATISTICS
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, bundled, matching
 from fadebench.support.notices import Code
@@ -63,7 +64,7 @@ def on_standard_levels(bank: Databank, chosen: Bools) -> Databank:
     if rows.empty or (len(lost) and not scored.any()):
         raise InputError(
             f"{bank.name}: no standard level from 0.001 to 1 % lies between two exact points of a "
-            "curve. Leave out --interpolate."
+            f"curve. Leave out {advice('--interpolate')}."
         )
     notes = list(bank.notes)
     if len(lost):
@@ -120,12 +121,12 @@ def _paths(given: PathLike) -> list[Path]:
 
 
 def _read_tables(
-    frames: list[pd.DataFrame], paths: list[Path], options: TableOptions
+    frames: list[pd.DataFrame], paths: list[Path], options: TableOptions, *, planned: bool
 ) -> tuple[list[Columns], list[Columns]]:
     """All the tables, and those of them that are the user's own and no databank of ours."""
     raw = link_tables(frames, paths, options)
     # A link's details are filled in last, since another table may yet give them.
-    details, others = split_constants(options)
+    details, others = split_constants(options, planned=planned)
     tables, users = [], []
     while raw:  # One at a time, so that each table's text is freed once it is understood.
         table = raw.pop(0)
@@ -187,7 +188,7 @@ def read_links(
 
     # Metadata comes first, so that a newer format is refused before its columns are judged.
     metadata = _stored_metadata(paths)
-    tables, users = _read_tables(frames, paths, options)
+    tables, users = _read_tables(frames, paths, options, planned=planned)
     refuse_missing(tables, required, planned=planned)
     as_read, tables = tables, without_predictions(tables) if not options.sheets else tables
     tables = with_shared_rain(with_link_names(tables))
@@ -202,7 +203,7 @@ def read_links(
         as_read,
         skip_bad_rows=options.skip_bad_rows,
         required=required,
-        need_levels=not planned,
+        planned=planned,
     )
     names = ("table" if isinstance(item, pd.DataFrame) else Path(item).name for item in items)
     table_notes = merged((n for table in tables for n in (*table.notes, *table.near_misses)), paths)

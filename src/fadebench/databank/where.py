@@ -38,15 +38,24 @@ class Condition(NamedTuple):
     def __str__(self) -> str:
         return "".join(self)
 
+    @property
+    def as_given(self) -> str:
+        """The option that states it, for an error."""
+        return advice(f"--where {self}")
+
 
 def conditions_of(where: Where) -> list[Condition]:
     """Each text as a condition."""
     found = []
     for text in listed(where):
         if not isinstance(text, str) or not (parts := _FORM.fullmatch(text)):
+            examples = advice(
+                '--where Flag=N. In a shell, put quotation marks around it: --where "length<2"',
+                in_python='where="Flag=N" or where="length<2"',
+            )
             raise InputError(
-                f"--where {text}: give a column, one of = != < <= > >=, and a value, as in "
-                '--where Flag=N. In a shell, put quotation marks around it: --where "length<2".'
+                f"{advice(f'--where {text}')}: give a column, one of = != < <= > >=, and a value, "
+                f"as in {examples}."
             )
         found.append(Condition(parts[1], parts[2].replace("==", "="), parts[3]))
     return found
@@ -145,7 +154,7 @@ def _met(bank: Databank, column: _Column, condition: Condition, notes: list[Noti
         matches = {value: _equal(cells, column, value) for value in values}
     except ValueError:
         raise InputError(
-            f"--where {condition}: {condition.value!r} cannot be compared with {column.name} of "
+            f"{condition.as_given}: {condition.value!r} cannot be compared with {column.name} of "
             f"{bank.name}, which holds {_in_words(cells)}. Give a value like those. Only numbers "
             "and dates such as 2021-06-30 have an order."
         ) from None
@@ -185,12 +194,12 @@ def chosen_by(bank: Databank, where: Where) -> Databank:
     for condition in conditions:
         if (column := _find(bank, condition.column)) is None:
             every = [*bank.links, *bank.rows.columns[1:]]
-            raise InputError(f"--where {condition}: {unknown('column', condition.column, every)}")
+            raise InputError(f"{condition.as_given}: {unknown('column', condition.column, every)}")
         keep &= _met(bank, column, condition, notes)
         notes += _side_effects(bank, column.name)
         if not keep.any():
             raise InputError(
-                f"--where {condition} leaves no record of {bank.name}. Its {column.name} holds "
+                f"{condition.as_given} leaves no record of {bank.name}. Its {column.name} holds "
                 f"{_in_words(_cells(bank, column.name))}. Choose among those, and remember that "
                 "every condition must hold."
             )

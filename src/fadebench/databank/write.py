@@ -101,8 +101,10 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
     for frame in sheets.values():
         if len(frame) > MAX_SHEET_ROWS:
+            # Tables of results are written here too, and only a databank has a wide form.
+            wide = advice("--wide", in_python="export_databank(wide=True) for a databank")
             raise InputError(
-                f"{len(frame):,} rows do not fit on a sheet. Write CSV or Parquet, or use --wide."
+                f"{len(frame):,} rows do not fit on a sheet. Write CSV or Parquet, or use {wide}."
             )
         for name, values in frame.select_dtypes(exclude=["number", "bool"]).items():
             for text in map(str, (name, *values.unique())):
@@ -188,7 +190,7 @@ def _wide(bank: Databank) -> pd.DataFrame:
     if len(varying):
         raise InputError(
             f"Wide form has no place for {some(varying)}, which changes with the percentage. "
-            "Leave out --wide."
+            f"Leave out {advice('--wide')}."
         )
     rows = bank.rows
     bounds = ">" + rows.attenuation_db[rows.censored].map(repr).astype(object)
@@ -259,14 +261,18 @@ def export_databank(
     bank = load_databank(databank, table, where=where)
     if blank:
         if wide:
-            raise InputError("A table of predictions has a row for each level. Leave out --wide.")
+            raise InputError(
+                f"A table of predictions has a row for each level. Leave out {advice('--wide')}."
+            )
         if Path(out).exists():
             raise InputError(f"{out} exists, and may hold predictions. Choose another name.")
         write_table(_blank(bank), out, bank.files)
         return bank
     if suffix == ".parquet":
         if wide:
-            raise InputError("A Parquet databank is always long. Write CSV or xlsx for --wide.")
+            raise InputError(
+                f"A Parquet databank is always long. Write CSV or xlsx for {advice('--wide')}."
+            )
         write_parquet(bank, out, bank.files)
         return bank
     frame = _wide(bank) if wide else bank.to_frame()
@@ -319,8 +325,8 @@ def import_tables(
     suffix_of(out, ".parquet")
     if append and listed(where):
         raise InputError(
-            f"With --append, --where could delete records that are in {out} already. Import the "
-            "chosen records into another file, and append that."
+            f"With {advice('--append')}, {advice('--where')} could delete records that are in "
+            f"{out} already. Import the chosen records into another file, and append that."
         )
     given: list[Any] = databank_list(files)
     refuse_input(out, [item for item in given if isinstance(item, str | Path)])

@@ -53,7 +53,8 @@ class Planned(NamedTuple):
 def _from_arguments(given: Mapping[str, Any]) -> Databank:
     if given["frequency_ghz"] is None:
         raise InputError(
-            "No link was given. Give --frequency, --length and --polarization, or --links."
+            f"No link was given. Give {advice('--frequency')}, {advice('--length')} and "
+            f"{advice('--polarization')}, or {advice('--links')}."
         )
     known = {name: value for name, value in given.items() if value is not None}
     # The length may be what is asked for. A stand-in passes the checks, and is not kept.
@@ -101,7 +102,8 @@ def _from_table(source: Source, given: Mapping[str, Any], table: TableOptions | 
         bank = read_links(source, options, required=("frequency_ghz", "tilt_deg"), planned=True)
     except BadRowsError as error:
         error.args = (
-            f"{error} Or give --out, which answers each row by itself, and flags the bad ones.",
+            f"{error} Or give {advice('--out')}, which answers each row by itself, and flags the "
+            "bad ones.",
         )
         raise
     meanings = {header: PLANS.plain(header) for header in bank.links}
@@ -116,7 +118,7 @@ def _from_table(source: Source, given: Mapping[str, Any], table: TableOptions | 
     if (is_odd := ends_are_wrong(links.length_km)).any():
         raise InputError(
             f"{bank.name}: the ends of {some(links.link_id[is_odd])} are {WRONG_ENDS}. "
-            "Correct them, or give --out, which flags such rows."
+            f"Correct them, or give {advice('--out')}, which flags such rows."
         )
     return replace(bank, links=links)
 
@@ -146,15 +148,16 @@ def planned_links(
     elif (bare := np.flatnonzero((curves.sizes == 0) & np.isnan(r001))).size:
         if np.isnan(links.longitude_deg[bare]).all():
             raise InputError(
-                f"No rain was given for {count(bare.size, 'link')}. Give --r001, --rain-curve, or "
-                "--latitude and --longitude."
+                f"No rain was given for {count(bare.size, 'link')}. Give {advice('--r001')}, "
+                f"{advice('--rain-curve')}, or {advice('--latitude')} and {advice('--longitude')}."
             )
         maps.refuse_nominal(bank)
         try:
             mapped = maps.with_map_rain(take_links(links, bare), levels)
         except SetupError as error:
             raise SetupError(
-                f"{error} Or give --r001 or --rain-curve, for {some(links.link_id[bare])}."
+                f"{error} Or give {advice('--r001')} or {advice('--rain-curve')}, for "
+                f"{some(links.link_id[bare])}."
             ) from None
         curves = _merged(curves, mapped.rain_curves, bare)
         flags.append(maps.MAP_CAVEAT)
@@ -204,16 +207,24 @@ class Targets(NamedTuple):
     def of(cls, worst_month: bool, risk: float | None, climatic_ratio: float | None) -> "Targets":
         """From the user's arguments."""
         if risk is None and climatic_ratio is not None:
-            raise InputError("--climatic-ratio is for --risk. Give that too.")
+            raise InputError(
+                f"{advice('--climatic-ratio')} is for {advice('--risk')}. Give that too."
+            )
         if risk is not None and not 1e-4 <= risk <= 0.5:
             raise InputError(
-                f"--risk {risk:g}: give the share of years that may fail, from 0.0001 to 0.5. For "
-                "a margin that holds in nine years of ten, give --risk 0.1."
+                f"{advice(f'--risk {risk:g}')}: give the share of years that may fail, from 0.0001 "
+                "to 0.5. For a margin that holds in nine years of ten, give "
+                f"{advice('--risk 0.1')}."
             )
         if risk is not None and worst_month:
-            raise InputError("--risk compares whole years. Leave out --worst-month.")
+            raise InputError(
+                f"{advice('--risk')} compares whole years. Leave out {advice('--worst-month')}."
+            )
         if not 0 <= (climatic_ratio or 0) <= 1:
-            raise InputError(f"--climatic-ratio must be from 0 to 1, not {climatic_ratio:g}.")
+            raise InputError(
+                f"{advice('--climatic-ratio', in_python='climatic_ratio')} must be from 0 to 1, "
+                f"not {climatic_ratio:g}."
+            )
         return cls(worst_month, risk, climatic_ratio or 0.0)
 
     def levels(self, percent: Floats) -> pd.DataFrame:
@@ -275,7 +286,10 @@ def questions_for(
         worst_month=targets.worst_month,
     )
     if questions.attenuation.empty and questions.longest_path.empty:
-        raise InputError("Give --length; or, for the longest path, --margin and --availability.")
+        raise InputError(
+            f"Give {advice('--length')}; or, for the longest path, {advice('--margin')} and "
+            f"{advice('--availability')}."
+        )
     return questions
 
 

@@ -38,11 +38,6 @@ from fadebench.support.text import count, some
 
 _COLUMNS = (*schema.LINK_NUMBERS, *ENDS, "availability")
 _NEEDED = ("frequency_ghz", "tilt_deg", "length_km")
-_FIXES = {
-    "frequency_ghz": "--frequency",
-    "tilt_deg": "--polarization",
-    "length_km": "--length, or columns such as 'Lat A' and 'Lon A' for both ends",
-}
 MEETS_TARGET = "meets target"
 _OR_ENDS = {"length_km": ", nor both ends"}
 _NO_RAIN = "no rain: give R001, or the position"
@@ -74,10 +69,15 @@ def read_rows(
 ) -> Rows:
     """The arguments fill empty cells. A row that cannot be answered gets a remark instead."""
     if not isinstance(source, pd.DataFrame | str | Path):
-        raise InputError("--out gives one table of links back. Give one file as --links.")
+        raise InputError(
+            f"{advice('--out')} gives one table of links back. Give one file as "
+            f"{advice('--links')}."
+        )
     source = source if isinstance(source, pd.DataFrame) else Path(source)
     if isinstance(source, Path) and not source.is_file():
-        raise InputError(f"--links {source}: no such file. Check the name and the folder.")
+        raise InputError(
+            f"{advice(f'--links {source}')}: no such file. Check the name and the folder."
+        )
     constants = {name: value for name, value in given.items() if value is not None}
     # It must not replace the R01 of a row's own curve.
     r001_mm_h = constants.pop("r001_mm_h", None)
@@ -110,11 +110,7 @@ def read_rows(
     has_fault = is_bad.copy()
     for name in _NEEDED:
         if frame[name].isna().all() and not has_fault.all():
-            raise InputError(
-                f"{found.origin} gives no {in_words(name)}. Add a column, name yours with "
-                f"--column '{name}=HEADER', or give {_FIXES[name]}. The headers are "
-                f"{some(map(repr, sheet.cells.columns), most=30)}."
-            )
+            raise _no_column(sheet, name)
         remark(frame[name].isna() & ~has_fault, f"no {in_words(name)}{_OR_ENDS.get(name, '')}")
     remark(ends_are_wrong(frame.length_km), f"the ends are {WRONG_ENDS}")
     remark(
@@ -148,6 +144,21 @@ def read_rows(
         )
         bank = replace(bank, notes=(*bank.notes, notices.note(Code.READ_AS, text)))
     return Rows(sheet, bank, numbers[good], {k: v[good] for k, v in margins.items()}, remarks)
+
+
+def _no_column(sheet: PlannersSheet, name: str) -> InputError:
+    """The error for a detail that every link needs, and that no row gives."""
+    naming = advice(f"--column '{name}=HEADER'")
+    for_every_row = {
+        "frequency_ghz": advice("--frequency"),
+        "tilt_deg": advice("--polarization"),
+        "length_km": f"{advice('--length')}, or columns such as 'Lat A' and 'Lon A' for both ends",
+    }
+    return InputError(
+        f"{sheet.found.origin} gives no {in_words(name)}. Add a column, name yours with {naming}, "
+        f"or give {for_every_row[name]}. The headers are "
+        f"{some(map(repr, sheet.cells.columns), most=30)}."
+    )
 
 
 def _margins(sheet: PlannersSheet, given_db: Floats) -> dict[str, Floats]:

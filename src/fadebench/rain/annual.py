@@ -31,6 +31,7 @@ from fadebench.readers.files import expand
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import BadRowsError
 from fadebench.support import notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount
 from fadebench.support.errors import InputError, SetupError
 from fadebench.support.files import PathLike
@@ -44,9 +45,11 @@ _MAPS = "the P.837-7 maps"
 def read_rain_curve(source: Source, table: TableOptions | None) -> tuple[RainCurve, Databank]:
     """A table of percentages and rain rates as a curve; and as it was read."""
     options = (table or TableOptions()).updated(constants={"link_id": "curve"})
+    writer = advice(
+        "`fadebench rain --gauge NAME`", in_python='rain_statistics(gauge="NAME", out=...)'
+    )
     one_curve = (
-        "must hold one rain curve: percentages and rain rates. `fadebench rain --gauge NAME` "
-        "writes a single gauge's."
+        f"must hold one rain curve: percentages and rain rates. {writer} writes a single gauge's."
     )
     try:
         bank = read_links(source, options, required=(), planned=True)
@@ -125,12 +128,17 @@ def annual_rain(given: AnnualRain) -> Annual:
         rates = quantities.checked("rain_rate_mm_h", list(given.values())).tolist()
         return Annual("the given curve", dict(zip(percent, rates, strict=True)))
     if not isinstance(given, str | Path):
-        raise InputError("--annual takes map, map:LAT,LON, a file, or a curve as {percent: mm/h}.")
+        raise InputError(
+            f"{advice('--annual', in_python='annual')} takes map, map:LAT,LON, a file, or a curve "
+            "as {percent: mm/h}."
+        )
     if given == "map":
         return Annual(_MAPS)
     if isinstance(given, str) and given.startswith("map:"):
         if not (found := re.fullmatch(r"map:\s*([-+]?\d+\.?\d*)\s*,\s*([-+]?\d+\.?\d*)", given)):
-            raise InputError(f"--annual {given}: give degrees north and east, as in map:51,-3.5.")
+            raise InputError(
+                f"{advice(f'--annual {given}')}: give degrees north and east, as in map:51,-3.5."
+            )
         latitude = quantities.checked("latitude_deg", float(found[1])).item()
         longitude = quantities.checked("longitude_deg", float(found[2])).item()
         north = f"{abs(latitude):g} {'S' if latitude < 0 else 'N'}"
@@ -150,15 +158,23 @@ def _from_files(given: PathLike) -> Annual:
         except SetupError:
             raise
         except InputError as not_a_gauge:
+            writer = advice(
+                "`fadebench rain` with --out curve.csv",
+                in_python='rain_statistics with out="curve.csv"',
+            )
             raise InputError(
-                f"--annual {given} is neither a rain curve nor a gauge's record.\nAs a curve: "
-                f"{not_a_curve}\nAs a gauge: {not_a_gauge}\nOptions for tables do not reach this "
-                "file. Give them to `fadebench rain` with --out curve.csv, and use that curve."
+                f"{advice(f'--annual {given}')} is neither a rain curve nor a gauge's record.\n"
+                f"As a curve: {not_a_curve}\nAs a gauge: {not_a_gauge}\nOptions for tables do not "
+                f"reach this file. Give them to {writer}, and use that curve."
             ) from None
         if len(gauge.sensors) > 1:
+            writer = advice(
+                "`fadebench rain --gauge NAME --out curve.csv`",
+                in_python='rain_statistics(gauge="NAME", out="curve.csv")',
+            )
             raise InputError(
-                f"--annual {given} holds several gauges ({some(gauge.sensors.sensor)}). Write "
-                "one's curve with `fadebench rain --gauge NAME --out curve.csv`, and use that."
+                f"{advice(f'--annual {given}')} holds several gauges "
+                f"({some(gauge.sensors.sensor)}). Write one's curve with {writer}, and use that."
             ) from None
         curve = dict(zip(gauge.curves.percent_time, gauge.curves.rain_rate_mm_h, strict=True))
         flags, notes, counts = gauge.flags, gauge.notes, gauge.row_counts
@@ -228,7 +244,7 @@ def carry_databank(
         raise InputError(
             f"{bank.name} cannot be carried to {annual.name}: no rain rate of that year lies "
             "between two levels at which a link has both rain and attenuation. Give more levels, "
-            "or leave out --annual."
+            f"or leave out {advice('--annual')}."
         )
     rows = pd.concat([carried, bank.rows.loc[~chosen[link], carried.columns]])
     notes = [*bank.notes, *annual.notes]
@@ -272,5 +288,6 @@ def no_place(cause: str) -> InputError:
     """The error for records whose annual rain the maps cannot give."""
     return InputError(
         f"{cause}, so the maps cannot give the annual rain. Name a place, in degrees north and "
-        "east, as in --annual map:51,10; or give a rain curve, as --annual FILE."
+        f"east, as in {advice('--annual map:51,10')}; or give a rain curve, as "
+        f"{advice('--annual FILE')}."
     )

@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench.arrays import runs
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 
 THRESHOLDS_MM_H = (2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100)
@@ -81,7 +82,7 @@ def synthetic_storm(
     if len(used) < 3:
         raise InputError(
             f"Only {len(used)} thresholds have {MIN_CELLS} cells, and the fit needs three. "
-            "Give a longer series, or lower --thresholds."
+            f"Give a longer series, or lower {advice('--thresholds')}."
         )
     design = np.c_[np.ones(len(used)), np.log(used.rain_rate_mm_h)]
     fit = OLS(np.log(used.size_km.to_numpy()), design).fit()

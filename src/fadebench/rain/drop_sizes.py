@@ -20,6 +20,7 @@ from fadebench.readers.files import merged, passed_over, read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import Clock
 from fadebench.support import defaults, notices
+from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, less
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError, import_extra
@@ -131,7 +132,7 @@ def refuse_two_instruments(telegrams: pd.DataFrame) -> None:
             f"{some(involved.file.unique())}: {count(len(clashing), 'minute')} from "
             f"{np.datetime64(int(min(clashing)), 'm')} come twice with different drops. If these "
             "are two instruments, give one's files at a time; if the clocks went back, give "
-            "--timezone."
+            f"{advice('--timezone')}."
         )
 
 

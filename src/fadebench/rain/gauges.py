@@ -301,10 +301,15 @@ def gauge_faults(rain: Sequence[Series], position_km: Floats) -> list[str]:
     return faults.tolist()
 
 
-WET_ONLY = (
-    "has no value at most times, and rain at most of the others. Its log must include the dry "
-    "intervals; if all the missing time was dry, give --dry missing"
-)
+def wet_only_fault(path: Path) -> str:
+    """Why a log of wet intervals alone is refused, to follow the sensor's name."""
+    return (
+        f"in {path} has no value at most times, and rain at most of the others. Its log must "
+        "include the dry intervals; if all the missing time was dry, give "
+        f"{advice('--dry missing')}"
+    )
+
+
 _TELLING_ROWS = 10
 _MARKER_MM_H, _MARKER_RATIO = 100, 3
 
@@ -365,7 +370,7 @@ def _series(logs: list[GaugeLog], bucket_mm: float | None, missing_is_dry: bool)
         notes += _bucket_warning(values, bucket_mm, logs)
         return GaugeSeries(rain, step_s, found_mm, not shows_outages, tuple(notes), blank | unused)
     if only_rain and filled is None and not missing_is_dry:
-        raise UnusableGauge(f"in {path} {WET_ONLY}")
+        raise UnusableGauge(wet_only_fault(path))
 
     # On an axis that it shares with faster gauges, a slow one is blank between its reports.
     if len(known) < _TELLING_ROWS or interval_s(time_ns) <= interval_s(rows.time_ns.to_numpy()):

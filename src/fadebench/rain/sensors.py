@@ -13,12 +13,12 @@ from fadebench.databank.about import stated_caveat
 from fadebench.physics.geometry import position_km
 from fadebench.rain.drop_sizes import DropSizes, read_drop_sizes
 from fadebench.rain.gauges import (
-    WET_ONLY,
     GaugeSeries,
     UnusableGauge,
     gauge_faults,
     gauge_series,
     logs_only_rain,
+    wet_only_fault,
 )
 from fadebench.readers.disdrometers.telegrams import Fields
 from fadebench.readers.files import merged
@@ -125,7 +125,10 @@ def read_sensors(paths: Sequence[Path], options: RainOptions, broken: list[Notic
     table, clock, stamp, bucket_mm, wanted = options
     choose("stamp position", stamp or "end", ("start", "end"))
     if bucket_mm is not None and not 0 <= bucket_mm <= 5:
-        raise InputError(f"--bucket-mm is one tip's depth, from 0 to 5 mm, not {bucket_mm:g}.")
+        raise InputError(
+            f"{advice('--bucket-mm', in_python='bucket_mm')} is one tip's depth, from 0 to 5 mm, "
+            f"not {bucket_mm:g}."
+        )
     if kind_of(paths, table) is RainKind.DROPS:
         return _disdrometer(paths, options)
     gauges, notes, as_read = read_gauges(paths, table, clock, stamp, bucket_mm, broken)
@@ -242,6 +245,6 @@ def _disdrometer(paths: Sequence[Path], options: RainOptions) -> Sensors:
     if dry_assumed:
         rain = rain.holding(np.where(np.isin(rain.minutes, drops.minute), rain.values, 0))
     elif logs_only_rain(drops.minute * NS_PER_MINUTE, drops.minutes.all_bins_mm_h.to_numpy()):
-        fault = f"in {paths[0]} {WET_ONLY}"
+        fault = wet_only_fault(paths[0])
     sensor = Sensor("disdrometer", np.nan, np.nan, rain, fault, dry_assumed=dry_assumed)
     return Sensors([sensor], notes, drops.row_counts, drops)

@@ -148,11 +148,11 @@ def rain_statistics(
     """
     paths, table, wanted = expand(rain), table or TableOptions(), quantities.levels_of(levels)
     if (latitude_deg is None) != (longitude_deg is None):
-        raise InputError("A place needs both --latitude and --longitude.")
+        raise InputError(f"A place needs both {advice('--latitude')} and {advice('--longitude')}.")
     for target in filter(None, (out, series)):
         suffix_of(target, ".csv", ".parquet", *([".xlsx"] if target is out else []))
         refuse_input(target, paths)
-    refuse_same_output({"--out": out, "--series": series})
+    refuse_same_output({advice("--out"): out, advice("--series"): series})
     check_options(paths, table)
     broken: list[Notice] = []
     reading = RainOptions(table, Clock(timezone, date_order), rain_stamp, bucket_mm, gauge)
@@ -167,7 +167,8 @@ def rain_statistics(
     if curves.empty:
         raise InputError(
             f"{paths[0]} is too short for {percentages(wanted)}: a level needs {MIN_SAMPLES} "
-            f"minutes and {MIN_RAIN_INTERVALS} intervals above it. Give more, or commoner --levels."
+            f"minutes and {MIN_RAIN_INTERVALS} intervals above it. Give more, or commoner "
+            f"{advice('--levels')}."
         )
     notes = [*sensors.notes, *left_out, *passed_over(broken)]
     map_curve, place = _map_curve(live, latitude_deg, longitude_deg, wanted, notes)

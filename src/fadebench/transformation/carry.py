@@ -27,6 +27,7 @@ from fadebench.registry.model import Model
 from fadebench.registry.reliability import distance_factor_flags, fit_warnings, unreliable_points
 from fadebench.registry.selection import Fitted, Selection, Settings, select_models
 from fadebench.support import defaults, notices, quantities
+from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count
@@ -242,8 +243,8 @@ def select_method(
     refits = [m for m in selection.models if m.training and m.function is named.function]
     if not refits and method != defaults.TRANSFORM_METHOD:
         raise InputError(
-            f"--coefficients holds no refit of {named.name}. Give --method {last.name}, or leave "
-            "out --coefficients."
+            f"{advice('--coefficients')} holds no refit of {named.name}. Give "
+            f"{advice(f'--method {last.name}')}, or leave out {advice('--coefficients')}."
         )
     return replace(selection, models=[refits[-1] if refits else last])
 
@@ -260,7 +261,8 @@ def target_of(
         target["tilt_deg"] = float(quantities.tilt_deg(polarization))
     if not target:
         raise InputError(
-            "No target was given. Give --to-length, --to-frequency or --to-polarization."
+            f"No target was given. Give {advice('--to-length')}, {advice('--to-frequency')} or "
+            f"{advice('--to-polarization')}."
         )
     return target
 

@@ -244,7 +244,8 @@ def _read_series(
         names |= {name for name, _ in by_name if name}
         if fade_db is None or len(names) > 1:
             raise InputError(
-                f"{path} must hold one link's attenuation. Give --column attenuation=HEADER."
+                f"{path} must hold one link's attenuation. Give "
+                f"{advice('--column attenuation=HEADER')}."
             )
         block.refuse_several(by_name[0][1], fade_db, of_rain=False)
         time = pd.to_datetime(block.time_ns[good], utc=True).rename("time")
