@@ -101,7 +101,7 @@ def test_parquet_keeps_the_tallies_and_they_are_no_part_of_the_hash():
     table = pq.read_table("all.parquet")
     spoilt = table.schema.metadata | {days.METADATA_KEY: b"AAAA"}
     pq.write_table(table.replace_schema_metadata(spoilt), "bad.parquet")
-    with pytest.raises(fadebench.InputError, match="bad.parquet: the databank's tallies by day"):
+    with pytest.raises(fadebench.InputError, match=r"^bad\.parquet.*tallies"):
         fadebench.load_databank("bad.parquet")
 
 

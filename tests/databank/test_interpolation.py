@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, TableOptions, load_databank
+from fadebench.support.notices import Code
+from support import codes
 
 INTERPOLATE = TableOptions(interpolate=True)
 
@@ -33,7 +37,7 @@ def test_never_across_a_censored_point_but_a_bound_on_a_level_stays():
 def test_results_say_so_even_after_an_import():
     fadebench.import_tables(curve([0.0045, 0.15]), "a.parquet", table=INTERPOLATE)
     ranking = fadebench.rank("a.parquet", models="lin")
-    assert any(flag.startswith("Interpolated") for flag in ranking.flags)
+    assert Code.INTERPOLATED in codes(ranking.flags)
     assert ranking.data.endswith("interpolated")
 
 
@@ -45,16 +49,20 @@ def test_appending_leaves_the_earlier_links_as_they_are():
 
 
 def test_a_curve_between_two_levels_is_named():
-    with pytest.raises(InputError, match="no standard level"):
+    with pytest.raises(InputError, match="interpolate=True"):
         load_databank(curve([0.011, 0.019]), INTERPOLATE)
-    both = pd.concat([curve([0.011, 0.019]), curve([0.01, 0.1], "b")])
-    assert "curve of 1 link: a" in load_databank(both, INTERPOLATE).notes[-1]
+    both = pd.concat([curve([0.011, 0.019], "narrow"), curve([0.01, 0.1], "broad")])
+    bank = load_databank(both, INTERPOLATE)
+    (note,) = bank.notes
+    assert (note.code, "narrow" in note, "broad" in note) == (Code.NOT_INTERPOLATED, True, False)
+    assert (list(bank.links.link_id), set(bank.rows.link)) == (["broad"], {0})
 
 
 def test_a_dense_curve_is_warned_of_and_then_weighs_as_the_others_do():
     others = [curve([0.001, 0.01, 0.1], name).eval("length_km = 9") for name in "bcd"]
     dense, sparse = (pd.concat([curve(np.geomspace(0.001, 0.1, n)), *others]) for n in (150, 3))
-    assert "a supplies 150 of the 159 points" in fadebench.rank(dense, models="lin").flags[0]
-    assert "supplies" not in " ".join(fadebench.rank(sparse, models="lin").flags)
+    warning = fadebench.rank(dense, models="lin").flags[0]
+    assert (warning.code, re.findall(r"\d+", warning)[:2]) == (Code.LINKS_UNEVEN, ["150", "159"])
+    assert Code.LINKS_UNEVEN not in codes(fadebench.rank(sparse, models="lin").flags)
     one, other = (fadebench.rank(f, models="lin", table=INTERPOLATE) for f in (dense, sparse))
     assert one.table.rho_v[0] == approx(other.table.rho_v[0], rel=1e-4)

@@ -9,6 +9,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, load_databank
+from fadebench.support.notices import Code
 from support import SHARED, codes, links, plain_points
 
 FRAME = plain_points([20.0, 21, 22, 23], [20.0] * 4).assign(
@@ -44,23 +45,26 @@ def test_conditions(where, kept):
 
 
 @pytest.mark.parametrize(
-    ("where", "words"),
+    ("where", "quoted"),
     [
-        ("Flag", "give a column, one of"),
-        ("Flog=N", "Did you mean 'Flag'"),
-        ("length<long", "cannot be compared with length_km"),
-        ("length>100", "leaves no record"),
-        ("length<__import__('os').getpid()", "cannot be compared"),
+        ("Flag", '^where="Flag".*where="Flag=N"'),
+        ("Flog=N", "^where=.Flog=N.*'Flog'.*'Flag'"),
+        ("length<long", "^where=.length<long.*'long'.*length_km.*1.3, 2, 5, 9"),
+        ("length>100", "^where=.length>100.*length_km.*1.3, 2, 5, 9"),
+        ("length<__import__('os').getpid()", "getpid.*length_km"),
     ],
 )
-def test_a_bad_condition_is_named(where, words):
-    with pytest.raises(InputError, match=words):
+def test_a_bad_condition_is_named(where, quoted):
+    with pytest.raises(InputError, match=quoted):
         load_databank(FRAME, where=where)
 
 
 def test_a_misspelt_value_and_a_choice_by_the_measurement_get_warnings():
-    assert "no record of table has 'X'" in load_databank(FRAME, where="Flag!=X").notes[-1]
-    assert "biases every score" in load_databank(FRAME, where="attenuation>21").notes[-1]
+    misspelt = load_databank(FRAME, where="Flag!=X,N").notes[-1]
+    assert (misspelt.code, misspelt.level) == (Code.OPTION_UNUSED, "warning")
+    assert (misspelt.count("'X'"), misspelt.count("'N'")) == (1, 1)  # Only among those it holds.
+    biased = load_databank(FRAME, where="attenuation>21").notes[-1]
+    assert (biased.code, biased.level) == (Code.RECORDS_CHOSEN, "warning")
 
 
 @given(most_km=st.floats(8, 40))

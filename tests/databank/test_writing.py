@@ -1,5 +1,7 @@
 import errno
 import json
+import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +17,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, export_databank, import_tables, load_databank
+from fadebench.support.notices import Code
 from support import links, write
 
 FORMS = [
@@ -88,29 +91,32 @@ def test_appending_loses_and_doubles_nothing():
     bank = import_tables("second.csv", "bank.parquet", append=True)
     assert bank.hash == load_databank(frame).hash
     assert bank.about.credit == "Us"
-    assert "18 rows repeated" in " ".join(bank.notes)
+    (repeats,) = (note for note in bank.notes if note.code is Code.ROWS_REPEATED)
+    assert re.findall(r"\d+", repeats) == ["18"]
     before = Path("bank.parquet").read_bytes()
     frame.assign(attenuation_db=frame.attenuation_db + 1)[:1].to_csv("third.csv", index=False)
-    with pytest.raises(InputError, match=r"third\.csv, row 2.*duplicate"):
+    with pytest.raises(InputError, match=r"third\.csv\D*2\b.*'percent_time'.*'sim-0'"):
         import_tables("third.csv", "bank.parquet", append=True)
     assert Path("bank.parquet").read_bytes() == before
 
 
 def test_an_input_is_never_overwritten():
     export_databank(links(2), "a.parquet")
+    written_ns = Path("a.parquet").stat().st_mtime_ns
     for write_over in (export_databank, import_tables):
-        with pytest.raises(InputError, match="is an input"):
+        with pytest.raises(InputError, match=r"a\.parquet.*input"):
             write_over("a.parquet", "./a.parquet")
+    assert Path("a.parquet").stat().st_mtime_ns == written_ns
 
 
 def test_a_full_disk_leaves_the_old_file_whole(monkeypatch):
     def fail(path, content):
         path.write_text("half")
-        raise OSError(errno.ENOSPC, "No space left on device")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     old = write("a.csv", "old")
     monkeypatch.setattr(Path, "write_bytes", fail)
-    with pytest.raises(InputError, match="No space left"):
+    with pytest.raises(InputError, match=f"a.csv.*{os.strerror(errno.ENOSPC)}"):
         export_databank(links(2), old)
     assert old.read_text() == "old"
     assert list(Path().iterdir()) == [old]
@@ -133,7 +139,7 @@ def test_the_format_is_versioned_and_a_newer_one_is_refused():
         pq.read_table("a.parquet").replace_schema_metadata({"fadebench": '{"format_version": 2}'}),
         "b.parquet",
     )
-    with pytest.raises(InputError, match="format version 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"b\.parquet.*version\D*2\b"):
         load_databank("b.parquet")
 
 
@@ -145,7 +151,7 @@ def test_a_filled_template_opens(wide, cells):
     write("t.csv", Path("t.csv").read_text() + f"a,23,10,H,{cells}\n")
     row = load_databank("t.csv").to_frame().iloc[0]
     assert (row.percent_time, row.rain_rate_mm_h, row.attenuation_db) == approx((0.01, 42, 33.9))
-    with pytest.raises(InputError, match="exists"):
+    with pytest.raises(InputError, match=r"^t\.csv"):
         fadebench.write_template("t.csv")
 
 
@@ -162,7 +168,7 @@ def test_the_built_in_databanks_carry_their_provenance():
         "italy-2022-pooled",
     ]
     assert banks[["credit", "licence", "caveats", "method"]].map(bool).all(axis=None)
-    assert banks.data.str.contains("not annual|days, carried to annual rain").all()
+    assert banks.data.str.contains(r"\d days.*annual").all()
     germany = load_databank("germany-2018").links
     assert set(germany.latitude_deg) == {51}
     assert "longitude_deg" not in germany

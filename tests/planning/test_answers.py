@@ -1,5 +1,7 @@
 """A planner's answers from models that can be inverted by hand."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,7 +28,7 @@ def test_minutes_of_outage_are_of_the_year_even_when_the_worst_month_is_asked_ab
 @pytest.mark.parametrize("level", [1.8e-4, 7.9])
 def test_the_worst_month_is_not_converted_beyond_its_law(level):
     assert len(plan(levels=[1.9e-4, 7.8], worst_month=True).predictions) == 2
-    with pytest.raises(fadebench.InputError, match="worst-month conversion"):
+    with pytest.raises(fadebench.InputError, match=r"0\.00019.*7\.8"):
         plan(levels=[1, level], worst_month=True)
 
 
@@ -40,20 +42,21 @@ def test_the_worst_month_is_not_converted_beyond_its_law(level):
 )
 def test_beyond_a_models_range_the_answer_is_a_bound(ranges, ends):
     found = plan(lambda points: 20 + 0 * points.length_km, ranges, levels=0.1, margin_db=[19, 21])
-    assert [*found.outages.note, *found.ranges.note] == [
-        f"commoner than {ends[0]} %",
-        f"rarer than {ends[1]} %",
-        f"shorter than {ends[2]} km",
-        f"longer than {ends[3]} km",
-    ]
+    assert found.outages.commoner_than.tolist() == approx([float(ends[0]), np.nan], nan_ok=True)
+    assert found.outages.rarer_than.tolist() == approx([np.nan, float(ends[1])], nan_ok=True)
+    notes = [*found.outages.note, *found.ranges.note]
+    for note, way, end in zip(notes, ("commoner", "rarer", "shorter", "longer"), ends, strict=True):
+        assert {way, end} <= set(note.split())
     assert found.outages.percent_time.isna().all()
 
 
 def test_a_bound_stops_where_the_rain_curve_does():
     curve = {"rain_curve": {0.004: 60, 0.07: 20}, "r001_mm_h": None}
     found = plan(models=rain_model, margin_db=[19, 61], **curve).outages
-    assert list(found.note) == ["commoner than 0.07 %", "rarer than 0.004 %"]
-    assert plan(lambda points: points.latitude_deg, margin_db=5).outages.note[0] == "no prediction"
+    assert (found.commoner_than[0], found.rarer_than[1]) == (0.07, 0.004)
+    unknown = plan(lambda points: points.latitude_deg, margin_db=5).outages.iloc[0]
+    assert unknown[["percent_time", "commoner_than", "rarer_than"]].isna().all()
+    assert re.fullmatch(r"\D+", unknown.note)
 
 
 def test_a_curve_that_meets_the_margin_twice_gives_the_safe_end_and_says_so():
@@ -63,7 +66,7 @@ def test_a_curve_that_meets_the_margin_twice_gives_the_safe_end_and_says_so():
 
     row = plan(hump, levels=0.01, margin_db=15).ranges.iloc[0]
     assert row.longest_km == approx(1, rel=1e-5)
-    assert "more than once" in row.note
+    assert row.note
     once = plan(levels=0.01, margin_db=500).ranges.iloc[0]
     assert (once.longest_km, once.note) == (approx(5), "")
 
@@ -136,4 +139,5 @@ def test_a_file_of_rain_holds_one_curve(cli):
     for column in ("link_id", "site"):
         write("r.csv", f"{column},percent_time,rain_rate_mm_h\na,0.01,40\nb,0.1,10\n")
         run = cli(command)
-        assert (run.status, "must hold one rain curve" in " ".join(run.err.split())) == (2, True)
+        assert run.status == 2
+        assert re.search(r"(?s)r\.csv.*--gauge NAME", run.err)

@@ -1,5 +1,6 @@
 """What stands beside a planner's answer: its members, its risk, and what it leaves out."""
 
+import re
 from contextlib import nullcontext
 
 import pytest
@@ -19,7 +20,7 @@ def plan(models="itu-p530-17", **changes):
 def test_one_answer_comes_first_and_json_keeps_every_model(cli):
     command = f"predict {LINK_B_FLAGS} --availability 99.99"
     short = " ".join(cli(command).out.split())
-    assert short.index("consensus") < short.index("P.530 gives 33.9 dB")
+    assert re.search(r"consensus.*P\.530\D*33\.9", short)
     assert "silva-mello" not in short
     assert "silva-mello" in cli(f"{command} --details").out
     rows = cli(f"{command} --format json").json["predictions"]
@@ -36,9 +37,9 @@ def test_the_members_range_is_that_of_published_models():
 
 def test_the_consensus_quotes_the_scores_that_rank_gives_it():
     (said,) = (flag for flag in plan("consensus").flags if flag.code == Code.MEASURED_ERRORS)
-    for name, words in (("", "single links"), ("-pooled", "pooled ones")):
+    for name, kind in (("", "single"), ("-pooled", "pooled")):
         ranking = fadebench.rank(f"germany-2018-corrected{name}", models="consensus")
-        assert f"{100 * ranking.table.rho_v.item():.0f} % from {words}" in said
+        assert re.search(rf"\b{100 * ranking.table.rho_v.item():.0f}\b\D*{kind}", said)
 
 
 @pytest.mark.parametrize(
@@ -72,24 +73,24 @@ def test_a_risk_designs_for_a_rarer_percentage():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "quoted"),
     [
-        ({"risk": 0.9}, "give --risk 0.1"),
-        ({"risk": 0}, "share of years"),
-        ({"climatic_ratio": 0.2}, "is for"),
-        ({"risk": 0.1, "climatic_ratio": 17}, "from 0 to 1"),
-        ({"risk": 0.1, "worst_month": True}, "whole years"),
+        ({"risk": 0.9}, "^risk=0.9.*risk=0.1"),
+        ({"risk": 0}, "^risk=0:.*risk=0.1"),
+        ({"climatic_ratio": 0.2}, "climatic_ratio=.*risk="),
+        ({"risk": 0.1, "climatic_ratio": 17}, "^climatic_ratio.*17"),
+        ({"risk": 0.1, "worst_month": True}, "risk=.*worst_month=True"),
     ],
 )
-def test_a_risk_that_makes_no_sense_is_refused(options, words):
-    with pytest.raises(InputError, match=words.replace("--risk ", ".*")):
+def test_a_risk_that_makes_no_sense_is_refused(options, quoted):
+    with pytest.raises(InputError, match=quoted):
         plan(**options)
 
 
 def test_p530_answers_where_the_consensus_cannot(cli):
     link = "--frequency 23 --length 10 --polarization H --r001 42"
     said = " ".join(cli(f"predict {link} --availability 99.9").out.split())
-    assert "For 99.9 % of the year, P.530 gives 12.8 dB for rain. The consensus has no" in said
+    assert re.search(r"99\.9\b\D*P\.530\D*12\.8\b\D*consensus", said)
 
 
 @pytest.mark.parametrize(
@@ -106,9 +107,10 @@ def test_a_risk_says_what_was_designed_for_and_what_limits_that(ratio, target):
     found = plan(availability=target, risk=0.1, climatic_ratio=ratio)
     (flag,) = (each for each in found.flags if each.code is Code.YEARLY_RISK)
     designed = found.predictions.availability.item()
-    assert f"in 10 % of years, by ITU-R P.678: {target} % is designed as {designed:.6f} %" in flag
-    assert ("by chance alone" in flag) == (ratio is None)
-    assert ("stated for 0.01 to 2 %" in flag) == (target == 99.99)
+    stated_range = ["0.01", "2"] if target == 99.99 else []
+    numbers = re.findall(r"(?<![.\d])\d+(?:\.\d+)?", flag)
+    assert numbers == ["10", str(target), f"{designed:.6f}", *stated_range]
+    assert ("climatic_ratio=" in flag) == (ratio is None)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +125,11 @@ def test_a_risk_says_what_was_designed_for_and_what_limits_that(ratio, target):
     ],
 )
 def test_the_limits_of_risk_and_climatic_ratio(risk, ratio, works):
-    with nullcontext() if works else pytest.raises(InputError, match="from 0"):
+    with (
+        nullcontext()
+        if works
+        else pytest.raises(InputError, match=f"^risk={risk}|^climatic_ratio.*{ratio}")
+    ):
         assert (
             plan(availability=99.9, risk=risk, climatic_ratio=ratio).predictions.percent_time.item()
             <= 0.1

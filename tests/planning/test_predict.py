@@ -10,7 +10,19 @@ import fadebench
 from fadebench import InputError
 from fadebench.databank import maps
 from fadebench.databank.maps import map_rain_rate
-from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, plain_points, rain_model, reference, write
+from fadebench.registry.evaluate import NO_RAIN_RATE
+from fadebench.support.notices import Code
+from support import (
+    CURVE,
+    LINK_B,
+    LINK_B_FLAGS,
+    MODELS,
+    codes,
+    plain_points,
+    rain_model,
+    reference,
+    write,
+)
 
 
 def plan(models="itu-p530-17", **changes):
@@ -27,26 +39,26 @@ def test_the_json_contract(cli):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "words"),
+    ("old", "new", "quoted"),
     [
         ("--polarization H", "", "H, V, C"),
         ("--polarization H", "--polarization X", "H, V, C"),
         ("23", "23000", "MHz"),
-        ("23", "23e9", "like Hz"),
+        ("23", "23e9", " Hz"),
         ("10", "10000", "metres"),
         ("42", "42 --levels 99.99", "availability"),
         ("42", "42 --availability 0.9999", "fraction"),
-        ("42", "42 --availability 99,99", "decimal mark"),
+        ("42", "42 --availability 99,99", "decimal"),
         ("42", "nan", "missing"),
-        ("--r001 42", "", "No rain was given"),
-        ("--length 10", "", "Give --length"),
-        ("--r001 42", "--rain-curve 0.01:5,0.1:40", "fall as the percentage rises"),
+        ("--r001 42", "", "--rain-curve"),
+        ("--length 10", "", "--length"),
+        ("--r001 42", "--rain-curve 0.01:5,0.1:40", "0.01: 42"),
     ],
 )
-def test_wrong_flags_are_explained(cli, old, new, words):
+def test_wrong_flags_are_explained(cli, old, new, quoted):
     run = cli(f"predict {LINK_B_FLAGS.replace(old, new)}")
     assert run.status == 2
-    assert words in run.err
+    assert quoted in run.err
 
 
 def test_values_outside_a_range_are_given_and_marked():
@@ -61,7 +73,7 @@ def test_values_outside_a_range_are_given_and_marked():
 def test_r01_alone_is_not_stretched_into_a_curve():
     found = plan("lin").predictions
     assert list(found.attenuation_db.notna()) == [False, True, False, False]
-    assert "no rain rate" in found.note[0]
+    assert found.note[0] == NO_RAIN_RATE
 
 
 def test_margin_for_an_availability():
@@ -72,13 +84,13 @@ def test_availability_for_a_margin():
     found = plan(margin_db=[20, 200, 1]).outages
     assert (found.percent_time[0], found.availability[0]) == approx((0.038183, 99.961817), abs=5e-7)
     assert found.outage_min_per_year[0] == approx(0.038183e-2 * 525960, rel=1e-4)
-    assert list(found.note) == ["", "rarer than 0.001 %", "commoner than 1 %"]
+    assert (found.note[0], found.rarer_than[1], found.commoner_than[2]) == ("", 0.001, 1)
 
 
 def test_longest_path_for_a_margin():
     found = plan(length_km=None, margin_db=[33.8762, 500], availability=99.99).ranges
     assert found.longest_km[0] == approx(10, abs=1e-4)
-    assert found.note[1] == "longer than 60 km"
+    assert {"longer", "60"} <= set(found.note[1].split())
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -140,7 +152,10 @@ def test_measured_error_on_like_links_or_that_there_are_none():
     assert (errors.records[0], errors.rho_v[0]) == approx((1, np.log(1.1)))
     none = plan(rain_model, databank=bank, length_km=40)
     assert none.errors.empty
-    assert "no scored link like" in none.flags[0]
+    assert (none.flags[0].code, none.links.link_id[0] in none.flags[0]) == (
+        Code.MEASURED_ERRORS,
+        True,
+    )
 
 
 def test_a_place_gives_map_rain():
@@ -161,7 +176,7 @@ def test_maps_give_all_itu_validation_examples():
 def test_a_missing_extra_gives_the_line_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "itur", None)
     maps._map.cache_clear()
-    with pytest.raises(InputError, match=r'pip install "\.\[maps\]"'):
+    with pytest.raises(InputError, match=r'pip.*"\.\[maps\]".*r001_mm_h='):
         plan(r001_mm_h=None, latitude_deg=45, longitude_deg=9)
 
 
@@ -172,41 +187,43 @@ def test_a_flag_never_replaces_a_links_own_rain():
 
 def test_an_impossible_curve_is_flagged():
     rising = fadebench.model("rising")(lambda points: 10 * points.percent_time)
-    assert "rises with the percentage" in plan(rising).flags[0]
+    assert codes(plan(rising).flags) == [Code.CURVE_RISES, Code.RAIN_ALONE]
     assert [flag.code for flag in plan().flags] == ["rain_alone"]
 
 
 def test_a_bound_on_the_outage_is_of_the_period_that_was_asked_about():
     """0.001 % of a year is (0.001/0.3)^(1/1.15) = 0.00701 % of its worst month."""
     asked = {"models": "itu-p530-17", "margin_db": 66, **LINK_B}
-    assert fadebench.predict(**asked).outages.note[0] == "rarer than 0.001 %"
+    assert {"rarer", "0.001"} <= set(fadebench.predict(**asked).outages.note[0].split())
     note = fadebench.predict(**asked, worst_month=True).outages.note[0]
-    assert note == "rarer than 0.00701 % of the worst month"
+    assert {"rarer", "0.00701", "month"} <= set(note.split())
 
 
 def test_a_local_k_is_announced_and_an_earth_radius_factor_is_refused():
     table = "Link,Frequency (GHz),Length (km),Pol,K,R0.01\nX,23,10,V,{},42\n"
     plan = fadebench.predict(links=write("a.csv", table.format(0.14)), models="lin")
-    assert "A local k replaces P.838-3's on 1 link: X." in plan.notes
-    with pytest.raises(fadebench.InputError, match="earth-radius factor"):
+    (note,) = (note for note in plan.notes if note.code is Code.LOCAL_COEFFICIENTS)
+    assert (note.level, "X" in note) == ("note", True)
+    with pytest.raises(fadebench.InputError, match=r"^a\.csv.*ignore=.*alpha"):
         fadebench.predict(links=write("a.csv", table.format(1.33)))
-    assert fadebench.predict(**LINK_B, k=1.33, models="lin").notes[1].startswith("Warning:")
+    assert fadebench.predict(**LINK_B, k=1.33, models="lin").notes[1].level == "warning"
 
 
 def test_models_that_rest_on_an_extrapolated_r001_say_how_far_it_moves_them():
     link = LINK_B | {"r001_mm_h": None, "k": 0.1, "alpha": 1}
     r001 = fadebench.model("r001")(lambda points: points.r001_mm_h)
     plan = fadebench.predict(**link, rain_curve={0.1: 12, 0.3: 6, 1: 2}, models=["lin", r001])
-    assert "multiplies the attenuation by: r001 0.50 to 2.00." in " ".join(plan.flags)
+    (flag,) = (flag for flag in plan.flags if flag.code is Code.R01_UNCERTAIN)
+    assert re.search(r"r001\D*0\.50\D*2\.00.*r001_mm_h=", flag)
 
 
-@pytest.mark.parametrize(("length_km", "words"), [(0.325, "and up to 2.47"), (10, None)])
-def test_a_distance_factor_over_1_gets_a_warning(length_km, words):
+@pytest.mark.parametrize(("length_km", "factor"), [(0.325, "2.47"), (10, None)])
+def test_a_distance_factor_over_1_gets_a_warning(length_km, factor):
     """The link of Luini et al., With alpha = 0.697, r is 1/(0.4877 - 0.0822) by hand."""
     link = {"frequency_ghz": 83, "length_km": length_km, "polarization": "V", "r001_mm_h": 41.9}
     flags = fadebench.predict(models=["itu-p530-17", "lin"], **link).flags
     found = [flag for flag in flags if flag.code == "distance_factor_over_1"]
-    assert [words in flag and "of itu-p530-17 is" in flag for flag in found] == [True] * bool(words)
+    assert [factor in flag and "itu-p530-17" in flag for flag in found] == [True] * bool(factor)
 
 
 def test_where_needs_a_databank_and_chooses_its_records():
@@ -234,13 +251,13 @@ def test_table_options_describe_the_rain_curve_unless_there_are_links():
 def test_without_out_the_ends_give_the_length_too(east_deg, km):
     head = "Link,Lat A,Lon A,Lat B,Lon B,Frequency (GHz),Pol"
     links = write("links.csv", f"{head}\nB,0,10,0,{10 + east_deg},23,H\n")
-    with nullcontext() if km else pytest.raises(InputError, match="0 or over 300 km apart"):
+    with nullcontext() if km else pytest.raises(InputError, match=r"links\.csv.*\bB\b.*300.*out="):
         found = fadebench.predict(models="lin", links=links, r001_mm_h=42).links.iloc[0]
         assert (found.length_km, found.longitude_deg) == approx((km, 10 + east_deg / 2), rel=1e-3)
 
 
 def test_a_bad_row_without_out_points_to_it():
-    with pytest.raises(InputError, match="Or give --out"):
+    with pytest.raises(InputError, match=r"(?s)l\.csv.*\bout="):
         fadebench.predict(links=write("l.csv", "Link,Frequency (GHz),Pol\nB,x,H\nC,9,H\n"))
 
 
@@ -256,6 +273,7 @@ def test_an_extrapolated_r01_gives_the_factors_of_the_models_that_it_moves():
     flags = plan([by_r01, barely, rain_model], r001_mm_h=None, rain_curve=curve, levels=0.1).flags
     (flag,) = (each for each in flags if each.code == "r01_uncertain")
     times, low, high = map(
-        float, re.search(r"be (\S+) times.*: by-r01 (\S+) to (\S+)\. G", flag).groups()
+        float, re.search(r" (\d[\d.]*) \D*by-r01 (\d\.\d+)\D+(\d\.\d+)", flag).groups()
     )
+    assert "barely" not in flag
     assert (1 / low, high) == approx((times, times), rel=0.05)

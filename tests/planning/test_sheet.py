@@ -1,5 +1,6 @@
 """A planner's sheet comes back whole. Link B needs 33.88 dB for 99.99 %, by P.530 and by itur."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,10 +13,12 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.registry.evaluate import NO_RAIN_RATE
 from fadebench.support.notices import Code
 from support import CURVE, SHARED, codes, write
 
 HEAD, B = "Link,Frequency (GHz),Length (km),Polarization,R001 (mm/h)", "23,10,H,42"
+NEEDED = "margin needed (dB)"
 P530 = "ITU-R P.530-17"
 
 
@@ -38,11 +41,13 @@ def test_rows_and_columns_come_back_in_order_and_text_stays_text():
         ("Z", 23, 10, "H", 42, 12, None),
     ]
     assert book["Links"]["G2"].data_type == "s"
-    needed = [name for name in head if "margin needed" in name]
+    needed = [name for name in head if name.endswith(NEEDED)]
     assert len(needed) == 2
     assert needed[0].lower().startswith("consensus")
     assert [row[head.index(needed[1])] for row in rows] == [33.9] * 3
-    assert any("rain alone" in row[0] for row in book["Assumptions"].values)
+    flags = fadebench.predict(links="plan.csv", margin_db=20, out="again.csv").flags
+    assert Code.RAIN_ALONE in codes(flags)
+    assert {*flags} <= {row[0] for row in book["Assumptions"].values}
 
 
 def test_a_margin_gives_availability_outage_fades_and_a_verdict():
@@ -62,7 +67,7 @@ def test_a_bound_settles_a_target_only_where_it_reaches_it():
     )
     assert sheet["meets target"].tolist() == ["pass", "unknown", "fail", "unknown", "pass", "fail"]
     assert sheet["Target (%)"].tolist() == approx([99.999, 99.9999, 99, 98, 99.9, 99.99])
-    assert sheet["margin needed (dB)"][[0, 4, 5]].tolist() == [64.6, 12.8, 33.9]
+    assert sheet[NEEDED][[0, 4, 5]].tolist() == [64.6, 12.8, 33.9]
 
 
 def test_the_worst_month_has_its_own_availability_and_the_years_outage():
@@ -89,7 +94,7 @@ def test_a_given_margin_fills_empty_cells_but_not_bad_ones():
     sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},20", f"b,{B},", f"c,{B},big", margin_db=40)
     assert sheet["meets target"].fillna("").tolist() == ["fail", "pass", ""]
     assert "Margin (dB)" in sheet.Remarks[2]
-    assert sheet["margin needed (dB)"][2] == 33.9
+    assert sheet[NEEDED][2] == 33.9
 
 
 def test_length_and_place_come_from_the_ends():
@@ -105,18 +110,18 @@ def test_length_and_place_come_from_the_ends():
     assert sheet["Length used (km)"][:3].tolist() == approx([11.125, 10, 10.2], abs=0.01)
     assert plan.links.longitude_deg.tolist() == approx([10.05] * 3)
     assert sheet.Remarks.notna().tolist() == [False, True, False, True, True]
-    assert sheet["margin needed (dB)"].notna().tolist() == [True, True, True, False, False]
+    assert sheet[NEEDED].notna().tolist() == [True, True, True, False, False]
 
 
 @pytest.mark.parametrize(
     ("row", "remark", "is_answered"),
     [
         ("x,twenty,10,H,42,20", "Frequency (GHz)", False),
-        ("x,23,,H,42,20", "no length", False),
+        ("x,23,,H,42,20", "length", False),
         ("x,23,10,Q,42,20", "Polarization", False),
-        ("x,23,10,H,,20", "no rain", False),
-        (f"x,{B},-2.5", "not above 0 dB", True),
-        (f"x,{B},0", "not above 0 dB", True),
+        ("x,23,10,H,,20", "R001", False),
+        (f"x,{B},-2.5", "margin", True),
+        (f"x,{B},0", "margin", True),
     ],
 )
 def test_a_bad_row_is_flagged_and_stops_nothing(row, remark, is_answered):
@@ -139,21 +144,25 @@ def test_a_rows_own_rain_comes_before_the_given_one():
     )
     assert sheet["R01 used (mm/h)"][:3].tolist() == [42, 42, 20]
     assert "rises" in sheet.Remarks[3]
-    assert np.isnan(sheet["margin needed (dB)"][3])
+    assert np.isnan(sheet[NEEDED][3])
 
 
 @pytest.mark.parametrize(
-    ("lines", "options", "words"),
+    ("lines", "options", "quoted"),
     [
-        (("Link,Frequency (GHz),Polarization,R001", "a,23,H,42"), {}, "gives no length"),
-        ((HEAD, "a,23,10,H,"), {}, "no row can be answered"),
-        ((HEAD, f"a,{B}"), {"availability": [99.9, 99.99]}, "one target"),
+        (
+            ("Link,Frequency (GHz),Polarization,R001", "a,23,H,42"),
+            {},
+            r'plan\.csv.*"length_km": "HEADER".*length_km=.*Lat A',
+        ),
+        ((HEAD, "a,23,10,H,"), {}, r"^plan\.csv.*R001"),
+        ((HEAD, f"a,{B}"), {"availability": [99.9, 99.99]}, "out=.*links="),
         ((HEAD, f"a,{B}"), {"out": "plan.csv"}, "plan.csv"),
-        ((f"{HEAD},Margin,Fade margin (dB)", f"a,{B},1,2"), {}, "the same margin"),
+        ((f"{HEAD},Margin,Fade margin (dB)", f"a,{B},1,2"), {}, r"'Fade margin \(dB\)'.*ignore"),
     ],
 )
-def test_a_sheet_that_cannot_be_answered_is_left_as_it_was(lines, options, words):
-    with pytest.raises(InputError, match=words):
+def test_a_sheet_that_cannot_be_answered_is_left_as_it_was(lines, options, quoted):
+    with pytest.raises(InputError, match=quoted):
         answered(*lines, **options)
     assert pd.read_csv("plan.csv").columns.tolist() == lines[0].split(",")
 
@@ -211,7 +220,7 @@ def test_a_rows_own_target_is_known_by_a_planners_words(header):
 )
 def test_a_column_that_may_be_the_target_is_asked_about(header, cell, fix, verdict):
     lines = (f"{HEAD},Margin (dB),{header}", f"a,{B},40,{cell}")
-    with pytest.raises(InputError, match="may be each link's target"):
+    with pytest.raises(InputError, match=f"{re.escape(repr(header))}.*availability.99.99"):
         answered(*lines)
     assert answered(*lines, table=fadebench.TableOptions(**fix))[0]["meets target"][0] == verdict
     assert answered(*lines, availability=99.99)[0]["meets target"][0] == "pass"
@@ -225,12 +234,12 @@ def test_other_columns_are_no_target(cells):
 
 def test_rain_without_a_percentage_is_asked_about():
     lines = (HEAD.replace("R001", "Rain rate"), f"a,{B}")
-    with pytest.raises(InputError, match=r"--column 'r001=Rain rate \(mm/h\)'"):
+    with pytest.raises(InputError, match=r"column.*r001.{1,4}Rain rate \(mm/h\)"):
         answered(*lines, r001_mm_h=20)
     named = fadebench.TableOptions(columns={"r001": "Rain rate (mm/h)"})
     sheet, plan = answered(*lines, r001_mm_h=20, table=named)
-    assert sheet["margin needed (dB)"][0] == 33.9
-    assert any("no margin to pass or fail" in note for note in plan.notes)
+    assert sheet[NEEDED][0] == 33.9
+    assert any("margin_db=" in note for note in plan.notes)
 
 
 def test_merged_headings_and_coordinates_in_minutes_and_seconds():
@@ -247,12 +256,12 @@ def test_merged_headings_and_coordinates_in_minutes_and_seconds():
 @pytest.mark.parametrize("latitude", ["45 61 00 N", "45.5 30 N", "45 30 00 E", "45 30 00"])
 def test_an_unclear_coordinate_is_never_guessed(latitude):
     sheet, _ = answered(f"{HEAD},Latitude", f"a,{B},45", f"b,{B},{latitude}")
-    assert sheet.Remarks[1] == "Latitude: not a number"
+    assert (sheet.Remarks[1].startswith("Latitude:"), np.isnan(sheet[NEEDED][1])) == (True, True)
 
 
 def test_the_margin_that_is_shown_is_enough():
     sheet, _ = answered(f"{HEAD},Margin (dB)", "a,23,10,H,35.16,29.1", "b,23,10,H,35.16,29.2")
-    assert sheet["margin needed (dB)"][0] == 29.2  # P.530 gives 29.14.
+    assert sheet[NEEDED][0] == 29.2  # P.530 gives 29.14.
     assert sheet["meets target"].tolist() == ["fail", "pass"]
 
 
@@ -296,7 +305,7 @@ def test_inputs_are_shown_to_a_metre_and_a_tenth_of_a_mm_h():
 
 @pytest.mark.parametrize(
     ("model", "link", "remark"),
-    [("itu-p530-17", "140,2,H,42", "outside its range"), ("livieratos", B, "Livieratos: ")],
+    [("itu-p530-17", "140,2,H,42", "range"), ("livieratos", B, "Livieratos: ")],
 )
 def test_an_answer_that_is_doubtful_or_missing_has_a_remark(model, link, remark):
     assert remark in answered(HEAD, f"a,{link}", models=model)[0].Remarks[0]
@@ -307,8 +316,8 @@ def test_an_answer_that_is_doubtful_or_missing_has_a_remark(model, link, remark)
     [
         (10.9, 0.09, ""),
         (9.1, 0.09, ""),
-        (11.1, 0.09, "over 10 %"),
-        (8.9, 0.09, "over 10 %"),
+        (11.1, 0.09, "10 %"),
+        (8.9, 0.09, "10 %"),
         ("", 2.69, "range"),
         ("", 2.71, "300 km"),
         ("", 0, "300 km"),
@@ -322,18 +331,21 @@ def test_a_length_is_checked_against_the_ends(km, east_deg, remark):
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "quoted"),
     [
-        ({}, "or else 99.99 %. Availabilities are of an average year"),
+        ({}, r"99\.99 %[^;]*year"),
         (
             {"availability": 99.9, "worst_month": True},
-            "or else 99.9 %. Availabilities are of the worst month",
+            r"99\.9 %[^;]*month",
         ),
     ],
 )
-def test_the_assumptions_state_the_target(options, words):
+def test_the_assumptions_state_the_target(options, quoted):
     answered(HEAD, f"a,{B}", **options)
-    assert any(words in row[0] for row in openpyxl.load_workbook("out.xlsx")["Assumptions"].values)
+    assert any(
+        re.search(quoted, row[0])
+        for row in openpyxl.load_workbook("out.xlsx")["Assumptions"].values
+    )
 
 
 def test_availability_is_rounded_down_so_that_a_failing_link_never_shows_its_target():
@@ -347,13 +359,13 @@ def test_availability_is_rounded_down_so_that_a_failing_link_never_shows_its_tar
 def test_each_row_is_told_what_may_matter_beside_rain():
     rows = ("a,7,30,H,42,0", "b,7,30,H,42,-60", f"c,{B},50", f"d,{B},49")
     sheet, _ = answered(f"{HEAD},Latitude", *rows)
-    multipath, snow = "multipath may matter more than rain", "wet snow may add to this"
-    assert sheet.Remarks.fillna("").tolist() == [multipath, f"{multipath}; {snow}", snow, ""]
+    causes = [re.findall("multipath|snow", said) for said in sheet.Remarks.fillna("")]
+    assert causes == [["multipath"], ["multipath", "snow"], ["snow"], []]
 
 
 def test_a_missing_answer_says_why():
     sheet, _ = answered(HEAD, f"a,{B}", models="lin", availability=99.9)
-    assert sheet.Remarks[0] == "Lin: no rain rate at this percentage"
+    assert sheet.Remarks[0] == f"Lin: {NO_RAIN_RATE}"
 
 
 def test_links_keep_their_names_unless_those_are_missing_or_repeated():

@@ -1,6 +1,7 @@
 """Carrying records to an annual rain curve. The records are made up, and worked by hand."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def test_each_pair_takes_the_percentage_of_its_rain_and_none_is_made_up():
     assert ranking.left_out["beyond the record's rain"] == 2
     assert ranking.evaluation.sample.points.r001_mm_h[0] == 40
     assert Code.CARRIED_TO_ANNUAL in codes(ranking.flags)
-    assert ranking.data == "measured records of 30 days, carried to annual rain"
+    assert re.search("measured.*30.*carried", ranking.data)
 
 
 def test_drizzle_is_carried_and_a_dry_level_of_the_year_is_not():
@@ -106,11 +107,11 @@ def test_rain_and_attenuation_may_stand_at_different_levels():
 
 
 def test_a_link_that_cannot_be_carried_is_named():
-    drizzle = MONTH.assign(link_id="b", rain_rate_mm_h=[0, 1, 2])
+    drizzle = MONTH.assign(link_id="Drizzly", rain_rate_mm_h=[0, 1, 2])
     _, ranking = points(pd.concat([MONTH, drizzle]))
     (note,) = (note for note in ranking.notes if note.code is Code.LINKS_LEFT_OUT)
-    assert note.endswith(": b.")
-    with pytest.raises(InputError, match="cannot be carried"):
+    assert "Drizzly" in note
+    with pytest.raises(InputError, match="^table.*annual="):
         points(drizzle)
 
 
@@ -126,20 +127,20 @@ def test_the_maps_give_the_year_of_a_place(table, annual):
 
 
 @pytest.mark.parametrize(
-    ("table", "options", "words"),
+    ("table", "options", "quoted"),
     [
-        (MONTH, {"annual": "map"}, "no position for link a.*--annual map:51,10"),
-        ("germany-2018-radar", {"annual": "map"}, "nominal.*--annual map:51,10"),
-        (MONTH, {"annual": "map:51"}, "degrees north and east"),
+        (MONTH.assign(link_id="L7"), {"annual": "map"}, 'L7.*annual="map:51,10"'),
+        ("germany-2018-radar", {"annual": "map"}, 'nominal.*annual="map:51,10"'),
+        (MONTH, {"annual": "map:51"}, '^annual="map:51".*map:51,-3.5'),
         (MONTH, {"annual": "map:91,0"}, "latitude"),
-        (MONTH, {"annual": {0.1: 40, 0.01: 10}}, "fall as the percentage rises"),
-        (MONTH, {"annual": "absent.csv"}, "no such file"),
-        (MONTH, {"annual": True}, "takes map"),
-        (MONTH, {"rain": "map"}, "leave out --rain map"),
+        (MONTH, {"annual": {0.1: 40, 0.01: 10}}, "curve.*0.01: 42"),
+        (MONTH, {"annual": "absent.csv"}, "^absent.csv"),
+        (MONTH, {"annual": True}, "^annual.*map:LAT,LON"),
+        (MONTH, {"rain": "map"}, "annual.*rain.{1,2}map"),
     ],
 )
-def test_bad_input_is_refused(table, options, words):
-    with pytest.raises(InputError, match=words):
+def test_bad_input_is_refused(table, options, quoted):
+    with pytest.raises(InputError, match=quoted):
         points(table, **options)
 
 
@@ -166,7 +167,7 @@ def test_a_gauges_record_serves_as_it_is_or_as_its_curve(minutes, is_short):
 
 
 def test_a_file_that_is_neither_says_why():
-    with pytest.raises(InputError, match=r"(?s)As a curve.*As a gauge.*fadebench rain"):
+    with pytest.raises(InputError, match=r'(?s)^annual="notes.csv".*curve.*gauge.*out="curve.csv"'):
         points(annual=write("notes.csv", "a,b\n1,2\n"))
 
 
@@ -199,8 +200,10 @@ def test_every_command_that_scores_says_what_it_assumed(cli, command):
     models = "" if command.startswith("refit") else "--models lin"
     run = cli(f"{command} germany-2018-radar {models} --length-range 5:5 --annual year.csv")
     said = Path("r/report.md").read_text(encoding="utf-8") if "--out" in command else run.out
-    assert "Carried to the annual rain of year.csv" in " ".join(said.split())
-    assert "not annual." not in said
+    (caveat,) = annual_rain("year.csv").caveats
+    assert (caveat.code, "year.csv" in caveat) == (Code.CARRIED_TO_ANNUAL, True)
+    assert caveat in " ".join(said.split())
+    assert f"{fadebench.load_databank('germany-2018-radar').data}." not in said
 
 
 def test_sensitivity_carries_the_short_records_that_have_a_place():
@@ -212,7 +215,7 @@ def test_sensitivity_carries_the_short_records_that_have_a_place():
     placed, name = MONTH.assign(**LONDON), "short records carried to the maps' annual rain"
     carried = fadebench.rank(placed, models="lin", annual="map").table.rho_v[0]
     assert tried(placed)[name]["lin"] == approx(carried)
-    assert "short records padded to twice their length" in tried(placed)
+    assert any("padded" in assumption for assumption in tried(placed))
     assert name not in tried(MONTH) | tried(placed.assign(duration_days=730))
     of_carried = tried(placed, annual="map")
     assert not [each for each in of_carried if each.startswith("short")]

@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
-from support import SHARED, links, thies_telegram, write
+from fadebench.support.notices import Code
+from support import SHARED, codes, links, thies_telegram, write
 
 # 100 drops of 1.375 mm a minute on 4560 mm2, and on 180 (30 - 1.375/2) mm2.
 THIES_MM_H, PARSIVEL_MM_H = 1.79100, 1.54787
@@ -38,7 +40,8 @@ def test_thies_with_hail_and_a_broken_line():
     )
     assert str(result.minutes.time[0]) == "2013-06-07 10:00:00+00:00"
     assert result.minutes.reported_mm_h[0] == 1.75
-    assert "1 broken line (3)" in " ".join(result.notes)
+    (skipped,) = (note for note in result.notes if note.code is Code.ROWS_SKIPPED)
+    assert re.findall(r"\d+", skipped) == ["1", "3"]  # One line, the third.
     # N = 1e6 * 100/(4560 * 5.1362 * 60 * 0.25); the drop's extinction is that of the T-matrix.
     assert result.n_d.iloc[0][1.375] == approx(284.64, rel=1e-4)
     extinction = fadebench.stages.extinction_mm2(19, 1.375)[0]
@@ -73,7 +76,7 @@ def test_cloudnet_whichever_way_its_axes_are_labelled(axes):
 
 def test_positions_can_be_given_where_they_cannot_be_found():
     path = write("t.txt", thies_telegram(1, width=1).replace("99999", "7"))
-    with pytest.raises(InputError, match="--counts-field"):
+    with pytest.raises(InputError, match="counts.field"):
         analyse(path)
     assert analyse(path, counts_field=11).minutes.rain_rate_mm_h[0] == approx(THIES_MM_H, rel=1e-4)
 
@@ -113,7 +116,7 @@ def test_totals_against_the_instruments_own(folder, stated_mm):
     assert totals["unscreened_bins_mm"] == approx(totals["reported_mm"], rel=0.15)
     # On thies-day, half the volume falls too slowly to be rain (docs/disdrometers.md).
     differs = totals["rain_mm"] != approx(totals["reported_mm"], rel=0.15)
-    assert differs == (folder == "thies-day") == any("over 15 %" in flag for flag in result.flags)
+    assert differs == (folder == "thies-day") == (Code.INSTRUMENT_FAULT in codes(result.flags))
 
 
 def test_a_wrong_clock_yields_to_the_files_name_with_a_warning():
@@ -125,4 +128,4 @@ def test_a_wrong_clock_yields_to_the_files_name_with_a_warning():
         "2021-03-04 12:00",
         "2021-03-04 13:00",
     ]
-    assert sum("Warning:" in note and "was moved to it" in note for note in result.notes) == 1
+    assert codes(note for note in result.notes if note.level == "warning") == [Code.CLOCK_SUSPECT]

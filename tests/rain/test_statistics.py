@@ -1,5 +1,6 @@
 """Bucket tips as rates, and `fadebench rain`. All the rain here is made up."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,8 @@ import raw_files as raw
 from fadebench import InputError
 from fadebench.rain import gauges as tips
 from fadebench.readers.series import Series
-from support import SHARED, exceeded, storms, write
+from fadebench.support.notices import Code
+from support import SHARED, codes, exceeded, storms, write
 
 START = pd.Timestamp("2023-01-01")
 
@@ -90,7 +92,7 @@ def test_a_year_of_tips_gives_back_the_curve(form):
     assert result.sensors.r001_mm_h[0] == result.curves.rain_rate_mm_h[0]
     assert result.sensors.total_mm[0] == approx(year().sum() / 60, abs=0.21)
     assert result.sensors.yearly_mm[0] == approx(year().sum() / 60, rel=0.01)
-    blind = any("cannot show its own outages" in flag for flag in result.flags)
+    blind = Code.OUTAGES_UNKNOWN in codes(result.flags)
     assert blind == (form in ("times", "wet minutes"))
 
 
@@ -124,14 +126,16 @@ def test_overlapping_logs_of_tips_count_each_once():
 def test_other_rain_is_left_as_it_is(rates):
     result = fadebench.rain_statistics(raw.table("g.csv", **{"Rain (mm/h)": rates}), levels=1)
     assert result.curves.rain_rate_mm_h[0] == approx(exceeded(rates, 1))
-    assert "bucket" not in " ".join(result.flags)
+    assert Code.BUCKET_TIPS not in codes(result.flags)
 
 
 def test_light_rain_in_ingest_is_not_a_tip_a_minute(cli):
     rain = np.minimum(raw.RAIN, 4)
     gauge = raw.table("g.csv", raw.END, **{"Rain (mm)": 0.2 * counts_by_minute(rain)})
     arguments = f"ingest {raw.link_file(rsl=-45 - 0.6 * rain)} --rain {gauge} --out b.parquet"
-    assert "bucket tips of 0.2 mm" in cli(arguments).out
+    assert cli(arguments).status == 0
+    caveats = fadebench.load_databank("b.parquet").about.caveats
+    assert ["0.2" in each for each in caveats if each.code is Code.BUCKET_TIPS] == [True]
     assert raw.at_one_percent().rain_rate_mm_h == approx(4, rel=0.15)
     cli(f"{arguments} --bucket-mm 0")
     assert raw.at_one_percent().rain_rate_mm_h == 12
@@ -149,14 +153,14 @@ def test_each_year_has_its_own_figures_and_gaps_leave_the_valid_time():
     assert list(result.years.valid_share) == approx([31 / 365, 21 / 366])
     assert list(result.yearly_curves.rain_rate_mm_h) == [6.06, 12.18]
     assert np.isnan(result.sensors.yearly_mm[0])
-    assert "not annual statistics" in result.flags[0]
+    assert codes(result.flags) == [Code.SHORT_RECORD, Code.RAIN_INTEGRATED]
 
 
 def test_the_output_feeds_predict_rank_and_synthesize(cli):
     log_of("times").to_csv("tips.csv", index=False)
     run = cli("rain tips.csv --out curve.csv --series rates.parquet --plot rain.png --format json")
     curve = {row["percent_time"]: row["rain_rate_mm_h"] for row in run.json["curves"]}
-    outages = "cannot show its own outages"
+    (outages,) = (each["text"] for each in run.json["notices"] if each["code"] == "outages_unknown")
 
     plan = cli(f"predict {raw.LINK} --rain-curve curve.csv --models lin --format json").json
     assert plan["links"][0]["r001_mm_h"] == curve[0.01]
@@ -177,7 +181,7 @@ def test_the_output_feeds_predict_rank_and_synthesize(cli):
     )
     assert list(by_series.rows.attenuation_db) == approx(list(direct.rows.attenuation_db), rel=1e-3)
     assert outages in " ".join(by_series.about.caveats)
-    with pytest.raises(InputError, match="--series"):
+    with pytest.raises(InputError, match="series"):
         fadebench.synthesize("curve.csv", **link)
 
 
@@ -222,10 +226,8 @@ def test_an_event_logger_numbers_its_tips(cli):
 
 def test_counts_that_were_read_as_millimetres_get_a_warning(cli):
     raw.table("g.csv", Rain=counts_by_minute(raw.RAIN))
-    assert (
-        "Warning: g.csv: the least rain is 1 mm"
-        in cli("rain g.csv --bucket-mm 0.2 --unit rain=mm").err
-    )
+    said = cli("rain g.csv --bucket-mm 0.2 --unit rain=mm").err
+    assert re.search(r"(?s)Warning: g\.csv\D*1\D+0\.2.*--column tips=HEADER", said)
 
 
 def test_rows_of_several_kinds_are_not_all_tips(cli):
@@ -240,7 +242,11 @@ def test_a_long_time_without_tips(pause_days, valid_days):
     log = raw.table("tips.csv", TIPS.append(TIPS + pd.Timedelta(days=pause_days + 1)))
     result = fadebench.rain_statistics(log, bucket_mm=0.2)
     assert result.sensors.valid_days[0] == approx(valid_days, abs=1)
-    assert any(note.startswith("Warning: tips.csv: no tip from") for note in result.notes)
+    (warning,) = (note for note in result.notes if note.level == "warning")
+    assert warning.code is Code.OUTAGES_UNKNOWN
+    first, last = map(pd.Timestamp, re.findall(r"\d{4}-\d\d-\d\d", warning))
+    assert (first, last) == (TIPS[-1].floor("D"), START + pd.Timedelta(days=pause_days + 1))
+    assert ("dry" in warning) == (pause_days < 365)
 
 
 def test_regular_rows_between_tips_show_an_outage():
@@ -256,7 +262,8 @@ def test_wind_is_no_gauge_and_repeats_that_differ_are_named():
         raw.table("g.csv", time, **{"Pluie (mm)": depth, "Vent (m/s)": 3})
     )
     assert list(result.sensors.sensor) == ["Pluie"]
-    assert "g.csv: 1 stamp came twice with different rain, which is averaged." in result.notes
+    (note,) = (note for note in result.notes if note.code is Code.ROWS_REPEATED)
+    assert re.fullmatch(r"g\.csv\D*1\D*", note)
 
 
 def test_one_storm_of_tips_is_no_stuck_gauge():
@@ -267,7 +274,7 @@ def test_one_storm_of_tips_is_no_stuck_gauge():
 
 def test_a_loggers_own_rows_are_not_tips():
     log = raw.table("tips.csv", TIPS.append(pd.date_range(START, periods=48, freq="h")))
-    with pytest.raises(InputError, match="round times"):
+    with pytest.raises(InputError, match=r"^tips\.csv\D*\d+\D*column.*tips.*HEADER"):
         fadebench.rain_statistics(log, bucket_mm=0.2)
 
 
@@ -283,7 +290,7 @@ def test_counts_whose_interval_changes_are_refused(with_dry_rows):
     )
     if not with_dry_rows:
         pd.read_csv(log).query("`Rain (mm)` > 0").to_csv(log, index=False)
-    with pytest.raises(InputError, match="process the periods apart"):
+    with pytest.raises(InputError, match=r"g\.csv.*2023-01-\d\dT.*periods"):
         fadebench.rain_statistics(log)
 
 
@@ -297,13 +304,13 @@ def test_wet_minutes_alone_are_not_taken_as_continuous(cli):
 def test_cells_that_grow_with_the_rain_are_refused():
     rain = np.tile(np.repeat([0.0, 5, 0, 20, 0, 70], [3, 1, 3, 4, 3, 20]), 6)
     log = raw.table("g.csv", raw.TIME[: rain.size + 1], **{"Rain (mm/h)": np.r_[rain, 0]})
-    with pytest.raises(InputError, match="cells grow with the rain"):
+    with pytest.raises(InputError, match=r"^g\.csv.*R\^0\.\d"):
         fadebench.rain_cell_sizes(log, speed_m_s=10, thresholds_mm_h=[4, 16, 64])
 
 
 def test_radar_is_refused_for_what_it_is(cli):
     raw.radar_dataset().to_netcdf("radar.nc")
-    assert "radar.nc holds radar fields" in cli("cells radar.nc --speed 10").err
+    assert re.search(r"(?s)radar\.nc.*synthesize", cli("cells radar.nc --speed 10").err)
 
 
 @pytest.mark.shared

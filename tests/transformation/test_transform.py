@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,9 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, transform, transform_series
-from support import MODELS, links, storms
+from fadebench.registry.evaluate import SHORT_CURVE
+from fadebench.support.notices import Code
+from support import MODELS, codes, links, storms
 
 KANTOR = {"frequency_ghz": 38, "length_km": 1.5, "polarization": "H"}
 LINKS = st.fixed_dictionaries(
@@ -23,7 +27,7 @@ METHODS = [name for name in MODELS if name != "consensus"]
 
 
 def test_a_median_of_models_is_no_method():
-    with pytest.raises(fadebench.InputError, match="one of its members"):
+    with pytest.raises(fadebench.InputError, match="consensus.*uk-ral"):
         transform(measured(), method="consensus", to_length_km=3)
 
 
@@ -83,7 +87,10 @@ def test_kantors_case(cli):
     assert (first["path_factor"], second["path_factor"]) == approx((2.5, 2.5))
     assert first["r001_mm_h"] == approx(42, rel=1e-4)
     assert second["attenuation_db"] == approx(6 * 0.2 * 2.5 / (1.5 * 1.17276), rel=1e-3)
-    assert "outside the range of silva-mello" in cli(f"{command} --method silva-mello").out
+    notices = cli(f"{command} --method silva-mello --format json").json["notices"]
+    (warning,) = (each for each in notices if each["level"] == "warning")
+    assert warning["code"] == Code.OUTSIDE_RANGE
+    assert re.search(r"length_km.*0\.2.*silva-mello", warning["text"])
 
 
 def test_points_with_several_solutions_or_none_say_so():
@@ -96,7 +103,8 @@ def test_points_with_several_solutions_or_none_say_so():
     assert list(result.points.status[:2]) == ["no solution", "not unique"]
     assert result.points.rain_rate_mm_h[1] == approx(12.9586, rel=1e-4)  # 1.5 R exp(-R/50) = 15
     assert len(result.databank.rows) == 4
-    assert "not monotonic" in " ".join(result.flags)
+    counts = [re.search(r"\d+", flag)[0] for flag in result.flags if flag.code == "no_prediction"]
+    assert counts == ["4", "1"]
 
 
 def test_frequency_scaling():
@@ -107,7 +115,7 @@ def test_frequency_scaling():
     assert transform(
         start, method="frequency-scaling", to_frequency_ghz=80
     ).points.outside_range.all()
-    with pytest.raises(InputError, match="keeps the length"):
+    with pytest.raises(InputError, match="length.*polarization"):
         transform(start, method="frequency-scaling", to_length_km=1)
 
 
@@ -119,7 +127,9 @@ def test_a_transformed_databank_says_so_wherever_it_is_used(cli):
     bank = fadebench.load_databank("t.parquet")
     assert set(bank.links.kind) == {"transformed"}
     assert bank.rows.censored.any()
-    assert {"Transformed", "Pooled", "Short"} <= set(cli("rank t.parquet").out.split())
+    flags = fadebench.rank("t.parquet", models="lin").flags
+    assert {Code.TRANSFORMED, Code.SHORT_RECORD} <= set(codes(flags))
+    assert Code.POOLED in codes(bank.about.caveats)
 
 
 @pytest.mark.parametrize("method", ["itu-p530-17", "lin", "silva-mello"])
@@ -172,13 +182,16 @@ def test_the_method_that_made_the_data_wins_between_neighbours():
     assert table.rho_v[0] == approx(0, abs=1e-8)
     assert table.n[0] == 36 * 2 * 3
     assert table.name.iloc[-1] == "unchanged"
-    with pytest.raises(InputError, match="share a site"):
+    with pytest.raises(InputError, match="table.*`site`"):
         fadebench.rank_transformations(links(4))
 
 
 def test_a_curve_too_short_for_a_model_is_named_as_the_cause():
     flags = transform(measured()[:2], method="livieratos", to_length_km=1).flags
-    assert "three levels" in " ".join(flags)
+    assert [SHORT_CURVE in flag for flag in flags if flag.code is Code.NO_PREDICTION] == [
+        True,
+        False,
+    ]
 
 
 def test_the_method_that_is_named_is_the_one_that_runs():
@@ -186,8 +199,9 @@ def test_the_method_that_is_named_is_the_one_that_runs():
     asked = {"links": ["7"], "to_length_km": 3, "coefficients": "c.json"}
     for method in ("lin-refit", "lin"):
         carried = fadebench.transform("germany-2018", method=method, **asked)
-        assert carried.flags[0].startswith("Transformed by lin-refit:")
-    with pytest.raises(fadebench.InputError, match="no refit of uk-ral"):
+        assert list(carried.options["settings"]) == ["lin-refit"]
+        assert "lin-refit" in carried.flags[0]
+    with pytest.raises(fadebench.InputError, match='uk-ral.*method="lin-refit".*coefficients='):
         fadebench.transform("germany-2018", method="uk-ral", **asked)
 
 
@@ -198,5 +212,5 @@ def test_a_distance_factor_over_1_gets_a_warning_on_either_side():
         return " ".join(flag for flag in flags if flag.code == "distance_factor_over_1")
 
     assert warned(8, 10) == ""
-    assert "on 1 target" in warned(8, 0.3)
-    assert "on 1 measured link" in warned(0.3, 8)
+    assert "target" in warned(8, 0.3)
+    assert "measured" in warned(0.3, 8)
