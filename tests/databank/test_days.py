@@ -141,3 +141,116 @@ def test_every_maker_keeps_tallies_that_give_its_own_levels(make, count):
     for kind, value in ((RAIN, row.rain_rate_mm_h), (EXACT, row.attenuation_db)):
         own_bin, share = days.bins_of(value), time[kind] / time[kind].sum()
         assert share[own_bin + 2 :].sum() < 0.01 <= share[own_bin - 1 :].sum()
+
+
+def tallies(*runs):
+    """One record's time, from a {(kind, bin): time} for each run."""
+    time = np.zeros((1, len(runs), 3, days.BINS), int)
+    for run, cells in enumerate(runs):
+        for (kind, own_bin), minutes in cells.items():
+            time[0, run, kind, own_bin] = minutes
+    return time
+
+
+def factors(time, weights, percent, rain_mm_h=1.0, *, carried=False, censored=False):
+    """How one row moves in each draw, as lists of its rain, its fade and whether it is a bound."""
+    row = Rows(np.array([rain_mm_h]), np.ones(1), np.array([censored]))
+    asked = np.zeros(1, int), np.array([percent]), np.array([carried])
+    return [list(v[:, 0]) for v in days.redrawn(time, np.array([weights], float), *asked, row)]
+
+
+def test_the_bins_are_twenty_a_decade_from_a_tenth_to_a_thousand():
+    assert days.bins_of(np.array([0.099, 0.101, 1.01, 999, 1001])).tolist() == [0, 1, 21, 80, 81]
+    lightest = ByDay.of(np.zeros(1, int), np.array([0.1]), np.array([0.1]), np.zeros(1, bool))
+    assert np.argwhere(lightest.time[0]).tolist() == [[RAIN, 1], [EXACT, 1]]
+    assert lightest.time.sum() == 2
+
+
+def test_days_are_put_in_runs_only_beyond_32():
+    assert one_sample_a_day(range(32)).run_days == 1
+    runs = one_sample_a_day(range(1, 34))
+    assert (runs.run_days, runs.day.tolist()) == (2, list(range(0, 34, 2)))
+    assert runs.time[:, RAIN].sum(axis=1).tolist() == [1] + [2] * 16
+    assert one_sample_a_day(range(65)).run_days == 4
+
+
+def test_joined_periods_hold_large_times_and_each_record_once():
+    def period(name, span):
+        own = one_sample_a_day(span)
+        return Period.of(name, replace(own, time=200 * own.time))
+
+    (first,) = days.joined([period("a", range(20)), period("b", range(19, 40))])
+    later, dry = period("c", [39, 60]), period("d", [])
+    (found,) = days.joined([dry, later, period("a", [0]), first, period("a", [900])])
+    totals = dict(zip(found.link_id, found.time[:, :, RAIN].sum(axis=(1, 2)), strict=True))
+    assert (list(totals), totals["b"], totals["c"]) == (["a", "b", "c"], 4200, 400)
+
+
+@pytest.mark.parametrize(("factor", "moved_to"), [(10, [0, 21, 61, 81]), (0.1, [0, 0, 21, 60])])
+def test_fades_move_by_twenty_bins_a_decade(factor, moved_to):
+    before = dict.fromkeys([(EXACT, 0), (EXACT, 1), (EXACT, 41), (EXACT, 80)], 10)
+    moved = ByDay(np.zeros(1), 1, tallies(before)[0]).with_fades_moved(factor * days.EDGES)
+    assert moved.time[0, EXACT].tolist() == (10 * np.bincount(moved_to, minlength=82)).tolist()
+
+
+def test_a_redrawn_level_by_hand():
+    """Within a bin the share falls in a straight line, and a bin is a twentieth of a decade."""
+    wet = {(RAIN, 0): 60, (RAIN, 21): 40, (EXACT, 0): 80, (EXACT, 41): 20}
+    time = tallies(wet, {(RAIN, 0): 100, (EXACT, 0): 100})
+    rain, fade, _ = factors(time, [[2, 0], [0, 2]], 5)
+    # 5 % is a quarter of the rainy time, and half of the faded. On the wet day, half as much.
+    assert rain == approx([10 ** ((7 / 8 - 3 / 4) / 20), 0])
+    assert fade == approx([10 ** ((3 / 4 - 1 / 2) / 20), 0])
+    # 15 % is below the first edge as it was, and so has nothing to be moved by.
+    assert factors(time, [[2, 0]], 15)[1] == [1]
+
+
+@pytest.mark.parametrize(("first_bin", "rate_mm_h"), [(1, 10 ** (-1 + 0.25 / 20)), (80, 917.3)])
+def test_a_carried_row_takes_the_fade_that_is_as_frequent_as_its_rain(first_bin, rate_mm_h):
+    """The rain rate lies a quarter of the way through its bin, so 3/4 of that time is above it."""
+    fades = {(EXACT, 0): 60, (EXACT, 41): 40}
+    wet = {(RAIN, 0): 60, (RAIN, first_bin): 40} | fades
+    time = tallies(wet, {(RAIN, 0): 100} | fades)
+    rain, fade, _ = factors(time, [[2, 0], [0, 2]], 1, rate_mm_h, carried=True)
+    assert rain == [rate_mm_h] * 2
+    # It has 15 % of both days and 30 % of the wet one, of the 40 % that are faded.
+    assert fade == approx([10 ** ((1 / 4 - 5 / 8) / 20), 0], rel=1e-4)
+
+
+@pytest.mark.parametrize(("outage", "is_bound"), [(42, False), (43, True)])
+def test_a_draw_is_a_bound_where_its_outages_could_add_over_5_percent(outage, is_bound):
+    """They move the level by outage/100 of a bin, and 5 % is 0.424 of one."""
+    faded = {(EXACT, 41): 100, (RAIN, 0): 1000}
+    with_outage = faded | {(EXACT, 0): 900 - outage, (BOUNDED, 0): outage}
+    time = tallies(with_outage, faded | {(EXACT, 0): 900})
+    assert factors(time, [[2, 0], [0, 2]], 6)[2] == [is_bound, False]
+
+
+def test_each_record_is_redrawn_from_its_own_days_and_weights():
+    def day(own_bin):
+        return {(RAIN, own_bin): 1, (EXACT, own_bin): 1}
+
+    time = np.concatenate([tallies(day(21), day(41)), tallies(day(61), day(21))])
+    weights = np.array([[[2.0, 0], [1, 1], [0, 2]], [[0, 2], [2, 0], [1, 1]]])
+    rows = Rows(np.ones(2), np.ones(2), np.zeros(2, bool))
+    found = days.redrawn(time, weights, np.array([1, 0]), np.full(2, 25), np.zeros(2, bool), rows)
+    # 25 % is halfway through the wetter day's bin, or three quarters through that of a day alone.
+    expected = np.array([[0.01, 0.1], [1, 1], [1, 1]]) * 10 ** (
+        np.array([[1, 1], [1, 0], [0, 1]]) / 80
+    )
+    assert found.rain_rate_mm_h == approx(expected)
+    assert found.attenuation_db == approx(expected)
+
+
+def test_each_runs_share_of_the_rain_above_some_rows():
+    time = tallies({(RAIN, 0): 50, (RAIN, 1): 3, (RAIN, 41): 1}, {(RAIN, 0): 9, (RAIN, 21): 1})
+    shares = days.rain_shares(time, np.zeros(3, int), np.array([0, 10.5, 500]))
+    assert shares == approx([4 / 5 + 1, 1 / 5])
+
+
+def test_tallies_of_no_record_are_not_stored_and_a_wrong_shape_is_damage():
+    period = Period.of("a", one_sample_a_day([0]))
+    assert days.encoded([period], pd.Series(["b"])) == b""
+    short = days.encoded([replace(period, time=period.time[..., :-1])], pd.Series(["a"]))
+    with pytest.raises(fadebench.InputError, match=r"^a\.parquet.*tallies"):
+        days.decoded(short, "a.parquet")

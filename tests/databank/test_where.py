@@ -9,12 +9,15 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, load_databank
+from fadebench.databank.where import choice_flags, conditions_of, has_column
 from fadebench.support.notices import Code
 from support import SHARED, codes, links, plain_points
 
 FRAME = plain_points([20.0, 21, 22, 23], [20.0] * 4).assign(
     length_km=[1.3, 2, 5, 9],
     tilt_deg=[0.0, 90, 0, 45],
+    censored=[False, False, True, False],
+    rain_rate_mm_h=[20.0, 20, 20, 30],
     Flag=["N", "Y", "n", None],
     owner=["a, b", "a", "b", "c"],
     start=["2020-01-01", "2021-06-30", "2021-07-01", None],
@@ -35,6 +38,12 @@ FRAME = plain_points([20.0, 21, 22, 23], [20.0] * 4).assign(
         ("length (m)=1300", [0]),
         ("polarization=V", [1]),
         ("start>=2021-06-30", [1, 2]),
+        ("length==2.000000001,2.0000000001,5.000000001", [1]),
+        ("link_id=L001,l002", [1]),
+        ("censored=yes", [2]),
+        ("censored=false", [0, 1, 3]),
+        ("censored=true,no", [0, 1, 2, 3]),
+        ("R001>20", [3]),
         (["length>=2", "Flag=N"], [2]),
     ],
 )
@@ -50,6 +59,9 @@ def test_conditions(where, kept):
         ("Flag", '^where="Flag".*where="Flag=N"'),
         ("Flog=N", "^where=.Flog=N.*'Flog'.*'Flag'"),
         ("length<long", "^where=.length<long.*'long'.*length_km.*1.3, 2, 5, 9"),
+        ("length=nan", "'nan'.*length_km"),
+        ("start<", "''.*start"),
+        ("length<2021-06-30", "'2021-06-30'.*length_km"),
         ("length>100", "^where=.length>100.*length_km.*1.3, 2, 5, 9"),
         ("length<__import__('os').getpid()", "getpid.*length_km"),
     ],
@@ -102,3 +114,30 @@ def test_flagged_records_are_left_out_of_a_workbook(cli):
     book = SHARED / "cases/sheets/wide-workbook/exceeded.xlsx"
     assert cli(command, book).json["models"][0]["rho_v"] == approx(0.328, abs=5e-4)
     assert cli(f"{command} --where Flag=N", book).json["databank"]["links"] == 80
+
+
+def test_a_column_is_found_by_the_users_header_and_in_its_unit():
+    frame = FRAME.drop(columns="length_km").assign(Odd=[1300, 2000, 5000, 9000])
+    options = fadebench.TableOptions(columns={"length": "Odd"}, units={"length": "m"})
+    assert list(load_databank(frame, options, where="Odd>2000").links.length_km) == [5, 9]
+
+
+def test_choosing_levels_shortens_the_curves_and_says_so():
+    bank = load_databank(links(3, levels=[0.01, 0.1]), where="link_id!=sim-0")
+    assert Code.RECORDS_CHOSEN not in codes(bank.notes)
+    bank = load_databank(bank, where="level=0.1%")
+    assert bank.rows[["link", "percent_time"]].to_dict("index") == {
+        0: {"link": 0, "percent_time": 0.1},
+        1: {"link": 1, "percent_time": 0.1},
+    }
+    assert (bank.rows_not_chosen, bank.where) == (4, ("link_id!=sim-0", "level=0.1%"))
+    assert (bank.notes[-1].code, "levels=" in bank.notes[-1]) == (Code.RECORDS_CHOSEN, True)
+    assert codes(choice_flags(bank)) == [Code.RECORDS_CHOSEN] * 2
+    assert [has_column(bank, c) for c in conditions_of(["k<1", "Flag=N"])] == [True, False]
+
+
+@pytest.mark.parametrize(("count", "held"), [(8, "1, 2, 3, 4, 5, 6, 7, 8\\."), (9, r"1\D+9\.")])
+def test_an_error_lists_a_few_values_and_gives_the_range_of_many(count, held):
+    frame = plain_points([20.0] * count, [20.0] * count, length_km=np.arange(1.0, count + 1))
+    with pytest.raises(InputError, match=rf"length_km\D*{held}"):
+        load_databank(frame, where="length>99")

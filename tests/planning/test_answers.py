@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import fadebench
+from fadebench.planning.answers import rounded_up
 from fadebench.support.notices import Code
 from support import LINK_B, codes, plain_points, rain_model, times, write
 
@@ -141,3 +142,43 @@ def test_a_file_of_rain_holds_one_curve(cli):
         run = cli(command)
         assert run.status == 2
         assert re.search(r"(?s)r\.csv.*--gauge NAME", run.err)
+
+
+def test_a_margin_is_rounded_up_to_a_tenth_but_not_for_a_rounding_error():
+    shown = rounded_up(np.array([0, 0.1 + 0.2, 2, 2.001]))
+    assert [str(value) for value in shown] == ["0.0", "0.3", "2.0", "2.1"]
+
+
+def test_a_margin_that_is_barely_too_small_everywhere_is_still_a_bound_that_way():
+    found = plan(lambda points: 20 + 0 * points.length_km, margin_db=19.5).outages
+    assert (found.commoner_than[0], np.isnan(found.rarer_than[0])) == (1, True)
+
+
+def test_the_tables_lead_with_the_link_and_the_model_and_number_their_rows():
+    bank = plain_points([20.0] * 2, [22.0] * 2, length_km=[1, 10], frequency_ghz=23.0)
+    asked = {"length_km": [1, 3, 10], "margin_db": 9, "levels": 0.01, "databank": bank}
+    found = plan(models=[rain_model, times("twice", 2)], **asked)
+    for table in (found.predictions, found.outages, found.ranges, found.errors):
+        assert list(table.columns[:2]) == ["link_id", "model"]
+        assert list(table.index) == list(range(len(table)))
+        assert "index" not in table
+    assert list(found.ranges.columns[2:4]) == ["percent_time", "margin_db"]
+    assert (found.links.columns[0], found.errors.columns[2]) == ("link_id", "records")
+    # The link between the two has no like link, and those after it are still scored.
+    assert list(found.errors.link_id) == ["link 1", "link 1", "link 3", "link 3"]
+    assert ["link 2" in flag for flag in found.flags if flag.code == "measured_errors"] == [
+        True,
+        False,
+    ]
+
+
+def test_a_like_link_that_no_model_predicts_gives_no_errors():
+    bank = plain_points([20.0], [22.0], length_km=10.0, frequency_ghz=23.0)
+    assert plan(models=times("never", np.nan), databank=bank).errors.empty
+
+
+def test_availabilities_are_free_of_rounding_errors_to_ten_decimals():
+    found = plan(levels=[1.23456e-6, 0.07]).predictions
+    assert found.availability.tolist() == [99.9999987654, 99.93]
+    risky = plan(levels=[1.23456e-6, 0.07], risk=0.5).predictions
+    assert risky.target_availability.tolist() == [99.9999987654, 99.93]

@@ -277,3 +277,73 @@ def test_an_extrapolated_r01_gives_the_factors_of_the_models_that_it_moves():
     )
     assert "barely" not in flag
     assert (1 / low, high) == approx((times, times), rel=0.05)
+
+
+def test_a_given_r01_replaces_an_extrapolated_one_but_not_a_measured_one():
+    head = "Link,Freq (GHz),Length (km),Pol,R 0.01%,R 0.1%,R 0.3%,R 1%"
+    table = write("p.csv", f"{head}\nB,23,10,H,42,12,6,2\nC,23,10,H,,12,6,2\n")
+    found = fadebench.predict(links=table, r001_mm_h=7, models="lin")
+    assert list(found.links.r001_mm_h) == [42, 7]
+    assert list(found.links.columns[[0, -1]]) == ["link_id", "r001_mm_h"]
+    assert Code.R01_EXTRAPOLATED not in codes(found.flags)
+
+
+@pytest.mark.parametrize(
+    ("options", "quoted"),
+    [
+        ({"frequency_ghz": None}, "frequency_ghz=.*length_km=.*polarization=.*links="),
+        ({"length_km": None}, "length_km=.*margin_db=.*availability="),
+        ({"r001_mm_h": None}, "r001_mm_h=.*rain_curve=.*latitude_deg=.*longitude_deg="),
+        ({"levels": 1, "availability": 99}, "levels=.*availability="),
+        ({"out": "o.csv"}, "out=.*links="),
+        ({"out": "o.csv", "links": "absent.csv"}, '^links="absent.csv"'),
+        ({"out": "o.csv", "links": ["a.csv", "b.csv"]}, "out=.*links="),
+    ],
+)
+def test_in_python_errors_name_arguments(options, quoted):
+    with pytest.raises(InputError, match=quoted) as error:
+        plan(**options)
+    assert "--" not in str(error.value)
+
+
+def test_a_curve_may_be_level_and_must_not_rise_at_all():
+    level = fadebench.model("level")(lambda points: 0 * points.percent_time + 5)
+    barely = fadebench.model("barely")(lambda points: 5 + points.percent_time / 100)
+    (flag,) = (each for each in plan([level, barely]).flags if each.code is Code.CURVE_RISES)
+    assert re.findall("level|barely", flag) == ["barely"]
+
+
+def test_only_a_model_that_moves_by_over_5_percent_with_r01_is_named():
+    def by_power(name, power):
+        return fadebench.model(name)(lambda points: points.r001_mm_h**power)
+
+    # R01 may be twice too high or low, and 2^x - 2^-x is 0.05 at x = 0.036.
+    rain = {"r001_mm_h": None, "rain_curve": {0.1: 12, 0.3: 6, 1: 2}}
+    flags = plan([by_power("over", 0.037), by_power("under", 0.035)], **rain).flags
+    (flag,) = (each for each in flags if each.code is Code.R01_UNCERTAIN)
+    assert re.findall(r"(over|under) 0", flag) == ["over"]
+    ranges_only = plan(length_km=None, margin_db=20, levels=0.1, **rain)
+    assert Code.R01_UNCERTAIN not in codes(ranges_only.flags)
+
+
+def test_a_failed_model_is_left_out_unless_it_is_the_only_one():
+    broken = fadebench.model("broken")(lambda points: 1 / 0)
+    with pytest.warns(fadebench.PluginWarning, match="broken"):
+        found = plan([broken, rain_model])
+    assert (list(found.failures), found.leading) == (["broken"], ["rain"])
+    with (
+        pytest.warns(fadebench.PluginWarning),
+        pytest.raises(fadebench.PluginError, match="broken"),
+    ):
+        plan(broken)
+
+
+def test_a_refit_says_on_how_many_results_it_is_outside_its_data():
+    bank = plain_points([20.0, 21, 22, 23, 24, 25], [20.0] * 6, length_km=np.arange(1.0, 7))
+    fitted = fadebench.refit(bank, model=rain_model, repeats=1).model
+    flags = plan(
+        [fitted, "lin"], frequency_ghz=20, length_km=[3, 50], r001_mm_h=20, levels=0.01
+    ).flags
+    (outside,) = (each for each in flags if each.code is Code.OUTSIDE_RANGE)
+    assert re.search(r"\d+", outside)[0] == "1"
+    assert Code.FITTED_ON in codes(flags)

@@ -372,3 +372,27 @@ def test_links_keep_their_names_unless_those_are_missing_or_repeated():
     sheet, plan = answered(HEAD, f"a,{B}", f"b,{B}", f"b,{B}", ",23,10,H,41.26")
     assert plan.links.link_id.tolist() == ["a", "b row 3", "b row 4", "row 5"]
     assert sheet["R01 used (mm/h)"][3] == 41.3
+
+
+def test_half_a_position_is_no_rain_and_an_attenuation_is_no_rain_either():
+    head = "Link,Frequency (GHz),Length (km),Polarization,R 0.1%,R 0.01%,A 0.001%,Latitude"
+    sheet, plan = answered(head, "a,23,10,H,12,42,5,", "b,23,10,H,,,5,45", "c,23,10,Q,12,42,5,")
+    assert sheet[NEEDED].tolist() == approx([33.9, np.nan, np.nan], nan_ok=True)
+    assert ("R001" in sheet.Remarks[1], "H" in sheet.Remarks[2].partition("(")[2]) == (True, True)
+    assert (list(plan.links.index), plan.links.columns[0]) == ([0], "link_id")
+    assert "index" not in plan.links
+
+
+def test_a_margin_under_1_db_may_pass_or_be_unknown():
+    model = fadebench.model("simple", ranges={"percent_time": (0.1, 1)})(
+        lambda points: 0.01 / points.percent_time
+    )
+    lines = (f"{HEAD},Margin (dB),Availability (%)", f"a,{B},0.5,99.99", f"b,{B},0.5,99.9")
+    sheet, _ = answered(*lines, models=model)
+    assert sheet["simple: meets target"].tolist() == ["unknown", "pass"]
+
+
+def test_the_assumptions_cite_each_model_by_its_label():
+    model = fadebench.model("simple", label="Simple", reference="Us, 2020")(lambda p: p.length_km)
+    answered(HEAD, f"a,{B}", models=model)
+    assert ("Simple: Us, 2020",) in openpyxl.load_workbook("out.xlsx")["Assumptions"].values

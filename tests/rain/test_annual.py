@@ -13,7 +13,8 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
-from fadebench.rain.annual import annual_rain, carry_databank
+from fadebench.physics.curves import Curves
+from fadebench.rain.annual import annual_rain, carry, carry_databank, read_rain_curve
 from fadebench.support.notices import Code
 from support import codes, storms, write
 
@@ -237,3 +238,39 @@ def test_a_synthetic_storm_is_carried_too():
     expected = 0.1284 * rows.rain_rate_mm_h**0.9630 * 0.5
     assert list(rows.attenuation_db) == approx(list(expected), rel=0.005)
     pd.testing.assert_frame_equal(drawn(np.r_[storms(20_000), np.zeros(50_000)]), rows)
+
+
+def test_each_record_takes_the_year_of_its_own_place():
+    tropical = MONTH.assign(link_id="b", latitude_deg=3.133, longitude_deg=101.7)
+    bank = fadebench.load_databank(pd.concat([MONTH.assign(**LONDON), tropical]))
+    rows = carry_databank(bank, annual_rain("map"), np.empty(0)).rows
+    at_001 = rows[rows.percent_time == 0.01]
+    assert list(at_001.rain_rate_mm_h) == approx([26.48052, 99.15117], rel=1e-3)
+    assert list(rows.index) == list(range(26))
+    with pytest.raises(InputError, match="annual="):
+        points(MONTH.assign(latitude_deg=51.5), "map")
+
+
+def test_a_dry_pair_gives_no_point_and_an_exact_pair_beside_a_bound_stays_exact():
+    pairs = pd.DataFrame(
+        {"link": 0, "rain_rate_mm_h": [0, 2, 10, 40, 160], "attenuation_db": [1, 0, 4, 9, 36]}
+    )
+    year = Curves(1, np.zeros(4, int), np.array([0.001, 0.01, 0.1, 1]), np.array([41.0, 40, 10, 2]))
+    rows = carry(pairs.assign(censored=pairs.attenuation_db > 30), year)
+    assert list(rows.attenuation_db) == approx([9 * 41 / 40, 9, 4, np.nan], nan_ok=True)
+    assert list(rows.censored) == [True, False, False, False]
+
+
+def test_a_file_of_several_gauges_is_no_annual_curve():
+    time = pd.date_range("2020-01-01", periods=3000, freq="min")
+    rain = {"West (mm/h)": storms(3000), "East (mm/h)": storms(3000, seed=1)}
+    pd.DataFrame({"Time": time} | rain).to_csv("g.csv", index=False)
+    with pytest.raises(InputError, match='^annual="g.csv".*West, East.*gauge="NAME"'):
+        annual_rain("g.csv")
+
+
+@pytest.mark.parametrize("column", ["link_id", "site"])
+def test_a_table_of_several_curves_is_not_one(column):
+    table = write("r.csv", f"{column},percent_time,rain_rate_mm_h\na,0.01,40\nb,0.1,10\n")
+    with pytest.raises(InputError, match=r'^r\.csv.*gauge="NAME"'):
+        read_rain_curve(table, None)

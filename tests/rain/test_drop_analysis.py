@@ -9,6 +9,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.rain.drop_analysis import fit_power_law
 from fadebench.support.notices import Code
 from support import SHARED, codes, links, thies_telegram, write
 
@@ -129,3 +130,57 @@ def test_a_wrong_clock_yields_to_the_files_name_with_a_warning():
         "2021-03-04 13:00",
     ]
     assert codes(note for note in result.notes if note.level == "warning") == [Code.CLOCK_SUSPECT]
+
+
+def test_the_law_is_least_squares_in_logarithms_with_intervals_by_the_hour():
+    rng = np.random.default_rng(0)
+    rain, minute = np.geomspace(1, 50, 20), 60 * np.repeat(np.arange(5), 4) + [0, 1, 58, 59] * 5
+    gamma = 0.1 * rain**1.1 * rng.lognormal(0, 0.2, 20)
+    fit = fit_power_law(np.r_[minute, 999], np.r_[rain, 0.9], np.r_[gamma, 99], 1)
+    design = np.c_[np.ones(20), np.log(rain)]
+    best = np.linalg.lstsq(design, np.log(gamma))[0]
+    assert (fit.minutes, np.log(fit.k), fit.alpha, *fit.rain_mm_h) == approx((20, *best, 1, 50))
+    # The sandwich over 5 clusters, with Student's t for 4 degrees of freedom.
+    scores = (design * (np.log(gamma) - design @ best)[:, None]).reshape(5, 4, 2).sum(axis=1)
+    bread = np.linalg.inv(design.T @ design)
+    margin = 2.776445 * np.sqrt(np.diag(bread @ scores.T @ scores @ bread) * 5 / 4 * 19 / 18)
+    intervals = np.array([np.log(fit.k_interval), fit.alpha_interval])
+    assert intervals == approx(np.c_[best - margin, best + margin], rel=1e-5)
+    assert fit_power_law(np.minimum(minute, 239), rain, gamma, 1).k_interval is None
+    assert np.isnan(fit_power_law(minute[1:], rain[1:], gamma[1:], 1).k)
+    assert np.isnan(fit_power_law(minute, np.full(20, 5), gamma, 1).k)
+
+
+def test_totals_are_of_the_liquid_minutes_and_flags_say_what_limits_them():
+    result = analyse(write("t.txt", thies_telegram(1, 112) + thies_telegram(2, code="+GR")))
+    names = ("days", "solid_minutes", "rain_mm", "reported_mm", "reported_with_solid_mm")
+    expected = [2 / 1440, 1, 1.12 * THIES_MM_H / 60, 1.75 / 60, 3.5 / 60]
+    assert [result.totals[name] for name in names] == approx(expected, rel=1e-4)
+    # P.838-3's table at 19 GHz H.
+    p838 = 0.08084 * (1.12 * THIES_MM_H) ** 1.0691
+    assert result.minutes.p838_gamma_db_km[0] == approx(p838, rel=1e-3)
+    assert codes(result.flags) == [Code.SHORT_RECORD, Code.FEW_POINTS]
+    # 113 drops are over 15 % more than the instrument's own 1.75 mm/h.
+    assert Code.INSTRUMENT_FAULT in codes(analyse(write("t.txt", thies_telegram(1, 113))).flags)
+    with pytest.raises(InputError, match="k.*alpha"):
+        result.applied_to(links(1))
+
+
+def test_a_local_law_goes_to_links_within_1_percent_and_of_its_polarization():
+    result = analyse(write("t.txt", "".join(thies_telegram(m, 100 + m) for m in range(20))))
+    ghz, tilt = [18.82, 19.18, 19.2, 19], [0, 180, 0, 90]
+    bank = result.applied_to(links(4, levels=[1]).assign(frequency_ghz=ghz, tilt_deg=tilt))
+    assert list(bank.links.k.notna()) == [True, True, False, False]
+    with pytest.raises(InputError, match=r"table.*\b19 GHz"):
+        result.applied_to(links(1).assign(frequency_ghz=38))
+
+
+@pytest.mark.parametrize(
+    "options", [{"temperature_c": -20.5}, {"temperature_c": 50.5}, {"min_rain_mm_h": 0}]
+)
+def test_the_water_must_be_liquid_and_the_least_rain_above_0(options):
+    file = write("t.txt", thies_telegram(1))
+    for celsius in (-20, 50):
+        assert analyse(file, temperature_c=celsius, min_rain_mm_h=0.1).minutes.gamma_db_km[0] > 0
+    with pytest.raises(InputError, match="-20.*50"):
+        analyse(file, **options)

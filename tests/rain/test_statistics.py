@@ -319,3 +319,83 @@ def test_the_shared_year_of_tips():
         SHARED / "cases/raw/gauge-only/tips.csv", levels=[0.01, 0.1, 1]
     )
     assert list(result.curves.rain_rate_mm_h) == approx([45.2, 11.3, 3.0], rel=0.07)
+
+
+def daily(days, rate_mm_h=0.5, **options):
+    """Rain on every other day, from the start of 2023."""
+    time = pd.date_range("2023-01-02", periods=days, freq="D")
+    log = pd.DataFrame({"Time": time, "Rain (mm/h)": np.resize([rate_mm_h, 0], days)})
+    log.to_parquet("g.parquet")
+    return fadebench.rain_statistics("g.parquet", **{"levels": 10} | options)
+
+
+def test_totals_by_hand_and_a_years_only_from_nine_tenths_of_one():
+    result = daily(329, 0.12345)
+    row = result.sensors.iloc[0]
+    assert (row.start, row.end) == tuple(pd.to_datetime(["2023-01-01", "2023-11-26"], utc=True))
+    # 165 wet days of 2.9628 mm, times 365.25/329.
+    assert (row.valid_days, row.total_mm, row.yearly_mm, row.valid_share) == (
+        329,
+        488.862,
+        542.7,
+        1,
+    )
+    assert np.isnan([row.bucket_mm, row.r001_mm_h]).all()
+    assert codes(result.flags) == [Code.RAIN_INTEGRATED]
+    assert np.isnan(daily(328).sensors.yearly_mm[0])
+
+
+@pytest.mark.parametrize(
+    ("days", "rate", "warns"), [(30, 2.967, True), (30, 2.965, False), (29, 9, False)]
+)
+def test_a_month_at_over_13_metres_a_year_is_suspect(days, rate, warns):
+    assert (Code.VALUE_SUSPECT in codes(daily(days, rate).flags)) == warns
+
+
+def test_a_level_needs_ten_minutes_above_it_and_gaps_are_no_time():
+    rates = np.r_[np.arange(1, 21) + 0.37, np.zeros(980), [np.nan] * 249, 0]
+    log = raw.table("g.csv", raw.END[:1250], **{"Rain (mm/h)": np.delete(np.r_[np.nan, rates], 30)})
+    result = fadebench.rain_statistics(log, levels=[0.99, 1, 1.5], series="s.csv", out="c.xlsx")
+    assert result.curves.to_dict("index") == {
+        0: {"sensor": "gauge", "percent_time": 1, "rain_rate_mm_h": 11.37},
+        1: {"sensor": "gauge", "percent_time": 1.5, "rain_rate_mm_h": 6.37},
+    }
+    assert result.sensors.valid_share[0] == approx(1000 / 1249)
+    assert codes(result.flags) == [Code.SHORT_RECORD]
+    series = pd.read_csv("s.csv", parse_dates=["time"]).dropna()
+    assert list(series) == ["time", "gauge", "rain_rate_mm_h"]
+    assert (series.time.iloc[0].tz_localize(None), series.rain_rate_mm_h.iloc[0]) == (
+        raw.END[1],
+        1.37,
+    )
+    assert "files" not in result.to_dict()
+    with pytest.raises(InputError, match=r"^g\.csv.*0\.99.*levels="):
+        fadebench.rain_statistics(log, levels=0.99)
+
+
+def test_a_first_stamp_at_new_year_makes_no_year_of_its_own():
+    time = pd.date_range("2023-01-01", periods=100, freq="h")
+    log = raw.table("g.csv", time, **{"Rain (mm/h)": np.resize([0, 1.37], 100)})
+    result = fadebench.rain_statistics(log, levels=10)
+    assert result.yearly_curves.to_numpy().tolist() == [["gauge", 2023, 10, 1.37]]
+
+
+def test_a_lone_gauge_with_a_position_gets_the_maps_curve_and_several_do_not():
+    raw.gauge_dataset(latitude=51.5).assign_coords(lon=("id", [-0.14])).to_netcdf("a.nc")
+    result = fadebench.rain_statistics("a.nc", levels=[0.01, 1])
+    assert result.map_curve.rain_rate_mm_h[0] == approx(26.48052, rel=1e-3)  # ITU-R's example.
+    raw.gauge_dataset("h").to_netcdf("b.nc")
+    assert fadebench.rain_statistics(["a.nc", "b.nc"], levels=1).map_curve.empty
+
+
+@pytest.mark.parametrize(
+    ("options", "quoted"),
+    [
+        ({"latitude_deg": 45}, "latitude_deg=.*longitude_deg="),
+        ({"series": "s.xlsx"}, r"^s\.xlsx.*\.parquet"),
+        ({"series": "s.csv", "out": "s.csv"}, r"out=.*series=.*s\.csv"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(options, quoted):
+    with pytest.raises(InputError, match=quoted):
+        daily(30, **options)

@@ -11,7 +11,7 @@ import fadebench
 from fadebench import InputError, transform, transform_series
 from fadebench.registry.evaluate import SHORT_CURVE
 from fadebench.support.notices import Code
-from support import MODELS, codes, links, storms
+from support import MODELS, codes, links, storms, times
 
 KANTOR = {"frequency_ghz": 38, "length_km": 1.5, "polarization": "H"}
 LINKS = st.fixed_dictionaries(
@@ -214,3 +214,70 @@ def test_a_distance_factor_over_1_gets_a_warning_on_either_side():
     assert warned(8, 10) == ""
     assert "target" in warned(8, 0.3)
     assert "measured" in warned(0.3, 8)
+
+
+EVEN = times("even", lambda points: points.length_km)
+TWICE = KANTOR | {"to_length_km": 3, "method": EVEN}
+
+
+def test_only_the_named_links_are_carried_and_their_dry_levels_are_counted():
+    dry = measured().assign(link_id="b", attenuation_db=[9, 0.5, 0, 0, np.nan], kind="pooled")
+    both = pd.concat([measured().assign(attenuation_db=[9, 8, 7, 6, 0]), dry])
+    result = transform(both.assign(rain_integration_min=5), links="b", method=EVEN, to_length_km=3)
+    assert list(result.points.attenuation_db) == approx([18, 1])
+    assert (result.points.columns[0], set(result.points.link_id)) == ("link_id", {"b"})
+    assert (result.notes[-1].code, re.findall(r"\d+", result.notes[-1])) == ("rows_skipped", ["3"])
+    assert codes(result.flags) == [Code.TRANSFORMED, Code.POOLED]
+    assert result.databank.about.title.startswith("table")
+    with pytest.raises(InputError, match="^table.*0 dB"):
+        transform(dry[2:], to_length_km=3)
+
+
+def test_the_carried_databank_has_no_rain_behind_a_bound():
+    start = measured()[:3].assign(attenuation_db=[30, 3, 0.03], censored=[True, False, False])
+    rows = transform(start, method=EVEN, to_length_km=3).databank.rows
+    assert list(rows.rain_rate_mm_h) == approx([np.nan, 2, 0.02], nan_ok=True)
+
+
+def test_a_series_curve_is_exact_at_the_usual_levels_and_at_its_ends():
+    fades = np.r_[np.linspace(0.01, 50, 5000), np.zeros(95_000), np.full(999, np.nan)]
+    result = transform_series(fades, **TWICE)
+    curve = dict(zip(result.points.percent_time.round(9), result.points.measured_db, strict=True))
+    levels = (0.001, 0.002, 0.01, 0.1, 1, 5)
+    assert [curve[p] for p in levels] == approx([50, 49.99, 49.91, 49.01, 40.01, 0.01])
+    assert result.series.attenuation_db.to_numpy() == approx(2 * fades, nan_ok=True)
+    assert codes(result.flags) == [Code.TRANSFORMED, Code.SHORT_RECORD]
+    assert "100,000" in result.flags[1]
+
+
+@pytest.mark.parametrize(("r001_mm_h", "advises"), [(None, True), (40, False)])
+def test_a_short_series_takes_its_deepest_fade_for_a01(r001_mm_h, advises):
+    result = transform_series([1, 4, 2, 0.5], r001_mm_h=r001_mm_h, **TWICE)
+    assert list(result.points.percent_time) == approx([0.01, 50, 75, 100])
+    assert result.points.percent_time.max() < 100
+    advice = ["r001_mm_h=" in flag for flag in result.flags if flag.code is Code.R01_EXTRAPOLATED]
+    assert advice == [True] * advises
+    with pytest.raises(InputError, match="series.*0 dB"):
+        transform_series([0, np.nan], **TWICE)
+
+
+def test_a_sample_takes_the_worse_marks_of_the_two_levels_around_it():
+    model = times("limited", lambda points: points.length_km, ranges={"rain_rate_mm_h": (0, 2)})
+    # The curve has the first fade above each of its steps, so 3.0001 dB lies between two levels.
+    fades = [np.nan, 0, 0.1, 2.9999, 3.0001, 749.9, 749.95, 800]
+    series = transform_series(fades, **TWICE | {"method": model}).series
+    assert list(series.outside_range[:6]) == [False] * 4 + [True] * 2
+    assert list(series.status[1:]) == ["solved"] * 5 + ["no solution"] * 2
+    assert (pd.isna(series.status[0]), set(series.kind)) == (True, {"transformed"})
+
+
+def test_a_series_file_holds_one_link_and_its_rows_are_counted():
+    time = pd.date_range("2021-05-01", periods=3, freq="min")
+    log = pd.DataFrame({"Time": time, "Link": "a", "Attenuation (dB)": [np.nan, 3, 6]})
+    log.to_csv("s.csv", index=False)
+    options = fadebench.TableOptions(missing=[6])
+    result = transform_series("s.csv", table=options, **TWICE)
+    assert (result.row_counts[0].used, result.row_counts[0].left_out["no value"]) == (1, 2)
+    log.assign(Link=list("aab")).to_csv("s.csv", index=False)
+    with pytest.raises(InputError, match=r'^s\.csv.*columns=\{"attenuation"'):
+        transform_series("s.csv", **TWICE)
