@@ -109,6 +109,11 @@ def test_an_antenna_law_is_stored_in_columns_of_the_link():
     assert np.isnan(schema.stored_law(links, "high_gain")).all()
 
 
+def test_the_stored_columns_mean_no_loss_and_a_gain_15_percent_either_way():
+    assert not schema.NO_ANTENNA.loss_db(np.array([0.1, 10])).any()
+    assert schema.OTHER_GAINS == {"low_gain": 0.85, "high_gain": 1.15}
+
+
 def test_our_columns_come_first_and_once_and_then_the_users_by_name():
     ours = ["link_id", "tilt_deg", "percent_time", "site", "duration_days", "alpha"]
     assert schema.in_order(["z", "a", *ours[::-1]]) == [*ours, "a", "z"]

@@ -72,6 +72,55 @@ def test_tables_complete_each_other_in_any_order_of_rows():
     assert not {Code.ROWS_REPEATED, Code.ROWS_SKIPPED, Code.LINKS_LEFT_OUT} & {*codes(bank.notes)}
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_rows_come_in_order_of_link_and_level(step):
+    rows = [f"a,{L},0.1,9,5", f"a,{L},1,2,1", f"b,{L},0.1,8,4"]
+    bank = load(" ".join([LONG, *rows[::step]]))
+    assert cells(bank, "attenuation_db") == [[5], [1], [4]]
+    assert Code.ROWS_REPEATED not in codes(bank.notes)
+
+
+def test_a_fault_names_the_users_header_and_three_of_its_links():
+    rows = " ".join(f"{name},18,{km},0,{km},2,1" for name in "abcd" for km in (1, 2))
+    with pytest.raises(InputError, match=r"(?m)'Length\(km\)'.*'a', 'b', 'c'[^']*$"):
+        load(f"{LONG.replace('length_km', 'Length(km)')} {rows}")
+
+
+def test_a_users_column_never_takes_the_place_of_one_of_ours():
+    options = TableOptions(columns={"length_km": "Odd"})
+    bank = load(f"{LONG},Odd a,{L},1,2,1,7", options=options)
+    assert cells(bank, "length_km", "length_km_") == [[7, 5]]
+
+
+def test_a_wide_table_beside_another_needs_names():
+    with pytest.raises(InputError, match=r't0\.csv.*columns=\{"link_id"'):
+        load(f"frequency_ghz,length_km,tilt_deg,A1% {L},1", f"{LONG} a,{L},1,2,1")
+
+
+def test_rain_alone_may_repeat_another_tables_but_not_its_own():
+    head, first, second = f"{HEAD},percent_time,rain_rate_mm_h", f"a,{L},1,2", f"b,{L},1,3"
+    assert fates(load(f"{head} {first}", f"{head} {first}"))[1] == (0, {Reason.REPEATED: 1})
+    twice = faults(f"{head} {first}", f"{head} {second} {second}")
+    assert twice == [("t1.csv", [2, 3], "percent_time")]
+
+
+def test_a_row_that_adds_a_measure_is_used_though_it_repeats_the_other():
+    bank = load(f"{LONG} a,{L},1,2,", f"{LONG} a,{L},1,2,1")
+    assert fates(bank) == [(1, {}), (1, {})]
+
+
+def test_a_planned_links_rows_of_rain_have_levels_and_columns_of_their_own():
+    rows = f"a,{L},99.9,9,30,7 a,{L},99,2,20,7 b,{L},,,, c,{L},99,2,20,8"
+    table = files(f"{HEAD},availability,rain_rate_mm_h,margin_db,height {rows}")
+    bank = read_links(table, None, required=(), planned=True)
+    assert bank.rows[["percent_time", "margin_db"]].to_numpy().tolist() == [
+        [0.1, 30],
+        [1, 20],
+        [1, 20],
+    ]
+    assert list(bank.links.height) == approx([7, NAN, 8], nan_ok=True)
+
+
 def test_links_are_sorted_by_name_whatever_the_order_of_a_frames_categories():
     ids = pd.Categorical(["c", "a", "b", None], ["b", "c", "a"])
     link = {"frequency_ghz": 18, "tilt_deg": 0, "length_km": [3, 1, 2, 4], "A 0.01%": 9}
@@ -179,6 +228,7 @@ def test_other_duplicates_are_bad_rows(second, third, places):
 def test_a_link_without_a_measurement_is_left_out_and_counted():
     bank = load(f"{HEAD} Idle,{L} b,23,2,0 c,{L}", f"{FADES} b,1,4 c,1,3")
     assert cells(bank, "link_id", "length_km", "attenuation_db") == [["b", 2, 4], ["c", 5, 3]]
+    assert (list(bank.links.link_id), "index" in bank.links) == (["b", "c"], False)
     assert fates(bank) == [(2, {Reason.NO_MEASUREMENT: 1}), (2, {})]
     (note,) = (note for note in bank.notes if note.code is Code.LINKS_LEFT_OUT)
     assert re.search(r"\b1\b.*Idle\.", note)
@@ -247,7 +297,7 @@ def test_longitudes_run_from_180_west_to_180_east():
         ),
         ({"attenuation_db": [100, 100.5, 101, 1], "kind": [None, None, "simulated", None]}, ["B"]),
         ({"attenuation_db": [200, 200, 1, 1], "censored": [True, False, False, False]}, ["B"]),
-        ({"link_id": list("AABB"), "rain_rate_mm_h": [5, 5, 6, 7]}, ["B"]),
+        ({"link_id": list("AABB"), "rain_rate_mm_h": [9, 9, 6, 7]}, ["B"]),
         ({"link_id": list("ABBC"), "attenuation_db": [5, 6, 7, 8]}, ["B"]),
     ],
 )

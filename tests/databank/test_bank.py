@@ -59,6 +59,7 @@ def test_curves_and_levels_are_of_the_known_values(bank):
     assert bank.curves("rain_rate_mm_h").value.tolist() == [40, 2]
     assert bank.curves("attenuation_db", np.array([False, True, True])).value.tolist() == [5]
     assert (bank.skipped_rows, bank.rows_not_chosen) == (0, 0)
+    assert {*bank.to_frame()} == {*FRAME, "censored", "site", "kind"}
     assert bank.to_frame().link_id.to_dict() == {0: "a", 1: "a", 2: "b"}
 
 

@@ -254,3 +254,38 @@ def test_tallies_of_no_record_are_not_stored_and_a_wrong_shape_is_damage():
     short = days.encoded([replace(period, time=period.time[..., :-1])], pd.Series(["a"]))
     with pytest.raises(fadebench.InputError, match=r"^a\.parquet.*tallies"):
         days.decoded(short, "a.parquet")
+
+
+def test_the_lightest_bin_moves_like_any_other_and_a_draw_without_time_has_no_fade():
+    time = tallies({(RAIN, 1): 1, (EXACT, 1): 1}, {(RAIN, 2): 1, (EXACT, 2): 1}, {})
+    rain, fade, _ = factors(time, [[1, 0, 0], [0, 0, 3]], 25)
+    # Together, 25 % is halfway through the second bin; alone, three quarters through the first.
+    assert rain == fade == approx([10 ** ((0.75 - 1.5) / 20), 0])
+
+
+def test_a_lower_bound_counts_as_valid_time_and_at_its_depth():
+    faded = {(EXACT, 0): 80, (EXACT, 41): 20}
+    time = tallies({(EXACT, 0): 60, (EXACT, 41): 20, (BOUNDED, 61): 20}, faded)
+    # 25 % is a quarter through bin 41 on both days, and three quarters on the first.
+    assert factors(time, [[2, 0]], 25)[1] == approx([10 ** ((3 / 4 - 1 / 4) / 20)])
+
+
+def test_rain_beyond_the_last_edge_is_as_frequent_as_that_edge():
+    fades = {(EXACT, 0): 60, (EXACT, 41): 40}
+    time = tallies({(RAIN, 0): 80, (RAIN, 81): 20} | fades, {(RAIN, 0): 100} | fades)
+    fade = factors(time, [[2, 0]], 1, 1500.0, carried=True)[1]
+    assert fade == approx([10 ** ((1 / 2 - 3 / 4) / 20)])
+
+
+def test_fades_that_are_corrected_to_nothing_become_dry_time():
+    own = ByDay(np.zeros(1), 1, tallies({(EXACT, 5): 7, (EXACT, 80): 3})[0])
+    moved = own.with_fades_moved(days.EDGES - 1).time[0, EXACT]
+    assert (moved[0], moved.sum()) == (7, 10)
+
+
+def test_a_long_period_joins_those_within_it_and_their_sums_do_not_overflow():
+    spans = {"long": range(64), "early": range(2, 4), "late": range(8, 10)}
+    periods = [Period.of(name, one_sample_a_day(np.repeat(s, 100))) for name, s in spans.items()]
+    periods.append(Period.of("busy", one_sample_a_day(np.repeat([20, 21], 200))))
+    (found,) = days.joined(periods)
+    assert found.time[:, :, RAIN].sum(axis=(1, 2)).tolist() == [6400, 200, 200, 400]

@@ -288,3 +288,57 @@ def test_a_users_k_alone_is_refused_beyond_three_times():
         local_law(3.01, refuse_in="t.csv")
     assert codes(local_law(3.01)) == [Code.LOCAL_COEFFICIENTS] * 2
     assert local_law() == local_law(np.nan) == []
+
+
+def test_one_thing_that_is_lacking_takes_one_line_with_twenty_unknown_columns():
+    unknown = ",".join(f"Odd{chr(97 + n)}" for n in range(21))
+    with pytest.raises(InputError, match="^t.csv.*tilt_deg.*'Oddt'[^']*$"):
+        load({"length": 5, "frequency": 9}, t=f"Link,R 1%,A 1%,{unknown};a,2,1{',1' * 21}")
+
+
+def test_files_and_sheets_that_name_their_links_are_read_whatever_they_are_called():
+    assert len(load(LINK, predicted=FADE, north=FADE).links) == 2
+    named = "Link,% time,Attenuation (dB);a,0.01,20"
+    book = workbook("b", North=FADE, Predicted=named, **{"ITU-R prediction": FADE})
+    bank = load_databank(book, TableOptions(constants=LINK))
+    assert list(bank.links.link_id) == ["North", "a"]
+    assert Code.ROWS_REPEATED not in codes(bank.notes)
+
+
+def test_a_subject_is_a_title_without_its_quantity():
+    titles = ("North_rain_rate", "Mast A attenuation", "Roof att", "Roof RR")
+    assert [details.subject(title) for title in titles] == ["north", "masta", "roof", "roof"]
+
+
+def test_a_curve_with_all_its_details_is_not_taken_for_a_described_link():
+    given = {"length_km": 9, "polarization": "V"}
+    curves = "% time,18 GHz,23 GHz;0.01,20,21;0.1,5,6"
+    bank = load(given, t=curves, d=f"{HEAD},A 1%;North,18,5,H,1")
+    assert list(bank.links.link_id) == ["18 GHz", "23 GHz", "North"]
+
+
+def test_a_label_of_two_letters_is_a_name():
+    bank = load(LINK, t="% time,Attenuation N1 (dB),Attenuation N2 (dB);0.01,20,21;0.1,5,6")
+    assert list(bank.links.link_id) == ["N1", "N2"]
+
+
+def test_rain_on_percentages_of_its_own_stays_with_the_curve_beside_it():
+    head = "% time,Attenuation (dB),% time,Rain rate (mm/h)"
+    bank = load(LINK, x=f"{head};0.01,20,0.01,40;0.1,5,1,2", y=f"{head};0.01,9,0.01,50;0.1,5,1,2")
+    assert at_001(bank) == {"x": 40, "y": 50}
+    assert Code.RAIN_SHARED not in codes(bank.notes)
+
+
+def test_a_link_has_its_own_rain_if_any_of_its_levels_has():
+    own = f"{HEAD},R 0.1%,R 1%,A 0.01%;Own,18,5,H,,2,20;Bare,18,5,H,,,20;Also,18,5,H,9,,20"
+    assert at_001(load(links=own, gauge=RAIN.format(40))) == {"Bare": 40}
+
+
+def test_a_lone_rain_curve_serves_all_links_though_it_is_named_for_one():
+    assert at_001(load(links=TWO_LINKS, north=RAIN.format(40))) == {"N1": 40, "S1": 40}
+
+
+@pytest.mark.parametrize("table", ["Site,Latitude;North,45", "r001_mm_h,Latitude;40,45"])
+def test_a_table_that_is_no_curve_and_no_sites_rain_is_not_shared(table):
+    with pytest.raises(InputError, match=r'other\.csv.*columns=\{"link_id"'):
+        load(links=TWO_LINKS, other=table)

@@ -66,3 +66,18 @@ def test_a_dense_curve_is_warned_of_and_then_weighs_as_the_others_do():
     assert Code.LINKS_UNEVEN not in codes(fadebench.rank(sparse, models="lin").flags)
     one, other = (fadebench.rank(f, models="lin", table=INTERPOLATE) for f in (dense, sparse))
     assert one.table.rho_v[0] == approx(other.table.rho_v[0], rel=1e-4)
+
+
+def test_a_small_bound_stays_one_and_a_dry_level_is_none():
+    frame = curve([0.1, 0.3, 1], attenuation_db=[0.5, 0.2, 0], censored=[True, False, False])
+    rows = load_databank(frame, INTERPOLATE).rows.dropna(subset="attenuation_db")
+    assert list(rows.censored) == [True, False, False]
+
+
+def test_rain_alone_is_interpolated_but_does_not_stand_in_for_lost_attenuation():
+    rain = curve([0.007, 0.015], attenuation_db=np.nan)
+    bank = load_databank(rain, INTERPOLATE)
+    assert list(bank.rows.rain_rate_mm_h) == approx([40])
+    assert (bank.levels, Code.NOT_INTERPOLATED in codes(bank.notes)) == ([], False)
+    with pytest.raises(InputError, match="interpolate=True"):
+        load_databank(rain.assign(attenuation_db=[20, np.nan]), INTERPOLATE)

@@ -28,7 +28,9 @@ def test_each_place_gets_its_own_rain_in_any_order_and_in_blocks(monkeypatch):
     places = np.array([LONDON, KUALA_LUMPUR, (51.5, 359.86, *LONDON[2:])])
     found = maps.map_rain_rate(places[:, 0], places[:, 1], [0.01, 0.15])
     assert found == approx(places[:, 2:], rel=1e-3)
+    assert found[0, 0] == approx(LONDON[2], rel=1e-7)  # That level has a map of its own.
     assert np.ptp(maps.map_rain_rate([0, 0], [180.5, -179.5], [0.01])) == 0
+    assert maps.map_rain_rate([0], [179.5], [0.01]) > 0
 
 
 def test_links_take_their_curves_and_r01_from_the_maps():

@@ -34,7 +34,8 @@ def test_k_and_alpha_are_p838s_unless_the_link_has_its_own(copies):
     assert links.link_id[:2].tolist() == ["0", "1"]
 
 
-def test_straight_up_both_polarizations_fade_alike():
+def test_a_path_is_level_unless_stated_and_straight_up_both_polarizations_fade_alike():
+    assert links_of().k == links_of(elevation_deg=0).k
     assert links_of(elevation_deg=90).k == approx([(K_H + K_V) / 2], rel=1e-4)
 
 
@@ -86,6 +87,15 @@ def test_a_formula_gives_the_same_on_a_grid_of_levels_and_off_it(link, percent):
     assert points.combine(np.add, points.links.length_km).tolist() == expected
 
 
+def test_on_a_grid_a_formula_gets_each_level_once():
+    def formula(percent, length_km):
+        return percent.size + 0 * percent * length_km
+
+    link, percent = np.repeat([0, 1], 3), np.tile([1, 2, 3], 2)
+    points = Points(links_of(length_km=[10, 20]), link, percent_time=percent)
+    assert points.combine(formula, points.links.length_km).tolist() == [3] * 6
+
+
 def test_taking_points_drops_the_links_that_have_none():
     links = links_of({0.01: 40}, length_km=[1, 2, 3], latitude_deg=5)
     points = Points(links, np.array([0, 1, 2, 2]), percent_time=np.array([1, 2, 3, 4]))
@@ -108,7 +118,8 @@ def test_repeated_points_have_each_draws_own_rain():
 def test_a_shared_curve_is_sorted_and_may_be_level():
     curves = shared_curve({1: 5, 0.1: 5, 0.01: 6}, 2)
     assert (curves.link.tolist(), curves.value.tolist()) == ([0, 0, 0, 1, 1, 1], [6, 5, 5] * 2)
-    assert shared_curve(None, 2).sizes.tolist() == [0, 0]
+    none = shared_curve(None, 2)
+    assert (none.sizes.tolist(), none.percent_time.size, none.value.size) == ([0, 0], 0, 0)
 
 
 @pytest.mark.parametrize("curve", [{0.01: 5, 0.1: 5.5}, {0.01: 5, 0.01 + 1e-12: 5}])

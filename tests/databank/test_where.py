@@ -1,5 +1,7 @@
 """--where gives what deleting the other rows would give, and counts them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,7 @@ FRAME = plain_points([20.0, 21, 22, 23], [20.0] * 4).assign(
         ("start>=2021-06-30", [1, 2]),
         ("length==2.000000001,2.0000000001,5.000000001", [1]),
         ("link_id=L001,l002", [1]),
+        ("link=L002", [2]),
         ("censored=yes", [2]),
         ("censored=false", [0, 1, 3]),
         ("censored=true,no", [0, 1, 2, 3]),
@@ -50,6 +53,7 @@ FRAME = plain_points([20.0, 21, 22, 23], [20.0] * 4).assign(
 def test_conditions(where, kept):
     bank = load_databank(FRAME, where=where)
     assert list(bank.links.link_id) == list(FRAME.link_id[kept])
+    assert "index" not in [*bank.links, *bank.rows]
     assert bank.rows_not_chosen == 4 - len(kept)
 
 
@@ -57,7 +61,7 @@ def test_conditions(where, kept):
     ("where", "quoted"),
     [
         ("Flag", '^where="Flag".*where="Flag=N"'),
-        ("Flog=N", "^where=.Flog=N.*'Flog'.*'Flag'"),
+        ("Flog=N", "^where=.Flog=N.*'Flog'.*'Flag'.*kind, percent_time"),
         ("length<long", "^where=.length<long.*'long'.*length_km.*1.3, 2, 5, 9"),
         ("length=nan", "'nan'.*length_km"),
         ("start<", "''.*start"),
@@ -120,6 +124,19 @@ def test_a_column_is_found_by_the_users_header_and_in_its_unit():
     frame = FRAME.drop(columns="length_km").assign(Odd=[1300, 2000, 5000, 9000])
     options = fadebench.TableOptions(columns={"length": "Odd"}, units={"length": "m"})
     assert list(load_databank(frame, options, where="Odd>2000").links.length_km) == [5, 9]
+
+
+def test_names_that_are_numbers_are_compared_as_numbers():
+    frame = FRAME.assign(link_id=["7", "10", "9", "80"], site=list("abcd"))
+    bank = load_databank(frame)
+    as_objects = replace(bank, links=bank.links.astype({"link_id": object}))
+    for each in (bank, as_objects):
+        assert list(load_databank(each, where="link_id<10").links.link_id) == ["7", "9"]
+
+
+def test_an_error_lists_eight_texts_at_most():
+    with pytest.raises(InputError, match="'L000'.*'L007'[^']*$"):
+        load_databank(plain_points([20.0] * 9, [20.0] * 9), where="link_id=x")
 
 
 def test_choosing_levels_shortens_the_curves_and_says_so():

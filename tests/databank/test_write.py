@@ -1,6 +1,7 @@
 """The form of what is written: cells, widths, blanks to fill in, and a table's metadata."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from fadebench import InputError, TableOptions, export_databank, import_tables, load_databank
+from fadebench.databank import days
 from fadebench.databank import write as writing
 from fadebench.support.notices import Code
 from support import codes, plain_points, write
@@ -36,12 +38,12 @@ def test_only_csv_beyond_ascii_is_marked_for_excel():
 
 
 def test_a_workbook_is_laid_out_to_be_read():
-    long_header = "abcdefghi jk lmnopq rstuvw"
+    long_header = "abcdefghi jk lmnopqrst uv wxyzab cdefgh"
     columns = {long_header: [1.5, np.nan], "b": ["x" * 20, ">5"], "c": ["x" * 110, "x" * 190]}
     sheet = sheet_of(**columns)
     assert [sheet.column_dimensions[letter].width for letter in "ABC"] == [14, 23, 110]
-    # The header wraps to three lines of 12 letters, and the long text to three of 95.
-    assert [sheet.row_dimensions[row].height for row in (1, 2, 3)] == [45, None, 45]
+    # The header wraps to four lines of 12 letters, and the long text to three of 95.
+    assert [sheet.row_dimensions[row].height for row in (1, 2, 3)] == [60, None, 45]
     assert [sheet[cell].alignment.wrap_text for cell in ("A1", "C2", "C3")] == [True, None, True]
     assert (sheet["B3"].alignment.horizontal, sheet["A3"].value) == ("right", None)
     assert (sheet["A1"].font.bold, sheet["A1"].font.size) == (True, 11)
@@ -128,3 +130,25 @@ def test_an_import_never_deletes_what_it_read():
         import_tables(FRAME, "bank/a.parquet", append=True, where="link_id=a")
     with pytest.raises(InputError, match=r"a\.parquet.*input"):
         import_tables("bank", "bank/a.parquet")
+
+
+def test_a_missing_value_is_null_in_parquet_and_a_level_with_none_has_no_wide_column():
+    frame = FRAME.assign(rain_rate_mm_h=[np.nan, 9, 8])
+    export_databank(frame, "a.parquet")
+    assert pq.read_table("a.parquet")["rain_rate_mm_h"].null_count == 1
+    export_databank(frame, "a.csv", wide=True)
+    assert list(pd.read_csv("a.csv").filter(like="%")) == [
+        "R 0.1% (mm/h)",
+        "A 0.01% (dB)",
+        "A 0.1% (dB)",
+    ]
+
+
+def test_tallies_that_do_not_fit_are_kept_for_every_second_link(monkeypatch):
+    bank = load_databank(plain_points([20.0] * 6, [40.0] * 6))
+    time = np.random.default_rng(0).integers(0, 256, (6, 32, 3, days.BINS), np.uint8)
+    period = days.Period(bank.links.link_id.to_numpy(object), np.arange(32), 1, time)
+    # Each link's 7,872 random bytes take 10,500 in Base64.
+    monkeypatch.setattr(writing, "_MOST_METADATA_BYTES", 40_000)
+    export_databank(replace(bank, days=(period,)), "a.parquet")
+    assert list(load_databank("a.parquet").days[0].link_id) == ["L000", "L002", "L004"]

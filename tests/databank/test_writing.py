@@ -147,7 +147,7 @@ def test_the_format_is_versioned_and_a_newer_one_is_refused():
     ("wide", "cells"), [(False, "0.01,42,33.9"), (True, ",,,,42" + "," * 13 + "33.9")]
 )
 def test_a_filled_template_opens(wide, cells):
-    fadebench.write_template("t.csv", wide=wide)
+    fadebench.write_template("t.csv", **({"wide": True} if wide else {}))
     write("t.csv", Path("t.csv").read_text() + f"a,23,10,H,{cells}\n")
     row = load_databank("t.csv").to_frame().iloc[0]
     assert (row.percent_time, row.rain_rate_mm_h, row.attenuation_db) == approx((0.01, 42, 33.9))
@@ -169,6 +169,7 @@ def test_the_built_in_databanks_carry_their_provenance():
     ]
     assert banks[["credit", "licence", "caveats", "method"]].map(bool).all(axis=None)
     assert banks.data.str.contains(r"\d days.*annual").all()
+    assert list(banks.index[banks.default]) == [fadebench.load_databank().name]
     germany = load_databank("germany-2018").links
     assert set(germany.latitude_deg) == {51}
     assert "longitude_deg" not in germany

@@ -261,6 +261,13 @@ def test_a_dry_pair_gives_no_point_and_an_exact_pair_beside_a_bound_stays_exact(
     assert list(rows.censored) == [True, False, False, False]
 
 
+def test_one_level_of_the_year_is_enough_and_a_dry_one_does_no_harm():
+    year = annual_rain({0.1: 10, 1: 0})
+    bank = carry_databank(fadebench.load_databank(MONTH), year, np.empty(0))
+    assert list(bank.rows.attenuation_db) == approx([4, np.nan], nan_ok=True)
+    assert Code.LINKS_LEFT_OUT not in codes(bank.notes)
+
+
 def test_a_file_of_several_gauges_is_no_annual_curve():
     time = pd.date_range("2020-01-01", periods=3000, freq="min")
     rain = {"West (mm/h)": storms(3000), "East (mm/h)": storms(3000, seed=1)}
@@ -269,8 +276,10 @@ def test_a_file_of_several_gauges_is_no_annual_curve():
         annual_rain("g.csv")
 
 
-@pytest.mark.parametrize("column", ["link_id", "site"])
-def test_a_table_of_several_curves_is_not_one(column):
-    table = write("r.csv", f"{column},percent_time,rain_rate_mm_h\na,0.01,40\nb,0.1,10\n")
+@pytest.mark.parametrize(
+    "head", ["link_id,{},rain_rate", "site,{},rain_rate", "owner,{},attenuation"]
+)
+def test_a_table_of_several_curves_or_of_none_is_not_one(head):
+    table = write("r.csv", head.format("percent_time") + "\n1,0.01,40\n2,0.1,10\n")
     with pytest.raises(InputError, match=r'^r\.csv.*gauge="NAME"'):
         read_rain_curve(table, None)

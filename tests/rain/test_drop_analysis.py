@@ -166,6 +166,14 @@ def test_totals_are_of_the_liquid_minutes_and_flags_say_what_limits_them():
         result.applied_to(links(1))
 
 
+def test_an_instrument_that_gives_no_rate_of_its_own_has_no_total_of_its_own():
+    data = {"data_raw": (("time", "velocity", "diameter"), [parsivel_counts()] * 2)}
+    xr.Dataset(data, {"time": pd.date_range("2021-02-01", periods=2, freq="min")}).to_netcdf("c.nc")
+    result = analyse("c.nc")
+    assert np.isnan(result.totals["reported_mm"])
+    assert Code.INSTRUMENT_FAULT not in codes(result.flags)
+
+
 def test_a_local_law_goes_to_links_within_1_percent_and_of_its_polarization():
     result = analyse(write("t.txt", "".join(thies_telegram(m, 100 + m) for m in range(20))))
     ghz, tilt = [18.82, 19.18, 19.2, 19], [0, 180, 0, 90]

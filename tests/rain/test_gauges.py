@@ -148,6 +148,13 @@ def test_a_stamp_on_a_whole_minute_counts_the_tips_of_its_interval(stamp, minute
     assert rain.values.size == 2 * DAY
 
 
+def test_the_first_tip_fills_from_the_start_of_the_log_and_a_dry_row_ends_no_filling():
+    rain = gauges.from_times(stamps([5, 7.5]), np.array([0, 0.25]), 0.25, "end")
+    assert rain.values[:9].tolist() == [2] * 7 + [1, 0]
+    counted = gauges.from_counts(Series(0, 1, np.array([0, 0, 15.0])), 0.25)
+    assert counted.values.tolist() == [6, 6, 3]
+
+
 def test_a_tip_at_the_first_midnight_is_not_lost():
     for minutes, stamp in (([0], "end"), ([0], "start"), ([0, 0.5], "end")):
         rain = gauges.from_times(stamps(minutes), np.full(len(minutes), 0.2), 0.2, stamp)
@@ -182,10 +189,10 @@ def test_over_ten_stamps_show_the_interval_of_their_counts(apart_min, rows, step
 def test_repeated_tips_are_dropped_only_where_rain_could_not_give_them(
     gaps_min, copies, kept, doubtful
 ):
-    time_ns = stamps([-9, *np.repeat(np.cumsum(gaps_min), copies), 99])
+    time_ns = stamps([-9, -9, -8, *np.repeat(np.cumsum(gaps_min), copies), 99])
     is_kept, more = gauges.without_repeats(time_ns, np.full(time_ns.size, 0.2))
     of_a_stamp = [True] * kept + [False] * (copies - kept)
-    assert (is_kept.tolist(), more) == ([True, *of_a_stamp * len(gaps_min), True], doubtful)
+    assert (is_kept.tolist(), more) == ([True] * 3 + of_a_stamp * len(gaps_min) + [True], doubtful)
 
 
 @pytest.mark.parametrize(
@@ -216,6 +223,23 @@ def test_where_downloads_overlap_the_fuller_one_counts():
     assert total_mm(gauge_series([pasted, log(STORM[:1], 0.2, name="h.csv")], 0.2).rain) == approx(
         1.2
     )
+
+
+def test_the_downloads_of_two_files_are_never_taken_for_one():
+    thrice = log(STORM, 0.2, download=np.repeat([0, 1, 2], 2))
+    found = gauge_series([thrice, log(STORM[-1:], 0.2, name="h.csv")], 0.2)
+    assert total_mm(found.rain) == approx(1.2)
+
+
+def test_counts_by_ten_minutes_without_their_dry_rows_keep_their_interval():
+    found = gauge_series([log([*range(600, 700, 10), 1400], 0.2)], 0.2)
+    assert (found.rain.step, found.logged_step_s) == (10, 600)
+
+
+def test_dry_rows_whose_interval_changes_are_refused_with_both_intervals():
+    beats = np.r_[0:6000:60, 6000:6400:10]
+    with pytest.raises(UnusableGauge, match=r"\b10 minutes.*2023-01-05T04:00.*\b60 minutes"):
+        gauge_series([log(np.r_[beats, STORM], [0] * beats.size + [0.2] * 6)], None)
 
 
 def test_tips_in_pairs_are_kept_with_a_warning():
@@ -349,6 +373,34 @@ def test_only_ten_wet_rows_on_one_beat_show_that_a_logger_speeds_up(options, spe
     assert (Code.TIME_STAMPS in codes(speeding_up("end", **options).notes)) == speeds_up
 
 
+@pytest.mark.parametrize("stamp", ["end", "start"])
+def test_a_wet_row_at_the_edge_of_such_a_log_stands_for_the_slower_interval(stamp):
+    sign, minutes = 1 if stamp == "end" else -1, np.r_[10:32:2, 40:140:10]
+    values = np.r_[0.5, np.resize([0.31, 0.17], 10), np.zeros(10)]
+    rates = gauge_series([log(sign * minutes, values, stamp=stamp)], 0).rain.values[::sign]
+    assert rates[:6] == approx([3] * 5 + [9.3])
+
+
+@pytest.mark.parametrize(
+    ("wet_gaps_min", "dry_gaps_min", "speeds_up"),
+    [
+        ([2] * 8 + [4] * 2, [10] * 10, True),
+        ([2] * 7 + [4] * 3, [10] * 10, False),
+        ([2] * 10, [10] * 9, False),
+        ([2] * 10, [5] * 10, False),
+        ([2] * 10, [10] * 9 + [11], False),
+        ([0.5] * 10, [10] * 10, False),
+    ],
+)
+def test_the_faster_beat_must_be_whole_minutes_and_fit_every_row_and_most_wet_ones(
+    wet_gaps_min, dry_gaps_min, speeds_up
+):
+    minutes = np.cumsum([*dry_gaps_min, *wet_gaps_min])
+    values = np.r_[np.zeros(len(dry_gaps_min)), np.resize([3.1, 1.7], 10)]
+    found = gauge_series([log(minutes, values, depth=False)], 0, missing_is_dry=True)
+    assert (Code.TIME_STAMPS in codes(found.notes)) == speeds_up
+
+
 @pytest.mark.parametrize(("least_mm", "warns"), [(0.31, True), (0.29, False), (0, False)])
 def test_a_least_depth_of_over_one_and_a_half_tips_may_be_a_count(least_mm, warns):
     notes = gauge_series([log([5, 10, 15, 20], [0, least_mm, 2 * least_mm, 0])], 0.2).notes
@@ -367,7 +419,7 @@ def test_impossible_rain_is_refused_with_its_file_and_its_value_as_written():
 @pytest.mark.parametrize(
     ("values", "per_written", "marker"),
     [
-        ([0, 0.5, 999], 1, "999"),
+        ([0, 0.25, 999], 1, "999"),
         ([0, 1, 998], 1, None),
         ([33, 101, 101], 1, "101"),
         ([34, 101, 101], 1, None),

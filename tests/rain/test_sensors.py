@@ -44,11 +44,16 @@ def test_dead_gauges_are_named_and_a_row_is_used_if_any_live_gauge_uses_it():
         Dry=[0] * 6,
         Stuck=[2] * 6,
         Jammed=[3] * 6,
+        Fixed=[4] * 6,
+        Frozen=[5] * 6,
     )
     sensors = read(file)
     live, notes = sensors.live()
     assert [sensor.name for sensor in live] == ["West", "East"]
-    assert [re.findall(r"'(\w+)'", note) for note in notes] == [["Dry"], ["Stuck", "Jammed"]]
+    assert [re.findall(r"'(\w+)'", note) for note in notes] == [
+        ["Dry"],
+        ["Stuck", "Jammed", "Fixed"],
+    ]
     assert fates(sensors) == (5, {Reason.NO_VALUE: 1})
     assert Code.TIME_STAMPS in codes(sensors.notes)
     assert Code.BUCKET_TIPS not in codes(sensors.notes)
@@ -65,13 +70,13 @@ def test_dead_gauges_are_named_and_a_row_is_used_if_any_live_gauge_uses_it():
 def test_negative_rain_in_netcdf_is_missing_and_impossible_rain_rejects_its_gauge():
     sound, broken = raw.gauge_dataset("Sound"), raw.gauge_dataset("Broken")
     sound.rainfall_amount[0, :2], broken.rainfall_amount[0, 0] = -0.5, 99
-    xr.concat([sound, broken], "id").to_netcdf("g.nc")
+    xr.concat([broken, sound], "id").to_netcdf("g.nc")
     sensors = read("g.nc")
     assert {each.name: bool(each.fault) for each in sensors.every} == {
         "Sound": False,
         "Broken": True,
     }
-    assert [np.isnan(each.rain.values).all() for each in sensors.every if each.fault] == [True]
+    assert [np.isnan(each.rain.values).tolist() for each in sensors.every if each.fault] == [[True]]
     (negative,) = (note for note in sensors.notes if note.code is Code.VALUES_MISSING)
     assert re.findall(r"\d+", negative) == ["2"]
 
@@ -81,6 +86,13 @@ def test_a_log_of_tips_says_what_it_cannot_show():
     sensors = read(raw.table("tips.csv", times, **{"Rain (mm)": 0.2}))
     assert {Code.BUCKET_TIPS, Code.TIME_STAMPS} & {*codes(sensors.notes)} == {Code.BUCKET_TIPS}
     assert codes(sensor_caveats(sensors.every)) == [Code.BUCKET_TIPS, Code.OUTAGES_UNKNOWN]
+
+
+def test_each_kind_of_log_among_several_gauges_gets_its_note():
+    times = raw.END[0] + pd.to_timedelta([7, 130, 200, 410, 0, 60, 120, 180], "s")
+    columns = {"Gauge": list("AAAABBBB"), "Rain (mm)": [0.2] * 4 + [0, 0.13, 0.31, 0]}
+    notes = read(raw.table("g.csv", times, **columns)).notes
+    assert {Code.BUCKET_TIPS, Code.TIME_STAMPS} <= {*codes(notes)}
 
 
 @pytest.mark.parametrize("bucket_mm", [-0.1, 5.1])

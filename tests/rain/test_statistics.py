@@ -15,6 +15,7 @@ import raw_files as raw
 from fadebench import InputError
 from fadebench.rain import gauges as tips
 from fadebench.readers.series import Series
+from fadebench.support.errors import SetupError
 from fadebench.support.notices import Code
 from support import SHARED, codes, exceeded, storms, write
 
@@ -346,7 +347,7 @@ def test_totals_by_hand_and_a_years_only_from_nine_tenths_of_one():
 
 
 @pytest.mark.parametrize(
-    ("days", "rate", "warns"), [(30, 2.967, True), (30, 2.965, False), (29, 9, False)]
+    ("days", "rate", "warns"), [(30, 2.96611, True), (30, 2.96589, False), (29, 9, False)]
 )
 def test_a_month_at_over_13_metres_a_year_is_suspect(days, rate, warns):
     assert (Code.VALUE_SUSPECT in codes(daily(days, rate).flags)) == warns
@@ -374,10 +375,13 @@ def test_a_level_needs_ten_minutes_above_it_and_gaps_are_no_time():
 
 
 def test_a_first_stamp_at_new_year_makes_no_year_of_its_own():
-    time = pd.date_range("2023-01-01", periods=100, freq="h")
-    log = raw.table("g.csv", time, **{"Rain (mm/h)": np.resize([0, 1.37], 100)})
-    result = fadebench.rain_statistics(log, levels=10)
+    time = pd.date_range("2023-01-01", periods=100, freq="2min")
+    log = raw.table("g.csv", time, **{"Rain (mm/h)": np.resize([0, 1.37456], 100)})
+    result = fadebench.rain_statistics(log, levels=10, series="s.csv")
     assert result.yearly_curves.to_numpy().tolist() == [["gauge", 2023, 10, 1.37]]
+    assert result.years[["year", "total_mm"]].to_numpy().tolist() == [[2023, 2.291]]
+    assert Code.RAIN_INTEGRATED in codes(result.flags)
+    assert pd.read_csv("s.csv").rain_rate_mm_h[1] == 1.3746
 
 
 def test_a_lone_gauge_with_a_position_gets_the_maps_curve_and_several_do_not():
@@ -386,6 +390,19 @@ def test_a_lone_gauge_with_a_position_gets_the_maps_curve_and_several_do_not():
     assert result.map_curve.rain_rate_mm_h[0] == approx(26.48052, rel=1e-3)  # ITU-R's example.
     raw.gauge_dataset("h").to_netcdf("b.nc")
     assert fadebench.rain_statistics(["a.nc", "b.nc"], levels=1).map_curve.empty
+
+
+def test_missing_maps_stop_the_run_only_if_a_place_was_asked_for(monkeypatch):
+    def without_maps(*_):
+        raise SetupError("itur")
+
+    monkeypatch.setattr("fadebench.databank.maps.map_rain_rate", without_maps)
+    raw.gauge_dataset().to_netcdf("a.nc")
+    result = fadebench.rain_statistics("a.nc", levels=1)
+    assert result.map_curve.to_dict("list") == {"percent_time": [], "rain_rate_mm_h": []}
+    assert result.notes[-1].code is Code.MAP_RAIN
+    with pytest.raises(SetupError, match="itur"):
+        fadebench.rain_statistics("a.nc", levels=1, latitude_deg=45, longitude_deg=9)
 
 
 @pytest.mark.parametrize(
