@@ -1,11 +1,14 @@
 """A planner's answers from models that can be inverted by hand."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import fadebench
+from fadebench.planning.answers import rounded_up
 from fadebench.support.notices import Code
 from support import LINK_B, codes, plain_points, rain_model, times, write
 
@@ -26,7 +29,7 @@ def test_minutes_of_outage_are_of_the_year_even_when_the_worst_month_is_asked_ab
 @pytest.mark.parametrize("level", [1.8e-4, 7.9])
 def test_the_worst_month_is_not_converted_beyond_its_law(level):
     assert len(plan(levels=[1.9e-4, 7.8], worst_month=True).predictions) == 2
-    with pytest.raises(fadebench.InputError, match="worst-month conversion"):
+    with pytest.raises(fadebench.InputError, match=r"0\.00019.*7\.8"):
         plan(levels=[1, level], worst_month=True)
 
 
@@ -40,20 +43,21 @@ def test_the_worst_month_is_not_converted_beyond_its_law(level):
 )
 def test_beyond_a_models_range_the_answer_is_a_bound(ranges, ends):
     found = plan(lambda points: 20 + 0 * points.length_km, ranges, levels=0.1, margin_db=[19, 21])
-    assert [*found.outages.note, *found.ranges.note] == [
-        f"commoner than {ends[0]} %",
-        f"rarer than {ends[1]} %",
-        f"shorter than {ends[2]} km",
-        f"longer than {ends[3]} km",
-    ]
+    assert found.outages.commoner_than.tolist() == approx([float(ends[0]), np.nan], nan_ok=True)
+    assert found.outages.rarer_than.tolist() == approx([np.nan, float(ends[1])], nan_ok=True)
+    notes = [*found.outages.note, *found.ranges.note]
+    for note, way, end in zip(notes, ("commoner", "rarer", "shorter", "longer"), ends, strict=True):
+        assert {way, end} <= set(note.split())
     assert found.outages.percent_time.isna().all()
 
 
 def test_a_bound_stops_where_the_rain_curve_does():
     curve = {"rain_curve": {0.004: 60, 0.07: 20}, "r001_mm_h": None}
     found = plan(models=rain_model, margin_db=[19, 61], **curve).outages
-    assert list(found.note) == ["commoner than 0.07 %", "rarer than 0.004 %"]
-    assert plan(lambda points: points.latitude_deg, margin_db=5).outages.note[0] == "no prediction"
+    assert (found.commoner_than[0], found.rarer_than[1]) == (0.07, 0.004)
+    unknown = plan(lambda points: points.latitude_deg, margin_db=5).outages.iloc[0]
+    assert unknown[["percent_time", "commoner_than", "rarer_than"]].isna().all()
+    assert re.fullmatch(r"\D+", unknown.note)
 
 
 def test_a_curve_that_meets_the_margin_twice_gives_the_safe_end_and_says_so():
@@ -63,7 +67,7 @@ def test_a_curve_that_meets_the_margin_twice_gives_the_safe_end_and_says_so():
 
     row = plan(hump, levels=0.01, margin_db=15).ranges.iloc[0]
     assert row.longest_km == approx(1, rel=1e-5)
-    assert "more than once" in row.note
+    assert row.note
     once = plan(levels=0.01, margin_db=500).ranges.iloc[0]
     assert (once.longest_km, once.note) == (approx(5), "")
 
@@ -136,4 +140,45 @@ def test_a_file_of_rain_holds_one_curve(cli):
     for column in ("link_id", "site"):
         write("r.csv", f"{column},percent_time,rain_rate_mm_h\na,0.01,40\nb,0.1,10\n")
         run = cli(command)
-        assert (run.status, "must hold one rain curve" in " ".join(run.err.split())) == (2, True)
+        assert run.status == 2
+        assert re.search(r"(?s)r\.csv.*--gauge NAME", run.err)
+
+
+def test_a_margin_is_rounded_up_to_a_tenth_but_not_for_a_rounding_error():
+    shown = rounded_up(np.array([0, 0.1 + 0.2, 2, 2.001]))
+    assert [str(value) for value in shown] == ["0.0", "0.3", "2.0", "2.1"]
+
+
+def test_a_margin_that_is_barely_too_small_everywhere_is_still_a_bound_that_way():
+    found = plan(lambda points: 20 + 0 * points.length_km, margin_db=19.5).outages
+    assert (found.commoner_than[0], np.isnan(found.rarer_than[0])) == (1, True)
+
+
+def test_the_tables_lead_with_the_link_and_the_model_and_number_their_rows():
+    bank = plain_points([20.0] * 2, [22.0] * 2, length_km=[1, 10], frequency_ghz=23.0)
+    asked = {"length_km": [1, 3, 10], "margin_db": 9, "levels": 0.01, "databank": bank}
+    found = plan(models=[rain_model, times("twice", 2)], **asked)
+    for table in (found.predictions, found.outages, found.ranges, found.errors):
+        assert list(table.columns[:2]) == ["link_id", "model"]
+        assert list(table.index) == list(range(len(table)))
+        assert "index" not in table
+    assert list(found.ranges.columns[2:4]) == ["percent_time", "margin_db"]
+    assert (found.links.columns[0], found.errors.columns[2]) == ("link_id", "records")
+    # The link between the two has no like link, and those after it are still scored.
+    assert list(found.errors.link_id) == ["link 1", "link 1", "link 3", "link 3"]
+    assert ["link 2" in flag for flag in found.flags if flag.code == "measured_errors"] == [
+        True,
+        False,
+    ]
+
+
+def test_a_like_link_that_no_model_predicts_gives_no_errors():
+    bank = plain_points([20.0], [22.0], length_km=10.0, frequency_ghz=23.0)
+    assert plan(models=times("never", np.nan), databank=bank).errors.empty
+
+
+def test_availabilities_are_free_of_rounding_errors_to_ten_decimals():
+    found = plan(levels=[1.23456e-6, 0.07]).predictions
+    assert found.availability.tolist() == [99.9999987654, 99.93]
+    risky = plan(levels=[1.23456e-6, 0.07], risk=0.5).predictions
+    assert risky.target_availability.tolist() == [99.9999987654, 99.93]
