@@ -67,7 +67,7 @@ def plain_points(measured_db, rain_mm_h, **columns):
     return frame if "site" in columns else frame.assign(site="at " + frame.link_id)
 
 
-@fadebench.model("rain")
+@fadebench.model("rain", reference="Made up for these tests")
 def rain_model(points, *, factor=1.0):
     return factor * points.rain_rate_mm_h
 

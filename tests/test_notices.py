@@ -133,19 +133,28 @@ def test_no_source_reads_a_private_field_of_another_file():
     assert foreign == []
 
 
-def test_a_notice_names_a_flag_only_as_advice():
-    def texts(node):
-        if isinstance(node, ast.Constant):
-            yield str(node.value)
-        elif getattr(getattr(node, "func", None), "id", "") != "advice":
-            for child in ast.iter_child_nodes(node):
-                yield from texts(child)
+def texts_outside_advice(node):
+    """Every string below a node, but for docstrings and the arguments of `advice`."""
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    is_advice = isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "advice"
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        yield node
+    elif not (is_docstring or is_advice):
+        for child in ast.iter_child_nodes(node):
+            yield from texts_outside_advice(child)
 
-    made = ("notices.warning", "notices.caveat", "notices.note")
-    calls = [(at, node) for at, node in nodes(ast.Call) if ast.unparse(node.func) in made]
-    assert len(calls) > 100
-    bare = [at for at, node in calls if re.search("--[a-z]", " ".join(texts(node)))]
-    assert [at for at in bare if "/cli/" not in at] == []
+
+def test_a_notice_names_a_flag_only_as_advice():
+    """So does an error, and any other text that a Python program could be given."""
+    package = ROOT / "src/fadebench"
+    texts = [
+        (f"{path.relative_to(package).as_posix()}:{node.lineno}", node.value)
+        for path in SOURCE
+        for node in texts_outside_advice(ast.parse(path.read_text(encoding="utf-8")))
+    ]
+    assert len(texts) > 1000
+    bare = [place for place, text in texts if re.search(r"(?<![\w-])--[a-z]", text)]
+    assert [place for place in bare if not place.startswith(("cli/", "support/advice.py"))] == []
 
 
 def test_the_codes_in_the_manual_exist():

@@ -43,15 +43,6 @@ def test_every_format_of_every_command(cli, command):
     assert len(pd.read_csv(io.StringIO(cli(f"{command} --format csv").out)).columns) > 3
 
 
-def test_the_default_ranking_shows_intervals_and_caveats(cli):
-    out = cli("rank").out
-    assert re.search(r"itu-p530-17/18/19 +\d+ +0\.\d{3} +0\.\d{3} to 0\.\d{3} ", out)
-    assert all(
-        words in out
-        for words in ("Pooled data", "11 days", "Wet-antenna", "lower bound", "pycomlink")
-    )
-
-
 def test_the_json_contract_of_rank(cli):
     document = cli("rank --weights none --format json").json
     model = document["models"][0]
@@ -105,7 +96,7 @@ def test_time_includes_plugins(cli):
         ("rank --length-range 5", "LOW:HIGH"),
         ("rank --length-range 200:", "no point"),
         ("rank --seed -1", "seed"),
-        ("rank --plugin nowhere.py", "no such file"),
+        ("rank --plugin nowhere.py", "nowhere.py"),
         ("rank --coefficients nowhere.json", "fadebench refit"),
         ("refit --method best", "joint"),
         ("refit --folds 1", "2 folds"),

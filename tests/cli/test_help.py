@@ -19,6 +19,20 @@ def test_help_shows_every_flag_and_no_python_type(cli, command):
     assert not re.search(r"<[\w\[\]|]+>", text)
 
 
+def test_help_lists_every_command_once_under_its_job(cli):
+    sections = re.findall(r"^(\w.*):\n((?:  .*\n)+)", cli("--help").out, re.MULTILINE)
+    jobs = [
+        re.findall(r"^  (\w+)", body, re.MULTILINE)
+        for title, body in sections
+        if title != "Options"
+    ]
+    assert sorted(name for job in jobs for name in job) == sorted(COMMANDS)
+    assert len(COMMANDS) >= 20
+    assert [job[0] for job in jobs[:3]] == ["rank", "refit", "check"]
+    assert {"rank", "compare", "report"} <= set(jobs[0])
+    assert max(map(len, jobs)) < 10
+
+
 def test_help_groups_the_options(cli):
     headings = re.findall(r"^(\w.*):$", cli("rank --help").out, re.MULTILINE)
     assert headings[:3] == ["Examples", "Arguments", "Options"]

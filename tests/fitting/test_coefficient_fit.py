@@ -256,7 +256,7 @@ def test_a_fit_says_when_the_pull_holds_it_back_materially(links, only, is_said)
         .fit_all()
         .notes
     )
-    assert any("held near their starting values" in note for note in notes) == is_said
+    assert (Code.FEW_SITES in codes(notes)) == is_said
 
 
 def test_coefficients_that_stand_in_for_each_other_have_no_error_however_they_are_scaled():

@@ -4,6 +4,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 import fadebench
+from fadebench.support.notices import Code
+from messages import named, notice, numbers
 from support import CURVE, links
 
 
@@ -68,10 +70,11 @@ def test_the_errors_are_those_of_least_squares_in_ln_r():
     row = result.links.iloc[0]
     assert {name: row[f"{name}_rms_ln"] for name in errors} == approx(errors, rel=1e-4)
     assert (row.best, row.gamma_shape) == (best, approx(gamma.x, rel=1e-3))
-    assert result.notes == ["Left out 1 link without three falling rain levels."]
-    assert result.verdict.startswith(f"The {best} distribution fits best")
-    assert result.verdict.endswith("The others are measurably worse.")
-    assert "too few sites" in fadebench.fit_rain_distributions(frame[:49]).verdict
+    assert numbers(notice(result.notes, Code.LINKS_LEFT_OUT))[0] == 1
+    assert named(result.verdict, [*errors, "worse"]) == [best, "worse"]
+    assert numbers(result.verdict) == [round(errors[best], 3)]
+    of_seven_sites = fadebench.fit_rain_distributions(frame[:49]).verdict
+    assert named(of_seven_sites, [*errors, "worse"]) == [best]
 
 
 def test_distributions_that_each_fit_half_the_links_cannot_be_told_apart():
@@ -80,4 +83,7 @@ def test_distributions_that_each_fit_half_the_links_cannot_be_told_apart():
     rain = [law.isf(frame.percent_time / 100) for law in laws]
     frame["rain_rate_mm_h"] = np.where(frame.link_id < "sim-4", *rain)
     verdict = fadebench.fit_rain_distributions(frame).verdict
-    assert verdict.endswith(("cannot be told from lognormal.", "cannot be told from weibull."))
+    assert set(named(verdict, ["weibull", "lognormal", "gamma", "worse"])) == {
+        "weibull",
+        "lognormal",
+    }

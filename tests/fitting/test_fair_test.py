@@ -10,11 +10,13 @@ import fadebench
 from fadebench import refit
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
+from fadebench.fitting import verdict
 from fadebench.fitting.factor import held_out_with_factor
 from fadebench.fitting.refitter import fitter_for
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import folds
 from fadebench.scoring.folds import predict_sample
+from messages import quotes
 from support import Linear, links, plain_points, rain_model
 
 LEVELS = (0.01, 0.03, 0.1)
@@ -31,6 +33,20 @@ def following(model, count=40, *, times=1.0, noise=0.1, seed=0, **options):
 def noise_of(frame, model, times):
     truth = fadebench.get_model(model).with_settings(overall_factor=times)
     return fadebench.rank(frame, models=truth).table.rho_v[0]
+
+
+def is_withheld(result, trial, reason):
+    """Whether a gain over the published model is withheld for this reason, in JSON and in words."""
+    trials = [result.held_out_days, result.held_out, *result.tests]
+    position = [id(each) for each in trials if each].index(id(trial))
+    full, brief = (text.splitlines()[position] for text in (result.verdict, result.summary))
+    low, high = trial["one_factor_difference_interval"]
+    return (
+        trial["difference_interval"][1] < 0
+        and (trial["verdict"], trial["published_withheld"]) == ("cannot tell", reason)
+        and all(quotes(line, "withheld", reason) for line in (full, brief))
+        and all(line.count("cannot tell") == (low <= 0 <= high) for line in (full, brief))
+    )
 
 
 def test_one_factor_by_hand():
@@ -103,12 +119,21 @@ def test_pools_never_give_better_by_themselves():
     frame = following("lin", times=1.4)
     other = following("lin", times=1.4, seed=1)
     pooled = refit(frame.assign(kind="pooled"), model="lin", repeats=2, test=other)
-    assert pooled.held_out["difference_interval"][1] < 0
-    assert pooled.held_out["verdict"] == "cannot tell"
-    assert "same areas" in pooled.verdict
+    assert is_withheld(pooled, pooled.held_out, verdict.POOLED)
     assert pooled.test["verdict"] == "better"
     ranked = fadebench.rank_refitted(frame.assign(kind="pooled"), models="lin", repeats=2)
-    assert ranked.table.verdict[0] == "cannot tell"
+    row = ranked.table.iloc[0]
+    assert (row.verdict, row.published_withheld) == ("cannot tell", verdict.POOLED)
+
+
+def test_a_gain_on_measurements_that_the_coefficients_have_seen_is_withheld():
+    frame = plain_points(40 + np.arange(9) / 9, [20.0] * 9)
+    frame.to_csv("seen.csv", index=False)
+    again = refit(frame, model=rain_model, repeats=2, test=frame)
+    assert again.held_out["verdict"] == "better"
+    assert is_withheld(again, again.test, verdict.IN_SAMPLE)
+    declared = refit("seen.csv", model=replace(rain_model, fitted_on="seen.csv"), repeats=2)
+    assert is_withheld(declared, declared.held_out, verdict.IN_SAMPLE)
 
 
 def test_several_test_databanks_and_those_that_share_the_source(cli):
@@ -163,7 +188,7 @@ def test_a_start_from_part_of_the_points_ends_at_the_fit_on_all(monkeypatch):
         return refit(frame, model="lin", repeats=1).coefficients
 
     direct = coefficients()
-    monkeypatch.setattr("fadebench.fitting.coefficient_fit._POINTS_FOR_A_START", 60)
+    monkeypatch.setattr("fadebench.fitting.coefficient_fit._POINTS_FOR_ROUGH_FIT", 60)
     started = coefficients()
     assert started.value.iloc[-1] == approx(1.4, rel=0.03)
     assert 0 < ((started.value - direct.value).abs() / direct.se).max() < 0.1
@@ -190,7 +215,7 @@ def test_without_days_a_short_fit_is_never_better_and_is_marked(few_repeats, mod
     result = refit(flat_curves(), model=model, out="fit.json")
     assert result.held_out_days is None
     assert result.held_out["verdict"] == ("cannot tell" if is_short_fit else "better")
-    assert ("no days to hold out" in result.verdict) == is_short_fit
+    assert is_withheld(result, result.held_out, verdict.NO_OTHER_DAYS) == is_short_fit
     ranking = fadebench.rank(flat_curves(), models=model, coefficients="fit.json")
     marked = ranking.points().query("model.str.endswith('refit')").poorly_determined
     assert marked.all() == is_short_fit
@@ -229,24 +254,21 @@ def test_each_half_is_predicted_by_a_fit_on_the_other(few_repeats):
     assert result.held_out["rho_v"] < 0.1
     assert result.held_out_days["rho_v"] == approx(np.log(3), abs=0.04)
     assert "better" not in (result.held_out["verdict"], result.held_out_days["verdict"])
-    assert "worse on held-out days" in result.test["withheld"]
+    assert is_withheld(result, result.test, verdict.WORSE_ON_OTHER_DAYS)
 
 
 def test_a_gain_on_sites_alone_is_not_better(few_repeats):
     bank = with_factors(2.4, 1.45)
-    for result in (
-        refit(bank, model=rain_model).held_out,
-        fadebench.rank_refitted(bank, models=rain_model).table.iloc[0],
-    ):
-        assert result["verdict"] == "cannot tell"
+    result = refit(bank, model=rain_model)
+    assert is_withheld(result, result.held_out, verdict.NOT_BOTH)
+    row = fadebench.rank_refitted(bank, models=rain_model).table.iloc[0]
+    assert (row.verdict, row.published_withheld) == ("cannot tell", verdict.NOT_BOTH)
     assert refit(replace(bank, days=()), model=rain_model).held_out["verdict"] == "better"
-    assert "both on other sites and on other days" in refit(bank, model=rain_model).verdict
 
 
 def test_a_test_under_the_same_rain_is_never_better():
-    options = {"model": "itu-p530-17", "only": ["overall_factor"], "repeats": 1}
+    options = {"model": "crane-global", "only": ["overall_factor"], "repeats": 1}
     result = refit(
         "germany-2018-corrected-pooled", test="germany-2018-radar", levels=0.1, **options
     )
-    assert result.test["difference_interval"][1] < 0
-    assert "has the rain that the coefficients were fitted on" in result.test["withheld"]
+    assert is_withheld(result, result.test, verdict.SAME_RAIN)

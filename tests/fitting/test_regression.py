@@ -28,7 +28,7 @@ def observations(count=24, links_per_site=1, censored=0):
     )
 
 
-def tobit(design, target, censored, weight, scale):
+def likeliest(design, target, censored, weight, scale):
     """The parameters and the spread of greatest likelihood."""
 
     def cost(x):
@@ -71,14 +71,14 @@ def test_each_method_minimises_what_it_says():
 def test_lower_bounds_enter_by_their_weighted_likelihood(method):
     data = observations(censored=9)
     target, scale = (data.measured, 1) if method == "log" else (data.weibull, data.v_weight)
-    expected, _ = tobit(data.design, target, data.censored, data.weight, scale)
+    expected, _ = likeliest(data.design, target, data.censored, data.weight, scale)
     assert regression.regress(data.completed(method), method).params == approx(expected, abs=1e-5)
 
 
 def test_a_bound_is_replaced_by_the_mean_of_the_tail_above_it():
     data = observations(censored=9)
     given = (data.weibull, data.censored, data.weight, data.v_weight)
-    parameters, std = tobit(data.design, *given)
+    parameters, std = likeliest(data.design, *given)
     mean, spread = data.design @ parameters, std / data.v_weight
     tail = stats.truncnorm.mean((data.weibull - mean) / spread, np.inf, mean, spread)
     found = tobit.expected_values(data.design[:, 1:], *given)

@@ -13,6 +13,7 @@ from fadebench.fitting import joint_fit, table_fit
 from fadebench.fitting.regression import Observations
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.support.notices import Code
+from messages import notice, numbers, raises_quoting
 from support import LIVIERATOS_TABLE_1, codes, links, sample_of
 
 PRINTED = np.array(LIVIERATOS_TABLE_1)
@@ -123,7 +124,7 @@ def test_the_joint_fit_goes_by_points_and_the_others_by_the_links_of_a_level():
     with pytest.raises(fadebench.InputError, match="has 3 points.*needs 4"):
         fit_all(links(1, levels=[0.01, 0.03, 0.1]), "joint")
     frame = links(9).assign(censored=lambda rows: rows.link_id > "sim-6")
-    with pytest.raises(fadebench.InputError, match="the most is 7. --method joint"):
+    with raises_quoting(8, 7, 'method="joint"'):
         fit_all(frame, "log")
 
 
@@ -148,13 +149,15 @@ def test_collinear_lengths_and_a_link_that_moves_the_fit_are_noted():
 def test_the_share_of_links_whose_curve_rises_is_told():
     own = TableFitter(sample_of(links(40)), MODEL, "log")
     falling = MODEL.with_settings(table=[[0.01, 1, 0, 0], [0.1, 1, 0, 0]])
-    assert own._rising(falling) == []
+    assert own._rising_curve_notes(falling) == []
     # At 0.1 % this is 0.01 d^3 times as much as before, which wins only on the longest links.
     crossing = MODEL.with_settings(table=[[0.01, 1, 0, 0], [0.1, 0.01, 0, 3]])
     both = crossing(sample_of(links(40), levels=[0.01, 0.1]).points).reshape(40, 2)
     share = np.mean(both[:, 1] > both[:, 0])
     assert 0 < share < 1
-    assert own._rising(crossing)[0].startswith(f"On {share:.0%} of these links")
+    assert numbers(notice(own._rising_curve_notes(crossing), Code.CURVE_RISES)) == [
+        round(100 * share)
+    ]
 
 
 def notes_on(**columns):

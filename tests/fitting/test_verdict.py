@@ -7,10 +7,20 @@ from scipy import stats
 
 from fadebench.fitting import verdict
 from fadebench.fitting.factor import best_factor
-from fadebench.fitting.verdict import PairedDifference, Rivals, Trial, Verdict, run_trial
+from fadebench.fitting.verdict import (
+    PairedDifference,
+    Rivals,
+    Trial,
+    Verdict,
+    run_trial,
+    trial_in_words,
+)
 from fadebench.registry.evaluate import Prediction, Repeats
 from fadebench.scoring.folds import Folding
+from messages import named, numbers
 from support import plain_points, rain_model, sample_of
+
+VERDICTS = ("better", "worse", "cannot tell", "withheld")
 
 
 def with_v(v, count=40):
@@ -39,12 +49,11 @@ def test_a_trial_in_numbers_and_in_words():
     expected = {"rho_v": 0.4, "published_rho_v": 0.5, "one_factor_rho_v": 0.3, "ratio": 0.8}
     expected |= {"difference": -0.1, "one_factor_difference": 0.1, "n": 40, "sites": 40, "lost": 0}
     assert {key: document[key] for key in expected} == approx(expected)
-    assert trial_in_words("Here", found) == (
-        "Here, rho_V is 0.400 refitted, 0.500 published and 0.300 with one factor (40 points, 40 "
-        "sites). Verdict against the published model: better (difference -0.100, 95 % interval "
-        "-0.100 to -0.100). Verdict against one factor: worse (difference +0.100, 95 % interval "
-        "+0.100 to +0.100)."
-    )
+    full, brief = (trial_in_words("Here", found, brief=brief) for brief in (False, True))
+    assert numbers(full) == [0.4, 0.5, 0.3, 40, 40, -0.1, 95, -0.1, -0.1, 0.1, 95, 0.1, 0.1]
+    assert numbers(brief) == [0.4, 0.5, 0.3]
+    for text in (full, brief):
+        assert named(text, ["Here", *VERDICTS]) == ["Here", "better", "worse"]
 
 
 @pytest.mark.parametrize(("lost", "verdict"), [(0, "better"), (1, "better"), (2, "cannot tell")])
@@ -52,7 +61,8 @@ def test_a_refit_cannot_win_by_dropping_points(lost, verdict):
     # As tenfold errors, 1 lost point in 40 takes 0.1 to 0.377, and 2 take it to 0.524.
     found = trial(np.where(np.arange(40) < lost, np.nan, 0.1))
     assert (found.lost, found.rho_v, found.published.verdict) == (lost, approx(0.1), verdict)
-    assert ("fails to predict" in trial_in_words("Here", found)) == (lost > 0)
+    after_the_scores = numbers(trial_in_words("Here", found, brief=True))[3:]
+    assert after_the_scores == ([lost] if lost else [])
 
 
 @pytest.mark.parametrize(
@@ -63,13 +73,48 @@ def test_the_solvers_tolerance_is_no_difference(v, verdict):
     assert trial(v).published.verdict == verdict
 
 
-def test_seven_sites_give_no_verdict_and_a_flawed_test_withholds_only_better():
-    assert trial_in_words("Here", trial(0.1, count=7)).endswith(
-        "no interval. Verdict: cannot tell."
-    )
-    flawed = trial(0.4, flaw="of a flaw")
-    assert (flawed.published.verdict, flawed.one_factor.verdict) == ("cannot tell", "worse")
-    assert trial_in_words("Here", flawed).endswith("withheld, since of a flaw.")
+def test_seven_sites_give_no_verdict():
+    text = trial_in_words("Here", trial(0.1, count=7))
+    assert named(text, VERDICTS) == ["cannot tell"]
+    assert numbers(text) == [0.1, 0.5, 0.3, 7, 7, 8]
+
+
+def test_a_flawed_test_withholds_only_better():
+    document = trial(0.4, flaw="flaw").to_dict()
+    assert (document["verdict"], document["one_factor_verdict"]) == ("cannot tell", "worse")
+    assert (document["published_withheld"], document["one_factor_withheld"]) == ("flaw", None)
+    document = trial(0.4, published_v=0.3, one_factor_v=0.5, flaw="flaw").to_dict()
+    assert (document["published_withheld"], document["one_factor_withheld"]) == (None, "flaw")
+    assert document["withheld"] == "flaw"
+
+
+@pytest.mark.parametrize("brief", [False, True])
+@pytest.mark.parametrize(
+    ("v", "flaw", "reason"),
+    [
+        (0.4, verdict.POOLED, verdict.POOLED),
+        (np.where(np.arange(40) < 2, np.nan, 0.1), "", verdict.LOST_POINTS),
+        (0.49995, "", verdict.WITHIN_TOLERANCE),
+        (0.50005, "", verdict.WITHIN_TOLERANCE),
+    ],
+)
+def test_readers_see_withheld_where_the_interval_excludes_zero(v, flaw, reason, brief):
+    """test_fair_test.py has the other reasons, each in a whole refit."""
+    found = trial(v, one_factor_v=0.5, flaw=flaw)
+    document = found.to_dict()
+    assert np.prod(document["difference_interval"]) > 0
+    assert document["verdict"] == document["one_factor_verdict"] == "cannot tell"
+    assert document["published_withheld"] == document["one_factor_withheld"] == reason
+    text = trial_in_words("Here", found, brief=brief)
+    assert named(text, VERDICTS) == ["withheld"]
+    assert text.count(reason) == 1
+
+
+def test_an_interval_that_holds_zero_cannot_tell_and_withholds_nothing():
+    found = trial(np.tile([0.3, 0.64], 20), one_factor_v=0.5, flaw="flaw")
+    assert found.published.interval[0] < 0 < found.published.interval[1]
+    assert found.to_dict()["withheld"] is None
+    assert named(trial_in_words("Here", found), [*VERDICTS, "flaw"]) == ["cannot tell"]
 
 
 def test_a_level_that_the_published_model_lacks_is_scored_alone():
@@ -79,8 +124,12 @@ def test_a_level_that_the_published_model_lacks_is_scored_alone():
     assert (found.n, found.lost) == (1, 0)
     alone = trial(0.1, np.nan, **levels)
     assert alone.to_dict()["sites"] == 0
-    assert "0.100 at 0.01 %, 0.100 at 0.1 %; the published" in trial_in_words("Here", alone)
-    assert trial_in_words("Here", trial(np.nan)) == "Here, there is no point to score."
+    assert numbers(trial_in_words("Here", alone)) == [0.1, 0.01, 0.1, 0.1]
+    nothing = trial_in_words("Here", trial(np.nan))
+    assert (named(nothing, ["Here", "nan", verdict.UNFITTED, *VERDICTS]), numbers(nothing)) == (
+        ["Here"],
+        [],
+    )
 
 
 def test_a_level_is_scored_on_each_repeat_and_not_on_their_mean():

@@ -1,7 +1,6 @@
 import re
 import shutil
 import subprocess
-import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from fadebench.report import style, tables
 from fadebench.report import tables as trust
 from fadebench.report.build import write_folder
 from fadebench.report.tables import Lineup
+from messages import flat
 from support import MODELS, ROOT, links, plain_points, rain_model, write
 
 LINK, MODEL = "=<b>$x_1$ & 50% | [a](b)", "_<script>$\\bad{$"
@@ -193,20 +193,12 @@ def test_the_latex_tables_compile(one_link, report):
 
 
 def test_compare_has_its_page(cli):
-    run = cli("compare germany-2018-pooled italy-2022-pooled --models lin,uk-ral --out out")
-    page = Page("out/index.html")
-    assert run.out.count("lin leads on every databank.") == 1
-    assert page.text.index("lin has the least worst regret") < page.text.index("Contents")
+    banks = "germany-2018-pooled italy-2022-pooled"
+    document = cli(f"compare {banks} --models lin,uk-ral --out out --format json").json
+    text = flat(Page("out/index.html").text)
+    assert text.index(document["verdict"]) < text.index("Contents")
+    assert all(finding in text for finding in document["findings"])
     assert set(pd.read_csv("out/tables/comparison.csv").data.str[:6]) == {"pooled"}
-
-
-def test_the_terminal_has_the_answer_on_its_first_screen(cli, monkeypatch):
-    whole = cli("rank").out.splitlines()
-    assert whole[0].startswith("consensus leads with")
-    assert "not annual" in " ".join(whole[:7])
-    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    assert len(cli("rank").out.splitlines()) <= 23
-    assert "rho_V by percentage of time" in cli("rank --details").out
 
 
 def test_the_reference_report_is_current():

@@ -77,35 +77,65 @@ def test_a_seed_is_a_whole_number(seed):
         bootstrap.check_seed(seed)
 
 
-def by_days(of_days, of_both, runs):
+def by_days(of_days, of_both, effective_runs, runs=40):
     """Draws with these variances, once they are corrected for being draws of `runs` days."""
     scale = np.sqrt(np.array([of_days, of_both]) * (runs - 1) / runs / 2)
-    return bootstrap.DayBootstrap(np.outer(scale, [-1, 1]).reshape(4, 1) + 7, 2, runs)
+    return bootstrap.DayBootstrap(
+        np.outer(scale, [-1, 1]).reshape(4, 1) + 7, 2, runs, effective_runs
+    )
 
 
 @pytest.mark.parametrize(
     ("of_days", "of_both", "variance"), [(9, 1, 12), (1, 3, 4), (9, 6, 9), (0, 0, 4)]
 )
-@pytest.mark.parametrize(("runs", "t"), [(5, 2.7764), (30, 2.2622)])
-def test_three_variances_are_combined(of_days, of_both, variance, runs, t):
+def test_three_variances_are_combined(of_days, of_both, variance):
     """Ten sites give a variance of 4, and Student's t for nine degrees of freedom is 2.2622."""
     of_sites = 1 + 2 * 2.2622 * np.array([[-1, 1]])
-    found = bootstrap.with_day_variance(of_sites, 10, by_days(of_days, of_both, runs))
-    assert found == approx(1 + t * variance**0.5 * np.array([[-1, 1]]), rel=1e-4)
+    found = bootstrap.with_day_variance(of_sites, 10, by_days(of_days, of_both, 30))
+    assert found == approx(1 + 2.2622 * variance**0.5 * np.array([[-1, 1]]), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("effective_days", "t"),
+    [(1, 12.706), (1.9, 12.706), (2, 12.706), (3, 4.303), (9, 2.306), (10, 2.262), (11, 2.262)],
+)
+def test_students_t_goes_by_the_fewer_of_the_sites_and_the_effective_days(effective_days, t):
+    """There are ten sites and forty days, and never less than one degree of freedom."""
+    of_sites = 2.2622 * np.array([[-1, 1]])
+    found = bootstrap.with_day_variance(of_sites, 10, by_days(0, 0, effective_days))
+    assert found[0] == approx([-t, t], abs=1e-3)
+
+
+def test_effective_days_are_not_rounded():
+    assert bootstrap.degrees_of_freedom(10, 2.25) == 1.25
 
 
 def test_draws_without_a_score_are_passed_over():
-    draws = bootstrap.DayBootstrap(np.array([[1.0], [np.nan], [3], [5], [np.nan]]), 3, 2)
+    draws = bootstrap.DayBootstrap(np.array([[1.0], [np.nan], [3], [5], [np.nan]]), 3, 2, 1.5)
     of_days, of_both = draws.covariances()
     assert (of_days.item(), of_both.item()) == approx((4, np.nan), nan_ok=True)
 
 
 @pytest.mark.parametrize(("lag", "of_both", "times"), [(2, 1, 9), (2, 5, 2.25), (1.5, 1, np.inf)])
-def test_the_days_that_would_part_two_models(lag, of_both, times):
+def test_the_days_that_would_distinguish_two_models(lag, of_both, times):
     """Of the sites' variance of 4, all but `of_both` stays however long the record is."""
     of_sites = 2 * 2.2622 * np.array([-1, 1])
     found = bootstrap.times_as_many_days(lag * 2.2622, of_sites, 10, by_days(9, of_both, 8))
     assert found == approx(times, rel=1e-3)
+
+
+@pytest.mark.parametrize(("times", "t"), [(1.5, 4.3027), (2, 3.1824), (4, 2.3646), (6, 2.2622)])
+def test_more_days_also_add_degrees_of_freedom_until_the_sites_limit_them(times, t):
+    """The record is worth two days, and all its variance of 9 is theirs."""
+    of_sites, days = 2.2622 * np.array([-1, 1]), by_days(9, 2, effective_runs=2)
+    lead = -t * np.sqrt(9 / times)
+    assert bootstrap.times_as_many_days(lead, of_sites, 10, days) == approx(times, rel=1e-3)
+
+
+@pytest.mark.parametrize("lead", [1.01, 5])
+def test_a_difference_that_is_significant_needs_no_more_days(lead):
+    of_sites, days = 2.2622 * np.array([-1, 1]), by_days(9, 2, effective_runs=3)
+    assert bootstrap.times_as_many_days(lead * 4.3027 * 3, of_sites, 10, days) == 1
 
 
 def test_the_covariance_of_scores_is_near_the_jackknifes():

@@ -241,7 +241,7 @@ def test_draws_settle_within_their_few_steps_wherever_the_bounds_lie(centre, bou
 
 @pytest.mark.parametrize("bound", [-30, -2, 0.1])
 def test_newtons_method_needs_only_a_few_steps(bound, monkeypatch):
-    monkeypatch.setattr("fadebench.scoring.censored._MOST_STEPS", 9)
+    monkeypatch.setattr("fadebench.scoring.censored._MAX_STEPS", 9)
     error = np.r_[-0.3, 0, 0.1, 0.4, np.full(12, bound)]
     censored, weight = np.arange(16) > 3, np.linspace(1, 3, 16)
     assert fit_normal(error, censored, weight) == approx(likeliest(error, censored, weight), 1e-6)

@@ -3,6 +3,7 @@ from pytest import approx
 
 from fadebench import rank
 from fadebench.support.notices import Code
+from messages import named
 from support import codes, plain_points, times
 
 
@@ -20,8 +21,17 @@ def test_a_tie_goes_by_the_paired_difference_and_not_by_overlapping_intervals():
     assert always.difference == approx(0.03 * np.sqrt(np.mean(v**2)))
     assert (by_chance.tied_with_leader, always.tied_with_leader) == (True, False)
     assert (by_chance.could_be_best, always.could_be_best) == (True, False)
-    assert ranking.verdict.endswith(f"given: worse by chance ({by_chance.difference_high:.2f}).")
-    assert rank(frame, models=models[:2]).verdict.endswith("is measurably worse.")
+    assert not named(ranking.verdict, [always.name])
+
+
+def test_the_best_among_many_is_a_wider_set_than_each_pair_gives():
+    """Of twelve equally good models, the luckiest can be significantly ahead of another."""
+    v = np.random.default_rng(4).normal(0, 0.3, (12, 40))
+    frame = plain_points([20.0] * 40, [20.0] * 40)
+    models = [times(f"m{number}", np.exp(errors)) for number, errors in enumerate(v)]
+    table = rank(frame, models=models).table
+    assert table.could_be_best.all()
+    assert not table.tied_with_leader.all()
 
 
 def test_a_declined_point_costs_a_tenfold_error_only_if_another_model_predicts_it():

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import fadebench
 from fadebench import InputError, eps_rms_db, rho_v
+from support import links
 
 
 def test_scores_by_hand():
@@ -20,3 +22,15 @@ def test_what_has_no_logarithm_is_refused(score, bad):
     for pair in ((bad, 5), (5, bad)):
         with pytest.raises(InputError, match="above 0 dB"):
             score(*pair)
+
+
+@pytest.mark.parametrize("weights", ["years", "none"])
+def test_the_public_scores_are_those_of_a_ranking(weights):
+    frame = links(12).assign(duration_days=lambda rows: 200 * rows.length_km)
+    ranking = fadebench.rank(frame, models="lin", weights=weights)
+    points, row = ranking.points(), ranking.table.iloc[0]
+    assert points.measured_db.min() < 10 < points.measured_db.max()
+    years = np.maximum(points.duration_days / 365.25, 1) if weights == "years" else None
+    pairs = (points.predicted_db, points.measured_db)
+    assert rho_v(*pairs, weights=years) == approx(row.rho_v, rel=1e-12)
+    assert eps_rms_db(*pairs, weights=years) == approx(row.eps_rms_db, rel=1e-12)

@@ -10,7 +10,6 @@ import fadebench
 from fadebench import InputError, rank
 from fadebench.registry.evaluate import Repeats
 from fadebench.scoring import bootstrap
-from fadebench.scoring.verdict import verdict_of
 from fadebench.support.notices import Code
 from support import SCORING_BANK, Linear, links, plain_points, rain_model, reference, times
 
@@ -198,30 +197,6 @@ def test_an_extrapolated_r001_gives_its_models_a_range_and_a_warning():
     assert "rest on R01" not in " ".join(fadebench.rank(frame.assign(r001=40), models=r001).flags)
 
 
-def test_the_verdict_in_words():
-    frame = plain_points([20.0] * 8, [20.0] * 8)
-    models = [times("near", np.exp(0.1)), times("far", np.exp(0.3)), times("farther", 1 / 9)]
-    assert rank(frame, models=models).verdict == (
-        "near leads with rho_V 0.100 (95 % interval 0.100 to 0.100); next is far with 0.300. "
-        "Every other ranked model is measurably worse."
-    )
-    assert rank(frame, models=models[0]).verdict.endswith("0.100 to 0.100).")
-    assert rank(frame[:7], models=models[0]).verdict == (
-        "near has rho_V 0.100. With 7 sites (fewer than 8) there are no intervals, and any order "
-        "may be chance."
-    )
-    offset = rank(frame, models=[*models[:2], times("farther", 9)]).verdict
-    assert offset.endswith("But nearly all models share an offset, so the order may be the data's.")
-    frame.to_csv("a.csv", index=False)
-    fitted = times("fitted", 1.0, fitted_on="a.csv")
-    assert rank("a.csv", models=[fitted, *models]).verdict.endswith(
-        "Every other model that is new to this data is measurably worse. An in-sample score is no "
-        "evidence: fitted has 0.000."
-    )
-    assert list(rank("a.csv", models=[fitted, *models]).table["rank"]) == [1, 2, 3, 4]
-    assert rank("a.csv", models=fitted).verdict.startswith("No model leads, since each was fitted")
-
-
 def test_models_without_a_place_are_scored_where_they_can_be_and_listed_by_coverage():
     frame = plain_points([20.0] * 4, [20.0] * 4, number=np.arange(4.0))
     models = [
@@ -303,24 +278,6 @@ def test_a_level_is_advised_if_nine_links_in_ten_have_rain_there(lacking, advice
     (flag,) = (f for f in rank(frame, models="lin").flags if f.code is Code.RAIN_CURVE_SHORT)
     assert "does not reach 0.001, 0.003 %" in flag
     assert f"levels=[{advice}]" in flag or f"levels={advice} " in flag
-
-
-@pytest.mark.parametrize(
-    ("rivals", "ending"), [(6, "e (0.50) and f (0.60)."), (8, "e (0.50) and 3 more (up to 0.80).")]
-)
-def test_six_rivals_are_named_at_most_with_the_least_to_lose_first(rivals, ending):
-    names = list("abcdefgh"[:rivals])
-    table = pd.DataFrame({"name": ["z", *names[::-1]], "rank": np.arange(1, rivals + 2)}).assign(
-        rho_v=0.2,
-        rho_v_low=0.1,
-        rho_v_high=0.3,
-        in_sample=False,
-        could_be_best=True,
-        difference_high=np.r_[0, np.arange(rivals, 0, -1) / 10],
-    )
-    assert verdict_of(table, 9, None, is_barred=False).endswith(
-        f"a (0.10), b (0.20), c (0.30), d (0.40), {ending}"
-    )
 
 
 def test_gaps_are_told_with_the_largest_first():

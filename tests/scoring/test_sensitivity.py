@@ -8,11 +8,12 @@ import pytest
 from pytest import approx
 
 import fadebench
-from fadebench import InputError, rank
+from fadebench import rank
 from fadebench.databank import schema
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import sensitivity
 from fadebench.scoring.verdict import offset_flags
+from messages import raises_quoting
 from support import links, plain_points, rain_model, sample_of
 
 RAIN = np.array([20.0, 30, 40, 50])
@@ -102,7 +103,7 @@ def test_it_runs_on_one_link_and_says_when_nothing_changes(cli):
 
 
 def test_it_is_refused_with_a_refit():
-    with pytest.raises(InputError, match="Leave out --refit"):
+    with raises_quoting("sensitivity=True", "rank_refitted"):
         fadebench.rank_refitted(links(9), sensitivity=True)
 
 

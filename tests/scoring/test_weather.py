@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import stats
 
 import fadebench
 import simulated_days
@@ -14,6 +15,8 @@ from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
 from fadebench.scoring import weather
 from fadebench.scoring.verdict import days_behind_intervals
+from fadebench.support.notices import Code
+from messages import named, notice, numbers
 from support import codes, links, rain_model, sample_of, times
 
 RAIN = np.append(np.geomspace(11, 110, 200), np.zeros(1240))
@@ -35,18 +38,28 @@ def bank_of(fade_factors, rain_factors=1.0, sites=8, first_day=0, every=1, most_
 
 
 def test_the_default_databank_gives_the_intervals_worked_out_apart():
-    """The expected values come from a separate, rough program."""
+    """A separate, rough program gave these with t for all 11 days. They count as about 3.3."""
+    wider = stats.t.ppf(0.975, 2.3) / stats.t.ppf(0.975, 10)
+
+    def widened(low, high):
+        return (low + high) / 2 + wider * (high - low) / 2 * np.array([-1, 1])
+
     ranking = fadebench.rank(models=["uk-ral", "crane-global", "itu-p530-17"])
     table = ranking.table
-    assert [table.rho_v_low[0], table.rho_v_high[0]] == approx([0.091, 0.181], abs=0.005)
+    expected = np.exp(widened(*np.log([0.091, 0.181])))
+    assert [table.rho_v_low[0], table.rho_v_high[0]] == approx(expected, abs=0.005 * wider)
     lags = table[["difference_low", "difference_high"]].to_numpy()[1:]
-    assert lags == approx(np.array([[-0.037, 0.164], [0.032, 0.253]]), abs=0.01)
+    expected = np.array([widened(-0.037, 0.164), widened(0.032, 0.253)])
+    assert lags == approx(expected, abs=0.01 * wider)
     assert table.could_be_best.tolist() == [True, True, False]
     document = ranking.to_dict()
     assert document["resampled"] == ["sites", "days"]
-    assert document["days"] == {"count": 11, "effective": approx(3.5, abs=0.3), "more_to_part": 10}
-    assert "about 10 more such days would part uk-ral from crane-global" in ranking.flags[-1]
-    assert "still somewhat too narrow" in ranking.flags[-1]
+    days = document["days"]
+    assert (days["count"], days["effective"]) == (11, approx(3.5, abs=0.3))
+    assert 10 <= days["more_to_part"] <= 10 * wider**2  # That program needed 10, with its own t.
+    flag = notice(ranking.flags, Code.DAYS_RESAMPLED)
+    assert numbers(flag) == [11, days["effective"], days["more_to_part"]]
+    assert named(flag, table.name) == ["uk-ral", "crane-global"]
 
 
 def test_like_sites_leave_an_interval_of_the_days_alone():
@@ -62,9 +75,21 @@ def test_like_sites_leave_an_interval_of_the_days_alone():
     # The error in dB is A/2, so it moves by twice as large a share as A does.
     assert np.log(row.eps_rms_db_high / row.eps_rms_db) == approx(2 * half_width, rel=0.3)
     assert ranking.days == {"count": 10, "effective": 10.0, "more_to_part": 0}
-    assert ranking.flags[-1].endswith(
-        "10 days. By their share of the rain, those count as about 10."
-    )
+    assert numbers(notice(ranking.flags, Code.DAYS_RESAMPLED)) == [10, 10]
+
+
+def test_dry_days_add_no_degrees_of_freedom():
+    """Three like days have all the rain, so t is 4.303, and not the 2.365 of the eight sites."""
+    bank = bank_of([2.0] * 10, rain_factors=[1, 1, 1] + [0] * 7)
+    sample = sample_of(bank, levels=1)
+    replicates = weather.replicates_of(sample, 0)
+    assert (replicates.n_runs, replicates.effective_runs) == (10, approx(3))
+    steady = fadebench.model("steady")(lambda points: 0 * points.k + 10)
+    row = fadebench.rank(bank, models=steady, levels=1).table.iloc[0]
+    common = replicates.measured_db[: replicates.n_common, 0]
+    ln_scores = np.log(np.log(common[common > 10] / 10))
+    standard_error = ln_scores.std(ddof=1) * np.sqrt(10 / 9)
+    assert np.log(row.rho_v_high / row.rho_v) == approx(4.303 * standard_error, rel=1e-3)
 
 
 def test_models_follow_the_rain_of_each_draw():
@@ -200,18 +225,17 @@ def test_groups_without_days_keep_the_intervals_of_sites_alone():
 
 @pytest.mark.parametrize(("times_", "more"), [(1.02, 1), (2.4, 10), (47, 500), (np.inf, None)])
 def test_the_further_days_are_given_to_one_digit(times_, more):
-    draws = SimpleNamespace(effective_runs=2.62, days=10, runs=5, without_tallies=0)
+    replicates = SimpleNamespace(effective_runs=2.62, n_days=10, n_runs=5, n_without_tallies=0)
     scores = SimpleNamespace(
-        sites=8, draws=draws, names=["a", "b"], times_as_many_days=lambda *_: times_
+        sites=8, day_replicates=replicates, names=["m1", "m2"], times_as_many_days=lambda *_: times_
     )
     table = pd.DataFrame(
-        {"name": ["a", "b"], "rank": [1, 2], "in_sample": False, "tied_with_leader": True}
+        {"name": ["m1", "m2"], "rank": [1, 2], "in_sample": False, "could_be_best": True}
     )
     days, (flag,) = days_behind_intervals(table, scores, None)
     assert days == {"count": 10, "effective": 5.2, "more_to_part": more}
-    assert "count as about 5.2. " in flag
-    assert "too narrow" not in flag
-    assert ("more sites" in flag) == (more is None)
+    assert numbers(flag) == [10, 5, 5.2, *([more] if more else [])]
+    assert named(flag, table.name) == ["m1", "m2"]
 
 
 def test_each_level_has_the_interval_of_its_own_points():
