@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fadebench
+from messages import quotes
 from support import LINK_B_FLAGS, ROOT, UNIFORM_RAIN, links, write
 
 COMMANDS = [
@@ -71,7 +72,7 @@ def test_import_shows_how_each_column_was_read(cli):
     run = cli("import my.csv --out b.parquet --unit frequency=MHz --constant polarization=V")
     assert re.search(r"F +frequency_ghz +MHz", run.out)
     assert re.search(r"Owner +kept", run.out)
-    assert "'Dist' states no unit and was read as km" in run.err
+    assert any(quotes(line, "'Dist'", "km") for line in run.err.splitlines())
 
 
 def test_names_are_not_taken_for_terminal_markup(cli):
@@ -87,32 +88,32 @@ def test_time_includes_plugins(cli):
 
 
 @pytest.mark.parametrize(
-    ("command", "words"),
+    ("command", "facts"),
     [
-        ("rank nowhere.csv", "germany-2018-pooled"),
-        ("rank --models linn", "Did you mean 'lin'"),
-        ("rank --levels often", "--levels often"),
-        ("rank --weights few", "years, none"),
-        ("rank --length-range 5", "LOW:HIGH"),
-        ("rank --length-range 200:", "no point"),
-        ("rank --seed -1", "seed"),
-        ("rank --plugin nowhere.py", "nowhere.py"),
-        ("rank --coefficients nowhere.json", "fadebench refit"),
-        ("refit --method best", "joint"),
-        ("refit --folds 1", "2 folds"),
-        ("check nowhere.json", "--update"),
-        ("export --out a.doc", ".csv"),
-        ("report --out r --link nobody", "Unknown link"),
-        ("transform germany-2018", "--to-length"),
-        ("ingest nowhere.nc --out b.parquet", "no such file"),
-        ("dsd nowhere --frequency 19", "polarization"),
+        ("rank nowhere.csv", ("nowhere.csv", "germany-2018-pooled")),
+        ("rank --models linn", ("'linn'", "'lin'")),
+        ("rank --levels often", ("--levels", "often")),
+        ("rank --weights few", ("years", "none")),
+        ("rank --length-range 5", ("LOW:HIGH",)),
+        ("rank --length-range 200:", ("germany-2018-corrected-pooled", "length")),
+        ("rank --seed -1", ("seed", -1)),
+        ("rank --plugin nowhere.py", ("nowhere.py",)),
+        ("rank --coefficients nowhere.json", ("nowhere.json", "refit", "--out")),
+        ("refit --method best", ("'best'", "joint")),
+        ("refit --folds 1", (2, "folds")),
+        ("check nowhere.json", ("nowhere.json", "--update")),
+        ("export --out a.doc", (".csv",)),
+        ("report --out r --link nobody", ("link", "'nobody'")),
+        ("transform germany-2018", ("--to-length",)),
+        ("ingest nowhere.nc --out b.parquet", ("nowhere.nc",)),
+        ("dsd nowhere --frequency 19", ("polarization", "H", "V")),
     ],
 )
-def test_bad_input_exits_2_with_the_mend(cli, command, words):
+def test_bad_input_exits_2_with_the_mend(cli, command, facts):
     run = cli(command)
     assert run.status == 2
     assert run.out == ""
-    assert words in run.err
+    assert quotes(run.err, *facts)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

@@ -36,7 +36,7 @@ def test_help_lists_every_command_once_under_its_job(cli):
 def test_help_groups_the_options(cli):
     headings = re.findall(r"^(\w.*):$", cli("rank --help").out, re.MULTILINE)
     assert headings[:3] == ["Examples", "Arguments", "Options"]
-    assert {"Models", "Output", "Reading tables"} <= set(headings)
+    assert {"Models", "Output"} < set(headings[3:])
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import fadebench
+from messages import named
 
 
 def run(arguments, stdout):
@@ -22,7 +23,8 @@ def test_a_full_disk_is_a_plain_error():
     with Path("/dev/full").open("w") as full:
         result = run("rank --models lin", full)
     assert result.returncode == 2
-    assert result.stderr.startswith("Error: The result could not be written")
+    assert result.stderr.startswith("Error:")
+    assert os.strerror(errno.ENOSPC) in result.stderr
 
 
 @pytest.mark.parametrize(("option", "status"), [("", 0), ("--set lin.onset_mm_h=20", 1)])
@@ -52,4 +54,4 @@ def test_running_out_of_memory_does_not_blame_the_file(cli, monkeypatch, reader,
     monkeypatch.setattr(reader, fail)
     result = cli("rank", name)
     assert result.status == 2
-    assert "ran out of memory" in result.err
+    assert named(result.err, ["memory", name]) == ["memory"]

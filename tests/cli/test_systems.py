@@ -21,6 +21,7 @@ import raw_files as raw
 from fadebench.readers import netcdf
 from fadebench.scoring import gate
 from fadebench.support import files
+from messages import named, quotes, raises_quoting
 from support import ROOT, UNIFORM_RAIN, links, plain_points, write
 
 FOLDER = "Données [2024] Ü"
@@ -82,7 +83,8 @@ def test_we_expand_patterns_ourselves(cli):
     options = ["--plugin", f"{FOLDER}/*.py", "--models", "uniform-rain", "--format", "json"]
     compared = cli("compare", f"{FOLDER}/0/*.csv", *options).json
     assert [each["name"] for each in compared["databanks"]] == ["0.csv", "2.csv"]
-    assert "neither a file nor" in cli("rank", f"{FOLDER}/*.xlsx").err
+    unmatched = cli("rank", f"{FOLDER}/*.xlsx")
+    assert (unmatched.status, quotes(unmatched.err, "*.xlsx")) == (2, True)
 
 
 def test_a_tilde_is_the_home_folder(cli, monkeypatch):
@@ -112,7 +114,7 @@ def test_netcdf_in_a_folder_with_accents_is_read_as_on_windows(monkeypatch):
     monkeypatch.setattr(netcdf, "sys", SimpleNamespace(platform="win32"))
     campaign = fadebench.ingest(FOLDER, rain=raw.gauge_log(), chain=fadebench.Chain(levels=[1]))
     assert campaign.databank.rows.attenuation_db[0] == approx(raw.TRUE_DB, abs=0.011)
-    assert ["cut.nc is not a readable" in text for text in campaign.broken] == [True]
+    assert [quotes(text, "cut.nc", "NetCDF") for text in campaign.broken] == [True]
 
 
 def test_a_file_that_excel_holds_open_is_named_and_left_whole(monkeypatch):
@@ -121,7 +123,7 @@ def test_a_file_that_excel_holds_open_is_named_and_left_whole(monkeypatch):
 
     write("t.xlsx", "as it was")
     monkeypatch.setattr(Path, "replace", refuse)
-    with pytest.raises(fadebench.InputError, match="t.xlsx could not be written.*open in Excel"):
+    with raises_quoting("t.xlsx", "Excel"):
         fadebench.export_databank(links(2), "t.xlsx")
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("t.xlsx", "as it was")]
 
@@ -152,8 +154,8 @@ def test_git_leaves_the_line_ends_and_the_databanks_alone():
 def test_two_outputs_with_one_name_are_an_error(cli):
     raw.gauge_log("g.csv")
     done = cli("rain g.csv --out x.csv --series", Path("x.csv").absolute())
-    assert (done.status, "--out and --series both name" in done.err) == (2, True)
-    with pytest.raises(fadebench.InputError, match="both name"):
+    assert (done.status, quotes(done.err, "--out", "--series", "x.csv")) == (2, True)
+    with raises_quoting("x.csv"):
         fadebench.rain_statistics("g.csv", out="x.csv", series="./x.csv")
     assert cli("check b.json --update --junit x.md --markdown x.md").status == 2
     assert [path.name for path in Path().iterdir()] == ["g.csv"]
@@ -162,19 +164,18 @@ def test_two_outputs_with_one_name_are_an_error(cli):
 @pytest.mark.parametrize("system", ["win32", "darwin"])
 def test_names_that_differ_in_case_are_one_file_there(monkeypatch, system):
     monkeypatch.setattr(files, "sys", SimpleNamespace(platform=system))
-    with pytest.raises(fadebench.InputError, match="both name"):
+    with raises_quoting("--out", "--series"):
         files.refuse_same_output({"--out": "Curve.csv", "--series": "curve.csv"})
 
 
 def test_a_repeated_option_takes_its_last_value_and_says_so(cli):
     done = cli("rank --models lin --by site --by length --format json --missing a --missing b")
     assert done.json["options"]["by"] == "length"
-    assert [line for line in done.err.splitlines() if "more than once" in line] == [
-        "Warning: --by takes one value, and was given more than once. Only the last, 'length', "
-        "is used."
-    ]
+    (warning,) = (line for line in done.err.splitlines() if quotes(line, "--by"))
+    assert warning.startswith("Warning:")
+    assert named(warning, ["'site'", "'length'"]) == ["'length'"]
     twice = "--set lin.onset_mm_h=5 --set lin.onset_mm_h=7"
-    assert "--set lin.onset_mm_h takes one value" in cli(f"rank --models lin {twice}").err
+    assert quotes(cli(f"rank --models lin {twice}").err, "Warning:", "--set", "lin.onset_mm_h")
 
 
 @pytest.mark.parametrize("text", ["1", "007", "true"])
@@ -235,4 +236,4 @@ def test_a_cap_on_memory_gives_the_result_or_a_plain_error(kilobytes):
     done = subprocess.run(
         ["sh", "-c", command, sys.executable], capture_output=True, text=True, check=False
     )
-    assert done.returncode == 0 or done.stderr.startswith("Error: This machine ran out of memory")
+    assert done.returncode == 0 or re.match(r"Error: .*\bmemory\b", done.stderr)

@@ -5,6 +5,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.support.notices import Code
+from messages import notice, numbers, raises_quoting
 from support import LINK_B, codes
 
 
@@ -27,7 +28,7 @@ def test_the_law_by_hand_becomes_the_coefficients_of_a_model(minutes):
     found = fadebench.rain_cell_sizes(path, out="cells.json", **STORM)
     # At 10 m/s a minute is 0.6 km, so D is 9.6 km at 4 mm/h.
     assert (found.cell_km, found.cell_power, found.r2) == approx((19.2 * minutes, 0.5, 1))
-    assert f"Short record: {1520 * minutes / 1440:.3g} days" in " ".join(found.flags)
+    assert numbers(notice(found.flags, Code.SHORT_RECORD)) == [round(1520 * minutes / 1440, 2)]
     assert (Code.RAIN_INTEGRATED in codes(found.flags)) == (minutes > 1)
     plan = fadebench.predict(models="akuon", coefficients="cells.json", **LINK_B)
     assert plan.options["settings"]["akuon-local"]["cell_km"] == approx(19.2 * minutes)
@@ -35,7 +36,7 @@ def test_the_law_by_hand_becomes_the_coefficients_of_a_model(minutes):
 
 def test_cells_that_grow_with_the_rain_are_refused():
     path = gauge(*[[5] * 3] * 40, *[[17] * 6] * 20, *[[65] * 12] * 20)
-    with pytest.raises(fadebench.InputError, match="the cells grow"):
+    with raises_quoting(path, "grow"):
         fadebench.rain_cell_sizes(path, **STORM)
 
 

@@ -9,17 +9,23 @@ import fadebench
 from fadebench.fitting.coefficient_fit import CoefficientFitter, linearised_errors
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
+from messages import named, notice, numbers, raises_quoting
 from support import codes, plain_points, rain_model, sample_of
 
 X = np.linspace(-1, 1, 12)
 NOISE = np.random.default_rng(0).normal(0, 0.2, 12)
 
 
+def published(name, **about):
+    """Coefficients that have a source count as known, and get an overall factor beside them."""
+    return fadebench.model(name, reference="Made up for these tests", **about)
+
+
 def line(start=0.5, **about):
     def function(points, *, slope=start):
         return 50 * np.exp(slope * points.x)
 
-    return fadebench.model("line", **about)(function)
+    return published("line", **about)(function)
 
 
 def fitter(y, model=None, method="rho", only=(), **columns):
@@ -76,18 +82,18 @@ def test_a_coefficient_stops_at_its_limit_and_has_no_error_there(true, limit):
         assert 0.1 - 1e-12 <= slope <= 0.7 + 1e-12
         return 50 * np.exp(slope * points.x)
 
-    model = fadebench.model("bounded", bounds={"slope": (0.1, 0.7)})(function)
+    model = published("bounded", bounds={"slope": (0.1, 0.7)})(function)
     assert fitter(true * X, model).fit_all().coefficients.value[0] == approx(limit, abs=1e-3)
     assert fitter(0.4 * X, model).fit_all().coefficients.value[0] == approx(0.4, abs=1e-3)
 
 
 def test_a_coefficient_that_changes_nothing_stays_put_and_is_named():
-    model = fadebench.model("idle")(lambda points, *, unused=3.0: 50 + 0 * points.x)
+    model = published("idle")(lambda points, *, unused=3.0: 50 + 0 * points.x)
     fit = fitter(NOISE, model).fit_all()
     assert fit.coefficients.value[0] == approx(3)
     assert np.isnan(fit.coefficients.se[0])
     assert codes(fit.notes) == [Code.POORLY_DETERMINED]
-    assert "determine unused:" in fit.notes[0]
+    assert named(fit.notes[0], ["unused", FACTOR]) == ["unused"]
 
 
 @pytest.mark.parametrize(("start", "is_named"), [(0.05, True), (0.1, False)])
@@ -108,14 +114,14 @@ def test_a_coefficient_is_undetermined_when_its_error_is_larger_than_itself(star
     ],
 )
 def test_a_model_that_can_scale_itself_gets_no_second_factor(function, bounds):
-    assert fitter(X, fadebench.model("scaled", bounds=bounds)(function)).names == ["c"]
+    assert fitter(X, published("scaled", bounds=bounds)(function)).names == ["c"]
 
 
 def test_a_fit_does_not_gain_by_losing_a_prediction():
     def function(points, *, ln_factor=0.1):
         return np.where((points.x == 1) & (ln_factor > 0.3), np.nan, 50 * np.exp(ln_factor))
 
-    fit = fitter(np.full(12, 0.6), fadebench.model("fragile")(function)).fit_all()
+    fit = fitter(np.full(12, 0.6), published("fragile")(function)).fit_all()
     assert 0.1 <= fit.coefficients.value[0] <= 0.3
 
 
@@ -125,9 +131,9 @@ def test_a_fit_needs_more_exact_points_than_coefficients():
     whole = three.fit(np.ones(3, bool))
     assert not whole.unfitted.any()
     assert whole.model.coefficients["slope"] == approx(0.9, abs=0.02)
-    with pytest.raises(fadebench.InputError, match="2 coefficients to fit.*only 2 points"):
+    with raises_quoting("line", 2, "only=..."):
         fitter(0.9 * X[:2]).fit_all()
-    with pytest.raises(fadebench.InputError, match="only for livieratos"):
+    with raises_quoting("joint", "livieratos", "rho", "robust"):
         fitter(X, method="joint")
 
 
@@ -135,7 +141,7 @@ def test_one_link_with_enough_levels_is_fitted_and_has_no_standard_errors():
     levels = np.geomspace(0.001, 0.1, 12)
     frame = plain_points(50 * np.exp(-0.9 * X), np.geomspace(90, 9, 12), percent_time=levels)
 
-    @fadebench.model("line")
+    @published("line")
     def model(points, *, slope=0.5):
         return 50 * np.exp(-slope * np.log10(points.percent_time / 0.01))
 
@@ -143,18 +149,18 @@ def test_one_link_with_enough_levels_is_fitted_and_has_no_standard_errors():
     fit = CoefficientFitter(sample, model, "rho", ["slope"]).fit_all()
     assert fit.coefficients.value[0] == approx(0.9, abs=1e-4)
     assert fit.coefficients.se.isna().all()
-    assert "With 1 link for 1 coefficient there are no standard errors" in fit.notes[-1]
+    assert numbers(notice(fit.notes, Code.FEW_SITES)) == [1, 1]
+    assert named(notice(fit.notes, Code.FEW_SITES), ["link", "site"]) == ["link"]
 
 
 def test_a_note_says_where_the_pull_holds_a_fit_back():
     y = 3 * X[::3] + 0.3 * NOISE[::3]
     frame = plain_points(50 * np.exp(y), [9.0] * 4, x=X[::3])
     held = CoefficientFitter(sample_of(frame), line(0.05), "rho").fit_all()
-    assert "plain least squares" in held.notes[-1]
-    assert 'only=["slope", "overall_factor"]' in held.notes[-1]
+    assert 'only=["slope", "overall_factor"]' in notice(held.notes, Code.FEW_SITES)
     free = CoefficientFitter(sample_of(frame), line(0.05), "rho", ["slope", "overall_factor"])
     assert free.fit_all().coefficients.value[0] == approx(np.polyfit(X[::3], y, 1)[0], rel=5e-3)
-    assert not any("plain least" in note for note in fitter(0.5 * X + NOISE).fit_all().notes)
+    assert Code.FEW_SITES not in codes(fitter(0.5 * X + NOISE).fit_all().notes)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +180,7 @@ def test_a_fit_needs_more_exact_points_than_things_that_they_determine(points, n
     def function(points, *, slope=0.5, twin=0.2):
         return 50 * np.exp((slope + twin) * points.x)
 
-    own = fitter(NOISE[:points], fadebench.model("twins")(function), only=names)
+    own = fitter(NOISE[:points], published("twins")(function), only=names)
     assert own.fit(np.ones(points, bool)).unfitted.all() != enough
 
 
@@ -184,7 +190,7 @@ def test_the_slopes_are_those_of_ln_a_by_a_relative_change_and_0_where_there_is_
             cut * points.x >= 0
         )
 
-    own = fitter(NOISE, fadebench.model("cliff", bounds={"slope": (0, 0.5)})(function))
+    own = fitter(NOISE, published("cliff", bounds={"slope": (0, 0.5)})(function))
     slopes = own._slopes(np.arange(12), {"slope": 0.5, "cut": 0.0})
     assert slopes == approx(np.c_[-0.5 * X, 0 * X], abs=1e-5)  # At its limit, it steps down.
 
@@ -202,7 +208,7 @@ def test_with_an_exact_fit_the_least_pull_holds_an_idle_coefficient_in_place():
     def function(points, *, slope=0.5, idle=3.0):
         return 50 * np.exp(slope * points.x + 1e-7 * idle * points.x**2)
 
-    fit = fitter(0.7 * X + 1e-5 * X**2, fadebench.model("idle")(function)).fit_all()
+    fit = fitter(0.7 * X + 1e-5 * X**2, published("idle")(function)).fit_all()
     assert (fit.model.settings["slope"], fit.model.settings["idle"]) == approx((0.7, 3), rel=1e-3)
 
 
@@ -213,7 +219,7 @@ def test_the_search_starts_at_the_published_values_or_just_inside_a_limit():
         tried.append((slope, low, high))
         return 50 * np.exp(slope * points.x + low * points.x**2 + high * points.x**3)
 
-    model = fadebench.model("cubic", bounds={"low": (1, 1.5), "high": (-9, 4)})(function)
+    model = published("cubic", bounds={"low": (1, 1.5), "high": (-9, 4)})(function)
     own = fitter(NOISE, model, only=["slope", "low", "high"])
     tried.clear()
     own.fit(np.ones(12, bool))

@@ -16,8 +16,9 @@ from fadebench.fitting.refitter import fitter_for
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import folds
 from fadebench.scoring.folds import predict_sample
-from messages import quotes
-from support import Linear, links, plain_points, rain_model
+from fadebench.support.notices import Code
+from messages import notice, numbers, quotes
+from support import Linear, codes, links, plain_points, rain_model
 
 LEVELS = (0.01, 0.03, 0.1)
 
@@ -97,7 +98,7 @@ def test_the_interval_is_wider_than_one_that_takes_the_fits_as_fixed():
     once, often = (refit(frame, repeats=repeats) for repeats in (1, 10))
     widths = [np.ptp(each.held_out["difference_interval"]) for each in (once, often)]
     assert widths[1] > widths[0]
-    assert "only once" in once.flags[0]
+    assert [Code.HOLD_OUT_WEAK in codes(each.flags) for each in (once, often)] == [True, False]
 
 
 def test_repeats_are_scored_apart_and_the_points_give_the_score_back():
@@ -143,9 +144,10 @@ def test_several_test_databanks_and_those_that_share_the_source(cli):
     assert [test["databank"]["name"] for test in found["tests"]] == tests
     assert [test["shares_source"] for test in found["tests"]] == [True, True, False]
     assert found["test"] == found["tests"][0]
-    assert "same measurements" in found["tests"][0]["flags"][0]
+    by_text = {each["text"]: each["code"] for each in found["notices"]}
+    first_flags = [f"{test['flags'][0]} [{test['databank']['name']}]" for test in found["tests"]]
+    assert [by_text[flag] for flag in first_flags[:2]] == ["in_sample", "fitted_on_same_rain"]
     assert found["tests"][0]["verdict"] != "better"
-    assert "same rain" in found["tests"][1]["flags"][0]
 
 
 def predict_held_out(kind, sample):
@@ -197,10 +199,10 @@ def test_a_start_from_part_of_the_points_ends_at_the_fit_on_all(monkeypatch):
 def test_a_fold_too_small_for_the_coefficients_takes_its_factor_from_the_other_sites():
     """Measured over predicted is 2, 2 and 16, as above. Two points cannot fit two coefficients."""
     frame = plain_points([20, 20, 160], [10, 10, 10], x=[1.0, 2, 3])
-    model = fadebench.model("rain")(lambda p, *, power=0.0: p.rain_rate_mm_h * p.x**power)
+    model = replace(rain_model, function=lambda p, *, power=0.0: p.rain_rate_mm_h * p.x**power)
     ranking = fadebench.rank_refitted(frame, models=model)
     assert ranking.points().predicted_db.tolist() == approx([10 * 32**0.5, 10 * 32**0.5, 20])
-    assert "only the overall factor is fitted there for rain" in " ".join(ranking.flags)
+    assert quotes(notice(ranking.flags, Code.FEW_POINTS), "rain")
     assert ranking.options["refit"]
 
 
@@ -219,7 +221,7 @@ def test_without_days_a_short_fit_is_never_better_and_is_marked(few_repeats, mod
     ranking = fadebench.rank(flat_curves(), models=model, coefficients="fit.json")
     marked = ranking.points().query("model.str.endswith('refit')").poorly_determined
     assert marked.all() == is_short_fit
-    assert any("all its predictions are marked" in flag for flag in ranking.flags) == is_short_fit
+    assert (Code.SHORT_FIT in codes(ranking.flags)) == is_short_fit
     year = refit(flat_curves().assign(duration_days=365.0), model=model)
     assert year.held_out["verdict"] == "better"
 
@@ -242,7 +244,7 @@ def test_a_gain_that_holds_on_other_days_is_better(few_repeats):
     assert (result.held_out["verdict"], result.held_out_days["verdict"]) == ("better", "better")
     assert result.held_out_days["published_rho_v"] == approx(np.log(2), abs=0.02)
     assert result.held_out_days["n"] == 2 * result.held_out["n"]
-    assert result.verdict.startswith("On held-out sites and days, rho_V is 0.0")
+    assert [numbers(line)[3] for line in result.verdict.splitlines()] == [72, 36]  # Their points.
     fair = fadebench.rank_refitted(with_factors(2, 2), models=rain_model)
     assert fair.table.verdict[0] == "better"
 

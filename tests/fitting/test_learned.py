@@ -10,6 +10,9 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, PluginWarning, learned
+from fadebench.scoring.folds import ONE_SITE
+from fadebench.support.notices import Code
+from messages import flat, notice, numbers, quotes, raises_quoting
 from support import LINK_B, ROOT, Linear, codes, links, plain_points, write
 
 
@@ -65,13 +68,13 @@ def test_an_estimator_that_only_memorises_gains_nothing(ranked_by, trained):
     assert scores(ranking)["memory"] == approx(scores(ranking)["mean"])
     assert scores(ranking)["memory"] > 0.15  # The links scatter by 0.2.
     assert not ranking.table.in_sample.any()
-    assert "held" in ranking.flags[0]
+    assert ranking.flags[0].code == "held_out"
     assert estimator.seen == {}
 
 
 def test_an_estimator_that_keeps_its_training_is_refused():
     shared = Memoriser()
-    with pytest.warns(PluginWarning, match="before it is trained"):
+    with pytest.warns(PluginWarning, match=r"same\b.*\btrained"):
         ranking = fadebench.rank(links(20), models=["lin", learned("same", lambda: shared)])
     assert list(ranking.table.name) == ["lin"]
 
@@ -81,7 +84,7 @@ def test_a_trained_copy_serves_other_data():
     other = power_law(seed=1)
     ranking = fadebench.rank(other.assign(attenuation_db=2 * other.attenuation_db), models=model)
     assert ranking.points().eval("measured_db / predicted_db").to_numpy() == approx(2)
-    assert any("linear was fitted on table" in flag for flag in ranking.flags)
+    assert quotes(notice(ranking.flags, Code.FITTED_ON), "linear", "table")
 
 
 def test_lower_bounds_are_not_learned_as_exact_values():
@@ -105,15 +108,15 @@ def test_features_by_name_or_by_function():
 
 @pytest.mark.parametrize("feature", ["attenuation_db", "censored"])
 def test_no_feature_gives_the_measurement_away(feature):
-    with pytest.warns(PluginWarning, match=f"no input '{feature}'"):
+    with pytest.warns(PluginWarning, match=f"cheat.*'{feature}'"):
         fadebench.rank(links(10), models=["lin", learned("cheat", Linear(), [feature])])
 
 
 @pytest.mark.parametrize(
     ("frame", "features", "reason"),
     [
-        (links(1), ["length_km"], "there is only one"),
-        (links(10), ["longitude_deg"], "no longitude_deg"),
+        (links(1), ["length_km"], ONE_SITE),
+        (links(10), ["longitude_deg"], "longitude_deg"),
     ],
 )
 def test_without_a_prediction_it_is_listed_with_the_reason(frame, features, reason):
@@ -125,7 +128,7 @@ def test_what_cannot_be_done_says_what_can():
     model = learned("linear", Linear())
     with pytest.raises(fadebench.PluginError, match="trained_on"):
         fadebench.attenuation(model, **LINK_B)
-    with pytest.raises(InputError, match="no coefficients"):
+    with raises_quoting("linear", "trained_on"):
         fadebench.refit(model=model)
     with pytest.raises(InputError, match=r"fit\(X, y\)"):
         learned("file", "model.pkl")
@@ -162,7 +165,7 @@ def test_the_example_runs_as_a_plugin_file_and_gives_what_the_manual_says():
     printed = subprocess.run(
         [*command, "--models", "power-law"], capture_output=True, text=True, check=True
     ).stdout
-    score = printed.split("has rho_V ")[1][:5]
+    score = f"{numbers(printed)[0]:.3f}"
     assert f"| `power-law` | {score} " in (ROOT / "docs/learned.md").read_text(encoding="utf-8")
 
 
@@ -202,7 +205,12 @@ def test_a_model_that_names_the_databank_is_in_sample(fitted_on, bank, seen):
 def test_it_is_flagged_by_every_command(cli, command):
     links(30).to_csv("mine.csv", index=False)
     write("c.py", CHEAT.format("mine.csv"))
-    assert "In-sample: cheat" in cli(f"{command} --plugin c.py --model cheat").out
+    command += " --plugin c.py --model cheat"
+    notices = cli(f"{command} --format json").json["notices"]
+    (text,) = (
+        n["text"] for n in notices if n["code"] == "in_sample" and quotes(n["text"], "cheat")
+    )
+    assert text in flat(cli(command).out)
 
 
 def test_it_gets_no_place_among_held_out_scores():
@@ -210,7 +218,8 @@ def test_it_gets_no_place_among_held_out_scores():
     options = {"plugins": write("c.py", CHEAT.format("mine.csv")), "repeats": 1}
     table = fadebench.rank_refitted(Path("mine.csv"), models=["cheat", "lin"], **options).table
     assert list(table.name[table["rank"].notna()]) == ["lin"]
-    assert "no site can be held out" in table.reason[1]
+    assert table.in_sample[1]
+    assert quotes(table.reason[1], "fitted")
 
 
 def test_the_estimator_gets_the_features_the_path_factor_and_the_weights_of_rho_v():
@@ -280,7 +289,7 @@ def test_an_estimator_that_cannot_take_weights_or_sites_gets_a_warning():
 
     alike = plain_points([20.0] * 6, [10.0] * 6)
     assert warnings_of(Mean(), alike) == ""
-    assert "takes no sample_weight" in warnings_of(Mean(), plain_points([2.0, 20] * 3, [10.0] * 6))
+    assert "sample_weight" in warnings_of(Mean(), plain_points([2.0, 20] * 3, [10.0] * 6))
     assert "cv=GroupKFold()" in warnings_of(GridSearchCV(Ridge(), {"alpha": [1]}, cv=2), alike)
 
 
@@ -294,7 +303,7 @@ def test_the_data_and_each_folds_estimator_are_offered():
     assert sum(fold.held_out for fold in found.folds).tolist() == [1] * 5
     for fold in found.folds:
         assert fold.estimator.mean == approx(found.y[~fold.held_out].mean())
-    with pytest.raises(InputError, match="Unknown learned model 'lin'"):
+    with raises_quoting("'lin'", "mean"):
         ranking.learning("lin")
 
 

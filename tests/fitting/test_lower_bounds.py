@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import fadebench
+from messages import quotes
 from support import links, plain_points, rain_model
 
 refit = partial(fadebench.refit, repeats=1)
@@ -90,4 +91,4 @@ def test_bounds_alone_do_not_fit_a_level():
     frame["censored"] = (frame.percent_time == 0.003) & (frame.link_id > "sim-04")
     levels = refit(frame).levels
     assert list(levels.fitted) == [False, True, True]
-    assert levels.note[0].startswith("fewer than 8 links with an exact attenuation")
+    assert quotes(levels.note[0], 8, "exact")

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -7,17 +8,19 @@ import pytest
 from pytest import approx
 
 import fadebench
-from fadebench import InputError
 from fadebench.fitting import regression, table_fit
+from fadebench.fitting.verdict import UNFITTED
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.support.notices import Code
 from fadebench.support.quantities import PAPER_LEVELS
+from messages import notice, numbers, quotes, raises_quoting
 from support import (
     CURVE,
     LINK_B_FLAGS,
     SCORING_BANK,
     SHARED,
     UNIFORM_RAIN,
+    codes,
     links,
     plain_points,
     rain_model,
@@ -64,7 +67,7 @@ def test_the_reference_refit(cli):
     without_thin = np.sqrt((172 * 0.171934**2 - 3 * 0.214118**2) / 169)
     assert run.json["held_out"]["published_rho_v"] == approx(without_thin, abs=1e-5)
     assert run.json["held_out"]["unfitted"] == 3
-    assert "collinear" in " ".join(run.json["notes"])
+    assert any(quotes(note, "c2", "c3", "--method joint") for note in run.json["notes"])
 
 
 @pytest.mark.parametrize("method", table_fit.METHODS)
@@ -117,7 +120,7 @@ def test_the_verdict_can_be_worse_or_undecided():
     assert refit(planted(30, links_per_site=10)).held_out["verdict"] == "cannot tell"
     alone = refit(frame.assign(site="one"))
     assert (alone.held_out["rho_v"]) is None
-    assert "could not be validated" in alone.flags[0]
+    assert alone.flags[0].code is Code.NOT_VALIDATED
 
 
 @pytest.mark.filterwarnings("ignore:livieratos-refit is")
@@ -181,7 +184,7 @@ def test_ranking_after_refitting_gives_every_model_its_chance():
     )
     assert set(ranking.table.name[:2]) == {"rain", "bare"}
     assert ranking.table.rho_v[1] < 1e-3
-    assert "held out" in ranking.flags[0]
+    assert numbers(notice(ranking.flags, Code.HELD_OUT)) == [5, 2]
 
 
 def test_saved_coefficients_work_everywhere_and_in_sample_use_is_flagged(cli):
@@ -195,7 +198,8 @@ def test_saved_coefficients_work_everywhere_and_in_sample_use_is_flagged(cli):
     assert stored["fitted_on"]["hash"] == fadebench.load_databank(frame).hash
     assert [0.01, fitted["c1"], fitted["c2"], fitted["c3"]] in stored["settings"]["table"]
     for bank, seen in (("train.csv", True), ("renamed.csv", True), ("other.csv", False)):
-        models = cli(f"rank {bank} --coefficients c.json --models lin --format json").json["models"]
+        command = f"rank {bank} --coefficients c.json --models lin,livieratos --format json"
+        models = cli(command).json["models"]
         assert {m["name"]: m["in_sample"] for m in models} == {
             "lin": False,
             "livieratos": False,
@@ -214,8 +218,8 @@ def test_saved_coefficients_work_everywhere_and_in_sample_use_is_flagged(cli):
 
 def test_a_pool_of_the_training_links_is_in_sample_too():
     result = refit("germany-2018", test="germany-2018-pooled")
-    assert "same measurements" in result.test["flags"][0]
-    assert "optimistic" in refit("germany-2018-pooled").flags[0]
+    assert result.test_flags[0].code is Code.IN_SAMPLE
+    assert refit("germany-2018-pooled").flags[0].code is Code.HOLD_OUT_WEAK
 
 
 def test_a_plugins_refit_needs_its_plugin(cli):
@@ -226,17 +230,17 @@ def test_a_plugins_refit_needs_its_plugin(cli):
 
 
 def test_too_little_data_is_a_clear_error():
-    with pytest.raises(InputError, match="no level can be fitted"):
+    with raises_quoting(8, 3, 'method="joint"'):
         refit(links(3))
-    with pytest.raises(InputError, match="no level can be fitted"):
+    with raises_quoting(8, 20, "lengths"):
         refit(links(20).assign(length_km=5.0))
-    with pytest.raises(InputError, match="has only 2 points"):
+    with raises_quoting("itu-p530-17", 2, "only=..."):
         refit(links(2, levels=[0.01]), model="itu-p530-17")
 
 
 def test_curves_that_rise_are_reported_with_the_fix():
-    assert 'method="joint" prevents' in " ".join(refit().notes)
-    assert "rises" not in " ".join(refit(method="joint").notes)
+    assert 'method="joint"' in notice(refit().notes, Code.CURVE_RISES)
+    assert Code.CURVE_RISES not in codes(refit(method="joint").notes)
 
 
 def test_a_test_databank_is_scored_with_the_coefficients_and_the_factor_as_they_are():
@@ -254,7 +258,7 @@ def test_levels_beyond_those_of_the_fit_are_flagged_in_a_test():
     result = refit(
         planted(12, levels=(0.01, 0.03, 1)), test=links(9, levels=(0.003, 0.01, 0.03, 0.1))
     )
-    assert "The refit has no data at 0.003, 0.1 %." in result.test["flags"]
+    assert numbers(notice(result.test_flags, Code.LEVELS_MISSING)) == [0.003, 0.1]
 
 
 @pytest.mark.parametrize("site", ["one", list("abcde")])
@@ -265,15 +269,16 @@ def test_a_fit_that_its_own_links_leave_uncertain_is_warned_of(site):
 
     # The jackknife's 95 % margin is 1.96 * 0.707 times the scatter, and ln 1.2 is 0.182.
     assert flags(0.12) == []
-    assert "at 100 % of its own points" in flags(0.14)[0]
+    assert numbers(flags(0.14)[0]) == [100, 20]
+    assert "only=..." in flags(0.14)[0]
 
 
 def test_the_published_model_never_stands_in_for_a_fold_without_a_fit():
     frame = plain_points([20, 20, 160], [10, 10, 10], x=[1.0, 2, 3])
-    model = fadebench.model("rain")(lambda p, *, power=0.0: p.rain_rate_mm_h * p.x**power)
+    model = replace(rain_model, function=lambda p, *, power=0.0: p.rain_rate_mm_h * p.x**power)
     result = refit(frame, model=model, only=["power", "overall_factor"])
     assert (result.held_out["rho_v"], result.held_out["unfitted"]) == (None, 3)
-    assert "there is no score, since the other sites are too few" in result.verdict
+    assert UNFITTED in result.verdict
     ln_x, ln_ratio = np.log(frame.x), np.log(frame.attenuation_db / 10)
     residuals = np.polyval(np.polyfit(ln_x, ln_ratio, 1), ln_x) - ln_ratio
     assert result.in_sample["rho_v"] == approx(np.sqrt(np.mean(residuals**2)), rel=1e-4)
@@ -288,7 +293,7 @@ def test_three_coefficients_are_fitted_to_three_links(cli):
     command = "refit --model proposed --levels all --only"
     all_three = cli(f"{command} a,b,c --format json", *given).json
     assert all_three["in_sample"]["rho_v"] == approx(0.088, abs=5e-4)
-    assert cli(f"{command} a,b", *given).out.startswith("On held-out sites, rho_V is 0.292")
+    assert numbers(cli(f"{command} a,b", *given).out)[0] == 0.292
 
 
 def test_a_joint_refit_gives_a_bound_for_a_margin_beyond_its_curve():
@@ -296,14 +301,14 @@ def test_a_joint_refit_gives_a_bound_for_a_margin_beyond_its_curve():
     link = {"frequency_ghz": 23, "length_km": 6, "polarization": "V"}
     curve = {0.001: 88, 0.01: 42, 0.1: 12, 1: 2}
     plan = fadebench.predict(models=fit.model, rain_curve=curve, margin_db=[2, 90], **link)
-    assert plan.outages.note.tolist() == ["commoner than 0.1 %", "rarer than 0.001 %"]
+    assert [numbers(note) for note in plan.outages.note] == [[0.1], [0.001]]
 
 
 @pytest.mark.parametrize("bounds", [0, 2])
 def test_the_lower_bounds_in_a_fit_are_counted(bounds):
     frame = plain_points(20.0 + np.arange(9), [20.0] * 9, censored=np.arange(9) < bounds)
-    said = [flag for flag in refit(frame, model=rain_model).flags if "entered the fit" in flag]
-    assert said == ["2 lower bounds entered the fit, by their likelihood."] * bool(bounds)
+    flags = refit(frame, model=rain_model).flags
+    assert [numbers(flag) for flag in flags if flag.code is Code.CENSORED] == [[2]] * bool(bounds)
 
 
 @pytest.mark.parametrize(("bank", "had_days"), [("germany-2018-pooled", True), (links(9), False)])
@@ -315,7 +320,7 @@ def test_a_fit_remembers_whether_it_was_tried_on_other_days(bank, had_days):
 def test_a_gain_over_whole_years_is_not_said_to_hold_only_for_short_records():
     fit = refit(plain_points(40 + np.arange(20) / 9, [20.0] * 20), model=rain_model)
     assert fit.held_out["verdict"] == "better"
-    assert "says nothing of a year" not in fit.verdict
+    assert not quotes(fit.verdict, "year")
     assert fit._parts()[-1] is fit.coefficients
 
 
@@ -324,7 +329,7 @@ def test_a_test_names_the_levels_beyond_those_that_were_fitted():
         planted(12, levels=(0.003, 0.01, 0.03)),
         test=links(3, seed=5, levels=(0.001, 0.003, 0.03, 0.1)),
     )
-    assert any("no data at 0.001, 0.1 %" in flag for flag in fit.test_flags)
+    assert numbers(notice(fit.test_flags, Code.LEVELS_MISSING)) == [0.001, 0.1]
     assert fit._parts()[-1].percent_time.tolist() == [0.003, 0.01, 0.03]
 
 
@@ -333,5 +338,7 @@ def test_a_loose_fit_gives_the_share_of_its_points_and_keeps_four_repeats_of_fol
     fit = fadebench.refit(frame, repeats=6)
     share = fadebench.rank(frame, models=fit.model).points().poorly_determined.mean()
     assert 0 < share < 1
-    assert any(f"at {100 * share:.0f} % of its own points" in flag for flag in fit.flags)
+    flag = notice(fit.flags, Code.POORLY_DETERMINED)
+    assert numbers(flag) == [round(100 * share), 20]
+    assert 'method="joint"' in flag
     assert len(fit.model.training.fold_fits.settings) == 4 * 5

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 from fadebench.fitting import regression, tobit
 from fadebench.fitting.regression import Observations
+from messages import numbers, quotes
 from support import links, sample_of
 
 
@@ -134,11 +135,12 @@ def test_diagnostics_are_those_of_weighted_least_squares():
 
 def test_a_level_needs_eight_exact_links_that_differ():
     assert regression.obstacle(observations(8)) == ""
-    assert regression.obstacle(observations(7)) == "fewer than 8 links"
-    assert "with an exact" in regression.obstacle(observations(8, censored=1))
+    assert numbers(regression.obstacle(observations(7))) == [8]
+    assert not quotes(regression.obstacle(observations(7)), "exact")
+    assert quotes(regression.obstacle(observations(8, censored=1)), 8, "exact")
     data = observations(8)
     alike = replace(data, design=data.design[:, [0, 1, 1]])
-    assert regression.obstacle(alike) == "too few different links"
+    assert regression.obstacle(alike) not in ("", regression.obstacle(observations(7)))
 
 
 @pytest.mark.parametrize("size", [1e-3, 5e-6])

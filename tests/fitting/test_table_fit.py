@@ -1,7 +1,5 @@
 """The refit of Livieratos's table. All the data here is simulated."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +11,7 @@ from fadebench.fitting import joint_fit, table_fit
 from fadebench.fitting.regression import Observations
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.support.notices import Code
-from messages import notice, numbers, raises_quoting
+from messages import named, notice, numbers, quotes, raises_quoting
 from support import LIVIERATOS_TABLE_1, codes, links, sample_of
 
 PRINTED = np.array(LIVIERATOS_TABLE_1)
@@ -111,17 +109,16 @@ def test_thin_levels_and_those_beyond_the_data_keep_the_published_values():
     table = fit.model.settings["table"]
     assert [row[0] for row in table] == [0.001, 0.002, 0.003, 0.01, 0.02]
     assert [table[0], table[3]] == PRINTED[[0, 4], :4].tolist()
-    assert fit.notes[:2] == [
-        "At 0.3 %, fewer than 8 links: no published values to keep.",
-        "At 0.01 %, fewer than 8 links: published values kept.",
-    ]
+    thin = [note for note in fit.notes if note.code is Code.FEW_POINTS]
+    lacks_published = {tuple(numbers(note)): quotes(note, "no") for note in thin}
+    assert lacks_published == {(0.3, 8): True, (0.01, 8): False}
     assert not fit.model.settings["falling"]
 
 
 def test_the_joint_fit_goes_by_points_and_the_others_by_the_links_of_a_level():
     four = links(1, levels=[0.003, 0.01, 0.03, 0.1])
     assert fit_all(four, "joint").levels.fitted.all()
-    with pytest.raises(fadebench.InputError, match="has 3 points.*needs 4"):
+    with raises_quoting(3, 4):
         fit_all(links(1, levels=[0.01, 0.03, 0.1]), "joint")
     frame = links(9).assign(censored=lambda rows: rows.link_id > "sim-6")
     with raises_quoting(8, 7, 'method="joint"'):
@@ -143,7 +140,7 @@ def test_collinear_lengths_and_a_link_that_moves_the_fit_are_noted():
     shortest = frame.length_km.idxmin()
     frame.loc[shortest, ["length_km", "attenuation_db"]] = 0.1, 50
     (note,) = (each for each in fit_all(frame).notes if each.code is Code.INFLUENTIAL_LINK)
-    assert f"link {frame.link_id[shortest]} alone" in note
+    assert named(note, frame.link_id) == [frame.link_id[shortest]]
 
 
 def test_the_share_of_links_whose_curve_rises_is_told():
@@ -167,18 +164,16 @@ def notes_on(**columns):
 
 
 @pytest.mark.parametrize(
-    ("columns", "words"),
+    ("columns", "expected"),
     [
-        ({}, ""),
-        ({"correlation": [0.5, 0.949]}, ""),
-        ({"correlation": [0.5, 0.951]}, r"\(correlation 0.500 to 0.951\).*c2 up to 0.4\)"),
-        ({"correlation": 0.96, "fitted": [True, False]}, r"\(correlation 0.960\).*up to 0.1\)"),
-        ({"sites": [19, 20]}, "only 19 sites"),
-        ({"sites": 19, "n": 19}, ""),
-        ({"max_cooks_distance": [1, 1.1]}, r"At 0.1 %, link x alone .*distance 1.1\)"),
+        ({}, []),
+        ({"correlation": [0.5, 0.949]}, []),
+        ({"correlation": [0.5, 0.951]}, [(Code.POORLY_DETERMINED, 0.5, 0.951, 0.4)]),
+        ({"correlation": 0.96, "fitted": [True, False]}, [(Code.POORLY_DETERMINED, 0.96, 0.1)]),
+        ({"sites": [19, 20]}, [(Code.FEW_SITES, 19)]),
+        ({"sites": 19, "n": 19}, []),
+        ({"max_cooks_distance": [1, 1.1]}, [(Code.INFLUENTIAL_LINK, 0.1, 1.1)]),
     ],
 )
-def test_the_limits_of_the_notes(columns, words):
-    notes = notes_on(**columns)
-    assert len(notes) == bool(words)
-    assert re.search(words, " ".join(notes))
+def test_the_limits_of_the_notes(columns, expected):
+    assert [(note.code, *numbers(note)) for note in notes_on(**columns)] == expected

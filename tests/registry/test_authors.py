@@ -9,6 +9,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import PluginError, PluginWarning
+from messages import quotes, raises_quoting
 from support import LINK_B, links
 
 broken = fadebench.model("<b>broken</b>")(lambda points: 1 / 0)
@@ -61,7 +62,7 @@ def test_a_series_comes_back_in_the_order_of_the_points(function):
 
 
 def test_a_series_that_cannot_be_aligned_is_refused():
-    with pytest.raises(PluginError, match="which point each value is for"):
+    with raises_quoting("mine", "Series", "index", error=PluginError):
         run(lambda points: frame(points).set_index("link").rain.sort_values())
 
 
@@ -78,8 +79,8 @@ def test_a_failure_is_warned_of_and_shown(call):
     with pytest.warns(PluginWarning, match="ZeroDivisionError") as caught:
         result = call(["lin", broken])
     assert caught[0].filename == __file__
-    assert "FAILED: <b>broken</b> raised ZeroDivisionError" in repr(result)
-    assert "FAILED: &lt;b&gt;broken" in result._repr_html_()
+    assert result.failures["<b>broken</b>"] in repr(result)
+    assert quotes(result._repr_html_(), "&lt;b&gt;broken&lt;/b&gt;", "ZeroDivisionError")
 
 
 def test_results_show_as_html_and_names_stay_text():

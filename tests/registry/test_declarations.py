@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import fadebench
 from fadebench.physics import p838
+from messages import raises_quoting
 from support import codes, links
 
 LEVELS, MEASURED_DB = [0.001, 0.01, 0.1], [38.0, 20.0, 7.0]
@@ -94,14 +95,14 @@ def test_the_declared_fitter_is_the_one_that_is_used(fitter, has_levels):
 
 
 @pytest.mark.parametrize(
-    ("declaration", "named"),
+    ("declaration", "facts"),
     [
-        ({"fitter": "table"}, "argument table"),
-        ({"inversion": "kantor"}, "percentage_law"),
-        ({"fitter": "tabel"}, "'table'"),
-        ({"inversion": "exact"}, "numerical, kantor"),
+        ({"fitter": "table"}, ("mine", 'fitter="table"')),
+        ({"inversion": "kantor"}, ("mine", "percentage_law")),
+        ({"fitter": "tabel"}, ("'tabel'", "'table'")),
+        ({"inversion": "exact"}, ("'exact'", "numerical", "kantor")),
     ],
 )
-def test_a_declaration_that_cannot_hold_is_refused(declaration, named):
-    with pytest.raises(fadebench.InputError, match=named):
+def test_a_declaration_that_cannot_hold_is_refused(declaration, facts):
+    with raises_quoting(*facts):
         fadebench.model("mine", **declaration)(lambda points: points.length_km)

@@ -5,7 +5,9 @@ import pytest
 from pytest import approx
 
 import fadebench
+from fadebench.support.notices import Code
 from fadebench.testing import check_model, check_plugin
+from messages import notice, quotes, raises_quoting
 from support import MODELS, UNIFORM_RAIN, links, plain_points, write
 
 
@@ -44,27 +46,27 @@ def test_an_installed_package_is_found_by_its_entry_point(tmp_path, monkeypatch,
 
 
 @pytest.mark.parametrize(
-    ("source", "cause"),
+    ("source", "facts"),
     [
-        ("import nothing_of_the_kind", "bad.py failed to load: ModuleNotFoundError"),
-        ("def (", "bad.py failed to load: SyntaxError"),
-        ("x = 1", "declares no model"),
-        (
-            plugin("return 1 / 0"),
-            "mine raised ZeroDivisionError: division by zero (bad.py, line 4)",
-        ),
-        (plugin("raise SystemExit"), "mine raised SystemExit"),
-        (plugin("return points.k[:3]"), "shape (3,)"),
-        (plugin("pass"), "returned None"),
-        (plugin("return points.attenuation_db"), "no input 'attenuation_db'"),
-        (plugin("points.k[0] = 0"), "read-only"),
-        (plugin("points.k = 0"), "AttributeError"),
+        ("import nothing_of_the_kind", ("bad.py", "ModuleNotFoundError", 1)),
+        ("def (", ("bad.py", "SyntaxError")),
+        ("x = 1", ("bad.py", "@fadebench.model")),
+        (plugin("return 1 / 0"), ("mine", "ZeroDivisionError", "bad.py", 4)),
+        (plugin("raise SystemExit"), ("mine", "SystemExit")),
+        (plugin("return points.k[:3]"), ("mine", "(3,)")),
+        (plugin("pass"), ("mine", "None")),
+        (plugin("return points.attenuation_db"), ("mine", "'attenuation_db'")),
+        (plugin("points.k[0] = 0"), ("mine", "read-only")),
+        (plugin("points.k = 0"), ("mine", "AttributeError")),
     ],
 )
-def test_a_broken_plugin_is_named_and_the_others_run(cli, source, cause):
-    run = cli("rank --format json --plugin", write("bad.py", source))
+def test_a_broken_plugin_is_named_and_the_others_run(cli, source, facts):
+    links(2).to_csv("a.csv", index=False)
+    run = cli("rank a.csv --format json --plugin", write("bad.py", source))
     assert run.status == 1
     assert names(run) == set(MODELS)
+    (cause,) = run.json["failures"].values()
+    assert quotes(cause, *facts)
     assert cause in run.err
 
 
@@ -80,7 +82,7 @@ def test_a_plugins_printing_does_not_spoil_the_result(cli):
 def test_a_taken_name_is_an_error(cli, name):
     run = cli("rank --plugin", write("p.py", plugin("return points.k", name)))
     assert run.status == 2
-    assert "is taken" in run.err
+    assert quotes(run.err, "p.py", repr(name), "built-in")
 
 
 def test_points_hold_the_inputs_and_the_whole_rain_curve_but_no_attenuation():
@@ -108,29 +110,29 @@ def test_coefficients_can_be_set_and_are_recorded(cli):
     )
     assert run.json["models"][0]["rho_v"] == 0
     assert run.json["models"][0]["settings"] == {"scale": 2}
-    assert "Choose from: scale" in cli("rank --plugin u.py --set uniform-rain.size=2").err
-    assert "outer, inner" in cli("rank --set itu-p530-17.c0_form=middle").err
+    assert quotes(cli("rank --plugin u.py --set uniform-rain.size=2").err, "'size'", "scale")
+    assert quotes(cli("rank --set itu-p530-17.c0_form=middle").err, "outer", "inner")
 
 
 @pytest.mark.parametrize(
     ("function", "fault"),
     [
-        (lambda p: -p.k, "not finite and positive"),
-        (lambda p: np.random.default_rng().random(len(p)), "different results"),
-        (lambda p: p.rain_rate_mm_h / p.k.mean(), "depends on the number"),
-        (lambda p: np.cumsum(p.rain_rate_mm_h), "depends on the order"),
-        (lambda p: p.k, "does not rise"),
-        (lambda p: 1.0, "one real number per point"),
+        (lambda p: -p.k, "positive"),
+        (lambda p: np.random.default_rng().random(len(p)), "same"),
+        (lambda p: p.rain_rate_mm_h / p.k.mean(), "number"),
+        (lambda p: np.cumsum(p.rain_rate_mm_h), "order"),
+        (lambda p: p.k, "rain"),
+        (lambda p: 1.0, "shape"),
     ],
 )
 def test_conformance_catches_faults(function, fault):
-    with pytest.raises(AssertionError, match=fault):
+    with raises_quoting("bad", fault, error=AssertionError):
         check_model(fadebench.model("bad")(function))
 
 
 def test_conformance_of_a_plugin_file():
     check_plugin(write("good.py", UNIFORM_RAIN))
-    with pytest.raises(AssertionError, match="failed to load"):
+    with raises_quoting("bad.py", "SyntaxError", error=AssertionError):
         check_plugin(write("bad.py", "def ("))
 
 
@@ -146,7 +148,7 @@ def test_a_plugin_keeps_a_name_that_was_built_in_later(name):
     mine = write("mine.py", plugin("return 0 * points.k + 7", name))
     ranking = fadebench.rank(frame, models=name, plugins=mine)
     assert ranking.points().predicted_db.tolist() == [7]
-    assert f"{name} is the model of mine.py here" in ranking.notes[-1]
+    assert quotes(notice(ranking.notes, Code.MODEL_CHOICE), name, "mine.py", "built-in")
 
 
 def test_the_consensus_keeps_its_own_members():

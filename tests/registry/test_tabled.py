@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 import fadebench
-from fadebench import InputError, rank
+from fadebench import rank
+from fadebench.support.notices import Code
+from messages import notice, quotes, raises_quoting
 from support import codes, links, write
 
 
@@ -46,23 +48,26 @@ def test_the_scores_are_the_plugins(blank, declined):
 def test_the_blank_table_has_no_measurement_and_is_never_replaced(blank, cli):
     assert not {"attenuation_db", "censored"} & set(blank)
     assert blank["my-model"].isna().all()
-    assert "may hold predictions" in cli("export my.csv --blank --out blank.csv").err
+    filled(blank).to_csv("blank.csv", index=False)
+    again = cli("export my.csv --blank --out blank.csv")
+    assert (again.status, quotes(again.err, "blank.csv")) == (2, True)
+    assert "mine" in pd.read_csv("blank.csv")
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "facts"),
     [
-        (lambda t: t.assign(length_km=2 * t.length_km), "for other inputs"),
-        (lambda t: t.assign(link_id="other " + t.link_id), "no prediction of mine is at a link"),
-        (lambda t: pd.concat([t, t.assign(mine=t.mine + 1)]), "second, different value"),
-        (lambda t: t.drop(columns="mine"), "no column of predictions"),
-        (lambda t: t.drop(columns="percent_time"), "link_id and percent_time"),
-        (lambda t: t.rename(columns={"mine": "lin"}), "is taken"),
+        (lambda t: t.assign(length_km=2 * t.length_km), ("length_km", "my.csv")),
+        (lambda t: t.assign(link_id="other " + t.link_id), ("'sim-00'", "blank=True")),
+        (lambda t: pd.concat([t, t.assign(mine=t.mine + 1)]), ("'sim-00'", 0.001, 2 + 24 * 9)),
+        (lambda t: t.drop(columns="mine"), ("column", "predictions")),
+        (lambda t: t.drop(columns="percent_time"), ("link_id", "percent_time")),
+        (lambda t: t.rename(columns={"mine": "lin"}), ("'lin'", "built-in")),
     ],
 )
-def test_a_table_for_something_else_is_refused(blank, change, words):
+def test_a_table_for_something_else_is_refused(blank, change, facts):
     change(filled(blank)).to_csv("mine.csv", index=False)
-    with pytest.raises(InputError, match=words):
+    with raises_quoting("mine.csv", *facts):
         rank("my.csv", predictions="mine.csv")
 
 
@@ -83,8 +88,10 @@ def test_compare_and_report_take_predictions_and_do_not_run_them(blank, cli):
     assert cli(f"report my.csv {both} --timings --out out").status == 0
     assert list(pd.read_csv("out/tables/timings.csv").name) == ["lin"]
     opening = Path("out/report.md").read_text(encoding="utf-8").partition("\n## ")[0]
-    assert "cannot know what such a model was fitted on" in opening
-    assert "table of predictions" in cli(f"rank my.csv {both} --refit").out.replace("\n", " ")
+    assert notice(rank("my.csv", predictions="mine.csv").flags, Code.FITTED_ON_UNKNOWN) in opening
+    refitted = cli(f"rank my.csv {both} --refit --repeats 1 --format json").json["models"][-1]
+    assert (refitted["name"], refitted["rank"]) == ("mine", None)
+    assert quotes(refitted["reason"], "table")
 
 
 def test_a_non_breaking_space_in_a_name_is_a_space():

@@ -1,6 +1,7 @@
 """Marks on the predictions of refitted coefficients."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from pytest import approx
 
 import fadebench
 from fadebench.registry.reliability import fit_margin
+from fadebench.support.notices import Code
+from messages import flat, notice, numbers, quotes
 from support import CURVE, ROOT, links, plain_points, rain_model
 
 RAIN = "--rain-curve 0.001:88,0.01:42,0.1:12,1:2"
@@ -50,7 +53,7 @@ def test_predict_marks_both_doubts_and_only_those(cli, loose):
     assert marks["livieratos-refit", 0.01] == (False, True)
     assert marks["livieratos-refit", 0.1] == (False, False)
     assert marks["livieratos", 0.01] == (False, False)
-    assert "? poorly determined" in cli(f"{command} --coefficients", loose).out
+    assert re.search(r"\d ?\?", cli(f"{command} --coefficients", loose).out)
 
 
 @pytest.mark.parametrize(
@@ -66,14 +69,16 @@ def test_predict_marks_both_doubts_and_only_those(cli, loose):
 )
 def test_every_command_warns(cli, loose, command):
     links(4, links_per_site=2).to_csv("far.csv", index=False)
-    printed = " ".join(cli(f"{command} --coefficients", loose).out.split())
-    assert "Warning: livieratos-refit is outside its range" in printed
-    assert "Warning: livieratos-refit is poorly determined" in printed
+    notices = cli(f"{command} --format json --coefficients", loose).json["notices"]
+    printed = flat(cli(f"{command} --coefficients", loose).out)
+    shown = [n for n in notices if n["text"] in printed and quotes(n["text"], "livieratos-refit")]
+    warned = {each["code"] for each in shown if each["level"] == "warning"}
+    assert {"outside_range", "poorly_determined"} <= warned
 
 
 def test_python_warns():
     model = fadebench.refit(links(30), model="lin", repeats=2).model
-    with pytest.warns(UserWarning, match="outside its range at 1 point") as caught:
+    with pytest.warns(UserWarning, match=r"lin-refit\D*\b1\b.*GHz") as caught:
         fadebench.attenuation(
             model, frequency_ghz=[20, 80], length_km=5, polarization="V", rain_curve=CURVE
         )
@@ -83,7 +88,7 @@ def test_python_warns():
 def test_an_older_file_says_that_nothing_is_marked():
     old = ROOT / "tests/released/formats/coefficients-1.json"
     flags = fadebench.rank(models="lin", coefficients=old).flags
-    assert any("does not record the range" in flag for flag in flags)
+    assert numbers(notice(flags, Code.OUTSIDE_RANGE)) == []  # It cannot count the points outside.
 
 
 @pytest.mark.parametrize(

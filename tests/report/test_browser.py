@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import fadebench
+from messages import quotes
 from support import ingest_network, network
 
 CHROMIUM = next(
@@ -63,7 +64,7 @@ def check_fits(browser, page, width):
 def test_the_report_fits_and_needs_nothing_else(browser, report, width):
     check_fits(browser, report, width)
     answer = browser.find_element("css selector", ".answer")
-    assert "leads with" in answer.text
+    assert quotes(answer.text, "consensus", "rho_V")
     assert answer.location["y"] < 300
     figure = browser.find_element("css selector", ".opening img").rect
     assert figure["y"] + (figure["height"] if width > 600 else 100) < 800

@@ -12,7 +12,8 @@ from fadebench.report import style, tables
 from fadebench.report import tables as trust
 from fadebench.report.build import write_folder
 from fadebench.report.tables import Lineup
-from messages import flat
+from fadebench.support.notices import Code
+from messages import flat, notice, numbers, quotes, raises_quoting
 from support import MODELS, ROOT, links, plain_points, rain_model, write
 
 LINK, MODEL = "=<b>$x_1$ & 50% | [a](b)", "_<script>$\\bad{$"
@@ -46,14 +47,9 @@ def report(tmp_path_factory):
 def test_the_page_is_self_contained_and_opens_with_the_answer(report):
     page = Page(report / "index.html")
     assert all(source.startswith(("data:", "#")) for source in page.sources)
-    order = [
-        "lin leads with",
-        "How far to trust it",
-        "simulated records",
-        "Contents",
-        "bias and spread",
-    ]
-    order += ["Simulated data", "Links under 2 km", "Path factor A/", "Livieratos model", "SHA-256"]
+    ranking = fadebench.rank(links(12), models="lin")
+    order = [f"{ranking.table.rho_v.item():.3f}", ranking.data, "Contents"]
+    order += [notice(ranking.flags, Code.SIMULATED), "Livieratos", "SHA-256"]
     places = [page.text.index(words) for words in order]
     assert places == sorted(places)
 
@@ -66,7 +62,7 @@ def test_every_table_and_figure_stands_beside_it_and_names_its_data(report):
     }
     assert {path.suffix for path in report.glob("tables/eps-by-level.*")} == {".md", ".csv", ".tex"}
     for path in (*report.glob("tables/*"), *report.glob("figures/*.svg")):
-        assert "simulated records" in path.read_text(encoding="utf-8"), path.name
+        assert quotes(path.read_text(encoding="utf-8"), "simulated", "records"), path.name
 
 
 def test_names_stay_text(report):
@@ -98,7 +94,7 @@ def test_a_report_on_one_point_replaces_an_earlier_one(cli):
     assert cli("report one.csv --out out --timings --refit --models lin").status == 0
     assert "fadebench report one.csv --out out --timings --refit" in Page("out/index.html").text
     assert cli("report one.csv --out out --models livieratos").status == 0
-    assert "none is ranked" in Page("out/index.html").text
+    assert fadebench.rank("one.csv", models="livieratos").verdict in Page("out/index.html").text
     assert not Path("out/tables/timings.csv").exists()
     assert mine.read_text() == "kept"
 
@@ -107,13 +103,13 @@ def test_a_report_replaces_only_what_a_report_wrote():
     folder = Path("out")
     write("out/tables/ranking.csv", "mine")
     files = {"index.html": "new", "tables/ranking.csv": "new"}
-    with pytest.raises(fadebench.InputError, match="no report wrote.*tables/ranking.csv"):
+    with raises_quoting("tables/ranking.csv"):
         write_folder(folder, files, [])
     assert [path.name for path in folder.rglob("*.*")] == ["ranking.csv"]
     (folder / "tables/ranking.csv").unlink()
     write_folder(folder, files, [])
     write("out/tables/ranking.csv", "edited")
-    with pytest.raises(fadebench.InputError, match="changed since"):
+    with raises_quoting("tables/ranking.csv", "changed"):
         write_folder(folder, files, [])
     write_folder(folder, {"index.html": "newer"}, [])
     assert (folder / "tables/ranking.csv").read_text() == "edited"
@@ -218,7 +214,7 @@ def test_the_reference_report_is_current():
 def test_the_readme_claims_what_compare_finds():
     result = fadebench.compare(sensitivity=True)
     readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
-    assert result.verdict.startswith("consensus has the least worst regret: in 80 cases")
+    assert (result.table.name[0], numbers(result.verdict)[0]) == ("consensus", 80)
     regrets, rho_v = result.regrets, result.table.set_index(["name", "databank"]).rho_v
     for name in ("consensus", "silva-mello", "uk-ral", "livieratos", "itu-p530-17", "lin"):
         own = regrets[regrets.name == name]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fadebench import InputError
 from fadebench.scoring import bootstrap
+from messages import raises_quoting
 
 
 def half_width(statistic, columns, seed):
@@ -73,7 +73,7 @@ def test_the_variation_of_a_fit_widens_an_interval():
 @pytest.mark.parametrize("seed", [-1, 0.5, "1", None])
 def test_a_seed_is_a_whole_number(seed):
     bootstrap.check_seed(0)
-    with pytest.raises(InputError, match="whole number"):
+    with raises_quoting("seed", repr(seed)):
         bootstrap.check_seed(seed)
 
 

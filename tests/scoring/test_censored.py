@@ -11,6 +11,8 @@ from fadebench import rank
 from fadebench.scoring import bootstrap
 from fadebench.scoring.censored import fit_normal, is_determined, moments, rms_in_replicates
 from fadebench.scoring.groups import grouping_flags
+from fadebench.support.notices import Code
+from messages import notice, numbers, quotes
 from support import codes, links, plain_points, rain_model, sample_of
 
 
@@ -120,7 +122,8 @@ def test_too_few_exact_points_give_no_score_at_a_level_and_a_warning_overall(cli
     assert common["rho_v"] > 0
     alone = rank(frame, models="lin", levels=0.01)
     assert alone.left_out["censored"] == 3
-    assert alone.flags[0].startswith("Warning: with fewer than 3 exact points")
+    assert numbers(notice(alone.flags, Code.BOUNDS_LEFT_OUT)) == [3]
+    assert notice(alone.flags, Code.BOUNDS_LEFT_OUT).level == "warning"
     assert cli("report a.csv --models lin,uk-ral --by level --out report").status == 0
 
 
@@ -136,14 +139,15 @@ def test_a_baseline_keeps_its_rule_and_a_level_without_a_score(cli):
     check = "check b.json --databank germany-2018-pooled --models lin"
     assert cli(f"{check} --update").status == 0
     assert cli(check).status == 0
-    assert "the options changed" in cli(f"{check} --censored drop").out
+    changed = cli(f"{check} --censored drop")
+    assert (changed.status, quotes(changed.out, "options")) == (1, True)
     assert cli(f"{check} --update --censored drop").status == 0
     assert cli(f"{check} --format json").json["options"]["censored"] == "drop"
 
 
 def test_bounds_from_the_old_floor_rule_are_warned_of():
     def warned(bank, **options):
-        return any("may be too high" in flag for flag in rank(bank, models="lin", **options).flags)
+        return Code.FLOOR_AS_BOUND in codes(rank(bank, models="lin", **options).flags)
 
     assert warned("italy-2022-pooled")
     assert not warned("italy-2022-pooled", censored="drop")
@@ -153,16 +157,17 @@ def test_bounds_from_the_old_floor_rule_are_warned_of():
 
 def test_bands_of_attenuation_warn_of_their_bounds():
     def flags(by):
-        return " ".join(fadebench.rank("germany-2018-pooled", models="lin", by=by).flags)
+        return codes(fadebench.rank("germany-2018-pooled", models="lin", by=by).flags)
 
-    assert "band of its lower bound" in flags("attenuation")
-    assert "band of its lower bound" not in flags("rain")
+    assert Code.CENSORED in flags("attenuation")
+    assert Code.CENSORED not in flags("rain")
 
 
 def test_the_note_is_true_when_the_usual_levels_hold_only_bounds():
     frame = plain_points([9.0, 8, 7, 30], [9.0] * 4, percent_time=[1, 1, 1, 0.01])
     ranking = fadebench.rank(frame.assign(censored=frame.percent_time < 1), models=rain_model)
-    assert "no exact point to score from 0.001 to 0.1 %" in " ".join(ranking.notes)
+    assert quotes(notice(ranking.notes, Code.LEVELS_MISSING), "exact", 0.001, 0.1)
+    assert ranking.table.n.item() == 4
 
 
 def test_a_points_moments_are_its_pull_on_the_estimate():

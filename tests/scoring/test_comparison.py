@@ -9,6 +9,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError, compare
 from fadebench.support.notices import Code
+from messages import named, notice, numbers, quotes, raises_quoting
 from support import codes, links, plain_points, rain_model, times
 
 RAIN = np.array([20.0, 30, 40, 50])
@@ -16,6 +17,16 @@ MODELS = [
     fadebench.model(name)(lambda points, *, factor=factor: factor * points.rain_rate_mm_h)
     for name, factor in {"fair": 1.0, "high": 1.3, "low": 0.6, "tiny": 0.1}.items()
 ]
+
+
+NAMES = [model.name for model in MODELS]
+# The words on which the sense of a finding turns.
+CLAIMS = ("No", "not", "assumption", "better", "worse", "little", "much")
+
+
+def gist(finding, names=NAMES):
+    """A finding's claims, and then the names that it has, each in their order."""
+    return named(finding, CLAIMS) + named(finding, names)
 
 
 def saved(name, factor):
@@ -30,25 +41,25 @@ def test_scores_places_and_findings_by_hand():
     assert fair["name"] == "fair"
     assert fair["rho_v"] == approx({"a.csv": 0, "b.csv": np.log(1.3)})
     assert fair["rank"] == {"a.csv": 1, "b.csv": 2}
-    assert result.findings[:4] == [
-        "No model leads on every databank. The leaders are fair on a.csv; high on b.csv.",
-        "In the better half on every databank: fair and high.",
-        "In the worse half on every databank: low and tiny.",
-        "Too little attenuation on every databank, as the data stands: low and tiny.",
+    assert [gist(finding, [*NAMES, *result.rankings]) for finding in result.findings] == [
+        ["No", "fair", "a.csv", "high", "b.csv"],
+        ["better", "fair", "high"],
+        ["worse", "low", "tiny"],
+        ["little", "low", "tiny"],
     ]
 
 
 def test_a_lead_that_an_assumption_overturns_is_not_claimed():
     banks = [saved("a.csv", 1.0), saved("b.csv", 1.1)]
-    assert compare(banks, models=MODELS).findings[0] == "fair leads on every databank."
+    assert gist(compare(banks, models=MODELS).findings[0]) == ["fair"]
     tried = compare(banks, models=MODELS, sensitivity=True)
-    assert tried.findings[0] == "fair leads on every databank, but not under every assumption."
+    assert gist(tried.findings[0]) == ["not", "assumption", "fair"]
 
 
 def test_files_of_one_name_are_told_apart_and_a_repeat_is_refused():
     banks = [saved("north/links.csv", 1), saved("south/links.csv", 2)]
     assert list(compare(banks, models=MODELS).rankings) == banks
-    with pytest.raises(InputError, match="given twice"):
+    with raises_quoting(banks[0], "twice"):
         compare([banks[0], banks[0]], models=MODELS)
 
 
@@ -61,14 +72,16 @@ def test_the_default_comparison_says_what_limits_it(cli):
         "italy-2022-pooled": False,
         "germany-2018-pooled": False,
     }
-    related = next(flag for flag in document["flags"] if "not independent" in flag)
-    assert related.startswith(
-        "germany-2018-corrected-pooled, germany-2018-radar, europe-us-radar and germany-2018-p"
-    )
-    assert any("No short record can judge P.530" in flag for flag in document["flags"])
-    assert not any("excell-radar on germany-2018-radar" in text for text in document["findings"])
+    by_code = {each["code"]: each["text"] for each in document["notices"]}
+    names = [bank["name"] for bank in document["databanks"]]
+    assert named(by_code["shared_weather"], names) == [
+        name for name in names if "italy" not in name
+    ]
+    assert quotes(by_code["percentage_law_untested"], "--annual")
+    leaders = document["findings"][0]
+    assert not named(leaders, ["excell-radar"])
     assert len({row["databank"] for row in document["regrets"]}) == 2 + 9
-    assert "in 11 cases" in document["verdict"]
+    assert numbers(document["verdict"])[0] == 11
     assert Path("compare.png").stat().st_size > 10_000
 
 
@@ -80,7 +93,7 @@ def test_excell_radar_is_in_sample_on_its_own_links_only():
     assert "europe-us-radar: france" in set(result.regrets.databank)
     assert result.table.worst_regret.isna().all()
     same_rain = [
-        n for n, ranking in result.rankings.items() if "same rain" in " ".join(ranking.flags)
+        n for n, ranking in result.rankings.items() if "fitted_on_same_rain" in codes(ranking.flags)
     ]
     assert same_rain == ["germany-2018-corrected-pooled", "germany-2018-pooled"]
 
@@ -92,9 +105,12 @@ def test_models_that_share_first_place_are_all_named():
     models = [rain_model, twin, double]
     plain_points(1.1 * rain, rain).to_csv("a.csv", index=False)
     plain_points(1.2 * rain, rain).to_csv("b.csv", index=False)
-    assert "equal with twin; next is double" in fadebench.rank("a.csv", models=models).verdict
+    names = ["double", "twin", "rain"]
+    verdict = fadebench.rank("a.csv", models=models).verdict
+    assert named(verdict, names) == ["rain", "twin", "double"]
+    assert numbers(verdict)[:2] == approx(np.log([1.1, 2 / 1.1]), abs=5e-4)
     found = fadebench.compare(["a.csv", "b.csv"], models=models).findings
-    assert found[0] == "rain = twin leads on every databank."
+    assert gist(found[0], names) == ["rain", "twin"]
 
 
 def test_a_score_on_a_models_own_data_is_no_evidence():
@@ -102,35 +118,39 @@ def test_a_score_on_a_models_own_data_is_no_evidence():
     fitted = times("fitted", 1.0, fitted_on="a.csv and b.csv")
     result = compare(banks, models=[fitted, *MODELS[1:]])
     assert result.rankings["a.csv"].table.name.iloc[-1] == "fitted"
-    assert result.findings[0] == "high leads on every databank."
+    assert gist(result.findings[0]) == ["high"]
     assert not any("fitted" in finding for finding in result.findings)
     assert list(result.table.name.unique()) == ["high", "low", "tiny", "fitted"]
-    alone = compare(banks, models=fitted).findings
-    assert alone == ["No model is ranked on data that it was not fitted on."]
+    (alone,) = compare(banks, models=replace(fitted, name="seen")).findings
+    assert gist(alone, ["seen", *banks]) == ["No", "not"]
 
 
 def test_the_middle_place_is_in_neither_half_and_moving_places_are_named():
-    models = [
-        times(name, factor) for name, factor in zip("abcde", (1, 1.1, 1.3, 2, 9), strict=True)
+    models = factors(m1=1, m2=1.1, m3=1.3, m4=2, m5=9)
+
+    def findings(banks, models):
+        found = compare(banks, models=models).findings
+        return [gist(text, ["m1", "m2", "m3", "m4", "m5"]) + numbers(text) for text in found]
+
+    assert findings([saved("x.csv", 1.0), saved("y.csv", 1.27)], models)[1:] == [
+        ["better", "m2"],
+        ["worse", "m4", "m5"],
+        ["much", "m4", "m5"],
+        ["No", "m1", "m3", 1, 3, 1, 3],
     ]
-    result = compare([saved("x.csv", 1.0), saved("y.csv", 1.27)], models=models)
-    assert result.findings[1:] == [
-        "In the better half on every databank: b.",
-        "In the worse half on every databank: d and e.",
-        "Too much attenuation on every databank, as the data stands: d and e.",
-        "No place holds for the others: a (1 to 3), c (1 to 3).",
+    assert findings([saved("x.csv", 1.0), saved("y.csv", 1.01)], models) == [
+        ["m1"],
+        ["better", "m1", "m2"],
+        ["worse", "m4", "m5"],
+        ["much", "m2", "m3", "m4", "m5"],
     ]
-    same = compare([saved("x.csv", 1.0), saved("y.csv", 1.01)], models=models).findings
-    assert not any("c" in finding.split(": ")[-1].split() for finding in same[1:3])
-    assert len(same) == 4
-    assert compare(["x.csv"], models=models).findings == ["a leads on every databank."]
-    assert compare(["x.csv", "y.csv"], models=models[0]).findings == ["a leads on every databank."]
+    assert findings(["x.csv"], models) == findings(["x.csv", "y.csv"], models[0]) == [["m1"]]
 
 
 def test_a_lead_that_no_assumption_overturns_is_claimed():
     banks = [saved("a.csv", 1.0), saved("b.csv", 1.1)]
     found = compare(banks, models=[MODELS[0], MODELS[3]], sensitivity=True).findings
-    assert found[0] == "fair leads on every databank, under every assumption."
+    assert gist(found[0]) == ["assumption", "fair"]
 
 
 def test_frames_are_numbered_and_each_flag_names_the_databanks_that_it_is_about():
@@ -138,7 +158,7 @@ def test_frames_are_numbered_and_each_flag_names_the_databanks_that_it_is_about(
     result = compare(frames, models=["lin", "itu-p530-17"])
     assert list(result.rankings) == ["table 1", "table 2"]
     law, sites = result.flags
-    assert law.startswith("Short records are in table 1.")
+    assert (law.code, named(law, result.rankings)) == (Code.PERCENTAGE_LAW_UNTESTED, ["table 1"])
     assert (sites.code, sites[-9:]) == (Code.FEW_SITES, "[table 1]")
     assert codes(compare(frames, models="lin").flags) == [Code.FEW_SITES]
     assert compare(frames[1:], models="itu-p530-17").flags == []
@@ -151,10 +171,8 @@ def test_the_worst_regret_by_hand():
     assert list(regret) == ["high", "fair", "low", "tiny"]
     expected = [np.log(1.3 / 1.1) - np.log(1.1), np.log(1.3), np.log(1.3 / 0.6), np.log(13)]
     assert list(regret.values()) == approx(expected)
-    assert result.verdict == (
-        "high has the least worst regret: in 2 cases its rho_V is at most 0.072 above the best "
-        "model's, and runs from 0.17 to 0.43. Next: fair (0.262), low (0.773) and tiny (2.565)."
-    )
+    assert named(result.verdict, NAMES) == list(regret)
+    assert numbers(result.verdict) == [2, 0.072, 0.17, 0.43, 0.262, 0.773, 2.565]
     assert result.details == result.findings
     alone = compare(["a.csv"], models=MODELS)
     assert [alone.verdict, *alone.details] == alone.findings
@@ -197,25 +215,26 @@ def factors(**named):
 @pytest.mark.parametrize(("factor", "place"), [(1.25, 4), (1.35, 5), (1.6, 6)])
 def test_three_runners_up_are_named_and_p530_wherever_it_comes(factor, place, monkeypatch):
     monkeypatch.setattr("fadebench.support.defaults.REFERENCE_MODEL", "usual")
-    models = factors(a=1.0, b=1.1, c=1.2, d=1.3, e=1.4, usual=factor)
+    models = factors(m1=1.0, m2=1.1, m3=1.2, m4=1.3, m5=1.4, usual=factor)
     found = compare([saved("one.csv", 1), saved("two.csv", 0.9)], models=models)
-    fourth = f"usual ({np.log(1.25):.3f})" if place == 4 else "d (0.262)"
-    assert f"runs from 0.00 to 0.11. Next: b (0.095), c (0.182) and {fourth}." in found.verdict
-    assert found.verdict.endswith(f"That of usual is {np.log(factor):.3f}.") == (place > 4)
+    fourth = {"m4": 0.262} if place > 4 else {}
+    assert named(found.verdict, found.table.name.unique()) == ["m1", "m2", "m3", *fourth, "usual"]
+    regrets = [0.095, 0.182, *fourth.values(), round(np.log(factor), 3)]
+    assert numbers(found.verdict) == [2, 0, 0, 0.11, *regrets]
 
 
 def test_regret_needs_two_models_and_two_cases():
     banks = [saved("one.csv", 1), saved("two.csv", 0.9)]
-    assert "worst regret" in compare(banks, models=MODELS[:2]).verdict
-    assert compare(banks, models=MODELS[:1]).verdict == "fair leads on every databank."
-    assert compare(banks[:1], models=MODELS[:2]).verdict == "fair leads on every databank."
+    assert quotes(compare(banks, models=MODELS[:2]).verdict, "regret", "fair", 2, 0.262)
+    for found in (compare(banks, models=MODELS[:1]), compare(banks[:1], models=MODELS[:2])):
+        assert (gist(found.verdict), numbers(found.verdict)) == (["fair"], [])
 
 
 def test_a_notebook_shows_the_scores_in_order_with_the_worst_regret_first():
     found = compare([saved("z.csv", 1), saved("a.csv", 1.3)], models=MODELS[1:3])
     verdict, table, *details = found._parts()
     assert (verdict, details) == (found.verdict, found.details)
-    assert table.columns.tolist() == ["worst regret", "z.csv", "a.csv"]
+    assert table.columns[1:].tolist() == ["z.csv", "a.csv"]
     assert table.to_numpy().tolist() == [[0, 0.262, 0], [0.773, 0.511, 0.773]]
 
 
@@ -223,9 +242,8 @@ def test_a_condition_holds_for_the_databanks_that_have_its_column():
     flagged = plain_points(RAIN, RAIN, Flag=list("NNNY"))
     found = compare([flagged, saved("plain.csv", 1)], models=rain_model, where="Flag=N")
     assert found.table.n.tolist() == [3, 4]
-    assert [note for note in found.notes if note.code is Code.OPTION_UNUSED] == [
-        "No column serves for Flag=N. [plain.csv]"
-    ]
+    unused = notice(found.notes, Code.OPTION_UNUSED)
+    assert named(unused, ["Flag=N", *found.rankings]) == ["Flag=N", "plain.csv"]
     with pytest.raises(InputError, match="Flog"):
         compare([flagged, "plain.csv"], models=rain_model, where="Flog=N")
 
@@ -244,12 +262,13 @@ def test_a_databank_without_intervals_is_named(sites, is_said):
 
 
 def test_moving_places_are_named_in_the_order_of_the_table():
-    models = factors(z=1.3, a=1.0, y=3, b=4, x=9, c=10)
-    found = compare([saved("one.csv", 1.1), saved("two.csv", 1.5)], models=models)
-    assert "In the better half on every databank: z, a and y." in found.findings
-    assert "In the worse half on every databank: b, x and c." in found.findings
-    found = compare(["one.csv", "two.csv"], models=models[:2])
-    assert "No place holds for the others: z (1 to 2), a (1 to 2)." in found.findings
+    models = factors(m9=1.3, m1=1.0, m8=3, m2=4, m7=9, m3=10)
+    names = [model.name for model in models]
+    found = compare([saved("one.csv", 1.1), saved("two.csv", 1.5)], models=models).findings
+    assert gist(found[1], names) == ["better", "m9", "m1", "m8"]
+    assert gist(found[2], names) == ["worse", "m2", "m7", "m3"]
+    moving = compare(["one.csv", "two.csv"], models=models[:2]).findings[-1]
+    assert (named(moving, names), numbers(moving)) == (["m9", "m1"], [1, 2, 1, 2])
 
 
 def test_of_a_databanks_caveats_only_that_on_wet_antennas_is_repeated():

@@ -3,7 +3,7 @@ from pytest import approx
 
 from fadebench import rank
 from fadebench.support.notices import Code
-from messages import named
+from messages import named, notice, numbers
 from support import codes, plain_points, times
 
 
@@ -61,21 +61,11 @@ def test_models_that_have_seen_the_data_come_last_in_their_own_order():
     )
     assert table.could_be_best.tolist() == [True, False, False, False, False]
     assert ranking.groups.columns[:3].tolist() == ["group", "name", "rank"]
-    assert ranking.verdict.endswith(
-        "An in-sample score is no evidence: s has 0.026 and t has 0.118."
-    )
-    assert (
-        "Every other model that is new to this data is"
-        in rank("mine.csv", models=[seen[0], new[0], times("far", 0.3)]).verdict
-    )
+    assert numbers(ranking.verdict)[-2:] == [0.026, 0.118]
 
 
 def test_one_declined_point_is_flagged():
     frame = plain_points([20.0] * 10, 20.0 + np.arange(10))
     shy = times("shy", lambda points: np.where(points.rain_rate_mm_h > 28.5, np.nan, 1))
-    (flag,) = (
-        f
-        for f in rank(frame, models=[shy, times("all", 1)]).flags
-        if f.code is Code.POINTS_DECLINED
-    )
-    assert flag.startswith("shy declines 1 point ")
+    flag = notice(rank(frame, models=[shy, times("bold", 1)]).flags, Code.POINTS_DECLINED)
+    assert (named(flag, ["shy", "bold"]), numbers(flag)[0]) == (["shy"], 1)

@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 import fadebench
-from fadebench import InputError
 from fadebench.registry.evaluate import Prediction
 from fadebench.registry.training import built_in_training
 from fadebench.scoring import folds, in_sample
 from fadebench.scoring.folds import Folding
 from fadebench.support.notices import Code
+from messages import named, notice, numbers, raises_quoting
 from support import Linear, codes, links, plain_points, rain_model, sample_of, times
 
 
@@ -47,9 +47,17 @@ def test_few_sites_are_split_once_and_many_points_less_often(points, asked, expe
     assert folds.folding_for(sample_with(points), *asked, usual=10, seed=7) == (*expected, 7)
 
 
-@pytest.mark.parametrize("asked", [(1, 1), (2.0, 1), (2, 0), (2, 1.0)])
-def test_too_few_folds_or_repeats_are_refused(asked):
-    with pytest.raises(InputError, match="needs at least"):
+@pytest.mark.parametrize(
+    ("asked", "facts"),
+    [
+        ((1, 1), ("folds", 2, 1)),
+        ((2.0, 1), ("folds", "2.0")),
+        ((2, 0), ("repeat", 1, 0)),
+        ((2, 1.0), ("repeat", "1.0")),
+    ],
+)
+def test_too_few_folds_or_repeats_are_refused(asked, facts):
+    with raises_quoting(*facts):
         folds.folding_for(sample_with(6), *asked, usual=10, seed=0)
 
 
@@ -72,7 +80,7 @@ def test_a_point_that_one_repeat_loses_is_lost_in_all():
         "repeat 1": [1],
     }
     assert np.isnan(found.repeats.attenuation_db[:, 1]).all()
-    with pytest.raises(InputError, match="one site"):
+    with raises_quoting("sites"):
         folds.cross_validate(sample_with(6, site="a"), rain_model, predict, Folding(2, 2, 0))
 
 
@@ -107,15 +115,16 @@ def test_a_learned_model_is_trained_again_only_on_links_that_it_has_seen():
     frame = links(9)
     model = fadebench.learned("linear", Linear(), trained_on=frame)
     own, other = sample_of(frame), sample_of(links(9, seed=1))
-    assert "fitted on 4 of these links" in in_sample.in_sample_flag(model, sample_of(frame[:36]))
+    assert numbers(in_sample.in_sample_flag(model, sample_of(frame[:36]))) == [4]
     assert folds.predict_sample(model, other, Folding(3, 2, 0)).repeats is None
     again = folds.predict_sample(model, own, Folding(3, 2, 0))
     assert again.repeats.attenuation_db.shape == (2, 81)
-    assert "(3 folds, 2 times over): linear" in folds.learned_flags([again], own)[0]
+    flag = notice(folds.learned_flags([again], own), Code.HELD_OUT)
+    assert (numbers(flag), named(flag, ["linear"])) == ([3, 2], ["linear"])
     alone = folds.predict_sample(model, sample_of(frame.assign(site="a")), Folding(3, 2, 0))
     assert list(alone.gaps) == [folds.ONE_SITE]
     assert folds.learned_flags([alone], own) == []
-    assert "(5 folds, 10 times over)" in fadebench.rank(frame, models=model).flags[0]
+    assert numbers(notice(fadebench.rank(frame, models=model).flags, Code.HELD_OUT)) == [5, 10]
 
 
 def two_channels(paths=20):
@@ -129,11 +138,13 @@ def test_the_channels_of_a_path_are_one_site_unless_sites_are_given():
     path = [name.removesuffix(" b") for name in sample.points.link_id]
     assert pd.Series(sample.site).groupby(path).nunique().tolist() == [1] * 20
     assert np.unique(sample.site).size == 20
-    assert "No site is given for 20 links" in sample.flags[-1]
+    assert numbers(notice(sample.flags, Code.PATHS_AS_SITES)) == [20]
     assert not folds.hold_out_flags(sample, folds.Folding(5, 2, 0))
     given = sample_of(two_channels().assign(site=lambda rows: "at " + rows.link_id))
     assert np.unique(given.site).size == 40
-    assert "40 links share a rain curve" in folds.hold_out_flags(given, folds.Folding(5, 2, 0))[0]
+    assert numbers(notice(folds.hold_out_flags(given, Folding(5, 2, 0)), Code.HOLD_OUT_WEAK)) == [
+        40
+    ]
 
 
 @pytest.mark.parametrize("change", ["length_km", "rain_rate_mm_h"])
@@ -161,12 +172,12 @@ def test_a_memoriser_gains_nothing_from_a_paths_other_channel():
 
 def test_the_same_measurements_on_only_some_links_are_counted():
     fitted = replace(rain_model, training=built_in_training("germany-2018"))
-    assert in_sample.in_sample_flag(fitted, sample_of("germany-2018-pooled")).endswith(
-        "measurements."
-    )
+    on_all = in_sample.in_sample_flag(fitted, sample_of("germany-2018-pooled"))
+    assert (on_all.code, numbers(on_all)) == (Code.IN_SAMPLE, [])
     regions = sample_of("europe-us-radar")
     flag = in_sample.in_sample_flag(fadebench.get_model("excell-radar"), regions)
-    assert f"as 50 of these {regions.links.sum()} links" in flag
+    assert numbers(flag) == [50, regions.links.sum()]
+    assert named(flag, regions.bank.links.site.unique()) == ["germany"]
 
 
 @pytest.mark.parametrize(
@@ -222,4 +233,4 @@ def test_a_record_of_several_links_shares_its_area_whatever_its_kind(pooled, sha
 def test_links_at_other_sites_with_one_rain_curve_are_counted():
     frame = plain_points([20.0] * 5, [30.0, 30, 40, 40, 50], site=list("abccd"))
     (flag,) = folds.hold_out_flags(sample_of(frame), Folding(2, 2, 0))
-    assert "2 links share a rain curve" in flag
+    assert (flag.code, flag.level, numbers(flag)) == (Code.HOLD_OUT_WEAK, "warning", [2])

@@ -11,7 +11,8 @@ from fadebench import InputError, rank
 from fadebench.registry.evaluate import Repeats
 from fadebench.scoring import bootstrap
 from fadebench.support.notices import Code
-from support import SCORING_BANK, Linear, links, plain_points, rain_model, reference, times
+from messages import named, notice, numbers, quotes, raises_quoting
+from support import SCORING_BANK, Linear, codes, links, plain_points, rain_model, reference, times
 
 
 def test_scores_by_hand():
@@ -61,8 +62,8 @@ def test_levels():
     assert rank(links(3), models="lin", levels=[100 - 99.99]).table.n[0] == 3
     coarse = rank(links(3, levels=[0.3, 1]), models="lin")
     assert coarse.table.n[0] == 6
-    assert "all its levels" in coarse.notes[0]
-    with pytest.raises(InputError, match=r"no attenuation at 0\.5 %\. Its levels are"):
+    assert numbers(notice(coarse.notes, Code.LEVELS_MISSING)) == [0.001, 0.1]
+    with raises_quoting(0.5, 0.001, 0.1, "interpolate=True"):
         rank(links(3), levels=0.5)
 
 
@@ -80,7 +81,7 @@ def test_r01_comes_from_the_column_the_curve_or_the_fit():
     )
     true = frame.rain_rate_mm_h.iloc[0]
     assert list(ranking.points().predicted_db) == approx([7, true, true])
-    assert "extrapolated by a Weibull fit on 1 link." in " ".join(ranking.flags)
+    assert numbers(notice(ranking.flags, Code.R01_EXTRAPOLATED)) == [1]
 
 
 @pytest.mark.parametrize("declined", [2, 9, 30])
@@ -104,7 +105,7 @@ def test_a_missing_input_is_the_reason_and_is_not_charged():
     row = rank(frame, models=["itu-p530-13", "lin"]).table.set_index("name").loc["itu-p530-13"]
     assert row.n == 171
     assert row.declined == 0
-    assert row.reason == "no latitude_deg (9 points)"
+    assert quotes(row.reason, "latitude_deg", 9)
 
 
 def test_points_outside_a_range_are_scored_and_counted():
@@ -124,7 +125,7 @@ def test_groups_have_bands_and_their_own_leaders():
         ["2 to 5 km", "double", 0],
     ]
     assert list(rank(frame, models=rain_model, by="owner").groups.n) == [1, 2, 1]
-    with pytest.raises(InputError, match="Unknown column 'onwer'. Did you mean 'owner'"):
+    with raises_quoting("'onwer'", "'owner'"):
         rank(frame, by="onwer")
 
 
@@ -132,11 +133,11 @@ def test_one_link_gives_scores_and_no_intervals(cli):
     links(1).to_csv("one.csv", index=False)
     run = cli("rank one.csv --format json")
     assert {model["rho_v_interval"] for model in run.json["models"]} == {None}
-    assert "there are no intervals" in run.json["verdict"]
+    assert numbers(run.json["verdict"])[-2:] == [1, 8]  # The sites that it has, and those needed.
 
 
 def test_no_usable_point_is_a_clear_error():
-    with pytest.raises(InputError, match=r"no point that can be scored \(censored: 9\)"):
+    with raises_quoting("censored", 9):
         rank(links(1).assign(censored=True))
 
 
@@ -193,8 +194,9 @@ def test_an_extrapolated_r001_gives_its_models_a_range_and_a_warning():
     own, other = (row for _, row in ranking.table.iterrows())
     assert (own.r001_rho_v_low, own.r001_rho_v_high) == approx((0, 0.693), abs=1e-3)
     assert np.isnan(other.r001_rho_v_low)
-    assert "0.00 to 0.69 (r001)" in ranking.flags[-1]
-    assert "rest on R01" not in " ".join(fadebench.rank(frame.assign(r001=40), models=r001).flags)
+    flag = notice(ranking.flags, Code.R01_UNCERTAIN)
+    assert (numbers(flag), named(flag, ["r001", "lin"])) == ([3, 2, 0, 0.69], ["r001"])
+    assert Code.R01_UNCERTAIN not in codes(fadebench.rank(frame.assign(r001=40), models=r001).flags)
 
 
 def test_models_without_a_place_are_scored_where_they_can_be_and_listed_by_coverage():
@@ -204,7 +206,7 @@ def test_models_without_a_place_are_scored_where_they_can_be_and_listed_by_cover
         for most in (0, 1, 3)
     ]
     ranking = rank(frame, models=models)
-    assert ranking.verdict == "No model predicts 90% of the points, so none is ranked."
+    assert numbers(ranking.verdict) == [90]
     assert (ranking.table.n.tolist(), ranking.sites) == ([3, 1, 0], 0)
     assert ranking.table.rho_v.tolist() == approx([np.log(2), np.log(2), np.nan], nan_ok=True)
     assert [model["rank"] for model in ranking.to_dict()["models"]] == [None] * 3
@@ -220,7 +222,7 @@ def test_points_and_json_hold_each_models_own_values():
     levels = document["models"][0]["levels"]
     assert [level["mean_v"] for level in levels] == approx([0.09531, -0.19426], abs=1e-5)
     assert (document["groups"], document["options"]["refit"]) == (None, False)
-    assert "map rain" not in document["data"]
+    assert not quotes(document["data"], "map")
 
 
 def test_a_short_rain_curve_names_the_levels_at_which_its_models_can_be_ranked():
@@ -228,10 +230,13 @@ def test_a_short_rain_curve_names_the_levels_at_which_its_models_can_be_ranked()
     frame.loc[frame.percent_time == 0.001, "rain_rate_mm_h"] = np.nan
     flag = rank(frame, models=["lin", "uk-ral", "itu-p530-17"]).flags[-1]
     assert flag.code is Code.RAIN_CURVE_SHORT
-    assert "does not reach 0.001 %, so lin and uk-ral cannot be ranked" in flag
-    assert flag.endswith("Give levels=[0.01,0.1] to rank them.")
+    assert named(flag, ["lin", "uk-ral", "itu-p530-17"]) == ["lin", "uk-ral"]
+    assert numbers(flag) == [0.001, 0.01, 0.1]
+    assert quotes(flag, "levels=[0.01,0.1]")
+    assert rank(frame, models=["lin", "uk-ral"], levels=[0.01, 0.1]).table["rank"].notna().all()
     only_r001 = frame.assign(rain_rate_mm_h=np.nan, r001_mm_h=40).query("percent_time != 0.01")
-    assert "longer rain curve" in rank(only_r001, models=["lin", "itu-p530-17"]).flags[-1]
+    flags = rank(only_r001, models=["lin", "itu-p530-17"]).flags
+    assert quotes(notice(flags, Code.RAIN_CURVE_SHORT), 'rain="map"')
 
 
 @pytest.mark.parametrize("by", [None, "kind"])
@@ -239,7 +244,7 @@ def test_a_short_rain_curve_names_the_levels_at_which_its_models_can_be_ranked()
 def test_a_notebook_shows_the_columns_and_groups_that_there_are(by, sites):
     frame = plain_points([20.0] * sites, 20.0 + np.arange(sites))
     verdict, table, *groups = rank(frame, models=[times("z", 1), times("a", 2)], by=by)._parts()
-    assert verdict.startswith("z leads")
+    assert quotes(verdict, "z", round(table.rho_v[0], 3))
     assert ("could_be_best" in table, "in_sample" in table) == (sites == 9, False)
     assert [each.columns.tolist() for each in groups[1:]] == [["z", "a"]] * bool(by)
 
@@ -265,7 +270,7 @@ def test_predictions_and_annual_each_work_but_not_together():
     table = frame[["link_id", "percent_time"]].assign(mine=9.0)
     assert rank(frame, models="lin", predictions=table).table.n.tolist() == [18, 18]
     assert rank(frame, models="lin", annual=year).table.n.item() > 0
-    with pytest.raises(InputError, match="Leave out one of them"):
+    with raises_quoting("predictions=...", "annual=..."):
         rank(frame, models="lin", predictions=table, annual=year)
 
 
@@ -276,7 +281,7 @@ def test_a_level_is_advised_if_nine_links_in_ten_have_rain_there(lacking, advice
     some = frame.link_id.isin(frame.link_id.unique()[:lacking]) & (frame.percent_time == 0.003)
     frame.loc[rarest | some, "rain_rate_mm_h"] = np.nan
     (flag,) = (f for f in rank(frame, models="lin").flags if f.code is Code.RAIN_CURVE_SHORT)
-    assert "does not reach 0.001, 0.003 %" in flag
+    assert numbers(flag)[:2] == [0.001, 0.003]
     assert f"levels=[{advice}]" in flag or f"levels={advice} " in flag
 
 
@@ -299,6 +304,6 @@ def test_only_a_model_that_was_trained_here_has_folds():
     elsewhere = fadebench.learned("elsewhere", Linear(), trained_on=links(6, seed=1))
     ranking = rank(links(6), models=[fadebench.learned("here", Linear()), elsewhere])
     assert len(ranking.learning("here").X) == 54
-    with pytest.raises(InputError, match="no folds here"):
+    with raises_quoting("elsewhere", "folds"):
         ranking.learning("elsewhere")
     assert ranking.levels.index.tolist() == list(range(18))

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from fadebench import InputError
 from fadebench.scoring.groups import groups_of
 from fadebench.support.notices import Code
+from messages import named, notice, numbers, raises_quoting
 from support import codes, plain_points, sample_of
 
 
@@ -52,7 +52,7 @@ def test_many_numbers_are_grouped_by_quartiles_but_levels_never():
     assert labels(points(13, height=np.arange(13.0)), "height") == quartiles
     assert len(labels(curves(a=13), "level")) == 13
     assert len(labels(points(1000), "link_id")) == 1000
-    with pytest.raises(InputError, match="1,001 groups"):
+    with raises_quoting(1001, 1000, 'by="link_id"'):
         labels(points(1001), "link_id")
 
 
@@ -60,7 +60,7 @@ def test_a_range_includes_both_ends_and_either_may_be_open():
     frame = points(4, length_km=[0.5, 2, 3, 4], frequency_ghz=[10, 20, 30, 40])
     assert sample_of(frame, length_km=(2, 3)).rows.tolist() == [1, 2]
     assert sample_of(frame, length_km=(None, 3), frequency_ghz=(20, None)).rows.tolist() == [1, 2]
-    with pytest.raises(InputError, match=r"\(low, high\)"):
+    with raises_quoting("length", "low", "high", 3):
         sample_of(frame, length_km=3)
 
 
@@ -68,7 +68,7 @@ def test_the_usual_levels_run_from_0_001_to_0_1_percent():
     frame = points(4, percent_time=[0.0009, 0.001, 0.1, 0.11])
     assert sample_of(frame).rows.tolist() == [1, 2]
     assert Code.LEVELS_MISSING not in codes(sample_of(frame).notes)
-    assert "no attenuation at 0.5 %" in sample_of(frame, levels=[0.1, 0.5]).notes[-1]
+    assert numbers(notice(sample_of(frame, levels=[0.1, 0.5]).notes, Code.LEVELS_MISSING)) == [0.5]
 
 
 def test_each_row_is_counted_under_the_first_reason_that_fits():
@@ -127,7 +127,7 @@ def test_link_stands_for_the_links_name_and_not_its_number():
 def test_a_link_without_a_scored_point_is_not_among_those_that_are_outweighed():
     frame = pd.concat([points(1).assign(link_id="a", attenuation_db=0.0), curves(b=9, c=2)])
     (flag,) = (each for each in sample_of(frame).flags if each.code is Code.LINKS_UNEVEN)
-    assert "b supplies 9 of the 11 points, and so outweighs the other 1 link." in flag
+    assert (named(flag, ["b", "c"]), numbers(flag)) == (["b"], [9, 11, 1])
 
 
 def test_fades_of_0_db_do_not_make_the_usual_levels_the_ones_to_score():

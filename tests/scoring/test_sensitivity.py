@@ -13,7 +13,8 @@ from fadebench.databank import schema
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import sensitivity
 from fadebench.scoring.verdict import offset_flags
-from messages import raises_quoting
+from fadebench.support.notices import Code
+from messages import named, numbers, quotes, raises_quoting
 from support import links, plain_points, rain_model, sample_of
 
 RAIN = np.array([20.0, 30, 40, 50])
@@ -92,14 +93,15 @@ def test_the_assumptions_that_change_the_leader_are_named():
     assert [model["rank_range"] for model in document["models"]] == [[1, 2], [1, 2], [3, 3]]
     upsets = [row["assumption"] for row in document["sensitivity"] if row["leader"] != "times 1"]
     assert upsets == ["a wet antenna of 0.25 R dB", "rain 15 % higher"]
-    assert all(f"{assumption} (times 0.8)" in ranking.verdict for assumption in upsets)
+    assert named(ranking.verdict, ranking.sensitivity.assumption) == upsets
+    assert quotes(ranking.verdict.partition(upsets[-1])[2], "times 0.8")
 
 
 def test_it_runs_on_one_link_and_says_when_nothing_changes(cli):
     links(1).to_csv("one.csv", index=False)
-    assert "stays first under all" in " ".join(
-        cli("rank one.csv --models lin --sensitivity").out.split()
-    )
+    document = cli("rank one.csv --models lin --sensitivity --format json").json
+    assert numbers(document["verdict"])[-1] == len(document["sensitivity"]) == 4
+    assert not named(document["verdict"], [row["assumption"] for row in document["sensitivity"]])
 
 
 def test_it_is_refused_with_a_refit():
@@ -107,17 +109,16 @@ def test_it_is_refused_with_a_refit():
         fadebench.rank_refitted(links(9), sensitivity=True)
 
 
-@pytest.mark.parametrize(
-    ("factors", "words"), [((0.5, 0.6, 0.7), "too little"), ((1.5, 2, 3), "too much")]
-)
+@pytest.mark.parametrize(("factors", "words"), [((0.5, 0.6, 0.7), "little"), ((1.5, 2, 3), "much")])
 def test_a_common_offset_is_warned_of_with_the_steadiest_model(factors, words):
     wobbly = [
         fadebench.model(f"wobbly {f}")(lambda points, f=f: f * (points.rain_rate_mm_h + 3))
         for f in factors[:2]
     ]
     (warning,) = rank(plain_points(RAIN, RAIN), models=[*wobbly, times(factors[2])]).flags
-    assert warning.startswith(f"Warning: 3 of 3 models predict {words}")
-    assert f"times {factors[2]} has the least spread" in warning
+    assert (warning.code, warning.level) == (Code.COMMON_OFFSET, "warning")
+    assert numbers(warning)[:2] == [3, 3]
+    assert named(warning, ["little", "much", "wobbly", "times"]) == [words, "times"]
 
 
 def test_models_on_both_sides_give_no_warning():
@@ -149,7 +150,7 @@ def test_only_short_records_at_true_places_are_carried_to_a_year(days, latitude,
     bank = replace(bank, about=replace(bank.about, nominal_coordinates=nominal))
     ranking = rank(bank, models="lin", sensitivity=True)
     said = " ".join([*ranking.sensitivity.assumption, *ranking.notes])
-    assert ("carried to the maps" in said) == is_tried
+    assert quotes(said, "carried") == is_tried
     if is_tried:
         carried = rank(bank, models="lin", annual="map").table.rho_v.item()
         assert scores(ranking, "lin")["short records carried to the maps' annual rain"] == approx(
@@ -193,7 +194,7 @@ def test_a_model_that_needs_no_r01_does_not_hide_the_range_of_the_next():
 )
 def test_an_offset_is_common_if_four_in_five_of_three_or_more_have_5_percent(biases, way):
     table = pd.DataFrame({"mean_v": biases, "name": "m", "rank": 1, "std_v": 0.1})
-    assert [f"predict too {way} " in flag for flag in offset_flags(table)] == [True] * bool(way)
+    assert [named(flag, ["little", "much"]) for flag in offset_flags(table)] == [[way]] * bool(way)
 
 
 def test_padding_keeps_the_stated_r01_of_a_year_and_of_a_link_without_a_curve():

@@ -139,8 +139,8 @@ def test_long_records_draw_runs_of_days_and_records_without_tallies_are_counted(
     fadebench.export_databank(bank_of([1.0, 2] * 32), "long.parquet")
     ranking = fadebench.rank(["long.parquet", links(2)], models="lin", levels="all")
     assert ranking.days["count"] == 64
-    assert "64 days, in 32 runs" in ranking.flags[-1]
-    assert "about 64. 2 records with no days" in ranking.flags[-1]
+    # The days, their runs, what they count as, and the records that have none.
+    assert numbers(notice(ranking.flags, Code.DAYS_RESAMPLED)) == [64, 32, 64, 2]
 
 
 def test_without_tallies_or_with_one_day_only_sites_are_resampled():
