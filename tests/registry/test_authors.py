@@ -96,3 +96,62 @@ def test_results_show_as_html_and_names_stay_text():
         assert "<table" in result._repr_html_()
         assert "<i>" not in result._repr_html_()
         assert result.flags[0] in repr(result)
+
+
+def deliberate(points):
+    raise ValueError("not for these links")
+
+
+def through_a_helper(points):
+    return in_place(points)
+
+
+@pytest.mark.parametrize(
+    ("function", "has_hint"),
+    [
+        (deliberate, False),
+        (lambda points: int("x"), False),
+        (lambda points: np.ones(2) + points.k, False),
+        (through_a_helper, True),
+    ],
+)
+def test_an_error_gives_the_models_own_line_and_a_hint_only_for_a_slip(function, has_hint):
+    line = function.__code__.co_firstlineno + (function.__name__ != "<lambda>")
+    with raises_quoting("test_authors.py", line, error=PluginError) as raised:
+        run(function)
+    assert ("Hint" in str(raised.value)) == has_hint
+
+
+def test_a_slip_is_found_in_the_plugins_last_line_although_a_library_raises():
+    def function(points):
+        return 1 if pd.Series(points.k) > 7 else 2
+
+    with raises_quoting("np.where", error=PluginError):
+        run(function)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda points: [[1], [1, 2]],
+        lambda points: points.link_id,
+        lambda points: points.k > 0,
+        lambda points: pd.Series(points.k, np.arange(36)[::-1] + 1),
+        lambda points: pd.Series(points.k, np.arange(36.0)[::-1]),
+    ],
+)
+def test_what_is_not_a_number_for_each_point_is_refused(function):
+    with raises_quoting("mine", error=PluginError):
+        run(function)
+
+
+def test_masked_values_are_gaps_and_a_series_may_be_labelled_by_the_points_own_inputs():
+    values, _ = run(lambda points: np.ma.masked_less(np.arange(36), 2))
+    assert values == approx([np.nan, np.nan, *range(2, 36)], nan_ok=True)
+    for index in (
+        lambda points: pd.RangeIndex(1, 37),
+        lambda points: points.link_index,
+        lambda points: [points.link_id, points.percent_time],
+    ):
+        values, _ = run(lambda points, index=index: pd.Series(np.arange(36), index(points)))
+        assert values.tolist() == list(range(36))

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import fadebench
 from fadebench.physics import p838
+from fadebench.registry.declarations import is_like_p530
 from messages import raises_quoting
 from support import codes, links
 
@@ -106,3 +107,19 @@ def test_the_declared_fitter_is_the_one_that_is_used(fitter, has_levels):
 def test_a_declaration_that_cannot_hold_is_refused(declaration, facts):
     with raises_quoting(*facts):
         fadebench.model("mine", **declaration)(lambda points: points.length_km)
+
+
+@pytest.mark.parametrize(
+    ("without_law", "expected"),
+    [
+        (lambda points: points.r001_mm_h * points.latitude_deg, True),
+        (lambda points: points.r001_mm_h / points.percent_time, False),
+        (lambda points: points.weibull_shape, False),
+        (lambda points: 1 / 0, False),
+    ],
+)
+def test_an_undeclared_copy_of_p530_gives_one_value_from_r01_without_its_law(without_law, expected):
+    def function(points, *, percentage_law=True):
+        return points.percent_time if percentage_law else without_law(points)
+
+    assert is_like_p530(fadebench.model("copy")(function)) is expected

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import fadebench
+from fadebench.registry.discovery import discover
 from fadebench.support.notices import Code
 from fadebench.testing import check_model, check_plugin
 from messages import notice, quotes, raises_quoting
@@ -184,3 +185,18 @@ def test_a_fault_in_an_installed_package_fails_its_check(installed, given):
     write("site/rainpack/law.py", "SCALE = -1.0")
     with pytest.raises(AssertionError, match="uniform-rain"):
         check_plugin(given)
+
+
+@pytest.mark.parametrize("given", ["rainpack", "rainpack.model", "rain_pack"])
+def test_an_installed_package_is_meant_by_its_name_even_beside_its_folder(
+    installed, monkeypatch, given
+):
+    monkeypatch.chdir("site")
+    registry = discover([given])
+    assert (registry.files, registry.failures) == ([], {})
+    assert registry.asked == registry.installed == {registry.origins["uniform-rain"]}
+
+
+def test_a_folder_of_plugins_may_have_the_name_of_an_entry_point(installed):
+    write("uniform/other.py", plugin("return points.k"))
+    assert "mine" in discover(["uniform"]).models

@@ -1,5 +1,6 @@
 """A model that enters by its predictions is ranked as it would be as a plugin."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 
 import fadebench
 from fadebench import rank
+from fadebench.registry.evaluate import evaluate
+from fadebench.registry.tabled import matched_to, open_tables
 from fadebench.support.notices import Code
-from messages import notice, quotes, raises_quoting
-from support import codes, links, write
+from messages import named, notice, numbers, quotes, raises_quoting
+from support import codes, links, plain_points, write
 
 
 def formula(points):
@@ -98,3 +101,76 @@ def test_a_non_breaking_space_in_a_name_is_a_space():
     frame = links(1, levels=[0.01]).assign(link_id="hop one")
     table = pd.DataFrame({"link_id": ["hop\u00a0one"], "percent_time": 0.01, "mine": 7.0})
     assert rank(frame, models="mine", predictions=table).points().predicted_db.tolist() == [7]
+
+
+def bank(name, ids="ab", **columns):
+    frame = plain_points([9.0] * len(ids), 10.0, link_id=list(ids), **columns)
+    return replace(fadebench.load_databank(frame), name=name)
+
+
+def matched(table, *banks):
+    """The predictions of a table on the first databank, by link, and all that the match gives."""
+    frame = pd.DataFrame({"percent_time": 0.01} | table)
+    tables = open_tables(frame, list(banks), None)._replace(other_databanks=banks[1:])
+    match = matched_to(banks[0], tables)
+    return match.models[0].attenuation_db.droplevel(1).to_dict(), match
+
+
+def test_rows_at_no_point_are_counted_and_the_first_is_named():
+    values, match = matched({"link_id": list("axya"), "mine": [1.0, 2, 3, 1]}, bank("one"))
+    assert values == {"a": 1}
+    note = notice(match.notes, Code.ROWS_SKIPPED)
+    assert (numbers(note), named(note, ["'x'", "'y'"])) == ([2, 2, 0.01], ["'x'"])
+    assert list(match.row_counts[0].left_out.values()) == [2]
+    assert matched({"link_id": ["a"], "mine": 1.0}, bank("one"))[1].notes == []
+
+
+def test_a_column_of_databanks_says_which_rows_are_for_which():
+    one, two = bank("one"), bank("two")
+    table = {"link_id": list("aab"), "mine": [1.0, 2, 3], "databank": ["one", "two", "two"]}
+    assert matched(table, one, two)[0] == matched(table, one)[0] == {"a": 1}
+    assert matched(table, two, one)[0] == {"a": 2, "b": 3}
+    assert matched(table, one, two)[1].notes == []
+    assert matched(table | {"databank": ["", "two", "one"]}, one)[0] == {"a": 1, "b": 3}
+
+
+def test_the_name_of_a_databank_that_is_not_scored_is_taken_as_an_earlier_name():
+    table = {"link_id": list("ab"), "mine": [1.0, 2], "databank": "old"}
+    assert matched(table, bank("one"))[0] == {"a": 1, "b": 2}
+    assert matched(table, bank("one", "a"), bank("two", "b"))[0] == {"a": 1}
+    assert matched(table | {"databank": "two"}, bank("one"), bank("two"))[0] == {}
+
+
+def test_a_link_of_two_databanks_needs_that_column():
+    with raises_quoting("'b'", "one", "two", "databank"):
+        matched({"link_id": list("acbd"), "mine": 1.0}, bank("one", "abd"), bank("two", "bcd"))
+
+
+@pytest.mark.parametrize(
+    ("column", "rounded", "other"),
+    [("frequency_ghz", 20.39, 20.41), ("rain_rate_mm_h", 9.75, 9.73)],
+)
+def test_inputs_may_be_rounded_by_2_percent_and_rain_to_one_decimal(column, rounded, other):
+    table = {"link_id": ["a"], "mine": 1.0}
+    assert matched(table | {column: rounded}, bank("one"))[0] == {"a": 1}
+    with raises_quoting(column, other) as raised:
+        matched(table | {column: other}, bank("one"))
+    assert "skip_bad_rows" not in str(raised.value)
+
+
+def test_links_that_differ_only_in_their_spaces_are_not_mixed_up():
+    one = bank("one", ["a b", "a  b", "c d"])
+    table = {"link_id": ["a  b", "a   b", "c  d"], "mine": [1.0, 2, 3]}
+    assert matched(table, one)[0] == {"a  b": 1, "c d": 3}
+
+
+@pytest.mark.parametrize(("elsewhere", "is_declined"), [(np.nan, False), (0.5, True)])
+@pytest.mark.parametrize(
+    "lack", [{"latitude_deg": [np.nan, np.nan, -5]}, {"rain_rate_mm_h": [0, 0, 0.5]}]
+)
+def test_a_missing_input_excuses_a_gap_unless_the_model_does_without(lack, elsewhere, is_declined):
+    frame = plain_points([9.0] * 3, 10.0, link_id=list("abc"), latitude_deg=5.0).assign(**lack)
+    one = fadebench.load_databank(frame)
+    _, match = matched({"link_id": list("abc"), "mine": [np.nan, elsewhere, 0.5]}, one)
+    prediction = evaluate(match.models[0].as_model(), one.points(np.arange(3)))
+    assert prediction.declined.tolist() == [0] * is_declined

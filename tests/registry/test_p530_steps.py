@@ -1,0 +1,21 @@
+"""The steps that users' copies of the first P.530 files import."""
+
+import numpy as np
+from pytest import approx
+
+import fadebench
+from fadebench.registry.p530_steps import edition
+
+LINK = {"frequency_ghz": 10, "length_km": 4, "polarization": "H", "k": 0.1, "alpha": 2}
+halved = fadebench.model("halved")(edition(lambda links, fit: np.full(len(links), 0.5)))
+
+
+def test_a01_is_uniform_rain_times_the_distance_factor():
+    given = {"r001_mm_h": [0, 1, 30], "percent_time": 0.1, "settings": {"percentage_law": False}}
+    assert fadebench.attenuation(halved, **LINK, **given) == approx([0, 0.2, 180])
+
+
+def test_other_percentages_follow_the_law():
+    """At 10 GHz C0 is 0.12, and at 1 % the law is C1 = 0.07^C0 0.12^(1 - C0)."""
+    found = fadebench.attenuation(halved, r001_mm_h=30, percent_time=1, **LINK)
+    assert found == approx(180 * 0.07**0.12 * 0.12**0.88)
