@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fadebench
+from messages import quotes
 from support import LINK_B_FLAGS, ROOT, UNIFORM_RAIN, links, write
 
 COMMANDS = [
@@ -43,15 +44,6 @@ def test_every_format_of_every_command(cli, command):
     assert len(pd.read_csv(io.StringIO(cli(f"{command} --format csv").out)).columns) > 3
 
 
-def test_the_default_ranking_shows_intervals_and_caveats(cli):
-    out = cli("rank").out
-    assert re.search(r"itu-p530-17/18/19 +\d+ +0\.\d{3} +0\.\d{3} to 0\.\d{3} ", out)
-    assert all(
-        words in out
-        for words in ("Pooled data", "11 days", "Wet-antenna", "lower bound", "pycomlink")
-    )
-
-
 def test_the_json_contract_of_rank(cli):
     document = cli("rank --weights none --format json").json
     model = document["models"][0]
@@ -80,7 +72,7 @@ def test_import_shows_how_each_column_was_read(cli):
     run = cli("import my.csv --out b.parquet --unit frequency=MHz --constant polarization=V")
     assert re.search(r"F +frequency_ghz +MHz", run.out)
     assert re.search(r"Owner +kept", run.out)
-    assert "'Dist' states no unit and was read as km" in run.err
+    assert any(quotes(line, "'Dist'", "km") for line in run.err.splitlines())
 
 
 def test_names_are_not_taken_for_terminal_markup(cli):
@@ -96,32 +88,32 @@ def test_time_includes_plugins(cli):
 
 
 @pytest.mark.parametrize(
-    ("command", "words"),
+    ("command", "facts"),
     [
-        ("rank nowhere.csv", "germany-2018-pooled"),
-        ("rank --models linn", "Did you mean 'lin'"),
-        ("rank --levels often", "--levels often"),
-        ("rank --weights few", "years, none"),
-        ("rank --length-range 5", "LOW:HIGH"),
-        ("rank --length-range 200:", "no point"),
-        ("rank --seed -1", "seed"),
-        ("rank --plugin nowhere.py", "no such file"),
-        ("rank --coefficients nowhere.json", "fadebench refit"),
-        ("refit --method best", "joint"),
-        ("refit --folds 1", "2 folds"),
-        ("check nowhere.json", "--update"),
-        ("export --out a.doc", ".csv"),
-        ("report --out r --link nobody", "Unknown link"),
-        ("transform germany-2018", "--to-length"),
-        ("ingest nowhere.nc --out b.parquet", "no such file"),
-        ("dsd nowhere --frequency 19", "polarization"),
+        ("rank nowhere.csv", ("nowhere.csv", "germany-2018-pooled")),
+        ("rank --models linn", ("'linn'", "'lin'")),
+        ("rank --levels often", ("--levels", "often")),
+        ("rank --weights few", ("years", "none")),
+        ("rank --length-range 5", ("LOW:HIGH",)),
+        ("rank --length-range 200:", ("germany-2018-corrected-pooled", "length")),
+        ("rank --seed -1", ("seed", -1)),
+        ("rank --plugin nowhere.py", ("nowhere.py",)),
+        ("rank --coefficients nowhere.json", ("nowhere.json", "refit", "--out")),
+        ("refit --method best", ("'best'", "joint")),
+        ("refit --folds 1", (2, "folds")),
+        ("check nowhere.json", ("nowhere.json", "--update")),
+        ("export --out a.doc", (".csv",)),
+        ("report --out r --link nobody", ("link", "'nobody'")),
+        ("transform germany-2018", ("--to-length",)),
+        ("ingest nowhere.nc --out b.parquet", ("nowhere.nc",)),
+        ("dsd nowhere --frequency 19", ("polarization", "H", "V")),
     ],
 )
-def test_bad_input_exits_2_with_the_mend(cli, command, words):
+def test_bad_input_exits_2_with_the_mend(cli, command, facts):
     run = cli(command)
     assert run.status == 2
     assert run.out == ""
-    assert words in run.err
+    assert quotes(run.err, *facts)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

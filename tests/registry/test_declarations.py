@@ -10,6 +10,8 @@ from scipy.optimize import brentq
 
 import fadebench
 from fadebench.physics import p838
+from fadebench.registry.declarations import is_like_p530
+from messages import raises_quoting
 from support import codes, links
 
 LEVELS, MEASURED_DB = [0.001, 0.01, 0.1], [38.0, 20.0, 7.0]
@@ -94,14 +96,30 @@ def test_the_declared_fitter_is_the_one_that_is_used(fitter, has_levels):
 
 
 @pytest.mark.parametrize(
-    ("declaration", "named"),
+    ("declaration", "facts"),
     [
-        ({"fitter": "table"}, "argument table"),
-        ({"inversion": "kantor"}, "percentage_law"),
-        ({"fitter": "tabel"}, "'table'"),
-        ({"inversion": "exact"}, "numerical, kantor"),
+        ({"fitter": "table"}, ("mine", 'fitter="table"')),
+        ({"inversion": "kantor"}, ("mine", "percentage_law")),
+        ({"fitter": "tabel"}, ("'tabel'", "'table'")),
+        ({"inversion": "exact"}, ("'exact'", "numerical", "kantor")),
     ],
 )
-def test_a_declaration_that_cannot_hold_is_refused(declaration, named):
-    with pytest.raises(fadebench.InputError, match=named):
+def test_a_declaration_that_cannot_hold_is_refused(declaration, facts):
+    with raises_quoting(*facts):
         fadebench.model("mine", **declaration)(lambda points: points.length_km)
+
+
+@pytest.mark.parametrize(
+    ("without_law", "expected"),
+    [
+        (lambda points: points.r001_mm_h * points.latitude_deg, True),
+        (lambda points: points.r001_mm_h / points.percent_time, False),
+        (lambda points: points.weibull_shape, False),
+        (lambda points: 1 / 0, False),
+    ],
+)
+def test_an_undeclared_copy_of_p530_gives_one_value_from_r01_without_its_law(without_law, expected):
+    def function(points, *, percentage_law=True):
+        return points.percent_time if percentage_law else without_law(points)
+
+    assert is_like_p530(fadebench.model("copy")(function)) is expected

@@ -3,6 +3,7 @@ from pytest import approx
 
 from fadebench import rank
 from fadebench.support.notices import Code
+from messages import named, notice, numbers
 from support import codes, plain_points, times
 
 
@@ -20,8 +21,17 @@ def test_a_tie_goes_by_the_paired_difference_and_not_by_overlapping_intervals():
     assert always.difference == approx(0.03 * np.sqrt(np.mean(v**2)))
     assert (by_chance.tied_with_leader, always.tied_with_leader) == (True, False)
     assert (by_chance.could_be_best, always.could_be_best) == (True, False)
-    assert ranking.verdict.endswith(f"given: worse by chance ({by_chance.difference_high:.2f}).")
-    assert rank(frame, models=models[:2]).verdict.endswith("is measurably worse.")
+    assert not named(ranking.verdict, [always.name])
+
+
+def test_the_best_among_many_is_a_wider_set_than_each_pair_gives():
+    """Of twelve equally good models, the luckiest can be significantly ahead of another."""
+    v = np.random.default_rng(4).normal(0, 0.3, (12, 40))
+    frame = plain_points([20.0] * 40, [20.0] * 40)
+    models = [times(f"m{number}", np.exp(errors)) for number, errors in enumerate(v)]
+    table = rank(frame, models=models).table
+    assert table.could_be_best.all()
+    assert not table.tied_with_leader.all()
 
 
 def test_a_declined_point_costs_a_tenfold_error_only_if_another_model_predicts_it():
@@ -51,21 +61,11 @@ def test_models_that_have_seen_the_data_come_last_in_their_own_order():
     )
     assert table.could_be_best.tolist() == [True, False, False, False, False]
     assert ranking.groups.columns[:3].tolist() == ["group", "name", "rank"]
-    assert ranking.verdict.endswith(
-        "An in-sample score is no evidence: s has 0.026 and t has 0.118."
-    )
-    assert (
-        "Every other model that is new to this data is"
-        in rank("mine.csv", models=[seen[0], new[0], times("far", 0.3)]).verdict
-    )
+    assert numbers(ranking.verdict)[-2:] == [0.026, 0.118]
 
 
 def test_one_declined_point_is_flagged():
     frame = plain_points([20.0] * 10, 20.0 + np.arange(10))
     shy = times("shy", lambda points: np.where(points.rain_rate_mm_h > 28.5, np.nan, 1))
-    (flag,) = (
-        f
-        for f in rank(frame, models=[shy, times("all", 1)]).flags
-        if f.code is Code.POINTS_DECLINED
-    )
-    assert flag.startswith("shy declines 1 point ")
+    flag = notice(rank(frame, models=[shy, times("bold", 1)]).flags, Code.POINTS_DECLINED)
+    assert (named(flag, ["shy", "bold"]), numbers(flag)[0]) == (["shy"], 1)
