@@ -3,6 +3,7 @@
 import sys
 
 import fadebench
+from fadebench.fitting.verdict import verdict_in_words
 from fadebench.scoring.sample import Choice, draw_sample
 from fadebench.scoring.weather import HALF_COLUMN, in_halves
 
@@ -19,8 +20,9 @@ TRIALS = (
 
 
 def verdicts(result):
-    mark = "†" if result["withheld"] else ""
-    return f"{result['verdict']}; {result['one_factor_verdict']}{mark}"
+    published = verdict_in_words(result["verdict"], result["published_withheld"])
+    one_factor = verdict_in_words(result["one_factor_verdict"], result["one_factor_withheld"])
+    return f"{published}; {one_factor}"
 
 
 def row(bank, place, model, method, result):
@@ -53,7 +55,7 @@ def main():
             worse = worse_on_other_week(bank, model, method)
             for place, results in places.items():
                 rows.append(row(bank, place, model, method, results[0]))
-                if len({verdicts(each).rstrip("†") for each in results}) > 1:
+                if len({(each["verdict"], each["one_factor_verdict"]) for each in results}) > 1:
                     faults.append(f"Depends on the seed: {rows[-1]}")
                 if any(results[0][key] == "better" for key in worse):
                     faults.append(f"Worse on the other week: {rows[-1]}")

@@ -105,7 +105,20 @@ def coverage(days, unevenness, runs):
     return pd.DataFrame({name: pd.DataFrame(own).mean() for name, own in found.items()}).T
 
 
+def main(day_counts):
+    """A row for each kind of campaign. Sites alone are in brackets, to show what the days add."""
+    is_sound = True
+    print("days unevenness: % of scores, of differences, and of the best among the possible")
+    for days, unevenness in product(day_counts, UNEVENNESS):
+        found = 100 * coverage(days, unevenness, runs=400).iloc[:, :3]
+        ours, sites_alone = found.loc["sites and days"], found.loc["sites alone"]
+        cells = [
+            f"{share:.1f} ({alone:.0f})" for share, alone in zip(ours, sites_alone, strict=True)
+        ]
+        print(f"{days} {unevenness:g}:", *cells, flush=True)
+        is_sound &= ours[["scores", "differences"]].between(92, 98).all()
+    sys.exit(0 if is_sound else "Some intervals cover under 92 % or over 98 %.")
+
+
 if __name__ == "__main__":
-    for days, unevenness in product(map(int, sys.argv[1:] or (10, 30)), UNEVENNESS):
-        table = coverage(days, unevenness, runs=400).round(3).to_string()
-        print(f"{days} days, unevenness {unevenness:g}\n{table}", flush=True)
+    main(list(map(int, sys.argv[1:])) or [10, 30])

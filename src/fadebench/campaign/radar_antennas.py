@@ -18,6 +18,7 @@ from fadebench.campaign.settings import Chain
 from fadebench.databank import days, schema
 from fadebench.physics import p838
 from fadebench.physics.wet_antenna import AntennaLaw, Path
+from fadebench.rain.tally import exceedance_curve
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
@@ -155,7 +156,7 @@ def fit_radar_antennas(
 
 def _pairs(members: pd.DataFrame, histograms: Histograms) -> _Pairs:
     levels = histograms.levels(FIT_LEVELS)
-    radar_db = histograms.radar.exceeded(levels.percent_time / 100 * histograms.valid_min)
+    radar_db = exceedance_curve(histograms.radar, levels.percent_time, histograms.valid_min).value
     used = ~levels.censored & (levels.attenuation_db > 0) & (radar_db > 0)
     pool = pooling.describe_pool(members)
     k, alpha = p838.coefficients(pool["frequency_ghz"], pool["tilt_deg"])

@@ -29,6 +29,11 @@ RAIN, EXACT, BOUNDED = range(3)
 _RATIO = EDGES[1] / EDGES[0]
 
 
+def is_censored(at_least: Floats, at_most: Floats) -> Bools:
+    """Whether a level is only a lower bound, from the least and the most that it can be."""
+    return at_most > at_least * (1 + CENSOR_TOLERANCE)
+
+
 def bins_of(values: Floats) -> Ints:
     """The bin of each value."""
     return np.searchsorted(EDGES, values, "right")
@@ -247,7 +252,7 @@ def redrawn(
     if bounded.any():
         # If every outage were deeper than any measured fade, they would take up the top minutes.
         at_most = _Exceedance((exact[..., 1:] + bounded[..., :1]) / valid, record).value(share)
-        censored = at_most > at_least * (1 + CENSOR_TOLERANCE)
+        censored = is_censored(at_least, at_most)
 
     def moved(values: Floats, found: Floats) -> Floats:
         return values * np.divide(found[1:], found[0], np.ones_like(found[1:]), where=found[0] > 0)

@@ -15,7 +15,13 @@ from fadebench.databank import maps
 from fadebench.databank.about import SHORT_DAYS, About, source_caveats
 from fadebench.databank.write import write_table
 from fadebench.rain.sensors import RainOptions, Sensor, read_sensors, sensor_caveats
-from fadebench.rain.tally import MIN_RAIN_INTERVALS, MIN_SAMPLES, Tally, least_minutes
+from fadebench.rain.tally import (
+    MIN_RAIN_INTERVALS,
+    MIN_SAMPLES,
+    Tally,
+    exceedance_curve,
+    least_minutes,
+)
 from fadebench.readers.files import Files, expand, passed_over, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.rain import implausible_rain
@@ -194,12 +200,13 @@ def rain_statistics(
 
 
 def _curve(sensor: Sensor, rates_mm_h: Floats, levels: Floats) -> pd.DataFrame:
-    """The levels that have enough of the valid time above them, by the same rule as in `ingest`."""
+    """The levels that have enough of the valid time above them."""
     step = sensor.rain.step
-    minutes = levels / 100 * np.count_nonzero(~np.isnan(rates_mm_h)) * step
-    reached = minutes >= least_minutes(step_min=1, rain_step_min=step) * (1 - 1e-9)
-    exceeded = Tally.of(rates_mm_h, step).exceeded(minutes[reached])
-    return pd.DataFrame(dict(zip(_CURVE, (sensor.name, levels[reached], exceeded), strict=True)))
+    valid_min = np.count_nonzero(~np.isnan(rates_mm_h)) * step
+    least_min = least_minutes(step_min=1, rain_step_min=step)
+    curve = exceedance_curve(Tally.of(rates_mm_h, step), levels, valid_min, least_min)
+    columns = (sensor.name, levels[curve.reached], curve.value[curve.reached])
+    return pd.DataFrame(dict(zip(_CURVE, columns, strict=True)))
 
 
 class _Totals(NamedTuple):

@@ -1,12 +1,24 @@
-"""The time spent at each value of a series, from which exceedance levels follow."""
+"""Exceedance curves: the one calculation behind `ingest`, `rain` and `synthesize`.
+
+The value exceeded for p % of the time is the greatest one that is reached for at least p/100 of the
+valid time. It is read from a `Tally`, the time spent at each value, with no interpolation. A level
+is given only if enough time lies above it.
+
+During an outage the fade is known only by a lower bound. Taking every outage at its bound gives the
+least that a level can be, and taking each as deeper than all measured fades gives the most. The
+level is *censored* if those two differ by over 5 %.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints
+from fadebench.databank.days import is_censored
 
 BINS_PER_UNIT = 100
+_ROUNDING = 1 - 1e-9  # A percentage of the valid time can miss a whole number by so little.
 # A level needs so many samples above it, and so many of the rain sensor's own intervals.
 MIN_SAMPLES = 10
 MIN_RAIN_INTERVALS = 2
@@ -81,5 +93,32 @@ class Tally:
         """
         values = np.concatenate([[np.inf], self.values[::-1], [0.0]])
         reached_for = np.cumsum(np.concatenate([[time_above], self.time[::-1]]))
-        # A percentage of the valid time can miss a whole number by a rounding error.
-        return values[np.searchsorted(reached_for, time * (1 - 1e-9))]
+        return values[np.searchsorted(reached_for, time * _ROUNDING)]
+
+
+class ExceedanceCurve(NamedTuple):
+    """The `value` exceeded at each percentage, and whether it is `reached` and `censored`.
+
+    A level is reached if enough time lies above it. Elsewhere its value should not be used.
+    """
+
+    value: Floats
+    reached: Bools
+    censored: Bools
+
+
+def exceedance_curve(
+    tally: Tally,
+    percent_time: Floats,
+    valid_time: float,
+    least_time: float = 0,
+    lower_bounds: Tally | None = None,
+) -> ExceedanceCurve:
+    """The curve of a tally, and of any `lower_bounds` beside it. Times are in the tally's unit."""
+    time = percent_time / 100 * valid_time
+    reached = time >= least_time * _ROUNDING
+    if lower_bounds is None:
+        return ExceedanceCurve(tally.exceeded(time), reached, np.zeros(time.size, bool))
+    at_least = (tally + lower_bounds).exceeded(time)
+    at_most = tally.exceeded(time, time_above=lower_bounds.total)
+    return ExceedanceCurve(at_least, reached, is_censored(at_least, at_most))

@@ -311,7 +311,7 @@ def _share_of_map() -> Notice:
 def _implausible_rain(drawn: Drawn) -> list[Notice]:
     """Judged by the records' own rain, which an annual curve would hide."""
     every = [site.tallies for site in drawn.sites if site.tallies.samples]
-    rates = [own.rain.exceeded(np.array(own.samples * own.rain_weight / 100)) for own in every]
+    rates = [own.rain.exceeded(np.array(own.rain_samples / 100)) for own in every]
     return implausible_rain(np.ones(len(rates)), np.array(rates))
 
 

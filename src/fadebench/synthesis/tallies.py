@@ -13,7 +13,7 @@ from fadebench.databank import days, schema
 from fadebench.databank.days import ByDay, Period
 from fadebench.physics.curves import Curves
 from fadebench.rain.annual import carry
-from fadebench.rain.tally import MIN_SAMPLES, Tally
+from fadebench.rain.tally import MIN_SAMPLES, Tally, exceedance_curve
 from fadebench.readers.radar.archive import Part
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.support.counts import RowCount
@@ -45,9 +45,14 @@ class PathTallies:
     path_means: list[Tally]
     by_day: tuple[ByDay, ...] = ()
 
+    @property
+    def rain_samples(self) -> int:
+        """The valid time of `rain`, dry time included."""
+        return self.samples * self.rain_weight
+
     def on_day(self, day: int) -> "PathTallies":
         """The same, known to be all of one day."""
-        rain, by_day = _binned(self.rain, self.samples * self.rain_weight), []
+        rain, by_day = _binned(self.rain, self.rain_samples), []
         for means in self.path_means:
             time = np.array([[rain, _binned(means, self.samples), np.zeros(days.BINS, int)]])
             by_day.append(ByDay(np.array([day]), 1, time))
@@ -90,30 +95,33 @@ class SiteLength(NamedTuple):
 
 
 def _pairs(
-    found: SiteLength, waves: list[Wave], samples: Floats, rain_mm_h: Floats
+    found: SiteLength, waves: list[Wave], percent_time: Floats, rain_mm_h: Floats
 ) -> pd.DataFrame:
-    """Rain rates with the attenuation that as many samples exceed. Each wave is a `link`."""
-    is_sound = (samples >= found.least_samples * (1 - 1e-9)) & (rain_mm_h <= found.highest_mm_h)
-    at = np.flatnonzero(is_sound & (rain_mm_h > 0))
+    """Rain rates with the attenuation that is exceeded as often. Each wave is a `link`."""
+    curves = [
+        exceedance_curve(means, percent_time, found.tallies.samples, found.least_samples)
+        for means in found.tallies.path_means
+    ]
+    is_sound = curves[0].reached & (rain_mm_h > 0) & (rain_mm_h <= found.highest_mm_h)
+    kept = np.flatnonzero(is_sound)
     attenuation_db = [
-        wave.k * found.length_km * means.exceeded(samples[at])
-        for wave, means in zip(waves, found.tallies.path_means, strict=True)
+        wave.k * found.length_km * curve.value[kept]
+        for wave, curve in zip(waves, curves, strict=True)
     ]
     return pd.DataFrame(
         {
-            "link": np.repeat(np.arange(len(waves)), at.size),
-            "rain_rate_mm_h": np.tile(rain_mm_h[at], len(waves)),
+            "link": np.repeat(np.arange(len(waves)), kept.size),
+            "rain_rate_mm_h": np.tile(rain_mm_h[kept], len(waves)),
             "attenuation_db": np.concatenate(attenuation_db),
         },
-        index=np.tile(at, len(waves)),
+        index=np.tile(kept, len(waves)),
     )
 
 
 def at_levels(found: SiteLength, waves: list[Wave], levels: Floats) -> pd.DataFrame:
     """Each wave's rows at the levels that have enough samples and some rain."""
-    tallies = found.tallies
-    samples = levels / 100 * tallies.samples
-    rows = _pairs(found, waves, samples, tallies.rain.exceeded(samples * tallies.rain_weight))
+    rain = exceedance_curve(found.tallies.rain, levels, found.tallies.rain_samples)
+    rows = _pairs(found, waves, levels, rain.value)
     return rows.assign(percent_time=levels[rows.index])
 
 
@@ -123,8 +131,9 @@ def in_a_year(found: SiteLength, waves: list[Wave], levels: Floats, year: Curves
     A sensor's rates come in steps. Each step is paired with the attenuation at its middle.
     """
     rain = found.tallies.rain
-    at_middles = np.cumsum(rain.time[::-1])[::-1] - rain.time / 2
-    pairs = _pairs(found, waves, at_middles / found.tallies.rain_weight, rain.values)
+    samples_above_middle = np.cumsum(rain.time[::-1])[::-1] - rain.time / 2
+    percent_time = 100 * samples_above_middle / found.tallies.rain_samples
+    pairs = _pairs(found, waves, percent_time, rain.values)
     rows = carry(pairs.assign(censored=False), year.take(np.zeros(len(waves), int)))
     rows["attenuation_db"] = rows.attenuation_db.where(rows.percent_time.isin(levels))
     return rows[rows.groupby("link").attenuation_db.transform("count") > 0].drop(columns="censored")

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank.days import CENSOR_TOLERANCE, ByDay
-from fadebench.rain.tally import Tally, least_minutes
+from fadebench.databank.days import ByDay
+from fadebench.rain.tally import Tally, exceedance_curve, least_minutes
 from fadebench.support import quantities
 
 
@@ -86,18 +86,12 @@ class Histograms:
         )
 
     def levels(self, percent_time: Floats) -> Levels:
-        """The levels that have enough samples.
-
-        A level is censored if the unknown depth of the outages could raise it by over 5 %.
-        """
+        """The levels that have enough samples."""
         least_min = least_minutes(self.step_min, self.rain_step_min)
-        percent_time = percent_time[percent_time / 100 * self.valid_min >= least_min * (1 - 1e-9)]
-        minutes = percent_time / 100 * self.valid_min
-        at_least = (self.exact + self.bounded).exceeded(minutes)
-        # If every outage were deeper than any measured fade, they would take up the top minutes.
-        at_most = self.exact.exceeded(minutes, time_above=self.bounded.total)
-        censored = at_most > at_least * (1 + CENSOR_TOLERANCE)
-        return Levels(percent_time, self.rain.exceeded(minutes), at_least, censored)
+        fades = exceedance_curve(self.exact, percent_time, self.valid_min, least_min, self.bounded)
+        rain = exceedance_curve(self.rain, percent_time, self.valid_min)
+        columns = (percent_time, rain.value, fades.value, fades.censored)
+        return Levels._make(column[fades.reached] for column in columns)
 
 
 def exceedance_levels(
