@@ -202,7 +202,7 @@ def rain_statistics(
 def _curve(sensor: Sensor, rates_mm_h: Floats, levels: Floats) -> pd.DataFrame:
     """The levels that have enough of the valid time above them."""
     step = sensor.rain.step
-    valid_min = np.count_nonzero(~np.isnan(rates_mm_h)) * step
+    valid_min = int(np.count_nonzero(~np.isnan(rates_mm_h))) * step
     least_min = least_minutes(step_min=1, rain_step_min=step)
     curve = exceedance_curve(Tally.of(rates_mm_h, step), levels, valid_min, least_min)
     columns = (sensor.name, levels[curve.reached], curve.value[curve.reached])
