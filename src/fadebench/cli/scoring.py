@@ -68,7 +68,10 @@ def rank(
     emit_ranking(ranking, format_, points, details)
 
 
-@options.examples("fadebench report my.xlsx --models lin,itu-p530-17 --out report")
+@options.examples(
+    "fadebench report my.xlsx --models lin,itu-p530-17 --out report",
+    "fadebench report my.xlsx --fit lin --bundle --out paper",
+)
 def report(
     context: typer.Context,
     chosen: PointFlags,
@@ -82,6 +85,9 @@ def report(
     ] = False,
     sensitivity: options.Sensitivity = False,
     timings: Annotated[bool, option("Add each model's time.", "--timings")] = False,
+    bundle: Annotated[
+        bool, option("Add copies of the inputs, and a script that runs it again.", "--bundle")
+    ] = False,
     models: options.ModelNames = None,
     fit: options.Fit = None,
     predictions: options.Predictions = None,
@@ -98,6 +104,7 @@ def report(
         links=link or (),
         refit=refit,
         timings=timings,
+        bundle=bundle,
         command=shlex.join(["fadebench", *context.obj]),
         models=values.names(models),
         fit=fit or None,
@@ -109,6 +116,8 @@ def report(
         **chosen.arguments() | sources.arguments(),
     )
     note(f"Wrote {out / 'index.html'}")
+    if bundle:
+        note(f"{out / 'rerun'} holds copies of your files. Look through it before you send it.")
     emit_ranking(ranking, format_, points, details)
 
 

@@ -55,6 +55,7 @@ class Registry:
     """The models that were found, and the plugins that failed to load, with the cause.
 
     `asked` has the origins that the caller named, and `installed` those of entry points.
+    `modules` has the module behind each origin that was imported by its name.
     """
 
     models: dict[str, Model] = field(default_factory=dict)
@@ -64,6 +65,7 @@ class Registry:
     notes: list[Notice] = field(default_factory=list)
     asked: set[str] = field(default_factory=set)
     installed: set[str] = field(default_factory=set)
+    modules: dict[str, str] = field(default_factory=dict)
 
     def add(self, model: Model, origin: str) -> None:
         """Register a model, unless one of its names is taken by a model that does not give way."""
@@ -259,6 +261,7 @@ def discover(plugins: Iterable[PathLike | Model] = ()) -> Registry:
     for point in installed:
         origin = f"entry point {point.name}"
         registry.installed.add(origin)
+        registry.modules[origin] = point.module
         _load(registry, origin, partial(_from_entry_point, point))
     for plugin in plugins:
         if not isinstance(plugin, Model):
@@ -276,6 +279,7 @@ def _load_named(registry: Registry, plugin: PathLike, installed: list[EntryPoint
     elif not Path(plugin).exists() and _is_module(str(plugin)):
         origin = f"module {plugin}"
         registry.asked.add(origin)
+        registry.modules[origin] = str(plugin)
         module = EntryPoint(str(plugin), str(plugin), ENTRY_POINT_GROUP)
         _load(registry, origin, partial(_from_entry_point, module))
     else:

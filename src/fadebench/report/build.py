@@ -2,7 +2,8 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -15,8 +16,11 @@ from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
 from fadebench.fitting.ranking import rank, rank_refitted
 from fadebench.fitting.refit import refit as refit_model
+from fadebench.fitting.refitter import Refitter
 from fadebench.fitting.result import Refit
+from fadebench.registry.model import Model
 from fadebench.registry.tabled import is_tabled
+from fadebench.report.bundle import BUNDLE, Bundle
 from fadebench.report.document import (
     Part,
     Picture,
@@ -25,15 +29,18 @@ from fadebench.report.document import (
     markdown_table,
     to_html,
     to_markdown,
+    with_source,
 )
-from fadebench.report.latex import to_latex, to_latex_document
-from fadebench.report.paper import Paper, for_latex
+from fadebench.report.latex import to_latex_figure
+from fadebench.report.latex_table import to_latex
+from fadebench.report.paper import Paper
 from fadebench.report.sections import Sections, omissions, provenance, refits, timings_section
 from fadebench.report.style import font_flags, with_second_core
 from fadebench.scoring.ranking import Ranking, with_sensitivity
 from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
 from fadebench.support import defaults
+from fadebench.support.advice import advice
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, choose
 from fadebench.support.files import (
@@ -54,22 +61,26 @@ def refuse_file(out: PathLike) -> None:
         raise InputError(f"{out} is a file. Give a folder for the report.")
 
 
+def _other_folder() -> str:
+    return f"another {advice('--out', in_python='folder as out')}"
+
+
 def page_files(
-    title: str, parts: Sequence[Part], source: str, data: Callable[[pd.DataFrame], Any]
+    title: str, parts: Sequence[Part], data: Callable[[pd.DataFrame], Any]
 ) -> dict[str, str | bytes]:
     """A page and its tables and figures, by their names in the folder.
 
-    Each table must be able to stand alone, so it gets the `source`, and in CSV a column of `data`.
+    Each table must be able to stand alone, so in CSV it gets a column of `data`.
     """
     files: dict[str, str | bytes] = {}
     for block in every_block(parts):
         if isinstance(block, Picture):
             images = block.files | block.more_files()
             files |= {f"figures/{block.name}.{end}": image for end, image in images.items()}
+            files[f"figures/{block.name}.tex"] = to_latex_figure(block)
         elif isinstance(block, Table):
-            alone = replace(block, caption=f"{block.caption} {source}")
-            files[f"tables/{block.name}.md"] = markdown_table(alone) + "\n"
-            files[f"tables/{block.name}.tex"] = to_latex(alone)
+            files[f"tables/{block.name}.md"] = markdown_table(block) + "\n"
+            files[f"tables/{block.name}.tex"] = to_latex(block)
             if block.numbers is not None:
                 files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
     return files | {
@@ -87,17 +98,30 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: list[Pa
     if others := [name for name in contents if (folder / name).exists() and name not in ours]:
         raise InputError(
             f"{folder} holds files that no report wrote, or that were changed since: "
-            f"{some(others)}. Nothing was written. Move them, or give another --out."
+            f"{some(others)}. Nothing was written. Move them, or give {_other_folder()}."
         )
     # The earlier files stay listed, so that a run which is killed halfway can be run again.
     listed = {*ours.items(), *((name, _digest(data)) for name, data in contents.items())}
     manifest = "".join(f"{name}\t{digest}\n" for name, digest in sorted(listed))
     written = {folder / name: data for name, data in contents.items()}
     write_together(written | {folder / _MANIFEST: manifest.encode()}, inputs)
-    for path in chain(folder.glob("figures/*"), folder.glob("tables/*")):
-        is_stale = path.relative_to(folder).as_posix() in ours.keys() - contents.keys()
-        if is_stale and not any(path.samefile(used) for used in inputs):
-            path.unlink()
+    _remove_stale(folder, ours.keys() - contents.keys(), inputs)
+
+
+def _remove_stale(folder: Path, names: set[str], inputs: list[Path]) -> None:
+    """Remove an earlier report's files, which would pass for this one's. Inputs always stay."""
+    in_use = [path.resolve() for path in (*inputs, Path.cwd())]
+    bundle = folder / BUNDLE
+    of_bundle = {name for name in names if (folder / name).is_relative_to(bundle)}
+    # A bundle that this very run comes from is not stale. Its script runs inside it.
+    is_rerun = any(path.is_relative_to(bundle.resolve()) for path in in_use)
+    for name in names - of_bundle if is_rerun else names:
+        if (folder / name).resolve() not in in_use:
+            (folder / name).unlink()
+    if of_bundle and not is_rerun:
+        for path in (*sorted(bundle.glob("**/*"), reverse=True), bundle):
+            with suppress(OSError):  # Only an empty folder can be removed so.
+                path.rmdir()
 
 
 def _digest(data: bytes) -> str:
@@ -111,14 +135,14 @@ def _earlier_files(folder: Path) -> dict[str, str]:
     for line in listed.splitlines():
         name, _, digest = line.partition("\t")
         known[name].add(digest)
-    present = {
-        path.relative_to(folder).as_posix(): path
-        for path in chain(folder.glob("*"), folder.glob("figures/*"), folder.glob("tables/*"))
-    }
+    # Only these places are looked at, whatever the manifest names.
+    patterns = ("*", "figures/*", "tables/*", f"{BUNDLE}/**/*")
+    paths = chain.from_iterable(map(folder.glob, patterns))
+    present = {path.relative_to(folder).as_posix(): path for path in paths}
     try:
         now = {n: _digest(present[n].read_bytes()) for n in known if n in present}
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}. Give another --out.") from None
+        raise InputError(f"{error.filename}: {error.strerror}. Give {_other_folder()}.") from None
     # Release 0.1.0 listed only the names.
     return {name: digest for name, digest in now.items() if known[name] & {digest, ""}}
 
@@ -126,6 +150,7 @@ def _earlier_files(folder: Path) -> dict[str, str]:
 T = TypeVar("T")
 MOST_NAMED_LINKS = 20
 _MOST_QUICK_POINTS = 2000
+_MOST_QUICK_POINTS_TO_FIT = 300  # Each assumption fits every fold again.
 
 
 def _attempt(work: Callable[[], T]) -> T | str:
@@ -138,7 +163,8 @@ def _attempt(work: Callable[[], T]) -> T | str:
 def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
     bank = ranking.evaluation.sample.bank
     if len(names := listed(names)) > MOST_NAMED_LINKS:
-        raise InputError(f"Name at most {MOST_NAMED_LINKS} links; `rank --points` has them all.")
+        points = advice("`rank --points`", in_python="Ranking.points()")
+        raise InputError(f"Name at most {MOST_NAMED_LINKS} links; {points} has them all.")
     ids = bank.links.link_id[bank.curves("attenuation_db").sizes > 0]
     return [int(ids.index[np.argmax(ids == choose("link", name, ids))]) for name in names]
 
@@ -152,6 +178,7 @@ def write_report(
     refit: bool = False,
     timings: bool = False,
     command: str | None = None,
+    bundle: bool = False,
     **options: Any,
 ) -> Ranking:
     """Write a comparison report: `index.html`, with its tables and figures beside it.
@@ -170,6 +197,9 @@ def write_report(
         Add each model's time.
     command : str, optional
         Shown as the way to make the report again. The default is this call.
+    bundle : bool
+        Add the folder `rerun`, with copies of the inputs and a script that makes the report again.
+        Models must come from files, and data from files or data frames.
     **options
         The options of `rank`.
 
@@ -179,45 +209,68 @@ def write_report(
         The ranking that the report shows.
     """
     refuse_file(out)
+    # Each is read more than once.
+    links = listed(links)
+    options = {key: list(v) if isinstance(v, Iterator) else v for key, v in options.items()}
+    of_report = {"links": links, "refit": refit, "timings": timings}
     if command is None:
-        given = {"out": out, "links": listed(links), "refit": refit, "timings": timings} | options
+        given = {"out": out, **of_report, "bundle": bundle or None} | options
         arguments = ", ".join(
             f"{key}={plain(value)!r}" for key, value in given.items() if value is not None
         )
         name = str(databank) if isinstance(databank, str | Path) else "..."
         command = f"fadebench.write_report({name!r}, {arguments})"
     ranking = rank(databank, **options)
+    bundled = Bundle(ranking, databank, options, Path(out)).files(of_report) if bundle else {}
     named, sample = _named_links(ranking, links), ranking.evaluation.sample
     sections = Sections(_with_quick_sensitivity(ranking), named, options.get("models") is not None)
     opening, scores = sections.opening(), list(track(sections.scores(), "Drawing"))
     one: Refit | str | None = None
     if refit:
         choice = {key: ranking.options[key] for key in (*Choice._fields, "seed")}
-        published = [model for model in ranking.evaluation.models if model.training is None]
+        published = _before_fitting(ranking.evaluation.models)
         one = _attempt(lambda: refit_model(sample.given, **choice))
         every = _attempt(lambda: rank_refitted(sample.given, models=published, **choice))
         scores.append(refits(sections, one, every))
-    paper = Paper(sections, one).section()
-    parts: list[Part] = [*scores, paper]
+    paper = Paper(sections, one if isinstance(one, Refit) else None)
+    for_paper = with_source(paper.section(), sections.source)
+    closing = []
     if timings and (runnable := [m for m in ranking.evaluation.models if not is_tabled(m)]):
-        parts.append(timings_section(time_sample(runnable, sample)))
-    parts += [omissions(ranking), provenance(ranking, command)]
+        closing.append(timings_section(time_sample(runnable, sample)))
+    closing += [omissions(ranking), provenance(ranking, command, bundled)]
+    parts = [
+        *(with_source(section, sections.source) for section in scores),
+        for_paper,
+        *(with_source(section, sections.source) for section in closing),
+    ]
 
     blocks = list(every_block([opening, *parts]))
     lacking = font_flags(c for b in blocks if isinstance(b, Picture) for c in b.missing_letters)
     ranking = replace(ranking, flags=[*ranking.flags, *lacking])
     opening = replace(opening, trust=[*opening.trust, *lacking])
     title = f"Rain attenuation models on {sample.bank.name}"
-    files = page_files(title, [opening, *parts], sections.source, lambda _: ranking.data)
-    files["paper.tex"] = to_latex_document(title, for_latex(ranking, blocks, paper))
-    write_folder(
-        Path(out), files | {"ranking.json": to_json(ranking.to_dict())}, ranking.evaluation.files
-    )
+    files = page_files(title, [opening, *parts], lambda _: ranking.data)
+    files |= paper.latex_files(title, for_paper, blocks)
+    files["ranking.json"] = to_json(ranking.to_dict())
+    write_folder(Path(out), files | bundled, ranking.evaluation.files)
     return ranking
+
+
+def _before_fitting(models: list[Model]) -> list[Model]:
+    """The models to refit, each once. One that the ranking fitted starts from its base again."""
+    by_name = {}
+    for model in models:
+        base = model.learner.base if isinstance(model.learner, Refitter) else model
+        if base.training is None:
+            by_name[base.name] = base
+    return list(by_name.values())
 
 
 def _with_quick_sensitivity(ranking: Ranking) -> Ranking:
     """The page tries other assumptions unasked, unless that would take long."""
-    is_quick = len(ranking.evaluation.sample) <= _MOST_QUICK_POINTS
-    is_quick &= not any(prediction.repeats for prediction in ranking.evaluation.predictions)
+    evaluation = ranking.evaluation
+    held_out = {prediction.model.name for prediction in evaluation.ranked if prediction.repeats}
+    has_estimator = bool(held_out - evaluation.fits.keys())  # Those can take any time to train.
+    most_points = _MOST_QUICK_POINTS_TO_FIT if held_out else _MOST_QUICK_POINTS
+    is_quick = len(evaluation.sample) <= most_points and not has_estimator
     return with_sensitivity(ranking) if is_quick and ranking.sensitivity is None else ranking

@@ -14,8 +14,16 @@ from fadebench.arrays import Floats
 from fadebench.registry.discovery import is_built_in
 from fadebench.report import tables
 from fadebench.report.build import page_files, refuse_file, write_folder
-from fadebench.report.document import Block, Bullets, Opening, Paragraph, Part, Section
-from fadebench.report.style import Canvas, font_flags, picture, short, styles
+from fadebench.report.document import Block, Bullets, Opening, Paragraph, Part, Section, with_source
+from fadebench.report.style import (
+    SMALLEST_POINTS,
+    Canvas,
+    Drawing,
+    font_flags,
+    picture,
+    short,
+    styles,
+)
 from fadebench.report.tables import merged, place_in_words
 from fadebench.scoring.comparison import Comparison, general_flags
 from fadebench.support import notices
@@ -52,8 +60,8 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
             axes.set_facecolor("#f3f3f3")
             lines[0] += " (for contrast)"
         _panel(axes, ranked[ranked.databank == databank], names, looks, limit)
-        wrapped = (textwrap.fill(line, 32 if canvas.narrow else 92 // columns) for line in lines)
-        axes.set_title("\n".join(wrapped), size=8)
+        wrapped = (textwrap.fill(line, 28 if canvas.narrow else 84 // columns) for line in lines)
+        axes.set_title("\n".join(wrapped), size=SMALLEST_POINTS)
     panels[0].set_yticks(range(len(names)), [short(label) for label in table.label.unique()])
     panels[0].set_ylim(len(names) - 0.4, -0.6)
 
@@ -61,34 +69,51 @@ def comparison_figure(canvas: Canvas, result: Comparison) -> None:
 def _regret_panel(axes: Any, regrets: Floats, colours: list[str]) -> None:
     known = np.flatnonzero(~np.isnan(regrets))
     bars = axes.barh(known, regrets[known], 0.6, color=np.take(colours, known).tolist(), alpha=0.7)
-    axes.bar_label(bars, [f"{regret:.2f}" for regret in regrets[known]], padding=2, size=7.5)
-    axes.set_title(
-        "Worst regret: the most by which\nρV is above the best model's", size=8, weight="bold"
+    axes.bar_label(
+        bars, [f"{regret:.2f}" for regret in regrets[known]], padding=2, size=SMALLEST_POINTS
     )
-    axes.set(xlim=(0, 1.25 * regrets[known].max()), xlabel="In any case (lower is better)")
-    axes.tick_params(axis="x", labelsize=7.5)
+    axes.set_title(
+        "Worst regret: the most\nthat ρV is above the best", size=SMALLEST_POINTS, weight="bold"
+    )
+    axes.set(xlim=(0, 1.25 * regrets[known].max()), xlabel="In any case")
+    axes.tick_params(axis="x", labelsize=SMALLEST_POINTS)
     axes.grid(axis="y", visible=False)
 
 
 def _panel(axes: Any, own: pd.DataFrame, names: list[str], looks: Any, limit: float) -> None:
-    for row in own.itertuples():
+    for row, says_nothing in zip(own.itertuples(), tables.too_wide(own, "rho_v"), strict=True):
         height, look = names.index(row.name), looks[row.name] | {"linestyle": "none"}
         interval = np.minimum([row.rho_v_low, row.rho_v_high], limit)
         line = {"color": look["color"], "linewidth": 2, "alpha": 0.5}
-        axes.plot(interval, [height, height], **line)
+        if not says_nothing:
+            axes.plot(interval, [height, height], **line)
         if row.rho_v > limit:
             clear = {"facecolor": axes.get_facecolor(), "linewidth": 0, "pad": 1}
             axes.text(
-                limit, height, f"{row.rho_v:.2g} →", ha="right", va="center", size=7, bbox=clear
+                limit,
+                height,
+                f"{row.rho_v:.2g} →",
+                ha="right",
+                va="center",
+                size=SMALLEST_POINTS,
+                bbox=clear,
             )
         else:
-            if row.rho_v_high > limit:
+            if row.rho_v_high > limit and not says_nothing:
                 axes.plot(limit, height, marker=CARETRIGHTBASE, markersize=5, **line)
             hollow = {"markerfacecolor": "white"} if row.in_sample else {}
             axes.plot(row.rho_v, height, **look | hollow, markersize=6, clip_on=False)
-        place = place_in_words(row) + ("*" if row.in_sample else "")
+        place = place_in_words(row) + ("*" if row.in_sample else "") + "?" * int(says_nothing)
         weight = "bold" if row.rank == 1 and not row.in_sample else "normal"
-        axes.text(_MARGIN * limit, height, place, ha="right", va="center", size=7.5, weight=weight)
+        axes.text(
+            _MARGIN * limit,
+            height,
+            place,
+            ha="right",
+            va="center",
+            size=SMALLEST_POINTS,
+            weight=weight,
+        )
     for name in sorted(set(names) - set(own.name)):
         axes.text(
             _MARGIN * limit,
@@ -96,13 +121,13 @@ def _panel(axes: Any, own: pd.DataFrame, names: list[str], looks: Any, limit: fl
             "not ranked",
             ha="right",
             va="center",
-            size=7,
+            size=SMALLEST_POINTS,
             color="gray",
         )
     axes.set(xlim=(0, _MARGIN * limit), xlabel="ρV (lower is better)")
     ticks = MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, limit)
     axes.set_xticks([tick for tick in ticks if 0 <= tick <= limit])
-    axes.tick_params(axis="x", labelsize=7.5)
+    axes.tick_params(axis="x", labelsize=SMALLEST_POINTS)
     axes.grid(axis="y", visible=False)
 
 
@@ -116,6 +141,8 @@ def comparison_footer(result: Comparison) -> str:
     parts.append("The leader's is bold.")
     if result.table.in_sample.any():
         parts.append("A star marks a model fitted on that data.")
+    if tables.too_wide(result.table[result.table["rank"].notna()], "rho_v").any():
+        parts.append("A question mark stands for an interval that is too wide to say anything.")
     caveats = {
         name: ranking.evaluation.bank.about.caveats for name, ranking in result.rankings.items()
     }
@@ -140,9 +167,9 @@ def write_comparison_page(comparison: Comparison, out: PathLike) -> None:
     refuse_file(out)
     data = {name: ranking.data for name, ranking in comparison.rankings.items()}
     source = "Data: " + "; ".join(f"{name}, {label}" for name, label in data.items()) + "."
-    parts = [_opening(comparison), *_sections(comparison)]
+    parts = [_opening(comparison), *(with_source(part, source) for part in _sections(comparison))]
     title = f"Rain attenuation models on {count(len(data), 'databank')}"
-    files = page_files(title, parts, source, lambda numbers: numbers.databank.map(data))
+    files = page_files(title, parts, lambda numbers: numbers.databank.map(data))
     files["comparison.json"] = to_json(comparison.to_dict())
     write_folder(Path(out), files, comparison.files)
 
@@ -152,7 +179,8 @@ def _opening(result: Comparison) -> Opening:
     if not result.options["sensitivity"]:
         general.append(f"Other assumptions were not tried; {advice('--sensitivity')} does that.")
     draw = partial(comparison_figure, result=result)
-    figure = picture("comparison", "rho_V on each databank.", draw, comparison_footer(result))
+    caption = f"rho_V on each databank. {comparison_footer(result)}"
+    figure = picture("comparison", Drawing(draw, caption))
     return Opening(
         result.verdict,
         "rho_V is the score of ITU-R P.311. Lower is better, and 0.2 is a typical error of about "

@@ -3,8 +3,8 @@
 import base64
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -38,7 +38,8 @@ class Table:
     The first `labels` columns are text and the rest numbers. `bold` holds (row, column) pairs,
     and `shade` a strength from 0 to 1 for such pairs. `faint` cells rest on too few points. A table
     that is not `on_page` is only written to its files. The later parts of a wide table have no
-    `numbers`, since the first has them all.
+    `numbers`, since the first has them all. The `note` explains the cells. A page puts it after the
+    caption, and LaTeX under the table, where a journal wants it.
     """
 
     name: str
@@ -50,16 +51,23 @@ class Table:
     shade: dict[tuple[int, int], float] = field(default_factory=dict)
     faint: set[tuple[int, int]] = field(default_factory=set)
     on_page: bool = True
+    note: str = ""
+
+    @property
+    def whole_caption(self) -> str:
+        """The caption with the note."""
+        return f"{self.caption} {self.note}".strip()
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """A figure as files by ending, and as a PNG laid out for a phone."""
+    """A figure as files by ending. One that is not `narrow` also has a PNG laid out for a phone."""
 
     name: str
     caption: str
     files: dict[str, bytes]
-    narrow_png: bytes
+    phone_png: bytes
+    narrow: bool = False
     on_page: bool = True
     missing_letters: frozenset[str] = frozenset()  # Drawn as boxes, for want of a font.
     more_files: Callable[[], dict[str, bytes]] = dict  # It waits for those that are being written.
@@ -100,6 +108,7 @@ class Section:
 
 
 Part = Block | Opening | Section
+PartT = TypeVar("PartT", bound=Part)
 
 
 def every_block(parts: Iterable[Part]) -> Iterator[Block]:
@@ -113,6 +122,15 @@ def every_block(parts: Iterable[Part]) -> Iterator[Block]:
             yield part.figure
 
 
+def with_source(part: PartT, source: str) -> PartT:
+    """The part with the `source` in each table's caption, so that no table is copied without it."""
+    if isinstance(part, Section):
+        return replace(part, blocks=[with_source(block, source) for block in part.blocks])
+    if isinstance(part, Table):
+        return replace(part, caption=f"{part.caption} {source}")
+    return part
+
+
 def number(value: Any, spec: str = ".3f") -> str:
     """A number for a reader; '-' where there is none."""
     if pd.isna(value):
@@ -123,6 +141,11 @@ def number(value: Any, spec: str = ".3f") -> str:
 def interval(low: Any, high: Any, spec: str = ".3f") -> str:
     """'0.147 to 0.264'."""
     return "-" if pd.isna(low) else f"{number(low, spec)} to {number(high, spec)}"
+
+
+def span(values: pd.Series, spec: str = ".3g") -> str:
+    """'13 to 38', or one number if all are the same."""
+    return " to ".join(dict.fromkeys(number(end, spec) for end in (values.min(), values.max())))
 
 
 def to_html(title: str, parts: Sequence[Part]) -> str:
@@ -167,7 +190,7 @@ def markdown_table(table: Table) -> str:
     ]
     rule = ["---" if j < table.labels else "---:" for j in range(table.cells.shape[1])]
     lines = (f"| {' | '.join(row)} |" for row in ([*map(markdown_text, table.cells)], rule, *rows))
-    return f"{markdown_text(table.caption)}\n\n" + "\n".join(lines)
+    return f"{markdown_text(table.whole_caption)}\n\n" + "\n".join(lines)
 
 
 def to_markdown(title: str, parts: Sequence[Part]) -> str:

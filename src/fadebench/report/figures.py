@@ -1,6 +1,6 @@
 """The figures of a comparison report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,14 +12,25 @@ from fadebench.databank.points import Points, take_links
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.tabled import is_tabled
 from fadebench.report.document import Table, number
-from fadebench.report.style import OTHERS, Canvas, plain_log, short, styles
-from fadebench.report.tables import FEWEST_POINTS, IN_SAMPLE_LEGEND, Lineup
+from fadebench.report.style import OTHERS, SMALLEST_POINTS, Canvas, plain_log, short, styles
+from fadebench.report.tables import FEWEST_POINTS, IN_SAMPLE_LEGEND, Lineup, too_wide
 from fadebench.scoring.ranking import Ranking
 from fadebench.support.errors import PluginError
 from fadebench.support.text import percentages, polarization_letter
 
 MOST_DOTS = 1500
+FEW_LINKS = 6
 _PLAIN: dict[str, Any] = {"color": "#8c8c8c", "marker": "."}
+
+
+def label_of(lineup: Lineup, name: str, width: int = 24, *, below: bool = False) -> str:
+    """A model's label, cut to fit. What marks it as held out or in-sample is never cut.
+
+    Where there is no room beside the label, words that mark it go `below`.
+    """
+    bare = lineup.bare_labels[name]
+    marks = lineup.starred(name).removeprefix(bare)
+    return short(bare, width) + (marks.replace(" ", "\n", 1) if below else marks)
 
 
 class Figures:
@@ -49,9 +60,11 @@ class Figures:
             look = self.looks[name] if name in self.lineup.picked else _PLAIN
             axes.plot(values[1:], [row, row], color=look["color"], linewidth=2, alpha=0.55)
             axes.plot(values[0], row, **look | {"linestyle": "none"}, markersize=7)
-        axes.set_yticks(
-            range(len(self.ranked)), [short(self.lineup.starred(name)) for name in self.ranked.name]
-        )
+        letters = 20 if canvas.narrow else 24
+        labels = [
+            label_of(self.lineup, name, letters, below=canvas.narrow) for name in self.ranked.name
+        ]
+        axes.set_yticks(range(len(labels)), labels)
         axes.set(xlabel=label, ylim=(len(self.ranked) - 0.4, -0.6))
         return axes
 
@@ -72,18 +85,27 @@ class Figures:
         """rho_V with its interval."""
         table = self.ranked
         has_intervals = table.rho_v_low.notna().any()
-        label = f"ρV{' with 95 % interval' if has_intervals else ''} (lower is better)"
-        axes = self._bars(canvas, table.rho_v, table.rho_v_low, table.rho_v_high, label)
-        axes.set_xlim(0, limit := self._cap(table[["rho_v", "rho_v_high"]].to_numpy()))
-        for row in np.flatnonzero(table.rho_v > limit):
-            axes.text(limit, row, f"{table.rho_v.iloc[row]:.3g} →", ha="right", va="center")
+        says_nothing = too_wide(table, "rho_v")
+        low = table.rho_v_low.mask(says_nothing)
+        high = table.rho_v_high.mask(says_nothing)
+        label = "ρV with 95 % interval" if has_intervals else "ρV"
+        label += "\n(lower is better)" if canvas.narrow else " (lower is better)"
+        axes = self._bars(canvas, table.rho_v, low, high, label)
+        limit = self._cap([table.rho_v, high])
+        axes.set_xlim(0, limit)
+        for row, rho_v in enumerate(table.rho_v):
+            if rho_v > limit:
+                remark = ", interval too wide" if says_nothing[row] else ""
+                axes.text(limit, row, f"{rho_v:.3g}{remark} →", ha="right", va="center")
+            elif says_nothing[row]:
+                side = "left" if rho_v < limit / 2 else "right"
+                axes.text(rho_v, row, "   interval too wide   ", ha=side, va="center")
 
     def bias(self, canvas: Canvas) -> None:
         """The mean of V, and its standard deviation either side."""
         mean, spread = self.ranked.mean_v, self.ranked.std_v
-        axes = self._bars(
-            canvas, mean, mean - spread, mean + spread, "V: mean ± standard deviation"
-        )
+        label = "V: mean ± std" if canvas.narrow else "V: mean ± standard deviation"
+        axes = self._bars(canvas, mean, mean - spread, mean + spread, label)
         limit = self._cap(mean.abs() + spread)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xlim(-limit, limit)
@@ -94,7 +116,9 @@ class Figures:
         """rho_V against the percentage of time."""
         (axes,) = canvas.panels(1, 1, 3.0)
         levels = self.ranking.levels[self.ranking.levels.name.isin(self.ranked.name)]
-        lines = {name: (self.lineup.starred(name), self.looks[name]) for name in self.lineup.picked}
+        lines = {
+            name: (label_of(self.lineup, name), self.looks[name]) for name in self.lineup.picked
+        }
         rho_by_level(canvas, axes, levels, lines)
         axes.set_ylim(0, self._cap(levels.rho_v))
 
@@ -106,7 +130,7 @@ class Figures:
             len(names), columns, 1.8 if canvas.narrow else height, narrow_columns=2, **shared
         )
         for axes, name in zip(panels, names, strict=True):
-            axes.set_title(short(self.lineup.starred(name), 22))
+            axes.set_title(label_of(self.lineup, name, 20, below=True))
         for index, axes in enumerate(panels):
             columns = axes.get_subplotspec().get_gridspec().ncols
             if index + columns >= len(panels):
@@ -193,7 +217,9 @@ class Figures:
                 axes, length, measured, {"color": "#333333", "marker": ".", "zorder": 3}
             )
             canvas.legend(self.truth, grey)
-            self._dots(axes, length, prediction.attenuation_db[at] / (gamma * length), look)
+            predicted = prediction.attenuation_db[at] / (gamma * length)
+            # Hollow, so that they differ from the measurements in grey too.
+            self._dots(axes, length, predicted, look | {"mfc": "none", "markeredgewidth": 0.6})
             with suppress(PluginError):
                 if not is_tabled(prediction.model):  # A table has no values at other lengths.
                     swept_db = evaluate(prediction.model, line).attenuation_db
@@ -211,7 +237,7 @@ def rho_by_level(
     for name in dict.fromkeys([*lines, *levels.name]):
         label, look = lines.get(name, ("other models", OTHERS))
         if len(own := levels[levels.name == name]):
-            canvas.legend(short(label, 30), axes.plot(own.percent_time, own.rho_v, **look)[0])
+            canvas.legend(label, axes.plot(own.percent_time, own.rho_v, **look)[0])
     scored = levels.dropna(subset="rho_v").groupby("percent_time")[["n", "n_censored"]].max()
     counts, is_thin = scored.n, scored.n - scored.n_censored < FEWEST_POINTS
     for level in () if is_thin.all() else scored.index[is_thin]:
@@ -223,7 +249,8 @@ def rho_by_level(
     if few:
         # Longer counts would run into each other, and the table beside the figure has them.
         form = "{:g}\nn={:,}" if counts.max() < 10_000 else "{:g}"
-        axes.set_xticks(counts.index, [form.format(p, n) for p, n in counts.items()], size=8)
+        axes.set_xticks(counts.index, [form.format(p, n) for p, n in counts.items()])
+        axes.tick_params(axis="x", labelsize=SMALLEST_POINTS)
     axes.set(xlabel="Percentage of time", ylabel="ρV", ylim=(0, None))
 
 
@@ -271,12 +298,21 @@ def refit_figure(canvas: Canvas, levels: pd.DataFrame) -> None:
         published = axes.plot(
             levels.percent_time, levels[f"published_{name}"], "s--", color="#666666"
         )
-        axes.vlines(
-            fitted.percent_time, fitted[f"{name}_low"], fitted[f"{name}_high"], "#D55E00", alpha=0.5
-        )
-        refitted = axes.plot(fitted.percent_time, fitted[name], "o", color="#D55E00")
         canvas.legend("Table 1", published[0])
-        canvas.legend("refit, 95 % interval", refitted[0])
+        says_nothing = too_wide(fitted, name)
+        known = fitted[~says_nothing]
+        unknown = fitted[says_nothing]
+        colour = "#D55E00"
+        axes.vlines(
+            known.percent_time, known[f"{name}_low"], known[f"{name}_high"], colour, alpha=0.5
+        )
+        if len(known):
+            has_intervals = known[f"{name}_low"].notna().any()
+            (dots,) = axes.plot(known.percent_time, known[name], "o", color=colour)
+            canvas.legend("refit, 95 % interval" if has_intervals else "refit", dots)
+        if len(unknown):
+            (dots,) = axes.plot(unknown.percent_time, unknown[name], "o", color=colour, mfc="white")
+            canvas.legend("refit, interval too wide", dots)
         axes.set(xlabel="Percentage of time", title=name)
         plain_log(axes.xaxis)
 
@@ -312,7 +348,7 @@ def link_curve(ranking: Ranking, lineup: Lineup, link: int, role: str = "") -> L
     predicted = {}
     for name in lineup.labels:
         made = lineup.predictions[name]
-        if made.repeats is not None:  # A learned model has only its held-out predictions.
+        if made.repeats is not None:  # A fitted model has only its held-out predictions.
             predicted[name] = np.where(scored >= 0, made.attenuation_db[scored], np.nan)
             continue
         with suppress(PluginError):
@@ -335,29 +371,43 @@ def link_title(axes: Any, curve: LinkCurve) -> str:
     inches = axes.figure.get_figwidth() / axes.get_subplotspec().get_gridspec().ncols
     role = f"{curve.role}: " if curve.role else ""
     letters = int(_LETTERS_AN_INCH * (inches - 0.6)) - len(role)
-    return f"{role}{short(curve.link.link_id, max(letters, 12))}\n{curve.description}"
+    return f"{role}{short(curve.link.link_id, max(letters, 8))}\n{curve.description}"
+
+
+def link_panels(canvas: Canvas, n_links: int) -> list[Any]:
+    """Axes for each link: large ones for a few, and small ones for a dozen."""
+    if n_links > FEW_LINKS:
+        return canvas.panels(n_links, 4, 1.85, narrow_columns=2, sharey=True)
+    height = 2.2 if canvas.narrow else 3.4 if n_links == 1 else 2.7
+    return canvas.panels(n_links, 2 if n_links in (2, 4) else 3, height)
 
 
 def curves_figure(
-    canvas: Canvas, curves: list[LinkCurve], lineup: Lineup, in_colour: list[str]
+    canvas: Canvas, curves: list[LinkCurve], lineup: Lineup, looks: Mapping[str, dict[str, Any]]
 ) -> None:
-    """A panel for each link. Models that are not `in_colour` are thin grey lines."""
-    looks = styles(lineup.predictions, lineup.own)
-    panels = canvas.panels(
-        len(curves), 2 if len(curves) in (2, 4) else 3, 2.7 if curves[1:] else 3.4
-    )
-    for axes, curve in zip(panels, curves, strict=True):
+    """A panel for each link. Models that have no look are thin grey lines."""
+    panels = link_panels(canvas, len(curves))
+    is_crowded = len(curves) > FEW_LINKS
+    for index, (axes, curve) in enumerate(zip(panels, curves, strict=True)):
         rows, truth = curve.rows, truth_of([curve.link.kind])
         measured_curve(canvas, axes, rows.attenuation_db, rows.percent_time, rows.censored, truth)
-        for name in sorted(curve.predicted_db, key=lambda name: name not in in_colour):
-            dots = {"markersize": 4, "markevery": -(-len(rows) // _MOST_LEVELS)}
-            look = looks[name] | dots if name in in_colour else OTHERS
-            line = axes.plot(curve.predicted_db[name], rows.percent_time, **look)[0]
-            canvas.legend(
-                short(lineup.starred(name)) if name in in_colour else "other models", line
-            )
-        axes.set_title(link_title(axes, curve))
+        # In a small panel, markers at every level would hide the lines.
+        most_markers = 5 if is_crowded else _MOST_LEVELS
+        dots = {"markersize": 4, "markevery": -(-len(rows) // most_markers)}
+        for name in dict.fromkeys([*looks, *curve.predicted_db]):
+            if name in curve.predicted_db:
+                look = looks[name] | dots if name in looks else OTHERS
+                (line,) = axes.plot(curve.predicted_db[name], rows.percent_time, **look)
+                canvas.legend(label_of(lineup, name) if name in looks else "other models", line)
+        axes.set_title(link_title(axes, curve), size=SMALLEST_POINTS if is_crowded else None)
         exceedance_axes(axes, 2.5 * rows.attenuation_db.max())
+        if is_crowded:
+            axes.lines[0].set(linewidth=1.4, markersize=3)
+            axes.locator_params(axis="x", nbins=4)
+            columns = axes.get_subplotspec().get_gridspec().ncols
+            axes.set_ylabel("% of time exceeded" if index % columns == 0 else "")
+            if index + columns < len(curves):
+                axes.set_xlabel("")
 
 
 def levels_to_show(count: int) -> Ints:
@@ -392,17 +442,18 @@ def curve_table(curve: LinkCurve, lineup: Lineup, name: str, scored: Floats) -> 
 
     caption = (
         f"{truth.capitalize()} and predicted attenuation of {curve.link.link_id} "
-        f"({curve.description}). The error is predicted less {truth}."
+        f"({curve.description})."
     )
+    note = f"The error is predicted less {truth}."
     if any(model in lineup.in_sample for model in curve.predicted_db):
-        caption += f" {IN_SAMPLE_LEGEND}"
+        note += f" {IN_SAMPLE_LEGEND}"
     if is_bound.any():
-        caption += " A measurement after > is a lower bound, so its error is an upper one."
+        note += " A measurement after > is a lower bound, so its error is an upper one."
     if at.size < count:
-        caption += f" These are {at.size} of its {count} levels; the CSV file has them all."
+        note += f" These are {at.size} of its {count} levels; the CSV file has them all."
     elif (unscored := rows.percent_time[~rows.percent_time.isin(scored)]).size:
-        caption += f" The ranking does not score {percentages(unscored)}."
-    return Table(name, caption, cells, _numbers(curve, lineup), bold=bold)
+        note += f" The ranking does not score {percentages(unscored)}."
+    return Table(name, caption, cells, _numbers(curve, lineup), bold=bold, note=note)
 
 
 def _numbers(curve: LinkCurve, lineup: Lineup) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""`plot`: one figure for each kind of result."""
+"""`plot`: the figures of each kind of result."""
 
 from functools import partial
 from typing import Any, get_args
@@ -15,19 +15,30 @@ from fadebench.rain.statistics import RainStatistics
 from fadebench.report.comparison import comparison_figure, comparison_footer
 from fadebench.report.figures import (
     MOST_DOTS,
-    Figures,
     exceedance_axes,
     measured_curve,
+    refit_figure,
     rho_by_level,
     truth_of,
 )
-from fadebench.report.style import Canvas, Draw, one_figure, plain_log, short, styles
-from fadebench.report.tables import IN_SAMPLE_LEGEND, Lineup, extent
+from fadebench.report.paper import Paper
+from fadebench.report.sections import Sections
+from fadebench.report.style import (
+    SMALLEST_POINTS,
+    Canvas,
+    Drawing,
+    one_figure,
+    plain_log,
+    short,
+    styles,
+)
+from fadebench.report.tables import extent
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.evaluation import Evaluation, common_points
 from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.scores import Scores
-from fadebench.support.errors import InputError
+from fadebench.support.advice import advice
+from fadebench.support.errors import InputError, choose
 from fadebench.support.files import PathLike
 from fadebench.support.text import together
 from fadebench.transformation.transform import Transformed
@@ -135,7 +146,7 @@ def _transformed(canvas: Canvas, result: Transformed) -> None:
             f"{first.from_length_km:.3g} km, tilt "
             f"{first.from_tilt_deg:g}° → {first.frequency_ghz:.3g} GHz, {first.length_km:.3g} "
             f"km, tilt {first.tilt_deg:g}°",
-            size=8,
+            size=SMALLEST_POINTS,
         )
         exceedance_axes(axes)
 
@@ -166,11 +177,13 @@ def _drops(canvas: Canvas, result: DropAnalysis) -> None:
     plain_log(axes.yaxis)
 
 
-def _ranking(canvas: Canvas, ranking: Ranking) -> None:
-    lineup = Lineup(ranking, for_print=True)
-    if not lineup.ranked:
+def _of_ranking(ranking: Ranking) -> tuple[dict[str, Drawing], str]:
+    """The figures of its report, under the same names."""
+    sections = Sections(ranking, named=[], models_named=False)
+    if not sections.lineup.ranked:
         raise InputError(f"There is no ranking to plot. {ranking.verdict}")
-    Figures(ranking, lineup).standings(canvas)
+    footer = f"Data: {extent(ranking)}{sections.legend_of(sections.lineup.labels)}"
+    return sections.drawings | Paper(sections, None).drawings, footer
 
 
 _MOST_CURVES = 200
@@ -207,22 +220,25 @@ _STAGES: dict[str, dict[str, Any]] = {
 }
 
 
-def _refit(canvas: Canvas, evaluation: Evaluation) -> None:
+def _refit(canvas: Canvas, evaluation: Evaluation, from_guess: bool) -> None:
     """rho_V by level before and after the refit, and each exact point's prediction."""
     sample, stages = evaluation.sample, dict(zip(_STAGES, evaluation.predictions, strict=True))
+    if from_guess:  # Where the search started is no rival.
+        del stages["published"]
     stages = {
         label: made for label, made in stages.items() if np.isfinite(made.attenuation_db).any()
     }
     at = np.flatnonzero(evaluation.common & common_points(list(stages.values()), len(sample)))
     if not at.size:
-        raise InputError("There is no point that the refit and the published model both predict.")
+        raise InputError("There is no point that is predicted both before and after the refit.")
     left, right = canvas.panels(2, 2, 3.3)
     scores = Scores(sample, {label: made.to_score for label, made in stages.items()}, at)
     lines = {label: (label, _STAGES[label]) for label in stages}
     rho_by_level(canvas, left, scores.by_level(intervals=False), lines)
     exact = at[~sample.censored[at]]
     exact = exact[:: max(-(-exact.size // MOST_DOTS), 1)]
-    for label in list(stages)[:2]:  # In-sample points are drawn only for want of held-out ones.
+    # In-sample points are drawn only for want of held-out ones.
+    for label in list(stages)[: 1 if from_guess else 2]:
         look = _STAGES[label] | {"linestyle": "none", "markersize": 3, "alpha": 0.6}
         right.plot(sample.measured_db[exact], stages[label].attenuation_db[exact], **look)
     ends = sample.measured_db[at].min(), sample.measured_db[at].max()
@@ -238,8 +254,11 @@ Plottable = (
 )
 
 
-def plot(result: Plottable, out: PathLike | None = None) -> Figure:
+def plot(result: Plottable, out: PathLike | None = None, *, figure: str | None = None) -> Figure:
     """Draw a result. Of a plan or a transformation of many links, the first six are drawn.
+
+    The figure has no caption, so a footer says what its data is. Those that `write_report` writes
+    have no footer.
 
     Parameters
     ----------
@@ -247,47 +266,61 @@ def plot(result: Plottable, out: PathLike | None = None) -> Figure:
         What to draw.
     out : path, optional
         A PNG, SVG or PDF file to write it to.
+    figure : str, optional
+        Which figure to draw. A ranking has those of its report: "ranking", which is the default,
+        "figure-1", "curves", "bias" and more. A refit has "scores", and for the Livieratos model
+        "coefficients". An unknown name lists those that the result has.
 
     Returns
     -------
     matplotlib.figure.Figure
         The figure, which a notebook shows, and which you can change and save.
     """
-    draw, footer = _drawing(result)
+    drawings, footer = _drawings(result)
+    name = next(iter(drawings)) if figure is None else choose("figure", figure, drawings)
     files = result.evaluation.files if isinstance(result, Ranking) else result.files
-    return one_figure(draw, footer, out, files)
+    return one_figure(drawings[name], footer, out, files)
 
 
-def _drawing(result: Plottable) -> tuple[Draw, str]:
-    """What draws a result, and the footer that says what it rests on."""
+def _drawings(result: Plottable) -> tuple[dict[str, Drawing], str]:
+    """A result's figures by name, the usual one first; and a footer on what it rests on."""
     match result:
         case Ranking():
-            star = f" {IN_SAMPLE_LEGEND}" if result.table.in_sample.any() else ""
-            return partial(_ranking, ranking=result), f"Data: {extent(result)}{star}"
+            return _of_ranking(result)
         case Databank():
             footer = f"Data: {result.name}; {result.data}."
             if len(result.links) > _MOST_CURVES:
                 footer += f" {_MOST_CURVES} of its {len(result.links):,} records are drawn."
-            return partial(_databank, bank=result), footer
+            return {"curves": Drawing(partial(_databank, bank=result))}, footer
         case Refit(evaluation=Evaluation() as evaluation):
             footer = f"Data: {evaluation.bank.name}; {evaluation.bank.data}. {result.verdict}"
-            return partial(_refit, evaluation=evaluation), footer
+            scores = partial(_refit, evaluation=evaluation, from_guess=result.from_guess)
+            drawings = {"scores": Drawing(scores)}
+            if len(result.levels):
+                drawings["coefficients"] = Drawing(partial(refit_figure, levels=result.levels))
+            return drawings, footer
         case Comparison():
-            return partial(comparison_figure, result=result), comparison_footer(result)
+            return {
+                "comparison": Drawing(partial(comparison_figure, result=result))
+            }, comparison_footer(result)
         case Plan():
             if result.predictions.empty:
-                raise InputError("There is no attenuation to plot. Give --length.")
+                raise InputError(f"There is no attenuation to plot. Give {advice('--length')}.")
             footer = "Predictions, not measurements."
             if beyond := list(result.predictions.model[result.predictions.outside_range].unique()):
                 footer += f" Partly outside their stated ranges: {', '.join(beyond)}."
-            return partial(_plan, plan=result), footer + _first_of(len(result.links))
+            return {"curves": Drawing(partial(_plan, plan=result))}, footer + _first_of(
+                len(result.links)
+            )
         case Transformed():
             footer = " ".join(result.flags) + _first_of(result.points.link_id.nunique())
-            return partial(_transformed, result=result), footer
+            return {"curves": Drawing(partial(_transformed, result=result))}, footer
         case RainStatistics():
-            return partial(rain_figure, result=result), " ".join(result.flags)
+            return {"curves": Drawing(partial(rain_figure, result=result))}, " ".join(result.flags)
         case DropAnalysis():
-            return partial(_drops, result=result), " ".join(result.flags)
+            return {"specific-attenuation": Drawing(partial(_drops, result=result))}, " ".join(
+                result.flags
+            )
     kinds = together(kind.__name__ for kind in get_args(Plottable))
     raise InputError(f"A {type(result).__name__} has no figure. These have one: {kinds}.")
 

@@ -8,7 +8,7 @@ from fadebench.campaign.result import Campaign
 from fadebench.databank.about import data_flags
 from fadebench.report import tables
 from fadebench.report.document import Block, Bullets, Heading, Paragraph, to_html
-from fadebench.report.style import Canvas, picture, short
+from fadebench.report.style import Canvas, Drawing, picture, short
 from fadebench.support.advice import advice
 from fadebench.support.files import PathLike, suffix_of, write_whole
 from fadebench.support.text import count, some
@@ -132,14 +132,8 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
     ]
     for number, (link_id, trace) in enumerate(campaign.traces.groupby("link_id", sort=False)):
         caption = f"Link {link_id}, four hours either side of its deepest fade."
-        blocks.append(
-            picture(
-                f"event-{number}",
-                caption,
-                partial(_event_figure, trace=trace),
-                bank.about.credit,
-                ("png",),
-            )
-        )
+        caption += f" {bank.about.credit}"
+        drawing = Drawing(partial(_event_figure, trace=trace), caption.strip())
+        blocks.append(picture(f"event-{number}", drawing, ["png"]))
     blocks += [Heading("Method"), Paragraph(bank.about.method)]
     write_whole(out, to_html(f"Quality of {bank.name}", blocks), campaign.files)

@@ -1,8 +1,8 @@
 """The content of a report on one databank, section by section."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,24 @@ from fadebench.fitting.result import Refit
 from fadebench.registry.declarations import is_like_p530
 from fadebench.registry.model import Model
 from fadebench.report import figures, tables
-from fadebench.report.document import Block, Bullets, Opening, Paragraph, Picture, Section, Table
-from fadebench.report.style import Draw, picture
+from fadebench.report.document import (
+    Block,
+    Bullets,
+    Opening,
+    Paragraph,
+    Picture,
+    Section,
+    Table,
+    span,
+)
+from fadebench.report.figures import FEW_LINKS
+from fadebench.report.style import Drawing, picture
 from fadebench.report.tables import Lineup
 from fadebench.scoring.ranking import Ranking
 from fadebench.support.advice import advice
-from fadebench.support.text import count, percentages, together
+from fadebench.support.text import count, percentages, some, together
 from fadebench.version import __version__
 
-FEW_LINKS = 6
 _SHORT_LINKS = "under 2 km"
 _MOST_COLUMNS, _MOST_GROUPS = 13, 8
 _MOST_CURVE_MODELS = 14
@@ -51,24 +60,72 @@ class Sections:
             for link, role in (roles | dict.fromkeys(named, "")).items()
         ]
 
-    def picture(self, name: str, caption: str, draw: Draw, *, on_page: bool = True) -> Picture:
-        """A figure that names its data, so that it can stand alone."""
-        footer = (
-            f"{self.source} {tables.IN_SAMPLE_LEGEND}" if self.lineup.in_sample else self.source
-        )
-        return picture(name, caption, draw, footer, on_page=on_page)
+    def picture(
+        self, name: str, drawing: Drawing | None = None, *, on_page: bool = True
+    ) -> Picture:
+        """One of `drawings`, or another, under a caption that names its data."""
+        drawing = drawing or self.drawings[name]
+        captioned = drawing._replace(caption=f"{drawing.caption} {self.source}")
+        return picture(name, captioned, on_page=on_page)
+
+    def legend_of(self, names: Collection[str]) -> str:
+        """What the marks on these models' labels mean, to follow a caption."""
+        legend = ""
+        if any(name in names for name in self.lineup.held_out):
+            legend += f" {tables.HELD_OUT_LEGEND}"
+        if any(name in names for name in self.lineup.in_sample):
+            legend += f" {tables.IN_SAMPLE_LEGEND}"
+        return legend
+
+    @cached_property
+    def drawings(self) -> dict[str, Drawing]:
+        """The figures that this ranking has, by the names of their files."""
+        drawings = self._score_drawings() if self._is_ranked else {}
+        if self.curves:
+            drawings["link-curves"] = self._curves_drawing()
+        return drawings
+
+    def _score_drawings(self) -> dict[str, Drawing]:
+        plots = self.figures
+        of_all = self.legend_of(self.lineup.ranked)
+        of_picked = self.legend_of(self.lineup.picked)
+        ranking = "Every ranked model on the same points."
+        if self.ranking.table.rho_v_low.notna().any():
+            ranking += " The lines are 95 % intervals."
+        scatter = "A perfect model lies on the line."
+        if plots.is_off_scale():
+            scatter += " Points beyond the axes are drawn at the edge."
+        if plots.common.size > figures.MOST_DOTS:
+            scatter += f" A random {figures.MOST_DOTS:,} points are drawn."
+        drawings = {
+            "ranking": Drawing(plots.standings, ranking + of_all),
+            "rho-by-level": Drawing(plots.by_level, f"rho_V at each percentage.{of_picked}"),
+            "bias": Drawing(plots.bias, f"A model left of zero predicts too little.{of_all}"),
+            "predicted-measured": Drawing(plots.scatter, scatter + of_picked),
+        }
+        at = plots.path_factor_points()
+        if at.size:
+            caption = (
+                f"Path factor A/(k Rp^alpha d) at {self.sample.points.percent_time[at[0]]:.3g} %. "
+                f"The line varies the length of a link with middling frequency and rain.{of_picked}"
+            )
+            if self.ranking.evaluation.fits.keys() & self.lineup.picked:
+                caption += " A fitted model's line has its final coefficients, and is in-sample."
+            drawings["path-factor"] = Drawing(plots.path_factor, caption)
+        return drawings
 
     def opening(self) -> Opening:
         """The first screen: the verdict, how far it can be trusted, and one figure."""
         ranking = self.ranking
         every = [*tables.caveats(ranking), *ranking.notes]
         urgent: list[str] = [notice for notice in every if tables.is_urgent(notice)]
-        lines = [tables.extent(ranking), tables.steadiness(ranking), *ranking.failures.values()]
+        steadiness = tables.steadiness(ranking) or self._why_no_assumptions()
+        lines = [tables.extent(ranking), steadiness, *ranking.failures.values()]
         if more := len(every) - len(urgent):
             urgent.append(f"The section Caveats has {count(more, 'more thing')} to know.")
         figure = None
         if self.has_few_links or self._is_ranked:
-            figure = self._curves_picture() if self.has_few_links else self._ranking_picture()
+            figure = self.picture("link-curves" if self.has_few_links else "ranking")
         return Opening(
             replace(ranking, sensitivity=None).verdict,
             "rho_V is the score of ITU-R P.311. Lower is better, and 0.2 is a typical error of "
@@ -91,27 +148,22 @@ class Sections:
             yield self._lower_bounds()
         yield from (self._levels(), self._strengths(), self._predictions())
 
-    def _curves_picture(self) -> Picture:
-        drawn = {name for curve in self.curves for name in curve.predicted_db}
+    def curves_caption(self, curves: list[figures.LinkCurve]) -> str:
+        """What some links' curves show, and how those links were chosen."""
         caption = f"{self.figures.truth.capitalize()} and predicted attenuation."
-        if grey := len(drawn - {*self._in_colour}):
-            caption += f" The grey lines are {count(grey, 'other model')}."
-        if not self.has_few_links:
+        if any(curve.role for curve in curves):
             leader = self.lineup.order[0]
             caption += f" The typical and the worst record are chosen by the error of {leader}."
-        draw = partial(
-            figures.curves_figure,
-            curves=self.curves,
-            lineup=self.lineup,
-            in_colour=self._in_colour,
-        )
-        return self.picture("link-curves", caption, draw)
+        return caption
 
-    def _ranking_picture(self) -> Picture:
-        caption = "Every ranked model on the same points."
-        if self.ranking.table.rho_v_low.notna().any():
-            caption += " The lines are 95 % intervals."
-        return self.picture("ranking", caption, self.figures.standings)
+    def _curves_drawing(self) -> Drawing:
+        drawn = {name for curve in self.curves for name in curve.predicted_db}
+        caption = self.curves_caption(self.curves)
+        if grey := len(drawn - {*self._in_colour}):
+            caption += f" The grey lines are {count(grey, 'other model')}."
+        looks = {name: self.figures.looks[name] for name in self._in_colour}
+        draw = partial(figures.curves_figure, curves=self.curves, lineup=self.lineup, looks=looks)
+        return Drawing(draw, caption + self.legend_of(drawn & {*looks}))
 
     def _link_tables(self, curves: list[figures.LinkCurve]) -> list[Block]:
         names = ["measured-predicted", *(f"measured-predicted-{n + 2}" for n in range(len(curves)))]
@@ -131,17 +183,12 @@ class Sections:
 
     def _standings(self) -> Section:
         table, links = self.ranking.table, self.sample.bank.links[self.sample.links]
-
-        def span(name: str) -> str:
-            ends = (f"{end:.3g}" for end in (links[name].min(), links[name].max()))
-            return " to ".join(dict.fromkeys(ends))
-
         title = self.sample.bank.about.title or self.sample.bank.name
         blocks: list[Block] = [
             self.standings_table(table, "ranking", "The ranking."),
             Paragraph(
-                f"{title}: {count(len(links), 'record')} at {span('frequency_ghz')} GHz and "
-                f"{span('length_km')} km, scored at {percentages(self.sample.levels)}. V is "
+                f"{title}: {count(len(links), 'record')} at {span(links.frequency_ghz)} GHz and "
+                f"{span(links.length_km)} km, scored at {percentages(self.sample.levels)}. V is "
                 "ln(predicted/measured), weighted down where the fade is under 10 dB, and rho_V is "
                 "its root mean square."
             ),
@@ -152,14 +199,14 @@ class Sections:
                 Paragraph(f"These predict the same here, and are shown as one: {groups}.")
             )
         if self.has_few_links:
-            blocks.append(self._ranking_picture())
+            blocks.append(self.picture("ranking"))
         return Section("Ranking", "Every model's score, bias and spread.", blocks)
 
     def standings_table(self, table: pd.DataFrame, name: str, caption: str) -> Table:
         """Identical models are one row on the page, and a row each in the CSV file."""
         shown = tables.standings(self.lineup.shown(table), name)
-        explained = f"{caption} {tables.standings_legend(shown)}"
-        return replace(shown, caption=explained, numbers=table)
+        note = tables.standings_legend(shown) + self.legend_of(self.lineup.held_out)
+        return replace(shown, caption=caption, note=note, numbers=table)
 
     def _caveats(self) -> Section:
         every = [
@@ -170,17 +217,32 @@ class Sections:
         gist = f"{count(len(every), 'thing')} to know before quoting a number."
         return Section("Caveats", gist, [Bullets(every)] if every else [])
 
+    def _why_no_assumptions(self) -> str:
+        """The page tries other assumptions unasked, so it must say when it has not."""
+        if self.ranking.sensitivity is not None or not self._is_ranked:
+            return ""
+        reason = "there are so many points"
+        if self.lineup.held_out:
+            reason = f"each needs all the folds of {together(self.lineup.held_out)} fitted again"
+        return (
+            f"Other assumptions were not tried, since {reason}. {advice('--sensitivity')} tries "
+            "them."
+        )
+
     def _sensitivity(self) -> Section:
         title, tried = "Under other assumptions", self.ranking.sensitivity
         if tried is None or tried.empty:
-            text = f"Give {advice('--sensitivity')} to rank again under other assumptions."
-            return Section(title, "Not tried.", [Paragraph(text)] if tried is None else [])
+            blocks: list[Block] = [Paragraph(self._why_no_assumptions())] if tried is None else []
+            return Section(title, "Not tried.", blocks)
         caption = "The leader with one assumption changed at a time."
         if tried.changes_leader.any():
             caption += " It is bold where it is another model."
         places = tables.places(self.lineup.shown(self.ranking.table), "The best and worst places.")
         numbers = tables.places(self.ranking.table).numbers
-        blocks: list[Block] = [tables.assumptions(tried, caption), replace(places, numbers=numbers)]
+        leaders = tables.assumptions(tried, caption)
+        labels = leaders.cells.leader.map(self.lineup.first_of).map(self.lineup.labels)
+        leaders = replace(leaders, cells=leaders.cells.assign(leader=labels))
+        blocks = [leaders, replace(places, numbers=numbers)]
         return Section(title, tables.steadiness(self.ranking), blocks)
 
     def _lower_bounds(self) -> Section:
@@ -212,7 +274,8 @@ class Sections:
         ranked = self.ranking.table.name[self.ranking.table["rank"].notna()]
         return replace(
             table,
-            caption=f"{caption} {table.caption}".strip(),
+            caption=caption,
+            note=table.caption,
             numbers=long[long.name.isin(ranked)],
             on_page=len(groups) > 1 and bool(table.shade),
         )
@@ -227,14 +290,9 @@ class Sections:
         ]
         has_levels = self.sample.levels.size > 1
         blocks: list[Block] = [
-            self.picture(
-                "rho-by-level",
-                "rho_V at each percentage.",
-                self.figures.by_level,
-                on_page=has_levels,
-            ),
+            self.picture("rho-by-level", on_page=has_levels),
             rho_v,
-            self.picture("bias", "A model left of zero predicts too little.", self.figures.bias),
+            self.picture("bias"),
             *(replace(table, on_page=False) for table in others),
             Paragraph(
                 "The folder tables/ also has eps_RMS, the bias and the spread at each level."
@@ -266,24 +324,15 @@ class Sections:
         return Section("Where each model wins and fails", gist, blocks)
 
     def _predictions(self) -> Section:
-        plots, only = self.figures, ""
+        blocks: list[Block] = [self.picture("predicted-measured")]
         if len(self.lineup.picked) < len(self.lineup.ranked):
-            only = f" Name up to six other models in {advice('--models')} to see them here."
-        caption = "A perfect model lies on the line."
-        if plots.is_off_scale():
-            caption += " Points beyond the axes are drawn at the edge."
-        if plots.common.size > figures.MOST_DOTS:
-            caption += f" A random {figures.MOST_DOTS:,} points are drawn."
-        blocks: list[Block] = [self.picture("predicted-measured", caption + only, plots.scatter)]
+            text = f"Name up to six other models in {advice('--models')} to see them here."
+            blocks.append(Paragraph(text))
         if not self.has_few_links:
-            blocks.append(self._curves_picture())
+            blocks.append(self.picture("link-curves"))
             blocks += self._link_tables([curve for curve in self.curves if not curve.role])
-        if (at := plots.path_factor_points()).size:
-            caption = (
-                f"Path factor A/(k Rp^alpha d) at {self.sample.points.percent_time[at[0]]:.3g} %. "
-                "The line varies the length of a link with middling frequency and rain."
-            )
-            blocks.append(self.picture("path-factor", caption, plots.path_factor))
+        if "path-factor" in self.drawings:
+            blocks.append(self.picture("path-factor"))
         return Section("Point by point", "Each prediction, and the path factor.", blocks)
 
 
@@ -304,7 +353,9 @@ def _livieratos(sections: Sections, refit: Refit | str, told: tuple[str, ...]) -
         caption += " * not fitted."
     yield tables.refit_values(refit, caption)
     draw = partial(figures.refit_figure, levels=refit.levels)
-    yield sections.picture("refit", "The refitted coefficients with their intervals.", draw)
+    yield sections.picture(
+        "refit", Drawing(draw, "The refitted coefficients with their intervals.")
+    )
     yield Bullets([text for text in (*refit.flags, *refit.notes) if text not in told])
 
 
@@ -360,8 +411,8 @@ def omissions(ranking: Ranking) -> Section:
     return Section("Left out", f"{gist}.", blocks)
 
 
-def provenance(ranking: Ranking, command: str) -> Section:
-    """What the report was made from, and how to make it again."""
+def provenance(ranking: Ranking, command: str, bundled: Collection[str]) -> Section:
+    """What the report was made from, and how to make it again. `bundled` are its bundle's files."""
     bank, options = ranking.evaluation.bank, ranking.options
     facts = {
         "Databank": f"{bank.name}, SHA-256 of its content {bank.hash}",
@@ -372,6 +423,8 @@ def provenance(ranking: Ranking, command: str) -> Section:
         "Scoring": f"fadebench {__version__}; weights: {options['weights']}; "
         f"rain: {options['rain']}; censored: {options['censored']}; seed {options['seed']}",
     }
+    if bundled:
+        facts["Bundle"] = f"python rerun/rerun.py OUT makes this again, from {some(bundled, 30)}"
     by_name = {each.model.name: each.model for each in ranking.evaluation.predictions}
     frame = pd.DataFrame(
         {

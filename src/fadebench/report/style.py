@@ -1,24 +1,31 @@
-"""How figures look: one colour and marker per model, and the frame around every plot."""
+"""How figures look: one colour and marker per model, and the frame around every plot.
+
+Every figure is drawn at the size that a journal prints it: one column or two columns wide, with no
+letter under 8 points. What its data is goes into its caption. Only a figure from `plot`, which has
+no caption, says that in a footer.
+"""
 
 import io
 import pickle
 import textwrap
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 
 from fadebench.report.document import Picture
@@ -63,12 +70,20 @@ OTHERS: dict[str, Any] = {
     "linewidth": 0.8,
     "zorder": 1,
 }  # Behind those in colour.
+# In grey, a line is known by these alone. The circle is kept for the measurements.
+_PRINT_MARKERS = ("D", "s", "^", "v", "x", "*", "+", "<", ">", "p", "1")
+_PRINT_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.2, 2.2)))
+COLUMN_INCHES = 3.5  # The widths that the IEEE asks for.
+PAGE_INCHES = 7.16
+SMALLEST_POINTS = 8
+_MAX_LEGEND_COLUMNS = 5
+_FOOTER_LETTERS_AN_INCH = 15
 _FONT = "DejaVu Sans"  # Matplotlib's own.
 _SETTINGS = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 9,
-    "axes.titlesize": 9,
+    "axes.titlesize": "medium",
     "axes.titley": 1.0,  # Or it is worked out again, from all the ticks, for every drawing.
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -81,9 +96,16 @@ _SETTINGS = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "fadebench",
 }
-_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _TICKS_IN_A_DECADE = ((200, (1,)), (30, (1, 3)), (4, (1, 2, 5)))  # By the axis's range.
 Draw = Callable[["Canvas"], None]
+
+
+class Drawing(NamedTuple):
+    """A figure that is not drawn yet. A `narrow` one is one column wide, and not two."""
+
+    draw: Draw
+    caption: str = ""
+    narrow: bool = False
 
 
 def styles(names: Iterable[str], own: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
@@ -100,6 +122,29 @@ def styles(names: Iterable[str], own: Iterable[str] = ()) -> dict[str, dict[str,
         name: dict(zip(keys, look, strict=True)) for name, look in (_BUILT_IN | spare).items()
     }
     return looks | {name: looks[name] | {"zorder": 3} for name in spare}  # In front of ours.
+
+
+def for_grey_print(looks: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The looks of a few lines, with markers and dashes that differ plainly without colour.
+
+    The first is solid and filled, so that the eye finds it first. Every colour is darkened, since
+    a yellow would print as a pale grey.
+    """
+    colours = {
+        name: tuple(0.8 * part for part in to_rgb(look["color"])) for name, look in looks.items()
+    }
+    return {
+        name: {
+            "color": colour,
+            "marker": _PRINT_MARKERS[index % len(_PRINT_MARKERS)],
+            "linestyle": _PRINT_DASHES[index % len(_PRINT_DASHES)],
+            "markerfacecolor": "white" if index else colour,
+            "markersize": 4,
+            "linewidth": 1.1,
+            "zorder": 2 if index else 3,
+        }
+        for index, (name, colour) in enumerate(colours.items())
+    }
 
 
 def short(name: object, width: int = 24) -> str:
@@ -149,7 +194,7 @@ class _ShownFigure(Figure):
 
 
 class Canvas:
-    """A figure that is laid out for a page or, if `narrow`, for a phone."""
+    """A figure that is laid out for a page or, if `narrow`, for one column or a phone."""
 
     def __init__(self, footer: str, *, narrow: bool = False) -> None:
         self.narrow, self._footer = narrow, footer
@@ -164,7 +209,8 @@ class Canvas:
         """Axes in a grid, each `height` inches tall."""
         columns = min(narrow_columns if self.narrow else columns, count)
         rows = -(-count // columns)
-        self.figure.set_size_inches(3.9 if self.narrow else 7.6, rows * height + 0.4)
+        width = COLUMN_INCHES if self.narrow else PAGE_INCHES
+        self.figure.set_size_inches(width, rows * height + 0.4)
         axes = list(self.figure.subplots(rows, columns, squeeze=False, **shared).ravel())
         for index in range(count, len(axes)):
             axes[index].remove()
@@ -178,30 +224,44 @@ class Canvas:
     def finish(self) -> None:
         """Put the legend and the footer in strips of their own, clear of the data."""
         width, height = self.figure.get_size_inches()
-        lines = textwrap.wrap(self._footer, int(width * 17))
-        longest = max(map(len, self._legend), default=1)
-        columns = max(min(int(width / (0.075 * longest + 0.65)), 5), 1)
-        footer = 0.13 * len(lines) + 0.06
-        strip = footer + 0.2 * -(-len(self._legend) // columns) + 0.08 * bool(self._legend)
-        self.figure.set_size_inches(width, total := height + strip)
         self.missing_letters = _choose_fonts(self.figure.findobj(Text))
-        self._lay_out(strip / total)
-        self.figure.text(0.01, 0.04 / total, "\n".join(lines), size=7, color="#555555", va="bottom")
-        if self._legend:
+        lines = textwrap.wrap(self._footer, int(width * _FOOTER_LETTERS_AN_INCH))
+        footer_inches = 0.14 * len(lines) + 0.04
+        legend = self._widest_legend() if self._legend else None
+        legend_inches = legend.get_window_extent().height / self.figure.dpi + 0.05 if legend else 0
+        total_inches = height + legend_inches + footer_inches
+        self.figure.set_size_inches(width, total_inches)
+        self._lay_out((legend_inches + footer_inches) / total_inches)
+        if legend:
+            legend.set_bbox_to_anchor((0.5, footer_inches / total_inches))
+        if lines:
+            look: dict[str, Any] = {"size": SMALLEST_POINTS, "color": "#444444", "va": "bottom"}
+            footer = self.figure.text(0.01, 0.04 / total_inches, "\n".join(lines), **look)
+            self.missing_letters |= _choose_fonts([footer])
+
+    def _widest_legend(self) -> Legend:
+        """The legend, in as many columns as fit the figure."""
+        columns = min(len(self._legend), 3 if self.narrow else _MAX_LEGEND_COLUMNS)
+        while True:
             # Labels are set afterwards, because Matplotlib may hide one that starts with "_".
             legend = self.figure.legend(
                 list(self._legend.values()),
                 ["x"] * len(self._legend),
                 loc="lower center",
-                bbox_to_anchor=(0.5, footer / total),
                 ncols=columns,
                 handlelength=2.8,
+                handletextpad=0.5,
+                columnspacing=1 if self.narrow else 2,
+                borderpad=0.2,
                 borderaxespad=0,
             )
             for text, label in zip(legend.get_texts(), self._legend, strict=True):
                 text.set_text(label)
             self.missing_letters |= _choose_fonts(legend.get_texts())
-        self.missing_letters |= _choose_fonts(self.figure.texts)
+            if columns == 1 or legend.get_window_extent().width <= self.figure.bbox.width:
+                return legend
+            legend.remove()
+            columns -= 1
 
     def _lay_out(self, bottom: float) -> None:
         """Once, for all formats. A figure that keeps a layout engine is drawn twice for each."""
@@ -209,11 +269,11 @@ class Canvas:
             self.figure
         )
 
-    def encoded(self, ending: str) -> bytes:
-        """The figure as a file's content."""
+    def encoded(self, ending: str, caption: str = "") -> bytes:
+        """The figure as a file's content, with the caption among the file's properties."""
         if ending != "png":
-            return _vector_file(self.figure, ending)
-        from PIL import Image
+            return _vector_file(self.figure, ending, caption)
+        from PIL import Image, PngImagePlugin
 
         buffer = io.BytesIO()
         self.figure.canvas.draw()
@@ -223,20 +283,31 @@ class Canvas:
         palette = np.reshape(image.getpalette() or [], (-1, 3))
         palette[np.asarray(image)[0, 0]] = 255  # This quick method leaves the paper a little grey.
         image.putpalette(palette.ravel().tolist())
-        image.save(buffer, "png")
+        properties = PngImagePlugin.PngInfo()
+        properties.add_text("Description", _printable(caption))
+        image.save(buffer, "png", dpi=(self.figure.dpi, self.figure.dpi), pnginfo=properties)
         return buffer.getvalue()
 
 
-def _vector_file(figure: Figure, ending: str) -> bytes:
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _vector_file(figure: Figure, ending: str, caption: str) -> bytes:
+    # With no date, the same figure is the same file.
+    properties = {
+        "svg": {"Date": None, "Description": _printable(caption)},
+        "pdf": {"CreationDate": None, "Subject": _printable(caption)},
+    }
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=ending, metadata=_NO_DATE[ending])
+    figure.savefig(buffer, format=ending, metadata=properties[ending])
     return buffer.getvalue()
 
 
-def _vector_files(pickled_figure: bytes, endings: Sequence[str]) -> dict[str, bytes]:
+def _vector_files(pickled_figure: bytes, endings: Sequence[str], caption: str) -> dict[str, bytes]:
     with _our_style():
         figure = pickle.loads(pickled_figure)  # Our own, and never from a file.
-        return {ending: _vector_file(figure, ending) for ending in endings}
+        return {ending: _vector_file(figure, ending, caption) for ending in endings}
 
 
 Files = Callable[[], dict[str, bytes]]
@@ -280,10 +351,11 @@ def _our_style() -> Iterator[None]:
 
 
 @contextmanager
-def _drawn(draw: Draw, footer: str, *, narrow: bool = False) -> Iterator[Canvas]:
-    with _our_style():
-        canvas = Canvas(footer, narrow=narrow)
-        draw(canvas)
+def _drawn(drawing: Drawing, footer: str = "") -> Iterator[Canvas]:
+    letters = {"font.size": SMALLEST_POINTS} if drawing.narrow else {}
+    with _our_style(), matplotlib.style.context(letters):
+        canvas = Canvas(footer, narrow=drawing.narrow)
+        drawing.draw(canvas)
         canvas.finish()
         yield canvas
 
@@ -301,36 +373,38 @@ def font_flags(missing_letters: Iterable[str]) -> list[Notice]:
 
 def picture(
     name: str,
-    caption: str,
-    draw: Draw,
-    footer: str,
+    drawing: Drawing,
     endings: Sequence[str] = ("png", "svg", "pdf"),
     *,
     on_page: bool = True,
 ) -> Picture:
-    """Draw a figure for its files and the page, and again for a phone."""
-    vectors, hand_over = [ending for ending in endings if ending != "png"], _hand_over.get()
-    with _drawn(draw, footer) as canvas:
+    """Draw a figure for its files and the page; and a wide one again, for a phone."""
+    vectors = [ending for ending in endings if ending != "png"]
+    hand_over = _hand_over.get()
+    with _drawn(drawing) as canvas:
         missing = frozenset(canvas.missing_letters)
         later: Files = dict
         # The other process does not know the fonts that were added here.
         if hand_over is not None and vectors and not _font_with.cache_info().currsize:
-            later = hand_over(partial(_vector_files, pickle.dumps(canvas.figure), vectors))
+            pickled = pickle.dumps(canvas.figure)
+            later = hand_over(partial(_vector_files, pickled, vectors, drawing.caption))
             endings = ["png"]
-        files = {ending: canvas.encoded(ending) for ending in endings}
-    narrow_png = b""
-    if on_page:
-        with _drawn(draw, footer, narrow=True) as canvas:
-            narrow_png = canvas.encoded("png")
-    return Picture(name, caption, files, narrow_png, on_page, missing, later)
+        files = {ending: canvas.encoded(ending, drawing.caption) for ending in endings}
+    phone_png = b""
+    if on_page and not drawing.narrow:
+        with _drawn(drawing._replace(narrow=True)) as canvas:
+            phone_png = canvas.encoded("png")
+    return Picture(name, drawing.caption, files, phone_png, drawing.narrow, on_page, missing, later)
 
 
-def one_figure(draw: Draw, footer: str, out: PathLike | None, inputs: Iterable[Path]) -> Figure:
+def one_figure(
+    drawing: Drawing, footer: str, out: PathLike | None, inputs: Iterable[Path]
+) -> Figure:
     """Draw a figure, and write it as a PNG, SVG or PDF file if one is named."""
     ending = "" if out is None else suffix_of(out, ".png", ".svg", ".pdf")[1:]
-    with _drawn(draw, footer) as canvas:
+    with _drawn(drawing, footer) as canvas:
         if out is not None:
-            write_whole(out, canvas.encoded(ending), inputs)
+            write_whole(out, canvas.encoded(ending, drawing.caption), inputs)
     for flag in font_flags(canvas.missing_letters):
         warn(flag)
     return canvas.figure

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fadebench.arrays import Bools
 from fadebench.databank.about import as_shown
 from fadebench.fitting.result import Refit
 from fadebench.fitting.verdict import verdict_in_words
 from fadebench.registry.discovery import is_built_in
-from fadebench.registry.model import Model
+from fadebench.registry.model import FACTOR, Model
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
@@ -25,6 +26,7 @@ from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count
 
 _LEADERS, _MOST_PICKED = 3, 6
+HELD_OUT_MARK = " (held out)"
 
 
 def labels_of(models: Iterable[Model]) -> dict[str, str]:
@@ -39,7 +41,7 @@ class Lineup:
 
     That is its label `for_print`, and on the terminal the name that commands take. `picked` are
     those to draw in colour: all of a few, or else the leaders, the user's `own` and the one that
-    planners use.
+    planners use. In print, the label of a model that is scored by `held_out` predictions says so.
     """
 
     def __init__(self, ranking: Ranking, *, for_print: bool = False) -> None:
@@ -54,7 +56,12 @@ class Lineup:
                 same.append(name)
         self.merged = [group for group in groups if len(group) > 1]
         called = labels_of(ranking.evaluation.models) if for_print else {}
-        self.labels = {group[0]: _joint_name(group, called) for group in groups}
+        self.bare_labels = {group[0]: _joint_name(group, called) for group in groups}
+        self.held_out = [name for name in self.bare_labels if self.predictions[name].repeats]
+        self.labels = {
+            name: label + HELD_OUT_MARK * (for_print and name in self.held_out)
+            for name, label in self.bare_labels.items()
+        }
         self.first_of = {name: group[0] for group in groups for name in group}
         self.in_sample = [name for name in self.labels if rows[name].in_sample]
         self.ranked = [name for name in self.labels if pd.notna(rows[name].rank)]
@@ -162,18 +169,33 @@ def _each(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
 
 
 TOO_WIDE = "too wide"  # In place of an interval that says nothing.
+TOO_WIDE_LEGEND = "'Too wide' stands for a 95 % interval that is too wide to say anything."
 # These are fitted or resampled in logarithms, so their intervals never reach 0.
-_POSITIVE_QUANTITIES = ("rho_v", "c1")
+_POSITIVE_QUANTITIES = ("rho_v", "c1", FACTOR)
 _MAX_DIFFERENCE_WIDTH = 2.0  # In rho_V. No model worth ranking is so far from another.
 
 
-def _intervals(frame: pd.DataFrame, name: str, spec: str = ".3f") -> list[str]:
-    cells = []
-    for low, high in frame[[f"{name}_low", f"{name}_high"]].to_numpy(float):
-        is_too_wide = name in _POSITIVE_QUANTITIES and says_nothing(low, high)
-        is_too_wide |= name == "difference" and low < 0 and high - low > _MAX_DIFFERENCE_WIDTH
-        cells.append(TOO_WIDE if is_too_wide else interval(low, high, spec))
-    return cells
+def too_wide(frame: pd.DataFrame, column: str) -> Bools:
+    """Which rows' intervals of a column say nothing. In the column `value`, each row has a name."""
+    low, high = frame[[f"{column}_low", f"{column}_high"]].to_numpy(float).T
+    if column == "difference":
+        return (low < 0) & (high - low > _MAX_DIFFERENCE_WIDTH)
+    quantities = frame["name"] if column == "value" else [column] * len(frame)
+    is_positive = np.isin(list(quantities), _POSITIVE_QUANTITIES)
+    return is_positive & np.array(list(map(says_nothing, low, high)), bool)
+
+
+def intervals(frame: pd.DataFrame, column: str, spec: str = ".3f") -> list[str]:
+    """Each row's interval of a column, or the words for one that says nothing."""
+    ends = frame[[f"{column}_low", f"{column}_high"]].to_numpy(float)
+    cells = [interval(low, high, spec) for low, high in ends]
+    return np.where(too_wide(frame, column), TOO_WIDE, cells).tolist()
+
+
+def standard_errors(frame: pd.DataFrame, column: str, spec: str) -> list[str]:
+    """A standard error would make a value look known where its interval says nothing."""
+    cells = _each(frame, "se" if column == "value" else f"se_{column}", spec)
+    return np.where(too_wide(frame, column), TOO_WIDE, cells).tolist()
 
 
 def _spreads(frame: pd.DataFrame) -> list[str]:
@@ -209,12 +231,16 @@ def standings(
     if narrow and "best_rank" in ranked:  # A page has a table of its own for these.
         cells["#"] = [place_in_words(row) for row in ranked.itertuples()]
     if ranked.rho_v_low.notna().any():
-        cells["95 % interval"] = _intervals(ranked, "rho_v")
+        cells["95 % interval"] = intervals(ranked, "rho_v")
         if narrow:
-            cells["max behind"] = ["", *_each(ranked, "difference_high", ".2f")[1:]]
+            most = _each(ranked, "difference_high", ".2f")
+            cells["max behind"] = [
+                "",
+                *np.where(too_wide(ranked, "difference"), TOO_WIDE, most)[1:],
+            ]
         else:
-            cells["behind leader"] = ["", *_intervals(ranked, "difference", "+.2f")[1:]]
-    cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+.2f"), _spreads(ranked)
+            cells["behind leader"] = ["", *intervals(ranked, "difference", "+.2f")[1:]]
+    cells["bias"], cells["spread"] = _each(ranked, "mean_v", "+z.2f"), _spreads(ranked)
     cells["eps_RMS dB"] = _each(ranked, "eps_rms_db", ".2f")
     if ranked.n_censored.any() and not narrow:
         cells["under bound"] = _each(ranked, "below_bound", ",d")
@@ -238,6 +264,8 @@ def standings_legend(table: Table) -> str:
     texts = [text for column, text in meanings.items() if column in table.cells]
     if could_also_be_best(table.numbers[table.numbers["rank"].notna()]).any():
         texts.insert(0, "'=' marks a model that could also be the best, among so many.")
+    if (table.cells.iloc[:, table.labels :] == TOO_WIDE).any(axis=None):
+        texts.append(TOO_WIDE_LEGEND)
     return " ".join(texts)
 
 
@@ -304,6 +332,7 @@ def comparison(
 
 
 IN_SAMPLE_LEGEND = "* In-sample: fitted on this data, and so no evidence."
+HELD_OUT_LEGEND = "Held out: each site is predicted by a fit on other sites."
 
 
 def matrix(long: pd.DataFrame, across: str, value: str, order: Any, name: str = "") -> Table:
@@ -409,13 +438,13 @@ def refit_values(refit: Refit, caption: str = "", *, narrow: bool = False) -> Ta
             for header, column in (
                 ("start" if refit.from_guess else "published", "published"),
                 ("refit", "value"),
-                ("std error", "se"),
             )
         }
+        cells["std error"] = standard_errors(own, "value", ".5g")
         return Table(
             "refit",
             caption,
-            pd.DataFrame(cells | {"95 % interval": _intervals(own, "value", ".4g")}),
+            pd.DataFrame(cells | {"95 % interval": intervals(own, "value", ".4g")}),
             own,
         )
     own = refit.levels
@@ -425,7 +454,7 @@ def refit_values(refit: Refit, caption: str = "", *, narrow: bool = False) -> Ta
         for name in ("c1", "c2", "c3"):
             cells[name] = _each(own, name)
             if own[f"se_{name}"].notna().any():
-                cells[f"se {name}"] = _each(own, f"se_{name}", ".2f")
+                cells[f"se {name}"] = standard_errors(own, name, ".2f")
         return Table("refit", caption, pd.DataFrame(cells | {"R2": _each(own, "r2", ".2f")}), own)
     kept = np.where(own.fitted, "", " *")
     cells = {
@@ -449,12 +478,12 @@ def final_coefficients(ranking: Ranking, name: str, caption: str = "") -> Table:
     rows = ranking.coefficients[ranking.coefficients.model == name]
     if rows.percent_time.isna().all():
         cells = {"coefficient": list(rows.name), "value": _each(rows, "value", ".4g")}
-        cells["std error"] = _each(rows, "se", ".2g")
+        cells["std error"] = standard_errors(rows, "value", ".2g")
     else:
         cells = {"p %": [f"{level:g}" for level in rows.percent_time.unique()]}
         for coefficient, of_levels in rows.groupby("name"):
             cells[coefficient] = _each(of_levels, "value")
-            cells[f"se {coefficient}"] = _each(of_levels, "se", ".2f")
+            cells[f"se {coefficient}"] = standard_errors(of_levels, "value", ".2f")
     return Table("coefficients", caption, pd.DataFrame(cells), rows)
 
 
@@ -507,8 +536,8 @@ def refit_errors(refit: Refit, caption: str = "") -> Table:
     cells = {"p %": _each(own, "percent_time", "g")}
     for name in ("c1", "c2", "c3"):
         cells |= {
-            f"se {name}": _each(own, f"se_{name}", ".2f"),
-            f"{name} interval": _intervals(own, name, ".2f"),
+            f"se {name}": standard_errors(own, name, ".2f"),
+            f"{name} interval": intervals(own, name, ".2f"),
         }
     return Table("refit-errors", caption, pd.DataFrame(cells), own)
 

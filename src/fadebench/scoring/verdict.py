@@ -28,7 +28,7 @@ _MAX_INTERVAL_RATIO = 25  # A factor of five either way.
 
 def says_nothing(low: float, high: float) -> bool:
     """Whether the interval of a positive quantity is too wide to be worth printing."""
-    return bool(low > 0 and high > _MAX_INTERVAL_RATIO * low)
+    return bool(low >= 0 and high > _MAX_INTERVAL_RATIO * low)
 
 
 def verdict_of(

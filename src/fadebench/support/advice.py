@@ -87,6 +87,7 @@ ARGUMENTS = {
     "--averaging-min": Argument("averaging_min", _NUMBER),
     "--blank": Argument("blank", _SWITCH),
     "--bucket-mm": Argument("bucket_mm", _NUMBER),
+    "--bundle": Argument("bundle", _SWITCH),
     "--by": Argument("by"),
     "--censored": Argument("censored"),
     "--climatic-ratio": Argument("climatic_ratio", _NUMBER),
