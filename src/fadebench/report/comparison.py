@@ -125,7 +125,7 @@ def _panel(axes: Any, own: pd.DataFrame, names: list[str], looks: Any, limit: fl
             color="gray",
         )
     axes.set(xlim=(0, _MARGIN * limit), xlabel="ρV (lower is better)")
-    ticks = MaxNLocator(5, steps=[1, 2, 5]).tick_values(0, limit)
+    ticks = MaxNLocator(3, steps=[1, 2, 5]).tick_values(0, limit)
     axes.set_xticks([tick for tick in ticks if 0 <= tick <= limit])
     axes.tick_params(axis="x", labelsize=SMALLEST_POINTS)
     axes.grid(axis="y", visible=False)

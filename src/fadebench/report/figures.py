@@ -314,11 +314,12 @@ def refit_figure(canvas: Canvas, levels: pd.DataFrame) -> None:
             (dots,) = axes.plot(unknown.percent_time, unknown[name], "o", color=colour, mfc="white")
             canvas.legend("refit, interval too wide", dots)
         axes.set(xlabel="Percentage of time", title=name)
+        axes.tick_params(labelsize=SMALLEST_POINTS)
         plain_log(axes.xaxis)
 
 
 _MOST_LEVELS = 13
-_LETTERS_AN_INCH = 12
+_LETTERS_AN_INCH = 11
 
 
 class LinkCurve(NamedTuple):

@@ -80,7 +80,10 @@ def _width(text: str, bold: bool = False) -> float:
 
 @cache
 def _letter_width(letter: str, bold: bool) -> float:
-    """In ems. Times takes these few from a font of symbols, where they are wider."""
+    """In ems."""
+    if letter == " ":
+        return 0.35  # IEEEtran's, which is wider than the font's own.
+    # Times takes these few from a font of symbols, where they are wider.
     least = 0.8 if letter in '<>|\\{}~^"' else 0
     return max(_font(bold).getlength(letter) / 1000, least)
 

@@ -63,7 +63,9 @@ def escaped(value: object, *, may_break: bool = True) -> str:
     """Text on one line. Unless it must stay whole, a very long word `may_break` anywhere."""
     words = []
     for word in str(value).split():
-        is_long = sum(len(printed_as(letter)) for letter in word) > _MAX_UNBROKEN_LETTERS
+        printed = "".join(map(printed_as, word))
+        # TeX breaks at a hyphen by itself.
+        is_long = max(map(len, printed.split("-"))) > _MAX_UNBROKEN_LETTERS
         joint = _POSSIBLE_BREAK if may_break and is_long else ""
         words.append(joint.join(map(_escaped_character, word)))
     # TeX would join these pairs into a dash and a low quotation mark.

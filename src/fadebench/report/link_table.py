@@ -32,6 +32,8 @@ def link_table(sample: Sample) -> Table:
         caption = "The links."
         if records.r001_extrapolated.any():
             notes.append("One in brackets is extrapolated.")
+        if (records.kind == "pooled").any():
+            notes.append("A pool's days are the sum of its links'.")
     else:
         _, first_point = np.unique(link, return_index=True)
         cells = _by_band(records, groups_of(sample, "length_km")[first_point])

@@ -205,8 +205,13 @@ class Methods:
 
     def _fits(self) -> Iterator[Piece]:
         held_out = [prediction for prediction in self._shown() if prediction.repeats]
-        for prediction in held_out:
-            model = prediction.model
+        # With one site, a model has final coefficients but no held-out score.
+        names = [
+            *(prediction.model.name for prediction in held_out),
+            *self._ranking.evaluation.fits,
+        ]
+        for name in dict.fromkeys(self._lineup.first_of[name] for name in names):
+            model = self._lineup.predictions[name].model
             yield "In "
             yield from self._listed([model])
             if isinstance(model.learner, Refitter):
@@ -221,8 +226,8 @@ class Methods:
         repeats = held_out[0].repeats
         assert repeats is not None
         n_repeats = len(repeats.attenuation_db)
-        names = together(self._label(prediction.model) for prediction in held_out)
-        yield f"Every score of {names} is held out: "
+        labels = together(self._label(prediction.model) for prediction in held_out)
+        yield f"Every score of {labels} is held out: "
         if repeats.folds == self._sample.n_sites:
             yield "each site in turn was predicted by a fit on the others. "
         else:

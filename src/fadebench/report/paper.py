@@ -454,6 +454,7 @@ class Paper:
             canvas.legend("the path's length", path)
             most_km = 2.5 * np.nanmax(measured_km, initial=curve.link.length_km)
             axes.set(xlabel="Rain rate (mm/h)", ylabel="Effective length (km)")
+            axes.locator_params(axis="y", nbins=5)  # Or their width changes after the layout.
             axes.set(
                 ylim=(0, min(axes.get_ylim()[1], most_km)), title=figures.link_title(axes, curve)
             )

@@ -46,6 +46,7 @@ from fadebench.transformation.transform import Transformed
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255")
 _ONE_OF_MANY = {"color": "#0072B2", "linewidth": 0.7, "alpha": 0.4}
 _WHOLE_YEAR = 0.9
+_FEW_MODELS = 10
 
 
 def rain_figure(canvas: Canvas, result: RainStatistics) -> None:
@@ -179,7 +180,8 @@ def _drops(canvas: Canvas, result: DropAnalysis) -> None:
 
 def _of_ranking(ranking: Ranking) -> tuple[dict[str, Drawing], str]:
     """The figures of its report, under the same names."""
-    sections = Sections(ranking, named=[], models_named=False)
+    # A ranking does not record whether its models were named. So few must have been.
+    sections = Sections(ranking, named=[], models_named=len(ranking.table) <= _FEW_MODELS)
     if not sections.lineup.ranked:
         raise InputError(f"There is no ranking to plot. {ranking.verdict}")
     footer = f"Data: {extent(ranking)}{sections.legend_of(sections.lineup.labels)}"

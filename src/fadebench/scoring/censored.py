@@ -77,7 +77,7 @@ def fit_normal(error: Floats, censored: Bools, weight: Floats) -> tuple[float, f
     start_mean = np.average(error[~censored], weights=weight[~censored])
     deviation = np.where(censored, np.minimum(error - start_mean, 0), error - start_mean)
     start_std = np.sqrt(np.average(deviation**2, weights=weight))
-    if start_std == 0:
+    if start_std <= 1e-14 * abs(start_mean):  # Equal errors differ from their mean by its rounding.
         return float(start_mean), 0.0
     standardised = np.minimum((error - start_mean) / start_std, 1e100)
     shift, precision = _maximise_likelihood(standardised, censored, weight / weight.sum())
