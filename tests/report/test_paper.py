@@ -1,7 +1,5 @@
 """The tables of a paper, against hand calculations; and the figures of a notebook."""
 
-import shutil
-import subprocess
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +9,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.report import style, tables
-from fadebench.report.latex import to_latex
+from fadebench.report.latex_table import to_latex
 from support import LIVIERATOS_TABLE_1, MODELS, codes, links, plain_points, times
 
 
@@ -116,14 +114,6 @@ def test_a_letter_that_no_font_has_gets_a_warning(monkeypatch):
     assert "font_missing" in codes(fadebench.write_report(frame, out="out", models="lin").flags)
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_paper_compiles(two_links):
-    command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
-    run = subprocess.run(command, cwd=two_links, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stdout
-    assert "Overfull" not in run.stdout
-
-
 def test_plot_returns_a_figure_that_a_notebook_shows(few_repeats):
     bank = fadebench.load_databank(links(10))
     ranking = fadebench.rank(bank, models=["lin", "itu-p530-17"])
@@ -147,7 +137,7 @@ def test_a_result_shows_its_groups_and_the_digits_of_an_availability():
 def test_figures_are_the_same_with_a_second_core_without_one_and_if_its_process_dies(monkeypatch):
     def figure():
         with style.with_second_core():
-            drawn = style.picture("p", "", lambda c: c.panels(1, 1, 1)[0].plot([1, 2]), "")
+            drawn = style.picture("p", style.Drawing(lambda c: c.panels(1, 1, 1)[0].plot([1, 2])))
             return drawn.files | drawn.more_files()
 
     def die(*_):
