@@ -31,7 +31,7 @@ SOURCES = (
 NAVIGATION = {
     "Tutorials": (
         "Rank models <your-data>",
-        "Refit a model <tutorial-refit>",
+        "Fit and publish <tutorial-refit>",
         "Gate a model <tutorial-gate>",
         "A planner's sheet <tutorial-plan>",
         "terms",

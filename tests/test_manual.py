@@ -4,8 +4,10 @@ A block with a title is a file for the commands after it. A block of text is par
 commands before it print. Raw files that a page only names are made up here.
 """
 
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -22,6 +24,8 @@ from planted_antennas import campaign_files
 from support import ROOT, links, network, radar_dataset, rain_fields, storms, thies_telegram, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The one page that prints held-out scores, and so needs all the repeats of its folds.
+FITTING_TUTORIAL = ROOT / "docs/tutorial-refit.md"
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 NOT_OURS = {"--group", "--no-venv", "--count"}  # Of pip, of nox and of tests/mutate.py.
 
@@ -78,15 +82,27 @@ def run_command(line, cli):
         return subprocess.run(
             [sys.executable, *words[1:]], check=True, capture_output=True
         ).stdout.decode()
+    if words[0] == "cd":
+        os.chdir(words[1])
+        return ""
+    if words[0] in ("pdflatex", "bibtex"):
+        if shutil.which(words[0]):
+            run = subprocess.run(words, check=True, capture_output=True, stdin=subprocess.DEVNULL)
+            assert b"Overfull" not in run.stdout
+        return ""
     assert words[0] == "fadebench", f"No test runs this: {line}"
     run = cli("", *words[1:])
     assert run.status == line.endswith("# fails"), f"{line}\n{run.err}"
     return run.out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page == FITTING_TUTORIAL)) for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_the_examples_of_a_page(page, cli, request):
-    if page.name != "tutorial-refit.md":  # Only that page prints a held-out score.
+    if page != FITTING_TUTORIAL:
         request.getfixturevalue("few_repeats")
     text, printed = page.read_text(encoding="utf-8"), ""
     code = "".join(block[3] for block in BLOCK.finditer(text))
