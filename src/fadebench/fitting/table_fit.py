@@ -170,7 +170,7 @@ class TableFitter:
         return InputError(
             f"{name}: no level can be fitted by itself. Each needs {MIN_LINKS} links of differing "
             f"lengths with rain data and an exact attenuation, and the most is {n_exact.max()}. "
-            f"{advice('--method joint')} fits all the levels together, and needs fewer."
+            f"{_joint_refit()} fits all the levels together, and needs fewer."
         )
 
     def _rising_curve_notes(self, model: Model) -> list[Notice]:
@@ -186,9 +186,14 @@ class TableFitter:
             return []
         text = (
             f"On {share:.0%} of these links, the predicted curve rises with p somewhere. "
-            f"{advice('--method joint')} prevents that."
+            f"{_joint_refit()} prevents that."
         )
         return [notices.note(Code.CURVE_RISES, text)]
+
+
+def _joint_refit() -> str:
+    """Advice that names its command, since a ranking makes these fits too, and has no `method`."""
+    return advice("refit --method joint", in_python='refit(..., method="joint")')
 
 
 def _describe_level(level: float, data: Observations) -> dict[str, Any]:
@@ -246,7 +251,7 @@ def _notes(table: pd.DataFrame, penalty: float) -> list[Notice]:
             f"The two lengths are nearly collinear (correlation {span}), so the data can hardly "
             f"separate c2 from c3 (standard error of c2 up to {fitted.se_c2.max():.2g}). Single "
             "coefficients mean little, and hold only on links like these. "
-            f"{advice('--method joint')} is steadier."
+            f"{_joint_refit()} is steadier."
         )
         notes.append(notices.note(Code.POORLY_DETERMINED, text))
     few_clusters = fitted[(fitted.sites < FEW_SITES) & (fitted.sites < fitted.n)]

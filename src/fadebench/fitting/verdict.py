@@ -45,7 +45,7 @@ from fadebench.scoring.in_sample import in_sample_flag
 from fadebench.scoring.p311 import Statistics
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
-from fadebench.scoring.verdict import says_nothing
+from fadebench.scoring.verdict import difference_says_nothing, says_nothing
 from fadebench.scoring.weather import halves_of, in_halves
 from fadebench.support import notices
 from fadebench.support.files import plain
@@ -63,6 +63,8 @@ SAME_RAIN = "this data has the rain that the coefficients were fitted on"
 WORSE_ON_OTHER_DAYS = "the refit is worse on held-out days of its own data"
 LOST_POINTS = "the refit would lose its lead if the points that it fails to predict were counted"
 WITHIN_TOLERANCE = "the interval ends within the solver's tolerance of zero"
+
+_TOO_WIDE = "its 95 % interval is too wide to say anything"
 
 # The reason for a gap in held-out predictions that is no fault of the model.
 UNFITTED = "the other sites are too few for a fit"
@@ -372,7 +374,7 @@ def score_in_words(where: str, trial: Trial) -> str:
     if trial.interval is not None:
         interval = "95 % interval {:.3f} to {:.3f}".format(*trial.interval)
         if says_nothing(*trial.interval):
-            interval = "its 95 % interval is too wide to say anything"
+            interval = _TOO_WIDE
     text = (
         f"{where}, the fit has rho_V {trial.rho_v:.3f} ({interval}; {count(trial.n, 'point')}, "
         f"{count(trial.sites, 'site')})."
@@ -398,7 +400,10 @@ def _verdicts_in_words(trial: Trial, brief: bool) -> list[str]:
             no_interval = f"With fewer than {MIN_SITES} sites there is no interval."
             return [no_interval, f"Verdict: {Verdict.CANNOT_TELL}."]
         low, high = rival.interval
-        evidence = f" (difference {rival.difference:+.3f}, 95 % interval {low:+.3f} to {high:+.3f})"
+        interval = f"95 % interval {low:+.3f} to {high:+.3f}"
+        if difference_says_nothing(low, high):
+            interval = _TOO_WIDE
+        evidence = f" (difference {rival.difference:+.3f}, {interval})"
         verdict = verdict_in_words(rival.verdict, rival.withheld)
         sentences.append(f"Verdict against {name}: {verdict}{'' if brief else evidence}.")
     words = {verdict_in_words(rival.verdict, rival.withheld) for rival in rivals.values()}

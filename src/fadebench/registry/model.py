@@ -17,15 +17,16 @@ from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import Points
 from fadebench.registry.plugin_faults import as_attenuation, describe_error
-from fadebench.registry.training import RANGED_INPUTS, Learner, Training
+from fadebench.registry.training import RANGED_INPUTS, Learning, Training
 from fadebench.support.errors import InputError, PluginError, choose
+from fadebench.support.notices import Notice
 
 FACTOR = "overall_factor"
 TABLE_FITTER = "table"
@@ -45,6 +46,29 @@ def check_name(name: object) -> None:
             f"{name!r} cannot name a model. Give text without commas, as in "
             '@fadebench.model("my-model").'
         )
+
+
+class Learner(Protocol):
+    """What fits a model afresh in each fold: `fitting/learning.py` or `fitting/refitter.py`."""
+
+    def untrained(self, model: "Model") -> "Model":
+        """The model without any training."""
+
+    def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
+        """The model, trained on some points of a `scoring.sample.Sample`."""
+
+    def fold_predictor(
+        self, model: "Model", sample: Any, *, seed: int
+    ) -> Callable[[Bools, Ints], Any]:
+        """A `scoring.folds.PredictFold` for a sample."""
+
+    def limits(self, model: "Model", sample: Any) -> list[Notice]:
+        """What of a sample its training cannot make use of."""
+
+    def learning(
+        self, model: "Model", sample: Any, folds: Iterable[tuple[int, Bools]], *, seed: int
+    ) -> Learning:
+        """The data, and an estimator for each repeat and its held-out points."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What a fitted model remembers of its data, and what trains a model that needs training.
+"""What a fitted model remembers of its data.
 
 A score on the links that a model was fitted to is no test. So every fit keeps a `Training` record,
 and a ranking recognises those links again in two ways:
@@ -11,24 +11,21 @@ The record also holds the range of the fit's inputs and the fits of the cross-va
 """
 
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points
 from fadebench.databank.schema import MADE_FROM
 from fadebench.support.notices import Notice
-
-if TYPE_CHECKING:
-    from fadebench.registry.model import Model
 
 Fingerprints = NDArray[np.uint64]
 # The inputs that a model may have a range for, each with how a range of it is written.
@@ -201,26 +198,3 @@ class Learning:
         return (
             f"<Learning: {len(self.X)} rows, {self.X.shape[1]} features, {len(self.folds)} folds>"
         )
-
-
-class Learner(Protocol):
-    """What fits a model afresh in each fold: `fitting/learning.py` or `fitting/refitter.py`."""
-
-    def untrained(self, model: "Model") -> "Model":
-        """The model without any training."""
-
-    def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
-        """The model, trained on some points of a `scoring.sample.Sample`."""
-
-    def fold_predictor(
-        self, model: "Model", sample: Any, *, seed: int
-    ) -> Callable[[Bools, Ints], Any]:
-        """A `scoring.folds.PredictFold` for a sample."""
-
-    def limits(self, model: "Model", sample: Any) -> list[Notice]:
-        """What of a sample its training cannot make use of."""
-
-    def learning(
-        self, model: "Model", sample: Any, folds: Iterable[tuple[int, Bools]], *, seed: int
-    ) -> Learning:
-        """The data, and an estimator for each repeat and its held-out points."""

@@ -20,7 +20,7 @@ from fadebench.registry.model import FACTOR, Model
 from fadebench.report.document import Table, interval, number
 from fadebench.scoring.comparison import Comparison
 from fadebench.scoring.ranking import Ranking
-from fadebench.scoring.verdict import says_nothing
+from fadebench.scoring.verdict import difference_says_nothing, says_nothing
 from fadebench.support.defaults import REFERENCE_MODEL
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count
@@ -172,14 +172,13 @@ TOO_WIDE = "too wide"  # In place of an interval that says nothing.
 TOO_WIDE_LEGEND = "'Too wide' stands for a 95 % interval that is too wide to say anything."
 # These are fitted or resampled in logarithms, so their intervals never reach 0.
 _POSITIVE_QUANTITIES = ("rho_v", "c1", FACTOR)
-_MAX_DIFFERENCE_WIDTH = 2.0  # In rho_V. No model worth ranking is so far from another.
 
 
 def too_wide(frame: pd.DataFrame, column: str) -> Bools:
     """Which rows' intervals of a column say nothing. In the column `value`, each row has a name."""
     low, high = frame[[f"{column}_low", f"{column}_high"]].to_numpy(float).T
     if column == "difference":
-        return (low < 0) & (high - low > _MAX_DIFFERENCE_WIDTH)
+        return np.array(list(map(difference_says_nothing, low, high)), bool)
     quantities = frame["name"] if column == "value" else [column] * len(frame)
     is_positive = np.isin(list(quantities), _POSITIVE_QUANTITIES)
     return is_positive & np.array(list(map(says_nothing, low, high)), bool)

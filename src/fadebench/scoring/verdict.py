@@ -24,11 +24,17 @@ _SHARE_WITH_OFFSET = 0.8
 _MIN_MODELS_FOR_OFFSET = 3
 _MAX_RIVALS_NAMED = 3
 _MAX_INTERVAL_RATIO = 25  # A factor of five either way.
+_MAX_DIFFERENCE_WIDTH = 2.0  # In rho_V. No model worth ranking is so far from another.
 
 
 def says_nothing(low: float, high: float) -> bool:
     """Whether the interval of a positive quantity is too wide to be worth printing."""
     return bool(low >= 0 and high > _MAX_INTERVAL_RATIO * low)
+
+
+def difference_says_nothing(low: float, high: float) -> bool:
+    """The same for a difference of scores. One that excludes zero always says something."""
+    return bool(low < 0 < high and high - low > _MAX_DIFFERENCE_WIDTH)
 
 
 def verdict_of(
