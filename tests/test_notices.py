@@ -153,7 +153,13 @@ def test_a_notice_names_a_flag_only_as_advice():
         for node in texts_outside_advice(ast.parse(path.read_text(encoding="utf-8")))
     ]
     assert len(texts) > 1000
-    bare = [place for place, text in texts if re.search(r"(?<![\w-])--[a-z]", text)]
+    # The gate's JSON has always had these findings, and programs compare with them.
+    released = {"vanished (a plugin needs --plugin)", "new model, not gated until --update"}
+    bare = [
+        place
+        for place, text in texts
+        if re.search(r"(?<![\w-])--[a-z]", text) and text not in released
+    ]
     assert [place for place in bare if not place.startswith(("cli/", "support/advice.py"))] == []
 
 

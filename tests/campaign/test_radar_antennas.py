@@ -61,7 +61,8 @@ def test_the_gain_is_applied_and_its_effect_is_stated(cli):
     assert [low["radar_gain"], high["radar_gain"]] == approx([1.02, 1.38])
     assert low["loss_db_at_15_mm_h"] > law["loss_db_at_15_mm_h"] > high["loss_db_at_15_mm_h"]
     assert re.search(r"gain\D+1\.2\b", cli(command).out)
-    assert re.search(r"gain\D+0\.85", cli("rank b.parquet --models lin --sensitivity").out)
+    tried = cli("rank b.parquet --models lin --sensitivity --details").out
+    assert re.search(r"gain\D+0\.85", tried)
 
 
 def test_it_needs_radar():

@@ -75,8 +75,10 @@ def test_a_ranking_fits_the_screen_and_details_lose_nothing(cli, results, option
     assert {table.index[0], "itu-p530-17"} <= rows(brief, table.index).keys()
     assert list(rows(whole, table.index)) == list(table.index)
     for name, line in rows(brief, table.index).items():
-        scores = table.loc[name, ["rho_v", "rho_v_low", "rho_v_high"]].dropna()
-        assert quotes(line, *(round(score, 3) for score in scores))
+        rho_v, low, high = table.loc[name, ["rho_v", "rho_v_low", "rho_v_high"]]
+        assert quotes(line, round(rho_v, 3))
+        # An interval of more than a factor of five either way is not worth printing.
+        assert quotes(line, round(low, 3), round(high, 3)) == (high <= 25 * low)
     assert quotes(whole.out, *ranking.levels.rho_v.dropna().round(3))
 
 

@@ -19,7 +19,7 @@ from pytest import approx
 import fadebench
 import raw_files as raw
 from fadebench.readers import netcdf
-from fadebench.scoring import gate
+from fadebench.scoring import baseline as baselines
 from fadebench.support import files
 from messages import named, quotes, raises_quoting
 from support import ROOT, UNIFORM_RAIN, links, plain_points, write
@@ -99,11 +99,15 @@ def test_a_tilde_is_the_home_folder(cli, monkeypatch):
     ("file", "stored"), [(r"C:\work\data\t.csv", "../data/t.csv"), (r"D:\t.csv", "D:/t.csv")]
 )
 def test_a_baseline_finds_its_databank_on_any_drive(monkeypatch, file, stored):
-    monkeypatch.setattr(gate, "os", SimpleNamespace(path=ntpath))
-    monkeypatch.setattr(gate, "Path", PureWindowsPath)
-    baseline = PureWindowsPath(r"C:\work\gate\b.json")
-    assert gate._from_folder(PureWindowsPath(file), baseline.parent) == stored
-    (found,) = gate.databank_of(gate.Baseline([stored], "", {}, {}, {}), baseline)
+    class OnWindows(PureWindowsPath):
+        def resolve(self):
+            return self
+
+    monkeypatch.setattr(baselines, "os", SimpleNamespace(path=ntpath))
+    monkeypatch.setattr(baselines, "Path", PureWindowsPath)
+    path = OnWindows(r"C:\work\gate\b.json")
+    assert baselines.relative_to(path, OnWindows(file)) == stored
+    (found,) = baselines.databank_of(baselines.Baseline([stored], "", {}, {}, {}), path)
     assert ntpath.normpath(found) == file
 
 

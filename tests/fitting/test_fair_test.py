@@ -12,7 +12,7 @@ from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
 from fadebench.fitting import verdict
 from fadebench.fitting.factor import held_out_with_factor
-from fadebench.fitting.refitter import fitter_for
+from fadebench.fitting.refitter import Refitter
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import folds
 from fadebench.scoring.folds import predict_sample
@@ -158,9 +158,7 @@ def predict_held_out(kind, sample):
     model = fadebench.get_model(name)
     if method == "factor":
         return held_out_with_factor(sample, evaluate(model, sample.points), folding)
-    fitter = fitter_for(sample, model, method)
-    predict = folds.with_fit(sample, lambda train: fitter.fit(train).model)
-    return folds.cross_validate(sample, model, predict, folding)
+    return Refitter(model, method).cross_validate(sample, folding)
 
 
 @pytest.mark.parametrize(

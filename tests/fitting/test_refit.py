@@ -321,7 +321,6 @@ def test_a_gain_over_whole_years_is_not_said_to_hold_only_for_short_records():
     fit = refit(plain_points(40 + np.arange(20) / 9, [20.0] * 20), model=rain_model)
     assert fit.held_out["verdict"] == "better"
     assert not quotes(fit.verdict, "year")
-    assert fit._parts()[-1] is fit.coefficients
 
 
 def test_a_test_names_the_levels_beyond_those_that_were_fitted():

@@ -99,13 +99,13 @@ def test_every_model_inverts_its_own_prediction(name):
         "rain_curve": CURVE,
         "r001_mm_h": None,
         "latitude_deg": 45,
-        "length_km": 4,
+        "length_km": 6,
         "levels": 0.02,
     }
     fade = plan(name, **link).predictions.attenuation_db[0]
     found = plan(name, margin_db=fade, **link)
     assert (found.outages.percent_time[0], found.ranges.longest_km[0]) == approx(
-        (0.02, 4), rel=1e-4
+        (0.02, 6), rel=1e-4
     )
 
 

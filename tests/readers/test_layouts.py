@@ -385,8 +385,9 @@ def test_the_hints_about_levels_name_only_what_helps(cli):
         flag for flag in cli(f"{command} --format json").json["flags"] if "--levels 0.01" in flag
     )
     assert re.findall("lin|excell|itu-p530-17", hint.partition("--levels 0.01")[2]) == ["lin"]
-    # The point at 1 % is left out, so the default levels are named too.
-    assert re.search(r"\(1\)\W+--levels\D+0\.001\D+0\.1 %", cli(command).out)
+    # The point at 1 % is left out, so the way to score it is named too.
+    assert "--levels all" in " ".join(cli(command).out.split())
+    assert "--levels all" not in " ".join(cli(f"{command} --levels all").out.split())
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def test_a_baseline_keeps_its_rule_and_a_level_without_a_score(cli):
     assert cli(f"{check} --update").status == 0
     assert cli(check).status == 0
     changed = cli(f"{check} --censored drop")
-    assert (changed.status, quotes(changed.out, "options")) == (1, True)
+    assert (changed.status, quotes(changed.out, "censored", "likelihood", "drop")) == (1, True)
     assert cli(f"{check} --update --censored drop").status == 0
     assert cli(f"{check} --format json").json["options"]["censored"] == "drop"
 

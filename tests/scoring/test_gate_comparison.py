@@ -94,7 +94,8 @@ def test_a_limit_in_the_rain_or_in_the_percentage_is_found():
     frame = plain_points([20.0] * 4, [8.0, 35, 12, 55], percent_time=[0.1, 0.001, 0.1, 0.003])
     mixed = frame.assign(percent_time=[0.1, 0.001, 0.1, 0.001])
     assert "40 mm/h" in traits(mixed, lambda points: points.rain_rate_mm_h > 40)[0]
-    assert "0.01 %" in traits(frame, lambda points: points.percent_time < 0.05)[0]
+    # 0.003 % moves and 0.1 % does not, and the roundest limit that fits is the second itself.
+    assert "under 0.1 %" in traits(frame, lambda points: points.percent_time < 0.05)[0]
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,8 @@ _SHOWN_IF_ROOM = (
     Code.NOT_SEPARABLE,
     Code.NOT_CONVERGED,
     Code.FIT_METHOD,
+    Code.CARRIED_TO_ANNUAL,
+    Code.MAP_RAIN,
     Code.FITTED_ON_SAME_RAIN,
     Code.NOT_BLIND,
     Code.SHARED_WEATHER,
@@ -74,11 +76,11 @@ def _fit_to_screen(
         if is_urgent(caveat) or (caveat.code is Code.DATABANK_CAVEAT and caveat in stated)
     ]
     urgent.sort(key=lambda caveat: caveat.level is not Severity.WARNING)
+    weighty = [caveat for code in _SHOWN_IF_ROOM for caveat in caveats if caveat.code is code]
+    # The manual describes the built-in databanks. Only its caveats describe one of the user's.
+    of_users_data = [caveat for caveat in caveats if caveat in stated]
     optional = [
-        caveat
-        for code in _SHOWN_IF_ROOM
-        for caveat in caveats
-        if caveat.code is code and caveat not in urgent
+        caveat for caveat in dict.fromkeys([*weighty, *of_users_data]) if caveat not in urgent
     ]
 
     def remarks(n_optional: int) -> Lines:
