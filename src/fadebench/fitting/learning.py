@@ -8,8 +8,8 @@ That leaves the known physics to P.838, and makes the estimator's squared error 
 weights of rho_V. Lower bounds are first replaced by the values expected above them (`tobit.py`).
 
 An estimator can easily memorise a few dozen links. So a fresh copy is trained in each fold, its
-features are worked out from that fold's training links alone, and any search inside it gets the
-sites for its own folds.
+features are worked out from that fold's training links alone, and any group splitter inside it gets
+the sites for its own folds (`inner_folds.py`).
 """
 
 import copy
@@ -26,6 +26,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_points
+from fadebench.fitting import inner_folds
 from fadebench.fitting.tobit import expected_values
 from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.registry.model import Model, check_name, declared
@@ -103,6 +104,10 @@ def learned(
         features = (features,) if isinstance(features, str) else tuple(features)
         if not features or not all(isinstance(feature, str) for feature in features):
             raise InputError(f"{name}: give the features as names of inputs, or as a function.")
+    if _is_estimator(estimator) and not hasattr(estimator, "predict"):
+        # A stack with no final estimator of its own. Any other stack keeps its folds, since release
+        # 0.3.0 trained it on them, and users' baselines hold its scores.
+        estimator = inner_folds.with_stacks_by_site(estimator)
     learner = EstimatorLearner(estimator, features)
     model = Model(
         name, _needs_training, reference=reference, evidence="learned", learner=learner, label=label
@@ -118,8 +123,9 @@ def learned(
 
 
 def _is_estimator(given: Any) -> bool:
-    has_both = all(callable(getattr(given, method, None)) for method in ("fit", "predict"))
-    return has_both and not inspect.isclass(given)
+    """A stack may hide its `predict` until it is trained, so its class is asked too."""
+    can_predict = any(callable(getattr(owner, "predict", None)) for owner in (given, type(given)))
+    return callable(getattr(given, "fit", None)) and can_predict and not inspect.isclass(given)
 
 
 def _uniform_rain_db(points: Points) -> Floats:
@@ -184,11 +190,17 @@ class EstimatorLearner:
                     f"{name} predicts these links before it is trained, so it may have seen "
                     "them. Give fadebench.learned an estimator that is not yet trained."
                 )
-            offered = {_WEIGHTS: _weights(sample, used), _SITES: sample.site[used]}
-            routed = {_route(estimator, argument): values for argument, values in offered.items()}
-            routed.pop("", None)  # What the estimator has no use for.
-            with _plain_routing():
-                estimator.fit(x, y, **routed)
+            weights = {_WEIGHTS: _weights(sample, used)}
+            site = sample.site[used]
+            has_group_splitter = inner_folds.has_group_splitter(estimator)
+            try:
+                # Passing the sites comes first, so that an estimator that takes them is untouched.
+                _fit(estimator, x, y, weights | {_SITES: site})
+            except Exception:  # Only a search takes them, and nothing in its interface says so.
+                if not has_group_splitter:
+                    raise
+                estimator, y = inner_folds.with_sites(self._fresh(seed), y, site, seed)
+                _fit(estimator, x, y, weights)
         return estimator
 
     def limits(self, model: Model, sample: Sample) -> list[Notice]:
@@ -198,13 +210,13 @@ class EstimatorLearner:
         warnings = []
         if not _route(estimator, _WEIGHTS) and np.ptp(_weights(sample, np.arange(len(sample)))):
             warnings.append(
-                f"{model.name} takes no sample_weight, so it learns from all points alike, while "
+                f"{model.name} gets no sample_weight, so it learns from all points alike, while "
                 "rho_V weighs shallow fades and short records less."
             )
-        if _splits_sites(estimator):
+        if inner_folds.splits_sites(estimator):
             warnings.append(
                 f"{model.name} tunes itself on folds that split sites, which favours overfitting. "
-                "Its held-out score is still fair. Tune it in a GridSearchCV with cv=GroupKFold()."
+                "Its held-out score is still fair. Give each part that has folds cv=GroupKFold()."
             )
         return [notices.warning(Code.ESTIMATOR_LIMITED, text) for text in warnings]
 
@@ -300,6 +312,14 @@ def _weights(sample: Sample, used: Ints) -> Floats:
     return weight / weight.mean()
 
 
+def _fit(estimator: Any, x: Floats, y: Floats, offered: dict[str, Any]) -> None:
+    """Train an estimator, with those of the `offered` arguments that it has a use for."""
+    routed = {_route(estimator, argument): values for argument, values in offered.items()}
+    routed.pop("", None)
+    with _plain_routing():
+        estimator.fit(x, y, **routed)
+
+
 def _inner(estimator: Any) -> tuple[str, Any]:
     """What an estimator passes its further arguments on to, and the prefix that they then need."""
     pipeline_steps = getattr(estimator, "steps", None)
@@ -319,25 +339,26 @@ def _route(estimator: Any, argument: str) -> str:
         return ""
     if argument == _SITES and hasattr(estimator, "cv"):
         # A search hands them to its splitter, and warns if that has no use for them.
-        return argument if "groups" in _requests(estimator.cv) else ""
+        return argument if inner_folds.uses_groups(estimator.cv) else ""
+    if argument == _WEIGHTS and type(estimator).__name__ == "RFECV":
+        return ""  # It has further arguments, but refuses this one.
+    if argument == _WEIGHTS and _is_weighted_ensemble(estimator):
+        return argument
     prefix, inner = _inner(estimator)
     route = _route(inner, argument) if _is_estimator(inner) else ""
     return route and prefix + route
 
 
-def _requests(splitter: Any) -> Iterable[str]:
-    routing = getattr(splitter, "get_metadata_routing", None)
-    if routing is None:  # A user's own splitter is given the sites, in case it uses them.
-        return ["groups"] if hasattr(splitter, "split") else []
-    return routing().consumes("split", ["groups"])
+def _is_weighted_ensemble(estimator: Any) -> bool:
+    """Whether a stack or a vote gets the weights, which it hands to all its members alike.
 
-
-def _splits_sites(estimator: Any) -> bool:
-    """Whether an estimator, or one inside it, has folds of its own that the sites do not reach."""
-    parts = [estimator]
-    while _is_estimator(inner := _inner(parts[-1])[1]):
-        parts.append(inner)
-    return any(hasattr(part, "cv") for part in parts) and not _route(estimator, _SITES)
+    One without a group splitter gets none. It was trained so in release 0.3.0, and users' baselines
+    hold its scores.
+    """
+    if not (hasattr(estimator, "named_estimators") and inner_folds.has_group_splitter(estimator)):
+        return False
+    members = [*estimator.named_estimators.values(), getattr(estimator, "final_estimator", None)]
+    return all(_route(member, _WEIGHTS) == _WEIGHTS for member in filter(_is_estimator, members))
 
 
 def _plain_routing() -> AbstractContextManager[None]:

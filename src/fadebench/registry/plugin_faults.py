@@ -4,10 +4,10 @@ A model is a user's code. It may raise, or return the right numbers in the wrong
 give a wrong score with no sign of trouble. Every call therefore goes through `as_attenuation`.
 """
 
-import importlib
 import re
+import sysconfig
 from pathlib import Path
-from traceback import extract_tb
+from traceback import FrameSummary, extract_tb
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,11 @@ from fadebench.arrays import Floats, Ints
 from fadebench.databank.points import Points, inputs_read
 from fadebench.support.errors import PluginError
 
-# Frames of a traceback that lead to the plugin, and are not part of it.
-_LOADER_FILES = ("<", str(Path(__file__).parent), str(Path(importlib.__file__).parent))
+_PACKAGE = Path(__file__).parents[1]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+_INSTALLED = {"site-packages", "dist-packages"}
+# How pandas refuses to be one truth value or one number. The slip is then in the line that asked.
+_CONVERSIONS = ("__bool__", "__nonzero__", "__float__", "__int__", "wrapper")
 # The slips of someone who writes a formula for one link at a time: the error that each raises, a
 # pattern for the line of code, and the mend.
 _HINTS = (
@@ -43,22 +46,42 @@ _HINTS = (
 def describe_error(error: BaseException) -> str:
     """An exception in a plugin, with the line of the plugin where it arose."""
     text = f"{type(error).__name__}: {error}"
-    frames = [
-        frame
-        for frame in extract_tb(error.__traceback__)
-        if not frame.filename.startswith(_LOADER_FILES)
-    ]
+    frames = [frame for frame in extract_tb(error.__traceback__) if not _leads_to_plugin(frame)]
     if not frames:
         return text
-    plugin_file = frames[0].filename
-    text += f" ({plugin_file}, line {frames[0].lineno})"
-    code = [frame.line or "" for frame in frames if frame.filename == plugin_file][-1]
+    # A library's pipeline may be what calls the author's code.
+    entry = next((frame for frame in frames if not _is_installed(frame)), frames[0])
+    plugin_file = entry.filename
+    text += f" ({plugin_file}, line {entry.lineno})"
+    last_own = max(at for at, frame in enumerate(frames) if frame.filename == plugin_file)
+    code = frames[last_own].line or ""
     if code.startswith("raise"):  # The author meant this error.
+        return text
+    if _is_raised_in_library(frames[last_own], called=frames[last_own + 1 :]):
         return text
     for error_type, pattern, hint in _HINTS:
         if type(error) is error_type and re.search(pattern, code):
             return f"{text}. Hint: {hint}"
     return text
+
+
+def _leads_to_plugin(frame: FrameSummary) -> bool:
+    """Whether a frame is our own or Python's. An installed wheel holds the built-in models too."""
+    path = Path(frame.filename)
+    if path.is_relative_to(_PACKAGE):
+        return not path.is_relative_to(_PACKAGE / "models")
+    is_standard = path.is_relative_to(_STANDARD_LIBRARY) and not _is_installed(frame)
+    return is_standard or frame.filename.startswith("<")
+
+
+def _is_installed(frame: FrameSummary) -> bool:
+    return not _INSTALLED.isdisjoint(Path(frame.filename).parts)
+
+
+def _is_raised_in_library(line: FrameSummary, called: list[FrameSummary]) -> bool:
+    """The hints are for an author's own line. An estimator may be a library's from the start."""
+    is_conversion = len(called) == 1 and called[0].name in _CONVERSIONS
+    return _is_installed(line) or (bool(called) and not is_conversion)
 
 
 def as_attenuation(name: str, result: Any, points: Points) -> Floats:
