@@ -36,6 +36,7 @@ class Code(StrEnum):
     ROWS_SKIPPED = auto()
     ROWS_REPEATED = auto()
     ROWS_SHORT = auto()
+    HIDDEN_CELLS = auto()  # Rows or columns that a workbook hides were read.
     VALUES_MISSING = auto()  # Values that count as missing.
     MARKER_ASSUMED = auto()  # A value that was taken to mean dry.
     VALUE_SUSPECT = auto()

@@ -25,7 +25,7 @@ from fadebench.readers.tables.headers import (
 )
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, Extent, Problem, RawTable
-from fadebench.readers.tables.workbook import UNCALCULATED
+from fadebench.readers.tables.workbook import UNCALCULATED, hidden_column_notes
 from fadebench.readers.vocabulary import LIKE_A_STATISTIC
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
@@ -132,6 +132,8 @@ def read_columns(
         counts=table.counts,
     )
     _check_shape(table, found)
+    hidden = [repr(table.headers[at]) for at in sorted(table.hidden_columns.intersection(claims))]
+    found.notes.extend(hidden_column_notes(table.origin, hidden, f"give {advice('--ignore')}"))
     table, details = _with_details(table, layout, claims, vocabulary, found.notes)
     parsed |= _parse(table, details, vocabulary, options.updated(decimal=decimal))[0]
     claims = claims | details

@@ -34,7 +34,7 @@ class Problem:
 
     def __str__(self) -> str:
         rows = np.unique(self.rows)
-        place = f"{self.origin}, {'rows' if rows.size > 1 else 'row'} {some(_spans(rows), 500)}"
+        place = f"{self.origin}, {'rows' if rows.size > 1 else 'row'} {some(row_spans(rows), 500)}"
         if self.column:
             place += f", column {self.column!r}"
         shown = dict.fromkeys(
@@ -44,7 +44,7 @@ class Problem:
         return f"{place}: {self.cause}{found}. {self.fix}"
 
 
-def _spans(rows: Ints) -> list[str]:
+def row_spans(rows: Ints) -> list[str]:
     """Sorted row numbers as '3', '5, 6' and '8-12'."""
     spans = []
     for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
@@ -131,6 +131,7 @@ class RawTable:
     that fadebench wrote. `own_dots` says that some text is our own rendering of true numbers, so
     its dots say nothing about the writer's decimal mark. `header` is what the search for one found.
     `counts` are finished ones that travel with it, such as those of sheets that were passed over.
+    `hidden_columns` are the positions of those that a workbook hides.
     """
 
     origin: str
@@ -147,6 +148,7 @@ class RawTable:
     header: Header | None = None
     extent: Extent = field(default_factory=lambda: Extent.of(0))
     counts: tuple[RowCount, ...] = ()
+    hidden_columns: frozenset[int] = frozenset()
 
     def only_rows(self, keep: Bools) -> "RawTable":
         """Some of the rows, which keep their numbers."""
@@ -158,7 +160,9 @@ class RawTable:
     def only_columns(self, kept: Sequence[int]) -> "RawTable":
         """Some of the columns, by position."""
         headers = tuple(self.headers[at] for at in kept)
-        return replace(self, headers=headers, columns=tuple(self.columns[at] for at in kept))
+        columns = tuple(self.columns[at] for at in kept)
+        hidden = frozenset(new for new, at in enumerate(kept) if at in self.hidden_columns)
+        return replace(self, headers=headers, columns=columns, hidden_columns=hidden)
 
     def with_constants(self, added: Iterable["Detail"]) -> "RawTable":
         """The table with a further column for each value that holds in all its rows."""

@@ -9,29 +9,55 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
+import numpy as np
+
+from fadebench.arrays import Ints
 from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import header_row
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Extent, RawTable
+from fadebench.readers.vocabulary import STATISTICS
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, counted
 from fadebench.support.errors import InputError, choose, raise_if_out_of_memory
-from fadebench.support.notices import Code
+from fadebench.support.notices import Code, Notice
+from fadebench.support.text import count, some
 
-# Its name, whether it is visible, its rows, and its merged cells as (first row, end row, column).
-Sheet = tuple[str, bool, list[list[str]], list[tuple[int, int, int]]]
 UNCALCULATED = "=(a formula with no saved result)"
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+# A filter and a collapsed group hide rows by the same attribute. A size of 0 hides them as well.
+_HIDDEN = re.compile(rb""" hidden=["'][1t]""")
+_NO_HEIGHT = re.compile(rb""" ht=["']0(\.0*)?["']""")
+_NO_WIDTH = re.compile(rb""" width=["']0(\.0*)?["']""")
+_ROW_OR_COLUMN = re.compile(rb"<(?:\w+:)?(row|col)\b([^>]*)>")
+_POSITION = re.compile(rb""" (r|min|max)=["'](\d+)""")
 _NO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*(<v\s*/>|<v></v>|</c>)")
 _ZERO_RESULT = re.compile(rb"(</f>|<f [^>]*/>)\s*<v>0(\.0*)?</v>")
 _LEFT_TO_EXCEL = re.compile(rb"fullCalcOnLoad=.(1|true)")
+
+
+class Formatting(NamedTuple):
+    """A sheet's merged cells as (first row, end row, column), and what it hides, from 0."""
+
+    merged: list[tuple[int, int, int]]
+    hidden_rows: set[int]
+    hidden_columns: set[int]
+
+
+class Sheet(NamedTuple):
+    """A worksheet, with its cells as text."""
+
+    name: str
+    is_visible: bool
+    rows: list[list[str]]
+    formatting: Formatting
 
 
 class _Fraction(str):
@@ -92,10 +118,31 @@ def _xlsx_rows(path: Path, *, results: bool) -> Iterator[tuple[Any, Any]]:
             yield sheet, sheet.iter_rows()
 
 
-def _merged_cells(path: Path) -> dict[str, list[tuple[int, int, int]]]:
-    """Those of each sheet, by its name. openpyxl's streaming reader does not give them."""
+def _formatting_in(xml: bytes) -> Formatting:
     from openpyxl.utils import column_index_from_string
 
+    merged = [
+        (int(top) - 1, int(end), column_index_from_string(column.decode()) - 1)
+        for column, top, end in _MERGED.findall(xml)
+    ]
+    formatting = Formatting(merged, set(), set())
+    signs = [sign for sign in (_HIDDEN, _NO_HEIGHT, _NO_WIDTH) if sign.search(xml)]
+    row_number = 0
+    for tag, attributes in _ROW_OR_COLUMN.findall(xml) if signs else ():
+        position = {key: int(number) for key, number in _POSITION.findall(attributes)}
+        is_hidden = any(sign.search(attributes) for sign in signs)
+        if tag == b"row":
+            row_number = position.get(b"r", row_number + 1)  # A writer may leave the numbers out.
+            if is_hidden:
+                formatting.hidden_rows.add(row_number - 1)
+        elif is_hidden:
+            last = min(position[b"max"], tables.MAX_COLUMNS)
+            formatting.hidden_columns.update(range(position[b"min"] - 1, last))
+    return formatting
+
+
+def _xlsx_formatting(path: Path) -> dict[str, Formatting]:
+    """That of each sheet, by its name. openpyxl's streaming reader does not give it."""
     found = {}
     with zipfile.ZipFile(path) as archive:
         relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
@@ -107,17 +154,14 @@ def _merged_cells(path: Path) -> dict[str, list[tuple[int, int, int]]]:
             relation = next((v for key, v in sheet.items() if key.endswith("}id")), None)
             part = posixpath.normpath(posixpath.join("/xl", targets.get(relation, "")))[1:]
             if part in archive.namelist():
-                found[sheet.attrib["name"]] = [
-                    (int(top) - 1, int(end), column_index_from_string(column.decode()) - 1)
-                    for column, top, end in _MERGED.findall(archive.read(part))
-                ]
+                found[sheet.attrib["name"]] = _formatting_in(archive.read(part))
     return found
 
 
 def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
     formulas: set[tuple[str, str]] = set()
     may_lack_results, left_to_excel = _lacks_results(path)
-    merged = _merged_cells(path)
+    formatting = _xlsx_formatting(path)
     if may_lack_results:
         for sheet, rows in _xlsx_rows(path, results=False):
             formulas |= {(sheet.title, c.coordinate) for r in rows for c in r if c.data_type == "f"}
@@ -131,7 +175,8 @@ def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
 
     for sheet, rows in _xlsx_rows(path, results=True):
         texts = [_trimmed(str(path), [text(sheet.title, cell) for cell in row]) for row in rows]
-        yield sheet.title, sheet.sheet_state == "visible", texts, merged.get(sheet.title, [])
+        of_sheet = formatting.get(sheet.title, Formatting([], set(), set()))
+        yield Sheet(sheet.title, sheet.sheet_state == "visible", texts, of_sheet)
 
 
 def _xls_sheets(path: Path) -> Iterator[Sheet]:
@@ -150,7 +195,12 @@ def _xls_sheets(path: Path) -> Iterator[Sheet]:
 
     for sheet in book.sheets():
         rows = [_trimmed(str(path), list(map(text, row))) for row in sheet.get_rows()]
-        yield sheet.name, not sheet.visibility, rows, [span[:3] for span in sheet.merged_cells]
+        formatting = Formatting(
+            merged=[span[:3] for span in sheet.merged_cells],
+            hidden_rows={at for at, row in sheet.rowinfo_map.items() if row.hidden},
+            hidden_columns={at for at, column in sheet.colinfo_map.items() if column.hidden},
+        )
+        yield Sheet(sheet.name, not sheet.visibility, rows, formatting)
 
 
 def _fill_merged(rows: list[list[str]], merged: list[tuple[int, int, int]]) -> None:
@@ -160,6 +210,32 @@ def _fill_merged(rows: list[list[str]], merged: list[tuple[int, int, int]]) -> N
             for row in filter(None, rows[top + 1 : end]):
                 row += [""] * (column + 1 - len(row))
                 row[column] = rows[top][column]
+
+
+def _hidden_row_notes(
+    origin: str, body: list[list[str]], numbers: Ints, hidden_rows: set[int], *, has_records: bool
+) -> tuple[Notice, ...]:
+    """A filter may be only the last view of a sheet, so what it hides is read like the rest."""
+    hidden = numbers[np.isin(numbers - 1, list(hidden_rows))]
+    hidden = hidden[[any(body[number - numbers[0]]) for number in hidden]]
+    if not hidden.size:
+        return ()
+    or_choose = f", or choose records with {advice('--where')}" if has_records else ""
+    text = (
+        f"{origin}: read {count(hidden.size, 'row')} that the sheet hides or filters out "
+        f"({some(tables.row_spans(hidden))}). To leave them out, delete them, or copy the visible "
+        f"rows to a new workbook{or_choose}."
+    )
+    return (notices.note(Code.HIDDEN_CELLS, text),)
+
+
+def hidden_column_notes(origin: str, names: list[str], mend: str) -> list[Notice]:
+    """The note on some columns that are used although their sheet hides them."""
+    text = (
+        f"{origin}: read {count(len(names), 'column')} that the sheet hides ({some(names)}). "
+        f"To leave one out, {mend}."
+    )
+    return [notices.note(Code.HIDDEN_CELLS, text)] if names else []
 
 
 def read_workbook(
@@ -178,9 +254,9 @@ def read_workbook(
             "off or protected by a password: copy or save it again."
         ) from None
     for name in options.sheets:
-        choose(f"sheet of {path}", name, (sheet[0] for sheet in sheets))
+        choose(f"sheet of {path}", name, (sheet.name for sheet in sheets))
     found, passed, unread = [], [], []
-    for name, visible, rows, merged in sheets:
+    for name, visible, rows, formatting in sheets:
         origin = f"{path}, sheet {name!r}"
         none_used = counted(origin, "row", len(rows), 0, {Reason.SHEET: len(rows)})
         if options.sheets and name not in options.sheets:
@@ -195,19 +271,33 @@ def read_workbook(
                 passed.append(notices.note(Code.SHEET_SKIPPED, f"Passed over {origin} ({why})."))
                 unread.append(none_used)
             continue
-        _fill_merged(rows, [span for span in merged if span[0] >= header.rows])
+        _fill_merged(rows, [span for span in formatting.merged if span[0] >= header.rows])
         body = rows[header.rows :]
         width = max(len(header.names), *map(len, body), 0)
         names = (*header.names, *[""] * (width - len(header.names)))
         numbers = tables.numbered(header.rows + 1, len(body))
         dots = any(isinstance(cell, _Fraction) for row in body for cell in row)
-        sheet = RawTable(
-            origin, name, names, tables.to_columns(body, width), numbers, "cells", dots
+        notes = _hidden_row_notes(
+            origin, body, numbers, formatting.hidden_rows, has_records=vocabulary is STATISTICS
         )
-        extent = Extent.of(len(rows), header=header.rows)
-        found.append(replace(sheet, file_title=path.stem, header=header, extent=extent))
+        table = RawTable(
+            origin,
+            name,
+            names,
+            tables.to_columns(body, width),
+            numbers,
+            "cells",
+            own_dots=dots,
+            notes=notes,
+            file_title=path.stem,
+            header=header,
+            extent=Extent.of(len(rows), header=header.rows),
+            hidden_columns=frozenset(at for at in formatting.hidden_columns if at < width),
+        )
+        found.append(table)
     if not found:
         raise header_row.no_header(
-            str(path), [row for sheet in sheets for row in sheet[2]], vocabulary
+            str(path), [row for sheet in sheets for row in sheet.rows], vocabulary
         )
-    return [replace(found[0], notes=tuple(passed), counts=tuple(unread)), *found[1:]]
+    first, *others = found
+    return [replace(first, notes=(*passed, *first.notes), counts=tuple(unread)), *others]

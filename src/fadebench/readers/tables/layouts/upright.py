@@ -8,6 +8,7 @@ from fadebench.readers.tables.layouts.labels import label_of
 from fadebench.readers.tables.layouts.shape import Shape, Sideways, detail_key, is_value, labels_of
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Extent, Ragged, RawTable, Row
+from fadebench.readers.tables.workbook import hidden_column_notes
 from fadebench.support.counts import Reason, counted
 from fadebench.support.errors import InputError
 from fadebench.support.quantities import MEASURES
@@ -92,8 +93,13 @@ def _turned(
     blank = sum(not any(row) for row in others)
     left_out = table.extent.left_out.copy()
     left_out.update({Reason.HEADER: 1 + len(others) - blank, Reason.BLANK: blank})
+    hidden = [
+        repr(row[0]) for at, row in zip(columns, body, strict=True) if at in table.hidden_columns
+    ]
     return replace(
         table,
+        notes=(*table.notes, *hidden_column_notes(table.origin, hidden, "delete it")),
+        hidden_columns=frozenset(),
         origin=f"{table.origin} (read sideways, so its columns count as rows)",
         headers=tuple(headers),
         columns=tables.to_columns(body, len(headers)),
