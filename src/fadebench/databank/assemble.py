@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,10 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import schema
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import detail_advice
+from fadebench.databank.integration import HeadedTime, headed_time, with_headed_times
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.table import BadRowsError, Problem, bad_row_count
+from fadebench.readers.vocabulary import RAIN_COLUMNS
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
@@ -75,7 +77,7 @@ class Part:
 
     Numbers are floats and text is categorical. `details` names the user's own
     columns that describe a link rather than one of its levels. `defaults` are details for its
-    links that no table gives.
+    links that no table gives. `rain_time` is the integration time in its header of rain.
     """
 
     origin: str
@@ -84,6 +86,7 @@ class Part:
     headers: dict[str, str] = field(default_factory=dict)
     details: tuple[str, ...] = ()
     defaults: dict[str, float] = field(default_factory=dict)
+    rain_time: HeadedTime | None = None
 
 
 class _Joined:
@@ -187,6 +190,7 @@ def _link_table(joined: _Joined, required: tuple[str, ...], *, planned: bool) ->
                 varying=name,
             )
     _fill_defaults(joined, table)
+    _fill_integration_times(joined, table)
     readable = ~joined.bad  # As it is now, so that each thing that a link lacks is reported.
     for name in required:
         lacking = np.isnan(table[name]) if name in table else np.ones(size, bool)
@@ -235,6 +239,19 @@ def _fill_defaults(joined: _Joined, table: dict[str, Any]) -> None:
         for (name, value), origin in offered.items()
         if (name, value) not in used
     ]
+
+
+def _fill_integration_times(joined: _Joined, table: dict[str, Any]) -> None:
+    if not any(part.rain_time for part in joined.parts):
+        return
+    rain = joined.frame.reindex(columns=list(RAIN_COLUMNS)).notna()
+    rows = rain.assign(link=joined.link, part=joined.part)[~joined.bad]
+    given_min = table.get("rain_integration_min", np.full(len(joined.ids), np.nan))
+    table["rain_integration_min"] = with_headed_times(
+        pd.Series(given_min, joined.ids),
+        rows.groupby(["part", "link"], as_index=False).any(),
+        [(part.origin, part.rain_time) for part in joined.parts],
+    )
 
 
 def _row_table(joined: _Joined, link_columns: pd.Index) -> tuple[pd.DataFrame, int]:
@@ -563,4 +580,7 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
     headers = {name: header for (name, level), header in found.headers.items() if level is None}
     table = pd.DataFrame(frame | own, copy=False)
     parts = [Part(found.origin, table, found.row_numbers, headers, details, found.defaults)]
-    return [*parts, _wide(found, ids, levels, headers)] if levels else parts
+    if levels:
+        parts.append(_wide(found, ids, levels, headers))
+    rain_time = headed_time(found)
+    return [replace(part, rain_time=rain_time) for part in parts]

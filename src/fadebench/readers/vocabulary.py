@@ -8,9 +8,17 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from fadebench.readers.meanings import Meaning, Quantity, Unit, Vocabulary, phrases, units
+from fadebench.readers.meanings import (
+    Meaning,
+    Quantity,
+    Strength,
+    Unit,
+    Vocabulary,
+    phrases,
+    units,
+)
 from fadebench.readers.timestamps import zone_in
-from fadebench.support.quantities import LINK_REQUIRED, MEASURES
+from fadebench.support.quantities import LIMITS, LINK_REQUIRED, MEASURES
 
 # Units. The first of each group is the quantity's own.
 DEGREES = units(Unit("degrees", spellings=("deg", "degree", "deg N", "deg E")))
@@ -165,9 +173,75 @@ _BESIDE_LEVELS = (
 )
 
 
-def _of_links(*more: Quantity, has_groups: bool = False) -> Vocabulary:
+# The integration time in a header of rain, as in 'Hourly rain rate' or 'R_5min'.
+RAIN_COLUMNS = ("rain_rate_mm_h", "r001_mm_h")
+_NUMBER_WORDS = {"half": 0.5, "one": 1, "two": 2, "three": 3, "five": 5, "six": 6, "ten": 10}
+_NUMBER_WORDS |= {"fifteen": 15, "twenty": 20, "thirty": 30, "sixty": 60}
+_MINUTES_IN = {"s": 1 / 60, "m": 1, "h": 60, "d": 1440}  # By the first letter of the unit.
+_INTEGRATION_TIME = re.compile(
+    r"((?<![a-z])(integration( time)?|(integrated|averaged) over|tau|τ|t)[\s_:=]*)?"
+    # Not the end of a level such as 0.01, nor part of a unit such as mm/10min or mm h-1.
+    r"((?<![\d/])(?<!\d[.,])(?<!per )(?<!h-)(?P<digits>[1-9]\d{0,3}([.,]5)?|0[.,]5)"
+    rf"|(?<![a-z])(?P<word>{'|'.join(_NUMBER_WORDS)})|(?<![a-z])(?=(hour|minute|dai)ly))"
+    r"[\s_\u2010-\u2014-]*(?P<unit>min(ute(ly|s)?|s)?|mn|s(ec(ond)?s?)?|h(rs?|our(ly|s)?)?|daily)(?![a-z/])"
+    r"(\.?[\s_-]*(integrat(ed|ion)( time)?|averaged?|avg|mean|resolution|interval|data)(?![a-z]))?",
+    re.IGNORECASE,
+)
+_NAMES_A_LINK = re.compile(r"(link|hop|path|site|channel)[\s_]*$", re.IGNORECASE)  # 'Link 1 H'
+_CONVERTED = re.compile(r"(?<![a-z])(from|convert)", re.IGNORECASE)
+
+
+def integration_time(header: str) -> tuple[float | None, str]:
+    """The minutes over which a header says that its rain is averaged, and the rest of the header.
+
+    'Rain converted from hourly' names a time that is not the column's own, and so gives None.
+    """
+    times = [
+        match
+        for match in _INTEGRATION_TIME.finditer(header[:200])
+        if not (len(match["unit"]) == 1 and _NAMES_A_LINK.search(header[: match.start()]))
+    ]
+    if len(times) != 1 or _CONVERTED.search(header):
+        return None, header
+    (time,) = times
+    if time["digits"]:
+        number = float(time["digits"].replace(",", "."))
+    else:
+        number = _NUMBER_WORDS[(time["word"] or "one").lower()]
+    minutes = number * _MINUTES_IN[time["unit"][0].lower()]
+    if minutes > LIMITS["rain_integration_min"].high:
+        return None, header
+    rest = f"{header[: time.start()]} {header[time.end() :]}"
+    return minutes, re.sub(r"[(\[][\s,;]*[)\]]", " ", rest).strip(" _,;:-")
+
+
+class _StatisticsVocabulary(Vocabulary):
+    """Also knows a column of rain whose header gives its integration time."""
+
+    def plain(self, header: str) -> Meaning | None:
+        minutes, rest = integration_time(header)
+        rain = super().plain(rest) if minutes else None
+        if rain is None or rain.name not in RAIN_COLUMNS:
+            return super().plain(header)
+        return rain if _is_a_rate(rain, rest, minutes) else None
+
+    def at_level(self, header: str, context: str = "") -> Meaning | None:
+        minutes, rest = integration_time(header)
+        rain = super().at_level(rest, context) if minutes else None
+        if rain is None or rain.name not in RAIN_COLUMNS:
+            return super().at_level(header, context)
+        return rain if _is_a_rate(rain, rest, minutes) else None
+
+
+def _is_a_rate(rain: Meaning, words: str, minutes: float | None) -> bool:
+    """'10-minute rainfall' may be a depth, which only in an hour is the same number as the rate."""
+    may_be_depth = rain.unit is None and re.search(r"(?i)rain(?!.*(rate|intensity))", words)
+    return rain.strength > Strength.ODD_UNIT and (minutes == 60 or not may_be_depth)
+
+
+def _of_links(kind: type[Vocabulary], *more: Quantity, has_groups: bool = False) -> Vocabulary:
     every = (*LINK_DETAILS, *_STATISTICS, *more)
-    words = Vocabulary(every, "attenuation", MEASURES, _BESIDE_LEVELS, has_groups=has_groups)
+    words = kind(every, "attenuation", MEASURES, _BESIDE_LEVELS, has_groups=has_groups)
     words.add(
         "percent_time",
         "percent",
@@ -180,7 +254,7 @@ def _of_links(*more: Quantity, has_groups: bool = False) -> Vocabulary:
     return words
 
 
-STATISTICS = _of_links()
+STATISTICS = _of_links(_StatisticsVocabulary)
 
 # Logs of signals, rain and weather.
 NUMERIC_DETAILS = (*LINK_REQUIRED, "latitude_deg", "longitude_deg", "elevation_deg")
@@ -236,7 +310,7 @@ def plans_vocabulary(margins: Iterable[Quantity] = ()) -> Vocabulary:
         with_unit="target, objective, SLA",  # Alone, 'Target' may be the far site.
         assume=None,
     )
-    return _of_links(*map(_end, ENDS), target, *margins, has_groups=True)
+    return _of_links(Vocabulary, *map(_end, ENDS), target, *margins, has_groups=True)
 
 
 PLANS = plans_vocabulary()

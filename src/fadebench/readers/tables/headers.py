@@ -17,7 +17,7 @@ from fadebench.readers.tables import cells
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, RawTable
 from fadebench.readers.timestamps import LIKE_A_STAMP
-from fadebench.readers.vocabulary import PERCENTAGES, STAMPS
+from fadebench.readers.vocabulary import PERCENTAGES, STAMPS, integration_time
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason
@@ -105,8 +105,44 @@ def _claims(table: RawTable, vocabulary: Vocabulary, options: TableOptions) -> M
         return {i: meaning for i, meaning in claims.items() if table.headers[i] == meaning.name}
     by_level = _claims_with_a_level(table, claims, vocabulary, options)
     if _is_long_form(claims, by_level):
-        return claims | _r001_columns(by_level)
-    return claims | _wide_columns(table, by_level)
+        return _of_one_integration_time(table, claims | _r001_columns(by_level))
+    return _of_one_integration_time(table, claims | _wide_columns(table, by_level))
+
+
+def _of_one_integration_time(table: RawTable, claims: Meanings) -> Meanings:
+    """The claims without those of rain that is averaged over another time than the rest.
+
+    Models expect 1 minute, which is also what a header without a time stands for. Such rain
+    therefore prevails, unless the user has chosen another. Any other two times are refused.
+    """
+    minutes = {
+        at: integration_time(table.headers[at])[0]
+        for at, meaning in claims.items()
+        if meaning.name == "rain_rate_mm_h" and meaning.strength > Strength.ODD_UNIT
+    }
+    if len(set(minutes.values())) < 2:
+        return claims
+    chosen = [at for at in minutes if claims[at].strength == Strength.MAPPED]
+    kept_times = {minutes[at] for at in chosen} or {None, 1} & set(minutes.values())
+    if not kept_times:
+        raise two_times_error(table.origin, [table.headers[at] for at in minutes])
+    untimed_levels = {claims[at].level for at in minutes if minutes[at] is None}
+    passed_over = {at for at in minutes if minutes[at] not in kept_times}
+    if not chosen:
+        passed_over |= {at for at in minutes if minutes[at] and claims[at].level in untimed_levels}
+    return {at: meaning for at, meaning in claims.items() if at not in passed_over}
+
+
+def two_times_error(origin: str, headers: list[str]) -> AmbiguityError:
+    """The error for columns of rain that differ in their integration time."""
+    minutes = {header: integration_time(header)[0] or 1 for header in headers}
+    shortest = min(minutes, key=lambda header: minutes[header])
+    others = [header for header in minutes if minutes[header] != minutes[shortest]]
+    drop_them = advice(*(f"--ignore '{header}'" for header in others))
+    return AmbiguityError(
+        f"{origin}: the rain in {shortest!r} and in {others[0]!r} has different integration times, "
+        f"and a link can have only one. To keep the shorter, give {drop_them}."
+    )
 
 
 def mapped(header: str, vocabulary: Vocabulary, options: TableOptions) -> Meaning | None:

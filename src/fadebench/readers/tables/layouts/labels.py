@@ -16,6 +16,7 @@ from fadebench.readers.vocabulary import (
     PHRASES,
     STATISTICS,
     UNIT_PHRASES,
+    integration_time,
 )
 from fadebench.support import quantities
 from fadebench.support.quantities import MEASURES
@@ -169,6 +170,8 @@ def label_of(stack: Sequence[str], options: TableOptions) -> Label:
     if len(label.text) > 200 or _has_a_level(label.text):
         return label
     parts = [_read_cell(cell, label) for cell in cells if cell.lower() not in ("x", "y")]
+    if label.quantity == RAIN:  # Its integration time is no part of a link's name.
+        parts = [integration_time(part)[1] for part in parts]
     label.link = _tidied(" ".join(parts))
     label.details, rest = described(label.link)
     label.name = _tidied(rest)
@@ -208,12 +211,53 @@ def _whole(text: str, cells: list[str]) -> Meaning | None:
     meaning = STATISTICS.plain(text)
     if meaning is None or meaning.name not in CURVE_PARTS:
         return meaning
+    if _is_minute_rain_in_words(text):
+        return None
     # 'Link A (dB)' would pass as 'A (dB)', and 'Attenuation (18 GHz)' as a header with a remark.
     is_a_name = meaning.name in MEASURES and re.search(r"\b(link|path|hop)\W+[ar]\b", text.lower())
     is_a_remark = meaning.strength <= Strength.WEAK and (
         described(_without_units(text))[0] or "%" in text or len(cells) > 1
     )
     return None if is_a_name or (is_a_remark and meaning.name in MEASURES) else meaning
+
+
+def _is_minute_rain_in_words(text: str) -> bool:
+    """Release 0.3.0 read a header such as 'One-minute rain rate (mm/h)' as the label of a curve.
+
+    It stays one. The ordinary reader would take more from some tables, such as a site from a row
+    above, and the hashes in users' baselines would change.
+    """
+    words = re.sub(r"[(\[].*?[)\]]", " ", spaced(text)).lower()
+    names_rain = re.search(rf"\b{PHRASES[RAIN]}\b", words) and not NO_MEASUREMENT.search(words)
+    return integration_time(words)[0] == 1 and bool(
+        names_rain and UNIT_PHRASES[RAIN].search(spaced(text))
+    )
+
+
+def without_rival_rain(labels: list[Label]) -> list[Label]:
+    """Beside rain that the user chose, or that has no time or 1 minute, other times are foreign.
+
+    A column that names a link is no rival, since each link may have a gauge of its own.
+    """
+
+    def precedence(label: Label) -> int:
+        if label.meaning and label.meaning.strength == Strength.MAPPED:
+            return 3
+        return {None: 2, 1.0: 1}.get(integration_time(label.text)[0], 0)
+
+    rain = [each for each in labels if each.quantity == RAIN and each.by_words]
+    highest = max((precedence(label) for label in rain if not label.is_foreign), default=0)
+    links = {label.name for label in labels if label.quantity == ATTENUATION}
+    of_no_link = [
+        label
+        for label in rain
+        if label.is_plain or (links and label.name not in links and not is_link(label))
+    ]
+    rivals = [label for label in of_no_link if precedence(label) < min(highest, 2)]
+    return [
+        Label(each.text, is_foreign=True, cells=each.cells) if each in rivals else each
+        for each in labels
+    ]
 
 
 def _has_a_level(text: str) -> bool:

@@ -23,6 +23,7 @@ from fadebench.readers.tables.layouts.labels import (
     described,
     is_link,
     label_of,
+    without_rival_rain,
 )
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, Header, Row
@@ -430,7 +431,7 @@ def labels_of(header_rows: Sequence[Row], options: TableOptions) -> list[Label]:
             if not (own and own.name not in CURVE_PARTS and own.strength > Strength.WEAK):
                 stack[:top] = stacks[-1][:top]
         stacks.append(stack)
-    return [label_of(stack, options) for stack in stacks]
+    return without_rival_rain([label_of(stack, options) for stack in stacks])
 
 
 def _is_ordinary(labels: list[Label], header_rows: list[Row]) -> bool:

@@ -1,0 +1,173 @@
+"""The rain's integration time, from its header."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import fadebench
+from fadebench import TableOptions, load_databank
+from fadebench.readers.vocabulary import integration_time
+from fadebench.support.notices import Code
+from messages import notice, quotes, raises_quoting
+from support import codes, write
+
+LINK = {"Link": "A", "Frequency (GHz)": 18, "Length (km)": 5, "Pol": "H"}
+LEVELS, RAIN, FADES = [0.01, 0.03, 0.1], [40.0, 25.0, 12.0], [20, 13, 7]
+HALF = [20.0, 12.5, 6.0]
+PLAIN, HOURLY = "Rain rate (mm/h)", "Hourly rain rate (mm/h)"
+
+
+def long(more):
+    return pd.DataFrame(LINK | {"Time (%)": LEVELS, "Attenuation (dB)": FADES} | more)
+
+
+def wide(more):
+    curves = {"Attenuation (dB)": FADES} | more
+    cells = {f"{h} {p}%": v for h in curves for p, v in zip(LEVELS, curves[h], strict=True)}
+    return pd.DataFrame([LINK | cells])
+
+
+def apart(more):
+    return [long({}), pd.DataFrame({"Link": "A", "Time (%)": LEVELS} | more)]
+
+
+def shared(more):
+    return [long({}), pd.DataFrame({"Time (%)": LEVELS} | more)]
+
+
+def column_per_link(more):
+    return pd.DataFrame({"Time (%)": LEVELS, "18 GHz H 5 km (dB)": FADES} | more)
+
+
+LAYOUTS = [long, wide, apart, shared, column_per_link]
+
+
+def minutes_of(bank):
+    return bank.inputs().rain_integration_min.tolist()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    ("header", "minutes"),
+    [
+        (HOURLY, 60),
+        ("Rain rate, 60-min (mm/h)", 60),
+        ("R 5-min (mm/h)", 5),
+        ("10-minute rain rate", 10),
+        ("Rain rate (mm/h, 30 s)", 0.5),
+    ],
+)
+def test_the_header_gives_the_time_and_the_rates_stay(layout, header, minutes):
+    bank = load_databank(layout({header: RAIN}))
+    assert minutes_of(bank) == [minutes]
+    assert bank.rows.rain_rate_mm_h.tolist() == RAIN
+    assert any(quotes(note, minutes) for note in bank.notes if note.code == Code.READ_AS)
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from([2, 5, 10, 15, 30, 60]),
+    st.sampled_from(["", " ", "-", "_"]),
+    st.sampled_from(["min", "minute", "Minutes", "MIN"]),
+    st.sampled_from(["{} rain rate", "R_{}", "Rain rate (mm/h) [{} average]", "R{} (mm/h)"]),
+)
+def test_any_spelling_is_the_same_as_a_column_of_the_time(minutes, joint, unit, form):
+    by_header = long({form.format(f"{minutes}{joint}{unit}"): RAIN})
+    by_column = long({PLAIN: RAIN, "rain_integration_min": minutes})
+    assert load_databank(by_header).hash == load_databank(by_column).hash
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Rain (mm/10min)",
+        "Rain rate (mm per 5 min)",
+        "R0.01 min",
+        "Rain rate Link 1 H (mm/h)",
+        "Rain rate (mm h-1)",
+        "Rain rate converted from hourly (mm/h)",
+        "Rain rate 2019 (mm/hour)",
+    ],
+)
+def test_a_unit_a_level_or_a_name_is_no_time(header):
+    assert integration_time(header) == (None, header)
+
+
+@pytest.mark.parametrize("layout", [long, wide])
+def test_what_may_be_a_depth_is_not_taken_for_a_rate(layout):
+    assert load_databank(layout({"10-min rainfall": RAIN})).rows.rain_rate_mm_h.isna().all()
+
+
+def test_a_ranking_says_that_the_rain_is_slow():
+    flags = fadebench.rank(long({HOURLY: RAIN}), models="lin").flags
+    assert quotes(notice(flags, Code.RAIN_INTEGRATED), 60)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("header", ["R_1min", "1-minute rain rate (mm/h)", "Rain rate 60 s (mm/h)"])
+def test_one_minute_keeps_the_hash(layout, header):
+    assert load_databank(layout({header: RAIN})).hash == load_databank(layout({PLAIN: RAIN})).hash
+
+
+def test_a_released_header_of_one_minute_keeps_its_reading():
+    table = long({"One-minute rain rate (mm/h)": RAIN}).to_csv(index=False)
+    bank = load_databank(write("a.csv", f"Site: Bonn\n{table}"))
+    assert bank.links.site.tolist() == ["Bonn"]  # As release 0.3.0 has it.
+
+
+@pytest.mark.parametrize(("header", "minutes"), [(HOURLY, 60), ("R_1min", 1)])
+def test_a_column_or_a_constant_may_agree_but_not_contradict(header, minutes):
+    def sources(value):
+        column = {"Integration time (min)": value}
+        yield long({header: RAIN} | column), None
+        yield [long({header: RAIN}), pd.DataFrame([{"Link": "A"} | column])], None
+        yield wide({header: RAIN}), TableOptions(constants={"rain_integration": value})
+
+    for source, options in sources(minutes):
+        assert minutes_of(load_databank(source, options)) == [minutes]
+    for source, options in sources(15):
+        with raises_quoting(minutes, 15, "'A'"):
+            load_databank(source, (options or TableOptions()).updated(skip_bad_rows=True))
+
+
+@pytest.mark.parametrize("layout", [long, wide, column_per_link])
+@pytest.mark.parametrize("usual", [PLAIN, "R 1-min (mm/h)", "1-minute rain rate (mm/h)"])
+def test_minute_rain_prevails_over_slower_rain_with_a_warning(layout, usual):
+    bank = load_databank(layout({"R 5-min (mm/h)": HALF, usual: RAIN}))
+    assert bank.rows.rain_rate_mm_h.tolist() == RAIN
+    assert np.isnan(minutes_of(bank)).all()
+    assert notice(bank.notes, Code.COLUMN_UNUSED).level == "warning"
+
+
+@pytest.mark.parametrize("layout", [long, column_per_link])
+@pytest.mark.parametrize("choice", [{"columns": {"rain_rate": HOURLY}}, {"ignore": ["R_1min"]}])
+def test_the_slower_rain_can_be_chosen(layout, choice):
+    bank = load_databank(layout({"R_1min": RAIN, HOURLY: HALF}), TableOptions(**choice))
+    assert (bank.rows.rain_rate_mm_h.tolist(), minutes_of(bank)) == (HALF, [60])
+
+
+@pytest.mark.parametrize("layout", [long, wide, column_per_link])
+def test_two_slow_columns_are_refused_with_advice_that_works(layout):
+    table = layout({HOURLY: HALF, "R 5-min (mm/h)": RAIN})
+    hourly = [header for header in table if header.startswith(HOURLY)]
+    with raises_quoting("ignore", *hourly):
+        load_databank(table)
+    assert minutes_of(load_databank(table, TableOptions(ignore=hourly))) == [5]
+
+
+@pytest.mark.parametrize("other", [PLAIN, "R_1min", "R_5min"])
+def test_two_tables_do_not_make_one_curve_of_two_times(other):
+    rare = pd.DataFrame({"Link": "A", "Time (%)": [0.001], other: [90]})
+    with raises_quoting("'A'", 60):
+        load_databank([long({HOURLY: RAIN}), rare])
+
+
+def test_each_link_may_have_its_own_time_and_an_export_keeps_it():
+    bank = load_databank([long({HOURLY: RAIN}), long({"Link": "B", "R_1min": RAIN})])
+    assert minutes_of(bank) == approx([60, np.nan], nan_ok=True)
+    fadebench.export_databank(bank, "a.csv", wide=True)
+    assert load_databank("a.csv").hash == bank.hash
+    assert Code.COLUMN_UNUSED not in codes(bank.notes)
