@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank import schema
+from fadebench.databank import schema, years
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import detail_advice
 from fadebench.databank.integration import HeadedTime, headed_time, with_headed_times
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.table import BadRowsError, Problem, bad_row_count
-from fadebench.readers.vocabulary import RAIN_COLUMNS
+from fadebench.readers.vocabulary import RAIN_COLUMNS, RECORD_OF, YEAR
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
@@ -77,7 +77,8 @@ class Part:
 
     Numbers are floats and text is categorical. `details` names the user's own
     columns that describe a link rather than one of its levels. `defaults` are details for its
-    links that no table gives. `rain_time` is the integration time in its header of rain.
+    links that no table gives. `rain_time` is the integration time in its header of rain. `years`
+    has each row's year, from the column `year_header` if from any.
     """
 
     origin: str
@@ -87,19 +88,32 @@ class Part:
     details: tuple[str, ...] = ()
     defaults: dict[str, float] = field(default_factory=dict)
     rain_time: HeadedTime | None = None
+    years: pd.Categorical | None = None
+    year_header: str = ""
+
+
+def _how_to_give_years() -> str:
+    return (
+        f"give each table a column Year, or {advice('--column year=HEADER')}, or import each "
+        f"with {advice('--constant year=YEAR')}."
+    )
 
 
 class _Joined:
     """All parts as one table, and the faults found in it."""
 
-    def __init__(self, parts: list[Part], problems: list[Problem]) -> None:
+    def __init__(self, parts: list[Part], problems: list[Problem], *, planned: bool) -> None:
         self.parts, self.problems = parts, list(problems)
+        self.year_advice = ""
+        if not planned and any(part.years is None for part in parts):
+            self.year_advice = f" If they are years, {_how_to_give_years()}"
         frames = [part.frame for part in parts]
         self.frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
         self.part = np.repeat(np.arange(len(parts), dtype=np.int16), [len(f) for f in frames])
         self.row_numbers = np.concatenate([part.row_numbers for part in parts])
         self.link, self.ids = _sorted_codes(self.frame.link_id)
         self.notes: list[Notice] = []
+        self.has_contradictions = False
         self.bad: Bools = np.zeros(len(self.frame), bool)
         self.repeated: Bools = np.zeros(len(self.frame), bool)
         for problem in problems:
@@ -181,14 +195,19 @@ def _link_table(joined: _Joined, required: tuple[str, ...], *, planned: bool) ->
         per_link, clash = _one_per_group(values[good], link, size)
         table[name] = _decode(per_link, labels)
         if clash.any():
+            joined.has_contradictions = True
             joined.report(
                 np.flatnonzero(clash[joined.link] & (joined.link >= 0)),
                 name,
                 f"{name} changes between the rows of one link",
                 "A link_id stands for one path, frequency, polarization and period: "
-                "give each its own.",
+                f"give each its own.{joined.year_advice}",
                 varying=name,
             )
+    if RECORD_OF in table and not planned:
+        # A header's time holds for its own rain, and not for that of the link's other years.
+        is_headed = any(part.rain_time for part in joined.parts)
+        years.share_details(table, but_for=("rain_integration_min",) if is_headed else ())
     _fill_defaults(joined, table)
     _fill_integration_times(joined, table)
     readable = ~joined.bad  # As it is now, so that each thing that a link lacks is reported.
@@ -305,11 +324,12 @@ def _check_repeats(joined: _Joined, rows: Ints, group: Ints) -> int:
             part = joined.part[rows[known]]
             clash[group[known][1:][again & (part[1:] == part[:-1])]] = True
         faulty = rows[clash[group] & ~joined.bad[rows]]
+        joined.has_contradictions |= bool(faulty.size)
         joined.report(
             faulty,
             "percent_time",
             "duplicate rows for one link and percentage",
-            "Keep one, or give another period or channel its own link_id.",
+            f"Keep one, or give another period or channel its own link_id.{joined.year_advice}",
         )
     joined.repeated[rows[repeated & ~adds]] = True
     return int((repeated & ~joined.bad[rows]).sum())
@@ -338,7 +358,7 @@ def _finish(links: pd.DataFrame, rows: pd.DataFrame, keep: Bools) -> Databank:
     # Made at once, since adding or dropping a column at a time takes a time that grows as a square.
     links = pd.DataFrame(dict(links.items()) | of_links, copy=bool(of_links))
     rows = pd.DataFrame(of_rows, copy=len(of_rows) > 50)
-    for name, default in (("site", links.link_id), ("kind", "measured")):
+    for name, default in (("site", years.link_names(links)), ("kind", "measured")):
         links[name] = links[name].where(links[name].notna(), default) if name in links else default
     if "longitude_deg" in links:
         east = links.longitude_deg
@@ -382,6 +402,36 @@ def _row_counts(tables: list[Columns], joined: _Joined, keep: Bools) -> Iterator
         yield counter.finished()
 
 
+def _parted_by_year(parts: list[Part], problems: list[Problem]) -> _Joined:
+    """The parts, joined with a record for each link and year."""
+    parted, notes = years.parted_by_year([_with_its_years(part) for part in parts])
+    new_parts = []
+    undated = []
+    for part, (frame, source, lacks_year) in zip(parts, parted, strict=True):
+        replaced = (part.year_header, YEAR, RECORD_OF)
+        details = (*(name for name in part.details if name not in replaced), YEAR, RECORD_OF)
+        new_parts.append(
+            replace(part, frame=frame, row_numbers=part.row_numbers[source], details=details)
+        )
+        if lacks_year.size:
+            links = some(map(repr, part.frame.link_id.take(lacks_year).unique()), most=3)
+            cause = f"the attenuation has no year, though its link has several (link {links})"
+            rows = part.row_numbers[lacks_year]
+            fix = "Fill it in." if part.year_header else f"To say which, {_how_to_give_years()}"
+            undated.append(Problem(part.origin, rows, part.year_header, cause, fix))
+    joined = _Joined(new_parts, [*problems, *undated], planned=False)
+    joined.notes += dict.fromkeys(notes)
+    return joined
+
+
+def _with_its_years(part: Part) -> years.TableRows:
+    frame = part.frame
+    if YEAR in frame and part.year_header != YEAR:  # It did not change, and another column did.
+        frame = frame.rename(columns={YEAR: f"{YEAR}_"})
+    frame = frame.drop(columns=part.year_header, errors="ignore")
+    return years.TableRows(part.origin, frame, part.years)
+
+
 def assemble(
     parts: list[Part],
     problems: list[Problem],
@@ -390,15 +440,24 @@ def assemble(
     skip_bad_rows: bool = False,
     required: tuple[str, ...] = quantities.LINK_REQUIRED,
     planned: bool = False,
+    by_year: bool = False,
 ) -> Databank:
     """Join tables by link and level. `problems` are the faults already found in their cells.
 
     `tables` are all those that were read, whether or not they became parts. `planned` links need
-    no measurements.
+    no measurements. With `by_year`, links are parted by year even if they could be read whole.
     """
-    joined = _Joined(parts, problems)
+    by_year = not planned and (by_year or any(RECORD_OF in part.frame for part in parts))
+    joined = (
+        _parted_by_year(parts, problems) if by_year else _Joined(parts, problems, planned=planned)
+    )
     links = _link_table(joined, required, planned=planned)
     rows, repeats = _row_table(joined, links.columns)
+    may_be_years = joined.has_contradictions and not (planned or by_year)
+    if may_be_years and years.has_several_years(map(_with_its_years, parts)):
+        return assemble(
+            parts, problems, tables, skip_bad_rows=skip_bad_rows, required=required, by_year=True
+        )
     if joined.problems and not skip_bad_rows:
         raise BadRowsError(joined.problems)
     readable = np.bincount(joined.link[~joined.bad], minlength=len(links)) > 0
@@ -468,10 +527,24 @@ def _link_ids(found: Columns, *, per_row: bool) -> pd.Categorical:
             "table holds one link."
         )
     codes = ids.codes
-    if (codes < 0).any() and not per_row:
-        codes = codes[np.maximum.accumulate(np.where(codes < 0, 0, np.arange(codes.size)))]
+    if (codes < 0).any():
+        named_row = np.maximum.accumulate(np.where(codes < 0, 0, np.arange(codes.size)))
+        continues = _is_further_year(found, named_row) if per_row else True
+        codes = np.where(continues, codes[named_row], codes)
     found.fault(codes < 0, found.header("link_id"), "the link has no name", "Fill it in.")
     return pd.Categorical.from_codes(codes, dtype=ids.dtype, validate=False)
+
+
+def _is_further_year(found: Columns, named_row: Ints) -> Bools:
+    """With a row for each record, those that give another year of the link on the `named_row`."""
+    if not found.year_header:
+        return np.zeros(named_row.size, bool)
+    year = found.years.codes
+    is_further = (year >= 0) & (year != year[named_row])
+    for values in map(found.get, quantities.LINK_REQUIRED):
+        if values is not None:
+            is_further &= np.isnan(values) | (values == values[named_row])
+    return is_further
 
 
 def _coded(found: Columns, name: str, codes: dict[str, int], fix: str) -> Ints:
@@ -527,7 +600,10 @@ def _wide(
     filled = np.flatnonzero(~np.isnan(frame["rain_rate_mm_h"]) | ~np.isnan(frame["attenuation_db"]))
     rows = filled // len(levels)
     table = pd.DataFrame({"link_id": ids[rows]} | {k: v[filled] for k, v in frame.items()})
-    return Part(found.origin, table, found.row_numbers[rows], headers | {"percent_time": ""})
+    if RECORD_OF in found.own:
+        table[RECORD_OF] = found.own[RECORD_OF][rows]
+    part = Part(found.origin, table, found.row_numbers[rows], headers | {"percent_time": ""})
+    return replace(part, years=None if found.years is None else found.years[rows])
 
 
 def _own_columns(found: Columns) -> dict[str, Any]:
@@ -579,8 +655,9 @@ def to_parts(found: Columns, *, only_table: bool, planned: bool) -> list[Part]:
             details += (name,)
     headers = {name: header for (name, level), header in found.headers.items() if level is None}
     table = pd.DataFrame(frame | own, copy=False)
-    parts = [Part(found.origin, table, found.row_numbers, headers, details, found.defaults)]
+    whole = Part(found.origin, table, found.row_numbers, headers, details, found.defaults)
+    parts = [replace(whole, years=found.years)]
     if levels:
         parts.append(_wide(found, ids, levels, headers))
     rain_time = headed_time(found)
-    return [replace(part, rain_time=rain_time) for part in parts]
+    return [replace(part, rain_time=rain_time, year_header=found.year_header) for part in parts]

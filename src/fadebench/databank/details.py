@@ -11,6 +11,7 @@ import pandas as pd
 
 from fadebench.databank import schema
 from fadebench.databank.bank import Databank
+from fadebench.databank.years import site_and_year
 from fadebench.physics import p838
 from fadebench.readers.meanings import simplified
 from fadebench.readers.tables import sources
@@ -336,7 +337,8 @@ def _with_ids(table: Columns, ids: pd.Categorical) -> Columns:
 
 def _may_hold_several(table: Columns) -> bool:
     """A column of text that groups the rows may be the links' names, under an unknown header."""
-    texts = (values for values in table.own.values() if isinstance(values, pd.Categorical))
+    others = (values for header, values in table.own.items() if header != table.year_header)
+    texts = (values for values in others if isinstance(values, pd.Categorical))
     return any(1 < len(v.categories) <= len(v) / 2 and not pd.isna(v).any() for v in texts)
 
 
@@ -361,7 +363,9 @@ def with_shared_rain(tables: list[Columns]) -> list[Columns]:
         return tables
     links = pd.concat(map(_links, named)).dropna(subset="link_id")
     links = links.groupby("link_id").agg(site=("site", "first"), has_rain=("has_rain", "any"))
-    links = links[~links.has_rain].reset_index()
+    # Links that have the rain of one year may still lack that of the years that are added.
+    is_for_more_years = links.has_rain.all() and all(table.years is not None for table in shared)
+    links = links[~links.has_rain | is_for_more_years].reset_index()
     links["site"] = links.site.where(links.site.notna(), links.link_id)
     if links.empty:
         raise InputError(
@@ -444,6 +448,7 @@ def _repeated(table: Columns, links: pd.DataFrame, is_only_one: bool) -> Columns
         values=values | {("link_id", None): pd.Categorical(pairs.link_id)},
         headers=table.headers | {("link_id", None): "link_id"},
         own={name: column[at] for name, column in table.own.items()},
+        years=None if table.years is None else table.years[at],
         notes=[*table.notes, note],
     )
 
@@ -451,9 +456,9 @@ def _repeated(table: Columns, links: pd.DataFrame, is_only_one: bool) -> Columns
 def with_site_rain(bank: Databank, may_take: pd.Series) -> Databank:
     """Give links that have no rain that of their site, where another link's rows hold it.
 
-    `may_take` marks the links that come from a user's own tables.
+    `may_take` marks the links that come from a user's own tables. No year takes another's rain.
     """
-    rows, site = bank.rows, bank.links.site
+    rows, site = bank.rows, site_and_year(bank.links)
     has_rain = bank.curves("rain_rate_mm_h").sizes > 0
     has_r001 = bank.links.reindex(columns=["r001_mm_h"]).r001_mm_h.notna()
     bare = site[~has_rain & ~has_r001 & may_take]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools
-from fadebench.databank import days, schema
+from fadebench.databank import days, schema, years
 from fadebench.databank.about import INTERPOLATED_CAVEAT, About
 from fadebench.databank.assemble import Part, assemble, to_parts
 from fadebench.databank.bank import Databank
@@ -134,6 +134,9 @@ def _read_tables(
         is_joined_databank = table.raw.form == "native" and len(paths) > 1
         own = TableOptions() if is_joined_databank else others
         found = read_columns(table.raw, STATISTICS, own, layout=table.layout)
+        found = years.with_years(found)
+        if planned:
+            found = replace(found, years=None, year_header="")
         if not is_joined_databank:
             found = with_defaults(found, details, table)
         tables.append(found)
@@ -204,7 +207,9 @@ def read_links(
         skip_bad_rows=options.skip_bad_rows,
         required=required,
         planned=planned,
+        by_year=years.names_a_year(options),
     )
+    tables = [years.as_read_for_years(table, bank) for table in tables]
     names = ("table" if isinstance(item, pd.DataFrame) else Path(item).name for item in items)
     table_notes = merged((n for table in tables for n in (*table.notes, *table.near_misses)), paths)
     our_names = {str(path): name for name, path in built_in().items()}
@@ -226,14 +231,26 @@ def read_links(
     )
     if planned:
         return bank
-    ours = [table.get("link_id").categories for table in tables if _is_ours(table, users)]
-    our_ids = [name for names in ours for name in names]
+    ours = [table for table in tables if _is_ours(table, users)]
     if users:
-        bank = with_site_rain(bank, ~bank.links.link_id.isin(our_ids))
+        bank = with_site_rain(bank, ~_is_stored(bank.links, ours))
+    bank = years.with_year_of_links(bank)
     bank = chosen_by(bank, where)  # Before interpolation, which loses columns.
+    bank = replace(bank, notes=(*bank.notes, *years.year_warnings(bank)))
     if options.interpolate:
-        bank = on_standard_levels(bank, ~bank.links.link_id.isin(our_ids).to_numpy())
+        bank = on_standard_levels(bank, ~_is_stored(bank.links, ours).to_numpy())
     return bank
+
+
+def _is_stored(links: pd.DataFrame, ours: list[Columns]) -> pd.Series:
+    """The records that come from databanks of ours. A further year may have renamed them."""
+    is_stored = pd.Series(False, links.index)
+    for table in ours:
+        ids = pd.Series(table.get("link_id"), dtype=object)
+        if table.years is not None:
+            ids = years.record_ids(links, ids, pd.Series(table.years, dtype=object))
+        is_stored |= links.link_id.isin(ids.unique())
+    return is_stored
 
 
 def _is_ours(table: Columns, users: list[Columns]) -> bool:

@@ -12,8 +12,10 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats
 from fadebench.databank.bank import Databank
+from fadebench.databank.years import link_names, year_column
 from fadebench.readers.meanings import Unit, simplified
 from fadebench.readers.vocabulary import STATISTICS
+from fadebench.readers.years import is_year_header, year_key, year_label
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, unknown
@@ -75,6 +77,8 @@ def _find(bank: Databank, asked: str) -> _Column | None:
         return _Column(asked)
     if len(alike := [name for name in own if simplified(name) == simplified(asked)]) == 1:
         return _Column(alike[0])
+    if year := year_column(bank, asked):
+        return _Column(year)
     meaning = STATISTICS.plain("percent_time" if asked == "level" else asked)
     if meaning and meaning.name in (*own, *_DERIVED):
         return _Column(meaning.name, meaning.unit)
@@ -117,6 +121,12 @@ def _equal(cells: pd.Series, column: _Column, value: str) -> Bools:
         return cells.isna().to_numpy()
     if cells.dtype.kind in "fiub":
         return _rounded(cells) == _rounded(_number(value, column, cells))
+    if is_year_header(column.name):
+        wanted = year_key(year_label(value))
+        labels = (
+            label for label in cells.dropna().unique() if year_key(year_label(label)) == wanted
+        )
+        return cells.isin(list(labels)).to_numpy()
     texts = cells.astype("string")
     if column.name not in _NAMES:
         texts, value = texts.str.casefold(), value.casefold()
@@ -158,6 +168,9 @@ def _met(bank: Databank, column: _Column, condition: Condition, notes: list[Noti
             f"{bank.name}, which holds {_in_words(cells)}. Give a value like those. Only numbers "
             "and dates such as 2021-06-30 have an order."
         ) from None
+    if column.name == "link_id":  # A link's name stands for all its years.
+        links = link_names(bank.links).take(bank.rows.link)
+        matches = {value: rows | _equal(links, column, value) for value, rows in matches.items()}
     if absent := [repr(value) for value, rows in matches.items() if value and not rows.any()]:
         notes.append(
             notices.warning(

@@ -73,7 +73,8 @@ class Quantity:
     `weak` names give way to the others; `with_unit` names count only beside a unit.
     A column that states no unit is in the first of `units` if its median lies in
     `assume`, and is refused otherwise. A quantity without units is text, or
-    with `raw` is passed on as it was found.
+    with `raw` is passed on as it was found. With `by_option`, its names are
+    for options alone, and no header has it unless an option says so.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Quantity:
     with_unit: str = ""
     assume: tuple[float, float] | None = (-float("inf"), float("inf"))
     raw: bool = False
+    by_option: bool = False
 
     def unit(self, text: str) -> Unit:
         """The unit with this spelling."""
@@ -138,7 +140,7 @@ class Vocabulary:
             for name in sorted(phrases(f"{q.names}, {q.weak}, {q.with_unit}")):
                 for spelling, unit in q.units.items():
                     self._known.setdefault(name + spelling, Meaning(q.name, Strength.PLAIN, unit))
-        for q in self.quantities.values():
+        for q in (q for q in self.quantities.values() if not q.by_option):
             self._known |= dict.fromkeys(phrases(q.weak), Meaning(q.name, Strength.WEAK))
             self._known |= dict.fromkeys(phrases(q.names), Meaning(q.name, Strength.PLAIN))
             own = next(iter(q.units.values()), None)
@@ -153,6 +155,9 @@ class Vocabulary:
 
     def quantity(self, name: str) -> Quantity:
         """The quantity that an option names, in any of its spellings."""
+        for quantity in self.quantities.values():
+            if quantity.by_option and simplified(name) in phrases(quantity.names):
+                return quantity
         meaning = self.plain(name)
         if meaning is None:
             raise unknown("quantity", name, self.quantities)

@@ -125,6 +125,20 @@ LINK_DETAILS = (
 
 # Tables of links, with their exceedance statistics.
 ABOUT_COLUMN = "about_databank"
+YEAR = "year"
+RECORD_OF = "record_of"  # The link of which a record is one year.
+YEAR_HEADERS = phrases(
+    "year, yr, year no, year number, calendar year, measurement year, measured year, "
+    "observation year, record year, data year, campaign year, start year, year of measurement, "
+    "year of observation, year of record, year(YYYY), YYYY, year/period, Jahr, Messjahr, année, "
+    "annee, año, ano, anno, jaar, rok"
+)
+PERIOD_HEADERS = phrases(
+    "period, time period, measurement period, observation period, record period, data period, "
+    "period of measurement, period of observation, period of record, Periode, période, periodo, "
+    "período, Zeitraum, Messzeitraum"
+)
+ALL_YEARS = re.compile(r"\b(all|mean|average|avg|total|overall|combined|whole|long.term)\b", re.I)
 PERCENTAGES = ("percent_time", "availability")  # Either can be the axis of a curve.
 _AVAILABILITY = "availability, avail, target availability, required availability, req availability"
 _STATISTICS = (
@@ -165,6 +179,8 @@ _STATISTICS = (
     Quantity("censored", "censored, lower bound"),
     Quantity("kind", "kind"),
     Quantity(ABOUT_COLUMN, ""),
+    Quantity(YEAR, "year, period", by_option=True),
+    Quantity(RECORD_OF, ""),
 )
 # As in 'Attenuation (dB) exceeded for % of time', above a row of levels.
 _BESIDE_LEVELS = (

@@ -19,6 +19,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats
 from fadebench.databank.bank import Databank
 from fadebench.databank.points import Points, inputs_read
+from fadebench.databank.years import record_ids
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.predictions import INPUTS, KEYS, PredictionTable, read_predictions
 from fadebench.readers.tables.table import BadRowsError, Problem
@@ -161,7 +162,7 @@ def _blank_export() -> str:
 
 def _with_databank_spelling(table: PredictionTable, bank: Databank) -> PredictionTable:
     """A name may have gained a space, or a non-breaking one, on its way through a spreadsheet."""
-    table_ids = table.points.link_id
+    table_ids = record_ids(bank.links, table.points.link_id, table.points.year)
     bank_ids = bank.links.link_id.astype(object)
     spelling = pd.Series(bank_ids.array, bank_ids.str.split().str.join(" "))
     spelling = spelling[~spelling.index.duplicated(keep=False)]

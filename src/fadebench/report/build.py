@@ -8,11 +8,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
+from fadebench.databank.years import records_named
 from fadebench.fitting.ranking import rank, rank_refitted
 from fadebench.fitting.refit import refit as refit_model
 from fadebench.fitting.result import Refit
@@ -35,7 +35,7 @@ from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
 from fadebench.support import defaults
 from fadebench.support.display import track
-from fadebench.support.errors import InputError, choose
+from fadebench.support.errors import InputError
 from fadebench.support.files import (
     PathLike,
     plain,
@@ -137,10 +137,10 @@ def _attempt(work: Callable[[], T]) -> T | str:
 
 def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
     bank = ranking.evaluation.sample.bank
-    if len(names := listed(names)) > MOST_NAMED_LINKS:
+    with_fades = bank.links[bank.curves("attenuation_db").sizes > 0]
+    if len(names := records_named(with_fades, listed(names))) > MOST_NAMED_LINKS:
         raise InputError(f"Name at most {MOST_NAMED_LINKS} links; `rank --points` has them all.")
-    ids = bank.links.link_id[bank.curves("attenuation_db").sizes > 0]
-    return [int(ids.index[np.argmax(ids == choose("link", name, ids))]) for name in names]
+    return pd.Index(bank.links.link_id).get_indexer(names).tolist()
 
 
 @with_second_core()

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from fadebench.databank.years import year_column
 from fadebench.readers.vocabulary import STATISTICS
 from fadebench.scoring.sample import Sample
 from fadebench.support import notices
@@ -73,6 +74,8 @@ def _full_name(sample: Sample, column: str) -> str:
     """The databank's name for a column that may be given in short, such as `length`."""
     if column in sample.bank.links or column in sample.bank.rows.columns[1:]:
         return column
+    if year := year_column(sample.bank, column):
+        return year
     meaning = STATISTICS.plain("percent_time" if column == "level" else column)
     return meaning.name if meaning else column
 

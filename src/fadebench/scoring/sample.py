@@ -30,7 +30,9 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.details import refuse_unscorable
 from fadebench.databank.points import Points
 from fadebench.databank.schema import CARRIED_TO
+from fadebench.databank.years import link_names
 from fadebench.rain.annual import AnnualRain, annual_rain, carry_databank
+from fadebench.readers.vocabulary import RECORD_OF
 from fadebench.registry.training import link_sources
 from fadebench.scoring.censored import MIN_EXACT, is_determined
 from fadebench.scoring.p311 import low_fade_weight, variable_v
@@ -97,7 +99,10 @@ class Sample:
     def site(self) -> Ints:
         """Sites numbered in the order of their names. The channels of one path count as one."""
         site_of_link = pd.factorize(self.bank.links.site, sort=True)[0]
-        return site_of_link[self._first_channel][self.points.link_index]
+        site_of_path = site_of_link[self._first_channel]
+        if RECORD_OF in self.bank.links:  # Channels that share any year share all their years.
+            site_of_path = _joined_sites(site_of_link, site_of_path)
+        return site_of_path[self.points.link_index]
 
     @cached_property
     def n_sites(self) -> int:
@@ -112,7 +117,7 @@ class Sample:
         """
         links = self.bank.links
         first = np.arange(len(links))
-        lacks_site = self.links & (links.site.array == links.link_id.array)
+        lacks_site = self.links & (links.site.array == link_names(links).array)
         same_length = first[lacks_site][links.length_km[lacks_site].duplicated(keep=False)]
         if same_length.size:
             candidates = pd.Series(same_length)
@@ -170,7 +175,8 @@ class Sample:
         if self.choice.rain == "map":
             flags.append(maps.MAP_CAVEAT)
         flags += [caveat for caveat in self.bank.about.caveats if caveat.code in _CAVEATS_ON_SCORES]
-        n_channels = int(np.sum(self._first_channel != np.arange(len(self.links))))
+        site = self.bank.links.site.array
+        n_channels = int(np.sum(site[self._first_channel] != site))
         if n_channels:
             text = (
                 f"No site is given for {count(n_channels, 'link')} with the length and the rain of "
@@ -199,6 +205,15 @@ class Sample:
             "Give each path one name and a column Year, or add a column Site."
         )
         return [notices.warning(Code.PATHS_REPEATED, text)]
+
+
+def _joined_sites(site: Ints, other_site: Ints) -> Ints:
+    """A number for each record, alike for all whose sites are joined through such pairs."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    pairs = coo_array((np.ones(site.size), (site, other_site)), shape=(site.max() + 1,) * 2)
+    return connected_components(pairs, directed=False)[1][site]
 
 
 def count_distinct(numbers: Ints) -> int:

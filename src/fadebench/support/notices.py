@@ -51,6 +51,7 @@ class Code(StrEnum):
     DETAILS_ASSUMED = auto()  # A link's name, length or the like came from elsewhere.
     DETAILS_DISAGREE = auto()
     RAIN_SHARED = auto()
+    YEARS_AS_RECORDS = auto()  # How a column of years or periods was taken.
     POSITION_MISSING = auto()
     POSITION_NOMINAL = auto()
     LOCAL_COEFFICIENTS = auto()

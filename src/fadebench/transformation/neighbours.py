@@ -12,6 +12,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import Points, take_links
 from fadebench.databank.where import Where, choice_flags
+from fadebench.databank.years import site_and_year
 from fadebench.physics import p530
 from fadebench.physics.geometry import position_km
 from fadebench.readers.tables.options import TableOptions
@@ -36,8 +37,8 @@ _CANDIDATES = 50
 
 def _pairs(bank: Databank, most: int, seed: int) -> pd.DataFrame:
     """For each link, up to `most` others at its site: the nearest, or without positions any."""
-    links = bank.links.reindex(columns=["site", "path_id", "latitude_deg", "longitude_deg"])
-    site = pd.factorize(links.site, sort=True)[0]
+    links = bank.links.reindex(columns=["path_id", "latitude_deg", "longitude_deg"])
+    site = pd.factorize(site_and_year(bank.links), sort=True)[0]
     path = pd.factorize(np.where(links.path_id.isna(), bank.links.link_id, links.path_id))[0]
     # Each site's links stand in a shuffled ring, and a link's candidates are those after it.
     order = np.lexsort((np.random.default_rng(seed).random(site.size), site))

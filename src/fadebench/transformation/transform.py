@@ -17,11 +17,13 @@ from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import broadcast_links
 from fadebench.databank.where import Where, choice_flags
 from fadebench.databank.write import export_databank, write_table
+from fadebench.databank.years import records_named
 from fadebench.physics.curves import Curves
 from fadebench.readers.headings import check_options
 from fadebench.readers.tables.logs import only, timed_blocks
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.timestamps import Clock
+from fadebench.readers.vocabulary import RECORD_OF, YEAR
 from fadebench.registry.discovery import Plugins
 from fadebench.registry.model import Model
 from fadebench.registry.selection import Fitted, Settings
@@ -29,7 +31,7 @@ from fadebench.support import defaults, notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import Part, Result
-from fadebench.support.errors import InputError, choose
+from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, listed
@@ -117,6 +119,8 @@ def _as_databank(points: pd.DataFrame, bank: Databank, flags: list[Notice]) -> D
         [
             "link_id",
             "site",
+            YEAR,
+            RECORD_OF,
             "duration_days",
             "period_days",
             "latitude_deg",
@@ -200,7 +204,7 @@ def transform(
     target = target_of(to_frequency_ghz, to_length_km, to_polarization)
     selection = select_method(method, plugins, coefficients, settings)
     bank = load_databank(databank, table, where=where)
-    named = [choose("link", name, bank.links.link_id) for name in listed(links)]
+    named = records_named(bank.links, listed(links))
     wanted = bank.links.link_id.isin(named).to_numpy() | (not named)
     keep = (bank.rows.attenuation_db > 0).to_numpy() & wanted[bank.rows.link]
     if not keep.any():

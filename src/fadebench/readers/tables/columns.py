@@ -26,7 +26,8 @@ from fadebench.readers.tables.headers import (
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Detail, Extent, Problem, RawTable
 from fadebench.readers.tables.workbook import UNCALCULATED, hidden_column_notes
-from fadebench.readers.vocabulary import LIKE_A_STATISTIC
+from fadebench.readers.vocabulary import LIKE_A_STATISTIC, RECORD_OF
+from fadebench.readers.years import year_span
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount
@@ -47,7 +48,8 @@ class Columns:
     only the user's options give. `near_misses` are notes on
     unrecognised columns that look as if they belong in a databank. `defaults` are details for
     the links that get none elsewhere. The titles and the `label` may name a link that has no name.
-    `extent`, `left_out` and `counts` account for the file's other rows.
+    `extent`, `left_out` and `counts` account for the file's other rows. `years` has each row's
+    year or period, from the column of `own` that `year_header` names, if from any.
     """
 
     origin: str
@@ -71,6 +73,8 @@ class Columns:
     extent: Extent = field(default_factory=lambda: Extent.of(0))
     left_out: Dropped = field(default_factory=dict)
     counts: tuple[RowCount, ...] = ()
+    years: Any = None
+    year_header: str = ""
 
     def get(self, name: str) -> Any:
         """The column of a quantity, or None."""
@@ -158,7 +162,7 @@ def read_columns(
         elif quantity.raw:
             values = column
         else:
-            is_name = meaning.name in ("link_id", "site")  # "NA" can be a name.
+            is_name = meaning.name in ("link_id", "site", RECORD_OF)  # "NA" can be a name.
             values = cells.texts(column, table.form, None if is_name else markers)
         if index in constants and found.get(meaning.name) is None:
             found.constant.add((meaning.name, None))
@@ -306,6 +310,10 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     if name == "tilt_deg":
         cause = "not a polarization"
         fix = f"Give {quantities.POLARIZATIONS}."
+    elif name == "duration_days" and all(year_span(str(cell)) for cell in typed[bad][:50]):
+        cause = "not a duration"
+        as_years = advice(f"--column 'year={header}'")
+        fix = f"If these are the years of the records, give {as_years}."
     else:
         cause = "not a number"
         fix = f"Correct it; if it marks a missing value, give {advice('--missing')}."

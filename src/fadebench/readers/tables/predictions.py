@@ -15,7 +15,8 @@ from fadebench.readers.tables.columns import Columns, read_columns
 from fadebench.readers.tables.headers import Layout, Meanings
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import BadRowsError, RawTable
-from fadebench.readers.vocabulary import DECIBELS, ROW_NUMBERS, STATISTICS
+from fadebench.readers.vocabulary import DECIBELS, ROW_NUMBERS, STATISTICS, YEAR
+from fadebench.readers.years import year_headers, year_label, year_labels, year_span
 from fadebench.support import notices, quantities
 from fadebench.support.counts import RowCount, RowCounter
 from fadebench.support.errors import InputError
@@ -33,7 +34,7 @@ _UNNAMED = re.compile(r"Unnamed: \d+")  # pandas' index, after it has been saved
 
 @dataclass(frozen=True, eq=False)
 class PredictionTable:
-    """`points` has the `KEYS`, any `INPUTS`, the databank ('' for any) and the file's `row`.
+    """`points` has the `KEYS`, any `INPUTS`, any `year`, the databank ('' for any) and the `row`.
 
     `models` has a value in dB for each of those, or NaN, by the name of the model.
     """
@@ -91,14 +92,27 @@ def _holds_numbers(table: RawTable, at: int) -> bool:
     return bool(texts.str.match(r"[-+−>]?[.,]?\d+([.,]\d*)?([eE][-+]?\d+)?\s*(dB)?$").any())
 
 
+def _year_column(table: RawTable) -> int | None:
+    """The position of the years, if there are any. A column of dB is a model, whatever its name."""
+    for header in year_headers(table.headers):
+        at = table.headers.index(header)
+        labels = map(year_label, cells.texts(table.columns[at], table.form).categories)
+        if any(map(year_span, labels)) or not _holds_numbers(table, at):
+            return at
+    return None
+
+
 def _understood(table: RawTable, options: TableOptions, not_models: set[str]) -> PredictionTable:
     known, names, unused = _keys_and_inputs(table), {}, []
     claims = {at: meaning for at, meaning in known.items() if meaning.name in (*KEYS, *INPUTS)}
     own = [Quantity(DATABANK_COLUMN, "")]
+    year_at = _year_column(table)
     for at, header in enumerate(table.headers):
         is_index = simplified(header) in ROW_NUMBERS or _UNNAMED.fullmatch(header)
         if simplified(header) == DATABANK_COLUMN:
             claims[at] = Meaning(DATABANK_COLUMN, Strength.EXACT)
+        elif at == year_at:
+            claims[at] = Meaning(YEAR, Strength.EXACT)
         elif at in known and known[at].name == "attenuation_db":
             unused.append(header)  # It may as well be the measurement.
         elif at in known or is_index or header in not_models:
@@ -140,6 +154,7 @@ def _points(found: Columns) -> pd.DataFrame:
         percent_time=quantities.snap(found.get("percent_time")),
         databank=databank.astype(object).where(databank.notna(), ""),
         row=found.row_numbers,
+        year=None if found.get(YEAR) is None else year_labels(found.get(YEAR)),
     )
 
 

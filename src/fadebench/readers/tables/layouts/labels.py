@@ -18,6 +18,7 @@ from fadebench.readers.vocabulary import (
     UNIT_PHRASES,
     integration_time,
 )
+from fadebench.readers.years import is_year_header
 from fadebench.support import quantities
 from fadebench.support.quantities import MEASURES
 
@@ -166,6 +167,9 @@ def label_of(stack: Sequence[str], options: TableOptions) -> Label:
         label.by_words = True
         if meaning.strength == Strength.MAPPED and meaning.name in CURVE_PARTS:
             label.details = described(_without_units(label.text))[0]
+        return label
+    if is_year_header(label.text):
+        label.is_foreign = True
         return label
     if len(label.text) > 200 or _has_a_level(label.text):
         return label

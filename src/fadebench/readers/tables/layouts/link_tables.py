@@ -35,6 +35,7 @@ from fadebench.readers.tables.layouts.upright import turned_upright, with_links_
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Detail, Extent, RawTable
 from fadebench.readers.vocabulary import MEASURED, PERCENT, PERCENTAGES, PREDICTED, STATISTICS
+from fadebench.readers.years import is_year_header
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
@@ -396,7 +397,7 @@ def _split(
             part([*own, *others], link, sum(c.measure == link.measure for c in curves) > 1)
         )
         if rain and not shares_axis:
-            details = [at for at in others if at in claims]
+            details = [at for at in others if at in claims or is_year_header(others[at].text)]
             parts.append(part([rain.percent, rain.measure, *details], link, False))
     return parts
 
