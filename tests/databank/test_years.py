@@ -377,3 +377,9 @@ def test_the_report_draws_each_year_of_a_named_link(cli):
     table(YEARS[:2]).to_csv("a.csv", index=False)
     assert cli("report a.csv --models lin --link B --out page").status == 0
     assert quotes(Path("page/index.html").read_text(encoding="utf-8"), "B 2021", "B 2022")
+
+
+def test_a_record_is_carried_only_to_neighbours_of_its_own_year():
+    frame = table(YEARS[:2], names=["A", "B"]).assign(Site="North")
+    pairs = fadebench.rank_transformations(frame, methods="lin").points().link_id
+    assert set(pairs) == {f"{a} {y} to {b} {y}" for a, b in ("AB", "BA") for y in YEARS[:2]}

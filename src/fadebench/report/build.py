@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from fadebench.databank.load import Source
@@ -35,7 +36,7 @@ from fadebench.scoring.sample import Choice
 from fadebench.scoring.timing import time_sample
 from fadebench.support import defaults
 from fadebench.support.display import track
-from fadebench.support.errors import InputError
+from fadebench.support.errors import InputError, choose
 from fadebench.support.files import (
     PathLike,
     plain,
@@ -137,10 +138,11 @@ def _attempt(work: Callable[[], T]) -> T | str:
 
 def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
     bank = ranking.evaluation.sample.bank
-    with_fades = bank.links[bank.curves("attenuation_db").sizes > 0]
-    if len(names := records_named(with_fades, listed(names))) > MOST_NAMED_LINKS:
+    names = records_named(bank.links[bank.curves("attenuation_db").sizes > 0], listed(names))
+    if len(names := listed(names)) > MOST_NAMED_LINKS:
         raise InputError(f"Name at most {MOST_NAMED_LINKS} links; `rank --points` has them all.")
-    return pd.Index(bank.links.link_id).get_indexer(names).tolist()
+    ids = bank.links.link_id[bank.curves("attenuation_db").sizes > 0]
+    return [int(ids.index[np.argmax(ids == choose("link", name, ids))]) for name in names]
 
 
 @with_second_core()
