@@ -14,6 +14,7 @@ import pandas as pd
 
 from fadebench.databank.load import Source
 from fadebench.databank.write import to_csv
+from fadebench.databank.years import records_named
 from fadebench.fitting.ranking import rank, rank_refitted
 from fadebench.fitting.refit import refit as refit_model
 from fadebench.fitting.refitter import Refitter
@@ -162,6 +163,7 @@ def _attempt(work: Callable[[], T]) -> T | str:
 
 def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
     bank = ranking.evaluation.sample.bank
+    names = records_named(bank.links[bank.curves("attenuation_db").sizes > 0], listed(names))
     if len(names := listed(names)) > MOST_NAMED_LINKS:
         points = advice("`rank --points`", in_python="Ranking.points()")
         raise InputError(f"Name at most {MOST_NAMED_LINKS} links; {points} has them all.")

@@ -36,6 +36,7 @@ class Code(StrEnum):
     ROWS_SKIPPED = auto()
     ROWS_REPEATED = auto()
     ROWS_SHORT = auto()
+    HIDDEN_CELLS = auto()  # Rows or columns that a workbook hides were read.
     VALUES_MISSING = auto()  # Values that count as missing.
     MARKER_ASSUMED = auto()  # A value that was taken to mean dry.
     VALUE_SUSPECT = auto()
@@ -50,6 +51,7 @@ class Code(StrEnum):
     DETAILS_ASSUMED = auto()  # A link's name, length or the like came from elsewhere.
     DETAILS_DISAGREE = auto()
     RAIN_SHARED = auto()
+    YEARS_AS_RECORDS = auto()  # How a column of years or periods was taken.
     POSITION_MISSING = auto()
     POSITION_NOMINAL = auto()
     LOCAL_COEFFICIENTS = auto()
