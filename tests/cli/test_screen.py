@@ -184,3 +184,9 @@ def test_no_table_says_cannot_tell_of_a_gain_that_is_withheld(cli, command):
     frame.to_csv("a.csv", index=False)
     printed = flat(cli(f"{command} a.csv --model lin --repeats 2").out)
     assert named(printed, ["better", "cannot tell", "withheld", POOLED]) == ["withheld", POOLED]
+
+
+def test_a_limit_of_the_users_own_data_is_shown_where_there_is_room(cli):
+    links(9).assign(rain_integration_min=60).to_csv("hourly.csv", index=False)
+    hourly = notice(fadebench.rank("hourly.csv", models="lin").flags, Code.RAIN_INTEGRATED)
+    assert missing(cli("rank hourly.csv --models lin"), [hourly]) == []

@@ -77,11 +77,9 @@ def _fit_to_screen(
     ]
     urgent.sort(key=lambda caveat: caveat.level is not Severity.WARNING)
     weighty = [caveat for code in _SHOWN_IF_ROOM for caveat in caveats if caveat.code is code]
-    # The manual describes the built-in databanks. Only its caveats describe one of the user's.
-    of_users_data = [caveat for caveat in caveats if caveat in stated]
-    optional = [
-        caveat for caveat in dict.fromkeys([*weighty, *of_users_data]) if caveat not in urgent
-    ]
+    # The manual describes the built-in databanks, but only the caveats describe one of the user's.
+    others = caveats if users_banks else []
+    optional = [caveat for caveat in dict.fromkeys([*weighty, *others]) if caveat not in urgent]
 
     def remarks(n_optional: int) -> Lines:
         shown = [*urgent, *optional[:n_optional]]
