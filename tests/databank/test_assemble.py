@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from fadebench import InputError, TableOptions, load_databank
+from fadebench import InputError, TableOptions, export_databank, load_databank
 from fadebench.databank.load import read_links
 from fadebench.readers.tables.table import BadRowsError
 from fadebench.support.counts import Reason
@@ -186,7 +186,7 @@ def test_each_detail_that_a_link_lacks_is_reported_with_any_link_that_was_not_jo
     with pytest.raises(InputError, match=advice):
         load(*tables)
     with pytest.raises(InputError) as error:
-        load(f"{FADES} North,0.01,20 b,0.01,9", f"{HEAD} b,{L}")
+        load(f"{FADES} North,0.01,20 B,0.01,9", f"{HEAD} B,{L}")
     assert "t1.csv" not in str(error.value)
 
 
@@ -308,3 +308,11 @@ def test_unlikely_values_are_kept_and_their_links_named(columns, suspects):
     warnings = [note for note in bank.notes if note.code is Code.VALUE_SUSPECT]
     assert [each.rpartition(": ")[2].rstrip(".") for each in warnings] == suspects
     assert len(bank.rows) == 4
+
+
+def test_constants_reach_a_users_table_on_either_side_of_a_databank():
+    export_databank(files(f"{LONG} a,{L},1,2,1"), "a.parquet")
+    (mine,) = files(f"{LONG} b,18,,0,1,2,1")
+    for tables in (["a.parquet", mine], [mine, "a.parquet"]):
+        bank = load_databank(tables, TableOptions(constants={"length_km": 7}))
+        assert list(bank.links.length_km) == [5, 7]

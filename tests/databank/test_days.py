@@ -286,6 +286,6 @@ def test_fades_that_are_corrected_to_nothing_become_dry_time():
 def test_a_long_period_joins_those_within_it_and_their_sums_do_not_overflow():
     spans = {"long": range(64), "early": range(2, 4), "late": range(8, 10)}
     periods = [Period.of(name, one_sample_a_day(np.repeat(s, 100))) for name, s in spans.items()]
-    periods.append(Period.of("busy", one_sample_a_day(np.repeat([20, 21], 200))))
+    periods.append(Period.of("busy", one_sample_a_day(np.repeat([20, 21], [33_001, 34_000]))))
     (found,) = days.joined(periods)
-    assert found.time[:, :, RAIN].sum(axis=(1, 2)).tolist() == [6400, 200, 200, 400]
+    assert found.time[:, :, RAIN].sum(axis=(1, 2)).tolist() == [6400, 200, 200, 67_001]

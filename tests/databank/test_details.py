@@ -342,3 +342,24 @@ def test_a_lone_rain_curve_serves_all_links_though_it_is_named_for_one():
 def test_a_table_that_is_no_curve_and_no_sites_rain_is_not_shared(table):
     with pytest.raises(InputError, match=r'other\.csv.*columns=\{"link_id"'):
         load(links=TWO_LINKS, other=table)
+
+
+def test_a_lone_curves_own_rain_is_not_announced_as_shared():
+    table = "% time,Attenuation (dB),% time,Rain rate (mm/h);0.01,20,0.01,40;0.1,5,1,2"
+    assert Code.RAIN_SHARED not in codes(load(LINK, x=table).notes)
+
+
+def test_a_curve_with_all_its_details_does_not_stop_the_next_from_finding_its_link():
+    curves = "% time,15 GHz 3 km V,23 GHz;0.01,20,21;0.1,5,6"
+    bank = load(t=curves, d=f"{HEAD};South,23,2,V;North,18,5,H")
+    assert at_001(bank, "attenuation_db") == {"15 GHz 3 km V": 20, "South": 21}
+
+
+def test_a_nameless_curve_never_takes_the_name_of_a_link_that_has_its_own():
+    bank = load(LINK, other=FADE, named="Link,% time,Attenuation (dB);a,1,2")
+    assert list(bank.links.link_id) == ["a", "other"]
+
+
+def test_levels_with_no_rain_are_no_curve_to_share():
+    with pytest.raises(InputError, match=r'other\.csv.*columns=\{"link_id"'):
+        load(LINK, links="Link,R 1%,A 1%;a,2,1;b,,1", other="% time,Latitude;0.01,45;0.1,45")

@@ -161,3 +161,8 @@ def test_the_members_range_is_of_those_within_their_ranges_times_any_factor():
     for factor in (1, 2):
         own = plan("consensus", settings={"consensus": {FACTOR: factor}}, **link).predictions
         assert own[["member_low_db", "member_high_db"]].to_numpy()[0] == approx(factor * expected)
+
+
+def test_the_members_range_of_a_very_short_hop_is_under_1_db():
+    (row,) = plan("consensus", length_km=0.05, rain_curve=CURVE, levels=1).predictions.itertuples()
+    assert 0 < row.member_low_db <= row.attenuation_db <= row.member_high_db < 0.1

@@ -15,7 +15,7 @@ import fadebench
 from fadebench import InputError
 from fadebench.registry.evaluate import NO_RAIN_RATE
 from fadebench.support.notices import Code
-from support import CURVE, SHARED, codes, write
+from support import CURVE, SHARED, codes, rain_model, write
 
 HEAD, B = "Link,Frequency (GHz),Length (km),Polarization,R001 (mm/h)", "23,10,H,42"
 NEEDED = "margin needed (dB)"
@@ -396,3 +396,22 @@ def test_the_assumptions_cite_each_model_by_its_label():
     model = fadebench.model("simple", label="Simple", reference="Us, 2020")(lambda p: p.length_km)
     answered(HEAD, f"a,{B}", models=model)
     assert ("Simple: Us, 2020",) in openpyxl.load_workbook("out.xlsx")["Assumptions"].values
+
+
+def test_each_level_of_a_rows_rain_is_its_own():
+    head = "Link,Frequency (GHz),Length (km),Polarization,R 0.1%,R 0.01%,Margin (dB)"
+    sheet, plan = answered(head, "a,23,10,H,12,42,20", models=rain_model, availability=99.9)
+    assert sheet[f"rain: {NEEDED}"].item() == 12
+    assert list(plan.links.columns[:4]) == ["link_id", "frequency_ghz", "length_km", "tilt_deg"]
+
+
+def test_an_outage_within_rounding_of_the_target_passes():
+    model = fadebench.model("simple")(lambda points: 1 / points.percent_time)
+    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},99.99995", f"b,{B},99.9998", models=model)
+    assert sheet["simple: meets target"].tolist() == ["pass", "fail"]
+
+
+def test_an_error_lists_up_to_thirty_headers():
+    others = [f"Odd{n}" for n in range(28)]
+    with pytest.raises(InputError, match="'Odd26'[^']*$"):
+        answered(",".join(["Link,Frequency (GHz),Polarization", *others]), "a,23,H" + ",1" * 28)

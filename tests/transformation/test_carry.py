@@ -10,7 +10,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError, transform
 from fadebench.support.notices import Code
-from support import codes, times
+from support import codes, plain_points, times
 
 NAN = np.nan
 LINK = {"link_id": "a", "frequency_ghz": 20, "length_km": 2, "polarization": "H"}
@@ -64,6 +64,8 @@ def test_kantors_method_extrapolates_a01_from_the_nearest_level_unless_r01_is_gi
     assert a01 == approx([8 / percentage_law(0.03, 10) ** ALPHA, 9], rel=1e-4)
     assert list(result.points.status) == ["solved"] * 4 + ["no solution"]
     assert counts(result.flags, Code.R01_EXTRAPOLATED) == ["1"]
+    alone = transform(links[0], method="itu-p530-17", to_length_km=4)
+    assert counts(alone.flags, Code.R01_EXTRAPOLATED) == ["1"]
     given = transform(start, method="itu-p530-17", to_length_km=4, r001_mm_h=50)
     assert (set(given.points.r001_mm_h), set(given.points.status)) == ({50}, {"solved"})
     assert Code.R01_EXTRAPOLATED not in codes(given.flags)
@@ -159,3 +161,63 @@ def test_a_local_k_holds_only_for_the_same_wave(local, target, ratio, says_so):
 def test_a_target_is_needed():
     with pytest.raises(InputError, match="to_length_km=.*to_frequency_ghz=.*to_polarization="):
         transform(curve({0.01: 1}))
+
+
+@fadebench.model("by-shape")
+def by_shape(points):
+    """The Weibull rain at the point's level, times the length and the law's shape."""
+    growth = np.log(100 / points.percent_time) ** (1 / points.weibull_shape)
+    return points.weibull_scale_mm_h * growth * points.length_km * points.weibull_shape
+
+
+def weibull_fades(scale_db):
+    """Of shape 0.5, as any rain in proportion to them is too."""
+    return {p: scale_db * np.log(100 / p) ** 2 for p in (0.001, 0.01, 0.1, 1)}
+
+
+def test_a_lower_bound_does_not_shape_the_curve_that_is_found():
+    fades = weibull_fades(1) | {0.001: 90}
+    start = curve(fades, censored=[True, False, False, False])
+    points = transform(start, method=by_shape, to_length_km=4).points
+    assert list(points.rain_rate_mm_h) == approx(list(fades.values()), rel=1e-4)
+
+
+def test_with_too_few_solved_points_the_curve_keeps_the_shape_of_even_rain():
+    fades = weibull_fades(8)  # The two deepest would need over 500 mm/h.
+    points = transform(curve(fades), method=by_shape, to_length_km=4).points
+    # Even rain is in proportion to A^(1/alpha), whose shape is 0.5 alpha.
+    expected = [NAN, NAN, fades[0.1] / ALPHA, fades[1] / ALPHA]
+    assert list(points.rain_rate_mm_h) == approx(expected, rel=1e-4, nan_ok=True)
+
+
+def test_a_model_of_r01_alone_needs_no_more_than_one_level():
+    model = fadebench.model("by-r01")(lambda points: points.r001_mm_h * points.length_km)
+    row = transform(curve({0.01: 20}), method=model, to_length_km=3).points.iloc[0]
+    assert (row.rain_rate_mm_h, row.attenuation_db) == approx((10, 30))
+
+
+def test_a_negative_fade_is_no_value_of_the_model():
+    def dips(points):
+        rain = points.rain_rate_mm_h
+        return np.where((rain > 50) & (rain < 100), -0.5, rain)
+
+    points = transform(
+        curve({0.01: 20}), method=fadebench.model("dips")(dips), to_length_km=3
+    ).points
+    assert list(points.status) == ["solved"]
+
+
+def test_a_fit_that_is_unsure_on_either_link_marks_the_point():
+    @fadebench.model("power")
+    def power(points, *, factor=1.0, exponent=1.0):
+        return factor * points.rain_rate_mm_h * points.length_km**exponent
+
+    km = np.linspace(1.9, 2.1, 12)
+    bank = plain_points(20 * km * np.resize([1.03, 0.97, 1], 12), [20.0] * 12, length_km=km)
+    fitted = fadebench.refit(bank, model=power, repeats=1).model
+
+    def is_marked(from_km, to_km):
+        start = curve({0.01: 40}, length_km=from_km)
+        return transform(start, method=fitted, to_length_km=to_km).points.poorly_determined.item()
+
+    assert [is_marked(2, 2.05), is_marked(2, 50), is_marked(50, 2)] == [False, True, True]

@@ -31,6 +31,7 @@ def test_a_link_goes_to_its_nearest_neighbour_but_never_to_its_own_path():
     assert list(predicted(shared, neighbours=1)) == ["a to c", "b to c", "c to b", "d to c"]
     by_distance = rank_transformations(placed, methods="unchanged", neighbours=1).points()
     assert list(by_distance.apart_km) == approx(np.array([1, 1, 2, 4]) * 1.112, rel=0.01)
+    assert "index" not in by_distance
     assert list(by_distance.length_ratio) == [0.5, 2, 2, 4]
     nominal = replace(fadebench.load_databank(placed), about=About(nominal_coordinates=True))
     points = rank_transformations(nominal, methods="unchanged", neighbours=1).points()
@@ -45,6 +46,16 @@ def test_every_other_link_of_the_site_can_be_a_neighbour(size):
     assert set(predicted(both, neighbours=size - 1)) == pairs
 
 
+def test_among_fifty_others_the_nearest_is_always_found():
+    size = np.arange(1.0, 52)
+    line = site(
+        [f"n{n:g}" for n in size], size, latitude_deg=50 + 1e-4 * size**1.5, longitude_deg=10
+    )
+    for seed in range(4):
+        pairs = predicted(line, neighbours=1, seed=seed)
+        assert set(pairs) == {"n1 to n2", *(f"n{n:g} to n{n - 1:g}" for n in size[1:])}
+
+
 def test_frequency_scaling_is_in_proportion_to_length():
     # From 15 to 38 GHz, 10 dB becomes 41.52 by P.530.
     pair = site("ab", [10.0, 50], frequency_ghz=[15, 38], length_km=[2, 3])
@@ -52,11 +63,11 @@ def test_frequency_scaling_is_in_proportion_to_length():
 
 
 def test_a_bound_is_a_target_but_no_source_and_a_dry_level_is_neither():
-    links = site(fades_db=[0.5, 0.4, 2, 0], length_km=[1, 2, 3, 4], censored=[0, 0, 1, 0])
-    ranking = rank_transformations(links, methods="unchanged", neighbours=3)
+    links = site("abcde", [0.5, 0.4, 2, 0, 0], length_km=range(1, 6), censored=[0, 0, 1, 0, 0])
+    ranking = rank_transformations(links, methods="unchanged", neighbours=4)
     assert list(ranking.points().link_id) == ["a to b", "b to a"]
-    # Two rows are no source. The bound is the target of two pairs, too many of so few to score.
-    assert (sum(ranking.left_out.values()), ranking.left_out["censored"]) == (4, 2)
+    # Three rows are no source. The bound is the target of two pairs, too many of so few to score.
+    assert (sum(ranking.left_out.values()), ranking.left_out["censored"]) == (5, 2)
     assert ranking.flags[0].code is Code.TRANSFORMED
     assert not rank_transformations(site(), methods="unchanged").left_out
 

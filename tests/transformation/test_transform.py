@@ -257,6 +257,8 @@ def test_a_short_series_takes_its_deepest_fade_for_a01(r001_mm_h, advises):
     assert result.points.percent_time.max() < 100
     advice = ["r001_mm_h=" in flag for flag in result.flags if flag.code is Code.R01_EXTRAPOLATED]
     assert advice == [True] * advises
+    longer = transform_series(np.r_[1, 4, np.zeros(9997)], **TWICE)
+    assert Code.R01_EXTRAPOLATED in codes(longer.flags)
     with pytest.raises(InputError, match="series.*0 dB"):
         transform_series([0, np.nan], **TWICE)
 
