@@ -221,3 +221,31 @@ def test_a_fit_that_is_unsure_on_either_link_marks_the_point():
         return transform(start, method=fitted, to_length_km=to_km).points.poorly_determined.item()
 
     assert [is_marked(2, 2.05), is_marked(2, 50), is_marked(50, 2)] == [False, True, True]
+
+
+def test_where_a01_has_no_solution_r01_is_that_of_even_rain_and_the_rest_is_solved():
+    def capped(points):
+        return np.minimum(points.rain_rate_mm_h * points.r001_mm_h / 100, 30)
+
+    start = curve({0.01: 40, 0.1: 10})
+    points = transform(start, method=fadebench.model("capped")(capped), to_length_km=3).points
+    r001 = (40 / (K * 2)) ** (1 / ALPHA)
+    assert list(points.rain_rate_mm_h) == approx([NAN, 1000 / r001], rel=1e-3, nan_ok=True)
+
+
+def test_the_rain_is_fed_back_only_until_it_settles():
+    """R01 takes two searches a round, and here the second round confirms the first."""
+
+    def calls(**options):
+        made = []
+
+        def model(points):
+            made.append(len(points))
+            return points.rain_rate_mm_h * points.r001_mm_h**0.5
+
+        start = curve({0.01: 54, 0.1: 6})
+        transform(start, method=fadebench.model("counted")(model), to_length_km=3, **options)
+        return len(made)
+
+    one_search = calls(r001_mm_h=9)
+    assert one_search < calls() < 8 * one_search

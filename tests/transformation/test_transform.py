@@ -283,3 +283,11 @@ def test_a_series_file_holds_one_link_and_its_rows_are_counted():
     log.assign(Link=list("aab")).to_csv("s.csv", index=False)
     with pytest.raises(InputError, match=r'^s\.csv.*columns=\{"attenuation"'):
         transform_series("s.csv", **TWICE)
+
+
+def test_a_series_whose_rows_are_of_two_links_is_asked_about():
+    time = pd.date_range("2021-05-01", periods=20, freq="min").repeat(2)
+    log = pd.DataFrame({"Time": time, "Attenuation (dB)": [1, 9] * 20, "Mast": ["N", "S"] * 20})
+    log.to_csv("s.csv", index=False)
+    with pytest.raises(InputError, match=r"^s\.csv.*link.{1,4}Mast"):
+        transform_series("s.csv", **TWICE)
