@@ -166,3 +166,8 @@ def test_the_members_range_is_of_those_within_their_ranges_times_any_factor():
 def test_the_members_range_of_a_very_short_hop_is_under_1_db():
     (row,) = plan("consensus", length_km=0.05, rain_curve=CURVE, levels=1).predictions.itertuples()
     assert 0 < row.member_low_db <= row.attenuation_db <= row.member_high_db < 0.1
+
+
+def test_a_shown_plan_leaves_out_its_empty_columns():
+    (shown,) = plan(levels=0.01)._parts()
+    assert ("attenuation_db" in shown, "member_low_db" in shown) == (True, False)
