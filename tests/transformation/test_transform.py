@@ -257,6 +257,8 @@ def test_a_short_series_takes_its_deepest_fade_for_a01(r001_mm_h, advises):
     assert result.points.percent_time.max() < 100
     advice = ["r001_mm_h=" in flag for flag in result.flags if flag.code is Code.R01_EXTRAPOLATED]
     assert advice == [True] * advises
+    longer = transform_series(np.r_[1, 4, np.zeros(9997)], **TWICE)
+    assert Code.R01_EXTRAPOLATED in codes(longer.flags)
     with pytest.raises(InputError, match="series.*0 dB"):
         transform_series([0, np.nan], **TWICE)
 
@@ -280,4 +282,12 @@ def test_a_series_file_holds_one_link_and_its_rows_are_counted():
     assert (result.row_counts[0].used, result.row_counts[0].left_out["no value"]) == (1, 2)
     log.assign(Link=list("aab")).to_csv("s.csv", index=False)
     with pytest.raises(InputError, match=r'^s\.csv.*columns=\{"attenuation"'):
+        transform_series("s.csv", **TWICE)
+
+
+def test_a_series_whose_rows_are_of_two_links_is_asked_about():
+    time = pd.date_range("2021-05-01", periods=20, freq="min").repeat(2)
+    log = pd.DataFrame({"Time": time, "Attenuation (dB)": [1, 9] * 20, "Mast": ["N", "S"] * 20})
+    log.to_csv("s.csv", index=False)
+    with pytest.raises(InputError, match=r"^s\.csv.*link.{1,4}Mast"):
         transform_series("s.csv", **TWICE)
