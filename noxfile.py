@@ -207,8 +207,8 @@ def reference(session: nox.Session) -> None:
         headline = headline.replace("](docs/", "](../docs/") + "## On this databank alone\n"
         (ROOT / "reports/report.md").write_text(f"{title}\n\n{headline}{body}", "utf-8")
         shutil.rmtree(ROOT / "reports/figures", ignore_errors=True)
-        vector = shutil.ignore_patterns("*.svg", "*.pdf")
-        shutil.copytree("report/figures", ROOT / "reports/figures", ignore=vector)
+        for_print = shutil.ignore_patterns("*.svg", "*.pdf", "*.tex")
+        shutil.copytree("report/figures", ROOT / "reports/figures", ignore=for_print)
         figure = ROOT / "reports/comparison.png"
         session.run("fadebench", "compare", "--sensitivity", "--plot", str(figure), silent=True)
     session.run("python", "docs/figures/make.py")

@@ -20,6 +20,7 @@ for figure, (page, pattern, written) in FIGURES.items():
     text = (HERE.parent / page).read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
         for name, content in FILE_BLOCK.findall(text):
+            Path(folder, name).parent.mkdir(exist_ok=True)
             Path(folder, name).write_text(content, encoding="utf-8")
         for command in re.findall(r"^(?:fadebench|python) .*", text, re.MULTILINE):
             if re.search(pattern, command):
