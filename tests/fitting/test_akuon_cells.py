@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +8,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.support.notices import Code
-from messages import notice, numbers, raises_quoting
+from messages import named, notice, numbers, raises_quoting
 from support import LINK_B, codes
 
 
@@ -36,7 +39,7 @@ def test_the_law_by_hand_becomes_the_coefficients_of_a_model(minutes):
 
 def test_cells_that_grow_with_the_rain_are_refused():
     path = gauge(*[[5] * 3] * 40, *[[17] * 6] * 20, *[[65] * 12] * 20)
-    with raises_quoting(path, "grow"):
+    with raises_quoting(path, "R^0.25"):  # They last 6, 9 and 12 minutes on average.
         fadebench.rain_cell_sizes(path, **STORM)
 
 
@@ -44,5 +47,17 @@ def test_one_gauge_of_several_is_chosen_by_its_name():
     one = pd.read_csv(gauge(*[SHOWER] * 5))
     alone = fadebench.rain_cell_sizes("gauge.csv", **STORM).cell_km
     pd.concat([one.assign(gauge="a"), one.assign(gauge="b")]).to_csv("two.csv", index=False)
+    with raises_quoting("gauge=...", "a", "b"):
+        fadebench.rain_cell_sizes("two.csv", **STORM)
     for choice in ({"gauge": "b"}, {"chain": fadebench.Chain(gauge="b")}):
         assert fadebench.rain_cell_sizes("two.csv", **STORM, **choice).cell_km == alone
+
+
+def test_the_saved_fit_is_named_after_the_first_file_and_has_seen_no_link():
+    rows = pd.read_csv(gauge(*[SHOWER] * 10)).assign(gauge="roof")
+    rows[:380].to_csv("first.csv", index=False)
+    rows[380:].to_csv("second.csv", index=False)
+    fadebench.rain_cell_sizes(["first.csv", "second.csv"], out="cells.json", **STORM)
+    stored = json.loads(Path("cells.json").read_text())
+    assert named(stored["fitted_on"]["name"], ["first.csv", "second.csv"]) == ["first.csv"]
+    assert stored["fitted_links"] == ""

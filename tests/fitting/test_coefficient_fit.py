@@ -1,15 +1,16 @@
 """Fits of a model whose ln A is a straight line, so that the answers have closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import fadebench
 from fadebench.fitting.coefficient_fit import CoefficientFitter, linearised_errors
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
-from messages import named, notice, numbers, raises_quoting
+from messages import named, notice, numbers, quotes, raises_quoting
 from support import codes, plain_points, rain_model, sample_of
 
 X = np.linspace(-1, 1, 12)
@@ -77,13 +78,16 @@ def test_the_robust_fit_is_hubers():
 
 
 @pytest.mark.parametrize(("true", "limit"), [(0.9, 0.7), (-0.2, 0.1)])
-def test_a_coefficient_stops_at_its_limit_and_has_no_error_there(true, limit):
+def test_a_coefficient_stops_at_its_limit(true, limit):
     def function(points, *, slope=0.7):
         assert 0.1 - 1e-12 <= slope <= 0.7 + 1e-12
         return 50 * np.exp(slope * points.x)
 
     model = published("bounded", bounds={"slope": (0.1, 0.7)})(function)
     assert fitter(true * X, model).fit_all().coefficients.value[0] == approx(limit, abs=1e-3)
+    assert fitter(5 * true * X, model, only=["slope"]).fit_all().coefficients.value[0] == approx(
+        limit
+    )
     assert fitter(0.4 * X, model).fit_all().coefficients.value[0] == approx(0.4, abs=1e-3)
 
 
@@ -226,16 +230,23 @@ def test_the_search_starts_at_the_published_values_or_just_inside_a_limit():
     assert tried[0] == approx((0.5, 1.005, 3.96))
 
 
-def test_a_fit_that_stops_short_says_so_first(monkeypatch):
-    import scipy.optimize
+@pytest.fixture
+def hasty(monkeypatch):
+    """A solver that stops where it starts."""
+    solve = optimize.least_squares
+    monkeypatch.setattr(optimize, "least_squares", lambda *a, **k: solve(*a, **k | {"max_nfev": 1}))
 
-    def hasty(*arguments, solve=scipy.optimize.least_squares, **options):
-        return solve(*arguments, **options | {"max_nfev": 1})
 
-    monkeypatch.setattr(scipy.optimize, "least_squares", hasty)
+def test_a_fit_that_stops_short_says_so_first(hasty):
     notes = fitter(3 * X[:2] + [0, 0.1], only=["slope"], site="here").fit_all().notes
     assert codes(notes)[0] is Code.NOT_CONVERGED
     assert Code.NOT_CONVERGED not in codes(notes[1:])
+
+
+def test_the_search_starts_from_the_best_factor_on_the_training_points(hasty):
+    train = np.arange(12) < 7
+    found = fitter(1 + NOISE).fit(train).model.settings
+    assert found == approx({"slope": 0.5, FACTOR: np.exp(np.mean((1 + NOISE - 0.5 * X)[train]))})
 
 
 def test_the_robust_fit_is_near_hubers_with_the_median_error_as_its_scale():
@@ -288,3 +299,104 @@ def test_the_fit_is_repeated_only_until_the_spread_that_it_rests_on_has_settled(
     monkeypatch.setattr(scipy.optimize, "least_squares", counted)
     fitter(1.2 * X + NOISE, only=only, censored=np.arange(12) < bounds).fit(np.ones(12, bool))
     assert rounds[0] <= len(solved) <= rounds[1]
+
+
+@pytest.mark.parametrize("sites", [2, 3])
+def test_errors_are_clustered_and_need_more_sites_than_coefficients(sites):
+    site = np.arange(12) % sites
+    fit = fitter(0.9 * X + NOISE, only=["slope", FACTOR], site=site.astype(str)).fit_all()
+    if sites == 2:
+        assert fit.coefficients[["se", "value_low", "value_high"]].isna().all(axis=None)
+        assert quotes(notice(fit.notes, Code.FEW_SITES), 2, "sites")
+        return
+    pulls = np.bincount(site, X * fit.influence.residual) / (X @ X)
+    error = np.sqrt(pulls @ pulls * (3 / 2) * (11 / 10))
+    slope = fit.coefficients.iloc[0]
+    assert (slope.se, slope.value_high - slope.value) == approx((error, 4.303 * error), rel=2e-3)
+
+
+def test_a_coefficient_that_has_grown_is_judged_by_its_new_size():
+    fit = fitter(0.9 * X + NOISE, line(0.01), only=["slope"]).fit_all()
+    assert 0.01 < fit.coefficients.se[0] < fit.coefficients.value[0]
+    assert fit.notes == []
+
+
+def test_a_factor_has_an_interval_on_both_sides_in_logarithms():
+    factor = fitter(NOISE + 0.5 * X, only=[FACTOR]).fit_all().coefficients.iloc[0]
+    ends = stats.t.interval(0.95, 11, NOISE.mean(), stats.sem(NOISE))
+    assert np.log([factor.value_low, factor.value_high]) == approx(ends, abs=1e-4)
+
+
+def test_a_factor_that_was_set_is_where_the_fit_starts_and_is_not_applied_twice():
+    fit = fitter(0.5 * X + 1, line().with_settings(overall_factor=7.0), only=[FACTOR]).fit_all()
+    assert fit.coefficients[["published", "value"]].to_numpy()[0] == approx([7, np.e], rel=1e-4)
+
+
+def test_too_few_points_cannot_show_that_a_model_scales_itself():
+    assert fitter(X[:1]).names == ["slope", FACTOR]
+    assert fitter(X, published("bare")(lambda points: 50 + points.x)).names == [FACTOR]
+
+
+def test_one_exact_point_fits_nothing():
+    idle = published("idle")(lambda points, *, unused=3.0: 50 + 0 * points.x)
+    assert fitter(X[:1], idle, only=["unused"]).fit(np.ones(1, bool)).unfitted.all()
+    with raises_quoting(2, 1):
+        fitter(X, censored=np.arange(12) > 0).fit_all()
+
+
+@pytest.mark.parametrize("bounds", [{}, {"slope": (0.5, 1)}])
+def test_the_slopes_step_up_where_they_can_on_at_most_500_points(bounds):
+    def slopes(count):
+        frame = plain_points([50.0] * count, 9.0, x=2.0)
+        own = CoefficientFitter(sample_of(frame), line(0.6, bounds=bounds), "rho", ["slope"])
+        return own._slopes(np.arange(count), {"slope": 0.6})
+
+    assert slopes(500) == approx(np.full((500, 1), 1.2), rel=1e-5)
+    assert len(slopes(501)) == 251
+
+
+@pytest.mark.parametrize(("points", "first"), [(11, 11), (12, 4)])
+def test_very_many_points_start_from_a_fit_on_a_third_of_them_or_fewer(points, first, monkeypatch):
+    monkeypatch.setattr("fadebench.fitting.coefficient_fit._POINTS_FOR_ROUGH_FIT", 4)
+    seen = []
+
+    def function(points, *, slope=0.5):
+        seen.append(np.unique(points.x).size)
+        return 50 * np.exp(slope * points.x)
+
+    own = fitter(0.9 * X[:points], published("line")(function), only=["slope"])
+    seen.clear()
+    assert own.fit(np.ones(points, bool)).model.settings["slope"] == approx(0.9, abs=1e-4)
+    assert (seen[0], seen[-1]) == (first, points)
+
+
+def test_the_model_is_not_run_again_for_values_that_it_has_just_had():
+    tried = []
+
+    def function(points, *, slope=0.5, bend=0.1):
+        tried.append((slope, bend))
+        return 50 * np.exp(slope * points.x + bend * points.x**2)
+
+    own = fitter(X + NOISE, published("curve")(function), only=["slope", "bend", FACTOR])
+    tried.clear()
+    own.fit(np.ones(12, bool))
+    assert len(tried) == len(set(tried)) > 3
+
+
+@pytest.mark.parametrize(("count", "is_said"), [(30, True), (31, False)])
+def test_the_prior_is_checked_against_plain_least_squares_on_up_to_30_links(count, is_said):
+    x = np.linspace(-1, 1, count)
+    sample = sample_of(plain_points(50 * np.exp(x), 9.0, x=x))
+    notes = CoefficientFitter(sample, line(0.01), "rho").fit_all().notes
+    assert (Code.FEW_SITES in codes(notes)) == is_said
+
+
+def test_the_prior_fades_with_the_number_of_links_and_not_of_points():
+    """Each link is measured at two levels alike, which tells no more than one."""
+    once = plain_points(50 * np.exp(X + NOISE), 9.0, x=X)
+    twice = pd.concat([once, once.assign(percent_time=0.02)])
+    one, other = (
+        CoefficientFitter(sample_of(frame), line(0.1), "rho").fit_all().model.settings
+        for frame in (once, twice)
+    )
+    assert one == approx(other, rel=1e-3)

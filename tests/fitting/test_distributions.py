@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import optimize, stats
 
 import fadebench
 from fadebench.support.notices import Code
-from messages import named, notice, numbers
+from messages import named, notice, numbers, raises_quoting
 from support import CURVE, links
 
 
@@ -87,3 +88,40 @@ def test_distributions_that_each_fit_half_the_links_cannot_be_told_apart():
         "weibull",
         "lognormal",
     }
+
+
+def gamma_shapes(shapes, levels):
+    """Of links whose rain follows gamma distributions, scaled to 60 mm/h at the rarest level."""
+    rain = stats.gamma.isf(np.array(levels) / 100, np.array(shapes)[:, None])
+    frame = links(len(shapes), levels=levels).assign(
+        rain_rate_mm_h=(60 * rain / rain[:, :1]).ravel()
+    )
+    return fadebench.fit_rain_distributions(frame).links
+
+
+def test_every_gamma_shape_from_a_ten_thousandth_to_100_is_found_to_four_digits():
+    shapes = np.geomspace(1.05e-4, 95, 60)
+    found = gamma_shapes(shapes, [0.001, 0.002, 0.003, 0.006])
+    assert found.gamma_shape.to_numpy() == approx(shapes, rel=3e-4)
+    assert found.gamma_rms_ln.max() < 5e-5
+
+
+def test_a_gamma_shape_beyond_those_stops_at_the_end():
+    found = gamma_shapes([5e-5, 300], [0.001, 0.002, 0.003])
+    assert found.gamma_shape.tolist() == approx([1e-4, 100])
+
+
+def test_the_intervals_resample_sites_whatever_their_order_and_their_number_of_links():
+    frame = links(10, levels=list(CURVE))
+    frame["rain_rate_mm_h"] *= np.random.default_rng(0).lognormal(0, 0.03, len(frame))
+    twice = pd.concat([frame, frame.assign(link_id=frame.link_id + "b")])
+    twice["link_id"] = twice.link_id.map(lambda name: str(9 - int(name[4])) + name)
+    one, other = (fadebench.fit_rain_distributions(rows).table for rows in (frame, twice))
+    ends = ["rms_ln_low", "rms_ln_high", "difference_low", "difference_high"]
+    assert one[ends].to_numpy() == approx(other[ends].to_numpy())
+    assert one.difference_high[0] == 0
+
+
+def test_links_without_a_curve_are_refused():
+    with raises_quoting("table", 0.001, 1):
+        fadebench.fit_rain_distributions(links(3, levels=[0.01, 0.1]))

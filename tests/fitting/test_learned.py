@@ -2,6 +2,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from pytest import approx
 
 import fadebench
-from fadebench import InputError, PluginWarning, learned
+from fadebench import InputError, PluginError, PluginWarning, learned
 from fadebench.scoring.folds import ONE_SITE
 from fadebench.support.notices import Code
 from messages import flat, notice, numbers, quotes, raises_quoting
@@ -336,3 +337,106 @@ def test_weights_go_only_through_an_estimator_that_takes_further_arguments():
     for wrapper, is_limited in ((Closed, True), (Open, False)):
         flags = fadebench.rank(power_law(6), models=learned("mine", wrapper())).flags
         assert ("estimator_limited" in codes(flags)) == is_limited
+
+
+@pytest.mark.parametrize("features", [[], ["length_km", 3]])
+def test_features_must_be_names(features):
+    with raises_quoting("mine", "features"):
+        learned("mine", Mean(), features)
+
+
+@pytest.mark.parametrize("shape", [(3,), (4, 1, 1), ()])
+def test_features_need_a_row_for_each_point(shape):
+    with raises_quoting("mine", 4, str(shape), error=PluginError):
+        learned("mine", Mean(), lambda points: np.ones(shape), trained_on=power_law(2))
+
+
+def test_a_frame_of_features_with_an_index_of_its_own_keeps_its_order():
+    def features(points):
+        return pd.Series(np.log(points.length_km), -points.frequency_ghz)
+
+    model = learned("labelled", Linear(), features, trained_on=power_law())
+    assert fadebench.rank(power_law(seed=1), models=model).table.rho_v[0] == approx(0, abs=1e-9)
+
+
+def test_a_point_that_lacks_a_feature_or_rain_is_kept_from_the_estimator():
+    class Strict(Mean):
+        def predict(self, x):
+            assert x.size
+            return super().predict(x) + 0 * np.asarray_chkfinite(x)[:, 0]
+
+    frame = plain_points([20.0] * 5, [10, 10, 10, 10, 0], x=[1, 2, 3, np.nan, 5])
+    frame["frequency_ghz"] += frame.index
+    model = learned("strict", Strict(), ["x"], trained_on=frame)
+    points = fadebench.load_databank(frame).points
+    assert model(points(np.arange(5))) == approx([20, 20, 20, np.nan, 0], nan_ok=True)
+    assert np.isnan(model(points(np.array([3]))))
+    assert model.training.links_seen(fadebench.load_databank(frame)).tolist() == [1, 1, 1, 0, 0]
+
+
+def test_an_unseeded_estimator_gets_the_seed_of_the_ranking_and_a_seeded_one_keeps_its_own():
+    seeds = []
+
+    class Readable(Mean):
+        def get_params(self):
+            return {"random_state": None, "inner__random_state": 5, "depth": None}
+
+    class Settable(Readable):
+        def set_params(self, **given):
+            seeds.append(given)
+
+    model = learned("mine", Settable(), trained_on=power_law(3))
+    fadebench.time_models(power_law(3), models=learned("mine", Settable()), repeats=1)
+    assert seeds == [{"random_state": 0}] * len(seeds)
+    ranking = fadebench.rank(power_law(3), models=[model, learned("other", Readable())], seed=7)
+    assert ({"random_state": 7} in seeds, ranking.failures) == (True, {})
+
+
+@pytest.mark.parametrize(("count", "tried"), [(399, 399), (400, 200)])
+def test_an_untrained_estimator_is_tried_on_a_few_hundred_points(count, tried):
+    sizes = []
+
+    class Counting(Mean):
+        def predict(self, x):
+            sizes.append(len(x))
+            return super().predict(x)
+
+    learned("mine", Counting(), trained_on=plain_points([20.0] * count, 10.0))
+    assert sizes == [tried]
+
+
+def test_weights_reach_a_pipeline_although_the_user_has_switched_on_metadata_routing():
+    import sklearn
+    from sklearn.dummy import DummyRegressor
+    from sklearn.pipeline import make_pipeline
+
+    frame = plain_points([20.0, 40] * 2, 10.0, duration_days=[365.25, 3 * 365.25] * 2)
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = learned("mine", make_pipeline(DummyRegressor()), trained_on=frame)
+    assert fadebench.attenuation(model, **LINK_B, k=1, alpha=1) == approx(420 * 2**1.75)
+
+
+@pytest.mark.parametrize(("cv", "gets_sites"), [(SimpleNamespace(split=None), True), (3, False)])
+def test_the_sites_reach_a_users_own_splitter_inside_a_wrapper(cv, gets_sites):
+    given = []
+
+    class Search(Mean):
+        def fit(self, x, y, **more):
+            given.append(list(more))
+            super().fit(x, y)
+
+    wrapper = Search()
+    wrapper.regressor = Search()
+    wrapper.regressor.cv = cv
+    model = learned("mine", wrapper, trained_on=plain_points([20.0] * 3, 10.0))
+    assert given == [["groups"] * gets_sites]
+    assert codes(model.training.about["flags"]) == ["estimator_limited"] * (not gets_sites)
+
+
+def test_a_ranking_after_refitting_trains_it_in_the_folds_that_were_asked_for():
+    model = learned("linear", Linear(), trained_on=power_law(6, seed=1))
+    for repeats, folds in ((None, 5), (2, 3)):
+        models = [model, learned("mean", Mean())]
+        ranking = fadebench.rank_refitted(power_law(6), models=models, repeats=repeats, folds=folds)
+        shapes = {(len(p.repeats[0]), p.repeats.folds) for p in ranking.evaluation.predictions}
+        assert shapes == {(repeats or 10, folds)}

@@ -8,12 +8,13 @@ import pytest
 from pytest import approx
 
 import fadebench
+import simulated_days
 from fadebench.fitting import regression, table_fit
 from fadebench.fitting.verdict import UNFITTED
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.support.notices import Code
 from fadebench.support.quantities import PAPER_LEVELS
-from messages import notice, numbers, quotes, raises_quoting
+from messages import named, notice, numbers, quotes, raises_quoting
 from support import (
     CURVE,
     LINK_B_FLAGS,
@@ -342,3 +343,51 @@ def test_a_loose_fit_gives_the_share_of_its_points_and_keeps_four_repeats_of_fol
     assert numbers(flag) == [round(100 * share), 20]
     assert 'method="joint"' in flag
     assert len(fit.model.training.fold_fits.settings) == 4 * 5
+
+
+def test_the_verdict_has_the_intervals_and_the_summary_only_the_scores():
+    fit = refit(plain_points(40 + np.arange(9) / 9, [20.0] * 9), model=rain_model)
+    scores = [
+        round(fit.held_out[key], 3) for key in ("rho_v", "published_rho_v", "one_factor_rho_v")
+    ]
+    assert numbers(fit.summary) == scores
+    assert numbers(fit.verdict)[:5] == [*scores, 9, 9]
+    assert fit.model.training.verdict == fit.verdict
+    assert (fit.test, fit.tests, fit.evaluation.common.all()) == (None, [], True)
+
+
+def test_at_one_site_links_are_left_out_in_turn_to_show_how_well_the_fit_is_determined():
+    frame = plain_points([10.0, 20, 40, 80], 10.0, site="one")
+    fold_fits = refit(
+        frame, model=rain_model, only="factor", folds=4, repeats=9
+    ).model.training.fold_fits
+    ln2_factors = sorted(np.log2(settings["factor"]) for settings in fold_fits.settings)
+    assert ln2_factors == approx(np.repeat([1, 4 / 3, 5 / 3, 2], 4), abs=0.02)
+
+
+def test_points_that_the_model_cannot_predict_are_neither_fitted_nor_counted_as_bounds():
+    frame = plain_points(20.0 + np.arange(6), [0, 20, 20, 20, 20, 20], censored=np.arange(6) < 2)
+    fit = refit(frame, model=rain_model, test=frame.assign(percent_time=0.1))
+    assert numbers(notice(fit.flags, Code.CENSORED)) == [1]
+    assert fit.evaluation.common.tolist() == [False] + [True] * 5
+    assert Code.LEVELS_MISSING not in codes(fit.test_flags)  # A formula holds at every level.
+
+
+def test_a_gain_of_a_short_fit_on_other_days_is_said_to_be_no_evidence_for_a_year(few_repeats):
+    of_level = replace(rain_model, function=lambda p, *, factor=0.1: factor * p.percent_time**-0.4)
+    fit = refit(simulated_days.campaign(0, days=6, sites=10), model=of_level, levels="all")
+    assert fit.held_out["verdict"] == "better"
+    assert [quotes(line, "year") for line in fit.verdict.splitlines()] == [True, False]
+
+
+def test_a_loose_joint_fit_is_not_advised_to_be_joint():
+    frame = planted(3, noise=1.0, levels=(0.003, 0.01, 0.03))
+    flag = notice(refit(frame, method="joint").flags, Code.POORLY_DETERMINED)
+    assert named(flag, ["joint", "only", "sites"]) == ["sites"]
+
+
+def test_a_table_takes_no_names_of_coefficients_and_a_ranking_no_earlier_refit():
+    with raises_quoting("livieratos", "only=...", "levels=..."):
+        refit(links(9), only=["c1"])
+    with raises_quoting("rank_refitted", "coefficients=..."):
+        fadebench.rank_refitted(links(9), coefficients="c.json")

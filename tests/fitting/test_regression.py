@@ -174,3 +174,57 @@ def test_a_point_is_usable_if_it_has_d_itu_and_the_methods_target():
     data.design[0, 1], data.measured[1], data.weibull[2] = np.nan, np.inf, np.nan
     assert data.usable("log").tolist() == [False, False, True, True]
     assert data.usable("rho").tolist() == [False, True, False, True]
+
+
+def sandwich(bread, scores):
+    inverse = np.linalg.inv(bread)
+    return np.sqrt(np.diag(inverse @ scores.T @ scores @ inverse))
+
+
+def test_the_errors_of_a_robust_fit_are_clustered_with_hubers_weights():
+    data = observations(links_per_site=2)
+    result = regression.regress(data, "robust", errors=True)
+    design = data.design * np.sqrt(data.weight)[:, None]
+    residual = np.sqrt(data.weight) * data.measured - design @ result.params
+    limit = 1.345 * np.median(np.abs(residual)) / 0.67449
+    inside = design[np.abs(residual) < limit]
+    sums = (design * np.clip(residual, -limit, limit)[:, None]).reshape(12, 2, 3).sum(axis=1)
+    expected = sandwich(inside.T @ inside, sums) * np.sqrt(12 / 11 * 23 / 21)
+    assert regression.uncertainty(data, "robust", result)[0] == approx(expected, rel=1e-4)
+    alone = replace(data, site=np.arange(24))
+    assert regression.uncertainty(alone, "robust", result)[0] == approx(result.bse)
+
+
+def test_with_bounds_the_errors_allow_for_unequal_scatter():
+    data = observations(censored=5).completed("log")
+    result = regression.regress(data, "log", errors=True)
+    design = data.design * np.sqrt(data.weight)[:, None]
+    leverage = np.diag(design @ np.linalg.pinv(design))
+    left_out = np.sqrt(data.weight) * (data.measured - data.design @ result.params) / (1 - leverage)
+    assert result.bse == approx(sandwich(design.T @ design, design * left_out[:, None]))
+
+
+def test_r2_is_not_defined_where_nothing_varies():
+    assert np.isnan(regression.r_squared(np.ones(3), np.zeros(3), np.ones(3)))
+
+
+def test_lengths_that_differ_little_still_differ():
+    data = observations(8)
+    assert regression.obstacle(replace(data, design=data.design * [1, 1e-3, 1e-3])) == ""
+    assert regression.obstacle(replace(data, design=data.design * [1, 1, 1e-6])) != ""
+
+
+def test_a_bound_carries_the_information_of_its_curvature():
+    """On the fit that is 2/pi; far below it, nothing; far above it, that of an exact point."""
+    target, censored = np.array([-1.0, 1, 0, -1e4, 1e4]), np.arange(5) > 1
+    weight = np.array([1, 1, 1e-12, 1e-12, 1e-18])
+    data = tobit.working_data(lambda data: np.zeros(5), target, censored, weight, np.ones(5))
+    assert data.information == approx([1, 1, 2 / np.pi, 0, 1], abs=1e-6)
+    assert data.information.min() > 0
+    assert data.target[[0, 1, 2, 4]] == approx([-1, 1, np.sqrt(np.pi / 2), 1e4], rel=1e-3)
+
+
+def test_the_spread_with_bounds_is_that_of_greatest_likelihood():
+    residual, censored = np.array([30.0, -10, 20, -40, 5, 9e9]), np.arange(6) > 2
+    _, std = stats.norm.fit(stats.CensoredData(residual[:3], left=residual[3:]), floc=0)
+    assert tobit.residual_std(residual, censored, np.ones(6)) == approx(std, rel=1e-4)

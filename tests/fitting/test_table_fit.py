@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import fadebench
-from fadebench.fitting import joint_fit, table_fit
+from fadebench.fitting import table_fit
 from fadebench.fitting.regression import Observations
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.support.notices import Code
@@ -15,68 +15,11 @@ from messages import named, notice, numbers, quotes, raises_quoting
 from support import LIVIERATOS_TABLE_1, codes, links, sample_of
 
 PRINTED = np.array(LIVIERATOS_TABLE_1)
-LEVELS = np.array([0.002, 0.01, 0.06, 1])
 MODEL = fadebench.get_model("livieratos")
 
 
 def fit_all(frame, method="log", **choice):
     return TableFitter(sample_of(frame, **choice), MODEL, method).fit_all()
-
-
-def prior(percent):
-    """Parabolas in log p through ln c1, c2 and c3 of Table 1."""
-    columns = np.c_[np.log(PRINTED[:, 1]), PRINTED[:, 2:4]]
-    x = np.log10(np.clip(percent, 0.001, 0.1))
-    return np.vander(x, 3) @ np.polyfit(np.log10(PRINTED[:, 0]), columns, 2)
-
-
-def corrections(data):
-    """The nine columns of the joint fit, and what the smoothed table leaves to explain."""
-    powers = (np.log10(data.percent_time / 0.01))[:, None] ** np.arange(3)
-    columns = np.array([np.kron(*pair) for pair in zip(data.design, powers, strict=True)])
-    left = data.weibull - (data.design * prior(data.percent_time)).sum(axis=1)
-    return columns * data.v_weight[:, None], left * data.v_weight
-
-
-def ridge(data, penalty):
-    columns, left = corrections(data)
-    root = np.sqrt(data.weight / data.weight.sum())
-    pull = np.sqrt(penalty) * np.diag([1e-3] + [1] * 8)
-    return np.linalg.lstsq(np.r_[columns * root[:, None], pull], np.r_[left * root, [0] * 9])[0]
-
-
-def as_table(found):
-    return prior(LEVELS) + np.log10(LEVELS / 0.01)[:, None] ** np.arange(3) @ found.reshape(3, 3).T
-
-
-def observations(seed, **columns):
-    frame = links(24, seed=seed, levels=LEVELS, links_per_site=2).assign(**columns)
-    years = 1 + frame.link_id.factorize()[0] % 3
-    return Observations.of(
-        sample_of(frame.assign(duration_days=365.25 * years), levels=LEVELS), "r001"
-    )
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_joint_fit_is_a_ridge_regression_with_the_one_standard_error_rule(seed):
-    data, penalties = observations(seed), 10 ** np.arange(-5, 1.1, 0.5)
-    errors = np.empty((13, 12))
-    for site in range(12):
-        train, test = data[data.site != site], data[data.site == site]
-        columns, left = corrections(test)
-        errors[:, site] = [test.weight @ (columns @ ridge(train, p) - left) ** 2 for p in penalties]
-    excess = errors - errors[errors.mean(axis=1).argmin()]
-    penalty = penalties[excess.mean(axis=1) <= stats.sem(excess, axis=1)].max()
-    found, chosen = joint_fit.fit_joint(data, LEVELS)
-    assert chosen == approx(penalty)
-    assert found == approx(as_table(ridge(data, penalty)), abs=1e-7)
-
-
-def test_one_site_cannot_tune_the_penalty():
-    data = observations(0, site="one")
-    found, chosen = joint_fit.fit_joint(data, LEVELS)
-    assert chosen == 0.01
-    assert found == approx(as_table(ridge(data, 0.01)), abs=1e-7)
 
 
 def test_a_levels_row_holds_its_regression_beside_the_published_one():
@@ -177,3 +120,58 @@ def notes_on(**columns):
 )
 def test_the_limits_of_the_notes(columns, expected):
     assert [(note.code, *numbers(note)) for note in notes_on(**columns)] == expected
+
+
+@pytest.mark.parametrize(("count", "is_fitted"), [(3, False), (4, True)])
+def test_a_fold_fits_a_level_from_four_links_if_the_whole_sample_has_eight(count, is_fitted):
+    frame = links(8, levels=[0.01, 0.1])[:-1]
+    sample = sample_of(frame)
+    fold = TableFitter(sample, MODEL, "log").fit(sample.points.link_index < count)
+    assert fold.unfitted.tolist() == list((sample.points.percent_time == 0.1) | (not is_fitted))
+
+
+@pytest.mark.parametrize("factor", [None, 4.0])
+def test_the_model_has_the_fitted_c1_whatever_factor_it_had_before(factor):
+    model = MODEL if factor is None else MODEL.with_settings(overall_factor=factor)
+    sample = sample_of(links(9), levels=0.01)
+    fit = TableFitter(sample, model, "log").fit_all()
+    table = {level: row for level, *row in fit.model.settings["table"]}
+    c1, c2, c3 = fit.levels[["c1", "c2", "c3"]].iloc[0]
+    assert table.pop(0.01) == approx([c1 / (factor or 1), c2, c3])
+    assert list(table.values()) == np.delete(PRINTED, 4, axis=0)[:, 1:4].tolist()
+
+
+def test_a_second_link_alike_at_each_site_does_not_shrink_the_errors():
+    """Clustered, they are White's of the single links, but for the factor for few of them."""
+    from statsmodels.regression.linear_model import OLS
+
+    frame = links(10)
+    data = Observations.of(sample_of(frame, levels=0.01), "r001")
+    white = OLS(data.measured, data.design).fit().HC0_se
+    row = fit_all(pd.concat([frame, frame.assign(link_id=frame.link_id + "b")]), levels=0.01).levels
+    assert row.se_c2[0] == approx(white[1] * np.sqrt(10 / 9 * 19 / 17))
+
+
+def test_a_joint_fit_tells_its_penalty_and_diagnoses_only_levels_of_eight_links():
+    frame = links(8, levels=[0.01, 0.1, 1]).assign(site="one")
+    frame.loc[1, "attenuation_db"] = np.nan
+    fit = fit_all(frame, "joint")
+    assert fit.levels.r2.notna().tolist() == [True, False]
+    assert fit.levels.se_c2.isna().all()
+    assert (codes(fit.notes), numbers(fit.notes[0])) == ([Code.FIT_METHOD], [0.01])
+    assert fit.influence.link_id.tolist() == [f"sim-{number}" for number in range(8)]
+    assert fit.influence.columns[0] == "link_id"
+
+
+def test_the_influence_of_all_levels_is_one_table_and_bounds_are_counted():
+    frame = links(9, levels=[0.01, 0.1]).assign(censored=np.arange(18) == 0)
+    fit = fit_all(frame)
+    assert fit.influence.index.tolist() == list(range(18))
+    assert fit.levels[["n", "n_censored"]].to_numpy().tolist() == [[9, 1], [9, 0]]
+
+
+@pytest.mark.parametrize(("count", "advises_joint"), [(1, False), (2, True)])
+def test_the_joint_fit_is_advised_only_where_it_has_enough_points(count, advises_joint):
+    with raises_quoting("table") as raised:
+        fit_all(links(count, levels=[0.01, 0.03, 0.1]))
+    assert quotes(str(raised.value), 'method="joint"') == advises_joint

@@ -17,7 +17,8 @@ from fadebench.fitting.verdict import (
 )
 from fadebench.registry.evaluate import Prediction, Repeats
 from fadebench.scoring.folds import Folding
-from messages import named, numbers
+from fadebench.scoring.weather import HALF_COLUMN
+from messages import named, numbers, quotes
 from support import plain_points, rain_model, sample_of
 
 VERDICTS = ("better", "worse", "cannot tell", "withheld")
@@ -188,3 +189,64 @@ def test_better_must_hold_on_sites_and_on_days_and_be_worse_on_neither_half(
         assert (each.published.verdict == "better", each.one_factor.verdict == "better") == better
         assert each.unfitted == 0
     assert found.is_worse_on_other_days == is_worse
+
+
+def test_a_verdict_that_both_rivals_share_is_given_once_in_brief():
+    full, brief = (trial_in_words("Here", trial(0.1), brief=brief) for brief in (False, True))
+    assert (full.count("better"), brief.count("better")) == (2, 1)
+    assert trial_in_words("Here", trial(0.1)) == full
+
+
+def test_points_without_a_fit_are_counted_apart_and_are_not_charged():
+    sample = sample_of(plain_points([20.0] * 40, 20.0, censored=np.arange(40) > 37))
+    refitted = with_v(np.where(np.arange(40) < 9, np.nan, np.linspace(0.1, 0.11, 40)))
+    refitted = replace(refitted, gaps={verdict.UNFITTED: np.arange(9)})
+    found = run_trial(sample, refitted, Rivals(*[with_v(np.linspace(0.5, 0.51, 40))] * 2))
+    assert (found.n, found.n_censored, found.lost, found.unfitted) == (31, 2, 0, 9)
+    assert found.published.verdict == "better"
+    assert quotes(trial_in_words("Here", found), 9, verdict.UNFITTED)
+    assert verdict.UNFITTED not in trial_in_words("Here", found, brief=True)
+
+
+def test_two_exact_points_among_bounds_give_no_score():
+    found = trial([np.nan, *[0.1] * 8], count=9, censored=np.arange(9) > 2)
+    assert (found.n, found.sites, found.levels, np.isnan(found.rho_v)) == (8, 0, [], True)
+
+
+def test_an_interval_that_ends_at_zero_holds_it():
+    assert trial(0.5).published[1:] == (0, (0, 0), "cannot tell", None)
+
+
+@pytest.mark.parametrize(
+    ("days", "read", "is_short"),
+    [
+        ([9, 400], "r001_mm_h", True),
+        ([9, 400], "rain_rate_mm_h", False),
+        ([400, 9], "r001_mm_h", False),
+    ],
+)
+def test_a_fit_is_short_if_a_scored_record_is_and_the_model_reads_the_curve(days, read, is_short):
+    sample = sample_of(plain_points([20.0, 0], 20.0, duration_days=days))
+    assert verdict.is_short_fit(sample, replace(with_v(0, 1), inputs={read})) == is_short
+
+
+@pytest.mark.parametrize(
+    ("v", "in_ranking", "repeats"), [(0.1, True, [10]), (0.9, True, []), (0.9, False, [10])]
+)
+def test_other_days_are_tried_ten_times_and_in_a_ranking_only_to_confirm_a_gain(
+    v, in_ranking, repeats, monkeypatch
+):
+    sample = sample_of(plain_points([20.0] * 10, 40.0, **{HALF_COLUMN: [0, 1] * 5}))
+    monkeypatch.setattr(verdict, "in_halves", lambda _: sample)
+    asked = []
+
+    def cross_validate(halved, folding):
+        asked.append(folding.repeats)
+        return with_v(v, 10)
+
+    rivals, ranked = Rivals(*[with_v(0.5, 10)] * 2), np.arange(10) > 0 if in_ranking else None
+    found = verdict.validate(
+        sample, with_v(v, 10), rivals, cross_validate, Folding(2, 11, 0), ranked
+    )
+    assert (asked, found.on_sites.n) == (repeats, 10 - in_ranking)
+    assert found.is_worse_on_other_days == (not in_ranking)

@@ -289,3 +289,23 @@ def test_draws_are_as_accurate_for_small_errors_as_for_large(size):
     censored, weight = np.arange(8) > 3, np.ones(8)
     found = rms_in_replicates(error[None, None], censored[None], weight[None]).item()
     assert found == approx(size * np.hypot(*likeliest(error / size, censored, weight)), rel=1e-6)
+
+
+@pytest.mark.parametrize(("bounds", "bound"), [(2, 7.0), (300, 7.3), (300, 6.0)])
+def test_newtons_method_stops_once_it_has_converged(bounds, bound, monkeypatch):
+    error = np.r_[7 + np.array([-0.3, 0, 0.1, 0.4]), np.full(bounds, bound)]
+    censored, weight = np.arange(error.size) > 3, np.ones(error.size)
+    steps, solve = [], np.linalg.solve
+    monkeypatch.setattr(np.linalg, "solve", lambda *system: steps.append(1) or solve(*system))
+    assert fit_normal(error, censored, weight) == approx(likeliest(error, censored, weight), 1e-5)
+    assert len(steps) < 10
+
+
+def test_a_bound_below_equal_errors_gives_them_a_spread_wherever_they_lie():
+    censored, weight = np.arange(4) == 3, np.ones(4)
+    for centre in (-7, 0.25, 7):
+        assert fit_normal(centre + np.array([0, 0, 0, 0.1]), censored, weight) == (centre, 0)
+        error = centre + np.array([0, 0, 0, -0.1])
+        assert fit_normal(error, censored, weight) == approx(
+            likeliest(error, censored, weight), 1e-5
+        )

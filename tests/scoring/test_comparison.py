@@ -275,3 +275,10 @@ def test_of_a_databanks_caveats_only_that_on_wet_antennas_is_repeated():
     found = compare(["germany-2018-pooled", "germany-2018-corrected-pooled"], models="lin")
     (flag,) = (each for each in found.flags if each.code is Code.ANTENNA_NOT_CORRECTED)
     assert flag.endswith("[germany-2018-pooled]")
+
+
+def test_json_of_one_databank_and_of_one_on_which_no_model_is_ranked():
+    (model,) = compare([saved("a.csv", 2)], models=rain_model).to_dict()["models"]
+    assert (model["worst_regret"], model["rank_range"]) == (0, {"a.csv": None})
+    unranked = compare(["a.csv"], models=times("shy", np.nan))
+    assert Code.FEW_SITES not in codes(unranked.flags)

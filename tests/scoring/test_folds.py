@@ -234,3 +234,14 @@ def test_links_at_other_sites_with_one_rain_curve_are_counted():
     frame = plain_points([20.0] * 5, [30.0, 30, 40, 40, 50], site=list("abccd"))
     (flag,) = folds.hold_out_flags(sample_of(frame), Folding(2, 2, 0))
     assert (flag.code, flag.level, numbers(flag)) == (Code.HOLD_OUT_WEAK, "warning", [2])
+
+
+def test_a_site_with_only_one_half_is_predicted_once():
+    sample, tested = sample_with(3, site=list("aab"), **{folds.HALF_COLUMN: [0, 1, 0]}), []
+
+    def predict(train, at):
+        tested.append(at.tolist())
+        return Prediction(rain_model, 3.0 + at, {}, frozenset())
+
+    folds.cross_validate(sample, rain_model, predict, Folding(2, 1, 0))
+    assert sorted(tested) == [[0], [1], [2]]

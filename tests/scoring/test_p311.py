@@ -4,6 +4,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, eps_rms_db, rho_v
+from messages import raises_quoting
 from support import links
 
 
@@ -34,3 +35,10 @@ def test_the_public_scores_are_those_of_a_ranking(weights):
     pairs = (points.predicted_db, points.measured_db)
     assert rho_v(*pairs, weights=years) == approx(row.rho_v, rel=1e-12)
     assert eps_rms_db(*pairs, weights=years) == approx(row.eps_rms_db, rel=1e-12)
+
+
+@pytest.mark.parametrize("weights", [[0, 0], [1], [[1, 1]]])
+def test_weights_must_match_the_pairs_and_not_all_be_zero(weights):
+    with raises_quoting("weight"):
+        rho_v([22, 4], [20, 5], weights=weights)
+    assert rho_v([22, 4], [20, 5], weights=[1, 0]) == approx(np.log(1.1))

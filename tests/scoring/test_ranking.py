@@ -307,3 +307,20 @@ def test_only_a_model_that_was_trained_here_has_folds():
     with raises_quoting("elsewhere", "folds"):
         ranking.learning("elsewhere")
     assert ranking.levels.index.tolist() == list(range(18))
+
+
+def test_a_single_link_without_rain_at_a_level_is_told_and_only_helped_models_are_advised():
+    frame = links(1, levels=[0.001, 0.01, 0.1]).assign(rain_rate_mm_h=[np.nan, 40, 10])
+    picky = times("picky", lambda points: np.where(points.percent_time == 0.1, np.nan, 1))
+    flag = notice(rank(frame, models=[picky, "lin"]).flags, Code.RAIN_CURVE_SHORT)
+    assert numbers(flag) == [0.001, 0.01, 0.1]
+    assert named(flag.partition("levels=")[2], ["picky", "lin"]) == ["lin"]
+
+
+def test_models_that_share_no_point_or_too_few_exact_ones_are_refused():
+    frame = plain_points([20.0] * 10, 20.0, number=np.arange(10.0))
+    models = [times(f"m{n}", lambda p, n=n: np.where(p.number == n, np.nan, 1)) for n in range(10)]
+    with raises_quoting("models=..."):
+        rank(frame, models=models)
+    with raises_quoting(3, 'censored="drop"'):
+        rank(frame.assign(censored=frame.number > 2), models=models[0])

@@ -133,3 +133,25 @@ def test_a_link_without_a_scored_point_is_not_among_those_that_are_outweighed():
 def test_fades_of_0_db_do_not_make_the_usual_levels_the_ones_to_score():
     frame = plain_points([0.0, 2], [9.0, 3]).assign(percent_time=[0.1, 1])
     assert sample_of(frame).levels.tolist() == [1]
+
+
+def test_a_shallow_fade_is_enough_to_keep_the_usual_levels():
+    frame = plain_points([0.5, 0.2], [9.0, 3]).assign(percent_time=[0.1, 1])
+    assert sample_of(frame).levels.tolist() == [0.1]
+
+
+def test_sites_are_numbered_by_their_names_and_not_by_their_links():
+    assert sample_of(points(3, site=list("cab"))).site.tolist() == [2, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("rain", "flag"), [("local", Code.RAIN_INTEGRATED), ("map", Code.MAP_RAIN)]
+)
+def test_a_slow_gauge_is_flagged_only_where_its_rain_is_used(rain, flag):
+    frame = points(1, rain_integration_min=5, latitude_deg=45.0, longitude_deg=9.0)
+    assert codes(sample_of(frame, rain=rain).flags) == [flag]
+
+
+def test_a_years_rain_and_the_maps_rain_are_not_taken_together():
+    with raises_quoting("annual=...", 'rain="map"'):
+        sample_of(points(1), rain="map", annual="map")

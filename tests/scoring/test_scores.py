@@ -48,3 +48,13 @@ def test_a_fits_own_variation_counts_among_the_possible_best(spread, could_be):
     moving = Repeats(20 * np.exp(np.outer([0.4 - spread, 0.4 + spread], np.ones(8))), folds=5)
     scores = Scores(sample, {"steady": steady, "moving": moving}, np.arange(8))
     assert scores.could_be_best(scores.rho_v, np.ones(2, bool)).tolist() == [True, could_be]
+
+
+def test_two_fits_that_move_together_keep_a_sure_difference():
+    sample = sample_of(plain_points([20.0] * 8, [9.0] * 8))
+    fits = {
+        name: Repeats(20 * np.exp(np.outer(v, np.ones(8))), folds=3)
+        for name, v in (("one", [0.1, 0.4]), ("other", [0.2, 0.5]))
+    }
+    row = Scores(sample, fits, np.arange(8)).overall(0).iloc[1]
+    assert (row.difference_low, row.difference_high) == approx([0.145**0.5 - 0.085**0.5] * 2)

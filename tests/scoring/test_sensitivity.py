@@ -14,7 +14,7 @@ from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import sensitivity
 from fadebench.scoring.verdict import offset_flags
 from fadebench.support.notices import Code
-from messages import named, numbers, quotes, raises_quoting
+from messages import named, notice, numbers, quotes, raises_quoting
 from support import links, plain_points, rain_model, sample_of
 
 RAIN = np.array([20.0, 30, 40, 50])
@@ -204,3 +204,59 @@ def test_padding_keeps_the_stated_r01_of_a_year_and_of_a_link_without_a_curve():
     frame.loc[number == 1, "rain_rate_mm_h"] = np.nan
     padded = sensitivity._padded(sensitivity.Case(sample_of(frame), [], 0), factor=2)
     assert (padded.sample.points.links.r001_mm_h == 99).tolist() == [True, True, False]
+
+
+def only_under(most_mm_h, name="picky"):
+    return fadebench.model(name)(lambda p: p.rain_rate_mm_h * (p.rain_rate_mm_h < most_mm_h))
+
+
+def test_an_assumption_that_leaves_no_model_is_noted_and_the_next_is_tried():
+    ranking = rank(plain_points(RAIN, RAIN), models=only_under(55), sensitivity=True)
+    assert quotes(notice(ranking.notes, Code.ASSUMPTION_NOT_TRIED), 15, "higher")
+    assert list(scores(ranking, "picky").values()) == approx(np.log([1.1, 1.25, 1 / 0.85]))
+
+
+def test_a_model_that_an_assumption_leaves_unranked_is_named_and_loses_the_lead():
+    ranking = rank(plain_points(RAIN, RAIN), models=[only_under(55), times(9)], sensitivity=True)
+    assert named(notice(ranking.notes, Code.NO_PREDICTION), ranking.table.name) == ["picky"]
+    assert ranking.sensitivity.changes_leader.tolist() == [False, False, True, False]
+
+
+def test_a_model_that_fails_on_another_r01_keeps_its_score_and_hides_no_range():
+    frame = links(1, levels=[0.03, 0.06, 0.1])
+    first = []
+
+    @fadebench.model("fragile")
+    def fragile(points):
+        first.append(points.r001_mm_h[0])
+        assert first[-1] == first[0]
+        return points.r001_mm_h
+
+    table = rank(frame, models=[fragile, "itu-p530-17"]).table.set_index("name")
+    assert table.rho_v.notna().all()
+    assert table.r001_rho_v_low.notna().to_dict() == {"fragile": False, "itu-p530-17": True}
+
+
+def test_a_table_of_predictions_follows_other_fades_but_not_other_rain():
+    frame = plain_points(RAIN, RAIN)
+    table = frame[["link_id", "percent_time"]].assign(mine=RAIN)
+    ranking = rank(frame, models="mine", predictions=table, sensitivity=True)
+    assert list(scores(ranking, "mine").values()) == approx(np.log([1.1, 1.25]))
+    assert [quotes(n, "mine", 15) for n in ranking.notes if n.code == "assumption_not_tried"] == [
+        1,
+        1,
+    ]
+
+
+def test_dropped_bounds_are_tried_by_their_likelihood():
+    frame = plain_points(RAIN * [1, 1.1, 1.2, 2], RAIN, censored=[0, 0, 0, 1])
+    tried = scores(rank(frame, models=rain_model, censored="drop", sensitivity=True))
+    (score,) = (score for assumption, score in tried.items() if quotes(assumption, "likelihood"))
+    assert score == approx(rank(frame, models=rain_model).table.rho_v.item())
+
+
+def test_padding_follows_the_levels_that_were_asked_for():
+    frame = links(1, levels=[0.03, 0.06]).assign(duration_days=9)
+    padded = sensitivity._padded(sensitivity.Case(sample_of(frame, levels=0.06), [], 0), factor=2)
+    assert padded.sample.points.percent_time.tolist() == [0.03]
+    assert padded.sample.measured_db.tolist() == [frame.attenuation_db[1]]

@@ -248,3 +248,20 @@ def test_each_level_has_the_interval_of_its_own_points():
 def test_a_draw_without_rain_leaves_a_models_predictions_as_they_are():
     draws = weather.replicates_of(sample_of(bank_of([2, 2], rain_factors=[1, 0]), levels=1), 0)
     assert set(draws.response(rain_model)[draws.weight == 0]) == {1}
+
+
+def test_light_rain_counts_toward_the_effective_days():
+    bank = bank_of([20.0] * 4, rain_factors=[0.01, 0.01, 0, 0])
+    sample = sample_of(bank, levels=3)
+    assert sample.points.rain_rate_mm_h.max() < 1
+    assert weather.replicates_of(sample, 0).effective_runs == approx(2)
+
+
+def test_the_maps_rain_does_not_move_with_the_days():
+    bank = bank_of([2.0] * 4, rain_factors=[1, 2, 1, 1.5])
+    bank = replace(bank, links=bank.links.assign(latitude_deg=45.0, longitude_deg=9.0))
+    assert (weather.replicates_of(sample_of(bank, rain="map"), 0).response(rain_model) == 1).all()
+
+
+def test_300_records_get_100_replicates():
+    assert weather.replicates_of(sample_of(bank_of([1, 2], sites=300), levels=6), 0).n_common == 100
