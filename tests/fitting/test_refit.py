@@ -225,7 +225,7 @@ def test_a_pool_of_the_training_links_is_in_sample_too():
 
 def test_a_plugins_refit_needs_its_plugin(cli):
     write("u.py", UNIFORM_RAIN)
-    assert cli("refit --model uniform-rain --plugin u.py --out c.json").status == 0
+    assert cli("refit --model uniform-rain --plugin u.py --repeats 1 --out c.json").status == 0
     assert "--plugin" in cli("rank --coefficients c.json").err
     assert "uniform-rain-refit" in cli("rank --coefficients c.json --plugin u.py").out
 

@@ -268,7 +268,8 @@ def test_the_methods_cite_only_what_was_used():
         )
 
     always = {"itu-p311-13", "fadebench"}
-    assert keys(five_links(), models=rain_model) == always  # It has its own k and alpha.
+    # These links have their own k and alpha, and the model's reference becomes a note.
+    assert keys(five_links(), models=rain_model) == always | {"note-1"}
     assert keys(links(2), models="crane-global") == always | {"itu-p838-3", "crane-1980"}
 
 
@@ -324,7 +325,8 @@ def test_plot_chooses_a_figure_which_says_what_its_data_is():
 
 
 def test_the_plot_of_a_fit_from_a_guess_has_no_published_model():
-    figure = fadebench.plot(fadebench.refit(five_links(), model=rain_model))
+    guess = replace(rain_model, reference="")
+    figure = fadebench.plot(fadebench.refit(five_links(), model=guess))
     held_out, in_sample = (line.get_ydata() for line in figure.axes[0].lines)
     assert held_out == approx(np.sqrt(np.mean(left_out_v() ** 2)))
     assert in_sample == approx(np.log(FACTORS).std())

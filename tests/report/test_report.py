@@ -55,13 +55,10 @@ def test_the_page_is_self_contained_and_opens_with_the_answer(report):
 
 
 def test_every_table_and_figure_stands_beside_it_and_names_its_data(report):
-    assert {path.suffix for path in report.glob("figures/rho-by-level.*")} == {
-        ".png",
-        ".svg",
-        ".pdf",
-    }
+    of_a_figure = {path.suffix for path in report.glob("figures/rho-by-level.*")}
+    assert of_a_figure == {".png", ".svg", ".pdf", ".tex"}
     assert {path.suffix for path in report.glob("tables/eps-by-level.*")} == {".md", ".csv", ".tex"}
-    for path in (*report.glob("tables/*"), *report.glob("figures/*.svg")):
+    for path in (*report.glob("tables/*"), *report.glob("figures/*.tex")):
         assert quotes(path.read_text(encoding="utf-8"), "simulated", "records"), path.name
 
 

@@ -280,16 +280,23 @@ class CoefficientFitter:
         points = take_points(self.sample.points, used)
         measured_db = self.sample.measured_db[used]
         censored = self.sample.censored[used]
+        weight = self.sample.weight[used]
+
+        def v_at(settings: Mapping[str, float]) -> Floats:
+            with np.errstate(all="ignore"):
+                v = variable_v(self.model(points, **settings), measured_db)
+            return np.nan_to_num(v, nan=-_LOST_V, posinf=-_LOST_V, neginf=-_LOST_V)
 
         def rho_v(settings: Mapping[str, float]) -> float:
+            return float(np.nan_to_num(Statistics.of(v_at(settings), weight, censored).rms))
+
+        def rough_misfit(settings: Mapping[str, float]) -> float:
+            """Quicker than the likelihood: a lower bound counts only if it is not reached."""
             try:
-                predicted_db = self.model(points, **settings)
+                v = v_at(settings)
             except (InputError, PluginError):  # It may refuse values that its author never meant.
                 return np.inf
-            with np.errstate(all="ignore"):
-                v = variable_v(predicted_db, measured_db)
-            v = np.nan_to_num(v, nan=-_LOST_V, posinf=-_LOST_V, neginf=-_LOST_V)
-            return float(np.nan_to_num(Statistics.of(v, self.sample.weight[used], censored).rms))
+            return float(weight @ np.where(censored, np.minimum(v, 0), v) ** 2)
 
         def descend_from(start: Mapping[str, float]) -> dict[str, float]:
             coordinates = _Coordinates.around(start)
@@ -297,7 +304,7 @@ class CoefficientFitter:
             return self._descend(used, coordinates, first_step, _SEARCH_TOLERANCE).settings
 
         best = descend_from(self._initial)
-        for start in sorted(self._candidates(), key=rho_v)[:_FURTHER_STARTS]:
+        for start in sorted(self._candidates(), key=rough_misfit)[:_FURTHER_STARTS]:
             with suppress(InputError, PluginError):
                 rival = descend_from(start)
                 # Of equally good answers, the one from the author's own guess is kept.
