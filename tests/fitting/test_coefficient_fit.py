@@ -400,3 +400,12 @@ def test_the_prior_fades_with_the_number_of_links_and_not_of_points():
         for frame in (once, twice)
     )
     assert one == approx(other, rel=1e-3)
+
+
+@pytest.mark.parametrize(("start", "size"), [(0.0, 1.0), (3.0, 3.0)])
+def test_the_prior_decides_where_the_data_says_little(start, size):
+    x, y = X / 20, NOISE + X / 2
+    sample = sample_of(plain_points(50 * np.exp(y), 9.0, x=x))
+    found = CoefficientFitter(sample, line(start), "rho").fit_all().model.settings["slope"]
+    ridge = np.var(y - found * x) / size**2
+    assert found == approx((x @ y + ridge * start) / (x @ x + ridge), rel=0.02)

@@ -107,3 +107,8 @@ def test_beyond_50_sites_they_are_left_out_in_50_groups():
     data = Observations.of(sample_of(links(52, levels=LEVELS), levels=LEVELS), "r001")
     by_fold = joint_fit._normal_equations(replace(data, site=3 * data.site), LEVELS, prior(LEVELS))
     assert by_fold.weight.tolist() == [8, 8] + [4] * 48
+
+
+def test_the_smoothed_table_is_held_level_beyond_its_ends():
+    percent = np.array([0.0003, 0.001, 0.1, 0.3])
+    assert joint_fit.smoothed_table(percent) == approx(prior(percent))

@@ -440,3 +440,11 @@ def test_a_ranking_after_refitting_trains_it_in_the_folds_that_were_asked_for():
         ranking = fadebench.rank_refitted(power_law(6), models=models, repeats=repeats, folds=folds)
         shapes = {(len(p.repeats[0]), p.repeats.folds) for p in ranking.evaluation.predictions}
         assert shapes == {(repeats or 10, folds)}
+
+
+@pytest.mark.parametrize("sklearn", [None, SimpleNamespace(get_config=dict)])
+@pytest.mark.filterwarnings("ignore:mean is outside")
+def test_it_trains_without_scikit_learn_and_beside_one_with_no_routing(sklearn, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", sklearn)
+    model = learned("mean", Mean(), trained_on=plain_points([20.0] * 3, 10.0))
+    assert fadebench.attenuation(model, **LINK_B, k=1, alpha=1) == approx(2 * 420)

@@ -391,3 +391,8 @@ def test_a_table_takes_no_names_of_coefficients_and_a_ranking_no_earlier_refit()
         refit(links(9), only=["c1"])
     with raises_quoting("rank_refitted", "coefficients=..."):
         fadebench.rank_refitted(links(9), coefficients="c.json")
+
+
+def test_figures_compare_only_the_points_that_the_published_model_predicts_too():
+    evaluation = refit(planted(9), levels=[0.01, 1]).evaluation
+    assert evaluation.common.tolist() == [True, False] * 9

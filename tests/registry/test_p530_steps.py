@@ -5,6 +5,7 @@ from pytest import approx
 
 import fadebench
 from fadebench.registry.p530_steps import edition
+from support import plain_points
 
 LINK = {"frequency_ghz": 10, "length_km": 4, "polarization": "H", "k": 0.1, "alpha": 2}
 halved = fadebench.model("halved")(edition(lambda links, fit: np.full(len(links), 0.5)))
@@ -19,3 +20,8 @@ def test_other_percentages_follow_the_law():
     """At 10 GHz C0 is 0.12, and at 1 % the law is C1 = 0.07^C0 0.12^(1 - C0)."""
     found = fadebench.attenuation(halved, r001_mm_h=30, percent_time=1, **LINK)
     assert found == approx(180 * 0.07**0.12 * 0.12**0.88)
+
+
+def test_a_dry_link_has_no_fade_although_its_distance_factor_is_not_defined():
+    points = fadebench.load_databank(plain_points([9.0], 0.0)).points(np.arange(1))
+    assert edition(lambda links, fit: np.full(1, np.nan))(points).tolist() == [0]

@@ -117,7 +117,8 @@ def matched(table, *banks):
 
 
 def test_rows_at_no_point_are_counted_and_the_first_is_named():
-    values, match = matched({"link_id": list("axya"), "mine": [1.0, 2, 3, 1]}, bank("one"))
+    table = {"link_id": list("axya"), "percent_time": [0.01, 0.01, 1, 0.01], "mine": [1.0, 2, 3, 1]}
+    values, match = matched(table, bank("one"))
     assert values == {"a": 1}
     note = notice(match.notes, Code.ROWS_SKIPPED)
     assert (numbers(note), named(note, ["'x'", "'y'"])) == ([2, 2, 0.01], ["'x'"])
@@ -164,7 +165,7 @@ def test_links_that_differ_only_in_their_spaces_are_not_mixed_up():
     assert matched(table, one)[0] == {"a  b": 1, "c d": 3}
 
 
-@pytest.mark.parametrize(("elsewhere", "is_declined"), [(np.nan, False), (0.5, True)])
+@pytest.mark.parametrize(("elsewhere", "is_declined"), [(np.nan, False), (0, False), (0.5, True)])
 @pytest.mark.parametrize(
     "lack", [{"latitude_deg": [np.nan, np.nan, -5]}, {"rain_rate_mm_h": [0, 0, 0.5]}]
 )

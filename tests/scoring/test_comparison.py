@@ -215,7 +215,7 @@ def factors(**named):
 @pytest.mark.parametrize(("factor", "place"), [(1.25, 4), (1.35, 5), (1.6, 6)])
 def test_three_runners_up_are_named_and_p530_wherever_it_comes(factor, place, monkeypatch):
     monkeypatch.setattr("fadebench.support.defaults.REFERENCE_MODEL", "usual")
-    models = factors(m1=1.0, m2=1.1, m3=1.2, m4=1.3, m5=1.4, usual=factor)
+    models = factors(m1=1.0, m2=1.1, m3=1.2, m4=1.3, m5=1.4, m6=3, m7=4, usual=factor)
     found = compare([saved("one.csv", 1), saved("two.csv", 0.9)], models=models)
     fourth = {"m4": 0.262} if place > 4 else {}
     assert named(found.verdict, found.table.name.unique()) == ["m1", "m2", "m3", *fourth, "usual"]

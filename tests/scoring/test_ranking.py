@@ -324,3 +324,9 @@ def test_models_that_share_no_point_or_too_few_exact_ones_are_refused():
         rank(frame, models=models)
     with raises_quoting(3, 'censored="drop"'):
         rank(frame.assign(censored=frame.number > 2), models=models[0])
+
+
+def test_the_settings_are_in_force_and_on_record():
+    settings = {"rain": {"factor": 2}}
+    ranking = rank(plain_points([20.0], [10.0]), models=rain_model, settings=settings)
+    assert (ranking.table.rho_v.item(), ranking.options["settings"]) == (0, settings)
