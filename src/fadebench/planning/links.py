@@ -24,10 +24,11 @@ from fadebench.databank.points import (
 )
 from fadebench.physics import geometry, p678, time_bases
 from fadebench.physics.curves import Curves
+from fadebench.readers.plans.vocabulary import PLANS
 from fadebench.readers.signals.netcdf import ends_km
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import BadRowsError
-from fadebench.readers.vocabulary import ENDS, PLANS
+from fadebench.readers.vocabulary import ENDS
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import RowCount

@@ -24,8 +24,8 @@ from fadebench.planning.links import (
     ends_are_wrong,
     with_ends,
 )
+from fadebench.readers.plans.sheet import PlannersSheet, read_sheet
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.planned import PlannersSheet, read_sheet
 from fadebench.readers.vocabulary import ENDS, in_words
 from fadebench.registry.model import Model
 from fadebench.support import notices

@@ -179,6 +179,10 @@ class Vocabulary:
                 found.append(value)
         return found
 
+    def labelled_in(self, headers: Iterable[str]) -> set[str]:
+        """The quantities that some headers name beside a label, as 'Margin QPSK' does."""
+        return set()
+
     def is_unit(self, text: str) -> bool:
         """Whether a cell holds nothing but a unit."""
         return simplified(text) in self._spellings or not simplified(text)

@@ -1,11 +1,12 @@
 """Every word that a reader knows: each quantity with its spellings and units, and other headers.
 
-A new spelling goes here and nowhere else. Case, spaces and punctuation do not matter, so "link id"
-also stands for "Link_ID". The list of a quantity serves tables of links, logs and NetCDF alike.
+A new spelling goes here, or into `plans/vocabulary.py` if only a planner's sheet has it. Case,
+spaces and punctuation do not matter, so "link id" also stands for "Link_ID". The list of a
+quantity serves tables of links, logs and NetCDF alike.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from fadebench.readers.meanings import (
@@ -39,8 +40,8 @@ _RAIN_DEPTH = units(
     Unit("mm"), Unit("in", times=25.4, spellings=("inch", "inches")), Unit("0.1mm", over=10)
 )
 DEPTH_UNITS = {unit.label for unit in _RAIN_DEPTH.values()}
-_FREQUENCY = units(Unit("GHz"), Unit("MHz", over=1e3), Unit("kHz", over=1e6), Unit("Hz", over=1e9))
-_LENGTH = units(
+FREQUENCY = units(Unit("GHz"), Unit("MHz", over=1e3), Unit("kHz", over=1e6), Unit("Hz", over=1e9))
+LENGTH = units(
     Unit("km", spellings=("kilometres", "kilometers")),
     Unit("m", over=1e3, spellings=("metre", "meter", "metres", "meters")),
     Unit("mi", times=1.609344, spellings=("mile", "miles")),
@@ -55,7 +56,7 @@ _DURATION = units(
 _MINUTES = units(
     Unit("min", spellings=("minute", "minutes")), Unit("s", over=60, spellings=("sec", "seconds"))
 )
-_POWER = units(
+POWER = units(
     Unit("dBm"),
     Unit("dB"),
     Unit("dBW", plus=30),
@@ -66,7 +67,7 @@ _POWER = units(
     Unit("minus-dBm", times=-1),  # For a received level that is logged without its sign.
 )
 _FADE = DECIBELS | units(Unit("minus-dB", times=-1))
-_LOSS = _FADE | {spelling: unit for spelling, unit in _POWER.items() if "dBm" in unit.label}
+_LOSS = _FADE | {spelling: unit for spelling, unit in POWER.items() if "dBm" in unit.label}
 _PRESSURE = units(
     Unit("hPa", spellings=("mbar", "mb")), Unit("Pa", over=100), Unit("kPa", times=10)
 )
@@ -95,11 +96,11 @@ LINK_DETAILS = (
         weak="id, name, path, record, experiment, label",
     ),
     Quantity("site", "site, site id, site name", weak="location, station"),
-    Quantity("frequency_ghz", "frequency, freq, Frequenz", _FREQUENCY, "f, fc", assume=(1, 350)),
+    Quantity("frequency_ghz", "frequency, freq, Frequenz", FREQUENCY, "f, fc", assume=(1, 350)),
     Quantity(
         "length_km",
         "length, distance, dist, len, path length, link length, hop length",
-        _LENGTH,
+        LENGTH,
         "d, L",
         "path, hop",
         (0, 60),
@@ -140,7 +141,7 @@ PERIOD_HEADERS = phrases(
 )
 ALL_YEARS = re.compile(r"\b(all|mean|average|avg|total|overall|combined|whole|long.term)\b", re.I)
 PERCENTAGES = ("percent_time", "availability")  # Either can be the axis of a curve.
-_AVAILABILITY = "availability, avail, target availability, required availability, req availability"
+AVAILABILITY = "availability, avail, target availability, required availability, req availability"
 _STATISTICS = (
     Quantity(
         "percent_time",
@@ -150,7 +151,7 @@ _STATISTICS = (
         with_unit="time, time exceedance, level, year",
         assume=None,
     ),
-    Quantity("availability", _AVAILABILITY, PERCENT, assume=None),
+    Quantity("availability", AVAILABILITY, PERCENT, assume=None),
     Quantity(
         "rain_rate_mm_h",
         f"{_RAIN_RATE}, {_RAIN}, Rp, RR",
@@ -255,7 +256,7 @@ def _is_a_rate(rain: Meaning, words: str, minutes: float | None) -> bool:
     return rain.strength > Strength.ODD_UNIT and (minutes == 60 or not may_be_depth)
 
 
-def _of_links(kind: type[Vocabulary], *more: Quantity, has_groups: bool = False) -> Vocabulary:
+def of_links(kind: type[Vocabulary], *more: Quantity, has_groups: bool = False) -> Vocabulary:
     every = (*LINK_DETAILS, *_STATISTICS, *more)
     words = kind(every, "attenuation", MEASURES, _BESIDE_LEVELS, has_groups=has_groups)
     words.add(
@@ -270,7 +271,7 @@ def _of_links(kind: type[Vocabulary], *more: Quantity, has_groups: bool = False)
     return words
 
 
-STATISTICS = _of_links(_StatisticsVocabulary)
+STATISTICS = of_links(_StatisticsVocabulary)
 
 # Logs of signals, rain and weather.
 NUMERIC_DETAILS = (*LINK_REQUIRED, "latitude_deg", "longitude_deg", "elevation_deg")
@@ -279,7 +280,7 @@ ENDS = ("latitude_a", "longitude_a", "latitude_b", "longitude_b")
 WEATHER = ("pressure_hpa", "temperature_k", "humidity_percent")
 STAMPS = ("time", "date")
 STAMP_PARTS = ("year", "month", "day_of_year", "minute", "second")  # With a date's day, and hours.
-_POWERS = {
+POWERS = {
     "rsl": "RSL, rx, Prx, RSSI, rx level, rx power, rx pwr, rxl, received level, receive level, "
     "received power, receive power, received signal level, receive signal level, signal level, "
     "input power",
@@ -290,7 +291,7 @@ _POWERS = {
 # Network management systems store these for each window of time, most often 15 minutes.
 SUMMARIES = {"avg": "avg, mean, average, ave", "min": "min, minimum", "max": "max, maximum"}
 _AXES = {"latitude": "lat, latitude", "longitude": "lon, long, longitude"}
-_END_LABELS = {
+END_LABELS = {
     "a": "A, 1, near, start, from, site 0, site A",
     "b": "B, 2, far, end, to, site 1, site B",
 }
@@ -302,42 +303,19 @@ def _in_either_order(names: str, marks: str) -> str:
 
 def _powers(end: str) -> Iterator[Quantity]:
     """A power as sampled, and as each summary of a window: 'rsl_min' or 'Min RSL'."""
-    yield Quantity(f"{end}_dbm", _POWERS[end], _POWER, weak=f"{end} inst")
+    yield Quantity(f"{end}_dbm", POWERS[end], POWER, weak=f"{end} inst")
     for summary, words in SUMMARIES.items():
         # RAINLINK's files call the received level's extremes Pmin and Pmax.
-        names = _in_either_order(_POWERS[end], words)
-        yield Quantity(f"{end}_{summary}_dbm", names, _POWER, f"P{summary}" * (end == "rsl"))
+        names = _in_either_order(POWERS[end], words)
+        yield Quantity(f"{end}_{summary}_dbm", names, POWER, f"P{summary}" * (end == "rsl"))
 
 
-def _end(name: str) -> Quantity:
+def end_coordinate(name: str) -> Quantity:
     """A coordinate of one end of a link, as in 'site_0_lat', 'Lat A' or 'NearLatitude_DecDeg'."""
     axis, end = name.split("_")
     in_degrees = DEGREES | {"decdeg": DEGREES["degrees"]}
-    return Quantity(name, _in_either_order(_AXES[axis], _END_LABELS[end]), in_degrees)
+    return Quantity(name, _in_either_order(_AXES[axis], END_LABELS[end]), in_degrees)
 
-
-def plans_vocabulary(margins: Iterable[Quantity] = ()) -> Vocabulary:
-    """Of a planner's sheet, which gives links by their ends, and may have several margins."""
-    target = Quantity(
-        "availability",
-        f"{_AVAILABILITY}, availability target, availability objective, availability requirement, "
-        "design availability, req avail, target avail",
-        PERCENT,
-        with_unit="target, objective, SLA",  # Alone, 'Target' may be the far site.
-        assume=None,
-    )
-    return _of_links(Vocabulary, *map(_end, ENDS), target, *margins, has_groups=True)
-
-
-PLANS = plans_vocabulary()
-MARGIN_WORDS = re.compile(
-    r"(?<![a-z])((flat|thermal|rain|available)[\s_-]*)?((fade[\s_-]*)?margin|FM)(?![a-z])", re.I
-)
-# Margins against something else, and the answers of an earlier run.
-NO_RAIN_MARGIN = re.compile(r"dispers|interfer|selectiv|needed|required|multipath|%", re.I)
-ALLOWED_OUTAGE = re.compile(r"(?=.*(unavail|outage))(?=.*(objective|target|req|allow|max))", re.I)
-# Of a planner's many other columns, only these need a word that they are not used.
-LIKE_A_PLANNING_INPUT = re.compile(r"margin|avail|\brain|climatic", re.I)
 
 _READINGS = (
     Quantity(
@@ -409,7 +387,7 @@ class _LogVocabulary(Vocabulary):
 
 
 def _vocabulary(subject: str, fewest_known: int) -> Vocabulary:
-    every = (*_NAMES, *map(_end, ENDS), *_READINGS)
+    every = (*_NAMES, *map(end_coordinate, ENDS), *_READINGS)
     words = _LogVocabulary(every, subject, fewest_known=fewest_known)
     words.add("rain", "mm/h", _RAIN_RATE)
     return words

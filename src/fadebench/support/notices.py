@@ -67,6 +67,7 @@ class Code(StrEnum):
     RAIN_INTEGRATED = auto()
     RAIN_CONVERTED = auto()
     MAP_RAIN = auto()
+    RAIN_CURVE_ASSUMED = auto()  # For planning, from R01 alone.
     CARRIED_TO_ANNUAL = auto()
     ANNUAL_CURVE = auto()  # What limits the curve that records are carried to.
     SHARE_OF_MAP = auto()  # The percentages are of area, and not of time.
@@ -151,6 +152,7 @@ class Code(StrEnum):
     RESUMED = auto()
     WORSE_ACCEPTED = auto()  # By an update of a baseline.
     FILE_WRITTEN = auto()
+    NOT_KEPT = auto()  # What a workbook that is given back has lost.
     FONT_MISSING = auto()
 
 

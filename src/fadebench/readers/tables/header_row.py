@@ -10,7 +10,7 @@ from fadebench.readers.meanings import Vocabulary, simplified
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Header, Row
 from fadebench.readers.timestamps import LIKE_A_STAMP
-from fadebench.readers.vocabulary import LIKE_A_LEVEL, MARGIN_WORDS, STAMPS
+from fadebench.readers.vocabulary import LIKE_A_LEVEL, STAMPS
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.text import some
@@ -111,8 +111,7 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         plain = [vocabulary.plain(name) for name in names]
         found = {meaning.name for meaning in plain if meaning}
         found |= {n for n in names if {simplified(n), simplified(n.rpartition(" ")[0])} & mapped}
-        if vocabulary.has_groups and any(map(MARGIN_WORDS.search, names)):
-            found.add("margin_db")
+        found |= vocabulary.labelled_in(names)
         wide = [vocabulary.at_level(name) for name in names if name not in found]
         named = sum(bool(meaning and meaning.name) for meaning in wide)
         bare = sum(map(bool, wide)) > named and any(m and m.name == "link_id" for m in plain)

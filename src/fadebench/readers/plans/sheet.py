@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 
 from fadebench.readers.meanings import Meaning, Quantity, Strength
-from fadebench.readers.tables import cells, sources
-from fadebench.readers.tables.columns import Columns, not_recognised, read_columns
-from fadebench.readers.tables.headers import Meanings, check_mapping, is_ignored
-from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import RawTable
-from fadebench.readers.vocabulary import (
+from fadebench.readers.plans.vocabulary import (
     ALLOWED_OUTAGE,
-    DECIBELS,
     LIKE_A_PLANNING_INPUT,
     MARGIN_WORDS,
     NO_RAIN_MARGIN,
     PLANS,
     plans_vocabulary,
 )
+from fadebench.readers.tables import cells, sources
+from fadebench.readers.tables.columns import Columns, not_recognised, read_columns
+from fadebench.readers.tables.headers import Meanings, check_mapping, is_ignored
+from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.table import RawTable
+from fadebench.readers.vocabulary import DECIBELS
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError, InputError
