@@ -22,11 +22,13 @@ from fadebench.cli.output import (
     show,
 )
 from fadebench.support import defaults
-from fadebench.support.text import count, some
+from fadebench.support.text import count, polarization_letter, some
 
 RAIN = "Its rain"
 QUESTIONS = "What to work out"
 _POLARIZATIONS = {0.0: "polarization H", 90.0: "polarization V"}
+_INPUTS = ["frequency_ghz", "tilt_deg", "length_km", "r001_mm_h", "latitude_deg", "longitude_deg"]
+_MOST_FAILURES_SHOWN = 10
 
 
 @options.examples(
@@ -172,12 +174,15 @@ def predict(
     }
     frame = pd.concat([own.assign(answer=name) for name, own in answers.items() if len(own)])
     shown = frame if details or format_ != Format.table else plan.of_leading(frame)
-    flags: list[str] = [*([] if out else _marks_and_gaps(shown, frame)), *plan.flags]
+    has_tables = not (out or (links and format_ == Format.table and _is_summary(plan, details)))
+    flags: list[str] = [*(_marks_and_gaps(shown, frame) if has_tables else ()), *plan.flags]
     emit(
         format_,
         plan.to_dict,
         frame,
-        partial(_print_summary, plan, out) if out else partial(_print_plan, plan, details),
+        partial(_print_sheet, plan, out)
+        if out
+        else partial(_print_plan, plan, is_a_table=bool(links), details=details),
         flags=flags,
         notes=plan.notes,
         failures=plan.failures,
@@ -197,35 +202,104 @@ def _marks_and_gaps(shown: Any, every: Any) -> Iterator[str]:
         by_reason = gaps.groupby("note").model.unique()
         yield from (f"No prediction ({why}): {some(own, 20)}." for why, own in by_reason.items())
         if by_reason.index.isin(RAIN_GAPS).any():
-            yield "For more, give --rain-curve, or --latitude and --longitude without --r001."
+            yield "For more, give a longer --rain-curve, or --latitude and --longitude."
     if others := every.model.nunique() - shown.model.nunique():
         yield f"--details adds {count(others, 'other model')}."
 
 
-def _print_summary(plan: "fadebench.Plan", out: Path) -> None:
-    from fadebench.planning.sheet import MEETS_TARGET
+def _print_sheet(plan: "fadebench.Plan", out: Path) -> None:
+    from fadebench.planning.verdicts import NO_ANSWER
 
     assert plan.sheet is not None
-    say(f"Wrote {out}: {count(len(plan.sheet), 'row')}, {len(plan.links):,} with answers.")
-    for header, verdicts in plan.sheet.items():
-        if str(header).endswith(MEETS_TARGET) and len(found := verdicts.value_counts()):
-            numbers = ", ".join(f"{n:,} {verdict}" for verdict, n in found.items())
-            say(f"{str(header).removesuffix(MEETS_TARGET)}{numbers}")
+    if len(plan.verdicts):
+        _print_verdicts(plan, failing_only=True)
+        print()
+    verdicts = plan.sheet.filter(regex=r"^Verdict( \(fadebench\))*$").iloc[:, -1].dropna()
+    unanswered = int((verdicts == NO_ANSWER).sum())
+    without = f", {unanswered:,} of them with no answer" if unanswered else ""
+    say(f"Wrote {out}: {count(len(verdicts), 'row')}{without}.")
 
 
-def _print_plan(plan: "fadebench.Plan", details: bool) -> None:
-    for index, link in enumerate(plan.links.head(MOST_LINKS_SHOWN).itertuples()):
-        if index:
-            print()
-        _print_link(plan, link, details)
+def _print_verdicts(plan: "fadebench.Plan", *, failing_only: bool) -> None:
+    """How many links fail, and then those, worst first, with every input that was used."""
+    import pandas as pd
+
+    from fadebench.planning.verdicts import FAIL, PASS
+    from fadebench.report.tables import listing
+
+    verdicts, judge = plan.verdicts, plan.verdicts.model.iloc[0]
+    fails = verdicts.meets_target == FAIL
+    others = verdicts.verdict[~fails].value_counts()
+    total = count(len(verdicts), "link")
+    say(f"By {judge}, {fails.sum():,} of {total} fail{'s' * int(fails.sum() == 1)} for rain.")
+    for verdict, number in others.items():
+        say(f"{number:,} {verdict}", "  ")
+    for model, outages in plan.of_leading(plan.outages).groupby("model", sort=False):
+        if model != judge:
+            failing = outages.link_id[outages.meets_target == FAIL].nunique()
+            say(f"By {model}, {failing:,} fail{'s' * (failing == 1)}.")
+
+    ranked = verdicts.assign(fails=fails, is_plain=verdicts.verdict == PASS)
+    ranked = ranked.sort_values(["fails", "is_plain", "short_db"], ascending=[False, True, False])
+    ranked = ranked[ranked.fails] if failing_only else ranked
+    most = _MOST_FAILURES_SHOWN if failing_only else MOST_LINKS_SHOWN
+    shown = ranked.head(most).reset_index(drop=True)
+    links = plan.links.set_index("link_id").reindex(index=shown.link_id, columns=_INPUTS)
+    links = links.reset_index(drop=True)
+    lacks = shown.short_db.map("{:.3g}".format).where(shown.short_db.notna(), FAIL)
+    check = shown.meets_target.where(shown.is_plain | (shown.meets_target != PASS), "check")
+    table = pd.DataFrame(
+        {
+            "link": (shown.link_id + " " + shown.margin.astype(str)).str.strip(),
+            "lacks dB": lacks.where(shown.fails, check),
+            "has dB": shown.margin_db,
+            "needs dB": shown.needed_db,
+            "target %": shown.target_availability,
+            "GHz": links.frequency_ghz,
+            "pol": links.tilt_deg.map(polarization_letter),
+            "km": links.length_km,
+            "R01": links.r001_mm_h,
+            "position": list(map(_position, links.latitude_deg, links.longitude_deg)),
+        }
+    )
+    specs = {"target %": ".8g", "needs dB": ".5g", "has dB": ".5g", "km": ".3g", "R01": ".1f"}
+    show(listing("", "", table if any(table.position) else table.iloc[:, :-1], 1, **specs))
+    if len(ranked) > most and failing_only:
+        say(f"Those are the worst {most}.")
+
+
+def _position(latitude_deg: float, longitude_deg: float) -> str:
+    """With letters, since a lost minus is easy to overlook."""
+    parts = ((latitude_deg, "NS"), (longitude_deg, "EW"))
+    return " ".join(
+        f"{abs(deg):.1f}{signs[deg < 0]}" for deg, signs in parts if not math.isnan(deg)
+    )
+
+
+def _print_plan(plan: "fadebench.Plan", *, is_a_table: bool, details: bool) -> None:
+    has_verdicts = is_a_table and len(plan.verdicts) > 0
+    if has_verdicts:
+        _print_verdicts(plan, failing_only=False)
+    if has_verdicts and _is_summary(plan, details):
+        say("\n--details gives each link's attenuation, availability and longest path.")
+    else:
+        for index, link in enumerate(plan.links.head(MOST_LINKS_SHOWN).itertuples()):
+            if index or has_verdicts:
+                print()
+            _print_link(plan, link, details)
     if len(plan.links) > MOST_LINKS_SHOWN:
-        shown = f"The first {MOST_LINKS_SHOWN} of {len(plan.links):,} links"
+        shown = f"Those are {MOST_LINKS_SHOWN} of {len(plan.links):,} links"
         say(f"\n{shown}; --format csv gives all, and --out FILE gives them in your own table.")
+
+
+def _is_summary(plan: "fadebench.Plan", details: bool) -> bool:
+    """Whether the verdicts answer all that was asked of several links."""
+    return 1 < len(plan.verdicts) == len(plan.links) and plan.errors.empty and not details
 
 
 def _one_answer(predictions: Any, period: str) -> str:
     """The consensus and P.530 at the one level, or at 0.01 %; '' if the consensus was not run."""
-    from fadebench.planning.answers import rounded_up
+    from fadebench.planning.verdicts import rounded_up
     from fadebench.registry.discovery import CONSENSUS
 
     own = predictions.assign(
@@ -293,6 +367,8 @@ def _print_link(plan: "fadebench.Plan", link: Any, details: bool) -> None:
         "R01 {:.4g} mm/h": link.r001_mm_h,
     }
     known = ", ".join(text.format(value) for text, value in facts.items() if not math.isnan(value))
+    if position := _position(*(getattr(link, name, math.nan) for name in _INPUTS[-2:])):
+        known += f", at {position}"
     say(f"{link.link_id}: {known}" if len(plan.links) > 1 else known)
     period = "the worst month" if plan.options["worst_month"] else "the year"
     years = (

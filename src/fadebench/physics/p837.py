@@ -10,6 +10,13 @@ import numpy as np
 from fadebench.arrays import Floats
 
 DAYS_IN_MONTH = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+# Rp/R01 by percentage of time: the median of the maps over 2,933 places on land with R01 above
+# 15 mm/h.
+MEDIAN_SHAPE = {
+    **{0.001: 2.448, 0.002: 1.903, 0.003: 1.632, 0.006: 1.239, 0.01: 1.0},
+    **{0.02: 0.734, 0.03: 0.606, 0.06: 0.426, 0.1: 0.321},
+    **{0.2: 0.209, 0.3: 0.158, 0.6: 0.091, 1.0: 0.054},
+}
 _MOST_WET_PERCENT = 70
 _LN_SPREAD, _LN_OFFSET = 1.26, 0.7938  # Of the lognormal rain rate within a month.
 _RATES_MM_H = (1e-10, 1000.0)

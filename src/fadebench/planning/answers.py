@@ -1,7 +1,6 @@
 """One model's answers to a planner's questions, and its measured error on like links."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,9 @@ from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.bank import Databank
 from fadebench.databank.points import Links, Points, take_links
 from fadebench.physics import time_bases
-from fadebench.planning.links import Planned, Questions
+from fadebench.planning.questions import Questions
+from fadebench.planning.rain import Planned
+from fadebench.planning.verdicts import judged
 from fadebench.registry.crossings import Crossings, crossings
 from fadebench.registry.discovery import consensus_members, is_consensus
 from fadebench.registry.evaluate import evaluate
@@ -30,11 +31,6 @@ from fadebench.support.text import percentages, some
 
 _PERCENT_RANGE = (0.001, 1.0)
 _LENGTH_RANGE_KM = (0.01, 100.0)
-
-
-def rounded_up(margin_db: Floats) -> Floats:
-    """To a tenth of a dB, so that a link with the margin that is shown does meet its target."""
-    return np.ceil(10 * margin_db - 1e-9) / 10 + 0.0  # Adding 0 makes -0 plain.
 
 
 def _known_ends(found: Crossings) -> tuple[Ints, Ints, Bools]:
@@ -107,9 +103,6 @@ def longest_path(
     return pd.DataFrame({"longest_km": length, "note": notes})
 
 
-_Solver = Callable[[Model, Links, pd.DataFrame], pd.DataFrame]
-
-
 class Answers(NamedTuple):
     """The tables of a `Plan`. One is empty where its question was not asked."""
 
@@ -121,19 +114,23 @@ class Answers(NamedTuple):
 def answer(model: Model, planned: Planned, questions: Questions) -> Answers:
     """Raises PluginError if the model fails."""
 
-    def table(solve: _Solver, asked: pd.DataFrame) -> pd.DataFrame:
-        if asked.empty:
+    def named(answers: pd.DataFrame) -> pd.DataFrame:
+        if answers.empty:
             return pd.DataFrame()
-        frame = solve(model, planned.links, asked)
-        frame.insert(0, "model", model.name)
-        frame.insert(0, "link_id", planned.table.link_id.take(frame.pop("link")).array)
-        return _with_availability(frame, questions.worst_month)
+        table = answers.drop(columns="link")
+        table.insert(0, "model", model.name)
+        table.insert(0, "link_id", planned.table.link_id.take(answers.link).array)
+        return _with_availability(table, questions.worst_month)
 
-    return Answers(
-        table(_attenuation, questions.attenuation),
-        table(partial(_outage, worst_month=questions.worst_month), questions.outage),
-        table(_longest_path, questions.longest_path),
-    )
+    links = planned.links
+    predictions, outages, ranges = questions[:3]
+    if len(predictions):
+        predictions = _attenuation(model, links, predictions)
+    if len(outages):
+        outages = _outage(model, links, _with_needed(outages, predictions), questions.worst_month)
+    if len(ranges):
+        ranges = _longest_path(model, links, ranges)
+    return Answers(named(predictions), named(outages), named(ranges))
 
 
 def joined(answers: Sequence[Answers]) -> Answers:
@@ -165,10 +162,28 @@ def _attenuation(model: Model, links: Links, asked: pd.DataFrame) -> pd.DataFram
     return found.assign(member_low_db=low, member_high_db=high)
 
 
+def _with_needed(asked: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
+    """Each margin beside the attenuation at its target."""
+    at_targets = pd.DataFrame(
+        {
+            "link": predictions.link,
+            "design_percent": predictions.percent_time,
+            "needed_db": predictions.attenuation_db,
+            "needed_is_doubtful": predictions.outside_range | predictions.poorly_determined,
+        }
+    )
+    keys = ["link", "design_percent"]
+    return asked.merge(at_targets.drop_duplicates(keys), how="left", on=keys)
+
+
 def _outage(model: Model, links: Links, asked: pd.DataFrame, worst_month: bool) -> pd.DataFrame:
-    link = asked.link.to_numpy()
-    outages = asked.join(outage(model, links, link, asked.margin_db.to_numpy(), worst_month))
-    points = Points(links, link, percent_time=outages.percent_time.to_numpy())
+    searched = asked[asked.margin_db > 0]
+    found = outage(
+        model, links, searched.link.to_numpy(), searched.margin_db.to_numpy(), worst_month
+    )
+    outages = asked.join(found.set_axis(searched.index))
+    outages = judged(outages.assign(note=outages.note.fillna("no margin above 0 dB")))
+    points = Points(links, asked.link.to_numpy(), percent_time=outages.percent_time.to_numpy())
     outages = outages.assign(**unreliable_points(model, points)._asdict())
     return outages.assign(fades_per_year=time_bases.fades_a_year(outages.percent_time))
 

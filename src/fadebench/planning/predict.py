@@ -1,7 +1,7 @@
 """Planning answers from every model: fade margin, availability and range."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,15 +15,13 @@ from fadebench.databank.points import Points, RainCurve
 from fadebench.databank.where import Where
 from fadebench.planning.answers import Answers, answer, errors_on_like_links, joined
 from fadebench.planning.limits import rain_alone_flags, record_of_consensus
-from fadebench.planning.links import (
-    Planned,
-    Questions,
-    Targets,
-    planned_links,
-    questions_for,
-    read_planned,
-)
-from fadebench.planning.sheet import answered, questions_of, read_rows, write_sheet
+from fadebench.planning.links import from_arguments, from_tables, sorted_by_name, with_constants
+from fadebench.planning.questions import Questions, Targets, questions_for
+from fadebench.planning.rain import ASSUMED, Planned, assumed_curve_flags, with_rain_curves
+from fadebench.planning.rows import Given, LinksToPlan
+from fadebench.planning.sheet import added_columns
+from fadebench.planning.verdicts import verdicts_of
+from fadebench.planning.write_back import write_back
 from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.discovery import CONSENSUS, Plugins, is_built_in, is_consensus
@@ -54,7 +52,7 @@ from fadebench.support.notices import Code, Notice
 from fadebench.support.text import listed, some
 from fadebench.version import __version__
 
-_TABLES = ("links", "predictions", "outages", "ranges", "errors")
+_TABLES = ("links", "predictions", "outages", "ranges", "errors", "verdicts")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +68,7 @@ class Plan(Result):
     predictions : DataFrame
         The attenuation in dB, which is the fade margin for that availability.
     outages : DataFrame
-        The availability in percent that each margin gives.
+        The availability in percent that each margin gives, and whether that meets its target.
     ranges : DataFrame
         The longest path in km.
     errors : DataFrame
@@ -93,6 +91,9 @@ class Plan(Result):
         With `out`, what was written: the rows and columns of `links`, and the answers.
     leading : list of str
         The models whose answers come first: those named, or else the consensus, P.530 and your own.
+    verdicts : DataFrame
+        The verdict on each link that has a margin, by the first of those models, with the margin
+        that falls shortest and the dB that it lacks.
     """
 
     links: pd.DataFrame
@@ -109,6 +110,7 @@ class Plan(Result):
     row_counts: Sequence[RowCount] = ()
     sheet: pd.DataFrame | None = None
     leading: Sequence[str] = ()
+    verdicts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _parts(self) -> list[Part]:
         if self.sheet is not None:
@@ -138,7 +140,6 @@ class Plan(Result):
 
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
-_USUAL_TARGET = (0.01,)
 _MOST_MAP_LEVELS = 50  # Any further targets are interpolated between those.
 
 
@@ -187,7 +188,7 @@ def predict(
     polarization : array_like, optional
         "H", "V", "C" (circular), or a tilt from the horizontal in degrees.
     r001_mm_h : array_like, optional
-        The rain rate exceeded for 0.01 % of the time, in mm/h.
+        The rain rate exceeded for 0.01 % of the time, in mm/h. With no curve, one is assumed.
     rain_curve : dict or table, optional
         Rain rates in mm/h by percentage of time, for links with no rain of their own.
     latitude_deg : array_like, optional
@@ -201,7 +202,7 @@ def predict(
     alpha : array_like, optional
         A local alpha in place of P.838-3's.
     links : table, optional
-        A table of planned links. The arguments above fill its empty cells.
+        A table of planned links. The arguments fill only what a row lacks.
     levels : float or list of float, optional
         Percentages of time. The default is 0.001, 0.01, 0.1 and 1.
     availability : float or list of float, optional
@@ -229,8 +230,8 @@ def predict(
     climatic_ratio : float, optional
         For `risk`, P.678's climatic ratio at the place. Without it, the margins are lower bounds.
     out : path, optional
-        A CSV or xlsx file for the rows and columns of `links`, with the answers on the right. Each
-        row is then answered by itself, for one target, by the consensus and P.530 or by `models`.
+        A CSV or xlsx file for the rows and columns of `links`, with the answers on the right, by
+        the consensus and P.530 or by `models`. A bad row then gets a remark, and stops nothing.
 
     Returns
     -------
@@ -278,7 +279,7 @@ def predict(
         where=where,
         censored=censored,
     )
-    return _answer_links(request) if out is None else _answer_sheet(request, out)
+    return _answer(request, out)
 
 
 class _GivenRain(NamedTuple):
@@ -336,58 +337,72 @@ def _given_rain(rain_curve: RainCurve | Source | None, table: TableOptions | Non
     return _GivenRain(curve, curve_flags(curve_table), files)
 
 
-def _answer_links(request: _Request) -> Plan:
-    """Ask every model all the questions that each link allows. A bad link stops the run."""
-    levels = request.levels_or(DEFAULT_LEVELS)
-    margins_db = request.margins_db
-    bank = read_planned(request.links, request.details, request.table)
+def _answer(request: _Request, out: PathLike | None) -> Plan:
+    """Read the links, ask the models, and judge each link's margins. Then write any sheet."""
+    if out is not None:
+        request = _for_a_sheet(request, out)
+    levels = request.levels_or(DEFAULT_LEVELS if out is None else (100 - defaults.AVAILABILITY,))
+    links = _links_to_plan(request, for_a_sheet=out is not None)
     questions = questions_for(
-        bank.links,
+        links,
         levels,
-        margins_db,
+        request.targets,
         levels_stated=request.stated_levels is not None,
-        targets=request.targets,
+        with_ranges=out is None,
     )
-    # Links made from the arguments have their R01 already. In a table it must wait for the rain
-    # curves, since it fills only what those do not give.
-    r001_mm_h = None if request.links is None else request.details["r001_mm_h"]
-    planned = planned_links(bank, r001_mm_h, request.rain.curve, _map_levels(questions))
+    planned = with_rain_curves(
+        links.bank,
+        request.details["r001_mm_h"],
+        request.rain.curve,
+        _map_levels(questions),
+        from_table=request.links is not None,
+    )
     answers = _ask_every_model(request.selection, planned, questions)
-    return _as_plan(request, levels, planned, questions, answers)
+    plan = _as_plan(request, levels, links, planned, questions, answers)
+    return plan if out is None else _with_sheet(plan, request, links, planned, answers, out)
 
 
-def _answer_sheet(request: _Request, out: PathLike) -> Plan:
-    """Answer each row by itself, for one target and by the leading models, and write the sheet.
-
-    A bad row gets a remark, and the others are still answered.
-    """
+def _for_a_sheet(request: _Request, out: PathLike) -> _Request:
+    """A sheet has room for one target, and for the leading models."""
     suffix_of(out, ".xlsx", ".csv")
-    levels = request.levels_or(_USUAL_TARGET)
-    if request.links is None or levels.size > 1:
+    if request.links is None or request.levels_or((1,)).size > 1:
         raise InputError(
             f"{advice('--out')} answers the rows of {advice('--links')}, for one target. "
             "Give those."
         )
-    target_percent = levels.item()
-    request = replace(request, selection=replace(request.selection, models=request.leading))
-    rows = read_rows(
-        request.links,
-        request.details,
-        request.margins_db,
-        request.table,
-        has_curve=request.rain.curve is not None,
-        has_target=request.stated_levels is not None,
-    )
-    questions = questions_of(rows, request.targets, target_percent)
-    # `read_rows` has put any given R01 on the rows that lack one.
-    planned = planned_links(rows.bank, None, request.rain.curve, _map_levels(questions))
-    answers = _ask_every_model(request.selection, planned, questions)
-    plan = _as_plan(request, levels, planned, questions, answers)
+    return replace(request, selection=replace(request.selection, models=request.leading))
 
+
+def _links_to_plan(request: _Request, *, for_a_sheet: bool) -> LinksToPlan:
+    if request.links is None:
+        return from_arguments(request.details, request.margins_db)
+    levels = request.stated_levels
+    given = Given(
+        details={},
+        margins_db=request.margins_db,
+        availability=None if levels is None else 100 - levels.min(),
+        has_rain=request.rain.curve is not None or request.details["r001_mm_h"] is not None,
+        for_a_sheet=for_a_sheet,
+    )
+    links = from_tables(request.links, *with_constants(given, request.details, request.table))
+    return links if for_a_sheet else sorted_by_name(links)
+
+
+def _with_sheet(
+    plan: Plan,
+    request: _Request,
+    links: LinksToPlan,
+    planned: Planned,
+    answers: Answers,
+    out: PathLike,
+) -> Plan:
+    assert links.sheet is not None
     models = _models_that_ran(request.selection)
-    sheet = answered(rows, planned, answers, models, request.targets)
-    write_sheet(sheet, rows, _assumptions(plan, models, target_percent), out, plan.files)
-    return replace(plan, sheet=sheet)
+    added = added_columns(links, planned, answers, plan.verdicts, models, request.targets)
+    cells = links.sheet.cells
+    notes = write_back(links.sheet.table, cells, added, _assumptions(plan, models), out, plan.files)
+    sheet = pd.concat([cells, added.columns], axis=1).reset_index(drop=True)
+    return replace(plan, sheet=sheet, notes=[*plan.notes, *notes])
 
 
 def _questions_with_a_level(questions: Questions) -> pd.DataFrame:
@@ -406,13 +421,19 @@ def _models_that_ran(selection: Selection) -> list[Model]:
 
 
 def _as_plan(
-    request: _Request, levels: Floats, planned: Planned, questions: Questions, answers: Answers
+    request: _Request,
+    levels: Floats,
+    links: LinksToPlan,
+    planned: Planned,
+    questions: Questions,
+    answers: Answers,
 ) -> Plan:
     """The answers, with the models' measured errors and all that limits them."""
     selection = request.selection
     models = _models_that_ran(selection)
     flags = [
         *planned.flags,
+        *(assumed_curve_flags(planned) if _rest_on_assumed_curves(models, planned) else ()),
         *request.rain.flags,
         *(flag for model in models if model.training for flag in _fit_flags(model, answers)),
         *_r001_flags(planned, questions, models),
@@ -426,6 +447,13 @@ def _as_plan(
     if any(map(is_consensus, models)):
         flags.append(record_of_consensus())
     rain_curve = request.rain.curve
+    leading = [model.name for model in request.leading if model in models]
+    verdicts = pd.DataFrame()
+    if len(answers.outages):
+        judge = (leading or [models[0].name])[0]
+        verdicts = verdicts_of(
+            planned, answers.outages[answers.outages.model == judge], links.doubts
+        )
     return Plan(
         links=planned.table,
         predictions=answers.predictions,
@@ -433,7 +461,7 @@ def _as_plan(
         ranges=answers.ranges,
         errors=measured.errors,
         flags=flags,
-        notes=[*planned.notes, *selection.notes],
+        notes=[*links.bank.notes, *selection.notes],
         failures=selection.failures,
         options={
             "levels": levels,
@@ -443,10 +471,21 @@ def _as_plan(
             "settings": {model.name: model.parameters for model in models},
         },
         databank=measured.databank,
-        files=[*planned.files, *selection.files, *request.rain.files, *measured.files],
-        row_counts=[*planned.row_counts, *measured.row_counts],
-        leading=[model.name for model in request.leading if model in models],
+        files=[*links.bank.files, *selection.files, *request.rain.files, *measured.files],
+        row_counts=[*links.bank.row_counts, *measured.row_counts],
+        leading=leading,
+        verdicts=verdicts,
     )
+
+
+def _rest_on_assumed_curves(models: list[Model], planned: Planned) -> bool:
+    """P.530 reads only R01, so the curve that was assumed is nothing to it."""
+    assumed = np.flatnonzero(planned.rain_source.isin(ASSUMED))[:1]
+    if not assumed.size:
+        return False
+    point = Points(planned.links, assumed, percent_time=np.array([0.1]))
+    of_a_curve = {"rain_rate_mm_h", "rain_curves", "weibull_scale_mm_h", "weibull_shape"}
+    return any(evaluate(model, point).inputs & of_a_curve for model in models)
 
 
 class _MeasuredErrors(NamedTuple):
@@ -473,19 +512,22 @@ def _leading(models: list[Model]) -> list[Model]:
     return [*usual, *(model for model in models if not is_built_in(model) and model not in usual)]
 
 
-def _assumptions(plan: Plan, models: list[Model], usual_percent: float) -> list[str]:
-    """For the second sheet of a workbook, which may be passed on without the terminal's output."""
+def _assumptions(plan: Plan, models: list[Model]) -> list[str]:
+    """For the last sheet of a workbook, which may be passed on without the terminal's output."""
     period = "the worst month" if plan.options["worst_month"] else "an average year"
+    usual_percent = plan.options["levels"].item()
     return [
         f"Predictions by fadebench {__version__}, and not measurements.",
         *(f"{model.label or model.name}: {model.reference or model.summary}" for model in models),
+        f"The verdict is by {models[0].label or models[0].name}. A link passes for rain if each of "
+        "its margins is at least the margin needed. A bare 'pass' says that nothing else was seen "
+        "to be in doubt.",
         f"The target is each row's own availability, or else {100 - usual_percent:.10g} %. "
         f"Availabilities are of {period}; outages and fades are always of an average year.",
         "'Margin needed' is the rain attenuation at that target, rounded up. The lowest and the "
         "highest member of the consensus are among those within their stated ranges.",
-        "A length or a position that a row lacks comes from its ends. Its rain is its own curve or "
-        "R01, or else the given one, or else that of the maps at its position. From R01 alone, the "
-        "consensus knows only 99.99 %, since no curve is invented.",
+        "A length or a position that a row lacks comes from its ends. Of two frequencies the "
+        "higher governs, and of two polarizations H. 'Rain used' says where the rain came from.",
         "A value after > or < is a bound: the true one lies beyond the model's range or the rain "
         "curve. 'Unknown' says that such a bound does not settle whether the target is met.",
         "Fades a year are those of 10 s or more, by the law of ITU-R P.530-19.",

@@ -1,306 +1,228 @@
-"""A planner's sheet: its rows as links, and the same rows again with the answers on the right."""
+"""A planner's sheet with its answers: the verdict, the inputs that were used, and the details."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
-from fadebench.databank import schema
-from fadebench.databank.bank import Databank
-from fadebench.databank.details import local_law_notes
-from fadebench.databank.write import to_csv, to_xlsx
 from fadebench.physics.time_bases import MINUTES_PER_YEAR, fades_a_year, worst_month_percent
-from fadebench.planning.answers import Answers, rounded_up
+from fadebench.planning.answers import Answers
 from fadebench.planning.limits import remarks_on
-from fadebench.planning.links import (
-    WRONG_ENDS,
-    Planned,
-    Questions,
-    Targets,
-    ends_are_wrong,
-    with_ends,
+from fadebench.planning.questions import Targets
+from fadebench.planning.rain import Planned
+from fadebench.planning.rows import LinksToPlan
+from fadebench.planning.verdicts import (
+    FAIL,
+    NO_ANSWER,
+    NO_MARGIN,
+    PASS,
+    rounded_up,
+    shown_needed_db,
 )
-from fadebench.readers.plans.sheet import PlannersSheet, read_sheet
-from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.vocabulary import ENDS, in_words
+from fadebench.readers.plans.roles import OURS
 from fadebench.registry.model import Model
-from fadebench.support import notices
-from fadebench.support.advice import advice
-from fadebench.support.counts import Reason, RowCounter
-from fadebench.support.errors import InputError
-from fadebench.support.files import PathLike, write_whole
-from fadebench.support.notices import Code
-from fadebench.support.text import count, some
+from fadebench.support.text import polarization_letter
 
-_COLUMNS = (*schema.LINK_NUMBERS, *ENDS, "availability")
-_NEEDED = ("frequency_ghz", "tilt_deg", "length_km")
-MEETS_TARGET = "meets target"
-_OR_ENDS = {"length_km": ", nor both ends"}
-_NO_RAIN = "no rain: give R001, or the position"
-_FAR_FROM_ENDS = 0.1  # A stated length that differs by more from the ends' distance is remarked on.
+Columns = dict[str, Any]  # By header, a value for each link.
+_AVAILABILITY_DECIMALS = 5
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """A sheet whose sound rows are the links of `bank`, in their order, with their `margins_db`.
+class Added(NamedTuple):
+    """The columns for the right of a sheet, by row number. `details` are those to fold away."""
 
-    `remarks` has a list for each row number, and `numbers` is that of each link.
-    """
-
-    sheet: PlannersSheet
-    bank: Databank
-    numbers: Any
-    margins_db: dict[str, Floats]
-    remarks: dict[int, list[str]]
+    columns: pd.DataFrame
+    details: range
 
 
-def read_rows(
-    source: Any,
-    given: Mapping[str, Any],
-    margins_db: Floats,
-    table: TableOptions | None,
-    *,
-    has_curve: bool,
-    has_target: bool,
-) -> Rows:
-    """The arguments fill empty cells. A row that cannot be answered gets a remark instead."""
-    if not isinstance(source, pd.DataFrame | str | Path):
-        raise InputError(
-            f"{advice('--out')} gives one table of links back. Give one file as "
-            f"{advice('--links')}."
-        )
-    source = source if isinstance(source, pd.DataFrame) else Path(source)
-    if isinstance(source, Path) and not source.is_file():
-        raise InputError(
-            f"{advice(f'--links {source}')}: no such file. Check the name and the folder."
-        )
-    constants = {name: value for name, value in given.items() if value is not None}
-    # It must not replace the R01 of a row's own curve.
-    r001_mm_h = constants.pop("r001_mm_h", None)
-    sheet = read_sheet(source, (table or TableOptions()).updated(constants=constants), has_target)
-    found = sheet.found
-    numbers = found.row_numbers
-    frame = pd.DataFrame({n: found.get(n) for n in _COLUMNS if found.get(n) is not None}, numbers)
-    frame = frame.reindex(columns=frame.columns.union([*_NEEDED, "r001_mm_h"], sort=False))
-    stated_km, frame = frame.length_km, with_ends(frame)
-    rain = {key[1]: v for key, v in found.values.items() if key[0] == "rain_rate_mm_h" and key[1]}
-    curves = pd.DataFrame(rain, numbers, dtype=float).sort_index(axis=1)
-    if r001_mm_h is not None:
-        has_own = curves.reindex(columns=[0.01]).notna().any(axis=1)
-        frame["r001_mm_h"] = frame.r001_mm_h.mask(frame.r001_mm_h.isna() & ~has_own, r001_mm_h)
+class _Answered(NamedTuple):
+    """One model's answers, with a row for each link: at its target, and at each of its margins."""
 
-    remarks: dict[int, list[str]] = {row: [] for row in sheet.cells.index}
-    is_bad = pd.Series(False, numbers)
-
-    def remark(where: Any, text: str, *, stops: bool = True) -> None:
-        for row in numbers[np.asarray(where)]:
-            remarks[row].append(text)
-        is_bad[np.asarray(where) & stops] = True
-
-    of_margins = {found.header(name) for name in sheet.margins.values()}
-    for problem in found.problems:
-        text = f"{problem.column}: {problem.cause}" if problem.column else problem.cause
-        if problem.column == found.headers.get(("tilt_deg", None)):
-            text += " (give H, V or C; for both polarizations H, which fades more)"
-        remark(np.isin(numbers, problem.rows), text, stops=problem.column not in of_margins)
-    has_fault = is_bad.copy()
-    for name in _NEEDED:
-        if frame[name].isna().all() and not has_fault.all():
-            raise _no_column(sheet, name)
-        remark(frame[name].isna() & ~has_fault, f"no {in_words(name)}{_OR_ENDS.get(name, '')}")
-    remark(ends_are_wrong(frame.length_km), f"the ends are {WRONG_ENDS}")
-    remark(
-        (curves.ffill(axis=1).diff(axis=1) > 0).any(axis=1), "the rain rises with the percentage"
-    )
-    has_place = frame.latitude_deg.notna() & frame.longitude_deg.notna()
-    has_rain = has_curve | has_place | frame.r001_mm_h.notna() | curves.notna().any(axis=1)
-    remark(~has_rain & ~is_bad, _NO_RAIN)
-    apart_km = with_ends(frame.assign(length_km=np.nan)).length_km
-    differs = (stated_km / apart_km - 1).abs() > _FAR_FROM_ENDS
-    remark(
-        differs, "the length is used, but is over 10 % from the distance of the ends", stops=False
-    )
-
-    margins = _margins(sheet, margins_db)
-    for label, values in margins.items():
-        name = f"the margin {label}".strip()
-        remark(values <= 0, f"{name} is not above 0 dB, so it fails without rain", stops=False)
-    if is_bad.all():
-        causes = (
-            some(dict.fromkeys(text for own in remarks.values() for text in own)) or "it is empty"
-        )
-        raise InputError(f"{found.origin}: no row can be answered ({causes}). Correct the table.")
-    good = ~is_bad.to_numpy()
-    bank = _as_links(sheet, frame[good], curves[good], numbers[~good])
-    bank = replace(bank, files=(source,) if isinstance(source, Path) else ())
-    if not margins:
-        text = (
-            "There is no margin to pass or fail. Head its column 'Margin (dB)' or such as 'Margin "
-            f"QPSK (dB)', or give {advice('--margin')}. None is worked out from powers."
-        )
-        bank = replace(bank, notes=(*bank.notes, notices.note(Code.READ_AS, text)))
-    return Rows(sheet, bank, numbers[good], {k: v[good] for k, v in margins.items()}, remarks)
+    name: str
+    at_target: pd.DataFrame
+    at_margins: dict[str, pd.DataFrame]
 
 
-def _no_column(sheet: PlannersSheet, name: str) -> InputError:
-    """The error for a detail that every link needs, and that no row gives."""
-    naming = advice(f"--column '{name}=HEADER'")
-    for_every_row = {
-        "frequency_ghz": advice("--frequency"),
-        "tilt_deg": advice("--polarization"),
-        "length_km": f"{advice('--length')}, or columns such as 'Lat A' and 'Lon A' for both ends",
+def added_columns(
+    links: LinksToPlan,
+    planned: Planned,
+    answers: Answers,
+    verdicts: pd.DataFrame,
+    models: Sequence[Model],
+    targets: Targets,
+) -> Added:
+    """The first model gives the verdict, so its margins needed stay in view."""
+    assert links.sheet is not None
+    assert links.link_of_row is not None
+    labels = list(links.margins.margin.cat.categories)
+    by_model = [_answered(model, planned, answers, labels) for model in models]
+    has_own_targets = any(links.sheet.targets.columns)
+    verdict = verdicts.reindex(columns=["link_id", "verdict"]).set_index("link_id").verdict
+    in_view = {
+        "Verdict": verdict.reindex(planned.table.link_id).fillna(NO_MARGIN),
+        **_link_inputs(planned),
+        **_requirements(by_model[0], targets, has_own_targets),
+        **_margins_needed(by_model[0], has_own_targets),
     }
-    return InputError(
-        f"{sheet.found.origin} gives no {in_words(name)}. Add a column, name yours with {naming}, "
-        f"or give {for_every_row[name]}. The headers are "
-        f"{some(map(repr, sheet.cells.columns), most=30)}."
+    details: Columns = {"Rain used": planned.rain_source.astype(str)}
+    for answered in by_model:
+        if answered is not by_model[0]:
+            details |= _margins_needed(answered, has_own_targets)
+        details |= _members(answered) | _outages(answered, targets)
+
+    by_link = pd.DataFrame({name: np.asarray(v) for name, v in (in_view | details).items()})
+    link_of_row = links.link_of_row
+    added = by_link.reindex(link_of_row).set_axis(link_of_row.index)
+    added["Verdict"] = added.Verdict.fillna(NO_ANSWER)
+    of_links = [*_remarks(planned, by_model), []]  # The last is for the rows with no answer.
+    remarks = ([*links.remarks[row], *of_links[link]] for row, link in link_of_row.items())
+    added["Remarks"] = ["; ".join(texts) or None for texts in remarks]
+    taken = set(links.sheet.cells.columns)
+    added.columns = [_unused_header(header, taken) for header in added]
+    return Added(added.reindex(links.sheet.cells.index), range(len(in_view), len(by_link.columns)))
+
+
+def _unused_header(header: str, taken: set[str]) -> str:
+    while header in taken:
+        header += OURS
+    return header
+
+
+def _answered(model: Model, planned: Planned, answers: Answers, labels: list[str]) -> _Answered:
+    ids = planned.table.link_id
+    predictions = answers.predictions[answers.predictions.model == model.name]
+    # A link's own target comes first, and then those of its modulations.
+    at_target = predictions.drop_duplicates("link_id").set_index("link_id").reindex(ids)
+    outages = answers.outages.reindex(
+        columns=answers.outages.columns.union(_OF_OUTAGES, sort=False)
     )
+    outages = outages[(outages.model == model.name) & outages.margin_db.notna()].set_index(
+        "link_id"
+    )
+    at_margins = {label: outages[outages.margin == label].reindex(ids) for label in labels}
+    return _Answered(model.label or model.name, at_target, at_margins)
 
 
-def _margins(sheet: PlannersSheet, given_db: Floats) -> dict[str, Floats]:
-    """One given margin fills the empty cells of a plain column. Otherwise each is a column too."""
-    margins = {label: sheet.found.get(name) for label, name in sheet.margins.items()}
-    rows = sheet.found.row_numbers
-    if given_db.size == 1 and list(margins) == [""]:
-        header = sheet.found.header(sheet.margins[""])
-        bad = [row for p in sheet.found.problems if p.column == header for row in p.rows]
-        return {"": np.where(np.isnan(margins[""]) & ~np.isin(rows, bad), given_db, margins[""])}
-    return margins | {f"{value:g} dB": np.full(rows.size, value) for value in given_db}
+_OF_OUTAGES = [
+    *("link_id", "model", "margin", "margin_db", "target_availability", "design_percent"),
+    *("needed_db", "meets_target", "percent_time", "rarer_than", "commoner_than"),
+]
 
 
-def _as_links(
-    sheet: PlannersSheet, frame: pd.DataFrame, curves: pd.DataFrame, bad: Any
-) -> Databank:
-    """Each row is a link of its own, whatever its name: a link may have a row per modulation."""
-    found = sheet.found
-    links = frame.drop(columns=list(ENDS), errors="ignore").reset_index(drop=True)
-    names = pd.Series(found.get("link_id"), found.row_numbers, dtype=object)[frame.index]
-    is_clear = names.notna() & ~names.duplicated(keep=False)
-    by_row = (names.fillna("") + [f" row {row}" for row in frame.index]).str.strip()
-    links.insert(0, "link_id", names.where(is_clear, by_row).to_numpy())
-    link, level = np.nonzero(curves.notna().to_numpy())
-    percent, rain = curves.columns.to_numpy(float)[level], curves.to_numpy()[link, level]
-    rows = pd.DataFrame({"link": link, "percent_time": percent, "rain_rate_mm_h": rain})
-
-    read, left_out, unit = found.extent
-    counter = RowCounter(found.origin, unit, read, len(frame), left_out.copy())
-    counter.left_out.update({why: own.size for why, own in found.left_out.items()})
-    counter.left_out[Reason.BAD] += bad.size
-    notes = [*found.notes, *found.near_misses, *local_law_notes(links)]
-    if bad.size:
-        text = (
-            f"{count(bad.size, 'row')} of {found.origin} got a remark and no answer: "
-            f"{some(f'row {number}' for number in bad)}."
-        )
-        notes.append(notices.warning(Code.ROWS_SKIPPED, text))
-    row_counts = (counter.finished(), *found.counts)
-    return Databank(links, rows, name=found.origin, notes=tuple(notes), row_counts=row_counts)
-
-
-def questions_of(rows: Rows, targets: Targets, usual_percent: float) -> Questions:
-    """The margin that each row needs for its target, and the outage at each margin that it has."""
-    links = rows.bank.links
-    stated = (100 - links.reindex(columns=["availability"]).availability).fillna(usual_percent)
-    needed = targets.levels(stated.to_numpy()).assign(link=np.arange(len(links)))
-    outages = [
-        pd.DataFrame({"link": np.flatnonzero(own > 0), "margin_db": own[own > 0], "margin": label})
-        for label, own in rows.margins_db.items()
-    ]
-    outage = pd.concat(outages, ignore_index=True) if outages else pd.DataFrame()
-    return Questions(needed, outage, pd.DataFrame(), targets.worst_month)
-
-
-def answered(
-    rows: Rows, planned: Planned, answers: Answers, models: Sequence[Model], targets: Targets
-) -> pd.DataFrame:
-    """The user's cells, with the answers on the right and the remarks last."""
-    links, remarks = planned.table, {row: list(own) for row, own in rows.remarks.items()}
-    first = answers.predictions[answers.predictions.model == models[0].name]
-    target = first.get("target_availability", first.availability).to_numpy()
-    period = " in the worst month" if targets.worst_month else ""
-    period = f" in {100 - 100 * targets.risk:g} % of years" if targets.risk else period
-    columns: dict[str, Any] = {
+def _link_inputs(planned: Planned) -> Columns:
+    links = planned.links
+    return {
+        "Latitude used": links.latitude_deg.round(5) + 0.0,
+        "Longitude used": links.longitude_deg.round(5) + 0.0,
+        "Frequency used (GHz)": links.frequency_ghz.round(6),
+        "Polarization used": list(map(polarization_letter, links.tilt_deg)),
         "Length used (km)": links.length_km.round(3),
         "R01 used (mm/h)": links.r001_mm_h.round(1),
-        f"Target{period} (%)": target,
     }
-    said = [[] if not text else [text] for text in remarks_on(planned.links)]
-    for model in models:
-        name, own = model.label or model.name, answers.predictions.query("model == @model.name")
-        columns[f"{name}: margin needed (dB)"] = rounded_up(own.attenuation_db.to_numpy())
-        if own.member_low_db.notna().any():
-            columns[f"{name}: lowest member (dB)"] = rounded_up(own.member_low_db.to_numpy())
-            columns[f"{name}: highest member (dB)"] = rounded_up(own.member_high_db.to_numpy())
-        for link, row in enumerate(own.itertuples()):
-            if np.isnan(row.attenuation_db) or row.outside_range or row.poorly_determined:
-                cause = row.note or (
-                    "outside its range" if row.outside_range else "poorly determined"
-                )
-                said[link].append(f"{name}: {cause}")
-        for label, margins_db in rows.margins_db.items():
-            outages = answers.outages.reindex(columns=answers.outages.columns.union(_OF_OUTAGES))
-            outages = outages[(outages.model == model.name) & (outages.margin == label)]
-            outages = outages.set_axis(np.flatnonzero(margins_db > 0)).reindex(range(len(links)))
-            found = _at_margin(outages, margins_db, own.percent_time.to_numpy(), targets)
-            heading = f"{name}, {label}" if label else name
-            columns |= {f"{heading}: {what}": values for what, values in found.items()}
-    for row, own_remarks in zip(rows.numbers, said, strict=True):
-        remarks[row] += own_remarks
-    added = pd.DataFrame({k: np.asarray(v) for k, v in columns.items()}, rows.numbers)
-    added = added.reindex(rows.sheet.cells.index)
-    added["Remarks"] = ["; ".join(own) or None for own in remarks.values()]
-    taken = set(rows.sheet.cells.columns)
-    added.columns = [f"{name} (fadebench)" if name in taken else name for name in added]
-    return pd.concat([rows.sheet.cells, added], axis=1).reset_index(drop=True)
 
 
-_OF_OUTAGES = ["model", "margin", "percent_time", "rarer_than", "commoner_than"]
+def _requirements(answered: _Answered, targets: Targets, has_own_targets: bool) -> Columns:
+    period = " in the worst month" if targets.worst_month else ""
+    period = f" in {100 - 100 * targets.risk:g} % of years" if targets.risk else period
+    at_target = answered.at_target
+    columns = {f"Target{period} (%)": at_target.get("target_availability", at_target.availability)}
+    for label, outages in answered.at_margins.items():
+        if label and has_own_targets:
+            columns[f"{label}: target used{period} (%)"] = outages.target_availability
+    for label, outages in answered.at_margins.items():
+        columns[f"{label}: margin used (dB)" if label else "Margin used (dB)"] = outages.margin_db
+    return columns
 
 
-def _at_margin(
-    outages: pd.DataFrame, margins_db: Floats, design: Floats, targets: Targets
-) -> dict[str, Any]:
-    """Beyond a model's range there is a bound, which may still settle whether the target is met."""
-    percent, rarer, commoner = (outages[name].to_numpy(float) for name in _OF_OUTAGES[2:])
-    known = np.fmin(percent, np.fmin(rarer, commoner))
-
-    def cells(values: Floats, decimals: int, when_rarer: str, when_commoner: str) -> Any:
-        signs = np.where(
-            ~np.isnan(rarer), when_rarer, np.where(~np.isnan(commoner), when_commoner, "")
+def _margins_needed(answered: _Answered, has_own_targets: bool) -> Columns:
+    needed_db = answered.at_target.attenuation_db.to_numpy()
+    enough_db = np.full(needed_db.size, np.inf)
+    of_modulations = {}
+    for label, outages in answered.at_margins.items():
+        is_enough = (outages.meets_target == PASS) & (outages.needed_db == needed_db)
+        enough_db = np.minimum(
+            enough_db, outages.margin_db.where(is_enough, np.inf).to_numpy(float)
         )
-        rounded = values.round(decimals).tolist()
-        if not decimals:
-            rounded = [round(value) if np.isfinite(value) else value for value in rounded]
-        return np.array(
-            [f"{s}{v:.10g}" if s else v for s, v in zip(signs, rounded, strict=True)], object
-        )
+        if label and has_own_targets:
+            of_modulations[f"{answered.name}, {label}: margin needed (dB)"] = shown_needed_db(
+                outages
+            )
+    return {
+        f"{answered.name}: margin needed (dB)": rounded_up(needed_db, enough_db)
+    } | of_modulations
 
-    slack = 1 + 1e-6  # A bound and a target may be the same level.
-    passes = (percent <= design * slack) | (rarer <= design * slack)
-    fails = (percent > design * slack) | (commoner * slack >= design) | (margins_db <= 0)
-    verdict = np.select([passes, fails, margins_db > 0], ["pass", "fail", "unknown"], "")
-    of_period = worst_month_percent(known) if targets.worst_month else known
-    # Rounded down, so that a link which fails never shows its target.
-    availability = np.floor((100 - of_period) * 1e5 + 1e-3) / 1e5
+
+def _members(answered: _Answered) -> Columns:
+    at_target = answered.at_target
+    if at_target.member_low_db.isna().all():
+        return {}
+    return {
+        f"{answered.name}: lowest member (dB)": rounded_up(at_target.member_low_db.to_numpy()),
+        f"{answered.name}: highest member (dB)": rounded_up(at_target.member_high_db.to_numpy()),
+    }
+
+
+def _outages(answered: _Answered, targets: Targets) -> Columns:
+    columns: Columns = {}
+    for label, outages in answered.at_margins.items():
+        heading = f"{answered.name}, {label}" if label else answered.name
+        columns |= {
+            f"{heading}: {what}": cells for what, cells in _at_margin(outages, targets).items()
+        }
+    return columns
+
+
+def _at_margin(outages: pd.DataFrame, targets: Targets) -> Columns:
+    """Beyond a model's range there is only a bound, which is written with its sign."""
+    is_rarer, is_commoner = outages.rarer_than.notna(), outages.commoner_than.notna()
+    percent = outages[["percent_time", "rarer_than", "commoner_than"]].max(axis=1).to_numpy(float)
+
+    def cells(values: Floats, when_rarer: str, when_commoner: str, kind: type = float) -> Any:
+        signs = np.select([is_rarer, is_commoner], [when_rarer, when_commoner], "")
+        numbers = (kind(value) if np.isfinite(value) else np.nan for value in values)
+        texts = (f"{sign}{n:.10g}" if sign else n for sign, n in zip(signs, numbers, strict=True))
+        return np.fromiter(texts, object, values.size)
+
     period = " in an average year" if targets.risk else ""
     return {
-        f"availability{period} (%)": cells(availability, 5, ">", "<"),
-        "outage (min a year)": cells(known / 100 * MINUTES_PER_YEAR, 1, "<", ">"),
-        "fades a year": cells(fades_a_year(known), 0, "<", ">"),
-        MEETS_TARGET: np.where(verdict == "", None, verdict.astype(object)),  # type: ignore[call-overload]
+        f"availability{period} (%)": cells(_availability(percent, outages, targets), ">", "<"),
+        "outage (min a year)": cells((percent / 100 * MINUTES_PER_YEAR).round(1), "<", ">"),
+        "fades a year": cells(fades_a_year(percent).round(), "<", ">", int),
+        "meets target": outages.meets_target.astype(object).where(
+            outages.meets_target.notna(), None
+        ),
     }
 
 
-def write_sheet(
-    sheet: pd.DataFrame, rows: Rows, assumptions: list[str], out: PathLike, inputs: Sequence[Path]
-) -> None:
-    """A workbook has the assumptions as its second sheet. CSV has no place for them."""
-    if Path(out).suffix.lower() == ".csv":
-        write_whole(out, to_csv(sheet, semicolons=rows.sheet.has_semicolons), inputs)
-    else:
-        stated = pd.DataFrame({"What these answers assume": assumptions})
-        write_whole(out, to_xlsx({"Links": sheet, "Assumptions": stated}), inputs)
+def _availability(percent: Floats, outages: pd.DataFrame, targets: Targets) -> Floats:
+    """Rounded down, so that a link which fails never shows its target. One that passes does."""
+    of_period = worst_month_percent(percent) if targets.worst_month else percent
+    scale = 10**_AVAILABILITY_DECIMALS
+    availability = np.floor((100 - of_period) * scale + 1e-3) / scale
+    if targets.risk:
+        return availability  # It is of an average year, and the target is for a bad one.
+    target = outages.target_availability.to_numpy(float)
+    is_exact = outages.percent_time.notna().to_numpy()
+    passes = (outages.meets_target == PASS).to_numpy() & outages.commoner_than.isna().to_numpy()
+    fails = (outages.meets_target == FAIL).to_numpy() & is_exact
+    availability = np.where(passes, np.maximum(availability, target), availability)
+    just_short = (np.ceil(target * scale - 1e-3) - 1) / scale
+    return np.where(fails, np.minimum(availability, just_short), availability)
+
+
+def _remarks(planned: Planned, by_model: list[_Answered]) -> list[list[str]]:
+    remarks = [[text] if text else [] for text in remarks_on(planned.links)]
+    for answered in by_model:
+        at_target = answered.at_target
+        is_doubtful = at_target.outside_range | at_target.poorly_determined
+        causes = np.where(at_target.outside_range, "outside its range", "poorly determined")
+        causes = np.where(at_target.note != "", at_target.note, causes)
+        for link in np.flatnonzero(at_target.attenuation_db.isna() | is_doubtful):
+            remarks[link].append(f"{answered.name}: {causes[link]}")
+        # The column of another model is folded away, and licences are granted by P.530.
+        for label, outages in answered.at_margins.items():
+            first_passes = by_model[0].at_margins[label].meets_target == PASS
+            for link in np.flatnonzero(first_passes & (outages.meets_target == FAIL)):
+                remarks[link].append(f"{label} fails by {answered.name}".strip())
+    return remarks

@@ -39,6 +39,15 @@ def phrases(listed: str) -> frozenset[str]:
     return frozenset(filter(None, map(simplified, listed.split(","))))
 
 
+@lru_cache(maxsize=8192)
+def words_of(header: str) -> tuple[str, ...]:
+    """A header's words and numbers, without case or accents: 'SiteA_Lat' gives site, a and lat."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[TR]x)(?=[A-Z])", " ", header[:200])
+    letters = unicodedata.normalize("NFKD", _lower(spaced).replace("′′", '"').replace("′", "'"))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return tuple(re.findall(r"[^\W\d_]+|\d+|%|(?<!\w)['\"]", plain))
+
+
 class Unit(NamedTuple):
     """A unit, and how its values become the quantity's own. A power is first put in decibels.
 
@@ -105,12 +114,16 @@ class Strength(IntEnum):
 
 
 class Meaning(NamedTuple):
-    """What a header says. `level` is the percentage of time of a wide column (NaN: unclear)."""
+    """What a header says. `level` is the percentage of time of a wide column (NaN: unclear).
+
+    With `may_repeat`, other columns may hold the same quantity, as those of a link's two ends do.
+    """
 
     name: str
     strength: Strength
     unit: Unit | None = None
     level: float | None = None
+    may_repeat: bool = False
 
 
 class Vocabulary:
@@ -121,6 +134,9 @@ class Vocabulary:
     as --column names it, and `beside_levels` are the words that such a heading may add. With
     `has_groups`, a heading may span several columns, as 'Site A' does above 'Lat' and 'Lon'.
     """
+
+    # In measurements, #N/A is how a spreadsheet's user leaves a gap in a chart.
+    takes_errors_as_empty = True
 
     def __init__(
         self,

@@ -47,3 +47,4 @@ RADAR_SITE_KM: Final = 50.0
 WATER_TEMPERATURE_C: Final = 20.0
 MIN_FIT_RAIN_MM_H: Final = 1.0
 REFERENCE_MODEL = "itu-p530-17"  # Licences are granted by it, so results always show it.
+AVAILABILITY: Final = 99.99  # The target of a planned link that states none, in percent.

@@ -1,6 +1,5 @@
 """The quantities that describe a link, and the values that each can take."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -38,6 +37,8 @@ LIMITS = {
     "r001_mm_h": Limit(0, 2000, "mm/h"),
     "attenuation_db": Limit(0, 5000, "dB"),
     "margin_db": Limit(0, 5000, "dB", strict=True),
+    "received_dbm": Limit(-130, 0, "dBm"),
+    "threshold_dbm": Limit(-130, -10, "dBm"),
     "duration_days": Limit(0, 1e8, "days", strict=True),
     "rain_integration_min": Limit(0, 1440, "minutes", strict=True),
     "latitude_deg": Limit(-90, 90, "degrees"),
@@ -100,23 +101,6 @@ def checked(name: str, values: ArrayLike, *, allow_missing: bool = False) -> Flo
 def tilt_of_word(text: str) -> float | None:
     """The tilt that a name of a polarization stands for."""
     return _TILTS.get("".join(filter(str.isalnum, text.lower())))
-
-
-_PART = r"(\d+(?:[.,]\d+)?)"
-_SEXAGESIMAL = re.compile(rf"{_PART}(?:[°o:\s]+{_PART}(?:['’′:\s]+{_PART})?)?[°o'’′\"”\s]*")
-
-
-def degrees_of(text: str, hemispheres: str) -> float | None:
-    """A coordinate such as 45°27'36"N, given "NS" or "EW". Its letter says what its sign is."""
-    letter, digits = (text[:1], text[1:]) if text[:1].isalpha() else (text[-1:], text[:-1])
-    found = _SEXAGESIMAL.fullmatch(digits.strip())
-    if not found or letter.upper() not in hemispheres:
-        return None
-    parts = [float(part.replace(",", ".")) for part in found.groups() if part]
-    if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
-        return None
-    size = sum(part / 60**place for place, part in enumerate(parts))
-    return size if letter.upper() == hemispheres[0] else -size
 
 
 def tilt_deg(polarization: ArrayLike | None) -> Floats:

@@ -1,7 +1,12 @@
-"""Reading a planner's sheet: a row for each question, with every cell kept as it was."""
+"""Reading a planner's sheet: the inputs of each row, with every cell also kept as it was.
+
+Where a row has a quantity twice, the one that is worse in rain governs: the higher frequency, the
+polarization nearer to H, and the lower margin. A link budget gives a margin for each modulation,
+as the received level less that modulation's threshold.
+"""
 
 import re
-import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,102 +14,152 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fadebench.readers.meanings import Meaning, Quantity, Strength
+from fadebench.arrays import Bools, Floats
+from fadebench.readers.meanings import Vocabulary
+from fadebench.readers.plans.roles import COORDINATES, Inputs, are_round, find_inputs, texts_of
+from fadebench.readers.plans.unused import Unused
 from fadebench.readers.plans.vocabulary import (
-    ALLOWED_OUTAGE,
-    LIKE_A_PLANNING_INPUT,
-    MARGIN_WORDS,
-    NO_RAIN_MARGIN,
+    MARGIN,
     PLANS,
-    plans_vocabulary,
+    RECEIVED,
+    TARGET,
+    THRESHOLD,
+    modulation_key,
 )
-from fadebench.readers.tables import cells, sources
-from fadebench.readers.tables.columns import Columns, not_recognised, read_columns
-from fadebench.readers.tables.headers import Meanings, check_mapping, is_ignored
+from fadebench.readers.tables import cells, header_row, sources
+from fadebench.readers.tables.columns import Columns, read_columns
+from fadebench.readers.tables.headers import is_ignored, mapped
+from fadebench.readers.tables.layouts.labels import described
+from fadebench.readers.tables.layouts.shape import Details, read_preamble
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import RawTable
-from fadebench.readers.vocabulary import DECIBELS
+from fadebench.readers.tables.table import Header, RawTable, Row
 from fadebench.support import notices
 from fadebench.support.advice import advice
-from fadebench.support.errors import AmbiguityError, InputError
+from fadebench.support.counts import Reason
+from fadebench.support.errors import AmbiguityError
 from fadebench.support.notices import Code
 from fadebench.support.text import some
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
+_IN_FEET = re.compile(r"\b(ft|feet|mi|miles)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class SheetHeader(Header):
+    """A header, with the rows above it."""
+
+    above: Sequence[Row] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class PlannersSheet:
-    """`cells` are the user's own, by row number. `found` has the rows of data, as understood.
+    """A table of links, as found and as understood. Every frame is indexed by row number.
 
-    `margins` names the quantity of each column of margins, by its label: '' or such as 'QPSK'.
+    `details` has a column for each quantity of a link, and for the `ENDS`. `margins_db` and
+    `targets` have one for each modulation, where '' stands for the link as a whole.
+    `target_withheld` marks the rows whose target is a dash or the like. `stated` and `hinted` are
+    details of every link from outside the table: as a key with its value, or in passing.
     """
 
-    cells: pd.DataFrame
+    table: RawTable
     found: Columns
-    margins: dict[str, str]
-    has_semicolons: bool
+    details: pd.DataFrame
+    margins_db: pd.DataFrame
+    targets: pd.DataFrame
+    target_withheld: pd.Series
+    target_may_be_result: bool
+    margin_headers: frozenset[str]
+    stated: Details
+    hinted: Details
+    unused: Unused
+    cells: pd.DataFrame
+
+
+def open_tables(path: Path, options: TableOptions) -> list[RawTable]:
+    """Every table of a file that has a planner's headers."""
+    return sources.read_tables(path, PLANS, options, _find_header)
+
+
+def _find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptions) -> Header:
+    header = header_row.find_header(rows, vocabulary, options)
+    return SheetHeader(**vars(header), above=rows[: header.first_row])
+
+
+def quantities_in(table: RawTable, options: TableOptions) -> set[str]:
+    """What a table's headers name. A level of a curve counts as `r001_mm_h`."""
+    headers = [header for header in table.headers if not is_ignored(header, options)]
+    meanings = [mapped(header, PLANS, options) or PLANS.plain(header) for header in headers]
+    names = {meaning.name for meaning in meanings if meaning and meaning.level is None}
+    levels = (PLANS.at_level(header, table.title) for header in headers)
+    has_rain = any(meaning and meaning.name == "rain_rate_mm_h" for meaning in levels)
+    labelled = {name.partition(" ")[0] for name in PLANS.labelled_in(headers)}
+    return names | labelled | ({"r001_mm_h"} if has_rain else set())
 
 
 def read_sheet(
-    source: Path | pd.DataFrame, options: TableOptions, has_target: bool
+    table: RawTable, options: TableOptions, frame: pd.DataFrame | None = None
 ) -> PlannersSheet:
-    """One table. Faults in its rows are in `found.problems`, and stop nothing.
-
-    `has_target` says that the user has given one, for the rows that have none.
-    """
-    if isinstance(source, pd.DataFrame):
-        tables = [sources.frame_table(source)]
-    else:
-        tables = sources.read_tables(source, PLANS, options)
-    if len(tables) != 1:
-        names = some(repr(table.title) for table in tables)
-        raise InputError(
-            f"{source} has several sheets with links ({names}). Choose one with "
-            f"{advice('--sheet')}."
-        )
-    (table,) = tables
-    check_mapping(list(table.headers), options)
-    labels = _margin_labels(table, options)
-    own = [Quantity(f"margin {label}", "", DECIBELS) for label in labels.values()]
-    as_margins = {
-        at: Meaning(f"margin {label}", Strength.EXACT, DECIBELS["db"])
-        for at, label in labels.items()
-    }
+    """Understand a table, or the one made from `frame`. Faults in its rows stop nothing."""
+    inputs = find_inputs(table, options)
+    _refuse_worst_month(inputs, options)
     numeric: set[int] = set()
 
-    def select(_: RawTable, claims: Meanings) -> Meanings:
-        claims = {at: each for at, each in claims.items() if each.name != "margin_db"} | as_margins
-        numeric.update(at for at, each in claims.items() if each.name not in ("link_id", "site"))
+    def select(_: RawTable, claims: Any) -> Any:
+        claims = inputs.select(table, claims)
+        numeric.update(at for at, claim in claims.items() if PLANS.quantities[claim.name].units)
         return claims
 
-    found = read_columns(table, plans_vocabulary(own), options, select)
-    _refuse_unclear(found, has_target)
-    if len(labels) > 1 or any(labels.values()):
-        headers = some((repr(table.headers[at]) for at in labels), 20)
-        text = f"{table.origin}: read as margins: {headers}."
-        found.notes.append(notices.note(Code.READ_AS, text))
-    given = source.set_axis(table.row_numbers) if isinstance(source, pd.DataFrame) else None
-    typed = _typed(table, numeric, options) if given is None else given
-    margins = {label: f"margin {label}" for label in labels.values()}
+    found = read_columns(inputs.table, PLANS, options, select)
+    _refuse_rain_without_a_level(found)
+    _refuse_length_that_may_be_miles(found, table)
+    above = table.header.above if isinstance(table.header, SheetHeader) else ()
+    unused = _unused(inputs, found, above)
+    margins_db = _margins(inputs, found, unused)
+    targets = _targets(inputs, found, list(margins_db), unused)
+    preamble = read_preamble(above, len(table.headers))
+    in_sheet_name = described(table.title, is_title=True)[0] if table.file_title else {}
+    of_margins = (MARGIN, RECEIVED, THRESHOLD)
+    if inputs.earlier_answers:
+        text = f"{table.origin} has the answers of an earlier run, which are not read or changed."
+        found.notes.append(notices.note(Code.COLUMN_UNUSED, text))
     return PlannersSheet(
-        typed, replace(found, near_misses=_unread(found)), margins, table.semicolons
+        table=table,
+        found=replace(found, near_misses=unused.notes()),
+        details=_details(inputs, found),
+        margins_db=margins_db,
+        targets=targets,
+        target_withheld=pd.Series(_target_withheld(inputs, found), found.row_numbers),
+        target_may_be_result=_target_may_be_result(inputs, found),
+        margin_headers=frozenset(
+            inputs.table.headers[at] for at in _positions(inputs, *of_margins)
+        ),
+        stated=preamble.stated | preamble.in_all_columns(),
+        hinted=preamble.in_titles | in_sheet_name,
+        unused=unused,
+        cells=_typed(table, numeric, options)
+        if frame is None
+        else frame.set_axis(table.row_numbers),
     )
 
 
-def _unread(found: Columns) -> list[notices.Notice]:
-    return [not_recognised(found.origin, h) for h in found.own if LIKE_A_PLANNING_INPUT.search(h)]
+def _positions(inputs: Inputs, *names: str) -> list[int]:
+    return [position for position, role in inputs.roles.items() if role.name in names]
 
 
-def _refuse_unclear(found: Columns, has_target: bool) -> None:
-    """A link could pass only because its own rain or target was passed over, so ask."""
-    if found.get("percent_time") is not None:
-        raise InputError(
-            f"{found.origin}: column {found.header('percent_time')!r} makes each row a level of a "
-            f"curve, and {advice('--out')} answers a row for each link. If it is the target, give "
-            f"it as an availability. Give a rain curve with {advice('--rain-curve')}, or in "
-            "columns such as 'R 0.01%'."
-        )
+def _refuse_worst_month(inputs: Inputs, options: TableOptions) -> None:
+    for position in _positions(inputs, TARGET):
+        header = inputs.table.headers[position]
+        if "month" in header.lower() and not mapped(header, PLANS, options):
+            as_target = advice(f"--column 'availability={header}'")
+            ignore_it = advice(f"--ignore '{header}'")
+            raise AmbiguityError(
+                f"{inputs.table.origin}, column {header!r}: this seems to be a target for the "
+                f"worst month. If it is, give {advice('--worst-month')} and {as_target}; if not, "
+                f"{ignore_it}."
+            )
+
+
+def _refuse_rain_without_a_level(found: Columns) -> None:
     if found.get("rain_rate_mm_h") is not None:
         header = found.header("rain_rate_mm_h")
         as_r001 = advice(f"--column 'r001={header}'")
@@ -113,48 +168,167 @@ def _refuse_unclear(found: Columns, has_target: bool) -> None:
             f"{found.origin}, column {header!r}: it is unclear for how much of the time this rain "
             f"is exceeded. If for 0.01 %, give {as_r001}; else {ignore_it}."
         )
-    if has_target or found.get("availability") is not None:
-        return
-    for header, values in found.own.items():
-        typed = pd.Series(values, dtype=object).astype(str).str.rstrip(" %").str.replace(",", ".")
-        known = pd.to_numeric(typed, errors="coerce").dropna()
-        known = known.where(known > 1, 100 * known)  # A spreadsheet's 99.99 % is 0.9999.
-        if len(known) and ALLOWED_OUTAGE.match(header):
-            fix = "If it is, make it a column of availabilities"
-        elif len(known) and known.between(90, 100).all() and 99 <= known.median() < 100:
-            as_target = advice(f"--column 'availability={header}'")
-            fix = f"If it is, give {as_target}"
-        else:
-            continue
+
+
+def _refuse_length_that_may_be_miles(found: Columns, table: RawTable) -> None:
+    in_feet = [header for header in table.headers if _IN_FEET.search(header.replace("_", " "))]
+    if ("length_km", None) in found.assumed and in_feet:
         raise AmbiguityError(
-            f"{found.origin}, column {header!r}: this may be each link's target. {fix}; else give "
-            f"the target, as in {advice('--availability 99.99')}."
+            f"{found.origin}, column {found.header('length_km')!r}: the unit is not stated, and "
+            f"{in_feet[0]!r} is not metric. Give {advice('--unit length=mi')} or "
+            f"{advice('--unit length=km')}."
         )
 
 
-def _margin_labels(table: RawTable, options: TableOptions) -> dict[int, str]:
-    """By position: what is left of a header such as 'Fade margin 64QAM (dB)'."""
-    named = [
-        header
-        for key, header in options.columns.items()
-        if PLANS.quantity(key.partition("@")[0]).name == "margin_db"
-    ]
-    labels: dict[int, str] = {}
-    for at, header in enumerate(table.headers):
-        plain = unicodedata.normalize("NFKC", header)
-        is_margin = MARGIN_WORDS.search(header) and not NO_RAIN_MARGIN.search(header)
-        if header in named or (is_margin and not named and not is_ignored(header, options)):
-            rest = re.sub(r"(?i)(?<![a-z])dB(?![a-z])", " ", MARGIN_WORDS.sub(" ", plain))
-            label = (
-                "" if named else " ".join(re.sub(r"[_()\[\],:@]", " ", rest).split()).strip("- ")
+def _unused(inputs: Inputs, found: Columns, above: Sequence[Row]) -> Unused:
+    table = inputs.table
+    is_data = np.isin(table.row_numbers, found.row_numbers)
+    rows = table.only_rows(is_data)
+    columns = {}
+    for position, header in enumerate(table.headers):
+        name = header or f"column {position + 1}"
+        is_used = position in inputs.roles or position in found.companions
+        if name in found.own and not is_used and position not in inputs.earlier_answers:
+            while name in columns:
+                name += " "
+            columns[name] = texts_of(rows, position)
+    below = table.only_rows(np.isin(table.row_numbers, found.left_out.get(Reason.REMARK, ())))
+    footnotes = zip(*(texts_of(below, at) for at in range(len(table.headers))), strict=True)
+    around = [" ".join(filter(None, row)) for row in (*above, *footnotes)]
+    return Unused(found.origin, columns, around)
+
+
+def _details(inputs: Inputs, found: Columns) -> pd.DataFrame:
+    once = {name: values for (name, level), values in found.values.items() if level is None}
+    details = pd.DataFrame(once, found.row_numbers)
+    if frequencies := [found.repeated[at] for at in _positions(inputs, "frequency_ghz")]:
+        details["frequency_ghz"] = np.fmax.reduce(frequencies)
+    if tilts := [found.repeated[at] for at in _positions(inputs, "tilt_deg")]:
+        details["tilt_deg"] = nearest_to_horizontal(np.array(tilts))
+    for position in _positions(inputs, *COORDINATES):
+        name, _, end, _ = inputs.roles[position]
+        details[name.replace("deg", end) if end else name] = found.repeated[position]
+    return details
+
+
+def nearest_to_horizontal(tilts_deg: Floats) -> Floats:
+    """Of several polarizations, along the first axis, the one that rain fades most."""
+    horizontal_share = np.nan_to_num(np.cos(np.radians(2 * tilts_deg)), nan=-2)
+    return np.take_along_axis(tilts_deg, horizontal_share.argmax(axis=0)[None], axis=0)[0]
+
+
+def _by_modulation(inputs: Inputs, found: Columns, name: str) -> dict[str, list[Floats]]:
+    columns: dict[str, list[Floats]] = {}
+    for position in _positions(inputs, name):
+        key = modulation_key(inputs.roles[position].label)
+        columns.setdefault(key, []).append(found.repeated[position])
+    return columns
+
+
+def _margins(inputs: Inputs, found: Columns, unused: Unused) -> pd.DataFrame:
+    """Those that are stated, and those of the link budget."""
+    margins = _by_modulation(inputs, found, MARGIN)
+    received = _by_modulation(inputs, found, RECEIVED)
+    thresholds = _by_modulation(inputs, found, THRESHOLD)
+    labels: dict[str, str] = {}
+    for position in (*_positions(inputs, MARGIN), *_positions(inputs, THRESHOLD)):
+        label = inputs.roles[position].label
+        labels.setdefault(modulation_key(label), label)
+    for key, thresholds_dbm in thresholds.items():
+        if levels_dbm := received.get(key) or received.get(""):
+            # Rounded, since -41.1 less -63.1 must be 22 and not a little under.
+            budget_db = np.round(np.fmin.reduce(levels_dbm) - np.fmax.reduce(thresholds_dbm), 9)
+            margins.setdefault(key, []).append(budget_db)
+    if "" in received:
+        unused.refuse_power_by_modulation(
+            [labels[key] for key in thresholds if key not in received]
+        )
+    _note_margins(
+        inputs,
+        found,
+        [labels[key] for key in thresholds if key not in margins],
+        bool(received and thresholds),
+    )
+    lowest = {labels[key]: np.fmin.reduce(columns) for key, columns in margins.items()}
+    return pd.DataFrame(lowest, found.row_numbers, dtype=float)
+
+
+def _note_margins(
+    inputs: Inputs, found: Columns, without_level: list[str], has_budget: bool
+) -> None:
+    def headers(name: str) -> str:
+        return some((repr(inputs.table.headers[at]) for at in _positions(inputs, name)), 20)
+
+    texts = []
+    if any(inputs.roles[position].label for position in _positions(inputs, MARGIN)):
+        texts.append(f"read as margins: {headers(MARGIN)}.")
+    if has_budget:
+        lower = " Where a margin is stated too, the lower is used." if headers(MARGIN) else ""
+        texts.append(f"the margins are {headers(RECEIVED)} less {headers(THRESHOLD)}.{lower}")
+    if without_level:
+        texts.append(
+            f"a threshold gives a margin only beside a received level, as in 'Rx level (dBm)', so "
+            f"{some(label or 'the link' for label in without_level)} got none from it."
+        )
+    found.notes.extend(notices.note(Code.READ_AS, f"{found.origin}: {text}") for text in texts)
+
+
+def _targets(
+    inputs: Inputs, found: Columns, modulations: list[str], unused: Unused
+) -> pd.DataFrame:
+    """Availabilities in percent, under the labels that the margins have."""
+    labels = {modulation_key(label): label for label in modulations} | {"": ""}
+    targets: dict[str, Floats] = {}
+    for position in _positions(inputs, TARGET):
+        header, role = inputs.table.headers[position], inputs.roles[position]
+        if modulation_key(role.label) not in labels and modulations:
+            ignore_it = advice(f"--ignore '{header}'")
+            raise AmbiguityError(
+                f"{found.origin}, column {header!r}: no margin or threshold is headed "
+                f"{role.label!r}. Name the modulation alike in both, or give {ignore_it}."
             )
-            if label in labels.values():
-                raise InputError(
-                    f"{table.origin}: two columns are the same margin, one of them {header!r}. "
-                    f"Rename one, or drop it with {advice('--ignore')}."
-                )
-            labels[at] = label
-    return labels
+        if not targets:
+            unused.refuse_second_target(header, is_explicit=role.is_explicit)
+        label = labels.get(modulation_key(role.label), role.label)
+        targets[label] = np.round(found.repeated[position], 10)
+    if targets:
+        _note_targets(inputs, found)
+    return pd.DataFrame(targets, found.row_numbers, dtype=float)
+
+
+def _note_targets(inputs: Inputs, found: Columns) -> None:
+    headers = [inputs.table.headers[position] for position in _positions(inputs, TARGET)]
+    if _target_may_be_result(inputs, found):
+        ignore_it = advice(f"--ignore '{headers[0]}'")
+        text = (
+            f"{found.origin}, column {headers[0]!r} is taken as the target, but its values look "
+            f"like results. If they are, give {ignore_it} and {advice('--availability')}. If not, "
+            "put 'Target' in its header."
+        )
+        found.notes.append(notices.warning(Code.VALUE_SUSPECT, text))
+    elif not all(re.search("avail", header, re.IGNORECASE) for header in headers):
+        text = f"{found.origin}: read as the target: {some(map(repr, headers), 20)}."
+        found.notes.append(notices.note(Code.READ_AS, text))
+
+
+def _target_may_be_result(inputs: Inputs, found: Columns) -> bool:
+    return any(
+        not inputs.roles[position].is_explicit
+        and inputs.table.headers[position] != TARGET  # Our own name, from a program.
+        and not np.isnan(found.repeated[position]).all()
+        and not are_round(found.repeated[position])
+        for position in _positions(inputs, TARGET)
+    )
+
+
+def _target_withheld(inputs: Inputs, found: Columns) -> Bools:
+    rows = inputs.table.only_rows(np.isin(inputs.table.row_numbers, found.row_numbers))
+    is_withheld = np.zeros(found.row_numbers.size, bool)
+    for position in _positions(inputs, TARGET):
+        if cells.is_text(rows.columns[position]):
+            is_typed = (texts_of(rows, position) != "").to_numpy()
+            is_withheld |= is_typed & np.isnan(found.repeated[position])
+    return is_withheld
 
 
 def _typed(table: RawTable, numeric: set[int], options: TableOptions) -> pd.DataFrame:

@@ -1,36 +1,294 @@
-"""The words that only a planner's sheet has."""
+"""The words that only a planner's sheet has, and what a header made of them holds.
+
+Planners build headers from parts, as in 'Rx frequency (MHz)', 'Site B lat' or 'Target 256QAM (%)'.
+A header is therefore read word by word: one word names the quantity, and the others qualify it or
+name a modulation. Unlike a databank, a sheet may hold a quantity in several columns.
+"""
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
-from fadebench.readers.meanings import Quantity, Vocabulary
-from fadebench.readers.vocabulary import AVAILABILITY, ENDS, PERCENT, end_coordinate, of_links
+from fadebench.physics.time_bases import MINUTES_PER_YEAR
+from fadebench.readers.meanings import (
+    Meaning,
+    Quantity,
+    Strength,
+    Unit,
+    Vocabulary,
+    simplified,
+    units,
+    words_of,
+)
+from fadebench.readers.vocabulary import (
+    AVAILABILITY,
+    DECIBELS,
+    ENDS,
+    FREQUENCY,
+    LINK_DETAILS,
+    PERCENT,
+    POWER,
+    RAIN_RATE,
+    end_coordinate,
+    of_links,
+)
+
+# A margin of 0 dB or less is possible here: such a link fails.
+MARGIN = "link_margin_db"
+RECEIVED = "received_dbm"
+THRESHOLD = "threshold_dbm"
+TARGET = "availability"
+
+# A target may be given as the outage that is allowed.
+OUTAGE_PERCENT = Unit("outage-percent", times=-1, plus=100)
+OUTAGE_MINUTES = Unit("outage-minutes", times=-100, over=MINUTES_PER_YEAR, plus=100)
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_FIRST_END = _set("a 1 near start from tx local origin source")
+_SECOND_END = _set("b 2 far end to rx remote dest destination z")
+_OF_AN_END = _FIRST_END | _SECOND_END | _set("site station terminal side ab ba")
+_FILLERS = _set("of the at in for link radio hop path value")
+
+AXIS_WORDS = {
+    "latitude_deg": _set("lat latitude latitud latitudine"),
+    "longitude_deg": _set("lon long lng longitude longitud longitudine"),
+}
+_OF_A_COORDINATE = _set("deg degree degrees d dec decimal dd dms wgs 84 gps n s e w")
+
+FREQUENCY_WORDS = _set(
+    "frequency frequencies freq frequenz frequence frecuencia frequencia frequenza"
+)
+_OF_A_FREQUENCY = _set(
+    "f direction go return forward reverse low lo lower high hi upper transmit receive channel "
+    "ch centre center carrier operating up down uplink downlink"
+)
+# A band's name, such as 23 GHz, is not the frequency that is used in it.
+NO_CARRIER = _set("band bandwidth bw width spacing separation offset plan if step")
+
+POLARIZATION_WORDS = re.compile(r"pol|polar|polari[sz]a[ct]\w*|polarity")
+_NO_POLARIZATION = _set("cross xpd discrimination isolation loss")
+BOTH_POLARIZATIONS = re.compile(
+    r"xpic|ccdp|dual|both|cross.?pol|^\W*(h|hor\w*)\W*(and)?\W*(v|ver\w*)\W*$"
+    r"|^\W*(v|ver\w*)\W*(and)?\W*(h|hor\w*)\W*$",
+    re.IGNORECASE,
+)
+USES_XPIC = re.compile(r"(?<!no.)(?<!non.)(?<!without.)(xpic|ccdp)", re.IGNORECASE)
+YES = _set("yes y true 1 x on enabled ja si sim oui xpic ccdp")
+
+_MARGIN_WORDS = re.compile(
+    r"(?<![a-z])((flat|thermal|rain|available)[\s_-]*)?((fade[\s_-]*)?margin|FM)(?![a-z])", re.I
+)
+# Margins against something else, allowances, and the answers of some other calculation.
+_NO_RAIN_MARGIN = re.compile(
+    r"dispers|interfer|selectiv|needed|required|multipath|safety|field|implement|ag(e)?ing|profit|%",
+    re.IGNORECASE,
+)
+_THRESHOLD_WORDS = _set("threshold thresh thr sensitivity sens")
+_NO_THRESHOLD = _set("degradation deg atpc alarm overload interference tx snr mse cn upper max")
+_RECEIVER_WORDS = _set("rx receive received receiver rsl rssi prx rxl")
+_LEVEL_WORDS = _set("rsl rssi prx rxl level power pwr signal dbm")
+_OF_A_LEVEL = _set(
+    "nominal expected design planned predicted calculated calc target unfaded clear sky air "
+    "measured actual input main dbw db"
+)
+_ERROR_RATE = re.compile(r"(ber)?[\s=@]*(1e-?0?\d+|10\s*\^?\s*[-⁻]\s*\S)|\bber\b", re.IGNORECASE)
+TRANSMIT_POWER = re.compile(r"(tx|transmit|output)\W*(power|pwr|level)|\btsl\b|\bptx\b", re.I)
+_MODULATION = re.compile(r"qam|psk|acm|mcs|\bmod\b|modulation|mbps|profile", re.IGNORECASE)
+
+_AVAILABILITY_WORDS = _set(
+    "availability avail reliability uptime disponibilidad disponibilidade disponibilite "
+    "disponibilita verfugbarkeit"
+)
+OUTAGE_WORDS = _set("outage unavailability unavail downtime")
+_TARGET_WORDS = _set(
+    "target objective obj goal sla required requirement req reqd design desired wanted spec "
+    "allowed objetivo objectif obiettivo meta ziel soll"
+)
+RESULT_WORDS = _set(
+    "achieved predicted calculated calc computed actual result resulting estimated obtained "
+    "measured expected multipath rain total equipment"
+)
+_OF_A_TARGET = _set(
+    "% percent pct annual yearly year yr per min minutes minimum max maximum time worst month"
+)
+# Of a planner's many other columns, only these need a word that they are not used.
+LIKE_A_PLANNING_INPUT = re.compile(r"margin|avail|\brain|climatic|threshold|duplex|^k$|tilt", re.I)
+
+
+class Role(NamedTuple):
+    """What a column holds. `label` is its modulation, or the end of a coordinate: 'a' or 'b'."""
+
+    name: str
+    unit: Unit | None = None
+    label: str = ""
+    is_explicit: bool = True  # An availability that is not called a target may be a result.
+
+
+def role_of(header: str) -> Role | None:
+    """What a header says that its column is, among the quantities that a sheet may repeat."""
+    if not header or len(header) > 100:
+        return None
+    readings = (
+        _margin,
+        _threshold,
+        _received_level,
+        _target,
+        _frequency,
+        _coordinate,
+        _polarization,
+    )
+    return next(filter(None, (read(header) for read in readings)), None)
+
+
+def modulation_key(label: str) -> str:
+    """The same for '256QAM', '256 QAM' and 'qam-256'."""
+    return " ".join(sorted(words_of(label.lower())))
+
+
+def _label(header: str, known: frozenset[str]) -> str:
+    """What is left of a header, as it was typed, without some words."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|\d|Q)|(?<=Rx)(?=[A-Z])", " ", header)
+    pieces = re.sub(r"[_()\[\],:@/%.]", " ", spaced).split()
+    kept = [piece for piece in pieces if not set(words_of(piece)) <= known | _FILLERS]
+    return " ".join(kept).strip("- ")
+
+
+def _unit(words: Iterable[str], known: dict[str, Unit]) -> Unit | None:
+    return next((known[word] for word in words if word in known), None)
+
+
+def _margin(header: str) -> Role | None:
+    if not _MARGIN_WORDS.search(header) or _NO_RAIN_MARGIN.search(header):
+        return None
+    rest = re.sub(r"(?i)(?<![a-z])dB(?![a-z])", " ", _MARGIN_WORDS.sub(" ", header))
+    label = " ".join(re.sub(r"[_()\[\],:@]", " ", rest).split()).strip("- ")
+    return Role(MARGIN, DECIBELS["db"], label)
+
+
+def _threshold(header: str) -> Role | None:
+    words = set(words_of(header))
+    if not words & _THRESHOLD_WORDS or words & _NO_THRESHOLD or "%" in words:
+        return None
+    general = _THRESHOLD_WORDS | _RECEIVER_WORDS | _LEVEL_WORDS | _OF_A_LEVEL | {"site", "a", "b"}
+    return Role(THRESHOLD, _power_unit(header), _label(_ERROR_RATE.sub(" ", header), general))
+
+
+def _received_level(header: str) -> Role | None:
+    words = set(words_of(header))
+    if not (words & _RECEIVER_WORDS and words & _LEVEL_WORDS):
+        return None
+    label = _label(header, _RECEIVER_WORDS | _LEVEL_WORDS | _OF_A_LEVEL | _OF_AN_END)
+    # 'Max Rx level' and 'Rx level in rain' are something else.
+    is_known = not label or _MODULATION.search(label)
+    return Role(RECEIVED, _power_unit(header), label) if is_known else None
+
+
+def _power_unit(header: str) -> Unit | None:
+    return POWER["dbw"] if "dbw" in header.lower() else POWER["dbm"]
+
+
+def _target(header: str) -> Role | None:
+    words = set(words_of(header))
+    is_explicit = bool(words & _TARGET_WORDS)
+    results = RESULT_WORDS - {"rain", "total"} if is_explicit else RESULT_WORDS - {"total"}
+    if words & results:
+        return None
+    general = _AVAILABILITY_WORDS | OUTAGE_WORDS | _TARGET_WORDS | _OF_A_TARGET | {"rain", "total"}
+    label = _label(header, general)
+    if label and not _MODULATION.search(label):
+        return None
+    in_percent = bool(words & {"%", "percent", "pct"})
+    if not words & OUTAGE_WORDS:
+        is_target = is_explicit or words & _AVAILABILITY_WORDS
+        return (
+            Role(TARGET, PERCENT["percent"] if in_percent else None, label, is_explicit)
+            if is_target
+            else None
+        )
+    if not (is_explicit or words & {"max", "maximum"}):
+        return None
+    if in_percent:
+        return Role(TARGET, OUTAGE_PERCENT, label)
+    in_minutes = words & {"min", "minutes"} and words & {"year", "yr", "annual", "yearly"}
+    return Role(TARGET, OUTAGE_MINUTES, label) if in_minutes else None
+
+
+def _frequency(header: str) -> Role | None:
+    words = _words_with_units(header)
+    unit = _unit(words, FREQUENCY)
+    is_of_a_direction = unit and not _set("tx rx go return f").isdisjoint(words)
+    known = FREQUENCY_WORDS | _OF_A_FREQUENCY | _OF_AN_END | _FILLERS | set(FREQUENCY)
+    is_frequency = (is_of_a_direction or FREQUENCY_WORDS & set(words)) and set(words) <= known
+    return Role("frequency_ghz", unit) if is_frequency else None
+
+
+def _words_with_units(header: str) -> tuple[str, ...]:
+    """'FreqGHz' has no small letter to part its words."""
+    return words_of(re.sub(r"(?i)([gmk]hz)", r" \1 ", header).replace("Hz", "hz"))
+
+
+def _coordinate(header: str) -> Role | None:
+    words = set(words_of(header))
+    name = next((name for name, own in AXIS_WORDS.items() if words & own), None)
+    if name is None or not words <= AXIS_WORDS[name] | _OF_A_COORDINATE | _OF_AN_END | _FILLERS | {
+        "0"
+    }:
+        return None
+    letters = words & {"n", "s", "e", "w"}
+    if len(letters) > 1 or (
+        letters and not re.search(r"[(\[°]\s*(deg\w*)?\s*[NSEW]\s*[)\]]?\s*$", header)
+    ):
+        return None  # 'Lat N/S' holds hemispheres, and 'Lat s' seconds.
+    unit = _DETAILS[name].units.get(letters.pop() if letters else "degrees")
+    # In 'Near end lat' the word 'end' names no end, and 'Site 0' comes before 'Site 1'.
+    end = (
+        "a"
+        if words & (_FIRST_END - {"1"} | {"0"})
+        else "b"
+        if words & (_SECOND_END - {"end"})
+        else ""
+    )
+    end = end or ("1" if "1" in words else "b" if "end" in words else "")
+    return Role(name, unit, end) if unit else None
+
+
+def _polarization(header: str) -> Role | None:
+    words = words_of(header)
+    is_named = any(map(POLARIZATION_WORDS.fullmatch, words)) and _NO_POLARIZATION.isdisjoint(words)
+    return Role("tilt_deg") if is_named else None
 
 
 class _PlansVocabulary(Vocabulary):
+    # A lookup that failed was meant to give a value, and no default may stand in for it.
+    takes_errors_as_empty = False
+
     def labelled_in(self, headers: Iterable[str]) -> set[str]:
-        return {"margin_db"} if any(map(MARGIN_WORDS.search, headers)) else set()
+        roles = filter(None, map(role_of, headers))
+        return {f"{role.name} {role.label}".strip() for role in roles}
+
+    def plain(self, header: str) -> Meaning | None:
+        if re.fullmatch(r"(rain(rate)?)?r01(mmhr?)?", simplified(header)) and "." not in header:
+            return Meaning("r001_mm_h", Strength.PLAIN, RAIN_RATE["mmh"])
+        return super().plain(header)
 
 
-def plans_vocabulary(margins: Iterable[Quantity] = ()) -> Vocabulary:
-    """Of a planner's sheet, which gives links by their ends, and may have several margins."""
-    target = Quantity(
-        "availability",
-        f"{AVAILABILITY}, availability target, availability objective, availability requirement, "
-        "design availability, req avail, target avail",
-        PERCENT,
-        with_unit="target, objective, SLA",  # Alone, 'Target' may be the far site.
+_DETAILS = {quantity.name: quantity for quantity in LINK_DETAILS}
+PLANS = of_links(
+    _PlansVocabulary,
+    *(replace(end_coordinate(end), units=_DETAILS[f"{end[:-2]}_deg"].units) for end in ENDS),
+    Quantity(
+        TARGET,
+        f"{AVAILABILITY}, target",
+        PERCENT | units(OUTAGE_PERCENT, OUTAGE_MINUTES),
         assume=None,
-    )
-    return of_links(_PlansVocabulary, *map(end_coordinate, ENDS), target, *margins, has_groups=True)
-
-
-PLANS = plans_vocabulary()
-MARGIN_WORDS = re.compile(
-    r"(?<![a-z])((flat|thermal|rain|available)[\s_-]*)?((fade[\s_-]*)?margin|FM)(?![a-z])", re.I
+    ),
+    Quantity(MARGIN, "", DECIBELS),
+    Quantity(RECEIVED, "received level, Rx level, RSL", POWER),
+    Quantity(THRESHOLD, "threshold", POWER),
+    has_groups=True,
 )
-# Margins against something else, and the answers of an earlier run.
-NO_RAIN_MARGIN = re.compile(r"dispers|interfer|selectiv|needed|required|multipath|%", re.I)
-ALLOWED_OUTAGE = re.compile(r"(?=.*(unavail|outage))(?=.*(objective|target|req|allow|max))", re.I)
-# Of a planner's many other columns, only these need a word that they are not used.
-LIKE_A_PLANNING_INPUT = re.compile(r"margin|avail|\brain|climatic", re.I)

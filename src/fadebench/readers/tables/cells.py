@@ -59,6 +59,10 @@ class Markers(NamedTuple):
         numbers = [float(w.replace(",", ".")) for w in words if _PLAIN_NUMBER.fullmatch(w)]
         return cls(frozenset(words | _MISSING_WORDS), (*_MISSING_NUMBERS, *numbers))
 
+    def without_errors(self) -> "Markers":
+        """These markers, but for what a spreadsheet shows for a failed lookup."""
+        return self._replace(words=self.words - {"#n/a", "#na"})
+
     def found_in(self, values: Floats) -> Bools:
         """Where the values are markers, even after storage in single precision."""
         found = np.zeros(values.shape, bool)
@@ -274,6 +278,11 @@ def own_column(column: Any, form: str, markers: Markers, decimal: str | None) ->
     return np.append(values, np.nan)[labels.codes]
 
 
+def is_formula_error(cell: str) -> bool:
+    """Whether a cell is what a spreadsheet shows for a failed formula."""
+    return bool(_FORMULA_ERROR.fullmatch(cell.strip()))
+
+
 def starts_comment(cell: str) -> bool:
     """Whether a row's first cell makes it a comment. A failed formula starts with # too."""
-    return cell.startswith("#") and not _FORMULA_ERROR.fullmatch(cell.strip())
+    return cell.startswith("#") and not is_formula_error(cell)

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.readers.meanings import Meaning, Quantity, Strength, Unit, Vocabulary
-from fadebench.readers.tables import cells
+from fadebench.readers.tables import cells, companions, coordinates
+from fadebench.readers.tables.coordinates import HEMISPHERES, axis_of
 from fadebench.readers.tables.headers import (
     Dropped,
     Layout,
@@ -37,7 +38,6 @@ from fadebench.support.text import count, some
 
 Key = tuple[str, float | None]
 KEPT_AS_IT_IS = "kept as it is"
-_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,9 @@ class Columns:
     unrecognised columns that look as if they belong in a databank. `defaults` are details for
     the links that get none elsewhere. The titles and the `label` may name a link that has no name.
     `extent`, `left_out` and `counts` account for the file's other rows. `years` has each row's
-    year or period, from the column of `own` that `year_header` names, if from any.
+    year or period, from the column of `own` that `year_header` names, if from any. `repeated` has
+    the columns whose meaning `may_repeat`, by position, and `companions` the positions of those
+    that completed another.
     """
 
     origin: str
@@ -75,6 +77,8 @@ class Columns:
     counts: tuple[RowCount, ...] = ()
     years: Any = None
     year_header: str = ""
+    repeated: dict[int, Floats] = field(default_factory=dict)
+    companions: frozenset[int] = frozenset()
 
     def get(self, name: str) -> Any:
         """The column of a quantity, or None."""
@@ -110,7 +114,10 @@ def read_columns(
     """Understand a table. Ambiguity raises; faults in rows are collected."""
     layout = layout or Layout()
     options = options.updated(decimal=options.decimal or layout.decimal)
-    claims, header_notes = meanings(table, vocabulary, options, select, layout.claims)
+    claims, header_notes = meanings(
+        table, vocabulary, options, _whole_columns(select), layout.claims
+    )
+    table, owners = companions.with_companions(table, claims, vocabulary, options)
     parsed, decimal = _parse(table, claims, vocabulary, options)
     dropped, row_notes = rows_of_no_data(table, parsed, claims, vocabulary)
     keep = _others(table, dropped)
@@ -134,6 +141,7 @@ def read_columns(
         extent=table.extent,
         left_out=dropped,
         counts=table.counts,
+        companions=frozenset(owners),
     )
     _check_shape(table, found)
     hidden = [repr(table.headers[at]) for at in sorted(table.hidden_columns.intersection(claims))]
@@ -149,6 +157,9 @@ def read_columns(
         meaning = claims.get(index) or constants.get(index)
         if is_ignored(header, options):
             found.read_as(header, "ignored")
+            continue
+        if index in owners:
+            found.read_as(header, f"part of {claims[owners[index]].name}")
             continue
         if meaning is None:
             _add_own(found, header or f"column {index + 1}", column, table.form, markers, decimal)
@@ -166,8 +177,27 @@ def read_columns(
             values = cells.texts(column, table.form, None if is_name else markers)
         if index in constants and found.get(meaning.name) is None:
             found.constant.add((meaning.name, None))
-        _add(found, header, meaning, values, unit_label)
+        if meaning.may_repeat:
+            found.repeated[index] = values
+            found.read_as(header, meaning.name, unit_label)
+        else:
+            _add(found, header, meaning, values, unit_label)
     return found
+
+
+def _whole_columns(select: Select | None) -> Select:
+    """The same choice, but 'Lat (min)' is a companion, and no latitude in an unknown unit."""
+
+    def chosen(table: RawTable, claims: Meanings) -> Meanings:
+        whole = {
+            index: meaning
+            for index, meaning in claims.items()
+            if not (axis_of(meaning.name) and meaning.strength == Strength.ODD_UNIT)
+            or not companions.is_part_of_an_angle(table.headers[index])
+        }
+        return whole if select is None else select(table, whole)
+
+    return chosen
 
 
 def without_remarks(
@@ -218,7 +248,7 @@ def _parse(
 ) -> tuple[dict[int, cells.Numbers], str | None]:
     """The numeric columns by position, and the table's decimal mark."""
     claimed = {index: vocabulary.quantities[meaning.name] for index, meaning in claims.items()}
-    quick = {i: cells.as_floats(table.columns[i]) for i, q in claimed.items() if q.units}
+    quick = {i: _plain_numbers(table.columns[i], q) for i, q in claimed.items() if q.units}
     decimal = options.decimal or _decimal_mark(table, quick)
     parsed = {}
     for index, values in quick.items():
@@ -230,8 +260,9 @@ def _parse(
             numbers = cells.Numbers(values)
         elif quantity.name == "tilt_deg":
             numbers = cells.numbers(column, quantity, markers, decimal, quantities.tilt_of_word)
-        elif hemispheres := _HEMISPHERES.get(quantity.name.partition("_")[0]):
-            word = partial(quantities.degrees_of, hemispheres=hemispheres)
+        elif axis := axis_of(quantity.name):
+            stated = _stated_hemisphere(claims[index], axis, vocabulary, options)
+            word = partial(coordinates.degrees_of, axis=axis, stated_hemisphere=stated)
             numbers = cells.numbers(column, quantity, markers, decimal, word, dots=table.own_dots)
         else:
             numbers = cells.numbers(column, quantity, markers, decimal, dots=table.own_dots)
@@ -241,7 +272,29 @@ def _parse(
 
 
 def _markers(quantity: str | None, vocabulary: Vocabulary, options: TableOptions) -> cells.Markers:
-    return cells.Markers.including(vocabulary.markers_of(quantity, options.missing))
+    given = vocabulary.markers_of(quantity, options.missing)
+    markers = cells.Markers.including(given)
+    is_asked_for = any(cells.is_formula_error(str(marker).upper()) for marker in given)
+    return markers if vocabulary.takes_errors_as_empty or is_asked_for else markers.without_errors()
+
+
+def _plain_numbers(column: Any, quantity: Quantity) -> Floats | None:
+    may_have_letters = axis_of(quantity.name) and cells.is_text(column)
+    if (
+        may_have_letters
+        and pc.any(pc.match_substring_regex(column, coordinates.LIKE_AN_EXPONENT)).as_py()
+    ):
+        return None
+    return cells.as_floats(column)
+
+
+def _stated_hemisphere(
+    meaning: Meaning, axis: str, vocabulary: Vocabulary, options: TableOptions
+) -> str:
+    """That of a whole column, from the user's unit or else from its header's; or ''."""
+    by_option = vocabulary.by_quantity(options.units).get(meaning.name) if options.units else None
+    unit = vocabulary.quantities[meaning.name].unit(str(by_option)) if by_option else meaning.unit
+    return unit.label if unit and unit.label in HEMISPHERES[axis] else ""
 
 
 def _decimal_mark(table: RawTable, quick: dict[int, Floats | None]) -> str | None:
@@ -275,6 +328,12 @@ def _numbers(
     unit = meaning.unit or _unstated_unit(quantity, bare, found, header)
     if meaning.unit is None and numbers.own_unit is None:
         found.assumed.add((name, meaning.level))
+    if axis_of(name) and unit.times < 0 and (bare < 0).any() and not (bare > 0).any():
+        raise AmbiguityError(
+            f"{where}: its values are negative, and its unit is {unit.label}, which would turn "
+            f"them round. If the minus already says {unit.label}, give "
+            f"{advice(f'--unit {name}=degrees')}. If not, take the signs and the unit out."
+        )
     values = unit.convert(bare)
     if numbers.own_unit is not None:
         values = np.where(numbers.own_unit, numbers.values, values)
@@ -310,6 +369,8 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     if name == "tilt_deg":
         cause = "not a polarization"
         fix = f"Give {quantities.POLARIZATIONS}."
+    elif axis := axis_of(name):
+        cause, fix = _unreadable_coordinate(name, axis, [str(cell) for cell in typed[bad][:50]])
     elif name == "duration_days" and all(year_span(str(cell)) for cell in typed[bad][:50]):
         cause = "not a duration"
         as_years = advice(f"--column 'year={header}'")
@@ -324,6 +385,23 @@ def _report_unreadable(found: Columns, header: str, name: str, column: Any, bad:
     found.fault(unclear, header, "the comma may be a decimal or mark thousands", ask, typed)
     found.fault(
         formula, header, "a formula has no saved result", "Open and save the file in Excel."
+    )
+
+
+def _unreadable_coordinate(name: str, axis: str, examples: list[str]) -> tuple[str, str]:
+    """The cause, and what to do about it."""
+    positive, negative = tuple(HEMISPHERES[axis])
+    as_unit = " or ".join(advice(f"--unit {name}={letter}") for letter in (negative, positive))
+    words = {coordinates.split_coordinate(cell)[1].upper() for cell in examples}
+    if axis == "longitude" and coordinates.UNCLEAR_LETTER in words:
+        cause = "O is west in Portuguese, Spanish, French and Italian, and east in German and Dutch"
+        return cause, f"Say which with {as_unit}, or write W or E."
+    if all(coordinates.degrees_of(cell, axis, positive) is not None for cell in examples):
+        return "the hemisphere is not stated", f"Add {positive} or {negative}, or give {as_unit}."
+    return (
+        f"not a {axis}",
+        f"Write it as -22.9 or 22°54'00\"{negative}; if it marks a missing value, give "
+        f"{advice('--missing')}.",
     )
 
 

@@ -20,6 +20,7 @@ from fadebench.readers.meanings import Vocabulary
 from fadebench.readers.tables import header_row
 from fadebench.readers.tables import table as tables
 from fadebench.readers.tables.cells import is_text
+from fadebench.readers.tables.coordinates import LIKE_AN_EXPONENT
 from fadebench.readers.tables.header_row import FindHeader
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import Extent, Header, Ragged, RawTable
@@ -139,7 +140,7 @@ def _regular_columns(text: str, delimiter: str, numeric: list[bool]) -> list[Any
     if delimiter == "," and '"' not in text:
         cells = text[:10_000].partition("\n")[0].split(",") + [""] * len(numeric)
         plain = (
-            wanted and not re.search("[a-df-z%>]", cell, re.I)
+            wanted and not re.search(f"[a-df-z%>]|{LIKE_AN_EXPONENT}", cell, re.I)
             for wanted, cell in zip(numeric, cells, strict=False)
         )
         found = _regular_block(

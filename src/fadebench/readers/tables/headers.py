@@ -237,7 +237,8 @@ def _settle_rivals(table: RawTable, claims: Meanings) -> tuple[Meanings, list[No
     """Of the columns that claim one quantity, the surest takes it. A tie is refused."""
     rivals = defaultdict(list)
     for index, meaning in claims.items():
-        rivals[meaning.name, meaning.level].append(index)
+        if not meaning.may_repeat:
+            rivals[meaning.name, meaning.level].append(index)
     kept, notes = dict(claims), []
     for (name, level), indices in rivals.items():
         surest = max(claims[index].strength for index in indices)

@@ -1,7 +1,7 @@
 """`RawTable`: cells as found in a file, with their places, and the faults in its rows."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -131,7 +131,8 @@ class RawTable:
     that fadebench wrote. `own_dots` says that some text is our own rendering of true numbers, so
     its dots say nothing about the writer's decimal mark. `header` is what the search for one found.
     `counts` are finished ones that travel with it, such as those of sheets that were passed over.
-    `hidden_columns` are the positions of those that a workbook hides.
+    `hidden_columns` are the positions of those that a workbook hides. `format_units` has the units
+    that its number formats show, by the column's position and then by the row's number.
     """
 
     origin: str
@@ -149,6 +150,7 @@ class RawTable:
     extent: Extent = field(default_factory=lambda: Extent.of(0))
     counts: tuple[RowCount, ...] = ()
     hidden_columns: frozenset[int] = frozenset()
+    format_units: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
 
     def only_rows(self, keep: Bools) -> "RawTable":
         """Some of the rows, which keep their numbers."""
@@ -162,7 +164,12 @@ class RawTable:
         headers = tuple(self.headers[at] for at in kept)
         columns = tuple(self.columns[at] for at in kept)
         hidden = frozenset(new for new, at in enumerate(kept) if at in self.hidden_columns)
-        return replace(self, headers=headers, columns=columns, hidden_columns=hidden)
+        units = {
+            new: self.format_units[at] for new, at in enumerate(kept) if at in self.format_units
+        }
+        return replace(
+            self, headers=headers, columns=columns, hidden_columns=hidden, format_units=units
+        )
 
     def with_constants(self, added: Iterable["Detail"]) -> "RawTable":
         """The table with a further column for each value that holds in all its rows."""

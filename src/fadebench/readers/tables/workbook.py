@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -60,8 +61,24 @@ class Sheet(NamedTuple):
     formatting: Formatting
 
 
-class _Fraction(str):
-    """The text of a cell that holds a true number with a fractional part."""
+class _Number(str):
+    """The text of a cell that holds a true number, with any unit that its format shows."""
+
+    unit = ""
+
+
+@lru_cache(maxsize=1024)
+def _unit_in_format(number_format: str, is_negative: bool) -> str:
+    """The letters that a format such as 0.00 "mi" or 0.0"N";0.0"S" puts beside a number."""
+    sections = re.findall(r'(?:"[^"]*"|\\.|[^;])+', number_format)
+    section = sections[is_negative and len(sections) > 1] if sections else ""
+    literals = (text for text in _LITERALS.findall(section) if text[0] in '"\\')
+    unit = "".join(text.strip('"').removeprefix("\\") for text in literals).strip()
+    if not any(letter.isalpha() for letter in unit):
+        return ""
+    # A comma after the digits shows thousands, so the unit is not that of the cell's value.
+    is_scaled = re.search(r"[0#],(?![0#,]*[0#])", _LITERALS.sub("", section))
+    return f"(shown in thousands, as {unit})" if is_scaled else unit
 
 
 def _text(value: object, number_format: str) -> str:
@@ -73,10 +90,23 @@ def _text(value: object, number_format: str) -> str:
         return str(value)
     if number_format != "General":
         if "%" in _LITERALS.sub("", number_format):
-            return _Fraction(f"{value * 100:.12g}%")
+            return _Number(f"{value * 100:.12g}%")
         if value % 1 == 0 and re.fullmatch("00+", number_format):
             return f"{int(value):0{len(number_format)}d}"
-    return _Fraction(repr(value)) if value % 1 else repr(value).removesuffix(".0")
+        if unit := _unit_in_format(number_format, value < 0):
+            number = _Number(repr(value).removesuffix(".0"))
+            number.unit = unit
+            return number
+    return _Number(repr(value)) if value % 1 else repr(value).removesuffix(".0")
+
+
+def _format_units(body: list[list[str]], numbers: Ints) -> dict[int, dict[int, str]]:
+    units: dict[int, dict[int, str]] = {}
+    for number, row in zip(numbers.tolist(), body, strict=True):
+        for position, cell in enumerate(row):
+            if isinstance(cell, _Number) and cell.unit:
+                units.setdefault(position, {})[number] = cell.unit
+    return units
 
 
 def _trimmed(origin: str, cells: list[str]) -> list[str]:
@@ -158,18 +188,34 @@ def _xlsx_formatting(path: Path) -> dict[str, Formatting]:
     return found
 
 
-def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
-    formulas: set[tuple[str, str]] = set()
+def formulas_without_results(path: Path) -> dict[tuple[str, str], str]:
+    """The text of each formula that was saved with no value, by its sheet and its cell."""
     may_lack_results, left_to_excel = _lacks_results(path)
+    if not may_lack_results:
+        return {}
+    formulas = {
+        (sheet.title, cell.coordinate): str(getattr(cell.value, "text", cell.value))
+        for sheet, rows in _xlsx_rows(path, results=False)
+        for row in rows
+        for cell in row
+        if cell.data_type == "f"
+    }
+    with_results = {
+        (sheet.title, cell.coordinate)
+        for sheet, rows in _xlsx_rows(path, results=True)
+        for row in rows
+        for cell in row
+        if cell.data_type != "n" or not (cell.value is None or (left_to_excel and cell.value == 0))
+    }
+    return {place: text for place, text in formulas.items() if place not in with_results}
+
+
+def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
+    uncalculated = formulas_without_results(path)
     formatting = _xlsx_formatting(path)
-    if may_lack_results:
-        for sheet, rows in _xlsx_rows(path, results=False):
-            formulas |= {(sheet.title, c.coordinate) for r in rows for c in r if c.data_type == "f"}
 
     def text(title: str, cell: Any) -> str:
-        no_result = cell.value is None or (left_to_excel and cell.value == 0)
-        place = (title, getattr(cell, "coordinate", ""))
-        if no_result and cell.data_type == "n" and place in formulas:
+        if uncalculated and (title, getattr(cell, "coordinate", "")) in uncalculated:
             return UNCALCULATED
         return "" if cell.value is None else _text(cell.value, cell.number_format)
 
@@ -276,7 +322,7 @@ def read_workbook(
         width = max(len(header.names), *map(len, body), 0)
         names = (*header.names, *[""] * (width - len(header.names)))
         numbers = tables.numbered(header.rows + 1, len(body))
-        dots = any(isinstance(cell, _Fraction) for row in body for cell in row)
+        dots = any(isinstance(cell, _Number) for row in body for cell in row)
         notes = _hidden_row_notes(
             origin, body, numbers, formatting.hidden_rows, has_records=vocabulary is STATISTICS
         )
@@ -293,6 +339,7 @@ def read_workbook(
             header=header,
             extent=Extent.of(len(rows), header=header.rows),
             hidden_columns=frozenset(at for at in formatting.hidden_columns if at < width),
+            format_units=_format_units(body, numbers),
         )
         found.append(table)
     if not found:

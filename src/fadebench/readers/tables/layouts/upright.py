@@ -100,6 +100,7 @@ def _turned(
         table,
         notes=(*table.notes, *hidden_column_notes(table.origin, hidden, "delete it")),
         hidden_columns=frozenset(),
+        format_units={},
         origin=f"{table.origin} (read sideways, so its columns count as rows)",
         headers=tuple(headers),
         columns=tables.to_columns(body, len(headers)),
