@@ -107,10 +107,10 @@ def _run_tests(checkout, files):
     sys.exit(status)
 
 
-def all_pass(context, checkout, files):
+def all_pass(context, checkout, files, longest_s=_LONGEST_S):
     process = context.Process(target=_run_tests, args=(checkout, files))
     process.start()
-    process.join(_LONGEST_S)
+    process.join(longest_s)
     process.kill()
     process.join()
     return process.exitcode == 0
@@ -131,7 +131,7 @@ def try_all(drawn, folder, jobs, own_only):
     context.set_forkserver_preload(list(_LIBRARIES))
     checkouts = [copy_checkout(folder / str(job)) for job in range(jobs)]
     needed = {file for each in drawn for file in files_for(each.path, own_only=own_only)}
-    if not all_pass(context, checkouts[0], sorted(needed)):
+    if not all_pass(context, checkouts[0], sorted(needed), longest_s=None):
         sys.exit(f"The tests fail with no change made:\n{(checkouts[0] / 'log').read_text()}")
     idle = SimpleQueue()
     for checkout in checkouts:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import fadebench
-from fadebench import InputError, TableOptions, load_databank
+from fadebench import TableOptions, load_databank
 from fadebench.support.notices import Code
 from messages import notice, quotes, raises_quoting
 from support import codes, sample_of
@@ -366,8 +366,7 @@ def test_predictions_are_matched_by_record_or_by_link_and_year():
 
 def test_planned_links_are_not_parted():
     plans = details(table(), "Link", "Year").assign(R001=40)
-    with pytest.raises(InputError):
-        fadebench.predict(links=plans, models="lin")
+    assert len(fadebench.predict(links=plans, models="lin").links) == len(plans)
     one_year = fadebench.predict(links=plans.query("Year == 2021"), models="lin")
     assert one_year.links.link_id.tolist() == ["007", "A", "B"]
 

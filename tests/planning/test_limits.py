@@ -88,7 +88,7 @@ def test_a_risk_that_makes_no_sense_is_refused(options, quoted):
 
 
 def test_p530_answers_where_the_consensus_cannot(cli):
-    link = "--frequency 23 --length 10 --polarization H --r001 42"
+    link = "--frequency 23 --length 10 --polarization H --rain-curve 0.001:88,0.01:42"
     said = " ".join(cli(f"predict {link} --availability 99.9").out.split())
     assert re.search(r"99\.9\b\D*P\.530\D*12\.8\b\D*consensus", said)
 

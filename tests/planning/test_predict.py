@@ -70,8 +70,8 @@ def test_values_outside_a_range_are_given_and_marked():
         assert row.outside_range
 
 
-def test_r01_alone_is_not_stretched_into_a_curve():
-    found = plan("lin").predictions
+def test_a_given_curve_is_not_stretched():
+    found = plan("lin", r001_mm_h=None, rain_curve={0.01: 42}).predictions
     assert list(found.attenuation_db.notna()) == [False, True, False, False]
     assert found.note[0] == NO_RAIN_RATE
 
@@ -152,10 +152,8 @@ def test_measured_error_on_like_links_or_that_there_are_none():
     assert (errors.records[0], errors.rho_v[0]) == approx((1, np.log(1.1)))
     none = plan(rain_model, databank=bank, length_km=40)
     assert none.errors.empty
-    assert (none.flags[0].code, none.links.link_id[0] in none.flags[0]) == (
-        Code.MEASURED_ERRORS,
-        True,
-    )
+    (flag,) = (flag for flag in none.flags if flag.code is Code.MEASURED_ERRORS)
+    assert none.links.link_id[0] in flag
 
 
 def test_a_place_gives_map_rain():
@@ -199,13 +197,16 @@ def test_a_bound_on_the_outage_is_of_the_period_that_was_asked_about():
     assert {"rarer", "0.00701", "month"} <= set(note.split())
 
 
-def test_a_local_k_is_announced_and_an_earth_radius_factor_is_refused():
+def test_a_local_k_is_announced_and_an_earth_radius_factor_is_not_taken_for_one():
     table = "Link,Frequency (GHz),Length (km),Pol,K,R0.01\nX,23,10,V,{},42\n"
     plan = fadebench.predict(links=write("a.csv", table.format(0.14)), models="lin")
     (note,) = (note for note in plan.notes if note.code is Code.LOCAL_COEFFICIENTS)
     assert (note.level, "X" in note) == ("note", True)
+    for factor in (1.33, 0.67, "4/3", 1e-4):
+        plan = fadebench.predict(links=write("a.csv", table.format(factor)), models="lin")
+        assert ("k" in plan.links, Code.COLUMN_UNUSED in codes(plan.notes)) == (False, True)
     with pytest.raises(fadebench.InputError, match=r"^a\.csv.*ignore=.*alpha"):
-        fadebench.predict(links=write("a.csv", table.format(1.33)))
+        fadebench.predict(links=write("a.csv", table.format(0.011)))
     assert fadebench.predict(**LINK_B, k=1.33, models="lin").notes[1].level == "warning"
 
 
@@ -251,14 +252,14 @@ def test_table_options_describe_the_rain_curve_unless_there_are_links():
 def test_without_out_the_ends_give_the_length_too(east_deg, km):
     head = "Link,Lat A,Lon A,Lat B,Lon B,Frequency (GHz),Pol"
     links = write("links.csv", f"{head}\nB,0,10,0,{10 + east_deg},23,H\n")
-    with nullcontext() if km else pytest.raises(InputError, match=r"links\.csv.*\bB\b.*300.*out="):
+    with nullcontext() if km else pytest.raises(InputError, match=r"links\.csv, row 2.*300"):
         found = fadebench.predict(models="lin", links=links, r001_mm_h=42).links.iloc[0]
         assert (found.length_km, found.longitude_deg) == approx((km, 10 + east_deg / 2), rel=1e-3)
 
 
 def test_a_bad_row_without_out_points_to_it():
     with pytest.raises(InputError, match=r"(?s)l\.csv.*\bout="):
-        fadebench.predict(links=write("l.csv", "Link,Frequency (GHz),Pol\nB,x,H\nC,9,H\n"))
+        fadebench.predict(links=write("l.csv", "Link,f (GHz),Pol,R001\nB,x,H,9\nC,9,H,9\n"))
 
 
 def test_links_of_arrays_are_numbered_from_1():
@@ -297,7 +298,6 @@ def test_a_given_r01_replaces_an_extrapolated_one_but_not_a_measured_one():
         ({"levels": 1, "availability": 99}, "levels=.*availability="),
         ({"out": "o.csv"}, "out=.*links="),
         ({"out": "o.csv", "links": "absent.csv"}, '^links="absent.csv"'),
-        ({"out": "o.csv", "links": ["a.csv", "b.csv"]}, "out=.*links="),
     ],
 )
 def test_in_python_errors_name_arguments(options, quoted):

@@ -20,6 +20,7 @@ from support import CURVE, SHARED, codes, rain_model, write
 HEAD, B = "Link,Frequency (GHz),Length (km),Polarization,R001 (mm/h)", "23,10,H,42"
 NEEDED = "margin needed (dB)"
 P530 = "ITU-R P.530-17"
+OUTAGE_PERCENT = {"availability": "outage-percent"}
 
 
 def answered(*lines, out="out.xlsx", models="itu-p530-17", **options):
@@ -60,12 +61,13 @@ def test_a_margin_gives_availability_outage_fades_and_a_verdict():
     assert sheet[columns].iloc[4].tolist() == ["<99", ">5259.6", ">1314", "fail"]
 
 
-def test_a_bound_settles_a_target_only_where_it_reaches_it():
+def test_a_target_beyond_the_models_range_is_judged_by_the_margin_needed():
     rows = ((70, 99.999), (70, 99.9999), (2, 99), (2, 98), (20, 99.9), (20, ""))
     sheet, _ = answered(
         f"{HEAD},Margin (dB),Availability (%)", *(f"a,{B},{m},{a}" for m, a in rows)
     )
-    assert sheet["meets target"].tolist() == ["pass", "unknown", "fail", "unknown", "pass", "fail"]
+    assert sheet["meets target"].tolist() == ["pass", "fail", "fail", "fail", "pass", "fail"]
+    assert sheet["availability (%)"][[1, 3]].tolist() == [">99.999", "<98"]
     assert sheet["Target (%)"].tolist() == approx([99.999, 99.9999, 99, 98, 99.9, 99.99])
     assert sheet[NEEDED][[0, 4, 5]].tolist() == [64.6, 12.8, 33.9]
 
@@ -155,7 +157,7 @@ def test_a_rows_own_rain_comes_before_the_given_one():
             {},
             r'plan\.csv.*"length_km": "HEADER".*length_km=.*Lat A',
         ),
-        ((HEAD, "a,23,10,H,"), {}, r"^plan\.csv.*R001"),
+        ((HEAD, "a,23,10,H,"), {}, r"plan\.csv, row 2.*R001"),
         ((HEAD, f"a,{B}"), {"availability": [99.9, 99.99]}, "out=.*links="),
         ((HEAD, f"a,{B}"), {"out": "plan.csv"}, "plan.csv"),
         ((f"{HEAD},Margin,Fade margin (dB)", f"a,{B},1,2"), {}, r"'Fade margin \(dB\)'.*ignore"),
@@ -171,7 +173,10 @@ def test_an_answered_sheet_can_be_answered_again():
     first, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},20", out="out.csv")
     again = fadebench.predict(links="out.csv", models="itu-p530-17", out="again.xlsx").sheet
     assert again.shape[1] == 2 * first.shape[1] - 6
-    assert again.iloc[0, first.shape[1] :].tolist()[:-1] == first.iloc[0, 6:].tolist()[:-1]
+    assert list(map(str, again.iloc[0, first.shape[1] :])) == list(map(str, first.iloc[0, 6:]))
+    edited = Path("out.csv").read_text().replace(",99.99,", ",99.9,")
+    again = fadebench.predict(links=write("out.csv", edited), models="itu-p530-17")
+    assert again.verdicts.verdict.item() == "pass"
 
 
 def test_each_row_gets_the_answer_that_it_would_get_alone():
@@ -212,10 +217,13 @@ def test_a_rows_own_target_is_known_by_a_planners_words(header):
 @pytest.mark.parametrize(
     ("header", "cell", "fix", "verdict"),
     [
-        ("SLA", "99.999", {"columns": {"availability": "SLA"}}, "fail"),
-        ("Goal", "99.999%", {"columns": {"availability": "Goal"}}, "fail"),
-        ("Goal", "0.99999", {"columns": {"availability": "Goal"}}, "fail"),
-        ("Outage objective (%)", "0.001", {"ignore": ["Outage objective (%)"]}, "pass"),
+        ("Class", "99.999", {"columns": {"availability": "Class"}}, "fail"),
+        ("Class", "99.999%", {"columns": {"availability": "Class"}}, "fail"),
+        ("Class", "0.99999", {"columns": {"availability": "Class"}}, "fail"),
+        ("Class", '"99,999"', {"columns": {"availability": "Class"}}, "fail"),
+        ("Note", "needs 99.999 %", {"ignore": ["Note"]}, "pass"),
+        ("Rain availability (%)", "99.9953", {"ignore": ["Rain availability (%)"]}, "pass"),
+        ("p", "0.001", {"columns": {"availability": "p"}, "units": OUTAGE_PERCENT}, "fail"),
     ],
 )
 def test_a_column_that_may_be_the_target_is_asked_about(header, cell, fix, verdict):
@@ -305,7 +313,7 @@ def test_inputs_are_shown_to_a_metre_and_a_tenth_of_a_mm_h():
 
 @pytest.mark.parametrize(
     ("model", "link", "remark"),
-    [("itu-p530-17", "140,2,H,42", "range"), ("livieratos", B, "Livieratos: ")],
+    [("itu-p530-17", "140,2,H,42", "range"), ("crane-global", "23,40,H,42", "range")],
 )
 def test_an_answer_that_is_doubtful_or_missing_has_a_remark(model, link, remark):
     assert remark in answered(HEAD, f"a,{link}", models=model)[0].Remarks[0]
@@ -364,7 +372,7 @@ def test_each_row_is_told_what_may_matter_beside_rain():
 
 
 def test_a_missing_answer_says_why():
-    sheet, _ = answered(HEAD, f"a,{B}", models="lin", availability=99.9)
+    sheet, _ = answered(HEAD, f"a,{B}", models="lin", availability=99.9999)
     assert sheet.Remarks[0] == f"Lin: {NO_RAIN_RATE}"
 
 
@@ -378,18 +386,19 @@ def test_half_a_position_is_no_rain_and_an_attenuation_is_no_rain_either():
     head = "Link,Frequency (GHz),Length (km),Polarization,R 0.1%,R 0.01%,A 0.001%,Latitude"
     sheet, plan = answered(head, "a,23,10,H,12,42,5,", "b,23,10,H,,,5,45", "c,23,10,Q,12,42,5,")
     assert sheet[NEEDED].tolist() == approx([33.9, np.nan, np.nan], nan_ok=True)
-    assert ("R001" in sheet.Remarks[1], "H" in sheet.Remarks[2].partition("(")[2]) == (True, True)
+    assert ("R001" in sheet.Remarks[1], "Polarization" in sheet.Remarks[2]) == (True, True)
     assert (list(plan.links.index), plan.links.columns[0]) == ([0], "link_id")
     assert "index" not in plan.links
 
 
-def test_a_margin_under_1_db_may_pass_or_be_unknown():
+def test_where_a_model_gives_no_margin_needed_a_bound_may_settle_it_or_not():
     model = fadebench.model("simple", ranges={"percent_time": (0.1, 1)})(
-        lambda points: 0.01 / points.percent_time
+        lambda points: np.where(points.percent_time < 0.1, np.nan, 0.01 / points.percent_time)
     )
     lines = (f"{HEAD},Margin (dB),Availability (%)", f"a,{B},0.5,99.99", f"b,{B},0.5,99.9")
-    sheet, _ = answered(*lines, models=model)
-    assert sheet["simple: meets target"].tolist() == ["unknown", "pass"]
+    sheet, _ = answered(*lines, f"c,{B},0.05,99.99", f"d,{B},0.005,99.99", models=model)
+    assert sheet["simple: meets target"].tolist() == ["unknown", "pass", "fail", "fail"]
+    assert sheet.Verdict[0] == "unknown"
 
 
 def test_the_assumptions_cite_each_model_by_its_label():
@@ -405,9 +414,9 @@ def test_each_level_of_a_rows_rain_is_its_own():
     assert list(plan.links.columns[:4]) == ["link_id", "frequency_ghz", "length_km", "tilt_deg"]
 
 
-def test_an_outage_within_rounding_of_the_target_passes():
+def test_a_margin_that_is_only_just_short_fails():
     model = fadebench.model("simple")(lambda points: 1 / points.percent_time)
-    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},99.99995", f"b,{B},99.9998", models=model)
+    sheet, _ = answered(f"{HEAD},Margin (dB)", f"a,{B},100", f"b,{B},99.99995", models=model)
     assert sheet["simple: meets target"].tolist() == ["pass", "fail"]
 
 

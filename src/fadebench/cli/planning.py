@@ -222,39 +222,54 @@ def _print_sheet(plan: "fadebench.Plan", out: Path) -> None:
 
 def _print_verdicts(plan: "fadebench.Plan", *, failing_only: bool) -> None:
     """How many links fail, and then those, worst first, with every input that was used."""
-    import pandas as pd
-
     from fadebench.planning.verdicts import FAIL, PASS
-    from fadebench.report.tables import listing
 
     verdicts, judge = plan.verdicts, plan.verdicts.model.iloc[0]
     fails = verdicts.meets_target == FAIL
-    others = verdicts.verdict[~fails].value_counts()
-    total = count(len(verdicts), "link")
-    say(f"By {judge}, {fails.sum():,} of {total} fail{'s' * int(fails.sum() == 1)} for rain.")
-    for verdict, number in others.items():
-        say(f"{number:,} {verdict}", "  ")
-    for model, outages in plan.of_leading(plan.outages).groupby("model", sort=False):
-        if model != judge:
-            failing = outages.link_id[outages.meets_target == FAIL].nunique()
-            say(f"By {model}, {failing:,} fail{'s' * (failing == 1)}.")
+    outages = plan.of_leading(plan.outages)
+    by_others = (
+        f", and {own.link_id[own.meets_target == FAIL].nunique():,} by {model}"
+        for model, own in outages[outages.model != judge].groupby("model", sort=False)
+    )
+    failing = f"{fails.sum():,} of {count(len(verdicts), 'link')} fail{'s' * int(fails.sum() == 1)}"
+    say(f"{failing} for rain by {judge}{''.join(by_others)}.")
+    for verdict, names in verdicts.link_id[~fails].groupby(verdicts.verdict):
+        say(f"{len(names):,} {verdict}" + ("" if verdict == PASS else f": {some(names, 3)}"), "  ")
 
     ranked = verdicts.assign(fails=fails, is_plain=verdicts.verdict == PASS)
     ranked = ranked.sort_values(["fails", "is_plain", "short_db"], ascending=[False, True, False])
-    ranked = ranked[ranked.fails] if failing_only else ranked
-    most = _MOST_FAILURES_SHOWN if failing_only else MOST_LINKS_SHOWN
-    shown = ranked.head(most).reset_index(drop=True)
-    links = plan.links.set_index("link_id").reindex(index=shown.link_id, columns=_INPUTS)
+    if failing_only:
+        show(_verdict_table(plan, ranked[ranked.fails].head(_MOST_FAILURES_SHOWN)))
+        if fails.sum() > _MOST_FAILURES_SHOWN:
+            say(f"Those are the worst {_MOST_FAILURES_SHOWN}.")
+    else:
+        show(_verdict_table(plan, ranked.head(MOST_LINKS_SHOWN)))
+
+
+def _verdict_table(plan: "fadebench.Plan", verdicts: Any) -> Any:
+    import pandas as pd
+
+    from fadebench.planning.verdicts import PASS
+    from fadebench.report.tables import listing
+
+    def decibels(values: Any) -> Any:
+        return values.map(lambda value: "-" if math.isnan(value) else str(round(value, 4)))
+
+    verdicts = verdicts.reset_index(drop=True)
+    links = plan.links.set_index("link_id").reindex(index=verdicts.link_id, columns=_INPUTS)
     links = links.reset_index(drop=True)
-    lacks = shown.short_db.map("{:.3g}".format).where(shown.short_db.notna(), FAIL)
-    check = shown.meets_target.where(shown.is_plain | (shown.meets_target != PASS), "check")
+    in_a_word = verdicts.meets_target.mask(
+        (verdicts.meets_target == PASS) & ~verdicts.is_plain, "check"
+    )
     table = pd.DataFrame(
         {
-            "link": (shown.link_id + " " + shown.margin.astype(str)).str.strip(),
-            "lacks dB": lacks.where(shown.fails, check),
-            "has dB": shown.margin_db,
-            "needs dB": shown.needed_db,
-            "target %": shown.target_availability,
+            "link": [f"{v.link_id} {v.margin}".strip() for v in verdicts.itertuples()],
+            "lacks dB": decibels(verdicts.short_db).where(
+                verdicts.fails & verdicts.short_db.notna(), in_a_word
+            ),
+            "margin": decibels(verdicts.margin_db),
+            "needed": decibels(verdicts.needed_db),
+            "target %": verdicts.target_availability,
             "GHz": links.frequency_ghz,
             "pol": links.tilt_deg.map(polarization_letter),
             "km": links.length_km,
@@ -262,10 +277,8 @@ def _print_verdicts(plan: "fadebench.Plan", *, failing_only: bool) -> None:
             "position": list(map(_position, links.latitude_deg, links.longitude_deg)),
         }
     )
-    specs = {"target %": ".8g", "needs dB": ".5g", "has dB": ".5g", "km": ".3g", "R01": ".1f"}
-    show(listing("", "", table if any(table.position) else table.iloc[:, :-1], 1, **specs))
-    if len(ranked) > most and failing_only:
-        say(f"Those are the worst {most}.")
+    specs = {"target %": ".8g", "km": ".3g", "R01": ".1f"}
+    return listing("", "", table if any(table.position) else table.iloc[:, :-1], 1, **specs)
 
 
 def _position(latitude_deg: float, longitude_deg: float) -> str:

@@ -20,7 +20,7 @@ from fadebench.planning.questions import Questions, Targets, questions_for
 from fadebench.planning.rain import ASSUMED, Planned, assumed_curve_flags, with_rain_curves
 from fadebench.planning.rows import Given, LinksToPlan
 from fadebench.planning.sheet import added_columns
-from fadebench.planning.verdicts import verdicts_of
+from fadebench.planning.verdicts import FOR_VERDICTS_ONLY, verdicts_of
 from fadebench.planning.write_back import write_back
 from fadebench.rain.annual import curve_flags, read_rain_curve
 from fadebench.readers.tables.options import TableOptions
@@ -457,7 +457,7 @@ def _as_plan(
     return Plan(
         links=planned.table,
         predictions=answers.predictions,
-        outages=answers.outages,
+        outages=answers.outages.drop(columns=FOR_VERDICTS_ONLY, errors="ignore"),
         ranges=answers.ranges,
         errors=measured.errors,
         flags=flags,

@@ -128,7 +128,11 @@ def links_of(sheet: PlannersSheet, given: Given, curves: pd.DataFrame | None = N
     bank = replace(
         bank,
         name=sheet.found.origin,
-        notes=(*_reading_notes(sheet, findings, margins, given), *notes, *_value_notes(bank)),
+        notes=(
+            *_reading_notes(sheet, findings, margins, given),
+            *notes,
+            *_value_notes(bank, sheet.found.origin),
+        ),
         row_counts=(_row_count(sheet, is_sound[link_of_row]), *sheet.found.counts),
     )
     rows = sheet.found.row_numbers
@@ -473,8 +477,8 @@ def _as_databank(links: pd.DataFrame, curves: pd.DataFrame) -> Databank:
     return Databank(links.dropna(axis=1, how="all").reset_index(drop=True), rows)
 
 
-def _value_notes(bank: Databank) -> list[Notice]:
-    return [*local_law_notes(bank.links, refuse_in=bank.name), *oddities(bank)]
+def _value_notes(bank: Databank, origin: str) -> list[Notice]:
+    return [*local_law_notes(bank.links, refuse_in=origin), *oddities(bank)]
 
 
 def _reading_notes(

@@ -60,7 +60,7 @@ def added_columns(
     has_own_targets = any(links.sheet.targets.columns)
     verdict = verdicts.reindex(columns=["link_id", "verdict"]).set_index("link_id").verdict
     in_view = {
-        "Verdict": verdict.reindex(planned.table.link_id).fillna(NO_MARGIN),
+        "Verdict": verdict.astype(object).reindex(planned.table.link_id, fill_value=NO_MARGIN),
         **_link_inputs(planned),
         **_requirements(by_model[0], targets, has_own_targets),
         **_margins_needed(by_model[0], has_own_targets),

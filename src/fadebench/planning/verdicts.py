@@ -22,6 +22,7 @@ from fadebench.support.text import together
 PASS, FAIL, UNKNOWN = "pass", "fail", "unknown"
 NO_MARGIN, NO_ANSWER = "no margin", "no answer"
 QUALIFIED_PASS = "pass for rain; check "
+FOR_VERDICTS_ONLY = ["design_percent", "needed_is_doubtful"]  # Columns of the outages.
 _ROUNDING_DB = 1e-9
 _JUST_OVER = 1 + 1e-4  # As a share of the outage. It shows in the last digit of an availability.
 

@@ -272,9 +272,18 @@ class _PlansVocabulary(Vocabulary):
         return {f"{role.name} {role.label}".strip() for role in roles}
 
     def plain(self, header: str) -> Meaning | None:
-        if re.fullmatch(r"(rain(rate)?)?r01(mmhr?)?", simplified(header)) and "." not in header:
+        if _is_r01(header):
             return Meaning("r001_mm_h", Strength.PLAIN, RAIN_RATE["mmh"])
         return super().plain(header)
+
+    def at_level(self, header: str, context: str = "") -> Meaning | None:
+        return None if _is_r01(header) else super().at_level(header, context)
+
+
+def _is_r01(header: str) -> bool:
+    """To a planner R01 is the rate at 0.01 %. Among a databank's levels it could be 0.1 %."""
+    is_spelled_so = re.fullmatch(r"(rain(rate)?)?r01(mmhr?)?", simplified(header))
+    return bool(is_spelled_so) and "01" in header
 
 
 _DETAILS = {quantity.name: quantity for quantity in LINK_DETAILS}
