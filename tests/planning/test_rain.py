@@ -64,3 +64,13 @@ def test_scoring_assumes_no_curve():
     head = "Link,Frequency (GHz),Length (km),Pol,R001,A 0.01%,A 0.1%"
     ranking = fadebench.rank(write("t.csv", f"{head}\na,23,5,V,42,20,7\n"), models="lin")
     assert ranking.table.n.item() == 1
+
+
+def test_another_rows_target_does_not_move_a_links_answer():
+    head, row = "Link,Lat,Lon,f (GHz),Length (km),Pol,Target (%)", "-22.9,-43.2,19,6,H"
+    tables = (f"{head}\na,{row},99.999\n{more}" for more in ("", f"b,{row},99.95"))
+    alone, beside = (
+        fadebench.predict(links=write("p.csv", table), models="livieratos").predictions
+        for table in tables
+    )
+    assert alone.attenuation_db[0] == approx(beside.attenuation_db[0], rel=1e-9)

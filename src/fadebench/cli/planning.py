@@ -29,6 +29,7 @@ QUESTIONS = "What to work out"
 _POLARIZATIONS = {0.0: "polarization H", 90.0: "polarization V"}
 _INPUTS = ["frequency_ghz", "tilt_deg", "length_km", "r001_mm_h", "latitude_deg", "longitude_deg"]
 _MOST_FAILURES_SHOWN = 10
+_UNITS = "Margins are in dB, and R01 in mm/h:"
 
 
 @options.examples(
@@ -239,11 +240,11 @@ def _print_verdicts(plan: "fadebench.Plan", *, failing_only: bool) -> None:
     ranked = verdicts.assign(fails=fails, is_plain=verdicts.verdict == PASS)
     ranked = ranked.sort_values(["fails", "is_plain", "short_db"], ascending=[False, True, False])
     if failing_only:
-        show(_verdict_table(plan, ranked[ranked.fails].head(_MOST_FAILURES_SHOWN)))
+        show(_verdict_table(plan, ranked[ranked.fails].head(_MOST_FAILURES_SHOWN)), _UNITS)
         if fails.sum() > _MOST_FAILURES_SHOWN:
             say(f"Those are the worst {_MOST_FAILURES_SHOWN}.")
     else:
-        show(_verdict_table(plan, ranked.head(MOST_LINKS_SHOWN)))
+        show(_verdict_table(plan, ranked.head(MOST_LINKS_SHOWN)), _UNITS)
 
 
 def _verdict_table(plan: "fadebench.Plan", verdicts: Any) -> Any:
@@ -264,7 +265,7 @@ def _verdict_table(plan: "fadebench.Plan", verdicts: Any) -> Any:
     table = pd.DataFrame(
         {
             "link": [f"{v.link_id} {v.margin}".strip() for v in verdicts.itertuples()],
-            "lacks dB": decibels(verdicts.short_db).where(
+            "lacks": decibels(verdicts.short_db).where(
                 verdicts.fails & verdicts.short_db.notna(), in_a_word
             ),
             "margin": decibels(verdicts.margin_db),

@@ -140,7 +140,6 @@ class Plan(Result):
 
 
 DEFAULT_LEVELS = (0.001, 0.01, 0.1, 1.0)
-_MOST_MAP_LEVELS = 50  # Any further targets are interpolated between those.
 
 
 def predict(
@@ -354,7 +353,7 @@ def _answer(request: _Request, out: PathLike | None) -> Plan:
         links.bank,
         request.details["r001_mm_h"],
         request.rain.curve,
-        _map_levels(questions),
+        _questions_with_a_level(questions),
         from_table=request.links is not None,
     )
     answers = _ask_every_model(request.selection, planned, questions)
@@ -408,12 +407,6 @@ def _with_sheet(
 def _questions_with_a_level(questions: Questions) -> pd.DataFrame:
     """For an outage the level is the answer. The other two questions state one."""
     return pd.concat([questions.attenuation, questions.longest_path])
-
-
-def _map_levels(questions: Questions) -> Floats:
-    """The percentages at which the maps are read, beside the standard ones."""
-    levels: Floats = _questions_with_a_level(questions).percent_time.unique()
-    return levels[:_MOST_MAP_LEVELS]
 
 
 def _models_that_ran(selection: Selection) -> list[Model]:

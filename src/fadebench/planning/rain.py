@@ -29,6 +29,8 @@ from fadebench.support.errors import InputError, SetupError
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, some, together
 
+_MOST_MAP_LEVELS = 50  # Any further targets are interpolated between the standard levels.
+
 
 class RainSource(StrEnum):
     """Where a link's rain curve came from, as a sheet shows it."""
@@ -91,11 +93,11 @@ def with_rain_curves(
     bank: Databank,
     r001_mm_h: Any,
     rain_curve: RainCurve | None,
-    levels: Floats,
+    asked: pd.DataFrame,
     *,
     from_table: bool,
 ) -> Planned:
-    """`r001_mm_h` and `rain_curve` are for links that lack them. Maps are read at `levels` too."""
+    """`r001_mm_h` and `rain_curve` are for links that lack them. `asked` has each link's levels."""
     table = bank.links.reindex(
         columns=bank.links.columns.union(["length_km", "r001_mm_h"], sort=False)
     )
@@ -115,8 +117,8 @@ def with_rain_curves(
         bare = np.flatnonzero(rain.lacking)
         rain.add_scaled(bare, shared_curve(rain_curve, bare.size), r001, RainSource.GIVEN_SHAPE)
     if (bare := np.flatnonzero(rain.lacking & np.isnan(r001))).size:
-        rain.add(bare, _map_curves(bank, take_links(links, bare), levels), RainSource.MAP)
-    _assume_curves(rain, links, r001, levels, has_true_positions=not bank.about.nominal_coordinates)
+        rain.add(bare, _rain_from_maps(bank, links, bare, asked), RainSource.MAP)
+    _assume_curves(rain, links, r001, asked, has_true_positions=not bank.about.nominal_coordinates)
 
     links = with_rain(links, rain.curves, r001)
     flags = [maps.MAP_CAVEAT] if RainSource.MAP in set(rain.source) else []
@@ -125,29 +127,41 @@ def with_rain_curves(
     return Planned(table.assign(r001_mm_h=links.r001_mm_h), links, pd.Series(rain.source), flags)
 
 
-def _map_curves(bank: Databank, links: Links, levels: Floats) -> Curves:
-    if np.isnan(links.longitude_deg).all():
+def _rain_from_maps(bank: Databank, links: Links, chosen: Ints, asked: pd.DataFrame) -> Curves:
+    if np.isnan(links.longitude_deg[chosen]).all():
         raise InputError(
-            f"No rain was given for {count(len(links), 'link')}. Give {advice('--r001')}, "
+            f"No rain was given for {count(chosen.size, 'link')}. Give {advice('--r001')}, "
             f"{advice('--rain-curve')}, or {advice('--latitude')} and {advice('--longitude')}."
         )
     maps.refuse_nominal(bank)
     try:
-        return maps.with_map_rain(links, levels).rain_curves
+        return _map_curves(links, chosen, asked)
     except SetupError as error:
         raise SetupError(
             f"{error} Or give {advice('--r001')} or {advice('--rain-curve')}, for "
-            f"{some(links.link_id)}."
+            f"{some(links.link_id[chosen])}."
         ) from None
 
 
+def _map_curves(links: Links, chosen: Ints, asked: pd.DataFrame) -> Curves:
+    """At the standard levels, and at those that each link is asked about.
+
+    Some models fit a line to a whole curve, so another link's level would move this one's answer.
+    """
+    levels = asked.percent_time.unique()[:_MOST_MAP_LEVELS]
+    curves = maps.with_map_rain(take_links(links, chosen), levels).rain_curves
+    points = pd.MultiIndex.from_arrays([chosen[curves.link], curves.percent_time])
+    is_asked = points.isin(pd.MultiIndex.from_frame(asked[["link", "percent_time"]]))
+    return curves.where(is_asked | np.isin(curves.percent_time, quantities.ALL_LEVELS))
+
+
 def _assume_curves(
-    rain: _Rain, links: Links, r001_mm_h: Floats, levels: Floats, *, has_true_positions: bool
+    rain: _Rain, links: Links, r001_mm_h: Floats, asked: pd.DataFrame, *, has_true_positions: bool
 ) -> None:
     has_position = ~np.isnan(links.latitude_deg + links.longitude_deg) & has_true_positions
     if (placed := np.flatnonzero(rain.lacking & has_position)).size:
         try:
-            shapes = maps.with_map_rain(take_links(links, placed), levels).rain_curves
+            shapes = _map_curves(links, placed, asked)
             rain.add_scaled(placed, shapes, r001_mm_h, RainSource.MAP_SHAPE)
         except SetupError:
             pass  # R01 alone must work without the maps. The caveat says which shape was taken.

@@ -160,7 +160,7 @@ def _set_text(cell: Any, text: str) -> None:
 
 
 def _add_columns(sheet: Any, added: Added, header_rows: range) -> None:
-    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.styles import Alignment, PatternFill
 
     first = _first_free_column(sheet)
     _end_column_formats_before(sheet, first)
@@ -168,7 +168,8 @@ def _add_columns(sheet: Any, added: Added, header_rows: range) -> None:
     for column, (header, values) in enumerate(added.columns.items(), first):
         cell = sheet.cell(header_rows[0], column)
         _set_text(cell, header)
-        cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor=_HEADER_FILL)
+        cell.font = _font_of(cell, bold=True)
+        cell.fill = PatternFill("solid", fgColor=_HEADER_FILL)
         cell.alignment = Alignment(wrap_text=True, vertical="top")
         if len(header_rows) > 1:
             sheet.merge_cells(None, header_rows[0], column, header_rows[-1], column)
@@ -180,12 +181,18 @@ def _add_columns(sheet: Any, added: Added, header_rows: range) -> None:
                 cell.value = value
                 continue
             _set_text(cell, value)
-            if value[0] in "<>":  # A bound stands among numbers.
+            if value[0] in "<>" or len(value) == 1:  # Bounds and H or V stand among numbers.
                 cell.alignment = on_the_right
     _colour_verdicts(sheet, first, added.columns.iloc[:, 0].dropna())
     _set_widths(sheet, first, added, header_rows)
     last_row = int(added.columns.iloc[:, 0].last_valid_index())
     _add_filter(sheet, header_rows[-1], last_row, first, list(added.columns))
+
+
+def _font_of(cell: Any, **changes: Any) -> Any:
+    from openpyxl.styles import Font
+
+    return Font(name=cell.font.name, size=cell.font.size, **changes)
 
 
 def _first_free_column(sheet: Any) -> int:
@@ -205,12 +212,13 @@ def _end_column_formats_before(sheet: Any, column: int) -> None:
 
 
 def _colour_verdicts(sheet: Any, column: int, verdicts: pd.Series) -> None:
-    from openpyxl.styles import Font, PatternFill
+    from openpyxl.styles import PatternFill
 
     for verdict, rows in verdicts.groupby(verdicts).groups.items():
         kind = PASS if verdict == PASS else FAIL if verdict.partition(":")[0] == FAIL else ""
         background, letters = _COLOURS[kind]
-        fill, font = PatternFill("solid", fgColor=background), Font(color=letters)
+        fill = PatternFill("solid", fgColor=background)
+        font = _font_of(sheet.cell(rows[0], column), color=letters)
         for row in rows:
             sheet.cell(row, column).fill = fill
             sheet.cell(row, column).font = font
@@ -264,7 +272,7 @@ def _add_filter(sheet: Any, header_row: int, last_row: int, first: int, headers:
 
 
 def _add_assumptions(book: Any, assumptions: Sequence[str]) -> None:
-    from openpyxl.styles import Alignment, Font
+    from openpyxl.styles import Alignment
 
     sheet = book.create_sheet("Assumptions")
     sheet.column_dimensions["A"].width = _ASSUMPTIONS_WIDTH
@@ -274,4 +282,4 @@ def _add_assumptions(book: Any, assumptions: Sequence[str]) -> None:
         cell.alignment = Alignment(wrap_text=True, vertical="top")
         # Not every program finds the height of wrapped text.
         sheet.row_dimensions[row].height = min(15 * (1 + len(text) // 95), 400)
-    sheet["A1"].font = Font(bold=True)
+    sheet["A1"].font = _font_of(sheet["A1"], bold=True)

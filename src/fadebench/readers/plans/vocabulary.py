@@ -6,6 +6,7 @@ name a modulation. Unlike a databank, a sheet may hold a quantity in several col
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -133,6 +134,7 @@ def role_of(header: str) -> Role | None:
     """What a header says that its column is, among the quantities that a sheet may repeat."""
     if not header or len(header) > 100:
         return None
+    header = re.sub(r"(?i)\bd b(?=[mw]?\b)", "dB", unicodedata.normalize("NFKC", header))
     readings = (
         _margin,
         _threshold,

@@ -119,7 +119,7 @@ def _distinct_words(column: Any) -> set[str]:
 
 def _holds_numbers(column: Any) -> bool:
     texts = cells.texts(column[:_ROWS_LOOKED_AT], "cells").categories
-    return 2 * sum(bool(re.fullmatch(r"[-+]?[\d.,]+\W*", text)) for text in texts) > len(texts)
+    return 2 * sum(bool(re.fullmatch(r"[-+]?[\d.,]+\D*", text)) for text in texts) > len(texts)
 
 
 # Units
@@ -256,7 +256,9 @@ def _are_whole(column: Any) -> bool:
     if pa.types.is_floating(head.type):
         return bool(pc.all(pc.equal(pc.floor(head), head)).as_py())
     numbers = [text for text in _as_text(head) if re.search(r"\d", text)]
-    return bool(numbers) and all(re.fullmatch(r"[-+−]?\d+([.,]0*)?\s*[°º]?", n) for n in numbers)
+    return bool(numbers) and all(
+        re.fullmatch(r"[-+−]?\d+([.,]0*)?\s*([°º]|deg\w*)?", n) for n in numbers
+    )
 
 
 def _owner_of_part(completion: _Completion, position: int, owners: list[int]) -> int:
@@ -275,7 +277,7 @@ def _owner_of_part(completion: _Completion, position: int, owners: list[int]) ->
 
 def _append_part(completion: _Completion, owner: int, position: int) -> None:
     def without_marks(text: str) -> str:
-        return re.sub(r"[.,]0*$", "", text.rstrip("°º'’′\"”″ "))
+        return re.sub(r"[.,]0*$", "", re.sub(r"(?<=\d)[^\d.,]+$", "", text))
 
     completion.texts[owner] = [
         f"{without_marks(whole)} {without_marks(part) or 0}" if whole else ""
