@@ -117,6 +117,13 @@ SAME_LINK = [
     {"target": {"Availability (%)": 99.999, "Achieved availability (%)": 99.97}},
     {"target": {"Outage objective (%)": 0.001}},
     {"target": {"Max outage (min/year)": 5.2596}},
+    {"target": {"Max unavailability (ppm)": 10}},
+    {"target": {"Allowed downtime (s/yr)": 315.576}},
+    {"target": {"Disponibilidade calculada (%)": 99.95, "Disponibilidade requerida (%)": 99.999}},
+    {"position": {"Latitude Sul": 22.9, "Long W": 43.2}},
+    {"position": {"Lat S": 22.9, "Longitude Oeste": "43W120000"}},
+    {"length": {"Distância (milhas)": 3.728227}, "margin": {"Margem (dB)": 22}},
+    {"margin": {"Rx level (-dBm)": 48, "Threshold (-dBm)": 70}},
     {"more": {"Region": "N", "Protected": "N", "Azimuth": 181.5, "BER": 0.001}},
 ]
 
@@ -143,10 +150,12 @@ ASKED_ABOUT = [
         "--column 'availability=Grade' --ignore 'Availability'",
     ),
     (
-        {"target": {"Downtime (min)": 5.2596}},
+        {"target": {"Ausfall (min/Jahr)": 5.2596}},
         {},
-        "--column 'availability=Downtime (min)' --unit availability=outage-minutes",
+        "--column 'availability=Ausfall (min/Jahr)' --unit availability=outage-minutes",
     ),
+    ({"margin": {"Reserva (dB)": 22}}, {"--margin": 35}, "--column 'margin=Reserva (dB)'"),
+    ({"more": {"K": 1.33, "Alpha": 0.5}}, {}, "--ignore 'K' --ignore 'Alpha'"),
 ]
 
 
@@ -288,9 +297,44 @@ def test_what_stands_above_the_table():
     assert inputs_of(plan) == approx(CLEAN)
 
 
+@pytest.mark.parametrize(
+    ("title", "changed", "quoted"),
+    [
+        ("All distances in miles", {"length": {"Length": 3.7}}, '"mi"'),
+        ("Coordinates in degrees South and West", written(22.9, 43.2), '"latitude": "S"'),
+        ("Rain rate of the region is 95 mm/h", {}, "r001_mm_h="),
+        (",,,,,,Calculated results,", {"target": {"Availability": 99.95}}, "availability=99.99"),
+    ],
+)
+def test_a_title_that_could_change_an_input_stops_the_run(title, changed, quoted):
+    with pytest.raises(InputError, match=quoted):
+        fadebench.predict(links=as_csv(columns(**changed), above=f"{title}\n"), models="lin")
+
+
+def test_a_second_header_stops_the_run_and_a_heading_does_not():
+    head, row = "Link,Frequency (GHz),Length ({}),Pol", "a,18,6,V"
+    table = write("p.csv", "\n".join([head.format("km"), row, head.format("mi"), row]))
+    with pytest.raises(InputError, match="row 3"):
+        fadebench.predict(links=table, out="o.csv", **QUICKLY)
+    table = write("p.csv", "\n".join([head.format("km"), "North region,,,", row]))
+    assert fadebench.predict(links=table, **QUICKLY).links.link_id.tolist() == ["a"]
+
+
+def test_a_row_with_no_name_and_no_path_continues_the_one_above():
+    rows = ("a,6,17,V,40,99.99", ",,18,H,,", ",,,,9,99.9", "b,#N/A,18,V,40,99.99", ",,,,9,99.9")
+    table = write("p.csv", "\n".join(["Link,Length (km),Frequency (GHz),Pol,Margin,SLA", *rows]))
+    sheet = fadebench.predict(links=table, out="o.csv", length_km=1, **QUICKLY).sheet
+    used = sheet[["Frequency used (GHz)", "Polarization used", "Length used (km)"]]
+    assert used[:3].to_numpy().tolist() == [[18, "H", 6]] * 3
+    assert sheet.Verdict.tolist() == ["pass", "pass", "fail", "no answer", "no answer"]
+
+
 def test_several_sheets_are_each_read_as_one():
     with pd.ExcelWriter("plan.xlsx") as writer:
-        for name, changed in (("A", SAME_LINK[0]), ("B", SAME_LINK[31])):
+        for name, changed in (
+            ("A", SAME_LINK[0]),
+            ("B", {"polarization": {"Tilt": 0.4, "Antenna pol": "V"}}),
+        ):
             row = dict(columns(**changed)) | {"Link": name}
             pd.DataFrame([row]).to_excel(writer, sheet_name=name, index=False)
         pd.DataFrame([{"Site": "N", "Name": "x"}]).to_excel(writer, sheet_name="S", index=False)

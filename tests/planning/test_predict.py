@@ -205,7 +205,7 @@ def test_a_local_k_is_announced_and_an_earth_radius_factor_is_not_taken_for_one(
     for factor in (1.33, 0.67, "4/3", 1e-4):
         plan = fadebench.predict(links=write("a.csv", table.format(factor)), models="lin")
         assert ("k" in plan.links, Code.COLUMN_UNUSED in codes(plan.notes)) == (False, True)
-    with pytest.raises(fadebench.InputError, match=r"^a\.csv.*ignore=.*alpha"):
+    with pytest.raises(fadebench.InputError, match=r"^a\.csv.*ignore=.*columns="):
         fadebench.predict(links=write("a.csv", table.format(0.011)))
     assert fadebench.predict(**LINK_B, k=1.33, models="lin").notes[1].level == "warning"
 
@@ -259,7 +259,7 @@ def test_without_out_the_ends_give_the_length_too(east_deg, km):
 
 def test_a_bad_row_without_out_points_to_it():
     with pytest.raises(InputError, match=r"(?s)l\.csv.*\bout="):
-        fadebench.predict(links=write("l.csv", "Link,f (GHz),Pol,R001\nB,x,H,9\nC,9,H,9\n"))
+        fadebench.predict(links=write("l.csv", "f (GHz),d (km),Pol,R001\nx,1,H,9\n9,1,H,9\n"))
 
 
 def test_links_of_arrays_are_numbered_from_1():

@@ -174,6 +174,7 @@ def test_an_answered_sheet_can_be_answered_again():
     again = fadebench.predict(links="out.csv", models="itu-p530-17", out="again.xlsx").sheet
     assert again.shape[1] == 2 * first.shape[1] - 6
     assert list(map(str, again.iloc[0, first.shape[1] :])) == list(map(str, first.iloc[0, 6:]))
+    assert again.Verdict.item() == "outdated"
     edited = Path("out.csv").read_text().replace(",99.99,", ",99.9,")
     again = fadebench.predict(links=write("out.csv", edited), models="itu-p530-17")
     assert again.verdicts.verdict.item() == "pass"

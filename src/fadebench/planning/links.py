@@ -19,7 +19,8 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.details import local_law_notes, split_constants
 from fadebench.databank.load import Source, built_in, databank_list, read_links
 from fadebench.databank.points import broadcast_links
-from fadebench.planning.rows import Given, LinksToPlan, links_of
+from fadebench.planning.input_checks import Given
+from fadebench.planning.rows import LinksToPlan, links_of
 from fadebench.readers.plans.roles import texts_of
 from fadebench.readers.plans.sheet import open_tables, quantities_in, read_sheet
 from fadebench.readers.tables import cells, sources

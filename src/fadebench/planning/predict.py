@@ -14,12 +14,13 @@ from fadebench.databank.load import Source, load_databank, only_interpolation
 from fadebench.databank.points import Points, RainCurve
 from fadebench.databank.where import Where
 from fadebench.planning.answers import Answers, answer, errors_on_like_links, joined
+from fadebench.planning.input_checks import Given
 from fadebench.planning.limits import rain_alone_flags, record_of_consensus
 from fadebench.planning.links import from_arguments, from_tables, sorted_by_name, with_constants
 from fadebench.planning.questions import Questions, Targets, questions_for
 from fadebench.planning.rain import ASSUMED, Planned, assumed_curve_flags, with_rain_curves
-from fadebench.planning.rows import Given, LinksToPlan
-from fadebench.planning.sheet import added_columns
+from fadebench.planning.rows import LinksToPlan
+from fadebench.planning.sheet import added_columns, with_verdicts_outdated
 from fadebench.planning.verdicts import FOR_VERDICTS_ONLY, verdicts_of
 from fadebench.planning.write_back import write_back
 from fadebench.rain.annual import curve_flags, read_rain_curve
@@ -382,6 +383,7 @@ def _links_to_plan(request: _Request, *, for_a_sheet: bool) -> LinksToPlan:
         availability=None if levels is None else 100 - levels.min(),
         has_rain=request.rain.curve is not None or request.details["r001_mm_h"] is not None,
         for_a_sheet=for_a_sheet,
+        worst_month=request.targets.worst_month,
     )
     links = from_tables(request.links, *with_constants(given, request.details, request.table))
     return links if for_a_sheet else sorted_by_name(links)
@@ -398,7 +400,7 @@ def _with_sheet(
     assert links.sheet is not None
     models = _models_that_ran(request.selection)
     added = added_columns(links, planned, answers, plan.verdicts, models, request.targets)
-    cells = links.sheet.cells
+    cells = with_verdicts_outdated(links.sheet.cells, added.outdated)
     notes = write_back(links.sheet.table, cells, added, _assumptions(plan, models), out, plan.files)
     sheet = pd.concat([cells, added.columns], axis=1).reset_index(drop=True)
     return replace(plan, sheet=sheet, notes=[*plan.notes, *notes])

@@ -5,52 +5,43 @@ such as 'Frequency: 18 GHz' above the table, the user's flags, and the sheet's t
 cannot be read takes nothing from any of them, and its link gets no answer.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Ints
 from fadebench.databank import schema
 from fadebench.databank.assemble import oddities
 from fadebench.databank.bank import Databank
 from fadebench.databank.details import local_law_notes, split_constants
 from fadebench.physics import geometry
-from fadebench.readers.plans.sheet import PlannersSheet, nearest_to_horizontal
-from fadebench.readers.plans.vocabulary import USES_XPIC
+from fadebench.planning.input_checks import (
+    Doubt,
+    Findings,
+    Given,
+    ask_about_unused_columns,
+    check_details,
+    check_for_hidden_needs,
+    check_targets,
+    stop_at_bad_rows,
+)
+from fadebench.planning.row_groups import FAR_FROM_ENDS, POSITION, group_rows
+from fadebench.readers.plans.sheet import PlannersSheet
 from fadebench.readers.signals.netcdf import ends_km
 from fadebench.readers.tables.layouts.shape import Details
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import BadRowsError, Problem
-from fadebench.readers.vocabulary import ENDS, STATISTICS, in_words
-from fadebench.support import defaults, notices
+from fadebench.readers.vocabulary import ENDS, STATISTICS
+from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
-from fadebench.support.errors import InputError
-from fadebench.support.notices import Code, Notice
-from fadebench.support.text import count, some
+from fadebench.support.errors import AmbiguityError
+from fadebench.support.notices import Code, Notice, Severity
+from fadebench.support.text import count, together
 
 _LONGEST_KM = 300  # No terrestrial hop is longer, so a coordinate was mistyped.
-_FAR_FROM_ENDS = 0.1  # A stated length that differs by more from the ends' distance is remarked on.
-_POSITION = ["latitude_deg", "longitude_deg"]
-_FROM_OUTSIDE = ("frequency_ghz", "length_km", "tilt_deg", *_POSITION, "r001_mm_h")
-
-
-class Given(NamedTuple):
-    """What the user's flags say, for the rows that do not say it themselves.
-
-    `availability` is the target, if one was given. With `for_a_sheet`, every row is to come back,
-    each with a margin needed or with the reason why it has none.
-    """
-
-    details: Mapping[str, float]
-    margins_db: Floats
-    availability: float | None
-    has_rain: bool
-    for_a_sheet: bool
-    skip_bad_rows: bool = False
+_FROM_OUTSIDE = ("frequency_ghz", "length_km", "tilt_deg", *POSITION, "r001_mm_h")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,63 +55,29 @@ class LinksToPlan:
 
     bank: Databank
     margins: pd.DataFrame
-    doubts: list[list[str]]
+    doubts: list[list[Doubt]]
     sheet: PlannersSheet | None = None
     link_of_row: pd.Series | None = None
     remarks: dict[int, list[str]] = field(default_factory=dict)
 
 
-class _Findings:
-    """What is wrong with the links of a sheet, or worth a remark. Links are known by position."""
-
-    def __init__(self, sheet: PlannersSheet, link_of_row: Ints) -> None:
-        self.sheet, self.link_of_row = sheet, link_of_row
-        size = link_of_row.max(initial=-1) + 1
-        self.is_bad = np.zeros(size, bool)
-        self.has_unread_margin = np.zeros(size, bool)
-        self.problems: list[Problem] = []
-        self.remarks: list[list[str]] = [[] for _ in range(size)]
-        self.doubts: list[list[str]] = [[] for _ in range(size)]
-        for problem in sheet.found.problems:
-            links = np.zeros(size, bool)
-            links[link_of_row[np.isin(sheet.found.row_numbers, problem.rows)]] = True
-            self.problems.append(problem)
-            self.remark(links, f"{problem.column}: {problem.cause}".removeprefix(": "))
-            if problem.column in sheet.margin_headers:  # The margin needed can still be given.
-                self.has_unread_margin |= links
-            else:
-                self.is_bad |= links
-
-    def remark(self, links: Any, text: str, doubt: str = "") -> None:
-        for link in np.flatnonzero(links):
-            self.remarks[link].append(text)
-            self.doubts[link] += [doubt] if doubt else []
-
-    def fault(self, links: Any, cause: str, fix: str) -> None:
-        """Only a link's first fault is told, since the others may follow from it."""
-        links = np.asarray(links) & ~self.is_bad
-        if links.any():
-            rows = self.sheet.found.row_numbers[links[self.link_of_row]]
-            self.problems.append(Problem(self.sheet.found.origin, rows, "", cause, fix))
-            self.remark(links, cause)
-            self.is_bad |= links
-
-
 def links_of(sheet: PlannersSheet, given: Given, curves: pd.DataFrame | None = None) -> LinksToPlan:
     """The links of a sheet. `curves` may bring their rain, with a column for each level."""
-    link_of_row = _link_of_each_row(sheet)
-    findings = _Findings(sheet, link_of_row)
+    groups = group_rows(sheet)
+    link_of_row = groups.link_of_row
+    findings = Findings(sheet, groups)
     notes: list[Notice] = []
-    links = _with_ends(_details_by_link(sheet, link_of_row), findings)
+    links = _with_ends(groups.details, findings)
     curves = (_own_curves(sheet) if curves is None else curves).groupby(link_of_row).max()
+    curves = curves.take(groups.source).reset_index(drop=True)
     links = _filled_in(links, sheet, given, curves, notes)
     margins = _margins(sheet, given, link_of_row, findings)
     targets = sheet.targets.groupby(link_of_row).max()
     links = _with_requirements(links, margins, targets)
-    _check_details(links, curves, sheet, given, findings)
-    notes += _check_targets(links, margins, targets, sheet, given, findings)
-    _check_polarizations(links, sheet, findings)
-    _stop_at_bad_rows(findings, given)
+    check_details(links, curves, sheet, given, findings)
+    notes += check_targets(links, margins, targets, sheet, given, findings)
+    check_for_hidden_needs(links, margins, sheet, findings)
+    stop_at_bad_rows(findings, given)
 
     is_sound = ~findings.is_bad
     links = _with_own_columns(_with_names(links, sheet, link_of_row), sheet, link_of_row)
@@ -131,7 +88,7 @@ def links_of(sheet: PlannersSheet, given: Given, curves: pd.DataFrame | None = N
         notes=(
             *_reading_notes(sheet, findings, margins, given),
             *notes,
-            *_value_notes(bank, sheet.found.origin),
+            *_value_notes(bank, sheet),
         ),
         row_counts=(_row_count(sheet, is_sound[link_of_row]), *sheet.found.counts),
     )
@@ -147,60 +104,7 @@ def links_of(sheet: PlannersSheet, given: Given, curves: pd.DataFrame | None = N
     )
 
 
-# A link on two rows
-
-
-def _link_of_each_row(sheet: PlannersSheet) -> Ints:
-    """Each row is a link, as it may be one of a link's modulations, unless two are its ends."""
-    first_row = np.arange(len(sheet.details))
-    details = sheet.details.reindex(columns=["link_id", "site", "length_km", *_POSITION, *ENDS])
-    names = details.link_id.astype(object)
-    # A row with no name may continue the one above it, as under a merged cell.
-    groups = (
-        pd.Series(first_row).groupby(names.ffill().to_numpy()).agg(list)
-        if (names.notna().any() and names.ffill().duplicated().any())
-        else []
-    )
-    pairs = np.array([rows for rows in groups if len(rows) == 2], int).reshape(-1, 2)
-    one, other = (details.iloc[rows].reset_index(drop=True) for rows in pairs.T)
-    apart_km = _distance_km(*(end[_POSITION].to_numpy(float).T for end in (one, other)))
-    sites = [end.site.astype(object) for end in (one, other)]
-    are_two_places = (apart_km > 0) | (sites[0].notna() & sites[1].notna() & (sites[0] != sites[1]))
-    is_named_twice = other.link_id.notna()
-    has_same_length = one.length_km == other.length_km
-    length_fits = ((one.length_km / apart_km - 1).abs() <= _FAR_FROM_ENDS) | np.isnan(apart_km)
-    is_one_path = one.length_km.isna() | other.length_km.isna()
-    is_one_path |= has_same_length & (is_named_twice | length_fits)
-    has_own_ends = other[list(ENDS)].notna().any(axis=1)
-    are_ends = (are_two_places & is_one_path & ~has_own_ends).to_numpy()
-    first_row[pairs[are_ends, 1]] = pairs[are_ends, 0]
-    return np.unique(first_row, return_inverse=True)[1]
-
-
-def _distance_km(one_end: Floats, other_end: Floats) -> Floats:
-    """Each end is a latitude and a longitude."""
-    chord = geometry.position_km(*one_end) - geometry.position_km(*other_end)
-    return np.linalg.norm(chord, axis=-1)
-
-
-def _details_by_link(sheet: PlannersSheet, link_of_row: Ints) -> pd.DataFrame:
-    """Of two rows, the input that is worse in rain. Their positions become the link's ends."""
-    names = dict.fromkeys((*_FROM_OUTSIDE, *ENDS, *sheet.details))
-    details = sheet.details.reindex(columns=list(names)).set_axis(link_of_row)
-    first = details[~details.index.duplicated(keep="first")].sort_index()
-    second = details[~details.index.duplicated(keep="last")].sort_index()
-    links = first.copy()
-    for name in schema.LINK_NUMBERS:
-        if name in links:
-            links[name] = np.fmax(first[name], second[name])
-    links["tilt_deg"] = nearest_to_horizontal(np.array([first.tilt_deg, second.tilt_deg]))
-    are_apart = _distance_km(*(end[_POSITION].to_numpy(float).T for end in (first, second))) > 0
-    links.loc[are_apart, list(ENDS)] = np.c_[first[_POSITION], second[_POSITION]][are_apart]
-    links.loc[are_apart, _POSITION] = np.nan
-    return links
-
-
-def _with_ends(links: pd.DataFrame, findings: _Findings) -> pd.DataFrame:
+def _with_ends(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """The ends give the length and the mid-path position. One end alone gives the position."""
     a_km, b_km = ends_km(links)
     apart_km = pd.Series(np.linalg.norm(a_km - b_km, axis=-1), links.index)
@@ -214,7 +118,7 @@ def _with_ends(links: pd.DataFrame, findings: _Findings) -> pd.DataFrame:
         f"the ends are 0 or over {_LONGEST_KM} km apart",
         "Check their digits and hemispheres.",
     )
-    differs = (links.length_km / apart_km - 1).abs() > _FAR_FROM_ENDS
+    differs = (links.length_km / apart_km - 1).abs() > FAR_FROM_ENDS
     remark = "the length is used, but is over 10 % from the distance of the ends"
     findings.remark(differs & ~findings.is_bad, remark, doubt="length")
     return links.drop(columns=list(ENDS)).assign(
@@ -243,7 +147,7 @@ def _filled_in(
     origin = sheet.found.origin
     has_curve = curves.notna().any(axis=1)
     lacks_rain = links.r001_mm_h.isna() & ~has_curve
-    _ask_about_unused_columns(links, sheet, given, lacks_rain)
+    ask_about_unused_columns(links, sheet, given, lacks_rain)
 
     def fill(details: Details, *, only_absent: bool) -> None:
         for name, detail in details.items():
@@ -269,26 +173,8 @@ def _filled_in(
     return links.assign(longitude_deg=east_deg.where(east_deg <= 180, east_deg - 360))
 
 
-def _ask_about_unused_columns(
-    links: pd.DataFrame, sheet: PlannersSheet, given: Given, lacks_rain: pd.Series
-) -> None:
-    """A flag or a map must not stand in for what the sheet has under a header that we lack."""
-    if lacks_rain.all():
-        sheet.unused.refuse_rain()
-    if links.latitude_deg.isna().all() and "latitude_deg" in given.details:
-        sheet.unused.refuse_position()
-    if links.length_km.isna().all() and "length_km" in given.details:
-        sheet.unused.refuse_length()
-    rows = sheet.details.reindex(columns=["frequency_ghz", "tilt_deg"]).astype(float)
-    used = rows.fillna({name: given.details.get(name, np.nan) for name in rows})
-    is_given = bool(rows.frequency_ghz.isna().all())
-    sheet.unused.refuse_frequency(used.frequency_ghz.to_numpy(), is_given=is_given)
-    if used.tilt_deg.notna().any():
-        sheet.unused.refuse_polarization(used.tilt_deg.to_numpy())
-
-
 def _margins(
-    sheet: PlannersSheet, given: Given, link_of_row: Ints, findings: _Findings
+    sheet: PlannersSheet, given: Given, link_of_row: Ints, findings: Findings
 ) -> pd.DataFrame:
     """A column for each modulation. The given margins are for the links that have none."""
     margins = sheet.margins_db.groupby(link_of_row).min()
@@ -318,109 +204,6 @@ def _by_modulation(margins: pd.DataFrame, targets: pd.DataFrame, has_unread: Boo
     table = pd.DataFrame({"link": link, "margin_db": margins.to_numpy(float)[link, column]})
     labels = pd.Categorical.from_codes(column, pd.Index(margins.columns, dtype=object))
     return table.assign(margin=labels, availability=of_each.to_numpy(float)[link, column])
-
-
-# Checks
-
-
-def _check_details(
-    links: pd.DataFrame,
-    curves: pd.DataFrame,
-    sheet: PlannersSheet,
-    given: Given,
-    findings: _Findings,
-) -> None:
-    # Without a length, the question is the longest path.
-    needed = ["frequency_ghz", "tilt_deg", *(["length_km"] if given.for_a_sheet else [])]
-    for name in needed:
-        if links[name].isna().all() and not findings.is_bad.all():
-            raise _no_column(sheet, name)
-        or_ends = ", nor both ends" if name == "length_km" else ""
-        fix = f"Fill it in, or give {_FOR_EVERY_ROW[name]()}."
-        findings.fault(links[name].isna(), f"no {in_words(name)}{or_ends}", fix)
-    rises = (curves.ffill(axis=1).diff(axis=1) > 0).any(axis=1)
-    findings.fault(rises, "the rain rises with the percentage", "Check the levels' headers.")
-    has_position = links[_POSITION].notna().all(axis=1)
-    has_own_rain = links.r001_mm_h.notna() | curves.notna().any(axis=1)
-    findings.fault(
-        ~(has_own_rain | has_position | given.has_rain),
-        "no rain: give R001, or the position",
-        f"For all such rows, give {advice('--r001')}, {advice('--rain-curve')}, or "
-        f"{advice('--latitude')} and {advice('--longitude')}.",
-    )
-
-
-_FOR_EVERY_ROW = {
-    "frequency_ghz": lambda: advice("--frequency"),
-    "tilt_deg": lambda: advice("--polarization H", or_else=["V"]),
-    "length_km": lambda: (
-        f"{advice('--length')}, or columns such as 'Lat A' and 'Lon A' for both ends"
-    ),
-}
-
-
-def _no_column(sheet: PlannersSheet, name: str) -> InputError:
-    """The error for a detail that every link needs, and that no row gives."""
-    naming = advice(f"--column '{name}=HEADER'")
-    return InputError(
-        f"{sheet.found.origin} gives no {in_words(name)}. Add a column, name yours with {naming}, "
-        f"or give {_FOR_EVERY_ROW[name]()}. The headers are "
-        f"{some(map(repr, sheet.cells.columns), most=30)}."
-    )
-
-
-def _check_targets(
-    links: pd.DataFrame,
-    margins: pd.DataFrame,
-    targets: pd.DataFrame,
-    sheet: PlannersSheet,
-    given: Given,
-    findings: _Findings,
-) -> list[Notice]:
-    """Before any link is judged by the default, make sure that it has no target of its own."""
-    has_none = targets.reindex(columns=[""])[""].isna()
-    lacking = margins.notna() & targets.reindex(columns=margins.columns).isna()
-    takes_default = has_none & (
-        lacking.any(axis=1) | (links.availability.isna() & given.for_a_sheet)
-    )
-    if sheet.target_may_be_result:
-        findings.remark(links.availability.notna(), "the target looks like a result", "target")
-    if not takes_default.any():
-        return []
-    if given.availability is not None:
-        return list(sheet.unused.overruled_targets(given.availability))
-    sheet.unused.refuse_default_target(defaults.AVAILABILITY)
-    findings.fault(
-        takes_default & sheet.target_withheld.groupby(findings.link_of_row).any(),
-        "the target is not a number",
-        f"Fill it in, or give {advice('--availability')}.",
-    )
-    if targets.notna().to_numpy().any():  # Then an empty cell may well be an oversight.
-        remark = f"no target is stated, so {defaults.AVAILABILITY:g} % is assumed"
-        findings.remark(takes_default & ~findings.is_bad, remark, doubt="target")
-    return []
-
-
-def _check_polarizations(links: pd.DataFrame, sheet: PlannersSheet, findings: _Findings) -> None:
-    """A configuration such as '2+0 XPIC' says that H is used too."""
-    mentions_xpic = np.zeros(findings.link_of_row.size, bool)
-    for texts in sheet.unused.columns.values():
-        mentions_xpic |= texts.isin([text for text in texts.unique() if USES_XPIC.search(text)])
-    is_dual = pd.Series(mentions_xpic).groupby(findings.link_of_row).any()
-    remark = "the row speaks of both polarizations, and H needs more margin"
-    findings.remark(is_dual & (links.tilt_deg != 0), remark, doubt="polarization")
-
-
-def _stop_at_bad_rows(findings: _Findings, given: Given) -> None:
-    if not findings.is_bad.size:
-        origin = findings.sheet.found.origin
-        raise InputError(f"{origin}: there is no row of data below the header. Add some.")
-    if findings.is_bad.all():
-        raise BadRowsError(findings.problems, can_skip=False)
-    if findings.problems and not (given.for_a_sheet or given.skip_bad_rows):
-        error = BadRowsError(findings.problems)
-        error.args = (f"{error} Or give {advice('--out')}, which flags them in your own table.",)
-        raise error
 
 
 # The links as a databank
@@ -474,20 +257,36 @@ def _as_databank(links: pd.DataFrame, curves: pd.DataFrame) -> Databank:
             "censored": False,
         }
     )
-    return Databank(links.dropna(axis=1, how="all").reset_index(drop=True), rows)
+    is_shown = links.notna().any() | links.columns.isin(POSITION)
+    return Databank(links.loc[:, is_shown].reset_index(drop=True), rows)
 
 
-def _value_notes(bank: Databank, origin: str) -> list[Notice]:
-    return [*local_law_notes(bank.links, refuse_in=origin), *oddities(bank)]
+def _value_notes(bank: Databank, sheet: PlannersSheet) -> list[Notice]:
+    """A k or an alpha that is far from P.838's is more likely another quantity of that name."""
+    notes = local_law_notes(bank.links)
+    by_header = [
+        name for name in ("k", "alpha") if name in sheet.details and name not in sheet.named
+    ]
+    if by_header and any(note.level is Severity.WARNING for note in notes):
+        headers = {name: sheet.found.header(name) for name in by_header}
+        ignore_them = advice(*(f"--ignore '{header}'" for header in headers.values()))
+        use_them = advice(*(f"--column '{name}={header}'" for name, header in headers.items()))
+        raise AmbiguityError(
+            f"{sheet.found.origin}: as P.838's {together(by_header)}, the values of "
+            f"{together(map(repr, headers.values()))} would be far from the usual ones. If they "
+            f"are something else, give {ignore_them}. If "
+            f"they are meant, give {use_them}."
+        )
+    return [*notes, *oddities(bank)]
 
 
 def _reading_notes(
-    sheet: PlannersSheet, findings: _Findings, margins: pd.DataFrame, given: Given
+    sheet: PlannersSheet, findings: Findings, margins: pd.DataFrame, given: Given
 ) -> list[Notice]:
     found = sheet.found
     notes = [*found.notes, *found.near_misses]
     if pairs := found.row_numbers.size - findings.is_bad.size:
-        text = f"{found.origin}: read {count(pairs, 'pair')} of rows as the two ends of one link."
+        text = f"{found.origin}: joined {count(pairs, 'row')} to the link of an earlier row."
         notes.append(notices.note(Code.LAYOUT_ASSUMED, text))
     if given.for_a_sheet and margins.columns.empty:
         text = (

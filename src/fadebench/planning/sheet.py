@@ -17,6 +17,7 @@ from fadebench.planning.verdicts import (
     FAIL,
     NO_ANSWER,
     NO_MARGIN,
+    OUTDATED,
     PASS,
     rounded_up,
     shown_needed_db,
@@ -30,10 +31,14 @@ _AVAILABILITY_DECIMALS = 5
 
 
 class Added(NamedTuple):
-    """The columns for the right of a sheet, by row number. `details` are those to fold away."""
+    """The columns for the right of a sheet, by row number. `details` are those to fold away.
+
+    `outdated` are the positions, among the sheet's own columns, of the verdicts of earlier runs.
+    """
 
     columns: pd.DataFrame
     details: range
+    outdated: list[int]
 
 
 class _Answered(NamedTuple):
@@ -80,7 +85,21 @@ def added_columns(
     added["Remarks"] = ["; ".join(texts) or None for texts in remarks]
     taken = set(links.sheet.cells.columns)
     added.columns = [_unused_header(header, taken) for header in added]
-    return Added(added.reindex(links.sheet.cells.index), range(len(in_view), len(by_link.columns)))
+    headers = links.sheet.table.headers
+    outdated = [
+        at for at in links.sheet.earlier_answers if headers[at].replace(OURS, "") == "Verdict"
+    ]
+    folded = range(len(in_view), len(by_link.columns))
+    return Added(added.reindex(links.sheet.cells.index), folded, outdated)
+
+
+def with_verdicts_outdated(cells: pd.DataFrame, positions: list[int]) -> pd.DataFrame:
+    """An earlier run's "pass" must not stand beside a row that may since have been changed."""
+    cells = cells.copy()
+    for position in positions:
+        old = cells.iloc[:, position]
+        cells.isetitem(position, old.mask(old.notna(), OUTDATED))
+    return cells
 
 
 def _unused_header(header: str, taken: set[str]) -> str:

@@ -15,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Floats
+from fadebench.planning.input_checks import Doubt
 from fadebench.planning.limits import multipath_may_matter, wet_snow_may_matter
 from fadebench.planning.rain import Planned
 from fadebench.support.text import together
 
 PASS, FAIL, UNKNOWN = "pass", "fail", "unknown"
 NO_MARGIN, NO_ANSWER = "no margin", "no answer"
+OUTDATED = "outdated"
 QUALIFIED_PASS = "pass for rain; check "
 FOR_VERDICTS_ONLY = ["design_percent", "needed_is_doubtful"]  # Columns of the outages.
 _ROUNDING_DB = 1e-9
@@ -74,7 +76,7 @@ def shown_needed_db(outages: pd.DataFrame) -> Floats:
 
 
 def verdicts_of(
-    planned: Planned, outages: pd.DataFrame, input_doubts: Sequence[Sequence[str]]
+    planned: Planned, outages: pd.DataFrame, input_doubts: Sequence[Sequence[Doubt]]
 ) -> pd.DataFrame:
     """A row for each link that has a margin, with its worst modulation, by one model's outages."""
     link = pd.Index(planned.table.link_id).get_indexer(outages.link_id)
@@ -86,6 +88,7 @@ def verdicts_of(
     failing = outages.margin[fails].astype(object).groupby(link[fails]).agg(", ".join)
     is_unknown = (outages.meets_target == UNKNOWN).groupby(link).any()
     has_several = outages.groupby(link).size() > 1
+    spare_db = (outages.margin_db - outages.needed_db).fillna(0).groupby(link).min()
     doubts = _doubts(planned, outages, link)
 
     def verdict(position: int) -> str:
@@ -93,7 +96,8 @@ def verdicts_of(
             return f"{FAIL}: {failing[position]}".rstrip(":, ") if has_several[position] else FAIL
         if is_unknown[position]:
             return UNKNOWN
-        to_check = [*input_doubts[position], *doubts[position]]
+        of_inputs = (d.what for d in input_doubts[position] if spare_db[position] < d.within_db)
+        to_check = [*of_inputs, *doubts[position]]
         return QUALIFIED_PASS + together(dict.fromkeys(to_check)) if to_check else PASS
 
     order = np.lexsort((-table.short_db.fillna(-np.inf), ~fails, link))

@@ -18,7 +18,7 @@ import pandas as pd
 
 from fadebench.databank.write import MAX_SHEET_ROWS, to_csv, to_xlsx
 from fadebench.planning.sheet import Added
-from fadebench.planning.verdicts import FAIL, PASS
+from fadebench.planning.verdicts import FAIL, OUTDATED, PASS
 from fadebench.readers.files import file_type
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.tables.workbook import formulas_without_results
@@ -183,9 +183,14 @@ def _add_columns(sheet: Any, added: Added, header_rows: range) -> None:
             _set_text(cell, value)
             if value[0] in "<>" or len(value) == 1:  # Bounds and H or V stand among numbers.
                 cell.alignment = on_the_right
-    _colour_verdicts(sheet, first, added.columns.iloc[:, 0].dropna())
+    verdicts = added.columns.iloc[:, 0].dropna()
+    _colour_verdicts(sheet, first, verdicts)
+    for position in added.outdated:
+        for row in verdicts.index:
+            sheet.cell(row, position + 1).value = OUTDATED
+        _colour_verdicts(sheet, position + 1, pd.Series(OUTDATED, verdicts.index))
     _set_widths(sheet, first, added, header_rows)
-    last_row = int(added.columns.iloc[:, 0].last_valid_index())
+    last_row = int(verdicts.index[-1])
     _add_filter(sheet, header_rows[-1], last_row, first, list(added.columns))
 
 

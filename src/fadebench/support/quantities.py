@@ -76,6 +76,8 @@ def explain(name: str, value: float) -> tuple[str, str | None]:
         return f"{cause}; this looks like {seems}", seems
     if name == "length_km" and high < value < np.inf:
         return f"{cause}; this looks like metres", "m"
+    if name in ("received_dbm", "threshold_dbm") and 0 < value <= -low:
+        return f"a level of {value:g} dBm is far too high; its sign seems left out", "minus-dBm"
     if name == "percent_time" and high < value <= 100:
         return f"{cause}; this looks like availability, which is 100 minus it", "availability"
     if name == "availability" and 0 < value < low:

@@ -18,22 +18,25 @@ from fadebench.readers.meanings import Meaning, Strength, simplified, words_of
 from fadebench.readers.plans.vocabulary import (
     BOTH_POLARIZATIONS,
     MARGIN,
-    OUTAGE_MINUTES,
     OUTAGE_PERCENT,
     PLANS,
     RECEIVED,
+    RESULT_WORDS,
     TARGET,
     THRESHOLD,
+    UNKNOWN_UNIT,
     YES,
     Role,
+    hemisphere_in,
     modulation_key,
+    outage_unit,
     role_of,
 )
 from fadebench.readers.tables import cells
 from fadebench.readers.tables.companions import is_part_of_an_angle
 from fadebench.readers.tables.headers import Meanings, is_ignored, mapped
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import RawTable
+from fadebench.readers.tables.table import RawTable, Row
 from fadebench.readers.vocabulary import ENDS
 from fadebench.support import quantities
 from fadebench.support.advice import advice
@@ -83,8 +86,10 @@ class Inputs(NamedTuple):
             # `read_columns` asks about a unit that a header states, and that we do not know.
             is_odd = position in claims and claims[position].strength == Strength.ODD_UNIT
             is_odd = is_odd and not role_of(self.table.headers[position])
-            strength = Strength.ODD_UNIT if is_odd else Strength.MAPPED
-            once[position] = Meaning(role.name, strength, role.unit, may_repeat=True)
+            if is_odd or role.unit == UNKNOWN_UNIT:
+                once[position] = Meaning(role.name, Strength.ODD_UNIT, may_repeat=True)
+            else:
+                once[position] = Meaning(role.name, Strength.MAPPED, role.unit, may_repeat=True)
         return once
 
 
@@ -118,8 +123,11 @@ def are_round(availability: Floats) -> bool:
     return 2 * sum(float(f"{value:.2g}") == value for value in outage) > outage.size
 
 
-def find_inputs(table: RawTable, options: TableOptions) -> Inputs:
-    """Settle the role of each column. Raises AmbiguityError where that cannot be done."""
+def find_inputs(table: RawTable, options: TableOptions, headings: Row) -> Inputs:
+    """Settle the role of each column. `headings` is the row above the header, which may group them.
+
+    Raises AmbiguityError where that cannot be done.
+    """
     earlier = _earlier_answers(table.headers)
     by_option = _roles_by_option(table, options)
     replaced = {(role.name, role.label) for role in by_option.values()}
@@ -129,6 +137,9 @@ def find_inputs(table: RawTable, options: TableOptions) -> Inputs:
             continue
         role = _role_by_header(header)
         is_replaced = role and (role.name, "" if role.name == MARGIN else role.label) in replaced
+        if role and role.name == TARGET and not role.is_explicit:
+            heading = next(filter(None, reversed(headings[1 : position + 1])), "")
+            role = role if RESULT_WORDS.isdisjoint(words_of(heading)) else None
         if role and not is_replaced and _cells_agree(table, position, role):
             roles[position] = role
     roles = dict(sorted((roles | by_option).items()))
@@ -160,8 +171,17 @@ def _as_role(meaning: Meaning | None) -> Role | None:
 
 
 def _roles_by_option(table: RawTable, options: TableOptions) -> Roles:
-    roles = (_as_role(mapped(header, PLANS, options)) for header in table.headers)
-    return {position: role for position, role in enumerate(roles) if role}
+    """The user names the column, and its header may still give the hemisphere or the unit."""
+    roles = {}
+    for position, header in enumerate(table.headers):
+        if not (role := _as_role(mapped(header, PLANS, options))):
+            continue
+        if role.name in COORDINATES:
+            role = role._replace(unit=hemisphere_in(header, role.name) or role.unit)
+        elif role.name == TARGET and (unit := outage_unit(header)) and unit != OUTAGE_PERCENT:
+            role = role._replace(unit=unit)
+        roles[position] = role
+    return roles
 
 
 def _role_by_header(header: str) -> Role | None:
@@ -190,6 +210,10 @@ def _cells_agree(table: RawTable, position: int, role: Role) -> bool:
     if role.name == TARGET and role.unit is None and not re.search("avail", header, re.IGNORECASE):
         # 'Target' may be the far site, and 'SLA' its class.
         return availabilities_in(texts).size > 0 or bool(texts.map(cells.is_formula_error).any())
+    if role.name == "latitude_deg" and "s" in words_of(header):  # South, or else seconds.
+        return not any(
+            is_part_of_an_angle(other) and "m" in words_of(other) for other in table.headers
+        )
     if role.name == THRESHOLD and "dbm" not in simplified(header):
         return bool((numbers_in(texts) < 0).any())
     return True
@@ -317,7 +341,7 @@ def _with_plain_cells(table: RawTable, roles: Roles) -> tuple[RawTable, Roles]:
             continue
         elif role.name == "tilt_deg":
             columns[position] = as_column(texts_of(table, position).map(_polarization_text))
-        elif role.name == TARGET and role.unit not in (OUTAGE_PERCENT, OUTAGE_MINUTES):
+        elif role.name == TARGET and not (role.unit and role.unit.times < 0):
             columns[position] = _availability_column(texts_of(table, position))
         elif role.name == "frequency_ghz":
             first, second = (

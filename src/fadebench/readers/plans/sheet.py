@@ -6,6 +6,7 @@ as the received level less that modulation's threshold.
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,11 +21,13 @@ from fadebench.readers.plans.roles import COORDINATES, Inputs, are_round, find_i
 from fadebench.readers.plans.unused import Unused
 from fadebench.readers.plans.vocabulary import (
     MARGIN,
+    MILES,
     PLANS,
     RECEIVED,
     TARGET,
     THRESHOLD,
     modulation_key,
+    role_of,
 )
 from fadebench.readers.tables import cells, header_row, sources
 from fadebench.readers.tables.columns import Columns, read_columns
@@ -36,12 +39,13 @@ from fadebench.readers.tables.table import Header, RawTable, Row
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason
-from fadebench.support.errors import AmbiguityError
+from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
 from fadebench.support.text import some
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?")
-_IN_FEET = re.compile(r"\b(ft|feet|mi|miles)\b", re.IGNORECASE)
+_MOST_ROWS_TRIED = 100
+_IN_FEET = re.compile(rf"\b(ft|feet|{'|'.join(MILES)})\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,8 @@ class PlannersSheet:
     `details` has a column for each quantity of a link, and for the `ENDS`. `margins_db` and
     `targets` have one for each modulation, where '' stands for the link as a whole.
     `target_withheld` marks the rows whose target is a dash or the like. `stated` and `hinted` are
-    details of every link from outside the table: as a key with its value, or in passing.
+    details of every link from outside the table: as a key with its value, or in passing. `named`
+    are the quantities whose column or unit the user has named.
     """
 
     table: RawTable
@@ -71,7 +76,10 @@ class PlannersSheet:
     margin_headers: frozenset[str]
     stated: Details
     hinted: Details
+    named: frozenset[str]
+    has_two_frequencies: bool
     unused: Unused
+    earlier_answers: frozenset[int]
     cells: pd.DataFrame
 
 
@@ -100,7 +108,8 @@ def read_sheet(
     table: RawTable, options: TableOptions, frame: pd.DataFrame | None = None
 ) -> PlannersSheet:
     """Understand a table, or the one made from `frame`. Faults in its rows stop nothing."""
-    inputs = find_inputs(table, options)
+    above = table.header.above if isinstance(table.header, SheetHeader) else ()
+    inputs = find_inputs(table, options, above[-1] if above else ())
     _refuse_worst_month(inputs, options)
     numeric: set[int] = set()
 
@@ -111,16 +120,16 @@ def read_sheet(
 
     found = read_columns(inputs.table, PLANS, options, select)
     _refuse_rain_without_a_level(found)
-    _refuse_length_that_may_be_miles(found, table)
-    above = table.header.above if isinstance(table.header, SheetHeader) else ()
+    _refuse_second_header(table, found)
     unused = _unused(inputs, found, above)
+    _refuse_length_that_may_be_miles(found, [*table.headers, *unused.around])
     margins_db = _margins(inputs, found, unused)
     targets = _targets(inputs, found, list(margins_db), unused)
     preamble = read_preamble(above, len(table.headers))
     in_sheet_name = described(table.title, is_title=True)[0] if table.file_title else {}
     of_margins = (MARGIN, RECEIVED, THRESHOLD)
     if inputs.earlier_answers:
-        text = f"{table.origin} has the answers of an earlier run, which are not read or changed."
+        text = f"{table.origin} has the answers of an earlier run, which are out of date."
         found.notes.append(notices.note(Code.COLUMN_UNUSED, text))
     return PlannersSheet(
         table=table,
@@ -135,7 +144,12 @@ def read_sheet(
         ),
         stated=preamble.stated | preamble.in_all_columns(),
         hinted=preamble.in_titles | in_sheet_name,
+        named=frozenset(
+            PLANS.quantity(k.partition("@")[0]).name for k in (*options.columns, *options.units)
+        ),
+        has_two_frequencies=len(_positions(inputs, "frequency_ghz")) > 1,
         unused=unused,
+        earlier_answers=inputs.earlier_answers,
         cells=_typed(table, numeric, options)
         if frame is None
         else frame.set_axis(table.row_numbers),
@@ -170,13 +184,31 @@ def _refuse_rain_without_a_level(found: Columns) -> None:
         )
 
 
-def _refuse_length_that_may_be_miles(found: Columns, table: RawTable) -> None:
-    in_feet = [header for header in table.headers if _IN_FEET.search(header.replace("_", " "))]
-    if ("length_km", None) in found.assumed and in_feet:
+def _refuse_second_header(table: RawTable, found: Columns) -> None:
+    """The rows below it would be read by the first header's units and order."""
+    faults = Counter(row for problem in found.problems for row in problem.rows.tolist())
+    for row in sorted(row for row, number in faults.items() if number > 1)[:_MOST_ROWS_TRIED]:
+        texts = [
+            str(column[int(np.searchsorted(table.row_numbers, row))].as_py())
+            for column in table.columns
+        ]
+        if sum(bool(role_of(text) or (len(text) > 2 and PLANS.plain(text))) for text in texts) > 2:
+            raise InputError(
+                f"{table.origin}, row {row}: this is a second header, unlike the first. Put its "
+                "table on a sheet of its own, or give both the same columns and units."
+            )
+
+
+def _refuse_length_that_may_be_miles(found: Columns, texts: list[str]) -> None:
+    if ("length_km", None) not in found.assumed:
+        return
+    header = found.header("length_km")
+    doubtful = [text for text in texts if _IN_FEET.search(text.replace("_", " "))]
+    if doubtful or re.search(r"[(\[]", header):
         raise AmbiguityError(
-            f"{found.origin}, column {found.header('length_km')!r}: the unit is not stated, and "
-            f"{in_feet[0]!r} is not metric. Give {advice('--unit length=mi')} or "
-            f"{advice('--unit length=km')}."
+            f"{found.origin}, column {header!r}: no unit that we know is stated, and "
+            f"{(doubtful or [header])[0][:60]!r} may not be metric. Give "
+            f"{advice('--unit length=mi')} or {advice('--unit length=km')}."
         )
 
 

@@ -22,11 +22,14 @@ from fadebench.readers.meanings import (
     units,
     words_of,
 )
+from fadebench.readers.tables.coordinates import hemisphere_of
 from fadebench.readers.vocabulary import (
     AVAILABILITY,
     DECIBELS,
+    DEGREES,
     ENDS,
     FREQUENCY,
+    LENGTH,
     LINK_DETAILS,
     PERCENT,
     POWER,
@@ -41,25 +44,32 @@ RECEIVED = "received_dbm"
 THRESHOLD = "threshold_dbm"
 TARGET = "availability"
 
-# A target may be given as the outage that is allowed.
-OUTAGE_PERCENT = Unit("outage-percent", times=-1, plus=100)
-OUTAGE_MINUTES = Unit("outage-minutes", times=-100, over=MINUTES_PER_YEAR, plus=100)
+# A target may be given as the outage that is allowed: as a share of the time, or as a time a year.
+_OUTAGES = {
+    Unit("outage-percent", times=-1, plus=100): "% percent pct",
+    Unit("outage-ppm", times=-1e-4, plus=100): "ppm",
+    Unit("outage-hours", times=-6000, over=MINUTES_PER_YEAR, plus=100): "h hr hrs hours horas std",
+    Unit("outage-minutes", times=-100, over=MINUTES_PER_YEAR, plus=100): "min mins minutes minutos",
+    Unit("outage-seconds", times=-100 / 60, over=MINUTES_PER_YEAR, plus=100): "s sec seconds",
+}
+OUTAGE_PERCENT = next(iter(_OUTAGES))
+UNKNOWN_UNIT = Unit("?")  # For a header that states one, which the user is then asked for.
 
 
 def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_FIRST_END = _set("a 1 near start from tx local origin source")
+_FIRST_END = _set("a 0 1 near start from tx local origin source")
 _SECOND_END = _set("b 2 far end to rx remote dest destination z")
 _OF_AN_END = _FIRST_END | _SECOND_END | _set("site station terminal side ab ba")
 _FILLERS = _set("of the at in for link radio hop path value")
 
 AXIS_WORDS = {
-    "latitude_deg": _set("lat latitude latitud latitudine"),
-    "longitude_deg": _set("lon long lng longitude longitud longitudine"),
+    "latitude_deg": _set("lat latitude latitud latitudine breitengrad"),
+    "longitude_deg": _set("lon long lng longitude longitud longitudine langengrad"),
 }
-_OF_A_COORDINATE = _set("deg degree degrees d dec decimal dd dms wgs 84 gps n s e w")
+_OF_A_COORDINATE = _set("deg degree degrees d dec decimal dd dms wgs 84 gps")
 
 FREQUENCY_WORDS = _set(
     "frequency frequencies freq frequenz frequence frecuencia frequencia frequenza"
@@ -82,7 +92,10 @@ USES_XPIC = re.compile(r"(?<!no.)(?<!non.)(?<!without.)(xpic|ccdp)", re.IGNORECA
 YES = _set("yes y true 1 x on enabled ja si sim oui xpic ccdp")
 
 _MARGIN_WORDS = re.compile(
-    r"(?<![a-z])((flat|thermal|rain|available)[\s_-]*)?((fade[\s_-]*)?margin|FM)(?![a-z])", re.I
+    r"(?<![a-z])((flat|thermal|rain|available)[\s_-]*)?"
+    r"((fade[\s_-]*)?margin|[FT]?FM|marg(e|em|en|ine)( de desvanecimi?ento)?|schwundreserve)"
+    r"(?![a-z])",
+    re.I,
 )
 # Margins against something else, allowances, and the answers of some other calculation.
 _NO_RAIN_MARGIN = re.compile(
@@ -105,20 +118,32 @@ _AVAILABILITY_WORDS = _set(
     "availability avail reliability uptime disponibilidad disponibilidade disponibilite "
     "disponibilita verfugbarkeit"
 )
-OUTAGE_WORDS = _set("outage unavailability unavail downtime")
+OUTAGE_WORDS = _set(
+    "outage unavailability unavail downtime indisponibilidad indisponibilidade indisponibilite "
+    "indisponibilita ausfallzeit nichtverfugbarkeit"
+)
 _TARGET_WORDS = _set(
     "target objective obj goal sla required requirement req reqd design desired wanted spec "
-    "allowed objetivo objectif obiettivo meta ziel soll"
+    "allowed objetivo objectif obiettivo meta ziel soll requerida requise richiesta geforderte"
 )
 RESULT_WORDS = _set(
-    "achieved predicted calculated calc computed actual result resulting estimated obtained "
-    "measured expected multipath rain total equipment"
+    "achieved predicted calculated calc computed actual result results resulting estimated output "
+    "obtained measured expected multipath rain equipment calculada calculee calcolata berechnete"
 )
-_OF_A_TARGET = _set(
-    "% percent pct annual yearly year yr per min minutes minimum max maximum time worst month"
+_YEAR_WORDS = _set("year yr y a annual yearly ano an annee anno anual jahr")
+_OF_A_TARGET = _set("per minimum max maximum time worst month rain total")
+
+_LENGTH_WORDS = _set(
+    "length distance distancia distanza comprimento longueur lunghezza longitud entfernung lange "
+    "funkfeldlange"
+)
+MILES = _set("mi mile miles milhas millas milles miglia meilen")
+INTERFERENCE = re.compile(r"degrad|interfer.*(margin|\bdB\b)|margin.*interfer", re.IGNORECASE)
+DUPLEX_SPACING = re.compile(
+    r"duplex|shifter|\bT\W?R\b.*(spac|sep)|tx.rx.*(spac|sep)", re.IGNORECASE
 )
 # Of a planner's many other columns, only these need a word that they are not used.
-LIKE_A_PLANNING_INPUT = re.compile(r"margin|avail|\brain|climatic|threshold|duplex|^k$|tilt", re.I)
+LIKE_A_PLANNING_INPUT = re.compile(r"margin|avail|\brain|climatic|threshold|^k$|tilt", re.I)
 
 
 class Role(NamedTuple):
@@ -191,33 +216,37 @@ def _received_level(header: str) -> Role | None:
 
 
 def _power_unit(header: str) -> Unit | None:
+    if re.search(r"[(\[]\s*-\s*dbm", header, re.IGNORECASE):
+        return POWER["minusdbm"]
     return POWER["dbw"] if "dbw" in header.lower() else POWER["dbm"]
+
+
+def outage_unit(header: str) -> Unit | None:
+    """The unit of an outage, if a header states one. A time counts only if it is one a year."""
+    words = set(words_of(header))
+    stated = [unit for unit, spellings in _OUTAGES.items() if words & _set(spellings)]
+    if stated and stated[0].over != 1 and not words & _YEAR_WORDS:
+        return None
+    return stated[0] if stated else None
 
 
 def _target(header: str) -> Role | None:
     words = set(words_of(header))
     is_explicit = bool(words & _TARGET_WORDS)
-    results = RESULT_WORDS - {"rain", "total"} if is_explicit else RESULT_WORDS - {"total"}
-    if words & results:
+    if words & (RESULT_WORDS - {"rain"} if is_explicit else RESULT_WORDS):
         return None
-    general = _AVAILABILITY_WORDS | OUTAGE_WORDS | _TARGET_WORDS | _OF_A_TARGET | {"rain", "total"}
+    of_units = _set(" ".join(_OUTAGES.values())) | _YEAR_WORDS
+    general = _AVAILABILITY_WORDS | OUTAGE_WORDS | _TARGET_WORDS | _OF_A_TARGET | of_units
     label = _label(header, general)
     if label and not _MODULATION.search(label):
         return None
-    in_percent = bool(words & {"%", "percent", "pct"})
-    if not words & OUTAGE_WORDS:
-        is_target = is_explicit or words & _AVAILABILITY_WORDS
-        return (
-            Role(TARGET, PERCENT["percent"] if in_percent else None, label, is_explicit)
-            if is_target
-            else None
-        )
-    if not (is_explicit or words & {"max", "maximum"}):
+    unit = outage_unit(header)
+    if words & OUTAGE_WORDS:
+        is_allowed = is_explicit or words & {"max", "maximum"}
+        return Role(TARGET, unit, label) if is_allowed and unit else None
+    if not (is_explicit or words & _AVAILABILITY_WORDS):
         return None
-    if in_percent:
-        return Role(TARGET, OUTAGE_PERCENT, label)
-    in_minutes = words & {"min", "minutes"} and words & {"year", "yr", "annual", "yearly"}
-    return Role(TARGET, OUTAGE_MINUTES, label) if in_minutes else None
+    return Role(TARGET, PERCENT["percent"] if unit == OUTAGE_PERCENT else None, label, is_explicit)
 
 
 def _frequency(header: str) -> Role | None:
@@ -236,27 +265,33 @@ def _words_with_units(header: str) -> tuple[str, ...]:
 
 def _coordinate(header: str) -> Role | None:
     words = set(words_of(header))
-    name = next((name for name, own in AXIS_WORDS.items() if words & own), None)
-    if name is None or not words <= AXIS_WORDS[name] | _OF_A_COORDINATE | _OF_AN_END | _FILLERS | {
-        "0"
-    }:
+    name = next((name for name, spellings in AXIS_WORDS.items() if words & spellings), None)
+    if name is None:
         return None
-    letters = words & {"n", "s", "e", "w"}
-    if len(letters) > 1 or (
-        letters and not re.search(r"[(\[°]\s*(deg\w*)?\s*[NSEW]\s*[)\]]?\s*$", header)
-    ):
-        return None  # 'Lat N/S' holds hemispheres, and 'Lat s' seconds.
-    unit = _DETAILS[name].units.get(letters.pop() if letters else "degrees")
-    # In 'Near end lat' the word 'end' names no end, and 'Site 0' comes before 'Site 1'.
-    end = (
-        "a"
-        if words & (_FIRST_END - {"1"} | {"0"})
-        else "b"
-        if words & (_SECOND_END - {"end"})
-        else ""
-    )
-    end = end or ("1" if "1" in words else "b" if "end" in words else "")
-    return Role(name, unit, end) if unit else None
+    hemispheres = {word for word in words if hemisphere_of(word, name.removesuffix("_deg"))}
+    known = AXIS_WORDS[name] | _OF_A_COORDINATE | _OF_AN_END | _FILLERS | hemispheres
+    if not words <= known or len(hemispheres - _OF_AN_END) > 1:  # 'Lat N/S' holds only letters.
+        return None
+    return Role(name, hemisphere_in(header, name) or DEGREES["degrees"], _end_in(words))
+
+
+def hemisphere_in(header: str, name: str) -> Unit | None:
+    """The unit of a coordinate whose header names a hemisphere, as 'Longitude West' does."""
+    words = set(words_of(header)) - _OF_AN_END
+    letters = {hemisphere_of(word, name.removesuffix("_deg")) for word in words} - {None}
+    if len(letters) != 1:
+        return None
+    return _DETAILS[name].units.get(str(letters.pop()).lower(), UNKNOWN_UNIT)
+
+
+def _end_in(words: set[str]) -> str:
+    """'a', 'b' or ''. A '1' is left open, since ends may be counted from 0."""
+    if words & (_FIRST_END - {"1"}):
+        return "a"
+    if words & (_SECOND_END - {"end"}):
+        return "b"
+    # In 'Near end lat' and 'End 1 lat' the word 'end' names no end, so it is tried last.
+    return "1" if "1" in words else "b" if "end" in words else ""
 
 
 def _polarization(header: str) -> Role | None:
@@ -276,10 +311,19 @@ class _PlansVocabulary(Vocabulary):
     def plain(self, header: str) -> Meaning | None:
         if _is_r01(header):
             return Meaning("r001_mm_h", Strength.PLAIN, RAIN_RATE["mmh"])
-        return super().plain(header)
+        return super().plain(header) or _length(header)
 
     def at_level(self, header: str, context: str = "") -> Meaning | None:
         return None if _is_r01(header) else super().at_level(header, context)
+
+
+def _length(header: str) -> Meaning | None:
+    """In km or miles, a length with further words is the path's. In metres it may be a cable's."""
+    words = set(words_of(header))
+    unit = LENGTH["mi"] if words & MILES else LENGTH["km"] if "km" in words else None
+    is_other = words & {"nautical", "max", "maximum", "used", "fibre", "fiber", "road"}
+    is_length = unit and words & _LENGTH_WORDS and not is_other
+    return Meaning("length_km", Strength.WEAK, unit) if is_length else None
 
 
 def _is_r01(header: str) -> bool:
@@ -295,7 +339,7 @@ PLANS = of_links(
     Quantity(
         TARGET,
         f"{AVAILABILITY}, target",
-        PERCENT | units(OUTAGE_PERCENT, OUTAGE_MINUTES),
+        PERCENT | units(*_OUTAGES),
         assume=None,
     ),
     Quantity(MARGIN, "", DECIBELS),

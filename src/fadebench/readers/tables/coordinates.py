@@ -26,7 +26,7 @@ _IN_PARTS = re.compile(
     rf"({_NUMBER})(?:[°:\s-]+({_NUMBER})(?:['’′:\s-]+({_NUMBER}))?)?[°'’′\"”\s]*"
 )
 _WITH_UNIT_LETTERS = re.compile(rf"(\d)d\s*({_NUMBER})m(?:\s*({_NUMBER})s)?")  # 22d54m00s
-_LETTER_INSIDE = re.compile(r"(\d{1,3})\s*([^\W\d])\s*(\d{4}(?:[.,]\d+)?|\d\d?[\s:'’′].*)")
+_LETTER_INSIDE = re.compile(r"(\d{1,3})\s*([^\W\d])\s*(\d{4}(?:[.,]?\d+)?|\d\d?[\s:'’′].*)")
 _WORD_OUTSIDE = re.compile(r"([^\W\d]*)\s*(.*?)\s*([^\W\d]*)")
 _PACKED_SECONDS = re.compile(r"(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)?)")  # DDMMSS
 _PACKED_MINUTES = re.compile(r"(\d{2,3})(\d\d(?:[.,]\d+)?)")  # DDMM.mm, as GPS receivers write
@@ -55,6 +55,7 @@ def split_coordinate(text: str) -> tuple[str, str]:
     if inside := _LETTER_INSIDE.fullmatch(text):
         degrees, word, rest = inside.groups()
         is_packed = rest[:4].isdigit()
+        rest = re.sub(r"^(\d{4})(?=\d)", r"\1.", rest)  # Brazil's licences add hundredths.
         return f"{degrees} {rest[:2]} {rest[2:]}" if is_packed else f"{degrees} {rest}", word
     outside = _WORD_OUTSIDE.fullmatch(text)
     return (outside[2], outside[1] + outside[3]) if outside else (text, "")

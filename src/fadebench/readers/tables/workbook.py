@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import os
 import posixpath
 import re
 import warnings
@@ -86,6 +87,12 @@ def _text(value: object, number_format: str) -> str:
         return ""
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
+    if isinstance(value, datetime.timedelta) and "°" in number_format:
+        # An angle, kept as a time so that the spreadsheet shows its minutes and seconds.
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        angle = _Number(f"{minutes // 60:.0f} {minutes % 60:.0f} {seconds:.3f}")
+        angle.unit = _unit_in_format(number_format, False)
+        return angle
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     if number_format != "General":
@@ -228,7 +235,7 @@ def _xlsx_sheets(path: Path) -> Iterator[Sheet]:
 def _xls_sheets(path: Path) -> Iterator[Sheet]:
     import xlrd
 
-    book = xlrd.open_workbook(str(path), formatting_info=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(os.fspath(path), formatting_info=True, logfile=io.StringIO())
 
     def text(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
