@@ -42,6 +42,13 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def _no_download(tmp_path, monkeypatch):
+    """`fetch` is left an address that names no host, here and in any process that a test starts."""
+    monkeypatch.setenv("FADEBENCH_MIRROR", "nowhere:")
+    monkeypatch.setenv("FADEBENCH_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(autouse=True)
 def _figures_on_one_core(monkeypatch):
     """The tests' own processes fill the cores. Those that run commands as processes use both."""
     if style := sys.modules.get("fadebench.report.style"):

@@ -4,6 +4,7 @@ from . import physics as physics
 from . import stages as stages
 from . import testing as testing
 from .arrays import Floats as Floats
+from .campaign.fetching import fetch as fetch
 from .campaign.pipeline import ingest as ingest
 from .campaign.result import Campaign as Campaign
 from .campaign.settings import Chain as Chain

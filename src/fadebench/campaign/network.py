@@ -210,9 +210,10 @@ _ROW_GROUP = 100_000  # Small groups let a chunk read its own links' minutes and
 class Network:
     """`links` has a row per record, with its `fault` if it cannot be used.
 
-    `stored` has a row for each NetCDF file that holds a record. `logs` are the files of
-    minutes that each signal log was reduced to. `caveats` belong in the databank. `as_read` counts
-    each file's rows or samples, and `held` has how many `rows` of each `file` are each link's.
+    `stored` has a row for each NetCDF file that holds a record, with its name as `file` and the
+    `path` to open. `logs` are the files of minutes that each signal log was reduced to. `caveats`
+    belong in the databank. `as_read` counts each file's rows or samples, and `held` has how many
+    `rows` of each `file` are each link's.
     """
 
     links: pd.DataFrame
@@ -260,7 +261,7 @@ class Network:
         stored = self.stored[self.stored.link_id.isin(link_ids)]
         return [
             Channels(
-                Path(file).resolve(),  # A worker may run in another folder.
+                own.path.iloc[0].resolve(),  # A worker may run in another folder.
                 group,
                 own.link_id.tolist(),
                 own.link_index.to_numpy(),
@@ -314,6 +315,8 @@ def survey(
         first = described.dropna(subset="path_id").groupby("path_id").link_id.first()
         described = described[described.link_id.isin(first)]
     links, detail_notes, of_details = complete_details(described, files.details, table)
+    if chain.channels == "first":  # Only the table of details may say which sublinks share a path.
+        links = links[~links.path_id.duplicated() | links.path_id.isna()]
     notes += [*_signal_notes(described, chain), *detail_notes]
     if netcdf_paths and chain.timezone != "UTC":
         notes.append(
@@ -415,6 +418,7 @@ def _stored_links(
     files = read_each(paths, partial(describe_links, table=table), broken)
     notes += [note for file in files for note in file.notes]
     stored = pd.concat([f.channels.assign(file=str(f.path)) for f in files], ignore_index=True)
+    stored["path"] = stored.file.map({str(f.path): f.path for f in files})
     stored["holds_several_links"] = stored.groupby(["file", "group"]).link_index.transform("any")
     is_wanted = pd.Series(True, stored.index)
     if chain.channels == "first":

@@ -1,7 +1,7 @@
 """`ingest`: the steps from a campaign's raw files to a databank."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -40,7 +40,7 @@ from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_parquet
 from fadebench.rain.sensors import read_sensors
-from fadebench.readers.files import Files, expand, merged, passed_over, source_id
+from fadebench.readers.files import Files, merged, passed_over, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.kinds import RainKind, kind_of
 from fadebench.readers.radar.archive import survey_radar
@@ -48,6 +48,7 @@ from fadebench.readers.radar.scans import RadarOptions
 from fadebench.readers.rain import ZR
 from fadebench.readers.signals.logs import AuxiliaryColumns
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.unpacking import Source, find_sources, unpacking
 from fadebench.readers.weather import Weather, read_weather
 from fadebench.support import notices
 from fadebench.support.advice import advice, settings_held_by
@@ -57,7 +58,7 @@ from fadebench.support.errors import AmbiguityError, InputError, choose
 from fadebench.support.files import PathLike, refuse_input, refuse_same_output, suffix_of
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.parallel import Runner, runner_for
-from fadebench.support.text import listed
+from fadebench.support.text import listed, some
 
 _MANY_SAMPLES = 10_000_000  # Less work than this is done before another process has started.
 
@@ -85,7 +86,8 @@ def ingest(
     Parameters
     ----------
     links : path or list of paths
-        Files, folders or patterns of signals: NetCDF, or logs as tables.
+        Files, folders or patterns of signals: NetCDF, or logs as tables. Any input may be packed
+        with tar, zip or gzip, and "data.zip/links" names a part of an archive.
     rain : path or list of paths, optional
         Gauges, with any table of their positions; radar; or a disdrometer. The default is the rain
         column of each link's log.
@@ -137,33 +139,37 @@ def ingest(
     3           1.0            19.0             9.5
     """
     chain, table = chain or Chain(), table or TableOptions()
-    link_paths, rain_paths, weather_paths = expand(links), _expand(rain), _expand(weather)
-    inputs = [*link_paths, *rain_paths, *weather_paths, *_expand(details)]
+    sources = [find_sources(links), *map(_sources, (rain, weather, details))]
+    inputs = list(dict.fromkeys(source.path for kind in sources for source in kind))
     if out is not None:
         suffix_of(out, ".parquet")
         refuse_input(out, inputs)
     if series is not None:
         refuse_same_output({advice("--out"): out, advice("--series"): series})
         guard_series_folder(Path(series), inputs)
-    check_options(
-        [*_expand(details), *_first_of_each(link_paths, rain_paths, weather_paths)], table
-    )
-    auxiliary = AuxiliaryColumns(rain=not rain_paths, weather=not weather_paths)
-    signals = SignalFiles(link_paths, None if details is None else Path(details), auxiliary)
     broken: list[Notice] = []  # Each step adds the files that it had to pass over.
-    settings = (chain, table, series is None)
+    notes: list[Notice] = []
+    settings = (chain, table, series is None, [[s.part for s in kind] for kind in sources])
     with (
         settings_held_by(Chain),
         checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
-        runner_for(scheduler, link_paths) as runner,
+        unpacking(folder / "unpacked", broken, notes) as unpacker,
+        ExitStack() as stack,
     ):
+        link_paths, rain_paths, weather_paths, detail_paths = map(unpacker.files, sources)
+        read_paths = [*detail_paths, *_first_of_each(link_paths, rain_paths, weather_paths)]
+        check_options(read_paths, table)
+        runner = stack.enter_context(runner_for(scheduler, link_paths))
+
         # Find the links, and the rain and weather that go with them.
+        auxiliary = AuxiliaryColumns(rain=not rain_paths, weather=not weather_paths)
+        signals = SignalFiles(link_paths, _only_table(detail_paths), auxiliary)
         network = survey(signals, table, chain, runner, folder, broken)
         if scheduler is None and network.links.samples.sum() >= _MANY_SAMPLES:
             runner.local.start_helpers(__name__)
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
         source = _rain_source(rain_paths, network, table, chain, runner, folder, broken)
-        notes = [*network.notes, *(source.notes if source else ())]
+        notes += [*network.notes, *(source.notes if source else ())]
         row_counts = list(source.row_counts if source else ())
         station = _weather(weather_paths, table, chain, notes, row_counts, broken)
 
@@ -209,7 +215,7 @@ def ingest(
             events=_corrected(checkpoints.load_events(files), "peak_db", antennas),
             traces=_corrected(traces, "attenuation_db", antennas),
             broken=broken,
-            notes=merged([*notes, *link_notes, *bank.notes], inputs),
+            notes=merged([*notes, *link_notes, *bank.notes], read_paths),
             chain=chain,
             files=inputs,
             wet_antenna=antennas.to_dict() if antennas else None,
@@ -232,8 +238,14 @@ def _with_warnings(notes: list[Notice], broken: list[Notice]) -> Iterator[None]:
         raise InputError("\n".join([str(error), *passed[:5], *warnings[:5]])) from None
 
 
-def _expand(files: Files | None) -> list[Path]:
-    return expand(files) if files else []
+def _sources(files: Files | None) -> list[Source]:
+    return find_sources(files) if files else []
+
+
+def _only_table(details: list[Path]) -> Path | None:
+    if len(details) > 1:
+        raise InputError(f"{advice('--details')} takes one table. Name one of {some(details)}.")
+    return details[0] if details else None
 
 
 def _first_of_each(*kinds: list[Path]) -> list[Path]:

@@ -24,6 +24,7 @@ _COMMANDS_BY_JOB: dict[str, tuple[Any, ...]] = {
         databanks.import_,
         databanks.template,
         databanks.export,
+        campaign.fetch,
         campaign.ingest,
         campaign.synthesize,
         databanks.databanks,

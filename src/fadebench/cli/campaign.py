@@ -1,8 +1,10 @@
-"""The commands that make a databank from raw measurements: `ingest` and `synthesize`."""
+"""The commands that make a databank from raw measurements: `ingest`, `fetch` and `synthesize`."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
+
+import typer
 
 import fadebench
 from fadebench.cli import options, values
@@ -214,10 +216,7 @@ def ingest(
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Make a databank from signal time series."""
-    from fadebench.databank.about import data_flags
-    from fadebench.readers.files import passed_over
-
-    page = quality or out.with_name(f"{out.stem}.quality.html")
+    page = quality or _quality_page_of(out)
     suffix_of(page, ".html")
     campaign = fadebench.ingest(
         links,
@@ -235,6 +234,44 @@ def ingest(
         plot_links=plot_link or (),
         **about.arguments(),
     )
+    _show_campaign(campaign, out, page, format_)
+
+
+@options.examples("fadebench fetch openrainer --out bank.parquet")
+def fetch(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="openrainer or openmrg.")],
+    out: options.BankFile,
+    folder: Annotated[
+        Path | None,
+        option("Take the archives from here, and download nothing.", "--from", metavar="FOLDER"),
+    ] = None,
+    accept_checksum: Annotated[
+        list[str] | None,
+        option("Use archives that are not the published ones, by their MD5.", metavar="A,B"),
+    ] = None,
+    scheduler: options.Scheduler = None,
+    format_: options.FormatOption = Format.table,
+) -> None:
+    """Download a public campaign and make its databank."""
+    campaign = fadebench.fetch(
+        name,
+        out=out,
+        folder=folder,
+        accept_checksums=",".join(accept_checksum or ()).split(","),
+        scheduler=scheduler,
+    )
+    _show_campaign(campaign, out, _quality_page_of(out), format_)
+
+
+def _quality_page_of(out: Path) -> Path:
+    return out.with_name(f"{out.stem}.quality.html")
+
+
+def _show_campaign(campaign: "fadebench.Campaign", out: Path, page: Path, format_: Format) -> None:
+    """Write the quality page, and print what became of the links."""
+    from fadebench.databank.about import data_flags
+    from fadebench.readers.files import passed_over
+
     fadebench.write_quality_page(campaign, page)
     bank, usable = campaign.databank, campaign.links[campaign.links.reason == ""]
 

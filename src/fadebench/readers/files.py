@@ -143,7 +143,7 @@ def read_text(path: Path, most_characters: int = -1) -> str:
 
 T = TypeVar("T")
 Files = PathLike | Sequence[PathLike]
-_ENDINGS = (
+DATA_ENDINGS = (
     ".nc",
     ".nc4",
     ".cdf",
@@ -166,24 +166,32 @@ _ENDINGS = (
 )
 
 
-def _data_files_in(folder: Path) -> list[Path]:
-    """The data files at any depth. Hidden ones are passed over, as is our own work folder."""
+def is_hidden(parts: Iterable[str]) -> bool:
+    """Whether a file or a folder above it is hidden, as our own work folder is."""
+    return any(part.startswith((".", OFFICE_LOCK)) for part in parts)
+
+
+def _data_files_in(folder: Path, endings: Sequence[str]) -> list[Path]:
+    """The data files at any depth. Hidden ones are passed over."""
     return [
         path
         for path in folder.rglob("*")
-        if path.suffix.lower() in _ENDINGS
+        if path.suffix.lower() in endings
         and path.is_file()
-        and not any(part.startswith((".", OFFICE_LOCK)) for part in path.relative_to(folder).parts)
+        and not is_hidden(path.relative_to(folder).parts)
     ]
 
 
-def expand(files: Files) -> list[Path]:
-    """Files from names, folders and patterns, each once."""
+def expand(files: Files, endings: Sequence[str] = DATA_ENDINGS) -> list[Path]:
+    """Files from names, folders and patterns, each once. A folder gives those with the endings."""
     paths: list[Path] = []
     for given in [files] if isinstance(files, str | os.PathLike) else files:
         found = []
         for path in map(Path, matching(given)):
-            found += _data_files_in(path) if path.is_dir() else [path] if path.exists() else []
+            if path.is_dir():
+                found += _data_files_in(path, endings)
+            elif path.exists():
+                found.append(path)
         if not found:
             raise InputError(f"{given}: no such file, nor a folder of data files. Check the name.")
         paths += sorted(found)

@@ -115,7 +115,7 @@ def names_by_file(by_file: Mapping[Path, Sequence[Rows]]) -> dict[Path, str] | N
     if len(by_file) < 2 or are_single(dict.fromkeys(by_file, "")):
         return None
     by_folder = {path: path.absolute().parent.name for path in by_file}
-    by_stem = {path: path.stem for path in by_file}
+    by_stem = {path: Path(path.name.removesuffix(".gz")).stem for path in by_file}
     fitting = list(filter(are_single, (by_stem, by_folder)))
     by_path = {path: path.as_posix() for path in by_file}
     return min(fitting, key=lambda names: len(set(names.values())), default=by_path)

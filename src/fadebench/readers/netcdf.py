@@ -7,6 +7,7 @@ holds the result to netCDF4's own.
 
 import math
 import mmap
+import os
 import sys
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -273,8 +274,9 @@ def _refuse_cut_off(dataset: Any, path: Path) -> None:
 def _dataset(path: Path) -> Iterator[Any]:
     """On Windows the C library may not find a name with accents, so Python maps such a file."""
     netcdf4 = import_extra("netCDF4", "campaign")
-    if sys.platform != "win32" or str(path.absolute()).isascii():
-        with netcdf4.Dataset(path) as dataset:
+    on_disk = os.fspath(path)  # For a file from an archive, that is its unpacked copy.
+    if sys.platform != "win32" or str(Path(on_disk).absolute()).isascii():
+        with netcdf4.Dataset(on_disk) as dataset:
             yield dataset
         return
     with path.open("rb") as handle:
@@ -293,7 +295,8 @@ def opened(path: Path) -> Iterator[list[Group]]:
             yield list(_groups(dataset, path, {}))
     except (OSError, RuntimeError, UnicodeError) as error:
         raise_if_out_of_memory(error)
-        if getattr(error, "filename", None) not in (None, path, str(path), bytes(path), _MAPPED):
+        names = (None, path, os.fspath(path), os.fsencode(path), _MAPPED)
+        if getattr(error, "filename", None) not in names:
             raise  # It is of another file, such as one being written on a full disk.
         raise InputError(
             f"{path} is not a readable NetCDF file ({getattr(error, 'strerror', None) or error}). "

@@ -81,6 +81,7 @@ class Argument(NamedTuple):
 
 
 ARGUMENTS = {
+    "--accept-checksum": Argument("accept_checksums", _NAMES),
     "--annual": Argument("annual"),
     "--append": Argument("append", _SWITCH),
     "--availability": Argument("availability", _NUMBER),
@@ -105,6 +106,7 @@ ARGUMENTS = {
     "--fit": Argument("fit"),
     "--floor-dbm": Argument("floor_dbm", _NUMBER, "Chain"),
     "--frequency": Argument("frequency_ghz", _NUMBER),
+    "--from": Argument("folder"),
     "--gauge": Argument("gauge"),
     "--ignore": Argument("ignore", _ONE_OF_A_LIST, "TableOptions"),
     "--instrument": Argument("instrument"),

@@ -1,10 +1,12 @@
 """How work and results show themselves: progress bars, and results as text or in a notebook."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from html import escape
+from operator import length_hint
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from fadebench.support import counts, notices
@@ -28,10 +30,11 @@ def progress_shown(wanted: bool = True) -> Iterator[None]:
         _wanted.reset(token)
 
 
-def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
-    """Yield the items, with a bar if one is wanted. Nested work draws no second bar."""
+@contextmanager
+def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], object]]:
+    """A function that advances a bar, if one is wanted. Nested work draws no second bar."""
     if not _wanted.get():
-        yield from items
+        yield lambda _: None
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -39,9 +42,17 @@ def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[
     _wanted.set(False)
     try:
         with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            yield from bar.track(items, total=total, description=label)
+            yield partial(bar.advance, bar.add_task(label, total=total))
     finally:
         _wanted.set(True)
+
+
+def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
+    """Yield the items, with a bar if one is wanted."""
+    with progress_bar(label, total or length_hint(items) or None) as advance:
+        for item in items:
+            yield item
+            advance(1)
 
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 24

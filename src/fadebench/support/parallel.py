@@ -24,6 +24,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from fadebench.support.advice import Audience, addressed_to, advice, current_audience
 from fadebench.support.errors import InputError, SetupError, import_extra
+from fadebench.support.files import PathLike
+from fadebench.support.unpacked_path import UnpackedPath
 from fadebench.version import __version__
 
 K = TypeVar("K")
@@ -41,7 +43,7 @@ class Machine(NamedTuple):
     version: str
     code: str
     missing_modules: list[str]
-    missing_files: list[str]
+    missing_files: list[PathLike]
 
 
 @cache
@@ -54,16 +56,26 @@ def _code() -> str:
     return digest.hexdigest()[:8]
 
 
-def describe_machine(files: dict[str, int]) -> tuple[Any, ...]:
+def describe_machine(files: dict[PathLike, int]) -> tuple[Any, ...]:
     """Runs on each machine, given the size of each file that it must have.
 
     The answer is a plain tuple, which any other release can send too.
     """
     modules = [name for name in _EXTRA if not _can_import(name)]
-    lacking = [
-        n for n, size in files.items() if not Path(n).is_file() or Path(n).stat().st_size != size
-    ]
+    lacking = [name for name, size in files.items() if _size_of(name) != size]
     return __version__, _code(), modules, lacking
+
+
+def _size_of(file: PathLike) -> int | None:
+    try:
+        return os.stat(file).st_size  # noqa: PTH116  (Path() would forget an unpacked copy.)
+    except OSError:
+        return None
+
+
+def _as_sent(path: Path) -> PathLike:
+    """A file's name for a worker, which may run in another folder."""
+    return path if isinstance(path, UnpackedPath) else str(path.resolve())
 
 
 def _can_import(name: str) -> bool:
@@ -89,6 +101,12 @@ def _require(who: str, answer: Any, version: str, code: str) -> None:
     if machine.missing_modules:
         lacking = machine.missing_modules[0]
         raise SetupError(f"{who} lacks {lacking}, from the 'campaign' extra. {_INSTALL}")
+    if machine.missing_files and isinstance(machine.missing_files[0], UnpackedPath):
+        raise SetupError(
+            f"{who} cannot see the copy of {machine.missing_files[0]} that was unpacked here. "
+            f"Copies lie beside {advice('--out')}, so put that in a folder which every worker has "
+            f"at the same path, or leave out {advice('--scheduler')}."
+        )
     if machine.missing_files:
         raise SetupError(
             f"{who} does not have {machine.missing_files[0]} as it is here. Put the input files at "
@@ -113,7 +131,7 @@ def _attempted(task: Task) -> Task:
 
 
 def _attempt_if_fit(
-    task: Task, audience: Audience, files: dict[str, int], version: str, code: str
+    task: Task, audience: Audience, files: dict[PathLike, int], version: str, code: str
 ) -> Any:
     """A worker may join after the others were checked, so each task checks its own."""
     with addressed_to(audience):
@@ -133,7 +151,7 @@ class _RunWhenUnpacked:
 
     task: Task
     audience: Audience
-    files: dict[str, int]
+    files: dict[PathLike, int]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _attempt_if_fit, (self.task, self.audience, self.files, __version__, _code())
@@ -146,7 +164,7 @@ class Cluster:
         self._client, self._address, self._wait_s = client, address, wait_s
         self._distributed = import_extra("distributed", "campaign")
         checked = files[:: len(files) // _CHECKED_FILES + 1]
-        self._files = {str(path.resolve()): path.stat().st_size for path in checked}
+        self._files = {_as_sent(path): path.stat().st_size for path in checked}
 
     def check(self) -> None:
         """Stop unless the scheduler and every worker run this very fadebench."""
