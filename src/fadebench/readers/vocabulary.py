@@ -22,7 +22,7 @@ from fadebench.readers.timestamps import zone_in
 from fadebench.support.quantities import LIMITS, LINK_REQUIRED, MEASURES
 
 # Units. The first of each group is the quantity's own.
-DEGREES = units(Unit("degrees", spellings=("deg", "degree", "deg N", "deg E")))
+DEGREES = units(Unit("degrees", spellings=("deg", "degree", "deg N", "deg E", "DecDeg")))
 DECIBELS = units(Unit("dB"))
 PERCENT = units(Unit("percent", spellings=("pct",)), Unit("fraction", times=100))
 RAIN_RATE = units(
