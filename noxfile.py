@@ -222,6 +222,13 @@ def storm(session: nox.Session) -> None:
 
 
 @nox.session
+def operator(session: nox.Session) -> None:
+    """The error of 15-minute extremes, and of no rain: `nox -s operator -- FOLDER_OF_RAW_DATA`."""
+    session.install("-e", ".[campaign]")
+    session.run("python", "reports/operator_logs.py", *session.posargs)
+
+
+@nox.session
 def smoothing(session: nox.Session) -> None:
     """How much of `europe-us-radar` is the radar: `nox -s smoothing -- FOLDER_OF_RAW_DATA`."""
     session.install("-e", ".[campaign,grib,maps]")

@@ -244,7 +244,7 @@ def test_each_record_is_redrawn_from_its_own_days_and_weights():
 
 def test_each_runs_share_of_the_rain_above_some_rows():
     time = tallies({(RAIN, 0): 50, (RAIN, 1): 3, (RAIN, 41): 1}, {(RAIN, 0): 9, (RAIN, 21): 1})
-    shares = days.rain_shares(time, np.zeros(3, int), np.array([0, 10.5, 500]))
+    shares = days.run_shares(time[:, :, days.RAIN], np.zeros(3, int), np.array([0, 10.5, 500]))
     assert shares == approx([4 / 5 + 1, 1 / 5])
 
 

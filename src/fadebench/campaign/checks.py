@@ -39,12 +39,15 @@ CLEAR_FADE_DB = 5.0
 _LEAST_OUTSIDE_MIN = 30  # Any link has some minutes of multipath or missed showers.
 _LEAST_RAIN_FADE_DB = 0.3  # One step of a typical receiver's scale.
 _LEAST_GAIN_DB = 1.0
+_RMS_PER_MEDIAN_DEVIATION = 1.4826  # For normal noise.
+_RARE_SHARE = 0.001  # Of the time: rain shows there, and a few odd samples do not.
+_LEAST_POWER_CHANGES = 4  # Fewer may be an engineer's settings, and not power control.
 _NOISE_CAP_DB = 10.0  # So that a few missed showers do not pass for a noisy link.
 
 
 @dataclass(frozen=True)
 class Quality:
-    """How good a link's record is. The last measures are None if too little of it is valid."""
+    """How good a link's record is. A measure is None if too little is valid, or it needs rain."""
 
     period_days: float
     availability: float
@@ -52,6 +55,7 @@ class Quality:
     unexplained_fade_min: int | None = None
     rain_probability: float | None = None
     fades_outside_rain: bool = False
+    lacks_power_extremes: bool = False
 
 
 class RejectedLink(InputError):
@@ -66,6 +70,11 @@ def check_signal(signal: Signal, chain: Chain) -> None:
     """The rules that need the signal alone."""
     if np.isnan(signal.rsl_dbm).all():
         raise RejectedLink("no signal")
+    if signal.shallowest is not None and np.isnan(signal.shallowest.rsl_dbm).all():
+        raise RejectedLink(
+            "its highest level is never logged; to use the lowest alone, name it with "
+            f"{advice('--column rsl=HEADER')}"
+        )
     if signal.step_min > SLOWEST_STEP_MIN:
         raise RejectedLink(f"sampled less than once in {SLOWEST_STEP_MIN} minutes")
     floor_dbm = NOISE_FLOOR_DBM if chain.floor_dbm is None else chain.floor_dbm
@@ -132,9 +141,43 @@ def assess(
     return quality
 
 
-def _samples_in_period(rain_mm_h: Floats) -> int:
-    """From the first to the last sample that has rain data: the time that both sensors share."""
-    known = ~np.isnan(rain_mm_h)
+def assess_without_rain(signal: Signal, fades: Fades, chain: Chain) -> Quality:
+    """The same without a rain sensor, where only the signal's own shape can show a fault."""
+    period = _samples_in_period(signal.loss_db)
+    period_days = period * signal.step_min / MINUTES_PER_DAY
+    availability = min(np.count_nonzero(~np.isnan(fades.attenuation_db)) / period, 1.0)
+    is_measured = ~np.isnan(fades.attenuation_db + signal.loss_db) & ~fades.lower_bound
+    if not is_measured.any() or availability < chain.min_availability:
+        raise RejectedLink(
+            f"the signal is valid under {chain.min_availability:.0%} of the time",
+            Quality(period_days, availability),
+        )
+    residual_db = (signal.loss_db - fades.baseline_db)[is_measured]
+    # Most of the time is dry, so the median deviation is that of the dry signal.
+    dry_noise_db = _RMS_PER_MEDIAN_DEVIATION * typical(np.abs(residual_db))
+    quality = Quality(period_days, availability, dry_noise_db)
+    gain_db, fade_db = np.abs(np.quantile(residual_db, [_RARE_SHARE, 1 - _RARE_SHARE]))
+    if gain_db > max(CLEAR_FADE_DB, FADE_FACTOR * fade_db):
+        reason = _wrong_sign(has_rsl=signal.has_rsl, when="far more than it fades")
+        raise RejectedLink(reason, quality)
+    if dry_noise_db > UNSTABLE_DB:
+        raise RejectedLink(f"the dry signal varies by over {UNSTABLE_DB:g} dB", quality)
+    return quality
+
+
+def lacks_power_extremes(signal: Signal) -> bool:
+    """Whether both extremes of an interval share one transmit level, though that level varies."""
+    if signal.shallowest is None:
+        return False
+    most_dbm = signal.loss_db + signal.rsl_dbm
+    least_dbm = signal.shallowest.loss_db + signal.shallowest.rsl_dbm
+    n_changes = np.count_nonzero(np.abs(np.diff(most_dbm)) > RECEIVER_STEP_DB)
+    return bool(n_changes >= _LEAST_POWER_CHANGES and not (most_dbm - least_dbm > 0.01).any())
+
+
+def _samples_in_period(values: Floats) -> int:
+    """From the first to the last known value. For rain, it is the time that both sensors share."""
+    known = ~np.isnan(values)
     return int(known.size - known[::-1].argmax() - known.argmax())
 
 
@@ -280,15 +323,15 @@ def _length_ratio(links: pd.DataFrame) -> pd.Series:
     return np.maximum(ratio, 1 / ratio)
 
 
-def _wrong_sign(*, has_rsl: bool) -> str:
+def _wrong_sign(*, has_rsl: bool, when: str = "in rain") -> str:
     """The reason for a link whose signal gets stronger in rain."""
     if has_rsl:
         return (
-            f"its level rises in rain. If it is a loss, give {advice('--column loss=NAME')}; if a "
+            f"its level rises {when}. If it is a loss, give {advice('--column loss=NAME')}; if a "
             f"level without its minus sign, {advice('--unit rsl=minus-dBm')}"
         )
     negated = advice("--unit loss=minus-dB", "--unit attenuation=minus-dB")
-    return f"its loss falls in rain. If it is logged as a negative number, give {negated}"
+    return f"its loss falls {when}. If it is logged as a negative number, give {negated}"
 
 
 def length_faults(links: pd.DataFrame) -> pd.Series:
@@ -326,6 +369,7 @@ _STRONGEST_DBM = 10
 _FACTS = (
     "chunk_failed",
     "fades_outside_rain",
+    "lacks_power_extremes",
     "zero_readings",
     "usual_rsl_dbm",
     "has_stray_stamps",
@@ -371,6 +415,15 @@ def findings(processed: pd.DataFrame) -> tuple[list[Notice], list[Notice]]:
                 Code.CLOCK_SUSPECT,
                 f"most fades of {some(suspect)} fall outside the rain, and count as 0 dB. Check "
                 "the clocks, time zones and gauges.",
+            )
+        )
+    if len(unpaired := usable.link_id[usable.lacks_power_extremes.eq(True)]):
+        caveats.append(
+            notices.warning(
+                Code.SIGNAL_SUMMARY,
+                f"the transmit level of {some(unpaired)} varies, but has one value for each "
+                "interval, so under power control the fades are wrong. Export its minimum and "
+                "maximum too.",
             )
         )
     if lost := int(links.chunk_failed.eq(True).sum()):

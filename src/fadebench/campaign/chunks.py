@@ -58,12 +58,16 @@ class RainSource(Protocol):
 
 
 class ChunkOptions(NamedTuple):
-    """What is the same for every chunk. `plotted` names links whose deepest fade is drawn."""
+    """What is the same for every chunk. `plotted` names links whose deepest fade is drawn.
+
+    `without_rain` says that the links have no rain sensor, and need none.
+    """
 
     chain: Chain
     table: TableOptions
     keep_series: bool
     plotted: Sequence[str]
+    without_rain: bool
 
 
 Stretches = list[tuple[str, SignalMinutes]]  # Each with the file that it is from.
@@ -74,7 +78,7 @@ class Job:
     """One link with all that it needs but its signal in NetCDF files, which the worker reads."""
 
     link: Link
-    rain: LinkRain
+    rain: LinkRain | None
     weather: Weather | None
     logged: Stretches
 
@@ -148,28 +152,41 @@ def make_chunk(
     jobs, rejected = [], []
     for row, found in zip(links.itertuples(), matched, strict=True):
         log = logs.get(row.link_id)
-        rain = row.fault or found or rain_from_log(log, row, options.chain, options.table)
+        rain = row.fault or found
+        if rain is None and not options.without_rain:
+            rain = rain_from_log(log, row, options.chain, options.table)
         if isinstance(rain, str):
             rejected.append(ProcessedLink(row.link_id, reason=rain))
             continue
         link = Link(
-            row.link_id, row.frequency_ghz, row.length_km, row.tilt_deg, "rsl" in row.signals
+            row.link_id,
+            row.frequency_ghz,
+            row.length_km,
+            row.tilt_deg,
+            has_rsl="rsl" in row.signals,
+            stamp=row.stamp or options.chain.signal_stamp,
         )
         if log is None:
             jobs.append(Job(link, rain, weather, []))
         else:
             logged = [
-                (file, _logged_signal(own)) for file, own in log.groupby("file", observed=True)
+                (file, _logged_signal(rows, has_extremes="rsl_max_dbm" in row.signals))
+                for file, rows in log.groupby("file", observed=True)
             ]
             jobs.append(Job(link, rain, weather or _logged_weather(log), logged))
     return Chunk(jobs, network.channels_of([job.link.link_id for job in jobs]), rejected, options)
 
 
-def _logged_signal(log: pd.DataFrame) -> SignalMinutes:
+def _logged_signal(log: pd.DataFrame, *, has_extremes: bool) -> SignalMinutes:
     columns = (log[name].to_numpy() for name in ("minute", "rsl", "loss", "samples"))
     minute, rsl_dbm, loss_db, samples = columns
-    return SignalMinutes(
+    signal = SignalMinutes(
         minute, rsl_dbm, loss_db, samples, int(log.spikes.sum()), int(log.zeros.sum())
+    )
+    if not has_extremes:
+        return signal
+    return signal._replace(
+        rsl_max_dbm=log.rsl_max.to_numpy(), least_loss_db=log.least_loss.to_numpy()
     )
 
 
@@ -216,22 +233,27 @@ def _run(
     link_id, chain, stretches = job.link.link_id, options.chain, [each for _, each in by_file]
     if not stretches:
         return ProcessedLink(link_id, "its file could not be read")
+    link, rain = job.link, job.rain
     facts = Facts(
-        sensor=job.rain.sensor,
-        sensor_km=float(job.rain.distance_km),
         spikes=sum(stretch.spikes for stretch in stretches),
         zero_readings=sum(stretch.zeros for stretch in stretches),
-        rain_notes=notices.dumps(job.rain.notes),
-        rain_caveats=notices.dumps(job.rain.caveats),
     )
+    if rain is not None:
+        facts = replace(
+            facts,
+            sensor=rain.sensor,
+            sensor_km=float(rain.distance_km),
+            rain_notes=notices.dumps(rain.notes),
+            rain_caveats=notices.dumps(rain.caveats),
+        )
     try:
         _refuse_two_links(by_file)
         signal = join_signal(
-            stretches, chain, on_shared_axis=on_shared_axis, has_rsl=job.link.has_rsl
+            stretches, chain, stamp=link.stamp, on_shared_axis=on_shared_axis, has_rsl=link.has_rsl
         )
-        result = process_link(job.link, signal, job.rain, job.weather, chain)
-        if chain.local_coefficients and (gamma := job.rain.drop_gamma) is not None:
-            fit = fit_power_law(job.rain.point.minutes, job.rain.point.values, gamma.values)
+        result = process_link(link, signal, rain, job.weather, chain)
+        if chain.local_coefficients and rain is not None and rain.drop_gamma is not None:
+            fit = fit_power_law(rain.point.minutes, rain.point.values, rain.drop_gamma.values)
             facts = replace(facts, k=float(fit.k), alpha=float(fit.alpha))
     except RejectedLink as rejection:
         return ProcessedLink(link_id, str(rejection), facts, rejection.quality)
@@ -260,8 +282,8 @@ def _run(
         facts=facts,
         quality=result.quality,
         histograms=result.histograms,
-        events=list_events(result.series, signal.step_min),
-        trace=result.series.around_deepest_fade(signal.step_min),
+        events=list_events(result.series, result.histograms.step_min),
+        trace=result.series.around_deepest_fade(result.histograms.step_min),
         series=result.series if options.keep_series else None,
     )
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints, runs
 from fadebench.campaign.processing.cleaning import clean_signal, remove_spikes, shows_zero, typical
+from fadebench.campaign.processing.extremes import Levels, minutes_between
 from fadebench.campaign.settings import Chain
 from fadebench.rain.gauges import UnusableGauge, gauge_series
 from fadebench.rain.sensors import Sensor, sensor_caveats
@@ -27,7 +28,8 @@ class Signal:
     """Received level and path loss at regular times, each the start of its interval.
 
     `logged` is false where the logger itself was down. Where only a loss was logged, `rsl_dbm` is
-    the level relative to its usual one.
+    the level relative to its usual one. Where both extremes of each interval were logged, the
+    levels are those of its deepest fade, and `shallowest` has the others.
     """
 
     minutes: Ints
@@ -36,6 +38,21 @@ class Signal:
     loss_db: Floats
     logged: Bools | bool
     has_rsl: bool
+    shallowest: Levels | None = None
+
+    def by_minute(self) -> "Signal":
+        """With the minutes between the extremes of each interval; without those, itself."""
+        if self.shallowest is None:
+            return self
+        step = self.step_min
+        return Signal(
+            minutes=self.minutes[0] + np.arange(self.minutes.size * step),
+            step_min=1,
+            rsl_dbm=-minutes_between(-self.shallowest.rsl_dbm, -self.rsl_dbm, step),
+            loss_db=minutes_between(self.shallowest.loss_db, self.loss_db, step),
+            logged=np.broadcast_to(self.logged, self.minutes.shape).repeat(step),
+            has_rsl=self.has_rsl,
+        )
 
 
 def signal_cleaner(chain: Chain) -> ReduceSignal:
@@ -49,13 +66,22 @@ def signal_cleaner(chain: Chain) -> ReduceSignal:
 
 
 def join_signal(
-    stretches: list[SignalMinutes], chain: Chain, *, on_shared_axis: bool, has_rsl: bool
+    stretches: list[SignalMinutes],
+    chain: Chain,
+    *,
+    stamp: str,
+    on_shared_axis: bool,
+    has_rsl: bool,
 ) -> Signal:
-    """`on_shared_axis` says that the link shares its stamps with others, in a NetCDF file."""
+    """One link's stretches on a regular grid.
+
+    `stamp` is the end of its interval that a stamp marks. `on_shared_axis` says that the link
+    shares its stamps with others, in a NetCDF file.
+    """
     minute = np.concatenate([stretch.minute for stretch in stretches])
     both = np.concatenate([[each.rsl_dbm, each.loss_db] for each in stretches], axis=1)
     samples = np.concatenate([stretch.samples for stretch in stretches])
-    grid = Series.gridded(minute, both, samples).stamped_at_start(chain.signal_stamp)
+    grid = Series.gridded(minute, both, samples).stamped_at_start(stamp)
     rsl, loss = grid.values
     if len(stretches) > 1 and (is_zero := shows_zero(rsl)).any():  # A whole file may be an outage.
         rsl, loss = np.where(is_zero, np.nan, rsl), np.where(is_zero, np.nan, loss)
@@ -67,7 +93,18 @@ def join_signal(
     # A minute that a shared axis lacks was lost for all links. In a log, it can be a fade.
     if on_shared_axis and minute.size != rsl.size:
         logged = ~np.isnan(Series.gridded(minute, np.zeros(minute.size)).values)
-    return Signal(grid.minutes, grid.step, rsl, loss, logged, has_rsl)
+    shallowest = _shallowest(stretches, minute)
+    return Signal(grid.minutes, grid.step, rsl, loss, logged, has_rsl, shallowest)
+
+
+def _shallowest(stretches: list[SignalMinutes], minute: Ints) -> Levels | None:
+    if stretches[0].rsl_max_dbm is None:
+        return None
+    by_stretch = [np.array([each.rsl_max_dbm, each.least_loss_db]) for each in stretches]
+    rsl, loss = Series.gridded(minute, np.concatenate(by_stretch, axis=1)).values
+    is_zero = shows_zero(rsl)  # A short file cannot show by itself what is usual.
+    loss = -rsl if np.isnan(loss).all() else loss  # This link has no transmit level.
+    return Levels(np.where(is_zero, np.nan, rsl), np.where(is_zero, np.nan, loss))
 
 
 _COLLOCATED_LENGTH_KM = 2.0
@@ -118,10 +155,14 @@ def rain_from_log(
     if has_rates and has_depths:
         return "some of its logs give rain as a depth and some as a rate"
     if not (has_rates or has_depths):
-        return f"no rain: give {advice('--rain')}, or a rain column in its log"
+        return (
+            f"no rain: give {advice('--rain')}, or a rain column in its log; or "
+            f"{advice('--rain none')} for its fades alone"
+        )
     values = (both.rain_amount if has_depths else both.rain_rate).to_numpy()
     # A depth is what has fallen by its stamp. A rate is sampled along with the signal.
-    stamp = Stamp(chain.rain_stamp, usual="end" if has_depths else chain.signal_stamp)
+    usual = link.stamp or ("end" if has_depths else chain.signal_stamp)
+    stamp = Stamp(chain.rain_stamp, usual)
     time_ns = both.minute.to_numpy() * NS_PER_MINUTE
     log = GaugeLog(link.link_id, Path(link.file), time_ns, values, has_depths, stamp)
     try:
@@ -184,11 +225,13 @@ def list_events(series: LinkSeries, step_min: int) -> Events:
     # With the dry samples taken out, each event begins where the one before it ends.
     first = np.cumsum(ends - starts) - (ends - starts)
     rain = series.rain_rate_mm_h[wet]
+    peak_mm_h = np.fmax.reduceat(rain, first)  # NaN without a rain sensor.
+    rain_mm = np.add.reduceat(np.fmax(rain, 0), first) * step_min / 60
     return Events(
         start=series.time[0] + starts * step_min,
         end=series.time[0] + ends * step_min,
         peak_db=np.fmax.reduceat(series.attenuation_db[wet], first),
-        peak_mm_h=np.fmax.reduceat(rain, first),
-        rain_mm=np.add.reduceat(np.fmax(rain, 0), first) * step_min / 60,
+        peak_mm_h=peak_mm_h,
+        rain_mm=np.where(np.isnan(peak_mm_h), np.nan, rain_mm),
         lower_bound_min=np.add.reduceat(series.lower_bound[wet], first, dtype=int) * step_min,
     )

@@ -3,7 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from fadebench.readers.identity import Rows, names_by_file
 from fadebench.readers.series import NS_PER_MINUTE
 from fadebench.readers.signals.logs import AuxiliaryColumns, read_signal_log
 from fadebench.readers.signals.netcdf import Channels, describe_links, span_km
-from fadebench.readers.signals.samples import SUMMARY_CAVEATS
+from fadebench.readers.signals.samples import ABOUT_A_MINUTE_S, SUMMARY_CAVEATS
 from fadebench.readers.tables.logs import CHANNEL_MARK, ONLY_LINK, read_details
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, NUMERIC_DETAILS, in_words
@@ -46,11 +46,12 @@ def complete_details(
     `described` has whatever the signal files say, in any number of rows for a link. The table of
     `details` overrides the files, and constants fill what is still missing.
     """
-    logging = ["samples", "signals", "file"]
+    logging = ["samples", "signals", "stamp", "file"]
     described = described.reindex(
         columns=["link_id", "path_id", "channel", *DETAILS, *ENDS, *logging]
     )
     links = described.groupby("link_id", sort=False).first()
+    links["stamp"] = links.stamp.astype(object).fillna("")
     links["samples"] = described.groupby("link_id").samples.sum()
     links = links.astype(dict.fromkeys((*NUMERIC_DETAILS, *ENDS), float) | {"site": object})
     notes: list[Notice] = []
@@ -165,6 +166,10 @@ def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
     faults[mixed.index[mixed]] = (
         "only some of its files give the transmit level, or they give different levels"
     )
+    stamps = by_link.stamp.nunique() > 1
+    faults[stamps.index[stamps]] = (
+        "its files' headers differ on which end of an interval a stamp marks; head them alike"
+    )
     if lacking := [word for name, word in _WORDS.items() if links[name].isna().all()]:
         raise InputError(
             f"{links.file.iloc[0]}: nothing gives the links' {together(lacking)}. Give "
@@ -231,6 +236,12 @@ class Network:
         samples = np.bincount(path, self.links.samples)
         chunk_of_path = (np.cumsum(samples) - samples) // CHUNK_SAMPLES
         return [links for _, links in self.links.groupby(chunk_of_path[path])]
+
+    def sized_for_series(self) -> "Network":
+        """With smaller chunks where the series will have many minutes for each logged row."""
+        has_extremes = self.links.signals.astype(str).str.contains("rsl_max_dbm")
+        samples = self.links.samples * np.where(has_extremes, checks.SLOWEST_STEP_MIN, 1)
+        return replace(self, links=self.links.assign(samples=samples))
 
     def logged(self, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """The minutes that logs hold for some links, by link."""
@@ -326,7 +337,7 @@ def survey(
             )
         )
     # The mean of a minute or less is what `ingest` makes of any fast samples.
-    is_harmless = (described.summary == "avg") & (described.step_s < 90)
+    is_harmless = (described.summary == "avg") & (described.step_s < ABOUT_A_MINUTE_S)
     summaries = sorted(set(described.summary[~is_harmless].dropna()) - {""})
     caveats = [SUMMARY_CAVEATS[summary] for summary in summaries]
     return Network(links, stored, minutes, notes, caveats, [*as_read, *of_details], held)
@@ -379,19 +390,23 @@ def _signal_notes(described: pd.DataFrame, chain: Chain) -> Iterator[Notice]:
     """The signal's interval and stamps, and what is taken for any level that is not logged."""
     steps_s = described.step_s.dropna().sort_values()
     every = together(list(dict.fromkeys(f"every {interval(step)}" for step in steps_s))[:5])
-    if described.reindex(columns=["has_bounds"]).has_bounds.eq(True).all():
+    every = every or "in files of one moment each"
+    logged = described.dropna(subset="signals").reindex(columns=["has_bounds", "stamp"])
+    if logged.has_bounds.eq(True).all():
         yield notices.note(
             Code.TIME_STAMPS,
             f"The signal comes {every}, for the intervals that the time bounds give.",
         )
     else:
-        yield notices.note(
-            Code.TIME_STAMPS,
-            f"The signal comes {every}. A stamp marks the {chain.signal_stamp} of its interval "
-            f"({advice('--signal-stamp')}).",
+        assumed = f"the {chain.signal_stamp} of its interval ({advice('--signal-stamp')})"
+        marks = (
+            f"the {stamp} of its interval where the header says so" if stamp else assumed
+            for stamp in sorted(set(logged.stamp.astype(object).fillna("")))
         )
+        text = f"The signal comes {every}. A stamp marks {together(marks)}."
+        yield notices.note(Code.TIME_STAMPS, text)
     signals = set(described.signals.dropna())
-    if "rsl_dbm" in signals:
+    if signals & {"rsl_dbm", "rsl_dbm rsl_max_dbm"}:
         yield notices.note(
             Code.LEVEL_ASSUMED_CONSTANT,
             "Where no transmit level is logged, it is taken as constant.",

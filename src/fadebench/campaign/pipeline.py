@@ -26,9 +26,11 @@ from fadebench.campaign.network import Network, SignalFiles, survey
 from fadebench.campaign.radar_antennas import RadarAntennas, fit_radar_antennas
 from fadebench.campaign.result import (
     LINK_COLUMNS,
+    NO_RAIN_CAVEAT,
     Campaign,
     describe,
     guard_series_folder,
+    no_rain_note,
     place_and_pool,
     pooled_records,
     single_records,
@@ -88,9 +90,9 @@ def ingest(
     links : path or list of paths
         Files, folders or patterns of signals: NetCDF, or logs as tables. Any input may be packed
         with tar, zip or gzip, and "data.zip/links" names a part of an archive.
-    rain : path or list of paths, optional
+    rain : path, list of paths or "none", optional
         Gauges, with any table of their positions; radar; or a disdrometer. The default is the rain
-        column of each link's log.
+        column of each link's log. "none" gives the attenuation alone, with no rain sensor.
     out : path, optional
         The Parquet databank to write. With it, an interrupted run resumes when called again.
     pool : bool
@@ -139,6 +141,8 @@ def ingest(
     3           1.0            19.0             9.5
     """
     chain, table = chain or Chain(), table or TableOptions()
+    without_rain = _says_no_rain(rain, chain)
+    rain = None if without_rain else rain
     sources = [find_sources(links), *map(_sources, (rain, weather, details))]
     inputs = list(dict.fromkeys(source.path for kind in sources for source in kind))
     if out is not None:
@@ -149,7 +153,8 @@ def ingest(
         guard_series_folder(Path(series), inputs)
     broken: list[Notice] = []  # Each step adds the files that it had to pass over.
     notes: list[Notice] = []
-    settings = (chain, table, series is None, [[s.part for s in kind] for kind in sources])
+    parts = [[source.part for source in kind] for kind in sources]
+    settings = (chain, table, series is None, without_rain, parts)
     with (
         settings_held_by(Chain),
         checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
@@ -162,9 +167,13 @@ def ingest(
         runner = stack.enter_context(runner_for(scheduler, link_paths))
 
         # Find the links, and the rain and weather that go with them.
-        auxiliary = AuxiliaryColumns(rain=not rain_paths, weather=not weather_paths)
+        auxiliary = AuxiliaryColumns(
+            rain=not (rain_paths or without_rain), weather=not weather_paths
+        )
         signals = SignalFiles(link_paths, _only_table(detail_paths), auxiliary)
         network = survey(signals, table, chain, runner, folder, broken)
+        if series is not None:
+            network = network.sized_for_series()
         if scheduler is None and network.links.samples.sum() >= _MANY_SAMPLES:
             runner.local.start_helpers(__name__)
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
@@ -174,12 +183,15 @@ def ingest(
         station = _weather(weather_paths, table, chain, notes, row_counts, broken)
 
         # Run the chain on every link, a chunk at a time.
-        options = ChunkOptions(chain, table, series is not None, plotted)
+        options = ChunkOptions(chain, table, series is not None, plotted, without_rain)
         make = partial(make_chunk, network=network, source=source, weather=station, options=options)
         files = _run_chunks(network.chunks, make, runner, folder, notes)
         processed = network.links.merge(checkpoints.load_links(files), on="link_id")
         broken += notices.loads(processed.broken)
         link_notes, link_caveats = findings(processed)
+        if without_rain:
+            link_notes.append(no_rain_note())
+            link_caveats.append(NO_RAIN_CAVEAT)
         row_counts = [*network.row_counts(processed), *row_counts]
 
         # Turn the links' histograms into a databank.
@@ -236,6 +248,19 @@ def _with_warnings(notes: list[Notice], broken: list[Notice]) -> Iterator[None]:
         warnings = [note for note in dict.fromkeys(notes) if note.level is Severity.WARNING]
         passed = passed_over(broken)
         raise InputError("\n".join([str(error), *passed[:5], *warnings[:5]])) from None
+
+
+def _says_no_rain(rain: Files | None, chain: Chain) -> bool:
+    """Whether `rain` is the word "none". A file of that name is "./none", or a Path."""
+    given = list(rain) if isinstance(rain, list | tuple) else [rain]
+    if "none" not in given:
+        return False
+    no_rain = advice("--rain none")
+    if len(set(given)) > 1:
+        raise InputError(f"{no_rain} takes no rain files. Give either, and not both.")
+    if chain.convert_rain:
+        raise InputError(f"{no_rain} leaves no rain for {advice('--convert-rain')}. Leave it out.")
+    return True
 
 
 def _sources(files: Files | None) -> list[Source]:

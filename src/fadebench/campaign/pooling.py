@@ -18,14 +18,14 @@ from fadebench.support.text import polarization_letter
 def with_sites(links: pd.DataFrame, chain: Chain) -> pd.DataFrame:
     """Add mid-path coordinates, and a site for links that were given none.
 
-    A site is a square of a fixed grid, or without coordinates the rain sensor. Sites are
-    only numbered, so that they do not give a position away.
+    A site is a square of a fixed grid; without coordinates, the rain sensor; and without that, the
+    path. Sites are only numbered, so that they do not give a position away.
     """
     a, b = ends_km(links)
     latitude, longitude = geometry.coordinates_deg((a + b) / 2)
     latitude = np.where(np.isnan(latitude), links.latitude_deg, latitude)
     row, column = geometry.blocks(latitude, longitude, chain.site_km).T
-    sensor = pd.factorize(links.sensor, sort=True)[0]
+    sensor = pd.factorize(links.get("sensor", links.path_id), sort=True)[0]
     # One number that sorts squares from south to north and west to east, and sensors after them.
     square = row * 1e6 + column
     numbers = pd.factorize(np.where(np.isnan(square), 1e12 + sensor, square), sort=True)[0] + 1

@@ -112,7 +112,7 @@ def to_databank(
                 "link_id": link_id,
                 **details,
                 "duration_days": histograms.valid_min / MINUTES_PER_DAY,
-                "rain_integration_min": integration_min,
+                "rain_integration_min": integration_min or np.nan,  # It is 0 without a sensor.
             }
         )
     record_of_row = np.repeat(np.arange(len(curves)), [c.percent_time.size for c in curves])
@@ -150,10 +150,18 @@ def describe(
 ) -> About:
     """Add what was done, and what limits the result, to the user's own description."""
     used = links[links.pool.notna()] if pool else links[links.reason == ""]
+    steps = (
+        "dry baseline interpolated through rain events; outages in rain kept as lower bounds; "
+        "exceedance of attenuation and point rain over their common valid time"
+    )
+    if notices.has(given.caveats, Code.NO_RAIN_SENSOR):
+        steps = (
+            "no rain sensor; dry baseline from a running median over three days; outages in fades "
+            "kept as lower bounds; exceedance of attenuation over its valid time"
+        )
     method = (
         f"fadebench ingest, on {len(used):,} of {count(len(links), 'link')}: missing markers and "
-        "spikes removed; dry baseline interpolated through rain events; outages in rain kept as "
-        "lower bounds; exceedance of attenuation and point rain over their common valid time"
+        f"spikes removed; {steps}"
     )
     method += "; like links pooled." if pool else "."
     changed = [f"{k}={v}" for k, v in asdict(chain).items() if v != getattr(Chain, k)]
@@ -164,6 +172,23 @@ def describe(
         caveats=(*given.caveats, *_caveats(used, chain, antennas, broken)),
         method=method,
         nominal_coordinates=pool or chain.nominal_latitude_deg is not None,
+    )
+
+
+NO_RAIN_CAVEAT = notices.caveat(
+    Code.NO_RAIN_SENSOR,
+    "No rain sensor was used, so fades other than rain are in the attenuation: multipath, snow "
+    "and faults.",
+)
+
+
+def no_rain_note() -> Notice:
+    """How to score a databank that was made with no rain sensor."""
+    return notices.note(
+        Code.RAIN_OF_OTHER_DAYS,
+        f"The databank holds no rain. Score it with {advice('--rain map')}, which needs the links' "
+        "positions, or together with a table of rain rates. A short record against an average "
+        "year's rain judges the weather as much as the model.",
     )
 
 

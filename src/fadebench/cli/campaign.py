@@ -172,9 +172,9 @@ def ingest(
     links: options.Inputs,
     out: options.BankFile,
     rain: Annotated[
-        list[Path] | None,
+        list[str] | None,
         option(
-            "Gauges and their positions, radar or a disdrometer. [default: the logs' own]",
+            "Gauges and their positions, radar, a disdrometer, or none. [default: the logs' own]",
             metavar="FILE",
         ),
     ] = None,
@@ -277,10 +277,13 @@ def _show_campaign(campaign: "fadebench.Campaign", out: Path, page: Path, format
 
     def as_table() -> None:
         say(f"Wrote {out}: {count(len(bank.links), 'record')} at {percentages(bank.levels)}.")
+        raining = ""
+        if "rain_probability" in usable:
+            raining = f"and raining {usable.rain_probability.mean():.2%} "
         say(
             f"{len(usable):,} of {count(len(campaign.links), 'link')} usable: valid "
             f"{usable.availability.mean():.1%} "
-            f"and raining {usable.rain_probability.mean():.2%} of the time on average. "
+            f"{raining}of the time on average. "
             f"{int(bank.rows.censored.sum()):,} of {count(len(bank.rows), 'level')} censored."
         )
         for reason, number in campaign.rejected.items():

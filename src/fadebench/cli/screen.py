@@ -34,6 +34,8 @@ _SHOWN_IF_ROOM = (
     Code.NOT_CONVERGED,
     Code.FIT_METHOD,
     Code.CARRIED_TO_ANNUAL,
+    Code.SIGNAL_SUMMARY,
+    Code.NO_RAIN_SENSOR,
     Code.MAP_RAIN,
     Code.FITTED_ON_SAME_RAIN,
     Code.NOT_BLIND,

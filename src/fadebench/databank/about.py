@@ -28,6 +28,8 @@ INTERPOLATED_CAVEAT = notices.caveat(
 CENSORING_CAVEAT = notices.caveat(
     Code.CENSORED, "Fades beyond a receiver's range are censored: they are known only by a bound."
 )
+# The caveats which say that the fades are not those of rain by the minute. A fit learns that too.
+CAVEATS_ON_FADES = (Code.SIGNAL_SUMMARY, Code.NO_RAIN_SENSOR)
 # Up to release 0.2.0 a databank stored its caveats as sentences alone. These are how the ones with
 # a meaning began. They are part of format version 1, so they stay when a caveat is reworded.
 _STORED_WITHOUT_CODE = {
@@ -35,6 +37,9 @@ _STORED_WITHOUT_CODE = {
     "Wet-antenna attenuation was removed (": Code.ANTENNA_CORRECTED,
     "Interpolated: the curves were put on the standard levels": Code.INTERPOLATED,
     "Fades beyond a receiver's range are censored: they": Code.CENSORED,
+    "The signal is the lowest level of each interval": Code.SIGNAL_SUMMARY,
+    "The signal is the highest level of each interval": Code.SIGNAL_SUMMARY,
+    "The signal is the mean of each interval": Code.SIGNAL_SUMMARY,
     "Fades beyond a receiver's range are censored, which": Code.CENSORED_BY_FIRST_RELEASE,
 }
 # The German links of release 0.1.0. Their bounds are the same under today's rule.

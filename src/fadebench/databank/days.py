@@ -264,7 +264,10 @@ def redrawn(
     )
 
 
-def rain_shares(time: NDArray[Any], record: Ints, rain_mm_h: Floats) -> Floats:
-    """Each run's share of the time with at least a row's rain rate, summed over the rows."""
-    above = _above(time[:, :, RAIN])[record, :, np.maximum(bins_of(rain_mm_h), 1)]
+def run_shares(tallies: NDArray[Any], record: Ints, values: Floats) -> Floats:
+    """Each run's share of the time with at least a row's rain rate or fade, summed over the rows.
+
+    `tallies` are of that one quantity, with the axes record, run and bin.
+    """
+    above = _above(tallies)[record, :, np.maximum(bins_of(values), 1)]
     return np.sum(above / np.maximum(above.sum(axis=1, keepdims=True), 1), axis=0)

@@ -67,11 +67,13 @@ def _no_attenuation() -> str:
     return f"no attenuation column. Give {advice('--column attenuation=HEADER')}."
 
 
-def _no_rain() -> str:
+def _no_rain(*, is_placed: bool = False) -> str:
     from_maps = advice(
         "--rain map --constant latitude=DEG --constant longitude=DEG",
         in_python='rain="map" with TableOptions(constants={"latitude": DEG, "longitude": DEG})',
     )
+    if is_placed:
+        from_maps = advice("--rain map")
     return (
         "no rain. Add a column or a table of rain rates, or give "
         f"{advice('--column rain_rate=HEADER')}. Or take it from the P.837-7 maps: {from_maps}."
@@ -131,7 +133,8 @@ def refuse_unscorable(bank: Databank, has_rain: bool) -> None:
     """Say so plainly if no row could ever be scored."""
     lacking = [_no_attenuation()] if bank.rows.attenuation_db.isna().all() else []
     if not has_rain:
-        lacking.append(_no_rain())
+        is_placed = "longitude_deg" in bank.links and not bank.about.nominal_coordinates
+        lacking.append(_no_rain(is_placed=is_placed))
     if lacking:
         raise missing_error(bank.name, lacking, bank.readings)
 

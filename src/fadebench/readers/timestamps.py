@@ -105,6 +105,11 @@ _RESPELLINGS = (
     (r"\s*(?:UTC|GMT)([-+])(\d)$", r"\10\2"),
     (r"\s*(?:UTC|GMT)([-+]\d+)", r"\1"),
     (r"(\d)_(\d)", r"\1 \2"),
+    # Packed, with or without minutes and seconds.
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[ T]?(\d\d)$", r"\1-\2-\3 \4:00"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[ T]?(\d\d):?(\d\d)$", r"\1-\2-\3 \4:\5"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[ T]?(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5:\6"),
+    (r"^(\d+[-/.]\d+[-/.]\d+[ T]\d\d)$", r"\1:00"),  # An hour alone.
 )
 _END_OF_DAY = r"([ T])24(:00)"
 # A spreadsheet keeps a time of day as a moment of its day zero, and 24:00 as the day after.
@@ -113,6 +118,14 @@ _SPREADSHEET_TIMES = (
     (r"^((1900-01-01|1904-01-02)[T ]0|1 day, )0:00:00$", "24:00:00"),
 )
 _SAMPLED_CELLS = 1000
+# Packed dates of the size of Unix time, whose order of year, month and day cannot be known.
+_PACKED_LIKE_UNIX_TIME = {
+    9: ("%Y%j%H",),
+    10: ("%y%m%d%H%M", "%d%m%y%H%M", "%d%m%Y%H", "%m%d%Y%H"),
+    12: ("%y%m%d%H%M%S", "%d%m%y%H%M%S", "%d%m%Y%H%M", "%m%d%Y%H%M"),
+}
+_TELLING_STAMPS = 24
+_ORDER_IN_HEADER = {"dmy": r"(?i)\bdd\W?mm\W?yy", "mdy": r"(?i)\bmm\W?dd\W?yy"}
 _NS_PER_DAY = 86_400 * 10**9
 
 
@@ -135,11 +148,13 @@ class Clock:
         zone_named(self.zone)
 
     def under(self, header: str, origin: str) -> tuple["Clock", list[Notice]]:
-        """The clock for a column whose header may name a zone, and any warning about that."""
+        """The clock for a column whose header may name a zone or an order, and any warning."""
+        orders = (order for order, form in _ORDER_IN_HEADER.items() if re.search(form, header))
+        clock = replace(self, date_order=self.date_order or next(orders, None))
         stated = zone_in(header)
         if stated is None or (self.zone != "UTC" and not stated.certain):
-            return self, []
-        clock = replace(self, zone=stated.zone or "UTC")
+            return clock, []
+        clock = replace(clock, zone=stated.zone or "UTC")
         warning = notices.warning(
             Code.TIME_ZONE_ASSUMED,
             f"{origin}: {header!r} was read as {clock.zone} all year. If the clock kept another "
@@ -224,6 +239,8 @@ def _as_clock_time(text: Mapping[str, Any]) -> Any:
             for name in ("minute", "second")
         )
         return pc.binary_join_element_wise(pc.utf8_lpad(time, 2, "0"), *rest, ":")
+    if _matches(time, r"^\d{5,6}$").sum() > (len(time) - time.null_count) / 2:
+        return pc.replace_substring_regex(pc.utf8_lpad(time, 6, "0"), r"^(..)(..)", r"\1:\2:")
     if _mostly(time, r"^\d{1,4}$"):
         return pc.replace_substring_regex(pc.utf8_lpad(time, 4, "0"), r"^(..)", r"\1:")
     for pattern, plain in _SPREADSHEET_TIMES:
@@ -252,24 +269,55 @@ def _from_numbers(values: Floats, zone: str, where: str) -> Ints:
     """The size of a number tells its form, since each form has its own range for real dates."""
     size = float(np.nanmedian(values))
     if any(19 * scale < size < 21 * scale for scale in (1e6, 1e10, 1e12)):  # 202102011305
-        digits = pd.Series(values).map("{:.0f}".format).str.ljust(14, "0")
-        ends_day = digits.str.endswith("240000")
-        digits = digits.mask(ends_day, digits.str[:8] + "000000")
-        compact = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce")
-        compact += pd.to_timedelta(ends_day.astype(int), "D")
-        return _localised(_nanoseconds(compact), zone)
+        return _localised(_unpacked(values), zone)
+    if 19e8 < size < 21e8:
+        # 2021020113 is an hour, or else Unix time in the 2030s, which seldom spells a date.
+        hours = _unpacked(values)
+        if (hours != NO_TIME).sum() > np.isfinite(values).sum() / 2:
+            return _localised(hours, zone)
     if 2e4 < size < 8e4:  # A spreadsheet's day number, from 1954 to 2119.
         milliseconds = ((values - _SPREADSHEET_DAYS_TO_1970) * 864e5).round()
         days = pd.to_datetime(milliseconds, unit="ms", errors="coerce")
         return _localised(_nanoseconds(days), zone)
     for least, unit_ns in _EPOCH_UNITS:
         if least < size < 50 * least:
+            _refuse_other_packing(values, where)
             microseconds = np.round(values * (unit_ns / 1e3))
             return _nanoseconds(pd.to_datetime(microseconds, unit="us", errors="coerce"))
     raise AmbiguityError(
         f"{where}: {size:.10g} is neither a date, Unix time nor a spreadsheet's day number. "
         "Write the stamps as dates, such as 2021-02-01 13:05."
     )
+
+
+def _unpacked(values: Floats) -> Ints:
+    """Numbers that spell a year, a month and a day, and then any hours, minutes and seconds."""
+    digits = pd.Series(values).map("{:.0f}".format).str.ljust(14, "0")
+    ends_day = digits.str.endswith("240000")
+    digits = digits.mask(ends_day, digits.str[:8] + "000000")
+    times = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce")
+    return _nanoseconds(times + pd.to_timedelta(ends_day.astype(int), "D"))
+
+
+def _refuse_other_packing(values: Floats, where: str) -> None:
+    """Stop at a stamp such as 2102011305, which would pass for Unix time.
+
+    Unix time runs through all the digits, so over any length of time it spells impossible dates.
+    """
+    spread = np.unique(values[:: values.size // 100 + 1])
+    spread = spread[np.isfinite(spread)]
+    if spread.size < _TELLING_STAMPS or np.ptp(spread) < 100 or (spread % 1).any():
+        return
+    for width, forms in _PACKED_LIKE_UNIX_TIME.items():
+        digits = [f"{value:0{width}.0f}" for value in spread]
+        for form in forms if len(digits[-1]) == width else ():
+            times = pd.to_datetime(digits, format=form, errors="coerce")
+            # The part that changes must roll over, or a few minutes of Unix time could do as well.
+            if times.notna().all() and times.day.nunique() > 1:
+                raise AmbiguityError(
+                    f"{where}: {digits[0]} and the stamps after it spell dates, in an order that "
+                    "is unclear. Write them with the whole year first, as in 202102011305."
+                )
 
 
 def _evident_order(first: Any, second: Any, example: str, where: str) -> str:

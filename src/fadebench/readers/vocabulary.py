@@ -16,6 +16,7 @@ from fadebench.readers.meanings import (
     Unit,
     Vocabulary,
     phrases,
+    simplified,
     units,
 )
 from fadebench.readers.timestamps import zone_in
@@ -283,13 +284,29 @@ STAMP_PARTS = ("year", "month", "day_of_year", "minute", "second")  # With a dat
 POWERS = {
     "rsl": "RSL, rx, Prx, RSSI, rx level, rx power, rx pwr, rxl, received level, receive level, "
     "received power, receive power, received signal level, receive signal level, signal level, "
-    "input power",
+    "input power, RF input power, rx signal level, rx lev, RLTM, power RLTM",
     "tsl": "TSL, tx, Ptx, tx level, tx power, tx pwr, txl, transmit level, transmitted level, "
     "transmit power, transmitted power, transmitted signal level, transmit signal level, "
-    "output power",
+    "output power, RF output power, tx signal level, tx lev, TLTM, power TLTM",
 }
 # Network management systems store these for each window of time, most often 15 minutes.
-SUMMARIES = {"avg": "avg, mean, average, ave", "min": "min, minimum", "max": "max, maximum"}
+SUMMARIES = {
+    "avg": "avg, mean, average, ave",
+    "min": "min, minimum, lowest",
+    "max": "max, maximum, highest",
+}
+# They stamp a window by one of its ends, or by both.
+_INTERVAL_ENDS = {"start": "start, begin, beginning, from", "end": "end, ending, stop, to"}
+_INTERVALS = "interval, period, window, bin, measurement, collection"
+# The letters of date formats. M and MM are a month or a minute, by their place among the others.
+FORMAT_LETTERS = {
+    **dict.fromkeys(("y", "yy", "yyyy"), "year"),
+    **dict.fromkeys(("d", "dd"), "date"),
+    **dict.fromkeys(("j", "jjj", "ddd"), "day_of_year"),
+    **dict.fromkeys(("h", "hh", "hh24"), "time"),
+    **dict.fromkeys(("mi", "mn", "nn"), "minute"),
+    **dict.fromkeys(("s", "ss"), "second"),
+}
 _AXES = {"latitude": "lat, latitude", "longitude": "lon, long, longitude"}
 END_LABELS = {
     "a": "A, 1, near, start, from, site 0, site A",
@@ -299,6 +316,31 @@ END_LABELS = {
 
 def _in_either_order(names: str, marks: str) -> str:
     return ", ".join(f"{a} {b}, {b} {a}" for a in phrases(names) for b in phrases(marks))
+
+
+def _stamps_at(ends: str, stamps: str) -> str:
+    """Headers such as 'End Time', 'Time End' and 'Period End Time'."""
+    of_interval = _in_either_order(_INTERVALS, ends)
+    return _in_either_order(stamps, f"{ends}, {of_interval}")
+
+
+_EITHER_END = ", ".join(_INTERVAL_ENDS.values())
+
+
+def interval_end(header: str) -> str | None:
+    """'start' or 'end', if a header of stamps says which end of its interval each marks."""
+    said = header_words(header)
+    ends = [end for end, words in _INTERVAL_ENDS.items() if phrases(words).intersection(said)]
+    if not ends:  # As in 'ENDTIME', where nothing parts the words.
+        ends = [end for end in _INTERVAL_ENDS if end in simplified(header)]
+    return ends[0] if len(ends) == 1 else None
+
+
+def header_words(header: str) -> list[str]:
+    """The words of a header such as 'RxLevelMin', in lower case. '15 min' is no word."""
+    without_interval = re.sub(r"(?i)\d+[\W_]*min(ute)?s?(?![a-z])", " ", header)
+    words = re.findall(r"dB[mW]?|[A-Z]?[a-z]+|[A-Z]+(?![a-z])", without_interval)
+    return [word.lower() for word in words]
 
 
 def _powers(end: str) -> Iterator[Quantity]:
@@ -321,12 +363,19 @@ _READINGS = (
     Quantity(
         "time",
         "time, timestamp, datetime, stamp, time UTC, datetime UTC, timestamp UTC, UTC, Unix time, "
-        "epoch, local time, date and time, tip time",
-        weak="t, hour, hr, HH, HHMM, clock",
+        "epoch, local time, date and time, tip time, YYYYMMDDHH, YYYYMMDDHHMM, YYYYMMDDHHMMSS, "
+        f"{_stamps_at(_EITHER_END, 'time, timestamp, datetime')}, "
+        f"{_in_either_order(_INTERVALS, _EITHER_END)}",
+        weak="t, hour, hr, HH, HHMM, HHMMSS, clock, start, end, collection time, result time",
         raw=True,
     ),
     Quantity("channel", "channel, channel id, sublink, sublink id"),
-    Quantity("date", "date, day, YYYYMMDD", weak="DD", raw=True),
+    Quantity(
+        "date",
+        f"date, day, YYYYMMDD, DDMMYYYY, MMDDYYYY, {_stamps_at(_EITHER_END, 'date')}",
+        weak="DD",
+        raw=True,
+    ),
     Quantity("year", "", weak="year, yr, YYYY", raw=True),
     Quantity("month", "", weak="month, mon, mo", raw=True),
     Quantity("day_of_year", "", weak="day of year, DOY, Julian day, jday", raw=True),
@@ -366,8 +415,9 @@ _READINGS = (
     Quantity("humidity_percent", "humidity, relative humidity, RH", PERCENT, assume=(2, 105)),
 )
 # In a rain log, the column that names the link names the gauge.
+_OBJECTS = "monitored object, measured object, managed object, object name, resource name"
 _NAMES = [
-    replace(q, weak=f"{q.weak}, gauge, gauge id, station id, STN, sensor")
+    replace(q, weak=f"{q.weak}, gauge, gauge id, station id, STN, sensor, {_OBJECTS}")
     if q.name == "link_id"
     else q
     for q in LINK_DETAILS
@@ -375,15 +425,32 @@ _NAMES = [
 
 
 class _LogVocabulary(Vocabulary):
-    """Also knows a column of stamps whose header names a zone, as 'Date Time, GMT+01:00' does."""
+    """Also knows headers such as 'Date Time, GMT+01:00' and 'Rx Min Level 15min'."""
 
     def plain(self, header: str) -> Meaning | None:
         if re.match(r"(?i)\W*(link|hop|path|radio)[\W_]+[a-z](?![a-z])", header):
             return None  # 'Hop A' is a name, and no attenuation.
-        if (found := super().plain(header)) or not (zone := zone_in(header)):
+        found = super().plain(header)
+        if found is None or found.strength == Strength.ODD_UNIT:
+            found = self._summary_of_a_power(header) or found
+        if found or not (zone := zone_in(header)):
             return found
         found = super().plain(re.sub(re.escape(zone.words), "", header))
         return found if found and found.name in STAMPS else None
+
+    def _summary_of_a_power(self, header: str) -> Meaning | None:
+        """The word for a summary may stand anywhere, and the interval may be named too."""
+        words = header_words(header)
+        # Any other number may be a scale, as in '0.1 dBm', or tell one radio from another.
+        if re.search(r"\d(?!\d*[\W_]*min)", header, re.IGNORECASE):
+            return None
+        for summary, spellings in SUMMARIES.items():
+            rest = [word for word in words if word not in phrases(spellings)]
+            power = super().plain(" ".join(rest)) if len(rest) == len(words) - 1 else None
+            if power and power.name in ("rsl_dbm", "tsl_dbm"):
+                name = power.name.replace("_", f"_{summary}_")
+                return Meaning(name, Strength.WEAK, power.unit)
+        return None
 
 
 def _vocabulary(subject: str, fewest_known: int) -> Vocabulary:
@@ -401,6 +468,8 @@ _IN_WORDS = {
     "link_id": "name",
     "rsl_dbm": "received level",
     "tsl_dbm": "transmit level",
+    "rsl_max_dbm": "highest received level",
+    "tsl_min_dbm": "lowest transmit level",
     "loss_db": "path loss",
     "fade_db": "attenuation",
     "tilt_deg": "polarization",

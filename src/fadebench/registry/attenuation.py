@@ -136,7 +136,7 @@ def attenuation(
         if reason != DRY and positions.size == len(points) and not prediction.declined.size:
             raise InputError(f"{model.name} cannot predict: {reason}. Give that input.")
     for notice in warnings_at(model, points):
-        warn(notice[len(notices.WARNING_PREFIX) :])  # Python prints a "Warning: " of its own.
+        warn(notice.removeprefix(notices.WARNING_PREFIX))  # Python prints its own "Warning: ".
     values = prediction.with_dry()
     if not values.flags.writeable:  # The model returned one of its read-only inputs.
         values = values.copy()

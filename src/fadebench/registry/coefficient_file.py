@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fadebench.databank.about import stored_caveats
 from fadebench.registry.discovery import is_built_in
 from fadebench.registry.formula_probe import check_probe, still_holds
 from fadebench.registry.model import Model, check_name
@@ -114,8 +115,11 @@ class Coefficients:
 def _read_training(stored: Mapping[str, Any]) -> Training:
     fingerprints = np.frombuffer(bytes.fromhex(stored["fitted_links"]), _STORED_FINGERPRINT)
     options = stored.get("options", {})
+    about = dict(stored["fitted_on"])
+    # JSON holds the caveats as text. Their codes are among the notices of the fit's result.
+    about["caveats"] = stored_caveats({"caveats": (), "notices": stored.get("notices")} | about)
     return Training(
-        about=dict(stored["fitted_on"]),
+        about=about,
         fingerprints=fingerprints.astype(np.uint64),
         ranges=_read_ranges(stored),
         fold_fits=_read_fold_fits(stored),

@@ -26,7 +26,7 @@ from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.registry.model import Model
 from fadebench.support import notices
 from fadebench.support.advice import advice
-from fadebench.support.notices import Code, Notice
+from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count, some
 
 # Good models err by about 20 %, so a fit that is less sure than this adds more than it removes.
@@ -93,6 +93,23 @@ def fit_warnings(
     """What to tell the user of a fitted model, given how many of its results are unreliable."""
     if model.training is None:
         return []
+    inherited = [_inherited(model, caveat) for caveat in model.training.caveats_on_fades]
+    return [*inherited, *_reliability_warnings(model, n_outside, n_poorly_determined, noun)]
+
+
+def _inherited(model: Model, caveat: Notice) -> Notice:
+    """A caveat on the fades of a fit, as one on its predictions."""
+    said = caveat.removeprefix(notices.WARNING_PREFIX)
+    text = f"{model.name} has this limit from the fades that it was fitted on. "
+    text += said[0].upper() + said[1:]
+    is_warning = caveat.level is Severity.WARNING
+    return (notices.warning if is_warning else notices.caveat)(caveat.code, text)
+
+
+def _reliability_warnings(
+    model: Model, n_outside: int, n_poorly_determined: int, noun: str
+) -> list[Notice]:
+    assert model.training is not None
     if model.training.formula_changed:
         text = (
             f"the formula behind {model.name} has changed since it was fitted, so its coefficients "

@@ -21,6 +21,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from fadebench.arrays import Bools, Floats
+from fadebench.databank.about import CAVEATS_ON_FADES, stated_caveat
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import load_databank
 from fadebench.databank.points import Points
@@ -108,6 +109,12 @@ class Training:
         """Whether the fit may have learned no more than the shape of a few days' rain curve."""
         return self.is_short_fit and not self.had_other_days
 
+    @property
+    def caveats_on_fades(self) -> list[Notice]:
+        """The databank's caveats on how its fades were measured, which the fit has learned too."""
+        caveats = map(stated_caveat, self.about.get("caveats", ()))
+        return [caveat for caveat in caveats if caveat.code in CAVEATS_ON_FADES]
+
     def links_seen(self, bank: Databank) -> Bools:
         """Which links of a databank entered the fit."""
         return np.asarray(np.isin(link_fingerprints(bank), self.fingerprints).any(axis=1))
@@ -148,6 +155,8 @@ def training_on(
             ranges[name] = (float(values.min()), float(values.max()))
     used_links = np.unique(points.link_index[used])
     fingerprints = link_fingerprints(bank)[used_links].ravel()
+    # `caveats_on_fades` gives these with their codes, so `describe` must not repeat them.
+    flags = [flag for flag in flags if flag.code not in CAVEATS_ON_FADES]
     return Training(bank.summary() | {"flags": flags}, fingerprints, ranges)
 
 

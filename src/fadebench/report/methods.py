@@ -35,7 +35,7 @@ _OF_THE_DATA = (
     *(Code.SIMULATED, Code.POOLED, Code.TRANSFORMED, Code.SHORT_RECORD, Code.SHARE_OF_MAP),
     *(Code.RAIN_INTEGRATED, Code.RAIN_CONVERTED, Code.R01_EXTRAPOLATED, Code.INTERPOLATED),
     *(Code.CARRIED_TO_ANNUAL, Code.ANTENNA_NOT_CORRECTED, Code.ANTENNA_CORRECTED),
-    Code.ANTENNA_CORRECTED_BY_RADAR,
+    *(Code.ANTENNA_CORRECTED_BY_RADAR, Code.SIGNAL_SUMMARY, Code.NO_RAIN_SENSOR),
 )
 _TABLE_METHODS = {
     "log": "at each level by least squares in the logarithm of the effective length",

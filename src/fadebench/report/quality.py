@@ -30,7 +30,9 @@ _SHOWN = {
 
 def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
     """The signal, and what it would be if dry; attenuation with and without gases; and rain."""
-    signal, fade, rain = canvas.panels(3, 1, 1.45, sharex=True)
+    has_rain = bool(trace.rain_rate_mm_h.notna().any())
+    panels = canvas.panels(2 + has_rain, 1, 1.45, sharex=True)
+    signal, fade, *rain = panels
     start = trace.time.iloc[0].floor("h")
     hours = (trace.time - start) / pd.Timedelta(hours=1)
     canvas.legend("signal", signal.plot(hours, -trace.loss_db, color="#0072B2", linewidth=1)[0])
@@ -41,16 +43,17 @@ def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
             "total attenuation", fade.plot(hours, total, color="#999999", linewidth=0.8)[0]
         )
         canvas.legend("gases", fade.plot(hours, trace.gas_db, ":", color="#009E73")[0])
-    canvas.legend("rain attenuation", fade.plot(hours, trace.attenuation_db, color="#D55E00")[0])
+    name = "rain attenuation" if has_rain else "attenuation"
+    canvas.legend(name, fade.plot(hours, trace.attenuation_db, color="#D55E00")[0])
     if (bound := trace.lower_bound).any():
         canvas.legend(
             "lower bound",
             fade.plot(hours[bound], trace.attenuation_db[bound], "k^", markersize=3)[0],
         )
-    rain.step(hours, trace.rain_rate_mm_h, where="post", color="#332288")
-    for axes, label in zip(
-        (signal, fade, rain), ("RSL − TSL (dB)", "Attenuation (dB)", "Rain (mm/h)"), strict=True
-    ):
+    if has_rain:
+        rain[0].step(hours, trace.rain_rate_mm_h, where="post", color="#332288")
+    labels = ("RSL − TSL (dB)", "Attenuation (dB)", "Rain (mm/h)")
+    for axes, label in zip(panels, labels, strict=False):
         shading = axes.fill_between(
             hours,
             0,
@@ -62,9 +65,9 @@ def _event_figure(canvas: Canvas, trace: pd.DataFrame) -> None:
             linewidth=0,
         )
         axes.set_ylabel(label)
-    canvas.legend("rain event", shading)
+    canvas.legend("rain event" if has_rain else "event", shading)
     signal.set_title(f"Link {short(trace.link_id.iloc[0], 36)}")
-    rain.set_xlabel(f"Hours from {start:%Y-%m-%d %H:%M} UTC")
+    panels[-1].set_xlabel(f"Hours from {start:%Y-%m-%d %H:%M} UTC")
 
 
 def _grouped(frame: pd.DataFrame, reason: str, names: str, noun: str) -> pd.DataFrame:
@@ -110,16 +113,17 @@ def write_quality_page(campaign: Campaign, out: PathLike) -> None:
                 "gauges", "Dead gauges.", _grouped(campaign.gauges, "fault", "name", "gauges"), 2
             )
         )
-    shown = usable.sort_values(["unexplained_fade_min", "lower_bound_min"], ascending=False).head(
-        _MOST_ROWS
-    )
-    shown = shown.assign(
-        availability=100 * shown.availability, rain_probability=100 * shown.rain_probability
-    )
+    has_rain = "rain_probability" in usable
+    first_by = "unexplained_fade_min" if has_rain else "peak_db"
+    shown = usable.sort_values([first_by, "lower_bound_min"], ascending=False).head(_MOST_ROWS)
+    shares = shown.columns.intersection(["availability", "rain_probability"])
+    shown = shown.assign(**{name: 100 * shown[name] for name in shares})
     caption = (
         "'Dry fade' counts the minutes over 5 dB down outside any rain event: rain that the "
         "sensor missed, or another cause. They count as 0 dB."
     )
+    if not has_rain:
+        caption = "The deepest fade of each link, which may be of any cause."
     if len(usable) > _MOST_ROWS:
         caption += (
             f" These are the {_MOST_ROWS} links with the most; {advice('--series')} writes all."

@@ -20,6 +20,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank import maps
 from fadebench.databank.about import (
+    CAVEATS_ON_FADES,
     data_flags,
     has_short_curve,
     is_carried,
@@ -55,6 +56,7 @@ _CAVEATS_ON_SCORES = (
     Code.ANNUAL_CURVE,
     Code.SHARE_OF_MAP,
     Code.RECORDS_CHOSEN,
+    *CAVEATS_ON_FADES,
 )
 _POSITION = ["latitude_deg", "longitude_deg"]
 Span = tuple[float | None, float | None]
@@ -184,7 +186,20 @@ class Sample:
                 "column headed site, with names other than the links' own, overrides this."
             )
             flags.append(notices.caveat(Code.PATHS_AS_SITES, text))
-        return [*self.warnings, *self._repeated_path_flags(), *flags]
+        return [*self.warnings, *self._other_rain_flags(), *self._repeated_path_flags(), *flags]
+
+    def _other_rain_flags(self) -> list[Notice]:
+        """A wet or a dry month moves every fade, and an average year's rain does not follow it."""
+        if not (has_short_curve(self.given.links) & self.links).any():
+            return []
+        text = (
+            "a short record against an average year's rain judges the weather as much as the model."
+        )
+        if self.choice.rain != "map":
+            if not notices.has(self.bank.about.caveats, Code.NO_RAIN_SENSOR):
+                return []
+            text = f"the rain was not measured with these fades. Unless it is of their days, {text}"
+        return [notices.warning(Code.RAIN_OF_OTHER_DAYS, text)]
 
     def _repeated_path_flags(self) -> list[Notice]:
         """Years of one path under names of their own would count as independent sites."""

@@ -123,12 +123,20 @@ def _recomputed_rows(
 
 
 def _rain_shares(sample: Sample, records: PeriodRecords) -> Floats:
-    """Each run's share of the time with at least a point's rain rate, summed over the points."""
-    rain_mm_h = sample.bank.rows.rain_rate_mm_h.to_numpy()[sample.rows]
+    """Each run's share of the time with at least a point's rain rate, summed over the points.
+
+    Where no sensor tallied the rain, the fades show on which days it fell.
+    """
+    time = records.period.time
+    tallies = time[:, :, days.RAIN]
+    values = sample.bank.rows.rain_rate_mm_h.to_numpy()[sample.rows]
+    if not tallies[..., 1:].any():
+        tallies = time[:, :, days.EXACT].astype(np.int64) + time[:, :, days.BOUNDED]
+        values = sample.measured_db
     link = sample.points.link_index
-    is_counted = np.isin(link, records.links) & (rain_mm_h > 0)
+    is_counted = np.isin(link, records.links) & (values > 0)
     record = np.searchsorted(records.links, link[is_counted])
-    return days.rain_shares(records.period.time, record, rain_mm_h[is_counted])
+    return days.run_shares(tallies, record, values[is_counted])
 
 
 def _site_of_links(sample: Sample) -> Ints:

@@ -76,6 +76,7 @@ class Code(StrEnum):
 
     # Signals
     SIGNAL_SUMMARY = auto()  # The signal is each interval's mean or extreme.
+    NO_RAIN_SENSOR = auto()  # So fades other than rain count too.
     LEVEL_ASSUMED_CONSTANT = auto()
     SIGNAL_SUSPECT = auto()
     FADES_IMPLAUSIBLE = auto()
@@ -110,6 +111,7 @@ class Code(StrEnum):
     R01_EXTRAPOLATED = auto()
     R01_UNCERTAIN = auto()  # How far a result could move with an extrapolated R01.
     RAIN_CURVE_SHORT = auto()
+    RAIN_OF_OTHER_DAYS = auto()  # A short record is scored against rain that it did not see.
     COMMON_OFFSET = auto()
     DAYS_RESAMPLED = auto()
     DAYS_NOT_RESAMPLED = auto()

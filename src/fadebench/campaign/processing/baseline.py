@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats
 from fadebench.support.errors import InputError
 
 LOW_PASS_MIN = 60
+MEDIAN_HOURS = 72  # Long enough that rain seldom fills half of it, yet it follows a slow drift.
 
 
 def dry_baseline(loss_db: ArrayLike, in_event: ArrayLike, *, step_min: float = 1) -> Floats:
@@ -42,6 +44,21 @@ def dry_baseline(loss_db: ArrayLike, in_event: ArrayLike, *, step_min: float = 1
     between = np.flatnonzero(~dry)
     baseline[between] = np.interp(between, at, baseline[at])
     return baseline
+
+
+def median_baseline(loss_db: Floats, step_min: int) -> Floats:
+    """The loss without rain, where no sensor says when it rains.
+
+    It is the running median, over three days, of each hour's median loss. The method is our own.
+    """
+    per_hour = max(60 // step_min, 1)
+    padded_db = np.pad(loss_db, (0, -loss_db.size % per_hour), constant_values=np.nan)
+    by_hour = np.sort(padded_db.reshape(-1, per_hour), axis=1)  # NaN sorts last.
+    n_known = np.count_nonzero(~np.isnan(by_hour), axis=1)
+    hour = np.arange(len(by_hour))
+    hourly_db = (by_hour[hour, (n_known - 1) // 2] + by_hour[hour, n_known // 2]) / 2
+    running = pd.Series(hourly_db).rolling(MEDIAN_HOURS + 1, center=True, min_periods=1)
+    return running.median().to_numpy().repeat(per_hour)[: loss_db.size]
 
 
 def _moving_sum(values: Any, half_width: int) -> Any:

@@ -24,6 +24,16 @@ def clean_signal(
     raw: RawSignal, spike_db: float, floor_dbm: float | None, trust_floor: bool
 ) -> SignalMinutes:
     """A stretch of samples as received level and path loss by minute, without markers or spikes."""
+    if raw.rsl_max_dbm is not None:
+        deepest, shallowest = (
+            clean_signal(extreme, spike_db, floor_dbm, trust_floor) for extreme in _extremes(raw)
+        )
+        return deepest._replace(
+            samples=np.maximum(deepest.samples, shallowest.samples),
+            zeros=max(deepest.zeros, shallowest.zeros),
+            rsl_max_dbm=shallowest.rsl_dbm,
+            least_loss_db=shallowest.loss_db,
+        )
     rsl, tsl = _levels(raw)
     is_zero = shows_zero(rsl)
     if zeros := int(np.count_nonzero(is_zero)):
@@ -43,6 +53,19 @@ def clean_signal(
     level = minute_sums(raw.minute, rsl)
     mean_loss, samples = minute_sums(raw.minute, loss).mean, level.known.astype(float)
     return SignalMinutes(level.minute, level.mean, mean_loss, samples, spikes, zeros)
+
+
+def _extremes(raw: RawSignal) -> tuple[RawSignal, RawSignal]:
+    """The deepest and the shallowest fade of each interval, each as a signal of its own."""
+    assert raw.rsl_dbm is not None
+    assert raw.rsl_max_dbm is not None
+    lowest, highest = raw.rsl_dbm, raw.rsl_max_dbm
+    # Some systems go by a level's size without its sign, and so call -70 dBm the maximum.
+    if np.count_nonzero(lowest > highest) > np.count_nonzero(lowest < highest):
+        lowest, highest = highest, lowest
+    least_power = raw.tsl_dbm if raw.tsl_min_dbm is None else raw.tsl_min_dbm
+    single = raw._replace(rsl_max_dbm=None, tsl_min_dbm=None)
+    return single._replace(rsl_dbm=lowest), single._replace(rsl_dbm=highest, tsl_dbm=least_power)
 
 
 def _levels(raw: RawSignal) -> tuple[Floats, Floats | None]:

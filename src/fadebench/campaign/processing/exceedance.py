@@ -28,7 +28,8 @@ class Histograms:
     """Minutes by attenuation, `exact` or `bounded` from below, and by rain. Pooling is addition.
 
     `radar` is by the attenuation that radar rain gives along the path, where that was asked for.
-    `by_day` has the first three in coarse bins, where the samples' days are known.
+    `by_day` has the first three in coarse bins, where the samples' days are known. Without a rain
+    sensor, `rain_step_min` is 0.
     """
 
     valid_min: int
@@ -51,7 +52,9 @@ class Histograms:
         radar_db: Floats | None = None,
         day: Ints | None = None,
     ) -> "Histograms":
-        """Count the samples at which both series are valid."""
+        """Count the samples at which both series are valid; without a sensor, the first alone."""
+        if not rain_step_min:
+            rain_mm_h = np.zeros(attenuation_db.size)
         valid = ~np.isnan(attenuation_db + rain_mm_h)
         # Most of the time is dry, and a tally leaves out zeros: picking the rest first is quicker.
         faded = valid & ~lower_bound & (attenuation_db > 0)
@@ -90,7 +93,8 @@ class Histograms:
         least_min = least_minutes(self.step_min, self.rain_step_min)
         fades = exceedance_curve(self.exact, percent_time, self.valid_min, least_min, self.bounded)
         rain = exceedance_curve(self.rain, percent_time, self.valid_min)
-        columns = (percent_time, rain.value, fades.value, fades.censored)
+        rain_mm_h = rain.value if self.rain_step_min else np.full(percent_time.size, np.nan)
+        columns = (percent_time, rain_mm_h, fades.value, fades.censored)
         return Levels._make(column[fades.reached] for column in columns)
 
 

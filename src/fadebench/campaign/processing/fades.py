@@ -32,6 +32,7 @@ def rain_attenuation(
     step_min: float = 1,
     max_gap_min: float = defaults.MAX_GAP_MIN,
     trust_floor: bool = False,
+    baseline_db: ArrayLike | None = None,
 ) -> Fades:
     """The loss above the dry baseline within rain events, and 0 outside them.
 
@@ -62,6 +63,9 @@ def rain_attenuation(
     trust_floor : bool
         Take a reading at the floor as the bound. By default a bound rests on levels that the link
         measured, since a radio that has lost its link may show any low number.
+    baseline_db : array_like, optional
+        The loss without rain in dB, if it was found in another way. Fades then count outside the
+        events too, which serve only to tell an outage from a failure.
 
     Returns
     -------
@@ -88,8 +92,11 @@ def rain_attenuation(
     if floor_dbm is None and not trust_floor:
         is_floor |= shows_marker(rsl, rain)
     measured = np.where(is_floor, np.nan, loss)
-    # Where the rain is unknown it may be raining, so those samples cannot set the baseline.
-    baseline = dry_baseline(measured, wet | np.isnan(rain), step_min=step_min)
+    if baseline_db is None:
+        # Where the rain is unknown it may be raining, so those samples cannot set the baseline.
+        baseline = dry_baseline(measured, wet | np.isnan(rain), step_min=step_min)
+    else:
+        baseline = np.broadcast_to(baseline_db, rsl.shape) - gas
     fade = fill_gaps(measured - baseline, step_min=step_min, max_gap_min=max_gap_min)
 
     known_rain = None if rain_mm_h is None else rain
@@ -102,5 +109,5 @@ def rain_attenuation(
             fade[stretch], lower_bound[stretch] = bound, True
 
     # A product, so that a gap stays NaN outside events too, and leaves the valid time.
-    attenuation = np.maximum(fade, 0) * (wet | lower_bound)
+    attenuation = np.maximum(fade, 0) * (wet | lower_bound | (baseline_db is not None))
     return Fades(attenuation, lower_bound, baseline + gas)

@@ -15,8 +15,8 @@ DEEP_DB = 10.0
 FADED_DB = 3.0
 HEAVY_MM_H = 10.0
 LONGEST_OUTAGE_MIN = 120  # A longer loss is a failure, unless it rains throughout.
-_FLAT_SAMPLES = 3
-_FLAT_DEPTH_DB = 15.0
+FLAT_SAMPLES = 3
+FLAT_DEPTH_DB = 15.0
 _STEADY_RAIN_RATIO = 1.1
 
 
@@ -29,11 +29,11 @@ def at_floor(rsl_dbm: Floats, rain_mm_h: Floats, floor_dbm: float | None) -> Boo
     if floor_dbm is not None:
         return rsl_dbm <= floor_dbm + 1e-3  # Levels are stored in single precision.
     lowest = np.fmin.reduce(rsl_dbm)
-    if lowest <= typical(rsl_dbm) - _FLAT_DEPTH_DB:
+    if lowest <= typical(rsl_dbm) - FLAT_DEPTH_DB:
         flat = rsl_dbm <= lowest + 0.01
         starts, ends = runs(flat)
         steady_rain = rain_mm_h[flat].max() < _STEADY_RAIN_RATIO * rain_mm_h[flat].min()
-        if (ends - starts).max() >= _FLAT_SAMPLES and not steady_rain:
+        if (ends - starts).max() >= FLAT_SAMPLES and not steady_rain:
             return flat | (rsl_dbm <= NOISE_FLOOR_DBM)
     return rsl_dbm <= NOISE_FLOOR_DBM
 
@@ -45,7 +45,7 @@ def shows_marker(rsl_dbm: Floats, rain_mm_h: Floats) -> Bools:
     """
     lowest = rsl_dbm <= np.fmin.reduce(rsl_dbm) + 0.01
     jump_db = np.fmin.reduce(rsl_dbm[~lowest], initial=np.inf) - np.fmin.reduce(rsl_dbm)
-    if lowest.sum() >= _FLAT_SAMPLES and MARKER_JUMP_DB < jump_db < np.inf:
+    if lowest.sum() >= FLAT_SAMPLES and MARKER_JUMP_DB < jump_db < np.inf:
         beside = (np.roll(lowest, 1) | np.roll(lowest, -1)) & ~lowest
         if np.fmax.reduce(rain_mm_h[beside]) > np.fmax.reduce(rain_mm_h[lowest]) / 2:
             return lowest

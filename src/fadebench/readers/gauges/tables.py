@@ -28,7 +28,7 @@ from fadebench.readers.tables.logs import (
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
 from fadebench.readers.timestamps import Clock
-from fadebench.readers.vocabulary import DEPTH_UNITS, GAUGE_LOGS, STAMPS
+from fadebench.readers.vocabulary import DEPTH_UNITS, GAUGE_LOGS, STAMPS, interval_end
 from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.counts import RowCounter
@@ -57,7 +57,7 @@ def read_table(
     for block in timed_blocks(path, table, clock, notes, counter, select, GAUGE_LOGS):
         notes += [text for text in _unused_rain_warning(block.columns) if text not in notes]
         for name, rows in block.by_name():
-            blank = _blank_log(block, name, rows, path, gauge_stamp(stamp))
+            blank = _blank_log(block, name, rows, path, gauge_stamp(stamp or block.stamp))
             logs += _logs(block, rows, replace(blank, part=len(logs)), bucket_mm)
             counter.used += rows.size
     if not logs:
@@ -66,10 +66,17 @@ def read_table(
 
 
 def _holds_only_positions(path: Path, table: TableOptions) -> bool:
-    claims = (mapped(h, GAUGE_LOGS, table) or GAUGE_LOGS.plain(h) for h in headings(path, table))
+    # A list of gauges may say when each started and ended.
+    headers = [header for header in headings(path, table) if not _is_an_end_in_time(header, table)]
+    claims = (mapped(h, GAUGE_LOGS, table) or GAUGE_LOGS.plain(h) for h in headers)
     named = {meaning.name for meaning in claims if meaning}
     placed = {"latitude_deg", "longitude_deg"} <= named and named & {"link_id", "site"}
     return bool(placed) and not named & {*STAMPS, "rain"}
+
+
+def _is_an_end_in_time(header: str, table: TableOptions) -> bool:
+    meaning = None if mapped(header, GAUGE_LOGS, table) else GAUGE_LOGS.plain(header)
+    return bool(meaning and meaning.name in STAMPS and interval_end(header))
 
 
 def _select(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:

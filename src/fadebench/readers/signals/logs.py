@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.identity import Rows, concurrent
 from fadebench.readers.meanings import Meaning, Strength
-from fadebench.readers.series import NS_PER_MINUTE, minute_sums, step_seconds, to_minutes
+from fadebench.readers.series import NS_PER_MINUTE, minute_sums, to_minutes
 from fadebench.readers.signals import samples as signals
-from fadebench.readers.signals.samples import RawSignal, ReduceSignal, SignalMinutes
+from fadebench.readers.signals.samples import ReduceSignal, SignalMinutes
 from fadebench.readers.tables.columns import Columns
 from fadebench.readers.tables.headers import Meanings
 from fadebench.readers.tables.logs import (
@@ -69,8 +69,9 @@ class Log:
     """A file by link and minute.
 
     `minutes` has `link_id`, `minute` and whichever of these the file gives: `rsl`, `loss`,
-    `samples`, `spikes`, `zeros`, `rain_rate` (mm/h), `rain_amount` (mm) and the weather. `details`
-    has the distinct descriptions of each link, of how its signal was logged, and of its `rows`.
+    `rsl_max`, `least_loss`, `samples`, `spikes`, `zeros`, `rain_rate` (mm/h), `rain_amount` (mm)
+    and the weather. `details` has the distinct descriptions of each link, of how its signal was
+    logged, and of its `rows`.
     """
 
     minutes: pd.DataFrame
@@ -85,15 +86,23 @@ def read_signal_log(
     clock: Clock,
     reduce_signal: ReduceSignal,
     auxiliary: AuxiliaryColumns,
+    *,
+    every_minute: bool = False,
 ) -> Log:
-    """Read a log of any length in bounded memory."""
+    """Read a log of any length in bounded memory.
+
+    A log of extremes that turns out to have a row for `every_minute` is begun again, since its
+    means or samples are then the better choice.
+    """
     sums: dict[str, list[Sums]] = defaultdict(list)
     details, repeats, counter = [], 0, RowCounter(str(path))
     notes: list[Notice] = []
     suspects: list[str] = []
-    table = for_reader(table, *signals.EVERY_SIGNAL)
-    select = partial(_select, auxiliary=auxiliary, options=table)
+    table = signals.for_both_extremes(for_reader(table, *signals.EVERY_SIGNAL))
+    select = partial(_select, auxiliary=auxiliary, options=table, every_minute=every_minute)
     for whole in timed_blocks(path, table, clock, notes, counter, select):
+        if not (every_minute or sums) and _has_extremes_every_minute(whole):
+            return read_signal_log(path, table, clock, reduce_signal, auxiliary, every_minute=True)
         notes += [text for text in _status_warnings(whole.columns) if text not in notes]
         is_used, is_repeat = np.zeros((2, whole.time_ns.size), bool)
         for block in _by_column(whole):
@@ -126,6 +135,13 @@ def read_signal_log(
     return Log(_means_by_minute(sums, path), pd.DataFrame(details), notes, counter.finished())
 
 
+def _has_extremes_every_minute(block: TimedBlock) -> bool:
+    if block.columns.get("rsl_max_dbm") is None:
+        return False
+    _, rows = block.by_name()[0]
+    return signals.step_s(block.time_ns[rows]) < signals.ABOUT_A_MINUTE_S
+
+
 def _overlap(blocks: list[Sums]) -> bool:
     return any(b["minute"][0] < a["minute"][-1] for a, b in pairwise(blocks))
 
@@ -148,7 +164,11 @@ def read_weather_log(path: Path, table: TableOptions, clock: Clock) -> Log:
 
 
 def _select(
-    table: RawTable, claims: Meanings, auxiliary: AuxiliaryColumns, options: TableOptions
+    table: RawTable,
+    claims: Meanings,
+    auxiliary: AuxiliaryColumns,
+    options: TableOptions,
+    every_minute: bool,
 ) -> Meanings:
     wanted = ["link_id", "channel", *DETAILS, *ENDS]
     if auxiliary.rain:
@@ -158,12 +178,15 @@ def _select(
         wanted += WEATHER
     if by_link := _columns_of_links(table, claims, options):
         return only(*wanted)(table, claims) | by_link
-    return only(*wanted)(table, claims) | signals.select_signals(table, claims)
+    levels = signals.select_signals(table, claims, every_minute=every_minute)
+    return only(*wanted)(table, claims) | levels
 
 
 def _columns_of_links(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:
     """A dashboard's export has a received level for each link, under the link's name alone."""
     if any(m.name in signals.EVERY_SIGNAL and m.strength > Strength.WEAK for m in claims.values()):
+        return {}
+    if {"rsl_min_dbm", "rsl_max_dbm"} <= {meaning.name for meaning in claims.values()}:
         return {}
     numeric = columns_of_sensors(table, claims, options, "rsl_dbm")
     levels = {index: unit for index, unit in numeric.items() if _is_like_a_level(table, index)}
@@ -266,7 +289,10 @@ def _without_exact_repeats(block: TimedBlock, rows: Ints) -> Ints:
 def _signal_sums(signal: SignalMinutes) -> dict[str, Any]:
     """Means turned back into sums, since a minute can straddle two blocks."""
     sums: dict[str, Any] = {}
-    for name, means in (("rsl", signal.rsl_dbm), ("loss", signal.loss_db)):
+    levels = {"rsl": signal.rsl_dbm, "loss": signal.loss_db}
+    if signal.rsl_max_dbm is not None and signal.least_loss_db is not None:
+        levels |= {"rsl_max": signal.rsl_max_dbm, "least_loss": signal.least_loss_db}
+    for name, means in levels.items():
         samples = np.where(np.isnan(means), np.nan, signal.samples)
         sums[name] = minute_sums(signal.minute, means * samples).total
         sums[name + _COUNT] = minute_sums(signal.minute, samples).total
@@ -282,8 +308,7 @@ def _sums_by_minute(block: TimedBlock, rows: Ints, reduce_signal: ReduceSignal |
     sums: dict[str, Any] = {"minute": minute[np.diff(minute, prepend=minute[0] - 1) != 0]}
     if reduce_signal is not None:
         own = {name: v[rows] for name in signals.SIGNALS if (v := columns.get(name)) is not None}
-        rsl, tsl, loss = signals.as_signal(own)
-        raw = RawSignal(minute, step_s, rsl, tsl, loss, tsl_may_be_sparse=True)
+        raw = signals.raw_signal(minute, step_s, own)._replace(tsl_may_be_sparse=True)
         sums |= _signal_sums(reduce_signal(raw))
     rain_name = "rain_amount" if columns.unit("rain") in DEPTH_UNITS else "rain_rate"
     for quantity, name in (("rain", rain_name), *zip(WEATHER, WEATHER, strict=True)):
@@ -329,7 +354,8 @@ def _descriptions(
     if columns.get("channel") is None:
         path_id, channel = name, ""
     sources = {quantity: header for (quantity, _), header in columns.headers.items()}
-    logged = signals.describe(sources, table) | {"step_s": step_seconds(block.time_ns[rows])}
+    logged = signals.describe(sources, table) | {"step_s": signals.step_s(block.time_ns[rows])}
+    logged["stamp"] = block.stamp or ""
     # The links of one row share it, so those rows are not counted as any one link's.
     logged["rows"] = rows.size if sources.get("rsl_dbm") != "" else 0
     found = [{"link_id": name, "path_id": path_id, "channel": channel, **logged}]

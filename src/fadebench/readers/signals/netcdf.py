@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from fadebench.readers import cf, netcdf
 from fadebench.readers.files import Reading, read_note
 from fadebench.readers.meanings import Unit
 from fadebench.readers.netcdf import Group, Variable
-from fadebench.readers.series import step_seconds, to_minutes
+from fadebench.readers.series import to_minutes
 from fadebench.readers.signals import samples as signals
 from fadebench.readers.signals.samples import RawSignal
 from fadebench.readers.tables.logs import only
@@ -145,6 +146,7 @@ class _Layout(NamedTuple):
 def describe_links(path: Path, table: TableOptions) -> LinkFile:
     """Read the links' descriptions. Each group with a signal adds its own."""
     frames, notes, errors = [], [], []
+    table = signals.for_both_extremes(table)
     with netcdf.opened(path) as groups:
         for group in filter(cf.over_time, groups):
             try:
@@ -183,6 +185,7 @@ def read_signals(
     Where the file gives time bounds, samples are stamped at the end that `stamp` names.
     `counter` gets the samples of all the channels.
     """
+    table = signals.for_both_extremes(table)
     links = np.unique(wanted.link_index)
     places = list(zip(np.searchsorted(links, wanted.link_index), wanted.channel_index, strict=True))
     length = max(_BLOCK_VALUES // (2 * links.size), _SHORTEST_BLOCK)
@@ -197,7 +200,7 @@ def read_signals(
         for link_id, at in zip(wanted.link_ids, places, strict=True):
             own = {name: series(at) for name, series in block.items()}
             counter.used += minute.size
-            yield link_id, RawSignal(minute, step_s, *signals.as_signal(own))
+            yield link_id, signals.raw_signal(minute, step_s, own)
 
 
 def _layout(group: Group, table: TableOptions) -> _Layout:
@@ -205,6 +208,9 @@ def _layout(group: Group, table: TableOptions) -> _Layout:
     first = next(found[name] for name in signals.SIGNALS if name in found)
     time = cf.time_of(group, first)
     assert time is not None  # Only variables over time were offered.
+    if "rsl_max_dbm" in found and _step_s(group, time) < signals.ABOUT_A_MINUTE_S:
+        select = partial(signals.select_signals, every_minute=True)
+        found = cf.by_meaning(group, cf.over_time(group), table, select)
     others = [axis for axis in first.sizes if axis != cf.axis_of(time)]
     # 'sublink' alone numbers all the sublinks of a network, as in OpenMRG.
     channels = (*CHANNEL_AXES, "sublink") if len(others) > 1 else CHANNEL_AXES
@@ -214,10 +220,14 @@ def _layout(group: Group, table: TableOptions) -> _Layout:
     return _Layout(group, found, time, {axis: first.sizes.get(axis, 1) for axis in (link, channel)})
 
 
+def _step_s(group: Group, time: Variable) -> float:
+    time_ns = cf.intervals(group, time, "start", slice(_SAMPLED_TIMES)).time_ns
+    return signals.step_s(np.sort(time_ns[time_ns != NO_TIME]))
+
+
 def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[Notice]]:
     group, time, axes = layout.group, layout.time, layout.axes
     details, detail_readings = read_details(group, axes, table)
-    first_stamps = cf.intervals(group, time, "start", slice(_SAMPLED_TIMES))
     logged = signals.describe(
         {name: variable.name for name, variable in layout.signals.items()}, table
     )
@@ -228,8 +238,8 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
         **logged,
         group=group.name,
         samples=time.sizes.get(cf.axis_of(time), 1),
-        step_s=step_seconds(np.sort(first_stamps.time_ns[first_stamps.time_ns != NO_TIME])),
-        has_bounds=first_stamps.seconds is not None,
+        step_s=_step_s(group, time),
+        has_bounds=cf.bounds_of(group, time) is not None,
     )
     readings = [Reading(time.name, "time", "UTC")]
     for name, variable in layout.signals.items():

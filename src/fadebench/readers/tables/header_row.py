@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise, takewhile, zip_longest
 
 from fadebench.readers.meanings import Vocabulary, simplified
+from fadebench.readers.stamp_columns import parts_by_letter
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import MAX_COLUMNS, Header, Row
 from fadebench.readers.timestamps import LIKE_A_STAMP
@@ -112,6 +113,7 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         found = {meaning.name for meaning in plain if meaning}
         found |= {n for n in names if {simplified(n), simplified(n.rpartition(" ")[0])} & mapped}
         found |= vocabulary.labelled_in(names)
+        found |= set(parts_by_letter(names).values() if is_log else ())
         wide = [vocabulary.at_level(name) for name in names if name not in found]
         named = sum(bool(meaning and meaning.name) for meaning in wide)
         bare = sum(map(bool, wide)) > named and any(m and m.name == "link_id" for m in plain)
@@ -120,7 +122,8 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
     def names_time(names: Row) -> bool:
         meanings = map(vocabulary.plain, names)
         is_mapped = any(simplified(name) in mapped and not _is_number(name) for name in names)
-        return is_mapped or any(meaning and meaning.name in STAMPS for meaning in meanings)
+        is_named = any(meaning and meaning.name in STAMPS for meaning in meanings)
+        return is_mapped or is_named or bool(parts_by_letter(names))
 
     is_log = not vocabulary.by_level
     if is_log and (toa5 := _toa5_header(rows, vocabulary)):

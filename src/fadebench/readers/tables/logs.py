@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fadebench.arrays import Floats, Ints
-from fadebench.readers import identity
+from fadebench.readers import identity, stamp_columns
 from fadebench.readers.files import Reading, read_note
 from fadebench.readers.meanings import Strength, Unit, Vocabulary, simplified
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
@@ -33,6 +33,7 @@ from fadebench.readers.vocabulary import (
     STAMP_PARTS,
     STAMPS,
     TIME_ZONES,
+    interval_end,
 )
 from fadebench.support import notices
 from fadebench.support.advice import advice
@@ -54,6 +55,12 @@ class TimedBlock(NamedTuple):
     columns: Columns
     time_ns: Ints
     good_rows: Ints
+
+    @property
+    def stamp(self) -> str | None:
+        """'start' or 'end', if the header says which end of its interval a stamp marks."""
+        headers = [self.columns.header(n) for n in STAMPS if self.columns.get(n) is not None]
+        return next(filter(None, map(interval_end, headers)), None)
 
     def by_name(self) -> list[tuple[str | None, Ints]]:
         """Each link's or gauge's name, or None, with its good rows in time order."""
@@ -198,7 +205,7 @@ def timed_blocks(
     """
     problems: list[Problem] = []
     for block in stream_tables(path, vocabulary, table):
-        columns = read_columns(block, vocabulary, table, partial(_with_one_name, select=select))
+        columns = read_columns(block, vocabulary, table, partial(_select_in_log, select=select))
         headers = " ".join(columns.header(n) for n in STAMPS if columns.get(n) is not None)
         if not headers and "percent_time" in block.headers:
             writer = advice("`fadebench rain --series`", in_python="`rain_statistics(series=...)`")
@@ -244,7 +251,14 @@ def _count(columns: Columns, counter: RowCounter) -> None:
     counter.left_out[Reason.SHEET] += unread_sheets
 
 
-def _with_one_name(table: RawTable, claims: Meanings, select: Select) -> Meanings:
+def _select_in_log(table: RawTable, claims: Meanings, select: Select) -> Meanings:
+    """What `select` keeps, with one column for the name and for each part of the stamp."""
+    claims = stamp_columns.without_needless_ends(table.headers, claims)
+    claims = stamp_columns.with_format_letters(table.headers, claims)
+    return stamp_columns.with_one_end(table.headers, select(table, _with_one_name(table, claims)))
+
+
+def _with_one_name(table: RawTable, claims: Meanings) -> Meanings:
     """A logger's RECORD numbers its rows. So does an id that never repeats, beside a name."""
     weak = [i for i, m in claims.items() if m.name == "link_id" and m.strength <= Strength.WEAK]
     for index in weak:
@@ -253,7 +267,7 @@ def _with_one_name(table: RawTable, claims: Meanings, select: Select) -> Meaning
         never_repeats = len(weak) > 1 and pc.count_distinct(column).as_py() > 0.9 * len(column)
         if (is_record or never_repeats) and holds_numbers(column):
             claims = {other: meaning for other, meaning in claims.items() if other != index}
-    return select(table, claims)
+    return claims
 
 
 def _without_row_numbers(columns: Columns, time_ns: Ints, table: TableOptions) -> None:
