@@ -441,7 +441,7 @@ def test_an_impossible_flag_is_named(ingest):
     [
         ("transmit-level-dropped", "links.nc --rain gauge.csv", 19.1, 33.9),
         ("transmit-level-dropped", f"log.csv --rain gauge.csv {LINK}", 19.1, 33.9),
-        ("min-max-15-minutes", "links.nc --rain gauge.csv", 19.1, None),
+        ("min-max-15-minutes", "links.nc --rain gauge.csv", 16.4, None),  # By the law, in NumPy.
         ("min-max-15-minutes", "links.nc --rain gauge.csv --column rsl=rsl_avg", 16.7, None),
         ("min-max-15-minutes", "links.nc --rain gauge.csv --column rsl=rsl_min", 22.0, None),
         ("loss-read-as-level", "total_loss.nc --rain gauge.csv", 19.1, 33.9),

@@ -312,8 +312,9 @@ def _refuse_other_packing(values: Floats, where: str) -> None:
         digits = [f"{value:0{width}.0f}" for value in spread]
         for form in forms if len(digits[-1]) == width else ():
             times = pd.to_datetime(digits, format=form, errors="coerce")
-            # The part that changes must roll over, or a few minutes of Unix time could do as well.
-            if times.notna().all() and times.day.nunique() > 1:
+            are_dates = ((times.year >= 1970) & (times.year < 2070)).all()
+            # The day must change, or a few minutes of Unix time could do as well.
+            if are_dates and times.day.nunique() > 1:
                 raise AmbiguityError(
                     f"{where}: {digits[0]} and the stamps after it spell dates, in an order that "
                     "is unclear. Write them with the whole year first, as in 202102011305."

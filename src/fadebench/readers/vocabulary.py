@@ -301,10 +301,10 @@ _INTERVALS = "interval, period, window, bin, measurement, collection"
 # The letters of date formats. M and MM are a month or a minute, by their place among the others.
 FORMAT_LETTERS = {
     **dict.fromkeys(("y", "yy", "yyyy"), "year"),
-    **dict.fromkeys(("d", "dd"), "date"),
+    **dict.fromkeys(("d", "dd", "dy"), "date"),
     **dict.fromkeys(("j", "jjj", "ddd"), "day_of_year"),
     **dict.fromkeys(("h", "hh", "hh24"), "time"),
-    **dict.fromkeys(("mi", "mn", "nn"), "minute"),
+    **dict.fromkeys(("i", "ii", "mi", "mn", "nn"), "minute"),
     **dict.fromkeys(("s", "ss"), "second"),
 }
 _AXES = {"latitude": "lat, latitude", "longitude": "lon, long, longitude"}
@@ -364,6 +364,7 @@ _READINGS = (
         "time",
         "time, timestamp, datetime, stamp, time UTC, datetime UTC, timestamp UTC, UTC, Unix time, "
         "epoch, local time, date and time, tip time, YYYYMMDDHH, YYYYMMDDHHMM, YYYYMMDDHHMMSS, "
+        "DDMMYYYYHHMM, DDMMYYYYHHMMSS, MMDDYYYYHHMM, MMDDYYYYHHMMSS, "
         f"{_stamps_at(_EITHER_END, 'time, timestamp, datetime')}, "
         f"{_in_either_order(_INTERVALS, _EITHER_END)}",
         weak="t, hour, hr, HH, HHMM, HHMMSS, clock, start, end, collection time, result time",

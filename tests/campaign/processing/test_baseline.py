@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from fadebench import InputError, stages
+from fadebench.campaign.processing.baseline import median_baseline
 
 
 @pytest.mark.parametrize(("step_min", "window"), [(1, 61), (5, 13), (15, 5)])
@@ -26,3 +27,17 @@ def test_a_series_that_starts_in_rain():
 def test_it_follows_drift_through_an_event():
     drift, wet = 60 + np.arange(1000) / 500, (np.arange(1000) // 200) == 2
     assert stages.dry_baseline(drift + 9 * wet, wet)[wet] == approx(drift[wet], abs=0.03)
+
+
+def test_the_running_median_passes_over_a_day_of_rain_and_follows_a_lasting_step():
+    hour = np.arange(12 * 24 * 4 + 1) / 4  # The last hour is cut short.
+    dry_db = np.where(hour < 7 * 24, 60.0, 64.0)
+    loss_db = dry_db + 9 * ((hour >= 48) & (hour < 78))
+    loss_db[::5] = np.nan
+    np.testing.assert_array_equal(median_baseline(loss_db, 15), dry_db)
+
+
+def test_the_running_median_takes_a_fade_of_two_days_for_the_dry_level():
+    hour = np.arange(8 * 24 * 60) / 60
+    loss_db = 60 + 9.0 * ((hour >= 72) & (hour < 112))
+    assert median_baseline(loss_db, 1)[90 * 60] == 69

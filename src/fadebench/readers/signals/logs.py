@@ -20,13 +20,14 @@ from fadebench.readers.series import NS_PER_MINUTE, minute_sums, to_minutes
 from fadebench.readers.signals import samples as signals
 from fadebench.readers.signals.samples import ReduceSignal, SignalMinutes
 from fadebench.readers.tables.columns import Columns
-from fadebench.readers.tables.headers import Meanings
+from fadebench.readers.tables.headers import Meanings, is_ignored
 from fadebench.readers.tables.logs import (
     CHANNEL_MARK,
     ONLY_LINK,
     TimedBlock,
     columns_of_sensors,
     for_reader,
+    holds_numbers,
     name_and_unit,
     only,
     several_sensors,
@@ -54,6 +55,7 @@ from fadebench.support.text import count, some
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
 Sums = dict[str, Any]  # A link's `minute`, and for each the sum and the count of each quantity.
+_MOST_QUANTITIES = 100  # A column with more distinct cells names something else.
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
 
 
@@ -170,6 +172,7 @@ def _select(
     options: TableOptions,
     every_minute: bool,
 ) -> Meanings:
+    _refuse_a_row_per_quantity(table, claims, options)
     wanted = ["link_id", "channel", *DETAILS, *ENDS]
     if auxiliary.rain:
         wanted.append("rain")
@@ -180,6 +183,22 @@ def _select(
         return only(*wanted)(table, claims) | by_link
     levels = signals.select_signals(table, claims, every_minute=every_minute)
     return only(*wanted)(table, claims) | levels
+
+
+def _refuse_a_row_per_quantity(table: RawTable, claims: Meanings, options: TableOptions) -> None:
+    """Some exports name the quantity in a column. Its rows must not pass for one series."""
+    for index, header in enumerate(table.headers):
+        column = table.columns[index]
+        if index in claims or is_ignored(header, options) or holds_numbers(column):
+            continue
+        cells = pc.unique(column.drop_null().cast(pa.string()))[:_MOST_QUANTITIES].to_pylist()
+        meanings = {cell: LOGS.plain(cell) for cell in cells}
+        levels = [cell for cell, m in meanings.items() if m and m.name.startswith(("rsl", "tsl"))]
+        if len(levels) > 1:
+            raise AmbiguityError(
+                f"{table.origin}: {header!r} says which level each row holds ({some(levels, 4)}). "
+                "Export or pivot the table so that each of those heads a column of its own."
+            )
 
 
 def _columns_of_links(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import pairwise, takewhile, zip_longest
 
 from fadebench.readers.meanings import Vocabulary, simplified
-from fadebench.readers.stamp_columns import parts_by_letter
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.tables.stamp_columns import parts_by_letter
 from fadebench.readers.tables.table import MAX_COLUMNS, Header, Row
 from fadebench.readers.timestamps import LIKE_A_STAMP
 from fadebench.readers.vocabulary import LIKE_A_LEVEL, STAMPS

@@ -14,10 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fadebench.arrays import Floats, Ints
-from fadebench.readers import identity, stamp_columns
+from fadebench.readers import identity
 from fadebench.readers.files import Reading, read_note
 from fadebench.readers.meanings import Strength, Unit, Vocabulary, simplified
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
+from fadebench.readers.tables import stamp_columns
 from fadebench.readers.tables.columns import Columns, read_columns
 from fadebench.readers.tables.headers import Meanings, Select, is_ignored, mapped, same_header
 from fadebench.readers.tables.options import TableOptions
@@ -254,7 +255,7 @@ def _count(columns: Columns, counter: RowCounter) -> None:
 def _select_in_log(table: RawTable, claims: Meanings, select: Select) -> Meanings:
     """What `select` keeps, with one column for the name and for each part of the stamp."""
     claims = stamp_columns.without_needless_ends(table.headers, claims)
-    claims = stamp_columns.with_format_letters(table.headers, claims)
+    claims = stamp_columns.with_format_letters(table, claims)
     return stamp_columns.with_one_end(table.headers, select(table, _with_one_name(table, claims)))
 
 

@@ -8,8 +8,14 @@ year and the minute after an hour.
 import re
 from collections.abc import Sequence
 
+import pyarrow as pa
+
 from fadebench.readers.meanings import Meaning, Strength, simplified
+from fadebench.readers.tables.table import RawTable
+from fadebench.readers.timestamps import LIKE_A_STAMP, zone_in
 from fadebench.readers.vocabulary import FORMAT_LETTERS, LOGS, STAMPS, interval_end
+
+_SAMPLED_CELLS = 200
 
 
 def parts_by_letter(headers: Sequence[str]) -> dict[int, str]:
@@ -33,7 +39,7 @@ def _part(header: str, after: str | None) -> str | None:
     letters = simplified(header.replace("%", ""))
     if letters in ("m", "mm"):
         return "minute" if after == "time" else "month"
-    if letters == "s" and after != "minute":
+    if (letters == "s" and after != "minute") or (letters == "i" and after != "time"):
         return None
     if letters in FORMAT_LETTERS:
         return FORMAT_LETTERS[letters]
@@ -55,29 +61,35 @@ def _has_a_date(parts: dict[int, str], headers: Sequence[str]) -> bool:
     return bool(whole_dates) and "time" in names and "month" not in names
 
 
-def with_format_letters(headers: Sequence[str], claims: dict[int, Meaning]) -> dict[int, Meaning]:
+def with_format_letters(table: RawTable, claims: dict[int, Meaning]) -> dict[int, Meaning]:
     """The claims, with the parts of a stamp that only their run of headers explains."""
-    if any(m.name == "time" and m.strength > Strength.WEAK for m in claims.values()) and not any(
-        re.fullmatch(r"(?i)\W*(y+|year)", header) for header in headers
-    ):
+    parts = parts_by_letter(table.headers)
+    stamps = (table.columns[i] for i, meaning in claims.items() if meaning.name in STAMPS)
+    if not parts or any(map(_has_whole_stamps, stamps)):  # Letters beside those name sensors.
         return claims
     taken = {meaning.name for meaning in claims.values()}
     lettered = {
         index: Meaning(name, Strength.WEAK)
-        for index, name in parts_by_letter(headers).items()
+        for index, name in parts.items()
         if name not in taken and not (index in claims and claims[index].strength > Strength.WEAK)
     }
     return claims | lettered
 
 
+def _has_whole_stamps(column: pa.Array) -> bool:
+    """Whether it gives a date with a time of day. A spreadsheet gives every date a midnight."""
+    cells = (str(cell).strip() for cell in column[:_SAMPLED_CELLS].drop_null().to_pylist())
+    stamps = filter(LIKE_A_STAMP.fullmatch, cells)
+    return any(re.search(r"[ T_](?!00:00)\d\d?:\d|^\d{9}", stamp) for stamp in stamps)
+
+
 def without_needless_ends(headers: Sequence[str], claims: dict[int, Meaning]) -> dict[int, Meaning]:
     """Beside a plain 'Time', a 'Start Time' may be that of a whole campaign, and is passed over."""
     ends = _interval_ends(headers, claims)
-    plain = {
-        meaning.name
-        for index, meaning in claims.items()
-        if index not in ends and meaning.name in STAMPS and meaning.strength > Strength.WEAK
-    }
+    others = {i: m for i, m in claims.items() if i not in ends and m.name in STAMPS}
+    plain = {m.name for i, m in others.items() if m.strength > Strength.WEAK or zone_in(headers[i])}
+    if {meaning.name for meaning in others.values()} == set(STAMPS):  # As 'Date' with 'Hour'.
+        plain = set(STAMPS)
     return {
         index: meaning
         for index, meaning in claims.items()
