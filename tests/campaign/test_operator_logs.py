@@ -179,6 +179,22 @@ def test_a_signal_lost_in_dry_weather_is_a_gap(rain):
     assert campaign.links.availability[0] == approx(199 / 200)
 
 
+def test_a_heading_over_min_and_max_and_a_radios_other_counters():
+    rows = pd.DataFrame({"End Time": END} | EXTREMES | {"cur": -45 - LO, "es": (HI > 10) * 9})
+    header = "End Time,RSL (dBm),,RSL_CUR,ES\n,Min,Max,,\n"
+    Path("export.csv").write_text(header + rows.to_csv(header=False, index=False))
+    campaign = ingest("export.csv", "none")
+    assert fades_db(campaign) == approx(LAW_DB, abs=0.011)
+    assert "warning" not in [note.level for note in campaign.notes]
+
+
+def test_rows_for_whole_days_are_not_averaged_in():
+    rows = pd.DataFrame({"Start Time": START} | EXTREMES)[:192]
+    days = pd.DataFrame({"Start Time": START[:192:96], "RSL Min": -70, "RSL Max": -45})
+    with pytest.raises(fadebench.InputError, match="export.csv"):
+        ingest(export(pd.concat([rows, days]).sort_values("Start Time")), "none")
+
+
 def test_exports_that_cannot_be_read_say_why():
     by_row = pd.DataFrame({"End Time": END} | EXTREMES).melt("End Time", var_name="Event")
     with raises_quoting("'Event'", "RSL Min", "RSL Max"):

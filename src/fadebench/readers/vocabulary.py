@@ -345,7 +345,7 @@ def header_words(header: str) -> list[str]:
 
 def _powers(end: str) -> Iterator[Quantity]:
     """A power as sampled, and as each summary of a window: 'rsl_min' or 'Min RSL'."""
-    yield Quantity(f"{end}_dbm", POWERS[end], POWER, weak=f"{end} inst")
+    yield Quantity(f"{end}_dbm", POWERS[end], POWER, weak=f"{end} inst, {end} cur, current {end}")
     for summary, words in SUMMARIES.items():
         # RAINLINK's files call the received level's extremes Pmin and Pmax.
         names = _in_either_order(POWERS[end], words)
@@ -497,9 +497,16 @@ IDENTITIES = phrases(
     "station name, station no, station number, site, site id, site name, station, location"
 )
 LIKE_A_LEVEL = re.compile(r"^\s*[-−][1-9]\d")  # Far below 0, where no transmit level or fade is.
-LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.I)
+_UNAVAILABLE_SECONDS = r"(?<![a-z])uas(?![a-z])|unavail"
+LIKE_A_STATUS = re.compile(
+    rf"status|state|alarm|lock|outage|valid|flag|{_UNAVAILABLE_SECONDS}", re.I
+)
 LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.I)
-NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.I)
+NO_POWER = re.compile(
+    r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm|errored"
+    rf"|(?<![a-z])(s?es|bbe|mse|xp[di])(?![a-z])|{_UNAVAILABLE_SECONDS}",
+    re.I,
+)
 LIKE_A_STATISTIC = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b|period|duration", re.I)
 
 

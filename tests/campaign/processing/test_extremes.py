@@ -43,6 +43,14 @@ def test_an_interval_with_one_extreme_is_a_bound_in_an_event_and_a_gap_outside()
     assert result.lower_bound[::2].tolist() == [False, True, False, False]
 
 
+def test_the_deeper_neighbour_bounds_an_interval_that_lost_the_signal_in_part():
+    def fades(*values):
+        return Fades(np.array(values), np.zeros(3, bool), np.zeros(3))
+
+    result = fades_by_minute(fades(1, 4, 0), fades(9, NAN, 2), np.ones(3, bool), 2)
+    assert sorted(result.attenuation_db[2:4]) == [4, 9]
+
+
 def floor_readings(*deep_dbm):
     rsl = np.full(100, -40.0)
     rsl[: 2 * len(deep_dbm) : 2] = deep_dbm

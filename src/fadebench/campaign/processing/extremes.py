@@ -83,6 +83,11 @@ def fades_by_minute(shallowest: Fades, deepest: Fades, in_event: Bools, step_min
     # A bound claims no more than is known: 0 dB for a missing lo, and lo for a missing hi.
     lo_db = np.where(lower_bound, np.fmax(shallowest.attenuation_db, 0), shallowest.attenuation_db)
     hi_db = np.where(lower_bound, np.fmax(deepest.attenuation_db, lo_db), deepest.attenuation_db)
+    # A fade that took the signal away was deeper than those that the receiver measured beside it.
+    measured_db = np.pad(np.where(lower_bound, 0, hi_db), 1)
+    beside_db = np.fmax(measured_db[:-2], measured_db[2:])
+    is_partly_lost = lower_bound & ~shallowest.lower_bound & ~np.isnan(shallowest.attenuation_db)
+    hi_db = np.where(is_partly_lost, np.fmax(hi_db, beside_db), hi_db)
     return Fades(
         minutes_between(lo_db, hi_db, step_min),
         lower_bound.repeat(step_min),

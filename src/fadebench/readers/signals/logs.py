@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.identity import Rows, concurrent
 from fadebench.readers.meanings import Meaning, Strength
-from fadebench.readers.series import NS_PER_MINUTE, minute_sums, to_minutes
+from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, minute_sums, to_minutes
 from fadebench.readers.signals import samples as signals
 from fadebench.readers.signals.samples import ReduceSignal, SignalMinutes
 from fadebench.readers.tables.columns import Columns
@@ -115,6 +115,7 @@ def read_signal_log(
             for given_name, rows in block.by_name():
                 block.refuse_several(rows, next(iter(found.values())), of_rain=False)
                 name, kept = given_name or ONLY_LINK, _without_exact_repeats(block, rows)
+                _refuse_daily_extremes(block, kept)
                 repeats += int(np.count_nonzero(np.diff(block.time_ns[rows]) == 0))
                 is_repeat[rows], is_used[kept] = True, True
                 sums[name].append(_sums_by_minute(block, kept, reduce_signal))
@@ -141,7 +142,28 @@ def _has_extremes_every_minute(block: TimedBlock) -> bool:
     if block.columns.get("rsl_max_dbm") is None:
         return False
     _, rows = block.by_name()[0]
-    return signals.step_s(block.time_ns[rows]) < signals.ABOUT_A_MINUTE_S
+    return _has_short_steps(block.time_ns[rows])
+
+
+def _refuse_daily_extremes(block: TimedBlock, rows: Ints) -> None:
+    """An export may hold each day's extremes too, under the stamp of one of its intervals.
+
+    Averaged with that interval, they would add a deep fade to every day of rain.
+    """
+    time_ns = block.time_ns[rows]
+    if block.columns.get("rsl_max_dbm") is None or _has_short_steps(time_ns):
+        return
+    day = time_ns // (MINUTES_PER_DAY * NS_PER_MINUTE)
+    n_days_with_repeats = np.unique(day[1:][np.diff(time_ns) == 0]).size
+    if n_days_with_repeats > max(np.unique(day).size / 2, 1):
+        raise AmbiguityError(
+            f"{block.columns.origin}: on {count(n_days_with_repeats, 'day')}, a stamp comes twice "
+            "with different extremes. If the file has rows for whole days too, remove those."
+        )
+
+
+def _has_short_steps(time_ns: Ints) -> bool:
+    return signals.step_s(time_ns) < signals.ABOUT_A_MINUTE_S
 
 
 def _overlap(blocks: list[Sums]) -> bool:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile, zip_longest
 
-from fadebench.readers.meanings import Vocabulary, simplified
+from fadebench.readers.meanings import Vocabulary, phrases, simplified
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.stamp_columns import parts_by_letter
 from fadebench.readers.tables.table import MAX_COLUMNS, Header, Row
 from fadebench.readers.timestamps import LIKE_A_STAMP
-from fadebench.readers.vocabulary import LIKE_A_LEVEL, STAMPS
+from fadebench.readers.vocabulary import LIKE_A_LEVEL, STAMPS, SUMMARIES
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError
 from fadebench.support.text import some
@@ -54,13 +54,19 @@ def _under_groups(upper: Row, lower: Row) -> list[str] | None:
     """A header with merged headings above further names, as 'Margin' above 'QPSK' and '64QAM'."""
     pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
     spans = any(left and below and not above for (_, left), (above, below) in pairwise(pairs))
-    if not spans or any(map(_is_number, lower)):
+    if not (spans or _has_extremes(lower)) or any(map(_is_number, lower)):
         return None
     names, group = [], ""
     for above, below in pairs:
         group = above or group
         names.append(f"{group} {below}" if below else above)
     return names
+
+
+def _has_extremes(row: Row) -> bool:
+    """Whether a row has 'Min' and 'Max', as it does below the heading of a level."""
+    cells = set(map(simplified, row))
+    return all(cells & phrases(SUMMARIES[extreme]) for extreme in ("min", "max"))
 
 
 def _toa5_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
@@ -145,7 +151,8 @@ def find_header(rows: Sequence[Row], vocabulary: Vocabulary, options: TableOptio
         if index + 1 < len(rows) and single.known:
             below = rows[index + 1][: MAX_COLUMNS + 1]
             names = _two_rows(row, below, vocabulary, mapped)
-            if not names and vocabulary.has_groups and single.known > 1:
+            has_groups = vocabulary.has_groups or (is_log and _has_extremes(below))
+            if not names and has_groups and single.known > 1 and not (is_log and _has_stamp(below)):
                 names = _under_groups(row, below)
             if names and known(names) >= single.known:
                 single = Header(names, index + 2, known(names), first_row=index)
