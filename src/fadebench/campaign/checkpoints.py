@@ -24,7 +24,7 @@ from fadebench.support.errors import InputError, SetupError
 from fadebench.support.files import whole_file
 from fadebench.version import __version__
 
-_LAYOUT = 7  # Raise it when the files change, so that no run resumes from the older ones.
+_LAYOUT = 8  # Raise it when the files change, so that no run resumes from the older ones.
 _STEPS = ("valid_min", "step_min", "rain_step_min")
 _TALLIES = ("exact", "bounded", "rain", "radar")
 _BY_DAY = ("day", "run_days", "time_by_day")

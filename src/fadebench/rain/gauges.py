@@ -458,7 +458,9 @@ def _rows(logs: list[GaugeLog]) -> pd.DataFrame:
 def _off_the_grid(rows: pd.DataFrame, rain: Series, path: Path) -> tuple[Unused, list[Notice]]:
     """What putting the rows on a regular grid has left out, and notes on that and on repeats."""
     minute, notes = rows.time_ns // NS_PER_MINUTE, []
-    within = minute.between(rain.start - 2 * rain.step, rain.minutes[-1] + 2 * rain.step)
+    # Not from `rain.minutes`, which each gauge would keep, at twice the size of its rain.
+    last = rain.start + rain.step * (rain.values.size - 1)
+    within = minute.between(rain.start - 2 * rain.step, last + 2 * rain.step)
     is_again = np.diff(rows.time_ns.to_numpy()) == 0
     shared = rows[(np.r_[is_again, False] | np.r_[False, is_again]) & within]
     if differing := int((shared.groupby(["time_ns", "is_depth"]).value.nunique() > 1).sum()):

@@ -78,7 +78,9 @@ def _gauges(rain: RainVariable, stamp: Stamp, counter: RowCounter) -> Iterator[G
     for index, name in enumerate(names):
         own_times = time_ns[min(index, len(time_ns) - 1)]
         is_own = True if gauge_of_row is None else gauge_of_row == index
-        rows = is_own & (own_times != NO_TIME)
+        has_row = is_own & (own_times != NO_TIME)
+        # A slice copies nothing, so hundreds of gauges can share one array of stamps.
+        rows = slice(None) if has_row.all() else has_row
         counter.left_out[Reason.NO_STAMP] += int(np.count_nonzero(is_own & (own_times == NO_TIME)))
         yield GaugeLog(
             name,
