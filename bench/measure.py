@@ -23,7 +23,7 @@ child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 threading.Thread(target=sample, daemon=True).start()
 _, status, usage = os.wait4(child.pid, 0)
 largest = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.perf_counter() - start, max(largest, together))
+print(time.perf_counter() - start, max(largest, together), usage.ru_utime + usage.ru_stime)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -31,13 +31,14 @@ sys.exit(os.waitstatus_to_exitcode(status))
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float
+    processor_seconds: float
 
 
 def process(*arguments):
-    """The wall time and peak memory of a fresh Python process, with any that it starts."""
+    """The wall time, peak memory and CPU time of a fresh Python process and any that it starts."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(os.fspath, arguments)]
-    seconds, peak = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.split()
-    return Cost(float(seconds), int(peak) / 1e9)
+    seconds, peak, processor_seconds = subprocess.check_output(command).split()
+    return Cost(float(seconds), int(peak) / 1e9, float(processor_seconds))
 
 
 def best_process(*arguments, rounds=3):

@@ -20,6 +20,7 @@ import pytest
 import fadebench
 import interface
 import radar_files
+import replicas
 from planted_antennas import campaign_files
 from support import ROOT, links, network, radar_dataset, rain_fields, storms, thies_telegram, write
 
@@ -32,12 +33,8 @@ NOT_OURS = {"--group", "--no-venv", "--count"}  # Of pip, of nox and of tests/mu
 
 def write_network():
     signals, gauges, _ = network(2, minutes=20_000)
-    for folder in ("cml", "gauges"):
-        Path(folder).mkdir()
-    for name in ("links.nc", "cml.nc", "cml/2022.nc"):
-        signals.to_netcdf(name)
-    for name in ("gauges.nc", "gauges/2022.nc"):
-        gauges.to_netcdf(name)
+    signals.to_netcdf("links.nc")
+    gauges.to_netcdf("gauges.nc")
     write("cml_metadata.csv", "Link,Frequency (GHz),Length (km),Lat,Lon\n000,25,1,44,11\n")
     lowest = signals.rsl[0, 0].to_series().resample("15min", label="right").min()
     log = pd.DataFrame({"Time": lowest.index, "Link": "000", "rsl_min": lowest.to_numpy()})
@@ -66,7 +63,7 @@ def write_radar():
 
 
 INPUTS = {
-    r"links\.nc|cml/": write_network,
+    r"links\.nc|dutch/": write_network,
     r"gauge\.csv": write_one_link,
     r"telegrams/": write_drops,
     r"radar/": write_radar,
@@ -74,6 +71,16 @@ INPUTS = {
     r"network\.nc": lambda: campaign_files(0.25, 1, links="network.nc"),
     r"my\.xlsx": lambda: links(3).to_excel("my.xlsx", index=False),
 }
+
+
+@pytest.fixture
+def public_archives(monkeypatch):
+    """Replicas that pass for the published archives, in a folder and on a server on loopback."""
+    replicas.openrainer("downloads", days=8)
+    replicas.openmrg("downloads")
+    replicas.publish("downloads", monkeypatch)
+    with replicas.served("downloads", monkeypatch):
+        yield
 
 
 def run_command(line, cli):
@@ -109,6 +116,8 @@ def test_the_examples_of_a_page(page, cli, request):
     for pattern, write_files in INPUTS.items():
         if re.search(pattern, code):
             write_files()
+    if re.search(r"\bfetch\b", code):
+        request.getfixturevalue("public_archives")
     for language, title, content in BLOCK.findall(text):
         if title:
             write(title, content)

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import interface
+import replicas
 from support import UNIFORM_RAIN, links, write
 
 COMMANDS = [name for name in interface.flags() if name]
@@ -42,6 +43,11 @@ def test_help_groups_the_options(cli):
 @pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_examples_in_help_run_as_processes(cli, command):
+    more = []
+    if command == "fetch":  # From replicas, whose checksums are not the published ones.
+        replicas.openrainer("replicas", days=5)
+        checksums = [replicas.md5(f"replicas/{name}.tar") for name in ("CML", "AWS")]
+        more = ["--from", "replicas", "--accept-checksum", ",".join(checksums)]
     interface.write_inputs()
     links(3).to_excel("my.xlsx", index=False)
     write("my_model.py", UNIFORM_RAIN)
@@ -50,7 +56,7 @@ def test_the_examples_in_help_run_as_processes(cli, command):
     examples = re.findall(r"^  fadebench (.*)", text, re.MULTILINE)
     assert examples
     for example in examples:
-        arguments = [sys.executable, "-m", "fadebench", *shlex.split(example)]
+        arguments = [sys.executable, "-m", "fadebench", *shlex.split(example), *more]
         run = subprocess.run(arguments, capture_output=True, text=True, check=False)
         assert run.returncode == 0, run.stderr
 

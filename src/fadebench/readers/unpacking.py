@@ -16,14 +16,14 @@ import stat
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from enum import Enum, auto
 from fnmatch import fnmatchcase
 from functools import partial
 from itertools import count as numbers_from
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple
+from typing import Any, NamedTuple
 
 from fadebench.readers.disdrometers import holds_drops
 from fadebench.readers.files import (
@@ -56,8 +56,14 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}  # Excel's and OpenDocumen
 _BLOCK_BYTES = 1 << 20
 # zipfile raises RuntimeError for a password, and for a method of compression that it lacks.
 _DAMAGE = (
-    *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-    *(EOFError, OSError, RuntimeError, UnicodeError),
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    UnicodeError,
 )
 
 
@@ -97,7 +103,8 @@ class _Packing(Enum):
 
 def _packing_of(path: Path) -> _Packing | None:
     """How a file is packed, by its content; None if the readers take it as it is."""
-    kind, start = file_type(path), first_bytes(path)
+    kind = file_type(path)
+    start = first_bytes(path)
     if kind == "xlsx":
         try:
             with zipfile.ZipFile(path) as archive:
@@ -117,15 +124,18 @@ def _packing_of(path: Path) -> _Packing | None:
     return None if is_grib(path) or (is_text and holds_drops(path)) else _Packing.GZIP
 
 
+_Opener = Callable[[], Any]  # It gives a binary file to read.
+
+
 class _Member(NamedTuple):
     """A file in an archive. A link to another has no content to `open`."""
 
     name: str
     stated_bytes: int
-    open: Callable[[], IO[bytes] | None] | None
+    open: _Opener | None
 
 
-def _zip_members(path: Path) -> Iterator[_Member]:
+def _zip_members(path: Path) -> Generator[_Member, None, None]:
     with zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
             if not entry.is_dir():
@@ -134,7 +144,7 @@ def _zip_members(path: Path) -> Iterator[_Member]:
                 yield _Member(entry.filename, entry.file_size, opener)
 
 
-def _tar_members(path: Path) -> Iterator[_Member]:
+def _tar_members(path: Path) -> Generator[_Member, None, None]:
     with (
         gzip.open(path) if file_type(path) == "gzip" else path.open("rb") as stream,
         tarfile.open(fileobj=stream, mode="r:") as archive,
@@ -182,17 +192,21 @@ class Unpacker:
     """Copies packed files into `folder`. What it passes over goes into `broken` or `notes`."""
 
     def __init__(self, folder: Path, broken: list[Notice], notes: list[Notice]) -> None:
-        self._folder, self._broken, self._notes = folder, broken, notes
+        self._folder = folder
+        self._broken = broken
+        self._notes = notes
         self._numbers = numbers_from()
         self._archive = Path()  # The one on disk that is being unpacked, and its totals so far.
-        self._bytes = self._files = 0
+        self._bytes = 0
+        self._files = 0
 
     def files(self, sources: Sequence[Source]) -> list[Path]:
         """The files for the readers. Broken archives are passed over, unless no file is left."""
         paths: list[Path] = []
         earlier_faults = len(self._broken)
         for source in sources:
-            self._archive, self._bytes, self._files = source.path, 0, 0
+            self._archive = source.path
+            self._bytes = self._files = 0
             try:
                 paths += self._contents(source.path, source.part, depth=0)
             except (_TooLarge, SetupError):
@@ -217,23 +231,20 @@ class Unpacker:
         if depth == _MOST_NESTED:
             raise self._too_large(f"more than {_MOST_NESTED} levels of archives")
         if packing is _Packing.GZIP:
-            paths = self._copy_out(str(path), partial(gzip.open, path), depth)  # type: ignore[arg-type]
-        else:
-            members = _tar_members(path) if packing is _Packing.TAR else _zip_members(path)
-            try:
-                with closing(members):  # type: ignore[type-var]
-                    paths = self._wanted_members(path, members, part, depth)
-            except _DAMAGE as error:
-                raise _damaged(path, error) from None
-        if depth:  # This was itself a copy, and has served.
-            path.unlink()
-        return paths
+            return self._copy_out(str(path), partial(gzip.open, path), depth)
+        members = _tar_members(path) if packing is _Packing.TAR else _zip_members(path)
+        try:
+            with closing(members):
+                return self._wanted_members(path, members, part, depth)
+        except _DAMAGE as error:
+            raise _damaged(path, error) from None
 
     def _wanted_members(
         self, archive: Path, members: Iterator[_Member], part: str, depth: int
     ) -> list[Path]:
         paths: list[Path] = []
-        names, not_data = [], []
+        names: list[str] = []
+        not_data: list[str] = []
         copies_of: dict[str, int] = {}
         for member in track(members, f"Unpacking {archive.name}"):
             self._files += 1
@@ -275,9 +286,7 @@ class Unpacker:
             self._broken.append(unreadable(error))
             return []
 
-    def _copy_out(
-        self, label: str, open_content: Callable[[], IO[bytes] | None], depth: int
-    ) -> list[Path]:
+    def _copy_out(self, label: str, open_content: _Opener, depth: int) -> list[Path]:
         """Write some packed content to the next numbered file, and unpack that in its turn."""
         copy = self._folder / str(next(self._numbers))
         path = unpacked_path(label, copy)
@@ -294,7 +303,10 @@ class Unpacker:
                 "the output, or without one among the temporary files. Free some space there, or "
                 "write to another disk."
             ) from None
-        return self._contents(path, "", depth + 1)
+        paths = self._contents(path, "", depth + 1)
+        if not any(plain is path for plain in paths):  # It was packed too, and has served.
+            copy.unlink()
+        return paths
 
     def _check_size(self, total_bytes: int) -> None:
         if total_bytes > MOST_BYTES:
@@ -307,12 +319,10 @@ class Unpacker:
         )
 
 
-def _blocks(path: Path, open_content: Callable[[], IO[bytes] | None]) -> Iterator[bytes]:
+def _blocks(path: Path, open_content: _Opener) -> Iterator[bytes]:
     """Packed content, a block at a time. A fault in reading it is told apart from a full disk."""
     try:
-        content = open_content()
-        assert content is not None  # tarfile gives None only for what is no ordinary file.
-        with content:
+        with open_content() as content:
             yield from iter(partial(content.read, _BLOCK_BYTES), b"")
     except _DAMAGE as error:
         raise _damaged(path, error) from None

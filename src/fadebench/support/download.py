@@ -1,9 +1,9 @@
 """Downloading a file whole or not at all. Nothing else in fadebench uses the network."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from fadebench.support.display import progress_bar
 from fadebench.support.errors import InputError, import_extra
@@ -68,8 +68,9 @@ def download(address: str, target: Path, expected_md5: Collection[str], size_byt
 class _Metered:
     """An open file that reports how many bytes it is given."""
 
-    def __init__(self, handle: IO[bytes], advance: Any) -> None:
-        self._handle, self._advance = handle, advance
+    def __init__(self, handle: IO[bytes], advance: Callable[[int], object]) -> None:
+        self._handle = handle
+        self._advance = advance
         self.flush = handle.flush
 
     def write(self, block: bytes) -> None:
