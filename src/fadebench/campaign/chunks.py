@@ -200,7 +200,7 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
     options, broken = chunk.options, []
     stretches = {job.link.link_id: list(job.logged) for job in chunk.jobs}
     clean = signal_cleaner(options.chain)
-    on_shared_axis: dict[str, bool] = {}
+    on_shared_axis: set[str] = set()
     unused: dict[str, Unused] = defaultdict(lambda: defaultdict(Counter))
     for file in chunk.files:
         counter = RowCounter(file.origin, "sample")
@@ -217,11 +217,12 @@ def process_chunk(chunk: Chunk) -> ProcessedChunk:
             unused[link_id][file.origin][reason] += number // len(file.link_ids)
         for link_id, stretch in cleaned:
             stretches[link_id].append((file.origin, stretch))
-            on_shared_axis[link_id] = file.holds_several_links
+            if file.holds_several_links:  # In any month, though in another it may be alone.
+                on_shared_axis.add(link_id)
     links = []
     for job in chunk.jobs:
         link_id = job.link.link_id
-        is_shared = on_shared_axis.get(link_id, False)
+        is_shared = link_id in on_shared_axis
         links.append(_run(job, stretches.pop(link_id), unused[link_id], is_shared, options))
     return ProcessedChunk([*_with_few_traces(links, options.plotted), *chunk.rejected], broken)
 

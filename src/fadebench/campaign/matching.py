@@ -31,6 +31,11 @@ from fadebench.support.text import some
 
 NEARBY_KM = 15.0  # Rain at any gauge this close may be on the path too.
 COLLOCATED_KM = 1.0
+_NEARER_GAUGE_NOTE = notices.note(
+    Code.GAUGE_LEFT_OUT,
+    "Where the nearest gauge ran for under half as much of a link's time as another within reach, "
+    "the next nearest is used. The table of links names each one's gauge.",
+)
 
 
 class GaugeRain:
@@ -65,18 +70,23 @@ class GaugeRain:
         found: list[LinkRain | str] = []
         for link, middle in zip(links.itertuples(), (a + b) / 2, strict=True):
             distance_km = np.linalg.norm(self._position_km - middle, axis=1)
-            gauge = link.fault or self._choose(link.path_id, distance_km)
+            gauge = link.fault or self._choose(link, distance_km)
             found.append(gauge if isinstance(gauge, str) else self._rain(link, gauge, distance_km))
         return found
 
-    def _choose(self, path_id: str, distance_km: Floats) -> int | str:
+    def _choose(self, link: Any, distance_km: Floats) -> int | str:
         """The index of a link's gauge, or the reason that it has none."""
+        path_id = link.path_id
         if not np.isnan(distance_km).all():
-            usable = np.where(self._live & ~np.isnan(distance_km), distance_km, np.inf)
-            if usable.min() > self._chain.max_gauge_km or np.isinf(usable.min()):
+            in_reach = np.flatnonzero(self._live & (distance_km <= self._chain.max_gauge_km))
+            if not in_reach.size:
                 return f"no live gauge within {self._chain.max_gauge_km:g} km of mid-path"
+            # Over years gauges come and go, and one that ran for a month would cut the link's
+            # record to that month. The half is that of the rule for a gauge with many gaps.
+            shared_min = np.array([_shared_min(self._gauges[i].rain, link) for i in in_reach])
+            lasting = in_reach[shared_min >= shared_min.max() / 2]
             # Of gauges in one place the finest wins, then the name: never the files' order.
-            nearest = np.flatnonzero(usable == usable.min())
+            nearest = lasting[distance_km[lasting] == distance_km[lasting].min()]
             return int(
                 min(nearest, key=lambda i: (self._gauges[i].rain.step, self._gauges[i].name))
             )
@@ -104,9 +114,26 @@ class GaugeRain:
             gamma_db_km = drops.gamma_db_km(link.frequency_ghz, link.tilt_deg)
             gamma = Series.gridded(drops.minute, gamma_db_km)
         caveats = tuple(sensor_caveats([gauge]))
-        return LinkRain(
-            gauge.rain, nearby, gauge.name, distance_km[index], collocated, gamma, caveats=caveats
+        notes = (
+            (_NEARER_GAUGE_NOTE,) if (distance_km[self._live] < distance_km[index]).any() else ()
         )
+        return LinkRain(
+            gauge.rain,
+            nearby,
+            gauge.name,
+            distance_km[index],
+            collocated,
+            gamma,
+            notes=notes,
+            caveats=caveats,
+        )
+
+
+def _shared_min(rain: Series, link: Any) -> int:
+    """For how many minutes of a link's period a gauge's rain is known."""
+    starts = rain.start + rain.step * np.flatnonzero(~np.isnan(rain.values))
+    within = (starts + rain.step > link.start_minute) & (starts <= link.end_minute)
+    return rain.step * int(np.count_nonzero(within))
 
 
 def _heaviest(gauges: list[Series], own: Series) -> Series:

@@ -46,13 +46,14 @@ def complete_details(
     `described` has whatever the signal files say, in any number of rows for a link. The table of
     `details` overrides the files, and constants fill what is still missing.
     """
-    logging = ["samples", "signals", "stamp", "file"]
+    logging = ["samples", "signals", "stamp", "file", "start_minute", "end_minute"]
     described = described.reindex(
         columns=["link_id", "path_id", "channel", *DETAILS, *ENDS, *logging]
     )
     links = described.groupby("link_id", sort=False).first()
     links["stamp"] = links.stamp.astype(object).fillna("")
-    links["samples"] = described.groupby("link_id").samples.sum()
+    over_files = {"samples": "sum", "start_minute": "min", "end_minute": "max"}
+    links = links.assign(**described.groupby("link_id").agg(over_files))
     links = links.astype(dict.fromkeys((*NUMERIC_DETAILS, *ENDS), float) | {"site": object})
     notes: list[Notice] = []
     row_counts = []
@@ -208,6 +209,7 @@ def _impossible(name: str, value: float) -> str:
 
 
 CHUNK_SAMPLES = 4_000_000
+_MOST_SAMPLES_AS_ONE = 6  # A minute of samples every 10 s.
 _ROW_GROUP = 100_000  # Small groups let a chunk read its own links' minutes and skip the rest.
 
 
@@ -233,7 +235,12 @@ class Network:
     def chunks(self) -> list[pd.DataFrame]:
         """The links in groups of bounded size. A path's channels stay together."""
         path = pd.factorize(self.links.path_id)[0]
-        samples = np.bincount(path, self.links.samples)
+        # Fast samples are reduced to minutes as they are read, so a chunk has room for more links,
+        # and their file is passed through less often.
+        as_read = self.links.samples.to_numpy(float)
+        minutes = (self.links.end_minute - self.links.start_minute + 1).to_numpy(float)
+        held = np.fmin(as_read, np.maximum(minutes, as_read / _MOST_SAMPLES_AS_ONE))
+        samples = np.bincount(path, held)
         chunk_of_path = (np.cumsum(samples) - samples) // CHUNK_SAMPLES
         return [links for _, links in self.links.groupby(chunk_of_path[path])]
 
@@ -498,8 +505,11 @@ def _reduce_log(
     # A link has several rows of details, and its samples must count once.
     samples = link_id.map(log.minutes.link_id.value_counts()).mask(link_id.duplicated(), 0)
     numbers = {name: value for name, value in vars(log.counted).items() if name != "origin"}
+    period = log.minutes.groupby("link_id").minute.agg(["min", "max"])
     return log.minutes, log.details.assign(
         samples=samples,
+        start_minute=link_id.map(period["min"]),
+        end_minute=link_id.map(period["max"]),
         first_minute=log.minutes.minute.min(),
         last_minute=log.minutes.minute.max(),
         notes=notices.dumps(log.notes),

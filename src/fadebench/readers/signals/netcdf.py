@@ -15,7 +15,7 @@ from fadebench.readers import cf, netcdf
 from fadebench.readers.files import Reading, read_note
 from fadebench.readers.meanings import Unit
 from fadebench.readers.netcdf import Group, Variable
-from fadebench.readers.series import to_minutes
+from fadebench.readers.series import NS_PER_MINUTE, to_minutes
 from fadebench.readers.signals import samples as signals
 from fadebench.readers.signals.samples import RawSignal
 from fadebench.readers.tables.logs import only
@@ -228,6 +228,7 @@ def _step_s(group: Group, time: Variable) -> float:
 def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[Notice]]:
     group, time, axes = layout.group, layout.time, layout.axes
     details, detail_readings = read_details(group, axes, table)
+    start_minute, end_minute = _period(group, time)
     logged = signals.describe(
         {name: variable.name for name, variable in layout.signals.items()}, table
     )
@@ -240,6 +241,8 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
         samples=time.sizes.get(cf.axis_of(time), 1),
         step_s=_step_s(group, time),
         has_bounds=cf.bounds_of(group, time) is not None,
+        start_minute=start_minute,
+        end_minute=end_minute,
     )
     readings = [Reading(time.name, "time", "UTC")]
     for name, variable in layout.signals.items():
@@ -256,6 +259,14 @@ def _describe(layout: _Layout, table: TableOptions) -> tuple[pd.DataFrame, list[
             suspects = list(filter(LIKE_A_TRANSMIT_LEVEL.search, suspects))
         notes += signals.unused_level_warning(group.path, suspects)
     return channels, notes
+
+
+def _period(group: Group, time: Variable) -> tuple[float, float]:
+    """The first and last minute, by the two ends of an axis that may be too long to read whole."""
+    ends = (slice(_SAMPLED_TIMES), slice(-_SAMPLED_TIMES, None))
+    time_ns = np.concatenate([cf.intervals(group, time, "start", part).time_ns for part in ends])
+    minute = time_ns[time_ns != NO_TIME] // NS_PER_MINUTE
+    return (float(minute.min()), float(minute.max())) if minute.size else (np.nan, np.nan)
 
 
 def _labels(group: Group, axes: dict[str, int]) -> pd.DataFrame:
@@ -318,7 +329,24 @@ def _load(variable: Variable, layout: _Layout, links: Ints, times: slice) -> Any
     """One slice of links reads far faster than scattered rows, even with extra rows in it."""
     link_axis, time_axis = next(iter(layout.axes)), cf.axis_of(layout.time)
     axes = [*layout.axes, time_axis]
+    if link_axis in variable.sizes and next(iter(variable.sizes)) == time_axis:
+        return _load_across_time(variable, axes, links, times)
     if link_axis not in variable.sizes or links[-1] - links[0] >= 2 * links.size:
         return variable.stored(axes, {time_axis: times, link_axis: links})
     block = variable.stored(axes, {time_axis: times, link_axis: slice(links[0], links[-1] + 1)})
     return block[links - links[0]] if len(block) > links.size else block
+
+
+def _load_across_time(variable: Variable, axes: list[str], links: Ints, times: slice) -> Any:
+    """For a file that keeps all links of a moment together, as OpenMRG's does.
+
+    Each scattered link would cost a pass through the file. So all from the first to the last are
+    read in one, in pieces that are small however many lie between.
+    """
+    link_axis, _, time_axis = axes
+    between = slice(links[0], links[-1] + 1)
+    length = max(_BLOCK_VALUES // (between.stop - between.start), variable.chunk_length(time_axis))
+    start, stop, _ = times.indices(variable.sizes[time_axis])
+    pieces = (slice(first, min(first + length, stop)) for first in range(start, stop, length))
+    slabs = (variable.stored(axes, {time_axis: piece, link_axis: between}) for piece in pieces)
+    return np.concatenate([slab[links - links[0]] for slab in slabs], axis=-1)
