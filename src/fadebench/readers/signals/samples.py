@@ -76,9 +76,9 @@ _HIGHEST = {"rsl_dbm": HIGHEST_DBM, "tsl_dbm": 50}  # 50 dBm is 100 W, far above
 SUMMARY_CAVEATS = {
     "extremes": notices.caveat(
         Code.SIGNAL_SUMMARY,
-        "The minutes are estimated from each interval's lowest and highest level. In tests on 15 "
-        "minutes, fades read 0.97 to 1.05 times the true ones on the median link, and 0.8 to 1.3 "
-        "on eight in ten. A radio's own extremes will read somewhat deeper.",
+        "The minutes are estimated from each interval's lowest and highest level. In tests on "
+        "15-minute extremes, the median link read 0.97 to 1.05 times its true fades, and eight in "
+        "ten were within 0.83 to 1.24. A radio's own extremes will read somewhat deeper.",
     ),
     "unpaired": notices.warning(
         Code.SIGNAL_SUMMARY,
