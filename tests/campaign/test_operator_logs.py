@@ -67,7 +67,7 @@ def caveat_levels(campaign):
 
 
 @pytest.mark.parametrize("rain", [None, "none"])
-@pytest.mark.parametrize("form", ["csv", "xlsx", "nc"])
+@pytest.mark.parametrize("form", ["csv", pytest.param("xlsx", marks=pytest.mark.slow), "nc"])
 def test_both_extremes_give_the_minutes_of_the_law_under_power_control(form, rain):
     if form == "nc":
         signals = raw.link_file(time=START, **CONTROLLED)
@@ -285,7 +285,7 @@ def test_a_network_with_no_rain_resamples_its_days():
     assert days["effective"] == approx(20, abs=3)  # Every day has much the same shower.
 
 
-@pytest.mark.parametrize("as_file", [False, True])
+@pytest.mark.parametrize("as_file", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_warning_on_minima_follows_a_refit_into_its_predictions(as_file, few_repeats):
     minima = ingest(export({"End Time": END, "RSL Min": -45 - HI}), "none").databank
     bank = replace(fadebench.load_databank(links(4)), about=minima.about)

@@ -156,7 +156,8 @@ def training_on(
     used_links = np.unique(points.link_index[used])
     fingerprints = link_fingerprints(bank)[used_links].ravel()
     # `caveats_on_fades` gives these with their codes, so `describe` must not repeat them.
-    flags = [flag for flag in flags if flag.code not in CAVEATS_ON_FADES]
+    on_fades = [caveat for caveat in bank.about.caveats if caveat.code in CAVEATS_ON_FADES]
+    flags = [flag for flag in flags if flag not in on_fades]
     return Training(bank.summary() | {"flags": flags}, fingerprints, ranges)
 
 
