@@ -1,5 +1,7 @@
 """Two years of OpenRainER's size, from its archives. The signals and the rain are simulated."""
 
+import time
+
 import pytest
 
 import fadebench
@@ -48,8 +50,11 @@ def test_two_years_of_openrainer(measured_process, germany, tmp_path):
         caller = process("-c", INGEST, *archives, out, cluster.scheduler_address)
         # Each worker samples its own resident size twice a second.
         histories = client.run(lambda dask_worker: list(dask_worker.monitor.quantities["memory"]))
+        workers_s = client.run(time.process_time)
     assert fadebench.load_databank(out).hash == bank.hash
     work = "the same on 2 Dask workers"
-    report(work, caller.seconds / local.seconds, "times the local run", f"{caller.seconds:.0f} s")
+    processor_s = caller.processor_seconds + sum(workers_s.values())
+    detail = f"{caller.seconds:.0f} s, and {processor_s:.0f} s of CPU time"
+    report(work, caller.seconds / local.seconds, "times the local run", detail)
     report(work, caller.gigabytes, "GB in the caller", most=1.5)
     report(work, max(map(max, histories.values())) / 1e9, "GB in the larger worker")

@@ -176,6 +176,19 @@ def test_other_tests_are_left_no_host_to_download_from():
 
 
 @pytest.mark.slow
+def test_workers_read_the_unpacked_files(mirror, monkeypatch):
+    from distributed import LocalCluster
+
+    replicas.publish(mirror[0], monkeypatch)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        campaign = fadebench.fetch(
+            "openrainer", folder=mirror[0], out="b.parquet", scheduler=cluster.scheduler_address
+        )
+    assert_planted(campaign.databank, mirror[1]["openrainer"])
+
+
+@pytest.mark.slow
 def test_fetch_and_rank_as_processes(mirror, server):
     def run(*arguments):
         command = [sys.executable, "-m", "fadebench", *arguments]

@@ -20,10 +20,21 @@ import fadebench
 from fadebench import InputError, TableOptions
 from fadebench.readers import unpacking
 from fadebench.readers.unpacking import Unpacker, find_sources
+from fadebench.support import parallel
 from fadebench.support.errors import SetupError
 from fadebench.support.notices import Code
 from messages import notice, quotes, raises_quoting
-from raw_files import END, FADE, RAIN, TIME, TRUE_DB, TRUE_MM_H, gauge_dataset, link_file
+from raw_files import (
+    END,
+    FADE,
+    RAIN,
+    TIME,
+    TRUE_DB,
+    TRUE_MM_H,
+    gauge_dataset,
+    link_file,
+    radar_dataset,
+)
 from support import codes, thies_telegram, write
 
 LINK = TableOptions(constants={"frequency_ghz": 23, "length_km": 5, "polarization": "V"})
@@ -122,6 +133,31 @@ def test_packed_logs_that_name_no_link_are_named_for_their_files():
     rows = fadebench.ingest("logs", rain="gauge.csv", table=LINK).databank.to_frame()
     fades = rows.query("percent_time == 1").set_index("link_id").attenuation_db.to_dict()
     assert fades == approx({"north": TRUE_DB, "south": TRUE_DB / 2}, rel=0.02)
+
+
+def test_radar_is_read_from_an_archive():
+    link_file()
+    radar_dataset().to_netcdf("radar.nc")
+    write("radar.tar", tarred([("may.nc.gz", gzip.compress(Path("radar.nc").read_bytes()))]))
+    packed, plain = (fadebench.ingest("links.nc", rain=f"radar.{end}") for end in ("tar", "nc"))
+    assert at_one_percent(packed)[0] == approx(TRUE_DB, rel=0.02)
+    assert packed.databank.hash == plain.databank.hash
+
+
+def test_an_interrupted_run_leaves_no_copy_and_resumes(monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    write("all.zip", zipped([("log.csv", csv(LOG)), ("rain.csv", csv(GAUGE))]))
+    given = {"rain": "all.zip/rain.csv", "table": LINK, "out": "b.parquet"}
+    with monkeypatch.context() as patch:
+        patch.setattr("fadebench.campaign.pipeline.place_and_pool", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            fadebench.ingest("all.zip/log.csv", **given)
+    assert {path.suffix for path in Path().rglob("*") if path.is_file()} == {".zip", ".parquet"}
+    campaign = fadebench.ingest("all.zip/log.csv", **given)
+    assert Code.RESUMED in codes(campaign.notes)
+    assert at_one_percent(campaign) == TRUTH
 
 
 def test_a_broken_member_is_named_in_its_archive_and_the_rest_is_used():
@@ -248,6 +284,16 @@ def test_the_output_may_not_replace_an_archive():
 def test_telegrams_stay_packed_for_their_own_reader():
     packed = gzip.compress("".join(map(thies_telegram, range(1, 9))).encode())
     assert unpacked(write("hour.txt.gz", packed))[0] == {"hour.txt.gz": packed}
+
+
+def test_a_worker_without_the_copy_is_told_of_the_member_and_the_output():
+    write("a.zip", zipped([("x.csv", "1")]))
+    (path,) = Unpacker(Path("work"), [], []).files(find_sources("a.zip"))
+    version, code, _, lacking = parallel.describe_machine({path: 1})
+    assert lacking == []
+    Path("work/0").unlink()
+    with raises_quoting(str(Path("a.zip/x.csv")), "out", error=SetupError):
+        parallel._require("A worker", parallel.describe_machine({path: 1}), version, code)
 
 
 def test_a_member_reaches_another_process_with_its_name_and_its_content():
