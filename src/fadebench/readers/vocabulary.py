@@ -301,10 +301,10 @@ _INTERVALS = "interval, period, window, bin, measurement, collection"
 # The letters of date formats. M and MM are a month or a minute, by their place among the others.
 FORMAT_LETTERS = {
     **dict.fromkeys(("y", "yy", "yyyy"), "year"),
-    **dict.fromkeys(("d", "dd"), "date"),
+    **dict.fromkeys(("d", "dd", "dy"), "date"),
     **dict.fromkeys(("j", "jjj", "ddd"), "day_of_year"),
     **dict.fromkeys(("h", "hh", "hh24"), "time"),
-    **dict.fromkeys(("mi", "mn", "nn"), "minute"),
+    **dict.fromkeys(("i", "ii", "mi", "mn", "nn"), "minute"),
     **dict.fromkeys(("s", "ss"), "second"),
 }
 _AXES = {"latitude": "lat, latitude", "longitude": "lon, long, longitude"}
@@ -345,7 +345,7 @@ def header_words(header: str) -> list[str]:
 
 def _powers(end: str) -> Iterator[Quantity]:
     """A power as sampled, and as each summary of a window: 'rsl_min' or 'Min RSL'."""
-    yield Quantity(f"{end}_dbm", POWERS[end], POWER, weak=f"{end} inst")
+    yield Quantity(f"{end}_dbm", POWERS[end], POWER, weak=f"{end} inst, {end} cur, current {end}")
     for summary, words in SUMMARIES.items():
         # RAINLINK's files call the received level's extremes Pmin and Pmax.
         names = _in_either_order(POWERS[end], words)
@@ -364,6 +364,7 @@ _READINGS = (
         "time",
         "time, timestamp, datetime, stamp, time UTC, datetime UTC, timestamp UTC, UTC, Unix time, "
         "epoch, local time, date and time, tip time, YYYYMMDDHH, YYYYMMDDHHMM, YYYYMMDDHHMMSS, "
+        "DDMMYYYYHHMM, DDMMYYYYHHMMSS, MMDDYYYYHHMM, MMDDYYYYHHMMSS, "
         f"{_stamps_at(_EITHER_END, 'time, timestamp, datetime')}, "
         f"{_in_either_order(_INTERVALS, _EITHER_END)}",
         weak="t, hour, hr, HH, HHMM, HHMMSS, clock, start, end, collection time, result time",
@@ -496,9 +497,16 @@ IDENTITIES = phrases(
     "station name, station no, station number, site, site id, site name, station, location"
 )
 LIKE_A_LEVEL = re.compile(r"^\s*[-−][1-9]\d")  # Far below 0, where no transmit level or fade is.
-LIKE_A_STATUS = re.compile(r"status|state|alarm|lock|outage|valid|flag", re.I)
+_UNAVAILABLE_SECONDS = r"(?<![a-z])uas(?![a-z])|unavail"
+LIKE_A_STATUS = re.compile(
+    rf"status|state|alarm|lock|outage|valid|flag|{_UNAVAILABLE_SECONDS}", re.I
+)
 LIKE_A_TRANSMIT_LEVEL = re.compile(r"dbm|dbw|power|pwr|atpc|output|transmit|tsl|tx", re.I)
-NO_POWER = re.compile(r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm", re.I)
+NO_POWER = re.compile(
+    r"temp|rain|humid|wind|flag|qual|snr|ber\b|volt|(?<![a-z])mm|errored"
+    rf"|(?<![a-z])(s?es|bbe|mse|xp[di])(?![a-z])|{_UNAVAILABLE_SECONDS}",
+    re.I,
+)
 LIKE_A_STATISTIC = re.compile(r"%|avail|att|rain|margin|fade|\bdb\b|period|duration", re.I)
 
 

@@ -16,17 +16,18 @@ import pyarrow.compute as pc
 from fadebench.arrays import Floats, Ints
 from fadebench.readers.identity import Rows, concurrent
 from fadebench.readers.meanings import Meaning, Strength
-from fadebench.readers.series import NS_PER_MINUTE, minute_sums, to_minutes
+from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE, minute_sums, to_minutes
 from fadebench.readers.signals import samples as signals
 from fadebench.readers.signals.samples import ReduceSignal, SignalMinutes
 from fadebench.readers.tables.columns import Columns
-from fadebench.readers.tables.headers import Meanings
+from fadebench.readers.tables.headers import Meanings, is_ignored
 from fadebench.readers.tables.logs import (
     CHANNEL_MARK,
     ONLY_LINK,
     TimedBlock,
     columns_of_sensors,
     for_reader,
+    holds_numbers,
     name_and_unit,
     only,
     several_sensors,
@@ -54,6 +55,7 @@ from fadebench.support.text import count, some
 
 _COUNT = "_n"  # Ends the name of the column that counts the samples in another's sum.
 Sums = dict[str, Any]  # A link's `minute`, and for each the sum and the count of each quantity.
+_MOST_QUANTITIES = 100  # A column with more distinct cells names something else.
 _FOLLOWS_FADES = 0.3  # A column that correlates this well with the fades may be power control.
 
 
@@ -113,6 +115,7 @@ def read_signal_log(
             for given_name, rows in block.by_name():
                 block.refuse_several(rows, next(iter(found.values())), of_rain=False)
                 name, kept = given_name or ONLY_LINK, _without_exact_repeats(block, rows)
+                _refuse_daily_extremes(block, kept)
                 repeats += int(np.count_nonzero(np.diff(block.time_ns[rows]) == 0))
                 is_repeat[rows], is_used[kept] = True, True
                 sums[name].append(_sums_by_minute(block, kept, reduce_signal))
@@ -139,7 +142,28 @@ def _has_extremes_every_minute(block: TimedBlock) -> bool:
     if block.columns.get("rsl_max_dbm") is None:
         return False
     _, rows = block.by_name()[0]
-    return signals.step_s(block.time_ns[rows]) < signals.ABOUT_A_MINUTE_S
+    return _has_short_steps(block.time_ns[rows])
+
+
+def _refuse_daily_extremes(block: TimedBlock, rows: Ints) -> None:
+    """An export may hold each day's extremes too, under the stamp of one of its intervals.
+
+    Averaged with that interval, they would add a deep fade to every day of rain.
+    """
+    time_ns = block.time_ns[rows]
+    if block.columns.get("rsl_max_dbm") is None or _has_short_steps(time_ns):
+        return
+    day = time_ns // (MINUTES_PER_DAY * NS_PER_MINUTE)
+    n_days_with_repeats = np.unique(day[1:][np.diff(time_ns) == 0]).size
+    if n_days_with_repeats > max(np.unique(day).size / 2, 1):
+        raise AmbiguityError(
+            f"{block.columns.origin}: on {count(n_days_with_repeats, 'day')}, a stamp comes twice "
+            "with different extremes. If the file has rows for whole days too, remove those."
+        )
+
+
+def _has_short_steps(time_ns: Ints) -> bool:
+    return signals.step_s(time_ns) < signals.ABOUT_A_MINUTE_S
 
 
 def _overlap(blocks: list[Sums]) -> bool:
@@ -170,6 +194,7 @@ def _select(
     options: TableOptions,
     every_minute: bool,
 ) -> Meanings:
+    _refuse_a_row_per_quantity(table, claims, options)
     wanted = ["link_id", "channel", *DETAILS, *ENDS]
     if auxiliary.rain:
         wanted.append("rain")
@@ -180,6 +205,22 @@ def _select(
         return only(*wanted)(table, claims) | by_link
     levels = signals.select_signals(table, claims, every_minute=every_minute)
     return only(*wanted)(table, claims) | levels
+
+
+def _refuse_a_row_per_quantity(table: RawTable, claims: Meanings, options: TableOptions) -> None:
+    """Some exports name the quantity in a column. Its rows must not pass for one series."""
+    for index, header in enumerate(table.headers):
+        column = table.columns[index]
+        if index in claims or is_ignored(header, options) or holds_numbers(column):
+            continue
+        cells = pc.unique(column.drop_null().cast(pa.string()))[:_MOST_QUANTITIES].to_pylist()
+        meanings = {cell: LOGS.plain(cell) for cell in cells}
+        levels = [cell for cell, m in meanings.items() if m and m.name.startswith(("rsl", "tsl"))]
+        if len(levels) > 1:
+            raise AmbiguityError(
+                f"{table.origin}: {header!r} says which level each row holds ({some(levels, 4)}). "
+                "Export or pivot the table so that each of those heads a column of its own."
+            )
 
 
 def _columns_of_links(table: RawTable, claims: Meanings, options: TableOptions) -> Meanings:
