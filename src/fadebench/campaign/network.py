@@ -3,7 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from fadebench.readers.identity import Rows, names_by_file
 from fadebench.readers.series import NS_PER_MINUTE
 from fadebench.readers.signals.logs import AuxiliaryColumns, read_signal_log
 from fadebench.readers.signals.netcdf import Channels, describe_links, span_km
-from fadebench.readers.signals.samples import SUMMARY_CAVEATS
+from fadebench.readers.signals.samples import ABOUT_A_MINUTE_S, SUMMARY_CAVEATS
 from fadebench.readers.tables.logs import CHANNEL_MARK, ONLY_LINK, read_details
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import DETAILS, ENDS, LOGS, NUMERIC_DETAILS, in_words
@@ -46,12 +46,14 @@ def complete_details(
     `described` has whatever the signal files say, in any number of rows for a link. The table of
     `details` overrides the files, and constants fill what is still missing.
     """
-    logging = ["samples", "signals", "file"]
+    logging = ["samples", "signals", "stamp", "file", "start_minute", "end_minute"]
     described = described.reindex(
         columns=["link_id", "path_id", "channel", *DETAILS, *ENDS, *logging]
     )
     links = described.groupby("link_id", sort=False).first()
-    links["samples"] = described.groupby("link_id").samples.sum()
+    links["stamp"] = links.stamp.astype(object).fillna("")
+    over_files = {"samples": "sum", "start_minute": "min", "end_minute": "max"}
+    links = links.assign(**described.groupby("link_id").agg(over_files))
     links = links.astype(dict.fromkeys((*NUMERIC_DETAILS, *ENDS), float) | {"site": object})
     notes: list[Notice] = []
     row_counts = []
@@ -165,6 +167,10 @@ def _faults(described: pd.DataFrame, links: pd.DataFrame) -> pd.Series:
     faults[mixed.index[mixed]] = (
         "only some of its files give the transmit level, or they give different levels"
     )
+    stamps = by_link.stamp.nunique() > 1
+    faults[stamps.index[stamps]] = (
+        "its files' headers differ on which end of an interval a stamp marks; head them alike"
+    )
     if lacking := [word for name, word in _WORDS.items() if links[name].isna().all()]:
         raise InputError(
             f"{links.file.iloc[0]}: nothing gives the links' {together(lacking)}. Give "
@@ -203,6 +209,7 @@ def _impossible(name: str, value: float) -> str:
 
 
 CHUNK_SAMPLES = 4_000_000
+_MOST_SAMPLES_AS_ONE = 6  # A minute of samples every 10 s.
 _ROW_GROUP = 100_000  # Small groups let a chunk read its own links' minutes and skip the rest.
 
 
@@ -210,9 +217,10 @@ _ROW_GROUP = 100_000  # Small groups let a chunk read its own links' minutes and
 class Network:
     """`links` has a row per record, with its `fault` if it cannot be used.
 
-    `stored` has a row for each NetCDF file that holds a record. `logs` are the files of
-    minutes that each signal log was reduced to. `caveats` belong in the databank. `as_read` counts
-    each file's rows or samples, and `held` has how many `rows` of each `file` are each link's.
+    `stored` has a row for each NetCDF file that holds a record, with its name as `file` and the
+    `path` to open. `logs` are the files of minutes that each signal log was reduced to. `caveats`
+    belong in the databank. `as_read` counts each file's rows or samples, and `held` has how many
+    `rows` of each `file` are each link's.
     """
 
     links: pd.DataFrame
@@ -227,9 +235,20 @@ class Network:
     def chunks(self) -> list[pd.DataFrame]:
         """The links in groups of bounded size. A path's channels stay together."""
         path = pd.factorize(self.links.path_id)[0]
-        samples = np.bincount(path, self.links.samples)
+        # Fast samples are reduced to minutes as they are read, so a chunk has room for more links,
+        # and their file is passed through less often.
+        as_read = self.links.samples.to_numpy(float)
+        minutes = (self.links.end_minute - self.links.start_minute + 1).to_numpy(float)
+        held = np.fmin(as_read, np.maximum(minutes, as_read / _MOST_SAMPLES_AS_ONE))
+        samples = np.bincount(path, held)
         chunk_of_path = (np.cumsum(samples) - samples) // CHUNK_SAMPLES
         return [links for _, links in self.links.groupby(chunk_of_path[path])]
+
+    def sized_for_series(self) -> "Network":
+        """With smaller chunks where the series will have many minutes for each logged row."""
+        has_extremes = self.links.signals.astype(str).str.contains("rsl_max_dbm")
+        samples = self.links.samples * np.where(has_extremes, checks.SLOWEST_STEP_MIN, 1)
+        return replace(self, links=self.links.assign(samples=samples))
 
     def logged(self, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """The minutes that logs hold for some links, by link."""
@@ -260,7 +279,7 @@ class Network:
         stored = self.stored[self.stored.link_id.isin(link_ids)]
         return [
             Channels(
-                Path(file).resolve(),  # A worker may run in another folder.
+                own.path.iloc[0].resolve(),  # A worker may run in another folder.
                 group,
                 own.link_id.tolist(),
                 own.link_index.to_numpy(),
@@ -314,6 +333,8 @@ def survey(
         first = described.dropna(subset="path_id").groupby("path_id").link_id.first()
         described = described[described.link_id.isin(first)]
     links, detail_notes, of_details = complete_details(described, files.details, table)
+    if chain.channels == "first":  # Only the table of details may say which sublinks share a path.
+        links = links[~links.path_id.duplicated() | links.path_id.isna()]
     notes += [*_signal_notes(described, chain), *detail_notes]
     if netcdf_paths and chain.timezone != "UTC":
         notes.append(
@@ -323,7 +344,7 @@ def survey(
             )
         )
     # The mean of a minute or less is what `ingest` makes of any fast samples.
-    is_harmless = (described.summary == "avg") & (described.step_s < 90)
+    is_harmless = (described.summary == "avg") & (described.step_s < ABOUT_A_MINUTE_S)
     summaries = sorted(set(described.summary[~is_harmless].dropna()) - {""})
     caveats = [SUMMARY_CAVEATS[summary] for summary in summaries]
     return Network(links, stored, minutes, notes, caveats, [*as_read, *of_details], held)
@@ -376,19 +397,23 @@ def _signal_notes(described: pd.DataFrame, chain: Chain) -> Iterator[Notice]:
     """The signal's interval and stamps, and what is taken for any level that is not logged."""
     steps_s = described.step_s.dropna().sort_values()
     every = together(list(dict.fromkeys(f"every {interval(step)}" for step in steps_s))[:5])
-    if described.reindex(columns=["has_bounds"]).has_bounds.eq(True).all():
+    every = every or "in files of one moment each"
+    logged = described.dropna(subset="signals").reindex(columns=["has_bounds", "stamp"])
+    if logged.has_bounds.eq(True).all():
         yield notices.note(
             Code.TIME_STAMPS,
             f"The signal comes {every}, for the intervals that the time bounds give.",
         )
     else:
-        yield notices.note(
-            Code.TIME_STAMPS,
-            f"The signal comes {every}. A stamp marks the {chain.signal_stamp} of its interval "
-            f"({advice('--signal-stamp')}).",
+        assumed = f"the {chain.signal_stamp} of its interval ({advice('--signal-stamp')})"
+        marks = (
+            f"the {stamp} of its interval where the header says so" if stamp else assumed
+            for stamp in sorted(set(logged.stamp.astype(object).fillna("")))
         )
+        text = f"The signal comes {every}. A stamp marks {together(marks)}."
+        yield notices.note(Code.TIME_STAMPS, text)
     signals = set(described.signals.dropna())
-    if "rsl_dbm" in signals:
+    if signals & {"rsl_dbm", "rsl_dbm rsl_max_dbm"}:
         yield notices.note(
             Code.LEVEL_ASSUMED_CONSTANT,
             "Where no transmit level is logged, it is taken as constant.",
@@ -415,6 +440,7 @@ def _stored_links(
     files = read_each(paths, partial(describe_links, table=table), broken)
     notes += [note for file in files for note in file.notes]
     stored = pd.concat([f.channels.assign(file=str(f.path)) for f in files], ignore_index=True)
+    stored["path"] = stored.file.map({str(f.path): f.path for f in files})
     stored["holds_several_links"] = stored.groupby(["file", "group"]).link_index.transform("any")
     is_wanted = pd.Series(True, stored.index)
     if chain.channels == "first":
@@ -479,8 +505,11 @@ def _reduce_log(
     # A link has several rows of details, and its samples must count once.
     samples = link_id.map(log.minutes.link_id.value_counts()).mask(link_id.duplicated(), 0)
     numbers = {name: value for name, value in vars(log.counted).items() if name != "origin"}
+    period = log.minutes.groupby("link_id").minute.agg(["min", "max"])
     return log.minutes, log.details.assign(
         samples=samples,
+        start_minute=link_id.map(period["min"]),
+        end_minute=link_id.map(period["max"]),
         first_minute=log.minutes.minute.min(),
         last_minute=log.minutes.minute.max(),
         notes=notices.dumps(log.notes),

@@ -1,7 +1,7 @@
 """`ingest`: the steps from a campaign's raw files to a databank."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,9 +26,11 @@ from fadebench.campaign.network import Network, SignalFiles, survey
 from fadebench.campaign.radar_antennas import RadarAntennas, fit_radar_antennas
 from fadebench.campaign.result import (
     LINK_COLUMNS,
+    NO_RAIN_CAVEAT,
     Campaign,
     describe,
     guard_series_folder,
+    no_rain_note,
     place_and_pool,
     pooled_records,
     single_records,
@@ -40,7 +42,7 @@ from fadebench.databank.about import About
 from fadebench.databank.bank import Databank
 from fadebench.databank.write import write_parquet
 from fadebench.rain.sensors import read_sensors
-from fadebench.readers.files import Files, expand, merged, passed_over, source_id
+from fadebench.readers.files import Files, merged, passed_over, source_id
 from fadebench.readers.headings import check_options
 from fadebench.readers.kinds import RainKind, kind_of
 from fadebench.readers.radar.archive import survey_radar
@@ -48,6 +50,7 @@ from fadebench.readers.radar.scans import RadarOptions
 from fadebench.readers.rain import ZR
 from fadebench.readers.signals.logs import AuxiliaryColumns
 from fadebench.readers.tables.options import TableOptions
+from fadebench.readers.unpacking import Source, find_sources, unpacking
 from fadebench.readers.weather import Weather, read_weather
 from fadebench.support import notices
 from fadebench.support.advice import advice, settings_held_by
@@ -57,7 +60,7 @@ from fadebench.support.errors import AmbiguityError, InputError, choose
 from fadebench.support.files import PathLike, refuse_input, refuse_same_output, suffix_of
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.parallel import Runner, runner_for
-from fadebench.support.text import listed
+from fadebench.support.text import listed, some
 
 _MANY_SAMPLES = 10_000_000  # Less work than this is done before another process has started.
 
@@ -85,10 +88,11 @@ def ingest(
     Parameters
     ----------
     links : path or list of paths
-        Files, folders or patterns of signals: NetCDF, or logs as tables.
-    rain : path or list of paths, optional
+        Files, folders or patterns of signals: NetCDF, or logs as tables. Any input may be packed
+        with tar, zip or gzip, and "data.zip/links" names a part of an archive.
+    rain : path, list of paths or "none", optional
         Gauges, with any table of their positions; radar; or a disdrometer. The default is the rain
-        column of each link's log.
+        column of each link's log. "none" gives the attenuation alone, with no rain sensor.
     out : path, optional
         The Parquet databank to write. With it, an interrupted run resumes when called again.
     pool : bool
@@ -137,43 +141,57 @@ def ingest(
     3           1.0            19.0             9.5
     """
     chain, table = chain or Chain(), table or TableOptions()
-    link_paths, rain_paths, weather_paths = expand(links), _expand(rain), _expand(weather)
-    inputs = [*link_paths, *rain_paths, *weather_paths, *_expand(details)]
+    without_rain = _says_no_rain(rain, chain)
+    rain = None if without_rain else rain
+    sources = [find_sources(links), *map(_sources, (rain, weather, details))]
+    inputs = list(dict.fromkeys(source.path for kind in sources for source in kind))
     if out is not None:
         suffix_of(out, ".parquet")
         refuse_input(out, inputs)
     if series is not None:
         refuse_same_output({advice("--out"): out, advice("--series"): series})
         guard_series_folder(Path(series), inputs)
-    check_options(
-        [*_expand(details), *_first_of_each(link_paths, rain_paths, weather_paths)], table
-    )
-    auxiliary = AuxiliaryColumns(rain=not rain_paths, weather=not weather_paths)
-    signals = SignalFiles(link_paths, None if details is None else Path(details), auxiliary)
     broken: list[Notice] = []  # Each step adds the files that it had to pass over.
-    settings = (chain, table, series is None)
+    notes: list[Notice] = []
+    parts = [[source.part for source in kind] for kind in sources]
+    settings = (chain, table, series is None, without_rain, parts)
     with (
         settings_held_by(Chain),
         checkpoints.work_folder(None if out is None else Path(out), inputs, settings) as folder,
-        runner_for(scheduler, link_paths) as runner,
+        unpacking(folder / "unpacked", broken, notes) as unpacker,
+        ExitStack() as stack,
     ):
+        link_paths, rain_paths, weather_paths, detail_paths = map(unpacker.files, sources)
+        read_paths = [*detail_paths, *_first_of_each(link_paths, rain_paths, weather_paths)]
+        check_options(read_paths, table)
+        runner = stack.enter_context(runner_for(scheduler, link_paths))
+
         # Find the links, and the rain and weather that go with them.
+        auxiliary = AuxiliaryColumns(
+            rain=not (rain_paths or without_rain), weather=not weather_paths
+        )
+        signals = SignalFiles(link_paths, _only_table(detail_paths), auxiliary)
         network = survey(signals, table, chain, runner, folder, broken)
+        if series is not None:
+            network = network.sized_for_series()
         if scheduler is None and network.links.samples.sum() >= _MANY_SAMPLES:
             runner.local.start_helpers(__name__)
         plotted = [choose("link", name, network.links.link_id) for name in plot_links]
         source = _rain_source(rain_paths, network, table, chain, runner, folder, broken)
-        notes = [*network.notes, *(source.notes if source else ())]
+        notes += [*network.notes, *(source.notes if source else ())]
         row_counts = list(source.row_counts if source else ())
         station = _weather(weather_paths, table, chain, notes, row_counts, broken)
 
         # Run the chain on every link, a chunk at a time.
-        options = ChunkOptions(chain, table, series is not None, plotted)
+        options = ChunkOptions(chain, table, series is not None, plotted, without_rain)
         make = partial(make_chunk, network=network, source=source, weather=station, options=options)
         files = _run_chunks(network.chunks, make, runner, folder, notes)
         processed = network.links.merge(checkpoints.load_links(files), on="link_id")
         broken += notices.loads(processed.broken)
         link_notes, link_caveats = findings(processed)
+        if without_rain:
+            link_notes.append(no_rain_note())
+            link_caveats.append(NO_RAIN_CAVEAT)
         row_counts = [*network.row_counts(processed), *row_counts]
 
         # Turn the links' histograms into a databank.
@@ -209,7 +227,7 @@ def ingest(
             events=_corrected(checkpoints.load_events(files), "peak_db", antennas),
             traces=_corrected(traces, "attenuation_db", antennas),
             broken=broken,
-            notes=merged([*notes, *link_notes, *bank.notes], inputs),
+            notes=merged([*notes, *link_notes, *bank.notes], read_paths),
             chain=chain,
             files=inputs,
             wet_antenna=antennas.to_dict() if antennas else None,
@@ -232,8 +250,27 @@ def _with_warnings(notes: list[Notice], broken: list[Notice]) -> Iterator[None]:
         raise InputError("\n".join([str(error), *passed[:5], *warnings[:5]])) from None
 
 
-def _expand(files: Files | None) -> list[Path]:
-    return expand(files) if files else []
+def _says_no_rain(rain: Files | None, chain: Chain) -> bool:
+    """Whether `rain` is the word "none". A file of that name is "./none", or a Path."""
+    given = list(rain) if isinstance(rain, list | tuple) else [rain]
+    if "none" not in given:
+        return False
+    no_rain = advice("--rain none")
+    if len(set(given)) > 1:
+        raise InputError(f"{no_rain} takes no rain files. Give either, and not both.")
+    if chain.convert_rain:
+        raise InputError(f"{no_rain} leaves no rain for {advice('--convert-rain')}. Leave it out.")
+    return True
+
+
+def _sources(files: Files | None) -> list[Source]:
+    return find_sources(files) if files else []
+
+
+def _only_table(details: list[Path]) -> Path | None:
+    if len(details) > 1:
+        raise InputError(f"{advice('--details')} takes one table. Name one of {some(details)}.")
+    return details[0] if details else None
 
 
 def _first_of_each(*kinds: list[Path]) -> list[Path]:
