@@ -77,7 +77,7 @@ def warnings_of(bank):
     ("name", "links", "licence"),
     [
         ("openrainer", ["100", "101", "102", "103"], "CC BY 4.0"),
-        ("openmrg", ["1", "3", "5"], "CC BY-SA 4.0"),
+        pytest.param("openmrg", ["1", "3", "5"], "CC BY-SA 4.0", marks=pytest.mark.slow),
     ],
 )
 def test_two_commands_go_from_a_name_to_a_ranking(
