@@ -7,6 +7,7 @@ holds the result to netCDF4's own.
 
 import math
 import mmap
+import re
 import sys
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -252,7 +253,8 @@ def _groups(source: Any, path: Path, inherited: dict[str, Variable]) -> Iterator
     }
     attributes = {}
     # Only ODIM keeps what we need there, and netCDF4 cannot read every type of attribute.
-    for name in source.ncattrs() if source.name in ("what", "where") else ():
+    is_of_odim = re.fullmatch(r"what|where|data(set)?\d+", source.name)
+    for name in source.ncattrs() if is_of_odim else ():
         with suppress(KeyError, AttributeError):
             attributes[name] = source.getncattr(name)
     group = Group(path, source.path.strip("/"), inherited | own, list(own), attributes)
