@@ -70,13 +70,38 @@ def mercator(rain=RAIN, unit="m", false_northing=0.0):
     return dataset(rain, coordinates=axes, grid_mapping="crs").assign(crs=((), 0, mapping))
 
 
+def projected(mapping, x_km=0.0, y_km=0.0, unit="km", per_km=1):
+    """A small map on a CF grid mapping, with the middle one of its 3 by 3 pixels at x and y."""
+    steps_km = np.array([-1.0, 0, 1])
+    axes = {"y": y_km + steps_km, "x": x_km + steps_km}
+    axes = {name: (name, per_km * values, {"units": unit}) for name, values in axes.items()}
+    rain = dataset(np.zeros((1, 3, 3)), coordinates=axes, grid_mapping="crs")
+    return rain.assign(crs=((), 0, mapping))
+
+
+def sums(rain=RAIN, minutes=15, stamped_s=18):
+    """Depths over `minutes` in NetCDF, whose bounds are `stamped_s` apart."""
+    depths = dataset(rain * minutes / 60, units="mm")
+    ends = depths.time.to_numpy()
+    starts = ends - np.asarray(stamped_s).astype("timedelta64[s]")
+    depths["bounds"] = ("time", "end"), np.c_[starts, ends]
+    depths.time.attrs["bounds"] = "bounds"
+    depths.time.encoding["units"] = "seconds since 2022-01-01"
+    return depths
+
+
 def to_dbz(rain):
     """Marshall and Palmer's relation, in the usual steps of half a decibel. Dry is -32 dBZ."""
     return np.round(2 * 10 * np.log10(np.maximum(200 * rain**1.6, 10**-3.2))) / 2
 
 
-def write_odim(path, scan, time, quantity="RATE", version="2.0", minutes=15, **changes):
-    """With h5py and fixed-length text. Version 2.4 says what the data is one group further down."""
+def write_odim(
+    path, scan, time, quantity="RATE", version="2.0", minutes=15, stamped_s=None, **changes
+):
+    """With h5py and fixed-length text. Version 2.4 says what the data is one group further down.
+
+    A sum is over `minutes`, though its start and end may be `stamped_s` apart.
+    """
     import h5py
     import pyproj
 
@@ -97,14 +122,15 @@ def write_odim(path, scan, time, quantity="RATE", version="2.0", minutes=15, **c
     }.items():
         degrees = pyproj.Proj(AEQD)(east * columns * 500, north * rows * 500, inverse=True)
         where |= dict(zip((f"{corner}_lon", f"{corner}_lat"), degrees, strict=True))
-    start = time - pd.Timedelta(minutes=minutes)
+    start = time - pd.Timedelta(seconds=60 * minutes if stamped_s is None else stamped_s)
     period = {"startdate": f"{start:%Y%m%d}", "starttime": f"{start:%H%M%S}"}
     period |= {"enddate": f"{time:%Y%m%d}", "endtime": f"{time:%H%M%S}"}
+    product = {"product": "SURF", "prodpar": None}
     groups = {
         "/": {"Conventions": f"ODIM_H5/V{version.replace('.', '_')}"},
         "what": {"object": "COMP", "date": f"{time:%Y%m%d}", "time": f"{time:%H%M%S}"},
         "where": where,
-        "dataset1/what": period | (what if version == "2.0" else {}),
+        "dataset1/what": period | product | (what if version == "2.0" else {}),
         "dataset1/data1/what": {} if version == "2.0" else what,
         "dataset2/what": period | what | {"quantity": "QIND"},
     }

@@ -134,7 +134,8 @@ def synthesize(
         For reflectivity, the relation Z = a R^b that gives the rain, such as (200, 1.6).
     averaging_min : float, optional
         For `whole_map`, the minutes that a scan is the mean or the sum of, with 0 for a snapshot.
-        The default is what the files say.
+        The default is what the files say. For blocks too, the minutes of sums that are stamped
+        with the times of a sweep.
     unscreened : bool
         For `whole_map`, keep clutter and the levels that a cap spoils.
     annual : str, path or dict, optional
@@ -181,16 +182,19 @@ def synthesize(
             _refuse_not_positive(pixel_km=pixel_km, site_km=site_km)
             if whole_map:
                 _refuse_unused(f"{advice('--whole-map')} makes one site", site_km=site_km)
-            elif given := _given_options(of_map):
-                raise InputError(f"Only a whole map takes {given}. Add {advice('--whole-map')}.")
+            elif region is not None or unscreened:
+                raise _only_for_whole_map(of_map)
             part = None if region is None else Region.of(region)
             with runner_for(scheduler, files) as runner:
-                archive = survey_radar(files, RadarOptions(table, None, relation), broken)
+                reading = RadarOptions(table, None, relation)
+                archive = survey_radar(files, reading, broken, averaging_min)
                 if year and year.is_by_place and not archive.one_grid().geographic:
                     raise no_place(f"{files[0]} gives no latitudes and longitudes")
                 if whole_map:
                     choice = MapChoice(part, pixel_km, averaging_min, unscreened)
                     drawn = draw_over_map(archive, lengths, alphas, choice, runner)
+                elif averaging_min is not None and not archive.options.sum_interval:
+                    raise _only_for_whole_map(of_map)
                 else:
                     drawn = draw_over_radar(archive, lengths, alphas, pixel_km, site_km, runner)
         else:
@@ -265,6 +269,11 @@ def _option(name: str) -> str:
 def _given_options(options: Mapping[str, object]) -> str:
     """Those that are not None, as the caller writes them."""
     return " and ".join(_option(name) for name, value in options.items() if value is not None)
+
+
+def _only_for_whole_map(options: Mapping[str, object]) -> InputError:
+    given = _given_options(options)
+    return InputError(f"Only a whole map takes {given}. Add {advice('--whole-map')}.")
 
 
 def _refuse_unused(cause: str, **options: object) -> None:

@@ -16,6 +16,7 @@ from fadebench.rain.tally import MIN_SAMPLES, Tally
 from fadebench.readers.radar.archive import Archive, Part
 from fadebench.readers.radar.grid import Grid
 from fadebench.readers.radar.scans import RadarOptions, StoredScans
+from fadebench.readers.radar.sums import is_evenly_spaced
 from fadebench.readers.rain import HEAVIEST_MM_H, refuse_running_total
 from fadebench.readers.series import MINUTES_PER_DAY, NS_PER_MINUTE
 from fadebench.support import notices, quantities
@@ -247,12 +248,12 @@ def _averaging_min(archive: Archive, given: float | None) -> tuple[float, Notice
         if holds_depths or given:
             quantities.checked("rain_integration_min", given)
         minutes, source = given, "as given"
+    elif archive.options.sum_interval:
+        minutes, source = stated, "which is assumed from their spacing"
     elif not np.isnan(stated):
         minutes, source = stated, "as the files say"
     elif holds_depths:
-        gaps_s = np.diff(archive.time_ns) / 1e9
-        is_usual = np.abs(gaps_s - archive.step_s) <= 0.05 * archive.step_s
-        if not gaps_s.size or is_usual.mean() <= 0.5 or gaps_s.min() < 0.9 * archive.step_s:
+        if not is_evenly_spaced(archive.time_ns, archive.step_s):
             raise AmbiguityError(
                 f"{first} holds depths of rain, and neither it nor an even spacing of the scans "
                 f"tells over how long. Give that in minutes, as in {advice('--averaging-min 5')}."

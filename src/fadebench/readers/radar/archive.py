@@ -4,7 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from fadebench.readers.files import expand, merged, read_each
 from fadebench.readers.radar.formats import open_radar
 from fadebench.readers.radar.grid import Grid
 from fadebench.readers.radar.scans import USUAL_STAMP, RadarFile, RadarOptions, StoredScans
+from fadebench.readers.radar.sums import SumInterval, SumStamps, true_interval
 from fadebench.readers.rain import interval_s, stamp_note, to_rates
 from fadebench.readers.series import in_order_once, to_the_second
 from fadebench.support import notices
@@ -23,7 +24,7 @@ from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.display import track
 from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code, Notice
-from fadebench.support.text import interval
+from fadebench.support.text import count, interval
 
 # The most that is held at once: as the file stores it, and picked out and decoded.
 _STORED_BYTES = 60_000_000
@@ -70,6 +71,8 @@ class SurveyedFile:
     scan_group: int
     averaging_s: float
     is_reflectivity: bool
+    sum_stamps: SumStamps | None
+    aloft: str
 
     @property
     def product(self) -> str:
@@ -79,6 +82,18 @@ class SurveyedFile:
         if self.averaging_s > 0:
             return f"rain over {self.averaging_s / 60:.3g} min"
         return "snapshots of rain" if self.averaging_s == 0 else "rain"
+
+    def with_true_interval(self, sum_interval: SumInterval) -> "SurveyedFile":
+        """Sums that are stamped with a sweep end at their nominal time, unless the user says."""
+        if self.sum_stamps is None:
+            return self
+        nominal_ns, stated_s = self.sum_stamps
+        time_ns = self.time_ns
+        if self.stamp_source != "given":
+            start_ns = nominal_ns - round(sum_interval.true_s * 1e9)
+            time_ns = np.where(sum_interval.replaces(stated_s), start_ns, time_ns)
+        averaging_s = float(np.median(sum_interval.corrected_s(stated_s)))
+        return replace(self, time_ns=time_ns, averaging_s=averaging_s)
 
     def scans_per_read(self, pixels: int) -> int:
         """Whole groups of scans where they fit, so that none is unpacked twice."""
@@ -99,7 +114,7 @@ class Archive:
     """Radar files, which may come in any order, overlap in time, or be tiles of one map.
 
     `time_ns` has each scan's time once, rising. `options` say how to read them, with any marker
-    of dry pixels that the survey found.
+    of dry pixels and any true interval of sums that the survey found. `warnings` are the survey's.
     """
 
     files: list[SurveyedFile]
@@ -107,6 +122,7 @@ class Archive:
     step_s: float
     options: RadarOptions
     notes: list[Notice]
+    warnings: list[Notice]
 
     @property
     def stamp(self) -> str:
@@ -117,7 +133,7 @@ class Archive:
     def caveats(self) -> list[Notice]:
         """What a databank must say of how the files were read."""
         own = dict.fromkeys(caveat for file in self.files for caveat in file.caveats)
-        return [*own, *([self.options.z_r.caveat] if self.options.z_r else [])]
+        return [*self.warnings, *own, *([self.options.z_r.caveat] if self.options.z_r else [])]
 
     @property
     def averaging_s(self) -> float:
@@ -192,6 +208,8 @@ class Archive:
                 "the rain's integration time."
             )
             return [notices.note(Code.TIME_STAMPS, text)]
+        if self.options.sum_interval and not self.options.stamp:
+            return [stamp_note([self.step_s], "end", "assumed")]
         sources = sorted({file.stamp_source for file in self.files})
         return [stamp_note([self.step_s], self.stamp, source) for source in sources]
 
@@ -217,8 +235,16 @@ class Archive:
             yield chunk
 
 
-def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Notice]) -> Archive:
-    """Find what the files hold. Those that cannot be read are added to `broken`."""
+def survey_radar(
+    paths: Sequence[Path],
+    options: RadarOptions,
+    broken: list[Notice],
+    averaging_min: float | None = None,
+) -> Archive:
+    """Find what the files hold. Those that cannot be read are added to `broken`.
+
+    `averaging_min` is the user's interval for sums that are stamped with a sweep's times.
+    """
     options, dry_notes = _with_dry_marker(paths, options)
     grids: list[Grid] = []
 
@@ -239,13 +265,37 @@ def survey_radar(paths: Sequence[Path], options: RadarOptions, broken: list[Noti
                 radar.scan_group,
                 radar.averaging_s,
                 radar.decode.z_r is not None,
+                radar.sum_stamps,
+                radar.aloft,
             )
 
     files = read_each(track(paths, "Surveying radar"), describe, broken)
+    sum_stamps = {file.path: file.sum_stamps for file in files if file.sum_stamps}
+    sum_interval, interval_warnings = true_interval(sum_stamps, averaging_min)
+    if sum_interval:
+        options = options._replace(sum_interval=sum_interval)
+        files = [file.with_true_interval(sum_interval) for file in files]
     time_ns = in_order_once(_scan_times(files))
     _refuse_two_products(files, options)
     notes = [*merged((file.note for file in files), paths), *dry_notes]
-    return Archive(files, time_ns, interval_s(time_ns), options, notes)
+    notes += merged((grid.note for grid in grids if grid.note), paths)
+    warnings = [*interval_warnings, *_not_at_the_ground(files)]
+    return Archive(files, time_ns, interval_s(time_ns), options, notes, warnings)
+
+
+def _not_at_the_ground(files: list[SurveyedFile]) -> Iterator[Notice]:
+    """A warning for each product that is not the rain which a link meets."""
+    for product in dict.fromkeys(file.aloft for file in files if file.aloft):
+        first, *others = (file.path for file in files if file.aloft == product)
+        holders = (
+            f"{first} and {count(len(others), 'more file')} hold" if others else f"{first} holds"
+        )
+        yield notices.warning(
+            Code.VALUE_SUSPECT,
+            f"{holders} {product}. It was taken as rain at the ground, from which hail, melting "
+            "snow and rain aloft can make it differ much. Give a product of the surface or of the "
+            "lowest beam.",
+        )
 
 
 def _scan_times(files: list[SurveyedFile]) -> Ints:

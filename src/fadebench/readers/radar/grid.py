@@ -24,7 +24,7 @@ class Grid:
 
     With a `projection`, as pyproj takes it, they are in its unit. Without one they are longitudes
     and latitudes if `geographic`, and else kilometres on a plane. They are None if the file does
-    not say. `warning` tells why distances may be wrong.
+    not say. `warning` tells why distances may be wrong, and `note` what was assumed.
     """
 
     shape: tuple[int, ...]
@@ -33,6 +33,7 @@ class Grid:
     geographic: bool = False
     projection: str = ""
     warning: Notice | None = None
+    note: Notice | None = None
 
     def degrees(self, rows: Pick = _ALL, columns: Pick = _ALL) -> tuple[Floats, Floats]:
         """The latitudes and longitudes of part of a geographic grid. They may need broadcasting."""

@@ -22,12 +22,14 @@ from fadebench.readers.files import Reading, file_type, read_note
 from fadebench.readers.netcdf import Packing
 from fadebench.readers.radar.grid import Grid
 from fadebench.readers.radar.scans import (
+    COLUMN_MAXIMUM,
     RadarFile,
     RadarOptions,
     StoredScans,
     product_decoder,
     unread_format,
 )
+from fadebench.readers.radar.sums import SumStamps
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, SetupError, import_extra
 from fadebench.support.notices import Notice
@@ -39,6 +41,7 @@ class _Product(NamedTuple):
     name: str
     unit: str
     averaging_s: float = 0.0
+    is_column_maximum: bool = False
 
 
 # By discipline, category and number. ecCodes knows neither their names nor their units, and the
@@ -48,7 +51,7 @@ _PRODUCTS = {
     (209, 6, 37): _Product("MultiSensor_QPE_01H_Pass2", "mm", 3600.0),
     (209, 3, 57): _Product("ReflectivityAtLowestAltitude", "dBZ"),
     (209, 8, 8): _Product("SeamlessHSR", "dBZ"),
-    (209, 10, 0): _Product("MergedReflectivityQCComposite", "dBZ"),
+    (209, 10, 0): _Product("MergedReflectivityQCComposite", "dBZ", is_column_maximum=True),
 }
 _RAIN_MARKERS = {"missing_value": [-1, -3]}
 _REFLECTIVITY_MARKERS = {"missing_value": -999, "_Undetect": -99}
@@ -133,6 +136,7 @@ class MrmsRadar:
     bytes_per_pixel = 4
     is_depth = False  # A sum's interval is known, so it is decoded to a rate.
     states_dry = True
+    sum_stamps: SumStamps | None = None  # The product fixes the interval.
     caveats: tuple[Notice, ...] = ()
 
     def __init__(self, source: BufferedIOBase, path: Path, options: RadarOptions) -> None:
@@ -145,6 +149,7 @@ class MrmsRadar:
         packing = Packing(np.dtype(np.float32), {"_FillValue": np.nan, **markers})
         where = f"{path}: {product.name!r}"
         self.decode, unit = product_decoder(where, packing, product.unit, options)
+        self.aloft = f"{product.name}, {COLUMN_MAXIMUM}" if product.is_column_maximum else ""
         self.averaging_s = product.averaging_s
         if (unit == "mm") != bool(self.averaging_s):
             raise InputError(f"{where} is in {product.unit}. Leave out {advice('--unit')}.")

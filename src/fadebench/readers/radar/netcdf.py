@@ -1,5 +1,6 @@
 """Radar scans in NetCDF, by the CF conventions."""
 
+import math
 import re
 from typing import Any
 
@@ -8,26 +9,23 @@ import numpy as np
 from fadebench.arrays import Ints
 from fadebench.readers import cf
 from fadebench.readers.netcdf import Group, Variable
+from fadebench.readers.radar import projection
 from fadebench.readers.radar.grid import Grid
-from fadebench.readers.radar.scans import RadarOptions, StoredScans
+from fadebench.readers.radar.scans import COLUMN_MAXIMUM, HIGHEST_RAIN_M, RadarOptions, StoredScans
+from fadebench.readers.radar.sums import SumStamps
 from fadebench.readers.rain import find_rain, is_grid
 from fadebench.readers.timestamps import NO_TIME
 from fadebench.support import notices
 from fadebench.support.advice import advice
-from fadebench.support.errors import AmbiguityError, InputError, import_extra
+from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Code
 from fadebench.support.text import some
 
-# Besides CF's own, the attributes in which GDAL and others write a whole projection.
-_WHOLE_PROJECTIONS = (
-    "crs_wkt",
-    "spatial_ref",
-    "proj4",
-    "proj4_params",
-    "proj4_string",
-    "proj4text",
-)
 _ROTATED_POLE = "rotated_latitude_longitude"
+_VERTICAL_AXES = {"height", "altitude", "z", "level", "elevation"}
+_SAYS_COLUMN_MAXIMUM = re.compile(
+    r"(column|vertical)[\W_]*max|\bmax.*\bcolumn|^(c|col)?max$", re.IGNORECASE
+)
 
 
 class NetcdfRadar:
@@ -55,8 +53,13 @@ class NetcdfRadar:
             raise InputError(f"{self._path} has no scans, or some without a time. Write it again.")
         self.stamp_source, self.note = stamp.source(has_bounds=seconds is not None), rain.note
         self.caveats, self._per_hour = rain.caveats, None
+        self.aloft = _aloft(rain.group, rain.variable)
+        self.sum_stamps: SumStamps | None = None
         if rain.is_depth and seconds is not None and (seconds > 0).all():
-            self._per_hour = 3600 / seconds
+            nominal_ns = cf.intervals(rain.group, rain.time, None).time_ns
+            nominal_ns = np.where(nominal_ns == NO_TIME, self.time_ns, nominal_ns)
+            self.sum_stamps = SumStamps(nominal_ns, seconds)
+            self._per_hour = options.per_hour(self.sum_stamps)
         self.is_depth = rain.is_depth and self._per_hour is None
         self.states_dry, self.averaging_s = rain.decode.z_r is not None, np.nan
         methods = str(rain.variable.attributes.get("cell_methods", ""))
@@ -84,18 +87,36 @@ class NetcdfRadar:
             return Grid(self.shape)
         if mapping is None:
             return Grid(self.shape, x_km, y_km)
-        crs = _projection(mapping, x)
-        if crs is not None and crs.is_geographic and x_km is None:
-            return Grid(self.shape, self._over_map(x), self._over_map(y), True, crs.to_wkt())
-        if crs is not None and crs.is_projected and x_km is not None and y_km is not None:
-            per_km = 1000 / crs.axis_info[0].unit_conversion_factor
-            return Grid(self.shape, x_km * per_km, y_km * per_km, True, crs.to_wkt())
+        if x_km is None or y_km is None:
+            rotated = projection.from_grid_mapping(mapping, axis_unit_m=1)
+            if rotated and rotated.crs.is_geographic:
+                wkt = rotated.crs.to_wkt()
+                return Grid(self.shape, self._over_map(x), self._over_map(y), True, wkt)
+        elif projected := self._projected_grid(mapping, x.units, x_km, y_km):
+            return projected
         text = (
             f"the grid mapping of {self._rain.variable.name!r} is absent or cannot be read, so its "
             "coordinates are taken as distances on the ground. If its projection stretches them, "
             f"give the whole data set with its mapping, or {advice('--pixel-km')}."
         )
         return Grid(self.shape, x_km, y_km, warning=notices.warning(Code.RADAR_GRID, text))
+
+    def _projected_grid(
+        self, mapping: dict[str, Any], axis_unit: str, x_km: Any, y_km: Any
+    ) -> Grid | None:
+        """None unless the mapping is a projection of the Earth."""
+        unit = cf.conversion(axis_unit, "m", "")
+        axis_unit_m = unit.times / unit.over if unit else 1
+        projected = projection.from_grid_mapping(mapping, axis_unit_m)
+        if not (projected and projected.crs.is_projected and projected.is_of_the_earth):
+            return None
+        step_m = 1000 * np.ptp(x_km) / (x_km.size - 1)
+        if projected.ellipsoid_in_km and axis_unit_m == 1 and step_m < projection.FINEST_PIXEL_M:
+            # GDAL labels the axes as metres, since it takes the ellipsoid to be in metres.
+            return self._projected_grid(mapping, "km", 1000 * x_km, 1000 * y_km)
+        per_km = 1000 / projected.crs.axis_info[0].unit_conversion_factor
+        wkt, note = projected.crs.to_wkt(), projected.note(self._path)
+        return Grid(self.shape, x_km * per_km, y_km * per_km, True, wkt, note=note)
 
     def _over_map(self, variable: Variable) -> Any:
         """A coordinate as (row, column), of length 1 where it does not vary."""
@@ -114,7 +135,7 @@ class NetcdfRadar:
         if named and (variable := self._group.find(named)):
             return variable.attributes
         # xarray and GDAL may keep the description, and lose the attribute that points to it.
-        words = {"grid_mapping_name", *_WHOLE_PROJECTIONS}
+        words = {"grid_mapping_name", *projection.WHOLE_PROJECTIONS}
         found = [v.attributes for v in self._group.variables.values() if words & {*v.attributes}]
         return found[0] if len(found) == 1 else {} if named or found else None
 
@@ -137,19 +158,31 @@ def _is_x(axis: Variable) -> bool:
     return named or not {"projection_x_coordinate", "grid_longitude", "X"}.isdisjoint(said)
 
 
-def _projection(mapping: dict[str, Any], x: Variable) -> Any:
-    """pyproj's reading of a grid mapping, or None."""
-    pyproj = import_extra("pyproj", "campaign")
-    whole = next((str(mapping[key]) for key in _WHOLE_PROJECTIONS if key in mapping), None)
-    # CF gives these in the unit of the axes, and pyproj takes them as metres.
-    unit = cf.conversion(x.units, "m", "")
-    origin = [key for key in ("false_easting", "false_northing") if key in mapping]
-    try:
-        if whole:
-            return pyproj.CRS(whole)
-        in_metres = (
-            {key: float(mapping[key]) * unit.times / unit.over for key in origin} if unit else {}
-        )
-        return pyproj.CRS.from_cf(mapping | in_metres)
-    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
-        return None
+def _aloft(group: Group, rain: Variable) -> str:
+    """The product in words, if its attributes or its height say that it is not at the ground."""
+    methods = str(rain.attributes.get("cell_methods", ""))
+    for names, method in re.findall(r"((?:\w+:\s*)+)(\w+)", methods):
+        axes = re.findall(r"\w+", names)
+        if method == "maximum" and any(_is_vertical(group, axis) for axis in axes):
+            return f"{rain.name!r}, {COLUMN_MAXIMUM} ({names}{method})"
+    for key in ("long_name", "standard_name", "product"):
+        description = str(rain.attributes.get(key, ""))
+        if _SAYS_COLUMN_MAXIMUM.search(description):
+            return f"{rain.name!r}, {COLUMN_MAXIMUM} ({description})"
+    for name in (*rain.sizes, *str(rain.attributes.get("coordinates", "")).split()):
+        level = group.find(name)
+        if not level or level.is_text or math.prod(level.shape) != 1:
+            continue
+        if _is_vertical(group, name) and (unit := cf.conversion(level.units, "m", "")):
+            height_m = unit.convert(level.packing.decode(level.stored(list(level.sizes)))).item()
+            if height_m > HIGHEST_RAIN_M:
+                return f"{rain.name!r} at a height of {height_m:g} m"
+    return ""
+
+
+def _is_vertical(group: Group, name: str) -> bool:
+    """By CF's attributes, or by a standard or usual name: a collapsed axis may have no variable."""
+    axis = group.find(name)
+    attributes = axis.attributes if axis else {}
+    is_marked = "positive" in attributes or attributes.get("axis") == "Z"
+    return is_marked or not _VERTICAL_AXES.isdisjoint({name, str(attributes.get("standard_name"))})

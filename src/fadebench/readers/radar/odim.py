@@ -15,13 +15,17 @@ import numpy as np
 from fadebench.arrays import Ints
 from fadebench.readers.files import Reading, read_note
 from fadebench.readers.netcdf import Group, Packing, Variable
+from fadebench.readers.radar import projection
 from fadebench.readers.radar.grid import Grid
 from fadebench.readers.radar.scans import (
+    COLUMN_MAXIMUM,
+    HIGHEST_RAIN_M,
     RadarOptions,
     StoredScans,
     product_decoder,
     unread_format,
 )
+from fadebench.readers.radar.sums import SumStamps
 from fadebench.readers.vocabulary import LOGS
 from fadebench.support import notices
 from fadebench.support.advice import advice
@@ -33,6 +37,15 @@ from fadebench.support.text import some
 _UNITS = {"RATE": "mm/h", "ACRR": "mm", "DBZH": "dBZ", "DBZV": "dBZ", "DBZ": "dBZ", "TH": "dBZ"}
 _MAPS = ("COMP", "IMAGE")
 _CORNER_TOLERANCE = 0.02
+# The products of [1] that are never rain at the ground, and services' own names for MAX.
+_ALOFT = {
+    **dict.fromkeys(("MAX", "CMAX", "PMAX", "COLMAX", "MAXCAPPI", "VMI"), COLUMN_MAXIMUM),
+    **dict.fromkeys(("RHI", "XSEC", "VSP", "HSP", "VP"), "a vertical section"),
+    "VIL": "the water in each column of air",
+    "ETOP": "the top of the echoes",
+    "EBASE": "the base of the echoes",
+}
+_STEEPEST_BEAM_DEG = 2  # It passes `HIGHEST_RAIN_M` about 50 km from the radar.
 
 
 class _Layer(NamedTuple):
@@ -45,6 +58,23 @@ class _Layer(NamedTuple):
     @property
     def quantity(self) -> str:
         return str(self.what.get("quantity", self.name))
+
+    @property
+    def aloft(self) -> str:
+        """The product in words, unless it may stand for rain at the ground."""
+        product = str(self.what.get("product", "")).strip().upper()
+        if product in _ALOFT:
+            return f"the product {product}, {_ALOFT[product]}"
+        try:
+            parameter = float(self.what.get("prodpar", np.nan))
+        except ValueError:
+            return ""
+        if product in ("CAPPI", "PCAPPI") and parameter > HIGHEST_RAIN_M:
+            return f"the product {product}, at a height of {parameter:g} m"
+        # Some writers leave a CAPPI's height in the parameter of a PPI, which is then no angle.
+        if product == "PPI" and _STEEPEST_BEAM_DEG < parameter <= 90:
+            return f"the product PPI, at an elevation of {parameter:g} degrees"
+        return ""
 
 
 def is_odim(groups: list[Group]) -> bool:
@@ -60,20 +90,28 @@ def layer_names(groups: list[Group]) -> list[str]:
 def _attributes(groups: list[Group], *names: str) -> dict[str, Any]:
     """Those of some groups. A later group's take the place of an earlier one's."""
     by_name = {group.name: group for group in groups}
-    found = (by_name[name].attributes for name in names if name in by_name)
-    return {key: np.ravel(v)[0] for each in found for key, v in each.items() if np.size(v)}
+    attributes: dict[str, Any] = {}
+    for name in names:
+        if name in by_name:
+            attributes |= _scalars(by_name[name].attributes)
+    return attributes
+
+
+def _scalars(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Some writers store each value as an array of one."""
+    return {key: np.ravel(value)[0] for key, value in attributes.items() if np.size(value)}
 
 
 def _layers(groups: list[Group]) -> list[_Layer]:
-    return [
-        _Layer(
-            group.name,
-            group.variables["data"],
-            _attributes(groups, "what", f"{match[1]}/what", f"{group.name}/what"),
-        )
-        for group in groups
-        if (match := re.fullmatch(r"(dataset\d+)/data\d+", group.name)) and "data" in group.own
-    ]
+    """The most local attribute holds. Some services put them on a group, and not in its `what`."""
+    layers = []
+    for group in groups:
+        if re.fullmatch(r"dataset\d+/data\d+", group.name) and "data" in group.own:
+            dataset, data = group.name.partition("/")[0], group.variables["data"]
+            inherited = _attributes(groups, "what", dataset, f"{dataset}/what")
+            local = _attributes(groups, group.name, f"{group.name}/what")
+            layers.append(_Layer(group.name, data, inherited | _scalars(data.attributes) | local))
+    return layers
 
 
 def _chosen(layers: list[_Layer], options: RadarOptions, origin: object) -> _Layer:
@@ -87,7 +125,8 @@ def _chosen(layers: list[_Layer], options: RadarOptions, origin: object) -> _Lay
             f"{origin} holds {some(each.quantity for each in layers) or 'no data'}, and none of "
             f"{some(_UNITS, 6)}. Give a composite of rain or of reflectivity."
         )
-    first, *others = next(filter(None, choices))
+    # The advice below must not lead to a column's maximum where there is rain at the ground.
+    first, *others = sorted(next(filter(None, choices)), key=lambda layer: bool(layer.aloft))
     if others:
         raise AmbiguityError(
             f"{origin} holds {first.quantity} more than once ({some(e.name for e in others)}). "
@@ -110,6 +149,7 @@ class OdimRadar:
             raise unread_format(path, f"ODIM polar data or a profile ({kind}), and no map")
         layers = _layers(groups)
         self._layer = layer = _chosen(layers, options, path)
+        self.aloft = layer.aloft
         self._where = _attributes(groups, "where", f"{layer.name.split('/')[0]}/where")
         self.shape = layer.data.shape
         if len(self.shape) != 2:
@@ -121,19 +161,21 @@ class OdimRadar:
         start, end = self._time("start"), self._time("end")
         self._per_hour, self.averaging_s, time = None, 0.0, self._time("") or end
         self.stamp_source = options.usual_stamp.source()
+        self.sum_stamps: SumStamps | None = None
+        if time is None:
+            raise InputError(f"{path} has no date and time in its group 'what'. Write it again.")
         # Around a rate, the start and the end tell only when the radars swept.
         if unit == "mm":
-            if not (start and end and end > start):
+            if not (start and end and end >= start):
                 raise InputError(
                     f"{path} holds a sum of rain, but its start and end times give no interval. "
                     "Correct them, or give a composite of rain rates."
                 )
             self.averaging_s = float(end - start)
-            self._per_hour = np.array([3600 / self.averaging_s])
+            self.sum_stamps = SumStamps(np.array([time * 10**9]), np.array([self.averaging_s]))
+            self._per_hour = options.per_hour(self.sum_stamps)
             if not options.stamp:
                 time, self.stamp_source = start, options.usual_stamp.source(has_bounds=True)
-        if time is None:
-            raise InputError(f"{path} has no date and time in its group 'what'. Write it again.")
         self.time_ns = np.array([time * 10**9])
         unused = (each.quantity for each in layers if each is not layer)
         self.note = read_note(path, [Reading(layer.quantity, "rain", unit)], unused)
@@ -161,7 +203,8 @@ class OdimRadar:
         where, sizes = self._where, np.array(self.shape[::-1])
         stated_m = np.array([float(where.get(name, np.nan)) for name in ("xscale", "yscale")])
         try:
-            crs, (lower_left, upper_right) = self._corners()
+            projected = projection.from_text(str(where["projdef"]))
+            lower_left, upper_right = self._corners(projected.crs)
         except (KeyError, ValueError, RuntimeError):  # pyproj's errors are the last kind.
             if not (stated_m > 0).all():
                 return Grid(self.shape)
@@ -172,7 +215,10 @@ class OdimRadar:
             x, y = self._centres(np.zeros(2), stated_m / 1000)
             return Grid(self.shape, x, y, warning=notices.warning(Code.RADAR_GRID, text))
         step, warning = (upper_right - lower_left) / sizes, None
+        crs = projected.crs
         if crs.is_projected and (stated_m > 0).all():
+            if projected.ellipsoid_in_km and (stated_m < projection.FINEST_PIXEL_M).all():
+                stated_m *= 1000
             stated = stated_m / crs.axis_info[0].unit_conversion_factor
             if (np.abs(step / stated - 1) <= _CORNER_TOLERANCE + 1 / sizes).all():
                 step = stated  # The corners are often rounded.
@@ -183,15 +229,14 @@ class OdimRadar:
                     f"trusted. If the pixels' size is wrong, give {advice('--pixel-km')}.",
                 )
         x, y = self._centres(lower_left, step)
-        return Grid(self.shape, x, y, True, str(where["projdef"]), warning)
+        return Grid(self.shape, x, y, True, crs.srs, warning, projected.note(self._path))
 
-    def _corners(self) -> tuple[Any, Any]:
-        """The projection, and the lower left and upper right corners on it."""
+    def _corners(self, crs: Any) -> Any:
+        """The lower left and upper right corners on the projection."""
         pyproj = import_extra("pyproj", "campaign")
-        crs = pyproj.CRS(str(self._where["projdef"]))
         project = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).transform
         degrees = [[float(self._where[f"{c}_{n}"]) for n in ("lon", "lat")] for c in ("LL", "UR")]
-        return crs, np.array([project(*corner, errcheck=True) for corner in degrees])
+        return np.array([project(*corner, errcheck=True) for corner in degrees])
 
     def _centres(self, lower_left: Any, step: Any) -> tuple[Any, Any]:
         rows, columns = np.indices(self.shape, sparse=True)

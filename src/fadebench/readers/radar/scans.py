@@ -9,6 +9,7 @@ from fadebench.arrays import Floats, Ints
 from fadebench.readers.cf import Decoder
 from fadebench.readers.netcdf import Packing
 from fadebench.readers.radar.grid import Grid
+from fadebench.readers.radar.sums import SumInterval, SumStamps
 from fadebench.readers.rain import (
     HEAVIEST_MM_H,
     ZR,
@@ -23,19 +24,33 @@ from fadebench.support.errors import AmbiguityError, InputError
 from fadebench.support.notices import Notice
 
 USUAL_STAMP = "start"
+# Services map rain from up to this height. Above it the beam is often in melting snow or ice.
+HIGHEST_RAIN_M = 2000
+COLUMN_MAXIMUM = "the maximum of each column of air"
 
 
 class RadarOptions(NamedTuple):
-    """How to read radar files. `stamp` is the end of its interval that the user says one marks."""
+    """How to read radar files. `stamp` is the end of its interval that the user says one marks.
+
+    `sum_interval` is set by the survey, where sums are stamped with a sweep's times.
+    """
 
     table: TableOptions
     stamp: str | None = None
     z_r: ZR | None = None
+    sum_interval: SumInterval | None = None
 
     @property
     def usual_stamp(self) -> Stamp:
         """That, with what holds if the user says nothing."""
         return Stamp(self.stamp, USUAL_STAMP)
+
+    def per_hour(self, sums: SumStamps) -> Floats:
+        """The factor from each sum in mm to its rate in mm/h; NaN while it has no interval."""
+        seconds = sums.stated_s
+        if self.sum_interval:
+            seconds = self.sum_interval.corrected_s(seconds)
+        return 3600 / np.where(seconds > 0, seconds, np.nan)
 
 
 def unread_format(path: Path, name: str) -> InputError:
@@ -97,12 +112,16 @@ class RadarFile(Protocol):
 
     `stamp_source` is from `Stamp.source`. `scan_group` scans are stored together, and best read so.
     `averaging_s` is the time that a scan is the mean of: 0 for a snapshot, and NaN if not stated.
-    `states_dry` says that the format has its own mark for a dry pixel.
+    `states_dry` says that the format has its own mark for a dry pixel. `sum_stamps` are there for
+    depths whose intervals the survey must check. `aloft` names a product that is not rain at the
+    ground, and is otherwise empty.
     """
 
     decode: Decoder
     averaging_s: float
     states_dry: bool
+    sum_stamps: SumStamps | None
+    aloft: str
     time_ns: Ints
     is_depth: bool
     stamp_source: str
