@@ -237,7 +237,7 @@ def smoothing(session: nox.Session) -> None:
 
 @nox.session
 def refits(session: nox.Session) -> None:
-    """The figures of docs/refit.md: its table, and the simulations of its verdict."""
+    """The figures of the study of refits: its table, and the simulations of its verdict."""
     session.install("-e", ".")
     session.run("python", "reports/refit_table.py")
     session.run("python", "reports/refit_simulation.py")

@@ -1,10 +1,13 @@
 """Build the manual into build/site. Any warning is an error.
 
 The pages are written for a git host. Sphinx reads copies of them, to which this script adds the
-navigation, the reference of the commands and that of the public names.
+navigation, the reference of the commands and that of the public names. Where a page links to a
+source file, the site links to that file's opening docstring, which it gathers on one page.
 """
 
+import ast
 import inspect
+import posixpath
 import re
 import shutil
 import sys
@@ -24,63 +27,100 @@ ROOT = Path(__file__).resolve().parents[1]
 # The pages and what they link to. They keep their paths, less "docs/". The README is the index.
 SOURCES = (
     *("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE"),
-    *("docs/*.md", "docs/example/*.*", "docs/figures/*.png", "datasets/NOTICE.md", "models/*.py"),
+    *(
+        "docs/**/*.md",
+        "docs/example/*.*",
+        "docs/figures/*.??g",
+        "datasets/NOTICE.md",
+        "models/*.py",
+    ),
     *("reports/report.md", "reports/*.png", "reports/figures/*.png"),
 )
 # A page that is missing here fails the build.
 NAVIGATION = {
-    "Tutorials": (
-        "Rank models <your-data>",
-        "Fit and publish <tutorial-refit>",
-        "Gate a model <tutorial-gate>",
-        "A planner's sheet <tutorial-plan>",
-        "terms",
+    "Start": ("Read me <self>", "terms", "systems"),
+    "Rank": ("Tutorial <your-data>", "scoring", "sensitivity", "A short record <annual>"),
+    "Fit and publish": ("Tutorial <tutorial-refit>", "plugins", "refit", "learned", "report"),
+    "Gate": ("Tutorial <tutorial-gate>", "gate"),
+    "Plan": ("Tutorial <tutorial-plan>", "planning", "transform"),
+    "Make a databank": (
+        *("tables", "Public campaigns <long-records>", "Signal logs <ingest>", "raw-files"),
+        *("Gauges <rain>", "disdrometers", "Radar <synthesize>"),
     ),
-    "Judging models": (
-        *("scoring", "Reports <report>", "sensitivity", "annual", "refit", "learned", "gate"),
+    "Reference": (
+        *("models", "databanks", "commands", "python", "reference", "notices", "methods"),
+        *("statistics", "Credit and terms <datasets/NOTICE>"),
     ),
-    "Models": ("models", "plugins", "planning", "transform"),
-    "Data": (
-        *("tables", "databanks", "Ingest <ingest>", "raw-files", "Rain <rain>", "disdrometers"),
-        *("synthesize", "regions", "Public data <long-records>"),
-        "Credit and terms <datasets/NOTICE>",
+    "Studies": (
+        *("studies/models", "studies/refits", "studies/regions", "studies/smoothing"),
+        *("studies/validation", "studies/measurements", "Reference report <reports/report>"),
     ),
-    "Commands and Python": ("commands", "python", "notices", "reference"),
-    "The project": (
-        *("Reference report <reports/report>", "systems", "validation", "performance"),
-        *("development", "CONTRIBUTING", "Changes <CHANGELOG>"),
-    ),
+    "The project": ("performance", "development", "CONTRIBUTING", "Changes <CHANGELOG>"),
 }
+PACKAGE = "src/fadebench/"
 
 
 def stage(folder: Path) -> None:
     """Fill a folder with everything that Sphinx reads."""
+    modules: set[str] = set()
     for path in (path for pattern in SOURCES for path in ROOT.glob(pattern)):
-        name = path.relative_to(ROOT).as_posix().removeprefix("docs/")
-        copy = folder / name.replace("README.md", "index.md")
+        name = path.relative_to(ROOT).as_posix()
+        copy = folder / _on_site(name)
         copy.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix == ".md":
-            copy.write_text(_as_myst(path.read_text("utf-8"), is_nested="/" in name), "utf-8")
+            copy.write_text(_as_myst(_relinked(path.read_text("utf-8"), name, modules)), "utf-8")
         else:
             shutil.copyfile(path, copy)
-    generated = {"index": _navigation(), "commands": _commands(), "reference": _reference()}
+    generated = {
+        "index": _navigation(),
+        "commands": _commands(),
+        "reference": _reference(),
+        "methods": _methods(sorted(modules)),
+    }
     for name, lines in generated.items():
         with (folder / f"{name}.md").open("a", encoding="utf-8") as page:
             page.writelines(f"\n{line}" for line in lines)
 
 
-def _as_myst(text: str, *, is_nested: bool) -> str:
-    """Point a page's links at the copies, and translate the fences that only a git host knows."""
-    if is_nested:
-        text = text.replace("](../docs/", "](../").replace("](../README.md", "](../index.md")
-    else:
-        text = re.sub(r"\]\((docs|\.\.)/", "](", text).replace("](README.md", "](index.md")
+def _on_site(name: str) -> str:
+    return name.removeprefix("docs/").replace("README.md", "index.md")
+
+
+def _relinked(text: str, page: str, modules: set[str]) -> str:
+    """Point a page's links at the copies. The source files that it links to go into `modules`."""
+
+    def on_site(link: re.Match[str]) -> str:
+        target = posixpath.normpath(posixpath.join(posixpath.dirname(page), link[1]))
+        if target.startswith(PACKAGE):
+            modules.add(target)
+            return f"]({_label(target)}"
+        return f"]({posixpath.relpath(_on_site(target), posixpath.dirname(_on_site(page)) or '.')}"
+
+    return re.sub(r"\]\((?!https?:)([^)#]+)", on_site, text)
+
+
+def _as_myst(text: str) -> str:
+    """Translate the fences and the equations that only a git host knows."""
     text = re.sub(r"(?m)^```csv\b", "```text", text)  # Pygments has no lexer for it.
+    text = re.sub(r"\$(`[^`]+`)\$", r"{math}\1", text.replace("```math", "```{math}"))
     return re.sub(r'(?m)^```(\w+) title="(.+)"$', r"```{code-block} \1\n:caption: \2\n", text)
 
 
+def _label(module: str) -> str:
+    return re.sub(r"[\W_]+", "-", module.removeprefix(PACKAGE))
+
+
+def _methods(modules: Iterable[str]) -> Iterator[str]:
+    """Docstrings are Markdown, but for the indented text under a term, and their references."""
+    for module in modules:
+        text = ast.get_docstring(ast.parse((ROOT / module).read_text("utf-8"))) or ""
+        text = re.sub(r"(?m)^References\n-+$", "**References**\n", text)
+        text = re.sub(r"(?m)^([A-Z].{0,40}[^.:\n])\n {4}(?=\S)", r"\1\n:   ", text)
+        name = module.removeprefix(PACKAGE).removesuffix("/__init__.py")
+        yield from ("", f"({_label(module)})=", f"## `{name}`", "", text)
+
+
 def _navigation() -> Iterator[str]:
-    yield from ("```{toctree}", ":hidden:", "", "Start <self>", "```")
     for caption, pages in NAVIGATION.items():
         yield from ("```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```")
 

@@ -1,5 +1,8 @@
 """Sphinx's settings. `_site.py` gathers the pages that they apply to, and runs Sphinx."""
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 from fadebench import __version__
 
 project = "fadebench"
@@ -8,6 +11,7 @@ release = __version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
+myst_enable_extensions = ["deflist"]
 highlight_language = "text"
 smartquotes = False  # They would turn the hyphens of a --flag into a dash.
 
@@ -24,3 +28,15 @@ html_title = f"{project} {release}"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 html_copy_source = False
+html_math_renderer = "mathml"
+
+
+def _visit_equation(translator, node):
+    """Browsers set MathML themselves, so the site needs no script from the network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    translator.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (_visit_equation, None), (_visit_equation, None))

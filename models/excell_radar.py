@@ -35,7 +35,7 @@ def excell_radar(
     References
     ----------
     [1] `excell.py`, for the cell and its sources. The sizes are our own fit, described in
-        docs/models.md.
+        docs/studies/models.md.
     """
     return fadebench.get_model("excell").function(
         points,

@@ -1,7 +1,7 @@
 """How often a fitted rival is called better than the model that made the data.
 
 The links are simulated: `uk-ral` times a lasting error for each site, and a smaller one for each
-point. The rival has three free coefficients and no reference. See docs/validation.md.
+point. The rival has three free coefficients and no reference. See docs/studies/validation.md.
 """
 
 import sys

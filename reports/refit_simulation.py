@@ -1,4 +1,4 @@
-"""How often a refit's verdict and interval are right, on simulated links. See docs/refit.md."""
+"""How often a refit's verdict and interval are right, on simulated links. See docs/studies."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The tables of docs/refit.md, with a check of each "better" on the other German week."""
+"""The tables of docs/studies, with a check of each "better" on the other German week."""
 
 import sys
 

@@ -1,6 +1,6 @@
 """Simulated campaigns in which all sites share the days, and each day has its own cell size.
 
-Run as a script, it prints how often the intervals hold the truth. See docs/validation.md.
+Run as a script, it prints how often the intervals hold the truth. See docs/studies.
 """
 
 import sys

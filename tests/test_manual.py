@@ -24,7 +24,7 @@ import replicas
 from planted_antennas import campaign_files
 from support import ROOT, links, network, radar_dataset, rain_fields, storms, thies_telegram, write
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # The one page that prints held-out scores, and so needs all the repeats of its folds.
 FITTING_TUTORIAL = ROOT / "docs/tutorial-refit.md"
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
@@ -106,7 +106,7 @@ def run_command(line, cli):
 @pytest.mark.parametrize(
     "page",
     [pytest.param(page, marks=[pytest.mark.slow] * (page == FITTING_TUTORIAL)) for page in PAGES],
-    ids=lambda page: page.name,
+    ids=lambda page: page.relative_to(ROOT).as_posix().removeprefix("docs/"),
 )
 def test_the_examples_of_a_page(page, cli, request):
     if page != FITTING_TUTORIAL:
@@ -123,8 +123,9 @@ def test_the_examples_of_a_page(page, cli, request):
             write(title, content)
         elif language == "sh":
             lines = content.replace("\\\n", "").splitlines()
-            # The README's two commands that install are run by .ci/run and `nox -s install`.
-            printed = " ".join(run_command(line, cli) for line in lines if "-m venv" not in line)
+            # The README's two commands are run whole by .ci/run and `nox -s install`.
+            lines = [line.rpartition(".venv/bin/")[2] for line in lines]
+            printed = " ".join(run_command(line, cli) for line in lines if line != "nox")
         elif language == "python":
             exec(content, {})
         elif language == "text":
@@ -132,7 +133,7 @@ def test_the_examples_of_a_page(page, cli, request):
         elif language == "toml":
             fadebench.TableOptions(**tomllib.loads(content))
         else:
-            assert language in ("none", "yaml", "powershell")
+            assert language in ("none", "math", "yaml", "powershell")
     assert not re.search(r"^    fadebench ", text, re.MULTILINE), "Put commands into a block of sh."
 
 
@@ -161,7 +162,8 @@ def test_the_example_files_are_those_on_their_pages(page, file):
 
 
 def test_ci_runs_the_test_command_of_the_readme():
-    blocks = BLOCK.findall(PAGES[0].read_text(encoding="utf-8"))
+    pages = (ROOT / "README.md", ROOT / "docs/systems.md")
+    blocks = BLOCK.findall("".join(page.read_text(encoding="utf-8") for page in pages))
     commands = [line for *_, content in blocks for line in content.splitlines() if "venv" in line]
     assert len(commands) == 4
     assert commands[1] in (ROOT / ".ci/run").read_text(encoding="utf-8")

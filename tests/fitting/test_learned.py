@@ -167,7 +167,9 @@ def test_the_example_runs_as_a_plugin_file_and_gives_what_the_manual_says():
         [*command, "--models", "power-law"], capture_output=True, text=True, check=True
     ).stdout
     score = f"{numbers(printed)[0]:.3f}"
-    assert f"| `power-law` | {score} " in (ROOT / "docs/learned.md").read_text(encoding="utf-8")
+    assert f"| `power-law` | {score} " in (ROOT / "docs/studies/models.md").read_text(
+        encoding="utf-8"
+    )
 
 
 CHEAT = "import fadebench\nfadebench.model('cheat', fitted_on={!r})(lambda p: p.rain_rate_mm_h)"

@@ -115,7 +115,7 @@ def test_totals_against_the_instruments_own(folder, stated_mm):
     totals = result.totals
     assert totals["reported_with_solid_mm"] == approx(stated_mm, rel=0.02)
     assert totals["unscreened_bins_mm"] == approx(totals["reported_mm"], rel=0.15)
-    # On thies-day, half the volume falls too slowly to be rain (docs/disdrometers.md).
+    # On thies-day, half the volume falls too slowly to be rain (docs/studies).
     differs = totals["rain_mm"] != approx(totals["reported_mm"], rel=0.15)
     assert differs == (folder == "thies-day") == (Code.INSTRUMENT_FAULT in codes(result.flags))
 

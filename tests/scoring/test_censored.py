@@ -214,7 +214,7 @@ def test_many_draws_at_once_agree_with_scipy():
 
 
 def test_where_errors_drift_with_depth_the_estimate_is_too_low():
-    """The radar's links, with their deepest third censored. docs/validation.md quotes this."""
+    """The radar's links, with their deepest third censored. docs/studies quotes this."""
     whole = fadebench.load_databank("germany-2018-radar").to_frame()
     limit_db = whole.attenuation_db[whole.percent_time <= 0.1].quantile(2 / 3)
     cut = whole.assign(censored=whole.attenuation_db > limit_db)

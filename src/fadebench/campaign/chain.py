@@ -1,4 +1,40 @@
-"""The chain of stages for one link, from top to bottom."""
+"""The chain of stages for one link, from top to bottom.
+
+A link's signal passes through these stages in turn. Each is a function in `fadebench.stages`, which
+you can also call on your own arrays. `tsl` and `rsl` are the transmitted and the received signal
+level.
+
+- `mask_missing`: -99.9, 255, -999, -9999 and `--missing` are gaps. `ingest` also blanks 0 dBm, and
+  any other level 15 dB above the usual one to which the signal jumps.
+- `path_loss_db`: the loss is `tsl - rsl`.
+- `remove_spikes`: at 10 s or faster: over 5 dB (`--spike-db`) from the median of five. Up to a
+  minute: one sample that also stands out three times as far as its neighbours have faded. Slower
+  series are left alone.
+- `minute_means`: faster samples are averaged by the minute, in dB.
+- `find_events`: an event is rain over 0.05 mm/h, and 60 dry minutes end it.
+- `gas_attenuation_db`: gases are worked out every 10 minutes by ITU-R P.676 Annex 1, if weather is
+  given.
+- `dry_baseline`: the loss without rain is an hour's moving mean of the dry samples, interpolated
+  through the events.
+- `fill_gaps`: gaps of up to 5 minutes are interpolated (`--max-gap-min`). Longer ones do not count
+  as observed time.
+- `rain_attenuation`: this is the loss above the dry baseline within events, and 0 outside them.
+  Outages get lower bounds.
+- `WetAntenna`, `fit_wet_antenna`: wet antennas are corrected, if you give `--wet-antenna`.
+- `exceedance_levels`: the curves of attenuation and rain are counted over the time when both are
+  valid.
+- `one_minute_rain`: with `--convert-rain`, the rain curve is converted to 1 minute, by a law that
+  we could not confirm.
+
+Three things differ from Luini et al., who had a disdrometer beside a 325 m link:
+
+- Unless a 1-minute sensor other than a bucket is within 1 km of the whole path, rain in any radar
+  pixel on the path, or at any gauge within 15 km, makes an event. Events are then widened by 30
+  minutes (`--event-margin-min`).
+- The filter runs before the interpolation, so that no single noisy sample anchors an event.
+- Gases are subtracted before the dry baseline is found. In the paper's eq. 1 to 3 they cancel out
+  of the rain attenuation, which then keeps any change in them during an event.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial

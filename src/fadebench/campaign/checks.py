@@ -5,6 +5,34 @@ the command's output and on the quality page. No rule may ask whether a link agr
 
 The limits are wide enough to catch only a wrong unit, column or clock. A link that fails the check
 of its fades is warned of and never left out, so no databank is selected for agreeing with a model.
+
+These are the checks, each with its limit and what follows:
+
+- The fade against `k R^alpha d`, both as exceeded for a tenth of the wet time: under a third of it
+  less 1 dB, or over three times it plus 3 dB. A warning, which the databank keeps if it holds for
+  most links. The margins allow for a receiver's steps and for wet antennas. The table of links has
+  the two levels, as `heavy_rain_mm_h` and `heavy_fade_db`.
+- The growth of that fade with the length, across 8 links or more: its power is within two standard
+  errors of 0 or below, and more than two under 1. A warning that the series may be on the wrong
+  links, which the databank keeps.
+- The length against the distance between the ends: a warning at a factor of 1.5 and 0.5 km, and
+  rejection at a factor of 30.
+- The level in the heaviest tenth of the rain: it rises by 1 dB, and by three times the dry noise.
+  Rejection.
+- A disdrometer's counts against its own rate: a factor of 1.5 in the total. A warning.
+
+A link is also rejected, with the reason, if:
+
+- It has no signal, never changes, sits at the floor, or is sampled less than once in 15 minutes.
+- It varies by over 3 dB RMS when dry, is valid under half the time (`--min-availability`), or is
+  too short for any level.
+- It has no live gauge, its middle is off the radar's grid, or its rain is mostly missing.
+- It saw no rain, or fades only outside the rain, as with a wrong clock.
+
+With `--rain none`, the rules that need rain fall away, and a link is rejected if its level rises by
+over 5 dB and three times as far as it fades, both for 0.1 % of the time.
+
+A link whose fades mostly miss the rain is kept with a warning.
 """
 
 import math

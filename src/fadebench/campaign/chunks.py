@@ -1,4 +1,28 @@
-"""Chunks of links: gathering what each link needs, and a worker running the chain on them."""
+"""Chunks of links: gathering what each link needs, and a worker running the chain on them.
+
+Links are processed in chunks of about four million samples, on Dask: on this machine, or with
+`--scheduler ADDRESS` on a cluster, with the same result. On this machine, a campaign of ten million
+samples or more also uses up to two helper processes. Rain is always read on the calling machine:
+gauges whole, and radar in one pass. A log is reduced to minutes a file at a time, so split the logs
+of a whole network into several files.
+
+A broken file or link is reported and the run goes on. Finished chunks are kept in a hidden folder
+beside the output, so the same command resumes an interrupted run. A chunk that failed, or met a
+broken file, is tried again. A change of input or settings starts afresh.
+
+The scheduler and every worker need the same fadebench as the calling machine, to the line, with the
+`campaign` extra. Workers need the signal files at the same paths. These faults stop `ingest` and
+`synthesize` with status 2 and a message, and write no databank:
+
+- A machine lacks fadebench, the extra or the files, or has another version. That is found before
+  any work, or at the first task of a worker that joins later.
+- For 20 s no scheduler answers, or it has no workers, at the start or midway.
+- The scheduler is lost or freezes. That is found within about 20 s.
+
+The environment variable `DASK_FADEBENCH__WAIT` sets another time in seconds, as for workers that
+wait in a queue. The tasks of a worker that dies go to the others. A chunk that kills every worker
+it meets is left out, with a warning that the databank keeps.
+"""
 
 import json
 from collections import Counter, defaultdict

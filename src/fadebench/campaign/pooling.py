@@ -1,4 +1,14 @@
-"""Grouping links: into sites, and into pools of like links (the station-year method)."""
+"""Grouping links: into sites, and into pools of like links (the station-year method).
+
+A site is a 25 km square (`--site-km`), or without coordinates the rain sensor, or else the path. If
+coordinates are false, `--nominal-latitude` stores that latitude and nothing else.
+
+A short record cannot reach the rare levels. `--pool` therefore adds up the samples of similar
+links, as if they were one longer record. Links are similar if they have the same polarization, and
+are within 10 % in frequency and 35 % in length. A pool needs five links (`--min-pool`), takes one
+channel of a path, and has its members' mean frequency and length. `period_days` keeps the true span
+of its weather.
+"""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,19 @@
 """Estimating the loss on wet antennas from radar, and taking it out of a network's fades.
 
-The radar says what the rain alone did to each path. What like links measured beyond that, at the
-same percentage of time, is taken as the antennas'. No model under test enters.
+The radar says what the rain alone did to each link: S is the integral of `k R^alpha` along its
+path, times the radar's gain (`--radar-gain`, 1 by default). The known pixels of a path stand for
+any that are missing or off the grid. No model under test enters. For pools of like links, the
+uncensored levels of the measured A and of S from 0.03 to 3 % are fitted, by least squares in
+logarithms, with one law for the whole network:
+
+    A = S + c Re^e ,  where Re = (S/(k d))^(1/alpha) is the even rain that would give S
+
+Each measured fade is then solved for Re, and `k Re^alpha d` is kept. With fewer than three pools,
+smaller ones are used. A loss under 0.3 dB at every fitted level counts as none. The result states
+the law, which JSON has as `wet_antenna`. The gain does not change the rain curve.
+
+The gain cannot be fitted too, since it trades against c. The databank stores the law at three
+gains. The term holds whatever does not grow with the length, so it includes the radar's smoothing.
 """
 
 from collections.abc import Iterable, Iterator

@@ -141,7 +141,7 @@ Weights = Annotated[
         group=POINTS,
     ),
 ]
-ANNUAL = "Carry each record to a year's rain: the maps', a curve's or a long gauge record's."
+ANNUAL = "Extrapolate to a year's rain: the maps', a curve's or a long gauge record's."
 AnnualOption = Annotated[str | None, option(ANNUAL, metavar="map[:LAT,LON]|FILE", group=POINTS)]
 Censored = Annotated[
     str | None,

@@ -202,7 +202,8 @@ def neighbours(
         ),
     ] = None,
     most: Annotated[
-        int, option("The most neighbours that a link is carried to.", "--neighbours", metavar="N")
+        int,
+        option("The most neighbours that a link is transformed to.", "--neighbours", metavar="N"),
     ] = defaults.NEIGHBOURS,
     levels: options.Levels = None,
     weights: options.Weights = None,

@@ -1,4 +1,16 @@
-"""A databank's metadata, and the facts about it that must stand next to any result."""
+"""A databank's metadata, and the facts about it that must stand next to any result.
+
+The file's metadata key `fadebench` holds JSON: `format_version` (1), `title`, `credit`, `licence`,
+`caveats`, `method`, `nominal_coordinates`, and the fingerprints `source_id` and `rain_id` of the
+raw files. A file without it also opens. After `ingest --wet-antenna radar`, the columns
+`wet_antenna_c` and `wet_antenna_e`, with their `_low_gain` and `_high_gain` forms, keep the laws
+for `--sensitivity`. `carried_to` names a record's annual rain curve. Where one databank has several
+sources, `raw_files_id` is each record's own `source_id`, so that a model counts as in-sample only
+on those that it was fitted on.
+
+A databank of release 0.2.0 or earlier holds its caveats as sentences alone. Those that had a
+meaning get their code as the file is opened.
+"""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sized

@@ -2,6 +2,12 @@
 
 All the sites of a campaign see the same storms. With these tallies a record's curves can be made
 again for other mixes of its days, which shows how much a score owes to the weather.
+
+A databank keeps them under its metadata key `fadebench_days`. They are the time that each record's
+rain, exact fades and lower bounds spent in each of 82 bins, 20 to a decade from 0.1 mm/h or dB, on
+each day (UTC). Over 32 days are joined into runs of 2, 4, 8 or more. The value is a NumPy archive
+in Base64, without pickles. `ingest` and `synthesize` write it, every built-in databank has it, and
+it is no part of the hash. CSV and xlsx do not keep it. Above 50 MB, only some records' are kept.
 """
 
 import base64

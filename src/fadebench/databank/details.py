@@ -1,4 +1,31 @@
-"""What a user's tables lack or give apart: names, details, shared rain, and local k and alpha."""
+"""What a user's tables lack or give apart: names, details, shared rain, and local k and alpha.
+
+A link needs a frequency, a length and a polarization. Each is taken from the first of these that
+has it:
+
+1. A column of the table, the header of the link's own column, or another table with a row or a
+   column per link. A curve headed `Link 1 (15 GHz)` or `15 GHz` finds its link there by name, or
+   else by a frequency that only one link has.
+2. Rows above the header, such as `Frequency (GHz):,18` or `# Length = 5.8 km`. Such a row may have
+   a value over each link's column.
+3. A sheet's name, such as `38 GHz V`.
+4. The flags `--frequency`, `--length` and `--polarization`, or `--constant`.
+5. A title, such as `Table 2. A 5.8 km link at 18 GHz`. If it contradicts a flag, that is a warning.
+
+If the table contradicts another table, that is an error. A `k` or `alpha` of your own replaces that
+of P.838-3, and a note always says so. If it changes the specific attenuation at 25 mm/h by more
+than a factor of 2, that is a warning; a `k` without an `alpha` that changes it by more than 3 is
+refused.
+
+Rain that is given once is shared as follows:
+
+- One column beside several links, or one table that names no link, serves all that have no rain of
+  their own.
+- A table with a `Site` column, or with a column per site, serves the links of each site.
+- Several files such as `north_rain.csv` serve the link or site that each is named for.
+- Rain on the rows of one link of a site serves the other links of that site, unless several links
+  there differ in their rain.
+"""
 
 import re
 from collections import Counter

@@ -5,6 +5,14 @@ So the time goes into `rain_integration_min`, where results flag it, and nothing
 
 One minute is checked like any other time, but not stored. It is what a link without a time is taken
 to have, and storing it would change the hash of a table that release 0.3.0 read rightly.
+
+- A column or `--constant` that gives another time is refused.
+- Where slower rain stands beside rain of 1 minute, or of no stated time, the latter is used, with a
+  warning. `--column` or `--ignore` chooses the other.
+- Any other two times for one link, in one table or in two, are refused.
+- `10-minute rainfall`, with no unit, is not read, since it may be a depth.
+- `Rain rate converted from hourly`, or a time in a title or a sheet's name, gives no time. Give
+  `--constant rain_integration=MINUTES`.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,15 @@
-"""Choosing a databank's records by conditions such as `Flag=N`. None is ever evaluated as code."""
+"""Choosing a databank's records by conditions such as `Flag=N`. None is ever evaluated as code.
+
+- A condition is a column, one of `=`, `!=`, `<`, `<=`, `>` and `>=`, and a value. All must hold.
+- The column may be one of your own, as in `--where Flag=N`. Name it as your file does, or by any
+  spelling of its quantity.
+- `=` and `!=` take several values with commas between, and nothing for an empty cell. Case matters
+  only in the names of links and sites.
+- Numbers and ISO dates have an order. An empty cell is neither more nor less than anything.
+- Choosing by the measured attenuation biases every score, and gets a warning.
+- A baseline stores the conditions. `compare` applies each to the databanks that have its column,
+  and `refit` not to those of `--test`.
+"""
 
 import operator
 import re

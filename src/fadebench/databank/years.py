@@ -6,6 +6,24 @@ name, so that a stored databank can take further years, and the link's years are
 The plain reading comes first. Links are parted by year only if the tables contradict themselves
 otherwise, or if the user names the column. Any table that can be read without its years thus keeps
 the hash that users' baselines hold.
+
+- To rank by year, or choose years: `--by year`, `--where year=2021`, `--where "year>2021"`.
+- A link's name stands for all its years in `--link` and `--where link=P01`.
+- A column with another header needs `--column year=HEADER`. `Years` and `Period (days)` are
+  durations, and `Year (%)` is a percentage of time.
+- For a whole table's year, give `--constant year=2022`, or name its sheet or file `2022`.
+- `import --append` adds a year to a databank. The databank's records must have their years too.
+- Predictions are matched by the records' names, or by link and year.
+
+- An empty cell continues the year above it. Details on a link's first row hold for all its years,
+  but for its duration and R01.
+- Details or rain in another table are joined by link and year. If that has no years, they hold for
+  every year. A duration of more than a year is then taken as their sum, and is not used. No
+  duration is ever taken from a year.
+- A period such as `Summer`, or one that sums up the others, such as `Average`, gets a warning.
+
+Years with no percentage in common, as digitised curves have, are read as one curve, with a warning.
+`--column year=Year` separates them.
 """
 
 import re

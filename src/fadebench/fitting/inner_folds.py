@@ -7,6 +7,16 @@ scikit-learn's estimators only a search passes `groups` on to its splitter, and 
 So each group splitter is wrapped in one that finds the sites itself. It may be asked to split any
 subset of the training points, in any order, and after a pipeline has changed their features. What
 such steps leave alone is the target. So the targets are made distinct, and each names its point.
+
+- `GroupKFold`, `LeaveOneGroupOut`, `GroupShuffleSplit`, or a splitter of the user's own holds out
+  sites.
+- So does a `cv` of None or a number, in a `StackingRegressor` with no `final_estimator`. Its
+  default final `RidgeCV` still picks its penalty by leaving out single points.
+- Anything else, or such a stack inside a vote or made by a function, keeps its own folds, with a
+  warning. They split sites, which favours overfitting, but the held-out score is still fair.
+
+A `TransformedTargetRegressor` changes the targets, so it cannot stand between one set of folds and
+another. Training stops if it does.
 """
 
 import copy

@@ -10,6 +10,12 @@ weights of rho_V. Lower bounds are first replaced by the values expected above t
 An estimator can easily memorise a few dozen links. So a fresh copy is trained in each fold, its
 features are worked out from that fold's training links alone, and any group splitter inside it gets
 the sites for its own folds (`inner_folds.py`).
+
+The features are by default the logarithms of the frequency, the length, the percentage and the rain
+rate, and the tilt. A point that lacks one gets no prediction. The weights reach the last step of a
+`Pipeline`, and the estimator inside a search. A `StackingRegressor` or `VotingRegressor` gets them
+if it has folds by site and every member takes them. A `random_state` that is not set takes the
+value of `--seed`.
 """
 
 import copy

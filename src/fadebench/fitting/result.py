@@ -1,4 +1,20 @@
-"""What fits give: a fitter's own results, and `Refit`, the result of `refit` with its file."""
+"""What fits give: a fitter's own results, and `Refit`, the result of `refit` with its file.
+
+A coefficient file tells where the coefficients can be trusted. Every command marks or counts these
+predictions, with a warning, and `fadebench.attenuation` raises a Python warning.
+
+- `*`, or `outside_range`: the frequency, length, percentage, rain rate or R01 is beyond those of
+  the exact points that were fitted, which the file has as `fitted_range`.
+- `?`, or `poorly_determined`: the fit alone leaves the attenuation uncertain by more than 20 %, at
+  95 % confidence. This is a jackknife over the fits of 20 folds. It also marks every prediction of
+  a short fit that no other days could test. The file has those as `fold_fits` and `short_fit`.
+
+The file also holds a fingerprint of each training link. A score is flagged as in-sample if a link
+matches, even when renamed, or if both databanks were ingested from the same files. The fit of a new
+formula has no other score, so on such data `rank` and `report` fit it again in folds. A file from
+release 0.3.0 or earlier has no probe of its formula, so its score is repeated only for a built-in
+model.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

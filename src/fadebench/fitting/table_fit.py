@@ -3,6 +3,13 @@
 `regression.py` fits each level by itself, as the paper does, and `joint_fit.py` fits them all at
 once. This module decides which levels have enough links, and makes a model from the results. At the
 other levels, and beyond those of the data, that model keeps the published coefficients.
+
+A level needs 8 links with an exact attenuation. `joint` needs only 4 exact points in all. Under 20
+sites, clustered standard errors are too small, and a note says so. `r2` is in logarithms, and
+`r2_linear` in km. Each lower bound is replaced by the value and weight at which least squares gives
+the fit of greatest likelihood. `robust` and `nonlinear` then run on those values, as do `r2` and
+the diagnostics. Where a link's curve would rise with p, `joint` lifts the rarer level. A fit by
+`joint` has no standard errors.
 """
 
 from functools import cached_property

@@ -7,6 +7,20 @@ has in a year:
     t = share of the record with rain above R_year(p);  A_year(p) = the attenuation exceeded for t
 
 That assumes that the record's storms are like the year's.
+
+- Levels: the standard ones from 0.001 to 1 %, and any that `--levels` names. Models get the whole
+  annual curve, and its R01.
+- Between pairs: ln A is linear in ln R. Where several levels share one rain rate, their geometric
+  mean stands for them.
+- Beyond the record: nothing is made up. Such levels are counted as "beyond the record's rain".
+- Lower bounds: a level that rests on a lower bound is a lower bound.
+- Integration time: the pairs keep the sensor's, though the maps are for 1 minute.
+- Baselines: they hold the hash of the databank as it was given, and the numbers of a curve, so its
+  file is not needed again.
+
+`synthesize` pairs every rain rate that occurred, so dry time cancels exactly. A stored databank has
+only its levels, and at most 1 %. The rain of a few stormy days may then be too heavy for the year's
+commonest levels.
 """
 
 import re
@@ -242,7 +256,7 @@ def carry_databank(
     reached = np.bincount(carried.link[carried.attenuation_db.notna()], minlength=chosen.size) > 0
     if not reached.any():
         raise InputError(
-            f"{bank.name} cannot be carried to {annual.name}: no rain rate of that year lies "
+            f"{bank.name} cannot be extrapolated to {annual.name}: no rain rate of that year lies "
             "between two levels at which a link has both rain and attenuation. Give more levels, "
             f"or leave out {advice('--annual')}."
         )
@@ -255,7 +269,7 @@ def carry_databank(
         )
         notes.append(notices.note(Code.LINKS_LEFT_OUT, text))
     if dropped := [name for name in bank.rows if name not in carried]:
-        text = f"Columns that change with the percentage are not carried: {some(dropped)}."
+        text = f"Columns that change with the percentage are left out: {some(dropped)}."
         notes.append(notices.note(Code.NOT_INTERPOLATED, text))
     before = bank.links.reindex(columns=[CARRIED_TO])[CARRIED_TO].astype(object)
     links = bank.links.assign(**{CARRIED_TO: before.mask(chosen, annual.name)})

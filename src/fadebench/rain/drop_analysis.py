@@ -1,4 +1,12 @@
-"""Local k and alpha from a disdrometer."""
+"""Local k and alpha from a disdrometer.
+
+- A minute coded as snow, hail or mixed is left out, by its METAR or SYNOP code. Without codes, so
+  is one with most of its volume outside the raindrop bins.
+- Raindrop bins are up to 8 mm, and within 60 % or 1 m/s of Atlas's terminal speed.
+- Extinction is by T-matrix (rustmatrix), for upright Beard-Chuang drops at 20 C (`--temperature`).
+- The fit is least squares in logarithms over minutes of 1 mm/h or more (`--min-rain`). Intervals
+  are clustered by hour.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

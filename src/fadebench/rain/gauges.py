@@ -2,6 +2,30 @@
 
 Counted by the minute, a 0.2 mm bucket can only show 0, 12, 24 ... mm/h. So each tip's depth is
 spread evenly over the time since the tip before, an hour at most, and then summed by interval.
+
+Several tips in one interval are taken as evenly spaced in it. No tip is spread back into a gap. Two
+kinds of log are recognised:
+
+- The time of each tip: rows only where it rains, or at irregular times, with depths that are whole
+  tips. A column of times alone, or one of `Tips` that counts or numbers them, needs `--bucket-mm`.
+  So does a HOBO logger's `Event, units`, whose other rows count as dry.
+- Counts at a regular interval, as depths or rates: whole multiples of one depth, some of which
+  stand alone; or a variable `quantization`. The interval must be under 15 minutes, and one tip in
+  it at least 1 mm/h.
+
+Sixty days without a tip get a warning, and a year without one counts as an outage. A log that also
+has regular rows without rain does show its outages, as three or more of those rows missing.
+
+A tip that two files hold counts once, and so does one in two downloads within a file, where time
+steps back. In a sorted file, tips are taken as doubled only where rain could not give them: 5
+stamps running that each come twice to the second, or even counts by the minute across 10 pauses of
+over 3 minutes. From 2 such pauses on, all tips are kept, with a warning.
+
+A gauge is left out, with the reason, if it is empty, stuck, dry throughout, valid for under half
+the share of its period that the most complete one is, or has under 5 % of the rain of its five
+nearest neighbours. So is one that holds impossible rain or a running total, changes its interval
+other than for rain, or logs only wet intervals that are not whole tips. A value such as 99.9 that
+stands far above all others gets a warning.
 """
 
 from collections.abc import Mapping, Sequence

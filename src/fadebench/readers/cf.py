@@ -1,4 +1,21 @@
-"""A NetCDF file by the CF conventions: units, times, and what each variable holds."""
+"""A NetCDF file by the CF conventions: units, times, and what each variable holds.
+
+- Missing data: `_FillValue`, `missing_value`, `valid_range`, `valid_min`, `valid_max`, and the
+  default fill of values never written. ODIM's `_Undetect` is dry.
+- Packing: `scale_factor`, `add_offset` and `_Unsigned`.
+- Units: products of powers as CF writes them, such as `kg m-2 s-1` or `0.1 mm`.
+- Time: any variable with units such as `hours since 2021-02-06 +01:00`, on a real calendar. Samples
+  without a time are left out; a radar's scans must all have one.
+- Bounds: they say which interval a value covers, and how long it is. Intervals of rain that overlap
+  are refused.
+- Cell methods: rain that is an interval's maximum is not taken, and a level that is its minimum or
+  mean gets that caveat.
+- Names and roles: the usual names, `standard_name`, and `cf_role = "timeseries_id"`.
+- Further axes: one of length 1, such as a height, is passed over. A longer one is refused.
+- Groups: they inherit the variables of the groups above them. A radar's rain must be in only one.
+
+Quality flags (`ancillary_variables`) are named as unused, and not applied.
+"""
 
 import re
 from collections.abc import Collection

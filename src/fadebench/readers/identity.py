@@ -2,6 +2,23 @@
 
 One sensor's rows follow one another in time, or repeat each other where two downloads overlap.
 Two sensors give different rows for the same time.
+
+They count as different if they differ in 3 rows or more, and in over a tenth as many as they agree
+in, dry rows apart. One hour may differ, since it repeats when the clocks go back.
+
+- Files that name no sensor, and differ at the same time, are each a sensor, named for its file, or
+  for its folder if that groups them into fewer. `--details` takes those names.
+- Such files that follow one another are one sensor, with a note. Two sensors that never ran
+  together need a `Link` or `Gauge` column.
+- If two files differ for one name, the gauge is refused, or the link rejected.
+- A column that splits the rows into series over the same time, or one such as `host` or `Site` that
+  changes, is refused, with the `--column` that names the sensors, and the `--ignore` that joins
+  them.
+- Without such a column, a time that comes again with other values is refused, and so are levels
+  that take turns.
+
+The tips of several gauges, sorted into one file with nothing to tell them apart, look like one
+gauge's. So may their depths, if their clocks differ.
 """
 
 from collections import defaultdict

@@ -1,4 +1,22 @@
-"""Time stamps as loggers and spreadsheets write them. Every reader of text gets its times here."""
+"""Time stamps as loggers and spreadsheets write them. Every reader of text gets its times here.
+
+- Stamps may be ISO, day or month first, with month names, compact, Unix time or spreadsheet days.
+  They may stand in one column, or in parts: `Date`, or `Year` with `Month` and `Day` or `DOY`; and
+  `Time`, or `Hour`, `Minute` and `Second`. Parts may be headed by a format's letters, as `YYYY`,
+  `MM`, `DD`, `hh`, `mm`. Compact stamps begin with the whole year, as `2024060101`. A column of
+  times may hold hours from 1 to 24, or 100 to 2400, and `24:00` ends a day.
+- `01/02/2021` is refused without `--date-order`, unless nearby dates in that file settle it.
+  `23-06-01` always needs it, and an order that would make each day a year is refused. Two digits
+  stand for a year from 1970 to 2069.
+- The zone is that of the stamp itself; else that of its header, as in `Time (UTC+1)`; else
+  `--timezone` (`--rain-timezone` for rain and weather); else UTC. A header that says `CET` or
+  `local` yields to `--timezone`, and without it gets a warning.
+- Signal and radar stamps are taken as the start of their interval, and gauge stamps and depths as
+  its end. `--signal-stamp` and `--rain-stamp` change that. So do time bounds in NetCDF, and a
+  header such as `End Time` or `Period Start`, which for a signal prevail over the option.
+- Stamps may be unsorted. Exact repeats count once. A few that differ are averaged, and many are
+  refused.
+"""
 
 import re
 import warnings

@@ -7,6 +7,9 @@ are published values, which a fit should stay near, or only where the search sta
 The exception is users' copies of the model files up to release 0.3.0, which had no declarations
 and must keep their results. The name of a keyword would be no proof of such a copy, since any
 author may choose the same. So a copy is recognised by what it holds or does.
+
+A copy gets the table fitter if the default of its `table` is `bivariate.TABLE_1`. It gets Kántor's
+inversion if `percentage_law=False` really leaves one value for all levels, from R01 alone.
 """
 
 import numpy as np

@@ -6,6 +6,14 @@ looks its values up, so the same rules of coverage and gaps hold as for a formul
 
 A table that repeats the links' inputs is checked against them, since predictions for other inputs
 would get a score that means nothing.
+
+- Only `link_id`, `percent_time` and the models' columns are needed. Frequency, length and rain, if
+  present, must be the databank's.
+- The ranking rules are those of a plugin, and an empty cell is a declined point.
+- fadebench cannot know what the model was fitted on, and says so with every result.
+- The model cannot be run on other inputs. So it is not refitted or timed, `--annual` is refused,
+  and assumptions that change the inputs are not tried.
+- Where the databanks of `compare` share a link's name, a column `databank` tells which is meant.
 """
 
 from collections.abc import Iterable, Sequence

@@ -11,6 +11,19 @@ user gives becomes code.
 
 Before anything is written, another process ranks the models from the bundle alone. A bundle that
 does not give the same scores is refused too.
+
+The script exits with 0 if the data is the same and every rho_V is within 0.00001 of the original,
+and else with 1. It needs fadebench and any library that the plugins import, and warns of each
+version that differs. Plugins that are installed on that machine are ranked too, unless the report
+had `--models`.
+
+- `run.json`: the options, with those of any `--mapping` file; the versions of Python and the
+  libraries; and the scores.
+- `data/`, `predictions/`, `annual/`: your files, whole: also the sheets and the rows that were not
+  scored. A data frame is stored as Parquet.
+- `coefficients/`: coefficient files, without the folders that they name.
+- `plugins/`, `modules/`: plugin files and the source of installed plugins, with your modules that
+  they import and the files that they name.
 """
 
 import json

@@ -2,6 +2,34 @@
 
 That is the methods, the links, the coefficients, the layouts of Table 2 and Figure 1 of Livieratos
 et al., the curves, and then the other tables that papers on rain attenuation usually have.
+
+Its columns are the models that the user names; or else the user's own, the five of Livieratos's
+Table 2, and the best built-in one.
+
+- `links`: a row for each record, or for over 40 for each band of length.
+- `coefficients`: for each fitted model, its final coefficients with standard errors, and their
+  in-sample score beside the held-out one. For a `--coefficients` file, its values and its held-out
+  score, unless the formula has changed since.
+- `table-1`, `table-2`, `figure-1`: the layouts of Livieratos et al.: c1 to c3 and R² (with
+  `--fit livieratos` or `--refit`), eps_RMS, and rho_V by level. The numbers are from your data, and
+  not theirs.
+- `curves`: measured and predicted attenuation of up to 12 links; of more, the typical one, the
+  worst and those of `--link`. A held-out model has only the levels that are scored.
+- `rain-curve`: each distinct rain curve, or for over six links their median and range.
+- `per-cent-link-N`: for up to six links, the error 100 (Ap − Am)/Am at each level, with its mean,
+  standard deviation and RMS.
+- `per-cent-by-level`, `per-cent-by-link`: those statistics for each level, and for each of the
+  first 2,000 links.
+- `effective-length`, `path-factors`: measured and predicted, at the level nearest 0.01 %; for over
+  six links, the median in each band of length.
+
+Tables are sized for IEEEtran's 8-point Times, in one column or in both, and need the package
+`booktabs`. Long names are broken over lines, and a table that is still too wide or too long becomes
+several. In a class with a narrower page or a wider font they may overrun. Their labels are
+`tab:NAME` and `fig:NAME`.
+
+A letter that pdflatex lacks, such as a Cyrillic one in a link's name, is written as its Unicode
+number. Figures take such letters from any installed font, and a warning says if none has them.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,23 @@
-"""The content of a report on one databank, section by section."""
+"""The content of a report on one databank, section by section.
+
+- For up to six links, the page starts with their measured and predicted curves, and a table of the
+  errors.
+- Models that predict exactly the same on this data share one row, such as "ITU-R P.530-17/18/19".
+  Tables and figures use the models' labels, and a star marks one that is in-sample. One that is
+  scored on sites held out of its fit is labelled "(held out)".
+- Every caption names the data, and says if it is simulated, pooled or short of a year.
+- An interval that says nothing is given as "too wide", and figures leave out its line. That is one
+  of rho_V, c1 or `overall_factor` whose ends differ more than 25-fold, or one of a difference that
+  holds zero and spans more than 2. CSV and JSON keep the numbers.
+- Figures draw the three leaders, P.530-17 and your own models in colour, and the others in grey. If
+  you name up to six models with `--models`, all are in colour. A link's curves show every model
+  that you name.
+- A score that rests on fewer than five exact points is never marked as the best, and is grey and
+  italic beside those that do not.
+- The page tries other assumptions by itself up to 2,000 points, or 300 with `--fit`, which must be
+  repeated for each. Beyond that, or with a learned model, it says that it has not; give
+  `--sensitivity`.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace

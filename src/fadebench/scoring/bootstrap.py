@@ -24,7 +24,7 @@ Other days
         variance = max(V_sites + V_days - V_both, V_sites, V_days)
 
     The interval then takes Student's t. Its degrees of freedom are one less than the fewer of the
-    sites and the effective days. This step is our own; docs/validation.md has its coverage.
+    sites and the effective days. This step is our own; docs/studies has its coverage.
 
 The leader of many models is partly lucky, and each of these intervals stands alone.
 `could_be_best` allows for that, in the manner of Hsu's multiple comparisons with the best.

@@ -375,7 +375,7 @@ def flags_of(rankings: dict[str, Ranking]) -> list[Notice]:
             which = "These are all short records"
         text = (
             f"{which}. No short record can judge P.530's percentage law, which was made for a "
-            f"whole year, unless it is carried to one ({advice('--annual')})."
+            f"whole year, unless extrapolated to one ({advice('--annual')})."
         )
         flags.append(notices.caveat(Code.PERCENTAGE_LAW_UNTESTED, text))
     of_each = {name: _flags_on_order(ranking) for name, ranking in rankings.items()}

@@ -6,6 +6,24 @@ name, and a function that changes the data or the models. Only those that could 
 to this data are tried. The result is each assumption's leader, and each model's range of places.
 
 An extrapolated R01 is the one doubt that is always tried, in `r001_ranges`.
+
+These are the assumptions:
+
+- A wet antenna of 0.1 R and 0.25 R dB is taken out of the records that `ingest` did not correct.
+- A radar gain 0.85 and 1.15 times as high, on records corrected against radar: the law fitted at
+  that gain replaces the one applied.
+- The same, with the rain scaled too, as with a radar that is miscalibrated. The two changes nearly
+  cancel.
+- Local rain is 15 % higher and lower, and so is R01.
+- Rain integrated over up to 30 minutes is converted to 1 minute, by a law that we could not
+  confirm.
+- Lower bounds are left out if they were scored, and the other way round.
+- Records under 329 days, unless extrapolated to a year, are padded with dry time to twice and three
+  times their length. So each value belongs to a half or a third of its percentage. The levels from
+  0.001 to 0.1 % are then scored, or the measurements that `--levels` named.
+- Those with a true position are extrapolated to a year as with `--annual map`, at the levels from
+  0.001 to 0.1 %. It needs the `maps` extra, and takes a second for ten places.
+- `livieratos`'s d_ITU and P.530's C0, which their sources leave open, are read the other way.
 """
 
 from collections.abc import Callable, Iterator

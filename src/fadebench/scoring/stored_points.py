@@ -8,6 +8,17 @@ came, went or changed. On the others the inputs are the same, so any move there 
 
 The file holds no measurement, position or path, and is the same on every run, so it can be
 committed beside the baseline.
+
+- A prediction has moved if it changes by more than both tolerances, the first as a ratio. A failure
+  lists the links that moved most.
+- It also says what marks them out: a length, a frequency, a polarization, a site, a level or a rain
+  rate. A trait is named only if it holds for all that moved and for none that did not. Its limit is
+  the roundest number that fits, and need not be the one in the code.
+- When the databank has changed, the gate names the records that came, went or changed, and compares
+  the models on the others. So new data and a new formula in one commit are reported apart. A
+  learned model moves with its data, and is left out of that.
+- Like the databank's hash, a fingerprint ignores columns of your own. If a model reads one, a
+  change in it counts as the model's.
 """
 
 import hashlib

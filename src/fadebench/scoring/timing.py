@@ -7,6 +7,10 @@ the machine only ever adds time.
 The gate needs a time that moves between machines, and that a busy machine does not upset.
 `relative_time` alternates short runs of the model with runs of a fixed workload, and divides the
 least time of one by the least of the other. Some of so many runs escape every interruption.
+
+The time is that of the formula alone on 8,192 of the databank's points. A slow model is timed twice
+more before it fails. An update keeps a stored ratio that is within a factor of 1.5 of today's, so
+noise makes no diff.
 """
 
 import platform

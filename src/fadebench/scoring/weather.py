@@ -28,6 +28,12 @@ Bootstrap replicates (`DayReplicates`)
 Halves (`in_halves`)
     The days are cut once, into an earlier and a later part with about equal rain. Each record then
     appears twice, so that `folds.py` can fit on one part and predict the other.
+
+The variance over the days is from 160 replicates in which all sites take the same days. The noise
+that resampling sites also counts is from 80 in which each takes its own. Above 187 records there
+are fewer, down to 60 and 30, and above 1,000 records a random 1,000 are drawn. A learned model and
+a table of predictions cannot be run on other rain, and are taken to follow k R^alpha. With `--fit`,
+a fit is taken to follow its final coefficients, and in `rank --refit` its published model.
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,36 @@
 
 A reader counts what the file holds, what it hands on and what it drops, each where that happens.
 So a step that loses rows without saying why cannot go unnoticed.
+
+These are the units that are counted:
+
+- `row`: the lines of a text file, or the rows of a sheet or a Parquet file, with the header and any
+  titles.
+- `column`: the levels or links of a table that lies sideways. Its rows have a count of their own.
+- `sample`: the values of a NetCDF series, over all its links and channels, or its gauges.
+- `scan`, `telegram`: a radar's scans, and a disdrometer's records where they are not one to a line.
+
+These are the reasons:
+
+- `header or title`, `blank`, `comment, footnote or repeated header`, `inside a quoted cell`: no
+  data.
+- `sheet passed over`: in a sheet that is hidden, not asked for, named as a prediction, or without a
+  known header.
+- `bad`: faulty, and skipped with `--skip-bad-rows`; or a broken telegram.
+- `at 0 or 100 %, or at no percentage`: on no curve.
+- `repeated`: the same as another, which is used.
+- `no value`, `no time`, `far from all others in time`: without a measurement, or without a stamp
+  that can be right.
+- `instrument's fault`, `unreadable`: marked as faulty by a disdrometer, or in a damaged part of a
+  file.
+- `link without a measurement`, `rain of no link`, `at no point of the databank`: joined to nothing.
+- `link rejected or not chosen`, `gauge rejected or not chosen`: of a sensor that is not used. The
+  result says why.
+
+A row that several sensors share is used if any of them uses it. In `ingest`, a row without a level
+is used, since it may show an outage. So are signal rows and scans that two files share, which are
+averaged. A file that cannot be opened has no count, and a notice names it. Which of a databank's
+rows are *scored* is a later step, counted in a ranking's own `left_out`.
 """
 
 from collections import Counter

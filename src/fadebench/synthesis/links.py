@@ -313,7 +313,7 @@ def _share_of_map() -> Notice:
     return notices.warning(
         Code.SHARE_OF_MAP,
         "the percentages are shares of the map's area, and depend on how much of it was dry. "
-        f"Before scoring models, carry the records to a year's rain with {advice('--annual')}.",
+        f"Before scoring models, extrapolate the records to a year with {advice('--annual')}.",
     )
 
 

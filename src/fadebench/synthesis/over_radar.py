@@ -1,6 +1,22 @@
 """Links drawn through a series of radar scans, in blocks of the map that are each a site.
 
 A(t) is the integral of k R^alpha along a path.
+
+- Files: NetCDF, ODIM HDF5 or MRMS GRIB2. Files may come in any order, overlap, and mix depths with
+  rates. They must share one grid and one interval.
+- Pixel size: from the grid, or `--pixel-km`. Pixels may be oblong or skew.
+- Sites: the map is cut into equal blocks of at least 50 km a side (`--site-km`), or 1.5 times the
+  longest path. Blocks too large for their paths to cover get a warning.
+- Paths: 500 to 3,000 of each length in each block, at evenly spread positions and directions,
+  wholly inside it.
+- Point rain: the pixels on those paths, at the same scans, each counted as often as it is crossed.
+- Missing pixels: a path with a missing or negative pixel is left out for that scan, and the share
+  is printed. Dry pixels are 0, or what `--dry` names.
+- Levels: 0.001 to 1 % (`--levels`), where it rains and at least 10 samples lie above the level.
+
+The paths of a block overlap and share storms, so the rarest levels rest on a few cells. Scans are
+read about 60 MB at a time, so memory does not grow with the period. An interrupted run starts
+afresh.
 """
 
 from collections.abc import Callable, Iterator

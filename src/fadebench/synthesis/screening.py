@@ -1,6 +1,17 @@
 """What is not rain in a radar's map: clutter, and a cap on the values.
 
 The rules look at the rain alone. They were fixed before any model was scored on their results.
+
+- Clutter is a pixel with over 500 mm/h. Or it has 10 mm/h or more, is at most 2.5 km wide, and is
+  ten times as heavy as seven of its eight neighbours. It counts as missing.
+- A cap is one rate of 10 mm/h or more that holds 20 pixels, a tenth of those from there upward, and
+  2.5 times as many as all but one of the rates within 30 % below. Levels from the cap upward are
+  left out, and so are those where the capped share of the heavier pixels is over `0.6/sqrt(d)`, for
+  `d` km, or over half.
+
+That limit comes from clipping the rain of three regions at 30 mm/h. The fade fell by 5 % when the
+clipped share was about 0.1 on paths of 30 km, 0.2 on 10 km, and over 0.5 on 2 km. Broad patches of
+clutter under 500 mm/h, spokes, and the bright band are not found.
 """
 
 from collections.abc import Iterator

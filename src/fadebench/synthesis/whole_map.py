@@ -1,4 +1,19 @@
-"""A whole map as one site: a few scans of a large area stand in for a long time at one place."""
+"""A whole map as one site: a few scans of a large area stand in for a long time at one place.
+
+- Area: all known pixels, or those inside `--region SOUTH:NORTH:WEST:EAST`. A path that leaves it,
+  or crosses a missing pixel, is left out.
+- Pixel size: measured anew every 256 pixels or 300 km. Each path counts by its area.
+- Paths: in 61 directions. Near a scan's 300 heaviest pixels, eight run through each pixel. In
+  lighter rain they thin out, to one in 96 pixels beyond the heaviest 300,000. So a larger map costs
+  no accuracy.
+- Levels: those with at least 100 km² of scans above them, and ten pixels.
+- Snapshots and means: as the file says, or as `--averaging-min` does, with 0 for snapshots. Depths
+  without a stated interval take that of evenly spaced scans.
+- Place: the centre of the rain, or the place that `--annual` names.
+- Duration: the number of scans times their usual spacing, of at most an hour.
+
+The records have the columns `pixel_km`, `averaging_min` and `cap_mm_h`.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress

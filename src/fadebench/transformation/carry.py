@@ -1,5 +1,22 @@
 """The step that all transformations share: measured curves carried to a target link.
 
+For P.530, the default, R01 is solved from the measured A01, or given by `--r001`. Then
+`R = (A/(k d r))^(1/alpha)` on the measured link and `A = k R^alpha d r` on the target, with each r
+at R01. If the curve lacks 0.01 %, A01 is extrapolated from the nearest level, taking rain to follow
+P.530's percentage law at 10 GHz. A series too short to reach 0.01 % gives its deepest fade.
+
+Any other model, plugins included, is scanned over rain rates up to 500 mm/h, in steps of 12 % above
+1 mm/h, and the first crossing is refined. For a model that reads R01 or the whole curve, the
+implied curve is fed back until it reproduces itself. Each point has a status:
+
+- `solved`: one rain rate gives this attenuation.
+- `not unique`: the model is not monotonic here. The lowest rate is taken, so the way back may
+  differ.
+- `no solution`: no rate gives it.
+- `no prediction on the target`: the model has no value for the target link.
+
+A series is solved at about 200 of its own values, and the samples are interpolated between them.
+
 References
 ----------
 [1] P. Kántor, J. Bitó and Á. Drozdy, "Characteristics of 5G wireless millimeter wave propagation:

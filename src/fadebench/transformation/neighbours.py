@@ -1,4 +1,11 @@
-"""Testing transformations: carry each link to its neighbours, and score the result."""
+"""Testing transformations: carry each link to its neighbours, and score the result.
+
+Each link is transformed to up to ten others at its site, and the methods are ranked against what
+those measured. The nearest are taken if the databank has true coordinates. Two channels of a path
+are not neighbours if they share a `path_id`. Two yardsticks join the models: `unchanged`, the
+link's own attenuation, and `frequency-scaling`, here also multiplied by the ratio of the lengths. A
+censored point is not transformed, but counts as a lower bound for its own link.
+"""
 
 from dataclasses import replace
 

@@ -6,11 +6,13 @@ interval's deepest fade `hi` and its shallowest `lo`, and its minutes are taken 
     A(u) = lo + (hi - lo) u^1.6 ,  u from 0 to 1 in as many equal steps as there are minutes
 
 The power is over 1 because a fade's peak is brief. The law is our own, and was tuned on German
-1-minute logs; docs/validation.md has its error. It gives an interval's statistics, and not the
+1-minute logs; docs/studies has its error. It gives an interval's statistics, and not the
 order of its minutes.
 
 If the receiver lost the signal in an interval, `hi` is known only by a lower bound. A(u) rises with
 both `lo` and `hi`, so all the minutes of that interval are lower bounds too.
+
+With power control, `hi` comes from `tsl_max - rsl_min`, and `lo` from `tsl_min - rsl_max`.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,38 @@
-"""Stretches in which a fade took the signal away, and how deep each fade was at least."""
+"""Stretches in which a fade took the signal away, and how deep each fade was at least.
+
+A receiver that has lost the signal logs a gap, or a lowest reading that we call its *floor*. The
+stretches below are taken for such fades, if they are under two hours long or it rains through nine
+tenths of them. Their depth is unknown, so each gets a lower bound. A failure of the equipment in
+rain looks the same.
+
+- At or under a floor that you give with `--floor-dbm`, the bound is that floor.
+- For a gap or a floor beside a fade of 10 dB or more, within 10 dB of the lowest level that the
+  link measured, it is that lowest level.
+- For any other floor in rain, and another long gap within a fade or mostly in rain of 10 mm/h or
+  more, it is the stretch's shallower edge.
+
+A radio that has lost its link may show any low number, so a reading at the floor is never itself a
+bound, unless you give `--trust-floor`. A floor is any of these:
+
+- -95 dBm or less.
+- A lowest level, 15 dB or more down, at which the link rests for three samples while the rain
+  varies.
+- A lowest level over 10 dB under all others, to which it jumps without a jump in the rain. It must
+  appear three times; once or twice it passes for a fade, so give `--floor-dbm` if you know it.
+
+Fast samples at the floor are left out of a minute's mean.
+
+A long gap counts as within a fade only if both its edges are known, and 3 dB down. Minutes absent
+from the time axis of a multi-link NetCDF file are the logger's, never a fade. A level is censored
+if raising all these samples without limit would raise it by over 5 %.
+
+In a log of minima and maxima:
+
+- An interval of an event that has lost one extreme is a lower bound, from its own other extreme or
+  the fades beside it. One that has lost both is judged as a gap. `--floor-dbm` gives closer bounds.
+- A lowest level, 15 dB or more down, is also a floor if three minima or more lie on it, and fewer
+  in the 3 dB above it.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Disdrometers in the NetCDF files of ACTRIS Cloudnet."""
+"""Disdrometers in the NetCDF files of ACTRIS Cloudnet.
+
+Some Cloudnet files label `data_raw` as (diameter, velocity) but hold the transpose. The orientation
+that puts more drops at raindrop speeds is taken, with a note.
+"""
 
 from pathlib import Path
 

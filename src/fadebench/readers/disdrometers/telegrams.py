@@ -1,4 +1,27 @@
-"""Logs of disdrometer telegrams. Loggers differ, so the layout is found."""
+"""Logs of disdrometer telegrams. Loggers differ, so the layout is found.
+
+Thies LPM and OTT Parsivel telegrams may be plain or gzipped. Counts may be joined by `;`, `,`, `/`,
+tabs or spaces. Also read are Campbell TOA5 files, the `<SPECTRUM>` form of OTT's software, and the
+Parsivel's numbered values on lines of their own. Broken lines and files are passed over with a
+note, and so are telegrams in which the instrument reports a fault. If it still counts drops under
+that status, they are kept with a warning.
+
+- The counts are the run of 440 (Thies) or 1024 (Parsivel) integers. In a longer run, those at the
+  Thies telegram's own place, or the Parsivel's last 1024. `--instrument` and `--counts-field`, from
+  0, say otherwise.
+- The instrument's rate (`--rate-field`) follows a Thies's last METAR code. A Parsivel's is found by
+  a header, or is the first field with decimals.
+- A Thies's interval is always 60 s. A Parsivel's is found by a header, or after the reflectivity
+  and visibility; else from the stamps, with a note. Over 60 s is refused.
+- The time (`--time-field`) is a logger's stamp; else the instrument's clock, moved with a warning
+  to the hour in the file's name if they disagree.
+
+A logger that stamps telegrams in bursts is allowed for: each was sent at least one interval before
+the next. Files may overlap, but different drops at the same time are refused as two instruments.
+
+The options belong to `dsd`. The other commands read only layouts that are found, or the file of
+`dsd --series` with `--rain-stamp start`.
+"""
 
 import gzip
 import re

@@ -1,4 +1,17 @@
-"""Rain gauges. A new format needs a function that gives a `GaugeFile`, called from `_read_file`."""
+"""Rain gauges. A new format needs a function that gives a `GaugeFile`, called from `_read_file`.
+
+- Gauges in a table: one rain column, with a `Gauge` column or positions if there are several
+  gauges; a column per gauge; or the tips of a bucket.
+- Their positions: `Lat` and `Lon` in the same table, or a second table among the rain files with
+  `Gauge`, `Lat` and `Lon`. In NetCDF, a variable such as `lat` or `gauge_lat`, or the one that
+  `--column latitude=NAME` gives.
+- Gauges in NetCDF: one series; stations by time; a group per station; or CF's incomplete and ragged
+  arrays. Stations are joined across files by name, or by position if they are only numbered.
+
+Each gauge keeps its own interval, even on a time axis that it shares with faster ones. A logger may
+write faster in rain: each slower row then stands for its whole interval, and only a longer gap is
+an outage. Values that come faster than once a minute are averaged by minute.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,44 @@
-"""A radar archive: its files, surveyed once for their grids, their scans and their interval."""
+"""A radar archive: its files, surveyed once for their grids, their scans and their interval.
+
+Files share one grid and one interval, and may be single scans or tiles. These formats are read:
+
+- NetCDF, by CF: rain or reflectivity over time and two axes. `cell_methods = "time: point"` marks
+  snapshots, and time bounds mark means. The pixels are placed by latitudes and longitudes; else the
+  axes with their `grid_mapping`; else the axes as distances.
+- ODIM HDF5 composites and images, as from OPERA: `RATE`, else `ACRR` over its stated interval, else
+  `DBZH`, `DBZV`, `DBZ` or `TH`. `--column rain=dataset2/data1` chooses another. `undetect` is dry,
+  and `nodata` is missing. If they are equal, it is missing. `projdef` and the corners place the
+  pixels.
+- MRMS GRIB2, also with gzip: `PrecipRate`, `MultiSensor_QPE_01H_Pass2`, `SeamlessHSR`,
+  `ReflectivityAtLowestAltitude` and `MergedReflectivityQCComposite`. -1 and -3 are missing. In
+  reflectivity, -99 is dry and -999 is missing.
+
+Reflectivity needs `--z-r A,B`, the relation Z = A R^B, such as `200,1.6`. It is then chosen over
+any rain in the same file, and what comes to under 0.01 mm/h is dry. Without it, such files are
+passed over. Files that state different averaging times are refused together, as are rain and
+reflectivity. ODIM's quality layers are not applied.
+
+A projection that is named but cannot be read gets a warning. A grid without one, and without
+latitudes, serves `synthesize` but not `ingest`.
+
+If most of a radar's pixels hold one negative number and none holds 0, that number is taken as dry,
+with a warning.
+
+What a file says of itself is checked too:
+
+- An Earth's radius of 6,300 to 6,400, as KNMI writes it, is in kilometres, with a note.
+- With one standard parallel, a conic grid mapping's cone touches the Earth there, and
+  `latitude_of_projection_origin` holds.
+- ODIM's `quantity`, `gain` and the like are read from a `what` group, and from the data's group or
+  array.
+- Sums of under 285 s, with gaps between them, are stamped with a sweep. Each ends at its nominal
+  time, and covers `synthesize`'s `--averaging-min`. Else it covers the even spacing of the scans,
+  up to an hour, with a warning. Else the run stops.
+- If all are stamped with 1, 2, 2.5, 3 or 4 minutes, the stamps hold unless you give
+  `--averaging-min`. Several such scans get a warning.
+- A column's maximum, another product of the column, a level above 2 km, or a beam steeper than 2°
+  is taken as rain at the ground, with a warning that names it.
+"""
 
 import math
 import tempfile

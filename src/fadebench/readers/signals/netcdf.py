@@ -1,4 +1,9 @@
-"""Link signals in NetCDF: the OpenSense and pycomlink layouts, and others with named axes."""
+"""Link signals in NetCDF: the OpenSense and pycomlink layouts, and others with named axes.
+
+In NetCDF, the level runs along time and up to two more axes, in any order: `cml_id` and
+`sublink_id` as in OpenSense, pycomlink's `channel_id`, or OpenMRG's single `sublink` axis. Each
+group may hold its own links.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,21 @@
-"""Turning columns of cells into numbers and text."""
+"""Turning columns of cells into numbers and text.
+
+- `0.01`, `0.01%`, `1e-2`, `10^-2` and an Excel cell that shows 0.01% are the same percentage.
+- `>40` is a lower bound on the attenuation. If every value of a curve is written so, they are
+  thresholds.
+- A number with a footnote's mark, such as `31*` or `5²`, is refused.
+- Empty cells, `NA`, `n/a`, `NaN`, `null`, `-`, `-999` and `-9999` are missing, except as a link or
+  site name.
+- A formula without a saved result is refused, and so is one that its writer saved as 0 for Excel to
+  work out.
+- A quoted cell may run over lines. If those look like rows of the table, it is refused as a stray
+  quotation mark.
+- Identifiers stay as typed: `007` is not `7`.
+- The decimal mark is found from the table's own numbers. `1,234` is refused where nothing settles
+  it.
+- UTF-8 and UTF-16 are recognised. A legacy code page is guessed, with a note; only names depend on
+  it.
+"""
 
 import re
 import unicodedata

@@ -100,7 +100,7 @@ class TimedBlock(NamedTuple):
                 as_names = advice(f"--column '{quantity}={header}'")
                 ignore_it = advice(f"--ignore '{header}'")
                 raise AmbiguityError(
-                    f"{columns.origin}: {header!r} parts the rows into series of their own "
+                    f"{columns.origin}: {header!r} splits the rows into series of their own "
                     f"({some(shown, 3)}). If those are different {noun}s, give {as_names}. If they "
                     f"are one {noun}'s, give {ignore_it}."
                 )

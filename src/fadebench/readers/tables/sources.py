@@ -1,4 +1,9 @@
-"""Opening a file or a data frame as tables, by its content rather than its name."""
+"""Opening a file or a data frame as tables, by its content rather than its name.
+
+A file in a folder such as `site=north` gets that column, with a note, unless it has it already.
+That is how pandas and Spark write partitions, and they may be nested. `alpha`, and names of one or
+two letters such as `k=5`, are not taken for quantities, since a folder of results may be called so.
+"""
 
 import re
 from collections.abc import Iterator

@@ -3,6 +3,46 @@
 A table is *ordinary* if its header names each quantity once, in long or wide form. Otherwise it
 holds *curves*: columns of percentages, rain and attenuation, each with a label. A table that runs
 sideways is turned upright, and is then one of those two.
+
+These layouts are recognised:
+
+- Long: a row per link and level, with a column of percentages or availabilities. Rain and
+  attenuation may each have their own. An empty link cell continues the link above.
+- Wide: a row per link, with headers such as `A 0.01%`, `R0.01`, `Att_0,01` or `R001`, or levels in
+  a row under a heading such as `Attenuation (dB) exceeded for % of time`.
+  `--column attenuation=HEADING` names an unknown heading.
+- One link to a file or a sheet: there is no column of links. The link is named after the file or
+  the sheet.
+- A column per link: headers such as `18 GHz H`, `Attenuation V (dB)`, `Link A (dB)` or
+  `Campus (dB)`, in up to four rows. A cell of an upper row also holds for the columns to its right.
+- Levels across the columns: a row of percentages, with rain and attenuation in the rows below it.
+- Fixed thresholds: a column or a row of dB, with each link's percentages beside it. Rows at 0 and
+  100 % are passed over, with a note.
+- A plot digitiser's export: pairs of `X` and `Y` under each curve's name. The smaller values are
+  taken as the percentages, with a note.
+- No header: count the columns from 1: `--column attenuation=1 --column percent_time=2`. If rain and
+  attenuation are two such files, put those words in their names.
+- Several sheets or files: joined by link and percentage. Bare headers such as `0.01` take their
+  quantity from a sheet or file named `rain` or `attenuation`.
+
+The plain reading comes first. A row that is data under the table's own header stays data, whatever
+its link is called.
+
+A note says which columns were taken as links. Columns that are headed as predictions or errors,
+such as `ITU-R (dB)`, never are, nor is a sheet that is named so. Beside a plain `Attenuation (dB)`,
+no other column is a link. Columns that only a name tells apart get a warning.
+
+Titles above the header, a row of units below it, empty rows, `#` lines without data, repeated
+headers and notes under the table are passed over. So are hidden sheets and sheets with no known
+header, with a note. A cell merged over several rows holds for each. Unknown columns are kept, and
+`--by` can group on them; one that looks like a measurement gets a note.
+
+Rows that a workbook hides or filters out are read like the others, and so are hidden columns. A
+note counts those rows, and the hidden columns that are used. To leave them out, delete them, or use
+`--where` or `--ignore`.
+
+Several tables in one sheet are not read, and nor are details below or beside a table. Worst-month
+percentages are refused. If anything is missing, one message lists it all.
 """
 
 import re
