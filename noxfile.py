@@ -1,4 +1,4 @@
-"""Development sessions. Plain `nox` is the README's test command; `.ci/run` adds slow ones."""
+"""Development sessions. Plain `nox` is the README's test command; `.ci/run` adds the others."""
 
 import shutil
 import tempfile
@@ -7,7 +7,7 @@ from pathlib import Path
 import nox
 
 nox.needs_version = ">=2025.2.9"
-nox.options.sessions = ["ci", "install"]
+nox.options.sessions = ["tests"]
 nox.options.reuse_venv = "yes"
 
 ROOT = Path(__file__).parent.resolve()
@@ -36,13 +36,12 @@ def install_quickly(session: nox.Session, *requirements: str) -> None:
 
 
 @nox.session
-def ci(session: nox.Session) -> None:
-    """Lint, types, tests, the accuracy gate and the manual, sharing one installation."""
-    groups = [tool for group in ("lint", "types", "test", "docs") for tool in tools(group)]
+def checks(session: nox.Session) -> None:
+    """Lint, types, the manual and the accuracy gate, sharing one installation."""
+    groups = [tool for group in ("lint", "types", "docs") for tool in tools(group)]
     install_quickly(session, "-e", ".[campaign,grib,maps]", *groups)
     for step in (_lint, _types, _docs, _accuracy):
         step(session)
-    _tests(session, "-m", "not slow")  # With those, a slow machine needs over ten minutes.
 
 
 @nox.session
@@ -82,9 +81,9 @@ def _docs(session: nox.Session) -> None:
 
 @nox.session
 def tests(session: nox.Session) -> None:
-    """The test suite. Arguments go to pytest."""
+    """The tests but for those marked slow. Arguments go to pytest."""
     install_quickly(session, "-e", ".[campaign,grib,maps]", *tools("test"))
-    _tests(session)
+    _tests(session, "-m", "not slow")
 
 
 def _tests(session: nox.Session, *selection: str) -> None:
@@ -95,7 +94,7 @@ def _tests(session: nox.Session, *selection: str) -> None:
 
 @nox.session
 def slow(session: nox.Session) -> None:
-    """The tests that `ci` leaves out: lost clusters, long simulations and the databanks' recipe."""
+    """The other tests: whole reports, the manual's examples, clusters and long simulations."""
     install_quickly(session, "-e", ".[campaign,grib,maps]", *tools("test"))
     _tests(session, "-m", "slow")
 

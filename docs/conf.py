@@ -1,5 +1,7 @@
 """Sphinx's settings. `_site.py` gathers the pages that they apply to, and runs Sphinx."""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -34,7 +36,9 @@ html_math_renderer = "mathml"
 def _visit_equation(translator, node):
     """Browsers set MathML themselves, so the site needs no script from the network."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    translator.body.append(convert(node.astext(), display=display))
+    # The converter leaves out the thin spaces that TeX puts around these.
+    spaced = re.sub(r"\\(ln|log)(?![a-z^])", r"\\,\\\1\\,", node.astext())
+    translator.body.append(convert(spaced, display=display))
     raise nodes.SkipNode
 
 

@@ -57,6 +57,8 @@ COMMANDS = (
     "predict --links planned.csv --out answered.csv",
     f"predict {LINK_B_FLAGS} --models itu-p530-17 --availability 99.9 --risk 0.1",
     f"refit {BANK} --model lin --only onset_mm_h --where length<9",
+    f"rank {BANK} --models uk-ral --fit lin:onset_mm_h",
+    "ingest links.nc --rain none --out fades.parquet",
 )
 # The keys below these are names or reasons from the data, and no part of the interface.
 _KEYED_BY_DATA = {"left_out", "gaps", "rejected", "failures", "kinds"}

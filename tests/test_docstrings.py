@@ -53,6 +53,7 @@ def test_every_argument_has_an_entry_with_its_unit(name):
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.slow
 def test_examples_run(name):
     names = {"fadebench": fadebench, "np": np, "pd": pd}
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)

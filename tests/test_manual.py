@@ -105,7 +105,7 @@ def run_command(line, cli):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page == FITTING_TUTORIAL)) for page in PAGES],
+    [pytest.param(page, marks=[pytest.mark.slow] * (page != PAGES[0])) for page in PAGES],
     ids=lambda page: page.relative_to(ROOT).as_posix().removeprefix("docs/"),
 )
 def test_the_examples_of_a_page(page, cli, request):

@@ -1,4 +1,4 @@
-# The README's two commands, on each system that users have.
+# The README's two commands, on each system that users have, and all the checks on one.
 name: Tests
 
 on:
@@ -31,3 +31,12 @@ jobs:
         run: python -m venv .venv; .venv\Scripts\pip install .; .venv\Scripts\fadebench rank
       - if: runner.os == 'Windows'
         run: python -m venv .venv; .venv\Scripts\pip install nox; .venv\Scripts\nox
+  everything:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: .ci/run

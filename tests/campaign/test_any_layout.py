@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -149,6 +150,7 @@ def write_rain(draw):
 
 @settings(max_examples=30)
 @given(st.data())
+@pytest.mark.slow
 def test_the_databank_is_the_same(data):
     for folder in ("signals", "rain"):
         shutil.rmtree(folder, ignore_errors=True)

@@ -157,6 +157,7 @@ def test_unfit_workers_are_named_and_a_fit_one_gives_the_local_result(machines, 
     assert "Resumed" not in check_result(machines.ingest(), expected)
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_fadebench_is_named(machines, expected):
     machines.scheduler(LACKS="fadebench")
     assert re.search(f"scheduler.*{machines.address}.*pip install", refusal(machines.ingest()))

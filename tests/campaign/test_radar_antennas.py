@@ -52,6 +52,7 @@ def test_none_is_found_where_none_was_planted():
     assert "R^" not in caveat
 
 
+@pytest.mark.slow
 def test_the_gain_is_applied_and_its_effect_is_stated(cli):
     true_db = campaign_files(0.25, 1, gain=1.2)
     assert worst_error_db(ingest(radar_gain=1.2), true_db) < 0.6

@@ -461,6 +461,7 @@ def test_an_impossible_flag_is_named(ingest):
         ("telegram-interval-from-stamps", "log.nc --rain day.txt.gz", 19.1, 33.9),
     ],
 )
+@pytest.mark.slow
 def test_the_shared_cases(cli, tmp_path, monkeypatch, folder, arguments, db, mm_h):
     monkeypatch.chdir(SHARED / "cases/raw" / folder)
     assert cli(f"ingest {arguments} --out", tmp_path / "b.parquet").status == 0

@@ -34,6 +34,7 @@ COMMANDS = [
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_every_format_of_every_command(cli, command):
     # A copy, since `import` prints its source's path unbroken, and the checkout's may be long.
     shutil.copy(ROOT / "datasets/germany-2018.parquet", ".")
@@ -117,6 +118,7 @@ def test_bad_input_exits_2_with_the_mend(cli, command, facts):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_a_progress_bar_is_drawn_on_a_terminal_only():
     import pty
 

@@ -82,6 +82,7 @@ def test_a_ranking_fits_the_screen_and_details_lose_nothing(cli, results, option
     assert quotes(whole.out, *ranking.levels.rho_v.dropna().round(3))
 
 
+@pytest.mark.slow
 def test_the_default_ranking_fits_as_a_process_of_its_own():
     command = [sys.executable, "-m", "fadebench", "rank"]
     environment = {name: value for name, value in os.environ.items() if name != "COLUMNS"}
@@ -96,6 +97,7 @@ def test_a_terminal_gets_the_same_words_as_a_pipe(cli, results, monkeypatch):
 
 
 @pytest.mark.parametrize("options", ["", "--model lin --repeats 2 --test italy-2022-pooled"])
+@pytest.mark.slow
 def test_a_refit_fits_the_screen_and_details_lose_nothing(cli, results, options):
     brief, whole = cli(f"refit {options}"), cli(f"refit {options} --details")
     fit = results["refit"]
@@ -109,6 +111,7 @@ def test_a_refit_fits_the_screen_and_details_lose_nothing(cli, results, options)
     assert missing(whole, [fit.verdict, *essential, *everything, *fit.left_out]) == []
 
 
+@pytest.mark.slow
 def test_a_comparison_fits_the_screen_and_details_lose_nothing(cli, results):
     brief, whole = cli("compare"), cli("compare --details")
     comparison = results["compare"]

@@ -28,6 +28,7 @@ def test_a_full_disk_is_a_plain_error():
 
 
 @pytest.mark.parametrize(("option", "status"), [("", 0), ("--set lin.onset_mm_h=20", 1)])
+@pytest.mark.slow
 def test_a_closed_pipe_leaves_the_gate_its_own_status(option, status):
     fadebench.check("b.json", models="lin", update=True)
     reader, writer = os.pipe()

@@ -33,6 +33,7 @@ def run(*arguments, **environment):
 
 
 @pytest.mark.parametrize(("code_page", "form"), [("cp1252", "json"), ("cp1251", "csv")])
+@pytest.mark.slow
 def test_json_and_csv_are_utf8_whatever_the_code_page(code_page, form):
     sites = ["Köln", "Москва", "東京"]
     plain_points([20.0] * 3, [20.0] * 3, site=sites).to_csv("t.csv", index=False)
@@ -205,6 +206,7 @@ def test_the_series_folder_loses_nothing_of_the_users():
     assert "remark" in pd.read_csv("out/link-quality.csv")
 
 
+@pytest.mark.slow
 def test_appends_at_the_same_time_all_arrive():
     for number, (_, own) in enumerate(links(4).groupby("link_id")):
         own.to_csv(f"{number}.csv", index=False)

@@ -45,6 +45,7 @@ def tables(draw):
 
 @pytest.mark.parametrize(("name", "wide"), FORMS)
 @given(frame=tables())
+@pytest.mark.slow
 def test_export_and_import_round_trip(frame, name, wide):
     bank = export_databank(frame, name, wide=wide)
     again = import_tables(name, "again.parquet")
@@ -63,6 +64,7 @@ def test_credit_and_caveats_survive_export(name, wide):
 
 
 @given(st.integers(0, 1000))
+@pytest.mark.slow
 def test_row_order_never_changes_a_score(seed):
     frame = links(24, links_per_site=2)
     one, other = (

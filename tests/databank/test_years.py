@@ -112,6 +112,7 @@ def test_every_layout_gives_the_same_records_and_uses_every_row(layout, suffix):
     st.sampled_from(["long", "wide", "blocks", "details by link", "rain by year"]),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_any_years_of_any_links_are_the_same_whole_or_appended(records, layout, has_sites):
     frame = table()
     frame = frame[[pair in records for pair in zip(frame.Link, frame.Year, strict=True)]]

@@ -108,6 +108,7 @@ def test_repeats_are_scored_apart_and_the_points_give_the_score_back():
     assert ranking.table.rho_v[0] == approx(np.sqrt((points.v**2 + points.v_spread**2).mean()))
 
 
+@pytest.mark.slow
 def test_the_seed_moves_the_folds_but_not_the_verdicts_or_the_coefficients():
     fits = [refit("germany-2018-corrected", seed=seed, repeats=10) for seed in range(3)]
     assert len({fit.held_out["rho_v"] for fit in fits}) == 3

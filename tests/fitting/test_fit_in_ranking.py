@@ -341,6 +341,7 @@ def test_records_that_repeat_a_path_without_a_site_are_warned_of(columns, is_war
     assert "paths_repeated" not in codes(fadebench.rank(year, models="lin").flags)
 
 
+@pytest.mark.slow
 def test_the_command_as_its_own_process():
     campaign(5).to_csv("links.csv", index=False)
     write("proposed.py", PLUGIN)

@@ -160,6 +160,7 @@ def test_scikit_learn_is_cloned_and_seeded():
     assert fitted.n_features_in_ == 1
 
 
+@pytest.mark.slow
 def test_the_example_runs_as_a_plugin_file_and_gives_what_the_manual_says():
     example = ROOT / "docs/example/my_forest.py"
     command = [sys.executable, "-m", "fadebench", "rank", "--plugin", example]

@@ -166,7 +166,8 @@ def test_a_csv_with_accents_says_that_it_is_utf_8(name, mark):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on a file's size to set.")
-@pytest.mark.parametrize("source", ["plan.xlsx", pytest.param("plan.csv", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", ["plan.xlsx", "plan.csv"])
+@pytest.mark.slow
 def test_a_full_disk_leaves_a_clear_error_and_the_old_file(source):
     import resource
 

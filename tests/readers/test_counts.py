@@ -225,6 +225,7 @@ CLEAN = clean_files()
     ),
     st.sampled_from(["\n", ""]),
 )
+@pytest.mark.slow
 def test_the_counts_add_up_under_damage_to_any_row(kind, damage, ending):
     lines = list(CLEAN[kind])
     for place, how in damage:

@@ -66,6 +66,7 @@ def check_links(bank, names, sites):
 
 @settings(max_examples=150)
 @given(NAMES, NAMES, NAMES, st.sampled_from(["long", "wide", "apart"]), st.booleans())
+@pytest.mark.slow
 def test_no_name_of_a_link_a_site_or_a_file_changes_a_table(names, sites, files, form, as_xlsx):
     paths = []
     for number, table in enumerate(link_table(names, sites, form)):
@@ -88,6 +89,7 @@ DEPTHS = [RAIN[SHORT] / 60 / divisor for divisor in (1, 2, 4)]
 
 @settings(max_examples=60)
 @given(NAMES, st.sampled_from(["rows", "columns", "files", "tips"]))
+@pytest.mark.slow
 def test_no_name_of_a_gauge_changes_its_rain(names, form):
     shutil.rmtree("g", ignore_errors=True)
     Path("g").mkdir()
@@ -115,6 +117,7 @@ def test_no_name_of_a_gauge_changes_its_rain(names, form):
 
 @settings(max_examples=12)
 @given(NAMES)
+@pytest.mark.slow
 def test_no_name_of_a_link_changes_its_fades(names):
     logs = [pd.DataFrame({"Time": TIME, "RSL": -45 - FADE / divisor}) for divisor in (1, 2, 4)]
     path = as_file_name(names[0], ".csv")
@@ -157,6 +160,7 @@ KINDS = st.sampled_from(["signal", "depths", "tips"])
     st.sampled_from([0, 11]),
     st.integers(0, 50),
 )
+@pytest.mark.slow
 def test_k_sensors_never_give_fewer_records(kind, k, layout, column, offset_s, seed):
     shutil.rmtree("in", ignore_errors=True)
     logs = [sensor_log(kind, seed + n, n * offset_s) for n in range(k)]
@@ -193,6 +197,7 @@ def test_k_sensors_never_give_fewer_records(kind, k, layout, column, offset_s, s
     st.sampled_from(["files", "overlapping files", "downloads", "newest first", "shuffled"]),
     st.integers(0, 50),
 )
+@pytest.mark.slow
 def test_one_sensor_stays_one_however_its_rows_are_kept(kind, layout, seed):
     shutil.rmtree("in", ignore_errors=True)
     Path("in").mkdir()

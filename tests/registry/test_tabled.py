@@ -82,6 +82,7 @@ def test_a_table_as_a_spreadsheet_saves_it(blank):
     assert found.table.rho_v[0] == pytest.approx(plain.table.rho_v[0])
 
 
+@pytest.mark.slow
 def test_compare_and_report_take_predictions_and_do_not_run_them(blank, cli):
     filled(blank).to_csv("mine.csv", index=False)
     both = "--predictions mine.csv --models mine,lin"

@@ -14,8 +14,8 @@ from support import write
 
 HERE = Path(__file__).parent
 PINS = {
-    commit: json.loads((HERE / f"interface-{commit}.json").read_text(encoding="utf-8"))
-    for commit in ("e2635fd", "d9df2a1", "d9d250f", "0d1e9f2", "5ec2b0a")
+    release: json.loads((HERE / f"interface-{release}.json").read_text(encoding="utf-8"))
+    for release in ("e2635fd", "d9df2a1", "d9d250f", "0d1e9f2", "5ec2b0a", "0.4.0")
 }
 FIRST, *_, LATEST = PINS.values()
 MODEL_FILES = sorted((HERE / "models").glob("*/*.py.txt"))
@@ -108,6 +108,7 @@ def test_attributes_of_classes():
     assert missing(LATEST["attributes"], interface.attributes()) == {}
 
 
+@pytest.mark.slow
 def test_attributes_and_columns_of_results(inputs, few_repeats):
     with chdir(inputs):
         assert missing(LATEST["results"], interface.result_parts()) == {}
@@ -118,6 +119,7 @@ def test_flags():
 
 
 @pytest.mark.parametrize("command", LATEST["json"])
+@pytest.mark.slow
 def test_json_keys_and_csv_columns(command, inputs, few_repeats):
     with chdir(inputs):
         assert set(LATEST["json"][command]) - set(interface.json_keys(command)) == set()
@@ -137,6 +139,7 @@ def test_released_baselines_pass_untouched(file):
 
 
 @pytest.mark.parametrize("file", MODEL_FILES, ids=lambda file: f"{file.parent.name}-{file.name}")
+@pytest.mark.slow
 def test_a_users_copy_of_a_model_file_predicts_and_transforms_as_it_did(file):
     source = file.read_text(encoding="utf-8")
     name = re.search(r'model\(\s*"(.+?)"', source)[1]

@@ -78,6 +78,7 @@ def bundled(databank, **options):
     return {name.removeprefix("rerun/"): content for name, content in files.items()}
 
 
+@pytest.mark.slow
 def test_a_moved_bundle_gives_the_same_scores_without_the_originals(cli, tmp_path, no_figures):
     factors = np.array([1.0, 1.2, 1.5, 9.0])
     frame = plain_points(20 * factors, 20.0, flag=list("NNNY"))

@@ -90,6 +90,7 @@ def paper(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_a_fitted_model_stands_in_the_tables_by_its_held_out_predictions(paper):
     def of_fit(name, column="name"):
         table = pd.read_csv(paper / f"tables/{name}.csv")
@@ -102,6 +103,7 @@ def test_a_fitted_model_stands_in_the_tables_by_its_held_out_predictions(paper):
     assert predicted_db.tolist() == approx(RAIN_MM_H * FACTORS[0] * np.exp(left_out_v()[0]))
 
 
+@pytest.mark.slow
 def test_it_is_marked_wherever_it_has_a_score(paper):
     without_scores = {"coefficients", "coverage", "models", "links", "rain-curve"}
     marked = f"mine-refit{tables.HELD_OUT_MARK}"
@@ -113,6 +115,7 @@ def test_it_is_marked_wherever_it_has_a_score(paper):
         assert path.stem in without_scores or marked in drawn, path
 
 
+@pytest.mark.slow
 def test_the_final_coefficients_have_their_error_and_both_scores(paper):
     logs = np.log(FACTORS)
     row = pd.read_csv(paper / "tables/coefficients.csv").iloc[0]
@@ -124,10 +127,12 @@ def test_the_final_coefficients_have_their_error_and_both_scores(paper):
     assert held_out == approx(np.sqrt(np.mean(left_out_v() ** 2)), abs=5e-4)
 
 
+@pytest.mark.slow
 def test_a_small_fit_keeps_the_other_assumptions(paper):
     assert len(pd.read_csv(paper / "tables/sensitivity.csv")) >= 2
 
 
+@pytest.mark.slow
 def test_every_caption_has_the_kind_of_data_and_no_picture_does(paper):
     page = (paper / "index.html").read_text(encoding="utf-8")
     captions = re.findall("<figcaption>(.*?)</figcaption>", page)
@@ -139,6 +144,7 @@ def test_every_caption_has_the_kind_of_data_and_no_picture_does(paper):
         assert not re.search("<!--.*simulated records", path.read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_figures_have_a_journals_widths_and_letters(paper):
     inches = {}
     for path in paper.glob("figures/*.pdf"):
@@ -154,6 +160,7 @@ def test_figures_have_a_journals_widths_and_letters(paper):
 
 
 @needs_ieeetran
+@pytest.mark.slow
 def test_the_paper_compiles_with_its_references_and_nothing_overruns(paper):
     latex = ["pdflatex", "-no-shell-escape", "paper"]
     log = run_latex(paper, latex, ["bibtex", "paper"], latex, latex)
@@ -165,6 +172,7 @@ def test_the_paper_compiles_with_its_references_and_nothing_overruns(paper):
 
 @pytest.mark.slow
 @needs_ieeetran
+@pytest.mark.slow
 def test_the_paper_also_compiles_without_ieeetran(paper):
     folder = shutil.copytree(paper, Path("plain"), ignore=shutil.ignore_patterns("*.aux", "*.bbl"))
     source = (folder / "paper.tex").read_text(encoding="utf-8")

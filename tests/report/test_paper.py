@@ -31,6 +31,7 @@ def two_links(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_errors_in_per_cent(two_links):
     """On link a they are +20 and -25, so the mean is -2.5 and the RMS sqrt(512.5)."""
     link_a = cells(two_links, "per-cent-link-1")["My model"]
@@ -43,6 +44,7 @@ def test_errors_in_per_cent(two_links):
     assert by_link.RMS.tolist() == approx([512.5**0.5, 1250**0.5])
 
 
+@pytest.mark.slow
 def test_effective_lengths_path_factors_and_rain(two_links):
     lengths, factors = cells(two_links, "effective-length"), cells(two_links, "path-factors")
     assert lengths[["measured", "My model"]].to_numpy().tolist() == [["1.67", "2.00"], ["2.00"] * 2]
@@ -50,6 +52,7 @@ def test_effective_lengths_path_factors_and_rain(two_links):
     assert cells(two_links, "rain-curve").to_numpy().tolist() == [["30.0"], ["15.0"]]
 
 
+@pytest.mark.slow
 def test_table_2_has_a_row_for_each_level_and_marks_what_is_in_sample(two_links):
     table = cells(two_links, "table-2")
     assert list(table) == ["My model", r"seen\*", "UK RAL", "points"]
@@ -69,6 +72,7 @@ def test_an_in_sample_model_is_never_bold():
     assert not tables.comparison(fadebench.compare(["my.csv"], models=seen)).bold
 
 
+@pytest.mark.slow
 def test_tables_1_and_2_show_the_refit(few_repeats):
     frame = links(30)
     fadebench.write_report(frame, out="out", models=["livieratos", "lin"], refit=True)
@@ -81,6 +85,7 @@ def test_tables_1_and_2_show_the_refit(few_repeats):
     assert second["livieratos-refit, in-sample"] < second["livieratos-refit, held out"]
 
 
+@pytest.mark.slow
 def test_every_group_is_on_the_page():
     fadebench.write_report(links(20), out="out", models="lin", by="site")
     page = Path("out/report.md").read_text(encoding="utf-8")
@@ -105,6 +110,7 @@ def test_quotation_marks_open_in_latex():
     assert "the ``Torre'' link" in to_latex(tables.listing("t", "", frame))
 
 
+@pytest.mark.slow
 def test_a_letter_that_no_font_has_gets_a_warning(monkeypatch):
     monkeypatch.setattr(style.font_manager, "findSystemFonts", list)
     monkeypatch.setattr(style, "_font_with", cache(style._font_with.__wrapped__))
@@ -134,6 +140,7 @@ def test_a_result_shows_its_groups_and_the_digits_of_an_availability():
     assert "99.999" in repr(fadebench.predict(models="itu-p530-17", levels=0.001, **link))
 
 
+@pytest.mark.slow
 def test_figures_are_the_same_with_a_second_core_without_one_and_if_its_process_dies(monkeypatch):
     def figure():
         with style.with_second_core():

@@ -44,6 +44,7 @@ def report(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained_and_opens_with_the_answer(report):
     page = Page(report / "index.html")
     assert all(source.startswith(("data:", "#")) for source in page.sources)
@@ -54,6 +55,7 @@ def test_the_page_is_self_contained_and_opens_with_the_answer(report):
     assert places == sorted(places)
 
 
+@pytest.mark.slow
 def test_every_table_and_figure_stands_beside_it_and_names_its_data(report):
     of_a_figure = {path.suffix for path in report.glob("figures/rho-by-level.*")}
     assert of_a_figure == {".png", ".svg", ".pdf", ".tex"}
@@ -62,6 +64,7 @@ def test_every_table_and_figure_stands_beside_it_and_names_its_data(report):
         assert quotes(path.read_text(encoding="utf-8"), "simulated", "records"), path.name
 
 
+@pytest.mark.slow
 def test_names_stay_text(report):
     page = Page(report / "index.html")
     assert not {"script", "b"} & page.tags
@@ -85,6 +88,7 @@ def test_no_two_models_look_alike():
     assert len({looks[name]["marker"] for name in MODELS}) == len(MODELS)
 
 
+@pytest.mark.slow
 def test_a_report_on_one_point_replaces_an_earlier_one(cli):
     links(1, levels=[0.01]).to_csv("one.csv", index=False)
     mine = write("out/tables/mine.csv", "kept")
@@ -173,6 +177,7 @@ def test_captions_describe_only_what_is_there(one_link):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.slow
 def test_the_latex_tables_compile(one_link, report):
     paths = [*one_link.glob("tables/*.tex"), *report.glob("tables/*.tex")]
     body = "".join(path.read_text(encoding="utf-8") + "\\clearpage\n" for path in paths)
@@ -219,6 +224,7 @@ def test_the_readme_claims_what_compare_finds():
         assert f"`{name}` | {' | '.join(f'{value:.2f}' for value in cells)} |" in readme
 
 
+@pytest.mark.slow
 def test_simulated_fades_are_not_called_measured():
     fadebench.write_report(links(2).assign(kind="simulated"), out="out", models="lin")
     page = Path("out/report.md").read_text(encoding="utf-8")

@@ -63,6 +63,7 @@ def test_files_of_one_name_are_told_apart_and_a_repeat_is_refused():
         compare([banks[0], banks[0]], models=MODELS)
 
 
+@pytest.mark.slow
 def test_the_default_comparison_says_what_limits_it(cli):
     document = cli("compare --format json --plot compare.png").json
     assert {bank["name"]: bank["counted"] for bank in document["databanks"]} == {
@@ -85,6 +86,7 @@ def test_the_default_comparison_says_what_limits_it(cli):
     assert Path("compare.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_excell_radar_is_in_sample_on_its_own_links_only():
     result = compare(models="excell-radar")
     seen = ["germany-2018-radar", "europe-us-radar"]

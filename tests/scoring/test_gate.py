@@ -155,6 +155,7 @@ def test_a_bad_baseline_is_refused(gate, change, words):
     assert words in run.err
 
 
+@pytest.mark.slow
 def test_changing_0_477_in_p530_fails_the_projects_own_gate(tmp_path):
     for folder in ("src", "models", "datasets"):
         shutil.copytree(ROOT / folder, folder)

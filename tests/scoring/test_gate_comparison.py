@@ -361,6 +361,7 @@ def test_damaged_timings_or_points_are_refused(change):
         check(models=times("m", 1))
 
 
+@pytest.mark.slow
 def test_a_change_to_short_paths_names_those_links_in_under_20_lines():
     write("u.py", UNIFORM_RAIN)
     command = [sys.executable, "-m", "fadebench", "check", "b.json", "--plugin", "u.py"]

@@ -300,6 +300,7 @@ def test_a_large_block_says_that_its_paths_are_too_sparse():
         assert (Code.PATHS_SPARSE in codes(bank.about.caveats)) == warns
 
 
+@pytest.mark.slow
 def test_the_command_runs_as_its_own_process_and_says_what_it_assumed():
     pd.DataFrame({"percent": list(YEAR), "rain_rate_mm_h": YEAR.values()}).to_csv(
         "y.csv", index=False

@@ -57,6 +57,7 @@ def test_a_link_transformed_to_itself_is_unchanged(method, link):
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=5)
 @given(link=LINKS, other=LINKS, rarest=st.sampled_from([0.01, 0.03]))
+@pytest.mark.slow
 def test_there_and_back_returns_the_input(method, link, other, rarest):
     start = measured(link).query("percent_time >= @rarest")
     there = transform(start, method=method, **to(other))

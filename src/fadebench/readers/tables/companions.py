@@ -26,7 +26,7 @@ from fadebench.support.errors import AmbiguityError
 
 _WITH_A_CHOICE_OF_UNITS = ("frequency_ghz", "length_km", "r001_mm_h", "rain_rate_mm_h")
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unidad", "unidade", "unita", "eenheid"}
-_SYSTEMS_OF_UNITS = {"imperial", "english", "us"}
+_SYSTEMS_OF_UNITS = {"imperial", "uscustomary"}
 _AXIS_WORDS = {
     "latitude": {"lat", "latitude", "latitud", "latitudine", "breite"},
     "longitude": {"lon", "long", "lng", "longitude", "longitud", "longitudine", "lange"},
@@ -37,7 +37,8 @@ _PART_WORDS = {
     "seconds": {"sec", "secs", "second", "seconds", "sek", "seg", "segundos", "secondi", "s", '"'},
 }
 _HEMISPHERE_HEADER = re.compile(r"hemi|^(ns|sn|ew|we|eo|oe|lo|ow|northsouth|eastwest)[ab12]?$")
-# These hold points of the compass too, and say nothing of a hemisphere.
+# These may hold points of the compass too, as names, and say nothing of a hemisphere.
+_NAMES = {"id", "name", "link", "path", "gauge", "station", "sensor"}
 _OF_THE_COMPASS = {"region", "zone", "area", "district", "sector", "side", "face", "site", "end"}
 _ROWS_LOOKED_AT = 10_000
 
@@ -328,7 +329,9 @@ def _holds_hemispheres(
         return False
     if words & _AXIS_WORDS[axis] or _is_headed_hemisphere(completion, position, axis):
         return True
-    if words & _OF_THE_COMPASS or not all(hemisphere_of(cell, axis) for cell in distinct):
+    if words & (_NAMES | _OF_THE_COMPASS) or not all(
+        hemisphere_of(cell, axis) for cell in distinct
+    ):
         return False
     neighbour = completion.companions.get(position - 1, position - 1)
     if neighbour in owners and words <= {"dir", "direction", "ref", "h", "unnamed", *"0123456789"}:
