@@ -358,6 +358,12 @@ def test_links_that_are_joined_to_their_rain_are_read_as_carefully():
         fadebench.predict(links=[as_csv(columns(target={"Availability": "#N/A"})), rain])
 
 
+def test_tables_that_each_have_some_of_a_links_columns_are_joined():
+    lengths = write("lengths.csv", "Link,Length (km)\nRJ1,6\n")
+    plan = fadebench.predict(links=[as_csv(columns(length={})), lengths], **QUICKLY)
+    assert inputs_of(plan) == approx(CLEAN)
+
+
 def test_a_databanks_links_can_be_planned():
     bank = fadebench.load_databank("germany-2018-pooled")
     plan = fadebench.predict(links="germany-2018-pooled", models="lin", levels=0.1, margin_db=9)

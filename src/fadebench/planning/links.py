@@ -22,12 +22,12 @@ from fadebench.databank.points import broadcast_links
 from fadebench.planning.input_checks import Given
 from fadebench.planning.rows import LinksToPlan, links_of
 from fadebench.readers.plans.roles import texts_of
-from fadebench.readers.plans.sheet import open_tables, quantities_in, read_sheet
+from fadebench.readers.plans.sheet import PlannersSheet, open_tables, quantities_in, read_sheet
 from fadebench.readers.tables import cells, sources
 from fadebench.readers.tables.headers import check_mapping
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.tables.table import RawTable
-from fadebench.readers.vocabulary import ABOUT_COLUMN, ENDS, PERCENTAGES
+from fadebench.readers.vocabulary import ABOUT_COLUMN, ENDS
 from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, counted
@@ -90,17 +90,22 @@ def from_tables(source: Source, given: Given, options: TableOptions) -> LinksToP
     check_mapping([header for table, _ in opened for header in table.headers], options)
     if given.for_a_sheet and len(sheets) > 1:
         raise _several_tables(items, [table for table, _ in sheets])
-    each = [links_of(read_sheet(table, options, frame), given) for table, frame in sheets]
-    names = pd.concat([links.bank.links.link_id for links in each])
-    if names.duplicated().any() and all(
-        links.sheet and links.sheet.found.names_its_links for links in each
-    ):
-        return _joined(source, given, options)  # Each table has some of a link's columns.
-    links = each[0] if len(each) == 1 else _concatenated(each)
+    as_read = [read_sheet(table, options, frame) for table, frame in sheets]
+    if _share_links(as_read):
+        _refuse_formula_errors([table for table, _ in opened])
+        return _joined(source, given, options)
+    of_sheets = [links_of(sheet, given) for sheet in as_read]
+    links = of_sheets[0] if len(of_sheets) == 1 else _concatenated(of_sheets)
     used = [table for table, _ in sheets]
     bank = _with_tables_passed_over(links.bank, [table for table, _ in opened if table not in used])
     files = tuple(Path(item) for item in items if isinstance(item, str | Path))
     return replace(links, bank=replace(bank, files=files))
+
+
+def _share_links(sheets: list[PlannersSheet]) -> bool:
+    """Whether several tables name one link, so that each may have only some of its columns."""
+    names = [sheet.details.get("link_id", pd.Series()).dropna().unique() for sheet in sheets]
+    return len(set().union(*names)) < sum(map(len, names))
 
 
 def _opened(items: list[Source], options: TableOptions) -> list[_Opened]:
@@ -130,12 +135,7 @@ def _sheets_among(opened: list[_Opened], options: TableOptions) -> list[_Opened]
     sheets = []
     for table, frame in opened:
         named = quantities_in(table, options)
-        has_levels = not named.isdisjoint(quantities.MEASURES) and "percent_time" in named
-        has_levels |= (
-            "attenuation_db" in named
-            and not named.isdisjoint(PERCENTAGES)
-            and named.isdisjoint(_OF_A_LINK)
-        )
+        has_levels = "percent_time" in named and not named.isdisjoint(quantities.MEASURES)
         if has_levels or table.form == "native" or ABOUT_COLUMN in named:
             return None
         if len(opened) == 1 or named & _OF_A_LINK:
@@ -196,8 +196,8 @@ def _joined(source: Source, given: Given, options: TableOptions) -> LinksToPlan:
     return replace(links, bank=sound)
 
 
-def _concatenated(each: Sequence[LinksToPlan]) -> LinksToPlan:
-    banks = [links.bank for links in each]
+def _concatenated(of_sheets: Sequence[LinksToPlan]) -> LinksToPlan:
+    banks = [links.bank for links in of_sheets]
     starts = np.cumsum([0, *(len(bank.links) for bank in banks)])
 
     def renumbered(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -218,8 +218,8 @@ def _concatenated(each: Sequence[LinksToPlan]) -> LinksToPlan:
         notes=tuple(note for bank in banks for note in bank.notes),
         row_counts=tuple(count for bank in banks for count in bank.row_counts),
     )
-    doubts = [doubt for links in each for doubt in links.doubts]
-    return LinksToPlan(bank, renumbered([links.margins for links in each]), doubts)
+    doubts = [doubt for links in of_sheets for doubt in links.doubts]
+    return LinksToPlan(bank, renumbered([links.margins for links in of_sheets]), doubts)
 
 
 def sorted_by_name(links: LinksToPlan) -> LinksToPlan:

@@ -42,25 +42,23 @@ def group_rows(sheet: PlannersSheet) -> RowGroups:
     rows = rows.astype({"link_id": object, "site": object})
     position = np.arange(len(rows))
     lacks_path = rows[_OF_A_PATH].isna().all(axis=1).to_numpy()
-    may_continue = rows.link_id.isna().to_numpy() & lacks_path
-    above = np.maximum.accumulate(np.where(may_continue, 0, position))
-    continues = (
-        may_continue & ~lacks_path[above] & rows.link_id.notna().to_numpy().cumsum().astype(bool)
-    )
+    is_named = rows.link_id.notna().to_numpy()
+    may_continue = ~is_named & lacks_path
+    row_above = np.maximum.accumulate(np.where(may_continue, 0, position))
+    follows_a_name = np.logical_or.accumulate(is_named)
+    continues = may_continue & follows_a_name & ~lacks_path[row_above]
     has_margin = sheet.margins_db.notna().any(axis=1).to_numpy(bool)
     is_modulation = continues & has_margin & rows.frequency_ghz.isna().to_numpy()
 
-    first_row = _first_ends(rows, ~continues)
-    row_of_details = np.where(continues, first_row[above], first_row)
-    first_row = np.where(is_modulation, position, row_of_details)
-    first_rows, link_of_row = np.unique(first_row, return_inverse=True)
+    first_end = _first_ends(rows, ~continues)
+    row_of_details = np.where(continues, first_end[row_above], first_end)
+    first_row_of_link = np.where(is_modulation, position, row_of_details)
+    first_rows, link_of_row = np.unique(first_row_of_link, return_inverse=True)
     source = link_of_row[row_of_details[first_rows]]
+
     details = _worst_of_rows(rows, link_of_row)
-    return RowGroups(
-        link_of_row,
-        source,
-        details.combine_first(details.take(source).set_axis(details.index))[names],
-    )
+    of_source = details.take(source).set_axis(details.index)
+    return RowGroups(link_of_row, source, details.combine_first(of_source)[names])
 
 
 def _first_ends(rows: pd.DataFrame, is_candidate: Bools) -> Ints:

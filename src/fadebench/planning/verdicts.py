@@ -100,15 +100,13 @@ def verdicts_of(
         to_check = [*of_inputs, *doubts[position]]
         return QUALIFIED_PASS + together(dict.fromkeys(to_check)) if to_check else PASS
 
+    # Within each link, the modulations that fail come first, and then those that lack the most.
     order = np.lexsort((-table.short_db.fillna(-np.inf), ~fails, link))
-    worst = order[np.unique(link[order], return_index=True)[1]]
-    table = table.iloc[worst].reset_index(drop=True)
-    table.insert(2, "verdict", [verdict(position) for position in link[worst]])
-    return table.assign(
-        meets_target=np.select(
-            [np.isin(link[worst], failing.index), is_unknown[link[worst]]], [FAIL, UNKNOWN], PASS
-        )
-    )
+    judged_links, first_of_link = np.unique(link[order], return_index=True)
+    table = table.iloc[order[first_of_link]].reset_index(drop=True)
+    table.insert(2, "verdict", [verdict(position) for position in judged_links])
+    outcomes = [np.isin(judged_links, failing.index), is_unknown[judged_links]]
+    return table.assign(meets_target=np.select(outcomes, [FAIL, UNKNOWN], PASS))
 
 
 def _doubts(planned: Planned, outages: pd.DataFrame, link: np.ndarray) -> list[list[str]]:

@@ -344,14 +344,10 @@ def _with_plain_cells(table: RawTable, roles: Roles) -> tuple[RawTable, Roles]:
         elif role.name == TARGET and not (role.unit and role.unit.times < 0):
             columns[position] = _availability_column(texts_of(table, position))
         elif role.name == "frequency_ghz":
-            first, second = (
-                zip(*texts_of(table, position).map(_frequency_texts), strict=True)
-                if len(table.row_numbers)
-                else ((), ())
-            )
-            if any(second):
-                columns[position] = as_column(pd.Series(first))
-                add(header, pd.Series(second), role)
+            pairs = texts_of(table, position).map(_frequency_texts)
+            if any(second for _, second in pairs):
+                columns[position] = as_column(pairs.str[0])
+                add(header, pairs.str[1], role)
     return replace(table, columns=tuple(columns), headers=tuple(headers)), roles
 
 
