@@ -1,8 +1,13 @@
 """The `fadebench` program, and `python -m fadebench`."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
+
+# These spend much of their short lives importing, and leave little for the garbage collector.
+_SHORT_COMMANDS = {"rank", "compare", "refit", "report", "check"}
 
 
 def _spare_address_space() -> None:
@@ -23,6 +28,13 @@ def _spare_address_space() -> None:
         np.eye(300) @ np.eye(300)  # OpenBLAS takes its buffer now, while there is room.
 
 
+def _collect_garbage_seldom() -> None:
+    """Imports make objects by the hundred thousand, and Python would search them again and again."""
+    if _SHORT_COMMANDS.intersection(sys.argv[1:2]):
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)  # Or all are searched once more, as the process ends.
+
+
 def run() -> None:
     """Run a command, and end quietly at Ctrl-C, even while libraries are still loading."""
     interrupted = False
@@ -36,6 +48,7 @@ def run() -> None:
         signal.signal(signal.SIGINT, interrupt)
     try:
         _spare_address_space()
+        _collect_garbage_seldom()
         from fadebench.cli import main
 
         main()

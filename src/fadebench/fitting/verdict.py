@@ -42,7 +42,7 @@ from fadebench.scoring.censored import is_determined
 from fadebench.scoring.evaluation import charged_rho_v
 from fadebench.scoring.folds import Folding, has_pooled_records
 from fadebench.scoring.in_sample import in_sample_flag
-from fadebench.scoring.p311 import Statistics
+from fadebench.scoring.p311 import Statistics, variable_v
 from fadebench.scoring.sample import Sample
 from fadebench.scoring.scores import Scores
 from fadebench.scoring.verdict import difference_says_nothing, says_nothing
@@ -271,10 +271,8 @@ def _rho_v(sample: Sample, prediction: Prediction, points: Ints) -> float:
     """Of held-out predictions, it is the root mean square of the repeats' scores."""
     repeats = prediction.repeats
     repeats_db: Floats = repeats.attenuation_db if repeats else prediction.attenuation_db[None]
-    scores = [
-        Statistics.of(sample.v(row, points), sample.weight[points], sample.censored[points]).rms
-        for row in repeats_db
-    ]
+    v = variable_v(repeats_db[:, points], sample.measured_db[points], sample.v_weight[points])
+    scores = Statistics.of(v, sample.weight[points], sample.censored[points]).rms
     return float(np.sqrt(np.mean(np.square(scores))))
 
 

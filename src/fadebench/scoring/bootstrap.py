@@ -30,6 +30,7 @@ The leader of many models is partly lucky, and each of these intervals stands al
 `could_be_best` allows for that, in the manner of Hsu's multiple comparisons with the best.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -253,8 +254,6 @@ def times_as_many_days(
     shrink their variance in proportion, and add degrees of freedom. The part of the sites' variance
     that is not the noise of the days stays.
     """
-    from scipy.optimize import brentq
-
     of_days, of_both = (covariance.item() for covariance in days.covariances())
     lasting = max(float(_site_variance(interval, n_sites)) - of_both, 0)
 
@@ -264,7 +263,17 @@ def times_as_many_days(
 
     if not excess_width(_MAX_TIMES_AS_MANY_DAYS) < 0:
         return np.inf
-    return 1.0 if excess_width(1) <= 0 else float(brentq(excess_width, 1, _MAX_TIMES_AS_MANY_DAYS))
+    if excess_width(1) <= 0:
+        return 1.0
+    # By bisection in the logarithm. To import SciPy's solvers would add a tenth to a ranking's time.
+    too_few, enough = 1.0, _MAX_TIMES_AS_MANY_DAYS
+    while enough > too_few * (1 + 1e-12):
+        middle = math.sqrt(too_few * enough)
+        if excess_width(middle) > 0:
+            too_few = middle
+        else:
+            enough = middle
+    return enough
 
 
 def could_be_best(

@@ -14,8 +14,13 @@ With no bound, m and s are the plain mean and standard deviation. ln L is concav
 
 A bootstrap would have to repeat that fit thousands of times. `moments` instead gives each point's
 first-order influence on the estimate, which can be summed and resampled like a plain error.
+
+A ranking needs hundreds of these small fits, for its models, levels and repeats. One at a time they
+would cost far more in Python than in arithmetic, so each function takes many rows of errors at once.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +32,7 @@ UNINFORMATIVE_Z = 38.0  # A bound so many standard deviations above the mean say
 _MAX_STEPS = 100
 _TOLERANCE = 1e-11
 _STEPS_PER_REPLICATE = 5  # They give about four digits, which is plenty for a variance.
+_TABLE_STEP = 1 / 256
 
 
 class Moments(NamedTuple):
@@ -55,83 +61,128 @@ def mills_ratio(z: Floats) -> Floats:
 
 
 def moments(error: Floats, censored: Bools, weight: Floats) -> Moments:
-    """`error` holds the upper bound where `censored`. All is NaN if it is not determined."""
+    """`error` holds the upper bound where `censored`. All is NaN if it is not determined.
+
+    Its last axis is the points. Each row along any others is fitted by itself.
+    """
     if not censored.any():
         return Moments(error, error**2)
     if not is_determined(censored):
-        return Moments(*np.full((2, error.size), np.nan))
-    mean, std = fit_normal(error, censored, weight)
-    if std == 0:
-        return Moments(np.full(error.size, mean), np.full(error.size, mean**2))
-    on_mean, on_variance = _influence((error - mean) / std, censored, weight)
+        return Moments(*np.full((2, *error.shape), np.nan))
+    mean, std = (value[..., None] for value in fit_normal(error, censored, weight))
+    # A row with no spread has no z. Its influence is multiplied by 0 below, so any value will do.
+    z = np.divide(error - mean, std, out=np.zeros(error.shape), where=std != 0)
+    on_mean, on_variance = _influence(z, censored, weight)
     return Moments(
         error=mean + std * on_mean,
         square=mean**2 + std**2 + 2 * mean * std * on_mean + std**2 * on_variance,
     )
 
 
-def fit_normal(error: Floats, censored: Bools, weight: Floats) -> tuple[float, float]:
-    """The mean and standard deviation of greatest likelihood."""
+def fit_normal(error: Floats, censored: Bools, weight: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of greatest likelihood, for each row of errors."""
     # Start from the exact points and the bounds that contradict their mean, and work in units
     # of that spread, so that a perfect model and an absurd one converge alike.
-    start_mean = np.average(error[~censored], weights=weight[~censored])
-    deviation = np.where(censored, np.minimum(error - start_mean, 0), error - start_mean)
-    start_std = np.sqrt(np.average(deviation**2, weights=weight))
-    if start_std <= 1e-14 * abs(start_mean):  # Equal errors differ from their mean by its rounding.
-        return float(start_mean), 0.0
-    standardised = np.minimum((error - start_mean) / start_std, 1e100)
-    shift, precision = _maximise_likelihood(standardised, censored, weight / weight.sum())
-    return float(start_mean + start_std * shift / precision), float(start_std / precision)
+    share = weight / weight.sum()
+    exact_share = share[~censored]
+    start_mean = np.average(error[..., ~censored], axis=-1, weights=weight[~censored])
+    deviation = error - start_mean[..., None]
+    start_std = np.sqrt(np.where(censored, np.minimum(deviation, 0), deviation) ** 2 @ share)
+    # Equal errors differ from their mean by its rounding.
+    has_spread = start_std > 1e-14 * np.abs(start_mean)
+
+    standardised = np.minimum(deviation[has_spread] / start_std[has_spread][:, None], 1e100)
+    exact = standardised[:, ~censored]
+    likelihood = _Likelihood(
+        exact_share=exact_share.sum(),
+        exact_error=exact @ exact_share,
+        exact_square=exact**2 @ exact_share,
+        bound=standardised[:, censored],
+        bound_share=share[censored],
+    )
+    shift, precision = likelihood.maximum()
+    mean = np.array(start_mean)
+    std = np.where(np.isnan(start_std), np.nan, 0)
+    mean[has_spread] += start_std[has_spread] * shift / precision
+    std[has_spread] = start_std[has_spread] / precision
+    return mean, std
 
 
-def _maximise_likelihood(error: Floats, censored: Bools, share: Floats) -> Floats:
-    """The parameters (shift, precision), which are m/s and 1/s. The weights `share` sum to 1."""
-    from scipy.special import log_ndtr
+class _Likelihood(NamedTuple):
+    """ln L of many fits, in the parameters shift = m/s and precision = 1/s.
 
-    # z = precision * error - shift, so these two rows are the derivatives of each point's z.
-    z_slopes = np.stack([-np.ones_like(error), error])
-    exact_slopes = z_slopes[:, ~censored]
-    bound_slopes = z_slopes[:, censored]
-    exact_share = share[~censored].sum()
-    bound_share = share[censored]
-    exact_products = (exact_slopes * share[~censored]) @ exact_slopes.T
+    Exact points enter only by their weighted sums of 1, the error and its square. The bounds have
+    a further, last axis. The shares of a fit's points add up to 1.
+    """
 
-    def ln_likelihood(parameters: Floats) -> float:
-        sum_of_squares = parameters @ exact_products @ parameters
-        of_exact = exact_share * np.log(parameters[1]) - sum_of_squares / 2
-        return float(of_exact + bound_share @ log_ndtr(parameters @ bound_slopes))
+    exact_share: Floats
+    exact_error: Floats
+    exact_square: Floats
+    bound: Floats
+    bound_share: Floats
 
-    def newton_step(parameters: Floats) -> Floats:
-        precision = parameters[1]
-        z = parameters @ bound_slopes
-        ratio = np.where(z < UNINFORMATIVE_Z, mills_ratio(z), 0)
-        gradient = [0, exact_share / precision] - exact_products @ parameters
-        gradient += bound_slopes @ (bound_share * ratio)
-        bound_curvature = bound_share * ratio * (z + ratio)
-        information = exact_products + (bound_slopes * bound_curvature) @ bound_slopes.T
-        information[1, 1] += exact_share / precision**2
-        return np.linalg.solve(information, gradient)
+    def _z_of_bounds(self, shift: Floats, precision: Floats) -> Floats:
+        return precision[..., None] * self.bound - shift[..., None]
 
-    parameters = np.array([0.0, 1.0])
-    for _ in range(_MAX_STEPS):
-        step = newton_step(parameters)
-        # A whole step can overshoot, and the precision must stay above 0.
-        to_reach = ln_likelihood(parameters) - _TOLERANCE
-        while parameters[1] + step[1] <= 0 or ln_likelihood(parameters + step) < to_reach:
-            step /= 2
-        parameters = parameters + step
-        if np.abs(step).max() < _TOLERANCE:
-            break
-    return parameters
+    def value(self, shift: Floats, precision: Floats) -> Floats:
+        """ln L; NaN where the precision is below 0."""
+        from scipy.special import log_ndtr
+
+        sum_of_squares = precision**2 * self.exact_square + shift**2 * self.exact_share
+        sum_of_squares -= 2 * shift * precision * self.exact_error
+        of_bounds = np.vecdot(self.bound_share, log_ndtr(self._z_of_bounds(shift, precision)))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self.exact_share * np.log(precision) - sum_of_squares / 2 + of_bounds
+
+    def newton_step(
+        self, shift: Floats, precision: Floats, ratio_at: Callable[[Floats], Floats] = mills_ratio
+    ) -> Floats:
+        """The changes in the two parameters, along the first axis."""
+        z = self._z_of_bounds(shift, precision)
+        ratio = ratio_at(z)
+        slope = self.bound_share * ratio
+        curvature = slope * (z + ratio)
+
+        by_shift = precision * self.exact_error - shift * self.exact_share
+        by_shift -= np.vecdot(self.bound_share, ratio)
+        by_precision = self.exact_share / precision - precision * self.exact_square
+        by_precision += shift * self.exact_error + np.vecdot(slope, self.bound)
+
+        # The information matrix is [[a, b], [b, c]], which is quicker to solve by hand.
+        a = self.exact_share + np.einsum("...i->...", curvature)
+        b = -self.exact_error - np.vecdot(curvature, self.bound)
+        c = self.exact_share / precision**2 + self.exact_square
+        c += np.vecdot(curvature * self.bound, self.bound)
+        step = np.array([c * by_shift - b * by_precision, a * by_precision - b * by_shift])
+        return step / (a * c - b**2)
+
+    def maximum(self) -> Floats:
+        """The shift and the precision, as two rows, for errors that are about standardised."""
+        parameters = np.repeat([[0.0], [1.0]], len(self.bound), axis=1)
+        reached = self.value(*parameters)
+        for _ in range(_MAX_STEPS):
+            step = self.newton_step(parameters[0], parameters[1])
+            to_reach = reached - _TOLERANCE
+            # A whole step can overshoot, and the precision must stay above 0.
+            for _ in range(_MAX_STEPS):
+                reached = self.value(*parameters + step)
+                overshoots = ~(reached >= to_reach)
+                if not overshoots.any():
+                    break
+                step[:, overshoots] /= 2
+            parameters += step
+            if not (np.abs(step) >= _TOLERANCE).any():
+                break
+        return parameters
 
 
 def _influence(z: Floats, censored: Bools, weight: Floats) -> Floats:
-    """Each point's influence on the mean of z and on the mean of z^2, with the shape (2, points).
+    """Each point's influence on the mean of z and on the mean of z^2, along a first axis.
 
     A point's score is how far its z and z^2, or their expected values under a bound, lie from 0
     and 1. The scores are scaled up by the information that the bounds hide (Louis's method).
     """
-    bound = np.minimum(z[censored], UNINFORMATIVE_Z)
+    bound = np.minimum(z[..., censored], UNINFORMATIVE_Z)
     ratio = mills_ratio(bound)
     # The first four moments of a standard normal value that is known to lie under the bound.
     first = -ratio
@@ -140,16 +191,17 @@ def _influence(z: Floats, censored: Bools, weight: Floats) -> Floats:
     fourth = 3 - (3 * bound + bound**3) * ratio
 
     score = np.stack([z, z**2 - 1])
-    score[:, censored] = first, second - 1
+    score[..., censored] = first, second - 1
 
     # What a bound hides is the covariance of z and z^2 under it.
-    covariance = third - first * second
-    hidden = np.array([[second - first**2, covariance], [covariance, fourth - second**2]])
-    complete_information = np.diag([1.0, 2.0])
-    observed_information = complete_information - hidden @ weight[censored] / weight.sum()
-    influence = complete_information @ np.linalg.solve(observed_information, score)
+    hidden = np.array([second - first**2, third - first * second, fourth - second**2])
+    of_z, of_both, of_square = (hidden @ weight[censored] / weight.sum())[..., None]
+    # The complete information is diag(1, 2). What is left of it is [[a, b], [b, c]].
+    a, b, c = 1 - of_z, -of_both, 2 - of_square
+    influence = np.array([c * score[0] - b * score[1], 2 * (a * score[1] - b * score[0])])
+    influence /= a * c - b**2
     # At the maximum the scores cancel. Taking out what rounding leaves keeps the estimate exact.
-    return influence - np.average(influence, axis=1, weights=weight)[:, None]
+    return influence - (influence @ weight / weight.sum())[..., None]
 
 
 def rms_in_replicates(error: Floats, censored: Bools, weight: Floats) -> Floats:
@@ -163,58 +215,58 @@ def rms_in_replicates(error: Floats, censored: Bools, weight: Floats) -> Floats:
     is_bound = censored & (weight > 0)
     needed_exact = np.where(is_bound.any(axis=-1), MIN_EXACT, 1)
     has_estimate = np.count_nonzero(exact_share, axis=-1) >= needed_exact
-    exact = _ExactSums(
-        share=exact_share.sum(-1),
-        error=(error * exact_share).sum(-1),
-        square=(error**2 * exact_share).sum(-1),
-    )
+    exact_square = np.vecdot(error**2, exact_share)
     if not is_bound.any():
-        return np.where(has_estimate, np.sqrt(exact.square), np.nan)
+        return np.where(has_estimate, np.sqrt(exact_square), np.nan)
 
     # Only the bounds enter each step, so gather them at the front and drop the rest.
     most_bounds = is_bound.sum(axis=-1).max()
     bounds_first = np.argsort(~is_bound, axis=-1, kind="stable")[:, :most_bounds]
-    bound = np.take_along_axis(error, bounds_first[None], -1)
-    bound_share = np.take_along_axis(share * is_bound, bounds_first, -1)
+    replicate = np.arange(len(weight))[:, None]
+    likelihood = _Likelihood(
+        exact_share=exact_share.sum(-1),
+        exact_error=np.vecdot(error, exact_share),
+        exact_square=exact_square,
+        bound=np.ascontiguousarray(error[:, replicate, bounds_first]),
+        bound_share=(share * is_bound)[replicate, bounds_first],
+    )
     with np.errstate(all="ignore"):  # Replicates without an estimate divide by 0.
-        shift, precision = _maximise_likelihoods(exact, bound, bound_share)
+        shift, precision = _near_maximum(likelihood)
         return np.where(has_estimate, np.hypot(shift, 1) / precision, np.nan)
 
 
-class _ExactSums(NamedTuple):
-    """Weighted sums of 1, the error and its square. They are all that exact points contribute."""
-
-    share: Floats
-    error: Floats
-    square: Floats
-
-
-def _maximise_likelihoods(
-    exact: _ExactSums, bound: Floats, bound_share: Floats
-) -> tuple[Floats, Floats]:
-    """`_maximise_likelihood` for arrays of problems, with its 2 by 2 system solved by hand."""
-    start_mean = exact.error / exact.share
-    contradiction = (bound_share * np.minimum(bound - start_mean[..., None], 0) ** 2).sum(-1)
-    start_variance = exact.square - start_mean * exact.error + contradiction
+def _near_maximum(likelihood: _Likelihood) -> tuple[Floats, Floats]:
+    """The shift and the precision after a few Newton steps, from the start of `fit_normal`."""
+    start_mean = likelihood.exact_error / likelihood.exact_share
+    contradiction = np.minimum(likelihood.bound - start_mean[..., None], 0)
+    start_variance = likelihood.exact_square - start_mean * likelihood.exact_error
+    start_variance += np.vecdot(likelihood.bound_share, contradiction**2)
     precision = 1 / np.sqrt(np.maximum(start_variance, 1e-12))
     shift = start_mean * precision
     for _ in range(_STEPS_PER_REPLICATE):
-        z = precision[..., None] * bound - shift[..., None]
-        ratio = np.where(z < UNINFORMATIVE_Z, mills_ratio(z), 0)
-        slope = bound_share * ratio
-        curvature = slope * (z + ratio)
-
-        by_shift = precision * exact.error - shift * exact.share - slope.sum(-1)
-        by_precision = exact.share / precision - precision * exact.square + shift * exact.error
-        by_precision += (slope * bound).sum(-1)
-
-        # The information matrix is [[a, b], [b, c]].
-        a = exact.share + curvature.sum(-1)
-        b = -exact.error - (curvature * bound).sum(-1)
-        c = exact.share / precision**2 + exact.square + (curvature * bound**2).sum(-1)
-        step = np.array([c * by_shift - b * by_precision, a * by_precision - b * by_shift])
-        step /= a * c - b**2
+        step = likelihood.newton_step(shift, precision, _tabulated_mills_ratio)
         step /= np.maximum(-2 * step[1] / precision, 1)  # The precision may at most halve.
         shift = shift + step[0]
         precision = precision + step[1]
     return shift, precision
+
+
+@cache
+def _mills_table() -> tuple[Floats, Floats]:
+    """The ratio at even steps of z, and its rise to the next."""
+    ratio = mills_ratio(np.arange(-UNINFORMATIVE_Z, UNINFORMATIVE_Z, _TABLE_STEP))
+    ratio[ratio < 1e-30] = 0  # Products of numbers near underflow are slow.
+    return ratio[:-1], np.diff(ratio)
+
+
+def _tabulated_mills_ratio(z: Floats) -> Floats:
+    """`mills_ratio` to within 1e-6, and several times as fast. Replicates need it by the million."""
+    ratio, rise = _mills_table()
+    position = (np.minimum(z, UNINFORMATIVE_Z) + UNINFORMATIVE_Z) * (1 / _TABLE_STEP)
+    node = position.astype(np.intp)
+    # Above the table the ratio is 0, as at its last node.
+    interpolated = ratio.take(node, mode="clip") + (position - node) * rise.take(node, mode="clip")
+    is_below_table = position < 0
+    if is_below_table.any():
+        interpolated[is_below_table] = mills_ratio(z[is_below_table])
+    return interpolated

@@ -52,11 +52,11 @@ class Statistics(NamedTuple):
 
     @classmethod
     def of(cls, error: Floats, weight: Floats, censored: Bools | None = None) -> "Statistics":
-        """From each point's error, which is an upper bound where `censored`."""
+        """From each point's error, which is an upper bound where `censored`. It may have rows."""
         if censored is None:
             censored = np.zeros(error.size, bool)
         terms = moments(error, censored, weight)
-        return cls.from_sums(weight @ terms.error, weight @ terms.square, weight.sum())
+        return cls.from_sums(terms.error @ weight, terms.square @ weight, weight.sum())
 
 
 def _checked(

@@ -31,7 +31,8 @@ from fadebench.support.files import plain
 SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
 BOUND_COUNTS = ("n_censored", "below_bound")
 _MAX_ERROR_DB = 1e60  # So that one absurd prediction gives a huge score rather than an overflow.
-_VALUES_AT_ONCE = 1_000_000  # Bounds the memory that the replicates of many models take.
+# Models are scored together to spare Python's overhead, but in arrays that fit a processor's cache.
+_VALUES_AT_ONCE = 50_000
 
 
 def interval_columns(name: str, interval: Floats) -> dict[str, Floats]:
@@ -98,6 +99,11 @@ class _Sums(NamedTuple):
 def _excess_db(predicted_db: Floats, measured_db: Floats) -> Floats:
     """Ap - Am. Like V, it is an upper bound where the measured fade is a lower one."""
     return np.minimum(predicted_db - measured_db, _MAX_ERROR_DB)
+
+
+def _batches(n_items: int, values_per_item: int) -> list[slice]:
+    size = max(_VALUES_AT_ONCE // max(values_per_item, 1), 1)
+    return [slice(first, first + size) for first in range(0, n_items, size)]
 
 
 class Scores:
@@ -169,7 +175,7 @@ class Scores:
             sums.excess_squared, sums.excess_squared_by_repeat, sums.weight
         )
         rho_v_interval = _score_with_days(of_v.score, self.sites, self._rho_v_by_days)
-        eps_interval = _score_with_days(of_excess.score, self.sites, self._by_days(in_db=True))
+        eps_interval = _score_with_days(of_excess.score, self.sites, self._eps_rms_by_days)
 
         difference = np.nan if reference is None else self.rho_v - self.rho_v[reference]
         difference_interval = of_v.difference
@@ -219,13 +225,14 @@ class Scores:
     def times_as_many_days(self, model: int, reference: int) -> float:
         """How much longer the record must be to distinguish two models. It needs days."""
         sums = self._overall
+        pair = [model, reference]
         of_v = self._site_intervals(
-            sums.v_squared, sums.v_squared_by_repeat, sums.weight, reference
+            sums.v_squared[:, pair], sums.v_squared_by_repeat[:, pair], sums.weight, reference=1
         )
         by_days = self._differences_by_days(reference)
         return bootstrap.times_as_many_days(
             self.rho_v[model] - self.rho_v[reference],
-            of_v.difference[model],
+            of_v.difference[0],
             self.sites,
             by_days._replace(values=by_days.values[:, [model]]),
         )
@@ -254,6 +261,10 @@ class Scores:
     @cached_property
     def _rho_v_by_days(self) -> DayBootstrap | None:
         return self._by_days()
+
+    @cached_property
+    def _eps_rms_by_days(self) -> DayBootstrap | None:
+        return self._by_days(in_db=True)
 
     def _differences_by_days(self, reference: int) -> DayBootstrap:
         assert self._rho_v_by_days is not None
@@ -284,11 +295,10 @@ class Scores:
             return variable_v(predicted_db, measured_db, v_weight)
 
         models = range(len(self.names))
-        batch_size = max(_VALUES_AT_ONCE // measured_db.size, 1)
-        scores = []
-        for first in models[::batch_size]:
-            batch = np.array([errors(model) for model in models[first : first + batch_size]])
-            scores.append(rms_in_replicates(batch, censored, weight))
+        scores = [
+            rms_in_replicates(np.array(list(map(errors, models[batch]))), censored, weight)
+            for batch in _batches(len(models), measured_db.size)
+        ]
         return DayBootstrap(
             np.vstack(scores).T, replicates.n_common, replicates.n_runs, replicates.effective_runs
         )
@@ -318,26 +328,34 @@ class Scores:
         measured_db = self._sample.measured_db[points]
         v_weight = self._sample.v_weight[points]
 
-        def cluster_sums(predicted_db: Floats) -> list[Any]:
-            """Of V, V^2, Ap - Am and its square."""
+        def cluster_sums(predicted_db: Floats) -> Floats:
+            """Of V, V^2, Ap - Am and its square, with the shape (4, rows, clusters)."""
             of_v = moments(variable_v(predicted_db, measured_db, v_weight), censored, weight)
             of_excess = moments(_excess_db(predicted_db, measured_db), censored, weight)
-            terms = (*of_v, *of_excess)
-            return [np.bincount(cluster, weight * term, self._n_clusters) for term in terms]
+            # Each row has clusters of its own, so that one bincount serves them all.
+            n_rows = len(predicted_db)
+            cell = (cluster + self._n_clusters * np.arange(n_rows)[:, None]).ravel()
+            sums = [
+                np.bincount(cell, (weight * term).ravel(), n_rows * self._n_clusters)
+                for term in (*of_v, *of_excess)
+            ]
+            return np.reshape(sums, (4, n_rows, self._n_clusters))
 
-        n_models = len(self.names)
-        n_repeats = max(map(len, self._repeats_db))
-        by_cluster = np.empty((4, self._n_clusters, n_models))
-        squares_by_repeat = np.empty((2, n_repeats, n_models))
-        below_bound = np.empty(n_models)
-        for model, at_all_points in enumerate(self._repeats_db):
-            repeats_db = np.take(at_all_points, points, axis=1)
-            sums = np.array([cluster_sums(row) for row in repeats_db])  # (repeats, 4, clusters)
-            by_cluster[..., model] = sums.mean(axis=0)
-            # A model with a single repeat has the same value in all.
-            squares_by_repeat[..., model] = sums[:, 1::2].sum(axis=2).T
-            is_missed = repeats_db[:, censored] < measured_db[censored]
-            below_bound[model] = is_missed.sum(axis=1).mean()
+        rows_db = [row for repeats_db in self._repeats_db for row in repeats_db]
+        of_rows = np.empty((4, len(rows_db), self._n_clusters))
+        missed_in_row = np.empty(len(rows_db))
+        for batch in _batches(len(rows_db), points.size):
+            predicted_db = np.array([row.take(points) for row in rows_db[batch]])
+            of_rows[:, batch] = cluster_sums(predicted_db)
+            missed_in_row[batch] = (predicted_db[:, censored] < measured_db[censored]).sum(axis=1)
+
+        n_repeats = [len(repeats_db) for repeats_db in self._repeats_db]
+        first_row = np.cumsum(n_repeats) - n_repeats
+        by_cluster = (np.add.reduceat(of_rows, first_row, axis=1).swapaxes(1, 2)) / n_repeats
+        below_bound = np.add.reduceat(missed_in_row, first_row) / n_repeats
+        # A model with a single repeat has the same value in all.
+        row_of_repeat = first_row + np.arange(max(n_repeats))[:, None] % n_repeats
+        squares_by_repeat = of_rows[1::2].sum(axis=2)[:, row_of_repeat]
         cluster_weight = np.bincount(cluster, weight, self._n_clusters).astype(float)
         n_censored = int(censored.sum())
         return _Sums(
