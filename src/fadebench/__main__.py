@@ -7,7 +7,7 @@ import signal
 import sys
 
 # These spend much of their short lives importing, and leave little for the garbage collector.
-_SHORT_COMMANDS = {"rank", "compare", "refit", "report", "check"}
+_SCORING_COMMANDS = {"rank", "compare", "refit", "report"}
 
 
 def _spare_address_space() -> None:
@@ -28,11 +28,13 @@ def _spare_address_space() -> None:
         np.eye(300) @ np.eye(300)  # OpenBLAS takes its buffer now, while there is room.
 
 
-def _collect_garbage_seldom() -> None:
-    """Imports make objects by the hundred thousand, and Python would search them again and again."""
-    if _SHORT_COMMANDS.intersection(sys.argv[1:2]):
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)  # Or all are searched once more, as the process ends.
+def _tune_for_scoring() -> None:
+    """Settings for the whole process, which only a program may choose, and not a library."""
+    # Imports make objects by the hundred thousand, and Python would search them again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Or all are searched once more, as the process ends.
+    # The matrices are small. Threads for them would only spin on the cores that the folds need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def run() -> None:
@@ -47,8 +49,9 @@ def run() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
     try:
+        if _SCORING_COMMANDS.intersection(sys.argv[1:2]):
+            _tune_for_scoring()
         _spare_address_space()
-        _collect_garbage_seldom()
         from fadebench.cli import main
 
         main()

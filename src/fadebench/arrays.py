@@ -24,3 +24,9 @@ def within(starts: Ints, ends: Ints, size: int) -> Bools:
     edges = np.concatenate([[0], np.column_stack([starts, ends]).ravel(), [size]])
     inside = np.arange(edges.size - 1) % 2 == 1
     return np.repeat(inside, np.diff(edges))
+
+
+def batches(n_items: int, values_per_item: int) -> list[slice]:
+    """Groups of items to work on at once: enough to spare Python's overhead, but within a cache."""
+    size = max(50_000 // max(values_per_item, 1), 1)
+    return [slice(first, first + size) for first in range(0, n_items, size)]

@@ -46,6 +46,7 @@ from fadebench.support import notices
 from fadebench.support.advice import advice
 from fadebench.support.errors import InputError, PluginError, choose
 from fadebench.support.notices import Code, Notice
+from fadebench.support.spare_cores import map_on_cores
 from fadebench.support.text import count, some, together
 
 METHODS = ("rho", "robust")
@@ -108,12 +109,15 @@ class _Coordinates:
         """Which variable is the overall factor."""
         return np.array([name == FACTOR for name in self.names])
 
-    def settings(self, change: Floats) -> dict[str, float]:
-        """The coefficients at some values of the variables."""
+    def values(self, change: Floats) -> Floats:
+        """The coefficients at some values of the variables, which may have rows."""
         is_factor = self.is_factor
         factor = self.origin * np.exp(np.where(is_factor, change, 0))
-        values = np.where(is_factor, factor, self.origin + change * self.scale)
-        return dict(zip(self.names, values.tolist(), strict=True))
+        return np.where(is_factor, factor, self.origin + change * self.scale)
+
+    def settings(self, change: Floats) -> dict[str, float]:
+        """The same by name, for one row."""
+        return dict(zip(self.names, self.values(change).tolist(), strict=True))
 
     def limits(self, bounds: Mapping[str, tuple[float, float]]) -> tuple[Floats, Floats]:
         """The lowest and the highest value of each variable."""
@@ -174,11 +178,22 @@ class CoefficientFitter:
 
     def fit(self, train: Bools) -> FoldFit:
         """The model with coefficients from the training points, if those are enough."""
+        return self.fit_each([train])[0]
+
+    def fit_each(
+        self, trains: Sequence[Bools], fallbacks: Sequence[Model] | None = None
+    ) -> list[FoldFit]:
+        """A fit for each set of training points. Its fallback stands where they are too few."""
+        of_folds = map_on_cores(self._settings_from, trains, "Fitting")
+        fits = []
+        for settings, base in zip(of_folds, fallbacks or [self.model] * len(trains), strict=True):
+            model = base if settings is None else self.model.with_settings(**settings)
+            fits.append(FoldFit(model, unfitted=np.full(len(self.sample), settings is None)))
+        return fits
+
+    def _settings_from(self, train: Bools) -> dict[str, float] | None:
         used = np.flatnonzero(train & self._usable)
-        if not self._are_enough(used):
-            return FoldFit(self.model, unfitted=np.ones(len(self.sample), bool))
-        model = self.model.with_settings(**self._solve(used).settings)
-        return FoldFit(model, unfitted=np.zeros(len(self.sample), bool))
+        return self._solve(used).settings if self._are_enough(used) else None
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with standard errors."""
@@ -356,7 +371,10 @@ class CoefficientFitter:
         return np.clip(0, low + inset, high - inset)
 
     def _v_function(self, used: Ints, coordinates: _Coordinates) -> Callable[[Floats], Floats]:
-        """V at some points, as a function of the solver's variables; NaN with no prediction."""
+        """V at some points, as a function of the solver's variables; NaN with no prediction.
+
+        The variables may have rows, and V then has them too.
+        """
         points = take_points(self.sample.points, used)
         measured_db = self.sample.measured_db[used]
         v_weight = self.sample.v_weight[used]
@@ -364,13 +382,15 @@ class CoefficientFitter:
 
         # The solver comes back to the same values as it restarts, and the factor needs no run.
         @lru_cache(maxsize=len(self.names) + 2)
-        def predicted_db(change_without_factor: tuple[float, ...]) -> Floats:
-            return self.model(points, **coordinates.settings(np.array(change_without_factor)))
+        def predicted_db(*coefficients: float) -> Floats:
+            return self.model(points, **dict(zip(coordinates.names, coefficients, strict=True)))
 
         def v(change: Floats) -> Floats:
-            unscaled_db = predicted_db(tuple(np.where(is_factor, 0, change).tolist()))
+            without_factor = np.atleast_2d(coordinates.values(np.where(is_factor, 0, change)))
+            rows_db = np.array([predicted_db(*row) for row in without_factor.tolist()])
+            unscaled_db = rows_db.reshape(*change.shape[:-1], -1)
             with np.errstate(all="ignore"):
-                factor = np.exp(change[is_factor].sum())
+                factor = np.exp(change @ is_factor)[..., None]
                 values = variable_v(factor * unscaled_db, measured_db, v_weight)
             return np.where(np.isfinite(values), values, np.nan)
 
@@ -399,7 +419,7 @@ class CoefficientFitter:
         low, high = coordinates.limits(self.model.bounds)
 
         def std_at(change: Floats) -> float:
-            return tobit.residual_std(np.nan_to_num(v(change)), censored, share)
+            return float(tobit.residual_std(np.nan_to_num(v(change)), censored, share))
 
         def misfit(change: Floats, std: float) -> Floats:
             residual = tobit.likelihood_residuals(v(change), censored, std)
@@ -410,14 +430,14 @@ class CoefficientFitter:
             strength = self._strength(std, n_links)
 
             def residuals(change: Floats) -> Floats:
-                return np.concatenate([root_weight * misfit(change, std), strength * change])
+                of_points = root_weight * misfit(change, std)
+                return np.concatenate([of_points, strength * change], axis=-1)
 
             def jacobian(change: Floats) -> Floats:
                 """By forward differences. SciPy's own routine takes longer than a small model."""
                 steps = np.where(change + _DIFFERENCE_STEP > high, -1, 1) * _DIFFERENCE_STEP
-                here = residuals(change)
-                moved = np.array([residuals(change + step) for step in np.diag(steps)])
-                return (moved - here).T / steps
+                here_and_moved = residuals(np.vstack([change, change + np.diag(steps)]))
+                return (here_and_moved[1:] - here_and_moved[0]).T / steps
 
             return least_squares(
                 residuals, start, jacobian, (low, high), ftol=tolerance, max_nfev=60

@@ -32,7 +32,7 @@ from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.registry.model import Model, check_name, declared
 from fadebench.registry.plugin_faults import describe_error
 from fadebench.registry.training import Fold, Learning, training_on
-from fadebench.scoring.folds import PredictFold
+from fadebench.scoring.folds import Folding, cross_validate
 from fadebench.scoring.sample import Choice, Sample, draw_sample
 from fadebench.support import notices
 from fadebench.support.errors import InputError, PluginError
@@ -163,14 +163,14 @@ class EstimatorLearner:
         function = _no_prediction(self) if estimator is None else self._predictor(estimator)
         return replace(model, function=function)
 
-    def fold_predictor(self, model: Model, sample: Sample, *, seed: int) -> PredictFold:
-        """The function that trains on the training points, and predicts the held-out ones."""
+    def held_out(self, model: Model, sample: Sample, folding: Folding) -> Prediction:
+        """Each fold's points, as predicted after training on the other folds."""
 
         def predict_fold(train: Bools, test: Ints) -> Prediction:
-            trained = self.train(model, sample, train, seed=seed)
+            trained = self.train(model, sample, train, seed=folding.seed)
             return evaluate(trained, take_points(sample.points, test))
 
-        return predict_fold
+        return cross_validate(sample, model, predict_fold, folding)
 
     def _trained(self, name: str, sample: Sample, train: Bools, seed: int) -> Any:
         """None if there are too few points."""

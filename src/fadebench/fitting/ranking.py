@@ -48,6 +48,7 @@ from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
+from fadebench.support.spare_cores import keeping_helpers
 from fadebench.support.text import some
 
 # Why a model gets no place.
@@ -231,6 +232,7 @@ def _with_final_fits(ranking: Ranking, fits: dict[str, FullFit]) -> Ranking:
     )
 
 
+@keeping_helpers()
 def rank_refitted(
     databank: Source = defaults.DATABANK,
     *,
@@ -354,7 +356,7 @@ def _with_verdicts(
     """Add each refit's comparison with its two rivals, on the ranking's own points."""
     evaluation = ranking.evaluation
     rows = []
-    for refitted in evaluation.predictions:
+    for refitted in track(evaluation.predictions, "Judging the refits"):
         name = refitted.model.name
         if name in refitters:
             on_halves = partial(_cross_validate, refitters[name])

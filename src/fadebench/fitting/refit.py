@@ -68,6 +68,7 @@ from fadebench.support.errors import InputError
 from fadebench.support.files import PathLike, refuse_input, suffix_of
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
+from fadebench.support.spare_cores import keeping_helpers
 from fadebench.support.text import count, listed, percentages
 
 # Every use of the coefficients runs the model once with each of the fold fits that are kept.
@@ -237,6 +238,7 @@ class _ValidatedFit(NamedTuple):
     folding: cv.Folding
 
 
+@keeping_helpers()
 def _fit_and_validate(sample: Sample, refitter: Refitter, folding: cv.Folding) -> _ValidatedFit:
     fitter = refitter.fitter(sample)
     full = fitter.fit_all()
@@ -254,7 +256,7 @@ def _fit_and_validate(sample: Sample, refitter: Refitter, folding: cv.Folding) -
         by_link = islice(
             cv.splits(sample.points.link_index, folding), _KEPT_REPEATS * folding.folds
         )
-        fold_fits = [fitter.fit(~is_held_out) for _, is_held_out in by_link]
+        fold_fits = fitter.fit_each([~is_held_out for _, is_held_out in by_link])
 
     validation = validate(sample, held_out, rivals, refitter.cross_validate, folding)
     return _ValidatedFit(

@@ -10,10 +10,10 @@ from enum import Enum, auto
 
 import numpy as np
 
-from fadebench.arrays import Bools, Ints
+from fadebench.arrays import Bools
 from fadebench.databank.points import take_points
 from fadebench.fitting.coefficient_fit import CoefficientFitter
-from fadebench.fitting.factor import best_factor
+from fadebench.fitting.factor import best_factors
 from fadebench.fitting.result import FoldFit
 from fadebench.fitting.table_fit import TableFitter
 from fadebench.fitting.verdict import UNFITTED
@@ -22,10 +22,11 @@ from fadebench.registry.declarations import has_livieratos_table
 from fadebench.registry.evaluate import Prediction, evaluate
 from fadebench.registry.model import FACTOR, Model
 from fadebench.registry.training import Learning
-from fadebench.scoring.folds import Folding, PredictFold, cross_validate
+from fadebench.scoring.folds import Folding, FoldPrediction, folds_of, join_folds
 from fadebench.scoring.sample import Sample
 from fadebench.support import notices
 from fadebench.support.advice import advice
+from fadebench.support.display import track
 from fadebench.support.errors import InputError
 from fadebench.support.notices import Code, Notice
 
@@ -82,7 +83,25 @@ class Refitter:
 
     def cross_validate(self, sample: Sample, folding: Folding) -> Prediction:
         """The held-out predictions."""
-        return cross_validate(sample, self.base, self.fold_predictor(self.base, sample), folding)
+        folds = folds_of(sample, folding)
+        fits = self._fit_each(sample, [fold.train for fold in folds])
+        self.fold_fits.extend(fits)
+        of_folds = []
+        for fold, fit in zip(track(folds, "Predicting"), fits, strict=True):
+            prediction = evaluate(fit.model, take_points(sample.points, fold.test))
+            if self.fallback is Fallback.NOTHING:
+                prediction = _with_gaps(prediction, fit.unfitted[fold.test])
+            of_folds.append(FoldPrediction.of(prediction))
+        return join_folds(self.base, folds, of_folds, folding)
+
+    def _fit_each(self, sample: Sample, trains: list[Bools]) -> list[FoldFit]:
+        fitter = self.fitter(sample)
+        if self.fallback is not Fallback.ONE_FACTOR:
+            return fitter.fit_each(trains)
+        factors = best_factors(sample, evaluate(self.base, sample.points).attenuation_db, trains)
+        factors *= self.base.coefficients.get(FACTOR, 1.0)
+        scaled = [self.base.with_settings(**{FACTOR: factor}) for factor in factors.tolist()]
+        return fitter.fit_each(trains, scaled)
 
     @property
     def has_fallen_back(self) -> bool:
@@ -122,32 +141,9 @@ class Refitter:
             flags.append(notices.warning(Code.SHORT_FIT, text))
         return flags
 
-    def fold_predictor(self, model: Model, sample: Sample, *, seed: int = 0) -> PredictFold:
-        """The function that fits on the training points, and predicts the held-out ones."""
-        fitter = self.fitter(sample)
-        published_db = evaluate(self.base, sample.points).attenuation_db
-
-        def predict_fold(train: Bools, test: Ints) -> Prediction:
-            if self.fallback is Fallback.ONE_FACTOR:
-                fit = _fit_over_factor(fitter, train, best_factor(sample, published_db, train))
-            else:
-                fit = fitter.fit(train)
-            self.fold_fits.append(fit)
-            prediction = evaluate(fit.model, take_points(sample.points, test))
-            if self.fallback is Fallback.NOTHING:
-                return _with_gaps(prediction, fit.unfitted[test])
-            return prediction
-
-        return predict_fold
-
-
-def _fit_over_factor(fitter: Fitter, train: Bools, factor: float) -> FoldFit:
-    """The fit, with the published model times a factor wherever there is none."""
-    published = fitter.model
-    scaled = published.with_settings(**{FACTOR: factor * published.coefficients.get(FACTOR, 1.0)})
-    # The table's levels are fitted apart, and those too thin for that still get the factor.
-    fit = fitter.fit(train, scaled) if isinstance(fitter, TableFitter) else fitter.fit(train)
-    return fit._replace(model=scaled) if fit.unfitted.all() else fit
+    def held_out(self, model: Model, sample: Sample, folding: Folding) -> Prediction:
+        """The held-out predictions, as those of a ranking's `model`."""
+        return replace(self.cross_validate(sample, folding), model=model)
 
 
 def _with_gaps(prediction: Prediction, is_unfitted: Bools) -> Prediction:

@@ -32,7 +32,7 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.fitting.tobit import WorkingData, weighted_least_squares, working_data
+from fadebench.fitting.tobit import WorkingData, linear_parameters, weighted_least_squares, working_data
 from fadebench.physics import bivariate
 from fadebench.physics.curves import weibull_value
 from fadebench.scoring.sample import Sample
@@ -41,7 +41,9 @@ from fadebench.scoring.sample import Sample
 # eight they swing too wildly to be worth having. A fold must make do with what is left of those.
 MIN_LINKS = 8
 MIN_LINKS_OF_A_FOLD = 4
+LINEAR_METHODS = ("log", "rho")
 _N_COEFFICIENTS = 3
+_MIN_VARIANCE = 1e-10  # Of any mix of the two lengths' logarithms.
 _METHODS_OF_RHO_V = ("rho", "joint")
 
 
@@ -107,6 +109,10 @@ class Observations:
             return self.weibull, self.weight * self.v_weight**2
         return self.measured, self.weight
 
+    def scale(self, method: str) -> Floats:
+        """The factor on each residual that gives them all one standard deviation."""
+        return self.v_weight if method in _METHODS_OF_RHO_V else np.ones(len(self))
+
     def completed(self, method: str, fit: "Fit | None" = None) -> "Observations":
         """With each lower bound turned into a value and a weight that least squares can use.
 
@@ -123,7 +129,7 @@ class Observations:
         def fitted(data: WorkingData) -> Floats:
             return (fit or _least_squares)(with_working_data(data), method)
 
-        scale = self.v_weight if minimises_rho_v else np.ones(len(self))
+        scale = self.scale(method)
         target, _ = self.target(method)
         return with_working_data(working_data(fitted, target, self.censored, self.weight, scale))
 
@@ -145,8 +151,25 @@ def obstacle(at_level: Observations, min_links: int = MIN_LINKS) -> str:
     if len(exact) < min_links:
         kind = " with an exact attenuation" if at_level.censored.any() else ""
         return f"fewer than {min_links} links{kind}"
-    least_variance = np.linalg.eigvalsh(np.cov(exact[:, 1:].T))[0]  # Of any mix of the two lengths.
-    return "too few different links" if least_variance < 1e-10 else ""
+    is_varied = _least_variance(at_level, ~at_level.censored[None])[0] >= _MIN_VARIANCE
+    return "" if is_varied else "too few different links"
+
+
+def can_be_fitted(at_level: Observations, is_training: Bools) -> Bools:
+    """Which folds have no `obstacle`. `is_training` has the shape (folds, observations)."""
+    is_exact = is_training & ~at_level.censored
+    can = is_exact.sum(axis=1) >= MIN_LINKS_OF_A_FOLD
+    can[can] = _least_variance(at_level, is_exact[can]) >= _MIN_VARIANCE
+    return can
+
+
+def _least_variance(at_level: Observations, is_counted: Bools) -> Floats:
+    """Of any mix of the two lengths' logarithms, over the observations of each row of a mask."""
+    ln_lengths = at_level.design[:, 1:].T
+    n_counted = is_counted.sum(axis=1)[:, None, None]
+    mean = (is_counted @ ln_lengths.T)[..., None] / n_counted
+    deviation = (ln_lengths - mean) * is_counted[:, None]  # The shape is (rows, 2, observations).
+    return np.linalg.eigvalsh(deviation @ deviation.mT / (n_counted - 1))[:, 0]
 
 
 def clusters(site: Ints) -> Ints | None:
@@ -184,6 +207,16 @@ def regress(data: Observations, method: str, *, errors: bool = False) -> Any:
         if method == "robust":
             return _regress_robustly(data.design, target, weight, linear.fit().params)
         return linear.fit(**options)
+
+
+def regress_folds(data: Observations, method: str, is_training: Bools) -> Floats:
+    """ln c1, c2 and c3 by one of the `LINEAR_METHODS`, with a row for each row of `is_training`.
+
+    They are those of `regress`. But folds need no errors, and so can all be solved at once.
+    """
+    target, _ = data.target(method)
+    weight = is_training * data.weight
+    return linear_parameters(data.design, target, data.censored, weight, data.scale(method))
 
 
 def _regress_lengths(

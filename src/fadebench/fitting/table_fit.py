@@ -5,13 +5,14 @@ once. This module decides which levels have enough links, and makes a model from
 other levels, and beyond those of the data, that model keeps the published coefficients.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, Ints, batches
 from fadebench.databank.points import Points, take_links
 from fadebench.fitting import joint_fit, regression
 from fadebench.fitting.regression import MIN_LINKS, MIN_LINKS_OF_A_FOLD, Observations
@@ -21,8 +22,10 @@ from fadebench.registry.model import FACTOR, Model
 from fadebench.scoring.sample import Sample, count_distinct
 from fadebench.support import notices
 from fadebench.support.advice import advice
+from fadebench.support.display import track
 from fadebench.support.errors import InputError, choose
 from fadebench.support.notices import Code, Notice
+from fadebench.support.spare_cores import map_on_cores
 from fadebench.support.text import count, percentages
 
 METHODS = ("log", "robust", "nonlinear", "rho", "joint")
@@ -44,9 +47,10 @@ _COLUMNS = (
 Parameters = dict[float, Floats]
 
 
-def _published(level: float) -> Floats:
+@lru_cache(maxsize=256)
+def _published(level: float) -> tuple[float, ...]:
     """c1, c2 and c3 of Table 1 at a level; NaN beyond the table."""
-    return np.ravel(bivariate.at(_PUBLISHED, np.array([level])))
+    return tuple(np.ravel(bivariate.at(_PUBLISHED, np.array([level]))).tolist())
 
 
 class TableFitter:
@@ -60,19 +64,50 @@ class TableFitter:
         self._usable = self._data.usable(method)
         self._everywhere = np.ones(len(sample), bool)
 
-    def fit(self, train: Bools, base: Model | None = None) -> FoldFit:
-        """The model, or else `base`, with coefficients from the training points."""
-        if self.method == "joint":
-            parameters, _ = self._fit_jointly(train)
+    def fit(self, train: Bools) -> FoldFit:
+        """The model with coefficients from the training points."""
+        return self.fit_each([train])[0]
+
+    def fit_each(
+        self, trains: Sequence[Bools], fallbacks: Sequence[Model] | None = None
+    ) -> list[FoldFit]:
+        """A fit for each set of training points. Its fallback stands at levels too thin to fit."""
+        if self.method in regression.LINEAR_METHODS:
+            of_folds = []
+            for batch in track(batches(len(trains), len(self.sample)), "Fitting"):
+                of_folds += self._fit_together(np.array(trains[batch]))
         else:
-            parameters = {
-                level: regression.regress(data.completed(self.method), self.method).params
-                for level, data in self._by_level(train).items()
-                if level in self._fittable and not regression.obstacle(data, MIN_LINKS_OF_A_FOLD)
-            }
-        level_is_fitted = np.isin(self.sample.levels, list(parameters))
-        model = self._model(parameters, base or self.model)
-        return FoldFit(model, unfitted=~level_is_fitted[self.sample.level])
+            of_folds = map_on_cores(self._fit_alone, trains, "Fitting")
+        fits = []
+        for parameters, base in zip(of_folds, fallbacks or [self.model] * len(trains), strict=True):
+            level_is_fitted = np.array([level in parameters for level in self.sample.levels])
+            unfitted = ~level_is_fitted[self.sample.level]
+            fits.append(FoldFit(self._model(parameters, base), unfitted))
+        return fits
+
+    def _fit_together(self, is_training: Bools) -> list[Parameters]:
+        """By a linear method, for all the rows of a mask with the shape (folds, points)."""
+        of_folds: list[Parameters] = [{} for _ in is_training]
+        for level, points in self._fittable.items():
+            data = self._data[points]
+            at_level = is_training.take(points, axis=1)
+            folds = np.flatnonzero(regression.can_be_fitted(data, at_level))
+            if folds.size:
+                parameters = regression.regress_folds(data, self.method, at_level[folds])
+                for fold, of_fold in zip(folds, parameters, strict=True):
+                    of_folds[fold][level] = of_fold
+        return of_folds
+
+    def _fit_alone(self, train: Bools) -> Parameters:
+        if self.method == "joint":
+            return self._fit_jointly(train)[0]
+        parameters = {}
+        for level, points in self._fittable.items():
+            data = self._data[points[train[points]]]
+            if not regression.obstacle(data, MIN_LINKS_OF_A_FOLD):
+                result = regression.regress(data.completed(self.method), self.method)
+                parameters[level] = result.params
+        return parameters
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with its uncertainty and diagnostics."""
@@ -83,7 +118,8 @@ class TableFitter:
 
         rows = []
         influence = []
-        for level, data in self._by_level(self._everywhere).items():
+        for level, points in self._points_by_level.items():
+            data = self._data[points]
             row = _describe_level(level, data)
             obstacle = regression.obstacle(data)
             if not obstacle and self.method != "joint":
@@ -112,16 +148,19 @@ class TableFitter:
         )
 
     @cached_property
-    def _fittable(self) -> list[float]:
-        """The levels that the whole sample can fit. A fold fits no others, whatever it holds."""
-        by_level = self._by_level(self._everywhere)
-        return [level for level, data in by_level.items() if not regression.obstacle(data)]
-
-    def _by_level(self, train: Bools) -> dict[float, Observations]:
-        is_used = train & self._usable
+    def _points_by_level(self) -> dict[float, Ints]:
         return {
-            level: self._data[is_used & (self.sample.level == index)]
+            level: np.flatnonzero(self._usable & (self.sample.level == index))
             for index, level in enumerate(self.sample.levels.tolist())
+        }
+
+    @cached_property
+    def _fittable(self) -> dict[float, Ints]:
+        """The levels that the whole sample can fit. A fold fits no others, whatever it holds."""
+        return {
+            level: points
+            for level, points in self._points_by_level.items()
+            if not regression.obstacle(self._data[points])
         }
 
     def _fit_jointly(self, train: Bools) -> tuple[Parameters, float]:
@@ -150,7 +189,7 @@ class TableFitter:
                 ln_c1, c2, c3 = parameters[level].tolist()
                 rows[level] = [float(np.exp(ln_c1)) / factor, c2, c3]
             elif not np.isnan(_published(level)).any():
-                rows[level] = _published(level).tolist()
+                rows[level] = list(_published(level))
         table = [[level, *rows[level]] for level in sorted(rows)]
         return base.with_settings(table=table, falling=self.method == "joint")
 

@@ -9,6 +9,9 @@ fit maximises
 So a prediction far under its bound costs as much as a miss, and one far above it costs nothing.
 Each function here turns that into plain least squares for another kind of solver. With no bound,
 each leaves least squares as it is.
+
+A cross-validation makes hundreds of small fits, which differ only in their weights: a held-out point
+has none. So the weights may have a first axis for the folds, and all are then fitted at once.
 """
 
 from collections.abc import Callable
@@ -26,24 +29,39 @@ _MAX_STD = 1e6
 _LOWEST_Z = -1e4  # Further down, z + mills_ratio(z) is lost to rounding.
 
 
-def residual_std(residual: Floats, censored: Bools, weight: Floats) -> float:
-    """The s of greatest likelihood for these residuals."""
-    from scipy.optimize import brentq
+def residual_std(residual: Floats, censored: Bools, weight: Floats) -> Floats:
+    """The s of greatest likelihood for these residuals.
 
-    exact_weight = weight[~censored].sum()
-    exact_squares = weight[~censored] @ residual[~censored] ** 2
-    bounds = residual[censored]
-    bound_weight = weight[censored]
+    In the precision h = 1/s, with W the weight of the exact points, the slope of ln L is
 
-    def slope(ln_std: float) -> float:
-        """Of ln L against ln s."""
-        z = np.minimum(bounds / np.exp(ln_std), UNINFORMATIVE_Z)
-        of_bounds = bound_weight @ (z * mills_ratio(z))
-        return float(exact_squares / np.exp(2 * ln_std) - exact_weight - of_bounds)
+        W/h - h (sum over exact points of w r^2) + sum over bounds of w r mills_ratio(h r)
 
-    if slope(np.log(_MIN_STD)) <= 0:
-        return _MIN_STD
-    return float(np.exp(brentq(slope, np.log(_MIN_STD), np.log(_MAX_STD))))
+    Each step puts the tangent in place of the last term, and solves the quadratic that is left.
+    """
+    exact_weight = weight[..., ~censored].sum(axis=-1)
+    exact_squares = np.vecdot(weight[..., ~censored], residual[..., ~censored] ** 2)
+    bound = residual[..., censored]
+    weighted_bound = weight[..., censored] * bound
+
+    def within_limits(std: Floats) -> Floats:
+        return np.minimum(np.maximum(std, _MIN_STD), _MAX_STD)
+
+    # At the start, a bound counts as exact if the prediction falls short of it.
+    missed_squares = np.vecdot(weighted_bound, np.minimum(bound, 0))
+    std = within_limits(np.sqrt((exact_squares + missed_squares) / exact_weight))
+    for _ in range(_MAX_STEPS):
+        z = np.minimum(np.maximum(bound / std[..., None], _LOWEST_Z), UNINFORMATIVE_Z)
+        ratio = mills_ratio(z)
+        curvature = ratio * (z + ratio)
+        # The slope is now W/h + intercept - h fall.
+        intercept = np.vecdot(weighted_bound, ratio + z * curvature)
+        fall = exact_squares + np.vecdot(weighted_bound, bound * curvature)
+        root = (np.sqrt(intercept**2 + 4 * fall * exact_weight) - intercept) / (2 * exact_weight)
+        previous = std
+        std = within_limits(root)
+        if (np.abs(std - previous) < _TOLERANCE * std).all():  # The error left is its square.
+            break
+    return std
 
 
 def likelihood_residuals(residual: Floats, censored: Bools, std: float) -> Floats:
@@ -53,7 +71,7 @@ def likelihood_residuals(residual: Floats, censored: Bools, std: float) -> Float
     if not censored.any():
         return residual
     equivalent = residual.copy()
-    equivalent[censored] = -std * np.sqrt(-2 * log_ndtr(residual[censored] / std))
+    equivalent[..., censored] = -std * np.sqrt(-2 * log_ndtr(residual[..., censored] / std))
     return equivalent
 
 
@@ -79,24 +97,43 @@ def working_data(
     `fit` gives the fitted values for some working data. The residuals times `scale` are the ones
     that have a common standard deviation.
     """
-    data = WorkingData(target, np.ones(target.size))
+    data = WorkingData(np.broadcast_to(target, weight.shape), np.ones(weight.shape))
     if not censored.any():
         return data
     fitted = fit(data)
     for _ in range(_MAX_STEPS):
         residual = scale * (fitted - target)
-        std = residual_std(residual, censored, weight)
-        z = np.maximum(residual[censored] / std, _LOWEST_Z)
+        std = residual_std(residual, censored, weight)[..., None]
+        z = np.maximum(residual[..., censored] / std, _LOWEST_Z)
         ratio = mills_ratio(z)
         # A bound becomes the parabola that has the slope and the curvature of its ln cdf here.
-        data = WorkingData(target.copy(), np.ones(target.size))
-        data.target[censored] = fitted[censored] + std / scale[censored] / (z + ratio)
-        data.information[censored] = np.clip(ratio * (z + ratio), 1e-12, 1)
+        data = WorkingData(data.target.copy(), np.ones(weight.shape))
+        data.target[..., censored] = fitted[..., censored] + std / scale[censored] / (z + ratio)
+        data.information[..., censored] = np.clip(ratio * (z + ratio), 1e-12, 1)
         previous = fitted
         fitted = fit(data)
-        if np.abs(fitted - previous).max() < _TOLERANCE:
+        if np.abs(fitted - previous).max(where=weight > 0, initial=0) < _TOLERANCE:
             break
     return data
+
+
+def linear_parameters(
+    design: Floats, target: Floats, censored: Bools, weight: Floats, scale: Floats
+) -> Floats:
+    """The parameters of a linear model in each fold, with the shape (folds, columns of `design`).
+
+    `weight` has the shape (folds, points). Each fold's exact points must determine its fit.
+    """
+
+    def solve(data: WorkingData) -> Floats:
+        # By QR, since `lstsq` takes no stack of problems, and nearly collinear columns would lose
+        # too many digits in the normal equations. The last column of R is Q' times the target.
+        root_weight = np.sqrt(weight * data.information) * scale
+        columns = [root_weight * column for column in (*design.T, data.target)]
+        triangle = np.linalg.qr(np.stack(columns, axis=-1), mode="r")[:, : design.shape[1]]
+        return np.linalg.solve(triangle[..., :-1], triangle[..., -1:])[..., 0]
+
+    return solve(working_data(lambda data: solve(data) @ design.T, target, censored, weight, scale))
 
 
 def weighted_least_squares(design: Floats, target: Floats, weight: Floats) -> Floats:

@@ -37,6 +37,7 @@ from fadebench.support.errors import (
 )
 from fadebench.support.files import PathLike, bundled, matching
 from fadebench.support.notices import Code, Notice
+from fadebench.support.spare_cores import PLUGIN_MODULE_PREFIX
 from fadebench.support.text import listed
 
 Plugins = Iterable[PathLike | Model] | PathLike | Model
@@ -115,7 +116,7 @@ class Registry:
 
 def _private_name(path: Path) -> str:
     """A module's name that no installed package, and no other plugin of the same name, can have."""
-    return f"fadebench_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    return PLUGIN_MODULE_PREFIX + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
 
 
 @contextmanager

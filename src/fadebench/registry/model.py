@@ -16,12 +16,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats
 from fadebench.databank.points import Points
 from fadebench.registry.plugin_faults import as_attenuation, describe_error
 from fadebench.registry.training import RANGED_INPUTS, Learning, Training
@@ -57,10 +58,8 @@ class Learner(Protocol):
     def train(self, model: "Model", sample: Any, train: Bools, *, seed: int) -> "Model":
         """The model, trained on some points of a `scoring.sample.Sample`."""
 
-    def fold_predictor(
-        self, model: "Model", sample: Any, *, seed: int
-    ) -> Callable[[Bools, Ints], Any]:
-        """A `scoring.folds.PredictFold` for a sample."""
+    def held_out(self, model: "Model", sample: Any, folding: Any) -> Any:
+        """The `Prediction` of a sample, cross-validated with a `scoring.folds.Folding`."""
 
     def limits(self, model: "Model", sample: Any) -> list[Notice]:
         """What of a sample its training cannot make use of."""
@@ -127,10 +126,15 @@ class Model:
         """The first paragraph of the function's docstring."""
         return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
 
+    @cached_property
+    def _arguments(self) -> dict[str, inspect.Parameter]:
+        """Kept, since reading a signature takes as long as running a small model."""
+        return dict(inspect.signature(self.function).parameters)
+
     @property
     def parameters(self) -> dict[str, Any]:
         """Every keyword argument and its current value."""
-        after_points = list(inspect.signature(self.function).parameters.values())[1:]
+        after_points = list(self._arguments.values())[1:]
         defaults = {
             argument.name: argument.default
             for argument in after_points
@@ -177,7 +181,7 @@ class Model:
         """Attenuation in dB at each point. Raises PluginError if the function misbehaves."""
         arguments = {**self.settings, **settings}
         factor = None
-        if FACTOR in arguments and FACTOR not in inspect.signature(self.function).parameters:
+        if FACTOR in arguments and FACTOR not in self._arguments:
             factor = arguments.pop(FACTOR)
         attenuation_db = as_attenuation(self.name, self._run(points, arguments), points)
         return attenuation_db if factor is None else factor * attenuation_db

@@ -86,6 +86,8 @@ def _is_raised_in_library(line: FrameSummary, called: list[FrameSummary]) -> boo
 
 def as_attenuation(name: str, result: Any, points: Points) -> Floats:
     """What the model `name` returned, as one float for each point, in the order of the points."""
+    if type(result) is np.ndarray and result.dtype == float and result.shape == (len(points),):
+        return result  # The usual case, which a fit meets thousands of times.
     try:
         values = np.asanyarray(result)
     except (TypeError, ValueError):  # Such as lists of unequal lengths.

@@ -19,13 +19,13 @@ a fit sees neither the sites nor the days that it predicts.
 `learner`, unless that has trained them on other data. It simply evaluates the rest.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Ints
+from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.about import is_carried
 from fadebench.registry.evaluate import NO_POINTS, Prediction, Repeats, evaluate
 from fadebench.registry.model import Model
@@ -36,6 +36,7 @@ from fadebench.support import defaults, notices
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice
+from fadebench.support.spare_cores import keeping_helpers, map_on_cores
 from fadebench.support.text import count
 
 REPEATS_OF_A_REFIT = 40
@@ -90,50 +91,85 @@ def splits(group: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
             yield repeat, fold_of_point == fold
 
 
-def cross_validate(
-    sample: Sample, model: Model, predict_fold: PredictFold, folding: Folding
-) -> Prediction:
-    """Predict every point, in each repeat, from the other folds alone.
+class Fold(NamedTuple):
+    """One fit of a repeat: a mask of its training points, and the positions of those it predicts."""
 
-    `model` only labels the result. A point that any repeat fails to predict is a gap in all of
-    them, under the first reason given, so that every repeat is scored on the same points.
-    """
+    repeat: int
+    train: Bools
+    test: Ints
+
+
+class FoldPrediction(NamedTuple):
+    """A `Prediction` at a fold's test points, without the fitted model."""
+
+    attenuation_db: Floats
+    gaps: dict[str, Ints]
+    inputs: frozenset[str]
+
+    @classmethod
+    def of(cls, prediction: Prediction) -> "FoldPrediction":
+        """All of it that can pass between processes."""
+        return cls(prediction.attenuation_db, prediction.gaps, prediction.inputs)
+
+
+def folds_of(sample: Sample, folding: Folding) -> list[Fold]:
+    """Every fit of a cross-validation. Where the days are in halves, a fold has one for each."""
     if sample.n_sites == 1:
         raise InputError(
             "All links are at one site, so none can be held out. Add sites. Links with the same "
             "length and rain count as one, unless a column gives their sites names of their own."
         )
-    repeats_db = np.empty((folding.repeats, len(sample)))
+    if HALF_COLUMN not in sample.bank.links:
+        return [
+            Fold(repeat, ~is_held_out, np.flatnonzero(is_held_out))
+            for repeat, is_held_out in splits(sample.site, folding)
+        ]
+    halves = halves_of(sample)
+    return [
+        Fold(repeat, ~is_held_out & ~in_half, np.flatnonzero(is_held_out & in_half))
+        for repeat, is_held_out in splits(sample.site, folding)
+        for in_half in halves
+        if (is_held_out & in_half).any()
+    ]
+
+
+def cross_validate(
+    sample: Sample, model: Model, predict_fold: PredictFold, folding: Folding
+) -> Prediction:
+    """Predict every point, in each repeat, from the other folds alone. Slow folds share the cores."""
+
+    def predict(fold: Fold) -> FoldPrediction:
+        return FoldPrediction.of(predict_fold(fold.train, fold.test))
+
+    folds = folds_of(sample, folding)
+    return join_folds(model, folds, map_on_cores(predict, folds, "Cross-validating"), folding)
+
+
+def join_folds(
+    model: Model, folds: Sequence[Fold], of_folds: Iterable[FoldPrediction], folding: Folding
+) -> Prediction:
+    """The held-out predictions at all the points, from those of each fold.
+
+    `model` only labels the result. A point that any repeat fails to predict is a gap in all of
+    them, under the first reason given, so that every repeat is scored on the same points.
+    """
+    n_points = folds[0].train.size
+    repeats_db = np.empty((folding.repeats, n_points))
     gaps: dict[str, Ints] = {}
-    is_gap = np.zeros(len(sample), bool)
-    n_fits = folding.repeats * folding.folds
-    for repeat, is_held_out in track(splits(sample.site, folding), "Cross-validating", n_fits):
-        for train, is_tested in _training_and_test_sets(sample, is_held_out):
-            test = np.flatnonzero(is_tested)
-            of_fold = predict_fold(train, test)
-            repeats_db[repeat, test] = of_fold.attenuation_db
-            for reason, positions_in_test in of_fold.gaps.items():
-                missing = test[positions_in_test]
-                newly_missing = missing[~is_gap[missing]]
-                if newly_missing.size:
-                    gaps[reason] = np.union1d(gaps.get(reason, NO_POINTS), newly_missing)
-                    is_gap[newly_missing] = True
+    is_gap = np.zeros(n_points, bool)
+    for fold, of_fold in zip(folds, of_folds, strict=True):
+        repeats_db[fold.repeat, fold.test] = of_fold.attenuation_db
+        for reason, positions_in_test in of_fold.gaps.items():
+            missing = fold.test[positions_in_test]
+            newly_missing = missing[~is_gap[missing]]
+            if newly_missing.size:
+                gaps[reason] = np.union1d(gaps.get(reason, NO_POINTS), newly_missing)
+                is_gap[newly_missing] = True
     repeats_db[:, is_gap] = np.nan
     # The geometric mean is for figures and listings. Scores take the repeats one by one.
     mean_db = np.exp(np.log(repeats_db).mean(axis=0)) if folding.repeats > 1 else repeats_db[0]
     # Every fold runs the same formula, so the inputs that the last one read are those of all.
     return Prediction(model, mean_db, gaps, of_fold.inputs, Repeats(repeats_db, folding.folds))
-
-
-def _training_and_test_sets(sample: Sample, is_held_out: Bools) -> list[tuple[Bools, Bools]]:
-    """One pair of masks for a fold; or, where the days are in halves, a pair for each half."""
-    if HALF_COLUMN not in sample.bank.links:
-        return [(~is_held_out, is_held_out)]
-    return [
-        (~is_held_out & ~in_half, is_held_out & in_half)
-        for in_half in halves_of(sample)
-        if (is_held_out & in_half).any()
-    ]
 
 
 def predict_sample(model: Model, sample: Sample, folding: Folding) -> Prediction:
@@ -146,10 +182,10 @@ def predict_sample(model: Model, sample: Sample, folding: Folding) -> Prediction
     if sample.n_sites == 1:
         gaps: dict[str, Ints] = {ONE_SITE: np.arange(len(sample))}
         return Prediction(untrained, np.full(len(sample), np.nan), gaps, frozenset())
-    predict_fold = model.learner.fold_predictor(untrained, sample, seed=folding.seed)
-    return cross_validate(sample, untrained, predict_fold, folding)
+    return model.learner.held_out(untrained, sample, folding)
 
 
+@keeping_helpers()
 def predict_all(
     models: Iterable[Model], sample: Sample, folding: Folding
 ) -> tuple[list[Prediction], dict[str, str]]:

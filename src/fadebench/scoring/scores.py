@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, batches
 from fadebench.registry.evaluate import Prediction, Repeats
 from fadebench.registry.model import Model
 from fadebench.scoring import bootstrap
@@ -31,8 +31,6 @@ from fadebench.support.files import plain
 SCORES = ("n", "mean_v", "std_v", "rho_v", "eps_mean_db", "eps_rms_db")
 BOUND_COUNTS = ("n_censored", "below_bound")
 _MAX_ERROR_DB = 1e60  # So that one absurd prediction gives a huge score rather than an overflow.
-# Models are scored together to spare Python's overhead, but in arrays that fit a processor's cache.
-_VALUES_AT_ONCE = 50_000
 
 
 def interval_columns(name: str, interval: Floats) -> dict[str, Floats]:
@@ -99,11 +97,6 @@ class _Sums(NamedTuple):
 def _excess_db(predicted_db: Floats, measured_db: Floats) -> Floats:
     """Ap - Am. Like V, it is an upper bound where the measured fade is a lower one."""
     return np.minimum(predicted_db - measured_db, _MAX_ERROR_DB)
-
-
-def _batches(n_items: int, values_per_item: int) -> list[slice]:
-    size = max(_VALUES_AT_ONCE // max(values_per_item, 1), 1)
-    return [slice(first, first + size) for first in range(0, n_items, size)]
 
 
 class Scores:
@@ -297,7 +290,7 @@ class Scores:
         models = range(len(self.names))
         scores = [
             rms_in_replicates(np.array(list(map(errors, models[batch]))), censored, weight)
-            for batch in _batches(len(models), measured_db.size)
+            for batch in batches(len(models), measured_db.size)
         ]
         return DayBootstrap(
             np.vstack(scores).T, replicates.n_common, replicates.n_runs, replicates.effective_runs
@@ -344,7 +337,7 @@ class Scores:
         rows_db = [row for repeats_db in self._repeats_db for row in repeats_db]
         of_rows = np.empty((4, len(rows_db), self._n_clusters))
         missed_in_row = np.empty(len(rows_db))
-        for batch in _batches(len(rows_db), points.size):
+        for batch in batches(len(rows_db), points.size):
             predicted_db = np.array([row.take(points) for row in rows_db[batch]])
             of_rows[:, batch] = cluster_sums(predicted_db)
             missed_in_row[batch] = (predicted_db[:, censored] < measured_db[censored]).sum(axis=1)
