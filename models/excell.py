@@ -4,7 +4,7 @@ import numpy as np
 
 import fadebench
 from fadebench import Floats
-from fadebench.physics import curves, rain_cells
+from fadebench.physics import rain_cells
 
 
 @fadebench.model(
@@ -45,19 +45,11 @@ def excell(
         terrestrial radio links", Electronics Letters, vol. 49, no. 4, pp. 307-308, 2013. We have
         not read it.
     """
-
-    def above_plateau(rain: Floats, alpha: Floats) -> Floats:
-        return np.maximum(rain**alpha - plateau_mm_h**alpha, 0) ** (1 / alpha)
-
     links, rain, alpha = points.links, points.rain_rate_mm_h, points.alpha
     # The rain curve, as P(R) = P0 ln^n(Ra/R), says how many cells there are of each peak rate.
-    whole = links.rain_curves
-    cell_rain = above_plateau(whole.value, links.alpha[whole.link])
-    top_mm_h, power = rain_cells.fit_rain(
-        curves.Curves(whole.count, whole.link, whole.percent_time, cell_rain)
-    )
+    top_mm_h, power = rain_cells.fit_cell_rain(links.rain_curves, links.alpha, plateau_mm_h)
     # Their attenuation, relative to rain that is even along the path.
-    excess = above_plateau(rain, alpha)
+    excess = rain_cells.above_plateau(rain, alpha, plateau_mm_h)
     sizes = rain_cells.Sizes(stratiform_size, convective_size, threshold_mm_h)
     factor = rain_cells.path_factor(
         excess, points.spread(top_mm_h), points.spread(power), alpha, points.length_km, sizes

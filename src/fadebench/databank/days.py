@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, batches
 from fadebench.support.errors import InputError
 
 METADATA_KEY = b"fadebench_days"
@@ -242,11 +242,34 @@ def redrawn(
     are coarse, so they give only the factor by which each value moves. A `carried` row keeps the
     year's rain rate, and takes the fade that is as frequent as that.
     """
+    n_draws = weights.shape[1]
+    new = Rows._make(np.tile(values, (n_draws, 1)) for values in given)
+    # A few records at a time, since the curves of all would not fit a processor's cache.
+    for batch in batches(len(time), n_draws * BINS):
+        rows = np.flatnonzero((record >= batch.start) & (record < batch.stop))
+        of_batch = _redrawn_at_once(
+            time[batch],
+            weights[batch] if len(weights) > 1 else weights,
+            record[rows] - batch.start,
+            percent[rows],
+            carried[rows],
+            Rows._make(values[rows] for values in given),
+        )
+        for all_values, values in zip(new, of_batch, strict=True):
+            all_values[:, rows] = values
+    return new
+
+
+def _redrawn_at_once(
+    time: NDArray[Any], weights: Floats, record: Ints, percent: Floats, carried: Bools, given: Rows
+) -> Rows:
     weights = np.concatenate([np.ones_like(weights[:, :1]), weights], axis=1)  # First, as it was.
     rain, exact, bounded = (weights @ _above(time[:, :, kind]) for kind in (RAIN, EXACT, BOUNDED))
     valid = np.maximum(exact[..., :1] + bounded[..., :1], 1)
     of_rain = _Exceedance(rain[..., 1:] / np.maximum(rain[..., :1], 1), record)
-    share = np.where(carried, of_rain.share(given.rain_rate_mm_h), percent / 100)
+    share = percent / 100
+    if carried.any():
+        share = np.where(carried, of_rain.share(given.rain_rate_mm_h), share)
     at_least = _Exceedance((exact + bounded)[..., 1:] / valid, record).value(share)
     censored = np.zeros(at_least.shape, bool)
     if bounded.any():

@@ -8,6 +8,9 @@ reproduce it exceed an attenuation for the fraction of time
 where area(u) is the area, in units of (rho0/alpha)^2, in which a cell's centre must
 lie. That area depends on two pure numbers only, so one table serves every link.
 
+The attenuation is the one that is exceeded as often as the point rain rate. It is solved for at
+every point, by secant steps on that sum.
+
 References
 ----------
 [1] C. Capsoni, F. Fedi, C. Magistroni, A. Paraboni and A. Pawlina, "Data and theory for a new model
@@ -19,10 +22,14 @@ References
     words only.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -90,17 +97,15 @@ def area_over_pi(ln_half_span: Floats, depth: Floats) -> Floats:
     row, column = ln_half_span, depth
     row += float(np.log(2) - _LN_SPANS[0])
     row *= 1 / float(_LN_SPANS[1] - _LN_SPANS[0])
-    np.clip(row, 0, _LN_SPANS.size - 1.001, out=row)
+    row.clip(0, _LN_SPANS.size - 1.001, out=row)
     column *= 1 / float(_ROOT_DEPTHS[1]) ** 2
-    np.sqrt(np.clip(column, 0, (_ROOT_DEPTHS.size - 1.001) ** 2, out=column), out=column)
+    np.sqrt(column.clip(0, (_ROOT_DEPTHS.size - 1.001) ** 2, out=column), out=column)
     i, j = np.floor(row), np.floor(column)
     row -= i
     column -= j
     i *= _ROOT_DEPTHS.size
     at = np.add(i, j, out=i).astype(np.intp)
-    base, by_depth, by_span, by_both = (
-        term.take(at, mode="clip") for term in _area_patches(row.dtype)
-    )
+    base, by_depth, by_span, by_both = _area_patches(row.dtype).take(at, axis=1, mode="clip")
     by_both *= column
     by_both += by_span
     by_both *= row
@@ -133,6 +138,21 @@ class _Stage(NamedTuple):
 _CAREFUL = _Stage(32, 1e-7, np.float64)
 # Elsewhere few nodes come close, and one step with all of them leaves an error of about 1e-6.
 _QUICK = (_Stage(8, 3e-3, np.float32), _Stage(32, 1e-3, np.float32))
+_ROUGH = _Stage(8, 1e-2, np.float32)
+_is_rough: ContextVar[bool] = ContextVar("rough_cells", default=False)
+
+
+@contextmanager
+def solving_roughly() -> Iterator[None]:
+    """Within this block, solve to about 0.02 %, or a few per cent in the lightest rain.
+
+    That is three times as quick, and plenty for the spread of a bootstrap's replicates.
+    """
+    token = _is_rough.set(True)
+    try:
+        yield
+    finally:
+        _is_rough.reset(token)
 
 
 class Sizes(NamedTuple):
@@ -155,7 +175,7 @@ class Sizes(NamedTuple):
 
 def radius_km(ln_peak_mm_h: Floats, sizes: Sizes) -> Floats:
     """rho0 = 1.7 [(RM/6)^-10 + (RM/6)^-0.26]. Below 5 mm/h, where that ends, it is held."""
-    x = np.clip(ln_peak_mm_h - float(np.log(6)), float(np.log(5 / 6)), np.inf)
+    x = np.maximum(ln_peak_mm_h - math.log(6), math.log(5 / 6))
     radius = np.exp(-10 * x)
     radius += np.exp(np.multiply(x, -0.26, out=x), out=x)
     if sizes.stratiform == sizes.convective:
@@ -163,7 +183,7 @@ def radius_km(ln_peak_mm_h: Floats, sizes: Sizes) -> Floats:
     radius *= 1.7
     return radius * np.where(
         ln_peak_mm_h < np.log(sizes.threshold_mm_h), sizes.stratiform, sizes.convective
-    ).astype(radius.dtype)
+    ).astype(radius.dtype, copy=False)
 
 
 def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
@@ -193,6 +213,33 @@ def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
         alike = np.flatnonzero(fit.sizes == size)
         _in_blocks(fit_some, alike, size * _HEADROOMS.size)
     return np.exp(ln_top), np.where(np.isnan(curves.weibull[1]), np.nan, power)
+
+
+def above_plateau(rain_mm_h: Floats, alpha: Floats, plateau_mm_h: float) -> Floats:
+    """The rain of cells that stand in uniform rain, whose specific attenuation adds to theirs."""
+    return np.maximum(rain_mm_h**alpha - plateau_mm_h**alpha, 0) ** (1 / alpha)
+
+
+class _RainFit(NamedTuple):
+    plateau_mm_h: float
+    alpha: Floats
+    top_mm_h: Floats
+    n: Floats
+
+
+# A refit tries many sizes of cell on the same rain, and a ranking has two models of cells. So the
+# latest fit of some curves is kept for as long as they exist, as their Weibull fit is.
+_latest_fit: WeakKeyDictionary[Curves, _RainFit] = WeakKeyDictionary()
+
+
+def fit_cell_rain(curves: Curves, alpha: Floats, plateau_mm_h: float) -> tuple[Floats, Floats]:
+    """`fit_rain` for the rain `above_plateau`. `alpha` has a value for each curve."""
+    fit = _latest_fit.get(curves)
+    if fit is None or fit.plateau_mm_h != plateau_mm_h or not np.array_equal(fit.alpha, alpha):
+        rain_mm_h = above_plateau(curves.value, alpha[curves.link], plateau_mm_h)
+        of_cells = Curves(curves.count, curves.link, curves.percent_time, rain_mm_h)
+        fit = _latest_fit[curves] = _RainFit(plateau_mm_h, alpha.copy(), *fit_rain(of_cells))
+    return fit.top_mm_h.copy(), fit.n.copy()
 
 
 def _in_blocks(work: Callable[[Ints], None], items: Ints, values_each: int) -> None:
@@ -335,8 +382,12 @@ def _reach(rain_u: Floats, inputs: Floats, sizes: Sizes) -> Floats:
     def is_light() -> Bools:
         return ~(ln_top - found[0] > np.log(_LIGHT_MM_H))
 
-    needs_care = is_light() | (sizes.stratiform != sizes.convective)
-    for stage in _QUICK:
+    has_jump = sizes.stratiform != sizes.convective  # Few nodes would miss where it lies.
+    if _is_rough.get() and not has_jump:
+        solve(np.arange(rain_u.size), _ROUGH)
+        return found[0]
+    needs_care = is_light() | has_jump
+    for stage in () if has_jump else _QUICK:
         solve(np.flatnonzero(~needs_care), stage)
         needs_care |= is_light()
     found[:, needs_care] = start[:, needs_care]

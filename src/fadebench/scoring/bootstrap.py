@@ -145,11 +145,11 @@ def _variance(influence: list[_InfluenceTerm], counts: Floats, weight: Floats) -
 
     The square is multiplied out, so that one matrix product serves all the replicates.
     """
-    total = np.zeros(1)
+    total = np.zeros((len(counts), influence[0].per_cluster.shape[1]))
     for i, first in enumerate(influence):
         for j, second in enumerate(influence[: i + 1]):
             products = counts @ (first.per_cluster * second.per_cluster)
-            total = total + (1 if i == j else 2) * first.factor * second.factor * products
+            total += (1 if i == j else 2) * first.factor * second.factor * products
     return total / (counts @ weight) ** 2
 
 
@@ -158,8 +158,16 @@ def _half_width(statistic: Floats, variance: Floats) -> Floats:
     standard_error = np.sqrt(np.maximum(variance, 0))
     sample_error = standard_error[0]
     replicate_error = np.maximum(standard_error[1:], _MIN_RELATIVE_ERROR * sample_error)
-    t_values = np.nan_to_num(np.abs(statistic[1:] - statistic[0]) / replicate_error, nan=0.0)
-    return np.where(sample_error > 0, np.quantile(t_values, 0.95, axis=0) * sample_error, 0.0)
+    t_values = np.abs(statistic[1:] - statistic[0]) / replicate_error
+    t_values[np.isnan(t_values)] = 0
+    return np.where(sample_error > 0, _point_95(t_values.T) * sample_error, 0.0)
+
+
+def _point_95(values: Floats) -> Floats:
+    """Of each row, as `np.quantile` gives it. A plain sort is several times as quick."""
+    ordered = np.sort(np.ascontiguousarray(values))
+    below, fraction = divmod(0.95 * (ordered.shape[1] - 1), 1)
+    return (1 - fraction) * ordered[:, int(below)] + fraction * ordered[:, int(below) + 1]
 
 
 def _around(centre: Floats | float, half_width: Floats) -> Floats:
@@ -321,8 +329,9 @@ def _critical_values(covariance: Floats, freedom: float, seed: int) -> Floats:
     standard_error = np.sqrt(_variance_of_differences(covariance))
     # A model never lags behind itself, or behind its twin.
     standard_error = np.where(standard_error > _NO_DIFFERENCE, standard_error, np.inf)
+    noise = np.ascontiguousarray(noise.T)  # A row for each model, for a quick maximum over them.
     largest_lags = [
-        ((noise[:, [model]] - noise) / standard_error[model]).max(axis=1)
+        ((noise[model] - noise) / standard_error[model, :, None]).max(axis=0)
         for model in range(n_models)
     ]
-    return np.quantile(largest_lags, 0.95, axis=1)
+    return _point_95(np.array(largest_lags))

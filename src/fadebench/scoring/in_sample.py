@@ -84,6 +84,8 @@ def _trainings(model: Model) -> list[Training]:
     """From a refit, or else from the built-in databanks that `fitted_on` names."""
     if model.training is not None:
         return [model.training]
+    if not model.fitted_on:
+        return []
     return [built_in_training(name) for name in built_in() if _mentions(model.fitted_on, name)]
 
 

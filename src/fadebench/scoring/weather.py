@@ -47,6 +47,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.days import Period, Rows
 from fadebench.databank.points import Points, repeated, take_points
 from fadebench.physics.curves import Curves
+from fadebench.physics.rain_cells import solving_roughly
 from fadebench.registry.model import Model
 from fadebench.registry.tabled import is_tabled
 from fadebench.scoring.sample import Sample, draw_sample
@@ -249,18 +250,21 @@ class DayReplicates:
         if not self._rain_moves:
             return np.ones(self.weight.shape)
         if model not in self._responses:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), solving_roughly():
                 self._responses[model] = self._response(model)
         return self._responses[model]
 
     def _response(self, model: Model) -> Floats:
-        rain_ratio = self._rain_mm_h[1:] / self._rain_mm_h[0]
-        response = _positive_or(rain_ratio**self._points.alpha, 1.0)
         if not is_tabled(model):
             with suppress(InputError, PluginError):  # Such as a learned model that is untrained.
                 predicted_db = model(self._stacked_points).reshape(len(self._rain_mm_h), -1)
-                response = _positive_or(predicted_db[1:] / predicted_db[0], response)
-        return response
+                return _positive_or(predicted_db[1:] / predicted_db[0], self._power_law_response)
+        return self._power_law_response
+
+    @cached_property
+    def _power_law_response(self) -> Floats:
+        rain_ratio = self._rain_mm_h[1:] / self._rain_mm_h[0]
+        return _positive_or(rain_ratio**self._points.alpha, 1.0)
 
 
 def _positive_or(factor: Floats, fallback: Floats | float) -> Floats:
