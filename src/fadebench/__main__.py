@@ -1,10 +1,10 @@
 """The `fadebench` program, and `python -m fadebench`."""
 
-import atexit
-import gc
 import os
 import signal
 import sys
+
+from fadebench.support.garbage import collect_seldom
 
 # These spend much of their short lives importing, and leave little for the garbage collector.
 _SCORING_COMMANDS = {"rank", "compare", "refit", "report"}
@@ -30,9 +30,7 @@ def _spare_address_space() -> None:
 
 def _tune_for_scoring() -> None:
     """Settings for the whole process, which only a program may choose, and not a library."""
-    # Imports make objects by the hundred thousand, and Python would search them again and again.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)  # Or all are searched once more, as the process ends.
+    collect_seldom()
     # The matrices are small. Threads for them would only spin on the cores that the folds need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

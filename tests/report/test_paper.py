@@ -137,8 +137,9 @@ def test_a_result_shows_its_groups_and_the_digits_of_an_availability():
 def test_figures_are_the_same_with_a_second_core_without_one_and_if_its_process_dies(monkeypatch):
     def figure():
         with style.with_second_core():
-            drawn = style.picture("p", style.Drawing(lambda c: c.panels(1, 1, 1)[0].plot([1, 2])))
-            return drawn.files | drawn.more_files()
+            drawing = style.Drawing(lambda c: c.panels(1, 1, 2)[0].plot([1, 2]), narrow=True)
+            drawn = style.picture("p", drawing)
+            return drawn.all_files
 
     def die(*_):
         raise ChildProcessError

@@ -9,6 +9,7 @@ from fadebench.cli.options import BankFlags, Format, PointFlags, TableFlags, opt
 from fadebench.cli.output import emit, say, show
 from fadebench.cli.screen import emit_refit
 from fadebench.support import defaults
+from fadebench.support.display import working
 
 
 @options.examples("fadebench refit --model lin --test italy-2022-pooled --out lin.json")
@@ -57,21 +58,22 @@ def refit(
     """Refit a model's coefficients, and test the refit."""
     from fadebench.databank.write import write_table
 
-    result = fadebench.refit(
-        databank or defaults.DATABANK,
-        model=model,
-        method=method,
-        only=values.names(only) or (),
-        tests=test or (),
-        out=out,
-        name=name,
-        folds=folds,
-        repeats=repeats,
-        plugins=plugin or (),
-        seed=seed,
-        table=table.options(),
-        **chosen.arguments(),
-    )
+    with working("Refitting"):
+        result = fadebench.refit(
+            databank or defaults.DATABANK,
+            model=model,
+            method=method,
+            only=values.names(only) or (),
+            tests=test or (),
+            out=out,
+            name=name,
+            folds=folds,
+            repeats=repeats,
+            plugins=plugin or (),
+            seed=seed,
+            table=table.options(),
+            **chosen.arguments(),
+        )
     if residuals:
         write_table(result.influence, residuals, result.files)
     saving = "Give --out to save the coefficients."

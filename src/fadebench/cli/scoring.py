@@ -21,6 +21,7 @@ from fadebench.cli.output import (
 )
 from fadebench.cli.screen import emit_comparison, emit_ranking
 from fadebench.support import defaults, notices
+from fadebench.support.display import working
 from fadebench.support.files import write_together
 from fadebench.support.notices import Code
 from fadebench.support.text import count, some
@@ -54,17 +55,19 @@ def rank(
     """Rank the models on a databank."""
     if repeats is not None and not refit:
         raise fadebench.InputError("--repeats is for the folds of --refit. Give that too.")
-    ranking = (partial(fadebench.rank_refitted, repeats=repeats) if refit else fadebench.rank)(
-        databank or defaults.DATABANK,
-        models=values.names(models),
-        fit=fit or None,
-        by=by,
-        predictions=predictions or (),
-        sensitivity=sensitivity,
-        seed=seed,
-        table=table.options(),
-        **chosen.arguments() | sources.arguments(),
-    )
+    rank_models = partial(fadebench.rank_refitted, repeats=repeats) if refit else fadebench.rank
+    with working("Ranking"):
+        ranking = rank_models(
+            databank or defaults.DATABANK,
+            models=values.names(models),
+            fit=fit or None,
+            by=by,
+            predictions=predictions or (),
+            sensitivity=sensitivity,
+            seed=seed,
+            table=table.options(),
+            **chosen.arguments() | sources.arguments(),
+        )
     emit_ranking(ranking, format_, points, details)
 
 
@@ -98,23 +101,24 @@ def report(
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Write a comparison report with tables and figures."""
-    ranking = fadebench.write_report(
-        databank or defaults.DATABANK,
-        out=out,
-        links=link or (),
-        refit=refit,
-        timings=timings,
-        bundle=bundle,
-        command=shlex.join(["fadebench", *context.obj]),
-        models=values.names(models),
-        fit=fit or None,
-        by=by,
-        predictions=predictions or (),
-        sensitivity=sensitivity,
-        seed=seed,
-        table=table.options(),
-        **chosen.arguments() | sources.arguments(),
-    )
+    with working("Writing the report"):
+        ranking = fadebench.write_report(
+            databank or defaults.DATABANK,
+            out=out,
+            links=link or (),
+            refit=refit,
+            timings=timings,
+            bundle=bundle,
+            command=shlex.join(["fadebench", *context.obj]),
+            models=values.names(models),
+            fit=fit or None,
+            by=by,
+            predictions=predictions or (),
+            sensitivity=sensitivity,
+            seed=seed,
+            table=table.options(),
+            **chosen.arguments() | sources.arguments(),
+        )
     note(f"Wrote {out / 'index.html'}")
     if bundle:
         note(f"{out / 'rerun'} holds copies of your files. Look through it before you send it.")
@@ -150,15 +154,16 @@ def compare(
     format_: options.FormatOption = Format.table,
 ) -> None:
     """Say what holds of the models on several databanks."""
-    result = fadebench.compare(
-        databanks or None,
-        models=values.names(models),
-        predictions=predictions or (),
-        sensitivity=sensitivity,
-        seed=seed,
-        table=table.options(),
-        **chosen.arguments() | sources.arguments(),
-    )
+    with working("Comparing"):
+        result = fadebench.compare(
+            databanks or None,
+            models=values.names(models),
+            predictions=predictions or (),
+            sensitivity=sensitivity,
+            seed=seed,
+            table=table.options(),
+            **chosen.arguments() | sources.arguments(),
+        )
     if plot:
         fadebench.plot(result, plot)
     if out:

@@ -5,9 +5,10 @@ room is left goes to the table's rows, and to the caveats that most change how t
 is printed to a terminal and to a pipe, so that a log holds what its user saw.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -88,15 +89,17 @@ def _fit_to_screen(
         return bullet_lines([*shown, *closing(len(caveats) - len(shown))])
 
     n_optional = len(optional)
+    answer = cache(answer)  # To lay out a table takes as long as to score a model.
     least_answer = answer(min(n_rows, _WANTED_ROWS))
     while n_optional and len(least_answer) + len(remarks(n_optional)) > room:
         n_optional -= 1
     below = remarks(n_optional)
-    above = answer(n_rows)
-    while n_rows > _MIN_ROWS and len(above) + len(below) > room:
-        n_rows -= 1
-        above = answer(n_rows)
-    return above + below
+    room_above = room - len(below)
+    if len(answer(n_rows)) > room_above:
+        fewer = range(_MIN_ROWS + 1, n_rows)
+        n_fitting = bisect_right(fewer, room_above, key=lambda n_shown: len(answer(n_shown)))
+        n_rows = min(n_rows, _MIN_ROWS + n_fitting)
+    return answer(n_rows) + below
 
 
 def _room(lines: int, notes: Iterable[str]) -> int:

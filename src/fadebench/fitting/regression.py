@@ -32,7 +32,12 @@ import numpy as np
 import pandas as pd
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.fitting.tobit import WorkingData, linear_parameters, weighted_least_squares, working_data
+from fadebench.fitting.tobit import (
+    WorkingData,
+    linear_parameters,
+    weighted_least_squares,
+    working_data,
+)
 from fadebench.physics import bivariate
 from fadebench.physics.curves import weibull_value
 from fadebench.scoring.sample import Sample

@@ -10,8 +10,8 @@ So a prediction far under its bound costs as much as a miss, and one far above i
 Each function here turns that into plain least squares for another kind of solver. With no bound,
 each leaves least squares as it is.
 
-A cross-validation makes hundreds of small fits, which differ only in their weights: a held-out point
-has none. So the weights may have a first axis for the folds, and all are then fitted at once.
+A cross-validation makes hundreds of small fits, which differ only in their weights: a held-out
+point has none. So the weights may have a first axis for the folds, and all are then fitted at once.
 """
 
 from collections.abc import Callable
@@ -130,8 +130,9 @@ def linear_parameters(
         # too many digits in the normal equations. The last column of R is Q' times the target.
         root_weight = np.sqrt(weight * data.information) * scale
         columns = [root_weight * column for column in (*design.T, data.target)]
-        triangle = np.linalg.qr(np.stack(columns, axis=-1), mode="r")[:, : design.shape[1]]
-        return np.linalg.solve(triangle[..., :-1], triangle[..., -1:])[..., 0]
+        triangle = np.asarray(np.linalg.qr(np.stack(columns, axis=-1), mode="r"))
+        n = design.shape[1]
+        return np.linalg.solve(triangle[:, :n, :n], triangle[:, :n, n:])[..., 0]
 
     return solve(working_data(lambda data: solve(data) @ design.T, target, censored, weight, scale))
 

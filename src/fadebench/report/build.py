@@ -74,16 +74,19 @@ def page_files(
     Each table must be able to stand alone, so in CSV it gets a column of `data`.
     """
     files: dict[str, str | bytes] = {}
-    for block in every_block(parts):
-        if isinstance(block, Picture):
-            images = block.files | block.more_files()
-            files |= {f"figures/{block.name}.{end}": image for end, image in images.items()}
-            files[f"figures/{block.name}.tex"] = to_latex_figure(block)
-        elif isinstance(block, Table):
+    blocks = list(every_block(parts))
+    for block in blocks:
+        if isinstance(block, Table):
             files[f"tables/{block.name}.md"] = markdown_table(block) + "\n"
             files[f"tables/{block.name}.tex"] = to_latex(block)
             if block.numbers is not None:
                 files[f"tables/{block.name}.csv"] = to_csv(block.numbers.assign(data=data))
+    # Last, and from the back, since another process may still be making them from the front.
+    for block in reversed(blocks):
+        if isinstance(block, Picture):
+            images = block.all_files
+            files |= {f"figures/{block.name}.{end}": image for end, image in images.items()}
+            files[f"figures/{block.name}.tex"] = to_latex_figure(block)
     return files | {
         "report.md": to_markdown(title, parts),
         "index.html": to_html(title, parts),
@@ -251,9 +254,9 @@ def write_report(
     ranking = replace(ranking, flags=[*ranking.flags, *lacking])
     opening = replace(opening, trust=[*opening.trust, *lacking])
     title = f"Rain attenuation models on {sample.bank.name}"
-    files = page_files(title, [opening, *parts], lambda _: ranking.data)
+    files: dict[str, str | bytes] = {"ranking.json": to_json(ranking.to_dict())}
     files |= paper.latex_files(title, for_paper, blocks)
-    files["ranking.json"] = to_json(ranking.to_dict())
+    files |= page_files(title, [opening, *parts], lambda _: ranking.data)
     write_folder(Path(out), files | bundled, ranking.evaluation.files)
     return ranking
 

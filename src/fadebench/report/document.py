@@ -72,6 +72,11 @@ class Picture:
     missing_letters: frozenset[str] = frozenset()  # Drawn as boxes, for want of a font.
     more_files: Callable[[], dict[str, bytes]] = dict  # It waits for those that are being written.
 
+    @property
+    def all_files(self) -> dict[str, bytes]:
+        """Those that were ready at once, and the others."""
+        return self.files | self.more_files()
+
 
 Block = Heading | Paragraph | Bullets | Table | Picture
 

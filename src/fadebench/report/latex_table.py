@@ -70,6 +70,7 @@ def _font(bold: bool) -> Any:
 
 
 @lru_cache(maxsize=10_000)
+@lru_cache(maxsize=4096)  # Each layout that is tried measures every cell again.
 def _width(text: str, bold: bool = False) -> float:
     """Letter by letter, since the two fonts do not kern alike."""
     printed = "".join(map(printed_as, text))

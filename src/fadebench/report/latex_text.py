@@ -7,6 +7,7 @@ number. Only the few symbols in `_FORMULAS` become mathematics.
 
 import re
 import unicodedata
+from functools import cache
 
 _SPECIAL = {
     "\\": r"\textbackslash{}",
@@ -41,6 +42,7 @@ _MAX_UNBROKEN_LETTERS = 24  # A longer word, such as a file's name, could overru
 _POSSIBLE_BREAK = r"\hspace{0pt}"
 
 
+@cache
 def printed_as(character: str) -> str:
     """The character itself if pdflatex has it, and else its number, as in [U+0416]."""
     base, *marks = list(unicodedata.normalize("NFD", character))
@@ -52,6 +54,7 @@ def printed_as(character: str) -> str:
     return f"[U+{ord(character):04X}]"
 
 
+@cache
 def _escaped_character(character: str) -> str:
     greek = _GREEK.fullmatch(unicodedata.name(character, ""))
     if greek:

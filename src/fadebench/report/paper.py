@@ -310,8 +310,8 @@ class Paper:
             own, mean, square = at[~np.isnan(self._predicted_db(name)[at])], np.nan, np.nan
             if own.size:
                 censored, weight = self.sample.censored[own], self.sample.weight[own]
-                each = [moments(e, censored, weight) for e in self._per_cent_error(name, own)]
-                mean, square = np.average(np.mean(each, axis=0), axis=1, weights=weight)
+                terms = moments(self._per_cent_error(name, own), censored, weight)
+                mean, square = np.average(np.mean(terms, axis=1), axis=1, weights=weight)
             std = np.sqrt(max(square - mean**2, 0)) if own.size > 1 else np.nan
             rows.append((name, own.size, mean, std, np.sqrt(square)))
         return pd.DataFrame(rows, columns=["model", "n", *_STATISTICS])

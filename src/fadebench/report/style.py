@@ -32,6 +32,7 @@ from fadebench.report.document import Picture
 from fadebench.support import notices
 from fadebench.support.errors import warn
 from fadebench.support.files import PathLike, suffix_of, write_whole
+from fadebench.support.garbage import collect_seldom
 from fadebench.support.notices import Code, Notice
 from fadebench.support.parallel import Helper, cores
 from fadebench.support.text import some
@@ -271,22 +272,31 @@ class Canvas:
 
     def encoded(self, ending: str, caption: str = "") -> bytes:
         """The figure as a file's content, with the caption among the file's properties."""
-        if ending != "png":
-            return _vector_file(self.figure, ending, caption)
-        from PIL import Image, PngImagePlugin
+        return _encoded(self.figure, ending, caption)
 
-        buffer = io.BytesIO()
-        self.figure.canvas.draw()
-        image = Image.fromarray(np.asarray(self.figure.canvas.buffer_rgba()))  # type: ignore[attr-defined]
-        # A palette takes a third of the space, and plots have few colours.
-        image = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-        palette = np.reshape(image.getpalette() or [], (-1, 3))
-        palette[np.asarray(image)[0, 0]] = 255  # This quick method leaves the paper a little grey.
-        image.putpalette(palette.ravel().tolist())
-        properties = PngImagePlugin.PngInfo()
-        properties.add_text("Description", _printable(caption))
-        image.save(buffer, "png", dpi=(self.figure.dpi, self.figure.dpi), pnginfo=properties)
-        return buffer.getvalue()
+
+def _encoded(figure: Figure, ending: str, caption: str) -> bytes:
+    return _png_file(figure, caption) if ending == "png" else _vector_file(figure, ending, caption)
+
+
+def _png_file(figure: Figure, caption: str) -> bytes:
+    from PIL import Image, PngImagePlugin
+
+    canvas = figure.canvas
+    if not isinstance(canvas, FigureCanvasAgg):  # A figure loses it on the way to another process.
+        canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+    # A palette takes a third of the space, and plots have few colours.
+    image = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    palette[np.asarray(image)[0, 0]] = 255  # This quick method leaves the paper a little grey.
+    image.putpalette(palette.ravel().tolist())
+    properties = PngImagePlugin.PngInfo()
+    properties.add_text("Description", _printable(caption))
+    buffer = io.BytesIO()
+    image.save(buffer, "png", dpi=(figure.dpi, figure.dpi), pnginfo=properties)
+    return buffer.getvalue()
 
 
 def _printable(text: str) -> str:
@@ -304,10 +314,19 @@ def _vector_file(figure: Figure, ending: str, caption: str) -> bytes:
     return buffer.getvalue()
 
 
-def _vector_files(pickled_figure: bytes, endings: Sequence[str], caption: str) -> dict[str, bytes]:
-    with _our_style():
+def _files_of(
+    pickled_figure: bytes, endings: Sequence[str], caption: str, narrow: bool
+) -> dict[str, bytes]:
+    with _our_style(narrow=narrow):  # The size of the letters decides how many ticks an axis gets.
         figure = pickle.loads(pickled_figure)  # Our own, and never from a file.
-        return {ending: _vector_file(figure, ending, caption) for ending in endings}
+        return {ending: _encoded(figure, ending, caption) for ending in endings}
+
+
+def _warm_up() -> None:
+    """Have the libraries behind each format loaded before the first figure comes."""
+    figure = Figure(figsize=(1, 1))
+    figure.text(0, 0, "a")
+    _files_of(pickle.dumps(figure), ("png", "svg", "pdf"), "", narrow=False)
 
 
 Files = Callable[[], dict[str, bytes]]
@@ -316,16 +335,21 @@ _hand_over: ContextVar[Callable[[Files], Files] | None] = ContextVar("hand_over"
 
 @contextmanager
 def with_second_core() -> Iterator[None]:
-    """Let another process write the SVG and PDF files, which take a third of a report's time."""
+    """Let another process turn figures into files, which takes two fifths of a report's time."""
     with ExitStack() as stack:
         with suppress(OSError):  # Where no process can start, this one does all the work.
             if cores() > 1:
                 thread = stack.enter_context(ThreadPoolExecutor(1))
-                helper = stack.enter_context(closing(Helper(__name__)))
+                helper = stack.enter_context(closing(Helper(collect_seldom.__module__)))
+                thread.submit(helper.do, collect_seldom)
+                thread.submit(helper.do, _warm_up)
 
                 def hand_over(task: Files) -> Files:
                     future = thread.submit(helper.do, task)
-                    return lambda: task() if future.exception() else future.result()
+                    # What the helper has not begun in time, or has failed at, is done here.
+                    return cache(
+                        lambda: task() if future.cancel() or future.exception() else future.result()
+                    )
 
                 stack.callback(_hand_over.reset, _hand_over.set(hand_over))
         yield
@@ -344,16 +368,17 @@ def plain_log(axis: Any, ticks: Sequence[float] | None = None) -> None:
 
 
 @contextmanager
-def _our_style() -> Iterator[None]:
+def _our_style(*, narrow: bool = False) -> Iterator[None]:
+    letters = {"font.size": SMALLEST_POINTS} if narrow else {}
+    our_settings = matplotlib.style.context(["default", _SETTINGS, letters])
     # Warnings here are about glyphs that the font lacks, or limits of a degenerate axis.
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings(action="ignore"):
+    with our_settings, warnings.catch_warnings(action="ignore"):
         yield
 
 
 @contextmanager
 def _drawn(drawing: Drawing, footer: str = "") -> Iterator[Canvas]:
-    letters = {"font.size": SMALLEST_POINTS} if drawing.narrow else {}
-    with _our_style(), matplotlib.style.context(letters):
+    with _our_style(narrow=drawing.narrow):
         canvas = Canvas(footer, narrow=drawing.narrow)
         drawing.draw(canvas)
         canvas.finish()
@@ -379,16 +404,15 @@ def picture(
     on_page: bool = True,
 ) -> Picture:
     """Draw a figure for its files and the page; and a wide one again, for a phone."""
-    vectors = [ending for ending in endings if ending != "png"]
     hand_over = _hand_over.get()
     with _drawn(drawing) as canvas:
         missing = frozenset(canvas.missing_letters)
         later: Files = dict
         # The other process does not know the fonts that were added here.
-        if hand_over is not None and vectors and not _font_with.cache_info().currsize:
+        if hand_over is not None and not _font_with.cache_info().currsize:
             pickled = pickle.dumps(canvas.figure)
-            later = hand_over(partial(_vector_files, pickled, vectors, drawing.caption))
-            endings = ["png"]
+            later = hand_over(partial(_files_of, pickled, endings, drawing.caption, drawing.narrow))
+            endings = ()
         files = {ending: canvas.encoded(ending, drawing.caption) for ending in endings}
     phone_png = b""
     if on_page and not drawing.narrow:

@@ -78,7 +78,9 @@ class Lineup:
 
     def _are_same(self, one: Any, other: Any) -> bool:
         """The scores are compared first, since that is quick."""
-        if one.in_sample != other.in_sample or not math.isclose(one.rho_v, other.rho_v, rel_tol=1e-6, abs_tol=1e-12):
+        if one.in_sample != other.in_sample or not math.isclose(
+            one.rho_v, other.rho_v, rel_tol=1e-6, abs_tol=1e-12
+        ):
             return False
         first, second = (self.predictions[row.name].attenuation_db for row in (one, other))
         return np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True)

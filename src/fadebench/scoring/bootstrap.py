@@ -273,7 +273,7 @@ def times_as_many_days(
         return np.inf
     if excess_width(1) <= 0:
         return 1.0
-    # By bisection in the logarithm. To import SciPy's solvers would add a tenth to a ranking's time.
+    # By bisection in the logarithm. Importing SciPy's solvers would add a tenth to `rank`'s time.
     too_few, enough = 1.0, _MAX_TIMES_AS_MANY_DAYS
     while enough > too_few * (1 + 1e-12):
         middle = math.sqrt(too_few * enough)

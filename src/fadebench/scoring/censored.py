@@ -16,7 +16,7 @@ A bootstrap would have to repeat that fit thousands of times. `moments` instead 
 first-order influence on the estimate, which can be summed and resampled like a plain error.
 
 A ranking needs hundreds of these small fits, for its models, levels and repeats. One at a time they
-would cost far more in Python than in arithmetic, so each function takes many rows of errors at once.
+would cost far more in Python than in arithmetic, so each function takes many rows of errors.
 """
 
 from collections.abc import Callable
@@ -260,7 +260,7 @@ def _mills_table() -> tuple[Floats, Floats]:
 
 
 def _tabulated_mills_ratio(z: Floats) -> Floats:
-    """`mills_ratio` to within 1e-6, and several times as fast. Replicates need it by the million."""
+    """`mills_ratio` to within 1e-6, and several times as fast. Replicates need millions."""
     ratio, rise = _mills_table()
     position = (np.minimum(z, UNINFORMATIVE_Z) + UNINFORMATIVE_Z) * (1 / _TABLE_STEP)
     node = position.astype(np.intp)

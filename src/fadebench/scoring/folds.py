@@ -15,6 +15,8 @@ and averages the squares. It also widens the intervals by how much the repeats d
 A sample from `weather.in_halves` has each record twice, for its earlier and its later days. There
 a fit sees neither the sites nor the days that it predicts.
 
+Folds are independent, so slow ones are shared among the cores (`support/spare_cores.py`).
+
 `predict_all` is how `rank` and `check` run their models. It cross-validates the ones with a
 `learner`, unless that has trained them on other data. It simply evaluates the rest.
 """
@@ -92,7 +94,7 @@ def splits(group: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
 
 
 class Fold(NamedTuple):
-    """One fit of a repeat: a mask of its training points, and the positions of those it predicts."""
+    """One fit of a repeat: a mask of the training points, and the positions of the held-out."""
 
     repeat: int
     train: Bools
@@ -136,7 +138,7 @@ def folds_of(sample: Sample, folding: Folding) -> list[Fold]:
 def cross_validate(
     sample: Sample, model: Model, predict_fold: PredictFold, folding: Folding
 ) -> Prediction:
-    """Predict every point, in each repeat, from the other folds alone. Slow folds share the cores."""
+    """Predict every point, in each repeat, from the other folds alone."""
 
     def predict(fold: Fold) -> FoldPrediction:
         return FoldPrediction.of(predict_fold(fold.train, fold.test))

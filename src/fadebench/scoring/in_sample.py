@@ -27,6 +27,12 @@ _SHORTEST_HASH = 12  # As a failed gate prints it.
 
 def in_sample_flag(model: Model, sample: Sample) -> Notice | None:
     """Say so if a model has seen these links, or declares that it has."""
+    if model not in sample.in_sample_flags:  # Each table of a ranking or a report asks again.
+        sample.in_sample_flags[model] = _in_sample_flag(model, sample)
+    return sample.in_sample_flags[model]
+
+
+def _in_sample_flag(model: Model, sample: Sample) -> Notice | None:
     for training in _trainings(model):
         n_seen = int((training.links_seen(sample.bank) & sample.links).sum())
         if n_seen:

@@ -12,6 +12,7 @@ does is the whole of this package in a few steps:
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -146,7 +147,7 @@ class Ranking(Result):
         """For each input, the rows read, used, and left out by reason."""
         return self.evaluation.bank.row_counts
 
-    @property
+    @cached_property
     def data(self) -> str:
         """What kind of data this is, in a few words."""
         label = self.evaluation.bank.data

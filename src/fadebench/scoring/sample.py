@@ -146,6 +146,16 @@ class Sample:
         return {}
 
     @cached_property
+    def in_sample_flags(self) -> dict[Any, Notice | None]:
+        """Where `in_sample.in_sample_flag` keeps its answers, by model."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process that fits folds needs neither the replicates nor the other models."""
+        kept_here = ("day_replicates", "in_sample_flags")
+        return {name: value for name, value in vars(self).items() if name not in kept_here}
+
+    @cached_property
     def levels(self) -> Floats:
         """The distinct percentages of time, rising."""
         return np.sort(pd.unique(self.points.percent_time))

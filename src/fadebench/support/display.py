@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import partial
 from html import escape
@@ -15,9 +15,11 @@ from fadebench.version import __version__
 
 if TYPE_CHECKING:  # The command line imports this file as it starts.
     import pandas as pd
+    from rich.progress import Progress
 
 T = TypeVar("T")
 _wanted: ContextVar[bool] = ContextVar("progress_wanted", default=False)
+_display: ContextVar["Progress | None"] = ContextVar("progress_display", default=None)
 
 
 @contextmanager
@@ -31,18 +33,40 @@ def progress_shown(wanted: bool = True) -> Iterator[None]:
 
 
 @contextmanager
+def _bar(label: str, total: int | None) -> Iterator[Callable[[int], object]]:
+    """A line of the display, which is opened if it is not open yet."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with ExitStack() as stack:
+        display = _display.get()
+        if display is None:
+            display = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            stack.enter_context(display)
+            stack.callback(_display.set, None)
+            _display.set(display)
+        task = display.add_task(label, total=total)
+        stack.callback(display.remove_task, task)
+        yield partial(display.advance, task)
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """A bar with no end, if one is wanted, so that the steps between counted ones show life too."""
+    with _bar(label, None) if _wanted.get() else nullcontext():
+        yield
+
+
+@contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], object]]:
     """A function that advances a bar, if one is wanted. Nested work draws no second bar."""
     if not _wanted.get():
         yield lambda _: None
         return
-    from rich.console import Console
-    from rich.progress import Progress
-
     _wanted.set(False)
     try:
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            yield partial(bar.advance, bar.add_task(label, total=total))
+        with _bar(label, total) as advance:
+            yield advance
     finally:
         _wanted.set(True)
 

@@ -28,6 +28,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from fadebench.support.display import progress_bar
+from fadebench.support.garbage import collect_seldom
 from fadebench.support.parallel import Helper, cores
 
 Job = TypeVar("Job")
@@ -120,7 +121,8 @@ class _Team:
         for _ in range(len(self._members), min(n_repaid, cores() - 1, _MAX_HELPERS)):
             with suppress(OSError):  # Where no process can start, this one does all the work.
                 thread = self._stack.enter_context(ThreadPoolExecutor(1))
-                helper = self._stack.enter_context(closing(Helper(__name__)))
+                helper = self._stack.enter_context(closing(Helper(collect_seldom.__module__)))
+                thread.submit(helper.do, collect_seldom)
                 self._members.append((helper, thread))
 
     def _invite(
