@@ -232,7 +232,6 @@ def _with_final_fits(ranking: Ranking, fits: dict[str, FullFit]) -> Ranking:
     )
 
 
-@keeping_helpers()
 def rank_refitted(
     databank: Source = defaults.DATABANK,
     *,
@@ -264,7 +263,13 @@ def rank_refitted(
     """
     _refuse_other_fits(options)
     by = options.pop("by", None)
-    as_published = rank(databank, **options)
+    with keeping_helpers():
+        return _refit_and_rank(rank(databank, **options), by, folds, repeats)
+
+
+def _refit_and_rank(
+    as_published: Ranking, by: str | None, folds: int, repeats: int | None
+) -> Ranking:
     sample = as_published.evaluation.sample
     seed = as_published.options["seed"]
     folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_RANKING, seed)

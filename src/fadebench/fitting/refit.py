@@ -188,7 +188,8 @@ def refit(
         suffix_of(out, ".json")
         refuse_input(out, files)
 
-    fit = _fit_and_validate(sample, Refitter(published, method, tuple(listed(only))), folding)
+    with keeping_helpers():
+        fit = _fit_and_validate(sample, Refitter(published, method, tuple(listed(only))), folding)
     probe = make_probe(fit.full.model, take_points(sample.points, fit.full.used))
     training = _training(sample, fit)
     stored = Coefficients(published.name, name, fit.full.model.settings, training, probe=probe)
@@ -238,7 +239,6 @@ class _ValidatedFit(NamedTuple):
     folding: cv.Folding
 
 
-@keeping_helpers()
 def _fit_and_validate(sample: Sample, refitter: Refitter, folding: cv.Folding) -> _ValidatedFit:
     fitter = refitter.fitter(sample)
     full = fitter.fit_all()

@@ -38,7 +38,7 @@ from fadebench.support import defaults, notices
 from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice
-from fadebench.support.spare_cores import keeping_helpers, map_on_cores
+from fadebench.support.spare_cores import map_on_cores
 from fadebench.support.text import count
 
 REPEATS_OF_A_REFIT = 40
@@ -187,7 +187,6 @@ def predict_sample(model: Model, sample: Sample, folding: Folding) -> Prediction
     return model.learner.held_out(untrained, sample, folding)
 
 
-@keeping_helpers()
 def predict_all(
     models: Iterable[Model], sample: Sample, folding: Folding
 ) -> tuple[list[Prediction], dict[str, str]]:
