@@ -375,7 +375,8 @@ def _reach(rain_u: Floats, inputs: Floats, sizes: Sizes) -> Floats:
 
     def solve(points: Ints, stage: _Stage) -> None:
         def solve_some(at: Ints) -> None:
-            found[:, at] = _solve(rain_u[at], inputs[:, at], sizes, found[:, at], stage)
+            # `take` keeps each row contiguous, which `inputs[:, at]` would not.
+            found[:, at] = _solve(rain_u[at], inputs.take(at, 1), sizes, found.take(at, 1), stage)
 
         _in_blocks(solve_some, points, stage.nodes * np.dtype(stage.dtype).itemsize // 8)
 

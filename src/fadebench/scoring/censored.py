@@ -19,13 +19,13 @@ A ranking needs hundreds of these small fits, for its models, levels and repeats
 would cost far more in Python than in arithmetic, so each function takes many rows of errors.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats
+from fadebench.arrays import Bools, Floats, batches
 
 MIN_EXACT = 3  # Two points fit a mean and a spread exactly, whatever the bounds say.
 UNINFORMATIVE_Z = 38.0  # A bound so many standard deviations above the mean says nothing.
@@ -204,10 +204,10 @@ def _influence(z: Floats, censored: Bools, weight: Floats) -> Floats:
     return influence - (influence @ weight / weight.sum())[..., None]
 
 
-def rms_in_replicates(error: Floats, censored: Bools, weight: Floats) -> Floats:
+def rms_in_replicates(errors: Iterable[Floats], censored: Bools, weight: Floats) -> Floats:
     """The root mean square error in each of many replicates, with the shape (models, replicates).
 
-    `error` has the shape (models, replicates, points), and the others (replicates, points). This is
+    Each model's `errors`, and the other two, have the shape (replicates, points). This is
     `fit_normal` for all of them at once. It is NaN where there are too few exact points.
     """
     share = weight / np.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
@@ -215,24 +215,27 @@ def rms_in_replicates(error: Floats, censored: Bools, weight: Floats) -> Floats:
     is_bound = censored & (weight > 0)
     needed_exact = np.where(is_bound.any(axis=-1), MIN_EXACT, 1)
     has_estimate = np.count_nonzero(exact_share, axis=-1) >= needed_exact
-    exact_square = np.vecdot(error**2, exact_share)
     if not is_bound.any():
-        return np.where(has_estimate, np.sqrt(exact_square), np.nan)
+        mean_square = np.array([np.vecdot(error**2, exact_share) for error in errors])
+        return np.where(has_estimate, np.sqrt(mean_square), np.nan)
 
     # Only the bounds enter each step, so gather them at the front and drop the rest.
     most_bounds = is_bound.sum(axis=-1).max()
     bounds_first = np.argsort(~is_bound, axis=-1, kind="stable")[:, :most_bounds]
-    replicate = np.arange(len(weight))[:, None]
-    likelihood = _Likelihood(
-        exact_share=exact_share.sum(-1),
-        exact_error=np.vecdot(error, exact_share),
-        exact_square=exact_square,
-        bound=np.ascontiguousarray(error[:, replicate, bounds_first]),
-        bound_share=(share * is_bound)[replicate, bounds_first],
-    )
-    with np.errstate(all="ignore"):  # Replicates without an estimate divide by 0.
-        shift, precision = _near_maximum(likelihood)
-        return np.where(has_estimate, np.hypot(shift, 1) / precision, np.nan)
+    bounds = bounds_first + weight.shape[1] * np.arange(len(weight))[:, None]  # In a flat array.
+    bound_share = (share * is_bound).take(bounds)
+    of_models = [
+        (np.vecdot(error, exact_share), np.vecdot(error**2, exact_share), error.take(bounds))
+        for error in errors
+    ]
+    rms = []
+    for batch in batches(len(of_models), bounds.size):
+        exact_error, exact_square, bound = map(np.array, zip(*of_models[batch], strict=True))
+        likelihood = _Likelihood(exact_share.sum(-1), exact_error, exact_square, bound, bound_share)
+        with np.errstate(all="ignore"):  # Replicates without an estimate divide by 0.
+            shift, precision = _near_maximum(likelihood)
+            rms.append(np.hypot(shift, 1) / precision)
+    return np.where(has_estimate, np.vstack(rms), np.nan)
 
 
 def _near_maximum(likelihood: _Likelihood) -> tuple[Floats, Floats]:

@@ -274,26 +274,22 @@ class Scores:
             return None
         points = points[replicates.column[points] >= 0]
         columns = replicates.column[points]
-        measured_db = replicates.measured_db[:, columns]
-        censored = replicates.censored[:, columns]
-        weight = replicates.weight[:, columns]
+        measured_db = replicates.measured_db.take(columns, axis=1)
+        censored = replicates.censored.take(columns, axis=1)
+        weight = replicates.weight.take(columns, axis=1)
         v_weight = low_fade_weight(measured_db)
 
         def errors(model: int) -> Floats:
             # The geometric mean stands for a model's repeats, whose own variation is added apart.
             mean_db = np.exp(np.log(self._repeats_db[model][:, points]).mean(axis=0))
-            predicted_db = mean_db * replicates.response(self._models[model])[:, columns]
+            predicted_db = mean_db * replicates.response(self._models[model]).take(columns, axis=1)
             if in_db:
                 return _excess_db(predicted_db, measured_db)
             return variable_v(predicted_db, measured_db, v_weight)
 
-        models = range(len(self.names))
-        scores = [
-            rms_in_replicates(np.array(list(map(errors, models[batch]))), censored, weight)
-            for batch in batches(len(models), measured_db.size)
-        ]
+        scores = rms_in_replicates(map(errors, range(len(self.names))), censored, weight)
         return DayBootstrap(
-            np.vstack(scores).T, replicates.n_common, replicates.n_runs, replicates.effective_runs
+            scores.T, replicates.n_common, replicates.n_runs, replicates.effective_runs
         )
 
     @cached_property

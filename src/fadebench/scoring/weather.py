@@ -213,9 +213,9 @@ class DayReplicates:
         self.column[chosen_points] = np.arange(chosen_points.size)
         self.has_tallies = np.isin(sample.points.link_index, links_with_tallies)
 
-        rain_mm_h = recomputed.rain_rate_mm_h[:, row_of_column]
-        attenuation_db = recomputed.attenuation_db[:, row_of_column]
-        self.censored = recomputed.censored[:, row_of_column]
+        rain_mm_h = recomputed.rain_rate_mm_h.take(row_of_column, axis=1)
+        attenuation_db = recomputed.attenuation_db.take(row_of_column, axis=1)
+        self.censored = recomputed.censored.take(row_of_column, axis=1)
         is_scorable = (attenuation_db > 0) & (rain_mm_h != 0)
         if sample.choice.censored == "drop":
             is_scorable &= ~self.censored
@@ -232,7 +232,7 @@ class DayReplicates:
             table = bank.rows.iloc[rows]
             # Row 0 is the rain as measured, which the replicates are compared with.
             rain_of_rows = np.vstack([table.rain_rate_mm_h, recomputed.rain_rate_mm_h])
-            self._rain_mm_h = rain_of_rows[:, row_of_column]
+            self._rain_mm_h = rain_of_rows.take(row_of_column, axis=1)
             self._rain_curves = _stacked_curves(table, is_chosen, rain_of_rows)
 
     @cached_property
