@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and runs of consecutive samples."""
+"""Names for the array types used throughout, runs of consecutive samples, and batches."""
 
 from typing import Any
 

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -122,9 +123,18 @@ def test_a_progress_bar_is_drawn_on_a_terminal_only():
 
     command = [sys.executable, "-m", "fadebench", "rank", "--models", "lin"]
     reader, terminal = pty.openpty()
-    environment = {"TERM": "xterm", "PATH": os.environ["PATH"]}
-    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment, check=True)
-    os.close(terminal)
-    assert b"Predicting" in os.read(reader, 10_000)
+    inherited = {name: os.environ[name] for name in ("PATH", "PYTHONPATH") if name in os.environ}
+    environment = {"TERM": "xterm"} | inherited
+    drawn = b""
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=terminal, env=environment
+    ) as run:
+        os.close(terminal)
+        with suppress(OSError):  # How Linux says that a terminal has closed.
+            while more := os.read(reader, 10_000):
+                drawn += more
+    assert run.returncode == 0
+    assert b"Ranking" in drawn  # From start to end, and so also between the steps that are counted.
+    assert b"Predicting" in drawn
     os.close(reader)
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""

@@ -228,3 +228,24 @@ def test_the_spread_with_bounds_is_that_of_greatest_likelihood():
     residual, censored = np.array([30.0, -10, 20, -40, 5, 9e9]), np.arange(6) > 2
     _, std = stats.norm.fit(stats.CensoredData(residual[:3], left=residual[3:]), floc=0)
     assert tobit.residual_std(residual, censored, np.ones(6)) == approx(std, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", regression.LINEAR_METHODS)
+@pytest.mark.parametrize("censored", [0, 9])
+def test_folds_that_are_solved_together_each_get_their_own_likeliest_fit(method, censored):
+    data = observations(censored=censored)
+    is_training = np.arange(24) % 3 != np.arange(3)[:, None]
+    together = regression.regress_folds(data, method, is_training)
+    for parameters, train in zip(together, is_training, strict=True):
+        fold = data[train]
+        target, scale = (fold.measured, 1) if method == "log" else (fold.weibull, fold.v_weight)
+        expected, _ = likeliest(fold.design, target, fold.censored, fold.weight, scale)
+        assert parameters == approx(expected, abs=1e-5)
+
+
+def test_a_fold_can_be_fitted_if_it_has_four_exact_links_that_differ():
+    data = observations(10, censored=2)
+    data.design[6:, 2] = 2 * data.design[6:, 1]
+    folds = [range(2, 6), range(5), range(6, 10), range(5, 10), []]
+    is_training = np.array([np.isin(np.arange(10), fold) for fold in folds])
+    assert regression.can_be_fitted(data, is_training).tolist() == [True, False, False, True, False]

@@ -210,3 +210,24 @@ def test_the_heaviest_rain_of_the_law_is_searched_from_a_tenth_to_six_e_folds_ab
     top, _ = fitted(law(41.9 * 1.01, 3, r001_mm_h=41.7), law(1e9, 30))
     highest = [law(41.9 * 1.01, 3, r001_mm_h=41.7)[0], law(1e9, 30)[0]]
     assert np.log(top / highest) == approx([0.1, 6])
+
+
+def test_the_rough_solution_is_near_the_usual_one_and_ends_with_its_block():
+    rng = np.random.default_rng(1)
+    inputs = rng.uniform([5, 150, 3, 0.7, 0.1], [100, 900, 25, 1.3, 20], (3000, 5)).T
+    usual = factor(*inputs)
+    with rain_cells.solving_roughly():
+        error = np.abs(factor(*inputs) / usual - 1)
+    assert 0 < np.median(error) < 5e-4
+    assert np.quantile(error, 0.99) < 0.03
+    assert (factor(*inputs) == usual).all()
+
+
+def test_a_kept_fit_of_the_rain_serves_only_the_same_plateau_and_exponent():
+    rain = law(400, 6)
+    curves = Curves(1, np.zeros(7, int), LEVELS, rain)
+    for alpha, plateau in [(1.0, 0), (1.0, 0), (1.0, 1.5), (0.7, 1.5), (1.0, 0)]:
+        expected = fitted((rain**alpha - plateau**alpha) ** (1 / alpha))
+        top_mm_h, n = rain_cells.fit_cell_rain(curves, np.array([alpha]), plateau)
+        assert np.array([top_mm_h, n]) == approx(np.array(expected))
+        top_mm_h[:] = 0  # A caller's edit must not reach the next.

@@ -9,7 +9,13 @@ from scipy import optimize, stats
 import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
-from fadebench.scoring.censored import fit_normal, is_determined, moments, rms_in_replicates
+from fadebench.scoring.censored import (
+    _tabulated_mills_ratio,
+    fit_normal,
+    is_determined,
+    moments,
+    rms_in_replicates,
+)
 from fadebench.scoring.groups import grouping_flags
 from fadebench.support.notices import Code
 from messages import notice, numbers, quotes
@@ -309,3 +315,19 @@ def test_a_bound_below_equal_errors_gives_them_a_spread_wherever_they_lie():
         assert fit_normal(error, censored, weight) == approx(
             likeliest(error, censored, weight), 1e-5
         )
+
+
+def test_rows_that_are_fitted_together_each_get_their_own_likeliest_fit():
+    censored, weight = np.arange(12) > 6, np.linspace(1, 3, 12)
+    errors = np.random.default_rng(0).normal([[0], [5], [-1]], [[1], [0.2], [3]], (3, 12))
+    no_spread = np.where(censored, 3, 0.5)
+    *fits, last = np.transpose(fit_normal(np.vstack([errors, no_spread]), censored, weight))
+    expected = [likeliest(error, censored, weight) for error in errors]
+    assert np.array(fits) == approx(np.array(expected), rel=1e-5)
+    assert last.tolist() == [0.5, 0]
+
+
+def test_the_tabulated_mills_ratio_is_the_normal_density_over_its_integral():
+    z = np.r_[np.random.default_rng(0).uniform(-45, 45, 2000), -38, 38, -300, 1e30]
+    expected = np.exp(stats.norm.logpdf(z) - stats.norm.logcdf(z))
+    assert _tabulated_mills_ratio(z) == approx(expected, abs=1e-6)

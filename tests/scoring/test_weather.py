@@ -1,5 +1,6 @@
 """Intervals that resample days. All the data but the built-in is simulated."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -265,3 +266,16 @@ def test_the_maps_rain_does_not_move_with_the_days():
 
 def test_300_records_get_100_replicates():
     assert weather.replicates_of(sample_of(bank_of([1, 2], sites=300), levels=6), 0).n_common == 100
+
+
+@pytest.mark.parametrize(
+    "databank", ["germany-2018-pooled", pytest.param("germany-2018-radar", marks=pytest.mark.slow)]
+)
+def test_solving_rain_cells_roughly_hardly_moves_an_interval(databank, monkeypatch):
+    def interval():
+        table = fadebench.rank(databank, models="excell").table
+        return table[["rho_v_low", "rho_v_high"]].to_numpy()
+
+    rough = interval()
+    monkeypatch.setattr(weather, "solving_roughly", nullcontext)
+    assert rough == approx(interval(), rel=2e-3)

@@ -13,7 +13,8 @@ The methods differ in what they take as the measured d_eff, and in what they min
     rho        the same logarithm with the model's own Weibull rain, weighted to minimise rho_V
 
 statsmodels does the fitting, and `tobit.py` deals with lower bounds. Links at one site share their
-errors, so standard errors are clustered by site.
+errors, so standard errors are clustered by site. The folds of a linear method need no errors, and
+are all solved at once.
 
 References
 ----------
@@ -215,10 +216,7 @@ def regress(data: Observations, method: str, *, errors: bool = False) -> Any:
 
 
 def regress_folds(data: Observations, method: str, is_training: Bools) -> Floats:
-    """ln c1, c2 and c3 by one of the `LINEAR_METHODS`, with a row for each row of `is_training`.
-
-    They are those of `regress`. But folds need no errors, and so can all be solved at once.
-    """
+    """ln c1, c2 and c3 by one of the `LINEAR_METHODS`, for each row of `is_training`."""
     target, _ = data.target(method)
     weight = is_training * data.weight
     return linear_parameters(data.design, target, data.censored, weight, data.scale(method))

@@ -144,7 +144,7 @@ _is_rough: ContextVar[bool] = ContextVar("rough_cells", default=False)
 
 @contextmanager
 def solving_roughly() -> Iterator[None]:
-    """Within this block, solve to about 0.02 %, or a few per cent in the lightest rain.
+    """Within this block, solve typically to 0.02 %, and to some per cent where the fade is slight.
 
     That is three times as quick, and plenty for the spread of a bootstrap's replicates.
     """
@@ -314,11 +314,9 @@ class _Integral(NamedTuple):
         shape /= (shape * np.square(1 - nodes)).sum(axis=0, dtype=float).astype(stage.dtype)
         return cls(ln_top, n, alpha, 0.5 * alpha * length_km, nodes, shape)
 
-    def part(self, at: Ints) -> "_Integral":
+    def part(self, points: Ints) -> "_Integral":
         """The same for fewer points."""
-        return (
-            self if at.size == self.n.size else _Integral(*(own.take(at, axis=-1) for own in self))
-        )
+        return _Integral(*(values.take(points, axis=-1) for values in self))
 
     def rain_u(self, reach: Floats, sizes: Sizes) -> Floats:
         """The u of the rain that is exceeded as often as the fade of even rain at u = `reach`."""
@@ -345,23 +343,33 @@ def _solve(rain_u: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _
 
     The rain's u rises with a slope near 1, so secant steps mostly do; else bisect.
     """
-    integral, (reach, slope) = _Integral.of(inputs, stage), start.copy()
-    low, high = np.zeros_like(rain_u), np.full_like(rain_u, np.inf)
+    integral = _Integral.of(inputs, stage)
+    reach, slope = start
     miss = integral.rain_u(reach, sizes) - rain_u
+    low, high = np.zeros_like(rain_u), np.full_like(rain_u, np.inf)
+    points = np.arange(rain_u.size)  # Those still being solved. The other arrays shrink with it.
+    latest = np.empty((3, rain_u.size))
     for step in range(_MOST_STEPS):
+        latest[:, points] = reach, slope, miss
         is_short = miss < 0
         low, high = np.where(is_short, reach, low), np.where(is_short, high, reach)
         # Where the two sizes differ the rain's u has jumps, and only the bracket can close.
-        at = np.flatnonzero((np.abs(miss) > stage.tolerance) & (high - low > _NARROWEST))
-        if not at.size:
+        unsolved = ((np.abs(miss) > stage.tolerance) & (high - low > _NARROWEST)).nonzero()[0]
+        if not unsolved.size:
             break
+        if unsolved.size < points.size:
+            integral = integral.part(unsolved)
+            points, rain_u, reach, slope, miss, low, high = (
+                values[unsolved] for values in (points, rain_u, reach, slope, miss, low, high)
+            )
         trial = reach - miss / slope
         trusted = (trial > low) & (trial < high) & ((step < 5) | (step % 2 == 0))
-        trial = np.where(trusted, trial, np.minimum((low + high) / 2, low + 2))[at]
-        new_miss = integral.part(at).rain_u(trial, sizes) - rain_u[at]
-        slope[at] = np.maximum((new_miss - miss[at]) / (trial - reach[at]), 0.3)
-        reach[at], miss[at] = trial, new_miss
+        trial = np.where(trusted, trial, np.minimum((low + high) / 2, low + 2))
+        new_miss = integral.rain_u(trial, sizes) - rain_u
+        slope = np.maximum((new_miss - miss) / (trial - reach), 0.3)
+        reach, miss = trial, new_miss
     # A last step costs nothing, and keeps the result smooth enough to differentiate.
+    reach, slope, miss = latest
     most = 10 * stage.tolerance
     return np.array([reach - np.clip(miss / slope, -most, most), slope])
 

@@ -245,7 +245,8 @@ class DayReplicates:
 
         It is a factor, so that it can be applied to held-out predictions too, with no new fit. A
         model that cannot be run on that rain, such as a table of predictions that were made
-        elsewhere, is taken to follow k R^alpha.
+        elsewhere, is taken to follow k R^alpha. Only the spread of the factors matters, so the rain
+        cells are solved roughly.
         """
         if not self._rain_moves:
             return np.ones(self.weight.shape)

@@ -38,6 +38,7 @@ Outcome = TypeVar("Outcome")
 PLUGIN_MODULE_PREFIX = "fadebench_plugin_"
 _SECONDS_PER_HELPER = 1.0  # The work that repays the start of one more.
 _MAX_HELPERS = 15  # Each takes about 0.2 GB.
+_MAX_BYTES_SENT = 300_000_000  # To all helpers together, since each needs its own copy of the data.
 # Jobs that use this much processor time per second, as some estimators do, have threads of their
 # own. Helpers would only compete with those.
 _THREADED = 1.3
@@ -109,7 +110,7 @@ class _Team:
                     if sum(job_seconds) < _THREADED * (time.perf_counter() - start):
                         self._grow(float(np.median(job_seconds[1:])) * len(shared.waiting))
                 if shared.waiting and n_invited < len(self._members):
-                    self._invite(self._members[n_invited:], function, shared)
+                    self._invite(n_invited, function, shared)
                     n_invited = len(self._members)
         finally:
             shared.waiting.clear()
@@ -127,15 +128,16 @@ class _Team:
 
     def _invite(
         self,
-        members: list[tuple[Helper, ThreadPoolExecutor]],
+        n_invited: int,
         function: Callable[[Job], Outcome],
         shared: _SharedList[Job, Outcome],
     ) -> None:
+        """Send the function to the helpers after the first `n_invited`."""
         try:
             pickled = _pickled(function)
         except Exception:  # It may hold anything of a user's, such as a lock or an open file.
             return
-        for helper, thread in members:
+        for helper, thread in self._members[n_invited : _MAX_BYTES_SENT // len(pickled)]:
             thread.submit(self._keep_busy, helper, pickled, shared)
 
     def _keep_busy(self, helper: Helper, pickled: bytes, shared: _SharedList[Job, Outcome]) -> None:
