@@ -115,7 +115,7 @@ def area_over_pi(ln_half_span: Floats, depth: Floats) -> Floats:
     return np.square(base, out=base)
 
 
-__all__ = ["Sizes", "fit_rain", "path_factor"]
+__all__ = ["Sizes", "above_plateau", "fit_cell_rain", "fit_rain", "path_factor"]
 
 POWER_RANGE = (3.0, 30.0)
 _HEADROOMS = np.linspace(np.log(0.1), np.log(6.0), 17)  # ln ln(Ra/the curve's highest rate)
@@ -216,7 +216,22 @@ def fit_rain(curves: Curves) -> tuple[Floats, Floats]:
 
 
 def above_plateau(rain_mm_h: Floats, alpha: Floats, plateau_mm_h: float) -> Floats:
-    """The rain of cells that stand in uniform rain, whose specific attenuation adds to theirs."""
+    """The rain of cells that stand in uniform rain, whose specific attenuation adds to theirs.
+
+    Parameters
+    ----------
+    rain_mm_h : ndarray
+        The whole rain rate R, in mm/h.
+    alpha : ndarray
+        The exponent of gamma = k R^alpha.
+    plateau_mm_h : float
+        The uniform rain, in mm/h.
+
+    Returns
+    -------
+    ndarray
+        (R^alpha - plateau^alpha)^(1/alpha), in mm/h; 0 where R is below the plateau.
+    """
     return np.maximum(rain_mm_h**alpha - plateau_mm_h**alpha, 0) ** (1 / alpha)
 
 
@@ -233,7 +248,22 @@ _latest_fit: WeakKeyDictionary[Curves, _RainFit] = WeakKeyDictionary()
 
 
 def fit_cell_rain(curves: Curves, alpha: Floats, plateau_mm_h: float) -> tuple[Floats, Floats]:
-    """`fit_rain` for the rain `above_plateau`. `alpha` has a value for each curve."""
+    """`fit_rain` for the rain `above_plateau`.
+
+    Parameters
+    ----------
+    curves : Curves
+        The whole rain rates, in mm/h.
+    alpha : ndarray
+        The exponent of gamma = k R^alpha, for each curve.
+    plateau_mm_h : float
+        The uniform rain, in mm/h.
+
+    Returns
+    -------
+    top_mm_h, n : ndarray
+        As from `fit_rain`.
+    """
     fit = _latest_fit.get(curves)
     if fit is None or fit.plateau_mm_h != plateau_mm_h or not np.array_equal(fit.alpha, alpha):
         rain_mm_h = above_plateau(curves.value, alpha[curves.link], plateau_mm_h)
