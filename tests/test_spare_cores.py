@@ -39,7 +39,7 @@ def three_cores(monkeypatch):
 def helped(three_cores, monkeypatch):
     """This process stands aside once helpers are invited. The list gets the jobs that they did."""
     n_done_by_helpers = []
-    invite = spare_cores._Team._invite
+    invite = spare_cores.Team._invite
 
     def invite_and_wait(team, n_invited, function, shared):
         n_before = len(shared.outcomes)
@@ -48,7 +48,7 @@ def helped(three_cores, monkeypatch):
             thread.submit(int).result()
         n_done_by_helpers.append(len(shared.outcomes) - n_before)
 
-    monkeypatch.setattr(spare_cores._Team, "_invite", invite_and_wait)
+    monkeypatch.setattr(spare_cores.Team, "_invite", invite_and_wait)
     return n_done_by_helpers
 
 

@@ -54,6 +54,7 @@ from fadebench.support.text import some
 # Why a model gets no place.
 _IN_SAMPLE = "it was fitted on this data, so no site can be held out of it"
 _TABLED = "it is a table of predictions, so no site can be held out of it"
+_LEAST_SECONDS_PER_FIT = 0.004
 _RIVAL_SCORES = ["published_rho_v", "one_factor_rho_v"]
 _RIVAL_VERDICTS = ["verdict", "one_factor_verdict", "published_withheld", "one_factor_withheld"]
 
@@ -263,17 +264,19 @@ def rank_refitted(
     """
     _refuse_other_fits(options)
     by = options.pop("by", None)
-    with keeping_helpers():
-        return _refit_and_rank(rank(databank, **options), by, folds, repeats)
-
-
-def _refit_and_rank(
-    as_published: Ranking, by: str | None, folds: int, repeats: int | None
-) -> Ranking:
+    as_published = rank(databank, **options)
     sample = as_published.evaluation.sample
     seed = as_published.options["seed"]
     folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_RANKING, seed)
+    n_formulas = sum(bool(model.coefficients) for model in as_published.evaluation.models)
+    with keeping_helpers() as team:
+        # Each model's folds may be quick, and yet all together are not.
+        team.expect(n_formulas * folding.folds * folding.repeats * _LEAST_SECONDS_PER_FIT)
+        return _refit_and_rank(as_published, folding, {"by": by, "folds": folds})
 
+
+def _refit_and_rank(as_published: Ranking, folding: cv.Folding, options: dict[str, Any]) -> Ranking:
+    sample = as_published.evaluation.sample
     failures = dict(as_published.failures)
     predictions = []
     refitters: dict[str, Refitter] = {}
@@ -300,7 +303,7 @@ def _refit_and_rank(
 
     notes_on_models = as_published.notes[len(sample.notes) :]
     selection = Selection([], failures, as_published.evaluation.files, notes_on_models)
-    changed = {"by": by, "refit": True, "folds": folds, "repeats": folding.repeats}
+    changed = {"refit": True} | options | {"repeats": folding.repeats}
     flags = _flags(sample, folding, refitters)
     ranking = rank_predictions(
         sample, predictions, selection, as_published.options | changed, flags

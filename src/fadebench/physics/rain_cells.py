@@ -375,9 +375,10 @@ def _solve(rain_u: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _
     """
     integral = _Integral.of(inputs, stage)
     reach, slope = start
-    miss = integral.rain_u(reach, sizes) - rain_u
-    low, high = np.zeros_like(rain_u), np.full_like(rain_u, np.inf)
-    points = np.arange(rain_u.size)  # Those still being solved. The other arrays shrink with it.
+    miss: Floats = integral.rain_u(reach, sizes) - rain_u
+    low: Floats = np.zeros_like(rain_u)
+    high: Floats = np.full_like(rain_u, np.inf)
+    points: Ints = np.arange(rain_u.size)  # Those still unsolved. The other arrays shrink with it.
     latest = np.empty((3, rain_u.size))
     for step in range(_MOST_STEPS):
         latest[:, points] = reach, slope, miss
@@ -389,8 +390,9 @@ def _solve(rain_u: Floats, inputs: Floats, sizes: Sizes, start: Floats, stage: _
             break
         if unsolved.size < points.size:
             integral = integral.part(unsolved)
-            points, rain_u, reach, slope, miss, low, high = (
-                values[unsolved] for values in (points, rain_u, reach, slope, miss, low, high)
+            points = points[unsolved]
+            rain_u, reach, slope, miss, low, high = (
+                values[unsolved] for values in (rain_u, reach, slope, miss, low, high)
             )
         trial = reach - miss / slope
         trusted = (trial > low) & (trial < high) & ((step < 5) | (step % 2 == 0))

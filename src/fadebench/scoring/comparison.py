@@ -25,12 +25,24 @@ from fadebench.rain.annual import AnnualRain
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.declarations import is_like_p530
 from fadebench.registry.discovery import Plugins
-from fadebench.registry.selection import Fitted, Names, Settings, select_models
-from fadebench.registry.tabled import Predictions, open_tables
+from fadebench.registry.selection import Fitted, Names, Selection, Settings, select_models
+from fadebench.registry.tabled import Predictions, TabledModels, open_tables
 from fadebench.scoring.bootstrap import MIN_SITES, check_seed
-from fadebench.scoring.findings import findings, regret_in_words, regrets_in, worst_regrets
-from fadebench.scoring.ranking import Ranking, rank_selection, with_sensitivity, with_tabled_models
-from fadebench.scoring.sample import Choice, Span, draw_sample
+from fadebench.scoring.findings import (
+    Placings,
+    findings,
+    regret_in_words,
+    regrets_in,
+    worst_regrets,
+)
+from fadebench.scoring.ranking import (
+    Ranking,
+    placings_of,
+    rank_selection,
+    with_sensitivity,
+    with_tabled_models,
+)
+from fadebench.scoring.sample import Choice, Sample, Span, draw_sample
 from fadebench.scoring.scores import join_rank_range, with_intervals
 from fadebench.support import defaults, notices
 from fadebench.support.advice import advice
@@ -232,27 +244,30 @@ def compare(
     levels = levels if levels is None or isinstance(levels, str) else listed(levels)
     choice = Choice(levels, weights, frequency_ghz, length_km, rain, censored, annual)
 
-    def rank(bank: Databank, others: tuple[Databank, ...]) -> Ranking:
+    def prepare(bank: Databank, whole: Databank) -> tuple[Sample, Selection, TabledModels]:
+        """For a databank, or for a region of it."""
+        others = tuple(other for other in banks.values() if other is not whole)
         bank, tabled = with_tabled_models(bank, tables._replace(other_databanks=others), choice)
         selection = select(tabled.models)
         if models is None:
             selection.models = selection.without_guesses()
-        options = {"by": None, "seed": seed, "settings": settings or {}}
-        ranking = rank_selection(draw_sample(bank, choice), selection, tabled, options)
-        return with_sensitivity(ranking) if sensitivity else ranking
+        return draw_sample(bank, choice), selection, tabled
 
+    options = {"by": None, "seed": seed, "settings": settings or {}}
     rankings: dict[str, Ranking] = {}
-    cases: dict[str, Ranking] = {}
+    cases: dict[str, Placings] = {}
     for name, bank in track(list(banks.items()), "Ranking"):
-        others = tuple(other for other in banks.values() if other is not bank)
-        rankings[name] = rank(bank, others)
+        ranking = rank_selection(*prepare(bank, bank), options)
+        rankings[name] = ranking = with_sensitivity(ranking) if sensitivity else ranking
         if name == BY_REGION and name in counted:
-            sample = rankings[name].evaluation.sample
+            sample = ranking.evaluation.sample
             for region in sample.bank.links.site[sample.links].unique():
-                of_region = load_databank(bank, where=f"site={region}")
-                cases[f"{name}: {region}"] = rank(of_region, others)
+                of_region, selection, _ = prepare(load_databank(bank, where=f"site={region}"), bank)
+                cases[f"{name}: {region}"] = placings_of(
+                    of_region, selection, seed, sensitivity=sensitivity
+                )
         elif name in counted:
-            cases[name] = rankings[name]
+            cases[name] = Placings(ranking.table, ranking.sensitivity)
 
     regrets = regrets_in(cases)
     scores = _in_one_table(rankings, counted, worst_regrets(regrets, len(cases)))

@@ -125,10 +125,12 @@ def _order(
 
 
 def places(sample: Sample, ranked: Sequence[Prediction], common: Ints) -> pd.DataFrame:
-    """Only the `name`, `rank` and `rho_v` of `standings`, which need no resampling."""
+    """Only each `name`, `rank`, `rho_v` and `in_sample`, which need no resampling."""
     order = _order(sample, ranked, common, 0, None)
     columns = {"name": order.scores.names, "rank": order.place, "rho_v": order.scores.rho_v}
-    return pd.DataFrame(columns).sort_values("rank", kind="stable")
+    return pd.DataFrame(columns | {"in_sample": order.is_in_sample}).sort_values(
+        "rank", kind="stable"
+    )
 
 
 def standings(

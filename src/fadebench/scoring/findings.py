@@ -11,10 +11,10 @@ every databank. An in-sample score is no evidence, and enters none of this.
 """
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import pandas as pd
 
-from fadebench.scoring.ranking import Ranking
 from fadebench.scoring.verdict import CLEAR_BIAS
 from fadebench.support import defaults
 from fadebench.support.text import together
@@ -26,14 +26,23 @@ def _fair(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["rank"].notna() & ~table.in_sample]
 
 
-def regrets_in(rankings: Mapping[str, Ranking]) -> pd.DataFrame:
-    """A row per model and case. Each ranking is a case, and so is each of its assumptions."""
+class Placings(NamedTuple):
+    """The parts of a `Ranking` that a regret needs: the order, and the same under assumptions.
+
+    The `table` has at least `name`, `rank`, `rho_v` and `in_sample`.
+    """
+
+    table: pd.DataFrame
+    sensitivity: pd.DataFrame | None
+
+
+def regrets_in(placings: Mapping[str, Placings]) -> pd.DataFrame:
+    """A row per model and case. Each databank is a case, and so is each of its assumptions."""
     cases = []
-    for databank, ranking in rankings.items():
-        fair = _fair(ranking.table)
+    for databank, (table, tried) in placings.items():
+        fair = _fair(table)
         scores_by_assumption = {"": dict(zip(fair.name, fair.rho_v, strict=True))}
-        if ranking.sensitivity is not None:
-            tried = ranking.sensitivity
+        if tried is not None:
             scores_by_assumption |= dict(zip(tried.assumption, tried.rho_v, strict=True))
         for assumption, scores in scores_by_assumption.items():
             rho_v = pd.Series(scores, dtype=float).reindex(fair.name).dropna()

@@ -35,8 +35,10 @@ from fadebench.scoring.evaluation import (
     common_points,
     coverage,
     is_ranked,
+    places,
     standings,
 )
+from fadebench.scoring.findings import Placings
 from fadebench.scoring.folds import Folding, learned_flags, predict_all, ranking_folds, splits
 from fadebench.scoring.groups import grouping_flags, groups_of
 from fadebench.scoring.in_sample import fitted_flags, in_sample_flag
@@ -323,6 +325,20 @@ def rank_selection(
     ranking = rank_predictions(sample, predictions, selection, options | {"refit": False}, flags)
     with_ranges, r001_flags = r001_ranges(ranking.evaluation, ranking.table)
     return replace(ranking, table=with_ranges, flags=[*ranking.flags, *r001_flags])
+
+
+def placings_of(sample: Sample, selection: Selection, seed: int, *, sensitivity: bool) -> Placings:
+    """The order of `rank_selection`, without the intervals and flags that take most of its time."""
+    predictions, _ = predict_all(selection.models, sample, ranking_folds(sample, seed))
+    evaluation = Evaluation(
+        sample.bank, sample, predictions, _common_points_to_score(sample, predictions), []
+    )
+    if not evaluation.ranked:
+        no_places = pd.DataFrame(columns=["name", "rank", "rho_v", "in_sample"])
+        return Placings(no_places.astype({"in_sample": bool}), None)
+    table = places(sample, evaluation.ranked, np.flatnonzero(evaluation.common))
+    tried = try_assumptions(evaluation, table, seed).assumptions if sensitivity else None
+    return Placings(table, tried)
 
 
 def with_sensitivity(ranking: Ranking) -> Ranking:

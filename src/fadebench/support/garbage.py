@@ -10,5 +10,5 @@ import gc
 
 def collect_seldom() -> None:
     """For the rest of this process. Cycles are still freed, but later."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000, 50)
     atexit.register(gc.freeze)  # Or every object is searched once more as the process ends.

@@ -79,7 +79,7 @@ class _SharedList(Generic[Job, Outcome]):
                 self._change.notify()
 
 
-class _Team:
+class Team:
     """The helpers of a block of work, each with a thread that hands it jobs."""
 
     def __init__(self, stack: ExitStack) -> None:
@@ -108,7 +108,7 @@ class _Team:
                 if len(job_seconds) > 1:
                     self._seconds_worked += job_seconds[-1]
                     if sum(job_seconds) < _THREADED * (time.perf_counter() - start):
-                        self._grow(float(np.median(job_seconds[1:])) * len(shared.waiting))
+                        self.expect(float(np.median(job_seconds[1:])) * len(shared.waiting))
                 if shared.waiting and n_invited < len(self._members):
                     self._invite(n_invited, function, shared)
                     n_invited = len(self._members)
@@ -116,8 +116,11 @@ class _Team:
             shared.waiting.clear()
         return [shared.outcomes[position] for position in range(len(jobs))]
 
-    def _grow(self, seconds_ahead: float) -> None:
-        """A block that has lasted some time is taken to last as long again."""
+    def expect(self, seconds_ahead: float) -> None:
+        """Start the helpers that so much work repays.
+
+        A block that has lasted longer than that already is taken to last as long again.
+        """
         n_repaid = int(max(seconds_ahead, self._seconds_worked) / _SECONDS_PER_HELPER)
         for _ in range(len(self._members), min(n_repaid, cores() - 1, _MAX_HELPERS)):
             with suppress(OSError):  # Where no process can start, this one does all the work.
@@ -197,18 +200,18 @@ def _work_on(jobs: list[Any]) -> list[Any] | None:
         return None
 
 
-_team: ContextVar[_Team | None] = ContextVar("team_of_helpers", default=None)
+_team: ContextVar[Team | None] = ContextVar("team_of_helpers", default=None)
 
 
 @contextmanager
-def keeping_helpers() -> Iterator[_Team]:
+def keeping_helpers() -> Iterator[Team]:
     """Let all the lists of a block share their helpers, which are stopped at its end."""
     team = _team.get()
     if team is not None:
         yield team
         return
     with ExitStack() as stack:
-        team = _Team(stack)
+        team = Team(stack)
         stack.callback(_team.reset, _team.set(team))
         yield team
 
