@@ -34,7 +34,7 @@ import pandas as pd
 from fadebench.arrays import Bools, Floats, Ints
 from fadebench.databank.points import take_points
 from fadebench.fitting import regression, tobit
-from fadebench.fitting.factor import best_factor
+from fadebench.fitting.factor import best_factors
 from fadebench.fitting.result import FoldFit, FullFit
 from fadebench.registry.declarations import is_unpublished
 from fadebench.registry.evaluate import DECLINED, NO_POINTS, evaluate
@@ -184,16 +184,22 @@ class CoefficientFitter:
         self, trains: Sequence[Bools], fallbacks: Sequence[Model] | None = None
     ) -> list[FoldFit]:
         """A fit for each set of training points. Its fallback stands where they are too few."""
-        of_folds = map_on_cores(self._settings_from, trains, "Fitting")
+        factors = self._first_factors(trains)
+        of_folds = map_on_cores(
+            self._settings_from, list(zip(trains, factors, strict=True)), "Fitting"
+        )
         fits = []
         for settings, base in zip(of_folds, fallbacks or [self.model] * len(trains), strict=True):
             model = base if settings is None else self.model.with_settings(**settings)
             fits.append(FoldFit(model, unfitted=np.full(len(self.sample), settings is None)))
         return fits
 
-    def _settings_from(self, train: Bools) -> dict[str, float] | None:
+    def _settings_from(self, train_and_factor: tuple[Bools, float]) -> dict[str, float] | None:
+        train, first_factor = train_and_factor
         used = np.flatnonzero(train & self._usable)
-        return self._solve(used).settings if self._are_enough(used) else None
+        if not self._are_enough(used):
+            return None
+        return self._solve(used, first_factor=first_factor).settings
 
     def fit_all(self) -> FullFit:
         """The fit on every point, with standard errors."""
@@ -283,11 +289,24 @@ class CoefficientFitter:
 
     # The search
 
-    def _solve(self, used: Ints, tolerance: float = _TOLERANCE) -> _Solution:
+    def _solve(
+        self, used: Ints, tolerance: float = _TOLERANCE, first_factor: float | None = None
+    ) -> _Solution:
         if self._is_guess:
             return self._refine(used, self._search(used))
         coordinates = _Coordinates.around(self._initial)
-        return self._descend(used, coordinates, self._first_step(used, coordinates), tolerance)
+        if first_factor is None:
+            (first_factor,) = self._first_factors(
+                [np.bincount(used, minlength=len(self.sample)) > 0]
+            )
+        first_step = self._first_step(used, coordinates, first_factor)
+        return self._descend(used, coordinates, first_step, tolerance)
+
+    def _first_factors(self, trains: Sequence[Bools]) -> list[float]:
+        """Where the overall factor starts. To find all at once is far quicker than one by one."""
+        if self._is_guess or FACTOR not in self.names:
+            return [1.0] * len(trains)
+        return best_factors(self.sample, self._initial_db, trains).tolist()
 
     def _search(self, used: Ints) -> dict[str, float]:
         """Roughly the best coefficients, from the guess and from the best of many other starts."""
@@ -349,7 +368,7 @@ class CoefficientFitter:
         coordinates = replace(coordinates, scale=scale)
         return self._descend(used, coordinates, self._inside_bounds(coordinates), _FINAL_TOLERANCE)
 
-    def _first_step(self, used: Ints, coordinates: _Coordinates) -> Floats:
+    def _first_step(self, used: Ints, coordinates: _Coordinates, factor: float) -> Floats:
         """Where the solver starts: at the initial values, unless something better is cheap."""
         if used.size >= 3 * _POINTS_FOR_ROUGH_FIT:
             # From the fit on a part of very many points, the fit on all needs few steps.
@@ -358,10 +377,7 @@ class CoefficientFitter:
             if self._are_enough(part):
                 return self._solve(part).result.x
         change = self._inside_bounds(coordinates)
-        if FACTOR in self.names:
-            train = np.bincount(used, minlength=len(self.sample)) > 0
-            factor = best_factor(self.sample, self._initial_db, train)
-            change[coordinates.is_factor] = np.log(factor)
+        change[coordinates.is_factor] = np.log(factor)
         return change
 
     def _inside_bounds(self, coordinates: _Coordinates) -> Floats:

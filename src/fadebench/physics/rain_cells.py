@@ -298,7 +298,7 @@ def _fit_alike(ln_rain: Floats, ln_p: Floats) -> tuple[Floats, Floats]:
         depth = below_highest + np.exp(headroom)[:, None]
         misfit = np.log(depth)
         slope = np.einsum("hlc,lc->hc", misfit, to_slope)
-        slope = np.clip(slope, 1 / POWER_RANGE[1], 1 / POWER_RANGE[0])
+        slope = slope.clip(1 / POWER_RANGE[1], 1 / POWER_RANGE[0])
         misfit -= misfit.mean(axis=1, keepdims=True)
         misfit -= slope[:, None] * centred
         misfit *= depth

@@ -14,6 +14,7 @@ The results are therefore those of a plain loop, on any number of cores.
 """
 
 import pickle
+import statistics
 import sys
 import threading
 import time
@@ -104,11 +105,12 @@ class Team:
                 n_done = len(shared.outcomes)
                 advance(n_done - n_shown)
                 n_shown = n_done
+                if sum(job_seconds) > _THREADED * (time.perf_counter() - start):
+                    continue
                 # The first job may have imported a library, and so tells nothing of the others.
                 if len(job_seconds) > 1:
                     self._seconds_worked += job_seconds[-1]
-                    if sum(job_seconds) < _THREADED * (time.perf_counter() - start):
-                        self.expect(float(np.median(job_seconds[1:])) * len(shared.waiting))
+                    self.expect(statistics.median(job_seconds[1:]) * len(shared.waiting))
                 if shared.waiting and n_invited < len(self._members):
                     self._invite(n_invited, function, shared)
                     n_invited = len(self._members)
