@@ -1,5 +1,7 @@
 """How long a user waits for the everyday commands, with the default data and every model."""
 
+from statistics import median
+
 import pytest
 
 from measure import process, report
@@ -17,7 +19,7 @@ def test_wait(benchmark, tmp_path, command):
     runs = []
 
     def run():
-        unit_s = min(process(*UNIT).seconds for _ in range(3))
+        unit_s = median(process(*UNIT).seconds for _ in range(3))  # Typical, as one run is.
         runs.append((process("-m", "fadebench", *command.split(), *out).seconds, unit_s))
 
     benchmark.pedantic(run, rounds=RUNS)
