@@ -4,6 +4,11 @@ import os
 import signal
 import sys
 
+from fadebench.support.garbage import collect_seldom
+
+# These spend much of their short lives importing, and leave little for the garbage collector.
+_SCORING_COMMANDS = {"rank", "compare", "refit", "report"}
+
 
 def _spare_address_space() -> None:
     """Under `ulimit -v`, stop libraries from reserving memory for threads and pools.
@@ -23,6 +28,13 @@ def _spare_address_space() -> None:
         np.eye(300) @ np.eye(300)  # OpenBLAS takes its buffer now, while there is room.
 
 
+def _tune_for_scoring() -> None:
+    """Settings for the whole process, which only a program may choose, and not a library."""
+    collect_seldom()
+    # The matrices are small. Threads for them would only spin on the cores that the folds need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def run() -> None:
     """Run a command, and end quietly at Ctrl-C, even while libraries are still loading."""
     interrupted = False
@@ -35,6 +47,8 @@ def run() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
     try:
+        if _SCORING_COMMANDS.intersection(sys.argv[1:2]):
+            _tune_for_scoring()
         _spare_address_space()
         from fadebench.cli import main
 

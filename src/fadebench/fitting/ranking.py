@@ -48,11 +48,13 @@ from fadebench.support.display import track
 from fadebench.support.errors import InputError, PluginError, warn_of_failure
 from fadebench.support.notices import Code, Notice
 from fadebench.support.quantities import Levels
+from fadebench.support.spare_cores import keeping_helpers
 from fadebench.support.text import some
 
 # Why a model gets no place.
 _IN_SAMPLE = "it was fitted on this data, so no site can be held out of it"
 _TABLED = "it is a table of predictions, so no site can be held out of it"
+_LEAST_SECONDS_PER_FIT = 0.004
 _RIVAL_SCORES = ["published_rho_v", "one_factor_rho_v"]
 _RIVAL_VERDICTS = ["verdict", "one_factor_verdict", "published_withheld", "one_factor_withheld"]
 
@@ -266,7 +268,15 @@ def rank_refitted(
     sample = as_published.evaluation.sample
     seed = as_published.options["seed"]
     folding = cv.folding_for(sample, folds, repeats, cv.REPEATS_OF_A_RANKING, seed)
+    n_formulas = sum(bool(model.coefficients) for model in as_published.evaluation.models)
+    with keeping_helpers() as team:
+        # Each model's folds may be quick, and yet all together are not.
+        team.expect(n_formulas * folding.folds * folding.repeats * _LEAST_SECONDS_PER_FIT)
+        return _refit_and_rank(as_published, folding, {"by": by, "folds": folds})
 
+
+def _refit_and_rank(as_published: Ranking, folding: cv.Folding, options: dict[str, Any]) -> Ranking:
+    sample = as_published.evaluation.sample
     failures = dict(as_published.failures)
     predictions = []
     refitters: dict[str, Refitter] = {}
@@ -293,7 +303,7 @@ def rank_refitted(
 
     notes_on_models = as_published.notes[len(sample.notes) :]
     selection = Selection([], failures, as_published.evaluation.files, notes_on_models)
-    changed = {"by": by, "refit": True, "folds": folds, "repeats": folding.repeats}
+    changed = {"refit": True} | options | {"repeats": folding.repeats}
     flags = _flags(sample, folding, refitters)
     ranking = rank_predictions(
         sample, predictions, selection, as_published.options | changed, flags
@@ -354,7 +364,7 @@ def _with_verdicts(
     """Add each refit's comparison with its two rivals, on the ranking's own points."""
     evaluation = ranking.evaluation
     rows = []
-    for refitted in evaluation.predictions:
+    for refitted in track(evaluation.predictions, "Judging the refits"):
         name = refitted.model.name
         if name in refitters:
             on_halves = partial(_cross_validate, refitters[name])

@@ -30,6 +30,7 @@ The leader of many models is partly lucky, and each of these intervals stands al
 `could_be_best` allows for that, in the manner of Hsu's multiple comparisons with the best.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -144,11 +145,11 @@ def _variance(influence: list[_InfluenceTerm], counts: Floats, weight: Floats) -
 
     The square is multiplied out, so that one matrix product serves all the replicates.
     """
-    total = np.zeros(1)
+    total = np.zeros((len(counts), influence[0].per_cluster.shape[1]))
     for i, first in enumerate(influence):
         for j, second in enumerate(influence[: i + 1]):
             products = counts @ (first.per_cluster * second.per_cluster)
-            total = total + (1 if i == j else 2) * first.factor * second.factor * products
+            total += (1 if i == j else 2) * first.factor * second.factor * products
     return total / (counts @ weight) ** 2
 
 
@@ -157,8 +158,16 @@ def _half_width(statistic: Floats, variance: Floats) -> Floats:
     standard_error = np.sqrt(np.maximum(variance, 0))
     sample_error = standard_error[0]
     replicate_error = np.maximum(standard_error[1:], _MIN_RELATIVE_ERROR * sample_error)
-    t_values = np.nan_to_num(np.abs(statistic[1:] - statistic[0]) / replicate_error, nan=0.0)
-    return np.where(sample_error > 0, np.quantile(t_values, 0.95, axis=0) * sample_error, 0.0)
+    t_values = np.abs(statistic[1:] - statistic[0]) / replicate_error
+    t_values[np.isnan(t_values)] = 0
+    return np.where(sample_error > 0, _point_95(t_values.T) * sample_error, 0.0)
+
+
+def _point_95(values: Floats) -> Floats:
+    """Of each row, as `np.quantile` gives it. A plain sort is several times as quick."""
+    ordered = np.sort(np.ascontiguousarray(values))
+    below, fraction = divmod(0.95 * (ordered.shape[1] - 1), 1)
+    return (1 - fraction) * ordered[:, int(below)] + fraction * ordered[:, int(below) + 1]
 
 
 def _around(centre: Floats | float, half_width: Floats) -> Floats:
@@ -253,8 +262,6 @@ def times_as_many_days(
     shrink their variance in proportion, and add degrees of freedom. The part of the sites' variance
     that is not the noise of the days stays.
     """
-    from scipy.optimize import brentq
-
     of_days, of_both = (covariance.item() for covariance in days.covariances())
     lasting = max(float(_site_variance(interval, n_sites)) - of_both, 0)
 
@@ -264,7 +271,17 @@ def times_as_many_days(
 
     if not excess_width(_MAX_TIMES_AS_MANY_DAYS) < 0:
         return np.inf
-    return 1.0 if excess_width(1) <= 0 else float(brentq(excess_width, 1, _MAX_TIMES_AS_MANY_DAYS))
+    if excess_width(1) <= 0:
+        return 1.0
+    # By bisection in the logarithm. Importing SciPy's solvers would add a tenth to `rank`'s time.
+    too_few, enough = 1.0, _MAX_TIMES_AS_MANY_DAYS
+    while enough > too_few * (1 + 1e-12):
+        middle = math.sqrt(too_few * enough)
+        if excess_width(middle) > 0:
+            too_few = middle
+        else:
+            enough = middle
+    return enough
 
 
 def could_be_best(
@@ -312,8 +329,9 @@ def _critical_values(covariance: Floats, freedom: float, seed: int) -> Floats:
     standard_error = np.sqrt(_variance_of_differences(covariance))
     # A model never lags behind itself, or behind its twin.
     standard_error = np.where(standard_error > _NO_DIFFERENCE, standard_error, np.inf)
+    noise = np.ascontiguousarray(noise.T)  # A row for each model, for a quick maximum over them.
     largest_lags = [
-        ((noise[:, [model]] - noise) / standard_error[model]).max(axis=1)
+        ((noise[model] - noise) / standard_error[model, :, None]).max(axis=0)
         for model in range(n_models)
     ]
-    return np.quantile(largest_lags, 0.95, axis=1)
+    return _point_95(np.array(largest_lags))

@@ -27,6 +27,12 @@ _SHORTEST_HASH = 12  # As a failed gate prints it.
 
 def in_sample_flag(model: Model, sample: Sample) -> Notice | None:
     """Say so if a model has seen these links, or declares that it has."""
+    if model not in sample.in_sample_flags:  # Each table of a ranking or a report asks again.
+        sample.in_sample_flags[model] = _in_sample_flag(model, sample)
+    return sample.in_sample_flags[model]
+
+
+def _in_sample_flag(model: Model, sample: Sample) -> Notice | None:
     for training in _trainings(model):
         n_seen = int((training.links_seen(sample.bank) & sample.links).sum())
         if n_seen:
@@ -84,6 +90,8 @@ def _trainings(model: Model) -> list[Training]:
     """From a refit, or else from the built-in databanks that `fitted_on` names."""
     if model.training is not None:
         return [model.training]
+    if not model.fitted_on:
+        return []
     return [built_in_training(name) for name in built_in() if _mentions(model.fitted_on, name)]
 
 

@@ -53,6 +53,7 @@ from fadebench.databank.bank import Databank
 from fadebench.databank.days import Period, Rows
 from fadebench.databank.points import Points, repeated, take_points
 from fadebench.physics.curves import Curves
+from fadebench.physics.rain_cells import solving_roughly
 from fadebench.registry.model import Model
 from fadebench.registry.tabled import is_tabled
 from fadebench.scoring.sample import Sample, draw_sample
@@ -218,9 +219,9 @@ class DayReplicates:
         self.column[chosen_points] = np.arange(chosen_points.size)
         self.has_tallies = np.isin(sample.points.link_index, links_with_tallies)
 
-        rain_mm_h = recomputed.rain_rate_mm_h[:, row_of_column]
-        attenuation_db = recomputed.attenuation_db[:, row_of_column]
-        self.censored = recomputed.censored[:, row_of_column]
+        rain_mm_h = recomputed.rain_rate_mm_h.take(row_of_column, axis=1)
+        attenuation_db = recomputed.attenuation_db.take(row_of_column, axis=1)
+        self.censored = recomputed.censored.take(row_of_column, axis=1)
         is_scorable = (attenuation_db > 0) & (rain_mm_h != 0)
         if sample.choice.censored == "drop":
             is_scorable &= ~self.censored
@@ -237,7 +238,7 @@ class DayReplicates:
             table = bank.rows.iloc[rows]
             # Row 0 is the rain as measured, which the replicates are compared with.
             rain_of_rows = np.vstack([table.rain_rate_mm_h, recomputed.rain_rate_mm_h])
-            self._rain_mm_h = rain_of_rows[:, row_of_column]
+            self._rain_mm_h = rain_of_rows.take(row_of_column, axis=1)
             self._rain_curves = _stacked_curves(table, is_chosen, rain_of_rows)
 
     @cached_property
@@ -250,23 +251,27 @@ class DayReplicates:
 
         It is a factor, so that it can be applied to held-out predictions too, with no new fit. A
         model that cannot be run on that rain, such as a table of predictions that were made
-        elsewhere, is taken to follow k R^alpha.
+        elsewhere, is taken to follow k R^alpha. Only the spread of the factors matters, so the rain
+        cells are solved roughly.
         """
         if not self._rain_moves:
             return np.ones(self.weight.shape)
         if model not in self._responses:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), solving_roughly():
                 self._responses[model] = self._response(model)
         return self._responses[model]
 
     def _response(self, model: Model) -> Floats:
-        rain_ratio = self._rain_mm_h[1:] / self._rain_mm_h[0]
-        response = _positive_or(rain_ratio**self._points.alpha, 1.0)
         if not is_tabled(model):
             with suppress(InputError, PluginError):  # Such as a learned model that is untrained.
                 predicted_db = model(self._stacked_points).reshape(len(self._rain_mm_h), -1)
-                response = _positive_or(predicted_db[1:] / predicted_db[0], response)
-        return response
+                return _positive_or(predicted_db[1:] / predicted_db[0], self._power_law_response)
+        return self._power_law_response
+
+    @cached_property
+    def _power_law_response(self) -> Floats:
+        rain_ratio = self._rain_mm_h[1:] / self._rain_mm_h[0]
+        return _positive_or(rain_ratio**self._points.alpha, 1.0)
 
 
 def _positive_or(factor: Floats, fallback: Floats | float) -> Floats:
