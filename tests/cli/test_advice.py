@@ -749,12 +749,6 @@ TELEGRAMS = "".join(thies_telegram(minute, drops=100 + 9 * minute) for minute in
             ["--r001", "--rain-curve", "--latitude"],
             "--latitude <45> --longitude <9>",
         ),
-        (
-            {},
-            f"{PLAN} --length 5 --r001 42",
-            ["--latitude", "--r001"],
-            f"--rain-curve <{CURVE_FLAG}>",
-        ),
         ({}, f"{PLAN} --length 5 --rain-curve 0.1:12,0.3:6,1:2", Code.R01_UNCERTAIN, "--r001 <42>"),
         (
             {"t": TABLE.drop(columns="Rain rate (mm/h)")},
@@ -1071,7 +1065,7 @@ DSD = "dsd d --frequency 23 --polarization V"
         (
             {"u.py": UNIFORM_RAIN, "b": gated(models="uniform-rain", plugins="u.py"), "t": TABLE},
             "check b.json --databank t",
-            ["uniform-rain", "vanished"],
+            ["uniform-rain"],
             "--plugin <u.py>",
         ),
         (

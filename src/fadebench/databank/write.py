@@ -5,7 +5,7 @@ import json
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -80,24 +80,6 @@ def _width(header: object, values: pd.Series) -> int:
 def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     """A workbook whose text cells are typed as text, whatever they start with."""
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font
-    from openpyxl.utils import get_column_letter
-
-    wrapped = Alignment(wrap_text=True, vertical="top")
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if isinstance(value, pd.Timestamp):  # A workbook has no time zones.
-            return value.isoformat()
-        if not isinstance(value, str):
-            return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, value)
-        text.data_type, text.number_format = "s", "@"
-        if len(value) > _WIDEST_COLUMN:
-            text.alignment = wrapped
-        elif _BOUND.fullmatch(value):  # It stands among numbers.
-            text.alignment = Alignment(horizontal="right")
-        return text
 
     for frame in sheets.values():
         if len(frame) > MAX_SHEET_ROWS:
@@ -113,26 +95,57 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
                         f"A workbook cannot hold {text[:40]!r} of column {name!r}. Write CSV."
                     )
     book = Workbook(write_only=True)
-    for title, frame in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        widths = [_width(name, values) for name, values in frame.items()]
-        for index, width in enumerate(widths, 1):
-            sheet.column_dimensions[get_column_letter(index)].width = width
-        lines = (len(textwrap.wrap(str(n), w - 2)) for n, w in zip(frame, widths, strict=True))
-        sheet.row_dimensions[1].height = 15 * max([1, *lines])
-        headers = [cell(sheet, str(name)) for name in frame]
-        for header in headers:
-            header.font, header.alignment = Font(name="Calibri", size=11, bold=True), wrapped
-        sheet.append(headers)
-        for number, row in enumerate(frame.itertuples(index=False, name=None), 2):
-            longest = max((len(value) for value in row if isinstance(value, str)), default=0)
-            if longest > _WIDEST_COLUMN:  # Not every program finds the height of wrapped text.
-                sheet.row_dimensions[number].height = min(15 * (1 + longest // 95), 400)
-            sheet.append([cell(sheet, value) for value in row])
     buffer = io.BytesIO()
-    book.save(buffer)
+    try:
+        for title, frame in sheets.items():
+            _fill_sheet(book.create_sheet(title), frame)
+        book.save(buffer)
+    except OSError:
+        # Each sheet streams to a temporary file. Left open on a full disk, it would fail again
+        # when Python exits, and print a traceback below our error.
+        for sheet in book.worksheets:
+            for stream in filter(None, (sheet._rows, sheet._writer)):
+                with suppress(Exception):
+                    stream.close()
+        raise
     return buffer.getvalue()
+
+
+def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
+
+    wrapped = Alignment(wrap_text=True, vertical="top")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, pd.Timestamp):  # A workbook has no time zones.
+            return value.isoformat()
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        text = WriteOnlyCell(sheet, value)
+        text.data_type, text.number_format = "s", "@"
+        if len(value) > _WIDEST_COLUMN:
+            text.alignment = wrapped
+        elif _BOUND.fullmatch(value):  # It stands among numbers.
+            text.alignment = Alignment(horizontal="right")
+        return text
+
+    sheet.freeze_panes = "A2"
+    widths = [_width(name, values) for name, values in frame.items()]
+    for index, width in enumerate(widths, 1):
+        sheet.column_dimensions[get_column_letter(index)].width = width
+    lines = (len(textwrap.wrap(str(n), w - 2)) for n, w in zip(frame, widths, strict=True))
+    sheet.row_dimensions[1].height = 15 * max([1, *lines])
+    headers = [cell(str(name)) for name in frame]
+    for header in headers:
+        header.font, header.alignment = Font(name="Calibri", size=11, bold=True), wrapped
+    sheet.append(headers)
+    for number, row in enumerate(frame.itertuples(index=False, name=None), 2):
+        longest = max((len(value) for value in row if isinstance(value, str)), default=0)
+        if longest > _WIDEST_COLUMN:  # Not every program finds the height of wrapped text.
+            sheet.row_dimensions[number].height = min(15 * (1 + longest // 95), 400)
+        sheet.append([cell(value) for value in row])
 
 
 _TEMPLATE_LINK = ("Link", "Frequency (GHz)", "Length (km)", "Polarization")
@@ -218,7 +231,8 @@ def write_table(frame: pd.DataFrame, out: PathLike, inputs: Iterable[PathLike] =
     if suffix == ".parquet":
         write_whole(out, frame.to_parquet(index=False), inputs)
     elif suffix == ".xlsx":
-        write_whole(out, to_xlsx({"links": frame}), inputs)
+        with whole_file(out, inputs) as scratch:  # Making a workbook can fill the disk too.
+            scratch.write_bytes(to_xlsx({"links": frame}))
     else:
         text = to_csv(frame)
         # Excel takes a file without the mark for the local code page.

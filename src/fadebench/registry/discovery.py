@@ -28,6 +28,7 @@ import pandas as pd
 from fadebench.registry.model import Model, collecting
 from fadebench.registry.plugin_faults import describe_error
 from fadebench.support import notices
+from fadebench.support.advice import advice
 from fadebench.support.errors import (
     InputError,
     PluginError,
@@ -200,7 +201,7 @@ def _plugin_files(given: PathLike) -> list[Path]:
     if not files:
         raise InputError(
             f"The plugin {path} is no file, nor a folder of .py files, nor an installed module. "
-            "Check the name."
+            f"Check the name given as {advice('--plugin')}."
         )
     return files
 

@@ -134,7 +134,10 @@ class GateComparison:
             if self.is_comparable:  # Or the models would be blamed for the data.
                 self.changes += changes
         if vanished:
-            self.findings.append(f"In the baseline, but not run: {some(vanished, 20)}.")
+            self.findings.append(
+                f"In the baseline, but not run: {some(vanished, 20)}. "
+                f"A model of your own needs {advice('--plugin FILE')}."
+            )
         if new:
             self.findings.append(f"Not in the baseline, and so not gated yet: {some(new, 20)}.")
 

@@ -336,8 +336,7 @@ def _holds_hemispheres(
     neighbour = completion.companions.get(position - 1, position - 1)
     if neighbour in owners and words <= {"dir", "direction", "ref", "h", "unnamed", *"0123456789"}:
         return True
-    every_coordinate = [at for at, meaning in completion.claims.items() if axis_of(meaning.name)]
-    if letters == {HEMISPHERES[axis][0]} or _has_signs(completion, every_coordinate):
+    if letters == {HEMISPHERES[axis][0]} or _has_signs(completion, owners):
         return False  # It would change nothing, or the coordinates say it themselves.
     ignore_it = advice(f"--ignore '{header}'")
     raise completion.question(
