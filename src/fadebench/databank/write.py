@@ -104,9 +104,8 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
         # Each sheet streams to a temporary file. Left open on a full disk, it would fail again
         # when Python exits, and print a traceback below our error.
         for sheet in book.worksheets:
-            for stream in filter(None, (sheet._rows, sheet._writer)):
-                with suppress(Exception):
-                    stream.close()
+            with suppress(Exception):
+                sheet.close()
         raise
     return buffer.getvalue()
 
