@@ -409,3 +409,16 @@ def test_the_prior_decides_where_the_data_says_little(start, size):
     found = CoefficientFitter(sample, line(start), "rho").fit_all().model.settings["slope"]
     ridge = np.var(y - found * x) / size**2
     assert found == approx((x @ y + ridge * start) / (x @ x + ridge), rel=0.02)
+
+
+@pytest.mark.parametrize(("curvature", "is_noted"), [(1e-4, True), (1, False)])
+def test_two_coefficients_that_do_nearly_the_same_are_named(curvature, is_noted):
+    def function(points, *, first=0.3, second=0.2):
+        return 50 * np.exp(first * points.x + second * (points.x + curvature * points.x**2))
+
+    model = published("twins")(function)
+    notes = (
+        fitter(0.5 * X + 0.2 * curvature * X**2, model, only=["first", "second"]).fit_all().notes
+    )
+    found = [named(note, ["first", "second"]) for note in notes if note.code is Code.NOT_SEPARABLE]
+    assert found == [["first", "second"]] * is_noted

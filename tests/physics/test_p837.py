@@ -31,3 +31,13 @@ def test_the_maps_agree_with_itur_in_every_climate():
     places = zip(latitude, longitude, strict=True)
     theirs = np.array([[itu837.rainfall_rate(*at, p).value for p in levels] for at in places])
     assert map_rain_rate(latitude, longitude, levels) == approx(theirs, rel=1e-3, abs=1e-3)
+
+
+def test_the_median_shape_is_that_of_the_maps_in_the_climates_of_eight_cities():
+    """Milan, London, Moscow, Delhi, Tokyo, Sydney, Chicago and Sao Paulo."""
+    latitude = np.array([45.5, 51.5, 55.8, 28.6, 35.7, -33.9, 41.9, -23.5])
+    longitude = np.array([9.2, -0.1, 37.6, 77.2, 139.7, 151.2, -87.6, -46.6])
+    levels = [0.001, 0.002, 0.003, 0.006, 0.01, 0.02, 0.03, 0.06, 0.1, 0.2, 0.3, 0.6, 1]
+    rates = map_rain_rate(latitude, longitude, np.array(levels))
+    shape = np.median(rates / rates[:, [levels.index(0.01)]], axis=0)
+    assert dict(zip(levels, shape, strict=True)) == approx(p837.MEDIAN_SHAPE, rel=0.03, abs=0.025)

@@ -22,6 +22,7 @@ def test_a_year_has_the_minutes_that_p678_gives_it():
     ("minutes", "a", "b"),
     [
         (1, 1, 1),
+        (3, 0.993, 1.019),
         (5, 0.986, 1.038),
         (10, 0.919, 1.088),
         (15, 0.7995, 1.1385),
@@ -41,7 +42,3 @@ def test_no_conversion_beyond_the_table(minutes):
 
 def test_fades_a_year_are_those_of_p530_19():
     assert time_bases.fades_a_year([0.001, 0.01, 0.1]) == approx([2.920, 17.915, 150.027], abs=5e-4)
-
-
-def test_a_year_has_525_960_minutes():
-    assert time_bases.MINUTES_PER_YEAR == 525_960

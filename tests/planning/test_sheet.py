@@ -425,3 +425,13 @@ def test_an_error_lists_up_to_thirty_headers():
     others = [f"Odd{n}" for n in range(28)]
     with pytest.raises(InputError, match="'Odd26'[^']*$"):
         answered(",".join(["Link,Frequency (GHz),Polarization", *others]), "a,23,H" + ",1" * 28)
+
+
+def test_a_value_stated_above_the_table_fills_only_the_empty_cells():
+    """Link B again, and the same with vertical polarization, which fades less."""
+    rows = ("B,23,10,,42", "own,23,10,V,42", "stated,23,10,H,42")
+    sheet, plan = answered("Polarization:,H", "", HEAD, *rows, availability=99.99)
+    filled, own, stated = sheet[NEEDED]
+    assert (filled, stated) == approx((33.88, 33.88), abs=0.05)
+    assert own < 31
+    assert Code.DETAILS_ASSUMED in codes([*plan.notes, *plan.flags])

@@ -11,6 +11,7 @@ import fadebench
 from fadebench.registry import reliability
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.training import FoldFits, Training
+from fadebench.support import notices
 from fadebench.support.notices import Code
 from messages import named, numbers, quotes
 from support import links, plain_points, rain_model
@@ -107,3 +108,11 @@ def test_a_distance_factor_over_1_is_warned_of_with_its_links_and_its_largest_va
     models += [edition("e2", 1.75, 1, 1), edition("e3", 1.25, 1.5, 0.5)]
     (flag,) = reliability.distance_factor_flags(models, points_of(frame).links)
     assert (named(flag, ["e1", "e2", "e3"]), numbers(flag)) == (["e2", "e3"], [1, 2, 1.75])
+
+
+@pytest.mark.parametrize("make", [notices.warning, notices.caveat])
+def test_a_limit_of_the_fades_passes_to_the_predictions_with_its_code_and_level(make):
+    caveat = make(Code.SIGNAL_SUMMARY, "Minima add 2 dB.")
+    passed_on = reliability._inherited(fitted(), caveat)
+    assert (passed_on.code, passed_on.level) == (caveat.code, caveat.level)
+    assert quotes(passed_on, "rain", "Minima", 2)

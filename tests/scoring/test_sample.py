@@ -155,3 +155,13 @@ def test_a_slow_gauge_is_flagged_only_where_its_rain_is_used(rain, flag):
 def test_a_years_rain_and_the_maps_rain_are_not_taken_together():
     with raises_quoting("annual=...", 'rain="map"'):
         sample_of(points(1), rain="map", annual="map")
+
+
+def test_channels_that_share_one_year_are_one_site_in_all_years():
+    """B is the other channel of A in 2021, and C that of B in 2022. D stands alone."""
+    records = [("A", 2021, 30), ("B", 2021, 30), ("B", 2022, 40), ("C", 2022, 40), ("D", 2022, 50)]
+    frame = pd.DataFrame(records, columns=["link_id", "year", "rain_rate_mm_h"]).assign(
+        frequency_ghz=[18, 23, 23, 38, 18], length_km=5, polarization="H", percent_time=0.01
+    )
+    sample = sample_of(frame.assign(attenuation_db=frame.rain_rate_mm_h / 2))
+    assert (sample.n_sites, len(set(sample.site[:4]))) == (2, 1)

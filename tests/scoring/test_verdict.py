@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fadebench import rank
-from fadebench.scoring.verdict import verdict_of
+from fadebench.scoring.verdict import difference_says_nothing, verdict_of
 from messages import named, numbers, quotes
 from support import plain_points, times
 
@@ -71,3 +71,10 @@ def test_an_in_sample_score_is_told_last_and_never_leads():
     assert numbers(text)[-2:] == [0.3, 0]
     alone = rank("a.csv", models=seen).verdict
     assert (named(alone, ["seen", "in-sample"]), numbers(alone)) == (["in-sample", "seen"], [0])
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "too_wide"), [(-1, 1, False), (-1, 1.1, True), (0, 5, False), (-5, 0, False)]
+)
+def test_a_difference_says_nothing_if_it_holds_zero_and_spans_more_than_two(low, high, too_wide):
+    assert difference_says_nothing(low, high) is too_wide

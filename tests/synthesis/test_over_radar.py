@@ -374,3 +374,13 @@ def test_each_day_has_its_own_tallies():
 def test_a_pixels_size_is_finite_and_above_0(value, works):
     with nullcontext() if works else pytest.raises(InputError, match=f"pixel_km=.* {value:g}"):
         assert len(from_dataset(radar_dataset(RAIN), pixel_km=value, length_km=3).links) == 1
+
+
+def test_drizzle_is_rain_too():
+    rain = np.zeros((100, 12, 12))
+    rain[:10], rain[10:30] = 30, 0.5
+    rows = from_dataset(radar_dataset(rain), levels=[5, 20]).rows
+    assert list(rows.rain_rate_mm_h) == approx([30, 0.5], rel=1e-3)
+    half_a_bin_db = K * 0.005 * 6  # R^alpha is tallied to 0.01.
+    expected_db = [K * 30**ALPHA * 6, K * 0.5**ALPHA * 6]
+    assert list(rows.attenuation_db) == approx(expected_db, rel=1e-3, abs=half_a_bin_db)

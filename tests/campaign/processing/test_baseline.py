@@ -41,3 +41,17 @@ def test_the_running_median_takes_a_fade_of_two_days_for_the_dry_level():
     hour = np.arange(8 * 24 * 60) / 60
     loss_db = 60 + 9.0 * ((hour >= 72) & (hour < 112))
     assert median_baseline(loss_db, 1)[90 * 60] == 69
+
+
+@pytest.mark.parametrize(
+    ("loss_db", "step_min", "median_db"),
+    [
+        ([63, 60, 70, 61], 15, 62),
+        ([63, 60, np.nan, 70], 15, 63),
+        ([60, 61, 70, 64, 65, 66], 30, 65.5),  # The hours have 60.5, 67 and 65.5.
+        ([60, 61, 70], 60, 61),
+        ([60, 61, 70], 120, 61),
+    ],
+)
+def test_the_median_of_the_hourly_medians_by_hand(loss_db, step_min, median_db):
+    assert set(median_baseline(np.array(loss_db, float), step_min)) == {median_db}

@@ -190,3 +190,18 @@ def test_samples_within_a_second_of_a_minute_apart_are_not_averaged(step_s, minu
         minute=np.array([0, 0, 1]), rsl_dbm=np.array([-40.0, -41, -42]), tsl_dbm=None, step_s=step_s
     )
     assert clean_signal(raw, 5, None, False).minute.tolist() == minutes
+
+
+@pytest.mark.parametrize("is_by_size", [False, True], ids=["signed", "by size"])
+def test_the_lower_level_is_the_deeper_fade_whichever_is_called_the_maximum(is_by_size):
+    lowest, highest = np.array([-45.0, -45, -45, -52]), np.array([-45.0, -45, -45, -47])
+    minimum, maximum = (highest, lowest) if is_by_size else (lowest, highest)
+    most_dbm, least_dbm = np.array([10.0, 10, 10, 14]), np.array([10.0, 10, 10, 11])
+    raw = RawSignal(15 * np.arange(4), 900, minimum, most_dbm, None, maximum, least_dbm)
+    signal = clean_signal(raw, 10, None, False)
+    assert (signal.rsl_dbm[3], signal.rsl_max_dbm[3]) == (-52, -47)
+    assert (signal.loss_db[3], signal.least_loss_db[3]) == (14 + 52, 11 + 47)
+
+
+def test_a_gap_at_either_end_is_not_filled():
+    np.testing.assert_array_equal(stages.fill_gaps([NAN, 60, NAN, 62, NAN]), [NAN, 60, 61, 62, NAN])

@@ -97,3 +97,27 @@ def test_a_known_floor_bounds_the_fade(options, bound_db):
     rsl = np.r_[[-45] * 50, -60, [-120] * 4, -60, [-45] * 50]
     fades = stages.rain_attenuation(rsl, rsl < -45, **options)
     assert list(fades.attenuation_db[fades.lower_bound]) == [bound_db] * 4
+
+
+def test_with_no_gases_given_a_known_baseline_is_kept_and_every_excess_is_a_fade():
+    fades = stages.rain_attenuation([-45, -47, -52, -44], [0, 0, 1, 0], baseline_db=45)
+    assert fades.attenuation_db.tolist() == [0, 2, 7, 0]
+    assert fades.baseline_db.tolist() == [45] * 4
+
+
+def test_a_known_baseline_includes_the_gases_as_a_found_one_does():
+    fades = stages.rain_attenuation([-45, -52, -45], [0, 1, 0], baseline_db=45, gas_db=2)
+    assert fades.attenuation_db.tolist() == [0, 7, 0]
+    assert fades.baseline_db.tolist() == [45] * 3
+
+
+def test_a_dip_outside_an_event_is_no_fade_against_a_found_baseline():
+    rsl = np.r_[[-45] * 50, -48, [-45] * 50]
+    assert not stages.rain_attenuation(rsl, rsl > 0).attenuation_db.any()
+
+
+@pytest.mark.parametrize(("samples", "n_unknown"), [(10, 0), (11, 11)])
+def test_samples_are_minutes_unless_another_step_is_given(samples, n_unknown):
+    rsl = np.r_[[-45] * 20, [NAN] * samples, [-45] * 20]
+    fades = stages.rain_attenuation(rsl, rsl > 0, max_gap_min=10)
+    assert np.isnan(fades.attenuation_db).sum() == n_unknown
