@@ -456,3 +456,11 @@ def test_a_gauge_is_blocked_under_a_twentieth_of_its_five_neighbours(mean_mm_h, 
     rates = [[0, 0], [0, 1e-3], *([0, 2 * mean] for mean in means)]
     found = faults(rates, [0, NAN, *range(len(means))])
     assert [bool(fault) for fault in found] == [True, False, is_blocked] + [False] * others
+
+
+def test_a_suspect_pause_is_told_by_its_dates():
+    later = STORM + 100 * DAY
+    tips = log(np.r_[STORM, later], 0.2)
+    (note,) = gauge_series([tips], 0.2).notes
+    first, last = np.array(re.findall(r"\d{4}-\d\d-\d\d", note), "datetime64[D]")
+    assert last - first == np.timedelta64(100, "D")

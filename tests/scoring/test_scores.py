@@ -58,3 +58,10 @@ def test_two_fits_that_move_together_keep_a_sure_difference():
     }
     row = Scores(sample, fits, np.arange(8)).overall(0).iloc[1]
     assert (row.difference_low, row.difference_high) == approx([0.145**0.5 - 0.085**0.5] * 2)
+
+
+def test_predictions_under_a_lower_bound_are_counted():
+    frame = plain_points([20.0] * 8, [9.0] * 8, censored=[True] * 3 + [False] * 5)
+    predicted = {"a": np.array([19.0, 20, 25, 18, 19, 20, 21, 22])}
+    row = Scores(sample_of(frame), predicted, np.arange(8)).overall().iloc[0]
+    assert (row.n_censored, row.below_bound) == (3, 1)

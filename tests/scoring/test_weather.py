@@ -15,6 +15,7 @@ import simulated_days
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
 from fadebench.scoring import weather
+from fadebench.scoring.scores import Scores
 from fadebench.scoring.verdict import days_behind_intervals
 from fadebench.support.notices import Code
 from messages import named, notice, numbers
@@ -279,3 +280,12 @@ def test_solving_rain_cells_roughly_hardly_moves_an_interval(databank, monkeypat
     rough = interval()
     monkeypatch.setattr(weather, "solving_roughly", nullcontext)
     assert rough == approx(interval(), rel=2e-3)
+
+
+def test_every_point_with_days_enters_each_replicate():
+    """The fades are twice the rain. A model that errs at one point of eight has V/sqrt(8)."""
+    sample = sample_of(bank_of(np.full(10, 2.0)), levels=6)
+    for point in range(8):
+        predicted_db = sample.measured_db * np.where(np.arange(8) == point, np.e, 1)
+        scores = Scores(sample, {"rain": predicted_db}, np.arange(8), 0, [rain_model])
+        assert scores._rho_v_by_days.values == approx(8**-0.5, rel=0.01)

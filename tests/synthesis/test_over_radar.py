@@ -384,3 +384,25 @@ def test_drizzle_is_rain_too():
     half_a_bin_db = K * 0.005 * 6  # R^alpha is tallied to 0.01.
     expected_db = [K * 30**ALPHA * 6, K * 0.5**ALPHA * 6]
     assert list(rows.attenuation_db) == approx(expected_db, rel=1e-3, abs=half_a_bin_db)
+
+
+def test_sites_are_named_by_the_first_day():
+    three_days = radar_dataset(np.full((600, 12, 12), 4.0))
+    assert from_dataset(three_days, levels=[50]).links.site[0].startswith("2022-08-01")
+
+
+def test_paths_run_in_all_directions_in_every_part_of_a_block():
+    steps = lay_paths((40, 40), Pixel(1, 1), 10).steps.toarray().reshape(-1, 40, 40)
+    rows, columns = (steps.any(axis=axis) for axis in (2, 1))
+    is_north_south = rows.sum(axis=1) > columns.sum(axis=1)
+    has_a_main_axis = rows.sum(axis=1) != columns.sum(axis=1)
+    for crossed in (rows, columns):
+        middle = (crossed * np.arange(40)).sum(axis=1) / crossed.sum(axis=1)
+        for strip in range(5, 35, 6):
+            is_within = has_a_main_axis & (middle >= strip) & (middle < strip + 6)
+            assert is_north_south[is_within].mean() == approx(0.5, abs=0.12)
+
+
+def test_a_large_site_that_its_paths_cover_is_not_called_sparse():
+    bank = from_dataset(radar_dataset(RAIN), site_km=2000)
+    assert Code.PATHS_SPARSE not in codes(bank.about.caveats)
