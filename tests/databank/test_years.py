@@ -383,3 +383,14 @@ def test_a_record_is_carried_only_to_neighbours_of_its_own_year():
     frame = table(YEARS[:2], names=["A", "B"]).assign(Site="North")
     pairs = fadebench.rank_transformations(frame, methods="lin").points().link_id
     assert set(pairs) == {f"{a} {y} to {b} {y}" for a, b in ("AB", "BA") for y in YEARS[:2]}
+
+
+@pytest.mark.parametrize("length_km", [np.nan, 3, 9])
+def test_a_row_without_a_name_is_a_further_year_only_if_it_could_be_the_same_link(length_km):
+    rows = [("A", 2021, 15, 3, "H", 40, 20), (None, 2022, 15, length_km, "H", 44, 22)]
+    frame = pd.DataFrame(rows, columns=["Link", "Year", *DETAILS, "R 0.01 %", "A 0.01 %"])
+    if length_km == 9:
+        with raises_quoting("Link"):
+            load_databank(frame)
+    else:
+        assert load_databank(frame).links.link_id.tolist() == ["A 2021", "A 2022"]

@@ -249,3 +249,11 @@ def test_a_fold_can_be_fitted_if_it_has_four_exact_links_that_differ():
     folds = [range(2, 6), range(5), range(6, 10), range(5, 10), []]
     is_training = np.array([np.isin(np.arange(10), fold) for fold in folds])
     assert regression.can_be_fitted(data, is_training).tolist() == [True, False, False, True, False]
+
+
+@pytest.mark.parametrize(("variance", "can_be"), [(0.95e-10, False), (1.05e-10, True)])
+def test_lengths_that_hardly_differ_cannot_be_fitted(variance, can_be):
+    """Eight values of plus or minus x have a sample variance of 8 x^2/7."""
+    ln_lengths = np.c_[np.tile([-1, 1], 4), np.repeat([-1, 1], 4) * np.sqrt(variance * 7 / 8)]
+    data = replace(observations(8), design=np.c_[np.ones(8), ln_lengths])
+    assert regression.can_be_fitted(data, np.ones((1, 8), bool)).tolist() == [can_be]

@@ -3,6 +3,7 @@ import sys
 from contextlib import nullcontext
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -347,3 +348,16 @@ def test_a_refit_says_on_how_many_results_it_is_outside_its_data():
     (outside,) = (each for each in flags if each.code is Code.OUTSIDE_RANGE)
     assert re.search(r"\d+", outside)[0] == "1"
     assert Code.FITTED_ON in codes(flags)
+
+
+@pytest.mark.parametrize("is_in_sheet", [True, False])
+def test_links_without_a_length_get_the_longest_path_wherever_their_margin_is_given(is_in_sheet):
+    sheet = pd.DataFrame([LINK_B]).drop(columns="length_km").assign(link_id="B")
+    margin = {"margin_db": 33.8762}
+    plan = fadebench.predict(
+        links=sheet.assign(**margin) if is_in_sheet else sheet,
+        models="itu-p530-17",
+        availability=99.99,
+        **({} if is_in_sheet else margin),
+    )
+    assert plan.ranges.longest_km.tolist() == approx([10], abs=1e-3)

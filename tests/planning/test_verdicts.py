@@ -68,8 +68,9 @@ def test_each_modulation_of_a_budget_has_its_own_margin_and_target():
         (",Threshold degradation (dB)", f"{B},35,1", None),
         (",Margin with interference (dB)", f"{B},35,33", "interference"),
         (",Margin with interference (dB)", f"{B},35,34", None),
-        (",T/R spacing (MHz)", f"{B},35,1008", "frequency"),
-        (",T/R spacing (MHz)", f"{B},45,1008", None),
+        # 33.88 dB times (24.008/23)^3 is 38.53 dB.
+        (",T/R spacing (MHz)", f"{B},38.4,1008", "frequency"),
+        (",T/R spacing (MHz)", f"{B},38.7,1008", None),
         ("", "23,5,H,0,70", "R01"),
         (",Lat,Lon", f"{B},70,0,0", "position"),
         (",Radio", "23,10,V,42,70,no XPIC", None),
@@ -207,3 +208,8 @@ def test_the_verdicts_are_the_same_with_a_sheet_and_without():
     assert without.verdicts.margin.tolist() == ["64QAM"] * 2
     assert without.verdicts.short_db[1] == approx(without.verdicts.short_db[0] + 21)
     assert Code.RAIN_CURVE_ASSUMED in codes(without.flags)
+
+
+def test_the_position_that_was_used_is_given_to_a_metre():
+    sheet = answered(f"{HEAD},Lat,Lon,Margin", f"a,{B},45.123456,9.654321,40")
+    assert sheet.loc[0, ["Latitude used", "Longitude used"]].tolist() == [45.12346, 9.65432]

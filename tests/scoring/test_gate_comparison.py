@@ -375,3 +375,9 @@ def test_a_change_to_short_paths_names_those_links_in_under_20_lines():
     every = fadebench.load_databank("germany-2018-corrected-pooled").links
     assert [name in run.stdout for name in every.link_id] == list(every.length_km < 2)
     assert "under 2 km" in run.stdout
+
+
+def test_a_new_model_does_not_hide_the_moved_links_of_the_models_after_it():
+    moved = where(lambda points: points.length_km == 1)
+    result = stored()(models=[times("a", 1), moved])
+    assert result.links[["model", "link_id"]].to_numpy().tolist() == [["m", "L000"]]
