@@ -464,3 +464,23 @@ def test_a_suspect_pause_is_told_by_its_dates():
     (note,) = gauge_series([tips], 0.2).notes
     first, last = np.array(re.findall(r"\d{4}-\d\d-\d\d", note), "datetime64[D]")
     assert last - first == np.timedelta64(100, "D")
+
+
+@pytest.mark.parametrize(
+    ("minute", "is_stray"), [(-11, True), (-10, False), (55, False), (56, True)]
+)
+def test_a_row_over_two_intervals_off_the_grid_is_a_stray(minute, is_stray):
+    """The grid's ten intervals start at 0, 5 ... 45 minutes."""
+    rows = gauges._rows([log([minute], 0.5)])
+    left_out, _ = gauges._off_the_grid(rows, Series(MIDNIGHT, 5, np.zeros(10)), Path("g.csv"))
+    assert left_out[Reason.STRAY].size == is_stray
+
+
+def test_a_last_tip_stamped_at_midnight_ends_its_day():
+    rain = gauges.from_times(stamps([DAY - 2, DAY - 1, DAY]), np.full(3, 0.2), 0.2, "end")
+    assert (rain.values.size, total_mm(rain)) == (DAY, approx(0.6))
+
+
+def test_a_first_tip_stamped_at_midnight_is_not_lost():
+    rain = gauges.from_times(stamps([0, 1, 2]), np.full(3, 0.2), 0.2, "end")
+    assert total_mm(rain) == approx(0.6)

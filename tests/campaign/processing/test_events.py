@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from fadebench import stages
@@ -24,3 +25,12 @@ def test_a_margin_widens_events_and_joins_those_that_it_reaches():
 def test_three_events_stay_three():
     rain = [1, 0, 1, 1, 0, 0, 1]
     assert stages.find_events(rain, step_min=60).tolist() == list(map(bool, rain))
+
+
+def test_each_pause_is_judged_by_its_own_length():
+    found = stages.find_events([1, 0, 0, 1, 0, 1], step_min=30)
+    assert found.tolist() == [True, False, False, True, True, True]
+
+
+def test_the_threshold_in_single_precision_is_still_dry():
+    assert not stages.find_events(np.float32([0.05]).astype(float)).any()

@@ -74,3 +74,9 @@ def test_a_pool_has_tallies_by_day_only_if_every_link_has():
     assert (plain + dated).by_day is (dated + plain).by_day is None
     assert (dated + dated).by_day.time.tolist() == (2 * dated.by_day.time).tolist()
     assert (plain + dated).valid_min == 8
+
+
+def test_rain_is_not_counted_while_the_link_has_a_gap():
+    fade, rain = np.r_[[NAN] * 100, [3] * 100, [0] * 900], np.r_[[80] * 100, [5] * 100, [0] * 900]
+    found = stages.exceedance_levels(fade, rain, levels=[5])
+    assert found.loc[0, ["rain_rate_mm_h", "attenuation_db"]].tolist() == [5, 3]

@@ -64,3 +64,35 @@ def test_minima_that_pile_up_are_a_floor_and_a_thinning_tail_is_not():
     assert floor_readings(-75, -75, -75, -74, -73, -72) == []
     assert floor_readings(-75, -75, -60) == []
     assert floor_readings(-50, -50, -50) == []
+
+
+def test_the_minutes_rise_into_a_fade_and_fall_out_of_it():
+    minutes = minutes_between(np.array([0.0, 8, 0]), np.array([4.0, 12, 4]), 2)
+    assert minutes.tolist() == [0, 4, 8, 12, 4, 0]
+
+
+def test_a_known_floor_stands_for_a_minimum_that_was_lost_but_not_for_a_gap():
+    """The transmitter gives 10 dBm, so the loss at a floor of -80 dBm is 90 dB."""
+    lowest, highest = np.array([-50, NAN, NAN]), np.array([-45, -60, NAN])
+    found = with_lost_signal_at_floor(
+        Levels(lowest, 10 - lowest), Levels(highest, 10 - highest), -80
+    )
+    np.testing.assert_equal(list(found), [[-50, -80, NAN], [60, 90, NAN]])
+
+
+def test_a_bound_on_either_extreme_makes_the_interval_one():
+    def fades(*is_bound):
+        return Fades(np.full(3, 5.0), np.array(is_bound), np.zeros(3))
+
+    result = fades_by_minute(
+        fades(True, False, False), fades(False, True, False), np.ones(3, bool), 1
+    )
+    assert result.lower_bound.tolist() == [True, True, False]
+
+
+def test_a_bound_claims_no_fade_that_was_not_measured():
+    def fades(*values):
+        return Fades(np.array(values), np.zeros(2, bool), np.zeros(2))
+
+    result = fades_by_minute(fades(NAN, 0.5), fades(3, NAN), np.ones(2, bool), 2)
+    assert np.sort(result.attenuation_db.reshape(2, 2)).tolist() == [[0, 3], [0.5, 0.5]]

@@ -121,3 +121,13 @@ def test_samples_are_minutes_unless_another_step_is_given(samples, n_unknown):
     rsl = np.r_[[-45] * 20, [NAN] * samples, [-45] * 20]
     fades = stages.rain_attenuation(rsl, rsl > 0, max_gap_min=10)
     assert np.isnan(fades.attenuation_db).sum() == n_unknown
+
+
+@pytest.mark.parametrize(
+    ("options", "is_marker"),
+    [({}, True), ({"trust_floor": True}, False), ({"floor_dbm": -90}, False)],
+)
+def test_a_level_that_the_link_jumps_to_is_a_marker_unless_the_floor_is_known(options, is_marker):
+    rsl = np.r_[[-45] * 50, -50, -80, -50, -80, -50, -80, -50, [-45] * 50]
+    fades = stages.rain_attenuation(rsl, rsl < -45, rain_mm_h=5.0 * (rsl < -45), **options)
+    assert fades.attenuation_db.max() == (5 if is_marker else 35)
