@@ -289,3 +289,22 @@ def test_a_long_period_joins_those_within_it_and_their_sums_do_not_overflow():
     periods.append(Period.of("busy", one_sample_a_day(np.repeat([20, 21], [33_001, 34_000]))))
     (found,) = days.joined(periods)
     assert found.time[:, :, RAIN].sum(axis=(1, 2)).tolist() == [6400, 200, 200, 67_001]
+
+
+@pytest.mark.parametrize("n_records", [2, 5])
+@pytest.mark.parametrize("has_own_weights", [False, True])
+def test_records_are_redrawn_alike_in_batches_of_any_size(n_records, has_own_weights, monkeypatch):
+    rng, day = np.random.default_rng(0), np.repeat(np.arange(3), 500)
+    series = rng.lognormal(rng.uniform(1, 3, (n_records, 2, 3))[..., day], 0.8)
+    time = np.array([ByDay.of(day, *pair, np.zeros(day.size, bool)).time for pair in series])
+    weights = rng.integers(1, 4, (n_records if has_own_weights else 1, 4, 3)).astype(float)
+    record, never = rng.permutation(n_records), np.zeros(n_records, bool)
+    rows = Rows(np.full(n_records, 20.0), np.full(n_records, 10.0), never)
+
+    def redrawn():
+        return np.array(days.redrawn(time, weights, record, np.full(n_records, 5), never, rows))
+
+    at_once = redrawn()
+    monkeypatch.setattr(days, "batches", lambda n, _: [slice(at, at + 1) for at in range(n)])
+    assert redrawn() == approx(at_once)
+    assert np.ptp(at_once[0], axis=0).all()

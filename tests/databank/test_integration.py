@@ -171,3 +171,27 @@ def test_each_link_may_have_its_own_time_and_an_export_keeps_it():
     fadebench.export_databank(bank, "a.csv", wide=True)
     assert load_databank("a.csv").hash == bank.hash
     assert Code.COLUMN_UNUSED not in codes(bank.notes)
+
+
+def test_two_tables_may_not_give_one_curve_at_5_and_at_10_minutes():
+    curve = pd.DataFrame({"Link": "A", "Time (%)": LEVELS, PLAIN: RAIN})
+    names = [write("fades.csv", long({}).to_csv(index=False))]
+    for minutes, part in ((5, curve[:1]), (10, curve[1:])):
+        headed = part.rename(columns={PLAIN: f"{minutes}-min rain rate (mm/h)"})
+        names.append(write(f"rain{minutes}.csv", headed.to_csv(index=False)))
+    with raises_quoting("'A'", 5, "rain5.csv", 10, "rain10.csv"):
+        load_databank(names)
+
+
+def test_a_constant_may_repeat_the_time_in_the_header():
+    frame = long({"5-min rain rate (mm/h)": RAIN})
+    bank = load_databank(frame, TableOptions(constants={"rain_integration_min": 5}))
+    assert bank.links.rain_integration_min.tolist() == [5]
+
+
+def test_a_link_whose_rain_is_in_another_table_does_not_take_this_ones_time():
+    with_rain = long({"5-min rain rate (mm/h)": RAIN})
+    first = pd.concat([with_rain, long({}).assign(Link="B")])
+    second = pd.DataFrame({"Link": "B", "Time (%)": LEVELS, PLAIN: RAIN})
+    names = [write(f"{n}.csv", each.to_csv(index=False)) for n, each in enumerate([first, second])]
+    assert load_databank(names).links.rain_integration_min.fillna(1).tolist() == [5, 1]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fadebench.rain.tally import Tally, least_minutes
+from fadebench.rain.tally import Tally, exceedance_curve, least_minutes
 
 VALUES = np.array([0.5, 0, 2.004, np.nan, 1.996, -1, 0.01, 7])
 
@@ -31,3 +31,11 @@ def test_tallies_add_up_and_values_may_have_their_own_times():
 
 def test_a_level_needs_ten_samples_and_two_of_the_sensors_intervals():
     assert (least_minutes(2, 5), least_minutes(2, 15)) == (20, 30)
+
+
+def test_a_curve_by_hand():
+    """Of 1,000 minutes, 100 have the values 1 to 100. So 1 % is the tenth greatest."""
+    tally, levels = Tally.of(np.arange(1.0, 101)), np.array([0.9, 1, 10, 10.1])
+    curve = exceedance_curve(tally, levels, 1000, least_time=10)
+    assert curve.value.tolist() == [92, 91, 1, 0]
+    assert curve.reached.tolist() == [False, True, True, True]

@@ -183,3 +183,15 @@ def test_the_possible_best_go_by_the_error_of_the_difference(correlation, sites,
     limit = t * np.sqrt(2 - 2 * correlation)
     for lag, stays in ((0.88 * limit, True), (1.12 * limit, False)):
         assert bootstrap.could_be_best(np.array([0, lag]), covariance, sites, None, 0)[1] == stays
+
+
+def test_the_variance_of_a_difference_by_hand():
+    """4 + 9 - 2 x 5. Between two models, an error here would cancel in the critical value."""
+    found = bootstrap._variance_of_differences(np.array([[4.0, 5], [5, 9]]))
+    assert found.tolist() == [[0, 3], [3, 0]]
+
+
+def test_a_difference_just_short_of_significance_needs_a_few_more_days():
+    of_sites, days = 2.2622 * np.array([-1, 1]), by_days(9, 2, effective_runs=10)
+    lead = 2.2622 * np.sqrt(9 / 1.1)
+    assert bootstrap.times_as_many_days(lead, of_sites, 10, days) == approx(1.1, rel=1e-3)
