@@ -213,3 +213,7 @@ def test_the_verdicts_are_the_same_with_a_sheet_and_without():
 def test_the_position_that_was_used_is_given_to_a_metre():
     sheet = answered(f"{HEAD},Lat,Lon,Margin", f"a,{B},45.123456,9.654321,40")
     assert sheet.loc[0, ["Latitude used", "Longitude used"]].tolist() == [45.12346, 9.65432]
+
+
+def test_xpic_is_no_doubt_on_a_link_that_is_already_horizontal():
+    assert answered(f"{HEAD},Margin,Radio", f"a,{B},70,2+0 XPIC").Verdict.item() == "pass"

@@ -78,3 +78,8 @@ def test_an_in_sample_score_is_told_last_and_never_leads():
 )
 def test_a_difference_says_nothing_if_it_holds_zero_and_spans_more_than_two(low, high, too_wide):
     assert difference_says_nothing(low, high) is too_wide
+
+
+def test_an_in_sample_model_is_never_named_among_the_possible_best():
+    text = verdict([4, 5], in_sample=np.arange(9) == 5)
+    assert named(text, NAMES) == ["m0", "m1", "m4"]
