@@ -82,4 +82,4 @@ def test_a_difference_says_nothing_if_it_holds_zero_and_spans_more_than_two(low,
 
 def test_an_in_sample_model_is_never_named_among_the_possible_best():
     text = verdict([4, 5], in_sample=np.arange(9) == 5)
-    assert named(text, NAMES) == ["m0", "m1", "m4"]
+    assert named(text, [*NAMES, "in-sample"]) == ["m0", "m1", "m4", "in-sample", "m5"]
