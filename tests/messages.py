@@ -21,6 +21,11 @@ def numbers(text):
     return [float(number.replace(",", "")) for number in _NUMBER.findall(text)]
 
 
+def numerals(text):
+    """Every run of digits as it is written, even within a name, a date or a range."""
+    return re.findall(r"\d+(?:\.\d+)?", text)
+
+
 def _position(text, name):
     match = re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", text)
     return match.start() if match else None

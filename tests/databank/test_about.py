@@ -12,6 +12,7 @@ from fadebench.databank.about import About
 from fadebench.physics.wet_antenna import AntennaLaw
 from fadebench.support import notices
 from fadebench.support.notices import Code
+from messages import numerals
 from support import codes
 
 # Release 0.1.0 stored this sentence, with no code. It is data, and is never reworded.
@@ -20,10 +21,6 @@ OLD_CENSORING = "Fades beyond a receiver's range are censored, which leaves them
 
 def records(**columns):
     return pd.DataFrame({"kind": "measured"} | columns, range(2))
-
-
-def numbers(text):
-    return re.findall(r"\d+(?:\.\d+)?", text)
 
 
 def test_a_stored_caveat_keeps_its_code_and_plain_text_gets_one():
@@ -73,10 +70,10 @@ def test_a_record_is_short_below_nine_tenths_of_a_year_of_weather():
     links = records(duration_days=[328.7, 328.8])  # 0.9 x 365.25 = 328.725.
     assert about.has_short_curve(links).tolist() == [True, False]
     (flag,) = about.data_flags(links)
-    assert (flag.code, numbers(flag)) == (Code.SHORT_RECORD, ["1", "2", "329"])
+    assert (flag.code, numerals(flag)) == (Code.SHORT_RECORD, ["1", "2", "329"])
     pools = records(duration_days=4000.0, period_days=[11.0, 30], carried_to=["maps", None])
     assert about.has_short_curve(pools).tolist() == [False, True]
-    assert numbers(about.data_flags(pools)[0]) == ["2", "2", "11", "30"]
+    assert numerals(about.data_flags(pools)[0]) == ["2", "2", "11", "30"]
 
 
 @pytest.mark.parametrize(
@@ -96,8 +93,8 @@ def test_the_label_says_whether_the_records_are_annual(days, carried_to, words):
 def test_records_that_are_not_measured_or_have_slow_rain_are_flagged():
     links = records(kind=["pooled", "measured"], rain_integration_min=[1, 1.5])
     pooled, slow = about.data_flags(links)
-    assert (pooled.code, numbers(pooled)) == (Code.POOLED, ["1", "2"])
-    assert (slow.code, numbers(slow)[:3]) == (Code.RAIN_INTEGRATED, ["1.5", "1", "2"])
+    assert (pooled.code, numerals(pooled)) == (Code.POOLED, ["1", "2"])
+    assert (slow.code, numerals(slow)[:3]) == (Code.RAIN_INTEGRATED, ["1.5", "1", "2"])
     assert about.data_flags(links, rain=False) == [pooled]
 
 

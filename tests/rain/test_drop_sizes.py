@@ -1,7 +1,5 @@
 """A disdrometer's telegrams by minute, and the rules that judge them."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +11,7 @@ from fadebench.readers.disdrometers.telegrams import Fields
 from fadebench.readers.timestamps import Clock
 from fadebench.support.counts import Reason
 from fadebench.support.notices import Code
+from messages import numerals
 from support import codes, thies_telegram, write
 
 START = pd.Timestamp("2015-06-10")
@@ -31,10 +30,6 @@ def parsivel(seconds, interval_s=None, slow=0, name="p.txt"):
 
 def read(*paths):
     return drop_sizes.read_drop_sizes(paths, Fields(), Clock("UTC", None))
-
-
-def numbers(notice):
-    return re.findall(r"\d+(?:\.\d+)?", notice)
 
 
 @pytest.mark.parametrize("celsius", [0, 20])
@@ -96,7 +91,7 @@ def test_a_telegram_belongs_to_the_minute_that_holds_its_middle(seconds, interva
 def test_an_interval_that_is_not_stated_comes_from_the_stamps(gaps_s, interval_s):
     sizes = read(parsivel(np.cumsum([60, *gaps_s])))
     assert sizes.rain_mm_h == approx(MM_H * 60 / interval_s, rel=1e-4)
-    assert [str(interval_s)] in [numbers(n) for n in sizes.notes if n.code is Code.TIME_STAMPS]
+    assert [str(interval_s)] in [numerals(n) for n in sizes.notes if n.code is Code.TIME_STAMPS]
 
 
 @pytest.mark.parametrize("stated_s", [66, None])
@@ -131,7 +126,7 @@ def test_a_failed_laser_is_a_gap_unless_it_still_counts():
     )
     kept, notes = drop_sizes.without_failures(telegrams)
     assert list(kept.index) == [0, 1, 5, 6]
-    assert [(note.level, numbers(note)) for note in notes] == [("note", ["3"]), ("warning", ["2"])]
+    assert [(note.level, numerals(note)) for note in notes] == [("note", ["3"]), ("warning", ["2"])]
     with pytest.raises(InputError, match=r"^p\.txt.*laser"):
         drop_sizes.without_failures(telegrams[2:3].reset_index())
 
@@ -184,6 +179,6 @@ def test_counts_may_be_half_as_much_again_as_the_instruments_own_rate():
     assert disagreement(3, 2) == disagreement(2, 3) == disagreement(0, 0.049) == []
     for counted_mm, reported_mm in ((3.01, 2), (2, 3.01), (0, 0.051)):
         (warning,) = disagreement(counted_mm, reported_mm)
-        assert numbers(warning) == [str(counted_mm), str(reported_mm)]
+        assert numerals(warning) == [str(counted_mm), str(reported_mm)]
         assert (warning.code, "interval" in warning) == (Code.INSTRUMENT_FAULT, True)
     assert "wind" in disagreement(1, 3, any_speed_mm=3)[0]

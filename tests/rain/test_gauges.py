@@ -13,6 +13,7 @@ from fadebench.readers.gauges.records import GaugeLog, gauge_stamp
 from fadebench.readers.series import Series
 from fadebench.support.counts import Reason
 from fadebench.support.notices import Code
+from messages import numerals
 from support import codes
 
 NAN, DAY = np.nan, 1440
@@ -38,10 +39,6 @@ def total_mm(rain):
 
 def unused(found):
     return {why: sorted(rows) for why, rows in found.unused.items() if len(rows)}
-
-
-def numbers(notice):
-    return re.findall(r"\d+(?:\.\d+)?", notice)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +215,7 @@ def test_where_downloads_overlap_the_fuller_one_counts():
     assert (total_mm(found.rain), unused(found)) == (approx(1.4), {Reason.REPEATED: [3]})
     assert (found.bucket_mm, found.logged_step_s, found.dry_assumed) == (0.2, None, True)
     (note,) = found.notes
-    assert (note.code, numbers(note)) == (Code.ROWS_REPEATED, ["1"])
+    assert (note.code, numerals(note)) == (Code.ROWS_REPEATED, ["1"])
     pasted = log(np.r_[STORM, STORM[:2]], 0.2, download=np.repeat([0, 1], [6, 2]))
     assert total_mm(gauge_series([pasted, log(STORM[:1], 0.2, name="h.csv")], 0.2).rain) == approx(
         1.2
@@ -245,7 +242,11 @@ def test_dry_rows_whose_interval_changes_are_refused_with_both_intervals():
 def test_tips_in_pairs_are_kept_with_a_warning():
     found = gauge_series([log(np.repeat([601, 602, 607, 613, 614, 900], 2), 0.2)], 0.2)
     (warning,) = found.notes
-    assert (warning.code, warning.level, numbers(warning)) == (Code.ROWS_REPEATED, "warning", ["6"])
+    assert (warning.code, warning.level, numerals(warning)) == (
+        Code.ROWS_REPEATED,
+        "warning",
+        ["6"],
+    )
     assert (total_mm(found.rain), found.logged_step_s) == (approx(2.4), 60)
 
 
@@ -253,7 +254,7 @@ def test_a_tip_with_a_wild_stamp_and_a_row_without_a_value_are_counted():
     minutes = np.r_[-50 * 365 * DAY, 600.5 + 2.25 * np.arange(200), 2000]
     found = gauge_series([log(minutes, [0.2] * 201 + [NAN])], 0.2)
     assert unused(found) == {Reason.STRAY: [0], Reason.NO_VALUE: [201]}
-    assert [(note.code, numbers(note)) for note in found.notes] == [(Code.STRAY_STAMPS, ["1"])]
+    assert [(note.code, numerals(note)) for note in found.notes] == [(Code.STRAY_STAMPS, ["1"])]
     assert (total_mm(found.rain), found.rain.start) == (approx(40), MIDNIGHT)
 
 
@@ -336,7 +337,7 @@ def test_repeats_and_wild_stamps_of_a_regular_log_are_counted():
     found = gauge_series([log(minutes, values, depth=False)], 0)
     assert unused(found) == {Reason.REPEATED: [199, 200, 201], Reason.STRAY: [204, 205]}
     assert found.rain.values[[49, 99]].tolist() == [0.5, 1.5]
-    said = [(note.code, numbers(note)) for note in found.notes]
+    said = [(note.code, numerals(note)) for note in found.notes]
     assert said == [(Code.ROWS_REPEATED, ["2"]), (Code.STRAY_STAMPS, ["2"])]
 
 
@@ -405,7 +406,7 @@ def test_the_faster_beat_must_be_whole_minutes_and_fit_every_row_and_most_wet_on
 def test_a_least_depth_of_over_one_and_a_half_tips_may_be_a_count(least_mm, warns):
     notes = gauge_series([log([5, 10, 15, 20], [0, least_mm, 2 * least_mm, 0])], 0.2).notes
     expected = [(Code.BUCKET_TIPS, ["0.31", "0.2"])] * warns
-    assert [(note.code, numbers(note)) for note in notes] == expected
+    assert [(note.code, numerals(note)) for note in notes] == expected
 
 
 def test_impossible_rain_is_refused_with_its_file_and_its_value_as_written():
