@@ -79,6 +79,30 @@ def test_parsivel_dialects(dialect):
     assert Code.ROWS_SKIPPED not in codes(result.notes)
 
 
+def in_bursts_with_no_interval(telegrams, burst, interval_s):
+    """The logger stamps a burst a second apart, when the last of it arrives."""
+    lines = []
+    for index in range(telegrams):
+        stamp_s = (index // burst + 1) * burst * interval_s + index % burst
+        stamp = pd.Timestamp("2021-06-13 10:00") + pd.Timedelta(seconds=stamp_s)
+        lines.append(f"{stamp:%d.%m.%Y;%H:%M:%S};1,548;61;RA;<SPECTRUM>{SPECTRUM};</SPECTRUM>")
+    return analysed(lines)
+
+
+@pytest.mark.parametrize(("burst", "interval_s"), [(2, 60), (4, 60), (12, 60), (4, 30), (4, 10)])
+def test_bursts_with_no_stated_interval_give_the_rain_of_a_steady_log(burst, interval_s):
+    minutes = in_bursts_with_no_interval(24, burst, interval_s).minutes
+    expected_mm_h = [PARSIVEL_MM_H * 60 / interval_s] * (24 * interval_s // 60)
+    assert list(minutes.rain_rate_mm_h) == approx(expected_mm_h, rel=1e-4)
+    assert str(minutes.time[0]) == "2021-06-13 10:00:00+00:00"
+
+
+@pytest.mark.parametrize(("burst", "is_warned"), [(4, False), (30, True), (60, True)])
+def test_bursts_too_long_to_spread_get_a_warning(burst, is_warned):
+    notes = in_bursts_with_no_interval(60, burst, 60).notes
+    assert any(n.code == Code.TIME_STAMPS and n.level == "warning" for n in notes) == is_warned
+
+
 def test_a_dry_spectrum_is_a_dry_minute():
     lines = [*DIALECTS["spectrum"][:2], "13.06.2021;10:03:00;0,000;0;NP;<SPECTRUM>ZERO</SPECTRUM>"]
     assert list(analysed(lines).minutes.rain_rate_mm_h) == approx(

@@ -15,7 +15,7 @@ from fadebench.arrays import Floats, Ints
 from fadebench.physics import drops, p838
 from fadebench.readers.disdrometers import read_drop_counts
 from fadebench.readers.disdrometers.instruments import LARGEST_DROP_MM, DropCounts, Instrument
-from fadebench.readers.disdrometers.telegrams import Fields
+from fadebench.readers.disdrometers.telegrams import Fields, without_delays
 from fadebench.readers.files import merged, passed_over, read_each
 from fadebench.readers.series import NS_PER_MINUTE, step_seconds
 from fadebench.readers.timestamps import Clock
@@ -164,6 +164,7 @@ def against_own_rate(minutes: pd.DataFrame) -> list[Notice]:
 
 
 _SLOWEST_INTERVAL_S = 65
+_QUICKEST_INTERVAL_S = 5  # Stamps that are closer are a logger's, catching up.
 _BURST = 10  # The most telegrams that a logger is taken to stamp together.
 
 
@@ -243,8 +244,30 @@ def _seconds_by_stamps(time_ns: Ints, step_s: float) -> float:
     if steps_s.size and np.mean(np.abs(steps_s - step_s) <= 0.1 * step_s) < 0.6:
         reach = min(_BURST, steps_s.size)
         step_s = min(float(np.median(time_ns[reach:] - time_ns[:-reach])) / reach / 1e9, 60)
-    is_a_minute = step_s > 55 and (step_s <= _SLOWEST_INTERVAL_S or time_ns.size <= 5)
+    return _as_a_setting(step_s, time_ns.size)
+
+
+def _as_a_setting(step_s: float, telegrams: int) -> float:
+    """The interval that the instrument was set to, from a step between stamps that jitter."""
+    is_a_minute = step_s > 55 and (step_s <= _SLOWEST_INTERVAL_S or telegrams <= 5)
     return 60.0 if is_a_minute else max(float(round(step_s)), 1.0)
+
+
+def _with_bursts_spread(read: DropCounts) -> DropCounts:
+    """When telegrams were sent, if they state no interval and were stamped in quick bursts.
+
+    A burst holds what was sent since the burst before. So the interval is the time between their
+    ends, divided by the telegrams in the later one.
+    """
+    time_ns = np.sort(read.time_ns)
+    if not np.isnan(read.seconds).all() or step_seconds(time_ns) >= _QUICKEST_INTERVAL_S:
+        return read
+    is_last = np.append(np.diff(time_ns) >= _QUICKEST_INTERVAL_S * 1e9, True)
+    if is_last.sum() < 2:
+        return read
+    each_s = np.diff(time_ns[is_last]) / 1e9 / np.diff(np.flatnonzero(is_last))
+    interval_s = _as_a_setting(float(np.median(each_s)), time_ns.size)
+    return read._replace(time_ns=without_delays(read.time_ns, interval_s))
 
 
 def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[Notice]]:
@@ -252,12 +275,15 @@ def _seconds(path: Path, read: DropCounts, step_s: float) -> tuple[Floats, list[
     seconds, notes = read.seconds, []
     if np.isnan(seconds).all():
         seconds = np.full(seconds.size, _seconds_by_stamps(np.sort(read.time_ns), step_s))
-        notes.append(
-            notices.note(
-                Code.TIME_STAMPS,
-                f"{path}: no sample interval is stated, so {seconds[0]:g} s is assumed.",
+        assumed = f"{path}: no sample interval is stated, so {seconds[0]:g} s is assumed."
+        if seconds[0] >= _QUICKEST_INTERVAL_S:
+            notes.append(notices.note(Code.TIME_STAMPS, assumed))
+        else:
+            doubt = (
+                "That is quicker than a Parsivel counts. If the logger held telegrams back, the "
+                "rates read high: add the sample interval (value 09) to the telegram."
             )
-        )
+            notes.append(notices.warning(Code.TIME_STAMPS, f"{assumed} {doubt}"))
     usual_s = float(np.nanmedian(seconds))
     if usual_s > _SLOWEST_INTERVAL_S:
         raise InputError(
@@ -280,6 +306,7 @@ def _screen(path: Path, fields: Fields, clock: Clock) -> _Screened:
     read = read_drop_counts(path, fields, clock)
     if not read.time_ns.size:
         raise InputError(f"{path} holds no whole telegram with a readable time.")
+    read = _with_bursts_spread(read)
     instrument, step_s = read.instrument, step_seconds(np.sort(read.time_ns))
     seconds, notes = _seconds(path, read, step_s)
     diameter, exposure = instrument.diameter_mm, instrument.area_mm2 * seconds[:, None]

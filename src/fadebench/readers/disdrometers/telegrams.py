@@ -17,7 +17,8 @@ that status, they are kept with a warning.
   to the hour in the file's name if they disagree.
 
 A logger that stamps telegrams in bursts is allowed for: each was sent at least one interval before
-the next. Files may overlap, but different drops at the same time are refused as two instruments.
+the next, whether that interval is stated or not. Files may overlap, but different drops at the same
+time are refused as two instruments.
 
 The options belong to `dsd`. The other commands read only layouts that are found, or the file of
 `dsd --series` with `--rain-stamp start`.
@@ -254,7 +255,7 @@ def telegram_times(
     if field is not None:
         stamps = pa.array([re.sub(r"^(\d{8})[_ ]", r"\1T", each[field]) for each in telegrams])
         logged = parse_stamps(stamps, clock, f"{path}, field {field}")
-        return Times(_without_delays(logged, stated_s), f"field {field} in {clock.zone}", [])
+        return Times(without_delays(logged, stated_s), f"field {field} in {clock.zone}", [])
     own = _instrument_times(path, telegrams, clock)
     hour = _hour_in_name(path, clock.zone)
     if own is None or (own == NO_TIME).all():
@@ -273,7 +274,7 @@ def telegram_times(
     return Times(moved, f"the file's name in {clock.zone}", [note])
 
 
-def _without_delays(logged_ns: Ints, interval_s: float | None) -> Ints:
+def without_delays(logged_ns: Ints, interval_s: float | None) -> Ints:
     """A logger may hold telegrams back and stamp several together, but never stamps one early.
 
     So each was sent at least one interval before the next. Stamps that this would move far are
