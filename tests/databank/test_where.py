@@ -126,6 +126,30 @@ def test_a_column_is_found_by_the_users_header_and_in_its_unit():
     assert list(load_databank(frame, options, where="Odd>2000").links.length_km) == [5, 9]
 
 
+@pytest.mark.parametrize(
+    ("unit", "where", "kept_km", "is_warned"),
+    [
+        ("m", "Dist<2000", [1.3, 2, 5, 9], True),
+        ("m", "dist<2", [1.3], True),
+        ("m", "Dist (m)<2000", [1.3], False),
+        ("m", "length_km<2", [1.3], False),
+        ("m", "length<2", [1.3], False),
+        ("km", "Dist<2", [1.3], False),
+    ],
+)
+def test_a_usual_name_is_compared_in_km_with_a_warning_if_the_file_has_metres(
+    unit, where, kept_km, is_warned
+):
+    lengths = FRAME.length_km * (1000 if unit == "m" else 1)
+    frame = FRAME.drop(columns="length_km").assign(Dist=lengths)
+    bank = load_databank(frame, fadebench.TableOptions(units={"length": unit}), where=where)
+    assert list(bank.links.length_km) == kept_km
+    warnings = [note for note in bank.notes if note.code == Code.UNIT_ASSUMED]
+    assert [note.level for note in warnings] == ["warning"] * is_warned
+    in_metres = where.replace("<", " (m)<")
+    assert all(f'where="{in_metres}"' in note for note in warnings)
+
+
 def test_names_that_are_numbers_are_compared_as_numbers():
     frame = FRAME.assign(link_id=["7", "10", "9", "80"], site=list("abcd"))
     bank = load_databank(frame)

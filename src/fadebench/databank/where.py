@@ -2,7 +2,8 @@
 
 - A condition is a column, one of `=`, `!=`, `<`, `<=`, `>` and `>=`, and a value. All must hold.
 - The column may be one of your own, as in `--where Flag=N`. Name it as your file does, or by any
-  spelling of its quantity.
+  spelling of its quantity. A usual name with no unit, such as `length`, is compared in the
+  databank's unit, with a warning if your file has that header in another.
 - `=` and `!=` take several values with commas between, and nothing for an empty cell. Case matters
   only in the names of links and sites.
 - Numbers and ISO dates have an order. An empty cell is neither more nor less than anything.
@@ -25,6 +26,7 @@ from fadebench.arrays import Bools, Floats
 from fadebench.databank.bank import Databank
 from fadebench.databank.years import link_names, year_column
 from fadebench.readers.meanings import Unit, simplified
+from fadebench.readers.tables.headers import same_header
 from fadebench.readers.vocabulary import STATISTICS
 from fadebench.readers.years import is_year_header, year_key, year_label
 from fadebench.support import notices, quantities
@@ -210,6 +212,25 @@ def _side_effects(bank: Databank, column: str) -> list[Notice]:
     return [notices.note(Code.RECORDS_CHOSEN, text)]
 
 
+def _other_unit(bank: Databank, column: _Column, condition: Condition) -> list[Notice]:
+    """A header such as 'Dist' is compared in km, though the user's file may hold metres."""
+    if column.unit is not None or condition.column == column.name:
+        return []
+    for reading in bank.readings:
+        if reading["as"] != column.name or not same_header(reading["column"], condition.column):
+            continue
+        unit = STATISTICS.quantities[column.name].units.get(simplified(reading["unit"]))
+        if unit and unit.convert(np.array(1.0)) != 1:
+            with_unit = condition._replace(column=f"{condition.column} ({unit.label})")
+            mend = advice(f'--where "{with_unit}"')
+            text = (
+                f"{condition.as_given} is compared with {column.name}, though {reading['table']} "
+                f"has {reading['column']!r} in {unit.label}. For that unit, give {mend}."
+            )
+            return [notices.warning(Code.UNIT_ASSUMED, text)]
+    return []
+
+
 def chosen_by(bank: Databank, where: Where) -> Databank:
     """The databank as if the rows that fail any condition had been deleted, with their count."""
     if not (conditions := conditions_of(where)):
@@ -220,7 +241,7 @@ def chosen_by(bank: Databank, where: Where) -> Databank:
             every = [*bank.links, *bank.rows.columns[1:]]
             raise InputError(f"{condition.as_given}: {unknown('column', condition.column, every)}")
         keep &= _met(bank, column, condition, notes)
-        notes += _side_effects(bank, column.name)
+        notes += _side_effects(bank, column.name) + _other_unit(bank, column, condition)
         if not keep.any():
             raise InputError(
                 f"{condition.as_given} leaves no record of {bank.name}. Its {column.name} holds "
