@@ -157,6 +157,19 @@ def test_each_rain_curve_goes_to_the_link_that_it_is_named_for():
         load_databank([*files, write("more.csv", rain.format(1, 2))], TableOptions(constants=LINK))
 
 
+@pytest.mark.parametrize(("prefix", "noted"), [("", ["rain.csv"]), ("R ", [])])
+def test_a_quantity_that_only_the_files_name_gives_is_noted(prefix, noted):
+    files = [
+        write("rain.csv", f"link,{prefix}0.01%,{prefix}0.1%\nnorth,42,13\n"),
+        write("attenuation.csv", "link,A 0.01%,A 0.1%\nnorth,16,5\n"),
+    ]
+    bank = load_databank(files, TableOptions(constants=LINK))
+    assert list(bank.rows.rain_rate_mm_h) == [42, 13]
+    assumed = [note for note in bank.notes if note.code == Code.LAYOUT_ASSUMED]
+    assert [note.partition(":")[0] for note in assumed] == noted
+    assert all("rain_rate_mm_h" in note and "'A 0.01%'" in note for note in assumed)
+
+
 def test_files_without_a_header_are_read_by_position():
     files = [
         write("wpd_att.csv", "1.5, 0.8\n16.2, 0.01\n"),

@@ -63,7 +63,24 @@ def meanings(
     if select is not None:
         claims = select(table, claims)
     _refuse_worst_month(table, claims)
-    return _settle_rivals(table, claims)
+    claims, notes = _settle_rivals(table, claims)
+    return claims, [*notes, *_quantity_assumed(table, claims, vocabulary)]
+
+
+def _quantity_assumed(table: RawTable, claims: Meanings, vocabulary: Vocabulary) -> list[Notice]:
+    """A note if only the name of a file or sheet says what columns such as '0.01%' hold."""
+    for index, meaning in claims.items():
+        header = table.headers[index]
+        by_header = vocabulary.at_level(header)
+        is_bare_level = meaning.level and by_header and not by_header.name
+        if is_bare_level and meaning.strength < Strength.MAPPED:
+            text = (
+                f"{table.origin}: columns such as {header!r} are taken as {meaning.name}, by the "
+                f"name {table.title!r} alone. If that is wrong, head them like 'R {header}' for "
+                f"rain or 'A {header}' for attenuation."
+            )
+            return [notices.note(Code.LAYOUT_ASSUMED, text)]
+    return []
 
 
 def is_ignored(header: str, options: TableOptions) -> bool:
