@@ -1,6 +1,8 @@
 """In Python, advice names arguments that work when pasted. All the data is simulated."""
 
+import json
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -148,3 +150,12 @@ def test_options_that_go_together_make_one_call():
     with worded_for(command_line=True):
         assert advice(*options) == " ".join(options)
         assert advice("--date-order dmy", or_else=["mdy", "ymd"]) == "--date-order dmy, mdy or ymd"
+
+
+@pytest.mark.parametrize("header", ["Path (km)", "Temps d'arrêt", 'It\'s "A"', "$x's", "a'b!"])
+def test_advice_on_any_header_survives_a_shell_and_python(header):
+    with worded_for(command_line=True):
+        typed = advice(f"--ignore '{header}'")
+    assert shlex.split(typed) == ["--ignore", header]
+    assert "$" not in header or not typed.endswith('"')  # A shell would expand it there.
+    assert json.dumps(header, ensure_ascii=False) in advice(f"--ignore '{header}'")

@@ -232,7 +232,8 @@ def _print_verdicts(plan: "fadebench.Plan", *, failing_only: bool) -> None:
         f", and {own.link_id[own.meets_target == FAIL].nunique():,} by {model}"
         for model, own in outages[outages.model != judge].groupby("model", sort=False)
     )
-    failing = f"{fails.sum():,} of {count(len(verdicts), 'link')} fail{'s' * int(fails.sum() == 1)}"
+    verb = "fails" if 1 in (fails.sum(), len(verdicts)) else "fail"
+    failing = f"{fails.sum():,} of {count(len(verdicts), 'link')} {verb}"
     say(f"{failing} for rain by {judge}{''.join(by_others)}.")
     for verdict, names in verdicts.link_id[~fails].groupby(verdicts.verdict):
         say(f"{len(names):,} {verdict}" + ("" if verdict == PASS else f": {some(names, 3)}"), "  ")

@@ -5,6 +5,8 @@ options through `advice`, which gives the flag to the one and the argument to th
 """
 
 import json
+import re
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -184,12 +186,23 @@ def advice(option: str, *more: str, or_else: Sequence[str] = (), in_python: str 
     options = [option, *more]
     as_arguments = _as_arguments(options)  # Always, so that any test of the message finds a slip.
     if on_command_line():
-        choices = [" ".join(options), *or_else]
+        choices = [" ".join(map(_for_a_shell, options)), *or_else]
     else:
         flag = option.partition(" ")[0]
         choices = [as_arguments, *(_as_arguments([f"{flag} {value}"]) for value in or_else)]
     *others, last = choices
     return f"{', '.join(others)} or {last}" if others else last
+
+
+def _for_a_shell(option: str) -> str:
+    """An apostrophe in a user's header would end the single quotes that a message puts round it."""
+    flag, _, value = option.partition(" ")
+    text = _unquoted(value)
+    if value != f"'{text}'" or "'" not in text:
+        return option
+    # Double quotes are easier to read and also serve on Windows, but a shell acts on these in them.
+    is_unsafe = re.search(r'["$`\\!]', text)
+    return f"{flag} {shlex.quote(text)}" if is_unsafe else f'{flag} "{text}"'
 
 
 def _as_arguments(options: Sequence[str]) -> str:
