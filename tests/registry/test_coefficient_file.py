@@ -6,9 +6,10 @@ import pytest
 
 import fadebench
 from fadebench.registry.coefficient_file import Coefficients
+from fadebench.registry.formula_probe import make_probe
 from fadebench.registry.training import FoldFits, Training
 from messages import quotes, raises_quoting
-from support import write
+from support import links, sample_of, write
 
 SETTINGS = {"onset_mm_h": 8.0}
 TRAINING = Training(
@@ -59,3 +60,34 @@ def test_the_refit_is_a_model_of_its_own_and_is_labelled_only_under_the_usual_na
 def test_a_damaged_or_newer_file_is_refused(damage, fact):
     with raises_quoting("c.json", fact):
         read(**damage)
+
+
+def test_a_refit_takes_the_name_that_it_is_given():
+    assert read(name="mine").apply(fadebench.get_model("lin")).name == "mine"
+
+
+@pytest.mark.parametrize(
+    ("is_built_in", "probed_onset", "verdict", "is_repeated", "has_changed"),
+    [
+        (False, 8.0, "0.123", True, False),
+        (False, 9.0, "0.123", False, True),
+        (True, 9.0, "0.123", False, True),
+        (False, None, "0.123", False, False),  # A plugin may have been edited since.
+        (True, None, "0.123", True, False),
+        (False, None, "", True, False),
+    ],
+)
+def test_an_old_score_is_repeated_only_for_the_formula_that_had_it(
+    is_built_in, probed_onset, verdict, is_repeated, has_changed
+):
+    @fadebench.model("lin")
+    def plugin(points, *, onset_mm_h=6.2):
+        return points.rain_rate_mm_h / onset_mm_h
+
+    base = fadebench.get_model("lin") if is_built_in else plugin
+    points = sample_of(links(3)).points
+    probe = make_probe(base.with_settings(onset_mm_h=probed_onset), points) if probed_onset else {}
+    training = read(formula_probe=probe, verdict=verdict).apply(base).training
+    assert (training.verdict == verdict) == is_repeated
+    assert training.formula_changed == has_changed
+    assert (training.fold_fits is None) == has_changed

@@ -128,3 +128,13 @@ def test_the_list_has_each_models_settings_by_kind_and_its_label():
     assert table.options["itu-p530-17"] == {"c0_form": "outer", "percentage_law": True}
     assert table.label[["itu-p530-17", "rain"]].tolist() == ["ITU-R P.530-17", "rain"]
     assert (table.coefficients["rain"], table.origin["rain"]) == ({"factor": 1}, "Python")
+
+
+def test_a_plugin_deep_in_a_package_imports_from_the_top_of_it():
+    for folder in ("lab", "lab/rain", "lab/rain/models"):
+        write(f"{folder}/__init__.py", "")
+    write("lab/constants.py", "SCALE = 3.0")
+    plugin = write(
+        "lab/rain/models/deep.py", "from ...constants import SCALE\n" + source("deep", "SCALE")
+    )
+    assert discover([plugin]).get("deep").coefficients == {"scale": 3.0}

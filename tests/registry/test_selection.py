@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+import fadebench
 from fadebench import PluginError
 from fadebench.registry.selection import TypedSetting, select_models
 from fadebench.registry.tabled import Tabled
@@ -82,3 +83,28 @@ def test_a_plugin_file_whose_model_is_not_named_is_noted():
     (note,) = select_models("lin", plugin).notes
     assert named(note, ["uniform-rain", *MODELS]) == ["uniform-rain"]
     assert select_models("uniform-rain", plugin).notes == []
+
+
+def guess(name, **about):
+    return fadebench.model(name, **about)(lambda points, *, a=1.0: a * points.rain_rate_mm_h)
+
+
+def test_only_an_unpublished_model_whose_fit_is_ranked_loses_its_defaults():
+    unfitted, fitted, published = guess("unfitted"), guess("fitted"), guess("known", reference="X")
+    fixed = times("fixed", 2)
+    selection = select_models([unfitted, fitted, published, fixed], fit=[fitted, published, fixed])
+    assert [model.name for model in selection.without_guesses()] == ["unfitted", "known", "fixed"]
+
+
+@pytest.mark.parametrize(
+    ("asked", "name", "only"),
+    [
+        ("lin", "lin", ()),
+        ("lin: a, b,", "lin", ("a", "b")),
+        ("v:2", "v:2", ()),
+        ("v:2:a", "v:2", ("a",)),
+    ],
+)
+def test_coefficients_to_fit_follow_a_colon_that_is_not_part_of_the_name(asked, name, only):
+    (request,) = select_models(plugins=[guess("v:2")], fit=[asked]).to_fit
+    assert (request.model.name, request.only) == (name, only)
