@@ -144,6 +144,25 @@ def test_a_file_of_rain_holds_one_curve(cli):
         assert re.search(r"(?s)r\.csv.*--gauge NAME", run.err)
 
 
+def test_a_margin_of_0_db_is_not_searched_for():
+    found = plan(levels=0.1, margin_db=0.5)
+    assert found.ranges.longest_km.item() == approx(0.05)
+    sheet = write("p.csv", "Link,Frequency (GHz),Pol,Length (km),R001,Margin\na,23,H,0.01,42,0")
+    simple = fadebench.model("simple")(lambda points: points.length_km / points.percent_time)
+    found = fadebench.predict(links=sheet, models=simple, levels=0.1)
+    assert found.ranges.empty
+    assert found.outages[["percent_time", "rarer_than", "commoner_than"]].isna().all(axis=None)
+
+
+def test_without_a_stated_target_the_usual_four_levels_are_answered():
+    assert list(plan().predictions.percent_time) == [0.001, 0.01, 0.1, 1]
+
+
+def test_a_margin_is_judged_at_the_strictest_stated_level():
+    outages = plan(levels=[0.1, 0.05], margin_db=150).outages
+    assert outages[["target_availability", "needed_db"]].iloc[0].tolist() == approx([99.95, 200])
+
+
 def test_a_margin_is_rounded_up_to_a_tenth_but_not_for_a_rounding_error():
     shown = rounded_up(np.array([0, 0.1 + 0.2, 2, 2.001]))
     assert [str(value) for value in shown] == ["0.0", "0.3", "2.0", "2.1"]

@@ -3,11 +3,13 @@
 import re
 from contextlib import nullcontext
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.planning.limits import multipath_may_matter
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
 from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, codes, rain_model
@@ -171,3 +173,17 @@ def test_the_members_range_of_a_very_short_hop_is_under_1_db():
 def test_a_shown_plan_leaves_out_its_empty_columns():
     (shown,) = plan(levels=0.01)._parts()
     assert ("attenuation_db" in shown, "member_low_db" in shown) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("ghz", "km", "margin_db", "allowed_percent", "may_matter"),
+    [
+        # 100 x 0.25 x 6e-7 x 13 x 40^3 x 10^-3 is 0.01248 %.
+        (13, 40, 30, 0.01247, True),
+        (13, 40, 30, 0.01249, False),
+        (7, 10, 90, 1, True),
+    ],
+)
+def test_multipath_by_barnett_and_vigants(ghz, km, margin_db, allowed_percent, may_matter):
+    inputs = np.array([[ghz], [km], [margin_db], [allowed_percent]], float)
+    assert multipath_may_matter(*inputs).item() == may_matter
