@@ -10,6 +10,7 @@ import fadebench
 from fadebench import rank
 from fadebench.scoring import bootstrap
 from fadebench.scoring.censored import (
+    _Likelihood,
     _tabulated_mills_ratio,
     fit_normal,
     is_determined,
@@ -331,3 +332,12 @@ def test_the_tabulated_mills_ratio_is_the_normal_density_over_its_integral():
     z = np.r_[np.random.default_rng(0).uniform(-45, 45, 2000), -38, 38, -300, 1e30]
     expected = np.exp(stats.norm.logpdf(z) - stats.norm.logcdf(z))
     assert _tabulated_mills_ratio(z) == approx(expected, abs=1e-6)
+
+
+def test_the_likelihood_is_that_of_normal_errors_and_of_their_bounds():
+    exact, bound, mean, std = np.array([0.3, -0.9, 1.4]), 0.2, 0.5, 2.0
+    sums = [3 / 4, exact.sum() / 4, exact @ exact / 4]
+    likelihood = _Likelihood(*sums, np.array([[bound]]), np.array([1 / 4]))
+    expected = stats.norm.logpdf(exact, mean, std).sum() + stats.norm.logcdf(bound, mean, std)
+    without_constant = (expected + 3 * np.log(2 * np.pi) / 2) / 4
+    assert likelihood.value(np.array([mean / std]), np.array([1 / std])) == approx(without_constant)

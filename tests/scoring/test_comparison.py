@@ -284,3 +284,35 @@ def test_json_of_one_databank_and_of_one_on_which_no_model_is_ranked():
     assert (model["worst_regret"], model["rank_range"]) == (0, {"a.csv": None})
     unranked = compare(["a.csv"], models=times("shy", np.nan))
     assert Code.FEW_SITES not in codes(unranked.flags)
+
+
+def bank_from(name, source_id, rain_id):
+    bank = fadebench.load_databank(plain_points(RAIN, RAIN))
+    return replace(bank, name=name, about=replace(bank.about, source_id=source_id, rain_id=rain_id))
+
+
+def test_databanks_share_their_weather_directly_or_through_a_third():
+    marks = {"a": "s1 r1", "b": "s2 r2", "c": "s1 r2", "d": "s4 r4", "e": "s5 r5", "f": "s6 r5"}
+    banks = [bank_from(f"bank-{name}", *ids.split()) for name, ids in marks.items()]
+    result = compare(banks, models=MODELS[:2])
+    shared = [flag for flag in result.flags if flag.code == Code.SHARED_WEATHER]
+    assert [named(flag, result.rankings) for flag in shared] == [
+        ["bank-a", "bank-b", "bank-c"],
+        ["bank-e", "bank-f"],
+    ]
+
+
+def test_frames_of_one_name_are_numbered_from_1_and_settings_are_recorded():
+    frames = [plain_points(factor * RAIN, RAIN) for factor in (1, 2)]
+    settings = {"fair": {"factor": 2}}
+    result = compare([*frames, Path(saved("in/a.csv", 1))], models=MODELS, settings=settings)
+    assert [numbers(name) for name in result.rankings][:2] == [[1], [2]]
+    assert list(result.rankings)[2] == "a.csv"
+    assert result.options["settings"] == settings
+    assert "index" not in result.table
+    assert result.regrets.index.is_unique
+
+
+def test_one_databank_or_one_model_gives_no_findings_on_places():
+    assert len(compare([saved("a.csv", 1)], models=MODELS).findings) == 1
+    assert len(compare(["a.csv", saved("b.csv", 2)], models=MODELS[0]).findings) == 1

@@ -13,6 +13,7 @@ import pytest
 from pytest import approx
 
 import fadebench
+from messages import quotes
 from support import ROOT, UNIFORM_RAIN, links, plain_points, rain_model, times, write
 
 CHECK = "check gate/base.json --plugin u.py"
@@ -270,3 +271,43 @@ def test_a_model_that_fails_fails_the_gate_even_if_it_is_new_and_settings_are_re
     assert found.changes[["model", "what", "fails"]].to_numpy().tolist() == [
         ["broken", "plugin", True]
     ]
+
+
+def test_a_later_check_takes_the_baselines_records_and_models_unless_it_names_others():
+    frame = plain_points([20.0] * 3, [20.0, 25, 30], length_km=[1.0, 2, 3])
+    check = partial(fadebench.check, "b.json", databank=frame, plugins=[rain_model])
+    check(models="rain", where="length<3", update=True)
+    again = check()
+    assert (again.passed, again.models, again.options["models"]) == (True, ["rain"], ["rain"])
+    assert again.options["where"] == ["length<3"]
+    assert check(where="length<2").changes.what.tolist() == ["where"]
+
+
+def test_a_baseline_of_all_models_also_runs_those_that_came_later():
+    check = partial(fadebench.check, "b.json", databank=links(2))
+    assert check(update=True).options["models"] is None
+    assert "rain" in check(plugins=[rain_model]).models
+
+
+def test_the_verdict_counts_the_findings_of_a_gate_that_fails():
+    check = partial(fadebench.check, "b.json", databank=plain_points([20.0], [20.0]))
+    check(models=times("m", 1), update=True)
+    assert "FAILED" not in check(models=times("m", 1)).verdict
+    failed = check(models=times("m", 2))
+    assert quotes(failed.verdict, "FAILED", int(failed.changes.fails.sum()))
+
+
+def test_a_negative_tolerance_is_refused():
+    with pytest.raises(fadebench.InputError):
+        fadebench.check("b.json", databank=links(2), update=True, rho_v_tolerance=-0.1)
+
+
+def test_a_level_of_lower_bounds_is_stored_as_such_and_read_back():
+    frame = plain_points(
+        [20.0] * 5, [20.0] * 5, percent_time=[0.01] * 4 + [0.1], censored=[False] * 4 + [True]
+    )
+    check = partial(fadebench.check, "b.json", databank=frame, models=rain_model)
+    check(update=True)
+    rows = json.loads(Path("b.json").read_text())["models"]["rain"]
+    assert rows["0.1"] == {"n": 1, "too_few_exact": True}
+    assert check().passed

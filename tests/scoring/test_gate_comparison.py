@@ -15,6 +15,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError
 from fadebench.scoring import stored_points, timing
+from messages import named, notice, numbers
 from support import UNIFORM_RAIN, Linear, codes, links, plain_points, sample_of, times, write
 
 LN_2 = np.log(2)
@@ -381,3 +382,66 @@ def test_a_new_model_does_not_hide_the_moved_links_of_the_models_after_it():
     moved = where(lambda points: points.length_km == 1)
     result = stored()(models=[times("a", 1), moved])
     assert result.links[["model", "link_id"]].to_numpy().tolist() == [["m", "L000"]]
+
+
+def by_level(at_001, at_01):
+    return times("m", lambda points: np.where(points.percent_time == 0.01, at_001, at_01))
+
+
+@pytest.mark.parametrize(
+    ("now", "finding", "level"),
+    [
+        (by_level(9, 2), "worse", "0.1"),  # The level that moved most is not the worst one.
+        (by_level(2, 1.1), "improved", "0.01"),
+        (by_level(9, np.nan), "coverage fell", "0.1"),
+    ],
+)
+def test_a_row_has_the_overall_finding_and_the_largest_move(now, finding, level):
+    (row,) = stored(points=None, model=by_level(8, 1))(models=now).moved.itertuples()
+    assert (row.finding, row.level) == (finding, level)
+
+
+@pytest.mark.parametrize(
+    ("now", "figures"),
+    [
+        (by_level(2, 2), [LN_2 / 2**0.5, LN_2]),
+        (by_level(1, 1.5), [0.1, 0, np.log(1.5)]),  # Better overall, but worse at 0.1 %.
+        (by_level(1, np.nan), [12, 6]),
+    ],
+)
+def test_an_update_quotes_the_overall_score_that_became_worse_or_else_a_levels(now, figures):
+    flags = stored(points=None, model=by_level(2, 1))(models=now, update=True).flags
+    assert numbers(notice(flags, "worse_accepted")) == approx(figures, abs=1e-4)
+
+
+def test_new_data_names_the_models_that_did_not_move_and_scores_those_that_did():
+    check = partial(fadebench.check, "b.json", models=[times("m", 1), times("still", 1)])
+    check(databank=bank(), update=True, points="points.csv")
+    now = [times("m", 2), times("still", 1)]
+    *_, moved, unmoved = check(databank=other_data(), models=now).findings
+    assert (named(moved, ["m", "still"]), named(unmoved, ["m", "still"])) == (["m"], ["still"])
+    assert numbers(moved) == [4, 4, 4, 0, 0.693]
+    (only,) = check(databank=bank(), models=now).findings
+    assert (named(only, ["m", "still"]), numbers(only)) == (["m"], [6, 6])
+
+
+@pytest.mark.parametrize(("points", "is_advised"), [(None, True), ("points.csv", False)])
+def test_new_data_brings_advice_to_keep_the_points_unless_they_are_kept(points, is_advised):
+    findings = stored(points=points)(databank=other_data(), models=times("m", 1)).findings
+    assert ("points=" in findings[0]) == is_advised
+
+
+def test_a_move_within_the_tolerance_is_not_called_worse_on_new_data():
+    first, second = (where(lambda points, km=km: points.length_km == km) for km in (3, 4))
+    frame = pd.concat([bank(), bank(7).query("length_km == 7")])
+    result = stored(model=first)(databank=frame, models=second, update=True)
+    assert set(result.links.link_id) == {"L002", "L003"}
+    assert "worse_accepted" not in codes(result.flags)
+
+
+def test_a_slow_model_is_told_by_how_much_and_an_update_keeps_a_slightly_quicker_time(clock):
+    check = stored(points=None, model=clock.model(0.010), timings=True)
+    (finding,) = check(models=clock.model(0.04)).findings
+    assert numbers(finding) == [4, 3, 3]
+    check(models=clock.model(0.008), update=True)
+    assert stored_ratio() == 5

@@ -1,8 +1,10 @@
 """Timings by a clock that the models themselves move."""
 
 import pytest
+from pytest import approx
 
 import fadebench
+from fadebench.scoring import timing
 from support import Linear, links, times
 
 
@@ -35,3 +37,10 @@ def test_simulated_links_have_nine_levels_and_a_learned_model_is_trained_first()
 def test_nothing_or_too_much_is_refused(asked):
     with pytest.raises(fadebench.InputError, match="1"):
         fadebench.time_models(links(1), models="lin", **asked)
+
+
+def test_the_workload_that_released_baselines_are_ratios_to_is_the_same():
+    values, sum_of_squares = timing._workload()
+    # By hand, at 1 and at 100 mm/h. The squares below n add up to (n - 1) n (2n - 1) / 6.
+    assert (values.size, *values[[0, -1]]) == approx((8192, 0.0975502, 10.968311), rel=1e-6)
+    assert sum_of_squares == 1999 * 2000 * 3999 // 6

@@ -21,6 +21,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
+from fadebench.arrays import Floats
 from fadebench.databank.load import Source, load_databank
 from fadebench.databank.points import take_points
 from fadebench.databank.simulate import simulate_links
@@ -45,14 +46,14 @@ _LONG_RUN_S = 1.0  # No interruption matters to a run of this length, so one is 
 _WORKLOAD_RAIN = np.linspace(1, 100, _TIMED_POINTS)
 
 
-def _workload() -> None:
+def _workload() -> tuple[Floats, int]:
     """Work like a model's: powers and exponentials on arrays, and some plain Python.
 
     Baselines hold ratios to this, so it never changes.
     """
     rain = _WORKLOAD_RAIN
-    _ = 0.1 * rain**1.05 * np.exp(-rain / 200) / (1 + 0.02 * rain**0.5) + np.log(rain)
-    sum(number * number for number in range(2000))
+    values = 0.1 * rain**1.05 * np.exp(-rain / 200) / (1 + 0.02 * rain**0.5) + np.log(rain)
+    return values, sum(number * number for number in range(2000))
 
 
 def relative_time(model: Model, sample: Sample) -> float:
