@@ -7,12 +7,18 @@ import zipfile
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.chart import BarChart, Reference
 from openpyxl.styles import PatternFill
+from openpyxl.worksheet.filters import AutoFilter
 from openpyxl.worksheet.table import Table
 
 import fadebench
+from fadebench import TableOptions
+from fadebench.planning.sheet import Added
+from fadebench.planning.write_back import write_back
+from fadebench.readers.plans.sheet import open_tables
 from fadebench.support.notices import Code
 from support import codes, write
 
@@ -24,6 +30,7 @@ OWN = {
     "Licence": ("00417", "@"),
     "Note": ("=1+1", "General"),
 }
+RED, AMBER = "FFC7CE", "FFEB9C"  # Those of Excel's styles Bad and Neutral.
 FIRST_ADDED = len(HEAD) + len(OWN) + 1
 
 
@@ -193,3 +200,95 @@ def test_a_full_disk_leaves_a_clear_error_and_the_old_file(source):
     assert (run.returncode, "out.xlsx" in run.stderr, "Traceback" in run.stderr) == (2, True, False)
     assert Path("out.xlsx").read_text() == "old"
     assert {path.name for path in Path().iterdir()} == {"plan.xlsx", "plan.csv", "out.xlsx"}
+
+
+def written_back(book, **columns):
+    """The sheet of a workbook with these columns added. Its links are its last rows."""
+    book.save("plan.xlsx")
+    (table,) = open_tables(Path("plan.xlsx"), TableOptions(sheets=[book.active.title]))
+    added = Added(pd.DataFrame(columns, table.row_numbers), range(1, 2), [])
+    assumptions = ["Short.", "x" * 94, "x" * 95, "x" * 190, "x" * 40_000]
+    write_back(table, pd.DataFrame(), added, assumptions, "out.xlsx", [Path("plan.xlsx")])
+    return openpyxl.load_workbook("out.xlsx")
+
+
+def test_our_columns_are_wide_and_their_header_high_enough_to_read():
+    # In 11 characters, the long header takes four lines of 15 points.
+    columns = {"Verdict": "pass", "12345 67890 1234 6789012 34": 1.5, "Remarks": "x" * 30}
+    sheet = written_back(workbook(), **columns, More="x" * 70)["Plan"]
+    dimensions = [sheet.column_dimensions[letter] for letter in "LMNO"]
+    assert [each.width for each in dimensions] == [13, 13, 32, 60]
+    assert [each.collapsed for each in dimensions] == [False, False, True, False]
+    assert sheet.sheet_format.outlineLevelCol == 1
+    assert sheet.row_dimensions[2].height == 60
+    assert (sheet["L2"].font.bold, sheet["L2"].alignment.wrap_text) == (True, True)
+    assert not sheet.merged_cells.ranges
+    assert written_back(workbook(), Verdict="pass")["Plan"].row_dimensions[2].height == 15
+
+
+def test_bounds_and_single_letters_stand_among_the_numbers_and_every_row_is_written():
+    columns = {"Verdict": "pass", "Value": [1.5, ">99.9", "no"], "Letter": ["H", "<3", "a>"]}
+    sheet = written_back(workbook(), **columns)["Plan"]
+    assert [cell.value for (cell,) in sheet["M3:M5"]] == columns["Value"]
+    on_the_right = [c.value for row in sheet["L3:N5"] for c in row if c.alignment.horizontal]
+    assert on_the_right == ["H", ">99.9", "<3"]
+
+
+def test_a_fail_is_red_whatever_follows_it_and_any_other_doubt_is_amber():
+    sheet = written_back(workbook(), Verdict=["fail: QPSK", "unknown", "fail"])["Plan"]
+    assert [cell.fill.fgColor.rgb[2:] for (cell,) in sheet["L3:L5"]] == [RED, AMBER, RED]
+
+
+def test_our_header_spans_a_header_of_two_rows_and_the_filter_is_on_the_lower():
+    book = openpyxl.Workbook()
+    for row in ([*HEAD, None], [*[None] * 5, "QPSK", "64QAM"], ["a", 23, 10, "H", 42, 40, 20]):
+        book.active.append(row)
+    sheet = written_back(book, Verdict="pass", **{"12345678901 " * 3: 1}).active
+    assert sorted(map(str, sheet.merged_cells.ranges)) == ["H1:H2", "I1:I2"]
+    assert (sheet["H1"].value, sheet.auto_filter.ref) == ("Verdict", "A2:I3")
+    assert sheet.row_dimensions[1].height == 30  # The lower row holds the third line.
+
+
+def test_the_assumptions_can_be_read_whole_and_only_the_links_sheet_is_selected():
+    book = written_back(workbook(), Verdict="pass")
+    sheet = book["Assumptions"]
+    assert (sheet["A1"].font.bold, sheet["A2"].value) == (True, "Short.")
+    assert [sheet.row_dimensions[row].height for row in range(2, 7)] == [15, 15, 30, 45, 400]
+    assert sheet["A5"].alignment.wrap_text
+    assert len(sheet["A6"].value) == 32_000  # A cell of Excel holds 32,767 characters.
+    assert [each.title for each in book if each.sheet_view.tabSelected] == ["Plan"]
+    assert not book.template
+
+
+def test_a_tables_new_columns_are_numbered_on_and_its_own_filter_is_widened():
+    book, table = workbook(), Table(displayName="Links", ref="A2:K5")
+    table.autoFilter = AutoFilter(ref="A2:K5")
+    book["Plan"].add_table(table)
+    table = written_back(book, Verdict="pass", Remarks="none")["Plan"].tables["Links"]
+    assert [column.id for column in table.tableColumns] == list(range(1, 14))
+    assert table.autoFilter.ref == "A2:M5"
+
+
+def test_a_table_that_stops_short_of_our_columns_is_left_as_it_is():
+    book = workbook()
+    book["Plan"].add_table(Table(displayName="Links", ref="A2:J5"))
+    assert written_back(book, Verdict="pass")["Plan"].tables["Links"].ref == "A2:J5"
+
+
+def test_the_verdicts_of_an_earlier_run_are_marked_as_outdated():
+    answer(workbook(), "first.xlsx")
+    fadebench.predict(links="first.xlsx", models="itu-p530-17", out="out.xlsx")
+    first, again = (openpyxl.load_workbook(name)["Plan"] for name in ("first.xlsx", "out.xlsx"))
+    assert [(c.value, c.fill.fgColor.rgb[2:]) for (c,) in again["L3:L5"]] == [
+        ("outdated", AMBER)
+    ] * 3
+    for beside in ("K3", "M3"):
+        assert again[beside].value == first[beside].value
+        assert again[beside].fill.fgColor.rgb == first[beside].fill.fgColor.rgb
+
+
+@pytest.mark.parametrize(("title", "is_noted"), [("", False), ("Backhaul\n", True)])
+def test_a_title_that_a_csv_loses_is_noted(title, is_noted):
+    write("plan.csv", f"{title}{','.join(HEAD)}\na,23,10,H,42,40\n")
+    plan = fadebench.predict(links="plan.csv", models="itu-p530-17", out="out.csv")
+    assert (Code.NOT_KEPT in codes(plan.notes)) == is_noted

@@ -95,6 +95,7 @@ def write_back(
             notes = _not_kept(out, _lost_as_values(table), "Save yours as xlsx first to keep them.")
         for sheet in book.worksheets:  # Sheets that are selected together are edited together.
             sheet.sheet_view.tabSelected = sheet is book.active
+            _state_outline_depth(sheet)
         _add_assumptions(book, assumptions)
         contents = BytesIO()
         book.save(contents)
@@ -245,9 +246,14 @@ def _set_widths(sheet: Any, first: int, added: Added, header_rows: range) -> Non
             dimension.outlineLevel, dimension.hidden = 1, True
         dimension.collapsed = offset == added.details.stop
         lines = max(lines, len(textwrap.wrap(header, width - 2)))
-    sheet.sheet_format.outlineLevelCol = max(sheet.sheet_format.outlineLevelCol or 0, 1)
     top = sheet.row_dimensions[header_rows[0]]
     top.height = max(top.height or 15, 15 * (lines - len(header_rows) + 1))
+
+
+def _state_outline_depth(sheet: Any) -> None:
+    """The depth makes room for the buttons that unfold columns. openpyxl would leave it out."""
+    columns = sheet.column_dimensions
+    columns.max_outline = max((each.outlineLevel for each in columns.values()), default=0) or None
 
 
 def _add_filter(sheet: Any, header_row: int, last_row: int, first: int, headers: list[str]) -> None:
