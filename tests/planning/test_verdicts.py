@@ -5,12 +5,15 @@ import subprocess
 import sys
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
 
 import fadebench
+from fadebench.planning.verdicts import judged
 from fadebench.support.notices import Code
+from messages import named, numbers
 from support import codes, write
 
 HEAD, B = "Link,Frequency (GHz),Length (km),Polarization,R001 (mm/h)", "23,10,H,42"
@@ -217,3 +220,78 @@ def test_the_position_that_was_used_is_given_to_a_metre():
 
 def test_xpic_is_no_doubt_on_a_link_that_is_already_horizontal():
     assert answered(f"{HEAD},Margin,Radio", f"a,{B},70,2+0 XPIC").Verdict.item() == "pass"
+
+
+NONE = np.nan
+JUST_OVER = 0.010001
+
+
+@pytest.mark.parametrize(
+    ("margin_db", "needed_db", "found", "verdict", "shown"),
+    [
+        # The outage, or its bound as (rarer than, commoner than). The target is 0.01 %.
+        (30, 30, (0.01, NONE, NONE), "pass", (0.01, NONE, NONE)),
+        (30, 30 + 1e-12, (0.01, NONE, NONE), "pass", (0.01, NONE, NONE)),
+        (30, 20, (0.004, NONE, NONE), "pass", (0.004, NONE, NONE)),
+        (30, 20, (0.02, NONE, NONE), "pass", (0.01, NONE, NONE)),
+        (30, 20, (NONE, NONE, 0.01), "pass", (0.01, NONE, NONE)),
+        (30, 20, (NONE, NONE, 0.005), "pass", (NONE, NONE, 0.005)),
+        (30, 20, (NONE, 0.02, NONE), "pass", (NONE, 0.01, NONE)),
+        (30, 40, (0.02, NONE, NONE), "fail", (0.02, NONE, NONE)),
+        (30, 40, (0.01, NONE, NONE), "fail", (JUST_OVER, NONE, NONE)),
+        (30, 40, (NONE, 0.01, NONE), "fail", (JUST_OVER, NONE, NONE)),
+        (30, 40, (NONE, NONE, 0.005), "fail", (NONE, NONE, 0.01)),
+        (30, NONE, (0.004, NONE, NONE), "pass", (0.004, NONE, NONE)),
+        (30, NONE, (NONE, 0.01, NONE), "pass", (NONE, 0.01, NONE)),
+        (30, NONE, (NONE, 0.02, NONE), "unknown", (NONE, 0.02, NONE)),
+        (0, 0, (NONE, NONE, NONE), "fail", (NONE, NONE, NONE)),
+        (-0.5, NONE, (0.004, NONE, NONE), "fail", (0.004, NONE, NONE)),
+    ],
+)
+def test_the_margin_needed_decides_and_the_outage_is_moved_to_agree(
+    margin_db, needed_db, found, verdict, shown
+):
+    columns = ["percent_time", "rarer_than", "commoner_than"]
+    outages = pd.DataFrame([found], columns=columns).assign(
+        margin_db=margin_db, needed_db=needed_db, design_percent=0.01, note=""
+    )
+    result = judged(outages).iloc[0]
+    assert result.meets_target == verdict
+    assert tuple(result[columns]) == approx(shown, nan_ok=True, rel=1e-9)
+
+
+def test_a_links_row_is_that_of_the_modulation_that_lacks_the_most():
+    head = f"{HEAD},Margin QPSK,Margin 16QAM,Margin 64QAM"
+    rows = (f"a,{B},40,20,30", f"b,{B},50,33.89,40", f"c,{B},20,,")
+    links = write("plan.csv", "\n".join([head, *rows]))
+    verdicts = fadebench.predict(links=links, models="itu-p530-17").verdicts
+    assert list(verdicts.columns[:3]) == ["link_id", "model", "verdict"]
+    assert list(verdicts.verdict) == ["fail: 16QAM, 64QAM", "pass", "fail"]
+    assert list(verdicts.margin) == ["16QAM", "16QAM", "QPSK"]
+    assert list(verdicts.needed_db) == [33.9, 33.88, 33.9]
+    assert list(verdicts.short_db) == [13.9, -0.01, 13.9]
+
+
+def test_a_link_that_fails_by_a_hair_shows_one_digit_under_its_target():
+    model = fadebench.model("steep")(lambda points: 10 * (0.001 / points.percent_time) ** 0.5)
+    sheet = answered(f"{HEAD},Margin", f"a,{B},9.999999", models=model, availability=99.999)
+    assert (sheet.Verdict.item(), sheet["steep: availability (%)"].item()) == ("fail", 99.99899)
+
+
+def test_only_a_pass_that_another_model_would_fail_is_remarked_on():
+    low, high = (
+        fadebench.model(name)(lambda points, db=db: db * 0.01 / points.percent_time)
+        for name, db in (("low", 10), ("high", 30))
+    )
+    rows = (f"{name},{B},{margin}" for name, margin in zip("abc", (5, 20, 40), strict=True))
+    sheet = answered(f"{HEAD},Margin", *rows, models=[low, high])
+    assert [named(text, ["low", "high"]) for text in sheet.Remarks.fillna("")] == [[], ["high"], []]
+    assert not sheet.filter(like="target used").columns.size
+    assert list(sheet.filter(like="margin needed")) == [
+        "low: margin needed (dB)",
+        "high: margin needed (dB)",
+    ]
+    fadebench.predict(links="plan.csv", models=[low, high], out="out.xlsx")
+    stated = [text for (text,) in openpyxl.load_workbook("out.xlsx")["Assumptions"].values]
+    assert any(named(text, ["low", "high", "verdict"]) == ["verdict", "low"] for text in stated)
+    assert any(99.99 in numbers(text) for text in stated)

@@ -101,7 +101,21 @@ def test_a_limit_in_the_rain_or_in_the_percentage_is_found():
 
 @pytest.mark.parametrize(
     ("low", "high", "expected"),
-    [(1.994, 2.6, 2), (1.2, 3.4, 2), (7.1, 14, 10), (4.2, 6.9, 5), (2.01, 2.19, 2.1), (1.5, 2, 2)],
+    [
+        (1.994, 2.6, 2),
+        (1.2, 3.4, 2),
+        (7.1, 14, 10),
+        (4.2, 6.9, 5),
+        (2.01, 2.19, 2.1),
+        (1.5, 2, 2),
+        (1.1, 7, 5),
+        (11, 19.5, 15),
+        (5.2, 9.5, 8),
+        (2.1, 4.9, 4),
+        (11, 29, 20),
+        (15, 90, 40),
+        (1.51, 1.99, 1.8),
+    ],
 )
 def test_the_roundest_number_between(low, high, expected):
     assert stored_points.round_number_between(low, high) == expected
@@ -445,3 +459,35 @@ def test_a_slow_model_is_told_by_how_much_and_an_update_keeps_a_slightly_quicker
     assert numbers(finding) == [4, 3, 3]
     check(models=clock.model(0.008), update=True)
     assert stored_ratio() == 5
+
+
+def test_the_points_file_has_four_decimals_and_the_fingerprints_of_the_release():
+    frame = bank(2).assign(link_id=lambda t: t.link_id.replace("L000", "NA"))
+    model = times("m", lambda points: np.where(points.length_km == 1, 1 / 3, 1e-9))
+    for file in ("points.csv", "points.parquet"):
+        Path("b.json").unlink(missing_ok=True)
+        stored(frame, file, model)
+        table = stored_points.from_bytes(Path(file), Path(file).read_bytes())
+        assert list(table.link_id) == ["L001", "L001", "NA", "NA"]
+        assert list(table.iloc[:, -1]) == [0.0001, 0.0001, 6.6667, 3.3333]
+        # As release 0.4.0 wrote them. Other ones would make every user's record seem changed.
+        assert list(table.record_sha256.unique()) == ["0e57d5a300", "350c2e2e2e"]
+
+
+@pytest.mark.parametrize(("sites", "is_named"), [("aabbcd", True), ("aabcde", False)])
+def test_moved_links_are_told_by_their_sites_if_those_are_at_most_two(sites, is_named):
+    frame = bank(site=list(sites)).assign(length_km=[1.0, 6, 2, 5, 3, 4] * 2)
+    assert bool(traits(frame, lambda points: points.link_index < 4)) == is_named
+
+
+def test_a_very_slow_model_is_timed_twice_and_a_quick_one_for_its_allowed_time(clock):
+    runs = []
+
+    def taking(seconds):
+        return fadebench.model("m")(lambda p: runs.append(clock.spend(seconds)) or p.rain_rate_mm_h)
+
+    # With its two workloads a quick run takes 5 ms, and the first 11 ms, of the 150 ms allowed.
+    for seconds, expected_runs in ((1.1, 2), (0.5, 6), (0.001, 29)):
+        runs.clear()
+        assert timing.relative_time(taking(seconds), sample_of(bank())) == approx(seconds / 0.002)
+        assert len(runs) == expected_runs

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
+from fadebench import load_databank
+from fadebench.databank.schema import CARRIED_TO, MADE_FROM
 from fadebench.scoring.groups import groups_of
-from fadebench.support.notices import Code
+from fadebench.support.notices import Code, caveat
 from messages import named, notice, numbers, raises_quoting
 from support import codes, plain_points, sample_of
 
@@ -165,3 +169,57 @@ def test_channels_that_share_one_year_are_one_site_in_all_years():
     )
     sample = sample_of(frame.assign(attenuation_db=frame.rain_rate_mm_h / 2))
     assert (sample.n_sites, len(set(sample.site[:4]))) == (2, 1)
+
+
+@pytest.mark.parametrize(("span", "kept_km"), [((None, 2), [0.5, 2]), ((0.6, None), [2, 3])])
+def test_an_open_lower_end_keeps_the_shortest_links(span, kept_km):
+    assert (
+        list(sample_of(points(3, length_km=[0.5, 2, 3]), length_km=span).points.length_km)
+        == kept_km
+    )
+
+
+@pytest.mark.parametrize(
+    ("sites", "lengths_km", "quoted"),
+    [
+        (["L000", "L001", "L002", "L003"], [1, 1, 1, 2], [3, 1]),
+        (["L000", "L001", "L002", "L003"], [1, 1, 2, 2], [4, 2]),
+        (["L000", "L001", "L002", "L003"], [1, 2, 3, 4], None),
+        (["L000", "a", "b", "c"], [1, 1, 1, 1], None),
+    ],
+)
+def test_records_without_a_site_that_repeat_a_path_are_warned_of(sites, lengths_km, quoted):
+    frame = points(4, site=sites, length_km=lengths_km, rain_rate_mm_h=[20.0, 21, 22, 23])
+    flags = sample_of(frame.assign(latitude_deg=np.nan)).flags
+    warnings = [flag for flag in flags if flag.code == Code.PATHS_REPEATED]
+    assert [numbers(flag) for flag in warnings] == ([quoted] if quoted else [])
+
+
+def test_two_channels_of_one_path_are_one_site_and_need_no_warning():
+    sample = sample_of(points(2, site=["L000", "L001"]))
+    assert sample.n_sites == 1
+    assert Code.PATHS_REPEATED not in codes(sample.flags)
+
+
+@pytest.mark.parametrize(
+    ("columns", "is_short"),
+    [
+        ({"duration_days": 30}, True),
+        ({"duration_days": 400}, False),
+        ({"duration_days": 30, CARRIED_TO: "a year", MADE_FROM: ["x", "x"]}, True),
+        ({"duration_days": 30, CARRIED_TO: "a year", MADE_FROM: ["x", "y"]}, False),
+    ],
+)
+def test_records_on_annual_rain_still_share_their_storms_if_they_have_one_source(columns, is_short):
+    assert sample_of(points(2, **columns)).has_short_weather == is_short
+
+
+@pytest.mark.parametrize(
+    ("days", "has_no_sensor", "is_warned"),
+    [([30, 400], True, True), ([30, 400], False, False), ([400, 30], True, False)],
+)
+def test_a_short_record_with_rain_from_elsewhere_is_warned_of(days, has_no_sensor, is_warned):
+    bank = load_databank(points(2, duration_days=days, length_km=[1, 9]))
+    caveats = (caveat(Code.NO_RAIN_SENSOR, "No sensor."),) * has_no_sensor
+    bank = replace(bank, about=replace(bank.about, caveats=caveats))
+    assert (Code.RAIN_OF_OTHER_DAYS in codes(sample_of(bank, length_km=(0, 2)).flags)) == is_warned

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from fadebench.registry.evaluate import Repeats
-from fadebench.scoring.scores import Scores
+from fadebench.scoring.scores import BOUND_COUNTS, Scores
 from support import plain_points, sample_of
 
 
@@ -65,3 +65,10 @@ def test_predictions_under_a_lower_bound_are_counted():
     predicted = {"a": np.array([19.0, 20, 25, 18, 19, 20, 21, 22])}
     row = Scores(sample_of(frame), predicted, np.arange(8)).overall().iloc[0]
     assert (row.n_censored, row.below_bound) == (3, 1)
+
+
+def test_predictions_under_a_bound_are_counted_as_a_mean_over_the_repeats():
+    sample = sample_of(plain_points([20.0] * 5, [20.0] * 5, censored=[False] * 3 + [True] * 2))
+    repeats = Repeats(np.array([[19.0, 20, 21, 10, 10], [19, 20, 21, 30, 30]]), folds=2)
+    table = Scores(sample, {"m": repeats}, np.arange(5)).overall()
+    assert table[list(BOUND_COUNTS)].iloc[0].tolist() == [2, 1]

@@ -11,11 +11,12 @@ import fadebench
 from fadebench import rank
 from fadebench.databank import schema
 from fadebench.registry.evaluate import evaluate
+from fadebench.registry.training import Training
 from fadebench.scoring import sensitivity
 from fadebench.scoring.verdict import offset_flags
 from fadebench.support.notices import Code
 from messages import named, notice, numbers, quotes, raises_quoting
-from support import links, plain_points, rain_model, sample_of
+from support import Linear, links, plain_points, rain_model, sample_of
 
 RAIN = np.array([20.0, 30, 40, 50])
 
@@ -260,3 +261,27 @@ def test_padding_follows_the_levels_that_were_asked_for():
     padded = sensitivity._padded(sensitivity.Case(sample_of(frame, levels=0.06), [], 0), factor=2)
     assert padded.sample.points.percent_time.tolist() == [0.03]
     assert padded.sample.measured_db.tolist() == [frame.attenuation_db[1]]
+
+
+def test_r01_is_warned_of_only_for_the_models_that_it_moves_and_the_links_that_are_scored():
+    frame = links(6, levels=[0.1, 0.3, 1])
+    shorter = frame.length_km.sort_values().unique()[3]
+    by_r01 = [
+        fadebench.model(name)(lambda p, power=power: 3 * p.rain_rate_mm_h * p.r001_mm_h**power)
+        for name, power in (("hardly", 0.001), ("much", 1))
+    ]
+    learned = fadebench.learned("learned", Linear())
+    ranking = rank(frame, models=[learned, *by_r01], length_km=(None, shorter))
+    flag = notice(ranking.flags, Code.R01_UNCERTAIN)
+    assert (named(flag, ranking.table.name), quotes(flag, 4)) == (["much"], True)
+    assert set(ranking.table.dropna(subset="r001_rho_v_low").name) == {"hardly", "much"}
+
+
+def test_a_reading_is_not_tried_for_a_model_that_was_fitted_with_another():
+    p530 = fadebench.get_model("itu-p530-17")
+    fitted = replace(p530, training=Training({"name": "x"}, np.array([], np.uint64), {}))
+    namesake = fadebench.model("mine")(lambda points, *, c0_form="outer": points.rain_rate_mm_h)
+    is_open = [
+        sensitivity._has_open_option(m, "c0_form") for m in (p530, fitted, namesake, rain_model)
+    ]
+    assert is_open == [True, False, False, False]

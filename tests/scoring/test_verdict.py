@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fadebench import rank
-from fadebench.scoring.verdict import difference_says_nothing, verdict_of
+from fadebench.scoring.verdict import difference_says_nothing, says_nothing, verdict_of
 from messages import named, numbers, quotes
 from support import plain_points, times
 
@@ -83,3 +83,22 @@ def test_a_difference_says_nothing_if_it_holds_zero_and_spans_more_than_two(low,
 def test_an_in_sample_model_is_never_named_among_the_possible_best():
     text = verdict([4, 5], in_sample=np.arange(9) == 5)
     assert named(text, [*NAMES, "in-sample"]) == ["m0", "m1", "m4", "in-sample", "m5"]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "is_useless"),
+    [(0.01, 0.249, False), (0.01, 0.251, True), (0, 0.1, True), (-0.1, 0.1, False)],
+)
+def test_an_interval_of_over_a_factor_of_five_either_way_says_nothing(low, high, is_useless):
+    assert says_nothing(low, high) == is_useless
+
+
+def test_a_model_that_shares_the_lead_is_named_once_and_one_alone_does_not_lead():
+    text = rank(alike(8), models=[NEAR, times("same", np.exp(0.1))]).verdict
+    assert (text.count("near"), text.count("same")) == (1, 1)
+    assert quotes(rank(alike(8), models=[NEAR, FAR]).verdict, "leads")
+    assert not quotes(rank(alike(8), models=NEAR).verdict, "leads", "worse")
+
+
+def test_none_is_called_worse_than_a_leader_that_has_no_interval():
+    assert not quotes(verdict([], rho_v_low=[np.nan] + [0.1] * 8, difference_low=0.01), "worse")

@@ -14,7 +14,8 @@ import fadebench
 import simulated_days
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
-from fadebench.scoring import weather
+from fadebench.registry.evaluate import evaluate
+from fadebench.scoring import bootstrap, weather
 from fadebench.scoring.scores import Scores
 from fadebench.scoring.verdict import days_behind_intervals
 from fadebench.support.notices import Code
@@ -289,3 +290,20 @@ def test_every_point_with_days_enters_each_replicate():
         predicted_db = sample.measured_db * np.where(np.arange(8) == point, np.e, 1)
         scores = Scores(sample, {"rain": predicted_db}, np.arange(8), 0, [rain_model])
         assert scores._rho_v_by_days.values == approx(8**-0.5, rel=0.01)
+
+
+def test_the_days_to_distinguish_two_models_use_the_interval_of_their_difference(monkeypatch):
+    sample = sample_of(bank_of([1.0, 3] * 5), levels=[1, 6])
+    models = {"near": times("near", 1.5), "far": times("far", lambda p: 1.5 * p.length_km**2)}
+    predictions = {name: evaluate(model, sample.points) for name, model in models.items()}
+    everywhere = np.arange(len(sample))
+    scores = Scores.of(sample, predictions, everywhere)
+    by_sites = Scores(
+        sample, {name: p.attenuation_db for name, p in predictions.items()}, everywhere
+    )
+    far = by_sites.overall(0).iloc[1]
+    monkeypatch.setattr(bootstrap, "times_as_many_days", lambda *given: given)
+    difference, interval, n_sites, _ = scores.times_as_many_days(1, 0)
+    assert (difference, n_sites) == (approx(far.rho_v - by_sites.rho_v[0]), 8)
+    assert interval == approx([far.difference_low, far.difference_high])
+    assert by_sites.day_replicates is None
