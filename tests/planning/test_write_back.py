@@ -213,14 +213,14 @@ def written_back(book, **columns):
 
 
 def test_our_columns_are_wide_and_their_header_high_enough_to_read():
-    # In 11 characters, the long header takes four lines of 15 points.
-    columns = {"Verdict": "pass", "12345 67890 1234 6789012 34": 1.5, "Remarks": "x" * 30}
+    # In 11 characters, the long header takes three lines of 15 points.
+    columns = {"Verdict": "pass", "12345 67890 12345 789012": 1.5, "Remarks": "x" * 30}
     sheet = written_back(workbook(), **columns, More="x" * 70)["Plan"]
     dimensions = [sheet.column_dimensions[letter] for letter in "LMNO"]
     assert [each.width for each in dimensions] == [13, 13, 32, 60]
     assert [each.collapsed for each in dimensions] == [False, False, True, False]
     assert sheet.sheet_format.outlineLevelCol == 1
-    assert sheet.row_dimensions[2].height == 60
+    assert sheet.row_dimensions[2].height == 45
     assert (sheet["L2"].font.bold, sheet["L2"].alignment.wrap_text) == (True, True)
     assert not sheet.merged_cells.ranges
     assert written_back(workbook(), Verdict="pass")["Plan"].row_dimensions[2].height == 15
