@@ -316,3 +316,25 @@ def test_constants_reach_a_users_table_on_either_side_of_a_databank():
     for tables in (["a.parquet", mine], [mine, "a.parquet"]):
         bank = load_databank(tables, TableOptions(constants={"length_km": 7}))
         assert list(bank.links.length_km) == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("rain_mm_h", "fade_db", "limits"),
+    [(500, 100, []), (500.5, 100, ["500"]), (500, 100.5, ["100"])],
+)
+def test_rain_over_500_mm_h_and_fades_over_100_db_are_warned_of(rain_mm_h, fade_db, limits):
+    bank = load(f"{LONG} a,{L},0.01,{rain_mm_h},{fade_db}")
+    assert [found[0] for found in quoted_numbers(bank, Code.VALUE_SUSPECT)] == limits
+
+
+def test_a_row_with_no_name_is_a_further_year_only_if_it_gives_another():
+    head = f"{HEAD},year,R001,A0.01%"
+    bank = load(f"{head} a,{L},2021,40,20 ,,,,2020,30,15")
+    assert list(bank.links.link_id) == ["a 2020", "a 2021"]
+    for year in ("", 2021):
+        assert ("t0.csv", [3], "link_id") in faults(f"{head} a,{L},2021,40,20 ,{L},{year},30,15")
+
+
+def test_an_empty_cell_among_the_words_for_a_lower_bound_is_an_exact_value():
+    bank = load(f"{LONG},censored a,{L},0.01,40,20,yes a,{L},0.1,10,5,")
+    assert list(bank.rows.censored) == [True, False]

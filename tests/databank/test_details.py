@@ -363,3 +363,10 @@ def test_a_nameless_curve_never_takes_the_name_of_a_link_that_has_its_own():
 def test_levels_with_no_rain_are_no_curve_to_share():
     with pytest.raises(InputError, match=r'other\.csv.*columns=\{"link_id"'):
         load(LINK, links="Link,R 1%,A 1%;a,2,1;b,,1", other="% time,Latitude;0.01,45;0.1,45")
+
+
+@pytest.mark.parametrize("position", [{}, {"latitude": 50, "longitude": 7}])
+def test_the_advice_to_take_the_maps_rain_asks_for_a_position_only_if_there_is_none(position):
+    with pytest.raises(InputError, match='rain="map"') as raised:
+        fadebench.rank(load(LINK | position, fades=FADE), models="lin")
+    assert ("latitude" in str(raised.value)) == (not position)

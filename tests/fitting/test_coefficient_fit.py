@@ -7,7 +7,11 @@ from pytest import approx
 from scipy import optimize, stats
 
 import fadebench
-from fadebench.fitting.coefficient_fit import CoefficientFitter, linearised_errors
+from fadebench.fitting.coefficient_fit import (
+    CoefficientFitter,
+    _collinearity_notes,
+    linearised_errors,
+)
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
 from messages import named, notice, numbers, quotes, raises_quoting
@@ -422,3 +426,68 @@ def test_two_coefficients_that_do_nearly_the_same_are_named(curvature, is_noted)
     )
     found = [named(note, ["first", "second"]) for note in notes if note.code is Code.NOT_SEPARABLE]
     assert found == [["first", "second"]] * is_noted
+
+
+def guessed(function, **about):
+    return fadebench.model("guess", **about)(function)
+
+
+@pytest.mark.parametrize("guess", [0.5, -200.0])
+def test_half_the_starts_lie_about_the_guess_and_half_have_the_usual_sizes(guess, monkeypatch):
+    monkeypatch.setattr("fadebench.fitting.coefficient_fit._CANDIDATES", 8000)
+    model = guessed(lambda points, *, a=guess: 50 + 0 * a * points.x)
+    starts = np.array([start["a"] for start in fitter(X, model)._candidates()])
+    near_guess, usual = starts.reshape(2, 4000)
+    # Evenly in the logarithm: within a factor of 30 either way, and from 0.003 to 3.
+    quartiles = [0, 0.25, 0.5, 0.75, 1]
+    expected = np.linspace(-1.5, 1.5, 5)
+    assert np.quantile(np.log10(near_guess / guess), quartiles) == approx(expected, abs=0.05)
+    assert np.quantile(np.log10(np.abs(usual)), quartiles) == approx(expected - 1, abs=0.05)
+    assert np.mean(np.sign(usual) == np.sign(guess)) == approx(0.75, abs=0.02)
+
+
+def two_valleys(guess, gain):
+    """With 1 or -1, this fits the slope of the data. The second also fits a share of its offset."""
+
+    def function(points, *, a=guess):
+        return 50 * np.exp(0.5 * a**2 * points.x + gain * (a < 0))
+
+    return guessed(function)
+
+
+@pytest.mark.parametrize(("gain", "found"), [(0.1, -1), (0.001, -1), (0.0001, 1), (0, 1)])
+def test_a_rival_answer_replaces_that_of_the_guess_only_if_it_is_a_thousandth_better(gain, found):
+    search = fitter(0.5 * X + 0.2, two_valleys(1.1, gain))
+    search._candidates = lambda: [{"a": -1.1}]
+    assert search.fit_all().model.coefficients["a"] == approx(found, abs=1e-5)
+
+
+def test_a_guess_is_fitted_to_the_last_digits_even_where_its_answer_is_near_0():
+    model = guessed(lambda points, *, a=5.0, b=1.0: 50 * np.exp(a * points.x + np.sinh(b)))
+    y = 1e-5 * X + 0.3 + NOISE - np.polyval(np.polyfit(X, NOISE, 1), X)
+    fit = fitter(y, model).fit_all()
+    assert fit.model.coefficients == approx({"a": 1e-5, "b": np.arcsinh(0.3)}, abs=1e-7)
+    assert Code.NOT_CONVERGED not in codes(fit.notes)
+
+
+def test_the_errors_of_a_guess_leave_out_the_points_that_its_fit_declines():
+    model = guessed(
+        lambda points, *, a=0.5: np.where(points.x < 1, 50 * np.exp(a * points.x), np.nan)
+    )
+    y = 0.9 * X + NOISE
+    fit = fitter(y, model).fit_all()
+    (slope,), (squares,), *_ = np.linalg.lstsq(X[:-1, None], y[:-1])
+    assert len(fit.influence) == 11
+    assert fit.coefficients[["value", "se"]].iloc[0].tolist() == approx(
+        [slope, np.sqrt(squares / 10 / (X[:-1] @ X[:-1]))], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(("condition_index", "is_named"), [(95, False), (105, True), (1e9, True)])
+def test_belsleys_rule_names_the_pair_beyond_a_condition_index_of_100(condition_index, is_named):
+    # Two columns at an angle t have singular values in the ratio cot(t/2), whatever their sizes.
+    angle = 2 * np.arctan(1 / condition_index)
+    slopes = np.array([[1, np.cos(angle), 0], [0, np.sin(angle), 0], [0, 0, 1]]) * [1, 50, 0.01]
+    names = ["first", "second", "third"]
+    found = [named(note, names) for note in _collinearity_notes(slopes, names)]
+    assert found == [["first", "second"]] * is_named

@@ -125,3 +125,14 @@ def test_the_intervals_resample_sites_whatever_their_order_and_their_number_of_l
 def test_links_without_a_curve_are_refused():
     with raises_quoting("table", 0.001, 1):
         fadebench.fit_rain_distributions(links(3, levels=[0.01, 0.1]))
+
+
+@pytest.mark.parametrize("shape", [1.1e-4, 0.003, 0.5, 90])
+def test_a_gamma_shape_is_found_from_one_end_of_its_range_to_the_other(shape):
+    levels = np.array([0.001, 0.002, 0.003, 0.006, 0.01])
+    rain_mm_h = stats.gamma(shape).isf(levels / 100)
+    frame = links(1, levels=levels).assign(rain_rate_mm_h=rain_mm_h * 100 / rain_mm_h[0])
+    found = fadebench.fit_rain_distributions(frame).links
+    assert found.gamma_shape.item() == approx(shape, rel=2e-3)
+    assert found.gamma_rms_ln.item() < 1e-3
+    assert "index" not in found

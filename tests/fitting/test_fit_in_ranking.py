@@ -354,3 +354,18 @@ def test_the_command_as_its_own_process():
     assert f"{beta:.3f}"[:-1] in printed.stdout
     assert f"{np.sqrt(np.mean(v_of(campaign(5), (a, beta)) ** 2)):.3f}" in printed.stdout
     assert len((printed.stdout + printed.stderr).splitlines()) <= 35
+
+
+def test_the_in_sample_score_is_on_the_common_points_and_a_notebook_shows_the_coefficients():
+    frame = campaign(10)
+    longest = frame.length_km.max()
+    picky = fadebench.model("picky")(
+        lambda points: np.where(points.length_km < longest, points.rain_rate_mm_h, np.nan)
+    )
+    ranking = fadebench.rank(frame, models=picky, fit=proposed())
+    common_v = v_of(frame[frame.length_km < longest], fitted_by_hand(frame))
+    assert row_of(ranking).in_sample_rho_v == approx(np.sqrt(np.mean(common_v**2)), rel=1e-4)
+    assert ranking.sensitivity is None
+    _, scores, _, coefficients = ranking._parts()
+    assert scores.columns[-1] == "in_sample_rho_v"
+    assert (list(coefficients.name), "percent_time" in coefficients) == (["a", "beta"], False)
