@@ -195,3 +195,24 @@ def test_a_link_whose_rain_is_in_another_table_does_not_take_this_ones_time():
     second = pd.DataFrame({"Link": "B", "Time (%)": LEVELS, PLAIN: RAIN})
     names = [write(f"{n}.csv", each.to_csv(index=False)) for n, each in enumerate([first, second])]
     assert load_databank(names).links.rain_integration_min.fillna(1).tolist() == [5, 1]
+
+
+@pytest.mark.parametrize(
+    ("other", "is_warned"),
+    [
+        (HOURLY, True),
+        ("Gauge 2, 10-min (mm/h)", True),
+        ("Wind, 10-min (m/s)", False),
+        ("Drizzle (mm/h)", False),
+    ],
+)
+def test_only_rain_of_another_time_is_warned_of_as_unused(other, is_warned):
+    notes = load_databank(long({PLAIN: RAIN, other: HALF})).notes
+    warnings = [n for n in notes if n.code == Code.COLUMN_UNUSED and n.level == "warning"]
+    assert [quotes(warning, repr(PLAIN), repr(other)) for warning in warnings] == [True] * is_warned
+
+
+def test_rain_with_no_time_is_of_1_minute_and_completes_a_curve_that_says_so():
+    first = long({PLAIN: [40.0, np.nan, np.nan]})
+    rest = pd.DataFrame({"Link": "A", "Time (%)": LEVELS[1:], "R 1-min (mm/h)": RAIN[1:]})
+    assert list(load_databank([first, rest]).rows.rain_rate_mm_h) == RAIN

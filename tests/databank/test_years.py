@@ -11,8 +11,12 @@ from pytest import approx
 
 import fadebench
 from fadebench import TableOptions, load_databank
+from fadebench.databank.years import with_years
+from fadebench.readers.tables.columns import read_columns
+from fadebench.readers.tables.sources import frame_table
+from fadebench.readers.vocabulary import STATISTICS
 from fadebench.support.notices import Code
-from messages import notice, quotes, raises_quoting
+from messages import named, notice, quotes, raises_quoting
 from support import codes, sample_of
 
 LEVELS = (0.01, 0.03, 0.1)
@@ -394,3 +398,89 @@ def test_a_row_without_a_name_is_a_further_year_only_if_it_could_be_the_same_lin
             load_databank(frame)
     else:
         assert load_databank(frame).links.link_id.tolist() == ["A 2021", "A 2022"]
+
+
+@pytest.mark.parametrize(
+    ("periods", "summary"),
+    [
+        (["2021", "2022", "2021-2022"], "2021-2022"),
+        (["2020/21", "2021/22", "2020-2022"], "2020-2022"),
+        (["2021", "2021-2022"], None),
+        (["2020", "2021", "2021-2022", "2023"], None),
+        (["2020/21", "2021/22", "2022/23"], None),
+    ],
+)
+def test_a_period_sums_up_the_others_if_it_holds_two_of_them(periods, summary):
+    warnings = [n for n in load_databank(table(periods, ["A"])).notes if n.level == "warning"]
+    assert [quotes(warning, f"year!={summary}") for warning in warnings] == [True] * bool(summary)
+
+
+@pytest.mark.parametrize(
+    ("period", "days", "is_warned"),
+    [("2021", 367, False), ("2021", 368, True), ("2020/21", 734, False), ("2020/21", 735, True)],
+)
+def test_a_duration_may_fill_its_period_but_not_exceed_it(period, days, is_warned):
+    frame = table([period, "2023"], ["A"]).assign(Days=np.repeat([days, 365], 3))
+    assert any(note.level == "warning" for note in load_databank(frame).notes) == is_warned
+
+
+@pytest.mark.parametrize(("constant", "changing"), [("Year", "Period"), ("Period", "Year")])
+def test_of_a_year_and_a_period_the_one_that_changes_parts_the_records(constant, changing):
+    frame = table([2021, 2022], ["A"]).rename(columns={"Year": changing})
+    frame.insert(0, constant, 2020)
+    assert list(load_databank(frame).links.link_id) == ["A 2021", "A 2022"]
+
+
+@pytest.mark.parametrize(
+    ("names", "years", "expected"),
+    [
+        ("AABB", [2021, None, None, None], [2021] * 4),  # One year heads the table.
+        ("ABAB", [2021, None, 2022, None], [2021, 2021, 2022, 2022]),  # Each heads a block.
+        ("AABB", [2021, 2022, None, None], [2021, 2022, None, None]),  # B has none of its own.
+        ("AABB", [2021, None, 2021, None], [2021] * 4),
+        ("ABAB", [2021, None, 2021, None], [2021, None, 2021, None]),
+        (["A", None, "B", None], [2021, None, None, 2022], [2021, 2021, None, 2022]),
+    ],
+)
+def test_an_empty_year_continues_the_one_above_within_a_link_or_a_block(names, years, expected):
+    frame = pd.DataFrame({"Link": list(names), "Year": years, P: 0.01, FADE: 20})
+    columns = with_years(read_columns(frame_table(frame), STATISTICS, TableOptions()))
+    assert [None if pd.isna(year) else int(year) for year in columns.years] == expected
+
+
+def test_only_a_link_with_several_measured_years_is_renamed_and_its_year_is_read_as_such():
+    frame = pd.concat([table([2021, 2022], ["A"]), table([2021], ["B"])])
+    bank = load_databank(frame)
+    assert list(bank.links.link_id) == ["A 2021", "A 2022", "B"]
+    assert quotes(notice(bank.notes, Code.YEARS_AS_RECORDS), "'A 2021'", 2, 1)
+    assert [each["column"] for each in bank.readings if each["as"] == "year"] == ["Year"]
+    assert "year" not in [each["as"] for each in load_databank(table([2021])).readings]
+
+
+def test_details_of_a_year_that_was_not_measured_do_not_go_to_the_one_that_was():
+    frame = pd.concat([table([2021, 2022], ["A"]), table([2021], ["B"])])
+    of_links = pd.concat(
+        [details(frame, "Link", "Year"), details(table([2022], ["B"]), "Link", "Year")]
+    )
+    of_links["Length (km)"] = [3, 3, 4, 9]
+    links = load_databank([frame.drop(columns=DETAILS), of_links]).links
+    assert dict(zip(links.link_id, links.length_km, strict=True)) == {
+        "A 2021": 3,
+        "A 2022": 3,
+        "B": 4,
+    }
+
+
+@pytest.mark.parametrize(("period", "rain_mm_h"), [("2015-2030", [40, 40]), ("2020", [])])
+def test_rain_of_a_span_holds_for_every_year_and_that_of_another_year_for_none(period, rain_mm_h):
+    frame = table([2021, 2022], ["A"])
+    rain = frame[["Link", P, RAIN]].head(3).assign(Period=period)
+    rows = load_databank([frame.drop(columns=RAIN), rain]).rows.dropna()
+    assert list(rows.rain_rate_mm_h[rows.percent_time == 0.01]) == rain_mm_h
+
+
+def test_two_years_with_no_level_in_common_are_warned_of_and_a_link_of_one_year_is_not():
+    frame = pd.concat([table([2021, 2022], ["A"]), table([2021], ["B"])])
+    frame[P] *= 1 + (frame.Year - 2021) / 10
+    frame[[RAIN, FADE]] = np.c_[0.4 / frame[P], 0.2 / frame[P]]
+    assert named(warning_of(load_databank(frame)), ["A", "B"]) == ["A"]

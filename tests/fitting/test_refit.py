@@ -395,3 +395,29 @@ def test_a_table_takes_no_names_of_coefficients_and_a_ranking_no_earlier_refit()
 def test_figures_compare_only_the_points_that_the_published_model_predicts_too():
     evaluation = refit(planted(9), levels=[0.01, 1]).evaluation
     assert evaluation.common.tolist() == [True, False] * 9
+
+
+@pytest.mark.parametrize(("sites", "is_validated"), [(1, False), (2, True)])
+def test_two_sites_are_enough_to_hold_one_out(sites, is_validated):
+    frame = plain_points([22.0] * 4, [20.0] * 4, site=np.arange(4) % sites)
+    result = refit(frame, model=rain_model)
+    assert (Code.NOT_VALIDATED not in codes(result.flags)) == is_validated
+    assert (result.held_out["rho_v"] is not None) == is_validated
+    assert Code.POORLY_DETERMINED not in codes(result.flags)
+
+
+@pytest.mark.parametrize(("days", "is_annual"), [(30, False), (400, True)])
+def test_a_file_records_the_fits_result_and_whether_its_rain_was_a_years(days, is_annual):
+    frame = plain_points([22.0] * 4, [20.0] * 4, duration_days=days)
+    refit(frame, model=rain_model, out="fit.json")
+    stored = json.loads(Path("fit.json").read_text("utf-8"))
+    assert (stored["on_annual_rain"], "databank" in stored) == (is_annual, False)
+    assert stored["held_out"]["n"] == 4
+
+
+@pytest.mark.parametrize(("reference", "is_guess"), [("", True), ("A paper", False)])
+def test_only_a_fit_from_a_guess_is_pointed_to_the_ranking_of_fits(reference, is_guess):
+    result = refit(
+        plain_points([22.0] * 4, [20.0] * 4), model=replace(rain_model, reference=reference)
+    )
+    assert any("fit='rain'" in flag for flag in result.flags) == is_guess

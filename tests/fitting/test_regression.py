@@ -257,3 +257,19 @@ def test_lengths_that_hardly_differ_cannot_be_fitted(variance, can_be):
     ln_lengths = np.c_[np.tile([-1, 1], 4), np.repeat([-1, 1], 4) * np.sqrt(variance * 7 / 8)]
     data = replace(observations(8), design=np.c_[np.ones(8), ln_lengths])
     assert regression.can_be_fitted(data, np.ones((1, 8), bool)).tolist() == [can_be]
+
+
+def test_links_that_are_all_alike_cannot_be_fitted_however_long_they_are():
+    alike = replace(observations(), design=np.tile([1.0, 2, 3], (24, 1)))
+    on_a_line = replace(alike, design=alike.design + np.outer(np.arange(24), [0, 0.1, 0.1]))
+    assert [bool(regression.obstacle(d)) for d in (alike, on_a_line, observations())] == [
+        True,
+        True,
+        False,
+    ]
+
+
+def test_intervals_of_clustered_errors_take_students_t_on_the_sites():
+    result = regression.regress(observations(links_per_site=4), "log", errors=True)
+    half_widths = np.ptp(result.conf_int(), axis=1) / 2
+    assert half_widths == approx(stats.t.ppf(0.975, 5) * result.bse)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from fadebench.readers.radar.scans import RadarOptions
 from fadebench.support.notices import Code
 from fadebench.synthesis import map_scan, screening, whole_map
 from fadebench.synthesis.map_scan import MapTallies, Tile
-from fadebench.synthesis.paths import Pixel, lay_fan
+from fadebench.synthesis.paths import FAN_PATHS, Pixel, lay_fan
 from fadebench.synthesis.tallies import PathTallies
 from fadebench.synthesis.whole_map import Region
 from radar_files import ALPHA, RAIN, YEAR, K, dataset, fades, over_map, saved
@@ -628,3 +629,37 @@ def test_an_annual_curve_from_the_maps_is_that_of_the_sites_place():
     place = bank.links[["latitude_deg", "longitude_deg"]].to_numpy().T
     at = bank.rows.dropna(subset="attenuation_db")
     assert at.rain_rate_mm_h.tolist() == approx(map_rain_rate(*place, [0.1, 0.3])[0], rel=1e-3)
+
+
+def test_a_cell_is_graded_by_the_ranks_of_its_heaviest_pixel_among_the_wet_ones():
+    # Of 301 wet pixels, the lightest is in every rank but that of the heaviest 300.
+    rain = np.zeros((4, 400), np.float32)
+    rain[:, 8:83], rain[0, 4], rain[0, 0] = np.linspace(0.5, 0.9, 75), 0.1, np.nan
+    assert list(map_scan._grades(rain)[0, :3]) == [0, 4, 5]
+    rain[0, 8] = 0
+    assert list(map_scan._grades(rain)[0, :3]) == [0, 5, 5]
+
+
+def test_paths_are_spread_by_the_golden_ratio_and_each_is_taken_once(monkeypatch):
+    window = map_scan._Window((4, 40), (0, 0), *[None] * 5)
+    middles = map_scan._middles(window, np.ones((1, 10), bool), 10)
+    # A path to each cell of 16 pixels, at 16 times the fraction of n x 0.618.
+    row, column = np.divmod(middles, 40)
+    assert list(column // 4) == list(range(10))
+    assert list(4 * row + column % 4) == [0, 9, 3, 13, 7, 1, 11, 5, 15, 8]
+    fan = SimpleNamespace(rows=np.zeros((FAN_PATHS, 2), int), columns=np.zeros((FAN_PATHS, 2), int))
+    for at_once, sizes in ((8, [4, 4, 2]), (1, [1] * 10)):
+        monkeypatch.setattr(map_scan, "_CROSSINGS_AT_ONCE", at_once)
+        lots = [pixels[:, 0] for _, pixels in map_scan._lots(window, fan, middles)]
+        assert ([lot.size for lot in lots], list(np.concatenate(lots))) == (sizes, list(middles))
+
+
+def test_a_dry_tile_counts_its_area_exactly_also_after_one_that_is_missing():
+    pixel = Pixel(1, 1)
+    rain = np.full((24, 32), np.nan, np.float32)
+    rain[:, 12:] = 0
+    tiles = [Tile(slice(8, 16), columns, pixel) for columns in (slice(4, 8), slice(20, 24))]
+    tallies = MapTallies([2], [1.0])
+    tallies.add(rain, tiles)
+    (found,) = tallies.by_length()
+    assert (found.samples, found.rain.total) == (32_000_000, 0)
