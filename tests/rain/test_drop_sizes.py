@@ -7,6 +7,8 @@ from pytest import approx
 
 from fadebench import InputError
 from fadebench.rain import drop_sizes
+from fadebench.rain.drop_sizes import _with_bursts_spread
+from fadebench.readers.disdrometers.instruments import DropCounts
 from fadebench.readers.disdrometers.telegrams import Fields
 from fadebench.readers.timestamps import Clock
 from fadebench.support.counts import Reason
@@ -182,3 +184,18 @@ def test_counts_may_be_half_as_much_again_as_the_instruments_own_rate():
         assert numerals(warning) == [str(counted_mm), str(reported_mm)]
         assert (warning.code, "interval" in warning) == (Code.INSTRUMENT_FAULT, True)
     assert "wind" in disagreement(1, 3, any_speed_mm=3)[0]
+
+
+@pytest.mark.parametrize(
+    ("logged_s", "stated_s", "sent_s"),
+    [
+        ([180, 181, 182, 360, 361, 362], np.nan, [62, 122, 182, 242, 302, 362]),
+        ([180, 181, 182, 360, 361, 362], 60, [180, 181, 182, 360, 361, 362]),  # The reader's job.
+        ([0, 1, 2, 3], np.nan, [0, 1, 2, 3]),
+        ([0, 5, 10, 60, 65, 70], np.nan, [0, 5, 10, 60, 65, 70]),
+    ],
+)
+def test_only_quick_bursts_with_no_stated_interval_are_spread(logged_s, stated_s, sent_s):
+    time_ns, seconds = np.array(logged_s) * 10**9, np.full(len(logged_s), stated_s)
+    read = DropCounts(None, time_ns, seconds, *[None] * 7)
+    assert list(_with_bursts_spread(read).time_ns / 1e9) == sent_s

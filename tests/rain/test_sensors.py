@@ -17,6 +17,7 @@ from fadebench.readers.series import Series
 from fadebench.readers.timestamps import Clock
 from fadebench.support.counts import Reason
 from fadebench.support.notices import Code
+from messages import raises_quoting
 from support import codes, thies_telegram, write
 
 NAN = np.nan
@@ -132,3 +133,10 @@ def test_a_disdrometer_that_logs_only_in_rain_is_asked_about():
     file = write("t.txt", "".join(map(thies_telegram, (1, 2, 3, 40))))
     assert re.search(r't\.txt.*dry=\["missing"\]', read(file).every[0].fault)
     assert not read(file, ["missing"]).every[0].fault
+
+
+def test_a_disdrometer_that_logs_only_in_rain_is_not_usable():
+    minutes = [*range(0, 4), *range(50, 54)]
+    path = write("log.txt", "".join(map(thies_telegram, minutes)))
+    with raises_quoting("log.txt", "missing"):
+        read(path).live()

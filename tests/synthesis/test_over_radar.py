@@ -21,6 +21,7 @@ from fadebench.readers.radar.grid import Grid
 from fadebench.support.notices import Code
 from fadebench.synthesis.over_radar import divide
 from fadebench.synthesis.paths import Pixel, lay_paths, pixel_of, radar_caveats, usual_pixel
+from messages import numbers, raises_quoting
 from support import codes, exceeded, radar_dataset, rain_fields, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
@@ -406,3 +407,46 @@ def test_paths_run_in_all_directions_in_every_part_of_a_block():
 def test_a_large_site_that_its_paths_cover_is_not_called_sparse():
     bank = from_dataset(radar_dataset(RAIN), site_km=2000)
     assert Code.PATHS_SPARSE not in codes(bank.about.caveats)
+
+
+@pytest.mark.parametrize(("missing_scans", "is_noted"), [(0, False), (15, True)])
+def test_the_share_of_paths_that_missing_pixels_take_is_noted(missing_scans, is_noted):
+    rain = RAIN.copy()
+    rain[:missing_scans] = np.nan
+    notes = from_dataset(radar_dataset(rain), levels=1).notes
+    shares = [numbers(note) for note in notes if note.code == Code.VALUES_MISSING]
+    assert shares == [[25]] * is_noted
+    assert Code.ROWS_REPEATED not in codes(notes)
+
+
+@pytest.mark.parametrize(("averaging_min", "integration_min"), [(2, 2), (4.8, 5)])
+def test_depths_over_part_of_the_spacing_have_that_integration_time(averaging_min, integration_min):
+    depths = radar_dataset(RAIN).rename(rainfall_rate="rainfall_amount")
+    depths.rainfall_amount.attrs["units"] = "mm"
+    ends = depths.time.to_numpy()
+    starts = ends - pd.Timedelta(minutes=averaging_min).to_timedelta64()
+    depths["time_bounds"] = (("time", "ends"), np.c_[starts, ends])
+    depths.time.attrs["bounds"] = "time_bounds"
+    depths.time.encoding["units"] = "seconds since 2022-01-01"
+    assert from_dataset(depths).links.rain_integration_min.item() == integration_min
+
+
+def test_one_scan_is_pointed_to_the_whole_map():
+    with raises_quoting("radar.nc", "whole_map"):
+        from_dataset(radar_dataset(RAIN[:1]))
+
+
+def test_paths_start_and_point_by_the_r3_sequence_of_roberts():
+    # 1.22074 solves x^4 = x + 1. A path of one pixel in a large block starts where its number says.
+    (root,) = (root.real for root in np.roots([1, 0, 0, -1, -1]) if root.real > 1)
+    steps = lay_paths((100, 100), Pixel(1, 1), 0.01).steps
+    for number in (1, 2, 7):
+        row, column = 100 * ((0.5 + number / root ** np.array([2, 3])) % 1)
+        assert list(steps[[number]].indices) == [100 * int(row) + int(column)]
+        assert steps[[number]].sum() == 16
+
+
+def test_a_path_may_fill_a_block_but_not_leave_it():
+    assert lay_paths((4, 4), Pixel(1, 1), 4.5).steps.shape[1] == 16
+    with pytest.raises(InputError):
+        lay_paths((4, 4), Pixel(1, 1), 5.7)  # The diagonal is 5.66 km.

@@ -1,6 +1,7 @@
 """The synthetic storm, on made-up gauges."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,12 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.databank import days
+from fadebench.databank.points import shared_curve
+from fadebench.rain.tally import Tally
 from fadebench.support.notices import Code
 from fadebench.synthesis.storm import tally_storm
+from fadebench.synthesis.tallies import PathTallies, SiteLength, in_a_year
 from support import codes, exceeded, network, storms, thies_telegram, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
@@ -129,3 +134,34 @@ def test_a_level_needs_ten_samples_and_some_rain():
 def test_options_that_cannot_apply_are_refused(options, facts):
     with pytest.raises(InputError, match=facts):
         drawn(gauge(storms(3000)), **options)
+
+
+def test_each_day_has_its_own_minutes_of_rain_and_of_fade_in_db():
+    rain = np.zeros(2 * 1440)
+    rain[100:160], rain[2000:2030] = 40, 10
+    (period,) = drawn(gauge(rain), length_km=0.5).days  # So short a path has even rain.
+    (time,) = period.time[:, -2:]
+    assert list(period.day[-2:].astype("datetime64[D]").astype(str)) == ["2022-08-01", "2022-08-02"]
+    for day, rain_mm_h, minutes in ((0, 40, 60), (1, 10, 30)):
+        assert time[day, days.RAIN, days.bins_of(rain_mm_h)] == minutes
+        fade_bin = days.bins_of(K * rain_mm_h**ALPHA * 0.5)
+        assert time[day, days.EXACT, fade_bin - 1 : fade_bin + 2].sum() == minutes
+
+
+def test_on_an_annual_curve_a_step_of_the_rain_is_paired_with_the_fade_at_its_middle():
+    # 400 samples of 40 mm/h, over 200 of 10 mm/h. Their middles are 200 and 500 from the top.
+    rain = Tally.of(np.repeat([40.0, 10], [400, 200]))
+    path_means = Tally.of(np.arange(1000.0, 0, -1))
+    tallies = PathTallies(10_000, rain, 1, [path_means])
+    found = SiteLength("a", 2, tallies, (np.nan, np.nan), 7, 1)
+    year = shared_curve({0.01: 40, 0.1: 10}, 1)
+    wave = SimpleNamespace(k=0.01)
+    rows = in_a_year(found, [wave], np.array([0.01, 0.1]), year)
+    assert list(rows.attenuation_db) == approx([0.02 * 801, 0.02 * 501], rel=2e-3)
+    assert len(in_a_year(found, [wave], np.array([0.01]), year).dropna()) == 1
+
+
+def test_a_speed_under_1_m_s_is_taken_and_a_level_that_is_missing_needs_no_note():
+    bank = drawn(gauge(storms(3000)), speed_m_s=0.5, length_km=0.3, levels=[0.0001, 1])
+    assert list(bank.rows.percent_time) == [1]
+    assert Code.LEVELS_MISSING not in codes(bank.notes)

@@ -663,3 +663,9 @@ def test_a_dry_tile_counts_its_area_exactly_also_after_one_that_is_missing():
     tallies.add(rain, tiles)
     (found,) = tallies.by_length()
     assert (found.samples, found.rain.total) == (32_000_000, 0)
+
+
+def test_clutter_is_judged_by_the_pixels_above_and_below_on_a_map_that_is_not_square():
+    rain = np.zeros((7, 12), np.float32)
+    rain[2:5, 5] = 200
+    assert not np.isin(3 * 12 + 5, screening.clutter(rain, Pixel(1, 1)))
