@@ -10,7 +10,9 @@ from pytest import approx
 
 import fadebench
 from fadebench import attenuation
-from support import CURVE, LINK_B, MODELS, ROOT, plain_points, reference, sample_of
+from support import CURVE, LINK_B, MODELS, ROOT, plain_points, reference, sample_of, write
+
+RELEASED = ROOT / "tests/released/models/0.4.0"
 
 
 def link_b(model="itu-p530-17", **changes):
@@ -271,3 +273,28 @@ def test_excells_plateau_adds_its_specific_attenuation_to_that_of_the_cells():
     assert found == approx(
         link_b("excell", rain_curve=CURVE, r001_mm_h=None, **law) + 10 * 2**1.3, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("file", sorted(RELEASED.glob("*.py.txt")), ids=lambda file: file.name)
+def test_defaults_and_bounds_are_those_of_the_released_file(file):
+    """A refit starts from the one and stops at the other, so its result rests on both."""
+    source = file.read_text(encoding="utf-8")
+    name = re.search(r'model\(\s*"(.+?)"', source)[1]
+    renamed = re.sub(r"    aliases=.*\n", "", source).replace(f'"{name}"', '"released"', 1)
+    released = fadebench.get_model("released", plugins=write("released.py", renamed))
+    model = fadebench.get_model(name)
+    assert (model.coefficients, model.bounds) == (released.coefficients, released.bounds)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_no_rain_gives_no_fade_or_no_prediction_and_never_a_negative_one(name):
+    frame = plain_points([20.0], [0.0], length_km=40.0, r001_mm_h=0.0, latitude_deg=45.0)
+    (fade_db,) = fadebench.get_model(name)(sample_of(frame).points)
+    needs_a_curve = name in ("excell", "excell-radar", "livieratos")
+    assert fade_db == 0 or (needs_a_curve and np.isnan(fade_db))
+
+
+def test_a_path_that_is_too_long_for_garcia_lopez_gets_no_prediction():
+    # At 1 mm/h its denominator, 0.5 + d (248 - 3.9 d)/2636, falls to 0 at 68.5 km.
+    points = sample_of(plain_points([20.0] * 2, [1.0] * 2, length_km=[68.0, 69])).points
+    assert list(np.isnan(fadebench.get_model("garcia-lopez")(points))) == [False, True]

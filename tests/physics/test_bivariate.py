@@ -58,3 +58,9 @@ def test_a_curve_that_rises_with_the_percentage_is_made_to_fall():
     expected = [np.nan, 40, 5, 2.5, np.nan, 30, 8 * 10**0.02, 8]
     found = bivariate.falling_curve(levels, at_levels, link, percent)
     assert found == approx(expected, nan_ok=True)
+
+
+def test_a_falling_curve_is_straight_in_logarithms_between_neighbouring_levels():
+    levels, at_levels = np.array([0.001, 0.01, 0.1]), np.array([[64.0, 16, 9]])
+    between = np.sqrt(levels[:-1] * levels[1:])
+    assert bivariate.falling_curve(levels, at_levels, np.zeros(2, int), between) == approx([32, 12])

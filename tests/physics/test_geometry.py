@@ -31,3 +31,9 @@ def test_a_grid_of_places_has_its_coordinates_on_the_last_axis():
     found = geometry.position_km(np.array([[0.0], [90]]), np.array([0.0, 90, 180, 270]))
     assert found.shape == (2, 4, 3)
     assert found[0, 1] / geometry.EARTH_RADIUS_KM == approx([0, 1, 0])
+
+
+def test_a_longitude_beyond_180_degrees_is_in_the_block_of_its_western_name():
+    # At the equator, 10.2 degrees west is 1134 km from Greenwich.
+    found = geometry.blocks(np.full((1, 2), 0.01), np.array([[349.8, -10.2]]), 10)
+    assert found.tolist() == [[[0, -114], [0, -114]]]

@@ -43,3 +43,13 @@ def test_the_ranges_that_the_recommendation_states():
 
 def test_the_stated_ranges():
     assert p530.RANGES == {"length_km": (0, 60), "percent_time": (0.001, 1)}
+
+
+def test_the_denominator_of_the_distance_factor_by_hand():
+    # 0.477 x 10^0.633 x 10^0.073 x 10^0.123 is 3.21750, and 10.579 (1 - e^-0.24) is 2.25726.
+    assert p530.distance_denominator(10, 10, 10, 1) == approx(0.96024, abs=1e-5)
+
+
+def test_the_method_is_stated_for_up_to_60_km_and_from_0_001_to_1_percent():
+    stated = {"length_km": (0, 60), "percent_time": (0.001, 1)}
+    assert stated.items() <= fadebench.get_model("itu-p530-17").ranges.items()

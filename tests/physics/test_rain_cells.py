@@ -231,3 +231,24 @@ def test_a_kept_fit_of_the_rain_serves_only_the_same_plateau_and_exponent():
         top_mm_h, n = rain_cells.fit_cell_rain(curves, np.array([alpha]), plateau)
         assert np.array([top_mm_h, n]) == approx(np.array(expected))
         top_mm_h[:] = 0  # A caller's edit must not reach the next.
+
+
+@pytest.mark.parametrize(
+    ("inputs", "sizes", "released"),
+    [
+        ((42.0, 400.0, 6.0, 0.88, 0.3), Sizes(), 0.998842),
+        ((42.0, 400.0, 6.0, 0.88, 10.0), Sizes(), 0.4173177),
+        ((90.0, 200.0, 3.5, 1.25, 58.0), Sizes(), 0.04758115),
+        ((20.0, 15_000.0, 14.0, 0.7, 3.0), Sizes(2.79, 2.79), 0.9865677),
+        ((2.0, 400.0, 6.0, 0.88, 8.0), Sizes(), 1.087937),
+        ((42.0, 400.0, 9.0, 0.88, 8.0), Sizes(2, 0.7), 0.3235416),
+    ],
+)
+def test_the_path_factors_are_those_of_release_0_4_0(inputs, sizes, released):
+    """Quadrature checks them to 1 %, above. Users' baselines need them far more closely."""
+    assert factor(*inputs, sizes=sizes) == approx(released, rel=1e-5)
+
+
+def test_rain_under_the_plateau_has_no_cells():
+    found = rain_cells.above_plateau(np.array([1.0, 3, 5]), np.array(2.0), 3)
+    assert list(found) == [0, 0, 4]

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 from pytest import approx
 
@@ -42,3 +44,7 @@ def test_no_conversion_beyond_the_table(minutes):
 
 def test_fades_a_year_are_those_of_p530_19():
     assert time_bases.fades_a_year([0.001, 0.01, 0.1]) == approx([2.920, 17.915, 150.027], abs=5e-4)
+
+
+def test_a_year_is_365_and_a_quarter_days():
+    assert timedelta(minutes=time_bases.MINUTES_PER_YEAR) == timedelta(days=365, hours=6)
