@@ -339,3 +339,12 @@ def test_the_plot_of_a_fit_from_a_guess_has_no_published_model():
     assert held_out == approx(np.sqrt(np.mean(left_out_v() ** 2)))
     assert in_sample == approx(np.log(FACTORS).std())
     assert not [text for text in figure.findobj(Text) if "published" in text.get_text()]
+
+
+@pytest.mark.parametrize(("high", "n_arrowheads"), [(0.3, 0), (2.4, 1)])
+def test_an_interval_that_the_axis_cuts_off_ends_in_an_arrowhead(high, n_arrowheads):
+    ranking = fadebench.rank(links(10), models=["lin", "uk-ral"])
+    table = ranking.table.assign(rho_v=0.2, rho_v_low=0.1, rho_v_high=[0.3, high])
+    (axes,) = fadebench.plot(replace(ranking, table=table)).axes
+    arrowheads = [line.get_xydata().tolist() for line in axes.lines if not line.get_clip_on()]
+    assert arrowheads == [[[axes.get_xlim()[1], 1]]] * n_arrowheads

@@ -52,20 +52,33 @@ class Figures:
             else np.random.default_rng(0).choice(at, MOST_DOTS, replace=False)
         )
 
-    def _bars(self, canvas: Canvas, middle: Any, low: Any, high: Any, label: str) -> Any:
+    def _bars(
+        self,
+        canvas: Canvas,
+        middle: Any,
+        low: Any,
+        high: Any,
+        label: str,
+        limits: tuple[float, float],
+    ) -> Any:
         (axes,) = canvas.panels(1, 1, 0.26 * len(self.ranked) + 0.5)
-        for row, (name, *values) in enumerate(
+        left, right = limits
+        for row, (name, dot, start, end) in enumerate(
             zip(self.ranked.name, middle, low, high, strict=True)
         ):
             look = self.looks[name] if name in self.lineup.picked else _PLAIN
-            axes.plot(values[1:], [row, row], color=look["color"], linewidth=2, alpha=0.55)
-            axes.plot(values[0], row, **look | {"linestyle": "none"}, markersize=7)
+            axes.plot([start, end], [row, row], color=look["color"], linewidth=2, alpha=0.55)
+            axes.plot(dot, row, **look | {"linestyle": "none"}, markersize=7)
+            # Without an arrowhead, a line that the axis cuts off would seem to end there.
+            for edge, arrowhead in ((left, "<"), (right, ">")):
+                if start < edge < end:
+                    axes.plot(edge, row, marker=arrowhead, color=look["color"], clip_on=False)
         letters = 20 if canvas.narrow else 24
         labels = [
             label_of(self.lineup, name, letters, below=canvas.narrow) for name in self.ranked.name
         ]
         axes.set_yticks(range(len(labels)), labels)
-        axes.set(xlabel=label, ylim=(len(self.ranked) - 0.4, -0.6))
+        axes.set(xlabel=label, xlim=limits, ylim=(len(self.ranked) - 0.4, -0.6))
         return axes
 
     def _cap(self, values: Any) -> float:
@@ -90,9 +103,8 @@ class Figures:
         high = table.rho_v_high.mask(says_nothing)
         label = "ρV with 95 % interval" if has_intervals else "ρV"
         label += "\n(lower is better)" if canvas.narrow else " (lower is better)"
-        axes = self._bars(canvas, table.rho_v, low, high, label)
         limit = self._cap([table.rho_v, high])
-        axes.set_xlim(0, limit)
+        axes = self._bars(canvas, table.rho_v, low, high, label, (0, limit))
         for row, rho_v in enumerate(table.rho_v):
             if rho_v > limit:
                 remark = ", interval too wide" if says_nothing[row] else ""
@@ -105,10 +117,9 @@ class Figures:
         """The mean of V, and its standard deviation either side."""
         mean, spread = self.ranked.mean_v, self.ranked.std_v
         label = "V: mean ± std" if canvas.narrow else "V: mean ± standard deviation"
-        axes = self._bars(canvas, mean, mean - spread, mean + spread, label)
         limit = self._cap(mean.abs() + spread)
+        axes = self._bars(canvas, mean, mean - spread, mean + spread, label, (-limit, limit))
         axes.axvline(0, color="black", linewidth=0.8)
-        axes.set_xlim(-limit, limit)
         axes.set_title("← too low", loc="left")
         axes.set_title("too high →", loc="right")
 
