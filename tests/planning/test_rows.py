@@ -1,12 +1,15 @@
 """From the rows of a planner's sheet to links. On the equator, 0.09 degrees are 10.0 km."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
+from fadebench import TableOptions
+from fadebench.planning.links import from_tables
 from fadebench.support.notices import Code
 from messages import notice, numbers
-from planned import HEAD, LINK, links_in
+from planned import HEAD, LINK, given_flags, links_in
 from support import codes
 
 ONE_END = "Link,Site,Lat,Lon,Length (km),Frequency (GHz),Pol,R001"
@@ -149,3 +152,15 @@ def test_other_columns_are_kept_from_each_links_first_row_under_names_that_are_f
 def test_a_sheet_with_no_margin_to_judge_says_how_to_give_one(more, for_a_sheet, is_noted):
     read = links_in(HEAD + ",Margin" * bool(more), f"a,{LINK}{more}", for_a_sheet=for_a_sheet)
     assert any("margin_db=" in note for note in read.bank.notes) == is_noted
+
+
+def test_a_frequency_in_the_sheets_name_is_taken_only_if_no_row_has_one():
+    def frequencies_ghz(*cells):
+        frame = pd.DataFrame({"Link": ["a", "b"], "Frequency (GHz)": cells, "Length (km)": 5})
+        frame.assign(Pol="H", R001=42).to_excel("plan.xlsx", sheet_name="18 GHz", index=False)
+        return list(
+            from_tables("plan.xlsx", given_flags(), TableOptions()).bank.links.frequency_ghz
+        )
+
+    assert frequencies_ghz(None, None) == [18, 18]
+    assert frequencies_ghz(23, None) == [23]

@@ -272,10 +272,21 @@ def test_a_links_row_is_that_of_the_modulation_that_lacks_the_most():
     assert list(verdicts.short_db) == [13.9, -0.01, 13.9]
 
 
-def test_a_link_that_fails_by_a_hair_shows_one_digit_under_its_target():
-    model = fadebench.model("steep")(lambda points: 10 * (0.001 / points.percent_time) ** 0.5)
-    sheet = answered(f"{HEAD},Margin", f"a,{B},9.999999", models=model, availability=99.999)
-    assert (sheet.Verdict.item(), sheet["steep: availability (%)"].item()) == ("fail", 99.99899)
+@pytest.mark.parametrize(("target", "shown"), [(99.999, 99.99899), (99.99995, 99.99994)])
+def test_a_link_that_fails_by_a_hair_shows_one_digit_under_its_target(target, shown):
+    model = fadebench.model("steep", ranges={"percent_time": (1e-5, 1)})(
+        lambda points: 10 * ((100 - target) / points.percent_time) ** 0.5
+    )
+    sheet = answered(f"{HEAD},Margin", f"a,{B},9.999999", models=model, availability=target)
+    assert (sheet.Verdict.item(), sheet["steep: availability (%)"].item()) == ("fail", shown)
+
+
+def test_modulations_that_share_one_target_get_no_columns_of_their_own_for_it():
+    sheet = answered(f"{HEAD},Margin QPSK,Margin 64QAM", f"a,{B},40,20")
+    assert (sheet.filter(like="target used").shape[1], sheet.filter(like="needed").shape[1]) == (
+        0,
+        1,
+    )
 
 
 def test_only_a_pass_that_another_model_would_fail_is_remarked_on():

@@ -6,9 +6,12 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 from openpyxl.chart import BarChart, Reference
 from openpyxl.styles import PatternFill
 from openpyxl.worksheet.filters import AutoFilter
@@ -20,6 +23,7 @@ from fadebench.planning.sheet import Added
 from fadebench.planning.write_back import write_back
 from fadebench.readers.plans.sheet import open_tables
 from fadebench.support.notices import Code
+from messages import raises_quoting
 from support import codes, write
 
 HEAD = ["Link", "Frequency (GHz)", "Length (km)", "Pol", "R001", "Margin (dB)"]
@@ -292,3 +296,20 @@ def test_a_title_that_a_csv_loses_is_noted(title, is_noted):
     write("plan.csv", f"{title}{','.join(HEAD)}\na,23,10,H,42,40\n")
     plan = fadebench.predict(links="plan.csv", models="itu-p530-17", out="out.csv")
     assert (Code.NOT_KEPT in codes(plan.notes)) == is_noted
+
+
+def test_bold_words_within_a_cell_stay_bold():
+    book = workbook()
+    book["Plan"]["A1"] = CellRichText("Backhaul, ", TextBlock(InlineFont(b=True), "phase 2"))
+    written_back(book, Verdict="pass")
+    assert openpyxl.load_workbook("out.xlsx", rich_text=True)["Plan"]["A1"].value[1].font.b
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1_048_576, 1), (1, 16_384)])
+def test_answers_that_do_not_fit_on_a_sheet_are_refused(rows, columns):
+    workbook().save("plan.xlsx")
+    (table,) = open_tables(Path("plan.xlsx"), TableOptions(sheets=["Plan"]))
+    added = Added(pd.DataFrame({"Verdict": ["pass"]}), range(0), [])
+    cells = pd.DataFrame(np.zeros((rows, columns)))
+    with raises_quoting("out.xlsx", "CSV"):
+        write_back(table, cells, added, [], "out.xlsx", [Path("plan.xlsx")])

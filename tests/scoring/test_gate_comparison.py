@@ -15,7 +15,7 @@ from pytest import approx
 import fadebench
 from fadebench import InputError
 from fadebench.scoring import stored_points, timing
-from messages import named, notice, numbers
+from messages import named, notice, numbers, quotes
 from support import UNIFORM_RAIN, Linear, codes, links, plain_points, sample_of, times, write
 
 LN_2 = np.log(2)
@@ -491,3 +491,10 @@ def test_a_very_slow_model_is_timed_twice_and_a_quick_one_for_its_allowed_time(c
         runs.clear()
         assert timing.relative_time(taking(seconds), sample_of(bank())) == approx(seconds / 0.002)
         assert len(runs) == expected_runs
+
+
+@pytest.mark.parametrize(("factor", "scores_stay"), [(2, True), (3, False)])
+def test_a_finding_says_so_if_predictions_moved_and_the_scores_stayed(factor, scores_stay):
+    check = stored(model=where(lambda points: points.length_km == 1))
+    (finding,) = check(models=where(lambda points: points.length_km == 2, factor)).findings
+    assert quotes(finding, "tolerances") == scores_stay
