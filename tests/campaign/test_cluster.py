@@ -197,6 +197,7 @@ def test_each_task_checks_its_own_worker():
 
 
 @pytest.mark.parametrize("dies", [False, True])
+@pytest.mark.slow
 def test_a_helper_process_gives_the_same_databank_even_if_it_dies(monkeypatch, expected, dies):
     done_by_helper, real_start = [], LocalPool.start_helpers
 

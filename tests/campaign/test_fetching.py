@@ -80,6 +80,7 @@ def warnings_of(bank):
         pytest.param("openmrg", ["1", "3", "5"], "CC BY-SA 4.0", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_two_commands_go_from_a_name_to_a_ranking(
     name, links, licence, mirror, server, cli, monkeypatch
 ):
@@ -123,6 +124,7 @@ def test_archives_in_a_folder_need_no_network(mirror, hosts_asked, monkeypatch):
 
 
 @pytest.mark.parametrize("in_folder", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_checksums_that_differ_stop_it_with_a_way_to_go_on(in_folder, mirror, server, cli):
     command = ["fetch openrainer --out bank.parquet", *["--from", mirror[0]] * in_folder]
     stopped = cli(*command)

@@ -132,6 +132,7 @@ def test_pools_join_the_samples_of_like_links_and_reach_rarer_levels():
         fadebench.ingest("links.nc", rain="rain.nc", pool=True, chain=Chain(min_pool=7))
 
 
+@pytest.mark.slow
 def test_files_split_by_time_and_link_with_one_broken(cli):
     signals, gauges, fade = network(4)
     Path("raw").mkdir()

@@ -59,6 +59,7 @@ def test_a_column_that_names_every_row_apart_is_refused_before_any_work():
         rain_statistics(write("roof.dat", toa5()), table=table)
 
 
+@pytest.mark.slow
 def test_numbered_links_in_a_file_for_each_poll_stay_links():
     ids, seconds = np.arange(12), pd.to_timedelta(np.arange(12), "s")
     for step in range(25, 85):

@@ -245,6 +245,7 @@ def test_a_file_that_is_cut_off_is_passed_over_and_counted(kind, share, tmp_path
 
 
 @pytest.mark.parametrize("form", ["mercator", "odim", "odim reflectivity", "mrms"])
+@pytest.mark.slow
 def test_ingest_takes_the_pixel_under_a_link(form):
     """Only the pixels 2.5 to 5.5 km north of the centre have the link's rain."""
     rain = np.zeros((96, 16, 12))

@@ -61,6 +61,7 @@ def check_fits(browser, page, width):
 
 
 @pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.slow
 def test_the_report_fits_and_needs_nothing_else(browser, report, width):
     check_fits(browser, report, width)
     answer = browser.find_element("css selector", ".answer")
@@ -94,6 +95,7 @@ def test_no_table_is_cut_in_print(browser, report):
 
 
 @pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.slow
 def test_the_quality_page_fits(browser, tmp_path, width):
     fadebench.write_quality_page(ingest_network(*network()[:2]), "q.html")
     check_fits(browser, tmp_path / "q.html", width)

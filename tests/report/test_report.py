@@ -190,6 +190,7 @@ def test_the_latex_tables_compile(one_link, report):
     assert Path("all.pdf").exists()
 
 
+@pytest.mark.slow
 def test_compare_has_its_page(cli):
     banks = "germany-2018-pooled italy-2022-pooled"
     document = cli(f"compare {banks} --models lin,uk-ral --out out --format json").json
