@@ -216,3 +216,8 @@ def test_rain_with_no_time_is_of_1_minute_and_completes_a_curve_that_says_so():
     first = long({PLAIN: [40.0, np.nan, np.nan]})
     rest = pd.DataFrame({"Link": "A", "Time (%)": LEVELS[1:], "R 1-min (mm/h)": RAIN[1:]})
     assert list(load_databank([first, rest]).rows.rain_rate_mm_h) == RAIN
+
+
+def test_an_r01_with_no_time_may_stand_beside_a_curve_of_hourly_rain():
+    bank = load_databank([long({HOURLY: RAIN}), pd.DataFrame({"Link": ["A"], "r001_mm_h": 60})])
+    assert (minutes_of(bank), bank.links.r001_mm_h.item()) == ([60], 60)

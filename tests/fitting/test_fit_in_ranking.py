@@ -369,3 +369,11 @@ def test_the_in_sample_score_is_on_the_common_points_and_a_notebook_shows_the_co
     _, scores, _, coefficients = ranking._parts()
     assert scores.columns[-1] == "in_sample_rho_v"
     assert (list(coefficients.name), "percent_time" in coefficients) == (["a", "beta"], False)
+
+
+def test_a_guess_that_is_fitted_shows_its_defaults_only_if_it_is_named():
+    options = {"fit": "proposed", "plugins": proposed(), "settings": {"lin": {"onset_mm_h": 5}}}
+    by_name = fadebench.rank(campaign(3), models=["proposed", "lin"], **options)
+    of_all = fadebench.rank(campaign(3), **options)
+    assert ["proposed" in set(each.table.name) for each in (by_name, of_all)] == [True, False]
+    assert of_all.options["settings"] == options["settings"]

@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 import fadebench
 from fadebench import PluginError, learned
-from fadebench.fitting.inner_folds import with_sites
+from fadebench.fitting.inner_folds import SiteSplitter, with_sites
 from fadebench.support.notices import Code
 from messages import raises_quoting
 from support import codes, links, plain_points
@@ -204,3 +204,14 @@ def test_a_slip_in_an_estimator_of_ones_own_gets_its_line_and_its_hint():
 
     with raises_quoting("test_inner_folds.py", "np.where", error=PluginError):
         learned("mine", make_pipeline(StandardScaler(), Slip()), trained_on=LINKS)
+
+
+def test_a_scaled_target_keeps_its_sites_and_one_in_another_order_is_refused():
+    target, features = np.array([0.1, 0.2, 0.3, 0.4]), np.zeros((4, 1))
+    splitter = SiteSplitter(GroupKFold(2), target, np.array([0, 1, 1, 0]))
+    assert sorted(list(test) for _, test in splitter.split(features, 2 * target)) == [
+        [0, 3],
+        [1, 2],
+    ]
+    with pytest.raises(ValueError):
+        splitter.split(features, -target)

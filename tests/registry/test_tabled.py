@@ -176,3 +176,9 @@ def test_a_missing_input_excuses_a_gap_unless_the_model_does_without(lack, elsew
     _, match = matched({"link_id": list("abc"), "mine": [np.nan, elsewhere, 0.5]}, one)
     prediction = evaluate(match.models[0].as_model(), one.points(np.arange(3)))
     assert prediction.declined.tolist() == [0] * is_declined
+
+
+def test_the_rows_that_match_a_point_are_those_counted_as_used():
+    table = {"link_id": list("axyz"), "mine": 1.0}
+    (counted,) = matched(table, bank("one"))[1].row_counts
+    assert (counted.used, list(counted.left_out.values())) == (1, [3])
