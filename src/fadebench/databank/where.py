@@ -83,6 +83,11 @@ class _Column(NamedTuple):
     unit: Unit | None = None
 
 
+def _unit_in_file(reading: dict[str, str]) -> Unit | None:
+    """The unit that a column of the user's file was read in."""
+    return STATISTICS.quantities[reading["as"]].units.get(simplified(reading["unit"]))
+
+
 def _find(bank: Databank, asked: str) -> _Column | None:
     """By its exact name, by its header in the user's file, or by any spelling of a quantity."""
     own = [*bank.links, *bank.rows.columns[1:]]
@@ -97,8 +102,7 @@ def _find(bank: Databank, asked: str) -> _Column | None:
         return _Column(meaning.name, meaning.unit)
     for reading in bank.readings:
         if reading["column"] == asked and reading["as"] in own:
-            units = STATISTICS.quantities[reading["as"]].units
-            return _Column(reading["as"], units.get(simplified(reading["unit"])))
+            return _Column(reading["as"], _unit_in_file(reading))
     return None
 
 
@@ -219,7 +223,7 @@ def _other_unit(bank: Databank, column: _Column, condition: Condition) -> list[N
     for reading in bank.readings:
         if reading["as"] != column.name or not same_header(reading["column"], condition.column):
             continue
-        unit = STATISTICS.quantities[column.name].units.get(simplified(reading["unit"]))
+        unit = _unit_in_file(reading)
         if unit and unit.convert(np.array(1.0)) != 1:
             with_unit = condition._replace(column=f"{condition.column} ({unit.label})")
             mend = advice(f'--where "{with_unit}"')
