@@ -70,10 +70,11 @@ def meanings(
 def _quantity_assumed(table: RawTable, claims: Meanings, vocabulary: Vocabulary) -> list[Notice]:
     """A note if only the name of a file or sheet says what columns such as '0.01%' hold."""
     for index, meaning in claims.items():
+        if not meaning.level or meaning.strength >= Strength.MAPPED:
+            continue
         header = table.headers[index]
         by_header = vocabulary.at_level(header)
-        is_bare_level = meaning.level and by_header and not by_header.name
-        if is_bare_level and meaning.strength < Strength.MAPPED:
+        if by_header and not by_header.name:
             text = (
                 f"{table.origin}: columns such as {header!r} are taken as {meaning.name}, by the "
                 f"name {table.title!r} alone. If that is wrong, head them like 'R {header}' for "
