@@ -165,7 +165,7 @@ def against_own_rate(minutes: pd.DataFrame) -> list[Notice]:
 
 _SLOWEST_INTERVAL_S = 65
 _QUICKEST_INTERVAL_S = 5  # Stamps that are closer are a logger's, catching up.
-_BURST = 10  # The most telegrams that a logger is taken to stamp together.
+_BURST = 10  # Where the steps between stamps are uneven, the interval is a mean over so many.
 
 
 @dataclass(frozen=True, eq=False)

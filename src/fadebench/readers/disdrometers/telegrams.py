@@ -17,8 +17,8 @@ that status, they are kept with a warning.
   to the hour in the file's name if they disagree.
 
 A logger that stamps telegrams in bursts is allowed for: each was sent at least one interval before
-the next, whether that interval is stated or not. Files may overlap, but different drops at the same
-time are refused as two instruments.
+the next. With no stated interval, that holds for bursts whose stamps are under 5 s apart. Files may
+overlap, but different drops at the same time are refused as two instruments.
 
 The options belong to `dsd`. The other commands read only layouts that are found, or the file of
 `dsd --series` with `--rain-stamp start`.
