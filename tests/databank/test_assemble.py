@@ -12,6 +12,7 @@ from fadebench.databank.load import read_links
 from fadebench.readers.tables.table import BadRowsError
 from fadebench.support.counts import Reason
 from fadebench.support.notices import Code
+from messages import named
 from support import codes, write
 
 HEAD = "link_id,frequency_ghz,length_km,tilt_deg"
@@ -338,3 +339,52 @@ def test_a_row_with_no_name_is_a_further_year_only_if_it_gives_another():
 def test_an_empty_cell_among_the_words_for_a_lower_bound_is_an_exact_value():
     bank = load(f"{LONG},censored a,{L},0.01,40,20,yes a,{L},0.1,10,5,")
     assert list(bank.rows.censored) == [True, False]
+
+
+def test_duplicates_in_a_table_without_years_are_told_how_to_give_them():
+    twice = f"a,{L},0.01,40,20", f"a,{L},0.01,44,22"
+
+    def advises_years(source, *, planned=False):
+        with pytest.raises(BadRowsError) as error:
+            read_links(source, None, required=(), planned=planned)
+        return '"year"' in str(error.value)
+
+    assert advises_years(files(f"{LONG} {twice[0]} {twice[1]}"))
+    assert not advises_years(files(f"{LONG} {twice[0]} {twice[1]}"), planned=True)
+    assert not advises_years(files(f"{LONG},Year {twice[0]},2021 {twice[1]},2021"))
+
+
+def test_a_detail_may_differ_by_a_billionth_of_itself_however_small_it_is():
+    def table(k):
+        return f"{LONG},k a,1,5,0,0.01,40,2,0.00003 a,1,5,0,0.1,9,1,{k}"
+
+    assert len(load(table(0.00003000000001)).rows) == 2
+    assert faults(table(0.00003001)) == [("t0.csv", [2, 3], "k")]
+
+
+def test_a_users_column_with_no_value_is_not_kept():
+    bank = load(f"{LONG},remark a,{L},0.01,40,20, b,{L},0.01,40,20,")
+    assert "remark" not in bank.to_frame()
+
+
+def test_the_first_link_is_not_called_unjoined_if_it_has_a_curve():
+    with pytest.raises(InputError) as error:
+        load(f"{FADES} Alpha,0.01,20 North,0.01,9", f"{HEAD} Alpha,{L} Nort,{L}")
+    assert named(str(error.value), ["'Alpha'", "'Nort'"]) == ["'Nort'"]
+
+
+def test_a_row_without_a_name_is_not_blamed_for_the_last_links_clash():
+    table = f"{LONG} ,{L},0.01,40,20 a,{L},0.01,40,20 a,18,6,0,0.1,9,5"
+    assert sorted(faults(table)) == [("t0.csv", [2], "link_id"), ("t0.csv", [3, 4], "length_km")]
+
+
+def test_a_row_with_neither_a_name_nor_a_year_is_no_further_year():
+    wide = f"{HEAD},Year,R0.01%,A0.01%"
+    assert faults(f"{wide} a,{L},2021,40,20 b,{L},2021,41,21 ,{L},,44,22") == [
+        ("t0.csv", [4], "link_id")
+    ]
+
+
+def test_a_blank_kind_beside_stated_ones_is_measured():
+    bank = load(f"{LONG},kind a,{L},1,2,1,simulated b,{L},1,2,1,")
+    assert list(bank.links.kind) == ["simulated", "measured"]

@@ -221,3 +221,33 @@ def test_rain_with_no_time_is_of_1_minute_and_completes_a_curve_that_says_so():
 def test_an_r01_with_no_time_may_stand_beside_a_curve_of_hourly_rain():
     bank = load_databank([long({HOURLY: RAIN}), pd.DataFrame({"Link": ["A"], "r001_mm_h": 60})])
     assert (minutes_of(bank), bank.links.r001_mm_h.item()) == ([60], 60)
+
+
+def test_the_levels_of_a_wide_table_may_not_have_two_times():
+    cells = {"5-min rain rate (mm/h) 0.01%": 40, "10-min rain rate (mm/h) 0.1%": 9}
+    with raises_quoting(*map(repr, cells)):
+        load_databank(wide({}).assign(**cells))
+
+
+def test_a_stated_time_may_be_that_of_the_header_to_2_percent():
+    def with_time(minutes):
+        return load_databank(long({HOURLY: RAIN, "Integration time (min)": minutes}))
+
+    assert minutes_of(with_time(59)) == [59]
+    with raises_quoting(58, 60):
+        with_time(58)
+
+
+def test_a_second_gauge_of_the_same_time_is_no_rain_of_another_time():
+    table = long({"R 5-min (mm/h)": RAIN, "Gauge 2, 5-min (mm/h)": HALF})
+    notes = load_databank(table).notes
+    assert not any(quotes(note, "'R 5-min (mm/h)'", "ignore") for note in notes)
+
+
+def test_of_several_links_with_two_times_the_first_is_named():
+    def rain(header, level):
+        return pd.DataFrame({"Link": ["A", "B"], "Time (%)": level, header: 0.4 / level})
+
+    fades = pd.concat([long({}), long({"Link": "B"})])
+    with raises_quoting("'A'", 1, 60):
+        load_databank([fades, rain(PLAIN, 0.01), rain(HOURLY, 0.1)])

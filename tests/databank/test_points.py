@@ -134,3 +134,8 @@ def test_arguments_must_be_there_and_broadcast():
         links_of(length_km=[1, 2], frequency_ghz=[10, 20, 30])
     with pytest.raises(InputError, match="length_km"):
         links_of(length_km=None)
+
+
+def test_one_link_at_several_levels_is_combined_in_their_order():
+    points = Points(links_of(length_km=2), np.zeros(3, int), percent_time=np.array([0.1, 0.01, 1]))
+    assert points.combine(np.multiply, points.links.length_km).tolist() == [0.2, 0.02, 2]

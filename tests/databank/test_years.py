@@ -11,7 +11,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import TableOptions, load_databank
-from fadebench.databank.years import with_years
+from fadebench.databank.years import record_ids, with_years, year_column
 from fadebench.readers.tables.columns import read_columns
 from fadebench.readers.tables.sources import frame_table
 from fadebench.readers.vocabulary import STATISTICS
@@ -484,3 +484,64 @@ def test_two_years_with_no_level_in_common_are_warned_of_and_a_link_of_one_year_
     frame[P] *= 1 + (frame.Year - 2021) / 10
     frame[[RAIN, FADE]] = np.c_[0.4 / frame[P], 0.2 / frame[P]]
     assert named(warning_of(load_databank(frame)), ["A", "B"]) == ["A"]
+
+
+def test_a_constant_for_another_quantity_does_not_part_the_years():
+    frame = table().drop(columns="Pol")
+    frame[P] *= 1 + (frame.Year - 2021) / 10
+    bank = load_databank(frame, TableOptions(constants={"polarization": "H"}))
+    assert bank.links.link_id.tolist() == ["007", "A", "B"]
+
+
+def test_a_constant_year_fills_the_gaps_of_a_column_and_takes_its_place():
+    frame = pd.concat([table([2021, 2022], ["A"]), table([2021], ["B"]).assign(Year=None)])
+    bank = load_databank(frame, TableOptions(constants={"year": 2020}))
+    assert bank.links.year.tolist() == ["2021", "2022", "2020"]
+    assert "Year" not in bank.to_frame()
+
+
+@pytest.mark.parametrize("titles", [("north", "south"), ("21", "22")])
+def test_sheets_that_are_not_named_for_years_give_none(titles):
+    with pd.ExcelWriter("a.xlsx") as book:
+        for title, (_, rows) in zip(titles, table([2021, 2022]).groupby("Year"), strict=True):
+            rows.drop(columns="Year").to_excel(book, sheet_name=title, index=False)
+    with raises_quoting('"year"'):
+        load_databank("a.xlsx")
+
+
+def test_an_empty_year_in_a_table_of_details_continues_nothing():
+    frame = pd.DataFrame({"Link": ["A", "A"], "Year": [2021, None], "Length (km)": [3, 4]})
+    columns = with_years(read_columns(frame_table(frame), STATISTICS, TableOptions()))
+    assert pd.isna(columns.years).tolist() == [False, True]
+
+
+def test_records_that_were_parted_before_are_not_announced_again():
+    fadebench.export_databank(table(), "a.parquet")
+    assert Code.YEARS_AS_RECORDS not in codes(load_databank("a.parquet").notes)
+
+
+def test_a_detail_that_one_year_lacks_is_filled_only_where_the_other_years_agree():
+    frame = table(names=["A", "B"])
+    latitude = {"A": [45, np.nan, 45], "B": [45, np.nan, 46]}
+    frame["Latitude"] = np.repeat([*latitude.values()], 3)
+    filled = load_databank(frame).links.latitude_deg.tolist()
+    assert filled == approx([45, 45, 45, 45, np.nan, 46], nan_ok=True)
+
+
+def test_a_prediction_with_a_year_finds_a_link_that_has_only_that_year():
+    links = load_databank(
+        pd.concat([table([2021, 2022], ["A"]), table([2021], ["B"]).assign(Year=None)])
+    ).links
+    names, years = pd.Series(["A", "B", "A 2022"]), pd.Series(["2022", "2021", None], dtype=object)
+    assert record_ids(links, names, years).tolist() == ["A 2022", "B", "A 2022"]
+
+
+@pytest.mark.parametrize(("asked", "expected"), [("YEAR", "Year"), ("period", "Period")])
+def test_a_word_for_the_year_means_the_column_of_that_name(asked, expected):
+    bank = load_databank(table([2021]).assign(Period="wet"))
+    assert year_column(bank, asked) == expected
+
+
+def test_a_column_of_years_that_parts_no_link_is_not_called_unrecognised():
+    frame = table([2021]).rename(columns={"Year": "Period"})
+    assert not [note for note in load_databank(frame).notes if quotes(note, "'Period'")]

@@ -12,6 +12,7 @@ from fadebench.fitting.coefficient_fit import (
     _collinearity_notes,
     linearised_errors,
 )
+from fadebench.fitting.refitter import Fallback, Refitter, fitter_for
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
 from messages import named, notice, numbers, quotes, raises_quoting
@@ -432,7 +433,7 @@ def guessed(function, **about):
     return fadebench.model("guess", **about)(function)
 
 
-@pytest.mark.parametrize("guess", [0.5, -200.0])
+@pytest.mark.parametrize("guess", [0.5, -0.5, -200.0])
 def test_half_the_starts_lie_about_the_guess_and_half_have_the_usual_sizes(guess, monkeypatch):
     monkeypatch.setattr("fadebench.fitting.coefficient_fit._CANDIDATES", 8000)
     model = guessed(lambda points, *, a=guess: 50 + 0 * a * points.x)
@@ -491,3 +492,38 @@ def test_belsleys_rule_names_the_pair_beyond_a_condition_index_of_100(condition_
     names = ["first", "second", "third"]
     found = [named(note, names) for note in _collinearity_notes(slopes, names)]
     assert found == [["first", "second"]] * is_named
+
+
+def test_a_fit_on_all_points_also_starts_from_the_best_factor(hasty):
+    found = fitter(1 + NOISE).fit_all().model.settings
+    assert found == approx({"slope": 0.5, FACTOR: np.exp(np.mean(1 + NOISE - 0.5 * X))})
+
+
+def test_a_model_that_scales_itself_gets_a_factor_only_where_that_is_the_fallback():
+    model = published("scaled")(lambda points, *, c=1.0: c * np.exp(points.x))
+    sample = fitter(X).sample
+    assert fitter_for(sample, model, None).names == ["c"]
+    names = {
+        fallback: Refitter(model, fallback=fallback).fitter(sample).names for fallback in Fallback
+    }
+    assert names == {
+        Fallback.NOTHING: ["c"],
+        Fallback.PUBLISHED: ["c"],
+        Fallback.ONE_FACTOR: ["c", FACTOR],
+    }
+
+
+def test_a_refitter_has_fallen_back_only_after_a_fold_with_too_few_points():
+    refitter = Refitter(line(), fallback=Fallback.PUBLISHED)
+    three = fitter(0.9 * X[:3])
+    refitter.fold_fits.append(three.fit(np.ones(3, bool)))
+    assert not refitter.has_fallen_back
+    refitter.fold_fits.append(three.fit(np.array([True, True, False])))
+    assert refitter.has_fallen_back
+
+
+def test_a_guess_that_is_far_off_is_fitted_to_the_last_digits():
+    model = guessed(lambda points, *, a=9.0: 50 * np.exp(np.sinh(a) * points.x + points.x**2))
+    y = 0.01 * X + NOISE
+    best = np.arcsinh(X @ (y - X**2) / (X @ X))
+    assert fitter(y, model).fit_all().model.coefficients["a"] == approx(best, abs=1e-7)

@@ -377,3 +377,32 @@ def test_a_guess_that_is_fitted_shows_its_defaults_only_if_it_is_named():
     of_all = fadebench.rank(campaign(3), **options)
     assert ["proposed" in set(each.table.name) for each in (by_name, of_all)] == [True, False]
     assert of_all.options["settings"] == options["settings"]
+
+
+def test_a_coefficient_file_records_its_fits_score(saved):
+    assert json.loads(Path("fit.json").read_text("utf-8"))["held_out"]["rho_v"] == approx(saved)
+
+
+def test_a_ranking_records_its_settings_and_tries_no_other_assumption_unless_asked():
+    settings = {"lin": {"onset_mm_h": 5.0}}
+    ranking = fadebench.rank(campaign(3), models="lin", settings=settings)
+    assert (ranking.options["settings"], ranking.sensitivity) == (settings, None)
+
+
+def test_a_saved_guess_is_fitted_again_whatever_comes_before_it(saved):
+    row = row_of(ranked_with_file(models=["lin", "proposed"]))
+    assert (row.rho_v, row.in_sample) == (approx(saved), False)
+
+
+def test_the_coefficients_of_several_fits_are_numbered_as_one_table():
+    ranking = fadebench.rank(campaign(4), models="lin", fit=["lin:onset_mm_h", proposed()])
+    assert ranking.coefficients.name.to_dict() == {0: "onset_mm_h", 1: "a", 2: "beta"}
+
+
+def test_a_model_that_is_fitted_in_a_ranking_can_be_trained_on_part_of_the_points():
+    frame = campaign(4, scatter=0)
+    ranking = fadebench.rank(frame, models="lin", fit=proposed())
+    model = next(model for model in ranking.evaluation.models if model.learner)
+    sample = ranking.evaluation.sample
+    trained = model.learner.train(model, sample, sample.site < 3)
+    assert trained.settings == approx({"a": 0.02, "beta": 0.7}, rel=1e-4)

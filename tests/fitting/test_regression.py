@@ -273,3 +273,11 @@ def test_intervals_of_clustered_errors_take_students_t_on_the_sites():
     result = regression.regress(observations(links_per_site=4), "log", errors=True)
     half_widths = np.ptp(result.conf_int(), axis=1) / 2
     assert half_widths == approx(stats.t.ppf(0.975, 5) * result.bse)
+
+
+def test_the_spread_of_two_lengths_is_about_their_own_mean():
+    """Links of nearly one length, however long, are too alike to fit."""
+    data = observations()
+    for spread, has_obstacle in ((1e-6, True), (1, False)):
+        design = np.c_[data.design[:, 0], 3 + spread * data.design[:, 1], data.design[:, 2]]
+        assert bool(regression.obstacle(replace(data, design=design))) == has_obstacle

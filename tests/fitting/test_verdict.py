@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from fadebench.fitting import verdict
-from fadebench.fitting.factor import best_factor
+from fadebench.fitting.factor import best_factor, scaled
 from fadebench.fitting.verdict import (
     PairedDifference,
     Rivals,
@@ -250,3 +250,12 @@ def test_other_days_are_tried_ten_times_and_in_a_ranking_only_to_confirm_a_gain(
     )
     assert (asked, found.on_sites.n) == (repeats, 10 - in_ranking)
     assert found.is_worse_on_other_days == (not in_ranking)
+
+
+def test_the_points_without_a_prediction_are_counted_whatever_the_reason():
+    found = trial(0.4)._replace(lost=2, unfitted=5)
+    assert numbers(verdict.score_in_words("Here", found))[-1] == 7
+
+
+def test_the_one_factor_rival_is_the_published_model_times_that_factor():
+    assert scaled(with_v(0.0, count=2), 1.5).attenuation_db.tolist() == [30, 30]

@@ -69,3 +69,8 @@ def test_a_value_beyond_a_curve_comes_from_its_fit_and_is_marked():
     value, extrapolated = curves_of({0.01: 42}, common, {1: 2}).at_or_beyond(0.01)
     assert value == approx([42, 0.5 * 9.21034**2, np.nan], nan_ok=True)
     assert extrapolated.tolist() == [False, True, False]
+
+
+def test_a_level_just_above_one_of_the_curves_is_interpolated():
+    curves = curves_of({0.01: 40, 0.02: 20, 0.04: 16})
+    assert curves.at(np.zeros(2, int), np.array([0.0125, 0.02])) == approx([32, 20])

@@ -45,3 +45,9 @@ def test_saturated_air_holds_the_vapour_of_the_steam_tables():
     assert stages.gas_attenuation_db(22.235, 1, 1000, 303.15, 100) == approx(
         sum(on_the_line), rel=6e-4
     )
+
+
+def test_the_vapour_of_hot_air_is_by_bucks_formula():
+    """At 50 C: 6.1121 exp((18.678 - 50/234.5) 50/307.14) = 123.494 hPa, or 82.813 g/m3."""
+    expected = sum(stages.gas_specific_attenuation(22.235, 1000 - 123.494, 323.15, 82.8134))
+    assert stages.gas_attenuation_db(22.235, 1, 1000, 323.15, 100) == approx(expected, rel=2e-5)

@@ -201,3 +201,36 @@ def test_availabilities_are_free_of_rounding_errors_to_ten_decimals():
     assert found.availability.tolist() == [99.9999987654, 99.93]
     risky = plan(levels=[1.23456e-6, 0.07], risk=0.5).predictions
     assert risky.target_availability.tolist() == [99.9999987654, 99.93]
+
+
+def test_a_pass_outside_the_models_range_is_to_be_checked():
+    def verdict(ranges):
+        link = {"length_km": 1, "margin_db": 500, "availability": 99.99, "frequency_ghz": 38}
+        return plan(ranges=ranges, **link).verdicts.verdict.item()
+
+    assert verdict({}) == "pass"
+    assert verdict({"length_km": (2, 60)}) != "pass"
+
+
+def test_the_first_of_the_named_models_gives_the_verdict():
+    models = [times("deep", 2), times("shallow", 0.5)]
+    for order, verdict in ((models, "fail"), (models[::-1], "pass")):
+        result = fadebench.predict(models=order, margin_db=42, availability=99.99, **LINK_B)
+        assert result.verdicts[["model", "meets_target"]].to_numpy().tolist() == [
+            [order[0].name, verdict]
+        ]
+
+
+def test_every_table_of_answers_starts_with_the_link_and_the_model():
+    result = plan(margin_db=900, availability=99.9)
+    for table in (result.predictions, result.outages, result.ranges):
+        assert table.columns[:2].tolist() == ["link_id", "model"]
+        assert table.index.tolist() == [0]
+
+
+def test_a_margin_under_1_db_has_its_longest_path_and_one_of_0_db_has_none():
+    head = "Link,Frequency (GHz),Length (km),Pol,R001,Margin"
+    links = write("plan.csv", f"{head}\na,23,1,H,42,0\nb,23,1,H,42,0.5\nc,23,1,H,42,30\n")
+    model = fadebench.model("a dB a km")(lambda points: points.length_km)
+    ranges = fadebench.predict(links=links, models=model, availability=99.99).ranges
+    assert dict(zip(ranges.link_id, ranges.longest_km, strict=True)) == approx({"b": 0.5, "c": 30})

@@ -139,3 +139,20 @@ def test_bad_rows_stop_a_run_and_may_be_skipped_only_if_a_link_is_left(rows, can
         links_in(HEAD, *rows, for_a_sheet=False)
     assert isinstance(raised.value, InputError)
     assert ("skip_bad_rows" in str(raised.value)) == can_skip
+
+
+def test_an_r01_of_0_alone_is_a_doubt_and_one_of_1_mm_h_is_not():
+    read = links_in(HEAD, "a,23,10,H,0", "b,23,10,H,1")
+    assert doubts_of(read) == [["R01"], []]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "given", "asks"),
+    [("", "", [30], True), ("", "", [], False), (",Margin (dB)", ",35", [30], False)],
+)
+def test_a_column_of_db_is_asked_about_only_if_a_given_margin_would_stand_in(
+    header, cell, given, asks
+):
+    with is_asked_about(asks):
+        read = links_in(f"{HEAD},Reserve2 (dB){header}", f"a,{LINK},12{cell}", margins_db=given)
+        assert 12 not in read.margins.margin_db.tolist()

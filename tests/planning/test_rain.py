@@ -74,3 +74,16 @@ def test_another_rows_target_does_not_move_a_links_answer():
         for table in tables
     )
     assert alone.attenuation_db[0] == approx(beside.attenuation_db[0], rel=1e-9)
+
+
+def test_the_assumed_curve_has_r01_itself_with_no_rounding():
+    r01_mm_h = [0.1 * tenths for tenths in range(300, 400)]
+    rates, _ = rain_rates([0.01], r001_mm_h=r01_mm_h, **KUALA_LUMPUR)
+    assert rates == r01_mm_h
+
+
+def test_a_shape_that_is_dry_at_0_01_percent_lends_nothing_and_the_median_serves():
+    links = write("p.csv", "Link,f (GHz),Length (km),Pol,R001\na,23,5,V,80\n")
+    curve = {0.001: 9, 0.01: 0, 0.1: 0}
+    plan = fadebench.predict(links=links, models=rain_model, rain_curve=curve, levels=0.1)
+    assert plan.predictions.attenuation_db.item() == approx(80 * MEDIAN_SHAPE[0.1])

@@ -435,3 +435,11 @@ def test_a_value_stated_above_the_table_fills_only_the_empty_cells():
     assert (filled, stated) == approx((33.88, 33.88), abs=0.05)
     assert own < 31
     assert Code.DETAILS_ASSUMED in codes([*plan.notes, *plan.flags])
+
+
+def test_the_position_and_the_frequency_are_shown_to_a_metre_and_a_kilohertz():
+    sheet, _ = answered(
+        f"{HEAD},Lat,Lon", "a,23.1234567,10,H,42,45.1234567,-9.7654321", out="o.csv"
+    )
+    shown = sheet[["Latitude used", "Longitude used", "Frequency used (GHz)"]]
+    assert shown.to_numpy().tolist() == [[45.12346, -9.76543, 23.123457]]

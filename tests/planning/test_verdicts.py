@@ -306,3 +306,32 @@ def test_only_a_pass_that_another_model_would_fail_is_remarked_on():
     stated = [text for (text,) in openpyxl.load_workbook("out.xlsx")["Assumptions"].values]
     assert any(named(text, ["low", "high", "verdict"]) == ["verdict", "low"] for text in stated)
     assert any(99.99 in numbers(text) for text in stated)
+
+
+def test_a_modulation_with_no_answer_is_not_shown_before_one_that_passes_narrowly():
+    """The model predicts at 0.01 % alone, where 34 dB are needed."""
+    model = fadebench.model("narrow")(
+        lambda points: np.where(points.percent_time == 0.01, 34.0, np.nan)
+    )
+    head = f"{HEAD},Margin QPSK,Target QPSK,Margin 256QAM,Target 256QAM"
+    links = write("plan.csv", f"{head}\na,{B},40,99.99,20,99.9\n")
+    row = fadebench.predict(links=links, models=model).verdicts.iloc[0]
+    assert (row.margin_db, row.needed_db, row.meets_target) == (40, 34, "unknown")
+
+
+def test_a_doubt_of_a_few_db_holds_only_for_a_link_with_less_to_spare():
+    """Of 38 and 38.1 GHz the upper could cost 0.1 dB or so. Link B at 38 GHz needs under 90 dB."""
+    head = f"{HEAD},Margin,Duplex spacing (MHz)"
+    needed_db = fadebench.attenuation(
+        "itu-p530-17",
+        frequency_ghz=38,
+        length_km=2,
+        polarization="H",
+        r001_mm_h=42,
+        percent_time=0.01,
+    )
+    rows = (
+        f"{name},38,2,H,42,{needed_db + spare_db:.2f},1260"
+        for name, spare_db in (("a", 0.2), ("b", 9))
+    )
+    assert [verdict == "pass" for verdict in answered(head, *rows).Verdict] == [False, True]

@@ -39,3 +39,8 @@ def test_a_curve_by_hand():
     curve = exceedance_curve(tally, levels, 1000, least_time=10)
     assert curve.value.tolist() == [92, 91, 1, 0]
     assert curve.reached.tolist() == [False, True, True, True]
+
+
+def test_without_a_least_time_even_half_a_sample_reaches_its_level():
+    curve = exceedance_curve(Tally.of(np.array([3.0, 1])), np.array([25.0]), valid_time=2)
+    assert (curve.value.tolist(), curve.reached.tolist()) == ([3], [True])

@@ -341,3 +341,20 @@ def test_the_likelihood_is_that_of_normal_errors_and_of_their_bounds():
     expected = stats.norm.logpdf(exact, mean, std).sum() + stats.norm.logcdf(bound, mean, std)
     without_constant = (expected + 3 * np.log(2 * np.pi) / 2) / 4
     assert likelihood.value(np.array([mean / std]), np.array([1 / std])) == approx(without_constant)
+
+
+@pytest.mark.parametrize("start", [-30.0, 4.0, 30.0])
+def test_newtons_method_finds_the_maximum_from_a_start_that_it_would_overshoot(start):
+    """Five exact errors, and twenty bounds far from the start at a mean of 0 and a spread of 1."""
+    error = start + np.r_[np.array([-9, -3, 0, 6, 12]), np.full(20, -15)]
+    censored, share = np.arange(25) > 4, np.full(25, 1 / 25)
+    exact = error[~censored]
+    likelihood = _Likelihood(
+        0.2,
+        np.array([exact.sum() / 25]),
+        np.array([exact @ exact / 25]),
+        error[None, 5:],
+        share[5:],
+    )
+    (shift,), (precision,) = likelihood.maximum()
+    assert (shift / precision, 1 / precision) == approx(likeliest(error, censored, share), rel=1e-5)

@@ -8,6 +8,7 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError, compare
+from fadebench.scoring.findings import findings
 from fadebench.support.notices import Code
 from messages import named, notice, numbers, quotes, raises_quoting
 from support import codes, links, plain_points, rain_model, times
@@ -316,3 +317,29 @@ def test_frames_of_one_name_are_numbered_from_1_and_settings_are_recorded():
 def test_one_databank_or_one_model_gives_no_findings_on_places():
     assert len(compare([saved("a.csv", 1)], models=MODELS).findings) == 1
     assert len(compare(["a.csv", saved("b.csv", 2)], models=MODELS[0]).findings) == 1
+
+
+def test_databanks_for_contrast_are_told_in_their_order_and_unranked_models_never_lead():
+    table = pd.DataFrame(
+        [("counted", "high", 1), ("west", "low", 1), ("east", "fair", 1), ("north", "tiny", None)],
+        columns=["databank", "name", "rank"],
+    ).assign(in_sample=False, worst_rank=np.nan)
+    said = findings(table, ["counted"])
+    assert [named(finding, [*NAMES, *table.databank]) for finding in said] == [
+        ["high"],
+        ["west", "low"],
+        ["east", "fair"],
+    ]
+
+
+def test_a_guess_is_compared_only_if_it_is_named(monkeypatch):
+    guess = fadebench.model("guess")(lambda points, *, a=1.0: a * points.rain_rate_mm_h)
+    bank = saved("a.csv", 1.0)
+    fadebench.refit(bank, model=guess, out="fit.json", repeats=1)
+
+    def compared(**options):
+        result = compare([saved("b.csv", 1.1)], plugins=guess, coefficients="fit.json", **options)
+        return {"guess", "guess-refit"}.intersection(result.table.name)
+
+    assert compared() == {"guess-refit"}
+    assert compared(models="guess") == {"guess", "guess-refit"}

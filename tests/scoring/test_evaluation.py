@@ -69,3 +69,13 @@ def test_one_declined_point_is_flagged():
     shy = times("shy", lambda points: np.where(points.rain_rate_mm_h > 28.5, np.nan, 1))
     flag = notice(rank(frame, models=[shy, times("bold", 1)]).flags, Code.POINTS_DECLINED)
     assert (named(flag, ["shy", "bold"]), numbers(flag)[0]) == (["shy"], 1)
+
+
+def test_a_leader_is_not_tied_with_one_whose_whole_interval_lies_below_it():
+    """The second has the better score, but is placed behind for having seen the data."""
+    plain_points([20.0] * 9, 20 + np.arange(9) / 9).to_csv("mine.csv", index=False)
+    table = rank(
+        "mine.csv", models=[times("new", 1.3), times("seen", 1, fitted_on="mine.csv")]
+    ).table
+    assert -1 < table.difference_high[1] < 0
+    assert table.tied_with_leader.tolist() == [True, False]

@@ -13,8 +13,8 @@ import pytest
 from pytest import approx
 
 import fadebench
-from messages import quotes
-from support import ROOT, UNIFORM_RAIN, links, plain_points, rain_model, times, write
+from messages import quotes, raises_quoting
+from support import ROOT, UNIFORM_RAIN, Linear, links, plain_points, rain_model, times, write
 
 CHECK = "check gate/base.json --plugin u.py"
 
@@ -311,3 +311,20 @@ def test_a_level_of_lower_bounds_is_stored_as_such_and_read_back():
     rows = json.loads(Path("b.json").read_text())["models"]["rain"]
     assert rows["0.1"] == {"n": 1, "too_few_exact": True}
     assert check().passed
+
+
+def test_an_update_that_is_refused_quotes_the_models_failure():
+    broken = fadebench.model("broken")(lambda points: 1 / 0)
+    with (
+        pytest.warns(fadebench.PluginWarning),
+        raises_quoting("b.json", "broken", "ZeroDivisionError", error=fadebench.PluginError),
+    ):
+        fadebench.check("b.json", databank=links(2), models=["lin", broken], update=True)
+    assert not Path("b.json").exists()
+
+
+def test_a_learned_model_is_gated_on_the_score_that_a_ranking_gives_it():
+    frame, model = links(12), fadebench.learned("line", Linear(), ["length_km"])
+    fadebench.check("b.json", databank=frame, models=model, update=True)
+    stored = json.loads(Path("b.json").read_text())["models"]["line"]["all"]["rho_v"]
+    assert stored == approx(fadebench.rank(frame, models=model).table.rho_v.item(), abs=1e-8)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from pytest import approx
 
@@ -497,3 +498,36 @@ def test_a_finding_says_so_if_predictions_moved_and_the_scores_stayed(factor, sc
     check = stored(model=where(lambda points: points.length_km == 1))
     (finding,) = check(models=where(lambda points: points.length_km == 2, factor)).findings
     assert quotes(finding, "tolerances") == scores_stay
+
+
+def test_the_level_that_moved_most_goes_by_the_change_and_not_by_the_score():
+    check = stored(points=None, model=by_level(8, 1))
+    (row,) = check(models=by_level(7, 1.5)).moved.itertuples()
+    assert (row.level, row.baseline_level_rho_v, row.level_rho_v) == ("0.1", 0, approx(np.log(1.5)))
+
+
+def test_a_finding_gives_both_the_links_and_the_levels_that_moved():
+    model = where(lambda points: (points.length_km < 2.5) & (points.percent_time == 0.1))
+    (finding,) = stored()(models=model).findings
+    assert numbers(finding) == [2, 6, 3, 0.1]
+
+
+def test_the_moved_links_of_several_models_are_numbered_as_one_table():
+    check = partial(fadebench.check, "b.json", databank=bank(2))
+    check(models=[times("m", 1), times("n", 1)], update=True, points="points.parquet")
+    moved = check(models=[times("m", 2), times("n", 2)]).links
+    assert moved.model.to_dict() == {0: "m", 1: "m", 2: "n", 3: "n"}
+    assert (
+        pq.read_schema("points.parquet").names[-1] == pd.read_parquet("points.parquet").columns[-1]
+    )
+
+
+def test_points_may_be_added_to_a_baseline_that_had_none():
+    check = stored(points=None)
+    assert check(models=times("m", 1), update=True, points="points.csv").changes.empty
+    assert len(check(models=times("m", 2)).links) == 6
+
+
+def test_a_limit_is_rounded_to_tens_then_fives_then_twos():
+    assert stored_points.round_number_between(1.11, 1.139) == 1.12
+    assert stored_points.round_number_between(1.165, 1.195) == 1.18

@@ -9,10 +9,22 @@ from pytest import approx
 import fadebench
 from fadebench import InputError, rank
 from fadebench.registry.evaluate import Repeats
+from fadebench.registry.selection import Selection
 from fadebench.scoring import bootstrap
+from fadebench.scoring.ranking import placings_of
 from fadebench.support.notices import Code
 from messages import named, notice, numbers, quotes, raises_quoting
-from support import SCORING_BANK, Linear, codes, links, plain_points, rain_model, reference, times
+from support import (
+    SCORING_BANK,
+    Linear,
+    codes,
+    links,
+    plain_points,
+    rain_model,
+    reference,
+    sample_of,
+    times,
+)
 
 
 def test_scores_by_hand():
@@ -330,3 +342,63 @@ def test_the_settings_are_in_force_and_on_record():
     settings = {"rain": {"factor": 2}}
     ranking = rank(plain_points([20.0], [10.0]), models=rain_model, settings=settings)
     assert (ranking.table.rho_v.item(), ranking.options["settings"]) == (0, settings)
+
+
+def test_a_notebook_shows_a_fits_in_sample_score_and_its_coefficients():
+    ranking = rank(plain_points([20.0] * 3, [10.0] * 3), models=rain_model)
+    coefficients = pd.DataFrame({"name": ["a", "b"], "percent_time": np.nan, "se": [0.1, np.nan]})
+    fitted = replace(
+        ranking, table=ranking.table.assign(in_sample_rho_v=0.5), coefficients=coefficients
+    )
+    verdict, scores, _, shown = fitted._parts()
+    assert verdict == ranking.verdict
+    assert scores[["rho_v", "in_sample_rho_v"]].to_numpy()[0] == approx([np.log(2), 0.5])
+    assert (shown.columns.tolist(), len(shown)) == (["name", "se"], 2)
+
+
+def test_with_no_model_that_runs_the_failures_are_the_error():
+    broken = fadebench.model("broken")(lambda points: 1 / 0)
+    with (
+        pytest.warns(fadebench.PluginWarning),
+        raises_quoting("broken", "ZeroDivisionError", error=fadebench.PluginError),
+    ):
+        rank(plain_points([20.0], [20.0]), models=broken)
+
+
+def test_a_group_without_a_common_point_is_left_out_and_the_rows_are_numbered_afresh():
+    frame = plain_points([20.0] * 21, [20.0] * 21, terrain=["flat"] * 10 + ["hill"] * 10 + ["sea"])
+    inland = times("inland", lambda points: np.where(points.terrain == "sea", np.nan, 2))
+    shy = times("shy", lambda points: np.where(points.terrain == "flat", 3, np.nan))
+    ranking = rank(frame, models=[rain_model, inland, shy], by="terrain")
+    assert ranking.groups.group.tolist() == ["flat", "flat", "hill", "hill"]
+    assert ranking.groups.index.tolist() == [0, 1, 2, 3]
+    assert ranking.levels.name.to_dict() == {0: "rain", 1: "inland", 2: "shy"}
+    assert "index" not in ranking.levels
+
+
+def test_one_level_with_rain_on_one_link_is_enough_to_advise_it():
+    frame = links(1, levels=[0.001, 0.01]).assign(rain_rate_mm_h=[np.nan, 40])
+    flag = notice(rank(frame, models="lin").flags, Code.RAIN_CURVE_SHORT)
+    assert "levels=" in flag
+    assert numbers(flag) == [0.001, 0.01]
+
+
+def test_the_order_alone_is_that_of_the_whole_ranking():
+    sample = sample_of(plain_points([20.0] * 3, [10.0] * 3))
+
+    def order(*models):
+        table = placings_of(sample, Selection(list(models), {}, [], []), 0, sensitivity=False).table
+        return table[["name", "rank"]].to_numpy().tolist()
+
+    assert order(times("far", 5), times("near", 2)) == [["near", 1], ["far", 2]]
+    assert order(times("shy", np.nan)) == []
+
+
+def test_a_fit_on_other_data_says_where_it_comes_from_and_one_on_this_data_is_in_sample():
+    seen = links(8)
+    trained = fadebench.refit(seen, model="lin", repeats=1).model
+    on_its_own, on_others = (
+        codes(rank(frame, models=trained).flags) for frame in (seen, links(8, seed=1))
+    )
+    assert {Code.IN_SAMPLE, Code.FITTED_ON}.intersection(on_its_own) == {Code.IN_SAMPLE}
+    assert {Code.IN_SAMPLE, Code.FITTED_ON}.intersection(on_others) == {Code.FITTED_ON}

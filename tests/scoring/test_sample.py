@@ -223,3 +223,28 @@ def test_a_short_record_with_rain_from_elsewhere_is_warned_of(days, has_no_senso
     caveats = (caveat(Code.NO_RAIN_SENSOR, "No sensor."),) * has_no_sensor
     bank = replace(bank, about=replace(bank.about, caveats=caveats))
     assert (Code.RAIN_OF_OTHER_DAYS in codes(sample_of(bank, length_km=(0, 2)).flags)) == is_warned
+
+
+def test_a_link_is_measured_against_the_next_largest_and_not_the_smallest():
+    assert Code.LINKS_UNEVEN not in codes(sample_of(curves(a=1, b=10, c=14)).flags)
+    assert Code.LINKS_UNEVEN in codes(sample_of(curves(a=1, b=10, c=16)).flags)
+
+
+def test_shallow_lower_bounds_are_scored_where_three_shallow_fades_are_exact():
+    frame = plain_points([0.5] * 4, [9.0] * 4, censored=[False, False, False, True])
+    assert sample_of(frame).censored.tolist() == [False, False, False, True]
+    with_a_deep_bound = frame.assign(attenuation_db=[0.5, 0.5, 0.5, 9])
+    assert sample_of(with_a_deep_bound).censored.tolist() == [False, False, False, True]
+
+
+def test_repeated_paths_are_counted_also_where_only_some_have_a_place():
+    frame = points(4, site=["L000", "L001", "L002", "L003"], rain_rate_mm_h=[20.0, 21, 22, 23])
+    frame = frame.assign(length_km=[2, 2, 1, 1], latitude_deg=[np.nan, np.nan, 45, 45])
+    flag = notice(sample_of(frame).flags, Code.PATHS_REPEATED)
+    assert numbers(flag) == [4, 2]
+    assert named(flag, frame.link_id) == ["L000", "L001"]
+
+
+def test_a_column_that_changes_within_a_link_groups_its_points():
+    frame = curves(a=2, b=2).assign(level=["deep", "shallow"] * 2)
+    assert list(groups_of(sample_of(frame), "level")) == ["deep", "shallow"] * 2

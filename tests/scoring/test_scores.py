@@ -72,3 +72,13 @@ def test_predictions_under_a_bound_are_counted_as_a_mean_over_the_repeats():
     repeats = Repeats(np.array([[19.0, 20, 21, 10, 10], [19, 20, 21, 30, 30]]), folds=2)
     table = Scores(sample, {"m": repeats}, np.arange(5)).overall()
     assert table[list(BOUND_COUNTS)].iloc[0].tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(("spread", "could_be"), [(0.031, False), (0.043, True)])
+def test_with_two_folds_a_fits_variation_counts_once(spread, could_be):
+    """The lag of 0.1 errs by sqrt(2) spread. Times 1.9, that is 0.1 at a spread of 0.037."""
+    sample = sample_of(plain_points([20.0] * 8, [20.0] * 8))
+    steady = np.full(8, 20 * np.exp(0.3))
+    moving = Repeats(20 * np.exp(np.outer([0.4 - spread, 0.4 + spread], np.ones(8))), folds=2)
+    scores = Scores(sample, {"steady": steady, "moving": moving}, np.arange(8))
+    assert scores.could_be_best(scores.rho_v, np.ones(2, bool)).tolist() == [True, could_be]

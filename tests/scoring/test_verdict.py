@@ -102,3 +102,12 @@ def test_a_model_that_shares_the_lead_is_named_once_and_one_alone_does_not_lead(
 
 def test_none_is_called_worse_than_a_leader_that_has_no_interval():
     assert not quotes(verdict([], rho_v_low=[np.nan] + [0.1] * 8, difference_low=0.01), "worse")
+
+
+def test_a_model_that_could_not_be_tested_is_not_named_among_the_possible_best():
+    untested = pd.array([True, True] + [None] * 7, "boolean")
+    table = pd.DataFrame({"name": NAMES, "rank": np.arange(1, 10), "could_be_best": untested})
+    table = table.assign(
+        rho_v=np.linspace(0.2, 0.28, 9), rho_v_low=0.1, rho_v_high=0.3, in_sample=False
+    )
+    assert set(named(verdict_of(table, 9, None, is_barred=False), NAMES)) == {"m0", "m1"}

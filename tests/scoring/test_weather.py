@@ -14,6 +14,7 @@ import fadebench
 import simulated_days
 from fadebench.campaign.processing.exceedance import Histograms
 from fadebench.campaign.result import Record, to_databank
+from fadebench.databank.days import RAIN as RAIN_TALLY
 from fadebench.registry.evaluate import evaluate
 from fadebench.scoring import bootstrap, weather
 from fadebench.scoring.scores import Scores
@@ -307,3 +308,54 @@ def test_the_days_to_distinguish_two_models_use_the_interval_of_their_difference
     assert (difference, n_sites) == (approx(far.rho_v - by_sites.rho_v[0]), 8)
     assert interval == approx([far.difference_low, far.difference_high])
     assert by_sites.day_replicates is None
+
+
+def test_a_single_point_counts_its_days_as_many_points_do():
+    """Four like days each hold a quarter of its rain: 1^2 over 4 x 0.25^2 is 4."""
+    sample = sample_of(bank_of([2.0] * 4, sites=1), levels=1)
+    assert weather.replicates_of(sample, 0).effective_runs == approx(4)
+
+
+@pytest.mark.parametrize("most_db", [np.inf, 60], ids=["exact", "lower bounds"])
+def test_without_a_rain_sensor_the_fades_show_how_many_days_count(most_db):
+    bank = bank_of([2, 2, 2, 0, 0], sites=2, most_db=most_db)
+    (period,) = bank.days
+    time = period.time.copy()
+    time[:, :, RAIN_TALLY] = 0
+    time[:, :, RAIN_TALLY, 0] = RAIN.size  # All of each day is in the dry bin.
+    sample = sample_of(replace(bank, days=(replace(period, time=time),)), levels="all")
+    assert weather.replicates_of(sample, 0).effective_runs == approx(3)
+
+
+def test_a_shallow_fade_is_scored_in_every_replicate():
+    sample = sample_of(bank_of([0.01] * 4), levels=6)
+    assert sample.measured_db.max() < 1
+    draws = weather.replicates_of(sample, 0)
+    assert (draws.weight > 0).all()
+    assert draws.measured_db / sample.measured_db == approx(1)
+
+
+@pytest.mark.parametrize(("effective", "shown"), [(9.44, 9.4), (10.44, 10), (123.6, 124)])
+def test_ten_effective_days_or_more_are_given_as_a_whole_number(effective, shown):
+    replicates = SimpleNamespace(
+        effective_runs=effective, n_days=200, n_runs=200, n_without_tallies=0
+    )
+    table = pd.DataFrame(
+        {"name": ["m1", "m2"], "rank": [1, 2], "in_sample": False, "could_be_best": [True, None]}
+    ).astype({"could_be_best": "boolean"})
+    days, (flag,) = days_behind_intervals(
+        table, SimpleNamespace(sites=8, day_replicates=replicates), None
+    )
+    assert numbers(flag) == [200, shown]
+    assert days["more_to_part"] == 0
+
+
+def test_records_beyond_those_that_are_resampled_stay_out_of_the_replicates(monkeypatch):
+    """Only they are mispredicted, so no replicate sees an error."""
+    monkeypatch.setattr(weather, "_MAX_RECORDS", 6)
+    sample = sample_of(bank_of(np.full(10, 2.0)), levels=6)
+    is_resampled = weather.replicates_of(sample, 0).column >= 0
+    assert is_resampled.sum() == 6
+    predicted_db = sample.measured_db * np.where(is_resampled, 1, np.e)
+    scores = Scores(sample, {"rain": predicted_db}, np.arange(8), 0, [rain_model])
+    assert scores._rho_v_by_days.values == approx(0, abs=0.01)

@@ -15,13 +15,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pytest import approx
 
 import fadebench
+import radar_files as made
 from fadebench import InputError
 from fadebench.readers.radar import archive as radar
 from fadebench.readers.radar.grid import Grid
 from fadebench.support.notices import Code
 from fadebench.synthesis.over_radar import divide
 from fadebench.synthesis.paths import Pixel, lay_paths, pixel_of, radar_caveats, usual_pixel
-from messages import numbers, raises_quoting
+from messages import notice, numbers, raises_quoting
 from support import codes, exceeded, radar_dataset, rain_fields, write
 
 K, ALPHA = 0.1284, 0.9630  # P.838-3 at 23 GHz, vertical.
@@ -450,3 +451,85 @@ def test_a_path_may_fill_a_block_but_not_leave_it():
     assert lay_paths((4, 4), Pixel(1, 1), 4.5).steps.shape[1] == 16
     with pytest.raises(InputError):
         lay_paths((4, 4), Pixel(1, 1), 5.7)  # The diagonal is 5.66 km.
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("region", "50:54:5:15"), ("unscreened", True), ("averaging_min", 5)]
+)
+def test_an_option_of_the_whole_map_is_refused_for_blocks(option, value):
+    with raises_quoting(option, "whole_map"):
+        from_dataset(made.in_degrees(), **{option: value})
+
+
+def test_the_maps_year_needs_a_true_position():
+    with raises_quoting("radar.nc", "annual"):
+        from_dataset(radar_dataset(RAIN), annual="map")
+    with raises_quoting("nominal_latitude_deg", "annual"):
+        from_dataset(made.in_degrees(), annual="map", nominal_latitude_deg=52)
+
+
+@pytest.mark.parametrize("whole_map", [False, True])
+def test_a_projection_that_cannot_be_read_is_warned_of_unless_the_pixels_size_is_given(whole_map):
+    unknown = made.dataset(grid_mapping="crs").assign(crs=((), 0, {"grid_mapping_name": "mine"}))
+
+    def warnings(**options):
+        caveats = from_dataset(unknown, whole_map=whole_map, **options).about.caveats
+        return [
+            each for each in caveats if each.code is Code.RADAR_GRID and each.level == "warning"
+        ]
+
+    assert (len(warnings()), len(warnings(pixel_km=1))) == (1, 0)
+
+
+@pytest.mark.parametrize(("wet_scans", "is_warned"), [(9, False), (11, True)])
+def test_rain_that_no_weather_gives_for_1_percent_of_the_time_is_warned_of(wet_scans, is_warned):
+    rain = np.zeros((1000, 8, 8))
+    rain[:wet_scans] = 400
+    caveats = from_dataset(radar_dataset(rain), length_km=3, levels=0.3).about.caveats
+    assert (Code.VALUE_SUSPECT in codes(caveats)) == is_warned
+
+
+def test_a_block_grows_sideways_to_hold_the_longest_path_on_narrow_pixels():
+    blocks = divide(Grid((5, 30)), Pixel(2, 0.5), True, 5, 7)  # 7 km are 14 columns.
+    assert {(block.columns.start, block.columns.stop) for block in blocks} == {
+        (0, 14),
+        (8, 22),
+        (16, 30),
+    }
+
+
+def test_a_blocks_place_is_given_to_a_hundred_metres():
+    latitude, longitude = np.meshgrid([50.1234, 50.1334], [10.5678, 10.5778], indexing="ij")
+    (block,) = divide(Grid((2, 2), longitude, latitude, geographic=True), Pixel(1, 1), True, 50, 1)
+    assert (block.latitude_deg, block.longitude_deg) == (50.128, 10.573)
+
+
+def test_two_sites_that_are_smaller_than_a_path_overlap():
+    bank = from_dataset(
+        radar_dataset(np.full((2, 3, 20), 5.0)), length_km=12, site_km=10, levels=50
+    )
+    assert bank.links.site.nunique() == 2
+    assert Code.SITES_OVERLAP in codes(bank.about.caveats)
+
+
+def test_a_site_is_named_for_the_day_of_its_first_scan():
+    time = pd.date_range("2022-08-01 23:57", periods=3, freq="5min")
+    bank = from_dataset(
+        radar_dataset(np.full((3, 12, 12), 4.0)).assign_coords(time=time), levels=50
+    )
+    assert bank.links.site.item() == "2022-08-01 block-1"
+
+
+def test_a_pixel_of_no_size_is_left_out_of_the_typical_one():
+    """A map may repeat its last row's coordinates to fill a tile."""
+    rows = np.array([0.0, 2, 2, 2, 2])
+    points_km = np.dstack(np.meshgrid(rows, [0.0, 1, 2], indexing="ij"))
+    assert pixel_of(points_km) == (2, 1, 0)
+
+
+def test_a_level_beyond_the_rain_is_noted_on_a_years_curve_and_not_on_the_records_own():
+    year = {1: 2.0, 0.1: 10.0, 0.001: 900.0}
+    carried = from_dataset(radar_dataset(RAIN), annual=year, levels=list(year))
+    assert numbers(notice(carried.notes, Code.LEVELS_MISSING)) == [0.001]
+    assert not carried.rows.censored.any()
+    assert Code.LEVELS_MISSING not in codes(drawn(levels=list(year)).notes)

@@ -29,6 +29,7 @@ from fadebench.synthesis.map_scan import MapTallies, Tile
 from fadebench.synthesis.paths import FAN_PATHS, Pixel, lay_fan
 from fadebench.synthesis.tallies import PathTallies
 from fadebench.synthesis.whole_map import Region
+from messages import notice, numbers, raises_quoting
 from radar_files import ALPHA, RAIN, YEAR, K, dataset, fades, over_map, saved
 from support import ROOT, SHARED, codes, exceeded
 
@@ -669,3 +670,84 @@ def test_clutter_is_judged_by_the_pixels_above_and_below_on_a_map_that_is_not_sq
     rain = np.zeros((7, 12), np.float32)
     rain[2:5, 5] = 200
     assert not np.isin(3 * 12 + 5, screening.clutter(rain, Pixel(1, 1)))
+
+
+def test_a_level_beyond_the_maps_area_is_noted():
+    bank = over_map(dataset(), annual=None, levels=[0.001, 3])
+    assert numbers(notice(bank.notes, Code.LEVELS_MISSING)) == [0.001]
+
+
+def test_a_cap_that_spoils_every_level_is_given_as_the_cause():
+    with raises_quoting(24):
+        over_map(dataset(np.minimum(made.showers(scans=8), 24)), annual={0.1: 30, 0.03: 40})
+
+
+def test_depths_over_five_minutes_are_twelve_times_as_many_mm_h():
+    depths = dataset(np.full((1, 30, 30), 2.5), units="mm")
+    bank = over_map(depths, averaging_min=5, length_km=3, annual=None, levels=30)
+    assert bank.rows.rain_rate_mm_h.item() == 30
+
+
+def test_a_slightly_negative_pixel_is_missing_and_not_dry():
+    rain = np.full((1, 40, 40), 3.0)
+    rain[:, :28] = -0.5
+    rain[:, 28:30] = 0
+    assert (
+        over_map(dataset(rain), length_km=1, annual=None, levels=40).rows.rain_rate_mm_h.item() == 3
+    )
+
+
+@pytest.mark.parametrize(("wet_rows", "is_refused"), [(150, False), (100, True)])
+def test_the_share_of_impossible_pixels_is_of_the_wet_ones_however_light(wet_rows, is_refused):
+    rain = np.zeros((1, 150, 150))
+    rain[:, :wet_rows] = 0.5
+    rain.flat[:200] = 9000  # Under one in 100 of 22,500, and over that of 15,000.
+    with pytest.raises(InputError, match="9000|9,000") if is_refused else nullcontext():
+        assert len(over_map(dataset(rain), length_km=3, annual=None, levels=30).rows) == 1
+
+
+def test_a_wide_maps_site_lies_at_its_rain_and_is_given_to_a_kilometre():
+    rain = np.zeros((1, 8, 200))
+    rain[0, 0:3, 140:161] = 6
+    axes = {
+        "lat": ("y", 1.0037 - 0.01 * np.arange(8)),
+        "lon": ("x", 7.0037 + 0.01 * np.arange(200)),
+    }
+    many = dataset(np.repeat(rain, 9, axis=0), coordinates=axes)
+    links = over_map(many, length_km=1, annual=None, levels=2).links
+    assert (links.latitude_deg.item(), links.longitude_deg.item()) == (0.99, 8.5)
+    assert links.pixel_km.item() == 1.11
+
+
+def test_the_first_length_that_fits_nowhere_is_named():
+    with raises_quoting(200):
+        over_map(dataset(), length_km=[3, 200, 300])
+
+
+def test_the_known_area_is_that_on_which_the_shortest_paths_fit():
+    bank = over_map(dataset(np.ones((1, 40, 40))), length_km=[0.01, 30], annual=None, levels=50)
+    assert numbers(notice(bank.notes, Code.RADAR_GRID))[-1] == approx(1600, rel=0.01)
+
+
+def test_a_region_over_the_date_line_ends_at_its_eastern_edge():
+    longitude = np.array([-170.5, -170, -169.5, 169.5])
+    assert Region(0, 1, 170, -170).holds(0.5, longitude).tolist() == [True, True, False, False]
+
+
+def test_a_fan_on_small_pixels_misses_none_along_its_paths():
+    """By Buffon's needle, a line of 20 pixels crosses 80/pi of the grid's lines."""
+    fan = lay_fan(Pixel(0.1, 0.1), 2.0)
+    assert (fan.share > 0).sum(axis=1).mean() == approx(1 + 80 / np.pi, rel=0.03)
+
+
+def test_drizzle_in_the_dry_bin_is_not_counted_twice_in_a_days_tally():
+    """The bins start at 0.1, so 0.05 is dry time, and 0.105 is in the first wet bin."""
+    tally = Tally.of(np.array([0.05, 0.105, 0.105, 9]))
+    for samples, dry in ((10, 7), (3, 0)):
+        rain = PathTallies(samples, tally, 1, [tally]).on_day(7).by_day[0].time[0][0]
+        assert (rain[0], rain[1], rain.sum()) == (dry, 2, samples)
+
+
+def test_a_synthesized_link_has_no_wet_antenna_to_be_tried():
+    bank = over_map(dataset(), length_km=3)
+    assert (bank.links.wet_antenna_c.item(), bank.links.wet_antenna_e.item()) == (0, 1)

@@ -55,3 +55,10 @@ def test_the_running_median_takes_a_fade_of_two_days_for_the_dry_level():
 )
 def test_the_median_of_the_hourly_medians_by_hand(loss_db, step_min, median_db):
     assert set(median_baseline(np.array(loss_db, float), step_min)) == {median_db}
+
+
+def test_without_a_sensor_the_baseline_is_the_median_of_73_hours():
+    """A step that lasts 36 hours is under half of any window, and one of 37 is over half."""
+    for hours, peak_db in ((36, 60), (37, 70)):
+        loss_db = np.r_[[60.0] * 100, [70] * hours, [60] * 100]
+        assert median_baseline(loss_db, step_min=60).max() == peak_db

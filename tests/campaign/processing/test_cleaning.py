@@ -205,3 +205,34 @@ def test_the_lower_level_is_the_deeper_fade_whichever_is_called_the_maximum(is_b
 
 def test_a_gap_at_either_end_is_not_filled():
     np.testing.assert_array_equal(stages.fill_gaps([NAN, 60, NAN, 62, NAN]), [NAN, 60, 61, 62, NAN])
+
+
+def test_a_loss_of_255_db_is_a_marker_and_255_is_no_level():
+    assert np.isnan(cleaned(None, loss_db=np.array([60, 255, 60.0])).loss_db).tolist() == [
+        False,
+        True,
+        False,
+    ]
+
+
+def test_a_loss_without_a_received_level_is_averaged_whole_within_its_minute():
+    """Minus the loss stands in for the level, and so is not to be held against a noise floor."""
+    signal = cleaned(None, loss_db=np.array([90.0, 92, 94, 96, 98, 100]), step_s=10)
+    assert signal.loss_db.tolist() == [95]
+
+
+def test_a_lowest_level_that_is_usual_is_no_marker_although_a_gap_lies_above_it():
+    """The link stays at -60 dBm, and one sample rises by 12 dB."""
+    signal = cleaned([-60.0] * 5 + [-48], step_s=10)
+    assert signal.rsl_dbm.tolist() == [-58]
+
+
+def test_whole_numbers_may_be_masked_and_single_precision_is_kept():
+    assert stages.mask_missing([-45, 255]) == approx([-45, NAN], nan_ok=True)
+    assert stages.mask_missing(np.array([-45], np.float32)).dtype == np.float32
+
+
+def test_by_default_samples_are_a_minute_apart_and_a_gap_at_the_start_stays():
+    long_gap = np.r_[1.0, [NAN] * 30, 2]
+    assert np.isnan(stages.fill_gaps(long_gap)).sum() == 30
+    assert stages.fill_gaps([NAN, 1, NAN, 3]) == approx([NAN, 1, 2, 3], nan_ok=True)
