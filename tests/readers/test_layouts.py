@@ -467,3 +467,15 @@ def test_a_small_table_of_details_above_the_curves_keeps_its_words():
     text = "Site,Length (km),Polarization\nRoof,5.8,V\n\n% time,18 GHz\n0.01,30\n0.1,14\n"
     bank = load_databank(write("t.csv", text))
     assert bank.links[["site", "frequency_ghz", "length_km"]].iloc[0].tolist() == ["Roof", 18, 5.8]
+
+
+@pytest.mark.parametrize("last", ["R001", "Pol", "Site", "Duration (days)", "Frequency (GHz)"])
+def test_a_title_above_bare_levels_leaves_the_detail_before_them_its_name(last):
+    link = {"Link": "a", "Frequency (GHz)": 23, "Length (km)": 5, "Pol": "V", "R001": 42}
+    link |= {"Site": "North", "Duration (days)": 730}
+    link[last] = link.pop(last)
+    titled = pd.DataFrame([link | {"0.01%": 20, "0.1%": 7}]).to_csv(index=False)
+    plain = pd.DataFrame([link | {"A 0.01%": 20, "A 0.1%": 7}])
+    bank = load_databank(write("t.csv", f"Attenuation (dB)\n{titled}"))
+    assert bank.hash == load_databank(plain).hash
+    assert not [note for note in bank.notes if note.code is Code.COLUMN_UNUSED]

@@ -25,6 +25,11 @@ def _is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?\s*%?", cell.strip(), re.IGNORECASE))
 
 
+def _names_a_quantity(cell: str, vocabulary: Vocabulary) -> bool:
+    meaning = vocabulary.plain(cell) or vocabulary.at_level(cell)
+    return bool(meaning and meaning.name)
+
+
 def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary, mapped: set[str]) -> list[str] | None:
     """A header that runs over two rows: names above units, or a quantity above its levels."""
     pairs = list(zip_longest(upper, lower, fillvalue=""))
@@ -38,7 +43,10 @@ def _two_rows(upper: Row, lower: Row, vocabulary: Vocabulary, mapped: set[str]) 
     for (above, below), (next_above, next_below) in zip(pairs, [*pairs[1:], ("", "")], strict=True):
         group = above.strip() or group
         # A level that cannot be read keeps its heading, so that the column is named as not used.
-        is_among_levels = _is_number(below) or (_is_number(next_below) and not next_above.strip())
+        # But a title spans the link's details too, and the last of those is no level.
+        is_before_level = _is_number(next_below) and not next_above.strip()
+        is_detail = not above.strip() and _names_a_quantity(below, vocabulary)
+        is_among_levels = _is_number(below) or (is_before_level and not is_detail)
         if _is_number(below):
             is_known = simplified(group) in mapped or vocabulary.at_level(f"{group} {below}")
             levels.append((group, bool(is_known)))
