@@ -144,6 +144,7 @@ def test_a_file_of_rain_holds_one_curve(cli):
         assert re.search(r"(?s)r\.csv.*--gauge NAME", run.err)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_margin_of_0_db_is_not_searched_for():
     found = plan(levels=0.1, margin_db=0.5)
     assert found.ranges.longest_km.item() == approx(0.05)

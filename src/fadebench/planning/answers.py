@@ -182,7 +182,9 @@ def _outage(model: Model, links: Links, asked: pd.DataFrame, worst_month: bool) 
         model, links, searched.link.to_numpy(), searched.margin_db.to_numpy(), worst_month
     )
     outages = asked.join(found.set_axis(searched.index))
-    outages = judged(outages.assign(note=outages.note.fillna("no margin above 0 dB")))
+    # With no margin to search for, the column is empty and would be taken for numbers.
+    notes = outages.note.astype(object).fillna("no margin above 0 dB")
+    outages = judged(outages.assign(note=notes))
     points = Points(links, asked.link.to_numpy(), percent_time=outages.percent_time.to_numpy())
     outages = outages.assign(**unreliable_points(model, points)._asdict())
     return outages.assign(fades_per_year=time_bases.fades_a_year(outages.percent_time))
