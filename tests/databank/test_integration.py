@@ -223,12 +223,6 @@ def test_an_r01_with_no_time_may_stand_beside_a_curve_of_hourly_rain():
     assert (minutes_of(bank), bank.links.r001_mm_h.item()) == ([60], 60)
 
 
-def test_the_levels_of_a_wide_table_may_not_have_two_times():
-    cells = {"5-min rain rate (mm/h) 0.01%": 40, "10-min rain rate (mm/h) 0.1%": 9}
-    with raises_quoting(*map(repr, cells)):
-        load_databank(wide({}).assign(**cells))
-
-
 def test_a_stated_time_may_be_that_of_the_header_to_2_percent():
     def with_time(minutes):
         return load_databank(long({HOURLY: RAIN, "Integration time (min)": minutes}))

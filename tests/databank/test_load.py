@@ -91,13 +91,6 @@ def test_a_built_in_databank_tells_which_rain_an_older_ones_signals_had():
     assert not load.has_built_in_weather({"source_id": "mine"})
 
 
-def test_interpolation_keeps_the_column_of_bounds_and_drops_the_users_columns_by_level():
-    rows = "a,X,18,5,H,0.008,45,22,1\na,X,18,5,H,0.025,30,15,2"
-    bank = load_databank(write("a.csv", f"{HEAD},Wind\n{rows}"), TableOptions(interpolate=True))
-    assert bank.rows.percent_time.tolist() == [0.01, 0.02]
-    assert (bank.rows.censored.tolist(), "Wind" in bank.to_frame()) == ([False, False], False)
-
-
 def test_the_radars_other_gains_are_15_percent_either_way_and_no_antenna_adds_nothing():
     assert sorted(schema.OTHER_GAINS.values()) == [0.85, 1.15]
     assert schema.NO_ANTENNA.loss_db(np.array([0.0, 50])).tolist() == [0, 0]

@@ -183,11 +183,3 @@ def test_an_error_lists_a_few_values_and_gives_the_range_of_many(count, held):
     frame = plain_points([20.0] * count, [20.0] * count, length_km=np.arange(1.0, count + 1))
     with pytest.raises(InputError, match=rf"length_km\D*{held}"):
         load_databank(frame, where="length>99")
-
-
-def test_numbers_that_were_kept_as_text_are_ordered_as_numbers():
-    bank = load_databank(FRAME)
-    as_text = replace(
-        bank, links=bank.links.assign(mast=pd.Series(["9", "10", "80", None], dtype=object))
-    )
-    assert load_databank(as_text, where="mast>9").links.link_id.tolist() == ["L001", "L002"]

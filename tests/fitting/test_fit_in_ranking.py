@@ -406,3 +406,23 @@ def test_a_model_that_is_fitted_in_a_ranking_can_be_trained_on_part_of_the_point
     sample = ranking.evaluation.sample
     trained = model.learner.train(model, sample, sample.site < 3)
     assert trained.settings == approx({"a": 0.02, "beta": 0.7}, rel=1e-4)
+
+
+def test_the_in_sample_score_leaves_out_what_a_ranked_rival_declines():
+    frame = campaign(7)
+    first = frame.link_id == frame.link_id[0]
+    declined = first & (frame.percent_time == 0.1)
+
+    @fadebench.model("picky")
+    def picky(points):
+        is_declined = (points.link_index == 0) & (points.percent_time == 0.1)
+        return np.where(is_declined, np.nan, points.rain_rate_mm_h)
+
+    ranking = fadebench.rank(frame, models=picky, fit=proposed())
+    v = v_of(frame[~declined], fitted_by_hand(frame))
+    assert row_of(ranking).in_sample_rho_v == approx(np.sqrt(np.mean(v**2)), rel=1e-4)
+
+
+def test_a_guess_beside_its_coefficient_file_is_ranked_only_if_it_is_named(saved):
+    assert "proposed" in set(ranked_with_file(models="proposed").table.name)
+    assert "proposed" not in set(ranked_with_file().table.name)

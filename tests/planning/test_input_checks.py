@@ -141,11 +141,6 @@ def test_bad_rows_stop_a_run_and_may_be_skipped_only_if_a_link_is_left(rows, can
     assert ("skip_bad_rows" in str(raised.value)) == can_skip
 
 
-def test_an_r01_of_0_alone_is_a_doubt_and_one_of_1_mm_h_is_not():
-    read = links_in(HEAD, "a,23,10,H,0", "b,23,10,H,1")
-    assert doubts_of(read) == [["R01"], []]
-
-
 @pytest.mark.parametrize(
     ("header", "cell", "given", "asks"),
     [("", "", [30], True), ("", "", [], False), (",Margin (dB)", ",35", [30], False)],

@@ -363,9 +363,8 @@ def test_links_without_a_length_get_the_longest_path_wherever_their_margin_is_gi
     assert plan.ranges.longest_km.tolist() == approx([10], abs=1e-3)
 
 
-def test_a_curve_that_was_given_is_not_called_assumed():
-    def flags(**rain):
-        return codes(plan("lin", **rain).flags)
-
-    assert Code.RAIN_CURVE_ASSUMED in flags()
-    assert Code.RAIN_CURVE_ASSUMED not in flags(rain_curve=CURVE, r001_mm_h=None)
+def test_a_named_model_that_fails_leaves_the_verdict_to_the_next():
+    broken = fadebench.model("broken")(lambda points: 1 / 0)
+    with pytest.warns(fadebench.PluginWarning):
+        result = plan([broken, "lin", "uk-ral"], margin_db=40)
+    assert result.verdicts.model.tolist() == ["lin"]

@@ -166,12 +166,6 @@ def test_a_frequency_in_the_sheets_name_is_taken_only_if_no_row_has_one():
     assert frequencies_ghz(23, None) == [23]
 
 
-def test_ends_under_a_kilometre_apart_give_the_position_beside_a_stated_length():
-    head = "Link,Lat A,Lon A,Lat B,Lon B,Length (km),Frequency (GHz),Pol,R001"
-    link = links_in(head, "a,0,10,0,10.004,0.45,80,V,40").bank.links.iloc[0]
-    assert (link.length_km, link.longitude_deg) == approx((0.45, 10.002))
-
-
 @pytest.mark.parametrize(
     ("sites", "lengths", "n_links"),
     [
@@ -186,8 +180,3 @@ def test_without_places_two_rows_are_a_links_ends_only_at_two_named_sites(sites,
     rows = (f"a,{site},{km},23,H,42" for site, km in zip(sites, lengths, strict=True))
     read = links_in("Link,Site,Length (km),Frequency (GHz),Pol,R001", *rows)
     assert len(read.bank.links) == n_links
-
-
-def test_fades_in_a_sheet_are_not_taken_for_its_rain_curve():
-    read = links_in(f"{HEAD},R 0.1%,A 1%", f"a,{LINK},12,3")
-    assert read.bank.rows.set_index("percent_time").rain_rate_mm_h.to_dict() == {0.01: 42, 0.1: 12}

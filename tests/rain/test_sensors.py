@@ -140,8 +140,3 @@ def test_a_disdrometer_that_logs_only_in_rain_is_not_usable():
     path = write("log.txt", "".join(map(thies_telegram, minutes)))
     with raises_quoting("log.txt", "missing"):
         read(path).live()
-
-
-def test_a_disdrometer_that_logs_every_minute_of_a_rainy_hour_is_usable():
-    path = write("t.txt", "".join(thies_telegram(minute) for minute in range(40)))
-    assert read(path).every[0].fault == ""

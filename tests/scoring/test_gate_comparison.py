@@ -531,3 +531,10 @@ def test_points_may_be_added_to_a_baseline_that_had_none():
 def test_a_limit_is_rounded_to_tens_then_fives_then_twos():
     assert stored_points.round_number_between(1.11, 1.139) == 1.12
     assert stored_points.round_number_between(1.165, 1.195) == 1.18
+
+
+def test_the_level_that_moved_most_is_never_the_overall_row():
+    """With one level, that level moves exactly as far as the whole does."""
+    one_level = bank().query("percent_time == 0.01")
+    (row,) = stored(one_level, points=None)(models=times("m", 2)).moved.itertuples()
+    assert row.level == "0.01"

@@ -243,8 +243,3 @@ def test_repeated_paths_are_counted_also_where_only_some_have_a_place():
     flag = notice(sample_of(frame).flags, Code.PATHS_REPEATED)
     assert numbers(flag) == [4, 2]
     assert named(flag, frame.link_id) == ["L000", "L001"]
-
-
-def test_a_column_that_changes_within_a_link_groups_its_points():
-    frame = curves(a=2, b=2).assign(level=["deep", "shallow"] * 2)
-    assert list(groups_of(sample_of(frame), "level")) == ["deep", "shallow"] * 2

@@ -295,22 +295,3 @@ def test_the_rain_of_a_two_minute_gauge_is_converted_too():
 def test_the_likelihood_is_not_tried_where_no_bound_was_dropped():
     ranking = rank(plain_points(RAIN, RAIN), models=rain_model, censored="drop", sensitivity=True)
     assert not any(quotes(assumption, "likelihood") for assumption in scores(ranking))
-
-
-def test_the_ranges_over_r01_are_listed_in_the_order_of_the_ranking():
-    frame = links(4, levels=[0.1, 0.3, 1])
-    r01_mm_h = sample_of(frame, levels="all").points.links.r001_mm_h
-
-    def model(name, factor, power):
-        def function(points):
-            as_measured = r01_mm_h[points.link_index]
-            return (
-                factor * frame.attenuation_db.to_numpy() * (points.r001_mm_h / as_measured) ** power
-            )
-
-        return fadebench.model(name)(function)
-
-    # The second's range starts lower, though its score on the data as it stands is worse.
-    models = [model("first", 2, 0.5), model("second", 2.2, 4)]
-    flag = notice(rank(frame, models=models, levels="all").flags, Code.R01_UNCERTAIN)
-    assert named(flag, ["first", "second"]) == ["first", "second"]

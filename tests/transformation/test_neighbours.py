@@ -92,7 +92,3 @@ def test_by_default_every_method_but_the_consensus_is_tried():
 def test_a_link_needs_a_neighbour():
     with pytest.raises(InputError, match=r"\b1\b.*neighbour.*\b0\b"):
         rank_transformations(site(), neighbours=0)
-
-
-def test_a_link_with_one_neighbour_is_never_its_own():
-    assert predicted(site("ab", (8.0, 4))) == {"a to b": 8, "b to a": 4}

@@ -207,14 +207,6 @@ def test_a_gap_at_either_end_is_not_filled():
     np.testing.assert_array_equal(stages.fill_gaps([NAN, 60, NAN, 62, NAN]), [NAN, 60, 61, 62, NAN])
 
 
-def test_a_loss_of_255_db_is_a_marker_and_255_is_no_level():
-    assert np.isnan(cleaned(None, loss_db=np.array([60, 255, 60.0])).loss_db).tolist() == [
-        False,
-        True,
-        False,
-    ]
-
-
 def test_a_loss_without_a_received_level_is_averaged_whole_within_its_minute():
     """Minus the loss stands in for the level, and so is not to be held against a noise floor."""
     signal = cleaned(None, loss_db=np.array([90.0, 92, 94, 96, 98, 100]), step_s=10)

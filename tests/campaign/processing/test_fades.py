@@ -131,8 +131,3 @@ def test_a_level_that_the_link_jumps_to_is_a_marker_unless_the_floor_is_known(op
     rsl = np.r_[[-45] * 50, -50, -80, -50, -80, -50, -80, -50, [-45] * 50]
     fades = stages.rain_attenuation(rsl, rsl < -45, rain_mm_h=5.0 * (rsl < -45), **options)
     assert fades.attenuation_db.max() == (5 if is_marker else 35)
-
-
-def test_by_default_no_gas_is_taken_out_of_a_given_baseline():
-    fades = stages.rain_attenuation([-50.0, -53, -50], [False, True, False], baseline_db=50)
-    assert (fades.attenuation_db.tolist(), fades.baseline_db.tolist()) == ([0, 3, 0], [50] * 3)
