@@ -1,5 +1,6 @@
-"""Names for the array types used throughout, runs of consecutive samples, and batches."""
+"""Names for the array types used throughout, and small operations on runs, groups and batches."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -30,3 +31,14 @@ def batches(n_items: int, values_per_item: int) -> list[slice]:
     """Groups of items to work on at once: enough to spare Python's overhead, but within a cache."""
     size = max(50_000 // max(values_per_item, 1), 1)
     return [slice(first, first + size) for first in range(0, n_items, size)]
+
+
+def renumbered(group: Ints) -> Ints:
+    """Each item's group, such as its site, numbered from 0 with no gaps and in the same order."""
+    is_present = np.bincount(group) > 0
+    return np.cumsum(is_present)[group] - 1
+
+
+def thinned(positions: Ints, most: int) -> Ints:
+    """Every nth of some positions, with the least n that leaves no more than `most`."""
+    return positions[:: max(math.ceil(positions.size / most), 1)]

@@ -31,7 +31,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, thinned
 from fadebench.databank.points import take_points
 from fadebench.fitting import regression, tobit
 from fadebench.fitting.factor import best_factors
@@ -271,8 +271,7 @@ class CoefficientFitter:
 
     def _slopes(self, used: Ints, values: Mapping[str, float]) -> Floats:
         """d ln A/d ln(coefficient) at some of the points, with the shape (points, coefficients)."""
-        stride = -(-used.size // _POINTS_FOR_SLOPES)
-        points = take_points(self.sample.points, used[::stride])
+        points = take_points(self.sample.points, thinned(used, _POINTS_FOR_SLOPES))
         relative_step = 1e-6
         columns = []
         for name, value in values.items():
@@ -310,7 +309,7 @@ class CoefficientFitter:
 
     def _search(self, used: Ints) -> dict[str, float]:
         """Roughly the best coefficients, from the guess and from the best of many other starts."""
-        used = used[:: -(-used.size // _POINTS_FOR_SEARCH)]
+        used = thinned(used, _POINTS_FOR_SEARCH)
         points = take_points(self.sample.points, used)
         measured_db = self.sample.measured_db[used]
         censored = self.sample.censored[used]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Floats
+from fadebench.arrays import Floats, renumbered
 from fadebench.fitting.regression import Observations
 from fadebench.physics.bivariate import TABLE_1
 
@@ -101,8 +101,7 @@ def _normal_equations(data: Observations, levels: Floats, prior: Floats) -> _Nor
     level = np.searchsorted(levels, data.percent_time)
     target, weight = data.target("joint")
     unexplained = target - np.einsum("ij,ij->i", data.design, prior[level])
-    site_number = np.cumsum(np.bincount(data.site) > 0)[data.site] - 1
-    fold = site_number % _MAX_FOLDS
+    fold = renumbered(data.site) % _MAX_FOLDS
     n_folds = int(fold.max()) + 1
 
     # Within a level the basis is constant. So the cross-products of these four columns, by fold and

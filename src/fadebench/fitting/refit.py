@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fadebench.arrays import thinned
 from fadebench.databank.about import has_short_curve
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, databank_list, load_databank, only_interpolation
@@ -420,9 +421,8 @@ def _guess_flags(model: Model) -> list[Notice]:
 
 def _wide_margin_flags(sample: Sample, full: FullFit, refitted: Model) -> list[Notice]:
     """Warn of a fit that is poorly determined even on the links that it was made from."""
-    used = np.flatnonzero(full.used)
-    stride = -(-used.size // _MAX_POINTS_CHECKED)
-    share = has_wide_margin(refitted, take_points(sample.points, used[::stride])).mean()
+    checked = thinned(np.flatnonzero(full.used), _MAX_POINTS_CHECKED)
+    share = has_wide_margin(refitted, take_points(sample.points, checked)).mean()
     if share < 0.005:  # It would be printed as 0 %.
         return []
     if full.levels.empty:

@@ -32,7 +32,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, renumbered
 from fadebench.fitting.tobit import (
     WorkingData,
     linear_parameters,
@@ -183,7 +183,7 @@ def clusters(site: Ints) -> Ints | None:
     sizes = np.bincount(site)
     if sizes.max() == 1 or np.count_nonzero(sizes) == 1:
         return None
-    return (np.cumsum(sizes > 0) - 1)[site]
+    return renumbered(site)
 
 
 def covariance_options(cluster: Ints | None, censored: Bools) -> dict[str, Any]:

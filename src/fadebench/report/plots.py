@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fadebench.arrays import thinned
 from fadebench.databank.bank import Databank
 from fadebench.fitting.result import Refit
 from fadebench.planning.predict import Plan
@@ -238,7 +239,7 @@ def _refit(canvas: Canvas, evaluation: Evaluation, from_guess: bool) -> None:
     lines = {label: (label, _STAGES[label]) for label in stages}
     rho_by_level(canvas, left, scores.by_level(intervals=False), lines)
     exact = at[~sample.censored[at]]
-    exact = exact[:: max(-(-exact.size // MOST_DOTS), 1)]
+    exact = thinned(exact, MOST_DOTS)
     # In-sample points are drawn only for want of held-out ones.
     for label in list(stages)[: 1 if from_guess else 2]:
         look = _STAGES[label] | {"linestyle": "none", "markersize": 3, "alpha": 0.6}

@@ -36,7 +36,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, renumbered
 from fadebench.support.errors import InputError
 
 MIN_SITES = 8
@@ -62,9 +62,8 @@ def clusters_of(site: Ints, seed: int) -> tuple[Ints, int]:
     A cluster is a site. Beyond MAX_CLUSTERS, whole sites are dealt at random into that many. Sums
     over those are as independent as sums over sites, and far quicker to resample.
     """
-    is_present = np.bincount(site) > 0
-    n_sites = int(is_present.sum())
-    site_number = np.cumsum(is_present)[site] - 1
+    site_number = renumbered(site)
+    n_sites = int(site_number.max(initial=-1)) + 1
     if n_sites <= MAX_CLUSTERS:
         return site_number, n_sites
     cluster_of_site = np.random.default_rng(seed).permutation(n_sites) % MAX_CLUSTERS

@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fadebench.arrays import Bools, Floats, Ints
+from fadebench.arrays import Bools, Floats, Ints, renumbered
 from fadebench.databank.about import is_carried
 from fadebench.registry.evaluate import NO_POINTS, Prediction, Repeats, evaluate
 from fadebench.registry.model import Model
@@ -83,11 +83,11 @@ def ranking_folds(sample: Sample, seed: int) -> Folding:
 
 def splits(group: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
     """The repeat and the held-out points of every fold. `group` is each point's site, or link."""
-    is_present = np.bincount(group) > 0
-    group_number = np.cumsum(is_present)[group] - 1  # From 0, with no gaps.
+    group_number = renumbered(group)
+    n_groups = int(group_number.max()) + 1
     rng = np.random.default_rng(folding.seed)
     for repeat in range(folding.repeats):
-        fold_of_group = rng.permutation(int(is_present.sum())) % folding.folds
+        fold_of_group = rng.permutation(n_groups) % folding.folds
         fold_of_point = fold_of_group[group_number]
         for fold in range(fold_of_point.max() + 1):
             yield repeat, fold_of_point == fold
