@@ -15,6 +15,8 @@ from fadebench.support import quantities
 from fadebench.support.errors import InputError
 
 _DERIVED = ("weibull_scale_mm_h", "weibull_shape", "r001_extrapolated")
+# The inputs by which a model reads a link's whole rain curve, and not one rate of it.
+WHOLE_CURVE_INPUTS = frozenset({"rain_curves", "weibull_scale_mm_h", "weibull_shape"})
 
 
 def _frozen(values: Any) -> NDArray[Any]:

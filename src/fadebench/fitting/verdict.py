@@ -34,6 +34,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fadebench.arrays import Bools, Floats, Ints
+from fadebench.databank.points import WHOLE_CURVE_INPUTS
 from fadebench.fitting.factor import held_out_with_factor
 from fadebench.registry.declarations import is_unpublished
 from fadebench.registry.evaluate import NO_POINTS, Prediction, evaluate
@@ -70,13 +71,7 @@ _TOO_WIDE = "its 95 % interval is too wide to say anything"
 UNFITTED = "the other sites are too few for a fit"
 _SOLVER_TOLERANCE = 1e-4  # In rho_V. Two fits of the same thing can differ by this much.
 # A model that reads any of these can learn the shape of the record's rain curve.
-_INPUTS_FROM_RAIN_CURVE = {
-    "r001_mm_h",
-    "percent_time",
-    "rain_curves",
-    "weibull_scale_mm_h",
-    "weibull_shape",
-}
+_INPUTS_FROM_RAIN_CURVE = WHOLE_CURVE_INPUTS | {"r001_mm_h", "percent_time"}
 _MAX_REPEATS_ON_HALVES = 10  # Each fold is fitted twice there, once for each half.
 Interval = tuple[float, float] | None
 

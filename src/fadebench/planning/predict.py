@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fadebench.arrays import Floats
 from fadebench.databank.load import Source, load_databank, only_interpolation
-from fadebench.databank.points import Points, RainCurve
+from fadebench.databank.points import WHOLE_CURVE_INPUTS, Points, RainCurve
 from fadebench.databank.where import Where
 from fadebench.planning.answers import Answers, answer, errors_on_like_links, joined
 from fadebench.planning.input_checks import Given
@@ -479,7 +479,7 @@ def _rest_on_assumed_curves(models: list[Model], planned: Planned) -> bool:
     if not assumed.size:
         return False
     point = Points(planned.links, assumed, percent_time=np.array([0.1]))
-    of_a_curve = {"rain_rate_mm_h", "rain_curves", "weibull_scale_mm_h", "weibull_shape"}
+    of_a_curve = WHOLE_CURVE_INPUTS | {"rain_rate_mm_h"}
     return any(evaluate(model, point).inputs & of_a_curve for model in models)
 
 

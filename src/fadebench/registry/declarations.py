@@ -14,7 +14,7 @@ inversion if `percentage_law=False` really leaves one value for all levels, from
 
 import numpy as np
 
-from fadebench.databank.points import Points, broadcast_links, inputs_read
+from fadebench.databank.points import WHOLE_CURVE_INPUTS, Points, broadcast_links, inputs_read
 from fadebench.physics.bivariate import TABLE_1
 from fadebench.registry.model import FACTOR, KANTOR_INVERSION, TABLE_FITTER, Model
 from fadebench.support.errors import InputError, PluginError
@@ -26,7 +26,7 @@ _TRIAL_LINK: dict[str, float | str] = {
     "latitude_deg": 45,
 }
 _TRIAL_RAIN_MM_H = {0.001: 88.0, 0.01: 42.0, 0.1: 14.0}
-_RAIN_BEYOND_R01 = {"rain_rate_mm_h", "rain_curves", "weibull_scale_mm_h", "weibull_shape"}
+_RAIN_BEYOND_R01 = WHOLE_CURVE_INPUTS | {"rain_rate_mm_h"}
 
 
 def is_unpublished(model: Model) -> bool:

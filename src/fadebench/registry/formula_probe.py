@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fadebench.arrays import Ints
-from fadebench.databank.points import Links, Points, take_links, take_points
+from fadebench.databank.points import WHOLE_CURVE_INPUTS, Links, Points, take_links, take_points
 from fadebench.physics.curves import Curves
 from fadebench.registry.evaluate import evaluate
 from fadebench.registry.model import Model
@@ -28,7 +28,7 @@ _LENGTHS_KM = (0.2, 60)
 # Solvers differ in their last digits between machines. A smaller change moves no printed score.
 _TOLERANCE = 1e-4
 _ALWAYS_KEPT = {"frequency_ghz", "length_km", "tilt_deg", "percent_time", "rain_rate_mm_h"}
-_FROM_RAIN_CURVES = {"rain_curves", "weibull_scale_mm_h", "weibull_shape", "r001_extrapolated"}
+_FROM_RAIN_CURVES = WHOLE_CURVE_INPUTS | {"r001_extrapolated"}
 
 
 def make_probe(model: Model, points: Points) -> dict[str, Any]:

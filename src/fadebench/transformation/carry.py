@@ -33,7 +33,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fadebench.arrays import Bools, Floats, Ints
-from fadebench.databank.points import Links, Points, no_curves, take_links, with_rain
+from fadebench.databank.points import (
+    WHOLE_CURVE_INPUTS,
+    Links,
+    Points,
+    no_curves,
+    take_links,
+    with_rain,
+)
 from fadebench.physics import p530, p838
 from fadebench.physics.curves import Curves, weibull_value
 from fadebench.registry.crossings import crossings
@@ -59,7 +66,6 @@ _RAIN_GRID = np.concatenate(
         np.geomspace(1, HIGHEST_RAIN_MM_H, 56),
     ]
 )
-_WHOLE_CURVE = {"rain_curves", "weibull_scale_mm_h", "weibull_shape"}
 _ROUNDS, _SETTLED = 12, 1e-5
 
 
@@ -216,7 +222,7 @@ def invert(
     links = with_rain(links, replace(measured, value=rain).where(exact), r001_mm_h)
     read = evaluate(model, Points(links, link, percent_time=measured.percent_time)).inputs
     # What the model reads decides what is solved for: each point's rate, or a whole curve's scale.
-    by_point, whole_curve = "rain_rate_mm_h" in read, bool(read & _WHOLE_CURVE)
+    by_point, whole_curve = "rain_rate_mm_h" in read, bool(read & WHOLE_CURVE_INPUTS)
     forward = _Forward(model, whole=not by_point, weibull=whole_curve and not by_point)
     anchored = by_point and r001_mm_h is None and (whole_curve or "r001_mm_h" in read)
     anchors = _anchors(measured.where(exact))
