@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -83,7 +83,6 @@ def test_a_misspelt_value_and_a_choice_by_the_measurement_get_warnings():
     assert (biased.code, biased.level) == (Code.RECORDS_CHOSEN, "warning")
 
 
-@settings(max_examples=8)
 @given(most_km=st.floats(8, 40))
 def test_the_scores_are_those_without_the_rows(most_km):
     frame = links(12)
