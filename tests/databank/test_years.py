@@ -528,7 +528,7 @@ def test_a_detail_that_one_year_lacks_is_filled_only_where_the_other_years_agree
     assert filled == approx([45, 45, 45, 45, np.nan, 46], nan_ok=True)
 
 
-def test_a_prediction_with_a_year_finds_a_link_that_has_only_that_year():
+def test_a_prediction_with_a_year_finds_its_record_or_a_link_that_has_no_years():
     links = load_databank(
         pd.concat([table([2021, 2022], ["A"]), table([2021], ["B"]).assign(Year=None)])
     ).links

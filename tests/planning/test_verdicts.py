@@ -320,7 +320,7 @@ def test_a_modulation_with_no_answer_is_not_shown_before_one_that_passes_narrowl
 
 
 def test_a_doubt_of_a_few_db_holds_only_for_a_link_with_less_to_spare():
-    """Of 38 and 38.1 GHz the upper could cost 0.1 dB or so. Link B at 38 GHz needs under 90 dB."""
+    """The other direction may lie 1.26 GHz higher, which costs over 0.2 dB and under 9 dB."""
     head = f"{HEAD},Margin,Duplex spacing (MHz)"
     needed_db = fadebench.attenuation(
         "itu-p530-17",

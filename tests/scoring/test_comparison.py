@@ -332,7 +332,7 @@ def test_databanks_for_contrast_are_told_in_their_order_and_unranked_models_neve
     ]
 
 
-def test_a_guess_is_compared_only_if_it_is_named(monkeypatch):
+def test_a_guess_is_compared_only_if_it_is_named():
     guess = fadebench.model("guess")(lambda points, *, a=1.0: a * points.rain_rate_mm_h)
     bank = saved("a.csv", 1.0)
     fadebench.refit(bank, model=guess, out="fit.json", repeats=1)

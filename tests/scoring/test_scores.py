@@ -40,12 +40,15 @@ def test_repeats_are_scored_apart_and_their_spread_widens_the_intervals():
     assert row.eps_rms_db_high / row.eps_rms_db == approx((np.expm1(0.4) / np.expm1(0.1)) ** 1.96)
 
 
-@pytest.mark.parametrize(("spread", "could_be"), [(0.016, False), (0.021, True)])
-def test_a_fits_own_variation_counts_among_the_possible_best(spread, could_be):
-    """The sites agree, so the lag of 0.1 errs only by sqrt(2 (5 - 1)) spread, and t is 1.9."""
+@pytest.mark.parametrize(
+    ("folds", "spread", "could_be"),
+    [(5, 0.016, False), (5, 0.021, True), (2, 0.031, False), (2, 0.043, True)],
+)
+def test_a_fits_own_variation_counts_among_the_possible_best(folds, spread, could_be):
+    """The sites agree, so the lag of 0.1 errs only by sqrt(2 (folds - 1)) spread, and t is 1.9."""
     sample = sample_of(plain_points([20.0] * 8, [20.0] * 8))
     steady = np.full(8, 20 * np.exp(0.3))
-    moving = Repeats(20 * np.exp(np.outer([0.4 - spread, 0.4 + spread], np.ones(8))), folds=5)
+    moving = Repeats(20 * np.exp(np.outer([0.4 - spread, 0.4 + spread], np.ones(8))), folds)
     scores = Scores(sample, {"steady": steady, "moving": moving}, np.arange(8))
     assert scores.could_be_best(scores.rho_v, np.ones(2, bool)).tolist() == [True, could_be]
 
@@ -72,13 +75,3 @@ def test_predictions_under_a_bound_are_counted_as_a_mean_over_the_repeats():
     repeats = Repeats(np.array([[19.0, 20, 21, 10, 10], [19, 20, 21, 30, 30]]), folds=2)
     table = Scores(sample, {"m": repeats}, np.arange(5)).overall()
     assert table[list(BOUND_COUNTS)].iloc[0].tolist() == [2, 1]
-
-
-@pytest.mark.parametrize(("spread", "could_be"), [(0.031, False), (0.043, True)])
-def test_with_two_folds_a_fits_variation_counts_once(spread, could_be):
-    """The lag of 0.1 errs by sqrt(2) spread. Times 1.9, that is 0.1 at a spread of 0.037."""
-    sample = sample_of(plain_points([20.0] * 8, [20.0] * 8))
-    steady = np.full(8, 20 * np.exp(0.3))
-    moving = Repeats(20 * np.exp(np.outer([0.4 - spread, 0.4 + spread], np.ones(8))), folds=2)
-    scores = Scores(sample, {"steady": steady, "moving": moving}, np.arange(8))
-    assert scores.could_be_best(scores.rho_v, np.ones(2, bool)).tolist() == [True, could_be]
