@@ -238,8 +238,7 @@ def _refit(canvas: Canvas, evaluation: Evaluation, from_guess: bool) -> None:
     scores = Scores(sample, {label: made.to_score for label, made in stages.items()}, at)
     lines = {label: (label, _STAGES[label]) for label in stages}
     rho_by_level(canvas, left, scores.by_level(intervals=False), lines)
-    exact = at[~sample.censored[at]]
-    exact = thinned(exact, MOST_DOTS)
+    exact = thinned(at[~sample.censored[at]], MOST_DOTS)
     # In-sample points are drawn only for want of held-out ones.
     for label in list(stages)[: 1 if from_guess else 2]:
         look = _STAGES[label] | {"linestyle": "none", "markersize": 3, "alpha": 0.6}
