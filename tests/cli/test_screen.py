@@ -111,6 +111,19 @@ def test_a_refit_fits_the_screen_and_details_lose_nothing(cli, results, options)
     assert missing(whole, [fit.verdict, *essential, *everything, *fit.left_out]) == []
 
 
+def test_a_warning_that_databanks_share_is_printed_once_with_their_names(cli, results):
+    for name, count in (("first", 12), ("second", 9), ("third", 10)):
+        links(count).assign(duration_days=10).to_csv(f"{name}.csv", index=False)
+    options = "--model itu-p530-17 --only scale --repeats 1 --test second.csv --test third.csv"
+    printed = flat(cli(f"refit first.csv {options}").out)
+    fit = results["refit"]
+    warning = notice(fit.flags, Code.SHORT_FIT)
+    assert all(warning in test["flags"] for test in fit.tests)
+    assert printed.count(flat(warning)) == 1
+    databanks = printed.split(flat(warning))[1].split("]")[0]
+    assert named(databanks, ["first", "second", "third"]) == ["first", "second", "third"]
+
+
 @pytest.mark.slow
 def test_a_comparison_fits_the_screen_and_details_lose_nothing(cli, results):
     brief, whole = cli("compare"), cli("compare --details")

@@ -16,7 +16,7 @@ import fadebench
 from fadebench.cli.options import Format
 from fadebench.cli.output import bullet_lines, emit, left_out, table_lines, text_lines
 from fadebench.support import defaults
-from fadebench.support.notices import Code, Notice, Severity
+from fadebench.support.notices import Code, Notice, Severity, with_databank_names
 from fadebench.support.text import count, some, together
 
 if TYPE_CHECKING:
@@ -268,8 +268,7 @@ def emit_refit(
     # What was assumed in reading is always told. The fit's own notes are caveats on its table.
     of_reading = refit.evaluation.sample.notes
     of_fit = [note for note in refit.notes if note not in of_reading]
-    caveats = [*of_fit, *refit.flags, *as_shown(about["caveats"]), *refit.test_flags]
-    caveats = list(dict.fromkeys(caveats))
+    caveats = _with_those_of_tests([*of_fit, *refit.flags, *as_shown(about["caveats"])], refit)
     closing = [*left_out(refit.left_out), *_credits(bank)]
     closing += _test_data(refit)
     notes = [*of_reading, *notes]
@@ -295,6 +294,15 @@ def emit_refit(
         notes=notes,
         failures=refit.failures,
     )
+
+
+def _with_those_of_tests(of_training: list[Notice], refit: "fadebench.Refit") -> list[Notice]:
+    """Every caveat once. One that holds for a test databank names all those that it holds for."""
+    of_tests = [(test["databank"]["name"], test["flags"]) for test in refit.tests]
+    in_any_test = {flag for _, flags in of_tests for flag in flags}
+    unshared = [caveat for caveat in dict.fromkeys(of_training) if caveat not in in_any_test]
+    shared = [caveat for caveat in of_training if caveat in in_any_test]
+    return unshared + with_databank_names([(refit.databank["name"], shared), *of_tests])
 
 
 def _test_data(refit: "fadebench.Refit") -> list[str]:

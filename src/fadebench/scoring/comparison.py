@@ -282,7 +282,9 @@ def compare(
         findings=findings(scores, counted),
         regrets=regrets,
         flags=flags_of(rankings),
-        notes=_with_databank_names({name: ranking.notes for name, ranking in rankings.items()}),
+        notes=notices.with_databank_names(
+            (name, ranking.notes) for name, ranking in rankings.items()
+        ),
         failures=failures,
         options=first_options
         | {"sensitivity": sensitivity, "where": list(map(str, listed(where)))},
@@ -394,7 +396,7 @@ def flags_of(rankings: dict[str, Ranking]) -> list[Notice]:
         )
         flags.append(notices.caveat(Code.PERCENTAGE_LAW_UNTESTED, text))
     of_each = {name: _flags_on_order(ranking) for name, ranking in rankings.items()}
-    return flags + _with_databank_names(of_each)
+    return flags + notices.with_databank_names(of_each.items())
 
 
 def _flags_on_order(ranking: Ranking) -> list[Notice]:
@@ -408,18 +410,6 @@ def _flags_on_order(ranking: Ranking) -> list[Notice]:
         text = f"With fewer than {MIN_SITES} sites there are no intervals."
         flags.append(notices.caveat(Code.FEW_SITES, text))
     return flags
-
-
-def _with_databank_names(by_databank: dict[str, list[Notice]]) -> list[Notice]:
-    """Each distinct notice once, followed by the databanks that it is about."""
-    databanks_of: dict[Notice, list[str]] = {}
-    for name, of_databank in by_databank.items():
-        for notice in of_databank:
-            databanks_of.setdefault(notice, []).append(name)
-    return [
-        notices.reworded(notice, f"{notice} [{', '.join(names)}]")
-        for notice, names in databanks_of.items()
-    ]
 
 
 def _groups_sharing_weather(banks: dict[str, Databank]) -> list[list[str]]:

@@ -208,6 +208,18 @@ def reworded(notice: Notice, text: str) -> Notice:
     return Notice(text, notice.code, notice.level)
 
 
+def with_databank_names(by_databank: Iterable[tuple[str, Iterable[Notice]]]) -> list[Notice]:
+    """Each distinct notice once, followed by the databanks that it is about."""
+    databanks_of: dict[Notice, list[str]] = {}
+    for name, of_databank in by_databank:
+        for notice in of_databank:
+            databanks_of.setdefault(notice, []).append(name)
+    return [
+        reworded(notice, f"{notice} [{', '.join(dict.fromkeys(names))}]")
+        for notice, names in databanks_of.items()
+    ]
+
+
 def has(notices: Iterable[Notice], code: Code) -> bool:
     """Whether any of the notices has the code."""
     return any(notice.code is code for notice in notices)
