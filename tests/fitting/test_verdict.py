@@ -118,6 +118,15 @@ def test_an_interval_that_holds_zero_cannot_tell_and_withholds_nothing():
     assert named(trial_in_words("Here", found), [*VERDICTS, "flaw"]) == ["cannot tell"]
 
 
+def test_a_trial_with_too_few_exact_points_counts_its_lower_bounds():
+    # The sample has five exact points, but the refit predicts only two of them.
+    refit_v = [np.nan] * 3 + [0.1] * 6
+    found = trial(refit_v, count=9, censored=[False] * 5 + [True] * 4)
+    assert np.isnan(found.rho_v)
+    assert numbers(trial_in_words("Here", found)) == [4, 6]
+    assert numbers(verdict.score_in_words("Here", found)) == [4, 6]
+
+
 def test_a_level_that_the_published_model_lacks_is_scored_alone():
     levels = {"count": 4, "percent_time": [0.01, 0.01, 0.1, 0.1]}
     found = trial([0.1, 9, 0.3, 0.4], [0.2, np.nan, np.nan, np.nan], **levels)

@@ -1,8 +1,10 @@
 """Is a refit really better? The test, and its outcome in numbers and in words.
 
 A refit is held against two *rivals*: the published model, and that model times one fitted factor
-(`factor.py`). A *trial* scores all three by rho_V on the same points. For each rival it takes the
-paired difference, refit less rival, with the 95 % interval of `scoring/bootstrap.py`:
+(`factor.py`). The second shows whether the new coefficients do more than rescale the model. A
+*trial* scores all three on the same points by rho_V, the root mean square of ITU-R P.311's weighted
+ln(predicted/measured). Lower is better. For each rival it takes the paired difference, refit less
+rival, with the 95 % interval of `scoring/bootstrap.py`:
 
     the interval is below 0     better
     the interval is above 0     worse
@@ -16,12 +18,18 @@ refit that loses an easy test has lost. `validate` applies three rules to the tr
    "Better" is withheld if the published model was itself fitted on this data (IN_SAMPLE).
 2. If the days can be cut in halves (`weather.in_halves`), a second trial holds out both sites and
    days. "Better" must then hold in both trials, and neither half may be "worse" (NOT_BOTH).
-3. If they cannot, "better" is withheld for pooled records (POOLED), and for a *short fit*: that of
-   a model which rests on R01 or on the percentage, to less than a year's storms (NO_OTHER_DAYS).
+3. If they cannot, "better" is withheld for pooled records (POOLED), and for a *short fit*
+   (NO_OTHER_DAYS). That is a fit to less than a year's storms, of a model that reads the percentage
+   of time, R01 (the rain rate exceeded for 0.01 % of it) or the whole rain curve.
+
+Both cases of rule 3 could win by learning the storms that they are tested on. Rule 2 prevents that.
+They keep their caveats even so: pools still share their areas, and other days are still not a year.
 
 Any trial withholds "better" from a refit that owes its lead to the points that it fails to predict
 (LOST_POINTS), and either verdict where the interval all but touches 0 (WITHIN_TOLERANCE). In trials
 on other databanks, `refit.py` applies IN_SAMPLE, SAME_RAIN and WORSE_ON_OTHER_DAYS.
+
+A model with no published values starts from a guess, so `refit` prints its score with no verdict.
 
 In JSON a withheld verdict is "cannot tell", with its reason in `withheld`. Readers see "withheld".
 """
@@ -97,7 +105,11 @@ class Rivals(NamedTuple):
 
 
 class PairedDifference(NamedTuple):
-    """A rival's `rho_v`, the refit's less that with its 95 % interval, and the verdict on it."""
+    """A refit against one rival.
+
+    `rho_v` is the rival's score. `difference` is the refit's score less that, and `interval` is the
+    difference's 95 % interval.
+    """
 
     rho_v: float = np.nan
     difference: float = np.nan
@@ -183,8 +195,9 @@ def run_trial(
 ) -> Trial:
     """Score a refit and its rivals on the points that all predict, among those `within` a mask.
 
-    Lost points are counted whatever the mask: a ranking's mask has already dropped them. The
-    bootstrap always has the same seed, so that no choice of seed can tip a verdict.
+    Lost points are counted whatever the mask: a ranking's mask has already dropped them. The scores
+    by level ignore it too. The bootstrap always has the same seed, so that no choice of seed can
+    tip a verdict.
     """
     has_refit = ~np.isnan(refitted.attenuation_db)
     has_published = ~np.isnan(rivals.published.attenuation_db)
@@ -208,7 +221,7 @@ def run_trial(
 
     scores = Scores.of(sample, {"refit": refitted} | rivals._asdict(), np.flatnonzero(is_scored))
     # A refit must not win by failing to predict its worst points. As in a ranking, each of those
-    # is charged as a tenfold error.
+    # is charged as a tenfold error, with V = ln(10).
     lost_share = np.array(trial.lost / (trial.lost + trial.n))
     charged = float(charged_rho_v(scores.rho_v[0], lost_share))
     differences = {}
@@ -274,8 +287,9 @@ def _rho_v(sample: Sample, prediction: Prediction, points: Ints) -> float:
 def is_short_fit(sample: Sample, published: Prediction) -> bool:
     """Whether a fit could learn the shape of the curves that a few days' storms gave.
 
-    A few rainy days have a flatter curve than a year. A model that uses each level's own rain rate
-    is blind to that, but one that scales R01 by a law of the percentage is not.
+    In a few rainy days, the rain rate rises less towards small percentages than it does in a year.
+    A model that uses each level's own rain rate is blind to that, but one that scales R01 by a law
+    of the percentage is not.
     """
     return bool(sample.has_short_weather and published.inputs & _INPUTS_FROM_RAIN_CURVE)
 
@@ -377,6 +391,11 @@ def score_in_words(where: str, trial: Trial) -> str:
 
 
 def _why_no_score(where: str, trial: Trial) -> str:
+    if trial.n:
+        return (
+            f"{where}, there is no score, since {trial.n_censored:,} of "
+            f"{count(trial.n, 'point')} are only lower bounds."
+        )
     if trial.levels:
         scores = (f"{level.rho_v:.3f} at {level.percent_time:g} %" for level in trial.levels)
         return f"{where}, rho_V is {', '.join(scores)}; the published model has none there."

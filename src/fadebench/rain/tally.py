@@ -7,6 +7,9 @@ is given only if enough time lies above it.
 During an outage the fade is known only by a lower bound. Taking every outage at its bound gives the
 least that a level can be, and taking each as deeper than all measured fades gives the most. The
 level is *censored* if those two differ by over 5 %.
+
+The coarse tallies of `databank/days.py` give no curve of their own, only the factors by which other
+days would move one of these.
 """
 
 from dataclasses import dataclass

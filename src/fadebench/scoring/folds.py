@@ -2,23 +2,26 @@
 
 The method is repeated, grouped K-fold cross-validation:
 
-1. The sites are dealt at random into K groups, the *folds*.
+1. The sites are dealt at random into K groups, the *folds*. By default K is 5.
 2. Each fold in turn is held out. The model is fitted on the other folds, and predicts that one.
 3. Steps 1 and 2 are *repeated* with other deals, since with few sites one deal can be lucky.
 
-Whole sites are held out, never single points or links. A link's levels all err alike, and the links
-of one site share their rain, so a fit that had seen any of them would already know the answer.
+A site is a group of links from one place, and a point is a link at one percentage of time. For a
+score, whole sites are held out. A model errs alike at all of a link's points, and the links of one
+site share their rain, so a fit that had seen any of them would already know the answer.
 
-The result has a held-out prediction of every point for every repeat. `scores.py` scores each repeat
-and averages the squares. It also widens the intervals by how much the repeats differ.
+The result has a held-out prediction of every point for every repeat, or else a *gap*: NaN, with the
+reason. `scores.py` scores each repeat and averages the squares. It also widens the intervals by how
+much the repeats differ.
 
 A sample from `weather.in_halves` has each record twice, for its earlier and its later days. There
 a fit sees neither the sites nor the days that it predicts.
 
 Folds are independent, so slow ones are shared among the cores (`support/spare_cores.py`).
 
-`predict_all` is how `rank` and `check` run their models. It cross-validates the ones with a
-`learner`, unless that has trained them on other data. It simply evaluates the rest.
+`predict_all` is how `rank` and `check` run their models. A model that needs fitting has a
+`learner`, and is cross-validated. Other models are simply evaluated, and so is one that has already
+been trained on other data.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -43,7 +46,7 @@ from fadebench.support.text import count
 
 REPEATS_OF_A_REFIT = 40
 REPEATS_OF_A_RANKING = 10  # Fewer, since it may fit many models, or an estimator that is slow.
-# Above this many points the repeats fall in proportion: the deal matters less, and costs more.
+# Above this many points the repeats fall in proportion, to 2: a deal matters less and costs more.
 _POINTS_FOR_ALL_REPEATS = 2500
 ONE_SITE = "it is trained on the other sites, and there is only one"  # The reason for a gap.
 
@@ -62,8 +65,8 @@ class Folding(NamedTuple):
 def folding_for(sample: Sample, folds: int, repeats: int | None, usual: int, seed: int) -> Folding:
     """Unless `repeats` is given, a small sample gets the `usual` number and a large one fewer.
 
-    With no more sites than folds, each site is left out once, whatever was asked for.
-    `hold_out_flags` then says so.
+    With no more sites than folds, each site is left out once, whatever was asked for. There is
+    then one repeat, and `hold_out_flags` says what that leaves out of the intervals.
     """
     if not isinstance(folds, int | np.integer) or folds < 2:
         raise InputError(f"Cross-validation needs at least 2 folds, not {folds}.")
@@ -82,7 +85,11 @@ def ranking_folds(sample: Sample, seed: int) -> Folding:
 
 
 def splits(group: Ints, folding: Folding) -> Iterator[tuple[int, Bools]]:
-    """The repeat and the held-out points of every fold. `group` is each point's site, or link."""
+    """The repeat and the held-out points of every fold.
+
+    `group` is each point's site. A refit on one site gives each point's link instead, to see how
+    far its coefficients vary, and takes no score from those folds.
+    """
     group_number = renumbered(group)
     n_groups = int(group_number.max()) + 1
     rng = np.random.default_rng(folding.seed)
@@ -208,14 +215,14 @@ def has_pooled_records(sample: Sample) -> bool:
     its places and its storms with the others.
     """
     links = sample.bank.links[sample.links]
-    # A pool that was transformed to another link has another kind, but may keep its count of links.
+    # `transform` gives a pool another `kind` than "pooled", but it may keep its count of links.
     links_pooled = links.reindex(columns=["links_pooled"]).select_dtypes("number")
     return bool((links.kind == "pooled").any() or (links_pooled > 1).any(axis=None))
 
 
 def _count_links_sharing_rain(sample: Sample) -> int:
     """The links whose rain curve is also that of a link at another site."""
-    bank = sample.given
+    bank = sample.given  # As it was before any `annual` option replaced its rain.
     link = sample.points.link_index
     # A record on a year's rain has that curve in place of its own, so sharing it tells nothing.
     rain = np.where(is_carried(bank.links), np.nan, rain_fingerprints(bank))

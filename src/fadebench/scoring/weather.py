@@ -3,10 +3,14 @@
 All the sites of a campaign see the same storms. Resampling sites cannot show how much a score owes
 to those, and holding out sites does not test a fit on other weather. Both need the days.
 
-A *record* is a row of a databank's `links`: one link, or one pool of links, with its curves of rain
-and attenuation. A *point* is a record at one percentage of time. A record that was *carried* to
-annual rain has a year's rain curve in place of its own, and at each of those rain rates the fade
-that was as frequent as that rate. Other days then move its fades, but not its rain.
+A *record* is a row of a databank's `links`, with its curves of rain and attenuation. It is one
+link, or a *pool*: like links whose samples were joined. A *site* is a group of records from one
+place. A *point* is a record at one percentage of time. It is *censored* if its fade is only a lower
+bound, as when the receiver lost the signal.
+
+A record may have been *carried* to annual rain. Its rain curve is then a year's, and each rain rate
+on it is paired with the fade that was exceeded as often as that rate in the record itself. Other
+days move such a record's fades, but not its rain.
 
 A databank may keep each record's *tallies*: how long its rain and its fades stayed in each of some
 bins, day by day (`databank/days.py`). Count each day any number of times, add up the tallies, and
@@ -18,22 +22,30 @@ Bootstrap replicates (`DayReplicates`)
     Each replicate draws as many runs as the period has, with replacement. `scores.py` scores the
     models in every replicate, and `bootstrap.py` adds the variance of those scores to the sites'.
 
-    A few days often bring most of the rain, and so the days are worth fewer than their count. With
-    s_i the share of run i in the time that had the scored rain rates,
+    In 160 replicates all sites take the same days. In 80 more each site draws its own, which shows
+    the noise that resampling sites has counted already. Above 187 records there are fewer
+    replicates, down to 60 and 30, and above 1,000 records a random 1,000 are used.
 
-        effective number of runs = 1/sum(s_i^2)
+    No model is fitted again. A replicate multiplies each prediction by
+
+        model(the replicate's rain)/model(the measured rain)
+
+    For held-out predictions, the caller chooses that model: with `--fit` it is the fit to all the
+    data, and in `rank --refit` the published model. Where a model cannot be run on other rain, the
+    factor is that of k R^alpha. So it is for a table of predictions, and for a learned model that
+    was trained only in the folds.
+
+    A few days often bring most of the rain, and so the days are worth fewer than their count. Take
+    run i's share of the time for which a point's rain rate was exceeded, and let s_i be the sum of
+    those shares over the points. Then
+
+        effective number of runs = sum(s_i)^2/sum(s_i^2)
 
     which is Kish's effective sample size. It sets the degrees of freedom of the intervals.
 
 Halves (`in_halves`)
-    The days are cut once, into an earlier and a later part with about equal rain. Each record then
-    appears twice, so that `folds.py` can fit on one part and predict the other.
-
-The variance over the days is from 160 replicates in which all sites take the same days. The noise
-that resampling sites also counts is from 80 in which each takes its own. Above 187 records there
-are fewer, down to 60 and 30, and above 1,000 records a random 1,000 are drawn. A learned model and
-a table of predictions cannot be run on other rain, and are taken to follow k R^alpha. With `--fit`,
-a fit is taken to follow its final coefficients, and in `rank --refit` its published model.
+    The days are cut once, into an earlier and a later part whose sums of s_i are nearest to equal.
+    Each record then appears twice, so that `folds.py` can fit on one part and predict the other.
 """
 
 from collections.abc import Iterator
@@ -65,7 +77,7 @@ _RECORDS_TIMES_REPLICATES = 30_000
 _MIN_COMMON = 60
 _MAX_COMMON = 160
 _MAX_RECORDS = 1000  # What the days do to all records alike shows as well in a random 1000.
-# Halves leave out the records without tallies. With more left out, they would be other data.
+# Halves leave out the records without tallies. Too few others would not represent the databank.
 _MIN_SHARE_WITH_TALLIES = 0.9
 HALF_COLUMN = "fadebench half of days"  # No column of a user's will have this name.
 
@@ -137,7 +149,7 @@ def _rain_shares(sample: Sample, records: PeriodRecords) -> Floats:
     time = records.period.time
     tallies = time[:, :, days.RAIN]
     values = sample.bank.rows.rain_rate_mm_h.to_numpy()[sample.rows]
-    if not tallies[..., 1:].any():
+    if not tallies[..., 1:].any():  # Bin 0 is the dry time. BOUNDED fades are the censored ones.
         tallies = time[:, :, days.EXACT].astype(np.int64) + time[:, :, days.BOUNDED]
         values = sample.measured_db
     link = sample.points.link_index
@@ -222,6 +234,7 @@ class DayReplicates:
         rain_mm_h = recomputed.rain_rate_mm_h.take(row_of_column, axis=1)
         attenuation_db = recomputed.attenuation_db.take(row_of_column, axis=1)
         self.censored = recomputed.censored.take(row_of_column, axis=1)
+        # An unknown rain rate (NaN) passes, since a model may need only R01.
         is_scorable = (attenuation_db > 0) & (rain_mm_h != 0)
         if sample.choice.censored == "drop":
             is_scorable &= ~self.censored
@@ -250,9 +263,8 @@ class DayReplicates:
         """The factor by which each replicate's rain changes a model's predictions.
 
         It is a factor, so that it can be applied to held-out predictions too, with no new fit. A
-        model that cannot be run on that rain, such as a table of predictions that were made
-        elsewhere, is taken to follow k R^alpha. Only the spread of the factors matters, so the rain
-        cells are solved roughly.
+        model that fails on that rain is taken to follow k R^alpha. Only the spread of the factors
+        matters, so the models of rain cells may stop their solver early, typically within 0.02 %.
         """
         if not self._rain_moves:
             return np.ones(self.weight.shape)
@@ -321,7 +333,7 @@ def in_halves(sample: Sample) -> Sample | None:
 
 
 def _runs_of_halves(sample: Sample, records: PeriodRecords) -> Bools:
-    """Which runs are in each half, with the shape (2, runs). The cut halves the scored rain."""
+    """Which runs are in each half, with the shape (2, runs). The cut halves the sum of s_i."""
     rain_so_far = np.cumsum(_rain_shares(sample, records))
     imbalance = np.abs(rain_so_far[:-1] - rain_so_far[-1] / 2)  # The last run cannot be early.
     is_earlier = np.arange(records.n_runs) <= imbalance.argmin()
