@@ -12,6 +12,7 @@ from fadebench import InputError, TableOptions, load_databank
 from fadebench.databank import details
 from fadebench.support.counts import Reason
 from fadebench.support.notices import Code
+from messages import named
 from support import codes, write
 
 LINK = {"frequency_ghz": 18, "length_km": 5, "polarization": "H"}
@@ -132,6 +133,14 @@ def test_a_sheet_of_predictions_is_no_link_unless_it_is_all_there_is_or_is_named
     assert (bank.row_counts[0].used, bank.row_counts[0].left_out[Reason.SHEET]) == (0, 2)
     assert len(load_databank("b.xlsx", options.updated(sheets=list(sheets))).links) == 3
     assert len(load_databank(workbook("c", Predicted=FADE), options).links) == 1
+
+
+def test_to_pass_over_a_sheet_of_predictions_loses_no_note_on_the_other_sheets():
+    options = TableOptions(constants=LINK)
+    sheets = {"North": f"{FADE};Mean,12.5", "South": f"{FADE};Average,12.5"}
+    bank = load_databank(workbook("b", Predicted=FADE, **sheets), options)
+    skipped = notes_of(bank, Code.ROWS_SKIPPED)
+    assert [named(note, sheets) for note in skipped] == [["North"], ["South"]]
 
 
 def test_a_curve_is_named_for_its_sheet_or_its_file_or_both():

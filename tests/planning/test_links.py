@@ -6,9 +6,10 @@ import pytest
 import fadebench
 from fadebench import TableOptions
 from fadebench.planning.links import from_tables, sorted_by_name
+from fadebench.support.notices import Code
 from messages import raises_quoting
 from planned import HEAD, LINK, doubts_of, given_flags
-from support import links, write
+from support import codes, links, write
 
 
 def table(names, margins_db, rain_mm_h):
@@ -72,3 +73,19 @@ def test_a_failed_formula_in_a_column_that_is_no_input_stops_nothing():
 def test_a_second_table_that_has_only_rain_is_joined():
     plan = write("plan.csv", "Link,Frequency (GHz),Length (km),Pol,Lat,Lon\na,23,5,H,9,9")
     assert list(read([plan, write("rain.csv", "Link,R001\na,60")]).bank.rows.rain_rate_mm_h) == [60]
+
+
+def test_a_second_table_is_joined_only_if_it_has_rain_or_details_of_the_links():
+    sheet = table(["a", "b"], [1, 2], [10, 20])
+    site_list = pd.DataFrame({"Link": ["a", "b"], "Site": ["North", "South"]})
+    site_places = pd.DataFrame({"Site": ["North"], "Latitude": [50.0], "Longitude": [7.0]})
+    for other in (site_list, site_places):
+        planned = read([sheet, other])
+        assert list(planned.margins.margin_db) == [1, 2]
+        assert Code.SHEET_SKIPPED in codes(planned.bank.notes)
+
+    without_rain = sheet.drop(columns=["R 0.01%", "R 0.1%"])
+    rain = pd.DataFrame({"Link": ["a", "b"], "R 0.01%": [33, 44]})
+    joined = read([without_rain, rain]).bank
+    assert list(joined.rows.rain_rate_mm_h) == [33, 44]
+    assert Code.SHEET_SKIPPED not in codes(joined.notes)
