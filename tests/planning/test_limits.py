@@ -9,10 +9,11 @@ from pytest import approx
 
 import fadebench
 from fadebench import InputError
+from fadebench.planning import limits
 from fadebench.planning.limits import multipath_may_matter
 from fadebench.registry.model import FACTOR
 from fadebench.support.notices import Code
-from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, codes, rain_model
+from support import CURVE, LINK_B, LINK_B_FLAGS, MODELS, UNIFORM_RAIN, codes, rain_model, write
 
 
 def plan(models="itu-p530-17", **changes):
@@ -42,6 +43,18 @@ def test_the_consensus_quotes_the_scores_that_rank_gives_it():
     for name, kind in (("", "single"), ("-pooled", "pooled")):
         ranking = fadebench.rank(f"germany-2018-corrected{name}", models="consensus")
         assert re.search(rf"\b{100 * ranking.table.rho_v.item():.0f}\b\D*{kind}", said)
+
+
+def test_an_installed_plugin_named_consensus_does_not_change_those_scores(tmp_path, monkeypatch):
+    without_plugin = limits.record_of_consensus()
+    write("site/other_consensus.py", UNIFORM_RAIN.replace("uniform-rain", "consensus"))
+    write("site/lab-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: lab\nVersion: 1\n")
+    write("site/lab-1.dist-info/entry_points.txt", "[fadebench.models]\nlab = other_consensus\n")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    assert fadebench.get_model("consensus").coefficients == {"scale": 1.0}
+    # Without its cache, which still holds the scores from before the plugin came.
+    monkeypatch.setattr(limits, "_score_on", limits._score_on.__wrapped__)
+    assert limits.record_of_consensus() == without_plugin
 
 
 @pytest.mark.parametrize(
