@@ -10,6 +10,9 @@ rival, with the 95 % interval of `scoring/bootstrap.py`:
     the interval is above 0     worse
     it holds 0                  cannot tell; so too with fewer than 8 sites, which give no interval
 
+A fade that is only a lower bound counts by its likelihood (`scoring/censored.py`). With any such
+bounds, a score needs at least 3 exact points.
+
 The intervals do not know how fair the trial was. So "better" is *withheld*, with a reason, where
 the test was not independent or could have been won by luck. An unfair test never cancels "worse": a
 refit that loses an easy test has lost. `validate` applies three rules to the training data:
@@ -22,8 +25,9 @@ refit that loses an easy test has lost. `validate` applies three rules to the tr
    (NO_OTHER_DAYS). That is a fit to less than a year's storms, of a model that reads the percentage
    of time, R01 (the rain rate exceeded for 0.01 % of it) or the whole rain curve.
 
-Both cases of rule 3 could win by learning the storms that they are tested on. Rule 2 prevents that.
-They keep their caveats even so: pools still share their areas, and other days are still not a year.
+Pools draw their links from the same areas, and so from the very same storms. Like a short fit, a
+fit to pools could win by learning the storms that it is tested on, which rule 2 prevents. Beside a
+"better", `refit.py` still says that pools share their areas, and that other days are not a year.
 
 Any trial withholds "better" from a refit that owes its lead to the points that it fails to predict
 (LOST_POINTS), and either verdict where the interval all but touches 0 (WITHIN_TOLERANCE). In trials

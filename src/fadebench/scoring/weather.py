@@ -44,8 +44,9 @@ Bootstrap replicates (`DayReplicates`)
     which is Kish's effective sample size. It sets the degrees of freedom of the intervals.
 
 Halves (`in_halves`)
-    The days are cut once, into an earlier and a later part whose sums of s_i are nearest to equal.
-    Each record then appears twice, so that `folds.py` can fit on one part and predict the other.
+    Each period is cut once, into an earlier and a later part whose sums of s_i are nearest to
+    equal. Periods never overlap, so no day is in both halves. Each record then appears twice, so
+    that `folds.py` can fit on one part and predict the other.
 """
 
 from collections.abc import Iterator
@@ -72,7 +73,7 @@ from fadebench.scoring.sample import Sample, draw_sample
 from fadebench.support.errors import InputError, PluginError
 
 # Each replicate evaluates every model on every record. So the number of common replicates is this
-# budget over the number of records, within two limits. Half as many again are drawn per site.
+# budget over the number of records, within two limits. The per-site replicates are half as many.
 _RECORDS_TIMES_REPLICATES = 30_000
 _MIN_COMMON = 60
 _MAX_COMMON = 160
