@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from fadebench import TableOptions
 from fadebench.readers.gauges.tables import read_table
 from fadebench.readers.timestamps import NO_TIME, Clock, parse_stamps
+from fadebench.readers.vocabulary import interval_end
 from messages import raises_quoting
 
 HOURS = pd.date_range("2024-06-01 01:00", periods=60, freq="h", unit="ns")
@@ -106,3 +107,17 @@ def test_a_list_of_gauges_may_say_when_each_started():
     Path("g.csv").write_text("Gauge,Lat,Lon,Start Date\nNorth,45,9,2020-01-01\n")
     positions = read_table(Path("g.csv"), TableOptions(), Clock(), None, None).positions
     assert positions.loc["North"].tolist() == [45, 9]
+
+
+@pytest.mark.parametrize(
+    ("end", "headers"),
+    [
+        ("start", ["From", "Time (from)", "From (UTC)", "time_from_utc", "STARTTIME", "startts"]),
+        ("end", ["Time To", "Valid to", "ENDTIME_UTC", "PERIODENDTIME", "Time (end of interval)"]),
+        (None, ["Time (seconds from 1970)", "seconds_from_1970", "Time [from GPS]"]),
+        (None, ["Time (converted to UTC)", "Time converted to UTC"]),
+        (None, ["Time (calendar)", "Calendar date", "SENDTIME", "Time since restart"]),
+    ],
+)
+def test_only_a_word_for_an_end_of_the_interval_names_one(end, headers):
+    assert [interval_end(header) for header in headers] == [end] * len(headers)

@@ -16,7 +16,6 @@ from fadebench.readers.meanings import (
     Unit,
     Vocabulary,
     phrases,
-    simplified,
     units,
 )
 from fadebench.readers.timestamps import zone_in
@@ -325,15 +324,29 @@ def _stamps_at(ends: str, stamps: str) -> str:
 
 
 _EITHER_END = ", ".join(_INTERVAL_ENDS.values())
+# 'From' and 'to' are prepositions too, and then say nothing of the interval.
+_PREPOSITION = re.compile(
+    r"""(?ix)
+    (?<![a-z]) (from|to) [\s_]+ \d                     # Seconds from 1970
+    | (?<![a-z]) (from|to) (?= \s+ \w [^(\[]* [)\]] )  # Time (from GPS)
+    | ed [\s_]+ (from|to) (?![a-z])                    # Time converted to UTC
+    """
+)
 
 
 def interval_end(header: str) -> str | None:
     """'start' or 'end', if a header of stamps says which end of its interval each marks."""
-    said = header_words(header)
+    said = header_words(_PREPOSITION.sub(" ", header))
     ends = [end for end, words in _INTERVAL_ENDS.items() if phrases(words).intersection(said)]
-    if not ends:  # As in 'ENDTIME', where nothing parts the words.
-        ends = [end for end in _INTERVAL_ENDS if end in simplified(header)]
+    if not ends:
+        ends = [end for end in _INTERVAL_ENDS if any(_is_run_together(end, word) for word in said)]
     return ends[0] if len(ends) == 1 else None
+
+
+def _is_run_together(end: str, word: str) -> bool:
+    """Whether a word is like 'endtime' or 'periodendtime', and not like 'calendar' or 'send'."""
+    stamps = phrases(f"time, timestamp, datetime, date, {_INTERVALS}")
+    return word.startswith((end, *(stamp + end for stamp in stamps)))
 
 
 def header_words(header: str) -> list[str]:
