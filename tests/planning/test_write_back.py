@@ -291,6 +291,18 @@ def test_the_verdicts_of_an_earlier_run_are_marked_as_outdated():
         assert again[beside].fill.fgColor.rgb == first[beside].fill.fgColor.rgb
 
 
+def test_an_old_pass_does_not_survive_on_a_row_that_is_no_longer_a_link():
+    answer(workbook(), "first.xlsx")
+    book = openpyxl.load_workbook("first.xlsx")
+    assert book["Plan"]["L3"].value == "pass"
+    for cell, value in zip(book["Plan"][3], ["# a", *[None] * 10], strict=False):
+        cell.value = value
+    book.save("first.xlsx")
+    fadebench.predict(links="first.xlsx", models="itu-p530-17", out="out.xlsx")
+    old_verdict = openpyxl.load_workbook("out.xlsx")["Plan"]["L3"]
+    assert (old_verdict.value, old_verdict.fill.fgColor.rgb[2:]) == ("outdated", AMBER)
+
+
 @pytest.mark.parametrize(("title", "is_noted"), [("", False), ("Backhaul\n", True)])
 def test_a_title_that_a_csv_loses_is_noted(title, is_noted):
     write("plan.csv", f"{title}{','.join(HEAD)}\na,23,10,H,42,40\n")

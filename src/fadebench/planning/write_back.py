@@ -187,12 +187,18 @@ def _add_columns(sheet: Any, added: Added, header_rows: range) -> None:
     verdicts = added.columns.iloc[:, 0].dropna()
     _colour_verdicts(sheet, first, verdicts)
     for position in added.outdated:
-        for row in verdicts.index:
-            sheet.cell(row, position + 1).value = OUTDATED
-        _colour_verdicts(sheet, position + 1, pd.Series(OUTDATED, verdicts.index))
+        _mark_outdated(sheet, position + 1, added.columns.index)
     _set_widths(sheet, first, added, header_rows)
     last_row = int(verdicts.index[-1])
     _add_filter(sheet, header_rows[-1], last_row, first, list(added.columns))
+
+
+def _mark_outdated(sheet: Any, column: int, rows: pd.Index) -> None:
+    """As `with_verdicts_outdated` does: every old verdict, even on a row that gets no new one."""
+    filled = [row for row in rows if sheet.cell(row, column).value is not None]
+    for row in filled:
+        sheet.cell(row, column).value = OUTDATED
+    _colour_verdicts(sheet, column, pd.Series(OUTDATED, filled, dtype=object))
 
 
 def _font_of(cell: Any, **changes: Any) -> Any:
