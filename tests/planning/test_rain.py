@@ -87,3 +87,16 @@ def test_a_shape_that_is_dry_at_0_01_percent_lends_nothing_and_the_median_serves
     curve = {0.001: 9, 0.01: 0, 0.1: 0}
     plan = fadebench.predict(links=links, models=rain_model, rain_curve=curve, levels=0.1)
     assert plan.predictions.attenuation_db.item() == approx(80 * MEDIAN_SHAPE[0.1])
+
+
+def test_a_plugin_that_fails_only_at_levels_not_asked_for_still_answers():
+    @fadebench.model("rare-levels")
+    def rare_levels(points):
+        if (points.percent_time > 0.05).any():
+            raise ValueError("only to 0.05 %")
+        return points.r001_mm_h / 2
+
+    plan = fadebench.predict(models=["itu-p530-17", rare_levels], levels=0.01, **LINK_B)
+    answers = plan.predictions.set_index("model").attenuation_db
+    assert answers.to_dict() == approx({"itu-p530-17": 33.8762, "rare-levels": 21}, abs=1e-4)
+    assert not plan.failures

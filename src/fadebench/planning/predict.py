@@ -479,8 +479,15 @@ def _rest_on_assumed_curves(models: list[Model], planned: Planned) -> bool:
     if not assumed.size:
         return False
     point = Points(planned.links, assumed, percent_time=np.array([0.1]))
-    of_a_curve = WHOLE_CURVE_INPUTS | {"rain_rate_mm_h"}
-    return any(evaluate(model, point).inputs & of_a_curve for model in models)
+    return any(_may_read_rain_curve(model, point) for model in models)
+
+
+def _may_read_rain_curve(model: Model, point: Points) -> bool:
+    try:
+        inputs = evaluate(model, point).inputs
+    except (InputError, PluginError):  # The user may not have asked for this level.
+        return True
+    return bool(inputs & (WHOLE_CURVE_INPUTS | {"rain_rate_mm_h"}))
 
 
 class _MeasuredErrors(NamedTuple):
