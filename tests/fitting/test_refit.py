@@ -421,3 +421,8 @@ def test_only_a_fit_from_a_guess_is_pointed_to_the_ranking_of_fits(reference, is
         plain_points([22.0] * 4, [20.0] * 4), model=replace(rain_model, reference=reference)
     )
     assert any("fit='rain'" in flag for flag in result.flags) == is_guess
+
+
+def test_coefficients_that_are_named_by_an_iterator_are_recorded_too():
+    fit = fadebench.refit(links(12), model="lin", only=iter(["onset_mm_h"]), repeats=1)
+    assert list(fit.coefficients.name) == fit.options["only"] == ["onset_mm_h"]

@@ -169,6 +169,7 @@ def refit(
     ('lin-refit', ['onset_mm_h'])
     """
     check_seed(seed)
+    only = listed(only)
     selection = select_models(model, plugins)
     published = selection.only()
     bank = load_databank(databank, table, where=where)
@@ -190,7 +191,7 @@ def refit(
         refuse_input(out, files)
 
     with keeping_helpers():
-        fit = _fit_and_validate(sample, Refitter(published, method, tuple(listed(only))), folding)
+        fit = _fit_and_validate(sample, Refitter(published, method, tuple(only)), folding)
     probe = make_probe(fit.full.model, take_points(sample.points, fit.full.used))
     training = _training(sample, fit)
     stored = Coefficients(published.name, name, fit.full.model.settings, training, probe=probe)
@@ -199,7 +200,7 @@ def refit(
 
     options = {
         "method": fit.method,
-        "only": listed(only),
+        "only": only,
         "folds": folds,
         "seed": seed,
         "repeats": folding.repeats,
