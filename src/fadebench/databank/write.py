@@ -43,7 +43,7 @@ _MOST_METADATA_BYTES = 50_000_000  # Parquet readers refuse twice as much.
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 _BOUND = re.compile(r"[<>][\d.]+")
 _WIDEST_COLUMN = 110
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def _defused(cell: Any) -> Any:
@@ -90,7 +90,7 @@ def to_xlsx(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             )
         for name, values in frame.select_dtypes(exclude=["number", "bool"]).items():
             for text in map(str, (name, *values.unique())):
-                if _NOT_IN_XML.search(text) or len(text) > 32767:
+                if NOT_IN_XML.search(text) or len(text) > 32767:
                     raise InputError(
                         f"A workbook cannot hold {text[:40]!r} of column {name!r}. Write CSV."
                     )
@@ -142,9 +142,14 @@ def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
     sheet.append(headers)
     for number, row in enumerate(frame.itertuples(index=False, name=None), 2):
         longest = max((len(value) for value in row if isinstance(value, str)), default=0)
-        if longest > _WIDEST_COLUMN:  # Not every program finds the height of wrapped text.
-            sheet.row_dimensions[number].height = min(15 * (1 + longest // 95), 400)
+        if longest > _WIDEST_COLUMN:
+            sheet.row_dimensions[number].height = wrapped_height(longest)
         sheet.append([cell(value) for value in row])
+
+
+def wrapped_height(n_letters: int) -> int:
+    """A row's height for text in the widest column. Not every program finds it by itself."""
+    return min(15 * (1 + n_letters // 95), 400)
 
 
 _TEMPLATE_LINK = ("Link", "Frequency (GHz)", "Length (km)", "Polarization")
@@ -233,9 +238,16 @@ def write_table(frame: pd.DataFrame, out: PathLike, inputs: Iterable[PathLike] =
         with whole_file(out, inputs) as scratch:  # Making a workbook can fill the disk too.
             scratch.write_bytes(to_xlsx({"links": frame}))
     else:
-        text = to_csv(frame)
-        # Excel takes a file without the mark for the local code page.
-        write_whole(out, text if text.isascii() else "\ufeff" + text, inputs)
+        write_csv(frame, out, inputs)
+
+
+def write_csv(
+    frame: pd.DataFrame, out: PathLike, inputs: Iterable[PathLike], *, semicolons: bool = False
+) -> None:
+    """Write `to_csv`'s text so that Excel opens it rightly."""
+    text = to_csv(frame, semicolons=semicolons)
+    # Excel takes a file with no byte order mark to be in the local code page.
+    write_whole(out, text if text.isascii() else "\ufeff" + text, inputs)
 
 
 def export_databank(

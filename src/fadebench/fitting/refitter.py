@@ -146,6 +146,11 @@ class Refitter:
         return replace(self.cross_validate(sample, folding), model=model)
 
 
+def base_of(model: Model) -> Model:
+    """The model that a ranking's fit started from. Any other is its own base."""
+    return model.learner.base if isinstance(model.learner, Refitter) else model
+
+
 def _with_gaps(prediction: Prediction, is_unfitted: Bools) -> Prediction:
     new_gaps = is_unfitted & ~np.isnan(prediction.attenuation_db)
     return replace(

@@ -41,6 +41,7 @@ from fadebench.fitting.tobit import (
 )
 from fadebench.physics import bivariate
 from fadebench.physics.curves import weibull_value
+from fadebench.scoring.bootstrap import student_t
 from fadebench.scoring.sample import Sample
 
 # A level has a point for each link. Three coefficients are determined by four, but with fewer than
@@ -246,14 +247,12 @@ def _regress_robustly(design: Floats, target: Floats, weight: Floats, start: Flo
 
 def uncertainty(data: Observations, method: str, result: Any) -> tuple[Floats, Floats]:
     """Standard errors of the parameters, and their 95 % intervals."""
-    from scipy.special import stdtrit
-
     cluster = clusters(data.site)
     errors = np.asarray(result.bse)
     if method == "robust" and cluster is not None:
         errors = _clustered_robust_errors(result, cluster)
     freedom = len(data) - _N_COEFFICIENTS if cluster is None else cluster.max()
-    half_width = errors * stdtrit(freedom, 0.975)
+    half_width = errors * student_t(freedom)
     return errors, result.params[:, None] + np.outer(half_width, [-1, 1])
 
 

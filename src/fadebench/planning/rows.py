@@ -33,14 +33,13 @@ from fadebench.readers.signals.netcdf import ends_km
 from fadebench.readers.tables.layouts.shape import Details
 from fadebench.readers.tables.options import TableOptions
 from fadebench.readers.vocabulary import ENDS, STATISTICS
-from fadebench.support import notices
+from fadebench.support import notices, quantities
 from fadebench.support.advice import advice
 from fadebench.support.counts import Reason, RowCount, RowCounter
 from fadebench.support.errors import AmbiguityError
 from fadebench.support.notices import Code, Notice, Severity
 from fadebench.support.text import count, together
 
-_LONGEST_KM = 300  # No terrestrial hop is longer, so a coordinate was mistyped.
 _FROM_OUTSIDE = ("frequency_ghz", "length_km", "tilt_deg", *POSITION, "r001_mm_h")
 
 
@@ -114,8 +113,8 @@ def _with_ends(links: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     # With a stated length, a mistyped end would still move the link into another climate.
     is_needed = links.length_km.isna() | (links.latitude_deg.isna() & (apart_km > 0))
     findings.fault(
-        is_needed & ((apart_km == 0) | (apart_km > _LONGEST_KM)),
-        f"the ends are 0 or over {_LONGEST_KM} km apart",
+        is_needed & quantities.impossible("length_km", apart_km.to_numpy()),
+        f"the ends are 0 or over {quantities.LIMITS['length_km'].high:g} km apart",
         "Check their digits and hemispheres.",
     )
     differs = (links.length_km / apart_km - 1).abs() > FAR_FROM_ENDS

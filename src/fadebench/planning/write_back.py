@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from fadebench.databank.write import MAX_SHEET_ROWS, to_csv, to_xlsx
+from fadebench.databank.write import MAX_SHEET_ROWS, NOT_IN_XML, to_xlsx, wrapped_height, write_csv
 from fadebench.planning.sheet import Added
 from fadebench.planning.verdicts import FAIL, OUTDATED, PASS
 from fadebench.readers.files import file_type
@@ -24,7 +24,7 @@ from fadebench.readers.tables.table import RawTable
 from fadebench.readers.tables.workbook import formulas_without_results
 from fadebench.support import notices
 from fadebench.support.errors import InputError
-from fadebench.support.files import PathLike, whole_file, write_whole
+from fadebench.support.files import PathLike, whole_file
 from fadebench.support.notices import Code, Notice
 from fadebench.support.text import count, together
 
@@ -33,7 +33,6 @@ _MOST_COLUMNS = 16_384
 _COLOURS = {PASS: ("C6EFCE", "006100"), FAIL: ("FFC7CE", "9C0006"), "": ("FFEB9C", "7F4C00")}
 _HEADER_FILL = "DDE6F0"
 _NUMBER_WIDTH, _WIDEST_TEXT, _ASSUMPTIONS_WIDTH = 13, 60, 110
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 # What openpyxl drops or redraws, by the name of a part of the file, and by a sign in its XML.
 _LOST_PARTS = {
@@ -71,9 +70,8 @@ def write_back(
     source = inputs[0] if table.file_title else None
     is_xlsx = source is not None and file_type(source) == "xlsx"
     if Path(out).suffix.lower() == ".csv":
-        text = to_csv(pd.concat([cells, added.columns], axis=1), semicolons=table.semicolons)
-        # Excel takes a file with no byte order mark to be in the local code page.
-        write_whole(out, text if text.isascii() else f"\ufeff{text}", inputs)
+        answered = pd.concat([cells, added.columns], axis=1)
+        write_csv(answered, out, inputs, semicolons=table.semicolons)
         return _not_kept(out, _lost_as_values(table), "Write xlsx from xlsx to keep them.")
     if (
         len(cells) > MAX_SHEET_ROWS
@@ -156,7 +154,7 @@ def _lost_in(archive: zipfile.ZipFile) -> Iterator[str]:
 
 def _set_text(cell: Any, text: str) -> None:
     """As text whatever it starts with, since a header or a remark may quote the user's own."""
-    cell.value = _NOT_IN_XML.sub(" ", text)
+    cell.value = NOT_IN_XML.sub(" ", text)
     cell.data_type = "s"
 
 
@@ -297,6 +295,5 @@ def _add_assumptions(book: Any, assumptions: Sequence[str]) -> None:
         cell = sheet.cell(row, 1)
         _set_text(cell, text[:32_000])
         cell.alignment = Alignment(wrap_text=True, vertical="top")
-        # Not every program finds the height of wrapped text.
-        sheet.row_dimensions[row].height = min(15 * (1 + len(text) // 95), 400)
+        sheet.row_dimensions[row].height = wrapped_height(len(text))
     sheet["A1"].font = _font_of(sheet["A1"], bold=True)

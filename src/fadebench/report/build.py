@@ -17,7 +17,7 @@ from fadebench.databank.write import to_csv
 from fadebench.databank.years import records_named
 from fadebench.fitting.ranking import rank, rank_refitted
 from fadebench.fitting.refit import refit as refit_model
-from fadebench.fitting.refitter import Refitter
+from fadebench.fitting.refitter import base_of
 from fadebench.fitting.result import Refit
 from fadebench.registry.model import Model
 from fadebench.registry.tabled import is_tabled
@@ -265,7 +265,7 @@ def _before_fitting(models: list[Model]) -> list[Model]:
     """The models to refit, each once. One that the ranking fitted starts from its base again."""
     by_name = {}
     for model in models:
-        base = model.learner.base if isinstance(model.learner, Refitter) else model
+        base = base_of(model)
         if base.training is None:
             by_name[base.name] = base
     return list(by_name.values())

@@ -46,7 +46,7 @@ import pandas as pd
 from fadebench.databank.bank import Databank
 from fadebench.databank.load import Source, built_in, databank_list
 from fadebench.fitting.ranking import rank
-from fadebench.fitting.refitter import Refitter
+from fadebench.fitting.refitter import base_of
 from fadebench.readers.files import expand
 from fadebench.readers.tables.options import TableOptions
 from fadebench.registry.discovery import Registry, built_in_models, discover
@@ -267,10 +267,8 @@ class Bundle:
 
     def _modules_in_use(self, registry: Registry) -> list[str]:
         """The modules behind the models that ran or were refitted, where those are no files."""
-        names = list(self._refitted)
-        for model in self._ranking.evaluation.models:
-            base = model.learner.base if isinstance(model.learner, Refitter) else model
-            names.append(base.name)
+        ranked = [base_of(model).name for model in self._ranking.evaluation.models]
+        names = [*self._refitted, *ranked]
         origins = {registry.origins.get(name) for name in names}
         in_use = (module for origin, module in registry.modules.items() if origin in origins)
         return list(dict.fromkeys(in_use))

@@ -150,7 +150,7 @@ def for_grey_print(looks: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str
 
 def short(name: object, width: int = 24) -> str:
     """A name cut to fit a label. Chinese and Japanese letters are twice as wide as others."""
-    text = "".join(c if c.isprintable() else " " for c in str(name))
+    text = _printable(str(name))
     wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
     letters = width * len(text) // max(len(text) + wide, 1)
     end = min(7, letters // 3)

@@ -231,7 +231,7 @@ def degrees_of_freedom(n_sites: int, effective_runs: float = np.inf) -> float:
     return max(min(n_sites, effective_runs) - 1, 1)
 
 
-def _student_t(freedom: float) -> float:
+def student_t(freedom: float) -> float:
     """The two-sided 95 % point."""
     from scipy.special import stdtrit
 
@@ -241,14 +241,14 @@ def _student_t(freedom: float) -> float:
 def _site_variance(interval: Floats, n_sites: int) -> Floats:
     """The variance that an interval from the sites alone implies."""
     half_width = np.ptp(interval, axis=-1) / 2
-    return (half_width / _student_t(degrees_of_freedom(n_sites))) ** 2
+    return (half_width / student_t(degrees_of_freedom(n_sites))) ** 2
 
 
 def with_day_variance(interval: Floats, n_sites: int, days: DayBootstrap) -> Floats:
     """Intervals from resampling sites, widened by what the days add."""
     of_days, of_both = map(np.diag, days.covariances())
     variance = combine_variances(_site_variance(interval, n_sites), of_days, of_both)
-    t = _student_t(degrees_of_freedom(n_sites, days.effective_runs))
+    t = student_t(degrees_of_freedom(n_sites, days.effective_runs))
     return _around(interval.mean(axis=1), t * np.sqrt(variance))
 
 
@@ -265,7 +265,7 @@ def times_as_many_days(
     lasting = max(float(_site_variance(interval, n_sites)) - of_both, 0)
 
     def excess_width(times: float) -> float:
-        t = _student_t(degrees_of_freedom(n_sites, times * days.effective_runs))
+        t = student_t(degrees_of_freedom(n_sites, times * days.effective_runs))
         return float(t * np.sqrt(lasting + of_days / times) - abs(difference))
 
     if not excess_width(_MAX_TIMES_AS_MANY_DAYS) < 0:

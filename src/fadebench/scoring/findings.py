@@ -15,15 +15,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fadebench.scoring.verdict import CLEAR_BIAS
+from fadebench.scoring.verdict import CLEAR_BIAS, fairly_placed
 from fadebench.support import defaults
 from fadebench.support.text import together
 
 _RUNNERS_UP = 3
-
-
-def _fair(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["rank"].notna() & ~table.in_sample]
 
 
 class Placings(NamedTuple):
@@ -40,7 +36,7 @@ def regrets_in(placings: Mapping[str, Placings]) -> pd.DataFrame:
     """A row per model and case. Each databank is a case, and so is each of its assumptions."""
     cases = []
     for databank, (table, tried) in placings.items():
-        fair = _fair(table)
+        fair = fairly_placed(table)
         scores_by_assumption = {"": dict(zip(fair.name, fair.rho_v, strict=True))}
         if tried is not None:
             scores_by_assumption |= dict(zip(tried.assumption, tried.rho_v, strict=True))
@@ -85,7 +81,7 @@ def regret_in_words(regrets: pd.DataFrame, table: pd.DataFrame) -> str:
 
 def findings(table: pd.DataFrame, counted: list[str]) -> list[str]:
     """From `Comparison.table`. Only the `counted` databanks are evidence."""
-    fair = _fair(table)
+    fair = fairly_placed(table)
     evidence = fair[fair.databank.isin(counted)]
     if evidence.empty:
         return ["No model is ranked on data that it was not fitted on."]

@@ -54,8 +54,13 @@ def verdict_of(
     return " ".join(filter(None, sentences))
 
 
+def fairly_placed(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the models that have a place, but for those that are in-sample."""
+    return table[table["rank"].notna() & ~table.in_sample]
+
+
 def _leader(placed: pd.DataFrame) -> str:
-    fair = placed[~placed.in_sample]
+    fair = fairly_placed(placed)
     leader = fair.iloc[0]
     others = fair.iloc[1:]
     text = f"{leader['name']} {'leads with' if len(others) else 'has'} rho_V {leader.rho_v:.3f}"
@@ -74,7 +79,7 @@ def _leader(placed: pd.DataFrame) -> str:
 
 def _behind_leader(table: pd.DataFrame) -> pd.DataFrame:
     """The ranked models after the first place, but for those that are in-sample."""
-    fair = table[table["rank"].notna() & ~table.in_sample]
+    fair = fairly_placed(table)
     return fair[fair["rank"] > fair["rank"].min()]
 
 

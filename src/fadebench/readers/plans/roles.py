@@ -36,7 +36,7 @@ from fadebench.readers.tables import cells
 from fadebench.readers.tables.companions import is_part_of_an_angle
 from fadebench.readers.tables.headers import Meanings, is_ignored, mapped
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import RawTable, Row
+from fadebench.readers.tables.table import RawTable, Row, text_column
 from fadebench.readers.vocabulary import ENDS
 from fadebench.support import quantities
 from fadebench.support.advice import advice
@@ -322,12 +322,9 @@ def _with_plain_cells(table: RawTable, roles: Roles) -> tuple[RawTable, Roles]:
     """One value in each cell, as tables of links have it. Further values get further columns."""
     columns, headers, roles = list(table.columns), list(table.headers), dict(roles)
 
-    def as_column(texts: pd.Series) -> pa.Array:
-        return pa.array([text or None for text in texts], pa.string())
-
     def add(header: str, texts: pd.Series, role: Role) -> None:
         roles[len(columns)] = role
-        columns.append(as_column(texts))
+        columns.append(text_column(texts))
         headers.append(header)
 
     for position, header in enumerate(table.headers):
@@ -340,13 +337,13 @@ def _with_plain_cells(table: RawTable, roles: Roles) -> tuple[RawTable, Roles]:
         elif role is None or not is_text:
             continue
         elif role.name == "tilt_deg":
-            columns[position] = as_column(texts_of(table, position).map(_polarization_text))
+            columns[position] = text_column(texts_of(table, position).map(_polarization_text))
         elif role.name == TARGET and not (role.unit and role.unit.times < 0):
             columns[position] = _availability_column(texts_of(table, position))
         elif role.name == "frequency_ghz":
             pairs = texts_of(table, position).map(_frequency_texts)
             if any(second for _, second in pairs):
-                columns[position] = as_column(pairs.str[0])
+                columns[position] = text_column(pairs.str[0])
                 add(header, pairs.str[1], role)
     return replace(table, columns=tuple(columns), headers=tuple(headers)), roles
 
@@ -371,7 +368,7 @@ def _availability_column(texts: pd.Series) -> pa.Array:
     plain = texts.map(_availability_text).str.replace(
         r"^(\d\d[.,]\d{3})(?!\d)", r"\g<1>0", regex=True
     )
-    return pa.array([text or None for text in plain], pa.string())
+    return text_column(plain)
 
 
 def _frequency_texts(cell: str) -> tuple[str, str]:

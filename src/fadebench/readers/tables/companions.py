@@ -20,7 +20,7 @@ from fadebench.readers.tables import cells, coordinates
 from fadebench.readers.tables.coordinates import HEMISPHERES, axis_of, hemisphere_of
 from fadebench.readers.tables.headers import Meanings, is_ignored
 from fadebench.readers.tables.options import TableOptions
-from fadebench.readers.tables.table import RawTable
+from fadebench.readers.tables.table import RawTable, text_column
 from fadebench.support.advice import advice
 from fadebench.support.errors import AmbiguityError
 
@@ -93,7 +93,7 @@ def with_companions(
         return table, completion.companions
     columns = list(table.columns)
     for position, texts in completion.texts.items():
-        columns[position] = pa.array([text or None for text in texts], pa.string())
+        columns[position] = text_column(texts)
     was_numeric = any(pa.types.is_floating(table.columns[at].type) for at in completion.texts)
     completed = replace(table, columns=tuple(columns), own_dots=table.own_dots or was_numeric)
     return completed, completion.companions

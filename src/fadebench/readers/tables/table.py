@@ -201,7 +201,12 @@ def to_columns(rows: Sequence[Row], width: int) -> tuple[Any, ...]:
     """Rows of text as Arrow columns, padded or cut to `width`. Empty cells are null."""
     columns = list(zip_longest(*(row[:width] for row in rows), fillvalue=""))
     columns += [("",) * len(rows)] * (width - len(columns))
-    return tuple(pa.array([cell or None for cell in column], pa.string()) for column in columns)
+    return tuple(map(text_column, columns))
+
+
+def text_column(texts: Iterable[str]) -> Any:
+    """Texts as an Arrow column, in which an empty one is null."""
+    return pa.array([text or None for text in texts], pa.string())
 
 
 def numbered(first: int, count: int) -> Ints:
