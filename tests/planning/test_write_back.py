@@ -294,12 +294,13 @@ def test_the_verdicts_of_an_earlier_run_are_marked_as_outdated():
 def test_an_old_pass_does_not_survive_on_a_row_that_is_no_longer_a_link():
     answer(workbook(), "first.xlsx")
     book = openpyxl.load_workbook("first.xlsx")
-    assert book["Plan"]["L3"].value == "pass"
-    for cell, value in zip(book["Plan"][3], ["# a", *[None] * 10], strict=False):
+    assert book["Plan"]["L5"].value.startswith("pass")
+    # The last row becomes a footnote, which gets no new verdict.
+    for cell, value in zip(book["Plan"][5], ["# c", *[None] * 10], strict=False):
         cell.value = value
     book.save("first.xlsx")
     fadebench.predict(links="first.xlsx", models="itu-p530-17", out="out.xlsx")
-    old_verdict = openpyxl.load_workbook("out.xlsx")["Plan"]["L3"]
+    old_verdict = openpyxl.load_workbook("out.xlsx")["Plan"]["L5"]
     assert (old_verdict.value, old_verdict.fill.fgColor.rgb[2:]) == ("outdated", AMBER)
 
 
