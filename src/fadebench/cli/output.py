@@ -125,7 +125,9 @@ def table_lines(table: "Table", title: str = "") -> list[str]:
             grid.add_row(*(Text(row[j], _style(table, (i, j))) for j in columns))
         with console.capture() as captured:
             console.print(grid)
-        lines += [""] * bool(number) + captured.get().splitlines()
+        if number:
+            lines.append("")
+        lines += captured.get().splitlines()
     return lines
 
 

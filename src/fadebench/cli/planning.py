@@ -382,7 +382,9 @@ def _print_link(plan: "fadebench.Plan", link: Any, details: bool) -> None:
         "R01 {:.4g} mm/h": link.r001_mm_h,
     }
     known = ", ".join(text.format(value) for text, value in facts.items() if not math.isnan(value))
-    if position := _position(*(getattr(link, name, math.nan) for name in _INPUTS[-2:])):
+    latitude_deg = getattr(link, "latitude_deg", math.nan)
+    longitude_deg = getattr(link, "longitude_deg", math.nan)
+    if position := _position(latitude_deg, longitude_deg):
         known += f", at {position}"
     say(f"{link.link_id}: {known}" if len(plan.links) > 1 else known)
     period = "the worst month" if plan.options["worst_month"] else "the year"

@@ -268,7 +268,7 @@ def emit_refit(
     # What was assumed in reading is always told. The fit's own notes are caveats on its table.
     of_reading = refit.evaluation.sample.notes
     of_fit = [note for note in refit.notes if note not in of_reading]
-    caveats = _with_those_of_tests([*of_fit, *refit.flags, *as_shown(about["caveats"])], refit)
+    caveats = _with_test_caveats([*of_fit, *refit.flags, *as_shown(about["caveats"])], refit)
     closing = [*left_out(refit.left_out), *_credits(bank)]
     closing += _test_data(refit)
     notes = [*of_reading, *notes]
@@ -296,7 +296,7 @@ def emit_refit(
     )
 
 
-def _with_those_of_tests(of_training: list[Notice], refit: "fadebench.Refit") -> list[Notice]:
+def _with_test_caveats(of_training: list[Notice], refit: "fadebench.Refit") -> list[Notice]:
     """Every caveat once. One that holds for a test databank names all those that it holds for."""
     of_tests = [(test["databank"]["name"], test["flags"]) for test in refit.tests]
     in_any_test = {flag for _, flags in of_tests for flag in flags}
