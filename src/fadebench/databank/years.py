@@ -316,9 +316,10 @@ def site_and_year(links: pd.DataFrame) -> pd.Series:
 def records_named(links: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """The records that some names stand for. A link's name stands for all its years."""
     link = link_names(links)
+    known = dict.fromkeys([*link, *links.link_id])
     records: list[str] = []
     for name in names:
-        choose("link", name, dict.fromkeys([*link, *links.link_id]))
+        choose("link", name, known)
         records += links.link_id[(link == name) | (links.link_id == name)].tolist()
     return records
 

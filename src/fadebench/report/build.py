@@ -43,7 +43,7 @@ from fadebench.scoring.timing import time_sample
 from fadebench.support import defaults
 from fadebench.support.advice import advice
 from fadebench.support.display import track
-from fadebench.support.errors import InputError, choose
+from fadebench.support.errors import InputError
 from fadebench.support.files import (
     PathLike,
     plain,
@@ -166,12 +166,12 @@ def _attempt(work: Callable[[], T]) -> T | str:
 
 def _named_links(ranking: Ranking, names: Iterable[str]) -> list[int]:
     bank = ranking.evaluation.sample.bank
-    names = records_named(bank.links[bank.curves("attenuation_db").sizes > 0], listed(names))
-    if len(names := listed(names)) > MOST_NAMED_LINKS:
+    measured = bank.links[bank.curves("attenuation_db").sizes > 0]
+    records = records_named(measured, names)
+    if len(records) > MOST_NAMED_LINKS:
         points = advice("`rank --points`", in_python="Ranking.points()")
         raise InputError(f"Name at most {MOST_NAMED_LINKS} links; {points} has them all.")
-    ids = bank.links.link_id[bank.curves("attenuation_db").sizes > 0]
-    return [int(ids.index[np.argmax(ids == choose("link", name, ids))]) for name in names]
+    return [int(measured.index[np.argmax(measured.link_id == record)]) for record in records]
 
 
 @with_second_core()

@@ -69,8 +69,7 @@ def _font(bold: bool) -> Any:
     return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", name), 1000)
 
 
-@lru_cache(maxsize=10_000)
-@lru_cache(maxsize=4096)  # Each layout that is tried measures every cell again.
+@lru_cache(maxsize=10_000)  # Each layout that is tried measures every cell again.
 def _width(text: str, bold: bool = False) -> float:
     """Letter by letter, since the two fonts do not kern alike."""
     printed = "".join(map(printed_as, text))

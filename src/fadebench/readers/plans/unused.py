@@ -7,6 +7,7 @@ flag. No list of headers covers every sheet, so the unused columns are judged by
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class Unused:
         """Stop if anything looks like another target than the one that would be assumed."""
         as_flag = advice(f"--availability {default:.10g}")
         differing = [
-            c for c in self._targets() if not np.allclose(c.values, default, rtol=0, atol=1e-9)
+            c for c in self._targets if not np.allclose(c.values, default, rtol=0, atol=1e-9)
         ]
         if differing:
             likeliest, *others = sorted(differing, key=lambda column: not are_round(column.values))
@@ -105,7 +106,7 @@ class Unused:
 
     def refuse_second_target(self, header_used: str, *, is_explicit: bool) -> None:
         """Stop at a further column of targets. What another tool has worked out is none."""
-        for column in self._targets():
+        for column in self._targets:
             header = column.header
             is_result = not RESULT_WORDS.isdisjoint(words_of(header)) or not are_round(
                 column.values
@@ -120,7 +121,7 @@ class Unused:
 
     def overruled_targets(self, given: float) -> Iterator[Notice]:
         """A warning for each column that looks like a stricter target than the user has given."""
-        for column in self._targets():
+        for column in self._targets:
             if are_round(column.values) and column.values.max() > given:
                 yield notices.warning(
                     Code.COLUMN_UNUSED,
@@ -128,7 +129,11 @@ class Unused:
                     f"{given:.10g} %, and is not used. To use it, {column.how_to_use()}.",
                 )
 
-    def _targets(self) -> Iterator[_LikeTargets]:
+    @cached_property
+    def _targets(self) -> list[_LikeTargets]:
+        return list(self._scan_for_targets())
+
+    def _scan_for_targets(self) -> Iterator[_LikeTargets]:
         for header, texts in self.columns.items():
             words, numbers, unit = set(words_of(header)), numbers_in(texts), outage_unit(header)
             is_a_time = unit is not None and unit.over != 1
